@@ -1,0 +1,1 @@
+"""The store: dataset versions, runs, users, the audit trail and SQL on results."""

@@ -1,0 +1,1 @@
+"""The calculation: no database and no HTTP."""

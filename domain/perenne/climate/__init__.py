@@ -1,0 +1,1 @@
+"""Sectors, pathways and published shock sets."""

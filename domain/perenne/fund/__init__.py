@@ -1,0 +1,1 @@
+"""The fund's compiled year-on-year recurrence."""

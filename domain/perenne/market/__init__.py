@@ -1,0 +1,1 @@
+"""Curves, scenario generators and their tests."""

@@ -1,0 +1,34 @@
+"""A risk-free term structure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Annually compounded spot rates; `spot[k]` is for a maturity of k + 1 years.
+
+    The forward rate is constant within each year, and after the last maturity.
+    """
+
+    spot: Floats
+
+    @classmethod
+    def flat(cls, rate: float, years: int = 150) -> "Curve":
+        return cls(np.full(years, rate, dtype=np.float64))
+
+    @property
+    def maturities(self) -> Floats:
+        return np.arange(1.0, len(self.spot) + 1)
+
+    def discount(self, times: ArrayLike) -> Floats:
+        """Today's price of one euro paid at each time, in years."""
+        years = np.asarray(times, dtype=np.float64)
+        logs = np.append(0.0, -self.maturities * np.log1p(self.spot))
+        beyond = np.maximum(years - len(self.spot), 0.0) * (logs[-1] - logs[-2])
+        prices: Floats = np.exp(np.interp(years, np.arange(len(logs)), logs) + beyond)
+        return prices

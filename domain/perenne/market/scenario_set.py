@@ -1,0 +1,98 @@
+"""Risk-neutral paths, in the one form that the fund reads whatever model drew them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from perenne.market.curve import Curve, Floats
+
+
+def independent_error(values: Floats) -> float:
+    """The standard error of a mean of independent draws."""
+    return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioSet:
+    """Paths on the dates 0, 1 / steps_per_year, ..., years. Every index starts at one.
+
+    Cash earns `deflator[t] / deflator[t + 1]` over step t.
+    """
+
+    curve: Curve
+    steps_per_year: int
+    deflator: Floats
+    """(dates, scenarios)"""
+    zero_coupon: Floats
+    """(dates, scenarios, terms): the price of one euro paid at each year-end after the date."""
+    equity: Floats
+    """(dates, scenarios), total return. So are `real_estate` and each of `sectors`."""
+    real_estate: Floats
+    inflation: Floats
+    """(dates, scenarios): the price index."""
+    inflation_forward: Floats
+    """(dates, terms): an indexed euro is worth `inflation * inflation_forward * zero_coupon`."""
+    sectors: Mapping[str, Floats] = field(default_factory=dict)
+    standard_error: Callable[[Floats], float] = independent_error
+    """Of the mean of one value for each scenario, allowing for how the draws were made."""
+
+    @property
+    def count(self) -> int:
+        return int(self.deflator.shape[1])
+
+    @property
+    def steps(self) -> int:
+        return len(self.deflator) - 1
+
+    @property
+    def years(self) -> int:
+        return self.steps // self.steps_per_year
+
+    @property
+    def times(self) -> Floats:
+        return np.arange(self.steps + 1.0) / self.steps_per_year
+
+    @property
+    def payment_times(self) -> Floats:
+        """(dates, terms): when each zero-coupon bond pays, in years from the opening date."""
+        elapsed = np.arange(self.steps + 1) // self.steps_per_year
+        times: Floats = elapsed[:, None] + np.arange(1.0, self.zero_coupon.shape[2] + 1)
+        return times
+
+    def _forward_prices(self, curve: Curve) -> Floats:
+        return curve.discount(self.payment_times) / curve.discount(self.times)[:, None]
+
+    def rebased(self, curve: Curve) -> "ScenarioSet":
+        """The same draws on another opening curve.
+
+        Every price moves by the ratio of the two curves' forward prices. Deflated prices stay
+        martingales, and in a Gaussian model this equals drawing again on the new curve.
+        """
+        shift = (curve.discount(self.times) / self.curve.discount(self.times))[:, None]
+        forward_shift = self._forward_prices(curve) / self._forward_prices(self.curve)
+        return replace(
+            self,
+            curve=curve,
+            deflator=self.deflator * shift,
+            zero_coupon=self.zero_coupon * forward_shift[:, None, :],
+            equity=self.equity / shift,
+            real_estate=self.real_estate / shift,
+            sectors={name: index / shift for name, index in self.sectors.items()},
+        )
+
+    def central(self) -> "ScenarioSet":
+        """The one path on which every asset earns today's forward rates."""
+        deflator = self.curve.discount(self.times)[:, None]
+        break_even = Curve(self.inflation_forward[0] ** (1 / self.payment_times[0]) - 1)
+        return ScenarioSet(
+            curve=self.curve,
+            steps_per_year=self.steps_per_year,
+            deflator=deflator,
+            zero_coupon=self._forward_prices(self.curve)[:, None, :],
+            equity=1 / deflator,
+            real_estate=1 / deflator,
+            inflation=1 / break_even.discount(self.times)[:, None],
+            inflation_forward=1 / self._forward_prices(break_even),
+            sectors=dict.fromkeys(self.sectors, 1 / deflator),
+        )

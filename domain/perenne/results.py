@@ -1,0 +1,54 @@
+"""What every study returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from perenne.datasets import Dataset
+
+Progress = Callable[[float, str], None]
+"""Told the share of work done and the current stage. It cancels the study by raising."""
+
+
+def no_progress(share: float, stage: str) -> None:
+    """For callers that do not follow the work."""
+
+
+def within(progress: Progress, start: float, end: float) -> Progress:
+    """Report a part of the work, which goes from `start` to `end` of the whole."""
+    return lambda share, stage: progress(start + share * (end - start), stage)
+
+
+@dataclass(frozen=True)
+class Check:
+    """A test of a result, with the finite figures behind its verdict."""
+
+    name: str
+    passed: bool
+    figures: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Result:
+    """Named metrics and tables, checks, warnings, and the datasets that the study produced.
+
+    Metrics are finite. Each table is queried in SQL under its name, with a `run` column added, so
+    one name has one set of columns in every kind of study.
+    """
+
+    metrics: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict, repr=False)
+    checks: list[Check] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    datasets: dict[str, Dataset] = field(default_factory=dict)
+
+    def __or__(self, other: "Result") -> "Result":
+        """Join two parts of one study's result."""
+        return Result(
+            self.metrics | other.metrics,
+            self.tables | other.tables,
+            self.checks + other.checks,
+            list(dict.fromkeys(self.warnings + other.warnings)),
+            self.datasets | other.datasets,
+        )

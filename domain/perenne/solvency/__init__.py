@@ -1,0 +1,1 @@
+"""The standard formula by regime, own funds and the reporting templates."""

@@ -1,0 +1,1 @@
+"""What every study shares: its description, its inputs and how it is run."""

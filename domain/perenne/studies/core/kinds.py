@@ -1,0 +1,71 @@
+"""The kinds of study and of dataset that this installation knows."""
+
+import datetime
+import importlib
+import pkgutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from perenne import studies
+from perenne.datasets import Dataset, DatasetKind
+from perenne.errors import Fault, InputError
+from perenne.formats.settings import Settings
+from perenne.results import Progress, Result
+
+S = TypeVar("S", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Input:
+    """One entry of a study's `[inputs]`."""
+
+    kind: DatasetKind
+    required: bool = True
+
+
+@dataclass(frozen=True)
+class ExampleOptions:
+    """Which fictional insurer to write, how large, and at what date."""
+
+    insurer: str = "standard"
+    policies: int = 10_000
+    bonds: int = 200
+    date: datetime.date = datetime.date(2025, 12, 31)
+
+
+@dataclass(frozen=True)
+class StudyKind(Generic[S]):
+    """One kind of calculation.
+
+    `calculate` raises `InputError` when the inputs do not fit together. `example` returns files by
+    name, `<name>.toml` among them. `tables` describes each table that a result may hold, and
+    `headline` names the metrics that a summary shows.
+    """
+
+    name: str
+    description: str
+    settings: type[S]
+    inputs: Mapping[str, Input]
+    calculate: Callable[[S, Mapping[str, Dataset], Progress], Result]
+    example: Callable[[ExampleOptions], Mapping[str, bytes]]
+    tables: Mapping[str, str]
+    headline: tuple[str, ...]
+
+
+def study_kind_names() -> list[str]:
+    return sorted(item.name for item in pkgutil.iter_modules(studies.__path__) if not item.ispkg)
+
+
+def study_kind(name: str, source: str = "study") -> StudyKind[Any]:
+    if name not in study_kind_names():
+        cause = f"is not a kind of study; choose from {', '.join(study_kind_names())}"
+        raise InputError(Fault(source, cause, column="kind", value=name))
+    kind: StudyKind[Any] = importlib.import_module(f"{studies.__name__}.{name}").KIND
+    return kind
+
+
+def dataset_kinds() -> dict[str, DatasetKind]:
+    """Every kind of dataset that some study reads."""
+    entries = (entry for name in study_kind_names() for entry in study_kind(name).inputs.values())
+    return {entry.kind.name: entry.kind for entry in entries}

@@ -1,0 +1,1 @@
+"""Fictional inputs for each kind of study."""
