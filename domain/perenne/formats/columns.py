@@ -1,0 +1,24 @@
+"""The columns that a kind of table may have."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a user's table.
+
+    A `rate` is a number that may be written with a per cent sign. A `required` column must be
+    present and filled; any other takes `default`, or null, where it is absent or blank. `aliases`
+    are other headers for it; case, accents, spaces and underscores do not matter.
+    """
+
+    name: str
+    type: Literal["text", "number", "rate", "integer", "date", "boolean"]
+    description: str
+    required: bool = False
+    default: str | float | bool | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    choices: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()

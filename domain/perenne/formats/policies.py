@@ -1,0 +1,51 @@
+"""The policies table: one row for each contract, or for each pocket of a contract."""
+
+from perenne.formats.columns import Column
+
+_MOST = 1e13
+
+# fmt: off
+COLUMNS = (
+    Column("policy_id", "text", "The contract's identifier", required=True,
+           aliases=("numero de contrat", "contrat", "police", "numero de police")),
+    Column("pocket", "text", "Tells apart the rows of a contract with several guarantees or funds",
+           default="", aliases=("poche", "compartiment")),
+    Column("product", "text", "A product of the assumptions", required=True, aliases=("produit",)),
+    Column("sex", "text", "M or F", required=True, choices=("M", "F"), aliases=("sexe",)),
+    Column("age", "integer", "Age at the nearest birthday; or give birth_date",
+           minimum=0, maximum=130),
+    Column("birth_date", "date", "Used where age is blank", aliases=("date de naissance",)),
+    Column("seniority", "integer", "Whole years since issue; or give issue_date",
+           minimum=0, maximum=130, aliases=("anciennete",)),
+    Column("issue_date", "date", "Used where seniority is blank",
+           aliases=("date d'effet", "date de souscription")),
+    Column("policy_count", "number", "The number of contracts that the row stands for",
+           default=1.0, minimum=0, maximum=1e9, aliases=("nombre de contrats",)),
+    Column("euro_reserve", "number", "Mathematical reserve in the general fund", required=True,
+           minimum=0, maximum=_MOST, aliases=("pm", "pm euro", "provision mathematique")),
+    Column("unit_linked_reserve", "number", "Value of the units held", default=0.0,
+           minimum=0, maximum=_MOST, aliases=("pm uc",)),
+    Column("unit_linked_fund", "text", "A fund of the assumptions; by default the product's",
+           aliases=("support uc",)),
+    Column("guaranteed_rate", "rate",
+           "Guaranteed rate, or an annuity's technical rate; by default the product's",
+           minimum=0, maximum=0.1, aliases=("tmg", "taux minimum garanti", "taux technique")),
+    Column("term", "integer", "Years to maturity of a savings contract; blank for whole life",
+           minimum=1, maximum=130, aliases=("duree restante",)),
+    Column("premium", "number", "Scheduled gross premiums a year", default=0.0,
+           minimum=0, maximum=_MOST, aliases=("prime", "prime annuelle")),
+    Column("additional_premium", "number",
+           "Yearly premiums that buy deferred annuity at the technical rate of the day",
+           default=0.0, minimum=0, maximum=_MOST, aliases=("versement libre",)),
+    Column("annuity", "number", "Yearly annuity acquired; by default what the reserve buys",
+           minimum=0, maximum=_MOST, aliases=("rente", "rente annuelle")),
+    Column("retirement_age", "integer", "Age at which the annuity starts; by default the product's",
+           minimum=0, maximum=100, aliases=("age de depart",)),
+    Column("reversion", "rate", "Share of the annuity that passes to the spouse", default=0.0,
+           minimum=0, maximum=1, aliases=("taux de reversion",)),
+    Column("spouse_age", "integer", "Required with a reversion", minimum=0, maximum=130,
+           aliases=("age du conjoint",)),
+    Column("spouse_sex", "text", "By default the other sex", choices=("M", "F"),
+           aliases=("sexe du conjoint",)),
+)
+# fmt: on

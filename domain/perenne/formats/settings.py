@@ -1,0 +1,157 @@
+"""Typed settings from TOML or JSON, with every fault reported at once."""
+
+import difflib
+import math
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, TypeVar, get_args, get_origin
+
+import msgspec
+from msgspec import Meta
+
+from perenne.datasets import Source
+from perenne.errors import Fault, InputError
+
+T = TypeVar("T")
+KeyPath = tuple[str, ...]
+
+Share = Annotated[float, Meta(ge=0, le=1)]
+Rate = Annotated[float, Meta(ge=-0.2, le=0.2)]
+Charge = Annotated[float, Meta(ge=0, le=0.2)]
+Amount = Annotated[float, Meta(ge=0, le=1e15)]
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The base of every table of settings. Subclasses repeat `frozen=True, kw_only=True`.
+
+    A rule that joins several keys raises `ValueError` in `__post_init__`.
+    """
+
+
+def doc(description: str) -> Meta:
+    """Help for a setting, shown in the reference and in forms."""
+    return Meta(description=description)
+
+
+def parse_toml(source: Source) -> tuple[dict[str, Any], str]:
+    """The file's values, and its text for `decode` to find lines in."""
+    utf16 = source.content[:2] in (b"\xff\xfe", b"\xfe\xff")
+    try:
+        text = source.content.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = source.content.decode("cp1252", errors="replace")
+    try:
+        return tomllib.loads(text), text
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        cause = f"is not valid TOML: {error}"
+        raise InputError(Fault(source.name, cause, int(line[1]) if line else None)) from error
+
+
+def decode(values: Mapping[str, Any], into: type[T], source: str, text: str = "") -> T:
+    """Convert plain values to typed settings, or raise every fault."""
+    faults = [
+        Fault(source, cause, line_of(path, text), ".".join(path) or None, value)
+        for path, value, cause in _faults(values, into, ())
+    ]
+    if faults:
+        raise InputError(*faults)
+    return msgspec.convert(values, into, str_keys=True)
+
+
+def encode(settings: Settings) -> dict[str, Any]:
+    """Plain JSON values, defaults included, from which `decode` gives the settings back."""
+    values: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(settings))
+    return values
+
+
+def with_values(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy in which each dotted key of `changes` is set."""
+    changed = dict(values)
+    for key, value in changes.items():
+        head, _, rest = key.partition(".")
+        inner = changed.get(head)
+        table = inner if isinstance(inner, Mapping) else {}
+        changed[head] = with_values(table, {rest: value}) if rest else value
+    return changed
+
+
+def suggestion(name: str, choices: list[str]) -> str:
+    """The end of a message about an unknown name."""
+    close = difflib.get_close_matches(name, choices, n=1)
+    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(choices)}"
+
+
+def line_of(path: KeyPath, text: str) -> int | None:
+    """The line of a TOML text that comes closest to setting a key."""
+    best: tuple[int, int | None] = (0, None)
+    table: KeyPath = ()
+    for number, line in enumerate(text.splitlines(), start=1):
+        match = re.match(r"\s*(?:\[+([^\]=]+)\]+|([^#=\[]+)=)", line)
+        if match:
+            key = tuple(part.strip(" \t\"'") for part in (match[1] or match[2]).split("."))
+            table = key if match[1] else table
+            here = key if match[1] else table + key
+            if here == path[: len(here)] and len(here) > best[0]:
+                best = (len(here), number)
+    return best[1]
+
+
+def _bare(annotation: Any) -> Any:
+    """The type without its constraints or its `| None`."""
+    arguments = get_args(annotation)
+    if get_origin(annotation) is Annotated:
+        return _bare(arguments[0])
+    if len(arguments) == 2 and arguments[1] is type(None):
+        return _bare(arguments[0])
+    return annotation
+
+
+def _faults(value: Any, expected: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str | None, str]]:
+    inner = list(_inner_faults(value, _bare(expected), path))
+    yield from inner
+    if inner:
+        return
+    if isinstance(value, float) and not math.isfinite(value):
+        yield path, str(value), "is not a finite number"
+        return
+    try:
+        msgspec.convert(value, expected, str_keys=True)
+    except msgspec.ValidationError as error:
+        shown = None if isinstance(value, Mapping) else str(value)
+        yield path, shown, _cause(error, value, _bare(expected))
+
+
+def _inner_faults(
+    value: Any, expected: Any, path: KeyPath
+) -> Iterator[tuple[KeyPath, str | None, str]]:
+    arguments = get_args(expected)
+    if isinstance(value, Mapping) and get_origin(expected) is dict:
+        for key, item in value.items():
+            yield from _faults(item, arguments[1], (*path, str(key)))
+    elif isinstance(value, list) and (get_origin(expected) is list or arguments[1:] == (...,)):
+        for position, item in enumerate(value, start=1):
+            yield from _faults(item, arguments[0], (*path, str(position)))
+    elif isinstance(value, Mapping) and isinstance(expected, msgspec.StructMeta):
+        fields = {field.encode_name: field for field in msgspec.structs.fields(expected)}  # type: ignore[arg-type]
+        for key, item in value.items():
+            if key in fields:
+                yield from _faults(item, fields[key].type, (*path, key))
+            else:
+                yield (*path, key), None, f"unknown setting; {suggestion(key, list(fields))}"
+        for key, field in fields.items():
+            if field.required and key not in value:
+                yield (*path, key), None, "this setting is required"
+
+
+def _cause(error: msgspec.ValidationError, value: Any, expected: Any) -> str:
+    message = str(error).replace("`", "")
+    if isinstance(value, Mapping):
+        return message
+    if message.startswith("Invalid enum value") and get_args(expected):
+        return f"is not one of {', '.join(map(str, get_args(expected)))}"
+    limit = re.fullmatch(r"Expected float <=? (\S+)", message)
+    if limit and float(limit[1]) <= 2 and value / 100 <= float(limit[1]):
+        return f"is above {limit[1]}; rates are decimals, so write {value / 100:g} for {value:g}%"
+    return f"is not valid: {message[0].lower()}{message[1:]}"
