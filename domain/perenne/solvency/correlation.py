@@ -1,0 +1,63 @@
+"""Aggregation of capital charges by a correlation matrix (Directive 2009/138/EC, Annex IV)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from perenne.errors import Fault, InputError
+from perenne.formats.settings import suggestion
+from perenne.market.curve import Floats
+
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """A named correlation matrix, whose rows and columns follow `risks`."""
+
+    name: str
+    risks: tuple[str, ...]
+    matrix: Floats
+
+    def __post_init__(self) -> None:
+        flaw = _flaw(np.asarray(self.matrix, dtype=np.float64), len(self.risks))
+        if flaw:
+            raise InputError(Fault(self.name, f"is not a correlation matrix: {flaw}"))
+
+    def aggregate(self, charges: Mapping[str, float]) -> float:
+        """The square root of x'Cx. A risk that is not named has no charge."""
+        vector = self._vector(charges)
+        return math.sqrt(max(0.0, float(vector @ self.matrix @ vector)))
+
+    def allocate(self, charges: Mapping[str, float]) -> dict[str, float]:
+        """Euler's allocation, x_i (Cx)_i / total, whose parts add up to the aggregate."""
+        vector, total = self._vector(charges), self.aggregate(charges)
+        parts = vector * (self.matrix @ vector) / total if total else np.zeros_like(vector)
+        return {risk: float(parts[self.risks.index(risk)]) for risk in charges}
+
+    def _vector(self, charges: Mapping[str, float]) -> Floats:
+        faults = [
+            Fault(self.name, f"unknown risk; {suggestion(risk, list(self.risks))}", column=risk)
+            if risk not in self.risks
+            else Fault(self.name, "is not a charge of zero or more", column=risk, value=str(charge))
+            for risk, charge in charges.items()
+            if risk not in self.risks or not 0 <= charge < math.inf
+        ]
+        if faults:
+            raise InputError(*faults)
+        return np.array([charges.get(risk, 0.0) for risk in self.risks], dtype=np.float64)
+
+
+def _flaw(matrix: Floats, size: int) -> str | None:
+    if matrix.shape != (size, size):
+        return f"it must have {size} rows and {size} columns"
+    if not (np.abs(matrix) <= 1).all():
+        return "every entry must lie between -1 and 1"
+    if np.abs(np.diag(matrix) - 1).max() > _ROUNDING:
+        return "its diagonal must be 1"
+    if np.abs(matrix - matrix.T).max() > _ROUNDING:
+        return "it is not symmetric"
+    least = np.linalg.eigvalsh(matrix)[0]
+    return f"it has a negative eigenvalue, {least:.3g}" if least < -_ROUNDING else None
