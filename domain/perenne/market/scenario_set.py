@@ -36,6 +36,8 @@ class ScenarioSet:
     sectors: Mapping[str, Floats] = field(default_factory=dict)
     standard_error: Callable[[Floats], float] = independent_error
     """Of the mean of one value for each scenario, allowing for how the draws were made."""
+    dividend_yield: Floats | None = None
+    """(dates, scenarios): the continuous yield that `equity` and the sectors include."""
 
     @property
     def count(self) -> int:
@@ -59,6 +61,14 @@ class ScenarioSet:
         elapsed = np.arange(self.steps + 1) // self.steps_per_year
         times: Floats = elapsed[:, None] + np.arange(1.0, self.zero_coupon.shape[2] + 1)
         return times
+
+    def price_index(self, total_return: Floats) -> Floats:
+        """An equity path without its dividends, which each step pays at its opening yield."""
+        if self.dividend_yield is None:
+            return total_return
+        paid = (np.cumsum(self.dividend_yield, axis=0) - self.dividend_yield) / self.steps_per_year
+        index: Floats = total_return * np.exp(-paid)
+        return index
 
     def _forward_prices(self, curve: Curve) -> Floats:
         return curve.discount(self.payment_times) / curve.discount(self.times)[:, None]
@@ -85,6 +95,7 @@ class ScenarioSet:
         """The one path on which every asset earns today's forward rates."""
         deflator = self.curve.discount(self.times)[:, None]
         break_even = Curve(self.inflation_forward[0] ** (1 / self.payment_times[0]) - 1)
+        yields = self.dividend_yield
         return ScenarioSet(
             curve=self.curve,
             steps_per_year=self.steps_per_year,
@@ -95,4 +106,5 @@ class ScenarioSet:
             inflation=1 / break_even.discount(self.times)[:, None],
             inflation_forward=1 / self._forward_prices(break_even),
             sectors=dict.fromkeys(self.sectors, 1 / deflator),
+            dividend_yield=None if yields is None else yields.mean(axis=1, keepdims=True),
         )

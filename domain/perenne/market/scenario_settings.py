@@ -1,0 +1,160 @@
+"""The `[scenarios]` table of a study. The defaults are plausible for the euro, not calibrated."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from perenne.formats.settings import Charge, Rate, Settings, doc
+from perenne.market.correlation import is_semidefinite, smallest_eigenvalue
+from perenne.market.curve import Floats
+
+Volatility = Annotated[float, Meta(ge=0, le=1)]
+RateVolatility = Annotated[float, Meta(ge=0, le=0.1)]
+Speed = Annotated[float, Meta(ge=0, le=2)]
+Correlation = Annotated[float, Meta(ge=-1, le=1)]
+ByYear = Annotated[tuple[Volatility, ...], Meta(min_length=1)]
+
+DRIVERS = ("equity", "rates", "property", "inflation")
+"""The order of the rows of the correlation matrix."""
+USUAL_RATES_INFLATION = 0.25
+
+
+class HullWhiteSettings(Settings, frozen=True, kw_only=True):
+    """dx = -mean_reversion x dt + volatility dW, around the opening curve's forward rates."""
+
+    mean_reversion: Annotated[Speed, doc("Speed at which the short rate returns, a year")] = 0.04
+    volatility: Annotated[RateVolatility, doc("Absolute volatility of the short rate")] = 0.008
+
+
+class G2Settings(Settings, frozen=True, kw_only=True):
+    """G2++: the short rate is the sum of two correlated Hull-White factors."""
+
+    first_mean_reversion: Annotated[Speed, doc("Speed of the first factor, a")] = 0.5
+    first_volatility: Annotated[RateVolatility, doc("Its volatility, sigma")] = 0.009
+    second_mean_reversion: Annotated[Speed, doc("Speed of the second factor, b")] = 0.05
+    second_volatility: Annotated[RateVolatility, doc("Its volatility, eta")] = 0.009
+    correlation: Annotated[Correlation, doc("Between the two factors, rho")] = -0.7
+
+
+class LiborSettings(Settings, frozen=True, kw_only=True):
+    """The displaced LIBOR market model on yearly forward rates, with two factors.
+
+    A rate that fixes in t years has the volatility long + (short - long + hump t) exp(-decay t).
+    """
+
+    displacement: Annotated[
+        float, Meta(ge=0, le=1), doc("A forward rate plus this is lognormal")
+    ] = 0.1
+    short: Annotated[Volatility, doc("Volatility of a displaced rate about to fix")] = 0.055
+    long: Annotated[Volatility, doc("Volatility of a distant displaced rate")] = 0.03
+    hump: Annotated[Volatility, doc("Initial slope of the hump between the two")] = 0.008
+    decay: Annotated[Speed, doc("Speed at which the hump fades")] = 0.18
+    angle: Annotated[
+        float, Meta(ge=0, le=2), doc("Its cosine is the correlation of near and distant rates")
+    ] = 0.8
+
+
+class DividendSettings(Settings, frozen=True, kw_only=True):
+    """The dividend yield: dy = mean_reversion (level - y) dt + volatility sqrt(y) dW."""
+
+    initial: Annotated[Charge, doc("Today's dividend yield")] = 0.03
+    level: Annotated[Charge, doc("Its long-run level")] = 0.03
+    mean_reversion: Annotated[Speed, doc("Speed at which it returns, a year")] = 0.3
+    volatility: Annotated[Volatility, doc("Multiplies the root of the yield")] = 0.04
+
+    def __post_init__(self) -> None:
+        if self.volatility > 0 and self.volatility**2 >= 2 * self.mean_reversion * self.level:
+            raise ValueError(
+                "the yield could reach zero: keep volatility² under 2 × mean_reversion × level"
+            )
+
+
+class EquitySettings(Settings, frozen=True, kw_only=True):
+    """The total return on equities in excess of cash is lognormal."""
+
+    volatility: Annotated[
+        Volatility | ByYear, doc("One figure, or one for each year; the last goes on")
+    ] = 0.18
+    dividends: Annotated[
+        DividendSettings | None, doc("If present, the set also holds a dividend yield")
+    ] = None
+
+
+class PropertySettings(Settings, frozen=True, kw_only=True):
+    """The total return on property in excess of cash is lognormal."""
+
+    volatility: Annotated[Volatility, doc("Yearly volatility")] = 0.1
+
+
+class InflationSettings(Settings, frozen=True, kw_only=True):
+    """The price index is lognormal around a flat break-even rate."""
+
+    rate: Annotated[Rate, doc("Break-even inflation, at every maturity")] = 0.02
+    volatility: Annotated[RateVolatility, doc("Yearly volatility of the price index")] = 0.01
+
+
+class CorrelationSettings(Settings, frozen=True, kw_only=True):
+    """Between one step's shocks. `rates` is the shock to the ten-year rate."""
+
+    rates_equity: Annotated[Correlation, doc("Ten-year rate and equities")] = 0.1
+    rates_property: Annotated[Correlation, doc("Ten-year rate and property")] = 0.0
+    rates_inflation: Annotated[
+        Correlation | None, doc("Ten-year rate and prices; if unset, 0.25, or 0 in the LIBOR model")
+    ] = None
+    equity_property: Annotated[Correlation, doc("Equities and property")] = 0.5
+    equity_inflation: Annotated[Correlation, doc("Equities and prices")] = 0.0
+    property_inflation: Annotated[Correlation, doc("Property and prices")] = 0.15
+
+
+class ScenarioSettings(Settings, frozen=True, kw_only=True):
+    """How many risk-neutral scenarios to draw, and from which models."""
+
+    count: Annotated[int, Meta(ge=1, le=100_000), doc("Number of scenarios")] = 1000
+    years: Annotated[int, Meta(ge=1, le=120), doc("Length of the projection")] = 50
+    seed: Annotated[int, Meta(ge=0), doc("The same seed gives the same scenarios")] = 1
+    steps_per_year: Annotated[Literal[1, 12], doc("Yearly or monthly steps")] = 1
+    model: Annotated[
+        Literal["hull_white", "g2", "libor"], doc("The rate model; its table holds its parameters")
+    ] = "hull_white"
+    hull_white: HullWhiteSettings = HullWhiteSettings()
+    g2: G2Settings = G2Settings()
+    libor: LiborSettings = LiborSettings()
+    equity: EquitySettings = EquitySettings()
+    property: PropertySettings = PropertySettings()
+    inflation: InflationSettings = InflationSettings()
+    correlations: CorrelationSettings = CorrelationSettings()
+
+    def __post_init__(self) -> None:
+        if self.model == "libor" and self.correlations.rates_inflation:
+            raise ValueError(
+                "the LIBOR model prices indexed bonds exactly only if "
+                "correlations.rates_inflation is 0"
+            )
+        matrix = self.correlation_matrix()
+        if not is_semidefinite(matrix):
+            raise ValueError(
+                "the correlations contradict each other: their matrix has the negative "
+                f"eigenvalue {smallest_eigenvalue(matrix):.3g}"
+            )
+
+    def correlation_matrix(self) -> Floats:
+        """In the order of `DRIVERS`."""
+        given = self.correlations
+        rates_inflation = given.rates_inflation
+        if rates_inflation is None:
+            rates_inflation = 0.0 if self.model == "libor" else USUAL_RATES_INFLATION
+        return np.array(
+            [
+                [1.0, given.rates_equity, given.equity_property, given.equity_inflation],
+                [given.rates_equity, 1.0, given.rates_property, rates_inflation],
+                [given.equity_property, given.rates_property, 1.0, given.property_inflation],
+                [given.equity_inflation, rates_inflation, given.property_inflation, 1.0],
+            ]
+        )
+
+
+def by_year(values: float | tuple[float, ...], years: int) -> Floats:
+    """One figure for each year; the last one given goes on."""
+    given = np.atleast_1d(np.asarray(values, dtype=np.float64))
+    return given[np.minimum(np.arange(years), len(given) - 1)]
