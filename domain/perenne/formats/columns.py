@@ -3,6 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
+SEXES = (
+    *((word, "M") for word in ("H", "homme", "hommes", "masculin", "male", "males", "men")),
+    *((word, "F") for word in ("femme", "femmes", "feminin", "female", "females", "women")),
+)
+"""Synonyms of M and F."""
+
 
 @dataclass(frozen=True)
 class Column:
@@ -10,7 +16,8 @@ class Column:
 
     A `rate` is a number that may be written with a per cent sign. A `required` column must be
     present and filled; any other takes `default`, or null, where it is absent or blank. `aliases`
-    are other headers for it; case, accents, spaces and underscores do not matter.
+    are other headers for it; case, accents, spaces and underscores do not matter. `synonyms` pair
+    other spellings with the choice that they stand for.
     """
 
     name: str
@@ -22,3 +29,4 @@ class Column:
     maximum: float | None = None
     choices: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
+    synonyms: tuple[tuple[str, str], ...] = ()

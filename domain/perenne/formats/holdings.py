@@ -1,6 +1,16 @@
 """The assets table: one row for each holding of the general fund."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import polars as pl
+
+from perenne.datasets import ROW, Dataset, DatasetKind, Source
+from perenne.errors import Fault
+from perenne.formats.codes import CURRENCIES, credit_steps
 from perenne.formats.columns import Column
+from perenne.formats.tables import read_dataset, repeat_faults, resembles, row_faults
 
 BOND_TYPES = ("fixed_bond", "zero_coupon_bond", "floating_bond", "linked_bond")
 ASSET_TYPES = (
@@ -31,6 +41,7 @@ EQUITY_CATEGORIES = (
     "long_term_type2",
 )
 CASH_CATEGORIES = ("bank", "state_guaranteed")
+CATEGORIES = tuple(dict.fromkeys(CREDIT_CATEGORIES + EQUITY_CATEGORIES + CASH_CATEGORIES))
 FUND_SHARES = ("equity_share", "property_share", "bond_share", "cash_share")
 
 _MOST = 1e13
@@ -39,7 +50,9 @@ _MOST = 1e13
 COLUMNS = (
     Column("holding_id", "text", "The line's identifier", required=True, aliases=("isin",)),
     Column("asset_type", "text", "What is held", required=True, choices=ASSET_TYPES,
-           aliases=("type d'actif",)),
+           aliases=("type d'actif",),
+           synonyms=(("action", "equity"), ("actions", "equity"), ("immobilier", "property"),
+                     ("opc", "fund"), ("opcvm", "fund"), ("tresorerie", "cash"))),
     Column("market_value", "number", "In euros, accrued interest included", required=True,
            minimum=0, maximum=_MOST, aliases=("valeur de marche", "valeur de realisation")),
     Column("book_value", "number", "In euros, accrued interest included", required=True,
@@ -51,7 +64,7 @@ COLUMNS = (
     Column("maturity_date", "date", "Of a bond", aliases=("date d'echeance", "echeance")),
     Column("category", "text",
            "Regulatory category of a bond, an equity, a cash account or a fund's equity part",
-           choices=tuple(dict.fromkeys(CREDIT_CATEGORIES + EQUITY_CATEGORIES + CASH_CATEGORIES)),
+           choices=CATEGORIES,
            aliases=("categorie",)),
     Column("rating", "text",
            "AAA to D, Aaa to C, a step from 0 to 6, or unrated; several are split by /. "
@@ -77,3 +90,111 @@ COLUMNS = (
     Column("issuer_solvency_ratio", "rate", "Of an unrated insurer", minimum=0, maximum=20),
 )
 # fmt: on
+
+_TYPE = pl.col("asset_type")
+_BONDS = (*BOND_TYPES, "perpetual_bond")
+_CATEGORIES = {
+    **dict.fromkeys(_BONDS, CREDIT_CATEGORIES),
+    "equity": EQUITY_CATEGORIES,
+    "infrastructure": ("infrastructure", "infrastructure_corporate"),
+    "property": (),
+    "fund": EQUITY_CATEGORIES,
+    "cash": CASH_CATEGORIES,
+}
+_DEFAULT_CATEGORIES = {"equity": "type1", "infrastructure": "infrastructure", "cash": "bank"}
+_LOOKED_THROUGH = (_TYPE == "fund") & pl.any_horizontal(
+    pl.col(share).is_not_null() for share in FUND_SHARES
+)
+_SHARES_TOLERANCE = 1e-6
+
+
+def read_holdings(source: Source) -> Dataset:
+    """The holdings with their defaults filled in, and `credit_step` read from `rating`."""
+    dataset = read_dataset("assets", source, COLUMNS, partial(_faults, source.name))
+    steps = credit_steps(dataset.table["rating"])
+    table = dataset.table.select(pl.exclude(ROW)).with_columns(
+        pl.col("category").fill_null(_TYPE.replace_strict(_DEFAULT_CATEGORIES, default=None)),
+        pl.col("issuer").fill_null(pl.col("holding_id")),
+        pl.col("currency").str.to_uppercase(),
+        pl.col("coupon_rate").fill_null(pl.when(_TYPE == "zero_coupon_bond").then(0.0)),
+        *(pl.when(_LOOKED_THROUGH).then(pl.col(share).fill_null(0.0)) for share in FUND_SHARES),
+        pl.Series("credit_step", map(steps.get, dataset.table["rating"]), pl.Int64),
+        dataset.table[ROW],
+    )
+    return replace(dataset, table=table)
+
+
+def _faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
+    broken = partial(row_faults, holdings, name)
+    yield from repeat_faults(holdings, name, ["holding_id"])
+    yield from _bond_faults(name, holdings)
+    yield from _fund_faults(name, holdings)
+    for asset_type, categories in _CATEGORIES.items():
+        advice = f"choose from {', '.join(categories)}" if categories else "leave it blank"
+        yield from broken(
+            (asset_type == _TYPE) & ~pl.col("category").is_in(categories),
+            "category",
+            f"is not a category of {asset_type}; {advice}",
+        )
+    yield from broken(
+        ~pl.col("rating").is_in(list(credit_steps(holdings["rating"]))),
+        "rating",
+        "is not a rating; write AAA to D, Aaa to C, a step from 0 to 6, or unrated",
+    )
+    yield from broken(
+        ~pl.col("currency").str.to_uppercase().is_in(CURRENCIES),
+        "currency",
+        "is not an ISO 4217 currency code",
+    )
+
+
+def _bond_faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
+    broken = partial(row_faults, holdings, name)
+    bond, zero_coupon = _TYPE.is_in(_BONDS), _TYPE == "zero_coupon_bond"
+    for column in ("nominal", "market_value", "book_value"):
+        yield from broken(bond & (pl.col(column) == 0), column, "must be above 0 for a bond")
+    needs = {
+        "nominal": bond,
+        "category": bond,
+        "maturity_date": _TYPE.is_in(BOND_TYPES),
+        "coupon_rate": bond & ~zero_coupon,
+    }
+    for column, needed in needs.items():
+        yield from broken(needed & pl.col(column).is_null(), column, "is required for a bond")
+    yield from broken(
+        zero_coupon & (pl.col("coupon_rate") != 0),
+        "coupon_rate",
+        "must be 0 or blank for a zero-coupon bond",
+    )
+    yield from broken(
+        bond & pl.col("category").ne_missing("sovereign_eea") & pl.col("rating").is_null(),
+        "rating",
+        "is required for a bond that is not sovereign_eea; write unrated if it has none",
+    )
+
+
+def _fund_faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
+    broken = partial(row_faults, holdings, name)
+    total = pl.sum_horizontal(pl.col(share) for share in FUND_SHARES)
+    yield from broken(
+        _LOOKED_THROUGH & ((total - 1).abs() > _SHARES_TOLERANCE),
+        "holding_id",
+        pl.format(
+            f"has shares that add up to {{}}, not 1 ({', '.join(FUND_SHARES)})", total.round(8)
+        ),
+    )
+    yield from broken(
+        (_TYPE == "fund") & (pl.col("bond_share") > 0) & pl.col("duration").is_null(),
+        "duration",
+        "is required for a fund that holds bonds",
+    )
+    for share in FUND_SHARES:
+        yield from broken((_TYPE != "fund") & (pl.col(share) > 0), share, "is for funds only")
+
+
+KIND = DatasetKind(
+    "assets",
+    "The general fund's holdings, one row for each",
+    read_holdings,
+    partial(resembles, columns=COLUMNS),
+)

@@ -1,17 +1,27 @@
 """The policies table: one row for each contract, or for each pocket of a contract."""
 
-from perenne.formats.columns import Column
+from collections.abc import Iterator
+from functools import partial
+
+import polars as pl
+
+from perenne.datasets import Dataset, DatasetKind, Source
+from perenne.errors import Fault
+from perenne.formats.columns import SEXES, Column
+from perenne.formats.tables import read_dataset, repeat_faults, resembles, row_faults
 
 _MOST = 1e13
 
 # fmt: off
 COLUMNS = (
     Column("policy_id", "text", "The contract's identifier", required=True,
-           aliases=("numero de contrat", "contrat", "police", "numero de police")),
+           aliases=("numero de contrat", "n° de contrat", "n° contrat", "contrat", "police",
+                    "numero de police")),
     Column("pocket", "text", "Tells apart the rows of a contract with several guarantees or funds",
            default="", aliases=("poche", "compartiment")),
     Column("product", "text", "A product of the assumptions", required=True, aliases=("produit",)),
-    Column("sex", "text", "M or F", required=True, choices=("M", "F"), aliases=("sexe",)),
+    Column("sex", "text", "M or F", required=True, choices=("M", "F"), aliases=("sexe",),
+           synonyms=SEXES),
     Column("age", "integer", "Age at the nearest birthday; or give birth_date",
            minimum=0, maximum=130),
     Column("birth_date", "date", "Used where age is blank", aliases=("date de naissance",)),
@@ -46,6 +56,37 @@ COLUMNS = (
     Column("spouse_age", "integer", "Required with a reversion", minimum=0, maximum=130,
            aliases=("age du conjoint",)),
     Column("spouse_sex", "text", "By default the other sex", choices=("M", "F"),
-           aliases=("sexe du conjoint",)),
+           aliases=("sexe du conjoint",), synonyms=SEXES),
 )
 # fmt: on
+
+
+def read_policies(source: Source) -> Dataset:
+    """What depends on the product or on the valuation date is checked by the study."""
+    return read_dataset("policies", source, COLUMNS, partial(_faults, source.name))
+
+
+def _faults(name: str, policies: pl.DataFrame) -> Iterator[Fault]:
+    broken = partial(row_faults, policies, name)
+    yield from repeat_faults(policies, name, ["policy_id", "pocket"])
+    yield from broken(
+        pl.col("age").is_null() & pl.col("birth_date").is_null(),
+        "age",
+        "is blank, and so is birth_date; give one of them",
+    )
+    yield from broken(
+        pl.col("issue_date") < pl.col("birth_date"), "issue_date", "is before birth_date"
+    )
+    yield from broken(
+        (pl.col("reversion") > 0) & pl.col("spouse_age").is_null(),
+        "spouse_age",
+        "is required with a reversion",
+    )
+
+
+KIND = DatasetKind(
+    "policies",
+    "Contracts, one row for each contract or pocket",
+    read_policies,
+    partial(resembles, columns=COLUMNS),
+)

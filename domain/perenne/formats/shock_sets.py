@@ -1,6 +1,18 @@
 """Shock sets: rows of a risk, a selection and a size. Rows that share a name apply together."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import polars as pl
+
+from perenne.datasets import Dataset, DatasetKind, Source
+from perenne.errors import Fault
+from perenne.formats.cells import parse_numbers
+from perenne.formats.codes import CURRENCIES
 from perenne.formats.columns import Column
+from perenne.formats.holdings import CATEGORIES
+from perenne.formats.tables import read_dataset, repeat_faults, resembles, row_faults
 
 ASSET_SELECTORS = (
     "exposure_id",
@@ -40,14 +52,15 @@ SELECTORS = {
     # Disability inception rates change by `size`, relatively; `year` is 1 or `later`.
     "disability": ("year",),
 }
-"""The selectors that each risk accepts. For contracts, a selected row replaces an unselected one."""
+"""The selectors of each risk. For contracts, a selected row replaces an unselected one."""
 
 # fmt: off
 COLUMNS = (
     Column("shock", "text", "The name of the shock", default="shock", aliases=("choc",)),
     Column("risk", "text", "What is shocked", required=True, choices=tuple(SELECTORS),
            aliases=("risque",)),
-    Column("selector", "text", "What `key` refers to; blank for everything"),
+    Column("selector", "text", "What `key` refers to; blank for everything",
+           choices=tuple(dict.fromkeys(name for names in SELECTORS.values() for name in names))),
     Column("key", "text", "The sector, category, age, maturity or other value selected"),
     Column("size", "rate", "Signed: a fall of 39% is -0.39", required=True,
            minimum=-1, maximum=10),
@@ -56,3 +69,82 @@ COLUMNS = (
            default=False),
 )
 # fmt: on
+
+SIZES = {
+    **dict.fromkeys(SELECTORS, (-1.0, 2.0)),
+    **dict.fromkeys(("interest", "discount", "expense_inflation"), (-0.2, 0.2)),
+    "catastrophe": (-0.1, 0.1),
+    "mass_lapse": (0.0, 1.0),
+}
+"""The smallest and largest size for each risk. Beyond them lies a percentage typed as a number."""
+
+_RISK, _SELECTOR, _KEY, _SIZE = (pl.col(name) for name in ("risk", "selector", "key", "size"))
+_NUMBER = pl.col("key_as_number")
+_KEYS = {
+    "age": (_NUMBER.is_in([float(age) for age in range(131)]), "a whole age from 0 to 130"),
+    "maturity": (_NUMBER.is_between(0, 150), "a maturity from 0 to 150 years"),
+    "credit_step": (
+        _NUMBER.is_in([float(step) for step in range(7)]) | (_KEY == "unrated"),
+        "a credit step from 0 to 6, or unrated",
+    ),
+    "year": (_KEY.is_in(["1", "later"]), "1 or later"),
+    "category": (_KEY.is_in(CATEGORIES), f"one of {', '.join(CATEGORIES)}"),
+    "currency": (_KEY.is_in(CURRENCIES), "an ISO 4217 currency code"),
+}
+
+
+def read_shock_set(source: Source) -> Dataset:
+    """Numeric keys come out in one spelling, such as "10" or "0.5"."""
+    dataset = read_dataset("shock_set", source, COLUMNS, partial(_faults, source.name))
+    return replace(dataset, table=_with_plain_keys(dataset.table).drop("key_as_number"))
+
+
+def _with_plain_keys(shocks: pl.DataFrame) -> pl.DataFrame:
+    numbers = parse_numbers(shocks["key"].str.replace(",", ".")).values
+    numeric = _SELECTOR.is_in(["age", "maturity", "credit_step", "year"]) & _NUMBER.is_not_null()
+    return shocks.with_columns(key_as_number=numbers).with_columns(
+        key=pl.when(numeric)
+        .then(_NUMBER.cast(pl.String).str.strip_suffix(".0"))
+        .when(_SELECTOR.is_in(["credit_step", "year", "category"]))
+        .then(_KEY.str.to_lowercase())
+        .when(_SELECTOR == "currency")
+        .then(_KEY.str.to_uppercase())
+        .otherwise(_KEY)
+    )
+
+
+def _faults(name: str, written: pl.DataFrame) -> Iterator[Fault]:
+    shocks = _with_plain_keys(written)
+    broken = partial(row_faults, shocks, name)
+    yield from repeat_faults(shocks, name, ["risk", "shock", "selector", "key"])
+    yield from broken(
+        _SELECTOR.is_not_null() & _KEY.is_null(), "key", "is required with a selector"
+    )
+    yield from broken(_SELECTOR.is_null() & _KEY.is_not_null(), "key", "needs a selector")
+    for selector, (valid, wanted) in _KEYS.items():
+        invalid = (selector == _SELECTOR) & _KEY.is_not_null() & ~valid.fill_null(False)
+        yield from broken(invalid, "key", f"is not {wanted}")
+    for risk in shocks["risk"].drop_nulls().unique(maintain_order=True):
+        selectors, (low, high) = SELECTORS[risk], SIZES[risk]
+        advice = f"choose from {', '.join(selectors)}" if selectors else "leave it blank"
+        yield from broken(
+            (risk == _RISK) & ~_SELECTOR.is_in(selectors),
+            "selector",
+            f"is not a selector of {risk}; {advice}",
+        )
+        yield from broken(
+            (risk == _RISK) & ~_SIZE.is_between(low, high),
+            "size",
+            f"is not from {low:g} to {high:g}, as {risk} needs; sizes are decimals (0.01 is 1%)",
+        )
+    yield from broken(
+        (_RISK != "lapse") & pl.col("limit").is_not_null(), "limit", "is for the lapse risk only"
+    )
+
+
+KIND = DatasetKind(
+    "shock_set",
+    "Shocks, as rows of a risk, a selection and a size",
+    read_shock_set,
+    partial(resembles, columns=COLUMNS),
+)

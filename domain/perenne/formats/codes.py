@@ -1,0 +1,52 @@
+"""Currency codes and credit ratings."""
+
+import re
+
+import polars as pl
+
+from perenne.formats.cells import plain
+
+_ISO_4217 = """
+AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN BZD
+CAD CDF CHF CLF CLP CNY COP CRC CUP CVE CZK DJF DKK DOP DZD EGP ERN ETB EUR FJD FKP GBP GEL GHS GIP
+GMD GNF GTQ GYD HKD HNL HRK HTG HUF IDR ILS INR IQD IRR ISK JMD JOD JPY KES KGS KHR KMF KPW KRW KWD
+KYD KZT LAK LBP LKR LRD LSL LYD MAD MDL MGA MKD MMK MNT MOP MRU MUR MVR MWK MXN MYR MZN NAD NGN NIO
+NOK NPR NZD OMR PAB PEN PGK PHP PKR PLN PYG QAR RON RSD RUB RWF SAR SBD SCR SDG SEK SGD SHP SLE SOS
+SRD SSP STN SVC SYP SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF
+XCD XCG XOF XPF YER ZAR ZMW ZWG
+"""
+CURRENCIES = _ISO_4217.split()
+
+# Long-term scales of S&P, Fitch and Moody's, by step (Implementing Regulation 2016/1800).
+_STEPS = (
+    "AAA",
+    "AA[-+1-3]?",
+    "A[-+1-3]?",
+    "BBB[-+]?|BAA[1-3]?",
+    "BB[-+]?|BA[1-3]?",
+    "B[-+1-3]?",
+    "CCC[-+]?|CAA[1-3]?|CC|CA|C|[RS]?D",
+)
+_UNRATED = ("unrated", "notrated", "nr", "nonnote", "nonnotee")
+
+
+def credit_steps(ratings: pl.Series) -> dict[str, int | None]:
+    """The credit quality step of each text that is understood; None if it says unrated.
+
+    Of several ratings the second best counts (Regulation 2015/35, Art. 4(4)).
+    """
+    known: dict[str, int | None] = {}
+    for text in ratings.drop_nulls().unique():
+        parts = [part for part in text.split("/") if plain(part) not in _UNRATED]
+        steps = [step for step in map(_step, parts) if step is not None]
+        if len(steps) == len(parts):
+            known[text] = max(sorted(steps)[:2], default=None)
+    return known
+
+
+def _step(rating: str) -> int | None:
+    symbol = re.sub("[−–]", "-", "".join(rating.upper().split()))
+    for step, pattern in enumerate(_STEPS):
+        if re.fullmatch(rf"{pattern}|{step}([.,]0+)?", symbol):
+            return step
+    return None

@@ -1,0 +1,132 @@
+"""A file's bytes: unpacked within limits, told apart by content, and decoded."""
+
+import codecs
+import gzip
+import io
+import zipfile
+import zlib
+from typing import Literal
+
+from perenne.datasets import Source
+from perenne.errors import Fault, InputError
+
+MAX_BYTES = 1_500_000_000
+"""The largest file, once unpacked: five million policies at 300 bytes each."""
+
+MAX_EXPANSION = 200
+"""How many times its packed size a large file may be. Real tables reach about 30."""
+
+_ALWAYS_UNPACKED = 50_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+ARCHIVE_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
+
+FileFormat = Literal["text", "xlsx", "xls", "parquet"]
+
+
+def refusal(name: str, cause: str) -> InputError:
+    """A fault of the whole file."""
+    return InputError(Fault(name, cause))
+
+
+def unpacked(source: Source) -> bytes:
+    """The content, out of its gzip wrapper or of a zip archive that holds one file."""
+    content = source.content
+    if len(content) > MAX_BYTES:
+        raise refusal(source.name, f"is larger than the limit of {MAX_BYTES:,} bytes")
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            content = _gunzipped(source)
+        if content.startswith(b"PK\x03\x04"):
+            content = _unzipped(source.name, content)
+    except InputError:
+        raise
+    except ARCHIVE_ERRORS as error:
+        raise refusal(source.name, f"is a damaged or protected archive: {error}") from error
+    return content
+
+
+def file_format(content: bytes) -> FileFormat:
+    """What unpacked content is, whatever its name."""
+    if content.startswith(b"PK\x03\x04"):
+        return "xlsx"
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return "xls"
+    return "parquet" if content.startswith(b"PAR1") else "text"
+
+
+def decoded_text(source: Source) -> str:
+    """The text of a file in any usual encoding, with `\\n` ending its lines."""
+    return as_utf8(source.name, unpacked(source))[0].decode().replace("\r\n", "\n")
+
+
+def as_utf8(name: str, content: bytes) -> tuple[bytes, str]:
+    """Text as UTF-8 without a byte-order mark, and the encoding that it had."""
+    encoding = _wide_encoding(content)
+    if encoding:
+        try:
+            content = content.decode(encoding).encode()
+        except UnicodeError as error:
+            raise refusal(name, f"is not valid {encoding.upper()} text") from error
+    while content.startswith(codecs.BOM_UTF8):
+        content = content[len(codecs.BOM_UTF8) :]
+    content = content.rstrip(b"\x00\x1a")
+    if b"\x00" in content or content.startswith((b"%PDF", b"RDX", b"RDA", b"BZh9", b"\xfd7zXZ")):
+        raise refusal(name, "is not text, an Excel workbook or a Parquet file")
+    if not content.isascii():
+        try:
+            content.decode()
+        except UnicodeDecodeError:
+            encoding = "Windows-1252"
+            content = content.decode("cp1252", errors="replace").encode()
+    if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content, encoding or "UTF-8"
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in nearly every other byte.
+    even, odd = content[0:400:2], content[1:400:2]
+    if odd.count(0) > 0.8 * len(odd) and not even.count(0):
+        return "utf-16-le"
+    if even.count(0) > 0.8 * len(even) and not odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def check_expansion(name: str, packed: int, size: int) -> None:
+    """Refuse content that unpacks beyond the limits."""
+    limit = min(MAX_BYTES, max(_ALWAYS_UNPACKED, MAX_EXPANSION * packed))
+    if size > limit:
+        raise refusal(name, f"unpacks to more than the limit of {limit:,} bytes for its size")
+
+
+def _gunzipped(source: Source) -> bytes:
+    content = io.BytesIO()
+    with gzip.open(io.BytesIO(source.content)) as stream:
+        while chunk := stream.read(1 << 22):
+            content.write(chunk)
+            check_expansion(source.name, len(source.content), content.tell())
+    return content.getvalue()
+
+
+def _unzipped(name: str, content: bytes) -> bytes:
+    """A workbook as it stands, or the one file of any other archive."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    check_expansion(name, len(content), sum(member.file_size for member in archive.infolist()))
+    members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
+    if "xl/workbook.xml" in members:
+        return content
+    if "xl/workbook.bin" in members or "mimetype" in members:
+        raise refusal(name, "is a kind of workbook that is not read; save it as xlsx")
+    if len(members) != 1:
+        raise refusal(name, f"is an archive of {len(members)} files; give the one to read")
+    with archive.open(members[0]) as stream:
+        return stream.read(archive.getinfo(members[0]).file_size)

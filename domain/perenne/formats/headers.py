@@ -1,0 +1,138 @@
+"""Finding a table's header, and which declared column each of its cells names."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from perenne.datasets import Source
+from perenne.errors import Fault
+from perenne.formats.cells import DAY_FIRST, MONTH_FIRST, plain
+from perenne.formats.columns import Column
+from perenne.formats.files import refusal
+from perenne.formats.sheets import Sheet, sheets
+
+PER_CENT = "%"
+_UNITS = {
+    **dict.fromkeys(("%", "en%", "in%"), PER_CENT),
+    **dict.fromkeys(("ddmmyyyy", "jjmmaaaa"), DAY_FIRST),
+    "mmddyyyy": MONTH_FIRST,
+    **dict.fromkeys(("", "en", "eur", "euro", "euros", "eneur", "eneuros", "ans", "annees"), ""),
+    **dict.fromkeys(("years", "yyyymmdd", "aaaammjj"), ""),
+}
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|((?:en |in )?(?:%|[kKM]?€)))")
+
+
+@dataclass(frozen=True)
+class Header:
+    """A header as it stands in the file.
+
+    `positions` and `units` are by declared column; a unit is what the header adds in brackets.
+    """
+
+    sheet: Sheet
+    row: int
+    names: list[str]
+    positions: dict[str, int]
+    units: dict[str, str]
+    faults: list[Fault]
+
+    @property
+    def others(self) -> list[str]:
+        """The names that are no declared column: a wide table's years, say."""
+        used = set(self.positions.values())
+        return [name for position, name in enumerate(self.names) if name and position not in used]
+
+    def holds(self, columns: Sequence[Column]) -> bool:
+        return all(column.name in self.positions for column in columns if column.required)
+
+
+def find_headers(source: Source, columns: Sequence[Column]) -> list[Header]:
+    """In each sheet that names some of the columns, the first row that names the most."""
+    known = {plain(alias): column.name for column in columns for alias in column.aliases}
+    known |= {plain(column.name): column.name for column in columns}
+    required = {column.name for column in columns if column.required}
+    headers = []
+    for sheet in sheets(source):
+        rows = (_header(sheet, row, known) for row in range(1, len(sheet.head) + 1))
+        best = max(
+            (header for header in rows if header.positions),
+            key=lambda header: (len(required & set(header.positions)), len(header.positions)),
+            default=None,
+        )
+        if best:
+            headers.append(best)
+    return headers
+
+
+def find_header(source: Source, columns: Sequence[Column], sheet: str | None = None) -> Header:
+    """The header of the one table that has these columns, or else of the closest."""
+    headers = [h for h in find_headers(source, columns) if sheet in (None, h.sheet.name)]
+    if not headers:
+        if not any(any(row) for each in sheets(source) for row in each.head):
+            raise refusal(source.name, "is empty")
+        wanted = [column.name for column in columns if column.required] or [columns[0].name]
+        raise refusal(source.name, f"has no header row with the columns {', '.join(wanted)}")
+    complete = [header for header in headers if header.holds(columns)]
+    if len(complete) > 1:
+        names = ", ".join(f'"{header.sheet.name}"' for header in complete)
+        raise refusal(source.name, f"has this table on several sheets ({names}); keep one")
+    return max(complete or headers, key=lambda header: len(header.positions))
+
+
+def header_faults(header: Header, columns: Sequence[Column]) -> list[Fault]:
+    """Repeated and missing columns."""
+    faults = list(header.faults)
+    for column in columns:
+        if column.required and column.name not in header.positions:
+            close = _closest([column.name, *column.aliases], header.others)
+            cause = "this column is missing" + (f'; is it "{close}"?' if close else "")
+            faults.append(Fault(header.sheet.source, cause, header.row, column.name))
+    return faults
+
+
+def unknown_columns(header: Header, columns: Sequence[Column]) -> list[str]:
+    """A note for each column that is not read."""
+    absent = [column for column in columns if column.name not in header.positions]
+    spellings = {name: column.name for column in absent for name in (column.name, *column.aliases)}
+    notes = []
+    for name in header.others:
+        close = _closest([name], list(spellings))
+        hint = f"; did you mean {spellings[close]}?" if close else ""
+        notes.append(f'Column "{name}" is not known and was ignored{hint}')
+    return notes
+
+
+def _closest(names: list[str], candidates: list[str]) -> str | None:
+    by_key = {plain(candidate): candidate for candidate in candidates}
+    for name in names:
+        if close := difflib.get_close_matches(plain(name), by_key, n=1, cutoff=0.75):
+            return by_key[close[0]]
+    return None
+
+
+def _header(sheet: Sheet, row: int, known: dict[str, str]) -> Header:
+    names = sheet.head[row - 1]
+    header = Header(sheet, row, names, {}, {}, [])
+    odd_units = {}
+    for position, text in enumerate(names):
+        if not text or len(text) > 200:
+            continue
+        column, unit = known.get(plain(text)), ""
+        if column is None and (parts := _WITH_UNIT.fullmatch(text)):
+            column, unit = known.get(plain(parts[1])), plain(parts[2] or parts[3] or "")
+        if column is None:
+            continue
+        if unit not in _UNITS:
+            odd_units[column] = position
+        elif column in header.positions:
+            cause = f'names the same column as "{names[header.positions[column]]}"; keep one'
+            header.faults.append(Fault(sheet.source, cause, row, column, text))
+        else:
+            header.positions[column], header.units[column] = position, _UNITS[unit]
+    for column, position in odd_units.items():
+        if column not in header.positions:
+            header.positions[column], header.units[column] = position, ""
+            cause = "has a unit that is not converted; give plain values under a plain header"
+            header.faults.append(Fault(sheet.source, cause, row, column, names[position]))
+    return header

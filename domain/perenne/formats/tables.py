@@ -1,0 +1,223 @@
+"""A user's table, from CSV, Excel or Parquet to a typed frame, with every fault at once."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from perenne.datasets import ROW, Dataset, Source
+from perenne.errors import Fault, InputError
+from perenne.formats.cells import DAY_FIRST, date_orders, decimal_marks, trimmed
+from perenne.formats.columns import Column
+from perenne.formats.files import refusal
+from perenne.formats.headers import (
+    PER_CENT,
+    Header,
+    find_header,
+    find_headers,
+    header_faults,
+    unknown_columns,
+)
+from perenne.formats.records import records_only
+from perenne.formats.values import DTYPES, Habits, read_values
+
+MAX_FAULTS = 50
+"""How many rows are listed for one cause in one column. The rest are counted."""
+
+Rules = Callable[[pl.DataFrame], Iterable[Fault]]
+
+_NUMERIC = ("number", "rate", "integer")
+_SAMPLE = 2_000
+_UNREAD = "unread:"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every declared column, typed, then `row`. `notes` say how the file was read."""
+
+    frame: pl.DataFrame
+    notes: tuple[str, ...]
+
+
+def has_columns(source: Source, columns: Sequence[Column]) -> bool:
+    """Whether some sheet has a header with all the required columns. It never raises."""
+    try:
+        return any(header.holds(columns) for header in find_headers(source, columns))
+    except InputError:
+        return False
+
+
+def resembles(source: Source, columns: Sequence[Column]) -> bool:
+    """Like `has_columns`, but one required column of four or more may lack.
+
+    Such a file is better told which column it lacks than that it is not recognised.
+    """
+    required = {column.name for column in columns if column.required}
+    try:
+        lacking = [len(required - set(h.positions)) for h in find_headers(source, columns)]
+    except InputError:
+        return False
+    return any(count <= (len(required) >= 4) for count in lacking)
+
+
+def read_dataset(
+    kind: str, source: Source, columns: Sequence[Column], rules: Rules | None = None
+) -> Dataset:
+    """`read_table` for a dataset that is one table, with at least one row."""
+    table = read_table(source, columns, rules)
+    if table.frame.is_empty():
+        raise refusal(source.name, "has a header but no row under it")
+    return Dataset(kind, source.name, table.frame, notes=table.notes)
+
+
+def read_table(
+    source: Source, columns: Sequence[Column], rules: Rules | None = None, sheet: str | None = None
+) -> Table:
+    """Read the table that has these columns, or raise every fault. It may have no row.
+
+    `rules` finds the faults that join several columns or rows. It runs even when some cells could
+    not be read: those are null, and `row_faults` passes over them.
+
+    For a wide table, declare a column for each of `find_header(source, leading_columns).others`.
+    """
+    header = find_header(source, columns, sheet)
+    cells, skipped = records_only(_cells(header, columns), header, columns)
+    habits = _habits(cells, header, columns)
+    faults = header_faults(header, columns) + _overflow_faults(cells, header)
+    notes = [f"Read as {header.sheet.description}, with the header on row {header.row}", *skipped]
+    rows = cells[ROW]
+    values, unread = [], []
+    for column in columns:
+        if column.name not in header.positions:
+            filler = pl.repeat(column.default, len(rows), dtype=DTYPES[column.type], eager=True)
+            values.append(filler.alias(column.name))
+            if column.required:
+                unread.append(rows.is_not_null().alias(_UNREAD + column.name))
+            continue
+        raw = cells.drop_in_place(str(header.positions[column.name]))
+        reading = read_values(raw, column, habits, header.units[column.name])
+        values.append(reading.values.alias(column.name))
+        notes += reading.notes
+        if reading.causes is not None:
+            unread.append(reading.causes.is_not_null().alias(_UNREAD + column.name))
+            faults += _cell_faults(source.name, column.name, rows, raw, reading.causes)
+    frame = pl.DataFrame([*values, rows])
+    if rules:
+        faults += rules(frame.hstack(unread))
+    if faults:
+        raise InputError(*sorted(faults, key=lambda fault: (fault.row is None, fault.row or 0)))
+    return Table(frame, (*notes, *unknown_columns(header, columns)))
+
+
+def row_faults(
+    frame: pl.DataFrame, source_name: str, where: pl.Expr, column: str, cause: str | pl.Expr
+) -> list[Fault]:
+    """A fault on each row `where` a rule is broken, showing the value of `column`.
+
+    `cause` may be an expression, to quote other cells. The first `MAX_FAULTS` rows are listed.
+    """
+    unread = {_UNREAD + name for name in (column, *where.meta.root_names())} & set(frame.columns)
+    broken = frame.select(pl.all_horizontal(where, *(~pl.col(name) for name in unread)))[:, 0]
+    if not broken.any():
+        return []
+    listed = frame.select(
+        pl.col(ROW) if ROW in frame.columns else pl.lit(None).alias(ROW),
+        value=pl.col(column),
+        cause=pl.lit(cause) if isinstance(cause, str) else cause,
+    ).filter(broken)
+    return _listed(source_name, column, listed)
+
+
+def repeat_faults(frame: pl.DataFrame, source_name: str, key: Sequence[str]) -> list[Fault]:
+    """A fault on each row that repeats the `key` of an earlier one, which it names."""
+    if frame.select(pl.struct(key).hash().n_unique()).item() == frame.height:
+        return []
+    first = pl.col(ROW).first().over(key)
+    told = [name for name in key if frame[name].n_unique() > 1] or key[:1]
+    cause = pl.format(f"is repeated: row {{}} has the same {', '.join(told)}", first)
+    return row_faults(frame, source_name, pl.col(ROW) != first, key[0], cause)
+
+
+def _listed(source: str, column: str, broken: pl.DataFrame) -> list[Fault]:
+    faults = [
+        Fault(source, cause, row, column, _shown(value))
+        for row, value, cause in broken.head(MAX_FAULTS).iter_rows()
+    ]
+    if broken.height > MAX_FAULTS:
+        cause = (
+            f"{broken.height - MAX_FAULTS:,} more rows have a fault like this: {faults[0].cause}"
+        )
+        faults.append(Fault(source, cause, column=column))
+    return faults
+
+
+def _shown(value: object) -> str | None:
+    if value is None:
+        return None
+    text = f"{value:.15g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def _cell_faults(
+    source: str, column: str, rows: pl.Series, raw: pl.Series, causes: pl.Series
+) -> list[Fault]:
+    broken = pl.DataFrame({ROW: rows, "value": raw, "cause": causes}).drop_nulls("cause")
+    # What follows a semicolon is advice, which may differ from one row to the next.
+    groups = broken.group_by(
+        pl.col("cause").str.extract("^([^;]*)").alias("_"), maintain_order=True
+    )
+    return [fault for _, group in groups for fault in _listed(source, column, group[:, :3])]
+
+
+def _cells(header: Header, columns: Sequence[Column]) -> pl.DataFrame:
+    """The cells under the header. Plain numbers are parsed on the way in, which is quickest."""
+    numbers = [
+        header.positions[column.name]
+        for column in columns
+        if column.type in _NUMERIC and header.units.get(column.name, PER_CENT) != PER_CENT
+    ]
+    sheet = header.sheet
+    if sheet.separator:
+        sample = [row[i] for row in sheet.head[header.row :] for i in numbers if i < len(row)]
+        marks = decimal_marks([pl.Series(sample, dtype=pl.String)])
+        if "," in marks or (not marks and sheet.separator != ","):
+            numbers = []
+    cells = sheet.cells(header.row, numbers)
+    for name in cells.columns:
+        if cells[name].dtype == pl.String:
+            cells.replace_column(int(name), trimmed(cells[name]))
+    return cells
+
+
+def _habits(cells: pl.DataFrame, header: Header, columns: Sequence[Column]) -> Habits:
+    """How the file writes numbers and dates, from its first rows and failing that its format."""
+
+    def samples(*types: str) -> list[pl.Series]:
+        names = (header.positions.get(column.name) for column in columns if column.type in types)
+        found = [cells[str(name)].head(_SAMPLE) for name in names if name is not None]
+        texts = [sample for sample in found if sample.dtype == pl.String]
+        return [pl.concat(texts)] if texts else []
+
+    separator = header.sheet.separator
+    numbers = samples(*_NUMERIC)
+    if separator is None:
+        # A workbook's own numbers say nothing of how those typed as text are written.
+        numbers = [s.filter(s.cast(pl.Float64, strict=False).is_null()) for s in numbers]
+    french = frozenset() if separator == "," else frozenset([DAY_FIRST])
+    return Habits(
+        marks=decimal_marks(numbers),
+        orders=date_orders(samples("date")) or french,
+        separator=separator,
+    )
+
+
+def _overflow_faults(cells: pl.DataFrame, header: Header) -> list[Fault]:
+    """In text, a cell beyond the header means that the row's cells have slipped."""
+    named = max(position for position, name in enumerate(header.names) if name) + 1
+    beyond = cells.columns[named:-1]
+    if header.sheet.separator is None or not beyond:
+        return []
+    cause = f"lies beyond the last header; is there a stray {header.sheet.separator!r} in this row?"
+    column = str(named + 1)
+    extra = cells.select(ROW, pl.coalesce(beyond).alias(column))
+    return row_faults(extra, header.sheet.source, pl.col(column).is_not_null(), column, cause)

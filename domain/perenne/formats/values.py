@@ -1,0 +1,164 @@
+"""One column of raw cells as typed values, within the column's declared bounds and choices."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from perenne.formats.cells import (
+    DAY_FIRST,
+    MONTH_FIRST,
+    Parsed,
+    date_orders,
+    finite,
+    parse_dates,
+    parse_numbers,
+    plain,
+)
+from perenne.formats.columns import Column
+from perenne.formats.headers import PER_CENT
+
+DTYPES: dict[str, type[pl.DataType]] = {
+    "text": pl.String,
+    "number": pl.Float64,
+    "rate": pl.Float64,
+    "integer": pl.Int64,
+    "date": pl.Date,
+    "boolean": pl.Boolean,
+}
+
+_NO_VALUE = ["NA", "N/A", "n/a", "NULL", "null", "None", "\\N"]
+_EXCEL_ERRORS = ["#N/A", "#REF!", "#VALUE!", "#VALEUR!", "#DIV/0!", "#NAME?", "#NOM?", "#NUM!"]
+_BOOLEANS = {
+    **dict.fromkeys(("true", "yes", "y", "t", "1", "vrai", "oui", "o"), "true"),
+    **dict.fromkeys(("false", "no", "n", "f", "0", "faux", "non"), "false"),
+}
+_MOST_SPELLINGS = 10_000
+_VALUE = pl.col("value")
+
+
+@dataclass(frozen=True)
+class Habits:
+    """The decimal marks and date orders that a file shows, and its separator if it is text."""
+
+    marks: frozenset[str]
+    orders: frozenset[str]
+    separator: str | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Typed values and, if any cell is at fault, why each one is. Such a cell's value is null."""
+
+    values: pl.Series
+    causes: pl.Series | None
+    notes: list[str]
+
+
+def read_values(cells: pl.Series, column: Column, habits: Habits, unit: str) -> Reading:
+    """`cells` are trimmed text, or numbers that the file already held as such."""
+    notes = []
+    if cells.dtype == pl.String and (column.type != "text" or column.choices):
+        absent = cells.is_in([word for word in _NO_VALUE if word not in column.choices])
+        if absent.any():
+            notes.append(f'Column {column.name}: "{cells.filter(absent)[0]}" was read as blank')
+            cells = cells.set(absent.fill_null(False), None)
+    if column.type == "date":
+        parsed = _dates(cells, column, habits, unit, notes)
+    elif column.type in ("text", "boolean"):
+        parsed = _words(cells, column)
+    else:
+        parsed = _numbers(cells, column, habits, unit)
+
+    frame = parsed.values.to_frame("value")
+    tests = [(pl.lit(cells).is_null(), pl.lit("is blank, but required"))] * column.required
+    if parsed.values.null_count() > cells.null_count():
+        tests += [(_VALUE.is_null() & where, pl.lit(why)) for why, where in parsed.causes.items()]
+    tests += _bound_tests(column)
+    causes = None
+    if tests and frame.select(pl.any_horizontal(where for where, _ in tests).any()).item():
+        first = pl.coalesce(pl.when(where).then(why) for where, why in tests)
+        causes = frame.with_columns(cause=first)["cause"]
+    value = _VALUE.cast(DTYPES[column.type], strict=False)
+    if column.default is not None:
+        value = value.fill_null(pl.lit(column.default, DTYPES[column.type]))
+    if causes is not None:
+        value = pl.when(causes.is_null()).then(value)
+    return Reading(frame.select(value)[:, 0], causes, notes)
+
+
+def _words(cells: pl.Series, column: Column) -> Parsed:
+    if column.type == "boolean":
+        words = _chosen(cells, _BOOLEANS)
+        return Parsed(words == "true", {"is not true or false": cells.is_not_null()})
+    if column.choices:
+        spellings = {plain(word): choice for word, choice in column.synonyms}
+        spellings |= {plain(choice): choice for choice in column.choices}
+        values = _chosen(cells, spellings) if not cells.is_in(column.choices).all() else cells
+        return Parsed(values, {f"is not one of {', '.join(column.choices)}": cells.is_not_null()})
+    if not cells.str.starts_with("#").any():
+        return Parsed(cells)
+    errors = cells.is_in(_EXCEL_ERRORS).fill_null(False)
+    return Parsed(cells.set(errors, None), {"is a spreadsheet's error value": errors})
+
+
+def _chosen(cells: pl.Series, spellings: dict[str, str]) -> pl.Series:
+    written = cells.drop_nulls().unique(maintain_order=True).head(_MOST_SPELLINGS)
+    meant = pl.Series([spellings.get(plain(word)) for word in written], dtype=pl.String)
+    return cells.replace_strict(written, meant, default=None, return_dtype=pl.String)
+
+
+def _dates(cells: pl.Series, column: Column, habits: Habits, unit: str, notes: list[str]) -> Parsed:
+    declared = frozenset([unit]) & {DAY_FIRST, MONTH_FIRST}
+    distinct = cells.drop_nulls().unique()
+    shown = date_orders([distinct])
+    orders = declared or shown or habits.orders
+    year_last = distinct.str.contains(r"^[0-9]{1,2}[-/. ][0-9]").any()
+    if year_last and len(orders) == 1 and shown != {DAY_FIRST}:
+        notes.append(f"Column {column.name}: dates were read {next(iter(orders))}")
+    return parse_dates(cells, orders)
+
+
+def _numbers(cells: pl.Series, column: Column, habits: Habits, unit: str) -> Parsed:
+    if cells.dtype != pl.String:
+        return finite(cells)
+    marks, rate = habits.marks, column.type == "rate"
+    if unit == PER_CENT:
+        return _percentages(cells, column, marks)
+    if habits.separator is None or (habits.separator == "," and not marks):
+        # Here a bare 1.234 has decimals, and says nothing of the cells that were typed as text.
+        bare = cells.cast(pl.Float64, strict=False)
+        typed = parse_numbers(cells.set(bare.is_finite().fill_null(False), None), marks, rate)
+        return Parsed(finite(bare).values.fill_null(typed.values), typed.causes)
+    return parse_numbers(cells, marks, rate)
+
+
+def _percentages(cells: pl.Series, column: Column, marks: frozenset[str]) -> Parsed:
+    """Under a header that ends with (%)."""
+    parsed = parse_numbers(cells.str.replace("([^%])$", "$1%"), marks, column.type == "rate")
+    # A cell formatted as 1.5% holds 0.015: under such a header, small values prove nothing.
+    bare = ~cells.str.ends_with("%") & (parsed.values != 0)
+    if (parsed.values.filter(bare).abs() * 100 > (column.maximum or 1)).any():
+        return parsed
+    cause = "could be a percentage, as the header says, or a decimal; add a % sign to each value"
+    return Parsed(parsed.values.set(bare.fill_null(False), None), {cause: bare} | parsed.causes)
+
+
+def _bound_tests(column: Column) -> list[tuple[pl.Expr, pl.Expr]]:
+    """Each way in which a number can be out of bounds, and its cause."""
+    tests = []
+    low, high = column.minimum, column.maximum
+    if column.type == "integer":
+        tests.append((_VALUE.round() != _VALUE, pl.lit("is not a whole number")))
+        tests.append((_VALUE.abs() > 1e15, pl.lit("is too large")))
+    for bound, side in ((low, "below"), (high, "above")):
+        if bound is None or column.type in ("text", "date", "boolean"):
+            continue
+        beyond = _VALUE.lt(bound) if side == "below" else _VALUE.gt(bound)
+        cause = "is negative" if (bound, side) == (0, "below") else f"is {side} {bound:,.15g}"
+        if column.type == "rate" and bound:
+            decimal = (_VALUE / 100).round(12)
+            typed = _VALUE.cast(pl.String).str.strip_suffix(".0")
+            advice = pl.format(cause + "; rates are decimals, so write {} for {}%", decimal, typed)
+            tests.append((beyond & (decimal / bound).is_between(0, 1), advice))
+        tests.append((beyond, pl.lit(cause)))
+    return tests
