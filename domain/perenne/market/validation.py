@@ -60,7 +60,9 @@ def replicates(scenarios: ScenarioSet) -> ReplicateError:
     return ReplicateError(np.arange(scenarios.count))
 
 
-def sampling_band(scenarios: ScenarioSet, values: Floats, points: int) -> Floats:
+def sampling_band(
+    scenarios: ScenarioSet, values: Floats, points: int, least_error: Floats | float = 0.0
+) -> Floats:
     """How far the mean of each row may stray, when one check tests `points` such means.
 
     Student's quantile for the set's replicates, with Bonferroni's correction.
@@ -69,7 +71,7 @@ def sampling_band(scenarios: ScenarioSet, values: Floats, points: int) -> Floats
 
     error = replicates(scenarios)
     quantile = -stdtrit(max(error.degrees_of_freedom, 1), FALSE_ALARM / (2 * points))
-    band: Floats = quantile * error.of_rows(values) + ROUNDING
+    band: Floats = quantile * np.maximum(error.of_rows(values), least_error) + ROUNDING
     return band
 
 
@@ -84,12 +86,26 @@ def martingales(scenarios: ScenarioSet) -> list[Comparison]:
     found = []
     for test, series in _deflated_prices(scenarios):
         for name, values in series.items():
-            band = sampling_band(scenarios, values, len(series) * len(years))
+            points = len(series) * len(years)
+            band = sampling_band(scenarios, values, points, _tail_error(values))
             mean = values.mean(axis=1)
             found.append(
                 Comparison(f"martingale_{test}", name, years, mean, np.ones_like(mean), band)
             )
     return found
+
+
+def _tail_error(ratios: Floats) -> Floats:
+    """The least standard error to assume for the mean of each row of lognormal ratios.
+
+    A sample that misses the upper tail has both a low mean and a low spread between replicates.
+    So the error is held above half of what the lognormal's quadratic term alone would give,
+    and higher in a small sample, whose variance may be low for the same reason.
+    """
+    count = ratios.shape[1]
+    variance = np.log(np.maximum(ratios, 1e-300)).var(axis=1)
+    error: Floats = np.minimum(variance, 2.0) * (0.5 + 100 / count) / np.sqrt(count)
+    return error
 
 
 def _deflated_prices(scenarios: ScenarioSet) -> Iterator[tuple[str, dict[str, Floats]]]:
