@@ -32,3 +32,14 @@ class Curve:
         beyond = np.maximum(years - len(self.spot), 0.0) * (logs[-1] - logs[-2])
         prices: Floats = np.exp(np.interp(years, np.arange(len(logs)), logs) + beyond)
         return prices
+
+    @classmethod
+    def from_prices(cls, prices: Floats) -> "Curve":
+        """From the prices of one euro paid after 1, 2, 3... years."""
+        return cls(np.expm1(-np.log(prices) / np.arange(1.0, len(prices) + 1)))
+
+    def par_rates(self, tenors: ArrayLike) -> Floats:
+        """The fixed rates of par swaps with annual coupons, for tenors in whole years."""
+        prices = self.discount(self.maturities)
+        rates: Floats = ((1 - prices) / np.cumsum(prices))[np.asarray(tenors, dtype=np.int64) - 1]
+        return rates

@@ -1,0 +1,169 @@
+"""The curves of one valuation: basic, adjusted and shocked, under a regime's rules."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from perenne.datasets import Dataset
+from perenne.errors import Fault, InputError
+from perenne.market.curve import Curve, Floats
+from perenne.market.smith_wilson import CurveError
+from perenne.results import Result
+from perenne.solvency.balance import Valued
+from perenne.solvency.curve_basis import Basis, basis_of
+from perenne.solvency.curve_datasets import CURVE
+from perenne.solvency.curve_settings import CurveSettings
+from perenne.solvency.interest_shocks import Direction, floor_binds, shocked_curves
+from perenne.solvency.regime import Regime
+from perenne.solvency.volatility_adjustment import Sizing, sensitivity_ratio, sizing_of
+
+__all__ = ["CURVE", "TABLES", "CurveSettings", "RegimeCurves", "own_adjustment", "regime_curves"]
+
+TABLES = {
+    "curves": "Annual spot rates used for discounting, by shock (base, interest_up, interest_down) "
+    "and maturity; with the volatility adjustment, shock `basic` is the base curve without it"
+}
+
+_DIRECTIONS: tuple[Direction, ...] = ("up", "down")
+_NO_MOVE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class RegimeCurves:
+    """Assets earn the `basic` curve. Provisions are discounted on `discount`, which adds the
+    volatility adjustment. Make one with `regime_curves`."""
+
+    basic: Curve
+    discount: Curve
+    volatility_adjustment: float
+    result: Result
+    _shocked: Mapping[Direction, tuple[Curve, Curve]] = field(repr=False)
+    _basis: Basis = field(repr=False)
+    _sizing: Sizing = field(repr=False)
+    _ratio: float | None = field(repr=False)
+
+    def interest_shock(self, direction: Direction) -> pl.DataFrame:
+        """The rows of a shock set that take both curves to their shocked values."""
+        basic, discount = self._shocked[direction]
+        move = basic.spot - self.basic.spot
+        extra = discount.spot - self.discount.spot - move
+        rows = [_rows(f"interest_{direction}", "interest", move)]
+        if np.abs(extra).max() > _NO_MOVE:
+            rows.append(_rows(f"interest_{direction}", "discount", extra))
+        return pl.concat(rows)
+
+
+def regime_curves(
+    dataset: Dataset,
+    *,
+    valuation_date: datetime.date,
+    regime: Regime,
+    volatility_adjustment: bool,
+    settings: CurveSettings,
+) -> RegimeCurves:
+    """Build every curve of a valuation.
+
+    Under the 2027 rules the adjustment assumes a sensitivity ratio of one, unless the settings
+    give it, until `own_adjustment` measures it.
+    """
+    dated = dataset.document.get("date")
+    if dated not in (None, valuation_date.isoformat()):
+        cause = f"is the curve's date, but the valuation date is {valuation_date}"
+        raise InputError(Fault(dataset.name, cause, value=dated))
+    try:
+        basis = basis_of(dataset, regime, settings)
+        if volatility_adjustment:
+            sizing = sizing_of(dataset.name, basis.quotes, regime, settings)
+        else:
+            sizing = Sizing(regime, settings, given=0.0)
+        notes = Result(warnings=_dataset_warnings(dataset, volatility_adjustment, settings))
+        return _assemble(basis, sizing, settings.credit_spread_sensitivity_ratio, notes)
+    except CurveError as error:
+        raise InputError(Fault(dataset.name, str(error))) from error
+
+
+def own_adjustment(curves: RegimeCurves, valued: Valued) -> RegimeCurves:
+    """The curves with the insurer's own adjustment (2027 rules; Regulation 2015/35, Art. 51a).
+
+    `valued` is the fund on `curves.discount`. Its bonds, unit-linked ones apart, are repriced with
+    the notional adjustment as a spread; its best estimate is taken with and without it. Where no
+    ratio is to be measured, `curves` itself is returned. Where the ratio leaves the adjustment as
+    it is, the new `discount` is the same object, and the fund need not be valued again.
+    """
+    sizing = curves._sizing
+    if not sizing.follows_the_insurer or curves._ratio is not None:
+        return curves
+
+    def best_estimate(curve: Curve) -> float:
+        move = curve.spot - curves.discount.spot
+        return sum(valued.revalue(_rows("adjustment", "discount", move)).best_estimate.values())
+
+    notional = sizing.notional
+    provisions = best_estimate(curves.basic) - best_estimate(curves._basis.adjusted(notional))
+    wider = valued.revalue(_rows("spread", "interest", np.full(len(curves.basic.spot), notional)))
+    exposed = (pl.col("asset_class") == "bond") & ~pl.col("unit_linked")
+    fixed_income = valued.exposures.select(exposed).to_series().to_numpy()
+    assets = float((valued.base.exposure_values - wider.exposure_values)[fixed_income].sum())
+    ratio = sensitivity_ratio(assets / notional, provisions / notional)
+    return _assemble(curves._basis, sizing, ratio, Result(warnings=curves.result.warnings), curves)
+
+
+def _assemble(
+    basis: Basis,
+    sizing: Sizing,
+    ratio: float | None,
+    notes: Result,
+    before: RegimeCurves | None = None,
+) -> RegimeCurves:
+    regime = sizing.regime
+    size = sizing.size(1.0 if ratio is None else ratio)
+    unchanged = before is not None and before.volatility_adjustment == size
+    discount = before.discount if before and unchanged else basis.adjusted(size)
+    shocked = {way: shocked_curves(basis, size, way, regime) for way in _DIRECTIONS}
+    shown = {"base": discount} | {f"interest_{way}": pair[1] for way, pair in shocked.items()}
+    if size:
+        shown["basic"] = basis.basic
+    table = pl.concat(
+        pl.DataFrame({"shock": name, "maturity": curve.maturities.astype(int), "spot": curve.spot})
+        for name, curve in shown.items()
+    )
+    metrics = {"volatility_adjustment": size}
+    if sizing.follows_the_insurer and ratio is not None:
+        metrics["credit_spread_sensitivity_ratio"] = ratio
+    caveats = regime.caveats("interest_floor_last") if floor_binds(basis, regime) else []
+    own = Result(metrics, {"curves": table}, warnings=[*sizing.warnings, *caveats])
+    for curve in (basis.basic, discount):
+        curve.spot.setflags(write=False)
+    result = notes | basis.result | own
+    return RegimeCurves(basis.basic, discount, size, result, shocked, basis, sizing, ratio)
+
+
+def _dataset_warnings(dataset: Dataset, adjusted: bool, settings: CurveSettings) -> list[str]:
+    warnings = []
+    if dataset.document.get("illustrative"):
+        warnings.append(
+            "The curve is illustrative: it holds the swap rates of 2025-12-31, whatever the "
+            "valuation date. Use EIOPA's curve of that date for any figure that is reported."
+        )
+    if dataset.document.get("date_lost"):
+        warnings.append(
+            f"The date of {dataset.name} could not be checked: calibration vectors carry it only "
+            "in EIOPA's name for the file."
+        )
+    french = dataset.document.get("french_volatility_adjustment")
+    if french is not None and adjusted and settings.volatility_adjustment is None:
+        warnings.append(
+            f"EIOPA's volatility adjustment for France, {french * 1e4:g} basis points, differs "
+            "from the euro's, which is used. Set curve.volatility_adjustment to apply it."
+        )
+    return warnings
+
+
+def _rows(shock: str, risk: str, sizes: Floats) -> pl.DataFrame:
+    keys = [str(maturity) for maturity in range(1, len(sizes) + 1)]
+    return pl.DataFrame(
+        {"shock": shock, "risk": risk, "selector": "maturity", "key": keys, "size": sizes}
+    ).with_columns(limit=pl.lit(None, pl.Float64), adverse_only=False)
