@@ -8,10 +8,9 @@ With w = ln(1 + UFR) and cash-flow dates u, the price of one euro paid at t is
 Qb is the calibration vector that EIOPA publishes each month.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +21,7 @@ ALPHA_STEPS = 1_000_000
 """Alpha is a whole number of millionths."""
 
 _STRIDE = 2_000
-_MATCH = 1e-5
+_PRICE_MATCH = 2e-5
 
 
 class CurveError(ValueError):
@@ -69,10 +68,14 @@ class SmithWilson:
     ufr: float
     alpha: float
 
-    def curve(self, years: int = 150) -> Curve:
+    def prices(self, years: int) -> Floats:
         times = np.arange(1.0, years + 1)
         heart = _heart(times, self.dates, self.alpha)
-        prices = (1 + self.ufr) ** -times * (1 + heart @ self.vector)
+        prices: Floats = (1 + self.ufr) ** -times * (1 + heart @ self.vector)
+        return prices
+
+    def curve(self, years: int = 150) -> Curve:
+        prices = self.prices(years)
         if not np.all(prices > 0):
             raise CurveError("Smith-Wilson gives a negative discount factor on these rates")
         return Curve.from_prices(prices)
@@ -94,8 +97,15 @@ def fit(instruments: Instruments, ufr: float, alpha: float) -> SmithWilson:
 
 def calibrate(instruments: Instruments, ufr: float, convergence: Convergence) -> SmithWilson:
     """The fit with the smallest alpha, to six decimals, that converges in time."""
-    for model in _converging(lambda alpha: fit(instruments, ufr, alpha), convergence):
-        return model
+
+    def side(alpha: float) -> int:
+        gap = fit(instruments, ufr, alpha).gap(convergence.maturity)
+        return 0 if abs(gap) <= convergence.tolerance else 1 if gap > 0 else -1
+
+    least = convergence.least_alpha
+    for alpha in itertools.chain([least], _changes(side, least)):
+        if side(alpha) == 0:
+            return fit(instruments, ufr, alpha)
     raise CurveError("no alpha below 1 brings these rates to the ultimate forward rate")
 
 
@@ -103,36 +113,50 @@ def from_swap_vector(vector: Floats, convergence: Convergence) -> SmithWilson:
     """The curve of a vector fitted to annual swaps, published without its UFR or its alpha.
 
     Between the last two swaps only the longest pays, so there the vector falls by the UFR each
-    year, and its last value tells that swap's rate. Alpha is where convergence starts and the
-    curve gives that rate back.
+    year, and its last value tells that swap's rate. Alpha is what gives that rate back.
     """
-    if len(vector) < 4 or not vector[-3] * vector[-2] > 0:
+    if len(vector) < 4 or not 1 < vector[-3] / (vector[-2] or np.inf) < 1.1:
         raise CurveError("this is not the calibration vector of annual swaps")
     ufr = round(float(vector[-3] / vector[-2]) - 1, 4)
-    if not 0 < ufr < 0.1:
-        raise CurveError("this is not the calibration vector of annual swaps")
     rate = vector[-2] / (vector[-1] * (1 + ufr) - vector[-2])
-    return _matching(
-        vector, ufr, convergence, lambda curve: abs(curve.par_rates(len(vector)) - rate)
-    )
+
+    def errors(prices: Floats) -> Floats:
+        return np.array([rate * prices.sum() + prices[-1] - 1])
+
+    return _matching(vector, ufr, convergence, errors)
 
 
 def from_adjusted_vector(
     vector: Floats, basic: SmithWilson, convergence: Convergence
 ) -> SmithWilson:
     """The curve of a vector fitted to the liquid rates of `basic` plus a constant."""
-    liquid = basic.curve(len(vector)).spot
-    return _matching(vector, basic.ufr, convergence, lambda curve: np.ptp(curve.spot - liquid))
+    liquid = basic.curve(len(vector))
+
+    def errors(prices: Floats) -> Floats:
+        adjustment = 1 / prices[0] - 1 - liquid.spot[0]
+        return prices - (1 + liquid.spot + adjustment) ** -liquid.maturities
+
+    return _matching(vector, basic.ufr, convergence, errors)
 
 
 def _matching(
-    vector: Floats, ufr: float, convergence: Convergence, mismatch: Callable[[Curve], Any]
+    vector: Floats, ufr: float, convergence: Convergence, errors: Callable[[Floats], Floats]
 ) -> SmithWilson:
+    """The model that converges in time and whose liquid prices have no `errors`."""
     dates = np.arange(1.0, len(vector) + 1)
-    for model in _converging(lambda alpha: SmithWilson(dates, vector, ufr, alpha), convergence):
-        with suppress(CurveError):
-            if mismatch(model.curve(len(vector))) < _MATCH:
-                return model
+
+    def errors_at(alpha: float) -> Floats:
+        return errors(SmithWilson(dates, vector, ufr, alpha).prices(len(dates)))
+
+    start = convergence.least_alpha - _STRIDE / 2 / ALPHA_STEPS
+    for after in _changes(lambda alpha: int(errors_at(alpha)[-1] > 0), start):
+        before = round(after - 1 / ALPHA_STEPS, 6)
+        error, alpha = min((np.abs(errors_at(alpha)).max(), alpha) for alpha in (before, after))
+        model = SmithWilson(dates, vector, ufr, alpha)
+        gap = abs(model.gap(convergence.maturity)) / convergence.tolerance
+        at_least = abs(alpha - convergence.least_alpha) < 1e-5
+        if error < _PRICE_MATCH and gap < 1.01 and (at_least or gap > 0.99):
+            return model
     raise CurveError("no alpha fits this calibration vector")
 
 
@@ -142,29 +166,17 @@ def _heart(times: Floats, dates: Floats, alpha: float) -> Floats:
     return heart
 
 
-def _converging(
-    candidate: Callable[[float], SmithWilson], convergence: Convergence
-) -> Iterator[SmithWilson]:
-    """The model at each alpha where convergence starts, slowest first.
-
-    A gap that changes sign within a stride has passed through the tolerance on its way.
-    """
-
-    def side(steps: int) -> int:
-        gap = candidate(steps / ALPHA_STEPS).gap(convergence.maturity)
-        return 0 if abs(gap) <= convergence.tolerance else 1 if gap > 0 else -1
-
-    least = round(convergence.least_alpha * ALPHA_STEPS)
-    before = side(least)
-    if before == 0:
-        yield candidate(least / ALPHA_STEPS)
-    for end in range(least + _STRIDE, ALPHA_STEPS, _STRIDE):
-        after = side(end)
-        if before not in (0, after):
+def _changes(state: Callable[[float], int], start: float) -> Iterator[float]:
+    """Each alpha, from `start` up to 1, at which the state is no longer what it was."""
+    first = round(start * ALPHA_STEPS)
+    before = state(first / ALPHA_STEPS)
+    for end in range(first + _STRIDE, ALPHA_STEPS, _STRIDE):
+        after = state(end / ALPHA_STEPS)
+        if after != before:
             low, high = end - _STRIDE, end
             while high - low > 1:
                 middle = (low + high) // 2
-                low, high = (middle, high) if side(middle) == before else (low, middle)
-            if side(high) == 0:
-                yield candidate(high / ALPHA_STEPS)
+                same = state(middle / ALPHA_STEPS) == before
+                low, high = (middle, high) if same else (low, middle)
+            yield high / ALPHA_STEPS
         before = after

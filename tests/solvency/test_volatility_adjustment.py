@@ -1,0 +1,128 @@
+import datetime
+
+import numpy as np
+import polars as pl
+import pytest
+
+from perenne.market.curve import Curve
+from perenne.solvency.balance import Balance
+from perenne.solvency.curves import CURVE, CurveSettings, own_adjustment, regime_curves
+from perenne.solvency.regime import regime_for
+from perenne.solvency.volatility_adjustment import (
+    adjustment_size,
+    risk_correction,
+    sensitivity_ratio,
+)
+
+CLOSE = datetime.date(2025, 12, 31)
+OLD, NEW = regime_for(CLOSE, "2026"), regime_for(CLOSE, "2027")
+
+
+@pytest.mark.parametrize(
+    ("spread", "government", "expected"),
+    [
+        (0.015, True, 0.004),
+        (0.05, True, 0.0065),
+        (0.025, False, 0.005 + 0.004 + 0.0015),
+        (0.05, False, 0.0125),
+        (-0.002, True, 0),
+    ],
+)
+def test_the_risk_correction_takes_slices_of_the_spread(spread, government, expected):
+    assert risk_correction(spread, 0.01, NEW, government=government) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("assets", "provisions", "ratio"), [(6, 8, 0.75), (9, 8, 1), (-1, 8, 0), (5, 0, 1), (5, -2, 1)]
+)
+def test_the_sensitivity_ratio_stays_between_zero_and_one(assets, provisions, ratio):
+    assert sensitivity_ratio(assets, provisions) == ratio
+
+
+@pytest.mark.parametrize(
+    ("regime", "spread", "options", "basis_points"),
+    [
+        (OLD, 0.004, {}, 26),
+        (OLD, -0.002, {}, -13),
+        (OLD, 0.002, {"country_spread": 0.008}, 13),
+        (OLD, 0.004, {"country_spread": 0.01}, 39),
+        (NEW, 0.004, {}, 34),
+        (NEW, 0.004, {"ratio": 0.5}, 17),
+        (NEW, 0.004, {"own_spread": 0.002}, 17),
+        (NEW, 0.004, {"own_spread": 0.009}, 36),
+        # 85% x (40 + half of (150 - 1.3 x 40)) = 75.65
+        (NEW, 0.004, {"country_spread": 0.015, "country_debt_share": 0.5}, 76),
+    ],
+)
+def test_the_adjustment_is_in_whole_basis_points(regime, spread, options, basis_points):
+    assert adjustment_size(spread, regime, **options) == pytest.approx(basis_points / 1e4)
+
+
+class ZeroCouponFund:
+    """Owes 100 in ten years. Holds a five-year bond, and a unit-linked one that must not count."""
+
+    exposures = pl.DataFrame({"asset_class": ["bond", "bond"], "unit_linked": [False, True]})
+
+    def __init__(self, curves, nominal):
+        self.curves, self.nominal = curves, nominal
+        self.base = self.revalue(pl.DataFrame(schema={"risk": str, "size": float}))
+
+    def revalue(self, shock):
+        interest, discount = (
+            shock.filter(risk=risk)["size"].to_numpy() if risk in shock["risk"] else 0
+            for risk in ("interest", "discount")
+        )
+        bonds = Curve(self.curves.basic.spot + interest).discount([5, 15]) * [self.nominal, 500]
+        owed = 100 * Curve(self.curves.discount.spot + interest + discount).discount(10)
+        return Balance(bonds.sum(), {"euro_savings": float(owed)}, {}, bonds, np.zeros(1))
+
+
+def curves_of(regime=NEW, adjusted=True, dataset="eur-2025-12-31", **settings):
+    return regime_curves(
+        CURVE.builtins[dataset](),
+        valuation_date=regime.valuation_date,
+        regime=regime,
+        volatility_adjustment=adjusted,
+        settings=CurveSettings(risk_corrected_spread=0.004, **settings),
+    )
+
+
+def test_short_bonds_against_long_provisions_cut_the_adjustment():
+    curves = curves_of()
+    five, ten = 1 + curves.basic.spot[[4, 9]]
+    ratio = (five**-5 - (five + 0.0034) ** -5) / (ten**-10 - (ten * 1.0034) ** -10)
+    own = own_adjustment(curves, ZeroCouponFund(curves, 100))
+    assert own.result.metrics["credit_spread_sensitivity_ratio"] == pytest.approx(ratio)
+    assert own.volatility_adjustment == round(0.0034 * ratio, 4) < curves.volatility_adjustment
+    assert own.discount.spot[9] == pytest.approx(ten * (1 + own.volatility_adjustment) - 1)
+    assert own.result.warnings == curves.result.warnings
+    assert own.result.checks == curves.result.checks
+
+
+def test_a_ratio_of_one_is_reported_and_leaves_the_curve_alone():
+    curves = curves_of()
+    own = own_adjustment(curves, ZeroCouponFund(curves, 300))
+    assert own.result.metrics["credit_spread_sensitivity_ratio"] == 1
+    assert own.discount is curves.discount
+
+
+@pytest.mark.parametrize(
+    ("options", "size"),
+    [
+        ({"regime": OLD}, 0.0014),
+        ({"adjusted": False}, 0),
+        ({"credit_spread_sensitivity_ratio": 0.5}, 0.0017),
+        (
+            {
+                "regime": regime_for(datetime.date(2027, 6, 30)),
+                "dataset": "illustrative",
+                "volatility_adjustment": 0.0021,
+            },
+            0.0021,
+        ),
+    ],
+)
+def test_nothing_is_measured_where_the_size_is_settled(options, size):
+    curves = curves_of(**options)
+    assert curves.volatility_adjustment == size
+    assert own_adjustment(curves, None) is curves
