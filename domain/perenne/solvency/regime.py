@@ -43,6 +43,8 @@ RISKS = {
 }
 """The risks of each correlation matrix."""
 
+PARAMETERS_TABLE = "The regulatory parameters in force, each with its legal source and its status"
+
 _CONFIRMED = "confirmed"
 _OVERRIDES = "overrides"
 
@@ -151,7 +153,8 @@ class Regime:
             status = parameter.statuses[self.rules(parameter.topic)]
             if status != _CONFIRMED and name not in dict(self.overrides):
                 value = self.find(name)
-                change = "" if value is None else f": {value:.10g}; override {name} to change it"
+                fixed = value is None or parameter.minimum is None
+                change = "" if fixed else f": {value:.10g}; override {name} to change it"
                 warnings.append(
                     f"This result relies on a rule that is {status} ({parameter.source}). "
                     f"{parameter.description}{change}."

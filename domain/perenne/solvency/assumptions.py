@@ -1,0 +1,189 @@
+"""The `[solvency]` table of the assumptions: what the standard formula needs beyond the fund.
+
+Amounts are in euros. Assets and liabilities named here lie outside the assets table: they join the
+balance sheet at the value given, and no loss on them is shared with policyholders.
+"""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from perenne.formats.settings import Amount, Settings, doc
+
+SignedAmount = Annotated[float, Meta(ge=-1e15, le=1e15)]
+Overrides = Annotated[
+    dict[str, float], doc("Regulatory parameters to replace, by their name in the reference")
+]
+
+TYPE1_KINDS = ("reinsurance", "derivative", "cash", "commitment", "deposit_with_cedant")
+
+
+class OtherCharges(Settings, frozen=True, kw_only=True):
+    """Health and non-life charges, each as one figure or by its parts. Zero says there is none."""
+
+    health: Amount | None = None
+    health_nslt: Annotated[Amount | None, doc("Health not similar to life")] = None
+    health_nslt_premium_reserve: Amount | None = None
+    health_nslt_lapse: Amount | None = None
+    health_slt: Annotated[Amount | None, doc("Health similar to life")] = None
+    health_slt_mortality: Amount | None = None
+    health_slt_longevity: Amount | None = None
+    health_slt_disability: Amount | None = None
+    health_slt_expense: Amount | None = None
+    health_slt_revision: Amount | None = None
+    health_slt_lapse: Amount | None = None
+    health_catastrophe: Amount | None = None
+    non_life: Amount | None = None
+
+    def given(self) -> dict[str, float]:
+        values = msgspec.structs.asdict(self)
+        return {name: value for name, value in values.items() if value is not None}
+
+
+class Counterparty(Settings, frozen=True, kw_only=True):
+    """One exposure of the counterparty default module (Regulation 2015/35, Art. 189 to 202)."""
+
+    name: Annotated[str, Meta(min_length=1), doc("The group; exposures to one name are joined")]
+    kind: Literal[
+        "reinsurance",
+        "derivative",
+        "cash",
+        "commitment",
+        "deposit_with_cedant",
+        "insurance_receivable",
+        "overdue_intermediary_receivable",
+        "other_receivable",
+        "mortgage",
+        "defaulted_loan",
+    ]
+    value: Annotated[
+        SignedAmount,
+        doc("Recoverables, market value or amount due; a derivative's may be negative"),
+    ]
+    book_value: Annotated[SignedAmount | None, doc("By default the value")] = None
+    credit_step: Annotated[int, Meta(ge=0, le=6)] | None = None
+    issuer_type: Annotated[
+        Literal["bank", "insurer", "equivalent_insurer", "insurer_below_mcr", "state"] | None,
+        doc("For a name with no credit step; state stands for any name free of spread risk"),
+    ] = None
+    solvency_ratio: Annotated[float, Meta(ge=0, le=20)] | None = None
+    risk_mitigation: Annotated[Amount, doc("The capital relief that the contract brings")] = 0.0
+    collateral: Annotated[Amount, doc("Risk-adjusted collateral, or mortgaged property")] = 0.0
+    collateral_set_apart: Annotated[
+        bool, doc("The claim on an insolvent estate takes no account of the collateral")
+    ] = False
+    guarantee: Annotated[Amount, doc("Eligible guarantee of a mortgage loan")] = 0.0
+    pledged: Annotated[bool, doc("60% or more of the reinsurer's assets are pledged")] = False
+    clearing: Annotated[
+        Literal["cleared", "cleared_unprotected", "bilateral", "other"],
+        doc("Of a derivative: Art. 192a(1), Art. 192a(2), under EMIR Art. 11, or none of them"),
+    ] = "other"
+    unit_linked: Annotated[bool, doc("The reinsurance covers unit-linked business")] = False
+    duration: Annotated[
+        float, Meta(ge=0, le=60), doc("Of a defaulted loan, for spread risk under the 2026 rules")
+    ] = 1.0
+
+    def __post_init__(self) -> None:
+        if self.value < 0 and self.kind not in ("derivative", "reinsurance"):
+            raise ValueError(f"the value of {self.name} is negative, which a {self.kind} cannot be")
+        if self.issuer_type == "insurer" and self.solvency_ratio is None:
+            raise ValueError(f"{self.name} is an insurer: give its solvency_ratio")
+
+
+class Liabilities(Settings, frozen=True, kw_only=True):
+    """Liabilities other than technical provisions, deferred tax and subordinated debt."""
+
+    provisions: Amount = 0.0
+    reinsurers_deposits: Amount = 0.0
+    bank_debts: Amount = 0.0
+    financial_debts: Amount = 0.0
+    insurance_payables: Amount = 0.0
+    reinsurance_payables: Amount = 0.0
+    trade_payables: Amount = 0.0
+    other: Amount = 0.0
+
+
+class OwnFundItems(Settings, frozen=True, kw_only=True):
+    """The items listed apart from the reconciliation reserve."""
+
+    share_capital: Amount = 0.0
+    share_premium: Amount = 0.0
+    initial_funds: Annotated[Amount, doc("Of a mutual")] = 0.0
+    own_shares: Annotated[Amount, doc("Added to the assets, then deducted from own funds")] = 0.0
+    foreseeable_dividends: Amount = 0.0
+    subordinated_tier1: Annotated[Amount, doc("Restricted tier 1 debt")] = 0.0
+    subordinated_tier2: Amount = 0.0
+    subordinated_tier3: Amount = 0.0
+    subordinated_other: Annotated[Amount, doc("Subordinated debt that is not own funds")] = 0.0
+    ancillary_tier2: Amount = 0.0
+    ancillary_tier3: Amount = 0.0
+
+
+class SurplusFunds(Settings, frozen=True, kw_only=True):
+    """How much of the PPE counts as own funds."""
+
+    method: Literal["none", "flat", "cash_flow"] = "none"
+    admissible: Annotated[
+        Amount | None, doc("By default the PPE less the vintage due in the coming year")
+    ] = None
+
+
+class DeferredTax(Settings, frozen=True, kw_only=True):
+    """Deferred tax on the balance sheet, and after the loss of the SCR."""
+
+    net_liability: Annotated[
+        SignedAmount | None, doc("Replaces the calculated amount; negative for a net asset")
+    ] = None
+    recoverable_asset: Annotated[
+        Amount, doc("The largest net asset that future profits justify on the balance sheet")
+    ] = 0.0
+    demonstrated_asset: Annotated[
+        Amount, doc("The new asset that future profits justify after the loss")
+    ] = 0.0
+
+
+class NonLifeBusiness(Settings, frozen=True, kw_only=True):
+    """Non-life business, health not similar to life included, valued outside Perenne."""
+
+    premiums: Annotated[Amount, doc("Earned in the last 12 months")] = 0.0
+    previous_premiums: Annotated[Amount | None, doc("By default the same")] = None
+    best_estimate: Amount = 0.0
+    risk_margin: Amount = 0.0
+    linear_mcr: Amount = 0.0
+
+
+class SolvencyAssumptions(Settings, frozen=True, kw_only=True):
+    """Every key is optional. The result's warnings name those whose absence matters."""
+
+    symmetric_adjustment: Annotated[
+        Annotated[float, Meta(ge=-0.3, le=0.3)] | None,
+        doc("As EIOPA publishes it, or before its bound, which the regime then applies"),
+    ] = None
+    long_term_equity_from_2027: Annotated[
+        tuple[str, ...], doc("Holdings that become long-term equity under the 2027 rules")
+    ] = ()
+    premiums: Annotated[
+        Amount | None, doc("Life premiums earned in the last 12 months, less unit-linked")
+    ] = None
+    previous_premiums: Annotated[Amount | None, doc("The same for the 12 months before")] = None
+    unit_linked_expenses: Annotated[
+        Amount | None, doc("Expenses of unit-linked business in the last 12 months")
+    ] = None
+    intangible_assets: Amount = 0.0
+    other_assets: Annotated[Amount, doc("Assets named nowhere else; charged as type 2 equity")] = (
+        0.0
+    )
+    capital_add_on: Amount = 0.0
+    risk_margin: Annotated[
+        Literal["drivers", "proportional"],
+        doc("Run capital off by a driver for each risk, or in proportion to the best estimate"),
+    ] = "drivers"
+    counterparties: tuple[Counterparty, ...] = ()
+    liabilities: Liabilities = Liabilities()
+    own_funds: OwnFundItems = OwnFundItems()
+    surplus_funds: SurplusFunds = SurplusFunds()
+    deferred_tax: DeferredTax = DeferredTax()
+    charges: OtherCharges = OtherCharges()
+    non_life: NonLifeBusiness = NonLifeBusiness()
+    overrides: Overrides = {}  # noqa: RUF012  (msgspec copies an empty default)
