@@ -1,0 +1,124 @@
+"""A whole report: what every run has, around what its kind of study shows."""
+
+import datetime
+import importlib
+import json
+import pkgutil
+from collections.abc import Iterator, Mapping
+from types import ModuleType
+from typing import Any
+
+from perenne.results import Check
+from perenne_api.reports import generic, kinds
+from perenne_api.reports.content import Figure, Listing, Report, Section, Text, Unit, Value
+from perenne_api.reports.labels import label
+from perenne_api.reports.view import RunView
+
+
+def report_of(view: RunView) -> Report:
+    module = _module_of(view.kind)
+    checks = view.result.checks
+    units: Mapping[str, Unit] = getattr(module, "CHECK_UNITS", {})
+    failed = [check for check in checks if not check.passed]
+    sections = [*module.sections(view), _checks(checks, units), _inputs(view), _approvals(view)]
+    counts = {
+        "passed": Value(len(checks) - len(failed), "count"),
+        "checks": Value(len(checks), "count"),
+        "warnings": Value(len(view.result.warnings), "count"),
+    }
+    return Report(
+        title=getattr(module, "TITLE", label(view.kind)),
+        subject=view.entity,
+        status=label(view.approvals[-1].decision) if view.approvals else "Not reviewed",
+        facts=_facts(view),
+        verdict=Text("Checks passed: {passed} of {checks}. Warnings: {warnings}.", counts),
+        failures=[(label(check.name), _figures(check, units)) for check in failed],
+        warnings=view.result.warnings,
+        sections=[section for section in sections if section.blocks or section.lead],
+        footer=Text(
+            "Run {run}, calculated by Perenne {version}. Source hash {hash}.",
+            {
+                "run": Value(view.run),
+                "version": Value(view.engine_version),
+                "hash": Value(view.source_hash),
+            },
+        ),
+    )
+
+
+def _module_of(kind: str) -> ModuleType:
+    if kind in {module.name for module in pkgutil.iter_modules(kinds.__path__)}:
+        return importlib.import_module(f"{kinds.__name__}.{kind}")
+    return generic
+
+
+def _facts(view: RunView) -> list[Figure]:
+    facts = []
+    if date := view.study.get("valuation_date"):
+        facts.append(Figure("Valuation date", datetime.date.fromisoformat(str(date)), "text"))
+    parameters = view.result.tables.get("regulatory_parameters")
+    if parameters is not None:
+        facts.append(Figure("Rules", ", ".join(sorted(set(parameters["rules"]))), "text"))
+    return [
+        *facts,
+        Figure("Run", view.run, "text"),
+        Figure("Submitted by", view.author, "text"),
+        Figure("Calculated", view.finished_at or view.created_at, "text"),
+    ]
+
+
+def _figures(check: Check, units: Mapping[str, Unit]) -> list[Figure]:
+    def unit(figure: str) -> Unit:
+        return units.get(f"{check.name}.{figure}") or units.get(check.name, "number")
+
+    return [Figure(label(name), value, unit(name)) for name, value in check.figures.items()]
+
+
+def _checks(checks: list[Check], units: Mapping[str, Unit]) -> Section:
+    if not checks:
+        return Section("checks", "Checks", [], "This run has no check.")
+    rows = [
+        (label(check.name), "✓ Passed" if check.passed else "✗ Failed", _figures(check, units))
+        for check in sorted(checks, key=lambda check: check.passed)
+    ]
+    return Section("checks", "Checks", [Listing("", ("Check", "Verdict", "Figures"), rows)])
+
+
+def _inputs(view: RunView) -> Section:
+    datasets = [
+        (label(item.role), Value(item.name), Value(item.version, "integer"), Value(item.digest))
+        for item in view.inputs
+    ]
+    study = {key: value for key, value in view.study.items() if key not in ("kind", "inputs")}
+    settings = [(Value(key), Value(value)) for key, value in _flattened(study)]
+    middle = (len(settings) + 1) // 2
+    blocks = [
+        Listing("Datasets", ("Role", "Name", "Version", "SHA-256 of the content"), datasets),
+        Listing("Settings", ("Key", "Value"), settings[:middle], half=True),
+        Listing("Settings, continued", ("Key", "Value"), settings[middle:], half=True),
+    ]
+    return Section("inputs", "Inputs", [block for block in blocks if block.rows])
+
+
+def _flattened(values: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Settings by dotted key, as a study file writes them. Those that are unset are left out."""
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and value and all(isinstance(v, Mapping) for v in value):
+            yield from _flattened(dict(enumerate(value, start=1)), f"{prefix}{key}.")
+        elif isinstance(value, str | datetime.date):
+            yield f"{prefix}{key}", str(value)
+        elif value is not None:
+            yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _approvals(view: RunView) -> Section:
+    if not view.approvals:
+        return Section("approvals", "Approvals", [], "Nobody has reviewed this run.")
+    rows = [
+        (label(step.decision), Value(step.by), Value(step.at), Value(step.comment))
+        for step in view.approvals
+    ]
+    listing = Listing("", ("Decision", "By", "When", "Comment"), rows)
+    return Section("approvals", "Approvals", [listing])

@@ -1,0 +1,55 @@
+"""The English labels of the product's identifiers, and the units of its metrics."""
+
+from perenne_api.reports.content import Unit
+
+_ABBREVIATIONS = {"scr", "bscr", "mcr", "fdb", "ppe", "tvog", "pvfp", "ufr", "eea", "qrt", "orsa"}
+
+_LABELS = {
+    "bscr": "Basic SCR",
+    "adj_tp": "Loss absorbed by provisions",
+    "adj_dt": "Loss absorbed by deferred taxes",
+    "add_on": "Capital add-on",
+    "own_funds": "Eligible own funds",
+    "fdb": "Future discretionary benefits",
+    "tvog": "Time value of options and guarantees",
+    "pvfp": "Present value of future profits",
+    "default": "Counterparty default",
+    "default_type1": "Type 1 exposures",
+    "default_type2": "Type 2 exposures",
+    "non_life": "Non-life",
+    "intangible": "Intangible assets",
+    "interest": "Interest rate",
+    "interest_up": "Rates up",
+    "interest_down": "Rates down",
+    "equity_type1": "Type 1 equity",
+    "equity_type2": "Type 2 equity",
+    "equity_infrastructure": "Infrastructure equity",
+    "equity_infrastructure_corporate": "Infrastructure corporate equity",
+    "lapse_up": "Lapses up",
+    "lapse_down": "Lapses down",
+    "lapse_mass": "Mass lapse",
+    "health_slt": "Similar to life",
+    "health_nslt": "Not similar to life",
+    "unit_linked": "Unit-linked",
+}
+
+_METRIC_UNITS: dict[str, Unit] = {
+    **dict.fromkeys(("assets", "best_estimate", "best_estimate_se", "fdb", "tvog", "pvfp"), "euro"),
+    **dict.fromkeys(("bscr", "scr", "mcr", "risk_margin", "own_funds"), "euro"),
+    **dict.fromkeys(("solvency_ratio", "mcr_ratio", "credit_spread_sensitivity_ratio"), "ratio"),
+    **dict.fromkeys(("leak", "leak_se", "leak_deterministic"), "basis_points"),
+    "volatility_adjustment": "basis_points",
+}
+
+
+def label(name: str) -> str:
+    """An identifier in words. One that has no entry is spelt out."""
+    if name in _LABELS:
+        return _LABELS[name]
+    text = " ".join(word.upper() if word in _ABBREVIATIONS else word for word in name.split("_"))
+    return text[:1].upper() + text[1:]
+
+
+def metric_unit(name: str) -> Unit:
+    """A metric whose unit is not known is shown as the plain number that was stored."""
+    return _METRIC_UNITS.get(name, "number")

@@ -1,0 +1,110 @@
+"""Words and numbers as a reader writes them."""
+
+import datetime
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from perenne_api.reports.content import Cell, Text, Unit, Value, Words
+from perenne_api.reports.labels import label
+
+MISSING = "–"
+_MINUS = "−"
+_SPACE = "\N{NO-BREAK SPACE}"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How numbers that stand together are shown: times `factor`, under the `heading`.
+
+    `pattern` writes one of them on its own. `decimals` is None for significant digits.
+    """
+
+    factor: float = 1.0
+    decimals: int | None = None
+    heading: str = ""
+    pattern: str = "{}"
+    grouped: bool = True
+    signed: bool = False
+
+
+_SCALES: dict[Unit, Scale] = {
+    "percent": Scale(100, 2, "%", "{}%"),
+    "ratio": Scale(100, 1, "%", "{}%"),
+    "points": Scale(100, 1, "points", f"{{}}{_SPACE}points", signed=True),
+    "basis_points": Scale(10_000, 1, "basis points", f"{{}}{_SPACE}bp"),
+    "years": Scale(1, 1, "years", f"{{}}{_SPACE}years"),
+    "count": Scale(1, 0),
+    "integer": Scale(1, 0, grouped=False),
+}
+
+
+def scale_of(unit: Unit, values: Iterable[Cell]) -> Scale:
+    """Money takes the multiple that suits the largest of the values."""
+    if unit not in ("euro", "amount"):
+        return _SCALES.get(unit, Scale())
+    sizes = (abs(value) for value in values if isinstance(value, int | float))
+    largest = max(filter(math.isfinite, sizes), default=0.0)
+    if unit == "amount":
+        return Scale(1, 0 if largest >= 1e4 else 2, "unit supplied")
+    if largest >= 1e6:
+        return Scale(1e-6, 1 if largest >= 1e8 else 2, "€ million", f"€{{}}{_SPACE}million")
+    return Scale(1, 0 if largest >= 100 else 2, "€", "€{}")
+
+
+@dataclass(frozen=True)
+class Language:
+    """`catalogue` maps English words, sentences and unit patterns to this language's."""
+
+    code: str
+    decimal_mark: str
+    thousands_mark: str
+    date_format: str
+    catalogue: Mapping[str, str] = field(default_factory=dict)
+
+    def words(self, words: Words) -> str:
+        if isinstance(words, Text):
+            values = {name: self.value(value) for name, value in words.values.items()}
+            return self.words(words.template).format(**values)
+        return self.catalogue.get(words, words)
+
+    def value(self, value: Value) -> str:
+        """A value on its own, with its unit."""
+        scale = scale_of(value.unit, [value.value])
+        return self.with_unit(value.value, value.unit, scale)
+
+    def with_unit(self, cell: Cell, unit: Unit, scale: Scale) -> str:
+        shown = self.cell(cell, unit, scale)
+        if not isinstance(cell, int | float) or isinstance(cell, bool) or shown == MISSING:
+            return shown
+        sign = shown[0] if shown[0] in (_MINUS, "+") else ""
+        return sign + self.words(scale.pattern).format(shown.removeprefix(sign))
+
+    def cell(self, cell: Cell, unit: Unit, scale: Scale) -> str:
+        """A value under a heading that gives its unit."""
+        if cell is None:
+            return MISSING
+        if isinstance(cell, bool):
+            return self.words("Yes" if cell else "No")
+        if isinstance(cell, datetime.datetime):
+            moment = cell.astimezone(datetime.UTC) if cell.tzinfo else cell
+            return moment.strftime(f"{self.date_format} %H:%M UTC")
+        if isinstance(cell, datetime.date):
+            return cell.strftime(self.date_format)
+        if isinstance(cell, int | float) and unit != "text":
+            return self._number(cell, scale) if math.isfinite(cell) else MISSING
+        return self.words(label(str(cell))) if unit == "name" else str(cell)
+
+    def _number(self, number: float, scale: Scale) -> str:
+        size, grouping = abs(number) * scale.factor, "," if scale.grouped else ""
+        if scale.decimals is not None:
+            digits = f"{size:{grouping}.{scale.decimals}f}"
+        else:
+            digits = f"{size:,.0f}" if 1e5 <= size < 1e15 else f"{size:,.6g}"
+        nil = not digits.strip("0.,")
+        sign = "" if nil else _MINUS if number < 0 else "+" if scale.signed else ""
+        marks = {ord(","): self.thousands_mark, ord("."): self.decimal_mark}
+        return sign + digits.translate(marks)
+
+
+ENGLISH = Language("en", ".", ",", "%Y-%m-%d")

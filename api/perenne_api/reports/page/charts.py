@@ -1,0 +1,194 @@
+"""Charts as Plotly figures. Series differ by dash or by position as well as by colour."""
+
+import html
+import itertools
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from perenne_api.reports.content import AnyChart, Bars, Chart, Series, Unit, Waterfall, Words
+from perenne_api.reports.language import Language, Scale, scale_of
+
+Json = dict[str, Any]
+
+_INK, _MUTED, _GRID = "#1c2733", "#566270", "#e6e9ed"
+_NAVY, _TEAL, _AMBER = "#1d3c5e", "#2f8a8a", "#c2792b"
+_COLOURS = (_NAVY, _TEAL, _AMBER, "#8a9bb0", "#7d5a8c", "#6f8f45", "#a8483f", "#d3b866")
+_BAR_COLOURS = (_NAVY, "#8fb8cc", _AMBER, _TEAL, *_COLOURS[3:])
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_FONT = 'system-ui, "Segoe UI", Helvetica, Arial, sans-serif'
+
+
+def plotly_figure(chart: AnyChart, language: Language) -> Json:
+    """The `data` and `layout` of one chart."""
+    if isinstance(chart, Waterfall):
+        values: Iterable[float | None] = [step.value for step in chart.steps]
+    else:
+        values = [value for series in chart.series for value in (*series.values, *series.upper)]
+    pen = _Pen(language, chart.unit, scale_of(chart.unit, values))
+    if isinstance(chart, Waterfall):
+        data, layout = _waterfall(chart, pen)
+    else:
+        data, layout = _bars(chart, pen) if isinstance(chart, Bars) else _lines(chart, pen)
+    common = {
+        "height": 290,
+        "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+        "font": {"family": _FONT, "size": 11, "color": _INK},
+        "separators": language.decimal_mark + language.thousands_mark,
+        "paper_bgcolor": "rgba(0,0,0,0)",
+        "plot_bgcolor": "rgba(0,0,0,0)",
+        "showlegend": len(data) > 1,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+    }
+    return {"data": data, "layout": common | layout}
+
+
+class _Pen:
+    """Writes one chart's words and numbers. Plotly reads markup in text, so all is escaped."""
+
+    def __init__(self, language: Language, unit: Unit, scale: Scale) -> None:
+        self.language, self.unit, self.scale = language, unit, scale
+
+    def words(self, words: Words, width: int = 60) -> str:
+        lines = textwrap.wrap(self.language.words(words), width, break_long_words=False)
+        return "<br>".join(html.escape(line, quote=False) for line in lines)
+
+    def scaled(self, values: Iterable[float | None]) -> list[float | None]:
+        return [
+            None if value is None or not math.isfinite(value) else value * self.scale.factor
+            for value in values
+        ]
+
+    def numbers(self, values: Iterable[float | None]) -> list[str]:
+        return [self.language.cell(value, self.unit, self.scale) for value in values]
+
+    def hover(self, labels: Iterable[str], values: Iterable[float | None]) -> Json:
+        texts = [
+            f"{label}: {self.language.with_unit(value, self.unit, self.scale)}"
+            for label, value in zip(labels, values, strict=True)
+        ]
+        return {"hovertext": texts, "hoverinfo": "text"}
+
+    def value_axis(self) -> Json:
+        return _axis(self.scale.heading and self.words(self.scale.heading)) | {
+            "gridcolor": _GRID,
+            "zerolinecolor": _MUTED,
+            "separatethousands": True,
+            "exponentformat": "none",
+        }
+
+
+def _axis(title: str = "") -> Json:
+    heading = {"text": title, "font": {"size": 11, "color": _MUTED}, "standoff": 8}
+    return {"title": heading, "automargin": True, "fixedrange": True}
+
+
+def _category_axis(labels: Sequence[str]) -> Json:
+    """Categories are placed by rank, so that two of one name stay apart."""
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": labels, "ticklabelstandoff": 5}
+    return _axis() | ticks | {"showgrid": False, "zeroline": False}
+
+
+def _lines(chart: Chart, pen: _Pen) -> tuple[list[Json], Json]:
+    x, axis = [float(value) for value in chart.x], pen.words(chart.x_label)
+    styles = (series.style for series in chart.series)
+    ranks = {style: itertools.count() for style in styles}
+    barred = "bar" in ranks
+    data: list[Json] = []
+    for series in chart.series:
+        name, rank = pen.words(series.label), next(ranks[series.style])
+        trace = {"name": name, "x": x, "y": pen.scaled(series.values)}
+        trace |= pen.hover((f"{name}<br>{axis} {value:g}" for value in x), series.values)
+        colour = _INK if barred and not rank else _COLOURS[rank % len(_COLOURS)]
+        if series.style == "bar":
+            marker = {"color": _BAR_COLOURS[rank % len(_BAR_COLOURS)]}
+            data.append(trace | {"type": "bar", "marker": marker})
+        elif series.style == "band":
+            data += _band(trace, series, pen)
+        elif series.style == "points":
+            data.append(trace | {"mode": "markers", "marker": {"color": colour, "size": 5}})
+        else:
+            line = {"color": colour, "width": 1.8, "dash": _DASHES[rank % len(_DASHES)]}
+            data.append(trace | {"mode": "lines" if len(x) > 1 else "markers", "line": line})
+    layout: Json = {
+        "xaxis": _axis(axis) | {"showgrid": False, "zeroline": False, "ticks": "outside"},
+        "yaxis": pen.value_axis(),
+        "barmode": "relative" if chart.stacked else "group",
+        "bargap": 0.15,
+    }
+    if chart.reference is not None:
+        level = chart.reference * pen.scale.factor
+        line = {"color": _MUTED, "width": 1, "dash": "dot"}
+        span = {"xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
+        layout["shapes"] = [{"type": "line", "line": line, **span}]
+    return data, layout
+
+
+def _band(lower: Json, series: Series, pen: _Pen) -> list[Json]:
+    edge = {"mode": "lines", "line": {"width": 0, "color": _NAVY}}
+    upper = lower | {"y": pen.scaled(series.upper), "fill": "tonexty"}
+    upper |= pen.hover([lower["name"]] * len(series.upper), series.upper)
+    return [lower | edge | {"showlegend": False}, upper | edge | {"fillcolor": "#1d3c5e26"}]
+
+
+def _bars(chart: Bars, pen: _Pen) -> tuple[list[Json], Json]:
+    labels = [pen.words(category, 28 if chart.half else 50) for category in chart.categories]
+    data = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "name": pen.words(series.label),
+            "y": list(range(len(labels))),
+            "x": pen.scaled(series.values),
+            "text": pen.numbers(series.values),
+            "textposition": "outside",
+            "cliponaxis": False,
+            "constraintext": "none",
+            "textfont": {"size": 10},
+            "marker": {"color": colour},
+            **pen.hover(labels, series.values),
+        }
+        for series, colour in zip(chart.series, itertools.cycle(_BAR_COLOURS))
+    ]
+    sizes = [0.0, *(x for series in chart.series for x in pen.scaled(series.values) if x)]
+    low, high = min(sizes), max(sizes)
+    room = 0.16 * (high - low) or 1.0
+    layout = {
+        "height": 75 + len(labels) * (14 + 11 * len(data)),
+        "xaxis": pen.value_axis() | {"range": [low - room * (low < 0), high + room]},
+        "yaxis": _category_axis(labels) | {"range": [len(labels) - 0.5, -0.5]},
+        "bargap": 0.28,
+    }
+    return data, layout
+
+
+def _waterfall(chart: Waterfall, pen: _Pen) -> tuple[list[Json], Json]:
+    width = (55 if chart.half else 115) // max(len(chart.steps), 1)
+    labels = [pen.words(step.label, max(width, 8)) for step in chart.steps]
+    values = [step.value for step in chart.steps]
+    texts = [
+        f"+{text}" if not step.total and step.value > 0 and text[0] != "+" else text
+        for step, text in zip(chart.steps, pen.numbers(values), strict=True)
+    ]
+    trace = {
+        "type": "waterfall",
+        "x": list(range(len(labels))),
+        "y": pen.scaled(values),
+        "measure": ["absolute" if step.total else "relative" for step in chart.steps],
+        "text": texts,
+        "textposition": "outside",
+        "cliponaxis": False,
+        "totals": {"marker": {"color": _NAVY}},
+        "increasing": {"marker": {"color": _TEAL}},
+        "decreasing": {"marker": {"color": _AMBER}},
+        "connector": {"line": {"color": _MUTED, "width": 0.6}},
+        **pen.hover(labels, values),
+    }
+    layout = {
+        "height": 310,
+        "margin": {"l": 8, "r": 8, "t": 20, "b": 8},
+        "xaxis": _category_axis(labels) | {"tickangle": 0},
+        "yaxis": pen.value_axis(),
+    }
+    return [trace], layout

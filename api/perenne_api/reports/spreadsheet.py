@@ -1,0 +1,203 @@
+"""A run as an Excel workbook. Text is always written as text, never as a formula or a link."""
+
+import datetime
+import io
+import math
+import re
+from typing import Any
+
+import polars as pl
+import xlsxwriter
+
+from perenne.solvency.regime import data_table
+from perenne.solvency.templates import TITLES
+from perenne_api.reports.assembly import report_of
+from perenne_api.reports.content import Value
+from perenne_api.reports.labels import label
+from perenne_api.reports.language import ENGLISH
+from perenne_api.reports.view import RunView
+
+MAX_ROWS = 100_000
+"""Of one table. A longer one is named on the first sheet instead of being cut."""
+
+_NAVY = "#1D3C5E"
+_RULED = {"bottom": 1, "bottom_color": "#D9DEE4", "valign": "top"}
+_STYLES: dict[str, dict[str, Any]] = {
+    "title": {"bold": True, "font_size": 14, "font_color": _NAVY},
+    "part": {"bold": True, "font_size": 11, "font_color": _NAVY},
+    "note": {"font_color": "#566270"},
+    "heading": {"bold": True, "font_color": "#FFFFFF", "bg_color": _NAVY, "text_wrap": True},
+    "code": {"font_color": "#566270", "bg_color": "#F3F5F8", "align": "center", **_RULED},
+    "cell": {"text_wrap": True, **_RULED},
+    "failed": {"bold": True, "font_color": "#A32C22", **_RULED},
+    "absent": {"bg_color": "#E6E9ED", **_RULED},
+    "plain": {},
+}
+_EUROS = "#,##0;-#,##0;0"
+_CELL_FORMATS = {
+    ("S.23.01", "R0620"): "0.0%",
+    ("S.23.01", "R0640"): "0.0%",
+    ("S.25.01", "R0590"): '"Yes";;"No"',
+}
+_TOTALS = {
+    "S.02.01": "R0500 R0900 R1000",
+    "S.12.01": "R0200",
+    "S.23.01": "R0290 R0540 R0550 R0620 R0640 R0760",
+    "S.25.01": "R0100 R0220",
+    "S.26.01": "R0800",
+    "S.26.03": "R0900",
+    "S.28.01": "R0400",
+}
+
+
+class _Book:
+    def __init__(self, output: io.BytesIO) -> None:
+        font = {"font_name": "Calibri", "font_size": 10}
+        options = {"in_memory": True, "remove_timezone": True, "default_format_properties": font}
+        self.book = xlsxwriter.Workbook(output, options)
+        self._formats: dict[str, Any] = {}
+
+    def sheet(self, name: str, widths: list[float]) -> Any:
+        taken = {sheet.name.lower() for sheet in self.book.worksheets()}
+        name = re.sub(r"[^\w. ]", "_", name)[:31]
+        sheet = self.book.add_worksheet(None if name.lower() in taken else name)
+        sheet.hide_gridlines(2)
+        sheet.set_paper(9)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.set_footer("&L&A&R&P / &N")
+        for column, width in enumerate(widths):
+            sheet.set_column(column, column, width)
+        return sheet
+
+    def put(self, sheet: Any, row: int, column: int, value: Any, style: str, **more: Any) -> None:
+        if isinstance(value, datetime.date):
+            more["num_format"] = "yyyy-mm-dd"
+        key = f"{style}{more}"
+        if key not in self._formats:
+            self._formats[key] = self.book.add_format(_STYLES[style] | more)
+        look = self._formats[key]
+        if value is None:
+            sheet.write_blank(row, column, None, look)
+        elif isinstance(value, bool):
+            sheet.write_boolean(row, column, value, look)
+        elif isinstance(value, int | float) and math.isfinite(value):
+            sheet.write_number(row, column, value, look)
+        elif isinstance(value, datetime.date):
+            sheet.write_datetime(row, column, value, look)
+        else:
+            text = str(value)
+            # XlsxWriter takes a string wrapped in <r> tags for its own rich text, unescaped.
+            sheet.write_string(row, column, f"{text} " if text.endswith("</r>") else text, look)
+
+
+def write(view: RunView) -> bytes:
+    output = io.BytesIO()
+    book = _Book(output)
+    book.book.set_properties({"title": f"Perenne run {view.run}", "created": view.created_at})
+    templates = view.result.tables.get("templates")
+    tables = view.result.tables if templates is None else {}
+    _cover(book, view, [name for name, frame in tables.items() if frame.height > MAX_ROWS])
+    if templates is not None:
+        for (name,), cells in templates.partition_by("template", as_dict=True).items():
+            _template(book, view, name, cells)
+    elif view.result.metrics:
+        _plain(book, "metrics", pl.DataFrame(view.result.metrics).unpivot(variable_name="name"))
+    for name, frame in tables.items():
+        if frame.height <= MAX_ROWS:
+            _plain(book, name, frame)
+    book.book.close()
+    return output.getvalue()
+
+
+def _cover(book: _Book, view: RunView, too_long: list[str]) -> None:
+    report, say = report_of(view), ENGLISH.words
+    facts = [(say(f.label), ENGLISH.value(Value(f.value, f.unit))) for f in report.facts]
+    facts += [("Entity", view.entity)] if view.entity else []
+    facts += [("Engine version", view.engine_version), ("Source hash", view.source_hash)]
+    checks = sorted(view.result.checks, key=lambda check: check.passed)
+    parts = {
+        "Run": [*facts, ("Review", say(report.status)), ("Checks", say(report.verdict))],
+        "Warnings": [("Warning", warning) for warning in view.result.warnings],
+        "Checks": [("Passed" if c.passed else "Failed", label(c.name)) for c in checks],
+        "Inputs": [
+            (label(i.role), f"{i.name}{f'@{i.version}' if i.version else ''}, SHA-256 {i.digest}")
+            for i in view.inputs
+        ],
+        "Approvals": [
+            (label(a.decision), f"{a.by}, {ENGLISH.value(Value(a.at))}. {a.comment}".strip())
+            for a in view.approvals
+        ],
+        "Tables left out": [
+            (name, f"More than {MAX_ROWS:,} rows: query it in SQL") for name in too_long
+        ],
+    }
+    sheet = book.sheet("Run", [22, 120])
+    book.put(sheet, 0, 0, say(report.title), "title")
+    row = 2
+    for title, lines in parts.items():
+        if lines:
+            book.put(sheet, row, 0, title, "part")
+            for offset, (name, text) in enumerate(lines, start=1):
+                book.put(sheet, row + offset, 0, name, "failed" if name == "Failed" else "cell")
+                book.put(sheet, row + offset, 1, text, "cell")
+            row += len(lines) + 2
+
+
+def _template(book: _Book, view: RunView, name: str, cells: pl.DataFrame) -> None:
+    tables = cells.partition_by("table_code", as_dict=True)
+    widest = max(table["column_code"].n_unique() for table in tables.values())
+    sheet = book.sheet(name, [72, 8, *[20.0] * widest])
+    book.put(sheet, 0, 0, f"{name}  {TITLES.get(name, '')}", "title")
+    origin = [view.entity, str(view.study.get("valuation_date", "")), f"run {view.run}"]
+    book.put(sheet, 1, 0, ", ".join(filter(None, origin)), "note")
+    book.put(sheet, 2, 0, "Amounts in euros. A grey cell is not calculated.", "note")
+    sheet.freeze_panes(6 if len(tables) == 1 else 0, 2)
+    top = 4
+    for (code,), table in tables.items():
+        top = _template_table(book, sheet, top, name, code, table) + 1
+
+
+def _template_table(
+    book: _Book, sheet: Any, top: int, name: str, code: str, cells: pl.DataFrame
+) -> int:
+    """Write one table from row `top`, and return the first row after it."""
+    columns = cells.select("column_code", "column_label").unique().sort("column_code").rows()
+    values = {(r, c): v for r, c, v in cells.select("row_code", "column_code", "value").rows()}
+    for at, text in enumerate((code, None)):
+        book.put(sheet, top, at, text, "heading")
+        book.put(sheet, top + 1, at, None, "code")
+    parents = dict(
+        data_table("template_codes").filter(table_code=code)["code", "parent_label"].rows()
+    )
+    for at, (column, text) in enumerate(columns, start=2):
+        heading = ": ".join(filter(None, (parents.get(column), text)))
+        book.put(sheet, top, at, heading, "heading", align="center")
+        book.put(sheet, top + 1, at, column, "code")
+    row = top + 2
+    rows = cells.select("row_code", "row_label", "row_parent").unique(maintain_order=True).rows()
+    above: list[str] = []
+    for row_code, text, parent in rows:
+        if parent and parent not in above:
+            book.put(sheet, row, 0, parent, "plain", bold=True)
+            above, row = [parent], row + 1
+        above = above[: above.index(parent) + 1] if parent else []
+        total = row_code in _TOTALS.get(name, "")
+        book.put(sheet, row, 0, text, "cell", indent=len(above), bold=total)
+        book.put(sheet, row, 1, row_code, "code")
+        number = _CELL_FORMATS.get((name, row_code), _EUROS)
+        for at, (column, _) in enumerate(columns, start=2):
+            value = values.get((row_code, column))
+            style = "absent" if value is None else "cell"
+            book.put(sheet, row, at, value, style, num_format=number, bold=total)
+        above, row = [*above, text], row + 1
+    return row
+
+
+def _plain(book: _Book, name: str, frame: pl.DataFrame) -> None:
+    sheet = book.sheet(name, [30.0 if dtype == pl.String else 18.0 for dtype in frame.dtypes])
+    sheet.freeze_panes(1, 0)
+    for column, series in enumerate(frame):
+        book.put(sheet, 0, column, series.name, "heading")
+        for row, value in enumerate(series, start=1):
+            book.put(sheet, row, column, value, "plain")
