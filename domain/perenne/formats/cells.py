@@ -139,14 +139,12 @@ def _parse_typed_numbers(cells: pl.Series, marks: frozenset[str], rate: bool) ->
     frame = frame.with_columns(
         value=value.otherwise(hundredths if rate else None), undecided=undecided
     )
-    parsed = finite(frame["value"])
     return Parsed(
-        parsed.values,
-        parsed.causes
-        | {
+        finite(frame["value"]).values,
+        {
             "could have thousands or decimals; write it as 1234 or as 1.2340": frame["undecided"],
             "is a percentage, which this column does not take": frame["per_cent"] & (not rate),
-            "is not a finite number": cells.str.contains(r"(?i)^[+-]?(nan|inf|infinity)$"),
+            "is not a finite number": ~cells.cast(pl.Float64, strict=False).is_finite(),
             "is not a number (letter O in place of a zero?)": cells.str.contains(
                 r"^[0-9\s.,+-]*([0-9][Oo]|[Oo][0-9.,])[0-9Oo\s.,]*$"
             ),

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from typing import Literal
@@ -81,11 +82,24 @@ def as_utf8(name: str, content: bytes) -> tuple[bytes, str]:
         try:
             content.decode()
         except UnicodeDecodeError:
-            encoding = "Windows-1252"
-            content = content.decode("cp1252", errors="replace").encode()
+            content, encoding = _from_windows(content)
     if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content, encoding or "UTF-8"
+
+
+def _from_windows(content: bytes) -> tuple[bytes, str]:
+    """Windows-1252, or UTF-8 into which a few such bytes were pasted."""
+    valid = content.decode(errors="ignore")
+    accents = len(valid) - len(valid.encode("ascii", errors="ignore"))
+    if accents < len(content) - len(valid.encode()):
+        return content.decode("cp1252", errors="replace").encode(), "Windows-1252"
+    text = re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
+        content.decode(errors="surrogateescape"),
+    )
+    return text.encode(), "mixed UTF-8 and Windows-1252"
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -113,7 +113,8 @@ def _read_sheets(source: Source) -> tuple[pl.DataFrame, list[str]]:
     if not headers:
         raise refusal(source.name, "has no header row with an age column")
     faults = Faults()
-    frames, notes = [], []
+    frames = []
+    notes: list[str] = []
     for header in headers:
         sheet = plain(header.sheet.name)
         sex = _SEX_OF.get(sheet)

@@ -6,7 +6,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, reduce
 from xml.etree import ElementTree
 
 import fastexcel
@@ -130,7 +130,7 @@ class Workbook:
 
 def _position(letters: str) -> int:
     """0 for column A."""
-    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters[::-1])) - 1
+    return reduce(lambda number, letter: 26 * number + ord(letter) - 64, letters, 0) - 1
 
 
 def _with_every_digit(text: pl.Series, numbers: pl.Series) -> pl.Series:

@@ -43,7 +43,7 @@ def read_xtbml(source: Source) -> tuple[str, pl.DataFrame]:
         points = [
             (axis.get("t"), int(cell.attrib["t"]), float(cell.text))
             for axis in tables[0].iterfind("{*}Values/{*}Axis")
-            for cell in axis.iterfind(".//{*}Y")
+            for cell in axis.iter(root.tag.replace("XTbML", "Y"))
             if cell.text and cell.text.strip()
         ]
         keys = [(outer and int(outer), inner) for outer, inner, _ in points]
