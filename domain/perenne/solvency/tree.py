@@ -198,7 +198,7 @@ def allocation_check(table: pl.DataFrame) -> Check:
     """Whether the leaves of a `tree_table` add up to its root, gross and net."""
     leaves, total = table.filter("leaf"), table["gross"][0]
     sums = {side: float(leaves[f"{side}_allocated"].sum()) for side in ("gross", "net")}
-    tolerance = 1e-9 * float(table["gross"].abs().sum())
+    tolerance = 1e-9 * float((table["gross"].abs() + table["net"].abs()).sum())
     passed = all(abs(value - total) <= tolerance for value in sums.values())
     return Check("scr_allocation_adds_up", passed, {"scr": total} | sums)
 

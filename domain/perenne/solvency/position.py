@@ -1,0 +1,45 @@
+"""The solvency position of a valued fund: figures, explanation, templates and warnings."""
+
+from perenne.results import Progress, Result, no_progress, within
+from perenne.solvency import explanation, templates, tree
+from perenne.solvency.assumptions import SolvencyAssumptions
+from perenne.solvency.balance import Valued
+from perenne.solvency.caveats import position_warnings
+from perenne.solvency.curves import RegimeCurves
+from perenne.solvency.figures import solvency_figures, stress
+from perenne.solvency.regime import Regime
+from perenne.solvency.shocks import without_volatility_adjustment
+from perenne.solvency.template_checks import check_templates
+
+TABLES = explanation.TABLES | {"templates": templates.TABLE}
+
+
+def solvency_position(
+    valued: Valued,
+    curves: RegimeCurves,
+    regime: Regime,
+    assumptions: SolvencyAssumptions,
+    progress: Progress = no_progress,
+) -> Result:
+    """The whole standard formula. For the figures alone, see `stress` and `solvency_figures`."""
+    stressed = stress(valued, curves, regime, assumptions, within(progress, 0.0, 0.95))
+    progress(0.95, "Own funds and templates")
+    methods = {name: solvency_figures(stressed, name) for name in ("none", "flat", "cash_flow")}
+    figures = methods[assumptions.surplus_funds.method]
+    metrics = figures.metrics() | {
+        "solvency_ratio_without_surplus_funds": methods["none"].solvency_ratio,
+        "symmetric_adjustment": stressed.scenarios.symmetric_adjustment,
+    }
+    unadjusted = valued.base
+    if curves.volatility_adjustment:
+        unadjusted = valued.revalue(without_volatility_adjustment(curves))
+    tables = explanation.explain(stressed, figures, methods)
+    tables["templates"] = templates.fill_templates(
+        stressed, figures, tables["balance_sheet"], unadjusted.best_estimate
+    )
+    reported = metrics | {"best_estimate": sum(valued.base.best_estimate.values())}
+    checks = [
+        tree.allocation_check(tables["scr_tree"]),
+        *check_templates(tables["templates"], reported, regime),
+    ]
+    return Result(metrics, tables, checks, position_warnings(stressed, figures))

@@ -1,0 +1,160 @@
+"""The capital of the undertaking that takes the book over (Regulation 2015/35, Art. 37 to 39).
+
+It bears life underwriting risk, default risk on reinsurers, intermediaries and policyholders, and
+operational risk. Provisions still absorb losses; deferred taxes do not.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from perenne.market.curve import Curve, Floats
+from perenne.solvency import formulas
+from perenne.solvency.balance import SEGMENTS, Balance
+from perenne.solvency.charges import Outcome
+from perenne.solvency.regime import RISKS, Regime
+from perenne.solvency.tree import Charge
+
+BENEFITS = ("deaths", "surrenders", "maturities", "annuities", "social_levies", "terminal")
+INSURANCE_CLAIMS = (
+    "reinsurance",
+    "deposit_with_cedant",
+    "insurance_receivable",
+    "overdue_intermediary_receivable",
+)
+"""The kinds of counterparty that pass to the reference undertaking."""
+
+_DRIVERS = {
+    "mortality": "deaths",
+    "longevity": "benefits",
+    "disability": "benefits",
+    "expense": "expenses",
+    "revision": "annuities",
+    "lapse": "reserve_years",
+    "catastrophe": "reserves",
+}
+
+
+def by_segment_and_year(cash_flows: pl.DataFrame, *columns: str) -> Floats:
+    """The sum of some columns of the cash flows, shaped (segment, year)."""
+    years = cash_flows["year"].to_numpy().astype(np.int64)
+    segments = [SEGMENTS.index(segment) for segment in cash_flows["segment"]]
+    amounts = np.zeros((len(SEGMENTS), int(years.max(initial=1))))
+    totals = cash_flows.select(pl.sum_horizontal(columns)).to_series().to_numpy()
+    np.add.at(amounts, (np.array(segments, dtype=np.int64), years - 1), totals)
+    return amounts
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """What is left of today's charges at the start of each year, as shares of them."""
+
+    life: Mapping[str, Floats]
+    """For each life risk, shaped (segment, year); today's shares add up to one."""
+    book: Floats
+    """The same for the risks that follow the whole book."""
+
+
+def run_off_patterns(
+    cash_flows: pl.DataFrame,
+    discount: Curve,
+    base: Balance,
+    outcomes: Mapping[str, Outcome],
+    life: Charge,
+    method: str,
+) -> Patterns:
+    """Each risk follows its driver in the segments whose provisions its shock raises."""
+    reserves = by_segment_and_year(cash_flows, "opening_reserve")
+    prices = discount.discount(np.arange(reserves.shape[1]))
+
+    def left(deflated: Floats) -> Floats:
+        """The value, at the start of each year, of the flows still to come."""
+        return np.cumsum(deflated[:, ::-1], axis=1)[:, ::-1] / prices
+
+    def flows(*columns: str) -> Floats:
+        return np.maximum(left(by_segment_and_year(cash_flows, *columns)), 0.0)
+
+    benefits = flows(*BENEFITS)
+    book = benefits / (benefits[:, 0].sum() or 1.0)
+    if method == "proportional":
+        best_estimate = left(by_segment_and_year(cash_flows, "net_outgo")).sum(axis=0)
+        if best_estimate[0] > 0:
+            whole = np.maximum(best_estimate, 0.0) / best_estimate[0]
+        else:
+            whole = book.sum(axis=0)
+        drivers = dict.fromkeys(_DRIVERS.values(), np.broadcast_to(whole, benefits.shape))
+        book = book[:, :1] * whole
+    else:
+        drivers = {name: flows(name) for name in ("deaths", "expenses", "annuities")}
+        drivers |= {"benefits": benefits, "reserves": reserves}
+        drivers["reserve_years"] = left(reserves * prices)
+
+    patterns = {}
+    for charge in life.parts:
+        driver = drivers[_DRIVERS[charge.name]]
+        driver = np.where(driver[:, :1] > 0, driver, benefits)
+        rises = _rises(base, outcomes[charge.binding or charge.name].balance) * (driver[:, 0] > 0)
+        scales = rises / (rises.sum() or 1.0) / np.where(driver[:, 0] > 0, driver[:, 0], 1.0)
+        patterns[charge.name] = scales[:, None] * driver if rises.any() else book
+    return Patterns(patterns, book)
+
+
+def _rises(base: Balance, shocked: Balance) -> Floats:
+    """By segment, the rise of the guaranteed best estimate; failing any, that of the whole."""
+
+    def changes(amounts: str) -> Floats:
+        before, after = getattr(base, amounts), getattr(shocked, amounts)
+        return np.array([after.get(name, 0.0) - before.get(name, 0.0) for name in SEGMENTS])
+
+    guaranteed = np.maximum(changes("best_estimate") - changes("fdb"), 0.0)
+    return guaranteed if guaranteed.any() else np.maximum(changes("best_estimate"), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class RunOff:
+    """The projected capital, by year from today, and the risk margin by segment."""
+
+    years: Mapping[str, Floats]
+    by_segment: Mapping[str, float]
+
+    @property
+    def risk_margin(self) -> float:
+        return float(self.years["cost"].sum())
+
+
+def project_capital(
+    patterns: Patterns,
+    life: Charge,
+    default: float,
+    fdb: float,
+    volumes: formulas.Volumes,
+    basic_curve: Curve,
+    regime: Regime,
+) -> RunOff:
+    """Aggregate each year's charges again. Default and operational risk follow the book."""
+    lives, modules = regime.correlation("life"), regime.correlation("bscr")
+    today = modules.aggregate({"life": life.gross, "default": default})
+    operational = formulas.operational_risk(today, volumes, regime)
+    book = patterns.book.sum(axis=0)
+    totals = {risk: pattern.sum(axis=0) for risk, pattern in patterns.life.items()}
+    rows, weights = [], np.zeros_like(patterns.book)
+    for year, left in enumerate(book):
+        gross = {part.name: part.gross * totals[part.name][year] for part in life.parts}
+        net = {part.name: part.net * totals[part.name][year] for part in life.parts}
+        bscr = modules.aggregate({"life": lives.aggregate(gross), "default": default * left})
+        net_bscr = modules.aggregate({"life": lives.aggregate(net), "default": default * left})
+        absorbed = formulas.loss_absorbed_by_provisions(bscr, net_bscr, fdb * left)
+        scr = bscr - absorbed + operational * left
+        rows.append((*gross.values(), default * left, bscr, -absorbed, operational * left, scr))
+        weights[:, year] = (operational + default) * patterns.book[:, year]
+        for risk, share in lives.allocate(net).items():
+            if share > 0:
+                weights[:, year] += share * patterns.life[risk][:, year] / totals[risk][year]
+    names = (*RISKS["life"], "default", "bscr", "adj_tp", "operational", "scr")
+    years = dict(zip(names, np.array(rows).T + 0.0, strict=True))
+    years["cost"] = formulas.capital_costs(years["scr"], basic_curve, regime)
+    weights[0, weights.sum(axis=0) == 0] = 1.0
+    margins = weights / weights.sum(axis=0) @ years["cost"]
+    return RunOff(years, dict(zip(SEGMENTS, margins.tolist(), strict=True)))

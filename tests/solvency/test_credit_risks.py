@@ -1,0 +1,211 @@
+import datetime
+import itertools
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from perenne.errors import InputError
+from perenne.formats.holdings import CREDIT_CATEGORIES
+from perenne.solvency import default
+from perenne.solvency.assumptions import Counterparty
+from perenne.solvency.concentration import Name, concentration_risk, single_names
+from perenne.solvency.regime import regime_for
+from perenne.solvency.spread import credit_category, spread_stress
+from perenne.solvency.tree import basic_scr
+from tests.solvency.small_fund import M, exposures, holding
+
+TODAY = regime_for(datetime.date(2026, 12, 31))
+REVIEWED = regime_for(datetime.date(2027, 12, 31))
+
+
+@pytest.mark.parametrize(
+    ("category", "step", "duration", "expected"),
+    [
+        # RiskDataScience
+        ("corporate", 1, 0, 0.011),
+        ("corporate", 2, 12, 0.115),
+        ("corporate", 4, 7, 0.275),
+        ("corporate", None, 15, 0.295),
+        ("covered", 0, 17, 0.095),
+        ("sovereign_non_eea", 2, 7, 0.067),
+        ("infrastructure", 1, 12, 0.0677),
+        # Regulation 2015/35, Art. 176 and 180
+        ("corporate", 4, 20, 0.465),
+        ("corporate", 4, 21, 0.471),
+        ("corporate", 6, 99, 1),
+        ("sovereign_eea", 5, 10, 0),
+        ("sovereign_non_eea", None, 4, 0.12),
+        ("covered", 2, 4, 0.056),
+        ("infrastructure", None, 4, 0.0668),
+        ("infrastructure_corporate", 3, 4, 0.0752),
+        ("infrastructure_corporate", 4, 4, 0.18),
+    ],
+)
+def test_spread_stress(category, step, duration, expected):
+    assert spread_stress(category, step, duration, TODAY) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [
+        ({"collateral_cover": 1.2}, 0.06),
+        ({"collateral_cover": 0.95}, (0.12 + 0.05) / 2),
+        ({"collateral_cover": 0.5}, 0.12),
+        ({"issuer_type": "insurer", "solvency_ratio": 2.5}, 0.044),
+        ({"issuer_type": "insurer", "solvency_ratio": 1.485}, (0.056 + 0.1) / 2),
+        ({"issuer_type": "bank"}, 0.18 - (0.18 - 0.1) * 5 / 27),
+        ({"issuer_type": "insurer_below_mcr"}, 0.3),
+    ],
+)
+def test_unrated_bonds_of_duration_four(terms, expected):
+    assert spread_stress("corporate", None, 4, TODAY, **terms) == pytest.approx(expected)
+
+
+@given(st.sampled_from(CREDIT_CATEGORIES), st.floats(0, 60))
+def test_a_worse_rating_never_lowers_the_stress(category, duration):
+    stresses = [spread_stress(category, step, duration, TODAY) for step in range(7)]
+    assert all(0 <= better <= worse <= 1 for better, worse in itertools.pairwise(stresses))
+
+
+def test_a_state_borrowing_in_a_foreign_currency_is_charged_as_a_company():
+    assert credit_category("sovereign_eea", "SEK") == "sovereign_eea"
+    assert credit_category("sovereign_eea", "USD") == "corporate"
+    assert credit_category("sovereign_non_eea", "EUR") == "corporate"
+
+
+@pytest.mark.parametrize(("category", "step", "named"), [("junk", 1, "junk"), ("covered", 9, "9")])
+def test_an_unknown_category_or_step_is_refused_by_name(category, step, named):
+    with pytest.raises(InputError, match=f'"{named}" is not a'):
+        spread_stress(category, step, 5, TODAY)
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        ([("standard", 2, 500)], 98.7),
+        ([("standard", 2, 29), ("standard", 2, 31)], 0.21),
+        ([("covered", 1, 200)], 6),
+    ],
+)
+def test_concentration(names, expected):
+    # jonmaestro10/Actuarial
+    assert concentration_risk([Name("x", *name) for name in names], 1000) == pytest.approx(expected)
+
+
+def test_exposures_join_by_issuer_with_their_mean_step_rounded_up():
+    held = exposures(
+        holding("a", "bond", "corporate", 90, issuer="Group", credit_step=2),
+        holding("b", "equity", "type1", 10, issuer="Group"),
+        holding("c", "bond", "covered", 50, issuer="Group", credit_step=0),
+        holding("d", "cash", "bank", 50, issuer="Group"),
+        holding("e", "equity", "type1", 50, issuer="Group", unit_linked=True),
+        holding("f", "equity", "type1", 50, issuer="Group", looked_through=True),
+        holding("state", "bond", "sovereign_eea", 500),
+        holding("tower", "property", "property", 70),
+        holding("lender", "bond", "corporate", 5, issuer_type="bank"),
+        holding("peer", "bond", "corporate", 5, issuer_type="insurer", issuer_solvency_ratio=1.8),
+    )
+    found = [(n.issuer, n.table, n.credit_step, n.exposure / M) for n in single_names(held, TODAY)]
+    assert found == [
+        ("Group", "standard", 3, 100),
+        ("Group", "covered", 0, 50),
+        ("tower", "property", None, 70),
+        ("lender", "standard", 4, 5),
+        ("peer", "standard", 2, 5),
+    ]
+
+
+def charges(*parties, regime=TODAY):
+    return default.default_charges(default.counterparty_claims(parties, regime), regime)
+
+
+def test_one_type_1_name():
+    # RiskDataScience
+    assert default.type1_default([0.001], [100], TODAY) == pytest.approx(9.482088, abs=5e-7)
+
+
+def test_many_type_1_names():
+    # jonmaestro10/Actuarial
+    found = default.type1_default([0.012] * 37, [1000 / 37] * 37, TODAY)
+    assert found == pytest.approx(350.046, abs=5e-4)
+
+
+def test_both_types_together():
+    # jonmaestro10/Actuarial
+    found = charges(
+        Counterparty(name="a", kind="cash", value=1000, credit_step=5),
+        Counterparty(name="b", kind="other_receivable", value=2000),
+    )
+    assert basic_scr(found, TODAY).gross == pytest.approx(1240.97, abs=5e-3)
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from([0, 1e-4, 0.0024, 0.042]), st.floats(1, 1e6)), max_size=8)
+)
+def test_type_1_is_the_regulations_sum_over_groups_of_equal_probability(names):
+    groups = {p: [loss for q, loss in names if q == p] for p, _ in names if p}
+    variance = sum(
+        p * (1 - p) * q * (1 - q) / (1.25 * (p + q) - p * q) * sum(groups[p]) * sum(groups[q])
+        for p in groups
+        for q in groups
+    ) + sum(1.5 * p * (1 - p) / (2.5 - p) * x**2 for p in groups for x in groups[p])
+    sigma, total = math.sqrt(variance), sum(loss for _, loss in names)
+    expected = 3 * sigma if sigma <= 0.07 * total else 5 * sigma if sigma <= 0.2 * total else total
+    found = default.type1_default([p for p, _ in names], [loss for _, loss in names], TODAY)
+    assert found == pytest.approx(expected)
+
+
+def test_one_names_claims_share_their_weighted_probability():
+    found = charges(
+        Counterparty(name="a", kind="cash", value=60, credit_step=2),
+        Counterparty(name="a", kind="commitment", value=40, credit_step=3),
+    )
+    p = 0.6 * 0.0005 + 0.4 * 0.0024
+    assert found["default_type1"] == pytest.approx(300 * math.sqrt(p * (1 - p)))
+
+
+SECURED = {"value": 100, "risk_mitigation": 40, "collateral": 20}
+
+
+@pytest.mark.parametrize(
+    ("terms", "regime", "expected"),
+    [
+        ({"kind": "reinsurance", **SECURED}, TODAY, 0.5 * 120 - 0.5 * 20),
+        ({"kind": "reinsurance", "collateral_set_apart": True, **SECURED}, TODAY, 60 - 20),
+        ({"kind": "reinsurance", "pledged": True, **SECURED}, TODAY, 0.9 * 120 - 0.5 * 20),
+        ({"kind": "derivative", "clearing": "cleared", **SECURED}, TODAY, 0.18 * (120 - 10)),
+        ({"kind": "derivative", "clearing": "bilateral", **SECURED}, TODAY, 0.9 * (120 - 10)),
+        ({"kind": "derivative", **SECURED}, TODAY, 0.9 * (140 - 20)),
+        ({"kind": "derivative", "value": -50}, TODAY, 0),
+        ({"kind": "mortgage", "value": 100, "collateral": 90, "guarantee": 8}, TODAY, 20),
+        ({"kind": "mortgage", "value": 100, "collateral": 200}, TODAY, 0),
+        ({"kind": "mortgage", "value": 100, "collateral": 200}, REVIEWED, 5),
+        ({"kind": "defaulted_loan", "value": 100, "collateral": 90}, REVIEWED, 36),
+    ],
+)
+def test_loss_given_default(terms, regime, expected):
+    # Regulation 2015/35, Art. 192
+    [claim] = default.counterparty_claims([Counterparty(name="a", **terms)], regime)
+    assert claim.loss_given_default == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("issuer_type", "ratio", "expected"),
+    [
+        ("insurer", 1.375, 0.0015),
+        ("insurer", 3, 0.0001),
+        ("bank", None, 0.005),
+        (None, None, 0.042),
+        ("state", None, 0),
+    ],
+)
+def test_the_probability_of_an_unrated_name(issuer_type, ratio, expected):
+    assert default.default_probability(None, issuer_type, ratio, TODAY) == pytest.approx(expected)
+
+
+def test_overdue_receivables_lose_ninety_per_cent():
+    late = Counterparty(name="a", kind="overdue_intermediary_receivable", value=10)
+    due = Counterparty(name="b", kind="insurance_receivable", value=100)
+    assert charges(late, due) == pytest.approx({"default_type1": 0, "default_type2": 9 + 15})
