@@ -265,6 +265,12 @@ def test_a_short_table_with_gaps_keeps_its_rates_and_is_extended(date, last):
     assert warned(curves, f"ends at {last} years")
 
 
+def test_a_ufr_that_cannot_move_a_spot_table_is_flagged():
+    curves = build(spot_table([0.03] * 150), ufr=0.028)
+    assert np.all(curves.basic.spot == 0.03)
+    assert warned(curves, "already for curve.ufr")
+
+
 def test_an_adjustment_needs_a_size():
     with pytest.raises(InputError, match=r"curve\.volatility_adjustment"):
         build(spot_table([0.03] * 150), adjusted=True)

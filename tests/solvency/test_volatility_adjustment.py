@@ -61,9 +61,10 @@ def test_the_adjustment_is_in_whole_basis_points(regime, spread, options, basis_
 class ZeroCouponFund:
     """Owes 100 in ten years. Holds a five-year bond, and a unit-linked one that must not count."""
 
-    exposures = pl.DataFrame({"asset_class": ["bond", "bond"], "unit_linked": [False, True]})
-
-    def __init__(self, curves, nominal):
+    def __init__(self, curves, nominal, asset_type="zero_coupon_bond"):
+        self.exposures = pl.DataFrame({"unit_linked": [False, True]}).with_columns(
+            asset_class=pl.lit("bond"), asset_type=pl.lit(asset_type), duration=2.0
+        )
         self.curves, self.nominal = curves, nominal
         self.base = self.revalue(pl.DataFrame(schema={"risk": str, "size": float}))
 
@@ -97,6 +98,14 @@ def test_short_bonds_against_long_provisions_cut_the_adjustment():
     assert own.discount.spot[9] == pytest.approx(ten * (1 + own.volatility_adjustment) - 1)
     assert own.result.warnings == curves.result.warnings
     assert own.result.checks == curves.result.checks
+
+
+def test_a_floating_bond_counts_for_its_spread_duration():
+    curves = curves_of()
+    five, ten = 1 + curves.basic.spot[[4, 9]]
+    ratio = five**-5 * 2.0 * 0.0034 / (ten**-10 - (ten * 1.0034) ** -10)
+    own = own_adjustment(curves, ZeroCouponFund(curves, 100, "floating_bond"))
+    assert own.result.metrics["credit_spread_sensitivity_ratio"] == pytest.approx(ratio)
 
 
 def test_a_ratio_of_one_is_reported_and_leaves_the_curve_alone():

@@ -147,6 +147,16 @@ def basis_of(dataset: Dataset, regime: Regime, settings: CurveSettings) -> Basis
             f"rules from the swap rates that it implies up to {point} years, with an ultimate "
             f"forward rate of {ufr:.2%}."
         )
+    unknown = [
+        f"curve.{key}"
+        for key in ("ufr", "credit_risk_adjustment")
+        if getattr(settings, key) is not None and getattr(quotes, key) is None
+    ]
+    if as_given and unknown:
+        warnings.append(
+            f"{dataset.name} is taken to allow already for {' and '.join(unknown)}, so its rates "
+            "are not changed."
+        )
     checks = [] if as_given else [_repricing(basic, swaps, point)]
     if quotes.spot and quotes.alpha is not None and quotes.rules == "2026":
         checks.append(_consistency(quotes.spot, point, own_ufr, quotes.alpha))

@@ -103,12 +103,26 @@ def own_adjustment(curves: RegimeCurves, valued: Valued) -> RegimeCurves:
 
     notional = sizing.notional
     provisions = best_estimate(curves.basic) - best_estimate(curves._basis.adjusted(notional))
-    wider = valued.revalue(_rows("spread", "interest", np.full(len(curves.basic.spot), notional)))
-    exposed = (pl.col("asset_class") == "bond") & ~pl.col("unit_linked")
-    fixed_income = valued.exposures.select(exposed).to_series().to_numpy()
-    assets = float((valued.base.exposure_values - wider.exposure_values)[fixed_income].sum())
+    assets = _spread_loss(valued, np.full(len(curves.basic.spot), notional))
     ratio = sensitivity_ratio(assets / notional, provisions / notional)
     return _assemble(curves._basis, sizing, ratio, Result(warnings=curves.result.warnings), curves)
+
+
+def _spread_loss(valued: Valued, spread: Floats) -> float:
+    """What the general fund's bonds lose when a spread is added at every maturity.
+
+    A floating coupon would follow a rise in rates but not one in spreads, so such a bond loses by
+    its spread duration.
+    """
+    before = pl.Series(valued.base.exposure_values)
+    after = pl.Series(valued.revalue(_rows("spread", "interest", spread)).exposure_values)
+    loss = (
+        pl.when(pl.col("asset_type") == "floating_bond")
+        .then(pl.col("duration") * before * spread[0])
+        .otherwise(before - after)
+    )
+    exposed = (pl.col("asset_class") == "bond") & ~pl.col("unit_linked")
+    return float(valued.exposures.select(loss.filter(exposed).sum()).item())
 
 
 def _assemble(
