@@ -17,6 +17,7 @@ __all__ = ["ScenarioSettings", "generate", "rate_model"]
 
 IMPORTANCE = (1.0, 0.7, 0.35, 0.05)
 """Rough shares of equities, rates, property and prices in a fund's volatility."""
+MOST_VALUES = 500_000_000
 MAIN, FURTHER_RATES, SECTORS, DIVIDENDS = range(4)
 """Separate streams of draws, so that adding one part leaves the others' paths as they were."""
 
@@ -33,6 +34,7 @@ def generate(
     curve: Curve, settings: ScenarioSettings, terms: int, sectors: SectorModel | None = None
 ) -> ScenarioSet:
     """Draw scenarios that fit `curve`, with zero-coupon prices for the next `terms` year-ends."""
+    _refuse_excess(settings, terms + (len(sectors.names) if sectors else 0))
     model = rate_model(curve, settings)
     equity, rates, real_estate, prices = _correlated_shocks(settings)
     rate_shocks = rates[None]
@@ -68,6 +70,16 @@ def _correlated_shocks(settings: ScenarioSettings) -> Floats:
     factor = cholesky(settings.correlation_matrix())
     shocks: Floats = np.einsum("ij,jts->its", factor, _draw(IMPORTANCE, settings, MAIN))
     return shocks
+
+
+def _refuse_excess(settings: ScenarioSettings, series: int) -> None:
+    values = settings.count * settings.years * settings.steps_per_year * (series + len(IMPORTANCE))
+    if values > MOST_VALUES:
+        cause = (
+            f"would take {8 * values / 1e9:.1f} GB, above the limit of {8 * MOST_VALUES / 1e9:g}; "
+            "draw fewer scenarios, or take yearly steps"
+        )
+        raise InputError(Fault("study", cause, None, "scenarios.count", str(settings.count)))
 
 
 def _refuse_explosion(deflator: Floats, zero_coupon: Floats, settings: ScenarioSettings) -> None:

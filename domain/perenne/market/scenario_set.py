@@ -38,6 +38,8 @@ class ScenarioSet:
     """Of the mean of one value for each scenario, allowing for how the draws were made."""
     dividend_yield: Floats | None = None
     """(dates, scenarios): the continuous yield that `equity` and the sectors include."""
+    precision: float = 1e-9
+    """The relative error in a price that rounding alone may explain."""
 
     @property
     def count(self) -> int:

@@ -12,7 +12,6 @@ from perenne.results import Check
 
 FALSE_ALARM = 0.001
 """The chance that sampling alone fails one check, shared between all the points that it tests."""
-ROUNDING = 1e-9
 BOND_TERMS = (1, 5, 10, 20, 30)
 
 
@@ -37,7 +36,7 @@ def verdicts(comparisons: list[Comparison]) -> list[Check]:
         bands = np.concatenate([item.band for item in series])
         years = np.concatenate([item.years for item in series])
         gaps = np.nan_to_num(gaps, nan=1e100, posinf=1e100, neginf=-1e100)
-        bands = np.nan_to_num(bands, nan=ROUNDING, posinf=ROUNDING)
+        bands = np.nan_to_num(bands, nan=1e-9, posinf=1e-9)
         worst = int(np.argmax(np.abs(gaps) / bands))
         breaches = int((np.abs(gaps) > bands).sum())
         figures = {
@@ -71,8 +70,8 @@ def sampling_band(
 
     error = replicates(scenarios)
     quantile = -stdtrit(max(error.degrees_of_freedom, 1), FALSE_ALARM / (2 * points))
-    band: Floats = quantile * np.maximum(error.of_rows(values), least_error) + ROUNDING
-    return band
+    band: Floats = quantile * np.maximum(error.of_rows(values), least_error)
+    return band + scenarios.precision
 
 
 def martingale_checks(scenarios: ScenarioSet) -> list[Check]:
@@ -87,7 +86,7 @@ def martingales(scenarios: ScenarioSet) -> list[Comparison]:
     for test, series in _deflated_prices(scenarios):
         for name, values in series.items():
             points = len(series) * len(years)
-            band = sampling_band(scenarios, values, points, _tail_error(values))
+            band = sampling_band(scenarios, values, points, tail_error(values))
             mean = values.mean(axis=1)
             found.append(
                 Comparison(f"martingale_{test}", name, years, mean, np.ones_like(mean), band)
@@ -95,7 +94,7 @@ def martingales(scenarios: ScenarioSet) -> list[Comparison]:
     return found
 
 
-def _tail_error(ratios: Floats) -> Floats:
+def tail_error(ratios: Floats) -> Floats:
     """The least standard error to assume for the mean of each row of lognormal ratios.
 
     A sample that misses the upper tail has both a low mean and a low spread between replicates.

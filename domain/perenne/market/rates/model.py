@@ -32,7 +32,7 @@ class RateModel(Protocol):
 
 
 def turned_towards(direction: Floats) -> Floats:
-    """(..., factors, factors): rotations of one or two factors whose first column is `direction`."""
+    """(..., factors, factors): rotations of one or two factors, with first column `direction`."""
     if direction.shape[-1] == 1:
         return np.where(direction < 0, -1.0, 1.0)[..., None]
     angle = np.arctan2(direction[..., 1], direction[..., 0])

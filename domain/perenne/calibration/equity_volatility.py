@@ -1,0 +1,74 @@
+"""Equity volatilities from options, and property volatility from an index."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from perenne.calibration.series import FEWEST_RETURNS, Series
+from perenne.errors import Fault, InputError
+from perenne.market import estimators
+from perenne.market.curve import Floats
+from perenne.market.options import implied_volatilities, rate_terms
+from perenne.market.rates.model import RateModel
+from perenne.results import Result
+
+
+def bootstrap(
+    implied: Mapping[int, float], model: RateModel, correlation: float, steps_per_year: int
+) -> tuple[Floats, Result]:
+    """Yearly volatilities in excess of cash that reprice at-the-money options of these maturities.
+
+    The volatility is constant between maturities. Each one solves a quadratic, once the variance
+    of earlier years and of rates has been taken out.
+    """
+    maturities = sorted(implied)
+    exposures = model.bond_exposures(maturities[-1], steps_per_year)
+    cross, rate_variance = rate_terms(exposures)
+    volatilities = np.zeros(maturities[-1])
+    for start, end in zip([0, *maturities], maturities, strict=False):
+        slope = correlation * cross[:, end - 1]
+        known = (volatilities**2 + 2 * volatilities * slope).sum() + rate_variance[end - 1]
+        remaining = (end * implied[end] ** 2 - known) / (end - start)
+        half = slope[start:end].mean()
+        if remaining < -(min(half, 0.0) ** 2) - 1e-15:
+            least = np.sqrt((known - (end - start) * min(half, 0.0) ** 2) / end)
+            cause = (
+                f"implies a negative forward variance from year {start} to year {end}: rates and "
+                f"earlier years already give a volatility of {least:.2%}"
+            )
+            key = f"implied_volatilities.{end}"
+            raise InputError(Fault("study", cause, None, key, f"{implied[end]:g}"))
+        volatilities[start:end] = max(np.sqrt(max(half**2 + remaining, 0.0)) - half, 0.0)
+    years = range(1, len(volatilities) + 1)
+    table = pl.DataFrame(
+        {
+            "year": years,
+            "quoted": pl.Series([implied.get(year) for year in years], dtype=pl.Float64),
+            "implied": implied_volatilities(exposures, volatilities, correlation * volatilities),
+            "volatility": volatilities,
+        }
+    )
+    return volatilities, Result(tables={"equity_volatilities": table})
+
+
+def property_volatility(index: Series) -> tuple[float, Result]:
+    """The annualised standard deviation of an index's log returns."""
+    index.require(FEWEST_RETURNS, "the property volatility")
+    returns = estimators.log_returns(index.values)
+    interval = estimators.volatility(returns, index.periods_per_year)
+    estimate = float(interval.estimate[0])
+    if estimate > 1:
+        cause = f"gives a property volatility of {estimate:.0%}; does it hold index levels?"
+        raise InputError(Fault(index.source, cause))
+    metrics = {
+        "property_volatility": estimate,
+        "property_volatility_low": float(interval.low[0]),
+        "property_volatility_high": float(interval.high[0]),
+    }
+    persistence = estimators.correlation(np.hstack([returns[1:], returns[:-1]]))
+    warning = (
+        f"Successive property returns have a correlation of {persistence.estimate[0, 1]:.2f}. Such "
+        "a smoothed index understates the volatility over a year or more."
+    )
+    return estimate, Result(metrics, warnings=[warning] * bool(persistence.low[0, 1] > 0))

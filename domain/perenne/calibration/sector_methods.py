@@ -1,0 +1,169 @@
+"""The four ways of giving sectors their volatilities and correlations (Francony, 2024)."""
+
+from bisect import bisect_left
+from functools import cache
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from perenne.calibration.sector_estimates import Sectors
+from perenne.errors import Fault, InputError
+from perenne.formats.settings import Settings, doc, suggestion
+from perenne.market.correlation import is_semidefinite, semidefinite_part
+from perenne.market.curve import Floats
+from perenne.market.scenario_settings import Correlation, Volatility
+from perenne.market.sector_model import SectorModel
+from perenne.results import Result
+
+TARGET_YEARS = 10
+MARGIN = 1e-4
+"""Adjusted matrices aim this far inside the valid ones, so that the search can end."""
+
+
+class SectorSettings(Settings, frozen=True, kw_only=True):
+    """How sectors move, when no `[carbon]` table replaces the method."""
+
+    method: Annotated[
+        Literal[1, 2, 3, 4],
+        doc(
+            "1: all follow the index; 2: the index's volatility, historical correlations; "
+            "3: historical volatilities, adjusted correlations; 4: as 3, with volatility_factors"
+        ),
+    ] = 3
+    adjustment: Annotated[
+        Literal["pairs", "blend", "none"],
+        doc("Move the fewest of the heaviest pairs, blend every pair, or keep the history"),
+    ] = "pairs"
+    index_volatility: Annotated[
+        Volatility | None, doc("The adjustment's target; by default the mean over 1 to 10 years")
+    ] = None
+    volatility_factors: Annotated[
+        dict[str, Annotated[float, Meta(gt=0, le=5)]], doc("Method 4's multipliers, by sector")
+    ] = {}  # noqa: RUF012  (msgspec copies an empty default)
+    other_correlations: Annotated[
+        Correlation | None, doc("For pairs that are neither estimated nor supplied")
+    ] = None
+    zero_insignificant: Annotated[
+        bool, doc("Take as zero a correlation whose interval contains zero")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if (self.method == 4) != bool(self.volatility_factors):
+            raise ValueError("method 4 needs volatility_factors, and no other method takes them")
+
+
+def term_volatilities(yearly: Floats) -> Floats:
+    """The root mean square volatility up to each year, down the rows."""
+    terms: Floats = np.sqrt(np.cumsum(yearly**2, axis=0).T / np.arange(1, len(yearly) + 1)).T
+    return terms
+
+
+def index_volatility(weighted: Floats, correlation: Floats) -> float:
+    """`weighted` is each sector's weight times its volatility."""
+    return float(np.sqrt(max(weighted @ correlation @ weighted, 0.0)))
+
+
+def sector_model(
+    sectors: Sectors, index: Floats, years: int, settings: SectorSettings
+) -> tuple[SectorModel, Result]:
+    """`index` holds the equity index's yearly volatilities, for `years` and for ten at least."""
+    volatilities = np.outer(index[:years], np.ones(len(sectors.names)))
+    correlation, result = sectors.correlation, Result()
+    if settings.method == 1:
+        correlation = np.ones_like(correlation)
+    elif settings.method > 2:
+        target = settings.index_volatility
+        if target is None:
+            target = float(term_volatilities(index[:TARGET_YEARS]).mean())
+        correlation, result = _adjusted(sectors, target, settings.adjustment)
+        volatilities[:] = sectors.volatilities * _factors(sectors, settings)
+    covariance = volatilities[:, :, None] * correlation * volatilities[:, None, :]
+    return SectorModel(sectors.names, sectors.weights, covariance), result
+
+
+def _factors(sectors: Sectors, settings: SectorSettings) -> Floats:
+    key, names = "sectors.volatility_factors", list(sectors.names)
+    if unknown := [name for name in settings.volatility_factors if name not in names]:
+        raise InputError(
+            *(
+                Fault("study", f"is not a sector; {suggestion(n, names)}", None, key, n)
+                for n in unknown
+            )
+        )
+    return np.array([settings.volatility_factors.get(name, 1.0) for name in names])
+
+
+def _adjusted(sectors: Sectors, target: float, adjustment: str) -> tuple[Floats, Result]:
+    weighted, original = sectors.weights * sectors.volatilities, sectors.correlation
+    matrix = original
+    if adjustment != "none":
+        blend, _ = blended(original, weighted, target)
+        fewest = fewest_pairs(original, weighted, target) if adjustment == "pairs" else None
+        matrix = blend if fewest is None else fewest
+    changes = np.abs(np.triu(matrix - original, 1))
+    metrics = {
+        "index_volatility_unadjusted": index_volatility(weighted, original),
+        "adjusted_pairs": int((changes > 1e-12).sum()),
+        "adjustment_largest": float(changes.max()),
+    }
+    return matrix, Result(metrics)
+
+
+def blended(correlation: Floats, weighted: Floats, target: float) -> tuple[Floats, float]:
+    """Correlations mixed with ones, or with zeros for a lower target, and the share mixed in."""
+    variance = index_volatility(weighted, correlation) ** 2
+    if abs(target**2 - variance) < 1e-14:
+        return correlation, 0.0
+    limit = np.ones_like(correlation) if target**2 > variance else np.eye(len(correlation))
+    reach = index_volatility(weighted, limit) ** 2 - variance
+    share = (target**2 - variance) / reach if reach else np.inf
+    if not 0 <= share <= 1:
+        cause = (
+            f"the index volatility {target:.2%} is out of the sectors' reach: they give "
+            f"{np.linalg.norm(weighted):.2%} if independent and {weighted.sum():.2%} if they move "
+            'as one; change the target, or set sectors.adjustment = "none"'
+        )
+        raise InputError(Fault("study", cause, column="sectors.index_volatility"))
+    return (1 - share) * correlation + share * limit, share
+
+
+def fewest_pairs(correlation: Floats, weighted: Floats, target: float) -> Floats | None:
+    """Reach the target by moving the fewest of the heaviest pairs, if some number of them can."""
+    rows, columns = np.triu_indices(len(correlation), 1)
+    order = np.argsort(-weighted[rows] * weighted[columns], kind="stable")
+
+    @cache
+    def moving(count: int) -> Floats | None:
+        free = np.zeros_like(correlation)
+        free[rows[order[:count]], columns[order[:count]]] = 1.0
+        return adjust_pairs(correlation, weighted, target, free + free.T)
+
+    fewest = bisect_left(range(1, len(order) + 1), True, key=lambda n: moving(n) is not None) + 1
+    return moving(fewest) if fewest <= len(order) else None
+
+
+def adjust_pairs(
+    correlation: Floats, weighted: Floats, target: float, free: Floats
+) -> Floats | None:
+    """The nearest valid matrix that gives the target, moving only where `free` is one.
+
+    Dykstra's projections alternate between the two constraints. None if they do not meet.
+    """
+    direction = free * np.outer(weighted, weighted)
+    margin = MARGIN * np.eye(len(correlation))
+
+    def on_target(matrix: Floats) -> Floats:
+        moved = correlation + free * ((matrix + matrix.T) / 2 - correlation)
+        gap = target**2 - weighted @ moved @ weighted
+        met: Floats = moved + direction * gap / (direction**2).sum()
+        return met
+
+    matrix, correction = on_target(correlation), np.zeros_like(correlation)
+    for _ in range(1000):
+        if is_semidefinite(matrix):
+            return matrix
+        shifted = matrix - correction
+        valid = semidefinite_part(shifted - margin) + margin
+        matrix, correction = on_target(valid), valid - shifted
+    return None
