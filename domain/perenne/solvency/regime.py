@@ -26,6 +26,7 @@ TOPICS = (
     "interest_shocks",
     "correlation",
     "equity",
+    "long_term_equity",
     "default",
     "risk_margin",
     "general",

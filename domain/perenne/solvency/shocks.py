@@ -143,7 +143,7 @@ def _classify(
     return exposures.with_columns(
         category=pl.when(kind == "other")
         .then(pl.lit("type2"))
-        .when(named & ordinary & pl.lit(regime.rules("equity") == "2027"))
+        .when(named & ordinary & pl.lit(regime.rules("long_term_equity") == "2027"))
         .then("long_term_" + category)
         .otherwise(category)
     )
