@@ -5,6 +5,7 @@ import importlib
 import json
 import pkgutil
 from collections.abc import Iterator, Mapping
+from fnmatch import fnmatchcase
 from types import ModuleType
 from typing import Any
 
@@ -69,7 +70,11 @@ def _facts(view: RunView) -> list[Figure]:
 
 def _figures(check: Check, units: Mapping[str, Unit]) -> list[Figure]:
     def unit(figure: str) -> Unit:
-        return units.get(f"{check.name}.{figure}") or units.get(check.name, "number")
+        for name in (f"{check.name}.{figure}", check.name):
+            for pattern, found in units.items():
+                if ("." in pattern) == ("." in name) and fnmatchcase(name, pattern):
+                    return found
+        return "number"
 
     return [Figure(label(name), value, unit(name)) for name, value in check.figures.items()]
 

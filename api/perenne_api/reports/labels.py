@@ -1,5 +1,7 @@
 """The English labels of the product's identifiers, and the units of its metrics."""
 
+import re
+
 from perenne_api.reports.content import Unit
 
 _ABBREVIATIONS = {"scr", "bscr", "mcr", "fdb", "ppe", "tvog", "pvfp", "ufr", "eea", "qrt", "orsa"}
@@ -31,6 +33,21 @@ _LABELS = {
     "health_slt": "Similar to life",
     "health_nslt": "Not similar to life",
     "unit_linked": "Unit-linked",
+    "unit_linked_assets": "Unit-linked assets",
+    "unit_linked_best_estimate": "Unit-linked best estimate",
+    "unit_linked_risk_margin": "Unit-linked risk margin",
+    "unit_linked_recoverables": "Unit-linked recoverables",
+    "non_life_best_estimate": "Non-life best estimate",
+    "non_life_risk_margin": "Non-life risk margin",
+    "excess_of_assets": "Excess of assets over liabilities",
+    "subordinated_in_own_funds": "Subordinated debt in own funds",
+    "subordinated_outside_own_funds": "Other subordinated debt",
+    "tier1_unrestricted": "Tier 1, unrestricted",
+    "tier1_restricted": "Tier 1, restricted",
+    "tier2": "Tier 2",
+    "tier3": "Tier 3",
+    "flat": "Flat share",
+    "cash_flow": "Cash flows",
 }
 
 _METRIC_UNITS: dict[str, Unit] = {
@@ -46,6 +63,8 @@ def label(name: str) -> str:
     """An identifier in words. One that has no entry is spelt out."""
     if name in _LABELS:
         return _LABELS[name]
+    if name.startswith("templates_"):
+        return "Templates: " + re.sub(r"\bs(\d\d)\b", r"S.\1", " ".join(name.split("_")[1:]))
     text = " ".join(word.upper() if word in _ABBREVIATIONS else word for word in name.split("_"))
     return text[:1].upper() + text[1:]
 

@@ -1,0 +1,62 @@
+import io
+import zipfile
+
+import fastexcel
+import polars as pl
+import pytest
+
+from perenne.results import Check, Result
+from perenne_api.reports import ApprovalView, spreadsheet, workbook
+from tests.reports.views import NOW, view_of
+from tests.solvency.small_fund import position
+
+TEMPLATES = ["S.02.01", "S.12.01", "S.23.01", "S.25.01", "S.26.01", "S.26.03", "S.28.01"]
+
+
+def rows_of(book, name):
+    return book.load_sheet(name, header_row=None, dtypes="string").to_polars().rows()
+
+
+def coded_cells(rows):
+    """What a reader finds at each crossing of a row code and a column code."""
+    columns = ()
+    for row in rows:
+        if (row[2] or "").startswith("C0"):
+            columns = row[2:]
+        elif (row[1] or "").startswith("R"):
+            for column, value in zip(columns, row[2:], strict=True):
+                if value is not None:
+                    yield (row[1], column), float(value)
+
+
+def test_every_cell_of_the_seven_templates_stands_at_its_codes():
+    result = position()
+    book = fastexcel.read_excel(workbook(view_of("valuation_part", result)))
+    assert book.sheet_names == ["Run", *TEMPLATES]
+    for name in TEMPLATES:
+        cells = result.tables["templates"].filter(template=name)
+        expected = {(r, c): v for r, c, v in cells["row_code", "column_code", "value"].rows()}
+        assert dict(coded_cells(rows_of(book, name))) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("text", ["=1+1", "{=1+1}", "http://example.invalid", "<r><t>&</r>"])
+def test_users_text_is_never_a_formula_a_link_or_markup(text):
+    result = Result({"scr": 1.0}, {"names": pl.DataFrame({text: [text]})}, [], [text])
+    approvals = [ApprovalView("approved", text, NOW, text)]
+    content = workbook(view_of("new_kind", result, author=text, entity=text, approvals=approvals))
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheets = b"".join(archive.read(n) for n in archive.namelist() if "worksheets/" in n)
+    assert b"<f" not in sheets.replace(b"<firstFooter", b"")
+    assert b"hyperlink" not in sheets
+    assert [row[0].strip() for row in rows_of(fastexcel.read_excel(content), "names")] == [text] * 2
+
+
+def test_the_first_sheet_names_failed_checks_and_tables_left_out(monkeypatch):
+    monkeypatch.setattr(spreadsheet, "MAX_ROWS", 2)
+    tables = {"long": pl.DataFrame({"a": [1, 2, 3]}), "run": pl.DataFrame({"a": [float("nan")]})}
+    result = Result({"scr": 1.0}, tables, [Check("books_balance", False)])
+    book = fastexcel.read_excel(workbook(view_of("new_kind", result)))
+    cover = dict(rows_of(book, "Run"))
+    assert cover["Failed"] == "Books balance"
+    assert "More than 2 rows" in cover["long"]
+    assert len(book.sheet_names) == 3
