@@ -1,0 +1,50 @@
+"""The `perenne` command. Each command imports what it needs when it runs, so help is quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from perenne.errors import InputError
+from perenne_api.cli import evidence, results, studies, team, terminal
+from perenne_db.errors import Refusal, StoreError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def application() -> App:
+    app = App(
+        name="perenne",
+        help="Solvency II valuation and capital for French life insurers, contract by contract.",
+        help_format="plaintext",
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+    )
+    for position, module in enumerate((studies, results, evidence, team)):
+        module.register(app, terminal.group(module.TITLE, position))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    as_json = "--json" in arguments
+    try:
+        return int(application()(arguments, exit_on_error=False, print_error=False) or 0)
+    except InputError as error:
+        return terminal.fail(str(error), BAD_INPUT, as_json, error.faults)
+    except (CycloptsError, Refusal) as error:
+        return terminal.fail(str(error), BAD_INPUT, as_json)
+    except KeyboardInterrupt:
+        return terminal.fail("Interrupted.", INTERRUPTED, as_json)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except (StoreError, OSError, ArithmeticError) as error:
+        return terminal.fail(str(error), FAILED, as_json)
+    except Exception as error:
+        from sqlalchemy.exc import DBAPIError
+
+        if not isinstance(error, DBAPIError):
+            raise
+        return terminal.fail(f"The database cannot be used: {error.orig}", FAILED, as_json)

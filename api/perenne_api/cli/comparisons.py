@@ -1,0 +1,55 @@
+"""The three forms of `perenne compare`."""
+
+from perenne.errors import Fault, InputError
+from perenne_api.cli import summary, terminal
+from perenne_api.cli.terminal import cell, print_json, print_table, say
+from perenne_db import comparison, results, runs
+from perenne_db.access import Actor
+from perenne_db.store import Store
+
+
+def print_comparison(store: Store, actor: Actor, chosen: list[str], as_json: bool) -> None:
+    found = comparison.compare(store, actor, chosen)
+    if as_json:
+        print_json(found)
+        return
+    changes = ["change"] if len(chosen) == 2 else [f"change to {run}" for run in chosen[1:]]
+    rows = [[row.name, *row.values, *row.changes[1:]] for row in found.metrics]
+    print_table(["metric", *chosen, *changes], rows)
+    differences = [[row.key, *map(cell, row.values)] for row in found.differences]
+    say("\nWhat differs" if differences else "\nThe settings, inputs and engine are the same.")
+    if differences:
+        print_table(["", *chosen], differences, "  ")
+    if differing := [table.name for table in found.tables if not table.identical]:
+        say(f"\nTables that differ (see --table): {', '.join(differing)}")
+
+
+def print_tables(store: Store, actor: Actor, chosen: list[str], name: str, as_json: bool) -> None:
+    table = comparison.side_by_side(store, actor, chosen, name)
+    if as_json:
+        print_json(table.to_dicts())
+    else:
+        print_table(table.columns, table.rows())
+
+
+def print_bridge(store: Store, actor: Actor, chosen: list[str], as_json: bool) -> None:
+    from perenne_api.services import studies
+
+    if len(chosen) != 2:
+        raise InputError(Fault("--bridge", "takes exactly two runs"))
+    request = studies.change_between(store, actor, *chosen)
+    with terminal.progress_bar() as progress:
+        run = runs.get_run(store, actor, studies.run_now(store, actor, request, progress))
+    rows = results.load_table(store, actor, run.run, "bridge").to_dicts()
+    if as_json:
+        print_json(summary.outcome(run) | {"bridge": rows})
+        return
+    summary.print_outcome(run, as_json)
+    names = [name.removeprefix("closing_") for name in run.metrics if name.startswith("closing_")]
+    steps: dict[str, dict[str, float]] = {}
+    for row in rows:
+        figure = row["movement"] if row["step"] else row["value"]
+        steps.setdefault(row["change"], {})[row["metric"]] = figure
+    steps["closing"] = {name: run.metrics[f"closing_{name}"] for name in names}
+    say()
+    print_table(["step", *names], [[step, *map(of.get, names)] for step, of in steps.items()])

@@ -1,0 +1,143 @@
+"""Commands that review a run, reproduce it and prove where it came from."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import App, Group, Parameter
+
+from perenne_api.cli import terminal
+from perenne_api.cli.results import Limit, Output, print_page
+from perenne_api.cli.terminal import Entity, Json, Overwrite, RunName, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from perenne_db.verification import Verification
+
+TITLE = "Govern and prove"
+
+Head = Annotated[
+    str | None, Parameter(help="A head hash kept elsewhere, which the chain must hold.")
+]
+
+
+def review(
+    subject: Annotated[str, Parameter(help="A run, or a dataset's NAME@VERSION.")],
+    decision: Literal["submit", "approve", "reject"],
+    /,
+    *,
+    comment: Annotated[str, Parameter(help="Required to reject.")] = "",
+    entity: Entity = None,
+    json: Json = False,
+) -> None:
+    """Submit a run or a dataset for review, or decide on someone else's."""
+    from perenne_db import runs, versions
+
+    with terminal.session() as (store, actor):
+        if "@" in subject:
+            step = versions.review_version(store, actor, subject, decision, comment, entity)
+        else:
+            subject = runs.identify(store, actor, subject)
+            step = runs.review_run(store, actor, subject, decision, comment)
+    terminal.report(step, f"{subject} is {step.state}.", json)
+
+
+def rerun(
+    run: Annotated[str, Parameter(help="A stored run, or an evidence pack's file.")],
+    /,
+    *,
+    entity: Annotated[str | None, Parameter(help="Where a pack's run is stored.")] = None,
+    json: Json = False,
+) -> int:
+    """Calculate a run again from its stored inputs, and report any difference."""
+    from perenne_api.cli import summary
+    from perenne_api.services import reruns
+    from perenne_db import runs
+
+    with terminal.session() as (store, actor):
+        with terminal.progress_bar() as progress:
+            if Path(run).is_file() or run.endswith(".zip"):
+                found = reruns.rerun_pack(store, actor, Path(run), entity, progress)
+            else:
+                found = reruns.rerun(store, actor, runs.identify(store, actor, run), progress)
+        outcome = summary.outcome(runs.get_run(store, actor, found.run))
+    if json:
+        import msgspec
+
+        print_json(outcome | msgspec.structs.asdict(found))
+    else:
+        verdict = "reproduces" if found.reproduced else "DOES NOT reproduce"
+        exactly = " to the last digit" if found.identical else ""
+        say(f"Run {found.run} {verdict} {found.original}{exactly}.")
+        if not found.same_engine:
+            say("The engine's source has changed since the original.")
+        if found.differences:
+            rows = [[d.what, d.original, d.rerun, d.relative_gap] for d in found.differences]
+            print_table(["difference", "original", "rerun", "relative gap"], rows)
+    return 0 if found.reproduced else 1
+
+
+def export(
+    run: RunName, /, *, output: Output = None, overwrite: Overwrite = False, json: Json = False
+) -> None:
+    """Write a run's evidence pack, by default RUN.zip."""
+    from perenne_db import packs, runs
+    from perenne_db.files import replacing
+
+    with terminal.session() as (store, actor):
+        run = runs.identify(store, actor, run)
+        path = terminal.new_file(output or Path(f"{run}.zip"), overwrite)
+        with replacing(path) as file:
+            head = packs.export(store, actor, run, file)
+    written = {"run": run, "file": str(path), "head": head}
+    terminal.report(written, f"Wrote {path}\nHead of the audit trail: {head}", json)
+
+
+def verify(pack: Path, /, *, head: Head = None, json: Json = False) -> int:
+    """Verify an evidence pack. It needs no store."""
+    from perenne_db import packs
+
+    return print_verification(packs.verify(packs.read(pack), head), json)
+
+
+def audit_verify(*, head: Head = None, json: Json = False) -> int:
+    """Check the chain of events, and every stored figure and file against it."""
+    from perenne_db import verification
+
+    with terminal.session() as (store, actor):
+        return print_verification(verification.verify(store, actor, head), json)
+
+
+def audit_log(
+    *,
+    subject: Annotated[str | None, Parameter(help="Such as run:ID or user:NAME.")] = None,
+    action: str | None = None,
+    by: Annotated[str | None, Parameter(help="Who acted.")] = None,
+    entity: Entity = None,
+    limit: Limit = 50,
+    json: Json = False,
+) -> None:
+    """List audit events, newest first."""
+    from perenne_db.audit import list_events
+    from perenne_db.paging import Window
+
+    with terminal.session() as (store, actor):
+        page = list_events(
+            store, actor, Window(limit), subject=subject, action=action, by=by, entity=entity
+        )
+    print_page(page, ["sequence", "at", "actor", "action", "subject"], "events", json)
+
+
+def print_verification(found: "Verification", as_json: bool) -> int:
+    counts = f"{found.events:,} events, {found.runs:,} runs, {found.files:,} files"
+    lines = [f"{'Verified' if found.verified else 'NOT VERIFIED'}: {counts}."]
+    lines += [f"  {problem}" for problem in found.problems] + [f"Head: {found.head}"]
+    terminal.report(found, "\n".join(lines), as_json)
+    return 0 if found.verified else 1
+
+
+def register(app: App, group: Group) -> None:
+    for position, command in enumerate((review, rerun, export, verify)):
+        app.command(command, group=group, sort_key=position)
+    audit = App(name="audit", help="Read and verify the audit trail.", group=group, sort_key=9)
+    audit.command(audit_verify, name="verify")
+    audit.command(audit_log, name="log")
+    app.command(audit)

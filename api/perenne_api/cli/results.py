@@ -1,0 +1,184 @@
+"""Commands that read stored runs."""
+
+import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import App, Group, Parameter, validators
+
+from perenne.errors import Fault, InputError
+from perenne_api.cli import terminal
+from perenne_api.cli.terminal import Entity, Json, Overwrite, RunName, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from perenne_db.paging import Page
+
+TITLE = "Read results"
+
+Limit = Annotated[int, Parameter(help="How many.", validator=validators.Number(gte=1, lte=10**9))]
+State = Literal["draft", "submitted", "approved", "rejected"]
+Output = Annotated[Path | None, Parameter(alias="-o", help="The file to write.")]
+
+_ROWS_SHOWN = 1000
+
+
+def runs(
+    *,
+    kind: str | None = None,
+    status: Literal["queued", "running", "succeeded", "failed", "cancelled"] | None = None,
+    review: State | None = None,
+    date: Annotated[datetime.date | None, Parameter(help="The valuation date.")] = None,
+    label: Annotated[str | None, Parameter(help="A part of the label.")] = None,
+    dataset: Annotated[str | None, Parameter(help="Those that used NAME or NAME@VERSION.")] = None,
+    entity: Entity = None,
+    limit: Limit = 50,
+    json: Json = False,
+) -> None:
+    """List runs, newest first."""
+    from perenne_db.paging import Window
+    from perenne_db.runs import list_runs
+
+    filters: dict[str, Any] = {"kind": kind, "status": status, "review": review, "label": label}
+    filters |= {"valuation_date": date, "dataset": dataset, "entity": entity}
+    with terminal.session() as (store, actor):
+        page = list_runs(store, actor, Window(limit), **filters)
+    columns = ["run", "created_at", "kind", "valuation_date", "status", "review", "entity"]
+    print_page(page, [*columns, "author", "label"], "runs", json)
+
+
+def datasets(
+    *,
+    name: str | None = None,
+    kind: str | None = None,
+    review: State | None = None,
+    entity: Entity = None,
+    limit: Limit = 50,
+    json: Json = False,
+) -> None:
+    """List stored dataset versions, newest first."""
+    from perenne_db.paging import Window
+    from perenne_db.versions import list_versions
+
+    with terminal.session() as (store, actor):
+        page = list_versions(
+            store, actor, Window(limit), name=name, kind=kind, review=review, entity=entity
+        )
+    columns = ["reference", "kind", "row_count", "created_at", "review", "entity", "author"]
+    print_page(page, [*columns, "source"], "datasets", json)
+
+
+def show(run: RunName, /, *, json: Json = False) -> None:
+    """Show a run: its figures, checks, tables, inputs and review."""
+    from perenne_api.cli.summary import print_detail
+    from perenne_db.runs import get_run, identify
+
+    with terminal.session() as (store, actor):
+        found = get_run(store, actor, identify(store, actor, run))
+    if json:
+        print_json(found)
+    else:
+        print_detail(found)
+
+
+def sql(
+    query: Annotated[str | None, Parameter(help="One SELECT. Without it, list the tables.")] = None,
+    /,
+    *,
+    csv: Annotated[bool, Parameter(help="Print CSV.")] = False,
+    output: Annotated[
+        Path | None, Parameter(alias="-o", help="Write a .json, .csv or .parquet file.")
+    ] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Query stored results."""
+    from perenne_api.services.downloads import TableFormat, table_file
+    from perenne_db.files import replacing
+    from perenne_db.sql import catalogue
+    from perenne_db.sql import query as engine
+
+    formats: dict[str, TableFormat] = {".json": "json", ".csv": "csv", ".parquet": "parquet"}
+    if output and terminal.new_file(output, overwrite).suffix.lower() not in formats:
+        raise InputError(Fault(str(output), "must end in .json, .csv or .parquet"))
+    with terminal.session() as (store, actor):
+        if query is None:
+            tables = catalogue.list_tables(store, actor)
+            lines = [f"{t.name}({', '.join(t.column_types)})\n    {t.description}" for t in tables]
+            terminal.report(tables, "\n".join(lines), json)
+            return
+        rows = engine.query(store, actor, query)
+    if output:
+        with replacing(output) as file:
+            file.write(table_file(rows, formats[output.suffix.lower()]))
+        written = {"file": str(output), "row_count": rows.height}
+        terminal.report(written, f"Wrote {rows.height:,} rows to {output}.", json)
+    elif json:
+        terminal.write_bytes(table_file(rows, "json") + b"\n")
+    elif csv:
+        terminal.write_bytes(table_file(rows, "csv"))
+    else:
+        print_table(rows.columns, rows.head(_ROWS_SHOWN).rows())
+        if rows.height > _ROWS_SHOWN:
+            say(f"The first {_ROWS_SHOWN:,} of {rows.height:,} rows; --csv prints them all.")
+
+
+def report(
+    run: RunName,
+    /,
+    *,
+    excel: Annotated[bool, Parameter(help="The regulatory templates as a workbook.")] = False,
+    output: Output = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Write a run's report as one HTML page, by default RUN.html."""
+    from perenne_api.services import downloads
+    from perenne_db.files import replacing
+    from perenne_db.runs import identify
+
+    excel = excel or (output is not None and output.suffix.lower() == ".xlsx")
+    with terminal.session() as (store, actor):
+        run = identify(store, actor, run)
+        path = terminal.new_file(output or Path(f"{run}.{'xlsx' if excel else 'html'}"), overwrite)
+        content = downloads.report(store, actor, run, excel=excel)
+    with replacing(path) as file:
+        file.write(content)
+    terminal.report({"run": run, "file": str(path)}, f"Wrote {path}", json)
+
+
+def compare(
+    *runs: Annotated[str, Parameter(help="Two or more runs.")],
+    table: Annotated[str | None, Parameter(help="Set this table side by side instead.")] = None,
+    bridge: Annotated[
+        bool, Parameter(help="Analyse the change between two runs, one input at a time.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Compare runs: their figures, and which inputs differ."""
+    from perenne_api.cli import comparisons
+    from perenne_db.runs import identify
+
+    with terminal.session() as (store, actor):
+        chosen = [identify(store, actor, run) for run in runs]
+        if bridge:
+            comparisons.print_bridge(store, actor, chosen, json)
+        elif table:
+            comparisons.print_tables(store, actor, chosen, table, json)
+        else:
+            comparisons.print_comparison(store, actor, chosen, json)
+
+
+def print_page(page: "Page[Any]", columns: list[str], what: str, as_json: bool) -> None:
+    if as_json:
+        print_json(page.items)
+    elif page.items:
+        print_table(columns, [[getattr(item, name) for name in columns] for item in page.items])
+    else:
+        say(f"No {what}.")
+    if page.total > len(page.items):
+        terminal.note(f"{len(page.items):,} of {page.total:,} {what}; --limit shows more.")
+
+
+def register(app: App, group: Group) -> None:
+    for position, command in enumerate((runs, show, report, sql, compare, datasets)):
+        app.command(command, group=group, sort_key=position)

@@ -1,0 +1,150 @@
+"""Commands that read users' files and calculate."""
+
+import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import App, Group, Parameter, validators
+
+from perenne.errors import Fault, InputError
+from perenne_api.cli import terminal
+from perenne_api.cli.terminal import Entity, Json, Overwrite, print_json, print_table, say
+
+TITLE = "Calculate"
+
+Kind = Annotated[str | None, Parameter(help="Read it as this kind of dataset.")]
+
+
+def demo(*, json: Json = False) -> None:
+    """Value the built-in example insurer, which is fictional."""
+    import tempfile
+
+    from perenne.studies.core.kinds import ExampleOptions
+    from perenne_api.services import examples
+
+    with tempfile.TemporaryDirectory(prefix="perenne-demo-") as folder:
+        examples.write(examples.example_files(ExampleOptions(), ["valuation"]), Path(folder))
+        run(Path(folder, "valuation.toml"), label="Fictional example insurer", json=json)
+
+
+def example(
+    folder: Annotated[Path, Parameter(name="DIR", help="Where to write.")],
+    /,
+    *,
+    policies: Annotated[
+        int | None, Parameter(help="How many.", validator=validators.Number(gte=1, lte=20_000_000))
+    ] = None,
+    bonds: Annotated[
+        int | None, Parameter(help="How many.", validator=validators.Number(gte=1, lte=1_000_000))
+    ] = None,
+    date: Annotated[datetime.date | None, Parameter(help="The valuation date, YYYY-MM-DD.")] = None,
+    insurer: Annotated[str | None, Parameter(help="Which fictional insurer.")] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Write a fictional insurer's files, and a study of each kind."""
+    from perenne.studies.core.kinds import ExampleOptions, study_kind_names
+    from perenne_api.services import examples
+
+    if folder.exists() and not folder.is_dir():
+        raise InputError(Fault(str(folder), "is not a folder"))
+    given: dict[str, Any] = {"policies": policies, "bonds": bonds, "date": date, "insurer": insurer}
+    options = ExampleOptions(**{key: value for key, value in given.items() if value is not None})
+    files = examples.example_files(options)
+    examples.write(files, folder, overwrite=overwrite)
+    commands = [f"  perenne run {folder / kind}.toml" for kind in study_kind_names()]
+    text = "\n".join([f"Wrote {len(files)} files to {folder}. Try:", *commands])
+    terminal.report({"folder": str(folder), "files": sorted(files)}, text, json)
+
+
+def run(
+    study: Annotated[Path, Parameter(help="A study's TOML file.")],
+    /,
+    *,
+    changes: Annotated[
+        list[str] | None,
+        Parameter(
+            name="--set",
+            help="KEY=VALUE, in TOML: a setting (scenarios.count=500), an input "
+            "(inputs.curve=june.xlsx) or a key of an input (assumptions.KEY=0.25).",
+        ),
+    ] = None,
+    label: Annotated[str, Parameter(help="A few words to find the run by.")] = "",
+    entity: Entity = None,
+    json: Json = False,
+) -> None:
+    """Store a study's inputs, calculate it and store the result."""
+    from perenne_api.cli.summary import print_outcome
+    from perenne_api.services import studies
+    from perenne_db.runs import get_run
+
+    values = dict(map(_change, changes or []))
+    with terminal.session() as (store, actor):
+        with terminal.progress_bar() as progress:
+            progress(0.0, "Reading the inputs")
+            request = studies.from_file(store, actor, study, values, entity, label)
+            identifier = studies.run_now(store, actor, request, progress)
+        print_outcome(get_run(store, actor, identifier), json)
+
+
+def inspect(file: Path, /, *, kind: Kind = None, json: Json = False) -> None:
+    """Say what a file is and how it was read. Nothing is stored."""
+    from perenne.datasets import Source
+    from perenne_api.services import uploads
+    from perenne_db.datasets import flattened
+
+    found = uploads.inspect(Source.from_path(file), kind)
+    if json:
+        print_json(found)
+        return
+    say(f"{found.file}: {found.kind}. {found.description}.")
+    for note in found.notes:
+        say(f"  {note}")
+    if found.column_types:
+        say(f"\n{found.row_count:,} rows, beginning:")
+        rows = [
+            [name, dtype, ", ".join(terminal.cell(row[name]) for row in found.first_rows[:3])]
+            for name, dtype in found.column_types.items()
+            if any(row[name] is not None for row in found.first_rows)
+        ]
+        print_table(["column", "type", "first values"], rows, "  ")
+    if found.document:
+        say()
+        values = [[key, terminal.cell(value)] for key, value in flattened(found.document)]
+        print_table(["key", "value"], values, "  ")
+
+
+def upload(
+    file: Path,
+    /,
+    *,
+    name: Annotated[str | None, Parameter(help="By default the file's stem.")] = None,
+    kind: Kind = None,
+    entity: Entity = None,
+    json: Json = False,
+) -> None:
+    """Store a file as a dataset version, which studies can name."""
+    from perenne.datasets import Source
+    from perenne_api.services import uploads
+
+    with terminal.session() as (store, actor):
+        version = uploads.upload(store, actor, Source.from_path(file), name, kind, entity)
+    terminal.report(version, f"Stored as {version.reference} ({version.kind}).", json)
+
+
+def _change(text: str) -> tuple[str, Any]:
+    """A value that is not TOML is taken as text, so that names need no quotes."""
+    import tomllib
+
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(Fault("--set", "is not of the form KEY=VALUE", value=text))
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def register(app: App, group: Group) -> None:
+    for position, command in enumerate((demo, example, run, inspect, upload)):
+        app.command(command, group=group, sort_key=position)

@@ -1,0 +1,184 @@
+"""Commands that run Perenne for a team."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import App, Group, Parameter, validators
+
+from perenne.errors import Fault, InputError
+from perenne_api.cli import terminal
+from perenne_api.cli.evidence import print_verification
+from perenne_api.cli.results import Limit, print_page
+from perenne_api.cli.terminal import Json, Overwrite
+
+TITLE = "Run it for a team"
+
+Role = Literal["viewer", "analyst", "reviewer", "admin"]
+Entities = Annotated[
+    list[str] | None, Parameter(name="--entity", help="A legal entity to work on; repeatable.")
+]
+PasswordStdin = Annotated[bool, Parameter(help="Read a password from standard input.")]
+Days = Annotated[
+    int, Parameter(help="The token's life.", validator=validators.Number(gte=1, lte=366))
+]
+
+
+def serve(
+    *,
+    port: Annotated[int, Parameter(validator=validators.Number(gte=0, lte=65535))] = 8000,
+    host: Annotated[str, Parameter(help="The address to listen on.")] = "127.0.0.1",
+    workers: Annotated[
+        int, Parameter(help="Built-in workers.", validator=validators.Number(gte=0, lte=64))
+    ] = 1,
+) -> None:
+    """Serve the HTTP API, with a built-in worker."""
+    from perenne_api.http.server import serve
+    from perenne_db.store import Store
+
+    with Store.open() as store:
+        serve(store, host, port, workers)
+
+
+def worker() -> None:
+    """Calculate queued runs, one at a time, until stopped."""
+    from perenne_api.worker.supervisor import work_until_signalled
+    from perenne_db.store import Store
+
+    with Store.open() as store:
+        work_until_signalled(store)
+
+
+def migrate(*, json: Json = False) -> None:
+    """Create the database's schema, or bring it up to date."""
+    from perenne_db.configuration import Configuration
+    from perenne_db.store import Store
+
+    with Store(Configuration.from_environment()) as store:
+        store.migrate()
+        revision = store.revision()
+    terminal.report({"schema": revision}, f"The schema is at revision {revision}.", json)
+
+
+def backup(
+    file: Annotated[Path | None, Parameter(help="By default perenne-DATE-TIME.zip.")] = None,
+    /,
+    *,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Write the whole store, database and files, to one archive."""
+    from perenne_db import backups
+    from perenne_db.files import replacing
+    from perenne_db.schema import now
+
+    path = terminal.new_file(file or Path(f"perenne-{now():%Y%m%d-%H%M%S}.zip"), overwrite)
+    with terminal.session() as (store, actor), replacing(path, private=True) as archive:
+        head = backups.back_up(store, actor, archive)
+    text = f"Wrote {path}\nHead of the audit trail: {head}"
+    terminal.report({"file": str(path), "head": head}, text, json)
+
+
+def restore(file: Path, /, *, json: Json = False) -> int:
+    """Fill an empty store from a backup of either database, then verify it."""
+    from perenne_db import backups, verification
+    from perenne_db.access import operator
+    from perenne_db.store import Store
+
+    with Store.open() as store:
+        head = backups.restore(store, operator(), file)
+        return print_verification(verification.verify(store, operator(), head), json)
+
+
+def add_user(
+    name: str,
+    /,
+    *,
+    role: Role,
+    entities: Entities = None,
+    password_stdin: PasswordStdin = False,
+    days: Days = 90,
+    json: Json = False,
+) -> None:
+    """Add a user and print a first token. On a terminal, it asks for a password."""
+    from perenne_db import tokens, users
+
+    password = _password(password_stdin, prompt=not json and sys.stdin.isatty())
+    with terminal.session() as (store, actor):
+        user = users.add_user(store, actor, name, role, entities, password)
+        token = tokens.issue(store, actor, name, days)
+    added = {"name": name, "role": role, "entities": user.entities}
+    added |= {"token": token.token, "expires_at": token.expires_at.isoformat()}
+    text = f"Added {name} as {role}. This token, shown once, lasts {days} days:\n{token.token}"
+    terminal.report(added, text, json)
+
+
+def change_user(
+    name: str,
+    /,
+    *,
+    role: Role | None = None,
+    entities: Entities = None,
+    active: Annotated[bool | None, Parameter(name="--enable", negative="--disable")] = None,
+    password_stdin: PasswordStdin = False,
+    json: Json = False,
+) -> None:
+    """Change a user's role, entities or password, or disable the account."""
+    from perenne_db import users
+
+    password = _password(password_stdin, prompt=False)
+    with terminal.session() as (store, actor):
+        user = users.change_user(store, actor, name, role, entities, active, password)
+    state = f"{user.role} of {', '.join(user.entities)}" if user.active else "disabled"
+    terminal.report(user, f"{name} is {state}.", json)
+
+
+def list_users(*, limit: Limit = 1000, json: Json = False) -> None:
+    """List users."""
+    from perenne_db import users
+    from perenne_db.paging import Window
+
+    with terminal.session() as (store, actor):
+        page = users.list_users(store, actor, Window(limit))
+    print_page(page, ["name", "role", "active", "entities"], "users", json)
+
+
+def issue_token(name: str, /, *, days: Days = 90, json: Json = False) -> None:
+    """Print a new token for a user."""
+    from perenne_db import tokens
+
+    with terminal.session() as (store, actor):
+        token = tokens.issue(store, actor, name, days)
+    terminal.report(token, token.token, json)
+
+
+def revoke_tokens(name: str, /, *, json: Json = False) -> None:
+    """Revoke all of a user's tokens."""
+    from perenne_db import tokens
+
+    with terminal.session() as (store, actor):
+        count = tokens.revoke_all(store, actor, name)
+    terminal.report({"revoked": count}, f"Tokens revoked: {count}.", json)
+
+
+def _password(from_stdin: bool, *, prompt: bool) -> str | None:
+    from getpass import getpass
+
+    if from_stdin:
+        return sys.stdin.readline().rstrip("\r\n")
+    password = getpass("Password (blank for tokens only): ") if prompt else ""
+    if password and getpass("Again: ") != password:
+        raise InputError(Fault("password", "the two entries differ"))
+    return password or None
+
+
+def register(app: App, group: Group) -> None:
+    for position, command in enumerate((serve, worker, migrate, backup, restore)):
+        app.command(command, group=group, sort_key=position)
+    user = App(name="user", help="Manage users and their tokens.", group=group, sort_key=9)
+    user.command(add_user, name="add")
+    user.command(change_user, name="change")
+    user.command(list_users, name="list")
+    user.command(issue_token, name="token")
+    user.command(revoke_tokens, name="revoke")
+    app.command(user)

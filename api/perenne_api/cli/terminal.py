@@ -1,0 +1,132 @@
+"""What commands share: their common options, the store, and how they print."""
+
+import datetime
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Group, Parameter
+
+from perenne.errors import Fault, InputError
+
+if TYPE_CHECKING:
+    from perenne.results import Progress
+    from perenne_db.access import Actor
+    from perenne_db.store import Store
+
+Json = Annotated[bool, Parameter(help="Print only JSON on standard output.")]
+Entity = Annotated[str | None, Parameter(help="The legal entity.")]
+RunName = Annotated[str, Parameter(help="A run's identifier, its first characters, or latest.")]
+Overwrite = Annotated[bool, Parameter(help="Replace what is already there.")]
+
+_CONTROLS = dict.fromkeys([*range(0x09), *range(0x0B, 0x20), *range(0x7F, 0xA0)], " ")
+
+
+def group(title: str, position: int) -> Group:
+    return Group(title, sort_key=position)
+
+
+@contextmanager
+def session() -> Iterator[tuple["Store", "Actor"]]:
+    """The store, and who acts: the owner of `PERENNE_TOKEN`, or else the local operator."""
+    from perenne_db.access import operator
+    from perenne_db.store import Store
+
+    with Store.open() as store:
+        if token := os.getenv("PERENNE_TOKEN"):
+            from perenne_db.tokens import authenticate
+
+            yield store, authenticate(store, token)
+        else:
+            yield store, operator()
+
+
+@contextmanager
+def progress_bar() -> Iterator["Progress"]:
+    """A bar on standard error. A log gets a line at each tenth of the work instead."""
+    if not sys.stderr.isatty():
+        shown = set()
+
+        def line(share: float, stage: str) -> None:
+            if int(share * 10) not in shown:
+                shown.add(int(share * 10))
+                note(f"{share:4.0%} {stage}")
+
+        yield line
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
+    stages = progress.TextColumn("{task.description}", markup=False)
+    with progress.Progress(*columns, stages, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda share, stage: bar.update(task, completed=share, description=stage)
+
+
+def say(text: str = "") -> None:
+    """Print text that may be a user's: it cannot steer the terminal."""
+    print(text.translate(_CONTROLS))
+
+
+def note(text: str) -> None:
+    print(text.translate(_CONTROLS), file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    import msgspec
+
+    write_bytes(msgspec.json.encode(value) + b"\n")
+
+
+def write_bytes(content: bytes) -> None:
+    sys.stdout.flush()
+    sys.stdout.buffer.write(content)
+    sys.stdout.buffer.flush()
+
+
+def report(value: Any, text: str, as_json: bool) -> None:
+    if as_json:
+        print_json(value)
+    else:
+        say(text)
+
+
+def fail(message: str, code: int, as_json: bool, faults: Iterable[Fault] = ()) -> int:
+    note(message)
+    if as_json:
+        print_json({"error": message, "faults": list(faults)})
+    return code
+
+
+def new_file(path: Path, overwrite: bool) -> Path:
+    """A path that may be written to."""
+    if path.exists() and not overwrite:
+        raise InputError(Fault(str(path), "already exists; name another file, or add --overwrite"))
+    if not path.parent.is_dir():
+        raise InputError(Fault(str(path.parent), "is not a folder"))
+    return path
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.6g}"
+    if isinstance(value, datetime.datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S}"
+    return "" if value is None else str(value).replace("\n", " ")
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], indent: str = "") -> None:
+    """Aligned columns, never cut to fit the terminal. Numbers go to the right."""
+    values = list(rows)
+    lines = [list(headers), *([cell(value) for value in row] for row in values)]
+    columns = range(len(headers))
+    widths = [max(len(line[column]) for line in lines) for column in columns]
+    right = [any(type(row[column]) in (int, float) for row in values) for column in columns]
+    for line in lines if any(headers) else lines[1:]:
+        cells = zip(line, widths, right, strict=True)
+        text = "  ".join(t.rjust(width) if r else t.ljust(width) for t, width, r in cells)
+        say(indent + text.rstrip())

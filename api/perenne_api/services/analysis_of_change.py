@@ -1,0 +1,157 @@
+"""From one run to another, revaluing after each change, so that the movements leave no remainder.
+
+Its study holds both runs' studies and figures, and its inputs are theirs under the roles
+`opening.ROLE` and `closing.ROLE`. So it is queued, rerun and exported like any other run.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from perenne.datasets import Dataset
+from perenne.engine_version import source_hash
+from perenne.errors import InputError
+from perenne.results import Check, Progress, Result, within
+from perenne.studies.core.study import Study
+from perenne_db.comparison import TOLERANCE
+
+KIND = "analysis_of_change"
+TABLES: Mapping[str, str] = {
+    "bridge": "Each metric after each step of an analysis of change, and the step's movement"
+}
+_BRIDGED = ("own_funds", "scr", "solvency_ratio")
+_LARGEST_GROUP = 4
+
+Metrics = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class _Position:
+    """Settings under their keys, and datasets under `inputs.ROLE`."""
+
+    kind: str
+    parts: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, side: str, study: Mapping[str, Any], inputs: Mapping[str, Dataset]) -> "_Position":
+        settings = {key: value for key, value in study.items() if key not in ("kind", "inputs")}
+        datasets = {f"inputs.{role}": inputs[f"{side}.{role}"] for role in study["inputs"]}
+        return cls(study["kind"], settings | datasets)
+
+    def changes_to(self, other: "_Position") -> list[str]:
+        """Settings first, then inputs, each in the order in which the kind declares them."""
+        order = [f"inputs.{role}" for role in self._study().kind.inputs]
+        keys = [key for key in {**self.parts, **other.parts} if key not in (*order, "engine")]
+        return [key for key in keys + order if self._identity(key) != other._identity(key)]
+
+    def taking(self, keys: tuple[str, ...], other: "_Position") -> "_Position":
+        kept = {key: value for key, value in self.parts.items() if key not in keys}
+        return _Position(self.kind, kept | {k: other.parts[k] for k in keys if k in other.parts})
+
+    def value(self, progress: Progress) -> Result:
+        return self._study().calculate(self._datasets(), progress)
+
+    def _identity(self, key: str) -> Any:
+        part = self.parts.get(key)
+        return part.digest if isinstance(part, Dataset) else part
+
+    def _datasets(self) -> dict[str, Dataset]:
+        held = ((key, part) for key, part in self.parts.items() if isinstance(part, Dataset))
+        return {key.removeprefix("inputs."): part for key, part in held}
+
+    def _study(self) -> Study:
+        settings = {key: part for key, part in self.parts.items() if not isinstance(part, Dataset)}
+        names = {role: dataset.name for role, dataset in self._datasets().items()}
+        return Study.from_values({"kind": self.kind, **settings, "inputs": names})
+
+
+def calculate(
+    values: Mapping[str, Any], inputs: Mapping[str, Dataset], progress: Progress
+) -> Result:
+    opening, closing = values["opening"], values["closing"]
+    start = _Position.of("opening", opening["study"], inputs)
+    end = _Position.of("closing", closing["study"], inputs)
+    names = [name for name in opening["metrics"] if name in closing["metrics"]]
+    steps: list[tuple[str, Metrics]] = [("opening", opening["metrics"])]
+    warnings, checks = [], []
+    if opening["source_hash"] != source_hash() or not start.changes_to(end):
+        again = start.value(within(progress, 0, 0)).metrics
+        if _largest_gap(again, opening["metrics"], names) > TOLERANCE:
+            steps.append(("engine of the opening run", again))
+    for keys, result in _revaluations(start, end, progress):
+        change = " + ".join(keys)
+        steps.append((change, result.metrics))
+        if len(keys) > 1:
+            warnings.append(f"These cannot be valued apart, so they make one step: {change}.")
+        warnings += [
+            f"After {change}, the check {c.name} fails." for c in result.checks if not c.passed
+        ]
+    gap = _largest_gap(steps[-1][1], closing["metrics"], names)
+    checks.append(Check("closing_run_reproduced", gap <= TOLERANCE, {"largest_relative_gap": gap}))
+    if gap > TOLERANCE:
+        steps.append(("engine of the closing run", closing["metrics"]))
+    kept = [name for name in names if all(name in metrics for _, metrics in steps)]
+    if lost := [name for name in names if name not in kept]:
+        warnings.append(f"Not calculated at every step, so not bridged: {', '.join(lost)}.")
+    totals = {}
+    for name in [name for name in _BRIDGED if name in kept] or kept[:3]:
+        first, last = opening["metrics"][name], closing["metrics"][name]
+        totals |= {
+            f"opening_{name}": first,
+            f"change_in_{name}": last - first,
+            f"closing_{name}": last,
+        }
+    return Result(totals, {"bridge": _bridge(steps, kept)}, checks, warnings)
+
+
+def _revaluations(
+    position: _Position, end: _Position, progress: Progress
+) -> Iterator[tuple[tuple[str, ...], Result]]:
+    """Make one change at a time; where none is valid alone, the fewest that are valid together.
+
+    A new date, for one, needs the curve of that date.
+    """
+    pending = position.changes_to(end)
+    total = len(pending)
+    while pending:
+        sizes = range(1, min(len(pending), _LARGEST_GROUP + 1))
+        groups = itertools.chain(
+            *(itertools.combinations(pending, n) for n in sizes), [(*pending,)]
+        )
+        for keys in groups:
+            done, stage = total - len(pending), f"Changing {' + '.join(keys)}"
+            part = within(progress, done / total, (done + len(keys)) / total)
+            moved = position.taking(keys, end)
+            try:
+                result = moved.value(lambda share, _, part=part, stage=stage: part(share, stage))  # type: ignore[misc]
+            except InputError:
+                if len(keys) == len(pending):
+                    raise
+                continue
+            yield keys, result
+            position, pending = moved, [key for key in pending if key not in keys]
+            break
+
+
+def _largest_gap(found: Metrics, expected: Metrics, names: list[str]) -> float:
+    """Relative, but absolute for figures under one, such as a leak that is only rounding."""
+    gaps = (
+        abs(found.get(name, math.inf) - expected[name]) / max(abs(expected[name]), 1.0)
+        for name in names
+    )
+    return min(max(gaps, default=0.0), 1.0)
+
+
+def _bridge(steps: list[tuple[str, Metrics]], names: list[str]) -> pl.DataFrame:
+    rows = [
+        (step, change, name, float(metrics[name]))
+        for name in names
+        for step, (change, metrics) in enumerate(steps)
+    ]
+    columns = {"step": pl.Int64, "change": pl.String, "metric": pl.String, "value": pl.Float64}
+    table = pl.DataFrame(rows, schema=columns, orient="row")
+    return table.with_columns(movement=pl.col("value").diff().over("metric"))

@@ -1,0 +1,38 @@
+"""Calculate a study from its plain values, and note what calculated it."""
+
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+from perenne.datasets import Dataset
+from perenne.engine_version import source_hash
+from perenne.results import Progress, no_progress
+from perenne.studies.core.study import Study
+from perenne_api.services import analysis_of_change
+from perenne_db.results import Outcome
+from perenne_db.schema import now
+
+_LIBRARIES = ("numpy", "scipy", "numba", "polars")
+
+
+def calculate(
+    values: Mapping[str, Any], inputs: Mapping[str, Dataset], progress: Progress = no_progress
+) -> Outcome:
+    started, stages = now(), {}
+
+    def followed(share: float, stage: str) -> None:
+        stages.setdefault(stage, now())
+        progress(share, stage)
+
+    if values["kind"] == analysis_of_change.KIND:
+        result = analysis_of_change.calculate(values, inputs, followed)
+        headline, descriptions = tuple(result.metrics), analysis_of_change.TABLES
+    else:
+        study = Study.from_values(values)
+        result = study.calculate(inputs, followed)
+        headline, descriptions = study.kind.headline, study.kind.tables
+    libraries = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    log = tuple((at, stage) for stage, at in stages.items())
+    engine = version("perenne"), source_hash(), libraries
+    return Outcome(result, started, *engine, headline, descriptions, log)

@@ -1,0 +1,62 @@
+"""Tables and reports as files."""
+
+import io
+from typing import Literal
+
+import msgspec
+import polars as pl
+import polars.selectors as cs
+
+from perenne_api import reports
+from perenne_db import results, runs
+from perenne_db.access import Actor
+from perenne_db.parquet import parquet_bytes
+from perenne_db.store import Store
+
+TableFormat = Literal["json", "csv", "parquet"]
+
+
+def table_file(table: pl.DataFrame, form: TableFormat) -> bytes:
+    if form == "parquet":
+        return parquet_bytes(table)
+    if form == "json":
+        return msgspec.json.encode(table.to_dicts())
+    lists = [name for name, dtype in table.schema.items() if dtype.is_nested()]
+    flat = table.with_columns(
+        pl.Series(name, [msgspec.json.encode(value).decode() for value in table[name].to_list()])
+        for name in lists
+    )
+    text = (cs.string() | cs.categorical() | cs.enum()).cast(pl.String)
+    buffer = io.BytesIO()
+    # A spreadsheet would run text that begins like a formula; an apostrophe keeps it text.
+    flat.with_columns(text.str.replace(r"^([=+@\t\r]|-.*[^\d.,])", "'$1")).write_csv(buffer)
+    return buffer.getvalue()
+
+
+def run_view(store: Store, actor: Actor, run: str) -> reports.RunView:
+    found = runs.get_run(store, actor, run)
+    return reports.RunView(
+        run=run,
+        kind=found.kind,
+        entity=found.entity,
+        author=found.author,
+        created_at=found.created_at,
+        finished_at=found.finished_at,
+        engine_version=found.engine_version or "",
+        source_hash=found.source_hash or "",
+        study=found.study,
+        inputs=[
+            reports.InputView(role, version.name, version.version, version.digest)
+            for role, version in found.inputs.items()
+        ],
+        approvals=[
+            reports.ApprovalView(step.state, step.author, step.at, step.comment)
+            for step in found.reviews
+        ],
+        result=results.load_result(store, actor, run),
+    )
+
+
+def report(store: Store, actor: Actor, run: str, *, excel: bool = False) -> bytes:
+    view = run_view(store, actor, run)
+    return reports.workbook(view) if excel else reports.render(view).encode()

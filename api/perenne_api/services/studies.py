@@ -1,0 +1,210 @@
+"""Turn a study file, a study sent over HTTP or an earlier run into a request for a run."""
+
+import dataclasses
+import json
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from perenne.datasets import Dataset, DatasetKind, Source
+from perenne.errors import Fault, Faults, InputError
+from perenne.formats.settings import parse_toml, with_values
+from perenne.results import Progress, no_progress
+from perenne.studies.core.kinds import study_kind
+from perenne.studies.core.study import BUILTIN, Study
+from perenne_api.services import analysis_of_change
+from perenne_api.services.calculation import calculate
+from perenne_db import datasets, results, runs
+from perenne_db.access import Actor
+from perenne_db.datasets import Named
+from perenne_db.errors import Conflict, NotFound
+from perenne_db.results import Request
+from perenne_db.store import Store
+from perenne_db.versions import REFERENCE
+
+Finder = Callable[[DatasetKind, str], Named]
+
+_PATH_OR_URL = re.compile(r"\w://|^(/|~/|\.\.?[/\\]|\\\\|[A-Za-z]:[/\\])")
+
+
+def from_file(
+    store: Store,
+    actor: Actor,
+    path: Path,
+    changes: Mapping[str, Any] | None = None,
+    entity: str | None = None,
+    label: str = "",
+) -> Request:
+    """A study file. Its inputs are files beside it, stored versions or built-ins."""
+    actor.require("analyst", "run a study")
+    entity = actor.entity(entity)
+    stored = _stored(store, actor, entity)
+
+    def find(kind: DatasetKind, reference: str) -> Named:
+        file = path.parent / reference
+        if REFERENCE.fullmatch(reference) and not file.exists():
+            return stored(kind, reference)
+        return Named(datasets.name_from(file.stem), kind.read(Source.from_path(file)))
+
+    values, text = parse_toml(Source.from_path(path))
+    settings, documents = _split(values, changes or {}, path.name)
+    study = Study.from_values(with_values(values, settings), path.name, text)
+    return Request(entity, study.to_values(), _inputs(study, find, documents), label)
+
+
+def from_values(
+    store: Store,
+    actor: Actor,
+    values: Mapping[str, Any],
+    changes: Mapping[str, Any] | None = None,
+    entity: str | None = None,
+    label: str = "",
+) -> Request:
+    """A study from someone who has no access to this machine: it can name nothing on it."""
+    actor.require("analyst", "submit a run")
+    entity = actor.entity(entity)
+    settings, documents = _split(values, changes or {}, "study")
+    values = with_values(values, settings)
+    faults = Faults()
+    faults.extend(_outside_references(values))
+    with faults.gathering():
+        study = Study.from_values(values)
+    faults.raise_any()
+    inputs = _inputs(study, _stored(store, actor, entity), documents)
+    return Request(entity, study.to_values(), inputs, label)
+
+
+def rerun_of(store: Store, actor: Actor, run: str) -> Request:
+    """The same study on the same stored inputs."""
+    actor.require("analyst", "rerun a run")
+    original = _succeeded(store, actor, run)
+    inputs = datasets.load_inputs(store, run)
+    return Request(original.entity, on_this_machine(original.study), inputs, original.label, run)
+
+
+def change_between(store: Store, actor: Actor, opening: str, closing: str) -> Request:
+    """An analysis of change from one run to another."""
+    actor.require("analyst", "analyse a change")
+    first, last = _succeeded(store, actor, opening), _succeeded(store, actor, closing)
+    if (first.kind, first.entity) != (last.kind, last.entity):
+        raise Conflict("an analysis of change needs two runs of one kind and one entity")
+    if first.kind == analysis_of_change.KIND:
+        raise Conflict("an analysis of change cannot itself be bridged")
+    study: dict[str, Any] = {"kind": analysis_of_change.KIND}
+    inputs = {}
+    for side, run in (("opening", first), ("closing", last)):
+        figures = {"source_hash": run.source_hash, "metrics": run.metrics}
+        study[side] = {"run": run.run, "study": on_this_machine(run.study), **figures}
+        loaded = datasets.load_inputs(store, run.run)
+        inputs |= {f"{side}.{role}": named for role, named in loaded.items()}
+    study["valuation_date"] = last.study.get("valuation_date")
+    return Request(first.entity, study, inputs, f"From {opening} to {closing}")
+
+
+def run_now(store: Store, actor: Actor, request: Request, progress: Progress = no_progress) -> str:
+    """Calculate in this process, then store the inputs and the result together."""
+    actor.require("analyst", "run a study")
+    inputs = {role: named.dataset for role, named in request.inputs.items()}
+    outcome = calculate(request.study, inputs, progress)
+    progress(1.0, "Storing")
+    return results.save_run(store, actor, request, outcome)
+
+
+def on_this_machine(study: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored study without its scheduler, which changes no figure and may be anyone's address."""
+    return {
+        key: on_this_machine(value) if isinstance(value, Mapping) else value
+        for key, value in study.items()
+        if key != "scheduler"
+    }
+
+
+def _succeeded(store: Store, actor: Actor, run: str) -> runs.RunDetail:
+    found = runs.get_run(store, actor, run)
+    runs.require_result(run, found.status)
+    return found
+
+
+def _stored(store: Store, actor: Actor, entity: str) -> Finder:
+    def find(kind: DatasetKind, reference: str) -> Named:
+        try:
+            named = datasets.load(store, actor, reference, entity)
+        except NotFound as error:
+            raise InputError(Fault(reference, f"is not stored for the entity {entity}")) from error
+        if named.dataset.kind != kind.name:
+            raise InputError(Fault(reference, f"holds {named.dataset.kind}, not {kind.name}"))
+        return named
+
+    return find
+
+
+def _outside_references(values: Mapping[str, Any]) -> list[Fault]:
+    faults = []
+    for key, value in datasets.flattened(values):
+        if key == "engine.scheduler" and value is not None:
+            cause = "cannot be set over HTTP"
+        elif not isinstance(value, str):
+            continue
+        elif key.startswith("inputs."):
+            if REFERENCE.fullmatch(value) or value.startswith(BUILTIN):
+                continue
+            cause = 'must be a stored "name@version" or a "builtin:NAME"; upload the file first'
+        elif _PATH_OR_URL.search(value):
+            cause = "is a path or a URL, which a study sent over HTTP cannot name"
+        else:
+            continue
+        faults.append(Fault("study", cause, column=key, value=str(value)))
+    return faults
+
+
+def _split(
+    values: Mapping[str, Any], changes: Mapping[str, Any], source: str
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """The changes to the study itself, and those to each input's document. A setting wins a tie."""
+    kind = study_kind(str(changes.get("kind", values.get("kind", ""))), source)
+    roles = kind.inputs.keys() - kind.settings.__struct_encode_fields__
+    settings: dict[str, Any] = {}
+    documents: dict[str, dict[str, Any]] = {}
+    for key, value in changes.items():
+        role, _, rest = key.partition(".")
+        if role in roles and rest:
+            documents.setdefault(role, {})[rest] = value
+        else:
+            settings[key] = value
+    return settings, documents
+
+
+def _inputs(
+    study: Study, find: Finder, documents: Mapping[str, Mapping[str, Any]]
+) -> dict[str, Named]:
+    found: dict[str, Named] = {}
+
+    def resolve(kind: DatasetKind, reference: str) -> Dataset:
+        found[reference] = find(kind, reference)
+        return found[reference].dataset
+
+    inputs = {}
+    for role, dataset in study.read_inputs(resolve).items():
+        reference = study.inputs[role]
+        known = found.get(reference, Named(datasets.name_from(reference), dataset))
+        inputs[role] = dataclasses.replace(known, dataset=dataset)
+    faults = Faults()
+    for role, changes in documents.items():
+        with faults.gathering():
+            inputs[role] = _changed(role, study.kind.inputs[role].kind, inputs.get(role), changes)
+    faults.raise_any()
+    return inputs
+
+
+def _changed(
+    role: str, kind: DatasetKind, named: Named | None, changes: Mapping[str, Any]
+) -> Named:
+    """The input with some keys of its document changed, checked again by its own reader."""
+    if named is None or named.dataset.table.width:
+        cause = "is a table, whose values" if named else "is not among the study's inputs, so it"
+        raise InputError(Fault(role, f"{cause} cannot be changed by key"))
+    content = json.dumps(with_values(named.dataset.document, changes), default=str).encode()
+    dataset = kind.read(Source(named.dataset.name, content))
+    notes = tuple(f"{key} was set to {value}" for key, value in changes.items())
+    return Named(named.name, dataclasses.replace(dataset, notes=notes))

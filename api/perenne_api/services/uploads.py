@@ -1,0 +1,84 @@
+"""Recognise a file by its content, say how it was read, and store it."""
+
+from pathlib import PurePath
+from typing import Any
+
+import msgspec
+
+from perenne.datasets import ROW, Dataset, DatasetKind, Source
+from perenne.errors import Fault, InputError
+from perenne.formats.files import unpacked
+from perenne.formats.settings import suggestion
+from perenne.studies.core.kinds import dataset_kinds
+from perenne_db import datasets
+from perenne_db.access import Actor, checked_name
+from perenne_db.parquet import column_types
+from perenne_db.store import Store
+from perenne_db.versions import Version
+
+_ROWS_SHOWN = 5
+
+
+class Inspection(msgspec.Struct, frozen=True):
+    """What a file is and how it was read."""
+
+    file: str
+    kind: str
+    description: str
+    digest: str
+    notes: list[str]
+    row_count: int
+    column_types: dict[str, str]
+    first_rows: list[dict[str, Any]]
+    document: dict[str, Any]
+
+
+def read(source: Source, kind: str | None = None) -> tuple[DatasetKind, Dataset]:
+    """Read a file as the kind named, or else as the first that recognises it and finds no fault."""
+    kinds = dataset_kinds()
+    if kind is not None:
+        if kind not in kinds:
+            cause = f"is not a kind of dataset; {suggestion(kind, sorted(kinds))}"
+            raise InputError(Fault("kind", cause, value=kind))
+        return kinds[kind], kinds[kind].read(source)
+    unpacked(source)  # An oversized or damaged archive is refused as such, once.
+    errors = []
+    for candidate in kinds.values():
+        if candidate.recognises(source):
+            try:
+                return candidate, candidate.read(source)
+            except InputError as error:
+                errors.append(error)
+    cause = f"is not recognised; name its kind to see why: {', '.join(sorted(kinds))}"
+    raise errors[0] if errors else InputError(Fault(source.name, cause))
+
+
+def inspect(source: Source, kind: str | None = None) -> Inspection:
+    found, dataset = read(source, kind)
+    table = dataset.table.drop(ROW, strict=False)
+    return Inspection(
+        source.name,
+        found.name,
+        found.description,
+        dataset.digest,
+        list(dataset.notes),
+        table.height,
+        column_types(table),
+        table.head(_ROWS_SHOWN).to_dicts(),
+        dict(dataset.document),
+    )
+
+
+def upload(
+    store: Store,
+    actor: Actor,
+    source: Source,
+    name: str | None = None,
+    kind: str | None = None,
+    entity: str | None = None,
+) -> Version:
+    """Store a file as the next version of `name`, by default the file's stem."""
+    actor.require("analyst", "store a dataset")
+    entity = actor.entity(entity)
+    name = checked_name(name or datasets.name_from(PurePath(source.name).stem), "name")
+    return datasets.save(store, actor, name, read(source, kind)[1], entity)

@@ -1,0 +1,75 @@
+"""Who is acting, what their role allows, and which legal entities they may see."""
+
+import getpass
+import re
+from typing import Any, Literal, get_args
+
+import msgspec
+import sqlalchemy as sa
+
+from perenne.errors import Fault, InputError
+from perenne_db.errors import Forbidden
+from perenne_db.schema import entities
+
+Role = Literal["viewer", "analyst", "reviewer", "admin"]
+ROLES: tuple[Role, ...] = get_args(Role)
+"""Each role may do all that the ones before it may."""
+
+DEFAULT_ENTITY = "default"
+NAME = r"\w[\w.-]{0,99}"
+"""What users, entities and datasets may be called."""
+
+
+class Actor(msgspec.Struct, frozen=True):
+    """The acting user. An admin sees every entity; any other role, only those listed."""
+
+    name: str
+    role: Role
+    entities: tuple[str, ...] = ()
+
+    def holds(self, role: Role) -> bool:
+        return ROLES.index(self.role) >= ROLES.index(role)
+
+    def require(self, role: Role, action: str) -> None:
+        if not self.holds(role):
+            raise Forbidden(f"to {action}, you need the role {role}; yours is {self.role}")
+
+    def sees(self, entity: str | None) -> bool:
+        return self.role == "admin" or entity in self.entities
+
+    def visible(self, entity: sa.ColumnElement[Any]) -> sa.ColumnElement[bool]:
+        """`sees`, as a condition on a column."""
+        return sa.true() if self.role == "admin" else entity.in_(self.entities)
+
+    def entity(self, named: str | None) -> str:
+        """The entity that a request is about: the one it names, or the only one it can mean."""
+        if named is None and len(self.entities) == 1:
+            return self.entities[0]
+        if named is None and not self.sees(DEFAULT_ENTITY):
+            raise InputError(Fault("entity", f"name one of {', '.join(self.entities)}"))
+        entity = DEFAULT_ENTITY if named is None else checked_name(named, "entity")
+        if not self.sees(entity):
+            raise Forbidden(f"you have no access to the entity {entity}")
+        return entity
+
+
+def operator() -> Actor:
+    """Whoever holds the data folder or the database's password. No user can have such a name."""
+    try:
+        account = getpass.getuser()
+    except (KeyError, OSError):
+        account = "unknown"
+    return Actor(f"local:{account}", "admin")
+
+
+def checked_name(name: str, what: str) -> str:
+    if not re.fullmatch(NAME, name):
+        cause = "must be up to 100 letters, digits, dots, hyphens or underscores"
+        raise InputError(Fault(what, cause, value=name[:120]))
+    return name
+
+
+def register_entity(connection: sa.Connection, name: str) -> None:
+    """An entity exists from the first time that a user or a record is placed in it."""
+    if connection.scalar(sa.select(entities).where(entities.c.name == name)) is None:
+        connection.execute(entities.insert(), {"name": name})

@@ -1,0 +1,176 @@
+"""Storing datasets as versions, and reading them back."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sa
+
+from perenne.datasets import Dataset
+from perenne_db import audit, records, schema, versions
+from perenne_db.access import Actor, checked_name, register_entity
+from perenne_db.errors import Conflict
+from perenne_db.paging import built, matching
+from perenne_db.parquet import TableFile, column_types, read_table, write_table
+from perenne_db.schema import dataset_versions
+from perenne_db.store import Store
+
+
+@dataclass(frozen=True)
+class Named:
+    """A dataset and the name that it is stored under. `version_id` is set if it already is."""
+
+    name: str
+    dataset: Dataset
+    version_id: int | None = None
+
+
+@dataclass(frozen=True)
+class Staged:
+    """A dataset whose file is written, ready to be added in a transaction."""
+
+    named: Named
+    file: TableFile | None
+
+
+def name_from(text: str) -> str:
+    """The nearest valid name to a file's stem or a built-in's name."""
+    return re.sub(r"[^\w.-]+", "-", text).strip(".-")[:70] or "dataset"
+
+
+def flattened(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value under its dotted key. The items of a list count from 1."""
+    for key, value in document.items():
+        inner = dict(enumerate(value, start=1)) if isinstance(value, list | tuple) else value
+        if isinstance(inner, Mapping) and inner:
+            yield from flattened(inner, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def stage(store: Store, entity: str, named: Named) -> Staged:
+    """Do the slow part of storing: hash the values and, if they are new, write the table."""
+    if named.version_id is not None or named.dataset.table.width == 0:
+        return Staged(named, None)
+    with store.reading() as connection:
+        held = _versions_of(connection, entity, named.name, named.dataset)
+    alike = [row for row in held if row.row_count == named.dataset.table.height]
+    if alike and (same := _same(alike, named.dataset)):
+        return Staged(Named(named.name, named.dataset, same.id), None)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(lambda: named.dataset.digest)
+        return Staged(named, write_table(store.files, named.dataset.table))
+
+
+def add_version(connection: sa.Connection, author: str, entity: str, staged: Staged) -> int:
+    """The version that holds these values: an existing one of that name, or the next."""
+    if staged.named.version_id is not None:
+        return staged.named.version_id
+    dataset, name = staged.named.dataset, staged.named.name
+    while _kind_of(connection, entity, name) not in (None, dataset.kind):
+        name = f"{name}-{dataset.kind}"
+    held = _versions_of(connection, entity, name, dataset)
+    if same := _same(held, dataset):
+        return int(same.id)
+    register_entity(connection, entity)
+    table = (
+        staged.file.register(connection) if staged.file else {"row_count": 0, "column_types": {}}
+    )
+    row = {
+        "entity": entity,
+        "name": name,
+        "version": len(held) + 1,
+        "kind": dataset.kind,
+        "digest": dataset.digest,
+        "source": dataset.name,
+        "document": dict(dataset.document),
+        "notes": list(dataset.notes),
+        "author": author,
+        "created_at": schema.now(),
+    }
+    insert = dataset_versions.insert().returning(dataset_versions.c.id)
+    version_id: int = connection.execute(insert, row | table).scalar_one()
+    _add_values(connection, version_id, dataset.document)
+    record = records.version_record(connection, version_id)
+    details = {"kind": dataset.kind, "digest": dataset.digest, "seal": audit.seal(record)}
+    subject = records.version_subject(entity, name, len(held) + 1)
+    audit.record(connection, author, "dataset.stored", subject, entity, details)
+    return version_id
+
+
+def save(
+    store: Store, actor: Actor, name: str, dataset: Dataset, entity: str | None = None
+) -> versions.Version:
+    """Store a dataset under a name. Values that the name already holds give that version back."""
+    actor.require("analyst", "store a dataset")
+    entity = actor.entity(entity)
+    staged = stage(store, entity, Named(checked_name(name, "name"), dataset))
+    with store.writing() as connection:
+        kind = _kind_of(connection, entity, name)
+        if kind not in (None, dataset.kind):
+            raise Conflict(f"{name} holds {kind}, not {dataset.kind}: choose another name")
+        version_id = add_version(connection, actor.name, entity, staged)
+        row = connection.execute(versions.summaries.where(dataset_versions.c.id == version_id))
+        return built(versions.Version)(row.one())
+
+
+def load(store: Store, actor: Actor, reference: str, entity: str | None = None) -> Named:
+    with store.reading() as connection:
+        row = versions.find(connection, actor.entity(entity), reference)
+    return _loaded(store, row)
+
+
+def load_inputs(store: Store, run: str) -> dict[str, Named]:
+    """A run's inputs by role. The caller has checked access to the run."""
+    links = schema.run_inputs
+    query = sa.select(links.c.role, dataset_versions).join_from(links, dataset_versions)
+    with store.reading() as connection:
+        rows = connection.execute(query.where(links.c.run == run)).all()
+    return {row.role: _loaded(store, row) for row in rows}
+
+
+def dataset_from(record: Mapping[str, Any], content: bytes | None) -> Dataset:
+    """From a version's row or sealed record, and the bytes of its file if it has one."""
+    table = pl.DataFrame() if content is None else read_table(content)
+    notes = tuple(record["notes"])
+    return Dataset(record["kind"], record["source"], table, record["document"], notes)
+
+
+def _loaded(store: Store, row: Any) -> Named:
+    content = store.files.get(row.file) if row.file else None
+    return Named(row.name, dataset_from(schema.values_of(row), content), row.id)
+
+
+def _kind_of(connection: sa.Connection, entity: str, name: str) -> str | None:
+    named = matching(dataset_versions, entity=entity, name=name, version=1)
+    return connection.scalar(sa.select(dataset_versions.c.kind).where(*named))
+
+
+def _versions_of(connection: sa.Connection, entity: str, name: str, like: Dataset) -> list[Any]:
+    query = sa.select(*dataset_versions.c["id", "digest", "row_count", "column_types"])
+    named = matching(dataset_versions, entity=entity, name=name, kind=like.kind)
+    return list(connection.execute(query.where(*named)))
+
+
+def _same(held: list[Any], dataset: Dataset) -> Any:
+    identity = (dataset.digest, column_types(dataset.table))
+    return next((row for row in held if (row.digest, row.column_types) == identity), None)
+
+
+def _add_values(connection: sa.Connection, version_id: int, document: Mapping[str, Any]) -> None:
+    rows = [
+        {
+            "version_id": version_id,
+            "position": position,
+            "key": key,
+            "value": value if isinstance(value, str) else json.dumps(value),
+            "number": float(value) if type(value) in (int, float) else None,
+        }
+        for position, (key, value) in enumerate(flattened(document))
+    ]
+    if rows:
+        connection.execute(schema.assumptions.insert(), rows)

@@ -1,0 +1,33 @@
+"""Why the store turns a request down, when the request itself is well formed."""
+
+
+class Refusal(Exception):
+    """Nothing was changed. The message is meant for the user."""
+
+
+class Unauthenticated(Refusal):
+    """The caller has not shown who they are."""
+
+
+class Forbidden(Refusal):
+    """The caller's role does not allow it."""
+
+
+class NotFound(Refusal):
+    """It does not exist, or belongs to an entity that the caller cannot see."""
+
+
+class Conflict(Refusal):
+    """It does not fit the present state."""
+
+
+class TooLarge(Refusal):
+    """A file is above a stated limit."""
+
+
+class Throttled(Refusal):
+    """Too many sign-ins have failed."""
+
+
+class StoreError(Exception):
+    """The store cannot be used as it is: a file is damaged, or the schema is another version's."""

@@ -1,0 +1,105 @@
+"""What the audit trail seals: each stored thing, read back from the database as plain values.
+
+Seals already written depend on these exact keys. Never rename, add or drop one.
+"""
+
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+from perenne_db import schema
+
+Record = dict[str, Any]
+
+_VERSION = (
+    *("entity", "name", "version", "kind", "digest", "source", "document", "notes"),
+    *("file", "row_count", "column_types", "author", "created_at"),
+)
+_REQUEST = (
+    *("id", "entity", "kind", "label", "valuation_date", "study", "author", "created_at"),
+    "rerun_of",
+)
+_OUTCOME = (
+    *("id", "status", "started_at", "finished_at", "error", "faults", "engine_version"),
+    *("source_hash", "libraries", "headline", "warnings"),
+)
+
+
+def run_subject(run: str) -> str:
+    return f"run:{run}"
+
+
+def version_subject(entity: str, name: str, version: int) -> str:
+    return f"dataset:{entity}/{name}@{version}"
+
+
+def user_subject(name: str) -> str:
+    return f"user:{name}"
+
+
+def version_record(connection: sa.Connection, version_id: int) -> Record:
+    values = ("key", "value", "number")
+    return _rows(connection, schema.dataset_versions.c.id, version_id, _VERSION)[0] | {
+        "values": _rows(connection, schema.assumptions.c.version_id, version_id, values, "position")
+    }
+
+
+def request_record(connection: sa.Connection, run: str) -> Record:
+    """What was asked, and of which inputs."""
+    inputs = _links(connection, schema.run_inputs, run)
+    return _rows(connection, schema.runs.c.id, run, _REQUEST)[0] | {"inputs": inputs}
+
+
+def outcome_record(connection: sa.Connection, run: str) -> Record:
+    """How the run ended, with every figure."""
+    ending = _rows(connection, schema.runs.c.id, run, _OUTCOME)[0]
+    outputs = _links(connection, schema.run_outputs, run)
+    return ending | figure_records(connection, run) | {"outputs": outputs}
+
+
+def figure_records(connection: sa.Connection, run: str) -> Record:
+    table = ("name", "description", "file", "row_count", "column_types")
+    check = ("name", "passed", "figures")
+    tables = _rows(connection, schema.result_tables.c.run, run, table)
+    return {
+        "metrics": _rows(connection, schema.metrics.c.run, run, ("name", "value"), "position"),
+        "checks": _rows(connection, schema.checks.c.run, run, check, "position"),
+        "tables": {table["name"]: table for table in tables},
+    }
+
+
+def user_record(connection: sa.Connection, name: str) -> Record:
+    """What a user may do."""
+    granted = _rows(connection, schema.user_entities.c.user_name, name, ("entity",))
+    return _rows(connection, schema.users.c.name, name, ("name", "role", "active"))[0] | {
+        "entities": sorted(row["entity"] for row in granted)
+    }
+
+
+def review_records(connection: sa.Connection, column: str, key: str | int) -> list[Record]:
+    names = ("state", "author", "comment", "at")
+    return _rows(connection, schema.reviews.c[column], key, names, "id")
+
+
+def _links(connection: sa.Connection, table: sa.Table, run: str) -> dict[str, Record]:
+    versions = schema.dataset_versions.c
+    query = (
+        sa.select(table.c.role, *versions["entity", "name", "version", "kind", "digest"])
+        .join_from(table, schema.dataset_versions)
+        .where(table.c.run == run)
+    )
+    return {row.role: schema.values_of(row) for row in connection.execute(query)}
+
+
+def _rows(
+    connection: sa.Connection,
+    column: sa.Column[Any],
+    key: str | int,
+    names: tuple[str, ...],
+    order: str | None = None,
+) -> list[Record]:
+    columns = column.table.c
+    query = sa.select(*columns[names]).where(column == key)
+    rows = connection.execute(query.order_by(columns[order]) if order else query)
+    return [msgspec.to_builtins(dict(zip(names, row, strict=True))) for row in rows]

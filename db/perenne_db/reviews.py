@@ -1,0 +1,79 @@
+"""Review: from draft to submitted, then approved or rejected by someone else."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import msgspec
+import sqlalchemy as sa
+
+from perenne.errors import Fault, InputError
+from perenne_db import audit, records
+from perenne_db.access import Actor, Role
+from perenne_db.errors import Conflict, Forbidden
+from perenne_db.schema import now, reviews
+
+State = Literal["draft", "submitted", "approved", "rejected"]
+Decision = Literal["submit", "approve", "reject"]
+
+_STEPS: dict[Decision, tuple[Role, tuple[State, ...], State]] = {
+    "submit": ("analyst", ("draft", "rejected"), "submitted"),
+    "approve": ("reviewer", ("submitted",), "approved"),
+    "reject": ("reviewer", ("submitted",), "rejected"),
+}
+
+
+class Review(msgspec.Struct, frozen=True):
+    """One step of a review."""
+
+    state: State
+    author: str
+    comment: str
+    at: datetime.datetime
+
+
+@dataclass(frozen=True)
+class Reviewed:
+    """A run or a dataset version: its key in `reviews`, and its name in the audit trail."""
+
+    column: Literal["run", "version_id"]
+    key: str | int
+    subject: str
+    entity: str
+    author: str
+
+
+def state_of(column: str, key: sa.ColumnElement[Any]) -> sa.Label[str]:
+    """The present state, as a column of a query on runs or on versions."""
+    last = sa.select(reviews.c.state).where(reviews.c[column] == key).order_by(reviews.c.id.desc())
+    return sa.func.coalesce(last.limit(1).scalar_subquery(), "draft").label("review")
+
+
+def history(connection: sa.Connection, column: str, key: str | int) -> list[Review]:
+    return msgspec.convert(records.review_records(connection, column, key), list[Review])
+
+
+def require_role(actor: Actor, decision: Decision) -> None:
+    actor.require(_STEPS[decision][0], decision)
+
+
+def decide(
+    connection: sa.Connection, actor: Actor, target: Reviewed, decision: Decision, comment: str
+) -> Review:
+    require_role(actor, decision)
+    _, allowed, state = _STEPS[decision]
+    steps = history(connection, target.column, target.key)
+    submitters = {step.author for step in steps if step.state == "submitted"}
+    if decision != "submit" and actor.name in submitters | {target.author}:
+        raise Forbidden(f"you cannot {decision} what you wrote or submitted")
+    present = steps[-1].state if steps else "draft"
+    if present not in allowed:
+        raise Conflict(f"cannot {decision} {target.subject}: it is {present}")
+    if decision == "reject" and not comment.strip():
+        raise InputError(Fault("comment", "say why it is rejected"))
+    row = {"state": state, "author": actor.name, "comment": comment, "at": now()}
+    connection.execute(reviews.insert(), row | {target.column: target.key})
+    stored = records.review_records(connection, target.column, target.key)[-1]
+    details = {"comment": stored["comment"], "seal": audit.seal(stored)}
+    audit.record(connection, actor.name, f"review.{state}", target.subject, target.entity, details)
+    return msgspec.convert(stored, Review)

@@ -1,0 +1,197 @@
+"""Finding runs: their state, figures, lineage, log and review."""
+
+import datetime
+from typing import Any, Literal
+
+import msgspec
+import sqlalchemy as sa
+
+from perenne.errors import Fault
+from perenne_db import records, reviews, schema, versions
+from perenne_db.access import Actor
+from perenne_db.errors import Conflict, NotFound
+from perenne_db.paging import FIRST_PAGE, Page, Window, built, matching, page
+from perenne_db.schema import runs
+from perenne_db.store import Store
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+UNFINISHED = ("queued", "running")
+
+
+class Run(msgspec.Struct, frozen=True):
+    """A stored study and how far it has got."""
+
+    run: str
+    entity: str
+    kind: str
+    label: str
+    valuation_date: datetime.date | None
+    author: str
+    created_at: datetime.datetime
+    finished_at: datetime.datetime | None
+    status: Status
+    progress: float
+    stage: str
+    review: reviews.State
+    rerun_of: str | None
+
+
+class ResultTable(msgspec.Struct, frozen=True):
+    """What one table of a result holds."""
+
+    description: str
+    row_count: int
+    column_types: dict[str, str]
+
+
+class RunDetail(Run, frozen=True):
+    """A run with its result. Each check has a `name`, `passed` and its figures."""
+
+    study: dict[str, Any]
+    started_at: datetime.datetime | None
+    attempts: int
+    error: str | None
+    faults: list[Fault]
+    engine_version: str | None
+    source_hash: str | None
+    libraries: dict[str, str]
+    headline: list[str]
+    metrics: dict[str, float]
+    checks: list[dict[str, Any]]
+    warnings: list[str]
+    tables: dict[str, ResultTable]
+    inputs: dict[str, versions.Version]
+    outputs: dict[str, versions.Version]
+    reviews: list[reviews.Review]
+
+
+class LogLine(msgspec.Struct, frozen=True):
+    at: datetime.datetime
+    message: str
+
+
+_review = reviews.state_of("run", runs.c.id)
+summaries = sa.select(
+    runs.c.id.label("run"),
+    *runs.c["entity", "kind", "label", "valuation_date", "author", "created_at", "finished_at"],
+    *runs.c["status", "progress", "stage"],
+    _review,
+    runs.c.rerun_of,
+)
+
+
+def find(connection: sa.Connection, actor: Actor, run: str) -> Any:
+    """A run's whole row, if the actor may see it."""
+    query = sa.select(runs, _review).where(runs.c.id == run, actor.visible(runs.c.entity))
+    row = connection.execute(query).first()
+    if row is None:
+        raise NotFound(f"there is no run {run}")
+    return row
+
+
+def require_result(run: str, status: str) -> None:
+    if status != "succeeded":
+        raise Conflict(f"the run {run} has no result: its status is {status}")
+
+
+def identify(store: Store, actor: Actor, text: str) -> str:
+    """The run that `latest`, or the first characters of an identifier, stand for."""
+    query = sa.select(runs.c.id).where(actor.visible(runs.c.entity))
+    if text == "latest":
+        query = query.order_by(runs.c.created_at.desc()).limit(1)
+    else:
+        query = query.where(runs.c.id.startswith(text, autoescape=True)).limit(2)
+    with store.reading() as connection:
+        found: list[str] = list(connection.scalars(query))
+    if not found or not text:
+        raise NotFound(f"there is no run {text}; `perenne runs` lists them")
+    if len(found) > 1:
+        raise Conflict(f"several runs begin with {text}: give more characters")
+    return found[0]
+
+
+def list_runs(
+    store: Store,
+    actor: Actor,
+    window: Window = FIRST_PAGE,
+    *,
+    entity: str | None = None,
+    kind: str | None = None,
+    status: Status | None = None,
+    review: reviews.State | None = None,
+    author: str | None = None,
+    valuation_date: datetime.date | None = None,
+    label: str | None = None,
+    dataset: str | None = None,
+) -> Page[Run]:
+    """Newest first. `label` matches a part of the label; `dataset` keeps the runs that used it."""
+    query = (
+        summaries.where(actor.visible(runs.c.entity))
+        .where(*matching(runs, entity=entity, kind=kind, status=status, author=author))
+        .where(*matching(runs, valuation_date=valuation_date))
+        .order_by(runs.c.created_at.desc(), runs.c.id)
+    )
+    if review:
+        query = query.where(_review == review)
+    if label:
+        query = query.where(runs.c.label.icontains(label, autoescape=True))
+    if dataset:
+        named = sa.or_(
+            versions.reference_column == sa.literal(dataset, schema.Words),
+            schema.dataset_versions.c.name == dataset,
+        )
+        users = sa.select(schema.run_inputs.c.run).join(schema.dataset_versions).where(named)
+        query = query.where(runs.c.id.in_(users))
+    with store.reading() as connection:
+        return page(connection, query, window, built(Run))
+
+
+def get_run(store: Store, actor: Actor, run: str) -> RunDetail:
+    with store.reading() as connection:
+        row = find(connection, actor, run)
+        figures = records.figure_records(connection, run)
+        more = {
+            "run": row.id,
+            "faults": row.faults or [],
+            "libraries": row.libraries or {},
+            "headline": row.headline or [],
+            "warnings": row.warnings or [],
+            "metrics": {metric["name"]: metric["value"] for metric in figures["metrics"]},
+            "checks": [_flat(check) for check in figures["checks"]],
+            "tables": dict(sorted(figures["tables"].items())),
+            "inputs": _linked(connection, schema.run_inputs, run),
+            "outputs": _linked(connection, schema.run_outputs, run),
+            "reviews": reviews.history(connection, "run", run),
+        }
+    return msgspec.convert(schema.values_of(row) | more, RunDetail)
+
+
+def get_log(store: Store, actor: Actor, run: str, window: Window = FIRST_PAGE) -> Page[LogLine]:
+    """Oldest first, so that a client follows it by raising the offset."""
+    logs = schema.run_logs
+    query = sa.select(logs).where(logs.c.run == run).order_by(logs.c.id)
+    with store.reading() as connection:
+        find(connection, actor, run)
+        return page(connection, query, window, built(LogLine))
+
+
+def review_run(
+    store: Store, actor: Actor, run: str, decision: reviews.Decision, comment: str = ""
+) -> reviews.Review:
+    reviews.require_role(actor, decision)
+    with store.writing() as connection:
+        row = find(connection, actor, run)
+        require_result(run, row.status)
+        target = reviews.Reviewed("run", run, records.run_subject(run), row.entity, row.author)
+        return reviews.decide(connection, actor, target, decision, comment)
+
+
+def _flat(check: records.Record) -> dict[str, Any]:
+    verdict = {"name": check["name"], "passed": check["passed"]}
+    return {**verdict, **check["figures"], **verdict}
+
+
+def _linked(connection: sa.Connection, links: sa.Table, run: str) -> dict[str, Any]:
+    query = versions.summaries.add_columns(links.c.role).join_from(schema.dataset_versions, links)
+    rows = connection.execute(query.where(links.c.run == run).order_by(links.c.role))
+    return {row.role: schema.values_of(row) for row in rows}

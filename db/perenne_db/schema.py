@@ -1,0 +1,271 @@
+"""The relational schema, the same on SQLite and PostgreSQL. A change here needs a migration."""
+
+import datetime
+import re
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+REVISION = "0001"
+"""The migration that gives this schema."""
+
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+
+
+class Words(TypeDecorator[str]):
+    """Text, with a replacement mark for the characters that one database or the other refuses."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and _UNSTORABLE.sub("\ufffd", value)
+
+
+class Instant(TypeDecorator[datetime.datetime]):
+    """A time in UTC, whatever the database's or the session's zone."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_result_value(
+        self, value: datetime.datetime | None, dialect: Dialect
+    ) -> datetime.datetime | None:
+        if value is None:
+            return None
+        return (
+            value.astimezone(datetime.UTC) if value.tzinfo else value.replace(tzinfo=datetime.UTC)
+        )
+
+
+def now() -> datetime.datetime:
+    return datetime.datetime.now(datetime.UTC)
+
+
+def _required(name: str, *arguments: Any, **options: Any) -> Column[Any]:
+    return Column(name, *arguments, nullable=False, **options)
+
+
+def _key(name: str, *arguments: Any, **options: Any) -> Column[Any]:
+    return Column(name, *arguments, primary_key=True, **options)
+
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+entities = Table("entities", metadata, _key("name", Words))
+
+users = Table(
+    "users",
+    metadata,
+    _key("name", Words),
+    _required("role", Words),
+    _required("active", Boolean),
+    Column("password_hash", Words),
+    _required("created_at", Instant),
+)
+
+user_entities = Table(
+    "user_entities",
+    metadata,
+    _key("user_name", Words, ForeignKey("users.name")),
+    _key("entity", Words, ForeignKey("entities.name")),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    _key("id", Words),
+    _required("user_name", Words, ForeignKey("users.name"), index=True),
+    _required("digest", Words, unique=True),
+    _required("created_at", Instant),
+    _required("expires_at", Instant),
+    Column("revoked_at", Instant),
+)
+
+sign_in_attempts = Table(
+    "sign_in_attempts",
+    metadata,
+    _key("id", Integer),
+    _required("user_name", Words),
+    _required("address", Words),
+    _required("at", Instant),
+)
+
+files = Table("files", metadata, _key("digest", Words), _required("size", BigInteger))
+
+dataset_versions = Table(
+    "dataset_versions",
+    metadata,
+    _key("id", Integer),
+    _required("entity", Words, ForeignKey("entities.name")),
+    _required("name", Words),
+    _required("version", Integer),
+    _required("kind", Words),
+    _required("digest", Words),
+    _required("source", Words),
+    _required("document", JSON),
+    _required("notes", JSON),
+    Column("file", Words, ForeignKey("files.digest")),
+    _required("row_count", BigInteger),
+    _required("column_types", JSON),
+    _required("author", Words),
+    _required("created_at", Instant),
+    UniqueConstraint("entity", "name", "version"),
+)
+
+# A dataset's document, one row for each dotted key. `number` repeats a `value` that is one.
+assumptions = Table(
+    "assumptions",
+    metadata,
+    _key("version_id", Integer, ForeignKey("dataset_versions.id")),
+    _key("position", Integer),
+    _required("key", Words),
+    _required("value", Words),
+    Column("number", Double),
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    # What was asked
+    _key("id", Words),
+    _required("entity", Words, ForeignKey("entities.name")),
+    _required("kind", Words),
+    _required("label", Words),
+    Column("valuation_date", Date),
+    _required("study", JSON),
+    _required("author", Words),
+    _required("created_at", Instant, index=True),
+    Column("rerun_of", Words),
+    Column("idempotency_key", Words),
+    Column("request_digest", Words),
+    # Its place in the queue. `held_until` is in seconds on the database's clock.
+    _required("status", Words),
+    _required("progress", Double),
+    _required("stage", Words),
+    _required("attempts", Integer),
+    Column("lease", Words),
+    _required("held_until", Double),
+    # How it ended, written once
+    Column("started_at", Instant),
+    Column("finished_at", Instant),
+    Column("error", Words),
+    Column("faults", JSON(none_as_null=True)),
+    Column("engine_version", Words),
+    Column("source_hash", Words),
+    Column("libraries", JSON(none_as_null=True)),
+    Column("headline", JSON(none_as_null=True)),
+    Column("warnings", JSON(none_as_null=True)),
+    UniqueConstraint("author", "idempotency_key"),
+    Index(None, "status", "created_at"),
+)
+
+
+def _lineage(name: str) -> Table:
+    return Table(
+        name,
+        metadata,
+        _key("run", Words, ForeignKey("runs.id")),
+        _key("role", Words),
+        _required("version_id", Integer, ForeignKey("dataset_versions.id"), index=True),
+    )
+
+
+run_inputs = _lineage("run_inputs")
+run_outputs = _lineage("run_outputs")
+
+metrics = Table(
+    "metrics",
+    metadata,
+    _key("run", Words, ForeignKey("runs.id")),
+    _key("name", Words),
+    _required("position", Integer),
+    _required("value", Double),
+)
+
+checks = Table(
+    "checks",
+    metadata,
+    _key("run", Words, ForeignKey("runs.id")),
+    _key("position", Integer),
+    _required("name", Words),
+    _required("passed", Boolean),
+    _required("figures", JSON),
+)
+
+result_tables = Table(
+    "result_tables",
+    metadata,
+    _key("run", Words, ForeignKey("runs.id")),
+    _key("name", Words, index=True),
+    _required("description", Words),
+    _required("file", Words, ForeignKey("files.digest")),
+    _required("row_count", BigInteger),
+    _required("column_types", JSON),
+)
+
+run_logs = Table(
+    "run_logs",
+    metadata,
+    _key("id", Integer),
+    _required("run", Words, ForeignKey("runs.id"), index=True),
+    _required("at", Instant),
+    _required("message", Words),
+)
+
+# A step of the review of a run or of a dataset version. The last step gives the state.
+reviews = Table(
+    "reviews",
+    metadata,
+    _key("id", Integer),
+    Column("run", Words, ForeignKey("runs.id"), index=True),
+    Column("version_id", Integer, ForeignKey("dataset_versions.id"), index=True),
+    _required("state", Words),
+    _required("author", Words),
+    _required("comment", Words),
+    _required("at", Instant),
+)
+
+# Triggers refuse any update or deletion. `details` is canonical JSON text, hashed as it is.
+audit_events = Table(
+    "audit_events",
+    metadata,
+    _key("sequence", BigInteger, autoincrement=False),
+    _required("at", Instant),
+    _required("actor", Words),
+    _required("action", Words),
+    Column("entity", Words),
+    _required("subject", Words, index=True),
+    _required("details", Words),
+    _required("previous", Words),
+    _required("hash", Words),
+)
+
+
+def values_of(row: Any) -> dict[str, Any]:
+    """A row by column name. SQLAlchemy's own names are a subclass of `str` that msgspec refuses."""
+    return dict(zip(map(str, row._fields), row, strict=True))

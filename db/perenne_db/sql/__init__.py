@@ -1,0 +1,1 @@
+"""SQL on results: one SELECT, over the runs that the caller may see."""

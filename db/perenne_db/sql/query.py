@@ -1,0 +1,74 @@
+"""Answer a query in a process of its own, which can be stopped whatever it is doing."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+from perenne.errors import Fault, InputError
+from perenne_db.access import Actor
+from perenne_db.sql import catalogue
+from perenne_db.store import Store
+
+LONGEST_QUERY = 50_000
+_SANDBOX = Path(__file__).with_name("sandbox.py")
+_INHERITED = ("PATH", "PYTHONPATH", "PYTHONHOME", "LD_LIBRARY_PATH", "SYSTEMROOT", "HOME")
+
+
+def query(store: Store, actor: Actor, text: str) -> pl.DataFrame:
+    """The rows of one SELECT. A query that is wrong or passes a limit raises `InputError`."""
+    if len(text) > LONGEST_QUERY:
+        raise _refusal(f"is longer than {LONGEST_QUERY:,} characters")
+    limits = store.limits
+    with tempfile.TemporaryDirectory(prefix="perenne-sql-") as folder, _start(folder) as process:
+        try:
+            # The process loads DuckDB while the tables that the text may name are gathered.
+            job = {
+                "query": text,
+                "tables": catalogue.sources(store, actor, _names(store, actor, text), Path(folder)),
+                "answer": str(Path(folder, "_answer.parquet")),
+                "seconds": limits.sql_seconds,
+                "memory_mb": limits.sql_memory_mb,
+                "rows": int(limits.sql_rows),
+            }
+            output, _ = process.communicate(json.dumps(job).encode(), limits.sql_seconds)
+        except subprocess.TimeoutExpired:
+            raise _refusal(f"took longer than the limit of {limits.sql_seconds:g} s") from None
+        finally:
+            process.kill()
+        if not output:
+            raise _refusal(f"was stopped; it may need more than {limits.sql_memory_mb:g} MB")
+        verdict = json.loads(output)
+        if "unknown" in verdict:
+            offered = ", ".join(table.name for table in catalogue.list_tables(store, actor))
+            raise _refusal(f"is not a table; choose from {offered}", verdict["unknown"])
+        if "error" in verdict:
+            raise _refusal(verdict["error"])
+        return pl.read_parquet(Path(folder, "_answer.parquet").read_bytes())
+
+
+def _names(store: Store, actor: Actor, text: str) -> set[str]:
+    words = set(re.findall(r"[a-z][a-z0-9_]*", text.lower()))
+    if {"show", "tables"} <= words:
+        return {table.name for table in catalogue.list_tables(store, actor)}
+    return words
+
+
+def _start(folder: str) -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        [sys.executable, "-P", str(_SANDBOX)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        cwd=folder,
+        env={name: os.environ[name] for name in _INHERITED if name in os.environ},
+    )
+
+
+def _refusal(cause: str, value: str | None = None) -> InputError:
+    return InputError(Fault("query", cause, value=value))

@@ -1,0 +1,114 @@
+"""Bearer tokens. Only their hashes are stored."""
+
+import datetime
+import hashlib
+import secrets
+
+import msgspec
+import sqlalchemy as sa
+
+from perenne_db import audit, records, schema
+from perenne_db.access import Actor
+from perenne_db.errors import NotFound, Unauthenticated
+from perenne_db.paging import FIRST_PAGE, Page, Window, built, page
+from perenne_db.schema import tokens, users
+from perenne_db.store import Store
+
+
+class Token(msgspec.Struct, frozen=True):
+    """A token, without its secret."""
+
+    id: str
+    user_name: str
+    created_at: datetime.datetime
+    expires_at: datetime.datetime
+    revoked_at: datetime.datetime | None
+
+
+class NewToken(msgspec.Struct, frozen=True):
+    """A token's secret, which is never shown again."""
+
+    id: str
+    token: str
+    expires_at: datetime.datetime
+
+
+def authenticate(store: Store, token: str) -> Actor:
+    grants = schema.user_entities
+    query = (
+        sa.select(users.c.name, users.c.role, grants.c.entity)
+        .select_from(tokens.join(users).join(grants))
+        .where(tokens.c.digest == _digest(token), users.c.active)
+        .where(tokens.c.revoked_at.is_(None), tokens.c.expires_at > schema.now())
+    )
+    with store.reading() as connection:
+        rows = connection.execute(query).all()
+    if not rows:
+        raise Unauthenticated("the token is unknown, expired or revoked")
+    return Actor(rows[0].name, rows[0].role, tuple(sorted(row.entity for row in rows)))
+
+
+def issue(store: Store, actor: Actor, name: str, days: float) -> NewToken:
+    """Only an admin issues a token without a password, so a stolen one cannot renew itself."""
+    actor.require("admin", "issue a token")
+    with store.writing() as connection:
+        _require_user(connection, name)
+        return create(connection, actor.name, name, days)
+
+
+def create(connection: sa.Connection, by: str, name: str, days: float) -> NewToken:
+    now, secret = schema.now(), f"prn_{secrets.token_urlsafe(32)}"
+    token = NewToken(secrets.token_hex(6), secret, now + datetime.timedelta(days))
+    public = {"id": token.id, "expires_at": token.expires_at}
+    row = {"user_name": name, "digest": _digest(secret), "created_at": now}
+    connection.execute(tokens.insert(), row | public)
+    audit.record(connection, by, "token.issued", records.user_subject(name), None, public)
+    return token
+
+
+def list_tokens(store: Store, actor: Actor, window: Window = FIRST_PAGE) -> Page[Token]:
+    """One's own, or everyone's for an admin. Newest first."""
+    query = sa.select(tokens).where(_within_reach(actor)).order_by(tokens.c.created_at.desc())
+    with store.reading() as connection:
+        return page(connection, query, window, built(Token))
+
+
+def revoke(store: Store, actor: Actor, identifier: str) -> None:
+    chosen = sa.and_(tokens.c.id == identifier, _within_reach(actor))
+    with store.writing() as connection:
+        if connection.scalar(sa.select(tokens.c.id).where(chosen)) is None:
+            raise NotFound(f"there is no token {identifier}")
+        revoke_each(connection, actor.name, chosen)
+
+
+def revoke_all(store: Store, actor: Actor, name: str) -> int:
+    if name != actor.name:
+        actor.require("admin", "revoke another user's tokens")
+    with store.writing() as connection:
+        _require_user(connection, name)
+        return revoke_each(connection, actor.name, tokens.c.user_name == name)
+
+
+def revoke_each(connection: sa.Connection, by: str, chosen: sa.ColumnElement[bool]) -> int:
+    now = schema.now()
+    live = tokens.update().where(chosen, tokens.c.revoked_at.is_(None), tokens.c.expires_at > now)
+    rows = connection.execute(
+        live.values(revoked_at=now).returning(*tokens.c["id", "user_name"])
+    ).all()
+    for identifier, name in rows:
+        subject = records.user_subject(name)
+        audit.record(connection, by, "token.revoked", subject, None, {"id": identifier})
+    return len(rows)
+
+
+def _require_user(connection: sa.Connection, name: str) -> None:
+    if connection.scalar(sa.select(users.c.name).where(users.c.name == name)) is None:
+        raise NotFound(f"there is no user {name}")
+
+
+def _within_reach(actor: Actor) -> sa.ColumnElement[bool]:
+    return sa.true() if actor.holds("admin") else tokens.c.user_name == actor.name
+
+
+def _digest(token: str) -> str:
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
