@@ -151,7 +151,22 @@ class Waterfall:
     half: bool = False
 
 
-AnyChart = Chart | Bars | Waterfall
+@dataclass(frozen=True)
+class HeatMap:
+    """Signed values on a grid, `values[y][x]`, in colours that part at zero."""
+
+    title: Words
+    x: Sequence[float]
+    x_label: Words
+    y: Sequence[float]
+    y_label: Words
+    values: Sequence[Sequence[float | None]]
+    unit: Unit
+    note: Words = ""
+    half: bool = False
+
+
+AnyChart = Chart | Bars | Waterfall | HeatMap
 Block = Figures | Table | Listing | AnyChart
 
 

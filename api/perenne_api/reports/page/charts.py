@@ -7,7 +7,16 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from perenne_api.reports.content import AnyChart, Bars, Chart, Series, Unit, Waterfall, Words
+from perenne_api.reports.content import (
+    AnyChart,
+    Bars,
+    Chart,
+    HeatMap,
+    Series,
+    Unit,
+    Waterfall,
+    Words,
+)
 from perenne_api.reports.language import Language, Scale, scale_of
 
 Json = dict[str, Any]
@@ -24,11 +33,15 @@ def plotly_figure(chart: AnyChart, language: Language) -> Json:
     """The `data` and `layout` of one chart."""
     if isinstance(chart, Waterfall):
         values: Iterable[float | None] = [step.value for step in chart.steps]
+    elif isinstance(chart, HeatMap):
+        values = [value for row in chart.values for value in row]
     else:
         values = [value for series in chart.series for value in (*series.values, *series.upper)]
     pen = _Pen(language, chart.unit, scale_of(chart.unit, values))
     if isinstance(chart, Waterfall):
         data, layout = _waterfall(chart, pen)
+    elif isinstance(chart, HeatMap):
+        data, layout = _heat_map(chart, pen)
     else:
         data, layout = _bars(chart, pen) if isinstance(chart, Bars) else _lines(chart, pen)
     common = {
@@ -161,6 +174,24 @@ def _bars(chart: Bars, pen: _Pen) -> tuple[list[Json], Json]:
         "bargap": 0.28,
     }
     return data, layout
+
+
+def _heat_map(chart: HeatMap, pen: _Pen) -> tuple[list[Json], Json]:
+    trace = {
+        "type": "heatmap",
+        "x": [float(value) for value in chart.x],
+        "y": [float(value) for value in chart.y],
+        "z": [pen.scaled(row) for row in chart.values],
+        "zmid": 0,
+        "colorscale": [[0, _NAVY], [0.5, "#f4f4f2"], [1, _AMBER]],
+        "colorbar": {"title": {"text": pen.words(pen.scale.heading)}, "thickness": 10},
+        "hoverongaps": False,
+        "hoverinfo": "x+y+z",
+    }
+    axes = {"xaxis": chart.x_label, "yaxis": chart.y_label}
+    return [trace], {
+        key: _axis(pen.words(text)) | {"showgrid": False} for key, text in axes.items()
+    }
 
 
 def _waterfall(chart: Waterfall, pen: _Pen) -> tuple[list[Json], Json]:
