@@ -12,6 +12,7 @@ from perenne.formats.tables import row_faults
 from perenne.market import estimators
 from perenne.market.correlation import repair
 from perenne.market.curve import Floats
+from perenne.market.sector_model import SectorModel
 from perenne.results import Result
 
 MONTHS = 12
@@ -27,6 +28,11 @@ class Sectors:
     volatilities: Floats
     correlation: Floats
     carbon_correlation: Floats | None = None
+
+    def with_volatilities(self, yearly: Floats, correlation: Floats) -> SectorModel:
+        """The generator's sectors, from (years, sectors) of volatilities."""
+        covariance = yearly[:, :, None] * correlation * yearly[:, None, :]
+        return SectorModel(self.names, self.weights, covariance)
 
 
 @dataclass(frozen=True, eq=False)

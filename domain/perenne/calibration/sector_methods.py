@@ -2,21 +2,24 @@
 
 from bisect import bisect_left
 from functools import cache
+from itertools import combinations
 from typing import Annotated, Literal
 
 import numpy as np
+import polars as pl
 from msgspec import Meta
 
 from perenne.calibration.sector_estimates import Sectors
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import Settings, doc, suggestion
-from perenne.market.correlation import is_semidefinite, semidefinite_part
+from perenne.market.correlation import correlation_of, is_semidefinite, semidefinite_part
 from perenne.market.curve import Floats
 from perenne.market.scenario_settings import Correlation, Volatility
 from perenne.market.sector_model import SectorModel
 from perenne.results import Result
 
 TARGET_YEARS = 10
+INDEX_TOLERANCE = 0.005
 MARGIN = 1e-4
 """Adjusted matrices aim this far inside the valid ones, so that the search can end."""
 
@@ -78,8 +81,35 @@ def sector_model(
             target = float(term_volatilities(index[:TARGET_YEARS]).mean())
         correlation, result = _adjusted(sectors, target, settings.adjustment)
         volatilities[:] = sectors.volatilities * _factors(sectors, settings)
-    covariance = volatilities[:, :, None] * correlation * volatilities[:, None, :]
-    return SectorModel(sectors.names, sectors.weights, covariance), result
+    return sectors.with_volatilities(volatilities, correlation), result
+
+
+def describe_sectors(model: SectorModel, index: Floats, specific: Floats | None) -> Result:
+    """What the generator will use, and how the weighted sectors compare with the index."""
+    years, rebuilt = np.arange(1, len(index) + 1), model.portfolio_volatility(model.weights)
+    by_sector = {
+        "sector": np.tile(model.names, len(years)),
+        "year": np.repeat(years, len(model.names)),
+        "volatility": model.volatilities.ravel(),
+        "specific": np.full(model.volatilities.size, np.nan)
+        if specific is None
+        else specific.ravel(),
+    }
+    matrix = correlation_of(model.covariance[0])
+    pairs = [(a, b, matrix[i, j]) for (i, a), (j, b) in combinations(enumerate(model.names), 2)]
+    schema = {"sector": pl.String, "other": pl.String, "correlation": pl.Float64}
+    tables = {
+        "sector_volatilities": pl.DataFrame(by_sector, nan_to_null=True),
+        "sector_model_correlations": pl.DataFrame(pairs, schema=schema, orient="row"),
+        "index_volatilities": pl.DataFrame({"year": years, "equity": index, "sectors": rebuilt}),
+    }
+    own, market = (float(term_volatilities(v[:TARGET_YEARS]).mean()) for v in (rebuilt, index))
+    warning = (
+        f"The weighted sectors have a volatility of {own:.2%} over one to ten years, and the "
+        f"equity index {market:.2%}: the sectors do not reprice options on the index."
+    )
+    inconsistent = abs(own - market) > INDEX_TOLERANCE
+    return Result({"index_volatility": own}, tables, warnings=[warning] * inconsistent)
 
 
 def _factors(sectors: Sectors, settings: SectorSettings) -> Floats:

@@ -96,6 +96,8 @@ def market_quotes(dataset: Dataset, curve: Curve, settings: SwaptionSettings) ->
         if quoted.max() < LARGEST_NORMAL / 2:
             cause = 'holds volatilities too small to be lognormal; set type = "normal"'
             faults.append(Fault(dataset.name, cause))
+        if np.median(quoted) > 3:
+            faults.append(Fault(dataset.name, "holds percentages; write 0.12 or 12% for 12%"))
         prices = swaps.annuity * level * at_the_money_price(quoted, swaps.expiry)
         quoted = swaps.normal_volatility(prices)
     if faults:

@@ -14,13 +14,16 @@ from perenne.formats.files import decoded_text, refusal
 from perenne.formats.sheets import Sheet, sheets
 from perenne.formats.tables import has_columns, read_table, repeat_faults, row_faults
 
+LARGEST = 15
+"""Lognormal volatilities reach several hundred per cent when rates are near zero."""
+
 # fmt: off
 COLUMNS = (
     Column("expiry", "text", "Of the option: years, or such as 6M or 10Y", required=True,
            aliases=("maturity", "maturite", "option")),
     Column("tenor", "text", "Length of the swap, written likewise", required=True),
     Column("volatility", "rate", "A decimal: 65 basis points are 0.0065", required=True,
-           minimum=0, maximum=5, aliases=("vol", "volatilite")),
+           minimum=0, maximum=LARGEST, aliases=("vol", "volatilite")),
     Column("type", "text", "If blank, the study says which", choices=("normal", "lognormal")),
     Column("shift", "rate", "Of a shifted lognormal quote", minimum=0, maximum=0.2),
 )
@@ -133,8 +136,8 @@ def _read_matrix(sheet: Sheet, header_row: int) -> pl.DataFrame:
     frame = frame.with_columns(
         volatility=parsed.values, type=pl.lit(None, pl.String), shift=pl.lit(None, pl.Float64)
     )
-    cause = "is not a volatility from 0 to 5; write 0.0065 for 65 basis points"
-    unread = frame.filter(~pl.col("volatility").is_between(0, 5).fill_null(False)).head(50)
+    cause = f"is not a volatility from 0 to {LARGEST}; write 0.0065 for 65 basis points"
+    unread = frame.filter(~pl.col("volatility").is_between(0, LARGEST).fill_null(False)).head(50)
     faults = [
         Fault(sheet.source, cause, row, tenor, text)
         for row, tenor, text in unread.select(ROW, "tenor", "text").iter_rows()

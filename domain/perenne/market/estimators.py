@@ -132,6 +132,9 @@ def quantile(sample: Floats, probability: float, level: float = 0.95) -> Interva
 
     A bound is infinite where the sample is too small to give it.
     """
+    if probability > 0.5:
+        mirrored = quantile(-sample, 1 - probability, level)
+        return Interval(-mirrored.estimate, -mirrored.high, -mirrored.low)
     ordered = np.sort(sample, axis=0)
 
     def at(rank: int) -> Floats:

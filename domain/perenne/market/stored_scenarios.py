@@ -131,7 +131,7 @@ def _refuse_another_curve(
     if abs(own[worst] - expected[worst]) > tolerance:
         cause = (
             f"was built on another curve: its {terms[worst]:g}-year spot rate is {own[worst]:.4%}, "
-            f"and the study's, without volatility adjustment, is {expected[worst]:.4%}"
+            f"and the study's is {expected[worst]:.4%}; check the date and volatility_adjustment"
         )
         raise InputError(Fault(dataset.name, cause))
 

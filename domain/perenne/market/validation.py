@@ -98,12 +98,12 @@ def tail_error(ratios: Floats) -> Floats:
     """The least standard error to assume for the mean of each row of lognormal ratios.
 
     A sample that misses the upper tail has both a low mean and a low spread between replicates.
-    So the error is held above half of what the lognormal's quadratic term alone would give,
+    So the error is held above half of what mirrored pairs of that lognormal would give,
     and higher in a small sample, whose variance may be low for the same reason.
     """
     count = ratios.shape[1]
-    variance = np.log(np.maximum(ratios, 1e-300)).var(axis=1)
-    error: Floats = np.minimum(variance, 2.0) * (0.5 + 100 / count) / np.sqrt(count)
+    variance = np.minimum(np.log(np.maximum(ratios, 1e-300)).var(axis=1), 6.0)
+    error: Floats = 2 * np.sinh(variance / 2) * (0.5 + 100 / count) / np.sqrt(count)
     return error
 
 

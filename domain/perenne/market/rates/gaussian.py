@@ -22,7 +22,7 @@ from perenne.market.rates.model import REFERENCE_TERM, turned_towards
 from perenne.market.scenario_settings import G2Settings, HullWhiteSettings
 from perenne.market.swaps import Swaps
 
-QUADRATURE_NODES = 7
+QUADRATURE_NODES = 5
 
 
 def decayed_time(speed: ArrayLike, time: ArrayLike) -> Floats:
@@ -150,6 +150,6 @@ def _exercise_boundary(values: Floats, loadings: Floats) -> Floats:
         slope = np.maximum((flows * loadings).sum(axis=-1, keepdims=True), 1e-9)
         move = np.clip((flows.sum(axis=-1, keepdims=True) - 1) / slope, -1.0, 1.0)
         shock += move
-        if np.abs(move).max() < 1e-6:
+        if np.abs(move).max() < 1e-3:
             break
     return shock

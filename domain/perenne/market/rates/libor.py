@@ -93,10 +93,14 @@ class LiborModel:
         from scipy.special import erf
 
         exposures = self.bond_exposures(int(swaps.expiry.max() + swaps.tenor.max()), 1)
-        paid = exposures[:, swaps.expiry[:, None] + swaps.terms - 1]
-        fixed_leg = np.einsum("sp,yspf->ysf", swaps.flows * swaps.discounts, paid)
-        floating_leg = exposures[:, swaps.expiry - 1] * self.curve.discount(swaps.expiry)[:, None]
-        before_expiry = np.arange(len(exposures))[:, None] < swaps.expiry
-        variance = (((floating_leg - fixed_leg) ** 2).sum(axis=2) * before_expiry).sum(axis=0)
+        rows = np.arange(len(swaps.expiry))
+        values = np.zeros((len(rows), len(exposures)))
+        values[rows[:, None], swaps.expiry[:, None] + swaps.terms - 1] = (
+            swaps.flows * swaps.discounts
+        )
+        values[rows, swaps.expiry - 1] = -self.curve.discount(swaps.expiry)
+        by_maturity = np.ascontiguousarray(exposures[: swaps.expiry.max()].swapaxes(1, 2))
+        yearly = (np.einsum("sm,yfm->ysf", values, by_maturity) ** 2).sum(axis=2)
+        variance = np.cumsum(yearly, axis=0)[swaps.expiry - 1, rows]
         level = swaps.annuity * (swaps.rate + self.settings.displacement)
         return swaps.normal_volatility(level * erf(np.sqrt(variance / 8) / level))

@@ -1,0 +1,415 @@
+"""The scenarios study: calibrate the generator, draw a set or import one, and validate it."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+import polars as pl
+from msgspec import Meta
+from msgspec.structs import replace
+
+from perenne.calibration import equity_volatility, swaption_fit
+from perenne.calibration.carbon_fit import FITTED_YEARS, CarbonSectors, CarbonSettings, fit_carbon
+from perenne.calibration.real_world import RealWorldSettings, real_world_shocks
+from perenne.calibration.sector_estimates import (
+    SectorHistory,
+    Sectors,
+    estimate_sectors,
+    net_of_cash,
+    sector_indices,
+)
+from perenne.calibration.sector_methods import SectorSettings, describe_sectors, sector_model
+from perenne.calibration.series import Series, month_ends, only_series
+from perenne.calibration.volatility_drivers import PathwaySettings, volatility_paths
+from perenne.climate.volatility_paths import yearly_volatilities
+from perenne.datasets import Dataset
+from perenne.errors import Fault, InputError
+from perenne.formats import equity_sectors, histories, iamc, swaptions
+from perenne.formats.settings import Settings, doc
+from perenne.market import consistency, estimators, stored_scenarios
+from perenne.market.curve import Curve, Floats
+from perenne.market.generator import generate, rate_model
+from perenne.market.scenario_set import ScenarioSet
+from perenne.market.scenario_settings import ScenarioSettings, Volatility, by_year
+from perenne.market.sector_model import SectorModel
+from perenne.market.swaps import Swaps
+from perenne.market.validation import Comparison, martingales, verdicts
+from perenne.results import Progress, Result
+from perenne.solvency.curves import CURVE, CurveSettings, regime_curves
+from perenne.solvency.regime import RegimeName, regime_for
+from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
+
+CALL_ALLOWANCE = 0.05
+"""How far, relatively, an imported set's implied volatilities may lie from the quoted ones."""
+
+
+class HistorySettings(Settings, frozen=True, kw_only=True):
+    """How to read the histories. A named series is sought in `inputs.history`, unless it has an
+    input of its own, such as `inputs.carbon_history`."""
+
+    values: Annotated[
+        Literal["price", "return"], doc("What `inputs.history` holds, if its header does not say")
+    ] = "price"
+    start: Annotated[datetime.date | None, doc("Earlier dates are left out")] = None
+    end: Annotated[datetime.date | None, doc("By default the valuation date")] = None
+    cash_rate: Annotated[str | None, doc("The yearly rate that returns are taken net of")] = None
+    carbon: Annotated[str | None, doc("The carbon price's series")] = None
+    oil: Annotated[str | None, doc("The oil price's series")] = None
+    property: Annotated[str | None, doc("The property index, which sets its volatility")] = None
+
+
+class ScenarioStudySettings(Settings, frozen=True, kw_only=True):
+    """Whatever has market data is calibrated. The rest of `[scenarios]` is used as it stands."""
+
+    valuation_date: datetime.date
+    regime: Annotated[RegimeName | None, doc("By default that of the date")] = None
+    volatility_adjustment: Annotated[bool, doc("Build the set on the adjusted curve")] = False
+    terms: Annotated[int, Meta(ge=11, le=150), doc("Bond terms stored at each date")] = 50
+    export_paths: Annotated[bool, doc("Also give the paths as the table scenario_paths")] = False
+    described: Annotated[
+        bool, doc("This study's models drew `inputs.scenarios`: test the set against them too")
+    ] = False
+    curve: CurveSettings = CurveSettings()
+    scenarios: ScenarioSettings = ScenarioSettings()
+    swaptions: swaption_fit.SwaptionSettings = swaption_fit.SwaptionSettings()
+    implied_volatilities: Annotated[
+        dict[Annotated[int, Meta(ge=1, le=100)], Volatility],
+        doc("Of at-the-money options on the equity index, by maturity in years"),
+    ] = {}  # noqa: RUF012  (msgspec copies an empty default)
+    history: HistorySettings = HistorySettings()
+    sectors: SectorSettings = SectorSettings()
+    carbon: CarbonSettings | None = None
+    pathway: PathwaySettings | None = None
+    real_world: RealWorldSettings | None = None
+
+
+@dataclass(frozen=True)
+class _Study:
+    settings: ScenarioStudySettings
+    inputs: Mapping[str, Dataset]
+
+    @property
+    def has_model(self) -> bool:
+        return self.settings.described or "scenarios" not in self.inputs
+
+    def curve(self, role: str) -> tuple[Curve, Result]:
+        date = self.settings.valuation_date
+        curves = regime_curves(
+            self.inputs[role],
+            valuation_date=date,
+            regime=regime_for(date, self.settings.regime),
+            volatility_adjustment=self.settings.volatility_adjustment and role == "curve",
+            settings=self.settings.curve if role == "curve" else CurveSettings(),
+        )
+        return curves.discount, Result(warnings=curves.result.warnings)
+
+    def within_dates(self, series: Series) -> Series:
+        start, end = self.settings.history.start, self.settings.history.end
+        kept = estimators.in_window(series.dates, start, end or self.settings.valuation_date)
+        return series.on(series.dates[kept])
+
+    def prices(self, role: str) -> Series | None:
+        """The history of carbon, oil or property, if the study has one."""
+        name, own = getattr(self.settings.history, role), self.inputs.get(f"{role}_history")
+        if name is None and own is None:
+            return None
+        dataset = own or self.inputs["history"]
+        names = [only_series(dataset, name, f"history.{role}")]
+        measure = "price" if own else self.settings.history.values
+        return self.within_dates(month_ends(dataset, names, measure, role != "property"))
+
+    def net_of_cash(self, levels: Series) -> Series:
+        name = self.settings.history.cash_rate
+        return net_of_cash(
+            levels, month_ends(self.inputs["history"], [name], "rate") if name else None
+        )
+
+    def sector_history(self) -> SectorHistory | None:
+        """None if there is no history, or if the sectors' table leaves nothing to estimate."""
+        members, history = self.inputs["sectors"], self.inputs.get("history")
+        if history is None:
+            return None
+        listed = members.table["series"].is_in(history.table["series"].unique().to_list())
+        if not listed.any() and not members.table["volatility"].null_count():
+            return None
+        indices = self.within_dates(sector_indices(members, history, self.settings.history.values))
+        carbon = self.prices("carbon")
+        return SectorHistory(self.net_of_cash(indices), carbon and self.net_of_cash(carbon))
+
+
+def calculate(
+    settings: ScenarioStudySettings, inputs: Mapping[str, Dataset], progress: Progress
+) -> Result:
+    study = _Study(settings, inputs)
+    _refuse_loose_ends(study)
+    progress(0.0, "Calibrating rates and equities")
+    curve, result = study.curve("curve")
+    imported, models, sectors = inputs.get("scenarios"), settings.scenarios, None
+    if imported:
+        scenarios = stored_scenarios.scenarios_from(imported, curve, settings.terms)
+        grid = {"years": scenarios.years, "steps_per_year": scenarios.steps_per_year}
+        models = replace(models, count=scenarios.count, **grid)
+    if study.has_model:
+        models, calibrated = _calibrate(study, curve, models)
+        result |= calibrated
+    if "sectors" in inputs:
+        progress(0.3, "Calibrating sectors")
+        sectors, estimated = _sectors(study, models)
+        result |= estimated
+    if not imported:
+        progress(0.5, "Drawing scenarios")
+        scenarios = generate(curve, models, settings.terms, sectors)
+    progress(0.7, "Validating scenarios")
+    result |= _validate(study, scenarios, models, sectors)
+    stored = imported or stored_scenarios.scenario_dataset(scenarios, "scenario_set")
+    metrics = {"scenarios": float(scenarios.count), "years": float(scenarios.years)}
+    tables = {"scenario_percentiles": consistency.percentile_table(scenarios)}
+    if settings.export_paths:
+        tables["scenario_paths"] = stored_scenarios.long_table(stored.table)
+    return Result(metrics, tables, datasets={} if imported else {"scenario_set": stored}) | result
+
+
+def _refuse_loose_ends(study: _Study) -> None:
+    """A setting or an input that nothing would use is a slip, not a wish."""
+    settings, given, history = study.settings, study.inputs, study.settings.history
+    needs = [
+        (settings.sectors != SectorSettings(), "sectors", "sectors"),
+        (settings.carbon, "carbon", "sectors"),
+        (settings.real_world, "real_world", "sectors"),
+        (settings.pathway, "pathway", "sectors"),
+        (settings.pathway, "pathway", "pathways"),
+        (settings.pathway, "pathway", "history"),
+        (settings.described, "described", "scenarios"),
+        (history.cash_rate, "history.cash_rate", "history"),
+        ("swap_curve" in given, "inputs.swap_curve", "swaptions"),
+        ("sector_correlations" in given, "inputs.sector_correlations", "sectors"),
+        ("carbon_history" in given, "inputs.carbon_history", "history"),
+        *(
+            (
+                getattr(history, role) and f"{role}_history" not in given,
+                f"history.{role}",
+                "history",
+            )
+            for role in ("carbon", "oil", "property")
+        ),
+    ]
+    causes = [
+        (key, f"needs inputs.{role}") for used, key, role in needs if used and role not in given
+    ]
+    if "pathways" in given and not settings.pathway:
+        causes.append(("inputs.pathways", "needs a [pathway] table that names a scenario"))
+    if "history" in given and "sectors" not in given and not history.property:
+        causes.append(("inputs.history", "needs inputs.sectors or history.property"))
+    if settings.sectors.method != 3 and (settings.carbon or _fed(settings)):
+        causes.append(("sectors.method", "is replaced by [carbon] or the pathway; keep one"))
+    if causes:
+        raise InputError(*(Fault("study", cause, column=key) for key, cause in causes))
+
+
+def _fed(settings: ScenarioStudySettings) -> bool:
+    return settings.pathway is not None and settings.pathway.feed_generator
+
+
+def _calibrate(
+    study: _Study, curve: Curve, models: ScenarioSettings
+) -> tuple[ScenarioSettings, Result]:
+    settings, result, defaulted = study.settings, Result(), []
+    if "swaptions" in study.inputs:
+        quotes = _quotes(study, curve)
+        models, result = swaption_fit.calibrate(quotes, models, settings.swaptions)
+    else:
+        defaulted.append("rates")
+    if settings.implied_volatilities:
+        yearly, fitted = equity_volatility.bootstrap(
+            settings.implied_volatilities,
+            rate_model(curve, models),
+            models.correlations.rates_equity,
+            models.steps_per_year,
+        )
+        equity = replace(models.equity, volatility=tuple(yearly.tolist()))
+        models, result = replace(models, equity=equity), result | fitted
+    else:
+        defaulted.append("equities")
+    if index := study.prices("property"):
+        volatility, fitted = equity_volatility.property_volatility(index)
+        models = replace(models, property=replace(models.property, volatility=volatility))
+        result |= fitted
+    else:
+        defaulted.append("property")
+    warning = f"Not calibrated, for want of market data: {', '.join(defaulted)}."
+    used = Result(tables={"scenario_parameters": _parameters(models)})
+    return models, result | used | Result(warnings=[warning] * bool(defaulted))
+
+
+def _quotes(study: _Study, curve: Curve) -> swaption_fit.Quotes:
+    market = study.curve("swap_curve")[0] if "swap_curve" in study.inputs else curve
+    return swaption_fit.market_quotes(study.inputs["swaptions"], market, study.settings.swaptions)
+
+
+def _parameters(models: ScenarioSettings) -> pl.DataFrame:
+    """The figures used, under their keys in `[scenarios]`."""
+    values = msgspec.to_builtins(models)
+    values["correlations"]["rates_inflation"] = models.correlation_matrix()[1, 3]
+    values["equity.dividends"] = values["equity"].pop("dividends") or {}
+    tables = (models.model, "equity", "equity.dividends", "property", "inflation", "correlations")
+    rows = [
+        (f"{table}.{key}", year if np.ndim(value) else None, float(figure))
+        for table in tables
+        for key, value in values[table].items()
+        for year, figure in enumerate(np.atleast_1d(value), start=1)
+    ]
+    schema = {"parameter": pl.String, "year": pl.Int64, "value": pl.Float64}
+    return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def _sectors(study: _Study, models: ScenarioSettings) -> tuple[SectorModel, Result]:
+    settings, history = study.settings, study.sector_history()
+    sectors, result = estimate_sectors(
+        study.inputs["sectors"],
+        history,
+        study.inputs.get("sector_correlations"),
+        other_correlations=settings.sectors.other_correlations,
+        zero_insignificant=settings.sectors.zero_insignificant,
+    )
+    index = by_year(models.equity.volatility, max(models.years, FITTED_YEARS))
+    total = specific = None
+    if settings.pathway:
+        monthly, paths = _volatility_paths(study, settings.pathway, sectors, history)
+        total = yearly_volatilities(monthly, models.years) if _fed(settings) else None
+        result |= paths
+    if settings.carbon:
+        carbon = CarbonSectors.of(sectors, settings.carbon)
+        if total is None:
+            specific, fitted = fit_carbon(carbon, index, models.years, settings.carbon)
+            result |= fitted
+        else:
+            specific = carbon.specific(total)
+        model = SectorModel(sectors.names, sectors.weights, carbon.covariance(specific))
+    elif total is not None:
+        model = sectors.with_volatilities(total, sectors.correlation)
+    else:
+        model, adjusted = sector_model(sectors, index, models.years, settings.sectors)
+        result |= adjusted
+    result |= describe_sectors(model, index[: models.years], specific)
+    if settings.real_world:
+        result |= real_world_shocks(sectors, history, settings.real_world, models.seed)
+    return model, result
+
+
+def _volatility_paths(
+    study: _Study, pathway: PathwaySettings, sectors: Sectors, history: SectorHistory | None
+) -> tuple[Floats, Result]:
+    if history is None:
+        raise InputError(Fault("study", "needs the sectors in inputs.history", column="pathway"))
+    drivers: dict[str, Series] = {}
+    for driver in pathway.drivers:
+        if (prices := study.prices(driver)) is None:
+            cause = f"needs history.{driver} or inputs.{driver}_history"
+            raise InputError(Fault("study", cause, column="pathway.drivers", value=driver))
+        drivers[driver] = study.net_of_cash(prices)
+    pathways, date = study.inputs["pathways"], study.settings.valuation_date
+    return volatility_paths(sectors.names, history.indices, drivers, pathways, date, pathway)
+
+
+def _validate(
+    study: _Study, scenarios: ScenarioSet, models: ScenarioSettings, sectors: SectorModel | None
+) -> Result:
+    comparisons, warnings = martingales(scenarios), []
+    if scenarios.count < consistency.FEWEST_SCENARIOS:
+        warnings.append(
+            f"With fewer than {consistency.FEWEST_SCENARIOS} scenarios, option prices, "
+            "volatilities and correlations are not tested."
+        )
+    elif study.has_model:
+        if sectors and (absent := set(sectors.names) - set(scenarios.sectors)):
+            cause = f"has no path for the sectors {', '.join(sorted(absent))}"
+            raise InputError(Fault(study.inputs["scenarios"].name, cause))
+        comparisons += consistency.against_model(scenarios, models, sectors)
+    else:
+        comparisons += _against_market(study, scenarios)
+        warnings.append(
+            "The imported set's models are not known, so it is tested for martingales and against "
+            "the quotes given, if any. To test volatilities and correlations too, describe the "
+            "models in [scenarios] and set described = true."
+        )
+    convergence, converges = consistency.convergence(scenarios)
+    gaps = {
+        f"largest_{item.series}_gap": float(np.abs(item.simulated - 1).max())
+        for item in comparisons
+        if item.test in ("martingale_deflator", "martingale_equity")
+    }
+    tests = consistency.comparison_table(comparisons)
+    return Result(
+        gaps,
+        {"scenario_tests": tests, "scenario_convergence": convergence},
+        [*verdicts(comparisons), converges],
+        warnings,
+    )
+
+
+def _against_market(study: _Study, scenarios: ScenarioSet) -> list[Comparison]:
+    settings, found = study.settings, []
+    if "swaptions" in study.inputs:
+        quotes = _quotes(study, scenarios.curve)
+        expiry, tenor = quotes.swaps.expiry, quotes.swaps.tenor
+        kept = (expiry <= scenarios.years) & (tenor <= settings.terms)
+        if kept.any():
+            swaps = Swaps(scenarios.curve, expiry[kept], tenor[kept])
+            allowance = np.full(kept.sum(), 2 * settings.swaptions.tolerance)
+            found += consistency.swaptions(scenarios, swaps, quotes.volatilities[kept], allowance)
+    years = range(1, min(scenarios.years, consistency.LONGEST_CALL) + 1)
+    quoted = np.array([settings.implied_volatilities.get(year, np.nan) for year in years])
+    if np.isfinite(quoted).any():
+        paths, targets = {"equity": scenarios.equity}, {"equity": quoted}
+        found += consistency.calls(scenarios, "repriced_calls", paths, targets, CALL_ALLOWANCE)
+    return found
+
+
+def _example(options: ExampleOptions) -> Mapping[str, bytes]:
+    from perenne.studies.examples.scenarios import files
+
+    return files(options)
+
+
+KIND = StudyKind(
+    name="scenarios",
+    description="Calibrate, draw or import, and validate risk-neutral scenarios",
+    settings=ScenarioStudySettings,
+    inputs={
+        "curve": Input(CURVE),
+        "scenarios": Input(stored_scenarios.KIND, required=False),
+        "swaptions": Input(swaptions.KIND, required=False),
+        "swap_curve": Input(CURVE, required=False),
+        "sectors": Input(equity_sectors.SECTORS, required=False),
+        "sector_correlations": Input(equity_sectors.CORRELATIONS, required=False),
+        "history": Input(histories.KIND, required=False),
+        "carbon_history": Input(histories.KIND, required=False),
+        "oil_history": Input(histories.KIND, required=False),
+        "property_history": Input(histories.KIND, required=False),
+        "pathways": Input(iamc.KIND, required=False),
+    },
+    calculate=calculate,
+    example=_example,
+    tables={
+        "scenario_parameters": "The generator's parameters after calibration, by their keys",
+        "scenario_tests": "Each simulated figure beside its target, and the gap allowed",
+        "scenario_convergence": "The mean martingale gap by number of scenarios",
+        "scenario_percentiles": "The spread of rates and indices at each year-end",
+        "scenario_paths": "Every path, by scenario, time and variable, with export_paths",
+        "swaption_fit": "Market and model normal volatilities, by expiry and tenor",
+        "equity_volatilities": "Implied volatilities, and each year's volatility net of rates",
+        "sector_estimates": "Sector weights, and volatilities with their 95% intervals",
+        "sector_correlations": "Historical correlations with their 95% intervals, and as repaired",
+        "sector_model_correlations": "The correlations that the generator uses in the first year",
+        "sector_volatilities": "The total and specific volatilities used, by sector and year",
+        "index_volatilities": "The weighted sectors' volatility beside the index's, by year",
+        "volatility_paths": "Sector volatilities along the pathway, by month",
+        "volatility_slopes": "The change in volatility for a unit log return of each driver",
+        "real_world_shocks": "Losses exceeded once in 200, by window, sector and horizon",
+        "return_densities": "Historical and modelled densities of monthly sector log returns",
+    },
+    headline=("scenarios", "years", "largest_deflator_gap", "swaption_rmse", "index_volatility"),
+)
