@@ -150,7 +150,7 @@ def _cause(error: msgspec.ValidationError, value: Any, expected: Any) -> str:
     if isinstance(value, Mapping):
         return message
     if message.startswith("Invalid enum value") and get_args(expected):
-        return f"is not one of {', '.join(map(str, get_args(expected)))}"
+        return f"is not one of {', '.join(dict.fromkeys(map(str, get_args(expected))))}"
     limit = re.fullmatch(r"Expected float <=? (\S+)", message)
     if limit and float(limit[1]) <= 2 and value / 100 <= float(limit[1]):
         return f"is above {limit[1]}; rates are decimals, so write {value / 100:g} for {value:g}%"

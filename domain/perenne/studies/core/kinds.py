@@ -31,7 +31,8 @@ class ExampleOptions:
     insurer: str = "standard"
     policies: int = 10_000
     bonds: int = 200
-    date: datetime.date = datetime.date(2025, 12, 31)
+    date: datetime.date | None = None
+    """By default the insurer's own."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,232 @@
+"""A book of contracts, shocked or not, in the form that the recurrence reads."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from perenne.compiled import Records
+from perenne.fund.assumptions import Tax
+from perenne.fund.steps.inputs import (
+    ANNUITIES,
+    EURO_SAVINGS,
+    SEGMENT_CODES,
+    UNIT_LINKED,
+    Contracts,
+    Group,
+    Schedule,
+    Strand,
+)
+from perenne.market.curve import Floats
+from perenne.portfolio.annuities import ANY_RATE, Annuities, Expected
+from perenne.portfolio.book import Book
+from perenne.portfolio.fold import AMOUNTS, FIRST, POLICIES, PREMIUM, SECOND, numbered
+from perenne.portfolio.life_shock import NO_LAPSE_SHOCK, LapseShock, LifeShock
+from perenne.portfolio.mortality import Ints
+from perenne.portfolio.products import Product, by_product
+from perenne.portfolio.savings import GROUP_KEY, Savings, Survival
+
+EXPENSES = tuple(name for name in Group.fields() if "expense" in name)
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """The share of each line that lives under one life shock. None means all of it."""
+
+    shock: LifeShock
+    share: Floats | None = None
+
+
+class ContractSide:
+    """Turns a book into groups, strands and weights."""
+
+    def __init__(self, book: Book, tax: Tax, index_of_fund: Ints, steps: int) -> None:
+        self.book, self._steps = book, steps
+        parts: tuple[Savings, Annuities] = (book.savings, book.annuities)
+        keys, groups = zip(*(numbered(part.fold.cohorts, GROUP_KEY) for part in parts), strict=True)
+        self.keys, self._savings_groups = pl.concat(keys), len(keys[0])
+        self._group_of_cohort = (groups[0], groups[1] + self._savings_groups)
+        self.groups = _groups(self.keys, book.products, tax)
+        self.groups["index"] = index_of_fund[self.keys["fund_code"].to_numpy()]
+        group_of_line, count = groups[0][book.savings.fold.cohort_of_line], len(self.groups)
+        policies = book.savings.amounts[POLICIES]
+        in_units = np.bincount(
+            group_of_line, policies * book.split(book.unit_linked_share)[0], count
+        )
+        in_all = np.bincount(group_of_line, policies, count)
+        self.groups["unit_linked_share_of_policies"] = in_units / np.where(in_all > 0, in_all, 1)
+        self._savings_schedule = Schedule.table(
+            *book.savings.by_seniority("lapse").shape,
+            lapse=book.savings.by_seniority("lapse"),
+            partial_surrender=book.savings.by_seniority("partial_surrender"),
+        )
+        bought = book.annuities.annuity_bought()
+        self._annuity_schedule = Schedule.table(*bought.shape, annuity_bought=bought)
+        self._recent_series: dict[tuple[object, ...], Floats] = {}
+
+    def series(self, part: Savings | Annuities, shock: LifeShock) -> Floats:
+        """Kept for the unshocked lives and for the latest shock, which is asked for twice."""
+
+        def key(which: LifeShock) -> tuple[object, ...]:
+            lapse = which.lapse if part is self.book.annuities else NO_LAPSE_SHOCK
+            return part, which.mortality, which.catastrophe, lapse
+
+        kept = self._recent_series
+        if key(shock) not in kept:
+            for stale in [old for old in kept if old[0] is part and old != key(LifeShock())]:
+                del kept[stale]
+            kept[key(shock)] = part.series(shock)
+        return kept[key(shock)]
+
+    def amounts(self, cover: Cover) -> tuple[Floats, Floats]:
+        """(AMOUNTS, lines) of savings and of annuities, after any mass lapse and revision."""
+        book, shock, share = self.book, cover.shock, cover.share
+        savings, annuities = book.savings.amounts, book.annuities.amounts
+        if shock.mass_lapse:
+            share = (1 - book.mass_lapse(shock)) * (1.0 if share is None else share)
+        if share is not None:
+            savings_share, annuity_share = book.split(share)
+            savings, annuities = savings * savings_share, annuities * annuity_share
+        if shock.revision:
+            annuities = annuities.copy()
+            annuities[[FIRST, SECOND]] *= 1 + shock.revision * book.annuities.revisable
+        return savings, annuities
+
+    @cached_property
+    def unshocked(self) -> Contracts:
+        return self.contracts([Cover(LifeShock())])
+
+    def contracts(self, covers: Sequence[Cover]) -> Contracts:
+        """Savings cohorts are repeated for each distinct lapse shock, in order of appearance."""
+        savings, annuities = self.book.savings, self.book.annuities
+        lapses = list(dict.fromkeys(cover.shock.lapse for cover in covers))
+        cohorts, shape = len(savings.fold.cohorts), (len(AMOUNTS), self._steps)
+        savings_weights = np.zeros((len(lapses), cohorts, *shape, len(Survival.fields())))
+        annuity_weights = np.zeros((len(annuities.fold.cohorts), *shape, len(Expected.fields())))
+        for cover in covers:
+            saved, acquired = self.amounts(cover)
+            own_weights = savings_weights[lapses.index(cover.shock.lapse)]
+            savings.fold.add(saved, self.series(savings, cover.shock), own_weights)
+            annuities.fold.add(acquired, self.series(annuities, cover.shock), annuity_weights)
+
+        pieces = [self._savings_strands(copy, lapse) for copy, lapse in enumerate(lapses)]
+        strands, group = map(np.concatenate, zip(*pieces, self._annuity_strands, strict=True))
+        order = np.argsort(group, kind="stable")
+        groups = self.groups.copy()
+        bounds = np.searchsorted(group[order], np.arange(len(groups) + 1))
+        groups["first"], groups["last"] = bounds[:-1], bounds[1:]
+        return Contracts(
+            groups,
+            self._savings_groups,
+            strands[order],
+            np.tile(self._savings_schedule, (len(lapses), 1)),
+            self._annuity_schedule,
+            Survival.over(
+                np.concatenate(savings_weights) if len(lapses) > 1 else savings_weights[0]
+            ),
+            Expected.over(annuity_weights),
+        )
+
+    @cached_property
+    def _savings_template(self) -> tuple[Records, Ints]:
+        """Without switches the two reserves never mix, and one strand carries both."""
+        savings = self.book.savings
+        switches = by_product(self.book.products, "switches", savings.fold.cohorts) > 0
+        has_units, has_premiums = (
+            np.bincount(savings.fold.cohort_of_line, savings.amounts[kind], len(switches)) > 0
+            for kind in (SECOND, PREMIUM)
+        )
+        opening = {"opening_euro": 1.0, "first_amount": FIRST, "counts_policies": True}
+        strands = np.concatenate(
+            [
+                _strands(~switches, **opening, second_amount=SECOND, opening_units=1.0),
+                _strands(switches, **opening, second_amount=FIRST),
+                _strands(
+                    switches & has_units,
+                    first_amount=SECOND,
+                    second_amount=SECOND,
+                    opening_units=1.0,
+                ),
+                _premium_strands(has_premiums),
+            ]
+        )
+        return strands, self._group_of_cohort[0][strands["cohort"]]
+
+    def _savings_strands(self, copy: int, lapse: LapseShock) -> tuple[Records, Ints]:
+        template, group = self._savings_template
+        strands = template.copy()
+        strands["cohort"] += copy * len(self.book.savings.fold.cohorts)
+        strands["lapse_change"], strands["lapse_limit"] = lapse
+        return strands, group
+
+    @cached_property
+    def _annuity_strands(self) -> tuple[Records, Ints]:
+        cohorts = self.book.annuities.fold.cohorts
+        bought_at = cohorts["bought_at"].to_numpy()
+        acquired = _strands(
+            bought_at == ANY_RATE,
+            first_amount=FIRST,
+            second_amount=SECOND,
+            opening_euro=1.0,
+            counts_policies=True,
+        )
+        strands = np.concatenate([acquired, _premium_strands(cohorts["buyer"].to_numpy() > 0)])
+        strands["bought_at"] = bought_at[strands["cohort"]]
+        return strands, self._group_of_cohort[1][strands["cohort"]]
+
+    def by_segment(self, euro: Floats, units: Floats) -> Floats:
+        """Sum amounts by line into segments."""
+        totals = np.zeros(len(SEGMENT_CODES))
+        savings, annuities = self.book.split(euro)
+        totals[[EURO_SAVINGS, UNIT_LINKED, ANNUITIES]] = savings.sum(), units.sum(), annuities.sum()
+        return totals
+
+    def exit_flows(
+        self, unit_prices: Floats, expense_factor: float
+    ) -> dict[str, tuple[Floats, Floats]]:
+        """What each line would pay if it left today, on its euro side and on its unit-linked one.
+
+        `unit_prices` has the shocked value of one euro of each fund, and a last one for none.
+        """
+        book = self.book
+        units = book.column("unit_linked_reserve") * unit_prices[book.lines["fund_code"].to_numpy()]
+        reserves = (book.column("euro_reserve"), units)
+        penalty, handling = book.setting("surrender_penalty"), book.setting("benefit_expense")
+        claims = book.column("policy_count") * book.setting("expense_per_claim")
+        shares = (1 - book.unit_linked_share, book.unit_linked_share)
+        euro, unit = (
+            expense_factor * (reserve * (1 - penalty) * handling + claims * share)
+            for reserve, share in zip(reserves, shares, strict=True)
+        )
+        return {
+            "surrenders": (reserves[0] * (1 - penalty), units * (1 - penalty)),
+            "loadings": (reserves[0] * penalty, units * penalty),
+            "expenses": (euro, unit),
+            "units_sold": (0 * units, units),
+        }
+
+
+def _strands(chosen: NDArray[np.bool_], **fields: float) -> Records:
+    cohorts = np.flatnonzero(chosen)
+    return Strand.table(len(cohorts), cohort=cohorts, **fields)
+
+
+def _premium_strands(chosen: NDArray[np.bool_]) -> Records:
+    return _strands(chosen, first_amount=PREMIUM, second_amount=PREMIUM, takes_premiums=True)
+
+
+def _groups(keys: pl.DataFrame, products: Mapping[str, Product], tax: Tax) -> Records:
+    def setting(name: str) -> Floats:
+        return by_product(products, name, keys)
+
+    copied = set(Group.fields()) & set(Product.__struct_fields__)
+    groups = Group.table(len(keys), **{name: setting(name) for name in copied})
+    groups["technical_rate"] = keys["guaranteed_rate"].to_numpy()
+    groups["guaranteed_rate"] = groups["technical_rate"] - setting("fee_within_guarantee")
+    groups["levy_rate"] = tax.social_levies * setting("social_levies")
+    groups["premium_expense"] += tax.turnover
+    groups["disability_cost"] = setting("disability_rate") * setting("disability_benefit")
+    return groups

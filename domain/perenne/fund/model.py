@@ -1,0 +1,259 @@
+"""An insurer on a set of scenarios: projects it under any stress, and values its contracts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from perenne.fund.asset_side import AssetSide, OpeningAssets
+from perenne.fund.contract_side import EXPENSES, ContractSide, Cover
+from perenne.fund.insurer import Insurer
+from perenne.fund.projection import COMPONENTS, Detail, OpeningState, Projection, project
+from perenne.fund.rules import calendar_of, rules_of
+from perenne.fund.steps.inputs import GUARANTEES_ONLY, SEGMENT_CODES, UNIT_LINKED, Contracts, Market
+from perenne.fund.steps.state import Accounts, Sheet
+from perenne.fund.steps.year import Model
+from perenne.fund.stress import NO_STRESS, Stress
+from perenne.market.curve import Curve, Floats
+from perenne.market.scenario_set import ScenarioSet
+from perenne.portfolio.exposures import Exposures
+from perenne.portfolio.life_shock import LifeShock
+
+RISE_TOLERANCE = 1e-9
+"""Of a contract's size: a smaller rise in its provision is rounding, and selects nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The fund under one stress, ready to run."""
+
+    model: Model
+    opening: OpeningState
+    central_market: Market
+    exposure_values: Floats
+    contracts_shocked: int
+
+
+class FundModel:
+    """`basic` is the curve that prices assets; the scenarios' own curve discounts provisions."""
+
+    def __init__(
+        self, insurer: Insurer, scenarios: ScenarioSet, basic: Curve, threads: int
+    ) -> None:
+        assumptions, book = insurer.assumptions, insurer.book
+        self.insurer, self.scenarios, self.basic, self.threads = insurer, scenarios, basic, threads
+        growth, terms = scenarios.inflation_forward[0], scenarios.payment_times[0]
+        self._break_even = Curve(growth ** (1 / terms) - 1)
+        self._assets = AssetSide(insurer.holdings, assumptions, scenarios, insurer.date.year)
+        self.contracts = ContractSide(
+            book, assumptions.tax, self._assets.index_of_fund, scenarios.steps
+        )
+        funds = assumptions.unit_linked_funds
+        fund_of_line, units = book.lines["fund_code"].to_numpy(), book.column("unit_linked_reserve")
+        self._unit_values = np.bincount(fund_of_line + 1, units, len(funds) + 1)[1:]
+
+        # Flows of the whole fund are shared by opening policy count, or by opening euro reserve.
+        count, euro = book.column("policy_count"), book.column("euro_reserve")
+        self._policy_shares = _shares(count)
+        self._euro_shares = _shares(euro) if euro.any() else self._policy_shares
+        in_units = self._policy_shares * book.unit_linked_share
+        self._rules = rules_of(assumptions, scenarios.steps_per_year)
+        by_segment = self.contracts.by_segment
+        self._rules["share_of_policies"] = by_segment(self._policy_shares - in_units, in_units)
+        self._rules["share_of_euro_reserves"] = (
+            by_segment(self._euro_shares, 0 * euro)
+            if euro.any()
+            else self._rules["share_of_policies"]
+        )
+
+    @cached_property
+    def exposures(self) -> Exposures:
+        holdings, funds = self.insurer.holdings, self.insurer.assumptions.unit_linked_funds
+        return Exposures(holdings, funds, self._unit_values, self.basic, self._break_even)
+
+    @cached_property
+    def _markets(self) -> tuple[Market, Market]:
+        return self._markets_of(self.scenarios)
+
+    def _markets_of(self, scenarios: ScenarioSet) -> tuple[Market, Market]:
+        return self._assets.market(scenarios), self._assets.market(scenarios.central())
+
+    @cached_property
+    def _unshocked_assets(self) -> OpeningAssets:
+        values = self.insurer.holdings["market_value"].to_numpy()
+        return self._assets.opening(values, self.scenarios.curve, self._break_even)
+
+    @cached_property
+    def base_case(self) -> Case:
+        return self.case(NO_STRESS)
+
+    @cached_property
+    def base(self) -> Projection:
+        return self.project(self.base_case, explain=True)
+
+    def case(self, stress: Stress) -> Case:
+        values = self.exposures.values if stress.exposure_values is None else stress.exposure_values
+        holdings, units = np.split(self.exposures.by_line(values), [len(self.insurer.holdings)])
+        unit_prices = np.ones(len(units) + 1)
+        np.divide(units, self._unit_values, out=unit_prices[:-1], where=self._unit_values > 0)
+        if stress.curve is None and stress.exposure_values is None:
+            assets = self._unshocked_assets
+        else:
+            curve = stress.curve or self.scenarios.curve
+            assets = self._assets.opening(holdings, curve, self._break_even)
+        market, central = (
+            self._markets_of(self.scenarios.rebased(stress.curve))
+            if stress.curve
+            else self._markets
+        )
+        covers, shocked = self._covers(stress)
+        unshocked = covers[0].shock == LifeShock() and len(covers) == 1
+        contracts = self.contracts.unshocked if unshocked else self.contracts.contracts(covers)
+        contracts = self._repriced(contracts, unit_prices, stress)
+        flows = self._opening_flows(covers, unit_prices, stress)
+        leaving = flows[:, [COMPONENTS.index("surrenders"), COMPONENTS.index("loadings")]].sum(
+            axis=1
+        )
+
+        assumptions, scenarios, rules = self.insurer.assumptions, self.scenarios, self._rules.copy()
+        rules["investment_expense"] *= 1 + stress.expense_level
+        model = Model(
+            rules[0],
+            calendar_of(assumptions, stress, scenarios.years, scenarios.steps_per_year),
+            contracts,
+            assets.plan,
+            market,
+            Accounts.zeros(1),
+            bool(flows.any()),
+            float(np.delete(leaving, UNIT_LINKED).sum()),
+            False,
+        )
+        return Case(model, self._opening_state(assets, flows), central, values, shocked)
+
+    def project(self, case: Case, explain: bool = False) -> Projection:
+        return project(case.model._replace(explain=explain), case.opening, self.threads)
+
+    def central(self, case: Case, explain: bool = False) -> Projection:
+        """On the one path where every asset earns the forward rates."""
+        return project(
+            case.model._replace(market=case.central_market, explain=explain), case.opening, 1
+        )
+
+    def guaranteed(self, case: Case, explain: bool = False) -> Projection:
+        """On that path, at guaranteed rates, with no bonus, dynamic lapse or switch."""
+        rules, groups = np.array([case.model.rules]), case.model.contracts.groups.copy()
+        rules["policy"], rules["terminal_share_of_gains"] = GUARANTEES_ONLY, 0.0
+        for name in ("dynamic_lapses", "switch_to_unit_linked", "switch_to_euro", "profit_share"):
+            groups[name] = 0
+        sheet = case.opening.sheet.copy()
+        sheet["equity"] += sheet["ppe"].sum()
+        sheet["ppe"] = 0.0
+        model = case.model._replace(
+            rules=rules[0], contracts=case.model.contracts._replace(groups=groups)
+        )
+        return self.central(
+            replace(case, model=model, opening=replace(case.opening, sheet=sheet)), explain
+        )
+
+    def _opening_state(self, assets: OpeningAssets, flows: Floats) -> OpeningState:
+        books, last_rate = self.insurer.books, self.insurer.assumptions.opening.last_credited_rate
+        is_cash = self.insurer.holdings["asset_type"] == "cash"
+        cash_lost = self.insurer.holdings["market_value"].filter(is_cash).sum() - assets.cash
+        sheet = Sheet.table(
+            1,
+            cash=assets.cash,
+            bond_book=assets.bond_book,
+            class_value=assets.class_value,
+            floating_nominal=assets.rungs["floating"].sum(),
+            reserves=books.reserves,
+            ppe=books.ppe,
+            liquidity_reserve=books.liquidity_reserve,
+            capitalisation_reserve=books.capitalisation_reserve,
+            equity=books.equity - cash_lost,
+            last_credited_rate=last_rate,
+        )
+        credited = np.maximum(self.contracts.groups["guaranteed_rate"], last_rate)
+        return OpeningState(sheet, assets.rungs, assets.holdings, credited, flows)
+
+    def _repriced(self, contracts: Contracts, unit_prices: Floats, stress: Stress) -> Contracts:
+        groups, strands = contracts.groups.copy(), contracts.strands.copy()
+        for name in EXPENSES:
+            groups[name] *= 1 + stress.expense_level
+        prices = unit_prices[self.contracts.keys["fund_code"].to_numpy()]
+        strands["opening_units"] *= np.repeat(prices, groups["last"] - groups["first"])
+        return contracts._replace(groups=groups, strands=strands)
+
+    def _opening_flows(self, covers: list[Cover], unit_prices: Floats, stress: Stress) -> Floats:
+        flows, book = np.zeros((len(SEGMENT_CODES), len(COMPONENTS))), self.insurer.book
+        for cover in covers:
+            if cover.shock.mass_lapse:
+                leaving = book.mass_lapse(cover.shock) * (
+                    1.0 if cover.share is None else cover.share
+                )
+                exits = self.contracts.exit_flows(unit_prices, 1 + stress.expense_level)
+                for name, (euro, units) in exits.items():
+                    paid = self.contracts.by_segment(euro * leaving, units * leaving)
+                    flows[:, COMPONENTS.index(name)] += paid
+        return flows
+
+    def _covers(self, stress: Stress) -> tuple[list[Cover], int]:
+        """Who lives under which shock, and how many contracts that touches."""
+        book = self.insurer.book
+        ids, contract_of_line = book.contracts
+        if stress.adverse is not None:
+            before = book.by_contract(self._avoidable_values(stress.everyone))
+            after = book.by_contract(self._avoidable_values(stress.adverse))
+            rises = after - before > RISE_TOLERANCE * np.maximum(np.abs(before), np.abs(after))
+            if rises.any():
+                share = rises[contract_of_line].astype(np.float64)
+                covers = [Cover(stress.everyone, 1 - share), Cover(stress.adverse, share)]
+                return covers, int(rises.sum())
+        return [Cover(stress.everyone)], 0 if stress.everyone == LifeShock() else len(ids)
+
+    def _own_values(self, shock: LifeShock) -> Floats:
+        """Each line's own flows under a life shock, were it still credited the base's rates."""
+        side, book, detail = self.contracts, self.insurer.book, self.base.explained
+        savings_costs = detail.savings_costs
+        if shock.lapse != LifeShock().lapse and len(book.savings.lines):
+            # Weightless copies of the cohorts follow the shocked lapses without moving the fund.
+            nobody = Cover(LifeShock(lapse=shock.lapse), np.zeros(len(book.lines)))
+            contracts = side.contracts([Cover(LifeShock()), nobody])
+            case = replace(self.base_case, model=self.base_case.model._replace(contracts=contracts))
+            savings_costs = self.project(case, explain=True).explained.savings_costs[
+                len(savings_costs) :
+            ]
+        saved, acquired = side.amounts(Cover(shock))
+        savings, annuities = book.savings, book.annuities
+        return np.append(
+            savings.fold.values(saved, side.series(savings, shock), savings_costs),
+            annuities.fold.values(acquired, side.series(annuities, shock), detail.annuity_costs),
+        )
+
+    @cached_property
+    def _unshocked_values(self) -> Floats:
+        return self._own_values(LifeShock())
+
+    def _avoidable_values(self, shock: LifeShock) -> Floats:
+        """Each line's provision, but for the fixed expenses, which no exit would save."""
+        values = self._unshocked_values if shock == LifeShock() else self._own_values(shock)
+        shared = _total(self.base.explained, "investment_expenses", "terminal_bonus")
+        if not shock.mass_lapse:
+            return values + shared * self._euro_shares
+        leaving = self.insurer.book.mass_lapse(shock)
+        exits = self.contracts.exit_flows(np.ones(len(self._unit_values) + 1), 1.0)
+        paid = sum(exits["surrenders"]) + sum(exits["expenses"])
+        return values + shared * self._euro_shares * (1 - leaving) + paid * leaving
+
+    @cached_property
+    def line_values(self) -> Floats:
+        """Each line's best estimate. They add up to the fund's."""
+        overheads = _total(self.base.explained, "overheads")
+        return self._avoidable_values(LifeShock()) + overheads * self._policy_shares
+
+
+def _shares(amounts: Floats) -> Floats:
+    return amounts / amounts.sum() if amounts.any() else np.full(len(amounts), 1 / len(amounts))
+
+
+def _total(detail: Detail, *components: str) -> float:
+    return float(detail.deflated[:, :, [COMPONENTS.index(name) for name in components]].sum())

@@ -1,0 +1,68 @@
+"""The opening statutory balance sheet."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from perenne.errors import Fault, InputError
+from perenne.fund.assumptions import LONGEST_PPE_LIMIT, FundAssumptions
+from perenne.market.curve import Floats
+
+BALANCE_TOLERANCE = 1e-6
+"""Of book assets, and at least one euro: the rounding that `equity` may absorb."""
+
+
+@dataclass(frozen=True, eq=False)
+class OpeningBooks:
+    """The general fund at book value."""
+
+    assets: float
+    reserves: float
+    ppe: Floats
+    """By age, from zero."""
+    liquidity_reserve: float
+    capitalisation_reserve: float
+    equity: float
+    warnings: tuple[str, ...]
+
+
+def opening_books(
+    assets: float, reserves: float, assumptions: FundAssumptions, source: str
+) -> OpeningBooks:
+    """Equity is what balances the books. If the assumptions state it, the two must agree."""
+    given, limit = assumptions.opening, assumptions.profit_sharing.ppe_years
+    others = given.ppe + given.liquidity_reserve + given.capitalisation_reserve
+    equity = assets - reserves - others
+    faults, warnings = [], []
+    if given.equity is not None and abs(equity - given.equity) > max(1, BALANCE_TOLERANCE * assets):
+        cause = (
+            f"does not balance the opening balance sheet: book assets are {assets:,.2f}, euro "
+            f"reserves {reserves:,.2f} and other reserves {others:,.2f}, which leaves {equity:,.2f}"
+        )
+        faults.append(Fault(source, cause, column="opening.equity", value=f"{given.equity:.2f}"))
+    if any(given.ppe_vintages[limit:]):
+        cause = f"has an amount older than the limit of {limit} years"
+        faults.append(Fault(source, cause, column="opening.ppe_vintages"))
+    if faults:
+        raise InputError(*faults)
+    if equity < 0 and given.equity is None:
+        warnings.append(
+            f"Book assets fall short of the reserves by {-equity:,.0f} euros, taken as negative "
+            "equity. Check that the policies and the assets are of one fund and one date."
+        )
+    vintages = np.array(given.ppe_vintages[:limit])
+    if given.ppe and not vintages.any():
+        vintages = np.ones(limit)
+        warnings.append(f"The PPE has no vintages: it is spread evenly over {limit} years.")
+    ppe = np.zeros(LONGEST_PPE_LIMIT + 1)
+    if given.ppe:
+        ppe[1 : len(vintages) + 1] = vintages * (given.ppe / vintages.sum())
+    return OpeningBooks(
+        assets,
+        reserves,
+        ppe,
+        given.liquidity_reserve,
+        given.capitalisation_reserve,
+        equity,
+        tuple(warnings),
+    )

@@ -1,0 +1,1 @@
+"""The compiled steps of the fund's year. `year.project_block` puts them in order."""

@@ -1,0 +1,210 @@
+"""What the recurrence reads and never changes."""
+
+from typing import Annotated, NamedTuple
+
+from perenne.compiled import Record, Records
+from perenne.fund.assumptions import LONGEST_PPE_LIMIT
+from perenne.market.curve import Floats
+from perenne.portfolio.pots import ASSET_CLASSES
+
+EURO_SAVINGS, UNIT_LINKED, ANNUITIES = SEGMENT_CODES = range(3)
+FULL, CASH_DRIVEN, BUY_ONLY = range(3)
+PRO_RATA, HIGHEST_GAIN, SHORTEST_FIRST, CONSTANT_WEIGHTS = range(4)
+WEALTH, ORIGINAL, COMPETITOR, GUARANTEES_ONLY = range(4)
+BONDS, CASH = ASSET_CLASSES.index("bonds"), ASSET_CLASSES.index("cash")
+EQUITY = ASSET_CLASSES.index("equity")
+
+ByClass = Annotated[Floats, len(ASSET_CLASSES)]
+BySegment = Annotated[Floats, len(SEGMENT_CODES)]
+Vintages = Annotated[Floats, LONGEST_PPE_LIMIT + 1]
+
+
+class Rules(Record):
+    """The scalar assumptions, under the names that they have in `fund.assumptions`."""
+
+    steps_per_year: int
+    # Dynamic lapses
+    alpha: float
+    beta: float
+    gamma: float
+    delta: float
+    least: float
+    most: float
+    # Investment
+    method: int
+    interim_method: int
+    steps_between_rebalancings: int
+    sell_risky_first: bool
+    below_target: ByClass
+    above_target: ByClass
+    sale_order: ByClass
+    reinvestment_term: int
+    liquidity_reserve_speed: float
+    notional_tax: float
+    # Expenses and tax
+    investment_expense: float
+    turnover_tax: float
+    corporate_tax: float
+    share_of_policies: BySegment
+    share_of_euro_reserves: BySegment
+    # Profit sharing
+    policy: int
+    financial_share: float
+    technical_share: float
+    premium_allowance: float
+    carry_losses_forward: bool
+    ppe_years: int
+    ppe_refresh: bool
+    ppe_cap: float
+    terminal_share_of_gains: float
+    dividend_share: float
+    # The wealth-based policy
+    last_rate_weight: float
+    market_rate_weight: float
+    least_wealth: float
+    lowest_factor: float
+    highest_factor: float
+    decrease_factor: float
+    increase_factor: float
+    usable_ppe: float
+    usable_gains: float
+    realisable_gains: float
+    literal_thresholds: bool
+    # The original policy
+    upper_margin: float
+    upper_multiple: float
+    lower_margin: float
+    lower_multiple: float
+    # The competitor-rate policy
+    upward_speed: float
+    downward_speed: float
+    lowest_share: float
+    compulsory_release: float
+
+
+class Calendar(Record):
+    """What is known in advance about one step."""
+
+    expense_drift: float
+    overheads: float
+    """Fixed expenses of the step, before inflation."""
+    disability_factor: float
+
+
+class Group(Record):
+    """Contracts of one product that are credited one rate. Its strands are `first` to `last`."""
+
+    first: int
+    last: int
+    guaranteed_rate: float
+    """Net of the fee."""
+    technical_rate: float
+    levy_rate: float
+    index: int
+    """The column of `Market.growth` that its units follow."""
+    unit_linked_share_of_policies: float
+    dynamic_lapses: bool
+    # As in `portfolio.products.Product`
+    profit_share: float
+    premium_years: int
+    fee: float
+    unit_linked_fee: float
+    premium_loading: float
+    switch_loading: float
+    surrender_penalty: float
+    premium_commission: float
+    reserve_commission: float
+    unit_linked_commission: float
+    expense_per_policy: float
+    expense_per_claim: float
+    premium_expense: float
+    reserve_expense: float
+    benefit_expense: float
+    switch_expense: float
+    disability_cost: float
+    premium_unit_linked_share: float
+    switch_to_unit_linked: float
+    switch_to_euro: float
+
+
+class Strand(Record):
+    """The path of one opening euro, or of one euro of yearly premium, within a cohort.
+
+    `first_amount` and `second_amount` say which of the cohort's folded amounts multiply it: the
+    euro and the unit-linked reserve of savings, or an annuity's reserve and its payments.
+    """
+
+    cohort: int
+    first_amount: int
+    second_amount: int
+    opening_euro: float
+    opening_units: float
+    takes_premiums: bool
+    counts_policies: bool
+    lapse_change: float
+    lapse_limit: float
+    bought_at: float
+    """Negative, or the technical rate that must be in force for premiums to reach this strand."""
+
+
+class Schedule(Record):
+    """A cohort's year."""
+
+    lapse: float
+    partial_surrender: float
+    annuity_bought: float
+    """By one euro of net premium, at the year-end's reserve."""
+
+
+class Contracts(NamedTuple):
+    groups: Records
+    """Of `Group`: those of savings, then those of annuities."""
+    savings_groups: int
+    strands: Records
+    savings_schedule: Records
+    """(cohorts, years) of `Schedule`."""
+    annuity_schedule: Records
+    savings_weights: Records
+    """(cohorts, amounts, steps) of `portfolio.savings.Survival`."""
+    annuity_weights: Records
+    """(cohorts, amounts, steps) of `portfolio.annuities.Expected`."""
+
+
+class Pot(Record):
+    """Holdings at cost (R343-10) that follow one index and are traded together."""
+
+    asset_class: int
+    index: int
+    income_yield: float
+    purchase_weight: float
+    """Its share of what its class buys."""
+    automatic_realisation: float
+    realisable: bool
+
+
+class Plan(NamedTuple):
+    """How the assets are described and steered."""
+
+    pots: Records
+    """Of `Pot`."""
+    targets: Floats
+    """(dates, classes): the weights aimed at."""
+    amortisation: Floats
+    """(dates, ladders, maturities): the opening bonds' book value less their redemption."""
+    longest: tuple[int, int]
+    """The last maturity of the opening bonds in each ladder."""
+
+
+class Market(NamedTuple):
+    """Paths of all scenarios. See `market.scenario_set` for the first four."""
+
+    deflator: Floats
+    zero_coupon: Floats
+    inflation: Floats
+    inflation_forward: Floats
+    growth: Floats
+    """(steps, scenarios, indices): the total return factor of each asset mix."""
+    reference_rate: Floats
+    """(years + 1, scenarios), at each year-end."""
+    mean_reference_rate: Floats
+    """(years + 1, scenarios), over the year that ends then."""

@@ -1,0 +1,123 @@
+"""The profit-sharing policies. Each sets the year's target and finances what it can of it.
+
+They are called once the guarantees are funded, and only while some reserve earns interest.
+"""
+
+from typing import NamedTuple
+
+from perenne.compiled import compiled, inlined
+from perenne.fund.steps.financing import (
+    give_up_margin,
+    put_surplus_aside,
+    realise_gains,
+    release_ppe,
+)
+from perenne.fund.steps.inputs import Rules
+from perenne.fund.steps.state import Accounts
+
+
+class Situation(NamedTuple):
+    """What a policy may look at, besides the year's accounts."""
+
+    last_rate: float
+    mean_reference_rate: float
+    ppe: float
+    unrealised_gains: float
+    margin: float
+    """The insurer's share of financial income."""
+    retained: float
+    """The part of that margin that comes from policyholders' assets."""
+
+
+class WealthTarget(NamedTuple):
+    rate: float
+    lowest_rate: float
+    lower_threshold: float
+    upper_threshold: float
+    full_threshold: float
+
+
+@compiled
+def wealth_target(
+    wealth: float, market_rate: float, income: float, guaranteed: float, rules: Rules
+) -> WealthTarget:
+    """Bellmane (2022), equations 32 to 47: a plateau at the market rate between two ramps.
+
+    All arguments are rates on the euro reserves.
+    """
+    base = max(market_rate, guaranteed)
+    lowest = max(guaranteed, rules.lowest_factor * min(income, base))
+    highest = rules.highest_factor * max(income, base)
+    cushion = (highest if rules.literal_thresholds else base) - income
+    lower = max(rules.least_wealth, rules.decrease_factor * base + cushion)
+    upper = max(lower, rules.increase_factor * base + cushion)
+    full = max(upper, rules.increase_factor * base + highest - income)
+    if wealth <= rules.least_wealth:
+        rate = lowest
+    elif wealth <= lower:
+        climbed = (wealth - rules.least_wealth) / (lower - rules.least_wealth)
+        rate = lowest + (base - lowest) * climbed
+    elif wealth <= upper:
+        rate = base
+    elif wealth < full:
+        rate = highest - (highest - base) * (full - wealth) / (full - upper)
+    else:
+        rate = highest
+    return WealthTarget(max(rate, guaranteed), lowest, lower, upper, full)
+
+
+@compiled
+def wealth_policy(year: Accounts, now: Situation, rules: Rules) -> None:
+    base = year.credited_base
+    market_rate = (
+        rules.last_rate_weight * now.last_rate + rules.market_rate_weight * now.mean_reference_rate
+    )
+    year.wealth = (rules.usable_ppe * now.ppe + rules.usable_gains * now.unrealised_gains) / base
+    target = wealth_target(
+        year.wealth, market_rate, year.distributable / base, year.guaranteed / base, rules
+    )
+    year.market_amount, year.target = market_rate * base, target.rate * base
+    year.lower_threshold = target.lower_threshold
+    year.upper_threshold = target.upper_threshold
+    year.full_threshold = target.full_threshold
+    put_surplus_aside(year)
+    realise_gains(year, year.target - year.credited, rules.realisable_gains)
+    release_ppe(year, year.target - year.credited, rules.usable_ppe * now.ppe)
+    give_up_margin(year, target.lowest_rate * base - year.credited, now.margin)
+
+
+@compiled
+def original_policy(year: Accounts, now: Situation, rules: Rules) -> None:
+    """Bellmane (2022), section 4: the upper bonus if income alone exceeds it, else the lower."""
+    rate, base = now.mean_reference_rate, year.credited_base
+    upper = max(0.0, rules.upper_margin + rules.upper_multiple * rate) * base
+    lower = max(0.0, rules.lower_margin + rules.lower_multiple * rate) * base
+    aims_high = year.distributable > upper
+    year.market_amount = rate * base
+    year.target = year.guaranteed + (upper if aims_high else lower)
+    put_surplus_aside(year)
+    realise_gains(year, year.target - year.credited, 1.0)
+    release_ppe(year, year.target - year.credited, now.ppe)
+    if not aims_high:
+        give_up_margin(year, year.target - year.credited, now.margin)
+
+
+@inlined
+def competitor_rate(last_rate: float, market_rate: float, rules: Rules) -> float:
+    """Dobresco (2025): close part of the gap to the market, without falling too fast."""
+    gap = market_rate - last_rate
+    followed = last_rate + gap * (rules.upward_speed if gap > 0.0 else rules.downward_speed)
+    return max(rules.lowest_share * last_rate, followed)
+
+
+@compiled
+def competitor_policy(year: Accounts, now: Situation, rules: Rules) -> None:
+    """The caller has set the target, which is each group's better of its clause and that rate."""
+    compulsory = rules.compulsory_release * now.ppe
+    unused = max(0.0, year.credited - max(year.guaranteed, year.target - compulsory))
+    year.ppe_allocation = unused
+    year.credited -= unused
+    release_ppe(year, compulsory, now.ppe)
+    release_ppe(year, year.target - year.credited, now.ppe)
+    give_up_margin(year, year.target - year.credited, now.retained)
+    realise_gains(year, year.target - year.credited, 1.0)

@@ -1,0 +1,25 @@
+"""What a shock changes in the fund."""
+
+from dataclasses import dataclass
+
+from perenne.market.curve import Curve, Floats
+from perenne.portfolio.life_shock import LifeShock
+
+
+@dataclass(frozen=True, eq=False)
+class Stress:
+    """Left at its default, a field changes nothing."""
+
+    curve: Curve | None = None
+    """The discount curve."""
+    exposure_values: Floats | None = None
+    everyone: LifeShock = LifeShock()
+    adverse: LifeShock | None = None
+    """Takes the place of `everyone` for the contracts whose provisions it raises."""
+    expense_level: float = 0.0
+    expense_inflation: float = 0.0
+    disability: tuple[float, float] = (0.0, 0.0)
+    """The relative change in claims in the first year, and afterwards."""
+
+
+NO_STRESS = Stress()

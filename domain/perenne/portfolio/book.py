@@ -1,0 +1,131 @@
+"""An insurer's contracts, ready to be projected."""
+
+import datetime
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from perenne.datasets import Dataset
+from perenne.errors import InputError
+from perenne.formats.tables import row_faults
+from perenne.market.curve import Floats
+from perenne.portfolio.annuities import Annuities
+from perenne.portfolio.fold import FIRST, SECOND
+from perenne.portfolio.life_shock import LifeShock
+from perenne.portfolio.lines import policy_lines
+from perenne.portfolio.mortality import Ints, MortalityTables
+from perenne.portfolio.products import Product, UnitLinkedFund, by_product
+from perenne.portfolio.savings import Savings
+
+RESERVE_TOLERANCE = 0.02
+"""Of annuity reserves: the gap to our own factors above which the user is warned."""
+
+
+class Book:
+    """`lines` are those of `savings`, then those of `annuities`; so is every array by line."""
+
+    def __init__(
+        self,
+        policies: Dataset,
+        products: Mapping[str, Product],
+        funds: Mapping[str, UnitLinkedFund],
+        tables: MortalityTables,
+        date: datetime.date,
+        years: int,
+        steps_per_year: int,
+        fold: bool = True,
+    ) -> None:
+        lines = policy_lines(policies, products, funds, tables, date)
+        position = pl.int_range(pl.len())
+        lines = lines.with_columns(position=position, separate=0 if fold else position)
+        annuity = pl.col("is_annuity")
+        self.products, self.policies = products, lines
+        self.savings = Savings(lines.filter(~annuity), products, tables, years, steps_per_year)
+        self.annuities = Annuities(
+            lines.filter(annuity), products, tables, years, steps_per_year, date.year
+        )
+        self.lines = pl.concat([self.savings.lines, self.annuities.lines.select(lines.columns)])
+        worthless = pl.Series(self.annuities.opening_factor == 0) & (pl.col("euro_reserve") > 0)
+        cause = "has no annuity to pay for: the table ends before the first payment"
+        if faults := row_faults(
+            self.annuities.lines, policies.name, worthless, "euro_reserve", cause
+        ):
+            raise InputError(*faults)
+
+    def split(self, by_line: Floats) -> tuple[Floats, Floats]:
+        return by_line[: len(self.savings.lines)], by_line[len(self.savings.lines) :]
+
+    def column(self, name: str) -> Floats:
+        return self.lines[name].to_numpy()
+
+    def setting(self, name: str) -> Floats:
+        return by_product(self.products, name, self.lines)
+
+    @property
+    def cohort_count(self) -> int:
+        return len(self.savings.fold.cohorts) + len(self.annuities.fold.cohorts)
+
+    @cached_property
+    def contracts(self) -> tuple[pl.DataFrame, Ints]:
+        """Each contract's id and product, in the file's order, and the contract of each line."""
+        ids, positions = self.policies.select("policy_id", "product"), self.lines["position"]
+        if ids["policy_id"].hash().n_unique() == len(ids):
+            return ids, positions.to_numpy()
+        distinct = ids.unique("policy_id", keep="first", maintain_order=True)
+        numbers = distinct.select("policy_id").with_row_index("number")
+        found = ids.join(numbers, on="policy_id", how="left", maintain_order="left")
+        return distinct, found["number"].cast(pl.Int64).gather(positions).to_numpy()
+
+    def by_contract(self, by_line: Floats) -> Floats:
+        ids, contract_of_line = self.contracts
+        return np.bincount(contract_of_line, by_line, len(ids)).astype(np.float64, copy=False)
+
+    @cached_property
+    def surrenderable(self) -> Floats:
+        return np.append(np.ones(len(self.savings.lines)), self.annuities.surrenderable)
+
+    @cached_property
+    def unit_linked_share(self) -> Floats:
+        """Of each line's reserves, by which its policy count is split between segments."""
+        units = self.column("unit_linked_reserve")
+        total = units + self.column("euro_reserve")
+        if not total.all():
+            units = np.where(total > 0, units, self.setting("premium_unit_linked_share"))
+        share: Floats = units / np.where(total > 0, total, 1.0)
+        return share
+
+    def mass_lapse(self, shock: LifeShock) -> Floats:
+        """The share of each line that leaves at once. The narrowest selection prevails."""
+        rates = np.full(len(self.lines), shock.mass_lapse.get((None, None), 0.0))
+        annuity = self.column("is_annuity").astype(bool)
+        units = self.unit_linked_share > 0.5
+        segments = {"euro_savings": ~annuity & ~units, "unit_linked": units, "annuities": annuity}
+        segments["group_pension"] = self.setting("group_pension") > 0
+        for name, rows in segments.items():
+            if ("segment", name) in shock.mass_lapse:
+                rates[rows] = shock.mass_lapse["segment", name]
+        for code, name in enumerate(self.products):
+            if ("product", name) in shock.mass_lapse:
+                rates[self.column("product_code") == code] = shock.mass_lapse["product", name]
+        return rates * self.surrenderable
+
+    def warnings(self) -> list[str]:
+        found = []
+        premiums = pl.col("premium") + pl.col("additional_premium")
+        outside = pl.Series(by_product(self.products, "premium_years", self.policies) == 0)
+        if ignored := self.policies.select((premiums * outside).sum()).item():
+            found.append(
+                f"Premiums of {ignored:,.0f} euros a year are not valued: their products set no "
+                "premium_years, so they lie outside the contract boundary."
+            )
+        amounts, factor = self.annuities.amounts, self.annuities.opening_factor
+        gap, reserves = np.abs(amounts[SECOND] - amounts[FIRST]) @ factor, amounts[FIRST] @ factor
+        if gap > RESERVE_TOLERANCE * reserves:
+            found.append(
+                f"Annuity reserves differ by {gap / reserves:.1%}, line by line, from the annuities "
+                "valued on their reserving tables. The annuities are paid as given, and the gap "
+                "falls into the technical result."
+            )
+        return found

@@ -1,0 +1,150 @@
+"""Holdings after look-through (Regulation 2015/35, Art. 84): what market shocks apply to."""
+
+import datetime
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from perenne.datasets import Dataset
+from perenne.errors import InputError
+from perenne.formats.holdings import BOND_TYPES
+from perenne.formats.tables import row_faults
+from perenne.market.curve import Curve, Floats
+from perenne.portfolio.bonds import PERPETUITY, BondPrices
+from perenne.portfolio.lines import years_between
+from perenne.portfolio.products import UnitLinkedFund
+
+col = pl.col
+_USUAL_CATEGORY = {"bond": "corporate", "equity": "type1", "property": "property", "cash": "bank"}
+_PARTS = {
+    "equity": "equity_share",
+    "property": "property_share",
+    "bond": "bond_share",
+    "cash": "cash_share",
+}
+_SHORTEST = 1 / 365
+
+
+def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
+    """The holdings, with their `years` to maturity. A bond must be outstanding."""
+    is_bond = col("asset_type").is_in(BOND_TYPES)
+    lines = assets.table.with_columns(
+        years=pl.when(is_bond)
+        .then(years_between(pl.lit(date), col("maturity_date")))
+        .when(col("asset_type") == "perpetual_bond")
+        .then(PERPETUITY)
+    )
+    limits = {
+        f"is not after the valuation date, {date}: the bond has matured": col("years") <= 0,
+        f"is over {PERPETUITY:.0f} years away; use perpetual_bond": col("years") > PERPETUITY,
+    }
+    faults = [
+        fault
+        for cause, where in limits.items()
+        for fault in row_faults(lines, assets.name, where, "maturity_date", cause)
+    ]
+    if faults:
+        raise InputError(*faults)
+    return lines
+
+
+def _unit_linked_lines(
+    funds: Mapping[str, UnitLinkedFund], values: Floats, schema: pl.Schema
+) -> pl.DataFrame:
+    rows = [
+        {
+            "holding_id": name,
+            "issuer": name,
+            "asset_type": "fund",
+            "market_value": value,
+            "book_value": value,
+            "currency": "EUR",
+            "equity_share": fund.equity,
+            "property_share": fund.property,
+            "bond_share": fund.bonds,
+            "cash_share": fund.cash,
+            "duration": fund.duration,
+            "credit_step": fund.credit_step,
+        }
+        for (name, fund), value in zip(funds.items(), values.tolist(), strict=True)
+    ]
+    return pl.DataFrame(rows, schema=schema)
+
+
+def _looked_through(lines: pl.DataFrame) -> pl.DataFrame:
+    kind, is_open = col("asset_type"), col("equity_share").is_not_null()
+    whole = lines.filter(~is_open).with_columns(
+        asset_class=pl.when(kind.str.ends_with("_bond"))
+        .then(pl.lit("bond"))
+        .when(kind.is_in(["infrastructure", "fund"]))
+        .then(pl.lit("equity"))
+        .otherwise(kind),
+        category=pl.when(kind == "fund").then(pl.lit("type2")).otherwise("category"),
+        looked_through=False,
+    )
+    parts = [
+        lines.filter(is_open & (col(share) > 0)).with_columns(
+            col("market_value", "book_value") * col(share) / pl.sum_horizontal(_PARTS.values()),
+            asset_class=pl.lit(name),
+            category=col("category") if name == "equity" else pl.lit(None, pl.String),
+            looked_through=True,
+        )
+        for name, share in _PARTS.items()
+    ]
+    return (
+        pl.concat([whole, *parts])
+        .sort("line", maintain_order=True)
+        .with_columns(
+            col("category").fill_null(col("asset_class").replace_strict(_USUAL_CATEGORY)),
+            exposure_id=pl.int_range(1, pl.len() + 1).cast(pl.String),
+        )
+    )
+
+
+class Exposures:
+    """`table` has a row for each holding or part of a fund, unit-linked funds last.
+
+    Its `line` is the position among the holdings, then among the unit-linked funds.
+    """
+
+    def __init__(
+        self,
+        holdings: pl.DataFrame,
+        funds: Mapping[str, UnitLinkedFund],
+        unit_linked_values: Floats,
+        curve: Curve,
+        break_even: Curve,
+    ) -> None:
+        units = _unit_linked_lines(funds, unit_linked_values, holdings.schema)
+        lines = pl.concat(
+            [holdings.with_columns(unit_linked=False), units.with_columns(unit_linked=True)]
+        )
+        table = _looked_through(lines.with_columns(line=pl.int_range(pl.len())))
+        table = table.filter(~col("unit_linked") | (col("market_value") > 0))
+        self._lines = len(lines)
+        self._is_bond = ((table["asset_class"] == "bond") & (table["market_value"] > 0)).to_numpy()
+        in_fund = pl.when("looked_through")
+        bonds = table.filter(self._is_bond).with_columns(
+            years=in_fund.then(col("duration").clip(_SHORTEST)).otherwise("years"),
+            nominal=in_fund.then("market_value").otherwise("nominal"),
+            coupon_rate=in_fund.then(0.0).otherwise("coupon_rate"),
+        )
+        self._bonds = BondPrices(bonds, curve, break_even)
+        durations = np.zeros(len(table))
+        durations[self._is_bond] = self._bonds.modified_duration
+        self.table = table.with_columns(
+            duration=pl.when(col("asset_class") == "bond").then(
+                col("duration").fill_null(pl.Series(durations))
+            )
+        )
+        self.values: Floats = table["market_value"].to_numpy()
+
+    def values_on(self, curve: Curve) -> Floats:
+        """Market values on another basic curve."""
+        values = self.values.copy()
+        values[self._is_bond] *= self._bonds.price_ratios(curve)
+        return values
+
+    def by_line(self, values: Floats) -> Floats:
+        return np.bincount(self.table["line"].to_numpy(), values, self._lines).astype(np.float64)

@@ -1,0 +1,98 @@
+"""The exact fold of contracts into cohorts, and its reverse.
+
+A contract's flows are its amounts, times what happens to its *life* (deaths, term, reserving: the
+same in every scenario), times what happens to its *cohort* (lapses, bonuses: the same for every
+life). So the fund needs only each cohort's sum of amounts times life series. A *cell* is the
+lines that share both.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from perenne.compiled import entry_point
+from perenne.market.curve import Floats
+from perenne.portfolio.mortality import Ints
+
+FIRST, SECOND, PREMIUM, POLICIES = AMOUNTS = range(4)
+"""The amounts in which a contract is linear: two reserves or rights, its premium and its count."""
+
+
+@entry_point
+def _accumulate(amounts: Floats, cohort: Ints, life: Ints, series: Floats, sums: Floats) -> None:
+    for cell in range(len(cohort)):
+        for kind in range(len(amounts)):
+            amount = amounts[kind, cell]
+            if amount != 0.0:
+                total, one = sums[cohort[cell], kind], series[life[cell]]
+                for position in range(len(one)):
+                    total[position] += amount * one[position]
+
+
+@entry_point
+def _price(costs: Floats, cohort: Ints, life: Ints, series: Floats, prices: Floats) -> None:
+    for cell in range(len(cohort)):
+        one = series[life[cell]]
+        for kind in range(len(prices)):
+            cost, price = costs[cohort[cell], kind], 0.0
+            for position in range(len(one)):
+                price += cost[position] * one[position]
+            prices[kind, cell] = price
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    cohorts: pl.DataFrame
+    """Their keys, in sorted order. So are `lives`."""
+    lives: pl.DataFrame
+    cell_of_line: Ints
+    cohort_of_cell: Ints
+    life_of_cell: Ints
+
+    @classmethod
+    def of(cls, lines: pl.DataFrame, cohort_key: Sequence[str], life_key: Sequence[str]) -> "Fold":
+        key = list(dict.fromkeys([*cohort_key, *life_key]))
+        cells, cell_of_line = numbered(lines, key)
+        cohorts, cohort_of_cell = numbered(cells, cohort_key)
+        lives, life_of_cell = numbered(cells, life_key)
+        return cls(cohorts, lives, cell_of_line, cohort_of_cell, life_of_cell)
+
+    @property
+    def cohort_of_line(self) -> Ints:
+        return self.cohort_of_cell[self.cell_of_line]
+
+    @property
+    def life_of_line(self) -> Ints:
+        return self.life_of_cell[self.cell_of_line]
+
+    def add(self, amounts: Floats, series: Floats, weights: Floats) -> None:
+        """Add (AMOUNTS, lines) times (lives, ...) to `weights`, (cohorts, AMOUNTS, ...)."""
+        cells = len(self.cohort_of_cell)
+        if cells:
+            by_cell = np.stack([np.bincount(self.cell_of_line, row, cells) for row in amounts])
+            sums = weights.reshape(len(weights), len(AMOUNTS), -1)
+            flat = series.reshape(len(series), -1)
+            _accumulate(by_cell, self.cohort_of_cell, self.life_of_cell, flat, sums)
+
+    def values(self, amounts: Floats, series: Floats, costs: Floats) -> Floats:
+        """Each line's value, given the cost of one unit of each weight."""
+        prices = np.zeros((len(AMOUNTS), len(self.cohort_of_cell)))
+        if prices.size:
+            each = np.ascontiguousarray(costs).reshape(len(costs), len(AMOUNTS), -1)
+            flat = series.reshape(len(series), -1)
+            _price(each, self.cohort_of_cell, self.life_of_cell, flat, prices)
+        values = np.zeros(len(self.cell_of_line))
+        for kind in AMOUNTS:
+            if amounts[kind].any():
+                values += amounts[kind] * prices[kind][self.cell_of_line]
+        return values
+
+
+def numbered(rows: pl.DataFrame, key: Sequence[str]) -> tuple[pl.DataFrame, Ints]:
+    """The distinct keys in sorted order, and the position of each row's key among them."""
+    keys = rows.select(key)
+    distinct = keys.unique().sort(key)
+    found = keys.join(distinct.with_row_index("_n"), on=key, how="left", maintain_order="left")
+    return distinct, found["_n"].cast(pl.Int64).to_numpy(writable=True)

@@ -1,0 +1,39 @@
+"""A change in what contracts do."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from perenne.market.curve import Floats
+from perenne.portfolio.mortality import AGES, Ints, attained_ages
+
+LapseShock = tuple[float, float]
+"""The relative change in exit rates, and the largest absolute one."""
+
+NO_LAPSE_SHOCK: LapseShock = (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class LifeShock:
+    """Relative changes, but for `catastrophe`, which adds to the coming year's death rate."""
+
+    mortality: tuple[float, ...] = (0.0,) * AGES
+    catastrophe: tuple[float, ...] = (0.0,) * AGES
+    lapse: LapseShock = NO_LAPSE_SHOCK
+    mass_lapse: Mapping[tuple[str | None, str | None], float] = field(default_factory=dict)
+    """By selector and key, as in a shock set."""
+    revision: float = 0.0
+
+    def death_rates(self, rates: Floats, factor: Floats, age: Ints) -> Floats:
+        """(lives, years). A table's last age stays the last."""
+        age = np.maximum(age, 0)
+        change = np.array(self.mortality)[attained_ages(age, rates.shape[1])]
+        shocked = rates * factor[:, None] * (1 + change)
+        shocked[:, 0] += np.array(self.catastrophe)[age]
+        return np.where(rates == 1, 1.0, np.clip(shocked, 0.0, 1.0))
+
+    def exit_rates(self, rates: Floats) -> Floats:
+        change, limit = self.lapse
+        shocked: Floats = np.minimum(1.0, rates + np.clip(change * rates, -limit, limit))
+        return shocked

@@ -1,0 +1,174 @@
+"""Holdings at cost, gathered in pots that follow one mix of indices and are traded together."""
+
+from collections.abc import Collection, Mapping
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+import polars as pl
+
+from perenne.market.curve import Floats
+from perenne.market.scenario_set import ScenarioSet
+from perenne.portfolio.bonds import PERPETUITY
+from perenne.portfolio.fold import numbered
+from perenne.portfolio.mortality import Ints
+
+RiskyClass = Literal["equity", "property", "infrastructure", "funds", "perpetuals"]
+AssetClass = Literal["bonds", RiskyClass, "cash"]
+ASSET_CLASSES: tuple[AssetClass, ...] = get_args(AssetClass)
+
+CLASS_OF_TYPE = {
+    "perpetual_bond": "perpetuals",
+    "equity": "equity",
+    "infrastructure": "infrastructure",
+    "property": "property",
+    "fund": "funds",
+    "cash": "cash",
+}
+"""Any other type is in `bonds`."""
+
+PERPETUAL_TERMS = 30
+"""A perpetual follows a ladder of equal coupons, rolled yearly, whose tail falls at this term."""
+
+_USUAL_YIELDS = {"property": 0.035}
+_USUAL_YIELD = 0.02
+
+
+class Mix(NamedTuple):
+    """Constant weights, restored at each step. An empty `sector` means the equity index."""
+
+    equity: float = 0.0
+    real_estate: float = 0.0
+    bonds: float = 0.0
+    cash: float = 0.0
+    perpetuals: float = 0.0
+    duration: float = 0.0
+    sector: str = ""
+
+
+_PURE = {"property": Mix(real_estate=1.0), "perpetuals": Mix(perpetuals=1.0)}
+
+
+def class_of_holdings() -> pl.Expr:
+    return pl.col("asset_type").replace_strict(CLASS_OF_TYPE, default="bonds")
+
+
+def gather_pots(
+    holdings: pl.DataFrame,
+    yields: Mapping[RiskyClass, float],
+    by_line: Collection[str],
+    bought: Collection[str],
+    sectors: Collection[str],
+) -> tuple[pl.DataFrame, Ints]:
+    """The pots, and the pot of each holding; `holdings` are those at cost alone.
+
+    Equities are gathered by sector, and funds by mix. The classes in `by_line` keep a pot for each
+    holding. Those in `bought` get an empty pot for their purchases where they need one: new funds
+    are pure equity, and the other classes buy more of what they hold.
+    """
+    col, kind = pl.col, pl.col("asset_class")
+    usual = {
+        name: yields.get(name, _USUAL_YIELDS.get(name, _USUAL_YIELD))
+        for name in get_args(RiskyClass)
+    }
+    is_perpetual, has_bonds = kind == "perpetuals", col("bond_share") > 0
+    lines = holdings.with_columns(asset_class=class_of_holdings()).select(
+        "asset_class",
+        "market_value",
+        "book_value",
+        is_new=False,
+        sector=pl.when(kind.is_in(["equity", "infrastructure"])).then("sector").fill_null(""),
+        long_term=col("category").str.contains("long_term|strategic").fill_null(False),
+        line=pl.when(kind.is_in(list(by_line))).then("holding_id").fill_null(""),
+        equity=col("equity_share").fill_null(1.0 - kind.is_in(list(_PURE))),
+        real_estate=col("property_share").fill_null(1.0 * (kind == "property")),
+        bonds=col("bond_share").fill_null(0.0),
+        cash=col("cash_share").fill_null(0.0),
+        perpetuals=1.0 * is_perpetual,
+        duration=pl.when(has_bonds).then("duration").fill_null(0.0),
+        income=pl.when(is_perpetual)
+        .then(0.0)
+        .otherwise(
+            col("income_yield").fill_null(kind.replace_strict(usual, return_dtype=pl.Float64))
+        ),
+        coupon=pl.when(is_perpetual).then(col("nominal") * col("coupon_rate")).fill_null(0.0),
+    )
+    held = set(lines.filter(col("market_value") > 0)["asset_class"])
+    new = [
+        {**_PURE.get(name, Mix(equity=1.0))._asdict(), "asset_class": name, "income": usual[name]}
+        for name in usual
+        if name in bought and (name == "funds" or name not in held)
+    ]
+    blank = {"is_new": True, "long_term": False, "line": "", "coupon": 0.0}
+    blank |= {"market_value": 0.0, "book_value": 0.0}
+    lines = pl.concat([lines, pl.DataFrame([blank | pot for pot in new], schema=lines.schema)])
+    key = ["asset_class", "is_new", "long_term", "line", *Mix._fields]
+    pots, pot_of_line = numbered(lines, key)
+
+    def total(amounts: pl.Expr) -> pl.Series:
+        weights = lines.select(amounts).to_series().to_numpy()
+        return pl.Series(np.bincount(pot_of_line, weights, len(pots)), dtype=pl.Float64)
+
+    size = pl.when("is_new").then(1.0).otherwise("market_value")
+    buys = pl.when(col("is_new").any().over(kind)).then(1.0 * col("is_new")).otherwise("size")
+    pots = pots.with_columns(
+        sector=pl.when(col("sector").is_in(list(sectors))).then("sector").fill_null(""),
+        book_value=total(col("book_value")),
+        coupon=total(col("coupon")),
+        size=total(size),
+        income_yield=(total(size * col("income")) / total(size)).fill_nan(0.0),
+    ).with_columns(purchase_weight=(buys / buys.sum().over(kind)).fill_nan(0.0))
+    return pots, pot_of_line[: len(holdings)]
+
+
+def mix_growth(mixes: list[Mix], scenarios: ScenarioSet) -> Floats:
+    """(steps, scenarios, mixes): each mix's total return factor."""
+    columns: dict[tuple[str, object], Floats] = {}
+    for position, mix in enumerate(mixes):
+        term = max(1.0, mix.duration)
+        beyond = term - int(term)
+        total = mix.equity + mix.real_estate + mix.bonds + mix.cash + mix.perpetuals
+        parts = {
+            ("equity", mix.sector): mix.equity,
+            ("real_estate", None): mix.real_estate,
+            ("cash", None): mix.cash,
+            ("perpetual", None): mix.perpetuals,
+            ("bond", int(term)): mix.bonds * (1 - beyond),
+            ("bond", int(term) + 1): mix.bonds * beyond,
+        }
+        for part, weight in parts.items():
+            if weight:
+                columns.setdefault(part, np.zeros(len(mixes)))[position] = weight / total
+    indices = np.stack([_growth(*part, scenarios) for part in columns], axis=2)
+    growth: Floats = indices @ np.stack(list(columns.values()))
+    return growth
+
+
+def _growth(kind: str, which: object, scenarios: ScenarioSet) -> Floats:
+    if kind == "bond":
+        assert isinstance(which, int)
+        return _rolled(np.ones(1), which, scenarios)
+    if kind == "perpetual":
+        prices = scenarios.curve.discount(np.arange(PERPETUAL_TERMS, PERPETUITY + 1))
+        return _rolled(
+            np.append(np.ones(PERPETUAL_TERMS - 1), prices.sum() / prices[0]), 1, scenarios
+        )
+    index = {
+        "cash": 1 / scenarios.deflator,
+        "real_estate": scenarios.real_estate,
+        "equity": scenarios.sectors.get(str(which), scenarios.equity),
+    }[kind]
+    return index[1:] / index[:-1]
+
+
+def _rolled(flows: Floats, first_term: int, scenarios: ScenarioSet) -> Floats:
+    """The return of yearly flows from `first_term` on, whose terms are restored each year-end."""
+    prices, per_year = scenarios.zero_coupon, scenarios.steps_per_year
+    start, stop = first_term - 1, first_term - 1 + len(flows)
+    values = prices[:, :, start:stop] @ flows
+    closing, year_ends = values[1:].copy(), prices[per_year::per_year]
+    if first_term == 1:
+        closing[per_year - 1 :: per_year] = flows[0] + year_ends[:, :, : stop - 1] @ flows[1:]
+    else:
+        closing[per_year - 1 :: per_year] = year_ends[:, :, start - 1 : stop - 1] @ flows
+    growth: Floats = closing / values[:-1]
+    return growth

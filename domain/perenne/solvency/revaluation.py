@@ -1,0 +1,89 @@
+"""The fund's economic balance sheet, before and after a shock, by full revaluation."""
+
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from perenne.fund.explanation import cash_flow_table
+from perenne.fund.model import Case, FundModel
+from perenne.fund.projection import Projection
+from perenne.fund.steps.inputs import UNIT_LINKED
+from perenne.market.curve import Floats
+from perenne.solvency.balance import SEGMENTS, Balance, Books
+from perenne.solvency.revaluation_stress import stress_of
+
+
+def _by_segment(amounts: Floats) -> dict[str, float]:
+    return dict(zip(SEGMENTS, amounts.tolist(), strict=True))
+
+
+class ValuedFund:
+    """The `Valued` of `solvency.balance`. Every shock reuses the base's random numbers."""
+
+    def __init__(self, model: FundModel) -> None:
+        self.model = model
+        self.guaranteed = model.guaranteed(model.base_case, explain=True)
+        self.base = _balance(model.base_case, model.base, self.guaranteed)
+        self.tax_rate = model.insurer.assumptions.tax.corporate
+        self.exposures = model.exposures.table
+        self.revisable_annuities = bool(model.insurer.book.annuities.revisable.any())
+        self.disability_cover = bool(model.contracts.groups["disability_cost"].any())
+
+    def revalue(self, shock: pl.DataFrame) -> Balance:
+        case = self.model.case(stress_of(shock, self.model))
+        return _balance(case, self.model.project(case), self.model.guaranteed(case))
+
+    @cached_property
+    def central(self) -> Projection:
+        return self.model.central(self.model.base_case, explain=True)
+
+    @cached_property
+    def books(self) -> Books:
+        insurer = self.model.insurer
+        books, units = insurer.books, insurer.book.column("unit_linked_reserve")
+        reserves = self.model.contracts.by_segment(insurer.book.column("euro_reserve"), units)
+        limit = insurer.assumptions.profit_sharing.ppe_years
+        return Books(
+            books.assets + float(units.sum()),
+            _by_segment(reserves),
+            tuple(books.ppe[1 : limit + 1].tolist()),
+            books.liquidity_reserve,
+            books.capitalisation_reserve,
+            books.equity,
+        )
+
+    @cached_property
+    def cash_flows(self) -> pl.DataFrame:
+        return cash_flow_table(self.model.base.explained, self.guaranteed.explained, SEGMENTS)
+
+    @cached_property
+    def capital_at_risk(self) -> float:
+        """Savings pay their reserves on death, and annuities their reversion (Art. 251)."""
+        book = self.model.insurer.book
+        savings = book.split(book.column("euro_reserve") + book.column("unit_linked_reserve"))[0]
+        on_death = np.append(savings, book.annuities.reversion_values)
+        on_disability = book.column("policy_count") * book.setting("disability_benefit")
+        due = book.by_contract(np.maximum(on_death, on_disability) - self.model.line_values)
+        return float(np.maximum(0.0, due).sum())
+
+    @cached_property
+    def surrender_values(self) -> dict[str, float]:
+        side, insurer = self.model.contracts, self.model.insurer
+        prices = np.ones(len(insurer.assumptions.unit_linked_funds) + 1)
+        euro, units = side.exit_flows(prices, 1.0)["surrenders"]
+        return _by_segment(side.by_segment(euro * insurer.book.surrenderable, units))
+
+
+def _balance(case: Case, projection: Projection, guaranteed: Projection) -> Balance:
+    assets, best_estimate = float(case.exposure_values.sum()), projection.best_estimate.mean(axis=1)
+    fdb = best_estimate - guaranteed.best_estimate[:, 0]
+    fdb[UNIT_LINKED] = 0.0
+    return Balance(
+        assets,
+        _by_segment(best_estimate),
+        _by_segment(fdb),
+        case.exposure_values,
+        assets - projection.outgo,
+        case.contracts_shocked,
+    )

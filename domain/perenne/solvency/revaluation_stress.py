@@ -1,0 +1,127 @@
+"""The rows of a shock set, turned into a stress on the fund. Every shock takes this path."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from perenne.errors import Fault
+from perenne.fund.model import FundModel
+from perenne.fund.stress import Stress
+from perenne.market.curve import Curve, Floats
+from perenne.portfolio.life_shock import LifeShock
+from perenne.portfolio.mortality import AGES
+
+col = pl.col
+_CLASS_OF_RISK = {"equity": "equity", "property": "property", "spread": "bond", "assets": None}
+_LIFE_RISKS = ["mortality", "catastrophe", "lapse", "mass_lapse", "revision"]
+
+
+def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
+    """`rows` are those of one shock."""
+    interest, discount = (_curve_move(rows, risk) for risk in ("interest", "discount"))
+    values = None if interest is None else model.exposures.values_on(_moved(model.basic, interest))
+    if rows["risk"].is_in(list(_CLASS_OF_RISK)).any():
+        values = model.exposures.values if values is None else values
+        values = values * _asset_factors(rows, model.exposures.table)
+    curve = None
+    for move in (interest, discount):
+        if move is not None:
+            curve = _moved(curve or model.scenarios.curve, move)
+
+    life = rows.filter(col("risk").is_in(_LIFE_RISKS))
+    everyone = _life_shock(life.filter(~col("adverse_only")), LifeShock())
+    adverse = life.filter("adverse_only")
+    # A rise in expenses or claims raises every provision, and a fall none.
+    costs = rows.filter(~col("adverse_only") | (col("size") > 0))
+    disability = _sizes(costs, "disability")
+    return Stress(
+        curve,
+        values,
+        everyone,
+        _life_shock(adverse, everyone) if len(adverse) else None,
+        _sizes(costs, "expense").get(None, 0.0),
+        _sizes(costs, "expense_inflation").get(None, 0.0),
+        (
+            disability.get("1", disability.get(None, 0.0)),
+            disability.get("later", disability.get(None, 0.0)),
+        ),
+    )
+
+
+def _sizes(rows: pl.DataFrame, risk: str) -> dict[str | None, float]:
+    return dict(rows.filter(col("risk") == risk).select("key", "size").iter_rows())
+
+
+def _curve_move(rows: pl.DataFrame, risk: str) -> Mapping[str | None, float] | None:
+    return _sizes(rows, risk) or None
+
+
+def _moved(curve: Curve, sizes: Mapping[str | None, float]) -> Curve:
+    spot = curve.spot + sizes.get(None, 0.0)
+    points = sorted((float(key), size) for key, size in sizes.items() if key is not None)
+    return Curve(spot + np.interp(curve.maturities, *zip(*points, strict=True)) if points else spot)
+
+
+def _keys(selector: str | None) -> pl.Expr:
+    if selector == "credit_step":
+        return col(selector).cast(pl.String).fill_null("unrated")
+    return pl.lit("") if selector is None else col(selector)
+
+
+def _selections(rows: pl.DataFrame) -> Iterator[tuple[pl.Expr, pl.Expr, pl.DataFrame]]:
+    """For each risk and selector: the exposures at risk, their keys, and the rows."""
+    assets = rows.filter(col("risk").is_in(list(_CLASS_OF_RISK))).with_columns(
+        col("key").fill_null("")
+    )
+    for (risk, selector), part in assets.group_by("risk", "selector", maintain_order=True):
+        asset_class = _CLASS_OF_RISK[risk]
+        at_risk = pl.lit(True) if asset_class is None else col("asset_class") == asset_class
+        yield at_risk, _keys(selector), part
+
+
+def _asset_factors(rows: pl.DataFrame, exposures: pl.DataFrame) -> Floats:
+    factors = np.ones(len(exposures))
+    for at_risk, keys, part in _selections(rows):
+        size = keys.replace_strict(part["key"], part["size"], default=0.0, return_dtype=pl.Float64)
+        sizes = exposures.with_columns(size=pl.when(at_risk).then(size).fill_null(0.0))["size"]
+        factors *= 1 + sizes.to_numpy()
+    return factors
+
+
+def unmatched_keys(rows: pl.DataFrame, exposures: pl.DataFrame) -> list[str]:
+    """The selections of assets that meet no holding: a slip, or a sector that is not held."""
+    found = []
+    for at_risk, keys, part in _selections(rows):
+        held = set(exposures.with_columns(key=keys).filter(at_risk)["key"])
+        found += [key or "any" for key in part["key"] if key not in held]
+    return found
+
+
+def contract_key_faults(rows: pl.DataFrame, products: list[str], source: str) -> Iterator[Fault]:
+    for row in rows.filter((col("selector") == "product") & ~col("key").is_in(products)).to_dicts():
+        cause = f"is not a product; choose from {', '.join(products)}"
+        yield Fault(source, cause, row.get("row"), "key", row["key"])
+
+
+def _by_age(sizes: Mapping[str | None, float], before: tuple[float, ...]) -> tuple[float, ...]:
+    """An age that is not named takes the size given for all ages, if there is one."""
+    return tuple(sizes.get(str(age), sizes.get(None, before[age])) for age in range(AGES))
+
+
+def _life_shock(rows: pl.DataFrame, before: LifeShock) -> LifeShock:
+    changes: dict[str, Any] = {
+        "mortality": _by_age(_sizes(rows, "mortality"), before.mortality),
+        "catastrophe": _by_age(_sizes(rows, "catastrophe"), before.catastrophe),
+        "mass_lapse": dict(before.mass_lapse),
+    }
+    for row in rows.to_dicts():
+        if row["risk"] == "lapse":
+            changes["lapse"] = (row["size"], 1.0 if row["limit"] is None else row["limit"])
+        elif row["risk"] == "revision":
+            changes["revision"] = row["size"]
+        elif row["risk"] == "mass_lapse":
+            changes["mass_lapse"][row["selector"], row["key"]] = row["size"]
+    return replace(before, **changes)

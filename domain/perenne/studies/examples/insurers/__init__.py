@@ -1,0 +1,1 @@
+"""Fictional insurers. Each module gives its contracts, its holdings and its assumptions."""

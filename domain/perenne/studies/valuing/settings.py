@@ -1,0 +1,67 @@
+"""The keys and inputs of every study that values the fund."""
+
+import datetime
+import os
+from typing import Annotated
+
+from msgspec import Meta
+
+from perenne.formats import holdings, mortality_tables, policies, shock_sets
+from perenne.formats.settings import Settings, Share, doc
+from perenne.market import stored_scenarios
+from perenne.market.scenario_settings import ScenarioSettings
+from perenne.solvency.curve_settings import CurveSettings
+from perenne.solvency.curves import CURVE
+from perenne.solvency.regime import RegimeName
+from perenne.studies.core.kinds import Input
+from perenne.studies.valuing import assumptions
+
+INPUTS = {
+    "policies": Input(policies.KIND),
+    "assets": Input(holdings.KIND),
+    "assumptions": Input(assumptions.KIND),
+    "curve": Input(CURVE),
+    "mortality": Input(mortality_tables.KIND, required=False),
+    "scenarios": Input(stored_scenarios.KIND, required=False),
+    "shocks": Input(shock_sets.KIND, required=False),
+}
+
+
+class Engine(Settings, frozen=True, kw_only=True):
+    """How the work is done. None of this changes a result beyond rounding."""
+
+    fold: Annotated[bool, doc("Project cohorts; otherwise each line apart, to check the fold")] = (
+        True
+    )
+    threads: Annotated[
+        Annotated[int, Meta(ge=1, le=256)] | None, doc("By default, one for each core")
+    ] = None
+
+    @property
+    def thread_count(self) -> int:
+        return self.threads or os.cpu_count() or 1
+
+
+class FundSettings(Settings, frozen=True, kw_only=True):
+    valuation_date: Annotated[datetime.date, doc("Selects the regime, unless `regime` is set")]
+    regime: Annotated[RegimeName | None, doc("The rules of 2026 or of 2027")] = None
+    volatility_adjustment: Annotated[bool, doc("Discount provisions with it")] = False
+    curve: CurveSettings = CurveSettings()
+    scenarios: ScenarioSettings = ScenarioSettings()
+    engine: Engine = Engine()
+
+
+class Output(Settings, frozen=True, kw_only=True):
+    """What a valuation keeps of single scenarios."""
+
+    by_scenario: Annotated[bool, doc("Keep every scenario's values and yearly accounts")] = False
+    replay: Annotated[
+        tuple[Annotated[int, Meta(ge=1)], ...], doc("Scenarios whose accounts to keep, from 1")
+    ] = ()
+    replay_quantiles: Annotated[
+        tuple[Share, ...], doc("Likewise for the scenarios at these quantiles of the PVFP")
+    ] = (0.05, 0.95)
+
+
+class ValuationSettings(FundSettings, frozen=True, kw_only=True):
+    output: Output = Output()
