@@ -32,6 +32,7 @@ FRENCH = Language(
         (0.02076, "percent", "2.08%"),
         (0.123, "points", "+12.3 points"),
         (0.0014, "basis_points", "14.0 bp"),
+        (1e-9, "basis_points", "1e-05 bp"),
         (2050, "integer", "2050"),
         (100_000, "count", "100,000"),
         (1.5e-12, "number", "1.5e-12"),

@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from perenne_api.reports.content import Cell, Text, Unit, Value, Words
 from perenne_api.reports.labels import label
@@ -17,7 +17,7 @@ _SPACE = "\N{NO-BREAK SPACE}"
 class Scale:
     """How numbers that stand together are shown: times `factor`, under the `heading`.
 
-    `pattern` writes one of them on its own. `decimals` is None for significant digits.
+    `pattern` writes one of them on its own. `decimals` is None for significant `digits`.
     """
 
     factor: float = 1.0
@@ -26,6 +26,7 @@ class Scale:
     pattern: str = "{}"
     grouped: bool = True
     signed: bool = False
+    digits: int = 6
 
 
 _SCALES: dict[Unit, Scale] = {
@@ -40,11 +41,13 @@ _SCALES: dict[Unit, Scale] = {
 
 
 def scale_of(unit: Unit, values: Iterable[Cell]) -> Scale:
-    """Money takes the multiple that suits the largest of the values."""
-    if unit not in ("euro", "amount"):
-        return _SCALES.get(unit, Scale())
+    """Money takes the multiple that suits the largest value. A tiny gap keeps its digits."""
     sizes = (abs(value) for value in values if isinstance(value, int | float))
     largest = max(filter(math.isfinite, sizes), default=0.0)
+    if unit == "basis_points" and 0 < largest < 1e-4:
+        return replace(_SCALES[unit], decimals=None, digits=2)
+    if unit not in ("euro", "amount"):
+        return _SCALES.get(unit, Scale())
     if unit == "amount":
         return Scale(1, 0 if largest >= 1e4 else 2, "unit supplied")
     if largest >= 1e6:
@@ -100,7 +103,7 @@ class Language:
         if scale.decimals is not None:
             digits = f"{size:{grouping}.{scale.decimals}f}"
         else:
-            digits = f"{size:,.0f}" if 1e5 <= size < 1e15 else f"{size:,.6g}"
+            digits = f"{size:,.0f}" if 1e5 <= size < 1e15 else f"{size:,.{scale.digits}g}"
         nil = not digits.strip("0.,")
         sign = "" if nil else _MINUS if number < 0 else "+" if scale.signed else ""
         marks = {ord(","): self.thousands_mark, ord("."): self.decimal_mark}

@@ -15,22 +15,22 @@ from perenne_api.reports.content import (
     Series,
     Table,
     Text,
-    Unit,
     Value,
 )
+from perenne_api.reports.fund_parts import VALUATION_CHECK_UNITS, cash_flows, profit_sharing
 from perenne_api.reports.labels import label
 from perenne_api.reports.solvency_parts import figures_of, scr_detail, scr_waterfall
 from perenne_api.reports.view import RunView
 
 TITLE = "Solvency II valuation"
-CHECK_UNITS: dict[str, Unit] = {
-    "scr_allocation_adds_up": "euro",
-    "curve_*": "basis_points",
-    "templates_*.largest_gap": "euro",
-}
+CHECK_UNITS = VALUATION_CHECK_UNITS
 
 _LARGEST = 8
 _CURVE_YEARS = 60
+_RISK_NEUTRAL = (
+    "Means and quantiles are taken over the risk-neutral scenarios. They explain the value of the "
+    "contracts and are not a forecast."
+)
 
 
 def sections(view: RunView) -> list[Section]:
@@ -40,6 +40,9 @@ def sections(view: RunView) -> list[Section]:
         Section("balance-sheet", "Balance sheet", _balance_sheet(result)),
         Section("capital", "Capital", _capital(result)),
         Section("own-funds", "Own funds and risk margin", _own_funds(result)),
+        Section("other-shocks", "Shocks outside the SCR", _other_shocks(result)),
+        Section("cash-flows", "Cash flows", cash_flows(result)),
+        Section("profit-sharing", "Profit sharing", profit_sharing(result), _RISK_NEUTRAL),
         Section("curves", "Risk-free rates", [_curves(result)]),
     ]
 
@@ -159,6 +162,21 @@ def _largest_losses(result: Result) -> list[Block]:
     ]
     title = "The general fund's largest losses in the equity, property and spread shocks"
     return [Table(title, losses.head(_LARGEST), columns)] if losses.height else []
+
+
+def _other_shocks(result: Result) -> list[Block]:
+    if "shock_costs" not in result.tables:
+        return []
+    columns = [
+        Column("shock", "Shock"),
+        Column("asset_loss", "Loss on assets", "euro"),
+        Column("best_estimate_change", "Change in best estimate", "euro"),
+        Column("gross", "Gross cost", "euro"),
+        Column("net", "Net cost", "euro"),
+        Column("net_se", "Its standard error", "euro"),
+    ]
+    note = "These shocks come from the study's shock set. They do not enter the SCR."
+    return [Table("", result.tables["shock_costs"], columns, note)]
 
 
 def _own_funds(result: Result) -> list[Block]:

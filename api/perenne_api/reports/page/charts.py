@@ -52,7 +52,14 @@ def plotly_figure(chart: AnyChart, language: Language) -> Json:
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
         "showlegend": len(data) > 1,
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+            "font": {"size": 10},
+        },
     }
     return {"data": data, "layout": common | layout}
 
@@ -84,7 +91,10 @@ class _Pen:
         return {"hovertext": texts, "hoverinfo": "text"}
 
     def value_axis(self) -> Json:
-        return _axis(self.scale.heading and self.words(self.scale.heading)) | {
+        suffix = self.scale.heading == "%"
+        return _axis("" if suffix else self.words(self.scale.heading)) | {
+            "ticksuffix": self.language.words(self.scale.pattern).format("") if suffix else "",
+            "ticklabelstandoff": 3,
             "gridcolor": _GRID,
             "zerolinecolor": _MUTED,
             "separatethousands": True,
@@ -118,7 +128,7 @@ def _lines(chart: Chart, pen: _Pen) -> tuple[list[Json], Json]:
             marker = {"color": _BAR_COLOURS[rank % len(_BAR_COLOURS)]}
             data.append(trace | {"type": "bar", "marker": marker})
         elif series.style == "band":
-            data += _band(trace, series, pen)
+            data += _band(trace, series, pen, rank)
         elif series.style == "points":
             data.append(trace | {"mode": "markers", "marker": {"color": colour, "size": 5}})
         else:
@@ -138,11 +148,14 @@ def _lines(chart: Chart, pen: _Pen) -> tuple[list[Json], Json]:
     return data, layout
 
 
-def _band(lower: Json, series: Series, pen: _Pen) -> list[Json]:
+def _band(lower: Json, series: Series, pen: _Pen, rank: int) -> list[Json]:
     edge = {"mode": "lines", "line": {"width": 0, "color": _NAVY}}
     upper = lower | {"y": pen.scaled(series.upper), "fill": "tonexty"}
     upper |= pen.hover([lower["name"]] * len(series.upper), series.upper)
-    return [lower | edge | {"showlegend": False}, upper | edge | {"fillcolor": "#1d3c5e26"}]
+    return [
+        lower | edge | {"showlegend": False},
+        upper | edge | {"fillcolor": f"rgba(29,60,94,{0.12 + 0.12 * rank:.2f})"},
+    ]
 
 
 def _bars(chart: Bars, pen: _Pen) -> tuple[list[Json], Json]:
