@@ -9,7 +9,7 @@ from perenne.errors import InputError
 from perenne.formats.holdings import CREDIT_CATEGORIES, EQUITY_CATEGORIES
 from perenne.solvency.figures import solvency_figures, stress
 from perenne.solvency.position import TABLES, solvency_position
-from tests.solvency.small_fund import HOLDINGS, M, SmallFund, holding, position, setting
+from tests.solvency.small_fund import HOLDINGS, LIFE_COSTS, M, SmallFund, holding, position, setting
 
 
 @pytest.fixture(scope="module")
@@ -157,6 +157,12 @@ def test_the_regime_bounds_the_symmetric_adjustment(regime, applied):
     assert warned(result, "was held at") == (regime == "2026")
 
 
+@pytest.mark.parametrize("regime", ["2026", "2027"])
+def test_an_adjustment_that_was_already_bounded_is_pointed_out_under_the_wider_bound(regime):
+    result = position(regime=regime, symmetric_adjustment=-0.1)
+    assert warned(result, "before any bound") == (regime == "2027")
+
+
 @pytest.mark.parametrize(("regime", "relief"), [("2026", 0), ("2027", 1.7)])
 def test_named_holdings_become_long_term_equity_in_2027(regime, relief):
     result = position(regime=regime, long_term_equity_from_2027=["share0"])
@@ -244,6 +250,13 @@ def test_a_defaulted_loan_moves_from_spread_to_default_in_2027():
     before, after = (position(regime=name, counterparties=[loan]) for name in ("2026", "2027"))
     assert millions(before, "scr_spread", "scr_default_type2") == pytest.approx([5.6 + 1.5, 0])
     assert millions(after, "scr_spread", "scr_default_type2") == pytest.approx([5.6, 10])
+
+
+def test_a_gain_on_the_contracts_chosen_for_their_loss_is_pointed_out(monkeypatch):
+    monkeypatch.setitem(LIFE_COSTS, ("lapse", False), -10 * M)
+    [warning] = position().warnings
+    assert "lapse_down shock" in warning
+    assert "4,000,000 euros" in warning
 
 
 def test_an_insolvent_fund_has_finite_figures_and_a_warning():

@@ -15,6 +15,7 @@ SignedAmount = Annotated[float, Meta(ge=-1e15, le=1e15)]
 Overrides = Annotated[
     dict[str, float], doc("Regulatory parameters to replace, by their name in the reference")
 ]
+SurplusMethod = Literal["none", "flat", "cash_flow"]
 
 TYPE1_KINDS = ("reinsurance", "derivative", "cash", "commitment", "deposit_with_cedant")
 
@@ -123,7 +124,7 @@ class OwnFundItems(Settings, frozen=True, kw_only=True):
 class SurplusFunds(Settings, frozen=True, kw_only=True):
     """How much of the PPE counts as own funds."""
 
-    method: Literal["none", "flat", "cash_flow"] = "none"
+    method: SurplusMethod = "none"
     admissible: Annotated[
         Amount | None, doc("By default the PPE less the vintage due in the coming year")
     ] = None

@@ -7,10 +7,14 @@ import polars as pl
 from perenne.solvency import own_funds, tree
 from perenne.solvency.charges import currency_scenarios
 from perenne.solvency.figures import Figures, Stressed, valued_surplus_funds
+from perenne.solvency.regime import Regime
 from perenne.solvency.shocks import currency_rule
 from perenne.solvency.spread import eea_currencies
 
 _NAMED = 3
+_MATERIAL = 0.01
+"""As a share of the net basic SCR."""
+
 _KIND, _CATEGORY = pl.col("asset_class"), pl.col("category")
 _DIRECT = ~pl.col("unit_linked") & ~pl.col("looked_through")
 _FOREIGN = pl.col("currency") != "EUR"
@@ -23,6 +27,7 @@ def position_warnings(stressed: Stressed, figures: Figures) -> list[str]:
         *_breaches(figures),
         *_missing_inputs(stressed, figures, held),
         *_holdings(held),
+        *_hidden_losses(stressed),
         *_outside_items(stressed, figures),
         *tree.tree_caveats(figures.scr, regime),
         *own_funds.tier_caveats(figures.available, figures.eligible, figures.scr.gross, regime),
@@ -61,6 +66,11 @@ def _missing_inputs(stressed: Stressed, figures: Figures, held: pl.DataFrame) ->
                 f"The symmetric adjustment of {assumptions.symmetric_adjustment:.2%} was held at "
                 f"{applied:.2%}, its bound under these rules."
             )
+        elif _at_the_former_bound(applied, stressed.regime):
+            yield (
+                f"The symmetric adjustment of {applied:.0%} is at the bound of the 2026 rules. "
+                "The wider bound of 2027 needs its value before any bound."
+            )
     if assumptions.premiums is None:
         yield "solvency.premiums is not set: operational risk rests on provisions alone."
     elif assumptions.premiums and assumptions.previous_premiums is None:
@@ -72,6 +82,11 @@ def _missing_inputs(stressed: Stressed, figures: Figures, held: pl.DataFrame) ->
         )
     if stressed.valued.disability_cover:
         yield "The disability shock raises inception rates; recoveries are not modelled."
+
+
+def _at_the_former_bound(adjustment: float, regime: Regime) -> bool:
+    former = regime.with_rules("equity", "2026").value("symmetric_adjustment_limit")
+    return abs(adjustment) == former < regime.value("symmetric_adjustment_limit")
 
 
 def _holdings(held: pl.DataFrame) -> Iterator[str]:
@@ -117,6 +132,18 @@ def _holdings(held: pl.DataFrame) -> Iterator[str]:
             more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
             value = _euros(float(flagged["market_value"].sum()))
             yield f"{treatment}: {value} ({', '.join(names[:_NAMED])}{more})."
+
+
+def _hidden_losses(stressed: Stressed) -> Iterator[str]:
+    """Contracts are chosen one by one for their loss, but the fund's response can undo it."""
+    for name, outcome in stressed.outcomes.items():
+        gain = outcome.balance.net_assets - stressed.valued.base.net_assets
+        if outcome.shock.rows["adverse_only"].any() and gain > _MATERIAL * stressed.bscr.net:
+            yield (
+                f"The {name} shock, applied to the contracts whose own provisions rise, lowers the "
+                f"fund's by {_euros(gain)} once profit sharing responds. Its net charge of zero "
+                "may hide losses on some of them."
+            )
 
 
 def _outside_items(stressed: Stressed, figures: Figures) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from perenne.results import Progress, no_progress
 from perenne.solvency import economic_balance, formulas, own_funds, run_off, tree
-from perenne.solvency.assumptions import SolvencyAssumptions
+from perenne.solvency.assumptions import SolvencyAssumptions, SurplusMethod
 from perenne.solvency.balance import SEGMENTS, Valued
 from perenne.solvency.charges import Outcome, aggregate, revalue_all
 from perenne.solvency.curves import RegimeCurves
@@ -112,7 +112,7 @@ def stress(
     return Stressed(valued, curves, regime, assumptions, scenarios, outcomes, bscr, patterns)
 
 
-def solvency_figures(stressed: Stressed, surplus_method: str | None = None) -> Figures:
+def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = None) -> Figures:
     """By default with the assumptions' method for surplus funds."""
     valued, regime, assumptions = stressed.valued, stressed.regime, stressed.assumptions
     whole_fdb = sum(valued.base.fdb.values())
@@ -171,7 +171,7 @@ def solvency_figures(stressed: Stressed, surplus_method: str | None = None) -> F
     )
 
 
-def valued_surplus_funds(stressed: Stressed, method: str) -> float:
+def valued_surplus_funds(stressed: Stressed, method: SurplusMethod) -> float:
     """Surplus funds by one method, before they are limited to the discretionary benefits."""
     vintages = stressed.valued.books.ppe_vintages
     given = stressed.assumptions.surplus_funds.admissible

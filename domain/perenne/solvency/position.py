@@ -1,8 +1,10 @@
 """The solvency position of a valued fund: figures, explanation, templates and warnings."""
 
+from typing import get_args
+
 from perenne.results import Progress, Result, no_progress, within
 from perenne.solvency import explanation, templates, tree
-from perenne.solvency.assumptions import SolvencyAssumptions
+from perenne.solvency.assumptions import SolvencyAssumptions, SurplusMethod
 from perenne.solvency.balance import Valued
 from perenne.solvency.caveats import position_warnings
 from perenne.solvency.curves import RegimeCurves
@@ -24,7 +26,7 @@ def solvency_position(
     """The whole standard formula. For the figures alone, see `stress` and `solvency_figures`."""
     stressed = stress(valued, curves, regime, assumptions, within(progress, 0.0, 0.95))
     progress(0.95, "Own funds and templates")
-    methods = {name: solvency_figures(stressed, name) for name in ("none", "flat", "cash_flow")}
+    methods = {name: solvency_figures(stressed, name) for name in get_args(SurplusMethod)}
     figures = methods[assumptions.surplus_funds.method]
     metrics = figures.metrics() | {
         "solvency_ratio_without_surplus_funds": methods["none"].solvency_ratio,

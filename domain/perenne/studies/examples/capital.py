@@ -1,6 +1,7 @@
 """The example capital study."""
 
 from perenne.studies.core.kinds import ExampleOptions
+from perenne.studies.examples.valuation import valuation_date
 
 _STUDY = """\
 # Aggregates charges that were calculated elsewhere. The figures are fictional, in euros.
@@ -34,4 +35,4 @@ tier2 = 20_000_000
 
 
 def files(options: ExampleOptions) -> dict[str, bytes]:
-    return {"capital.toml": _STUDY.format(date=options.date.isoformat()).encode()}
+    return {"capital.toml": _STUDY.format(date=valuation_date(options)).encode()}

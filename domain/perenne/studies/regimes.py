@@ -1,0 +1,193 @@
+"""The `regimes` study: the solvency ratio from the 2026 rules to the 2027 ones, step by step."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from perenne.datasets import Dataset
+from perenne.fund.model import FundModel
+from perenne.results import Check, Progress, Result, within
+from perenne.solvency.balance import Balance
+from perenne.solvency.caveats import position_warnings
+from perenne.solvency.curves import RegimeCurves, regime_curves
+from perenne.solvency.figures import Figures, Stressed, solvency_figures, stress
+from perenne.solvency.regime import Regime, regime_for
+from perenne.solvency.revaluation import ValuedFund
+from perenne.studies.core.kinds import ExampleOptions, StudyKind
+from perenne.studies.valuation import INPUTS, ValuationSettings, value
+from perenne.studies.valuing.setup import Setup, set_up, value_fund
+
+CHANGES = {
+    "extrapolation": "Extrapolation of the curve",
+    "volatility_adjustment": "The insurer's own volatility adjustment",
+    "interest_shocks": "Interest rate shocks",
+    "correlation": "Correlation of falling rates with spreads",
+    "equity": "Wider symmetric adjustment",
+    "long_term_equity": "Long-term equity",
+    "default": "Defaulted loans and mortgages",
+    "risk_margin": "Cost of capital and its decay in the risk margin",
+}
+"""The topics of a `Regime` that the review changes, in the order of the bridge."""
+
+_ON_THE_CURVES = ("extrapolation", "volatility_adjustment", "interest_shocks")
+_BRIDGED = ("own_funds", "scr", "solvency_ratio")
+_AMOUNTS = ("best_estimate", "risk_margin", "bscr", "mcr", *_BRIDGED)
+_LAST_STEP = 0.75
+"""The share of the work that is done before the separate valuation under the 2027 rules."""
+
+
+class _Remembering(ValuedFund):
+    """Most changes leave most shocks as they were, and these are not projected again."""
+
+    def __init__(self, model: FundModel) -> None:
+        super().__init__(model)
+        self._balances: dict[tuple[Any, ...], Balance] = {}
+
+    def revalue(self, shock: pl.DataFrame) -> Balance:
+        key = tuple(shock.rows())
+        if key not in self._balances:
+            self._balances[key] = super().revalue(shock)
+        return self._balances[key]
+
+
+@dataclass(frozen=True)
+class _Step:
+    change: str
+    stressed: Stressed
+    figures: Figures
+
+    def amounts(self) -> dict[str, float]:
+        best_estimate = sum(self.stressed.valued.base.best_estimate.values())
+        metrics = self.figures.metrics() | {"best_estimate": best_estimate}
+        return {name: metrics[name] for name in _AMOUNTS}
+
+
+def calculate(
+    settings: ValuationSettings, inputs: Mapping[str, Dataset], progress: Progress
+) -> Result:
+    unused = ["The bridge runs both regimes: `regime` has no effect."] * bool(settings.regime)
+    unused += ["The bridge does not apply `inputs.shocks`."] * ("shocks" in inputs)
+    inputs = {role: dataset for role, dataset in inputs.items() if role != "shocks"}
+    progress(0.0, "Folding the contracts")
+    setup = set_up(settings, inputs, None)
+    overrides = setup.assumptions.solvency.overrides
+    old, new = (regime_for(settings.valuation_date, name, overrides) for name in (2026, 2027))
+    _curves(settings, inputs, new)  # names a missing input before the long work
+
+    steps = list(_steps(setup, old, settings, inputs, within(progress, 0.02, _LAST_STEP)))
+    closing = value(settings, inputs, within(progress, _LAST_STEP, 1.0), new)
+    first, last = steps[0].amounts(), steps[-1].amounts()
+    metrics = {f"{name}_2026": first[name] for name in _AMOUNTS}
+    metrics |= {f"{name}_2027": closing.metrics[name] for name in _AMOUNTS}
+    metrics["ratio_change"] = closing.metrics["solvency_ratio"] - first["solvency_ratio"]
+    for before, step in itertools.pairwise(steps):
+        change = step.figures.solvency_ratio - before.figures.solvency_ratio
+        metrics[f"ratio_change_{step.change}"] = change
+
+    left = {name: closing.metrics[name] - last[name] for name in _BRIDGED}
+    passed = all(abs(left[name]) <= 1e-9 * max(1.0, abs(last[name])) for name in _BRIDGED)
+    opening = position_warnings(steps[0].stressed, steps[0].figures)
+    opening += steps[0].stressed.curves.result.warnings
+    return Result(
+        metrics,
+        {"regime_bridge": _table(steps)},
+        [Check("bridge_has_no_remainder", passed, left), *closing.checks],
+        unused + _by_regime(opening, closing.warnings),
+    )
+
+
+def _curves(
+    settings: ValuationSettings, inputs: Mapping[str, Dataset], regime: Regime
+) -> RegimeCurves:
+    return regime_curves(
+        inputs["curve"],
+        valuation_date=settings.valuation_date,
+        regime=regime,
+        volatility_adjustment=settings.volatility_adjustment,
+        settings=settings.curve,
+    )
+
+
+def _steps(
+    setup: Setup,
+    regime: Regime,
+    settings: ValuationSettings,
+    inputs: Mapping[str, Dataset],
+    progress: Progress,
+) -> Iterator[_Step]:
+    """The 2026 position, then the position after each change."""
+    valued: _Remembering | None = None
+    curves = setup.curves
+    changes = ["opening", *CHANGES]
+    for done, change in enumerate(changes):
+        part = within(progress, done / len(changes), (done + 1) / len(changes))
+        part(0.0, CHANGES.get(change, "The 2026 rules"))
+        if change in CHANGES:
+            regime = regime.with_rules(change, "2027")
+        if valued is None or change in _ON_THE_CURVES:
+            before = curves
+            switched = replace(setup, regime=regime, curves=_curves(settings, inputs, regime))
+            fund, curves = value_fund(switched, settings, inputs)
+            if valued is None or not _same_rates(before, curves):
+                valued = _Remembering(fund.model)
+        stressed = stress(valued, curves, regime, setup.assumptions.solvency, part)
+        yield _Step(change, stressed, solvency_figures(stressed))
+
+
+def _same_rates(one: RegimeCurves, other: RegimeCurves) -> bool:
+    pairs = ((one.basic, other.basic), (one.discount, other.discount))
+    return all(np.array_equal(a.spot, b.spot) for a, b in pairs)
+
+
+def _table(steps: list[_Step]) -> pl.DataFrame:
+    rows = [
+        {
+            "step": rank,
+            "change": step.change,
+            "description": CHANGES.get(step.change, "The 2026 rules"),
+            "volatility_adjustment": step.stressed.curves.volatility_adjustment,
+            **step.amounts(),
+        }
+        for rank, step in enumerate(steps)
+    ]
+    return pl.DataFrame(rows).with_columns(
+        own_funds_change=pl.col("own_funds").diff(),
+        scr_change=pl.col("scr").diff(),
+        ratio_change=pl.col("solvency_ratio").diff(),
+    )
+
+
+def _by_regime(old: list[str], new: list[str]) -> list[str]:
+    return [
+        *(warning for warning in old if warning in new),
+        *(f"Under the 2026 rules: {warning}" for warning in old if warning not in new),
+        *(f"Under the 2027 rules: {warning}" for warning in new if warning not in old),
+    ]
+
+
+def _example(options: ExampleOptions) -> Mapping[str, bytes]:
+    from perenne.studies.examples.regimes import files
+
+    return files(options)
+
+
+KIND = StudyKind(
+    name="regimes",
+    description="Bridge the solvency ratio from the 2026 rules to the 2027 ones, change by change",
+    settings=ValuationSettings,
+    inputs=INPUTS,
+    calculate=calculate,
+    example=_example,
+    tables={
+        "regime_bridge": "The position under the 2026 rules, then after each change of the review; "
+        "the last row is the position under the 2027 rules"
+    },
+    headline=(
+        *(f"{name}_{rules}" for name in _BRIDGED for rules in (2026, 2027)),
+        "ratio_change",
+    ),
+)

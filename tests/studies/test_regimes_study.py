@@ -1,0 +1,80 @@
+import pytest
+
+from perenne.studies import regimes
+from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.studies.core.study import Study, files_in
+
+SMALL = {"scenarios.count": 64, "scenarios.years": 20}
+CHANGES = """symmetric_adjustment = -0.12
+counterparties = [{ name = "Homes", kind = "mortgage", value = 500_000, collateral = 900_000 }]
+# """
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("insurer")
+    for kind in ("valuation", "regimes"):
+        for name, content in (
+            study_kind(kind).example(ExampleOptions(policies=300, bonds=30)).items()
+        ):
+            (folder / name).write_bytes(content)
+    assumptions = folder / "assumptions.toml"
+    text = assumptions.read_text("utf-8")
+    assumptions.write_text(text.replace("symmetric_adjustment = ", CHANGES), "utf-8")
+    return folder
+
+
+def run(folder, kind, **changes):
+    study = Study.from_file(folder / f"{kind}.toml", SMALL | changes)
+    return study.calculate(study.read_inputs(files_in(folder)))
+
+
+@pytest.fixture(scope="module")
+def bridge(folder):
+    return run(folder, "regimes", volatility_adjustment=True)
+
+
+@pytest.mark.parametrize(("rules", "row"), [(2026, 0), (2027, -1)])
+def test_each_end_of_the_bridge_is_a_plain_valuation(folder, bridge, rules, row):
+    valuation = run(folder, "valuation", regime=rules, volatility_adjustment=True)
+    end = bridge.tables["regime_bridge"].row(row, named=True)
+    for name in ("best_estimate", "risk_margin", "own_funds", "scr", "solvency_ratio"):
+        assert end[name] == pytest.approx(valuation.metrics[name], rel=1e-12)
+        assert bridge.metrics[f"{name}_{rules}"] == pytest.approx(end[name], rel=1e-12)
+    templates = [check for check in valuation.checks if check.name.startswith("templates_")]
+    assert templates
+    assert [check.name for check in templates if not check.passed] == []
+
+
+def test_the_changes_leave_no_remainder(bridge):
+    steps = [bridge.metrics[f"ratio_change_{change}"] for change in regimes.CHANGES]
+    assert sum(steps) == pytest.approx(bridge.metrics["ratio_change"], abs=1e-12)
+    assert (bridge.checks[0].name, bridge.checks[0].passed) == ("bridge_has_no_remainder", True)
+
+
+def test_each_change_moves_only_what_it_should(bridge):
+    steps = {row["change"]: row for row in bridge.tables["regime_bridge"].rows(named=True)}
+    for change in ("interest_shocks", "correlation", "equity", "default"):
+        assert steps[change]["own_funds_change"] == 0
+    assert steps["interest_shocks"]["scr_change"] != 0
+    assert steps["correlation"]["scr_change"] <= 0
+    assert steps["equity"]["scr_change"] < 0  # the adjustment goes from -10% to -12%
+    assert steps["long_term_equity"]["ratio_change"] == 0
+    assert steps["default"]["bscr"] > steps["long_term_equity"]["bscr"]  # the mortgage's 5% floor
+    # From 6% to 4.75%, on capital weighted between one half and one
+    kept = steps["risk_margin"]["risk_margin"] / steps["default"]["risk_margin"]
+    assert 0.5 * 4.75 / 6 < kept < 4.75 / 6
+
+
+def test_warnings_say_which_regime_they_concern(bridge):
+    assert any(w.startswith("Under the 2026 rules: The symmetric adj") for w in bridge.warnings)
+    assert any(w.startswith("Under the 2027 rules") and "mortgage" in w for w in bridge.warnings)
+
+
+def test_a_change_left_out_shows_as_a_remainder(folder, monkeypatch):
+    monkeypatch.delitem(regimes.CHANGES, "risk_margin")
+    result = run(folder, "regimes", regime=2027)
+    assert not result.checks[0].passed
+    assert result.checks[0].figures["own_funds"] > 0
+    assert result.metrics["ratio_change_volatility_adjustment"] == 0
+    assert "`regime` has no effect" in result.warnings[0]
