@@ -13,8 +13,8 @@ VALUATION_CHECK_UNITS: dict[str, Unit] = {
     "*_leak*": "basis_points",
     "books_balance*": "basis_points",
     "contract_values_add_up*": "basis_points",
-    "martingale_*.worst_gap": "percent",
-    "martingale_*.band": "percent",
+    "martingale_*.worst_gap": "basis_points",
+    "martingale_*.band": "basis_points",
 }
 
 _FLOWS = {

@@ -13,7 +13,7 @@ _LABELS = {
     "add_on": "Capital add-on",
     "own_funds": "Eligible own funds",
     "fdb": "Future discretionary benefits",
-    "tvog": "Time value of options and guarantees",
+    "tvog": "Time value of options",
     "pvfp": "Present value of future profits",
     "default": "Counterparty default",
     "default_type1": "Default, type 1",

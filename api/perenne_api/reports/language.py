@@ -51,7 +51,7 @@ def scale_of(unit: Unit, values: Iterable[Cell]) -> Scale:
     if unit == "amount":
         return Scale(1, 0 if largest >= 1e4 else 2, "unit supplied")
     if largest >= 1e6:
-        return Scale(1e-6, 1 if largest >= 1e8 else 2, "€ million", f"€{{}}{_SPACE}million")
+        return Scale(1e-6, 1 if largest >= 1e9 else 2, "€ million", f"€{{}}{_SPACE}million")
     return Scale(1, 0 if largest >= 100 else 2, "€", "€{}")
 
 

@@ -44,8 +44,8 @@ def sections(view: RunView) -> list[Section]:
     position = figures_of(metrics, solvency_ratio="ratio", own_funds="euro", scr="euro")
     fund = figures_of(metrics, best_estimate="euro", fdb="euro", tvog="euro", pvfp="euro")
     lead = (
-        "Each case is compared with the base case on the same random numbers, so a change is far "
-        "more precise than either value."
+        "Each case is compared with the base case on the same random numbers, which takes much of "
+        "the sampling error out of the change."
     )
     return [
         Section("base", "Base case", [Figures(row) for row in (position, fund) if row]),

@@ -61,7 +61,7 @@ def _summary(result: Result) -> list[Block]:
     error = Text("Standard error {error}", {"error": Value(metrics["best_estimate_se"], "euro")})
     surplus = Text("Before deducting surplus funds")
     provisions = [
-        Figure("Assets at market value", metrics["assets"], "euro"),
+        Figure("The fund's assets, at market value", metrics["assets"], "euro"),
         Figure("Best estimate", metrics["best_estimate"], "euro", error),
         Figure(label("fdb"), metrics["fdb"], "euro", surplus if metrics["surplus_funds"] else ""),
         *figures_of(metrics, risk_margin="euro"),
@@ -218,12 +218,16 @@ def _curves(result: Result) -> Chart:
         Series(names.get(shock, label(shock)), rates["spot"].to_list())
         for (shock,), rates in curves.partition_by("shock", as_dict=True).items()
     ]
-    size = Value(result.metrics["volatility_adjustment"], "basis_points")
+    values = {"size": Value(result.metrics["volatility_adjustment"], "basis_points")}
+    note = "Volatility adjustment: {size}." if values["size"].value else "No volatility adjustment."
+    if (ratio := result.metrics.get("credit_spread_sensitivity_ratio")) is not None:
+        values["ratio"] = Value(ratio, "ratio")
+        note = "Volatility adjustment: {size}. Credit spread sensitivity ratio: {ratio}."
     return Chart(
         "Annual spot rates",
         curves.filter(shock="base")["maturity"].to_list(),
         "Maturity in years",
         series,
         "percent",
-        note=Text("Volatility adjustment: {size}.", {"size": size}),
+        note=Text(note, values),
     )

@@ -226,7 +226,7 @@ def _waterfall(chart: Waterfall, pen: _Pen) -> tuple[list[Json], Json]:
         "totals": {"marker": {"color": _NAVY}},
         "increasing": {"marker": {"color": _TEAL}},
         "decreasing": {"marker": {"color": _AMBER}},
-        "connector": {"line": {"color": _MUTED, "width": 0.6}},
+        "connector": {"mode": "spanning", "line": {"color": _MUTED, "width": 0.6}},
         **pen.hover(labels, values),
     }
     layout = {
