@@ -50,3 +50,8 @@ def test_one_slip_gives_one_fault(line, column, value):
 def test_a_row_repeated_in_another_spelling_is_refused():
     source = text(HEADER, "mortality;age;60;0.1;;", "mortality;age;60.0;0.2;;")
     assert places(faults(read_shock_set, source)) == [(3, "risk", "mortality")]
+
+
+def test_a_shock_is_not_split_by_a_capital_letter():
+    source = text("shock,risk,size", "climate,equity,-0.1", "Climate,property,-0.1")
+    assert places(faults(read_shock_set, source)) == [(3, "shock", "Climate")]

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import polars as pl
 
@@ -44,6 +45,7 @@ class Parsed:
     causes: dict[str, pl.Series] = field(default_factory=dict)
 
 
+@lru_cache(maxsize=1 << 15)
 def plain(text: str) -> str:
     """A header or a choice without its case, accents, spaces and punctuation."""
     letters = unicodedata.normalize("NFKD", text.casefold())

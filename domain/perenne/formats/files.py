@@ -1,6 +1,7 @@
 """A file's bytes: unpacked within limits, told apart by content, and decoded."""
 
 import codecs
+import csv
 import gzip
 import io
 import re
@@ -144,3 +145,10 @@ def _unzipped(name: str, content: bytes) -> bytes:
         raise refusal(name, f"is an archive of {len(members)} files; give the one to read")
     with archive.open(members[0]) as stream:
         return stream.read(archive.getinfo(members[0]).file_size)
+
+
+def tabulated(name: str, text: str) -> Source:
+    """Text whose cells are aligned with spaces, as a CSV file with the same line numbers."""
+    table = io.StringIO()
+    csv.writer(table).writerows(line.split() for line in text.split("\n"))
+    return Source(name, table.getvalue().encode())

@@ -99,14 +99,15 @@ def unknown_columns(header: Header, columns: Sequence[Column]) -> list[str]:
     for name in header.others:
         close = _closest([name], list(spellings))
         hint = f"; did you mean {spellings[close]}?" if close else ""
-        notes.append(f'Column "{name}" is not known and was ignored{hint}')
+        notes.append(f'Column "{name}" was not read{hint}')
     return notes
 
 
 def _closest(names: list[str], candidates: list[str]) -> str | None:
     by_key = {plain(candidate): candidate for candidate in candidates}
     for name in names:
-        if close := difflib.get_close_matches(plain(name), by_key, n=1, cutoff=0.75):
+        close = difflib.get_close_matches(plain(name), by_key, n=1, cutoff=0.75)
+        if close and len(close[0] + name) > 5:
             return by_key[close[0]]
     return None
 

@@ -99,6 +99,11 @@ def read_shock_set(source: Source) -> Dataset:
     return replace(dataset, table=_with_plain_keys(dataset.table).drop("key_as_number"))
 
 
+def shock_set(name: str, rows: pl.DataFrame) -> Dataset:
+    """Calculated rows as a dataset. They pass the checks of a file, and take its defaults."""
+    return replace(read_shock_set(Source(name, rows.write_csv().encode())), notes=())
+
+
 def _with_plain_keys(shocks: pl.DataFrame) -> pl.DataFrame:
     numbers = parse_numbers(shocks["key"].str.replace(",", ".")).values
     numeric = _SELECTOR.is_in(["age", "maturity", "credit_step", "year"]) & _NUMBER.is_not_null()
@@ -137,6 +142,9 @@ def _faults(name: str, written: pl.DataFrame) -> Iterator[Fault]:
             "size",
             f"is not from {low:g} to {high:g}, as {risk} needs; sizes are decimals (0.01 is 1%)",
         )
+    first = pl.col("shock").first().over(pl.col("shock").str.to_lowercase())
+    cause = pl.format('differs from "{}" by its case alone; use one spelling', first)
+    yield from broken(pl.col("shock") != first, "shock", cause)
     yield from broken(
         (_RISK != "lapse") & pl.col("limit").is_not_null(), "limit", "is for the lapse risk only"
     )

@@ -1,0 +1,1 @@
+"""From deaths and weather to mortality shocks: Lee-Carter with a climate term."""

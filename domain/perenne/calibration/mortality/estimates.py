@@ -1,0 +1,222 @@
+"""The fitted models as results: parameters, the index, significance, fit and backtest."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from perenne.calibration.mortality import validation
+from perenne.calibration.mortality.history import spans
+from perenne.calibration.mortality.index import Index, regress
+from perenne.calibration.mortality.model import (
+    BENCHMARK,
+    CLIMATE,
+    ClimateTerm,
+    Model,
+    fit_benchmark,
+    fit_climate,
+)
+from perenne.calibration.mortality.sensitivities import Response, p_value
+from perenne.calibration.mortality.settings import MIN_YEARS, MortalitySettings
+from perenne.calibration.mortality.sources import Sources
+from perenne.errors import InputError
+from perenne.market.curve import Floats
+from perenne.results import Check, Result
+
+LEVEL = 0.05
+
+
+def interval(draws: ArrayLike) -> Floats:
+    """The bounds of a 95% bootstrap interval. Weibull's ranks keep its level with few draws."""
+    levels = LEVEL / 2, 1 - LEVEL / 2
+    return np.asarray(np.quantile(np.asarray(draws), levels, axis=0, method="weibull"))
+
+
+def fit_models(
+    sources: Sources, settings: MortalitySettings, years: slice = slice(None)
+) -> dict[str, Model]:
+    history = sources.history.during(years)
+    models = {BENCHMARK: fit_benchmark(history, settings)}
+    if sources.drivers:
+        attribution = sources.attribution.during(years) if sources.attribution else None
+        models[CLIMATE] = fit_climate(history, sources.drivers, attribution, settings)
+    return models
+
+
+def fit_result(
+    models: Mapping[str, Model], sources: Sources, settings: MortalitySettings
+) -> Result:
+    history, benchmark = sources.history, models[BENCHMARK].lee_carter
+    fitted = {name: model.fitted for name, model in models.items()}
+    fit = validation.comparison(history, fitted, settings.climate.class_starts)
+    metrics = {
+        "first_year": float(history.years[0]),
+        "last_year": float(history.years[-1]),
+        "masked_cells": float((history.exposures == 0).sum()),
+        "k_drift": float(np.diff(benchmark.k).mean()),
+        "k_volatility": float(np.diff(benchmark.k).std(ddof=1)),
+    }
+    tables = {
+        "lee_carter": pl.DataFrame({"age": history.ages, "a": benchmark.a, "b": benchmark.b}),
+        "mortality_trend": pl.concat(
+            pl.DataFrame({"model": name, "year": history.years, "k": model.lee_carter.k})
+            for name, model in models.items()
+        ),
+        "mortality_residuals": pl.concat(
+            validation.residuals(name, model, sources.counted) for name, model in models.items()
+        ),
+        "mortality_fit": fit,
+    }
+    unconverged = sum(not model.lee_carter.converged for model in models.values())
+    check = Check("mortality_fit_converged", not unconverged, {"unconverged_fits": unconverged})
+    return Result(metrics | _overall(fit, ""), tables, [check], sources.warnings)
+
+
+def _overall(measures: pl.DataFrame, prefix: str) -> dict[str, float]:
+    """Each model's last band holds all the ages."""
+    return {
+        f"{prefix}{measure}_{row['model']}": row[measure]
+        for row in measures.unique("model", keep="last", maintain_order=True).to_dicts()
+        for measure in ("mape", "r_squared")
+        if row.get(measure) is not None
+    }
+
+
+def backtest_result(sources: Sources, settings: MortalitySettings) -> Result:
+    """Everything is fitted again without the last years, the choice of variables included."""
+    kept = len(sources.history.years) - settings.backtest_years
+    if not settings.backtest_years:
+        return Result()
+    if kept < MIN_YEARS:
+        return Result(warnings=[f"No backtest: it would leave under {MIN_YEARS} years to fit."])
+    try:
+        models = fit_models(sources, settings, slice(kept))
+        held_out = sources.history.during(slice(kept, None))
+        forecasts = {
+            name: validation.forecast(model, held_out, sources.drivers)
+            for name, model in models.items()
+        }
+    except InputError as error:
+        return Result(warnings=[f"No backtest: without the last years, {error.faults[0]}"])
+    table = validation.comparison(held_out, forecasts, settings.climate.class_starts)
+    table = table.select("model", "first_age", "last_age", "mape")
+    return Result(_overall(table, "backtest_"), {"mortality_backtest": table})
+
+
+def climate_result(
+    model: Model, draws: list[Response], sources: Sources, settings: MortalitySettings
+) -> Result:
+    """`draws` are the bootstrap's responses."""
+    climate, history, fit = model.climate, model.history, model.lee_carter
+    assert climate is not None
+    assert sources.drivers is not None
+    response, groups = climate.response, np.array(climate.evidence.groups)
+    d = np.array([draw.d for draw in draws])
+    d_low, d_high = interval(d)
+    v_low, v_high = interval([draw.v for draw in draws])
+    index = climate.evidence.index[1:]
+    tables = {
+        "climate_lee_carter": pl.DataFrame(
+            {"age": history.ages, "a": fit.a, "b": fit.b, "d": model.d[: len(fit.a)]}
+        ),
+        "climate_sensitivities": pl.DataFrame(
+            {
+                "first_age": groups[:, 0],
+                "last_age": groups[:, 1],
+                "sensitivity": response.d,
+                "standard_error": d.std(axis=0, ddof=1),
+                "low": d_low,
+                "high": d_high,
+            }
+        ),
+        "climate_index": pl.DataFrame(
+            {"year": history.years, "standardised": index, "after_harvesting": model.effect}
+        ),
+        "climate_variables": _variables(climate.index),
+    }
+    metrics = {
+        "index_peak_year": float(history.years[index.argmax()]),
+        "harvesting_current": response.u,
+        "harvesting_lagged": response.v,
+        "harvesting_lagged_low": float(v_low),
+        "harvesting_lagged_high": float(v_high),
+    }
+    if regression := climate.index.regression:
+        metrics["index_r_squared"] = regression.r_squared
+        metrics["index_adjusted_r_squared"] = regression.adjusted_r_squared
+    warnings = _warnings(climate, settings)
+    warnings += sources.drivers.left_out(history.years, climate.index.variables)
+    return (
+        _significance(climate, settings)
+        | Result(metrics, tables, warnings=warnings)
+        | _index_on_changes(climate, sources)
+    )
+
+
+def _variables(index: Index) -> pl.DataFrame:
+    rows = {name: [fate, None, None, None] for name, fate in index.fates.items()}
+    terms = dict(
+        zip(index.variables, ([weight, None, None] for weight in index.weights), strict=True)
+    )
+    if fit := index.regression:
+        figures = np.column_stack([fit.coefficients, fit.errors, fit.p_values]).tolist()
+        terms = dict(zip(("intercept", *index.variables), figures, strict=True))
+    rows |= {name: ["kept", *figures] for name, figures in terms.items()}
+    schema = dict.fromkeys(("variable", "fate"), pl.String()) | dict.fromkeys(
+        ("coefficient", "standard_error", "p_value"), pl.Float64()
+    )
+    return pl.DataFrame([[name, *row] for name, row in rows.items()], schema, orient="row")
+
+
+def _significance(climate: ClimateTerm, settings: MortalitySettings) -> Result:
+    p = p_value(climate.evidence, np.random.default_rng([settings.seed, 1]))
+    check = Check("climate_term_is_significant", p <= LEVEL, {"p_value": p, "level": LEVEL})
+    warning = (
+        f"The climate term is not significant: an unrelated index explains the yearly changes in "
+        f"mortality as well {p:.0%} of the time. Do not take the gap between the two models' "
+        "shocks for a measured effect."
+    )
+    return Result(
+        {"climate_p_value": p}, checks=[check], warnings=[] if check.passed else [warning]
+    )
+
+
+def _index_on_changes(climate: ClimateTerm, sources: Sources) -> Result:
+    """Two series with trends agree by themselves; their yearly changes do not."""
+    if sources.attribution is None:
+        return Result()
+    changes = np.diff(climate.evidence.index[1:])
+    fit = regress(changes, np.diff(sources.attribution.overall))
+    p = float(fit.p_values[1])
+    passed = bool(p <= LEVEL and fit.coefficients[1] > 0)
+    figures = {"p_value": p, "level": LEVEL, "r_squared": fit.r_squared}
+    warning = (
+        "The index does not explain the yearly changes in attributed deaths: its fit to their "
+        "levels may only be a shared trend."
+    )
+    check = Check("index_holds_on_yearly_changes", passed, figures)
+    return Result(checks=[check], warnings=[] if passed else [warning])
+
+
+def _warnings(climate: ClimateTerm, settings: MortalitySettings) -> list[str]:
+    response, groups = climate.response, climate.evidence.groups
+    warnings = [
+        f"{name} is the same in every year, so it was dropped from the index."
+        for name, fate in climate.index.fates.items()
+        if fate == "constant"
+    ]
+    if settings.climate.calibration == "literal":
+        warnings.append(
+            "This is the literal calibration, kept for comparison with its source. It compares "
+            "one cause's death rate with that of all causes, so its sensitivities have no meaning."
+        )
+    pairs = zip(groups, response.d, strict=True)
+    if ages := [age for (first, last), d in pairs if d < 0 for age in range(first, last + 1)]:
+        warnings.append(f"At the ages {spans(ages)}, a higher index lowers the fitted mortality.")
+    if response.u <= 0 or response.v > 0:
+        warnings.append(
+            f"Harvesting has the wrong signs: u = {response.u:.3g} should be above 0, and "
+            f"v = {response.v:.3g} below."
+        )
+    return warnings

@@ -1,0 +1,232 @@
+"""The projections as results: shocks, fans of life expectancy, and the datasets for a valuation."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from perenne.calibration.mortality import shocks
+from perenne.calibration.mortality.drivers import heat_drivers
+from perenne.calibration.mortality.estimates import interval
+from perenne.calibration.mortality.history import Integers, spans
+from perenne.calibration.mortality.index import values_in
+from perenne.calibration.mortality.model import BENCHMARK, CLIMATE, LAST_AGE, Model
+from perenne.calibration.mortality.projection import Process, vector_borne_amounts
+from perenne.calibration.mortality.sensitivities import Response, blocks
+from perenne.calibration.mortality.settings import IndexSettings, MortalitySettings
+from perenne.datasets import Dataset
+from perenne.errors import Fault, InputError
+from perenne.formats.shock_sets import shock_set
+from perenne.market.curve import Floats
+from perenne.results import Progress, Result
+from perenne.solvency.regime import regime_for
+
+FAN_AGE = 65
+FAN = {"p005": 0.005, "p05": 0.05, "p25": 0.25, "p75": 0.75, "p95": 0.95, "p995": 0.995}
+NEW_GENERATIONS = 30
+"""The projected table holds those born up to this many years after the history."""
+
+_SETTLED_YEARS = 20
+_MOST_FAN_SCENARIOS = 5_000
+
+
+def shock_ages(model: Model, settings: MortalitySettings) -> Integers:
+    ages = model.history.ages
+    inside = ages[(ages >= settings.shock_ages[0]) & (ages <= settings.shock_ages[1])]
+    if not len(inside):
+        cause = f"has no age among those fitted, {spans(ages)}"
+        raise InputError(Fault("study", cause, column="shock_ages"))
+    return inside
+
+
+def shock_result(
+    models: Mapping[str, Model],
+    draws: list[Response],
+    settings: MortalitySettings,
+    progress: Progress,
+) -> Result:
+    """Each bootstrap draw has its own response, yearly changes and scenarios."""
+    ages = shock_ages(models[BENCHMARK], settings)
+    estimates = _shocks(models, ages, settings, settings.seed)
+    random = np.random.default_rng([settings.seed, 2])
+    samples = []
+    for number in range(settings.bootstrap):
+        progress(number / settings.bootstrap, "Bootstrapping the shocks")
+        drawn = dict(models)
+        if CLIMATE in models and (term := models[CLIMATE].climate):
+            drawn[CLIMATE] = replace(models[CLIMATE], climate=replace(term, response=draws[number]))
+        years = blocks(len(models[BENCHMARK].history.years) - 1, random)
+        samples.append(_shocks(drawn, ages, settings, int(random.integers(2**62)), years))
+
+    regulatory = regime_for(datetime.date.min).value("mortality_shock")
+    metrics, frames = {"shock_regulatory": regulatory}, []
+    for name, sizes in estimates.items():
+        sample = np.array([draw[name] for draw in samples])
+        low, high = interval(sample)
+        frames.append(
+            pl.DataFrame({"model": name, "age": ages, "shock": sizes, "low": low, "high": high})
+        )
+        means = sizes.mean(), *interval(sample.mean(axis=1))
+        keys = (f"shock_{name}{end}" for end in ("", "_low", "_high"))
+        metrics |= dict(zip(keys, map(float, means), strict=True))
+    if settings.vector_borne:
+        sizes = _vector_borne_shocks(models[BENCHMARK], ages, settings)
+        frames.append(pl.DataFrame({"model": "vector_borne", "age": ages, "shock": sizes}))
+        metrics["shock_vector_borne"] = float(sizes.mean())
+    table = pl.concat(frames, how="diagonal").with_columns(regulatory=regulatory)
+    warnings = [
+        "These shocks cover part of the trend risk only, and no level or model risk. They stand "
+        "beside the regulatory shock and do not justify a lower one."
+    ]
+    if (table["shock"].abs() > 0.999).any():
+        warnings.append("Some shocks reach the bound of 100%, and are shown at that bound.")
+    datasets = {"mortality_shocks": _shock_set(table)}
+    return Result(metrics, {"mortality_shocks": table}, warnings=warnings, datasets=datasets)
+
+
+def _shocks(
+    models: Mapping[str, Model],
+    ages: Integers,
+    settings: MortalitySettings,
+    seed: int,
+    resampled_years: Integers | None = None,
+) -> dict[str, Floats]:
+    """The period reading goes under the model's name, and the other under `<name>_cohort`."""
+    solve = shocks.one_year_shocks if resampled_years is None else shocks.screened_shocks
+    sizes = {}
+    for name, model in models.items():
+        process = Process.of(model, settings.climate.dynamics, resampled_years)
+        k, index = shocks.surprises(process, settings.scenarios, seed)
+        for key, reading in zip((name, f"{name}_cohort"), shocks.READINGS, strict=True):
+            lives = shocks.lives_ahead(process, ages, reading)
+            sizes[key] = solve(lives, k, index)
+    return sizes
+
+
+def _vector_borne_shocks(model: Model, ages: Integers, settings: MortalitySettings) -> Floats:
+    """The uniform shock that costs a generation as much life expectancy as the overlay does."""
+    lives = shocks.lives_ahead(Process.of(model, "random_walk"), ages, "cohort")
+    q = shocks.probabilities(lives.log_rates)
+    years = model.history.years[-1] + 1 + np.arange(q.shape[1])
+    overlaid = q + vector_borne_amounts(settings.vector_borne, years)
+    return shocks.equivalent_shock(q, shocks.life_expectancy(overlaid))
+
+
+def _shock_set(table: pl.DataFrame) -> Dataset:
+    """One shock for each model. Ages outside those solved take the nearest one's size."""
+    ages = np.arange(LAST_AGE + 1)
+    rows = pl.concat(
+        pl.DataFrame(
+            {"shock": name, "key": ages, "size": np.interp(ages, part["age"], part["shock"])}
+        )
+        for (name,), part in table.group_by("model", maintain_order=True)
+    )
+    rows = rows.with_columns(risk=pl.lit("mortality"), selector=pl.lit("age"), adverse_only=True)
+    return shock_set("mortality_shocks", rows)
+
+
+def projection_result(
+    models: Mapping[str, Model], projection: Dataset | None, settings: MortalitySettings
+) -> Result:
+    """The central tables, the climate model's along a temperature `projection` if there is one."""
+    horizon = LAST_AGE + NEW_GENERATIONS
+    tables, fans = [], []
+    result = Result()
+    for name, model in models.items():
+        process = Process.of(model, settings.climate.dynamics)
+        variables = process.variables(horizon)
+        if model.climate:
+            if projection:
+                variables, result = _along(projection, process, variables, settings.index)
+            future = model.history.years[-1] + 1 + np.arange(settings.horizon)
+            path = {
+                "year": future,
+                "standardised": model.climate.index.of(variables)[: len(future)],
+                "after_harvesting": process.effect(variables)[: len(future)],
+            }
+            result |= Result(tables={"climate_index_projection": pl.DataFrame(path)})
+        k = np.append(model.lee_carter.k, process.k(horizon))
+        years = model.history.years[0] + np.arange(len(k))
+        log_rates = model.log_rates(k, np.append(model.effect, process.effect(variables)))
+        # The benchmark stays plain, so that the two tables differ by all that climate brings.
+        overlay = settings.vector_borne if name == list(models)[-1] else None
+        q = shocks.probabilities(log_rates) + vector_borne_amounts(overlay, years)
+        tables.append(_by_generation(name, model.ages, years, q, years[-horizon - 1]))
+        fans.append(_fan(name, process, q, settings))
+    dataset = Dataset("mortality_table", "projected_mortality", pl.concat(tables))
+    return result | Result(
+        tables={"life_expectancy": pl.concat(fans)}, datasets={dataset.name: dataset}
+    )
+
+
+def _along(
+    projection: Dataset, process: Process, own: Floats, settings: IndexSettings
+) -> tuple[Floats, Result]:
+    """The projection's summers; before them the model's `own`, and after them their last mean."""
+    climate, history = process.model.climate, process.model.history
+    assert climate is not None
+    names = climate.index.variables
+    choice = IndexSettings(variables=names, max_missing_days=settings.max_missing_days)
+    drivers = heat_drivers(projection, choice, selecting=False)
+    first = int(history.years[-1]) + 1
+    years = np.array(sorted(drivers.years & set(range(first, first + len(own)))))
+    if not len(years):
+        cause = f"has no summer after {first - 1} with {', '.join(names)}; it covers "
+        raise InputError(Fault(projection.name, cause + spans(drivers.years)))
+    drivers.candidates(years)
+    values = values_in(drivers.table, years, names)
+    variables = own.copy()
+    variables[years - first] = values
+    variables[years[-1] - first + 1 :] = values[-_SETTLED_YEARS:].mean(axis=0)
+    lasting = climate.response.u + climate.response.v
+    warnings = [
+        f"The climate table follows {projection.name} over {spans(years)}. After harvesting, a "
+        f"lasting rise in the index has {lasting:.0%} of a single hot summer's effect each year."
+    ]
+    highest, seen = climate.index.of(values).max(), climate.evidence.index.max()
+    if highest > seen:
+        warnings.append(
+            f"The projected index reaches {highest:.1f} standard deviations, where the history's "
+            f"highest is {seen:.1f}: its effect is extrapolated."
+        )
+    return variables, Result(warnings=warnings)
+
+
+def _by_generation(
+    name: str, ages: Integers, years: Integers, q: Floats, last: int
+) -> pl.DataFrame:
+    """Each generation up to its first probability of 1, which is at `LAST_AGE` at the latest."""
+    age, year = np.meshgrid(ages, years, indexing="ij")
+    qx = np.where(age == LAST_AGE, 1.0, np.minimum(q, 1))
+    cells = pl.DataFrame({"generation": (year - age).ravel(), "age": age.ravel(), "qx": qx.ravel()})
+    return (
+        cells.filter(pl.col("generation") <= last + NEW_GENERATIONS)
+        .sort("generation", "age")
+        .filter(pl.col("qx").shift(fill_value=0.0).cum_max().over("generation") < 1)
+        .select(pl.lit(name).alias("table"), pl.lit(None, pl.String).alias("sex"), pl.all())
+    )
+
+
+def _fan(name: str, process: Process, q: Floats, settings: MortalitySettings) -> pl.DataFrame:
+    """Period life expectancy, fitted then projected. Unlike the shocks, every year is random."""
+    model, horizon = process.model, settings.horizon
+    age = int(np.clip(FAN_AGE, model.history.ages[0], model.history.ages[-1]))
+    rows = (model.ages >= age) & (model.ages <= shocks.LAST_COUNTED_AGE)
+    past = len(model.history.years)
+    years = model.history.years[0] + np.arange(past + horizon)
+    central = q[rows, : len(years)].T
+    k, variables = process.simulate(
+        horizon, min(settings.scenarios, _MOST_FAN_SCENARIOS), settings.seed
+    )
+    on_k = k - process.k(horizon)[:, None]
+    on_index = process.effect(variables) - process.effect(process.variables(horizon))[:, None]
+    quantiles = np.full((len(years), len(FAN)), np.nan)
+    for year in range(horizon):
+        moves = np.outer(on_k[year], model.b[rows]) + np.outer(on_index[year], model.d[rows])
+        simulated = 1 - (1 - np.minimum(central[past + year], 1)) ** np.exp(moves)
+        quantiles[past + year] = np.quantile(shocks.life_expectancy(simulated), list(FAN.values()))
+    columns = {"model": name, "age": age, "year": years, "central": shocks.life_expectancy(central)}
+    frame = pl.DataFrame(columns | dict(zip(FAN, quantiles.T, strict=True)))
+    return frame.with_columns(pl.col("age").cast(pl.Int64)).fill_nan(None)

@@ -1,0 +1,102 @@
+"""The years after the history: the central path, and random departures from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from perenne.calibration.mortality.history import Integers
+from perenne.calibration.mortality.model import Model
+from perenne.calibration.mortality.settings import Dynamics, VectorBorne
+from perenne.market.curve import Floats
+from perenne.market.estimators import covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """k is a random walk with drift. The index's variables walk with it, or follow a trend.
+
+    `changes` are the past yearly changes of k, then of each variable: (years, 1 + variables).
+    `line` is each variable's trend at the last year and its slope; `gaps` are the years' distances
+    from that trend. No variable's central path falls below zero.
+    """
+
+    model: Model
+    dynamics: Dynamics
+    changes: Floats
+    line: Floats
+    gaps: Floats
+
+    @classmethod
+    def of(cls, model: Model, dynamics: Dynamics, years: Integers | None = None) -> "Process":
+        """`years` are positions among the yearly changes, for a bootstrap draw."""
+        k = model.lee_carter.k
+        values = model.climate.values[1:] if model.climate else np.zeros((len(k), 0))
+        changes = np.diff(np.column_stack([k, values]), axis=0)
+        design = np.column_stack([np.ones(len(k)), np.arange(1 - len(k), 1)])
+        line = (np.linalg.pinv(design) @ values).astype(float)
+        gaps = values - design @ line
+        if years is not None:
+            changes, gaps = changes[years], gaps[years + 1]
+        return cls(model, dynamics, changes, line, gaps)
+
+    @property
+    def persistence(self) -> float:
+        """The share of one year's surprise in the index that stays in later years."""
+        return 0.0 if self.dynamics == "trend" else 1.0
+
+    def k(self, horizon: int) -> Floats:
+        drift = self.changes[:, 0].mean()
+        return np.asarray(self.model.lee_carter.k[-1] + drift * np.arange(1, horizon + 1))
+
+    def variables(self, horizon: int) -> Floats:
+        """(years, variables)."""
+        start, slope = self.line
+        if self.model.climate and self.dynamics != "trend":
+            start, slope = self.model.climate.values[-1], self.changes[:, 1:].mean(axis=0)
+        return np.asarray(np.maximum(start + np.outer(np.arange(1, horizon + 1), slope), 0))
+
+    def effect(self, variables: Floats) -> Floats:
+        """The index after harvesting, along (years, ..., variables) that follow the history."""
+        climate = self.model.climate
+        if climate is None:
+            return np.zeros(variables.shape[:-1])
+        last = np.broadcast_to(climate.values[-1], (1, *variables.shape[1:]))
+        return climate.response.effect(climate.index.of(np.concatenate([last, variables])))
+
+    def central(self, horizon: int) -> Floats:
+        """Log rates, (ages, years)."""
+        return self.model.log_rates(self.k(horizon), self.effect(self.variables(horizon)))
+
+    def simulate(self, horizon: int, scenarios: int, seed: int) -> tuple[Floats, Floats]:
+        """k, (years, scenarios), and the variables, (years, scenarios, variables).
+
+        One seed gives k the same normal draws in every model.
+        """
+        width = self.changes.shape[1]
+        random = np.random.default_rng(seed)
+        normals = np.moveaxis(random.standard_normal((width, horizon, scenarios)), 0, -1)
+        steps = normals @ _lower_root(covariance(self.changes)).T
+        k = self.k(horizon)[:, None] + steps[..., 0].cumsum(axis=0)
+        central = self.variables(horizon)[:, None]
+        if self.dynamics == "trend":
+            drawn = random.integers(len(self.gaps), size=(horizon, scenarios))
+            return k, np.maximum(central + self.gaps[drawn], 0)
+        variables = central + steps[..., 1:].cumsum(axis=0)
+        return k, np.maximum(variables, 0) if self.dynamics == "floored_walk" else variables
+
+
+def _lower_root(matrix: Floats) -> Floats:
+    """Cholesky's factor. The ridge admits a series that is a straight line, or a resampled zero."""
+    return np.linalg.cholesky(matrix + np.diag(1e-10 * matrix.diagonal() + 1e-30)).astype(float)
+
+
+def vector_borne_amounts(overlay: VectorBorne | None, years: Integers) -> Floats:
+    """What is added to the death probabilities of each year: A(t) = A(t - 1) (1 + growth)."""
+    if overlay is None:
+        return np.zeros(len(years))
+    amounts = [overlay.amount]
+    for year in range(overlay.first_year + 1, overlay.last_year + 1):
+        since = max((start for start in overlay.growth if start <= year), default=None)
+        grown = amounts[-1] * (1 if since is None else 1 + overlay.growth[since])
+        amounts.append(overlay.amount if overlay.reset and since == year else grown)
+    return np.interp(years, np.arange(overlay.first_year, overlay.last_year + 1), amounts, left=0)

@@ -1,0 +1,86 @@
+"""The mortality study: Lee-Carter with a climate term, its shocks and its projected tables."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from perenne.calibration.mortality import estimates, outlook
+from perenne.calibration.mortality.model import CLIMATE
+from perenne.calibration.mortality.sensitivities import resampled
+from perenne.calibration.mortality.settings import MortalitySettings
+from perenne.calibration.mortality.sources import gather_sources
+from perenne.datasets import Dataset
+from perenne.formats import (
+    attributed_deaths,
+    death_probabilities,
+    emissions,
+    populations,
+    temperatures,
+)
+from perenne.results import Progress, Result, within
+from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
+
+
+def calculate(
+    settings: MortalitySettings, inputs: Mapping[str, Dataset], progress: Progress
+) -> Result:
+    progress(0.0, "Fitting mortality")
+    sources = gather_sources(settings, inputs)
+    models = estimates.fit_models(sources, settings)
+    result = estimates.fit_result(models, sources, settings)
+    draws = []
+    if CLIMATE in models and (term := models[CLIMATE].climate):
+        progress(0.05, "Testing the climate term")
+        random = np.random.default_rng([settings.seed, 0])
+        draws = [resampled(term.evidence, term.index, random) for _ in range(settings.bootstrap)]
+        result |= estimates.climate_result(models[CLIMATE], draws, sources, settings)
+    progress(0.15, "Backtesting and projecting")
+    result |= estimates.backtest_result(sources, settings)
+    result |= outlook.projection_result(models, inputs.get("temperature_projection"), settings)
+    return result | outlook.shock_result(models, draws, settings, within(progress, 0.25, 1.0))
+
+
+def _example(options: ExampleOptions) -> Mapping[str, bytes]:
+    from perenne.studies.examples.mortality import files
+
+    return files(options)
+
+
+KIND = StudyKind(
+    name="mortality",
+    description="Fit mortality to heat or pollution, and derive shocks and projected tables",
+    settings=MortalitySettings,
+    inputs={
+        "deaths": Input(populations.KIND, required=False),
+        "exposures": Input(populations.KIND, required=False),
+        "death_probabilities": Input(death_probabilities.KIND, required=False),
+        "temperatures": Input(temperatures.KIND, required=False),
+        "emissions": Input(emissions.KIND, required=False),
+        "attributed_deaths": Input(attributed_deaths.KIND, required=False),
+        "temperature_projection": Input(temperatures.KIND, required=False),
+    },
+    calculate=calculate,
+    example=_example,
+    tables={
+        "lee_carter": "Plain Lee-Carter's level a and loading b, by age",
+        "mortality_trend": "Each model's time index k, by year",
+        "mortality_residuals": "Observed and fitted death rates, by model, age and year",
+        "mortality_fit": "Each model's errors in sample, by band of ages",
+        "mortality_backtest": "Each model's errors on the years held out, by band of ages",
+        "climate_lee_carter": "The climate model's a, b and sensitivity d, by age",
+        "climate_sensitivities": "The rise in log mortality for a standard deviation of the index",
+        "climate_variables": "What became of each candidate variable, and its weight in the index",
+        "climate_index": "The index by year, before and after harvesting",
+        "climate_index_projection": "The index along the projected table",
+        "life_expectancy": "Period life expectancy by model and year, with projected quantiles",
+        "mortality_shocks": "One-year 99.5% shocks by model and age, with their 95% intervals",
+    },
+    headline=(
+        "shock_climate",
+        "shock_lee_carter",
+        "shock_climate_cohort",
+        "shock_lee_carter_cohort",
+        "shock_regulatory",
+        "climate_p_value",
+    ),
+)

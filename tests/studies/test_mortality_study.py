@@ -1,0 +1,291 @@
+import datetime
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from perenne.datasets import Source
+from perenne.formats import attributed_deaths, emissions, mortality_tables
+from perenne.studies.core.kinds import ExampleOptions
+from perenne.studies.core.study import Study
+from perenne.studies.examples.mortality import HARVESTING, SENSITIVITIES
+from perenne.studies.mortality import KIND
+from tests.formats.writing import faults, text
+
+QUICK = {"kind": "mortality", "bootstrap": 20, "scenarios": 1000, "horizon": 5}
+FRANCE = {
+    "deaths": "mortality_history/FRATNP.Deaths_1x1.txt",
+    "exposures": "mortality_history/FRATNP.Exposures_1x1.txt",
+    "temperatures": "temperature/Q_75_previous-1950-2024_RR-T-Vent_montsouris.csv.gz",
+    "death_probabilities": "mortality_history/insee/3_Quotients_mortalite.xlsx",
+}
+
+
+def run(inputs, **settings):
+    return Study.from_values(QUICK | settings).calculate(inputs)
+
+
+def refusal(inputs, **settings):
+    return "\n".join(map(str, faults(lambda: run(inputs, **settings))))
+
+
+def without(inputs, *roles):
+    return {role: dataset for role, dataset in inputs.items() if role not in roles}
+
+
+def changed(inputs, role, change):
+    return inputs | {role: replace(inputs[role], table=change(inputs[role].table))}
+
+
+def warned(result, words):
+    return any(words in warning for warning in result.warnings)
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    files = KIND.example(ExampleOptions())
+    path = tmp_path_factory.mktemp("example") / "mortality.toml"
+    path.write_bytes(files[path.name])
+    return Study.from_file(path).read_inputs(
+        lambda kind, name: kind.read(Source(name, files[name]))
+    )
+
+
+@pytest.fixture(scope="module")
+def result(example):
+    return run(example, index={"variables": ["days_35"]}, bootstrap=60)
+
+
+@pytest.fixture(scope="module")
+def french_files(shared):
+    return {
+        role: KIND.inputs[role].kind.read(Source.from_path(shared / "data/public" / name))
+        for role, name in FRANCE.items()
+    }
+
+
+@pytest.fixture(scope="module")
+def france(french_files):
+    inputs = without(french_files, "death_probabilities")
+    return run(inputs, ages=[0, 110], years=[1990, 2018], scenarios=5000)
+
+
+def test_the_examples_known_parameters_are_recovered(result):
+    found = result.tables["climate_sensitivities"]
+    errors = (found["sensitivity"] - pl.Series(SENSITIVITIES.values())) / found["standard_error"]
+    assert errors.abs().max() < 2.5
+    metrics = result.metrics
+    assert metrics["harvesting_lagged_low"] < HARVESTING < metrics["harvesting_lagged_high"]
+    assert metrics["mape_climate"] < metrics["mape_lee_carter"]
+    assert all(check.passed for check in result.checks)
+    assert set(result.tables) == set(KIND.tables)
+    assert set(KIND.headline) <= set(metrics)
+
+
+def test_plain_lee_carter_is_the_climate_studys_benchmark(example, result):
+    plain = run(without(example, "temperatures"))
+    assert_frame_equal(plain.tables["lee_carter"], result.tables["lee_carter"])
+    assert plain.metrics["shock_lee_carter"] == result.metrics["shock_lee_carter"]
+    assert "shock_climate" not in plain.metrics
+
+
+def test_french_lee_carter_gives_the_published_figures(france):
+    # Germain, tables 4.3 and 4.4; 95.48 is misprinted there for 92.48.
+    fit = france.tables["mortality_fit"].filter(model="lee_carter")
+    assert (100 * fit["mape"]).to_list() == pytest.approx([7.22, 4.36, 4.09, 4.89], abs=0.02)
+    assert (100 * fit["r_squared"]).to_list() == pytest.approx([91.7, 92.48, 75.8, 85.39], abs=0.05)
+    assert france.metrics["shock_lee_carter"] == pytest.approx(0.0529, abs=0.003)
+
+
+def test_french_heat_peaks_in_2003_and_weighs_more_with_age(france):
+    index = france.tables["climate_index"].sort("after_harvesting")
+    assert (index["year"][-1], index["year"][0]) == (2003, 2004)
+    assert france.metrics["index_peak_year"] == 2003
+    assert france.tables["climate_sensitivities"]["sensitivity"].is_sorted()
+    assert france.metrics["mape_climate"] < france.metrics["mape_lee_carter"]
+    assert france.metrics["shock_climate"] > france.metrics["shock_climate_cohort"]
+    assert warned(france, "days_40 is the same in every year")
+    k = france.tables["mortality_trend"].filter(pl.col("year").is_between(2002, 2004))
+    plain, climate = k["k"].to_numpy().reshape(2, 3) @ [-0.5, 1, -0.5]
+    assert climate < 0.7 * plain
+
+
+def test_without_harvesting_the_sensitivities_are_a_plain_regression(french_files):
+    from statsmodels.regression.linear_model import OLS
+
+    inputs = without(french_files, "death_probabilities")
+    found = run(inputs, ages=[0, 110], years=[1990, 2018], climate={"harvesting": False})
+    assert found.metrics["shock_climate"] > found.metrics["shock_lee_carter"]
+    window = pl.col("year").is_between(1990, 2018)
+    days = inputs["temperatures"].table.filter(pl.col("date").dt.month().is_between(6, 8))
+    hot = days.group_by(year=pl.col("date").dt.year()).agg((pl.col("maximum") >= 35).sum())
+    hot = hot.filter(window).sort("year")["maximum"].to_numpy().astype(float)
+    design = np.c_[np.ones(28), np.diff(hot) / hot.std(ddof=1)]
+    for first, last, d in found.tables["climate_sensitivities"][:, :3].rows():
+        deaths, exposures = (
+            inputs[role]
+            .table.filter(window, pl.col("age").is_between(first, last))
+            .group_by("year", maintain_order=True)
+            .sum()["total"]
+            for role in ("deaths", "exposures")
+        )
+        assert d == pytest.approx(OLS(np.diff(np.log(deaths / exposures)), design).fit().params[1])
+
+
+def test_insee_probabilities_agree_with_the_databases_rates(french_files):
+    settings = {"fit": "svd", "sex": "male", "ages": [40, 90], "years": [1990, 2018]}
+    insee = run({"death_probabilities": french_files["death_probabilities"]}, **settings)
+    counts = run(without(french_files, "death_probabilities", "temperatures"), **settings)
+    assert (insee.tables["lee_carter"]["a"] - counts.tables["lee_carter"]["a"]).abs().max() < 0.02
+    assert "svd" in refusal({"death_probabilities": french_files["death_probabilities"]})
+
+
+def test_unrelated_summers_are_said_not_to_be_significant(example):
+    def reversed_years(days):
+        year = 1994 + 2024 - pl.col("date").dt.year()
+        return days.with_columns(pl.col("date").dt.replace(year=year))
+
+    found = run(changed(example, "temperatures", reversed_years))
+    assert warned(found, "not significant")
+    assert [check.name for check in found.checks if not check.passed] == [
+        "climate_term_is_significant"
+    ]
+
+
+def burden(risk, rates, bands=("All ages", "<25 years", "25-64 years", "65+ years")):
+    rows = (
+        f"{band},{risk},Rate,{year},{rate * (1 + order)}"
+        for year, rate in zip(range(1995, 2025), rates, strict=True)
+        for order, band in enumerate(bands)
+    )
+    return attributed_deaths.KIND.read(text("age,rei,metric,year,val", *rows))
+
+
+@pytest.mark.parametrize("variant", ["M1", "M2", "M3-V1", "M3-V2"])
+@pytest.mark.parametrize("calibration", ["recommended", "literal"])
+def test_attributed_deaths_choose_the_variable_in_every_variant(
+    example, result, calibration, variant
+):
+    index = result.tables["climate_index"]["standardised"].to_numpy()
+    rates = 3 + index + np.random.default_rng(1).normal(0, 0.05, 30)
+    found = run(
+        example | {"attributed_deaths": burden("High temperature", rates)},
+        climate={"calibration": calibration, "variant": variant},
+        shock_ages=[65, 66],
+    )
+    kept = found.tables["climate_variables"].filter(fate="kept")["variable"]
+    assert sorted(kept) == ["days_35", "intercept"]
+    assert warned(found, "literal calibration") == (calibration == "literal")
+    assert (found.tables["climate_sensitivities"]["sensitivity"].mean() < 0) == (
+        calibration == "literal"
+    )
+
+
+def test_a_shared_trend_does_not_pass_for_an_effect_of_pollution(example):
+    random, years = np.random.default_rng(1), np.arange(1995, 2025)
+    nox = 2000 - 30 * (years - 1995) + random.normal(0, 20, 30)
+    rates = 40 - 0.7 * (years - 1995) + random.normal(0, 0.5, 30)
+    lines = (f"{year},{value}" for year, value in zip(years, nox, strict=True))
+    inputs = without(example, "temperatures") | {
+        "emissions": emissions.KIND.read(text("year,nox", *lines)),
+        "attributed_deaths": burden("Air pollution", rates, ["All ages"]),
+    }
+    found = run(inputs)
+    assert found.metrics["index_r_squared"] > 0.95
+    assert warned(found, "only be a shared trend")
+    assert warned(found, "1995 is left out")
+
+
+def test_the_shock_set_covers_every_age_with_the_nearest_solved_size(result):
+    solved = result.tables["mortality_shocks"].filter(model="climate")
+    rows = result.datasets["mortality_shocks"].table.filter(shock="climate")
+    sizes = dict(rows["key", "size"].rows())
+    assert [sizes[age] for age in ("0", "65", "120")] == solved["shock"].gather(
+        [0, 25, -1]
+    ).to_list()
+    assert rows["adverse_only"].all()
+    assert ((solved["low"] < solved["shock"]) & (solved["shock"] < solved["high"])).all()
+
+
+def test_the_projected_table_is_valid_and_follows_the_parameters(result):
+    table = result.datasets["projected_mortality"].table
+    again = mortality_tables.KIND.read(Source("table.csv", table.write_csv().encode())).table
+    assert_frame_equal(again, table, check_row_order=False)
+    _, a, b = result.tables["lee_carter"].row(70)
+    k = result.tables["mortality_trend"].filter(model="lee_carter")["k"]
+    force = np.exp(a + b * (k[-1] + 6 * (k[-1] - k[0]) / 29))
+    qx = table.filter(table="lee_carter", generation=1960, age=70)["qx"].item()
+    assert qx == pytest.approx(1 - np.exp(-force))
+
+
+def test_fans_widen_around_the_central_path(result):
+    fan = result.tables["life_expectancy"].filter(model="lee_carter").drop_nulls()
+    widths = (fan["p95"] - fan["p05"]).to_numpy()
+    assert widths / widths[0] == pytest.approx(np.sqrt(np.arange(1, 6)), rel=0.12)
+    assert ((fan["p25"] < fan["central"]) & (fan["central"] < fan["p75"])).all()
+
+
+def test_a_temperature_projection_and_the_overlay_move_the_climate_table(example, result):
+    def projection(maximum):
+        days = pl.date_range(datetime.date(2030, 1, 1), datetime.date(2040, 12, 31), eager=True)
+        table = example["temperatures"].table.head(1).drop("date", "maximum")
+        table = table.join(pl.DataFrame({"date": days, "maximum": maximum}), how="cross")
+        return example | {"temperature_projection": replace(example["temperatures"], table=table)}
+
+    def qx(found, year):
+        table = found.datasets["projected_mortality"].table
+        return table.filter(table="climate", generation=year - 80, age=80)["qx"].item()
+
+    index = {"variables": ["days_35"]}
+    cool, hot = (run(projection(maximum), index=index) for maximum in (25.0, 36.0))
+    lasting = 1 + result.metrics["harvesting_lagged"]
+    per_day = result.tables["climate_variables"]["coefficient"].item()
+    d = result.tables["climate_sensitivities"]["sensitivity"][-1]
+    for year in 2035, 2060:
+        ratio = np.log1p(-qx(hot, year)) / np.log1p(-qx(cool, year))
+        assert np.log(ratio) == pytest.approx(d * lasting * 92 * per_day)
+    assert qx(hot, 2028) == qx(result, 2028)
+    assert warned(hot, "extrapolated")
+    overlaid = run(example, index=index, vector_borne={})
+    assert qx(overlaid, 2025) - qx(result, 2025) == pytest.approx(2e-5 * 1.063)
+    assert 0 < overlaid.metrics["shock_vector_borne"] < 0.01
+
+
+def test_zero_exposures_are_masked_and_counted(example):
+    empty = (pl.col("age") == 100) & (pl.col("year") < 1998)
+    total = pl.when(empty).then(0.0).otherwise("total")
+    found = run(changed(example, "exposures", lambda table: table.with_columns(total=total)))
+    assert found.metrics["masked_cells"] == 3
+    assert warned(found, "3 cells have no exposure")
+
+
+@pytest.mark.parametrize("titled", [True, False])
+def test_swapped_files_are_named(example, titled):
+    swapped = {"deaths": example["exposures"], "exposures": example["deaths"]}
+    if not titled:
+        swapped = {role: replace(dataset, document={}) for role, dataset in swapped.items()}
+    assert "swapped" in refusal(swapped)
+
+
+def test_years_and_ages_that_the_files_lack_are_named(example):
+    later = changed(example, "deaths", lambda table: table.with_columns(pl.col("year") + 40))
+    assert "covers 2035-2064" in refusal(later)
+    assert "lacks the years 1990-1994" in refusal(example, years=[1990, 2010])
+    assert "ages 101-105" in refusal(example, ages=[50, 105])
+    assert "shock_ages" in refusal(example, ages=[0, 30])
+
+
+def test_a_summer_with_too_many_missing_days_is_named(example):
+    july = pl.col("date").dt.strftime("%Y-%m") == "2003-07"
+    gap = changed(example, "temperatures", lambda days: days.filter(~july))
+    assert "the summer of 2003 lacks 31" in refusal(gap)
+
+
+def test_inputs_that_do_not_go_together_are_named(example):
+    assert "inputs.exposures" in refusal(without(example, "exposures"))
+    assert "one cause" in refusal(example | {"emissions": example["temperatures"]})
+    assert "no summer after 2024" in refusal(
+        example | {"temperature_projection": example["temperatures"]}
+    )
