@@ -184,6 +184,10 @@ class ContractSide:
         totals[[EURO_SAVINGS, UNIT_LINKED, ANNUITIES]] = savings.sum(), units.sum(), annuities.sum()
         return totals
 
+    @cached_property
+    def unshocked_exit_flows(self) -> dict[str, tuple[Floats, Floats]]:
+        return self.exit_flows(np.ones(self.keys["fund_code"].to_numpy().max() + 2), 1.0)
+
     def exit_flows(
         self, unit_prices: Floats, expense_factor: float
     ) -> dict[str, tuple[Floats, Floats]]:

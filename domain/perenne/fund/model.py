@@ -1,4 +1,4 @@
-"""An insurer on a set of scenarios: projects it under any stress, and values its contracts."""
+"""An insurer on a set of scenarios: projects it under any stress."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from perenne.fund.asset_side import AssetSide, OpeningAssets
 from perenne.fund.contract_side import EXPENSES, ContractSide, Cover
 from perenne.fund.insurer import Insurer
-from perenne.fund.projection import COMPONENTS, Detail, OpeningState, Projection, project
+from perenne.fund.projection import COMPONENTS, OpeningState, Projection, project
 from perenne.fund.rules import calendar_of, rules_of
 from perenne.fund.steps.inputs import GUARANTEES_ONLY, SEGMENT_CODES, UNIT_LINKED, Contracts, Market
 from perenne.fund.steps.state import Accounts, Sheet
@@ -19,9 +19,6 @@ from perenne.market.scenario_set import ScenarioSet
 from perenne.portfolio.exposures import Exposures
 from perenne.portfolio.life_shock import LifeShock
 
-RISE_TOLERANCE = 1e-9
-"""Of a contract's size: a smaller rise in its provision is rounding, and selects nothing."""
-
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -31,7 +28,6 @@ class Case:
     opening: OpeningState
     central_market: Market
     exposure_values: Floats
-    contracts_shocked: int
 
 
 class FundModel:
@@ -54,14 +50,14 @@ class FundModel:
 
         # Flows of the whole fund are shared by opening policy count, or by opening euro reserve.
         count, euro = book.column("policy_count"), book.column("euro_reserve")
-        self._policy_shares = _shares(count)
-        self._euro_shares = _shares(euro) if euro.any() else self._policy_shares
-        in_units = self._policy_shares * book.unit_linked_share
+        self.policy_shares = _shares(count)
+        self.euro_shares = _shares(euro) if euro.any() else self.policy_shares
+        in_units = self.policy_shares * book.unit_linked_share
         self._rules = rules_of(assumptions, scenarios.steps_per_year)
         by_segment = self.contracts.by_segment
-        self._rules["share_of_policies"] = by_segment(self._policy_shares - in_units, in_units)
+        self._rules["share_of_policies"] = by_segment(self.policy_shares - in_units, in_units)
         self._rules["share_of_euro_reserves"] = (
-            by_segment(self._euro_shares, 0 * euro)
+            by_segment(self.euro_shares, 0 * euro)
             if euro.any()
             else self._rules["share_of_policies"]
         )
@@ -85,13 +81,22 @@ class FundModel:
 
     @cached_property
     def base_case(self) -> Case:
-        return self.case(NO_STRESS)
+        return self.case(NO_STRESS, [Cover(LifeShock())])
 
     @cached_property
     def base(self) -> Projection:
         return self.project(self.base_case, explain=True)
 
-    def case(self, stress: Stress) -> Case:
+    @cached_property
+    def base_guaranteed(self) -> Projection:
+        return self.guaranteed(self.base_case, explain=True)
+
+    @cached_property
+    def base_central(self) -> Projection:
+        return self.central(self.base_case, explain=True)
+
+    def case(self, stress: Stress, covers: list[Cover]) -> Case:
+        """`covers` says which contracts live under which of the stress's life shocks."""
         values = self.exposures.values if stress.exposure_values is None else stress.exposure_values
         holdings, units = np.split(self.exposures.by_line(values), [len(self.insurer.holdings)])
         unit_prices = np.ones(len(units) + 1)
@@ -106,7 +111,6 @@ class FundModel:
             if stress.curve
             else self._markets
         )
-        covers, shocked = self._covers(stress)
         unshocked = covers[0].shock == LifeShock() and len(covers) == 1
         contracts = self.contracts.unshocked if unshocked else self.contracts.contracts(covers)
         contracts = self._repriced(contracts, unit_prices, stress)
@@ -128,7 +132,7 @@ class FundModel:
             float(np.delete(leaving, UNIT_LINKED).sum()),
             False,
         )
-        return Case(model, self._opening_state(assets, flows), central, values, shocked)
+        return Case(model, self._opening_state(assets, flows), central, values)
 
     def project(self, case: Case, explain: bool = False) -> Projection:
         return project(case.model._replace(explain=explain), case.opening, self.threads)
@@ -196,64 +200,6 @@ class FundModel:
                     flows[:, COMPONENTS.index(name)] += paid
         return flows
 
-    def _covers(self, stress: Stress) -> tuple[list[Cover], int]:
-        """Who lives under which shock, and how many contracts that touches."""
-        book = self.insurer.book
-        ids, contract_of_line = book.contracts
-        if stress.adverse is not None:
-            before = book.by_contract(self._avoidable_values(stress.everyone))
-            after = book.by_contract(self._avoidable_values(stress.adverse))
-            rises = after - before > RISE_TOLERANCE * np.maximum(np.abs(before), np.abs(after))
-            if rises.any():
-                share = rises[contract_of_line].astype(np.float64)
-                covers = [Cover(stress.everyone, 1 - share), Cover(stress.adverse, share)]
-                return covers, int(rises.sum())
-        return [Cover(stress.everyone)], 0 if stress.everyone == LifeShock() else len(ids)
-
-    def _own_values(self, shock: LifeShock) -> Floats:
-        """Each line's own flows under a life shock, were it still credited the base's rates."""
-        side, book, detail = self.contracts, self.insurer.book, self.base.explained
-        savings_costs = detail.savings_costs
-        if shock.lapse != LifeShock().lapse and len(book.savings.lines):
-            # Weightless copies of the cohorts follow the shocked lapses without moving the fund.
-            nobody = Cover(LifeShock(lapse=shock.lapse), np.zeros(len(book.lines)))
-            contracts = side.contracts([Cover(LifeShock()), nobody])
-            case = replace(self.base_case, model=self.base_case.model._replace(contracts=contracts))
-            savings_costs = self.project(case, explain=True).explained.savings_costs[
-                len(savings_costs) :
-            ]
-        saved, acquired = side.amounts(Cover(shock))
-        savings, annuities = book.savings, book.annuities
-        return np.append(
-            savings.fold.values(saved, side.series(savings, shock), savings_costs),
-            annuities.fold.values(acquired, side.series(annuities, shock), detail.annuity_costs),
-        )
-
-    @cached_property
-    def _unshocked_values(self) -> Floats:
-        return self._own_values(LifeShock())
-
-    def _avoidable_values(self, shock: LifeShock) -> Floats:
-        """Each line's provision, but for the fixed expenses, which no exit would save."""
-        values = self._unshocked_values if shock == LifeShock() else self._own_values(shock)
-        shared = _total(self.base.explained, "investment_expenses", "terminal_bonus")
-        if not shock.mass_lapse:
-            return values + shared * self._euro_shares
-        leaving = self.insurer.book.mass_lapse(shock)
-        exits = self.contracts.exit_flows(np.ones(len(self._unit_values) + 1), 1.0)
-        paid = sum(exits["surrenders"]) + sum(exits["expenses"])
-        return values + shared * self._euro_shares * (1 - leaving) + paid * leaving
-
-    @cached_property
-    def line_values(self) -> Floats:
-        """Each line's best estimate. They add up to the fund's."""
-        overheads = _total(self.base.explained, "overheads")
-        return self._avoidable_values(LifeShock()) + overheads * self._policy_shares
-
 
 def _shares(amounts: Floats) -> Floats:
     return amounts / amounts.sum() if amounts.any() else np.full(len(amounts), 1 / len(amounts))
-
-
-def _total(detail: Detail, *components: str) -> float:
-    return float(detail.deflated[:, :, [COMPONENTS.index(name) for name in components]].sum())

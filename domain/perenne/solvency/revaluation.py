@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from perenne.fund.contract_values import ContractValues
 from perenne.fund.explanation import cash_flow_table
 from perenne.fund.model import Case, FundModel
 from perenne.fund.projection import Projection
@@ -23,20 +24,18 @@ class ValuedFund:
 
     def __init__(self, model: FundModel) -> None:
         self.model = model
-        self.guaranteed = model.guaranteed(model.base_case, explain=True)
-        self.base = _balance(model.base_case, model.base, self.guaranteed)
+        self.contract_values = ContractValues(model)
+        self.base = _balance(model.base_case, model.base, model.base_guaranteed, 0)
         self.tax_rate = model.insurer.assumptions.tax.corporate
         self.exposures = model.exposures.table
         self.revisable_annuities = bool(model.insurer.book.annuities.revisable.any())
         self.disability_cover = bool(model.contracts.groups["disability_cost"].any())
 
     def revalue(self, shock: pl.DataFrame) -> Balance:
-        case = self.model.case(stress_of(shock, self.model))
-        return _balance(case, self.model.project(case), self.model.guaranteed(case))
-
-    @cached_property
-    def central(self) -> Projection:
-        return self.model.central(self.model.base_case, explain=True)
+        model, stress = self.model, stress_of(shock, self.model)
+        covers, shocked = self.contract_values.covers(stress)
+        case = model.case(stress, covers)
+        return _balance(case, model.project(case), model.guaranteed(case), shocked)
 
     @cached_property
     def books(self) -> Books:
@@ -55,7 +54,9 @@ class ValuedFund:
 
     @cached_property
     def cash_flows(self) -> pl.DataFrame:
-        return cash_flow_table(self.model.base.explained, self.guaranteed.explained, SEGMENTS)
+        return cash_flow_table(
+            self.model.base.explained, self.model.base_guaranteed.explained, SEGMENTS
+        )
 
     @cached_property
     def capital_at_risk(self) -> float:
@@ -64,18 +65,17 @@ class ValuedFund:
         savings = book.split(book.column("euro_reserve") + book.column("unit_linked_reserve"))[0]
         on_death = np.append(savings, book.annuities.reversion_values)
         on_disability = book.column("policy_count") * book.setting("disability_benefit")
-        due = book.by_contract(np.maximum(on_death, on_disability) - self.model.line_values)
+        due = book.by_contract(np.maximum(on_death, on_disability) - self.contract_values.by_line)
         return float(np.maximum(0.0, due).sum())
 
     @cached_property
     def surrender_values(self) -> dict[str, float]:
         side, insurer = self.model.contracts, self.model.insurer
-        prices = np.ones(len(insurer.assumptions.unit_linked_funds) + 1)
-        euro, units = side.exit_flows(prices, 1.0)["surrenders"]
+        euro, units = side.unshocked_exit_flows["surrenders"]
         return _by_segment(side.by_segment(euro * insurer.book.surrenderable, units))
 
 
-def _balance(case: Case, projection: Projection, guaranteed: Projection) -> Balance:
+def _balance(case: Case, projection: Projection, guaranteed: Projection, shocked: int) -> Balance:
     assets, best_estimate = float(case.exposure_values.sum()), projection.best_estimate.mean(axis=1)
     fdb = best_estimate - guaranteed.best_estimate[:, 0]
     fdb[UNIT_LINKED] = 0.0
@@ -85,5 +85,5 @@ def _balance(case: Case, projection: Projection, guaranteed: Projection) -> Bala
         _by_segment(fdb),
         case.exposure_values,
         assets - projection.outgo,
-        case.contracts_shocked,
+        shocked,
     )

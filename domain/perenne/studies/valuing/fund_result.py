@@ -49,7 +49,7 @@ def _leaks(valued: ValuedFund, projection: Projection) -> Floats:
 
 def fund_metrics(valued: ValuedFund) -> dict[str, float]:
     model, base = valued.model, valued.base
-    error, central = model.scenarios.standard_error, valued.central
+    error, central = model.scenarios.standard_error, valued.model.base_central
     best_estimate, fdb = sum(base.best_estimate.values()), sum(base.fdb.values())
     return {
         "assets": base.assets,
@@ -79,7 +79,7 @@ def fund_checks(valued: ValuedFund, metrics: dict[str, float]) -> list[Check]:
     accounts = model.base.explained.accounts
     general_fund = float(insurer.holdings["market_value"].sum())
     asset_leaks = asset_return_leaks(accounts, general_fund, insurer.books.assets)
-    gap = (model.line_values.sum() - metrics["best_estimate"]) / _scale(valued)
+    gap = (valued.contract_values.by_line.sum() - metrics["best_estimate"]) / _scale(valued)
     band = max(NEGLIGIBLE_LEAK, LEAK_ERRORS * metrics["leak_se"])
     limits = {
         "deterministic_leak": (metrics["leak_deterministic"], ROUNDING),
@@ -124,21 +124,21 @@ def fund_summary(valued: ValuedFund) -> Result:
 
 def fund_tables(valued: ValuedFund, output: Output) -> dict[str, pl.DataFrame]:
     model, book = valued.model, valued.model.insurer.book
-    detail, guaranteed = model.base.explained, valued.guaranteed.explained
+    detail, guaranteed = model.base.explained, model.base_guaranteed.explained
     reserves = {
         name: book.by_contract(book.column(name))
         for name in ("euro_reserve", "unit_linked_reserve")
     }
     tables = {
         "policy_values": book.contracts[0].with_columns(
-            **reserves, best_estimate=book.by_contract(model.line_values)
+            **reserves, best_estimate=book.by_contract(valued.contract_values.by_line)
         ),
         "best_estimate_components": explanation.component_table(detail, guaranteed, SEGMENTS),
         "cash_flows": explanation.nominal_flow_table(detail, SEGMENTS),
         "discounted_cash_flows": valued.cash_flows,
         "pvfp_margins": explanation.margin_table(detail.accounts),
         "yearly_accounts": explanation.yearly_table(
-            detail.accounts, valued.central.explained.accounts
+            detail.accounts, valued.model.base_central.explained.accounts
         ),
         "replays": _replays(valued, output),
     }
@@ -165,7 +165,7 @@ def _replays(valued: ValuedFund, output: Output) -> pl.DataFrame:
     chosen = {f"scenario {number}": number for number in output.replay}
     for level in output.replay_quantiles:
         chosen[f"pvfp quantile {level:g}"] = explanation.scenario_at(level, base.profits)
-    central = explanation.account_rows(valued.central.explained.accounts, [1])
+    central = explanation.account_rows(valued.model.base_central.explained.accounts, [1])
     parts = {"central": central.with_columns(scenario=pl.lit(0, pl.Int64))} | {
         name: explanation.account_rows(base.explained.accounts, [number])
         for name, number in chosen.items()

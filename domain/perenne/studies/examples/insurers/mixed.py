@@ -9,8 +9,8 @@ from perenne.market.curve import Curve
 from perenne.studies.examples.insurers import standard
 from perenne.studies.examples.insurers.parts import (
     FictionalInsurer,
-    assumptions_text,
     asset_table,
+    assumptions_text,
     at_cost,
     bank_accounts,
     policy_table,

@@ -10,8 +10,8 @@ from perenne.portfolio.annuity_factors import annuity_factors, payment_dates
 from perenne.portfolio.mortality import AGES, Ints, MortalityTables
 from perenne.studies.examples.insurers.parts import (
     FictionalInsurer,
-    assumptions_text,
     asset_table,
+    assumptions_text,
     at_cost,
     bank_accounts,
     bond_prices,
@@ -22,8 +22,8 @@ from perenne.studies.examples.insurers.parts import (
 )
 
 DATE = datetime.date(2020, 12, 31)
-SWAP_RATES = {1: -0.0052, 2: -0.0052, 5: -0.0046, 10: -0.0026, 15: -0.0007, 20: 0.0001}
-"""Assumed: of the order of that date's euro swap rates."""
+SWAP_RATES = dict.fromkeys((1, 2, 5, 10, 15, 20), 0.016)
+"""Assumed: the flat rate that gives about the source's guaranteed best estimate, 1,945 million."""
 
 RETIREMENT_AGE = 65
 ANNUITIES = {

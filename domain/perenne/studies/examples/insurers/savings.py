@@ -8,8 +8,8 @@ import polars as pl
 from perenne.market.curve import Curve
 from perenne.studies.examples.insurers.parts import (
     FictionalInsurer,
-    assumptions_text,
     asset_table,
+    assumptions_text,
     at_cost,
     bank_accounts,
     bond_prices,
