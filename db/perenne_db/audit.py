@@ -80,7 +80,9 @@ def event_from(row: Any) -> Event:
     try:
         details = dict(json.loads(row.details))
     except (ValueError, TypeError):
-        details = {"unreadable": row.details}
+        details = {}
+    if canonical(details) != row.details:  # Not as it was written, so its hash will not match.
+        details = {"altered": row.details}
     return Event(**values_of(row) | {"details": details})
 
 

@@ -63,14 +63,16 @@ def take(store: Store, worker: str) -> Lease | None:
     return None
 
 
-def renew(store: Store, lease: Lease, progress: float, stages: list[str]) -> bool:
-    """Extend the lease and log the stages begun since last time. False if it is no longer ours."""
-    values = {"held_until": _clock(store) + store.limits.lease_seconds, "progress": progress}
+def renew(store: Store, lease: Lease, progress: float, stage: str) -> bool:
+    """Extend the lease and note how far the run has got. False if the lease is no longer ours."""
+    until = _clock(store) + store.limits.lease_seconds
+    ours = sa.and_(runs.c.id == lease.run, runs.c.lease == lease.token)
     with store.writing() as connection:
-        if not holds(connection, lease):
+        before = connection.scalar(sa.select(runs.c.stage).where(ours))
+        if before is None:
             return False
-        _update(connection, lease.run, values | ({"stage": stages[-1]} if stages else {}))
-        log(connection, lease.run, stages)
+        _update(connection, lease.run, {"held_until": until, "progress": progress, "stage": stage})
+        log(connection, lease.run, [stage] if stage != before else [])
     return True
 
 

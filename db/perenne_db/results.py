@@ -70,6 +70,8 @@ def save_run(store: Store, actor: Actor, request: Request, outcome: Outcome) -> 
     with store.writing() as connection:
         begun = {"attempts": 1, "created_at": outcome.started_at}
         _add_run(connection, actor, run, request, inputs, begun)
+        stages = [{"at": at, "message": stage} for at, stage in outcome.stages]
+        _insert(connection, schema.run_logs, run, stages)
         _add_result(connection, actor.name, run, written)
     return run
 
@@ -240,8 +242,6 @@ def _add_result(connection: sa.Connection, by: str, run: str, written: _Written)
     _insert(connection, schema.checks, run, checks)
     _insert(connection, schema.result_tables, run, tables)
     _insert(connection, schema.run_outputs, run, outputs)
-    stages = [{"at": at, "message": stage} for at, stage in outcome.stages]
-    _insert(connection, schema.run_logs, run, stages)
     values = {
         "progress": 1.0,
         "started_at": outcome.started_at,

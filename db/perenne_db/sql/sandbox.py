@@ -36,27 +36,15 @@ class UnknownTable(Exception):
 
 def answer(job: dict[str, Any]) -> None:
     _limit_process(job["seconds"], job["memory_mb"])
-    connection = duckdb.connect(
-        config={
-            "memory_limit": f"{math.ceil(job['memory_mb'])}MB",
-            "temp_directory": "",
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            "python_enable_replacements": False,
-            "enable_external_file_cache": False,
-        }
-    )
-    _check(connection, job["query"], set(job["tables"]))
+    connection = connect(job["memory_mb"])
+    check(connection, job["query"], set(job["tables"]))
     for name, groups in job["tables"].items():
         parts = [
             f"FROM read_parquet({_list(files)}, hive_partitioning = false)" for files in groups
         ]
         connection.sql(f'CREATE VIEW "{name}" AS {" UNION ALL BY NAME ".join(parts)}')
     paths = [path for groups in job["tables"].values() for files in groups for path in files]
-    connection.sql(f"SET allowed_paths = {_list([*paths, job['answer']])}")
-    connection.sql("SET TimeZone = 'UTC'")
-    connection.sql("SET enable_external_access = false")
-    connection.sql("SET lock_configuration = true")
+    lock(connection, [*paths, job["answer"]])
 
     # Held as a table first, so that the size of the answer counts against the memory limit.
     connection.sql(job["query"]).limit(job["rows"] + 1).create("_answer")
@@ -67,6 +55,26 @@ def answer(job: dict[str, Any]) -> None:
     columns = ", ".join(map(_portable, held.columns, map(str, held.types)))
     target = _literal(job["answer"])
     connection.sql(f"COPY (SELECT {columns} FROM _answer) TO {target} (USE_TMP_FILE false)")
+
+
+def connect(memory_mb: float) -> duckdb.DuckDBPyConnection:
+    return duckdb.connect(
+        config={
+            "memory_limit": f"{math.ceil(memory_mb)}MB",
+            "temp_directory": "",
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "python_enable_replacements": False,
+            "enable_external_file_cache": False,
+        }
+    )
+
+
+def lock(connection: duckdb.DuckDBPyConnection, paths: list[str]) -> None:
+    connection.sql(f"SET allowed_paths = {_list(paths)}")
+    connection.sql("SET TimeZone = 'UTC'")
+    connection.sql("SET enable_external_access = false")
+    connection.sql("SET lock_configuration = true")
 
 
 def _limit_process(seconds: float, memory_mb: float) -> None:
@@ -83,7 +91,7 @@ def _limit_process(seconds: float, memory_mb: float) -> None:
             resource.setrlimit(resource.RLIMIT_DATA, (most, most))
 
 
-def _check(connection: duckdb.DuckDBPyConnection, query: str, tables: set[str]) -> None:
+def check(connection: duckdb.DuckDBPyConnection, query: str, tables: set[str]) -> None:
     if "\x00" in query:
         raise Refused("holds a null character")
     [(text,)] = connection.sql(f"SELECT json_serialize_sql({_literal(query)})").fetchall()

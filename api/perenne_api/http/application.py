@@ -1,0 +1,76 @@
+"""The Litestar application."""
+
+from importlib.metadata import version
+from typing import Any
+
+import anyio
+import msgspec
+from litestar import Litestar, Request, Router, get
+from litestar.di import Provide
+from litestar.openapi import OpenAPIConfig
+from litestar.openapi.plugins import JsonRenderPlugin
+from litestar.openapi.spec import Components, SecurityScheme
+
+from perenne_api.http import (
+    accounts,
+    analysis,
+    common,
+    datasets,
+    description,
+    evidence,
+    problems,
+    runs,
+)
+from perenne_db.configuration import MEGABYTE
+from perenne_db.store import Store
+
+LARGEST_JSON_BODY = MEGABYTE
+HEAVY_REQUESTS_AT_ONCE = 4
+
+
+class _Description(JsonRenderPlugin):
+    """The one form of the description that is served: the others load scripts from elsewhere."""
+
+    def render(self, request: Request[Any, Any, Any], openapi_schema: dict[str, Any]) -> bytes:
+        own = msgspec.json.decode(super().render(request, openapi_schema))
+        return msgspec.json.encode(description.complete(request.app, own))
+
+
+@get("/health", sync_to_thread=True)
+def health(store: common.TheStore) -> dict[str, str]:
+    """Whether the server can reach its database."""
+    store.revision()
+    return {"status": "ok"}
+
+
+def create_app(store: Store) -> Litestar:
+    guarded = Router(
+        "/api/v1",
+        route_handlers=[part.ROUTER for part in (datasets, runs, analysis, evidence, accounts)],
+        guards=[common.guard],
+        security=[{"bearer": []}],
+        dependencies={
+            "actor": Provide(common.provide_actor, sync_to_thread=False),
+            "window": Provide(common.provide_window, sync_to_thread=False),
+        },
+    )
+    app = Litestar(
+        [health, guarded],
+        dependencies={"store": Provide(lambda: store, sync_to_thread=False)},
+        exception_handlers={Exception: problems.respond},
+        request_max_body_size=LARGEST_JSON_BODY,
+        response_headers={"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"},
+        logging_config=None,
+        openapi_config=OpenAPIConfig(
+            "Perenne",
+            version("perenne"),
+            use_handler_docstrings=True,
+            render_plugins=[_Description()],
+            components=Components(
+                security_schemes={"bearer": SecurityScheme("http", scheme="bearer")}
+            ),
+        ),
+    )
+    app.state.store = store
+    app.state.heavy_work = anyio.CapacityLimiter(HEAVY_REQUESTS_AT_ONCE)
+    return app

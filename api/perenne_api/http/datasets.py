@@ -1,0 +1,97 @@
+"""Routes for datasets."""
+
+from typing import Annotated
+
+from litestar import Response, Router, get, post
+from litestar.params import FromPath, FromQuery, JSONBody, QueryParameter
+
+from perenne.datasets import Source
+from perenne_api.http import common, description
+from perenne_api.http.common import AnyRequest, Caller, Entity, Filter, Format, Paging, TheStore
+from perenne_api.services import uploads
+from perenne_db import datasets, reviews, versions
+from perenne_db.paging import Page
+
+
+@post(
+    role="analyst",
+    request_max_body_size=None,
+    operation_class=common.file_body("The file itself, in any format that Perenne reads"),
+)
+async def upload_dataset(
+    request: AnyRequest,
+    store: TheStore,
+    actor: Caller,
+    name: Annotated[str, QueryParameter(min_length=1, max_length=100)],
+    kind: Annotated[str | None, QueryParameter(description="By default, told by content")] = None,
+    filename: Annotated[
+        str | None, QueryParameter(max_length=200, description="For messages")
+    ] = None,
+    entity: Entity = None,
+) -> versions.Version:
+    """Store a file as the next version of a name. Values already held give that version back."""
+    entity = actor.entity(entity)
+    source = Source(filename or name, await common.uploaded(request, store))
+    return await common.in_turn(request, uploads.upload, store, actor, source, name, kind, entity)
+
+
+@get(sync_to_thread=True)
+def list_datasets(
+    store: TheStore,
+    actor: Caller,
+    window: Paging,
+    entity: Filter = None,
+    name: Filter = None,
+    kind: Filter = None,
+    review: FromQuery[reviews.State | None] = None,
+) -> Page[versions.Version]:
+    """Dataset versions, newest first."""
+    return versions.list_versions(
+        store, actor, window, entity=entity, name=name, kind=kind, review=review
+    )
+
+
+@get("/{reference:str}", sync_to_thread=True)
+def get_dataset(
+    store: TheStore, actor: Caller, reference: FromPath[str], entity: Entity = None
+) -> versions.VersionDetail:
+    """One `name@version`. The list of runs, filtered by `dataset`, gives those that used it."""
+    return versions.get_version(store, actor, reference, entity)
+
+
+@get("/{reference:str}/table", opt=description.TABLE_PAGE)
+async def get_dataset_table(
+    request: AnyRequest,
+    store: TheStore,
+    actor: Caller,
+    window: Paging,
+    reference: FromPath[str],
+    entity: Entity = None,
+    form: Format = "json",
+) -> Response[bytes]:
+    """The rows as they were read: a page of JSON, or all of them as CSV or Parquet."""
+
+    def respond() -> Response[bytes]:
+        table = datasets.load(store, actor, reference, entity).dataset.table
+        return common.table_page(table, form, reference, window)
+
+    return await common.in_turn(request, respond)
+
+
+@post("/{reference:str}/reviews", role="analyst", sync_to_thread=True)
+def review_dataset(
+    store: TheStore,
+    actor: Caller,
+    reference: FromPath[str],
+    data: JSONBody[common.ReviewBody],
+    entity: Entity = None,
+) -> reviews.Review:
+    """Submit a version for review, or, as a reviewer, decide on someone else's."""
+    return versions.review_version(store, actor, reference, data.decision, data.comment, entity)
+
+
+ROUTER = Router(
+    "/datasets",
+    tags=["Datasets"],
+    route_handlers=[upload_dataset, list_datasets, get_dataset, get_dataset_table, review_dataset],
+)

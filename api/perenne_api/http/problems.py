@@ -1,0 +1,80 @@
+"""Errors as problem details (RFC 9457)."""
+
+import logging
+from http import HTTPStatus
+from typing import Any
+
+import msgspec
+from litestar import Request, Response
+from litestar.exceptions import HTTPException
+from sqlalchemy import exc
+
+from perenne.errors import Fault, InputError
+from perenne_db import errors
+from perenne_db.users import THROTTLE_PERIOD
+
+MEDIA_TYPE = "application/problem+json"
+
+_STATUS = {
+    errors.Unauthenticated: 401,
+    errors.Forbidden: 403,
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.TooLarge: 413,
+    errors.Throttled: 429,
+}
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    413: {"Connection": "close"},
+    429: {"Retry-After": str(THROTTLE_PERIOD.seconds)},
+    503: {"Retry-After": "5"},
+}
+
+logger = logging.getLogger("perenne.http")
+
+
+class Problem(msgspec.Struct, frozen=True):
+    """What went wrong. `faults` lists everything to correct in a file, a study or a request."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    faults: list[Fault]
+
+
+def respond(request: Request[Any, Any, Any], error: Exception) -> Response[bytes]:
+    status, detail, faults = _described(error)
+    if status >= 500:
+        logger.error("%s %s failed", request.method, request.url.path, exc_info=error)
+    problem = Problem("about:blank", HTTPStatus(status).phrase, status, detail, faults)
+    headers = _HEADERS.get(status, {}) | (getattr(error, "headers", None) or {})
+    return Response(
+        msgspec.json.encode(problem), status_code=status, media_type=MEDIA_TYPE, headers=headers
+    )
+
+
+def _described(error: Exception) -> tuple[int, str, list[Fault]]:
+    if isinstance(error, InputError):
+        return 422, str(error), list(error.faults)
+    if isinstance(error, errors.Refusal):
+        return _STATUS[type(error)], str(error), []
+    if isinstance(error, HTTPException) and error.status_code < 500:
+        listed = error.extra if isinstance(error.extra, list) else []
+        faults = [Fault(_place(item), item["message"]) for item in listed]
+        return error.status_code, "\n".join(map(str, faults)) or error.detail, faults
+    if isinstance(error, RecursionError):
+        return 400, "the request is nested too deeply", []
+    if isinstance(error, exc.OperationalError | exc.InterfaceError | exc.TimeoutError):
+        return 503, "the database did not answer; try again", []
+    if isinstance(error, OSError):
+        return 503, "a file could not be read or written, and nothing was stored", []
+    if isinstance(error, errors.StoreError):
+        return 500, str(error), []
+    return 500, "the server failed; its log says why", []
+
+
+def _place(item: dict[str, Any]) -> str:
+    """Where Litestar found a request malformed, such as `query limit`. `data` is the whole body."""
+    source = item.get("source", "request")
+    return f"{getattr(source, 'value', source)} {item.get('key', '')}".removesuffix(" data").strip()

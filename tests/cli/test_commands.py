@@ -1,0 +1,260 @@
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from perenne.studies.core.kinds import study_kind_names
+from perenne_api.cli import application, main
+from perenne_api.services import examples
+from perenne_db.store import Store
+from tests.api.processes import PERENNE, environment
+from tests.db.stores import AMOUNTS, DATABASES, RATES, execute, know_toy, new_configuration
+
+STUDY = 'kind = "toy"\n[inputs]\namounts = "amounts.csv"\nrates = "rates.toml"\n'
+
+
+@pytest.fixture
+def perenne(monkeypatch, tmp_path, capsys):
+    """Run a command in a folder that holds a toy study. Gives its JSON, or else all its text."""
+    know_toy(monkeypatch)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PERENNE_HOME", str(tmp_path / "home"))
+    for name in ("PERENNE_DATABASE_URL", "PERENNE_FILES_URL", "PERENNE_TOKEN"):
+        monkeypatch.delenv(name, raising=False)
+    Path("toy.toml").write_text(STUDY)
+    Path("amounts.csv").write_bytes(AMOUNTS)
+    Path("rates.toml").write_bytes(RATES)
+
+    def command(*arguments, code=0):
+        returned = main(arguments)
+        output, errors = capsys.readouterr()
+        assert returned == code, output + errors
+        return json.loads(output) if "--json" in arguments else output + errors * (code != 0)
+
+    return command
+
+
+def test_run_prints_the_fixed_json_and_sql_returns_its_figures(perenne):
+    printed = perenne("run", "toy.toml", "--json")
+    assert printed == {
+        "run": printed["run"],
+        "metrics": {"own_funds": 250, "scr": 125, "total": 1000},
+        "checks": [{"name": "solvent", "passed": True, "margin": 0.25}],
+        "warnings": ["This is a toy."],
+    }
+    query = f"SELECT name, value FROM metrics WHERE run = '{printed['run']}' AND name = 'scr'"
+    assert perenne("sql", query, "--json") == [{"name": "scr", "value": 125}]
+    assert perenne("sql", query, "--csv") == "name,value\nscr,125.0\n"
+    perenne("sql", "FROM policy_values", "-o", "values.parquet")
+    assert pl.read_parquet("values.parquet")["best_estimate"].to_list() == [100, 300, 600]
+    assert "policy_values(run, policy_id, best_estimate)" in perenne("sql")
+    assert [run["run"] for run in perenne("runs", "--json")] == [printed["run"]]
+    assert perenne("show", printed["run"][:6], "--json")["metrics"] == printed["metrics"]
+
+
+def test_the_summary_puts_failed_checks_and_warnings_before_the_headline(perenne):
+    text = perenne("run", "toy.toml", "--set", "rates.toy.shock=0.5", "--label", "[red]\x1b[2J")
+    assert (
+        text.index("FAILED CHECK solvent") < text.index("This is a toy") < text.index("own_funds")
+    )
+    assert "total" not in text
+    assert "[red] [2J" in text
+    assert "rates@1" in perenne("show", "latest")
+
+
+def test_set_changes_settings_inputs_and_documents_but_no_file(perenne):
+    perenne("run", "toy.toml")
+    changes = [
+        "scale=2",
+        "valuation_date=2026-06-30",
+        "rates.toy.year=2026",
+        "inputs.amounts=amounts@1",
+    ]
+    changed = perenne("run", "toy.toml", *(f"--set={change}" for change in changes), "--json")
+    assert changed["metrics"]["total"] == 2000
+    inputs = perenne("show", "latest", "--json")["study"]["inputs"]
+    assert inputs == {"amounts": "amounts@1", "rates": "rates@2"}
+    assert Path("rates.toml").read_bytes() == RATES
+    assert (
+        perenne("run", "toy.toml", "--set", "inputs.rates=builtin:flat", "--json")["metrics"]["scr"]
+        == 500
+    )
+    assert [run["run"] for run in perenne("runs", "--dataset", "rates@2", "--json")] == [
+        changed["run"]
+    ]
+
+
+def test_bad_input_exits_2_with_every_fault_and_stores_nothing(perenne):
+    Path("bad.csv").write_text("toy_id,amount\nA,-1\nB,-2\n")
+    changes = ("--set", "inputs.amounts=bad.csv", "--set", "inputs.rates=lost.toml")
+    lines = perenne("run", "toy.toml", *changes, code=2).splitlines()
+    assert lines[-3] == 'bad.csv, row 2, column amount: "-1" is negative'
+    assert lines[-1].startswith("lost.toml: cannot be read")
+    late = perenne("run", "toy.toml", "--set", "valuation_date=2026-12-31", "--json", code=2)
+    assert late["faults"][0]["cause"] == "is of another year"
+    assert perenne("runs", "--json") == perenne("datasets", "--json") == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["run", "absent.toml"], "cannot be read"),
+        (["run", "toy.toml", "--set", "scale"], "KEY=VALUE"),
+        (["run", "toy.toml", "--set", "scale=big"], "column scale"),
+        (["run", "toy.toml", "--sett", "a=1"], "--sett"),
+        (["show", "nothing"], "there is no run"),
+        (["sql", "DROP TABLE runs"], "exactly one SELECT"),
+        (["example", "new", "--policies", "0"], "policies"),
+        (["example", "new", "--date", "31/12/2025"], "date"),
+        (["example", "toy.toml"], "is not a folder"),
+        (["user", "add", "someone", "--role", "owner"], "role"),
+        (["verify", "amounts.csv"], "cannot be read as an evidence pack"),
+        (["restore", "absent.zip"], "cannot be read as a backup"),
+        (["valuate"], "valuate"),
+    ],
+)
+def test_a_wrong_command_exits_2_and_says_why(perenne, arguments, cause):
+    assert cause in perenne(*arguments, code=2)
+
+
+def test_inspect_goes_by_content_and_needs_no_store(perenne):
+    Path("export.txt").write_bytes(AMOUNTS)
+    found = perenne("inspect", "export.txt", "--json")
+    assert (found["kind"], found["row_count"], found["notes"]) == (
+        "toy_amounts",
+        3,
+        ["Read as a toy"],
+    )
+    assert "toy.margin" in perenne("inspect", "rates.toml")
+    for content in (b"", b"Dear colleague,\n", bytes(range(256))):
+        Path("policies.csv").write_bytes(content)
+        assert "is not recognised" in perenne("inspect", "policies.csv", code=2)
+    assert not Path("home").exists()
+
+
+def test_example_writes_every_kind_and_never_silently_overwrites(perenne):
+    arguments = ("example", "insurer", "--policies", "50", "--bonds", "5", "--date", "2024-12-31")
+    written = perenne(*arguments, "--json")["files"]
+    assert {f"{kind}.toml" for kind in study_kind_names()} <= set(written)
+    assert "2024-12-31" in Path("insurer/capital.toml").read_text()
+    Path("insurer/toy.toml").unlink()
+    Path("insurer/rates.toml").write_text("mine")
+    assert "rates.toml: already exists" in perenne(*arguments, code=2)
+    assert (Path("insurer/rates.toml").read_text(), Path("insurer/toy.toml").exists()) == (
+        "mine",
+        False,
+    )
+    examples.write({"rates.toml": RATES}, Path("insurer"), overwrite=True)
+    assert Path("insurer/rates.toml").read_bytes() == RATES
+
+
+def test_compare_report_export_and_rerun(perenne):
+    first = perenne("run", "toy.toml", "--json")["run"]
+    second = perenne("run", "toy.toml", "--set", "rates.toy.shock=0.2", "--json")["run"]
+    assert "rates.toy.shock" in perenne("compare", first, second)
+    assert f"best_estimate:{second}" in perenne(
+        "compare", first, second, "--table", "policy_values"
+    )
+    assert perenne("compare", first, second, "--bridge").splitlines()[-2].split() == [
+        "inputs.rates",
+        "0",
+        "75",
+    ]
+    assert "inputs.rates" in Path(perenne("report", "latest", "--json")["file"]).read_text()
+    assert Path(perenne("report", first, "--excel", "--json")["file"]).read_bytes()[:2] == b"PK"
+    assert "already exists" in perenne("report", first, "-o", "toy.toml", code=2)
+    pack = perenne("export", first, "--json")
+    assert perenne("verify", pack["file"], "--head", pack["head"]).startswith("Verified")
+    assert "to the last digit" in perenne("rerun", first)
+    perenne("run", "toy.toml", "--set", "behaviour=random")
+    assert "DOES NOT reproduce" in perenne("rerun", "latest", code=1)
+
+
+def test_a_token_makes_commands_act_as_its_user(perenne, monkeypatch):
+    reviewer = perenne("user", "add", "reviewer", "--role", "reviewer", "--json")["token"]
+    viewer = perenne("user", "add", "viewer", "--role", "viewer", "--entity", "other", "--json")[
+        "token"
+    ]
+    assert perenne("upload", "rates.toml", "--json")["reference"] == "rates@1"
+    perenne("run", "toy.toml")
+    for subject in ("latest", "rates@1"):
+        perenne("review", subject, "submit")
+        assert "wrote or submitted" in perenne("review", subject, "approve", code=2)
+    monkeypatch.setenv("PERENNE_TOKEN", viewer)
+    assert perenne("runs", "--json") == []
+    assert "role analyst" in perenne("run", "toy.toml", code=2)
+    assert "role admin" in perenne("backup", code=2)
+    monkeypatch.setenv("PERENNE_TOKEN", reviewer)
+    assert perenne("review", "latest", "approve", "--json")["state"] == "approved"
+    assert perenne("audit", "log", "--by", "reviewer", "--json")[0]["action"] == "review.approved"
+    perenne("user", "revoke", "reviewer")
+    assert "revoked" in perenne("runs", code=2)
+    monkeypatch.delenv("PERENNE_TOKEN")
+    perenne("user", "change", "viewer", "--disable")
+    assert [user["active"] for user in perenne("user", "list", "--json")] == [True, False]
+
+
+def test_backup_restore_and_verify(perenne, monkeypatch, tmp_path):
+    run = perenne("run", "toy.toml", "--json")["run"]
+    backup = perenne("backup", "--json")
+    assert Path(backup["file"]).stat().st_mode & 0o077 == 0
+    monkeypatch.setenv("PERENNE_HOME", str(tmp_path / "new"))
+    assert perenne("restore", backup["file"], "--json")["verified"]
+    perenne("audit", "verify", "--head", backup["head"])
+    with Store.open() as store:
+        execute(store, "UPDATE metrics SET value = 126 WHERE name = 'scr'")
+    assert f"run:{run}: its outcome has been altered" in perenne("audit", "verify", code=1)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_leaves_the_store_usable(perenne, number):
+    command = [*PERENNE, "run", "toy.toml", "--set", "gate=never"]
+    restored = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=restored
+    ) as process:
+        assert any("Waiting" in line for line in process.stderr)
+        process.send_signal(number)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == (130 if number == signal.SIGINT else -9)
+    assert perenne("runs", "--json") == []
+    perenne("run", "toy.toml")
+    perenne("audit", "verify")
+
+
+@pytest.mark.parametrize("database", DATABASES)
+def test_several_first_uses_at_once_all_work(perenne, database, tmp_path):
+    with new_configuration(database, tmp_path / "first") as configuration:
+        variables = environment(configuration)
+        started = [subprocess.Popen([*PERENNE, "run", "toy.toml"], env=variables) for _ in range(3)]
+        assert [process.wait() for process in started] == [0, 0, 0]
+        found = subprocess.check_output([*PERENNE, "audit", "verify", "--json"], env=variables)
+    assert json.loads(found)["runs"] == 3
+
+
+@pytest.mark.parametrize(
+    ("command", "unwanted"),
+    [
+        ("--help", {"sqlalchemy", "polars", "numpy"}),
+        ("runs", {"alembic", "polars", "numpy", "litestar", "duckdb"}),
+    ],
+)
+def test_quick_commands_load_no_heavy_library(perenne, command, unwanted):
+    perenne("runs")
+    script = (
+        f"import sys; from perenne_api.cli import main; main(['{command}']); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1]
+    assert "cyclopts" in loaded
+    assert unwanted.isdisjoint(loaded.split())
+
+
+def test_the_manual_names_every_command():
+    manual = (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
+    commands = [name for name in application() if not name.startswith("-")]
+    assert len(commands) > 20
+    assert [name for name in commands if f"`{name}" not in manual] == []

@@ -1,0 +1,156 @@
+"""Stores on both databases, and runs made by hand, for the tests of the store, HTTP and commands.
+
+`PERENNE_TEST_POSTGRESQL` names a server on which to create databases; by default, the local one.
+"""
+
+import os
+import secrets
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from pathlib import Path
+
+import polars as pl
+import psycopg
+import pytest
+import sqlalchemy as sa
+
+from perenne import studies
+from perenne.datasets import Dataset
+from perenne.results import Check, Result
+from perenne_db import results
+from perenne_db.access import Actor
+from perenne_db.configuration import Configuration, Limits
+from perenne_db.datasets import Named
+from perenne_db.schema import now
+from perenne_db.store import Store
+from tests.support import unavailable
+
+SERVER = os.environ.get("PERENNE_TEST_POSTGRESQL", "postgresql:///postgres")
+TOY = Path(__file__).parents[1] / "api" / "toy"
+DATABASES = ["sqlite", "postgresql"]
+
+ADMIN = Actor("root", "admin")
+ANALYST = Actor("analyst", "analyst", ("life",))
+REVIEWER = Actor("reviewer", "reviewer", ("life",))
+VIEWER = Actor("viewer", "viewer", ("life",))
+FOREIGNER = Actor("foreigner", "reviewer", ("pensions",))
+
+AMOUNTS = b"toy_id,amount\nA,100\nB,300\nC,600\n"
+RATES = b"[toy]\nyear = 2025\nmargin = 0.25\nshock = 0.125\n"
+
+
+def on_server(statement, *parameters):
+    try:
+        connection = psycopg.connect(SERVER, autocommit=True)
+    except psycopg.OperationalError:
+        unavailable("no PostgreSQL server answers")
+    with connection:
+        return connection.execute(statement, parameters or None).rowcount
+
+
+@contextmanager
+def new_configuration(database, home, **limits):
+    """An empty data folder, and on PostgreSQL an empty database that is dropped afterwards."""
+    if database == "sqlite":
+        yield Configuration(home, limits=Limits(**limits))
+        return
+    name = f"perenne_test_{secrets.token_hex(6)}"
+    on_server(f"CREATE DATABASE {name}")
+    try:
+        url = sa.make_url(SERVER).set(database=name).render_as_string(hide_password=False)
+        yield Configuration(home, url, limits=Limits(**limits))
+    finally:
+        on_server(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@contextmanager
+def new_store(database, home, **limits):
+    with (
+        new_configuration(database, home, **limits) as configuration,
+        Store.open(configuration) as store,
+    ):
+        yield store
+
+
+@pytest.fixture(scope="session")
+def reused_database(tmp_path_factory):
+    """Creating a PostgreSQL database is slow, so tests take turns on one, emptied each time."""
+    with ExitStack() as stack:
+        yield cache(
+            lambda: stack.enter_context(
+                new_configuration("postgresql", tmp_path_factory.mktemp("pg"))
+            )
+        )
+
+
+@pytest.fixture(params=DATABASES)
+def store(request, tmp_path, reused_database):
+    url = reused_database().database_url if request.param == "postgresql" else None
+    with Store(Configuration(tmp_path / "home", url)) as store:
+        if url:
+            execute(store, "DROP SCHEMA public CASCADE", "CREATE SCHEMA public")
+        store.migrate()
+        yield store
+
+
+@pytest.fixture
+def toy(monkeypatch):
+    """Make the toy kind of study known, here and in the processes that a test starts."""
+    know_toy(monkeypatch)
+
+
+def know_toy(monkeypatch):
+    monkeypatch.setattr(studies, "__path__", [*studies.__path__, str(TOY / "kinds")])
+    monkeypatch.setenv("PYTHONPATH", str(TOY), prepend=os.pathsep)
+
+
+def execute(store, *statements):
+    """Go behind the services' backs, as someone with the database's password could."""
+    with store.writing() as connection:
+        for statement in statements:
+            connection.exec_driver_sql(statement)
+
+
+def policies(*reserves):
+    table = pl.DataFrame(
+        {"policy_id": [f"P{n}" for n in range(len(reserves))], "reserve": reserves}
+    )
+    return Dataset("policies", "policies.csv", table, notes=("Read as a test",))
+
+
+def assumptions(tax=0.25):
+    document = {"tax": tax, "lapse": {"rates": [0.02, 0.05], "law": "onc"}}
+    return Dataset("assumptions", "assumptions.toml", document=document)
+
+
+def request(entity="life", tax=0.25, reserves=(10.0, 20.0), **settings):
+    inputs = {
+        "policies": Named("policies", policies(*reserves)),
+        "assumptions": Named("assumptions", assumptions(tax)),
+    }
+    study = {"kind": "by_hand", "valuation_date": "2025-12-31", **settings}
+    return results.Request(entity, study, inputs, "Closing")
+
+
+def outcome(scr=4.0, tables=None):
+    values = pl.DataFrame({"policy_id": ["P0", "P1"], "best_estimate": [11.0, 5 * scr]})
+    shocks = pl.DataFrame({"shock": ["green"], "risk": ["equity"], "size": [-0.3]})
+    result = Result(
+        {"scr": scr, "own_funds": 0.1 + 0.2},
+        {"policy_values": values} if tables is None else tables,
+        [Check("leak", True, {"size": 1e-12}), Check("martingale", False, {"gap": 0.5})],
+        ["Not calculated: default"],
+        {"shocks": Dataset("shock_set", "calibrated", shocks)},
+    )
+    return results.Outcome(result, now(), "0.1.0", "f" * 64, headline=("scr",))
+
+
+def stored_run(store, actor=ANALYST, scr=4.0, tables=None, **asked):
+    entity = actor.entities[0] if actor.entities else "life"
+    return results.save_run(store, actor, request(entity, **asked), outcome(scr, tables))
+
+
+def flip_a_byte(path):
+    content = bytearray(Path(path).read_bytes())
+    content[len(content) // 2] ^= 1
+    Path(path).write_bytes(content)
