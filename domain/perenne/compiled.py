@@ -39,12 +39,16 @@ class Record:
     """
 
     @classmethod
+    def layout(cls) -> np.dtype[Any]:
+        return _layout(cast(Any, cls))
+
+    @classmethod
     def fields(cls) -> tuple[str, ...]:
-        return _layout(cls).names or ()
+        return cls.layout().names or ()
 
     @classmethod
     def zeros(cls, *shape: int) -> Records:
-        return np.zeros(shape, _layout(cls))
+        return np.zeros(shape, cls.layout())
 
     @classmethod
     def table(cls, *shape: int, **columns: Any) -> Records:
@@ -57,7 +61,7 @@ class Record:
     @classmethod
     def over(cls, numbers: NDArray[np.float64]) -> Records:
         """The last axis of an array of numbers, seen as this record of `float` fields."""
-        return numbers.view(_layout(cls))[..., 0]
+        return numbers.view(cls.layout())[..., 0]
 
 
 @cache
@@ -82,6 +86,11 @@ def compiled(function: F) -> F:
 def inlined(function: F) -> F:
     """A compiled step that is written into its caller, so that the caller's loop vectorises."""
     return cast(F, register_jitable(**_OPTIONS, forceinline=True)(function))
+
+
+def summing(function: F) -> F:
+    """A compiled step whose sums over lanes may be reordered, so that they vectorise."""
+    return cast(F, register_jitable(**_OPTIONS, fastmath={"reassoc"})(function))
 
 
 def entry_point(function: F) -> F:

@@ -14,6 +14,7 @@ from perenne.fund.steps.inputs import BONDS, CASH, Market, Plan, Pot
 from perenne.fund.steps.state import Holding, Rung
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenario_set import ScenarioSet
+from perenne.portfolio.fold import sum_by
 from perenne.portfolio.ladders import fold_bonds
 from perenne.portfolio.mortality import Ints
 from perenne.portfolio.pots import (
@@ -46,7 +47,7 @@ def terms_needed(holdings: pl.DataFrame, assumptions: FundAssumptions) -> int:
         funds=pl.col("duration").filter(kind == "funds").max() + 1,
         perpetuals=(kind == "perpetuals").any() * PERPETUAL_TERMS,
     ).fill_null(0)
-    return math.ceil(
+    terms: int = math.ceil(
         max(
             *longest.row(0),
             *(fund.duration + 1 for fund in assumptions.unit_linked_funds.values()),
@@ -56,6 +57,7 @@ def terms_needed(holdings: pl.DataFrame, assumptions: FundAssumptions) -> int:
             2,
         )
     )
+    return terms
 
 
 def _unit_mixes(funds: Mapping[str, UnitLinkedFund]) -> list[Mix]:
@@ -105,6 +107,8 @@ class AssetSide:
         self._mixes = list(dict.fromkeys(own_mixes + unit_mixes))
         index = {mix: position for position, mix in enumerate(self._mixes)}
         self.index_of_fund = np.array([index[mix] for mix in unit_mixes])
+        weights = self._pots["purchase_weight"].to_numpy()
+        self._pot_weights = np.tile(weights, (scenarios.years + 1, 1))
         kind = self._pots["asset_class"]
         ordinary_equity = ((kind == "equity") & ~self._pots["long_term"]).to_numpy()
         self._pot_rules = Pot.table(
@@ -112,13 +116,12 @@ class AssetSide:
             asset_class=[ASSET_CLASSES.index(name) for name in kind],
             index=[index[mix] for mix in own_mixes],
             income_yield=self._pots["income_yield"].to_numpy(),
-            purchase_weight=self._pots["purchase_weight"].to_numpy(),
             automatic_realisation=investment.automatic_realisation * ordinary_equity,
             realisable=kind.is_in(list(_realisable(assumptions))).to_numpy(),
         )
 
     def _by_class(self, values: Floats) -> Floats:
-        return np.bincount(self._class, values, len(ASSET_CLASSES)).astype(np.float64)
+        return sum_by(self._class, values, len(ASSET_CLASSES))
 
     def opening(self, values: Floats, curve: Curve, break_even: Curve) -> OpeningAssets:
         """The assets at these market values, one for each holding. Book values do not move."""
@@ -128,7 +131,7 @@ class AssetSide:
         by_date = np.ascontiguousarray(amortisation.transpose(2, 0, 1))
         class_value = self._by_class(values)
         return OpeningAssets(
-            Plan(self._pot_rules, self._targets, by_date, ladders.longest),
+            Plan(self._pot_rules, self._targets, self._pot_weights, by_date, ladders.longest),
             Rung.table(
                 *ladders.coupon.shape,
                 coupon=ladders.coupon,
@@ -138,7 +141,7 @@ class AssetSide:
             ),
             Holding.table(
                 len(self._pots),
-                value=np.bincount(self._pot_of_line, values[self._at_cost], len(self._pots)),
+                value=sum_by(self._pot_of_line, values[self._at_cost], len(self._pots)),
                 book=self._pots["book_value"].to_numpy(),
                 coupon=self._pots["coupon"].to_numpy(),
             ),

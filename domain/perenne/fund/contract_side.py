@@ -23,8 +23,8 @@ from perenne.fund.steps.inputs import (
 from perenne.market.curve import Floats
 from perenne.portfolio.annuities import ANY_RATE, Annuities, Expected
 from perenne.portfolio.book import Book
-from perenne.portfolio.fold import AMOUNTS, FIRST, POLICIES, PREMIUM, SECOND, numbered
-from perenne.portfolio.life_shock import NO_LAPSE_SHOCK, LapseShock, LifeShock
+from perenne.portfolio.fold import AMOUNTS, FIRST, POLICIES, PREMIUM, SECOND, numbered, sum_by
+from perenne.portfolio.life_shock import NO_LAPSE_SHOCK, NO_LIFE_SHOCK, LapseShock, LifeShock
 from perenne.portfolio.mortality import Ints
 from perenne.portfolio.products import Product, by_product
 from perenne.portfolio.savings import GROUP_KEY, Savings, Survival
@@ -53,10 +53,8 @@ class ContractSide:
         self.groups["index"] = index_of_fund[self.keys["fund_code"].to_numpy()]
         group_of_line, count = groups[0][book.savings.fold.cohort_of_line], len(self.groups)
         policies = book.savings.amounts[POLICIES]
-        in_units = np.bincount(
-            group_of_line, policies * book.split(book.unit_linked_share)[0], count
-        )
-        in_all = np.bincount(group_of_line, policies, count)
+        in_units = sum_by(group_of_line, policies * book.split(book.unit_linked_share)[0], count)
+        in_all = sum_by(group_of_line, policies, count)
         self.groups["unit_linked_share_of_policies"] = in_units / np.where(in_all > 0, in_all, 1)
         self._savings_schedule = Schedule.table(
             *book.savings.by_seniority("lapse").shape,
@@ -76,7 +74,7 @@ class ContractSide:
 
         kept = self._recent_series
         if key(shock) not in kept:
-            for stale in [old for old in kept if old[0] is part and old != key(LifeShock())]:
+            for stale in [old for old in kept if old[0] is part and old != key(NO_LIFE_SHOCK)]:
                 del kept[stale]
             kept[key(shock)] = part.series(shock)
         return kept[key(shock)]
@@ -97,7 +95,7 @@ class ContractSide:
 
     @cached_property
     def unshocked(self) -> Contracts:
-        return self.contracts([Cover(LifeShock())])
+        return self.contracts([Cover(NO_LIFE_SHOCK)])
 
     def contracts(self, covers: Sequence[Cover]) -> Contracts:
         """Savings cohorts are repeated for each distinct lapse shock, in order of appearance."""
@@ -136,7 +134,7 @@ class ContractSide:
         savings = self.book.savings
         switches = by_product(self.book.products, "switches", savings.fold.cohorts) > 0
         has_units, has_premiums = (
-            np.bincount(savings.fold.cohort_of_line, savings.amounts[kind], len(switches)) > 0
+            sum_by(savings.fold.cohort_of_line, savings.amounts[kind], len(switches)) > 0
             for kind in (SECOND, PREMIUM)
         )
         opening = {"opening_euro": 1.0, "first_amount": FIRST, "counts_policies": True}

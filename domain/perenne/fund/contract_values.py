@@ -17,13 +17,12 @@ from perenne.fund.model import FundModel
 from perenne.fund.projection import COMPONENTS, Detail
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Floats
-from perenne.portfolio.life_shock import NO_LAPSE_SHOCK, LapseShock, LifeShock
+from perenne.portfolio.life_shock import NO_LAPSE_SHOCK, NO_LIFE_SHOCK, LapseShock, LifeShock
 
 RISE_TOLERANCE = 1e-9
 """Of a contract's size: a smaller rise in its provision is rounding, and selects nothing."""
 
 _PROBE = LifeShock(mass_lapse={(None, None): 0.4})
-_UNSHOCKED = LifeShock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +55,14 @@ class ContractValues:
         """Each line's best estimate. They add up to the fund's."""
         detail = self._model.base.explained
         overheads = _total(detail, "overheads") * self._model.policy_shares
-        return self._values(_UNSHOCKED, Costs.of(detail)) + overheads
+        return self._values(NO_LIFE_SHOCK, Costs.of(detail)) + overheads
 
     @cached_property
     def redistributed_share(self) -> float:
         """Of the discretionary benefits that leavers forgo, the share that others receive."""
         model = self._model
         own, guaranteed = (
-            float((self._values(_PROBE, costs) - self._values(_UNSHOCKED, costs)).sum())
+            float((self._values(_PROBE, costs) - self._values(NO_LIFE_SHOCK, costs)).sum())
             for costs in map(Costs.of, (model.base.explained, model.base_guaranteed.explained))
         )
         if guaranteed - own <= RISE_TOLERANCE * model.base_case.exposure_values.sum():
@@ -76,7 +75,7 @@ class ContractValues:
         """Who lives under which of a stress's life shocks, and how many contracts are shocked."""
         ids, contract_of_line = self._book.contracts
         if stress.adverse is not None:
-            unshocked = stress.everyone == _UNSHOCKED
+            unshocked = stress.everyone == NO_LIFE_SHOCK
             before = self._unshocked_margins if unshocked else self._margins(stress.everyone)
             after = self._margins(stress.adverse)
             rises = after - before > RISE_TOLERANCE * np.maximum(np.abs(before), np.abs(after))
@@ -86,11 +85,11 @@ class ContractValues:
                 share = rises[contract_of_line].astype(np.float64)
                 covers = [Cover(stress.everyone, 1 - share), Cover(stress.adverse, share)]
                 return covers, int(rises.sum()) if unshocked else len(ids)
-        return [Cover(stress.everyone)], 0 if stress.everyone == _UNSHOCKED else len(ids)
+        return [Cover(stress.everyone)], 0 if stress.everyone == NO_LIFE_SHOCK else len(ids)
 
     @cached_property
     def _unshocked_margins(self) -> Floats:
-        return self._margins(_UNSHOCKED)
+        return self._margins(NO_LIFE_SHOCK)
 
     def _margins(self, shock: LifeShock) -> Floats:
         """Each contract's marginal value under a shock, at the base's credited rates."""
@@ -106,7 +105,7 @@ class ContractValues:
         if lapse == NO_LAPSE_SHOCK or not len(own.savings):
             return own, guaranteed
         nobody = Cover(LifeShock(lapse=lapse), np.zeros(len(self._book.lines)))
-        case = model.case(NO_STRESS, [Cover(_UNSHOCKED), nobody])
+        case = model.case(NO_STRESS, [Cover(NO_LIFE_SHOCK), nobody])
         copies = slice(len(own.savings), None)
         return (
             replace(own, savings=model.project(case, True).explained.savings_costs[copies]),

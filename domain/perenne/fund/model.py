@@ -17,7 +17,8 @@ from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenario_set import ScenarioSet
 from perenne.portfolio.exposures import Exposures
-from perenne.portfolio.life_shock import LifeShock
+from perenne.portfolio.fold import sum_by
+from perenne.portfolio.life_shock import NO_LIFE_SHOCK
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class FundModel:
         )
         funds = assumptions.unit_linked_funds
         fund_of_line, units = book.lines["fund_code"].to_numpy(), book.column("unit_linked_reserve")
-        self._unit_values = np.bincount(fund_of_line + 1, units, len(funds) + 1)[1:]
+        self._unit_values = sum_by(fund_of_line + 1, units, len(funds) + 1)[1:]
 
         # Flows of the whole fund are shared by opening policy count, or by opening euro reserve.
         count, euro = book.column("policy_count"), book.column("euro_reserve")
@@ -81,7 +82,7 @@ class FundModel:
 
     @cached_property
     def base_case(self) -> Case:
-        return self.case(NO_STRESS, [Cover(LifeShock())])
+        return self.case(NO_STRESS, [Cover(NO_LIFE_SHOCK)])
 
     @cached_property
     def base(self) -> Projection:
@@ -111,7 +112,7 @@ class FundModel:
             if stress.curve
             else self._markets
         )
-        unshocked = covers[0].shock == LifeShock() and len(covers) == 1
+        unshocked = covers[0].shock == NO_LIFE_SHOCK and len(covers) == 1
         contracts = self.contracts.unshocked if unshocked else self.contracts.contracts(covers)
         contracts = self._repriced(contracts, unit_prices, stress)
         flows = self._opening_flows(covers, unit_prices, stress)
@@ -128,9 +129,11 @@ class FundModel:
             assets.plan,
             market,
             Accounts.zeros(1),
-            bool(flows.any()),
-            float(np.delete(leaving, UNIT_LINKED).sum()),
-            False,
+            exits_at_once=bool(flows.any()),
+            reserves_leaving=float(np.delete(leaving, UNIT_LINKED).sum()),
+            cash_lost=self._unshocked_assets.cash - assets.cash,
+            settles=True,
+            explain=False,
         )
         return Case(model, self._opening_state(assets, flows), central, values)
 
@@ -161,8 +164,6 @@ class FundModel:
 
     def _opening_state(self, assets: OpeningAssets, flows: Floats) -> OpeningState:
         books, last_rate = self.insurer.books, self.insurer.assumptions.opening.last_credited_rate
-        is_cash = self.insurer.holdings["asset_type"] == "cash"
-        cash_lost = self.insurer.holdings["market_value"].filter(is_cash).sum() - assets.cash
         sheet = Sheet.table(
             1,
             cash=assets.cash,
@@ -173,7 +174,7 @@ class FundModel:
             ppe=books.ppe,
             liquidity_reserve=books.liquidity_reserve,
             capitalisation_reserve=books.capitalisation_reserve,
-            equity=books.equity - cash_lost,
+            equity=books.equity,
             last_credited_rate=last_rate,
         )
         credited = np.maximum(self.contracts.groups["guaranteed_rate"], last_rate)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from perenne.market.curve import Curve, Floats
-from perenne.portfolio.life_shock import LifeShock
+from perenne.portfolio.life_shock import NO_LIFE_SHOCK, LifeShock
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,7 +13,7 @@ class Stress:
     curve: Curve | None = None
     """The discount curve."""
     exposure_values: Floats | None = None
-    everyone: LifeShock = LifeShock()
+    everyone: LifeShock = NO_LIFE_SHOCK
     adverse: LifeShock | None = None
     """Takes the place of `everyone` for the contracts whose provisions it raises."""
     expense_level: float = 0.0

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from perenne.market.curve import Curve, Floats
+from perenne.portfolio.fold import sum_by
 from perenne.portfolio.mortality import Ints
 
 PERPETUITY = 150.0
@@ -18,9 +19,9 @@ def solve_yields(line: Ints, times: Floats, flows: Floats, prices: Floats) -> Fl
     rates = np.zeros(len(prices))
     for _ in range(100):
         discounted = flows * np.exp(-rates[line] * times)
-        value = np.bincount(line, discounted, len(prices))
+        value = sum_by(line, discounted, len(prices))
         gaps = np.log(value / prices)
-        rates += gaps * value / np.bincount(line, discounted * times, len(prices))
+        rates += gaps * value / sum_by(line, discounted * times, len(prices))
         if (np.abs(gaps) < 1e-12).all():
             return rates
     raise ArithmeticError("no yield matches the price of a bond")
@@ -41,14 +42,16 @@ class BondPrices:
     def __init__(self, bonds: pl.DataFrame, curve: Curve, break_even: Curve) -> None:
         years = bonds["years"].to_numpy()
         self._line, before_last = ragged(np.maximum(1, np.ceil(years - 1e-9)).astype(np.int64))
-        self._times = years[self._line] - before_last
+        self._times: Floats = years[self._line] - before_last
         kind = bonds["asset_type"].gather(self._line)
         indexed = (kind == "linked_bond").to_numpy()
         nominal = bonds["nominal"].to_numpy()[self._line]
         nominal = np.where(indexed, nominal / break_even.discount(self._times), nominal)
-        self._fixed = nominal * (bonds["coupon_rate"].to_numpy()[self._line] + (before_last == 0))
-        self._floating = nominal * (kind == "floating_bond").to_numpy()
-        self._prices = bonds["market_value"].to_numpy()
+        self._fixed: Floats = nominal * (
+            bonds["coupon_rate"].to_numpy()[self._line] + (before_last == 0)
+        )
+        self._floating: Floats = nominal * (kind == "floating_bond").to_numpy()
+        self._prices: Floats = bonds["market_value"].to_numpy()
 
         flows = self._flows(curve)
         deflated = flows * curve.discount(self._times)
@@ -64,7 +67,7 @@ class BondPrices:
         return self._fixed + self._floating * forward
 
     def _per_euro(self, values: Floats) -> Floats:
-        return np.bincount(self._line, values, len(self._prices)) / self._prices
+        return sum_by(self._line, values, len(self._prices)) / self._prices
 
     def price_ratios(self, curve: Curve) -> Floats:
         """Each price on another curve, over the opening one. Spreads and inflation stay."""

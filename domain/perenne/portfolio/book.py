@@ -12,7 +12,7 @@ from perenne.errors import InputError
 from perenne.formats.tables import row_faults
 from perenne.market.curve import Floats
 from perenne.portfolio.annuities import Annuities
-from perenne.portfolio.fold import FIRST, SECOND
+from perenne.portfolio.fold import FIRST, SECOND, sum_by
 from perenne.portfolio.life_shock import LifeShock
 from perenne.portfolio.lines import policy_lines
 from perenne.portfolio.mortality import Ints, MortalityTables
@@ -80,7 +80,7 @@ class Book:
 
     def by_contract(self, by_line: Floats) -> Floats:
         ids, contract_of_line = self.contracts
-        return np.bincount(contract_of_line, by_line, len(ids)).astype(np.float64, copy=False)
+        return sum_by(contract_of_line, by_line, len(ids))
 
     @cached_property
     def surrenderable(self) -> Floats:
@@ -124,8 +124,8 @@ class Book:
         gap, reserves = np.abs(amounts[SECOND] - amounts[FIRST]) @ factor, amounts[FIRST] @ factor
         if gap > RESERVE_TOLERANCE * reserves:
             found.append(
-                f"Annuity reserves differ by {gap / reserves:.1%}, line by line, from the annuities "
-                "valued on their reserving tables. The annuities are paid as given, and the gap "
-                "falls into the technical result."
+                f"Annuity reserves differ by {gap / reserves:.1%}, line by line, from the "
+                "annuities valued on their reserving tables. The annuities are paid as given, and "
+                "the gap falls into the technical result."
             )
         return found

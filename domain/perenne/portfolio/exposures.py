@@ -12,6 +12,7 @@ from perenne.formats.holdings import BOND_TYPES
 from perenne.formats.tables import row_faults
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.bonds import PERPETUITY, BondPrices
+from perenne.portfolio.fold import sum_by
 from perenne.portfolio.lines import years_between
 from perenne.portfolio.products import UnitLinkedFund
 
@@ -147,4 +148,4 @@ class Exposures:
         return values
 
     def by_line(self, values: Floats) -> Floats:
-        return np.bincount(self.table["line"].to_numpy(), values, self._lines).astype(np.float64)
+        return sum_by(self.table["line"].to_numpy(), values, self._lines)

@@ -71,7 +71,7 @@ class Fold:
         """Add (AMOUNTS, lines) times (lives, ...) to `weights`, (cohorts, AMOUNTS, ...)."""
         cells = len(self.cohort_of_cell)
         if cells:
-            by_cell = np.stack([np.bincount(self.cell_of_line, row, cells) for row in amounts])
+            by_cell = np.stack([sum_by(self.cell_of_line, row, cells) for row in amounts])
             sums = weights.reshape(len(weights), len(AMOUNTS), -1)
             flat = series.reshape(len(series), -1)
             _accumulate(by_cell, self.cohort_of_cell, self.life_of_cell, flat, sums)
@@ -88,6 +88,11 @@ class Fold:
             if amounts[kind].any():
                 values += amounts[kind] * prices[kind][self.cell_of_line]
         return values
+
+
+def sum_by(positions: Ints, amounts: Floats, count: int) -> Floats:
+    """The total of the amounts at each of `count` positions, added in order."""
+    return np.bincount(positions, amounts, count).astype(np.float64, copy=False)
 
 
 def numbered(rows: pl.DataFrame, key: Sequence[str]) -> tuple[pl.DataFrame, Ints]:

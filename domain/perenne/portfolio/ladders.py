@@ -12,6 +12,7 @@ import polars as pl
 
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.bonds import ragged, solve_yields
+from perenne.portfolio.fold import sum_by
 from perenne.portfolio.mortality import Ints
 
 NOMINAL, INDEXED = LADDERS = range(2)
@@ -52,19 +53,19 @@ def fold_bonds(
     floating = redemption * (kind == "floating_bond").to_numpy()
 
     piece, rank = ragged(maturity)
-    times, dates = rank + 1.0, np.arange(rungs + 1.0)
+    times, dates = (rank + 1).astype(np.float64), np.arange(rungs + 1.0)
     discount = curve.discount(dates)
     forward = discount[:-1] / discount[1:] - 1
     flows = coupon[piece] + floating[piece] * forward[rank]
     flows += redemption[piece] * (times == maturity[piece])
     prices = np.stack([discount, discount / break_even.discount(dates)])[ladder[piece], rank + 1]
-    scale = (values / np.bincount(line[piece], flows * prices, len(values)))[line]
+    scale = (values / sum_by(line[piece], flows * prices, len(values)))[line]
     flows *= scale[piece]
     yields = solve_yields(line[piece], times, flows, bonds["book_value"].to_numpy())
 
     def by_rung(amounts: Floats) -> Floats:
-        sums = np.bincount(ladder * rungs + maturity, amounts, len(LADDERS) * rungs)
-        return sums.reshape(len(LADDERS), rungs).astype(np.float64)
+        sums = sum_by(ladder * rungs + maturity, amounts, len(LADDERS) * rungs)
+        return sums.reshape(len(LADDERS), rungs)
 
     due = np.zeros((maturity.max(initial=0), len(line)))
     due[rank, piece] = flows

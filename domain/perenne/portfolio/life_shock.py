@@ -37,3 +37,6 @@ class LifeShock:
         change, limit = self.lapse
         shocked: Floats = np.minimum(1.0, rates + np.clip(change * rates, -limit, limit))
         return shocked
+
+
+NO_LIFE_SHOCK = LifeShock()

@@ -60,7 +60,8 @@ class MortalityTable:
 
 
 def attained_ages(age: Ints, years: int) -> Ints:
-    return np.minimum(age[:, None] + np.arange(years), AGES - 1)
+    ages: Ints = np.minimum(age[:, None] + np.arange(years), AGES - 1)
+    return ages
 
 
 @cache

@@ -9,7 +9,7 @@ import polars as pl
 from perenne.market.curve import Floats
 from perenne.market.scenario_set import ScenarioSet
 from perenne.portfolio.bonds import PERPETUITY
-from perenne.portfolio.fold import numbered
+from perenne.portfolio.fold import numbered, sum_by
 from perenne.portfolio.mortality import Ints
 
 RiskyClass = Literal["equity", "property", "infrastructure", "funds", "perpetuals"]
@@ -106,7 +106,7 @@ def gather_pots(
 
     def total(amounts: pl.Expr) -> pl.Series:
         weights = lines.select(amounts).to_series().to_numpy()
-        return pl.Series(np.bincount(pot_of_line, weights, len(pots)), dtype=pl.Float64)
+        return pl.Series(sum_by(pot_of_line, weights, len(pots)))
 
     size = pl.when("is_new").then(1.0).otherwise("market_value")
     buys = pl.when(col("is_new").any().over(kind)).then(1.0 * col("is_new")).otherwise("size")

@@ -80,8 +80,8 @@ class Savings:
 
 def even_survival(rates: Floats, per_year: int) -> Floats:
     """(lives, years x per_year + 1): survival to each date, with exits even over each year."""
-    at_year_ends = np.cumprod(np.column_stack([np.ones(len(rates)), 1 - rates]), axis=1)
-    return between_year_ends(at_year_ends, per_year)
+    staying: Floats = np.column_stack([np.ones(len(rates)), 1 - rates])
+    return between_year_ends(staying.cumprod(axis=1), per_year)
 
 
 def between_year_ends(values: Floats, per_year: int) -> Floats:

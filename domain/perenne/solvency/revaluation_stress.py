@@ -11,7 +11,7 @@ from perenne.errors import Fault
 from perenne.fund.model import FundModel
 from perenne.fund.stress import Stress
 from perenne.market.curve import Curve, Floats
-from perenne.portfolio.life_shock import LifeShock
+from perenne.portfolio.life_shock import NO_LIFE_SHOCK, LifeShock
 from perenne.portfolio.mortality import AGES
 
 col = pl.col
@@ -32,7 +32,7 @@ def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
             curve = _moved(curve or model.scenarios.curve, move)
 
     life = rows.filter(col("risk").is_in(_LIFE_RISKS))
-    everyone = _life_shock(life.filter(~col("adverse_only")), LifeShock())
+    everyone = _life_shock(life.filter(~col("adverse_only")), NO_LIFE_SHOCK)
     adverse = life.filter("adverse_only")
     # A rise in expenses or claims raises every provision, and a fall none.
     costs = rows.filter(~col("adverse_only") | (col("size") > 0))
@@ -62,7 +62,9 @@ def _curve_move(rows: pl.DataFrame, risk: str) -> Mapping[str | None, float] | N
 def _moved(curve: Curve, sizes: Mapping[str | None, float]) -> Curve:
     spot = curve.spot + sizes.get(None, 0.0)
     points = sorted((float(key), size) for key, size in sizes.items() if key is not None)
-    return Curve(spot + np.interp(curve.maturities, *zip(*points, strict=True)) if points else spot)
+    if points:
+        spot = spot + np.interp(curve.maturities, np.array(points)[:, 0], np.array(points)[:, 1])
+    return Curve(spot)
 
 
 def _keys(selector: str | None) -> pl.Expr:

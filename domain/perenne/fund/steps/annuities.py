@@ -4,7 +4,7 @@ Deaths, exits and reserves do not depend on the scenario, so they are all in the
 follows the yearly amount alone, which premiums and bonuses raise.
 """
 
-from perenne.compiled import compiled, inlined
+from perenne.compiled import compiled, inlined, summing
 from perenne.fund.steps.charges import (
     commissions,
     deflated,
@@ -65,7 +65,7 @@ def advance_strand(
             total.claims[s] += claims
 
 
-@compiled
+@summing
 def cost_strand(
     path: Path,
     strand: Strand,

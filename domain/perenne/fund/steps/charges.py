@@ -1,8 +1,6 @@
 """What contracts cost to run, and how their owners react: common to savings and annuities."""
 
-import numpy as np
-
-from perenne.compiled import inlined
+from perenne.compiled import inlined, summing
 from perenne.fund.steps.inputs import Group, Rules
 from perenne.market.curve import Floats
 
@@ -51,9 +49,9 @@ def policy_expenses(group: Group, policy_years: float, claims: float) -> float:
     return group.expense_per_policy * policy_years + group.expense_per_claim * claims
 
 
-@inlined
+@summing
 def deflated(amounts: Floats, deflator: Floats, lanes: int) -> float:
-    total = np.float64(0.0)
+    total = 0.0
     for s in range(lanes):
         total += amounts[s] * deflator[s]
     return total

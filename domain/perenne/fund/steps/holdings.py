@@ -106,23 +106,32 @@ def sell_highest_gains(asset_class: int, amount: float, fund: Fund, plan: Plan) 
 
 
 @compiled
-def trade_class(asset_class: int, amount: float, fund: Fund, plan: Plan, rules: Rules) -> None:
+def steer_to_weights(asset_class: int, fund: Fund, plan: Plan, year: int) -> None:
+    """Share the class's market value between its pots by the plan's weights."""
+    for number in range(len(plan.pots)):
+        if plan.pots[number].asset_class == asset_class:
+            holding = fund.holdings[number]
+            wanted = plan.pot_weights[year, number] * fund.sheet.class_value[asset_class]
+            trade_holding(holding, wanted - holding.value, fund)
+
+
+@compiled
+def trade_class(
+    asset_class: int, amount: float, fund: Fund, plan: Plan, rules: Rules, year: int
+) -> None:
     """Buy this much of a class, or sell it, but no more than is held."""
     held, order = fund.sheet.class_value[asset_class], rules.sale_order[asset_class]
     amount = max(amount, -held)
     if amount == 0.0:
         return
     fund.sheet.class_value[asset_class] += amount
-    if amount < 0.0 and order == HIGHEST_GAIN:
+    if order == CONSTANT_WEIGHTS:
+        steer_to_weights(asset_class, fund, plan, year)
+    elif order == HIGHEST_GAIN and amount < 0.0:
         sell_highest_gains(asset_class, -amount, fund, plan)
-        return
-    for number in range(len(plan.pots)):
-        pot, holding = plan.pots[number], fund.holdings[number]
-        if pot.asset_class == asset_class:
-            if order == CONSTANT_WEIGHTS:
-                traded = pot.purchase_weight * (held + amount) - holding.value
-            elif amount > 0.0:
-                traded = pot.purchase_weight * amount
-            else:
-                traded = holding.value * (amount / held)
-            trade_holding(holding, traded, fund)
+    else:
+        for number in range(len(plan.pots)):
+            if plan.pots[number].asset_class == asset_class:
+                holding = fund.holdings[number]
+                share = plan.pot_weights[year, number] if amount > 0.0 else holding.value / held
+                trade_holding(holding, share * amount, fund)

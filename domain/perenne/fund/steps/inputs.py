@@ -38,6 +38,8 @@ class Rules(Record):
     below_target: ByClass
     above_target: ByClass
     sale_order: ByClass
+    steers_sectors: bool
+    """Equity pots go back to their weights each year, even if the class does not trade."""
     reinvestment_term: int
     liquidity_reserve_speed: float
     notional_tax: float
@@ -176,8 +178,6 @@ class Pot(Record):
     asset_class: int
     index: int
     income_yield: float
-    purchase_weight: float
-    """Its share of what its class buys."""
     automatic_realisation: float
     realisable: bool
 
@@ -189,6 +189,8 @@ class Plan(NamedTuple):
     """Of `Pot`."""
     targets: Floats
     """(dates, classes): the weights aimed at."""
+    pot_weights: Floats
+    """(year-ends, pots): each pot's share of what its class buys, or holds if it is steered."""
     amortisation: Floats
     """(dates, ladders, maturities): the opening bonds' book value less their redemption."""
     longest: tuple[int, int]

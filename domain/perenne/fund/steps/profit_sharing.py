@@ -38,7 +38,7 @@ def policyholders_share(provisions: float, own_funds: float) -> float:
 
 @inlined
 def legal_minimum(financial_part: float, technical: float, premiums: float, rules: Rules) -> float:
-    """A132-11: the financial part, plus the technical result less the insurer's share of a profit."""
+    """A132-11: the financial part, and the technical result but the insurer's share of it."""
     kept = max((1.0 - rules.technical_share) * technical, rules.premium_allowance * premiums)
     return financial_part + technical - min(kept, max(0.0, technical))
 

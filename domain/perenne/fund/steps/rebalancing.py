@@ -18,7 +18,7 @@ def trade(
     date: Date,
 ) -> None:
     if asset_class != BONDS:
-        trade_class(asset_class, amount, fund, plan, rules)
+        trade_class(asset_class, amount, fund, plan, rules, date.years)
     elif amount > 0.0:
         buy_bonds(amount, fund, rules, market, date)
     elif amount < 0.0:

@@ -6,7 +6,7 @@ whose insured stays alive; the cohort's weights then bring in its size and its d
 
 from typing import NamedTuple
 
-from perenne.compiled import compiled, inlined
+from perenne.compiled import compiled, inlined, summing
 from perenne.fund.steps.charges import (
     commissions,
     deflated,
@@ -175,7 +175,7 @@ def reserve_outgo(
     return benefits + expenses + commissions(group, commission_rate, held, premiums) - premiums
 
 
-@compiled
+@summing
 def cost_strand(
     path: Path,
     strand: Strand,
@@ -336,7 +336,7 @@ def mature(
         today.policies[s] -= claims
 
 
-@compiled
+@summing
 def cost_year_end(
     path: Path, strand: Strand, group: Group, levies: float, book: Liabilities, step: Step
 ) -> None:
@@ -357,6 +357,15 @@ def cost_year_end(
         costs[POLICIES, step.number].maturing += policy_expenses(group, 0.0, claims)
 
 
+@summing
+def deflated_interest(path: Path, pool: Pool, today: Today, step: Step) -> float:
+    total = 0.0
+    for s in range(step.lanes):
+        interest = max(0.0, pool.credited_rate[s]) * (path.euro[s] - path.late[s])
+        total += interest * today.end_deflator[s]
+    return total
+
+
 @compiled
 def credit_savings(number: int, contracts: Contracts, book: Liabilities, step: Step) -> None:
     """Add the year's interest, less social levies, to one group's contracts."""
@@ -366,11 +375,9 @@ def credit_savings(number: int, contracts: Contracts, book: Liabilities, step: S
         flows.social_levies[s] += levy_rate * max(0.0, pool.credited_rate[s]) * pool.base[s]
     for position in range(group.first, group.last):
         strand, path = contracts.strands[position], book.paths[position]
-        levies = 0.0
-        if step.explain:
-            for s in range(step.lanes):
-                interest = max(0.0, pool.credited_rate[s]) * (path.euro[s] - path.late[s])
-                levies += levy_rate * interest * book.today.end_deflator[s]
+        levies = (
+            levy_rate * deflated_interest(path, pool, book.today, step) if step.explain else 0.0
+        )
         for s in range(step.lanes):
             rate = pool.credited_rate[s] - levy_rate * max(0.0, pool.credited_rate[s])
             path.euro[s] += rate * (path.euro[s] - path.late[s])

@@ -1,6 +1,6 @@
 """What the recurrence changes: one block of scenarios, and the accounts that it keeps."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from perenne.compiled import Lanes, Record, Records
 from perenne.fund.steps.inputs import ByClass, Vintages
 from perenne.market.curve import Floats
 
-START, MIDDLE, END = np.arange(3)  # NumPy's integers spare Numba a copy of `post` for each
+# Numba compiles a function again for each Python constant that it is given, but not for NumPy's.
+START, MIDDLE, END = (cast(int, np.int64(moment)) for moment in range(3))
 
 
 class Sheet(Record):

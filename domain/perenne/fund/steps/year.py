@@ -18,8 +18,8 @@ from perenne.fund.steps.contracts import (
     read_market,
     set_dynamic_lapses,
 )
-from perenne.fund.steps.holdings import grow_holdings, realise_automatic_gains
-from perenne.fund.steps.inputs import Contracts, Market, Plan, Rules
+from perenne.fund.steps.holdings import grow_holdings, realise_automatic_gains, steer_to_weights
+from perenne.fund.steps.inputs import EQUITY, Contracts, Market, Plan, Rules
 from perenne.fund.steps.ledger import close_ledger, post
 from perenne.fund.steps.profit_sharing import share_profits
 from perenne.fund.steps.rebalancing import meet_deficit, rebalance
@@ -50,6 +50,10 @@ class Model(NamedTuple):
     """Whether a mass lapse is pending at the opening date."""
     reserves_leaving: float
     """The euro reserves that it takes away."""
+    cash_lost: float
+    """By a shock. It is a loss of the first year, which policyholders may share."""
+    settles: bool
+    """Whether the last year ends with the final settlement, or leaves a going concern."""
     explain: bool
 
 
@@ -97,6 +101,8 @@ def manage_assets(fund: Fund, model: Model, today: Today, date: Date) -> None:
     if rebalances:
         method = rules.method if at_year_end else rules.interim_method
         rebalance(method, due, fund, plan, rules, market, date)
+    if at_year_end and rules.steers_sectors:
+        steer_to_weights(EQUITY, fund, plan, date.years)
 
 
 @compiled
@@ -104,8 +110,10 @@ def open_year(model: Model, block: Block, step: Step) -> None:
     funds = block.funds
     for s in range(step.lanes):
         funds.accounts[s] = model.blank_accounts[0]
-        leaving = model.reserves_leaving if step.number == 0 else 0.0
-        funds.accounts[s].opening_reserves = funds.sheets[s].reserves - leaving
+        funds.accounts[s].opening_reserves = funds.sheets[s].reserves
+        if step.number == 0:
+            funds.accounts[s].opening_reserves -= model.reserves_leaving
+            funds.accounts[s].cash_interest -= model.cash_lost
     set_dynamic_lapses(model.contracts, block.book, model.rules, model.market, step)
 
 
@@ -170,13 +178,14 @@ def close_year(model: Model, block: Block, step: Step, opening_reserve: float) -
 
 @entry_point
 def project_block(model: Model, block: Block) -> None:
-    """Carry one block of scenarios from the opening date to the horizon, and settle."""
+    """Carry one block of scenarios from the opening date to the horizon, where it may settle."""
     rules, funds = model.rules, block.funds
     steps, lanes, length = len(model.calendar), len(funds.sheets), 1.0 / rules.steps_per_year
     opening_reserve = funds.sheets[0].capitalisation_reserve
     for number in range(steps):
         year, done = divmod(number, rules.steps_per_year)
-        closes_year, is_last = done + 1 == rules.steps_per_year, number + 1 == steps
+        closes_year = done + 1 == rules.steps_per_year
+        is_last = model.settles and number + 1 == steps
         step = Step(
             number,
             year,

@@ -104,7 +104,7 @@ def fund_warnings(valued: ValuedFund, metrics: dict[str, float]) -> list[str]:
     if terminal > UNFINISHED * metrics["best_estimate"] > 0:
         warnings.append(
             f"{terminal / metrics['best_estimate']:.0%} of the best estimate is the settlement at "
-            f"the horizon of {model.scenarios.years} years: a longer projection would value it better."
+            f"the horizon of {model.scenarios.years} years: project further to value it better."
         )
     sectors = set(model.insurer.holdings.filter(asset_type="equity")["sector"].drop_nulls())
     if model.scenarios.sectors and (unknown := sorted(sectors - set(model.scenarios.sectors))):

@@ -9,8 +9,8 @@ from perenne.solvency.revaluation import ValuedFund
 from perenne.solvency.revaluation_stress import unmatched_keys
 
 TABLES = {
-    "shock_costs": "With inputs.shocks: each shock's cost to the fund, gross and net of the fall in "
-    "FDB; a gain is negative",
+    "shock_costs": "With inputs.shocks: each shock's cost to the fund, gross and net of the fall "
+    "in FDB; a gain is negative",
     "shock_cost_segments": "With inputs.shocks: the change in each segment's best estimate and FDB",
 }
 _SHOWN = 8

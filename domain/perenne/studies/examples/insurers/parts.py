@@ -28,7 +28,8 @@ def assumptions_text(*names: str, **figures: object) -> str:
 def parts_of(total: float, weights: Floats) -> Floats:
     """Amounts in cents, in proportion to the weights, that add up to the total exactly."""
     ends = np.round(np.cumsum(weights) / weights.sum() * total, 2)
-    return np.round(np.diff(ends, prepend=0.0), 2)
+    parts: Floats = np.round(np.diff(ends, prepend=0.0), 2)
+    return parts
 
 
 def counts_of(total: int, weights: list[float]) -> Ints:

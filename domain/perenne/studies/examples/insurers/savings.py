@@ -76,7 +76,7 @@ def _bonds(
     count: int, date: datetime.date, curve: Curve, random: np.random.Generator
 ) -> pl.DataFrame:
     """Government bonds held at par, as in the source."""
-    years = 1.0 + np.arange(count) % 12
+    years = np.resize(np.linspace(1, 12, 12), count)
     coupons, nominal = (
         np.round(random.uniform(0.015, 0.035, count), 4),
         parts_of(BONDS, np.ones(count)),
@@ -84,7 +84,9 @@ def _bonds(
     return pl.DataFrame(
         {
             "asset_type": "fixed_bond",
-            "market_value": np.round(nominal * bond_prices(coupons, years, curve, 0 * years), 2),
+            "market_value": np.round(
+                nominal * bond_prices(coupons, years, curve, np.zeros(count)), 2
+            ),
             "book_value": nominal,
             "nominal": nominal,
             "coupon_rate": coupons,
