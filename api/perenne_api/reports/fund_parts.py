@@ -58,26 +58,27 @@ def cash_flows(result: Result) -> list[Block]:
         "euro",
         half=True,
     )
-    return [chart, _components(result), profits]
+    return [chart, best_estimate_by(result, "component", "Best estimate by flow"), profits]
 
 
-def _components(result: Result) -> Table:
+def best_estimate_by(result: Result, key: str, title: str) -> Table:
+    """By `segment` or by `component`, guaranteed and discretionary. Empty rows are left out."""
     amounts = pl.col("guaranteed", "fdb", "best_estimate")
     table = result.tables["best_estimate_components"]
-    parts = table.group_by("component", maintain_order=True).agg(amounts.sum())
+    parts = table.group_by(key, maintain_order=True).agg(amounts.sum())
     frame = pl.concat(
         [
             parts.filter(pl.any_horizontal(amounts.abs() >= 0.5)).with_columns(strong=False),
-            parts.select(pl.lit("total").alias("component"), amounts.sum(), strong=True),
+            parts.select(pl.lit("total").alias(key), amounts.sum(), strong=True),
         ]
     )
     columns = [
-        Column("component", "Flow", "name"),
+        Column(key, label(key), "name"),
         Column("guaranteed", "Guaranteed", "euro"),
         Column("fdb", "Discretionary", "euro"),
         Column("best_estimate", "Total", "euro"),
     ]
-    return Table("Best estimate by flow", frame, columns, half=True)
+    return Table(title, frame, columns, half=True)
 
 
 def profit_sharing(result: Result) -> list[Block]:

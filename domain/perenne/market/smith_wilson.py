@@ -134,7 +134,7 @@ def from_adjusted_vector(
 
     def errors(prices: Floats) -> Floats:
         adjustment = 1 / prices[0] - 1 - liquid.spot[0]
-        return prices - (1 + liquid.spot + adjustment) ** -liquid.maturities
+        return prices - Curve(liquid.spot + adjustment).discount(liquid.maturities)
 
     return _matching(vector, basic.ufr, convergence, errors)
 

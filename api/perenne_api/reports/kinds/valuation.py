@@ -17,7 +17,12 @@ from perenne_api.reports.content import (
     Text,
     Value,
 )
-from perenne_api.reports.fund_parts import VALUATION_CHECK_UNITS, cash_flows, profit_sharing
+from perenne_api.reports.fund_parts import (
+    VALUATION_CHECK_UNITS,
+    best_estimate_by,
+    cash_flows,
+    profit_sharing,
+)
 from perenne_api.reports.labels import label
 from perenne_api.reports.solvency_parts import figures_of, scr_detail, scr_waterfall
 from perenne_api.reports.view import RunView
@@ -94,27 +99,13 @@ def _balance_sheet(result: Result) -> list[Block]:
         "The life best estimate is net of surplus funds. The statutory figure beside it holds the "
         "mathematical reserves, the PPE and the liquidity reserve."
     )
-    segments = result.tables["shock_segments"].filter(shock="base")
-    split = pl.col("guaranteed", "fdb", "best_estimate")
-    by_segment = pl.concat(
-        [
-            segments.select("segment", split, strong=False),
-            segments.select(pl.lit("total").alias("segment"), split.sum(), strong=True),
-        ]
-    )
-    split_columns = [
-        Column("segment", "Segment", "name"),
-        Column("guaranteed", "Guaranteed", "euro"),
-        Column("fdb", "Discretionary", "euro"),
-        Column("best_estimate", "Total", "euro"),
-    ]
     value = [
         (label(name), Value(result.metrics[name], "euro"))
         for name in ("pvfp", "tvog", "surplus_funds")
     ]
     return [
         Table("", frame, columns, note),
-        Table("Best estimate, before surplus funds", by_segment, split_columns, half=True),
+        best_estimate_by(result, "segment", "Best estimate, before surplus funds"),
         Listing("Other values of the fund", ("Item", "Value"), value, half=True),
     ]
 
