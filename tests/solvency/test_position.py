@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import polars as pl
 import pytest
@@ -257,6 +258,24 @@ def test_a_gain_on_the_contracts_chosen_for_their_loss_is_pointed_out(monkeypatc
     [warning] = position().warnings
     assert "lapse_down shock" in warning
     assert "4,000,000 euros" in warning
+
+
+def test_a_narrow_choice_of_interest_shock_gives_the_ratio_under_the_other():
+    def with_losses(up, down):
+        curves, regime, solvency = setting()
+        fund = SmallFund(curves)
+        revalue, losses = fund.revalue, {"interest_up": up, "interest_down": down}
+        fund.revalue = lambda shock: (
+            replace(fund.base, assets=fund.base.assets - losses[name] * M)
+            if (name := shock["shock"][0]) in losses
+            else revalue(shock)
+        )
+        return solvency_position(fund, curves, regime, solvency)
+
+    narrow, down = with_losses(up=10, down=9), with_losses(up=0, down=9)
+    assert down.warnings == []
+    assert down.metrics["solvency_ratio"] < narrow.metrics["solvency_ratio"] - 0.1
+    assert warned(narrow, f"would be {down.metrics['solvency_ratio']:.1%}")
 
 
 def test_an_insolvent_fund_has_finite_figures_and_a_warning():

@@ -187,4 +187,4 @@ class SolvencyAssumptions(Settings, frozen=True, kw_only=True):
     deferred_tax: DeferredTax = DeferredTax()
     charges: OtherCharges = OtherCharges()
     non_life: NonLifeBusiness = NonLifeBusiness()
-    overrides: Overrides = {}  # noqa: RUF012  (msgspec copies an empty default)
+    overrides: Overrides = {}

@@ -1,12 +1,13 @@
 """What the reader of a solvency position must know: gaps, approximations and unconfirmed rules."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
 from perenne.solvency import own_funds, tree
-from perenne.solvency.charges import currency_scenarios
-from perenne.solvency.figures import Figures, Stressed, valued_surplus_funds
+from perenne.solvency.charges import aggregate, currency_scenarios
+from perenne.solvency.figures import Figures, Stressed, solvency_figures, valued_surplus_funds
 from perenne.solvency.regime import Regime
 from perenne.solvency.shocks import currency_rule
 from perenne.solvency.spread import eea_currencies
@@ -14,6 +15,8 @@ from perenne.solvency.spread import eea_currencies
 _NAMED = 3
 _MATERIAL = 0.01
 """As a share of the net basic SCR."""
+_CLOSE = 0.75
+"""The least ratio of two net charges that a small change in markets could reverse."""
 
 _KIND, _CATEGORY = pl.col("asset_class"), pl.col("category")
 _DIRECT = ~pl.col("unit_linked") & ~pl.col("looked_through")
@@ -28,6 +31,7 @@ def position_warnings(stressed: Stressed, figures: Figures) -> list[str]:
         *_missing_inputs(stressed, figures, held),
         *_holdings(held),
         *_hidden_losses(stressed),
+        *_close_directions(stressed, figures),
         *_outside_items(stressed, figures),
         *tree.tree_caveats(figures.scr, regime),
         *own_funds.tier_caveats(figures.available, figures.eligible, figures.scr.gross, regime),
@@ -144,6 +148,21 @@ def _hidden_losses(stressed: Stressed) -> Iterator[str]:
                 f"fund's by {_euros(gain)} once profit sharing responds. Its net charge of zero "
                 "may hide losses on some of them."
             )
+
+
+def _close_directions(stressed: Stressed, figures: Figures) -> Iterator[str]:
+    """The market correlations change with the binding interest shock, so the SCR jumps."""
+    interest = stressed.bscr.by_name()["interest"]
+    other = next(part for part in interest.parts if part.name != interest.binding)
+    if other.net > _CLOSE * interest.net:
+        rest = {name: o for name, o in stressed.outcomes.items() if name != interest.binding}
+        bscr = aggregate(rest, stressed.assumptions.charges.given(), stressed.regime)
+        ratio = solvency_figures(replace(stressed, bscr=bscr)).solvency_ratio
+        yield (
+            f"{interest.binding} binds narrowly: its net charge is {_euros(interest.net)}, against "
+            f"{_euros(other.net)}. With {other.name} and its correlations the solvency ratio would "
+            f"be {ratio:.1%}, not {figures.solvency_ratio:.1%}."
+        )
 
 
 def _outside_items(stressed: Stressed, figures: Figures) -> Iterator[str]:

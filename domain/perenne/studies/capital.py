@@ -110,7 +110,7 @@ class CapitalSettings(Settings, frozen=True, kw_only=True):
     deferred_tax: Tax | None = None
     mcr: Obligations | None = None
     own_funds: Funds | None = None
-    overrides: Overrides = {}  # noqa: RUF012  (msgspec copies an empty default)
+    overrides: Overrides = {}
 
 
 _ADDED = ("operational", "adj_tp", "adj_dt", "add_on")

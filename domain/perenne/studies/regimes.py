@@ -150,6 +150,7 @@ def _table(steps: list[_Step]) -> pl.DataFrame:
             "change": step.change,
             "description": CHANGES.get(step.change, "The 2026 rules"),
             "volatility_adjustment": step.stressed.curves.volatility_adjustment,
+            "binding_interest_shock": step.stressed.bscr.by_name()["interest"].binding,
             **step.amounts(),
         }
         for rank, step in enumerate(steps)
