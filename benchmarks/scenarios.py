@@ -22,7 +22,7 @@ from perenne.market.swaps import Swaps
 from perenne.market.validation import martingale_checks
 
 CURVE = Curve(0.02 + 0.012 * (1 - np.exp(-np.arange(150) / 8)))
-YEARS, MONTHS = 30, 360
+YEARS, MONTHS, THREADS = 30, 360, 2
 
 LIFELIB = """
 import pathlib, sys, time
@@ -53,7 +53,8 @@ def best_time(work: Callable[[], object], repeats: int = 5) -> float:
 
 def hull_white_paths(count: int) -> None:
     """Random numbers, the short rate and the deflator, monthly."""
-    rate_model(CURVE, ScenarioSettings()).simulate(draw([1.0], count, YEARS, 12, [1]), 12, 0)
+    shocks = draw([1.0], count, YEARS, 12, [1], THREADS)
+    rate_model(CURVE, ScenarioSettings()).simulate(shocks, 12, 0, THREADS)
 
 
 def time_hull_white(lifelib: str | None) -> None:
@@ -73,7 +74,9 @@ def time_sets() -> None:
         for steps in (1, 12):
             settings = ScenarioSettings(model=model, steps_per_year=steps)
             seconds = best_time(partial(generate, CURVE, settings, 30))
-            print(f"{model}, 1,000 x 50 years, 30 terms, {steps} steps a year: {seconds:.3f} s")
+            print(
+                f"{model}, 1,000 x 50 years, 30 terms, {steps} a year, one thread: {seconds:.3f} s"
+            )
     checks = partial(martingale_checks, generate(CURVE, ScenarioSettings(), 30))
     print(f"Martingale checks: {best_time(checks):.3f} s")
 
@@ -82,7 +85,7 @@ def time_sets() -> None:
     names = tuple(f"sector {number}" for number in range(13))
     sectors = SectorModel(names, np.full(13, 1 / 13), np.tile(covariance, (YEARS, 1, 1)))
     settings = ScenarioSettings(count=5000, years=YEARS, steps_per_year=12)
-    seconds = best_time(partial(generate, CURVE, settings, 30, sectors), 3)
+    seconds = best_time(partial(generate, CURVE, settings, 30, sectors, THREADS), 3)
     print(f"5,000 paths of 13 sectors and 30 terms, monthly for 30 years: {seconds:.2f} s")
 
 

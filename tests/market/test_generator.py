@@ -155,9 +155,10 @@ def test_perfectly_correlated_drivers_are_allowed():
 
 def test_draws_are_exactly_normal_even_in_the_smallest_replicates():
     # Matching moments over two or three pairs would give a fourth moment near 1.7.
-    values = np.concatenate([draw([1, 0.5], 80, 6, 1, [seed]).ravel() for seed in range(150)])
-    assert np.mean(values**2) == pytest.approx(1, abs=0.005)
-    assert np.mean(values**4) == pytest.approx(3, abs=0.05)
+    values = np.array([draw([1, 0.5], 80, 6, 1, [seed]).ravel() for seed in range(600)])
+    for power, expected in ((2, 1), (4, 3)):
+        moments = (values**power).mean(axis=1)
+        assert moments.mean() == pytest.approx(expected, abs=4 * moments.std() / np.sqrt(600))
 
 
 def test_monthly_draws_are_independent_and_add_up_to_the_yearly_ones():
@@ -206,6 +207,14 @@ def test_a_funds_leak_is_small_and_its_standard_errors_match_the_spread_over_see
     assert ((ratios > 0.5) & (ratios < 2)).mean() >= 0.95
 
 
+def test_threads_change_no_digit():
+    settings = ScenarioSettings(count=1801, years=3, steps_per_year=12, model="g2")
+    sectors = SectorModel(("a", "b"), np.array([0.3, 0.7]), np.tile(0.04 * np.eye(2), (3, 1, 1)))
+    one, several = (generate(CURVE, settings, 4, sectors, threads) for threads in (1, 3))
+    assert all(np.array_equal(getattr(one, name), getattr(several, name)) for name in ARRAYS)
+    assert np.array_equal(one.sectors["b"], several.sectors["b"])
+
+
 SCRIPT = """
 import hashlib, sys
 from perenne.market.curve import Curve
@@ -217,7 +226,7 @@ print(hashlib.sha256(paths.equity.tobytes()).hexdigest(), "scipy.stats" in sys.m
 """
 
 
-def test_the_thread_count_changes_no_digit_and_scipy_stats_stays_unloaded():
+def test_the_algebra_librarys_thread_count_changes_no_digit_and_scipy_stats_stays_unloaded():
     first, second = (
         subprocess.check_output(
             [sys.executable, "-c", SCRIPT], env=os.environ | {"OPENBLAS_NUM_THREADS": threads}

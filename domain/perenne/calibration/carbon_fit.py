@@ -147,6 +147,8 @@ def _next_year(
         variance = model.fitted_variance(np.vstack([earlier, year]))[-1]
         return float(variance - target**2) * (len(earlier) + 1)
 
+    if miss(np.zeros_like(start)) > 0:
+        return np.zeros_like(start), False
     constraints = [{"type": "eq", "fun": miss}]
     if gaps is not None:
         constraints.append(LinearConstraint(gaps, lb=0))

@@ -52,7 +52,7 @@ class RealWorldSettings(Settings, frozen=True, kw_only=True):
     )
     windows: Annotated[
         dict[str, tuple[datetime.date, datetime.date]], doc("First and last dates, by name")
-    ] = {}  # noqa: RUF012  (msgspec copies an empty default)
+    ] = {}
     systemic_volatility: Annotated[
         Volatility, doc("Of the carbon factor; it moves the index's shock, and no sector's")
     ] = 0.0

@@ -43,7 +43,7 @@ class SectorSettings(Settings, frozen=True, kw_only=True):
     ] = None
     volatility_factors: Annotated[
         dict[str, Annotated[float, Meta(gt=0, le=5)]], doc("Method 4's multipliers, by sector")
-    ] = {}  # noqa: RUF012  (msgspec copies an empty default)
+    ] = {}
     other_correlations: Annotated[
         Correlation | None, doc("For pairs that are neither estimated nor supplied")
     ] = None
@@ -191,9 +191,9 @@ def adjust_pairs(
 
     matrix, correction = on_target(correlation), np.zeros_like(correlation)
     for _ in range(1000):
-        if is_semidefinite(matrix):
-            return matrix
         shifted = matrix - correction
         valid = semidefinite_part(shifted - margin) + margin
-        matrix, correction = on_target(valid), valid - shifted
-    return None
+        previous, matrix, correction = matrix, on_target(valid), valid - shifted
+        if np.abs(matrix - previous).max() < 1e-7:
+            break
+    return matrix if is_semidefinite(matrix) else None

@@ -76,7 +76,7 @@ def month_ends(
         )
     faults.raise_any()
     if measure == "return":
-        rows = rows.with_columns((1 + _VALUE).cum_prod().over("series"))
+        rows = rows.with_columns(value=(1 + _VALUE).cum_prod().over("series"))
     rows = rows.group_by("series", _MONTH, maintain_order=True).agg(_VALUE.last())
     spans = rows.group_by("series").agg(first=pl.col("date").min(), last=pl.col("date").max())
     rows = rows.filter(pl.col("date").is_between(spans["first"].max(), spans["last"].min()))

@@ -12,6 +12,7 @@ from perenne.market.sampling import draw, sampling_error
 from perenne.market.scenario_set import ScenarioSet
 from perenne.market.scenario_settings import DividendSettings, ScenarioSettings, by_year
 from perenne.market.sector_model import SectorModel
+from perenne.market.threads import for_each
 
 __all__ = ["ScenarioSettings", "generate", "rate_model"]
 
@@ -31,18 +32,22 @@ def rate_model(curve: Curve, settings: ScenarioSettings) -> RateModel:
 
 
 def generate(
-    curve: Curve, settings: ScenarioSettings, terms: int, sectors: SectorModel | None = None
+    curve: Curve,
+    settings: ScenarioSettings,
+    terms: int,
+    sectors: SectorModel | None = None,
+    threads: int = 1,
 ) -> ScenarioSet:
     """Draw scenarios that fit `curve`, with zero-coupon prices for the next `terms` year-ends."""
     _refuse_excess(settings, terms + (len(sectors.names) if sectors else 0))
     model = rate_model(curve, settings)
-    equity, rates, real_estate, prices = _correlated_shocks(settings)
+    equity, rates, real_estate, prices = _correlated_shocks(settings, threads)
     rate_shocks = rates[None]
     if model.factors > 1:
-        further = _draw((1.0,) * (model.factors - 1), settings, FURTHER_RATES)
+        further = _draw((1.0,) * (model.factors - 1), settings, FURTHER_RATES, threads)
         rate_shocks = np.concatenate([rate_shocks, further])
     with np.errstate(all="ignore"):
-        deflator, zero_coupon = model.simulate(rate_shocks, settings.steps_per_year, terms)
+        deflator, zero_coupon = model.simulate(rate_shocks, settings.steps_per_year, terms, threads)
     _refuse_explosion(deflator, zero_coupon, settings)
     inflation, inflation_forward = _inflation(model, settings, prices, terms)
     dividends = settings.equity.dividends
@@ -55,20 +60,22 @@ def generate(
         real_estate=_martingale(settings.property.volatility, real_estate, settings) / deflator,
         inflation=inflation,
         inflation_forward=inflation_forward,
-        sectors={} if sectors is None else _sectors(sectors, equity, deflator, settings),
+        sectors={} if sectors is None else _sectors(sectors, equity, deflator, settings, threads),
         standard_error=sampling_error(settings.count),
         dividend_yield=None if dividends is None else _dividend_yield(dividends, settings),
     )
 
 
-def _draw(importance: tuple[float, ...], settings: ScenarioSettings, stream: int) -> Floats:
+def _draw(
+    importance: tuple[float, ...], settings: ScenarioSettings, stream: int, threads: int
+) -> Floats:
     seed = (stream, settings.seed)
-    return draw(importance, settings.count, settings.years, settings.steps_per_year, seed)
+    return draw(importance, settings.count, settings.years, settings.steps_per_year, seed, threads)
 
 
-def _correlated_shocks(settings: ScenarioSettings) -> Floats:
+def _correlated_shocks(settings: ScenarioSettings, threads: int) -> Floats:
     factor = cholesky(settings.correlation_matrix())
-    shocks: Floats = np.einsum("ij,jts->its", factor, _draw(IMPORTANCE, settings, MAIN))
+    shocks: Floats = np.einsum("ij,jts->its", factor, _draw(IMPORTANCE, settings, MAIN, threads))
     return shocks
 
 
@@ -126,19 +133,34 @@ def _inflation(
 
 
 def _sectors(
-    model: SectorModel, index_shocks: Floats, deflator: Floats, settings: ScenarioSettings
+    model: SectorModel,
+    index_shocks: Floats,
+    deflator: Floats,
+    settings: ScenarioSettings,
+    threads: int,
 ) -> dict[str, Floats]:
+    """The sectors' own shocks become their log returns, and then their paths."""
     per_year = settings.steps_per_year
-    own_shocks = _draw((1.0,) * len(model.names), settings, SECTORS)
-    paths = np.ones((len(model.names), *deflator.shape))
-    logs = np.zeros((len(model.names), settings.count))
-    for year in range(settings.years):
+    returns = _draw((1.0,) * len(model.names), settings, SECTORS, threads)
+    paths = np.empty((len(model.names), *deflator.shape))
+
+    def correlate(year: int) -> None:
         common, own = (part / np.sqrt(per_year) for part in model.loadings(year))
         half_variance = (common**2 + (own**2).sum(axis=1))[:, None] / 2
         for step in range(year * per_year, (year + 1) * per_year):
-            logs += np.einsum("ij,js->is", own, own_shocks[:, step])
-            logs += common[:, None] * index_shocks[step] - half_variance
-            np.divide(np.exp(logs), deflator[step + 1], out=paths[:, step + 1])
+            mixed = np.einsum("ij,js->is", own, returns[:, step])
+            mixed += common[:, None] * index_shocks[step]
+            np.subtract(mixed, half_variance, out=returns[:, step])
+
+    def compound(sector: int) -> None:
+        path = paths[sector]
+        path[0] = 0.0
+        for step in range(len(index_shocks)):
+            np.add(path[step], returns[sector, step], out=path[step + 1])
+        np.divide(np.exp(path, out=path), deflator, out=path)
+
+    for_each(correlate, range(settings.years), threads)
+    for_each(compound, range(len(model.names)), threads)
     return dict(zip(model.names, paths, strict=True))
 
 

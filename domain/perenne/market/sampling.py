@@ -6,17 +6,20 @@ cancels most of its quadratic term. Unlike moment matching, this leaves each pat
 so no average is biased. The spread between the replicates gives the standard error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
 from perenne.market.curve import Floats
+from perenne.market.threads import for_each
 
 FEWEST_REPLICATES = 16
 MOST_PAIRS = 50
+BATCH = 8
 RUN_OFF_YEARS = 12.0
 """The mean life of the fund that the draws favour. Other funds converge a little more slowly."""
 CANDIDATES_PER_STRATUM = 16
@@ -67,7 +70,12 @@ def sampling_error(count: int) -> ReplicateError:
 
 
 def draw(
-    importance: Sequence[float], count: int, years: int, steps_per_year: int, seed: Sequence[int]
+    importance: Sequence[float],
+    count: int,
+    years: int,
+    steps_per_year: int,
+    seed: Sequence[int],
+    threads: int = 1,
 ) -> Floats:
     """(drivers, steps, scenarios) of standard normals, independent along each path.
 
@@ -76,21 +84,33 @@ def draw(
     """
     drivers = len(importance)
     components, sizes = _principal_components(years)
-    ranking = np.argsort(-np.outer(importance, sizes).ravel(), kind="stable")
-    place = np.argsort(ranking)
+    place = np.argsort(np.argsort(-np.outer(importance, sizes).ravel(), kind="stable"))
     shocks = np.empty((drivers, years * steps_per_year, count))
-    start = 0
-    for number, size in enumerate(replicate_sizes(count)):
-        random = np.random.Generator(np.random.SFC64([number, *seed]))
-        pairs = (size + 1) // 2
-        scores = _orthogonal_normals(random, drivers * years, pairs)[place]
-        half = components @ scores.reshape(drivers, years, pairs)
+
+    def fill(batch: tuple[int, int, int]) -> None:
+        start, replicates, size = batch
+        random, pairs = np.random.Generator(np.random.SFC64([start, *seed])), (size + 1) // 2
+        scores = _orthogonal_normals(random, replicates, drivers * years, pairs)[:, place]
+        half = np.moveaxis(components @ scores.reshape(replicates, drivers, years, pairs), 0, 2)
         if steps_per_year > 1:
             half = _bridge(random, half, steps_per_year)
-        shocks[:, :, start : start + pairs] = half
-        np.negative(half[:, :, : size - pairs], out=shocks[:, :, start + pairs : start + size])
-        start += size
+        own = shocks[:, :, start : start + replicates * size].reshape(*half.shape[:3], size)
+        own[..., :pairs] = half
+        np.negative(half[..., : size - pairs], out=own[..., pairs:])
+
+    for_each(fill, _batches(count), threads)
     return shocks
+
+
+def _batches(count: int) -> Iterator[tuple[int, int, int]]:
+    """Replicates of one size, drawn together: their first scenario, their number and that size."""
+    start = 0
+    for size, run in groupby(replicate_sizes(count)):
+        total = len(list(run))
+        for done in range(0, total, BATCH):
+            replicates = min(BATCH, total - done)
+            yield start, replicates, size
+            start += replicates * size
 
 
 @cache
@@ -102,26 +122,29 @@ def _principal_components(years: int) -> tuple[Floats, Floats]:
     return patterns * signs, np.sqrt(variances)
 
 
-def _orthogonal_normals(random: np.random.Generator, dimensions: int, points: int) -> Floats:
-    """(dimensions, points): Gaussian points, orthogonal within each block of `points` dimensions.
-
-    A uniformly random direction times a chi-distributed length is a standard normal vector.
-    """
-    blocks = -(-dimensions // points)
-    directions, triangle = np.linalg.qr(random.standard_normal((blocks, points, points)))
-    signs = np.copysign(1.0, np.diagonal(triangle, axis1=1, axis2=2))
+def _orthogonal_normals(
+    random: np.random.Generator, replicates: int, dimensions: int, points: int
+) -> Floats:
+    """(replicates, dimensions, points): Gaussian points, orthogonal within each block of `points`
+    dimensions. A uniformly random direction times a chi-distributed length is standard normal."""
+    width = min(dimensions, points)
+    shape = (replicates, -(-dimensions // width), points)
+    directions, triangle = np.linalg.qr(random.standard_normal((*shape, width)))
+    directions *= np.copysign(1.0, np.diagonal(triangle, axis1=2, axis2=3))[:, :, None, :]
     # One length from each run of sorted candidates: they are stratified, and each is still chi.
-    candidates = np.sort(random.chisquare(points, (blocks, points * CANDIDATES_PER_STRATUM)))
-    first = random.integers(CANDIDATES_PER_STRATUM, size=(blocks, points))
-    ranks = first + CANDIDATES_PER_STRATUM * np.arange(points)
-    lengths = np.sqrt(random.permuted(np.take_along_axis(candidates, ranks, axis=1), axis=1))
-    normals: Floats = (directions * (signs * lengths)[:, None, :]).reshape(-1, points)
-    return normals[:dimensions]
+    candidates = np.sort(random.chisquare(points, (*shape[:2], points * CANDIDATES_PER_STRATUM)))
+    ranks = random.integers(CANDIDATES_PER_STRATUM, size=shape)
+    ranks += CANDIDATES_PER_STRATUM * np.arange(points)
+    directions *= np.sqrt(random.permuted(np.take_along_axis(candidates, ranks, 2), axis=2))[
+        ..., None
+    ]
+    normals: Floats = directions.swapaxes(2, 3).reshape(replicates, -1, points)
+    return normals[:, :dimensions]
 
 
 def _bridge(random: np.random.Generator, yearly: Floats, steps_per_year: int) -> Floats:
     """Split each year's shock into independent steps: a Brownian bridge."""
-    drivers, years, points = yearly.shape
-    steps = random.standard_normal((drivers, years, steps_per_year, points))
-    steps += (yearly / np.sqrt(steps_per_year) - steps.mean(axis=2))[:, :, None, :]
-    return steps.reshape(drivers, years * steps_per_year, points)
+    drivers, years, *points = yearly.shape
+    steps = random.standard_normal((drivers, years, steps_per_year, *points))
+    steps += (yearly / np.sqrt(steps_per_year) - steps.mean(axis=2))[:, :, None]
+    return steps.reshape(drivers, years * steps_per_year, *points)

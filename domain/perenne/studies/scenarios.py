@@ -1,6 +1,7 @@
 """The scenarios study: calibrate the generator, draw a set or import one, and validate it."""
 
 import datetime
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -78,7 +79,7 @@ class ScenarioStudySettings(Settings, frozen=True, kw_only=True):
     implied_volatilities: Annotated[
         dict[Annotated[int, Meta(ge=1, le=100)], Volatility],
         doc("Of at-the-money options on the equity index, by maturity in years"),
-    ] = {}  # noqa: RUF012  (msgspec copies an empty default)
+    ] = {}
     history: HistorySettings = HistorySettings()
     sectors: SectorSettings = SectorSettings()
     carbon: CarbonSettings | None = None
@@ -161,7 +162,7 @@ def calculate(
         result |= estimated
     if not imported:
         progress(0.5, "Drawing scenarios")
-        scenarios = generate(curve, models, settings.terms, sectors)
+        scenarios = generate(curve, models, settings.terms, sectors, os.cpu_count() or 1)
     progress(0.7, "Validating scenarios")
     result |= _validate(study, scenarios, models, sectors)
     stored = imported or stored_scenarios.scenario_dataset(scenarios, "scenario_set")

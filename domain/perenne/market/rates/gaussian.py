@@ -21,8 +21,10 @@ from perenne.market.curve import Curve, Floats
 from perenne.market.rates.model import REFERENCE_TERM, turned_towards
 from perenne.market.scenario_settings import G2Settings, HullWhiteSettings
 from perenne.market.swaps import Swaps
+from perenne.market.threads import for_each
 
 QUADRATURE_NODES = 5
+DATES_AT_ONCE = 24
 
 
 def decayed_time(speed: ArrayLike, time: ArrayLike) -> Floats:
@@ -76,7 +78,9 @@ class GaussianModel:
         logs: Floats = np.log(forward) - variance / 2
         return logs
 
-    def simulate(self, shocks: Floats, steps_per_year: int, terms: int) -> tuple[Floats, Floats]:
+    def simulate(
+        self, shocks: Floats, steps_per_year: int, terms: int, threads: int = 1
+    ) -> tuple[Floats, Floats]:
         _, steps, count = shocks.shape
         step = 1 / steps_per_year
         dates = np.arange(steps + 1)
@@ -90,20 +94,26 @@ class GaussianModel:
         loadings = self._step_loadings(step)
 
         deflator = np.zeros((steps + 1, count))
+        states = np.zeros((steps + 1 if terms else 2, self.factors, count))
+        for date in range(steps):
+            state, following = states[date % len(states)], states[(date + 1) % len(states)]
+            np.add(deflator[date], cash_at_rest[date], out=deflator[date + 1])
+            np.multiply(state, decay, out=following)
+            following += drift[date]
+            for factor in range(self.factors):
+                deflator[date + 1] -= cash_duration[factor] * state[factor]
+                following += loadings[:, factor, None] * shocks[factor, date]
         zero_coupon = np.empty((steps + 1, count, terms))
-        state = np.zeros((self.factors, count))
-        for date in range(steps + 1):
-            if terms:
-                _price_bonds(zero_coupon[date], at_rest[date], durations[date], state)
-            if date < steps:
-                np.add(deflator[date], cash_at_rest[date], out=deflator[date + 1])
-                for factor in range(self.factors):
-                    deflator[date + 1] -= cash_duration[factor] * state[factor]
-                state *= decay
-                state += drift[date]
-                for factor in range(self.factors):
-                    state += loadings[:, factor, None] * shocks[factor, date]
-        return np.exp(deflator, out=deflator), zero_coupon
+
+        def finish(first: int) -> None:
+            part = slice(first, first + DATES_AT_ONCE)
+            with np.errstate(over="ignore"):
+                np.exp(deflator[part], out=deflator[part])
+                for date in dates[part] if terms else ():
+                    _price_bonds(zero_coupon[date], at_rest[date], durations[date], states[date])
+
+        for_each(finish, range(0, steps + 1, DATES_AT_ONCE), threads)
+        return deflator, zero_coupon
 
     def bond_exposures(self, years: int, steps_per_year: int) -> Floats:
         ends = np.arange(1, years * steps_per_year + 1) / steps_per_year
@@ -135,9 +145,7 @@ class GaussianModel:
 
 def _price_bonds(prices: Floats, at_rest: Floats, durations: Floats, state: Floats) -> None:
     """Fill one date's (scenarios, terms) in place, while it is in the cache."""
-    np.multiply(state[0][:, None], -durations[:, 0], out=prices)
-    for factor in range(1, len(state)):
-        prices -= state[factor][:, None] * durations[:, factor]
+    np.einsum("fs,ft->st", state, np.ascontiguousarray(-durations.T), out=prices)
     prices += at_rest
     np.exp(prices, out=prices)
 

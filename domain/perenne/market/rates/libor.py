@@ -58,7 +58,9 @@ class LiborModel:
             raise InputError(Fault("study", cause, None, "scenarios.libor.displacement", value))
         return logs
 
-    def simulate(self, shocks: Floats, steps_per_year: int, terms: int) -> tuple[Floats, Floats]:
+    def simulate(
+        self, shocks: Floats, steps_per_year: int, terms: int, threads: int = 1
+    ) -> tuple[Floats, Floats]:
         _, steps, count = shocks.shape
         last = steps // steps_per_year + max(terms, 1)
         bonds = np.repeat(self._opening_logs(last)[:, None], count, axis=1)

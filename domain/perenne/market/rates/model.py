@@ -20,7 +20,9 @@ class RateModel(Protocol):
     @property
     def factors(self) -> int: ...
 
-    def simulate(self, shocks: Floats, steps_per_year: int, terms: int) -> tuple[Floats, Floats]:
+    def simulate(
+        self, shocks: Floats, steps_per_year: int, terms: int, threads: int = 1
+    ) -> tuple[Floats, Floats]:
         """A `ScenarioSet`'s deflator and zero-coupon prices, from (factors, steps, scenarios)."""
 
     def bond_exposures(self, years: int, steps_per_year: int) -> Floats:
