@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import zipfile
 from pathlib import Path
-from typing import IO, Any, Literal
+from typing import IO, Any, Literal, NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from perenne.errors import Fault, InputError
 from perenne_db import archives, audit, schema
 from perenne_db.access import Actor
-from perenne_db.errors import Conflict
+from perenne_db.errors import Conflict, StoreError
 from perenne_db.store import Store
 
 _MANIFEST = "backup.json"
@@ -31,19 +31,31 @@ class _Manifest(msgspec.Struct, frozen=True):
     files: list[str]
 
 
-def back_up(store: Store, actor: Actor, target: IO[bytes]) -> str:
-    """Write one consistent snapshot while the store stays in use. Returns the trail's head."""
+class Backup(NamedTuple):
+    """The head of the audit trail, and what is wrong with each file that had to be left out."""
+
+    head: str
+    problems: list[str]
+
+
+def back_up(store: Store, actor: Actor, target: IO[bytes]) -> Backup:
+    """Write one consistent snapshot while the store stays in use."""
     actor.require("admin", "back up the store")
     with archives.writing(target) as archive:
         with store.reading() as connection:
             tables = {table.name: _dump(connection, table, archive) for table in _TABLES}
             files = list(connection.scalars(sa.select(schema.files.c.digest)))
             head = audit.head(connection)[1]
+        saved, problems = [], []
         for digest in files:
-            archives.add_file(archive, digest, store.files.get(digest))
-        manifest = _Manifest("perenne-backup-1", schema.REVISION, head, tables, files)
+            try:
+                archives.add_file(archive, digest, store.files.get(digest))
+                saved.append(digest)
+            except StoreError as error:  # One damaged file must not stop the rest being saved.
+                problems.append(str(error))
+        manifest = _Manifest("perenne-backup-1", schema.REVISION, head, tables, saved)
         archive.writestr(_MANIFEST, msgspec.json.encode(manifest))
-    return head
+    return Backup(head, problems)
 
 
 def restore(store: Store, actor: Actor, path: Path) -> str:

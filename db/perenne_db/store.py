@@ -17,6 +17,7 @@ from perenne_db.schema import REVISION
 
 _WRITERS_LOCK = 0x504552454E4E45  # "PERENNE", as the key of PostgreSQL's advisory lock
 _PATIENCE_SECONDS = 60
+_LONGEST_SILENCE_SECONDS = 20
 
 
 class Store:
@@ -90,7 +91,7 @@ class Store:
                 # The timeout frees the lock if its holder freezes or its machine vanishes.
                 connection.exec_driver_sql(
                     "SELECT set_config('idle_in_transaction_session_timeout', "
-                    f"'{_PATIENCE_SECONDS}s', true), pg_advisory_xact_lock({_WRITERS_LOCK})"
+                    f"'{_LONGEST_SILENCE_SECONDS}s', true), pg_advisory_xact_lock({_WRITERS_LOCK})"
                 )
             yield connection
 

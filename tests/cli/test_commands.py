@@ -174,6 +174,30 @@ def test_compare_report_export_and_rerun(perenne):
     assert "DOES NOT reproduce" in perenne("rerun", "latest", code=1)
 
 
+def test_a_dataset_that_a_run_produced_or_changed_can_be_downloaded(perenne):
+    perenne("run", "toy.toml", "--set", "rates.toy.shock=0.2")
+    perenne("download", "toy_shocks@1", "shocks.csv")
+    assert Path("shocks.csv").read_text() == "shock,risk,size\ntoy,equity,-0.2\n"
+    assert "ask for JSON" in perenne("download", "rates@1", "rates.csv", code=2)
+    perenne("download", "rates@1", "rates.json")
+    assert (
+        perenne("upload", "rates.json", "--kind", "toy_rates", "--json")["reference"] == "rates@1"
+    )
+
+
+def test_the_demo_values_the_example_insurer(perenne):
+    printed = perenne("demo", "--json")
+    stored = perenne("sql", "SELECT sum(best_estimate) AS total FROM policy_values", "--json")
+    assert stored[0]["total"] == pytest.approx(printed["metrics"]["best_estimate"], rel=1e-9)
+    assert "policies" in perenne("show", "latest", "--json")["inputs"]
+
+
+def test_a_store_that_cannot_be_used_exits_1_and_says_why(perenne):
+    Path("home").mkdir()
+    Path("home/perenne.sqlite").write_text("This is no database. " * 100)
+    assert "file is not a database" in perenne("runs", code=1)
+
+
 def test_a_token_makes_commands_act_as_its_user(perenne, monkeypatch):
     reviewer = perenne("user", "add", "reviewer", "--role", "reviewer", "--json")["token"]
     viewer = perenne("user", "add", "viewer", "--role", "viewer", "--entity", "other", "--json")[
@@ -208,6 +232,8 @@ def test_backup_restore_and_verify(perenne, monkeypatch, tmp_path):
     with Store.open() as store:
         execute(store, "UPDATE metrics SET value = 126 WHERE name = 'scr'")
     assert f"run:{run}: its outcome has been altered" in perenne("audit", "verify", code=1)
+    next(Path("new").rglob("*.parquet")).unlink()
+    assert "is missing" in perenne("backup", "second.zip", "--json", code=1)["problems"][0]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

@@ -175,7 +175,7 @@ def test_a_backup_of_either_database_restores_to_either(store, run, target, tmp_
     token = tokens.issue(store, ADMIN, "analyst", 1).token
     waiting = results.enqueue(store, ANALYST, request())
     with (tmp_path / "backup.zip").open("wb") as file:
-        head = backups.back_up(store, ADMIN, file)
+        head = backups.back_up(store, ADMIN, file).head
     with new_store(target, tmp_path / "restored") as restored:
         backups.restore(restored, ADMIN, tmp_path / "backup.zip")
         assert runs.get_run(restored, VIEWER, run) == runs.get_run(store, VIEWER, run)

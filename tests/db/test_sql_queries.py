@@ -1,4 +1,6 @@
 import dataclasses
+import re
+from pathlib import Path
 
 import duckdb
 import polars as pl
@@ -106,6 +108,16 @@ def test_only_one_select_on_the_offered_tables_is_accepted(text):
 )
 def test_the_usual_forms_of_reading_are_accepted(filled, text):
     assert query(filled, VIEWER, text).height > 0
+
+
+def test_the_manuals_queries_run_and_its_columns_are_those_offered(filled):
+    manual = (Path(__file__).parents[2] / "docs" / "sql.md").read_text()
+    first, second = re.findall(r"```sql\n(.*?)```", manual, re.DOTALL)
+    assert query(filled, VIEWER, first).columns == ["run", "key", "value"]
+    assert query(filled, VIEWER, second)["scr"].to_list() == [4.0]
+    for table in catalogue.list_tables(filled, VIEWER):
+        (line,) = re.findall(rf"^\|[^|]*`{table.name}`.*", manual, re.MULTILINE)
+        assert table.name == "shock_sets" or all(f"`{c}`" in line for c in table.column_types)
 
 
 def test_the_engine_itself_opens_no_other_file(filled, tmp_path):

@@ -11,6 +11,7 @@ from perenne_api.cli import terminal
 from perenne_api.cli.terminal import Entity, Json, Overwrite, RunName, print_json, print_table, say
 
 if TYPE_CHECKING:
+    from perenne_api.services.downloads import TableFormat
     from perenne_db.paging import Page
 
 TITLE = "Read results"
@@ -67,6 +68,24 @@ def datasets(
     print_page(page, [*columns, "source"], "datasets", json)
 
 
+def download(
+    reference: Annotated[str, Parameter(help="A dataset's NAME@VERSION.")],
+    file: Annotated[Path, Parameter(help="A .csv, .parquet or .json file to write.")],
+    /,
+    *,
+    entity: Entity = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Write a stored dataset to a file."""
+    from perenne_api.services.downloads import dataset_file
+    from perenne_db.datasets import load
+
+    form = _format_of(terminal.new_file(file, overwrite))
+    with terminal.session() as (store, actor):
+        _write(file, dataset_file(load(store, actor, reference, entity).dataset, form), json)
+
+
 def show(run: RunName, /, *, json: Json = False) -> None:
     """Show a run: its figures, checks, tables, inputs and review."""
     from perenne_api.cli.summary import print_detail
@@ -92,14 +111,11 @@ def sql(
     json: Json = False,
 ) -> None:
     """Query stored results."""
-    from perenne_api.services.downloads import TableFormat, table_file
-    from perenne_db.files import replacing
+    from perenne_api.services.downloads import table_file
     from perenne_db.sql import catalogue
     from perenne_db.sql import query as engine
 
-    formats: dict[str, TableFormat] = {".json": "json", ".csv": "csv", ".parquet": "parquet"}
-    if output and terminal.new_file(output, overwrite).suffix.lower() not in formats:
-        raise InputError(Fault(str(output), "must end in .json, .csv or .parquet"))
+    form = _format_of(terminal.new_file(output, overwrite)) if output else "json"
     with terminal.session() as (store, actor):
         if query is None:
             tables = catalogue.list_tables(store, actor)
@@ -108,10 +124,7 @@ def sql(
             return
         rows = engine.query(store, actor, query)
     if output:
-        with replacing(output) as file:
-            file.write(table_file(rows, formats[output.suffix.lower()]))
-        written = {"file": str(output), "row_count": rows.height}
-        terminal.report(written, f"Wrote {rows.height:,} rows to {output}.", json)
+        _write(output, table_file(rows, form), json, row_count=rows.height)
     elif json:
         terminal.write_bytes(table_file(rows, "json") + b"\n")
     elif csv:
@@ -133,7 +146,6 @@ def report(
 ) -> None:
     """Write a run's report as one HTML page, by default RUN.html."""
     from perenne_api.services import downloads
-    from perenne_db.files import replacing
     from perenne_db.runs import identify
 
     excel = excel or (output is not None and output.suffix.lower() == ".xlsx")
@@ -141,9 +153,7 @@ def report(
         run = identify(store, actor, run)
         path = terminal.new_file(output or Path(f"{run}.{'xlsx' if excel else 'html'}"), overwrite)
         content = downloads.report(store, actor, run, excel=excel)
-    with replacing(path) as file:
-        file.write(content)
-    terminal.report({"run": run, "file": str(path)}, f"Wrote {path}", json)
+    _write(path, content, json, run=run)
 
 
 def compare(
@@ -179,6 +189,21 @@ def print_page(page: "Page[Any]", columns: list[str], what: str, as_json: bool) 
         terminal.note(f"{len(page.items):,} of {page.total:,} {what}; --limit shows more.")
 
 
+def _format_of(path: Path) -> "TableFormat":
+    formats: dict[str, TableFormat] = {".json": "json", ".csv": "csv", ".parquet": "parquet"}
+    if path.suffix.lower() not in formats:
+        raise InputError(Fault(str(path), "must end in .json, .csv or .parquet"))
+    return formats[path.suffix.lower()]
+
+
+def _write(path: Path, content: bytes, as_json: bool, **facts: object) -> None:
+    from perenne_db.files import replacing
+
+    with replacing(path) as file:
+        file.write(content)
+    terminal.report({"file": str(path), **facts}, f"Wrote {path}", as_json)
+
+
 def register(app: App, group: Group) -> None:
-    for position, command in enumerate((runs, show, report, sql, compare, datasets)):
+    for position, command in enumerate((runs, show, report, sql, compare, datasets, download)):
         app.command(command, group=group, sort_key=position)

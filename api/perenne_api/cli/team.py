@@ -66,7 +66,7 @@ def backup(
     *,
     overwrite: Overwrite = False,
     json: Json = False,
-) -> None:
+) -> int:
     """Write the whole store, database and files, to one archive."""
     from perenne_db import backups
     from perenne_db.files import replacing
@@ -74,9 +74,11 @@ def backup(
 
     path = terminal.new_file(file or Path(f"perenne-{now():%Y%m%d-%H%M%S}.zip"), overwrite)
     with terminal.session() as (store, actor), replacing(path, private=True) as archive:
-        head = backups.back_up(store, actor, archive)
-    text = f"Wrote {path}\nHead of the audit trail: {head}"
-    terminal.report({"file": str(path), "head": head}, text, json)
+        head, problems = backups.back_up(store, actor, archive)
+    lines = [f"Wrote {path}", *(f"LEFT OUT: {problem}" for problem in problems)]
+    text = "\n".join([*lines, f"Head of the audit trail: {head}"])
+    terminal.report({"file": str(path), "head": head, "problems": problems}, text, json)
+    return 1 if problems else 0
 
 
 def restore(file: Path, /, *, json: Json = False) -> int:

@@ -7,6 +7,8 @@ import msgspec
 import polars as pl
 import polars.selectors as cs
 
+from perenne.datasets import ROW, Dataset
+from perenne.errors import Fault, InputError
 from perenne_api import reports
 from perenne_db import results, runs
 from perenne_db.access import Actor
@@ -31,6 +33,15 @@ def table_file(table: pl.DataFrame, form: TableFormat) -> bytes:
     # A spreadsheet would run text that begins like a formula; an apostrophe keeps it text.
     flat.with_columns(text.str.replace(r"^([=+@\t\r]|-.*[^\d.,])", "'$1")).write_csv(buffer)
     return buffer.getvalue()
+
+
+def dataset_file(dataset: Dataset, form: TableFormat) -> bytes:
+    """Its table as it was read, or its document if that is all it has."""
+    if dataset.table.width:
+        return table_file(dataset.table.drop(ROW, strict=False), form)
+    if form != "json":
+        raise InputError(Fault(dataset.name, "is a document, not a table: ask for JSON"))
+    return msgspec.json.format(msgspec.json.encode(dataset.document))
 
 
 def run_view(store: Store, actor: Actor, run: str) -> reports.RunView:

@@ -89,6 +89,9 @@ def work(store: Store, stop: threading.Event) -> None:
             except SQLAlchemyError as error:
                 logger.warning("the database did not answer: %s", getattr(error, "orig", error))
                 stop.wait(4 * POLL_SECONDS)
+            except OSError:
+                logger.exception("no process could be started to calculate")
+                stop.wait(4 * POLL_SECONDS)
     finally:
         calculator.kill()
 
