@@ -1,7 +1,6 @@
 """The keys and inputs of every study that values the fund."""
 
 import datetime
-import os
 from typing import Annotated
 
 from msgspec import Meta
@@ -15,6 +14,7 @@ from perenne.solvency.curves import CURVE
 from perenne.solvency.regime import RegimeName
 from perenne.studies.core.kinds import Input
 from perenne.studies.valuing import assumptions
+from perenne.studies.valuing.engine import Engine
 
 INPUTS = {
     "policies": Input(policies.KIND),
@@ -25,21 +25,6 @@ INPUTS = {
     "scenarios": Input(stored_scenarios.KIND, required=False),
     "shocks": Input(shock_sets.KIND, required=False),
 }
-
-
-class Engine(Settings, frozen=True, kw_only=True):
-    """How the work is done. None of this changes a result beyond rounding."""
-
-    fold: Annotated[bool, doc("Project cohorts; otherwise each line apart, to check the fold")] = (
-        True
-    )
-    threads: Annotated[
-        Annotated[int, Meta(ge=1, le=256)] | None, doc("By default, one for each core")
-    ] = None
-
-    @property
-    def thread_count(self) -> int:
-        return self.threads or os.cpu_count() or 1
 
 
 class FundSettings(Settings, frozen=True, kw_only=True):
