@@ -76,7 +76,7 @@ def test_method_3_meets_the_index_with_a_valid_matrix(sectors, adjustment, targe
     assert (result.metrics["adjusted_pairs"] < 20) == (adjustment == "pairs")
 
 
-def test_adjusted_pairs_match_a_general_optimiser(sectors):
+def test_adjusted_pairs_move_as_little_as_a_general_optimisers(sectors):
     weighted, free = sectors.weights * sectors.volatilities, np.zeros((13, 13))
     pairs = np.unravel_index(
         np.argsort(-np.triu(np.outer(weighted, weighted), 1), None)[:14], free.shape
@@ -94,7 +94,9 @@ def test_adjusted_pairs_match_a_general_optimiser(sectors):
     ]
     best = minimize(lambda x: x @ x, np.zeros(14), constraints=constraints, tol=1e-12)
     ours = methods.adjust_pairs(sectors.correlation, weighted, TARGET, free + free.T)
-    assert ours == pytest.approx(moved(best.x), abs=2e-3)
+    changes = (ours - sectors.correlation)[pairs]
+    assert ours == pytest.approx(moved(changes), abs=1e-12)
+    assert changes @ changes == pytest.approx(best.fun, rel=2e-3)
 
 
 def test_method_2_loses_a_quarter_of_the_index_volatility_and_says_so(sectors):

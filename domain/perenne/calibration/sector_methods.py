@@ -64,7 +64,7 @@ def term_volatilities(yearly: Floats) -> Floats:
 
 def index_volatility(weighted: Floats, correlation: Floats) -> float:
     """`weighted` is each sector's weight times its volatility."""
-    return float(np.sqrt(max(weighted @ correlation @ weighted, 0.0)))
+    return float(np.sqrt(max(float(weighted @ correlation @ weighted), 0.0)))
 
 
 def sector_model(

@@ -49,7 +49,7 @@ class CarbonModel:
             causes = (
                 f"leaves no specific volatility for {names[i]}, whose total is {lowest[i]:.2%}; "
                 f"it must be at most {limits[i]:.2%}"
-                for i in np.flatnonzero(broken)
+                for i in np.flatnonzero(broken).tolist()
             )
             raise InputError(*(Fault("study", c, None, key, f"{self.systemic:g}") for c in causes))
         return np.maximum(specific, 0.0)

@@ -132,7 +132,7 @@ def calls(
         bound = at_the_money_volatility(fair + np.copysign(spread, prices - fair), years)
         band = np.abs(bound - target) + allowance * target + scenarios.precision
         simulated = at_the_money_volatility(prices, years)
-        found.append(Comparison(test, name, years * 1.0, simulated, target, band))
+        found.append(Comparison(test, name, years.astype(np.float64), simulated, target, band))
     return found
 
 

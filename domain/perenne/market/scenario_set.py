@@ -61,8 +61,8 @@ class ScenarioSet:
     def payment_times(self) -> Floats:
         """(dates, terms): when each zero-coupon bond pays, in years from the opening date."""
         elapsed = np.arange(self.steps + 1) // self.steps_per_year
-        times: Floats = elapsed[:, None] + np.arange(1.0, self.zero_coupon.shape[2] + 1)
-        return times
+        terms = np.arange(1, self.zero_coupon.shape[2] + 1)
+        return (elapsed[:, None] + terms).astype(np.float64)
 
     def price_index(self, total_return: Floats) -> Floats:
         """An equity path without its dividends, which each step pays at its opening yield."""
