@@ -42,6 +42,7 @@ EQUITY_CATEGORIES = (
 )
 CASH_CATEGORIES = ("bank", "state_guaranteed")
 CATEGORIES = tuple(dict.fromkeys(CREDIT_CATEGORIES + EQUITY_CATEGORIES + CASH_CATEGORIES))
+ENERGY_CLASSES = tuple("ABCDEFG")
 FUND_SHARES = ("equity_share", "property_share", "bond_share", "cash_share")
 
 _MOST = 1e13
@@ -88,6 +89,21 @@ COLUMNS = (
     Column("issuer_type", "text", "For unrated issuers with their own treatment",
            choices=("bank", "insurer", "insurer_below_mcr")),
     Column("issuer_solvency_ratio", "rate", "Of an unrated insurer", minimum=0, maximum=20),
+    Column("manager_status", "text", "Of the asset manager",
+           choices=("mission_driven", "b_corp", "none"), aliases=("statut du gerant",),
+           synonyms=(("entreprise a mission", "mission_driven"), ("aucun", "none"))),
+    Column("fund_label", "text", "ISR, Finansol, Greenfin, another or none; several are split by /",
+           aliases=("label",)),
+    Column("sfdr_article", "integer", "6, 8 or 9, under Regulation 2019/2088", minimum=6,
+           maximum=9, aliases=("sfdr", "article sfdr")),
+    Column("building_certification", "text",
+           "ISO 14001, HQE, BREEAM, LEED, another or none; several are split by /",
+           aliases=("certification",)),
+    Column("energy_class", "text", "Of a building's energy performance certificate",
+           choices=ENERGY_CLASSES, aliases=("dpe", "dpe_class", "classe energie")),
+    Column("sustainable_objective", "text", "Of the holding's management",
+           choices=("social", "environmental", "none"), aliases=("objectif durable",),
+           synonyms=(("environnemental", "environmental"), ("aucun", "none"))),
 )
 # fmt: on
 
@@ -141,6 +157,7 @@ def _faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
         "rating",
         "is not a rating; write AAA to D, Aaa to C, a step from 0 to 6, or unrated",
     )
+    yield from broken(pl.col("sfdr_article") == 7, "sfdr_article", "is not 6, 8 or 9")
     yield from broken(
         ~pl.col("currency").str.to_uppercase().is_in(CURRENCIES),
         "currency",

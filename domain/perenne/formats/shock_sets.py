@@ -1,6 +1,6 @@
 """Shock sets: rows of a risk, a selection and a size. Rows that share a name apply together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +11,7 @@ from perenne.errors import Fault
 from perenne.formats.cells import parse_numbers
 from perenne.formats.codes import CURRENCIES
 from perenne.formats.columns import Column
-from perenne.formats.holdings import CATEGORIES
+from perenne.formats.holdings import CATEGORIES, ENERGY_CLASSES
 from perenne.formats.tables import read_dataset, repeat_faults, resembles, row_faults
 
 ASSET_SELECTORS = (
@@ -22,6 +22,7 @@ ASSET_SELECTORS = (
     "issuer",
     "currency",
     "credit_step",
+    "energy_class",
 )
 CONTRACT_SELECTORS = ("product", "segment")
 
@@ -31,6 +32,8 @@ SELECTORS = {
     "property": ASSET_SELECTORS,
     "spread": ASSET_SELECTORS,
     "assets": ASSET_SELECTORS,
+    # A bond loses `size` for each year of its duration. Those of EEA states are spared.
+    "spread_widening": ASSET_SELECTORS,
     # `size` is added to the basic spot rate: linear between maturities and flat outside them.
     "interest": ("maturity",),
     # Likewise, to the discount rate alone, on top of `interest`: the volatility adjustment's move.
@@ -54,6 +57,13 @@ SELECTORS = {
 }
 """The selectors of each risk. For contracts, a selected row replaces an unselected one."""
 
+ASSET_RISKS = tuple(risk for risk, names in SELECTORS.items() if names == ASSET_SELECTORS)
+EFFECTS = {
+    "replace": tuple(risk for risk in SELECTORS if risk not in ("assets", "interest", "discount")),
+    "add": tuple(risk for risk in ASSET_RISKS if risk != "assets"),
+}
+"""The risks whose regulatory size a row may replace, or add to. Any other row is an event."""
+
 # fmt: off
 COLUMNS = (
     Column("shock", "text", "The name of the shock", default="shock", aliases=("choc",)),
@@ -67,12 +77,17 @@ COLUMNS = (
     Column("limit", "rate", "The largest absolute move of a surrender rate", minimum=0, maximum=1),
     Column("adverse_only", "boolean", "Apply only to the contracts whose provisions rise",
            default=False),
+    Column("scope", "text", "Only the responsible holdings, or only the others; blank for all",
+           choices=("responsible", "other")),
+    Column("effect", "text", "On the regulatory size of the risk; blank for an event",
+           choices=tuple(EFFECTS)),
 )
 # fmt: on
 
 SIZES = {
     **dict.fromkeys(SELECTORS, (-1.0, 2.0)),
     **dict.fromkeys(("interest", "discount", "expense_inflation"), (-0.2, 0.2)),
+    "spread_widening": (0.0, 1.0),
     "catastrophe": (-0.1, 0.1),
     "mass_lapse": (0.0, 1.0),
 }
@@ -89,6 +104,7 @@ _KEYS = {
     ),
     "year": (_KEY.is_in(["1", "later"]), "1 or later"),
     "category": (_KEY.is_in(CATEGORIES), f"one of {', '.join(CATEGORIES)}"),
+    "energy_class": (_KEY.is_in(ENERGY_CLASSES), "an energy class from A to G"),
     "currency": (_KEY.is_in(CURRENCIES), "an ISO 4217 currency code"),
 }
 
@@ -99,9 +115,10 @@ def read_shock_set(source: Source) -> Dataset:
     return replace(dataset, table=_with_plain_keys(dataset.table).drop("key_as_number"))
 
 
-def shock_set(name: str, rows: pl.DataFrame) -> Dataset:
+def shock_set(name: str, rows: pl.DataFrame, caveats: Sequence[str] = ()) -> Dataset:
     """Calculated rows as a dataset. They pass the checks of a file, and take its defaults."""
-    return replace(read_shock_set(Source(name, rows.write_csv().encode())), notes=())
+    dataset = read_shock_set(Source(name, rows.write_csv().encode()))
+    return replace(dataset, document={"caveats": list(caveats)} if caveats else {}, notes=())
 
 
 def _with_plain_keys(shocks: pl.DataFrame) -> pl.DataFrame:
@@ -112,7 +129,7 @@ def _with_plain_keys(shocks: pl.DataFrame) -> pl.DataFrame:
         .then(_NUMBER.cast(pl.String).str.strip_suffix(".0"))
         .when(_SELECTOR.is_in(["credit_step", "year", "category"]))
         .then(_KEY.str.to_lowercase())
-        .when(_SELECTOR == "currency")
+        .when(_SELECTOR.is_in(["currency", "energy_class"]))
         .then(_KEY.str.to_uppercase())
         .otherwise(_KEY)
     )
@@ -121,7 +138,7 @@ def _with_plain_keys(shocks: pl.DataFrame) -> pl.DataFrame:
 def _faults(name: str, written: pl.DataFrame) -> Iterator[Fault]:
     shocks = _with_plain_keys(written)
     broken = partial(row_faults, shocks, name)
-    yield from repeat_faults(shocks, name, ["risk", "shock", "selector", "key"])
+    yield from repeat_faults(shocks, name, ["risk", "shock", "selector", "key", "scope", "effect"])
     yield from broken(
         _SELECTOR.is_not_null() & _KEY.is_null(), "key", "is required with a selector"
     )
@@ -142,12 +159,26 @@ def _faults(name: str, written: pl.DataFrame) -> Iterator[Fault]:
             "size",
             f"is not from {low:g} to {high:g}, as {risk} needs; sizes are decimals (0.01 is 1%)",
         )
+    yield from _effect_faults(name, shocks)
     first = pl.col("shock").first().over(pl.col("shock").str.to_lowercase())
     cause = pl.format('differs from "{}" by its case alone; use one spelling', first)
     yield from broken(pl.col("shock") != first, "shock", cause)
     yield from broken(
         (_RISK != "lapse") & pl.col("limit").is_not_null(), "limit", "is for the lapse risk only"
     )
+
+
+def _effect_faults(name: str, shocks: pl.DataFrame) -> Iterator[Fault]:
+    broken, effect = partial(row_faults, shocks, name), pl.col("effect")
+    for choice, risks in EFFECTS.items():
+        cause = f"applies only to {', '.join(risks)}; leave it blank"
+        yield from broken((effect == choice) & ~_RISK.is_in(risks), "effect", cause)
+    mixed = effect.is_null() & effect.is_not_null().any().over("shock")
+    yield from broken(mixed, "effect", "is required, since other rows of this shock have one")
+    misplaced = pl.col("scope").is_not_null() & ~_RISK.is_in(ASSET_RISKS)
+    yield from broken(misplaced, "scope", "is for the risks on assets only")
+    gain = (effect == "replace") & _RISK.is_in(["equity", "property", "spread"]) & (_SIZE > 0)
+    yield from broken(gain, "size", "would replace a fall by a rise; a fall of 39% is -0.39")
 
 
 KIND = DatasetKind(

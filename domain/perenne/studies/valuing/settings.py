@@ -5,7 +5,8 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from perenne.formats import holdings, mortality_tables, policies, shock_sets
+from perenne.climate.published import SHOCK_SET
+from perenne.formats import allocations, holdings, mortality_tables, policies
 from perenne.formats.settings import Settings, Share, doc
 from perenne.market import stored_scenarios
 from perenne.market.scenario_settings import ScenarioSettings
@@ -23,7 +24,8 @@ INPUTS = {
     "curve": Input(CURVE),
     "mortality": Input(mortality_tables.KIND, required=False),
     "scenarios": Input(stored_scenarios.KIND, required=False),
-    "shocks": Input(shock_sets.KIND, required=False),
+    "shocks": Input(SHOCK_SET, required=False),
+    "allocation": Input(allocations.KIND, required=False),
 }
 
 

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from perenne.climate.allocation import with_allocation
 from perenne.datasets import Dataset
 from perenne.errors import Faults
+from perenne.formats.allocations import weights_in
 from perenne.fund.insurer import Insurer, assemble
 from perenne.fund.model import FundModel
 from perenne.market.curve import Curve
@@ -38,9 +40,12 @@ def set_up(
     years, steps_per_year = _grid(settings, inputs)
     faults = Faults()
     with faults.gathering():
+        assets = inputs["assets"]
+        if "allocation" in inputs:
+            assets = with_allocation(assets, weights_in(inputs["allocation"]))
         insurer = assemble(
             inputs["policies"],
-            inputs["assets"],
+            assets,
             assumptions,
             inputs["assumptions"].name,
             inputs.get("mortality"),

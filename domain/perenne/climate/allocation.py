@@ -1,0 +1,67 @@
+"""The holdings that an insurer would have under another allocation of its equities."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import polars as pl
+
+from perenne.datasets import Dataset
+from perenne.errors import Fault, InputError
+from perenne.formats.allocations import allocation, weights_in
+
+NO_SECTOR = "(no sector)"
+
+_MARKET, _BOOK = pl.col("market_value"), pl.col("book_value")
+_SECTOR = pl.col("sector").fill_null(NO_SECTOR)
+_MOVABLE = (
+    (pl.col("asset_type") == "equity")
+    & ~pl.col("category").str.starts_with("strategic")
+    & (_MARKET > 0)
+)
+_INHERITED = ("asset_type", "category", "currency", "rating", "credit_step", "income_yield")
+
+
+def sector_weights(assets: Dataset) -> dict[str, float]:
+    """Today's weights of the equities that an allocation moves."""
+    held = assets.table.filter(_MOVABLE).group_by(_SECTOR, maintain_order=True).agg(_MARKET.sum())
+    return dict(held.select("sector", _MARKET / _MARKET.sum()).iter_rows())
+
+
+def with_allocation(assets: Dataset, weights: Mapping[str, float]) -> Dataset:
+    """The directly held equities at these weights, at unchanged total market and book value.
+
+    Funds, infrastructure lines and strategic participations stay as they are. Within a sector the
+    lines keep their proportions. A sector that is not named is sold. One that is not held is
+    bought with today's mix of categories, currencies and ratings, in lines no larger than today's
+    average, each from a new issuer. No gain is realised and no cost is paid.
+    """
+    targets = weights_in(allocation("allocation", weights))
+    today, equities = sector_weights(assets), assets.table.filter(_MOVABLE)
+    if not today:
+        raise InputError(Fault(assets.name, "holds no equity directly, so no allocation applies"))
+    scales = {sector: targets.get(sector, 0.0) / weight for sector, weight in today.items()}
+    scale = pl.when(_MOVABLE).then(_SECTOR.replace_strict(scales, default=1.0)).otherwise(1.0)
+    kept = assets.table.filter(scale > 0).with_columns(_MARKET * scale, _BOOK * scale)
+    new = {sector: weight for sector, weight in targets.items() if weight and sector not in today}
+    table = pl.concat([kept, *(_bought(equities, *each) for each in new.items())], how="diagonal")
+    book, before = (
+        float(lines["book_value"].sum()) for lines in (table.filter(_MOVABLE), equities)
+    )
+    market = float(equities["market_value"].sum())
+    books = _BOOK * (before / book) if book else _MARKET * (before / market)
+    table = table.with_columns(book_value=pl.when(_MOVABLE).then(books).otherwise(_BOOK))
+    notes = [f"Sectors bought as new lines, since none was held: {', '.join(new)}"] * bool(new)
+    return replace(assets, table=table, notes=(*assets.notes, *notes))
+
+
+def _bought(equities: pl.DataFrame, sector: str, weight: float) -> pl.DataFrame:
+    average = float(equities["market_value"].sum()) / equities.height
+    mix = equities.group_by(_INHERITED, maintain_order=True).agg(
+        _MARKET.sum() * weight, _BOOK.sum() * weight
+    )
+    counts = [math.ceil(value / average) for value in mix["market_value"]]
+    split = mix.with_columns(_MARKET / pl.Series(counts), _BOOK / pl.Series(counts))
+    lines = split[[row for row, count in enumerate(counts) for _ in range(count)]]
+    names = pl.Series([f"{sector} (new line {number + 1})" for number in range(lines.height)])
+    return lines.with_columns(holding_id=names, issuer=names, sector=pl.lit(sector))
