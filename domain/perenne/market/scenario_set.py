@@ -93,20 +93,41 @@ class ScenarioSet:
             sectors={name: index / shift for name, index in self.sectors.items()},
         )
 
+    @property
+    def break_even(self) -> Curve:
+        """The inflation that indexed bonds price in at the opening date."""
+        return Curve(self.inflation_forward[0] ** (1 / self.payment_times[0]) - 1)
+
     def central(self) -> "ScenarioSet":
         """The one path on which every asset earns today's forward rates."""
-        deflator = self.curve.discount(self.times)[:, None]
-        break_even = Curve(self.inflation_forward[0] ** (1 / self.payment_times[0]) - 1)
-        yields = self.dividend_yield
-        return ScenarioSet(
-            curve=self.curve,
-            steps_per_year=self.steps_per_year,
-            deflator=deflator,
-            zero_coupon=self._forward_prices(self.curve)[:, None, :],
-            equity=1 / deflator,
-            real_estate=1 / deflator,
-            inflation=1 / break_even.discount(self.times)[:, None],
-            inflation_forward=1 / self._forward_prices(break_even),
-            sectors=dict.fromkeys(self.sectors, 1 / deflator),
+        terms, yields = self.zero_coupon.shape[2], self.dividend_yield
+        path = central_path(self.curve, self.break_even, self.years, self.steps_per_year, terms)
+        return replace(
+            path,
+            sectors=dict.fromkeys(self.sectors, path.equity),
             dividend_yield=None if yields is None else yields.mean(axis=1, keepdims=True),
         )
+
+
+def central_path(
+    curve: Curve, break_even: Curve, years: int, steps_per_year: int, terms: int
+) -> ScenarioSet:
+    """See `ScenarioSet.central`."""
+    times = np.linspace(0.0, years, years * steps_per_year + 1)
+    deflator = curve.discount(times)[:, None]
+    prices = np.empty((len(times), 1, terms))
+    path = ScenarioSet(
+        curve=curve,
+        steps_per_year=steps_per_year,
+        deflator=deflator,
+        zero_coupon=prices,
+        equity=1 / deflator,
+        real_estate=1 / deflator,
+        inflation=1 / break_even.discount(times)[:, None],
+        inflation_forward=prices[:, 0],
+    )
+    return replace(
+        path,
+        zero_coupon=path._forward_prices(curve)[:, None, :],
+        inflation_forward=1 / path._forward_prices(break_even),
+    )
