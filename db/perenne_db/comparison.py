@@ -246,7 +246,7 @@ def _table_gaps(
             None if t is None else f"{t.height} rows of {', '.join(t.columns)}" for t in (old, new)
         ]
         if shapes[0] != shapes[1]:
-            yield Discrepancy(f"{what} {name}", *shapes)
+            yield Discrepancy(f"{what} {name}", shapes[0], shapes[1])
             continue
         for column in old.columns:
             if not old[column].equals(new[column]):
@@ -256,7 +256,7 @@ def _table_gaps(
 def _column_gap(what: str, old: pl.Series, new: pl.Series) -> Discrepancy:
     if old.dtype.is_float() and new.dtype.is_float():
         # Against the column's scale, since a small figure may be the difference of large ones.
-        scale = max(1.0, old.filter(old.is_finite()).abs().max() or 1.0)  # type: ignore[type-var]
+        scale = max(1.0, old.filter(old.is_finite()).abs().max() or 1.0)
         gaps = ((new - old).abs() / scale).set(old.eq_missing(new), 0.0)
         if gaps.is_finite().fill_null(False).all():
             row = gaps.arg_max() or 0

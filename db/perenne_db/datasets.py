@@ -42,7 +42,7 @@ def name_from(text: str) -> str:
     return re.sub(r"[^\w.-]+", "-", text).strip(".-")[:70] or "dataset"
 
 
-def flattened(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flattened(document: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Each value under its dotted key. The items of a list count from 1."""
     for key, value in document.items():
         inner = dict(enumerate(value, start=1)) if isinstance(value, list | tuple) else value

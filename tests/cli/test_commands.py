@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import signal
 import subprocess
@@ -7,9 +8,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from perenne.studies.core.kinds import study_kind_names
+from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.cli import application, main
-from perenne_api.services import examples
+from perenne_api.services import examples, uploads
 from perenne_db.store import Store
 from tests.api.processes import PERENNE, environment
 from tests.db.stores import AMOUNTS, DATABASES, RATES, execute, know_toy, new_configuration
@@ -129,11 +130,21 @@ def test_inspect_goes_by_content_and_needs_no_store(perenne):
         3,
         ["Read as a toy"],
     )
+    assert perenne("inspect", "toy.toml", "--json")["document"]["scale"] == 1
     assert "toy.margin" in perenne("inspect", "rates.toml")
     for content in (b"", b"Dear colleague,\n", bytes(range(256))):
         Path("policies.csv").write_bytes(content)
         assert "is not recognised" in perenne("inspect", "policies.csv", code=2)
     assert not Path("home").exists()
+
+
+def test_a_file_that_two_kinds_recognise_says_so(perenne, monkeypatch):
+    amounts = study_kind("toy").inputs["amounts"].kind
+    kinds = {"toy_amounts": amounts, "twin": dataclasses.replace(amounts, name="twin")}
+    monkeypatch.setattr(uploads, "dataset_kinds", lambda: kinds)
+    assert "could be toy_amounts or twin" in perenne("inspect", "amounts.csv")
+    Path("bad.csv").write_text("toy_id,amount\nA,-1\n")
+    assert "bad.csv as twin, row 2" in perenne("inspect", "bad.csv", code=2)
 
 
 def test_example_writes_every_kind_and_never_silently_overwrites(perenne):

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Group, Parameter
 
 from perenne.errors import InputError
 from perenne_api.cli import evidence, results, studies, team, terminal
@@ -22,7 +22,7 @@ def application() -> App:
         result_action="return_value",
     )
     for position, module in enumerate((studies, results, evidence, team)):
-        module.register(app, terminal.group(module.TITLE, position))
+        module.register(app, Group(module.TITLE, sort_key=position))
     return app
 
 

@@ -135,8 +135,7 @@ def print_verification(found: "Verification", as_json: bool) -> int:
 
 
 def register(app: App, group: Group) -> None:
-    for position, command in enumerate((review, rerun, export, verify)):
-        app.command(command, group=group, sort_key=position)
+    terminal.add_commands(app, group, review, rerun, export, verify)
     audit = App(name="audit", help="Read and verify the audit trail.", group=group, sort_key=9)
     audit.command(audit_verify, name="verify")
     audit.command(audit_log, name="log")

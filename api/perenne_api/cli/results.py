@@ -205,5 +205,4 @@ def _write(path: Path, content: bytes, as_json: bool, **facts: object) -> None:
 
 
 def register(app: App, group: Group) -> None:
-    for position, command in enumerate((runs, show, report, sql, compare, datasets, download)):
-        app.command(command, group=group, sort_key=position)
+    terminal.add_commands(app, group, runs, show, report, sql, compare, datasets, download)

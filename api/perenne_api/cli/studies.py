@@ -110,7 +110,8 @@ def inspect(file: Path, /, *, kind: Kind = None, json: Json = False) -> None:
         print_table(["column", "type", "first values"], rows, "  ")
     if found.document:
         say()
-        values = [[key, terminal.cell(value)] for key, value in flattened(found.document)]
+        given = (item for item in flattened(found.document) if item[1] is not None)
+        values = [[key, terminal.cell(value)] for key, value in given]
         print_table(["key", "value"], values, "  ")
 
 
@@ -146,5 +147,4 @@ def _change(text: str) -> tuple[str, Any]:
 
 
 def register(app: App, group: Group) -> None:
-    for position, command in enumerate((demo, example, run, inspect, upload)):
-        app.command(command, group=group, sort_key=position)
+    terminal.add_commands(app, group, demo, example, run, inspect, upload)

@@ -175,8 +175,7 @@ def _password(from_stdin: bool, *, prompt: bool) -> str | None:
 
 
 def register(app: App, group: Group) -> None:
-    for position, command in enumerate((serve, worker, migrate, backup, restore)):
-        app.command(command, group=group, sort_key=position)
+    terminal.add_commands(app, group, serve, worker, migrate, backup, restore)
     user = App(name="user", help="Manage users and their tokens.", group=group, sort_key=9)
     user.command(add_user, name="add")
     user.command(change_user, name="change")

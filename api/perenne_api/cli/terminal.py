@@ -3,12 +3,12 @@
 import datetime
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from cyclopts import Group, Parameter
+from cyclopts import App, Group, Parameter
 
 from perenne.errors import Fault, InputError
 
@@ -25,8 +25,9 @@ Overwrite = Annotated[bool, Parameter(help="Replace what is already there.")]
 _CONTROLS = dict.fromkeys([*range(0x09), *range(0x0B, 0x20), *range(0x7F, 0xA0)], " ")
 
 
-def group(title: str, position: int) -> Group:
-    return Group(title, sort_key=position)
+def add_commands(app: App, group: Group, *commands: Callable[..., Any]) -> None:
+    for position, command in enumerate(commands):
+        app.command(command, group=group, sort_key=position)
 
 
 @contextmanager
@@ -113,7 +114,9 @@ def new_file(path: Path, overwrite: bool) -> Path:
 
 def cell(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.6g}"
+        return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 1000 else f"{value:.6g}"
+    if isinstance(value, list):
+        return ", ".join(map(cell, value))
     if isinstance(value, datetime.datetime):
         return f"{value:%Y-%m-%d %H:%M:%S}"
     return "" if value is None else str(value).replace("\n", " ")

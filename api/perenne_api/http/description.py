@@ -49,7 +49,7 @@ def complete(app: Litestar, schema: dict[str, Any]) -> dict[str, Any]:
         if not isinstance(route, HTTPRoute):
             continue
         for method, operation in schema["paths"].get(route.path_format, {}).items():
-            handler = route.route_handler_map[method.upper()][0]  # type: ignore[index]
+            handler = route.route_handler_map[method.upper()][0]
             responses = operation["responses"]
             if "content" in handler.opt:
                 responses["200"]["content"] = handler.opt["content"]

@@ -97,7 +97,7 @@ def calculate(
     kept = [name for name in names if all(name in metrics for _, metrics in steps)]
     if lost := [name for name in names if name not in kept]:
         warnings.append(f"Not calculated at every step, so not bridged: {', '.join(lost)}.")
-    totals = {}
+    totals: dict[str, float] = {}
     for name in [name for name in _BRIDGED if name in kept] or kept[:3]:
         first, last = opening["metrics"][name], closing["metrics"][name]
         totals |= {
@@ -127,7 +127,7 @@ def _revaluations(
             part = within(progress, done / total, (done + len(keys)) / total)
             moved = position.taking(keys, end)
             try:
-                result = moved.value(lambda share, _, part=part, stage=stage: part(share, stage))  # type: ignore[misc]
+                result = moved.value(_as_stage(part, stage))
             except InputError:
                 if len(keys) == len(pending):
                     raise
@@ -135,6 +135,10 @@ def _revaluations(
             yield keys, result
             position, pending = moved, [key for key in pending if key not in keys]
             break
+
+
+def _as_stage(progress: Progress, stage: str) -> Progress:
+    return lambda share, inner_stage: progress(share, stage)
 
 
 def _largest_gap(found: Metrics, expected: Metrics, names: list[str]) -> float:

@@ -1,5 +1,6 @@
 """Calculate a study from its plain values, and note what calculated it."""
 
+import datetime
 import platform
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -19,7 +20,8 @@ _LIBRARIES = ("numpy", "scipy", "numba", "polars")
 def calculate(
     values: Mapping[str, Any], inputs: Mapping[str, Dataset], progress: Progress = no_progress
 ) -> Outcome:
-    started, stages = now(), {}
+    started = now()
+    stages: dict[str, datetime.datetime] = {}
 
     def followed(share: float, stage: str) -> None:
         stages.setdefault(stage, now())

@@ -92,7 +92,7 @@ def change_between(store: Store, actor: Actor, opening: str, closing: str) -> Re
     if first.kind == analysis_of_change.KIND:
         raise Conflict("an analysis of change cannot itself be bridged")
     study: dict[str, Any] = {"kind": analysis_of_change.KIND}
-    inputs = {}
+    inputs: dict[str, Named] = {}
     for side, run in (("opening", first), ("closing", last)):
         figures = {"source_hash": run.source_hash, "metrics": run.metrics}
         study[side] = {"run": run.run, "study": on_this_machine(run.study), **figures}

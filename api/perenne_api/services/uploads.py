@@ -1,5 +1,6 @@
 """Recognise a file by its content, say how it was read, and store it."""
 
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -8,8 +9,9 @@ import msgspec
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
 from perenne.formats.files import unpacked
-from perenne.formats.settings import suggestion
-from perenne.studies.core.kinds import dataset_kinds
+from perenne.formats.settings import parse_toml, suggestion
+from perenne.studies.core.kinds import dataset_kinds, study_kind_names
+from perenne.studies.core.study import Study
 from perenne_db import datasets
 from perenne_db.access import Actor, checked_name
 from perenne_db.parquet import column_types
@@ -17,6 +19,7 @@ from perenne_db.store import Store
 from perenne_db.versions import Version
 
 _ROWS_SHOWN = 5
+_LARGEST_STUDY = 1_000_000
 
 
 class Inspection(msgspec.Struct, frozen=True):
@@ -25,7 +28,7 @@ class Inspection(msgspec.Struct, frozen=True):
     file: str
     kind: str
     description: str
-    digest: str
+    digest: str | None
     notes: list[str]
     row_count: int
     column_types: dict[str, str]
@@ -42,18 +45,28 @@ def read(source: Source, kind: str | None = None) -> tuple[DatasetKind, Dataset]
             raise InputError(Fault("kind", cause, value=kind))
         return kinds[kind], kinds[kind].read(source)
     unpacked(source)  # An oversized or damaged archive is refused as such, once.
-    errors = []
-    for candidate in kinds.values():
-        if candidate.recognises(source):
-            try:
-                return candidate, candidate.read(source)
-            except InputError as error:
-                errors.append(error)
-    cause = f"is not recognised; name its kind to see why: {', '.join(sorted(kinds))}"
-    raise errors[0] if errors else InputError(Fault(source.name, cause))
+    candidates = [each for each in kinds.values() if each.recognises(source)]
+    if not candidates:
+        cause = f"is not recognised; name its kind to see why: {', '.join(sorted(kinds))}"
+        raise InputError(Fault(source.name, cause))
+    if len(candidates) == 1:
+        return candidates[0], candidates[0].read(source)
+    doubt = f"could be {' or '.join(each.name for each in candidates)}; name its kind to choose"
+    faults = [Fault(source.name, doubt)]
+    for candidate in candidates:
+        try:
+            dataset = candidate.read(source)
+        except InputError as error:
+            faults += [replace(f, source=f"{f.source} as {candidate.name}") for f in error.faults]
+        else:
+            return candidate, replace(dataset, notes=(*dataset.notes, f"The file {doubt}"))
+    raise InputError(*faults)
 
 
 def inspect(source: Source, kind: str | None = None) -> Inspection:
+    if kind is None and (study := _study_in(source)):
+        about = f"{study.kind.description}; shown with every default"
+        return Inspection(source.name, "study", about, None, [], 0, {}, [], study.to_values())
     found, dataset = read(source, kind)
     table = dataset.table.drop(ROW, strict=False)
     return Inspection(
@@ -82,3 +95,15 @@ def upload(
     entity = actor.entity(entity)
     name = checked_name(name or datasets.name_from(PurePath(source.name).stem), "name")
     return datasets.save(store, actor, name, read(source, kind)[1], entity)
+
+
+def _study_in(source: Source) -> Study | None:
+    if len(source.content) > _LARGEST_STUDY:
+        return None
+    try:
+        values, text = parse_toml(source)
+    except InputError:
+        return None
+    if values.get("kind") not in study_kind_names():
+        return None
+    return Study.from_values(values, source.name, text)
