@@ -1,0 +1,70 @@
+"""Published equity shocks by sector, and how a shock set's sectors meet a fund's own codes."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import polars as pl
+
+from perenne.climate.sectors import published, sectors, shares_among
+from perenne.datasets import Dataset
+from perenne.formats.shock_sets import shock_set
+
+
+def equity_rows(shock: str, sizes: Mapping[str, float], selector: str = "sector") -> pl.DataFrame:
+    return pl.DataFrame(
+        [(shock, "equity", selector, key, size) for key, size in sizes.items()],
+        schema=dict.fromkeys(("shock", "risk", "selector", "key"), pl.String())
+        | {"size": pl.Float64()},
+        orient="row",
+    )
+
+
+def size_for(label: str, sizes: Mapping[str, float]) -> float | None:
+    """The shock on a label: its own, else the mean over its activities. None if none reaches it."""
+    shares = shares_among(label, sizes)
+    return sum(share * sizes[group] for group, share in shares.items()) if shares else None
+
+
+def on_held_sectors(rows: pl.DataFrame, held: Iterable[str]) -> pl.DataFrame:
+    """The same shocks, with their sector rows restated for the NACE codes that a fund holds.
+
+    A row for C19 then reaches a holding coded C19.20. Rows for sectors that are not held go; a key
+    that is no NACE code stays as it is, so that a slip still shows as unmatched.
+    """
+    by_sector = pl.col("selector").eq_missing("sector")
+    kept, labels = [rows.filter(~by_sector)], sorted(set(held))
+    for part in rows.filter(by_sector).partition_by("shock", "risk"):
+        sizes = dict(part["key", "size"].rows())
+        found = {label: size for label in labels if (size := size_for(label, sizes)) is not None}
+        found |= {key: size for key, size in sizes.items() if not shares_among(key, sectors())}
+        found = found or sizes
+        restated = {"key": pl.Series(list(found)), "size": pl.Series(list(found.values()))}
+        kept.append(part[[0] * len(found)].with_columns(**restated))
+    return pl.concat(kept)
+
+
+def _sizes(table: str, key: str) -> dict[str, float]:
+    return {name: round(pct / 100, 6) for name, pct in published(table)[key, "shock_pct"].rows()}
+
+
+def acpr_derived_sizes() -> dict[str, float]:
+    """Dobresco (2025), table A.24: the dividend model on the ACPR's delayed transition."""
+    return _sizes("acpr_sectors", "sector")
+
+
+def _acpr_derived() -> Dataset:
+    rows = equity_rows("acpr_derived_delayed_transition", acpr_derived_sizes())
+    return shock_set("builtin:acpr-derived-2023", rows)
+
+
+def _eiopa() -> Dataset:
+    """EIOPA's 2022 stress test of occupational pensions, on its 23 groups."""
+    rows = equity_rows(
+        "eiopa_2022_disorderly_transition", _sizes("eiopa_2022_equity_shocks", "group")
+    )
+    return shock_set("builtin:eiopa-2022", rows)
+
+
+BUILTINS: Mapping[str, Callable[[], Dataset]] = {
+    "acpr-derived-2023": _acpr_derived,
+    "eiopa-2022": _eiopa,
+}
