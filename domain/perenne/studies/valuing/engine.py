@@ -17,6 +17,9 @@ class Engine(Settings, frozen=True, kw_only=True):
     threads: Annotated[
         Annotated[int, Meta(ge=1, le=256)] | None, doc("By default, one for each core")
     ] = None
+    scheduler: Annotated[
+        str | None, doc("A dask.distributed scheduler, such as tcp://host:8786, to do the work")
+    ] = None
 
     @property
     def thread_count(self) -> int:
