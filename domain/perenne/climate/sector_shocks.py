@@ -1,12 +1,10 @@
 """Published equity shocks by sector, and how a shock set's sectors meet a fund's own codes."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from perenne.climate.sectors import published, sectors, shares_among
-from perenne.datasets import Dataset
-from perenne.formats.shock_sets import shock_set
+from perenne.climate.sectors import published_table, sectors, shares_among
 
 
 def equity_rows(shock: str, sizes: Mapping[str, float], selector: str = "sector") -> pl.DataFrame:
@@ -43,7 +41,9 @@ def on_held_sectors(rows: pl.DataFrame, held: Iterable[str]) -> pl.DataFrame:
 
 
 def _sizes(table: str, key: str) -> dict[str, float]:
-    return {name: round(pct / 100, 6) for name, pct in published(table)[key, "shock_pct"].rows()}
+    return {
+        name: round(pct / 100, 6) for name, pct in published_table(table)[key, "shock_pct"].rows()
+    }
 
 
 def acpr_derived_sizes() -> dict[str, float]:
@@ -51,20 +51,6 @@ def acpr_derived_sizes() -> dict[str, float]:
     return _sizes("acpr_sectors", "sector")
 
 
-def _acpr_derived() -> Dataset:
-    rows = equity_rows("acpr_derived_delayed_transition", acpr_derived_sizes())
-    return shock_set("builtin:acpr-derived-2023", rows)
-
-
-def _eiopa() -> Dataset:
-    """EIOPA's 2022 stress test of occupational pensions, on its 23 groups."""
-    rows = equity_rows(
-        "eiopa_2022_disorderly_transition", _sizes("eiopa_2022_equity_shocks", "group")
-    )
-    return shock_set("builtin:eiopa-2022", rows)
-
-
-BUILTINS: Mapping[str, Callable[[], Dataset]] = {
-    "acpr-derived-2023": _acpr_derived,
-    "eiopa-2022": _eiopa,
-}
+def eiopa_sizes() -> dict[str, float]:
+    """EIOPA's 2022 climate stress test of occupational pensions, on its 23 groups."""
+    return _sizes("eiopa_2022_equity_shocks", "group")

@@ -46,21 +46,22 @@ class Sector:
 
 
 @cache
-def published(name: str) -> pl.DataFrame:
+def published_table(name: str) -> pl.DataFrame:
     """One of the tables that ship in `climate/data`."""
     return pl.read_csv((files("perenne.climate") / "data" / f"{name}.csv").read_bytes())
 
 
 @cache
 def sectors() -> Mapping[str, Sector]:
-    rows = published("acpr_sectors").select("sector", "label", "gics", "climate_class").rows()
+    rows = published_table("acpr_sectors").select("sector", "label", "gics", "climate_class").rows()
     return {row[0]: Sector(*row) for row in rows}
 
 
 def portfolio_weights(name: str) -> dict[str, float]:
     """The shares of equities in one of `PORTFOLIOS`, by sector."""
     return {
-        code: pct / 100 for code, pct in published("acpr_sectors")["sector", f"{name}_pct"].rows()
+        code: pct / 100
+        for code, pct in published_table("acpr_sectors")["sector", f"{name}_pct"].rows()
     }
 
 
@@ -136,4 +137,4 @@ def acpr_sector(label: str) -> Sector:
 
 def eiopa_groups(label: str) -> list[str]:
     """EIOPA's groups that a label touches: one for a NACE division or anything finer."""
-    return list(shares_among(label, published("eiopa_2022_equity_shocks")["group"]))
+    return list(shares_among(label, published_table("eiopa_2022_equity_shocks")["group"]))

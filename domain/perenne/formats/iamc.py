@@ -38,7 +38,7 @@ def read_pathways(source: Source) -> Dataset:
         table = read_table(source, (*LABELS, YEAR, VALUE), rules)
         frame = table.frame
     else:
-        years = {name: int(m[1]) for name in header.others if (m := _YEAR_HEADER.fullmatch(name))}
+        years = {name: year for name in header.others if (year := year_of(name))}
         if not years:
             raise refusal(source.name, "has no column for each year, and no year and value columns")
         columns = [Column(name, "number", "That year's value") for name in years]
@@ -49,6 +49,12 @@ def read_pathways(source: Source) -> Dataset:
     if frame.is_empty():
         raise refusal(source.name, "has a header but no value under it")
     return Dataset("iamc", source.name, frame, notes=table.notes)
+
+
+def year_of(header: str) -> int | None:
+    """The year that heads a column of a wide table."""
+    match = _YEAR_HEADER.fullmatch(header)
+    return int(match[1]) if match else None
 
 
 def _faults(name: str, key: tuple[str, ...], frame: pl.DataFrame) -> Iterator[Fault]:

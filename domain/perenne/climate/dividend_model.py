@@ -1,0 +1,65 @@
+"""A pathway as one instantaneous fall in equity prices (Dobresco 2025, chapter 4).
+
+dividend(i) = value added(i) / 3 / 2
+price = sum of dividend(i) / (1 + k)^i, for i from 1 to the horizon
+shock = price with dividends x (1 + elasticity(i)) / price without - 1
+"""
+
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from perenne.climate.pathway import Pathway
+from perenne.formats.settings import Settings, doc
+from perenne.market.curve import Floats
+
+CAPITAL_SHARE, PAYOUT, PRICE = 1 / 3, 1 / 2, 100.0
+
+DiscountRate = Annotated[float, Meta(ge=0, le=1)]
+
+
+class DividendSettings(Settings, frozen=True, kw_only=True):
+    discount_rate: Annotated[
+        DiscountRate | None, doc("By default, the rate at which the baseline's price is 100")
+    ] = None
+    sector_discount_rates: Annotated[
+        dict[str, DiscountRate], doc("Rates that replace it, by sector")
+    ] = {}
+    cap_gains: Annotated[bool, doc("A sector that would gain keeps its value")] = False
+
+
+def _present_values(value_added: Floats, rate: float) -> Floats:
+    values: Floats = (
+        CAPITAL_SHARE * PAYOUT * value_added * (1 + rate) ** -np.arange(1.0, len(value_added) + 1)
+    )
+    return values
+
+
+def implied_rate(value_added: Floats) -> float:
+    """The discount rate that gives a price of 100. It depends on the unit of value added."""
+    from scipy.optimize import brentq
+
+    def excess(log_growth: float) -> float:
+        return float(np.log(_present_values(value_added, np.expm1(log_growth)).sum() / PRICE))
+
+    with np.errstate(over="ignore", under="ignore"):
+        return float(np.expm1(brentq(lambda x: min(excess(x), 1e3), -30.0, 40.0, xtol=1e-14)))
+
+
+def price_shock(value_added: Floats, elasticities: Floats, rate: float) -> float:
+    return float(np.average(elasticities, weights=_present_values(value_added, rate)))
+
+
+def sector_shocks(
+    baseline: Pathway, pathway: Pathway, settings: DividendSettings
+) -> dict[str, tuple[float, float]]:
+    """Each sector's shock and discount rate. Value added that is not given is a flat 100."""
+    shocks = {}
+    for code, base in baseline.equities.items():
+        value_added = baseline.value_added.get(code, np.full(len(base), PRICE))
+        rate = settings.sector_discount_rates.get(code, settings.discount_rate)
+        rate = implied_rate(value_added) if rate is None else rate
+        shock = price_shock(value_added, np.cumprod(pathway.equities[code] / base) - 1, rate)
+        shocks[code] = min(shock, 0.0) if settings.cap_gains else shock, rate
+    return shocks

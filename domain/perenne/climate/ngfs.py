@@ -1,0 +1,161 @@
+"""The NGFS's macroeconomic variables (NiGEM), turned into rows of a pathway table."""
+
+import re
+from collections.abc import Iterator
+from typing import Annotated, Literal, NamedTuple
+
+import polars as pl
+
+from perenne.climate.pathway_tables import SCHEMA, VARIABLES
+from perenne.datasets import Dataset
+from perenne.errors import Fault, Faults, InputError
+from perenne.formats.cells import plain
+from perenne.formats.iamc import select_series
+from perenne.formats.settings import Settings, doc
+
+BASELINE = "Baseline"
+_CHANNEL = re.compile(r"\((transition|physical|combined)\)$")
+_RATE_UNITS = {"%": 0.01, "percent": 0.01, "% per annum": 0.01, "%/yr": 0.01, "bp": 1e-4}
+_WARMING = r"Surface Temperature \(GSAT\).*50\.0th Percentile$"
+
+
+class NgfsSettings(Settings, frozen=True, kw_only=True):
+    """Which series of `inputs.ngfs` to read. A key may be left out if the file offers one choice."""
+
+    model: Annotated[str | None, doc("Its name, or a part of it such as REMIND")] = None
+    region: Annotated[str | None, doc("Such as France")] = None
+    channel: Annotated[
+        Literal["combined", "transition", "physical"] | None,
+        doc("The risks in a difference; by default combined where the file has it"),
+    ] = None
+
+
+class _Meaning(NamedTuple):
+    level: str
+    gap: str
+    key: str = ""
+
+
+_MEANINGS = {
+    "Equity prices": _Meaning("equity_index", "elasticity"),
+    "House prices (residential)": _Meaning("property_index", "property_gap"),
+    "Inflation rate ; %": _Meaning("inflation", "inflation_shift"),
+    "Central bank Intervention rate (policy interest rate) ; %": _Meaning(
+        "spot_rate", "rate_shift", "1"
+    ),
+    "Long term interest rate ; %": _Meaning("spot_rate", "rate_shift", "10"),
+}
+
+
+def scenario_names(dataset: Dataset) -> list[str]:
+    return dataset.table["scenario"].unique().sort().to_list()
+
+
+def pathway_rows(dataset: Dataset, scenario: str, settings: NgfsSettings) -> pl.DataFrame:
+    """The rows of one scenario, with the `origin` of each. A difference stays a difference."""
+    model, faults = _model(dataset, settings.model), Faults()
+    offered = dataset.table.filter(scenario=scenario)["variable"].unique().sort().to_list()
+    parts = []
+    for name, meaning in _MEANINGS.items():
+        variable = _variable(name, offered, settings.channel, dataset.name, scenario)
+        if variable is None:
+            continue
+        rows = select_series(
+            dataset, variable=variable, scenario=scenario, region=settings.region, model=model
+        )
+        with faults.gathering():
+            parts.append(_converted(dataset, rows, meaning))
+        if variable.endswith(("(physical)", "(combined)")):
+            parts.append(_rows(rows.tail(1), "physical_risk", "", pl.lit(1.0)))
+    faults.raise_any()
+    if not parts:
+        cause = f"has none of the variables that drive a pathway: {'; '.join(_MEANINGS)}"
+        raise InputError(Fault(dataset.name, cause, column="scenario", value=scenario))
+    parts += _warming(dataset, scenario)
+    return pl.concat(parts).unique(list(SCHEMA)[:4], keep="first", maintain_order=True)
+
+
+def _model(dataset: Dataset, wanted: str | None) -> str | None:
+    """The one model whose name holds `wanted`; else `wanted`, for the selection to explain."""
+    macroeconomic = dataset.table.filter(~pl.col("variable").str.contains(_WARMING))
+    found = [m for m in macroeconomic["model"].unique() if wanted and plain(wanted) in plain(m)]
+    return found[0] if len(found) == 1 else wanted
+
+
+def _variable(
+    name: str, offered: list[str], channel: str | None, source: str, scenario: str
+) -> str | None:
+    forms = {
+        match[1] if (match := _CHANNEL.search(item)) else "": item
+        for item in offered
+        if plain(_CHANNEL.sub("", item)) == plain(name)
+    }
+    wanted = (channel, "") if channel else ("combined", "", "transition", "physical")
+    chosen = next((forms[form] for form in wanted if form in forms), None)
+    if forms and chosen is None:
+        cause = f"is not offered for {name} in {scenario}; choose from {', '.join(forms)}"
+        raise InputError(Fault(source, cause, column="ngfs.channel", value=channel))
+    return chosen
+
+
+def _converted(dataset: Dataset, rows: pl.DataFrame, meaning: _Meaning) -> pl.DataFrame:
+    first, value = rows.row(0, named=True), pl.col("value")
+    unit = " ".join(first["unit"].lower().split())
+    is_index = meaning.level.endswith("_index")
+    if unit.startswith(("% difference", "abs. difference")):
+        base = select_series(
+            dataset,
+            variable=_CHANNEL.sub("", first["variable"]),
+            scenario=BASELINE,
+            region=first["region"],
+            model=first["model"],
+        )
+        rows = rows.join(base.select("year", base="value"), on="year", maintain_order="left")
+        move = value * pl.col("base") / 100 if unit.startswith("%") else value
+        gap = move / pl.col("base") if is_index else move * _scale(dataset, base, is_index)
+        found = _rows(rows, meaning.gap, meaning.key, gap)
+    else:
+        found = _rows(rows, meaning.level, meaning.key, value * _scale(dataset, rows, is_index))
+    if found.is_empty():
+        raise InputError(
+            Fault(dataset.name, f"has no baseline in the years of {first['variable']}")
+        )
+    limits = VARIABLES[found["variable"][0]]
+    if len(wild := found.filter(~value.is_between(limits.least, limits.most))):
+        cause = (
+            f"{first['variable']} gives {wild['variable'][0]} a value of {wild['value'][0]:g} in "
+            f"{wild['year'][0]}, outside {limits.least:g} to {limits.most:g}; check its unit"
+        )
+        raise InputError(Fault(dataset.name, cause, first.get("row")))
+    return found
+
+
+def _scale(dataset: Dataset, rows: pl.DataFrame, is_index: bool) -> float:
+    first = rows.row(0, named=True)
+    unit = " ".join(first["unit"].lower().split())
+    if unit.startswith("index") if is_index else unit in _RATE_UNITS:
+        return 1.0 if is_index else _RATE_UNITS[unit]
+    known = ", ".join(["index"] if is_index else _RATE_UNITS)
+    cause = (
+        f"is not a unit of {first['variable']}; choose from {known}, % difference, Abs. difference"
+    )
+    raise InputError(Fault(dataset.name, cause, first.get("row"), "unit", first["unit"]))
+
+
+def _rows(rows: pl.DataFrame, variable: str, key: str, value: pl.Expr) -> pl.DataFrame:
+    return rows.select(
+        pathway="scenario",
+        variable=pl.lit(variable),
+        key=pl.lit(key),
+        year="year",
+        value=value,
+        origin=pl.format("{}; {}; {}", "variable", "region", "model"),
+    )
+
+
+def _warming(dataset: Dataset, scenario: str) -> Iterator[pl.DataFrame]:
+    """The highest median warming in 2100 among the file's models, if it gives any."""
+    rows = dataset.table.filter(
+        pl.col("variable").str.contains(_WARMING), scenario=scenario, year=2100
+    )
+    yield _rows(rows.sort("value").tail(1), "warming", "", pl.col("value"))

@@ -1,0 +1,90 @@
+"""A climate pathway, complete: every driver in every year from the opening to the horizon."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from perenne.market.curve import Floats
+
+INDEX = ""
+"""The key of the whole equity market, which unit-linked funds and unclassified equities follow."""
+DRIVERS = ("equities", "property", "rates", "spreads", "inflation", "mortality")
+
+
+@dataclass(frozen=True, eq=False)
+class Pathway:
+    """Row k of an array is for the year that ends k + 1 years after the opening date."""
+
+    name: str
+    equities: Mapping[str, Floats]
+    """Total return factors of the 22 sectors and, if the pathway has one, of the `INDEX`."""
+    real_estate: Floats
+    """Total return factors."""
+    rates: Floats
+    """(years, maturities): market spot rates at the year's end, before any extrapolation."""
+    spreads: Mapping[str, Floats]
+    """The change since the opening date: for sovereigns, corporates and each sector."""
+    inflation: Floats
+    mortality: Floats
+    """(years, ages): the relative change in death rates."""
+    value_added: Mapping[str, Floats]
+    """Real, by sector, where it is given."""
+    warming: float | None = None
+    physical_risk: bool = False
+
+    def mixed(self, weights: Mapping[str, float]) -> Floats:
+        """The return factors of sectors that are held at constant weights."""
+        mean = np.average([self.equities[code] for code in weights], 0, list(weights.values()))
+        return np.asarray(mean)
+
+    def with_index(self, weights: Mapping[str, float]) -> "Pathway":
+        """Where the pathway has no market index, the insurer's own equities stand for it."""
+        if INDEX in self.equities:
+            return self
+        return replace(self, equities={**self.equities, INDEX: self.mixed(weights)})
+
+
+def between(baseline: Pathway, pathway: Pathway, multiples: Mapping[str, float]) -> Pathway:
+    """The baseline plus a multiple of the pathway's gap in each of some `DRIVERS`.
+
+    Gaps in prices and death rates compound, so that no multiple makes one negative: twice a fall
+    of 10% is a fall of 19%. Gaps in rates add up.
+    """
+
+    def compounded(driver: str, base: Floats, moved: Floats) -> Floats:
+        factors: Floats = base * (moved / base) ** multiples.get(driver, 0.0)
+        return factors
+
+    def added(driver: str, base: Floats, moved: Floats) -> Floats:
+        return base + (moved - base) * multiples.get(driver, 0.0)
+
+    return replace(
+        pathway,
+        equities={
+            key: compounded("equities", base, pathway.equities[key])
+            for key, base in baseline.equities.items()
+        },
+        real_estate=compounded("property", baseline.real_estate, pathway.real_estate),
+        rates=added("rates", baseline.rates, pathway.rates),
+        spreads={
+            key: added("spreads", base, pathway.spreads[key])
+            for key, base in baseline.spreads.items()
+        },
+        inflation=added("inflation", baseline.inflation, pathway.inflation),
+        mortality=compounded("mortality", 1 + baseline.mortality, 1 + pathway.mortality) - 1,
+    )
+
+
+def differing_drivers(baseline: Pathway, pathway: Pathway, years: int) -> list[str]:
+    """Those in which the two part within the first years."""
+
+    def arrays(of: Pathway) -> tuple[list[Floats], ...]:
+        equities, spreads = ([by[key] for key in sorted(by)] for by in (of.equities, of.spreads))
+        return equities, [of.real_estate], [of.rates], spreads, [of.inflation], [of.mortality]
+
+    return [
+        driver
+        for driver, ours, theirs in zip(DRIVERS, arrays(baseline), arrays(pathway), strict=True)
+        if any(np.abs(a - b)[:years].max() > 1e-14 for a, b in zip(ours, theirs, strict=True))
+    ]

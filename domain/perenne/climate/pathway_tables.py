@@ -1,0 +1,161 @@
+"""Climate pathways as a plain table: one value for each pathway, variable, key and year."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import polars as pl
+
+from perenne.climate.sectors import acpr_sector
+from perenne.datasets import ROW, Dataset, DatasetKind, Source
+from perenne.errors import Fault
+from perenne.formats import iamc
+from perenne.formats.columns import Column
+from perenne.formats.files import refusal
+from perenne.formats.headers import find_header
+from perenne.formats.tables import has_columns, read_table, repeat_faults, row_faults
+
+Key = Literal["none", "sector", "maturity", "issuer", "age"]
+ISSUERS = ("corporate", "sovereign")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Beyond `least` and `most` lies a percentage typed as a number."""
+
+    key: Key
+    least: float
+    most: float
+
+
+VARIABLES = {
+    "value_added": Variable("sector", 1e-9, 1e15),
+    "equity_index": Variable("sector", 1e-9, 1e15),
+    "equity_return": Variable("sector", -0.99, 1.0),
+    "elasticity": Variable("sector", -0.999, 2.0),
+    "property_index": Variable("none", 1e-9, 1e15),
+    "property_return": Variable("none", -0.99, 1.0),
+    "property_gap": Variable("none", -0.999, 2.0),
+    "spot_rate": Variable("maturity", -0.05, 0.2),
+    "rate_shift": Variable("maturity", -0.1, 0.1),
+    "spread_shift": Variable("issuer", -0.1, 0.2),
+    "inflation": Variable("none", -0.1, 0.3),
+    "inflation_shift": Variable("none", -0.1, 0.2),
+    "mortality": Variable("age", -0.9, 1.0),
+    "warming": Variable("none", 0.0, 10.0),
+    "physical_risk": Variable("none", 0.0, 1.0),
+}
+SCHEMA = pl.Schema(
+    {"pathway": pl.String, "variable": pl.String, "key": pl.String}
+    | {"year": pl.Int64, "value": pl.Float64}  # type: ignore[operator]
+)
+"""A blank key is the empty text."""
+
+# fmt: off
+LABELS = (
+    Column("pathway", "text", "The pathway's name", required=True,
+           aliases=("scenario", "trajectoire")),
+    Column("variable", "text", "What the row gives", required=True, choices=tuple(VARIABLES)),
+    Column("key", "text", "A sector, maturity, kind of issuer or age; blank for all", default="",
+           aliases=("cle", "sector", "secteur")),
+)
+YEAR = Column("year", "integer", "Calendar year", required=True, minimum=1900, maximum=2200,
+              aliases=("annee",))
+VALUE = Column("value", "rate", "A decimal, or a level in any unit", required=True,
+               aliases=("valeur",))
+# fmt: on
+_SERIES = [column.name for column in LABELS]
+
+
+def read_pathway_table(source: Source) -> Dataset:
+    """Long, with `year` and `value`, or wide, with a column for each year."""
+    if iamc.KIND.recognises(source):
+        raise refusal(source.name, "is in the IAMC layout: name it as inputs.ngfs")
+    header = find_header(source, (*LABELS, YEAR, VALUE))
+    years = {name: year for name in header.others if (year := iamc.year_of(name))}
+    if not years or {"year", "value"} & set(header.positions):
+        rules = partial(_faults, source.name, ["value"], [*_SERIES, "year"])
+        table = read_table(source, (*LABELS, YEAR, VALUE), rules)
+        frame = table.frame
+    else:
+        columns = [Column(name, "rate", "That year's value") for name in years]
+        rules = partial(_faults, source.name, list(years), _SERIES)
+        table = read_table(source, (*LABELS, *columns), rules)
+        frame = table.frame.unpivot(list(years), index=[*_SERIES, ROW], variable_name="year")
+        frame = frame.with_columns(pl.col("year").replace_strict(years, return_dtype=pl.Int64))
+    frame = _with_plain_keys(frame).drop_nulls("value").select(*SCHEMA, ROW).sort(*_SERIES, "year")
+    if frame.is_empty():
+        raise refusal(source.name, "has a header but no value under it")
+    held = f"Pathways: {', '.join(frame['pathway'].unique(maintain_order=True))}"
+    return Dataset(KIND.name, source.name, frame, notes=(*table.notes, held))
+
+
+def _plain_key(kind: Key, key: str) -> str:
+    """One spelling for each key. Raises `ValueError` with the cause."""
+    if not key:
+        return key
+    if kind == "none":
+        raise ValueError("is not used by this variable; leave it blank")
+    if kind == "issuer" and key.lower() in ISSUERS:
+        return key.lower()
+    if kind in ("sector", "issuer"):
+        try:
+            return acpr_sector(key).code
+        except ValueError as error:
+            others = f", or {' or '.join(ISSUERS)}" if kind == "issuer" else ""
+            raise ValueError(f"{error}{others}") from error
+    whole, limits = (
+        key.replace(",", ".").removesuffix(".0"),
+        {"age": (0, 130), "maturity": (1, 150)},
+    )
+    least, most = limits[kind]
+    if not (whole.isdecimal() and least <= int(whole) <= most):
+        raise ValueError(f"is not a whole {kind} from {least} to {most}")
+    return str(int(whole))
+
+
+def _with_plain_keys(frame: pl.DataFrame) -> pl.DataFrame:
+    """Adds `refused`, the cause where a key is not understood."""
+    found: list[tuple[str, str, str, str | None]] = []
+    for variable, key in frame.select("variable", "key").unique().drop_nulls().rows():
+        try:
+            found.append((variable, key, _plain_key(VARIABLES[variable].key, key), None))
+        except ValueError as error:
+            found.append((variable, key, key, str(error)))
+    schema = dict.fromkeys(("variable", "key", "plain", "refused"), pl.String)
+    keys = pl.DataFrame(found, schema=schema, orient="row")
+    joined = frame.join(keys, on=["variable", "key"], how="left", maintain_order="left")
+    return joined.with_columns(key=pl.coalesce("plain", "key")).drop("plain")
+
+
+def _faults(name: str, values: list[str], key: list[str], read: pl.DataFrame) -> Iterator[Fault]:
+    frame = _with_plain_keys(read)
+    broken = partial(row_faults, frame, name)
+    yield from broken(pl.col("refused").is_not_null(), "key", pl.col("refused"))
+    yield from repeat_faults(frame.drop_nulls("variable"), name, key)
+    first = pl.col("pathway").first().over(pl.col("pathway").str.to_lowercase())
+    cause = pl.format('differs from "{}" by its case alone; use one spelling', first)
+    yield from broken(pl.col("pathway") != first, "pathway", cause)
+    for variable in frame["variable"].drop_nulls().unique(maintain_order=True):
+        least, most = VARIABLES[variable].least, VARIABLES[variable].most
+        wanted = f"is not from {least:g} to {most:g}, as {variable} needs"
+        wanted = "is not above zero" if most > 100 else wanted + "; rates are decimals (0.01 is 1%)"
+        for column in values:
+            outside = ~pl.col(column).is_between(least, most)
+            yield from broken((pl.col("variable") == variable) & outside, column, wanted)
+
+
+def _illustrative() -> Dataset:
+    from perenne.climate.illustrative_pathways import dataset
+
+    return dataset()
+
+
+KIND = DatasetKind(
+    "pathways",
+    "Climate pathways as a plain table: sectors, rates, spreads, prices and mortality by year",
+    read_pathway_table,
+    lambda source: has_columns(source, LABELS) and not iamc.KIND.recognises(source),
+    {"illustrative": _illustrative},
+)
