@@ -8,14 +8,15 @@ import numpy as np
 import polars as pl
 
 from perenne.compiled import Records
-from perenne.errors import Fault, InputError
+from perenne.errors import Fault
 from perenne.fund.assumptions import FundAssumptions
+from perenne.fund.carried import Carried
 from perenne.fund.steps.inputs import BONDS, CASH, Market, Plan, Pot
 from perenne.fund.steps.state import Holding, Rung
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenario_set import ScenarioSet
 from perenne.portfolio.fold import sum_by
-from perenne.portfolio.ladders import fold_bonds
+from perenne.portfolio.ladders import Ladders, fold_bonds
 from perenne.portfolio.mortality import Ints
 from perenne.portfolio.pots import (
     ASSET_CLASSES,
@@ -37,6 +38,7 @@ class OpeningAssets:
     cash: float
     bond_book: float
     class_value: Floats
+    ladders: Ladders
 
 
 def terms_needed(holdings: pl.DataFrame, assumptions: FundAssumptions) -> int:
@@ -78,15 +80,18 @@ class AssetSide:
         assumptions: FundAssumptions,
         scenarios: ScenarioSet,
         calendar_year: int,
+        carried: Carried | None,
     ) -> None:
+        self._carried = carried
         investment, sharing = assumptions.investment, assumptions.profit_sharing
         self._years, self._steps_per_year = scenarios.years, scenarios.steps_per_year
         self._rungs = scenarios.years + terms_needed(holdings, assumptions) + 2
         self._reference_term = sharing.reference_term
         self._class = classes_of(holdings)
-        self._at_cost = (self._class != BONDS) & (self._class != CASH)
-        self._bonds = holdings.filter(self._class == BONDS)
+        self.at_cost = (self._class != BONDS) & (self._class != CASH)
+        self.bonds = holdings.filter(self._class == BONDS)
         values = self._by_class(holdings["market_value"].to_numpy())
+        values = values if carried is None else carried.class_weights
         self._targets = _targets(values, assumptions, scenarios.times, calendar_year)
 
         bought = [
@@ -95,27 +100,27 @@ class AssetSide:
             if weight.any()
         ]
         by_line = [name for name, order in investment.sale_order.items() if order == "highest_gain"]
-        self._pots, self._pot_of_line = gather_pots(
-            holdings.filter(self._at_cost),
+        self.pots, self.pot_of_line = gather_pots(
+            holdings.filter(self.at_cost),
             investment.income_yield,
             by_line,
             bought,
             scenarios.sectors,
         )
-        own_mixes = [Mix(*row) for row in self._pots.select(Mix._fields).iter_rows()]
+        own_mixes = [Mix(*row) for row in self.pots.select(Mix._fields).iter_rows()]
         unit_mixes = _unit_mixes(assumptions.unit_linked_funds)
         self._mixes = list(dict.fromkeys(own_mixes + unit_mixes))
         index = {mix: position for position, mix in enumerate(self._mixes)}
         self.index_of_fund = np.array([index[mix] for mix in unit_mixes])
-        weights = self._pots["purchase_weight"].to_numpy()
-        self._pot_weights = np.tile(weights, (scenarios.years + 1, 1))
-        kind = self._pots["asset_class"]
-        ordinary_equity = ((kind == "equity") & ~self._pots["long_term"]).to_numpy()
+        years = calendar_year + np.arange(scenarios.years + 1)
+        self._pot_weights = _pot_weights(self.pots, investment.sector_weights, years)
+        kind = self.pots["asset_class"]
+        ordinary_equity = ((kind == "equity") & ~self.pots["long_term"]).to_numpy()
         self._pot_rules = Pot.table(
-            len(self._pots),
+            len(self.pots),
             asset_class=[ASSET_CLASSES.index(name) for name in kind],
             index=[index[mix] for mix in own_mixes],
-            income_yield=self._pots["income_yield"].to_numpy(),
+            income_yield=self.pots["income_yield"].to_numpy(),
             automatic_realisation=investment.automatic_realisation * ordinary_equity,
             realisable=kind.is_in(list(_realisable(assumptions))).to_numpy(),
         )
@@ -126,7 +131,7 @@ class AssetSide:
     def opening(self, values: Floats, curve: Curve, break_even: Curve) -> OpeningAssets:
         """The assets at these market values, one for each holding. Book values do not move."""
         bond_values = values[self._class == BONDS]
-        ladders = fold_bonds(self._bonds, bond_values, curve, break_even, self._years, self._rungs)
+        ladders = fold_bonds(self.bonds, bond_values, curve, break_even, self._years, self._rungs)
         amortisation = between_year_ends(ladders.amortisation, self._steps_per_year)
         by_date = np.ascontiguousarray(amortisation.transpose(2, 0, 1))
         class_value = self._by_class(values)
@@ -140,14 +145,15 @@ class AssetSide:
                 opening_share=1.0,
             ),
             Holding.table(
-                len(self._pots),
-                value=sum_by(self._pot_of_line, values[self._at_cost], len(self._pots)),
-                book=self._pots["book_value"].to_numpy(),
-                coupon=self._pots["coupon"].to_numpy(),
+                len(self.pots),
+                value=sum_by(self.pot_of_line, values[self.at_cost], len(self.pots)),
+                book=self.pots["book_value"].to_numpy(),
+                coupon=self.pots["coupon"].to_numpy(),
             ),
             float(class_value[CASH]),
-            float(self._bonds["book_value"].to_numpy().sum()),
+            float(self.bonds["book_value"].to_numpy().sum()),
             class_value,
+            ladders,
         )
 
     def market(self, scenarios: ScenarioSet) -> Market:
@@ -155,6 +161,7 @@ class AssetSide:
         remaining = term - (np.arange(scenarios.steps + 1) % per_year) / per_year
         rates = scenarios.zero_coupon[:, :, term - 1] ** (-1 / remaining[:, None]) - 1
         by_year = ((rates[:-1] + rates[1:]) / 2).reshape(scenarios.years, per_year, -1).mean(axis=1)
+        past = None if self._carried is None else self._carried.mean_reference_rate
         paths = (
             scenarios.deflator,
             scenarios.zero_coupon,
@@ -162,7 +169,7 @@ class AssetSide:
             scenarios.inflation_forward,
             mix_growth(self._mixes, scenarios),
             rates[::per_year],
-            np.concatenate([rates[:1], by_year]),
+            np.concatenate([rates[:1] if past is None else 0 * rates[:1] + past, by_year]),
         )
         return Market(*(np.require(path, np.float64, ["C", "W"]) for path in paths))
 
@@ -199,10 +206,34 @@ def _targets(
     return converging(opening, target / target.sum(), times, years)
 
 
-def require_targets(holdings: pl.DataFrame, assumptions: FundAssumptions, source: str) -> None:
+def _pot_weights(
+    pots: pl.DataFrame, sector_weights: Mapping[int, Mapping[str, float]], years: Ints
+) -> Floats:
+    """(years, pots). A sector's weight is shared between its pots as they opened."""
+    weights = np.tile(pots["purchase_weight"].to_numpy(), (len(years), 1))
+    dates, equities = sorted(sector_weights), (pots["asset_class"] == "equity").to_numpy()
+    for sector in set(pots["own_sector"].filter(equities)) if dates else ():
+        own = equities & (pots["own_sector"] == sector).to_numpy()
+        path = np.interp(years, dates, [sector_weights[date].get(sector, 0.0) for date in dates])
+        sizes = pots["size"].to_numpy()[own]
+        weights[:, own] = path[:, None] * (sizes / sizes.sum() if sizes.any() else 0.0)
+    if dates and equities.any():
+        weights[:, equities] /= weights[:, equities].sum(axis=1, keepdims=True)
+    return weights
+
+
+def plan_faults(holdings: pl.DataFrame, assumptions: FundAssumptions, source: str) -> list[Fault]:
     """A class that is held must be named, lest it be sold off by oversight."""
-    target = assumptions.investment.target
-    held = set(holdings.filter(pl.col("market_value") > 0).select(class_of_holdings()).to_series())
-    if target and (missing := sorted(held - set(target) - {"cash"})):
-        cause = f"gives no weight to {', '.join(missing)}, which the fund holds; write 0 to sell it"
-        raise InputError(Fault(source, cause, column="investment.target"))
+    investment, holdings = assumptions.investment, holdings.filter(pl.col("market_value") > 0)
+    faults = []
+    unnamed = set(holdings.select(class_of_holdings()).to_series()) - {*investment.target, "cash"}
+    if investment.target and unnamed:
+        names = ", ".join(sorted(unnamed))
+        cause = f"gives no weight to {names}, which the fund holds; write 0 to sell it"
+        faults.append(Fault(source, cause, column="investment.target"))
+    held = set(holdings.filter(asset_type="equity")["sector"].fill_null(""))
+    for year, weights in investment.sector_weights.items():
+        for sector in sorted(name for name in set(weights) - held if weights[name] > 0):
+            cause = "is not the sector of any equity held"
+            faults.append(Fault(source, cause, None, f"investment.sector_weights.{year}", sector))
+    return faults

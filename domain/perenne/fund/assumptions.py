@@ -91,6 +91,12 @@ class Investment(Settings, frozen=True, kw_only=True):
     sale_order: Annotated[
         dict[AssetClass, SaleOrder], doc("Within a class; equity keeps constant_weights by default")
     ] = {}
+    sector_weights: Annotated[
+        dict[int, dict[str, Share]],
+        doc(
+            "By calendar year, each sector's share of equities; linear between years, flat outside"
+        ),
+    ] = {}
     reinvestment_term: Annotated[Term, doc("Of the par bonds bought, in years")] = 10
     income_yield: Annotated[
         dict[RiskyClass, Charge], doc("For holdings that give none; by default 2%, property 3.5%")
@@ -111,6 +117,8 @@ class Investment(Settings, frozen=True, kw_only=True):
             require_unit_sum(sum(self.target.values()))
         elif self.corridor or self.convergence_year:
             raise ValueError("corridor and convergence_year need a target")
+        for weights in self.sector_weights.values():
+            require_unit_sum(sum(weights.values()))
         for name, (least, most) in self.corridor.items():
             if not least <= self.target.get(name, 0.0) <= most:
                 raise ValueError(f"the target for {name} lies outside its corridor")
@@ -180,6 +188,9 @@ class ProfitSharing(Settings, frozen=True, kw_only=True):
     ] = None
     terminal_share_of_gains: Annotated[Share, doc("Paid to policyholders at the horizon")] = 0.85
     dividend_share: Annotated[Share, doc("Share of a profit paid to shareholders")] = 1.0
+    equity_cap: Annotated[
+        Share | None, doc("Equity above this share of euro reserves and PPE is paid out too")
+    ] = None
     wealth: WealthPolicy = WealthPolicy()
     original: OriginalPolicy = OriginalPolicy()
     competitor: CompetitorPolicy = CompetitorPolicy()

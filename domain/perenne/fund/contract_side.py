@@ -43,8 +43,8 @@ class Cover:
 class ContractSide:
     """Turns a book into groups, strands and weights."""
 
-    def __init__(self, book: Book, tax: Tax, index_of_fund: Ints, steps: int) -> None:
-        self.book, self._steps = book, steps
+    def __init__(self, book: Book, tax: Tax, index_of_fund: Ints) -> None:
+        self.book, self._steps = book, book.steps
         parts: tuple[Savings, Annuities] = (book.savings, book.annuities)
         keys, groups = zip(*(numbered(part.fold.cohorts, GROUP_KEY) for part in parts), strict=True)
         self.keys, self._savings_groups = pl.concat(keys), len(keys[0])

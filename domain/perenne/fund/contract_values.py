@@ -3,8 +3,8 @@
 A contract's best estimate is not what its exit would save. The PPE and the unrealised gains behind
 its bonuses stay in the fund, and part of them goes to those who remain. So the test of Regulation
 2015/35 (Art. 137, 138, 142 and 143), whether *provisions* rise, is made on a marginal value: the
-contract's best estimate, less that part of its discretionary benefits. One revaluation measures
-the part for the whole fund.
+contract's best estimate, less that part of its discretionary benefits. The part is measured on the
+whole fund: by a mass lapse, or for a change in lapse rates by that change itself.
 """
 
 from dataclasses import dataclass, replace
@@ -14,10 +14,10 @@ import numpy as np
 
 from perenne.fund.contract_side import Cover
 from perenne.fund.model import FundModel
-from perenne.fund.projection import COMPONENTS, Detail
+from perenne.fund.projection import COMPONENTS, Detail, Projection
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Floats
-from perenne.portfolio.life_shock import NO_LAPSE_SHOCK, NO_LIFE_SHOCK, LapseShock, LifeShock
+from perenne.portfolio.life_shock import NO_LIFE_SHOCK, LifeShock
 
 RISE_TOLERANCE = 1e-9
 """Of a contract's size: a smaller rise in its provision is rounding, and selects nothing."""
@@ -37,6 +37,11 @@ class Costs:
     def of(cls, detail: Detail) -> "Costs":
         shared = _total(detail, "investment_expenses", "terminal_bonus")
         return cls(detail.savings_costs, detail.annuity_costs, shared)
+
+    def halves(self) -> tuple["Costs", "Costs"]:
+        """Of a projection that holds each savings cohort twice."""
+        first, second = np.split(self.savings, 2)
+        return replace(self, savings=first), replace(self, savings=second)
 
     def towards(self, other: "Costs", share: float) -> "Costs":
         return Costs(
@@ -58,26 +63,40 @@ class ContractValues:
         return self._values(NO_LIFE_SHOCK, Costs.of(detail)) + overheads
 
     @cached_property
-    def redistributed_share(self) -> float:
-        """Of the discretionary benefits that leavers forgo, the share that others receive."""
+    def _marginal_costs(self) -> Costs:
         model = self._model
-        own, guaranteed = (
-            float((self._values(_PROBE, costs) - self._values(NO_LIFE_SHOCK, costs)).sum())
-            for costs in map(Costs.of, (model.base.explained, model.base_guaranteed.explained))
+        own, guaranteed = Costs.of(model.base.explained), Costs.of(model.base_guaranteed.explained)
+        own_change, guaranteed_change = (
+            (self._values(_PROBE, costs) - self._values(NO_LIFE_SHOCK, costs)).sum()
+            for costs in (own, guaranteed)
         )
-        if guaranteed - own <= RISE_TOLERANCE * model.base_case.exposure_values.sum():
-            return 0.0
         after = model.project(model.case(NO_STRESS, [Cover(_PROBE)]))
-        change = float((after.outgo - model.base.outgo).mean())
+        return own.towards(guaranteed, self._redistributed(after, own_change, guaranteed_change))
+
+    def _redistributed(self, after: Projection, own: float, guaranteed: float) -> float:
+        """Of the bonuses that a shock moves, the share that merely passes between contracts.
+
+        `own` and `guaranteed` are the changes in the contracts' values, with bonuses and without,
+        and `after` is the fund with every contract shocked.
+        """
+        if abs(guaranteed - own) <= RISE_TOLERANCE * self._model.base_case.exposure_values.sum():
+            return 0.0
+        change = float((after.outgo - self._model.base.outgo).mean())
         return min(1.0, max(0.0, (change - own) / (guaranteed - own)))
 
     def covers(self, stress: Stress) -> tuple[list[Cover], int]:
         """Who lives under which of a stress's life shocks, and how many contracts are shocked."""
         ids, contract_of_line = self._book.contracts
+        unshocked = stress.everyone == NO_LIFE_SHOCK
         if stress.adverse is not None:
-            unshocked = stress.everyone == NO_LIFE_SHOCK
-            before = self._unshocked_margins if unshocked else self._margins(stress.everyone)
-            after = self._margins(stress.adverse)
+            before, after = (
+                self._unshocked_margins
+                if shock == NO_LIFE_SHOCK and costs is None
+                else self._margins(shock, costs or self._marginal_costs)
+                for shock, costs in zip(
+                    (stress.everyone, stress.adverse), self._lapse_costs(stress), strict=True
+                )
+            )
             rises = after - before > RISE_TOLERANCE * np.maximum(np.abs(before), np.abs(after))
             if rises.all():
                 return [Cover(stress.adverse)], len(ids)
@@ -85,34 +104,38 @@ class ContractValues:
                 share = rises[contract_of_line].astype(np.float64)
                 covers = [Cover(stress.everyone, 1 - share), Cover(stress.adverse, share)]
                 return covers, int(rises.sum()) if unshocked else len(ids)
-        return [Cover(stress.everyone)], 0 if stress.everyone == NO_LIFE_SHOCK else len(ids)
+        return [Cover(stress.everyone)], 0 if unshocked else len(ids)
 
     @cached_property
     def _unshocked_margins(self) -> Floats:
-        return self._margins(NO_LIFE_SHOCK)
+        return self._margins(NO_LIFE_SHOCK, self._marginal_costs)
 
-    def _margins(self, shock: LifeShock) -> Floats:
-        """Each contract's marginal value under a shock, at the base's credited rates."""
-        own, guaranteed = self._costs(shock.lapse)
-        costs = own.towards(guaranteed, self.redistributed_share)
+    def _margins(self, shock: LifeShock, costs: Costs) -> Floats:
         return self._book.by_contract(self._values(shock, costs))
 
-    def _costs(self, lapse: LapseShock) -> tuple[Costs, Costs]:
-        """With bonuses and without. Weightless copies of the savings cohorts follow shocked
-        lapses without moving the fund."""
-        model = self._model
-        own, guaranteed = Costs.of(model.base.explained), Costs.of(model.base_guaranteed.explained)
-        if lapse == NO_LAPSE_SHOCK or not len(own.savings):
-            return own, guaranteed
-        nobody = Cover(LifeShock(lapse=lapse), np.zeros(len(self._book.lines)))
-        case = model.case(NO_STRESS, [Cover(NO_LIFE_SHOCK), nobody])
-        copies = slice(len(own.savings), None)
-        return (
-            replace(own, savings=model.project(case, True).explained.savings_costs[copies]),
-            replace(
-                guaranteed, savings=model.guaranteed(case, True).explained.savings_costs[copies]
-            ),
+    def _lapse_costs(self, stress: Stress) -> tuple[Costs | None, Costs | None]:
+        """Marginal costs before and after a change in the lapses of savings, if there is one.
+
+        Lapses change a cohort's path, so this takes a projection. Every contract is shocked in it,
+        and weightless copies of the cohorts keep their former lapses at the same credited rates.
+        """
+        assert stress.adverse is not None
+        before, after = (
+            LifeShock(lapse=shock.lapse) for shock in (stress.everyone, stress.adverse)
         )
+        if before == after or not len(self._book.savings.lines):
+            return None, None
+        model = self._model
+        case = model.case(NO_STRESS, [Cover(before, np.zeros(len(self._book.lines))), Cover(after)])
+        shocked = model.project(case, explain=True)
+        own = Costs.of(shocked.explained).halves()
+        guaranteed = Costs.of(model.guaranteed(case, explain=True).explained).halves()
+        own_change, guaranteed_change = (
+            (self._values(after, costs[1]) - self._values(before, costs[0])).sum()
+            for costs in (own, guaranteed)
+        )
+        share = self._redistributed(shocked, own_change, guaranteed_change)
+        return own[0].towards(guaranteed[0], share), own[1].towards(guaranteed[1], share)
 
     def _values(self, shock: LifeShock, costs: Costs) -> Floats:
         """By line, but for the fixed expenses, which no exit would save."""

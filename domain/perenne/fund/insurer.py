@@ -3,17 +3,22 @@
 import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
+from msgspec.structs import replace
 
 from perenne.datasets import Dataset
-from perenne.errors import Fault, Faults, InputError
+from perenne.errors import Fault, Faults
+from perenne.formats.mortality_tables import DEFAULT_NAME
 from perenne.formats.settings import suggestion
-from perenne.fund.asset_side import require_targets, terms_needed
+from perenne.fund.asset_side import plan_faults, terms_needed
 from perenne.fund.assumptions import FundAssumptions
+from perenne.fund.carried import Carried
 from perenne.fund.opening import OpeningBooks, opening_books
-from perenne.portfolio.book import Book
+from perenne.portfolio.book import Book, Grid
 from perenne.portfolio.exposures import holding_lines
+from perenne.portfolio.lines import policy_lines
 from perenne.portfolio.mortality import MortalityTables
 
 
@@ -21,9 +26,22 @@ from perenne.portfolio.mortality import MortalityTables
 class Insurer:
     date: datetime.date
     assumptions: FundAssumptions
-    book: Book
+    lines: pl.DataFrame
+    """As from `portfolio.lines.policy_lines`."""
     holdings: pl.DataFrame
     books: OpeningBooks
+    tables: MortalityTables
+    grid: Grid
+    carried: Carried | None = None
+    """Set once the insurer has aged."""
+
+    @cached_property
+    def book(self) -> Book:
+        return Book(self.lines, self.assumptions.products, self.tables, self.date, self.grid)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Sent to another process, it folds its book again."""
+        return {name: value for name, value in vars(self).items() if name != "book"}
 
     @property
     def terms(self) -> int:
@@ -32,7 +50,14 @@ class Insurer:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.books.warnings, *self.book.warnings()]
+        used = {name for product in self.assumptions.products.values() for name in product.tables}
+        found = [*self.books.warnings, *self.book.warnings()]
+        if self.tables.own and not used & set(self.tables.own):
+            found.append(
+                f"No product uses the mortality supplied ({', '.join(self.tables.own)}): name it "
+                "in a product's mortality_table."
+            )
+        return found
 
 
 def assemble(
@@ -49,27 +74,44 @@ def assemble(
 ) -> Insurer:
     """Raise every fault that only shows when the inputs are put together."""
     tables = MortalityTables(None if mortality is None else mortality.table)
+    if DEFAULT_NAME in tables.own:
+        assumptions = _on_own_table(assumptions)
     faults = Faults()
-    with faults.gathering():
-        if unknown := list(_unknown_names(assumptions, tables, assumptions_name)):
-            raise InputError(*unknown)
-        products, funds = assumptions.products, assumptions.unit_linked_funds
-        book = Book(policies, products, funds, tables, date, years, steps_per_year, fold)
+    faults.extend(_unknown_names(assumptions, tables, assumptions_name))
+    if not faults.found:
+        with faults.gathering():
+            products, funds = assumptions.products, assumptions.unit_linked_funds
+            lines = policy_lines(policies, products, funds, tables, date)
     with faults.gathering():
         holdings = holding_lines(assets, date)
+    faults.extend(plan_faults(assets.table, assumptions, assumptions_name))
     with faults.gathering():
-        require_targets(assets.table, assumptions, assumptions_name)
-    with faults.gathering():
-        is_cash = pl.col("asset_type") == "cash"
-        book_values = pl.when(is_cash).then("market_value").otherwise("book_value")
-        book_assets = float(assets.table.select(book_values).to_numpy().sum())
         reserves = float(policies.table["euro_reserve"].to_numpy().sum())
-        books = opening_books(book_assets, reserves, assumptions, assumptions_name)
+        books = opening_books(book_value(assets.table), reserves, assumptions, assumptions_name)
     if assumptions.investment.rebalancings_per_year > steps_per_year:
         cause = "needs monthly steps: set scenarios.steps_per_year = 12 in the study"
         faults.add(Fault(assumptions_name, cause, column="investment.rebalancings_per_year"))
     faults.raise_any()
-    return Insurer(date, assumptions, book, holdings, books)
+    grid = Grid(years, steps_per_year, fold)
+    insurer = Insurer(date, assumptions, lines, holdings, books, tables, grid)
+    faults.extend(insurer.book.faults(policies.name))
+    faults.raise_any()
+    return insurer
+
+
+def book_value(holdings: pl.DataFrame) -> float:
+    """Cash stands at its market value."""
+    values = pl.when(pl.col("asset_type") == "cash").then("market_value").otherwise("book_value")
+    return float(holdings.select(values).to_numpy().sum())
+
+
+def _on_own_table(assumptions: FundAssumptions) -> FundAssumptions:
+    """A table supplied without a name is the experience of every product that names none."""
+    products = {
+        name: replace(product, mortality_table=product.mortality_table or DEFAULT_NAME)
+        for name, product in assumptions.products.items()
+    }
+    return replace(assumptions, products=products)
 
 
 def _unknown_names(

@@ -39,12 +39,11 @@ class FundModel:
     ) -> None:
         assumptions, book = insurer.assumptions, insurer.book
         self.insurer, self.scenarios, self.basic, self.threads = insurer, scenarios, basic, threads
-        growth, terms = scenarios.inflation_forward[0], scenarios.payment_times[0]
-        self._break_even = Curve(growth ** (1 / terms) - 1)
-        self._assets = AssetSide(insurer.holdings, assumptions, scenarios, insurer.date.year)
-        self.contracts = ContractSide(
-            book, assumptions.tax, self._assets.index_of_fund, scenarios.steps
+        carried = insurer.carried
+        self.assets = AssetSide(
+            insurer.holdings, assumptions, scenarios, insurer.date.year, carried
         )
+        self.contracts = ContractSide(book, assumptions.tax, self.assets.index_of_fund)
         funds = assumptions.unit_linked_funds
         fund_of_line, units = book.lines["fund_code"].to_numpy(), book.column("unit_linked_reserve")
         self._unit_values = sum_by(fund_of_line + 1, units, len(funds) + 1)[1:]
@@ -54,31 +53,35 @@ class FundModel:
         self.policy_shares = _shares(count)
         self.euro_shares = _shares(euro) if euro.any() else self.policy_shares
         in_units = self.policy_shares * book.unit_linked_share
-        self._rules = rules_of(assumptions, scenarios.steps_per_year)
+        self.rules = rules_of(assumptions, scenarios.steps_per_year)
         by_segment = self.contracts.by_segment
-        self._rules["share_of_policies"] = by_segment(self.policy_shares - in_units, in_units)
-        self._rules["share_of_euro_reserves"] = (
+        self.rules["share_of_policies"] = (
+            carried.share_of_policies
+            if carried
+            else by_segment(self.policy_shares - in_units, in_units)
+        )
+        self.rules["share_of_euro_reserves"] = (
             by_segment(self.euro_shares, 0 * euro)
             if euro.any()
-            else self._rules["share_of_policies"]
+            else self.rules["share_of_policies"]
         )
 
     @cached_property
     def exposures(self) -> Exposures:
         holdings, funds = self.insurer.holdings, self.insurer.assumptions.unit_linked_funds
-        return Exposures(holdings, funds, self._unit_values, self.basic, self._break_even)
+        return Exposures(holdings, funds, self._unit_values, self.basic, self.scenarios.break_even)
 
     @cached_property
     def _markets(self) -> tuple[Market, Market]:
         return self._markets_of(self.scenarios)
 
     def _markets_of(self, scenarios: ScenarioSet) -> tuple[Market, Market]:
-        return self._assets.market(scenarios), self._assets.market(scenarios.central())
+        return self.assets.market(scenarios), self.assets.market(scenarios.central())
 
     @cached_property
-    def _unshocked_assets(self) -> OpeningAssets:
+    def unshocked_assets(self) -> OpeningAssets:
         values = self.insurer.holdings["market_value"].to_numpy()
-        return self._assets.opening(values, self.scenarios.curve, self._break_even)
+        return self.assets.opening(values, self.scenarios.curve, self.scenarios.break_even)
 
     @cached_property
     def base_case(self) -> Case:
@@ -103,10 +106,10 @@ class FundModel:
         unit_prices = np.ones(len(units) + 1)
         np.divide(units, self._unit_values, out=unit_prices[:-1], where=self._unit_values > 0)
         if stress.curve is None and stress.exposure_values is None:
-            assets = self._unshocked_assets
+            assets = self.unshocked_assets
         else:
             curve = stress.curve or self.scenarios.curve
-            assets = self._assets.opening(holdings, curve, self._break_even)
+            assets = self.assets.opening(holdings, curve, self.scenarios.break_even)
         market, central = (
             self._markets_of(self.scenarios.rebased(stress.curve))
             if stress.curve
@@ -120,7 +123,7 @@ class FundModel:
             axis=1
         )
 
-        assumptions, scenarios, rules = self.insurer.assumptions, self.scenarios, self._rules.copy()
+        assumptions, scenarios, rules = self.insurer.assumptions, self.scenarios, self.rules.copy()
         rules["investment_expense"] *= 1 + stress.expense_level
         model = Model(
             rules[0],
@@ -131,7 +134,7 @@ class FundModel:
             Accounts.zeros(1),
             exits_at_once=bool(flows.any()),
             reserves_leaving=float(np.delete(leaving, UNIT_LINKED).sum()),
-            cash_lost=self._unshocked_assets.cash - assets.cash,
+            cash_lost=self.unshocked_assets.cash - assets.cash,
             settles=True,
             explain=False,
         )
@@ -178,6 +181,10 @@ class FundModel:
             last_credited_rate=last_rate,
         )
         credited = np.maximum(self.contracts.groups["guaranteed_rate"], last_rate)
+        if carried := self.insurer.carried:
+            sheet["tax_losses"], sheet["legal_deficit"] = carried.tax_losses, carried.legal_deficit
+            for group, (product, rate, _) in enumerate(self.contracts.keys.iter_rows()):
+                credited[group] = carried.credited_rates.get((product, rate), credited[group])
         return OpeningState(sheet, assets.rungs, assets.holdings, credited, flows)
 
     def _repriced(self, contracts: Contracts, unit_prices: Floats, stress: Stress) -> Contracts:

@@ -110,6 +110,13 @@ def project(model: Model, opening: OpeningState, threads: int) -> Projection:
     )
 
 
+def project_one_path(model: Model, opening: OpeningState) -> Block:
+    """The closing state of a going concern on a single scenario, with its accounts."""
+    history = Accounts.zeros(len(model.market.reference_rate) - 1, 1)
+    model = model._replace(settles=False, explain=True)
+    return next(_projected_blocks(model, opening, history, 1))
+
+
 def _numbers(records: Records) -> Floats:
     return records[..., None].view(np.float64)
 

@@ -64,6 +64,8 @@ def rules_of(assumptions: FundAssumptions, steps_per_year: int) -> Records:
         if sharing.ppe_refresh is None
         else sharing.ppe_refresh,
         "ppe_cap": usual_cap if sharing.ppe_cap is None else sharing.ppe_cap,
+        "equity_cap": math.inf if sharing.equity_cap is None else sharing.equity_cap,
+        "steers_sectors": bool(investment.sector_weights),
         "literal_thresholds": sharing.wealth.thresholds == "literal",
     }
     return Rules.table(1, **values)

@@ -6,9 +6,11 @@ technical result as the contract runs off.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from perenne.compiled import Record
 from perenne.market.curve import Floats
@@ -59,6 +61,15 @@ class Expected(Record):
     claims: float
 
 
+class States(NamedTuple):
+    """(lives, year-ends): probabilities."""
+
+    annuitant_alive: Floats
+    spouse_alive: Floats
+    not_transferred: Floats
+    alive_at_retirement: Floats
+
+
 def with_additional_pockets(lines: pl.DataFrame) -> pl.DataFrame:
     """Add, for each additional premium, one empty pocket for each possible technical rate."""
     steps = round(HIGHEST_TECHNICAL_RATE / TECHNICAL_RATE_STEP)
@@ -100,7 +111,7 @@ class Annuities:
         lives = self.fold.lives
         self._deferral = lives["deferral"].to_numpy()
         names = [product.experience_table for product in products.values()]
-        self._rates = [tables.paths(names, lives, years, who) for who in ("", "spouse_")]
+        self._rates = [tables.experience(names, lives, years, who) for who in ("", "spouse_")]
         self.factors = self._reserving_factors(tables, calendar_year)
         self.opening_factor = self.factors.both[self.fold.life_of_line, 0]
         reserve = lines["euro_reserve"].to_numpy()
@@ -161,19 +172,27 @@ class Annuities:
         bought[self.fold.cohort_of_cell] = by_life[self.fold.life_of_cell]
         return np.where(self.fold.cohorts["buyer"].to_numpy()[:, None] > 0, bought, 0.0)
 
-    def series(self, shock: LifeShock) -> Floats:
-        """(lives, steps, fields of `Expected`), on the experience table."""
-        lives, per_year = self.fold.lives, self._steps_per_year
+    def survival(self, shock: LifeShock) -> States:
+        """On the experience table."""
+        lives = self.fold.lives
         factor = by_product(self._products, "mortality_factor", lives)
-        own_rates, spouse_rates = (
-            shock.death_rates(rates, factor, lives[age].to_numpy())
+        own, spouse = (
+            even_survival(shock.death_rates(rates, factor, lives[age].to_numpy()), 1)
             for rates, age in zip(self._rates, ("age", "spouse_age"), strict=True)
         )
-        deferred = np.arange(self._years) < self._deferral[:, None]
         exit_rate = shock.exit_rates(by_product(self._products, "exit_rate", lives))
-        own, spouse = even_survival(own_rates, 1), even_survival(spouse_rates, 1)
-        kept = even_survival(exit_rate[:, None] * deferred, 1)
+        kept = even_survival(exit_rate[:, None] * self._deferred(), 1)
         retired = own[np.arange(len(lives)), np.minimum(self._deferral, self._years)][:, None]
+        return States(own, spouse, kept, retired)
+
+    def _deferred(self) -> NDArray[np.bool_]:
+        deferred: NDArray[np.bool_] = np.arange(self._years) < self._deferral[:, None]
+        return deferred
+
+    def series(self, shock: LifeShock) -> Floats:
+        """(lives, steps, fields of `Expected`)"""
+        lives, per_year, deferred = self.fold.lives, self._steps_per_year, self._deferred()
+        own, spouse, kept, retired = self.survival(shock)
         deceased = np.maximum(0.0, retired - own)
         reserve = own * (spouse * self.factors.both + (1 - spouse) * self.factors.annuitant)
         reserve += deceased * spouse * self.factors.spouse

@@ -3,24 +3,29 @@
 import datetime
 from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from perenne.datasets import Dataset
-from perenne.errors import InputError
+from perenne.errors import Fault
 from perenne.formats.tables import row_faults
 from perenne.market.curve import Floats
 from perenne.portfolio.annuities import Annuities
 from perenne.portfolio.fold import FIRST, SECOND, sum_by
 from perenne.portfolio.life_shock import LifeShock
-from perenne.portfolio.lines import policy_lines
 from perenne.portfolio.mortality import Ints, MortalityTables
-from perenne.portfolio.products import Product, UnitLinkedFund, by_product
+from perenne.portfolio.products import Product, by_product
 from perenne.portfolio.savings import Savings
 
 RESERVE_TOLERANCE = 0.02
 """Of annuity reserves: the gap to our own factors above which the user is warned."""
+
+
+class Grid(NamedTuple):
+    years: int
+    steps_per_year: int
+    fold: bool
 
 
 class Book:
@@ -28,16 +33,14 @@ class Book:
 
     def __init__(
         self,
-        policies: Dataset,
+        lines: pl.DataFrame,
         products: Mapping[str, Product],
-        funds: Mapping[str, UnitLinkedFund],
         tables: MortalityTables,
         date: datetime.date,
-        years: int,
-        steps_per_year: int,
-        fold: bool = True,
+        grid: Grid,
     ) -> None:
-        lines = policy_lines(policies, products, funds, tables, date)
+        years, steps_per_year, fold = grid
+        self.steps, self.steps_per_year = years * steps_per_year, steps_per_year
         position = pl.int_range(pl.len())
         lines = lines.with_columns(position=position, separate=0 if fold else position)
         annuity = pl.col("is_annuity")
@@ -47,12 +50,11 @@ class Book:
             lines.filter(annuity), products, tables, years, steps_per_year, date.year
         )
         self.lines = pl.concat([self.savings.lines, self.annuities.lines.select(lines.columns)])
+
+    def faults(self, source: str) -> list[Fault]:
         worthless = pl.Series(self.annuities.opening_factor == 0) & (pl.col("euro_reserve") > 0)
         cause = "has no annuity to pay for: the table ends before the first payment"
-        if faults := row_faults(
-            self.annuities.lines, policies.name, worthless, "euro_reserve", cause
-        ):
-            raise InputError(*faults)
+        return row_faults(self.annuities.lines, source, worthless, "euro_reserve", cause)
 
     def split(self, by_line: Floats) -> tuple[Floats, Floats]:
         return by_line[: len(self.savings.lines)], by_line[len(self.savings.lines) :]
@@ -88,13 +90,7 @@ class Book:
 
     @cached_property
     def unit_linked_share(self) -> Floats:
-        """Of each line's reserves, by which its policy count is split between segments."""
-        units = self.column("unit_linked_reserve")
-        total = units + self.column("euro_reserve")
-        if not total.all():
-            units = np.where(total > 0, units, self.setting("premium_unit_linked_share"))
-        share: Floats = units / np.where(total > 0, total, 1.0)
-        return share
+        return self.column("unit_linked_share")
 
     def mass_lapse(self, shock: LifeShock) -> Floats:
         """The share of each line that leaves at once. The narrowest selection prevails."""

@@ -28,13 +28,18 @@ _SHORTEST = 1 / 365
 
 
 def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
-    """The holdings, with their `years` to maturity. A bond must be outstanding."""
+    """The holdings, with their `years` to maturity. A bond must be outstanding.
+
+    `plan_weight` and `is_new` say what purchases will follow: see `pots.gather_pots`.
+    """
     is_bond = col("asset_type").is_in(BOND_TYPES)
     lines = assets.table.with_columns(
+        plan_weight="market_value",
+        is_new=False,
         years=pl.when(is_bond)
         .then(years_between(pl.lit(date), col("maturity_date")))
         .when(col("asset_type") == "perpetual_bond")
-        .then(PERPETUITY)
+        .then(PERPETUITY),
     )
     limits = {
         f"is not after the valuation date, {date}: the bond has matured": col("years") <= 0,
@@ -128,7 +133,9 @@ class Exposures:
         in_fund = pl.when("looked_through")
         bonds = table.filter(self._is_bond).with_columns(
             years=in_fund.then(col("duration").clip(_SHORTEST)).otherwise("years"),
-            nominal=in_fund.then("market_value").otherwise("nominal"),
+            nominal=pl.when(col("looked_through") | (col("nominal") == 0))
+            .then("market_value")
+            .otherwise("nominal"),
             coupon_rate=in_fund.then(0.0).otherwise("coupon_rate"),
         )
         self._bonds = BondPrices(bonds, curve, break_even)

@@ -6,6 +6,7 @@ for the defaults that its spread pays for. Its book value follows its effective 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -29,57 +30,89 @@ class Ladders:
     amortisation: Floats
     """(ladders, maturities, year-ends): the book value less the redemption."""
     longest: tuple[int, int]
+    pieces: pl.DataFrame
+    """As from `split_bonds`, with the `scale` of their flows and their book value in a year."""
 
 
-def _pieces(years: Floats) -> tuple[Ints, Ints, Floats]:
-    """Each piece's line, maturity and share of the line."""
-    years = np.maximum(np.round(years, 9), 1.0)
+def split_bonds(bonds: pl.DataFrame) -> pl.DataFrame:
+    """A row for each piece: its `line`, `maturity` and `share` of the line, and its own nominal."""
+    years = np.maximum(np.round(bonds["years"].to_numpy(), 9), 1.0)
     before = np.floor(years).astype(np.int64)
-    line, maturity = np.tile(np.arange(len(years)), 2), np.append(before, before + 1)
-    share = np.append(1 - (years - before), years - before)
-    return line[share > 0], maturity[share > 0], share[share > 0]
+    pieces = pl.DataFrame(
+        {
+            "line": np.tile(np.arange(len(years)), 2),
+            "maturity": np.append(before, before + 1),
+            "share": np.append(1 - (years - before), years - before),
+        }
+    ).filter(pl.col("share") > 0)
+    terms = bonds.select("asset_type", "nominal", "coupon_rate")[pieces["line"]]
+    return with_ladders(pieces.hstack(terms).with_columns(pl.col("nominal") * pl.col("share")))
+
+
+def with_ladders(pieces: pl.DataFrame) -> pl.DataFrame:
+    return pieces.with_columns(
+        ladder=(pl.col("asset_type") == "linked_bond").cast(pl.Int64),
+        floats=pl.col("asset_type") == "floating_bond",
+    )
+
+
+class YearlyFlows(NamedTuple):
+    """Every promised flow of some pieces. Indexed ones are in today's euros."""
+
+    piece: Ints
+    year: Ints
+    amount: Floats
+    value: Floats
+
+
+def yearly_flows(pieces: pl.DataFrame, curve: Curve, break_even: Curve) -> YearlyFlows:
+    maturity = pieces["maturity"].to_numpy()
+    piece, rank = ragged(maturity)
+    nominal, coupon, floats, ladder = (
+        pieces[name].to_numpy()[piece] for name in ("nominal", "coupon_rate", "floats", "ladder")
+    )
+    dates = np.arange(maturity.max(initial=0) + 1.0)
+    discount = curve.discount(dates)
+    forward = discount[:-1] / discount[1:] - 1
+    amount = nominal * (coupon + floats * forward[rank] + (rank + 1 == maturity[piece]))
+    prices = np.stack([discount, discount / break_even.discount(dates)])[ladder, rank + 1]
+    return YearlyFlows(piece, rank + 1, amount, amount * prices)
 
 
 def fold_bonds(
     bonds: pl.DataFrame, values: Floats, curve: Curve, break_even: Curve, years: int, rungs: int
 ) -> Ladders:
     """Calibrate `bonds` to these market values. One that is worth nothing is left out."""
-    bonds, values = bonds.filter(values > 0), values[values > 0]
-    line, maturity, share = _pieces(bonds["years"].to_numpy())
-    kind = bonds["asset_type"].gather(line)
-    ladder = (kind == "linked_bond").cast(pl.Int64).to_numpy()
-    redemption = share * bonds["nominal"].to_numpy()[line]
-    coupon = redemption * bonds["coupon_rate"].to_numpy()[line]
-    floating = redemption * (kind == "floating_bond").to_numpy()
-
-    piece, rank = ragged(maturity)
-    times, dates = (rank + 1).astype(np.float64), np.arange(rungs + 1.0)
-    discount = curve.discount(dates)
-    forward = discount[:-1] / discount[1:] - 1
-    flows = coupon[piece] + floating[piece] * forward[rank]
-    flows += redemption[piece] * (times == maturity[piece])
-    prices = np.stack([discount, discount / break_even.discount(dates)])[ladder[piece], rank + 1]
-    scale = (values / sum_by(line[piece], flows * prices, len(values)))[line]
-    flows *= scale[piece]
-    yields = solve_yields(line[piece], times, flows, bonds["book_value"].to_numpy())
+    kept = np.flatnonzero(values > 0)
+    bonds, values = bonds[kept], values[kept]
+    pieces = split_bonds(bonds)
+    line, maturity, ladder = (pieces[name].to_numpy() for name in ("line", "maturity", "ladder"))
+    flows = yearly_flows(pieces, curve, break_even)
+    owner = line[flows.piece]
+    scale = (values / sum_by(owner, flows.value, len(values)))[line]
+    expected, times = flows.amount * scale[flows.piece], flows.year.astype(np.float64)
+    yields = solve_yields(owner, times, expected, bonds["book_value"].to_numpy())
+    redemption = scale * pieces["nominal"].to_numpy()
 
     def by_rung(amounts: Floats) -> Floats:
         sums = sum_by(ladder * rungs + maturity, amounts, len(LADDERS) * rungs)
         return sums.reshape(len(LADDERS), rungs)
 
     due = np.zeros((maturity.max(initial=0), len(line)))
-    due[rank, piece] = flows
-    amortisation, book = np.zeros((len(LADDERS), rungs, years + 1)), np.zeros(len(line))
+    due[flows.year - 1, flows.piece] = expected
+    amortisation = np.zeros((len(LADDERS), rungs, years + 1))
+    book = next_book = np.zeros(len(line))
     one_year = np.exp(-yields[line])
     for year in reversed(range(len(due))):
-        book = (book + due[year]) * one_year
+        next_book, book = book, (book + due[year]) * one_year
         if year <= years:
-            amortisation[:, :, year] = by_rung((book - scale * redemption) * (year < maturity))
+            amortisation[:, :, year] = by_rung((book - redemption) * (year < maturity))
     nominal, indexed = (int(maturity[ladder == which].max(initial=0)) for which in LADDERS)
     return Ladders(
-        by_rung(scale * coupon),
-        by_rung(scale * redemption),
-        by_rung(scale * floating),
+        by_rung(redemption * pieces["coupon_rate"].to_numpy()),
+        by_rung(redemption),
+        by_rung(redemption * pieces["floats"].to_numpy()),
         amortisation,
         (nominal, indexed),
+        pieces.with_columns(line=kept[line], scale=scale, next_book=next_book),
     )

@@ -33,7 +33,10 @@ def policy_lines(
     tables: MortalityTables,
     date: datetime.date,
 ) -> pl.DataFrame:
-    """One line for each row of the policies, with every default resolved."""
+    """One line for each row of the policies, with every default resolved.
+
+    `unit_linked_share` splits the line's policy count between segments.
+    """
     frame = policies.table.join(
         _product_frame(products), on="product", how="left", maintain_order="left"
     )
@@ -43,6 +46,7 @@ def policy_lines(
     faults.extend(_table_faults(frame, policies.name, products, tables))
     faults.found.sort(key=lambda fault: (fault.row is None, fault.row or 0))
     faults.raise_any()
+    reserves = col("euro_reserve") + col("unit_linked_reserve")
     codes = {name: code for code, name in enumerate(funds)}
     return frame.select(
         ROW,
@@ -66,6 +70,9 @@ def policy_lines(
         "spouse_age",
         "spouse_generation",
         seniority=pl.min_horizontal(col("seniority").fill_null(0), "last_seniority"),
+        unit_linked_share=pl.when(reserves > 0)
+        .then(col("unit_linked_reserve") / reserves)
+        .otherwise("premium_unit_linked_share"),
         term=col("term").fill_null(NO_TERM),
         fund_code=pl.when("needs_fund")
         .then(col("unit_linked_fund").replace_strict(codes, default=-1, return_dtype=pl.Int64))
@@ -83,9 +90,9 @@ def _product_frame(products: Mapping[str, Product]) -> pl.DataFrame:
                 "usual_rate": product.guaranteed_rate,
                 "usual_fund": product.unit_linked_fund,
                 "usual_retirement": product.retirement_age,
-                "last_seniority": max(len(product.lapse), len(product.partial_surrender)) - 1,
+                "last_seniority": product.last_seniority,
                 "switches_to_units": product.switch_to_unit_linked > 0,
-                "premiums_buy_units": product.premium_unit_linked_share > 0,
+                "premium_unit_linked_share": product.premium_unit_linked_share,
             }
             for code, (name, product) in enumerate(products.items())
         ],
@@ -110,7 +117,7 @@ def _completed(frame: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
         spouse_age=pl.when(has_spouse).then("spouse_age").otherwise(NO_SPOUSE),
         needs_fund=(col("unit_linked_reserve") > 0)
         | col("switches_to_units")
-        | (col("premiums_buy_units") & (col("premium") > 0)),
+        | ((col("premium_unit_linked_share") > 0) & (col("premium") > 0)),
     ).with_columns(
         generation=col("birth_date").dt.year().cast(pl.Int64).fill_null(date.year - col("age")),
         spouse_generation=date.year - col("spouse_age"),

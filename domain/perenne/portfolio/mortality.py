@@ -1,5 +1,7 @@
 """Death rates for each life, looked up in the regulatory tables or in the user's."""
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 
@@ -76,6 +78,21 @@ class MortalityTables:
         parts = {} if own is None else own.partition_by("table", as_dict=True)
         self.own = {str(name): MortalityTable.from_frame(rows) for (name,), rows in parts.items()}
         self.names = list(dict.fromkeys([*self.own, *REGULATORY_TABLES]))
+        self._change = np.zeros(AGES)
+
+    def changed(self, change: Sequence[float]) -> "MortalityTables":
+        """The same tables, with experience that differs relatively by this much at each age."""
+        tables = copy(self)
+        tables._change = np.array(change)
+        return tables
+
+    def experience(
+        self, names: list[str], lives: pl.DataFrame, years: int, who: str = ""
+    ) -> Floats:
+        """As `paths`, with that change."""
+        rates = self.paths(names, lives, years, who)
+        ages = attained_ages(np.maximum(lives[f"{who}age"].to_numpy(), 0), years)
+        return np.where(rates == 1, 1.0, np.minimum(1.0, rates * (1 + self._change[ages])))
 
     def __getitem__(self, name: str) -> MortalityTable:
         return self.own.get(name) or _regulatory(name)

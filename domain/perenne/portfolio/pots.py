@@ -63,7 +63,7 @@ def gather_pots(
 
     Equities are gathered by sector, and funds by mix. The classes in `by_line` keep a pot for each
     holding. Those in `bought` get an empty pot for their purchases where they need one: new funds
-    are pure equity, and the other classes buy more of what they hold.
+    are pure equity, and the other classes buy more of their holdings by `plan_weight`.
     """
     col, kind = pl.col, pl.col("asset_class")
     usual = {
@@ -71,35 +71,36 @@ def gather_pots(
         for name in get_args(RiskyClass)
     }
     is_perpetual, has_bonds = kind == "perpetuals", col("bond_share") > 0
+    pays_coupon = is_perpetual & ~col("is_new")
     lines = holdings.with_columns(asset_class=class_of_holdings()).select(
         "asset_class",
-        "market_value",
+        "plan_weight",
         "book_value",
-        is_new=False,
+        "is_new",
         sector=pl.when(kind.is_in(["equity", "infrastructure"])).then("sector").fill_null(""),
         long_term=col("category").str.contains("long_term|strategic").fill_null(False),
-        line=pl.when(kind.is_in(list(by_line))).then("holding_id").fill_null(""),
+        line=pl.when(kind.is_in(list(by_line)) & ~col("is_new")).then("holding_id").fill_null(""),
         equity=col("equity_share").fill_null(1.0 - kind.is_in(list(_PURE))),
         real_estate=col("property_share").fill_null(1.0 * (kind == "property")),
         bonds=col("bond_share").fill_null(0.0),
         cash=col("cash_share").fill_null(0.0),
         perpetuals=1.0 * is_perpetual,
         duration=pl.when(has_bonds).then("duration").fill_null(0.0),
-        income=pl.when(is_perpetual)
+        income=pl.when(pays_coupon)
         .then(0.0)
         .otherwise(
             col("income_yield").fill_null(kind.replace_strict(usual, return_dtype=pl.Float64))
         ),
-        coupon=pl.when(is_perpetual).then(col("nominal") * col("coupon_rate")).fill_null(0.0),
+        coupon=pl.when(pays_coupon).then(col("nominal") * col("coupon_rate")).fill_null(0.0),
     )
-    held = set(lines.filter(col("market_value") > 0)["asset_class"])
+    held = set(lines.filter((col("plan_weight") > 0) & ~col("is_new"))["asset_class"])
     new = [
         {**_PURE.get(name, Mix(equity=1.0))._asdict(), "asset_class": name, "income": usual[name]}
         for name in usual
         if name in bought and (name == "funds" or name not in held)
     ]
     blank = {"is_new": True, "long_term": False, "line": "", "coupon": 0.0}
-    blank |= {"market_value": 0.0, "book_value": 0.0}
+    blank |= {"plan_weight": 1.0, "book_value": 0.0}
     lines = pl.concat([lines, pl.DataFrame([blank | pot for pot in new], schema=lines.schema)])
     key = ["asset_class", "is_new", "long_term", "line", *Mix._fields]
     pots, pot_of_line = numbered(lines, key)
@@ -108,9 +109,10 @@ def gather_pots(
         weights = lines.select(amounts).to_series().to_numpy()
         return pl.Series(sum_by(pot_of_line, weights, len(pots)))
 
-    size = pl.when("is_new").then(1.0).otherwise("market_value")
+    size = col("plan_weight")
     buys = pl.when(col("is_new").any().over(kind)).then(1.0 * col("is_new")).otherwise("size")
     pots = pots.with_columns(
+        own_sector="sector",
         sector=pl.when(col("sector").is_in(list(sectors))).then("sector").fill_null(""),
         book_value=total(col("book_value")),
         coupon=total(col("coupon")),

@@ -130,6 +130,11 @@ class Product(Settings, frozen=True, kw_only=True):
         return self.fee if self.guarantee == "gross" else 0.0
 
     @property
+    def last_seniority(self) -> int:
+        """From this seniority on, surrender rates no longer change."""
+        return max(len(self.lapse), len(self.partial_surrender)) - 1
+
+    @property
     def switches(self) -> bool:
         return self.switch_to_unit_linked > 0 or self.switch_to_euro > 0
 

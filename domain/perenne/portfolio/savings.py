@@ -52,7 +52,7 @@ class Savings:
         )
         self._products, self._years, self._steps_per_year = products, years, steps_per_year
         names = [product.experience_table for product in products.values()]
-        self._rates = tables.paths(names, self.fold.lives, years)
+        self._rates = tables.experience(names, self.fold.lives, years)
 
     def series(self, shock: LifeShock) -> Floats:
         """(lives, steps, fields of `Survival`). Deaths are even over each year."""

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from perenne.compiled import compiled, inlined
-from perenne.fund.steps.inputs import BONDS, HIGHEST_GAIN, PRO_RATA, Market, Plan, Rules
+from perenne.fund.steps.inputs import BONDS, HIGHEST_GAIN, PRO_RATA, TIE, Market, Plan, Rules
 from perenne.fund.steps.state import Fund, Rung
 from perenne.portfolio.ladders import INDEXED, NOMINAL
 
@@ -118,7 +118,7 @@ def sell_bonds(amount: float, fund: Fund, plan: Plan, rules: Rules, date: Date) 
                 rung = fund.rungs[ladder, maturity]
                 if rung.value > 0.0:
                     rank = -rung.book / rung.value if order == HIGHEST_GAIN else -1.0 * maturity
-                    if rank > best:
+                    if rank > best + TIE:
                         best, chosen = rank, (ladder, maturity)
         if chosen[0] < 0:
             return

@@ -1,5 +1,7 @@
 """One scenario's accounts: income, the technical result, profit, tax and the final settlement."""
 
+import math
+
 from perenne.compiled import Records, compiled, inlined
 from perenne.fund.steps.holdings import unrealised_gains
 from perenne.fund.steps.inputs import (
@@ -39,7 +41,7 @@ def charge_investment_expenses(fund: Fund, rules: Rules, book: Liabilities) -> N
     assets = provisions + max(
         0.0, sheet.equity + sheet.capitalisation_reserve + sheet.liquidity_reserve
     )
-    if assets <= 0.0:
+    if assets <= SMALLEST_BASE:
         return
     income = max(0.0, year.bond_income + year.dividends_and_rents + year.cash_interest)
     turnover_tax = 0.0 if rules.policy == GUARANTEES_ONLY else rules.turnover_tax * income
@@ -128,6 +130,9 @@ def draw_up_result(fund: Fund, rules: Rules, flows: Records, today: Today) -> No
     year.net_result = profit - year.tax
     sheet.equity += year.net_result
     year.dividend = rules.dividend_share * max(0.0, min(year.net_result, sheet.equity))
+    if rules.equity_cap < math.inf:
+        kept = rules.equity_cap * max(0.0, sheet.reserves + total_ppe(sheet.ppe))
+        year.dividend = max(year.dividend, sheet.equity - kept)
     sheet.equity -= year.dividend
     sheet.cash -= tax_paid + year.dividend
     year.net_cash_paid += tax_paid + year.dividend

@@ -6,6 +6,7 @@ from perenne.fund.steps.inputs import (
     CASH,
     CONSTANT_WEIGHTS,
     HIGHEST_GAIN,
+    TIE,
     Market,
     Plan,
     Rules,
@@ -96,7 +97,7 @@ def sell_highest_gains(asset_class: int, amount: float, fund: Fund, plan: Plan) 
         for number in range(len(plan.pots)):
             holding = fund.holdings[number]
             held = plan.pots[number].asset_class == asset_class and holding.value > 0.0
-            if held and holding.book / holding.value < lowest:
+            if held and holding.book / holding.value < lowest - TIE:
                 lowest, chosen = holding.book / holding.value, number
         if chosen < 0:
             return

@@ -14,6 +14,10 @@ WEALTH, ORIGINAL, COMPETITOR, GUARANTEES_ONLY = range(4)
 BONDS, CASH = ASSET_CLASSES.index("bonds"), ASSET_CLASSES.index("cash")
 EQUITY = ASSET_CLASSES.index("equity")
 
+TIE = 1e-9
+"""Weights, or ratios of book to market value, that are this close are equal: lest rounding
+decide a trade."""
+
 ByClass = Annotated[Floats, len(ASSET_CLASSES)]
 BySegment = Annotated[Floats, len(SEGMENT_CODES)]
 Vintages = Annotated[Floats, LONGEST_PPE_LIMIT + 1]
@@ -60,6 +64,7 @@ class Rules(Record):
     ppe_cap: float
     terminal_share_of_gains: float
     dividend_share: float
+    equity_cap: float
     # The wealth-based policy
     last_rate_weight: float
     market_rate_weight: float

@@ -26,14 +26,14 @@ from perenne.fund.steps.reserves import age_vintages, pass_through, release_olde
 from perenne.fund.steps.spreading import common_rate, cost_at, set_rates
 from perenne.fund.steps.state import Accounts, Fund
 
-SMALLEST_BASE = 1e-6
-"""Euros of reserve below which nobody is left to credit."""
+SMALLEST_BASE = 0.005
+"""Euros of reserve below which nobody is left to credit: what remains is rounding."""
 
 
 @inlined
 def policyholders_share(provisions: float, own_funds: float) -> float:
     """Of the assets, and so of their income."""
-    return provisions / (provisions + max(0.0, own_funds)) if provisions > 0.0 else 0.0
+    return provisions / (provisions + max(0.0, own_funds)) if provisions > SMALLEST_BASE else 0.0
 
 
 @inlined

@@ -3,7 +3,7 @@
 from perenne.compiled import compiled, inlined
 from perenne.fund.steps.bonds import Date, buy_bonds, sell_bonds
 from perenne.fund.steps.holdings import trade_class
-from perenne.fund.steps.inputs import BONDS, BUY_ONLY, CASH, FULL, Market, Plan, Rules
+from perenne.fund.steps.inputs import BONDS, BUY_ONLY, CASH, FULL, TIE, Market, Plan, Rules
 from perenne.fund.steps.state import Fund
 
 
@@ -75,7 +75,7 @@ def is_outside(
 ) -> bool:
     gap = value - plan.targets[date.number, asset_class] * total
     below, above = rules.below_target[asset_class], rules.above_target[asset_class]
-    return bool(gap < -below * total or gap > above * total)
+    return bool(gap < -(below + TIE) * total or gap > (above + TIE) * total)
 
 
 @compiled

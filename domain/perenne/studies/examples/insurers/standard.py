@@ -120,7 +120,7 @@ def bonds(
     issuer = random.integers(issuers, size=count)
     rating = random.choice(len(_RATINGS), issuers, p=list(_RATINGS.values()))[issuer]
     sector = random.choice(list(SECTORS), issuers, p=list(SECTORS.values()))[issuer]
-    years = np.clip(random.gamma(2.2, np.where(is_state, 4.6, 2.6)), 0.2, 30)
+    years = np.clip(random.gamma(2.2, np.where(is_state, 5.2, 3.0)), 0.2, 30)
     held = random.uniform(0, np.where(is_state, 17, 11))
     spread = np.where(is_state, np.array(_STATE_SPREADS)[state], _RATING_SPREADS[rating])
     yield_then = np.interp(

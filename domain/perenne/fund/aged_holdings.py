@@ -1,0 +1,172 @@
+"""Holdings a year later: ladders and pots turned back into lines."""
+
+import numpy as np
+import polars as pl
+
+from perenne.compiled import Records
+from perenne.fund.model import FundModel
+from perenne.fund.passing_year import PassingYear
+from perenne.market.curve import Curve
+from perenne.portfolio.bonds import PERPETUITY
+from perenne.portfolio.fold import sum_by
+from perenne.portfolio.ladders import INDEXED, NOMINAL, with_ladders, yearly_flows
+from perenne.portfolio.pots import CLASS_OF_TYPE
+
+col = pl.col
+ISSUERS_A_YEAR = 12
+"""Each year's purchases in one category and rating go to this many of its issuers, in turn."""
+
+_CREDIT = ["category", "credit_step"]
+_NAME = [*_CREDIT, "rating", "issuer", "sector", "issuer_type", "issuer_solvency_ratio"]
+_DUST = 1e-12
+
+
+def bond_issuers(bonds: pl.DataFrame) -> pl.DataFrame:
+    """Each issuer's share of the bonds, or the State alone for a fund that holds none."""
+    if bonds.is_empty():
+        state = {"category": "sovereign_eea", "issuer": "State", "market_value": 1.0}
+        bonds = pl.DataFrame([state], schema=bonds.schema)
+    issuers = bonds.group_by(_NAME, maintain_order=True).agg(weight=col("market_value").sum())
+    return issuers.with_columns(col("weight") / col("weight").sum())
+
+
+def aged_holdings(
+    model: FundModel,
+    rungs: Records,
+    pots: Records,
+    cash: float,
+    issuers: pl.DataFrame,
+    year: PassingYear,
+) -> pl.DataFrame:
+    """`rungs`, `pots` and `cash` are the closing state of the year's one scenario."""
+    holdings = model.insurer.holdings
+    bonds = pl.concat(
+        [_held_bonds(model, rungs, year), _bought_bonds(model, rungs, issuers)],
+        how="diagonal_relaxed",
+    )
+    parts = [holdings.clear(), _priced(bonds, year), _at_cost(model, pots), _cash(holdings, cash)]
+    aged = pl.concat(parts, how="diagonal_relaxed").select(holdings.columns)
+    return aged.with_columns(
+        col("currency").fill_null("EUR"),
+        col("issuer").fill_null(col("holding_id")),
+        col("is_new").fill_null(False),
+        col("plan_weight").fill_null(0.0),
+    )
+
+
+def _held_bonds(model: FundModel, rungs: Records, year: PassingYear) -> pl.DataFrame:
+    pieces = model.unshocked_assets.ladders.pieces.filter(col("maturity") > 1)
+    ladder, maturity = pieces["ladder"].to_numpy(), pieces["maturity"].to_numpy()
+    index = np.where(ladder == INDEXED, 1 + year.inflation, 1.0)
+    held = pl.Series(rungs["opening_share"][ladder, maturity] * index)
+    lines = model.assets.bonds[pieces["line"]].with_columns(
+        col("collateral") * pieces["share"] * held,
+        nominal=pieces["nominal"] * held,
+        book_value=pieces["next_book"] * held,
+        years=pieces["maturity"] - 1.0,
+        duration=None,
+        scale=pieces["scale"],
+    )
+    return lines.filter(held > 0)
+
+
+def _bought_bonds(model: FundModel, rungs: Records, issuers: pl.DataFrame) -> pl.DataFrame:
+    """They earn the risk-free rate, net of defaults, and carry the opening bonds' credit risk."""
+    term, date = model.insurer.assumptions.investment.reinvestment_term, model.insurer.date
+    maturities = np.arange(2, term + 2)
+    closing = rungs[NOMINAL, maturities]
+    opening = model.unshocked_assets.rungs[NOMINAL, maturities]
+    nominal, coupon = (
+        closing[name] - closing["opening_share"] * opening[name]
+        for name in ("redemption", "coupon")
+    )
+    bought = nominal > _DUST * closing["redemption"]
+    lots = pl.DataFrame(
+        {
+            "years": maturities[bought] - 1.0,
+            "nominal": nominal[bought],
+            "coupon_rate": coupon[bought] / nominal[bought],
+        }
+    )
+    turn = (pl.int_range(pl.len()) - date.year * ISSUERS_A_YEAR) % pl.len()
+    chosen = (
+        issuers.with_columns(col("weight").sum().over(_CREDIT))
+        .filter(turn.over(_CREDIT) < ISSUERS_A_YEAR)
+        .with_columns(col("weight") / pl.len().over(_CREDIT))
+    )
+    return lots.join(chosen, how="cross", maintain_order="left_right").with_columns(
+        nominal=col("nominal") * col("weight"),
+        book_value=col("nominal") * col("weight"),
+        holding_id=pl.lit(f"Bought in {date.year + 1}: ") + col("issuer"),
+        asset_type=pl.lit("fixed_bond"),
+        scale=1.0,
+    )
+
+
+def _priced(bonds: pl.DataFrame, year: PassingYear) -> pl.DataFrame:
+    """On the closing curve, with the year's change in spreads."""
+    changes = dict(year.spread_changes)
+    is_state = col("category").str.starts_with("sovereign")
+    by_sector = col("sector").replace_strict(changes, default=None, return_dtype=pl.Float64)
+    spread = (
+        pl.when(is_state)
+        .then(changes.get("sovereign", 0.0))
+        .otherwise(by_sector.fill_null(changes.get("corporate", 0.0)))
+    )
+    flows = yearly_flows(
+        with_ladders(bonds.with_columns(maturity=col("years").cast(pl.Int64))),
+        year.closing_curve,
+        Curve.flat(year.break_even),
+    )
+    widening = np.exp(-bonds.select(spread).to_series().to_numpy()[flows.piece] * flows.year)
+    values = sum_by(flows.piece, flows.value * widening, len(bonds))
+    return bonds.with_columns(market_value=col("scale") * values)
+
+
+def _at_cost(model: FundModel, pots: Records) -> pl.DataFrame:
+    """A pot's lines share its values as they opened."""
+    side = model.assets
+    lines, pot = model.insurer.holdings.filter(side.at_cost), side.pot_of_line
+    unlisted = np.setdiff1d(np.flatnonzero(pots["value"] > 0), pot)
+    types = {name: asset_type for asset_type, name in CLASS_OF_TYPE.items()}
+    new = [_new_line(types[name], lines.schema) for name in side.pots["asset_class"][unlisted]]
+    lines, pot = pl.concat([lines, *new]), np.append(pot, unlisted)
+    weights = lines["plan_weight"].to_numpy()
+    weights = np.where(sum_by(pot, weights, len(pots))[pot] > 0, weights, 1.0)
+    share = weights / sum_by(pot, weights, len(pots))[pot]
+    opening = side.pots["coupon"].to_numpy()
+    kept = np.divide(pots["coupon"], opening, out=np.ones(len(pots)), where=opening > 0)
+    return lines.with_columns(
+        col("nominal") * kept[pot],
+        market_value=np.maximum(0.0, pots["value"][pot]) * share,
+        book_value=pots["book"][pot] * share,
+    )
+
+
+def _new_line(asset_type: str, schema: pl.Schema) -> pl.DataFrame:
+    shares = {"equity_share": 1.0, "property_share": 0.0, "bond_share": 0.0, "cash_share": 0.0}
+    details = {
+        "equity": {"category": "type1"},
+        "infrastructure": {"category": "infrastructure"},
+        "fund": shares,
+        "perpetual_bond": {
+            "category": "corporate",
+            "nominal": 1.0,
+            "coupon_rate": 0.04,
+            "years": PERPETUITY,
+        },
+    }
+    line = {"holding_id": f"Bought: {asset_type}", "asset_type": asset_type, "is_new": True}
+    return pl.DataFrame([line | {"plan_weight": 1.0} | details.get(asset_type, {})], schema=schema)
+
+
+def _cash(holdings: pl.DataFrame, cash: float) -> pl.DataFrame:
+    """An overdraft, or cash with no bank named, bears no default charge."""
+    accounts = holdings.filter(col("asset_type") == "cash")
+    banks = accounts.filter(col("plan_weight") > 0)
+    share = col("plan_weight") / col("plan_weight").sum()
+    spread = banks.with_columns(market_value=max(0.0, cash) * share)
+    rest = cash if banks.is_empty() else min(0.0, cash)
+    line = {"holding_id": "Cash", "asset_type": "cash", "category": "state_guaranteed"}
+    other = pl.DataFrame([line | {"market_value": rest}] * (rest != 0), schema=holdings.schema)
+    return pl.concat([spread, other]).with_columns(book_value="market_value")

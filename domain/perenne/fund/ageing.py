@@ -1,0 +1,118 @@
+"""One real-world year, through the valuation's own recurrence. The closing state opens the next."""
+
+import calendar
+import datetime
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from msgspec.structs import replace as changed
+
+from perenne.datasets import Dataset
+from perenne.fund.aged_contracts import aged_lines
+from perenne.fund.aged_holdings import aged_holdings, bond_issuers
+from perenne.fund.assumptions import FundAssumptions
+from perenne.fund.carried import Carried
+from perenne.fund.insurer import Insurer, book_value
+from perenne.fund.model import FundModel
+from perenne.fund.opening import OpeningBooks
+from perenne.fund.passing_year import PassingYear
+from perenne.fund.projection import project_one_path
+from perenne.fund.steps.state import Accounts
+from perenne.market.curve import Curve
+from perenne.market.scenario_set import ScenarioSet, central_path
+from perenne.portfolio.lines import policy_lines
+
+
+def age(insurer: Insurer, year: PassingYear) -> tuple[Insurer, dict[str, float]]:
+    """The insurer a year later, and that year's accounts before new business and extra dividend."""
+    path = _path(year, insurer.grid.steps_per_year, insurer.terms)
+    model = FundModel(insurer, path, year.opening_curve, threads=1)
+    case = model.base_case
+    block = project_one_path(case.model, case.opening)
+    sheet, date = block.funds.sheets[0], _next_year(insurer.date)
+    assumptions = _aged_assumptions(insurer.assumptions, year, float(sheet["last_credited_rate"]))
+
+    lines = aged_lines(model.contracts, case.model.contracts, block.book.paths)
+    paid_out, received = year.new_business_cost + year.dividend, 0.0
+    if year.new_business is not None and len(year.new_business):
+        written = Dataset("policies", f"new business of {date.year}", year.new_business)
+        funds = assumptions.unit_linked_funds
+        new = policy_lines(written, assumptions.products, funds, insurer.tables, date)
+        lines = pl.concat([lines, new], how="vertical_relaxed")
+        received = float(new["euro_reserve"].to_numpy().sum())
+
+    issuers = insurer.carried.issuers if insurer.carried else bond_issuers(model.assets.bonds)
+    cash = float(sheet["cash"]) + received - paid_out
+    rungs, pots = block.funds.rungs[0], block.funds.holdings[0]
+    holdings = aged_holdings(model, rungs, pots, cash, issuers, year)
+    books = OpeningBooks(
+        book_value(holdings),
+        float(lines["euro_reserve"].to_numpy().sum()),
+        sheet["ppe"].copy(),
+        float(sheet["liquidity_reserve"]),
+        float(sheet["capitalisation_reserve"]),
+        float(sheet["equity"]) - paid_out,
+        (),
+    )
+    groups = model.contracts.keys.select("product_code", "guaranteed_rate").iter_rows()
+    carried = Carried(
+        case.model.plan.targets[-1],
+        model.rules["share_of_policies"][0],
+        dict(zip(groups, block.book.pools["credited_rate"][:, 0].tolist(), strict=True)),
+        float(case.model.market.mean_reference_rate[1, 0]),
+        float(sheet["tax_losses"]),
+        float(sheet["legal_deficit"]),
+        issuers,
+    )
+    tables = insurer.tables.changed(year.mortality)
+    aged = Insurer(date, assumptions, lines, holdings, books, tables, insurer.grid, carried)
+    return aged, dict(zip(Accounts.fields(), block.funds.history[0, 0].tolist(), strict=True))
+
+
+def _next_year(date: datetime.date) -> datetime.date:
+    last_day = calendar.monthrange(date.year + 1, date.month)[1]
+    return date.replace(year=date.year + 1, day=min(date.day, last_day))
+
+
+def _path(year: PassingYear, steps_per_year: int, terms: int) -> ScenarioSet:
+    """Cash earns the opening rate. Prices move evenly from the opening curve's forward prices to
+    the closing curve's."""
+    break_even = Curve.flat(year.break_even)
+    forward = central_path(year.opening_curve, break_even, 1, steps_per_year, terms)
+    elapsed = forward.times[:, None]
+    surprise = year.closing_curve.discount(np.arange(1, terms + 1)) / forward.zero_coupon[-1, 0]
+    by_date = np.tile(np.append(1.0, surprise[:-1]), (steps_per_year + 1, 1))
+    by_date[-1] = surprise
+    return replace(
+        forward,
+        zero_coupon=forward.zero_coupon * (by_date**elapsed)[:, None, :],
+        equity=(1 + year.equity_return) ** elapsed,
+        real_estate=(1 + year.property_return) ** elapsed,
+        inflation=(1 + year.inflation) ** elapsed,
+        sectors={name: (1 + rate) ** elapsed for name, rate in year.sector_returns.items()},
+    )
+
+
+def _aged_assumptions(
+    assumptions: FundAssumptions, year: PassingYear, credited_rate: float
+) -> FundAssumptions:
+    """Amounts move to the new date's euros, and periods shorten by a year."""
+    expenses = assumptions.expenses
+    prices = (1 + year.inflation) * (1 + expenses.inflation_margin)
+    products = {
+        name: changed(
+            product,
+            premium_years=max(0, product.premium_years - 1),
+            expense_per_policy=product.expense_per_policy * prices,
+            expense_per_claim=product.expense_per_claim * prices,
+        )
+        for name, product in assumptions.products.items()
+    }
+    years = max(0, expenses.fixed_years - 1)
+    return changed(
+        assumptions,
+        products=products,
+        expenses=changed(expenses, fixed=expenses.fixed * prices, fixed_years=years, one_off=0.0),
+        opening=changed(assumptions.opening, last_credited_rate=credited_rate),
+    )

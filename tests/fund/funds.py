@@ -1,0 +1,92 @@
+"""Small insurers written inline, read as a user's files would be."""
+
+import datetime
+import json
+
+import polars as pl
+
+from perenne.datasets import Source
+from perenne.formats import holdings, policies, shock_sets
+from perenne.formats.mortality_tables import read_mortality_table
+from perenne.formats.settings import decode
+from perenne.fund.insurer import assemble
+from perenne.fund.model import FundModel
+from perenne.market.curve import Curve
+from perenne.market.generator import generate
+from perenne.market.scenario_settings import ScenarioSettings
+from perenne.solvency.revaluation import ValuedFund
+from perenne.studies.valuing.assumptions import assumptions_in, read_assumptions
+
+DATE = datetime.date(2025, 12, 31)
+NO_TAX = {"corporate": 0, "social_levies": 0}
+
+
+def table(name, rows):
+    return Source(
+        name, pl.DataFrame(rows, infer_schema_length=None, strict=False).write_csv().encode()
+    )
+
+
+def policy(**columns):
+    return {
+        "product": "plain",
+        "sex": "F",
+        "age": 60,
+        "seniority": 0,
+        "euro_reserve": 100.0,
+    } | columns
+
+
+def holding(asset_type, value, book=None, **columns):
+    book = value if book is None else book
+    return {"asset_type": asset_type, "market_value": value, "book_value": book} | columns
+
+
+def bond(value, book, nominal, coupon, years, asset_type="fixed_bond", **columns):
+    terms = {"nominal": nominal, "coupon_rate": coupon, "maturity_date": f"{2025 + years}-12-31"}
+    return holding(asset_type, value, book, **{"category": "sovereign_eea", **terms, **columns})
+
+
+def constant_mortality(rate):
+    return [{"table": "flat", "age": age, "qx": rate} for age in range(120)]
+
+
+def insurer(contracts, assets, assumptions, *, mortality=None, years=5, steps=1, fold=True):
+    contracts = [{"policy_id": f"P{number}"} | row for number, row in enumerate(contracts)]
+    assets = [{"holding_id": f"H{number}"} | row for number, row in enumerate(assets)]
+    assumed = read_assumptions(Source("assumptions.json", json.dumps(assumptions).encode()))
+    return assemble(
+        policies.KIND.read(table("policies.csv", contracts)),
+        holdings.KIND.read(table("assets.csv", assets)),
+        assumptions_in(assumed),
+        assumed.name,
+        mortality and read_mortality_table(table("mortality.csv", mortality)),
+        date=DATE,
+        years=years,
+        steps_per_year=steps,
+        fold=fold,
+    )
+
+
+def valued(contracts, assets, assumptions, *, curve=0.03, count=16, market=None, threads=1, **grid):
+    """`market` holds more keys of `[scenarios]`, or is a function that changes the set drawn."""
+    curve = Curve.flat(curve) if isinstance(curve, float) else curve
+    fund = insurer(contracts, assets, assumptions, **grid)
+    keys = {"count": count, "years": grid.get("years", 5), "steps_per_year": grid.get("steps", 1)}
+    settings = decode(keys | (market if isinstance(market, dict) else {}), ScenarioSettings, "test")
+    scenarios = generate(curve, settings, fund.terms)
+    return ValuedFund(
+        FundModel(fund, market(scenarios) if callable(market) else scenarios, curve, threads)
+    )
+
+
+def best_estimate(balance):
+    return sum(balance.best_estimate.values())
+
+
+def central_accounts(fund):
+    return fund.model.base_central.explained.accounts[:, 0]
+
+
+def shock(*rows):
+    return shock_sets.KIND.read(table("shocks.csv", list(rows))).table

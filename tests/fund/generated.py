@@ -1,0 +1,177 @@
+"""Seeded insurers that mix every product, asset and rule at random."""
+
+import random
+
+from tests.fund.funds import bond, holding, policy
+
+
+def _some(rng, **options):
+    """Each setting at its value or left out."""
+    return {name: value for name, value in options.items() if rng.random() < 0.55}
+
+
+def _product(rng, kind):
+    common = _some(
+        rng,
+        guarantee="gross",
+        profit_share=0.9,
+        premium_years=rng.randint(1, 8),
+        group_pension=True,
+        fee=0.007,
+        premium_loading=0.03,
+        surrender_penalty=0.01,
+        premium_commission=0.02,
+        reserve_commission=0.002,
+        expense_per_policy=0.2,
+        expense_per_claim=0.5,
+        premium_expense=0.01,
+        reserve_expense=0.001,
+        benefit_expense=0.004,
+        mortality_factor=0.8,
+        disability_rate=0.01,
+        disability_benefit=20,
+    )
+    if kind == "annuity":
+        return (
+            common
+            | {"kind": kind, "retirement_age": 64}
+            | _some(
+                rng,
+                exit_rate=0.03,
+                payments_per_year=rng.choice([2, 4, 12]),
+                paid_in_arrears=True,
+                revisable=True,
+                former_reserving_table="TPRV93",
+                blend_end_year=2030,
+            )
+        )
+    return (
+        common
+        | {"unit_linked_fund": "balanced"}
+        | _some(
+            rng,
+            lapse=[0.02, 0.1, 0.04],
+            partial_surrender=[0.03],
+            dynamic_lapses=False,
+            unit_linked_fee=0.009,
+            unit_linked_commission=0.003,
+            premium_unit_linked_share=0.4,
+            switch_to_unit_linked=0.05,
+            switch_to_euro=0.03,
+            switch_loading=0.005,
+            switch_expense=0.002,
+        )
+    )
+
+
+def _policy(rng, name, kind):
+    age = rng.choice([45, 60, 60, 70, 85])
+    row = policy(product=name, sex=rng.choice("MF"), age=age, seniority=rng.randint(0, 3))
+    row |= {"euro_reserve": rng.uniform(10, 200), "guaranteed_rate": rng.choice([0, 0.01, 0.035])}
+    if kind == "savings":
+        own = {"unit_linked_reserve": rng.uniform(5, 90), "unit_linked_fund": "shares"}
+        return row | _some(rng, term=rng.randint(1, 20), premium=6, policy_count=3, **own)
+    if rng.random() < 0.4:
+        row |= {"reversion": 0.6, "spouse_age": age - 2}
+    if age < 64:
+        row |= _some(rng, premium=5, additional_premium=2)
+    return row | _some(rng, annuity=row["euro_reserve"] / 18)
+
+
+def _assets(rng):
+    rated = {"category": "corporate", "rating": "BBB"}
+    lines = [
+        bond(300, 280, 270, 0.04, rng.randint(1, 25)),
+        bond(95, 110, 100, 0.01, 7, maturity_date="2032-04-17", **rated),
+        bond(30, 30, 30, 0.02, 1, maturity_date="2026-03-01"),
+        bond(70, 60, 100, 0.0, 14, "zero_coupon_bond"),
+        bond(81, 80, 80, 0.006, 5, "floating_bond", **rated),
+        bond(110, 100, 100, 0.007, 9, "linked_bond"),
+        holding("perpetual_bond", 45, 50, nominal=50, coupon_rate=0.05, **rated),
+        holding("equity", 130, 90, sector="energy", currency="USD"),
+        holding("equity", 60, 85, sector="retail", income_yield=0.04),
+        holding("equity", 25, 20, category="long_term_type1"),
+        holding("property", 70, 40),
+        holding("infrastructure", 30, 28),
+        holding("fund", 40, 35),
+        holding(
+            "fund",
+            55,
+            60,
+            equity_share=0.3,
+            bond_share=0.5,
+            property_share=0.1,
+            cash_share=0.1,
+            duration=4.5,
+        ),
+        holding("cash", 40, rating="A"),
+    ]
+    return rng.sample(lines, rng.randint(1, len(lines)))
+
+
+def _investment(rng, steps):
+    methods = ["full", "cash_driven", "buy_only"]
+    classes = ["bonds", "equity", "property", "infrastructure", "funds", "perpetuals", "cash"]
+    weights = [rng.choice([0, 1, 2]) + 6 * (name == "bonds") for name in classes]
+    target = {name: weight / sum(weights) for name, weight in zip(classes, weights, strict=True)}
+    corridor = {name: [weight / 2, min(1, weight + 0.03)] for name, weight in target.items()}
+    steering = {"target": target} | _some(rng, corridor=corridor, convergence_year=2031)
+    orders = _some(
+        rng,
+        bonds=rng.choice(["shortest_first", "highest_gain"]),
+        equity=rng.choice(["pro_rata", "highest_gain"]),
+        property="highest_gain",
+    )
+    return (steering if rng.random() < 0.7 else {}) | _some(
+        rng,
+        method=rng.choice(methods),
+        interim_method=rng.choice(methods),
+        rebalancings_per_year=rng.choice([2, 4, 12]) if steps == 12 else 1,
+        deficit_sales="overweight_first",
+        sale_order=orders,
+        reinvestment_term=rng.choice([1, 5, 15]),
+        automatic_realisation=0.1,
+        liquidity_reserve=rng.choice(["at_once", "none"]),
+        capitalisation_net_of_tax=True,
+    )
+
+
+def generated(seed):
+    """The arguments of `funds.valued`."""
+    rng = random.Random(seed)
+    steps = rng.choice([1, 1, 12])
+    kinds = {f"product{number}": rng.choice(["savings", "annuity"]) for number in range(3)}
+    sharing = {"policy": rng.choice(["wealth", "original", "competitor"])} | _some(
+        rng,
+        ppe_refresh=rng.random() < 0.5,
+        ppe_cap=0.03,
+        ppe_years=rng.choice([3, 15]),
+        carry_losses_forward=True,
+        premium_allowance=0.045,
+        dividend_share=0.4,
+        equity_cap=0.1,
+        realisable=["property", "funds"],
+    )
+    assumptions = {
+        "products": {name: _product(rng, kind) for name, kind in kinds.items()},
+        "unit_linked_funds": {
+            "balanced": {"equity": 0.4, "bonds": 0.5, "cash": 0.1, "duration": 6.3},
+            "shares": {"equity": 0.8, "property": 0.2},
+        },
+        "opening": _some(rng, capitalisation_reserve=8, liquidity_reserve=2)
+        | {"ppe": 30, "ppe_vintages": [10, 5, 15]},
+        "expenses": _some(rng, fixed=0.5, one_off=1, investment=0.001, inflation_margin=0.005),
+        "tax": _some(rng, turnover=0.0016),
+        "investment": _investment(rng, steps),
+        "profit_sharing": sharing,
+    }
+    names = rng.choices(list(kinds), k=rng.randint(1, 14))
+    return {
+        "contracts": [_policy(rng, name, kinds[name]) for name in names],
+        "assets": _assets(rng),
+        "assumptions": assumptions,
+        "curve": [-0.02, 0.0, 0.03, 0.15][seed % 4],
+        "steps": steps,
+        "years": rng.choice([8, 25] if steps == 12 else [1, 12, 60]),
+        "count": 8,
+    }

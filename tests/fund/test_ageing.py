@@ -1,0 +1,161 @@
+"""Ageing the fund year by year, against one long projection."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from perenne.formats import policies
+from perenne.fund.ageing import age
+from perenne.fund.model import FundModel
+from perenne.fund.passing_year import PassingYear
+from perenne.market.curve import Curve
+from perenne.market.scenario_set import central_path
+from perenne.portfolio.mortality import AGES
+from tests.fund.funds import NO_TAX, bond, holding, insurer, policy, table
+from tests.fund.generated import generated
+from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
+
+CURVE = Curve(np.interp(np.arange(150), [0, 10, 60], [0.01, 0.03, 0.035]))
+INFLATION = 0.02
+
+
+def forward(years):
+    terms = np.arange(1, 151)
+    return Curve((CURVE.discount(years + terms) / CURVE.discount(years)) ** (-1 / terms) - 1)
+
+
+def central_year(elapsed, **changes):
+    rate = forward(elapsed).spot[0]
+    year = PassingYear(forward(elapsed), forward(elapsed + 1), rate, rate, INFLATION, INFLATION)
+    return replace(year, **changes)
+
+
+def central_accounts(fund, curve):
+    years, steps, _ = fund.grid
+    path = central_path(curve, Curve.flat(INFLATION), years, steps, fund.terms)
+    return FundModel(fund, path, curve, 1).base.explained.accounts[:, 0]
+
+
+@pytest.mark.parametrize("seed", range(300, 330))
+def test_ageing_and_projecting_the_rest_reproduces_the_tail_of_one_projection(seed):
+    arguments = generated(seed) | {"years": 12}
+    del arguments["curve"], arguments["count"]
+    # Once a spouse has died in deferral, an aged line's premiums buy a single-life annuity.
+    for row in arguments["contracts"]:
+        if "premium" in row or "additional_premium" in row:
+            row["reversion"] = 0
+    fund = insurer(**arguments)
+    whole = central_accounts(fund, CURVE)
+    items = [name for name in whole.dtype.names if name not in ("deflator", "terminal_result")]
+    for elapsed in range(5):
+        fund, accounts = age(fund, central_year(elapsed))
+        expected = {name: whole[name][elapsed] for name in items}
+        assert {name: accounts[name] for name in items} == pytest.approx(
+            expected, rel=1e-8, abs=1e-7
+        )
+    tail = central_accounts(replace(fund, grid=fund.grid._replace(years=7)), forward(5))
+    for name in items:
+        assert tail[name] == pytest.approx(whole[name][5:], rel=1e-8, abs=1e-7), name
+
+
+def quiet(assets, product=IMMORTAL, **investment):
+    investment = {"income_yield": {"equity": 0, "property": 0}, "method": "buy_only"} | investment
+    assumptions = {"products": {"plain": product}, "tax": NO_TAX, "investment": investment}
+    assumptions["profit_sharing"] = NO_BONUS | {"dividend_share": 0, "realisable": []}
+    return insurer([policy()], assets, assumptions)
+
+
+def values(fund, column="market_value"):
+    return dict(fund.holdings.select("holding_id", column).iter_rows())
+
+
+def test_each_holding_takes_its_own_return_and_the_new_curve():
+    assets = [
+        holding("equity", 40, sector="coal"),
+        holding("equity", 30, sector="retail"),
+        holding("property", 20),
+        bond(100 / 1.02**6, 90, 100, 0.0, 6, "zero_coupon_bond"),
+        bond(
+            100 / 1.02**6,
+            90,
+            100,
+            0.0,
+            6,
+            "zero_coupon_bond",
+            category="corporate",
+            rating="A",
+            sector="coal",
+        ),
+    ]
+    year = PassingYear(
+        Curve.flat(0.02),
+        Curve.flat(0.04),
+        0.05,
+        -0.1,
+        0.0,
+        0.0,
+        {"coal": -0.5},
+        {"coal": 0.01, "corporate": 0.5},
+    )
+    aged, _ = age(quiet(assets), year)
+    expected = {
+        "H0": 20,
+        "H1": 31.5,
+        "H2": 18,
+        "H3": 100 / 1.04**5,
+        "H4": 100 / 1.04**5 * np.exp(-0.05),
+    }
+    assert values(aged) == pytest.approx(expected)
+    assert aged.date.year == 2026
+
+
+def test_divestment_keeps_its_calendar_in_ageing_and_inside_a_later_projection():
+    assets = [holding("equity", 60, 20, sector="coal"), holding("equity", 40, sector="retail")]
+    weights = {2025: {"coal": 0.6, "retail": 0.4}, 2029: {"retail": 1}}
+    flat = Curve.flat(0.0)
+    aged, accounts = age(quiet(assets, sector_weights=weights), PassingYear(flat, flat, 0, 0, 0, 0))
+    assert values(aged) == pytest.approx({"H0": 45, "H1": 55})
+    assert accounts["trading_gains"] == pytest.approx(10)
+    assert central_accounts(aged, flat)["trading_gains"] == pytest.approx([10, 10, 10, 0, 0])
+
+
+def test_purchases_carry_the_credit_risk_of_the_opening_bonds():
+    rated = {"category": "corporate", "rating": "BBB"}
+    assets = [bond(75, 75, 75, 0.01, 1), bond(25, 25, 25, 0.01, 1, **rated)]
+    aged, _ = age(quiet(assets), central_year(0))
+    by_category = dict(
+        aged.holdings.select("category", "market_value").group_by("category").sum().iter_rows()
+    )
+    assert by_category["corporate"] == pytest.approx(25.25)
+    assert by_category["sovereign_eea"] == pytest.approx(75.75)
+
+
+def test_new_business_and_dividends_leave_the_books_balanced():
+    rows = policies.KIND.read(
+        table("new.csv", [policy(policy_id="N", euro_reserve=30, age=40)])
+    ).table
+    year = central_year(0, new_business=rows, new_business_cost=1, dividend=4)
+    aged, accounts = age(quiet([holding("cash", 120)]), year)
+    books = aged.books
+    assert (books.reserves, books.equity) == pytest.approx((130, accounts["equity"] - 5))
+    assert books.assets == pytest.approx(books.reserves + books.equity)
+    assert aged.lines["age"].to_list() == [61, 40]
+
+
+def test_a_change_in_mortality_holds_from_the_end_of_its_year():
+    fund = quiet([holding("cash", 120)], product={"dynamic_lapses": False})
+    usual, _ = age(fund, central_year(0))
+    hotter, _ = age(fund, central_year(0, mortality=(0.2,) * AGES))
+    assert hotter.books.reserves == usual.books.reserves
+    deaths = [central_accounts(aged, CURVE)["benefits"][0] for aged in (usual, hotter)]
+    assert deaths[1] == pytest.approx(1.2 * deaths[0])
+
+
+def test_an_aged_insurer_travels_without_its_folded_book():
+    aged, _ = age(quiet([holding("cash", 120)]), central_year(0))
+    here = central_accounts(aged, CURVE)
+    sent = pickle.loads(pickle.dumps(aged))
+    assert "book" not in vars(sent)
+    assert np.array_equal(central_accounts(sent, CURVE), here)
