@@ -21,8 +21,9 @@ import polars as pl
 
 from perenne.datasets import Dataset
 from perenne.results import Check, Result
+from perenne.studies.core import examples
 from perenne.studies.core.kinds import ExampleOptions
-from perenne_api.services import examples, studies
+from perenne_api.services import studies
 from perenne_db import audit, datasets, results, tokens, users, verification
 from perenne_db.access import DEFAULT_ENTITY, operator
 from perenne_db.configuration import Configuration
@@ -125,7 +126,8 @@ def main(folder: Path, url: str | None) -> None:
                 for title, text in QUERIES.items():
                     body = {"query": text.format(run=stored[RUNS // 2])}
                     times = [timed(client, "POST", "/sql", body) for _ in range(5)]
-                    print(f"SQL over HTTP, {title}: {statistics.median(times):.2f} s")
+                    median = statistics.median(times)
+                    print(f"SQL over HTTP, {title}: {median:.2f} s (the first, {times[0]:.2f} s)")
                 queue_valuations(store, folder)
                 measure(client, stored)
             finally:

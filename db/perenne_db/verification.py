@@ -10,6 +10,7 @@ from perenne_db import audit, records, schema
 from perenne_db.access import Actor
 from perenne_db.errors import StoreError
 from perenne_db.runs import UNFINISHED
+from perenne_db.sql import bundles
 from perenne_db.store import Store
 
 Seals = dict[tuple[str, str], list[str]]
@@ -51,6 +52,7 @@ def verify(store: Store, actor: Actor, head: str | None = None) -> Verification:
             problem = f"a stored value cannot be read ({type(error).__name__})"
             return Verification(False, audit.head(connection)[1], 0, 0, 0, [problem])
         files = list(connection.scalars(sa.select(schema.files.c.digest)))
+        parts = list(bundles.parts(connection))
     problems = list(_chain_problems(events))
     problems += head_problems(head, [audit.GENESIS, *(event.hash for event in events)])
     entities |= {event.subject: event.entity for event in events}
@@ -62,6 +64,7 @@ def verify(store: Store, actor: Actor, head: str | None = None) -> Verification:
             store.files.check(digest)
         except StoreError as error:
             problems.append(str(error))
+    problems += filter(None, (bundles.problem_with(store.files, part) for part in parts))
     last = events[-1].hash if events else audit.GENESIS
     runs = sum(part == "request" for _, part in stored)
     return Verification(not problems, last, len(events), runs, len(files), problems)

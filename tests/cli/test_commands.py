@@ -8,9 +8,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from perenne.studies.core import examples, recognition
 from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.cli import application, main
-from perenne_api.services import examples, uploads
 from perenne_db.store import Store
 from tests.api.processes import PERENNE, environment
 from tests.db.stores import AMOUNTS, DATABASES, RATES, execute, know_toy, new_configuration
@@ -141,7 +141,7 @@ def test_inspect_goes_by_content_and_needs_no_store(perenne):
 def test_a_file_that_two_kinds_recognise_says_so(perenne, monkeypatch):
     amounts = study_kind("toy").inputs["amounts"].kind
     kinds = {"toy_amounts": amounts, "twin": dataclasses.replace(amounts, name="twin")}
-    monkeypatch.setattr(uploads, "dataset_kinds", lambda: kinds)
+    monkeypatch.setattr(recognition, "dataset_kinds", lambda: kinds)
     assert "could be toy_amounts or twin" in perenne("inspect", "amounts.csv")
     Path("bad.csv").write_text("toy_id,amount\nA,-1\n")
     assert "bad.csv as twin, row 2" in perenne("inspect", "bad.csv", code=2)

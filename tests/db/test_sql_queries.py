@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 from perenne.errors import InputError
-from perenne_db import runs
-from perenne_db.sql import catalogue, sandbox
+from perenne_db import runs, verification
+from perenne_db.sql import bundles, catalogue, sandbox
 from perenne_db.sql.query import query
 from tests.db.stores import ADMIN, ANALYST, FOREIGNER, VIEWER, new_store, stored_run
 
@@ -59,6 +59,23 @@ def test_a_table_may_gain_a_column_between_runs(tmp_path):
         )
         found = query(store, VIEWER, "SELECT year, paid, tax FROM flows ORDER BY year DESC")
     assert found.rows() == [(2, 2.5, 1.0), (1, 2.0, None)]
+
+
+def test_small_tables_are_bundled_by_entity_and_the_bundles_are_verified(store, monkeypatch):
+    monkeypatch.setattr(bundles, "FILES_IN_A_BUNDLE", 2)
+    expected = {}
+    for scr in (1.0, 2.0, 3.0):
+        expected[stored_run(store, scr=scr)] = 11 + 5 * scr
+        stored_run(store, FOREIGNER, scr=100 * scr)
+    totals = "SELECT run, sum(best_estimate) FROM policy_values GROUP BY run"
+    assert dict(query(store, VIEWER, totals).rows()) == expected
+    (bundle,) = (store.configuration.home / "bundles").iterdir()
+    assert query(store, ADMIN, totals).height == 6
+    assert verification.verify(store, ADMIN).verified
+    pl.read_parquet(bundle.read_bytes()).with_columns(best_estimate=0.0).write_parquet(bundle)
+    assert bundle.name in verification.verify(store, ADMIN).problems[0]
+    bundle.unlink()
+    assert dict(query(store, VIEWER, totals).rows()) == expected
 
 
 def test_every_type_comes_back_as_a_plain_value(filled):

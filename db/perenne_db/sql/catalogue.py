@@ -14,6 +14,7 @@ import sqlalchemy as sa
 from perenne_db import runs, schema, versions
 from perenne_db.access import Actor
 from perenne_db.parquet import column_types
+from perenne_db.sql import bundles
 from perenne_db.store import Store
 
 
@@ -133,6 +134,7 @@ _ALWAYS_THERE: dict[str, tuple[str, dict[str, pl.DataType]]] = {
 }
 
 _results = schema.result_tables.c
+_BATCH = 500  # Few enough rows that the garbage collector does not keep going over them.
 
 
 def list_tables(store: Store, actor: Actor) -> list[SqlTable]:
@@ -163,19 +165,15 @@ def sources(
     """
     frames: dict[str, pl.DataFrame] = {}
     groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    stored = (
-        sa.select(_results.name, _results.file, sa.cast(_results.column_types, sa.Text))
-        .join(schema.runs)
-        .where(_results.name.in_(sorted(names)), actor.visible(_run.entity))
-        .order_by(_run.created_at)
-    )
+    wanted = (_results.name.in_(sorted(names)), actor.visible(_run.entity))
     with store.reading() as connection:
-        for name, file, columns in connection.execute(stored).all():
-            groups[name][columns].append(store.files.local_path(file))
+        for part in bundles.parts(connection, *wanted):
+            groups[part.table][part.columns].append(bundles.local_path(store.files, part))
         for name in _RELATIONAL.keys() & names:
             table = _RELATIONAL[name]
-            rows = connection.execute(table.query.where(actor.visible(table.entity))).all()
-            frames[name] = _frame(table.query, rows)
+            found = connection.execute(table.query.where(actor.visible(table.entity)))
+            batches = [_frame(table.query, rows) for rows in found.partitions(_BATCH)]
+            frames[name] = pl.concat([_frame(table.query, []), *batches], rechunk=True)
         for name in (_ALWAYS_THERE.keys() & names) - groups.keys():
             frames[name] = pl.DataFrame(schema=_ALWAYS_THERE[name][1])
         if SHOCK_SETS in names:

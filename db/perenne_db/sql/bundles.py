@@ -1,0 +1,90 @@
+"""Bundles: many runs' small tables in one file, since SQL spends its time opening small files.
+
+They are a cache, made by the first query that needs them and safe to delete. A bundle holds one
+entity's rows, and is named by the files that it copies.
+"""
+
+import hashlib
+import io
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+import polars.selectors as cs
+import sqlalchemy as sa
+
+from perenne_db import schema
+from perenne_db.errors import StoreError
+from perenne_db.files import Files, replacing
+from perenne_db.parquet import read_table
+
+FILES_IN_A_BUNDLE = 100
+SMALL_TABLE_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Part:
+    """One stored file of a result table, or enough small ones to make a bundle."""
+
+    table: str
+    columns: str
+    digests: tuple[str, ...]
+
+
+def parts(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> Iterator[Part]:
+    """Oldest first, so that new runs leave the existing bundles as they are."""
+    tables, runs = schema.result_tables.c, schema.runs.c
+    columns = sa.cast(tables.column_types, sa.Text)
+    query = sa.select(tables.name, columns, runs.entity, tables.file, tables.row_count)
+    ordered = query.join(schema.runs).where(*conditions).order_by(runs.finished_at, runs.id)
+    waiting: dict[tuple[str, str, str], list[str]] = defaultdict(list)
+    for table, types, entity, digest, rows in connection.execute(ordered).all():
+        if rows > SMALL_TABLE_ROWS:
+            yield Part(table, types, (digest,))
+            continue
+        waiting[table, types, entity].append(digest)
+        if len(waiting[table, types, entity]) == FILES_IN_A_BUNDLE:
+            yield Part(table, types, tuple(waiting.pop((table, types, entity))))
+    for (table, types, _), digests in waiting.items():
+        yield from (Part(table, types, (digest,)) for digest in digests)
+
+
+def local_path(files: Files, part: Part) -> str:
+    if len(part.digests) == 1:
+        return files.local_path(part.digests[0])
+    path = _path(files, part)
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        content = io.BytesIO()
+        _joined(files, part).write_parquet(content, compression="lz4")
+        with replacing(path) as file:
+            file.write(content.getvalue())
+    return str(path)
+
+
+def problem_with(files: Files, part: Part) -> str | None:
+    """SQL answers from a bundle, so verification compares it with the files that it copies."""
+    path = _path(files, part)
+    if len(part.digests) == 1 or not path.exists():
+        return None
+    try:
+        if read_table(path.read_bytes()).equals(_joined(files, part)):
+            return None
+    except StoreError:
+        return None  # The damaged file is reported under its own name.
+    except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        pass
+    return f"the cache bundles/{path.name} has been altered: delete it"
+
+
+def _path(files: Files, part: Part) -> Path:
+    name = hashlib.sha256("".join(part.digests).encode()).hexdigest()
+    return files.folder.with_name("bundles") / f"{name}.parquet"
+
+
+def _joined(files: Files, part: Part) -> pl.DataFrame:
+    as_text = (cs.enum() | cs.categorical()).cast(pl.String)
+    tables = [read_table(files.get(digest)).with_columns(as_text) for digest in part.digests]
+    return pl.concat(tables, how="vertical_relaxed", rechunk=True)
