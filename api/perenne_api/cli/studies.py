@@ -19,8 +19,8 @@ def demo(*, json: Json = False) -> None:
     """Value the built-in example insurer, which is fictional."""
     import tempfile
 
+    from perenne.studies.core import examples
     from perenne.studies.core.kinds import ExampleOptions
-    from perenne_api.services import examples
 
     with tempfile.TemporaryDirectory(prefix="perenne-demo-") as folder:
         examples.write(examples.example_files(ExampleOptions(), ["valuation"]), Path(folder))
@@ -43,8 +43,8 @@ def example(
     json: Json = False,
 ) -> None:
     """Write a fictional insurer's files, and a study of each kind."""
+    from perenne.studies.core import examples
     from perenne.studies.core.kinds import ExampleOptions, study_kind_names
-    from perenne_api.services import examples
 
     if folder.exists() and not folder.is_dir():
         raise InputError(Fault(str(folder), "is not a folder"))

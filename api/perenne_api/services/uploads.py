@@ -1,16 +1,15 @@
 """Recognise a file by its content, say how it was read, and store it."""
 
-from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 import msgspec
 
-from perenne.datasets import ROW, Dataset, DatasetKind, Source
-from perenne.errors import Fault, InputError
-from perenne.formats.files import unpacked
-from perenne.formats.settings import parse_toml, suggestion
-from perenne.studies.core.kinds import dataset_kinds, study_kind_names
+from perenne.datasets import ROW, Source
+from perenne.errors import InputError
+from perenne.formats.settings import parse_toml
+from perenne.studies.core.kinds import study_kind_names
+from perenne.studies.core.recognition import read_any
 from perenne.studies.core.study import Study
 from perenne_db import datasets
 from perenne_db.access import Actor, checked_name
@@ -36,38 +35,11 @@ class Inspection(msgspec.Struct, frozen=True):
     document: dict[str, Any]
 
 
-def read(source: Source, kind: str | None = None) -> tuple[DatasetKind, Dataset]:
-    """Read a file as the kind named, or else as the first that recognises it and finds no fault."""
-    kinds = dataset_kinds()
-    if kind is not None:
-        if kind not in kinds:
-            cause = f"is not a kind of dataset; {suggestion(kind, sorted(kinds))}"
-            raise InputError(Fault("kind", cause, value=kind))
-        return kinds[kind], kinds[kind].read(source)
-    unpacked(source)  # An oversized or damaged archive is refused as such, once.
-    candidates = [each for each in kinds.values() if each.recognises(source)]
-    if not candidates:
-        cause = f"is not recognised; name its kind to see why: {', '.join(sorted(kinds))}"
-        raise InputError(Fault(source.name, cause))
-    if len(candidates) == 1:
-        return candidates[0], candidates[0].read(source)
-    doubt = f"could be {' or '.join(each.name for each in candidates)}; name its kind to choose"
-    faults = [Fault(source.name, doubt)]
-    for candidate in candidates:
-        try:
-            dataset = candidate.read(source)
-        except InputError as error:
-            faults += [replace(f, source=f"{f.source} as {candidate.name}") for f in error.faults]
-        else:
-            return candidate, replace(dataset, notes=(*dataset.notes, f"The file {doubt}"))
-    raise InputError(*faults)
-
-
 def inspect(source: Source, kind: str | None = None) -> Inspection:
     if kind is None and (study := _study_in(source)):
         about = f"{study.kind.description}; shown with every default"
         return Inspection(source.name, "study", about, None, [], 0, {}, [], study.to_values())
-    found, dataset = read(source, kind)
+    found, dataset = read_any(source, kind)
     table = dataset.table.drop(ROW, strict=False)
     return Inspection(
         source.name,
@@ -94,7 +66,7 @@ def upload(
     actor.require("analyst", "store a dataset")
     entity = actor.entity(entity)
     name = checked_name(name or datasets.name_from(PurePath(source.name).stem), "name")
-    return datasets.save(store, actor, name, read(source, kind)[1], entity)
+    return datasets.save(store, actor, name, read_any(source, kind)[1], entity)
 
 
 def _study_in(source: Source) -> Study | None:

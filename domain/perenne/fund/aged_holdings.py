@@ -1,5 +1,7 @@
 """Holdings a year later: ladders and pots turned back into lines."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 
@@ -145,7 +147,7 @@ def _at_cost(model: FundModel, pots: Records) -> pl.DataFrame:
 
 def _new_line(asset_type: str, schema: pl.Schema) -> pl.DataFrame:
     shares = {"equity_share": 1.0, "property_share": 0.0, "bond_share": 0.0, "cash_share": 0.0}
-    details = {
+    details: dict[str, Mapping[str, object]] = {
         "equity": {"category": "type1"},
         "infrastructure": {"category": "infrastructure"},
         "fund": shares,
@@ -157,7 +159,9 @@ def _new_line(asset_type: str, schema: pl.Schema) -> pl.DataFrame:
         },
     }
     line = {"holding_id": f"Bought: {asset_type}", "asset_type": asset_type, "is_new": True}
-    return pl.DataFrame([line | {"plan_weight": 1.0} | details.get(asset_type, {})], schema=schema)
+    return pl.DataFrame(
+        [{**line, "plan_weight": 1.0, **details.get(asset_type, {})}], schema=schema
+    )
 
 
 def _cash(holdings: pl.DataFrame, cash: float) -> pl.DataFrame:

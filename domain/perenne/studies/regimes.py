@@ -20,6 +20,7 @@ from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.core.kinds import ExampleOptions, StudyKind
 from perenne.studies.valuation import INPUTS, ValuationSettings, value
 from perenne.studies.valuing.setup import Setup, set_up, value_fund
+from perenne.studies.valuing.workers import anywhere
 
 CHANGES = {
     "extrapolation": "Extrapolation of the curve",
@@ -181,7 +182,7 @@ KIND = StudyKind(
     description="Bridge the solvency ratio from the 2026 rules to the 2027 ones, change by change",
     settings=ValuationSettings,
     inputs=INPUTS,
-    calculate=calculate,
+    calculate=anywhere(calculate),
     example=_example,
     tables={
         "regime_bridge": "The position under the 2026 rules, then after each change of the review; "

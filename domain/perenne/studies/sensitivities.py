@@ -21,6 +21,7 @@ from perenne.studies.valuing.assumptions import with_document
 from perenne.studies.valuing.fund_result import fund_summary
 from perenne.studies.valuing.settings import INPUTS, FundSettings
 from perenne.studies.valuing.setup import set_up, value_fund
+from perenne.studies.valuing.workers import anywhere
 
 BASE = "base"
 MOST_CASES = 500
@@ -178,7 +179,7 @@ KIND = StudyKind(
     description="Value a list or a grid of changed assumptions on the same random numbers",
     settings=SensitivitySettings,
     inputs={role: entry for role, entry in INPUTS.items() if role != "shocks"},
-    calculate=calculate,
+    calculate=anywhere(calculate),
     example=_example,
     tables={
         "sensitivities": "Each case's metrics, their change from the base case and, for those of "

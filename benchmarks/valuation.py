@@ -1,0 +1,146 @@
+"""Time the valuation: python benchmarks/valuation.py [CASE...]. Run it on a quiet machine.
+
+Every case has 1,000 scenarios and 50 years unless it says otherwise. A `perenne run` is timed as a
+process, from its start to the stored result, in a store that already exists. Times are medians.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import polars as pl
+
+from perenne.fund.model import FundModel
+from perenne.market.generator import generate
+from perenne.studies.core import examples
+from perenne.studies.core.kinds import ExampleOptions
+from perenne.studies.core.study import Study, files_in
+from perenne.studies.valuing.fund_result import fund_metrics
+from perenne.studies.valuing.setup import set_up, value_fund
+
+PERENNE = Path(sys.executable).with_name("perenne")
+GIB = 2**20  # in the kibibytes that Linux reports
+
+
+def write(folder, change=None, **options):
+    """The example's files; `change` rewrites its policies."""
+    files = examples.example_files(ExampleOptions(**options), ["valuation"])
+    examples.write(files, folder, overwrite=True)
+    if change:
+        path = folder / "policies.csv"
+        change(pl.read_csv(path, infer_schema_length=None)).write_csv(path)
+    return folder / "valuation.toml"
+
+
+def command(folder, *arguments, **environment):
+    """Seconds, peak memory in GiB and metrics."""
+    environment = os.environ | {"PERENNE_HOME": str(folder / "home")} | environment
+    environment.pop("PERENNE_DATABASE_URL", None)
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [PERENNE, *arguments, "--json"],
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    ) as process:
+        output = json.loads(process.stdout.read())
+        usage = os.wait4(process.pid, 0)[2]
+    seconds = time.perf_counter() - start
+    assert all(check["passed"] for check in output["checks"]), output["checks"]
+    return seconds, usage.ru_maxrss / GIB, output["metrics"]
+
+
+def run(label, folder, *settings, change=None, repeats=3, policies=100_000, bonds=2_000, **options):
+    """Each repeat is in a store that holds a small run, so the inputs are stored each time."""
+    arguments = [word for setting in settings for word in ("--set", setting)]
+    study = write(folder, change, policies=policies, bonds=bonds, **options)
+    small = write(folder / "small", policies=10, bonds=3)
+    timings = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as home:
+            command(folder, "run", small, "--set", "scenarios.years=1", PERENNE_HOME=home)
+            timings.append(command(folder, "run", study, *arguments, PERENNE_HOME=home))
+    seconds, memory, metrics = sorted(timings, key=lambda timing: timing[0])[repeats // 2]
+    print(f"{label}: {seconds:.2f} s, {memory:.2f} GiB, {metrics['cohorts']:,.0f} cohorts")
+
+
+def best_estimate(folder):
+    """From tables in memory: folding, scenario generation and the projection."""
+    one_product = pl.lit("multi_fund").alias("product")
+    study = Study.from_file(
+        write(folder, lambda t: t.with_columns(one_product), policies=1_000, bonds=200)
+    )
+    inputs, settings, timings = study.read_inputs(files_in(folder)), study.settings, []
+    for _ in range(16):
+        start = time.perf_counter()
+        setup = set_up(settings, inputs)
+        scenarios = generate(setup.curves.discount, settings.scenarios, setup.insurer.terms)
+        model = FundModel(
+            setup.insurer, scenarios, setup.curves.basic, settings.engine.thread_count
+        )
+        model.project(model.base_case).outgo.mean()
+        timings.append(time.perf_counter() - start)
+    cohorts = setup.insurer.book.cohort_count
+    print(
+        f"one best estimate, 1,000 policies: {statistics.median(timings[1:]):.3f} s, {cohorts} cohorts"
+    )
+
+
+def files_to_scr(folder):
+    run("100,000 policies", folder)
+    run("1,000,000 policies", folder, policies=1_000_000)
+
+
+def annuities(folder):
+    run("100,000 contracts, a third annuities", folder, insurer="mixed")
+    run("the same, monthly", folder, "scenarios.steps_per_year=12", insurer="mixed", repeats=1)
+    run("100,000 savings policies, monthly", folder, "scenarios.steps_per_year=12", repeats=1)
+
+
+def distinct_guarantees(count):
+    step = pl.int_range(pl.len()) % count * 1e-8
+    return lambda table: table.with_columns((pl.col("guaranteed_rate") + step).round(10))
+
+
+def growth(folder):
+    run("ten times the cohorts", folder, change=distinct_guarantees(10), repeats=1)
+    run("ten times the bonds", folder, bonds=20_000, repeats=1)
+    run("ten times the scenarios", folder, "scenarios.count=10000", repeats=1)
+    for policies in (500, 5_000):
+        label = f"{policies:,} policies, no two alike"
+        run(label, folder, change=distinct_guarantees(policies), policies=policies, repeats=1)
+
+
+def first_demo(folder):
+    seconds, _, metrics = command(folder, "demo", PERENNE_CACHE=str(folder / "empty cache"))
+    print(f"first demo, compilation included: {seconds:.1f} s, {metrics['cohorts']:.0f} cohorts")
+
+
+def sampling(folder):
+    """Not a timing: the leak and the standard error over 60 seeds."""
+    path, runs = write(folder), []
+    for seed in range(1, 61):
+        study = Study.from_file(path, {"scenarios.seed": seed})
+        inputs = study.read_inputs(files_in(folder))
+        setup = set_up(study.settings, inputs)
+        runs.append(fund_metrics(value_fund(setup, study.settings, inputs)[0]))
+    table = pl.DataFrame(runs)
+    ratios = table["best_estimate_se"] / table["best_estimate"].std()
+    print(
+        f"median size of the leak: {table['leak'].abs().median():.3%}; standard error over the "
+        f"spread: median {ratios.median():.2f}, from {ratios.min():.2f} to {ratios.max():.2f}"
+    )
+
+
+CASES = [best_estimate, files_to_scr, annuities, growth, first_demo, sampling]
+
+if __name__ == "__main__":
+    for case in CASES:
+        if case.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as name:
+                case(Path(name))

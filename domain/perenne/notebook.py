@@ -1,0 +1,96 @@
+"""Running studies from Python, on files or on tables in memory. Nothing is stored."""
+
+import datetime
+import io
+import json
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from perenne.datasets import ROW, Dataset, DatasetKind, Source
+from perenne.errors import Fault, InputError
+from perenne.formats.settings import parse_toml, with_values
+from perenne.results import Progress, Result, no_progress
+from perenne.studies.core import examples
+from perenne.studies.core.kinds import ExampleOptions
+from perenne.studies.core.recognition import read_any
+from perenne.studies.core.study import Study, files_in
+
+Location = str | PathLike[str]
+Given = Location | pl.DataFrame | Mapping[str, Any] | Dataset
+
+_IN_MEMORY = "memory:"
+
+
+def run(
+    study: Location | Mapping[str, Any],
+    changes: Mapping[str, Any] | None = None,
+    *,
+    inputs: Mapping[str, Given] | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """Calculate a study, given as a TOML file or as the same keys in a dictionary.
+
+    `changes` sets dotted keys of the study. `inputs` supplies or replaces inputs by role: each is
+    a path, a `builtin:` name, a Polars frame, a dictionary of assumptions or a `Dataset`. Frames
+    and dictionaries are checked as files are. Bad input raises `InputError`.
+    """
+    folder, name, text = Path(), "study", ""
+    if isinstance(study, Mapping):
+        values = dict(study)
+    else:
+        folder, name = Path(study).parent, Path(study).name
+        values, text = parse_toml(Source.from_path(Path(study)))
+    given = dict(inputs or {})
+    references = {f"inputs.{role}": _reference(role, item) for role, item in given.items()}
+    described = Study.from_values(
+        with_values(values, {**(changes or {}), **references}), name, text
+    )
+
+    def resolve(kind: DatasetKind, reference: str) -> Dataset:
+        role = reference.removeprefix(_IN_MEMORY)
+        if role == reference or role not in given:
+            return files_in(folder)(kind, reference)
+        return _dataset(kind, role, given[role])
+
+    return described.calculate(described.read_inputs(resolve), progress)
+
+
+def _reference(role: str, given: Given) -> str:
+    return given if isinstance(given, str) and given.startswith("builtin:") else _IN_MEMORY + role
+
+
+def _dataset(kind: DatasetKind, role: str, given: Given) -> Dataset:
+    if isinstance(given, Dataset):
+        if given.kind != kind.name:
+            raise InputError(Fault(role, f"holds {given.kind}, not {kind.name}"))
+        return given
+    if isinstance(given, Mapping):
+        return kind.read(Source(role, json.dumps(dict(given), default=str).encode()))
+    if isinstance(given, pl.DataFrame):
+        content = io.BytesIO()
+        given.drop(ROW, strict=False).write_parquet(content, compression="uncompressed")
+        return kind.read(Source(role, content.getvalue()))
+    return kind.read(Source.from_path(Path(given)))
+
+
+def read(path: Location, kind: str | None = None) -> Dataset:
+    """Read and check a file, as the kind of dataset named or as the one that its content shows."""
+    return read_any(Source.from_path(Path(path)), kind)[1]
+
+
+def example(
+    folder: Location,
+    *,
+    insurer: str = ExampleOptions.insurer,
+    policies: int = ExampleOptions.policies,
+    bonds: int = ExampleOptions.bonds,
+    date: datetime.date | None = None,
+) -> Path:
+    """Write a fictional insurer's files and a study of each kind, and return their folder."""
+    options = ExampleOptions(insurer, policies, bonds, date)
+    examples.write(examples.example_files(options), Path(folder))
+    return Path(folder)
