@@ -85,10 +85,8 @@ def best_estimate(folder):
         )
         model.project(model.base_case).outgo.mean()
         timings.append(time.perf_counter() - start)
-    cohorts = setup.insurer.book.cohort_count
-    print(
-        f"one best estimate, 1,000 policies: {statistics.median(timings[1:]):.3f} s, {cohorts} cohorts"
-    )
+    seconds, cohorts = statistics.median(timings[1:]), setup.insurer.book.cohort_count
+    print(f"one best estimate, 1,000 policies: {seconds:.3f} s, {cohorts} cohorts")
 
 
 def files_to_scr(folder):

@@ -230,10 +230,10 @@ def test_faults_between_inputs_are_all_listed_with_their_rows(study):
         study, {"valuation_date": "2026-01-31"}, policies=table, assets=assets, assumptions=values
     )
     expected = [
-        'policies, row 4, column product: "clasic" is not a product',
-        'policies, row 9, column age: "125" is outside table THTF00-02',
-        'policies, row 371, column unit_linked_fund: "gold" must name a unit-linked fund',
-        'assets, row 2, column maturity_date: "2025-12-31" is not after the valuation date',
+        'policies, row 5, column product: "clasic" is not a product',
+        'policies, row 10, column age: "125" is outside table THTF00-02',
+        'policies, row 372, column unit_linked_fund: "gold" must name a unit-linked fund',
+        'assets, row 3, column maturity_date: "2025-12-31" is not after the valuation date',
         "column investment.target: gives no weight to property",
         'column opening.equity: "1.00" does not balance the opening balance sheet',
         "is the curve's date, but the valuation date is 2026-01-31",
