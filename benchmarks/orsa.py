@@ -1,0 +1,108 @@
+"""Time the ORSA: fifty full SCRs on this machine, or on one and then two Dask workers.
+
+    python benchmarks/orsa.py [local | cluster | tasks] [policies]
+
+`tasks` measures what each task costs and sends, from which docs/cluster.md estimates larger
+clusters. The insurer is the fictional `standard` one, in run-off.
+"""
+
+import os
+import pickle
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.studies.core.study import Study, files_in
+from perenne.studies.own_risk.cases import CaseName, case_of
+from perenne.studies.own_risk.outlook import outlook_of
+from perenne.studies.own_risk.routes import Planner, opening_standing
+from perenne.studies.own_risk.standing import passed, solvency_at
+from perenne.studies.valuing.setup import set_up
+from perenne.studies.valuing.workers import on_one_thread
+
+ONE_THREAD = dict.fromkeys(("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+def study_in(folder: Path, policies: int, **changes: object) -> Study:
+    for name, content in study_kind("valuation").example(ExampleOptions(policies=policies)).items():
+        (folder / name).write_bytes(content)
+    orsa = {"kind": "orsa", "pathways": ["baseline", "delayed_transition"], "scenarios.years": 40}
+    return Study.from_file(folder / "valuation.toml", orsa | changes)
+
+
+def timed(folder: Path, policies: int, **changes: object) -> float:
+    """Reading the files is included. A small run first loads the compiled recurrence."""
+    small = study_in(folder, 200, **changes, years=[2026])
+    small.calculate(small.read_inputs(files_in(folder)))
+    study = study_in(folder, policies, **changes)
+    start = time.perf_counter()
+    result = study.calculate(study.read_inputs(files_in(folder)))
+    seconds = time.perf_counter() - start
+    failed = [check.name for check in result.checks if not check.passed]
+    print(f"{result.metrics['dates_valued']:.0f} full SCRs in {seconds:.1f} s; failed: {failed}")
+    return seconds
+
+
+def local(folder: Path, policies: int) -> None:
+    timed(folder, policies, **{"engine.threads": 2})
+    print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
+
+
+def cluster(folder: Path, policies: int) -> None:
+    from distributed import LocalCluster
+
+    os.environ.update(ONE_THREAD)
+    seconds = []
+    for count in (1, 2):
+        with LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            memory_limit=None,
+        ) as workers:
+            print(f"{count} one-thread workers: ", end="")
+            seconds.append(
+                timed(folder, policies, **{"engine.scheduler": workers.scheduler_address})
+            )
+    print(f"two workers are {seconds[0] / seconds[1]:.2f} times as fast as one")
+
+
+def tasks(folder: Path, policies: int) -> None:
+    study = study_in(folder, policies)
+    settings, inputs = on_one_thread(study.settings), study.read_inputs(files_in(folder))
+    case = case_of(CaseName(), settings, inputs)
+    setup = set_up(settings, case.inputs)
+    outlook = outlook_of(settings, inputs, setup, settings.pathways, [])
+    standing = opening_standing(case, setup, settings)
+    route = Planner(settings, inputs, setup, outlook).route(
+        case, standing, outlook.pathways[1], [2050]
+    )
+    solvency_at(passed(standing, route.steps[2026]), settings)
+    print("year  ageing s  valuing s  pickling s  fund MB  step kB  result kB")
+    for year, step in route.steps.items():
+        marks = [time.process_time()]
+        aged = passed(standing, step)
+        marks.append(time.process_time())
+        sent = pickle.dumps(aged)
+        standing = pickle.loads(sent)
+        marks.append(time.process_time())
+        if year % 6 == 4:
+            found = solvency_at(pickle.loads(sent), settings)
+            valuing = time.process_time() - marks[2]
+            print(
+                f"{year}  {marks[1] - marks[0]:8.2f}  {valuing:9.2f}  {marks[2] - marks[1]:10.2f}  "
+                f"{len(sent) / 1e6:7.1f}  {len(pickle.dumps(step)) / 1e3:7.0f}  "
+                f"{len(pickle.dumps(found)) / 1e3:9.0f}"
+            )
+
+
+if __name__ == "__main__":
+    mode = {"local": local, "cluster": cluster, "tasks": tasks}[(sys.argv[1:] or ["local"])[0]]
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["PERENNE_HOME"] = scratch
+        mode(Path(scratch), int((sys.argv[2:] or ["100000"])[0]))

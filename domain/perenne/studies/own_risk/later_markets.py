@@ -1,0 +1,93 @@
+"""What a later date's market gives a valuation: its curve and its symmetric adjustment."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from msgspec.structs import replace
+
+from perenne.datasets import Dataset
+from perenne.errors import Fault, InputError
+from perenne.market.curve import Curve, Floats
+from perenne.market.smith_wilson import CurveError
+from perenne.solvency.curve_basis import EURO_SWAPS, basis_of
+from perenne.solvency.curve_settings import CurveSettings
+from perenne.solvency.curves import CURVE
+from perenne.solvency.formulas import symmetric_adjustment
+from perenne.solvency.regime import Regime, data_table, regime_for
+from perenne.studies.valuing.settings import FundSettings
+from perenne.studies.valuing.setup import Setup
+
+_MONTHS = np.arange(-35, 1) / 12
+"""The window of the index's average, in years from its last day."""
+
+
+@dataclass(frozen=True, eq=False)
+class DatedCurve:
+    """The arguments of `regime_curves` at one date, and the basic curve that they give."""
+
+    regime: Regime
+    quotes: Dataset
+    settings: CurveSettings
+    basic: Curve
+
+
+def opening_curve(settings: FundSettings, quotes: Dataset, setup: Setup) -> DatedCurve:
+    return DatedCurve(setup.regime, quotes, settings.curve, setup.curves.basic)
+
+
+def later_curves(
+    settings: FundSettings, opening: DatedCurve, rates: Floats, name: str
+) -> list[DatedCurve]:
+    """Each year's market rates, quoted as swaps and extrapolated under that date's rules.
+
+    The ultimate forward rate and the spreads behind the volatility adjustment stay as they open.
+    """
+    first, given = opening.regime, opening.settings
+    basis, point = (
+        basis_of(opening.quotes, first, given),
+        round(first.value("curve_last_liquid_point")),
+    )
+    tenors = sorted({*data_table(EURO_SWAPS)["tenor"], *(given.llfr_weights or ()), point})
+    document = {"ufr": basis.method.ufr, "credit_risk_adjustment": 0.0, "rules": basis.quotes.rules}
+    document["volatility_adjustment"] = basis.quotes.adjustment
+    if given.volatility_adjustment is not None:
+        document |= {"volatility_adjustment": given.volatility_adjustment}
+        document |= {"rules": regime_for(first.valuation_date).name}
+    moving = replace(given, credit_risk_adjustment=None, long_swap_rates=None)
+
+    curves, date = [], first.valuation_date
+    for spot in rates:
+        date = pl.select(pl.lit(date).dt.offset_by("1y")).item()
+        regime = regime_for(date, settings.regime, dict(first.overrides))
+        table = pl.DataFrame({"maturity": tenors, "swap_rate": Curve(spot).par_rates(tenors)})
+        quotes = Dataset(CURVE.name, f"the curve of {name}", table, document)
+        own = moving if _same_rules(date, first) else replace(moving, volatility_adjustment=None)
+        try:
+            curves.append(DatedCurve(regime, quotes, own, basis_of(quotes, regime, own).basic))
+        except CurveError as error:
+            raise InputError(Fault(quotes.name, f"cannot be built at {date}: {error}")) from error
+    return curves
+
+
+def _same_rules(date: datetime.date, opening: Regime) -> bool:
+    return regime_for(date).name == regime_for(opening.valuation_date).name
+
+
+def symmetric_adjustments(opening: float, prices: Floats, regimes: list[Regime]) -> list[float]:
+    """By Art. 172, from the yearly factors of a price index that moves evenly within each year.
+
+    Before the opening date the index grew at the steady pace that gives the opening adjustment.
+    """
+    paces, rules = np.linspace(-1.0, 1.0, 4001), regimes[0]
+    excess = 1 / np.exp(np.outer(paces, _MONTHS)).mean(axis=1) - 1
+    wanted = rules.value("symmetric_adjustment_offset")
+    wanted += opening / (rules.value("symmetric_adjustment_scale") or 1.0)
+    times = np.append([-3.0, 0.0], np.arange(1.0, len(prices) + 1))
+    logs = np.append([-3 * np.interp(wanted, excess, paces), 0.0], np.cumsum(np.log(prices)))
+    windows = np.exp(np.interp(times[2:, None] + _MONTHS, times, logs))
+    return [
+        symmetric_adjustment(float(window[-1]), float(window.mean()), regime)
+        for window, regime in zip(windows, regimes, strict=True)
+    ]

@@ -1,0 +1,200 @@
+"""The pathways that a study asks for, found in its inputs and completed."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from perenne.climate import ngfs, pathway_filling, pathway_tables
+from perenne.climate.pathway import Pathway
+from perenne.climate.pathway_filling import MATURITIES, Given, OpeningMarket
+from perenne.datasets import Dataset
+from perenne.errors import Fault, Faults, InputError
+from perenne.formats.cells import plain
+from perenne.market.curve import Curve
+from perenne.portfolio.pots import gather_pots
+from perenne.solvency.curve_basis import basis_of
+from perenne.studies.own_risk.settings import LONGEST, PathSettings
+from perenne.studies.valuing.setup import Setup
+
+BELOW, WELL_ABOVE = 2.0, 2.5
+"""Degrees of warming. The Directive gives no figure for "significantly above" 2 °C."""
+
+_IF_MISSING = {
+    ("equity_return", "equity_index", "value_added"): "Equities earn the forward rates",
+    ("property_return", "property_index"): "Property earns the forward rates",
+    ("spot_rate",): "The forward rates of the opening curve",
+    ("inflation",): "The rate of scenarios.inflation",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """`pathways` starts with the baseline. `sources` says where each variable came from."""
+
+    pathways: list[Pathway]
+    market: OpeningMarket
+    sources: pl.DataFrame
+    warnings: list[str]
+
+
+def valued_years(settings: PathSettings, others: Mapping[str, Sequence[int]]) -> list[int]:
+    """The years to value after the opening one. `others` are more years to check, by their key."""
+    opening, horizon = settings.valuation_date.year, settings.horizon
+    if not opening < horizon <= opening + LONGEST:
+        cause = f"is not from {opening + 1} to {opening + LONGEST}, as the valuation date needs"
+        raise InputError(Fault("study", cause, column="horizon", value=str(horizon)))
+    named = {"years": [y for y in settings.years if y != opening], **others}
+    named["plan.dividends"] = [year for year in settings.plan.dividends if year <= opening]
+    faults = Faults()
+    faults.extend(
+        Fault("study", f"is not from {opening + 1} to the horizon, {horizon}", None, key, str(year))
+        for key, years in named.items()
+        for year in years
+        if not opening < year <= horizon
+    )
+    faults.raise_any()
+    chosen = named["years"] if settings.years else range(opening + 1, horizon + 1)
+    return sorted({*chosen, *(year for years in others.values() for year in years)})
+
+
+def outlook_of(
+    settings: PathSettings,
+    inputs: Mapping[str, Dataset],
+    setup: Setup,
+    wanted: Sequence[str],
+    held: Sequence[str],
+) -> Outlook:
+    """With no name `wanted`, every pathway of the inputs. `held` are sectors of the 22."""
+    table, export = inputs.get("pathways"), inputs.get("ngfs")
+    if table is None and export is None:
+        table = pathway_tables.KIND.builtins["illustrative"]()
+    source = " and ".join(dataset.name for dataset in (table, export) if dataset)
+    rows = _chosen_rows(settings, table, export, wanted, source)
+    given = {name: pathway_filling.series_in(part) for name, part in rows.items()}
+    faults = Faults()
+    for name, series in given.items():
+        faults.extend(pathway_filling.series_faults(series, name, source, settings.horizon))
+    faults.raise_any()
+
+    market, baseline = _opening_market(settings, inputs["curve"], setup), next(iter(given.values()))
+    pathways = [
+        pathway_filling.filled(name, series, baseline, market, settings.horizon)
+        for name, series in given.items()
+    ]
+    warnings = list(_warnings(pathways, given, market.year, held))
+    if table and table.document.get("illustrative"):
+        warnings.insert(
+            0,
+            "The pathways are illustrative: a few published figures, completed by assumptions. "
+            "They are not the ACPR's scenarios, nor the NGFS's.",
+        )
+    return Outlook(pathways, market, _sources(rows), warnings)
+
+
+def _chosen_rows(
+    settings: PathSettings,
+    table: Dataset | None,
+    export: Dataset | None,
+    wanted: Sequence[str],
+    source: str,
+) -> dict[str, pl.DataFrame]:
+    """A pathway that both inputs hold takes the table's series where both give one."""
+    in_table = table.table["pathway"].unique(maintain_order=True).to_list() if table else []
+    in_export = ngfs.scenario_names(export) if export else []
+    offered = {plain(name): name for name in (*in_table, *in_export)}
+    asked = [
+        ("baseline", settings.baseline),
+        *(("pathways", n) for n in wanted or offered.values()),
+    ]
+    cause = f"is not a pathway or scenario of this input; choose from {'; '.join(offered.values())}"
+    if unknown := [
+        Fault(source, cause, None, key, n) for key, n in asked if plain(n) not in offered
+    ]:
+        raise InputError(*unknown)
+    rows, faults = {}, Faults()
+    for key in dict.fromkeys(plain(name) for _, name in asked):
+        parts = [_table_rows(table, name) for name in in_table if table and plain(name) == key]
+        own = pl.concat(parts).select("variable", "key").unique() if parts else None
+        with faults.gathering():
+            for name in (name for name in in_export if plain(name) == key):
+                assert export is not None
+                read = ngfs.pathway_rows(export, name, settings.ngfs)
+                parts.append(read if own is None else read.join(own, on=own.columns, how="anti"))
+            rows[offered[key]] = pl.concat(parts)
+    faults.raise_any()
+    return rows
+
+
+def _table_rows(table: Dataset, name: str) -> pl.DataFrame:
+    origins = table.document.get("origins", {}).get(name, {})
+    origin = pl.col("variable").replace_strict(origins, default=table.name, return_dtype=pl.String)
+    return table.table.filter(pathway=name).select(*pathway_tables.SCHEMA, origin=origin)
+
+
+def _opening_market(settings: PathSettings, curve: Dataset, setup: Setup) -> OpeningMarket:
+    basic, terms = setup.curves.basic, np.arange(1.0, MATURITIES + 1)
+    swaps = basis_of(curve, setup.regime.with_rules("extrapolation", "2027"), settings.curve).liquid
+    extrapolated = terms > setup.regime.value("curve_last_liquid_point")
+    long_end = Curve.from_prices(swaps.discount(terms)).spot - basic.spot[:MATURITIES]
+    direct = setup.insurer.holdings.filter(pl.col("asset_type").is_in(["equity", "property"]))
+    given = setup.assumptions.investment.income_yield
+    pots, _ = gather_pots(direct, given, (), ("equity", "property"), ())
+    dividends, rents = (
+        float(np.average(part["income_yield"], weights=part["size"]))
+        for part in (pots.filter(asset_class=name) for name in ("equity", "property"))
+    )
+    year, inflation = settings.valuation_date.year, settings.scenarios.inflation.rate
+    return OpeningMarket(year, basic, long_end * extrapolated, inflation, dividends, rents)
+
+
+def _sources(rows: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    found = [
+        part.group_by("variable", "origin", maintain_order=True)
+        .agg(first_year=pl.col("year").min(), last_year=pl.col("year").max())
+        .select(pl.lit(name).alias("pathway"), "variable", "first_year", "last_year", "origin")
+        for name, part in rows.items()
+    ]
+    baseline = found[0]
+    filled = [
+        {"pathway": baseline["pathway"][0], "variable": names[0], "origin": f"Not given. {rule}"}
+        for names, rule in _IF_MISSING.items()
+        if not baseline["variable"].is_in(names).any()
+    ]
+    return pl.concat([baseline, pl.DataFrame(filled, schema=baseline.schema), *found[1:]])
+
+
+def _warnings(
+    pathways: list[Pathway], given: Mapping[str, Given], year: int, held: Sequence[str]
+) -> Iterator[str]:
+    baseline = given[pathways[0].name]
+    if harmless := [pathway.name for pathway in pathways[1:] if not pathway.physical_risk]:
+        yield (
+            f"No physical risk is carried by {', '.join(harmless)}: the results there leave out "
+            "the damage of a warmer climate."
+        )
+    for name, series in given.items():
+        if gaps := pathway_filling.opening_gaps(series, year):
+            yield (
+                f"{name} has already left the baseline in {year} ({', '.join(gaps)}). The opening "
+                "values are taken as they are, and the whole gap comes by the next year given."
+            )
+        for variable, missing in pathway_filling.sectors_left_out(series, baseline, held).items():
+            rule = "no gap" if variable == "elasticity" else "the forward rates"
+            yield f"{name} gives no {variable} for {', '.join(missing)}, which take {rule}."
+
+
+def warming_warnings(pathways: Sequence[Pathway]) -> list[str]:
+    degrees = [pathway.warming for pathway in pathways if pathway.warming is not None]
+    needs = {
+        f"below {BELOW:g} °C": any(warming < BELOW for warming in degrees),
+        f"significantly above it ({WELL_ABOVE:g} °C or more)": any(
+            warming >= WELL_ABOVE for warming in degrees
+        ),
+    }
+    lacking = " or ".join(need for need, met in needs.items() if not met)
+    return [
+        f"No pathway states a warming {lacking}. Directive 2009/138/EC, Art. 45a, asks for one of "
+        "each; the variable `warming` states it."
+    ] * bool(lacking)

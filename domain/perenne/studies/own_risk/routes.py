@@ -1,0 +1,169 @@
+"""A route: one case's years along one pathway, with the business plan."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from perenne.climate.pathway import INDEX, Pathway
+from perenne.climate.pathway_tables import ISSUERS
+from perenne.datasets import Dataset
+from perenne.errors import Fault, InputError
+from perenne.fund.passing_year import PassingYear
+from perenne.portfolio.lines import policy_lines
+from perenne.solvency.economic_balance import outside_lines
+from perenne.studies.own_risk import later_markets
+from perenne.studies.own_risk.cases import Case
+from perenne.studies.own_risk.later_markets import DatedCurve
+from perenne.studies.own_risk.outlook import Outlook
+from perenne.studies.own_risk.settings import PathSettings
+from perenne.studies.own_risk.standing import PROPERTY, Standing, Step
+from perenne.studies.valuing.setup import Setup
+
+_SCALED = (
+    "policy_count",
+    "euro_reserve",
+    "unit_linked_reserve",
+    "premium",
+    "additional_premium",
+    "annuity",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """`stops` are, by year, the steps that end on a date to value. One is that year's own step,
+    unless the fund ages on the opening curve and meets the pathway's only there."""
+
+    start: Standing
+    steps: Mapping[int, Step]
+    stops: Mapping[int, Step]
+
+
+def opening_standing(case: Case, setup: Setup, settings: PathSettings) -> Standing:
+    curve = later_markets.opening_curve(settings, case.inputs["curve"], setup)
+    brown = {label: case.brown_share(label) for label in case.members}
+    scenarios = case.inputs.get("scenarios")
+    return Standing(setup.insurer, setup.assumptions.solvency, curve, brown, scenarios)
+
+
+class Planner:
+    """Lays out routes. Those that share their rates share their curves."""
+
+    def __init__(
+        self, settings: PathSettings, inputs: Mapping[str, Dataset], setup: Setup, outlook: Outlook
+    ) -> None:
+        self._settings, self._outlook = settings, outlook
+        self._curves: dict[bytes, list[DatedCurve]] = {}
+        self._sales = _yearly_sales(inputs.get("new_business"), setup)
+        if self._sales is None and (settings.plan.volumes or settings.plan.acquisition_cost):
+            cause = "is required by plan.volumes and plan.acquisition_cost"
+            raise InputError(Fault("study", cause, column="inputs.new_business"))
+
+    def route(self, case: Case, start: Standing, pathway: Pathway, years: Sequence[int]) -> Route:
+        """`pathway` has its index."""
+        settings, opening = self._settings, self._outlook.market.year
+        key = pathway.rates.tobytes()
+        if key not in self._curves:
+            self._curves[key] = later_markets.later_curves(
+                settings, start.curve, pathway.rates, pathway.name
+            )
+        curves = self._curves[key]
+        adjustments = [start.solvency.symmetric_adjustment] * len(curves)
+        if settings.symmetric_adjustment == "formula" and adjustments[0] is not None:
+            prices = pathway.equities[INDEX] * (1 - self._outlook.market.dividend_yield)
+            regimes = [curve.regime for curve in curves]
+            adjustments = [*later_markets.symmetric_adjustments(adjustments[0], prices, regimes)]
+        returns = _returns(case, pathway)
+        usual = _returns(case, self._outlook.pathways[0].with_index(case.index_weights))
+        spreads = {issuer: issuer for issuer in ISSUERS} | dict(case.codes)
+        widening = {
+            label: np.diff(pathway.spreads[code], prepend=0.0) for label, code in spreads.items()
+        }
+
+        steps, stops, previous = {}, {}, start.curve.basic
+        for passed, year in enumerate(range(opening + 1, max(years, default=opening) + 1)):
+            sales, cost = self._sales_in(year)
+            declared = start.solvency.own_funds.foreseeable_dividends * (passed == 0)
+            passing = PassingYear(
+                opening_curve=previous,
+                closing_curve=curves[passed].basic,
+                equity_return=returns[INDEX][passed],
+                property_return=returns[PROPERTY][passed],
+                inflation=float(pathway.inflation[passed]),
+                break_even=settings.scenarios.inflation.rate,
+                sector_returns={label: returns[label][passed] for label in case.members if label},
+                spread_changes={label: float(moves[passed]) for label, moves in widening.items()},
+                mortality=tuple(pathway.mortality[passed].tolist()),
+                new_business=sales,
+                new_business_cost=cost,
+                dividend=settings.plan.dividends.get(year, 0.0) + declared,
+            )
+            shortfalls = {
+                label: usual[label][passed] - own[passed] for label, own in returns.items()
+            }
+            step = steps[year] = Step(passing, curves[passed], adjustments[passed], shortfalls)
+            if settings.ageing_curve == "opening":
+                steps[year] = replace(step, year=replace(passing, closing_curve=previous))
+            if year in years:
+                stops[year] = step
+            previous = steps[year].year.closing_curve
+        return Route(start, steps, stops)
+
+    def _sales_in(self, year: int) -> tuple[pl.DataFrame | None, float]:
+        """The contracts written in a year, and what they cost to acquire."""
+        plan = self._settings.plan
+        years = sorted(plan.volumes)
+        volume = float(np.interp(year, years, [plan.volumes[y] for y in years])) if years else 1.0
+        if self._sales is None or not volume:
+            return None, 0.0
+        sales = self._sales.with_columns(
+            pl.col(_SCALED) * volume, pl.col("policy_id") + f" ({year})"
+        )
+        reserves = float(sales.select("euro_reserve", "unit_linked_reserve").to_numpy().sum())
+        return sales, plan.acquisition_cost * reserves
+
+
+def _returns(case: Case, pathway: Pathway) -> dict[str, list[float]]:
+    """By label, with the index and property."""
+    factors = {label: pathway.mixed(case.weights(label)) for label in case.members}
+    factors |= {INDEX: pathway.equities[INDEX], PROPERTY: pathway.real_estate}
+    return {label: (factor - 1).tolist() for label, factor in factors.items()}
+
+
+def _yearly_sales(sales: Dataset | None, setup: Setup) -> pl.DataFrame | None:
+    """Each year's buyers have the ages that the file's have at the opening date."""
+    if sales is None:
+        return None
+    insurer, assumptions = setup.insurer, setup.insurer.assumptions
+    fresh = sales.table.with_columns(
+        seniority=pl.lit(0, pl.Int64), issue_date=pl.lit(None, pl.Date)
+    )
+    products, funds = assumptions.products, assumptions.unit_linked_funds
+    lines = policy_lines(replace(sales, table=fresh), products, funds, insurer.tables, insurer.date)
+    return fresh.with_columns(age=lines["age"], birth_date=pl.lit(None, pl.Date))
+
+
+def route_warnings(
+    settings: PathSettings, inputs: Mapping[str, Dataset], setup: Setup
+) -> Iterator[str]:
+    """What stays as it opens, where that matters to this insurer."""
+    solvency = setup.assumptions.solvency
+    if outside_lines(solvency) or any(solvency.charges.given().values()) or solvency.capital_add_on:
+        yield (
+            "Whatever [solvency] holds outside the fund (counterparties, debts, other assets and "
+            "supplied charges) keeps its opening amount at every date, and earns or pays nothing."
+        )
+    if settings.volatility_adjustment:
+        yield (
+            "The spreads behind the volatility adjustment keep their opening level: it does not "
+            "rise when a pathway widens spreads."
+        )
+    if str(settings.regime) == "2026":
+        yield "regime = 2026 keeps the 2026 rules at every date, although they end in January 2027."
+    if "scenarios" in inputs:
+        yield (
+            "The supplied scenarios serve the opening date alone. Later dates draw theirs from "
+            "[scenarios], so the first year's change includes a change of generator."
+        )

@@ -1,0 +1,97 @@
+"""The tasks of a study: each year's ageing follows the last, and every date is valued apart."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
+
+from perenne.results import Progress
+from perenne.studies.own_risk.journal import Journal
+from perenne.studies.own_risk.routes import Route
+from perenne.studies.own_risk.standing import Standing, passed, solvency_at
+from perenne.studies.valuing.settings import FundSettings
+from perenne.studies.valuing.workers import Task, Workers, as_finished, on_one_thread
+
+K = TypeVar("K", bound=tuple[Hashable, ...])
+
+
+def opened(standing: Standing) -> Standing:
+    """As a task, this sends an opening position to the cluster once for all that start from it."""
+    return standing
+
+
+class Schedule:
+    """A task's name is a tuple of texts and numbers. One that the journal holds is not done again,
+    and a route is aged only as far as its last missing date."""
+
+    def __init__(self, workers: Workers, journal: Journal, settings: FundSettings) -> None:
+        self._workers, self._journal, self._settings = workers, journal, on_one_thread(settings)
+        self._starts: dict[Standing, Task] = {}
+        self._tasks: dict[Any, Task] = {}
+        self._results: dict[Any, Any] = {}
+
+    def _is_missing(self, name: tuple[Hashable, ...]) -> bool:
+        if (found := self._journal.find(name)) is not None:
+            self._results[name] = found
+        return found is None
+
+    def _start(self, standing: Standing) -> Task:
+        if standing not in self._starts:
+            self._starts[standing] = self._workers.submit(opened, standing)
+        return self._starts[standing]
+
+    def add(self, name: tuple[Hashable, ...], function: Callable[..., Any], *more: Any) -> None:
+        """`function` takes the settings and the rest, and returns JSON values."""
+        if self._is_missing(name):
+            self._tasks[name] = self._workers.submit(function, self._settings, *more)
+
+    def at_opening(
+        self, name: tuple[Hashable, ...], function: Callable[..., Any], start: Standing, *more: Any
+    ) -> None:
+        """Like `add`, for a function that first takes an opening position."""
+        if self._is_missing(name):
+            task = self._workers.submit(function, self._start(start), self._settings, *more)
+            self._tasks[name] = task
+
+    def along(self, routes: Mapping[K, Route]) -> None:
+        """Each date takes its route's name and its year.
+
+        Routes advance two at a time: a worker then seldom waits for an ageing, and few aged funds
+        are in memory at once.
+        """
+        names = list(routes)
+        for first in range(0, len(names), 2):
+            self._together({name: routes[name] for name in names[first : first + 2]})
+
+    def _together(self, routes: Mapping[K, Route]) -> None:
+        submit = self._workers.submit
+        missing = {
+            name: {year for year in route.stops if self._is_missing((*name, year))}
+            for name, route in routes.items()
+        }
+        last = {name: max(years) for name, years in missing.items() if years}
+        standings = {name: self._start(routes[name].start) for name in last}
+        for year in sorted({y for name in last for y in routes[name].steps if y <= last[name]}):
+            stops = {}
+            for name in (name for name in last if year <= last[name]):
+                step, before = routes[name].steps[year], standings[name]
+                standings[name] = submit(passed, before, step)
+                if year in missing[name]:
+                    stop = routes[name].stops[year]
+                    stops[name] = standings[name] if stop is step else submit(passed, before, stop)
+            for name, standing in stops.items():
+                self._tasks[*name, year] = submit(solvency_at, standing, self._settings)
+
+    def results(self, progress: Progress) -> dict[Any, Any]:
+        """Wait for every task, and keep each as it finishes. The schedule is then empty again."""
+        tasks, results, self._tasks, self._results = self._tasks, self._results, {}, {}
+        total, resumed = len(tasks) + len(results), len(results)
+        note = f" ({resumed} resumed)" if resumed else ""
+
+        def report() -> None:
+            progress(len(results) / total, f"Valued {len(results)} of {total}{note}")
+
+        for name, result in as_finished(self._workers, tasks, report):
+            self._journal.keep(name, result)
+            results[name] = result
+        if total:
+            report()
+        return results
