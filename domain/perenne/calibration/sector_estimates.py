@@ -57,9 +57,12 @@ class SectorHistory:
 
 
 def sector_indices(members: Dataset, history: Dataset, measure: str) -> Series:
+    return held_by_sector(members, month_ends(history, members.table["series"].to_list(), measure))
+
+
+def held_by_sector(members: Dataset, prices: Series) -> Series:
     """Each sector's members, rebased to one on the first date and held from then on."""
     table = members.table
-    prices = month_ends(history, table["series"].to_list(), measure)
     rebased = prices.values / prices.values[0] * table["weight"].to_numpy()
     sectors = table["sector"].unique(maintain_order=True)
     levels = np.column_stack(

@@ -121,6 +121,11 @@ def shock_set(name: str, rows: pl.DataFrame, caveats: Sequence[str] = ()) -> Dat
     return replace(dataset, document={"caveats": list(caveats)} if caveats else {}, notes=())
 
 
+def uniform_rows(shock: str, risk: str, size: float, effect: str = "replace") -> pl.DataFrame:
+    """One size for all that a risk bears on."""
+    return pl.DataFrame({"shock": [shock], "risk": risk, "size": size, "effect": effect})
+
+
 def _with_plain_keys(shocks: pl.DataFrame) -> pl.DataFrame:
     numbers = parse_numbers(shocks["key"].str.replace(",", ".")).values
     numeric = _SELECTOR.is_in(["age", "maturity", "credit_step", "year"]) & _NUMBER.is_not_null()

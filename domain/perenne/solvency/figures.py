@@ -100,7 +100,24 @@ def stress(
     tree.basic_scr(supplied, regime)  # refuses contradictory charges before the long work
     scenarios = regulatory_scenarios(valued, curves, regime, assumptions)
     outcomes = revalue_all(valued, scenarios.shocks, progress)
-    bscr = aggregate(outcomes, supplied, regime)
+    return _aggregated(valued, curves, regime, assumptions, scenarios, outcomes)
+
+
+def with_outcomes(stressed: Stressed, outcomes: Mapping[str, Outcome]) -> Stressed:
+    """The same fund, had its scenarios these outcomes."""
+    basis = stressed.valued, stressed.curves, stressed.regime, stressed.assumptions
+    return _aggregated(*basis, stressed.scenarios, outcomes)
+
+
+def _aggregated(
+    valued: Valued,
+    curves: RegimeCurves,
+    regime: Regime,
+    assumptions: SolvencyAssumptions,
+    scenarios: Scenarios,
+    outcomes: Mapping[str, Outcome],
+) -> Stressed:
+    bscr = aggregate(outcomes, assumptions.charges.given(), regime)
     patterns = run_off.run_off_patterns(
         valued.cash_flows,
         curves.discount,

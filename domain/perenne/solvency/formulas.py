@@ -16,10 +16,15 @@ def symmetric_adjustment(index: float, average: float, regime: Regime) -> float:
     return min(max(regime.value("symmetric_adjustment_scale") * excess, -limit), limit)
 
 
+def adjustment_weight(category: str, regime: Regime) -> float:
+    """How much of the symmetric adjustment an equity of this category takes (Art. 169)."""
+    return regime.value(f"equity_weight_{category.removesuffix('_type1').removesuffix('_type2')}")
+
+
 def equity_fall(category: str, adjustment: float, regime: Regime) -> float:
     """The share of its value that an equity of the assets table's category loses (Art. 169)."""
     name = category.removesuffix("_type1").removesuffix("_type2")
-    fall = regime.value(f"equity_shock_{name}") + regime.value(f"equity_weight_{name}") * adjustment
+    fall = regime.value(f"equity_shock_{name}") + adjustment_weight(category, regime) * adjustment
     return min(max(fall, 0.0), 1.0)
 
 

@@ -8,7 +8,7 @@ from perenne.solvency.assumptions import SolvencyAssumptions, SurplusMethod
 from perenne.solvency.balance import Valued
 from perenne.solvency.caveats import position_warnings
 from perenne.solvency.curves import RegimeCurves
-from perenne.solvency.figures import solvency_figures, stress
+from perenne.solvency.figures import Stressed, solvency_figures, stress
 from perenne.solvency.regime import Regime
 from perenne.solvency.shocks import without_volatility_adjustment
 from perenne.solvency.template_checks import check_templates
@@ -26,6 +26,12 @@ def solvency_position(
     """The whole standard formula. For the figures alone, see `stress` and `solvency_figures`."""
     stressed = stress(valued, curves, regime, assumptions, within(progress, 0.0, 0.95))
     progress(0.95, "Own funds and templates")
+    return position_of(stressed)
+
+
+def position_of(stressed: Stressed) -> Result:
+    valued, curves, regime = stressed.valued, stressed.curves, stressed.regime
+    assumptions = stressed.assumptions
     methods = {name: solvency_figures(stressed, name) for name in get_args(SurplusMethod)}
     figures = methods[assumptions.surplus_funds.method]
     metrics = figures.metrics() | {

@@ -69,9 +69,7 @@ def regulatory_scenarios(
     shocks = [
         _interest("interest_down", curves.interest_shock("down")),
         _interest("interest_up", curves.interest_shock("up")),
-        *_equity(held, adjustment, regime, assumptions),
-        _property(held, regime),
-        _spread(held, regime, assumptions),
+        *asset_shocks(held, adjustment, regime, assumptions),
         _concentration(names, base),
         *_currency(held, regime),
         *_default(held, claims, regime),
@@ -79,6 +77,17 @@ def regulatory_scenarios(
         _shock("intangible", [], regime.value("intangible_factor") * assumptions.intangible_assets),
     ]
     return Scenarios(shocks, adjustment, exposures, names, base, claims)
+
+
+def asset_shocks(
+    held: pl.DataFrame, adjustment: float, regime: Regime, assumptions: SolvencyAssumptions
+) -> list[Shock]:
+    """The equity, property and spread scenarios."""
+    return [
+        *_equity(held, adjustment, regime, assumptions),
+        _property(held, regime),
+        _spread(held, regime, assumptions),
+    ]
 
 
 def without_volatility_adjustment(curves: RegimeCurves) -> pl.DataFrame:

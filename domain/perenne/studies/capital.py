@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import msgspec
 import polars as pl
@@ -10,12 +10,16 @@ from msgspec import Meta
 
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.settings import Amount, Settings, Share, doc
+from perenne.formats import holdings
+from perenne.formats.settings import Amount, Rate, Settings, Share, doc
 from perenne.results import Progress, Result
-from perenne.solvency import formulas, own_funds, tree
+from perenne.solvency import formulas, impacts, own_funds, tree
 from perenne.solvency.assumptions import OtherCharges, Overrides, SignedAmount
 from perenne.solvency.regime import PARAMETERS_TABLE, Regime, RegimeName, regime_for
-from perenne.studies.core.kinds import ExampleOptions, StudyKind
+from perenne.solvency.scaled_charges import Scaler, UnscalableError
+from perenne.solvency.selections import unmatched_warnings
+from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
+from perenne.studies.valuing.shock_inputs import SHOCK_INPUTS, for_holdings, shock_sets_in
 
 Adjustment = Annotated[float, Meta(ge=-1e15, le=0)]
 
@@ -111,9 +115,14 @@ class CapitalSettings(Settings, frozen=True, kw_only=True):
     mcr: Obligations | None = None
     own_funds: Funds | None = None
     overrides: Overrides = {}
+    symmetric_adjustment: Annotated[
+        Rate | None, doc("The one within the equity charges; for inputs.shocks")
+    ] = None
+    impact: impacts.ImpactSettings = impacts.ImpactSettings()
 
 
 _ADDED = ("operational", "adj_tp", "adj_dt", "add_on")
+C = TypeVar("C", bound=RiskCharges)
 
 
 def calculate(
@@ -136,7 +145,8 @@ def calculate(
         [check],
         _warnings(settings, scr, regime),
     )
-    return result | _coverage(settings, max(0.0, scr.gross), regime)
+    result |= _coverage(settings, max(0.0, scr.gross), regime)
+    return result | _recalibrations(settings, inputs, regime)
 
 
 def _refuse_conflicts(settings: CapitalSettings) -> None:
@@ -166,12 +176,16 @@ def _refuse_conflicts(settings: CapitalSettings) -> None:
         raise InputError(*faults)
 
 
-def _aggregate(settings: CapitalSettings, regime: Regime) -> tree.Charge:
-    gross = settings.charges.given()
-    added = {name: gross.pop(name) for name in _ADDED if name in gross}
+def _basic(settings: CapitalSettings, regime: Regime) -> tree.Charge:
+    gross = {name: value for name, value in settings.charges.given().items() if name not in _ADDED}
     net = settings.net_charges.given() if settings.net_charges else None
-    bscr = tree.basic_scr(gross, regime, net, settings.interest_direction or "down")
-    if net is not None and settings.fdb is not None:
+    return tree.basic_scr(gross, regime, net, settings.interest_direction or "down")
+
+
+def _aggregate(settings: CapitalSettings, regime: Regime) -> tree.Charge:
+    added = {name: value for name, value in settings.charges.given().items() if name in _ADDED}
+    bscr = _basic(settings, regime)
+    if settings.net_charges is not None and settings.fdb is not None:
         added["adj_tp"] = -formulas.loss_absorbed_by_provisions(bscr.gross, bscr.net, settings.fdb)
     loss = bscr.gross + added.get("operational", 0.0) + added.get("adj_tp", 0.0)
     if tax := settings.deferred_tax:
@@ -237,6 +251,74 @@ def _coverage(settings: CapitalSettings, scr: float, regime: Regime) -> Result:
     return Result(metrics, warnings=warnings)
 
 
+def _recalibrations(
+    settings: CapitalSettings, inputs: Mapping[str, Dataset], regime: Regime
+) -> Result:
+    planned = impacts.plan(shock_sets_in(inputs), settings.impact)
+    if not planned.shocks:
+        return Result()
+    if "assets" in inputs and settings.valuation_date is None:
+        cause = "this setting is required with inputs.assets"
+        raise InputError(Fault("study", cause, column="valuation_date"))
+    limit = regime.value("symmetric_adjustment_limit")
+    adjustment = min(max(settings.symmetric_adjustment or 0.0, -limit), limit)
+    scaler = Scaler.of(inputs.get("assets"), adjustment, regime)
+    planned = for_holdings(planned, scaler.exposures)
+    refused = dict.fromkeys(
+        (name for name in planned.shocks if name not in planned.cases),
+        "it has no effect column, and an event needs a valuation study",
+    )
+    positions, warnings = {}, list(planned.warnings)
+    for name, rows in planned.cases.items():
+        try:
+            factors, notes = scaler.charge_factors(rows, settings.charges.given())
+        except UnscalableError as error:
+            refused[name] = str(error)
+            continue
+        positions[name] = _position(_scaled(settings, factors, regime), regime)
+        warnings += notes
+        if "assets" in inputs and name in planned.shocks:
+            warnings += unmatched_warnings(name, rows, scaler.exposures)
+        if settings.symmetric_adjustment is None and any("equity" in key for key in factors):
+            warnings.append("symmetric_adjustment is not set: the equity charges take it as zero.")
+    causes = [f"Shock {name} is not applied: {cause}" for name, cause in refused.items()]
+    if not positions:
+        raise InputError(*(Fault("study", cause, column="inputs.shocks") for cause in causes))
+    if settings.charges.adj_tp or settings.charges.adj_dt:
+        warnings.append(
+            "Under a recalibration, the adjustments supplied fall in proportion to the basic SCR, "
+            "and never rise. Give net_charges and deferred_tax to have them calculated."
+        )
+    noted = Result(warnings=warnings + [f"{cause}." for cause in causes])
+    return noted | impacts.impacts(_position(settings, regime), positions, planned)
+
+
+def _scaled(
+    settings: CapitalSettings, factors: Mapping[str, float], regime: Regime
+) -> CapitalSettings:
+    def times(charges: C, by: Mapping[str, float]) -> C:
+        amounts = {name: by[name] * value for name, value in charges.given().items() if name in by}
+        return msgspec.structs.replace(charges, **amounts)
+
+    net = settings.net_charges and times(settings.net_charges, factors)
+    scaled = msgspec.structs.replace(settings, net_charges=net)
+    before, after = (
+        _basic(msgspec.structs.replace(each, charges=charges), regime).gross
+        for each, charges in (
+            (settings, settings.charges),
+            (scaled, times(settings.charges, factors)),
+        )
+    )
+    kept = dict.fromkeys(("adj_tp", "adj_dt"), after / before if after < before else 1.0)
+    return msgspec.structs.replace(scaled, charges=times(settings.charges, {**factors, **kept}))
+
+
+def _position(settings: CapitalSettings, regime: Regime) -> impacts.Position:
+    scr = _aggregate(settings, regime)
+    metrics = _coverage(settings, max(0.0, scr.gross), regime).metrics
+    return impacts.Position(scr, metrics.get("own_funds"), metrics.get("solvency_ratio"))
+
+
 def _example(options: ExampleOptions) -> Mapping[str, bytes]:
     from perenne.studies.examples.capital import files
 
@@ -247,9 +329,9 @@ KIND = StudyKind(
     name="capital",
     description="Aggregate supplied charges to the SCR, the MCR and the ratios",
     settings=CapitalSettings,
-    inputs={},
+    inputs=SHOCK_INPUTS | {"assets": Input(holdings.KIND, required=False)},
     calculate=calculate,
     example=_example,
-    tables={"scr_tree": tree.TABLE, "regulatory_parameters": PARAMETERS_TABLE},
+    tables={"scr_tree": tree.TABLE, "regulatory_parameters": PARAMETERS_TABLE} | impacts.TABLES,
     headline=("bscr", "scr"),
 )

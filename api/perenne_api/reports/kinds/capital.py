@@ -1,6 +1,7 @@
 """The report of supplied charges, aggregated."""
 
 from perenne_api.reports.content import Figures, Section, Unit
+from perenne_api.reports.impact_parts import recalibrations
 from perenne_api.reports.solvency_parts import figures_of, scr_detail, scr_waterfall
 from perenne_api.reports.view import RunView
 
@@ -22,4 +23,5 @@ def sections(view: RunView) -> list[Section]:
     return [
         Section("summary", "Summary", [Figures(headline), scr_waterfall(tree, "amount")], lead),
         Section("capital", "Capital", scr_detail(tree, "amount")),
+        *recalibrations(view.result, "amount"),
     ]

@@ -23,6 +23,11 @@ from perenne_api.reports.fund_parts import (
     cash_flows,
     profit_sharing,
 )
+from perenne_api.reports.impact_parts import (
+    allocation_beside_today,
+    recalibrations,
+    responsible_holdings,
+)
 from perenne_api.reports.labels import label
 from perenne_api.reports.solvency_parts import figures_of, scr_detail, scr_waterfall
 from perenne_api.reports.view import RunView
@@ -42,10 +47,13 @@ def sections(view: RunView) -> list[Section]:
     result = view.result
     return [
         Section("summary", "Summary", _summary(result)),
+        Section("allocation", "The allocation beside today", allocation_beside_today(result)),
         Section("balance-sheet", "Balance sheet", _balance_sheet(result)),
         Section("capital", "Capital", _capital(result)),
         Section("own-funds", "Own funds and risk margin", _own_funds(result)),
         Section("other-shocks", "Shocks outside the SCR", _other_shocks(result)),
+        *recalibrations(result, "euro"),
+        Section("responsible", "Responsible holdings", responsible_holdings(result)),
         Section("cash-flows", "Cash flows", cash_flows(result)),
         Section("profit-sharing", "Profit sharing", profit_sharing(result), _RISK_NEUTRAL),
         Section("curves", "Risk-free rates", [_curves(result)]),

@@ -1,28 +1,60 @@
 """Shocks other than the regulatory ones. They stand beside the SCR and never enter it."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
-from perenne.datasets import Dataset
-from perenne.results import Progress, Result
+from perenne.formats.shock_sets import ASSET_RISKS
+from perenne.results import Progress, Result, within
+from perenne.solvency import impacts
 from perenne.solvency.balance import SEGMENTS
+from perenne.solvency.charges import Outcome, revalue_all
+from perenne.solvency.figures import Stressed, solvency_figures, with_outcomes
+from perenne.solvency.recalibration import recalibrated
 from perenne.solvency.revaluation import ValuedFund
-from perenne.solvency.revaluation_stress import unmatched_keys
+from perenne.solvency.selections import as_event, unmatched_warnings
+from perenne.studies.valuing.shock_inputs import for_holdings
 
 TABLES = {
     "shock_costs": "With inputs.shocks: each shock's cost to the fund, gross and net of the fall "
     "in FDB; a gain is negative",
     "shock_cost_segments": "With inputs.shocks: the change in each segment's best estimate and FDB",
-}
-_SHOWN = 8
+} | impacts.TABLES
 
 
-def shock_costs(valued: ValuedFund, shocks: Dataset, progress: Progress) -> Result:
+def own_shocks(
+    valued: ValuedFund, stressed: Stressed, planned: impacts.Plan, progress: Progress
+) -> Result:
+    """The cost of each event, and the SCR under each recalibration."""
+    exposures = stressed.scenarios.exposures
+    planned = for_holdings(planned, exposures)
+    warnings = [
+        warning
+        for name, rows in planned.shocks.items()
+        for warning in unmatched_warnings(name, rows, exposures)
+    ]
+    events = {
+        name: rows
+        for name, rows in planned.shocks.items()
+        if name not in planned.cases or not rows["risk"].is_in(ASSET_RISKS).any()
+    }
+    return (
+        Result(warnings=planned.warnings + warnings)
+        | shock_costs(valued, events, within(progress, 0.0, 0.5))
+        | _recalibrations(stressed, planned, within(progress, 0.5, 1.0))
+    )
+
+
+def shock_costs(
+    valued: ValuedFund, shocks: Mapping[str, pl.DataFrame], progress: Progress
+) -> Result:
+    if not shocks:
+        return Result()
     base, error = valued.base, valued.model.scenarios.standard_error
-    named = shocks.table.partition_by("shock", as_dict=True)
-    costs, segments, warnings = [], [], []
-    for done, ((name,), rows) in enumerate(named.items()):
-        progress(done / len(named), f"Shock {name}")
-        shocked = valued.revalue(rows)
+    costs, segments = [], []
+    for done, (name, rows) in enumerate(shocks.items()):
+        progress(done / len(shocks), f"Shock {name}")
+        shocked = valued.revalue(as_event(rows, valued.exposures))
         net = base.net_assets - shocked.net_assets
         costs.append(
             {
@@ -45,8 +77,34 @@ def shock_costs(valued: ValuedFund, shocks: Dataset, progress: Progress) -> Resu
             }
             for segment in SEGMENTS
         ]
-        if keys := unmatched_keys(rows, valued.exposures):
-            more = f" and {len(keys) - _SHOWN} more" if len(keys) > _SHOWN else ""
-            warnings.append(f"Shock {name} meets no holding for {', '.join(keys[:_SHOWN])}{more}.")
     tables = {"shock_costs": pl.DataFrame(costs), "shock_cost_segments": pl.DataFrame(segments)}
-    return Result(tables=tables, warnings=warnings)
+    return Result(tables=tables)
+
+
+def _recalibrations(stressed: Stressed, planned: impacts.Plan, progress: Progress) -> Result:
+    """Only the scenarios that change are valued again, and each of those once."""
+    if not planned.cases:
+        return Result()
+    scenarios, positions = stressed.scenarios, {}
+    known: dict[str, Outcome] = {}
+    for done, (name, rows) in enumerate(planned.cases.items()):
+        step = within(progress, done / len(planned.cases), (done + 1) / len(planned.cases))
+        outcomes = dict(stressed.outcomes)
+        for shock in recalibrated(
+            scenarios.shocks,
+            rows,
+            scenarios.exposures,
+            scenarios.symmetric_adjustment,
+            stressed.regime,
+        ):
+            content = shock.name + shock.rows.write_csv()
+            if content not in known:
+                known[content] = revalue_all(stressed.valued, [shock], step)[shock.name]
+            outcomes[shock.name] = known[content]
+        positions[name] = _position(with_outcomes(stressed, outcomes))
+    return impacts.impacts(_position(stressed), positions, planned)
+
+
+def _position(stressed: Stressed) -> impacts.Position:
+    figures = solvency_figures(stressed)
+    return impacts.Position(figures.scr, figures.eligible.total, figures.solvency_ratio)

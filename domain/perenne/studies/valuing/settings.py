@@ -12,6 +12,7 @@ from perenne.market import stored_scenarios
 from perenne.market.scenario_settings import ScenarioSettings
 from perenne.solvency.curve_settings import CurveSettings
 from perenne.solvency.curves import CURVE
+from perenne.solvency.impacts import ImpactSettings
 from perenne.solvency.regime import RegimeName
 from perenne.studies.core.kinds import Input
 from perenne.studies.valuing import assumptions
@@ -52,3 +53,4 @@ class Output(Settings, frozen=True, kw_only=True):
 
 class ValuationSettings(FundSettings, frozen=True, kw_only=True):
     output: Output = Output()
+    impact: ImpactSettings = ImpactSettings()

@@ -20,6 +20,7 @@ from perenne.solvency.revaluation import ValuedFund
 from perenne.solvency.revaluation_stress import contract_key_faults
 from perenne.studies.valuing.assumptions import Assumptions, assumptions_in
 from perenne.studies.valuing.settings import FundSettings
+from perenne.studies.valuing.shock_inputs import shock_sets_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ def set_up(
             volatility_adjustment=settings.volatility_adjustment,
             settings=settings.curve,
         )
-    if shocks := inputs.get("shocks"):
+    for shocks in shock_sets_in(inputs):
         faults.extend(contract_key_faults(shocks.table, list(assumptions.products), shocks.name))
     faults.raise_any()
     assert regime is not None

@@ -1,0 +1,1 @@
+"""Equity allocations under climate limits (Francony, 2024)."""

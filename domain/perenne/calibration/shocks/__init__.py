@@ -1,0 +1,1 @@
+"""Equity, spread, lapse and property shocks, estimated from histories."""

@@ -1,0 +1,224 @@
+"""The `shocks` study: equity, carbon, transition, spread, lapse and property shocks."""
+
+import datetime
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import polars as pl
+
+from perenne.calibration import alignment
+from perenne.calibration.alignment import Log, Reader, Unit
+from perenne.calibration.shocks import (
+    buildings,
+    carbon,
+    equity,
+    findings,
+    lapse,
+    spread,
+    transition,
+)
+from perenne.calibration.shocks.findings import Findings
+from perenne.calibration.shocks.settings import (
+    LapseSettings,
+    PropertySettings,
+    ShocksSettings,
+    SpreadSettings,
+)
+from perenne.datasets import Dataset
+from perenne.errors import Fault, Faults, InputError
+from perenne.formats import companies, histories, holdings, lapse_histories, property_sales
+from perenne.formats.shock_sets import shock_set
+from perenne.results import Progress, Result, within
+from perenne.solvency import responsible
+from perenne.solvency.regime import Regime, regime_for
+from perenne.solvency.scaled_charges import Scaler
+from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
+
+_USUAL_UNITS: dict[str, Unit] = {
+    "indices": "price",
+    **dict.fromkeys(("returns", "factors", "carbon_factor", "spreads"), "decimal"),
+}
+_INPUTS = {
+    **dict.fromkeys(_USUAL_UNITS, histories.KIND),
+    "companies": companies.KIND,
+    "lapses": lapse_histories.KIND,
+    "property_sales": property_sales.KIND,
+    "assets": holdings.KIND,
+}
+_INPUT_OF = {
+    "equity": "indices",
+    "carbon": "returns",
+    "spread": "spreads",
+    "lapse": "lapses",
+    "property": "property_sales",
+}
+_REGULATORY = {
+    "equity": "equity_shock_type1",
+    "sector": "equity_shock_type1",
+    "lapse": "mass_lapse",
+    "property": "property_shock",
+}
+
+
+def calculate(
+    settings: ShocksSettings, inputs: Mapping[str, Dataset], progress: Progress
+) -> Result:
+    _refuse_gaps(settings, inputs)
+    regime, log = regime_for(settings.valuation_date or datetime.date.min, settings.regime), Log()
+    faults, found = Faults(), []
+    for calibration in _calibrations(settings, inputs, regime, log, progress):
+        with faults.gathering():
+            found.append(calibration())
+    faults.raise_any()
+    progress(0.95, "Shock sets")
+    tables = findings.tables_of(found)
+    if "shock_estimates" in tables:
+        sizes = {risk: regime.value(name) for risk, name in _REGULATORY.items()}
+        regulatory = pl.col("risk").replace_strict(sizes, default=None, return_dtype=pl.Float64)
+        tables["shock_estimates"] = tables["shock_estimates"].with_columns(regulatory=regulatory)
+    caveats = [caveat for each in found for caveat in each.caveats]
+    result = Result(tables=tables, warnings=caveats, datasets=_shock_sets(found, caveats))
+    for each in found:
+        result |= each.result
+    if "assets" in inputs:
+        result |= responsible.responsible_shares(inputs["assets"].table)
+    return result | log.result()
+
+
+def _refuse_gaps(settings: ShocksSettings, inputs: Mapping[str, Dataset]) -> None:
+    needs = {role: f"[{key}]" for key, role in _INPUT_OF.items() if getattr(settings, key)}
+    for role in ("factors", "carbon_factor", "companies"):
+        if role in inputs:
+            needs.setdefault("returns", f"inputs.{role}")
+    faults = [
+        Fault("study", f"this input is required with {user}", column=f"inputs.{role}")
+        for role, user in needs.items()
+        if role not in inputs
+    ]
+    if not inputs and not needs and not settings.transition:
+        cause = f"give [transition], or one of {', '.join(_INPUT_OF.values())} and assets"
+        faults.append(Fault("study", cause, column="inputs"))
+    if {"assets", "spreads"} <= inputs.keys() and settings.valuation_date is None:
+        cause = "this setting is required with inputs.assets and inputs.spreads"
+        faults.append(Fault("study", cause, column="valuation_date"))
+    if faults:
+        raise InputError(*faults)
+
+
+def _calibrations(
+    settings: ShocksSettings,
+    inputs: Mapping[str, Dataset],
+    regime: Regime,
+    log: Log,
+    progress: Progress,
+) -> list[Callable[[], Findings]]:
+    end = settings.valuation_date
+    readers = {
+        role: Reader.of(
+            inputs[role], getattr(settings.units, role), usual, f"units.{role}", log, end
+        )
+        for role, usual in _USUAL_UNITS.items()
+        if role in inputs
+    }
+    steps: list[Callable[[], Findings]] = []
+    if "indices" in inputs:
+        steps.append(
+            partial(
+                equity.equity_shocks,
+                readers["indices"],
+                settings,
+                regime,
+                within(progress, 0.0, 0.3),
+            )
+        )
+    if "returns" in inputs:
+        steps.append(
+            partial(
+                carbon.carbon_shocks,
+                readers,
+                inputs.get("companies"),
+                settings,
+                within(progress, 0.3, 0.9),
+            )
+        )
+    if settings.transition:
+        steps.append(
+            partial(
+                transition.transition_shocks,
+                settings.transition,
+                regime.value("equity_shock_type1"),
+            )
+        )
+    if "spreads" in inputs:
+        scaler = Scaler.of(inputs["assets"], 0.0, regime) if "assets" in inputs else None
+        steps.append(
+            partial(
+                spread.spread_shocks,
+                readers["spreads"],
+                settings.spread or SpreadSettings(),
+                scaler,
+            )
+        )
+    if "lapses" in inputs:
+        steps.append(
+            partial(lapse.lapse_shocks, inputs["lapses"], settings.lapse or LapseSettings(), end)
+        )
+    if "property_sales" in inputs:
+        steps.append(
+            partial(
+                buildings.property_shocks,
+                inputs["property_sales"],
+                settings.property or PropertySettings(),
+                end,
+                log,
+            )
+        )
+    return steps
+
+
+def _shock_sets(found: list[Findings], caveats: list[str]) -> dict[str, Dataset]:
+    parts = {
+        "calibrated_shocks": [rows for each in found for rows in each.retained],
+        "shock_variants": [rows for each in found for rows in each.variants],
+    }
+    return {
+        name: shock_set(name, pl.concat(rows, how="diagonal_relaxed"), caveats)
+        for name, rows in parts.items()
+        if rows
+    }
+
+
+def _example(options: ExampleOptions) -> Mapping[str, bytes]:
+    from perenne.studies.examples.shocks import files
+
+    return files(options)
+
+
+KIND = StudyKind(
+    name="shocks",
+    description="Estimate green, brown and sustainability shocks from histories",
+    settings=ShocksSettings,
+    inputs={role: Input(kind, required=False) for role, kind in _INPUTS.items()},
+    calculate=calculate,
+    example=_example,
+    tables={
+        name: description
+        for module in (
+            findings,
+            equity,
+            carbon,
+            transition,
+            spread,
+            lapse,
+            buildings,
+            responsible,
+            alignment,
+        )
+        for name, description in module.TABLES.items()
+    },
+    headline=(
+        *("equity_shock", "equity_shock_low", "equity_shock_high", "equity_shock_parent"),
+        *("symmetric_adjustment", "market_beta", "transition_add_on", "spread_widening"),
+        *("mass_lapse_shock", "responsible_share"),
+    ),
+)

@@ -1,0 +1,64 @@
+"""A valuation under another allocation of the equities, beside that of today's holdings."""
+
+import polars as pl
+
+from perenne.climate.allocation import sector_weights
+from perenne.datasets import Dataset
+from perenne.formats.allocations import weights_in
+from perenne.results import Result
+
+TABLES = {
+    "allocation_changes": "With inputs.allocation: each sector's share of the equities, today and "
+    "as allocated",
+    "allocation_impacts": "With inputs.allocation: figures with today's holdings and with the "
+    "allocation; `shock` is null for the regulatory ones",
+}
+_ITEMS = (
+    *("solvency_ratio", "own_funds", "scr", "bscr"),
+    *("scr_market", "scr_equity", "scr_concentration", "best_estimate"),
+)
+
+
+def beside_today(today: Result, allocated: Result, assets: Dataset, allocation: Dataset) -> Result:
+    held, wanted = sector_weights(assets), weights_in(allocation)
+    weights = pl.DataFrame(
+        [(sector, held.get(sector, 0.0), wanted.get(sector, 0.0)) for sector in held | wanted],
+        schema=["sector", "today", "allocated"],
+        orient="row",
+    )
+    before, after = _figures(today), _figures(allocated)
+    figures = pl.DataFrame(
+        [(*key, before[key], after[key]) for key in after],
+        schema={"shock": pl.String, "item": pl.String}
+        | dict.fromkeys(("today", "allocated"), pl.Float64),
+        orient="row",
+    ).with_columns(change=pl.col("allocated") - pl.col("today"))
+    warnings = [
+        "These figures are those of inputs.allocation, not of the actual holdings: they "
+        f"are not for reporting. Today's solvency ratio is {today.metrics['solvency_ratio']:.1%}."
+    ]
+    if new := [sector for sector, weight in wanted.items() if weight and sector not in held]:
+        warnings.append(
+            f"The allocation buys sectors that are not held, as new lines: {', '.join(new)}. If "
+            "they are held under other names, make the names agree."
+        )
+    return Result(
+        {f"{item}_today": today.metrics[item] for item in _ITEMS[:3]},
+        {"allocation_changes": weights, "allocation_impacts": figures},
+        warnings=warnings,
+    )
+
+
+def _figures(result: Result) -> dict[tuple[str | None, str], float]:
+    found: dict[tuple[str | None, str], float] = {
+        (None, item): result.metrics[item] for item in _ITEMS
+    }
+    by_shock = (
+        ("shock_impacts", "solvency_ratio", "solvency_ratio"),
+        ("shock_impacts", "scr", "scr"),
+        ("shock_costs", "net", "net_cost"),
+    )
+    for table, column, item in by_shock:
+        if table in result.tables:
+            found |= {(shock, item): v for shock, v in result.tables[table]["shock", column].rows()}
+    return found
