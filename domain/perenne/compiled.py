@@ -1,6 +1,7 @@
-"""Compiling with Numba, and the records that compiled code works on (`perenne.compiled`)."""
+"""Compiling with Numba, and the records that compiled code works on."""
 
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -93,6 +94,14 @@ def summing(function: F) -> F:
     return cast(F, register_jitable(**_OPTIONS, fastmath={"reassoc"})(function))
 
 
+@summing
+def dot(first: NDArray[np.float64], second: NDArray[np.float64], length: int) -> float:
+    total = 0.0
+    for position in range(length):
+        total += first[position] * second[position]
+    return total
+
+
 def entry_point(function: F) -> F:
     """A compiled calculation that Python calls: free of the GIL, and cached on disk."""
     usual = numba.config.CACHE_DIR
@@ -105,9 +114,11 @@ def entry_point(function: F) -> F:
 
 @cache
 def _cache_folder() -> str:
-    """Named after the source, since Numba misses a change in a function of another file."""
-    sources = [Path(__file__), *PACKAGE.glob("fund/**/*.py"), *PACKAGE.glob("portfolio/*.py")]
-    key = hash_files(path for path in sources if b"perenne.compiled" in path.read_bytes())
+    """Named after the fund's steps and what they import: Numba misses a change in another file."""
+    steps = list(PACKAGE.glob("fund/steps/*.py"))
+    text = "".join(path.read_text("utf-8") for path in steps)
+    imported = re.findall(r"^from perenne\.([\w.]+) import", text, re.MULTILINE)
+    key = hash_files({*steps, *(PACKAGE / f"{name.replace('.', '/')}.py" for name in imported)})
     system = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
     root = os.environ.get("PERENNE_CACHE") or Path(system or Path.home() / ".cache") / "perenne"
     folder = Path(root) / key[:16]

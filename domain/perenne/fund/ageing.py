@@ -55,11 +55,11 @@ def age(insurer: Insurer, year: PassingYear) -> tuple[Insurer, dict[str, float]]
         float(sheet["equity"]) - paid_out,
         (),
     )
-    groups = model.contracts.keys.select("product_code", "guaranteed_rate").iter_rows()
+    promises = model.contracts.promises.tolist()
     carried = Carried(
         case.model.plan.targets[-1],
         model.rules["share_of_policies"][0],
-        dict(zip(groups, block.book.pools["credited_rate"][:, 0].tolist(), strict=True)),
+        dict(zip(promises, block.book.pools["credited_rate"][:, 0].tolist(), strict=True)),
         float(case.model.market.mean_reference_rate[1, 0]),
         float(sheet["tax_losses"]),
         float(sheet["legal_deficit"]),

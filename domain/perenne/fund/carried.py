@@ -14,8 +14,8 @@ class Carried:
     """Where the plan's allocation stands."""
     share_of_policies: Floats
     """By segment: the opening key for fixed expenses."""
-    credited_rates: Mapping[tuple[int, float], float]
-    """Last year's, by product and guaranteed rate."""
+    credited_rates: Mapping[tuple[float, ...], float]
+    """Last year's, by `Promise`."""
     mean_reference_rate: float
     tax_losses: float
     legal_deficit: float

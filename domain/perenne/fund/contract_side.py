@@ -17,6 +17,7 @@ from perenne.fund.steps.inputs import (
     UNIT_LINKED,
     Contracts,
     Group,
+    Promise,
     Schedule,
     Strand,
 )
@@ -50,6 +51,8 @@ class ContractSide:
         self.keys, self._savings_groups = pl.concat(keys), len(keys[0])
         self._group_of_cohort = (groups[0], groups[1] + self._savings_groups)
         self.groups = _groups(self.keys, book.products, tax)
+        self.promises, self.groups["pool"] = _promises(self.keys, self.groups, book.products, tax)
+        self.groups["has_units"] = self.keys["fund_code"].to_numpy() >= 0
         self.groups["index"] = index_of_fund[self.keys["fund_code"].to_numpy()]
         group_of_line, count = groups[0][book.savings.fold.cohort_of_line], len(self.groups)
         policies = book.savings.amounts[POLICIES]
@@ -119,6 +122,7 @@ class ContractSide:
         return Contracts(
             groups,
             self._savings_groups,
+            self.promises,
             strands[order],
             np.tile(self._savings_schedule, (len(lapses), 1)),
             self._annuity_schedule,
@@ -228,7 +232,28 @@ def _groups(keys: pl.DataFrame, products: Mapping[str, Product], tax: Tax) -> Re
     groups = Group.table(len(keys), **{name: setting(name) for name in copied})
     groups["technical_rate"] = keys["guaranteed_rate"].to_numpy()
     groups["guaranteed_rate"] = groups["technical_rate"] - setting("fee_within_guarantee")
-    groups["levy_rate"] = tax.social_levies * setting("social_levies")
+    groups["has_inflows"] = setting("premium_years") + setting("switches") > 0
     groups["premium_expense"] += tax.turnover
     groups["disability_cost"] = setting("disability_rate") * setting("disability_benefit")
     return groups
+
+
+def _promises(
+    keys: pl.DataFrame, groups: Records, products: Mapping[str, Product], tax: Tax
+) -> tuple[Records, Ints]:
+    """The distinct promises, and that of each group."""
+
+    def setting(name: str) -> Floats:
+        return by_product(products, name, keys)
+
+    is_savings = 1 - setting("is_annuity")
+    terms = {
+        "guaranteed_rate": groups["guaranteed_rate"].copy(),
+        "profit_share": setting("profit_share"),
+        "fee": setting("fee") * (setting("profit_share") > 0),
+        "levy_rate": tax.social_levies * setting("social_levies") * is_savings,
+        "dynamic_lapses": setting("dynamic_lapses") * is_savings,
+        "is_annuity": setting("is_annuity"),
+    }
+    distinct, of_group = numbered(pl.DataFrame(terms), list(terms))
+    return Promise.table(len(distinct), **{c.name: c.to_numpy() for c in distinct}), of_group

@@ -153,13 +153,15 @@ class FundModel:
         """On that path, at guaranteed rates, with no bonus, dynamic lapse or switch."""
         rules, groups = np.array([case.model.rules]), case.model.contracts.groups.copy()
         rules["policy"], rules["terminal_share_of_gains"] = GUARANTEES_ONLY, 0.0
-        for name in ("dynamic_lapses", "switch_to_unit_linked", "switch_to_euro", "profit_share"):
-            groups[name] = 0
+        groups["switch_to_unit_linked"] = groups["switch_to_euro"] = 0.0
+        promises = case.model.contracts.promises.copy()
+        promises["dynamic_lapses"], promises["profit_share"] = False, 0.0
         sheet = case.opening.sheet.copy()
         sheet["equity"] += sheet["ppe"].sum()
         sheet["ppe"] = 0.0
         model = case.model._replace(
-            rules=rules[0], contracts=case.model.contracts._replace(groups=groups)
+            rules=rules[0],
+            contracts=case.model.contracts._replace(groups=groups, promises=promises),
         )
         return self.central(
             replace(case, model=model, opening=replace(case.opening, sheet=sheet)), explain
@@ -180,11 +182,11 @@ class FundModel:
             equity=books.equity,
             last_credited_rate=last_rate,
         )
-        credited = np.maximum(self.contracts.groups["guaranteed_rate"], last_rate)
+        credited = np.maximum(self.contracts.promises["guaranteed_rate"], last_rate)
         if carried := self.insurer.carried:
             sheet["tax_losses"], sheet["legal_deficit"] = carried.tax_losses, carried.legal_deficit
-            for group, (product, rate, _) in enumerate(self.contracts.keys.iter_rows()):
-                credited[group] = carried.credited_rates.get((product, rate), credited[group])
+            for pool, promise in enumerate(self.contracts.promises.tolist()):
+                credited[pool] = carried.credited_rates.get(promise, credited[pool])
         return OpeningState(sheet, assets.rungs, assets.holdings, credited, flows)
 
     def _repriced(self, contracts: Contracts, unit_prices: Floats, stress: Stress) -> Contracts:

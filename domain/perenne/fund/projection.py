@@ -37,7 +37,7 @@ class OpeningState:
     rungs: Records
     holdings: Records
     credited_rates: Floats
-    """Last year's, by group."""
+    """Last year's, by promise."""
     flows: Floats
     """(segments, components): paid at once."""
 
@@ -161,7 +161,7 @@ def _open_block(model: Model, opening: OpeningState, history: Records, first: in
             units=strands["opening_units"][:, None],
             in_force=1.0,
         ),
-        Pool.table(len(contracts.groups), credited_rate=opening.credited_rates[:, None]),
+        Pool.table(len(contracts.promises), credited_rate=opening.credited_rates[:, None]),
         Volumes.zeros(1)[0],
         Today.zeros(1)[0],
         Flows.over(pending.reshape(3, len(SEGMENT_CODES), -1)),

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from perenne.compiled import entry_point
+from perenne.compiled import dot, entry_point
 from perenne.market.curve import Floats
 from perenne.portfolio.mortality import Ints
 
@@ -36,10 +36,7 @@ def _price(costs: Floats, cohort: Ints, life: Ints, series: Floats, prices: Floa
     for cell in range(len(cohort)):
         one = series[life[cell]]
         for kind in range(len(prices)):
-            cost, price = costs[cohort[cell], kind], 0.0
-            for position in range(len(one)):
-                price += cost[position] * one[position]
-            prices[kind, cell] = price
+            prices[kind, cell] = dot(costs[cohort[cell], kind], one, len(one))
 
 
 @dataclass(frozen=True, eq=False)

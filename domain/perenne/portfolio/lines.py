@@ -86,7 +86,7 @@ def _product_frame(products: Mapping[str, Product]) -> pl.DataFrame:
             {
                 "product": name,
                 "product_code": code,
-                "is_annuity": product.kind == "annuity",
+                "is_annuity": product.is_annuity,
                 "usual_rate": product.guaranteed_rate,
                 "usual_fund": product.unit_linked_fund,
                 "usual_retirement": product.retirement_age,

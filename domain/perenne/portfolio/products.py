@@ -114,6 +114,10 @@ class Product(Settings, frozen=True, kw_only=True):
             raise ValueError(f"a product of kind {self.kind} has no {', '.join(misplaced)}")
 
     @property
+    def is_annuity(self) -> bool:
+        return self.kind == "annuity"
+
+    @property
     def experience_table(self) -> str:
         return self.mortality_table or ("THTF00-02" if self.kind == "savings" else "TG05")
 

@@ -4,10 +4,9 @@ Deaths, exits and reserves do not depend on the scenario, so they are all in the
 follows the yearly amount alone, which premiums and bonuses raise.
 """
 
-from perenne.compiled import compiled, inlined, summing
+from perenne.compiled import compiled, dot, inlined, summing
 from perenne.fund.steps.charges import (
     commissions,
-    deflated,
     policy_expenses,
     variable_expenses,
 )
@@ -22,7 +21,7 @@ def is_open(bought_at: float, technical_rate: float) -> float:
     return 1.0 if bought_at < 0.0 or abs(bought_at - technical_rate) < 1e-9 else 0.0
 
 
-@compiled
+@inlined
 def advance_strand(
     path: Path, strand: Strand, group: Group, contracts: Contracts, book: Liabilities, step: Step
 ) -> None:
@@ -34,7 +33,7 @@ def advance_strand(
     held, exits, early, late = reserve.opening, reserve.exits, payments.early, payments.late
     for s in range(step.lanes):
         total.euro_held[s] += path.euro[s] * held
-        total.euro_surrendered[s] += path.euro[s] * exits
+        total.annuity_exits[s] += path.euro[s] * exits
         total.paid_early[s] += path.euro[s] * early
         total.paid_late[s] += path.euro[s] * late
 
@@ -54,7 +53,7 @@ def advance_strand(
         closing = reserve.closing
         for s in range(step.lanes):
             total.euro_staying[s] += path.euro[s] * closing
-            total.euro_late[s] += path.late[s] * closing
+            total.late_staying[s] += path.late[s] * closing
     if strand.counts_policies:
         policies, claims = (
             weights[POLICIES, step.number].policies,
@@ -78,14 +77,14 @@ def cost_strand(
     today, costs = book.today, book.annuity_costs[strand.cohort]
     reserve = costs[strand.first_amount, step.number]
     payments = costs[strand.second_amount, step.number]
-    amount = deflated(path.euro, today.middle_deflator, step.lanes)
+    amount = dot(path.euro, today.middle_deflator, step.lanes)
     held, exits = amount * step.length, amount * (1.0 - group.surrender_penalty)
     handling = variable_expenses(group, 0.0, amount, 0.0, 0.0)
     reserve.opening += variable_expenses(group, held, 0.0, 0.0, 0.0)
     reserve.opening += commissions(group, group.reserve_commission, held, 0.0)
     reserve.exits += exits + variable_expenses(group, 0.0, exits, 0.0, 0.0)
-    payments.early += deflated(path.euro, today.start_deflator, step.lanes) + handling
-    payments.late += deflated(path.euro, today.end_deflator, step.lanes) + handling
+    payments.early += dot(path.euro, today.start_deflator, step.lanes) + handling
+    payments.late += dot(path.euro, today.end_deflator, step.lanes) + handling
     premium = covered = indexed = 0.0
     for s in range(step.lanes):
         deflator = today.middle_deflator[s]
@@ -109,13 +108,13 @@ def pay_annuities(group: Group, pool: Pool, book: Liabilities, step: Step) -> No
     discount_rate = group.technical_rate / (1.0 + group.technical_rate)
     for s in range(step.lanes):
         held, premiums = total.euro_held[s] * step.length, total.premiums[s]
-        penalty = total.euro_surrendered[s] * group.surrender_penalty
+        penalty = total.annuity_exits[s] * group.surrender_penalty
         paid = total.paid_early[s] + total.paid_late[s]
-        benefits = paid + total.euro_surrendered[s] - penalty
+        benefits = paid + total.annuity_exits[s] - penalty
         per_policy = policy_expenses(group, total.policies[s] * step.length, total.claims[s])
         early.annuities[s] += total.paid_early[s]
         late.annuities[s] += total.paid_late[s]
-        flows.surrenders[s] += total.euro_surrendered[s] - penalty
+        flows.surrenders[s] += total.annuity_exits[s] - penalty
         flows.premiums[s] += premiums
         flows.expenses[s] += (
             variable_expenses(group, held, benefits, premiums, 0.0)
@@ -126,12 +125,13 @@ def pay_annuities(group: Group, pool: Pool, book: Liabilities, step: Step) -> No
         flows.exit_interest[s] += discount_rate * (
             paid * step.elapsed
             + total.paid_late[s] * step.length
-            + total.euro_surrendered[s] * (step.elapsed + step.length / 2)
+            + total.annuity_exits[s] * (step.elapsed + step.length / 2)
         )
         # The closing reserve already holds a year of technical interest.
-        earning = total.euro_staying[s] - total.euro_late[s]
-        pool.base[s] = earning * (1.0 - discount_rate)
-        pool.principal[s] = total.euro_staying[s] - earning * discount_rate
+        earning = total.euro_staying[s] - total.late_staying[s]
+        flows.fees[s] += earning * (1.0 - discount_rate) * group.fee
+        pool.base[s] += earning * (1.0 - discount_rate)
+        pool.principal[s] += total.euro_staying[s] - earning * discount_rate
 
 
 @compiled
@@ -145,13 +145,14 @@ def advance_annuities(
         if step.explain:
             cost_strand(path, strand, group, disability_cost, book, step)
         advance_strand(path, strand, group, contracts, book, step)
-    pay_annuities(group, book.pools[number], book, step)
+    pay_annuities(group, book.pools[group.pool], book, step)
 
 
 @compiled
 def revalue_annuities(number: int, contracts: Contracts, book: Liabilities, step: Step) -> None:
     """What is credited above the technical rate raises the annuity and its reserve alike."""
-    group, pool = contracts.groups[number], book.pools[number]
+    group = contracts.groups[number]
+    pool = book.pools[group.pool]
     technical_rate, discount = group.technical_rate, 1.0 / (1.0 + group.technical_rate)
     for position in range(group.first, group.last):
         strand, path = contracts.strands[position], book.paths[position]
@@ -161,4 +162,4 @@ def revalue_annuities(number: int, contracts: Contracts, book: Liabilities, step
             path.late[s] = 0.0
         if step.explain and step.is_last:
             cost = book.annuity_costs[strand.cohort, strand.first_amount, step.number]
-            cost.closing += deflated(path.euro, book.today.end_deflator, step.lanes)
+            cost.closing += dot(path.euro, book.today.end_deflator, step.lanes)

@@ -1,6 +1,6 @@
 """What contracts cost to run, and how their owners react: common to savings and annuities."""
 
-from perenne.compiled import inlined, summing
+from perenne.compiled import inlined
 from perenne.fund.steps.inputs import Group, Rules
 from perenne.market.curve import Floats
 
@@ -47,14 +47,6 @@ def commissions(group: Group, reserve_rate: float, held: float, premiums: float)
 def policy_expenses(group: Group, policy_years: float, claims: float) -> float:
     """Before inflation."""
     return group.expense_per_policy * policy_years + group.expense_per_claim * claims
-
-
-@summing
-def deflated(amounts: Floats, deflator: Floats, lanes: int) -> float:
-    total = 0.0
-    for s in range(lanes):
-        total += amounts[s] * deflator[s]
-    return total
 
 
 @inlined

@@ -11,7 +11,6 @@ from perenne.fund.steps.inputs import (
     EURO_SAVINGS,
     GUARANTEES_ONLY,
     UNIT_LINKED,
-    Contracts,
     Rules,
 )
 from perenne.fund.steps.profit_sharing import SMALLEST_BASE
@@ -57,7 +56,7 @@ def charge_investment_expenses(fund: Fund, rules: Rules, book: Liabilities) -> N
 
 
 @compiled
-def draw_up_income(fund: Fund, contracts: Contracts, pools: Records, flows: Records) -> None:
+def draw_up_income(fund: Fund, pools: Records, flows: Records) -> None:
     """The financial and the technical account of the general fund, before profit sharing."""
     year, s = fund.year, fund.lane
     year.financial_income = (
@@ -76,7 +75,6 @@ def draw_up_income(fund: Fund, contracts: Contracts, pools: Records, flows: Reco
         principal += pools[number].principal[s]
         lapsing += pools[number].dynamic_lapse[s] * base
         year.credited_base += base
-        year.euro_fees += contracts.groups[number].fee * base
     year.dynamic_lapse_rate = lapsing / max(year.credited_base, SMALLEST_BASE)
     paid_out = costs = 0.0
     for segment in range(len(flows)):
@@ -87,6 +85,7 @@ def draw_up_income(fund: Fund, contracts: Contracts, pools: Records, flows: Reco
             year.premiums += paid.premiums[s]
             year.exit_interest += paid.exit_interest[s]
             year.loadings += paid.loadings[s]
+            year.euro_fees += paid.fees[s]
     released = fund.sheet.reserves + year.premiums + year.exit_interest - paid_out - principal
     year.underwriting_margin = released - year.loadings
     year.technical_result = released + year.euro_fees - costs
@@ -160,7 +159,7 @@ def draw_up_balance_sheet(fund: Fund, today: Today) -> None:
 
 @compiled
 def settle(
-    fund: Fund, rules: Rules, savings_groups: int, book: Liabilities, opening_reserve: float
+    fund: Fund, rules: Rules, promises: Records, book: Liabilities, opening_reserve: float
 ) -> None:
     """At the horizon policyholders take their reserves, the PPE and a share of the gains at cost.
 
@@ -169,9 +168,10 @@ def settle(
     """
     sheet, s, pending = fund.sheet, fund.lane, book.pending[END]
     annuities = 0.0
-    for number in range(savings_groups, len(book.pools)):
-        pool = book.pools[number]
-        annuities += pool.principal[s] + pool.credited_rate[s] * pool.base[s]
+    for number in range(len(promises)):
+        if promises[number].is_annuity:
+            pool = book.pools[number]
+            annuities += pool.principal[s] + pool.credited_rate[s] * pool.base[s]
     bonus = total_ppe(sheet.ppe)
     if sheet.reserves > SMALLEST_BASE:
         bonus += rules.terminal_share_of_gains * max(0.0, unrealised_gains(fund))

@@ -16,7 +16,7 @@ from perenne.fund.steps.inputs import (
     Rules,
 )
 from perenne.fund.steps.savings import advance_savings, credit_savings
-from perenne.fund.steps.state import MIDDLE, Ledger, Liabilities, Step, Today, Volumes
+from perenne.fund.steps.state import END, MIDDLE, Ledger, Liabilities, Step, Today, Volumes
 from perenne.portfolio.annuities import HIGHEST_TECHNICAL_RATE, TECHNICAL_RATE_STEP
 
 SHARE_OF_GOVERNMENT_YIELD = 0.6
@@ -60,26 +60,26 @@ def set_dynamic_lapses(
     contracts: Contracts, book: Liabilities, rules: Rules, market: Market, step: Step
 ) -> None:
     """Last year's credited rate, set against the market, drives this year's lapses."""
-    for number in range(contracts.savings_groups):
-        if contracts.groups[number].dynamic_lapses:
+    for number in range(len(contracts.promises)):
+        if contracts.promises[number].dynamic_lapses:
             pool = book.pools[number]
             for s in range(step.lanes):
                 gap = pool.credited_rate[s] - market.reference_rate[step.year, step.first + s]
                 pool.dynamic_lapse[s] = dynamic_lapse(gap, rules)
 
 
-@compiled
-def open_volumes(total: Volumes, group: Group, today: Today, market: Market, step: Step) -> None:
+@inlined
+def open_volumes(total: Volumes, group: Group, market: Market, step: Step) -> None:
     for s in range(step.lanes):
-        total.euro_held[s] = total.euro_died[s] = total.euro_surrendered[s] = 0.0
-        total.euro_switched[s] = total.euro_staying[s] = total.euro_late[s] = 0.0
-        total.units_held[s] = total.units_died[s] = total.units_surrendered[s] = 0.0
-        total.units_switched[s] = total.units_staying[s] = total.premiums[s] = 0.0
-        total.paid_early[s] = total.paid_late[s] = total.policies[s] = total.claims[s] = 0.0
-    after_fee = 1.0 - group.unit_linked_fee * step.length
-    for s in range(step.lanes):
-        growth = market.growth[step.number, step.first + s, group.index]
-        total.unit_growth[s] = after_fee * growth / today.half_growth[s]
+        total.euro_held[s] = total.euro_living[s] = total.euro_staying[s] = 0.0
+        total.late_held[s] = total.late_living[s] = total.late_staying[s] = 0.0
+        total.units_held[s] = total.units_living[s] = total.units_staying[s] = 0.0
+        total.premiums[s] = total.policies[s] = total.claims[s] = 0.0
+        total.annuity_exits[s] = total.paid_early[s] = total.paid_late[s] = 0.0
+    if group.has_units:
+        after_fee, index = 1.0 - group.unit_linked_fee * step.length, group.index
+        for s in range(step.lanes):
+            total.unit_growth[s] = after_fee * market.growth[step.number, step.first + s, index]
 
 
 @compiled
@@ -91,7 +91,7 @@ def count_in_force(
     for s in range(step.lanes):
         in_force[segment, 0] += total.euro_held[s]
         in_force[segment, 1] += total.policies[s] * (1.0 - share)
-        in_force[UNIT_LINKED, 0] += total.units_held[s] / book.today.half_growth[s]
+        in_force[UNIT_LINKED, 0] += total.units_held[s]
         in_force[UNIT_LINKED, 1] += total.policies[s] * share
 
 
@@ -107,12 +107,15 @@ def advance_contracts(
 ) -> None:
     """Age every contract by one step, and leave its flows to be posted."""
     total, today = book.volumes, book.today
+    for number in range(len(book.pools)):
+        clear(book.pools[number].principal)
+        clear(book.pools[number].base)
     for number in range(len(contracts.groups)):
         group = contracts.groups[number]
         is_savings = number < contracts.savings_groups
         segment = EURO_SAVINGS if is_savings else ANNUITIES
         disability_cost = group.disability_cost * calendar.disability_factor * step.length
-        open_volumes(total, group, today, market, step)
+        open_volumes(total, group, market, step)
         if is_savings:
             advance_savings(number, contracts, disability_cost, book, step)
         else:
@@ -134,6 +137,14 @@ def advance_contracts(
 
 @compiled
 def credit_contracts(contracts: Contracts, book: Liabilities, step: Step) -> None:
+    """Withhold social levies, and add what remains of the year's interest to the contracts."""
+    flows = book.pending[END, EURO_SAVINGS]
+    for number in range(len(book.pools)):
+        pool, levy_rate = book.pools[number], contracts.promises[number].levy_rate
+        for s in range(step.lanes):
+            levied = levy_rate * max(0.0, pool.credited_rate[s])
+            pool.kept_rate[s] = pool.credited_rate[s] - levied
+            flows.social_levies[s] += levied * pool.base[s]
     for number in range(len(contracts.groups)):
         if number < contracts.savings_groups:
             credit_savings(number, contracts, book, step)

@@ -98,21 +98,35 @@ class Calendar(Record):
     disability_factor: float
 
 
+class Promise(Record):
+    """What is owed to some groups, which are therefore credited one rate."""
+
+    guaranteed_rate: float
+    profit_share: float
+    fee: float
+    """Zero unless there is a `profit_share` to take it from."""
+    levy_rate: float
+    dynamic_lapses: bool
+    is_annuity: bool
+
+
 class Group(Record):
-    """Contracts of one product that are credited one rate. Its strands are `first` to `last`."""
+    """Contracts of one product, guarantee and fund. Its strands are `first` to `last`."""
 
     first: int
     last: int
+    pool: int
+    """Its `Promise`."""
+    has_units: bool
+    has_inflows: bool
+    """Premiums or switches."""
     guaranteed_rate: float
     """Net of the fee."""
     technical_rate: float
-    levy_rate: float
     index: int
     """The column of `Market.growth` that its units follow."""
     unit_linked_share_of_policies: float
-    dynamic_lapses: bool
     # As in `portfolio.products.Product`
-    profit_share: float
     premium_years: int
     fee: float
     unit_linked_fee: float
@@ -167,6 +181,7 @@ class Contracts(NamedTuple):
     groups: Records
     """Of `Group`: those of savings, then those of annuities."""
     savings_groups: int
+    promises: Records
     strands: Records
     savings_schedule: Records
     """(cohorts, years) of `Schedule`."""

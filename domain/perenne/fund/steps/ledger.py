@@ -1,7 +1,7 @@
 """Posting the contracts' flows to the best estimate, the year's accounts and cash."""
 
-from perenne.compiled import compiled
-from perenne.fund.steps.charges import clear, deflated
+from perenne.compiled import compiled, dot
+from perenne.fund.steps.charges import clear
 from perenne.fund.steps.inputs import UNIT_LINKED
 from perenne.fund.steps.state import PREMIUMS, Funds, Ledger, Liabilities, Step
 from perenne.market.curve import Floats
@@ -32,7 +32,7 @@ def post(
             so_far = ledger.year_to_date[segment, component]
             sign = 1.0 if component < PREMIUMS else -1.0 if component == PREMIUMS else 0.0
             if step.explain:
-                value = deflated(amounts, deflator, step.lanes)
+                value = dot(amounts, deflator, step.lanes)
                 ledger.deflated[step.year, segment, component] += value
             for s in range(step.lanes):
                 today.outgo[s] += sign * amounts[s]

@@ -45,14 +45,14 @@ def legal_minimum(financial_part: float, technical: float, premiums: float, rule
 
 @compiled
 def set_least_rates(
-    fund_yield: float, year: Accounts, groups: Records, pools: Records, lane: int
+    fund_yield: float, year: Accounts, promises: Records, pools: Records, lane: int
 ) -> None:
     """Each group is owed its guarantee or, if it has such a clause, its share of the yield."""
-    for number in range(len(groups)):
-        group, pool = groups[number], pools[number]
-        least = group.guaranteed_rate
-        if group.profit_share > 0.0:
-            least = max(least, group.profit_share * fund_yield - group.fee)
+    for number in range(len(promises)):
+        promise, pool = promises[number], pools[number]
+        least = promise.guaranteed_rate
+        if promise.profit_share > 0.0:
+            least = max(least, promise.profit_share * fund_yield - promise.fee)
         pool.least_rate[lane] = least
         year.guaranteed += least * pool.base[lane]
 
@@ -100,7 +100,7 @@ def share_profits(
     mean_reference_rate: float,
     rules: Rules,
     plan: Plan,
-    groups: Records,
+    promises: Records,
     pools: Records,
 ) -> None:
     """Set each group's credited rate, net of its fee."""
@@ -114,7 +114,7 @@ def share_profits(
     year.distributable = rules.financial_share * share * income - already_paid
     has_policyholders = base > SMALLEST_BASE
     fund_yield = (share * income - year.exit_interest) / base if has_policyholders else 0.0
-    set_least_rates(fund_yield, year, groups, pools, fund.lane)
+    set_least_rates(fund_yield, year, promises, pools, fund.lane)
     if rules.policy == GUARANTEES_ONLY or not has_policyholders:
         year.credited = year.guaranteed
         set_rates(0.0, 0.0, 0.0, pools, fund.lane)

@@ -193,9 +193,11 @@ class Today(Record):
 
 
 class Pool(Record):
-    """One `Group` in each scenario."""
+    """The contracts of one `Promise`, in each scenario."""
 
     credited_rate: Lanes
+    kept_rate: Lanes
+    """The credited rate less social levies."""
     least_rate: Lanes
     """This year's guaranteed or contractual rate."""
     dynamic_lapse: Lanes
@@ -220,23 +222,26 @@ class Volumes(Record):
     """A group's sums over its strands during one step."""
 
     euro_held: Lanes
-    euro_died: Lanes
-    euro_surrendered: Lanes
-    euro_switched: Lanes
+    euro_living: Lanes
+    """After deaths."""
     euro_staying: Lanes
-    euro_late: Lanes
+    """After surrenders too."""
+    late_held: Lanes
+    late_living: Lanes
+    late_staying: Lanes
     units_held: Lanes
-    units_died: Lanes
-    units_surrendered: Lanes
-    units_switched: Lanes
+    units_living: Lanes
     units_staying: Lanes
     premiums: Lanes
-    paid_early: Lanes
-    paid_late: Lanes
     policies: Lanes
     claims: Lanes
+    annuity_exits: Lanes
+    paid_early: Lanes
+    paid_late: Lanes
     unit_growth: Lanes
-    """Not a sum: the return factor of the group's units over the second half of the step."""
+    """Not a sum: the return factor of the group's units over the step, after the fee."""
+    stay: Lanes
+    """Nor this: the share of the current strand's policies that do not lapse."""
 
 
 class Step(NamedTuple):

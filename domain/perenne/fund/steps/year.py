@@ -147,9 +147,9 @@ def set_credited_rates(fund: Fund, model: Model, pools: Records, flows: Records,
     rules, market, contracts = model.rules, model.market, model.contracts
     fund.year.reference_rate = market.reference_rate[year + 1, fund.scenario]
     update_asset_reserves(fund, rules)
-    draw_up_income(fund, contracts, pools, flows)
+    draw_up_income(fund, pools, flows)
     mean_rate = market.mean_reference_rate[year + 1, fund.scenario]
-    share_profits(fund, mean_rate, rules, model.plan, contracts.groups, pools)
+    share_profits(fund, mean_rate, rules, model.plan, contracts.promises, pools)
 
 
 @compiled
@@ -168,7 +168,7 @@ def close_year(model: Model, block: Block, step: Step, opening_reserve: float) -
     post(END, today.end_deflator, today.end_deflator, book, ledger, funds, step)
     each_fund(draw_up_result, funds, step, rules, ledger.year, today)
     if step.is_last:
-        each_fund(settle, funds, step, rules, contracts.savings_groups, book, opening_reserve)
+        each_fund(settle, funds, step, rules, contracts.promises, book, opening_reserve)
     if step.explain:
         each_fund(record_year, funds, step, today, funds.history, step.year)
     if step.is_last:
