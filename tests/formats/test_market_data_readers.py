@@ -44,6 +44,11 @@ def test_long_and_wide_histories_are_the_same_in_either_order():
     assert quarters["date"].to_list() == [datetime.date(2023, 12, 31), datetime.date(2024, 3, 31)]
 
 
+def test_thousands_in_a_price_are_not_read_as_decimals_and_remarks_are_left_out():
+    text = 'date,index,cash,remarks\n2024-01,"1,190",3%,checked\n2024-02,"1,204.5",3.5%,\n'
+    assert read(histories.KIND, text).table["value"].to_list() == [0.03, 0.035, 1190, 1204.5]
+
+
 def test_real_histories_are_read_as_they_come(shared):
     carbon = public(shared, histories.KIND, "markets/eua_yearly_futures.csv")
     assert carbon.table.row(-1)[:3] == ("price", datetime.date(2025, 3, 17), 70.11)
@@ -83,7 +88,7 @@ def test_differences_from_the_nigem_baseline_become_levels(shared):
 
 
 def test_a_triangle_and_a_list_are_the_same_correlations():
-    triangle = read(equity_sectors.CORRELATIONS, "sector,A,B\nA,1,\nB,0.4,1\n")
+    triangle = read(equity_sectors.CORRELATIONS, "sector,a,b,remarks\nA,1,,\nB,0.4,1,seen\n")
     assert (
         triangle.digest
         == read(equity_sectors.CORRELATIONS, "sector,other,correlation\nA,B,40%\n").digest

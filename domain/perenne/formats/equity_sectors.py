@@ -8,6 +8,7 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
+from perenne.formats.cells import plain
 from perenne.formats.columns import Column
 from perenne.formats.headers import find_header
 from perenne.formats.tables import has_columns, read_dataset, repeat_faults, row_faults
@@ -62,10 +63,16 @@ def read_correlations(source: Source) -> Dataset:
         dataset = read_dataset("sector_correlations", source, PAIR_COLUMNS)
         pairs = dataset.table
     else:
-        columns = [Column(name, "rate", "", minimum=-1, maximum=1) for name in header.others]
+        labels = read_dataset("sectors", source, PAIR_COLUMNS[:1]).table["sector"]
+        headers = set(map(plain, header.others))
+        names = [name for name in labels.unique(maintain_order=True) if plain(name) in headers]
+        if len(names) < labels.n_unique():
+            cause = "needs the columns other and correlation, or a column for each sector"
+            raise InputError(Fault(source.name, cause, header.row))
+        columns = [Column(name, "rate", "", minimum=-1, maximum=1) for name in names]
         dataset = read_dataset("sector_correlations", source, (PAIR_COLUMNS[0], *columns))
         pairs = dataset.table.unpivot(
-            header.others, index=["sector", ROW], variable_name="other", value_name="correlation"
+            names, index=["sector", ROW], variable_name="other", value_name="correlation"
         ).drop_nulls("correlation")
     if pairs.is_empty():
         raise InputError(Fault(source.name, "holds no correlation"))

@@ -52,6 +52,7 @@ def read_history(source: Source) -> Dataset:
 def _read_long(source: Source, header: Header, measure: Column) -> Dataset:
     named = "series" in header.positions
     series = SERIES if named else replace(SERIES, required=False, default=measure.name)
+    measure = _numeric(header, header.names[header.positions[measure.name]], measure)
     order = _date_order(header)
     rules = partial(_faults, source.name, order, ["date", "series"])
     table = read_table(source, (DATE, series, FREQUENCY, measure), rules)
@@ -61,14 +62,31 @@ def _read_long(source: Source, header: Header, measure: Column) -> Dataset:
 
 def _read_wide(source: Source) -> Dataset:
     header = find_header(source, (DATE, FREQUENCY))
-    names = list(dict.fromkeys(header.others))
+    names = [name for name in dict.fromkeys(header.others) if not _is_remark(header, name)]
     if not names or ROW in names:
         raise refusal(source.name, 'needs a column for each series, none of them named "row"')
-    columns = [Column(name, "rate", "One series") for name in names]
+    columns = [_numeric(header, name, Column(name, "rate", "One series")) for name in names]
     order = _date_order(header)
     rules = partial(_faults, source.name, order, ["date"])
     table = read_table(source, (DATE, FREQUENCY, *columns), rules)
     return _dataset(source.name, _stacked(_dated(table.frame, order), names), "value", table.notes)
+
+
+def _first_cells(header: Header, name: str) -> str:
+    position = header.names.index(name)
+    return "".join(row[position] for row in header.sheet.head[header.row :] if len(row) > position)
+
+
+def _is_remark(header: Header, name: str) -> bool:
+    """Whether a column starts with words and no figure. A series may start late, as "n/a"."""
+    words = re.sub(r"(?i)#?n/?a|null|none", "", _first_cells(header, name))
+    return any(map(str.isalpha, words)) and not any(map(str.isdigit, words))
+
+
+def _numeric(header: Header, name: str, column: Column) -> Column:
+    """A column without per cent signs may hold prices, where 1,190 could have thousands."""
+    in_per_cent = "%" in name + _first_cells(header, name)
+    return column if in_per_cent or column.name == "return" else replace(column, type="number")
 
 
 def _stacked(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:

@@ -110,13 +110,18 @@ def _engine_quotes(source: Source) -> Source | None:
     return listed
 
 
+def _has_digit(header: str) -> bool:
+    """A header without one is no tenor, mistyped or not, but a column of remarks."""
+    return any(map(str.isdigit, header))
+
+
 def _matrices(source: Source) -> list[tuple[Sheet, int]]:
     """Each sheet with a row of tenors above a row that starts with an expiry, and that row."""
     found = []
     for sheet in sheets(source):
         rows = [(number, cells) for number, cells in enumerate(sheet.head, 1) if any(cells)]
         for position, (number, cells) in enumerate(rows[:10]):
-            tenors = [period_years(cell) for cell in cells[1:] if cell]
+            tenors = [period_years(cell) for cell in cells[1:] if _has_digit(cell)]
             below = rows[position + 1][1][0] if position + 1 < len(rows) else "1"
             corner = not period_years(cells[0])
             if corner and len(tenors) > 1 and all(tenors) and period_years(below):
@@ -130,7 +135,7 @@ def _read_matrix(sheet: Sheet, header_row: int) -> pl.DataFrame:
     frame = pl.concat(
         cells.select(ROW, expiry=trimmed(cells["0"]), tenor=pl.lit(name), text=trimmed(cells[:, i]))
         for i, name in enumerate(names)
-        if i and name
+        if i and _has_digit(name)
     ).drop_nulls("text")
     parsed = parse_numbers(frame["text"], decimal_marks([frame["text"]]), rate=True)
     frame = frame.with_columns(
