@@ -106,6 +106,7 @@ def test_rows_are_numbered_as_in_the_file(form, rows):
 
 
 def test_notes_say_what_was_left_out():
+    assert "Sheets not read: Notes, Empty" in read_table(FORMS["xlsx"], COLUMNS).notes
     notes = read_table(FORMS["windows"], COLUMNS).notes
     assert notes[:3] == (
         "Read as Windows-1252 text separated by semicolons, with the header on row 3",
@@ -197,6 +198,11 @@ def test_an_incomplete_record_is_not_dropped_as_a_total(last):
     assert (4, "kind", None) in places(faults(read_table, source, COLUMNS))
 
 
+def test_bars_inside_names_are_no_separator():
+    source = text("id, kind", "a|b|c, épargne")
+    assert read_table(source, COLUMNS).frame["id"].to_list() == ["a|b|c"]
+
+
 def test_quotes_never_merge_rows():
     source = text("id,kind", '5" a,épargne', '6" b,épargne', '"c\nd, ""e""",épargne')
     assert read_table(source, COLUMNS).frame["id"].to_list() == ['5" a', '6" b', 'c\nd, "e"']
@@ -206,6 +212,12 @@ def test_quotes_never_merge_rows():
 def test_a_decimal_comma_between_commas_is_caught():
     source = text("id,kind,amount", "a,épargne,1", "b,épargne,12,5")
     assert places(faults(read_table, source, COLUMNS)) == [(3, "4", "5")]
+
+
+def test_a_file_cut_in_its_last_row_is_refused():
+    whole = text("id,kind,amount,rate", *["a,épargne,12500,0.01"] * 9).content
+    assert read_table(Source("x", whole[:-1]), COLUMNS).frame.height == 9
+    assert faults(read_table, Source("x", whole[:-8]), COLUMNS)[0].row == 10
 
 
 def test_a_workbooks_error_value_is_not_a_blank():
@@ -223,15 +235,20 @@ def test_header_cell_and_rule_faults_come_together():
     def rules(frame):
         return row_faults(frame, "file.csv", pl.col("amount").fill_null(0) < 5, "amount", "is low")
 
-    source = text("id,knd,amount,montant", "a,x,one,", "b,x,2,")
+    source = text("id,knd,amount,AMOUNT", "a,x,one,", "b,x,2,")
     found = faults(read_table, source, COLUMNS, rules)
     assert places(found) == [
-        (1, "amount", "montant"),
+        (1, "amount", "AMOUNT"),
         (1, "kind", None),
         (2, "amount", "one"),
         (3, "amount", "2"),
     ]
     assert 'is it "knd"?' in found[1].cause
+
+
+def test_a_columns_own_name_wins_over_another_header():
+    table = read_table(text("id,kind,montant,amount", "a,épargne,1,2"), COLUMNS)
+    assert (table.frame["amount"][0], table.notes[-1]) == (2, 'Column "montant" was not read')
 
 
 def test_faults_beyond_the_cap_are_counted():
@@ -244,6 +261,10 @@ def test_a_wide_tables_header_and_raw_cells_are_kept_as_they_stand():
     source = workbook(Data=[["Title"], ["id", 2020, 2021], ["a", 0.5, 1e-12]])
     assert find_header(source, COLUMNS[:1]).others == ["2020", "2021"]
     assert sheets(source)[0].cells(below=2).rows() == [("a", "0.5", "1e-12", 3)]
+
+
+def test_an_accent_written_apart_joins_its_letter():
+    assert decoded_text(Source("x", "e\u0301".encode())) == "\u00e9"
 
 
 def test_a_stray_windows_byte_does_not_spoil_utf8():

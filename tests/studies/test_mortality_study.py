@@ -8,11 +8,14 @@ from polars.testing import assert_frame_equal
 
 from perenne.datasets import Source
 from perenne.formats import attributed_deaths, emissions, mortality_tables
-from perenne.studies.core.kinds import ExampleOptions
-from perenne.studies.core.study import Study
+from perenne.formats.settings import with_values
+from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.studies.core.study import Study, files_in
 from perenne.studies.examples.mortality import HARVESTING, SENSITIVITIES
 from perenne.studies.mortality import KIND
+from perenne_api.reports import render
 from tests.formats.writing import faults, text
+from tests.reports.views import Page, view_of
 
 QUICK = {"kind": "mortality", "bootstrap": 20, "scenarios": 1000, "horizon": 5}
 FRANCE = {
@@ -289,3 +292,49 @@ def test_inputs_that_do_not_go_together_are_named(example):
     assert "no summer after 2024" in refusal(
         example | {"temperature_projection": example["temperatures"]}
     )
+
+
+def test_a_valuation_prices_the_shocks_and_takes_the_table(result, tmp_path):
+    options = ExampleOptions(policies=150, bonds=20)
+    for name, content in study_kind("valuation").example(options).items():
+        (tmp_path / name).write_bytes(content)
+    study = Study.from_file(tmp_path / "valuation.toml", {"scenarios.count": 64})
+    inputs = study.read_inputs(files_in(tmp_path))
+    valued = study.calculate(inputs | {"shocks": result.datasets["mortality_shocks"]})
+    costs = dict(valued.tables["shock_costs"]["shock", "net"].rows())
+    assert costs["regulatory"] == pytest.approx(valued.metrics["net_scr_mortality"])
+    # The cost is nearly proportional to the shock, which varies little with age.
+    share = result.metrics["shock_climate"] / 0.15
+    assert costs["climate"] == pytest.approx(share * costs["regulatory"], rel=0.25)
+    segments = valued.tables["shock_cost_segments"].filter(shock="climate")
+    assert segments["best_estimate_change"].sum() == pytest.approx(costs["climate"])
+
+    def best_estimate(table):
+        assumptions = inputs["assumptions"]
+        changes = {
+            f"products.{name}.mortality_table": table for name in assumptions.document["products"]
+        }
+        chosen = replace(assumptions, document=with_values(assumptions.document, changes))
+        own = {"assumptions": chosen, "mortality": result.datasets["projected_mortality"]}
+        return study.calculate(inputs | own).metrics["best_estimate"]
+
+    change = best_estimate("climate") / valued.metrics["best_estimate"] - 1
+    assert 1e-6 < abs(change) < 0.02
+
+
+def test_the_report_shows_the_runs_own_figures(result):
+    html = render(view_of("mortality", result))
+    page = Page(html)
+    assert f"Climate model, period {result.metrics['shock_climate']:.2%}" in page.text
+    assert "the climate term is significant" in page.text
+    oldest = result.tables["climate_sensitivities"]["sensitivity"][-1]
+    assert page.row("65")[1] == f"{100 * oldest:.2f}"
+    for title in "observed less fitted", "life expectancy at 65", "Cohort reading", "Trend, k":
+        assert title in page.text
+
+
+def test_a_plain_report_has_no_climate_section(example):
+    plain = run(without(example, "temperatures"), backtest_years=0, vector_borne={})
+    page = Page(render(view_of("mortality", plain)))
+    assert "no climate input" in page.text
+    assert "Climate model" not in page.text

@@ -49,7 +49,9 @@ class Parsed:
 def plain(text: str) -> str:
     """A header or a choice without its case, accents, spaces and punctuation."""
     letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(re.findall(r"[^\W_]|%|(?<=\d)[.,](?=\d)|^-(?=\d)", letters)).replace(",", ".")
+    return "".join(re.findall(r"[^\W_]|[%‰$£]|(?<=\d)[.,](?=\d)|^-(?=\d)", letters)).replace(
+        ",", "."
+    )
 
 
 def trimmed(cells: pl.Series) -> pl.Series:

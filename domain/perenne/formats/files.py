@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import re
+import unicodedata
 import zipfile
 import zlib
 from typing import Literal
@@ -81,7 +82,8 @@ def as_utf8(name: str, content: bytes) -> tuple[bytes, str]:
         raise refusal(name, "is not text, an Excel workbook or a Parquet file")
     if not content.isascii():
         try:
-            content.decode()
+            # macOS may write é as e and an accent, which must not make another product or issuer.
+            content = unicodedata.normalize("NFC", content.decode()).encode()
         except UnicodeDecodeError:
             content, encoding = _from_windows(content)
     if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):

@@ -13,6 +13,7 @@ from perenne.formats.files import refusal
 from perenne.formats.sheets import Sheet, sheets
 
 PER_CENT = "%"
+_LONGEST = 200
 _UNITS = {
     **dict.fromkeys(("%", "en%", "in%"), PER_CENT),
     **dict.fromkeys(("ddmmyyyy", "jjmmaaaa"), DAY_FIRST),
@@ -116,13 +117,15 @@ def _header(sheet: Sheet, row: int, known: dict[str, str]) -> Header:
     names = sheet.head[row - 1]
     header = Header(sheet, row, names, {}, {}, [])
     odd_units = {}
+    keys = {plain(text) for text in names if len(text) <= _LONGEST}
     for position, text in enumerate(names):
-        if not text or len(text) > 200:
+        if not text or len(text) > _LONGEST:
             continue
         column, unit = known.get(plain(text)), ""
         if column is None and (parts := _WITH_UNIT.fullmatch(text)):
             column, unit = known.get(plain(parts[1])), plain(parts[2] or parts[3] or "")
-        if column is None:
+        # Beside holding_id, a column named ISIN is just another column.
+        if column is None or (plain(column) in keys and plain(text) != plain(column)):
             continue
         if unit not in _UNITS:
             odd_units[column] = position

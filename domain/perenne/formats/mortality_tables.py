@@ -158,13 +158,14 @@ def _wide(
     if years and not any(_BY_BIRTH.search(plain(title)) for title in titles):
         cause = 'could be years of birth or calendar years; if of birth, write "age / generation"'
         raise InputError(Fault(source.name, cause, header.row, "age", ", ".join(years[:3])))
-    columns = [Column(label, "number", "", minimum=0) for label in years or labels]
+    # Quotes keep the user's labels apart from the frame's own columns.
+    columns = [Column(f'"{label}"', "number", "", minimum=0) for label in years or labels]
     table = read_table(source, [_AGE, *columns], sheet=header.sheet.name)
     parts = []
     for label in years or labels:
-        part = table.frame.select(
-            "age", ROW, value=pl.nth(table.frame.get_column_index(label))
-        ).with_columns(generation=pl.lit(int(label) if years else None, pl.Int64))
+        part = table.frame.select("age", ROW, value=pl.col(f'"{label}"')).with_columns(
+            generation=pl.lit(int(label) if years else None, pl.Int64)
+        )
         own_sex = _sex_of(label)
         parts.append(_labelled(part, name if years or own_sex else label, own_sex or sex))
     return _by_content(pl.concat(parts)), table.notes

@@ -22,6 +22,7 @@ HEAD_ROWS = 100
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 5_000
 
+_FULL_ROWS = 5
 _HEAD_BYTES = 1 << 20
 _POLARS_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
@@ -87,6 +88,8 @@ class _WorkbookSheet(Sheet):
         super().__init__(source)
         self.name = name
         self.description = f'sheet "{name}" of an Excel workbook'
+        if not workbook.shows_errors:
+            self.description += " (xls: an error value such as #N/A reads as blank)"
         self._workbook = workbook
 
     @cached_property
@@ -172,7 +175,18 @@ class _TextSheet(Sheet):
             frame = self._regular(skipped, lines, width, ())
         if frame is None:
             frame = self._irregular(skipped, below, width)
+        if below and self._is_cut_short(below, width):
+            cause = "stops in the middle of this row; was the file cut short?"
+            raise InputError(Fault(self.source, cause, below + frame.height))
         return _numbered(frame, below + 1)
+
+    def _is_cut_short(self, below: int, width: int) -> bool:
+        """The last line has no end and too few cells, in a file whose rows are otherwise full."""
+        last = self._content[self._content.rfind(b"\n") + 1 :]
+        rows = self.head[below:-1]
+        full = len(rows) >= _FULL_ROWS and all(len(row) == width for row in rows)
+        short = 0 < last.count(self.separator.encode()) < width - 1
+        return full and short and not last.lstrip(b'"').startswith(("©".encode(), b"#"))
 
     def _regular(
         self, skipped: int, lines: int, width: int, numbers: Collection[int]
@@ -229,4 +243,8 @@ def _separator(sample: str) -> str:
     bare = re.sub(r'"[^"\n]*"', "", sample)
     weights = {sign: float(bare.count(sign)) for sign in ";\t|"}
     weights[","] = 0.5 * bare.count(",") - 0.4 * bare.count(", ") + 0.01
+    # Bars also occur inside names, as in Price|Carbon, but then not in the header.
+    lines = bare.split("\n")[:HEAD_ROWS]
+    if sum("|" in line for line in lines) < sum("," in line for line in lines):
+        weights["|"] = 0
     return max(weights, key=lambda sign: weights[sign])

@@ -19,6 +19,7 @@ from perenne.formats.headers import (
     unknown_columns,
 )
 from perenne.formats.records import records_only
+from perenne.formats.sheets import sheets
 from perenne.formats.values import DTYPES, Habits, read_values
 
 MAX_FAULTS = 50
@@ -85,6 +86,9 @@ def read_table(
     habits = _habits(cells, header, columns)
     faults = header_faults(header, columns) + _overflow_faults(cells, header)
     notes = [f"Read as {header.sheet.description}, with the header on row {header.row}", *skipped]
+    others = [each.name for each in sheets(source) if each is not header.sheet]
+    if others and sheet is None:
+        notes.append(f"Sheets not read: {', '.join(others)}")
     rows = cells[ROW]
     values, unread = [], []
     for column in columns:

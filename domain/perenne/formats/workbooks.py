@@ -29,6 +29,7 @@ class Workbook:
     def __init__(self, name: str, content: bytes) -> None:
         self._name = name
         self._content = content
+        self.shows_errors = file_format(content) == "xlsx"
         self._error_cells: dict[str, list[tuple[int, int, str]]] = {}
         with self._reading():
             if file_format(content) == "xlsx":
@@ -94,7 +95,7 @@ class Workbook:
 
         The reader also allocates the whole rectangle around the cells, so its size is checked.
         """
-        if file_format(self._content) != "xlsx":
+        if not self.shows_errors:
             return []
         errors: list[tuple[int, int, str]] = []
         height = width = 0

@@ -54,7 +54,7 @@ def _headline(result: Result, models: list[str]) -> Figures:
     def shock(label: str, name: str) -> Figure:
         size, low, high = (result.metrics[f"shock_{name}{end}"] for end in ("", "_low", "_high"))
         bounds = {"low": Value(low, "percent"), "high": Value(high, "percent")}
-        return Figure(label, size, "percent", Text("95% interval: {low} to {high}", bounds))
+        return Figure(label, size, "percent", Text("95%: {low} to {high}", bounds))
 
     figures = [
         shock(f"{_MODELS[name]}, {reading}", name + suffix)
@@ -79,7 +79,16 @@ def _shocks(result: Result, models: list[str]) -> list[Block]:
         ]
         if suffix and (overlay := table.filter(model="vector_borne")["shock"].to_list()):
             series.append(Series("Vector-borne disease", overlay))
-        return Chart(title, main["age"].to_list(), "Age", series, "percent", note=note, half=True)
+        return Chart(
+            title,
+            main["age"].to_list(),
+            "Age",
+            series,
+            "percent",
+            reference=0,
+            note=note,
+            half=True,
+        )
 
     return [
         chart("Period reading", "", "The coming year's table applies for life."),

@@ -80,6 +80,11 @@ def shock_result(
         "These shocks cover part of the trend risk only, and no level or model risk. They stand "
         "beside the regulatory shock and do not justify a lower one."
     ]
+    if metrics.get(f"shock_{CLIMATE}", 1.0) < metrics[f"shock_{BENCHMARK}"]:
+        warnings.append(
+            "The climate model's shock is below Lee-Carter's. That is no gain from climate: "
+            "Lee-Carter takes past bad years, and the rebounds after them, for lasting surprises."
+        )
     if (table["shock"].abs() > 0.999).any():
         warnings.append("Some shocks reach the bound of 100%, and are shown at that bound.")
     datasets = {"mortality_shocks": _shock_set(table)}
@@ -115,7 +120,12 @@ def _vector_borne_shocks(model: Model, ages: Integers, settings: MortalitySettin
 
 
 def _shock_set(table: pl.DataFrame) -> Dataset:
-    """One shock for each model. Ages outside those solved take the nearest one's size."""
+    """One shock for each model, and the regulatory one, so that their costs stand side by side.
+
+    Ages outside those solved take the nearest one's size.
+    """
+    regulatory = table.head(1).with_columns(model=pl.lit("regulatory"), shock="regulatory")
+    table = pl.concat([table, regulatory])
     ages = np.arange(LAST_AGE + 1)
     rows = pl.concat(
         pl.DataFrame(
@@ -124,7 +134,8 @@ def _shock_set(table: pl.DataFrame) -> Dataset:
         for (name,), part in table.group_by("model", maintain_order=True)
     )
     rows = rows.with_columns(risk=pl.lit("mortality"), selector=pl.lit("age"), adverse_only=True)
-    return shock_set("mortality_shocks", rows)
+    effect = pl.when(pl.col("shock") != "vector_borne").then(pl.lit("replace"))
+    return shock_set("mortality_shocks", rows.with_columns(effect=effect))
 
 
 def projection_result(

@@ -1,0 +1,74 @@
+"""The manual lists the columns, settings and limits that the code has."""
+
+import importlib
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from perenne.calibration.mortality.settings import (
+    ClimateSettings,
+    IndexSettings,
+    MortalitySettings,
+    VectorBorne,
+)
+from perenne.calibration.mortality.weather import HEAT_VARIABLES
+from perenne.formats import files, sheets, shock_sets, tables, workbooks
+from perenne.formats.mortality_tables import REGULATORY_TABLES
+from perenne.studies.mortality import KIND
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+READERS = (
+    *("policies", "holdings", "shock_sets", "mortality_tables"),
+    *("populations", "temperatures", "emissions", "attributed_deaths"),
+)
+
+
+def page(name):
+    return (DOCS / name).read_text(encoding="utf-8")
+
+
+def reference(reader):
+    """A reader's columns, as the manual should show them."""
+    lines = ["| Column | Values | If blank | Meaning | Other headers |", "|---|---|---|---|---|"]
+    for column in importlib.import_module(f"perenne.formats.{reader}").COLUMNS:
+        values = ", ".join(column.choices) or column.type
+        if column.minimum is not None:
+            bounded = column.maximum is not None and column.maximum < 1e9
+            values += f", {column.minimum:g} " + (
+                f"to {column.maximum:g}" if bounded else "or more"
+            )
+        blank = "required" if column.required else "" if column.default is None else column.default
+        aliases = ", ".join(alias for alias in column.aliases if "(" not in alias)
+        lines.append(f"| `{column.name}` | {values} | {blank} | {column.description} | {aliases} |")
+    return "\n".join(lines) + "\n\n"
+
+
+@pytest.mark.parametrize("reader", READERS)
+def test_the_manual_has_each_tables_columns(reader):
+    assert reference(reader) in page("inputs.md")
+
+
+def test_the_manual_has_each_risks_selectors_and_sizes():
+    rows = {
+        line.split("`")[1]: line for line in page("inputs.md").splitlines() if line[:3] == "| `"
+    }
+    for risk, selectors in shock_sets.SELECTORS.items():
+        low, high = shock_sets.SIZES[risk]
+        assert f"| {', '.join(selectors)} | {low:g} to {high:g} |" in rows[risk]
+
+
+def test_the_manual_has_the_limits_and_the_regulatory_tables():
+    limits = files.MAX_BYTES, files.MAX_EXPANSION, sheets.MAX_ROWS, sheets.MAX_COLUMNS
+    limits += workbooks.MAX_CELLS, workbooks.MAX_SHEET_CELLS, tables.MAX_FAULTS, sheets.HEAD_ROWS
+    expected = [f" {limit:,} " for limit in limits] + [f"`{name}`" for name in REGULATORY_TABLES]
+    assert [words for words in expected if words not in page("inputs.md")] == []
+
+
+def test_the_mortality_page_names_every_key_variable_and_table():
+    names = [*KIND.inputs, *KIND.tables, *HEAT_VARIABLES]
+    groups = {"": MortalitySettings, "index.": IndexSettings, "climate.": ClimateSettings}
+    for prefix, settings in (groups | {"vector_borne.": VectorBorne}).items():
+        names += [prefix + field.name for field in msgspec.structs.fields(settings)]
+    absent = {name for name in names if f"`{name}`" not in page("mortality.md")}
+    assert absent <= {"index", "climate", "vector_borne"}
