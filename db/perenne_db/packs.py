@@ -21,6 +21,7 @@ from perenne_db.store import Store
 from perenne_db.verification import Seals, Verification, head_problems, seal_problems
 
 EVIDENCE = "evidence.json"
+MOST_CELLS = 500_000_000
 
 
 class Evidence(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -169,6 +170,14 @@ def _file_problems(pack: Pack) -> Iterator[str]:
             yield f"{member} is not part of the evidence"
         elif hashlib.sha256(pack.files[member]).hexdigest() != expected[member]:
             yield f"{member} has been altered"
+        elif _cells(pack.files[member]) > MOST_CELLS:
+            yield f"{member} unpacks to more than the limit of {MOST_CELLS:,} cells"
+
+
+def _cells(content: bytes) -> int:
+    """From the file's footer, before any of it is unpacked."""
+    table = pl.scan_parquet(content)
+    return int(table.select(pl.len()).collect().item()) * len(table.collect_schema())
 
 
 def _link_problems(pack: Pack) -> Iterator[str]:

@@ -4,7 +4,8 @@ import polars as pl
 import pytest
 
 from perenne.datasets import Source
-from perenne_api.services import calculation, reruns, studies, uploads
+from perenne_api.reports.assembly import report_of
+from perenne_api.services import calculation, downloads, reruns, studies, uploads
 from perenne_db import results, runs
 from perenne_db.errors import Conflict
 from tests.db.stores import AMOUNTS, ANALYST, RATES, new_store, stored_run
@@ -46,6 +47,8 @@ def test_each_input_is_revalued_in_turn_and_nothing_remains(store):
     ]
     assert analysis.checks[0]["passed"]
     assert reruns.rerun(store, ANALYST, analysis.run).identical
+    waterfall = report_of(downloads.run_view(store, ANALYST, analysis.run)).sections[0].blocks[1]
+    assert [step.value for step in waterfall.steps] == [125, 125, 250, 500, 1000]
 
 
 def test_changes_that_are_valid_only_together_make_one_step(store):

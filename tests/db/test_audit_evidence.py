@@ -130,7 +130,7 @@ def zipped(files):
     return content
 
 
-def test_a_pack_verifies_alone_and_discloses_no_other_entity(store, run):
+def test_a_pack_verifies_alone_and_discloses_no_other_entity(store, run, monkeypatch):
     content, earlier = io.BytesIO(), audit.list_events(store, ADMIN).items[3].hash
     head = packs.export(store, VIEWER, run, content)
     pack = packs.read(content)
@@ -140,6 +140,8 @@ def test_a_pack_verifies_alone_and_discloses_no_other_entity(store, run):
     assert pack.result().metrics == outcome().result.metrics
     assert pack.inputs()["policies"].dataset.digest == request().inputs["policies"].dataset.digest
     assert b"pensions" not in members(content)["evidence.json"]
+    monkeypatch.setattr(packs, "MOST_CELLS", 5)
+    assert "limit of 5 cells" in packs.verify(pack).problems[0]
 
 
 def test_any_change_to_a_pack_is_detected(store, run):

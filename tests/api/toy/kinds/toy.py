@@ -47,6 +47,8 @@ def read_amounts(source):
 
 
 def read_rates(source):
+    if not source.content.startswith((b"[toy]", b"{")) or b"shock" not in source.content:
+        raise InputError(Fault(source.name, "is not a file of rates"))
     text = source.content.decode()
     document = json.loads(text) if text.startswith("{") else tomllib.loads(text)
     if document["toy"]["shock"] > 1:
