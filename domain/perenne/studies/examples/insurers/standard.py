@@ -189,7 +189,7 @@ def opening_figures(policies: pl.DataFrame) -> dict[str, Any]:
         "ppe": round(0.04 * euro),
         "ppe_vintages": vintages.tolist(),
         "capitalisation_reserve": round(0.015 * euro),
-        "equity": round(0.055 * euro),
+        "equity": round(0.08 * euro),
         "share_capital": round(0.025 * euro),
         "fixed_expenses": round(0.0001 * (euro + units)),
         "premiums": round(0.07 * euro),
