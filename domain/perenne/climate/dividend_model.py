@@ -60,6 +60,7 @@ def sector_shocks(
         value_added = baseline.value_added.get(code, np.full(len(base), PRICE))
         rate = settings.sector_discount_rates.get(code, settings.discount_rate)
         rate = implied_rate(value_added) if rate is None else rate
-        shock = price_shock(value_added, np.cumprod(pathway.equities[code] / base) - 1, rate)
+        elasticities = np.cumprod(pathway.equities[code] / base, dtype=np.float64) - 1
+        shock = price_shock(value_added, elasticities, rate)
         shocks[code] = min(shock, 0.0) if settings.cap_gains else shock, rate
     return shocks

@@ -32,7 +32,7 @@ def _growing(rate: float) -> dict[str, dict[int, float]]:
 
 
 def _elasticities(dispersion: float) -> dict[str, dict[int, float]]:
-    """The market's gap, plus each sector's published shock less that of a real insurer's equities."""
+    """The market's gap, plus each sector's published shock less the green portfolio's."""
     shocks = acpr_derived_sizes()
     mean = sum(weight * shocks[code] for code, weight in portfolio_weights("green").items())
     return {

@@ -20,7 +20,7 @@ _WARMING = r"Surface Temperature \(GSAT\).*50\.0th Percentile$"
 
 
 class NgfsSettings(Settings, frozen=True, kw_only=True):
-    """Which series of `inputs.ngfs` to read. A key may be left out if the file offers one choice."""
+    """Which series of `inputs.ngfs` to read. A key with one choice may be left out."""
 
     model: Annotated[str | None, doc("Its name, or a part of it such as REMIND")] = None
     region: Annotated[str | None, doc("Such as France")] = None

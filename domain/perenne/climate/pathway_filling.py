@@ -96,7 +96,7 @@ class _Filler:
 
     def __init__(self, layers: Sequence[Given], market: OpeningMarket, horizon: int) -> None:
         self.layers, self.market = layers, market
-        self.years = np.arange(market.year + 1.0, horizon + 1)
+        self.years: Floats = np.arange(market.year + 1.0, horizon + 1)
         level = self.find(["inflation"], [""])
         usual = np.full(len(self.years), market.inflation)
         self.inflation = (self.rate(level[1]) if level else usual) + self.gap(
@@ -149,7 +149,8 @@ class _Filler:
             prices = 1 + self.inflation if found[0] == "value_added" else 1.0
             factors = level[1:] / level[:-1] * prices / (1 - income)
         moved = 1 + np.append(0.0, self.gap(gap, keys))
-        return factors * (moved[1:] / moved[:-1])
+        total: Floats = factors * (moved[1:] / moved[:-1])
+        return total
 
     def surface(
         self, variable: str, axis: Floats, by_year: Callable[[Series], Floats]

@@ -48,7 +48,7 @@ VARIABLES = {
 }
 SCHEMA = pl.Schema(
     {"pathway": pl.String, "variable": pl.String, "key": pl.String}
-    | {"year": pl.Int64, "value": pl.Float64}  # type: ignore[operator]
+    | {"year": pl.Int64, "value": pl.Float64}
 )
 """A blank key is the empty text."""
 

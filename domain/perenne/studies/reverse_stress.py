@@ -49,7 +49,7 @@ def _of_shock(settings: ReverseSettings, inputs: Mapping[str, Dataset]) -> tuple
     shocks = inputs["shocks"]
     offered = shocks.table.filter(pl.col("effect").is_null())["shock"].unique().sort().to_list()
     name = settings.shock or (offered[0] if len(offered) == 1 else None)
-    if name not in offered:
+    if name is None or name not in offered:
         cause = f"must name one shock of {shocks.name}; choose from {', '.join(offered)}"
         cause = cause if offered else f"{shocks.name} holds recalibrations alone, and no event"
         raise InputError(Fault("study", cause, column="shock", value=settings.shock))
@@ -147,9 +147,9 @@ def _answer(
     }
     if crossing is None:
         statement = (
-            f"No multiple from 0 to {settings.largest_multiple:g}, in {settings.steps} steps, brings "
-            f"the solvency ratio down to {level}. The lowest is {found['solvency_ratio']:.1%}, at "
-            f"{found['multiple']:g}."
+            f"No multiple from 0 to {settings.largest_multiple:g}, in {settings.steps} steps, "
+            f"brings the solvency ratio down to {level}. The lowest is "
+            f"{found['solvency_ratio']:.1%}, at {found['multiple']:g}."
         )
         return Result(metrics, warnings=[statement])
     warnings = []
@@ -157,8 +157,8 @@ def _answer(
         warnings.append(f"With no stress the ratio is {unstressed:.1%}, already not above {level}.")
     elif crossing.jumps:
         warnings.append(
-            f"The ratio jumps past {level} at this multiple, to {crossing.ratio:.1%}, as it does "
-            "where the other interest shock starts to bind."
+            f"The ratio jumps past {level} at this multiple, to {crossing.ratio:.2%}. The SCR "
+            "jumps where another scenario starts to bind, or a shock takes in other contracts."
         )
     return Result({"multiple": crossing.multiple} | metrics, warnings=warnings)
 

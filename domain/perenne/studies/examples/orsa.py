@@ -20,7 +20,7 @@ shocks = "builtin:eiopa-2022"  # an add-on, beside those of the dividend model
 """
 _LIMITS = """
 [limits]  # the risk appetite
-solvency_ratio = 1.5
+solvency_ratio = 1.3
 """
 _PLAN = """
 [plan]

@@ -25,7 +25,7 @@ TABLES = {
     "orsa_drivers": "With driver_years: each gap to the baseline, split by full revaluation",
     "orsa_limits": "Each limit of the risk appetite on each pathway, with its first breach",
     "orsa_accounts": "The main case's statutory accounts in each year of each pathway",
-    "sector_losses": "What each equity sector and property have lost against the baseline's returns",
+    "sector_losses": "What each equity sector, and property, has lost against the baseline",
     "climate_exposure": "The opening holdings by sector, for the materiality assessment",
     "climate_pathways": "The yearly returns, rates, spreads and mortality that were applied",
     "climate_sources": "Where each variable of each pathway comes from, or what filled it",
@@ -136,7 +136,7 @@ def limits(path: pl.DataFrame, appetite: Limits) -> Result:
                 )
     schema = {"pathway": pl.String, "metric": pl.String, "level": pl.Float64}
     for name in ("breach", "lowest"):
-        schema |= {f"{name}_year": pl.Int64, f"{name}_value": pl.Float64}  # type: ignore[dict-item]
+        schema |= {f"{name}_year": pl.Int64, f"{name}_value": pl.Float64}
     table = pl.DataFrame(rows, schema, orient="row")
     metrics = {"lowest_solvency_ratio": float(path["solvency_ratio"].to_numpy().min())}
     metrics["limits_breached"] = len(warnings)

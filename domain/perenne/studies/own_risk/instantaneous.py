@@ -53,8 +53,8 @@ def rate_warnings(shocks: pl.DataFrame) -> list[str]:
     if ((rates >= 0) & (rates <= UNUSUAL_RATE)).all():
         return []
     return [
-        f"The dividend model discounts at {rates.min():.0%} to {rates.max():.0%}, because its price "
-        "of 100 depends on the unit of value added. Set dividend_model.discount_rate."
+        f"The dividend model discounts at {rates.min():.0%} to {rates.max():.0%}, because its "
+        "price of 100 depends on the unit of value added. Set dividend_model.discount_rate."
     ]
 
 

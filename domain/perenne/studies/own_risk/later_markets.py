@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -50,7 +51,11 @@ def later_curves(
         round(first.value("curve_last_liquid_point")),
     )
     tenors = sorted({*data_table(EURO_SWAPS)["tenor"], *(given.llfr_weights or ()), point})
-    document = {"ufr": basis.method.ufr, "credit_risk_adjustment": 0.0, "rules": basis.quotes.rules}
+    document: dict[str, Any] = {
+        "ufr": basis.method.ufr,
+        "credit_risk_adjustment": 0.0,
+        "rules": basis.quotes.rules,
+    }
     document["volatility_adjustment"] = basis.quotes.adjustment
     if given.volatility_adjustment is not None:
         document |= {"volatility_adjustment": given.volatility_adjustment}
