@@ -69,6 +69,19 @@ def test_the_example_passes_every_check_and_reports_every_part(example):
     assert all(title in html for title in ("Swaption fit", "along the pathway", "once in 200"))
 
 
+def test_each_example_file_is_recognised_as_its_own_kind_alone(folder):
+    kinds = {entry.kind.name: entry.kind for entry in scenarios.KIND.inputs.values()}
+    files = {
+        "swaptions": "swaptions",
+        "sectors": "sectors",
+        "history": "market_history",
+        "iamc": "carbon_pathways",
+    }
+    for expected, name in files.items():
+        source = Source.from_path(folder / f"{name}.csv")
+        assert [key for key, kind in kinds.items() if kind.recognises(source)] == [expected]
+
+
 def test_sector_estimates_match_a_plain_calculation(folder, example):
     history = pl.read_csv(folder / "market_history.csv")
     interest = np.log(1 + history["cash_rate"].to_numpy()[:-1]) / 12

@@ -29,7 +29,7 @@ FREQUENCY = Column("frequency", "text", "Not used: the dates show it", aliases=(
 # fmt: on
 _QUOTE_COLUMNS = {"open", "high", "low"}
 _FRENCH_MISSING = (-99.99, -999.0)
-_FRENCH_TABLE = re.compile(r"^ *(,[^\n]*[A-Za-z][^\n]*)\n((?: *[0-9]{6} *,[^\n]*\n)+)", re.M)
+_FRENCH_TABLE = re.compile(r"^ *(,[^\n]*[A-Za-z][^\n]*)\n((?: *[0-9]{4,8} *,[^\n]*\n)+)", re.M)
 
 
 def read_history(source: Source) -> Dataset:
@@ -138,7 +138,7 @@ def _faults(
 
 
 def _library_table(source: Source) -> re.Match[str] | None:
-    """The first monthly table of a file from Kenneth French's data library."""
+    """The first table of a file from Kenneth French's data library."""
     try:
         text = decoded_text(source)
     except InputError:
@@ -150,10 +150,16 @@ def _library_table(source: Source) -> re.Match[str] | None:
 
 def _read_library(name: str, table: re.Match[str]) -> Dataset:
     above = "\n" * table.string.count("\n", 0, table.start())
-    dataset = _read_wide(Source(name, f"{above}date{table[1]}\n{table[2]}".encode()))
+    rows = re.sub(r"(?m)^ *([0-9]{4}) *,", r"\1-12,", table[2])
+    rows = re.sub(r"(?m)^ *([0-9]{4})([0-9]{2})([0-9]{2}) *,", r"\1-\2-\3,", rows)
+    dataset = _read_wide(Source(name, f"{above}date{table[1]}\n{rows}".encode()))
     known = dataset.table.filter(~pl.col("value").is_in(_FRENCH_MISSING))
-    note = "Read the first monthly table of a French data library file, as returns in per cent"
-    return _dataset(name, known.with_columns(pl.col("value") / 100), "return", (note,))
+    notes = ["Read the first table of a French data library file, as returns in per cent"]
+    if missing := dataset.table.height - known.height:
+        notes.append(f"Left out {missing:,} values that are marked as missing")
+    if later := re.findall(r"(?m)^ *([A-Za-z][^\n]*)\n+ *,", table.string[table.end() :]):
+        notes.append(f"Tables not read: {'; '.join(title.strip() for title in later)}")
+    return _dataset(name, known.with_columns(pl.col("value") / 100), "return", tuple(notes))
 
 
 def _recognises(source: Source) -> bool:

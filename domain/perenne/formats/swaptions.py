@@ -124,7 +124,8 @@ def _matrices(source: Source) -> list[tuple[Sheet, int]]:
             tenors = [period_years(cell) for cell in cells[1:] if _has_digit(cell)]
             below = rows[position + 1][1][0] if position + 1 < len(rows) else "1"
             corner = not period_years(cells[0])
-            if corner and len(tenors) > 1 and all(tenors) and period_years(below):
+            periods = len(tenors) > 1 and all(tenors) and period_years(cells[1])
+            if corner and periods and period_years(below):
                 found.append((sheet, number))
                 break
     return found
