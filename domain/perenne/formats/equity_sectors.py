@@ -86,8 +86,8 @@ def read_correlations(source: Source) -> Dataset:
     broken = partial(row_faults, pairs, source.name)
     faults = broken((first == second) & (value != 1), "correlation", "is on the diagonal, not 1")
     differs = (value - value.first().over(first, second)).abs() > 1e-9
-    cause = pl.format("differs from the other figure for {} and {}", first, second)
-    if faults := faults + broken(differs, "correlation", cause):
+    mismatch = pl.format("differs from the other figure for {} and {}", first, second)
+    if faults := faults + broken(differs, "correlation", mismatch):
         raise InputError(*faults)
     distinct = pairs.filter(first != second).unique(["sector", "other"], keep="first")
     return replace(dataset, table=distinct.sort("sector", "other"))

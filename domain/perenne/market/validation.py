@@ -140,5 +140,5 @@ def _indexed_bond(scenarios: ScenarioSet, ends: slice) -> Floats:
         growth = scenarios.inflation_forward[dates, years_left - 1, None]
         return index * growth * scenarios.zero_coupon[dates, :, years_left - 1]
 
-    values: Floats = np.cumprod(price(term - 1)[1:] / price(term)[:-1], axis=0)
+    values: Floats = np.cumprod(price(term - 1)[1:] / price(term)[:-1], axis=0, dtype=np.float64)
     return values
