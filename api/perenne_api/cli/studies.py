@@ -2,7 +2,7 @@
 
 import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import App, Group, Parameter, validators
 
@@ -10,9 +10,20 @@ from perenne.errors import Fault, InputError
 from perenne_api.cli import terminal
 from perenne_api.cli.terminal import Entity, Json, Overwrite, print_json, print_table, say
 
+if TYPE_CHECKING:
+    from perenne.datasets import Dataset, DatasetKind
+    from perenne_db.datasets import Named
+
 TITLE = "Calculate"
 
 Kind = Annotated[str | None, Parameter(help="Read it as this kind of dataset.")]
+Reading = Annotated[
+    list[str] | None,
+    Parameter(
+        help="KEY=VALUE, on how to read the file: decimal=comma, dates=month_first, sheet=NAME, "
+        "columns.COLUMN=HEADER, units.COLUMN=per_cent, mapping=FILE or NAME@VERSION."
+    ),
+]
 
 
 def demo(*, json: Json = False) -> None:
@@ -74,11 +85,12 @@ def run(
     json: Json = False,
 ) -> None:
     """Store a study's inputs, calculate it and store the result."""
+    from perenne.formats.settings import parse_change
     from perenne_api.cli.summary import print_outcome
     from perenne_api.services import studies
     from perenne_db.runs import get_run
 
-    values = dict(map(_change, changes or []))
+    values = dict(parse_change(text, "--set") for text in changes or [])
     with terminal.session() as (store, actor):
         with terminal.progress_bar() as progress:
             progress(0.0, "Reading the inputs")
@@ -87,13 +99,21 @@ def run(
         print_outcome(get_run(store, actor, identifier), json)
 
 
-def inspect(file: Path, /, *, kind: Kind = None, json: Json = False) -> None:
+def inspect(
+    file: Path,
+    /,
+    *,
+    kind: Kind = None,
+    reading: Reading = None,
+    entity: Entity = None,
+    json: Json = False,
+) -> None:
     """Say what a file is and how it was read. Nothing is stored."""
     from perenne.datasets import Source
     from perenne_api.services import uploads
     from perenne_db.datasets import flattened
 
-    found = uploads.inspect(Source.from_path(file), kind)
+    found = uploads.inspect(Source.from_path(file), kind, _mapping(reading, entity))
     if json:
         print_json(found)
         return
@@ -121,6 +141,7 @@ def upload(
     *,
     name: Annotated[str | None, Parameter(help="By default the file's stem.")] = None,
     kind: Kind = None,
+    reading: Reading = None,
     entity: Entity = None,
     json: Json = False,
 ) -> None:
@@ -128,22 +149,21 @@ def upload(
     from perenne.datasets import Source
     from perenne_api.services import uploads
 
+    mapping = _mapping(reading, entity)
     with terminal.session() as (store, actor):
-        version = uploads.upload(store, actor, Source.from_path(file), name, kind, entity)
+        version = uploads.upload(store, actor, Source.from_path(file), name, kind, entity, mapping)
     terminal.report(version, f"Stored as {version.reference} ({version.kind}).", json)
 
 
-def _change(text: str) -> tuple[str, Any]:
-    """A value that is not TOML is taken as text, so that names need no quotes."""
-    import tomllib
+def _mapping(reading: list[str] | None, entity: str | None) -> "Dataset | None":
+    """The store is opened only if the mapping is a stored one."""
+    from perenne_api.services import studies, uploads
 
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise InputError(Fault("--set", "is not of the form KEY=VALUE", value=text))
-    try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        return key.strip(), value.strip()
+    def stored(kind: "DatasetKind", reference: str) -> "Named":
+        with terminal.session() as (store, actor):
+            return studies.stored_in(store, actor, actor.entity(entity))(kind, reference)
+
+    return uploads.mapping_of(reading or [], studies.files_or(stored, Path()))
 
 
 def register(app: App, group: Group) -> None:

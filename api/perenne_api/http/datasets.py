@@ -8,7 +8,7 @@ from litestar.params import FromPath, FromQuery, JSONBody, QueryParameter
 from perenne.datasets import Source
 from perenne_api.http import common, description
 from perenne_api.http.common import AnyRequest, Caller, Entity, Filter, Format, Paging, TheStore
-from perenne_api.services import uploads
+from perenne_api.services import studies, uploads
 from perenne_db import datasets, reviews, versions
 from perenne_db.paging import Page
 
@@ -27,12 +27,21 @@ async def upload_dataset(
     filename: Annotated[
         str | None, QueryParameter(max_length=200, description="For messages")
     ] = None,
+    reading: Annotated[
+        list[str] | None,
+        QueryParameter(description="KEY=VALUE, such as decimal=comma or mapping=NAME@VERSION"),
+    ] = None,
     entity: Entity = None,
 ) -> versions.Version:
     """Store a file as the next version of a name. Values already held give that version back."""
     entity = actor.entity(entity)
     source = Source(filename or name, await common.uploaded(request, store))
-    return await common.in_turn(request, uploads.upload, store, actor, source, name, kind, entity)
+
+    def store_it() -> versions.Version:
+        mapping = uploads.mapping_of(reading or [], studies.stored_in(store, actor, entity))
+        return uploads.upload(store, actor, source, name, kind, entity, mapping)
+
+    return await common.in_turn(request, store_it)
 
 
 @get(sync_to_thread=True)

@@ -11,8 +11,9 @@ from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.settings import parse_toml, with_values
 from perenne.results import Progress, no_progress
+from perenne.studies.core.inputs import BUILTIN
 from perenne.studies.core.kinds import study_kind
-from perenne.studies.core.study import BUILTIN, Study
+from perenne.studies.core.study import Study
 from perenne_api.services import analysis_of_change
 from perenne_api.services.calculation import calculate
 from perenne_db import datasets, results, runs
@@ -39,18 +40,11 @@ def from_file(
     """A study file. Its inputs are files beside it, stored versions or built-ins."""
     actor.require("analyst", "run a study")
     entity = actor.entity(entity)
-    stored = _stored(store, actor, entity)
-
-    def find(kind: DatasetKind, reference: str) -> Named:
-        file = path.parent / reference
-        if REFERENCE.fullmatch(reference) and not file.exists():
-            return stored(kind, reference)
-        return Named(datasets.name_from(file.stem), kind.read(Source.from_path(file)))
-
+    find = files_or(stored_in(store, actor, entity), path.parent)
     values, text = parse_toml(Source.from_path(path))
     settings, documents = _split(values, changes or {}, path.name)
-    study = Study.from_values(with_values(values, settings), path.name, text)
-    return Request(entity, study.to_values(), _inputs(study, find, documents), label)
+    study, inputs = _read(with_values(values, settings), find, documents, path.name, text)
+    return Request(entity, study.to_values(), inputs, label)
 
 
 def from_values(
@@ -68,10 +62,11 @@ def from_values(
     values = with_values(values, settings)
     faults = Faults()
     faults.extend(_outside_references(values))
-    with faults.gathering():
-        study = Study.from_values(values)
+    if faults.found:
+        with faults.gathering():
+            Study.from_values(values)
     faults.raise_any()
-    inputs = _inputs(study, _stored(store, actor, entity), documents)
+    study, inputs = _read(values, stored_in(store, actor, entity), documents)
     return Request(entity, study.to_values(), inputs, label)
 
 
@@ -126,7 +121,19 @@ def _succeeded(store: Store, actor: Actor, run: str) -> runs.RunDetail:
     return found
 
 
-def _stored(store: Store, actor: Actor, entity: str) -> Finder:
+def files_or(stored: Finder, folder: Path) -> Finder:
+    """Finds a file of this machine, or else a stored version."""
+
+    def find(kind: DatasetKind, reference: str) -> Named:
+        file = folder / reference
+        if REFERENCE.fullmatch(reference) and not file.exists():
+            return stored(kind, reference)
+        return Named(datasets.name_from(file.stem), kind.read(Source.from_path(file)))
+
+    return find
+
+
+def stored_in(store: Store, actor: Actor, entity: str) -> Finder:
     def find(kind: DatasetKind, reference: str) -> Named:
         try:
             named = datasets.load(store, actor, reference, entity)
@@ -175,26 +182,31 @@ def _split(
     return settings, documents
 
 
-def _inputs(
-    study: Study, find: Finder, documents: Mapping[str, Mapping[str, Any]]
-) -> dict[str, Named]:
-    found: dict[str, Named] = {}
+def _read(
+    values: Mapping[str, Any],
+    find: Finder,
+    documents: Mapping[str, Mapping[str, Any]],
+    source: str = "study",
+    text: str = "",
+) -> tuple[Study, dict[str, Named]]:
+    found: dict[Dataset, Named] = {}
 
     def resolve(kind: DatasetKind, reference: str) -> Dataset:
-        found[reference] = find(kind, reference)
-        return found[reference].dataset
+        named = find(kind, reference)
+        found[named.dataset] = named
+        return named.dataset
 
-    inputs = {}
-    for role, dataset in study.read_inputs(resolve).items():
-        reference = study.inputs[role]
-        known = found.get(reference, Named(datasets.name_from(reference), dataset))
-        inputs[role] = dataclasses.replace(known, dataset=dataset)
+    study, read = Study.with_inputs(values, resolve, source, text, changing=documents)
+    inputs = {
+        role: found.get(dataset, Named(datasets.name_from(study.inputs.get(role, role)), dataset))
+        for role, dataset in read.items()
+    }
     faults = Faults()
     for role, changes in documents.items():
         with faults.gathering():
             inputs[role] = _changed(role, study.kind.inputs[role].kind, inputs.get(role), changes)
     faults.raise_any()
-    return inputs
+    return study, inputs
 
 
 def _changed(

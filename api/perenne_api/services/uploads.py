@@ -1,16 +1,20 @@
 """Recognise a file by its content, say how it was read, and store it."""
 
+import dataclasses
+from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
 
 import msgspec
 
-from perenne.datasets import ROW, Source
+from perenne.datasets import ROW, Dataset, Source
 from perenne.errors import InputError
-from perenne.formats.settings import parse_toml
+from perenne.formats.mappings import mapping_from
+from perenne.formats.settings import parse_change, parse_toml, with_values
 from perenne.studies.core.kinds import study_kind_names
 from perenne.studies.core.recognition import read_any
 from perenne.studies.core.study import Study
+from perenne_api.services.studies import Finder
 from perenne_db import datasets
 from perenne_db.access import Actor, checked_name
 from perenne_db.parquet import column_types
@@ -18,7 +22,6 @@ from perenne_db.store import Store
 from perenne_db.versions import Version
 
 _ROWS_SHOWN = 5
-_LARGEST_STUDY = 1_000_000
 
 
 class Inspection(msgspec.Struct, frozen=True):
@@ -35,11 +38,25 @@ class Inspection(msgspec.Struct, frozen=True):
     document: dict[str, Any]
 
 
-def inspect(source: Source, kind: str | None = None) -> Inspection:
+def mapping_of(reading: Sequence[str], find: Finder) -> Dataset | None:
+    """From the keys of a study's `[reading.<role>]`, each written KEY=VALUE."""
+    options = with_values({}, dict(parse_change(text, "reading") for text in reading))
+    if not options:
+        return None
+    return mapping_from(
+        options, lambda kind, name: _cited(find(kind, name).dataset, name), "reading"
+    )
+
+
+def _cited(mapping: Dataset, reference: str) -> Dataset:
+    return dataclasses.replace(mapping, name=reference)
+
+
+def inspect(source: Source, kind: str | None = None, mapping: Dataset | None = None) -> Inspection:
     if kind is None and (study := _study_in(source)):
         about = f"{study.kind.description}; shown with every default"
         return Inspection(source.name, "study", about, None, [], 0, {}, [], study.to_values())
-    found, dataset = read_any(source, kind)
+    found, dataset = read_any(source, kind, mapping)
     table = dataset.table.drop(ROW, strict=False)
     return Inspection(
         source.name,
@@ -61,17 +78,16 @@ def upload(
     name: str | None = None,
     kind: str | None = None,
     entity: str | None = None,
+    mapping: Dataset | None = None,
 ) -> Version:
     """Store a file as the next version of `name`, by default the file's stem."""
     actor.require("analyst", "store a dataset")
     entity = actor.entity(entity)
     name = checked_name(name or datasets.name_from(PurePath(source.name).stem), "name")
-    return datasets.save(store, actor, name, read_any(source, kind)[1], entity)
+    return datasets.save(store, actor, name, read_any(source, kind, mapping)[1], entity)
 
 
 def _study_in(source: Source) -> Study | None:
-    if len(source.content) > _LARGEST_STUDY:
-        return None
     try:
         values, text = parse_toml(source)
     except InputError:
