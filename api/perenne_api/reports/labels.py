@@ -5,6 +5,7 @@ import re
 from perenne_api.reports.content import Unit
 
 _ABBREVIATIONS = {"scr", "bscr", "mcr", "fdb", "ppe", "tvog", "pvfp", "ufr", "eea", "qrt", "orsa"}
+_ABBREVIATIONS |= {"eiopa", "acpr", "ngfs"}
 
 _LABELS = {
     "bscr": "Basic SCR",

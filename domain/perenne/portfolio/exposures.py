@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.datasets import Dataset
 from perenne.errors import InputError
-from perenne.formats.holdings import BOND_TYPES
+from perenne.formats.holdings import BOND_TYPES, CREDIT_CATEGORIES
 from perenne.formats.tables import row_faults
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.bonds import PERPETUITY, BondPrices
@@ -78,6 +78,13 @@ def _unit_linked_lines(
     return pl.DataFrame(rows, schema=schema)
 
 
+def _describes(part: str, share: str) -> pl.Expr:
+    """A fund's category is that of its equities, or of its bonds if it holds nothing else."""
+    if part == "bond":
+        return (col(share) == 1) & col("category").is_in(CREDIT_CATEGORIES)
+    return pl.lit(part == "equity")
+
+
 def _looked_through(lines: pl.DataFrame) -> pl.DataFrame:
     kind, is_open = col("asset_type"), col("equity_share").is_not_null()
     whole = lines.filter(~is_open).with_columns(
@@ -93,7 +100,7 @@ def _looked_through(lines: pl.DataFrame) -> pl.DataFrame:
         lines.filter(is_open & (col(share) > 0)).with_columns(
             col("market_value", "book_value") * col(share) / pl.sum_horizontal(_PARTS.values()),
             asset_class=pl.lit(name),
-            category=col("category") if name == "equity" else pl.lit(None, pl.String),
+            category=pl.when(_describes(name, share)).then("category"),
             looked_through=True,
         )
         for name, share in _PARTS.items()

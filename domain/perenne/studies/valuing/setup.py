@@ -7,6 +7,7 @@ from perenne.climate.allocation import with_allocation
 from perenne.datasets import Dataset
 from perenne.errors import Faults
 from perenne.formats.allocations import weights_in
+from perenne.formats.tripartite import looked_through
 from perenne.fund.insurer import Insurer, assemble
 from perenne.fund.model import FundModel
 from perenne.market.curve import Curve
@@ -42,6 +43,9 @@ def set_up(
     faults = Faults()
     with faults.gathering():
         assets = inputs["assets"]
+        if "look_through" in inputs:
+            with faults.gathering():
+                assets = looked_through(assets, inputs["look_through"], date)
         if "allocation" in inputs:
             assets = with_allocation(assets, weights_in(inputs["allocation"]))
         insurer = assemble(
@@ -84,7 +88,7 @@ def _scenarios(
 ) -> ScenarioSet:
     if "scenarios" in inputs:
         return scenarios_from(inputs["scenarios"], curve, terms)
-    return generate(curve, settings.scenarios, terms)
+    return generate(curve, settings.scenarios, terms, threads=settings.engine.thread_count)
 
 
 def value_fund(
