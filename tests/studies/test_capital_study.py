@@ -3,6 +3,7 @@ import tomllib
 import pytest
 
 from perenne.errors import InputError
+from perenne.solvency import impacts
 from perenne.studies.capital import KIND
 from perenne.studies.core.kinds import ExampleOptions
 from perenne.studies.core.study import Study
@@ -165,5 +166,5 @@ def test_the_example_runs_cleanly_and_its_tables_are_described():
     study = Study.from_values(tomllib.loads(text))
     result = Study.from_values(study.to_values()).calculate({})
     assert result.warnings == []
-    assert result.tables.keys() == KIND.tables.keys()
+    assert result.tables.keys() == KIND.tables.keys() - impacts.TABLES.keys()
     assert set(KIND.headline) <= result.metrics.keys()

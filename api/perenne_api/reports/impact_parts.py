@@ -20,8 +20,8 @@ from perenne_api.reports.content import (
 from perenne_api.reports.labels import label
 
 _LEAD = (
-    "What the SCR would be if these shocks took the place of the regulatory ones, or added to them. "
-    "They have no regulatory standing, and no other figure of this report depends on them."
+    "What the SCR would be if these shocks took the place of the regulatory ones, or added to "
+    "them. They have no regulatory standing, and no other figure of this report depends on them."
 )
 _MOST_DETAILED = 12
 
@@ -151,6 +151,7 @@ def responsible_holdings(result: Result) -> list[Block]:
     ]
     note = (
         "A holding is responsible by its manager's status, a label, SFDR article 8 or 9, its "
-        "objective, or a building's certification or energy class. Cash that yields nothing is left aside."
+        "objective, or a building's certification or energy class. Cash that yields nothing is "
+        "left aside."
     )
     return [Table("", frame, columns, note)]

@@ -167,7 +167,10 @@ class Reader:
             wrong = np.abs(values) * quotes.frequency > 0.25
             cause = f"is not one period's return on cash; {advice}"
         else:
-            wrong, cause = (values <= -1) | (values > 4), f"is not a return as a decimal; {advice}"
+            wrong, cause = (
+                (values <= -1) | (values > 4),
+                f"is not a return above -1 and up to 4; {advice}",
+            )
         if wrong.any():
             more = f" ({wrong.sum()} values of this series are like it)" * int(wrong.sum() > _SHOWN)
             raise InputError(
@@ -270,8 +273,8 @@ def in_window(quotes: Quotes, name: str, window: Window | None, key: str) -> Quo
     first, last = np.searchsorted(quotes.dates, [start, end + 1])
     if last - first < 2:
         cause = (
-            f"the window {name}, {window[0]} to {window[1]}, is empty for {quotes.name}, which runs "
-            f"from {quotes.dates[0]} to {quotes.dates[-1]}"
+            f"the window {name}, {window[0]} to {window[1]}, is empty for {quotes.name}, which "
+            f"runs from {quotes.dates[0]} to {quotes.dates[-1]}"
         )
         raise InputError(Fault("study", cause, column=f"{key}.{name}"))
     return quotes.at(slice(max(first - 1, 0), last))

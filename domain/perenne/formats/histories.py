@@ -16,7 +16,7 @@ from perenne.formats.headers import Header, find_header
 from perenne.formats.tables import read_table, repeat_faults, row_faults
 
 # fmt: off
-DATE = Column("date", "text", "A day, a month (2024-03) or a quarter (2024-Q1)", required=True,
+DATE = Column("date", "text", "A day, a month (2024-03), 2024-Q1 or a year", required=True,
               aliases=("month", "mois", "period", "periode", "quarter", "trimestre"))
 SERIES = Column("series", "text", "The name of the series, in a long table", required=True,
                 aliases=("serie", "stock", "ticker", "symbol", "name", "nom", "sector", "secteur"))
@@ -107,13 +107,14 @@ def _date_order(header: Header) -> tuple[str, frozenset[str]]:
 
 
 def _parsed_dates(cells: pl.Series, order: tuple[str, frozenset[str]]) -> Parsed:
-    """A month or a quarter stands for its last day."""
+    """A month, a quarter or a year stands for its last day."""
     text = pl.col("date")
     quarter = text.str.extract_groups(r"(?i)^([0-9]{4})[- ]?[QT]([1-4])$").struct
     month = text.str.extract_groups(r"^([12][0-9]{3})[-/M]?(0[1-9]|1[0-2])$").struct
     ends = pl.coalesce(
         pl.date(quarter[0].cast(pl.Int32), quarter[1].cast(pl.Int32) * 3, 1),
         pl.date(month[0].cast(pl.Int32), month[1].cast(pl.Int32), 1),
+        pl.date(text.str.extract(r"^([12][0-9]{3})$").cast(pl.Int32), 12, 1),
     ).dt.month_end()
     declared, usual = order
     days = parse_dates(cells, frozenset([declared]) if declared else date_orders([cells]) or usual)
@@ -150,8 +151,7 @@ def _library_table(source: Source) -> re.Match[str] | None:
 
 def _read_library(name: str, table: re.Match[str]) -> Dataset:
     above = "\n" * table.string.count("\n", 0, table.start())
-    rows = re.sub(r"(?m)^ *([0-9]{4}) *,", r"\1-12,", table[2])
-    rows = re.sub(r"(?m)^ *([0-9]{4})([0-9]{2})([0-9]{2}) *,", r"\1-\2-\3,", rows)
+    rows = re.sub(r"(?m)^ *([0-9]{4})([0-9]{2})([0-9]{2}) *,", r"\1-\2-\3,", table[2])
     dataset = _read_wide(Source(name, f"{above}date{table[1]}\n{rows}".encode()))
     known = dataset.table.filter(~pl.col("value").is_in(_FRENCH_MISSING))
     notes = ["Read the first table of a French data library file, as returns in per cent"]

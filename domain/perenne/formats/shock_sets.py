@@ -118,7 +118,8 @@ def read_shock_set(source: Source) -> Dataset:
 def shock_set(name: str, rows: pl.DataFrame, caveats: Sequence[str] = ()) -> Dataset:
     """Calculated rows as a dataset. They pass the checks of a file, and take its defaults."""
     dataset = read_shock_set(Source(name, rows.write_csv().encode()))
-    return replace(dataset, document={"caveats": list(caveats)} if caveats else {}, notes=())
+    document = {"caveats": [caveat.removesuffix(".") for caveat in caveats]} if caveats else {}
+    return replace(dataset, document=document, notes=())
 
 
 def uniform_rows(shock: str, risk: str, size: float, effect: str = "replace") -> pl.DataFrame:

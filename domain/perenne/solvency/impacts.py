@@ -62,8 +62,7 @@ def plan(sets: Sequence[Dataset], settings: ImpactSettings) -> Plan:
                 faults.add(Fault(dataset.name, cause, column="shock", value=name))
             shocks[name] = rows
     alone = {name: rows for name, rows in shocks.items() if rows["effect"][0]}
-    warnings = [caveat for dataset in sets for caveat in dataset.document.get("caveats", ())]
-    warnings += [_STANDING] * bool(alone)
+    warnings = [_STANDING] * bool(alone)
     combined = {}
     for name, members in settings.combinations.items():
         causes = [
@@ -130,7 +129,7 @@ def impacts(regulatory: Position, positions: Mapping[str, Position], planned: Pl
         [
             (
                 name,
-                ", ".join(planned.cases[name]["shock"].unique(maintain_order=True))
+                ", ".join(n for n in planned.shocks if n in planned.cases[name]["shock"])
                 if name not in planned.shocks
                 else None,
                 *(regulatory.scr.gross, regulatory.own_funds, regulatory.solvency_ratio),

@@ -33,7 +33,7 @@ _PARAMETERS = {
 }
 _HEALTH = {"lapse_mass": ("health_nslt_lapse", "health_slt_lapse")}
 _FLAT_RATE = 0.02
-"""A duration comes from the bond's own yield. Only floating and indexed flows depend on this rate."""
+"""Durations come from the bonds' own yields. Only floating and indexed flows use this rate."""
 
 
 class UnscalableError(Exception):
@@ -67,7 +67,10 @@ class Scaler:
         on_assets = col("risk").is_in(ASSET_RISKS)
         by_scenario = dict(self._on_assets(rows.filter(on_assets)))
         by_scenario |= self._on_contracts(rows.filter(~on_assets))
-        factors, warnings = {}, []
+        if not by_scenario:
+            raise UnscalableError("it meets none of the holdings")
+        factors: dict[str, float] = {}
+        warnings = []
         for scenario, factor in by_scenario.items():
             names = [name for name in (scenario, *_HEALTH.get(scenario, ())) if name in given]
             if not names:

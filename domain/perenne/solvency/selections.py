@@ -94,7 +94,11 @@ def unmatched_warnings(name: str, rows: pl.DataFrame, exposures: pl.DataFrame) -
     keys = []
     for key, part in _groups(rows):
         held = set(exposures.with_columns(key=key)["key"])
-        missing = [each or part["scope"][0] or "any" for each in part["key"] if each not in held]
+        missing = [
+            each or part["scope"][0] or f"its {part['risk'][0]} rows"
+            for each in part["key"]
+            if each not in held
+        ]
         if part["selector"][0] not in ("credit_step", "energy_class") or len(missing) == len(part):
             keys += missing
     more = f" and {len(keys) - _SHOWN} more" if len(keys) > _SHOWN else ""

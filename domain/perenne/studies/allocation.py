@@ -98,7 +98,6 @@ def calculate(
         sizes = limits.sector_sizes(shocks, settings.limits.shock)
         losses = limits.losses_of(sectors.names, sizes, shocks.name)
         penalty = losses * (1.0 if settings.limits.penalty is None else settings.limits.penalty)
-        warnings += shocks.document.get("caveats", ())
     lower, upper = limits.bounds(sectors, settings, losses, sizes)
     held, notes = _held(sectors, inputs)
     report, result, described = _Report(sectors, losses), Result(warnings=warnings + notes), []
@@ -159,10 +158,16 @@ def _optimise(
         if (best := problem.best_ratio(rate, frontier)) is not None:
             named["best_ratio"] = best
         elif chosen and choice.portfolio == "best_ratio":
-            cause = "has no meaning here: no portfolio's expected return is above the ratio's rate; set returns.rate or returns.premium"
+            cause = (
+                "has no meaning here: no portfolio's expected return is above the ratio's rate; "
+                "set returns.rate or returns.premium"
+            )
             raise InputError(Fault("study", cause, None, "choice.portfolio", "best_ratio"))
         else:
-            warning = f"In the window {window}, some frontiers never earn above the ratio's rate, and have no best ratio."
+            warning = (
+                f"In the window {window}, some frontiers never earn above the ratio's rate, and "
+                "have no best ratio."
+            )
             result |= Result(warnings=[warning])
         if chosen and choice.target_return is not None:
             named["target_return"] = _on_target(problem, choice.target_return, frontier[0])

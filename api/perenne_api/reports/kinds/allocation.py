@@ -43,7 +43,8 @@ def sections(view: RunView) -> list[Section]:
     )
     lead = Text(
         "Chosen: {portfolio}, on the window {window}, over {horizon} years. Figures are yearly. A "
-        "valuation that takes these weights as inputs.allocation shows their solvency ratio beside today's.",
+        "valuation that takes these weights as inputs.allocation shows their solvency ratio "
+        "beside today's.",
         {
             "portfolio": Value(chosen["portfolio"], "name"),
             "window": Value(chosen["calibration_window"]),
@@ -94,7 +95,10 @@ def _frontier(portfolios: pl.DataFrame) -> Chart:
         series.append(
             Series("Chosen" if row["chosen"] else label(row["portfolio"]), values, "points")
         )
-    note = "With a penalty, the portfolios within the limits give up some risk or return for a smaller shock."
+    note = (
+        "With a penalty, the portfolios within the limits give up some risk or return for a "
+        "smaller shock."
+    )
     return Chart(
         "The frontier: expected log return",
         axis.tolist(),

@@ -36,6 +36,13 @@ _INTERVAL = (
     "Shocks are losses. Low and high enclose each with 95% confidence. Overlapping years are not "
     "independent: the interval counts only those that could be laid end to end."
 )
+_METHODS = {
+    "normal": "Normal",
+    "empirical": "Empirical",
+    "simulated": "Simulated",
+    "black_scholes": "Black-Scholes",
+    "black_scholes_no_drift": "Black-Scholes, no drift",
+}
 _HEADLINES = {
     "equity_shock": "Equity shock",
     "spread_widening": "Spread widening",
@@ -87,7 +94,6 @@ def _summary(result: Result) -> list[Block]:
     others: tuple[tuple[str, str, Unit], ...] = (
         ("transition_add_on", "Transition add-on", "points"),
         ("symmetric_adjustment", "Symmetric adjustment", "percent"),
-        ("market_beta", "Mean market beta", "percent"),
         ("responsible_share", "Responsible share", "ratio"),
     )
     more = [Figure(title, metrics[name], unit) for name, title, unit in others if name in metrics]
@@ -102,7 +108,7 @@ def _estimates(title: str, rows: pl.DataFrame, subject: str) -> Table:
     """The retained shock is in bold. What is the same on every line has no column."""
     varying = {
         "calibration_window": Column("calibration_window", "Window"),
-        "method": Column("method", "Method", "name"),
+        "method": Column("method", "Method"),
         "years": Column("years", "Years", "name"),
     }
     columns = [
@@ -113,7 +119,9 @@ def _estimates(title: str, rows: pl.DataFrame, subject: str) -> Table:
         Column("independent", "Independent years", "count"),
     ]
     strong = col("retained") & ~col("retained").all()
-    return Table(title, rows.with_columns(strong=strong), columns, _INTERVAL)
+    return Table(
+        title, rows.with_columns(col("method").replace(_METHODS), strong=strong), columns, _INTERVAL
+    )
 
 
 def _lines(
@@ -151,7 +159,7 @@ def _equity(result: Result) -> Iterator[Block]:
         "The regulatory shock is {size}, before the symmetric adjustment.",
         {"size": Value(kept["regulatory"], "ratio")},
     )
-    names = [Text("{method}", {"method": Value(method, "name")}) for method in methods]
+    names = [_METHODS[method] for method in methods]
     yield Bars("The retained window's shock, by method", names, series, "ratio", note)
     samples = result.tables.get(
         "shock_samples",
@@ -178,13 +186,9 @@ def _equity(result: Result) -> Iterator[Block]:
         )
     if rows["subject"].n_unique() > _LINES:
         shown = shown.filter(method=kept["method"])
-    order = [
-        col(key).rank("dense") if key == "family" else pl.int_range(pl.len()).min().over(key)
-        for key in ("calibration_window", "family", "method")
-    ]
-    shown = shown.with_columns(family=pl.coalesce("parent", "subject")).sort(
-        order, maintain_order=True
-    )
+    shown = shown.with_row_index("position").with_columns(family=pl.coalesce("parent", "subject"))
+    order = [col("position").min().over(key) for key in ("calibration_window", "family", "method")]
+    shown = shown.sort(order, maintain_order=True)
     yield _estimates("Each index, a green one under its parent", shown, "Index")
 
 
@@ -247,17 +251,17 @@ def _carbon(result: Result) -> Iterator[Block]:
         Column("sector", "Sector"),
         Column("calibration_window", "Window"),
         Column("observations", "Periods", "count"),
-        *(Column(key, title, "percent") for key, title in numbers.items()),
+        *(Column(key, title, "number") for key, title in numbers.items()),
         Column("uplift", "Uplift", "ratio"),
         Column("uplift_low", "Low", "ratio"),
         Column("uplift_high", "High", "ratio"),
     ]
     note = (
-        "A beta is shown in per cent: 100% is a beta of one. Standard errors are those of least "
-        "squares. The uplift is the relative rise of the detrended shock under the carbon stress."
+        "Standard errors are those of least squares. The uplift is the relative rise of the "
+        "detrended shock under the carbon stress."
     )
     title = "Kalman betas, averaged over each window" if fit == "kalman" else "Least-squares betas"
-    yield Table(title, betas, columns, note)
+    yield Table(title, betas.with_columns(col(*numbers).round(2)), columns, note)
 
 
 def _transition(result: Result) -> Iterator[Block]:

@@ -26,7 +26,7 @@ class Problem:
     penalty: Floats
 
     def risk(self, weights: Floats) -> float:
-        return float(np.sqrt(max(weights @ self.covariance @ weights, 0.0)))
+        return float(np.sqrt(np.maximum(weights @ self.covariance @ weights, 0.0)))
 
     def ratio(self, weights: Floats, rate: float) -> float:
         return float((weights @ self.means - rate) / max(self.risk(weights), 1e-12))

@@ -33,7 +33,7 @@ def losses_of(sectors: Sequence[str], sizes: Mapping[str, float], source: str) -
     cause = "has no shock in this set, and would escape the penalty"
     if faults := [Fault(source, cause, value=name) for name, size in found.items() if size is None]:
         raise InputError(*faults)
-    return np.maximum(-np.array(list(found.values()), dtype=float), 0.0) + 0.0
+    return np.array([max(0.0, -(size or 0.0)) for size in found.values()])
 
 
 def scaled_floors(losses: Floats, reference: Floats, ends: tuple[float, float]) -> Floats:

@@ -105,8 +105,8 @@ def estimate_windows(
                 matrix, weight = estimators.shrunk_correlation(history.returns())
                 sectors = replace(sectors, correlation=matrix)
                 warnings.append(
-                    f"The window {name} holds {len(dates)} months for {len(sectors.names)} sectors: "
-                    f"its correlations are drawn {weight:.0%} of the way to their mean."
+                    f"The window {name} holds {len(dates)} months for {len(sectors.names)} "
+                    f"sectors: its correlations are drawn {weight:.0%} of the way to their mean."
                 )
             found[name] = Estimated(sectors, history.returns())
     faults.raise_any()
@@ -116,7 +116,7 @@ def estimate_windows(
 def _indices(members: Dataset, returns: Floats, dates: estimators.Dates) -> Series:
     levels = np.cumprod(np.pad(1 + returns, ((1, 0), (0, 0)), constant_values=1.0), axis=0)
     opened = np.append(alignment.month_end(dates[:1].astype("datetime64[M]") - 1), dates)
-    return held_by_sector(members, Series(members.name, opened, levels))
+    return held_by_sector(members, Series(members.name, opened, levels.astype(float)))
 
 
 def spot_rate(settings: AllocationSettings, horizon: int) -> float:

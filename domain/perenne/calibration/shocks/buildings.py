@@ -15,8 +15,8 @@ from perenne.market.curve import Floats
 from perenne.results import Result
 
 TABLES = {
-    "property_indices": "By energy class and period: the price of a square metre of a like building, "
-    "its index, and the standard error of its logarithm"
+    "property_indices": "By energy class and period: the price of a square metre of a like "
+    "building, its index, and the standard error of its logarithm"
 }
 MOST_TERMS = 3000
 _PERIODS = {"yearly": ("1y", "11mo", 1), "quarterly": ("1q", "2mo", 4)}
@@ -57,7 +57,10 @@ def hedonic_indices(sales: pl.DataFrame, source: str) -> pl.DataFrame:
     average = np.tile(design.mean(axis=0)[count:], (count, 1))
     contrasts: Floats = np.hstack([np.eye(count), average])
     if np.abs(contrasts @ inverse @ normal - contrasts).max() > 1e-4:
-        cause = "has a control, such as a location, that goes with one class or period alone: their effects cannot be told apart"
+        cause = (
+            "has a control, such as a location, that goes with one class or period alone: their "
+            "effects cannot be told apart"
+        )
         raise InputError(Fault(source, cause))
     coefficients = inverse @ (design.T @ logs)
     variance = ((logs - design @ coefficients) ** 2).sum() / (sales.height - design.shape[1])
@@ -122,8 +125,8 @@ def property_shocks(
     found.caveats += [f"The regulatory shock stays where {e.faults[0].cause}." for e in short]
     if noisy:
         found.caveats.append(
-            f"Few sales make up the index of class {', '.join(dict.fromkeys(noisy))}: sampling noise is "
-            "over a quarter of its variance, and inflates its shock."
+            f"Few sales make up the index of class {', '.join(dict.fromkeys(noisy))}: sampling "
+            "noise is over a quarter of its variance, and inflates its shock."
         )
     return found
 

@@ -24,10 +24,11 @@ from perenne.results import Check, Progress, Result
 
 TABLES = {
     "factor_returns": "The market and brown-minus-green returns on which betas were estimated",
-    "company_betas": "Each series' least-squares and latest Kalman betas, and the filter's variances",
+    "company_betas": "Each series' least-squares and latest Kalman betas, and the filter's "
+    "variances",
     "beta_paths": "Each sector's mean filtered betas, by date",
-    "sector_betas": "Each sector's yearly alpha and betas, by window and method, with the uplift of "
-    "its detrended shock under stressed carbon volatility",
+    "sector_betas": "Each sector's yearly alpha and betas, by window and method, with the "
+    "uplift of its detrended shock under stressed carbon volatility",
 }
 SHOCKS = ("plain", "detrended", "plain_stressed", "detrended_stressed")
 _DRAWS_FOR_ERRORS = 10_000
@@ -56,7 +57,7 @@ class SectorLaw:
             values = discount * np.maximum(common + carbon_beta * carbon, 0.0)
             worst = np.quantile(values, PROBABILITY)
             found += [1 - worst, values.mean() - worst]
-        return np.array([*found, found[3] / found[1] - 1 if found[1] > 1e-12 else 0.0])
+        return np.array([*found, tails.uplift(found[1], found[3])])
 
     def neighbours(
         self, covariance: Floats, count: int, periods: int, years: float
@@ -136,9 +137,10 @@ def _sector_rows(
     for done, (window, dates) in enumerate(settings.periods.items()):
         inside = estimators.in_window(data.dates, *(dates or (None, None)))
         if inside.sum() < FEWEST_RETURNS:
+            held = f"holds {inside.sum()} periods" if inside.any() else "is empty"
             cause = (
-                f"the window {window} {f'holds {inside.sum()} periods' if inside.any() else 'is empty'}, "
-                f"and {FEWEST_RETURNS} are needed: the betas run from {data.dates[0]} to {data.dates[-1]}"
+                f"the window {window} {held}, and {FEWEST_RETURNS} are needed: the betas run from "
+                f"{data.dates[0]} to {data.dates[-1]}"
             )
             raise InputError(Fault("study", cause, column=f"carbon.windows.{window}"))
         for column, sector in enumerate(sectors):

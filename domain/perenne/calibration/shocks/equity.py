@@ -86,6 +86,8 @@ def _estimate(
     """A short window, such as a crisis, gives only the methods that need no yearly return."""
     settings = study.equity or EquitySettings()
     logs = np.column_stack([np.log1p(alignment.step_returns(q, log).values) for q in held])
+    if len(logs) > 1 and not logs.std(axis=0).all():
+        raise held[int(logs.std(axis=0).argmin())].fault(f"never moves in the window {window}")
     frequency = held[0].periods_per_year
     rows: list[_Row] = []
     for years in ("calendar", "rolling"):
@@ -201,7 +203,7 @@ def _yearly_volatilities(quotes: Quotes, log: Log) -> pl.DataFrame:
     return (
         returns.group_by(year=pl.col("date").dt.year().cast(pl.Int64), maintain_order=True)
         .agg(observations=pl.len().cast(pl.Int64), volatility=pl.col("log").std())
-        .filter(pl.col("observations") >= 4)
+        .filter(pl.col("observations") >= max(quotes.periods_per_year / 2, 4))
         .select(pl.lit(quotes.name).alias("subject"), pl.all())
         .with_columns(pl.col("volatility") * quotes.periods_per_year**0.5)
     )

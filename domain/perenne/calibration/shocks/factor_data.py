@@ -137,7 +137,8 @@ def _agreement(columns: Mapping[str, Floats]) -> Result:
     found = estimators.correlation(both)
     value = float(found.estimate[0, 1])
     warning = (
-        f"The carbon factor that was built has a correlation of {value:.2f} with the one read, which "
+        f"The carbon factor that was built has a correlation of {value:.2f} with the one read, "
+        "which "
         "may well be none. If a high score means green, set carbon.ranking to reversed_score."
     )
     return Result(

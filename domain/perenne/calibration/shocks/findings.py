@@ -80,8 +80,8 @@ class Findings:
             years = f"{fewest}" if fewest == most else f"{fewest} to {most}"
             self.caveats.append(
                 f"The 99.5% quantiles of {what} rest on {years} independent years, and such a year "
-                f"comes once in {ENOUGH}. An empirical one is little more than the worst year seen: "
-                "read each with its interval."
+                f"comes once in {ENOUGH}. An empirical one is little more than the worst year "
+                "seen: read each with its interval."
             )
 
 

@@ -14,8 +14,8 @@ from perenne.formats.shock_sets import uniform_rows
 from perenne.results import Result
 
 TABLES = {
-    "lapse_rates": "Each year's lapse rate and relative deviation from the mean; `flagged` where it "
-    "exceeds the 99.5% quantile"
+    "lapse_rates": "Each year's lapse rate and relative deviation from the mean; `flagged` "
+    "where it exceeds the 99.5% quantile"
 }
 
 
@@ -58,7 +58,8 @@ def lapse_shocks(history: Dataset, settings: LapseSettings, end: datetime.date |
     )
     found.warn_of_size("lapse rates")
     found.caveats.append(
-        f"The lapse quantile is {relative:.1%} above a mean rate of {mean:.2%}: {absolute:.2%} more "
+        f"The lapse quantile is {relative:.1%} above a mean rate of {mean:.2%}: {absolute:.2%} "
+        "more "
         "of the portfolio leaves. A history with no mass event says little of one, and its highest "
         "year is always flagged."
     )

@@ -49,8 +49,8 @@ def spread_shocks(reader: Reader, settings: SpreadSettings, scaler: Scaler | Non
     faults.raise_any()
     found.warn_of_size("spreads")
     found.caveats.append(
-        "The spread factors scale QIS4's table, which is not today's. Only the step from the parent "
-        "index to the green one says anything of sustainability."
+        "The spread factors scale QIS4's table, which is not today's. Only the step from the "
+        "parent index to the green one says anything of sustainability."
     )
     table = pl.DataFrame(
         [

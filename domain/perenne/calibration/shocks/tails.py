@@ -95,16 +95,18 @@ def normal(sample: Sample) -> Estimate:
 
 def empirical(sample: Sample) -> Estimate:
     """Between two order statistics. A sample too small to bound the loss borrows the normal law."""
-    shock = -float(estimators.quantile(sample.values, PROBABILITY).estimate)
-    thinned = np.quantile(sample.values, np.linspace(0, 1, sample.independent))
-    bounds, fitted = estimators.quantile(thinned, PROBABILITY), normal(sample)
-    low, high = -float(bounds.high), -float(bounds.low)
+    from scipy.special import bdtr
+
+    shock, years = -float(np.quantile(sample.values, PROBABILITY)), sample.independent
+    thinned = np.quantile(sample.values, np.linspace(0, 1, years))
+    # So few years fall beyond the quantile that their count is far from normal.
+    beyond = np.searchsorted(bdtr(np.arange(years - 1), years, PROBABILITY), 0.975)
+    high = -float(estimators.quantile(thinned, PROBABILITY).low)
     if np.isinf(high):
-        margin = fitted.high - fitted.shock
-        low, high = min(low, shock - margin), max(shock, fitted.shock) + margin
-    return Estimate(
-        shock, min(low, shock), max(high, shock), len(sample.values), sample.independent
-    )
+        fitted = normal(sample)
+        high = max(shock, fitted.shock) + fitted.high - fitted.shock
+    low = min(-float(thinned[beyond]), shock)
+    return Estimate(shock, low, max(high, shock), len(sample.values), years)
 
 
 def lognormal_parameters(logs: Floats, periods_per_year: float) -> tuple[Floats, Floats]:
@@ -124,3 +126,7 @@ def black_scholes_shock(drift: float, volatility: float, discount: float = 1.0) 
 
 def simulated_shock(returns: Floats, discount: float = 1.0) -> float:
     return 1 - discount * (1 + float(np.quantile(returns, PROBABILITY)))
+
+
+def uplift(shock: float, stressed: float) -> float:
+    return stressed / shock - 1 if shock > 1e-12 else 0.0

@@ -129,7 +129,7 @@ def _companies(first: int, year: int, random: np.random.Generator) -> dict[str, 
     names = [f"F{number + 1:02}" for number in range(count)]
     betas = np.repeat([(s.market_beta, s.carbon_beta) for s in SECTORS.values()], _PER_SECTOR, 0)
     betas += random.normal(0, 0.12, betas.shape)
-    rise = 1 + 0.6 * np.clip(np.linspace(-3, 1.5, MONTHS), 0, 1)[:, None] * (betas[:, 1] > 0.4)
+    rise = 1 + 1.2 * np.clip(np.linspace(-3, 1.5, MONTHS), 0, 1)[:, None] * (betas[:, 1] > 0.4)
     returns = factors[:, :1] * betas[:, 0] + factors[:, 1:] * (betas[:, 1] - 0.3) * rise
     returns += random.normal(0, 0.045, returns.shape)
     sizes = random.lognormal(8, 0.8, count)

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from perenne.climate.allocation import sector_weights
+from perenne.climate.allocation import sector_weights, with_allocation
 from perenne.datasets import Dataset
 from perenne.formats.allocations import weights_in
 from perenne.results import Result
@@ -42,11 +42,25 @@ def beside_today(today: Result, allocated: Result, assets: Dataset, allocation: 
             f"The allocation buys sectors that are not held, as new lines: {', '.join(new)}. If "
             "they are held under other names, make the names agree."
         )
+    types = [_by_category(each) for each in (assets, with_allocation(assets, wanted))]
+    moved = max(types[0], key=lambda name: types[0][name] - types[1].get(name, 0.0))
+    if types[0][moved] - types[1].get(moved, 0.0) > 0.01:
+        warnings.append(
+            f"The allocation also takes the category {moved} from {types[0][moved]:.1%} to "
+            f"{types[1].get(moved, 0.0):.1%} of the equities held directly. The SCR responds to "
+            "that, not to the sectors."
+        )
     return Result(
         {f"{item}_today": today.metrics[item] for item in _ITEMS[:3]},
         {"allocation_changes": weights, "allocation_impacts": figures},
         warnings=warnings,
     )
+
+
+def _by_category(assets: Dataset) -> dict[str, float]:
+    value = pl.col("market_value")
+    held = assets.table.filter(asset_type="equity").group_by("category").agg(value.sum())
+    return dict(held.sort("category").select("category", value / value.sum()).iter_rows())
 
 
 def _figures(result: Result) -> dict[tuple[str | None, str], float]:

@@ -6,7 +6,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from perenne.climate.published import SHOCK_SET
-from perenne.formats import allocations, holdings, mortality_tables, policies
+from perenne.formats import allocations, holdings, mortality_tables, policies, tripartite
 from perenne.formats.settings import Settings, Share, doc
 from perenne.market import stored_scenarios
 from perenne.market.scenario_settings import ScenarioSettings
@@ -15,14 +15,15 @@ from perenne.solvency.curves import CURVE
 from perenne.solvency.impacts import ImpactSettings
 from perenne.solvency.regime import RegimeName
 from perenne.studies.core.kinds import Input
-from perenne.studies.valuing import assumptions
+from perenne.studies.valuing import assumptions, cross_checks
 from perenne.studies.valuing.engine import Engine
 
 INPUTS = {
-    "policies": Input(policies.KIND),
-    "assets": Input(holdings.KIND),
+    "policies": Input(policies.KIND, check=cross_checks.policies),
+    "assets": Input(holdings.KIND, check=cross_checks.assets),
+    "look_through": Input(tripartite.KIND, required=False),
     "assumptions": Input(assumptions.KIND),
-    "curve": Input(CURVE),
+    "curve": Input(CURVE, check=cross_checks.curve),
     "mortality": Input(mortality_tables.KIND, required=False),
     "scenarios": Input(stored_scenarios.KIND, required=False),
     "shocks": Input(SHOCK_SET, required=False),

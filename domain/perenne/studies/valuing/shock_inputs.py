@@ -22,9 +22,6 @@ def for_holdings(planned: Plan, exposures: pl.DataFrame) -> Plan:
     held = exposures["sector"].drop_nulls()
 
     def restated(shocks: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-        return {
-            name: pl.concat(on_held_sectors(p, held) for p in rows.partition_by("scope", "effect"))
-            for name, rows in shocks.items()
-        }
+        return {name: on_held_sectors(rows, held) for name, rows in shocks.items()}
 
     return Plan(restated(planned.shocks), restated(planned.cases), planned.warnings)
