@@ -134,7 +134,10 @@ def test_inspect_goes_by_content_and_needs_no_store(perenne):
     assert "toy.margin" in perenne("inspect", "rates.toml")
     for content in (b"", b"Dear colleague,\n", bytes(range(256))):
         Path("policies.csv").write_bytes(content)
-        assert "is not recognised" in perenne("inspect", "policies.csv", code=2)
+        refusal = perenne("inspect", "policies.csv", code=2)
+        assert ("is not text" if b"\0" in content else "is not recognised") in refusal
+    Path("slip.toml").write_text('kind = "toy"\nscale = 2.\n')
+    assert "slip.toml, row 2: is not valid TOML" in perenne("inspect", "slip.toml", code=2)
     assert not Path("home").exists()
 
 

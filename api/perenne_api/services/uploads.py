@@ -56,7 +56,12 @@ def inspect(source: Source, kind: str | None = None, mapping: Dataset | None = N
     if kind is None and (study := _study_in(source)):
         about = f"{study.kind.description}; shown with every default"
         return Inspection(source.name, "study", about, None, [], 0, {}, [], study.to_values())
-    found, dataset = read_any(source, kind, mapping)
+    try:
+        found, dataset = read_any(source, kind, mapping)
+    except InputError:
+        if kind is None and source.name.lower().endswith(".toml"):
+            parse_toml(source)  # A slip of syntax is the likeliest cause, and has a line.
+        raise
     table = dataset.table.drop(ROW, strict=False)
     return Inspection(
         source.name,
