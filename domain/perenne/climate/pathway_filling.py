@@ -99,9 +99,7 @@ class _Filler:
         self.years: Floats = np.arange(market.year + 1.0, horizon + 1)
         level = self.find(["inflation"], [""])
         usual = np.full(len(self.years), market.inflation)
-        self.inflation = (self.rate(level[1]) if level else usual) + self.gap(
-            "inflation_shift", [""]
-        )
+        self.inflation = self.rate(level[1]) if level else usual
 
     def find(self, variables: Sequence[str], keys: Sequence[str]) -> tuple[str, Series] | None:
         found = (
@@ -137,7 +135,10 @@ class _Filler:
     def returns(
         self, levels: Sequence[str], gap: str, keys: Sequence[str], income: float
     ) -> Floats:
-        """Total return factors. An index is one of prices, on top of which income is earned."""
+        """Total return factors. An index is one of prices, on top of which income is earned.
+
+        A gap is one in prices of the day, so a shift in inflation does not come on top of it.
+        """
         found = self.find(levels, keys)
         if found is None:
             growth = self.market.curve.discount(np.arange(len(self.years) + 1))
@@ -208,7 +209,7 @@ def filled(name: str, own: Given, baseline: Given, market: OpeningMarket, horizo
         rates=fill.rates(),
         spreads={key: fill.gap("spread_shift", [key, ""]) for key in ISSUERS}
         | {code: fill.gap("spread_shift", [code, "corporate", ""]) for code in sectors()},
-        inflation=fill.inflation,
+        inflation=fill.inflation + fill.gap("inflation_shift", [""]),
         mortality=np.zeros((len(fill.years), AGES)) if mortality is None else mortality,
         value_added={code: fill.level(found[1])[1:] for code, found in added.items() if found},
         warming=float(own["warming"][""].values[-1]) if "warming" in own else None,

@@ -91,7 +91,7 @@ def _paths(view: RunView) -> Section:
             titled(row["pathway"]),
             label(row["metric"]),
             Value(row["level"], metric_unit(row["metric"])),
-            Value(row["breach_year"], "integer") if row["breach_year"] else "None",
+            Value(row["breach_year"], "integer"),
             Value(row["lowest_value"], metric_unit(row["metric"])),
             Value(row["lowest_year"], "integer"),
         )
@@ -118,12 +118,30 @@ def _paths(view: RunView) -> Section:
             "Risk appetite", ("Pathway", "Figure", "Limit", "First breach", "Lowest", "In"), rows
         ),
     ]
+    blocks += _switches(path)
     lead = (
         "The fund is carried year by year along each pathway. At each date, its best estimate "
         "and its whole SCR are calculated afresh, under the rules of that date. A pathway is a "
         "possible future, not a forecast."
     )
     return Section("paths", "Solvency along each pathway", blocks, lead)
+
+
+def _switches(path: pl.DataFrame) -> list[Block]:
+    """What makes a ratio step, whatever the climate."""
+    causes = {"regime": "The rules of {now} apply", "interest_shock": "Binding shock: {now}"}
+    rows = [
+        (titled(pathway), Value(year, "integer"), Text(words, {"now": Value(now, "name")}))
+        for key, words in causes.items()
+        for pathway, year, now in path.filter(col(key) != col(key).shift().over("pathway"))[
+            "pathway", "year", key
+        ].rows()
+    ]
+    note = (
+        "Only the worse of the two interest shocks enters the SCR, and it sets the correlations "
+        "between market risks. Where they change places, the ratio steps."
+    )
+    return [Listing("Steps in the paths", ("Pathway", "From", "Cause"), rows, note)] * bool(rows)
 
 
 def _gaps(view: RunView) -> Section:
@@ -133,8 +151,11 @@ def _gaps(view: RunView) -> Section:
     )
     if gaps.is_empty():
         return Section("gaps", "", [])
+    baseline = tables["solvency_path"]["pathway"][0]
+    level = gaps.unique("year", keep="first", maintain_order=True)
+    drawn = pl.concat([level.with_columns(pathway=pl.lit(baseline), difference=0.0), gaps])
     blocks: list[Block] = [
-        _chart("Solvency ratio, less the baseline's", gaps, "difference", "points")
+        _chart("Solvency ratio, less the baseline's", drawn, "difference", "points")
     ]
     for part in tables["orsa_drivers"].partition_by("pathway", "year"):
         names = {

@@ -9,7 +9,7 @@ _SETTINGS = """\
 horizon = {horizon}
 pathways = ["baseline", "delayed_transition", "hot_house"]  # also "orderly_transition"
 # years = [2030, 2040, 2050]  # by default, every year is valued
-driver_years = [{horizon}]  # where each gap to the baseline is split by driver
+driver_years = {driver_years}  # where each gap to the baseline is split by driver
 portfolios = ["own"]  # also "green", "equal", "brown"
 strategies = ["constant"]  # also "divest"
 granularities = [22]  # also 2, 1
@@ -61,7 +61,9 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
             first=min(valuation_date(options).year + 1, HORIZON - 1), horizon=HORIZON
         )
         texts["new_business.csv"] = _new_business(options.policies)
+    ahead = [year for year in (2035, HORIZON) if year > valuation_date(options).year]
+    settings = _SETTINGS.format(horizon=HORIZON, driver_years=ahead)
     comment = "The full solvency position in every year of each climate pathway."
-    study = study_text("orsa", comment, options, _SETTINGS.format(horizon=HORIZON), inputs)
+    study = study_text("orsa", comment, options, settings, inputs)
     texts["orsa.toml"] = study + _LIMITS + plan
     return {name: text.encode() for name, text in texts.items()}

@@ -65,6 +65,7 @@ def solvency_path(dates: Sequence[Date]) -> pl.DataFrame:
         {"pathway": date.pathway, "year": date.year}
         | {name: date.found["metrics"][name] for name in _PATH}
         | {"date": datetime.date.fromisoformat(date.found["date"]), "regime": date.found["regime"]}
+        | {"interest_shock": date.found["interest_shock"] or ""}
         for date in dates
     )
 

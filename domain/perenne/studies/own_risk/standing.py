@@ -166,6 +166,7 @@ def solvency_at(standing: Standing, settings: FundSettings) -> dict[str, Any]:
     }
     return {
         "date": standing.insurer.date.isoformat(),
+        "interest_shock": stressed.bscr.by_name()["interest"].binding or None,
         "regime": standing.curve.regime.name,
         "metrics": {name: float(value) for name, value in metrics.items()},
         "checks": {

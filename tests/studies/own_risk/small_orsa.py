@@ -1,0 +1,45 @@
+"""A small ORSA: few contracts, few scenarios, and a horizon just past the change of rules."""
+
+import datetime
+
+from perenne.datasets import Source
+from perenne.formats.settings import parse_toml, with_values
+from perenne.results import no_progress
+from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.studies.core.study import Study, files_in
+
+SMALL = {"scenarios.count": 16, "scenarios.years": 10, "engine.threads": 1}
+HEADER = "pathway,variable,key,year,value\n"
+
+
+class Example:
+    """The files of the fictional savings insurer at the end of 2025."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        options = ExampleOptions("savings", 8, 12, datetime.date(2025, 12, 31))
+        for name, content in study_kind("valuation").example(options).items():
+            (folder / name).write_bytes(content)
+
+    def write(self, name, text):
+        (self.folder / name).write_text(text)
+        return name
+
+    def text(self, name):
+        return (self.folder / name).read_text()
+
+    def study(self, kind="orsa", **changes):
+        """A double underscore in a key stands for a dot."""
+        usual = {"horizon": 2027} if kind != "valuation" else {}
+        changes = {key.replace("__", "."): value for key, value in changes.items()}
+        values, _ = parse_toml(Source.from_path(self.folder / "valuation.toml"))
+        study = Study.from_values(with_values(values, SMALL | usual | {"kind": kind} | changes))
+        return study, study.read_inputs(files_in(self.folder))
+
+    def run(self, kind="orsa", progress=no_progress, **changes):
+        study, inputs = self.study(kind, **changes)
+        return study.calculate(inputs, progress)
+
+
+def figure(result, metric, **keys):
+    return result.tables["orsa_figures"].filter(metric=metric, **keys)["value"].to_list()

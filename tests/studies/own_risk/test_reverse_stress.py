@@ -1,0 +1,109 @@
+"""The reverse stress test, against valuations of files that were shocked by hand."""
+
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from perenne.errors import InputError
+from perenne.formats.shock_sets import shock_set
+from perenne.studies.own_risk.search import first_crossing
+from perenne.studies.own_risk.shocked_position import after_shock
+from perenne_api.reports import render
+from tests.reports.views import Page, view_of
+from tests.studies.own_risk.small_orsa import HEADER
+
+
+def crossing(function, level=1.0):
+    return first_crossing(lambda multiples: [function(m) for m in multiples], level, 5.0, 10)
+
+
+@given(st.floats(0.1, 4.9), st.floats(0.5, 4))
+def test_the_search_finds_a_known_root(root, power):
+    found = crossing(lambda multiple: 2 / (1 + (multiple / root) ** power))
+    assert found.multiple == pytest.approx(root, rel=1e-3)
+    assert not found.jumps
+
+
+def test_the_search_takes_the_first_dip_and_tells_a_jump_from_a_root():
+    assert crossing(lambda m: 0.5 + abs(m - 2)).multiple == pytest.approx(1.5, abs=1e-4)
+    jump = crossing(lambda m: 1.2 if m < 1.7 else 0.8)
+    assert (jump.multiple, jump.ratio, jump.jumps) == (pytest.approx(1.7, abs=1e-3), 0.8, True)
+    assert crossing(lambda m: 2 - m / 10) is None
+    assert crossing(lambda m: 0.9).multiple == 0
+
+
+def test_the_multiple_found_gives_the_ratio_when_the_files_are_shocked_by_it(example):
+    shocks = example.write("fall.csv", "risk,size\nequity,-0.2\n")
+    found = example.run("reverse_stress", inputs__shocks=shocks, target_ratio=2.0, steps=3)
+    kept = 1 - 0.2 * found.metrics["multiple"]
+    assets, policies = (pl.read_csv(example.folder / f"{n}.csv") for n in ("assets", "policies"))
+    factor = pl.when(asset_type="equity").then(kept).otherwise(1.0)
+    assets = assets.with_columns(pl.col("market_value") * factor)
+    policies = policies.with_columns(pl.col("unit_linked_reserve") * kept)
+    by_hand = example.run(
+        "valuation",
+        inputs__assets=example.write("fallen.csv", assets.write_csv()),
+        inputs__policies=example.write("units.csv", policies.write_csv()),
+    )
+    assert by_hand.metrics["solvency_ratio"] == pytest.approx(2.0, abs=1e-4)
+    assert (
+        f"Multiple {found.metrics['multiple']:.6g}"
+        in Page(render(view_of("reverse_stress", found))).text
+    )
+
+
+@pytest.mark.parametrize("regime", [2026, 2027])
+def test_a_vanishing_move_in_rates_leaves_the_position_as_it_is(example, regime):
+    study, inputs = example.study("valuation", regime=regime, volatility_adjustment=True)
+    rows = shock_set("s", pl.DataFrame({"risk": ["interest"], "size": [1e-10]})).table
+    after, before = after_shock(study.settings, inputs, rows)["metrics"], study.calculate(inputs)
+    for name in ("own_funds", "scr"):
+        assert after[name] == pytest.approx(before.metrics[name], rel=1e-4)
+
+
+def test_a_shock_to_rates_and_expenses_costs_what_the_valuation_says(example):
+    shocks = example.write("mixed.csv", "risk,size\ninterest,0.01\nexpense,0.5\n")
+    study, inputs = example.study("valuation", inputs__shocks=shocks)
+    before, after = (
+        study.calculate(inputs),
+        after_shock(study.settings, inputs, inputs["shocks"].table),
+    )
+
+    def net(metrics):
+        return sum(
+            metrics[n] for n in ("excess_of_assets", "risk_margin", "net_deferred_tax_liability")
+        )
+
+    cost = before.tables["shock_costs"]["net"].item()
+    assert net(before.metrics) - net(after["metrics"]) == pytest.approx(cost, rel=1e-3)
+
+
+def test_a_pathways_multiple_of_one_is_the_pathway(example):
+    table = HEADER + "baseline,warming,,2100,2\ncrash,elasticity,,2026,-0.5\n"
+    keys = {"inputs__pathways": example.write("crash.csv", table), "horizon": 2026}
+    ratio = example.run(**keys).tables["solvency_path"]["solvency_ratio"][-1]
+    found = example.run(
+        "reverse_stress", **keys, pathway="crash", target_ratio=ratio, largest_multiple=1.4, steps=2
+    )
+    assert found.metrics["multiple"] == pytest.approx(1, abs=2e-3)
+    assert found.metrics["stressed_year"] == 2026
+
+
+def test_a_stress_that_is_too_mild_is_said_to_be(example):
+    found = example.run("reverse_stress", inputs__shocks="builtin:acpr-derived-2023", steps=1)
+    assert found.metrics["target_reached"] == 0
+    assert "multiple" not in found.metrics
+    assert found.warnings[0].startswith("No multiple from 0 to 5")
+    assert "None in range" in Page(render(view_of("reverse_stress", found))).text
+
+
+def test_the_stress_must_be_named(example):
+    two = example.write("two.csv", "shock,risk,size\na,equity,-0.1\nb,property,-0.1\n")
+    for changes, message in (
+        ({}, "give either pathway or inputs.shocks"),
+        ({"inputs__shocks": two}, "choose from a, b"),
+        ({"pathway": "baseline"}, "other than the baseline"),
+    ):
+        with pytest.raises(InputError, match=message):
+            example.run("reverse_stress", **changes)
