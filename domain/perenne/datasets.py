@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+import msgspec
 import polars as pl
 
 from perenne.errors import Fault, InputError
@@ -16,12 +17,48 @@ ROW = "row"
 """The column that holds each line's row number in its file. It serves messages, not the hash."""
 
 
+Unit = Literal["plain", "per_cent", "thousands", "millions"]
+
+
+class Reading(
+    msgspec.Struct,
+    frozen=True,
+    kw_only=True,
+    eq=False,
+    omit_defaults=True,
+    forbid_unknown_fields=True,
+):
+    """What the user says of a file. Whatever is not said is told from its content, or refused."""
+
+    decimal: Literal["point", "comma"] | None = None
+    dates: Literal["day_first", "month_first"] | None = None
+    encoding: Literal["utf-8", "windows-1252", "iso-8859-15", "cp850", "mac-roman"] | None = None
+    separator: Literal["comma", "semicolon", "tab", "bar"] | None = None
+    sheet: str | None = None
+    columns: dict[str, str] = {}
+    """The file's header for each column."""
+    values: dict[str, dict[str, str]] = {}
+    """By column, what each of the file's codes stands for."""
+    units: dict[str, Unit] = {}
+
+
+_UNAIDED = Reading()
+
+
 @dataclass(frozen=True)
 class Source:
-    """A user's file: the name to show in messages, and its bytes."""
+    """A user's file: the name to show in messages, its bytes, and how to read them."""
 
     name: str
     content: bytes = field(repr=False)
+    reading: Reading = field(default=_UNAIDED, repr=False)
+    columns_read: set[str] = field(default_factory=set, repr=False, compare=False)
+    """Filled by the readers, so that an entry of `reading` that served nothing is noticed."""
+
+    def rewritten(self, text: str) -> "Source":
+        """The table that a reader cut out of this file's text, to be read in the same way."""
+        reading = msgspec.structs.replace(self.reading, encoding=None, separator=None)
+        return Source(self.name, text.encode(), reading, self.columns_read)
 
     @classmethod
     def from_path(cls, path: Path) -> "Source":
@@ -40,6 +77,8 @@ class Dataset:
     table: pl.DataFrame = field(default_factory=pl.DataFrame, repr=False)
     document: Mapping[str, Any] = field(default_factory=dict, repr=False)
     notes: tuple[str, ...] = ()
+    text: str = field(default="", repr=False)
+    """The TOML that a document was just read from, to give faults their line. It is not stored."""
 
     @cached_property
     def digest(self) -> str:
@@ -52,6 +91,12 @@ class Dataset:
                 digest.update(column.is_null().to_numpy().tobytes())
                 digest.update(_canonical_bytes(column.drop_nulls()))
         return digest.hexdigest()
+
+
+class PartlyReadError(InputError):
+    """A table has faults, but `sound` holds rows that have none, which can be checked further."""
+
+    sound: Dataset
 
 
 def _canonical_bytes(column: pl.Series) -> bytes:

@@ -12,6 +12,7 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
+from perenne.formats.mappings import mapping_from
 from perenne.formats.settings import parse_toml, with_values
 from perenne.results import Progress, Result, no_progress
 from perenne.studies.core import examples
@@ -46,9 +47,7 @@ def run(
         values, text = parse_toml(Source.from_path(Path(study)))
     given = dict(inputs or {})
     references = {f"inputs.{role}": _reference(role, item) for role, item in given.items()}
-    described = Study.from_values(
-        with_values(values, {**(changes or {}), **references}), name, text
-    )
+    values = with_values(values, {**(changes or {}), **references})
 
     def resolve(kind: DatasetKind, reference: str) -> Dataset:
         role = reference.removeprefix(_IN_MEMORY)
@@ -56,7 +55,8 @@ def run(
             return files_in(folder)(kind, reference)
         return _dataset(kind, role, given[role])
 
-    return described.calculate(described.read_inputs(resolve), progress)
+    described, datasets = Study.with_inputs(values, resolve, name, text)
+    return described.calculate(datasets, progress)
 
 
 def _reference(role: str, given: Given) -> str:
@@ -77,9 +77,15 @@ def _dataset(kind: DatasetKind, role: str, given: Given) -> Dataset:
     return kind.read(Source.from_path(Path(given)))
 
 
-def read(path: Location, kind: str | None = None) -> Dataset:
-    """Read and check a file, as the kind of dataset named or as the one that its content shows."""
-    return read_any(Source.from_path(Path(path)), kind)[1]
+def read(
+    path: Location, kind: str | None = None, reading: Mapping[str, Any] | None = None
+) -> Dataset:
+    """Read and check a file, as the kind of dataset named or as the one that its content shows.
+
+    `reading` has the keys of a study's `[reading.<role>]`, such as `{"decimal": "comma"}`.
+    """
+    mapping = mapping_from(reading, files_in(Path()), "reading") if reading else None
+    return read_any(Source.from_path(Path(path)), kind, mapping)[1]
 
 
 def example(

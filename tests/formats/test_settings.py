@@ -68,7 +68,7 @@ def test_broken_toml_names_its_line():
 
 
 def test_endless_nesting_is_refused():
-    assert "not valid TOML" in faults(read, "name = " + "[" * 5000)[0].cause
+    assert "nested over 32 levels" in faults(read, "name = " + "[" * 5000)[0].cause
 
 
 def test_encoding_writes_the_defaults_and_decodes_back():

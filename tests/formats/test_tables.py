@@ -3,7 +3,6 @@ import datetime
 import gzip
 import io
 import random
-import zipfile
 
 import polars as pl
 import pytest
@@ -18,7 +17,7 @@ from perenne.formats.files import decoded_text
 from perenne.formats.headers import find_header
 from perenne.formats.sheets import sheets
 from perenne.formats.tables import MAX_FAULTS, has_columns, read_table, row_faults
-from tests.formats.writing import faults, places, text, workbook
+from tests.formats.writing import faults, places, text, workbook, zipped
 
 COLUMNS = (
     Column("id", "text", "", required=True),
@@ -49,14 +48,6 @@ FRENCH = (
     ";Total général;;1 234 568,73;;;;;;",
     "Source : fictive",
 )
-
-
-def zipped(**members):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, member in members.items():
-            archive.writestr(name, member)
-    return Source("file.csv", content.getvalue())
 
 
 def parquet(frame):
@@ -109,7 +100,8 @@ def test_notes_say_what_was_left_out():
     assert "Sheets not read: Notes, Empty" in read_table(FORMS["xlsx"], COLUMNS).notes
     notes = read_table(FORMS["windows"], COLUMNS).notes
     assert notes[:3] == (
-        "Read as Windows-1252 text separated by semicolons, with the header on row 3",
+        "Read as Windows-1252 text separated by semicolons (if accents look wrong, set the "
+        "reading's encoding), with the header on row 3",
         "Row 7 is a total and was left out",
         "Row 8 is a footnote and was left out",
     )
@@ -164,7 +156,7 @@ def test_the_header_decides_a_date_that_nothing_else_does():
     def source(header):
         return one_column("start", "01/02/2024", separator=",", header=header)
 
-    assert "(dd/mm/yyyy)" in faults(read_table, source("start"), COLUMNS)[0].cause
+    assert "reading's dates" in faults(read_table, source("start"), COLUMNS)[0].cause
     assert read_table(source("start (jj/mm/aaaa)"), COLUMNS).frame["start"][0].month == 2
     assert read_table(source("start (mm/dd/yyyy)"), COLUMNS).frame["start"][0].month == 1
 

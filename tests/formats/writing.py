@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import zipfile
 
 import pytest
 import xlsxwriter
@@ -40,3 +41,11 @@ def faults(read, *arguments):
 
 def places(found):
     return [(fault.row, fault.column, fault.value) for fault in found]
+
+
+def zipped(**members):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, member in members.items():
+            archive.writestr(name, member)
+    return Source("file.csv", content.getvalue())

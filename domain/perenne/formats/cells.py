@@ -63,11 +63,16 @@ def trimmed(cells: pl.Series) -> pl.Series:
     return cells if stripped.equals(cells) else stripped
 
 
+def _digits(cells: pl.Series) -> pl.Series:
+    unsigned = cells.str.replace_all(rf"{_SPACES}|{_CURRENCY}|[%()−–]", "")
+    return unsigned.str.strip_suffix("-")
+
+
 def decimal_marks(columns: Iterable[pl.Series]) -> frozenset[str]:
     """The decimal marks that some cell proves: "0,5" and "1.234,5" do, "1,234" does not."""
     marks = set()
     for cells in columns:
-        digits = cells.drop_nulls().str.replace_all(rf"{_SPACES}|{_CURRENCY}|[%()]", "")
+        digits = _digits(cells.drop_nulls())
         digits = digits.filter(~digits.str.contains(_EITHER_MARK))
         point, comma = (digits.str.contains(_WRITTEN_WITH[mark]) for mark in ".,")
         marks |= {"."} if (point & ~comma).any() else set()
@@ -76,13 +81,25 @@ def decimal_marks(columns: Iterable[pl.Series]) -> frozenset[str]:
 
 
 def parse_numbers(
-    cells: pl.Series, marks: frozenset[str] = frozenset("."), rate: bool = False
+    cells: pl.Series,
+    marks: frozenset[str] = frozenset("."),
+    rate: bool = False,
+    declared: bool = False,
 ) -> Parsed:
     """Trimmed text as finite numbers.
 
     `marks` are the decimal marks of the rest of the file. They decide a cell such as "1,234" when
-    its own column does not. A `rate` may carry a per cent sign, and has no thousands.
+    its own column does not. A `declared` mark decides every cell, and one that contradicts it is
+    not read. A `rate` may carry a per cent sign, and has no thousands.
     """
+    if declared:
+        (mark,) = marks
+        digits = _digits(cells)
+        other = digits.str.contains(_WRITTEN_WITH["," if mark == "." else "."])
+        other = (other & ~digits.str.contains(_WRITTEN_WITH[mark])).fill_null(False)
+        rest = _parse_typed_numbers(cells.set(other, None), marks, rate)
+        cause = f'does not have the decimal mark "{mark}" that the reading gives'
+        return Parsed(rest.values, {cause: other} | rest.causes)
     values = cells.cast(pl.Float64, strict=False)
     if values.null_count() == cells.null_count() and (rate or marks == {"."}):
         return finite(values)
@@ -146,7 +163,9 @@ def _parse_typed_numbers(cells: pl.Series, marks: frozenset[str], rate: bool) ->
     return Parsed(
         finite(frame["value"]).values,
         {
-            "could have thousands or decimals; write it as 1234 or as 1.2340": frame["undecided"],
+            "could have thousands or decimals; set the reading's decimal to point or comma": frame[
+                "undecided"
+            ],
             "is a percentage, which this column does not take": frame["per_cent"] & (not rate),
             "is not a finite number": ~cells.cast(pl.Float64, strict=False).is_finite(),
             "is not a number (letter O in place of a zero?)": cells.str.contains(
@@ -203,11 +222,11 @@ def parse_dates(cells: pl.Series, orders: frozenset[str] = frozenset([DAY_FIRST]
         short=text.str.contains(r"^[0-9]{1,2}[-/. ][^-/ ]+[-/. ][0-9]{2}$"),
     )
     read = cells.to_frame("cell").join(frame, on="cell", how="left", maintain_order="left")
-    either_way = "could be day first or month first; write YYYY-MM-DD, or end the header with "
+    either_way = "could be day first or month first; set the reading's dates to "
     return Parsed(
         read["value"],
         {
-            either_way + "(dd/mm/yyyy) or (mm/dd/yyyy)": read["undecided"],
+            either_way + "day_first or month_first": read["undecided"],
             "has a two-digit year; write all four digits": read["short"],
             "is not a date; write YYYY-MM-DD or DD/MM/YYYY": cells.is_not_null(),
         },

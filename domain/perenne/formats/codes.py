@@ -1,4 +1,4 @@
-"""Currency codes and credit ratings."""
+"""Currency and country codes, and credit ratings."""
 
 import re
 
@@ -16,6 +16,33 @@ SRD SSP STN SVC SYP SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU UZS 
 XCD XCG XOF XPF YER ZAR ZMW ZWG
 """
 CURRENCIES = _ISO_4217.split()
+
+_EURO_AREA = "AT BE BG CY DE EE ES FI FR GR HR IE IT LT LU LV MT NL PT SI SK"
+_OTHER_EEA = "CZ DK HU IS LI NO PL RO SE"
+_OTHER_OECD = "AU CA CH CL CO CR GB IL JP KR MX NZ TR US"
+EURO_AREA = _EURO_AREA.split()
+EEA = EURO_AREA + _OTHER_EEA.split()
+OECD_OUTSIDE_EEA = _OTHER_OECD.split()
+_COUNTRY_NAMES = """
+austria:AT belgium:BE bulgaria:BG cyprus:CY germany:DE estonia:EE spain:ES finland:FI france:FR
+greece:GR croatia:HR ireland:IE italy:IT lithuania:LT luxembourg:LU latvia:LV malta:MT
+netherlands:NL portugal:PT slovenia:SI slovakia:SK czechia:CZ czechrepublic:CZ denmark:DK hungary:HU
+iceland:IS liechtenstein:LI norway:NO poland:PL romania:RO sweden:SE australia:AU canada:CA
+switzerland:CH chile:CL colombia:CO costarica:CR unitedkingdom:GB israel:IL japan:JP mexico:MX
+korearepublicof:KR newzealand:NZ turkey:TR turkiye:TR unitedstates:US europeanunioninstitutions:EU
+supranationalissuers:XA
+"""
+
+
+def country_codes(countries: pl.Series) -> pl.Series:
+    """ISO 3166 codes, from codes or from the English names of EEA and OECD members; else null."""
+    names = dict(pair.split(":") for pair in _COUNTRY_NAMES.split())
+    codes = {}
+    for text in countries.drop_nulls().unique():
+        code = re.fullmatch(r"(?:\w+:)?([A-Za-z]{2})(?: - .*)?", text)
+        codes[text] = code[1].upper() if code else names.get(plain(text))
+    return pl.Series(countries.name, map(codes.get, countries), pl.String)
+
 
 # Long-term scales of S&P, Fitch and Moody's, by step (Implementing Regulation 2016/1800).
 _STEPS = (

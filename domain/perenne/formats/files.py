@@ -8,6 +8,7 @@ import re
 import unicodedata
 import zipfile
 import zlib
+from dataclasses import replace
 from typing import Literal
 
 from perenne.datasets import Source
@@ -18,6 +19,9 @@ MAX_BYTES = 1_500_000_000
 
 MAX_EXPANSION = 200
 """How many times its packed size a large file may be. Real tables reach about 30."""
+
+MAX_MEMBERS = 2_000
+"""Files in an archive, or parts of a workbook."""
 
 _ALWAYS_UNPACKED = 50_000_000
 _MARKS = (
@@ -53,6 +57,34 @@ def unpacked(source: Source) -> bytes:
     return content
 
 
+def members(source: Source) -> list[Source]:
+    """The files of an archive that holds several, in the order of their names; or the file."""
+    if not source.content.startswith(b"PK\x03\x04"):
+        return [source]
+    try:
+        archive, names = _listed(source.name, source.content)
+        if len(names) < 2 or {"xl/workbook.xml", "xl/workbook.bin", "mimetype"} & set(names):
+            return [source]
+        found = [
+            replace(source, name=f"{source.name}/{name}", content=_extracted(archive, name))
+            for name in sorted(names)
+        ]
+        # Workbooks and gzip files unpack in their turn: the limit holds for all of them together.
+        size = 0
+        for member in found:
+            size += len(member.content)
+            if member.content.startswith(b"PK\x03\x04"):
+                size += _unpacked_size(_listed(member.name, member.content)[0])
+            elif member.content.startswith(b"\x1f\x8b"):
+                size += len(_gunzipped(member))
+            check_expansion(source.name, len(source.content), size)
+    except InputError:
+        raise
+    except ARCHIVE_ERRORS as error:
+        raise refusal(source.name, f"is a damaged or protected archive: {error}") from error
+    return found
+
+
 def file_format(content: bytes) -> FileFormat:
     """What unpacked content is, whatever its name."""
     if content.startswith(b"PK\x03\x04"):
@@ -64,12 +96,15 @@ def file_format(content: bytes) -> FileFormat:
 
 def decoded_text(source: Source) -> str:
     """The text of a file in any usual encoding, with `\\n` ending its lines."""
-    return as_utf8(source.name, unpacked(source))[0].decode().replace("\r\n", "\n")
+    content, _ = as_utf8(source.name, unpacked(source), source.reading.encoding)
+    return content.decode().replace("\r\n", "\n")
 
 
-def as_utf8(name: str, content: bytes) -> tuple[bytes, str]:
+def as_utf8(name: str, content: bytes, declared: str | None = None) -> tuple[bytes, str]:
     """Text as UTF-8 without a byte-order mark, and the encoding that it had."""
     encoding = _wide_encoding(content)
+    if not encoding and not content.startswith(codecs.BOM_UTF8):
+        encoding = declared
     if encoding:
         try:
             content = content.decode(encoding).encode()
@@ -78,7 +113,9 @@ def as_utf8(name: str, content: bytes) -> tuple[bytes, str]:
     while content.startswith(codecs.BOM_UTF8):
         content = content[len(codecs.BOM_UTF8) :]
     content = content.rstrip(b"\x00\x1a")
-    if b"\x00" in content or content.startswith((b"%PDF", b"RDX", b"RDA", b"BZh9", b"\xfd7zXZ")):
+    if content.startswith((b"RDX2", b"RDX3", b"RDA2", b"RDA3")):
+        raise refusal(name, "is an R data file, which is not read; export its table as CSV")
+    if b"\x00" in content or content.startswith((b"%PDF", b"BZh9", b"\xfd7zXZ")):
         raise refusal(name, "is not text, an Excel workbook or a Parquet file")
     if not content.isascii():
         try:
@@ -136,21 +173,39 @@ def _gunzipped(source: Source) -> bytes:
 
 def _unzipped(name: str, content: bytes) -> bytes:
     """A workbook as it stands, or the one file of any other archive."""
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    check_expansion(name, len(content), sum(member.file_size for member in archive.infolist()))
-    members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
+    archive, members = _listed(name, content)
     if "xl/workbook.xml" in members:
         return content
     if "xl/workbook.bin" in members or "mimetype" in members:
         raise refusal(name, "is a kind of workbook that is not read; save it as xlsx")
     if len(members) != 1:
         raise refusal(name, f"is an archive of {len(members)} files; give the one to read")
-    with archive.open(members[0]) as stream:
-        return stream.read(archive.getinfo(members[0]).file_size)
+    inner = _extracted(archive, members[0])
+    if inner.startswith(b"PK\x03\x04"):
+        check_expansion(name, len(content), _unpacked_size(_listed(name, inner)[0]))
+    return inner
 
 
-def tabulated(name: str, text: str) -> Source:
+def _listed(name: str, content: bytes) -> tuple[zipfile.ZipFile, list[str]]:
+    """An archive that is within the limits, and the names of its files."""
+    if content.count(b"PK\x01\x02") > MAX_MEMBERS:
+        raise refusal(name, f"is an archive of more than the limit of {MAX_MEMBERS:,} files")
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    check_expansion(name, len(content), _unpacked_size(archive))
+    return archive, [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
+
+
+def _unpacked_size(archive: zipfile.ZipFile) -> int:
+    return sum(member.file_size for member in archive.infolist())
+
+
+def _extracted(archive: zipfile.ZipFile, member: str) -> bytes:
+    with archive.open(member) as stream:
+        return stream.read(archive.getinfo(member).file_size)
+
+
+def tabulated(source: Source, text: str) -> Source:
     """Text whose cells are aligned with spaces, as a CSV file with the same line numbers."""
     table = io.StringIO()
     csv.writer(table).writerows(line.split() for line in text.split("\n"))
-    return Source(name, table.getvalue().encode())
+    return source.rewritten(table.getvalue())

@@ -2,10 +2,11 @@
 
 import difflib
 import re
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from perenne.datasets import Source
+from perenne.datasets import Reading, Source
 from perenne.errors import Fault
 from perenne.formats.cells import DAY_FIRST, MONTH_FIRST, plain
 from perenne.formats.columns import Column
@@ -21,6 +22,8 @@ _UNITS = {
     **dict.fromkeys(("", "en", "eur", "euro", "euros", "eneur", "eneuros", "ans", "annees"), ""),
     **dict.fromkeys(("years", "yyyymmdd", "aaaammjj"), ""),
 }
+_CODE = re.compile(r"(?i)(?<![a-z0-9])(C[0-9]{4})(?![0-9])|^([0-9]{1,3}[a-z]?)[_ .-]+[a-z].{6}")
+"""Regulatory templates number their columns: C0040, or 12 in 12_CIC_code_of_the_instrument."""
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|((?:en |in )?(?:%|[kKM]?€)))")
 
 
@@ -52,10 +55,17 @@ def find_headers(source: Source, columns: Sequence[Column]) -> list[Header]:
     """In each sheet that names some of the columns, the first row that names the most."""
     known = {plain(alias): column.name for column in columns for alias in column.aliases}
     known |= {plain(column.name): column.name for column in columns}
+    mapped = {c.name: text for c in columns if (text := source.reading.columns.get(c.name))}
+    known = {key: name for key, name in known.items() if name not in mapped}
+    known |= {plain(text): name for name, text in mapped.items()}
+    spelled = {column.name: mapped.get(column.name, column.name) for column in columns}
+    codes = {code: name for name, text in spelled.items() if (code := _code(text))}
     required = {column.name for column in columns if column.required}
     headers = []
     for sheet in sheets(source):
-        rows = (_header(sheet, row, known) for row in range(1, len(sheet.head) + 1))
+        index = _rows_by_key(sheet)
+        numbers = sorted({row for key in (*known, *codes) for row in index.get(key, ())})
+        rows = (_header(sheet, row, known, codes, source.reading) for row in numbers)
         best = max(
             (header for header in rows if header.positions),
             key=lambda header: (len(required & set(header.positions)), len(header.positions)),
@@ -77,17 +87,22 @@ def find_header(source: Source, columns: Sequence[Column], sheet: str | None = N
     complete = [header for header in headers if header.holds(columns)]
     if len(complete) > 1:
         names = ", ".join(f'"{header.sheet.name}"' for header in complete)
-        raise refusal(source.name, f"has this table on several sheets ({names}); keep one")
+        choose = "keep one, or set the reading's sheet"
+        raise refusal(source.name, f"has this table on several sheets ({names}); {choose}")
     return max(complete or headers, key=lambda header: len(header.positions))
 
 
-def header_faults(header: Header, columns: Sequence[Column]) -> list[Fault]:
+def header_faults(header: Header, columns: Sequence[Column], reading: Reading) -> list[Fault]:
     """Repeated and missing columns."""
     faults = list(header.faults)
     for column in columns:
         if column.required and column.name not in header.positions:
-            close = _closest([column.name, *column.aliases], header.others)
-            cause = "this column is missing" + (f'; is it "{close}"?' if close else "")
+            mapped = reading.columns.get(column.name)
+            close = _closest([mapped or column.name, *column.aliases], header.others)
+            cause = "this column is missing" + (f' (mapped to "{mapped}")' if mapped else "")
+            cause += f'; is it "{close}"?' if close else ""
+            if header.others and not mapped and not close:
+                cause += f"; if it has another header, set the reading's columns.{column.name}"
             faults.append(Fault(header.sheet.source, cause, header.row, column.name))
     return faults
 
@@ -113,7 +128,31 @@ def _closest(names: list[str], candidates: list[str]) -> str | None:
     return None
 
 
-def _header(sheet: Sheet, row: int, known: dict[str, str]) -> Header:
+_INDEXES: weakref.WeakKeyDictionary[Sheet, dict[str, set[int]]] = weakref.WeakKeyDictionary()
+
+
+def _rows_by_key(sheet: Sheet) -> dict[str, set[int]]:
+    """The rows on which each name or code may stand. It is kept: many readers try one sheet."""
+    if sheet not in _INDEXES:
+        index: dict[str, set[int]] = {}
+        for row, names in enumerate(sheet.head, start=1):
+            for text in {text for text in names if 0 < len(text) <= _LONGEST}:
+                parts = _WITH_UNIT.fullmatch(text) if text[-1] in ")]%€" else None
+                for key in (plain(text), parts and plain(parts[1]), _code(text)):
+                    if key is not None:
+                        index.setdefault(key, set()).add(row)
+        _INDEXES[sheet] = index
+    return _INDEXES[sheet]
+
+
+def _code(text: str) -> str | None:
+    found = _CODE.search(text)
+    return (found[1] or found[2]).upper() if found else None
+
+
+def _header(
+    sheet: Sheet, row: int, known: dict[str, str], codes: dict[str, str], reading: Reading
+) -> Header:
     names = sheet.head[row - 1]
     header = Header(sheet, row, names, {}, {}, [])
     odd_units = {}
@@ -122,11 +161,18 @@ def _header(sheet: Sheet, row: int, known: dict[str, str]) -> Header:
         if not text or len(text) > _LONGEST:
             continue
         column, unit = known.get(plain(text)), ""
-        if column is None and (parts := _WITH_UNIT.fullmatch(text)):
-            column, unit = known.get(plain(parts[1])), plain(parts[2] or parts[3] or "")
-        # Beside holding_id, a column named ISIN is just another column.
-        if column is None or (plain(column) in keys and plain(text) != plain(column)):
+        if column is None and codes:
+            column = codes.get(_code(text) or "")
+        if (column is None or column in reading.columns) and (parts := _WITH_UNIT.fullmatch(text)):
+            column, unit = column or known.get(plain(parts[1])), plain(parts[2] or parts[3] or "")
+        if column is None:
             continue
+        # Beside holding_id, a column named ISIN is just another column.
+        own = plain(column)
+        if column not in reading.columns and own in keys and own != plain(text):
+            continue
+        if column in reading.units:
+            unit = ""
         if unit not in _UNITS:
             odd_units[column] = position
         elif column in header.positions:
@@ -137,6 +183,6 @@ def _header(sheet: Sheet, row: int, known: dict[str, str]) -> Header:
     for column, position in odd_units.items():
         if column not in header.positions:
             header.positions[column], header.units[column] = position, ""
-            cause = "has a unit that is not converted; give plain values under a plain header"
+            cause = f"has a unit that is not converted; set the reading's units.{column}"
             header.faults.append(Fault(sheet.source, cause, row, column, names[position]))
     return header

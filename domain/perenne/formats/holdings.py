@@ -8,9 +8,10 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
+from perenne.formats.asset_lists import examine_asset_list, is_asset_list
 from perenne.formats.codes import CURRENCIES, credit_steps
 from perenne.formats.columns import Column
-from perenne.formats.tables import read_dataset, repeat_faults, resembles, row_faults
+from perenne.formats.tables import checked, examine_table, repeat_faults, resembles, row_faults
 
 BOND_TYPES = ("fixed_bond", "zero_coupon_bond", "floating_bond", "linked_bond")
 ASSET_TYPES = (
@@ -126,18 +127,22 @@ _SHARES_TOLERANCE = 1e-6
 
 def read_holdings(source: Source) -> Dataset:
     """The holdings with their defaults filled in, and `credit_step` read from `rating`."""
-    dataset = read_dataset("assets", source, COLUMNS, partial(_faults, source.name))
-    steps = credit_steps(dataset.table["rating"])
-    table = dataset.table.select(pl.exclude(ROW)).with_columns(
+    if is_asset_list(source):
+        read, caveats = examine_asset_list(source, COLUMNS, _faults)
+    else:
+        read, caveats = examine_table(source, COLUMNS, partial(_faults, source.name)), []
+    steps = credit_steps(read.frame["rating"])
+    table = read.frame.select(pl.exclude(ROW)).with_columns(
         pl.col("category").fill_null(_TYPE.replace_strict(_DEFAULT_CATEGORIES, default=None)),
         pl.col("issuer").fill_null(pl.col("holding_id")),
         pl.col("currency").str.to_uppercase(),
         pl.col("coupon_rate").fill_null(pl.when(_TYPE == "zero_coupon_bond").then(0.0)),
         *(pl.when(_LOOKED_THROUGH).then(pl.col(share).fill_null(0.0)) for share in FUND_SHARES),
-        pl.Series("credit_step", map(steps.get, dataset.table["rating"]), pl.Int64),
-        dataset.table[ROW],
+        pl.Series("credit_step", map(steps.get, read.frame["rating"]), pl.Int64),
+        read.frame[ROW],
     )
-    return replace(dataset, table=table)
+    dataset = checked("assets", source.name, replace(read, frame=table))
+    return replace(dataset, document={"caveats": caveats}) if caveats else dataset
 
 
 def _faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
@@ -211,7 +216,7 @@ def _fund_faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
 
 KIND = DatasetKind(
     "assets",
-    "The general fund's holdings, one row for each",
+    "The general fund's holdings: a row for each, or the S.06.02 list of assets",
     read_holdings,
-    partial(resembles, columns=COLUMNS),
+    lambda source: resembles(source, COLUMNS) or is_asset_list(source),
 )

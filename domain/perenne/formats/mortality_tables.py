@@ -18,6 +18,7 @@ from perenne.formats.cells import plain
 from perenne.formats.columns import SEXES, Column
 from perenne.formats.files import refusal
 from perenne.formats.headers import Header, find_headers
+from perenne.formats.life_tables import is_life_table, read_life_tables
 from perenne.formats.settings import suggestion
 from perenne.formats.tables import read_table, repeat_faults, row_faults
 from perenne.formats.xtbml import is_xtbml, read_xtbml
@@ -86,6 +87,11 @@ def read_mortality_table(source: Source) -> Dataset:
         title, frame = read_xtbml(source)
         values = _by_content(_labelled(frame, DEFAULT_NAME, None).with_columns(row=None))
         notes = [f'Read as the XTbML table "{title}"']
+    elif is_life_table(source):
+        values = read_life_tables(source).with_columns(
+            generation=pl.lit(None, pl.Int64), survivors=False
+        )
+        notes = ["Read as INSEE's life tables: the death probabilities of women and of men"]
     else:
         values, notes = _read_sheets(source)
     lives = _within_the_table(values)
@@ -248,9 +254,10 @@ def _closed(lives: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     left = _VALUE / _VALUE.max().over(_LIFE)
     cut = lives.filter(last & pl.col("survivors") & (left > 0.005) & (left < 1))
     ends = pl.concat([added.select("table", "age"), cut.select("table", "age")])
+    by_age = ends.group_by("table", maintain_order=True).min().group_by("age", maintain_order=True)
     notes = [
-        f"Table {name} stops while some are alive: it was closed with qx = 1 at age {age}"
-        for name, age in ends.group_by("table", maintain_order=True).min().iter_rows()
+        f"Table {names} stops while some are alive: it was closed with qx = 1 at age {age}"
+        for age, names in by_age.agg(pl.col("table").str.join(", ")).iter_rows()
     ]
     return pl.concat([table, added]).sort(*_LIFE, "age"), notes
 
@@ -263,7 +270,8 @@ def _recognises(source: Source) -> bool:
         return bool(labels) and set(header.positions) == {"age"} and all(named)
 
     try:
-        return is_xtbml(source) or any(_is_long(h) or names_tables(h) for h in _headers(source))
+        published = is_xtbml(source) or is_life_table(source)
+        return published or any(_is_long(h) or names_tables(h) for h in _headers(source))
     except InputError:
         return False
 

@@ -8,7 +8,7 @@ import polars as pl
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.columns import SEXES, Column
-from perenne.formats.tables import read_dataset, repeat_faults, resembles, row_faults
+from perenne.formats.tables import checked, examine_table, repeat_faults, resembles, row_faults
 
 _MOST = 1e13
 
@@ -63,7 +63,8 @@ COLUMNS = (
 
 def read_policies(source: Source) -> Dataset:
     """What depends on the product or on the valuation date is checked by the study."""
-    return read_dataset("policies", source, COLUMNS, partial(_faults, source.name))
+    table = examine_table(source, COLUMNS, partial(_faults, source.name))
+    return checked("policies", source.name, table)
 
 
 def _faults(name: str, policies: pl.DataFrame) -> Iterator[Fault]:

@@ -63,7 +63,7 @@ def _as_table(source: Source) -> Source:
     header = _ALIGNED_HEADER.search(start.replace(b"\r", b"\n"))
     if file_format(content) != "text" or not header or b" " not in header[0].strip():
         return source
-    return tabulated(source.name, re.sub(r"(?<=\s)\.(?=\s|$)", "NA", decoded_text(source)))
+    return tabulated(source, re.sub(r"(?<=\s)\.(?=\s|$)", "NA", decoded_text(source)))
 
 
 def _faults(name: str, counts: pl.DataFrame) -> Iterator[Fault]:

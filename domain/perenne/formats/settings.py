@@ -16,6 +16,14 @@ from perenne.errors import Fault, InputError
 T = TypeVar("T")
 KeyPath = tuple[str, ...]
 
+MAX_SETTINGS_BYTES = 2_000_000
+MAX_NESTING = 32
+
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^[ \t\[]*+|[{{,][ \t]*+)(?:{_KEY_PART}){{{MAX_NESTING}}}", re.M)
+"""The TOML parser's memory grows with the square of a dotted key's length."""
+_TOO_DEEP = f"has settings nested over {MAX_NESTING} levels deep"
+
 Share = Annotated[float, Meta(ge=0, le=1)]
 Rate = Annotated[float, Meta(ge=-0.2, le=0.2)]
 Charge = Annotated[float, Meta(ge=0, le=0.2)]
@@ -36,17 +44,65 @@ def doc(description: str) -> Meta:
 
 def parse_toml(source: Source) -> tuple[dict[str, Any], str]:
     """The file's values, and its text for `decode` to find lines in."""
+    _check_size(source)
     utf16 = source.content[:2] in (b"\xff\xfe", b"\xfe\xff")
     try:
         text = source.content.decode("utf-16" if utf16 else "utf-8-sig")
     except UnicodeDecodeError:
         text = source.content.decode("cp1252", errors="replace")
+    if _LONG_KEY.search(text):
+        raise InputError(Fault(source.name, _TOO_DEEP))
     try:
-        return tomllib.loads(text), text
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        values = tomllib.loads(text)
+    except RecursionError as error:
+        raise InputError(Fault(source.name, _TOO_DEEP)) from error
+    except ValueError as error:
         line = re.search(r"at line (\d+)", str(error))
         cause = f"is not valid TOML: {error}"
         raise InputError(Fault(source.name, cause, int(line[1]) if line else None)) from error
+    return _shallow(values, source.name), text
+
+
+def parse_settings(source: Source) -> tuple[dict[str, Any], str]:
+    """Like `parse_toml`, for a file that may hold the same keys in JSON."""
+    _check_size(source)
+    if not source.content.lstrip().startswith(b"{"):
+        return parse_toml(source)
+    try:
+        values = msgspec.json.decode(source.content)
+    except RecursionError as error:
+        raise InputError(Fault(source.name, _TOO_DEEP)) from error
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(Fault(source.name, f"is not valid JSON: {error}")) from error
+    return _shallow(values, source.name), ""
+
+
+def parse_change(text: str, source: str) -> tuple[str, Any]:
+    """KEY=VALUE. A value that is not TOML is taken as text, so that names need no quotes."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip() or key.count(".") >= MAX_NESTING:
+        raise InputError(Fault(source, "is not of the form KEY=VALUE", value=text))
+    try:
+        content = f"value = {value}".encode(errors="replace")
+        return key.strip(), parse_toml(Source(source, content))[0]["value"]
+    except InputError:
+        return key.strip(), value.strip()
+
+
+def _check_size(source: Source) -> None:
+    if len(source.content) > MAX_SETTINGS_BYTES:
+        cause = f"is over the {MAX_SETTINGS_BYTES:,} bytes that settings may take"
+        raise InputError(Fault(source.name, cause))
+
+
+def _shallow(values: dict[str, Any], name: str) -> dict[str, Any]:
+    level: list[Any] = [values]
+    for _ in range(MAX_NESTING + 1):
+        inner = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for items in inner for item in items if isinstance(item, dict | list)]
+    if level:
+        raise InputError(Fault(name, _TOO_DEEP))
+    return values
 
 
 def decode(values: Mapping[str, Any], into: type[T], source: str, text: str = "") -> T:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import polars as pl
 
-from perenne.datasets import ROW, Source
+from perenne.datasets import ROW, Reading, Source
 from perenne.errors import Fault, InputError
 from perenne.formats.files import as_utf8, file_format, refusal, unpacked
 from perenne.formats.workbooks import MAX_CELLS, Workbook
@@ -21,7 +21,9 @@ HEAD_ROWS = 100
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 5_000
+MAX_LINE = 1_000_000
 
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}
 _FULL_ROWS = 5
 _HEAD_BYTES = 1 << 20
 _POLARS_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
@@ -63,14 +65,21 @@ def sheets(source: Source) -> list[Sheet]:
     """The sheets of a file. They are kept while the source lives: many readers try one file."""
     opened = _OPENED.get(source)
     if opened is None:
-        opened = _OPENED[source] = _open(source.name, unpacked(source))
-    return opened
+        opened = _OPENED[source] = _open(source.name, unpacked(source), source.reading)
+    wanted = source.reading.sheet
+    if wanted is None:
+        return opened
+    chosen = [sheet for sheet in opened if sheet.name.strip() == wanted.strip()]
+    if not chosen:
+        names = ", ".join(f'"{sheet.name}"' for sheet in opened if sheet.name) or "none"
+        raise refusal(source.name, f'has no sheet "{wanted}"; it has {names}')
+    return chosen
 
 
-def _open(name: str, content: bytes) -> list[Sheet]:
+def _open(name: str, content: bytes, reading: Reading) -> list[Sheet]:
     match file_format(content):
         case "text":
-            return [_TextSheet(name, content)]
+            return [_TextSheet(name, content, reading)]
         case "parquet":
             return [_ParquetSheet(name, content)]
         case _:
@@ -143,12 +152,15 @@ class _ParquetSheet(Sheet):
 class _TextSheet(Sheet):
     separator: str
 
-    def __init__(self, source: str, content: bytes) -> None:
+    def __init__(self, source: str, content: bytes, reading: Reading) -> None:
         super().__init__(source)
-        self._content, encoding = as_utf8(source, content)
-        self.separator = _separator(self._content[: 1 << 16].decode(errors="ignore"))
-        words = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-        self.description = f"{encoding} text separated by {words[self.separator]}"
+        self._content, encoding = as_utf8(source, content, reading.encoding)
+        sample = self._content[: 1 << 16].decode(errors="ignore")
+        self.separator = _SEPARATORS[reading.separator] if reading.separator else _separator(sample)
+        word = next(word for word, sign in _SEPARATORS.items() if sign == self.separator)
+        self.description = f"{encoding} text separated by {word}s"
+        if "Windows" in encoding:
+            self.description += " (if accents look wrong, set the reading's encoding)"
 
     @cached_property
     def _head(self) -> list[tuple[list[str], int]]:
@@ -156,10 +168,12 @@ class _TextSheet(Sheet):
         text = io.StringIO(self._content[:_HEAD_BYTES].decode(errors="ignore"), newline="")
         reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True)
         try:
-            return [(row, reader.line_num) for row in itertools.islice(reader, HEAD_ROWS)]
+            rows = [(row, reader.line_num) for row in itertools.islice(reader, HEAD_ROWS)]
         except csv.Error as error:
             cause = "has an endless cell; is a closing quote missing?"
             raise InputError(Fault(self.source, cause, reader.line_num)) from error
+        self._check_size(len(rows), max((len(row) for row, _ in rows), default=0))
+        return rows
 
     @cached_property
     def head(self) -> list[list[str]]:
@@ -222,7 +236,8 @@ class _TextSheet(Sheet):
 
     def _records(self, skipped: int, below: int) -> Iterator[list[str]]:
         text = io.TextIOWrapper(io.BytesIO(self._content), "utf-8", newline="")
-        lines = (line.rstrip(" \r\n") + "\n" for line in itertools.islice(text, skipped, None))
+        bounded = iter(lambda: text.readline(MAX_LINE + 1), "")
+        lines = map(self._line, itertools.islice(bounded, skipped, None))
         row = below
         try:
             for record in csv.reader(
@@ -233,6 +248,11 @@ class _TextSheet(Sheet):
         except csv.Error as error:
             cause = "has a quote that is not closed at the end of its cell"
             raise InputError(Fault(self.source, cause, row + 1)) from error
+
+    def _line(self, line: str) -> str:
+        if len(line) > MAX_LINE:
+            raise refusal(self.source, f"has a line over the limit of {MAX_LINE:,} characters")
+        return line.rstrip(" \r\n") + "\n"
 
 
 def _separator(sample: str) -> str:

@@ -1,11 +1,11 @@
 """A user's table, from CSV, Excel or Parquet to a typed frame, with every fault at once."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
-from perenne.datasets import ROW, Dataset, Source
+from perenne.datasets import ROW, Dataset, PartlyReadError, Reading, Source
 from perenne.errors import Fault, InputError
 from perenne.formats.cells import DAY_FIRST, date_orders, decimal_marks, trimmed
 from perenne.formats.columns import Column
@@ -28,6 +28,7 @@ MAX_FAULTS = 50
 Rules = Callable[[pl.DataFrame], Iterable[Fault]]
 
 _NUMERIC = ("number", "rate", "integer")
+_MARKS = {"point": frozenset("."), "comma": frozenset(",")}
 _SAMPLE = 2_000
 _UNREAD = "unread:"
 
@@ -38,6 +39,7 @@ class Table:
 
     frame: pl.DataFrame
     notes: tuple[str, ...]
+    faults: tuple[Fault, ...] = ()
 
 
 def has_columns(source: Source, columns: Sequence[Column]) -> bool:
@@ -71,6 +73,31 @@ def read_dataset(
     return Dataset(kind, source.name, table.frame, notes=table.notes)
 
 
+def checked(kind: str, name: str, table: Table) -> Dataset:
+    """The dataset of an examined table. If it has faults, they are raised with its sound rows."""
+    dataset = Dataset(kind, name, table.frame, notes=table.notes)
+    if not table.faults:
+        if table.frame.is_empty():
+            raise refusal(name, "has a header but no row under it")
+        return dataset
+    faults, rows = in_row_order(table.faults), table.frame[ROW]
+    listed = {fault.row for fault in faults if fault.row is not None}
+    if len(rows.filter(rows.is_in(listed)).unique()) < len(listed):
+        raise InputError(*faults)  # A fault of the header leaves no row sound.
+    sound = ~rows.is_in(listed)
+    for counted in (fault for fault in faults if fault.row is None):
+        # The faults that were only counted lie somewhere below those that were listed.
+        alike = [fault.row for fault in faults if fault.row and fault.column == counted.column]
+        sound &= rows < max(alike[:MAX_FAULTS], default=0)
+    error = PartlyReadError(*faults)
+    error.sound = replace(dataset, table=table.frame.filter(sound))
+    raise error
+
+
+def in_row_order(faults: Iterable[Fault]) -> list[Fault]:
+    return sorted(faults, key=lambda fault: (fault.row is None, fault.row or 0))
+
+
 def read_table(
     source: Source, columns: Sequence[Column], rules: Rules | None = None, sheet: str | None = None
 ) -> Table:
@@ -81,10 +108,21 @@ def read_table(
 
     For a wide table, declare a column for each of `find_header(source, leading_columns).others`.
     """
+    table = examine_table(source, columns, rules, sheet)
+    if table.faults:
+        raise InputError(*in_row_order(table.faults))
+    return table
+
+
+def examine_table(
+    source: Source, columns: Sequence[Column], rules: Rules | None = None, sheet: str | None = None
+) -> Table:
+    """Like `read_table`, but the faults of the header and of the rows come with the table."""
     header = find_header(source, columns, sheet)
-    cells, skipped = records_only(_cells(header, columns), header, columns)
-    habits = _habits(cells, header, columns)
-    faults = header_faults(header, columns) + _overflow_faults(cells, header)
+    source.columns_read.update(header.positions)
+    cells, skipped = records_only(_cells(header, columns, source.reading), header, columns)
+    habits = _habits(cells, header, columns, source.reading)
+    faults = header_faults(header, columns, source.reading) + _overflow_faults(cells, header)
     notes = [f"Read as {header.sheet.description}, with the header on row {header.row}", *skipped]
     others = [each.name for each in sheets(source) if each is not header.sheet]
     if others and sheet is None:
@@ -108,9 +146,7 @@ def read_table(
     frame = pl.DataFrame([*values, rows])
     if rules:
         faults += rules(frame.hstack(unread))
-    if faults:
-        raise InputError(*sorted(faults, key=lambda fault: (fault.row is None, fault.row or 0)))
-    return Table(frame, (*notes, *unknown_columns(header, columns)))
+    return Table(frame, (*notes, *unknown_columns(header, columns)), tuple(faults))
 
 
 def row_faults(
@@ -173,18 +209,19 @@ def _cell_faults(
     return [fault for _, group in groups for fault in _listed(source, column, group[:, :3])]
 
 
-def _cells(header: Header, columns: Sequence[Column]) -> pl.DataFrame:
+def _cells(header: Header, columns: Sequence[Column], reading: Reading) -> pl.DataFrame:
     """The cells under the header. Plain numbers are parsed on the way in, which is quickest."""
     numbers = [
         header.positions[column.name]
         for column in columns
         if column.type in _NUMERIC and header.units.get(column.name, PER_CENT) != PER_CENT
+        if column.name not in reading.units and column.name not in reading.values
     ]
     sheet = header.sheet
     if sheet.separator:
         sample = [row[i] for row in sheet.head[header.row :] for i in numbers if i < len(row)]
         marks = decimal_marks([pl.Series(sample, dtype=pl.String)])
-        if "," in marks or (not marks and sheet.separator != ","):
+        if reading.decimal == "comma" or "," in marks or (not marks and sheet.separator != ","):
             numbers = []
     cells = sheet.cells(header.row, numbers)
     for name in cells.columns:
@@ -193,7 +230,9 @@ def _cells(header: Header, columns: Sequence[Column]) -> pl.DataFrame:
     return cells
 
 
-def _habits(cells: pl.DataFrame, header: Header, columns: Sequence[Column]) -> Habits:
+def _habits(
+    cells: pl.DataFrame, header: Header, columns: Sequence[Column], reading: Reading
+) -> Habits:
     """How the file writes numbers and dates, from its first rows and failing that its format."""
 
     def samples(*types: str) -> list[pl.Series]:
@@ -209,9 +248,10 @@ def _habits(cells: pl.DataFrame, header: Header, columns: Sequence[Column]) -> H
         numbers = [s.filter(s.cast(pl.Float64, strict=False).is_null()) for s in numbers]
     french = frozenset() if separator == "," else frozenset([DAY_FIRST])
     return Habits(
-        marks=decimal_marks(numbers),
+        marks=_MARKS[reading.decimal] if reading.decimal else decimal_marks(numbers),
         orders=date_orders(samples("date")) or french,
         separator=separator,
+        reading=reading,
     )
 
 

@@ -97,7 +97,7 @@ def _as_table(source: Source) -> tuple[Source, _Publisher]:
     if file_format(content) == "text" and b"DRIAS" in content[:1000].replace(b"\x00", b"").upper():
         text = decoded_text(source)
         if text.lstrip().startswith("#"):
-            return _drias(source.name, text)
+            return _drias(source, text)
     names = {name.upper() for name in find_header(source, COLUMNS).names}
     if names & {"Q_TX", "Q_TN", "Q_TG"}:
         return source, _Publisher("an ECA&D series, in tenths of a degree", (-9999,), (1, 9), 10)
@@ -106,7 +106,7 @@ def _as_table(source: Source) -> tuple[Source, _Publisher]:
     return source, _Publisher("ODRÉ's regional temperatures" if "TMOY (°C)" in names else "")
 
 
-def _drias(name: str, text: str) -> tuple[Source, _Publisher]:
+def _drias(source: Source, text: str) -> tuple[Source, _Publisher]:
     """Comments give the units, the code for no value and, where no header does, the columns."""
     lines = text.split("\n")
     first = next((i for i, line in enumerate(lines) if line.strip()[:1] not in ("#", "")), 0)
@@ -118,15 +118,13 @@ def _drias(name: str, text: str) -> tuple[Source, _Publisher]:
     for number, symbol in symbols.items():
         if symbol.startswith("tas") and (unit := units.get(number, "")) not in ("C", "°C", "degC"):
             if unit != "K":
-                raise refusal(name, f'gives {symbol} in "{unit}"; export it in °C or K')
+                raise refusal(source.name, f'gives {symbol} in "{unit}"; export it in °C or K')
             offsets[measures.get(symbol.removesuffix("Adjust") + "Adjust", "")] = -273.15
     missing = re.findall(r"parametre manquant \d+ *: *(-?\d+(?:\.\d+)?)", comments)
     layout = re.search(r'Format de la ligne *:\s*#\s*"(.*)"', comments)
     header = layout[1] if layout and lines[first].strip()[:1].isdigit() else ""
     body = "\n".join([*[""] * (first - 1), header, *lines[first:]])
-    table = (
-        Source(name, body.encode()) if re.search("[;,]", lines[first]) else tabulated(name, body)
-    )
+    table = source.rewritten(body) if re.search("[;,]", lines[first]) else tabulated(source, body)
     return table, _Publisher("a DRIAS export", tuple(map(float, missing)), offsets=offsets)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from perenne.datasets import Reading
 from perenne.formats.cells import (
     DAY_FIRST,
     MONTH_FIRST,
@@ -32,6 +33,8 @@ _BOOLEANS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "vrai", "oui", "o"), "true"),
     **dict.fromkeys(("false", "no", "n", "f", "0", "faux", "non"), "false"),
 }
+_SCALES = {"per_cent": -2, "thousands": 3, "millions": 6}
+_ORDERS = {"day_first": DAY_FIRST, "month_first": MONTH_FIRST}
 _MOST_SPELLINGS = 10_000
 _VALUE = pl.col("value")
 
@@ -43,10 +46,11 @@ class Habits:
     marks: frozenset[str]
     orders: frozenset[str]
     separator: str | None
+    reading: Reading
 
 
 @dataclass(frozen=True)
-class Reading:
+class Values:
     """Typed values and, if any cell is at fault, why each one is. Such a cell's value is null."""
 
     values: pl.Series
@@ -54,9 +58,11 @@ class Reading:
     notes: list[str]
 
 
-def read_values(cells: pl.Series, column: Column, habits: Habits, unit: str) -> Reading:
+def read_values(cells: pl.Series, column: Column, habits: Habits, unit: str) -> Values:
     """`cells` are trimmed text, or numbers that the file already held as such."""
     notes = []
+    if codes := habits.reading.values.get(column.name):
+        cells = cells.replace({code: meant or None for code, meant in codes.items()})
     if cells.dtype == pl.String and (column.type != "text" or column.choices):
         absent = cells.is_in([word for word in _NO_VALUE if word not in column.choices])
         if absent.any():
@@ -83,7 +89,7 @@ def read_values(cells: pl.Series, column: Column, habits: Habits, unit: str) -> 
         value = value.fill_null(pl.lit(column.default, DTYPES[column.type]))
     if causes is not None:
         value = pl.when(causes.is_null()).then(value)
-    return Reading(frame.select(value)[:, 0], causes, notes)
+    return Values(frame.select(value)[:, 0], causes, notes)
 
 
 def _words(cells: pl.Series, column: Column) -> Parsed:
@@ -108,28 +114,44 @@ def _chosen(cells: pl.Series, spellings: dict[str, str]) -> pl.Series:
 
 
 def _dates(cells: pl.Series, column: Column, habits: Habits, unit: str, notes: list[str]) -> Parsed:
-    declared = frozenset([unit]) & {DAY_FIRST, MONTH_FIRST}
+    declared = frozenset([_ORDERS.get(habits.reading.dates or "", unit)]) & {*_ORDERS.values()}
     distinct = cells.drop_nulls().unique()
     shown = date_orders([distinct])
     orders = declared or shown or habits.orders
     year_last = distinct.str.contains(r"^[0-9]{1,2}[-/. ][0-9]").any()
     if year_last and len(orders) == 1 and shown != {DAY_FIRST}:
-        notes.append(f"Column {column.name}: dates were read {next(iter(orders))}")
+        advice = "" if declared or shown else "; if that is wrong, set the reading's dates"
+        notes.append(f"Column {column.name}: dates were read {next(iter(orders))}{advice}")
     return parse_dates(cells, orders)
 
 
 def _numbers(cells: pl.Series, column: Column, habits: Habits, unit: str) -> Parsed:
     if cells.dtype != pl.String:
         return finite(cells)
-    marks, rate = habits.marks, column.type == "rate"
     if unit == PER_CENT:
-        return _percentages(cells, column, marks)
+        return _percentages(cells, column, habits.marks)
+    parsed = _as_written(cells, column, habits)
+    power = _SCALES.get(habits.reading.units.get(column.name, ""))
+    if power is None:
+        return parsed
+    # Moving the exponent, unlike multiplying, gives 1.1 per cent the very value of 0.011.
+    moved = (parsed.values.cast(pl.String) + f"e{power}").cast(pl.Float64, strict=False)
+    scaled = moved.fill_null(parsed.values * 10.0**power)
+    signed = cells.str.ends_with("%").fill_null(False)
+    causes = parsed.causes | {"is too large": parsed.values.is_not_null()}
+    return Parsed(finite(parsed.values.zip_with(signed, scaled)).values, causes)
+
+
+def _as_written(cells: pl.Series, column: Column, habits: Habits) -> Parsed:
+    marks, rate, declared = habits.marks, column.type == "rate", bool(habits.reading.decimal)
     if habits.separator is None or (habits.separator == "," and not marks):
         # Here a bare 1.234 has decimals, and says nothing of the cells that were typed as text.
         bare = cells.cast(pl.Float64, strict=False)
-        typed = parse_numbers(cells.set(bare.is_finite().fill_null(False), None), marks, rate)
+        typed = parse_numbers(
+            cells.set(bare.is_finite().fill_null(False), None), marks, rate, declared
+        )
         return Parsed(finite(bare).values.fill_null(typed.values), typed.causes)
-    return parse_numbers(cells, marks, rate)
+    return parse_numbers(cells, marks, rate, declared)
 
 
 def _percentages(cells: pl.Series, column: Column, marks: frozenset[str]) -> Parsed:
@@ -139,7 +161,10 @@ def _percentages(cells: pl.Series, column: Column, marks: frozenset[str]) -> Par
     bare = ~cells.str.ends_with("%") & (parsed.values != 0)
     if (parsed.values.filter(bare).abs() * 100 > (column.maximum or 1)).any():
         return parsed
-    cause = "could be a percentage, as the header says, or a decimal; add a % sign to each value"
+    cause = (
+        "could be a percentage, as the header says, or a decimal; "
+        f"set the reading's units.{column.name} to per_cent or plain"
+    )
     return Parsed(parsed.values.set(bare.fill_null(False), None), {cause: bare} | parsed.causes)
 
 

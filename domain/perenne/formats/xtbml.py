@@ -11,6 +11,8 @@ from perenne.errors import Fault, InputError
 from perenne.formats.files import decoded_text, refusal, unpacked
 
 MAX_CHARACTERS = 20_000_000
+MAX_TAGS = 500_000
+MAX_DEPTH = 32
 
 _OLDEST = 130
 _YEARS = range(1800, 2201)
@@ -26,10 +28,17 @@ def read_xtbml(source: Source) -> tuple[str, pl.DataFrame]:
     if len(text) > MAX_CHARACTERS or re.search("<!(DOCTYPE|ENTITY)", text):
         cause = f"is XML with a document type or over {MAX_CHARACTERS:,} characters"
         raise refusal(source.name, cause)
+    if text.count("<") > MAX_TAGS:
+        raise refusal(source.name, f"is XML with more than the limit of {MAX_TAGS:,} tags")
     try:
         root = ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:
         raise InputError(Fault(source.name, "is not valid XML", error.position[0])) from error
+    level = [root]
+    for _ in range(MAX_DEPTH):
+        level = [child for element in level for child in element]
+    if level:
+        raise refusal(source.name, f"is XML nested over {MAX_DEPTH} levels deep")
     tables = root.findall("{*}Table")
     if len(tables) != 1:
         cause = f"holds {len(tables)} tables, not one; select-and-ultimate tables are not read"

@@ -56,6 +56,13 @@ class RegimeCurves:
         return pl.concat(rows)
 
 
+def check_date(dataset: Dataset, valuation_date: datetime.date) -> None:
+    dated = dataset.document.get("date")
+    if dated not in (None, valuation_date.isoformat()):
+        cause = f"is the curve's date, but the valuation date is {valuation_date}"
+        raise InputError(Fault(dataset.name, cause, value=dated))
+
+
 def regime_curves(
     dataset: Dataset,
     *,
@@ -69,10 +76,7 @@ def regime_curves(
     Under the 2027 rules the adjustment assumes a sensitivity ratio of one, unless the settings
     give it, until `own_adjustment` measures it.
     """
-    dated = dataset.document.get("date")
-    if dated not in (None, valuation_date.isoformat()):
-        cause = f"is the curve's date, but the valuation date is {valuation_date}"
-        raise InputError(Fault(dataset.name, cause, value=dated))
+    check_date(dataset, valuation_date)
     try:
         basis = basis_of(dataset, regime, settings)
         if volatility_adjustment:

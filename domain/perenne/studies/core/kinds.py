@@ -10,18 +10,29 @@ from typing import Any, Generic, TypeVar
 from perenne import studies
 from perenne.datasets import Dataset, DatasetKind
 from perenne.errors import Fault, InputError
+from perenne.formats import mappings
 from perenne.formats.settings import Settings
 from perenne.results import Progress, Result
 
 S = TypeVar("S", bound=Settings)
 
 
+Others = Mapping[str, Dataset | None]
+"""A study's inputs by role; None for one that it may name but that could not be read."""
+
+
 @dataclass(frozen=True)
 class Input:
-    """One entry of a study's `[inputs]`."""
+    """One entry of a study's `[inputs]`.
+
+    `check` runs only when a fault elsewhere prevents the calculation. It takes the dataset, or its
+    sound rows, then the study's unchecked keys and the other inputs, and raises `InputError` for
+    what the calculation would have refused.
+    """
 
     kind: DatasetKind
     required: bool = True
+    check: Callable[[Dataset, Mapping[str, Any], Others], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +78,6 @@ def study_kind(name: str, source: str = "study") -> StudyKind[Any]:
 
 
 def dataset_kinds() -> dict[str, DatasetKind]:
-    """Every kind of dataset that some study reads."""
+    """Every kind of dataset that some study reads, and mappings."""
     entries = (entry for name in study_kind_names() for entry in study_kind(name).inputs.values())
-    return {entry.kind.name: entry.kind for entry in entries}
+    return {entry.kind.name: entry.kind for entry in entries} | {mappings.KIND.name: mappings.KIND}

@@ -1,27 +1,44 @@
 """Tell what a file is from its content."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
-from perenne.formats.files import unpacked
+from perenne.formats import unused
+from perenne.formats.files import members, unpacked
+from perenne.formats.mappings import as_mapped, read_with
 from perenne.formats.settings import suggestion
 from perenne.studies.core.kinds import dataset_kinds
 
+_LEAST_TELLING = "history"
+"""Any dated figures pass for a history, so every other kind is tried first."""
 
-def read_any(source: Source, kind: str | None = None) -> tuple[DatasetKind, Dataset]:
+
+def read_any(
+    source: Source, kind: str | None = None, mapping: Dataset | None = None
+) -> tuple[DatasetKind, Dataset]:
     """Read a file as the kind named, or else as the first that recognises it and finds no fault."""
     kinds = dataset_kinds()
+    if mapping is not None:
+        source = as_mapped(mapping, source)
+        kinds = {
+            name: replace(each, read=partial(read_with, mapping, each.read))
+            for name, each in kinds.items()
+        }
     if kind is not None:
         if kind not in kinds:
             cause = f"is not a kind of dataset; {suggestion(kind, sorted(kinds))}"
             raise InputError(Fault("kind", cause, value=kind))
         return kinds[kind], kinds[kind].read(source)
-    unpacked(source)  # An oversized or damaged archive is refused as such, once.
+    # An oversized or damaged file is refused as such, once.
+    if len(members(source)) == 1:
+        unpacked(source)
     candidates = [each for each in kinds.values() if each.recognises(source)]
     if not candidates:
-        cause = f"is not recognised; name its kind to see why: {', '.join(sorted(kinds))}"
-        raise InputError(Fault(source.name, cause))
+        raise InputError(Fault(source.name, unused.reason(source) or _unknown(source, kinds)))
+    candidates.sort(key=lambda each: each.name == _LEAST_TELLING)
     if len(candidates) == 1:
         return candidates[0], candidates[0].read(source)
     doubt = f"could be {' or '.join(each.name for each in candidates)}; name its kind to choose"
@@ -34,3 +51,12 @@ def read_any(source: Source, kind: str | None = None) -> tuple[DatasetKind, Data
         else:
             return candidate, replace(dataset, notes=(*dataset.notes, f"The file {doubt}"))
     raise InputError(*faults)
+
+
+def _unknown(source: Source, kinds: Iterable[str]) -> str:
+    header = unused.likely_header(source)
+    seen = f"no kind of dataset has the columns {header}" if header else "it is empty"
+    return (
+        f"is not recognised: {seen}. Map its headers with the reading's columns, or name its kind "
+        f"to see what it lacks: {', '.join(sorted(kinds))}"
+    )

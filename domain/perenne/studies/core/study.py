@@ -1,53 +1,44 @@
 """A study: a kind, its settings and the names of its inputs."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from perenne.datasets import Dataset, DatasetKind, Source
-from perenne.errors import Fault, Faults, InputError
-from perenne.formats.settings import (
-    Settings,
-    decode,
-    encode,
-    line_of,
-    parse_toml,
-    suggestion,
-    with_values,
-)
+from perenne.datasets import Dataset, Source
+from perenne.errors import Faults, InputError
+from perenne.formats.settings import Settings, decode, encode, parse_toml, with_values
 from perenne.results import Progress, Result, no_progress
+from perenne.studies.core.inputs import Inputs, Resolver, located
 from perenne.studies.core.kinds import StudyKind, study_kind
 
-BUILTIN = "builtin:"
-
-Resolver = Callable[[DatasetKind, str], Dataset]
-"""Finds the dataset that an entry of `[inputs]` names, or raises `InputError`."""
+_NOT_SETTINGS = ("kind", "inputs", "reading")
 
 
 @dataclass(frozen=True)
 class Study:
-    """A validated description of one calculation."""
+    """A validated description of one calculation. `reading` says how to read each role's file."""
 
     kind: StudyKind[Any]
     settings: Settings
     inputs: Mapping[str, str]
+    reading: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     @classmethod
     def from_values(
         cls, values: Mapping[str, Any], source: str = "study", text: str = ""
     ) -> "Study":
-        """From the keys of a study file: `kind`, `inputs` and the kind's settings."""
-        own = dict(values)
-        kind = study_kind(str(own.pop("kind", "")), source)
-        inputs = own.pop("inputs", {})
+        """From the keys of a study file: `kind`, `inputs`, `reading` and the kind's settings."""
+        kind = study_kind(str(values.get("kind", "")), source)
+        inputs = Inputs.declared(kind, values, source, text)
         faults = Faults()
-        faults.extend(_input_faults(kind, inputs, source, text))
+        faults.extend(inputs.faults)
         with faults.gathering():
+            own = {key: value for key, value in values.items() if key not in _NOT_SETTINGS}
             settings = decode(own, kind.settings, source, text)
         faults.raise_any()
-        return cls(kind, settings, inputs)
+        return cls(kind, settings, inputs.references, inputs.reading)
 
     @classmethod
     def from_file(cls, path: Path, changes: Mapping[str, Any] | None = None) -> "Study":
@@ -55,57 +46,52 @@ class Study:
         values, text = parse_toml(Source.from_path(path))
         return cls.from_values(with_values(values, changes or {}), path.name, text)
 
+    @classmethod
+    def with_inputs(
+        cls,
+        values: Mapping[str, Any],
+        resolve: Resolver,
+        source: str = "study",
+        text: str = "",
+        changing: Collection[str] = (),
+    ) -> tuple["Study", dict[str, Dataset]]:
+        """The study and its inputs, or the faults of its settings and of its files together.
+
+        No input is checked against those of the roles `changing`, which the caller will alter.
+        """
+        kind = study_kind(str(values.get("kind", "")), source)
+        faults = Faults()
+        with faults.gathering():
+            study = cls.from_values(values, source, text)
+        datasets = Inputs.declared(kind, values, source, text).read(resolve, faults, changing)
+        return study, datasets
+
     def to_values(self) -> dict[str, Any]:
-        """Plain JSON values, with every default written out."""
+        """Plain JSON values, with every default written out. How files were read is theirs."""
         return {"kind": self.kind.name, **encode(self.settings), "inputs": dict(self.inputs)}
 
     def read_inputs(self, resolve: Resolver) -> dict[str, Dataset]:
         """Every input by role, or the faults of all of them. Built-ins need no resolver."""
-        faults = Faults()
-        datasets = {}
-        for role, reference in self.inputs.items():
-            kind = self.kind.inputs[role].kind
-            with faults.gathering():
-                finder = builtin if reference.startswith(BUILTIN) else resolve
-                datasets[role] = finder(kind, reference)
-        faults.raise_any()
-        return datasets
+        values = self.to_values() | {"reading": self.reading}
+        return Inputs.declared(self.kind, values).read(resolve, Faults())
 
     def calculate(self, inputs: Mapping[str, Dataset], progress: Progress = no_progress) -> Result:
-        result = self.kind.calculate(self.settings, inputs, progress)
+        inputs = {role: dataset for role, dataset in inputs.items() if role in self.kind.inputs}
+        try:
+            result = self.kind.calculate(self.settings, inputs, progress)
+        except InputError as error:
+            raise InputError(*located(error.faults, inputs.values())) from error
         broken = [name for name, value in result.metrics.items() if not math.isfinite(value)]
         if broken:
             raise ArithmeticError(f"the calculation gave no finite {', '.join(broken)}")
-        return result
-
-
-def builtin(kind: DatasetKind, reference: str) -> Dataset:
-    name = reference.removeprefix(BUILTIN)
-    if name not in kind.builtins:
-        offered = suggestion(name, list(kind.builtins)) if kind.builtins else "there is none"
-        raise InputError(Fault(reference, f"is not a built-in {kind.name}; {offered}"))
-    return kind.builtins[name]()
+        caveats = [
+            f"{dataset.name}: {caveat}."
+            for _, dataset in sorted(inputs.items())
+            for caveat in dataset.document.get("caveats", ())
+        ]
+        return replace(result, warnings=[*result.warnings, *caveats])
 
 
 def files_in(folder: Path) -> Resolver:
     """Read inputs from files, named relative to the study's folder."""
     return lambda kind, reference: kind.read(Source.from_path(folder / reference))
-
-
-def _input_faults(kind: StudyKind[Any], inputs: Any, source: str, text: str) -> list[Fault]:
-    if not isinstance(inputs, Mapping):
-        return [Fault(source, "must be a table of names", line_of(("inputs",), text), "inputs")]
-    causes = {
-        role: "this input is required"
-        for role, entry in kind.inputs.items()
-        if entry.required and role not in inputs
-    }
-    for role, reference in inputs.items():
-        if role not in kind.inputs:
-            causes[role] = f"unknown input; {suggestion(role, list(kind.inputs))}"
-        elif not isinstance(reference, str):
-            causes[role] = 'must be a file, a stored "name@version" or a "builtin:NAME"'
-    return [
-        Fault(source, cause, line_of(("inputs", role), text), f"inputs.{role}")
-        for role, cause in causes.items()
-    ]

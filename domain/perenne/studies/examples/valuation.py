@@ -9,8 +9,8 @@ from perenne.market.curve import Curve
 from perenne.solvency.curve_settings import CurveSettings
 from perenne.solvency.curves import CURVE, regime_curves
 from perenne.solvency.regime import regime_for
+from perenne.studies.core.inputs import BUILTIN, builtin
 from perenne.studies.core.kinds import ExampleOptions
-from perenne.studies.core.study import BUILTIN, builtin
 from perenne.studies.examples.insurers import mixed, pension, savings, standard
 
 INSURERS = {"standard": standard, "mixed": mixed, "pension": pension, "savings": savings}

@@ -3,40 +3,22 @@
 from dataclasses import replace
 from typing import Any
 
-import msgspec
-
 from perenne.datasets import Dataset, DatasetKind, Source
-from perenne.errors import Fault, InputError
-from perenne.formats.settings import decode, encode, parse_toml
+from perenne.errors import InputError
+from perenne.formats.settings import decode, encode, parse_settings
 from perenne.fund.assumptions import FundAssumptions
 from perenne.solvency.assumptions import SolvencyAssumptions
-
-LARGEST = 10_000_000
-"""Bytes."""
 
 
 class Assumptions(FundAssumptions, frozen=True, kw_only=True):
     solvency: SolvencyAssumptions = SolvencyAssumptions()
 
 
-def _values(source: Source) -> tuple[dict[str, Any], str]:
-    if len(source.content) > LARGEST:
-        raise InputError(
-            Fault(source.name, f"is over the {LARGEST:,} bytes that settings may take")
-        )
-    if not source.content.lstrip().startswith(b"{"):
-        return parse_toml(source)
-    try:
-        return msgspec.json.decode(source.content), ""
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(Fault(source.name, f"is not valid JSON: {error}")) from error
-
-
 def read_assumptions(source: Source) -> Dataset:
     """From TOML, or from the same keys in JSON."""
-    values, text = _values(source)
+    values, text = parse_settings(source)
     document = encode(decode(values, Assumptions, source.name, text))
-    return Dataset(KIND.name, source.name, document=document)
+    return Dataset(KIND.name, source.name, document=document, text=text)
 
 
 def assumptions_in(dataset: Dataset) -> Assumptions:
@@ -53,7 +35,7 @@ def with_document(dataset: Dataset, values: dict[str, Any], name: str) -> Datase
 
 def _recognises(source: Source) -> bool:
     try:
-        values, _ = _values(source)
+        values, _ = parse_settings(source)
     except InputError:
         return False
     return "products" in values and "kind" not in values

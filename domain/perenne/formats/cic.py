@@ -1,0 +1,72 @@
+"""What a Complementary Identification Code says of an asset (Regulation 2023/894, Annex VI).
+
+A code is the country of listing, a category and a sub-category: FR11, XL72. The expressions read
+the columns `cic`, `country` (the issuer's) and `currency`.
+"""
+
+import polars as pl
+
+from perenne.formats.codes import EEA, EURO_AREA, OECD_OUTSIDE_EEA
+
+PATTERN = r"^[A-Z]{2}[0-9A-F][0-9]$"
+NOT_A_CODE = "is not a CIC code, which is a country, a category and a digit, such as FR11"
+
+CATEGORY = pl.col("cic").str.slice(2, 1)
+SUB_CATEGORY = pl.col("cic").str.slice(2, 2)
+IS_DERIVATIVE = CATEGORY.is_in(list("ABCDEF"))
+
+_COUNTRY, _CURRENCY = pl.col("country"), pl.col("currency")
+_AT_HOME = pl.when(_COUNTRY.is_in(EURO_AREA)).then(_CURRENCY == "EUR")
+_AT_HOME_ELSEWHERE = _CURRENCY.str.slice(0, 2) == _COUNTRY
+_STATE = SUB_CATEGORY.is_in(["11", "15", "17"])
+
+AS_IF_A_STATE = SUB_CATEGORY.is_in(["12", "13", "14"])
+"""Supranational, regional and local issuers, of which the regulation exempts only those listed."""
+
+
+def asset_class() -> pl.Expr:
+    """bond, equity, fund, cash or property; null for what the fund model has no class for.
+
+    Term deposits and loans bear spread risk, so they are bonds (Regulation 2015/35, Art. 176).
+    """
+    by_category = {"1": "bond", "2": "bond", "3": "equity", "4": "fund", "9": "property"}
+    by_sub_category = {"71": "cash", "72": "cash"}
+    by_sub_category |= dict.fromkeys(("73", "74", "81", "82", "85", "89"), "bond")
+    return pl.coalesce(
+        CATEGORY.replace_strict(by_category, default=None, return_dtype=pl.String),
+        SUB_CATEGORY.replace_strict(by_sub_category, default=None, return_dtype=pl.String),
+    )
+
+
+def credit_category() -> pl.Expr:
+    """A state is favoured only in its own currency (Art. 180). Null if its country is not known."""
+    at_home, in_eea = _AT_HOME.otherwise(_AT_HOME_ELSEWHERE), _COUNTRY.is_in(EEA)
+    return (
+        pl.when(SUB_CATEGORY == "12")
+        .then(pl.lit("sovereign_eea"))
+        .when((_STATE | AS_IF_A_STATE) & _COUNTRY.is_null())
+        .then(None)
+        .when((_STATE | AS_IF_A_STATE) & in_eea & at_home)
+        .then(pl.lit("sovereign_eea"))
+        .when(_STATE & ~in_eea & at_home)
+        .then(pl.lit("sovereign_non_eea"))
+        .when(SUB_CATEGORY == "27")
+        .then(pl.lit("covered"))
+        .otherwise(pl.lit("corporate"))
+    )
+
+
+def equity_category() -> pl.Expr:
+    """Type 1 is listed in the EEA or the OECD (Art. 168). XV, several markets, is the issuer's."""
+    listing = pl.col("cic").str.slice(0, 2)
+    market = pl.when(listing == "XV").then(_COUNTRY).otherwise(listing)
+    developed = market.is_in([*EEA, *OECD_OUTSIDE_EEA])
+    return pl.when(developed).then(pl.lit("type1")).otherwise(pl.lit("type2"))
+
+
+def step_text(column: str) -> pl.Expr:
+    """A template's credit quality step as a rating: 9 is unrated, and 3a is step 3."""
+    text = pl.col(column)
+    digit = text.str.extract(r"(?i)^(?:credit quality step |cqs ?)?([0-69])(?:[ab]|[.,]0+| .*)?$")
+    none = (digit == "9") | text.str.contains("(?i)^no rating")
+    return pl.when(none).then(pl.lit("unrated")).otherwise(pl.coalesce(digit, text))

@@ -1,0 +1,40 @@
+"""Why a file that no reader recognises is refused."""
+
+from perenne.datasets import Source
+from perenne.formats.cells import plain
+from perenne.formats.sheets import sheets
+
+_TEMPLATE = "is the Tripartite Template's blank specification; give an asset manager's filled file"
+_CURVE = "which no study reads; give the month's Term_Structures workbook, or its whole zip"
+
+# Publications that lie beside those that Perenne reads, by sheet names or cells that mark them.
+_KNOWN = {
+    ("NUM_DATA", "1_Portfolio_identifying_data"): _TEMPLATE,
+    ("LTAS_Govts", "FS_Govts"): f"is EIOPA's default probabilities and spreads, {_CURVE}",
+    ("VA_Currency_Weights",): f"is EIOPA's representative portfolios, {_CURVE}",
+    ("NACE", "CPRS Main"): "is a lookup table from NACE codes to sectors, which no study reads",
+    ("Year", "5%", "Mean", "95%"): (
+        "is a yearly series with its range, such as the IPCC's global warming, which no study "
+        "reads; the mortality study takes daily temperatures, and a pathway states its own warming"
+    ),
+    ("Année", "Nombre de décès"): (
+        "is INSEE's yearly deaths without ages, which no study reads; give its quotients de "
+        "mortalité by age"
+    ),
+}
+_SHOWN = 8
+
+
+def reason(source: Source) -> str | None:
+    """What the file is, if it is a known publication. What is no table at all raises its fault."""
+    found = sheets(source)
+    words = {plain(sheet.name) for sheet in found}
+    words |= {plain(cell) for row in found[0].head for cell in row} if found else set()
+    return next((why for marks, why in _KNOWN.items() if {*map(plain, marks)} <= words), None)
+
+
+def likely_header(source: Source) -> str:
+    """The first of the fullest rows at the top of the file."""
+    rows = ([cell for cell in row if cell] for sheet in sheets(source)[:1] for row in sheet.head)
+    names: list[str] = max(rows, key=len, default=[])
+    return ", ".join(f'"{name[:40]}"' for name in names[:_SHOWN]) + "..." * (len(names) > _SHOWN)

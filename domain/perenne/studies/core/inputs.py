@@ -1,0 +1,141 @@
+"""A study's inputs: what it names, and reading them all so that every fault shows at once."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from perenne.datasets import Dataset, DatasetKind, PartlyReadError, Reading, Source
+from perenne.errors import Fault, Faults, InputError
+from perenne.formats import mappings
+from perenne.formats.settings import decode, line_of, suggestion
+from perenne.studies.core.kinds import StudyKind
+
+BUILTIN = "builtin:"
+MAPPING = "mapping."
+"""Before a role, it names the mapping with which that role's file was read."""
+
+Resolver = Callable[[DatasetKind, str], Dataset]
+"""Finds the dataset that an entry of `[inputs]` names, or raises `InputError`."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The sound entries of a study's `[inputs]` and `[reading]`, and the faults of the others."""
+
+    kind: StudyKind[Any]
+    values: Mapping[str, Any]
+    references: dict[str, str]
+    reading: dict[str, Mapping[str, Any]]
+    faults: list[Fault]
+
+    @classmethod
+    def declared(
+        cls, kind: StudyKind[Any], values: Mapping[str, Any], source: str = "study", text: str = ""
+    ) -> "Inputs":
+        found = cls(kind, values, {}, {}, [])
+
+        def fault(cause: str, *path: str, value: str | None = None) -> None:
+            found.faults.append(Fault(source, cause, line_of(path, text), ".".join(path), value))
+
+        inputs, reading = values.get("inputs", {}), values.get("reading", {})
+        if not isinstance(inputs, Mapping):
+            fault("must be a table of names", "inputs")
+            return found
+        for role, entry in kind.inputs.items():
+            if entry.required and role not in inputs:
+                fault("this input is required", "inputs", role)
+        for role, reference in inputs.items():
+            if role not in kind.inputs:
+                fault(f"unknown input; {suggestion(role, list(kind.inputs))}", "inputs", role)
+            elif not isinstance(reference, str):
+                fault('must be a file, a stored "name@version" or a "builtin:NAME"', "inputs", role)
+            else:
+                found.references[role] = reference
+        if not isinstance(reading, Mapping):
+            fault("must hold a table for each input, such as [reading.policies]", "reading")
+            return found
+        for role, options in reading.items():
+            before = len(found.faults)
+            if role not in inputs:
+                fault(f"is not among the inputs; {suggestion(role, list(inputs))}", "reading", role)
+            elif not isinstance(options, Mapping):
+                fault('must be a table, such as { mapping = "name@1" }', "reading", role)
+            else:
+                try:
+                    own = {key: item for key, item in options.items() if key != mappings.BASE}
+                    decode(own, Reading, source)
+                except InputError as error:
+                    for each in error.faults:
+                        path = (each.column or "").split(".")
+                        fault(each.cause, "reading", role, *path, value=each.value)
+            if len(found.faults) > before:
+                found.references.pop(role, None)
+            elif options:
+                found.reading[role] = options
+        return found
+
+    def read(
+        self, resolve: Resolver, faults: Faults, changing: Collection[str] = ()
+    ) -> dict[str, Dataset]:
+        """Every dataset by role, mappings included; or raise `faults` with those found here."""
+        datasets: dict[str, Dataset] = {}
+        sound: dict[str, Dataset] = {}
+        for role in self.references:
+            with faults.gathering():
+                try:
+                    datasets |= self._read(role, resolve)
+                except PartlyReadError as error:
+                    sound[role] = error.sound
+                    raise
+        if faults.found:
+            # The calculation would check the inputs against one another, but it will not start.
+            named = self.values.get("inputs")
+            clear = isinstance(named, Mapping) and named.keys() <= self.kind.inputs.keys()
+            doubtful = self.values["inputs"] if clear else self.kind.inputs
+            others: dict[str, Dataset | None] = dict.fromkeys(doubtful) | datasets
+            others |= dict.fromkeys(changing)
+            for role, dataset in (datasets | sound).items():
+                entry = self.kind.inputs.get(role)
+                if entry and entry.check and role not in changing:
+                    with faults.gathering():
+                        entry.check(dataset, self.values, others)
+            faults.found = located(faults.found, datasets.values())
+        faults.raise_any()
+        return datasets
+
+    def _read(self, role: str, resolve: Resolver) -> dict[str, Dataset]:
+        kind, reference = self.kind.inputs[role].kind, self.references[role]
+        find = builtin if reference.startswith(BUILTIN) else resolve
+        if role not in self.reading:
+            return {role: find(kind, reference)}
+        mapping = mappings.mapping_from(self.reading[role], resolve, f"reading.{role}")
+        files: list[Source] = []
+
+        def read(source: Source) -> Dataset:
+            files.append(source)
+            return mappings.read_with(mapping, kind.read, source)
+
+        dataset = find(replace(kind, read=read), reference)
+        if not files:
+            cause = f"has already been read, so reading.{role} cannot apply; give it with the file"
+            raise InputError(Fault(reference, cause))
+        return {role: dataset, MAPPING + role: mapping}
+
+
+def located(faults: Iterable[Fault], datasets: Iterable[Dataset]) -> list[Fault]:
+    """The faults, each with its line if it names a key of a TOML file."""
+    texts = {dataset.name: dataset.text for dataset in datasets if dataset.text}
+    return [
+        replace(fault, row=line_of(tuple(fault.column.split(".")), texts[fault.source]))
+        if fault.row is None and fault.column and fault.source in texts
+        else fault
+        for fault in faults
+    ]
+
+
+def builtin(kind: DatasetKind, reference: str) -> Dataset:
+    name = reference.removeprefix(BUILTIN)
+    if name not in kind.builtins:
+        offered = suggestion(name, list(kind.builtins)) if kind.builtins else "there is none"
+        raise InputError(Fault(reference, f"is not a built-in {kind.name}; {offered}"))
+    return kind.builtins[name]()
