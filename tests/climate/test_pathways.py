@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from perenne.climate import dividend_model, ngfs, pathway_filling
 from perenne.climate.ngfs import NgfsSettings
-from perenne.climate.pathway import DRIVERS, between, differing_drivers
+from perenne.climate.pathway import DRIVERS, between, differing_drivers, with_indices
 from perenne.climate.pathway_tables import KIND
 from perenne.climate.sectors import portfolio_weights
 from perenne.datasets import Source
@@ -64,12 +64,23 @@ def test_value_added_inflation_and_elasticity_make_a_sectors_return():
     assert delayed.equities["C19.1"].prod() == pytest.approx(1.16 * 1.01**8 * 0.6)
     assert delayed.equities["L68"].prod() == pytest.approx(1.16 * 1.01**8)
     assert delayed.inflation[:2] == pytest.approx([0.02, 0.03])
-    index = delayed.with_index({"C19.1": 1.0, "L68": 3.0}).equities[""]
+    index = with_indices([completed(table, "b"), delayed], {"C19.1": 1.0, "L68": 3.0})[1].equities[
+        ""
+    ]
     assert index == pytest.approx(delayed.equities["C19.1"] / 4 + delayed.equities["L68"] * 3 / 4)
     left_out = pathway_filling.sectors_left_out(
         pathway_filling.series_in(table.filter(pathway="d")), {}, ["C19.1", "L68"]
     )
     assert left_out == {"elasticity": ["L68"]}
+
+
+def test_nil_elasticities_leave_a_market_index_that_differs_from_the_sectors():
+    table = read(
+        HEADER + "b,equity_return,,2030,0.06\nb,equity_return,H51,2030,0.01\n"
+        "d,elasticity,H51,2030,0\n"
+    ).table
+    _, same = with_indices([completed(table, "b"), completed(table, "d")], {"H51": 1.0})
+    assert same.equities[""].tolist() == [1.06] * 8
 
 
 def test_what_nobody_gives_is_what_the_opening_market_implies():

@@ -1,6 +1,6 @@
 """A climate pathway, complete: every driver in every year from the opening to the horizon."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,11 +38,16 @@ class Pathway:
         mean = np.average([self.equities[code] for code in weights], 0, list(weights.values()))
         return np.asarray(mean)
 
-    def with_index(self, weights: Mapping[str, float]) -> "Pathway":
-        """Where the pathway has no market index, the insurer's own equities stand for it."""
-        if INDEX in self.equities:
-            return self
-        return replace(self, equities={**self.equities, INDEX: self.mixed(weights)})
+
+def with_indices(pathways: Sequence[Pathway], weights: Mapping[str, float]) -> list[Pathway]:
+    """Where a pathway has no market index, the insurer's own equities stand for it: the index
+    leaves that of the first pathway, the baseline, as they do."""
+    mixed = pathways[0].mixed(weights)
+    scale = pathways[0].equities.get(INDEX, mixed)
+    return [
+        replace(each, equities={INDEX: scale * (each.mixed(weights) / mixed), **each.equities})
+        for each in pathways
+    ]
 
 
 def between(baseline: Pathway, pathway: Pathway, multiples: Mapping[str, float]) -> Pathway:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import polars as pl
 
-from perenne.climate.pathway import Pathway, between, differing_drivers
+from perenne.climate.pathway import Pathway, between, differing_drivers, with_indices
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.shock_sets import shock_set
@@ -44,7 +45,7 @@ class _Prepared:
 
 
 def _prepare(case: Case, start: Standing, outlook: Outlook, settings: OrsaSettings) -> _Prepared:
-    pathways = [pathway.with_index(case.index_weights) for pathway in outlook.pathways]
+    pathways = with_indices(outlook.pathways, case.index_weights)
     shocks = instantaneous.dividend_shocks(pathways, settings.dividend_model)
     supplied = instantaneous.supplied_rows(case, shock_sets_in(case.inputs), settings.sector_map)
     if clashes := sorted({rows["shock"][0] for rows in supplied} & set(shocks["pathway"])):
@@ -117,8 +118,9 @@ def calculate(
             if shocks := each.pathway_shocks + each.supplied_shocks:
                 name = (_ADD_ONS, *each.case.name)
                 schedule.at_opening(name, instantaneous.add_ons, each.start, shocks)
-        found = schedule.results(within(progress, 0.02, 0.98))
-        ((_, opening),) = as_finished(workers, {_OPENING: plain}, lambda: progress(0.98, "Tables"))
+        waiting = partial(progress, 0.01, "The opening valuation")
+        ((_, opening),) = as_finished(workers, {_OPENING: plain}, waiting)
+        found = schedule.results(within(progress, 0.02, 0.99))
 
     warnings = [*outlook.warnings, *warming_warnings(outlook.pathways)]
     warnings += route_warnings(settings, inputs, setups[0])

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import polars as pl
 from msgspec import Meta
 
-from perenne.climate.pathway import DRIVERS, between
+from perenne.climate.pathway import DRIVERS, between, with_indices
 from perenne.climate.sector_shocks import on_held_sectors
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
@@ -85,7 +85,7 @@ def _of_pathway(
     if len(outlook.pathways) == 1 or not years:
         cause = "needs a pathway other than the baseline, and a year after the opening one"
         raise InputError(Fault("study", cause, column="pathway", value=settings.pathway))
-    baseline, pathway = (each.with_index(case.index_weights) for each in outlook.pathways)
+    baseline, pathway = with_indices(outlook.pathways, case.index_weights)
     planner, start = (
         Planner(settings, inputs, setup, outlook),
         opening_standing(case, setup, settings),

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -135,7 +136,7 @@ def worker(client, folder, **variables):
         process.kill()
         process.wait()
         while set(client.nthreads()) - before:
-            pass
+            time.sleep(0.01)
 
 
 def test_a_cluster_gives_the_local_figures_even_if_a_worker_is_killed(
@@ -179,13 +180,13 @@ def test_a_worker_of_another_engine_is_refused_whenever_it_joins(example, client
     with (
         worker(client, tmp_path / "ours") as ours,
         workers_of(Engine(scheduler=address)) as workers,
+        worker(client, tmp_path / "theirs", PYTHONPATH=str(other.parent)),
     ):
-        with worker(client, tmp_path / "theirs", PYTHONPATH=str(other.parent)):
-            with pytest.raises(InputError, match=message):
-                example.run(engine__scheduler=address, **STUDY)
-            ours.kill()
-            with pytest.raises(InputError, match=message):
-                workers.result(workers.submit(engine_version.source_hash))
+        with pytest.raises(InputError, match=message):
+            example.run(engine__scheduler=address, **STUDY)
+        ours.kill()
+        with pytest.raises(InputError, match=message):
+            workers.result(workers.submit(engine_version.source_hash))
 
 
 def test_a_scheduler_with_no_worker_is_reported(example, client, monkeypatch):

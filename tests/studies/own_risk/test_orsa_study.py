@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 import pytest
 
+from perenne.climate.pathway import with_indices
 from perenne.errors import InputError
 from perenne.solvency.regime import regime_for
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study, files_in
-from perenne.studies.own_risk import later_markets
+from perenne.studies.own_risk import findings, later_markets
 from perenne.studies.own_risk.cases import CaseName, case_of
 from perenne.studies.own_risk.outlook import outlook_of
 from perenne.studies.own_risk.routes import Planner, opening_standing
@@ -48,7 +49,7 @@ def route_of(example, pathway=0, case=CaseName(), **changes):  # noqa: B008
     case = case_of(case, settings, inputs, settings.divestment_years)
     setup = set_up(settings, case.inputs)
     outlook = outlook_of(settings, inputs, setup, settings.pathways, [])
-    chosen = outlook.pathways[pathway].with_index(case.index_weights)
+    chosen = with_indices(outlook.pathways, case.index_weights)[pathway]
     planner, start = (
         Planner(settings, inputs, setup, outlook),
         opening_standing(case, setup, settings),
@@ -181,6 +182,52 @@ def test_gains_and_biases_are_measured_against_their_own_reference(grid):
     )
     assert divested != constant != coarse
     assert "Bias against 22 sectors in 2026" in Page(render(view_of("orsa", grid))).text
+
+
+def test_deviations_of_the_published_results_are_the_published_ones(shared):
+    published = pl.read_csv(shared / "data/climate-orsa/results_stress_test.csv").select(
+        "portfolio",
+        "strategy",
+        granularity="n_sectors",
+        pathway="scenario",
+        year="valuation_year",
+        metric=pl.lit("pvfp"),
+        value="pvfp_meur",
+    )
+    found = findings.comparisons(published, "baseline").filter(
+        comparison="deviation", strategy="constant", granularity=22
+    )
+    for portfolio, deviations in {
+        "green": [-3.84, -9.67, 0.02, -2.55],
+        "equal": [-10.70, -18.30, -11.94, -12.57],
+        "brown": [-26.74, -38.72, -38.93, -32.19],
+    }.items():
+        relative = found.filter(portfolio=portfolio).sort("year")["relative"]
+        assert (100 * relative).to_list() == pytest.approx(deviations, abs=0.02)
+
+
+def test_a_users_own_portfolio_takes_its_sectors_shocks(example):
+    # Dobresco (2025): half water and half coke lose 27.835%.
+    found = example.run(
+        inputs__allocation=example.write("halves.csv", "sector,weight\nE36,0.5\nC19.1,0.5\n"),
+        inputs__shocks="builtin:acpr-derived-2023",
+        pathways=["baseline"],
+        years=[2025],
+        granularities=[2],
+    )
+    loss = found.tables["climate_add_ons"]["asset_loss"].item()
+    assert loss == pytest.approx(0.27835 * 1.3 * 111.37e6)
+    assert "Instantaneous shocks" in Page(render(view_of("orsa", found))).text
+
+
+def test_the_users_own_calendar_is_a_strategy(example):
+    calendar = "[investment.sector_weights]\n"
+    calendar += "2026 = {OTHER = 0.6, B05 = 0.4}\n2030 = {OTHER = 1}\n"
+    planned = example.write("planned.toml", example.text("assumptions.toml") + calendar)
+    found = example.run(inputs__assumptions=planned, pathways=["baseline"], granularities=[2])
+    assert figure(found, "brown_share", strategy="planned") == pytest.approx(
+        [0.0185, 0.4, 0.3], abs=1e-4
+    )
 
 
 def test_a_published_shock_takes_the_same_assets_at_every_granularity(grid):

@@ -10,9 +10,9 @@ horizon = {horizon}
 pathways = ["baseline", "delayed_transition", "hot_house"]  # also "orderly_transition"
 # years = [2030, 2040, 2050]  # by default, every year is valued
 driver_years = {driver_years}  # where each gap to the baseline is split by driver
-portfolios = ["own"]  # also "green", "equal", "brown"
-strategies = ["constant"]  # also "divest"
-granularities = [22]  # also 2, 1
+# portfolios = ["own", "green", "equal", "brown"]  # each combination of these three is a case
+# strategies = ["constant", "divest"]
+# granularities = [22, 2, 1]
 """
 _INPUTS = """\
 pathways = "builtin:illustrative"  # not the ACPR's scenarios; or a table, or ngfs = "export.xlsx"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from perenne.climate.pathway import INDEX, Pathway
+from perenne.climate.pathway import INDEX, Pathway, with_indices
 from perenne.climate.pathway_tables import ISSUERS
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
@@ -76,7 +76,7 @@ class Planner:
             regimes = [curve.regime for curve in curves]
             adjustments = [*later_markets.symmetric_adjustments(adjustments[0], prices, regimes)]
         returns = _returns(case, pathway)
-        usual = _returns(case, self._outlook.pathways[0].with_index(case.index_weights))
+        usual = _returns(case, with_indices(self._outlook.pathways[:1], case.index_weights)[0])
         spreads = {issuer: issuer for issuer in ISSUERS} | dict(case.codes)
         widening = {
             label: np.diff(pathway.spreads[code], prepend=0.0) for label, code in spreads.items()

@@ -64,7 +64,7 @@ class Cluster:
             )
 
     def finished(self, tasks: list[Any]) -> set[Any]:
-        with suppress(TimeoutError, CancelledError):
+        with suppress(TimeoutError, CancelledError), self._client.as_current():
             self._distributed.wait(tasks, self._patience, return_when="FIRST_COMPLETED")
         if self._client.status != "running":
             raise ConnectionError("the connection to the scheduler was lost")
