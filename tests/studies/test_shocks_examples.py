@@ -54,7 +54,9 @@ def test_the_example_runs_is_reported_and_feeds_a_valuation(folder, kind):
     assert f"{headline:.2%}" in Page(render(view_of(kind, result))).text
     assert workbook(view_of(kind, result)).startswith(b"PK")
     small = {"scenarios.count": 32, "scenarios.years": 12}
-    valued = calculated(folder, f"{kind}_impact", small, result.datasets)
+    assert calculated(folder, f"{kind}_impact", small).metrics["scr"] > 0
+    stored = {f"inputs.{kind}": next(iter(result.datasets))}
+    valued = calculated(folder, f"{kind}_impact", small | stored, result.datasets)
     if kind == "shocks":
         assert valued.tables["shock_impacts"]["shock"][-1] == "together"
     else:

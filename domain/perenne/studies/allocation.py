@@ -103,7 +103,7 @@ def calculate(
     report, result, described = _Report(sectors, losses), Result(warnings=warnings + notes), []
     cases = list(product(windows, dict.fromkeys(settings.horizons)))
     for done, (window, horizon) in enumerate(cases):
-        progress(done / len(cases), f"Frontiers: {window}, {horizon} years")
+        progress(done / len(cases), f"Frontiers: {window}, horizon {horizon}")
         problem = Problem(
             *moments.moments(windows[window], horizon, settings), lower, upper, penalty
         )

@@ -11,7 +11,7 @@ from perenne.studies.examples.valuation import study_text, valuation_date
 _MONTHS = 240
 _STUDY = """\
 # Equity weights under climate limits. The history, classes and premia are fictional.
-# Then run allocation_impact.toml, to see the chosen weights' solvency ratio beside today's.
+# For their solvency ratio: run allocation_impact.toml --set inputs.allocation=allocation@1
 kind = "allocation"
 valuation_date = {date}
 horizons = [1, 10, 30]
@@ -47,7 +47,7 @@ portfolio = "best_ratio"
 horizon = 10
 """
 _IMPACT = """\
-allocation = "allocation"  # stored by allocation.toml; or a file of sector and weight
+allocation = "fictional_weights.csv"  # or "allocation@1", stored by allocation.toml
 shocks = "builtin:eiopa-2022"
 """
 
@@ -67,13 +67,16 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
         schema=["sector", "weight", "climate_class"],
         orient="row",
     )
+    clean = classes.filter(pl.col("climate_class") != "brown")
+    weights = clean.select("sector", pl.col("weight") / pl.sum("weight"))
     premia = "\n".join(f'"{name}" = {each.premium}' for name, each in SECTORS.items())
-    comment = "The solvency ratio with the chosen allocation, beside today's."
+    comment = "The solvency ratio with no brown sector, beside today's."
     return {
         "allocation.toml": _STUDY.format(date=date, recent=dates[-61] + 1, premia=premia).encode(),
         "allocation_impact.toml": study_text(
             "valuation", comment, options, inputs=_IMPACT
         ).encode(),
+        "fictional_weights.csv": labelled_csv(weights, 6),
         "fictional_sector_prices.csv": labelled_csv(prices, 3),
         "fictional_sector_classes.csv": labelled_csv(classes, 3),
     }

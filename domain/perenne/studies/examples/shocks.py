@@ -17,7 +17,7 @@ from perenne.studies.examples.valuation import study_text, valuation_date
 
 _STUDY = """\
 # Green, brown and sustainability shocks. Every history is fictional.
-# Then run shocks_impact.toml, to see what they would make of the example insurer's SCR.
+# To see what they make of the SCR: run shocks_impact.toml --set inputs.shocks=calibrated_shocks@1
 kind = "shocks"
 valuation_date = {date}
 
@@ -68,7 +68,7 @@ anchor = "A"
 add_ons = {{ F = 0.05, G = 0.10 }}
 """
 _IMPACT = """\
-shocks = "calibrated_shocks"  # stored by shocks.toml; or "builtin:sustainability-combined-40"
+shocks = "builtin:sustainability-combined-40"  # or "calibrated_shocks@1", stored by shocks.toml
 """
 _HOLDINGS = """\
 # Fictional holdings
@@ -94,7 +94,7 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
     year = (date + datetime.timedelta(1)).year - 1
     first = year - MONTHS // 12 + 1
     years = {"year": year, "previous": year - 1, "start": year - 7, "earlier": year - 8}
-    comment = "The SCR under the calibrated shocks, beside the regulatory one."
+    comment = "The SCR under other shocks, beside the regulatory one."
     texts = {
         "shocks.toml": _STUDY.format(date=date, first=first, **years),
         "shocks_impact.toml": study_text("valuation", comment, options, inputs=_IMPACT),

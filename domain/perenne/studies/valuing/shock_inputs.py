@@ -19,9 +19,13 @@ def shock_sets_in(inputs: Mapping[str, Dataset]) -> list[Dataset]:
 
 def for_holdings(planned: Plan, exposures: pl.DataFrame) -> Plan:
     """The plan with its sector rows restated in the NACE codes that the holdings use."""
-    held = exposures["sector"].drop_nulls()
+
+    def held(rows: pl.DataFrame) -> pl.Series:
+        on_equities = (rows.filter(selector="sector")["risk"] == "equity").all()
+        lines = exposures.filter(asset_class="equity") if on_equities else exposures
+        return lines["sector"].drop_nulls()
 
     def restated(shocks: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-        return {name: on_held_sectors(rows, held) for name, rows in shocks.items()}
+        return {name: on_held_sectors(rows, held(rows)) for name, rows in shocks.items()}
 
     return Plan(restated(planned.shocks), restated(planned.cases), planned.warnings)
