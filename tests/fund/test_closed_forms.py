@@ -224,3 +224,68 @@ def test_a_perpetual_bond_pays_its_coupon_and_stays_at_cost():
     assert accounts["dividends_and_rents"] == pytest.approx(3.6)
     assert accounts["other_investments"] == pytest.approx(120)
     assert accounts["book_assets"] - accounts["cash"] == pytest.approx(100)
+
+
+def test_a_shock_to_inflation_reaches_proportional_expenses_too():
+    fund = plain_value({"reserve_expense": 0.003}, {"term": 3}, expenses={"investment": 0.001})
+    shocked = fund.revalue(
+        shock({"risk": "expense", "size": 0.1}, {"risk": "expense_inflation", "size": 0.01})
+    )
+    dates = np.array([0.5, 1.5, 2.5])
+    expenses = 0.3 * 1.03**-dates + 0.1 * 1.03 ** -(dates + 0.5)
+    rise = best_estimate(shocked) - best_estimate(fund.base)
+    assert rise == pytest.approx(expenses @ (1.1 * 1.01**dates - 1))
+
+
+def test_a_contract_with_units_alone_ignores_the_credited_rate():
+    product = {"lapse": [0.04], "dynamic_lapses": True}
+    contract = {"euro_reserve": 0, "unit_linked_reserve": 100, "unit_linked_fund": "cash"}
+    accounts = central_accounts(plain_value(product, contract, funds={"cash": {"cash": 1}}))
+    assert accounts["policies"] == pytest.approx(0.96 ** np.arange(1, 13))
+
+
+def test_a_clause_above_the_legal_share_costs_the_margin_before_any_gain():
+    def first_year(share):
+        assumptions = {"products": {"plain": IMMORTAL | {"profit_share": share}}, "tax": NO_TAX}
+        assumptions["profit_sharing"] = {"policy": "original", "original": {"upper_multiple": 0}}
+        assumptions["investment"] = {
+            "method": "buy_only",
+            "target": {"equity": 0, "cash": 1},
+            "income_yield": {"equity": 0},
+        }
+        return central_accounts(
+            valued([policy()], [holding("cash", 80), holding("equity", 50, 20)], assumptions)
+        )[0]
+
+    for share in (0.9, 1.0):
+        year = first_year(share)
+        assert year["financial_margin"] == pytest.approx((1 - share) * 2.4, abs=1e-12)
+        assert year["realised_gains"] == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("policy_name", ["wealth", "original", "competitor"])
+def test_a_horizon_beyond_the_last_contract_changes_nothing(policy_name):
+    assumptions = {
+        "products": {"plain": {}},
+        "opening": {"ppe": 5},
+        "profit_sharing": {"policy": policy_name},
+    }
+    assets = [holding("equity", 60, 30), holding("cash", 85)]
+    short, long = (
+        valued([policy(term=5)], assets, assumptions, years=n).model.base_central for n in (5, 30)
+    )
+    assert long.outgo[0] == pytest.approx(short.outgo[0], abs=0.01)
+    assert long.explained.accounts["final_bonus"][4, 0] > 1
+
+
+@pytest.mark.parametrize(("rate", "years"), [(-0.02, 50), (-0.18, 9)])
+def test_a_floating_bond_with_negative_coupons_has_a_yield(rate, years):
+    first = held_bond_accounts(bond(100, 100, 100, 0.0, years, "floating_bond"), rate=rate)[0]
+    assert first["bond_income"] == pytest.approx(100 * rate)
+
+
+def test_a_bond_about_to_mature_has_a_duration_of_a_year_at_most():
+    line = bond(
+        104, 104, 100, 0.0, 1, maturity_date="2026-01-01", category="corporate", rating="BBB"
+    )
+    assert valued([policy()], [line], {"products": {"plain": {}}}).exposures["duration"][0] <= 1

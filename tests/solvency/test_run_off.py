@@ -67,3 +67,17 @@ def test_the_reference_undertaking_keeps_reinsurers_but_neither_markets_nor_bank
     treaty = {"name": "Re", "kind": "reinsurance", "value": 20 * M, "credit_step": 2}
     ceded = position(counterparties=[treaty]).tables["projected_capital"]
     assert ceded["default"][0] == pytest.approx(3 * 10 * M * (0.0005 * 0.9995) ** 0.5)
+
+
+@pytest.mark.parametrize("method", ["drivers", "proportional"])
+def test_a_book_that_opens_tiny_and_grows_by_premiums_does_not_multiply_its_charges(method):
+    idle = dict.fromkeys([*BENEFITS, "expenses"], 0.0) | {"segment": "euro_savings"}
+    rows = [
+        idle | {"year": 1, "opening_reserve": 0.01, "net_outgo": -99.99},
+        idle | {"year": 2, "opening_reserve": 100.0, "deaths": 100.0, "net_outgo": 100.0},
+    ]
+    outcomes = dict.fromkeys(PARTS["life"], Outcome(None, balance(euro_savings=1.0), None))
+    life = basic_scr(dict.fromkeys(PARTS["life"], 1.0), REGIME).by_name()["life"]
+    curve = Curve.flat(0.0)
+    patterns = run_off_patterns(pl.DataFrame(rows), curve, balance(), outcomes, life, method)
+    assert max(pattern.sum(axis=0).max() for pattern in patterns.life.values()) == pytest.approx(1)

@@ -252,7 +252,7 @@ def _promises(
         "profit_share": setting("profit_share"),
         "fee": setting("fee") * (setting("profit_share") > 0),
         "levy_rate": tax.social_levies * setting("social_levies") * is_savings,
-        "dynamic_lapses": setting("dynamic_lapses") * is_savings,
+        "dynamic_lapses": setting("dynamic_lapses") * is_savings * keys["has_euro"].to_numpy(),
         "is_annuity": setting("is_annuity"),
     }
     distinct, of_group = numbered(pl.DataFrame(terms), list(terms))

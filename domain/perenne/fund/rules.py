@@ -81,6 +81,7 @@ def calendar_of(
     return Calendar.table(
         len(steps),
         expense_drift=(1 + expenses.inflation_margin + stress.expense_inflation) ** middle,
+        expense_shock=(1 + stress.expense_inflation) ** middle,
         overheads=yearly * (1 + stress.expense_level) / steps_per_year,
         disability_factor=1 + np.where(year == 0, first_year, later),
     )

@@ -9,22 +9,38 @@ from perenne.portfolio.mortality import Ints
 
 PERPETUITY = 150.0
 """Years after which a perpetual bond is taken as redeemed."""
+NEWTON_STEPS = 20
+WIDEST_EXPONENT = 300.0
 
 
 def solve_yields(line: Ints, times: Floats, flows: Floats, prices: Floats) -> Floats:
     """For each line, the continuously compounded rate at which its flows are worth its price.
 
     The logarithm of the price is nearly linear in that rate, so Newton's method needs few steps.
+    Negative coupons can defeat it, and bisection then takes over.
     """
-    rates = np.zeros(len(prices))
-    for _ in range(100):
+
+    def worth(rates: Floats) -> tuple[Floats, Floats]:
         discounted = flows * np.exp(-rates[line] * times)
-        value = sum_by(line, discounted, len(prices))
-        gaps = np.log(value / prices)
-        rates += gaps * value / sum_by(line, discounted * times, len(prices))
-        if (np.abs(gaps) < 1e-12).all():
-            return rates
-    raise ArithmeticError("no yield matches the price of a bond")
+        return sum_by(line, discounted, len(prices)), sum_by(line, discounted * times, len(prices))
+
+    rates = np.zeros(len(prices))
+    with np.errstate(all="ignore"):
+        for _ in range(NEWTON_STEPS):
+            value, slope = worth(rates)
+            gaps = np.log(value / prices)
+            rates += gaps * value / slope
+            solved = np.abs(gaps) < 1e-12
+            if solved.all():
+                return rates
+    last = np.zeros(len(prices))
+    np.maximum.at(last, line, times)
+    low, high = -WIDEST_EXPONENT / last, WIDEST_EXPONENT / np.minimum(last, 1.0)
+    for _ in range(80):
+        middle = (low + high) / 2
+        dear = worth(middle)[0] > prices
+        low, high = np.where(dear, middle, low), np.where(dear, high, middle)
+    return np.where(solved, rates, low)
 
 
 def ragged(counts: Ints) -> tuple[Ints, Ints]:
@@ -58,8 +74,9 @@ class BondPrices:
         self._spreads = solve_yields(self._line, self._times, deflated, self._prices)
         yields = solve_yields(self._line, self._times, flows, self._prices)
         timed = flows * self._times * np.exp(-yields[self._line] * (self._times + 1))
-        self.modified_duration: Floats = self._per_euro(timed)
-        """A floating bond's is that of a fixed one that pays the forward rates."""
+        self.modified_duration: Floats = np.clip(self._per_euro(timed), 0.0, np.ceil(years))
+        """A floating bond's is that of a fixed one that pays the forward rates. The bound is for a
+        bond about to mature, whose yield means little."""
 
     def _flows(self, curve: Curve) -> Floats:
         fixing = np.maximum(self._times - 1, 0.0)

@@ -35,7 +35,8 @@ def policy_lines(
 ) -> pl.DataFrame:
     """One line for each row of the policies, with every default resolved.
 
-    `unit_linked_share` splits the line's policy count between segments.
+    `unit_linked_share` splits the line's policy count between segments. A line that never
+    `has_euro` reserves takes no notice of the credited rate.
     """
     frame = policies.table.join(
         _product_frame(products), on="product", how="left", maintain_order="left"
@@ -73,6 +74,10 @@ def policy_lines(
         unit_linked_share=pl.when(reserves > 0)
         .then(col("unit_linked_reserve") / reserves)
         .otherwise("premium_unit_linked_share"),
+        has_euro=(col("euro_reserve") > 0)
+        | col("is_annuity")
+        | col("switches_to_euro")
+        | ((col("premium") > 0) & (col("premium_unit_linked_share") < 1)),
         term=col("term").fill_null(NO_TERM),
         fund_code=pl.when("needs_fund")
         .then(col("unit_linked_fund").replace_strict(codes, default=-1, return_dtype=pl.Int64))
@@ -92,6 +97,7 @@ def _product_frame(products: Mapping[str, Product]) -> pl.DataFrame:
                 "usual_retirement": product.retirement_age,
                 "last_seniority": product.last_seniority,
                 "switches_to_units": product.switch_to_unit_linked > 0,
+                "switches_to_euro": product.switch_to_euro > 0,
                 "premium_unit_linked_share": product.premium_unit_linked_share,
             }
             for code, (name, product) in enumerate(products.items())

@@ -12,7 +12,7 @@ from perenne.portfolio.life_shock import LifeShock
 from perenne.portfolio.mortality import MortalityTables
 from perenne.portfolio.products import Product, by_product
 
-GROUP_KEY = ["product_code", "guaranteed_rate", "fund_code"]
+GROUP_KEY = ["product_code", "guaranteed_rate", "fund_code", "has_euro"]
 
 
 class Survival(Record):

@@ -26,6 +26,9 @@ INSURANCE_CLAIMS = (
 )
 """The kinds of counterparty that pass to the reference undertaking."""
 
+MOSTLY_PAID_UP = 0.5
+"""Of the value of benefits: a best estimate that premiums bring below this is no measure of risk."""
+
 _DRIVERS = {
     "mortality": "deaths",
     "longevity": "benefits",
@@ -33,7 +36,7 @@ _DRIVERS = {
     "expense": "expenses",
     "revision": "annuities",
     "lapse": "reserve_years",
-    "catastrophe": "reserves",
+    "catastrophe": "benefits",
 }
 
 
@@ -80,7 +83,7 @@ def run_off_patterns(
     book = benefits / (benefits[:, 0].sum() or 1.0)
     if method == "proportional":
         best_estimate = left(by_segment_and_year(cash_flows, "net_outgo")).sum(axis=0)
-        if best_estimate[0] > 0:
+        if best_estimate[0] > MOSTLY_PAID_UP * benefits[:, 0].sum():
             whole = np.maximum(best_estimate, 0.0) / best_estimate[0]
         else:
             whole = book.sum(axis=0)
@@ -88,7 +91,7 @@ def run_off_patterns(
         book = book[:, :1] * whole
     else:
         drivers = {name: flows(name) for name in ("deaths", "expenses", "annuities")}
-        drivers |= {"benefits": benefits, "reserves": reserves}
+        drivers["benefits"] = benefits
         drivers["reserve_years"] = left(reserves * prices)
 
     patterns = {}

@@ -251,7 +251,8 @@ def _default(held: pl.DataFrame, claims: list[default.Claim], regime: Regime) ->
 def _life(valued: Valued, regime: Regime) -> Iterator[Shock]:
     value = regime.value
     flows = valued.cash_flows
-    can_leave = any(valued.surrender_values.values()) or bool((flows["surrenders"] != 0).any())
+    moves = (flows["surrenders"] != 0) | (flows["premiums"] != 0)
+    can_leave = any(valued.surrender_values.values()) or bool(moves.any())
     lapses = {
         "lapse_up": [_row("lapse", value("lapse_up"), adverse_only=True)],
         "lapse_down": [

@@ -79,10 +79,10 @@ def cost_strand(
     payments = costs[strand.second_amount, step.number]
     amount = dot(path.euro, today.middle_deflator, step.lanes)
     held, exits = amount * step.length, amount * (1.0 - group.surrender_penalty)
-    handling = variable_expenses(group, 0.0, amount, 0.0, 0.0)
-    reserve.opening += variable_expenses(group, held, 0.0, 0.0, 0.0)
+    handling = variable_expenses(group, step, 0.0, amount, 0.0, 0.0)
+    reserve.opening += variable_expenses(group, step, held, 0.0, 0.0, 0.0)
     reserve.opening += commissions(group, group.reserve_commission, held, 0.0)
-    reserve.exits += exits + variable_expenses(group, 0.0, exits, 0.0, 0.0)
+    reserve.exits += exits + variable_expenses(group, step, 0.0, exits, 0.0, 0.0)
     payments.early += dot(path.euro, today.start_deflator, step.lanes) + handling
     payments.late += dot(path.euro, today.end_deflator, step.lanes) + handling
     premium = covered = indexed = 0.0
@@ -92,7 +92,7 @@ def cost_strand(
         covered += deflator
         indexed += today.expense_index[s] * deflator
     if strand.takes_premiums:
-        reserve.paying += variable_expenses(group, 0.0, 0.0, premium, 0.0) - premium
+        reserve.paying += variable_expenses(group, step, 0.0, 0.0, premium, 0.0) - premium
         reserve.paying += commissions(group, 0.0, 0.0, premium)
     if strand.counts_policies:
         policies = costs[POLICIES, step.number]
@@ -117,7 +117,7 @@ def pay_annuities(group: Group, pool: Pool, book: Liabilities, step: Step) -> No
         flows.surrenders[s] += total.annuity_exits[s] - penalty
         flows.premiums[s] += premiums
         flows.expenses[s] += (
-            variable_expenses(group, held, benefits, premiums, 0.0)
+            variable_expenses(group, step, held, benefits, premiums, 0.0)
             + per_policy * book.today.expense_index[s]
         )
         flows.commissions[s] += commissions(group, group.reserve_commission, held, premiums)

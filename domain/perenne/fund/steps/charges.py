@@ -2,6 +2,7 @@
 
 from perenne.compiled import inlined
 from perenne.fund.steps.inputs import Group, Rules
+from perenne.fund.steps.state import Step
 from perenne.market.curve import Floats
 
 
@@ -27,10 +28,10 @@ def over_step(rate: float, elapsed: float, length: float) -> float:
 
 @inlined
 def variable_expenses(
-    group: Group, held: float, benefits: float, premiums: float, switched: float
+    group: Group, step: Step, held: float, benefits: float, premiums: float, switched: float
 ) -> float:
     """`held` is the reserve times the length of the step."""
-    return (
+    return step.expense_shock * (
         group.reserve_expense * held
         + group.benefit_expense * benefits
         + group.premium_expense * premiums

@@ -15,7 +15,7 @@ from perenne.fund.steps.inputs import (
 )
 from perenne.fund.steps.profit_sharing import SMALLEST_BASE
 from perenne.fund.steps.rebalancing import invested
-from perenne.fund.steps.reserves import total_ppe
+from perenne.fund.steps.reserves import release_oldest, total_ppe
 from perenne.fund.steps.state import END, Flows, Fund, Liabilities, Today
 
 
@@ -33,7 +33,7 @@ def benefits(flows: Flows, s: int) -> float:
 
 
 @compiled
-def charge_investment_expenses(fund: Fund, rules: Rules, book: Liabilities) -> None:
+def charge_investment_expenses(fund: Fund, rules: Rules, book: Liabilities, shock: float) -> None:
     """Those on policyholders' provisions enter the best estimate; shareholders bear the rest."""
     sheet, year = fund.sheet, fund.year
     provisions = year.opening_reserves + total_ppe(sheet.ppe)
@@ -44,7 +44,7 @@ def charge_investment_expenses(fund: Fund, rules: Rules, book: Liabilities) -> N
         return
     income = max(0.0, year.bond_income + year.dividends_and_rents + year.cash_interest)
     turnover_tax = 0.0 if rules.policy == GUARANTEES_ONLY else rules.turnover_tax * income
-    year.investment_expenses = rules.investment_expense * assets + turnover_tax
+    year.investment_expenses = shock * rules.investment_expense * assets + turnover_tax
     shared = year.investment_expenses * provisions / assets
     for segment in range(len(rules.share_of_euro_reserves)):
         flows = book.pending[END, segment]
@@ -92,6 +92,30 @@ def draw_up_income(fund: Fund, pools: Records, flows: Records) -> None:
     fund.sheet.reserves = principal
 
 
+@inlined
+def share_of_gains(fund: Fund, rules: Rules) -> float:
+    return rules.terminal_share_of_gains * max(0.0, unrealised_gains(fund))
+
+
+@inlined
+def pay_bonus(amount: float, rules: Rules, pending: Records, lane: int) -> None:
+    for segment in range(len(pending)):
+        pending[segment].terminal_bonus[lane] += amount * rules.share_of_euro_reserves[segment]
+
+
+@compiled
+def pay_last_contracts(fund: Fund, rules: Rules, book: Liabilities) -> None:
+    """If the euro contracts end before the horizon, the last take what they would have there."""
+    sheet, year = fund.sheet, fund.year
+    if sheet.reserves - book.today.maturing[fund.lane] > SMALLEST_BASE:
+        return
+    year.final_bonus = release_oldest(sheet.ppe, math.inf)
+    year.ppe_forced_release += year.final_bonus
+    if year.opening_reserves > SMALLEST_BASE:
+        year.final_bonus += share_of_gains(fund, rules)
+    pay_bonus(year.final_bonus, rules, book.pending[END], fund.lane)
+
+
 @compiled
 def draw_up_result(fund: Fund, rules: Rules, flows: Records, today: Today) -> None:
     """Profit, tax and the dividend. Losses stay in equity: shareholders add nothing."""
@@ -114,7 +138,7 @@ def draw_up_result(fund: Fund, rules: Rules, flows: Records, today: Today) -> No
         + year.realised_gains
         - year.realised_losses
         - (year.credited + year.exit_interest + year.euro_fees)
-        - ppe_change
+        - (ppe_change + year.final_bonus)
     )
     margins = year.financial_margin + year.underwriting_margin + year.loadings
     profit = margins + year.euro_fees + year.unit_linked_fees - year.expenses - year.commissions
@@ -174,13 +198,12 @@ def settle(
             annuities += pool.principal[s] + pool.credited_rate[s] * pool.base[s]
     bonus = total_ppe(sheet.ppe)
     if sheet.reserves > SMALLEST_BASE:
-        bonus += rules.terminal_share_of_gains * max(0.0, unrealised_gains(fund))
+        bonus += share_of_gains(fund, rules)
     pending[ANNUITIES].terminal_reserves[s] = annuities
     pending[EURO_SAVINGS].terminal_reserves[s] = sheet.reserves - annuities
     pending[UNIT_LINKED].terminal_reserves[s] = book.today.unit_linked_reserves[s]
     pending[UNIT_LINKED].units_sold[s] = book.today.unit_linked_reserves[s]
-    for segment in range(len(pending)):
-        pending[segment].terminal_bonus[s] = bonus * rules.share_of_euro_reserves[segment]
+    pay_bonus(bonus, rules, pending, s)
     left = invested(fund) + sheet.cash - sheet.reserves - bonus
     fund.year.terminal_result = left - sheet.equity - opening_reserve
     sheet.paid_to_shareholders += left * book.today.end_deflator[s]

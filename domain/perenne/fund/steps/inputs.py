@@ -93,6 +93,8 @@ class Calendar(Record):
     """What is known in advance about one step."""
 
     expense_drift: float
+    expense_shock: float
+    """What a shock to inflation has added, as a factor on expenses that follow no index."""
     overheads: float
     """Fixed expenses of the step, before inflation."""
     disability_factor: float

@@ -24,7 +24,7 @@ from perenne.fund.steps.policies import (
 )
 from perenne.fund.steps.reserves import age_vintages, pass_through, release_oldest, total_ppe
 from perenne.fund.steps.spreading import common_rate, cost_at, set_rates
-from perenne.fund.steps.state import Accounts, Fund
+from perenne.fund.steps.state import Fund
 
 SMALLEST_BASE = 0.005
 """Euros of reserve below which nobody is left to credit: what remains is rounding."""
@@ -45,16 +45,23 @@ def legal_minimum(financial_part: float, technical: float, premiums: float, rule
 
 @compiled
 def set_least_rates(
-    fund_yield: float, year: Accounts, promises: Records, pools: Records, lane: int
-) -> None:
-    """Each group is owed its guarantee or, if it has such a clause, its share of the yield."""
+    fund_yield: float, fund: Fund, rules: Rules, promises: Records, pools: Records
+) -> float:
+    """Each pool is owed its guarantee or, if it has such a clause, its share of the yield.
+
+    Returns what the clauses ask beyond the legal share, which comes out of the insurer's margin.
+    """
+    beyond = 0.0
     for number in range(len(promises)):
         promise, pool = promises[number], pools[number]
-        least = promise.guaranteed_rate
+        least, base = promise.guaranteed_rate, pool.base[fund.lane]
         if promise.profit_share > 0.0:
+            legal = max(least, rules.financial_share * fund_yield - promise.fee)
             least = max(least, promise.profit_share * fund_yield - promise.fee)
-        pool.least_rate[lane] = least
-        year.guaranteed += least * pool.base[lane]
+            beyond += max(0.0, least - legal) * base
+        pool.least_rate[fund.lane] = least
+        fund.year.guaranteed += least * base
+    return beyond
 
 
 @compiled
@@ -114,7 +121,7 @@ def share_profits(
     year.distributable = rules.financial_share * share * income - already_paid
     has_policyholders = base > SMALLEST_BASE
     fund_yield = (share * income - year.exit_interest) / base if has_policyholders else 0.0
-    set_least_rates(fund_yield, year, promises, pools, fund.lane)
+    promised_margin = set_least_rates(fund_yield, fund, rules, promises, pools)
     if rules.policy == GUARANTEES_ONLY or not has_policyholders:
         year.credited = year.guaranteed
         set_rates(0.0, 0.0, 0.0, pools, fund.lane)
@@ -132,7 +139,7 @@ def share_profits(
             income * (1.0 - rules.financial_share) * share,
         )
         measure_available(fund, plan)
-        fund_guarantees(year, now.retained if rules.policy == COMPETITOR else 0.0)
+        fund_guarantees(year, now.retained if rules.policy == COMPETITOR else promised_margin)
         if rules.policy == WEALTH:
             wealth_policy(year, now, rules)
         elif rules.policy == ORIGINAL:

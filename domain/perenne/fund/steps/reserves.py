@@ -58,7 +58,7 @@ def pass_through(vintages: Floats, allocation: float, release: float, limit: int
 
 @compiled
 def age_vintages(vintages: Floats, limit: int) -> None:
-    """What could not be credited, for want of contracts, waits at the limit."""
+    """What could not be credited, for want of contracts, stays at the limit."""
     vintages[limit] += vintages[limit - 1]
     for age in range(limit - 1, 0, -1):
         vintages[age] = vintages[age - 1]

@@ -5,7 +5,7 @@ whose insured stays alive; the cohort's weights then bring in its size and its d
 """
 
 from perenne.compiled import Records, compiled, inlined
-from perenne.fund.steps.charges import over_step, policy_expenses, shocked_rate
+from perenne.fund.steps.charges import over_step, policy_expenses, shocked_rate, variable_expenses
 from perenne.fund.steps.inputs import EURO_SAVINGS, UNIT_LINKED, Contracts, Group, Schedule, Strand
 from perenne.fund.steps.savings_costs import cost_interest, cost_step, cost_year_end, measure
 from perenne.fund.steps.savings_flows import (
@@ -152,21 +152,22 @@ def mature(
     weights: tuple[float, float, float],
     flows: Records,
     today: Today,
-    lanes: int,
+    step: Step,
 ) -> None:
     """Pay the contracts that reach their term, this year's bonus included."""
     euro_weight, unit_weight, policies = weights
     euro, units = flows[EURO_SAVINGS], flows[UNIT_LINKED]
     share = group.unit_linked_share_of_policies
-    for s in range(lanes):
+    rate = variable_expenses(group, step, 0.0, 1.0, 0.0, 0.0)
+    for s in range(step.lanes):
         euro_due, units_due = path.euro[s] * euro_weight, path.units[s] * unit_weight
         claims = path.in_force[s] * policies
         handling = policy_expenses(group, 0.0, claims) * today.expense_index[s]
         euro.maturities[s] += euro_due
-        euro.expenses[s] += euro_due * group.benefit_expense + handling * (1.0 - share)
+        euro.expenses[s] += euro_due * rate + handling * (1.0 - share)
         units.maturities[s] += units_due
         units.units_sold[s] += units_due
-        units.expenses[s] += units_due * group.benefit_expense + handling * share
+        units.expenses[s] += units_due * rate + handling * share
         today.unit_linked_reserves[s] -= units_due
         today.policies[s] -= claims
 
@@ -196,4 +197,4 @@ def credit_savings(number: int, contracts: Contracts, book: Liabilities, step: S
             weights[POLICIES, step.number].maturing if strand.counts_policies else 0.0,
         )
         if maturing[0] + maturing[1] + maturing[2] > 0.0:
-            mature(path, group, maturing, book.pending[END], today, step.lanes)
+            mature(path, group, maturing, book.pending[END], today, step)

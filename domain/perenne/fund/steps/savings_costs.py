@@ -36,6 +36,7 @@ def measure(path: Path, terms: Terms, today: Today, lanes: int) -> Measure:
 @inlined
 def outgo(
     group: Group,
+    step: Step,
     commission_rate: float,
     held: float,
     died: float,
@@ -45,7 +46,7 @@ def outgo(
 ) -> float:
     """All that one side of a contract pays out, given its volumes."""
     benefits = died + surrendered * (1.0 - group.surrender_penalty)
-    expenses = variable_expenses(group, held, benefits, premiums, switched)
+    expenses = variable_expenses(group, step, held, benefits, premiums, switched)
     return benefits + expenses + commissions(group, commission_rate, held, premiums) - premiums
 
 
@@ -65,14 +66,23 @@ def cost_step(
     not in the surviving one."""
     euro, rate = costs[strand.first_amount, step.number], group.reserve_commission
     value, left = before.euro_value, after.euro_value
-    euro.opening += outgo(group, rate, before.euro * step.length, value, 0.0, 0.0, 0.0)
+    euro.opening += outgo(group, step, rate, before.euro * step.length, value, 0.0, 0.0, 0.0)
     euro.surviving += outgo(
-        group, rate, 0.0, -value, value - left, premium * after.policies, left * terms.to_units
+        group,
+        step,
+        rate,
+        0.0,
+        -value,
+        value - left,
+        premium * after.policies,
+        left * terms.to_units,
     )
     units, rate = costs[strand.second_amount, step.number], group.unit_linked_commission
     value, left = before.unit_value, after.unit_value
-    units.opening += outgo(group, rate, value * step.length, value, 0.0, 0.0, 0.0)
-    units.surviving += outgo(group, rate, 0.0, -value, value - left, 0.0, left * terms.to_euro)
+    units.opening += outgo(group, step, rate, value * step.length, value, 0.0, 0.0, 0.0)
+    units.surviving += outgo(
+        group, step, rate, 0.0, -value, value - left, 0.0, left * terms.to_euro
+    )
     if strand.counts_policies:
         policies, indexed = costs[POLICIES, step.number], before.indexed_policies
         policies.opening += policy_expenses(group, indexed * step.length, indexed)
@@ -104,7 +114,7 @@ def cost_year_end(
         claims += path.in_force[s] * today.expense_index[s] * today.end_deflator[s]
     for amount, value in ((strand.first_amount, euro), (strand.second_amount, units)):
         cost = costs[amount, step.number]
-        cost.maturing += value * (1.0 + group.benefit_expense)
+        cost.maturing += value + variable_expenses(group, step, 0.0, value, 0.0, 0.0)
         if step.is_last:
             cost.surviving += value
             cost.maturing -= value

@@ -77,7 +77,7 @@ def pay_euro_side(
         flows.premiums[s] += premiums
         flows.switches[s] += switches
         flows.expenses[s] += (
-            variable_expenses(group, held, benefits, premiums, out)
+            variable_expenses(group, step, held, benefits, premiums, out)
             + per_policy * policy_share * today.expense_index[s]
         )
         flows.commissions[s] += commissions(group, group.reserve_commission, held, premiums)
@@ -113,7 +113,7 @@ def pay_unit_linked_side(
         flows.premiums[s] += premiums
         flows.switches[s] += (out - from_euro) * terms.kept_on_switch
         flows.expenses[s] += (
-            variable_expenses(group, held, benefits, premiums, out)
+            variable_expenses(group, step, held, benefits, premiums, out)
             + per_policy * group.unit_linked_share_of_policies * today.expense_index[s]
         )
         flows.commissions[s] += commissions(group, group.unit_linked_commission, held, premiums)

@@ -100,6 +100,7 @@ class Accounts(Record):
     margin_given_up: float
     credited: float
     credited_rate: float
+    final_bonus: float
     legal_minimum: float
     ppe_allocation: float
     ppe_release: float
@@ -258,6 +259,8 @@ class Step(NamedTuple):
     first: int
     """The scenario in the first lane."""
     explain: bool
+    expense_shock: float
+    """As in `Calendar`."""
 
 
 class Liabilities(NamedTuple):

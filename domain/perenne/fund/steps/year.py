@@ -10,6 +10,7 @@ from perenne.fund.steps.closing import (
     draw_up_balance_sheet,
     draw_up_income,
     draw_up_result,
+    pay_last_contracts,
     settle,
 )
 from perenne.fund.steps.contracts import (
@@ -132,7 +133,7 @@ def project_step(model: Model, block: Block, step: Step) -> None:
     each_fund(collect_income, funds, step, model, step, date)
     advance_contracts(model.contracts, book, ledger, rules, calendar, market, step)
     if step.closes_year:
-        each_fund(charge_investment_expenses, funds, step, rules, book)
+        each_fund(charge_investment_expenses, funds, step, rules, book, step.expense_shock)
     has_annuities = len(model.contracts.groups) > model.contracts.savings_groups
     if has_annuities:
         post(START, today.start_deflator, today.end_deflator, book, ledger, funds, step)
@@ -164,6 +165,7 @@ def close_year(model: Model, block: Block, step: Step, opening_reserve: float) -
     book, ledger, funds, today = block.book, block.ledger, block.funds, block.book.today
     rules, contracts = model.rules, model.contracts
     each_fund(set_credited_rates, funds, step, model, book.pools, ledger.year, step.year)
+    each_fund(pay_last_contracts, funds, step, rules, book)
     credit_contracts(contracts, book, step)
     post(END, today.end_deflator, today.end_deflator, book, ledger, funds, step)
     each_fund(draw_up_result, funds, step, rules, ledger.year, today)
@@ -196,6 +198,7 @@ def project_block(model: Model, block: Block) -> None:
             lanes,
             block.first,
             model.explain,
+            model.calendar[number].expense_shock,
         )
         if done == 0:
             open_year(model, block, step)
