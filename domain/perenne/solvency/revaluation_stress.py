@@ -93,15 +93,6 @@ def _asset_factors(rows: pl.DataFrame, exposures: pl.DataFrame) -> Floats:
     return factors
 
 
-def unmatched_keys(rows: pl.DataFrame, exposures: pl.DataFrame) -> list[str]:
-    """The selections of assets that meet no holding: a slip, or a sector that is not held."""
-    found = []
-    for at_risk, keys, part in _selections(rows):
-        held = set(exposures.with_columns(key=keys).filter(at_risk)["key"])
-        found += [key or "any" for key in part["key"] if key not in held]
-    return found
-
-
 def contract_key_faults(rows: pl.DataFrame, products: list[str], source: str) -> Iterator[Fault]:
     for row in rows.filter((col("selector") == "product") & ~col("key").is_in(products)).to_dicts():
         cause = f"is not a product; choose from {', '.join(products)}"

@@ -27,7 +27,7 @@ INSURANCE_CLAIMS = (
 """The kinds of counterparty that pass to the reference undertaking."""
 
 MOSTLY_PAID_UP = 0.5
-"""Of the value of benefits: a best estimate that premiums bring below this is no measure of risk."""
+"""Of the value of benefits: a best estimate that premiums bring below this measures no risk."""
 
 _DRIVERS = {
     "mortality": "deaths",

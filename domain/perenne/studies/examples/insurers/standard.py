@@ -165,6 +165,7 @@ def equities(market: float, book: float, random: np.random.Generator) -> pl.Data
         sector=np.repeat(list(SECTORS), 3),
         issuer=[f"Fictional company {number + 1:02}" for number in range(len(weights))],
         category="type1",
+        sfdr_article=np.resize([6, 8, 8, 6, 9], len(weights)),
         rating="A",
     ).with_columns(book_value=parts_of(book, cost))
 
@@ -176,7 +177,13 @@ def other_assets(total: float, random: np.random.Generator) -> list[pl.DataFrame
         at_cost(
             "equity", 0.018 * total, 0.015 * total, np.ones(6), category="type2", sector="OTHER"
         ),
-        at_cost("property", 0.075 * total, 0.06 * total, random.uniform(1, 3, 12)),
+        at_cost(
+            "property",
+            0.075 * total,
+            0.06 * total,
+            random.uniform(1, 3, 12),
+            energy_class=list("ABBCCCDDDEFG"),
+        ),
         bank_accounts(0.03 * total),
     ]
 
