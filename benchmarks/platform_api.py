@@ -117,7 +117,7 @@ def main(folder: Path, url: str | None) -> None:
         command = [sys.executable, "-m", "perenne_api.cli", "serve", "--port", "0"]
         with log.open("w") as file, subprocess.Popen(command, env=variables, stderr=file) as server:
             try:
-                while not (address := re.search(r"http://127\S+", log.read_text())):
+                while not (address := re.search(r"http://127\S+/api/v1", log.read_text())):
                     assert server.poll() is None, log.read_text()
                     time.sleep(0.2)
                 client = httpx.Client(

@@ -95,6 +95,8 @@ def list_events(
     action: str | None = None,
     by: str | None = None,
     entity: str | None = None,
+    since: datetime.date | None = None,
+    until: datetime.date | None = None,
 ) -> Page[Event]:
     """Newest first. Events about accounts belong to no entity, so only admins see them."""
     query = (
@@ -103,5 +105,10 @@ def list_events(
         .where(*matching(audit_events, subject=subject, action=action, actor=by, entity=entity))
         .order_by(audit_events.c.sequence.desc())
     )
+    moment, day = datetime.datetime.combine, datetime.time
+    if since:
+        query = query.where(audit_events.c.at >= moment(since, day.min, datetime.UTC))
+    if until:
+        query = query.where(audit_events.c.at <= moment(until, day.max, datetime.UTC))
     with store.reading() as connection:
         return page(connection, query, window, event_from)

@@ -97,7 +97,7 @@ def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
                 held = [
                     datasets.load(store, actor, v.reference, v.entity).dataset for v in versions
                 ]
-                differences += _input_differences(role, held)
+                differences += input_differences(role, held)
     tables = []
     for name, listed in _aligned([run.tables for run in found]):
         counts = [table and table.row_count for table in listed]
@@ -180,7 +180,7 @@ def _differing(mappings: Sequence[Mapping[str, Any]]) -> Iterator[Difference]:
             yield Difference(key, values)
 
 
-def _input_differences(role: str, held: list[Dataset]) -> list[Difference]:
+def input_differences(role: str, held: list[Dataset]) -> list[Difference]:
     """Each key of a document. For a table, its totals, and its cells if few of them differ."""
     summaries = [dict(datasets.flattened(d.document, f"{role}.")) | _totals(role, d) for d in held]
     found = list(_differing(summaries))
@@ -189,6 +189,20 @@ def _input_differences(role: str, held: list[Dataset]) -> list[Difference]:
         cells = list(_differing([dict(datasets.flattened(table)) for table in rows]))
         found += cells if len(cells) <= _MOST_CELLS else []
     return found
+
+
+def changed_rows(before: Dataset, after: Dataset) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows that only `before` has, and those that only `after` has, wherever they stand."""
+    old, new = (d.table.cast({pl.selectors.enum(): pl.String}) for d in (before, after))
+    shared = [name for name, dtype in old.schema.items() if new.schema.get(name) == dtype]
+    keys = [name for name in shared if name != ROW]
+    if not keys:
+        return old, new
+    gone, come = (
+        one.join(other, on=keys, how="anti", nulls_equal=True, maintain_order="left")
+        for one, other in ((old, new), (new, old))
+    )
+    return gone, come
 
 
 def _totals(role: str, dataset: Dataset) -> dict[str, Any]:

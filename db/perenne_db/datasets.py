@@ -15,7 +15,7 @@ from perenne_db import audit, records, schema, versions
 from perenne_db.access import Actor, checked_name, register_entity
 from perenne_db.errors import Conflict
 from perenne_db.paging import built, matching
-from perenne_db.parquet import TableFile, column_types, read_table, write_table
+from perenne_db.parquet import TableFile, column_types, read_table, scan_table, write_table
 from perenne_db.schema import dataset_versions
 from perenne_db.store import Store
 
@@ -122,6 +122,13 @@ def load(store: Store, actor: Actor, reference: str, entity: str | None = None) 
     with store.reading() as connection:
         row = versions.find(connection, actor.entity(entity), reference)
     return _loaded(store, row)
+
+
+def scan(store: Store, actor: Actor, reference: str, entity: str | None = None) -> pl.LazyFrame:
+    """A version's table, not yet decoded. A document has one without columns."""
+    with store.reading() as connection:
+        row = versions.find(connection, actor.entity(entity), reference)
+    return scan_table(store.files.get(row.file)) if row.file else pl.LazyFrame()
 
 
 def load_inputs(store: Store, run: str) -> dict[str, Named]:

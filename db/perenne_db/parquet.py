@@ -45,3 +45,8 @@ def write_table(files: Files, table: pl.DataFrame) -> TableFile:
 
 def read_table(content: bytes) -> pl.DataFrame:
     return pl.read_parquet(io.BytesIO(content))
+
+
+def scan_table(content: bytes) -> pl.LazyFrame:
+    """For a reader of a few rows or columns, which then decodes no others."""
+    return pl.scan_parquet(io.BytesIO(content))

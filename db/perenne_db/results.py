@@ -4,18 +4,20 @@ import datetime
 import math
 import re
 import secrets
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
 
+from perenne.datasets import Dataset
 from perenne.results import Check, Result
 from perenne_db import audit, datasets, queue, records, runs, schema, versions
 from perenne_db.access import Actor, register_entity
 from perenne_db.errors import Conflict, NotFound
-from perenne_db.parquet import TableFile, read_table, write_table
+from perenne_db.parquet import TableFile, read_table, scan_table, write_table
 from perenne_db.sql.catalogue import STORE_TABLES
 from perenne_db.store import Store
 
@@ -104,6 +106,11 @@ def publish(store: Store, lease: queue.Lease, entity: str, outcome: Outcome) -> 
 
 
 def load_table(store: Store, actor: Actor, run: str, name: str) -> pl.DataFrame:
+    return scan(store, actor, run, name).collect()
+
+
+def scan(store: Store, actor: Actor, run: str, name: str) -> pl.LazyFrame:
+    """A table of a result, not yet decoded."""
     tables = schema.result_tables.c
     with store.reading() as connection:
         runs.find(connection, actor, run)
@@ -112,7 +119,7 @@ def load_table(store: Store, actor: Actor, run: str, name: str) -> pl.DataFrame:
         )
     if file is None:
         raise NotFound(f"the run {run} has no table {name}")
-    return read_table(store.files.get(file)).drop("run")
+    return scan_table(store.files.get(file)).drop("run")
 
 
 def load_result(store: Store, actor: Actor, run: str) -> Result:
@@ -127,6 +134,42 @@ def load_result(store: Store, actor: Actor, run: str) -> Result:
         for role, link in record["outputs"].items()
     }
     return result_from(record, tables) | Result(datasets=outputs)
+
+
+def browse_result(store: Store, actor: Actor, run: str) -> Result:
+    """Like `load_result`, but each table and dataset is read only if it is asked for."""
+    with store.reading() as connection:
+        row = runs.find(connection, actor, run)
+        runs.require_result(run, row.status)
+        record = records.outcome_record(connection, run)
+
+    def table(name: str) -> pl.DataFrame:
+        return read_table(store.files.get(record["tables"][name]["file"])).drop("run")
+
+    def output(role: str) -> Dataset:
+        reference = "{name}@{version}".format(**record["outputs"][role])
+        return datasets.load(store, actor, reference, row.entity).dataset
+
+    tables: Any = _OnDemand(sorted(record["tables"]), table)
+    outputs: Any = _OnDemand(list(record["outputs"]), output)
+    return replace(result_from(record, {}), tables=tables, datasets=outputs)
+
+
+class _OnDemand(Mapping[str, Any]):
+    def __init__(self, names: list[str], load: Callable[[str], Any]) -> None:
+        self.names, self.load = names, cache(load)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.load(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
 
 
 def result_from(record: records.Record, tables: Mapping[str, bytes]) -> Result:

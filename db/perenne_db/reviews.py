@@ -49,6 +49,27 @@ def state_of(column: str, key: sa.ColumnElement[Any]) -> sa.Label[str]:
     return sa.func.coalesce(last.limit(1).scalar_subquery(), "draft").label("review")
 
 
+def open_to(
+    actor: Actor, column: str, key: sa.ColumnElement[Any], author: sa.ColumnElement[Any]
+) -> sa.ColumnElement[bool]:
+    """What `decide` would let this actor approve, as a condition on runs or on versions."""
+    if not actor.holds("reviewer"):
+        return sa.false()
+    own = having(column, "submitted").where(reviews.c.author == actor.name)
+    return sa.and_(in_state(column, key, "submitted"), author != actor.name, key.not_in(own))
+
+
+def in_state(column: str, key: sa.ColumnElement[Any], state: State) -> sa.ColumnElement[bool]:
+    """The few that ever reached the state are found first, which spares a look at every row."""
+    reached = sa.true() if state == "draft" else key.in_(having(column, state))
+    return sa.and_(reached, state_of(column, key) == state)
+
+
+def having(column: str, state: State) -> sa.Select[Any]:
+    key = reviews.c[column]
+    return sa.select(key).where(reviews.c.state == state, key.is_not(None))
+
+
 def history(connection: sa.Connection, column: str, key: str | int) -> list[Review]:
     return msgspec.convert(records.review_records(connection, column, key), list[Review])
 
@@ -57,14 +78,28 @@ def require_role(actor: Actor, decision: Decision) -> None:
     actor.require(_STEPS[decision][0], decision)
 
 
+def next_steps(actor: Actor, author: str, steps: list[Review]) -> list[Decision]:
+    """The decisions that this actor may now take on what `author` wrote."""
+    present = steps[-1].state if steps else "draft"
+    return [
+        decision
+        for decision, (role, allowed, _) in _STEPS.items()
+        if actor.holds(role) and present in allowed and _impartial(actor, decision, author, steps)
+    ]
+
+
+def _impartial(actor: Actor, decision: Decision, author: str, steps: list[Review]) -> bool:
+    submitters = {step.author for step in steps if step.state == "submitted"}
+    return decision == "submit" or actor.name not in submitters | {author}
+
+
 def decide(
     connection: sa.Connection, actor: Actor, target: Reviewed, decision: Decision, comment: str
 ) -> Review:
     require_role(actor, decision)
     _, allowed, state = _STEPS[decision]
     steps = history(connection, target.column, target.key)
-    submitters = {step.author for step in steps if step.state == "submitted"}
-    if decision != "submit" and actor.name in submitters | {target.author}:
+    if not _impartial(actor, decision, target.author, steps):
         raise Forbidden(f"you cannot {decision} what you wrote or submitted")
     present = steps[-1].state if steps else "draft"
     if present not in allowed:

@@ -123,8 +123,14 @@ def list_runs(
     valuation_date: datetime.date | None = None,
     label: str | None = None,
     dataset: str | None = None,
+    tag: str | None = None,
+    search: str | None = None,
+    to_review: bool = False,
 ) -> Page[Run]:
-    """Newest first. `label` matches a part of the label; `dataset` keeps the runs that used it."""
+    """Newest first. `label` matches a part of the label; `dataset` keeps the runs that used it.
+
+    Each word of `search` is a part of the label, the identifier, the author or a tag.
+    """
     query = (
         summaries.where(actor.visible(runs.c.entity))
         .where(*matching(runs, entity=entity, kind=kind, status=status, author=author))
@@ -132,7 +138,16 @@ def list_runs(
         .order_by(runs.c.created_at.desc(), runs.c.id)
     )
     if review:
-        query = query.where(_review == review)
+        query = query.where(reviews.in_state("run", runs.c.id, review))
+    if to_review:
+        query = query.where(reviews.open_to(actor, "run", runs.c.id, runs.c.author))
+    tags = schema.run_tags.c
+    if tag:
+        query = query.where(runs.c.id.in_(sa.select(tags.run).where(tags.tag == tag)))
+    for word in (search or "").split()[:10]:
+        tagged = sa.select(tags.run).where(tags.tag.icontains(word, autoescape=True))
+        parts = (part.icontains(word, autoescape=True) for part in runs.c["label", "id", "author"])
+        query = query.where(sa.or_(*parts, runs.c.id.in_(tagged)))
     if label:
         query = query.where(runs.c.label.icontains(label, autoescape=True))
     if dataset:
@@ -144,6 +159,31 @@ def list_runs(
         query = query.where(runs.c.id.in_(users))
     with store.reading() as connection:
         return page(connection, query, window, built(Run))
+
+
+def approved_positions(store: Store, actor: Actor) -> dict[str, list[str]]:
+    """For each entity, the valuation last approved for each valuation date, oldest date first."""
+    steps = schema.reviews.c
+    query = (
+        sa.select(*runs.c["entity", "valuation_date", "id"])
+        .join_from(runs, schema.reviews)
+        .where(actor.visible(runs.c.entity), runs.c.kind == "valuation", steps.state == "approved")
+        .order_by(runs.c.entity, runs.c.valuation_date, steps.id)
+    )
+    found: dict[str, dict[datetime.date, str]] = {}
+    with store.reading() as connection:
+        for entity, date, run in connection.execute(query):
+            found.setdefault(entity, {})[date] = run
+    return {entity: list(by_date.values()) for entity, by_date in found.items()}
+
+
+def metric_of(store: Store, actor: Actor, chosen: list[str], name: str) -> dict[str, float]:
+    """One metric, by run, for those of the runs that have it."""
+    metrics = schema.metrics.c
+    query = sa.select(metrics.run, metrics.value).join_from(schema.metrics, runs)
+    wanted = (metrics.name == name, metrics.run.in_(chosen), actor.visible(runs.c.entity))
+    with store.reading() as connection:
+        return {row.run: row.value for row in connection.execute(query.where(*wanted))}
 
 
 def get_run(store: Store, actor: Actor, run: str) -> RunDetail:

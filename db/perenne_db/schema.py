@@ -237,6 +237,21 @@ run_logs = Table(
     _required("message", Words),
 )
 
+run_tags = Table(
+    "run_tags",
+    metadata,
+    _key("run", Words, ForeignKey("runs.id")),
+    _key("tag", Words, index=True),
+)
+
+saved_queries = Table(
+    "saved_queries",
+    metadata,
+    _key("author", Words),
+    _key("name", Words),
+    _required("query", Words),
+)
+
 # A step of the review of a run or of a dataset version. The last step gives the state.
 reviews = Table(
     "reviews",

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from perenne_db import audit, records, schema
 from perenne_db.access import Actor
 from perenne_db.errors import NotFound, Unauthenticated
-from perenne_db.paging import FIRST_PAGE, Page, Window, built, page
+from perenne_db.paging import FIRST_PAGE, Page, Window, built, matching, page
 from perenne_db.schema import tokens, users
 from perenne_db.store import Store
 
@@ -66,9 +66,19 @@ def create(connection: sa.Connection, by: str, name: str, days: float) -> NewTok
     return token
 
 
-def list_tokens(store: Store, actor: Actor, window: Window = FIRST_PAGE) -> Page[Token]:
+def list_tokens(
+    store: Store,
+    actor: Actor,
+    window: Window = FIRST_PAGE,
+    *,
+    user: str | None = None,
+    live: bool = False,
+) -> Page[Token]:
     """One's own, or everyone's for an admin. Newest first."""
     query = sa.select(tokens).where(_within_reach(actor)).order_by(tokens.c.created_at.desc())
+    query = query.where(*matching(tokens, user_name=user))
+    if live:
+        query = query.where(tokens.c.revoked_at.is_(None), tokens.c.expires_at > schema.now())
     with store.reading() as connection:
         return page(connection, query, window, built(Token))
 
@@ -79,6 +89,12 @@ def revoke(store: Store, actor: Actor, identifier: str) -> None:
         if connection.scalar(sa.select(tokens.c.id).where(chosen)) is None:
             raise NotFound(f"there is no token {identifier}")
         revoke_each(connection, actor.name, chosen)
+
+
+def surrender(store: Store, actor: Actor, token: str) -> None:
+    """Revoke a token that is known by its secret, as on signing out."""
+    with store.writing() as connection:
+        revoke_each(connection, actor.name, tokens.c.digest == _digest(token))
 
 
 def revoke_all(store: Store, actor: Actor, name: str) -> int:

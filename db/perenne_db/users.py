@@ -89,6 +89,22 @@ def list_users(store: Store, actor: Actor, window: Window = FIRST_PAGE) -> Page[
         return page(connection, query, window, lambda row: _user(connection, row.name))
 
 
+def get_user(store: Store, actor: Actor, name: str) -> User:
+    actor.require("admin", "see a user")
+    with store.reading() as connection:
+        if not connection.scalar(sa.select(users.c.name).where(users.c.name == name)):
+            raise NotFound(f"there is no user {name}")
+        return _user(connection, name)
+
+
+def entities_of(store: Store, actor: Actor) -> list[str]:
+    """Those in which the actor may work, their own first."""
+    name = schema.entities.c.name
+    with store.reading() as connection:
+        seen = connection.scalars(sa.select(name).where(actor.visible(name)).order_by(name))
+        return list(dict.fromkeys([*actor.entities, *seen]))
+
+
 def sign_in(
     store: Store, name: str, password: str, address: str, days: float = 0.5
 ) -> tokens.NewToken:

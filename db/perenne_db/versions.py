@@ -78,14 +78,21 @@ def list_versions(
     name: str | None = None,
     kind: str | None = None,
     review: reviews.State | None = None,
+    search: str | None = None,
+    to_review: bool = False,
 ) -> Page[Version]:
-    """Newest first."""
+    """Newest first. `search` matches a part of the name or of the file's name."""
     query = (
         summaries.where(actor.visible(_columns.entity))
         .where(*matching(dataset_versions, entity=entity, name=name, kind=kind))
-        .where(_review == review if review else sa.true())
+        .where(reviews.in_state("version_id", _columns.id, review) if review else sa.true())
         .order_by(_columns.id.desc())
     )
+    if search:
+        parts = (part.icontains(search, autoescape=True) for part in _columns["name", "source"])
+        query = query.where(sa.or_(*parts))
+    if to_review:
+        query = query.where(reviews.open_to(actor, "version_id", _columns.id, _columns.author))
     with store.reading() as connection:
         return page(connection, query, window, built(Version))
 

@@ -140,6 +140,7 @@ def report(
     /,
     *,
     excel: Annotated[bool, Parameter(help="The regulatory templates as a workbook.")] = False,
+    language: Annotated[Literal["en", "fr"], Parameter(help="Of the page.")] = "en",
     output: Output = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -152,7 +153,7 @@ def report(
     with terminal.session() as (store, actor):
         run = identify(store, actor, run)
         path = terminal.new_file(output or Path(f"{run}.{'xlsx' if excel else 'html'}"), overwrite)
-        content = downloads.report(store, actor, run, excel=excel)
+        content = downloads.report(store, actor, run, excel=excel, language=language)
     _write(path, content, json, run=run)
 
 

@@ -18,9 +18,9 @@ from perenne_api.http import (
     datasets,
     description,
     evidence,
-    problems,
     runs,
 )
+from perenne_api.web import site
 from perenne_db.configuration import MEGABYTE
 from perenne_db.store import Store
 
@@ -55,9 +55,9 @@ def create_app(store: Store) -> Litestar:
         },
     )
     app = Litestar(
-        [health, guarded],
+        [health, guarded, site.router(store)],
         dependencies={"store": Provide(lambda: store, sync_to_thread=False)},
-        exception_handlers={Exception: problems.respond},
+        exception_handlers={Exception: site.respond},
         request_max_body_size=LARGEST_JSON_BODY,
         response_headers={"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"},
         logging_config=None,

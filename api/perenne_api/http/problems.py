@@ -43,11 +43,17 @@ class Problem(msgspec.Struct, frozen=True):
     faults: list[Fault]
 
 
-def respond(request: Request[Any, Any, Any], error: Exception) -> Response[bytes]:
+def problem_of(request: Request[Any, Any, Any], error: Exception) -> Problem:
+    """A failure of the server's own is also logged."""
     status, detail, faults = _described(error)
     if status >= 500:
         logger.error("%s %s failed", request.method, request.url.path, exc_info=error)
-    problem = Problem("about:blank", HTTPStatus(status).phrase, status, detail, faults)
+    return Problem("about:blank", HTTPStatus(status).phrase, status, detail, faults)
+
+
+def respond(request: Request[Any, Any, Any], error: Exception) -> Response[bytes]:
+    problem = problem_of(request, error)
+    status = problem.status
     headers = _HEADERS.get(status, {}) | (getattr(error, "headers", None) or {})
     return Response(
         msgspec.json.encode(problem), status_code=status, media_type=MEDIA_TYPE, headers=headers

@@ -21,6 +21,7 @@ from perenne_api.http.common import (
     Paging,
     TheStore,
 )
+from perenne_api.reports.language import Code
 from perenne_api.services import downloads, reruns, studies
 from perenne_db import audit, comparison, packs, queue, results, reviews, runs
 from perenne_db.access import Actor
@@ -156,11 +157,12 @@ async def get_report(
     actor: Caller,
     run: FromPath[str],
     form: Annotated[Literal["html", "xlsx"], QueryParameter(name="format")] = "html",
+    language: FromQuery[Code] = "en",
 ) -> Response[bytes]:
     """The report as one page, or the regulatory templates as a workbook."""
     excel = form == "xlsx"
     content = await common.in_turn(
-        request, lambda: downloads.report(store, actor, run, excel=excel)
+        request, lambda: downloads.report(store, actor, run, excel=excel, language=language)
     )
     return common.download(content, common.EXCEL if excel else "text/html", f"{run}.{form}")
 

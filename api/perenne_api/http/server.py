@@ -25,7 +25,8 @@ def serve(store: Store, host: str, port: int, workers: int) -> None:
     )
     listener = _listen(host, port)
     shown = f"[{host}]" if ":" in host else host
-    logger.info("Perenne is at http://%s:%d/api/v1", shown, listener.getsockname()[1])
+    address = f"http://{shown}:{listener.getsockname()[1]}"
+    logger.info("Perenne is at %s and its API at %s/api/v1", address, address)
     if not users.list_users(store, operator()).total:
         logger.info("There is no user yet: perenne user add NAME --role admin")
     stop = threading.Event()

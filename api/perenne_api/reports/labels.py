@@ -60,7 +60,20 @@ _METRIC_UNITS: dict[str, Unit] = {
     **dict.fromkeys(("solvency_ratio", "mcr_ratio", "credit_spread_sensitivity_ratio"), "ratio"),
     **dict.fromkeys(("leak", "leak_se", "leak_deterministic"), "basis_points"),
     "volatility_adjustment": "basis_points",
+    **dict.fromkeys(("solvency_ratio_without_surplus_funds", "unstressed_ratio"), "ratio"),
+    **dict.fromkeys(("contracts", "cohorts", "cases", "limits_breached", "dates_valued"), "count"),
+    "symmetric_adjustment": "percent",
+    "ratio_change": "points",
 }
+_AMOUNTS = re.compile(
+    r"(net_)?scr_(market|interest|equity|property|spread|concentration|currency|default(_type\d)?"
+    r"|life|mortality|longevity|disability|expense|revision|lapse|catastrophe|health|non_life"
+    r"|intangible|operational)|best_estimate_(central|euro_savings|unit_linked|annuities)"
+    r"|guaranteed_best_estimate|pvfp_se|shareholder_(value|expenses)|future_tax|book_equity"
+    r"|net_bscr|adj_tp|adj_dt|diversification|surplus_funds|technical_provisions|linear_mcr"
+    r"|net_deferred_tax_liability|excess_of_assets|basic_own_funds|own_funds_for_mcr"
+    r"|climate_add_on|overall_solvency_needs"
+)
 
 
 def label(name: str) -> str:
@@ -73,6 +86,13 @@ def label(name: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def metric_unit(name: str) -> Unit:
+def metric_unit(name: str, kind: str = "") -> Unit:
     """A metric whose unit is not known is shown as the plain number that was stored."""
-    return _METRIC_UNITS.get(name, "number")
+    plain = re.sub(r"^(opening|closing|lowest|stressed)_|_(2026|2027)$", "", name)
+    unit = _METRIC_UNITS.get(plain, "euro" if _AMOUNTS.fullmatch(plain) else "number")
+    return money_of(kind) if unit == "euro" else unit
+
+
+def money_of(kind: str) -> Unit:
+    """A capital study's amounts are in whatever unit they were supplied in."""
+    return "amount" if kind == "capital" else "euro"

@@ -2,11 +2,17 @@
 
 import datetime
 import math
+import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib.resources import files
+from typing import Literal
 
 from perenne_api.reports.content import Cell, Text, Unit, Value, Words
 from perenne_api.reports.labels import label
+
+Code = Literal["en", "fr"]
 
 MISSING = "–"
 _MINUS = "−"
@@ -111,3 +117,14 @@ class Language:
 
 
 ENGLISH = Language("en", ".", ",", "%Y-%m-%d")
+
+
+@cache
+def spoken(code: Code) -> Language:
+    """A language of the pages and reports. The files of `french/` together make one catalogue."""
+    if code == "en":
+        return ENGLISH
+    catalogue: dict[str, str] = {}
+    for file in sorted((files("perenne_api.reports") / "french").iterdir(), key=str):
+        catalogue |= tomllib.loads(file.read_text(encoding="utf-8"))
+    return Language("fr", ",", "\N{NARROW NO-BREAK SPACE}", "%d/%m/%Y", catalogue)

@@ -10,12 +10,16 @@ import polars.selectors as cs
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, InputError
 from perenne_api import reports
+from perenne_api.reports.language import Code, spoken
 from perenne_db import results, runs
 from perenne_db.access import Actor
 from perenne_db.parquet import parquet_bytes
 from perenne_db.store import Store
 
 TableFormat = Literal["json", "csv", "parquet"]
+
+_FORMULA = r"^([=+@\t\r]|-.*[^\d.,])"
+"""A spreadsheet would run text that begins like this; an apostrophe keeps it text."""
 
 
 def table_file(table: pl.DataFrame, form: TableFormat) -> bytes:
@@ -30,8 +34,9 @@ def table_file(table: pl.DataFrame, form: TableFormat) -> bytes:
     )
     text = (cs.string() | cs.categorical() | cs.enum()).cast(pl.String)
     buffer = io.BytesIO()
-    # A spreadsheet would run text that begins like a formula; an apostrophe keeps it text.
-    flat.with_columns(text.str.replace(r"^([=+@\t\r]|-.*[^\d.,])", "'$1")).write_csv(buffer)
+    headers = pl.Series(flat.columns, dtype=pl.String).str.replace(_FORMULA, "'$1")
+    flat = flat.with_columns(text.str.replace(_FORMULA, "'$1"))
+    flat.rename(dict(zip(flat.columns, headers, strict=True))).write_csv(buffer)
     return buffer.getvalue()
 
 
@@ -64,10 +69,12 @@ def run_view(store: Store, actor: Actor, run: str) -> reports.RunView:
             reports.ApprovalView(step.state, step.author, step.at, step.comment)
             for step in found.reviews
         ],
-        result=results.load_result(store, actor, run),
+        result=results.browse_result(store, actor, run),
     )
 
 
-def report(store: Store, actor: Actor, run: str, *, excel: bool = False) -> bytes:
+def report(
+    store: Store, actor: Actor, run: str, *, excel: bool = False, language: Code = "en"
+) -> bytes:
     view = run_view(store, actor, run)
-    return reports.workbook(view) if excel else reports.render(view).encode()
+    return reports.workbook(view) if excel else reports.render(view, spoken(language)).encode()

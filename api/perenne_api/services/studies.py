@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import re
+import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.settings import parse_toml, with_values
 from perenne.results import Progress, no_progress
+from perenne.studies.core import examples
 from perenne.studies.core.inputs import BUILTIN
-from perenne.studies.core.kinds import study_kind
+from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study
 from perenne_api.services import analysis_of_change
 from perenne_api.services.calculation import calculate
@@ -70,6 +72,13 @@ def from_values(
     return Request(entity, study.to_values(), inputs, label)
 
 
+def example(store: Store, actor: Actor, label: str, entity: str | None = None) -> Request:
+    """A valuation of the fictional example insurer."""
+    with tempfile.TemporaryDirectory(prefix="perenne-example-") as folder:
+        examples.write(examples.example_files(ExampleOptions(), ["valuation"]), Path(folder))
+        return from_file(store, actor, Path(folder, "valuation.toml"), None, entity, label)
+
+
 def rerun_of(store: Store, actor: Actor, run: str) -> Request:
     """The same study on the same stored inputs."""
     actor.require("analyst", "rerun a run")
@@ -94,7 +103,17 @@ def change_between(store: Store, actor: Actor, opening: str, closing: str) -> Re
         loaded = datasets.load_inputs(store, run.run)
         inputs |= {f"{side}.{role}": named for role, named in loaded.items()}
     study["valuation_date"] = last.study.get("valuation_date")
-    return Request(first.entity, study, inputs, f"From {opening} to {closing}")
+    return Request(first.entity, study, inputs, _bridge_label(opening, closing))
+
+
+def bridge_between(store: Store, actor: Actor, opening: str, closing: str) -> runs.Run | None:
+    """The latest analysis of change from one run to another, if one was asked for."""
+    label, kind = _bridge_label(opening, closing), analysis_of_change.KIND
+    return next(iter(runs.list_runs(store, actor, kind=kind, label=label).items), None)
+
+
+def _bridge_label(opening: str, closing: str) -> str:
+    return f"From {opening} to {closing}"
 
 
 def run_now(store: Store, actor: Actor, request: Request, progress: Progress = no_progress) -> str:

@@ -1,7 +1,7 @@
 """Recognise a file by its content, say how it was read, and store it."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -40,7 +40,11 @@ class Inspection(msgspec.Struct, frozen=True):
 
 def mapping_of(reading: Sequence[str], find: Finder) -> Dataset | None:
     """From the keys of a study's `[reading.<role>]`, each written KEY=VALUE."""
-    options = with_values({}, dict(parse_change(text, "reading") for text in reading))
+    changes = dict(parse_change(text, "reading") for text in reading)
+    return mapping_with(with_values({}, changes), find)
+
+
+def mapping_with(options: Mapping[str, Any], find: Finder) -> Dataset | None:
     if not options:
         return None
     return mapping_from(

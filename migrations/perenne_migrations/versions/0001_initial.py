@@ -272,6 +272,20 @@ def create_tables() -> None:
     )
     op.create_index("ix_run_logs_run", "run_logs", ["run"])
     op.create_table(
+        "run_tags",
+        sa.Column("run", sa.Text, sa.ForeignKey("runs.id", name="fk_run_tags_run")),
+        sa.Column("tag", sa.Text),
+        sa.PrimaryKeyConstraint("run", "tag", name="pk_run_tags"),
+    )
+    op.create_index("ix_run_tags_tag", "run_tags", ["tag"])
+    op.create_table(
+        "saved_queries",
+        sa.Column("author", sa.Text),
+        sa.Column("name", sa.Text),
+        sa.Column("query", sa.Text, nullable=False),
+        sa.PrimaryKeyConstraint("author", "name", name="pk_saved_queries"),
+    )
+    op.create_table(
         "run_outputs",
         sa.Column("run", sa.Text, sa.ForeignKey("runs.id", name="fk_run_outputs_run")),
         sa.Column("role", sa.Text),

@@ -3,10 +3,11 @@
 import base64
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 
@@ -26,12 +27,20 @@ from perenne_api.reports.page.charts import plotly_figure
 
 _WORDS = ("text", "name")
 
+Link = Callable[[str, Any], str | None]
+"""Where a cell leads, from its column's key and its value; a `Figure` has the key `figure`."""
+
+
+def _no_link(key: str, value: Any) -> None:
+    """A report on its own leads nowhere."""
+
 
 @dataclass(frozen=True)
 class _Cell:
     text: str
     style: str = ""
     unit: str = ""
+    address: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,7 @@ def document(report: Report, language: Language) -> str:
         "report.html",
         language,
         report=report,
+        notice=notice_html(report, language),
         sections=[section_html(section, language) for section in report.sections],
         style=asset("report.css"),
         scripts=scripts,
@@ -59,9 +69,14 @@ def document(report: Report, language: Language) -> str:
     )
 
 
-def section_html(section: Section, language: Language) -> str:
+def notice_html(report: Report, language: Language) -> str:
+    """The failed checks and the warnings."""
+    return _rendered("notice.html", language, report=report)
+
+
+def section_html(section: Section, language: Language, link: Link = _no_link) -> str:
     """One section, for a page that has `report.css`, Plotly and `charts.js`."""
-    return _rendered("section.html", language, section=section)
+    return _rendered("section.html", language, link, section=section)
 
 
 def asset(name: str) -> str:
@@ -89,21 +104,24 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _rendered(template: str, language: Language, **values: object) -> str:
+def _rendered(template: str, language: Language, link: Link = _no_link, **values: object) -> str:
     def grid(block: Table | Listing) -> _Grid:
-        return _table(block, language) if isinstance(block, Table) else _listing(block, language)
+        if isinstance(block, Table):
+            return _table(block, language, link)
+        return _listing(block, language)
 
     helpers = {
         "code": language.code,
         "say": language.words,
         "show": lambda figure: language.value(Value(figure.value, figure.unit)),
         "grid": grid,
+        "link": link,
         "plot": lambda chart: plotly_figure(chart, language),
     }
     return _environment().get_template(template).render(helpers | values)
 
 
-def _table(table: Table, language: Language) -> _Grid:
+def _table(table: Table, language: Language, link: Link) -> _Grid:
     """Columns of one unit share one multiple, so that they can be compared."""
     scales = {
         unit: scale_of(
@@ -123,7 +141,11 @@ def _table(table: Table, language: Language) -> _Grid:
         (
             f"depth-{row.get('depth') or 0}" + (" strong" if row.get("strong") else ""),
             [
-                _Cell(language.cell(row[c.key], c.unit, scales[c.unit]), style(c))
+                _Cell(
+                    language.cell(row[c.key], c.unit, scales[c.unit]),
+                    style(c),
+                    address=link(c.key, row[c.key]) if c.unit in _WORDS else None,
+                )
                 for c in table.columns
             ],
         )

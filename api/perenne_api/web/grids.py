@@ -1,0 +1,137 @@
+"""Any stored table, a page at a time: searched, filtered, sorted, and with its units."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+import polars.selectors as cs
+
+from perenne.datasets import ROW
+from perenne_api.reports.content import Unit
+from perenne_api.reports.labels import metric_unit, money_of
+from perenne_api.reports.language import MISSING, Scale
+from perenne_api.reports.page import Link
+from perenne_api.web.visit import Visit
+from perenne_db.paging import Page, Window
+
+FILTER = "is."
+"""Before a column's name in an address, it keeps the rows that hold the value."""
+
+_TEXT = cs.string() | cs.categorical() | cs.enum()
+_TABLES_OF_AMOUNTS = {
+    *("balance_sheet", "best_estimate_components", "binding_scenarios", "cash_flows"),
+    *("discounted_cash_flows", "own_funds", "policy_values", "projected_capital", "pvfp_margins"),
+    *("scr_tree", "shock_balances", "shock_holdings", "shock_segments"),
+}
+_AMOUNTS = {"euro_reserve", "unit_linked_reserve", "market_value", "book_value", "nominal"}
+_RATES = {"spot", "guaranteed_rate", "coupon_rate"}
+_COUNTS = {"contracts_shocked", "row_count"}
+
+
+@dataclass(frozen=True)
+class Heading:
+    key: str
+    unit: str
+    number: bool
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Each cell is its text and where it leads."""
+
+    headings: list[Heading]
+    page: Page[list[tuple[str, str | None]]]
+    filters: Mapping[str, str]
+
+
+def browse(
+    visit: Visit,
+    table: pl.LazyFrame,
+    name: str = "",
+    kind: str = "",
+    link: Link = lambda key, value: None,
+) -> Grid:
+    """The page that the address asks for. `name` is the table's, and `kind` its study's."""
+    schema, query = table.collect_schema(), visit.request.query_params
+    plain = [column for column, dtype in schema.items() if not dtype.is_nested()]
+    filters = {c: query[FILTER + c] for c in plain if FILTER + c in query}
+    for column, value in filters.items():
+        table = table.filter(cs.by_name(column).cast(pl.String) == value)
+    if text := visit.asked("search"):
+        found = _TEXT.cast(pl.String).str.contains_any([text], ascii_case_insensitive=True)
+        table = table.filter(pl.any_horizontal(False, found))
+    window = visit.window()
+    if (column := visit.asked("sort").removeprefix("-")) in plain:
+        whole = table.collect()
+        rows, total = _sorted(whole, column, visit.asked("sort")[0] == "-", window), whole.height
+    else:
+        counting = table.select(pl.len())
+        rows, counted = pl.collect_all([table.slice(window.offset, window.limit), counting])
+        total = counted.item() if schema else 0
+    grid = laid_out(visit, rows, name, kind, link)
+    return Grid(grid.headings, Page(grid.page.items, total, *window), filters)
+
+
+def laid_out(
+    visit: Visit,
+    rows: pl.DataFrame,
+    name: str = "",
+    kind: str = "",
+    link: Link = lambda key, value: None,
+) -> Grid:
+    """All of a few rows."""
+    if ROW in rows.columns:
+        rows = pl.DataFrame([rows[ROW], *(c for c in rows if c.name != ROW)])
+    headings, columns = [], []
+    for column in rows:
+        scale = _scale(column, name, kind)
+        headings.append(Heading(column.name, visit.say(scale.heading), column.dtype.is_numeric()))
+        write = _writer(visit, scale)
+        columns.append([(write(value), link(column.name, value)) for value in column.to_list()])
+    cells = [list(row) for row in zip(*columns, strict=True)]
+    return Grid(headings, Page(cells, rows.height, max(rows.height, 1), 0), {})
+
+
+def filled(rows: pl.DataFrame) -> pl.DataFrame:
+    """Without the columns that hold nothing."""
+    return pl.DataFrame([column for column in rows if column.null_count() < len(column)])
+
+
+def plain_values(visit: Visit, values: Sequence[Any]) -> list[str]:
+    """Settings or assumptions, with enough digits to tell them apart."""
+    write = _writer(visit, Scale(digits=12))
+    whole = _writer(visit, Scale(decimals=0, grouped=False))
+    return [(whole if type(value) is int and value < 10_000 else write)(value) for value in values]
+
+
+def _sorted(table: pl.DataFrame, column: str, descending: bool, window: Window) -> pl.DataFrame:
+    """Only the one column is sorted; ties keep their order, so that pages never overlap."""
+    ranked = pl.DataFrame({"key": table[column]}).with_row_index()
+    order = ranked.sort("key", descending=descending, nulls_last=True, maintain_order=True)
+    return table[order["index"].slice(window.offset, window.limit)]
+
+
+def _scale(column: pl.Series, table: str, kind: str) -> Scale:
+    if not column.dtype.is_float():
+        return Scale(decimals=0, grouped=column.name in _COUNTS)
+    unit: Unit = metric_unit(column.name, kind) if table else "number"
+    if table and (column.name in _AMOUNTS or table in _TABLES_OF_AMOUNTS):
+        unit = money_of(kind)
+    if unit in ("euro", "amount"):
+        return Scale(1, 2, "€" if unit == "euro" else "unit supplied")
+    if table and (unit == "ratio" or column.name in _RATES):
+        return Scale(100, 1 if unit == "ratio" else 3, "%")
+    largest: Any = column.filter(column.is_finite()).abs().max()
+    return Scale(decimals=2) if (largest or 0) >= 10_000 else Scale(digits=8)
+
+
+def _writer(visit: Visit, scale: Scale) -> Callable[[Any], str]:
+    language = visit.language
+
+    def write(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return "; ".join(map(write, value)) or MISSING
+        return MISSING if value == {} else language.cell(value, "number", scale)
+
+    return write

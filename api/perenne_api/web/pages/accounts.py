@@ -1,0 +1,120 @@
+"""Signing in and out, one's own account, and the management of users and tokens."""
+
+import secrets
+
+from perenne.errors import Fault, InputError
+from perenne_api.web import sessions
+from perenne_api.web.addresses import address, local
+from perenne_api.web.routing import BOTH, POST, Route
+from perenne_api.web.visit import Answer, Visit
+from perenne_db import tokens, users
+from perenne_db.access import ROLES, Role, operator
+from perenne_db.paging import Window
+
+_DAY = 24 * 3600
+_LONGEST_TOKEN_DAYS = 365
+
+
+def sign_in(visit: Visit) -> Answer:
+    target = local(visit.asked("next"))
+    if visit.posted:
+        with visit.attempt():
+            name, password = visit.typed("name").strip()[:100], visit.typed("password")
+            days = sessions.SESSION_SECONDS / _DAY
+            token = users.sign_in(visit.store, name, password, _client(visit), days).token
+            answer = visit.redirect(target)
+            sessions.keep(visit.request, answer, sessions.SESSION, token, sessions.SESSION_SECONDS)
+            return answer
+    elif visit.user:
+        return visit.redirect(target)
+    visit.secret = visit.secret or secrets.token_urlsafe(32)
+    empty = not users.list_users(visit.store, operator(), Window(1)).total
+    answer = visit.page("sign_in.html", empty=empty)
+    if not visit.user:
+        sessions.keep(visit.request, answer, sessions.VISITOR, visit.secret, _DAY)
+    return answer
+
+
+def sign_out(visit: Visit) -> Answer:
+    tokens.surrender(visit.store, visit.actor, visit.secret)
+    answer = visit.redirect("/sign-in")
+    sessions.keep(visit.request, answer, sessions.SESSION, "", 0)
+    return answer
+
+
+def account(visit: Visit) -> Answer:
+    store, actor = visit.store, visit.actor
+    if visit.posted:
+        with visit.attempt():
+            if visit.typed("revoke"):
+                tokens.revoke(store, actor, visit.typed("revoke"))
+                return visit.redirect(visit.origin())
+            if visit.typed("new") != visit.typed("again"):
+                raise InputError(Fault("", visit.say("The two new passwords differ")))
+            users.change_password(
+                store, actor, visit.typed("old"), visit.typed("new"), _client(visit)
+            )
+            return visit.redirect(address("sign-in", changed="yes"))
+    held = tokens.list_tokens(store, actor, visit.window(), user=actor.name, live=True)
+    return visit.page("account.html", tokens=held, shortest=users.SHORTEST_PASSWORD)
+
+
+def everyone(visit: Visit) -> Answer:
+    if visit.posted:
+        with visit.attempt():
+            name, role = visit.typed("name").strip(), visit.choice("role", Role) or "viewer"
+            password = visit.typed("password") or None
+            users.add_user(visit.store, visit.actor, name, role, _entities(visit), password)
+            return visit.redirect(address("users", name))
+    listed = users.list_users(visit.store, visit.actor, visit.window())
+    return visit.page("users.html", users=listed, roles=ROLES, shortest=users.SHORTEST_PASSWORD)
+
+
+def one_user(visit: Visit, name: str) -> Answer:
+    store, actor, issued = visit.store, visit.actor, None
+    user = users.get_user(store, actor, name)
+    if visit.posted:
+        with visit.attempt():
+            if visit.typed("revoke"):
+                tokens.revoke(store, actor, visit.typed("revoke"))
+            elif "days" in visit.form:
+                issued = tokens.issue(store, actor, name, _days(visit))
+            else:
+                role, active = visit.choice("role", Role), visit.typed("active") == "yes"
+                password = visit.typed("password") or None
+                users.change_user(store, actor, name, role, _entities(visit), active, password)
+            if not issued:
+                return visit.redirect(address("users", name, saved="yes"))
+    return visit.page(
+        "user.html",
+        user=user,
+        issued=issued,
+        tokens=tokens.list_tokens(store, actor, visit.window(), user=name, live=True),
+        roles=ROLES,
+        shortest=users.SHORTEST_PASSWORD,
+        longest=_LONGEST_TOKEN_DAYS,
+    )
+
+
+def _client(visit: Visit) -> str:
+    return visit.request.client.host if visit.request.client else ""
+
+
+def _entities(visit: Visit) -> list[str]:
+    return visit.typed("entities").replace(",", " ").split()
+
+
+def _days(visit: Visit) -> int:
+    text = visit.typed("days").strip()
+    if not (text.isdecimal() and len(text) < 4 and 1 <= int(text) <= _LONGEST_TOKEN_DAYS):
+        raise InputError(Fault(visit.say("Days"), visit.say("is outside the limits"), value=text))
+    return int(text)
+
+
+PAGES = [
+    Route("/sign-in", sign_in, BOTH, role=None),
+    Route("/sign-out", sign_out, POST),
+    Route("/account", account, BOTH),
+    Route("/users", everyone, BOTH, "admin"),
+    Route("/users/{name:str}", one_user, BOTH, "admin"),
+]

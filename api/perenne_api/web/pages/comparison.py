@@ -1,0 +1,136 @@
+"""Runs side by side, what differs in their inputs, the bridge, and pathways overlaid."""
+
+import string
+from dataclasses import replace
+from typing import Literal
+
+import polars as pl
+
+from perenne_api.http import common
+from perenne_api.reports.content import Block, Chart, Section, Series, Text, Unit, Value
+from perenne_api.reports.kinds import analysis_of_change
+from perenne_api.reports.labels import metric_unit
+from perenne_api.reports.language import scale_of
+from perenne_api.services import downloads, studies
+from perenne_api.web import grids
+from perenne_api.web.addresses import address
+from perenne_api.web.pages.links import of_metric
+from perenne_api.web.routing import POST, Route
+from perenne_api.web.visit import Answer, Visit
+from perenne_db import comparison, results, runs
+from perenne_db.paging import Window
+
+_OFFERED = Window(100)
+
+
+def compare(visit: Visit) -> Answer:
+    store, actor, chosen = visit.store, visit.actor, _chosen(visit)
+    if visit.asked("order") == "oldest":  # The list of runs sends them newest first.
+        return visit.redirect(address("compare", run=chosen[::-1]))
+    found = [runs.get_run(store, actor, run) for run in chosen[: comparison.MOST_RUNS]]
+    recent = runs.list_runs(store, actor, _OFFERED, status="succeeded").items
+    picking = {"runs": found, "offered": [run for run in recent if run.run not in chosen]}
+    compared = None
+    if len(chosen) > 1:
+        with visit.attempt():
+            compared = comparison.compare(store, actor, chosen)
+    if compared is None:
+        return visit.page("compare.html", compared=None, **picking)
+    pair = len(found) == 2 and len({(run.kind, run.entity) for run in found}) == 1
+    bridge = studies.bridge_between(store, actor, *chosen) if pair else None
+    view = None
+    if bridge and bridge.status == "succeeded":
+        view = downloads.run_view(store, actor, bridge.run)
+    return visit.page(
+        "compare.html",
+        compared=compared,
+        metrics=[_metric(visit, row, found) for row in compared.metrics],
+        headline={name for run in found for name in run.headline},
+        differences=[(d.key, grids.plain_values(visit, d.values)) for d in compared.differences],
+        bridgeable=pair and found[0].kind != "analysis_of_change",
+        bridge=bridge,
+        bridged=view and view.result,
+        waterfalls=visit.drawn(analysis_of_change.sections(view) if view else []),
+        paths=visit.drawn([_pathways(visit, found)]),
+        **picking,
+    )
+
+
+def _chosen(visit: Visit) -> list[str]:
+    given = visit.request.query_params.getall("run", [])
+    return list(dict.fromkeys(run.strip() for run in given if run.strip()))
+
+
+def _metric(
+    visit: Visit, row: comparison.MetricRow, found: list[runs.RunDetail]
+) -> tuple[str, list[tuple[str, str | None]], list[str]]:
+    """A metric's name, its value and link in each run, and its changes, all in one multiple."""
+    units = {metric_unit(row.name, run.kind) for run in found}
+    unit: Unit = units.pop() if len(units) == 1 else "number"
+    scale, write = scale_of(unit, row.values), visit.language.with_unit
+    values = [
+        (write(value, unit, scale), None if value is None else of_metric(run, row.name))
+        for run, value in zip(found, row.values, strict=True)
+    ]
+    moving = scale_of("points", []) if unit == "ratio" else replace(scale, signed=True)
+    return row.name, values, [write(change, unit, moving) for change in row.changes[1:]]
+
+
+def _pathways(visit: Visit, found: list[runs.RunDetail]) -> Section:
+    """One chart for each pathway, with a line for each run that followed it."""
+    paths = {
+        letter: results.load_table(visit.store, visit.actor, run.run, "solvency_path")
+        for letter, run in zip(string.ascii_uppercase, found, strict=False)
+        if "solvency_path" in run.tables
+    }
+    names = dict.fromkeys(name for path in paths.values() for name in path["pathway"])
+    charts: list[Block] = []
+    for name in names:
+        followed = {
+            letter: dict(rows.select("year", "solvency_ratio").rows())
+            for letter, path in paths.items()
+            if (rows := path.filter(pl.col("pathway") == name)).height
+        }
+        years = sorted({year for ratios in followed.values() for year in ratios})
+        series = [
+            Series(_verbatim(letter), [ratios.get(year) for year in years], _style(ratios, years))
+            for letter, ratios in followed.items()
+        ]
+        title = Text("Solvency ratio along {pathway}", {"pathway": Value(name)})
+        charts.append(Chart(title, years, "Year", series, "ratio", reference=1, half=True))
+    return Section("pathways", "Pathways", charts)
+
+
+def _style(ratios: dict[int, float], years: list[int]) -> Literal["line", "points"]:
+    """A line would vanish between years that its run did not value."""
+    return (
+        "line" if all(y in ratios for y in years if min(ratios) <= y <= max(ratios)) else "points"
+    )
+
+
+def _verbatim(text: str) -> Text:
+    return Text("{name}", {"name": Value(text)})
+
+
+def bridge(visit: Visit) -> Answer:
+    ends = [visit.typed("opening"), visit.typed("closing")]
+    results.enqueue(
+        visit.store, visit.actor, studies.change_between(visit.store, visit.actor, *ends)
+    )
+    return visit.redirect(address("compare", run=ends) + "#bridge")
+
+
+def table(visit: Visit, name: str) -> Answer:
+    chosen = _chosen(visit)
+    rows = comparison.side_by_side(visit.store, visit.actor, chosen, name)
+    if form := visit.choice("format", Literal["csv", "parquet"]):
+        return common.table_response(rows, form, name)
+    grid = grids.browse(visit, rows.lazy())
+    return visit.page("compare_table.html", table=name, chosen=chosen, grid=grid)
+
+
+PAGES = [
+    Route("/compare", compare, heavy=True),
+    Route("/compare/bridge", bridge, POST, "analyst", heavy=True),
+    Route("/compare/tables/{name:str}", table, heavy=True),
+]

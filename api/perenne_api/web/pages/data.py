@@ -1,0 +1,104 @@
+"""Dataset versions: what each holds, how it was read, what changed, and which runs used it."""
+
+from typing import Any, Literal
+
+from perenne.studies.core.kinds import dataset_kinds
+from perenne_api.http import common
+from perenne_api.services import downloads
+from perenne_api.web import grids
+from perenne_api.web.addresses import of_version
+from perenne_api.web.pages.editing import EDITABLE
+from perenne_api.web.routing import BOTH, Route
+from perenne_api.web.visit import PAGE_ROWS, Answer, Visit
+from perenne_db import comparison, datasets, reviews, runs, versions
+from perenne_db.paging import Window
+
+_SIBLINGS = Window(200)
+
+
+def listing(visit: Visit) -> Answer:
+    found = versions.list_versions(
+        visit.store,
+        visit.actor,
+        visit.window(),
+        review=visit.choice("review", reviews.State),
+        **visit.filters("search", "kind", "entity", "name"),
+    )
+    return visit.page("data.html", versions=found, kinds=sorted(dataset_kinds()))
+
+
+def contents(visit: Visit, entity: str, reference: str) -> Answer:
+    version = versions.get_version(visit.store, visit.actor, reference, entity)
+    table = datasets.scan(visit.store, visit.actor, reference, entity)
+    grid = grids.browse(visit, table, version.kind) if version.column_types else None
+    values = keyed_values(visit, version.document)
+    return _page(visit, "version.html", version, grid=grid, values=values)
+
+
+def keyed_values(visit: Visit, document: dict[str, Any]) -> list[tuple[str, str]]:
+    """A document by dotted key, without the keys that are unset."""
+    flat = {key: v for key, v in datasets.flattened(document) if v not in (None, [], {})}
+    return list(zip(flat, grids.plain_values(visit, list(flat.values())), strict=True))
+
+
+def differences(visit: Visit, entity: str, reference: str) -> Answer:
+    store, actor = visit.store, visit.actor
+    version = versions.get_version(store, actor, reference, entity)
+    held = versions.list_versions(store, actor, _SIBLINGS, entity=entity, name=version.name)
+    before = f"{version.name}@{version.version - 1}" if version.version > 1 else ""
+    against, values, rows = visit.asked("against") or before, [], []
+    if against:
+        old, new = (datasets.load(store, actor, r, entity).dataset for r in (against, reference))
+        values = [
+            (found.key.partition(".")[2], grids.plain_values(visit, found.values))
+            for found in comparison.input_differences("input", [old, new])
+        ]
+        changed = zip((against, reference), comparison.changed_rows(old, new), strict=True)
+        rows = [
+            (side, part.height, grids.laid_out(visit, grids.filled(part.head(PAGE_ROWS)), old.kind))
+            for side, part in changed
+            if part.height
+        ]
+    shown = {"held": held, "against": against, "values": values, "rows": rows}
+    return _page(visit, "version_differences.html", version, **shown)
+
+
+def lineage(visit: Visit, entity: str, reference: str) -> Answer:
+    store, actor = visit.store, visit.actor
+    version = versions.get_version(store, actor, reference, entity)
+    used = runs.list_runs(store, actor, visit.window(), entity=entity, dataset=version.reference)
+    return _page(visit, "version_lineage.html", version, used=used)
+
+
+def review(visit: Visit, entity: str, reference: str) -> Answer:
+    store, actor = visit.store, visit.actor
+    version = versions.get_version(store, actor, reference, entity)
+    if visit.posted:
+        with visit.attempt():
+            decision, comment = visit.choice("decision", reviews.Decision), visit.typed("comment")
+            versions.review_version(store, actor, reference, decision or "submit", comment, entity)
+            return visit.redirect(of_version(version, "review"))
+    steps = reviews.next_steps(actor, version.author, version.reviews)
+    return _page(visit, "version_review.html", version, decisions=steps)
+
+
+def download(visit: Visit, entity: str, reference: str) -> Answer:
+    form: downloads.TableFormat = visit.choice("format", Literal["csv", "parquet", "json"]) or "csv"
+    dataset = datasets.load(visit.store, visit.actor, reference, entity).dataset
+    content = downloads.dataset_file(dataset, form)
+    return common.download(content, common.TABLE_TYPES[form], f"{reference}.{form}")
+
+
+def _page(visit: Visit, template: str, version: versions.VersionDetail, **values: Any) -> Answer:
+    return visit.page(template, version=version, editable=version.kind in EDITABLE, **values)
+
+
+_VERSION = "/data/{entity:str}/{reference:str}"
+PAGES = [
+    Route("/data", listing),
+    Route(_VERSION, contents, heavy=True),
+    Route(f"{_VERSION}/differences", differences, heavy=True),
+    Route(f"{_VERSION}/lineage", lineage),
+    Route(f"{_VERSION}/review", review, BOTH),
+    Route(f"{_VERSION}/download", download, heavy=True),
+]

@@ -1,0 +1,72 @@
+"""The review queue, the audit trail, and verification of the store or of a pack."""
+
+import io
+
+from perenne.errors import Fault, InputError
+from perenne_api.web.pages.data import keyed_values
+from perenne_api.web.routing import BOTH, Route
+from perenne_api.web.visit import Answer, Visit
+from perenne_db import audit, packs, runs, verification, versions
+
+
+def queue(visit: Visit) -> Answer:
+    store, actor, window = visit.store, visit.actor, visit.window()
+    mine = actor.holds("reviewer") and not visit.asked("all")
+    return visit.page(
+        "reviews.html",
+        mine=mine,
+        runs=runs.list_runs(store, actor, window, review="submitted", to_review=mine),
+        versions=versions.list_versions(store, actor, window, review="submitted", to_review=mine),
+    )
+
+
+def trail(visit: Visit) -> Answer:
+    events = audit.list_events(
+        visit.store,
+        visit.actor,
+        visit.window(),
+        since=visit.date("since"),
+        until=visit.date("until"),
+        **visit.filters("subject", "action", "by", "entity"),
+    )
+    details = {event.sequence: keyed_values(visit, event.details) for event in events.items}
+    return visit.page("audit.html", events=events, details=details, actions=ACTIONS)
+
+
+def verify(visit: Visit) -> Answer:
+    verdict, head = None, visit.typed("head").strip() or None
+    if visit.posted:
+        with visit.attempt():
+            if not visit.typed("pack"):
+                verdict = verification.verify(visit.store, visit.actor, head)
+            elif visit.file is None:
+                raise InputError(Fault("", visit.say("Choose a file")))
+            else:
+                verdict = packs.verify(packs.read(io.BytesIO(visit.file.content)), head)
+    return visit.page("verify.html", verdict=verdict)
+
+
+ACTIONS = {
+    "dataset.stored": "Dataset stored",
+    "run.created": "Run created",
+    "run.started": "Run started",
+    "run.requeued": "Run queued again",
+    "run.succeeded": "Run succeeded",
+    "run.failed": "Run failed",
+    "run.cancelled": "Run cancelled",
+    "run.tagged": "Run tagged",
+    "review.submitted": "Submitted for review",
+    "review.approved": "Approval",
+    "review.rejected": "Rejection",
+    "user.added": "User added",
+    "user.changed": "User changed",
+    "token.issued": "Token issued",
+    "token.revoked": "Token revoked",
+    "store.restored": "Backup restored",
+}
+
+PAGES = [
+    Route("/reviews", queue),
+    Route("/audit", trail),
+    Route("/audit/verification", verify, BOTH, heavy=True, takes_file=True),
+]

@@ -1,0 +1,103 @@
+"""A finished run: its report, its figures and tables, its inputs, and its downloads."""
+
+import io
+from typing import Literal
+
+from perenne_api.http import common
+from perenne_api.reports.assembly import report_of
+from perenne_api.reports.labels import metric_unit
+from perenne_api.reports.page import notice_html
+from perenne_api.services import downloads
+from perenne_api.web import grids, sessions
+from perenne_api.web.pages.data import keyed_values
+from perenne_api.web.pages.links import links_of, of_metric
+from perenne_api.web.pages.runs import RUN, progress, run_page
+from perenne_api.web.pages.tracing import traceable
+from perenne_api.web.routing import Route
+from perenne_api.web.visit import Answer, Visit
+from perenne_db import packs, results, runs, versions
+from perenne_db.paging import Window
+
+_FOLLOWERS = Window(10)
+
+
+def report(visit: Visit, run: str) -> Answer:
+    found = runs.get_run(visit.store, visit.actor, run)
+    if found.status != "succeeded":
+        return progress(visit, found)
+    view = downloads.run_view(visit.store, visit.actor, run)
+    content = report_of(view)
+    sections = visit.drawn(content.sections, links_of(found, traceable(view.result)))
+    shown = {"report": content, "notice": notice_html(content, visit.language)}
+    return run_page(visit, "run_report.html", found, sections=sections, **shown)
+
+
+def tables(visit: Visit, run: str) -> Answer:
+    found = runs.get_run(visit.store, visit.actor, run)
+    metrics = [
+        (name, visit.show(value, metric_unit(name, found.kind)), of_metric(found, name))
+        for name, value in found.metrics.items()
+    ]
+    return run_page(visit, "run_tables.html", found, metrics=metrics)
+
+
+def table(visit: Visit, run: str, name: str) -> Answer:
+    found = runs.get_run(visit.store, visit.actor, run)
+    rows = results.scan(visit.store, visit.actor, run, name)
+    grid = grids.browse(visit, rows, name, found.kind, links_of(found))
+    return run_page(visit, "run_table.html", found, table=name, grid=grid, segment=None)
+
+
+def inputs(visit: Visit, run: str) -> Answer:
+    """Lineage: where each input came from, and where each output went."""
+    store, actor = visit.store, visit.actor
+    found, figure = runs.get_run(store, actor, run), visit.asked("figure")
+    makers = {
+        role: versions.get_version(store, actor, version.reference, version.entity).produced_by
+        for role, version in found.inputs.items()
+    }
+    users = {
+        role: runs.list_runs(store, actor, _FOLLOWERS, entity=v.entity, dataset=v.reference)
+        for role, v in found.outputs.items()
+    }
+    settings = {key: value for key, value in found.study.items() if key not in ("kind", "inputs")}
+    return run_page(
+        visit,
+        "run_inputs.html",
+        found,
+        figure=figure if figure in found.metrics else None,
+        unit=metric_unit(figure, found.kind),
+        makers=makers,
+        users=users,
+        settings=keyed_values(visit, settings),
+    )
+
+
+def download_table(visit: Visit, run: str, name: str) -> Answer:
+    form = visit.choice("format", Literal["csv", "parquet"]) or "csv"
+    rows = results.load_table(visit.store, visit.actor, run, name)
+    return common.table_response(rows, form, f"{run}-{name}")
+
+
+def download(visit: Visit, run: str) -> Answer:
+    """The report as one file, the workbook, or the evidence pack."""
+    store, actor = visit.store, visit.actor
+    form = visit.choice("format", Literal["html", "xlsx", "zip"]) or "html"
+    if form == "zip":
+        pack = io.BytesIO()
+        packs.export(store, actor, run, pack)
+        return common.download(pack.getvalue(), "application/zip", f"{run}.zip")
+    code = sessions.language_of(visit.request)
+    content = downloads.report(store, actor, run, excel=form == "xlsx", language=code)
+    media_type = common.EXCEL if form == "xlsx" else "text/html"
+    return common.download(content, media_type, f"{run}.{form}")
+
+
+PAGES = [
+    Route(RUN, report, heavy=True),
+    Route(f"{RUN}/tables", tables),
+    Route(f"{RUN}/tables/{{name:str}}", table, heavy=True),
+    Route(f"{RUN}/tables/{{name:str}}/download", download_table, heavy=True),
+    Route(f"{RUN}/inputs", inputs),
+    Route(f"{RUN}/download", download, heavy=True),
+]

@@ -1,0 +1,68 @@
+"""The SQL editor. A query's answer has an address, so that it can be shared."""
+
+from typing import Literal
+
+from perenne_api.http import common
+from perenne_api.web import grids
+from perenne_api.web.addresses import address
+from perenne_api.web.routing import BOTH, Route
+from perenne_api.web.visit import Answer, Visit
+from perenne_db.sql import catalogue, saved
+from perenne_db.sql.query import query
+
+_LONGEST_ADDRESS = 6000
+EXAMPLES = {
+    "The ratio of each run": (
+        "SELECT run, label, valuation_date, review, value AS solvency_ratio\n"
+        "FROM runs JOIN metrics USING (run)\n"
+        "WHERE name = 'solvency_ratio'\nORDER BY created_at DESC"
+    ),
+    "Own funds and SCR in columns": (
+        "PIVOT (SELECT run, name, value FROM metrics)\n"
+        "ON name IN ('own_funds', 'scr') USING first(value)\nORDER BY run"
+    ),
+    "The largest contracts": (
+        "SELECT run, policy_id, best_estimate\nFROM policy_values\n"
+        "ORDER BY best_estimate DESC\nLIMIT 100"
+    ),
+    "Failed checks": "SELECT run, name, figures\nFROM checks\nWHERE NOT passed\nORDER BY run, name",
+    "The assumptions behind approved runs": (
+        "SELECT run, key, value\n"
+        "FROM runs JOIN run_inputs USING (run, entity) JOIN assumptions USING (entity, dataset)\n"
+        "WHERE review = 'approved' AND role = 'assumptions'\nORDER BY run, key"
+    ),
+}
+
+
+def editor(visit: Visit) -> Answer:
+    store, actor, grid = visit.store, visit.actor, None
+    text, name = (visit.form.get(key, visit.asked(key)) for key in ("query", "name"))
+    if visit.asked("saved"):
+        name = visit.asked("saved")
+        text = saved.list_queries(store, actor).get(name, "")
+    with visit.attempt():
+        if visit.typed("save"):
+            saved.save(store, actor, name, text)
+        elif visit.typed("forget"):
+            saved.forget(store, actor, visit.typed("forget"))
+        form = visit.choice("format", Literal["csv", "parquet"])
+        own = address("sql", query=text, name=name)
+        if visit.posted and not form and len(own) <= _LONGEST_ADDRESS:
+            return visit.redirect(own)
+        if text.strip():
+            rows = query(store, actor, text)
+            if form:
+                return common.table_response(rows, form, "query")
+            grid = grids.browse(visit, rows.lazy())
+    return visit.page(
+        "sql.html",
+        text=text,
+        saved_as=name,
+        grid=grid,
+        tables=catalogue.list_tables(store, actor),
+        examples=EXAMPLES,
+        saved=saved.list_queries(store, actor),
+    )
+
+
+PAGES = [Route("/sql", editor, BOTH, heavy=True)]

@@ -1,0 +1,113 @@
+"""What every page goes through: the session, the role, the form's proof, and errors as pages."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import anyio
+from litestar.datastructures import UploadFile
+from litestar.handlers import HTTPRouteHandler
+
+from perenne.datasets import Source
+from perenne.errors import Fault
+from perenne_api.http import common, problems
+from perenne_api.http.common import AnyRequest
+from perenne_api.web import sessions
+from perenne_api.web.addresses import address
+from perenne_api.web.visit import Answer, Visit
+from perenne_db import tokens
+from perenne_db.access import Role
+from perenne_db.configuration import MEGABYTE
+from perenne_db.errors import Unauthenticated
+from perenne_db.store import Store
+
+GET, POST, BOTH = ("GET",), ("POST",), ("GET", "POST")
+LARGEST_FORM = 2 * MEGABYTE
+
+_TITLES = {
+    403: "This is not open to you",
+    404: "There is nothing at this address",
+    409: "This does not fit the present state",
+    413: "This is too large",
+    500: "The server failed",
+    503: "The server cannot reach its data",
+}
+_STALE = (
+    "This form has expired or came from another site, so nothing was changed. Open the page "
+    "again. Signing in needs cookies, and HTTPS from any machine but the server itself."
+)
+
+
+@dataclass(frozen=True)
+class Route:
+    """A page. `role` is the least that may open it; without one it is public.
+
+    `answer` takes the visit, then the path's parameters by name. `heavy` work waits its turn.
+    """
+
+    path: str
+    answer: Callable[..., Answer]
+    methods: Sequence[str] = GET
+    role: Role | None = "viewer"
+    heavy: bool = False
+    takes_file: bool = False
+
+
+def handler(route: Route, store: Store) -> HTTPRouteHandler:
+    async def handle(request: AnyRequest) -> Answer:
+        visit = Visit(request, store)
+        try:
+            return await _answer(route, visit)
+        except Exception as error:
+            return failure(visit, error)
+
+    largest = store.limits.upload_mb * MEGABYTE if route.takes_file else LARGEST_FORM
+    methods: list[object] = list(route.methods)
+    return HTTPRouteHandler(
+        route.path,
+        http_method=methods,  # type: ignore[arg-type]
+        status_code=200,
+        request_max_body_size=int(largest),
+    )(handle)
+
+
+def failure(visit: Visit, error: Exception) -> Answer:
+    problem = problems.problem_of(visit.request, error)
+    visit.faults = problem.faults or [Fault("", problem.detail)]
+    title = _TITLES.get(problem.status, "This request cannot be met")
+    return visit.page("failure.html", problem.status, title=visit.say(title))
+
+
+def recognise(visit: Visit) -> None:
+    token = visit.request.cookies.get(sessions.SESSION, "")
+    with contextlib.suppress(Unauthenticated):
+        visit.user = tokens.authenticate(visit.store, token) if token else None
+    visit.secret = token if visit.user else visit.request.cookies.get(sessions.VISITOR, "")
+
+
+async def _answer(route: Route, visit: Visit) -> Answer:
+    """A stranger, or too low a role, is turned away before any of the body is read."""
+    request = visit.request
+    await anyio.to_thread.run_sync(recognise, visit)
+    if route.role and visit.user is None:
+        back = visit.here() if "GET" in route.methods and visit.here() != "/" else None
+        return visit.redirect(address("sign-in", next=back, language=visit.asked("language")))
+    if route.role:
+        visit.actor.require(route.role, "do this")
+    if visit.posted:
+        await _read_form(visit)
+        if not sessions.is_genuine(request, visit.secret, visit.typed("proof")):
+            visit.faults = [Fault("", _STALE)]
+            return visit.page("failure.html", 403, title=visit.say("The form was not accepted"))
+    work = partial(route.answer, visit, **request.path_params)
+    return await (common.in_turn(request, work) if route.heavy else anyio.to_thread.run_sync(work))
+
+
+async def _read_form(visit: Visit) -> None:
+    for name, value in (await visit.request.form()).multi_items():
+        if isinstance(value, UploadFile):
+            visit.file = Source(value.filename[:200], await value.read())
+            await value.close()
+        else:
+            visit.form[name] = str(value).replace("\r\n", "\n")

@@ -1,0 +1,45 @@
+"""The workspace, as a part of the application."""
+
+from litestar import Router
+
+from perenne_api.http import problems
+from perenne_api.http.common import AnyRequest
+from perenne_api.web import routing, static
+from perenne_api.web.pages import (
+    accounts,
+    comparison,
+    data,
+    editing,
+    governance,
+    home,
+    results,
+    runs,
+    sql,
+    starting,
+    tracing,
+    uploading,
+)
+from perenne_api.web.visit import Answer, Visit
+from perenne_db.store import Store
+
+ROUTES = [
+    route
+    for part in (
+        *(accounts, home, data, uploading, editing, starting),
+        *(runs, results, tracing, comparison, sql, governance),
+    )
+    for route in part.PAGES
+]
+
+
+def router(store: Store) -> Router:
+    handlers = [routing.handler(route, store) for route in ROUTES]
+    return Router("/", route_handlers=[static.serve, *handlers], include_in_schema=False)
+
+
+def respond(request: AnyRequest, error: Exception) -> Answer:
+    """A browser that strays off every route gets a page; any other client, problem details."""
+    browsing = "text/html" in request.headers.get("Accept", "")
+    if not browsing or request.url.path.startswith("/api/"):
+        return problems.respond(request, error)
+    return routing.failure(Visit(request, request.app.state.store), error)

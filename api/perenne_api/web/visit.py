@@ -1,0 +1,188 @@
+"""One request for a page: who asks, in which language, what they typed, and the ways to answer."""
+
+import datetime
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, get_args
+from urllib.parse import quote, urlencode
+
+import jinja2
+from litestar import Response
+from markupsafe import Markup
+
+from perenne.datasets import Source
+from perenne.errors import Fault, InputError
+from perenne_api.http.common import AnyRequest
+from perenne_api.reports.content import AnyChart, Cell, Section, Text, Unit, Value, Words
+from perenne_api.reports.labels import label
+from perenne_api.reports.language import Language, spoken
+from perenne_api.reports.page import Link, section_html
+from perenne_api.web import addresses, sessions, static
+from perenne_db import users
+from perenne_db.access import Actor
+from perenne_db.errors import Refusal
+from perenne_db.paging import Window
+from perenne_db.store import Store
+
+Answer = Response[Any]
+PAGE_ROWS = 50
+
+_HEADERS = {
+    # Plotly writes styles into the page. No script may be inline.
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+        "img-src 'self' data:; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+        "frame-ancestors 'none'"
+    ),
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Opener-Policy": "same-origin",
+}
+
+
+@dataclass
+class Visit:
+    """`secret` is the cookie to which this visitor's forms are tied."""
+
+    request: AnyRequest
+    store: Store
+    secret: str = ""
+    user: Actor | None = None
+    form: dict[str, str] = field(default_factory=dict)
+    file: Source | None = None
+    faults: list[Fault] = field(default_factory=list)
+    charted: bool = False
+
+    @property
+    def actor(self) -> Actor:
+        assert self.user is not None, "only a public page has no user"
+        return self.user
+
+    @property
+    def posted(self) -> bool:
+        return self.request.method == "POST"
+
+    @property
+    def language(self) -> Language:
+        return spoken(sessions.language_of(self.request, self.typed("language")))
+
+    # What was asked
+
+    def asked(self, name: str) -> str:
+        return str(self.request.query_params.get(name, "")).strip()
+
+    def typed(self, name: str) -> str:
+        return self.form.get(name, "")
+
+    def filters(self, *names: str) -> dict[str, Any]:
+        return {name: self.asked(name) or None for name in names}
+
+    def choice(self, name: str, choices: Any) -> Any:
+        """One of a `Literal`'s values, from the form or the address; None if there is none."""
+        given = self.typed(name) or self.asked(name)
+        if given and given not in get_args(choices):
+            raise InputError(Fault(name, self.say("is not one of the choices"), value=given))
+        return given or None
+
+    def date(self, name: str) -> datetime.date | None:
+        try:
+            return datetime.date.fromisoformat(self.asked(name)) if self.asked(name) else None
+        except ValueError as error:
+            fault = Fault(name, self.say("is not a date"), value=self.asked(name))
+            raise InputError(fault) from error
+
+    def window(self) -> Window:
+        number = self.asked("page")
+        page = int(number) if number.isdecimal() and len(number) < 8 else 1
+        return Window(PAGE_ROWS, PAGE_ROWS * max(page - 1, 0))
+
+    def entities(self) -> list[str]:
+        return users.entities_of(self.store, self.actor)
+
+    def entity(self) -> str:
+        named = self.typed("entity") or self.asked("entity")
+        return self.actor.entity(named or self.actor.entities[0])
+
+    def origin(self) -> str:
+        """The address of this page, or of the one whose form was sent."""
+        return addresses.local(self.typed("origin")) if self.posted else self.here()
+
+    def here(self, **changes: Any) -> str:
+        """This page's address with some of its query changed."""
+        pairs = self.request.query_params.multi_items()
+        kept = [(key, value) for key, value in pairs if key not in (*changes, "language")]
+        query = urlencode(kept + [(k, v) for k, v in changes.items() if v is not None])
+        return quote(self.request.url.path, safe="/@") + (f"?{query}" if query else "")
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Note why the block was refused and carry on, to show the form again as it was typed."""
+        try:
+            yield
+        except InputError as error:
+            self.faults += error.faults
+        except Refusal as error:
+            self.faults.append(Fault("", str(error)))
+
+    # Words
+
+    def say(self, words: Words, **values: Cell | Value) -> str:
+        if not values or isinstance(words, Text):
+            return self.language.words(words)
+        typed = {
+            name: v if isinstance(v, Value) else Value(v, "count" if type(v) is int else "text")
+            for name, v in values.items()
+        }
+        return self.language.words(Text(words, typed))
+
+    def name(self, identifier: str) -> str:
+        return self.say(label(identifier))
+
+    def show(self, cell: Cell, unit: Unit = "text") -> str:
+        return self.language.value(Value(cell, unit))
+
+    def prose(self, english: str) -> Markup:
+        """A sentence from the engine: translated if it can be, or else marked as English."""
+        if self.language.code == "en" or english in self.language.catalogue:
+            return Markup.escape(self.say(english))
+        return Markup('<span lang="en">{}</span>').format(english)
+
+    def drawn(self, sections: Sequence[Section], link: Link = lambda key, value: None) -> Markup:
+        shown = [section for section in sections if section.blocks or section.lead]
+        self.charted |= any(isinstance(b, AnyChart) for section in shown for b in section.blocks)
+        return Markup("".join(section_html(section, self.language, link) for section in shown))
+
+    # Answers
+
+    def page(self, template: str, status: int = 200, **values: Any) -> Answer:
+        common = {"visit": self, "say": self.say, "show": self.show, "name": self.name}
+        html = _environment().get_template(template).render(common | values)
+        response = Response(html, status_code=status, media_type="text/html", headers=_HEADERS)
+        if self.asked("language"):
+            code, seconds = self.language.code, sessions.LANGUAGE_SECONDS
+            sessions.keep(self.request, response, sessions.LANGUAGE, code, seconds)
+        return response
+
+    def redirect(self, target: str) -> Answer:
+        return Response(b"", status_code=303, media_type="text/html", headers={"Location": target})
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("perenne_api.web"),
+        autoescape=True,
+        auto_reload=False,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {
+        "address": addresses.address,
+        "of_version": addresses.of_version,
+        "of_subject": addresses.of_subject,
+        "asset": static.address,
+        "proof": sessions.proof,
+    }
+    return environment

@@ -1,0 +1,120 @@
+"""List the English that the French catalogue lacks, as lines to complete and paste into it.
+
+    python -m tests.web.untranslated pages|settings|reports [FOLDER]
+
+`pages` and `reports` are read from the source. `settings` are the labels and help of every form.
+Labels made from a result's identifiers show only when a report is drawn: give a data FOLDER, and
+`reports` also draws the latest run of each kind stored there.
+"""
+
+import ast
+import dataclasses
+import json
+import re
+import sys
+from pathlib import Path
+
+import jinja2
+from jinja2 import nodes
+
+from perenne.datasets import Reading
+from perenne.formats import shock_sets
+from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
+from perenne.studies.valuing.assumptions import Assumptions
+from perenne_api import reports, web
+from perenne_api.reports.labels import label
+from perenne_api.reports.language import spoken
+from perenne_api.services import downloads
+from perenne_api.web.forms.shapes import shape_of
+from perenne_db import runs
+from perenne_db.access import ROLES, operator
+from perenne_db.configuration import Configuration
+from perenne_db.store import Store
+
+_PROSE = re.compile(r"([✓✗] )?[A-Z][a-z]*\b.*|SCR\b.*|MCR\b.*|\{\w+\} [a-z].*|(is|has) .*", re.S)
+_NOT_PROSE = re.compile(r"[A-Z][a-z]+(-[A-Z][a-z]+)+|Origin|Host|Accept|Location|Vary|Field|Shape")
+_STATES = ("draft", "submitted", "approved", "rejected", "queued", "running", "succeeded", "failed")
+
+
+def in_templates(folder):
+    for path in sorted(folder.rglob("*.html")):
+        for call in jinja2.Environment().parse(path.read_text()).find_all(nodes.Call):
+            if getattr(call.node, "name", "") == "say" and isinstance(call.args[0], nodes.Const):
+                yield call.args[0].value
+
+
+def in_modules(folder, skipped=()):
+    """Every string that reads like a label or a sentence, apart from documentation."""
+    for path in sorted(folder.rglob("*.py")):
+        if path.stem in skipped:
+            continue
+        tree = list(ast.walk(ast.parse(path.read_text())))
+        silent = {id(n.value) for n in tree if isinstance(n, ast.Expr)}
+        silent |= {id(part) for n in tree if isinstance(n, ast.JoinedStr) for part in n.values}
+        for node in tree:
+            text = node.value if isinstance(node, ast.Constant) else None
+            prose = isinstance(text, str) and _PROSE.fullmatch(text)
+            if prose and id(node) not in silent and not _NOT_PROSE.fullmatch(text):
+                yield text
+
+
+def pages():
+    folder = Path(web.__file__).parent
+    yield from in_templates(folder)
+    yield from in_modules(folder)
+    yield from map(label, (*ROLES, *_STATES, "cancelled", "analysis_of_change", "changes"))
+
+
+def settings():
+    def of(shape):
+        words = [c for c in shape.choices if re.fullmatch(r"[a-z][a-z0-9_]+", str(c))]
+        yield from (label(shape.name), shape.help, *map(label, words))
+        for part in shape.parts:
+            yield from of(part)
+
+    for kind in map(study_kind, study_kind_names()):
+        yield from (label(kind.name), kind.description, *map(label, kind.inputs))
+        yield from (*of(shape_of(kind.settings)), *kind.tables.values(), *map(label, kind.headline))
+    for kind in dataset_kinds().values():
+        yield from (label(kind.name), kind.description)
+    for column in shock_sets.COLUMNS:
+        yield from (label(column.name), column.description, *map(label, column.choices))
+    yield from (*of(shape_of(Assumptions)), *of(shape_of(Reading)))
+
+
+def in_reports():
+    folder = Path(reports.__file__).parent
+    yield from in_templates(folder)
+    yield from in_modules(folder, skipped=("spreadsheet",))
+
+
+def drawn(view):
+    """All that the report of one run looks up."""
+    asked = []
+
+    class Listening(dict):
+        def get(self, key, default=None):
+            asked.append(key)
+            return super().get(key, default)
+
+    french = spoken("fr")
+    reports.render(view, dataclasses.replace(french, catalogue=Listening(french.catalogue)))
+    return asked + [label(name) for name in view.result.metrics]
+
+
+def stored(home):
+    with Store.open(Configuration(home)) as store:
+        for kind in (*study_kind_names(), "analysis_of_change"):
+            for run in runs.list_runs(store, operator(), kind=kind, status="succeeded").items[:1]:
+                yield from drawn(downloads.run_view(store, operator(), run.run))
+
+
+def lacking(phrases):
+    worded = (text for text in phrases if re.search(r"[A-Za-z]", re.sub(r"\{\w*\}", "", text)))
+    return [text for text in dict.fromkeys(worded) if text not in spoken("fr").catalogue]
+
+
+if __name__ == "__main__":
+    found = [*{"pages": pages, "settings": settings, "reports": in_reports}[sys.argv[1]]()]
+    for text in lacking(found + [text for home in sys.argv[2:] for text in stored(Path(home))]):
+        print(f'{json.dumps(text, ensure_ascii=False)} = ""')
