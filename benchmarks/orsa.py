@@ -48,7 +48,8 @@ def timed(folder: Path, policies: int, **changes: object) -> float:
 
 def local(folder: Path, policies: int) -> None:
     timed(folder, policies, **{"engine.threads": 2})
-    print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"peak memory {peak:.2f} GB; {time.process_time():.0f} s of processor time in all")
 
 
 def cluster(folder: Path, policies: int) -> None:

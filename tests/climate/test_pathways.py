@@ -44,7 +44,7 @@ def test_every_fault_of_a_table_is_named_with_its_row():
         read(
             HEADER + "a,elasticity,Oil,2030,-0.1\na,elasticty,,2030,0\na,rate_shift,10,2030,25\n"
             "a,mortality,old,2030,0.1\na,inflation,FR,2030,0.02\na,value_added,,2030,0\n"
-            "a,elasticity,C19.2,2030,0\na,elasticity,C19.20,2030,0\nA,inflation,,2030,0.02\n"
+            "a,elasticity,C19.2,2030,0\na,elasticity,C19.20,2030,0\nA.,inflation,,2030,0.02\n"
         )
     faults = {fault.row: fault for fault in caught.value.faults}
     assert sorted(faults) == [2, 3, 4, 5, 6, 7, 9, 10]

@@ -1,5 +1,6 @@
 """The sections of the climate ORSA's report on losses, exposure and assumptions."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import polars as pl
@@ -35,6 +36,12 @@ _CASE_COLUMNS = (
     Column("granularity", "Sectors", "integer"),
 )
 _CHARTED = 12
+_NO_SECTOR = {
+    "equity": "Equities with no sector",
+    "property": "Property",
+    "corporate_bond": "Corporate bonds with no sector",
+    "sovereign_bond": "Sovereign bonds",
+}
 _LIMITS = (
     "Each pathway is one future. No probability is given, and the add-on is no 99.5% quantile.",
     "Management follows the fund's rules and the plan on every pathway. Nobody reacts to a breach.",
@@ -57,7 +64,7 @@ def of_main_case(tables: Tables, name: str) -> pl.DataFrame:
 
 def _sector_words(asset_class: str, sector: str | None) -> str:
     if sector is None:
-        return "Property" if asset_class == "property" else "Equities with no sector"
+        return _NO_SECTOR[asset_class]
     return sectors()[sector].label if sector in sectors() else f"{label(sector)} equities"
 
 
@@ -65,14 +72,13 @@ def losses(tables: Tables) -> Section:
     last = tables["sector_losses"].filter(col("year") == col("year").max())
     if last.is_empty():
         return Section("losses", "", [])
-    by_pathway = {
-        name: {
-            _sector_words(*key): loss for *key, loss in part["asset_class", "sector", "loss"].rows()
-        }
-        for (name,), part in last.partition_by("pathway", as_dict=True).items()
-    }
+    names = tables["solvency_path"]["pathway"].unique(maintain_order=True)[1:]
+    by_pathway = {name: defaultdict[str, float](float) for name in names}
+    for name, *key, loss in last["pathway", "asset_class", "sector", "loss"].rows():
+        by_pathway[name][_sector_words(*key)] += loss
     found = list(by_pathway.values())
-    ranked = sorted(found[0], key=lambda words: -max(abs(each[words]) for each in found))
+    sectors_hit = dict.fromkeys(words for each in found for words in each)
+    ranked = sorted(sectors_hit, key=lambda words: -max(abs(each[words]) for each in found))
     shown, rest = ranked[:_CHARTED], ranked[_CHARTED:]
     series = [
         Series(titled(name), [each[w] for w in shown] + [sum(each[w] for w in rest)] * bool(rest))
@@ -80,9 +86,9 @@ def losses(tables: Tables) -> Section:
     ]
     title = Text("Losses up to {year}", {"year": Value(last["year"][0], "integer")})
     lead = (
-        "What the fund held each year, times the shortfall of its return on the baseline's, "
-        "added up without discounting and before policyholders take their share. A gain is "
-        "negative. Bonds and unit-linked assets are not in this chart."
+        "What the general fund's equities and property earned less than on the baseline, and what "
+        "its bonds lost to wider spreads, added up without discounting and before policyholders "
+        "take their share. A gain is negative. Risk-free rates are left out."
     )
     bars = Bars(title, [*shown, *["Remaining sectors"] * bool(rest)], series, "euro")
     return Section("losses", "Losses by sector", [bars], lead)

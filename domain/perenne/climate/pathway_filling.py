@@ -113,20 +113,20 @@ class _Filler:
 
     def rate(self, series: Series) -> Floats:
         """Flat before its first year."""
-        return np.interp(self.years, series.years, series.values)
+        return np.asarray(np.interp(self.years, series.years, series.values))
 
     def level(self, series: Series) -> Floats:
         """From the opening year on. Before its first year it grows as in its first interval."""
         years, (first, second) = np.append(self.market.year, self.years), series.years[:2]
         pace = (series.values[1] / series.values[0]) ** (1 / (second - first))
         earlier: Floats = pace ** np.minimum(years - first, 0.0)
-        return np.interp(years, series.years, series.values) * earlier
+        return np.asarray(np.interp(years, series.years, series.values) * earlier)
 
     def from_opening(self, series: Series, start: float = 0.0) -> Floats:
         """Linear from `start` at the opening date to the first later year that is given."""
         later = series.years > self.market.year
         years = np.append(self.market.year, series.years[later])
-        return np.interp(self.years, years, np.append(start, series.values[later]))
+        return np.asarray(np.interp(self.years, years, np.append(start, series.values[later])))
 
     def gap(self, variable: str, keys: Sequence[str]) -> Floats:
         found = self.find([variable], keys)

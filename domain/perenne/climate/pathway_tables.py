@@ -11,6 +11,7 @@ from perenne.climate.sectors import acpr_sector
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats import iamc
+from perenne.formats.cells import plain
 from perenne.formats.columns import Column
 from perenne.formats.files import refusal
 from perenne.formats.headers import find_header
@@ -134,8 +135,10 @@ def _faults(name: str, values: list[str], key: list[str], read: pl.DataFrame) ->
     broken = partial(row_faults, frame, name)
     yield from broken(pl.col("refused").is_not_null(), "key", pl.col("refused"))
     yield from repeat_faults(frame.drop_nulls("variable"), name, key)
-    first = pl.col("pathway").first().over(pl.col("pathway").str.to_lowercase())
-    cause = pl.format('differs from "{}" by its case alone; use one spelling', first)
+    spellings = {name: plain(name) for name in frame["pathway"].drop_nulls().unique()}
+    spelling = pl.col("pathway").replace_strict(spellings, default=None, return_dtype=pl.String)
+    first = pl.col("pathway").first().over(spelling)
+    cause = pl.format('differs from "{}" by case or punctuation alone; use one spelling', first)
     yield from broken(pl.col("pathway") != first, "pathway", cause)
     for variable in frame["variable"].drop_nulls().unique(maintain_order=True):
         least, most = VARIABLES[variable].least, VARIABLES[variable].most

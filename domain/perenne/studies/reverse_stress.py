@@ -1,6 +1,7 @@
 """The `reverse_stress` study: how much of a shock or of a pathway takes the ratio to a level."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import polars as pl
@@ -92,10 +93,12 @@ def _of_pathway(
     )
 
     def submit(schedule: Schedule, multiples: Sequence[float]) -> None:
-        scaled = {m: between(baseline, pathway, dict.fromkeys(DRIVERS, m)) for m in multiples}
-        schedule.along(
-            {(m,): planner.route(case, start, each, years) for m, each in scaled.items()}
-        )
+        routes = {}
+        for multiple in multiples:
+            scaled = between(baseline, pathway, dict.fromkeys(DRIVERS, multiple))
+            named = replace(scaled, name=f"{pathway.name} times {multiple:g} (largest_multiple)")
+            routes[multiple,] = planner.route(case, start, named, years)
+        schedule.along(routes)
 
     return submit, [*outlook.warnings, *route_warnings(settings, inputs, setup)]
 

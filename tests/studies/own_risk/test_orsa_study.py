@@ -107,6 +107,16 @@ def test_a_crash_shows_in_losses_drivers_limits_and_warnings(example, result):
     assert -0.13 <= second < -0.1
 
 
+def test_the_loss_to_spreads_is_close_to_the_fall_in_the_bonds(example):
+    table = HEADER + "baseline,warming,,2100,2\nwide,spread_shift,sovereign,2026,0.01\n"
+    keys = {"inputs__pathways": example.write("wide.csv", table), "horizon": 2026}
+    routes = (route_of(example, pathway, **keys) for pathway in (0, 1))
+    usual, wide = (passed(route.start, route.steps[2026]) for route in routes)
+    before, after = (each.insurer.holdings["market_value"].sum() for each in (usual, wide))
+    # A modified duration is short of the exact one by a year's yield.
+    assert wide.losses["sovereign_bond", ""] == pytest.approx(before - after, rel=0.05)
+
+
 def test_the_add_on_is_the_cost_of_the_shock_set_that_the_study_produces(example, result):
     assert result.tables["dividend_shocks"].filter(pathway="crash")[
         "shock"

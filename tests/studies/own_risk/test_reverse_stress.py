@@ -98,11 +98,15 @@ def test_a_stress_that_is_too_mild_is_said_to_be(example):
     assert "None in range" in Page(render(view_of("reverse_stress", found))).text
 
 
-def test_the_stress_must_be_named(example):
+def test_the_stress_must_be_named_and_within_reason(example):
     two = example.write("two.csv", "shock,risk,size\na,equity,-0.1\nb,property,-0.1\n")
     for changes, message in (
         ({}, "give either pathway or inputs.shocks"),
         ({"inputs__shocks": two}, "choose from a, b"),
+        (
+            {"pathway": "delayed_transition", "largest_multiple": 100, "steps": 1},
+            r"times 100 \(largest_multiple\): has rates from",
+        ),
         ({"pathway": "baseline"}, "other than the baseline"),
     ):
         with pytest.raises(InputError, match=message):

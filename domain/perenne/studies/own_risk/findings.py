@@ -14,7 +14,6 @@ from perenne.climate.sectors import eiopa_groups, sectors
 from perenne.results import Check, Result
 from perenne.studies.own_risk.cases import IS_CORPORATE_BOND, IS_SHARE, Case, CaseName
 from perenne.studies.own_risk.settings import Limits
-from perenne.studies.own_risk.standing import PROPERTY
 
 col = pl.col
 TABLES = {
@@ -25,7 +24,7 @@ TABLES = {
     "orsa_drivers": "With driver_years: each gap to the baseline, split by full revaluation",
     "orsa_limits": "Each limit of the risk appetite on each pathway, with its first breach",
     "orsa_accounts": "The main case's statutory accounts in each year of each pathway",
-    "sector_losses": "What each equity sector, and property, has lost against the baseline",
+    "sector_losses": "Losses against the baseline on equities, property and spreads, by sector",
     "climate_exposure": "The opening holdings by sector, for the materiality assessment",
     "climate_pathways": "The yearly returns, rates, spreads and mortality that were applied",
     "climate_sources": "Where each variable of each pathway comes from, or what filled it",
@@ -160,14 +159,12 @@ def accounts(dates: Sequence[Date], opening: int) -> pl.DataFrame:
 
 
 def sector_losses(dates: Sequence[Date], case: Case, baseline: str) -> pl.DataFrame:
-    """A gain is negative. Equities with no sector have a null one."""
+    """A gain is negative. Holdings with no sector have a null one."""
     losses: dict[tuple[str, int, str, str | None], float] = {}
     for date in (date for date in dates if date.pathway != baseline):
-        for label, loss in date.found["losses"].items():
-            merged = case.name.granularity != 22
-            sector = label if merged else case.codes.get(label)
-            place = ("property", None) if label == PROPERTY else ("equity", sector)
-            key = (date.pathway, date.year, *place)
+        for asset_class, label, loss in date.found["losses"]:
+            merged = asset_class == "equity" and case.name.granularity != 22
+            key = (date.pathway, date.year, asset_class, label if merged else case.codes.get(label))
             losses[key] = losses.get(key, 0.0) + loss
     schema = {"pathway": pl.String, "year": pl.Int64, "asset_class": pl.String, "sector": pl.String}
     rows = [(*key, loss) for key, loss in losses.items()]

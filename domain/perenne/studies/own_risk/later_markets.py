@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
+from perenne.climate.pathway_tables import VARIABLES
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Curve, Floats
@@ -45,6 +46,13 @@ def later_curves(
 
     The ultimate forward rate and the spreads behind the volatility adjustment stay as they open.
     """
+    limits = VARIABLES["spot_rate"]
+    if rates.min() < limits.least or rates.max() > limits.most:
+        cause = (
+            f"has rates from {rates.min():.1%} to {rates.max():.1%}, outside {limits.least:.0%} to "
+            f"{limits.most:.0%}"
+        )
+        raise InputError(Fault(f"the curve of {name}", cause))
     first, given = opening.regime, opening.settings
     basis, point = (
         basis_of(opening.quotes, first, given),

@@ -16,6 +16,7 @@ from perenne.solvency.economic_balance import outside_lines
 from perenne.studies.own_risk import later_markets
 from perenne.studies.own_risk.cases import Case
 from perenne.studies.own_risk.later_markets import DatedCurve
+from perenne.studies.own_risk.losses import Shortfalls
 from perenne.studies.own_risk.outlook import Outlook
 from perenne.studies.own_risk.settings import PathSettings
 from perenne.studies.own_risk.standing import PROPERTY, Standing, Step
@@ -76,11 +77,9 @@ class Planner:
             regimes = [curve.regime for curve in curves]
             adjustments = [*later_markets.symmetric_adjustments(adjustments[0], prices, regimes)]
         returns = _returns(case, pathway)
-        usual = _returns(case, with_indices(self._outlook.pathways[:1], case.index_weights)[0])
-        spreads = {issuer: issuer for issuer in ISSUERS} | dict(case.codes)
-        widening = {
-            label: np.diff(pathway.spreads[code], prepend=0.0) for label, code in spreads.items()
-        }
+        baseline = with_indices(self._outlook.pathways[:1], case.index_weights)[0]
+        usual, usual_widening = _returns(case, baseline), _widening(case, baseline)
+        widening = _widening(case, pathway)
 
         steps, stops, previous = {}, {}, start.curve.basic
         for passed, year in enumerate(range(opening + 1, max(years, default=opening) + 1)):
@@ -94,15 +93,18 @@ class Planner:
                 inflation=float(pathway.inflation[passed]),
                 break_even=settings.scenarios.inflation.rate,
                 sector_returns={label: returns[label][passed] for label in case.members if label},
-                spread_changes={label: float(moves[passed]) for label, moves in widening.items()},
+                spread_changes={label: moves[passed] for label, moves in widening.items()},
                 mortality=tuple(pathway.mortality[passed].tolist()),
                 new_business=sales,
                 new_business_cost=cost,
                 dividend=settings.plan.dividends.get(year, 0.0) + declared,
             )
-            shortfalls = {
-                label: usual[label][passed] - own[passed] for label, own in returns.items()
+            short = {label: usual[label][passed] - own[passed] for label, own in returns.items()}
+            wider = {
+                label: own[passed] - usual_widening[label][passed]
+                for label, own in widening.items()
             }
+            shortfalls = Shortfalls(short, short.pop(PROPERTY), wider)
             step = steps[year] = Step(passing, curves[passed], adjustments[passed], shortfalls)
             if settings.ageing_curve == "opening":
                 steps[year] = replace(step, year=replace(passing, closing_curve=previous))
@@ -130,6 +132,12 @@ def _returns(case: Case, pathway: Pathway) -> dict[str, list[float]]:
     factors = {label: pathway.mixed(case.weights(label)) for label in case.members}
     factors |= {INDEX: pathway.equities[INDEX], PROPERTY: pathway.real_estate}
     return {label: (factor - 1).tolist() for label, factor in factors.items()}
+
+
+def _widening(case: Case, pathway: Pathway) -> dict[str, list[float]]:
+    """Each year's change in spreads, by label and by kind of issuer."""
+    codes = {issuer: issuer for issuer in ISSUERS} | dict(case.codes)
+    return {label: np.diff(pathway.spreads[c], prepend=0.0).tolist() for label, c in codes.items()}
 
 
 def _yearly_sales(sales: Dataset | None, setup: Setup) -> pl.DataFrame | None:

@@ -18,6 +18,7 @@ from perenne.solvency.figures import solvency_figures, stress
 from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.own_risk.cases import IS_SHARE
 from perenne.studies.own_risk.later_markets import DatedCurve
+from perenne.studies.own_risk.losses import Losses, Shortfalls, with_year
 from perenne.studies.valuing.assumptions import Assumptions
 from perenne.studies.valuing.fund_result import fund_summary
 from perenne.studies.valuing.settings import FundSettings
@@ -25,7 +26,7 @@ from perenne.studies.valuing.setup import Setup, value_fund
 
 col = pl.col
 PROPERTY = "(property)"
-"""Stands among the labels of equities, in losses."""
+"""Stands among the labels of equities."""
 
 _FUND_METRICS = ("assets", "best_estimate", "best_estimate_se", "fdb", "tvog", "pvfp", "leak")
 
@@ -39,8 +40,8 @@ class Standing:
     """Of each label of equities."""
     scenarios: Dataset | None = None
     """A supplied set, which fits the opening curve alone."""
-    losses: Mapping[str, float] = field(default_factory=dict)
-    """So far, by label: what was held each year, times its return's shortfall on the baseline."""
+    losses: Losses = field(default_factory=dict)
+    """Since the opening date."""
     accounts: tuple[dict[str, float], ...] = ()
     """Of each year that has passed."""
 
@@ -52,8 +53,7 @@ class Step:
     year: PassingYear
     curve: DatedCurve
     symmetric_adjustment: float | None
-    shortfalls: Mapping[str, float]
-    """By label: the baseline's return less this year's."""
+    shortfalls: Shortfalls
 
 
 def passed(standing: Standing, step: Step) -> Standing:
@@ -73,11 +73,7 @@ def passed(standing: Standing, step: Step) -> Standing:
         "acquisition_cost": year.new_business_cost,
         "planned_dividend": year.dividend,
     }
-    losses = dict(standing.losses)
-    for label, value in _held(before.holdings, "market_value").items():
-        losses[label] = losses.get(label, 0.0) + value * step.shortfalls.get(
-            label, step.shortfalls[""]
-        )
+    losses = with_year(standing.losses, before.holdings, insurer.holdings, year, step.shortfalls)
     premiums = accounts["premiums"] + written["euro_reserve"]
     solvency = _a_year_on(standing.solvency, before, insurer, premiums, step.symmetric_adjustment)
     history = (*standing.accounts, accounts)
@@ -175,7 +171,7 @@ def solvency_at(standing: Standing, settings: FundSettings) -> dict[str, Any]:
         "warnings": summary.warnings
         + curves.result.warnings
         + position_warnings(stressed, figures),
-        "losses": dict(standing.losses),
+        "losses": [[*key, loss] for key, loss in standing.losses.items()],
         "accounts": list(standing.accounts),
     }
 
