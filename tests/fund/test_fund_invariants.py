@@ -45,7 +45,7 @@ def test_a_shocked_fund_balances_and_leaks_nothing(seed):
     stress = stress_of(shock(*EVERYTHING), model)
     case = model.case(stress, [Cover(stress.everyone)])
     central = model.central(case, explain=True)
-    assert central.all_payments[0] == pytest.approx(case.exposure_values.sum(), rel=1e-9)
+    assert central.all_payments[0] == pytest.approx(stress.exposure_values.sum(), rel=1e-9)
     assert book_imbalance(central.explained.accounts) < 1e-9
 
 

@@ -79,7 +79,7 @@ class ContractValues:
         `own` and `guaranteed` are the changes in the contracts' values, with bonuses and without,
         and `after` is the fund with every contract shocked.
         """
-        if abs(guaranteed - own) <= RISE_TOLERANCE * self._model.base_case.exposure_values.sum():
+        if abs(guaranteed - own) <= RISE_TOLERANCE * self._model.base_case.assets:
             return 0.0
         change = float((after.outgo - self._model.base.outgo).mean())
         return min(1.0, max(0.0, (change - own) / (guaranteed - own)))

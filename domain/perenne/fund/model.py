@@ -28,7 +28,8 @@ class Case:
     model: Model
     opening: OpeningState
     central_market: Market
-    exposure_values: Floats
+    assets: float
+    """At market value, unit-linked ones included."""
 
 
 class FundModel:
@@ -99,17 +100,21 @@ class FundModel:
     def base_central(self) -> Projection:
         return self.central(self.base_case, explain=True)
 
+    def exposure_values(self, stress: Stress) -> Floats:
+        return self.exposures.values if stress.exposure_values is None else stress.exposure_values
+
     def case(self, stress: Stress, covers: list[Cover]) -> Case:
         """`covers` says which contracts live under which of the stress's life shocks."""
-        values = self.exposures.values if stress.exposure_values is None else stress.exposure_values
-        holdings, units = np.split(self.exposures.by_line(values), [len(self.insurer.holdings)])
-        unit_prices = np.ones(len(units) + 1)
-        np.divide(units, self._unit_values, out=unit_prices[:-1], where=self._unit_values > 0)
-        if stress.curve is None and stress.exposure_values is None:
-            assets = self.unshocked_assets
-        else:
+        assets, unit_prices = self.unshocked_assets, np.ones(len(self._unit_values) + 1)
+        total = float(assets.class_value.sum() + self._unit_values.sum())
+        if stress.curve is not None or stress.exposure_values is not None:
+            values = self.exposure_values(stress)
+            holdings, units = np.split(self.exposures.by_line(values), [len(self.insurer.holdings)])
+            np.divide(units, self._unit_values, out=unit_prices[:-1], where=self._unit_values > 0)
             curve = stress.curve or self.scenarios.curve
             assets = self.assets.opening(holdings, curve, self.scenarios.break_even)
+            if stress.exposure_values is not None:
+                total += float((values - self.exposures.values).sum())
         market, central = (
             self._markets_of(self.scenarios.rebased(stress.curve))
             if stress.curve
@@ -138,7 +143,7 @@ class FundModel:
             settles=True,
             explain=False,
         )
-        return Case(model, self._opening_state(assets, flows), central, values)
+        return Case(model, self._opening_state(assets, flows), central, total)
 
     def project(self, case: Case, explain: bool = False) -> Projection:
         return project(case.model._replace(explain=explain), case.opening, self.threads)

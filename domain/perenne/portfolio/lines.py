@@ -4,12 +4,13 @@ import datetime
 from collections.abc import Iterator, Mapping
 from functools import partial
 
+import numpy as np
 import polars as pl
 
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults
 from perenne.formats.tables import row_faults
-from perenne.portfolio.mortality import MortalityTables
+from perenne.portfolio.mortality import Ints, MortalityTables
 from perenne.portfolio.products import Product, UnitLinkedFund
 
 col = pl.col
@@ -183,33 +184,31 @@ def _table_faults(
     for who in ("", "spouse_"):
         keys = ["product_code", f"{who}female", f"{who}generation", f"{who}age"]
         lives = frame.select(keys).filter(col(f"{who}age") >= 0).unique().drop_nulls()
-        outside = [
-            _outside(lives.filter(col("product_code") == code), who, table, tables)
-            for code, product in enumerate(products.values())
-            for table in product.tables
-        ]
-        causes = pl.concat(outside).unique(keys, keep="first", maintain_order=True)
-        if len(causes):
-            marked = frame.join(causes, on=keys, how="left", maintain_order="left")
+        values = lives.cast(pl.Int64).to_numpy()
+        causes: dict[tuple[int, ...], str] = {}
+        for code, product in enumerate(products.values()):
+            for table in reversed(product.tables):
+                causes |= _outside(values[values[:, 0] == code], table, tables)
+        if causes:
+            why = pl.Series([causes.get(tuple(life)) for life in values.tolist()], dtype=pl.String)
+            marked = frame.join(
+                lives.with_columns(why=why), on=keys, how="left", maintain_order="left"
+            )
             yield from row_faults(marked, name, col("why").is_not_null(), f"{who}age", col("why"))
 
 
-def _outside(lives: pl.DataFrame, who: str, table: str, tables: MortalityTables) -> pl.DataFrame:
-    female, generation = (
-        lives[f"{who}{column}"].cast(pl.Int64).to_numpy() for column in ("female", "generation")
-    )
-    first, last = map(pl.Series, tables[table].age_range(female, generation))
-    age, named = col(f"{who}age"), pl.lit(table)
-    cause = (
-        pl.when(first < 0)
-        .then(
-            pl.format(
-                "belongs to generation {}, for which table {} has no rates for this sex",
-                f"{who}generation",
-                named,
-            )
+def _outside(lives: Ints, table: str, tables: MortalityTables) -> dict[tuple[int, ...], str]:
+    """Why each of these rows of product, sex, generation and age has no rates, if it has none."""
+    if not len(lives):
+        return {}
+    _, female, generation, age = lives.T
+    first, last = tables[table].age_range(female, generation)
+    return {
+        tuple(lives[life].tolist()): (
+            f"is outside table {table}, which covers ages {first[life]} to {last[life]}"
+            if first[life] >= 0
+            else f"belongs to generation {generation[life]}, for which table {table} has no rates "
+            "for this sex"
         )
-        .when((age < first) | (age > last))
-        .then(pl.format("is outside table {}, which covers ages {} to {}", named, first, last))
-    )
-    return lives.with_columns(why=cause).drop_nulls("why")
+        for life in np.flatnonzero((age < first) | (age > last))
+    }

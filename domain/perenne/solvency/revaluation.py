@@ -25,7 +25,9 @@ class ValuedFund:
     def __init__(self, model: FundModel) -> None:
         self.model = model
         self.contract_values = ContractValues(model)
-        self.base = _balance(model.base_case, model.base, model.base_guaranteed, 0)
+        self.base = _balance(
+            model.base_case, model.exposures.values, model.base, model.base_guaranteed, 0
+        )
         self.tax_rate = model.insurer.assumptions.tax.corporate
         self.exposures = model.exposures.table
         self.revisable_annuities = bool(model.insurer.book.annuities.revisable.any())
@@ -35,7 +37,13 @@ class ValuedFund:
         model, stress = self.model, stress_of(shock, self.model)
         covers, shocked = self.contract_values.covers(stress)
         case = model.case(stress, covers)
-        return _balance(case, model.project(case), model.guaranteed(case), shocked)
+        return _balance(
+            case,
+            model.exposure_values(stress),
+            model.project(case),
+            model.guaranteed(case),
+            shocked,
+        )
 
     @cached_property
     def books(self) -> Books:
@@ -75,15 +83,17 @@ class ValuedFund:
         return _by_segment(side.by_segment(euro * insurer.book.surrenderable, units))
 
 
-def _balance(case: Case, projection: Projection, guaranteed: Projection, shocked: int) -> Balance:
-    assets, best_estimate = float(case.exposure_values.sum()), projection.best_estimate.mean(axis=1)
+def _balance(
+    case: Case, values: Floats, projection: Projection, guaranteed: Projection, shocked: int
+) -> Balance:
+    assets, best_estimate = case.assets, projection.best_estimate.mean(axis=1)
     fdb = best_estimate - guaranteed.best_estimate[:, 0]
     fdb[UNIT_LINKED] = 0.0
     return Balance(
         assets,
         _by_segment(best_estimate),
         _by_segment(fdb),
-        case.exposure_values,
+        values,
         assets - projection.outgo,
         shocked,
     )

@@ -15,15 +15,18 @@ from perenne.portfolio.life_shock import NO_LIFE_SHOCK, LifeShock
 from perenne.portfolio.mortality import AGES
 
 col = pl.col
+Rows = list[dict[str, Any]]
 _CLASS_OF_RISK = {"equity": "equity", "property": "property", "spread": "bond", "assets": None}
 _LIFE_RISKS = ["mortality", "catastrophe", "lapse", "mass_lapse", "revision"]
 
 
 def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
     """`rows` are those of one shock."""
-    interest, discount = (_curve_move(rows, risk) for risk in ("interest", "discount"))
+    is_asset = rows["risk"].is_in(list(_CLASS_OF_RISK))
+    others = rows.filter(~is_asset).to_dicts()
+    interest, discount = (_sizes(others, risk) or None for risk in ("interest", "discount"))
     values = None if interest is None else model.exposures.values_on(_moved(model.basic, interest))
-    if rows["risk"].is_in(list(_CLASS_OF_RISK)).any():
+    if is_asset.any():
         values = model.exposures.values if values is None else values
         values = values * _asset_factors(rows, model.exposures.table)
     curve = None
@@ -31,17 +34,17 @@ def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
         if move is not None:
             curve = _moved(curve or model.scenarios.curve, move)
 
-    life = rows.filter(col("risk").is_in(_LIFE_RISKS))
-    everyone = _life_shock(life.filter(~col("adverse_only")), NO_LIFE_SHOCK)
-    adverse = life.filter("adverse_only")
+    life = [row for row in others if row["risk"] in _LIFE_RISKS]
+    everyone = _life_shock([row for row in life if not row["adverse_only"]], NO_LIFE_SHOCK)
+    adverse = [row for row in life if row["adverse_only"]]
     # A rise in expenses or claims raises every provision, and a fall none.
-    costs = rows.filter(~col("adverse_only") | (col("size") > 0))
+    costs = [row for row in others if not row["adverse_only"] or row["size"] > 0]
     disability = _sizes(costs, "disability")
     return Stress(
         curve,
         values,
         everyone,
-        _life_shock(adverse, everyone) if len(adverse) else None,
+        _life_shock(adverse, everyone) if adverse else None,
         _sizes(costs, "expense").get(None, 0.0),
         _sizes(costs, "expense_inflation").get(None, 0.0),
         (
@@ -51,12 +54,8 @@ def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
     )
 
 
-def _sizes(rows: pl.DataFrame, risk: str) -> dict[str | None, float]:
-    return dict(rows.filter(col("risk") == risk).select("key", "size").iter_rows())
-
-
-def _curve_move(rows: pl.DataFrame, risk: str) -> Mapping[str | None, float] | None:
-    return _sizes(rows, risk) or None
+def _sizes(rows: Rows, risk: str) -> dict[str | None, float]:
+    return {row["key"]: row["size"] for row in rows if row["risk"] == risk}
 
 
 def _moved(curve: Curve, sizes: Mapping[str | None, float]) -> Curve:
@@ -104,13 +103,13 @@ def _by_age(sizes: Mapping[str | None, float], before: tuple[float, ...]) -> tup
     return tuple(sizes.get(str(age), sizes.get(None, before[age])) for age in range(AGES))
 
 
-def _life_shock(rows: pl.DataFrame, before: LifeShock) -> LifeShock:
+def _life_shock(rows: Rows, before: LifeShock) -> LifeShock:
     changes: dict[str, Any] = {
         "mortality": _by_age(_sizes(rows, "mortality"), before.mortality),
         "catastrophe": _by_age(_sizes(rows, "catastrophe"), before.catastrophe),
         "mass_lapse": dict(before.mass_lapse),
     }
-    for row in rows.to_dicts():
+    for row in rows:
         if row["risk"] == "lapse":
             changes["lapse"] = (row["size"], 1.0 if row["limit"] is None else row["limit"])
         elif row["risk"] == "revision":

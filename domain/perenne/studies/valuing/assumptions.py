@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import msgspec
+
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import InputError
 from perenne.formats.settings import decode, encode, parse_settings
@@ -26,7 +28,10 @@ def assumptions_in(dataset: Dataset) -> Assumptions:
     document = dict(dataset.document)
     for table in ("products", "unit_linked_funds"):
         document[table] = dict(sorted(document.get(table, {}).items()))
-    return decode(document, Assumptions, dataset.name)
+    try:
+        return msgspec.convert(document, Assumptions, str_keys=True)
+    except msgspec.ValidationError:
+        return decode(document, Assumptions, dataset.name)  # for its list of faults
 
 
 def with_document(dataset: Dataset, values: dict[str, Any], name: str) -> Dataset:
