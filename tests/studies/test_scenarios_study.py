@@ -158,6 +158,14 @@ def test_a_valuation_on_the_stored_set_equals_one_that_draws_it(folder):
         run(folder, {}, "valuation", scenarios=stored["scenario_set"])
 
 
+@pytest.mark.parametrize(("terms", "warned"), [(11, True), (150, False)])
+def test_a_valuation_warns_when_it_extrapolates_a_sets_bond_terms(folder, terms, warned):
+    grid = {"scenarios": {"count": 32, "years": 5}, "volatility_adjustment": True}
+    drawn = run_bare(folder, {"curve": "builtin:eur-2025-12-31"}, terms=terms, **grid)
+    valued = run(folder, grid, "valuation", scenarios=drawn.datasets["scenario_set"])
+    assert any(f"bond terms of up to {terms} years" in text for text in valued.warnings) == warned
+
+
 def test_real_industry_returns_carbon_prices_and_an_ngfs_export_drive_the_study(folder, shared):
     public = shared / "data" / "public"
     (folder / "industries.csv").write_text(

@@ -97,6 +97,17 @@ def scenarios_from(dataset: Dataset, curve: Curve, terms: int) -> ScenarioSet:
     )
 
 
+def extrapolation_warnings(dataset: Dataset | None, terms: int) -> list[str]:
+    """Said if a fund that needs `terms` bond prices is valued on a set whose own stop sooner."""
+    if dataset is None or (longest := max(bond_columns(dataset.table.columns))) >= terms:
+        return []
+    return [
+        f"{dataset.name} holds bond terms of up to {longest:g} years, and the fund needs {terms}. "
+        "The longer prices are extrapolated and are not exact martingales: look at the leak, or "
+        "supply a set with longer terms."
+    ]
+
+
 def _zero_coupon(dataset: Dataset, curve: Curve, times: Floats, terms: int) -> Floats:
     columns = bond_columns(dataset.table.columns)
     held = np.array(list(columns), dtype=np.float64)

@@ -1,7 +1,7 @@
 """From a study's settings and datasets to a valued fund."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from perenne.climate.allocation import with_allocation
 from perenne.datasets import Dataset
@@ -13,8 +13,8 @@ from perenne.fund.model import FundModel
 from perenne.market.curve import Curve
 from perenne.market.generator import generate
 from perenne.market.scenario_set import ScenarioSet
-from perenne.market.stored_scenarios import scenarios_from
-from perenne.results import Progress, no_progress
+from perenne.market.stored_scenarios import extrapolation_warnings, scenarios_from
+from perenne.results import Progress, Result, no_progress
 from perenne.solvency.curves import RegimeCurves, own_adjustment, regime_curves
 from perenne.solvency.regime import Regime, regime_for
 from perenne.solvency.revaluation import ValuedFund
@@ -108,4 +108,5 @@ def value_fund(
         progress(0.7, "Best estimate with the insurer's own adjustment")
         model = FundModel(setup.insurer, scenarios.rebased(own.discount), own.basic, threads)
         valued = ValuedFund(model)
-    return valued, own
+    warnings = extrapolation_warnings(inputs.get("scenarios"), setup.insurer.terms)
+    return valued, replace(own, result=own.result | Result(warnings=warnings))
