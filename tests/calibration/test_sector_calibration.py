@@ -57,6 +57,7 @@ def test_the_published_adjustment_reaches_the_target_but_is_no_correlation_matri
     before, after = (methods.index_volatility(weighted, m) for m in (sectors.correlation, adjusted))
     assert (before, after) == pytest.approx((0.1755, 0.1981), abs=1e-4)
     assert after**2 - before**2 == pytest.approx(0.008422, abs=1e-6)
+    assert np.sqrt(TARGET**2 - after**2 + before**2) == pytest.approx(0.1756, abs=1e-4)
     assert smallest_eigenvalue(sectors.correlation) == pytest.approx(0.173, abs=1e-3)
     assert repair(adjusted).smallest_eigenvalue == pytest.approx(-0.331, abs=1e-3)
     assert smallest_eigenvalue(repair(adjusted).matrix) > -1e-10
@@ -139,7 +140,8 @@ def test_the_literal_carbon_model_does_not_return_its_input_correlations(sectors
     assert specific[[at("3"), at("12"), at("14")]] == pytest.approx(
         [0.1495, 0.2776, 0.0697], abs=1e-4
     )
-    assert model.correlation_with_carbon(specific)[at("14")] == pytest.approx(0.901, abs=1e-3)
+    with_carbon = (0.14 + model.carbon * specific) / model.total_volatility(specific)
+    assert with_carbon[at("14")] == pytest.approx(0.901, abs=1e-3)
     correlation = model.covariance(specific) / np.outer(*[sectors.volatilities] * 2)
     assert correlation[at("22"), at("23")] == pytest.approx(0.450, abs=1e-3)
 

@@ -1,4 +1,4 @@
-"""Series taken from histories, checked for their unit and put on one calendar.
+"""Dated series, and how several are put on one calendar.
 
 Whatever is left out on the way is written to a `Log`.
 """
@@ -7,28 +7,27 @@ import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from perenne.datasets import ROW, Dataset
-from perenne.errors import Fault, Faults, InputError
-from perenne.formats.settings import suggestion
+from perenne.errors import Fault, InputError
+from perenne.market import estimators
 from perenne.market.curve import Floats
 from perenne.market.estimators import Dates
 from perenne.results import Result
 
-Unit = Literal["price", "decimal", "percent", "basis_points"]
 Window = tuple[datetime.date, datetime.date]
 TABLES = {"history_log": "Each series read, and each count of values left out, with the reason"}
 
-_SCALES = {"price": 1.0, "decimal": 1.0, "percent": 0.01, "basis_points": 0.0001}
-_FREQUENCIES = {4: 252, 10: 52, 45: 12, 135: 4, 270: 2, 550: 1}
-"""Periods a year, by the most days that usually lie between two values."""
-_NAMES = {252: "daily", 52: "weekly", 12: "monthly", 4: "quarterly", 2: "half-yearly", 1: "yearly"}
-_RUN = 18
-_SHOWN = 3
+FREQUENCY_NAMES = {
+    252: "daily",
+    52: "weekly",
+    12: "monthly",
+    4: "quarterly",
+    2: "half-yearly",
+    1: "yearly",
+}
 
 
 @dataclass
@@ -79,133 +78,8 @@ class Quotes:
         return InputError(Fault(self.source, cause, column=self.name))
 
 
-def series_names(dataset: Dataset) -> list[str]:
-    return dataset.table["series"].unique(maintain_order=True).to_list()
-
-
 def month_end(months: Dates) -> Dates:
     return (months.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
-
-
-@dataclass(frozen=True, eq=False)
-class Reader:
-    """`key` is the setting that states the `unit`. Values after `end` are left out."""
-
-    dataset: Dataset
-    unit: Unit
-    key: str
-    log: Log
-    end: datetime.date | None = None
-
-    @classmethod
-    def of(
-        cls,
-        dataset: Dataset,
-        stated: Unit | None,
-        usual: Unit,
-        key: str,
-        log: Log,
-        end: datetime.date | None = None,
-    ) -> "Reader":
-        """The setting decides, else the file's header, else what is usual for the input."""
-        declared: dict[str, Unit] = {"price": "price", "return": "decimal"}
-        return cls(
-            dataset, stated or declared.get(dataset.document["measure"], usual), key, log, end
-        )
-
-    def read(
-        self, names: Sequence[str], what: Literal["risky", "cash", "spread"] = "risky"
-    ) -> list[Quotes]:
-        """`what` says which values are plausible."""
-        table, faults, found = self.dataset.table, Faults(), []
-        parts = table.filter(pl.col("series").is_in(names)).partition_by("series", as_dict=True)
-        for name in names:
-            with faults.gathering():
-                if (name,) not in parts:
-                    advice = suggestion(name, series_names(self.dataset)[:200])
-                    cause = f"is not a series of this file; {advice}"
-                    raise InputError(Fault(self.dataset.name, cause, value=name))
-                found.append(self._checked(name, parts[name,], what))
-        faults.raise_any()
-        return found
-
-    def _checked(self, name: str, rows: pl.DataFrame, what: str) -> Quotes:
-        dates, values = rows["date"].to_numpy(), rows["value"].to_numpy() * _SCALES[self.unit]
-        spacing = np.median(np.diff(dates).astype(int)) if len(dates) > 1 else 30
-        frequency = next((f for days, f in _FREQUENCIES.items() if spacing <= days), 1)
-        are_returns = self.unit != "price" and what != "spread"
-        quotes = Quotes(self.dataset.name, name, dates, values, frequency, are_returns)
-        self._refuse_values(quotes, rows, what)
-        if what == "risky":
-            self._refuse_scale(quotes)
-        kind = "prices" if self.unit == "price" else "returns" if are_returns else "spreads"
-        unit = "" if self.unit == "price" else f" ({self.unit.replace('_', ' ')})"
-        self.log.add(quotes, f"read as {_NAMES[frequency]} {kind}{unit}", dates, False)
-        if frequency <= 12:
-            ends = month_end(dates)
-            if len(twice := dates[1:][ends[1:] == ends[:-1]]):
-                raise quotes.fault(f"is {_NAMES[frequency]}, but repeats the month of {twice[0]}")
-            self.log.add(quotes, "taken to stand at the month's end", dates[ends != dates], False)
-            quotes = replace(quotes, dates=ends)
-        late = quotes.dates > np.datetime64(self.end or datetime.date.max)
-        self.log.add(quotes, "after the valuation date", quotes.dates[late])
-        if late.all():
-            raise quotes.fault(f"has no value on or before the valuation date, {self.end}")
-        return quotes.at(~late)
-
-    def _refuse_values(self, quotes: Quotes, rows: pl.DataFrame, what: str) -> None:
-        values, advice = quotes.values, f'if the file is in per cent, set {self.key} = "percent"'
-        if self.unit == "price":
-            wrong = values <= 0
-            cause = f'is not a positive price; for returns, set {self.key} = "decimal" or "percent"'
-            if not wrong.any():
-                wrong = np.abs(np.diff(np.log(values), prepend=np.log(values[0]))) > np.log(20)
-                cause = "is over twenty times, or under a twentieth of, the price before it"
-        elif what == "spread":
-            wrong, cause = np.abs(values) > 0.4, f"is not a spread; {advice} (or basis_points)"
-        elif what == "cash":
-            wrong = np.abs(values) * quotes.frequency > 0.25
-            cause = f"is not one period's return on cash; {advice}"
-        else:
-            wrong, cause = (
-                (values <= -1) | (values > 4),
-                f"is not a return above -1 and up to 4; {advice}",
-            )
-        if wrong.any():
-            more = f" ({wrong.sum()} values of this series are like it)" * int(wrong.sum() > _SHOWN)
-            raise InputError(
-                *(
-                    Fault(
-                        quotes.source, cause + more, row.get(ROW), quotes.name, f"{row['value']:g}"
-                    )
-                    for row in rows.filter(wrong).head(1 if more else _SHOWN).to_dicts()
-                )
-            )
-        if what == "spread" and self.unit != "price" and np.abs(values).max() < 0.0005:
-            raise quotes.fault(f"never reaches 5 basis points; is {self.key} right?")
-
-    def _refuse_scale(self, quotes: Quotes) -> None:
-        """Per cent and decimals differ a hundredfold, which no market does."""
-        values = quotes.values
-        moves = values if quotes.are_returns else np.diff(values, prepend=values[0]) / values
-        if len(moves) < 6:
-            return
-        volatility = np.std(moves) * np.sqrt(quotes.frequency)
-        if volatility < 0.004 or (quotes.are_returns and volatility > 2):
-            raise quotes.fault(
-                f"has a volatility of {volatility:.2%} a year: are per cent and decimals mixed? It "
-                f'was read as "{self.unit}"; see {self.key}'
-            )
-        sizes, dates = np.abs(moves[moves != 0]), quotes.dates[moves != 0]
-        if quotes.are_returns and len(sizes) >= 2 * _RUN:
-            runs = np.median(np.lib.stride_tricks.sliding_window_view(sizes, _RUN), axis=1)
-            steps = np.abs(np.log(runs[_RUN:] / runs[:-_RUN]))
-            if steps.max() > np.log(30):
-                near = dates[int(np.median(np.flatnonzero(steps > np.log(30)))) + _RUN]
-                raise quotes.fault(
-                    f"changes scale {np.exp(steps.max()):.0f}-fold near {near}: per cent is mixed "
-                    "with decimals"
-                )
 
 
 def _gaps(quotes: Quotes) -> np.typing.NDArray[np.bool_]:
@@ -253,7 +127,7 @@ def common_levels(series: Sequence[Quotes], log: Log) -> list[Quotes]:
     for each in map(levels, series):
         if mixed:
             closing, ends = _closes(each, frequency)
-            log.add(each, f"within a {_NAMES[frequency]} period", each.dates[~closing])
+            log.add(each, f"within a {FREQUENCY_NAMES[frequency]} period", each.dates[~closing])
             each = replace(each.at(closing), dates=ends, frequency=frequency)
         found.append(each)
     dates = reduce(np.intersect1d, (each.dates for each in found))
@@ -292,8 +166,8 @@ def step_returns(quotes: Quotes, log: Log) -> Quotes:
 def period_returns(quotes: Quotes, frequency: int, log: Log) -> Quotes:
     """The returns of whole periods, which are no shorter than the series' own."""
     if quotes.frequency < frequency:
-        cause = f"is {_NAMES[quotes.frequency]}, and {_NAMES[frequency]} returns are needed"
-        raise quotes.fault(cause)
+        own, needed = FREQUENCY_NAMES[quotes.frequency], FREQUENCY_NAMES[frequency]
+        raise quotes.fault(f"is {own}, and {needed} returns are needed")
     if quotes.frequency == frequency:
         return quotes if quotes.are_returns else step_returns(quotes, log)
     starts = [0, *np.flatnonzero(_gaps(quotes))] if quotes.are_returns else [0]
@@ -305,10 +179,12 @@ def period_returns(quotes: Quotes, frequency: int, log: Log) -> Quotes:
             closed = replace(run.at(closing), dates=ends, frequency=frequency)
             parts.append(step_returns(closed, log))
     if not parts:
-        raise quotes.fault(f"covers no whole {_NAMES[frequency]} period")
+        raise quotes.fault(f"covers no whole {FREQUENCY_NAMES[frequency]} period")
     dates = np.concatenate([part.dates for part in parts])
     partial = ~np.isin(_period_ends(quotes.dates, frequency), dates)
-    log.add(quotes, f"in a {_NAMES[frequency]} period that is not whole", quotes.dates[partial])
+    log.add(
+        quotes, f"in a {FREQUENCY_NAMES[frequency]} period that is not whole", quotes.dates[partial]
+    )
     return replace(parts[0], dates=dates, values=np.concatenate([part.values for part in parts]))
 
 
@@ -326,7 +202,7 @@ def common_dates(series: Sequence[Quotes], window: Window | None, key: str, fewe
     """The dates of a window that all these series have."""
     dates: Dates = reduce(np.intersect1d, (each.dates for each in series))
     if window:
-        dates = dates[(dates >= np.datetime64(window[0])) & (dates <= np.datetime64(window[1]))]
+        dates = dates[estimators.in_window(dates, *window)]
     if len(dates) < fewest:
         edges = {
             max(series, key=lambda s: s.dates[0]): 0,

@@ -1,4 +1,4 @@
-"""Factor loadings of many series at once, constant or following a random walk.
+"""Factor loadings that follow a random walk, filtered for many series at once.
 
     y_t = x_t' B_t + e_t,  var(e) = V        B_t = B_(t-1) + u_t,  var(u) = diag(W)
 
@@ -12,41 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perenne.market.curve import Floats
+from perenne.market.regression import least_squares
 
 _STARTS = (0.25, 1.5)
 """First guesses of each coefficient's step, in standard errors of its least-squares estimate."""
 _MOST_STEPS = 150
 _FLAT = 1e-4
 _LEAST_NOISE = 1e-8
-
-
-@dataclass(frozen=True, eq=False)
-class LeastSquares:
-    coefficients: Floats
-    """(factors, series)"""
-    covariance: Floats
-    """(factors, factors, series): of the estimates."""
-    residual_variance: Floats
-    r_squared: Floats
-    observations: Floats
-
-    @property
-    def standard_errors(self) -> Floats:
-        errors: Floats = np.sqrt(np.einsum("iis->is", self.covariance))
-        return errors
-
-
-def least_squares(regressors: Floats, returns: Floats) -> LeastSquares:
-    seen, values = (~np.isnan(returns)).astype(float), np.nan_to_num(returns)
-    inverse = np.linalg.inv(np.einsum("ts,ti,tj->sij", seen, regressors, regressors))
-    coefficients = np.einsum("sij,js->is", inverse, regressors.T @ values)
-    count = seen.sum(axis=0)
-    squares = ((values - regressors @ coefficients) ** 2 * seen).sum(axis=0)
-    total = ((values - values.sum(axis=0) / count) ** 2 * seen).sum(axis=0)
-    variance = squares / (count - regressors.shape[1])
-    explained = 1 - squares / np.maximum(total, 1e-300)
-    covariance = np.moveaxis(inverse, 0, -1) * variance
-    return LeastSquares(coefficients, covariance, variance, explained, count)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,6 @@ from msgspec import Meta
 
 from perenne.calibration.sector_estimates import MONTHS, SectorHistory, Sectors
 from perenne.calibration.series import FEWEST_RETURNS
-from perenne.climate.carbon_model import CarbonModel
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats import shock_sets
@@ -25,9 +24,9 @@ from perenne.market.correlation import repair, square_root
 from perenne.market.curve import Floats
 from perenne.market.scenario_settings import Volatility
 from perenne.market.validation import FALSE_ALARM, Comparison, verdicts
+from perenne.market.value_at_risk import TAIL, lognormal_shock
 from perenne.results import Result
 
-PROBABILITY = 0.005
 FULL = "full"
 INDEX = "(weighted index)"
 SHORT_WINDOW = 60
@@ -62,13 +61,6 @@ class RealWorldSettings(Settings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if {FULL, f"{FULL}_trended"} & self.windows.keys():
             raise ValueError(f"the window {FULL} is the whole history; choose another name")
-
-
-def exact_shock(variance: Floats) -> Floats:
-    """For a lognormal martingale whose logarithm has this variance."""
-    tail = NormalDist().inv_cdf(PROBABILITY)
-    shock: Floats = -np.expm1(tail * np.sqrt(variance) - variance / 2)
-    return shock
 
 
 def trended(sectors: Sectors, years: int, trend: TrendSettings) -> Floats:
@@ -160,15 +152,8 @@ def _window_case(
 
 def _returns(case: _Case, draws: Floats, systemic: float) -> Floats:
     """(years, paths, sectors): yearly log returns of the deflated indices."""
-    sectors, key = case.sectors, "real_world.systemic_volatility"
-    carbon = sectors.carbon_correlation
-    if carbon is None and systemic:
-        cause = "needs a carbon history, or a carbon_correlation for each sector"
-        raise InputError(Fault("study", cause, column=key))
-    carbon = np.zeros(len(sectors.names)) if carbon is None else carbon
-    model = CarbonModel(systemic, carbon, sectors.correlation)
-    labels = [f"{name} in the window {case.window}" for name in sectors.names]
-    covariance = model.covariance(model.specific_volatility(case.volatilities, labels, key))
+    key, where = "real_world.systemic_volatility", f" in the window {case.window}"
+    covariance = case.sectors.literal_covariance(case.volatilities, systemic, key, where)
     roots = np.array([square_root(matrix) for matrix in covariance])
     returns: Floats = np.einsum("ypi,yij->ypj", draws, roots) - case.volatilities[:, None] ** 2 / 2
     return returns
@@ -178,7 +163,7 @@ def _shock_table(case: _Case, returns: Floats, horizons: list[int]) -> pl.DataFr
     rows, names = np.array(horizons) - 1, (*case.sectors.names, INDEX)
     levels = np.exp(np.cumsum(returns, axis=0)[rows])
     index = np.einsum("hpi,i->hp", levels, case.sectors.weights)
-    worst = estimators.quantile(np.dstack([levels, index]).swapaxes(0, 1), PROBABILITY)
+    worst = estimators.quantile(np.dstack([levels, index]).swapaxes(0, 1), TAIL)
     variance = np.cumsum(case.volatilities**2, axis=0)[rows]
     variance = np.pad(variance, ((0, 0), (0, 1)), constant_values=np.nan)
     columns = {
@@ -191,7 +176,7 @@ def _shock_table(case: _Case, returns: Floats, horizons: list[int]) -> pl.DataFr
         "simulated": 1 - worst.estimate.ravel(),
         "low": 1 - worst.high.ravel(),
         "high": 1 - worst.low.ravel(),
-        "exact": exact_shock(variance).ravel(),
+        "exact": lognormal_shock(variance).ravel(),
     }
     return pl.DataFrame(columns, nan_to_null=True)
 
@@ -204,10 +189,10 @@ def _comparisons(case: _Case, returns: Floats, level: float) -> list[Comparison]
     years = np.repeat(np.arange(1.0, len(returns) + 1), returns.shape[2])
     interval = estimators.volatility_interval(returns.std(axis=1, ddof=1).ravel(), paths, level)
     band = interval.high - interval.estimate + 1e-9
-    shocks = exact_shock(np.cumsum(case.volatilities**2, axis=0))
+    shocks = lognormal_shock(np.cumsum(case.volatilities**2, axis=0))
     beyond = (-np.expm1(np.cumsum(returns, axis=0)) > shocks[:, None]).mean(axis=1).ravel()
-    most = (bdtrik((1 + level) / 2, paths, PROBABILITY) + 1) / paths
-    expected = np.full(len(years), PROBABILITY)
+    most = (bdtrik((1 + level) / 2, paths, TAIL) + 1) / paths
+    expected = np.full(len(years), TAIL)
     return [
         Comparison("real_world_volatilities", case.window, years, interval.estimate, target, band),
         Comparison("real_world_quantiles", case.window, years, beyond, expected, most - expected),

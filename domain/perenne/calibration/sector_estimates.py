@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration.series import FEWEST_RETURNS, Series, month_ends
+from perenne.climate.carbon_model import CarbonModel
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.tables import row_faults
@@ -33,6 +34,24 @@ class Sectors:
         """The generator's sectors, from (years, sectors) of volatilities."""
         covariance = yearly[:, :, None] * correlation * yearly[:, None, :]
         return SectorModel(self.names, self.weights, covariance)
+
+    def literal_covariance(
+        self, yearly: Floats, systemic: float, key: str, where: str = ""
+    ) -> Floats:
+        """(years, sectors, sectors): of the literal carbon model with these total volatilities.
+
+        A fault names the setting `key`, and adds `where` to a sector's name.
+        """
+        carbon = self.carbon_correlation
+        if carbon is None and systemic:
+            cause = "needs each sector's carbon_correlation, given or estimated"
+            raise InputError(Fault("study", cause, column=key))
+        carbon = np.zeros(len(self.names)) if carbon is None else carbon
+        model, labels = (
+            CarbonModel(systemic, carbon, self.correlation),
+            [n + where for n in self.names],
+        )
+        return model.covariance(model.specific_volatility(yearly, labels, key))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from perenne.calibration.alignment import month_end
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.settings import suggestion
@@ -85,7 +86,7 @@ def month_ends(
         cause = f"is too short a history: {', '.join(names)} do not span two common months"
         raise InputError(Fault(dataset.name, cause))
     spacing = 1 if monthly else np.diff(months).astype(int).min()
-    dates = (np.arange(months[0], months[-1] + 1, spacing) + 1).astype("datetime64[D]") - 1
+    dates = month_end(np.arange(months[0], months[-1] + 1, spacing))
     columns = [rows.filter(pl.col("series") == name) for name in names]
     for name, own in zip(names, columns, strict=True):
         if len(missing := np.setxor1d(dates, own["date"].to_numpy())):

@@ -34,10 +34,6 @@ class CarbonModel:
         covariance: Floats = own + self.systemic**2 + loading[..., :, None] + loading[..., None, :]
         return covariance
 
-    def correlation_with_carbon(self, specific: Floats) -> Floats:
-        """Of each sector's whole return, which is not the `carbon` that was put in."""
-        return (self.systemic + self.carbon * specific) / self.total_volatility(specific)
-
     def specific_volatility(self, total: Floats, names: Sequence[str], key: str) -> Floats:
         """The s that gives this total volatility. A fault names the setting `key`."""
         radicand = total**2 - self.systemic**2 * (1 - self.carbon**2)

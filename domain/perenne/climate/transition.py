@@ -6,8 +6,8 @@ The year's return is normal, and with a small probability takes a jump besides.
 from statistics import NormalDist
 
 from perenne.climate.sectors import published_table
+from perenne.market.value_at_risk import TAIL, normal_shock
 
-TAIL = 0.005
 MEAN, VOLATILITY = 0.0743, 0.1816
 """Of the yearly returns of MSCI World, 1973 to 2009, from which CEIOPS (2010) took 39%."""
 
@@ -30,7 +30,7 @@ def mixture_shock(
 def mixture_add_on(
     probability: float, jump: float, mean: float = MEAN, volatility: float = VOLATILITY
 ) -> float:
-    ordinary = -NormalDist(mean, volatility).inv_cdf(TAIL)
+    ordinary = normal_shock(mean, volatility)
     return round(mixture_shock(probability, jump, mean, volatility) - ordinary, 10) + 0.0
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from perenne.calibration.mortality import estimates, outlook
+from perenne.calibration.mortality import estimates, projected_tables, shock_results
 from perenne.calibration.mortality.model import CLIMATE
 from perenne.calibration.mortality.sensitivities import resampled
 from perenne.calibration.mortality.settings import MortalitySettings
@@ -36,8 +36,10 @@ def calculate(
         result |= estimates.climate_result(models[CLIMATE], draws, sources, settings)
     progress(0.15, "Backtesting and projecting")
     result |= estimates.backtest_result(sources, settings)
-    result |= outlook.projection_result(models, inputs.get("temperature_projection"), settings)
-    return result | outlook.shock_result(models, draws, settings, within(progress, 0.25, 1.0))
+    result |= projected_tables.projection_result(
+        models, inputs.get("temperature_projection"), settings
+    )
+    return result | shock_results.shock_result(models, draws, settings, within(progress, 0.25, 1.0))
 
 
 def _example(options: ExampleOptions) -> Mapping[str, bytes]:

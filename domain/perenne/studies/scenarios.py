@@ -1,151 +1,55 @@
 """The scenarios study: calibrate the generator, draw a set or import one, and validate it."""
 
-import datetime
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
 import polars as pl
-from msgspec import Meta
 from msgspec.structs import replace
 
 from perenne.calibration import equity_volatility, swaption_fit
-from perenne.calibration.carbon_fit import FITTED_YEARS, CarbonSectors, CarbonSettings, fit_carbon
-from perenne.calibration.real_world import RealWorldSettings, real_world_shocks
+from perenne.calibration.carbon_fit import FITTED_YEARS, CarbonSectors, fit_carbon
+from perenne.calibration.real_world import real_world_shocks
+from perenne.calibration.scenario_sources import (
+    ScenarioStudySettings,
+    Sources,
+    is_fed,
+    refuse_loose_ends,
+)
 from perenne.calibration.sector_estimates import (
     SectorHistory,
     Sectors,
     estimate_sectors,
-    net_of_cash,
-    sector_indices,
 )
-from perenne.calibration.sector_methods import SectorSettings, describe_sectors, sector_model
-from perenne.calibration.series import Series, month_ends, only_series
+from perenne.calibration.sector_methods import describe_sectors, sector_model
+from perenne.calibration.series import Series
 from perenne.calibration.volatility_drivers import PathwaySettings, volatility_paths
 from perenne.climate.volatility_paths import yearly_volatilities
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats import equity_sectors, histories, iamc, swaptions
-from perenne.formats.settings import Settings, doc
-from perenne.market import consistency, estimators, stored_scenarios
+from perenne.market import consistency, stored_scenarios
 from perenne.market.curve import Curve, Floats
 from perenne.market.generator import generate, rate_model
 from perenne.market.scenario_set import ScenarioSet
-from perenne.market.scenario_settings import ScenarioSettings, Volatility, by_year
+from perenne.market.scenario_settings import ScenarioSettings, by_year
 from perenne.market.sector_model import SectorModel
 from perenne.market.swaps import Swaps
 from perenne.market.validation import Comparison, martingales, verdicts
 from perenne.results import Progress, Result
-from perenne.solvency.curves import CURVE, CurveSettings, regime_curves
-from perenne.solvency.regime import RegimeName, regime_for
+from perenne.solvency.curves import CURVE
 from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
 
 CALL_ALLOWANCE = 0.05
 """How far, relatively, an imported set's implied volatilities may lie from the quoted ones."""
 
 
-class HistorySettings(Settings, frozen=True, kw_only=True):
-    """How to read the histories. A named series is sought in `inputs.history`, unless it has an
-    input of its own, such as `inputs.carbon_history`."""
-
-    values: Annotated[
-        Literal["price", "return"], doc("What `inputs.history` holds, if its header does not say")
-    ] = "price"
-    start: Annotated[datetime.date | None, doc("Earlier dates are left out")] = None
-    end: Annotated[datetime.date | None, doc("By default the valuation date")] = None
-    cash_rate: Annotated[str | None, doc("The yearly rate that returns are taken net of")] = None
-    carbon: Annotated[str | None, doc("The carbon price's series")] = None
-    oil: Annotated[str | None, doc("The oil price's series")] = None
-    property: Annotated[str | None, doc("The property index, which sets its volatility")] = None
-
-
-class ScenarioStudySettings(Settings, frozen=True, kw_only=True):
-    """Whatever has market data is calibrated. The rest of `[scenarios]` is used as it stands."""
-
-    valuation_date: datetime.date
-    regime: Annotated[RegimeName | None, doc("By default that of the date")] = None
-    volatility_adjustment: Annotated[bool, doc("Build the set on the adjusted curve")] = False
-    terms: Annotated[int, Meta(ge=11, le=150), doc("Bond terms stored at each date")] = 50
-    export_paths: Annotated[bool, doc("Also give the paths as the table scenario_paths")] = False
-    described: Annotated[
-        bool, doc("This study's models drew `inputs.scenarios`: test the set against them too")
-    ] = False
-    curve: CurveSettings = CurveSettings()
-    scenarios: ScenarioSettings = ScenarioSettings()
-    swaptions: swaption_fit.SwaptionSettings = swaption_fit.SwaptionSettings()
-    implied_volatilities: Annotated[
-        dict[Annotated[int, Meta(ge=1, le=100)], Volatility],
-        doc("Of at-the-money options on the equity index, by maturity in years"),
-    ] = {}
-    history: HistorySettings = HistorySettings()
-    sectors: SectorSettings = SectorSettings()
-    carbon: CarbonSettings | None = None
-    pathway: PathwaySettings | None = None
-    real_world: RealWorldSettings | None = None
-
-
-@dataclass(frozen=True)
-class _Study:
-    settings: ScenarioStudySettings
-    inputs: Mapping[str, Dataset]
-
-    @property
-    def has_model(self) -> bool:
-        return self.settings.described or "scenarios" not in self.inputs
-
-    def curve(self, role: str) -> tuple[Curve, Result]:
-        date = self.settings.valuation_date
-        curves = regime_curves(
-            self.inputs[role],
-            valuation_date=date,
-            regime=regime_for(date, self.settings.regime),
-            volatility_adjustment=self.settings.volatility_adjustment and role == "curve",
-            settings=self.settings.curve if role == "curve" else CurveSettings(),
-        )
-        return curves.discount, Result(warnings=curves.result.warnings)
-
-    def within_dates(self, series: Series) -> Series:
-        start, end = self.settings.history.start, self.settings.history.end
-        kept = estimators.in_window(series.dates, start, end or self.settings.valuation_date)
-        return series.on(series.dates[kept])
-
-    def prices(self, role: str) -> Series | None:
-        """The history of carbon, oil or property, if the study has one."""
-        name, own = getattr(self.settings.history, role), self.inputs.get(f"{role}_history")
-        if name is None and own is None:
-            return None
-        dataset = own or self.inputs["history"]
-        names = [only_series(dataset, name, f"history.{role}")]
-        measure = "price" if own else self.settings.history.values
-        return self.within_dates(month_ends(dataset, names, measure, role != "property"))
-
-    def net_of_cash(self, levels: Series) -> Series:
-        name = self.settings.history.cash_rate
-        return net_of_cash(
-            levels, month_ends(self.inputs["history"], [name], "rate") if name else None
-        )
-
-    def sector_history(self) -> SectorHistory | None:
-        """None if there is no history, or if the sectors' table leaves nothing to estimate."""
-        members, history = self.inputs["sectors"], self.inputs.get("history")
-        if history is None:
-            return None
-        listed = members.table["series"].is_in(history.table["series"].unique().to_list())
-        if not listed.any() and not members.table["volatility"].null_count():
-            return None
-        indices = self.within_dates(sector_indices(members, history, self.settings.history.values))
-        carbon = self.prices("carbon")
-        return SectorHistory(self.net_of_cash(indices), carbon and self.net_of_cash(carbon))
-
-
 def calculate(
     settings: ScenarioStudySettings, inputs: Mapping[str, Dataset], progress: Progress
 ) -> Result:
-    study = _Study(settings, inputs)
-    _refuse_loose_ends(study)
+    study = Sources(settings, inputs)
+    refuse_loose_ends(study)
     progress(0.0, "Calibrating rates and equities")
     curve, result = study.curve("curve")
     imported, models, sectors = inputs.get("scenarios"), settings.scenarios, None
@@ -173,49 +77,8 @@ def calculate(
     return Result(metrics, tables, datasets={} if imported else {"scenario_set": stored}) | result
 
 
-def _refuse_loose_ends(study: _Study) -> None:
-    """A setting or an input that nothing would use is a slip, not a wish."""
-    settings, given, history = study.settings, study.inputs, study.settings.history
-    needs = [
-        (settings.sectors != SectorSettings(), "sectors", "sectors"),
-        (settings.carbon, "carbon", "sectors"),
-        (settings.real_world, "real_world", "sectors"),
-        (settings.pathway, "pathway", "sectors"),
-        (settings.pathway, "pathway", "pathways"),
-        (settings.pathway, "pathway", "history"),
-        (settings.described, "described", "scenarios"),
-        (history.cash_rate, "history.cash_rate", "history"),
-        ("swap_curve" in given, "inputs.swap_curve", "swaptions"),
-        ("sector_correlations" in given, "inputs.sector_correlations", "sectors"),
-        ("carbon_history" in given, "inputs.carbon_history", "history"),
-        *(
-            (
-                getattr(history, role) and f"{role}_history" not in given,
-                f"history.{role}",
-                "history",
-            )
-            for role in ("carbon", "oil", "property")
-        ),
-    ]
-    causes = [
-        (key, f"needs inputs.{role}") for used, key, role in needs if used and role not in given
-    ]
-    if "pathways" in given and not settings.pathway:
-        causes.append(("inputs.pathways", "needs a [pathway] table that names a scenario"))
-    if "history" in given and "sectors" not in given and not history.property:
-        causes.append(("inputs.history", "needs inputs.sectors or history.property"))
-    if settings.sectors.method != 3 and (settings.carbon or _fed(settings)):
-        causes.append(("sectors.method", "is replaced by [carbon] or the pathway; keep one"))
-    if causes:
-        raise InputError(*(Fault("study", cause, column=key) for key, cause in causes))
-
-
-def _fed(settings: ScenarioStudySettings) -> bool:
-    return settings.pathway is not None and settings.pathway.feed_generator
-
-
 def _calibrate(
-    study: _Study, curve: Curve, models: ScenarioSettings
+    study: Sources, curve: Curve, models: ScenarioSettings
 ) -> tuple[ScenarioSettings, Result]:
     settings, result, defaulted = study.settings, Result(), []
     if "swaptions" in study.inputs:
@@ -245,7 +108,7 @@ def _calibrate(
     return models, result | used | Result(warnings=[warning] * bool(defaulted))
 
 
-def _quotes(study: _Study, curve: Curve) -> swaption_fit.Quotes:
+def _quotes(study: Sources, curve: Curve) -> swaption_fit.Quotes:
     market = study.curve("swap_curve")[0] if "swap_curve" in study.inputs else curve
     return swaption_fit.market_quotes(study.inputs["swaptions"], market, study.settings.swaptions)
 
@@ -266,7 +129,7 @@ def _parameters(models: ScenarioSettings) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=schema, orient="row")
 
 
-def _sectors(study: _Study, models: ScenarioSettings) -> tuple[SectorModel, Result]:
+def _sectors(study: Sources, models: ScenarioSettings) -> tuple[SectorModel, Result]:
     settings, history = study.settings, study.sector_history()
     sectors, result = estimate_sectors(
         study.inputs["sectors"],
@@ -279,7 +142,7 @@ def _sectors(study: _Study, models: ScenarioSettings) -> tuple[SectorModel, Resu
     total = specific = None
     if settings.pathway:
         monthly, paths = _volatility_paths(study, settings.pathway, sectors, history)
-        total = yearly_volatilities(monthly, models.years) if _fed(settings) else None
+        total = yearly_volatilities(monthly, models.years) if is_fed(settings) else None
         result |= paths
     if settings.carbon:
         carbon = CarbonSectors.of(sectors, settings.carbon)
@@ -301,7 +164,7 @@ def _sectors(study: _Study, models: ScenarioSettings) -> tuple[SectorModel, Resu
 
 
 def _volatility_paths(
-    study: _Study, pathway: PathwaySettings, sectors: Sectors, history: SectorHistory | None
+    study: Sources, pathway: PathwaySettings, sectors: Sectors, history: SectorHistory | None
 ) -> tuple[Floats, Result]:
     if history is None:
         raise InputError(Fault("study", "needs the sectors in inputs.history", column="pathway"))
@@ -316,7 +179,7 @@ def _volatility_paths(
 
 
 def _validate(
-    study: _Study, scenarios: ScenarioSet, models: ScenarioSettings, sectors: SectorModel | None
+    study: Sources, scenarios: ScenarioSet, models: ScenarioSettings, sectors: SectorModel | None
 ) -> Result:
     comparisons, warnings = martingales(scenarios), []
     if scenarios.count < consistency.FEWEST_SCENARIOS:
@@ -351,7 +214,7 @@ def _validate(
     )
 
 
-def _against_market(study: _Study, scenarios: ScenarioSet) -> list[Comparison]:
+def _against_market(study: Sources, scenarios: ScenarioSet) -> list[Comparison]:
     settings, found = study.settings, []
     if "swaptions" in study.inputs:
         quotes = _quotes(study, scenarios.curve)

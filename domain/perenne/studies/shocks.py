@@ -7,7 +7,8 @@ from functools import partial
 import polars as pl
 
 from perenne.calibration import alignment
-from perenne.calibration.alignment import Log, Reader, Unit
+from perenne.calibration.alignment import Log
+from perenne.calibration.history_reader import Reader, Unit
 from perenne.calibration.shocks import (
     buildings,
     carbon,

@@ -5,9 +5,10 @@ import polars as pl
 import pytest
 
 from perenne.calibration.mortality.drivers import heat_drivers
-from perenne.calibration.mortality.index import Regression, build_index, regress
+from perenne.calibration.mortality.index import build_index
 from perenne.calibration.mortality.settings import IndexSettings
 from perenne.datasets import Dataset
+from perenne.market.regression import LeastSquares, least_squares, with_intercept
 from tests.formats.writing import faults
 
 SETTINGS = IndexSettings()
@@ -17,12 +18,12 @@ def test_the_published_regression_has_its_t_and_p_values():
     # Germain, table 4.2: five variables and 29 years
     coefficients = np.array([-2.19e-6, 2.367e-7, 1.051e-7, -4.656e-8, 3.36e-6, 8.007e-8])
     errors = np.array([9.292e-7, 3.531e-8, 3.991e-8, 1.938e-8, 5.748e-7, 3.672e-8])
-    p_values = Regression(coefficients, errors, 0.9, 1.0, 29).p_values
+    p_values = LeastSquares(coefficients, np.diag(errors**2), 1.0, 0.9, 29).p_values
     assert p_values == pytest.approx([0.0273, 7.73e-7, 0.0148, 0.0248, 5.88e-6, 0.0397], rel=0.01)
 
 
 def test_the_adjusted_r_squared_is_not_the_misprinted_one():
-    fit = Regression(np.ones(3), np.ones(3), 0.8691, 1.0, 29)
+    fit = LeastSquares(np.ones(3), np.eye(3), 1.0, 0.8691, 29)
     assert fit.adjusted_r_squared == pytest.approx(0.8590, abs=1e-4)
 
 
@@ -31,8 +32,9 @@ def test_least_squares_agree_with_statsmodels():
 
     random = np.random.default_rng(1)
     regressors, target = random.normal(size=(29, 3)), random.normal(size=29)
-    ours, theirs = regress(regressors, target), OLS(target, np.c_[np.ones(29), regressors]).fit()
-    assert ours.errors == pytest.approx(theirs.bse)
+    ours = least_squares(with_intercept(regressors), target)
+    theirs = OLS(target, np.c_[np.ones(29), regressors]).fit()
+    assert ours.standard_errors == pytest.approx(theirs.bse)
     assert ours.p_values == pytest.approx(theirs.pvalues)
     assert ours.aic == pytest.approx(theirs.aic - 29 * (1 + np.log(2 * np.pi)))
 

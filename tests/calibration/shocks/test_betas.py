@@ -3,7 +3,8 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from perenne.calibration.betas import fit_kalman, kalman_filter, least_squares, score
+from perenne.calibration.betas import fit_kalman, kalman_filter, score
+from perenne.market.regression import least_squares
 
 approx = pytest.approx
 

@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perenne.calibration.betas import least_squares
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.carbon import SectorLaw
 from perenne.calibration.shocks.equity import mix_shock
 from perenne.climate.spread_factors import published_factors, scaled_factors
 from perenne.climate.transition import mixture_add_on, mixture_shock, published_add_ons
+from perenne.market.regression import least_squares
+from perenne.market.value_at_risk import Z, normal_shock
 from tests.calibration.shocks.running import months
 
 approx = pytest.approx
@@ -27,7 +28,7 @@ approx = pytest.approx
     ],
 )
 def test_the_normal_quantile(mean, deviation, shock):
-    assert tails.normal_shock(mean, deviation) == approx(shock, abs=1e-4)
+    assert normal_shock(mean, deviation) == approx(shock, abs=1e-4)
 
 
 def test_germains_five_normal_quantiles(shared):
@@ -35,7 +36,7 @@ def test_germains_five_normal_quantiles(shared):
     rows = table.drop_nulls("mean")["mean", "std_dev", "normal_quantile_pct"].rows()
     assert len(rows) == 5
     for mean, deviation, printed in rows:
-        assert 100 * tails.normal_shock(mean, deviation) == approx(-printed, abs=0.03)
+        assert 100 * normal_shock(mean, deviation) == approx(-printed, abs=0.03)
 
 
 def test_eight_years_at_16_per_cent_leave_a_standard_error_near_12_points():
@@ -120,7 +121,7 @@ def test_the_uk_study_extrapolates_to_half_the_lapse_rate(shared):
     table = pl.read_csv(shared / "data/sustainability-scr/lapse_uk_quantiles.csv").to_numpy()
     design = np.array([(1, NormalDist().inv_cdf(level / 100)) for level in table[:, 0]])
     line = least_squares(design, table[:, 1:]).coefficients[:, 0]
-    assert line @ [1, tails.Z] == approx(-48.9, abs=0.1)
+    assert line @ [1, Z] == approx(-48.9, abs=0.1)
 
 
 @pytest.mark.parametrize(

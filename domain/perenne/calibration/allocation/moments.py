@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration import alignment
-from perenne.calibration.alignment import Log, Reader
+from perenne.calibration.alignment import Log
 from perenne.calibration.allocation.settings import AllocationSettings
+from perenne.calibration.history_reader import Reader, series_names
 from perenne.calibration.real_world import FULL, SHORT_WINDOW, trended
 from perenne.calibration.sector_estimates import (
     MONTHS,
@@ -18,7 +19,6 @@ from perenne.calibration.sector_estimates import (
     held_by_sector,
 )
 from perenne.calibration.series import FEWEST_RETURNS, Series
-from perenne.climate.carbon_model import CarbonModel
 from perenne.datasets import Dataset, Source
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.equity_sectors import read_sectors
@@ -48,7 +48,7 @@ def members_of(inputs: Mapping[str, Dataset], settings: AllocationSettings) -> D
     if "sectors" in inputs:
         members = inputs["sectors"]
     elif "history" in inputs:
-        names = pl.DataFrame({"sector": alignment.series_names(inputs["history"]), "weight": 1})
+        names = pl.DataFrame({"sector": series_names(inputs["history"]), "weight": 1})
         members = read_sectors(Source(inputs["history"].name, names.write_csv().encode()))
     else:
         raise InputError(
@@ -130,14 +130,8 @@ def moments(window: Estimated, horizon: int, settings: AllocationSettings) -> tu
     volatilities = np.tile(sectors.volatilities, (horizon, 1))
     if settings.trend:
         volatilities = trended(sectors, horizon, settings.trend)
-    key, carbon = "systemic_volatility", sectors.carbon_correlation
-    if settings.systemic_volatility and carbon is None:
-        raise InputError(Fault("study", "needs each sector's carbon_correlation", column=key))
-    carbon = np.zeros(len(sectors.names)) if carbon is None else carbon
-    model = CarbonModel(settings.systemic_volatility, carbon, sectors.correlation)
-    covariance = model.covariance(model.specific_volatility(volatilities, sectors.names, key)).mean(
-        axis=0
-    )
+    systemic = settings.systemic_volatility
+    covariance = sectors.literal_covariance(volatilities, systemic, "systemic_volatility").mean(0)
     rate = spot_rate(settings, horizon)
     if returns.premium == "historical":
         assert window.returns is not None

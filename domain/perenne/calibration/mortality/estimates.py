@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from perenne.calibration.mortality import validation
 from perenne.calibration.mortality.history import spans
-from perenne.calibration.mortality.index import Index, regress
+from perenne.calibration.mortality.index import Index
 from perenne.calibration.mortality.model import (
     BENCHMARK,
     CLIMATE,
@@ -22,6 +22,7 @@ from perenne.calibration.mortality.settings import MIN_YEARS, MortalitySettings
 from perenne.calibration.mortality.sources import Sources
 from perenne.errors import InputError
 from perenne.market.curve import Floats
+from perenne.market.regression import least_squares, with_intercept
 from perenne.results import Check, Result
 
 LEVEL = 0.05
@@ -143,8 +144,8 @@ def climate_result(
         "harvesting_lagged_high": float(v_high),
     }
     if regression := climate.index.regression:
-        metrics["index_r_squared"] = regression.r_squared
-        metrics["index_adjusted_r_squared"] = regression.adjusted_r_squared
+        metrics["index_r_squared"] = float(regression.r_squared)
+        metrics["index_adjusted_r_squared"] = float(regression.adjusted_r_squared)
     warnings = _warnings(climate, settings)
     warnings += sources.drivers.left_out(history.years, climate.index.variables)
     return (
@@ -160,7 +161,7 @@ def _variables(index: Index) -> pl.DataFrame:
         zip(index.variables, ([weight, None, None] for weight in index.weights), strict=True)
     )
     if fit := index.regression:
-        figures = np.column_stack([fit.coefficients, fit.errors, fit.p_values]).tolist()
+        figures = np.column_stack([fit.coefficients, fit.standard_errors, fit.p_values]).tolist()
         terms = dict(zip(("intercept", *index.variables), figures, strict=True))
     rows |= {name: ["kept", *figures] for name, figures in terms.items()}
     schema = dict.fromkeys(("variable", "fate"), pl.String()) | dict.fromkeys(
@@ -187,10 +188,10 @@ def _index_on_changes(climate: ClimateTerm, sources: Sources) -> Result:
     if sources.attribution is None:
         return Result()
     changes = np.diff(climate.evidence.index[1:])
-    fit = regress(changes, np.diff(sources.attribution.overall))
+    fit = least_squares(with_intercept(changes), np.diff(sources.attribution.overall))
     p = float(fit.p_values[1])
     passed = bool(p <= LEVEL and fit.coefficients[1] > 0)
-    figures = {"p_value": p, "level": LEVEL, "r_squared": fit.r_squared}
+    figures = {"p_value": p, "level": LEVEL, "r_squared": float(fit.r_squared)}
     warning = (
         "The index does not explain the yearly changes in attributed deaths: its fit to their "
         "levels may only be a shared trend."

@@ -10,35 +10,7 @@ from perenne.calibration.mortality.history import Integers
 from perenne.calibration.mortality.settings import IndexSettings
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Regression:
-    """Ordinary least squares. The intercept comes first."""
-
-    coefficients: Floats
-    errors: Floats
-    r_squared: float
-    residual_squares: float
-    observations: int
-
-    @property
-    def freedom(self) -> int:
-        return self.observations - len(self.coefficients)
-
-    @property
-    def p_values(self) -> Floats:
-        return two_sided_p(self.coefficients / self.errors, self.freedom)
-
-    @property
-    def adjusted_r_squared(self) -> float:
-        return 1 - (1 - self.r_squared) * (self.observations - 1) / self.freedom
-
-    @property
-    def aic(self) -> float:
-        """n ln(RSS / n) + 2k, as R's stepAIC reports it."""
-        count = self.observations
-        return float(count * np.log(self.residual_squares / count) + 2 * len(self.coefficients))
+from perenne.market.regression import LeastSquares, least_squares, with_intercept
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,29 +25,12 @@ class Index:
     weights: Floats
     mean: float
     deviation: float
-    regression: Regression | None
+    regression: LeastSquares | None
     fates: dict[str, str]
 
     def of(self, values: Floats) -> Floats:
         """From (..., variables)."""
         return (values @ self.weights - self.mean) / self.deviation
-
-
-def two_sided_p(t: Floats, freedom: int) -> Floats:
-    from scipy.special import stdtr
-
-    return np.asarray(2 * stdtr(freedom, -np.abs(t)))
-
-
-def regress(regressors: Floats, target: Floats) -> Regression:
-    design = np.column_stack([np.ones(len(target)), regressors])
-    inverse = np.linalg.pinv(design)
-    coefficients = inverse @ target
-    total = float(((target - target.mean()) ** 2).sum())
-    # The floor keeps a perfect fit's criterion finite, so that the fewest variables win.
-    residual = max(float(((target - design @ coefficients) ** 2).sum()), 1e-20 * total)
-    errors = np.sqrt((inverse**2).sum(axis=1) * residual / (len(target) - len(coefficients)))
-    return Regression(coefficients, errors, 1 - residual / total, residual, len(target))
 
 
 def values_in(drivers: pl.DataFrame, years: Integers, variables: tuple[str, ...]) -> Floats:
@@ -112,14 +67,15 @@ def build_index(
 
 def _select(
     candidates: dict[str, Floats], target: Floats, settings: IndexSettings, fates: dict[str, str]
-) -> tuple[tuple[str, ...], Regression]:
+) -> tuple[tuple[str, ...], LeastSquares]:
     """Prune collinear candidates, take the subset with the best AIC, keep what is significant."""
 
     def closeness(first: Floats, second: Floats) -> float:
         return abs(float(np.corrcoef(first, second)[0, 1]))
 
-    def fitted(names: tuple[str, ...]) -> Regression:
-        return regress(np.column_stack([candidates[name] for name in names]), target)
+    def fitted(names: tuple[str, ...]) -> LeastSquares:
+        regressors = np.column_stack([candidates[name] for name in names])
+        return least_squares(with_intercept(regressors), target)
 
     distinct: list[str] = []
     for name in sorted(candidates, key=lambda name: -closeness(candidates[name], target)):
@@ -131,7 +87,7 @@ def _select(
             distinct.append(name)
     sizes = range(1, min(len(distinct), len(target) // 3) + 1)
     subsets = (names for size in sizes for names in combinations(distinct, size))
-    best = min(subsets, key=lambda names: fitted(names).aic)
+    best = min(subsets, key=lambda names: float(fitted(names).aic))
     p_values = fitted(best).p_values[1:]
     threshold = max(settings.significance, p_values.min())
     kept = tuple(name for name, p in zip(best, p_values, strict=True) if p <= threshold)

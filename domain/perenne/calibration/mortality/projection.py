@@ -7,6 +7,7 @@ import numpy as np
 from perenne.calibration.mortality.history import Integers
 from perenne.calibration.mortality.model import Model
 from perenne.calibration.mortality.settings import Dynamics, VectorBorne
+from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
 from perenne.market.estimators import covariance
 
@@ -75,7 +76,7 @@ class Process:
         width = self.changes.shape[1]
         random = np.random.default_rng(seed)
         normals = np.moveaxis(random.standard_normal((width, horizon, scenarios)), 0, -1)
-        steps = normals @ _lower_root(covariance(self.changes)).T
+        steps = normals @ cholesky(covariance(self.changes)).T
         k = self.k(horizon)[:, None] + steps[..., 0].cumsum(axis=0)
         central = self.variables(horizon)[:, None]
         if self.dynamics == "trend":
@@ -83,11 +84,6 @@ class Process:
             return k, np.maximum(central + self.gaps[drawn], 0)
         variables = central + steps[..., 1:].cumsum(axis=0)
         return k, np.maximum(variables, 0) if self.dynamics == "floored_walk" else variables
-
-
-def _lower_root(matrix: Floats) -> Floats:
-    """Cholesky's factor. The ridge admits a series that is a straight line, or a resampled zero."""
-    return np.linalg.cholesky(matrix + np.diag(1e-10 * matrix.diagonal() + 1e-30)).astype(float)
 
 
 def vector_borne_amounts(overlay: VectorBorne | None, years: Integers) -> Floats:

@@ -13,11 +13,11 @@ import numpy as np
 from perenne.calibration.mortality.history import Integers
 from perenne.calibration.mortality.projection import Process
 from perenne.market.curve import Floats
+from perenne.market.value_at_risk import TAIL
 
 Reading = Literal["period", "cohort"]
 READINGS: tuple[Reading, ...] = ("period", "cohort")
 
-TAIL = 0.005
 LAST_COUNTED_AGE = 110
 SHOCK_BOUNDS = (-1.0, 1.0)
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from perenne.calibration.alignment import Reader
-from perenne.calibration.betas import KalmanFit, LeastSquares, fit_kalman, least_squares
-from perenne.calibration.real_world import PROBABILITY
+from perenne.calibration.betas import KalmanFit, fit_kalman
+from perenne.calibration.history_reader import Reader
 from perenne.calibration.series import FEWEST_RETURNS
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.factor_data import FactorData, factor_data
@@ -20,6 +19,8 @@ from perenne.errors import Fault, InputError
 from perenne.market import estimators
 from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
+from perenne.market.regression import LeastSquares, least_squares
+from perenne.market.value_at_risk import TAIL
 from perenne.results import Check, Progress, Result
 
 TABLES = {
@@ -55,7 +56,7 @@ class SectorLaw:
         for scale in (1.0, stress):
             carbon = tails.lognormal_returns(self.drifts[1], self.volatilities[1] * scale, mixed)
             values = discount * np.maximum(common + carbon_beta * carbon, 0.0)
-            worst = np.quantile(values, PROBABILITY)
+            worst = np.quantile(values, TAIL)
             found += [1 - worst, values.mean() - worst]
         return np.array([*found, tails.uplift(found[1], found[3])])
 

@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration import alignment
-from perenne.calibration.alignment import Log, Quotes, Reader
+from perenne.calibration.alignment import Log, Quotes
+from perenne.calibration.history_reader import Reader
 from perenne.calibration.series import FEWEST_RETURNS
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.findings import Findings, fall, families, too_short

@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration import alignment
-from perenne.calibration.alignment import Log, Quotes, Reader, series_names
+from perenne.calibration.alignment import Log, Quotes
+from perenne.calibration.history_reader import Reader, series_names
 from perenne.calibration.series import only_series
 from perenne.calibration.shocks.carbon_factor import brown_minus_green, ranked
 from perenne.calibration.shocks.settings import CarbonSettings

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration import alignment
-from perenne.calibration.alignment import Quotes, Reader
+from perenne.calibration.alignment import Quotes
+from perenne.calibration.history_reader import Reader
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.findings import Findings, families, too_short
 from perenne.calibration.shocks.settings import SpreadSettings

@@ -1,16 +1,14 @@
 """The loss that one year in two hundred exceeds, with what its sample allows one to say of it."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
 from perenne.calibration.alignment import Quotes, Window
-from perenne.calibration.real_world import PROBABILITY, exact_shock
 from perenne.market import estimators
 from perenne.market.curve import Floats
+from perenne.market.value_at_risk import TAIL, Z, lognormal_shock, normal_shock
 
-Z = NormalDist().inv_cdf(1 - PROBABILITY)
 BOUND = estimators.normal_bound(0.95)
 FEWEST = 3
 """Independent years, below which nothing is estimated."""
@@ -77,10 +75,6 @@ def yearly_returns(quotes: Quotes, years: str, printed: bool = False) -> Sample:
     return Sample(quotes.dates[closing], levels[closing] / levels[opening] - 1)
 
 
-def normal_shock(mean: float, deviation: float) -> float:
-    return Z * deviation - mean
-
-
 def standard_error(deviation: float, years: float, observations: float | None = None) -> float:
     """Of the normal shock. The mean is known from the years, the deviation from every return."""
     return deviation * float(np.sqrt(1 / years + Z**2 / (2 * ((observations or years) - 1))))
@@ -97,11 +91,11 @@ def empirical(sample: Sample) -> Estimate:
     """Between two order statistics. A sample too small to bound the loss borrows the normal law."""
     from scipy.special import bdtr
 
-    shock, years = -float(np.quantile(sample.values, PROBABILITY)), sample.independent
+    shock, years = -float(np.quantile(sample.values, TAIL)), sample.independent
     thinned = np.quantile(sample.values, np.linspace(0, 1, years))
     # So few years fall beyond the quantile that their count is far from normal.
-    beyond = np.searchsorted(bdtr(np.arange(years - 1), years, PROBABILITY), 0.975)
-    high = -float(estimators.quantile(thinned, PROBABILITY).low)
+    beyond = np.searchsorted(bdtr(np.arange(years - 1), years, TAIL), 0.975)
+    high = -float(estimators.quantile(thinned, TAIL).low)
     if np.isinf(high):
         fitted = normal(sample)
         high = max(shock, fitted.shock) + fitted.high - fitted.shock
@@ -121,11 +115,11 @@ def lognormal_returns(drift: Floats | float, volatility: Floats | float, draws: 
 
 
 def black_scholes_shock(drift: float, volatility: float, discount: float = 1.0) -> float:
-    return 1 - discount * float(np.exp(drift) * (1 - exact_shock(np.asarray(volatility**2))))
+    return 1 - discount * float(np.exp(drift) * (1 - lognormal_shock(np.asarray(volatility**2))))
 
 
 def simulated_shock(returns: Floats, discount: float = 1.0) -> float:
-    return 1 - discount * (1 + float(np.quantile(returns, PROBABILITY)))
+    return 1 - discount * (1 + float(np.quantile(returns, TAIL)))
 
 
 def uplift(shock: float, stressed: float) -> float:
