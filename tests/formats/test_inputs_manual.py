@@ -13,7 +13,18 @@ from perenne.calibration.mortality.settings import (
     VectorBorne,
 )
 from perenne.calibration.mortality.weather import HEAT_VARIABLES
-from perenne.formats import files, sheets, shock_sets, tables, workbooks
+from perenne.datasets import Reading
+from perenne.formats import (
+    asset_lists,
+    files,
+    settings,
+    sheets,
+    shock_sets,
+    tables,
+    tripartite,
+    workbooks,
+    xtbml,
+)
 from perenne.formats.mortality_tables import REGULATORY_TABLES
 from perenne.studies.mortality import KIND
 
@@ -61,14 +72,22 @@ def test_the_manual_has_each_risks_selectors_and_sizes():
 def test_the_manual_has_the_limits_and_the_regulatory_tables():
     limits = files.MAX_BYTES, files.MAX_EXPANSION, sheets.MAX_ROWS, sheets.MAX_COLUMNS
     limits += workbooks.MAX_CELLS, workbooks.MAX_SHEET_CELLS, tables.MAX_FAULTS, sheets.HEAD_ROWS
+    limits += files.MAX_MEMBERS, sheets.MAX_LINE, settings.MAX_SETTINGS_BYTES, settings.MAX_NESTING
+    limits += xtbml.MAX_CHARACTERS, xtbml.MAX_TAGS, xtbml.MAX_DEPTH
     expected = [f" {limit:,} " for limit in limits] + [f"`{name}`" for name in REGULATORY_TABLES]
     assert [words for words in expected if words not in page("inputs.md")] == []
+
+
+def test_the_manual_has_every_key_of_a_reading_and_every_field_of_the_templates():
+    assert all(f"| `{key}` |" in page("inputs.md") for key in Reading.__struct_fields__)
+    fields = [column.name.split("_")[0] for column in (*asset_lists.TEMPLATE, *tripartite.COLUMNS)]
+    assert [name for name in fields if f"`{name}`" not in page("asset-templates.md")] == []
 
 
 def test_the_mortality_page_names_every_key_variable_and_table():
     names = [*KIND.inputs, *KIND.tables, *HEAT_VARIABLES]
     groups = {"": MortalitySettings, "index.": IndexSettings, "climate.": ClimateSettings}
-    for prefix, settings in (groups | {"vector_borne.": VectorBorne}).items():
-        names += [prefix + field.name for field in msgspec.structs.fields(settings)]
+    for prefix, group in (groups | {"vector_borne.": VectorBorne}).items():
+        names += [prefix + field.name for field in msgspec.structs.fields(group)]
     absent = {name for name in names if f"`{name}`" not in page("mortality.md")}
     assert absent <= {"index", "climate", "vector_borne"}

@@ -1,75 +1,79 @@
-"""Whatever is typed in a cell, a reader gives finite values or says what is wrong."""
+"""Whatever is done to a file, a reader gives finite values or says what is wrong.
 
-import importlib
+`PERENNE_FUZZ_ROUNDS` lengthens the search.
+"""
+
+import os
 import random
+import re
 
 import polars as pl
 import pytest
 
+from perenne.datasets import Reading, Source
 from perenne.errors import InputError
-from tests.formats.writing import text
+from perenne.studies.core.kinds import dataset_kinds
+from tests.formats.samples import SAMPLES
 
-SAMPLES = [
-    (
-        "policies",
-        "policy_id,product,sex,birth_date,pm,tmg (%)|1,a,M,1960-01-31,5,2|2,a,F,22000,6,1",
-    ),
-    (
-        "holdings",
-        "holding_id,asset_type,market_value,book_value,rating,cash_share|1,fund,5,5,A,1|2,cash,5,5,,",
-    ),
-    ("shock_sets", "risk,selector,key,size,adverse_only|mortality,age,5,0.1,true|equity,,,-0.3,"),
-    ("mortality_tables", "sex,generation,age,qx|M,1950,60,0.1|M,1950,61,0.2"),
-    ("mortality_tables", "age / generation,1950,1951|60,100,0|61,50,100"),
-    (
-        "mortality_tables",
-        '<XTbML><Table><Values><Axis><Y t=",1,">,0.1,</Y></Axis></Values></Table></XTbML>',
-    ),
-    ("populations", "year,age,female,male|2000,0,1,2|2000,1,3,4"),
-    (
-        "death_probabilities",
-        "quotient femmes,pour 100 000,age atteint|,0 an,1 an|2000,5,6|2001,5,6",
-    ),
-    ("temperatures", "STAID,DATE,TX,Q_TX|1,20030801,300,0|1,20030802,310,0"),
-    ("emissions", "year,nox,co2e|1990,1,2|1991,3,4"),
-    ("emissions", "pollutant,1990,1991|nox,1,2|co2e,3,4"),
-    ("attributed_deaths", "age,rei,metric,year,val|All ages,Heat,Rate,2000,1|5-9,Heat,Rate,2000,1"),
-]
-SLIPS = [
-    "",
-    " ",
-    "0",
-    "-1",
-    "1e400",
-    "9" * 30,
-    "nan",
-    "{}",
-    "*",
-    "^a$",
-    "row",
-    "age",
-    "1950",
-    "1990",
-]
-SLIPS += ["Total", '"', "1,5", "5%", "é", "²", "٣", "NA", "#N/A", "0000-01-01", "1 an", "\n"]
-ROUNDS = 25
+ROUNDS = int(os.environ.get("PERENNE_FUZZ_ROUNDS", "12"))
+SLIPS = ["", " ", "0", "-1", "1e400", "1e308", "9" * 30, "nan", "{}", "*", "^a$", "row", "age"]
+SLIPS += ["1950", "1990", "Total", '"', "1,5", "5%", "é", "²", "٣", "NA", "#N/A", "0000-01-01"]
+SLIPS += ["9999-12-31", "1 an", "\n", ";", "[", "<", "\x00", "true", "XLA1", "0Y", "C0170"]
 
 
-@pytest.mark.parametrize(("reader", "sample"), SAMPLES)
-def test_slips_in_any_cell_raise_nothing_but_input_errors(reader, sample):
-    kind = importlib.import_module(f"perenne.formats.{reader}").KIND
-    generator = random.Random(1)
+def spoiled(sample, generator):
+    """The sample with a few words, lines or bytes changed."""
+    lines = [re.split(r'([, "<>=/])', line) for line in sample.split("|")]
+    for _ in range(generator.randint(1, 3)):
+        line, chance = generator.choice(lines), generator.random()
+        if chance < 0.7:
+            words = SLIPS if chance < 0.55 else generator.choice(lines)
+            line[generator.randrange(0, len(line), 2)] = generator.choice(words)
+        elif chance < 0.85:
+            lines.insert(generator.randrange(len(lines)), list(line))
+        elif len(lines) > 1:
+            lines.remove(line)
+    content = bytearray("\n".join([*map("".join, lines), ""]).encode())
+    chance = generator.random()
+    if chance < 0.1:
+        del content[generator.randrange(len(content)) :]
+    elif chance < 0.2:
+        content[generator.randrange(len(content))] = generator.randrange(256)
+    return bytes(content)
+
+
+def any_reading(sample, generator):
+    if generator.random() < 0.7:
+        return Reading()
+    one, other = generator.choices(re.split("[,|]", sample)[:12], k=2)
+    options = {
+        "decimal": generator.choice(["point", "comma"]),
+        "dates": "month_first",
+        "encoding": generator.choice(["utf-8", "cp850"]),
+        "separator": "semicolon",
+        "columns": {one: other},
+        "values": {one: {"1": generator.choice(SLIPS)}},
+        "units": {one: generator.choice(["per_cent", "millions"])},
+    }
+    return Reading(**dict(generator.sample(sorted(options.items()), 2)))
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_spoiled_file_raises_nothing_but_input_errors(name):
+    kind, sample = dataset_kinds()[SAMPLES[name][0]], SAMPLES[name][1]
+    clean = Source(name, (sample.replace("|", "\n") + "\n").encode())
+    assert kind.recognises(clean)
+    assert kind.read(clean).kind == kind.name
+    generator = random.Random(name)
     for _ in range(ROUNDS):
-        rows = [line.split(",") for line in sample.split("|")]
-        for row in generator.choices(rows, k=generator.randint(1, 3)):
-            row[generator.randrange(len(row))] = generator.choice(SLIPS)
-        source = text(*map(("" if sample[0] == "<" else ",").join, rows))
+        source = Source(name, spoiled(sample, generator), any_reading(sample, generator))
         assert kind.recognises(source) in (True, False)
         try:
-            table = kind.read(source).table
+            dataset = kind.read(source)
         except InputError as error:
             found = error.faults
         else:
-            found = None
-            assert all(column.is_finite().all() for column in table.select(pl.col(pl.Float64)))
+            found, numbers = None, dataset.table.select(pl.col(pl.Float64))
+            assert dataset.digest
+            assert all(column.is_finite().all() for column in numbers)
         assert found != ()

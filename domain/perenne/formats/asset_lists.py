@@ -29,10 +29,10 @@ TEMPLATE = (
     Column("C0090", "text", "Held in unit-linked and index-linked contracts",
            choices=("unit_linked", "neither"),
            synonyms=(*((word, "unit_linked") for word in (
-                         "1", "s2c_BL:x119", "Unit-linked or index-linked",
+                         "1", "1.0", "s2c_BL:x119", "Unit-linked or index-linked",
                          "1 - Unit-linked or index-linked")),
                      *((word, "neither") for word in (
-                         "2", "s2c_BL:x91", "Neither unit-linked nor index-linked",
+                         "2", "2.0", "s2c_BL:x91", "Neither unit-linked nor index-linked",
                          "2 - Neither unit-linked nor index-linked")))),
     Column("C0140", "number", "Par amount", minimum=0, maximum=1e13),
     Column(_VALUE, "number", "Total Solvency II amount", minimum=0, maximum=1e13),
@@ -199,7 +199,7 @@ def _translated(frame: pl.DataFrame) -> pl.DataFrame:
             pl.coalesce(cic.step_text("C0340"), "C0320")
         ),
         "issuer": pl.coalesce("C0240", "C0200"),
-        "sector": col("C0230").str.replace(r"^\w+:", "").str.replace(" - .*", ""),
+        "sector": col("C0230").str.replace(r"^\w+:", "").str.replace(r"\s[-–—]\s.*", ""),
     }
     return frame.with_columns(col(name).fill_null(value) for name, value in from_template.items())
 

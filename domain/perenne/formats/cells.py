@@ -35,6 +35,7 @@ _MONTHS = (
     "d[eé]c|d[eé]cembre|december",
 )
 _EXCEL_EPOCH = -25569  # 1899-12-30, in days since 1970
+_EXCEL_LAST_DAY = "2958465"  # the maturity of a perpetual bond in regulatory templates
 
 
 @dataclass(frozen=True)
@@ -212,6 +213,7 @@ def parse_dates(cells: pl.Series, orders: frozenset[str] = frozenset([DAY_FIRST]
         pl.when(~undecided.fill_null(False)).then(
             month_first if orders == {MONTH_FIRST} else day_first
         ),
+        pl.when(text == _EXCEL_LAST_DAY).then(pl.date(9999, 12, 31)),
         # A smaller number could be a year, and a larger one a year and a month.
         pl.when(serial.is_between(2300, 110_000)).then((serial + _EXCEL_EPOCH).cast(pl.Date)),
     )

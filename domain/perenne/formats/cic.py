@@ -16,8 +16,8 @@ SUB_CATEGORY = pl.col("cic").str.slice(2, 2)
 IS_DERIVATIVE = CATEGORY.is_in(list("ABCDEF"))
 
 _COUNTRY, _CURRENCY = pl.col("country"), pl.col("currency")
-_AT_HOME = pl.when(_COUNTRY.is_in(EURO_AREA)).then(_CURRENCY == "EUR")
-_AT_HOME_ELSEWHERE = _CURRENCY.str.slice(0, 2) == _COUNTRY
+# Any other currency's code starts with its country's.
+_AT_HOME = (_COUNTRY.is_in(EURO_AREA) & (_CURRENCY == "EUR")) | _CURRENCY.str.starts_with(_COUNTRY)
 _STATE = SUB_CATEGORY.is_in(["11", "15", "17"])
 
 AS_IF_A_STATE = SUB_CATEGORY.is_in(["12", "13", "14"])
@@ -40,15 +40,15 @@ def asset_class() -> pl.Expr:
 
 def credit_category() -> pl.Expr:
     """A state is favoured only in its own currency (Art. 180). Null if its country is not known."""
-    at_home, in_eea = _AT_HOME.otherwise(_AT_HOME_ELSEWHERE), _COUNTRY.is_in(EEA)
+    in_eea = _COUNTRY.is_in(EEA)
     return (
         pl.when(SUB_CATEGORY == "12")
         .then(pl.lit("sovereign_eea"))
         .when((_STATE | AS_IF_A_STATE) & _COUNTRY.is_null())
         .then(None)
-        .when((_STATE | AS_IF_A_STATE) & in_eea & at_home)
+        .when((_STATE | AS_IF_A_STATE) & in_eea & _AT_HOME)
         .then(pl.lit("sovereign_eea"))
-        .when(_STATE & ~in_eea & at_home)
+        .when(_STATE & ~in_eea & _AT_HOME)
         .then(pl.lit("sovereign_non_eea"))
         .when(SUB_CATEGORY == "27")
         .then(pl.lit("covered"))
@@ -66,7 +66,7 @@ def equity_category() -> pl.Expr:
 
 def step_text(column: str) -> pl.Expr:
     """A template's credit quality step as a rating: 9 is unrated, and 3a is step 3."""
-    text = pl.col(column)
+    text = pl.col(column).str.replace_all(r"\s+", " ")
     digit = text.str.extract(r"(?i)^(?:credit quality step |cqs ?)?([0-69])(?:[ab]|[.,]0+| .*)?$")
     none = (digit == "9") | text.str.contains("(?i)^no rating")
     return pl.when(none).then(pl.lit("unrated")).otherwise(pl.coalesce(digit, text))

@@ -163,11 +163,12 @@ def check_expansion(name: str, packed: int, size: int) -> None:
 
 
 def _gunzipped(source: Source) -> bytes:
-    content = io.BytesIO()
-    with gzip.open(io.BytesIO(source.content)) as stream:
+    """The limit follows the bytes consumed so far, so that a bomb is stopped early."""
+    packed, content = io.BytesIO(source.content), io.BytesIO()
+    with gzip.open(packed) as stream:
         while chunk := stream.read(1 << 22):
             content.write(chunk)
-            check_expansion(source.name, len(source.content), content.tell())
+            check_expansion(source.name, packed.tell(), content.tell())
     return content.getvalue()
 
 

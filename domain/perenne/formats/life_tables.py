@@ -25,20 +25,22 @@ def read_life_tables(source: Source) -> pl.DataFrame:
         below, first, columns = layout
         place = f"{source.name}, sheet {sheet.name}" if sheet.name else source.name
         cells = sheet.cells(below)
-        ages = trimmed(cells[str(first)]).cast(pl.UInt8, strict=False).cast(pl.Int64)
+        ages = parse_numbers(trimmed(cells[str(first)])).values
         for sex, position in columns.items():
             written = trimmed(cells[str(position)])
             frame = pl.DataFrame({"age": ages, "qx": written, ROW: cells[ROW]}).with_columns(
                 value=parse_numbers(written, frozenset(",")).values / _PER
             )
             frame = frame.filter(pl.col("age").is_not_null() | pl.col("qx").is_not_null())
-            sound = pl.col("value").is_between(0, 1) & (pl.col("age") <= 130)
+            sound = pl.col("value").is_between(0, 1) & pl.col("age").is_in(
+                [*map(float, range(131))]
+            )
             cause = f"is not a number of deaths per {_PER:,} at a whole age"
             faults.extend(row_faults(frame, place, ~sound.fill_null(False), "qx", cause))
             name = f"INSEE-{sheet.name.strip()}".removesuffix("-")
             parts.append(frame.drop("qx").with_columns(table=pl.lit(name), sex=pl.lit(sex)))
     faults.raise_any()
-    return pl.concat(parts)
+    return pl.concat(parts).cast({"age": pl.Int64})
 
 
 def _layout(sheet: Sheet) -> tuple[int, int, dict[str, int]] | None:

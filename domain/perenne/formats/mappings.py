@@ -13,6 +13,7 @@ from perenne.formats.settings import decode, parse_settings
 BASE = "mapping"
 """The key of a reading that names the mapping on which it builds."""
 
+_LONGEST_QUOTED = 2_000
 _BY_COLUMN = ("columns", "values", "units")
 
 
@@ -31,7 +32,7 @@ def mapping_from(
     base = find(KIND, str(options[BASE]))
     if not own:
         return base
-    note = f"Built on {options[BASE]}, whose digest is {base.digest}"
+    note = f"The mapping is built on {options[BASE]}, whose digest is {base.digest}"
     return replace(_dataset(_merged(base.document, own), name), notes=(note,))
 
 
@@ -53,7 +54,8 @@ def read_with(mapping: Dataset, read: Callable[[Source], Dataset], source: Sourc
         raise InputError(*faults)
     said = msgspec.json.encode(mapping.document).decode()
     note = f"Read with the mapping {mapping.name}, whose digest is {mapping.digest}"
-    return replace(dataset, notes=(*dataset.notes, note if len(said) > 200 else f"{note}: {said}"))
+    note += f": {said}" if len(said) <= _LONGEST_QUOTED else ""
+    return replace(dataset, notes=(*dataset.notes, note, *mapping.notes))
 
 
 def _dataset(values: Mapping[str, Any], name: str, text: str = "") -> Dataset:

@@ -12,6 +12,7 @@ from msgspec import Meta
 
 from perenne.datasets import Source
 from perenne.errors import Fault, InputError
+from perenne.formats.files import as_utf8
 
 T = TypeVar("T")
 KeyPath = tuple[str, ...]
@@ -45,11 +46,7 @@ def doc(description: str) -> Meta:
 def parse_toml(source: Source) -> tuple[dict[str, Any], str]:
     """The file's values, and its text for `decode` to find lines in."""
     _check_size(source)
-    utf16 = source.content[:2] in (b"\xff\xfe", b"\xfe\xff")
-    try:
-        text = source.content.decode("utf-16" if utf16 else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = source.content.decode("cp1252", errors="replace")
+    text = as_utf8(source.name, source.content)[0].decode()
     if _LONG_KEY.search(text):
         raise InputError(Fault(source.name, _TOO_DEEP))
     try:

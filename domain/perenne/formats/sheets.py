@@ -208,6 +208,8 @@ class _TextSheet(Sheet):
         """The quick way, for one record a line and none wider than the header."""
         if not width or f'{self.separator} "'.encode() in self._content[:_HEAD_BYTES]:
             return None
+        if numbers and self._content.count(b'"') % 2:
+            return None  # Polars panics on a lone quote in a column of numbers.
         try:
             frame = pl.read_csv(
                 self._content,

@@ -119,6 +119,9 @@ def examine_table(
 ) -> Table:
     """Like `read_table`, but the faults of the header and of the rows come with the table."""
     header = find_header(source, columns, sheet)
+    if len({column.name for column in columns}) < len(columns):
+        cause = "has a header that is also the name of a column mapped to another; rename it"
+        raise refusal(source.name, cause)
     source.columns_read.update(header.positions)
     cells, skipped = records_only(_cells(header, columns, source.reading), header, columns)
     habits = _habits(cells, header, columns, source.reading)

@@ -1,7 +1,10 @@
 """Why a file that no reader recognises is refused."""
 
+import re
+
 from perenne.datasets import Source
 from perenne.formats.cells import plain
+from perenne.formats.settings import parse_toml
 from perenne.formats.sheets import sheets
 
 _TEMPLATE = "is the Tripartite Template's blank specification; give an asset manager's filled file"
@@ -22,11 +25,15 @@ _KNOWN = {
         "mortalité by age"
     ),
 }
+_TOML = re.compile(rb"(?m)^(\[[a-z_.]+\]\s*$|[a-z_.]+ = )")
 _SHOWN = 8
 
 
 def reason(source: Source) -> str | None:
-    """What the file is, if it is a known publication. What is no table at all raises its fault."""
+    """What the file is, if it is a known publication. Broken TOML, or no table at all, raises."""
+    if _TOML.search(source.content[:2000]):
+        parse_toml(source)
+        return "is TOML, but no study (kind), assumptions (products) or mapping"
     found = sheets(source)
     words = {plain(sheet.name) for sheet in found}
     words |= {plain(cell) for row in found[0].head for cell in row} if found else set()

@@ -1,0 +1,111 @@
+"""The S.06.02 list of assets gives the holdings that one would type from it."""
+
+import polars as pl
+import pytest
+
+from perenne.datasets import Source
+from perenne.formats.holdings import KIND, read_holdings
+from perenne.formats.mappings import mapping_from, read_with
+from tests.formats.templates import ASSETS, BOOKS, POSITIONS
+from tests.formats.writing import faults, text, workbook, zipped
+
+TYPED = text(
+    "holding_id,asset_type,market_value,book_value,nominal,coupon_rate,maturity_date,category,"
+    "rating,issuer,currency,sector",
+    "FR01,fixed_bond,1015,985,1000,0.0125,2034-05-25,sovereign_eea,1,France,EUR,",
+    "US02,fixed_bond,190,198,200,0.02,2030-02-15,sovereign_non_eea,1,Treasury,USD,",
+    "DE03,perpetual_bond,101,99,100,0.04,,covered,unrated,Fictional group,EUR,K64.1.9",
+    "FR04,equity,80,70,,,,type1,,Fictional company,EUR,C19.2",
+    "CAU/05,equity,30,20,,,,type2,,Fictional start-up,EUR,",
+    "LU06,fund,95,90,,,,,,Fictional manager,EUR,",
+    "CAU/07,cash,40,40,,,,,2,Fictional bank,EUR,",
+    "CAU/08,property,500,250,,,,,,,EUR,",
+)
+
+
+def archive(*tables):
+    return zipped(**{f"{n}.csv": "\n".join([*rows, ""]) for n, rows in enumerate(tables)})
+
+
+def labelled(rows):
+    cells = [row.split(",") for row in rows]
+    return [["List of assets"], ["Currency", "Duration", "Rating"], *cells]
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        archive(POSITIONS, ASSETS, BOOKS),
+        workbook(b=labelled(ASSETS), a=labelled(POSITIONS), c=labelled(BOOKS)[2:]),
+    ],
+)
+def test_the_list_gives_the_typed_holdings(source):
+    found = read_holdings(source)
+    assert KIND.recognises(source)
+    assert found.table.drop("row").equals(read_holdings(TYPED).table.drop("row"))
+    assert "1 unit-linked positions were left out: the policies give them" in found.notes
+    assert found.document["caveats"][0].startswith("2 bonds are taken as fixed-rate")
+
+
+def test_no_book_value_and_no_coupon_is_invented():
+    found = faults(read_holdings, archive(POSITIONS, ASSETS))
+    assert [fault.row for fault in found if fault.column == "coupon_rate"] == [2, 5, 6]
+    assert sum("no book value" in fault.cause for fault in found) == 7
+    assert all("add a column" in fault.cause for fault in found)
+
+
+def test_the_acquisition_value_serves_as_book_value_only_when_asked():
+    coupons = [",".join(row.split(",")[::2]) for row in BOOKS]
+    mapping = mapping_from({"columns": {"book_value": "C0160"}}, None, "reading")
+    found = read_with(mapping, read_holdings, archive(POSITIONS, ASSETS, coupons))
+    assert found.table["book_value"][0] == 590 + 390
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("FR31", "FR51", "the fund model does not have"),
+        ("FR31", "equity", "is not a CIC code"),
+        ("ISIN/FR04", "ISIN/FR99", "has no CIC code"),
+        ("ISIN/FR04", "ISIN/FR01", "is repeated"),
+        ("UNITED STATES", "NOWHERE", "is required for a bond"),
+        ("FR,EUR,FR31", "FR,,FR31", "is blank"),
+    ],
+)
+def test_a_doubtful_asset_is_refused(old, new, cause):
+    changed = [row.replace(old, new) for row in ASSETS]
+    (fault,) = faults(read_holdings, archive(POSITIONS, changed, BOOKS))
+    assert cause in fault.cause
+
+
+def test_an_added_column_takes_the_place_of_the_templates():
+    types = ["holding_id,asset_type", "FR01,linked_bond", "FR04,infrastructure"]
+    table = read_holdings(archive(POSITIONS, ASSETS, BOOKS, types)).table
+    assert table.select("asset_type", "category")[[0, 3]].rows() == [
+        ("linked_bond", "sovereign_eea"),
+        ("infrastructure", "infrastructure"),
+    ]
+
+
+def test_the_dutch_supervisors_layout_is_read(shared):
+    """Its one row is meaningless: the identifier, the CIC code and the flag are made to agree."""
+    positions, assets = (
+        pl.read_csv(shared / f"data/public/assets/S.06.02.01.0{n}.csv", infer_schema=False)
+        for n in (1, 2)
+    )
+    changes = {"C0040": "ISIN/IS8356795570", "C0290": "XL21", "C0280": "EUR"}
+    assets = assets.with_columns(
+        **{f"S.06.02.01.02,{code}": pl.lit(value) for code, value in changes.items()},
+        book_value=1,
+        coupon_rate=0.01,
+    )
+    tables = [table.write_csv() for table in (positions, assets)]
+    tables[0] = tables[0].replace("Unit-linked or", "Neither unit-linked nor")
+    row = read_holdings(zipped(a=tables[0], b=tables[1])).table.row(0, named=True)
+    keys = ("market_value", "nominal", "credit_step", "sector", "issuer")
+    assert [row[key] for key in keys] == [187704761.84, 20005463.35, 5, "F43.3.9", "fu os fm"]
+
+
+def test_one_table_alone_asks_for_the_other():
+    source = Source("positions.csv", "\n".join(POSITIONS).encode())
+    assert "give both tables" in faults(read_holdings, source)[0].cause
