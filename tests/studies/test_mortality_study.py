@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from perenne.climate import pathway_tables
 from perenne.datasets import Source
 from perenne.formats import attributed_deaths, emissions, mortality_tables
 from perenne.formats.settings import with_values
@@ -221,6 +222,25 @@ def test_the_projected_table_is_valid_and_follows_the_parameters(result):
     force = np.exp(a + b * (k[-1] + 6 * (k[-1] - k[0]) / 29))
     qx = table.filter(table="lee_carter", generation=1960, age=70)["qx"].item()
     assert qx == pytest.approx(1 - np.exp(-force))
+
+
+def test_the_pathway_is_the_ratio_of_the_two_tables_and_reads_back(result):
+    rows = result.datasets["mortality_pathway"].table
+    again = pathway_tables.KIND.read(Source("rows.csv", rows.write_csv().encode())).table
+    assert_frame_equal(again.select(rows.columns), rows, check_row_order=False)
+    tables = result.datasets["projected_mortality"].table
+    for age, year in (40, 2025), (70, 2030), (90, 2104):
+        plain, climate = tables.filter(generation=year - age, age=age)["qx"]
+        change = rows.filter(key=str(age), year=year)["value"].item()
+        assert change == pytest.approx(climate / plain - 1, rel=1e-9)
+
+
+def test_an_overlay_alone_gives_a_pathway_that_stays_within_its_bounds(example):
+    plain = without(example, "temperatures")
+    assert "mortality_pathway" not in run(plain, backtest_years=0).datasets
+    found = run(plain, backtest_years=0, vector_borne={"amount": 0.01})
+    assert found.datasets["mortality_pathway"].table["value"].max() == 1
+    assert warned(found, "held at a pathway's bounds")
 
 
 def test_fans_widen_around_the_central_path(result):

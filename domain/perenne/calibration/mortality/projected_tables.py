@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from perenne.calibration.mortality import shocks
+from perenne.calibration.mortality import pathway, shocks
 from perenne.calibration.mortality.drivers import heat_drivers
 from perenne.calibration.mortality.history import Integers, spans
 from perenne.calibration.mortality.index import values_in
-from perenne.calibration.mortality.model import LAST_AGE, Model
+from perenne.calibration.mortality.model import BENCHMARK, LAST_AGE, Model
 from perenne.calibration.mortality.projection import Process, vector_borne_amounts
 from perenne.calibration.mortality.settings import IndexSettings, MortalitySettings
+from perenne.calibration.mortality.shock_results import shock_ages
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
@@ -31,7 +32,7 @@ def projection_result(
 ) -> Result:
     """The central tables, the climate model's along a temperature `projection` if there is one."""
     horizon = LAST_AGE + NEW_GENERATIONS
-    tables, fans = [], []
+    tables, fans, plain = [], [], {}
     result = Result()
     for name, model in models.items():
         process = Process.of(model, settings.climate.dynamics)
@@ -51,9 +52,14 @@ def projection_result(
         log_rates = model.log_rates(k, np.append(model.effect, process.effect(variables)))
         # The benchmark stays plain, so that the two tables differ by all that climate brings.
         overlay = settings.vector_borne if name == list(models)[-1] else None
-        q = shocks.probabilities(log_rates) + vector_borne_amounts(overlay, years)
+        plain[name] = shocks.probabilities(log_rates)
+        q = plain[name] + vector_borne_amounts(overlay, years)
         tables.append(_by_generation(name, model.ages, years, q, years[-horizon - 1]))
         fans.append(_fan(name, process, q, settings))
+        if model.climate or overlay:
+            ages, ahead = shock_ages(model, settings), slice(-horizon, pathway.YEARS - horizon)
+            changes = (q / plain[BENCHMARK] - 1)[ages - model.ages[0], ahead]
+            result |= pathway.pathway_result(ages, years[ahead], changes)
     dataset = Dataset("mortality_table", "projected_mortality", pl.concat(tables))
     return result | Result(
         tables={"life_expectancy": pl.concat(fans)}, datasets={dataset.name: dataset}
