@@ -131,8 +131,13 @@ def holdings(allocation: str, shocked: bool) -> Floats:
     return values
 
 
-def value(drawn: Result, allocation: str, shocked: bool) -> dict[str, float]:
-    """A valuation's metrics. The central scenario is rerun on the shocked holdings too."""
+def value(
+    drawn: Result, allocation: str, shocked: bool, written_down: bool = False
+) -> dict[str, float]:
+    """A valuation's metrics. The central scenario is rerun on the shocked holdings too.
+
+    The shock leaves an unrealised loss, unless it is `written_down` at the shareholders' expense.
+    """
     contracts = list(itertools.product(range(1, 31), (0.0, 0.01, 0.02)))
     policies = "policy_id,product,sex,age,seniority,euro_reserve,term,guaranteed_rate\n" + "".join(
         f"P{number},savings,F,50,5,{RESERVES / len(contracts)},{term},{guarantee}\n"
@@ -155,7 +160,7 @@ def value(drawn: Result, allocation: str, shocked: bool) -> dict[str, float]:
             "asset_type": "equity",
             "category": "type1",
             "market_value": ASSETS * EQUITY_SHARE * holdings(allocation, shocked),
-            "book_value": ASSETS * EQUITY_SHARE * holdings(allocation, False),
+            "book_value": ASSETS * EQUITY_SHARE * holdings(allocation, shocked and written_down),
         }
     ).filter(pl.col("book_value") > 0)
     inputs: dict[str, str | Dataset] = {

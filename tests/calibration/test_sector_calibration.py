@@ -10,9 +10,11 @@ import pytest
 from scipy.optimize import brentq, minimize
 
 from perenne.calibration import sector_methods as methods
+from perenne.calibration.alignment import month_end
 from perenne.calibration.carbon_fit import CarbonSectors, CarbonSettings, fit_carbon
 from perenne.calibration.real_world import RealWorldSettings, real_world_shocks
-from perenne.calibration.sector_estimates import Sectors, sector_indices
+from perenne.calibration.sector_estimates import SectorHistory, Sectors, sector_indices
+from perenne.calibration.series import Series
 from perenne.climate.carbon_model import CarbonModel, carbon_loadings
 from perenne.climate.volatility_paths import VolatilityResponse, monthly_prices
 from perenne.datasets import Source
@@ -223,6 +225,19 @@ def test_crisis_volatilities_give_their_reference_shocks():
     assert table["real_world_shocks"]["exact"][:2].to_list() == pytest.approx(
         [0.7165, 0.8219], abs=1e-4
     )
+
+
+def test_a_window_holds_the_crash_of_its_first_month():
+    dates = month_end(np.arange("2018-12", "2022-01", dtype="datetime64[M]"))
+    returns = np.random.default_rng(1).normal(0, 0.03, (36, 1))
+    returns[14] = -0.3  # March 2020
+    history = SectorHistory(Series("file", dates, np.exp(np.append([[0]], returns, 0).cumsum(0))))
+    one = Sectors(("a",), np.ones(1), ("brown",), np.array([0.2]), np.eye(1))
+    window = datetime.date(2020, 3, 1), datetime.date(2021, 6, 30)
+    settings = RealWorldSettings(horizons=(1,), windows={"covid": window})
+    table = real_world_shocks(one, history, settings, 1).tables["real_world_shocks"]
+    found = table.filter(calibration_window="covid", sector="a")["months", "volatility"].row(0)
+    assert found == pytest.approx((16, returns[14:30].std(ddof=1) * np.sqrt(12)))
 
 
 def test_volatility_paths_have_their_reference_slopes_and_moves(published):

@@ -247,6 +247,8 @@ def test_the_experiments_shocks_and_proxy_have_their_reference_values(alm):
     assert shocked[2][0] / shocked[2].sum() == pytest.approx(0.4176, abs=1e-4)
     proxy = alm["tvog_proxy"](22_998_803.3, 23_514_566.6, 0.1981 + 0.02)
     assert proxy == pytest.approx(22_998_803.3 + 2 * 515_763.3)
+    proxy = alm["tvog_proxy"](23_103_025.2, 23_599_352.9, 0.1981 + 0.02)
+    assert proxy == pytest.approx(23_103_025.2 + 2 * 496_327.7)
 
 
 def test_holdings_follow_their_sectors_and_the_proxy_tracks_the_tvog(alm):
@@ -259,3 +261,13 @@ def test_holdings_follow_their_sectors_and_the_proxy_tracks_the_tvog(alm):
     assert diversified < 0.9 * single < 0.9 * bumped
     volatility = alm["portfolio_volatility"](sets[2], alm["holdings"]("typical", False))
     assert alm["tvog_proxy"](single, bumped, volatility) == pytest.approx(diversified, rel=0.1)
+
+
+def test_the_tvog_falls_under_the_shock_mostly_through_the_unrealised_loss(alm):
+    drawn = alm["draw"](200, method=1)
+    cases = [(False, False), (True, False), (True, True)]
+    found = [alm["value"](drawn, "typical", *case) for case in cases]
+    guaranteed = [each["best_estimate"] - each["fdb"] for each in found]
+    assert guaranteed == pytest.approx([guaranteed[0]] * 3, rel=1e-9)
+    central, shocked, written_down = (each["tvog"] for each in found)
+    assert 0 < central - written_down < 0.3 * (central - shocked)

@@ -128,9 +128,10 @@ def _window_case(
             Fault("study", "needs inputs.history", column=f"real_world.windows.{name}")
         )
     indices = history.indices
-    inside = replace(
-        history, indices=indices.on(indices.dates[estimators.in_window(indices.dates, *dates)])
-    )
+    # A return belongs to the window in which it ends, so the level before the first is kept too.
+    closing = estimators.in_window(indices.dates, *dates)
+    opening = np.append(closing[1:], False)
+    inside = replace(history, indices=indices.on(indices.dates[opening | closing]))
     inside.indices.require(FEWEST_RETURNS, f"the window {name}")
     returns = inside.returns()
     matrix = estimators.correlation(returns).estimate
