@@ -75,9 +75,9 @@ def assemble(
     """Raise every fault that only shows when the inputs are put together."""
     tables = MortalityTables(None if mortality is None else mortality.table)
     if DEFAULT_NAME in tables.own:
-        assumptions = _on_own_table(assumptions)
+        assumptions = on_own_table(assumptions)
     faults = Faults()
-    faults.extend(_unknown_names(assumptions, tables, assumptions_name))
+    faults.extend(unknown_names(assumptions, tables, assumptions_name))
     if not faults.found:
         with faults.gathering():
             products, funds = assumptions.products, assumptions.unit_linked_funds
@@ -105,7 +105,7 @@ def book_value(holdings: pl.DataFrame) -> float:
     return float(holdings.select(values).to_numpy().sum())
 
 
-def _on_own_table(assumptions: FundAssumptions) -> FundAssumptions:
+def on_own_table(assumptions: FundAssumptions) -> FundAssumptions:
     """A table supplied without a name is the experience of every product that names none."""
     products = {
         name: replace(product, mortality_table=product.mortality_table or DEFAULT_NAME)
@@ -114,7 +114,7 @@ def _on_own_table(assumptions: FundAssumptions) -> FundAssumptions:
     return replace(assumptions, products=products)
 
 
-def _unknown_names(
+def unknown_names(
     assumptions: FundAssumptions, tables: MortalityTables, source: str
 ) -> Iterator[Fault]:
     funds = list(assumptions.unit_linked_funds)

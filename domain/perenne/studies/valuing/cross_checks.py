@@ -13,7 +13,7 @@ from perenne.datasets import Dataset
 from perenne.errors import Faults, InputError
 from perenne.formats.mortality_tables import DEFAULT_NAME
 from perenne.fund.asset_side import plan_faults
-from perenne.fund.insurer import _on_own_table, _unknown_names
+from perenne.fund.insurer import on_own_table, unknown_names
 from perenne.portfolio.exposures import holding_lines
 from perenne.portfolio.lines import policy_lines
 from perenne.portfolio.mortality import MortalityTables
@@ -27,8 +27,8 @@ def policies(rows: Dataset, study: Mapping[str, Any], others: Others) -> None:
     if not given or (mortality is None and "mortality" in others):
         return
     tables, stated = MortalityTables(mortality.table if mortality else None), assumptions_in(given)
-    assumptions = _on_own_table(stated) if DEFAULT_NAME in tables.own else stated
-    if unknown := list(_unknown_names(assumptions, tables, given.name)):
+    assumptions = on_own_table(stated) if DEFAULT_NAME in tables.own else stated
+    if unknown := list(unknown_names(assumptions, tables, given.name)):
         raise InputError(*unknown)
     if date and not rows.table.is_empty():
         policy_lines(rows, assumptions.products, assumptions.unit_linked_funds, tables, date)
