@@ -79,14 +79,17 @@ def best_estimate(folder):
     for _ in range(16):
         start = time.perf_counter()
         setup = set_up(settings, inputs)
-        scenarios = generate(setup.curves.discount, settings.scenarios, setup.insurer.terms)
-        model = FundModel(
-            setup.insurer, scenarios, setup.curves.basic, settings.engine.thread_count
-        )
+        curve, threads = setup.curves.discount, settings.engine.thread_count
+        scenarios = generate(curve, settings.scenarios, setup.insurer.terms, threads=threads)
+        drawn = time.perf_counter()
+        model = FundModel(setup.insurer, scenarios, setup.curves.basic, threads)
         model.project(model.base_case).outgo.mean()
-        timings.append(time.perf_counter() - start)
-    seconds, cohorts = statistics.median(timings[1:]), setup.insurer.book.cohort_count
-    print(f"one best estimate, 1,000 policies: {seconds:.3f} s, {cohorts} cohorts")
+        timings.append((time.perf_counter() - start, time.perf_counter() - drawn))
+    seconds, fund_alone = map(statistics.median, zip(*timings[1:], strict=True))
+    print(
+        f"one best estimate, 1,000 policies: {seconds:.3f} s, of which {fund_alone:.3f} s after "
+        f"folding and drawing the scenarios; {setup.insurer.book.cohort_count} cohorts"
+    )
 
 
 def files_to_scr(folder):

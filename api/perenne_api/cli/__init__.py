@@ -1,5 +1,6 @@
 """The `perenne` command. Each command imports what it needs when it runs, so help is quick."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ def application() -> App:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    gc.set_threshold(50_000)  # Imports make many objects and free none: spare them the collector.
     as_json = "--json" in arguments
     try:
         return int(application()(arguments, exit_on_error=False, print_error=False) or 0)

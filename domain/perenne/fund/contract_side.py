@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from perenne.caching import computed_once
 from perenne.compiled import Records
 from perenne.fund.assumptions import Tax
 from perenne.fund.steps.inputs import (
@@ -96,7 +96,7 @@ class ContractSide:
             annuities[[FIRST, SECOND]] *= 1 + shock.revision * book.annuities.revisable
         return savings, annuities
 
-    @cached_property
+    @computed_once
     def unshocked(self) -> Contracts:
         return self.contracts([Cover(NO_LIFE_SHOCK)])
 
@@ -132,7 +132,7 @@ class ContractSide:
             Expected.over(annuity_weights),
         )
 
-    @cached_property
+    @computed_once
     def _savings_template(self) -> tuple[Records, Ints]:
         """Without switches the two reserves never mix, and one strand carries both."""
         savings = self.book.savings
@@ -164,7 +164,7 @@ class ContractSide:
         strands["lapse_change"], strands["lapse_limit"] = lapse
         return strands, group
 
-    @cached_property
+    @computed_once
     def _annuity_strands(self) -> tuple[Records, Ints]:
         cohorts = self.book.annuities.fold.cohorts
         bought_at = cohorts["bought_at"].to_numpy()
@@ -186,7 +186,7 @@ class ContractSide:
         totals[[EURO_SAVINGS, UNIT_LINKED, ANNUITIES]] = savings.sum(), units.sum(), annuities.sum()
         return totals
 
-    @cached_property
+    @computed_once
     def unshocked_exit_flows(self) -> dict[str, tuple[Floats, Floats]]:
         return self.exit_flows(np.ones(self.keys["fund_code"].to_numpy().max() + 2), 1.0)
 

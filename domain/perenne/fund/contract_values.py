@@ -8,10 +8,10 @@ whole fund: by a mass lapse, or for a change in lapse rates by that change itsel
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from perenne.caching import computed_once
 from perenne.fund.contract_side import Cover
 from perenne.fund.model import FundModel
 from perenne.fund.projection import COMPONENTS, Detail, Projection
@@ -55,14 +55,14 @@ class ContractValues:
     def __init__(self, model: FundModel) -> None:
         self._model, self._book = model, model.insurer.book
 
-    @cached_property
+    @computed_once
     def by_line(self) -> Floats:
         """Each line's best estimate. They add up to the fund's."""
         detail = self._model.base.explained
         overheads = _total(detail, "overheads") * self._model.policy_shares
         return self._values(NO_LIFE_SHOCK, Costs.of(detail)) + overheads
 
-    @cached_property
+    @computed_once
     def _marginal_costs(self) -> Costs:
         model = self._model
         own, guaranteed = Costs.of(model.base.explained), Costs.of(model.base_guaranteed.explained)
@@ -106,7 +106,7 @@ class ContractValues:
                 return covers, int(rises.sum()) if unshocked else len(ids)
         return [Cover(stress.everyone)], 0 if unshocked else len(ids)
 
-    @cached_property
+    @computed_once
     def _unshocked_margins(self) -> Floats:
         return self._margins(NO_LIFE_SHOCK, self._marginal_costs)
 

@@ -3,11 +3,11 @@
 import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import polars as pl
 from msgspec.structs import replace
 
+from perenne.caching import computed_once
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults
 from perenne.formats.mortality_tables import DEFAULT_NAME
@@ -35,7 +35,7 @@ class Insurer:
     carried: Carried | None = None
     """Set once the insurer has aged."""
 
-    @cached_property
+    @computed_once
     def book(self) -> Book:
         return Book(self.lines, self.assumptions.products, self.tables, self.date, self.grid)
 

@@ -1,10 +1,10 @@
 """An insurer on a set of scenarios: projects it under any stress."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from perenne.caching import computed_once
 from perenne.fund.asset_side import AssetSide, OpeningAssets
 from perenne.fund.contract_side import EXPENSES, ContractSide, Cover
 from perenne.fund.insurer import Insurer
@@ -67,36 +67,36 @@ class FundModel:
             else self.rules["share_of_policies"]
         )
 
-    @cached_property
+    @computed_once
     def exposures(self) -> Exposures:
         holdings, funds = self.insurer.holdings, self.insurer.assumptions.unit_linked_funds
         return Exposures(holdings, funds, self._unit_values, self.basic, self.scenarios.break_even)
 
-    @cached_property
+    @computed_once
     def _markets(self) -> tuple[Market, Market]:
         return self._markets_of(self.scenarios)
 
     def _markets_of(self, scenarios: ScenarioSet) -> tuple[Market, Market]:
         return self.assets.market(scenarios), self.assets.market(scenarios.central())
 
-    @cached_property
+    @computed_once
     def unshocked_assets(self) -> OpeningAssets:
         values = self.insurer.holdings["market_value"].to_numpy()
         return self.assets.opening(values, self.scenarios.curve, self.scenarios.break_even)
 
-    @cached_property
+    @computed_once
     def base_case(self) -> Case:
         return self.case(NO_STRESS, [Cover(NO_LIFE_SHOCK)])
 
-    @cached_property
+    @computed_once
     def base(self) -> Projection:
         return self.project(self.base_case, explain=True)
 
-    @cached_property
+    @computed_once
     def base_guaranteed(self) -> Projection:
         return self.guaranteed(self.base_case, explain=True)
 
-    @cached_property
+    @computed_once
     def base_central(self) -> Projection:
         return self.central(self.base_case, explain=True)
 

@@ -2,12 +2,12 @@
 
 import datetime
 from collections.abc import Mapping
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from perenne.caching import computed_once
 from perenne.errors import Fault
 from perenne.formats.tables import row_faults
 from perenne.market.curve import Floats
@@ -69,7 +69,7 @@ class Book:
     def cohort_count(self) -> int:
         return len(self.savings.fold.cohorts) + len(self.annuities.fold.cohorts)
 
-    @cached_property
+    @computed_once
     def contracts(self) -> tuple[pl.DataFrame, Ints]:
         """Each contract's id and product, in the file's order, and the contract of each line."""
         ids, positions = self.policies.select("policy_id", "product"), self.lines["position"]
@@ -84,11 +84,11 @@ class Book:
         ids, contract_of_line = self.contracts
         return sum_by(contract_of_line, by_line, len(ids))
 
-    @cached_property
+    @computed_once
     def surrenderable(self) -> Floats:
         return np.append(np.ones(len(self.savings.lines)), self.annuities.surrenderable)
 
-    @cached_property
+    @computed_once
     def unit_linked_share(self) -> Floats:
         return self.column("unit_linked_share")
 

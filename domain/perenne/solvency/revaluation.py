@@ -1,10 +1,9 @@
 """The fund's economic balance sheet, before and after a shock, by full revaluation."""
 
-from functools import cached_property
-
 import numpy as np
 import polars as pl
 
+from perenne.caching import computed_once
 from perenne.fund.contract_values import ContractValues
 from perenne.fund.explanation import cash_flow_table
 from perenne.fund.model import Case, FundModel
@@ -45,7 +44,7 @@ class ValuedFund:
             shocked,
         )
 
-    @cached_property
+    @computed_once
     def books(self) -> Books:
         insurer = self.model.insurer
         books, units = insurer.books, insurer.book.column("unit_linked_reserve")
@@ -60,13 +59,13 @@ class ValuedFund:
             books.equity,
         )
 
-    @cached_property
+    @computed_once
     def cash_flows(self) -> pl.DataFrame:
         return cash_flow_table(
             self.model.base.explained, self.model.base_guaranteed.explained, SEGMENTS
         )
 
-    @cached_property
+    @computed_once
     def capital_at_risk(self) -> float:
         """Savings pay their reserves on death, and annuities their reversion (Art. 251)."""
         book = self.model.insurer.book
@@ -76,7 +75,7 @@ class ValuedFund:
         due = book.by_contract(np.maximum(on_death, on_disability) - self.contract_values.by_line)
         return float(np.maximum(0.0, due).sum())
 
-    @cached_property
+    @computed_once
     def surrender_values(self) -> dict[str, float]:
         side, insurer = self.model.contracts, self.model.insurer
         euro, units = side.unshocked_exit_flows["surrenders"]
