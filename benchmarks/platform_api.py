@@ -13,6 +13,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
@@ -72,6 +74,25 @@ def queue_valuations(store: Store, folder: Path) -> None:
         results.enqueue(store, operator(), request)
 
 
+@contextmanager
+def serving(folder: Path, url: str | None) -> Iterator[str]:
+    """The address of a server on the store in `folder`."""
+    variables = os.environ | {
+        "PERENNE_HOME": str(folder / "home"),
+        "PERENNE_DATABASE_URL": url or "",
+    }
+    log = folder / "server.log"
+    command = [sys.executable, "-m", "perenne_api.cli", "serve", "--port", "0"]
+    with log.open("w") as file, subprocess.Popen(command, env=variables, stderr=file) as server:
+        try:
+            while not (address := re.search(r"http://127[\d.:]+", log.read_text())):
+                assert server.poll() is None, log.read_text()
+                time.sleep(0.2)
+            yield address[0]
+        finally:
+            server.terminate()
+
+
 def timed(client: httpx.Client, method: str, path: str, body: object = None) -> float:
     start = time.perf_counter()
     client.request(method, path, json=body).raise_for_status()
@@ -109,29 +130,17 @@ def main(folder: Path, url: str | None) -> None:
         print(f"Stored {RUNS:,} runs in {time.perf_counter() - start:.0f} s")
         users.add_user(store, operator(), "reader", "viewer")
         headers = {"Authorization": f"Bearer {tokens.issue(store, operator(), 'reader', 1).token}"}
-        variables = os.environ | {
-            "PERENNE_HOME": str(folder / "home"),
-            "PERENNE_DATABASE_URL": url or "",
-        }
-        log = folder / "server.log"
-        command = [sys.executable, "-m", "perenne_api.cli", "serve", "--port", "0"]
-        with log.open("w") as file, subprocess.Popen(command, env=variables, stderr=file) as server:
-            try:
-                while not (address := re.search(r"http://127\S+/api/v1", log.read_text())):
-                    assert server.poll() is None, log.read_text()
-                    time.sleep(0.2)
-                client = httpx.Client(
-                    base_url=address[0], headers=headers, timeout=60, trust_env=False
-                )
-                for title, text in QUERIES.items():
-                    body = {"query": text.format(run=stored[RUNS // 2])}
-                    times = [timed(client, "POST", "/sql", body) for _ in range(5)]
-                    median = statistics.median(times)
-                    print(f"SQL over HTTP, {title}: {median:.2f} s (the first, {times[0]:.2f} s)")
-                queue_valuations(store, folder)
-                measure(client, stored)
-            finally:
-                server.terminate()
+        with serving(folder, url) as address:
+            client = httpx.Client(
+                base_url=f"{address}/api/v1", headers=headers, timeout=60, trust_env=False
+            )
+            for title, text in QUERIES.items():
+                body = {"query": text.format(run=stored[RUNS // 2])}
+                times = [timed(client, "POST", "/sql", body) for _ in range(5)]
+                median = statistics.median(times)
+                print(f"SQL over HTTP, {title}: {median:.2f} s (the first, {times[0]:.2f} s)")
+            queue_valuations(store, folder)
+            measure(client, stored)
         start = time.perf_counter()
         assert verification.verify(store, operator()).verified
         print(f"Verified the whole store in {time.perf_counter() - start:.0f} s")

@@ -16,6 +16,8 @@ from perenne_db.schema import now, reviews
 State = Literal["draft", "submitted", "approved", "rejected"]
 Decision = Literal["submit", "approve", "reject"]
 
+LONGEST_COMMENT = 2000
+
 _STEPS: dict[Decision, tuple[Role, tuple[State, ...], State]] = {
     "submit": ("analyst", ("draft", "rejected"), "submitted"),
     "approve": ("reviewer", ("submitted",), "approved"),
@@ -106,6 +108,8 @@ def decide(
         raise Conflict(f"cannot {decision} {target.subject}: it is {present}")
     if decision == "reject" and not comment.strip():
         raise InputError(Fault("comment", "say why it is rejected"))
+    if len(comment) > LONGEST_COMMENT:
+        raise InputError(Fault("comment", f"is longer than {LONGEST_COMMENT:,} characters"))
     row = {"state": state, "author": actor.name, "comment": comment, "at": now()}
     connection.execute(reviews.insert(), row | {target.column: target.key})
     stored = records.review_records(connection, target.column, target.key)[-1]

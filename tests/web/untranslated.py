@@ -17,8 +17,10 @@ from pathlib import Path
 import jinja2
 from jinja2 import nodes
 
+from perenne.climate.sectors import sectors
 from perenne.datasets import Reading
 from perenne.formats import shock_sets
+from perenne.solvency.templates import ASSET_ROWS, LIABILITY_ROWS
 from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
 from perenne.studies.valuing.assumptions import Assumptions
 from perenne_api import reports, web
@@ -32,7 +34,9 @@ from perenne_db.configuration import Configuration
 from perenne_db.store import Store
 
 _PROSE = re.compile(r"([✓✗] )?[A-Z][a-z]*\b.*|SCR\b.*|MCR\b.*|\{\w+\} [a-z].*|(is|has) .*", re.S)
-_NOT_PROSE = re.compile(r"[A-Z][a-z]+(-[A-Z][a-z]+)+|Origin|Host|Accept|Location|Vary|Field|Shape")
+_NOT_PROSE = re.compile(
+    r"[A-Z][a-z]*(-[A-Z][a-z]+)+|Origin|Host|Accept|Location|Vary|Field|Shape|Templates: |S\.\\1"
+)
 _STATES = ("draft", "submitted", "approved", "rejected", "queued", "running", "succeeded", "failed")
 
 
@@ -86,6 +90,8 @@ def in_reports():
     folder = Path(reports.__file__).parent
     yield from in_templates(folder)
     yield from in_modules(folder, skipped=("spreadsheet",))
+    yield from map(label, (*ASSET_ROWS, *LIABILITY_ROWS))
+    yield from (sector.label for sector in sectors().values())
 
 
 def drawn(view):

@@ -38,7 +38,7 @@ Caller = NamedDependency[SkipValidation[Actor]]
 Paging = NamedDependency[SkipValidation[Window]]
 
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=100)]
-Text = Annotated[str, msgspec.Meta(max_length=2000)]
+Text = Annotated[str, msgspec.Meta(max_length=reviews.LONGEST_COMMENT)]
 
 Filter = Annotated[str | None, QueryParameter(max_length=200)]
 Entity = Annotated[

@@ -121,8 +121,9 @@ def _shock(result: Result, name: str) -> list[Block]:
         tables["shock_balances"].row(by_predicate=pl.col("shock") == each, named=True)
         for each in ("base", name)
     )
-    items = ("assets", "guaranteed", "fdb", "net_assets")
-    rows = [(item, base[item], shocked[item], shocked[item] - base[item]) for item in items]
+    items = {"assets": "assets", "guaranteed": "guaranteed_provisions", "fdb": "fdb"}
+    items["net_assets"] = "net_assets"
+    rows = [(item, base[k], shocked[k], shocked[k] - base[k]) for k, item in items.items()]
     if abs(outside := shocked["outside_loss"]) >= 0.005:
         rows.append(("outside_the_fund", None, None, -outside))
     sheet = pl.DataFrame(rows, ["item", "base", "shocked", "change"], orient="row")

@@ -32,6 +32,7 @@ _COUNTS = {"contracts_shocked", "row_count"}
 @dataclass(frozen=True)
 class Heading:
     key: str
+    title: str
     unit: str
     number: bool
 
@@ -80,13 +81,15 @@ def laid_out(
     kind: str = "",
     link: Link = lambda key, value: None,
 ) -> Grid:
-    """All of a few rows."""
+    """All of a few rows. In a table of several runs, a column is named `COLUMN:RUN`."""
     if ROW in rows.columns:
         rows = pl.DataFrame([rows[ROW], *(c for c in rows if c.name != ROW)])
     headings, columns = [], []
     for column in rows:
-        scale = _scale(column, name, kind)
-        headings.append(Heading(column.name, visit.say(scale.heading), column.dtype.is_numeric()))
+        title, _, run = column.name.partition(":") if name else (column.name, "", "")
+        scale = _scale(column.alias(title), name, kind)
+        under = " · ".join(filter(None, (run, visit.say(scale.heading))))
+        headings.append(Heading(column.name, title, under, column.dtype.is_numeric()))
         write = _writer(visit, scale)
         columns.append([(write(value), link(column.name, value)) for value in column.to_list()])
     cells = [list(row) for row in zip(*columns, strict=True)]
@@ -122,8 +125,7 @@ def _scale(column: pl.Series, table: str, kind: str) -> Scale:
         return Scale(1, 2, "€" if unit == "euro" else "unit supplied")
     if table and (unit == "ratio" or column.name in _RATES):
         return Scale(100, 1 if unit == "ratio" else 3, "%")
-    largest: Any = column.filter(column.is_finite()).abs().max()
-    return Scale(decimals=2) if (largest or 0) >= 10_000 else Scale(digits=8)
+    return Scale(digits=8)
 
 
 def _writer(visit: Visit, scale: Scale) -> Callable[[Any], str]:
@@ -132,6 +134,8 @@ def _writer(visit: Visit, scale: Scale) -> Callable[[Any], str]:
     def write(value: Any) -> str:
         if isinstance(value, list | tuple):
             return "; ".join(map(write, value)) or MISSING
-        return MISSING if value == {} else language.cell(value, "number", scale)
+        cents = scale.decimals is None and type(value) is float and abs(value) >= 1e4 and value % 1
+        shown = Scale(decimals=2) if cents else scale
+        return MISSING if value == {} else language.cell(value, "number", shown)
 
     return write

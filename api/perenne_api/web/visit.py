@@ -1,6 +1,7 @@
 """One request for a page: who asks, in which language, what they typed, and the ways to answer."""
 
 import datetime
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -36,6 +37,8 @@ _HEADERS = {
         "img-src 'self' data:; connect-src 'self'; form-action 'self'; base-uri 'none'; "
         "frame-ancestors 'none'"
     ),
+    "Cache-Control": "no-store",
+    "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
     "Cross-Origin-Opener-Policy": "same-origin",
 }
@@ -144,9 +147,10 @@ class Visit:
 
     def prose(self, english: str) -> Markup:
         """A sentence from the engine: translated if it can be, or else marked as English."""
+        text = Markup(re.sub("`([^`]+)`", r"<code>\1</code>", Markup.escape(self.say(english))))
         if self.language.code == "en" or english in self.language.catalogue:
-            return Markup.escape(self.say(english))
-        return Markup('<span lang="en">{}</span>').format(english)
+            return text
+        return Markup('<span lang="en">{}</span>').format(text)
 
     def drawn(self, sections: Sequence[Section], link: Link = lambda key, value: None) -> Markup:
         shown = [section for section in sections if section.blocks or section.lead]

@@ -144,7 +144,7 @@ def _table(table: Table, language: Language, link: Link) -> _Grid:
                 _Cell(
                     language.cell(row[c.key], c.unit, scales[c.unit]),
                     style(c),
-                    address=link(c.key, row[c.key]) if c.unit in _WORDS else None,
+                    address=link(c.key, row[c.key]) if _identifies(c) else None,
                 )
                 for c in table.columns
             ],
@@ -152,6 +152,11 @@ def _table(table: Table, language: Language, link: Link) -> _Grid:
         for row in table.frame.iter_rows(named=True)
     ]
     return _Grid(headings, rows)
+
+
+def _identifies(column: Column) -> bool:
+    """A user's shock may bear the name of one of the product's, and must not lead to it."""
+    return column.unit == "name" or column.key.endswith("_id")
 
 
 def _listing(listing: Listing, language: Language) -> _Grid:

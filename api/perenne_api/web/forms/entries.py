@@ -150,10 +150,7 @@ class Reader:
         return _anything(text, self.language) if shape.kind == "any" else text
 
     def _number(self, shape: Shape, text: str) -> float:
-        if shape.kind == "integer" and re.fullmatch(r"[0-9]{1,30}", "".join(text.split())):
-            number: float | None = int("".join(text.split()))  # A seed may not fit in a float.
-        else:
-            number = numbers.parsed(text, self.language)
+        number = numbers.parsed(text, self.language)
         if number is None:
             raise ValueError("is not a number, or can be read in two ways")
         if shape.kind == "integer" and number % 1:
@@ -161,7 +158,7 @@ class Reader:
         low = shape.least is not None and number < shape.least
         if low or (shape.most is not None and number > shape.most):
             raise ValueError("is outside the limits")
-        return int(number) if shape.kind == "integer" else number
+        return int(number) if shape.kind == "integer" else float(number)
 
     def _list(self, shape: Shape, text: str) -> list[Any]:
         if text.startswith("[") and isinstance(whole := _anything(text, self.language), list):
@@ -183,7 +180,7 @@ def dotted(key: str, name: str) -> str:
 def _anything(text: str, language: Language) -> Any:
     """A value whose type is not declared: a number, else JSON, else text."""
     if (number := numbers.parsed(text, language)) is not None:
-        return int(number) if number.is_integer() and abs(number) < 2**53 else number
+        return number
     if text[:1] in '"[{' or text in ("true", "false", "null"):
         with contextlib.suppress(ValueError, RecursionError):
             return json.loads(text)

@@ -29,5 +29,7 @@ def parsed(text: str, language: Language) -> float | None:
         digits = digits.replace(",", "", digits.partition(".")[0].count(","))
     if not _PLAIN.fullmatch(digits):
         return None
+    if digits.lstrip("+-").isdecimal() and len(digits) <= 20 and not text.endswith("%"):
+        return int(digits)  # A seed may not fit in a float.
     number = float(Decimal(digits).scaleb(-2 if text.endswith("%") else 0))
     return number if math.isfinite(number) else None

@@ -125,7 +125,8 @@ def table(visit: Visit, name: str) -> Answer:
     rows = comparison.side_by_side(visit.store, visit.actor, chosen, name)
     if form := visit.choice("format", Literal["csv", "parquet"]):
         return common.table_response(rows, form, name)
-    grid = grids.browse(visit, rows.lazy())
+    kinds = {runs.get_run(visit.store, visit.actor, run).kind for run in chosen}
+    grid = grids.browse(visit, rows.lazy(), name, "capital" if "capital" in kinds else "")
     return visit.page("compare_table.html", table=name, chosen=chosen, grid=grid)
 
 

@@ -25,7 +25,7 @@ def links_of(run: RunDetail, risks: frozenset[str] = frozenset()) -> Link:
         if key == "figure":
             equal = [name for name, held in run.metrics.items() if held == value.value]
             named = [name for name in equal if label(name) == value.label]
-            if named or len(equal) == 1:
+            if named or (len(equal) == 1 and value.value):
                 return of_metric(run, (named or equal)[0])
             return address("runs", run.run, "inputs")
         if not isinstance(value, str):

@@ -1,0 +1,93 @@
+"""Pages of the workspace with 10,000 runs stored, one of them a valuation of a million contracts.
+
+    python benchmarks/web.py [POSTGRESQL_URL]
+
+Without a URL it uses SQLite. The URL must be that of an empty database, which is left filled.
+"""
+
+import random
+import sys
+import tempfile
+from pathlib import Path
+
+import httpx
+import numpy as np
+from platform_api import RUNS, fill, serving, timed
+
+from perenne.studies.core import examples
+from perenne.studies.core.kinds import ExampleOptions
+from perenne_api.services import studies
+from perenne_api.web.sessions import SESSION
+from perenne_api.web.visit import PAGE_ROWS
+from perenne_db import audit, runs, tokens, users
+from perenne_db.access import DEFAULT_ENTITY, Actor, operator
+from perenne_db.configuration import Configuration
+from perenne_db.store import Store
+
+CONTRACTS, REQUESTS, TARGET_MS = 1_000_000, 20, 300
+REVIEWER = Actor("reviewer", "reviewer", (DEFAULT_ENTITY,))
+
+
+def closings(store: Store, folder: Path) -> list[str]:
+    """Two valuations, the first approved. No page's size depends on the number of scenarios."""
+    options = ExampleOptions(policies=CONTRACTS, bonds=2000)
+    examples.write(examples.example_files(options, ["valuation"]), folder)
+    stored = []
+    for tax in (0.25, 0.3):
+        changes = {"scenarios.count": 32, "assumptions.tax.corporate": tax}
+        request = studies.from_file(store, operator(), folder / "valuation.toml", changes)
+        stored.append(studies.run_now(store, operator(), request))
+        runs.review_run(store, operator(), stored[-1], "submit")
+    runs.review_run(store, REVIEWER, stored[0], "approve")
+    return stored
+
+
+def measure(client: httpx.Client, first: str, second: str) -> None:
+    run, draw = f"/runs/{first}", random.Random(1).randint
+    contracts, pages = f"{run}/tables/policy_values", CONTRACTS // PAGE_ROWS
+    paths = {
+        "Home": lambda: "/",
+        "Runs, any page": lambda: f"/runs?page={draw(1, RUNS // PAGE_ROWS)}",
+        "Runs, searched": lambda: f"/runs?search={draw(10, 99)}",
+        "Review queue": lambda: "/reviews",
+        "Audit trail, any page": lambda: f"/audit?page={draw(1, RUNS // PAGE_ROWS)}",
+        "The runs that used a dataset": lambda: f"/data/{DEFAULT_ENTITY}/first@1/lineage",
+        "Report": lambda: run,
+        "A shock": lambda: f"{run}/trace/spread",
+        "Contracts, any page": lambda: f"{contracts}?page={draw(1, pages)}",
+        "Contracts, sorted": lambda: f"{contracts}?sort=-best_estimate&page={draw(1, pages)}",
+        "Contracts, searched": lambda: f"{contracts}?search={draw(1000, 9999)}",
+        "Contracts of a segment": lambda: f"{run}/contracts?segment=unit_linked&page={draw(1, 99)}",
+        "One contract, with its input row": lambda: f"{run}/contract?id=P{draw(1, CONTRACTS):08}",
+        "Input file, any page": lambda: f"/data/{DEFAULT_ENTITY}/policies@1?page={draw(1, pages)}",
+        "Copy of a run": lambda: f"{run}/copy",
+        "Assumptions form": lambda: f"/data/{DEFAULT_ENTITY}/assumptions@1/edit",
+        "Comparison": lambda: f"/compare?run={first}&run={second}",
+        "SQL editor": lambda: "/sql",
+    }
+    for title, path in paths.items():
+        cold, *times = (1000 * timed(client, "GET", path()) for _ in range(REQUESTS + 1))
+        median, slow = np.percentile(times, [50, 95])
+        verdict = "" if slow <= TARGET_MS else f"; over {TARGET_MS} ms"
+        figures = f"median {median:.0f} ms, 95th percentile {slow:.0f} ms, the first {cold:.0f} ms"
+        print(f"{title}: {figures}{verdict}", flush=True)
+
+
+def main(folder: Path, url: str | None) -> None:
+    with Store.open(Configuration(folder / "home", url)) as store:
+        if audit.list_events(store, operator()).total:
+            sys.exit("The database is not empty.")
+        fill(store)
+        stored = closings(store, folder)
+        users.add_user(store, operator(), REVIEWER.name, REVIEWER.role)
+        cookies = {SESSION: tokens.issue(store, operator(), REVIEWER.name, 1).token}
+    with (
+        serving(folder, url) as address,
+        httpx.Client(base_url=address, cookies=cookies, timeout=60, trust_env=False) as client,
+    ):
+        measure(client, *stored)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), sys.argv[1] if sys.argv[1:] else None)

@@ -1,0 +1,318 @@
+import dataclasses
+import datetime
+import io
+import json
+import re
+
+import polars as pl
+import pytest
+
+from perenne.studies.core.kinds import dataset_kinds, study_kind_names
+from perenne_api.services import studies
+from perenne_db import datasets, packs, queue, results, runs, tokens, users, verification, versions
+from perenne_db.access import Actor
+from perenne_db.errors import Unauthenticated
+from perenne_db.schema import now
+from tests.db import stores
+from tests.db.stores import ADMIN, ANALYST, REVIEWER, new_store, reused_database, store, stored_run
+from tests.web.sites import (
+    MARKUP,
+    PASSWORD,
+    add_users,
+    controls,
+    insurer_files,
+    landed,
+    links,
+    site_on,
+    text,
+    valuation,
+)
+
+__all__ = ["reused_database", "store"]
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    with new_store("sqlite", tmp_path_factory.mktemp("pages")) as store, site_on(store) as site:
+        add_users(store)
+        site.run = valuation(store, "Closing")
+        site.result = results.load_result(store, ADMIN, site.run)
+        yield site
+
+
+@pytest.fixture
+def empty(store):
+    add_users(store)
+    with site_on(store) as site:
+        yield site
+
+
+def started(site, response):
+    return runs.get_run(site.store, ADMIN, landed(response).split("/")[-1])
+
+
+def held(site, reference):
+    return datasets.load(site.store, ANALYST, reference).dataset
+
+
+def approve(store, run):
+    runs.review_run(store, ANALYST, run, "submit")
+    runs.review_run(store, REVIEWER, run, "approve")
+
+
+def listed(response):
+    return list(dict.fromkeys(re.findall(r'href="/runs/(\w{12})', response.text)))
+
+
+def test_an_empty_installation_offers_the_example_insurer(tmp_path):
+    with new_store("sqlite", tmp_path) as store, site_on(store) as site:
+        assert "There is no user yet" in text(site.get(None, "/sign-in"))
+        add_users(store)
+        assert "Load the example insurer" in text(site.get("analyst", "/"))
+        run = started(site, site.post("analyst", "/example"))
+        assert (run.kind, run.status, run.entity) == ("valuation", "queued", "life")
+        home = site.get("analyst", "/")
+        assert "Load the example insurer" not in text(home)
+        assert "Under way 1" in text(home)
+        landed(site.post("analyst", f"/runs/{run.run}/cancel"))
+        assert "Cancelled" in text(site.get("viewer", f"/runs/{run.run}"))
+
+
+def test_home_queue_tags_saved_queries_and_trail_on_each_database(empty):
+    def closing(date, scr):
+        return stored_run(empty.store, scr=scr, kind="valuation", valuation_date=date)
+
+    latest, earlier = closing("2025-12-31", 5e6), closing("2024-12-31", 4e6)
+    waiting = closing("2026-12-31", 9e6)
+    own = stored_run(empty.store, Actor("reviewer", "reviewer", ("life",)))
+    for run in (latest, earlier):
+        approve(empty.store, run)
+    for run in (waiting, own):
+        runs.review_run(empty.store, ANALYST, run, "submit")
+    home = text(empty.get("reviewer", "/"))
+    assert home.index("SCR €5.00 million") < home.index("2024-12-31 €0.30 €4.00 million")
+    assert "€9.00 million" not in home
+    assert "Failed checks: 1. Warnings: 1." in home
+    assert listed(empty.get("reviewer", "/reviews")) == [waiting]
+    assert set(listed(empty.get("viewer", "/reviews"))) == {waiting, own}
+
+    landed(empty.post("analyst", f"/runs/{earlier}/review", {"tags": "Q4, 100%,Q4"}))
+    for query in ({"tag": "Q4"}, {"search": "closing q4"}, {"search": "%"}, {"search": earlier}):
+        assert listed(empty.get("viewer", "/runs", params=query)) == [earlier]
+    assert verification.verify(empty.store, ADMIN).verified
+
+    for query in ("SELECT 1", "SELECT 2"):
+        landed(empty.post("viewer", "/sql", {"query": query, "name": "Mine", "save": "yes"}))
+    assert "Mine" not in text(empty.get("analyst", "/sql"))
+    assert "Answer 2 2 1 to 1 of 1" in text(empty.get("viewer", "/sql?saved=Mine"))
+    landed(empty.post("viewer", "/sql", {"forget": "Mine"}))
+    assert "Mine" not in text(empty.get("viewer", "/sql"))
+
+    first = runs.get_run(empty.store, ADMIN, latest).created_at.date()
+    before, today = first - datetime.timedelta(1), now().date()
+    trail = "/audit?action=run.tagged"
+    assert listed(empty.get("viewer", f"{trail}&since={first}&until={today}")) == [earlier]
+    assert listed(empty.get("viewer", f"{trail}&until={before}")) == []
+
+
+def test_every_link_leads_somewhere(site):
+    """Of the many contracts, pages and orders, one of each sort is followed."""
+    seen, waiting = set(), ["/", "/runs"]
+    while waiting:
+        path = waiting.pop()
+        sort = re.sub(r"=[^&]*", "", path)
+        if sort not in seen and not re.search(r"download|query=|language=|tables/.*\?", path):
+            seen.add(sort)
+            answer = site.get("admin", path, headers={"Accept-Language": "fr"})
+            assert answer.status_code == 200, path
+            assert '<html lang="fr">' in answer.text
+            waiting += links(answer)
+    traced = {f"/runs/{site.run}/trace/{risk}" for risk in site.result.tables["scr_tree"]["risk"]}
+    forms = {f"/studies/{kind}" for kind in study_kind_names()}
+    assert traced | forms | {f"/runs/{site.run}/contract?id"} <= seen
+
+
+def test_figures_and_warnings_follow_the_readers_language(site):
+    ratio, path = 100 * site.result.metrics["solvency_ratio"], f"/runs/{site.run}"
+    english, french = (site.get("viewer", f"{path}?language={code}") for code in ("en", "fr"))
+    assert f"Solvency ratio {ratio:.1f}%" in text(english)
+    assert f"Ratio de solvabilité {ratio:.1f} %".replace(".", ",") in text(french)
+    assert "31/12/2025" in text(french)
+    assert french.cookies["perenne_language"] == "fr"
+    assert french.text.count('<li lang="en">') == len(site.result.warnings) > 0
+    assert french.text.index('<li lang="en">') < french.text.index('<section id="summary"')
+    assert '<html lang="fr">' in site.get("viewer", f"{path}/download?language=fr").text
+
+
+def test_a_shocks_page_shows_its_charge_and_its_largest_holding(site):
+    tables = site.result.tables
+    net = tables["scr_tree"].filter(risk="spread")["net"].item()
+    largest = tables["shock_holdings"].filter(shock="spread").top_k(1, by="loss")["holding_id"][0]
+    page = site.get("viewer", f"/runs/{site.run}/trace/spread")
+    assert "Solvency ratio › SCR › Basic SCR › Market › Spread" in text(page)
+    assert f"Net charge €{net:,.0f}" in text(page)
+    assert next(link for link in links(page) if "holding?" in link).endswith(largest)
+
+
+def test_a_segment_lists_the_contracts_that_have_a_reserve_in_it(site):
+    file = pl.read_csv(insurer_files()["policies.csv"])
+    for segment, column in (
+        ("unit_linked", "unit_linked_reserve"),
+        ("euro_savings", "euro_reserve"),
+    ):
+        page = site.get("viewer", f"/runs/{site.run}/contracts?segment={segment}")
+        assert f" of {(file[column] > 0).sum()} " in text(page)
+
+
+def test_sorted_pages_hold_each_contract_once_and_in_order(site):
+    path = f"/runs/{site.run}/tables/policy_values?sort=-unit_linked_reserve"
+    pages = [site.get("viewer", f"{path}&page={number}").text for number in (1, 2, 3)]
+    rows = site.result.tables["policy_values"].to_dicts()
+    expected = [row["policy_id"] for row in sorted(rows, key=lambda r: -r["unit_linked_reserve"])]
+    assert re.findall(r"contract\?id=(\w+)", "".join(pages)) == expected
+    assert "1 to 1 of 1" in text(site.get("viewer", f"{path}&search={expected[0].lower()}"))
+
+
+def test_an_untouched_copy_asks_for_the_same_study(site):
+    original = runs.get_run(site.store, ADMIN, site.run)
+    for code in ("en", "fr"):
+        copy = started(site, site.submit("analyst", f"/runs/{site.run}/copy?language={code}"))
+        assert copy.study == original.study
+
+
+def test_a_form_is_read_in_the_language_in_which_it_was_drawn(site):
+    values = controls(site.get("analyst", "/studies/capital?language=fr"))
+    values["study.charges.market"] = "1,035"
+    answer = site.post("analyst", "/studies/capital", values, headers={"Accept-Language": "en"})
+    assert started(site, answer).study["charges"]["market"] == 1.035
+
+
+def test_a_failed_form_keeps_what_was_typed_and_stores_nothing(site):
+    before = runs.list_runs(site.store, ADMIN).total
+    typed = {"label": MARKUP, "study.scenarios.count": "many", "study.curve.ufr": "3.3"}
+    answer = site.submit("analyst", f"/runs/{site.run}/copy", typed)
+    assert "Faults to correct: 2." in text(answer)
+    assert typed.items() <= controls(answer).items()
+    assert answer.text.count('aria-invalid="true"') == 2
+    assert runs.list_runs(site.store, ADMIN).total == before
+
+
+def test_a_form_cannot_name_a_file_or_a_scheduler(site):
+    assert "study.engine.scheduler" not in controls(site.get("analyst", "/studies/valuation"))
+    typed = {"inputs.policies": "policies.csv", "study.engine.scheduler": "scheduler"}
+    answer = text(site.submit("analyst", f"/runs/{site.run}/copy", typed))
+    assert "upload the file first" in answer
+    assert "cannot be set over HTTP" in answer
+
+
+def test_a_new_kind_of_study_needs_no_page(site, monkeypatch):
+    stores.know_toy(monkeypatch)
+    for name, content in (("amounts", stores.AMOUNTS), ("rates", stores.RATES)):
+        values = {"store": "yes", "kind": f"toy_{name}"}
+        landed(site.post("analyst", "/data/upload", values, files={"file": (name, content)}))
+    run = started(site, site.submit("analyst", "/studies/toy", {"study.scale": "2"}))
+    assert (run.study["scale"], run.study["inputs"]["amounts"]) == (2, "amounts@1")
+
+
+def test_editing_assumptions_changes_only_what_was_typed(site):
+    path = "/data/life/assumptions@1/edit?language=fr"
+    assert landed(site.submit("analyst", path)).startswith("/data/life/assumptions@1?")
+    target = landed(site.submit("analyst", path, {"values.tax.corporate": "31,5 %"}))
+    before, after = (
+        dict(datasets.flattened(held(site, f"assumptions@{n}").document)) for n in "12"
+    )
+    assert {key: v for key, v in after.items() if before[key] != v} == {"tax.corporate": 0.315}
+    assert "tax.corporate 0.2583 0.315" in text(site.get("viewer", target))
+
+
+def test_a_shock_set_is_edited_row_by_row(site):
+    path = "/data/shock-set"
+    first = {"values.rows.0.value.risk": "equity", "values.rows.0.value.size": "-39%"}
+    values = controls(site.submit("analyst", path, first | {"add": "values.rows"}))
+    values |= {"values.rows.1.value.risk": "interest", "values.rows.1.value.size": "1"}
+    assert "rows.2.size 1 is not from -0.2 to 0.2" in text(site.post("analyst", path, values))
+    landed(site.post("analyst", path, values | {"values.rows.1.value.size": "0.01"}))
+    assert held(site, "shocks@1").table["risk", "size"].rows() == [
+        ("equity", -0.39),
+        ("interest", 0.01),
+    ]
+
+
+def test_a_published_shock_set_passes_through_the_editor_unchanged(site):
+    builtins = {name: load() for name, load in dataset_kinds()["shock_set"].builtins.items()}
+    name = min(builtins, key=lambda name: builtins[name].table.height)
+    landed(site.submit("analyst", f"/data/shock-set?from={name}&language=fr", {"name": "copy"}))
+    assert held(site, "copy@1").digest == builtins[name].digest
+
+
+def test_reading_options_apply_to_an_upload_and_versions_show_their_changed_rows(site):
+    original = insurer_files()["policies.csv"].decode()
+    rows = original.replace("euro_reserve", "mystery", 1).splitlines()
+    file = {"file": ("book.csv", "\n".join(rows[:2] + rows[3:]).encode())}
+    values = {"name": "policies", "kind": "policies", "reading.columns.0": "yes"}
+    values |= {"reading.columns.0.key": "euro_reserve", "reading.columns.0.value": "mystery"}
+    assert "book.csv has no fault" in text(site.post("analyst", "/data/upload", values, files=file))
+    assert versions.list_versions(site.store, ADMIN, name="policies").total == 1
+    landed(site.post("analyst", "/data/upload", values | {"store": "yes"}, files=file))
+    page = text(site.get("viewer", "/data/life/policies@2/differences"))
+    assert "row_count 120 119" in page
+    assert re.findall(r"P\d{8}", page) == [rows[2].split(",")[0]]
+
+
+def test_pathways_of_several_runs_are_overlaid(site):
+    def orsa(ratios):
+        path = {"pathway": MARKUP, "year": [2025, 2030], "solvency_ratio": ratios}
+        return stored_run(site.store, tables={"solvency_path": pl.DataFrame(path)})
+
+    page = site.get("viewer", "/compare", params={"run": [orsa([1.5, 1.25]), orsa([1.5, 2.0])]})
+    (figure,) = map(json.loads, re.findall(r'application/json">(.*?)</script>', page.text))
+    assert {line["name"]: line["y"] for line in figure["data"]} == {
+        "A": [150, 125],
+        "B": [150, 200],
+    }
+    assert "<img" not in page.text
+
+
+def test_a_failed_run_shows_its_error_and_a_rerun_its_verdict(site):
+    run = started(site, site.submit("analyst", "/studies/capital", {"study.charges.life": "1"})).run
+    with site.store.writing() as connection:
+        queue.end(connection, "worker", run, "failed", {"error": "the curve is too short"})
+    assert "the curve is too short" in text(site.get("viewer", f"/runs/{run}"))
+    request = dataclasses.replace(studies.rerun_of(site.store, ANALYST, site.run), label="Again")
+    again = studies.run_now(site.store, ANALYST, request)
+    assert "Identical to the original" in text(site.get("viewer", f"/runs/{again}/reproduction"))
+
+
+def test_the_pack_downloads_and_verifies_unless_the_head_is_foreign(site):
+    pack = site.get("viewer", f"/runs/{site.run}/download?format=zip").content
+    assert packs.read(io.BytesIO(pack)).result().metrics == site.result.metrics
+    for head, verdict in (("", "✓ Verified"), ("f" * 64, "✗ The verification failed")):
+        values, file = {"pack": "yes", "head": head}, {"file": ("pack.zip", pack)}
+        assert verdict in text(site.post("viewer", "/audit/verification", values, files=file))
+    assert site.get("viewer", f"/runs/{site.run}/download?format=xlsx").content[:2] == b"PK"
+
+
+def test_every_example_query_is_valid(site):
+    examples = [
+        link for link in links(site.get("viewer", "/sql")) if "+LIMIT+100" not in link[-10:]
+    ]
+    for link in (link for link in examples if "query=" in link):
+        assert "Answer" in text(site.get("viewer", link)), link
+    assert "is not a table" in text(site.get("viewer", "/sql?query=FROM+nothing"))
+
+
+def test_an_admin_manages_users_and_tokens(site):
+    values = {"name": "new", "role": "analyst", "entities": "life, pensions", "password": PASSWORD}
+    path = landed(site.post("admin", "/users", values))
+    token = re.search(r"prn_[\w-]+", site.post("admin", path, {"days": "2"}).text)[0]
+    assert tokens.authenticate(site.store, token) == Actor("new", "analyst", ("life", "pensions"))
+    assert token not in site.get("admin", path).text
+    (issued,) = tokens.list_tokens(site.store, ADMIN, user="new").items
+    landed(site.post("admin", path, {"revoke": issued.id}))
+    with pytest.raises(Unauthenticated):
+        tokens.authenticate(site.store, token)
+    change = {"old": PASSWORD, "new": PASSWORD * 2, "again": PASSWORD * 2}
+    assert "passwords differ" in text(site.post("new", "/account", change | {"again": "other"}))
+    assert landed(site.post("new", "/account", change)).startswith("/sign-in")
+    landed(site.post("admin", path, {"role": "viewer", "entities": "life"}))
+    assert users.get_user(site.store, ADMIN, "new") == users.User("new", "viewer", False, ["life"])
