@@ -316,3 +316,11 @@ def test_an_admin_manages_users_and_tokens(site):
     assert landed(site.post("new", "/account", change)).startswith("/sign-in")
     landed(site.post("admin", path, {"role": "viewer", "entities": "life"}))
     assert users.get_user(site.store, ADMIN, "new") == users.User("new", "viewer", False, ["life"])
+
+
+def test_a_form_proposes_the_dataset_named_after_the_role_rather_than_the_newest(site):
+    datasets.save(site.store, ANALYST, "new_business", held(site, "policies@1"))
+    page = site.get("analyst", "/studies/orsa")
+    assert controls(page)["inputs.policies"].startswith("policies@")
+    assert controls(page)["inputs.new_business"] == ""
+    assert "<code>regime</code>" in page.text

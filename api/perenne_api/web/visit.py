@@ -147,7 +147,8 @@ class Visit:
 
     def prose(self, english: str) -> Markup:
         """A sentence from the engine: translated if it can be, or else marked as English."""
-        text = Markup(re.sub("`([^`]+)`", r"<code>\1</code>", Markup.escape(self.say(english))))
+        escaped = str(Markup.escape(self.say(english)))
+        text = Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escaped))
         if self.language.code == "en" or english in self.language.catalogue:
             return text
         return Markup('<span lang="en">{}</span>').format(text)

@@ -3,10 +3,16 @@
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 const parsed = (html) => new DOMParser().parseFromString(html, "text/html");
 
+// A figure cut short by the edge of its box must not look whole.
+function markCut(box) {
+  box.classList?.toggle("cut", box.scrollWidth - box.scrollLeft > box.clientWidth + 1);
+}
+
 function prepare() {
   // What scrolls sideways must be within the keyboard's reach.
   for (const box of all(".scroll")) {
     if (box.scrollWidth > box.clientWidth) box.tabIndex = 0;
+    markCut(box);
   }
   // Charts keep their width on paper, so they are reduced to fit it.
   const main = document.querySelector("main");
@@ -103,6 +109,8 @@ all(".control input").forEach(echo);
 all("form.upload").forEach(keepFile);
 all("[data-live]").forEach((part) => setTimeout(follow, 700, part));
 addEventListener("resize", prepare);
+addEventListener("load", prepare);
+addEventListener("scroll", (event) => markCut(event.target), true);
 addEventListener("toggle", prepare, true);
 addEventListener("input", (event) => echo(event.target));
 addEventListener("keydown", (event) => {

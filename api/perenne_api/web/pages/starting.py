@@ -81,10 +81,14 @@ def _input(
     stored: list[versions.Version],
     copied: dict[str, str] | None,
 ) -> Field:
-    """A required input starts at its latest version; a copy keeps the original's."""
+    """A copy keeps the original's. Otherwise a required input starts at the latest version of the
+    dataset that bears its name, or of the only one of its kind.
+    """
     key = f"inputs.{role}"
     choices = {v.reference: f"{v.reference} · {visit.name(v.review)}" for v in stored}
-    latest = next(iter(choices), "") if entry.required else ""
+    names = {version.name for version in stored}
+    fitting = (v.reference for v in stored if v.name == role or len(names) == 1)
+    latest = next(fitting, "") if entry.required else ""
     chosen = visit.form.get(key, latest if copied is None else copied.get(role, ""))
     choices |= {BUILTIN + name: BUILTIN + name for name in entry.kind.builtins}
     if chosen:
