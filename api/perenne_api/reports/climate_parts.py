@@ -200,7 +200,7 @@ def exposure(tables: Tables) -> Section:
         )
     ]
     columns = [
-        Column("label", "Sector"),
+        Column("label", "Sector", "name"),
         Column("gics", "GICS group", "name"),
         Column("climate_class", "Class", "name"),
         Column("equity", "Equities", "euro"),

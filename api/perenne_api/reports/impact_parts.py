@@ -17,12 +17,12 @@ from perenne_api.reports.content import (
     Unit,
     Value,
 )
-from perenne_api.reports.labels import label
 
 _LEAD = (
     "What the SCR would be if these shocks took the place of the regulatory ones, or added to "
     "them. They have no regulatory standing, and no other figure of this report depends on them."
 )
+_REGULATORY = "The line in bold is the regulatory position."
 _MOST_DETAILED = 12
 
 
@@ -33,7 +33,6 @@ def recalibrations(result: Result, unit: Unit) -> list[Section]:
     figures = ("scr", "own_funds", "solvency_ratio")
     regulatory = cases.head(1).select(
         **{name: f"regulatory_{name}" for name in figures},
-        shock=pl.lit("(regulatory)"),
         strong=True,
     )
     frame = pl.concat([regulatory, cases.with_columns(strong=False)], how="diagonal")
@@ -55,7 +54,7 @@ def recalibrations(result: Result, unit: Unit) -> list[Section]:
     ]
     changes = Series("Change in the SCR", cases["scr_change"].to_list())
     blocks: list[Block] = [
-        Table("The SCR and the ratio under each shock", frame, columns),
+        Table("The SCR and the ratio under each shock", frame, columns, _REGULATORY),
         *(
             [Listing("Combinations", ("Name", "Shocks applied together"), combined)]
             if combined
@@ -76,13 +75,11 @@ def _charges(charges: pl.DataFrame, unit: Unit) -> Table:
         root | (moved & pl.col("risk").is_in(["bscr"])) | (moved & (pl.col("depth") > 1)),
         pl.col("shock").is_in(names.tail(_MOST_DETAILED).to_list()),
     ).with_columns(
-        item=pl.when(root)
-        .then("shock")
-        .otherwise(pl.col("risk").replace({r: label(r) for r in charges["risk"]})),
-        strong=root,
+        charge="risk", shock=pl.when(root).then("shock").otherwise(pl.lit("")), strong=root
     )
     columns = [
-        Column("item", "Shock, and the charges that it moves"),
+        Column("charge", "Charge", "name"),
+        Column("shock", "Shock"),
         Column("regulatory_gross", "Regulatory", unit),
         Column("gross", "Recalibrated", unit),
         Column("gross_change", "Change", "percent"),

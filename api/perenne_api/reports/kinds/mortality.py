@@ -160,7 +160,7 @@ def _parameters(result: Result, models: list[str]) -> list[Block]:
 def _errors(result: Result) -> Table:
     table = result.tables["mortality_fit"]
     columns = [
-        Column("model", "Model"),
+        Column("model", "Model", "name"),
         *_BAND,
         Column("mape", "Mean error", "percent"),
         Column("r_squared", "R²", "percent"),

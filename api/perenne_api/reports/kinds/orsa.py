@@ -81,7 +81,7 @@ def _paths(view: RunView) -> Section:
         Figure("Lowest ratio", lowest["solvency_ratio"], "ratio", Text("{year}, {pathway}", where)),
         Figure("First breach of a limit", breaches["breach_year"][0], "integer")
         if len(breaches)
-        else Figure("First breach of a limit", "None", "text"),
+        else Figure("First breach of a limit", "None", "name"),
     ]
     if "climate_add_on" in view.result.metrics:
         add_on = view.result.metrics["climate_add_on"]
@@ -222,4 +222,4 @@ def _bridge(figures: pl.DataFrame, years: dict[str, int]) -> Table:
         "because policyholders bear part of a loss on assets."
     )
     title = "The gap in the year when each pathway's ratio is furthest down"
-    return Table(title, frame, [Column("line", ""), *columns], note)
+    return Table(title, frame, [Column("line", "", "name"), *columns], note)

@@ -19,7 +19,7 @@ def sections(view: RunView) -> list[Section]:
     figures = [
         Figure("Multiple", metrics["multiple"], "number")
         if reached
-        else Figure("Multiple", "None in range", "text"),
+        else Figure("Multiple", "None in range", "name"),
         Figure("Ratio sought", target, "ratio"),
         Figure("Ratio with no stress", metrics["unstressed_ratio"], "ratio"),
         Figure(

@@ -108,7 +108,7 @@ def _estimates(title: str, rows: pl.DataFrame, subject: str) -> Table:
     """The retained shock is in bold. What is the same on every line has no column."""
     varying = {
         "calibration_window": Column("calibration_window", "Window"),
-        "method": Column("method", "Method"),
+        "method": Column("method", "Method", "name"),
         "years": Column("years", "Years", "name"),
     }
     columns = [
@@ -265,13 +265,11 @@ def _carbon(result: Result) -> Iterator[Block]:
 
 
 def _transition(result: Result) -> Iterator[Block]:
-    grid = result.tables["transition_grid"].with_columns(
-        name=pl.format("{}% a year", (100 * col("probability")).round(3))
-    )
+    grid = result.tables["transition_grid"]
     chart = _lines(
         "Add-on of the exact mixture, by probability",
         grid,
-        "name",
+        "probability",
         (100 * col("jump")).round(3),
         "add_on",
         "points",
@@ -281,9 +279,13 @@ def _transition(result: Result) -> Iterator[Block]:
         "Published lookup", grid.unique("jump").sort("jump")["published"].to_list(), "points"
     )
     note = "The published add-ons were read off a chart, and lie close to a probability of 3%."
-    yield Chart(
-        chart.title, chart.x, chart.x_label, [*chart.series, published], chart.unit, note=note
-    )
+    series = [
+        Series(Text("{rate} a year", {"rate": Value(rate, "percent")}), line.values)
+        for rate, line in zip(
+            grid["probability"].unique(maintain_order=True), chart.series, strict=True
+        )
+    ]
+    yield Chart(chart.title, chart.x, chart.x_label, [*series, published], chart.unit, note=note)
     columns = [
         Column("holdings", "Type 1 equities"),
         Column("jump", "Jump", "ratio"),
