@@ -212,8 +212,14 @@ def _totals(role: str, dataset: Dataset) -> dict[str, Any]:
 
 
 def _identical(store: Store, actor: Actor, chosen: Sequence[str], name: str) -> bool:
-    first, *others = (results.load_table(store, actor, run, name) for run in chosen)
-    return all(first.equals(other) for other in others)
+    tables = [results.scan(store, actor, run, name) for run in chosen]
+
+    def alike(rows: int | None) -> bool:
+        first, *others = (table.slice(0, rows).collect() for table in tables)
+        return all(first.equals(other) for other in others)
+
+    # Large tables that differ mostly do so from the start, and need not be read whole.
+    return alike(_SMALL_TABLE) and alike(None)
 
 
 def _keys(tables: list[pl.DataFrame]) -> list[str]:

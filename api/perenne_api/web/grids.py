@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 import polars.selectors as cs
 
@@ -111,8 +112,16 @@ def plain_values(visit: Visit, values: Sequence[Any]) -> list[str]:
 def _sorted(table: pl.DataFrame, column: str, descending: bool, window: Window) -> pl.DataFrame:
     """Only the one column is sorted; ties keep their order, so that pages never overlap."""
     ranked = pl.DataFrame({"key": table[column]}).with_row_index()
+    key, skipped = ranked["key"], window.offset
+    if key.dtype.is_float() and skipped < len(key) and key.is_finite().sum() == len(key):
+        # The page's first and last values are found without sorting, and only its rows are sorted.
+        values = key.to_numpy() * (-1 if descending else 1)
+        ends = [skipped, min(skipped + window.limit, len(values)) - 1]
+        first, last = np.partition(values, ends)[ends]
+        ranked = ranked.filter(pl.Series((values >= first) & (values <= last)))
+        skipped -= int((values < first).sum())
     order = ranked.sort("key", descending=descending, nulls_last=True, maintain_order=True)
-    return table[order["index"].slice(window.offset, window.limit)]
+    return table[order["index"].slice(skipped, window.limit)]
 
 
 def _scale(column: pl.Series, table: str, kind: str) -> Scale:

@@ -15,6 +15,7 @@ function prepare() {
     markCut(box);
   }
   // Charts keep their width on paper, so they are reduced to fit it.
+  if (matchMedia("print").matches) return;
   const main = document.querySelector("main");
   main.style.setProperty("--fit", Math.min(1, 920 / main.firstElementChild.clientWidth));
 }

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, Literal
 
 import msgspec
@@ -38,7 +37,6 @@ class Shape:
         return self.parts[min(position, len(self.parts) - 1)]
 
 
-@cache
 def shape_of(annotation: Any) -> Shape:
     return _shape(inspect.type_info(annotation))
 

@@ -62,7 +62,8 @@ def account(visit: Visit) -> Answer:
 def everyone(visit: Visit) -> Answer:
     if visit.posted:
         with visit.attempt():
-            name, role = visit.typed("name").strip(), visit.choice("role", Role) or "viewer"
+            name = visit.typed("name").strip()
+            role: Role = visit.choice("role", Role) or "viewer"
             password = visit.typed("password") or None
             users.add_user(visit.store, visit.actor, name, role, _entities(visit), password)
             return visit.redirect(address("users", name))

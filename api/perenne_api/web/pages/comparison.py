@@ -2,7 +2,7 @@
 
 import string
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import polars as pl
 
@@ -29,7 +29,10 @@ def compare(visit: Visit) -> Answer:
         return visit.redirect(address("compare", run=chosen[::-1]))
     found = [runs.get_run(store, actor, run) for run in chosen[: comparison.MOST_RUNS]]
     recent = runs.list_runs(store, actor, _OFFERED, status="succeeded").items
-    picking = {"runs": found, "offered": [run for run in recent if run.run not in chosen]}
+    picking: dict[str, Any] = {
+        "runs": found,
+        "offered": [run for run in recent if run.run not in chosen],
+    }
     compared = None
     if len(chosen) > 1:
         with visit.attempt():

@@ -74,7 +74,7 @@ def inputs(visit: Visit, run: str) -> Answer:
 
 
 def download_table(visit: Visit, run: str, name: str) -> Answer:
-    form = visit.choice("format", Literal["csv", "parquet"]) or "csv"
+    form: downloads.TableFormat = visit.choice("format", Literal["csv", "parquet"]) or "csv"
     rows = results.load_table(visit.store, visit.actor, run, name)
     return common.table_response(rows, form, f"{run}-{name}")
 

@@ -64,7 +64,7 @@ def review(visit: Visit, run: str) -> Answer:
             if "tags" in visit.form:
                 tags.set_tags(store, actor, run, visit.typed("tags").split(","))
             else:
-                decision = visit.choice("decision", reviews.Decision) or "submit"
+                decision: reviews.Decision = visit.choice("decision", reviews.Decision) or "submit"
                 runs.review_run(store, actor, run, decision, visit.typed("comment"))
             return visit.redirect(address("runs", run, "review"))
     found = runs.get_run(store, actor, run)
