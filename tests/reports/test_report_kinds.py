@@ -52,7 +52,12 @@ def test_the_valuation_shows_the_runs_own_figures(valuation):
     assert assets == pytest.approx(metrics["assets"] / 1e6, abs=0.005)
     assert assets - liabilities == pytest.approx(excess, abs=0.015)
     totals = [number(row[-1]) for row in page.rows if row[:1] == ["Total"]]
-    assert totals == pytest.approx([metrics["best_estimate"] / 1e6] * 2, abs=0.005)
+    best_estimate, shares = (
+        metrics["best_estimate"] / 1e6,
+        valuation.result.tables["responsible_shares"],
+    )
+    assert totals[::2] == pytest.approx([best_estimate] * 2, abs=0.005)
+    assert totals[1] == pytest.approx(100 * shares["share"][-1], abs=0.05)
     assert number(page.row("<b>crash</b>")[0]) > 0
     assert "Credit spread sensitivity ratio" in page.text
 

@@ -216,6 +216,14 @@ def test_zero_lapses_and_an_empty_asset_class_are_valid(study):
     assert run.tables["cash_flows"]["surrenders"].sum() == 0
 
 
+def test_cash_stands_at_its_market_value_whatever_its_book_value(study, result):
+    assets = pl.read_csv(study.with_name("assets.csv"), infer_schema_length=None)
+    stale = pl.when(pl.col("asset_type") == "cash").then(1.0).otherwise("book_value")
+    run = perenne.run(study, QUICK, inputs={"assets": assets.with_columns(book_value=stale)})
+    assert all(check.passed for check in run.checks)
+    assert run.metrics == result.metrics
+
+
 def test_faults_between_inputs_are_all_listed_with_their_rows(study):
     table = policies(study)
     table[3, "product"], table[8, "age"] = "clasic", 125

@@ -17,7 +17,7 @@ from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.carried import Carried
 from perenne.fund.opening import OpeningBooks, opening_books
 from perenne.portfolio.book import Book, Grid
-from perenne.portfolio.exposures import holding_lines
+from perenne.portfolio.exposures import BOOK_VALUE, holding_lines
 from perenne.portfolio.lines import policy_lines
 from perenne.portfolio.mortality import MortalityTables
 
@@ -100,9 +100,7 @@ def assemble(
 
 
 def book_value(holdings: pl.DataFrame) -> float:
-    """Cash stands at its market value."""
-    values = pl.when(pl.col("asset_type") == "cash").then("market_value").otherwise("book_value")
-    return float(holdings.select(values).to_numpy().sum())
+    return float(holdings.select(BOOK_VALUE).to_numpy().sum())
 
 
 def on_own_table(assumptions: FundAssumptions) -> FundAssumptions:

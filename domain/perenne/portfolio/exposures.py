@@ -24,6 +24,8 @@ _PARTS = {
     "bond": "bond_share",
     "cash": "cash_share",
 }
+BOOK_VALUE = pl.when(col("asset_type") == "cash").then("market_value").otherwise("book_value")
+"""Cash stands at its market value."""
 _SHORTEST = 1 / 365
 
 
@@ -34,6 +36,7 @@ def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
     """
     is_bond = col("asset_type").is_in(BOND_TYPES)
     lines = assets.table.with_columns(
+        book_value=BOOK_VALUE,
         plan_weight="market_value",
         is_new=False,
         years=pl.when(is_bond)
