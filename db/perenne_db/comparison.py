@@ -18,7 +18,7 @@ TOLERANCE = 1e-9
 """The relative gap that counts as rounding. Figures under one are held to it absolutely."""
 
 MOST_RUNS = 10
-_SMALL_TABLE = 500
+_SMALL_TABLE, _LARGE_TABLE = 500, 100_000
 _MOST_CELLS = 50
 
 
@@ -101,7 +101,7 @@ def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
     tables = []
     for name, listed in _aligned([run.tables for run in found]):
         counts = [table and table.row_count for table in listed]
-        identical = len(set(counts)) == 1 and _identical(store, actor, chosen, name)
+        identical = len(set(counts)) == 1 and _identical(store, actor, chosen, name, counts[0])
         tables.append(TableRow(name, counts, identical))
     return Comparison(list(chosen), metrics, differences, tables)
 
@@ -211,7 +211,7 @@ def _totals(role: str, dataset: Dataset) -> dict[str, Any]:
     return {f"{role}.row_count": table.height} | sums
 
 
-def _identical(store: Store, actor: Actor, chosen: Sequence[str], name: str) -> bool:
+def _identical(store: Store, actor: Actor, chosen: Sequence[str], name: str, height: int) -> bool:
     tables = [results.scan(store, actor, run, name) for run in chosen]
 
     def alike(rows: int | None) -> bool:
@@ -219,7 +219,7 @@ def _identical(store: Store, actor: Actor, chosen: Sequence[str], name: str) -> 
         return all(first.equals(other) for other in others)
 
     # Large tables that differ mostly do so from the start, and need not be read whole.
-    return alike(_SMALL_TABLE) and alike(None)
+    return (height < _LARGE_TABLE or alike(_SMALL_TABLE)) and alike(None)
 
 
 def _keys(tables: list[pl.DataFrame]) -> list[str]:
