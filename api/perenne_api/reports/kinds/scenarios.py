@@ -61,13 +61,19 @@ _INTERVAL = (Column("low", "95% interval, from", "percent"), Column("high", "to"
 def sections(view: RunView) -> list[Section]:
     tables, metrics = view.result.tables, view.result.metrics
     tests = tables["scenario_tests"]
-    headline = Figures([Figure(text, metrics[key], unit) for key, text, unit in _HEADLINE if key in metrics])
+    headline = Figures(
+        [Figure(text, metrics[key], unit) for key, text, unit in _HEADLINE if key in metrics]
+    )
     bands = (
         "Each band is the gap that sampling may explain, given how the scenarios were drawn and "
         "how many points are tested. Of several series, the one closest to failing is shown."
     )
-    martingales = [
-        *(chart for test, title in _MARTINGALES.items() for chart in _test(tests, test, title, "ratio")),
+    martingales: list[Block] = [
+        *(
+            chart
+            for test, title in _MARTINGALES.items()
+            for chart in _test(tests, test, title, "ratio")
+        ),
         _convergence(tables["scenario_convergence"]),
     ]
     repriced = [
@@ -110,7 +116,9 @@ def _calibration(tables: Tables) -> Iterator[Block]:
         shown = [tenor for tenor in tenors if len(tenors) <= 10 or tenor < 4 or tenor % 5 == 0]
         errors = fit.pivot("tenor", index="expiry", values="error").sort("expiry")
         columns = [
-            Column(str(tenor), Text("{tenor}-year", {"tenor": Value(tenor, "integer")}), "basis_points")
+            Column(
+                str(tenor), Text("{tenor}-year", {"tenor": Value(tenor, "integer")}), "basis_points"
+            )
             for tenor in shown
         ]
         yield Table(
@@ -125,7 +133,10 @@ def _calibration(tables: Tables) -> Iterator[Block]:
         nearest = min(tenors, key=lambda tenor: abs(tenor - 10))
         rows = fit.filter(tenor=nearest)
         title = Text("Swaptions on the {tenor}-year swap", {"tenor": Value(nearest, "integer")})
-        series = [_line("Model", rows["model"]), Series("Market", rows["market"].to_list(), "points")]
+        series = [
+            _line("Model", rows["model"]),
+            Series("Market", rows["market"].to_list(), "points"),
+        ]
         yield Chart(title, rows["expiry"].to_list(), "Expiry", series, "basis_points", half=True)
     if (equity := tables.get("equity_volatilities")) is not None:
         series = [
@@ -208,12 +219,19 @@ def _sectors(tables: Tables) -> Iterator[Block]:
         Column("carbon_correlation", "Correlation with carbon", "ratio"),
     ]
     yield Table("Estimates", estimates.join(first_year, "sector", maintain_order="left"), columns)
-    pairs = tables["sector_correlations"].join(tables["sector_model_correlations"], ["sector", "other"])
+    pairs = tables["sector_correlations"].join(
+        tables["sector_model_correlations"], ["sector", "other"]
+    )
     move = (pl.col("correlation") - pl.coalesce("historical", "repaired")).abs()
     moved = pairs.filter(move > 5e-4).sort(move, descending=True).head(10)
     if not moved.is_empty():
         figures = [Column("historical", "Historical", "percent"), *_INTERVAL]
-        columns = [_SECTOR, Column("other", "With"), *figures, Column("correlation", "Used", "percent")]
+        columns = [
+            _SECTOR,
+            Column("other", "With"),
+            *figures,
+            Column("correlation", "Used", "percent"),
+        ]
         yield Table("Correlations moved most from their estimates", moved, columns)
     index = tables["index_volatilities"]
     series = [_line("Equity index", index["equity"]), _line("Weighted sectors", index["sectors"])]
@@ -257,10 +275,15 @@ def _shocks(tables: Tables) -> Iterator[Block]:
         _line("Constant volatility", own.filter(trended=False)["exact"]),
         _line("Climate trend", own.filter(trended=True)["exact"]),
     ]
-    yield Chart(Text("Shock by horizon: {sector}", sector), horizons, "Years", series, "ratio", half=True)
+    yield Chart(
+        Text("Shock by horizon: {sector}", sector), horizons, "Years", series, "ratio", half=True
+    )
     if (densities := tables.get("return_densities")) is not None:
         rows = densities.filter(sector=heaviest)
-        series = [Series("History", rows["historical"].to_list(), "bar"), _line("Model", rows["model"])]
+        series = [
+            Series("History", rows["historical"].to_list(), "bar"),
+            _line("Model", rows["model"]),
+        ]
         title = Text("Density of monthly returns: {sector}", sector)
         returns = (100 * rows["log_return"]).to_list()
         yield Chart(title, returns, "Log return, %", series, "number", half=True)
