@@ -76,7 +76,7 @@ def sections(view: RunView) -> list[Section]:
         ),
         _convergence(tables["scenario_convergence"]),
     ]
-    repriced = [
+    repriced: list[Block] = [
         *(chart for test, look in _REPRICED.items() for chart in _test(tests, test, *look)),
         *_correlations(tests),
     ]
