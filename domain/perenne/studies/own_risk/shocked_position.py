@@ -72,7 +72,7 @@ def _moved(
 ) -> tuple[FundSettings, dict[str, Dataset]]:
     model, exposures = valued.model, valued.model.exposures
     moves = stress_of(as_event(rows, exposures.table), model)
-    values = exposures.values if moves.exposure_values is None else moves.exposure_values
+    values = model.exposure_values(moves)
     before, after, count = (
         exposures.by_line(exposures.values),
         exposures.by_line(values),
