@@ -8,6 +8,7 @@ import numpy as np
 from perenne.market.curve import Floats
 from perenne.market.sampling import ReplicateError
 from perenne.market.scenario_set import ScenarioSet, independent_error
+from perenne.market.student import student_bound
 from perenne.results import Check
 
 FALSE_ALARM = 0.001
@@ -66,10 +67,8 @@ def sampling_band(
 
     Student's quantile for the set's replicates, with Bonferroni's correction.
     """
-    from scipy.special import stdtrit
-
     error = replicates(scenarios)
-    quantile = -stdtrit(max(error.degrees_of_freedom, 1), FALSE_ALARM / (2 * points))
+    quantile = student_bound(max(error.degrees_of_freedom, 1), FALSE_ALARM / points)
     band: Floats = quantile * np.maximum(error.of_rows(values), least_error)
     return band + scenarios.precision
 
