@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from perenne.calibration.swaption_fit import Quotes, SwaptionSettings, calibrate
+from perenne.calibration.scenarios.swaption_fit import Quotes, SwaptionSettings, calibrate
 from perenne.market.curve import Curve
 from perenne.market.generator import ScenarioSettings, generate, rate_model
 from perenne.market.sampling import draw

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from perenne.calibration.allocation.frontier import Problem
-from perenne.calibration.betas import fit_kalman
+from perenne.calibration.shocks.kalman import fit_kalman
 
 MONTHS, POINTS = 132, 50
 

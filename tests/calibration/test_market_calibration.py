@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from perenne.calibration.equity_volatility import bootstrap, property_volatility
-from perenne.calibration.series import month_ends
-from perenne.calibration.swaption_fit import Quotes, SwaptionSettings, calibrate, market_quotes
+from perenne.calibration.history.panel import month_ends
+from perenne.calibration.scenarios.equity_volatility import bootstrap, property_volatility
+from perenne.calibration.scenarios.swaption_fit import (
+    Quotes,
+    SwaptionSettings,
+    calibrate,
+    market_quotes,
+)
 from perenne.datasets import Source
 from perenne.errors import InputError
 from perenne.formats import histories, swaptions

@@ -9,12 +9,12 @@ import polars as pl
 import pytest
 from scipy.optimize import brentq, minimize
 
-from perenne.calibration import sector_methods as methods
-from perenne.calibration.alignment import month_end
-from perenne.calibration.carbon_fit import CarbonSectors, CarbonSettings, fit_carbon
-from perenne.calibration.real_world import RealWorldSettings, real_world_shocks
-from perenne.calibration.sector_estimates import SectorHistory, Sectors, sector_indices
-from perenne.calibration.series import Series
+from perenne.calibration.history.alignment import month_end
+from perenne.calibration.history.panel import Series
+from perenne.calibration.scenarios import sector_methods as methods
+from perenne.calibration.scenarios.carbon_fit import CarbonSectors, CarbonSettings, fit_carbon
+from perenne.calibration.scenarios.real_world import RealWorldSettings, real_world_shocks
+from perenne.calibration.sectors.estimates import SectorHistory, Sectors, sector_indices
 from perenne.climate.carbon_model import CarbonModel, carbon_loadings
 from perenne.climate.volatility_paths import VolatilityResponse, monthly_prices
 from perenne.datasets import Source

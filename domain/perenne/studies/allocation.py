@@ -7,12 +7,12 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from perenne.calibration import alignment
 from perenne.calibration.allocation import limits, moments
 from perenne.calibration.allocation.frontier import Problem
 from perenne.calibration.allocation.settings import AllocationSettings
-from perenne.calibration.real_world import FULL
-from perenne.calibration.sector_estimates import Sectors
+from perenne.calibration.history import alignment
+from perenne.calibration.scenarios.real_world import FULL
+from perenne.calibration.sectors.estimates import Sectors
 from perenne.climate.allocation import sector_weights
 from perenne.climate.published import SHOCK_SET
 from perenne.datasets import Dataset

@@ -8,23 +8,23 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
-from perenne.calibration import equity_volatility, swaption_fit
-from perenne.calibration.carbon_fit import FITTED_YEARS, CarbonSectors, fit_carbon
-from perenne.calibration.real_world import real_world_shocks
-from perenne.calibration.scenario_sources import (
+from perenne.calibration.history.panel import Series
+from perenne.calibration.scenarios import equity_volatility, swaption_fit
+from perenne.calibration.scenarios.carbon_fit import FITTED_YEARS, CarbonSectors, fit_carbon
+from perenne.calibration.scenarios.real_world import real_world_shocks
+from perenne.calibration.scenarios.sector_methods import describe_sectors, sector_model
+from perenne.calibration.scenarios.sources import (
     ScenarioStudySettings,
     Sources,
     is_fed,
     refuse_loose_ends,
 )
-from perenne.calibration.sector_estimates import (
+from perenne.calibration.scenarios.volatility_drivers import PathwaySettings, volatility_paths
+from perenne.calibration.sectors.estimates import (
     SectorHistory,
     Sectors,
     estimate_sectors,
 )
-from perenne.calibration.sector_methods import describe_sectors, sector_model
-from perenne.calibration.series import Series
-from perenne.calibration.volatility_drivers import PathwaySettings, volatility_paths
 from perenne.climate.volatility_paths import yearly_volatilities
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError

@@ -6,9 +6,9 @@ from functools import partial
 
 import polars as pl
 
-from perenne.calibration import alignment
-from perenne.calibration.alignment import Log
-from perenne.calibration.history_reader import Reader, Unit
+from perenne.calibration.history import alignment
+from perenne.calibration.history.alignment import Log
+from perenne.calibration.history.reader import Reader, Unit
 from perenne.calibration.shocks import (
     buildings,
     carbon,

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from perenne.calibration.betas import fit_kalman, kalman_filter, score
+from perenne.calibration.shocks.kalman import fit_kalman, kalman_filter, score
 from perenne.market.regression import least_squares
 
 approx = pytest.approx

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perenne.calibration.alignment import Quotes
+from perenne.calibration.history.alignment import Quotes
 from perenne.calibration.shocks import tails
 from perenne.datasets import Source
 from perenne.formats.histories import read_history

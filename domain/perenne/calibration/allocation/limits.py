@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration.allocation.settings import AllocationSettings, Limits
-from perenne.calibration.sector_estimates import Sectors
+from perenne.calibration.sectors.estimates import Sectors
 from perenne.climate.sector_shocks import size_for
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from perenne.calibration import alignment
-from perenne.calibration.alignment import Log
 from perenne.calibration.allocation.settings import AllocationSettings
-from perenne.calibration.history_reader import Reader, series_names
-from perenne.calibration.real_world import FULL, SHORT_WINDOW, trended
-from perenne.calibration.sector_estimates import (
+from perenne.calibration.history import alignment
+from perenne.calibration.history.alignment import Log
+from perenne.calibration.history.panel import FEWEST_RETURNS, Series
+from perenne.calibration.history.reader import Reader, series_names
+from perenne.calibration.scenarios.real_world import FULL, SHORT_WINDOW, trended
+from perenne.calibration.sectors.estimates import (
     MONTHS,
     SectorHistory,
     Sectors,
     estimate_sectors,
     held_by_sector,
 )
-from perenne.calibration.series import FEWEST_RETURNS, Series
 from perenne.datasets import Dataset, Source
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.equity_sectors import read_sectors

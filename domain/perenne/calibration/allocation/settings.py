@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from perenne.calibration.alignment import Window
-from perenne.calibration.real_world import FULL, Horizon, TrendSettings
+from perenne.calibration.history.alignment import Window
+from perenne.calibration.scenarios.real_world import FULL, Horizon, TrendSettings
 from perenne.formats.settings import Rate, Settings, Share, doc
 
 Weight = Annotated[float, Meta(ge=-1, le=1)]

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from perenne.calibration.betas import KalmanFit, fit_kalman
-from perenne.calibration.history_reader import Reader
-from perenne.calibration.series import FEWEST_RETURNS
+from perenne.calibration.history.panel import FEWEST_RETURNS
+from perenne.calibration.history.reader import Reader
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.factor_data import FactorData, factor_data
 from perenne.calibration.shocks.findings import Findings, fall
+from perenne.calibration.shocks.kalman import KalmanFit, fit_kalman
 from perenne.calibration.shocks.settings import CarbonSettings, ShocksSettings
 from perenne.climate.sector_shocks import equity_rows
 from perenne.datasets import Dataset

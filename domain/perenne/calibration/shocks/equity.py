@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from perenne.calibration import alignment
-from perenne.calibration.alignment import Log, Quotes
-from perenne.calibration.history_reader import Reader
-from perenne.calibration.series import FEWEST_RETURNS
+from perenne.calibration.history import alignment
+from perenne.calibration.history.alignment import Log, Quotes
+from perenne.calibration.history.panel import FEWEST_RETURNS
+from perenne.calibration.history.reader import Reader
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.findings import Findings, fall, families, too_short
 from perenne.calibration.shocks.settings import EquitySettings, ShocksSettings

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from perenne.calibration import alignment
-from perenne.calibration.alignment import Log, Quotes
-from perenne.calibration.history_reader import Reader, series_names
-from perenne.calibration.series import only_series
+from perenne.calibration.history import alignment
+from perenne.calibration.history.alignment import Log, Quotes
+from perenne.calibration.history.panel import only_series
+from perenne.calibration.history.reader import Reader, series_names
 from perenne.calibration.shocks.carbon_factor import brown_minus_green, ranked
 from perenne.calibration.shocks.settings import CarbonSettings
 from perenne.datasets import Dataset

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 import polars as pl
 
-from perenne.calibration.history_reader import Reader, series_names
+from perenne.calibration.history.reader import Reader, series_names
 from perenne.calibration.shocks.settings import Indexed
 from perenne.calibration.shocks.tails import FEWEST, Estimate, Sample
 from perenne.errors import Fault, InputError

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from perenne.calibration.alignment import Window
-from perenne.calibration.history_reader import Unit
+from perenne.calibration.history.alignment import Window
+from perenne.calibration.history.reader import Unit
 from perenne.climate import transition
 from perenne.formats.settings import Settings, Share, doc
 from perenne.solvency.regime import RegimeName

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from perenne.calibration import alignment
-from perenne.calibration.alignment import Quotes
-from perenne.calibration.history_reader import Reader
+from perenne.calibration.history import alignment
+from perenne.calibration.history.alignment import Quotes
+from perenne.calibration.history.reader import Reader
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.findings import Findings, families, too_short
 from perenne.calibration.shocks.settings import SpreadSettings

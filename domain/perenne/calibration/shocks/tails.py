@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perenne.calibration.alignment import Quotes, Window
+from perenne.calibration.history.alignment import Quotes, Window
 from perenne.market import estimators
 from perenne.market.curve import Floats
 from perenne.market.value_at_risk import TAIL, Z, lognormal_shock, normal_shock

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from perenne.calibration.series import FEWEST_RETURNS, Series
+from perenne.calibration.history.panel import FEWEST_RETURNS, Series
 from perenne.errors import Fault, InputError
 from perenne.market import estimators
 from perenne.market.curve import Floats

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from msgspec import Meta
 
-from perenne.calibration.sector_estimates import MONTHS
-from perenne.calibration.series import FEWEST_RETURNS, Series
+from perenne.calibration.history.panel import FEWEST_RETURNS, Series
+from perenne.calibration.sectors.estimates import MONTHS
 from perenne.climate.volatility_paths import VolatilityResponse, monthly_prices
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError

@@ -10,8 +10,8 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
-from perenne.calibration.sector_estimates import Sectors
-from perenne.calibration.sector_methods import term_volatilities
+from perenne.calibration.scenarios.sector_methods import term_volatilities
+from perenne.calibration.sectors.estimates import Sectors
 from perenne.climate.carbon_model import CarbonModel, carbon_loadings
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import Settings, doc

@@ -7,17 +7,17 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from perenne.calibration import swaption_fit
-from perenne.calibration.carbon_fit import CarbonSettings
-from perenne.calibration.real_world import RealWorldSettings
-from perenne.calibration.sector_estimates import (
+from perenne.calibration.history.panel import Series, month_ends, only_series
+from perenne.calibration.scenarios import swaption_fit
+from perenne.calibration.scenarios.carbon_fit import CarbonSettings
+from perenne.calibration.scenarios.real_world import RealWorldSettings
+from perenne.calibration.scenarios.sector_methods import SectorSettings
+from perenne.calibration.scenarios.volatility_drivers import PathwaySettings
+from perenne.calibration.sectors.estimates import (
     SectorHistory,
     net_of_cash,
     sector_indices,
 )
-from perenne.calibration.sector_methods import SectorSettings
-from perenne.calibration.series import Series, month_ends, only_series
-from perenne.calibration.volatility_drivers import PathwaySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import Settings, doc

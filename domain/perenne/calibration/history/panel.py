@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from perenne.calibration.alignment import month_end
+from perenne.calibration.history.alignment import month_end
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.settings import suggestion

@@ -13,8 +13,8 @@ import numpy as np
 import polars as pl
 from msgspec import Meta
 
-from perenne.calibration.sector_estimates import MONTHS, SectorHistory, Sectors
-from perenne.calibration.series import FEWEST_RETURNS
+from perenne.calibration.history.panel import FEWEST_RETURNS
+from perenne.calibration.sectors.estimates import MONTHS, SectorHistory, Sectors
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats import shock_sets

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from msgspec import Meta
 
-from perenne.calibration.sector_estimates import Sectors
+from perenne.calibration.sectors.estimates import Sectors
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import Settings, doc, suggestion
 from perenne.market.correlation import correlation_of, is_semidefinite, semidefinite_part

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from perenne.calibration.series import FEWEST_RETURNS, Series, month_ends
+from perenne.calibration.history.panel import FEWEST_RETURNS, Series, month_ends
 from perenne.climate.carbon_model import CarbonModel
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from perenne.calibration.alignment import FREQUENCY_NAMES, Log, Quotes, month_end
+from perenne.calibration.history.alignment import FREQUENCY_NAMES, Log, Quotes, month_end
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.settings import suggestion

@@ -1,0 +1,1 @@
+"""Equity sectors: their volatilities and correlations, by window and along a trend."""
