@@ -20,6 +20,7 @@ import sqlalchemy as sa
 from litestar.testing import TestClient
 
 import perenne
+import perenne.solvency
 from perenne.datasets import Reading
 from perenne.formats.columns import Column
 from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
@@ -36,16 +37,7 @@ HEADING = "# What later versions must keep. Extend it with `python -m tests.cont
 REQUIRED, CHOICE = " (required)", " <- "
 PYTHON = {
     "perenne": " ".join(perenne.__all__),
-    "perenne.solvency.concentration": "concentration_risk",
-    "perenne.solvency.correlation": "Correlation",
-    "perenne.solvency.default": "type1_default",
-    "perenne.solvency.formulas": "symmetric_adjustment equity_fall operational_risk risk_margin "
-    "loss_absorbed_by_provisions loss_absorbed_by_deferred_tax linear_mcr minimum_capital",
-    "perenne.solvency.own_funds": "eligible_for_scr eligible_for_mcr surplus_funds_flat "
-    "surplus_funds_by_cash_flows",
-    "perenne.solvency.regime": "regime_for",
-    "perenne.solvency.spread": "spread_stress",
-    "perenne.solvency.tree": "basic_scr",
+    "perenne.solvency": " ".join(perenne.solvency.__all__),
     "perenne_db.access": "operator",
     "perenne_db.sql.query": "query",
     "perenne_db.store": "Store.open",

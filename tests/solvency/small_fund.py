@@ -13,7 +13,8 @@ from perenne.formats.settings import decode
 from perenne.solvency.assumptions import SolvencyAssumptions
 from perenne.solvency.balance import Balance, Books
 from perenne.solvency.curves import CURVE, CurveSettings, regime_curves
-from perenne.solvency.position import solvency_position
+from perenne.solvency.figures import stress
+from perenne.solvency.position import position_of
 from perenne.solvency.regime import regime_for
 
 M = 1e6
@@ -160,6 +161,10 @@ def setting(regime="2026", adjusted=False, **assumptions):
         settings=CurveSettings(),
     )
     return curves, rules, solvency
+
+
+def solvency_position(fund, curves, regime, solvency):
+    return position_of(stress(fund, curves, regime, solvency))
 
 
 def position(holdings=HOLDINGS, fund=None, **choices):

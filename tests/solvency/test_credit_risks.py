@@ -10,7 +10,7 @@ from perenne.errors import InputError
 from perenne.formats.holdings import CREDIT_CATEGORIES
 from perenne.solvency import default
 from perenne.solvency.assumptions import Counterparty
-from perenne.solvency.concentration import Name, concentration_risk, single_names
+from perenne.solvency.concentration import SingleName, concentration_risk, single_names
 from perenne.solvency.regime import regime_for
 from perenne.solvency.spread import credit_category, spread_stress
 from perenne.solvency.tree import basic_scr
@@ -91,7 +91,9 @@ def test_an_unknown_category_or_step_is_refused_by_name(category, step, named):
 )
 def test_concentration(names, expected):
     # jonmaestro10/Actuarial
-    assert concentration_risk([Name("x", *name) for name in names], 1000) == pytest.approx(expected)
+    assert concentration_risk([SingleName("x", *name) for name in names], 1000) == pytest.approx(
+        expected
+    )
 
 
 def test_exposures_join_by_issuer_with_their_mean_step_rounded_up():
@@ -107,7 +109,9 @@ def test_exposures_join_by_issuer_with_their_mean_step_rounded_up():
         holding("lender", "bond", "corporate", 5, issuer_type="bank"),
         holding("peer", "bond", "corporate", 5, issuer_type="insurer", issuer_solvency_ratio=1.8),
     )
-    found = [(n.issuer, n.table, n.credit_step, n.exposure / M) for n in single_names(held, TODAY)]
+    found = [
+        (n.issuer, n.category, n.credit_step, n.exposure / M) for n in single_names(held, TODAY)
+    ]
     assert found == [
         ("Group", "standard", 3, 100),
         ("Group", "covered", 0, 50),

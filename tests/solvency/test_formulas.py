@@ -2,6 +2,7 @@ import datetime
 
 import pytest
 
+from perenne.errors import InputError
 from perenne.market.curve import Curve
 from perenne.solvency import formulas
 from perenne.solvency.formulas import LifeObligations, Volumes
@@ -47,7 +48,15 @@ def test_operational_risk_on_provisions_floors_each_business():
 )
 def test_risk_margin(regime, capital, rate, expected):
     # RiskDataScience, twice; jonmaestro10/Actuarial
-    assert formulas.risk_margin(capital, Curve.flat(rate), regime) == pytest.approx(expected)
+    assert formulas.risk_margin(capital, [rate] * 30, regime) == pytest.approx(expected)
+
+
+def test_the_formulas_refuse_a_short_curve_and_an_unknown_category():
+    regime = regime_for(datetime.date(2025, 12, 31))
+    with pytest.raises(InputError, match="has 1 rates for 2 years"):
+        formulas.risk_margin([100, 50], [0.02], regime)
+    with pytest.raises(InputError, match="is not a category of equity"):
+        formulas.equity_fall("type3", 0.0, regime)
 
 
 def test_the_weight_of_future_capital_stops_falling_in_year_17():

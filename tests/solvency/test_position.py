@@ -9,8 +9,17 @@ from hypothesis import strategies as st
 from perenne.errors import InputError
 from perenne.formats.holdings import CREDIT_CATEGORIES, EQUITY_CATEGORIES
 from perenne.solvency.figures import solvency_figures, stress
-from perenne.solvency.position import TABLES, solvency_position
-from tests.solvency.small_fund import HOLDINGS, LIFE_COSTS, M, SmallFund, holding, position, setting
+from perenne.solvency.position import TABLES
+from tests.solvency.small_fund import (
+    HOLDINGS,
+    LIFE_COSTS,
+    M,
+    SmallFund,
+    holding,
+    position,
+    setting,
+    solvency_position,
+)
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from perenne.errors import InputError
 from perenne.formats.settings import decode
 from perenne.market.extrapolation import implied_last_liquid_forward
 from perenne.solvency.curves import CURVE, CurveSettings, regime_curves
-from perenne.solvency.interest_shocks import shocked_rate
+from perenne.solvency.curves.interest_shocks import shocked_rate
 from perenne.solvency.regime import regime_for
 
 CLOSE = datetime.date(2025, 12, 31)

@@ -1,10 +1,17 @@
 import polars as pl
 import pytest
 
-from perenne.solvency.position import solvency_position
-from perenne.solvency.template_checks import check_templates
-from perenne.solvency.templates import TITLES
-from tests.solvency.small_fund import HOLDINGS, M, SmallFund, holding, position, setting
+from perenne.solvency.reporting.template_checks import check_templates
+from perenne.solvency.reporting.templates import TITLES
+from tests.solvency.small_fund import (
+    HOLDINGS,
+    M,
+    SmallFund,
+    holding,
+    position,
+    setting,
+    solvency_position,
+)
 
 EVERYTHING = {
     "intangible_assets": 1 * M,

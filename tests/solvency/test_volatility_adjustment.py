@@ -7,12 +7,12 @@ import pytest
 from perenne.market.curve import Curve
 from perenne.solvency.balance import Balance
 from perenne.solvency.curves import CURVE, CurveSettings, own_adjustment, regime_curves
-from perenne.solvency.regime import regime_for
-from perenne.solvency.volatility_adjustment import (
-    adjustment_size,
+from perenne.solvency.curves.volatility_adjustment import (
     risk_correction,
     sensitivity_ratio,
+    volatility_adjustment,
 )
+from perenne.solvency.regime import regime_for
 
 CLOSE = datetime.date(2025, 12, 31)
 OLD, NEW = regime_for(CLOSE, "2026"), regime_for(CLOSE, "2027")
@@ -55,7 +55,7 @@ def test_the_sensitivity_ratio_stays_between_zero_and_one(assets, provisions, ra
     ],
 )
 def test_the_adjustment_is_in_whole_basis_points(regime, spread, options, basis_points):
-    assert adjustment_size(spread, regime, **options) == pytest.approx(basis_points / 1e4)
+    assert volatility_adjustment(spread, regime, **options) == pytest.approx(basis_points / 1e4)
 
 
 class ZeroCouponFund:

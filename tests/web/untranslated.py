@@ -20,7 +20,7 @@ from jinja2 import nodes
 from perenne.climate.sectors import sectors
 from perenne.datasets import Reading
 from perenne.formats import shock_sets
-from perenne.solvency.templates import ASSET_ROWS, LIABILITY_ROWS
+from perenne.solvency.reporting.templates import ASSET_ROWS, LIABILITY_ROWS
 from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
 from perenne.studies.valuing.assumptions import Assumptions
 from perenne_api import reports, web

@@ -10,7 +10,7 @@ import polars as pl
 import xlsxwriter
 
 from perenne.solvency.regime import data_table
-from perenne.solvency.templates import TITLES
+from perenne.solvency.reporting.templates import TITLES
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.content import Value
 from perenne_api.reports.labels import label

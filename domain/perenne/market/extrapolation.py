@@ -6,6 +6,7 @@ and LLFR the last liquid forward rate:
     f(F, F + h) = w + (LLFR - w) (1 - exp(-alpha h)) / (alpha h)
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -26,12 +27,12 @@ def bootstrap(swap_rates: Mapping[int, float]) -> Curve:
 
 def _next_prices(known: Floats, tenor: int, rate: float) -> Floats:
     """The prices up to `tenor` that put one more swap at par. `known` starts at time 0."""
-    years = np.arange(1.0, tenor - len(known) + 2)
-    annuity = known[1:].sum()
+    years = range(1, tenor - len(known) + 2)
+    annuity, last = float(known[1:].sum()), float(known[-1])
 
     def above_par(forward: float) -> bool:
-        prices = known[-1] * np.exp(-forward * years)
-        return bool(rate * (annuity + prices.sum()) + prices[-1] > 1)
+        prices = [last * math.exp(-forward * year) for year in years]
+        return rate * (annuity + sum(prices)) + prices[-1] > 1
 
     low, high = _FORWARD_RANGE
     if not above_par(low) or above_par(high):
@@ -39,8 +40,7 @@ def _next_prices(known: Floats, tenor: int, rate: float) -> Floats:
     while high - low > 1e-15:
         middle = (low + high) / 2
         low, high = (middle, high) if above_par(middle) else (low, middle)
-    prices: Floats = known[-1] * np.exp(-low * years)
-    return prices
+    return np.asarray(last * np.exp(-low * np.array(years)))
 
 
 def forward_rate(curve: Curve, start: float, end: float) -> float:

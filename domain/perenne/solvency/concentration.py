@@ -1,13 +1,13 @@
 """Market risk concentrations (Regulation 2015/35, Art. 182 to 187)."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from functools import cache, partial
 
 import polars as pl
 
+from perenne.errors import Fault, InputError
 from perenne.solvency.regime import Regime, data_table
 from perenne.solvency.spread import credit_category
 
@@ -21,25 +21,36 @@ def _factors() -> dict[tuple[str, int | None], tuple[float, float]]:
 
 
 @dataclass(frozen=True)
-class Name:
-    """One group or one building. `table` is standard, covered, sovereign_non_eea or property."""
+class SingleName:
+    """One group or one building. `category` is standard, covered, sovereign_non_eea or property."""
 
     issuer: str
-    table: str
+    category: str
     credit_step: int | None
     exposure: float
-    exposure_ids: tuple[str, ...] = ()
-    rules: tuple[str, ...] = ()
-    """The parameters that gave a step to its unrated exposures."""
+
+    def __post_init__(self) -> None:
+        if (self.category, self.credit_step) not in _factors():
+            cause = f"has no concentration factor at credit step {self.credit_step}"
+            raise InputError(Fault(self.issuer, cause, column="category", value=self.category))
 
     def excess(self, assets: float) -> float:
-        return max(0.0, self.exposure - _factors()[self.table, self.credit_step][0] * assets)
+        return max(0.0, self.exposure - _factors()[self.category, self.credit_step][0] * assets)
 
     def loss(self, assets: float) -> float:
-        return _factors()[self.table, self.credit_step][1] * self.excess(assets)
+        return _factors()[self.category, self.credit_step][1] * self.excess(assets)
 
 
-def concentration_risk(names: Iterable[Name], assets: float) -> float:
+@dataclass(frozen=True)
+class HeldName(SingleName):
+    """A name among a fund's exposures."""
+
+    exposure_ids: tuple[str, ...]
+    rules: tuple[str, ...]
+    """The parameters that gave a step to its unrated exposures."""
+
+
+def concentration_risk(names: Iterable[SingleName], assets: float) -> float:
     """The charge, where `assets` is the base of the thresholds. Names are independent."""
     return math.hypot(*(name.loss(assets) for name in names))
 
@@ -49,46 +60,53 @@ def assets_in_scope(exposures: pl.DataFrame) -> pl.DataFrame:
     return exposures.filter(~pl.col("unit_linked"), pl.col("asset_class") != "cash")
 
 
-def single_names(exposures: pl.DataFrame, regime: Regime) -> list[Name]:
+def single_names(exposures: pl.DataFrame, regime: Regime) -> list[HeldName]:
     """Group the exposures in scope by name. The pooled parts of a fund belong to none."""
-    groups: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
     direct = assets_in_scope(exposures).filter(
         ~pl.col("looked_through"), pl.col("market_value") > 0
     )
-    for row in direct.iter_rows(named=True):
-        if table := _table(row):
-            groups.setdefault((row["issuer"] or row["holding_id"], table), []).append(row)
+    step_of = cache(partial(_step, regime))
+    groups: dict[tuple[str, str], list[tuple[str, float, float, str | None]]] = {}
+    for (key, issuer, holding, value), kind, standing in zip(
+        direct["exposure_id", "issuer", "holding_id", "market_value"].rows(),
+        direct["asset_class", "category", "currency", "credit_step"].rows(),
+        direct["credit_step", "issuer_type", "issuer_solvency_ratio"].rows(),
+        strict=True,
+    ):
+        if category := _category(*kind):
+            line = (key, value, *step_of(*standing))
+            groups.setdefault((issuer or holding, category), []).append(line)
     names = []
-    for (issuer, table), rows in groups.items():
-        exposure = sum(row["market_value"] for row in rows)
-        steps = [_step(row, regime) for row in rows]
-        weighted = sum(row["market_value"] * s for row, (s, _) in zip(rows, steps, strict=True))
-        step = None if table == "property" else math.ceil(weighted / exposure - _ROUNDING)
-        identifiers = tuple(row["exposure_id"] for row in rows)
-        rules = tuple(rule for _, used in steps for rule in used)
-        names.append(Name(issuer, table, step, exposure, identifiers, rules))
+    for (issuer, category), lines in groups.items():
+        keys, values, steps, rules = zip(*lines, strict=True)
+        exposure = sum(values)
+        mean = sum(value * step for value, step in zip(values, steps, strict=True)) / exposure
+        step = None if category == "property" else math.ceil(mean - _ROUNDING)
+        names.append(HeldName(issuer, category, step, exposure, keys, (*filter(None, rules),)))
     return names
 
 
-def _table(row: Mapping[str, Any]) -> str | None:
+@cache
+def _category(asset_class: str, category: str, currency: str, step: int | None) -> str | None:
     """None for the names that carry no concentration risk."""
-    if row["asset_class"] != "bond":
-        return "property" if row["asset_class"] == "property" else "standard"
-    category = credit_category(row["category"], row["currency"])
+    if asset_class != "bond":
+        return "property" if asset_class == "property" else "standard"
+    category = credit_category(category, currency)
     if category == "sovereign_eea":
         return None
-    own_table = (category, row["credit_step"]) in _factors()
-    return category if own_table else "standard"
+    return category if (category, step) in _factors() else "standard"
 
 
-def _step(row: Mapping[str, Any], regime: Regime) -> tuple[float, list[str]]:
-    if row["credit_step"] is not None:
-        return row["credit_step"], []
-    ratio = row["issuer_solvency_ratio"]
-    if row["issuer_type"] == "insurer" and ratio is not None:
+def _step(
+    regime: Regime, credit_step: int | None, issuer_type: str | None, ratio: float | None
+) -> tuple[float, str | None]:
+    """An exposure's step and, if it is unrated, the parameter that gives it."""
+    if credit_step is not None:
+        return credit_step, None
+    if issuer_type == "insurer" and ratio is not None:
         step = regime.by_solvency_ratio("concentration_step", ratio)
         points = regime.names("concentration_step_at_")
-        return step, [min(points, key=lambda name: abs(regime.value(name) - step))]
+        return step, min(points, key=lambda name: abs(regime.value(name) - step))
     kinds = {"bank": "bank", "insurer_below_mcr": "below_mcr"}
-    rule = f"concentration_step_{kinds.get(row['issuer_type'], 'unrated')}"
-    return regime.value(rule), [rule]
+    rule = f"concentration_step_{kinds.get(issuer_type or '', 'unrated')}"
+    return regime.value(rule), rule

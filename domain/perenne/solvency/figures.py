@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from perenne.results import Progress, no_progress
-from perenne.solvency import economic_balance, formulas, own_funds, run_off, tree
+from perenne.solvency import balance_sheet, formulas, own_funds, run_off, tree
 from perenne.solvency.assumptions import SolvencyAssumptions, SurplusMethod
 from perenne.solvency.balance import SEGMENTS, Valued
+from perenne.solvency.balance_sheet import Line, with_profit
 from perenne.solvency.charges import Outcome, aggregate, revalue_all
 from perenne.solvency.curves import RegimeCurves
 from perenne.solvency.default import default_charges
-from perenne.solvency.economic_balance import Line, with_profit
 from perenne.solvency.own_funds import Tiers
 from perenne.solvency.regime import Regime
 from perenne.solvency.shocks import Scenarios, regulatory_scenarios
@@ -139,16 +139,16 @@ def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = 
     volumes = _volumes(valued, surplus, assumptions)
     projected = _project_capital(stressed, fdb, volumes)
 
-    lines = economic_balance.outside_lines(assumptions)
-    lines += economic_balance.provision_lines(valued, surplus, projected.by_segment)
-    economic, statutory = economic_balance.net_assets(lines)
+    lines = balance_sheet.outside_lines(assumptions)
+    lines += balance_sheet.provision_lines(valued, surplus, projected.by_segment)
+    economic, statutory = balance_sheet.net_assets(lines)
     before_tax = valued.base.assets + economic
     # Surplus funds will reach policyholders, so they never become taxable profit.
     calculated_tax = valued.tax_rate * (before_tax - surplus - valued.books.assets - statutory)
     tax = assumptions.deferred_tax.net_liability
     if tax is None:
         tax = max(calculated_tax, -assumptions.deferred_tax.recoverable_asset) + 0.0
-    lines.append(economic_balance.deferred_tax_line(tax))
+    lines.append(balance_sheet.deferred_tax_line(tax))
 
     scr = _scr(stressed, fdb, volumes, tax)
     obligations = formulas.LifeObligations(

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from perenne.errors import Fault, InputError
+from perenne.formats.holdings import EQUITY_CATEGORIES
+from perenne.formats.settings import suggestion
 from perenne.market.curve import Curve, Floats
 from perenne.solvency.regime import Regime
 
@@ -12,8 +15,13 @@ from perenne.solvency.regime import Regime
 def symmetric_adjustment(index: float, average: float, regime: Regime) -> float:
     """From the equity index's level and its mean over 36 months (Art. 172)."""
     excess = index / average - 1 - regime.value("symmetric_adjustment_offset")
+    return bounded_adjustment(regime.value("symmetric_adjustment_scale") * excess, regime)
+
+
+def bounded_adjustment(adjustment: float, regime: Regime) -> float:
+    """The symmetric adjustment, held within the regime's bound (Art. 172(4))."""
     limit = regime.value("symmetric_adjustment_limit")
-    return min(max(regime.value("symmetric_adjustment_scale") * excess, -limit), limit)
+    return min(max(adjustment, -limit), limit)
 
 
 def adjustment_weight(category: str, regime: Regime) -> float:
@@ -23,6 +31,9 @@ def adjustment_weight(category: str, regime: Regime) -> float:
 
 def equity_fall(category: str, adjustment: float, regime: Regime) -> float:
     """The share of its value that an equity of the assets table's category loses (Art. 169)."""
+    if category not in EQUITY_CATEGORIES:
+        cause = f"is not a category of equity; {suggestion(category, list(EQUITY_CATEGORIES))}"
+        raise InputError(Fault("equity", cause, column="category", value=category))
     name = category.removesuffix("_type1").removesuffix("_type2")
     fall = regime.value(f"equity_shock_{name}") + adjustment_weight(category, regime) * adjustment
     return min(max(fall, 0.0), 1.0)
@@ -90,9 +101,16 @@ def capital_costs(capital: ArrayLike, basic_curve: Curve, regime: Regime) -> Flo
     return costs * basic_curve.discount(years + 1)
 
 
-def risk_margin(capital: ArrayLike, basic_curve: Curve, regime: Regime) -> float:
-    """From the reference undertaking's SCR in each year, starting today (Art. 37)."""
-    return float(capital_costs(capital, basic_curve, regime).sum())
+def risk_margin(capital: ArrayLike, spot_rates: ArrayLike, regime: Regime) -> float:
+    """From the reference undertaking's SCR in each year, starting today (Art. 37).
+
+    `spot_rates` are the basic ones, for 1, 2, 3... years.
+    """
+    rates, years = np.asarray(spot_rates, dtype=np.float64), np.size(capital)
+    if rates.size < years:
+        cause = f"has {rates.size} rates for {years} years of capital"
+        raise InputError(Fault("spot_rates", cause))
+    return float(capital_costs(capital, Curve(rates), regime).sum())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,34 +2,20 @@
 
 from typing import get_args
 
-from perenne.results import Progress, Result, no_progress, within
-from perenne.solvency import explanation, templates, tree
-from perenne.solvency.assumptions import SolvencyAssumptions, SurplusMethod
-from perenne.solvency.balance import Valued
-from perenne.solvency.caveats import position_warnings
-from perenne.solvency.curves import RegimeCurves
-from perenne.solvency.figures import Stressed, solvency_figures, stress
-from perenne.solvency.regime import Regime
+from perenne.results import Result
+from perenne.solvency import tree
+from perenne.solvency.assumptions import SurplusMethod
+from perenne.solvency.figures import Stressed, solvency_figures
+from perenne.solvency.reporting import explanation, templates
+from perenne.solvency.reporting.caveats import position_warnings
+from perenne.solvency.reporting.template_checks import check_templates
 from perenne.solvency.shocks import without_volatility_adjustment
-from perenne.solvency.template_checks import check_templates
 
 TABLES = explanation.TABLES | {"templates": templates.TABLE}
 
 
-def solvency_position(
-    valued: Valued,
-    curves: RegimeCurves,
-    regime: Regime,
-    assumptions: SolvencyAssumptions,
-    progress: Progress = no_progress,
-) -> Result:
-    """The whole standard formula. For the figures alone, see `stress` and `solvency_figures`."""
-    stressed = stress(valued, curves, regime, assumptions, within(progress, 0.0, 0.95))
-    progress(0.95, "Own funds and templates")
-    return position_of(stressed)
-
-
 def position_of(stressed: Stressed) -> Result:
+    """The whole standard formula. For the figures alone, see `solvency_figures`."""
     valued, curves, regime = stressed.valued, stressed.curves, stressed.regime
     assumptions = stressed.assumptions
     methods = {name: solvency_figures(stressed, name) for name in get_args(SurplusMethod)}

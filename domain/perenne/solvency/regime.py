@@ -192,7 +192,7 @@ def regime_for(
     regime = Regime(
         valuation_date, "2027" if reviewed else "2026", tuple(sorted(overrides.items()))
     )
-    for matrix in RISKS:
+    for matrix in RISKS if overrides else ():
         with faults.gathering():
             regime.correlation(matrix)
     faults.raise_any()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
@@ -11,10 +12,10 @@ from perenne.solvency import concentration, default
 from perenne.solvency.assumptions import SolvencyAssumptions
 from perenne.solvency.balance import Valued
 from perenne.solvency.curves import RegimeCurves
-from perenne.solvency.formulas import equity_fall
+from perenne.solvency.formulas import bounded_adjustment, equity_fall
 from perenne.solvency.regime import Regime
-from perenne.solvency.spread import credit_category, spread_stress
-from perenne.solvency.tree import EQUITY_TYPES
+from perenne.solvency.spread import spread_stress, spread_stresses
+from perenne.solvency.tree import EQUITY_TYPES, PARTS
 
 SCHEMA = pl.Schema(
     {
@@ -28,7 +29,16 @@ SCHEMA = pl.Schema(
     }
 )
 
-_Row = tuple[str, str | None, str | None, float, float | None, bool]
+
+class _Row(NamedTuple):
+    """The columns of `SCHEMA` that follow the shock's name."""
+
+    risk: str
+    selector: str | None = None
+    key: str | None = None
+    size: float = 0.0
+    limit: float | None = None
+    adverse_only: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +59,7 @@ class Scenarios:
     symmetric_adjustment: float
     exposures: pl.DataFrame
     """Those of the fund, with the equity categories that the regime gives them."""
-    names: list[concentration.Name]
+    names: list[concentration.HeldName]
     concentration_base: float
     claims: list[default.Claim]
 
@@ -59,16 +69,15 @@ def regulatory_scenarios(
 ) -> Scenarios:
     exposures = _classify(valued.exposures, regime, assumptions)
     held = exposures.filter(pl.col("market_value") > 0)
-    limit = regime.value("symmetric_adjustment_limit")
-    adjustment = min(max(assumptions.symmetric_adjustment or 0.0, -limit), limit)
+    adjustment = bounded_adjustment(assumptions.symmetric_adjustment or 0.0, regime)
     names = concentration.single_names(held, regime)
     base = float(concentration.assets_in_scope(held)["market_value"].sum())
     base += assumptions.other_assets
     claims = default.cash_claims(held, regime)
     claims += default.counterparty_claims(assumptions.counterparties, regime)
     shocks = [
-        _interest("interest_down", curves.interest_shock("down")),
-        _interest("interest_up", curves.interest_shock("up")),
+        Shock("interest_down", curves.interest_shock("down")),
+        Shock("interest_up", curves.interest_shock("up")),
         *asset_shocks(held, adjustment, regime, assumptions),
         _concentration(names, base),
         *_currency(held, regime),
@@ -93,7 +102,7 @@ def asset_shocks(
 def without_volatility_adjustment(curves: RegimeCurves) -> pl.DataFrame:
     """The rows that bring the discount curve back to the basic one."""
     moves = zip(curves.basic.maturities, curves.basic.spot - curves.discount.spot, strict=True)
-    rows = [_row("discount", move, "maturity", f"{maturity:g}") for maturity, move in moves]
+    rows = [_Row("discount", "maturity", f"{maturity:g}", move) for maturity, move in moves]
     return _shock("without_volatility_adjustment", rows).rows
 
 
@@ -103,25 +112,13 @@ def currency_rule(currency: str, regime: Regime) -> str:
     return "currency_shock" if regime.find(pegged) is None else pegged
 
 
-def _row(
-    risk: str,
-    size: float,
-    selector: str | None = None,
-    key: str | None = None,
-    *,
-    limit: float | None = None,
-    adverse_only: bool = False,
-) -> _Row:
-    return risk, selector, key, float(size), limit, adverse_only
-
-
 def _shock(name: str, rows: Iterable[_Row], outside_loss: float = 0.0) -> Shock:
-    moving = [(name, *row) for row in rows if row[3]]
-    return Shock(name, pl.DataFrame(moving, schema=SCHEMA, orient="row"), outside_loss)
+    columns = list(zip(*((name, *row) for row in rows if row.size), strict=True))
+    return Shock(name, pl.DataFrame(columns or None, SCHEMA, orient="col"), outside_loss)
 
 
 def _falls(risk: str, falls: Iterable[tuple[str, float]]) -> list[_Row]:
-    return [_row(risk, -fall, "exposure_id", exposure) for exposure, fall in falls]
+    return [_Row(risk, "exposure_id", exposure, -fall) for exposure, fall in falls]
 
 
 def _classify(
@@ -158,12 +155,6 @@ def _classify(
     )
 
 
-def _interest(name: str, rows: pl.DataFrame) -> Shock:
-    named = pl.concat([SCHEMA.to_frame(), rows], how="diagonal_relaxed").select(SCHEMA.names())
-    filled = named.with_columns(pl.col("adverse_only").fill_null(False), shock=pl.lit(name))
-    return Shock(name, filled.cast(SCHEMA))
-
-
 def equity_type(category: str) -> str:
     """Strategic and long-term equities stay with their type (Art. 169)."""
     return category.removeprefix("strategic_").removeprefix("long_term_")
@@ -177,7 +168,7 @@ def _equity(
     lines = equities.select("exposure_id", "asset_class", "category").rows()
     for name in EQUITY_TYPES:
         rows = [
-            _row("equity" if kind == "equity" else "assets", -falls[category], "exposure_id", key)
+            _Row("equity" if kind == "equity" else "assets", "exposure_id", key, -falls[category])
             for key, kind, category in lines
             if equity_type(category) == name
         ]
@@ -187,25 +178,12 @@ def _equity(
 
 def _property(held: pl.DataFrame, regime: Regime) -> Shock:
     exposed = (held["asset_class"] == "property").any()
-    return _shock("property", [_row("property", -regime.value("property_shock"))] * exposed)
+    return _shock("property", [_Row("property", size=-regime.value("property_shock"))] * exposed)
 
 
 def _spread(held: pl.DataFrame, regime: Regime, assumptions: SolvencyAssumptions) -> Shock:
-    falls = [
-        (
-            bond["exposure_id"],
-            spread_stress(
-                credit_category(bond["category"], bond["currency"]),
-                bond["credit_step"],
-                bond["duration"],
-                regime,
-                issuer_type=bond["issuer_type"],
-                solvency_ratio=bond["issuer_solvency_ratio"],
-                collateral_cover=(bond["collateral"] or 0.0) / bond["market_value"],
-            ),
-        )
-        for bond in held.filter(pl.col("asset_class") == "bond").iter_rows(named=True)
-    ]
+    bonds = held.filter(pl.col("asset_class") == "bond")
+    falls = zip(bonds["exposure_id"], spread_stresses(bonds, regime).tolist(), strict=True)
     outside = 0.0
     for loan in assumptions.counterparties:
         if loan.kind == "defaulted_loan" and loan.value and regime.rules("default") == "2026":
@@ -216,7 +194,7 @@ def _spread(held: pl.DataFrame, regime: Regime, assumptions: SolvencyAssumptions
     return _shock("spread", _falls("spread", falls), outside)
 
 
-def _concentration(names: list[concentration.Name], base: float) -> Shock:
+def _concentration(names: list[concentration.HeldName], base: float) -> Shock:
     """One scenario in which each name loses its Euler share of the charge."""
     charge = concentration.concentration_risk(names, base)
     falls = [
@@ -232,7 +210,7 @@ def _currency(held: pl.DataFrame, regime: Regime) -> Iterator[Shock]:
     for currency in sorted(set(held["currency"]) - {"EUR"}):
         move = regime.value(currency_rule(currency, regime))
         for direction, size in (("down", -move), ("up", move)):
-            rows = [_row("assets", size, "currency", currency)]
+            rows = [_Row("assets", "currency", currency, size)]
             yield _shock(f"currency_{direction}_{currency}", rows)
 
 
@@ -249,42 +227,37 @@ def _default(held: pl.DataFrame, claims: list[default.Claim], regime: Regime) ->
 
 
 def _life(valued: Valued, regime: Regime) -> Iterator[Shock]:
+    """Art. 137 to 143. An adverse row applies only to the contracts whose provisions rise."""
     value = regime.value
+
+    def adverse(risk: str, parameter: str, limit: float | None = None) -> _Row:
+        return _Row(risk, size=value(parameter), limit=limit, adverse_only=True)
+
     flows = valued.cash_flows
     moves = (flows["surrenders"] != 0) | (flows["premiums"] != 0)
     can_leave = any(valued.surrender_values.values()) or bool(moves.any())
-    lapses = {
-        "lapse_up": [_row("lapse", value("lapse_up"), adverse_only=True)],
-        "lapse_down": [
-            _row("lapse", value("lapse_down"), limit=value("lapse_down_limit"), adverse_only=True)
+    pensions = adverse("mass_lapse", "mass_lapse_group_pension")
+    scenarios = {
+        "mortality": [adverse("mortality", "mortality_shock")],
+        "longevity": [adverse("mortality", "longevity_shock")],
+        "disability": [
+            _Row("disability", "year", "1", value("disability_first_year")),
+            _Row("disability", "year", "later", value("disability_later_years")),
         ],
+        "expense": [
+            _Row("expense", size=value("expense_shock")),
+            _Row("expense_inflation", size=value("expense_inflation_shock")),
+        ],
+        "revision": [_Row("revision", size=value("revision_shock"))],
+        "lapse_up": [adverse("lapse", "lapse_up")],
+        "lapse_down": [adverse("lapse", "lapse_down", value("lapse_down_limit"))],
         "lapse_mass": [
-            _row("mass_lapse", value("mass_lapse"), adverse_only=True),
-            _row(
-                "mass_lapse",
-                value("mass_lapse_group_pension"),
-                "segment",
-                "group_pension",
-                adverse_only=True,
-            ),
+            adverse("mass_lapse", "mass_lapse"),
+            pensions._replace(selector="segment", key="group_pension"),
         ],
+        "catastrophe": [adverse("catastrophe", "catastrophe_shock")],
     }
-    disability = [
-        _row("disability", value("disability_first_year"), "year", "1"),
-        _row("disability", value("disability_later_years"), "year", "later"),
-    ]
-    expenses = [
-        _row("expense", value("expense_shock")),
-        _row("expense_inflation", value("expense_inflation_shock")),
-    ]
-    revision = [_row("revision", value("revision_shock"))]
-    for name in ("mortality", "longevity"):
-        yield _shock(name, [_row("mortality", value(f"{name}_shock"), adverse_only=True)])
-    yield _shock("disability", disability if valued.disability_cover else [])
-    yield _shock("expense", expenses)
-    yield _shock("revision", revision if valued.revisable_annuities else [])
-    for name, rows in lapses.items():
-        yield _shock(name, rows if can_leave else [])
-    yield _shock(
-        "catastrophe", [_row("catastrophe", value("catastrophe_shock"), adverse_only=True)]
-    )
+    exposed = {"disability": valued.disability_cover, "revision": valued.revisable_annuities}
+    exposed |= dict.fromkeys(PARTS["lapse"], can_leave)
+    for name, rows in scenarios.items():
+        yield _shock(name, rows if exposed.get(name, True) else [])

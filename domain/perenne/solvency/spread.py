@@ -2,23 +2,28 @@
 
 import math
 from functools import cache
+from typing import Any
+
+import numpy as np
+import polars as pl
 
 from perenne.errors import Fault, InputError
 from perenne.formats.holdings import CREDIT_CATEGORIES
 from perenne.formats.settings import suggestion
+from perenne.market.curve import Floats
 from perenne.solvency.regime import Regime, data_table
 
 _UNRATED = "unrated"
 
 
 @cache
-def _bands() -> dict[tuple[str, str], list[tuple[float, float, float]]]:
-    """By table and step: each band's lower duration, its stress there, and its slope."""
-    bands: dict[tuple[str, str], list[tuple[float, float, float]]] = {}
-    for row in data_table("spread_factors").iter_rows(named=True):
-        key = (row["category"], row["credit_step"])
-        bands.setdefault(key, []).append((row["duration_above"], row["a"], row["b"]))
-    return bands
+def _bands() -> dict[tuple[str, str], Floats]:
+    """By table and step, three rows: each band's lower duration, its stress there, its slope."""
+    tables = data_table("spread_factors").partition_by("category", "credit_step", as_dict=True)
+    return {
+        (category, step): bands.select("duration_above", "a", "b").to_numpy().T
+        for (category, step), bands in tables.items()
+    }
 
 
 @cache
@@ -49,6 +54,35 @@ def spread_stress(
 
     The keywords matter only then; `collateral_cover` is the collateral over the bond's value.
     """
+    standing = (category, credit_step, issuer_type, solvency_ratio)
+    return float(_stresses(*standing, np.array(duration), np.array(collateral_cover), regime))
+
+
+def spread_stresses(bonds: pl.DataFrame, regime: Regime) -> Floats:
+    """`spread_stress` for each row of a table of exposures, all of which have some value."""
+    alike: dict[tuple[Any, ...], list[int]] = {}
+    keys = bonds["category", "currency", "credit_step", "issuer_type", "issuer_solvency_ratio"]
+    for place, key in enumerate(keys.rows()):
+        alike.setdefault(key, []).append(place)
+    durations = bonds["duration"].to_numpy()
+    covers = (bonds["collateral"].fill_null(0.0) / bonds["market_value"]).to_numpy()
+    stresses = np.zeros(len(bonds))
+    for (category, currency, step, issuer_type, ratio), rows in alike.items():
+        standing = (credit_category(category, currency), step, issuer_type, ratio)
+        stresses[rows] = _stresses(*standing, durations[rows], covers[rows], regime)
+    return stresses
+
+
+def _stresses(
+    category: str,
+    credit_step: int | None,
+    issuer_type: str | None,
+    solvency_ratio: float | None,
+    durations: Floats,
+    covers: Floats,
+    regime: Regime,
+) -> Floats:
+    """Of bonds that differ only in their duration and their collateral."""
     if category not in CREDIT_CATEGORIES:
         cause = f"is not a category of bond; {suggestion(category, list(CREDIT_CATEGORIES))}"
         raise InputError(Fault("spread", cause, column="category", value=category))
@@ -56,8 +90,8 @@ def spread_stress(
         cause = "is not a credit quality step from 0 to 6"
         raise InputError(Fault("spread", cause, column="credit_step", value=str(credit_step)))
     if category == "sovereign_eea":
-        return 0.0
-    years = max(duration, regime.value("spread_minimum_duration"))
+        return np.zeros(durations.shape)
+    years = np.maximum(durations, regime.value("spread_minimum_duration"))
     if credit_step is not None:
         return _at_step(category, credit_step, years)
     if category.startswith("infrastructure"):
@@ -65,11 +99,9 @@ def spread_stress(
     step = _step_by_solvency(issuer_type, solvency_ratio, regime)
     if step is not None:
         return _at_step("bond", step, years)
-    stress = _from_table("bond", _UNRATED, years)
-    if collateral_cover <= 1 - stress:
-        return stress
-    kept = regime.value("spread_collateral_share")
-    return kept * stress + (1 - kept) * max(0.0, 1 - collateral_cover)
+    stress, kept = _from_table("bond", _UNRATED, years), regime.value("spread_collateral_share")
+    secured = kept * stress + (1 - kept) * np.maximum(0.0, 1 - covers)
+    return np.where(covers <= 1 - stress, stress, secured)
 
 
 def _step_by_solvency(issuer_type: str | None, ratio: float | None, regime: Regime) -> float | None:
@@ -82,7 +114,7 @@ def _step_by_solvency(issuer_type: str | None, ratio: float | None, regime: Regi
     return None
 
 
-def _at_step(category: str, step: float, years: float) -> float:
+def _at_step(category: str, step: float, years: Floats) -> Floats:
     """Linear between whole steps. A category with no table at a step takes that of plain bonds."""
     below, above = (
         _from_table(category if (category, str(whole)) in _bands() else "bond", str(whole), years)
@@ -91,7 +123,8 @@ def _at_step(category: str, step: float, years: float) -> float:
     return below + (above - below) * (step - math.floor(step))
 
 
-def _from_table(table: str, step: str, years: float) -> float:
-    first, *later = _bands()[table, step]
-    start, stress, slope = max((band for band in later if band[0] < years), default=first)
-    return min(1.0, stress + slope * (years - start))
+def _from_table(table: str, step: str, years: Floats) -> Floats:
+    """A band holds the durations above its start, up to the next one's."""
+    bands = _bands()[table, step]
+    start, stress, slope = bands[:, np.searchsorted(bands[0, 1:], years)]
+    return np.asarray(np.minimum(1.0, stress + slope * (years - start)))

@@ -260,8 +260,7 @@ def _recalibrations(
     if "assets" in inputs and settings.valuation_date is None:
         cause = "this setting is required with inputs.assets"
         raise InputError(Fault("study", cause, column="valuation_date"))
-    limit = regime.value("symmetric_adjustment_limit")
-    adjustment = min(max(settings.symmetric_adjustment or 0.0, -limit), limit)
+    adjustment = formulas.bounded_adjustment(settings.symmetric_adjustment or 0.0, regime)
     scaler = Scaler.of(inputs.get("assets"), adjustment, regime)
     planned = for_holdings(planned, scaler.exposures)
     refused = dict.fromkeys(

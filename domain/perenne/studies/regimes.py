@@ -12,10 +12,10 @@ from perenne.datasets import Dataset
 from perenne.fund.model import FundModel
 from perenne.results import Check, Progress, Result, within
 from perenne.solvency.balance import Balance
-from perenne.solvency.caveats import position_warnings
 from perenne.solvency.curves import RegimeCurves, regime_curves
 from perenne.solvency.figures import Figures, Stressed, solvency_figures, stress
 from perenne.solvency.regime import Regime, regime_for
+from perenne.solvency.reporting.caveats import position_warnings
 from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.core.kinds import ExampleOptions, StudyKind
 from perenne.studies.valuation import INPUTS, ValuationSettings, value

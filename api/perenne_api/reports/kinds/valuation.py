@@ -3,7 +3,7 @@
 import polars as pl
 
 from perenne.results import Result
-from perenne.solvency.templates import ASSET_ROWS, LIABILITY_ROWS
+from perenne.solvency.reporting.templates import ASSET_ROWS, LIABILITY_ROWS
 from perenne_api.reports.content import (
     Block,
     Chart,

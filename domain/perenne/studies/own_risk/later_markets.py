@@ -13,9 +13,9 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Curve, Floats
 from perenne.market.smith_wilson import CurveError
-from perenne.solvency.curve_basis import EURO_SWAPS, basis_of
 from perenne.solvency.curve_settings import CurveSettings
 from perenne.solvency.curves import CURVE
+from perenne.solvency.curves.basis import EURO_SWAPS, basis_of
 from perenne.solvency.formulas import symmetric_adjustment
 from perenne.solvency.regime import Regime, data_table, regime_for
 from perenne.studies.valuing.settings import FundSettings

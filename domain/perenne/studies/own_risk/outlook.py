@@ -14,7 +14,7 @@ from perenne.errors import Fault, Faults, InputError
 from perenne.formats.cells import plain
 from perenne.market.curve import Curve
 from perenne.portfolio.pots import gather_pots
-from perenne.solvency.curve_basis import basis_of
+from perenne.solvency.curves.basis import basis_of
 from perenne.studies.own_risk.settings import LONGEST, PathSettings
 from perenne.studies.valuing.setup import Setup
 

@@ -12,7 +12,7 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.fund.passing_year import PassingYear
 from perenne.portfolio.lines import policy_lines
-from perenne.solvency.economic_balance import outside_lines
+from perenne.solvency.balance_sheet import outside_lines
 from perenne.studies.own_risk import later_markets
 from perenne.studies.own_risk.cases import Case
 from perenne.studies.own_risk.later_markets import DatedCurve

@@ -14,12 +14,12 @@ from perenne.formats.shock_sets import ASSET_RISKS, SIZES
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.exposures import Exposures
 from perenne.portfolio.fold import sum_by
-from perenne.solvency.curve_basis import basis_of
+from perenne.solvency.curves.basis import basis_of
+from perenne.solvency.curves.volatility_adjustment import sizing_of
 from perenne.solvency.figures import solvency_figures, stress
 from perenne.solvency.revaluation import ValuedFund
 from perenne.solvency.revaluation_stress import stress_of
 from perenne.solvency.selections import as_event
-from perenne.solvency.volatility_adjustment import sizing_of
 from perenne.studies.valuing.assumptions import with_document
 from perenne.studies.valuing.settings import FundSettings
 from perenne.studies.valuing.setup import Setup, set_up, value_fund

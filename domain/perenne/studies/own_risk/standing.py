@@ -12,9 +12,9 @@ from perenne.fund.ageing import age
 from perenne.fund.insurer import Insurer
 from perenne.fund.passing_year import PassingYear
 from perenne.solvency.assumptions import SolvencyAssumptions
-from perenne.solvency.caveats import position_warnings
 from perenne.solvency.curves import RegimeCurves, regime_curves
 from perenne.solvency.figures import solvency_figures, stress
+from perenne.solvency.reporting.caveats import position_warnings
 from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.own_risk.cases import IS_SHARE
 from perenne.studies.own_risk.later_markets import DatedCurve

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from perenne.solvency import economic_balance, tree
+from perenne.solvency import balance_sheet, tree
 from perenne.solvency.balance import SEGMENTS
 from perenne.solvency.charges import currency_scenarios
 from perenne.solvency.figures import Figures, Stressed
@@ -126,7 +126,7 @@ def _names(stressed: Stressed) -> pl.DataFrame:
     rows = [
         (
             name.issuer,
-            name.table,
+            name.category,
             name.credit_step,
             name.exposure,
             name.excess(base),
@@ -156,11 +156,11 @@ def _claims(stressed: Stressed) -> pl.DataFrame:
 
 
 def _balance_sheet(stressed: Stressed, figures: Figures) -> pl.DataFrame:
-    lines = [*economic_balance.holding_lines(stressed.valued.exposures), *figures.lines]
+    lines = [*balance_sheet.holding_lines(stressed.valued.exposures), *figures.lines]
     rows: list[Sequence[Any]] = [
         (line.side, line.item, line.economic, line.statutory) for line in lines
     ]
-    statutory = stressed.valued.books.assets + economic_balance.net_assets(figures.lines)[1]
+    statutory = stressed.valued.books.assets + balance_sheet.net_assets(figures.lines)[1]
     rows.append(("net_assets", "excess_of_assets", figures.excess_of_assets, statutory))
     table = _table(rows, "side item economic statutory", side=_TEXT, item=_TEXT)
     summed = table.group_by("side", "item", maintain_order=True).sum()

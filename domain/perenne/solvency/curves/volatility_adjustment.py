@@ -6,8 +6,8 @@ Spreads are decimals. A spread is risk-corrected unless it is said otherwise.
 from dataclasses import dataclass
 
 from perenne.errors import Fault, InputError
-from perenne.solvency.curve_basis import Quotes
 from perenne.solvency.curve_settings import CurveSettings
+from perenne.solvency.curves.basis import Quotes
 from perenne.solvency.regime import Regime, Rules, regime_for
 
 _TOPIC = "volatility_adjustment"
@@ -43,7 +43,7 @@ def sensitivity_ratio(assets_pvbp: float, best_estimate_pvbp: float) -> float:
     return min(max(assets_pvbp / best_estimate_pvbp, 0.0), 1.0)
 
 
-def adjustment_size(
+def volatility_adjustment(
     spread: float,
     regime: Regime,
     *,
@@ -94,7 +94,7 @@ class Sizing:
     def size(self, ratio: float) -> float:
         if self.given is not None:
             return self.given
-        return adjustment_size(
+        return volatility_adjustment(
             self.spread,
             self.regime,
             ratio=ratio,

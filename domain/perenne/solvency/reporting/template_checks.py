@@ -6,7 +6,7 @@ import polars as pl
 
 from perenne.results import Check
 from perenne.solvency.regime import Regime
-from perenne.solvency.templates import LIFE_ROWS, MARKET_ROWS
+from perenne.solvency.reporting.templates import LIFE_ROWS, MARKET_ROWS
 from perenne.solvency.tree import PARTS
 
 _TOLERANCE = 1e-9

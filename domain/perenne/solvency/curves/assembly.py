@@ -1,4 +1,4 @@
-"""The curves of one valuation: basic, adjusted and shocked, under a regime's rules."""
+"""One valuation's curves, put together from its basis, its adjustment and its shocks."""
 
 import datetime
 from collections.abc import Mapping
@@ -13,14 +13,11 @@ from perenne.market.curve import Curve, Floats
 from perenne.market.smith_wilson import CurveError
 from perenne.results import Result
 from perenne.solvency.balance import Valued
-from perenne.solvency.curve_basis import Basis, basis_of
-from perenne.solvency.curve_datasets import CURVE
 from perenne.solvency.curve_settings import CurveSettings
-from perenne.solvency.interest_shocks import Direction, floor_binds, shocked_curves
+from perenne.solvency.curves.basis import Basis, basis_of
+from perenne.solvency.curves.interest_shocks import Direction, floor_binds, shocked_curves
+from perenne.solvency.curves.volatility_adjustment import Sizing, sensitivity_ratio, sizing_of
 from perenne.solvency.regime import Regime
-from perenne.solvency.volatility_adjustment import Sizing, sensitivity_ratio, sizing_of
-
-__all__ = ["CURVE", "TABLES", "CurveSettings", "RegimeCurves", "own_adjustment", "regime_curves"]
 
 TABLES = {
     "curves": "Annual spot rates used for discounting, by shock (base, interest_up, interest_down) "
@@ -181,7 +178,15 @@ def _dataset_warnings(dataset: Dataset, adjusted: bool, settings: CurveSettings)
 
 
 def _rows(shock: str, risk: str, sizes: Floats) -> pl.DataFrame:
-    keys = [str(maturity) for maturity in range(1, len(sizes) + 1)]
+    count = len(sizes)
     return pl.DataFrame(
-        {"shock": shock, "risk": risk, "selector": "maturity", "key": keys, "size": sizes}
-    ).with_columns(limit=pl.lit(None, pl.Float64), adverse_only=False)
+        {
+            "shock": [shock] * count,
+            "risk": [risk] * count,
+            "selector": ["maturity"] * count,
+            "key": [str(maturity) for maturity in range(1, count + 1)],
+            "size": sizes,
+            "limit": pl.Series([None] * count, dtype=pl.Float64),
+            "adverse_only": [False] * count,
+        }
+    )

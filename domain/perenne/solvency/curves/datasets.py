@@ -17,7 +17,7 @@ from perenne.formats import eiopa
 from perenne.formats.curve_tables import is_curve_table, read_curve_table
 from perenne.formats.files import refusal
 from perenne.market import smith_wilson
-from perenne.solvency.curve_basis import EURO_SWAPS, YEARS, convergence_of
+from perenne.solvency.curves.basis import EURO_SWAPS, YEARS, convergence_of
 from perenne.solvency.regime import data_table, regime_for
 
 _NAME = "curve"

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from perenne.solvency.balance_sheet import with_profit
 from perenne.solvency.charges import Outcome
-from perenne.solvency.economic_balance import with_profit
 from perenne.solvency.figures import Figures, Stressed
 from perenne.solvency.own_funds import Tiers
 from perenne.solvency.regime import data_table

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from perenne.market.curve import Curve, Floats
-from perenne.solvency.curve_basis import Basis
+from perenne.solvency.curves.basis import Basis
 from perenne.solvency.regime import Regime, data_table
 
 Direction = Literal["up", "down"]

@@ -1,0 +1,1 @@
+"""What is written of a solvency position: its warnings, its tables and the templates."""
