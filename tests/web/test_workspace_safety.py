@@ -9,6 +9,7 @@ from perenne_api.web.routing import LARGEST_FORM
 from perenne_api.web.sessions import SESSION, proof
 from perenne_api.web.site import ROUTES
 from perenne_db import runs, tokens, users
+from perenne_db.sql import saved
 from tests.db.stores import ADMIN, new_store, stored_run
 from tests.web.sites import MARKUP, PASSWORD, add_users, controls, landed, site_on, text
 
@@ -111,6 +112,46 @@ def test_a_session_ends_on_signing_out_and_on_expiry(site):
     assert landed(site.get(None, "/", headers=cookie)) == "/sign-in"
     expired = tokens.issue(site.store, ADMIN, "member", -1).token
     assert landed(site.get(None, "/", headers={"Cookie": f"{SESSION}={expired}"})) == "/sign-in"
+
+
+OWN_PAGE = {"Sec-Fetch-Site": "same-origin"}
+SAVING = {"query": f"SELECT '{MARKUP}'", "name": "Kept", "save": "yes", "language": "fr"}
+
+
+def test_a_form_that_outlives_its_session_is_sent_after_signing_in(site):
+    late = site.send(None, "POST", "/sql", headers=OWN_PAGE, data=SAVING | {"proof": "old"})
+    assert "Votre session a pris fin" in text(late)
+    assert "<img" not in late.text
+    headers = OWN_PAGE | {"Cookie": late.headers["Set-Cookie"].split(";")[0]}
+    values = controls(late) | {"name": "member", "password": "mistyped"}
+    again = site.send(None, "POST", "/sign-in", headers=headers, data=values)
+    values = controls(again) | {"password": PASSWORD}
+    offer = site.send(None, "POST", "/sign-in", headers=headers, data=values)
+    member = tokens.authenticate(site.store, offer.cookies[SESSION])
+    assert 'action="/sql"' in offer.text
+    assert PASSWORD not in offer.text
+    assert saved.list_queries(site.store, member) == {}
+    headers = OWN_PAGE | {"Cookie": f"{SESSION}={offer.cookies[SESSION]}"}
+    landed(site.send(None, "POST", "/sql", headers=headers, data=controls(offer)))
+    assert saved.list_queries(site.store, member) == {"Kept": SAVING["query"]}
+
+
+def test_a_form_of_an_earlier_session_is_offered_again_and_not_carried_out(site):
+    offer = site.send("admin", "POST", "/sql", headers=OWN_PAGE, data=SAVING | {"proof": "old"})
+    assert (SAVING | {"proof": proof(site.token("admin"))}).items() <= controls(offer).items()
+    assert "Kept" not in text(site.get("admin", "/sql"))
+
+
+def test_a_password_or_another_sites_form_is_never_kept(site):
+    for path, data, headers in (
+        ("/account", {"old": PASSWORD}, OWN_PAGE),
+        ("/users", {"name": "new", "password": PASSWORD}, OWN_PAGE),
+        ("/sql", SAVING, {"Sec-Fetch-Site": "cross-site"}),
+        ("/sql", SAVING, {"Sec-Fetch-Site": "same-site"}),
+        ("/sql", SAVING, {}),
+    ):
+        assert landed(site.send(None, "POST", path, headers=headers, data=data))[:8] == "/sign-in"
+        assert site.send("admin", "POST", path, headers=headers, data=data).status_code == 403
 
 
 def test_the_api_does_not_accept_the_cookie(site):

@@ -1,6 +1,7 @@
 """What every page goes through: the session, the role, the form's proof, and errors as pages."""
 
 import contextlib
+import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +14,7 @@ from perenne.datasets import Source
 from perenne.errors import Fault
 from perenne_api.http import common, problems
 from perenne_api.http.common import AnyRequest
-from perenne_api.web import sessions
+from perenne_api.web import sessions, unsent
 from perenne_api.web.addresses import address
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import tokens
@@ -87,21 +88,42 @@ def recognise(visit: Visit) -> None:
 
 
 async def _answer(route: Route, visit: Visit) -> Answer:
-    """A stranger, or too low a role, is turned away before any of the body is read."""
+    """Too low a role is turned away before any of the body is read, as is a stranger's file."""
     request = visit.request
     await anyio.to_thread.run_sync(recognise, visit)
     if route.role and visit.user is None:
-        back = visit.here() if "GET" in route.methods and visit.here() != "/" else None
-        return visit.redirect(address("sign-in", next=back, language=visit.asked("language")))
+        return await _to_sign_in(route, visit)
     if route.role:
         visit.actor.require(route.role, "do this")
     if visit.posted:
         await _read_form(visit)
         if not sessions.is_genuine(request, visit.secret, visit.typed("proof")):
+            if visit.user and (form := unsent.of(visit)):
+                return unsent.offer(visit, form)
             visit.faults = [Fault("", _STALE)]
             return visit.page("failure.html", 403, title=visit.say("The form was not accepted"))
     work = partial(route.answer, visit, **request.path_params)
     return await (common.in_turn(request, work) if route.heavy else anyio.to_thread.run_sync(work))
+
+
+async def _to_sign_in(route: Route, visit: Visit) -> Answer:
+    if visit.posted and not route.takes_file and sessions.from_own_page(visit.request):
+        await _read_form(visit)
+        if form := unsent.of(visit):
+            visit.form = {key: visit.typed(key) for key in ("language", "origin")}
+            return sign_in_form(visit, form)
+    back = visit.here() if "GET" in route.methods and visit.here() != "/" else None
+    return visit.redirect(address("sign-in", next=back, language=visit.asked("language")))
+
+
+def sign_in_form(visit: Visit, kept: unsent.Unsent | None, empty: bool = False) -> Answer:
+    """`kept` is a form that waits for the session. An `empty` installation has no user."""
+    visit.secret = visit.secret or secrets.token_urlsafe(32)
+    answer = visit.page("sign_in.html", empty=empty, unsent=kept)
+    if not visit.user:
+        seconds = sessions.VISITOR_SECONDS
+        sessions.keep(visit.request, answer, sessions.VISITOR, visit.secret, seconds)
+    return answer
 
 
 async def _read_form(visit: Visit) -> None:

@@ -16,6 +16,7 @@ from perenne_api.reports.language import Code
 SESSION, VISITOR, LANGUAGE = "perenne_session", "perenne_visitor", "perenne_language"
 """`VISITOR` stands in for the session on the sign-in form."""
 SESSION_SECONDS = 12 * 3600
+VISITOR_SECONDS = 24 * 3600
 LANGUAGE_SECONDS = 365 * 24 * 3600
 
 _THIS_MACHINE = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:\d+)?")
@@ -23,6 +24,11 @@ _THIS_MACHINE = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:\d+)?")
 
 def proof(secret: str) -> str:
     return hmac.new(secret.encode(errors="replace"), b"form", "sha256").hexdigest()
+
+
+def from_own_page(request: AnyRequest) -> bool:
+    """Whether the browser itself vouches that one of our pages sent this."""
+    return request.headers.get("Sec-Fetch-Site") == "same-origin"
 
 
 def is_genuine(request: AnyRequest, secret: str, given: str) -> bool:

@@ -1,11 +1,9 @@
 """Signing in and out, one's own account, and the management of users and tokens."""
 
-import secrets
-
 from perenne.errors import Fault, InputError
-from perenne_api.web import sessions
+from perenne_api.web import sessions, unsent
 from perenne_api.web.addresses import address, local
-from perenne_api.web.routing import BOTH, POST, Route
+from perenne_api.web.routing import BOTH, POST, Route, sign_in_form
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import tokens, users
 from perenne_db.access import ROLES, Role, operator
@@ -16,23 +14,20 @@ _LONGEST_TOKEN_DAYS = 365
 
 
 def sign_in(visit: Visit) -> Answer:
-    target = local(visit.asked("next"))
+    target, kept = local(visit.asked("next")), unsent.carried_by(visit)
     if visit.posted:
         with visit.attempt():
             name, password = visit.typed("name").strip()[:100], visit.typed("password")
             days = sessions.SESSION_SECONDS / _DAY
             token = users.sign_in(visit.store, name, password, _client(visit), days).token
-            answer = visit.redirect(target)
+            visit.user, visit.secret = tokens.authenticate(visit.store, token), token
+            answer = unsent.offer(visit, kept) if kept else visit.redirect(target)
             sessions.keep(visit.request, answer, sessions.SESSION, token, sessions.SESSION_SECONDS)
             return answer
     elif visit.user:
         return visit.redirect(target)
-    visit.secret = visit.secret or secrets.token_urlsafe(32)
     empty = not users.list_users(visit.store, operator(), Window(1)).total
-    answer = visit.page("sign_in.html", empty=empty)
-    if not visit.user:
-        sessions.keep(visit.request, answer, sessions.VISITOR, visit.secret, _DAY)
-    return answer
+    return sign_in_form(visit, kept, empty)
 
 
 def sign_out(visit: Visit) -> Answer:
