@@ -12,7 +12,7 @@ from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne.studies.valuing.assumptions import Assumptions
 from perenne_api.reports.language import spoken
 from perenne_api.web.forms import entries, numbers
-from perenne_api.web.forms.shapes import shape_of, unit_of
+from perenne_api.web.forms.shapes import shape_of
 from tests.web.sites import insurer_files
 
 LANGUAGES = [spoken("en"), spoken("fr")]
@@ -136,18 +136,55 @@ def test_removing_the_first_of_eleven_entries_spares_the_one_whose_number_begins
     ]
 
 
+def numbers_of(shape, key=""):
+    """Each number that a form takes, by its dotted key."""
+    if shape.kind in ("number", "integer"):
+        yield key, shape
+    for part in shape.parts[1:] if shape.kind == "table" else shape.parts:
+        yield from numbers_of(part, entries.dotted(key, part.name) if part.name else key)
+
+
+@pytest.fixture(scope="module")
+def units():
+    forms = {name: study_kind(name).settings for name in study_kind_names()}
+    return {
+        key: shape.unit
+        for name, settings in (forms | {"assumptions": Assumptions}).items()
+        for key, shape in numbers_of(shape_of(settings), name)
+    }
+
+
+def test_no_number_of_any_form_has_an_unknown_unit(units):
+    assert len(units) > 300
+    assert [key for key, unit in units.items() if unit is None] == []
+
+
 @pytest.mark.parametrize(
     ("key", "unit"),
     [
-        ("tax.corporate", "decimal"),
-        ("opening.ppe", "money"),
-        ("profit_sharing.ppe_years", "years"),
-        ("profit_sharing.wealth.increase_factor", "multiple"),
-        ("investment.convergence_year", ""),
+        ("assumptions.tax.corporate", "decimal"),
+        ("assumptions.dynamic_lapses.least", "decimal"),
+        ("assumptions.unit_linked_funds.equity", "decimal"),
+        ("assumptions.opening.equity", "money"),
+        ("assumptions.opening.ppe", "money"),
+        ("assumptions.profit_sharing.ppe_years", "years"),
+        ("assumptions.profit_sharing.wealth.increase_factor", "multiple"),
+        ("assumptions.investment.convergence_year", "plain"),
+        ("capital.charges.adj_tp", "money"),
+        ("orsa.horizon", "plain"),
+        ("orsa.limits.solvency_ratio", "decimal"),
+        ("valuation.scenarios.years", "years"),
+        ("valuation.scenarios.libor.angle", "plain"),
+        ("mortality.years", "plain"),
     ],
 )
-def test_a_settings_unit_is_told_from_its_limits_and_name(key, unit):
-    shape = shape_of(Assumptions)
-    for name in key.split("."):
-        shape = next(part for part in shape.parts if part.name == name)
-    assert unit_of(shape, shape.name) == unit
+def test_a_settings_unit_is_told_from_its_limits_and_name(units, key, unit):
+    assert units[key] == unit
+
+
+def test_an_amount_typed_in_per_cent_is_refused():
+    values = tomllib.loads(insurer_files()["assumptions.toml"].decode())
+    typed = entries.entries_of(shape_of(Assumptions), values, "form", LANGUAGES[0])
+    typed |= {"form.expenses.fixed": "2%", "form.expenses.investment": "2%"}
+    (fault,) = read(Assumptions, typed, LANGUAGES[0])[1]
+    assert (fault.column, fault.cause) == ("expenses.fixed", "is not a rate, so it takes no %")

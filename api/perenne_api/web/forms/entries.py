@@ -153,6 +153,8 @@ class Reader:
         number = numbers.parsed(text, self.language)
         if number is None:
             raise ValueError("is not a number, or can be read in two ways")
+        if "%" in text and (shape.kind == "integer" or shape.unit in ("money", "years")):
+            raise ValueError("is not a rate, so it takes no %")
         if shape.kind == "integer" and number % 1:
             raise ValueError("is not a whole number")
         low = shape.least is not None and number < shape.least

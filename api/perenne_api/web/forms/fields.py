@@ -7,10 +7,10 @@ from typing import Any
 
 from perenne.errors import Fault, InputError
 from perenne_api.web.forms import entries, numbers
-from perenne_api.web.forms.shapes import Shape, unit_of
+from perenne_api.web.forms.shapes import Shape
 from perenne_api.web.visit import Visit
 
-_UNITS = {"years": "years", "multiple": "times", "decimal": "decimal"}
+_UNITS: dict[str | None, str] = {"years": "years", "multiple": "times", "decimal": "decimal"}
 
 
 @dataclass
@@ -69,40 +69,40 @@ class Form:
         return values
 
     def fields(self) -> Field:
-        return self._field(self.shape, self.root, "", "", "")
+        return self._field(self.shape, self.root, "", "")
 
-    def _field(self, shape: Shape, place: str, key: str, label: str, name: str) -> Field:
+    def _field(self, shape: Shape, place: str, key: str, label: str) -> Field:
         text = self.entries.get(place, "")
         drawn = Field(shape.kind, place, key, label, shape.help, text, shape.optional)
         drawn.faults = [fault for fault in self.visit.faults if key and fault.column == key]
         if shape.kind == "group":
             parts = ((part, entries.dotted(key, part.name)) for part in shape.parts)
             drawn.parts = [
-                self._field(p, f"{place}.{p.name}", inner, self.visit.name(p.name), p.name)
+                self._field(p, f"{place}.{p.name}", inner, self.visit.name(p.name))
                 for p, inner in parts
                 if inner not in self.hidden
             ]
         elif shape.kind in ("table", "rows"):
             rows = enumerate(entries.rows_in(self.entries, place), start=1)
-            drawn.parts = [self._row(shape, f"{place}.{n}", key, rank, name) for rank, n in rows]
+            drawn.parts = [self._row(shape, f"{place}.{n}", key, rank) for rank, n in rows]
         else:
-            self._describe(drawn, shape, name)
+            self._describe(drawn, shape)
         inside = any(part.open for part in drawn.parts)
         drawn.open = bool(drawn.faults) or inside or place == self.touched
         if place == self.visit.typed("add") and drawn.parts:
             drawn.parts[-1].open = True
         return drawn
 
-    def _row(self, shape: Shape, place: str, key: str, position: int, name: str) -> Field:
+    def _row(self, shape: Shape, place: str, key: str, position: int) -> Field:
         own, say = entries.row_name(shape, self.entries, place, position), self.visit.say
         inner = entries.dotted(key, own)
-        parts = [self._field(shape.parts[-1], f"{place}.value", inner, say("Value"), name)]
+        parts = [self._field(shape.parts[-1], f"{place}.value", inner, say("Value"))]
         if shape.kind == "table":
-            parts.insert(0, self._field(shape.parts[0], f"{place}.key", "", say("Key"), ""))
+            parts.insert(0, self._field(shape.parts[0], f"{place}.key", "", say("Key")))
         label = own or say("New entry")
         return Field("row", place, inner, label, parts=parts, open=parts[-1].open)
 
-    def _describe(self, drawn: Field, shape: Shape, name: str) -> None:
+    def _describe(self, drawn: Field, shape: Shape) -> None:
         say = self.visit.say
         if shape.kind == "choice":
             drawn.choices = [
@@ -110,13 +110,10 @@ class Form:
                 for choice in shape.choices
             ]
             return
-        leaves = [shape]
-        while any(leaf.parts for leaf in leaves):
-            leaves = [part for leaf in leaves for part in leaf.parts or (leaf,)]
+        leaves = shape.leaves()
         number = next((leaf for leaf in leaves if leaf.kind in ("number", "integer")), None)
         if number:
-            unit = unit_of(number, name)
-            drawn.unit = say(self.money if unit == "money" else _UNITS.get(unit, ""))
+            drawn.unit = say(self.money if number.unit == "money" else _UNITS.get(number.unit, ""))
             drawn.hints += self._limits(number)
         words = [str(choice) for leaf in leaves for choice in leaf.choices]
         drawn.hints += [say("Choices: {choices}", choices=", ".join(words))] if words else []

@@ -1,20 +1,17 @@
 """What a form needs to know of a type: its parts, limits, choices, help and unit."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import msgspec
 from msgspec import inspect
 
+from perenne_api.web.forms import units
+
 Kind = Literal[
     "group", "table", "rows", "list", "either", "choice", "number", "integer", "date", "text", "any"
 ]
 """A `table` has named entries and `rows` has numbered ones. A `list` fits on one line."""
-
-_YEARS = re.compile(r"(^|_)(years|term|terms|horizons?|durations?|age|ages|expiry|tenor)$")
-_MULTIPLES = re.compile(r"(^|_)(factors?|multiple)$")
-_EUROS = re.compile(r"_per_(policy|claim)$")
 
 
 @dataclass(frozen=True)
@@ -32,29 +29,17 @@ class Shape:
     most: float | None = None
     open_ends: tuple[bool, bool] = (False, False)
     length: int | None = None
+    unit: units.Unit | None = None
 
     def item(self, position: int) -> "Shape":
         return self.parts[min(position, len(self.parts) - 1)]
 
+    def leaves(self) -> list["Shape"]:
+        return [leaf for part in self.parts for leaf in part.leaves()] or [self]
+
 
 def shape_of(annotation: Any) -> Shape:
     return _shape(inspect.type_info(annotation))
-
-
-def unit_of(shape: Shape, name: str) -> str:
-    """Settings declare no unit, so it is told from their limits and name; blank if in doubt."""
-    if shape.kind not in ("number", "integer"):
-        return ""
-    calendar = (shape.most or 0) > 1000
-    if _YEARS.search(name) and not calendar and (shape.kind == "integer" or "duration" in name):
-        return "" if shape.most is None and name == "years" else "years"
-    if shape.kind == "integer":
-        return ""
-    if (shape.most or 0) >= 1e12 or _EUROS.search(name):
-        return "money"
-    if _MULTIPLES.search(name):
-        return "multiple"
-    return "decimal" if name.endswith("ratio") or (shape.most or 9) <= 2 else ""
 
 
 def _shape(info: inspect.Type) -> Shape:
@@ -100,4 +85,16 @@ def _field(field: inspect.Field) -> Shape:
     if callable(field.default_factory):
         default = field.default_factory()
     plain = msgspec.json.decode(msgspec.json.encode(default))
-    return replace(_shape(field.type), name=field.encode_name, default=plain)
+    name = field.encode_name
+    return replace(_with_units(_shape(field.type), name), name=name, default=plain)
+
+
+def _with_units(shape: Shape, name: str) -> Shape:
+    """The numbers of one setting. A table's keys have no unit, and a group's fields their own."""
+    if shape.kind in ("number", "integer"):
+        unit_of = units.of_real if shape.kind == "number" else units.of_integer
+        return replace(shape, unit=unit_of(name, shape.least, shape.most))
+    if shape.kind == "group":
+        return shape
+    keys = shape.parts[:1] if shape.kind == "table" else ()
+    return replace(shape, parts=(*keys, *(_with_units(p, name) for p in shape.parts[len(keys) :])))
