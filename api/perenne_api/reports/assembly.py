@@ -63,7 +63,7 @@ def _facts(view: RunView) -> list[Figure]:
     return [
         *facts,
         Figure("Run", view.run, "text"),
-        Figure("Submitted by", view.author, "text"),
+        Figure("Author", view.author, "text"),
         Figure("Calculated", view.finished_at or view.created_at, "text"),
     ]
 

@@ -47,6 +47,11 @@ class Text:
 Words = str | Text
 
 
+def verbatim(text: str) -> Text:
+    """A user's own name, which is never translated."""
+    return Text("{name}", {"name": Value(text)})
+
+
 @dataclass(frozen=True)
 class Figure:
     label: Words

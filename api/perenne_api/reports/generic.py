@@ -1,4 +1,4 @@
-"""The report of a kind of study that has no module of its own, and parts that any may borrow."""
+"""The report of a kind of study that has no module of its own."""
 
 import polars as pl
 
@@ -12,14 +12,14 @@ _STORED = "Figures are shown as stored: amounts in euros, rates and ratios as de
 
 
 def sections(view: RunView) -> list[Section]:
-    tables = [plain_table(name, frame) for name, frame in view.result.tables.items()]
+    tables = [_first_rows(name, frame) for name, frame in view.result.tables.items()]
     return [
-        Section("metrics", "Metrics", [all_metrics(view.result)] if view.result.metrics else []),
+        Section("metrics", "Metrics", [_metrics(view.result)] if view.result.metrics else []),
         Section("tables", "Tables", tables, _STORED if tables else ""),
     ]
 
 
-def all_metrics(result: Result) -> Listing:
+def _metrics(result: Result) -> Listing:
     rows = [
         (label(name), Value(name), Value(value, metric_unit(name)))
         for name, value in result.metrics.items()
@@ -29,16 +29,16 @@ def all_metrics(result: Result) -> Listing:
     return Listing("", ("Metric", "Name in SQL", "Value"), rows, note)
 
 
-def plain_table(name: str, frame: pl.DataFrame, rows: int = _ROWS) -> Table:
+def _first_rows(name: str, frame: pl.DataFrame) -> Table:
     """The first rows of a result's table, with a note when there are more."""
 
     def unit(dtype: pl.DataType) -> Unit:
         return "integer" if dtype.is_integer() else "number" if dtype.is_float() else "text"
 
-    shown = frame.head(rows).rename(lambda column: f"_{column}")
+    shown = frame.head(_ROWS).rename(lambda column: f"_{column}")
     columns = [Column(f"_{key}", label(key), unit(dtype)) for key, dtype in frame.schema.items()]
     note = Text(
         "The first {shown} of {rows} rows. The SQL table {name} has them all.",
-        {"shown": Value(rows, "count"), "rows": Value(frame.height, "count"), "name": Value(name)},
+        {"shown": Value(_ROWS, "count"), "rows": Value(frame.height, "count"), "name": Value(name)},
     )
-    return Table(label(name), shown, columns, note if frame.height > rows else "")
+    return Table(label(name), shown, columns, note if frame.height > _ROWS else "")

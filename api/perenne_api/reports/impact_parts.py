@@ -16,6 +16,7 @@ from perenne_api.reports.content import (
     Text,
     Unit,
     Value,
+    verbatim,
 )
 
 _LEAD = (
@@ -60,7 +61,7 @@ def recalibrations(result: Result, unit: Unit) -> list[Section]:
             if combined
             else []
         ),
-        Bars("Change in the SCR", cases["shock"].to_list(), [changes], "percent"),
+        Bars("Change in the SCR", [*map(verbatim, cases["shock"])], [changes], "percent"),
         _charges(result.tables["shock_impact_charges"], unit),
     ]
     return [Section("recalibrations", "The SCR under other shocks", blocks, _LEAD)]
@@ -72,7 +73,7 @@ def _charges(charges: pl.DataFrame, unit: Unit) -> Table:
     root = pl.col("risk") == "scr"
     names = charges["shock"].unique(maintain_order=True)
     frame = charges.filter(
-        root | (moved & pl.col("risk").is_in(["bscr"])) | (moved & (pl.col("depth") > 1)),
+        root | (moved & ((pl.col("risk") == "bscr") | (pl.col("depth") > 1))),
         pl.col("shock").is_in(names.tail(_MOST_DETAILED).to_list()),
     ).with_columns(
         charge="risk", shock=pl.when(root).then("shock").otherwise(pl.lit("")), strong=root
@@ -91,7 +92,7 @@ def _charges(charges: pl.DataFrame, unit: Unit) -> Table:
     ]
     note = "A line in bold gives the SCR; the charges under it are gross of loss absorption."
     if len(names) > _MOST_DETAILED:
-        note += " Only the last shocks are shown: the workbook has them all."
+        note += " Only the last shocks are shown: the table shock_impact_charges has them all."
     return Table("By module and sub-module", frame, columns, note)
 
 
@@ -125,10 +126,11 @@ def allocation_beside_today(result: Result) -> list[Block]:
         Series("Today", weights["today"].to_list()),
         Series("Allocated", weights["allocated"].to_list()),
     ]
+    sectors = [verbatim(sector) for sector in weights["sector"]]
     return [
         Figures(ratios),
         Listing("", ("Item", "Today", "With the allocation", "Change"), rows, note),
-        Bars("Directly held equities, by sector", weights["sector"].to_list(), series, "ratio"),
+        Bars("Directly held equities, by sector", sectors, series, "ratio"),
     ]
 
 

@@ -12,8 +12,9 @@ from perenne.datasets import ROW
 from perenne_api.reports.content import Unit
 from perenne_api.reports.labels import metric_unit, money_of
 from perenne_api.reports.language import MISSING, Scale
-from perenne_api.reports.page import Link
+from perenne_api.reports.page import Link, no_link
 from perenne_api.web.visit import Visit
+from perenne_db.datasets import flattened
 from perenne_db.paging import Page, Window
 
 FILTER = "is."
@@ -52,7 +53,7 @@ def browse(
     table: pl.LazyFrame,
     name: str = "",
     kind: str = "",
-    link: Link = lambda key, value: None,
+    link: Link = no_link,
 ) -> Grid:
     """The page that the address asks for. `name` is the table's, and `kind` its study's."""
     schema, query = table.collect_schema(), visit.request.query_params
@@ -80,7 +81,7 @@ def laid_out(
     rows: pl.DataFrame,
     name: str = "",
     kind: str = "",
-    link: Link = lambda key, value: None,
+    link: Link = no_link,
 ) -> Grid:
     """All of a few rows. In a table of several runs, a column is named `COLUMN:RUN`."""
     if ROW in rows.columns:
@@ -107,6 +108,12 @@ def plain_values(visit: Visit, values: Sequence[Any]) -> list[str]:
     write = _writer(visit, Scale(digits=12))
     whole = _writer(visit, Scale(decimals=0, grouped=False))
     return [(whole if type(value) is int and value < 10_000 else write)(value) for value in values]
+
+
+def keyed_values(visit: Visit, document: dict[str, Any]) -> list[tuple[str, str]]:
+    """A document by dotted key, without the keys that are unset."""
+    flat = {key: v for key, v in flattened(document) if v not in (None, [], {})}
+    return list(zip(flat, plain_values(visit, list(flat.values())), strict=True))
 
 
 def _sorted(table: pl.DataFrame, column: str, descending: bool, window: Window) -> pl.DataFrame:

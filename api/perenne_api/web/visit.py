@@ -19,7 +19,7 @@ from perenne_api.http.common import AnyRequest
 from perenne_api.reports.content import AnyChart, Cell, Section, Text, Unit, Value, Words
 from perenne_api.reports.labels import label
 from perenne_api.reports.language import Language, spoken
-from perenne_api.reports.page import Link, section_html
+from perenne_api.reports.page import Link, no_link, section_html
 from perenne_api.web import addresses, sessions, static
 from perenne_db import users
 from perenne_db.access import Actor
@@ -153,7 +153,7 @@ class Visit:
             return text
         return Markup('<span lang="en">{}</span>').format(text)
 
-    def drawn(self, sections: Sequence[Section], link: Link = lambda key, value: None) -> Markup:
+    def drawn(self, sections: Sequence[Section], link: Link = no_link) -> Markup:
         shown = [section for section in sections if section.blocks or section.lead]
         self.charted |= any(isinstance(b, AnyChart) for section in shown for b in section.blocks)
         return Markup("".join(section_html(section, self.language, link) for section in shown))

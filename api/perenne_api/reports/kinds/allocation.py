@@ -17,6 +17,7 @@ from perenne_api.reports.content import (
     Text,
     Unit,
     Value,
+    verbatim,
 )
 from perenne_api.reports.history_parts import history_section
 from perenne_api.reports.labels import label
@@ -125,7 +126,7 @@ def _weights(result: Result, here: pl.Expr) -> list[Block]:
     held = sectors.filter(pl.any_horizontal(col(title).abs() > 5e-4 for title in columns))
     bars = Bars(
         "Weights by sector",
-        held["sector"].to_list(),
+        [verbatim(sector) for sector in held["sector"]],
         [Series(title, held[title].to_list()) for title in columns],
         "ratio",
     )

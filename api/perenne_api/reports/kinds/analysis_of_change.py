@@ -12,8 +12,9 @@ from perenne_api.reports.content import (
     Unit,
     Value,
     Waterfall,
+    verbatim,
 )
-from perenne_api.reports.labels import label
+from perenne_api.reports.labels import label, money_of
 from perenne_api.reports.view import RunView
 
 TITLE = "Analysis of change"
@@ -29,7 +30,7 @@ def sections(view: RunView) -> list[Section]:
         "valued in full, so its effect depends on the order; the total does not.",
         runs,
     )
-    money: Unit = "amount" if view.study["opening"]["study"]["kind"] == "capital" else "euro"
+    money = money_of(view.study["opening"]["study"]["kind"])
     units: dict[str, Unit] = {"own_funds": money, "scr": money, "solvency_ratio": "ratio"}
     figures = [Column(name, label(name), units.get(name, "number")) for name in names]
     blocks: list[Block] = [_waterfall(each, bridge.filter(metric=each.key)) for each in figures]
@@ -41,7 +42,7 @@ def sections(view: RunView) -> list[Section]:
 
 def _waterfall(figure: Column, rows: pl.DataFrame) -> Waterfall:
     changes = [
-        Step(Text("{change}", {"change": Value(change)}), movement)
+        Step(verbatim(change), movement)
         for change, movement in rows["change", "movement"].rows()[1:]
     ]
     opening = Step("Opening", rows["value"][0], total=True)

@@ -19,6 +19,7 @@ from perenne_api.reports.content import (
     Unit,
     Value,
     Words,
+    verbatim,
 )
 from perenne_api.reports.view import RunView
 
@@ -88,11 +89,6 @@ def sections(view: RunView) -> list[Section]:
         Section("sectors", "Sectors", list(_sectors(tables))),
         Section("shocks", "Real-world shocks", list(_shocks(tables))),
     ]
-
-
-def _text(name: str) -> Text:
-    """A user's own name, which is never translated."""
-    return Text("{name}", {"name": Value(name)})
 
 
 def _line(label: Words, values: pl.Series) -> Series:
@@ -199,7 +195,7 @@ def _correlations(tests: pl.DataFrame) -> Iterator[Table]:
 
 
 def _by_sector(title: str, table: pl.DataFrame, x: str, label: str, names: list[str]) -> Chart:
-    series = [_line(_text(name), table.filter(sector=name)["volatility"]) for name in names]
+    series = [_line(verbatim(name), table.filter(sector=name)["volatility"]) for name in names]
     steps = table.filter(sector=names[0])[x].to_list()
     return Chart(title, steps, label, series, "percent", note="The heaviest sectors.")
 
@@ -253,8 +249,11 @@ def _shocks(tables: Tables) -> Iterator[Block]:
     windows = first.drop_nulls("exact").partition_by("calibration_window")
     yield Bars(
         Text("Loss exceeded once in 200, {years}-year horizon, by window", years),
-        [_text(name) for name in windows[0]["sector"]],
-        [Series(_text(w["calibration_window"][0]), w["exact"].to_list(), "bar") for w in windows],
+        [verbatim(name) for name in windows[0]["sector"]],
+        [
+            Series(verbatim(w["calibration_window"][0]), w["exact"].to_list(), "bar")
+            for w in windows
+        ],
         "ratio",
         "The standard formula's one-year shock is 39% for type 1 equities and 49% for type 2, "
         "before the symmetric adjustment.",

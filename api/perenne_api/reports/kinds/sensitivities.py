@@ -16,6 +16,7 @@ from perenne_api.reports.content import (
     Text,
     Unit,
     Value,
+    verbatim,
 )
 from perenne_api.reports.fund_parts import VALUATION_CHECK_UNITS
 from perenne_api.reports.labels import label
@@ -76,7 +77,7 @@ def _ranked(effects: pl.DataFrame, title: str, unit: Unit, *metrics: str) -> Bar
     counts = {"shown": Value(shown.height, "count"), "cases": Value(effects.height, "count")}
     return Bars(
         title,
-        [Text("{case}", {"case": Value(name)}) for name in shown["sensitivity"]],
+        [verbatim(name) for name in shown["sensitivity"]],
         [Series(label(metric), shown[metric].to_list()) for metric in metrics],
         unit,
         Text("The {shown} largest of {cases} cases.", counts) if effects.height > _CHARTED else "",

@@ -22,6 +22,7 @@ from perenne_api.reports.content import (
     Unit,
     Value,
     Waterfall,
+    verbatim,
 )
 from perenne_api.reports.history_parts import history_section
 from perenne_api.reports.impact_parts import responsible_holdings
@@ -140,7 +141,10 @@ def _lines(
     points = {
         name: dict(own["x", y].rows()) for (name,), own in rows.group_by(by, maintain_order=True)
     }
-    series = [Series(name, [values.get(each) for each in axis]) for name, values in points.items()]
+    series = [
+        Series(verbatim(str(name)), [values.get(each) for each in axis])
+        for name, values in points.items()
+    ]
     return Chart(title, axis, x_label, series, unit, half=half)
 
 
@@ -154,7 +158,9 @@ def _equity(result: Result) -> Iterator[Block]:
     shown = rows.filter(col("years").is_null() | (col("years") == (kept["years"] or "calendar")))
     own = shown.filter(col("subject").is_in(family), calibration_window=kept["calibration_window"])
     methods = own["method"].unique(maintain_order=True)
-    series = [Series(name, own.filter(subject=name)["shock"].to_list()) for name in family]
+    series = [
+        Series(verbatim(name), own.filter(subject=name)["shock"].to_list()) for name in family
+    ]
     note = Text(
         "The regulatory shock is {size}, before the symmetric adjustment.",
         {"size": Value(kept["regulatory"], "ratio")},
@@ -173,7 +179,7 @@ def _equity(result: Result) -> Iterator[Block]:
     )
     if rolling.height:
         yield _distribution(rolling, family)
-    volatilities = result.tables["index_volatilities"].filter(col("subject").is_in(family))
+    volatilities = result.tables["yearly_volatilities"].filter(col("subject").is_in(family))
     if volatilities.height:
         yield _lines(
             "Volatility within each year",
@@ -196,7 +202,7 @@ def _distribution(samples: pl.DataFrame, names: list[str]) -> Chart:
     edges = np.histogram_bin_edges(samples["value"].to_numpy(), 24)
     values = {name: samples.filter(subject=name)["value"].to_numpy() for name in names}
     series = [
-        Series(name, (np.histogram(own, edges)[0] / len(own)).tolist(), "bar")
+        Series(verbatim(name), (np.histogram(own, edges)[0] / len(own)).tolist(), "bar")
         for name, own in values.items()
     ]
     law = NormalDist.from_samples(values[names[-1]].tolist())
@@ -230,7 +236,7 @@ def _carbon(result: Result) -> Iterator[Block]:
         Series(title, [sizes[name][sector] for sector in sectors]) for name, title in labels.items()
     ]
     note = "A plain shock is measured from today's value, a detrended one from the expected value."
-    yield Bars("The largest shocks by sector", sectors, series, "ratio", note)
+    yield Bars("The largest shocks by sector", [*map(verbatim, sectors)], series, "ratio", note)
     yield _estimates("The sector shocks retained", kept, "Sector")
     betas = result.tables["sector_betas"].filter(method=fit)
     ranked = betas.filter(calibration_window=window).sort("carbon_beta", descending=True)["sector"]

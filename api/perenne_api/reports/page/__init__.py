@@ -31,7 +31,7 @@ Link = Callable[[str, Any], str | None]
 """Where a cell leads, from its column's key and its value; a `Figure` has the key `figure`."""
 
 
-def _no_link(key: str, value: Any) -> None:
+def no_link(key: str, value: Any) -> None:
     """A report on its own leads nowhere."""
 
 
@@ -74,7 +74,7 @@ def notice_html(report: Report, language: Language) -> str:
     return _rendered("notice.html", language, report=report)
 
 
-def section_html(section: Section, language: Language, link: Link = _no_link) -> str:
+def section_html(section: Section, language: Language, link: Link = no_link) -> str:
     """One section, for a page that has `report.css`, Plotly and `charts.js`."""
     return _rendered("section.html", language, link, section=section)
 
@@ -104,7 +104,7 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _rendered(template: str, language: Language, link: Link = _no_link, **values: object) -> str:
+def _rendered(template: str, language: Language, link: Link = no_link, **values: object) -> str:
     def grid(block: Table | Listing) -> _Grid:
         if isinstance(block, Table):
             return _table(block, language, link)

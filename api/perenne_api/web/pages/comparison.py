@@ -7,7 +7,7 @@ from typing import Any, Literal
 import polars as pl
 
 from perenne_api.http import common
-from perenne_api.reports.content import Block, Chart, Section, Series, Text, Unit, Value
+from perenne_api.reports.content import Block, Chart, Section, Series, Text, Unit, Value, verbatim
 from perenne_api.reports.kinds import analysis_of_change
 from perenne_api.reports.labels import metric_unit
 from perenne_api.reports.language import scale_of
@@ -96,7 +96,7 @@ def _pathways(visit: Visit, found: list[runs.RunDetail]) -> Section:
         }
         years = sorted({year for ratios in followed.values() for year in ratios})
         series = [
-            Series(_verbatim(letter), [ratios.get(year) for year in years], _style(ratios, years))
+            Series(verbatim(letter), [ratios.get(year) for year in years], _style(ratios, years))
             for letter, ratios in followed.items()
         ]
         title = Text("Solvency ratio along {pathway}", {"pathway": Value(name)})
@@ -109,10 +109,6 @@ def _style(ratios: dict[int, float], years: list[int]) -> Literal["line", "point
     return (
         "line" if all(y in ratios for y in years if min(ratios) <= y <= max(ratios)) else "points"
     )
-
-
-def _verbatim(text: str) -> Text:
-    return Text("{name}", {"name": Value(text)})
 
 
 def bridge(visit: Visit) -> Answer:

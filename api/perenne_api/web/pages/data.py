@@ -31,14 +31,8 @@ def contents(visit: Visit, entity: str, reference: str) -> Answer:
     version = versions.get_version(visit.store, visit.actor, reference, entity)
     table = datasets.scan(visit.store, visit.actor, reference, entity)
     grid = grids.browse(visit, table, version.kind) if version.column_types else None
-    values = keyed_values(visit, version.document)
+    values = grids.keyed_values(visit, version.document)
     return _page(visit, "version.html", version, grid=grid, values=values)
-
-
-def keyed_values(visit: Visit, document: dict[str, Any]) -> list[tuple[str, str]]:
-    """A document by dotted key, without the keys that are unset."""
-    flat = {key: v for key, v in datasets.flattened(document) if v not in (None, [], {})}
-    return list(zip(flat, grids.plain_values(visit, list(flat.values())), strict=True))
 
 
 def differences(visit: Visit, entity: str, reference: str) -> Answer:

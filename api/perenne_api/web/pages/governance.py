@@ -3,7 +3,7 @@
 import io
 
 from perenne.errors import Fault, InputError
-from perenne_api.web.pages.data import keyed_values
+from perenne_api.web import grids
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import audit, packs, runs, verification, versions
@@ -29,7 +29,7 @@ def trail(visit: Visit) -> Answer:
         until=visit.date("until"),
         **visit.filters("subject", "action", "by", "entity"),
     )
-    details = {event.sequence: keyed_values(visit, event.details) for event in events.items}
+    details = {event.sequence: grids.keyed_values(visit, event.details) for event in events.items}
     return visit.page("audit.html", events=events, details=details, actions=ACTIONS)
 
 

@@ -9,7 +9,6 @@ from perenne_api.reports.labels import metric_unit
 from perenne_api.reports.page import notice_html
 from perenne_api.services import downloads
 from perenne_api.web import grids, sessions
-from perenne_api.web.pages.data import keyed_values
 from perenne_api.web.pages.links import links_of, of_metric
 from perenne_api.web.pages.runs import RUN, progress, run_page
 from perenne_api.web.pages.tracing import traceable
@@ -69,7 +68,7 @@ def inputs(visit: Visit, run: str) -> Answer:
         unit=metric_unit(figure, found.kind),
         makers=makers,
         users=users,
-        settings=keyed_values(visit, settings),
+        settings=grids.keyed_values(visit, settings),
     )
 
 

@@ -9,9 +9,9 @@ from perenne.datasets import ROW
 from perenne.results import Result
 from perenne_api.reports.content import Section
 from perenne_api.reports.labels import money_of
+from perenne_api.reports.page import no_link
 from perenne_api.web import explanations, grids
 from perenne_api.web.addresses import address, of_version
-from perenne_api.web.pages.data import keyed_values
 from perenne_api.web.pages.links import links_of
 from perenne_api.web.pages.runs import RUN, run_page
 from perenne_api.web.routing import Route
@@ -116,7 +116,7 @@ def _line(
                 "row": rows[ROW][0] if ROW in rows.columns else None,
                 "address": of_version(version, **{grids.FILTER + key: identifier}),
                 "grid": grids.laid_out(visit, grids.filled(rows), version.kind),
-                "terms": keyed_values(visit, terms),
+                "terms": grids.keyed_values(visit, terms),
             }
     if line is None and not any(section.blocks for section in sections):
         raise NotFound(f"the run {run.run} has no holding {identifier}")
@@ -127,7 +127,7 @@ def _line(
         (identifier, ""),
     ]
     known = traceable(results.browse_result(visit.store, visit.actor, run.run))
-    drawn = visit.drawn(sections, links_of(run, known) if role == "assets" else lambda *_: None)
+    drawn = visit.drawn(sections, links_of(run, known) if role == "assets" else no_link)
     return run_page(visit, "run_trace.html", run, trail=trail, sections=drawn, more=[], line=line)
 
 

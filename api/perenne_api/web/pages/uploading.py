@@ -14,7 +14,6 @@ from perenne_api.web import grids
 from perenne_api.web.addresses import of_version
 from perenne_api.web.forms.fields import Form
 from perenne_api.web.forms.shapes import shape_of
-from perenne_api.web.pages.data import keyed_values
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import datasets, versions
@@ -42,7 +41,7 @@ def upload(visit: Visit) -> Answer:
                 "found": found,
                 "stored_as": name,
                 "grid": grids.laid_out(visit, rows, found.kind),
-                "values": keyed_values(visit, found.document),
+                "values": grids.keyed_values(visit, found.document),
             }
     held = versions.list_versions(store, actor, Window(200), kind=mappings.KIND.name)
     return visit.page(
