@@ -1,5 +1,6 @@
 """The `perenne` command. Each command imports what it needs when it runs, so help is quick."""
 
+import atexit
 import gc
 import os
 import sys
@@ -27,9 +28,19 @@ def application() -> App:
     return app
 
 
+def _spare_the_collector() -> None:
+    """Imports make many objects and free none, so the garbage collector need not go over them.
+
+    Its passes at exit took a sixth of a run. Nothing waits for them: files and the database are
+    closed by `with` blocks.
+    """
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    gc.set_threshold(50_000)  # Imports make many objects and free none: spare them the collector.
+    _spare_the_collector()
     as_json = "--json" in arguments
     try:
         return int(application()(arguments, exit_on_error=False, print_error=False) or 0)

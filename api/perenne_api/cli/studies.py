@@ -1,6 +1,7 @@
 """Commands that read users' files and calculate."""
 
 import datetime
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +13,10 @@ from perenne_api.cli.terminal import Entity, Json, Overwrite, print_json, print_
 
 if TYPE_CHECKING:
     from perenne.datasets import Dataset, DatasetKind
+    from perenne_db.access import Actor
     from perenne_db.datasets import Named
+    from perenne_db.results import Request
+    from perenne_db.store import Store
 
 TITLE = "Calculate"
 
@@ -28,14 +32,11 @@ Reading = Annotated[
 
 def demo(*, json: Json = False) -> None:
     """Value the built-in example insurer, which is fictional."""
-    import tempfile
+    from perenne_api.services import studies
 
-    from perenne.studies.core import examples
-    from perenne.studies.core.kinds import ExampleOptions
-
-    with tempfile.TemporaryDirectory(prefix="perenne-demo-") as folder:
-        examples.write(examples.example_files(ExampleOptions(), ["valuation"]), Path(folder))
-        run(Path(folder, "valuation.toml"), label="Fictional example insurer", json=json)
+    _calculate(
+        lambda store, actor: studies.example(store, actor, "Fictional example insurer"), json
+    )
 
 
 def example(
@@ -86,17 +87,24 @@ def run(
 ) -> None:
     """Store a study's inputs, calculate it and store the result."""
     from perenne.formats.settings import parse_change
-    from perenne_api.cli.summary import print_outcome
     from perenne_api.services import studies
-    from perenne_db.runs import get_run
 
     values = dict(parse_change(text, "--set") for text in changes or [])
+    _calculate(
+        lambda store, actor: studies.from_file(store, actor, study, values, entity, label), json
+    )
+
+
+def _calculate(prepare: "Callable[[Store, Actor], Request]", as_json: bool) -> None:
+    from perenne_api.cli.summary import print_outcome
+    from perenne_api.services.studies import run_now
+    from perenne_db.runs import get_run
+
     with terminal.session() as (store, actor):
         with terminal.progress_bar() as progress:
             progress(0.0, "Reading the inputs")
-            request = studies.from_file(store, actor, study, values, entity, label)
-            identifier = studies.run_now(store, actor, request, progress)
-        print_outcome(get_run(store, actor, identifier), json)
+            identifier = run_now(store, actor, prepare(store, actor), progress)
+        print_outcome(get_run(store, actor, identifier), as_json)
 
 
 def inspect(

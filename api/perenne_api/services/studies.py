@@ -5,6 +5,7 @@ import json
 import re
 import tempfile
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -120,7 +121,10 @@ def run_now(store: Store, actor: Actor, request: Request, progress: Progress = n
     """Calculate in this process, then store the inputs and the result together."""
     actor.require("analyst", "run a study")
     inputs = {role: named.dataset for role, named in request.inputs.items()}
-    outcome = calculate(request.study, inputs, progress)
+    with ThreadPoolExecutor(1) as pool:
+        # Storing needs the inputs' hashes, and a calculation begins with one core idle.
+        pool.submit(lambda: [dataset.digest for dataset in inputs.values()])
+        outcome = calculate(request.study, inputs, progress)
     progress(1.0, "Storing")
     return results.save_run(store, actor, request, outcome)
 
