@@ -14,6 +14,7 @@ from perenne.errors import Fault, InputError
 from perenne_db import archives, audit, schema
 from perenne_db.access import Actor
 from perenne_db.errors import Conflict, StoreError
+from perenne_db.sql import bundles
 from perenne_db.store import Store
 
 _MANIFEST = "backup.json"
@@ -82,6 +83,7 @@ def restore(store: Store, actor: Actor, path: Path) -> str:
                 _load(connection, table, archive)
             details = {"head": manifest.head}
             audit.record(connection, actor.name, "store.restored", "store", None, details)
+    bundles.make_missing(store)
     return manifest.head
 
 

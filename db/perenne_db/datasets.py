@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,13 +56,10 @@ def stage(store: Store, entity: str, named: Named) -> Staged:
     if named.version_id is not None or named.dataset.table.width == 0:
         return Staged(named, None)
     with store.reading() as connection:
-        held = _versions_of(connection, entity, named.name, named.dataset)
-    alike = [row for row in held if row.row_count == named.dataset.table.height]
-    if alike and (same := _same(alike, named.dataset)):
-        return Staged(Named(named.name, named.dataset, same.id), None)
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(lambda: named.dataset.digest)
-        return Staged(named, write_table(store.files, named.dataset.table))
+        held = _holding(connection, entity, named.name, named.dataset)
+    if held is not None:
+        return Staged(Named(named.name, named.dataset, held), None)
+    return Staged(named, write_table(store.files, named.dataset.table))
 
 
 def add_version(connection: sa.Connection, author: str, entity: str, staged: Staged) -> int:
@@ -73,9 +69,12 @@ def add_version(connection: sa.Connection, author: str, entity: str, staged: Sta
     dataset, name = staged.named.dataset, staged.named.name
     while _kind_of(connection, entity, name) not in (None, dataset.kind):
         name = f"{name}-{dataset.kind}"
-    held = _versions_of(connection, entity, name, dataset)
-    if same := _same(held, dataset):
-        return int(same.id)
+    if (held := _holding(connection, entity, name, dataset)) is not None:
+        return held
+    last = sa.select(sa.func.max(dataset_versions.c.version))
+    version = 1 + (
+        connection.scalar(last.where(*matching(dataset_versions, entity=entity, name=name))) or 0
+    )
     register_entity(connection, entity)
     table = (
         staged.file.register(connection) if staged.file else {"row_count": 0, "column_types": {}}
@@ -83,7 +82,7 @@ def add_version(connection: sa.Connection, author: str, entity: str, staged: Sta
     row = {
         "entity": entity,
         "name": name,
-        "version": len(held) + 1,
+        "version": version,
         "kind": dataset.kind,
         "digest": dataset.digest,
         "source": dataset.name,
@@ -97,7 +96,7 @@ def add_version(connection: sa.Connection, author: str, entity: str, staged: Sta
     _add_values(connection, version_id, dataset.document)
     record = records.version_record(connection, version_id)
     details = {"kind": dataset.kind, "digest": dataset.digest, "seal": audit.seal(record)}
-    subject = records.version_subject(entity, name, len(held) + 1)
+    subject = records.version_subject(entity, name, version)
     audit.record(connection, author, "dataset.stored", subject, entity, details)
     return version_id
 
@@ -157,15 +156,12 @@ def _kind_of(connection: sa.Connection, entity: str, name: str) -> str | None:
     return connection.scalar(sa.select(dataset_versions.c.kind).where(*named))
 
 
-def _versions_of(connection: sa.Connection, entity: str, name: str, like: Dataset) -> list[Any]:
-    query = sa.select(*dataset_versions.c["id", "digest", "row_count", "column_types"])
-    named = matching(dataset_versions, entity=entity, name=name, kind=like.kind)
-    return list(connection.execute(query.where(*named)))
-
-
-def _same(held: list[Any], dataset: Dataset) -> Any:
-    identity = (dataset.digest, column_types(dataset.table))
-    return next((row for row in held if (row.digest, row.column_types) == identity), None)
+def _holding(connection: sa.Connection, entity: str, name: str, dataset: Dataset) -> int | None:
+    """The version of this name that has these values, in columns of the same types."""
+    alike = matching(dataset_versions, entity=entity, name=name, digest=dataset.digest)
+    rows = connection.execute(sa.select(*dataset_versions.c["id", "column_types"]).where(*alike))
+    types = column_types(dataset.table)
+    return next((row.id for row in rows.all() if row.column_types == types), None)
 
 
 def _add_values(connection: sa.Connection, version_id: int, document: Mapping[str, Any]) -> None:
@@ -175,7 +171,7 @@ def _add_values(connection: sa.Connection, version_id: int, document: Mapping[st
             "position": position,
             "key": key,
             "value": value if isinstance(value, str) else json.dumps(value),
-            "number": float(value) if type(value) in (int, float) else None,
+            "number": schema.number(value) if type(value) in (int, float) else None,
         }
         for position, (key, value) in enumerate(flattened(document))
     ]

@@ -3,6 +3,7 @@
 Seals already written depend on these exact keys. Never rename, add or drop one.
 """
 
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -83,13 +84,8 @@ def review_records(connection: sa.Connection, column: str, key: str | int) -> li
 
 
 def _links(connection: sa.Connection, table: sa.Table, run: str) -> dict[str, Record]:
-    versions = schema.dataset_versions.c
-    query = (
-        sa.select(table.c.role, *versions["entity", "name", "version", "kind", "digest"])
-        .join_from(table, schema.dataset_versions)
-        .where(table.c.run == run)
-    )
-    return {row.role: schema.values_of(row) for row in connection.execute(query)}
+    rows = connection.execute(_links_query(table), {"key": run})
+    return {row.role: schema.values_of(row) for row in rows}
 
 
 def _rows(
@@ -99,7 +95,25 @@ def _rows(
     names: tuple[str, ...],
     order: str | None = None,
 ) -> list[Record]:
-    columns = column.table.c
-    query = sa.select(*columns[names]).where(column == key)
-    rows = connection.execute(query.order_by(columns[order]) if order else query)
-    return [msgspec.to_builtins(dict(zip(names, row, strict=True))) for row in rows]
+    rows = connection.execute(_rows_query(column.table, column.name, names, order), {"key": key})
+    found: list[Record] = msgspec.to_builtins([dict(zip(names, row, strict=True)) for row in rows])
+    return found
+
+
+# Verification asks these of every run, and to build a query takes longer than to answer it.
+@cache
+def _links_query(table: sa.Table) -> sa.Select[Any]:
+    versions = schema.dataset_versions.c
+    return (
+        sa.select(table.c.role, *versions["entity", "name", "version", "kind", "digest"])
+        .join_from(table, schema.dataset_versions)
+        .where(table.c.run == sa.bindparam("key"))
+    )
+
+
+@cache
+def _rows_query(
+    table: sa.Table, key: str, names: tuple[str, ...], order: str | None
+) -> sa.Select[Any]:
+    query = sa.select(*table.c[names]).where(table.c[key] == sa.bindparam("key"))
+    return query.order_by(table.c[order]) if order else query

@@ -5,6 +5,7 @@ import math
 import re
 import secrets
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -18,8 +19,11 @@ from perenne_db import audit, datasets, queue, records, runs, schema, versions
 from perenne_db.access import Actor, register_entity
 from perenne_db.errors import Conflict, NotFound
 from perenne_db.parquet import TableFile, read_table, scan_table, write_table
+from perenne_db.sql import bundles
 from perenne_db.sql.catalogue import STORE_TABLES
 from perenne_db.store import Store
+
+_FILES_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,7 @@ def save_run(store: Store, actor: Actor, request: Request, outcome: Outcome) -> 
         stages = [{"at": at, "message": stage} for at, stage in outcome.stages]
         _insert(connection, schema.run_logs, run, stages)
         _add_result(connection, actor.name, run, written)
+    bundles.keep_up(store)
     return run
 
 
@@ -102,6 +107,7 @@ def publish(store: Store, lease: queue.Lease, entity: str, outcome: Outcome) -> 
         if not queue.holds(connection, lease):
             return False
         _add_result(connection, lease.worker, lease.run, written)
+    bundles.keep_up(store)
     return True
 
 
@@ -124,16 +130,8 @@ def scan(store: Store, actor: Actor, run: str, name: str) -> pl.LazyFrame:
 
 def load_result(store: Store, actor: Actor, run: str) -> Result:
     """All that the calculation returned."""
-    with store.reading() as connection:
-        row = runs.find(connection, actor, run)
-        runs.require_result(run, row.status)
-        record = records.outcome_record(connection, run)
-    tables = {name: store.files.get(table["file"]) for name, table in record["tables"].items()}
-    outputs = {
-        role: datasets.load(store, actor, f"{link['name']}@{link['version']}", row.entity).dataset
-        for role, link in record["outputs"].items()
-    }
-    return result_from(record, tables) | Result(datasets=outputs)
+    result = browse_result(store, actor, run)
+    return replace(result, tables=dict(result.tables), datasets=dict(result.datasets))
 
 
 def browse_result(store: Store, actor: Actor, run: str) -> Result:
@@ -223,6 +221,8 @@ def _add_run(
         role: connection.scalar(naming.where(schema.dataset_versions.c.id == version_id))
         for role, version_id in held.items()
     }
+    # The mapping with which a file was read is an input of the run, but no key of its study.
+    named = {role: references[role] for role in request.study.get("inputs", references)}
     date = request.study.get("valuation_date")
     row = {
         "id": run,
@@ -230,7 +230,7 @@ def _add_run(
         "kind": request.study["kind"],
         "label": request.label,
         "valuation_date": datetime.date.fromisoformat(date) if date else None,
-        "study": {**request.study, "inputs": references},
+        "study": {**request.study, "inputs": named},
         "author": actor.name,
         "created_at": schema.now(),
         "rerun_of": request.rerun_of,
@@ -246,12 +246,15 @@ def _add_run(
 
 
 def _write(store: Store, entity: str, run: str, outcome: Outcome) -> _Written:
-    tables = {}
-    for name, table in outcome.result.tables.items():
+    def write(name: str, table: pl.DataFrame) -> tuple[str, TableFile]:
         if name in STORE_TABLES or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
             raise ValueError(f"a result's table cannot be called {name}")
         key = pl.repeat(run, table.height, dtype=pl.Enum([run]), eager=True).alias("run")
-        tables[name] = write_table(store.files, pl.DataFrame([key, *table.get_columns()]))
+        return name, write_table(store.files, pl.DataFrame([key, *table.get_columns()]))
+
+    held = outcome.result.tables
+    with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:  # Each mostly waits for the disk.
+        tables = dict(pool.map(write, held.keys(), held.values()))
     outputs = {
         role: datasets.stage(store, entity, datasets.Named(datasets.name_from(role), dataset))
         for role, dataset in outcome.result.datasets.items()
@@ -264,7 +267,7 @@ def _add_result(connection: sa.Connection, by: str, run: str, written: _Written)
     owner = sa.select(*schema.runs.c["author", "entity"]).where(schema.runs.c.id == run)
     author, entity = connection.execute(owner).one()
     metrics = [
-        {"position": position, "name": name, "value": float(value)}
+        {"position": position, "name": name, "value": schema.number(value)}
         for position, (name, value) in enumerate(result.metrics.items())
     ]
     checks = [

@@ -59,6 +59,11 @@ def now() -> datetime.datetime:
     return datetime.datetime.now(datetime.UTC)
 
 
+def number(value: float) -> float:
+    """Without a negative zero, which only PostgreSQL keeps: its seal would fail on SQLite."""
+    return float(value) + 0.0
+
+
 def _required(name: str, *arguments: Any, **options: Any) -> Column[Any]:
     return Column(name, *arguments, nullable=False, **options)
 
@@ -135,6 +140,7 @@ dataset_versions = Table(
     _required("author", Words),
     _required("created_at", Instant),
     UniqueConstraint("entity", "name", "version"),
+    Index(None, "entity", "name", "digest"),
 )
 
 # A dataset's document, one row for each dotted key. `number` repeats a `value` that is one.

@@ -9,10 +9,10 @@ import polars as pl
 import pytest
 from litestar.testing import TestClient
 
-from perenne.datasets import Source
+from perenne.datasets import Dataset, Source
 from perenne_api.http.application import create_app
 from perenne_api.services import reruns, studies, uploads
-from perenne_db import packs, results, runs, tokens, users, versions
+from perenne_db import datasets, packs, results, runs, tokens, users, versions
 from perenne_db.access import ROLES, Actor
 from tests.api.processes import answer
 from tests.db.stores import (
@@ -235,6 +235,14 @@ def test_tables_come_as_pages_csv_or_parquet_and_text_stays_text(site):
     assert pl.read_parquet(site.call("viewer", "GET", f"{path}?format=parquet").content).equals(
         table
     )
+
+
+def test_a_dataset_is_paged_without_its_row_numbers_and_a_document_has_no_rows(site):
+    table = pl.DataFrame({"row": [2, 3], "amount": [1.0, 2.0]})
+    datasets.save(site.store, AUTHOR, "numbered", Dataset("toy_amounts", "numbered.csv", table))
+    page = answer(site.call("viewer", "GET", "/datasets/numbered@1/table?offset=1"))
+    assert page == {"items": [{"amount": 2.0}], "total": 2, "limit": 50, "offset": 1}
+    assert answer(site.call("viewer", "GET", "/datasets/rates@1/table"))["total"] == 0
 
 
 def test_a_password_is_changed_and_failures_are_throttled(site, monkeypatch):

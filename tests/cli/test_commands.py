@@ -188,6 +188,16 @@ def test_compare_report_export_and_rerun(perenne):
     assert "DOES NOT reproduce" in perenne("rerun", "latest", code=1)
 
 
+def test_a_run_whose_file_was_read_with_a_mapping_is_rerun_and_bridged(perenne):
+    first = perenne("run", "toy.toml", "--set", "reading.amounts.decimal=point", "--json")["run"]
+    assert "mapping.amounts" in perenne("show", first, "--json")["inputs"]
+    assert "to the last digit" in perenne("rerun", first)
+    assert "to the last digit" in perenne("rerun", perenne("export", first, "--json")["file"])
+    second = perenne("run", "toy.toml", "--set", "scale=2", "--json")["run"]
+    bridge = perenne("compare", first, second, "--bridge", "--json")
+    assert bridge["metrics"]["change_in_scr"] == 125
+
+
 def test_a_dataset_that_a_run_produced_or_changed_can_be_downloaded(perenne):
     perenne("run", "toy.toml", "--set", "rates.toy.shock=0.2")
     perenne("download", "toy_shocks@1", "shocks.csv")

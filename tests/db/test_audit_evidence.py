@@ -175,6 +175,7 @@ def test_what_is_not_a_pack_is_refused(files, cause):
 @pytest.mark.parametrize("target", ["sqlite", "postgresql"])
 def test_a_backup_of_either_database_restores_to_either(store, run, target, tmp_path):
     token = tokens.issue(store, ADMIN, "analyst", 1).token
+    stored_run(store, scr=-0.0, tax=-0.0)  # Only PostgreSQL could keep the sign.
     waiting = results.enqueue(store, ANALYST, request())
     with (tmp_path / "backup.zip").open("wb") as file:
         head = backups.back_up(store, ADMIN, file).head

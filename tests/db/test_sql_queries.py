@@ -1,14 +1,16 @@
 import dataclasses
 import re
+import shutil
 from pathlib import Path
 
 import duckdb
 import polars as pl
 import pytest
 
+from perenne.datasets import Dataset
 from perenne.errors import InputError
-from perenne_db import runs, verification
-from perenne_db.sql import bundles, catalogue, sandbox
+from perenne_db import datasets, runs, verification
+from perenne_db.sql import bundles, catalogue, gathering, sandbox
 from perenne_db.sql.query import query
 from tests.db.stores import ADMIN, ANALYST, FOREIGNER, VIEWER, new_store, stored_run
 
@@ -68,14 +70,50 @@ def test_small_tables_are_bundled_by_entity_and_the_bundles_are_verified(store, 
         expected[stored_run(store, scr=scr)] = 11 + 5 * scr
         stored_run(store, FOREIGNER, scr=100 * scr)
     totals = "SELECT run, sum(best_estimate) FROM policy_values GROUP BY run"
+    cache = store.configuration.home / "bundles"
+    assert len(list(cache.iterdir())) == 2  # One for each entity, before any query.
+    shutil.rmtree(cache)
     assert dict(query(store, VIEWER, totals).rows()) == expected
-    (bundle,) = (store.configuration.home / "bundles").iterdir()
+    (bundle,) = cache.iterdir()
     assert query(store, ADMIN, totals).height == 6
     assert verification.verify(store, ADMIN).verified
     pl.read_parquet(bundle.read_bytes()).with_columns(best_estimate=0.0).write_parquet(bundle)
     assert bundle.name in verification.verify(store, ADMIN).problems[0]
     bundle.unlink()
     assert dict(query(store, VIEWER, totals).rows()) == expected
+
+
+def test_a_cache_that_cannot_be_written_does_not_fail_a_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(bundles, "FILES_IN_A_BUNDLE", 2)
+    (tmp_path / "bundles").write_text("Not a folder")
+    with new_store("sqlite", tmp_path) as store:
+        stored = {stored_run(store), stored_run(store)}
+        assert {run.run for run in runs.list_runs(store, VIEWER).items} == stored
+
+
+def test_a_table_that_is_copied_in_several_pieces_is_whole(store, monkeypatch, tmp_path):
+    monkeypatch.setattr(gathering, "BYTES_IN_A_COPY", 1)
+    monkeypatch.setattr(gathering, "_ROWS_IN_A_BATCH", 2)
+    for scr in (1.0, 2.0, 4.0):
+        stored_run(store, scr=scr)
+    own = pl.DataFrame({"shock": ["own"], "risk": ["property"], "size": [-0.2], "note": ["x"]})
+    datasets.save(store, ANALYST, "own", Dataset("shock_set", "own.csv", own))
+    assert len(list(gathering.pieces(store, VIEWER, {"metrics"}, tmp_path))) == 3
+    assert query(store, VIEWER, "SELECT sum(value) FROM metrics WHERE name = 'scr'").item() == 7
+    sets = query(store, VIEWER, "SELECT dataset, size, note FROM shock_sets ORDER BY dataset")
+    assert sets.rows() == [("own@1", -0.2, "x"), ("shocks@1", -0.3, None)]
+
+
+def test_gathering_the_tables_counts_against_the_time_limit(filled, monkeypatch):
+    def endless(*arguments):
+        while True:
+            yield pl.DataFrame({"value": [1.0]})
+
+    monkeypatch.setattr(gathering, "_batches", endless)
+    monkeypatch.setattr(filled, "limits", dataclasses.replace(filled.limits, sql_seconds=0.1))
+    with pytest.raises(InputError, match=r"limit of 0\.1 s"):
+        query(filled, VIEWER, "FROM metrics")
+    assert filled.engine.pool.checkedout() == 0
 
 
 def test_every_type_comes_back_as_a_plain_value(filled):

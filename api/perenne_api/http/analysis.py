@@ -74,7 +74,7 @@ async def compare_table(
 
     def respond() -> Response[bytes]:
         rows = comparison.side_by_side(store, actor, data.runs, table)
-        return common.table_page(rows, form, table, window)
+        return common.table_page(rows.lazy(), form, table, window)
 
     return await common.in_turn(request, respond)
 

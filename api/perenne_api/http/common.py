@@ -28,7 +28,7 @@ from perenne_db import reviews, tokens
 from perenne_db.access import Actor
 from perenne_db.configuration import MEGABYTE
 from perenne_db.errors import TooLarge, Unauthenticated
-from perenne_db.paging import Window
+from perenne_db.paging import Page, Window
 from perenne_db.store import Store
 
 T = TypeVar("T")
@@ -142,11 +142,11 @@ def table_response(table: pl.DataFrame, form: TableFormat, name: str) -> Respons
 
 
 def table_page(
-    table: pl.DataFrame, form: TableFormat, name: str, window: Window
+    table: pl.LazyFrame, form: TableFormat, name: str, window: Window
 ) -> Response[bytes]:
     """A page of rows as JSON, or the whole table as a file."""
     if form != "json":
-        return table_response(table, form, name)
-    rows = table.slice(window.offset, window.limit).to_dicts()
-    page = {"items": rows, "total": table.height, "limit": window.limit, "offset": window.offset}
+        return table_response(table.collect(), form, name)
+    rows = table.slice(window.offset, window.limit).collect().to_dicts()
+    page = Page(rows, table.select(pl.len()).collect().item(), window.limit, window.offset)
     return Response(msgspec.json.encode(page), media_type=TABLE_TYPES[form])

@@ -5,7 +5,7 @@ from typing import Annotated
 from litestar import Response, Router, get, post
 from litestar.params import FromPath, FromQuery, JSONBody, QueryParameter
 
-from perenne.datasets import Source
+from perenne.datasets import ROW, Source
 from perenne_api.http import common, description
 from perenne_api.http.common import AnyRequest, Caller, Entity, Filter, Format, Paging, TheStore
 from perenne_api.services import studies, uploads
@@ -81,7 +81,7 @@ async def get_dataset_table(
     """The rows as they were read: a page of JSON, or all of them as CSV or Parquet."""
 
     def respond() -> Response[bytes]:
-        table = datasets.load(store, actor, reference, entity).dataset.table
+        table = datasets.scan(store, actor, reference, entity).drop(ROW, strict=False)
         return common.table_page(table, form, reference, window)
 
     return await common.in_turn(request, respond)

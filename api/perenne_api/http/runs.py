@@ -136,7 +136,7 @@ async def get_table(
     """One table of a result: a page of JSON, or all of it as CSV or Parquet."""
 
     def respond() -> Response[bytes]:
-        rows = results.load_table(store, actor, run, table)
+        rows = results.scan(store, actor, run, table)
         return common.table_page(rows, form, f"{run}-{table}", window)
 
     return await common.in_turn(request, respond)

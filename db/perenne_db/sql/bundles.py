@@ -1,13 +1,14 @@
 """Bundles: many runs' small tables in one file, since SQL spends its time opening small files.
 
-They are a cache, made by the first query that needs them and safe to delete. A bundle holds one
-entity's rows, and is named by the files that it copies.
+They are a cache, safe to delete: made as runs are stored, or else by the first query that needs
+them. A bundle holds one entity's rows, and is named by the files that it copies.
 """
 
 import hashlib
 import io
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from perenne_db import schema
 from perenne_db.errors import StoreError
 from perenne_db.files import Files, replacing
 from perenne_db.parquet import read_table
+from perenne_db.store import Store
 
 FILES_IN_A_BUNDLE = 100
 SMALL_TABLE_ROWS = 20_000
@@ -40,7 +42,7 @@ def parts(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> Ite
     query = sa.select(tables.name, columns, runs.entity, tables.file, tables.row_count)
     ordered = query.join(schema.runs).where(*conditions).order_by(runs.finished_at, runs.id)
     waiting: dict[tuple[str, str, str], list[str]] = defaultdict(list)
-    for table, types, entity, digest, rows in connection.execute(ordered).all():
+    for table, types, entity, digest, rows in connection.execute(ordered):
         if rows > SMALL_TABLE_ROWS:
             yield Part(table, types, (digest,))
             continue
@@ -49,6 +51,27 @@ def parts(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> Ite
             yield Part(table, types, tuple(waiting.pop((table, types, entity))))
     for (table, types, _), digests in waiting.items():
         yield from (Part(table, types, (digest,)) for digest in digests)
+
+
+def keep_up(store: Store) -> None:
+    """After every hundredth run, make the bundles that are due, so that no query waits for many."""
+    done = sa.select(sa.func.count()).where(schema.runs.c.status == "succeeded")
+    with suppress(sa.exc.SQLAlchemyError):  # The run is stored: a cache must not fail it.
+        with store.reading() as connection:
+            due = connection.execute(done).scalar_one() % FILES_IN_A_BUNDLE == 0
+        if due:
+            make_missing(store)
+
+
+def make_missing(store: Store) -> None:
+    """Remote files are left alone, since this machine's cache may not be the one that SQL reads."""
+    if store.files.remote:
+        return
+    with store.reading() as connection:
+        bundled = [part for part in parts(connection) if len(part.digests) > 1]
+    for part in bundled:
+        with suppress(OSError, StoreError):  # The query that needs it will say what is wrong.
+            local_path(store.files, part)
 
 
 def local_path(files: Files, part: Part) -> str:

@@ -6,13 +6,16 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
+from collections import defaultdict
+from contextlib import closing
 from pathlib import Path
 
 import polars as pl
 
 from perenne.errors import Fault, InputError
 from perenne_db.access import Actor
-from perenne_db.sql import catalogue
+from perenne_db.sql import catalogue, gathering
 from perenne_db.store import Store
 
 LONGEST_QUERY = 50_000
@@ -20,24 +23,29 @@ _SANDBOX = Path(__file__).with_name("sandbox.py")
 _INHERITED = ("PATH", "PYTHONPATH", "PYTHONHOME", "LD_LIBRARY_PATH", "SYSTEMROOT", "HOME")
 
 
+class _OutOfTime(Exception):
+    """Gathering the tables took all the time that the query has."""
+
+
 def query(store: Store, actor: Actor, text: str) -> pl.DataFrame:
     """The rows of one SELECT. A query that is wrong or passes a limit raises `InputError`."""
     if len(text) > LONGEST_QUERY:
         raise _refusal(f"is longer than {LONGEST_QUERY:,} characters")
     limits = store.limits
+    deadline = time.monotonic() + limits.sql_seconds
     with tempfile.TemporaryDirectory(prefix="perenne-sql-") as folder, _start(folder) as process:
         try:
             # The process loads DuckDB while the tables that the text may name are gathered.
             job = {
                 "query": text,
-                "tables": catalogue.sources(store, actor, _names(store, actor, text), Path(folder)),
+                "tables": _files(store, actor, text, Path(folder), deadline),
                 "answer": str(Path(folder, "_answer.parquet")),
                 "seconds": limits.sql_seconds,
                 "memory_mb": limits.sql_memory_mb,
                 "rows": int(limits.sql_rows),
             }
-            output, _ = process.communicate(json.dumps(job).encode(), limits.sql_seconds)
-        except subprocess.TimeoutExpired:
+            output, _ = process.communicate(json.dumps(job).encode(), deadline - time.monotonic())
+        except (_OutOfTime, subprocess.TimeoutExpired):
             raise _refusal(f"took longer than the limit of {limits.sql_seconds:g} s") from None
         finally:
             process.kill()
@@ -50,6 +58,19 @@ def query(store: Store, actor: Actor, text: str) -> pl.DataFrame:
         if "error" in verdict:
             raise _refusal(verdict["error"])
         return pl.read_parquet(Path(folder, "_answer.parquet").read_bytes())
+
+
+def _files(
+    store: Store, actor: Actor, text: str, folder: Path, deadline: float
+) -> dict[str, list[list[str]]]:
+    """For each table that the text may name, its files, grouped by like columns."""
+    found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    with closing(gathering.pieces(store, actor, _names(store, actor, text), folder)) as pieces:
+        for table, layout, path in pieces:
+            if time.monotonic() > deadline:
+                raise _OutOfTime
+            found[table][layout].append(path)
+    return {table: list(layouts.values()) for table, layouts in found.items()}
 
 
 def _names(store: Store, actor: Actor, text: str) -> set[str]:

@@ -124,6 +124,9 @@ def create_tables() -> None:
             "entity", "name", "version", name="uq_dataset_versions_entity_name_version"
         ),
     )
+    op.create_index(
+        "ix_dataset_versions_entity_name_digest", "dataset_versions", ["entity", "name", "digest"]
+    )
     op.create_table(
         "runs",
         sa.Column("id", sa.Text),
