@@ -4,9 +4,31 @@ import polars as pl
 import pytest
 
 from perenne.errors import InputError
-from perenne.solvency.regime import RISKS, TOPICS, regime_for
+from perenne.solvency.regime import RISKS, TOPICS, data_table, regime_for
+from perenne.solvency.spread import spread_stress
 
 CLOSE = datetime.date(2026, 12, 31)
+OUR_NAMES = {
+    "sa_limit": "symmetric_adjustment_limit",
+    "sa_offset": "symmetric_adjustment_offset",
+    "sa_scale": "symmetric_adjustment_scale",
+    "expense_level": "expense_shock",
+    "expense_inflation_add": "expense_inflation_shock",
+    "lapse_down_cap": "lapse_down_limit",
+    "catastrophe_mortality_add": "catastrophe_shock",
+    "op_bscr_cap": "operational_bscr_cap",
+    "op_unit_linked_expenses": "operational_unit_linked_expenses",
+    "op_life_premium": "operational_life_premiums",
+    "op_nonlife_premium": "operational_non_life_premiums",
+    "op_growth_threshold": "operational_growth_threshold",
+    "op_life_provisions": "operational_life_provisions",
+    "op_nonlife_provisions": "operational_non_life_provisions",
+    "risk_margin_lambda": "risk_margin_decay",
+    "risk_margin_lambda_floor": "risk_margin_decay_floor",
+    "amcr_life_eur": "mcr_absolute_floor",
+    "tier2_tier3_cap_scr": "tier2_tier3_cap",
+    "tier3_cap_scr": "tier3_cap",
+}
 
 
 def test_the_review_applies_from_30_january_2027():
@@ -87,3 +109,37 @@ def test_the_matrices_are_those_of_the_regulation(shared, name, rules, file):
     assert [risk.replace("_", "") for risk in RISKS[name]] == legal["risk"].to_list()
     matrix = regime_for(CLOSE, rules).correlation(name).matrix
     assert (matrix == legal.drop("risk").to_numpy()).all()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["interest_shocks_2026", "interest_shocks_2027", "extrapolation_alpha_2027", "concentration"],
+)
+def test_the_tables_are_those_of_the_regulation(shared, name):
+    legal = pl.read_csv(shared / f"data/standard-formula/{name}.csv")
+    assert data_table(name)[:, : legal.width].rows() == legal.rows()
+
+
+def test_every_band_of_the_spread_tables_is_that_of_the_regulation(shared):
+    regime = regime_for(CLOSE)
+    legal = pl.read_csv(shared / "data/standard-formula/spread_factors.csv", infer_schema=False)
+    for category, step, above, up_to, a, b in legal.rows():
+        kind, step = category.replace("bond", "corporate"), None if step == "unrated" else int(step)
+        for years in (float(above) + 1, min(float(up_to or 40), 40)):
+            expected = min(1, float(a) + float(b) * (years - float(above)))
+            assert spread_stress(kind, step, years, regime) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("rules", ["2026", "2027"])
+def test_the_parameters_are_those_of_the_regulation(shared, rules):
+    folder, regime = shared / "data/standard-formula", regime_for(CLOSE, rules)
+    legal = dict(pl.read_csv(folder / "parameters.csv")["name", f"value_{rules}"].rows())
+    del legal["disability_recovery"]  # recoveries are not modelled
+    for category, fall, weight in pl.read_csv(folder / "equity_shocks.csv").rows():
+        legal |= {f"equity_shock_{category}": fall, f"equity_weight_{category}": weight}
+    for basis, key, probability in pl.read_csv(folder / "default_pd.csv").rows():
+        if basis == "cqs":
+            legal[f"default_probability_step_{key}"] = probability
+        elif basis == "solvency_ratio":
+            legal[f"default_probability_at_{round(100 * float(key))}"] = probability
+    assert {name: regime.find(OUR_NAMES.get(name, name)) for name in legal} == legal
