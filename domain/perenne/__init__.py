@@ -19,6 +19,10 @@ _HOMES = {"Check": "results", "Result": "results", "Dataset": "datasets"}
 _HOMES |= {"Fault": "errors", "InputError": "errors"}
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

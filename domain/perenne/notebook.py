@@ -4,10 +4,11 @@ import datetime
 import io
 import json
 from collections.abc import Mapping
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
@@ -47,7 +48,7 @@ def run(
         values, text = parse_toml(Source.from_path(Path(study)))
     given = dict(inputs or {})
     references = {f"inputs.{role}": _reference(role, item) for role, item in given.items()}
-    values = with_values(values, {**(changes or {}), **references})
+    values = _plain(with_values(values, {**(changes or {}), **references}))
 
     def resolve(kind: DatasetKind, reference: str) -> Dataset:
         role = reference.removeprefix(_IN_MEMORY)
@@ -57,6 +58,17 @@ def run(
 
     described, datasets = Study.with_inputs(values, resolve, name, text)
     return described.calculate(datasets, progress)
+
+
+def _plain(value: Any) -> Any:
+    """Settings as TOML would give them, from what a script has at hand: arrays, tuples, paths."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return fspath(value) if isinstance(value, PathLike) else value
 
 
 def _reference(role: str, given: Given) -> str:
@@ -69,11 +81,14 @@ def _dataset(kind: DatasetKind, role: str, given: Given) -> Dataset:
             raise InputError(Fault(role, f"holds {given.kind}, not {kind.name}"))
         return given
     if isinstance(given, Mapping):
-        return kind.read(Source(role, json.dumps(dict(given), default=str).encode()))
+        return kind.read(Source(role, json.dumps(_plain(given), default=str).encode()))
     if isinstance(given, pl.DataFrame):
         content = io.BytesIO()
         given.drop(ROW, strict=False).write_parquet(content, compression="uncompressed")
         return kind.read(Source(role, content.getvalue()))
+    if not isinstance(given, str | PathLike):
+        cause = "must be a path, a Polars DataFrame (see polars.from_pandas), a dict or a Dataset"
+        raise InputError(Fault(role, cause))
     return kind.read(Source.from_path(Path(given)))
 
 
