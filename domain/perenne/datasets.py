@@ -16,8 +16,10 @@ from perenne.errors import Fault, InputError
 ROW = "row"
 """The column that holds each line's row number in its file. It serves messages, not the hash."""
 
+NOT_READ = "Columns not read: "
+"""Starts the note that lists them."""
 
-Unit = Literal["plain", "per_cent", "thousands", "millions"]
+Unit = Literal["plain", "per_cent", "per_mille", "thousands", "millions"]
 
 
 class Reading(
@@ -57,7 +59,7 @@ class Source:
 
     def rewritten(self, text: str) -> "Source":
         """The table that a reader cut out of this file's text, to be read in the same way."""
-        reading = msgspec.structs.replace(self.reading, encoding=None, separator=None)
+        reading = msgspec.structs.replace(self.reading, encoding=None, separator=None, sheet=None)
         return Source(self.name, text.encode(), reading, self.columns_read)
 
     @classmethod
@@ -88,21 +90,21 @@ class Dataset:
             column = self.table[name]
             if column.null_count() < len(column):
                 digest.update(json.dumps([name, len(column)]).encode())
-                digest.update(column.is_null().to_numpy().tobytes())
+                digest.update(column.is_null().to_numpy().data)
                 digest.update(_canonical_bytes(column.drop_nulls()))
         return digest.hexdigest()
 
 
 class PartlyReadError(InputError):
-    """A table has faults, but `sound` holds rows that have none, which can be checked further."""
+    """A table has faults, but what is `readable` of it can be checked against other inputs."""
 
-    sound: Dataset
+    readable: Dataset
 
 
-def _canonical_bytes(column: pl.Series) -> bytes:
+def _canonical_bytes(column: pl.Series) -> bytes | memoryview:
     """Bytes that no library version can change: little-endian doubles, or counted UTF-8."""
     if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Date):
-        return column.to_physical().cast(pl.Float64).to_numpy().astype("<f8").tobytes()
+        return column.to_physical().cast(pl.Float64).to_numpy().astype("<f8", copy=False).data
     text = column.cast(pl.String)
     joined: str = text.str.join("").item()
     return text.str.len_bytes().to_numpy().astype("<u4").tobytes() + joined.encode()
@@ -112,8 +114,8 @@ def _canonical_bytes(column: pl.Series) -> bytes:
 class DatasetKind:
     """How one kind of input is read.
 
-    `recognises` looks at the content only and never raises. `read` raises `InputError` with every
-    fault. A study names a built-in as `"builtin:NAME"`.
+    `recognises` looks at the content only, and may raise `InputError` for no. `read` raises it with
+    every fault. A study names a built-in as `"builtin:NAME"`.
     """
 
     name: str
@@ -121,3 +123,10 @@ class DatasetKind:
     read: Callable[[Source], Dataset]
     recognises: Callable[[Source], bool]
     builtins: Mapping[str, Callable[[], Dataset]] = field(default_factory=dict)
+
+    def fits(self, source: Source) -> bool:
+        """Whether a file looks like one of this kind."""
+        try:
+            return self.recognises(source)
+        except InputError:
+            return False

@@ -109,3 +109,48 @@ def test_the_dutch_supervisors_layout_is_read(shared):
 def test_one_table_alone_asks_for_the_other():
     source = Source("positions.csv", "\n".join(POSITIONS).encode())
     assert "give both tables" in faults(read_holdings, source)[0].cause
+
+
+@pytest.mark.parametrize(
+    ("linked", "other"),
+    [("1 - Unités de compte", "2 - Ni l'un ni l'autre"), ("s2c_BL:s2c_x119", "s2c_BL:x91")],
+)
+def test_the_unit_linked_flag_is_read_by_its_number_or_its_code(linked, other):
+    flagged = [row.replace(",1,", f",{linked},").replace(",2,", f",{other},") for row in POSITIONS]
+    assert read_holdings(archive(flagged, ASSETS, BOOKS)).table["market_value"][0] == 610 + 405
+
+
+def test_an_unclear_flag_is_refused():
+    (fault,) = faults(read_holdings, archive([*POSITIONS, "CAU/08,12,,1,1"], ASSETS, BOOKS))
+    assert (fault.row, fault.column) == (12, "C0090")
+
+
+def test_an_added_column_may_be_named_among_the_labels():
+    labels = [["Code", "UC", "Montant", "Valeur nette comptable"], ["C0040", "C0090", "C0170"]]
+    source = workbook(
+        a=[*labels, ["X", 2, 80, 70]],
+        b=[["C0040", "C0240", "C0280", "C0290"], ["X", "Not applicable", "EUR", "FR31"]],
+    )
+    assert read_holdings(source).table["book_value", "issuer"].rows() == [(70, "X")]
+
+
+def test_an_added_row_that_matches_no_position_is_pointed_out():
+    types = ["holding_id,asset_type", "FRO1,linked_bond"]
+    caveats = read_holdings(archive(POSITIONS, ASSETS, BOOKS, types)).document["caveats"]
+    assert caveats[-1].endswith("match no position: FRO1")
+
+
+@pytest.mark.parametrize(
+    ("issue", "category", "warned"),
+    [
+        ("FR,EUR,FR16", "sovereign_eea", False),
+        ("EU,EUR,LU11", "sovereign_eea", True),  # The Union is exempt: Regulation 2015/35, Art. 180
+        ("FR,USD,FR18", "corporate", False),
+        ("FR,EUR,FR19", "corporate", True),
+        ("FR,EUR,FR26", "corporate", False),
+    ],
+)
+def test_a_bonds_category_follows_its_code_and_issuer(issue, category, warned):
+    assets = [row.replace("FR,EUR,FR11", issue) for row in ASSETS]
+    found = read_holdings(archive(POSITIONS, assets, BOOKS))
+    assert (found.table["category"][0], len(found.document["caveats"]) > 1) == (category, warned)

@@ -47,7 +47,7 @@ def test_eiopas_files_are_read_with_their_parameters(
     shared, kind, date, ten_years, adjustment, ufr
 ):
     source = Source.from_path(shared / FOLDER / f"EIOPA_RFR_{date.replace('-', '')}_{kind}.xlsx")
-    assert CURVE.recognises(source)
+    assert CURVE.fits(source)
     dataset = CURVE.read(source)
     assert dataset.table["spot"][9] == pytest.approx(ten_years, abs=5e-6)
     found = [dataset.document[key] for key in ("date", "volatility_adjustment", "ufr")]
@@ -61,21 +61,21 @@ def test_the_monthly_zip_gives_the_same_dataset_as_its_workbook(shared):
             archive.write(path, f"December 2022/{path.name}")
     source = Source("EIOPA_RFR_20221231.zip", content.getvalue())
     alone = Source.from_path(shared / FOLDER / "EIOPA_RFR_20221231_Term_Structures.xlsx")
-    assert CURVE.recognises(source)
+    assert CURVE.fits(source)
     assert CURVE.read(source).digest == CURVE.read(alone).digest
 
 
 @pytest.mark.parametrize("kind", ["PD_Cod", "VA_portfolios"])
 def test_eiopas_other_workbooks_are_not_curves(shared, kind):
     source = Source.from_path(shared / FOLDER / f"EIOPA_RFR_20221231_{kind}.xlsx")
-    assert not CURVE.recognises(source)
+    assert not CURVE.fits(source)
     with pytest.raises(InputError):
         CURVE.read(source)
 
 
 @pytest.mark.parametrize("content", [b"", b"PK\x03\x04broken", b"\x00\x01", b"a,b\n1,2\n"])
 def test_other_content_is_refused_without_a_crash(content):
-    assert not CURVE.recognises(Source("file", content))
+    assert not CURVE.fits(Source("file", content))
     with pytest.raises(InputError):
         CURVE.read(Source("file", content))
 

@@ -34,7 +34,7 @@ DRIAS = (
 
 
 def read(reader, source):
-    assert [other for other in READERS if other.KIND.recognises(source)] == [reader]
+    assert [other for other in READERS if other.KIND.fits(source)] == [reader]
     return reader.KIND.read(source)
 
 

@@ -61,4 +61,4 @@ def test_an_empty_book_is_refused():
     [(HEADER, True), ("policy_id,product,sex,age", True), ("sex,age,qx", False)],
 )
 def test_a_file_that_lacks_one_column_is_still_recognised(header, recognised):
-    assert KIND.recognises(text(header)) is recognised
+    assert KIND.fits(text(header)) is recognised

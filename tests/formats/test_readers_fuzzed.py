@@ -62,12 +62,12 @@ def any_reading(sample, generator):
 def test_a_spoiled_file_raises_nothing_but_input_errors(name):
     kind, sample = dataset_kinds()[SAMPLES[name][0]], SAMPLES[name][1]
     clean = Source(name, (sample.replace("|", "\n") + "\n").encode())
-    assert kind.recognises(clean)
+    assert kind.fits(clean)
     assert kind.read(clean).kind == kind.name
     generator = random.Random(name)
     for _ in range(ROUNDS):
         source = Source(name, spoiled(sample, generator), any_reading(sample, generator))
-        assert kind.recognises(source) in (True, False)
+        assert kind.fits(source) in (True, False)
         try:
             dataset = kind.read(source)
         except InputError as error:

@@ -240,7 +240,7 @@ def test_header_cell_and_rule_faults_come_together():
 
 def test_a_columns_own_name_wins_over_another_header():
     table = read_table(text("id,kind,montant,amount", "a,épargne,1,2"), COLUMNS)
-    assert (table.frame["amount"][0], table.notes[-1]) == (2, 'Column "montant" was not read')
+    assert (table.frame["amount"][0], table.notes[-1]) == (2, 'Columns not read: "montant"')
 
 
 def test_faults_beyond_the_cap_are_counted():

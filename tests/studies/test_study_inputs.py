@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import polars as pl
 import pytest
 from litestar.testing import TestClient
@@ -64,6 +65,31 @@ def test_settings_cells_and_clashes_between_files_come_together(study):
         ("curve.csv", None, None),
     }
     assert found[0].column == "scenarios.cuont"
+
+
+def test_a_row_with_a_fault_of_its_own_is_still_checked_against_the_other_files(study):
+    both = {"euro_reserve": {2: "x"}, "product": {2: "gone", 3: ""}, "seniority": {4: "long"}}
+    spoil(study, "policies.csv", **both, sex={5: "?"})
+    spoil(study, "assets.csv", market_value={2: "x"}, maturity_date={2: "2020-01-01", 3: "soon"})
+    assert [(fault.row, fault.column) for fault in faults(perenne.run, study)] == [
+        *((2, "euro_reserve"), (3, "product"), (4, "seniority"), (5, "sex")),
+        *((2, "market_value"), (3, "maturity_date")),
+        *((2, "product"), (2, "maturity_date")),
+    ]
+
+
+def test_a_run_warns_of_a_column_that_it_did_not_read(study):
+    rewrite(study.with_name("policies.csv"), "guaranteed_rate", "TX_MIN")
+    assert 'policies.csv: columns not read: "TX_MIN".' in perenne.run(study, QUICK).warnings
+
+
+def test_python_takes_numpys_numbers_and_refuses_what_is_no_table(study):
+    changes = {"scenarios.count": np.int64(16), "scenarios.years": np.arange(11)[-1]}
+    changes["inputs.assets"] = study.with_name("assets.csv")
+    assert perenne.run(study, changes).metrics == perenne.run(study, QUICK).metrics
+    lazy = pl.scan_csv(study.with_name("policies.csv"))
+    (fault,) = faults(lambda: perenne.run(study, inputs={"policies": lazy}))
+    assert "must be a path" in fault.cause
 
 
 def test_rows_whose_faults_were_only_counted_raise_no_other(study):

@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 
 from perenne.datasets import Dataset, DatasetKind, Source
-from perenne.errors import Fault, InputError
+from perenne.errors import Fault
 from perenne.formats.columns import Column
 from perenne.formats.headers import find_header
 from perenne.formats.tables import read_dataset, repeat_faults
@@ -54,10 +54,7 @@ def _faults(name: str, frame: pl.DataFrame) -> Iterator[Fault]:
 
 def _recognises(source: Source) -> bool:
     """With further columns, the table describes the sectors of an index."""
-    try:
-        header = find_header(source, COLUMNS)
-    except InputError:
-        return False
+    header = find_header(source, COLUMNS)
     return header.holds(COLUMNS) and not header.others
 
 

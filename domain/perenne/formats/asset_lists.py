@@ -5,16 +5,17 @@ table, or from a third table by `holding_id`. Any column of the holdings may be 
 takes the place of what the template gives.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
-from perenne.datasets import ROW, Source
+from perenne.datasets import NOT_READ, ROW, Source
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats import cic
 from perenne.formats.codes import country_codes
-from perenne.formats.columns import Column
+from perenne.formats.columns import Column, amount
 from perenne.formats.files import members, refusal
 from perenne.formats.headers import find_headers
 from perenne.formats.tables import Table, read_table, repeat_faults, row_faults
@@ -25,17 +26,11 @@ _ID, _VALUE, _CIC = "C0040", "C0170", "C0290"
 
 # fmt: off
 TEMPLATE = (
-    Column(_ID, "text", "Asset ID code", required=True, aliases=("holding_id", "isin")),
-    Column("C0090", "text", "Held in unit-linked and index-linked contracts",
-           choices=("unit_linked", "neither"),
-           synonyms=(*((word, "unit_linked") for word in (
-                         "1", "1.0", "s2c_BL:x119", "Unit-linked or index-linked",
-                         "1 - Unit-linked or index-linked")),
-                     *((word, "neither") for word in (
-                         "2", "2.0", "s2c_BL:x91", "Neither unit-linked nor index-linked",
-                         "2 - Neither unit-linked nor index-linked")))),
-    Column("C0140", "number", "Par amount", minimum=0, maximum=1e13),
-    Column(_VALUE, "number", "Total Solvency II amount", minimum=0, maximum=1e13),
+    Column(_ID, "text", "Asset ID code", required=True,
+           aliases=("holding_id", "isin", "code isin")),
+    Column("C0090", "text", "Held in unit-linked and index-linked contracts"),
+    amount("C0140", "Par amount"),
+    amount(_VALUE, "Total Solvency II amount"),
     Column("C0200", "text", "Issuer name"),
     Column("C0230", "text", "Issuer sector"),
     Column("C0240", "text", "Issuer group"),
@@ -49,6 +44,9 @@ TEMPLATE = (
 # fmt: on
 
 _AMOUNTS = ("C0140", _VALUE, "market_value", "book_value", "nominal", "collateral")
+# An option of a closed list comes as its number, its label, both, or its code in XBRL.
+_LINKED = col("C0090").str.contains(r"(?i)^1\b|[:_]x119$|^unit.linked")
+_NOT_LINKED = col("C0090").str.contains(r"(?i)^2\b|[:_]x91$|^(neither|ni) ")
 _NO_MATURITY = 9999
 _ADD = "add a column {} to either table, or a table of holding_id and {}"
 
@@ -82,11 +80,15 @@ def examine_asset_list(
     _only(parts, _CIC, "information on assets (S.06.02.01.02)", source.name)
     frame = positions.frame
     if "C0090" in frame.columns:
-        linked = col("C0090").eq_missing("unit_linked")
+        cause = "is not 1 (unit-linked or index-linked) or 2 (neither)"
+        if unclear := row_faults(frame, positions.name, ~_LINKED & ~_NOT_LINKED, "C0090", cause):
+            raise InputError(*unclear)
+        linked = _LINKED.fill_null(False)
         if count := frame.filter(linked).height:
             notes.append(f"{count:,} unit-linked positions were left out: the policies give them")
         frame = frame.filter(~linked)
-    frame = _joined(positions.name, frame, [part for part in parts if part is not positions])
+    others = [part for part in parts if part is not positions]
+    frame = _joined(positions.name, frame, others)
     frame = frame.with_columns(
         pl.lit(None, DTYPES[each.type]).alias(each.name)
         for each in (*TEMPLATE, *columns)
@@ -98,7 +100,9 @@ def examine_asset_list(
     identifiers = dict(holdings.select(ROW, "holding_id").iter_rows())
     faults += (_advised(fault, identifiers) for fault in rules(positions.name, known))
     table = holdings.select(*(column.name for column in columns), ROW)
-    return Table(table, tuple(notes), tuple(faults)), _caveats(holdings)
+    return Table(table, tuple(notes), tuple(faults)), _caveats(holdings) + _strays(
+        positions, others
+    )
 
 
 def _parts(source: Source, columns: Sequence[Column]) -> tuple[list[_Part], list[str]]:
@@ -117,10 +121,11 @@ def _parts(source: Source, columns: Sequence[Column]) -> tuple[list[_Part], list
             except InputError as error:
                 faults.extend(replace(fault, source=name) for fault in error.faults)
                 continue
-            parts.append(_Part(name, table.frame.select(*header.positions, ROW)))
-            notes += [f"{name}: {note}" for note in table.notes if "was not read" not in note]
-            if header.others:
-                notes.append(f"{name}: columns not read: {'; '.join(header.others)}")
+            frame = table.frame.with_columns(col(_ID).str.strip_prefix("ISIN/"))
+            parts.append(_Part(name, frame.select(*header.positions, ROW)))
+            notes += [f"{name}: {note}" for note in table.notes if NOT_READ not in note]
+            if unknown := [text for text in header.others if not re.search("C0[0-9]{3}", text)]:
+                notes.append(NOT_READ + ", ".join(f'"{text}"' for text in unknown))
     faults.raise_any()
     return parts, notes
 
@@ -148,13 +153,8 @@ def _joined(name: str, positions: pl.DataFrame, others: list[_Part]) -> pl.DataF
         *(pl.when(col(c).null_count() == 0).then(col(c).sum()) for c in amounts),
         col(*facts, ROW).drop_nulls().first(),
     )
-
-    def bare(table: pl.DataFrame) -> pl.DataFrame:
-        return table.with_columns(col(_ID).str.strip_prefix("ISIN/"))
-
-    frame = bare(frame)
     for part in others:
-        other = bare(part.frame)
+        other = part.frame
         faults.extend(repeat_faults(other, part.name, [_ID]))
         for column in sorted(set(other.columns) & set(frame.columns) - {_ID, ROW}):
             faults.add(Fault(part.name, "is also in another table; keep one", column=column))
@@ -228,6 +228,16 @@ def _advised(fault: Fault, identifiers: dict[int, str]) -> Fault:
     return replace(fault, cause=cause)
 
 
+def _strays(positions: _Part, others: list[_Part]) -> list[str]:
+    """A mistyped identifier would lose what its row says."""
+    found = []
+    for part in others:
+        strays = part.frame.join(positions.frame, on=_ID, how="anti", maintain_order="left")[_ID]
+        if len(strays):
+            found.append(f"{len(strays):,} rows of {part.name} match no position: {strays[0]}")
+    return found
+
+
 def _caveats(holdings: pl.DataFrame) -> list[str]:
     deduced = col("stated_category").is_null()
     assumed = {
@@ -238,6 +248,8 @@ def _caveats(holdings: pl.DataFrame) -> list[str]:
         "give category for an issuer that the regulation does not list": deduced
         & cic.AS_IF_A_STATE
         & (col("category") == "sovereign_eea"),
+        "government bonds of CIC 19 count as corporate; give category to say otherwise": deduced
+        & cic.OTHER_PUBLIC,
     }
     counts = {text: holdings.filter(where).height for text, where in assumed.items()}
     return [f"{count:,} {text}" for text, count in counts.items() if count]

@@ -61,7 +61,7 @@ def read_attributed_deaths(source: Source) -> Dataset:
         pl.col("value") / pl.when(pl.col("metric") == "rate").then(100_000).otherwise(1),
         ROW,
     )
-    notes = [note for note in dataset.notes if not re.search('"(upper|lower|.*_id)"', note)]
+    notes = list(dataset.notes)
     if left_out := dataset.table.height - table.height:
         notes.append(f"{left_out} rows of other measures, metrics, causes or ages were left out")
     return replace(dataset, table=table, notes=tuple(notes))

@@ -9,16 +9,20 @@ from functools import lru_cache
 import polars as pl
 
 DAY_FIRST, MONTH_FIRST = "day first", "month first"
+EITHER_MARK = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+"""A number such as 1,234, whose mark could set apart thousands or decimals."""
 
 _CELL = pl.col("cell")
 _SPACES = r"[\s'’]"
 _CURRENCY = r"(?i)€|euros?|eur"
-_EITHER_MARK = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _WRITTEN_WITH = {
     ".": r"^[+-]?([0-9]*(\.[0-9]*)?([eE][+-]?[0-9]+)?|[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?)$",
     ",": r"^[+-]?([0-9]*(,[0-9]*)?([eE][+-]?[0-9]+)?|[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?)$",
 }
-_TIME = r"[T ][0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?( ?[AP]M)?(Z| ?UTC|[+-][0-9:]{2,5})?$"
+_CLOCK = r"[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?( ?[AP]M)?(Z| ?UTC|[+-][0-9:]{2,5})?"
+# SAS puts a colon before the time, and Db2 writes 2025-12-31-00.00.00.000000.
+_TIME = rf"([T :]{_CLOCK}|-[0-9]{{2}}\.[0-9]{{2}}\.[0-9]{{2}}\.[0-9]+)$"
+_SIGNIFICANT = re.compile(r"[^\W_]+|[%‰$£]|(?<=\d)[.,](?=\d)|^-(?=\d)")
 _YEAR_LAST = r"^([0-9]{1,2})[-/. ]([0-9]{1,2})[-/. ]([0-9]{4})$"
 _MONTHS = (
     "jan|janv|janvier|january",
@@ -50,9 +54,7 @@ class Parsed:
 def plain(text: str) -> str:
     """A header or a choice without its case, accents, spaces and punctuation."""
     letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(re.findall(r"[^\W_]|[%‰$£]|(?<=\d)[.,](?=\d)|^-(?=\d)", letters)).replace(
-        ",", "."
-    )
+    return "".join(_SIGNIFICANT.findall(letters)).replace(",", ".")
 
 
 def trimmed(cells: pl.Series) -> pl.Series:
@@ -74,7 +76,7 @@ def decimal_marks(columns: Iterable[pl.Series]) -> frozenset[str]:
     marks = set()
     for cells in columns:
         digits = _digits(cells.drop_nulls())
-        digits = digits.filter(~digits.str.contains(_EITHER_MARK))
+        digits = digits.filter(~digits.str.contains(EITHER_MARK))
         point, comma = (digits.str.contains(_WRITTEN_WITH[mark]) for mark in ".,")
         marks |= {"."} if (point & ~comma).any() else set()
         marks |= {","} if (comma & ~point).any() else set()
@@ -122,7 +124,8 @@ def finite(values: pl.Series) -> Parsed:
 def _parse_typed_numbers(cells: pl.Series, marks: frozenset[str], rate: bool) -> Parsed:
     digits = pl.col("digits")
     bare = (
-        _CELL.str.replace(_CURRENCY, "")
+        _CELL.str.replace(r"^-\s*€$", "0")  # Zero, in Excel's accounting format.
+        .str.replace(_CURRENCY, "")
         .str.replace("[−–]", "-")
         .str.replace(r"^\((.*)\)$", "-$1")
         .str.replace(r"^([0-9].*)-$", "-$1")
@@ -137,7 +140,7 @@ def _parse_typed_numbers(cells: pl.Series, marks: frozenset[str], rate: bool) ->
             rf"^[^.,]*[0-9]{_SPACES}+([0-9]{{1,2}}([^0-9]|$)|[0-9]{{4}})|[.,]{_SPACES}"
         ),
     )
-    either = frame["digits"].str.contains(_EITHER_MARK)
+    either = frame["digits"].str.contains(EITHER_MARK)
     if rate:
         frame = frame.with_columns(digits.str.replace(",", ".", literal=True))
         comma = undecided = pl.lit(False)
@@ -161,12 +164,11 @@ def _parse_typed_numbers(cells: pl.Series, marks: frozenset[str], rate: bool) ->
     frame = frame.with_columns(
         value=value.otherwise(hundredths if rate else None), undecided=undecided
     )
+    either_way = "could have thousands or decimals; set the reading's decimal to point or comma"
     return Parsed(
         finite(frame["value"]).values,
         {
-            "could have thousands or decimals; set the reading's decimal to point or comma": frame[
-                "undecided"
-            ],
+            either_way: frame["undecided"],
             "is a percentage, which this column does not take": frame["per_cent"] & (not rate),
             "is not a finite number": ~cells.cast(pl.Float64, strict=False).is_finite(),
             "is not a number (letter O in place of a zero?)": cells.str.contains(

@@ -18,10 +18,15 @@ IS_DERIVATIVE = CATEGORY.is_in(list("ABCDEF"))
 _COUNTRY, _CURRENCY = pl.col("country"), pl.col("currency")
 # Any other currency's code starts with its country's.
 _AT_HOME = (_COUNTRY.is_in(EURO_AREA) & (_CURRENCY == "EUR")) | _CURRENCY.str.starts_with(_COUNTRY)
-_STATE = SUB_CATEGORY.is_in(["11", "15", "17"])
+_STATE = SUB_CATEGORY.is_in(["11", "15", "16", "17"])
+# As an issuer's country, EU is the Union's institutions and XA any other supranational issuer.
+_SUPRANATIONAL = (SUB_CATEGORY == "12") | (_STATE & _COUNTRY.is_in(["EU", "XA"]).fill_null(False))
 
-AS_IF_A_STATE = SUB_CATEGORY.is_in(["12", "13", "14"])
+AS_IF_A_STATE = _SUPRANATIONAL | SUB_CATEGORY.is_in(["13", "14"])
 """Supranational, regional and local issuers, of which the regulation exempts only those listed."""
+
+OTHER_PUBLIC = SUB_CATEGORY == "19"
+"""Government bonds of no stated kind, which are given no favour."""
 
 
 def asset_class() -> pl.Expr:
@@ -42,7 +47,7 @@ def credit_category() -> pl.Expr:
     """A state is favoured only in its own currency (Art. 180). Null if its country is not known."""
     in_eea = _COUNTRY.is_in(EEA)
     return (
-        pl.when(SUB_CATEGORY == "12")
+        pl.when(_SUPRANATIONAL)
         .then(pl.lit("sovereign_eea"))
         .when((_STATE | AS_IF_A_STATE) & _COUNTRY.is_null())
         .then(None)

@@ -46,15 +46,16 @@ def country_codes(countries: pl.Series) -> pl.Series:
 
 # Long-term scales of S&P, Fitch and Moody's, by step (Implementing Regulation 2016/1800).
 _STEPS = (
-    "AAA",
-    "AA[-+1-3]?",
-    "A[-+1-3]?",
-    "BBB[-+]?|BAA[1-3]?",
-    "BB[-+]?|BA[1-3]?",
-    "B[-+1-3]?",
-    "CCC[-+]?|CAA[1-3]?|CC|CA|C|[RS]?D",
+    "0 AAA",
+    "1 AA+ AA AA- AA1 AA2 AA3",
+    "2 A+ A A- A1 A2 A3",
+    "3 BBB+ BBB BBB- BAA BAA1 BAA2 BAA3",
+    "4 BB+ BB BB- BA BA1 BA2 BA3",
+    "5 B+ B B- B1 B2 B3",
+    "6 CCC+ CCC CCC- CAA CAA1 CAA2 CAA3 CC CA C RD SD D",
 )
-_UNRATED = ("unrated", "notrated", "nr", "nonnote", "nonnotee")
+_STEP_OF = {symbol: step for step, symbols in enumerate(_STEPS) for symbol in symbols.split()}
+_UNRATED = ("unrated", "notrated", "nr", "nonnote", "nonnotee", "wr", "wd")
 
 
 def credit_steps(ratings: pl.Series) -> dict[str, int | None]:
@@ -64,7 +65,8 @@ def credit_steps(ratings: pl.Series) -> dict[str, int | None]:
     """
     known: dict[str, int | None] = {}
     for text in ratings.drop_nulls().unique():
-        parts = [part for part in text.split("/") if plain(part) not in _UNRATED]
+        written = text.replace(" /*", "*").split("/")
+        parts = [part for part in written if plain(part) not in _UNRATED]
         steps = [step for step in map(_step, parts) if step is not None]
         if len(steps) == len(parts):
             known[text] = max(sorted(steps)[:2], default=None)
@@ -73,7 +75,6 @@ def credit_steps(ratings: pl.Series) -> dict[str, int | None]:
 
 def _step(rating: str) -> int | None:
     symbol = re.sub("[−–]", "-", "".join(rating.upper().split()))
-    for step, pattern in enumerate(_STEPS):
-        if re.fullmatch(rf"{pattern}|{step}([.,]0+)?", symbol):
-            return step
-    return None
+    # Vendors mark a rating that is provisional, unsolicited or on watch: (P)A1, AAu, AA- *-.
+    symbol = re.sub(r"^\(P\)|U?(\*[-+]?)?$", "", symbol)
+    return _STEP_OF.get(re.sub(r"(?<=[0-6])[.,]0+$", "", symbol))

@@ -30,3 +30,17 @@ class Column:
     choices: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
     synonyms: tuple[tuple[str, str], ...] = ()
+    in_euros: bool = False
+
+
+def amount(
+    name: str,
+    description: str,
+    *aliases: str,
+    required: bool = False,
+    default: float | None = None,
+) -> Column:
+    """A column of euros, which are never negative."""
+    return Column(
+        name, "number", description, required, default, 0, 1e13, aliases=aliases, in_euros=True
+    )

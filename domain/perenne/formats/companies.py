@@ -6,7 +6,7 @@ from functools import partial
 import polars as pl
 
 from perenne.datasets import Dataset, DatasetKind, Source
-from perenne.errors import Fault, InputError
+from perenne.errors import Fault
 from perenne.formats.columns import Column
 from perenne.formats.headers import find_header
 from perenne.formats.tables import read_dataset, repeat_faults, row_faults
@@ -52,10 +52,7 @@ def _recognises(source: Source) -> bool:
         Column("weight", "text", "", aliases=("poids", "index_weight")),
         Column("date", "text", ""),
     )
-    try:
-        found = set(find_header(source, (*COLUMNS, *rivals)).positions)
-    except InputError:
-        return False
+    found = set(find_header(source, (*COLUMNS, *rivals)).positions)
     described = bool(found & {"sector", "capitalisation"})
     return "company" in found and described and not found & {"weight", "date"}
 

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
-from perenne.errors import Faults, InputError
+from perenne.errors import Faults
 from perenne.formats.cells import decimal_marks, parse_numbers, plain, trimmed
 from perenne.formats.files import refusal
 from perenne.formats.sheets import Sheet, sheets
@@ -91,16 +91,9 @@ def _read_sheet(sheet: Sheet, row: int) -> pl.DataFrame:
     return frame.drop_nulls("probability")
 
 
-def _recognises(source: Source) -> bool:
-    try:
-        return bool(_tables(source))
-    except InputError:
-        return False
-
-
 KIND = DatasetKind(
     "death_probabilities",
     "INSEE's death probabilities by year, age and sex",
     read_death_probabilities,
-    _recognises,
+    lambda source: bool(_tables(source)),
 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
-from perenne.errors import Faults, InputError
+from perenne.errors import Faults
 from perenne.formats.cells import parse_dates, plain
 from perenne.formats.columns import Column
 from perenne.formats.files import refusal
@@ -101,12 +101,9 @@ def _read_down(source: Source) -> Dataset:
 
 
 def _recognises(source: Source) -> bool:
-    try:
-        headers = find_headers(source, COLUMNS)
-        down = any(h.holds(COLUMNS) and set(h.positions) - {"year", "no"} for h in headers)
-        return down or bool(_years_across(source))
-    except InputError:
-        return False
+    headers = find_headers(source, COLUMNS)
+    down = any(h.holds(COLUMNS) and set(h.positions) - {"year", "no"} for h in headers)
+    return down or bool(_years_across(source))
 
 
 KIND = DatasetKind(

@@ -96,13 +96,10 @@ def read_correlations(source: Source) -> Dataset:
 def _recognises_correlations(source: Source) -> bool:
     if has_columns(source, PAIR_COLUMNS):
         return True
-    try:
-        header = find_header(source, PAIR_COLUMNS[:1])
-    except InputError:
-        return False
+    header = find_header(source, PAIR_COLUMNS[:1])
     position = header.positions["sector"]
     labels = {row[position] for row in header.sheet.head[header.row :] if len(row) > position}
-    return len(header.others) > 1 and set(header.others) <= labels
+    return len(header.others) > 1 and set(map(plain, header.others)) <= set(map(plain, labels))
 
 
 SECTORS = DatasetKind(

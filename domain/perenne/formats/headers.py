@@ -3,10 +3,10 @@
 import difflib
 import re
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from perenne.datasets import Reading, Source
+from perenne.datasets import NOT_READ, Reading, Source
 from perenne.errors import Fault
 from perenne.formats.cells import DAY_FIRST, MONTH_FIRST, plain
 from perenne.formats.columns import Column
@@ -24,6 +24,12 @@ _UNITS = {
 }
 _CODE = re.compile(r"(?i)(?<![a-z0-9])(C[0-9]{4})(?![0-9])|^([0-9]{1,3}[a-z]?)[_ .-]+[a-z].{6}")
 """Regulatory templates number their columns: C0040, or 12 in 12_CIC_code_of_the_instrument."""
+_LINKS = re.compile(r"\b(?:d'|(?:de|du|des|en) )")
+_IN_THOUSANDS = re.compile(
+    r"(?i)\b[km](?:€|eur(?:os?)?\b)|(?:€|eur) ?'?000\b"
+    r"|\b(?:en|in) (?:milliers|millions|thousands)\b"
+)
+PER_MILLE = re.compile(r"(?i)‰|\b(?:pour|per) (?:mille|thousand|1[ ,.\u00a0]?000(?![ ,.]?[0-9]))")
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|((?:en |in )?(?:%|[kKM]?€)))")
 
 
@@ -47,13 +53,33 @@ class Header:
         used = set(self.positions.values())
         return [name for position, name in enumerate(self.names) if name and position not in used]
 
+    @property
+    def title(self) -> str:
+        """All that stands above it."""
+        return " ".join(cell for row in self.sheet.head[: self.row - 1] for cell in row if cell)
+
+    def first_cells(self, name: str) -> str:
+        """The top of the column under this header, as one text."""
+        at = self.names.index(name)
+        return "".join(row[at] for row in self.sheet.head[self.row :] if len(row) > at)
+
+    def holds_remarks(self, name: str) -> bool:
+        """Whether a column starts with words and no figure. A series may start late, as "n/a"."""
+        words = re.sub(r"(?i)#?n/?a|null|none", "", self.first_cells(name))
+        return any(map(str.isalpha, words)) and not any(map(str.isdigit, words))
+
     def holds(self, columns: Sequence[Column]) -> bool:
         return all(column.name in self.positions for column in columns if column.required)
 
 
 def find_headers(source: Source, columns: Sequence[Column]) -> list[Header]:
     """In each sheet that names some of the columns, the first row that names the most."""
-    known = {plain(alias): column.name for column in columns for alias in column.aliases}
+    known = {
+        plain(spelling): column.name
+        for column in columns
+        for alias in column.aliases
+        for spelling in (alias, _LINKS.sub("", alias))
+    }
     known |= {plain(column.name): column.name for column in columns}
     mapped = {c.name: text for c in columns if (text := source.reading.columns.get(c.name))}
     known = {key: name for key, name in known.items() if name not in mapped}
@@ -93,8 +119,8 @@ def find_header(source: Source, columns: Sequence[Column], sheet: str | None = N
 
 
 def header_faults(header: Header, columns: Sequence[Column], reading: Reading) -> list[Fault]:
-    """Repeated and missing columns."""
-    faults = list(header.faults)
+    """Repeated and missing columns, and those whose unit the title puts in doubt."""
+    faults = [*header.faults, *_title_faults(header, columns, reading)]
     for column in columns:
         if column.required and column.name not in header.positions:
             mapped = reading.columns.get(column.name)
@@ -107,16 +133,24 @@ def header_faults(header: Header, columns: Sequence[Column], reading: Reading) -
     return faults
 
 
+def _title_faults(header: Header, columns: Sequence[Column], reading: Reading) -> Iterator[Fault]:
+    for column in columns:
+        if column.name in header.positions and column.name not in reading.units:
+            scale = _IN_THOUSANDS if column.in_euros else PER_MILLE
+            if (column.in_euros or column.type == "rate") and (said := scale.search(header.title)):
+                cause = f"stands above the header; set the reading's units.{column.name}"
+                yield Fault(header.sheet.source, cause, header.row, column.name, said[0])
+
+
 def unknown_columns(header: Header, columns: Sequence[Column]) -> list[str]:
-    """A note for each column that is not read."""
+    """The note on the columns that are not read, if there are any."""
     absent = [column for column in columns if column.name not in header.positions]
     spellings = {name: column.name for column in absent for name in (column.name, *column.aliases)}
-    notes = []
+    listed = []
     for name in header.others:
         close = _closest([name], list(spellings))
-        hint = f"; did you mean {spellings[close]}?" if close else ""
-        notes.append(f'Column "{name}" was not read{hint}')
-    return notes
+        listed.append(f'"{name}" (did you mean {spellings[close]}?)' if close else f'"{name}"')
+    return [NOT_READ + ", ".join(listed)] if listed else []
 
 
 def _closest(names: list[str], candidates: list[str]) -> str | None:
@@ -146,7 +180,7 @@ def _rows_by_key(sheet: Sheet) -> dict[str, set[int]]:
 
 
 def _code(text: str) -> str | None:
-    found = _CODE.search(text)
+    found = _CODE.search(text) if len(text) <= _LONGEST else None
     return (found[1] or found[2]).upper() if found else None
 
 
@@ -154,6 +188,10 @@ def _header(
     sheet: Sheet, row: int, known: dict[str, str], codes: dict[str, str], reading: Reading
 ) -> Header:
     names = sheet.head[row - 1]
+    if row > 1 and sum(_code(text) in codes for text in names) > 1:
+        # A column added to a template has no code: its name is among the labels, one row up.
+        labels = dict(enumerate(sheet.head[row - 2]))
+        names = [code or labels.get(position, "") for position, code in enumerate(names)]
     header = Header(sheet, row, names, {}, {}, [])
     odd_units = {}
     keys = {plain(text) for text in names if len(text) <= _LONGEST}
@@ -176,7 +214,8 @@ def _header(
         if unit not in _UNITS:
             odd_units[column] = position
         elif column in header.positions:
-            cause = f'names the same column as "{names[header.positions[column]]}"; keep one'
+            cause = f'names the same column as "{names[header.positions[column]]}"; '
+            cause += f"keep one, or set the reading's columns.{column}"
             header.faults.append(Fault(sheet.source, cause, row, column, text))
         else:
             header.positions[column], header.units[column] = position, _UNITS[unit]

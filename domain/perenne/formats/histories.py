@@ -1,6 +1,5 @@
 """Dated series of prices, returns or rates, long or wide, in either order of dates."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,10 +7,11 @@ from functools import partial
 import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
-from perenne.errors import Fault, InputError
+from perenne.errors import Fault
 from perenne.formats.cells import DAY_FIRST, Parsed, date_orders, parse_dates
 from perenne.formats.columns import Column
-from perenne.formats.files import decoded_text, refusal
+from perenne.formats.factor_library import MISSING, LibraryTable, is_library_file, library_table
+from perenne.formats.files import refusal
 from perenne.formats.headers import Header, find_header
 from perenne.formats.tables import read_table, repeat_faults, row_faults
 
@@ -28,8 +28,6 @@ MEASURES = (
 FREQUENCY = Column("frequency", "text", "Not used: the dates show it", aliases=("frequence",))
 # fmt: on
 _QUOTE_COLUMNS = {"open", "high", "low"}
-_FRENCH_MISSING = (-99.99, -999.0)
-_FRENCH_TABLE = re.compile(r"^ *(,[^\n]*[A-Za-z][^\n]*)\n((?: *[0-9]{4,8} *,[^\n]*\n)+)", re.M)
 
 
 def read_history(source: Source) -> Dataset:
@@ -37,8 +35,8 @@ def read_history(source: Source) -> Dataset:
 
     The document's `measure` is "price" or "return" if the file says so, and otherwise "value".
     """
-    if library := _library_table(source):
-        return _read_library(source.name, library)
+    if is_library_file(source):
+        return _read_library(library_table(source))
     header = find_header(source, (DATE, SERIES, FREQUENCY, *MEASURES))
     measures = [column for column in MEASURES if column.name in header.positions]
     quoted = _QUOTE_COLUMNS & {name.lower() for name in header.others}
@@ -62,7 +60,7 @@ def _read_long(source: Source, header: Header, measure: Column) -> Dataset:
 
 def _read_wide(source: Source) -> Dataset:
     header = find_header(source, (DATE, FREQUENCY))
-    names = [name for name in dict.fromkeys(header.others) if not _is_remark(header, name)]
+    names = [name for name in dict.fromkeys(header.others) if not header.holds_remarks(name)]
     if not names or ROW in names:
         raise refusal(source.name, 'needs a column for each series, none of them named "row"')
     columns = [_numeric(header, name, Column(name, "rate", "One series")) for name in names]
@@ -72,20 +70,9 @@ def _read_wide(source: Source) -> Dataset:
     return _dataset(source.name, _stacked(_dated(table.frame, order), names), "value", table.notes)
 
 
-def _first_cells(header: Header, name: str) -> str:
-    position = header.names.index(name)
-    return "".join(row[position] for row in header.sheet.head[header.row :] if len(row) > position)
-
-
-def _is_remark(header: Header, name: str) -> bool:
-    """Whether a column starts with words and no figure. A series may start late, as "n/a"."""
-    words = re.sub(r"(?i)#?n/?a|null|none", "", _first_cells(header, name))
-    return any(map(str.isalpha, words)) and not any(map(str.isdigit, words))
-
-
 def _numeric(header: Header, name: str, column: Column) -> Column:
     """A column without per cent signs may hold prices, where 1,190 could have thousands."""
-    in_per_cent = "%" in name + _first_cells(header, name)
+    in_per_cent = "%" in name + header.first_cells(name)
     return column if in_per_cent or column.name == "return" else replace(column, type="number")
 
 
@@ -138,39 +125,25 @@ def _faults(
     yield from repeat_faults(frame.with_columns(date=parsed.values).drop_nulls("date"), name, key)
 
 
-def _library_table(source: Source) -> re.Match[str] | None:
-    """The first table of a file from Kenneth French's data library."""
-    try:
-        text = decoded_text(source)
-    except InputError:
-        return None
-    if not text.lstrip('" \n').startswith("This file was created"):
-        return None
-    return _FRENCH_TABLE.search(text + "\n")
-
-
-def _read_library(name: str, table: re.Match[str]) -> Dataset:
-    above = "\n" * table.string.count("\n", 0, table.start())
-    rows = re.sub(r"(?m)^ *([0-9]{4})([0-9]{2})([0-9]{2}) *,", r"\1-\2-\3,", table[2])
-    dataset = _read_wide(Source(name, f"{above}date{table[1]}\n{rows}".encode()))
-    known = dataset.table.filter(~pl.col("value").is_in(_FRENCH_MISSING))
-    notes = ["Read the first table of a French data library file, as returns in per cent"]
+def _read_library(table: LibraryTable) -> Dataset:
+    dataset = _read_wide(table.source)
+    known = dataset.table.filter(~pl.col("value").is_in(MISSING))
+    named = f'the table "{table.title}"' if table.title else "the first table"
+    notes = [f"Read {named} of Kenneth French's data library, as returns in per cent"]
     if missing := dataset.table.height - known.height:
         notes.append(f"Left out {missing:,} values that are marked as missing")
-    if later := re.findall(r"(?m)^ *([A-Za-z][^\n]*)\n+ *,", table.string[table.end() :]):
-        notes.append(f"Tables not read: {'; '.join(title.strip() for title in later)}")
-    return _dataset(name, known.with_columns(pl.col("value") / 100), "return", tuple(notes))
+    if table.others:
+        notes.append(f"Tables not read: {'; '.join(table.others)}")
+    returns = known.with_columns(pl.col("value") / 100)
+    return _dataset(dataset.name, returns, "return", tuple(notes))
 
 
 def _recognises(source: Source) -> bool:
     """A table whose first or second column is the date, and whose other columns are numbers."""
-    try:
-        if _library_table(source):
-            return True
-        header = find_header(source, (DATE,))
-        return header.positions["date"] <= 1 and read_history(source).table["date"].n_unique() > 1
-    except InputError:
-        return False
+    if is_library_file(source):
+        return True
+    header = find_header(source, (DATE,))
+    return header.positions["date"] <= 1 and read_history(source).table["date"].n_unique() > 1
 
 
 KIND = DatasetKind("history", "Dated prices, returns or rates", read_history, _recognises)

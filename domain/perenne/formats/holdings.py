@@ -9,8 +9,9 @@ import polars as pl
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.asset_lists import examine_asset_list, is_asset_list
+from perenne.formats.cells import plain
 from perenne.formats.codes import CURRENCIES, credit_steps
-from perenne.formats.columns import Column
+from perenne.formats.columns import Column, amount
 from perenne.formats.tables import checked, examine_table, repeat_faults, resembles, row_faults
 
 BOND_TYPES = ("fixed_bond", "zero_coupon_bond", "floating_bond", "linked_bond")
@@ -46,24 +47,28 @@ CATEGORIES = tuple(dict.fromkeys(CREDIT_CATEGORIES + EQUITY_CATEGORIES + CASH_CA
 ENERGY_CLASSES = tuple("ABCDEFG")
 FUND_SHARES = ("equity_share", "property_share", "bond_share", "cash_share")
 
-_MOST = 1e13
-
 # fmt: off
 COLUMNS = (
-    Column("holding_id", "text", "The line's identifier", required=True, aliases=("isin",)),
+    Column("holding_id", "text", "The line's identifier", required=True,
+           aliases=("isin", "code isin")),
     Column("asset_type", "text", "What is held", required=True, choices=ASSET_TYPES,
            aliases=("type d'actif",),
            synonyms=(("action", "equity"), ("actions", "equity"), ("immobilier", "property"),
-                     ("opc", "fund"), ("opcvm", "fund"), ("tresorerie", "cash"))),
-    Column("market_value", "number", "In euros, accrued interest included", required=True,
-           minimum=0, maximum=_MOST, aliases=("valeur de marche", "valeur de realisation")),
-    Column("book_value", "number", "In euros, accrued interest included", required=True,
-           minimum=0, maximum=_MOST, aliases=("valeur nette comptable", "vnc")),
-    Column("nominal", "number", "Of a bond, in euros; indexed to date for a linked bond",
-           minimum=0, maximum=_MOST),
+                     ("opc", "fund"), ("opcvm", "fund"), ("tresorerie", "cash"),
+                     ("obligation a taux fixe", "fixed_bond"),
+                     ("obligation a taux variable", "floating_bond"),
+                     ("obligation indexee", "linked_bond"),
+                     ("obligation perpetuelle", "perpetual_bond"),
+                     ("zero coupon", "zero_coupon_bond"))),
+    amount("market_value", "In euros, accrued interest included",
+           "valeur de marche", "valeur de realisation", "valeur boursiere", required=True),
+    amount("book_value", "In euros, accrued interest included",
+           "valeur nette comptable", "vnc", required=True),
+    amount("nominal", "Of a bond, in euros; indexed to date for a linked bond", "valeur nominale"),
     Column("coupon_rate", "rate", "Yearly coupon; the margin of a floating bond",
-           minimum=-0.05, maximum=0.25, aliases=("coupon", "taux de coupon")),
-    Column("maturity_date", "date", "Of a bond", aliases=("date d'echeance", "echeance")),
+           minimum=-0.05, maximum=0.25, aliases=("coupon", "taux de coupon", "taux facial")),
+    Column("maturity_date", "date", "Of a bond",
+           aliases=("date d'echeance", "echeance", "date de maturite")),
     Column("category", "text",
            "Regulatory category of a bond, an equity, a cash account or a fund's equity part",
            choices=CATEGORIES,
@@ -85,8 +90,7 @@ COLUMNS = (
     Column("duration", "number",
            "Modified duration of a fund's bonds. For a bond, it replaces the calculated one "
            "in the spread charge", minimum=0, maximum=60, aliases=("sensibilite",)),
-    Column("collateral", "number", "Risk-adjusted collateral of an unrated bond",
-           minimum=0, maximum=_MOST),
+    amount("collateral", "Risk-adjusted collateral of an unrated bond"),
     Column("issuer_type", "text", "For unrated issuers with their own treatment",
            choices=("bank", "insurer", "insurer_below_mcr")),
     Column("issuer_solvency_ratio", "rate", "Of an unrated insurer", minimum=0, maximum=20),
@@ -142,7 +146,19 @@ def read_holdings(source: Source) -> Dataset:
         read.frame[ROW],
     )
     dataset = checked("assets", source.name, replace(read, frame=table))
+    caveats += _issuers_spelled_twice(read.frame["issuer"])
     return replace(dataset, document={"caveats": caveats}) if caveats else dataset
+
+
+def _issuers_spelled_twice(issuers: pl.Series) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for issuer in issuers.drop_nulls().unique().sort():
+        spellings.setdefault(plain(issuer), []).append(issuer)
+    alike = [" and ".join(f'"{x}"' for x in names) for names in spellings.values() if names[1:]]
+    if not alike:
+        return []
+    more = f", and {len(alike) - 1:,} more like them," * (len(alike) > 1)
+    return [f"{alike[0]}{more} count as different issuers, which may hide a concentration"]
 
 
 def _faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:

@@ -72,10 +72,7 @@ def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _recognises(source: Source) -> bool:
-    try:
-        keys = parse_settings(source)[0].keys()
-    except InputError:
-        return False
+    keys = parse_settings(source)[0].keys()
     return bool(keys & set(Reading.__struct_fields__)) and not keys & {"kind", "products"}
 
 

@@ -5,11 +5,14 @@ table), `age` and `qx`. Ages follow one another, and the last one has `qx` = 1.
 """
 
 import importlib.util
+import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
+import msgspec
 import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
@@ -17,9 +20,10 @@ from perenne.errors import Fault, Faults, InputError
 from perenne.formats.cells import plain
 from perenne.formats.columns import SEXES, Column
 from perenne.formats.files import refusal
-from perenne.formats.headers import Header, find_headers
+from perenne.formats.headers import PER_MILLE, Header, find_header, find_headers
 from perenne.formats.life_tables import is_life_table, read_life_tables
 from perenne.formats.settings import suggestion
+from perenne.formats.sheets import with_header
 from perenne.formats.tables import read_table, repeat_faults, row_faults
 from perenne.formats.xtbml import is_xtbml, read_xtbml
 
@@ -122,17 +126,18 @@ def _read_sheets(source: Source) -> tuple[pl.DataFrame, list[str]]:
     frames = []
     notes: list[str] = []
     for header in headers:
-        sheet = plain(header.sheet.name)
-        sex = _SEX_OF.get(sheet)
+        sex = _sex_of(header.sheet.name)
         name = header.sheet.name if len(headers) > 1 and not sex else DEFAULT_NAME
         try:
-            frame, said = (_long if _is_long(header) else _wide)(source, header, name, sex)
+            table, merged = _by_blocks(source, header)
+            frame, said = (_long if _is_long(merged) else _wide)(table, merged, name, sex)
         except InputError as error:
             place = f"{source.name}, sheet {header.sheet.name}" if headers[1:] else source.name
             faults.extend(Fault(place, f.cause, f.row, f.column, f.value) for f in error.faults)
         else:
             frames.append(frame.select(*_LIFE, "age", "value", "survivors", ROW))
-            notes += said
+            read_as = f"Read as {header.sheet.description}, with the header on row {header.row}"
+            notes += [read_as, *said[1:]]
     faults.raise_any()
     return pl.concat(frames), notes
 
@@ -156,16 +161,23 @@ def _wide(
     source: Source, header: Header, name: str, sex: str | None
 ) -> tuple[pl.DataFrame, tuple[str, ...]]:
     """A column for each generation, each sex or each table."""
-    labels = list(dict.fromkeys(header.others))
+    labels = _table_labels(header)
     if not labels or set(header.positions) != {"age"}:
         raise InputError(Fault(source.name, "this column, or lx, is missing", header.row, "qx"))
     years = [label for label in labels if _is_year(label)]
-    titles = [header.sheet.name, *(cell for row in header.sheet.head[: header.row] for cell in row)]
+    titles = [header.sheet.name, header.title, *header.names]
     if years and not any(_BY_BIRTH.search(plain(title)) for title in titles):
         cause = 'could be years of birth or calendar years; if of birth, write "age / generation"'
         raise InputError(Fault(source.name, cause, header.row, "age", ", ".join(years[:3])))
     # Quotes keep the user's labels apart from the frame's own columns.
     columns = [Column(f'"{label}"', "number", "", minimum=0) for label in years or labels]
+    if unit := source.reading.units.get("qx"):
+        source.columns_read.add("qx")
+        units = {column.name: unit for column in columns}
+        source = replace(source, reading=msgspec.structs.replace(source.reading, units=units))
+    elif said := PER_MILLE.search(header.title):
+        cause = "stands above the header; set the reading's units.qx"
+        raise InputError(Fault(source.name, cause, header.row, "qx", said[0]))
     table = read_table(source, [_AGE, *columns], sheet=header.sheet.name)
     parts = []
     for label in years or labels:
@@ -177,12 +189,41 @@ def _wide(
     return _by_content(pl.concat(parts)), table.notes
 
 
+def _table_labels(header: Header) -> list[str]:
+    """Without columns of remarks, those derived from a table, and survivors beside their qx."""
+    labels = [x for x in dict.fromkeys(header.others) if not header.holds_remarks(x)]
+    given = {plain(label) for label in labels}
+    return [
+        label
+        for label in labels
+        if not re.search(r"(?i)(^|[ _])[dep]x($|[ _])", label)
+        if "lx" not in plain(label) or plain(label).replace("lx", "qx") not in given
+    ]
+
+
+def _by_blocks(source: Source, header: Header) -> tuple[Source, Header]:
+    """Two rows of headers as one: Hommes above lx and qx gives Hommes lx and Hommes qx."""
+    sheet = header.sheet
+    above = sheet.head[header.row - 2] if header.row > 1 else []
+    if sum(_sex_of(text) is not None for text in above) < 2 or not _is_long(header):
+        return source, header
+    groups = itertools.accumulate(
+        [*above, *[""] * len(header.names)], lambda last, new: new or last
+    )
+    names = [
+        name if not name or position == header.positions["age"] else f"{group} {name}"
+        for position, (group, name) in enumerate(zip(groups, header.names, strict=False))
+    ]
+    merged = with_header(source, sheet, header.row, names)
+    return merged, find_header(merged, COLUMNS)
+
+
 def _is_year(label: str) -> bool:
     return re.fullmatch("(1[89]|2[01])[0-9]{2}", label) is not None
 
 
 def _sex_of(label: str) -> str | None:
-    return _SEX_OF.get(re.sub("^[lq]x|[lq]x$", "", plain(label)))
+    return _SEX_OF.get(re.sub("^(table|[lq]x)|[lq]x$", "", plain(label)))
 
 
 def _labelled(frame: pl.DataFrame, name: str, sex: str | None) -> pl.DataFrame:
@@ -265,15 +306,12 @@ def _closed(lives: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
 def _recognises(source: Source) -> bool:
     def names_tables(header: Header) -> bool:
         regulatory = [plain(name) for name in REGULATORY_TABLES]
-        labels = header.others
+        labels = _table_labels(header)
         named = (_is_year(x) or _sex_of(x) or plain(x) in regulatory for x in labels)
         return bool(labels) and set(header.positions) == {"age"} and all(named)
 
-    try:
-        published = is_xtbml(source) or is_life_table(source)
-        return published or any(_is_long(h) or names_tables(h) for h in _headers(source))
-    except InputError:
-        return False
+    published = is_xtbml(source) or is_life_table(source)
+    return published or any(_is_long(h) or names_tables(h) for h in _headers(source))
 
 
 def _builtin(name: str) -> Dataset:

@@ -7,48 +7,49 @@ import polars as pl
 
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
-from perenne.formats.columns import SEXES, Column
+from perenne.formats.columns import SEXES, Column, amount
 from perenne.formats.tables import checked, examine_table, repeat_faults, resembles, row_faults
-
-_MOST = 1e13
 
 # fmt: off
 COLUMNS = (
     Column("policy_id", "text", "The contract's identifier", required=True,
            aliases=("numero de contrat", "n° de contrat", "n° contrat", "contrat", "police",
-                    "numero de police")),
+                    "numero de police", "n° de police", "num contrat", "num police",
+                    "id contrat")),
     Column("pocket", "text", "Tells apart the rows of a contract with several guarantees or funds",
            default="", aliases=("poche", "compartiment")),
-    Column("product", "text", "A product of the assumptions", required=True, aliases=("produit",)),
-    Column("sex", "text", "M or F", required=True, choices=("M", "F"), aliases=("sexe",),
-           synonyms=SEXES),
+    Column("product", "text", "A product of the assumptions", required=True,
+           aliases=("produit", "code produit")),
+    Column("sex", "text", "M or F", required=True, choices=("M", "F"),
+           aliases=("sexe", "sexe de l'assure", "sexe assure"), synonyms=SEXES),
     Column("age", "integer", "Age at the nearest birthday; or give birth_date",
            minimum=0, maximum=130),
     Column("birth_date", "date", "Used where age is blank", aliases=("date de naissance",)),
     Column("seniority", "integer", "Whole years since issue; or give issue_date",
            minimum=0, maximum=130, aliases=("anciennete",)),
     Column("issue_date", "date", "Used where seniority is blank",
-           aliases=("date d'effet", "date de souscription")),
+           aliases=("date d'effet", "date de souscription", "date d'adhesion")),
     Column("policy_count", "number", "The number of contracts that the row stands for",
-           default=1.0, minimum=0, maximum=1e9, aliases=("nombre de contrats",)),
-    Column("euro_reserve", "number", "Mathematical reserve in the general fund", required=True,
-           minimum=0, maximum=_MOST, aliases=("pm", "pm euro", "provision mathematique")),
-    Column("unit_linked_reserve", "number", "Value of the units held", default=0.0,
-           minimum=0, maximum=_MOST, aliases=("pm uc",)),
+           default=1.0, minimum=0, maximum=1e9, aliases=("nombre de contrats", "nb contrats")),
+    amount("euro_reserve", "Mathematical reserve in the general fund",
+           "pm", "pm euro", "pm euros", "pm eur", "provision mathematique", "encours euro",
+           "encours euros", required=True),
+    amount("unit_linked_reserve", "Value of the units held",
+           "pm uc", "provision mathematique uc", "encours uc", default=0.0),
     Column("unit_linked_fund", "text", "A fund of the assumptions; by default the product's",
            aliases=("support uc",)),
     Column("guaranteed_rate", "rate",
            "Guaranteed rate, or an annuity's technical rate; by default the product's",
-           minimum=0, maximum=0.1, aliases=("tmg", "taux minimum garanti", "taux technique")),
+           minimum=0, maximum=0.1,
+           aliases=("tmg", "taux minimum garanti", "taux garanti", "taux technique")),
     Column("term", "integer", "Years to maturity of a savings contract; blank for whole life",
            minimum=1, maximum=130, aliases=("duree restante",)),
-    Column("premium", "number", "Scheduled gross premiums a year", default=0.0,
-           minimum=0, maximum=_MOST, aliases=("prime", "prime annuelle")),
-    Column("additional_premium", "number",
+    amount("premium", "Scheduled gross premiums a year", "prime", "prime annuelle", default=0.0),
+    amount("additional_premium",
            "Yearly premiums that buy deferred annuity at the technical rate of the day",
-           default=0.0, minimum=0, maximum=_MOST, aliases=("versement libre",)),
-    Column("annuity", "number", "Yearly annuity acquired; by default what the reserve buys",
-           minimum=0, maximum=_MOST, aliases=("rente", "rente annuelle")),
+           "versement libre", default=0.0),
+    amount("annuity", "Yearly annuity acquired; by default what the reserve buys",
+           "rente", "rente annuelle"),
     Column("retirement_age", "integer", "Age at which the annuity starts; by default the product's",
            minimum=0, maximum=100, aliases=("age de depart",)),
     Column("reversion", "rate", "Share of the annuity that passes to the spouse", default=0.0,
@@ -64,7 +65,7 @@ COLUMNS = (
 def read_policies(source: Source) -> Dataset:
     """What depends on the product or on the valuation date is checked by the study."""
     table = examine_table(source, COLUMNS, partial(_faults, source.name))
-    return checked("policies", source.name, table)
+    return checked("policies", source.name, table, vital=("issue_date", "retirement_age"))
 
 
 def _faults(name: str, policies: pl.DataFrame) -> Iterator[Fault]:

@@ -38,7 +38,7 @@ def read_population(source: Source) -> Dataset:
     """`document["measure"]` is "deaths" or "exposures" if a title says so, and otherwise None."""
     table = _as_table(source)
     header = find_header(table, COLUMNS)
-    title = " ".join(cell for row in header.sheet.head[: header.row - 1] for cell in row).lower()
+    title = header.title.lower()
     if re.search("death rates|population size", title):
         raise refusal(source.name, "holds rates or head counts; give the deaths or the exposures")
     if header.holds(COLUMNS) and not set(SEX_COLUMNS) & set(header.positions):
@@ -74,10 +74,7 @@ def _faults(name: str, counts: pl.DataFrame) -> Iterator[Fault]:
 
 
 def _recognises(source: Source) -> bool:
-    try:
-        headers = find_headers(_as_table(source), COLUMNS)
-    except InputError:
-        return False
+    headers = find_headers(_as_table(source), COLUMNS)
     return any(header.holds(COLUMNS) and len(header.positions) > 2 for header in headers)
 
 

@@ -28,6 +28,11 @@ def records_only(
     filled = pl.any_horizontal(pl.exclude(ROW).is_not_null())
     if all(column.null_count() for column in cells.drop(ROW)):
         cells = cells.filter(filled)
+    first = [
+        str(cell) for row in cells.drop(ROW).head(1).rows() for cell in row if cell is not None
+    ]
+    if len(first) > 1 and not "".join(first).strip("-"):
+        cells = cells.slice(1)  # Database tools underline the header.
     present = {str(header.positions[c.name]): c for c in columns if c.name in header.positions}
     footnotes = _footnotes(cells, header)
     cells = cells.head(cells.height - len(footnotes))

@@ -35,6 +35,7 @@ class Sheet(ABC):
     name = ""
     separator: str | None = None
     description: str
+    needs_trimming = True
 
     def __init__(self, source: str) -> None:
         self.source = source
@@ -50,6 +51,10 @@ class Sheet(ABC):
 
         Columns at the positions `numbers` may come as numbers already, where that is quicker.
         """
+
+    def holds_numbers(self, below: int) -> pl.DataFrame | None:
+        """For each of the `cells` of a workbook, whether it is a number. None for other files."""
+        return None
 
     def _check_size(self, rows: int, columns: int) -> None:
         if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
@@ -74,6 +79,15 @@ def sheets(source: Source) -> list[Sheet]:
         names = ", ".join(f'"{sheet.name}"' for sheet in opened if sheet.name) or "none"
         raise refusal(source.name, f'has no sheet "{wanted}"; it has {names}')
     return chosen
+
+
+def with_header(source: Source, sheet: Sheet, row: int, names: list[str]) -> Source:
+    """A sheet as a file of its own, with other names on one row. Rows keep their numbers."""
+    text = io.StringIO()
+    rows = sheet.cells(row).drop(ROW).rows()
+    writer = csv.writer(text, delimiter=sheet.separator or ",")
+    writer.writerows([*sheet.head[: row - 1], names, *rows])
+    return source.rewritten(text.getvalue())
 
 
 def _open(name: str, content: bytes, reading: Reading) -> list[Sheet]:
@@ -108,6 +122,9 @@ class _WorkbookSheet(Sheet):
 
     def cells(self, below: int = 0, numbers: Collection[int] = ()) -> pl.DataFrame:
         return _numbered(self._workbook.grid(self.name), 1).slice(below)
+
+    def holds_numbers(self, below: int) -> pl.DataFrame:
+        return _numbered(self._workbook.holds_numbers(self.name), 1).slice(below)
 
 
 class _ParquetSheet(Sheet):
@@ -159,6 +176,8 @@ class _TextSheet(Sheet):
         self.separator = _SEPARATORS[reading.separator] if reading.separator else _separator(sample)
         word = next(word for word, sign in _SEPARATORS.items() if sign == self.separator)
         self.description = f"{encoding} text separated by {word}s"
+        blanks = (sign.encode() for sign in ' \t"' if sign != self.separator)
+        self.needs_trimming = any(x in self._content for x in blanks) or not self._content.isascii()
         if "Windows" in encoding:
             self.description += " (if accents look wrong, set the reading's encoding)"
 
@@ -208,7 +227,7 @@ class _TextSheet(Sheet):
         """The quick way, for one record a line and none wider than the header."""
         if not width or f'{self.separator} "'.encode() in self._content[:_HEAD_BYTES]:
             return None
-        if numbers and self._content.count(b'"') % 2:
+        if numbers and b'"' in self._content and self._content.count(b'"') % 2:
             return None  # Polars panics on a lone quote in a column of numbers.
         try:
             frame = pl.read_csv(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
@@ -12,7 +13,7 @@ from perenne.formats.cells import decimal_marks, parse_numbers, trimmed
 from perenne.formats.columns import Column
 from perenne.formats.files import decoded_text, refusal
 from perenne.formats.sheets import Sheet, sheets
-from perenne.formats.tables import has_columns, read_table, repeat_faults, row_faults
+from perenne.formats.tables import examine_table, has_columns, read_table, repeat_faults, row_faults
 
 LARGEST = 15
 """Lognormal volatilities reach several hundred per cent when rates are near zero."""
@@ -47,8 +48,7 @@ def period_years(text: str | None) -> float | None:
 def read_swaptions(source: Source) -> Dataset:
     """One row for each quote, with its expiry and tenor in years."""
     if listed := _engine_quotes(source):
-        table = read_table(listed, COLUMNS, partial(_faults, source.name))
-        frame = table.frame.with_columns(pl.col(ROW) - 1)
+        frame = _read_engine_quotes(listed)
         notes: tuple[str, ...] = ("Read the euro at-the-money quotes of a market data file",)
     elif not has_columns(source, COLUMNS) and (found := _matrices(source)):
         if len(found) > 1:
@@ -97,17 +97,15 @@ def _engine_quotes(source: Source) -> Source | None:
             lines.append(f"{quote[3]};{quote[4]};{quote[5]};{kind}")
         else:
             lines.append("")
-    listed = Source(source.name, "\n".join(lines).encode())
-    try:
-        read_table(listed, COLUMNS, partial(_faults, source.name))
-    except InputError as error:
-        raise InputError(
-            *(
-                Fault(f.source, f.cause, f.row and f.row - 1, f.column, f.value)
-                for f in error.faults
-            )
-        ) from error
-    return listed
+    return Source(source.name, "\n".join(lines).encode())
+
+
+def _read_engine_quotes(listed: Source) -> pl.DataFrame:
+    """With the line numbers of the user's file."""
+    table = examine_table(listed, COLUMNS, partial(_faults, listed.name))
+    if table.faults:
+        raise InputError(*(replace(f, row=f.row and f.row - 1) for f in table.faults))
+    return table.frame.with_columns(pl.col(ROW) - 1)
 
 
 def _has_digit(header: str) -> bool:
@@ -157,14 +155,11 @@ def _read_matrix(sheet: Sheet, header_row: int) -> pl.DataFrame:
 
 def _recognises(source: Source) -> bool:
     """A matrix is recognised only if its tenors carry a unit: bare numbers could be anything."""
-    try:
-        return bool(
-            has_columns(source, COLUMNS)
-            or any(sheet.head[row - 1][1][-1:].isalpha() for sheet, row in _matrices(source))
-            or _engine_quotes(source)
-        )
-    except InputError:
-        return False
+    return bool(
+        has_columns(source, COLUMNS)
+        or any(sheet.head[row - 1][1][-1:].isalpha() for sheet, row in _matrices(source))
+        or _engine_quotes(source)
+    )
 
 
 KIND = DatasetKind("swaptions", "At-the-money swaption volatilities", read_swaptions, _recognises)

@@ -7,7 +7,7 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset, PartlyReadError, Reading, Source
 from perenne.errors import Fault, InputError
-from perenne.formats.cells import DAY_FIRST, date_orders, decimal_marks, trimmed
+from perenne.formats.cells import DAY_FIRST, EITHER_MARK, date_orders, decimal_marks, trimmed
 from perenne.formats.columns import Column
 from perenne.formats.files import refusal
 from perenne.formats.headers import (
@@ -40,6 +40,8 @@ class Table:
     frame: pl.DataFrame
     notes: tuple[str, ...]
     faults: tuple[Fault, ...] = ()
+    unread: tuple[pl.Series, ...] = ()
+    """For each column that has faulty cells, which they are. `row_faults` passes over them."""
 
 
 def has_columns(source: Source, columns: Sequence[Column]) -> bool:
@@ -73,8 +75,11 @@ def read_dataset(
     return Dataset(kind, source.name, table.frame, notes=table.notes)
 
 
-def checked(kind: str, name: str, table: Table) -> Dataset:
-    """The dataset of an examined table. If it has faults, they are raised with its sound rows."""
+def checked(kind: str, name: str, table: Table, vital: Sequence[str] = ()) -> Dataset:
+    """The dataset of an examined table. If it has faults, they are raised with what was read.
+
+    That leaves out the rows whose `vital` cells are faulty, where a blank would mislead a check.
+    """
     dataset = Dataset(kind, name, table.frame, notes=table.notes)
     if not table.faults:
         if table.frame.is_empty():
@@ -83,14 +88,11 @@ def checked(kind: str, name: str, table: Table) -> Dataset:
     faults, rows = in_row_order(table.faults), table.frame[ROW]
     listed = {fault.row for fault in faults if fault.row is not None}
     if len(rows.filter(rows.is_in(listed)).unique()) < len(listed):
-        raise InputError(*faults)  # A fault of the header leaves no row sound.
-    sound = ~rows.is_in(listed)
-    for counted in (fault for fault in faults if fault.row is None):
-        # The faults that were only counted lie somewhere below those that were listed.
-        alike = [fault.row for fault in faults if fault.row and fault.column == counted.column]
-        sound &= rows < max(alike[:MAX_FAULTS], default=0)
+        raise InputError(*faults)  # A fault of the header leaves no row to trust.
+    lost = (cells for cells in table.unread if cells.name.removeprefix(_UNREAD) in vital)
+    readable = table.frame.hstack(list(table.unread)).filter(True, *(~cells for cells in lost))
     error = PartlyReadError(*faults)
-    error.sound = replace(dataset, table=table.frame.filter(sound))
+    error.readable = replace(dataset, table=readable)
     raise error
 
 
@@ -149,7 +151,7 @@ def examine_table(
     frame = pl.DataFrame([*values, rows])
     if rules:
         faults += rules(frame.hstack(unread))
-    return Table(frame, (*notes, *unknown_columns(header, columns)), tuple(faults))
+    return Table(frame, (*notes, *unknown_columns(header, columns)), tuple(faults), tuple(unread))
 
 
 def row_faults(
@@ -228,9 +230,31 @@ def _cells(header: Header, columns: Sequence[Column], reading: Reading) -> pl.Da
             numbers = []
     cells = sheet.cells(header.row, numbers)
     for name in cells.columns:
-        if cells[name].dtype == pl.String:
+        if sheet.needs_trimming and cells[name].dtype == pl.String:
             cells.replace_column(int(name), trimmed(cells[name]))
-    return cells
+    numeric = (c.name for c in columns if c.type in _NUMERIC and c.name not in reading.values)
+    names = [str(header.positions[name]) for name in numeric if name in header.positions]
+    return _with_text_marked(cells, names, header) if sheet.name else cells
+
+
+def _with_text_marked(cells: pl.DataFrame, numeric: list[str], header: Header) -> pl.DataFrame:
+    """In a workbook the number 6.125 has decimals, but the text 6.125 may have thousands.
+
+    If there is such a text, figures typed as text get the apostrophe that Excel shows before them.
+    """
+    doubtful = {name: cells[name].str.contains(EITHER_MARK) for name in numeric}
+    if not any(where.any() for where in doubtful.values()):
+        return cells
+    native = header.sheet.holds_numbers(header.row)
+    if native is None or not any((where & ~native[n]).any() for n, where in doubtful.items()):
+        return cells
+    return cells.with_columns(
+        pl.when(~native[name] & cells[name].cast(pl.Float64, strict=False).is_finite())
+        .then("'" + pl.col(name))
+        .otherwise(name)
+        .alias(name)
+        for name in numeric
+    )
 
 
 def _habits(

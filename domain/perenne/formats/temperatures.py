@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from perenne.datasets import ROW, Dataset, DatasetKind, Source
-from perenne.errors import Faults, InputError
+from perenne.datasets import NOT_READ, ROW, Dataset, DatasetKind, Source
+from perenne.errors import Faults
 from perenne.formats.columns import Column
 from perenne.formats.files import decoded_text, file_format, refusal, tabulated, unpacked
 from perenne.formats.headers import find_header, find_headers
@@ -74,7 +74,7 @@ def read_temperatures(source: Source) -> Dataset:
         raise refusal(source.name, "has no minimum, maximum or mean temperature")
     notes = list(dataset.notes)
     if publisher.name:
-        notes = [f"Read as {publisher.name}", *(n for n in notes[1:] if "was not read" not in n)]
+        notes = [f"Read as {publisher.name}", *(n for n in notes[1:] if NOT_READ not in n)]
     for name in MEASURES:
         if blanked := frame[name].null_count() - dataset.table[name].null_count():
             notes.append(f"Column {name}: {blanked:,} missing or doubtful values were left out")
@@ -129,10 +129,7 @@ def _drias(source: Source, text: str) -> tuple[Source, _Publisher]:
 
 
 def _recognises(source: Source) -> bool:
-    try:
-        headers = find_headers(_as_table(source)[0], COLUMNS)
-    except InputError:
-        return False
+    headers = find_headers(_as_table(source)[0], COLUMNS)
     return any(h.holds(COLUMNS) and {"minimum", "maximum"} & set(h.positions) for h in headers)
 
 

@@ -12,7 +12,7 @@ from functools import partial
 
 import polars as pl
 
-from perenne.datasets import Dataset, DatasetKind, Source
+from perenne.datasets import NOT_READ, Dataset, DatasetKind, Source
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats import cic
 from perenne.formats.codes import CURRENCIES, country_codes, credit_steps
@@ -47,7 +47,12 @@ COLUMNS = tuple(_FIELDS.values())
 
 _PART = ("fund", "date", "asset_class", "category", "credit_step", "currency", "duration")
 _SHARES = {name: f"{name}_share" for name in ("equity", "property", "bond", "cash")}
-_UNOFFICIAL = {"CNH": "CNY", "CNT": "CNY", "GGP": "GBP", "IMP": "GBP", "JEP": "GBP", "GBX": "GBP"}
+_UNOFFICIAL = {
+    **dict.fromkeys(("CNH", "CNT"), "CNY"),
+    **dict.fromkeys(("GGP", "IMP", "JEP", "GBX"), "GBP"),
+    **dict.fromkeys(("KID", "TVD"), "AUD"),
+    "NIS": "ILS",
+}
 _INFRASTRUCTURE = {"bond": (1, 3), "equity": (2, 4)}
 _LONGEST = 60
 _BOND = col("asset_class") == "bond"
@@ -60,7 +65,7 @@ def read_tripartite(source: Source) -> Dataset:
         with faults.gathering():
             read = read_dataset(KIND.name, file, COLUMNS, partial(_faults, file.name))
             frames.append(_classified(read.table))
-            notes += [note for note in read.notes if "was not read" not in note]
+            notes += [note for note in read.notes if NOT_READ not in note]
     faults.raise_any()
     held = pl.concat([frame.select("fund").unique() for frame in frames])["fund"]
     if held.is_duplicated().any():
@@ -173,8 +178,9 @@ def _caveats(positions: pl.DataFrame) -> list[str]:
         "low a spread charge": floating,
         "Supranational, regional and local bonds are exempt from spread risk, as EEA states "
         "are": cic.AS_IF_A_STATE & (col("category") == "sovereign_eea"),
-        "Government bonds with no issuer country (field 52) count as corporate": _BOND
-        & cic.credit_category().is_null(),
+        "Government bonds with no issuer country (field 52), or of CIC 19, count as corporate": (
+            _BOND & (cic.credit_category().is_null() | cic.OTHER_PUBLIC)
+        ),
     }
     found = []
     for text, where in losses.items():
@@ -220,16 +226,9 @@ def looked_through(assets: Dataset, funds: Dataset, date: datetime.date) -> Data
     return replace(assets, table=table)
 
 
-def _recognises(source: Source) -> bool:
-    try:
-        return any(resembles(file, COLUMNS) for file in members(source))
-    except InputError:
-        return False
-
-
 KIND = DatasetKind(
     "look_through",
     "What funds hold, from the Tripartite Template",
     read_tripartite,
-    _recognises,
+    lambda source: any(resembles(file, COLUMNS) for file in members(source)),
 )

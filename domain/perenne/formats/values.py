@@ -28,12 +28,24 @@ DTYPES: dict[str, type[pl.DataType]] = {
 }
 
 _NO_VALUE = ["NA", "N/A", "n/a", "NULL", "null", "None", "\\N"]
+_NO_TEXT = [
+    "N/A",
+    "n/a",
+    "NULL",
+    "null",
+    "\\N",
+    "-",
+    "Not applicable",
+    "Not Applicable",
+    "Sans objet",
+]
+"""NA is also a country, and None a label."""
 _EXCEL_ERRORS = ["#N/A", "#REF!", "#VALUE!", "#VALEUR!", "#DIV/0!", "#NAME?", "#NOM?", "#NUM!"]
 _BOOLEANS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "vrai", "oui", "o"), "true"),
     **dict.fromkeys(("false", "no", "n", "f", "0", "faux", "non"), "false"),
 }
-_SCALES = {"per_cent": -2, "thousands": 3, "millions": 6}
+_SCALES = {"per_cent": -2, "per_mille": -3, "thousands": 3, "millions": 6}
 _ORDERS = {"day_first": DAY_FIRST, "month_first": MONTH_FIRST}
 _MOST_SPELLINGS = 10_000
 _VALUE = pl.col("value")
@@ -63,8 +75,10 @@ def read_values(cells: pl.Series, column: Column, habits: Habits, unit: str) -> 
     notes = []
     if codes := habits.reading.values.get(column.name):
         cells = cells.replace({code: meant or None for code, meant in codes.items()})
-    if cells.dtype == pl.String and (column.type != "text" or column.choices):
-        absent = cells.is_in([word for word in _NO_VALUE if word not in column.choices])
+    free_text = column.type == "text" and not column.choices
+    if cells.dtype == pl.String and not (free_text and column.required):
+        words = _NO_TEXT if free_text else _NO_VALUE
+        absent = cells.is_in([word for word in words if word not in column.choices])
         if absent.any():
             notes.append(f'Column {column.name}: "{cells.filter(absent)[0]}" was read as blank')
             cells = cells.set(absent.fill_null(False), None)
@@ -99,12 +113,26 @@ def _words(cells: pl.Series, column: Column) -> Parsed:
     if column.choices:
         spellings = {plain(word): choice for word, choice in column.synonyms}
         spellings |= {plain(choice): choice for choice in column.choices}
-        values = _chosen(cells, spellings) if not cells.is_in(column.choices).all() else cells
-        return Parsed(values, {f"is not one of {', '.join(column.choices)}": cells.is_not_null()})
+        if cells.is_in(column.choices).all():
+            return Parsed(cells)
+        cause = f"is not one of {', '.join(column.choices)}"
+        cause += f"; if it is a code, set the reading's values.{column.name}"
+        return Parsed(_chosen(cells, spellings), {cause: cells.is_not_null()})
+    cells = _in_one_spelling(cells)
     if not cells.str.starts_with("#").any():
         return Parsed(cells)
     errors = cells.is_in(_EXCEL_ERRORS).fill_null(False)
     return Parsed(cells.set(errors, None), {"is a spreadsheet's error value": errors})
+
+
+def _in_one_spelling(cells: pl.Series) -> pl.Series:
+    """Texts that look the same must be one issuer or one product."""
+    if cells.str.len_bytes().sum() != cells.str.len_chars().sum():
+        cells = cells.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
+    if cells.str.starts_with('="').any():
+        # Exports write ="007" so that Excel keeps the zeros.
+        cells = cells.str.replace('^="(.+)"$', "$1")
+    return cells
 
 
 def _chosen(cells: pl.Series, spellings: dict[str, str]) -> pl.Series:
@@ -184,6 +212,7 @@ def _bound_tests(column: Column) -> list[tuple[pl.Expr, pl.Expr]]:
             decimal = (_VALUE / 100).round(12)
             typed = _VALUE.cast(pl.String).str.strip_suffix(".0")
             advice = pl.format(cause + "; rates are decimals, so write {} for {}%", decimal, typed)
+            advice += f", or set the reading's units.{column.name} to per_cent"
             tests.append((beyond & (decimal / bound).is_between(0, 1), advice))
         tests.append((beyond, pl.lit(cause)))
     return tests

@@ -59,6 +59,14 @@ class Workbook:
                 grid.replace_column(position - first, column)
             return grid
 
+    def holds_numbers(self, sheet: str) -> pl.DataFrame:
+        """For each cell of `grid`, whether Excel holds it as a number rather than as text."""
+        with self._reading():
+            reader = fastexcel.read_excel(self._content)
+            # Only a number converts to a boolean: text that looks like one does not.
+            cells = reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="boolean")
+            return cells.to_polars().select(pl.all().is_not_null())
+
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:

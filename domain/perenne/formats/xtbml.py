@@ -48,11 +48,12 @@ def read_xtbml(source: Source) -> tuple[str, pl.DataFrame]:
     content = root.findtext(".//{*}ContentType", "Mortality")
     if not re.search("(?i)mortality|life|CSO", content):
         raise refusal(source.name, f"is a table of {content.strip()}, not of mortality")
+    cell_tag = root.tag.replace("XTbML", "Y")
     try:
         points = [
             (axis.get("t"), int(cell.attrib["t"]), float(cell.text))
             for axis in tables[0].iterfind("{*}Values/{*}Axis")
-            for cell in axis.iter(root.tag.replace("XTbML", "Y"))
+            for cell in axis.iter(cell_tag)
             if cell.text and cell.text.strip()
         ]
         keys = [(outer and int(outer), inner) for outer, inner, _ in points]

@@ -79,13 +79,13 @@ class Inputs:
     ) -> dict[str, Dataset]:
         """Every dataset by role, mappings included; or raise `faults` with those found here."""
         datasets: dict[str, Dataset] = {}
-        sound: dict[str, Dataset] = {}
+        partly: dict[str, Dataset] = {}
         for role in self.references:
             with faults.gathering():
                 try:
                     datasets |= self._read(role, resolve)
                 except PartlyReadError as error:
-                    sound[role] = error.sound
+                    partly[role] = error.readable
                     raise
         if faults.found:
             # The calculation would check the inputs against one another, but it will not start.
@@ -94,7 +94,7 @@ class Inputs:
             doubtful = self.values["inputs"] if clear else self.kind.inputs
             others: dict[str, Dataset | None] = dict.fromkeys(doubtful) | datasets
             others |= dict.fromkeys(changing)
-            for role, dataset in (datasets | sound).items():
+            for role, dataset in (datasets | partly).items():
                 entry = self.kind.inputs.get(role)
                 if entry and entry.check and role not in changing:
                     with faults.gathering():

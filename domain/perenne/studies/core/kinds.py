@@ -25,9 +25,9 @@ Others = Mapping[str, Dataset | None]
 class Input:
     """One entry of a study's `[inputs]`.
 
-    `check` runs only when a fault elsewhere prevents the calculation. It takes the dataset, or its
-    sound rows, then the study's unchecked keys and the other inputs, and raises `InputError` for
-    what the calculation would have refused.
+    `check` runs only when a fault elsewhere prevents the calculation. It takes the dataset, in
+    which faulty cells are null, then the study's unchecked keys and the other inputs, and raises
+    `InputError` for what the calculation would have refused.
     """
 
     kind: DatasetKind

@@ -35,7 +35,7 @@ def read_any(
     # An oversized or damaged file is refused as such, once.
     if len(members(source)) == 1:
         unpacked(source)
-    candidates = [each for each in kinds.values() if each.recognises(source)]
+    candidates = [each for each in kinds.values() if each.fits(source)]
     if not candidates:
         raise InputError(Fault(source.name, unused.reason(source) or _unknown(source, kinds)))
     candidates.sort(key=lambda each: each.name == _LEAST_TELLING)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from perenne.datasets import Dataset, Source
+from perenne.datasets import NOT_READ, Dataset, Source
 from perenne.errors import Faults, InputError
 from perenne.formats.settings import Settings, decode, encode, parse_toml, with_values
 from perenne.results import Progress, Result, no_progress
@@ -14,6 +14,7 @@ from perenne.studies.core.inputs import Inputs, Resolver, located
 from perenne.studies.core.kinds import StudyKind, study_kind
 
 _NOT_SETTINGS = ("kind", "inputs", "reading")
+_WITH_DEFAULTS = ("policies", "assets", "shock_set")
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,16 @@ class Study:
         caveats = [
             f"{dataset.name}: {caveat}."
             for _, dataset in sorted(inputs.items())
-            for caveat in dataset.document.get("caveats", ())
+            for caveat in _caveats(dataset)
         ]
         return replace(result, warnings=[*result.warnings, *caveats])
+
+
+def _caveats(dataset: Dataset) -> list[str]:
+    """What a run must say of an input. An optional column under an unknown header would be lost."""
+    notes = dataset.notes if dataset.kind in _WITH_DEFAULTS else ()
+    unread = [note[0].lower() + note[1:] for note in notes if note.startswith(NOT_READ)]
+    return [*dataset.document.get("caveats", ()), *unread]
 
 
 def files_in(folder: Path) -> Resolver:
