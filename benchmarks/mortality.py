@@ -33,7 +33,7 @@ def whole_study() -> None:
         for file, content in study_kind("mortality").example(ExampleOptions()).items():
             (folder / file).write_bytes(content)
         start = time.perf_counter()
-        study = Study.from_file(folder / "mortality.toml", {"scenarios": 5000, "bootstrap": 200})
+        study = Study.from_file(folder / "mortality.toml", {"draws": 5000, "bootstrap": 200})
         study.calculate(study.read_inputs(files_in(folder)))
         seconds = time.perf_counter() - start
     print(f"Study from files, 5,000 scenarios and 200 bootstrap draws: {seconds:.1f} s")

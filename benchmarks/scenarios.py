@@ -13,7 +13,8 @@ from functools import partial
 
 import numpy as np
 
-from perenne.calibration.scenarios.swaption_fit import Quotes, SwaptionSettings, calibrate
+from perenne.calibration.scenarios.settings import SwaptionSettings
+from perenne.calibration.scenarios.swaption_fit import SwaptionQuotes, calibrate
 from perenne.market.curve import Curve
 from perenne.market.generator import ScenarioSettings, generate, rate_model
 from perenne.market.sampling import draw
@@ -96,7 +97,7 @@ def time_calibrations() -> None:
         hump = (0.001 + 0.0009 * expiry) * np.exp(-0.15 * expiry) - 0.003 * np.exp(
             -(expiry + tenor) / 3
         )
-        quotes = Quotes(Swaps(CURVE, expiry, tenor), (0.005 + hump) * (1 - 0.005 * tenor))
+        quotes = SwaptionQuotes(Swaps(CURVE, expiry, tenor), (0.005 + hump) * (1 - 0.005 * tenor))
         for model in ("hull_white", "g2", "libor"):
             fit = partial(calibrate, quotes, ScenarioSettings(model=model), SwaptionSettings())
             error = fit()[1].metrics["swaption_rmse"] * 1e4

@@ -2,12 +2,13 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy.optimize import minimize
+from scipy.stats import linregress
 
 from perenne.calibration.allocation.frontier import Problem
 from perenne.datasets import Source
 from perenne.errors import InputError
 from perenne.formats import allocations
-from tests.calibration.shocks.running import months, refusal, run
+from tests.calibration.running import months, refusal, run
 
 approx = pytest.approx
 
@@ -197,6 +198,7 @@ def test_a_target_return_is_met_or_named(stoxx):
         ),
         ({"limits": {"minimum": {"D53": 0.2}}}, "is not a sector"),
         ({"limits": {"penalty": 1}}, "needs inputs.shocks"),
+        ({"limits": {"shock": "a"}}, "needs inputs.shocks"),
         ({"choice": {"portfolio": "best_ratio"}}, "has no meaning here"),
     ],
 )
@@ -215,7 +217,7 @@ def test_a_history_gives_each_window_its_moments():
     logs = np.random.default_rng(1).normal(0.005, [0.03, 0.05, 0.04], (120, 3))
     history = pl.DataFrame({"date": months(120), **dict(zip("xyz", np.expm1(logs).T, strict=True))})
     windows = {"late": ["2015-01-01", "2019-12-31"], "crisis": ["2012-01-01", "2013-06-30"]}
-    settings = {"unit": "decimal", "horizons": [1], "points": 3}
+    settings = {"units": {"history": "decimal"}, "bootstrap": 0, "horizons": [1], "points": 3}
     result = run(
         "allocation",
         {"history": history},
@@ -250,6 +252,7 @@ def test_the_49_industries(shared):
         "allocation",
         {"history": shared / "data/public/markets/49_Industry_Portfolios.CSV"},
         horizons=[10],
+        bootstrap=0,
         brown=["Coal", "Oil", "Util", "Steel"],
         green=["Softw", "ElcEq"],
         limits=limits,
@@ -277,3 +280,57 @@ def test_an_allocation_file_adds_up_to_one():
     ):
         with pytest.raises(InputError, match=words):
             read(f"sector,weight\n{rows}\n")
+
+
+def pair(count):
+    logs = np.random.default_rng(2).normal(0.005, [0.03, 0.05], (count, 2))
+    columns = dict(zip("xy", np.expm1(logs).T, strict=True))
+    return logs, {"history": pl.DataFrame({"date": months(count, "1980-01"), **columns})}
+
+
+PAIR = {"units": {"history": "decimal"}, "horizons": [1], "points": 2}
+
+
+def test_the_least_risks_interval_is_that_of_a_regression():
+    """The weight of x is the slope of y on y - x, so it has that slope's standard error."""
+    logs, inputs = pair(480)
+    weights = run("allocation", inputs, **PAIR).tables["portfolio_weights"]
+    own = weights.row(by_predicate=pl.col("chosen") & (pl.col("sector") == "x"), named=True)
+    line = linregress(logs[:, 1] - logs[:, 0], logs[:, 1])
+    assert own["weight"] == approx(line.slope, abs=1e-6)
+    expected = line.slope + np.array([-1.96, 1.96]) * line.stderr
+    assert (own["low"], own["high"]) == approx(expected, abs=0.6 * line.stderr)
+    assert weights.filter(~pl.col("chosen"))["low"].is_null().all()
+
+
+def test_resamples_that_miss_the_target_are_counted():
+    logs, inputs = pair(120)
+    highest = 12 * float(logs.mean(axis=0).max())
+    choice = {"portfolio": "target_return", "target_return": highest - 1e-3}
+    returns = {"premium": "historical"}
+    result = run("allocation", inputs, bootstrap=20, returns=returns, choice=choice, **PAIR)
+    assert any("of 20 resamples of the history: no interval" in each for each in result.warnings)
+    assert result.tables["portfolio_weights"]["low"].is_null().all()
+
+
+def test_the_period_bounds_the_full_window_and_the_ratio_may_ignore_the_rate():
+    logs, inputs = pair(120)
+    returns = {"rate": 0.03, "premium": 0.02, "ratio": "return"}
+    period = ["1985-01-01", "1989-12-31"]
+    result = run("allocation", inputs, period=period, returns=returns, bootstrap=0, **PAIR)
+    volatilities = result.tables["allocation_sectors"]["volatility"].to_list()
+    assert volatilities == approx(logs[60:].std(axis=0, ddof=1) * 12**0.5)
+    metrics = result.metrics
+    assert metrics["ratio"] == approx(metrics["expected_return"] / metrics["risk"])
+
+
+def test_the_shock_is_chosen_by_name_and_the_floors_span_their_range():
+    shocks = "shock,risk,selector,key,size\n" + "".join(
+        f"{name},equity,sector,{key},{size}\n"
+        for name, key, size in (("a", "x", -0.1), ("a", "y", -0.3), ("b", "x", -0.5), ("b", "y", 0))
+    )
+    limits = {"shock": "b", "scaled_floors": "green", "floor_range": [0.1, 0.3]}
+    inputs = pair(120)[1] | {"shocks": shocks}
+    result = run("allocation", inputs, green=["x", "y"], limits=limits, bootstrap=0, **PAIR)
+    rows = result.tables["allocation_sectors"]["shock_loss", "minimum"].rows()
+    assert rows == [(0.5, 0.1), (0.0, 0.3)]

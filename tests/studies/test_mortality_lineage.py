@@ -48,7 +48,7 @@ def fitted(tmp_path_factory):
         patch.setenv("PERENNE_HOME", str(folder / "home"))
         for name in ("PERENNE_DATABASE_URL", "PERENNE_FILES_URL", "PERENNE_TOKEN"):
             patch.delenv(name, raising=False)
-        quick = {"bootstrap": 20, "scenarios": 1000, "horizon": 1, "backtest_years": 0}
+        quick = {"bootstrap": 20, "draws": 1000, "projection_years": 1, "backtest_years": 0}
         yield run("mortality.toml", quick | {"vector_borne.amount": 0.0002})
 
 

@@ -18,7 +18,7 @@ from perenne_api.reports import render
 from tests.formats.writing import faults, text
 from tests.reports.views import Page, view_of
 
-QUICK = {"kind": "mortality", "bootstrap": 20, "scenarios": 1000, "horizon": 5}
+QUICK = {"kind": "mortality", "bootstrap": 20, "draws": 1000, "projection_years": 5}
 FRANCE = {
     "deaths": "mortality_history/FRATNP.Deaths_1x1.txt",
     "exposures": "mortality_history/FRATNP.Exposures_1x1.txt",
@@ -73,7 +73,7 @@ def french_files(shared):
 @pytest.fixture(scope="module")
 def france(french_files):
     inputs = without(french_files, "death_probabilities")
-    return run(inputs, ages=[0, 110], years=[1990, 2018], scenarios=5000)
+    return run(inputs, ages=[0, 110], years=[1990, 2018], draws=5000)
 
 
 def test_the_examples_known_parameters_are_recovered(result):
@@ -358,3 +358,28 @@ def test_a_plain_report_has_no_climate_section(example):
     page = Page(render(view_of("mortality", plain)))
     assert "no climate input" in page.text
     assert "Climate model" not in page.text
+
+
+def test_named_pathways_of_a_table_take_the_climate_mortality(example, result):
+    table = pathway_tables.KIND.builtins["illustrative"]()
+    name = table.table["pathway"].unique(maintain_order=True)[-1]
+    inputs, index = example | {"pathways": table}, {"variables": ["days_35"]}
+    joined = run(inputs, index=index, pathways=[name]).datasets["mortality_pathway"]
+    taken = (pl.col("pathway") == name) & (pl.col("variable") == "mortality")
+    alone = result.datasets["mortality_pathway"].table.filter(pathway="climate_mortality")
+    assert joined.table.filter(taken).drop("pathway").equals(alone.drop("pathway"))
+    assert joined.table.filter(~taken).equals(table.table.filter(~taken)[joined.table.columns])
+    assert joined.document["illustrative"]
+    assert "must name those that take" in refusal(inputs)
+    assert "is not a pathway of" in refusal(inputs, pathways=["elsewhere"])
+    assert "need temperatures" in refusal(without(inputs, "temperatures"), pathways=[name])
+
+
+def test_the_shock_set_carries_its_caveats(result):
+    assert "part of the trend risk" in result.datasets["mortality_shocks"].document["caveats"][0]
+
+
+def test_the_classes_are_those_of_the_sensitivities_and_of_the_validation(example):
+    tables = run(example, climate={"class_starts": [0, 80]}, backtest_years=0).tables
+    assert tables["climate_sensitivities"]["first_age", "last_age"].rows() == [(0, 79), (80, 100)]
+    assert tables["mortality_fit"].filter(model="climate")["last_age"].to_list() == [79, 100, 100]

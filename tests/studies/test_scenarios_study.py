@@ -79,7 +79,7 @@ def test_each_example_file_is_recognised_as_its_own_kind_alone(folder):
     }
     for expected, name in files.items():
         source = Source.from_path(folder / f"{name}.csv")
-        assert [key for key, kind in kinds.items() if kind.recognises(source)] == [expected]
+        assert [key for key, kind in kinds.items() if kind.fits(source)] == [expected]
 
 
 def test_sector_estimates_match_a_plain_calculation(folder, example):
@@ -176,13 +176,13 @@ def test_real_industry_returns_carbon_prices_and_an_ngfs_export_drive_the_study(
         "sectors": "industries.csv",
         "history": str(public / "markets/49_Industry_Portfolios.CSV"),
         "carbon_history": str(public / "markets/eua_yearly_futures.csv"),
-        "pathways": str(public / "climate_scenarios/ngfs_snapshot_1762055076.csv"),
+        "ngfs": str(public / "climate_scenarios/ngfs_snapshot_1762055076.csv"),
     }
     result = run_bare(
         folder,
         inputs,
         scenarios={"count": 200, "years": 10},
-        history={"start": datetime.date(2002, 1, 1)},
+        history={"period": ["2002-02-01", "2025-12-31"]},
         carbon={},
         pathway={"scenario": "Net Zero 2050", "reference": "Current Policies", "lowest_price": 5},
         real_world={"windows": {"crisis": ["2008-01-31", "2009-06-30"]}},
@@ -217,9 +217,9 @@ def test_a_study_with_no_volatility_and_no_market_data_passes(folder, count):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"history.start": datetime.date(2025, 6, 1)}, "too short a history"),
+        ({"history.period": ["2025-06-01", "2025-12-31"]}, "too short a history"),
         ({"history.carbon": "carbone"}, "did you mean carbon"),
-        ({"history.values": "return"}, "is not a return"),
+        ({"units.history": "decimal"}, "is not a return"),
         ({"implied_volatilities.2": 0.1}, "negative forward variance"),
         ({"real_world.systemic_volatility": 0.2}, "no specific volatility for D35.1"),
         ({"real_world.windows.week": ["2020-01-01", "2020-01-08"]}, "window week"),
@@ -227,6 +227,9 @@ def test_a_study_with_no_volatility_and_no_market_data_passes(folder, count):
         ({"carbon.form": "index", "sectors.method": 2}, "keep one"),
         ({"pathway.scenario": "Net Zero"}, "choose from Current policies; Delayed transition"),
         ({"sectors.method": 4, "sectors.volatility_factors.h51": 2}, "is not a sector"),
+        ({"carbon.form": "index", "sectors.adjustment": "none"}, "keep one"),
+        ({"units.oil_history": "percent"}, "needs inputs.oil_history"),
+        ({"carbon.systemic_volatility": 0.1}, 'needs form = "index"'),
         ({"described": True}, "needs inputs.scenarios"),
     ],
 )
@@ -249,6 +252,29 @@ def test_the_experiments_shocks_and_proxy_have_their_reference_values(alm):
     assert proxy == pytest.approx(22_998_803.3 + 2 * 515_763.3)
     proxy = alm["tvog_proxy"](23_103_025.2, 23_599_352.9, 0.1981 + 0.02)
     assert proxy == pytest.approx(23_103_025.2 + 2 * 496_327.7)
+
+
+def test_the_shock_lowers_the_best_estimate_as_it_does_the_published_one(alm, shared):
+    table = pl.read_csv(shared / "data/climate-equity/alm_results.csv")
+    best = table["be_central", "be_shocked"].to_numpy().reshape(2, 4, 2)
+    published = best[:, 0, 1] / best[:, 0, 0] - 1
+    assert published == pytest.approx([-0.02356, -0.04056], abs=1e-5)
+    granularity = (best[:, 1:3, 0] / best[:, :1, 0] - 1).ravel()
+    assert granularity == pytest.approx([-0.00877, -0.00345, -0.01103, -0.00904], abs=1e-5)
+    # The thesis takes one deterministic best estimate off all sixteen, shocked or not.
+    deterministic = best.reshape(8, 2) - table["tvog_central", "tvog_shocked"].to_numpy()
+    assert deterministic == pytest.approx(184_479_892.8, abs=1)
+
+    drawn, effects = alm["draw"](200, method=1), []
+    for allocation in ("typical", "brown"):
+        central, shocked = (alm["value"](drawn, allocation, case) for case in (False, True))
+        effects.append(shocked["best_estimate"] / central["best_estimate"] - 1)
+        assert shocked["best_estimate"] - shocked["tvog"] < 0.99 * (
+            central["best_estimate"] - central["tvog"]
+        )
+    # The funds differ, so only the effects' order of size and their ratio can agree.
+    assert effects == pytest.approx(published, rel=0.5)
+    assert effects[1] / effects[0] == pytest.approx(published[1] / published[0], rel=0.1)
 
 
 def test_holdings_follow_their_sectors_and_the_proxy_tracks_the_tvog(alm):

@@ -12,7 +12,7 @@ from perenne.datasets import Source
 from perenne.formats.holdings import read_holdings
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne_api.reports import render
-from tests.calibration.shocks.running import refusal, run
+from tests.calibration.running import refusal, run
 from tests.reports.views import Page, view_of
 
 approx = pytest.approx

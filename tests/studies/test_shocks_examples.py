@@ -15,7 +15,7 @@ from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study
 from perenne_api.reports import render, workbook
 from perenne_api.services.uploads import inspect
-from tests.calibration.shocks.running import run
+from tests.calibration.running import run
 from tests.reports.views import MARKUP, Page, view_of
 
 KINDS = ("shocks", "allocation")
@@ -79,7 +79,9 @@ def test_each_example_file_says_that_it_is_fictional_and_is_recognised(folder, k
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_example_runs_in_the_middle_of_a_year(tmp_path, kind):
     written(tmp_path, ExampleOptions(date=datetime.date(2028, 2, 29)), kind)
-    result = calculated(tmp_path, kind, {"draws": 5000} if kind == "shocks" else {"points": 3})
+    result = calculated(
+        tmp_path, kind, {"draws": 5000} if kind == "shocks" else {"points": 3, "bootstrap": 0}
+    )
     assert [check.passed for check in result.checks] in ([True], [True, True])
 
 
@@ -88,6 +90,13 @@ def test_a_report_of_one_calibration_keeps_users_text_as_text():
     page = Page(render(view_of("shocks", run("shocks", {}, transition={"groups": groups}))))
     assert page.row(MARKUP) == ["−60.0", "+34.1", "73.1"]
     assert "img" not in dict(page.tags)
+
+
+def test_a_tables_name_means_one_thing_in_every_kind_of_study():
+    described = {}
+    for kind in ("scenarios", "mortality", *KINDS):
+        for name, description in study_kind(kind).tables.items():
+            assert described.setdefault(name, description) == description
 
 
 def keys(annotation):
@@ -99,9 +108,10 @@ def keys(annotation):
         yield from keys(argument)
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", [*KINDS, "scenarios"])
 def test_the_manual_names_every_key_input_and_table(name):
-    kind, page = study_kind(name), (DOCS / f"{name}.md").read_text(encoding="utf-8")
+    pages = ["scenario-study", "sectors", "scenarios", "curves"] if name == "scenarios" else [name]
+    kind, page = study_kind(name), "".join((DOCS / f"{n}.md").read_text("utf-8") for n in pages)
     names = {*keys(kind.settings), *kind.inputs, *kind.tables}
     if name == "shocks":
         readers = (companies, lapse_histories, property_sales)

@@ -12,13 +12,11 @@ MEAN, VOLATILITY = 0.0743, 0.1816
 """Of the yearly returns of MSCI World, 1973 to 2009, from which CEIOPS (2010) took 39%."""
 
 
-def mixture_shock(
-    probability: float, jump: float, mean: float = MEAN, volatility: float = VOLATILITY
-) -> float:
+def mixture_shock(probability: float, jump: float, volatility: float = VOLATILITY) -> float:
     """The loss that one year in two hundred exceeds."""
     from scipy.optimize import brentq
 
-    law = NormalDist(mean, volatility)
+    law = NormalDist(MEAN, volatility)
 
     def excess(level: float) -> float:
         return (1 - probability) * law.cdf(level) + probability * law.cdf(level - jump) - TAIL
@@ -27,11 +25,10 @@ def mixture_shock(
     return -float(brentq(excess, centre - reach, centre + reach, xtol=1e-13))
 
 
-def mixture_add_on(
-    probability: float, jump: float, mean: float = MEAN, volatility: float = VOLATILITY
-) -> float:
-    ordinary = normal_shock(mean, volatility)
-    return round(mixture_shock(probability, jump, mean, volatility) - ordinary, 10) + 0.0
+def mixture_add_on(probability: float, jump: float, volatility: float = VOLATILITY) -> float:
+    """The mean moves both shocks alike, so it has no part in their difference."""
+    ordinary = normal_shock(MEAN, volatility)
+    return round(mixture_shock(probability, jump, volatility) - ordinary, 10) + 0.0
 
 
 def published_add_ons() -> dict[float, float]:

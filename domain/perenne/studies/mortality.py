@@ -9,6 +9,7 @@ from perenne.calibration.mortality.model import CLIMATE
 from perenne.calibration.mortality.sensitivities import resampled
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.calibration.mortality.sources import gather_sources
+from perenne.climate import pathway_tables
 from perenne.datasets import Dataset
 from perenne.formats import (
     attributed_deaths,
@@ -36,10 +37,10 @@ def calculate(
         result |= estimates.climate_result(models[CLIMATE], draws, sources, settings)
     progress(0.15, "Backtesting and projecting")
     result |= estimates.backtest_result(sources, settings)
-    result |= projected_tables.projection_result(
-        models, inputs.get("temperature_projection"), settings
-    )
-    return result | shock_results.shock_result(models, draws, settings, within(progress, 0.25, 1.0))
+    result |= projected_tables.projection_result(models, inputs, settings)
+    doubts = [text for text in result.warnings if text.startswith(estimates.NOT_SIGNIFICANT)]
+    part = within(progress, 0.25, 1.0)
+    return result | shock_results.shock_result(models, draws, settings, doubts, part)
 
 
 def _example(options: ExampleOptions) -> Mapping[str, bytes]:
@@ -60,6 +61,7 @@ KIND = StudyKind(
         "emissions": Input(emissions.KIND, required=False),
         "attributed_deaths": Input(attributed_deaths.KIND, required=False),
         "temperature_projection": Input(temperatures.KIND, required=False),
+        "pathways": Input(pathway_tables.KIND, required=False),
     },
     calculate=calculate,
     example=_example,

@@ -8,23 +8,17 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
-from perenne.calibration.history.panel import Series
+from perenne.calibration.history import log
+from perenne.calibration.history.panel import Panel
 from perenne.calibration.scenarios import equity_volatility, swaption_fit
 from perenne.calibration.scenarios.carbon_fit import FITTED_YEARS, CarbonSectors, fit_carbon
 from perenne.calibration.scenarios.real_world import real_world_shocks
 from perenne.calibration.scenarios.sector_methods import describe_sectors, sector_model
-from perenne.calibration.scenarios.sources import (
-    ScenarioStudySettings,
-    Sources,
-    is_fed,
-    refuse_loose_ends,
-)
-from perenne.calibration.scenarios.volatility_drivers import PathwaySettings, volatility_paths
-from perenne.calibration.sectors.estimates import (
-    SectorHistory,
-    Sectors,
-    estimate_sectors,
-)
+from perenne.calibration.scenarios.settings import PathwaySettings, ScenarioStudySettings
+from perenne.calibration.scenarios.sources import Sources, refuse_loose_ends
+from perenne.calibration.scenarios.volatility_drivers import volatility_paths
+from perenne.calibration.sectors.estimates import Sectors, estimate_sectors
+from perenne.calibration.sectors.indices import SectorHistory
 from perenne.climate.volatility_paths import yearly_volatilities
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
@@ -68,7 +62,7 @@ def calculate(
         progress(0.5, "Drawing scenarios")
         scenarios = generate(curve, models, settings.terms, sectors, os.cpu_count() or 1)
     progress(0.7, "Validating scenarios")
-    result |= _validate(study, scenarios, models, sectors)
+    result |= _validate(study, scenarios, models, sectors) | study.log.result()
     stored = imported or stored_scenarios.scenario_dataset(scenarios, "scenario_set")
     metrics = {"scenarios": float(scenarios.count), "years": float(scenarios.years)}
     tables = {"scenario_percentiles": consistency.percentile_table(scenarios)}
@@ -97,7 +91,7 @@ def _calibrate(
         models, result = replace(models, equity=equity), result | fitted
     else:
         defaulted.append("equities")
-    if index := study.prices("property"):
+    if index := study.property_index():
         volatility, fitted = equity_volatility.property_volatility(index)
         models = replace(models, property=replace(models.property, volatility=volatility))
         result |= fitted
@@ -108,7 +102,7 @@ def _calibrate(
     return models, result | used | Result(warnings=[warning] * bool(defaulted))
 
 
-def _quotes(study: Sources, curve: Curve) -> swaption_fit.Quotes:
+def _quotes(study: Sources, curve: Curve) -> swaption_fit.SwaptionQuotes:
     market = study.curve("swap_curve")[0] if "swap_curve" in study.inputs else curve
     return swaption_fit.market_quotes(study.inputs["swaptions"], market, study.settings.swaptions)
 
@@ -142,7 +136,7 @@ def _sectors(study: Sources, models: ScenarioSettings) -> tuple[SectorModel, Res
     total = specific = None
     if settings.pathway:
         monthly, paths = _volatility_paths(study, settings.pathway, sectors, history)
-        total = yearly_volatilities(monthly, models.years) if is_fed(settings) else None
+        total = yearly_volatilities(monthly, models.years) if settings.fed_by_pathway else None
         result |= paths
     if settings.carbon:
         carbon = CarbonSectors.of(sectors, settings.carbon)
@@ -168,13 +162,13 @@ def _volatility_paths(
 ) -> tuple[Floats, Result]:
     if history is None:
         raise InputError(Fault("study", "needs the sectors in inputs.history", column="pathway"))
-    drivers: dict[str, Series] = {}
+    drivers: dict[str, Panel] = {}
     for driver in pathway.drivers:
-        if (prices := study.prices(driver)) is None:
+        if (returns := study.driver(driver)) is None:
             cause = f"needs history.{driver} or inputs.{driver}_history"
             raise InputError(Fault("study", cause, column="pathway.drivers", value=driver))
-        drivers[driver] = study.net_of_cash(prices)
-    pathways, date = study.inputs["pathways"], study.settings.valuation_date
+        drivers[driver] = returns
+    pathways, date = study.inputs["ngfs"], study.settings.valuation_date
     return volatility_paths(sectors.names, history.indices, drivers, pathways, date, pathway)
 
 
@@ -253,7 +247,7 @@ KIND = StudyKind(
         "carbon_history": Input(histories.KIND, required=False),
         "oil_history": Input(histories.KIND, required=False),
         "property_history": Input(histories.KIND, required=False),
-        "pathways": Input(iamc.KIND, required=False),
+        "ngfs": Input(iamc.KIND, required=False),
     },
     calculate=calculate,
     example=_example,
@@ -274,6 +268,7 @@ KIND = StudyKind(
         "volatility_slopes": "The change in volatility for a unit log return of each driver",
         "real_world_shocks": "Losses exceeded once in 200, by window, sector and horizon",
         "return_densities": "Historical and modelled densities of monthly sector log returns",
+        **log.TABLES,
     },
     headline=("scenarios", "years", "largest_deflator_gap", "swaption_rmse", "index_volatility"),
 )

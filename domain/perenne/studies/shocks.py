@@ -1,13 +1,12 @@
 """The `shocks` study: equity, carbon, transition, spread, lapse and property shocks."""
 
 import datetime
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 
 import polars as pl
 
-from perenne.calibration.history import alignment
-from perenne.calibration.history.alignment import Log
+from perenne.calibration.history import log as history_log
+from perenne.calibration.history.log import Log
 from perenne.calibration.history.reader import Reader, Unit
 from perenne.calibration.shocks import (
     buildings,
@@ -59,6 +58,9 @@ _REGULATORY = {
     "lapse": "mass_lapse",
     "property": "property_shock",
 }
+_WITH_TABLES = (
+    findings, equity, carbon, transition, spread, lapse, buildings, responsible, history_log
+)  # fmt: skip
 
 
 def calculate(
@@ -66,11 +68,7 @@ def calculate(
 ) -> Result:
     _refuse_gaps(settings, inputs)
     regime, log = regime_for(settings.valuation_date or datetime.date.min, settings.regime), Log()
-    faults, found = Faults(), []
-    for calibration in _calibrations(settings, inputs, regime, log, progress):
-        with faults.gathering():
-            found.append(calibration())
-    faults.raise_any()
+    found = _calibrate(settings, inputs, regime, log, progress)
     progress(0.95, "Shock sets")
     tables = findings.tables_of(found)
     if "shock_estimates" in tables:
@@ -88,6 +86,9 @@ def calculate(
 
 def _refuse_gaps(settings: ShocksSettings, inputs: Mapping[str, Dataset]) -> None:
     needs = {role: f"[{key}]" for key, role in _INPUT_OF.items() if getattr(settings, key)}
+    for role in _USUAL_UNITS:
+        if getattr(settings.units, role):
+            needs.setdefault(role, f"units.{role}")
     for role in ("factors", "carbon_factor", "companies"):
         if role in inputs:
             needs.setdefault("returns", f"inputs.{role}")
@@ -106,13 +107,14 @@ def _refuse_gaps(settings: ShocksSettings, inputs: Mapping[str, Dataset]) -> Non
         raise InputError(*faults)
 
 
-def _calibrations(
+def _calibrate(
     settings: ShocksSettings,
     inputs: Mapping[str, Dataset],
     regime: Regime,
     log: Log,
     progress: Progress,
-) -> list[Callable[[], Findings]]:
+) -> list[Findings]:
+    """Each runs even if another is refused, so that the user sees every fault."""
     end = settings.valuation_date
     readers = {
         role: Reader.of(
@@ -121,60 +123,33 @@ def _calibrations(
         for role, usual in _USUAL_UNITS.items()
         if role in inputs
     }
-    steps: list[Callable[[], Findings]] = []
+    faults, found = Faults(), []
     if "indices" in inputs:
-        steps.append(
-            partial(
-                equity.equity_shocks,
-                readers["indices"],
-                settings,
-                regime,
-                within(progress, 0.0, 0.3),
-            )
-        )
+        with faults.gathering():
+            part = within(progress, 0.0, 0.3)
+            found.append(equity.equity_shocks(readers["indices"], settings, regime, part))
     if "returns" in inputs:
-        steps.append(
-            partial(
-                carbon.carbon_shocks,
-                readers,
-                inputs.get("companies"),
-                settings,
-                within(progress, 0.3, 0.9),
-            )
-        )
+        with faults.gathering():
+            part = within(progress, 0.3, 0.9)
+            found.append(carbon.carbon_shocks(readers, inputs.get("companies"), settings, part))
     if settings.transition:
-        steps.append(
-            partial(
-                transition.transition_shocks,
-                settings.transition,
-                regime.value("equity_shock_type1"),
-            )
-        )
+        with faults.gathering():
+            base = regime.value("equity_shock_type1")
+            found.append(transition.transition_shocks(settings.transition, base))
     if "spreads" in inputs:
-        scaler = Scaler.of(inputs["assets"], 0.0, regime) if "assets" in inputs else None
-        steps.append(
-            partial(
-                spread.spread_shocks,
-                readers["spreads"],
-                settings.spread or SpreadSettings(),
-                scaler,
-            )
-        )
-    if "lapses" in inputs:
-        steps.append(
-            partial(lapse.lapse_shocks, inputs["lapses"], settings.lapse or LapseSettings(), end)
-        )
-    if "property_sales" in inputs:
-        steps.append(
-            partial(
-                buildings.property_shocks,
-                inputs["property_sales"],
-                settings.property or PropertySettings(),
-                end,
-                log,
-            )
-        )
-    return steps
+        with faults.gathering():
+            scaler = Scaler.of(inputs["assets"], 0.0, regime) if "assets" in inputs else None
+            keys = settings.spread or SpreadSettings()
+            found.append(spread.spread_shocks(readers["spreads"], keys, scaler))
+    if lapses := inputs.get("lapses"):
+        with faults.gathering():
+            found.append(lapse.lapse_shocks(lapses, settings.lapse or LapseSettings(), end))
+    if sales := inputs.get("property_sales"):
+        with faults.gathering():
+            own = settings.property or PropertySettings()
+            found.append(buildings.property_shocks(sales, own, end, log))
+    faults.raise_any()
+    return found
 
 
 def _shock_sets(found: list[Findings], caveats: list[str]) -> dict[str, Dataset]:
@@ -202,21 +177,7 @@ KIND = StudyKind(
     inputs={role: Input(kind, required=False) for role, kind in _INPUTS.items()},
     calculate=calculate,
     example=_example,
-    tables={
-        name: description
-        for module in (
-            findings,
-            equity,
-            carbon,
-            transition,
-            spread,
-            lapse,
-            buildings,
-            responsible,
-            alignment,
-        )
-        for name, description in module.TABLES.items()
-    },
+    tables={name: text for part in _WITH_TABLES for name, text in part.TABLES.items()},
     headline=(
         *("equity_shock", "equity_shock_low", "equity_shock_high", "equity_shock_parent"),
         *("symmetric_adjustment", "market_beta", "transition_add_on", "spread_widening"),

@@ -50,6 +50,10 @@ def test_selection_keeps_the_true_variables_and_says_why_the_others_went():
     assert index.variables == ("first", "second")
     assert index.weights == pytest.approx([3e-6, 1e-6], rel=0.05)
     assert (index.fates["flat"], index.fates["twin"]) == ("constant", "collinear with first")
+    lax = build_index("weather", candidates, target, IndexSettings(collinearity=1, significance=1))
+    assert not {"collinear with first", "not significant"} & set(lax.fates.values())
+    strict = build_index("weather", candidates, target, IndexSettings(significance=0))
+    assert (strict.variables, strict.fates["second"]) == (("first",), "not significant")
 
 
 def test_without_a_target_the_index_does_not_depend_on_units():

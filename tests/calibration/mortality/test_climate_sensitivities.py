@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize, minimize_scalar
 
+from perenne.calibration.bootstrap import interval
 from perenne.calibration.mortality.attribution import Attribution
-from perenne.calibration.mortality.estimates import interval
 from perenne.calibration.mortality.model import fit_climate
 from perenne.calibration.mortality.sensitivities import (
     estimate,

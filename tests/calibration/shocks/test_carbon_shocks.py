@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.calibration.shocks.running import estimate, months, refusal, run
+from tests.calibration.running import estimate, months, refusal, run
 
 approx = pytest.approx
 DATES = months(96)
@@ -207,3 +207,36 @@ def test_real_indices_give_equity_shocks(real):
         equity={"indices": ["Oil", "Util"]},
     )
     assert industries.metrics["equity_shock_observations"] == 94
+
+
+def test_sorting_once_uses_the_later_figures_too():
+    dated = {"companies": COMPANIES.with_columns(year=2030)}
+    assert factor(shocks(dated, sorting="once", **BUILT)) == approx(BY_HAND)
+
+
+def test_without_noise_a_sector_of_market_beta_one_has_the_markets_shock():
+    """Its returns are the market's plus a noise that neither factor explains."""
+    design = np.c_[np.ones(96), MARKET, CARBON]
+    noise = np.random.default_rng(2).normal(0, 0.05, 96)
+    noise -= design @ np.linalg.lstsq(design, noise)[0]
+    inputs = {"returns": pl.DataFrame({"date": DATES, "A": MARKET + noise}), "factors": FACTORS}
+    logs = np.log1p(MARKET)
+    worst = np.exp(12 * logs.mean() - 2.575829 * logs.std(ddof=1) * 12**0.5)
+    carbon = {"residual_noise": False, "stress": 1}
+    result = run("shocks", inputs, carbon=carbon, discount_factor=0.9)
+    plain = estimate(result, method="least_squares_plain")["shock"]
+    assert plain == approx(1 - 0.9 * worst, abs=0.005)
+    assert result.tables["sector_betas"]["uplift"].to_list() == [0, 0]
+
+
+def test_weekly_betas_come_from_daily_returns():
+    days = np.arange("2020-01-06", "2021-01-02", dtype="datetime64[D]")
+    days = days[np.is_busday(days)]
+    market, carbon = np.random.default_rng(3).normal(0, 0.01, (2, len(days)))
+    returns = pl.DataFrame(
+        {"date": days, "market": market, "BMG": carbon, "A": market + carbon / 2}
+    )
+    result = run("shocks", {"returns": returns}, draws=5000, carbon={"frequency": "weekly"})
+    weeks = np.prod(1 + market.reshape(52, 5), axis=1) - 1
+    assert result.tables["factor_returns"]["market"].to_list() == approx(weeks[1:])
+    assert result.tables["company_betas"]["carbon_beta"].item() == approx(0.5, abs=0.01)

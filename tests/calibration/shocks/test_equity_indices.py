@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perenne.calibration.history.alignment import Quotes
+from perenne.calibration.history.quotes import Quotes
 from perenne.calibration.shocks import tails
 from perenne.datasets import Source
 from perenne.formats.histories import read_history
-from tests.calibration.shocks.running import estimate, months, refusal, run
+from tests.calibration.running import estimate, months, refusal, run
 
 approx = pytest.approx
 YEARS = np.array([0.05, -0.01, 0.08, 0.22, -0.09, 0.28, 0.16, 0.21, -0.18])
@@ -33,7 +33,7 @@ def shocks(indices, **settings):
     return run("shocks", {"indices": indices}, draws=20_000, **settings)
 
 
-def test_printed_compounding_understates_the_return():
+def test_literal_compounding_understates_the_return():
     dates = np.array(["2020-12-31", "2021-06-30", "2021-12-31"], dtype="datetime64[D]")
     quotes = Quotes("file", "index", dates, np.array([100.0, 110, 99]), 2)
     assert tails.yearly_returns(quotes, "calendar").values == approx([-0.01])
@@ -220,3 +220,15 @@ def test_a_window_in_which_nothing_moves_is_named():
     )
     windows = {"early": ["2014-01-01", "2017-12-31"]}
     assert "never moves" in refusal("shocks", {"indices": stale}, equity={"windows": windows})
+
+
+def test_the_discount_factor_and_the_adjustments_index_are_used():
+    prices = monthly().with_columns(Other=pl.col("World").reverse())
+    equity = {"index": "World", "method": "black_scholes"}
+    plain = shocks(prices, equity=equity).metrics
+    found = shocks(prices, equity=equity | {"adjustment_index": "Other"}, discount_factor=0.95)
+    assert 1 - found.metrics["equity_shock"] == approx(0.95 * (1 - plain["equity_shock"]))
+    levels = prices["Other"].to_numpy()
+    expected = np.clip(0.5 * (levels[-1] / levels[-36:].mean() - 1.08), -0.1, 0.1)
+    assert found.metrics["symmetric_adjustment"] == approx(expected)
+    assert plain["symmetric_adjustment"] != approx(expected)

@@ -5,13 +5,24 @@ import polars as pl
 import pytest
 import statsmodels.api as sm
 
-from tests.calibration.shocks.running import estimate, months, refusal, run
+from tests.calibration.running import estimate, months, refusal, run
 
 approx = pytest.approx
 
 
 def rows(result, *columns):
     return result.datasets["calibrated_shocks"].table.select(columns).rows()
+
+
+def test_an_add_on_ranges_over_the_grids_probabilities():
+    # A jump that never comes adds nothing, and a certain one adds itself.
+    transition = {"jump": -0.4, "probabilities": [0, 1], "jumps": [-0.1], "volatility": 0.001}
+    tables = run("shocks", {}, transition=transition).tables
+    row = tables["transition_groups"].row(0, named=True)
+    assert (row["least_add_on"], row["most_add_on"]) == approx((0, 0.4))
+    # With almost no other risk, a jump of probability 4% holds the whole tail.
+    assert row["add_on"] == approx(0.4, abs=0.002)
+    assert tables["transition_grid"]["jump"].unique().sort().to_list() == [-0.4, -0.1]
 
 
 def test_each_group_takes_its_own_jump():
@@ -218,3 +229,12 @@ def test_the_case_insurers_shares_by_class(shared):
         result = run("shocks", {"assets": lines})
         assert 100 * result.metrics["responsible_share"] == approx(share, abs=0.05)
     assert result.tables["responsible_shares"]["market_value"][-1] == 349_893
+
+
+def test_quarterly_indices_give_rolling_years():
+    """Every sale is in May, so each class has one quarter a year."""
+    settings = {"frequency": "quarterly", "years": "rolling", "method": "empirical"}
+    result = run("shocks", {"property_sales": sales()}, property=settings)
+    assert result.tables["property_indices"]["date"].dt.month().unique().to_list() == [6]
+    shock = estimate(result, subject="G", retained=True)["shock"]
+    assert shock == approx(-np.quantile(GROWTH["G"][:5], 0.005))

@@ -31,13 +31,14 @@ class Problem:
     def ratio(self, weights: Floats, rate: float) -> float:
         return float((weights @ self.means - rate) / max(self.risk(weights), 1e-12))
 
-    def extreme(self, highest: bool = True) -> Floats:
-        """Weights of the highest or lowest return: the best sectors are filled first."""
-        order = np.argsort(-self.means if highest else self.means, kind="stable")
+    @property
+    def highest_return(self) -> float:
+        """The best sectors are filled first."""
+        order = np.argsort(-self.means, kind="stable")
         room = (self.upper - self.lower)[order]
         weights = self.lower.copy()
         weights[order] += np.clip(1 - self.lower.sum() - (np.cumsum(room) - room), 0, room)
-        return weights
+        return float(weights @ self.means)
 
     @cached_property
     def _scale(self) -> float:
@@ -77,19 +78,19 @@ class Problem:
     def frontier(self, points: int) -> Floats:
         """(points, sectors): from the least cost to the highest return; one row if they meet."""
         first = self.least_cost()
-        low, high = first @ self.means, self.extreme() @ self.means
+        low, high = first @ self.means, self.highest_return
         if high - low < 1e-9:
             return first[None]
         targets = np.linspace(low, high - 1e-9 * (high - low), points)[1:]
         return np.array([first, *(self.least_cost(target) for target in targets)])
 
-    def best_ratio(self, rate: float, frontier: Floats) -> Floats | None:
+    def best_ratio(self, rate: float, frontier: Floats, tolerance: float = 1e-5) -> Floats | None:
         """The frontier's best return above `rate` for its risk; None if nothing beats the rate."""
         excess, size = self.means - rate, len(self.means)
-        if (most := self.extreme() @ excess) <= 1e-9:
+        if (most := self.highest_return - rate) <= 1e-9:
             return None
         if self.penalty.any():
-            return self._along(frontier, rate)
+            return self._along(frontier, rate, tolerance)
         # With y = k w scaled to a fixed excess return, the best ratio is the least variance.
         rows = np.block(
             [
@@ -103,8 +104,9 @@ class Problem:
         found = _solve(quadratic, np.zeros(size + 1), rows, np.eye(len(rows))[0], 2)
         return self._tidied(found[:-1] / found[-1])
 
-    def _along(self, frontier: Floats, rate: float) -> Floats:
-        """A penalised frontier has no such form: search between its best point's neighbours."""
+    def _along(self, frontier: Floats, rate: float, tolerance: float) -> Floats:
+        """A penalised frontier has no such form: search between its best point's neighbours,
+        to within the share `tolerance` of their distance."""
         from scipy.optimize import minimize_scalar
 
         best = int(np.argmax([self.ratio(weights, rate) for weights in frontier]))
@@ -114,7 +116,7 @@ class Problem:
         found = minimize_scalar(
             lambda target: -self.ratio(self.least_cost(target), rate),
             bounds=(low, high),
-            options={"xatol": 1e-5 * (high - low)},
+            options={"xatol": tolerance * (high - low)},
         )
         candidates: list[Floats] = [frontier[best], self.least_cost(found.x)]
         return max(candidates, key=lambda weights: self.ratio(weights, rate))

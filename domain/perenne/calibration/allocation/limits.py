@@ -88,6 +88,11 @@ def _refuse_idle(limits: Limits, classes: set[str], shocked: bool) -> None:
             "a green sector and inputs.shocks",
         ),
         "penalty": (limits.penalty and not shocked, "inputs.shocks"),
+        "shock": (limits.shock and not shocked, "inputs.shocks"),
+        "floor_range": (
+            limits.floor_range != Limits().floor_range and not limits.scaled_floors,
+            "limits.scaled_floors",
+        ),
     }
     if faults := [
         Fault("study", f"needs {what}", column=f"limits.{key}")

@@ -5,11 +5,20 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from perenne.calibration.history.alignment import Window
-from perenne.calibration.scenarios.real_world import FULL, Horizon, TrendSettings
+from perenne.calibration.bootstrap import FEWEST_RESAMPLES
+from perenne.calibration.history.reader import ReturnUnit
+from perenne.calibration.history.windows import FULL, Window, refuse_backwards
+from perenne.calibration.sectors.trend import Horizon, TrendSettings
 from perenne.formats.settings import Rate, Settings, Share, doc
+from perenne.market.scenario_settings import Correlation, Volatility
 
 Weight = Annotated[float, Meta(ge=-1, le=1)]
+
+
+class Units(Settings, frozen=True, kw_only=True):
+    """What each history holds. A header that says price or return needs no setting."""
+
+    history: Annotated[ReturnUnit | None, doc("By default prices")] = None
 
 
 class Returns(Settings, frozen=True, kw_only=True):
@@ -62,27 +71,33 @@ class Choice(Settings, frozen=True, kw_only=True):
 
 class AllocationSettings(Settings, frozen=True, kw_only=True):
     valuation_date: Annotated[datetime.date | None, doc("Later values are left out")] = None
-    unit: Annotated[
-        Literal["price", "decimal", "percent"] | None,
-        doc("What inputs.history holds, if its header does not say; by default prices"),
-    ] = None
+    units: Units = Units()
     period: Annotated[Window | None, doc("First and last dates of the window `full`")] = None
     windows: Annotated[dict[str, Window], doc("Further windows, by name")] = {}
     horizons: Annotated[tuple[Horizon, ...], Meta(min_length=1), doc("In years")] = (1, 10, 20, 30)
     brown: Annotated[tuple[str, ...], doc("Brown sectors, besides those of inputs.sectors")] = ()
     green: Annotated[tuple[str, ...], doc("Green sectors, likewise")] = ()
-    other_correlations: Annotated[Weight | None, doc("Of the pairs that no input gives")] = None
+    other_correlations: Annotated[Correlation | None, doc("Of the pairs that no input gives")] = (
+        None
+    )
     trend: Annotated[TrendSettings | None, doc("Volatilities that move by climate class")] = None
     systemic_volatility: Annotated[
-        Share, doc("Of a carbon factor in the published form, which raises every correlation")
+        Volatility, doc("Of a carbon factor in the published form, which raises every correlation")
     ] = 0.0
     short_sales: Annotated[bool, doc("Allow weights down to -100%")] = False
     points: Annotated[int, Meta(ge=2, le=500), doc("Of each frontier")] = 50
+    bootstrap: Annotated[
+        int, Meta(ge=0, le=2_000), doc("Resamples behind the chosen weights' intervals; 0 for none")
+    ] = 200
+    seed: Annotated[int, Meta(ge=0), doc("Of every random draw")] = 1
     returns: Returns = Returns()
     limits: Limits = Limits()
     choice: Choice = Choice()
 
     def __post_init__(self) -> None:
+        refuse_backwards({"period": self.period, **self.windows})
+        if 0 < self.bootstrap < FEWEST_RESAMPLES:
+            raise ValueError(f"bootstrap must be 0, or {FEWEST_RESAMPLES} at least")
         if FULL in self.windows:
             raise ValueError(f"the window {FULL} is the whole period; choose another name")
         if self.choice.window not in (FULL, *self.windows):

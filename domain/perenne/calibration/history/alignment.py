@@ -1,85 +1,20 @@
-"""Dated series, and how several are put on one calendar.
+"""How several series are put on one calendar.
 
 Whatever is left out on the way is written to a `Log`.
 """
 
-import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-import polars as pl
 
-from perenne.errors import Fault, InputError
-from perenne.market import estimators
+from perenne.calibration.history.log import Log
+from perenne.calibration.history.quotes import FREQUENCY_NAMES, Quotes, month_end
+from perenne.calibration.history.windows import Window, inside
+from perenne.errors import Fault, Faults, InputError
 from perenne.market.curve import Floats
 from perenne.market.estimators import Dates
-from perenne.results import Result
-
-Window = tuple[datetime.date, datetime.date]
-TABLES = {"history_log": "Each series read, and each count of values left out, with the reason"}
-
-FREQUENCY_NAMES = {
-    252: "daily",
-    52: "weekly",
-    12: "monthly",
-    4: "quarterly",
-    2: "half-yearly",
-    1: "yearly",
-}
-
-
-@dataclass
-class Log:
-    rows: list[tuple[str, str, str, int, datetime.date, datetime.date, bool]] = field(
-        default_factory=list
-    )
-
-    def add(self, series: "Quotes", what: str, dates: Dates, dropped: bool = True) -> None:
-        if len(dates):
-            first, last = dates[0].item(), dates[-1].item()
-            self.rows.append((series.source, series.name, what, len(dates), first, last, dropped))
-
-    def result(self) -> Result:
-        schema = ["source", "series", "event", "count", "first_date", "last_date", "dropped"]
-        rows = pl.DataFrame(list(dict.fromkeys(self.rows)), schema=schema, orient="row")
-        return Result(tables={"history_log": rows} if self.rows else {})
-
-
-@dataclass(frozen=True, eq=False)
-class Quotes:
-    """One series, oldest first: levels, or with `are_returns` each period's simple return."""
-
-    source: str
-    name: str
-    dates: Dates
-    values: Floats
-    frequency: int
-    are_returns: bool = False
-
-    @property
-    def slack(self) -> np.timedelta64:
-        """How old a value may be and still stand for a date."""
-        return np.timedelta64(10 if self.frequency > 12 else 5, "D")
-
-    @property
-    def periods_per_year(self) -> float:
-        """A daily series that also has weekends counts them."""
-        days = max(int((self.dates[-1] - self.dates[0]).astype(int)), 1)
-        return (
-            365.25 if self.frequency == 252 and len(self.dates) > 0.9 * days + 9 else self.frequency
-        )
-
-    def at(self, rows: slice | np.typing.NDArray[np.bool_]) -> "Quotes":
-        return replace(self, dates=self.dates[rows], values=self.values[rows])
-
-    def fault(self, cause: str) -> InputError:
-        return InputError(Fault(self.source, cause, column=self.name))
-
-
-def month_end(months: Dates) -> Dates:
-    return (months.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
 
 
 def _gaps(quotes: Quotes) -> np.typing.NDArray[np.bool_]:
@@ -120,16 +55,25 @@ def _closes(quotes: Quotes, frequency: int) -> tuple[np.typing.NDArray[np.bool_]
     return closing, ends[closing]
 
 
+def period_levels(quotes: Quotes, frequency: int, log: Log) -> Quotes:
+    """The level that closes each period, which is no shorter than the series' own."""
+    _refuse_slower(quotes, frequency, "values")
+    closing, ends = _closes(quotes, frequency)
+    log.add(quotes, f"within a {FREQUENCY_NAMES[frequency]} period", quotes.dates[~closing])
+    return replace(quotes.at(closing), dates=ends, frequency=frequency)
+
+
+def _refuse_slower(quotes: Quotes, frequency: int, what: str) -> None:
+    if quotes.frequency < frequency:
+        own, needed = FREQUENCY_NAMES[quotes.frequency], FREQUENCY_NAMES[frequency]
+        raise quotes.fault(f"is {own}, and {needed} {what} are needed")
+
+
 def common_levels(series: Sequence[Quotes], log: Log) -> list[Quotes]:
     """Levels on the dates that all have, at the lowest of their frequencies."""
-    frequency, found = min(each.frequency for each in series), []
-    mixed = any(each.frequency != frequency for each in series)
-    for each in map(levels, series):
-        if mixed:
-            closing, ends = _closes(each, frequency)
-            log.add(each, f"within a {FREQUENCY_NAMES[frequency]} period", each.dates[~closing])
-            each = replace(each.at(closing), dates=ends, frequency=frequency)
-        found.append(each)
+    frequency, found = min(each.frequency for each in series), [levels(each) for each in series]
+    if any(each.frequency != frequency for each in series):
+        found = [period_levels(each, frequency, log) for each in found]
     dates = reduce(np.intersect1d, (each.dates for each in found))
     names = ", ".join(each.name for each in series)
     if len(dates) < 3:
@@ -165,9 +109,7 @@ def step_returns(quotes: Quotes, log: Log) -> Quotes:
 
 def period_returns(quotes: Quotes, frequency: int, log: Log) -> Quotes:
     """The returns of whole periods, which are no shorter than the series' own."""
-    if quotes.frequency < frequency:
-        own, needed = FREQUENCY_NAMES[quotes.frequency], FREQUENCY_NAMES[frequency]
-        raise quotes.fault(f"is {own}, and {needed} returns are needed")
+    _refuse_slower(quotes, frequency, "returns")
     if quotes.frequency == frequency:
         return quotes if quotes.are_returns else step_returns(quotes, log)
     starts = [0, *np.flatnonzero(_gaps(quotes))] if quotes.are_returns else [0]
@@ -201,16 +143,29 @@ def on_dates(series: Sequence[Quotes], dates: Dates, log: Log, reason: str) -> F
 def common_dates(series: Sequence[Quotes], window: Window | None, key: str, fewest: int) -> Dates:
     """The dates of a window that all these series have."""
     dates: Dates = reduce(np.intersect1d, (each.dates for each in series))
-    if window:
-        dates = dates[estimators.in_window(dates, *window)]
-    if len(dates) < fewest:
-        edges = {
-            max(series, key=lambda s: s.dates[0]): 0,
-            min(series, key=lambda s: s.dates[-1]): 0,
-        }
-        spans = "; ".join(f"{s.name} runs from {s.dates[0]} to {s.dates[-1]}" for s in edges)
-        held = f"holds {len(dates)} common periods" if len(dates) else "is empty"
-        raise InputError(
-            Fault("study", f"the window {held}, and {fewest} are needed: {spans}", column=key)
-        )
-    return dates
+    dates = dates[inside(dates, window)]
+    if len(dates) >= fewest:
+        return dates
+    for each in series:
+        if not len(each.dates):
+            raise each.fault("is too short a history: it has no return")
+    youngest = max(series, key=lambda each: each.dates[0])
+    first_to_end = min(series, key=lambda each: each.dates[-1])
+    spans = "; ".join(
+        f"{each.name} runs from {each.dates[0]} to {each.dates[-1]}"
+        for each in dict.fromkeys((youngest, first_to_end))
+    )
+    held = f"is too short a history, with {len(dates)} common periods" if len(dates) else "is empty"
+    cause = f"the window {held}, and {fewest} are needed: {spans}"
+    raise InputError(Fault("study", cause, column=key))
+
+
+def refuse_gaps(series: Sequence[Quotes], dates: Dates) -> None:
+    """From the first of these month-ends to the last, each series must have every period."""
+    months, faults = dates.astype("datetime64[M]"), Faults()
+    for each in series:
+        expected = month_end(np.arange(months[0], months[-1] + 1, 12 // each.frequency))
+        if len(missing := np.setdiff1d(expected, each.dates)):
+            cause = f"has a gap: {len(missing)} periods cannot be used, from {missing[0]}"
+            faults.extend(each.fault(cause).faults)
+    faults.raise_any()

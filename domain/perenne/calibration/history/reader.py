@@ -7,13 +7,20 @@ from typing import Literal
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from perenne.calibration.history.alignment import FREQUENCY_NAMES, Log, Quotes, month_end
+from perenne.calibration.history.log import Log
+from perenne.calibration.history.quotes import FREQUENCY_NAMES, Quotes, month_end
+from perenne.calibration.history.windows import Window, inside
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.settings import suggestion
+from perenne.market.estimators import Dates
 
+ReturnUnit = Literal["price", "decimal", "percent"]
 Unit = Literal["price", "decimal", "percent", "basis_points"]
+Nature = Literal["risky", "cash", "rate", "spread"]
+"""Which values are plausible. `cash` is its return in each period, and `rate` a yearly rate."""
 
 _SCALES = {"price": 1.0, "decimal": 1.0, "percent": 0.01, "basis_points": 0.0001}
 _FREQUENCIES = {4: 252, 10: 52, 45: 12, 135: 4, 270: 2, 550: 1}
@@ -26,15 +33,28 @@ def series_names(dataset: Dataset) -> list[str]:
     return dataset.table["series"].unique(maintain_order=True).to_list()
 
 
+def only_series(dataset: Dataset, name: str | None, key: str) -> str:
+    """`name`, which the setting `key` may leave out if the history has a single series."""
+    offered = series_names(dataset)
+    if name is None and len(offered) > 1:
+        cause = f"name a series of {dataset.name}; choose from {', '.join(offered)}"
+        raise InputError(Fault("study", cause, column=key))
+    return name or offered[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """`key` is the setting that states the `unit`. Values after `end` are left out."""
+    """`key` is the setting that states the `unit`.
+
+    Values after `end`, and those that no return of the `period` needs, are left out unchecked.
+    """
 
     dataset: Dataset
     unit: Unit
     key: str
     log: Log
     end: datetime.date | None = None
+    period: Window | None = None
 
     @classmethod
     def of(
@@ -45,17 +65,14 @@ class Reader:
         key: str,
         log: Log,
         end: datetime.date | None = None,
+        period: Window | None = None,
     ) -> "Reader":
         """The setting decides, else the file's header, else what is usual for the input."""
         declared: dict[str, Unit] = {"price": "price", "return": "decimal"}
-        return cls(
-            dataset, stated or declared.get(dataset.document["measure"], usual), key, log, end
-        )
+        unit = stated or declared.get(dataset.document["measure"], usual)
+        return cls(dataset, unit, key, log, end, period)
 
-    def read(
-        self, names: Sequence[str], what: Literal["risky", "cash", "spread"] = "risky"
-    ) -> list[Quotes]:
-        """`what` says which values are plausible."""
+    def read(self, names: Sequence[str], what: Nature = "risky") -> list[Quotes]:
         table, faults, found = self.dataset.table, Faults(), []
         parts = table.filter(pl.col("series").is_in(names)).partition_by("series", as_dict=True)
         for name in names:
@@ -68,35 +85,56 @@ class Reader:
         faults.raise_any()
         return found
 
-    def _checked(self, name: str, rows: pl.DataFrame, what: str) -> Quotes:
+    def _checked(self, name: str, rows: pl.DataFrame, what: Nature) -> Quotes:
         dates, values = rows["date"].to_numpy(), rows["value"].to_numpy() * _SCALES[self.unit]
-        spacing = np.median(np.diff(dates).astype(int)) if len(dates) > 1 else 30
-        frequency = next((f for days, f in _FREQUENCIES.items() if spacing <= days), 1)
-        are_returns = self.unit != "price" and what != "spread"
-        quotes = Quotes(self.dataset.name, name, dates, values, frequency, are_returns)
-        self._refuse_values(quotes, rows, what)
+        are_returns = self.unit != "price" and what in ("risky", "cash")
+        given = Quotes(self.dataset.name, name, dates, values, _frequency(dates), are_returns)
+        needed = self._needed(given)
+        quotes = replace(given.at(needed), frequency=_frequency(dates[needed]))
+        self._refuse_values(quotes, rows.filter(needed), what)
         if what == "risky":
             self._refuse_scale(quotes)
-        kind = "prices" if self.unit == "price" else "returns" if are_returns else "spreads"
-        unit = "" if self.unit == "price" else f" ({self.unit.replace('_', ' ')})"
-        self.log.add(quotes, f"read as {FREQUENCY_NAMES[frequency]} {kind}{unit}", dates, False)
-        if frequency <= 12:
-            ends = month_end(dates)
-            if len(twice := dates[1:][ends[1:] == ends[:-1]]):
-                raise quotes.fault(
-                    f"is {FREQUENCY_NAMES[frequency]}, but repeats the month of {twice[0]}"
-                )
-            self.log.add(quotes, "taken to stand at the month's end", dates[ends != dates], False)
-            quotes = replace(quotes, dates=ends)
-        late = quotes.dates > np.datetime64(self.end or datetime.date.max)
-        self.log.add(quotes, "after the valuation date", quotes.dates[late])
-        if late.all():
-            raise quotes.fault(f"has no value on or before the valuation date, {self.end}")
-        return quotes.at(~late)
+        kind = "returns" if are_returns else "spreads"
+        kind = "prices" if self.unit == "price" else f"{kind} ({self.unit.replace('_', ' ')})"
+        kind = "rates" if what == "rate" else kind
+        self.log.add(quotes, f"read as {FREQUENCY_NAMES[quotes.frequency]} {kind}", dates, False)
+        return self._at_month_ends(quotes) if quotes.frequency <= 12 else quotes
 
-    def _refuse_values(self, quotes: Quotes, rows: pl.DataFrame, what: str) -> None:
+    def _needed(self, quotes: Quotes) -> NDArray[np.bool_]:
+        """The period's values, led by the last one before its first month."""
+        dates = month_end(quotes.dates) if quotes.frequency <= 12 else quotes.dates
+        needed = dates <= np.datetime64(self.end or datetime.date.max)
+        self.log.add(quotes, "after the valuation date", dates[~needed])
+        if not needed.any():
+            raise quotes.fault(f"has no value on or before the valuation date, {self.end}")
+        if self.period is None:
+            return needed
+        first, last = self.period
+        within = inside(dates, (first.replace(day=1), last))
+        if not (needed & within).any():
+            span = f"it runs from {dates[needed][0]} to {dates[needed][-1]}"
+            raise quotes.fault(f"has no value in the period from {first} to {last}; {span}")
+        within[max(int(within.argmax()) - 1, 0)] = True
+        self.log.add(quotes, "outside the period", dates[needed & ~within])
+        return needed & within
+
+    def _at_month_ends(self, quotes: Quotes) -> Quotes:
+        dates, ends = quotes.dates, month_end(quotes.dates)
+        months = np.diff(dates.astype("datetime64[M]")).astype(int)
+        if (close := months < 12 // quotes.frequency).any():
+            first = int(close.argmax())
+            fault = "has another value too soon, on" if months[first] else "repeats the month of"
+            raise quotes.fault(
+                f"is {FREQUENCY_NAMES[quotes.frequency]}, but {fault} {dates[first + 1]}"
+            )
+        self.log.add(quotes, "taken to stand at the month's end", dates[ends != dates], False)
+        return replace(quotes, dates=ends)
+
+    def _refuse_values(self, quotes: Quotes, rows: pl.DataFrame, what: Nature) -> None:
         values, advice = quotes.values, f'if the file is in per cent, set {self.key} = "percent"'
-        if self.unit == "price":
+        if what == "rate":
+            wrong, cause = np.abs(values) > 0.25, "is not an interest rate: write 0.03 or 3% for 3%"
+        elif self.unit == "price":
             wrong = values <= 0
             cause = f'is not a positive price; for returns, set {self.key} = "decimal" or "percent"'
             if not wrong.any():
@@ -108,10 +146,8 @@ class Reader:
             wrong = np.abs(values) * quotes.frequency > 0.25
             cause = f"is not one period's return on cash; {advice}"
         else:
-            wrong, cause = (
-                (values <= -1) | (values > 4),
-                f"is not a return above -1 and up to 4; {advice}",
-            )
+            wrong = (values <= -1) | (values > 4)
+            cause = f"is not a return above -1 and up to 4; {advice}"
         if wrong.any():
             more = f" ({wrong.sum()} values of this series are like it)" * int(wrong.sum() > _SHOWN)
             raise InputError(
@@ -147,3 +183,8 @@ class Reader:
                     f"changes scale {np.exp(steps.max()):.0f}-fold near {near}: per cent is mixed "
                     "with decimals"
                 )
+
+
+def _frequency(dates: Dates) -> int:
+    spacing = np.quantile(np.diff(dates).astype(int), 0.5, method="lower") if dates[1:].size else 30
+    return next((frequency for days, frequency in _FREQUENCIES.items() if spacing <= days), 1)

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
 
+from perenne.calibration.bootstrap import interval
 from perenne.calibration.mortality import validation
 from perenne.calibration.mortality.history import spans
 from perenne.calibration.mortality.index import Index
@@ -21,17 +21,11 @@ from perenne.calibration.mortality.sensitivities import Response, p_value
 from perenne.calibration.mortality.settings import MIN_YEARS, MortalitySettings
 from perenne.calibration.mortality.sources import Sources
 from perenne.errors import InputError
-from perenne.market.curve import Floats
 from perenne.market.regression import least_squares, with_intercept
 from perenne.results import Check, Result
 
 LEVEL = 0.05
-
-
-def interval(draws: ArrayLike) -> Floats:
-    """The bounds of a 95% bootstrap interval. Weibull's ranks keep its level with few draws."""
-    levels = LEVEL / 2, 1 - LEVEL / 2
-    return np.asarray(np.quantile(np.asarray(draws), levels, axis=0, method="weibull"))
+NOT_SIGNIFICANT = "The climate term is not significant"
 
 
 def fit_models(
@@ -174,7 +168,7 @@ def _significance(climate: ClimateTerm, settings: MortalitySettings) -> Result:
     p = p_value(climate.evidence, np.random.default_rng([settings.seed, 1]))
     check = Check("climate_term_is_significant", p <= LEVEL, {"p_value": p, "level": LEVEL})
     warning = (
-        f"The climate term is not significant: an unrelated index explains the yearly changes in "
+        f"{NOT_SIGNIFICANT}: an unrelated index explains the yearly changes in "
         f"mortality as well {p:.0%} of the time. Do not take the gap between the two models' "
         "shocks for a measured effect."
     )

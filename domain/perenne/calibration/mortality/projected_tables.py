@@ -28,9 +28,9 @@ _MOST_FAN_SCENARIOS = 5_000
 
 
 def projection_result(
-    models: Mapping[str, Model], projection: Dataset | None, settings: MortalitySettings
+    models: Mapping[str, Model], inputs: Mapping[str, Dataset], settings: MortalitySettings
 ) -> Result:
-    """The central tables, the climate model's along a temperature `projection` if there is one."""
+    """The central tables, the climate model's along a temperature projection if there is one."""
     horizon = LAST_AGE + NEW_GENERATIONS
     tables, fans, plain = [], [], {}
     result = Result()
@@ -38,9 +38,9 @@ def projection_result(
         process = Process.of(model, settings.climate.dynamics)
         variables = process.variables(horizon)
         if model.climate:
-            if projection:
+            if projection := inputs.get("temperature_projection"):
                 variables, result = _along(projection, process, variables, settings.index)
-            future = model.history.years[-1] + 1 + np.arange(settings.horizon)
+            future = model.history.years[-1] + 1 + np.arange(settings.projection_years)
             path = {
                 "year": future,
                 "standardised": model.climate.index.of(variables)[: len(future)],
@@ -59,7 +59,9 @@ def projection_result(
         if model.climate or overlay:
             ages, ahead = shock_ages(model, settings), slice(-horizon, pathway.YEARS - horizon)
             changes = (q / plain[BENCHMARK] - 1)[ages - model.ages[0], ahead]
-            result |= pathway.pathway_result(ages, years[ahead], changes)
+            result |= pathway.pathway_result(
+                ages, years[ahead], changes, settings.pathways, inputs.get("pathways")
+            )
     dataset = Dataset("mortality_table", "projected_mortality", pl.concat(tables))
     return result | Result(
         tables={"life_expectancy": pl.concat(fans)}, datasets={dataset.name: dataset}
@@ -116,14 +118,14 @@ def _by_generation(
 
 def _fan(name: str, process: Process, q: Floats, settings: MortalitySettings) -> pl.DataFrame:
     """Period life expectancy, fitted then projected. Unlike the shocks, every year is random."""
-    model, horizon = process.model, settings.horizon
+    model, horizon = process.model, settings.projection_years
     age = int(np.clip(FAN_AGE, model.history.ages[0], model.history.ages[-1]))
     rows = (model.ages >= age) & (model.ages <= shocks.LAST_COUNTED_AGE)
     past = len(model.history.years)
     years = model.history.years[0] + np.arange(past + horizon)
     central = q[rows, : len(years)].T
     k, variables = process.simulate(
-        horizon, min(settings.scenarios, _MOST_FAN_SCENARIOS), settings.seed
+        horizon, min(settings.draws, _MOST_FAN_SCENARIOS), settings.seed
     )
     on_k = k - process.k(horizon)[:, None]
     on_index = process.effect(variables) - process.effect(process.variables(horizon))[:, None]

@@ -10,6 +10,7 @@ from perenne.calibration.mortality.settings import Dynamics, VectorBorne
 from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
 from perenne.market.estimators import covariance
+from perenne.market.regression import least_squares, with_intercept
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,8 @@ class Process:
         k = model.lee_carter.k
         values = model.climate.values[1:] if model.climate else np.zeros((len(k), 0))
         changes = np.diff(np.column_stack([k, values]), axis=0)
-        design = np.column_stack([np.ones(len(k)), np.arange(1 - len(k), 1)])
-        line = (np.linalg.pinv(design) @ values).astype(float)
+        design = with_intercept(np.arange(1.0 - len(k), 1.0))
+        line = least_squares(design, values).coefficients
         gaps = values - design @ line
         if years is not None:
             changes, gaps = changes[years], gaps[years + 1]

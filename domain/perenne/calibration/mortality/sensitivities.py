@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from perenne.calibration.bootstrap import blocks
 from perenne.calibration.mortality.attribution import Attribution
 from perenne.calibration.mortality.history import History, Integers, spans
 from perenne.calibration.mortality.index import Index
@@ -115,18 +116,12 @@ def resampled(evidence: Evidence, index: Index, random: np.random.Generator) -> 
     """One bootstrap draw: of the regression's residuals or, if literal, of whole years."""
     years = evidence.log_rates.shape[1]
     if evidence.settings.calibration == "literal":
-        return _literal(evidence, index, blocks(years, random))
+        return _literal(evidence, index, blocks(years, BLOCK, random))
     changes = np.diff(evidence.log_rates)
     residuals = _on_changes(evidence, changes, evidence.index)[1]
     # The drift, d and v take about three degrees of freedom from the residuals.
-    drawn = residuals[:, blocks(years - 1, random)] * np.sqrt((years - 1) / (years - 4))
+    drawn = residuals[:, blocks(years - 1, BLOCK, random)] * np.sqrt((years - 1) / (years - 4))
     return _on_changes(evidence, changes - residuals + drawn, evidence.index)[0]
-
-
-def blocks(count: int, random: np.random.Generator) -> Integers:
-    """Positions for a circular block bootstrap (Politis and Romano, 1992)."""
-    starts = random.integers(count, size=(count // BLOCK + 1, 1))
-    return ((starts + np.arange(BLOCK)) % count).ravel()[:count]
 
 
 def p_value(evidence: Evidence, random: np.random.Generator, permutations: int = 999) -> float:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from perenne.calibration.bootstrap import FEWEST_RESAMPLES
 from perenne.formats.settings import Rate, Settings, Share, doc
 
 Age = Annotated[int, Meta(ge=0, le=110)]
@@ -85,11 +86,16 @@ class MortalitySettings(Settings, frozen=True, kw_only=True):
         Literal["metropolitan", "france"], doc("Which of INSEE's series to use")
     ] = "metropolitan"
     shock_ages: Annotated[tuple[Age, Age], doc("The ages at which shocks are solved")] = (40, 90)
-    scenarios: Annotated[int, Meta(ge=1_000, le=100_000), doc("Of the coming year")] = 5_000
-    bootstrap: Annotated[int, Meta(ge=20, le=2_000), doc("Draws behind each interval")] = 200
+    draws: Annotated[int, Meta(ge=1_000, le=100_000), doc("Scenarios of the coming year")] = 5_000
+    bootstrap: Annotated[
+        int, Meta(ge=FEWEST_RESAMPLES, le=2_000), doc("Resamples behind each interval")
+    ] = 200
     seed: Annotated[int, Meta(ge=0), doc("Of every random draw")] = 1
-    horizon: Annotated[int, Meta(ge=1, le=100), doc("Years of projection shown")] = 30
+    projection_years: Annotated[int, Meta(ge=1, le=100), doc("Years of projection shown")] = 30
     backtest_years: Annotated[int, Meta(ge=0, le=50), doc("The last years, held out")] = 5
+    pathways: Annotated[
+        tuple[str, ...], doc("Those that take the climate mortality, in mortality_pathway")
+    ] = ()
     index: IndexSettings = IndexSettings()
     climate: ClimateSettings = ClimateSettings()
     vector_borne: VectorBorne | None = None

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from perenne.calibration.bootstrap import blocks, interval
 from perenne.calibration.mortality import shocks
-from perenne.calibration.mortality.estimates import interval
 from perenne.calibration.mortality.history import Integers, spans
 from perenne.calibration.mortality.model import BENCHMARK, CLIMATE, LAST_AGE, Model
 from perenne.calibration.mortality.projection import Process, vector_borne_amounts
-from perenne.calibration.mortality.sensitivities import Response, blocks
+from perenne.calibration.mortality.sensitivities import BLOCK, Response
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
@@ -35,9 +35,13 @@ def shock_result(
     models: Mapping[str, Model],
     draws: list[Response],
     settings: MortalitySettings,
+    doubts: list[str],
     progress: Progress,
 ) -> Result:
-    """Each bootstrap draw has its own response, yearly changes and scenarios."""
+    """Each bootstrap draw has its own response, yearly changes and scenarios.
+
+    The shock set carries the `doubts` about the fit, and its own, to the runs that use it.
+    """
     ages = shock_ages(models[BENCHMARK], settings)
     estimates = _shocks(models, ages, settings, settings.seed)
     random = np.random.default_rng([settings.seed, 2])
@@ -47,7 +51,7 @@ def shock_result(
         drawn = dict(models)
         if CLIMATE in models and (term := models[CLIMATE].climate):
             drawn[CLIMATE] = replace(models[CLIMATE], climate=replace(term, response=draws[number]))
-        years = blocks(len(models[BENCHMARK].history.years) - 1, random)
+        years = blocks(len(models[BENCHMARK].history.years) - 1, BLOCK, random)
         samples.append(_shocks(drawn, ages, settings, int(random.integers(2**62)), years))
 
     regulatory = regime_for(datetime.date.min).value("mortality_shock")
@@ -67,8 +71,8 @@ def shock_result(
         metrics["shock_vector_borne"] = float(sizes.mean())
     table = pl.concat(frames, how="diagonal").with_columns(regulatory=regulatory)
     warnings = [
-        "These shocks cover part of the trend risk only, and no level or model risk. They stand "
-        "beside the regulatory shock and do not justify a lower one."
+        "The mortality shocks cover part of the trend risk only, and no level or model risk. They "
+        "stand beside the regulatory shock and do not justify a lower one."
     ]
     if metrics.get(f"shock_{CLIMATE}", 1.0) < metrics[f"shock_{BENCHMARK}"]:
         warnings.append(
@@ -77,7 +81,7 @@ def shock_result(
         )
     if (table["shock"].abs() > 0.999).any():
         warnings.append("Some shocks reach the bound of 100%, and are shown at that bound.")
-    datasets = {"mortality_shocks": _shock_set(table)}
+    datasets = {"mortality_shocks": _shock_set(table, doubts + warnings)}
     return Result(metrics, {"mortality_shocks": table}, warnings=warnings, datasets=datasets)
 
 
@@ -93,7 +97,7 @@ def _shocks(
     sizes = {}
     for name, model in models.items():
         process = Process.of(model, settings.climate.dynamics, resampled_years)
-        k, index = shocks.surprises(process, settings.scenarios, seed)
+        k, index = shocks.surprises(process, settings.draws, seed)
         for key, reading in zip((name, f"{name}_cohort"), shocks.READINGS, strict=True):
             lives = shocks.lives_ahead(process, ages, reading)
             sizes[key] = solve(lives, k, index)
@@ -109,7 +113,7 @@ def _vector_borne_shocks(model: Model, ages: Integers, settings: MortalitySettin
     return shocks.equivalent_shock(q, shocks.life_expectancy(overlaid))
 
 
-def _shock_set(table: pl.DataFrame) -> Dataset:
+def _shock_set(table: pl.DataFrame, caveats: list[str]) -> Dataset:
     """One shock for each model, and the regulatory one, so that their costs stand side by side.
 
     Ages outside those solved take the nearest one's size.
@@ -125,4 +129,4 @@ def _shock_set(table: pl.DataFrame) -> Dataset:
     )
     rows = rows.with_columns(risk=pl.lit("mortality"), selector=pl.lit("age"), adverse_only=True)
     effect = pl.when(pl.col("shock") != "vector_borne").then(pl.lit("replace"))
-    return shock_set("mortality_shocks", rows.with_columns(effect=effect))
+    return shock_set("mortality_shocks", rows.with_columns(effect=effect), caveats)

@@ -87,9 +87,8 @@ def surprises(process: Process, scenarios: int, seed: int) -> tuple[Floats, Floa
     climate = process.model.climate
     if climate is None:
         return k[0] - process.k(1), np.zeros(scenarios)
-    return k[0] - process.k(1), climate.index.of(variables[0]) - climate.index.of(
-        process.variables(1)
-    )
+    index = climate.index.of(variables[0]) - climate.index.of(process.variables(1))
+    return k[0] - process.k(1), index
 
 
 def one_year_shocks(lives: Lives, k: Floats, index: Floats) -> Floats:

@@ -15,6 +15,7 @@ from perenne.calibration.mortality.history import (
     history_from_probabilities,
 )
 from perenne.calibration.mortality.index import values_in
+from perenne.calibration.mortality.pathway import pathway_faults
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
@@ -102,7 +103,14 @@ def _conflicts(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -> It
         causes.append(("inputs.attributed_deaths", "needs temperatures or emissions to explain it"))
     if "temperature_projection" in inputs and not heat:
         causes.append(("inputs.temperature_projection", "needs the past inputs.temperatures"))
-    return (Fault("study", cause, column=key) for key, cause in causes)
+    if (settings.pathways or "pathways" in inputs) and not (
+        heat or pollution or settings.vector_borne
+    ):
+        causes.append(("pathways", "need temperatures, emissions or [vector_borne] to carry"))
+    if settings.territory != "metropolitan" and not probabilities:
+        causes.append(("territory", "chooses among inputs.death_probabilities, which is not given"))
+    yield from (Fault("study", cause, column=key) for key, cause in causes)
+    yield from pathway_faults(settings.pathways, inputs.get("pathways"))
 
 
 def _masked(history: History, settings: MortalitySettings) -> list[str]:

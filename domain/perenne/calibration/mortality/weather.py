@@ -4,7 +4,7 @@ import polars as pl
 
 from perenne.calibration.mortality.settings import IndexSettings
 from perenne.datasets import Dataset
-from perenne.errors import Fault, InputError
+from perenne.errors import Fault, Faults
 from perenne.formats.settings import suggestion
 
 SUMMER_DAYS = 92
@@ -33,19 +33,12 @@ def station_summers(temperatures: Dataset, settings: IndexSettings) -> pl.DataFr
     """
     days = temperatures.table
     known = days["station"].unique().sort().to_list()
-    unknown = [
-        Fault(
-            temperatures.name,
-            f"is not in the file; {suggestion(name, known)}",
-            None,
-            "station",
-            name,
-        )
-        for name in settings.stations
-        if name not in known
-    ]
-    if unknown:
-        raise InputError(*unknown)
+    faults = Faults()
+    for name in settings.stations:
+        if name not in known:
+            cause = f"is not in the file; {suggestion(name, known)}"
+            faults.add(Fault(temperatures.name, cause, None, "station", name))
+    faults.raise_any()
     days = days.with_columns(
         year=pl.col("date").dt.year().cast(pl.Int64), month=pl.col("date").dt.month()
     ).filter(pl.col("station").is_in(settings.stations or known), pl.col("month").is_between(6, 8))

@@ -5,46 +5,21 @@ these fits take the one nearest to the historical proportions and to the year be
 """
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
 
 import numpy as np
-from msgspec import Meta
 
 from perenne.calibration.scenarios.sector_methods import term_volatilities
+from perenne.calibration.scenarios.settings import CarbonSettings
 from perenne.calibration.sectors.estimates import Sectors
 from perenne.climate.carbon_model import CarbonModel, carbon_loadings
 from perenne.errors import Fault, InputError
-from perenne.formats.settings import Settings, doc
 from perenne.market.curve import Floats
-from perenne.market.scenario_settings import Volatility
 from perenne.results import Check, Result
 
 FITTED_YEARS = 20
 SYSTEMIC_KEY = "carbon.systemic_volatility"
 REGULARITY = 2e-3
 """In the parametric fit, the weight of the historical proportions against the index's variance."""
-
-
-class CarbonSettings(Settings, frozen=True, kw_only=True):
-    """The two-factor carbon model, which replaces `sectors.method`."""
-
-    form: Annotated[
-        Literal["loadings", "index", "literal"],
-        doc(
-            "loadings: matches every correlation; index: fits the true index volatility; "
-            "literal: as published, which makes the index too volatile"
-        ),
-    ] = "loadings"
-    calibration: Annotated[
-        Literal["yearly", "ordered", "parametric"],
-        doc("Year by year; likewise with green under brown; or a curve for each sector"),
-    ] = "yearly"
-    systemic_volatility: Annotated[
-        Volatility, doc("Of the carbon factor, in the index and literal forms")
-    ] = 0.14
-    tolerance: Annotated[
-        float, Meta(gt=0, le=0.1), doc("The largest error on the index volatility that passes")
-    ] = 0.005
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from perenne.calibration.history.panel import FEWEST_RETURNS, Series
+from perenne.calibration.history.panel import Panel
 from perenne.errors import Fault, InputError
 from perenne.market import estimators
 from perenne.market.curve import Floats
@@ -52,11 +52,10 @@ def bootstrap(
     return volatilities, Result(tables={"equity_volatilities": table})
 
 
-def property_volatility(index: Series) -> tuple[float, Result]:
+def property_volatility(index: Panel) -> tuple[float, Result]:
     """The annualised standard deviation of an index's log returns."""
-    index.require(FEWEST_RETURNS, "the property volatility")
-    returns = estimators.log_returns(index.values)
-    interval = estimators.volatility(returns, index.periods_per_year)
+    returns = index.log_returns
+    interval = estimators.volatility(returns, index.frequency)
     estimate = float(interval.estimate[0])
     if estimate > 1:
         cause = f"gives a property volatility of {estimate:.0%}; does it hold index levels?"

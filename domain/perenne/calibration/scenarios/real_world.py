@@ -4,76 +4,29 @@ A shock is the loss on the deflated index that one path in two hundred exceeds. 
 premium.
 """
 
-import datetime
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import Annotated
 
 import numpy as np
 import polars as pl
-from msgspec import Meta
 
-from perenne.calibration.history.panel import FEWEST_RETURNS
-from perenne.calibration.sectors.estimates import MONTHS, SectorHistory, Sectors
+from perenne.calibration.history.quotes import MONTHS
+from perenne.calibration.history.windows import FULL, Window, inside
+from perenne.calibration.scenarios.settings import RealWorldSettings
+from perenne.calibration.sectors.estimates import Sectors, shrunk_if_short
+from perenne.calibration.sectors.indices import SectorHistory
+from perenne.calibration.sectors.trend import trended
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats import shock_sets
-from perenne.formats.settings import Settings, Share, doc
+from perenne.formats.shock_sets import shock_set
 from perenne.market import estimators
-from perenne.market.correlation import repair, square_root
+from perenne.market.correlation import square_root
 from perenne.market.curve import Floats
-from perenne.market.scenario_settings import Volatility
 from perenne.market.validation import FALSE_ALARM, Comparison, verdicts
 from perenne.market.value_at_risk import TAIL, lognormal_shock
 from perenne.results import Result
 
-FULL = "full"
 INDEX = "(weighted index)"
-SHORT_WINDOW = 60
-"""Correlations from fewer months than this are shrunk."""
-Horizon = Annotated[int, Meta(ge=1, le=50)]
-
-
-class TrendSettings(Settings, frozen=True, kw_only=True):
-    """Volatilities that move each year after the first, by climate class."""
-
-    brown_growth: Annotated[Share, doc("Yearly rise for brown sectors")] = 0.08
-    brown_cap: Annotated[Volatility, doc("Their highest volatility")] = 0.4
-    green_decline: Annotated[Share, doc("Yearly fall for green sectors")] = 0.05
-    green_floor: Annotated[Volatility, doc("Their lowest volatility")] = 0.15
-
-
-class RealWorldSettings(Settings, frozen=True, kw_only=True):
-    """Shocks on the full history, with and without the trend, and on each further window."""
-
-    horizons: Annotated[tuple[Horizon, ...], Meta(min_length=1), doc("In years")] = tuple(
-        range(1, 11)
-    )
-    windows: Annotated[
-        dict[str, tuple[datetime.date, datetime.date]], doc("First and last dates, by name")
-    ] = {}
-    systemic_volatility: Annotated[
-        Volatility, doc("Of the carbon factor; it moves the index's shock, and no sector's")
-    ] = 0.0
-    count: Annotated[int, Meta(ge=2000, le=100_000), doc("Independent paths")] = 5000
-    trend: TrendSettings = TrendSettings()
-
-    def __post_init__(self) -> None:
-        if {FULL, f"{FULL}_trended"} & self.windows.keys():
-            raise ValueError(f"the window {FULL} is the whole history; choose another name")
-
-
-def trended(sectors: Sectors, years: int, trend: TrendSettings) -> Floats:
-    """(years, sectors). A sector that starts beyond its cap or floor stays where it is."""
-    start, elapsed = sectors.volatilities, np.arange(years)[:, None]
-    brown = np.minimum(
-        start * (1 + trend.brown_growth) ** elapsed, np.maximum(trend.brown_cap, start)
-    )
-    green = np.maximum(
-        start * (1 - trend.green_decline) ** elapsed, np.minimum(trend.green_floor, start)
-    )
-    classes = np.array(sectors.classes)
-    return np.where(classes == "brown", brown, np.where(classes == "green", green, start))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +43,7 @@ def real_world_shocks(
 ) -> Result:
     """The table of shocks, its checks, and the exact values as the dataset `sector_shocks`."""
     years = max(settings.horizons)
-    months = len(history.indices.dates) - 1 if history else None
+    months = len(history.indices.dates) if history else None
     cases = [
         _Case(FULL, False, months, sectors, np.tile(sectors.volatilities, (years, 1))),
         _Case(FULL, True, months, sectors, trended(sectors, years, settings.trend)),
@@ -99,7 +52,7 @@ def real_world_shocks(
     for name, dates in settings.windows.items():
         with faults.gathering():
             cases.append(_window_case(name, dates, sectors, history, settings))
-    draws = np.random.default_rng(seed).standard_normal((years, settings.count, len(sectors.names)))
+    draws = np.random.default_rng(seed).standard_normal((years, settings.draws, len(sectors.names)))
     points = (len(settings.windows) + 2) * years * len(sectors.names)
     for case in cases:
         with faults.gathering():
@@ -110,7 +63,7 @@ def real_world_shocks(
     table = pl.concat(tables)
     found = {"real_world_shocks": table}
     if history:
-        found["return_densities"] = _densities(sectors, history.returns())
+        found["return_densities"] = _densities(sectors, history.indices.log_returns)
     return Result(
         tables=found, checks=verdicts(comparisons), datasets={"sector_shocks": _shock_set(table)}
     )
@@ -118,7 +71,7 @@ def real_world_shocks(
 
 def _window_case(
     name: str,
-    dates: tuple[datetime.date, datetime.date],
+    dates: Window,
     full: Sectors,
     history: SectorHistory | None,
     settings: RealWorldSettings,
@@ -127,26 +80,19 @@ def _window_case(
         raise InputError(
             Fault("study", "needs inputs.history", column=f"real_world.windows.{name}")
         )
-    indices = history.indices
-    # A return belongs to the window in which it ends, so the level before the first is kept too.
-    closing = estimators.in_window(indices.dates, *dates)
-    opening = np.append(closing[1:], False)
-    inside = replace(history, indices=indices.on(indices.dates[opening | closing]))
-    inside.indices.require(FEWEST_RETURNS, f"the window {name}")
-    returns = inside.returns()
-    matrix = estimators.correlation(returns).estimate
-    if len(returns) < SHORT_WINDOW:
-        matrix, _ = estimators.shrunk_correlation(returns)
-    carbon = inside.carbon_correlation() if settings.systemic_volatility else None
-    if carbon is None:
-        carbon = full.carbon_correlation
-    if carbon is not None and settings.systemic_volatility:
-        joint = repair(np.block([[matrix, carbon[:, None]], [carbon, 1.0]])).matrix
-        matrix, carbon = joint[:-1, :-1], joint[-1, :-1]
+    own = replace(history, indices=history.indices.at(inside(history.indices.dates, dates)))
+    own.indices.require(f"the window {name}")
+    returns, carbon = own.indices.log_returns, None
+    if settings.systemic_volatility:
+        carbon = own.carbon_correlation() if own.carbon else full.carbon_correlation
     volatilities = estimators.volatility(returns, MONTHS).estimate
-    sectors = replace(
-        full, volatilities=volatilities, correlation=matrix, carbon_correlation=carbon
+    measured = replace(
+        full,
+        volatilities=volatilities,
+        correlation=estimators.correlation(returns).estimate,
+        carbon_correlation=carbon,
     )
+    sectors, _ = shrunk_if_short(measured, returns)
     yearly = np.tile(volatilities, (max(settings.horizons), 1))
     return _Case(name, False, len(returns), sectors, yearly)
 
@@ -221,7 +167,5 @@ def _shock_set(table: pl.DataFrame) -> Dataset:
         selector=pl.lit("sector"),
         key="sector",
         size=-pl.col("exact"),
-        limit=pl.lit(None, pl.Float64),
-        adverse_only=False,
     )
-    return Dataset(shock_sets.KIND.name, "sector_shocks", rows)
+    return shock_set("sector_shocks", rows)

@@ -3,18 +3,16 @@
 from bisect import bisect_left
 from functools import cache
 from itertools import combinations
-from typing import Annotated, Literal
 
 import numpy as np
 import polars as pl
-from msgspec import Meta
 
+from perenne.calibration.scenarios.settings import SectorSettings
 from perenne.calibration.sectors.estimates import Sectors
 from perenne.errors import Fault, InputError
-from perenne.formats.settings import Settings, doc, suggestion
+from perenne.formats.settings import suggestion
 from perenne.market.correlation import correlation_of, is_semidefinite, semidefinite_part
 from perenne.market.curve import Floats
-from perenne.market.scenario_settings import Correlation, Volatility
 from perenne.market.sector_model import SectorModel
 from perenne.results import Result
 
@@ -22,38 +20,6 @@ TARGET_YEARS = 10
 INDEX_TOLERANCE = 0.005
 MARGIN = 1e-4
 """Adjusted matrices aim this far inside the valid ones, so that the search can end."""
-
-
-class SectorSettings(Settings, frozen=True, kw_only=True):
-    """How sectors move, when no `[carbon]` table replaces the method."""
-
-    method: Annotated[
-        Literal[1, 2, 3, 4],
-        doc(
-            "1: all follow the index; 2: the index's volatility, historical correlations; "
-            "3: historical volatilities, adjusted correlations; 4: as 3, with volatility_factors"
-        ),
-    ] = 3
-    adjustment: Annotated[
-        Literal["pairs", "blend", "none"],
-        doc("Move the fewest of the heaviest pairs, blend every pair, or keep the history"),
-    ] = "pairs"
-    index_volatility: Annotated[
-        Volatility | None, doc("The adjustment's target; by default the mean over 1 to 10 years")
-    ] = None
-    volatility_factors: Annotated[
-        dict[str, Annotated[float, Meta(gt=0, le=5)]], doc("Method 4's multipliers, by sector")
-    ] = {}
-    other_correlations: Annotated[
-        Correlation | None, doc("For pairs that are neither estimated nor supplied")
-    ] = None
-    zero_insignificant: Annotated[
-        bool, doc("Take as zero a correlation whose interval contains zero")
-    ] = False
-
-    def __post_init__(self) -> None:
-        if (self.method == 4) != bool(self.volatility_factors):
-            raise ValueError("method 4 needs volatility_factors, and no other method takes them")
 
 
 def term_volatilities(yearly: Floats) -> Floats:

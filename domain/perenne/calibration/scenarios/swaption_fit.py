@@ -1,16 +1,14 @@
 """Fitting a rate model to at-the-money swaptions, by least squares on normal volatilities."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
 
 import numpy as np
 import polars as pl
-from msgspec import Meta
 from msgspec.structs import replace
 
+from perenne.calibration.scenarios.settings import SwaptionSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.settings import Charge, Settings, doc
 from perenne.formats.tables import row_faults
 from perenne.market.curve import Curve, Floats
 from perenne.market.generator import rate_model
@@ -21,7 +19,8 @@ from perenne.results import Check, Result
 
 BASIS_POINT = 1e-4
 LARGEST_NORMAL = 0.05
-Years = Annotated[int, Meta(ge=1, le=100)]
+MOST_ITERATIONS = 200
+"""A fit that needs more has not converged."""
 
 # Each parameter's lower bound, upper bound and typical size.
 PARAMETERS = {
@@ -45,25 +44,8 @@ OTHER_STARTS = {"g2": [(1.0, 0.005, 0.02, 0.007, 0.0)], "libor": [(0.03, 0.05, 0
 """Tried after the study's own values, because these models have local minima."""
 
 
-class SwaptionSettings(Settings, frozen=True, kw_only=True):
-    """Which quotes to fit, and how well. Expiries and tenors must be whole years."""
-
-    type: Annotated[
-        Literal["normal", "lognormal"], doc("The quotes to use, and the type of untyped ones")
-    ] = "normal"
-    shift: Annotated[Charge, doc("Of lognormal quotes that give none")] = 0.0
-    longest_expiry: Annotated[Years, doc("Later options are left out")] = 30
-    longest_tenor: Annotated[Years, doc("Longer swaps are left out")] = 30
-    tolerance: Annotated[
-        float, Meta(gt=0, le=0.01), doc("The largest root mean square error that passes")
-    ] = 0.0015
-    most_iterations: Annotated[
-        int, Meta(ge=1, le=10_000), doc("A fit that needs more has not converged")
-    ] = 200
-
-
 @dataclass(frozen=True, eq=False)
-class Quotes:
+class SwaptionQuotes:
     """Swaptions and their normal volatilities."""
 
     swaps: Swaps
@@ -71,7 +53,7 @@ class Quotes:
     warnings: tuple[str, ...] = ()
 
 
-def market_quotes(dataset: Dataset, curve: Curve, settings: SwaptionSettings) -> Quotes:
+def market_quotes(dataset: Dataset, curve: Curve, settings: SwaptionSettings) -> SwaptionQuotes:
     """Lognormal quotes become the normal ones of the same price on `curve`."""
     typed = dataset.table.filter(pl.col("type").fill_null(settings.type) == settings.type)
     expiry, tenor, volatility = pl.col("expiry"), pl.col("tenor"), pl.col("volatility")
@@ -106,11 +88,11 @@ def market_quotes(dataset: Dataset, curve: Curve, settings: SwaptionSettings) ->
         f"{typed.height - kept.height} of the {typed.height} {settings.type} swaption quotes were "
         "left out: their expiry or tenor is too long, or not a whole number of years."
     )
-    return Quotes(swaps, quoted, (note,) * (kept.height < typed.height))
+    return SwaptionQuotes(swaps, quoted, (note,) * (kept.height < typed.height))
 
 
 def calibrate(
-    quotes: Quotes, start: ScenarioSettings, settings: SwaptionSettings
+    quotes: SwaptionQuotes, start: ScenarioSettings, settings: SwaptionSettings
 ) -> tuple[ScenarioSettings, Result]:
     """`start` with its rate model's parameters fitted, and the fit by expiry and tenor."""
     from scipy.optimize import least_squares
@@ -137,7 +119,7 @@ def calibrate(
             bounds=(low, high),
             x_scale=scale,
             ftol=1e-5,
-            max_nfev=settings.most_iterations,
+            max_nfev=MOST_ITERATIONS,
         )
         for values in starts
     ]
@@ -152,7 +134,9 @@ def calibrate(
     return with_values(best.x), result | Result(warnings=warnings)
 
 
-def _fit_result(quotes: Quotes, errors: Floats, converged: bool, tolerance: float) -> Result:
+def _fit_result(
+    quotes: SwaptionQuotes, errors: Floats, converged: bool, tolerance: float
+) -> Result:
     rmse, largest = float(np.sqrt(np.mean(errors**2))), float(np.abs(errors).max())
     table = pl.DataFrame(
         {

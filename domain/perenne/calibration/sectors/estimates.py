@@ -1,22 +1,24 @@
-"""Sector indices built from prices, with their volatilities and correlations."""
+"""The sectors' volatilities and correlations: estimated, supplied or both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from perenne.calibration.history.panel import FEWEST_RETURNS, Series, month_ends
+from perenne.calibration.history.quotes import MONTHS
+from perenne.calibration.sectors.indices import SectorHistory
 from perenne.climate.carbon_model import CarbonModel
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.tables import row_faults
 from perenne.market import estimators
-from perenne.market.correlation import repair
+from perenne.market.correlation import Repair, repair
 from perenne.market.curve import Floats
 from perenne.market.sector_model import SectorModel
 from perenne.results import Result
 
-MONTHS = 12
+SHORT_WINDOW = 60
+"""Correlations from fewer months than this, or than twice the sectors, are shrunk."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,59 +49,9 @@ class Sectors:
             cause = "needs each sector's carbon_correlation, given or estimated"
             raise InputError(Fault("study", cause, column=key))
         carbon = np.zeros(len(self.names)) if carbon is None else carbon
-        model, labels = (
-            CarbonModel(systemic, carbon, self.correlation),
-            [n + where for n in self.names],
-        )
+        model = CarbonModel(systemic, carbon, self.correlation)
+        labels = [name + where for name in self.names]
         return model.covariance(model.specific_volatility(yearly, labels, key))
-
-
-@dataclass(frozen=True, eq=False)
-class SectorHistory:
-    """Monthly levels in excess of cash: of each sector, and of the carbon price if it is known."""
-
-    indices: Series
-    carbon: Series | None = None
-
-    def returns(self) -> Floats:
-        return estimators.log_returns(self.indices.values)
-
-    def carbon_correlation(self) -> Floats | None:
-        """Over the months that both histories cover."""
-        if self.carbon is None:
-            return None
-        carbon = self.carbon.on(self.indices.dates)
-        carbon.require(FEWEST_RETURNS, "correlations with the sectors")
-        levels = np.hstack([carbon.values, self.indices.on(carbon.dates).values])
-        matrix = estimators.correlation(estimators.log_returns(levels)).estimate
-        return np.clip(matrix[0, 1:], -0.99, 0.99)
-
-
-def sector_indices(members: Dataset, history: Dataset, measure: str) -> Series:
-    return held_by_sector(members, month_ends(history, members.table["series"].to_list(), measure))
-
-
-def held_by_sector(members: Dataset, prices: Series) -> Series:
-    """Each sector's members, rebased to one on the first date and held from then on."""
-    table = members.table
-    rebased = prices.values / prices.values[0] * table["weight"].to_numpy()
-    sectors = table["sector"].unique(maintain_order=True)
-    levels = np.column_stack(
-        [rebased[:, (table["sector"] == name).to_numpy()].sum(axis=1) for name in sectors]
-    )
-    return Series(prices.source, prices.dates, levels / levels[0])
-
-
-def net_of_cash(levels: Series, cash: Series | None) -> Series:
-    """Levels without the interest earned, over the months for which the rate is known."""
-    if cash is None:
-        return levels
-    levels = levels.on(cash.dates)
-    levels.require(1, "the months of the cash rate")
-    rates = cash.on(levels.dates).values[:, 0]
-    returns = estimators.excess_log_returns(levels.values, rates, MONTHS)
-    logs = np.pad(np.cumsum(returns, axis=0), ((1, 0), (0, 0)))
-    return Series(levels.source, levels.dates, np.exp(logs))
 
 
 def estimate_sectors(
@@ -130,16 +82,10 @@ def estimate_sectors(
         _overwrite(matrix, names, supplied)
     _refuse_unknowns(members.name, names, volatilities, matrix, carbon)
 
-    has_carbon = not np.isnan(carbon).all()
-    joint = np.block([[matrix, carbon[:, None]], [carbon, 1.0]]) if has_carbon else matrix
-    repaired = repair(joint)
-    sectors = Sectors(
-        names,
-        rows["weight"].to_numpy() / rows["weight"].to_numpy().sum(),
-        tuple(rows["climate_class"]),
-        volatilities,
-        repaired.matrix[:size, :size],
-        repaired.matrix[size, :size] if has_carbon else None,
+    weights, classes = rows["weight"].to_numpy(), tuple(rows["climate_class"])
+    with_carbon = None if np.isnan(carbon).all() else carbon
+    sectors, repaired = _repaired(
+        Sectors(names, weights / weights.sum(), classes, volatilities, matrix, with_carbon)
     )
     warning = (
         f"The sectors' correlations had the eigenvalue {repaired.smallest_eigenvalue:.3f}. "
@@ -152,9 +98,27 @@ def estimate_sectors(
         "correlation_repair_largest": repaired.largest_change,
     }
     if history:
-        metrics["history_months"] = len(history.indices.dates) - 1
+        metrics["history_months"] = len(history.indices.dates)
     tables = _tables(sectors, volatility, correlation)
     return sectors, Result(metrics, tables, warnings=[warning] * (repaired.distance > 0))
+
+
+def shrunk_if_short(sectors: Sectors, returns: Floats) -> tuple[Sectors, float]:
+    """With the correlations of a short window drawn towards their mean, and by what share."""
+    if len(returns) >= max(SHORT_WINDOW, 2 * len(sectors.names)):
+        return _repaired(sectors)[0], 0.0
+    matrix, share = estimators.shrunk_correlation(returns)
+    return _repaired(replace(sectors, correlation=matrix))[0], share
+
+
+def _repaired(sectors: Sectors) -> tuple[Sectors, Repair]:
+    """The correlations must be valid together with those of carbon."""
+    matrix, carbon, size = sectors.correlation, sectors.carbon_correlation, len(sectors.names)
+    found = repair(matrix if carbon is None else np.block([[matrix, carbon[:, None]], [carbon, 1]]))
+    carbon = None if carbon is None else found.matrix[size, :size]
+    return replace(
+        sectors, correlation=found.matrix[:size, :size], carbon_correlation=carbon
+    ), found
 
 
 def _measured(
@@ -163,8 +127,7 @@ def _measured(
     if history is None:
         vector, matrix = np.full(size, np.nan), np.full((size, size), np.nan)
         return estimators.Interval(vector, vector, vector), estimators.Interval(*[matrix] * 3)
-    history.indices.require(FEWEST_RETURNS, "the sectors' volatilities")
-    returns = history.returns()
+    returns = history.indices.log_returns
     return estimators.volatility(returns, MONTHS), estimators.correlation(returns)
 
 

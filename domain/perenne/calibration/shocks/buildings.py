@@ -5,7 +5,8 @@ import datetime
 import numpy as np
 import polars as pl
 
-from perenne.calibration.history.alignment import Log, Quotes
+from perenne.calibration.history.log import Log
+from perenne.calibration.history.quotes import Quotes
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.findings import Findings, fall, too_short
 from perenne.calibration.shocks.settings import PropertySettings

@@ -1,26 +1,27 @@
 """Sector shocks from market and carbon betas (Germain, after Roncalli et al., 2020)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import polars as pl
 
-from perenne.calibration.history.panel import FEWEST_RETURNS
+from perenne.calibration.history.quotes import FEWEST_RETURNS
 from perenne.calibration.history.reader import Reader
+from perenne.calibration.history.windows import Window, inside
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.factor_data import FactorData, factor_data
 from perenne.calibration.shocks.findings import Findings, fall
 from perenne.calibration.shocks.kalman import KalmanFit, fit_kalman
+from perenne.calibration.shocks.sector_law import SHOCKS, SectorLaw
 from perenne.calibration.shocks.settings import CarbonSettings, ShocksSettings
 from perenne.climate.sector_shocks import equity_rows
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.market import estimators
-from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
 from perenne.market.regression import LeastSquares, least_squares
-from perenne.market.value_at_risk import TAIL
 from perenne.results import Check, Progress, Result
 
 TABLES = {
@@ -31,52 +32,25 @@ TABLES = {
     "sector_betas": "Each sector's yearly alpha and betas, by window and method, with the "
     "uplift of its detrended shock under stressed carbon volatility",
 }
-SHOCKS = ("plain", "detrended", "plain_stressed", "detrended_stressed")
 _DRAWS_FOR_ERRORS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class SectorLaw:
-    """A sector's yearly return. `drifts` and `volatilities` are of the market, then of carbon."""
+class _Sector:
+    """A sector's companies, which weigh alike, on the dates when one of them has a return."""
 
-    coefficients: Floats
-    """The yearly alpha, and the two betas."""
-    drifts: Floats
-    volatilities: Floats
-    correlation: float = 0.0
-    noise: float = 0.0
+    name: str
+    companies: int
+    dates: estimators.Dates
+    regressors: Floats
+    returns: Floats
+    path: Floats
+    """(dates, 3): the mean of the filtered alphas and betas."""
 
-    def shocks(self, draws: Floats, stress: float, discount: float = 1.0) -> Floats:
-        """Those of `SHOCKS`, then the uplift, all on the same (3, draws) normal draws."""
-        alpha, market_beta, carbon_beta = self.coefficients
-        market = tails.lognormal_returns(self.drifts[0], self.volatilities[0], draws[0])
-        common = 1 + alpha + market_beta * market + self.noise * draws[2]
-        mixed = self.correlation * draws[0] + np.sqrt(1 - self.correlation**2) * draws[1]
-        found = []
-        for scale in (1.0, stress):
-            carbon = tails.lognormal_returns(self.drifts[1], self.volatilities[1] * scale, mixed)
-            values = discount * np.maximum(common + carbon_beta * carbon, 0.0)
-            worst = np.quantile(values, TAIL)
-            found += [1 - worst, values.mean() - worst]
-        return np.array([*found, tails.uplift(found[1], found[3])])
-
-    def neighbours(
-        self, covariance: Floats, count: int, periods: int, years: float
-    ) -> Iterator["SectorLaw"]:
-        """The law with each independent estimate moved by one standard error.
-
-        The sector has `count` returns, and the factors `periods` over `years`.
-        """
-        for step in cholesky(covariance).T:
-            yield replace(self, coefficients=self.coefficients + step)
-        for one in np.eye(2):
-            yield replace(self, drifts=self.drifts + one * self.volatilities / np.sqrt(years))
-            yield replace(
-                self, volatilities=self.volatilities * (1 + one / np.sqrt(2 * periods - 2))
-            )
-        turned = np.tanh(np.arctanh(self.correlation) + 1 / np.sqrt(periods - 3))
-        yield replace(self, correlation=float(turned))
-        yield replace(self, noise=self.noise * (1 + 1 / np.sqrt(2 * count - 6)))
+    def within(self, window: Window | None) -> "_Sector":
+        rows = inside(self.dates, window)
+        kept = self.dates[rows], self.regressors[rows], self.returns[rows], self.path[rows]
+        return _Sector(self.name, self.companies, *kept)
 
 
 def carbon_shocks(
@@ -88,136 +62,130 @@ def carbon_shocks(
     settings = study.carbon or CarbonSettings()
     progress(0.0, "The carbon factor")
     data, result = factor_data(readers, companies, settings)
+    _refuse_short_windows(data, settings)
     fixed = least_squares(data.regressors, data.returns)
     result |= _market_check(data, fixed)
     progress(0.1, "Kalman betas")
     moving = fit_kalman(data.regressors, data.returns)
-    found = Findings("sector", settings.scope, result | _company_result(data, fixed, moving))
-    sectors = sorted(set(data.sectors))
-    members = np.array(data.sectors)[:, None] == np.array(sectors)
-    seen = np.isfinite(data.returns)
-    counts = np.where(seen @ members, seen.astype(float) @ members, np.nan)
-    returns = np.nan_to_num(data.returns) @ members / counts
-    paths = (moving.filtered.states * seen[:, None]) @ members / counts[:, None]
-    rows = _sector_rows(data, sectors, returns, paths, study, found, progress)
-    table = pl.DataFrame(rows)
-    by_date = {
-        "sector": np.tile(sectors, len(data.dates)),
-        "date": np.repeat(data.dates, len(sectors)),
-        "market_beta": paths[:, 1].ravel(),
-        "carbon_beta": paths[:, 2].ravel(),
-    }
-    beta_paths = pl.DataFrame(by_date, nan_to_null=True).drop_nulls().sort("sector", "date")
-    found.result |= Result(tables={"sector_betas": table, "beta_paths": beta_paths})
+    factors, described = _factor_law(data)
+    result |= _company_result(data, fixed, moving) | described
+    found = Findings("sector", settings.scope, result)
+    rows: list[dict[str, object]] = []
+    sectors = [_sector(name, data, moving) for name in sorted(set(data.sectors))]
+    draws = np.random.default_rng(study.seed).standard_normal((3, study.draws))
+    cases = list(product(settings.periods.items(), sectors))
+    for done, ((window, dates), whole) in enumerate(cases):
+        progress(0.4 + 0.6 * done / len(cases), "Sectors")
+        sector = whole.within(dates)
+        if len(sector.dates) >= FEWEST_RETURNS:
+            rows += _estimate(found, sector, window, factors, data, draws, study)
+        else:
+            found.caveats.append(
+                f"{sector.name} has too few returns in the window {window}: it has no shock there."
+            )
+    if not any(row["retained"] for row in found.estimates):
+        cause = f"the window {settings.retained_window} is empty for every sector"
+        raise InputError(Fault("study", cause, column="carbon.windows"))
+    tables = {"sector_betas": pl.DataFrame(rows), "beta_paths": _beta_paths(sectors)}
+    found.result |= Result(tables=tables)
     _add_shocks(found, settings)
     return found
 
 
-def _sector_rows(
-    data: FactorData,
-    sectors: list[str],
-    returns: Floats,
-    paths: Floats,
-    study: ShocksSettings,
-    found: Findings,
-    progress: Progress,
-) -> list[dict[str, object]]:
-    """Companies weigh alike in a sector. The factors' law is that of the whole period."""
-    settings, frequency = study.carbon or CarbonSettings(), data.frequency
-    logs = np.log1p(data.regressors[:, 1:])
-    drifts, volatilities = tails.lognormal_parameters(logs, frequency)
-    correlation = float(estimators.correlation(logs).estimate[0, 1])
-    names = ("market_drift", "carbon_drift", "market_volatility", "carbon_volatility")
-    figures = dict(zip(names, map(float, (*drifts, *volatilities)), strict=True))
-    found.result |= Result(
-        figures | {"factor_correlation": correlation, "factor_periods": len(logs)}
-    )
-    draws = np.random.default_rng(study.seed).standard_normal((3, study.draws))
-    few, yearly = draws[:, :_DRAWS_FOR_ERRORS], np.array([frequency, 1.0, 1.0])
-    stress, rows = (settings.stress, settings.discount_factor), []
-    for done, (window, dates) in enumerate(settings.periods.items()):
-        inside = estimators.in_window(data.dates, *(dates or (None, None)))
-        if inside.sum() < FEWEST_RETURNS:
-            held = f"holds {inside.sum()} periods" if inside.any() else "is empty"
+def _refuse_short_windows(data: FactorData, settings: CarbonSettings) -> None:
+    for window, dates in settings.periods.items():
+        if (count := int(inside(data.dates, dates).sum())) < FEWEST_RETURNS:
+            held = f"holds {count} periods" if count else "is empty"
             cause = (
                 f"the window {window} {held}, and {FEWEST_RETURNS} are needed: the betas run from "
                 f"{data.dates[0]} to {data.dates[-1]}"
             )
             raise InputError(Fault("study", cause, column=f"carbon.windows.{window}"))
-        for column, sector in enumerate(sectors):
-            progress(0.4 + 0.6 * (done + column / len(sectors)) / len(settings.periods), "Sectors")
-            own = inside & np.isfinite(returns[:, column])
-            if (count := int(own.sum())) < FEWEST_RETURNS:
-                found.caveats.append(
-                    f"{sector} has too few returns in the window {window}: it has no shock there."
-                )
-                continue
-            x, y, path = data.regressors[own], returns[own, column], paths[own, :, column]
-            fit = least_squares(x, y[:, None])
-            residual = (y - (x * path).sum(axis=1)).mean()
-            averaged = path.mean(axis=0) + np.array([residual, 0.0, 0.0])
-            noise = float(np.sqrt(fit.residual_variance[0] * frequency))
-            covariance = fit.covariance[:, :, 0] * np.outer(yearly, yearly)
-            for method, coefficients in (
-                ("least_squares", fit.coefficients[:, 0]),
-                ("kalman", averaged),
-            ):
-                law = SectorLaw(
-                    coefficients * yearly,
-                    drifts,
-                    volatilities,
-                    correlation,
-                    noise * settings.residual_noise,
-                )
-                near = law.neighbours(covariance, count, len(logs), len(logs) / frequency)
-                moves = np.array([each.shocks(few, *stress) for each in near]) - law.shocks(
-                    few, *stress
-                )
-                shocks, margins = (
-                    law.shocks(draws, *stress),
-                    tails.BOUND * np.sqrt((moves**2).sum(axis=0)),
-                )
-                for name, shock, margin in zip(
-                    SHOCKS, shocks.tolist(), margins.tolist(), strict=False
-                ):
-                    years = max(round(count / frequency), 1)
-                    estimate = tails.Estimate(shock, shock - margin, shock + margin, count, years)
-                    kept = (window, method, name) == (
-                        settings.retained_window,
-                        settings.betas,
-                        settings.shock,
-                    )
-                    found.estimate(
-                        sector, window, f"{method}_{name}", estimate.at_most(1.0), retained=kept
-                    )
-                rows.append(
-                    {"sector": sector, "calibration_window": window, "method": method}
-                    | {"companies": data.sectors.count(sector), "observations": count}
-                    | dict(
-                        zip(
-                            ("alpha", "market_beta", "carbon_beta"),
-                            law.coefficients.tolist(),
-                            strict=True,
-                        )
-                    )
-                    | {
-                        "carbon_distance": float(
-                            np.abs(path[:, 2]).mean()
-                            if method == "kalman"
-                            else abs(coefficients[2])
-                        ),
-                        "market_beta_se": float(fit.standard_errors[1, 0]),
-                        "carbon_beta_se": float(fit.standard_errors[2, 0]),
-                        "residual_volatility": noise,
-                        "uplift": shocks[-1],
-                        "uplift_low": shocks[-1] - margins[-1],
-                        "uplift_high": shocks[-1] + margins[-1],
-                    }
-                )
-    if not any(row["retained"] for row in found.estimates):
-        cause = f"the window {settings.retained_window} is empty for every sector"
-        raise InputError(Fault("study", cause, column="carbon.windows"))
-    return rows
+
+
+def _factor_law(data: FactorData) -> tuple[SectorLaw, Result]:
+    """The factors' law over the whole period, as that of a sector that bears neither."""
+    logs = np.log1p(data.regressors[:, 1:])
+    drifts, volatilities = tails.lognormal_parameters(logs, data.frequency)
+    correlation = float(estimators.correlation(logs).estimate[0, 1])
+    names = ("market_drift", "carbon_drift", "market_volatility", "carbon_volatility")
+    metrics = dict(zip(names, map(float, (*drifts, *volatilities)), strict=True))
+    metrics |= {"factor_correlation": correlation, "factor_periods": len(logs)}
+    return SectorLaw(np.zeros(3), drifts, volatilities, correlation), Result(metrics)
+
+
+def _sector(name: str, data: FactorData, moving: KalmanFit) -> _Sector:
+    members = np.array(data.sectors) == name
+    seen = np.isfinite(data.returns[:, members])
+    rows = seen.any(axis=1)
+    shares = seen[rows] / seen[rows].sum(axis=1, keepdims=True)
+    returns = (np.nan_to_num(data.returns[rows][:, members]) * shares).sum(axis=1)
+    path = (moving.filtered.states[..., members][rows] * shares[:, None]).sum(axis=2)
+    return _Sector(name, int(members.sum()), data.dates[rows], data.regressors[rows], returns, path)
+
+
+def _estimate(
+    found: Findings,
+    sector: _Sector,
+    window: str,
+    factors: SectorLaw,
+    data: FactorData,
+    draws: Floats,
+    study: ShocksSettings,
+) -> Iterator[dict[str, object]]:
+    """One sector's shocks by each method go to `found`. This yields its rows of `sector_betas`."""
+    settings, frequency, count = study.carbon or CarbonSettings(), data.frequency, len(sector.dates)
+    fit, yearly = least_squares(sector.regressors, sector.returns), np.array([frequency, 1.0, 1.0])
+    noise = float(np.sqrt(fit.residual_variance * frequency))
+    covariance = fit.covariance * np.outer(yearly, yearly)
+    residual = (sector.returns - (sector.regressors * sector.path).sum(axis=1)).mean()
+    averaged = sector.path.mean(axis=0) + np.array([residual, 0.0, 0.0])
+    methods = {
+        "least_squares": (fit.coefficients, abs(fit.coefficients[2])),
+        "kalman": (averaged, np.abs(sector.path[:, 2]).mean()),
+    }
+    stress, few = (settings.stress, study.discount_factor), draws[:, :_DRAWS_FOR_ERRORS]
+    retained = settings.retained_window, settings.betas, settings.shock
+    periods, years = len(data.dates), max(round(count / frequency), 1)
+    for method, (coefficients, distance) in methods.items():
+        law = replace(
+            factors, coefficients=coefficients * yearly, noise=noise * settings.residual_noise
+        )
+        near = law.neighbours(covariance, count, periods, periods / frequency)
+        moves = np.array([each.shocks(few, *stress) for each in near]) - law.shocks(few, *stress)
+        *margins, uplift_margin = (tails.BOUND * np.sqrt((moves**2).sum(axis=0))).tolist()
+        *shocks, uplift = law.shocks(draws, *stress).tolist()
+        for name, shock, margin in zip(SHOCKS, shocks, margins, strict=True):
+            estimate = tails.Estimate(shock, shock - margin, shock + margin, count, years)
+            label, kept = f"{method}_{name}", (window, method, name) == retained
+            found.estimate(sector.name, window, label, estimate.at_most(1.0), retained=kept)
+        alpha, market_beta, carbon_beta = law.coefficients.tolist()
+        yield {
+            "sector": sector.name,
+            "calibration_window": window,
+            "method": method,
+            "companies": sector.companies,
+            "observations": count,
+            "alpha": alpha,
+            "market_beta": market_beta,
+            "carbon_beta": carbon_beta,
+            "carbon_distance": float(distance),
+            "market_beta_se": float(fit.standard_errors[1]),
+            "carbon_beta_se": float(fit.standard_errors[2]),
+            "residual_volatility": noise,
+            "uplift": uplift,
+            "uplift_low": uplift - uplift_margin,
+            "uplift_high": uplift + uplift_margin,
+        }
+
+
+def _beta_paths(sectors: Sequence[_Sector]) -> pl.DataFrame:
+    return pl.concat(
+        pl.DataFrame({"sector": each.name, "date": each.dates}).with_columns(
+            market_beta=each.path[:, 1], carbon_beta=each.path[:, 2]
+        )
+        for each in sectors
+    )
 
 
 def _add_shocks(found: Findings, settings: CarbonSettings) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration.history import alignment
-from perenne.calibration.history.alignment import Log, Quotes
-from perenne.calibration.history.panel import FEWEST_RETURNS
+from perenne.calibration.history.log import Log
+from perenne.calibration.history.quotes import FEWEST_RETURNS, Quotes
 from perenne.calibration.history.reader import Reader
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.findings import Findings, fall, families, too_short
@@ -25,7 +25,7 @@ from perenne.solvency.regime import Regime
 
 TABLES = {
     "index_parameters": "Each index's or mix's yearly drift and volatility, by window",
-    "index_volatilities": "Each index's annualised volatility within each calendar year",
+    "yearly_volatilities": "Each index's annualised volatility within each calendar year",
 }
 _Row = tuple[str, str | None, Estimate]
 
@@ -60,7 +60,7 @@ def equity_shocks(
     columns = ["subject", "calibration_window", "first_date", "last_date", "drift", "volatility"]
     tables = {
         "index_parameters": pl.DataFrame(parameters, schema=columns, orient="row"),
-        "index_volatilities": pl.concat(
+        "yearly_volatilities": pl.concat(
             _yearly_volatilities(q, reader.log) for q in quotes.values()
         ),
     }
@@ -92,7 +92,7 @@ def _estimate(
     frequency = held[0].periods_per_year
     rows: list[_Row] = []
     for years in ("calendar", "rolling"):
-        parts = [tails.yearly_returns(q, years, settings.compounding == "printed") for q in held]
+        parts = [tails.yearly_returns(q, years, settings.compounding == "literal") for q in held]
         sample = Sample(parts[0].dates, weights @ np.array([part.values for part in parts]))
         if years == "calendar":
             calendar = held[0].dates[1:].astype("datetime64[Y]")
@@ -142,7 +142,7 @@ def _from_steps(
     logs: Floats, weights: Floats, frequency: float, study: ShocksSettings
 ) -> Iterator[_Row]:
     """The intervals are those of a lognormal law with the portfolio's own volatility."""
-    discount = (study.equity or EquitySettings()).discount_factor
+    discount = study.discount_factor
     random, count = np.random.default_rng(study.seed), len(logs)
     drifts, volatilities = tails.lognormal_parameters(logs, frequency)
     correlation = estimators.correlation(logs).estimate

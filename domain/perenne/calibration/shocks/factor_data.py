@@ -7,15 +7,16 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration.history import alignment
-from perenne.calibration.history.alignment import Log, Quotes
-from perenne.calibration.history.panel import only_series
-from perenne.calibration.history.reader import Reader, series_names
+from perenne.calibration.history.log import Log
+from perenne.calibration.history.quotes import Quotes
+from perenne.calibration.history.reader import Reader, only_series, series_names
 from perenne.calibration.shocks.carbon_factor import brown_minus_green, ranked
 from perenne.calibration.shocks.settings import CarbonSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.market import estimators
 from perenne.market.curve import Floats
+from perenne.market.regression import with_intercept
 from perenne.results import Result
 
 FEWEST_PERIODS = 24
@@ -81,7 +82,7 @@ def factor_data(
     if settings.rescale:
         carbon = carbon * market.std() / carbon.std()
     table = pl.DataFrame({"date": dates, "market": market, "brown_minus_green": carbon})
-    regressors = np.column_stack([np.ones(len(dates)), market, carbon])
+    regressors = with_intercept(np.column_stack([market, carbon]))
     excess = returns - columns.get("cash", np.zeros(len(dates)))[:, None]
     data = FactorData(dates, frequency, regressors, names, excess, names, None)
     data, warnings = _usable(data, series, companies, log)
@@ -139,8 +140,7 @@ def _agreement(columns: Mapping[str, Floats]) -> Result:
     value = float(found.estimate[0, 1])
     warning = (
         f"The carbon factor that was built has a correlation of {value:.2f} with the one read, "
-        "which "
-        "may well be none. If a high score means green, set carbon.ranking to reversed_score."
+        "which may well be none. If a high score means green, set carbon.ranking to reversed_score."
     )
     return Result(
         {"carbon_factor_correlation": value}, warnings=[warning] * bool(found.low[0, 1] <= 0)
@@ -175,7 +175,7 @@ def _usable(
             f"has no series with a sector and {FEWEST_PERIODS} periods in common with the factors"
         )
         raise InputError(Fault(series[0].source, cause))
-    if left := [name for name in data.names if name not in set(names)]:
+    if left := sorted(set(data.names) - set(names), key=data.names.index):
         warnings.append(
             f"{len(left)} series have no sector or too short a history, and so no beta: "
             f"{', '.join(left[:8])}{', and others' * (len(left) > 8)}."

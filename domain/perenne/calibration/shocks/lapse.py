@@ -59,8 +59,7 @@ def lapse_shocks(history: Dataset, settings: LapseSettings, end: datetime.date |
     found.warn_of_size("lapse rates")
     found.caveats.append(
         f"The lapse quantile is {relative:.1%} above a mean rate of {mean:.2%}: {absolute:.2%} "
-        "more "
-        "of the portfolio leaves. A history with no mass event says little of one, and its highest "
-        "year is always flagged."
+        "more of the portfolio leaves. A history with no mass event says little of one, and its "
+        "highest year is always flagged."
     )
     return found

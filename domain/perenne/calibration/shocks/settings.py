@@ -5,19 +5,17 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from perenne.calibration.history.alignment import Window
-from perenne.calibration.history.reader import Unit
+from perenne.calibration.history.reader import ReturnUnit, Unit
+from perenne.calibration.history.windows import FULL, Window, refuse_backwards
 from perenne.climate import transition
 from perenne.formats.settings import Settings, Share, doc
 from perenne.solvency.regime import RegimeName
 
-ReturnUnit = Literal["price", "decimal", "percent"]
 Years = Literal["calendar", "rolling"]
 Scope = Literal["all", "responsible", "other"]
 Windows = Annotated[dict[str, Window], doc("First and last dates, by name; by default `full`")]
 Jump = Annotated[float, Meta(ge=-1, le=1)]
 EnergyClass = Literal["A", "B", "C", "D", "E", "F", "G"]
-Discount = Annotated[float, Meta(ge=0.8, le=1.1), doc("The one-year discount factor")]
 
 
 class Units(Settings, frozen=True, kw_only=True):
@@ -39,14 +37,13 @@ class Windowed(Calibration, frozen=True, kw_only=True):
     window: Annotated[str | None, doc("The one retained; by default the first")] = None
 
     def __post_init__(self) -> None:
-        if backwards := [name for name, (start, end) in self.windows.items() if start > end]:
-            raise ValueError(f"the window {backwards[0]} is empty: it ends before it starts")
+        refuse_backwards(self.windows)
         if self.window is not None and self.window not in self.periods:
             raise ValueError(f"window must be one of {', '.join(self.periods)}")
 
     @property
     def periods(self) -> dict[str, Window | None]:
-        return {**self.windows} or {"full": None}
+        return {**self.windows} or {FULL: None}
 
     @property
     def retained_window(self) -> str:
@@ -69,9 +66,8 @@ class EquitySettings(Indexed, frozen=True, kw_only=True):
         doc("The one retained; all are shown"),
     ] = "normal"
     compounding: Annotated[
-        Literal["exact", "printed"], doc("`printed` compounds log returns as if they were simple")
+        Literal["exact", "literal"], doc("`literal` compounds log returns as if they were simple")
     ] = "exact"
-    discount_factor: Discount = 1.0
     adjustment_index: Annotated[
         str | None, doc("For the symmetric adjustment; by default the retained index's parent")
     ] = None
@@ -114,7 +110,6 @@ class CarbonSettings(Windowed, frozen=True, kw_only=True):
     shock: Annotated[Literal["detrended", "plain"], doc("The one retained")] = "detrended"
     stress: Annotated[float, Meta(ge=1, le=5), doc("Multiplies the carbon volatility")] = 2.0
     residual_noise: Annotated[bool, doc("Draw what the factors leave unexplained")] = True
-    discount_factor: Discount = 1.0
 
 
 class Group(Settings, frozen=True, kw_only=True):
@@ -137,8 +132,9 @@ class TransitionSettings(Calibration, frozen=True, kw_only=True):
     probability: Annotated[Share, doc("Of a disorderly transition within the year")] = 0.04
     jump: Annotated[Jump, doc("The return that it adds, outside the groups")] = -0.4
     groups: dict[str, Group] = {}
-    mean: Annotated[Jump, doc("Of the ordinary yearly return")] = transition.MEAN
-    volatility: Annotated[float, Meta(ge=0.001, le=1)] = transition.VOLATILITY
+    volatility: Annotated[float, Meta(ge=0.001, le=1), doc("Of the ordinary yearly return")] = (
+        transition.VOLATILITY
+    )
     probabilities: Annotated[tuple[Share, ...], doc("Of the grid")] = (
         0.005, 0.01, 0.02, 0.03, 0.04, 0.045,
     )  # fmt: skip
@@ -181,6 +177,9 @@ class ShocksSettings(Settings, frozen=True, kw_only=True):
     regime: Annotated[RegimeName | None, doc("By default that of the date, or 2026")] = None
     draws: Annotated[int, Meta(ge=5000, le=1_000_000), doc("Of each simulation")] = 50_000
     seed: Annotated[int, Meta(ge=0)] = 1
+    discount_factor: Annotated[float, Meta(ge=0.8, le=1.1), doc("The one-year discount factor")] = (
+        1.0
+    )
     units: Units = Units()
     equity: EquitySettings | None = None
     carbon: CarbonSettings | None = None

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration.history import alignment
-from perenne.calibration.history.alignment import Quotes
+from perenne.calibration.history.quotes import Quotes
 from perenne.calibration.history.reader import Reader
 from perenne.calibration.shocks import tails
 from perenne.calibration.shocks.findings import Findings, families, too_short

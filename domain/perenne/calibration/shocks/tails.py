@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perenne.calibration.history.alignment import Quotes, Window
+from perenne.calibration.history.quotes import Quotes
+from perenne.calibration.history.windows import Window, inside
 from perenne.market import estimators
 from perenne.market.curve import Floats
 from perenne.market.value_at_risk import TAIL, Z, lognormal_shock, normal_shock
@@ -46,8 +47,8 @@ class Sample:
 
     def within(self, window: Window | None) -> "Sample":
         """The years that end in a window."""
-        inside = estimators.in_window(self.dates, *(window or (None, None)))
-        return Sample(self.dates[inside], self.values[inside])
+        kept = inside(self.dates, window)
+        return Sample(self.dates[kept], self.values[kept])
 
 
 def year_pairs(quotes: Quotes, years: str) -> tuple[np.typing.NDArray[np.intp], ...]:
@@ -66,10 +67,10 @@ def year_pairs(quotes: Quotes, years: str) -> tuple[np.typing.NDArray[np.intp], 
     return opening[known], closing[known]
 
 
-def yearly_returns(quotes: Quotes, years: str, printed: bool = False) -> Sample:
-    """With `printed`, each period's log return is compounded as if it were a simple one."""
+def yearly_returns(quotes: Quotes, years: str, literal: bool = False) -> Sample:
+    """With `literal`, each period's log return is compounded as if it were a simple one."""
     levels = quotes.values
-    if printed:
+    if literal:
         levels = np.cumprod(np.append(1.0, 1 + estimators.log_returns(levels)))
     opening, closing = year_pairs(quotes, years)
     return Sample(quotes.dates[closing], levels[closing] / levels[opening] - 1)

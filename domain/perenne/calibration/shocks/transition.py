@@ -5,59 +5,30 @@ import polars as pl
 from perenne.calibration.shocks.findings import Findings
 from perenne.calibration.shocks.settings import TransitionSettings
 from perenne.climate.transition import mixture_add_on, published_add_ons
-from perenne.errors import Fault, InputError
+from perenne.errors import Fault, Faults, InputError
 from perenne.results import Result
 
 TABLES = {
     "transition_grid": "The add-on of the exact mixture by yearly probability and jump, the "
     "regulatory type 1 shock with it, and the published add-on where there is one",
-    "transition_groups": "The jump and the add-on of each group of holdings",
+    "transition_groups": "The jump and the add-on of each group of holdings, with its range "
+    "over the probabilities of the grid",
 }
 _REST = "(all others)"
+_GROUPS = pl.Schema(
+    {"holdings": pl.String()}
+    | dict.fromkeys(("jump", "add_on", "least_add_on", "most_add_on"), pl.Float64())
+)
 
 
 def transition_shocks(settings: TransitionSettings, base: float) -> Findings:
     """`base` is the regulatory type 1 shock, before the symmetric adjustment."""
-    lookup, moments = published_add_ons(), (settings.mean, settings.volatility)
     jumps = {_REST: settings.jump} | {name: group.jump for name, group in settings.groups.items()}
-    if settings.method == "lookup":
-        known = lookup | {0.0: 0.0}
-        cause = f"has no published add-on; choose from {', '.join(map(str, known))}, or the mixture"
-        if faults := [
-            Fault(
-                "study",
-                cause,
-                None,
-                "transition.jump" if name == _REST else f"transition.groups.{name}.jump",
-                f"{jump:g}",
-            )
-            for name, jump in jumps.items()
-            if jump not in known
-        ]:
-            raise InputError(*faults)
-        add_ons = {name: known[jump] for name, jump in jumps.items()}
-    else:
-        add_ons = {
-            name: mixture_add_on(settings.probability, jump, *moments)
-            for name, jump in jumps.items()
-        }
-    grid = pl.DataFrame(
-        [
-            (p, 1 - (1 - p) ** 10, jump, mixture_add_on(p, jump, *moments), lookup.get(jump))
-            for p in sorted({*settings.probabilities, settings.probability})
-            for jump in sorted({*settings.jumps, settings.jump})
-        ],
-        schema=dict.fromkeys(
-            ("probability", "ten_year_probability", "jump", "add_on", "published"), pl.Float64
-        ),
-        orient="row",
-    )
-    groups = pl.DataFrame(
-        {"holdings": [*jumps], "jump": [*jumps.values()], "add_on": [*add_ons.values()]}
-    )
+    groups = _looked_up(jumps) if settings.method == "lookup" else _mixed(jumps, settings)
+    add_ons = dict(groups["holdings", "add_on"].rows())
     shock = (base + pl.col("add_on")).clip(0, 1)
     tables = {
-        "transition_grid": grid.with_columns(shock=shock),
+        "transition_grid": _grid(settings).with_columns(shock=shock),
         "transition_groups": groups.with_columns(shock=shock),
     }
     found = Findings("transition", result=Result({"transition_add_on": add_ons[_REST]}, tables))
@@ -67,6 +38,51 @@ def transition_shocks(settings: TransitionSettings, base: float) -> Findings:
         + " The published lookup ignores the probability." * (settings.method == "lookup")
     )
     return found
+
+
+def _probabilities(settings: TransitionSettings) -> list[float]:
+    return sorted({*settings.probabilities, settings.probability})
+
+
+def _mixed(jumps: dict[str, float], settings: TransitionSettings) -> pl.DataFrame:
+    """No sample gives an interval. The range shows what the assumed probability is worth."""
+    rows = []
+    for name, jump in jumps.items():
+        others = [
+            mixture_add_on(each, jump, settings.volatility) for each in _probabilities(settings)
+        ]
+        own = mixture_add_on(settings.probability, jump, settings.volatility)
+        rows.append((name, jump, own, min(others), max(others)))
+    return pl.DataFrame(rows, _GROUPS, orient="row")
+
+
+def _looked_up(jumps: dict[str, float]) -> pl.DataFrame:
+    known, faults = published_add_ons() | {0.0: 0.0}, Faults()
+    cause = f"has no published add-on; choose from {', '.join(map(str, known))}, or the mixture"
+    for name, jump in jumps.items():
+        if jump not in known:
+            key = "transition.jump" if name == _REST else f"transition.groups.{name}.jump"
+            faults.add(Fault("study", cause, None, key, f"{jump:g}"))
+    faults.raise_any()
+    rows = [(name, jump, known[jump], None, None) for name, jump in jumps.items()]
+    return pl.DataFrame(rows, _GROUPS, orient="row")
+
+
+def _grid(settings: TransitionSettings) -> pl.DataFrame:
+    published = published_add_ons()
+    rows = [
+        (
+            p,
+            1 - (1 - p) ** 10,
+            jump,
+            mixture_add_on(p, jump, settings.volatility),
+            published.get(jump),
+        )
+        for p in _probabilities(settings)
+        for jump in sorted({*settings.jumps, settings.jump})
+    ]
+    columns = ("probability", "ten_year_probability", "jump", "add_on", "published")
+    return pl.DataFrame(rows, dict.fromkeys(columns, pl.Float64), orient="row")
 
 
 def _rows(settings: TransitionSettings, add_ons: dict[str, float]) -> pl.DataFrame:

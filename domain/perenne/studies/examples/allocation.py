@@ -16,6 +16,7 @@ kind = "allocation"
 valuation_date = {date}
 horizons = [1, 10, 30]
 short_sales = false
+bootstrap = 40  # resamples behind the chosen weights' intervals; 200 by default
 
 [inputs]
 history = "fictional_sector_prices.csv"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from perenne.calibration.history.alignment import month_end
+from perenne.calibration.history.quotes import month_end
 from perenne.market.curve import Floats
 from perenne.market.estimators import Dates
 

@@ -22,7 +22,7 @@ sex = "total"                  # or female, male
 ages = [0, 100]
 years = [1995, 2024]
 fit = "poisson"                # or svd
-scenarios = 5000
+draws = 5000
 bootstrap = 200
 
 [inputs]

@@ -42,7 +42,7 @@ curve = "{curve}"
 swaptions = "swaptions.csv"
 sectors = "sectors.csv"
 history = "market_history.csv"
-pathways = "carbon_pathways.csv"
+ngfs = "carbon_pathways.csv"
 # scenarios = "my_scenarios.parquet"   # validate your own set instead of drawing one
 
 [scenarios]

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perenne.calibration.history.alignment import month_end
+from perenne.calibration.history.quotes import month_end
 from perenne.datasets import Dataset, Source
 from perenne.errors import InputError
 from perenne.studies.core.study import Study

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from perenne.calibration.history.panel import month_ends
-from perenne.calibration.scenarios.equity_volatility import bootstrap, property_volatility
+from perenne.calibration.scenarios import swaption_fit
+from perenne.calibration.scenarios.equity_volatility import bootstrap
+from perenne.calibration.scenarios.settings import SwaptionSettings
 from perenne.calibration.scenarios.swaption_fit import (
-    Quotes,
-    SwaptionSettings,
+    SwaptionQuotes,
     calibrate,
     market_quotes,
 )
 from perenne.datasets import Source
 from perenne.errors import InputError
-from perenne.formats import histories, swaptions
+from perenne.formats import swaptions
 from perenne.formats.settings import decode, encode
 from perenne.market import extrapolation
 from perenne.market.curve import Curve
@@ -33,7 +33,7 @@ def settings(**values):
 
 
 def quantlib_quotes(engine):
-    return Quotes(
+    return SwaptionQuotes(
         SWAPS, SWAPS.normal_volatility(np.array([swaption_price(*g, engine) for g in GRID]))
     )
 
@@ -55,14 +55,16 @@ def test_g2_is_recovered_from_quantlibs_prices():
 def test_the_libor_model_is_recovered_from_its_own_prices():
     known = {"short": 0.04, "long": 0.045, "hump": 0.02, "decay": 0.3, "angle": 1.1}
     model = rate_model(CURVE, settings(model="libor", libor=known))
-    quotes = Quotes(SWAPS, model.swaption_volatilities(SWAPS))
+    quotes = SwaptionQuotes(SWAPS, model.swaption_volatilities(SWAPS))
     fitted, _ = calibrate(quotes, settings(model="libor"), USUAL)
     assert encode(fitted.libor) == pytest.approx(known | {"displacement": 0.1}, rel=1e-3)
 
 
-def test_a_fit_that_stops_early_or_lies_far_off_fails_its_check():
-    quotes = Quotes(SWAPS, 0.004 + 0.003 * (SWAPS.tenor == 5))
-    stopped = calibrate(quotes, settings(), SwaptionSettings(most_iterations=2, tolerance=0.01))[1]
+def test_a_fit_that_stops_early_or_lies_far_off_fails_its_check(monkeypatch):
+    quotes = SwaptionQuotes(SWAPS, 0.004 + 0.003 * (SWAPS.tenor == 5))
+    with monkeypatch.context() as patch:
+        patch.setattr(swaption_fit, "MOST_ITERATIONS", 2)
+        stopped = calibrate(quotes, settings(), SwaptionSettings(tolerance=0.01))[1]
     assert (stopped.checks[0].passed, stopped.checks[0].figures["converged"]) == (False, 0)
     far = calibrate(quotes, settings(), SwaptionSettings(tolerance=0.0005))[1]
     assert (far.checks[0].passed, far.checks[0].figures["converged"]) == (False, 1)
@@ -145,37 +147,11 @@ def test_a_negative_forward_variance_is_named(implied):
         bootstrap(implied, rate_model(CURVE, settings()), 0.1, 1)
 
 
-def quarterly(levels):
-    rows = "".join(f"{2000 + k // 4}-Q{k % 4 + 1},{level}\n" for k, level in enumerate(levels))
-    dataset = histories.KIND.read(Source("index.csv", f"date,index\n{rows}".encode()))
-    return month_ends(dataset, ["index"], monthly=False)
-
-
-def test_returns_are_compounded_and_each_month_keeps_its_last_level():
-    rows = b"date,return\n2024-01-31,0\n2024-02-10,10%\n2024-02-28,0.1\n2024-03-29,-0.5\n"
-    levels = month_ends(histories.KIND.read(Source("returns.csv", rows)), ["return"])
-    assert levels.values[:, 0] == pytest.approx([1, 1.21, 0.605])
-
-
-def test_property_volatility_is_twice_the_quarterly_deviation():
-    volatility, result = property_volatility(quarterly(np.exp([0, 0.03] * 10 + [0])))
-    assert volatility == pytest.approx(2 * 0.03 * np.sqrt(20 / 19))
-    assert not result.warnings
-
-
-def test_a_smoothed_property_index_is_flagged():
-    _, result = property_volatility(quarterly(np.exp(0.2 * np.sin(np.arange(60) / 6))))
-    assert "smoothed" in result.warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("levels", "words"),
-    [
-        ([100, 101, 102], "too short a history.*2 returns"),
-        ([100, 101, "", 102], "has a gap.*2000-09-30"),
-        ([100, -1, 102], 'row 3, column index: "-1" is not a positive price'),
-    ],
-)
-def test_an_unusable_index_is_named(levels, words):
-    with pytest.raises(InputError, match=words):
-        property_volatility(quarterly(levels))
+def test_the_longest_expiry_and_tenor_choose_the_quotes():
+    rows = b"expiry,1Y,10Y\n1Y,0.005,0.006\n20Y,0.007,0.008\n"
+    dataset = swaptions.KIND.read(Source("quotes.csv", rows))
+    quotes = market_quotes(dataset, CURVE, SwaptionSettings(longest_expiry=19))
+    assert quotes.volatilities.tolist() == [0.005, 0.006]
+    quotes = market_quotes(dataset, CURVE, SwaptionSettings(longest_tenor=9))
+    assert quotes.volatilities.tolist() == [0.005, 0.007]
+    assert "2 of the 4" in quotes.warnings[0]

@@ -9,17 +9,19 @@ import polars as pl
 import pytest
 from scipy.optimize import brentq, minimize
 
-from perenne.calibration.history.alignment import month_end
-from perenne.calibration.history.panel import Series
+from perenne.calibration.history.panel import Panel
+from perenne.calibration.history.quotes import month_end
 from perenne.calibration.scenarios import sector_methods as methods
-from perenne.calibration.scenarios.carbon_fit import CarbonSectors, CarbonSettings, fit_carbon
-from perenne.calibration.scenarios.real_world import RealWorldSettings, real_world_shocks
-from perenne.calibration.sectors.estimates import SectorHistory, Sectors, sector_indices
+from perenne.calibration.scenarios.carbon_fit import CarbonSectors, fit_carbon
+from perenne.calibration.scenarios.real_world import real_world_shocks
+from perenne.calibration.scenarios.settings import CarbonSettings, RealWorldSettings, SectorSettings
+from perenne.calibration.sectors.estimates import Sectors
+from perenne.calibration.sectors.indices import SectorHistory, sector_indices
 from perenne.climate.carbon_model import CarbonModel, carbon_loadings
 from perenne.climate.volatility_paths import VolatilityResponse, monthly_prices
 from perenne.datasets import Source
 from perenne.errors import InputError
-from perenne.formats import equity_sectors, histories
+from perenne.formats import equity_sectors
 from perenne.market.correlation import repair, smallest_eigenvalue
 from perenne.market.estimators import regression_slopes
 
@@ -71,7 +73,7 @@ def test_the_published_adjustment_reaches_the_target_but_is_no_correlation_matri
 @pytest.mark.parametrize("target", [TARGET, 0.165])
 @pytest.mark.parametrize("adjustment", ["pairs", "blend"])
 def test_method_3_meets_the_index_with_a_valid_matrix(sectors, adjustment, target):
-    settings = methods.SectorSettings(adjustment=adjustment)
+    settings = SectorSettings(adjustment=adjustment)
     model, result = methods.sector_model(sectors, np.full(20, target), 5, settings)
     assert model.portfolio_volatility(sectors.weights) == pytest.approx(target, abs=1e-12)
     assert model.volatilities[4] == pytest.approx(sectors.volatilities)
@@ -102,34 +104,40 @@ def test_adjusted_pairs_move_as_little_as_a_general_optimisers(sectors):
     assert changes @ changes == pytest.approx(best.fun, rel=2e-3)
 
 
+def test_method_3_takes_its_own_target_or_keeps_the_history(sectors):
+    for settings, expected in (
+        (SectorSettings(index_volatility=0.19), 0.19),
+        (SectorSettings(adjustment="none"), 0.1755),
+    ):
+        model, _ = methods.sector_model(sectors, RISING, 1, settings)
+        assert model.portfolio_volatility(sectors.weights) == pytest.approx(expected, abs=1e-4)
+
+
 def test_method_2_loses_a_quarter_of_the_index_volatility_and_says_so(sectors):
     index = np.full(20, TARGET)
-    model, _ = methods.sector_model(sectors, index, 20, methods.SectorSettings(method=2))
+    model, _ = methods.sector_model(sectors, index, 20, SectorSettings(method=2))
     result = methods.describe_sectors(model, index, None)
     assert result.metrics["index_volatility"] / TARGET == pytest.approx(0.742, abs=1e-3)
     assert "do not reprice" in result.warnings[0]
 
 
 def test_method_4_doubles_mining_and_halves_textiles(sectors):
-    settings = methods.SectorSettings(method=4, volatility_factors={"3": 2, "5": 0.5})
+    settings = SectorSettings(method=4, volatility_factors={"3": 2, "5": 0.5})
     model, _ = methods.sector_model(sectors, RISING, 1, settings)
     assert model.volatilities[0, [0, 2]] == pytest.approx([0.4034, 0.1105], abs=1e-4)
 
 
 def test_an_index_volatility_out_of_reach_is_named(sectors):
     with pytest.raises(InputError, match=r"30.00% is out of the sectors' reach"):
-        methods.sector_model(sectors, np.full(20, 0.3), 1, methods.SectorSettings())
+        methods.sector_model(sectors, np.full(20, 0.3), 1, SectorSettings())
 
 
-def test_an_expensive_share_does_not_dominate_its_sector():
-    members = b"sector,series,weight\nS,cheap,3\nS,dear,1\n"
-    prices = b"date,cheap,dear\n2024-01,1,1000\n2024-02,1.2,600\n"
-    indices = sector_indices(
-        equity_sectors.SECTORS.read(Source("m", members)),
-        histories.KIND.read(Source("p", prices)),
-        "price",
-    )
-    assert indices.values[1, 0] == pytest.approx(0.75 * 1.2 + 0.25 * 0.6)
+def test_members_are_bought_at_their_weights_and_held():
+    members = equity_sectors.SECTORS.read(Source("m", b"sector,series,weight\nS,a,3\nS,b,1\n"))
+    dates = month_end(np.arange("2024-01", "2024-03", dtype="datetime64[M]"))
+    indices = sector_indices(members, Panel("p", dates, np.log([[1.2, 0.6], [1.0, 2.0]])))
+    levels = [0.75 * 1.2 + 0.25 * 0.6, 0.75 * 1.2 + 0.25 * 1.2]
+    assert np.exp(indices.log_returns[:, 0].cumsum()) == pytest.approx(levels)
 
 
 def carbon_model(sectors, systemic):
@@ -190,6 +198,12 @@ def test_each_carbon_calibration_fits_the_term_structure(sectors, form, calibrat
     assert (overlap.max() < 1e-8) == (calibration == "ordered")
 
 
+def test_the_tolerance_decides_on_a_parametric_fit(sectors):
+    settings = CarbonSettings(calibration="parametric", tolerance=1e-6)
+    check = fit_carbon(CarbonSectors.of(sectors, settings), RISING, 1, settings)[1].checks[0]
+    assert (check.figures["converged"], check.passed) == (1, False)
+
+
 def test_a_carbon_fit_that_cannot_reach_the_index_fails_its_check(sectors):
     settings = CarbonSettings(form="literal", systemic_volatility=0.3)
     assert (
@@ -228,10 +242,10 @@ def test_crisis_volatilities_give_their_reference_shocks():
 
 
 def test_a_window_holds_the_crash_of_its_first_month():
-    dates = month_end(np.arange("2018-12", "2022-01", dtype="datetime64[M]"))
+    dates = month_end(np.arange("2019-01", "2022-01", dtype="datetime64[M]"))
     returns = np.random.default_rng(1).normal(0, 0.03, (36, 1))
     returns[14] = -0.3  # March 2020
-    history = SectorHistory(Series("file", dates, np.exp(np.append([[0]], returns, 0).cumsum(0))))
+    history = SectorHistory(Panel("file", dates, returns))
     one = Sectors(("a",), np.ones(1), ("brown",), np.array([0.2]), np.eye(1))
     window = datetime.date(2020, 3, 1), datetime.date(2021, 6, 30)
     settings = RealWorldSettings(horizons=(1,), windows={"covid": window})
