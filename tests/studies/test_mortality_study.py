@@ -383,3 +383,15 @@ def test_the_classes_are_those_of_the_sensitivities_and_of_the_validation(exampl
     tables = run(example, climate={"class_starts": [0, 80]}, backtest_years=0).tables
     assert tables["climate_sensitivities"]["first_age", "last_age"].rows() == [(0, 79), (80, 100)]
     assert tables["mortality_fit"].filter(model="climate")["last_age"].to_list() == [79, 100, 100]
+
+
+def test_the_territory_chooses_among_insees_series(french_files, example):
+    dataset = french_files["death_probabilities"]
+    whole = dataset.table.filter(territory="france", sex="male")
+    settings = {"fit": "svd", "sex": "male", "ages": [60, 70], "backtest_years": 0}
+    result = run({"death_probabilities": dataset}, territory="france", **settings)
+    year = int(result.metrics["last_year"])
+    either_side = whole.filter(pl.col("age").is_in([65, 66]), year=year)["probability"].to_numpy()
+    observed = result.tables["mortality_residuals"].filter(age=65, year=year)["observed"].item()
+    assert observed == pytest.approx(-np.log(1 - either_side).mean())
+    assert "chooses among inputs.death_probabilities" in refusal(example, territory="france")

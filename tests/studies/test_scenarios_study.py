@@ -83,7 +83,7 @@ def test_each_example_file_is_recognised_as_its_own_kind_alone(folder):
 
 
 def test_sector_estimates_match_a_plain_calculation(folder, example):
-    history = pl.read_csv(folder / "market_history.csv")
+    history = pl.read_csv(folder / "market_history.csv", comment_prefix="#")
     interest = np.log(1 + history["cash_rate"].to_numpy()[:-1]) / 12
     power, air = (np.diff(np.log(history[name].to_numpy())) - interest for name in ("D35.1", "H51"))
     estimate = example.tables["sector_estimates"].filter(sector="H51")["historical"].item()

@@ -11,7 +11,6 @@ from perenne.market.curve import Floats
 from perenne.market.estimators import Dates
 
 MONTHS = 144
-FICTIONAL = "Fictional data, drawn at random"
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,4 @@ def factor_returns(count: int = MONTHS) -> Floats:
 
 def labelled_csv(table: pl.DataFrame, decimals: int) -> bytes:
     """Under a first line that says what the figures are."""
-    return (
-        f"# {FICTIONAL.replace(',', '')}\n" + table.write_csv(float_precision=decimals)
-    ).encode()
+    return f"# Fictional data\n{table.write_csv(float_precision=decimals)}".encode()

@@ -7,6 +7,7 @@ import polars as pl
 
 from perenne.studies.core.kinds import ExampleOptions
 from perenne.studies.examples.insurers.standard import SECTORS
+from perenne.studies.examples.markets import labelled_csv, last_months
 from perenne.studies.examples.valuation import curve_reference, valuation_date
 
 PROFILES = {
@@ -105,9 +106,9 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
     )
     return {
         "scenarios.toml": study.encode(),
-        "swaptions.csv": _swaptions().write_csv(float_precision=6).encode(),
-        "sectors.csv": sectors.write_csv().encode(),
-        "market_history.csv": history.write_csv(float_precision=4).encode(),
+        "swaptions.csv": labelled_csv(_swaptions(), 6),
+        "sectors.csv": labelled_csv(sectors, 6),
+        "market_history.csv": labelled_csv(history, 4),
         "carbon_pathways.csv": _pathways(date.year).write_csv(float_precision=2).encode(),
     }
 
@@ -134,8 +135,7 @@ def _history(date: datetime.date) -> pl.DataFrame:
     rates = 0.018 + 0.022 * np.cos(np.arange(months + 1) / 40)
     returns = shocks / np.sqrt(12) + np.log1p(rates[:-1, None]) / 12 + 0.002
     levels = 100 * np.exp(np.pad(np.cumsum(returns, axis=0), ((1, 0), (0, 0))))
-    last = np.datetime64(date + datetime.timedelta(days=1), "M")
-    dates = np.arange(last - months, last + 1).astype("datetime64[D]") - 1
+    dates = last_months(date, months + 1)
     names = [*SECTORS, "carbon", "oil", "property"]
     table = pl.DataFrame(
         {"date": dates, **dict(zip(names, levels.T, strict=True)), "cash_rate": rates}
