@@ -10,16 +10,18 @@ shock, on common random numbers. The quick proxy for the time value of options a
 import argparse
 import datetime
 import itertools
+import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from perenne.datasets import Dataset, Source
-from perenne.market.curve import Floats
-from perenne.results import Result
-from perenne.studies.core.study import Study
+import perenne
+from perenne import Result
+
+Floats = NDArray[np.float64]
 
 DATE = datetime.date(2023, 3, 31)
 RATE = 0.025
@@ -94,19 +96,10 @@ original = {{ upper_multiple = 0.0 }}
 """
 
 
-def run(kind: str, inputs: Mapping[str, str | Dataset], **settings: Any) -> Result:
-    """Run a study in memory. An input is a dataset, or the text of a file."""
-    curve = "maturity,spot\n" + "".join(f"{year},{RATE}\n" for year in range(1, 151))
-    given = {"curve": curve, **inputs}
-    values = {"kind": kind, "valuation_date": DATE, "inputs": {role: role for role in given}}
-    study = Study.from_values(values | settings)
-    datasets = {
-        role: study.kind.inputs[role].kind.read(Source(role, item.encode()))
-        if isinstance(item, str)
-        else item
-        for role, item in given.items()
-    }
-    result = study.calculate(datasets)
+def run(kind: str, inputs: Mapping[str, Any], **settings: Any) -> Result:
+    curve = pl.DataFrame({"maturity": range(1, 151), "spot": RATE})
+    study = {"kind": kind, "valuation_date": DATE, **settings}
+    result = perenne.run(study, inputs={"curve": curve, **inputs})
     for check in result.checks:
         if not check.passed:
             print(f"A {kind} study failed its check {check.name}: {check.figures}")
@@ -114,10 +107,10 @@ def run(kind: str, inputs: Mapping[str, str | Dataset], **settings: Any) -> Resu
 
 
 def draw(count: int, volatility: float = INDEX_VOLATILITY, **sectors: Any) -> Result:
-    table = SECTORS.select("sector", "weight", "volatility").write_csv()
+    table = SECTORS.select("sector", "weight", "volatility")
     return run(
         "scenarios",
-        {"sectors": table, "sector_correlations": CORRELATIONS},
+        {"sectors": table, "sector_correlations": pl.read_csv(CORRELATIONS.encode())},
         scenarios={"count": count, "years": 30, "equity": {"volatility": volatility}},
         sectors={"other_correlations": 0.46, **sectors},
         terms=16,
@@ -139,9 +132,13 @@ def value(
     The shock leaves an unrealised loss, unless it is `written_down` at the shareholders' expense.
     """
     contracts = list(itertools.product(range(1, 31), (0.0, 0.01, 0.02)))
-    policies = "policy_id,product,sex,age,seniority,euro_reserve,term,guaranteed_rate\n" + "".join(
-        f"P{number},savings,F,50,5,{RESERVES / len(contracts)},{term},{guarantee}\n"
-        for number, (term, guarantee) in enumerate(contracts)
+    policies = pl.DataFrame(contracts, ["term", "guaranteed_rate"], orient="row").with_columns(
+        policy_id=pl.format("P{}", pl.int_range(pl.len())),
+        product=pl.lit("savings"),
+        sex=pl.lit("F"),
+        age=50,
+        seniority=5,
+        euro_reserve=RESERVES / len(contracts),
     )
     bond = ASSETS * (1 - EQUITY_SHARE) / 15
     bonds = pl.DataFrame({"maturity_date": [DATE.replace(DATE.year + n) for n in range(1, 16)]})
@@ -163,10 +160,10 @@ def value(
             "book_value": ASSETS * EQUITY_SHARE * holdings(allocation, shocked and written_down),
         }
     ).filter(pl.col("book_value") > 0)
-    inputs: dict[str, str | Dataset] = {
+    inputs = {
         "policies": policies,
-        "assets": pl.concat([bonds, equities], how="diagonal").write_csv(),
-        "assumptions": ASSUMPTIONS,
+        "assets": pl.concat([bonds, equities], how="diagonal"),
+        "assumptions": tomllib.loads(ASSUMPTIONS),
         "scenarios": drawn.datasets["scenario_set"],
     }
     return run("valuation", inputs).metrics

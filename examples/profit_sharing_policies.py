@@ -9,14 +9,10 @@ each one with its figures. `docs/profit-sharing.md` says why some do not hold.
 import copy
 import sys
 import tempfile
-from pathlib import Path
 
 import polars as pl
 
 import perenne
-from perenne.formats.settings import with_values
-from perenne.studies.core import examples
-from perenne.studies.core.kinds import ExampleOptions
 
 MILLION = 1e6
 EARLY_YEARS = 15
@@ -39,17 +35,24 @@ CASES = {
 }
 
 
+def changed(assumptions, changes):
+    values = copy.deepcopy(dict(assumptions))
+    for dotted, value in changes.items():
+        table, key = dotted.split(".")
+        values[table][key] = value
+    return values
+
+
 def value_cases(scenarios):
     with tempfile.TemporaryDirectory() as name:
-        folder, options = Path(name), ExampleOptions("pension", policies=2_000)
-        examples.write(examples.example_files(options, ["valuation"]), folder)
+        folder = perenne.example(name, insurer="pension", policies=2_000)
         assumptions = perenne.read(folder / "assumptions.toml").document
         settings = {"scenarios.count": scenarios, "output.by_scenario": True}
         return {
             case: perenne.run(
                 folder / "valuation.toml",
                 settings,
-                inputs={"assumptions": with_values(copy.deepcopy(assumptions), changes)},
+                inputs={"assumptions": changed(assumptions, changes)},
             )
             for case, changes in CASES.items()
         }

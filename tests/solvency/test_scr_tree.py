@@ -53,6 +53,16 @@ def test_rising_rates_are_independent_of_equities():
     assert charge("market", interest_up=3, interest_down=1, equity=4) == pytest.approx(5)
 
 
+def test_a_little_type_2_equity_costs_less_than_the_same_in_type_1():
+    # Art. 168(4): at the margin type 2 costs 0.75 x 49% = 36.75%, against 39% for type 1.
+    def charge(type2):
+        falls = {"equity_type1": 0.39 * (100 - type2), "equity_type2": 0.49 * type2}
+        return tree.basic_scr(falls, TODAY).gross
+
+    assert charge(0.001) - charge(0) == pytest.approx(0.001 * (0.3675 - 0.39), rel=1e-3)
+    assert charge(15) < charge(0) < charge(17)
+
+
 def test_the_lapse_scenario_with_the_largest_net_charge_gives_the_gross_one():
     bscr = basic_scr({"lapse_up": 9, "lapse_mass": 5}, TODAY, {"lapse_up": 1, "lapse_mass": 2})
     assert (bscr.gross, bscr.net, bscr.by_name()["lapse"].binding) == (5, 2, "lapse_mass")

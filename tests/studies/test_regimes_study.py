@@ -24,8 +24,8 @@ def folder(tmp_path_factory):
     return folder
 
 
-def run(folder, kind, **changes):
-    study = Study.from_file(folder / f"{kind}.toml", SMALL | changes)
+def run(folder, name, **changes):
+    study = Study.from_file(folder / f"{name}.toml", SMALL | changes)
     return study.calculate(study.read_inputs(files_in(folder)))
 
 
@@ -69,6 +69,13 @@ def test_each_change_moves_only_what_it_should(bridge):
 def test_warnings_say_which_regime_they_concern(bridge):
     assert any(w.startswith("Under the 2026 rules: The symmetric adj") for w in bridge.warnings)
     assert any(w.startswith("Under the 2027 rules") and "mortgage" in w for w in bridge.warnings)
+
+
+def test_a_sensitivity_of_the_scr_gives_each_of_its_warnings_once(folder):
+    cases = {"rules": {"regime": 2027}, "tax": {"assumptions.tax.corporate": 0.2}}
+    said = run(folder, "valuation", kind="sensitivities", capital=True, cases=cases).warnings
+    assert sum("Letter ratings are read as" in warning for warning in said) == 1
+    assert any(w.startswith("Case rules: The weights of the last liquid") for w in said)
 
 
 def test_a_change_left_out_shows_as_a_remainder(folder, monkeypatch):

@@ -1,7 +1,7 @@
 """A pathway as one instantaneous fall in equity prices (Dobresco 2025, chapter 4).
 
 dividend(i) = value added(i) / 3 / 2
-price = sum of dividend(i) / (1 + k)^i, for i from 1 to the horizon
+price = sum of dividend(i) / (1 + k)^i, for every year i that the pathway gives
 shock = price with dividends x (1 + elasticity(i)) / price without - 1
 """
 
@@ -11,10 +11,13 @@ import numpy as np
 from msgspec import Meta
 
 from perenne.climate.pathway import Pathway
+from perenne.errors import Fault, InputError
 from perenne.formats.settings import Settings, doc
 from perenne.market.curve import Floats
 
 CAPITAL_SHARE, PAYOUT, PRICE = 1 / 3, 1 / 2, 100.0
+HIGHEST_RATE = 0.5
+"""A solved rate is used only if it lies between zero and this."""
 
 DiscountRate = Annotated[float, Meta(ge=0, le=1)]
 
@@ -37,7 +40,7 @@ def _present_values(value_added: Floats, rate: float) -> Floats:
 
 
 def implied_rate(value_added: Floats) -> float:
-    """The discount rate that gives a price of 100. It depends on the unit of value added."""
+    """The discount rate that gives a price of 100."""
     from scipy.optimize import brentq
 
     def excess(log_growth: float) -> float:
@@ -53,14 +56,29 @@ def price_shock(value_added: Floats, elasticities: Floats, rate: float) -> float
 
 def sector_shocks(
     baseline: Pathway, pathway: Pathway, settings: DividendSettings
-) -> dict[str, tuple[float, float]]:
-    """Each sector's shock and discount rate. Value added that is not given is a flat 100."""
+) -> dict[str, tuple[float, float | None]]:
+    """Each sector's shock and discount rate. Value added that is not given is a flat 100.
+
+    A gap that is the same in every year is its own shock at any rate, so none need be solved.
+    """
     shocks = {}
     for code, base in baseline.equities.items():
         value_added = baseline.value_added.get(code, np.full(len(base), PRICE))
-        rate = settings.sector_discount_rates.get(code, settings.discount_rate)
-        rate = implied_rate(value_added) if rate is None else rate
         elasticities = np.cumprod(pathway.equities[code] / base, dtype=np.float64) - 1
-        shock = price_shock(value_added, elasticities, rate)
+        rate = settings.sector_discount_rates.get(code, settings.discount_rate)
+        if rate is None and np.ptp(elasticities) > 1e-12:
+            rate = _plausible_rate(value_added, pathway.name)
+        shock = price_shock(value_added, elasticities, rate or 0.0)
         shocks[code] = min(shock, 0.0) if settings.cap_gains else shock, rate
     return shocks
+
+
+def _plausible_rate(value_added: Floats, name: str) -> float:
+    rate = implied_rate(value_added)
+    if not 0 <= rate <= HIGHEST_RATE:
+        cause = (
+            f"is required: over the {len(value_added)} years that {name} gives, dividends are "
+            f"worth the price of {PRICE:g} only at a rate of {rate:.0%}"
+        )
+        raise InputError(Fault("study", cause, column="dividend_model.discount_rate"))
+    return rate

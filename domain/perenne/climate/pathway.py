@@ -29,7 +29,7 @@ class Pathway:
     mortality: Floats
     """(years, ages): the relative change in death rates."""
     value_added: Mapping[str, Floats]
-    """Real, by sector, where it is given."""
+    """Real, by sector, where it is given: an index of 100 at the opening date."""
     warming: float | None = None
     physical_risk: bool = False
 

@@ -197,6 +197,7 @@ def filled(name: str, own: Given, baseline: Given, market: OpeningMarket, horizo
     codes = [*sectors(), *[INDEX] * fill.has_index()]
     mortality = fill.surface("mortality", np.arange(float(AGES)), fill.from_opening)
     added = {code: fill.find(["value_added"], [code, INDEX]) for code in codes}
+    levels = {code: fill.level(found[1]) for code, found in added.items() if found}
     declared = own.get("physical_risk", {}).get("")
     deaths = any(series.values.any() for series in own.get("mortality", {}).values())
     return Pathway(
@@ -211,10 +212,21 @@ def filled(name: str, own: Given, baseline: Given, market: OpeningMarket, horizo
         | {code: fill.gap("spread_shift", [code, "corporate", ""]) for code in sectors()},
         inflation=fill.inflation + fill.gap("inflation_shift", [""]),
         mortality=np.zeros((len(fill.years), AGES)) if mortality is None else mortality,
-        value_added={code: fill.level(found[1])[1:] for code, found in added.items() if found},
+        value_added={code: 100 * level[1:] / level[0] for code, level in levels.items()},
         warming=float(own["warming"][""].values[-1]) if "warming" in own else None,
         physical_risk=deaths or bool(declared and declared.values.any()),
     )
+
+
+def last_equity_year(own: Given, baseline: Given, latest: int) -> int:
+    """How far the two give everything that moves equities, up to the year `latest`."""
+    ends = [
+        int(series.years[-1])
+        for layer in (own, baseline)
+        for variable in (*_EQUITY_LEVELS, "elasticity", "inflation")
+        for series in layer.get(variable, {}).values()
+    ]
+    return min([latest, *ends])
 
 
 def sectors_left_out(own: Given, baseline: Given, held: Sequence[str]) -> dict[str, list[str]]:

@@ -4,9 +4,9 @@ import datetime
 from collections.abc import Mapping
 from typing import Annotated, TypeVar
 
-import msgspec
 import polars as pl
 from msgspec import Meta
+from msgspec.structs import asdict, replace
 
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
@@ -222,7 +222,7 @@ def _coverage(settings: CapitalSettings, scr: float, regime: Regime) -> Result:
     metrics: dict[str, float] = {}
     warnings: list[str] = []
     if settings.mcr:
-        amounts = msgspec.structs.asdict(settings.mcr)
+        amounts = asdict(settings.mcr)
         floor = amounts.pop("absolute_floor")
         linear = formulas.linear_mcr(formulas.LifeObligations(**amounts), regime)
         mcr = formulas.minimum_capital(linear, scr, regime, floor)
@@ -295,21 +295,17 @@ def _recalibrations(
 def _scaled(
     settings: CapitalSettings, factors: Mapping[str, float], regime: Regime
 ) -> CapitalSettings:
+    """Supplied adjustments fall in proportion to the basic SCR, and never rise."""
+
     def times(charges: C, by: Mapping[str, float]) -> C:
         amounts = {name: by[name] * value for name, value in charges.given().items() if name in by}
-        return msgspec.structs.replace(charges, **amounts)
+        return replace(charges, **amounts)
 
     net = settings.net_charges and times(settings.net_charges, factors)
-    scaled = msgspec.structs.replace(settings, net_charges=net)
-    before, after = (
-        _basic(msgspec.structs.replace(each, charges=charges), regime).gross
-        for each, charges in (
-            (settings, settings.charges),
-            (scaled, times(settings.charges, factors)),
-        )
-    )
+    scaled = replace(settings, charges=times(settings.charges, factors), net_charges=net)
+    before, after = (_basic(each, regime).gross for each in (settings, scaled))
     kept = dict.fromkeys(("adj_tp", "adj_dt"), after / before if after < before else 1.0)
-    return msgspec.structs.replace(scaled, charges=times(settings.charges, {**factors, **kept}))
+    return replace(scaled, charges=times(scaled.charges, kept))
 
 
 def _position(settings: CapitalSettings, regime: Regime) -> impacts.Position:

@@ -46,7 +46,7 @@ class _Prepared:
 
 def _prepare(case: Case, start: Standing, outlook: Outlook, settings: OrsaSettings) -> _Prepared:
     pathways = with_indices(outlook.pathways, case.index_weights)
-    shocks = instantaneous.dividend_shocks(pathways, settings.dividend_model)
+    shocks = instantaneous.dividend_shocks(outlook.in_full, case, settings.dividend_model)
     supplied = instantaneous.supplied_rows(case, shock_sets_in(case.inputs), settings.sector_map)
     if clashes := sorted({rows["shock"][0] for rows in supplied} & set(shocks["pathway"])):
         cause = "names both a pathway and a supplied shock; rename the shock"
@@ -109,7 +109,8 @@ def calculate(
 
     journal = Journal(settings, inputs)
     with workers_of(settings.engine) as workers:
-        plain = workers.submit(valuation.value, on_one_thread(settings), dict(cases[0].inputs))
+        alone = on_one_thread(settings.of_the_opening())
+        plain = workers.submit(valuation.value, alone, dict(cases[0].inputs))
         schedule = Schedule(workers, journal, settings)
         for each in prepared:
             schedule.at_opening((_OPENING, *each.case.name), solvency_at, each.start)
@@ -124,6 +125,11 @@ def calculate(
 
     warnings = [*outlook.warnings, *warming_warnings(outlook.pathways)]
     warnings += route_warnings(settings, inputs, setups[0])
+    if names[0].portfolio != "own" or "allocation" in inputs:
+        warnings.append(
+            "The main case holds other equities than the insurer does: its opening figures and "
+            "templates are not for reporting."
+        )
     result = Result(tables={"climate_sources": outlook.sources}, warnings=warnings)
     result |= _paths(prepared, found, years, settings, opening)
     result |= _exposure(prepared[0], settings, inputs) | _add_ons(prepared, found)
@@ -219,7 +225,7 @@ def _add_ons(prepared: list[_Prepared], found: Mapping[Any, Any]) -> Result:
     if main.pathway_shocks:
         datasets["dividend_shocks"] = shock_set("dividend_shocks", pl.concat(main.pathway_shocks))
     metrics = {"climate_add_on": add_on, "overall_solvency_needs": scr + add_on}
-    return Result(metrics, tables, [], instantaneous.rate_warnings(main.dividend_shocks), datasets)
+    return Result(metrics, tables, datasets=datasets)
 
 
 def _example(options: ExampleOptions) -> Mapping[str, bytes]:

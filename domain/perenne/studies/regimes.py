@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from msgspec.structs import asdict
 
 from perenne.datasets import Dataset
 from perenne.fund.model import FundModel
@@ -18,7 +19,8 @@ from perenne.solvency.regime import Regime, regime_for
 from perenne.solvency.reporting.caveats import position_warnings
 from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.core.kinds import ExampleOptions, StudyKind
-from perenne.studies.valuation import INPUTS, ValuationSettings, value
+from perenne.studies.valuation import value
+from perenne.studies.valuing.settings import INPUTS, FundSettings, ValuationSettings
 from perenne.studies.valuing.setup import Setup, set_up, value_fund
 from perenne.studies.valuing.workers import anywhere
 
@@ -67,20 +69,18 @@ class _Step:
         return {name: metrics[name] for name in _AMOUNTS}
 
 
-def calculate(
-    settings: ValuationSettings, inputs: Mapping[str, Dataset], progress: Progress
-) -> Result:
+def calculate(settings: FundSettings, inputs: Mapping[str, Dataset], progress: Progress) -> Result:
     unused = ["The bridge runs both regimes: `regime` has no effect."] * bool(settings.regime)
-    unused += ["The bridge does not apply `inputs.shocks`."] * ("shocks" in inputs)
-    inputs = {role: dataset for role, dataset in inputs.items() if role != "shocks"}
     progress(0.0, "Folding the contracts")
-    setup = set_up(settings, inputs, None)
+    setup = set_up(settings, inputs)
     overrides = setup.assumptions.solvency.overrides
     old, new = (regime_for(settings.valuation_date, name, overrides) for name in (2026, 2027))
     _curves(settings, inputs, new)  # names a missing input before the long work
 
     steps = list(_steps(setup, old, settings, inputs, within(progress, 0.02, _LAST_STEP)))
-    closing = value(settings, inputs, within(progress, _LAST_STEP, 1.0), new)
+    closing = value(
+        ValuationSettings(**asdict(settings)), inputs, within(progress, _LAST_STEP, 1.0), new
+    )
     first, last = steps[0].amounts(), steps[-1].amounts()
     metrics = {f"{name}_2026": first[name] for name in _AMOUNTS}
     metrics |= {f"{name}_2027": closing.metrics[name] for name in _AMOUNTS}
@@ -101,9 +101,7 @@ def calculate(
     )
 
 
-def _curves(
-    settings: ValuationSettings, inputs: Mapping[str, Dataset], regime: Regime
-) -> RegimeCurves:
+def _curves(settings: FundSettings, inputs: Mapping[str, Dataset], regime: Regime) -> RegimeCurves:
     return regime_curves(
         inputs["curve"],
         valuation_date=settings.valuation_date,
@@ -116,7 +114,7 @@ def _curves(
 def _steps(
     setup: Setup,
     regime: Regime,
-    settings: ValuationSettings,
+    settings: FundSettings,
     inputs: Mapping[str, Dataset],
     progress: Progress,
 ) -> Iterator[_Step]:
@@ -180,8 +178,8 @@ def _example(options: ExampleOptions) -> Mapping[str, bytes]:
 KIND = StudyKind(
     name="regimes",
     description="Bridge the solvency ratio from the 2026 rules to the 2027 ones, change by change",
-    settings=ValuationSettings,
-    inputs=INPUTS,
+    settings=FundSettings,
+    inputs={role: entry for role, entry in INPUTS.items() if role != "shocks"},
     calculate=anywhere(calculate),
     example=_example,
     tables={

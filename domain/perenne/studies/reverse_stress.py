@@ -12,7 +12,8 @@ from perenne.climate.sector_shocks import on_held_sectors
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import doc
-from perenne.results import Progress, Result, no_progress
+from perenne.results import Check, Progress, Result, no_progress
+from perenne.solvency.after_event import event_warnings
 from perenne.solvency.selections import unmatched_warnings
 from perenne.studies.core.kinds import ExampleOptions, StudyKind
 from perenne.studies.own_risk import search
@@ -62,11 +63,7 @@ def _of_shock(settings: ReverseSettings, inputs: Mapping[str, Dataset]) -> tuple
     labels = exposures["sector"].drop_nulls()
     rows = on_held_sectors(shocks.table.filter(shock=name), labels, settings.sector_map)
     warnings = [*shocks.document.get("caveats", ()), *unmatched_warnings(name, rows, exposures)]
-    if len(rows.filter(~IS_MARKET)):
-        warnings.append(
-            f"The rows of {name} that are not on assets or interest rates lower own funds by their "
-            "full cost, but the basic SCR is not calculated again for them."
-        )
+    warnings += event_warnings(name, rows.filter(~IS_MARKET))
 
     def submit(schedule: Schedule, multiples: Sequence[float]) -> None:
         for multiple in multiples:
@@ -103,14 +100,27 @@ def _of_pathway(
     return submit, [*outlook.warnings, *route_warnings(settings, inputs, setup)]
 
 
+def _refuse_conflicts(settings: ReverseSettings, inputs: Mapping[str, Dataset]) -> None:
+    if (settings.pathway is None) == ("shocks" not in inputs):
+        raise InputError(Fault("study", "give either pathway or inputs.shocks", column="pathway"))
+    if settings.pathway is None:
+        cause = "applies only to a pathway: a shock falls at the opening date"
+        idle = [f"inputs.{role}" for role in PATHWAY_INPUTS if role in inputs]
+        idle += ["years"] * bool(settings.years)
+    else:
+        cause, idle = "applies only to inputs.shocks", ["shock"] * (settings.shock is not None)
+    if idle:
+        raise InputError(*(Fault("study", cause, column=key) for key in idle))
+
+
 def calculate(
     settings: ReverseSettings, inputs: Mapping[str, Dataset], progress: Progress = no_progress
 ) -> Result:
-    if (settings.pathway is None) == ("shocks" not in inputs):
-        raise InputError(Fault("study", "give either pathway or inputs.shocks", column="pathway"))
+    _refuse_conflicts(settings, inputs)
     progress(0.0, "Reading the stress")
     submit, warnings = (_of_shock if settings.pathway is None else _of_pathway)(settings, inputs)
     journal, trials = Journal(settings, inputs), list[dict[str, Any]]()
+    positions: dict[tuple[float, int], Any] = {}
     with workers_of(settings.engine) as workers:
         schedule = Schedule(workers, journal, settings)
 
@@ -119,6 +129,7 @@ def calculate(
             share, stage = min(0.95, tried / (settings.steps + 6)), f"Multiple {multiples[0]:.4g}"
             submit(schedule, multiples)
             found = schedule.results(lambda *_: progress(share, stage))
+            positions.update(found)
             trials.extend(
                 {"multiple": multiple, "year": year} | {n: each["metrics"][n] for n in _FIGURES}
                 for (multiple, year), each in found.items()
@@ -129,8 +140,14 @@ def calculate(
             ratios, settings.target_ratio, settings.largest_multiple, settings.steps
         )
     journal.close()
-    tables = {"reverse_stress_trials": pl.DataFrame(trials).sort("multiple", "year")}
-    return _answer(crossing, trials, settings) | Result(tables=tables, warnings=warnings)
+    point = _lowest(trials, crossing.multiple if crossing else None)
+    position = positions[point["multiple"], point["year"]]
+    workings = Result(
+        tables={"reverse_stress_trials": pl.DataFrame(trials).sort("multiple", "year")},
+        checks=[Check(name, *verdict) for name, verdict in position["checks"].items()],
+        warnings=warnings + [f"Under the stress: {text}" for text in position["warnings"]],
+    )
+    return _answer(crossing, point, _lowest(trials, 0.0)["solvency_ratio"], settings) | workings
 
 
 def _lowest(trials: list[dict[str, Any]], multiple: float | None = None) -> dict[str, Any]:
@@ -139,11 +156,13 @@ def _lowest(trials: list[dict[str, Any]], multiple: float | None = None) -> dict
 
 
 def _answer(
-    crossing: search.Crossing | None, trials: list[dict[str, Any]], settings: ReverseSettings
+    crossing: search.Crossing | None,
+    found: Mapping[str, Any],
+    unstressed: float,
+    settings: ReverseSettings,
 ) -> Result:
-    """With no crossing there is no `multiple`, and the figures are those of the worst trial."""
-    level, unstressed = f"{settings.target_ratio:.1%}", _lowest(trials, 0.0)["solvency_ratio"]
-    found = _lowest(trials, crossing.multiple if crossing else None)
+    """With no crossing there is no `multiple`, and `found` is the worst trial."""
+    level = f"{settings.target_ratio:.1%}"
     metrics = {"target_reached": float(crossing is not None), "unstressed_ratio": unstressed}
     metrics |= {"stressed_year": found["year"]} | {
         f"stressed_{name}": found[name] for name in _FIGURES

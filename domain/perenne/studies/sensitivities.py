@@ -12,10 +12,13 @@ from msgspec import Meta
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.settings import decode, doc, encode, with_values
+from perenne.fund.projection import Projection
 from perenne.fund.steps.inputs import UNIT_LINKED
 from perenne.market.curve import Floats
 from perenne.results import Check, Progress, Result, within
 from perenne.solvency.figures import solvency_figures, stress
+from perenne.solvency.reporting.caveats import position_warnings, warning_kind
+from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.core.kinds import ExampleOptions, StudyKind
 from perenne.studies.valuing.assumptions import with_document
 from perenne.studies.valuing.fund_result import fund_summary
@@ -115,54 +118,64 @@ def _cases(settings: SensitivitySettings, inputs: Mapping[str, Dataset]) -> list
     return cases
 
 
+def _valued(case: _Case, capital: bool, progress: Progress) -> tuple[Result, ValuedFund]:
+    setup = set_up(case.settings, case.inputs)
+    valued, curves = value_fund(setup, case.settings, case.inputs)
+    summary = fund_summary(valued)
+    metrics = {name: summary.metrics[name] for name in _FUND_METRICS}
+    warnings = summary.warnings + curves.result.warnings
+    if capital:
+        stressed = stress(valued, curves, setup.regime, setup.assumptions.solvency, progress)
+        figures = solvency_figures(stressed)
+        metrics |= {name: figures.metrics()[name] for name in _CAPITAL_METRICS}
+        warnings += position_warnings(stressed, figures)
+    return Result(metrics, {}, summary.checks + curves.result.checks, warnings), valued
+
+
+def _samples(projection: Projection) -> dict[str, Floats]:
+    """For each metric that has a standard error, its part that varies with the scenario."""
+    units = projection.best_estimate[UNIT_LINKED]
+    return {
+        "best_estimate": projection.outgo,
+        "guaranteed_best_estimate": units,
+        "fdb": projection.outgo - units,
+        "tvog": projection.outgo,
+        "pvfp": projection.profits,
+    }
+
+
+def _beyond(base: Result, name: str, own: Result) -> Result:
+    """A case's failed checks, and the kinds of warning that the base does not give."""
+    known = {warning_kind(text) for text in base.warnings}
+    return Result(
+        checks=[Check(f"{c.name} ({name})", False, c.figures) for c in own.checks if not c.passed],
+        warnings=[f"Case {name}: {t}" for t in own.warnings if warning_kind(t) not in known],
+    )
+
+
 def calculate(
     settings: SensitivitySettings, inputs: Mapping[str, Dataset], progress: Progress
 ) -> Result:
-    cases = _cases(settings, inputs)
-    rows, result = [], Result()
-    base_samples: dict[str, Floats] = {}
+    cases, rows = _cases(settings, inputs), []
     for done, case in enumerate(cases):
-        progress(done / len(cases), f"Case {case.name}")
-        setup = set_up(case.settings, case.inputs)
-        valued, curves = value_fund(setup, case.settings, case.inputs)
-        summary, projection = fund_summary(valued), valued.model.base
-        metrics = {name: summary.metrics[name] for name in _FUND_METRICS}
-        if settings.capital:
-            part = within(progress, done / len(cases), (done + 1) / len(cases))
-            stressed = stress(valued, curves, setup.regime, setup.assumptions.solvency, part)
-            figures = solvency_figures(stressed).metrics()
-            metrics |= {name: figures[name] for name in _CAPITAL_METRICS}
-        samples = {
-            "best_estimate": projection.outgo,
-            "guaranteed_best_estimate": projection.best_estimate[UNIT_LINKED],
-            "fdb": projection.outgo - projection.best_estimate[UNIT_LINKED],
-            "tvog": projection.outgo,
-            "pvfp": projection.profits,
-        }
-        if case.name == BASE:
-            result = Result(metrics, {}, summary.checks, summary.warnings + curves.result.warnings)
-            base_samples = samples
+        part = within(progress, done / len(cases), (done + 1) / len(cases))
+        part(0.0, f"Case {case.name}")
+        own, valued = _valued(case, settings.capital, part)
+        samples, error = _samples(valued.model.base), valued.model.scenarios.standard_error
+        if done == 0:
+            result, base, base_samples = own, own, samples
         else:
-            failed = [check for check in summary.checks if not check.passed]
-            result |= Result(
-                checks=[Check(f"{c.name} ({case.name})", False, c.figures) for c in failed],
-                warnings=[
-                    f"Case {case.name}: {text}"
-                    for text in summary.warnings
-                    if text not in result.warnings
-                ],
-            )
-        error = valued.model.scenarios.standard_error
+            result |= _beyond(base, case.name, own)
         rows += [
             {
                 "sensitivity": case.name,
                 "changes": json.dumps(case.changes, default=str),
                 "metric": name,
                 "value": value,
-                "effect": value - result.metrics[name],
+                "effect": value - base.metrics[name],
                 "effect_se": error(samples[name] - base_samples[name]) if name in samples else None,
             }
-            for name, value in metrics.items()
+            for name, value in own.metrics.items()
         ]
     table = pl.DataFrame(rows, schema_overrides={"effect_se": pl.Float64})
     return result | Result({"cases": len(cases) - 1}, {"sensitivities": table})

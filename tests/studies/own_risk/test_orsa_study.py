@@ -134,6 +134,30 @@ def test_the_add_on_is_the_cost_of_the_shock_set_that_the_study_produces(example
     assert needs == pytest.approx(result.metrics["scr"] + result.metrics["climate_add_on"])
 
 
+def test_the_dividend_model_prices_the_whole_pathway_whatever_the_horizon_and_the_unit(example):
+    # Flat value added, and 10% less from 2035, seen from 2022: -1.4911% at a rate of 16.4312%.
+    table = HEADER + "baseline,value_added,,2022,7e9\nbaseline,value_added,,2050,7e9\n"
+    table += "d,elasticity,,2034,0\nd,elasticity,,2035,-0.1\nd,elasticity,,2050,-0.1\n"
+    found = example.run(
+        inputs__pathways=example.write("late.csv", table),
+        inputs__curve="builtin:illustrative",
+        valuation_date=datetime.date(2022, 12, 31),
+        horizon=2024,
+        years=[2022],
+    ).tables["dividend_shocks"]
+    assert found["shock"].to_numpy() == pytest.approx(-0.014911, abs=1e-6)
+    assert found["discount_rate"].to_numpy() == pytest.approx(0.164312, abs=1e-6)
+
+
+def test_a_pathway_too_short_to_solve_a_discount_rate_needs_one(example):
+    table = HEADER + "baseline,warming,,2100,2\nd,elasticity,,2027,-0.2\n"
+    keys = {"inputs__pathways": example.write("brief.csv", table), "years": [2025]}
+    with pytest.raises(InputError, match=r"discount_rate: is required: over the 2 years that d"):
+        example.run(**keys)
+    shocks = example.run(**keys, dividend_model__discount_rate=0.25).tables["dividend_shocks"]
+    assert shocks["shock"].to_numpy() == pytest.approx(-(0.1 + 0.2 * 0.8) / 1.8)
+
+
 def test_the_boards_report_shows_the_path_and_keeps_names_as_text(result):
     page = Page(render(view_of("orsa", result)))
     ratios = result.tables["solvency_path"].filter(year=2027)["solvency_ratio"]
@@ -191,6 +215,7 @@ def test_gains_and_biases_are_measured_against_their_own_reference(grid):
         coarse / constant - 1
     )
     assert divested != constant != coarse
+    assert any("templates are not for reporting" in warning for warning in grid.warnings)
     assert "Bias against 22 sectors in 2026" in Page(render(view_of("orsa", grid))).text
 
 
@@ -341,6 +366,13 @@ def test_the_volatility_adjustment_follows_each_dates_rules(example):
     )
     # 14 basis points are 65% of the spread, of which the 2027 rules give 85%.
     assert figure(found, "volatility_adjustment") == pytest.approx([0.0014, 0.0014, 0.0018])
+
+
+def test_the_symmetric_adjustment_can_stay_as_it_opens(example):
+    for choice, stays in (("constant", True), ("formula", False)):
+        route = route_of(example, later_symmetric_adjustment=choice)
+        opening = route.start.solvency.symmetric_adjustment
+        assert (route.steps[2027].symmetric_adjustment == opening) == stays
 
 
 def test_the_symmetric_adjustment_forgets_its_opening_value_in_three_years():

@@ -1,15 +1,20 @@
 """The reverse stress test, against valuations of files that were shocked by hand."""
 
+import json
+
 import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import perenne
 from perenne.errors import InputError
+from perenne.formats.settings import with_values
 from perenne.formats.shock_sets import shock_set
 from perenne.studies.own_risk.search import first_crossing
 from perenne.studies.own_risk.shocked_position import after_shock
 from perenne_api.reports import render
+from tests.formats.templates import TRIPARTITE
 from tests.reports.views import Page, view_of
 from tests.studies.own_risk.small_orsa import HEADER
 
@@ -79,6 +84,64 @@ def test_a_shock_to_rates_and_expenses_costs_what_the_valuation_says(example):
     assert net(before.metrics) - net(after["metrics"]) == pytest.approx(cost, rel=1e-3)
 
 
+def figures_of(example, rows, **changes):
+    study, inputs = example.study("valuation", **changes)
+    table = shock_set("s", pl.read_csv(rows.encode())).table
+    return after_shock(study.settings, inputs, table)["metrics"]
+
+
+def test_a_shock_reaches_the_parts_of_a_fund_that_is_looked_through(example):
+    assets = pl.read_csv(example.folder / "assets.csv")
+    given = perenne.read(example.folder / "assumptions.toml").document
+    changes = {"opening.equity": None, "investment.target.funds": 0.0}
+    free = example.write("free.json", json.dumps(with_values(given, changes)))
+
+    def inputs(value, parts):
+        fund = {"holding_id": ["F"], "asset_type": "fund", "market_value": value, "book_value": 9e7}
+        held = pl.concat([pl.DataFrame(fund), assets], how="diagonal_relaxed")
+        lines = [f"F,2025-12-31,{part}" for part in parts]
+        return {
+            "inputs__assumptions": free,
+            "inputs__assets": example.write("with_fund.csv", held.write_csv()),
+            "inputs__look_through": example.write("tpt.csv", "\n".join([TRIPARTITE[0], *lines])),
+        }
+
+    halves = ["US31,USD,0.5,US,,", "FR31,EUR,0.5,FR,,"]
+    rows = "risk,selector,key,size\nequity,holding_id,F,-0.2\n"
+    found = figures_of(example, rows, **inputs(1e8, halves))
+    by_hand = example.run("valuation", **inputs(0.8e8, halves)).metrics
+    for name in ("own_funds", "scr", "scr_currency"):
+        assert found[name] == pytest.approx(by_hand[name], rel=1e-9)
+
+
+def test_the_scr_after_a_rise_in_deaths_and_expenses_is_that_of_the_dearer_assumptions(example):
+    given = perenne.read(example.folder / "assumptions.toml").document
+    costs = ("expense_per_policy", "expense_per_claim", "reserve_expense", "benefit_expense")
+    dearer = {f"expenses.{key}": 3 * given["expenses"][key] for key in ("fixed", "investment")}
+    for name, product in given["products"].items():
+        dearer |= {f"products.{name}.{key}": 3 * product[key] for key in costs}
+        dearer[f"products.{name}.mortality_factor"] = 1.5 * product["mortality_factor"]
+    file = example.write("dearer.json", json.dumps(with_values(given, dearer)))
+    by_hand = example.run("valuation", inputs__assumptions=file).metrics
+    found = figures_of(example, "risk,size\nexpense,2\nmortality,0.5\n")
+    for name in ("scr_market", "net_scr_market", "scr_expense", "net_scr_expense"):
+        assert found[name] == pytest.approx(by_hand[name], rel=1e-9)
+    assert found["scr_expense"] > 2.5 * example.run("valuation").metrics["scr_expense"]
+    assert found["bscr"] == pytest.approx(by_hand["bscr"], rel=1e-3)
+
+
+def test_the_answer_comes_with_the_checks_and_warnings_of_its_position(example):
+    shocks = example.write("flight.csv", "risk,size,adverse_only\nmass_lapse,0.2,true\n")
+    bare = example.text("assumptions.toml").replace("non_life = 0", "")
+    changes = {"inputs__shocks": shocks, "inputs__assumptions": example.write("bare.toml", bare)}
+    found = example.run("reverse_stress", **changes, largest_multiple=1, steps=1)
+    assert {"books_balance", "deterministic_leak"} <= {c.name for c in found.checks if c.passed}
+    said = " ".join(found.warnings)
+    assert "left out of the SCR: non_life" in said
+    assert "are not yet paid" in said
+    assert "The mass_lapse rows of shock choose their contracts" in said
+
+
 def test_a_pathways_multiple_of_one_is_the_pathway(example):
     table = HEADER + "baseline,warming,,2100,2\ncrash,elasticity,,2026,-0.5\n"
     keys = {"inputs__pathways": example.write("crash.csv", table), "horizon": 2026}
@@ -107,6 +170,8 @@ def test_the_stress_must_be_named_and_within_reason(example):
             {"pathway": "delayed_transition", "largest_multiple": 100, "steps": 1},
             r"times 100 \(largest_multiple\): has rates from",
         ),
+        ({"inputs__shocks": two, "years": [2027]}, "years: applies only to a pathway"),
+        ({"pathway": "hot_house", "shock": "a"}, "shock: applies only to inputs.shocks"),
         ({"pathway": "baseline"}, "other than the baseline"),
     ):
         with pytest.raises(InputError, match=message):

@@ -129,7 +129,10 @@ def _paths(view: RunView) -> Section:
 
 def _switches(path: pl.DataFrame) -> list[Block]:
     """What makes a ratio step, whatever the climate."""
-    causes = {"regime": "The rules of {now} apply", "interest_shock": "Binding shock: {now}"}
+    causes = {
+        "regime": "The rules of {now} apply",
+        "binding_interest_shock": "Binding shock: {now}",
+    }
     rows = [
         (titled(pathway), Value(year, "integer"), Text(words, {"now": Value(now, "name")}))
         for key, words in causes.items()
@@ -222,4 +225,4 @@ def _bridge(figures: pl.DataFrame, years: dict[str, int]) -> Table:
         "because policyholders bear part of a loss on assets."
     )
     title = "The gap in the year when each pathway's ratio is furthest down"
-    return Table(title, frame, [Column("line", "", "name"), *columns], note)
+    return Table(title, frame, [Column("line", "Item", "name"), *columns], note)

@@ -1,5 +1,6 @@
 """What the reader of a solvency position must know: gaps, approximations and unconfirmed rules."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -37,6 +38,11 @@ def position_warnings(stressed: Stressed, figures: Figures) -> list[str]:
         *own_funds.tier_caveats(figures.available, figures.eligible, figures.scr.gross, regime),
         *regime.caveats(*_rules_relied_on(stressed, figures, held)),
     ]
+
+
+def warning_kind(text: str) -> str:
+    """A warning without its figures, so that the same one is known at another date."""
+    return re.sub(r"-?\d[\d,.]*", "", text)
 
 
 def _euros(amount: float) -> str:
@@ -129,9 +135,10 @@ def _holdings(held: pl.DataFrame) -> Iterator[str]:
             "Cash with no rating is taken to be at an unrated bank",
         ),
     ]
-    for test, treatment in flags:
-        flagged = held.filter(test).sort("market_value", descending=True, maintain_order=True)
-        if len(flagged):
+    found = held.select(test.any().alias(treatment) for test, treatment in flags).row(0)
+    for (test, treatment), is_found in zip(flags, found, strict=True):
+        if is_found:
+            flagged = held.filter(test).sort("market_value", descending=True, maintain_order=True)
             names = flagged["holding_id"].unique(maintain_order=True).to_list()
             more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
             value = _euros(float(flagged["market_value"].sum()))

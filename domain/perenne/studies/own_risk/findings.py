@@ -2,7 +2,6 @@
 
 import datetime
 import itertools
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from msgspec.structs import asdict
 from perenne.climate.pathway import INDEX, Pathway
 from perenne.climate.sectors import eiopa_groups, sectors
 from perenne.results import Check, Result
+from perenne.solvency.reporting.caveats import warning_kind
 from perenne.studies.own_risk.cases import IS_CORPORATE_BOND, IS_SHARE, Case, CaseName
 from perenne.studies.own_risk.settings import Limits
 
@@ -64,7 +64,7 @@ def solvency_path(dates: Sequence[Date]) -> pl.DataFrame:
         {"pathway": date.pathway, "year": date.year}
         | {name: date.found["metrics"][name] for name in _PATH}
         | {"date": datetime.date.fromisoformat(date.found["date"]), "regime": date.found["regime"]}
-        | {"interest_shock": date.found["interest_shock"] or ""}
+        | {"binding_interest_shock": date.found["binding_interest_shock"] or ""}
         for date in dates
     )
 
@@ -231,21 +231,18 @@ def applied(pathways: Sequence[Pathway], opening: int) -> pl.DataFrame:
 def later_verdicts(dates: Sequence[Date], known: Sequence[str]) -> Result:
     """Each check over all dates, and each kind of warning once, where it first arises."""
 
-    def kind(text: str) -> str:
-        return re.sub(r"-?\d[\d,.]*", "", text)
-
     def place(date: Date) -> str:
         case = "" if date.case == dates[0].case else f" ({', '.join(map(str, date.case))})"
         return f"{date.year} on {date.pathway}{case}"
 
-    seen, warnings = {kind(text) for text in known}, []
+    seen, warnings = {warning_kind(text) for text in known}, []
     verdicts: dict[str, list[tuple[Date, bool]]] = {}
     for date in sorted(dates, key=lambda date: date.year):
-        for name, passed in date.found["checks"].items():
+        for name, (passed, _) in date.found["checks"].items():
             verdicts.setdefault(name, []).append((date, passed))
         for text in date.found["warnings"]:
-            if kind(text) not in seen:
-                seen.add(kind(text))
+            if warning_kind(text) not in seen:
+                seen.add(warning_kind(text))
                 warnings.append(f"First in {place(date)}: {text}")
     checks = []
     for name, found in verdicts.items():

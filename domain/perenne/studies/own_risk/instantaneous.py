@@ -8,7 +8,7 @@ import polars as pl
 from msgspec.structs import replace
 
 from perenne.climate.dividend_model import DividendSettings, sector_shocks
-from perenne.climate.pathway import INDEX, Pathway
+from perenne.climate.pathway import INDEX, Pathway, with_indices
 from perenne.climate.sector_shocks import equity_rows, on_held_sectors, restated
 from perenne.climate.sectors import acpr_sector
 from perenne.datasets import Dataset
@@ -19,11 +19,12 @@ from perenne.studies.own_risk.standing import Standing, valued_at
 from perenne.studies.valuing.settings import FundSettings
 
 col = pl.col
-UNUSUAL_RATE = 0.5
 
 
-def dividend_shocks(pathways: Sequence[Pathway], settings: DividendSettings) -> pl.DataFrame:
-    """For each pathway after the first, which is the baseline. All have their index."""
+def dividend_shocks(
+    pairs: Sequence[tuple[Pathway, Pathway]], case: Case, settings: DividendSettings
+) -> pl.DataFrame:
+    """Each pair is the baseline and another pathway."""
     rates, faults = {}, Faults()
     for label, rate in settings.sector_discount_rates.items():
         try:
@@ -36,8 +37,8 @@ def dividend_shocks(pathways: Sequence[Pathway], settings: DividendSettings) -> 
     settings = replace(settings, sector_discount_rates=rates)
     rows = [
         (pathway.name, code, *found)
-        for pathway in pathways[1:]
-        for code, found in sector_shocks(pathways[0], pathway, settings).items()
+        for baseline, pathway in (with_indices(pair, case.index_weights) for pair in pairs)
+        for code, found in sector_shocks(baseline, pathway, settings).items()
     ]
     schema = {
         "pathway": pl.String,
@@ -46,16 +47,6 @@ def dividend_shocks(pathways: Sequence[Pathway], settings: DividendSettings) -> 
         "discount_rate": pl.Float64,
     }
     return pl.DataFrame(rows, schema=schema, orient="row")
-
-
-def rate_warnings(shocks: pl.DataFrame) -> list[str]:
-    rates = shocks["discount_rate"].to_numpy()
-    if ((rates >= 0) & (rates <= UNUSUAL_RATE)).all():
-        return []
-    return [
-        f"The dividend model discounts at {rates.min():.0%} to {rates.max():.0%}, because its "
-        "price of 100 depends on the unit of value added. Set dividend_model.discount_rate."
-    ]
 
 
 def pathway_rows(case: Case, shocks: pl.DataFrame) -> list[pl.DataFrame]:

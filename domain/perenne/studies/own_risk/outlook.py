@@ -34,6 +34,8 @@ class Outlook:
     """`pathways` starts with the baseline. `sources` says where each variable came from."""
 
     pathways: list[Pathway]
+    in_full: list[tuple[Pathway, Pathway]]
+    """The baseline beside each other pathway, for as long as both give equities."""
     market: OpeningMarket
     sources: pl.DataFrame
     warnings: list[str]
@@ -83,6 +85,11 @@ def outlook_of(
         pathway_filling.filled(name, series, baseline, market, settings.horizon)
         for name, series in given.items()
     ]
+    in_full = []
+    for name, series in list(given.items())[1:]:
+        last = pathway_filling.last_equity_year(series, baseline, market.year + LONGEST)
+        usual = pathway_filling.filled(pathways[0].name, baseline, baseline, market, last)
+        in_full.append((usual, pathway_filling.filled(name, series, baseline, market, last)))
     warnings = list(_warnings(pathways, given, market.year, held))
     if table and table.document.get("illustrative"):
         warnings.insert(
@@ -90,7 +97,7 @@ def outlook_of(
             "The pathways are illustrative: a few published figures, completed by assumptions. "
             "They are not the ACPR's scenarios, nor the NGFS's.",
         )
-    return Outlook(pathways, market, _sources(rows), warnings)
+    return Outlook(pathways, in_full, market, _sources(rows), warnings)
 
 
 def _chosen_rows(

@@ -72,7 +72,7 @@ class Planner:
             )
         curves = self._curves[key]
         adjustments = [start.solvency.symmetric_adjustment] * len(curves)
-        if settings.symmetric_adjustment == "formula" and adjustments[0] is not None:
+        if settings.later_symmetric_adjustment == "formula" and adjustments[0] is not None:
             prices = pathway.equities[INDEX] * (1 - self._outlook.market.dividend_yield)
             regimes = [curve.regime for curve in curves]
             adjustments = [*later_markets.symmetric_adjustments(adjustments[0], prices, regimes)]

@@ -9,8 +9,9 @@ from perenne.climate.dividend_model import DividendSettings
 from perenne.climate.ngfs import NgfsSettings
 from perenne.formats import iamc, policies
 from perenne.formats.settings import Charge, Settings, doc
+from perenne.solvency.impacts import ImpactSettings
 from perenne.studies.core.kinds import Input
-from perenne.studies.valuing.settings import ValuationSettings
+from perenne.studies.valuing.settings import FundSettings, Output, ValuationSettings
 
 LONGEST = 80
 """Years from the opening date to the horizon."""
@@ -52,7 +53,7 @@ class Limits(Settings, frozen=True, kw_only=True):
     ] = None
 
 
-class PathSettings(ValuationSettings, frozen=True, kw_only=True):
+class PathSettings(FundSettings, frozen=True, kw_only=True):
     """How the fund is carried along a pathway."""
 
     horizon: Annotated[Year, doc("The last year")] = 2050
@@ -65,7 +66,7 @@ class PathSettings(ValuationSettings, frozen=True, kw_only=True):
         dict[str, str], doc("A NACE code or ACPR sector for each other name in the assets")
     ] = {}
     plan: Plan = Plan()
-    symmetric_adjustment: Annotated[
+    later_symmetric_adjustment: Annotated[
         Literal["formula", "constant"], doc("Later ones follow the pathway's index, or stay")
     ] = "formula"
     ageing_curve: Annotated[
@@ -96,3 +97,9 @@ class OrsaSettings(PathSettings, frozen=True, kw_only=True):
     ] = ()
     limits: Limits = Limits()
     dividend_model: DividendSettings = DividendSettings()
+    output: Output = Output()
+    impact: ImpactSettings = ImpactSettings()
+
+    def of_the_opening(self) -> ValuationSettings:
+        keys = ValuationSettings.__struct_fields__
+        return ValuationSettings(**{key: getattr(self, key) for key in keys})

@@ -1,8 +1,8 @@
 """The solvency position on the morning after a shock, with the whole SCR calculated again."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,16 +11,20 @@ from msgspec.structs import replace as changed
 from perenne.datasets import Dataset
 from perenne.formats.settings import with_values
 from perenne.formats.shock_sets import ASSET_RISKS, SIZES
+from perenne.formats.tripartite import looked_through
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.exposures import Exposures
 from perenne.portfolio.fold import sum_by
+from perenne.solvency.after_event import AfterEvent
+from perenne.solvency.balance import Valued
 from perenne.solvency.curves.basis import basis_of
 from perenne.solvency.curves.volatility_adjustment import sizing_of
-from perenne.solvency.figures import solvency_figures, stress
-from perenne.solvency.revaluation import ValuedFund
+from perenne.solvency.figures import stress
 from perenne.solvency.revaluation_stress import stress_of
 from perenne.solvency.selections import as_event
+from perenne.studies.own_risk.standing import position_values
 from perenne.studies.valuing.assumptions import with_document
+from perenne.studies.valuing.fund_result import fund_summary
 from perenne.studies.valuing.settings import FundSettings
 from perenne.studies.valuing.setup import Setup, set_up, value_fund
 
@@ -42,82 +46,75 @@ def multiplied(rows: pl.DataFrame, multiple: float) -> pl.DataFrame:
 
 def after_shock(
     settings: FundSettings, inputs: Mapping[str, Dataset], rows: pl.DataFrame
-) -> dict[str, dict[str, float]]:
+) -> dict[str, Any]:
     """Markets move the holdings, the units and the curve, and the fund is valued afresh. The other
-    rows then lower own funds by their full cost, and leave the basic SCR as it is."""
+    rows are then projected with each regulatory shock. The answer is that of `position_values`."""
     setup, market = set_up(settings, inputs), rows.filter(IS_MARKET)
     valued, curves = value_fund(setup, settings, inputs)
     if len(market):
-        settings, inputs = _moved(settings, inputs, setup, valued, market)
+        model = valued.model
+        moves = stress_of(as_event(market, valued.exposures), model)
+        inputs = _at_values(inputs, setup, model.exposures, model.exposure_values(moves))
+        if moves.curve is not None:
+            shift = moves.curve.spot - model.scenarios.curve.spot
+            settings, inputs["curve"] = _shifted_curve(settings, inputs["curve"], setup, shift)
         setup = set_up(settings, inputs)
         valued, curves = value_fund(setup, settings, inputs)
-    stressed = stress(valued, curves, setup.regime, setup.assumptions.solvency)
-    if len(others := rows.filter(~IS_MARKET)):
-        poorer = copy.copy(valued)
-        poorer.base = valued.revalue(others)
-        stressed = replace(stressed, valued=poorer)
-    return {
-        "metrics": {
-            name: float(value) for name, value in solvency_figures(stressed).metrics().items()
-        }
-    }
+    others = rows.filter(~IS_MARKET)
+    fund: Valued = AfterEvent(valued, others) if len(others) else valued
+    stressed = stress(fund, curves, setup.regime, setup.assumptions.solvency)
+    return position_values(stressed, fund_summary(valued))
 
 
-def _moved(
-    settings: FundSettings,
-    inputs: Mapping[str, Dataset],
-    setup: Setup,
-    valued: ValuedFund,
-    rows: pl.DataFrame,
-) -> tuple[FundSettings, dict[str, Dataset]]:
-    model, exposures = valued.model, valued.model.exposures
-    moves = stress_of(as_event(rows, exposures.table), model)
-    values = model.exposure_values(moves)
-    before, after, count = (
-        exposures.by_line(exposures.values),
-        exposures.by_line(values),
-        len(setup.insurer.holdings),
+def _at_values(
+    inputs: Mapping[str, Dataset], setup: Setup, exposures: Exposures, values: Floats
+) -> dict[str, Dataset]:
+    """The inputs, had the exposures these market values."""
+    moved, insurer = dict(inputs), setup.insurer
+    if funds := moved.pop("look_through", None):
+        moved["assets"] = looked_through(moved["assets"], funds, insurer.date)
+    assets, policies, assumptions = moved["assets"], moved["policies"], moved["assumptions"]
+    before, after = (
+        exposures.by_line(each)[len(insurer.holdings) :] for each in (exposures.values, values)
     )
-    prices = np.divide(after, before, out=np.ones(len(before)), where=before > 0)[count:]
-    book = setup.insurer.book
-    by_policy = np.append(prices, 1.0)[book.policies["fund_code"].to_numpy()]
-    policies = inputs["policies"].table.with_columns(
-        col("unit_linked_reserve") * pl.Series(by_policy)
-    )
-    given = inputs["assumptions"]
+    unit_prices = np.divide(after, before, out=np.ones(len(before)), where=before > 0)
+    by_policy = np.append(unit_prices, 1.0)[insurer.book.policies["fund_code"].to_numpy()]
+    units = col("unit_linked_reserve") * pl.Series(by_policy)
     # A loss on cash comes out of the book equity, so a stated one would no longer balance.
-    unstated = with_values(given.document, {"opening.equity": None})
-    moved = {
-        **inputs,
-        "assets": replace(
-            inputs["assets"], table=_revalued(inputs["assets"].table, exposures, values)
-        ),
-        "policies": replace(inputs["policies"], table=policies),
-        "assumptions": with_document(given, unstated, given.name),
+    unstated = with_values(assumptions.document, {"opening.equity": None})
+    return moved | {
+        "assets": replace(assets, table=_revalued(assets.table, exposures, values)),
+        "policies": replace(policies, table=policies.table.with_columns(units)),
+        "assumptions": with_document(assumptions, unstated, assumptions.name),
     }
-    if moves.curve is None:
-        return settings, moved
-    shift = moves.curve.spot - model.scenarios.curve.spot
-    basis = basis_of(inputs["curve"], setup.regime, settings.curve)
-    table = pl.DataFrame(
-        {"maturity": np.arange(1, len(shift) + 1), "spot": basis.basic.spot + shift}
+
+
+def _shifted_curve(
+    settings: FundSettings, quotes: Dataset, setup: Setup, shift: Floats
+) -> tuple[FundSettings, Dataset]:
+    """Spot rates that are used as they stand, with the settings that they need to be shocked."""
+    basis, rules = (
+        basis_of(quotes, setup.regime, settings.curve),
+        setup.regime.rules("extrapolation"),
     )
-    document = {**inputs["curve"].document, "ufr": basis.method.ufr, "alpha": None}
-    document |= {"rules": setup.regime.rules("extrapolation"), "credit_risk_adjustment": 0.0}
     curve = changed(settings.curve, credit_risk_adjustment=None, long_swap_rates=None)
-    if document["rules"] == "2027":
+    if rules == "2027":
         liquid = Curve(basis.liquid.spot + shift[: len(basis.liquid.spot)])
         point = round(setup.regime.value("curve_last_liquid_point"))
         tenors = [int(tenor) for tenor in liquid.maturities[point:][:80]]
         long = dict(zip(tenors, liquid.par_rates(tenors).tolist(), strict=True))
         curve = changed(curve, long_swap_rates=long)
-    if settings.volatility_adjustment and basis.quotes.rules != document["rules"]:
+    if settings.volatility_adjustment and basis.quotes.rules != rules:
         # The curve's own adjustment was set under other rules: keep the spread behind it.
-        sizing = sizing_of(inputs["curve"].name, basis.quotes, setup.regime, settings.curve)
+        sizing = sizing_of(quotes.name, basis.quotes, setup.regime, settings.curve)
         if sizing.given is None:
             curve = changed(curve, risk_corrected_spread=sizing.spread)
-    moved["curve"] = replace(inputs["curve"], table=table, document=document)
-    return changed(settings, curve=curve), moved
+    spot = basis.basic.spot + shift
+    table = pl.DataFrame({"maturity": np.arange(1, len(spot) + 1), "spot": spot})
+    facts = {"rules": rules, "ufr": basis.method.ufr, "alpha": None, "credit_risk_adjustment": 0.0}
+    return changed(settings, curve=curve), replace(
+        quotes, table=table, document={**quotes.document, **facts}
+    )
 
 
 def _revalued(assets: pl.DataFrame, exposures: Exposures, values: Floats) -> pl.DataFrame:

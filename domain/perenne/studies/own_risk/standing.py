@@ -11,9 +11,10 @@ from perenne.datasets import Dataset
 from perenne.fund.ageing import age
 from perenne.fund.insurer import Insurer
 from perenne.fund.passing_year import PassingYear
+from perenne.results import Result
 from perenne.solvency.assumptions import SolvencyAssumptions
 from perenne.solvency.curves import RegimeCurves, regime_curves
-from perenne.solvency.figures import solvency_figures, stress
+from perenne.solvency.figures import Stressed, solvency_figures, stress
 from perenne.solvency.reporting.caveats import position_warnings
 from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.own_risk.cases import IS_SHARE
@@ -148,29 +149,38 @@ def valued_at(standing: Standing, settings: FundSettings) -> tuple[ValuedFund, R
     return value_fund(setup, changed(settings, scenarios=grid), supplied)
 
 
+def position_values(stressed: Stressed, summary: Result) -> dict[str, Any]:
+    """A position's metrics, checks and warnings, as plain JSON values. `summary` is the fund's."""
+    figures, curves = solvency_figures(stressed), stressed.curves.result
+    checks = {
+        check.name: [bool(check.passed), {name: float(x) for name, x in check.figures.items()}]
+        for check in summary.checks + curves.checks
+    }
+    return {
+        "metrics": {name: float(value) for name, value in figures.metrics().items()},
+        "checks": checks,
+        "warnings": summary.warnings + curves.warnings + position_warnings(stressed, figures),
+    }
+
+
 def solvency_at(standing: Standing, settings: FundSettings) -> dict[str, Any]:
     """The full standard formula at one date, as plain JSON values."""
     valued, curves = valued_at(standing, settings)
     stressed = stress(valued, curves, standing.curve.regime, standing.solvency)
-    figures, summary = solvency_figures(stressed), fund_summary(valued)
-    metrics = {name: summary.metrics[name] for name in _FUND_METRICS} | figures.metrics()
+    summary = fund_summary(valued)
+    position = position_values(stressed, summary)
+    metrics = {name: summary.metrics[name] for name in _FUND_METRICS} | position["metrics"]
     metrics |= _book_metrics(standing) | {
         "net_assets": valued.base.net_assets,
         "symmetric_adjustment": stressed.scenarios.symmetric_adjustment,
         "volatility_adjustment": curves.volatility_adjustment,
-        "ten_year_rate": float(curves.basic.spot[9]),
+        "ten_year_rate": curves.basic.spot[9],
     }
-    return {
+    return position | {
         "date": standing.insurer.date.isoformat(),
-        "interest_shock": stressed.bscr.by_name()["interest"].binding or None,
+        "binding_interest_shock": stressed.bscr.by_name()["interest"].binding or None,
         "regime": standing.curve.regime.name,
         "metrics": {name: float(value) for name, value in metrics.items()},
-        "checks": {
-            check.name: bool(check.passed) for check in summary.checks + curves.result.checks
-        },
-        "warnings": summary.warnings
-        + curves.result.warnings
-        + position_warnings(stressed, figures),
         "losses": [[*key, loss] for key, loss in standing.losses.items()],
         "accounts": list(standing.accounts),
     }
