@@ -1,4 +1,5 @@
 import io
+import re
 import zipfile
 
 import fastexcel
@@ -32,11 +33,28 @@ def coded_cells(rows):
 def test_every_cell_of_the_seven_templates_stands_at_its_codes():
     result = position()
     book = fastexcel.read_excel(workbook(view_of("valuation_part", result)))
-    assert book.sheet_names == ["Run", *TEMPLATES]
+    assert book.sheet_names[:8] == ["Run", *TEMPLATES]
     for name in TEMPLATES:
         cells = result.tables["templates"].filter(template=name)
         expected = {(r, c): v for r, c, v in cells["row_code", "column_code", "value"].rows()}
         assert dict(coded_cells(rows_of(book, name))) == pytest.approx(expected, abs=1e-6)
+
+
+def test_templates_do_not_crowd_out_another_kinds_own_tables():
+    path = pl.DataFrame({"year": [2030], "solvency_ratio": [1.5]})
+    tables = {"templates": position().tables["templates"], "solvency_path": path}
+    book = fastexcel.read_excel(workbook(view_of("new_kind", Result({"scr": 1.0}, tables))))
+    assert book.sheet_names == ["Run", *TEMPLATES, "metrics", "solvency_path"]
+    assert rows_of(book, "solvency_path")[1] == ("2030", "1.5")
+
+
+def test_a_row_is_as_tall_as_the_text_that_wraps_in_it():
+    def tallest(warning):
+        content = workbook(view_of("new_kind", Result(warnings=[warning])))
+        cover = zipfile.ZipFile(io.BytesIO(content)).read("xl/worksheets/sheet1.xml").decode()
+        return max(map(float, re.findall(r' ht="([\d.]+)"', cover)))
+
+    assert tallest("A long warning. " * 30) > 3 * tallest("A short one.")
 
 
 @pytest.mark.parametrize("text", ["=1+1", "{=1+1}", "http://example.invalid", "<r><t>&</r>"])

@@ -4,6 +4,7 @@ import datetime
 import io
 import math
 import re
+import textwrap
 from typing import Any
 
 import polars as pl
@@ -13,7 +14,7 @@ from perenne.solvency.regime import data_table
 from perenne.solvency.reporting.templates import TITLES
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.content import Value
-from perenne_api.reports.labels import label
+from perenne_api.reports.labels import label, money_of
 from perenne_api.reports.language import ENGLISH
 from perenne_api.reports.view import RunView
 
@@ -32,7 +33,10 @@ _STYLES: dict[str, dict[str, Any]] = {
     "failed": {"bold": True, "font_color": "#A32C22", **_RULED},
     "absent": {"bg_color": "#E6E9ED", **_RULED},
     "plain": {},
+    "large": {"num_format": "#,##0.00"},
 }
+_LINE_HEIGHT = 13.5
+_NAME_WIDTH, _TEXT_WIDTH, _LABEL_WIDTH, _FIGURE_WIDTH = 22, 120, 72, 20
 _EUROS = "#,##0;-#,##0;0"
 _CELL_FORMATS = {
     ("S.23.01", "R0620"): "0.0%",
@@ -91,17 +95,27 @@ class _Book:
             sheet.write_string(row, column, f"{text} " if text.endswith("</r>") else text, look)
 
 
+def _make_room(sheet: Any, row: int, width: int, *texts: str) -> None:
+    """Spreadsheets do not all make a row as tall as the text that wraps in it."""
+    heights = (
+        sum(len(textwrap.wrap(line, width)) or 1 for line in text.split("\n")) for text in texts
+    )
+    sheet.set_row(row, min(_LINE_HEIGHT * max(heights) + 2, 409))
+
+
 def write(view: RunView) -> bytes:
     output = io.BytesIO()
     book = _Book(output)
     book.book.set_properties({"title": f"Perenne run {view.run}", "created": view.created_at})
     templates = view.result.tables.get("templates")
-    tables = view.result.tables if templates is None else {}
+    tables = {name: frame for name, frame in view.result.tables.items() if name != "templates"}
+    if view.kind == "valuation":
+        tables = {}  # Its workbook is passed around, and its tables hold every contract.
     _cover(book, view, [name for name, frame in tables.items() if frame.height > MAX_ROWS])
     if templates is not None:
         for (name,), cells in templates.partition_by("template", as_dict=True).items():
             _template(book, view, name, cells)
-    elif view.result.metrics:
+    if view.result.metrics:
         _plain(book, "metrics", pl.DataFrame(view.result.metrics).unpivot(variable_name="name"))
     for name, frame in tables.items():
         if frame.height <= MAX_ROWS:
@@ -118,6 +132,7 @@ def _cover(book: _Book, view: RunView, too_long: list[str]) -> None:
     checks = sorted(view.result.checks, key=lambda check: check.passed)
     parts = {
         "Run": [*facts, ("Review", say(report.status)), ("Checks", say(report.verdict))],
+        "Units": [("Metrics and tables", _stored_units(view.kind))],
         "Warnings": [("Warning", warning) for warning in view.result.warnings],
         "Checks": [("Passed" if c.passed else "Failed", label(c.name)) for c in checks],
         "Inputs": [
@@ -132,7 +147,7 @@ def _cover(book: _Book, view: RunView, too_long: list[str]) -> None:
             (name, f"More than {MAX_ROWS:,} rows: query it in SQL") for name in too_long
         ],
     }
-    sheet = book.sheet("Run", [22, 120])
+    sheet = book.sheet("Run", [_NAME_WIDTH, _TEXT_WIDTH])
     book.put(sheet, 0, 0, say(report.title), "title")
     row = 2
     for title, lines in parts.items():
@@ -141,13 +156,21 @@ def _cover(book: _Book, view: RunView, too_long: list[str]) -> None:
             for offset, (name, text) in enumerate(lines, start=1):
                 book.put(sheet, row + offset, 0, name, "failed" if name == "Failed" else "cell")
                 book.put(sheet, row + offset, 1, text, "cell")
+                _make_room(sheet, row + offset, _TEXT_WIDTH, text)
             row += len(lines) + 2
+
+
+def _stored_units(kind: str) -> str:
+    money = "euros" if money_of(kind) == "euro" else "the unit supplied"
+    return f"Amounts are in {money}. Rates and ratios are decimals."
 
 
 def _template(book: _Book, view: RunView, name: str, cells: pl.DataFrame) -> None:
     tables = cells.partition_by("table_code", as_dict=True)
     widest = max(table["column_code"].n_unique() for table in tables.values())
-    sheet = book.sheet(name, [72, 8, *[20.0] * widest])
+    sheet = book.sheet(name, [_LABEL_WIDTH, 8, *[_FIGURE_WIDTH] * widest])
+    if widest <= 2:
+        sheet.set_portrait()
     book.put(sheet, 0, 0, f"{name}  {TITLES.get(name, '')}", "title")
     origin = [view.entity, str(view.study.get("valuation_date", "")), f"run {view.run}"]
     book.put(sheet, 1, 0, ", ".join(filter(None, origin)), "note")
@@ -170,8 +193,9 @@ def _template_table(
     parents = dict(
         data_table("template_codes").filter(table_code=code)["code", "parent_label"].rows()
     )
-    for at, (column, text) in enumerate(columns, start=2):
-        heading = ": ".join(filter(None, (parents.get(column), text)))
+    headings = {c: ": ".join(filter(None, (parents.get(c), text))) for c, text in columns}
+    _make_room(sheet, top, _FIGURE_WIDTH, *headings.values())
+    for at, (column, heading) in enumerate(headings.items(), start=2):
         book.put(sheet, top, at, heading, "heading", align="center")
         book.put(sheet, top + 1, at, column, "code")
     row = top + 2
@@ -183,7 +207,8 @@ def _template_table(
             above, row = [parent], row + 1
         above = above[: above.index(parent) + 1] if parent else []
         total = row_code in _TOTALS.get(name, "")
-        book.put(sheet, row, 0, text, "cell", indent=len(above), bold=total)
+        book.put(sheet, row, 0, text, "cell", align="left", indent=len(above), bold=total)
+        _make_room(sheet, row, _LABEL_WIDTH - len(above), text)
         book.put(sheet, row, 1, row_code, "code")
         number = _CELL_FORMATS.get((name, row_code), _EUROS)
         for at, (column, _) in enumerate(columns, start=2):
@@ -195,9 +220,18 @@ def _template_table(
 
 
 def _plain(book: _Book, name: str, frame: pl.DataFrame) -> None:
-    sheet = book.sheet(name, [30.0 if dtype == pl.String else 18.0 for dtype in frame.dtypes])
+    sheet = book.sheet(name, [_width(series) for series in frame])
     sheet.freeze_panes(1, 0)
+    sheet.repeat_rows(0)
     for column, series in enumerate(frame):
-        book.put(sheet, 0, column, series.name, "heading")
+        side = {"align": "right"} if series.dtype.is_numeric() else {"align": "left", "indent": 1}
+        book.put(sheet, 0, column, series.name, "heading", **side)
         for row, value in enumerate(series, start=1):
-            book.put(sheet, row, column, value, "plain")
+            large = isinstance(value, float) and abs(value) >= 1e4
+            style = "large" if large else "plain"
+            book.put(sheet, row, column, value, style, **side)
+
+
+def _width(series: pl.Series) -> float:
+    longest = series.str.len_chars().max() if series.dtype == pl.String else 16
+    return min(max(len(series.name), longest if isinstance(longest, int) else 0), _LABEL_WIDTH) + 3
