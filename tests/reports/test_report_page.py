@@ -6,7 +6,17 @@ import pytest
 from perenne.results import Check, Result
 from perenne.studies.core.study import Study
 from perenne_api.reports import ApprovalView, InputView, render
-from perenne_api.reports.content import Bars, Section, Series, Text, Value
+from perenne_api.reports.content import (
+    Bars,
+    Section,
+    Series,
+    Step,
+    Text,
+    Value,
+    Waterfall,
+    verbatim,
+)
+from perenne_api.reports.labels import metric_unit
 from perenne_api.reports.language import ENGLISH, Language
 from perenne_api.reports.page import section_html
 from perenne_api.reports.page.charts import plotly_figure
@@ -44,6 +54,30 @@ FRENCH = Language(
 )
 def test_a_value_is_written_with_its_unit(value, unit, expected):
     assert ENGLISH.value(Value(value, unit)).replace("\xa0", " ") == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "expected"),
+    [
+        ("first_breach_year", 2035.0, "2035"),
+        ("shock_lee_carter_cohort_low", 0.0357, "3.57%"),
+        ("solvency_ratio_today", 1.19, "119.0%"),
+        ("ratio_change_risk_margin", 0.034, "+3.4 points"),
+        ("change_in_solvency_ratio", -0.05, "−5.0 points"),
+        ("change_in_scr", 2500.0, "€2,500"),
+        ("equity_shock_observations", 2088.0, "2,088"),
+        ("market_beta", 0.96, "0.96"),
+    ],
+)
+def test_a_metric_is_shown_in_its_unit(name, value, expected):
+    assert ENGLISH.value(Value(value, metric_unit(name))).replace("\xa0", " ") == expected
+
+
+def test_a_users_name_is_not_translated_and_a_nil_step_has_no_sign():
+    steps = [Step(verbatim("Checks"), 500, True), Step("Checks", 1e-9), Step("More", 200)]
+    figure = plotly_figure(Waterfall("Bridge", steps, "euro"), FRENCH)
+    assert figure["layout"]["xaxis"]["ticktext"] == ["Checks", "Contrôles", "More"]
+    assert figure["data"][0]["text"] == ["500", "0", "+200"]
 
 
 def test_another_language_changes_words_numbers_and_dates():

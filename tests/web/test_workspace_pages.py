@@ -154,6 +154,18 @@ def test_a_shocks_page_shows_its_charge_and_its_largest_holding(site):
     assert next(link for link in links(page) if "holding?" in link).endswith(largest)
 
 
+def test_a_count_of_contracts_is_not_shown_in_euros(site):
+    page = text(site.get("viewer", f"/runs/{site.run}/tables/discounted_cash_flows"))
+    assert "opening_reserve € policies" in page
+    assert "policies €" not in page
+
+
+def test_each_type_of_counterparty_lists_its_own_names(site):
+    bank = site.result.tables["default_claims"].filter(kind="cash")["name"][0]
+    assert bank in text(site.get("viewer", f"/runs/{site.run}/trace/default_type1"))
+    assert bank not in text(site.get("viewer", f"/runs/{site.run}/trace/default_type2"))
+
+
 def test_a_segment_lists_the_contracts_that_have_a_reserve_in_it(site):
     file = pl.read_csv(insurer_files()["policies.csv"])
     for segment, column in (

@@ -5,6 +5,11 @@
 `pages` and `reports` are read from the source. `settings` are the labels and help of every form.
 Labels made from a result's identifiers show only when a report is drawn: give a data FOLDER, and
 `reports` also draws the latest run of each kind stored there.
+
+    python -m tests.web.untranslated stale [FOLDER]
+
+lists the entries that nothing looks up, and whose words are nowhere in the source. Labels put
+together from several identifiers are among them unless a run in FOLDER has them.
 """
 
 import ast
@@ -17,6 +22,9 @@ from pathlib import Path
 import jinja2
 from jinja2 import nodes
 
+import perenne
+import perenne_api
+import perenne_db
 from perenne.climate.sectors import sectors
 from perenne.datasets import Reading
 from perenne.formats import shock_sets
@@ -120,7 +128,22 @@ def lacking(phrases):
     return [text for text in dict.fromkeys(worded) if text not in spoken("fr").catalogue]
 
 
+def stale(phrases):
+    def words(text):
+        return " " + " ".join(re.findall(r"[^\W_]+", text.lower())) + " "
+
+    folders = (Path(package.__file__).parent for package in (perenne, perenne_api, perenne_db))
+    paths = (path for folder in folders for path in folder.rglob("*"))
+    source = words(" ".join(p.read_text() for p in paths if p.suffix in (".py", ".html", ".csv")))
+    unused = spoken("fr").catalogue.keys() - set(phrases)
+    return sorted(text for text in unused if "{}" not in text and words(text) not in source)
+
+
 if __name__ == "__main__":
-    found = [*{"pages": pages, "settings": settings, "reports": in_reports}[sys.argv[1]]()]
-    for text in lacking(found + [text for home in sys.argv[2:] for text in stored(Path(home))]):
-        print(f'{json.dumps(text, ensure_ascii=False)} = ""')
+    parts = {"pages": pages, "settings": settings, "reports": in_reports}
+    found = [text for home in sys.argv[2:] for text in stored(Path(home))]
+    if sys.argv[1] == "stale":
+        print(*stale(found + [text for part in parts.values() for text in part()]), sep="\n")
+    else:
+        for text in lacking([*parts[sys.argv[1]](), *found]):
+            print(f'{json.dumps(text, ensure_ascii=False)} = ""')

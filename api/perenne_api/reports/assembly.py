@@ -4,6 +4,7 @@ import datetime
 import importlib
 import json
 import pkgutil
+import re
 from collections.abc import Iterator, Mapping
 from fnmatch import fnmatchcase
 from types import ModuleType
@@ -14,6 +15,8 @@ from perenne_api.reports import generic, kinds
 from perenne_api.reports.content import Figure, Listing, Report, Section, Text, Unit, Value
 from perenne_api.reports.labels import label
 from perenne_api.reports.view import RunView
+
+_CARRIED = re.compile(r"(opening|closing)\.metrics\.")
 
 
 def report_of(view: RunView) -> Report:
@@ -95,7 +98,9 @@ def _inputs(view: RunView) -> Section:
         for item in view.inputs
     ]
     study = {key: value for key, value in view.study.items() if key not in ("kind", "inputs")}
-    settings = [(Value(key), Value(value)) for key, value in _flattened(study)]
+    # An analysis of change carries the metrics of its two runs, which are no settings.
+    flat = (pair for pair in _flattened(study) if not _CARRIED.match(pair[0]))
+    settings = [(Value(key), Value(value)) for key, value in flat]
     middle = (len(settings) + 1) // 2
     blocks = [
         Listing("Datasets", ("Role", "Name", "Version", "SHA-256 of the content"), datasets),

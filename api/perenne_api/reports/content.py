@@ -21,6 +21,7 @@ Unit = Literal[
     "years",  # a duration
     "count",
     "integer",  # a year, an age or a maturity: no thousands mark
+    "coefficient",  # no unit: two decimals
     "number",  # no unit: significant digits
     "text",  # shown as it stands
     "name",  # one of the product's identifiers, shown by its label

@@ -1,9 +1,12 @@
-"""What became of the histories that a study read."""
+"""What the reports of studies that estimate from histories share."""
 
 import polars as pl
 
 from perenne.results import Result
 from perenne_api.reports.content import Column, Section, Table
+
+INTERVAL = (Column("low", "95% interval, from", "percent"), Column("high", "to", "percent"))
+"""The columns of an estimate's interval."""
 
 
 def history_section(result: Result) -> Section:

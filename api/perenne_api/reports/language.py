@@ -41,6 +41,7 @@ _SCALES: dict[Unit, Scale] = {
     "points": Scale(100, 1, "points", f"{{}}{_SPACE}points", signed=True),
     "basis_points": Scale(10_000, 1, "basis points", f"{{}}{_SPACE}bp"),
     "years": Scale(1, 1, "years", f"{{}}{_SPACE}years"),
+    "coefficient": Scale(1, 2),
     "count": Scale(1, 0),
     "integer": Scale(1, 0, grouped=False),
 }

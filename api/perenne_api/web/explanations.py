@@ -13,6 +13,8 @@ _DETAILS = {
     "concentration": ("concentration_names", "issuer", ("exposure", "excess", "loss")),
     "default": ("default_claims", "name", ("value", "loss_given_default")),
 }
+_CHARGED_BY = {"default_type1": "probability", "default_type2": "factor"}
+_NOT_ADDED = "These amounts do not add up to the charge, which is calculated from them."
 
 
 def path_to(result: Result, name: str) -> list[str]:
@@ -72,10 +74,13 @@ def of_risk(result: Result, name: str, money: Unit) -> list[Section]:
     if name in balances["shock"]:
         blocks += _shock(result, name)
     table, key, amounts = _DETAILS.get(name.partition("_type")[0], ("", "", ()))
-    if table in result.tables and result.tables[table].height:
+    names = result.tables.get(table, pl.DataFrame())
+    if names.height and name in _CHARGED_BY:
+        names = names.drop_nulls(_CHARGED_BY[name])
+    if names.height:
         columns = [Column(key, "Name"), *(Column(c, label(c), money) for c in amounts)]
-        largest = result.tables[table].sort(amounts[-1], descending=True).head(_LARGEST)
-        blocks.append(Table("The largest names", largest, columns))
+        largest = names.sort(amounts[-1], descending=True).head(_LARGEST)
+        blocks.append(Table("The largest names", largest, columns, _NOT_ADDED))
     lead = "Net charges count the fall in future discretionary benefits; gross charges do not."
     return [Section("risk", "", blocks, lead)]
 

@@ -25,6 +25,8 @@ _TABLES_OF_AMOUNTS = {
     *("balance_sheet", "best_estimate_components", "binding_scenarios", "cash_flows"),
     *("discounted_cash_flows", "own_funds", "policy_values", "projected_capital", "pvfp_margins"),
     *("scr_tree", "shock_balances", "shock_holdings", "shock_segments"),
+    *("climate_add_ons", "concentration_names", "sector_losses"),
+    *("shock_cost_segments", "shock_costs"),
 }
 _AMOUNTS = {"euro_reserve", "unit_linked_reserve", "market_value", "book_value", "nominal"}
 _RATES = {"spot", "guaranteed_rate", "coupon_rate"}
@@ -135,7 +137,8 @@ def _scale(column: pl.Series, table: str, kind: str) -> Scale:
     if not column.dtype.is_float():
         return Scale(decimals=0, grouped=column.name in _COUNTS)
     unit: Unit = metric_unit(column.name, kind) if table else "number"
-    if table and (column.name in _AMOUNTS or table in _TABLES_OF_AMOUNTS):
+    of_amounts = table in _TABLES_OF_AMOUNTS and column.name != "policies"
+    if table and (column.name in _AMOUNTS or of_amounts):
         unit = money_of(kind)
     if unit in ("euro", "amount"):
         return Scale(1, 2, "€" if unit == "euro" else "unit supplied")

@@ -19,7 +19,7 @@ from perenne_api.reports.content import (
     Value,
     verbatim,
 )
-from perenne_api.reports.history_parts import history_section
+from perenne_api.reports.history_parts import INTERVAL, history_section
 from perenne_api.reports.labels import label
 from perenne_api.reports.view import RunView
 
@@ -140,6 +140,9 @@ def _weights(result: Result, here: pl.Expr) -> list[Block]:
         Column("maximum", "Cap", "ratio"),
         Column("Chosen", "Chosen", "percent"),
     ]
+    if kept["low"].count():
+        sectors = sectors.with_columns(kept["low"], kept["high"])
+        described += INTERVAL
     months = sectors["months"][0]
     note = (
         Text("Estimated from {count} months.", {"count": Value(months, "count")}) if months else ""
@@ -163,7 +166,7 @@ def _portfolios(result: Result) -> Table:
             for name, (title, unit) in _FIGURES.items()
             if name in result.metrics
         ),
-        Column("ratio", "Ratio", "ratio"),
+        Column("ratio", "Ratio", "coefficient"),
     ]
     return Table(
         "",

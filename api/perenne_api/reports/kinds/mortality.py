@@ -103,7 +103,7 @@ def _climate(result: Result) -> list[Block]:
         Series("After harvesting", index["after_harvesting"].to_list()),
     ]
     harvesting = {
-        end: Value(round(metrics[f"harvesting_lagged{suffix}"], 2), "number")
+        end: Value(metrics[f"harvesting_lagged{suffix}"], "coefficient")
         for end, suffix in (("v", ""), ("low", "_low"), ("high", "_high"))
     }
     return [

@@ -21,9 +21,19 @@ from perenne_api.reports.content import (
     Words,
     verbatim,
 )
+from perenne_api.reports.history_parts import INTERVAL, history_section
 from perenne_api.reports.view import RunView
 
 TITLE = "Economic scenarios"
+CHECK_UNITS: dict[str, Unit] = {
+    "swaption_calibration.rmse": "basis_points",
+    "swaption_calibration.tolerance": "basis_points",
+    "repriced_swaptions.worst_gap": "basis_points",
+    "repriced_swaptions.band": "basis_points",
+    "*.worst_gap": "percent",
+    "*.band": "percent",
+    "*.final_gap": "percent",
+}
 
 Tables = Mapping[str, pl.DataFrame]
 
@@ -56,7 +66,6 @@ _REPRICED: dict[str, tuple[str, Unit]] = {
 }
 _MOST_LINES = 6
 _SECTOR = Column("sector", "Sector")
-_INTERVAL = (Column("low", "95% interval, from", "percent"), Column("high", "to", "percent"))
 
 
 def sections(view: RunView) -> list[Section]:
@@ -88,6 +97,7 @@ def sections(view: RunView) -> list[Section]:
         Section("consistency", "Options and correlations", repriced),
         Section("sectors", "Sectors", list(_sectors(tables))),
         Section("shocks", "Real-world shocks", list(_shocks(tables))),
+        history_section(view.result),
     ]
 
 
@@ -210,7 +220,7 @@ def _sectors(tables: Tables) -> Iterator[Block]:
         Column("climate_class", "Class", "name"),
         Column("weight", "Weight", "ratio"),
         Column("historical", "Historical volatility", "percent"),
-        *_INTERVAL,
+        *INTERVAL,
         Column("used", "Used in year 1", "percent"),
         Column("carbon_correlation", "Correlation with carbon", "ratio"),
     ]
@@ -221,7 +231,7 @@ def _sectors(tables: Tables) -> Iterator[Block]:
     move = (pl.col("correlation") - pl.coalesce("historical", "repaired")).abs()
     moved = pairs.filter(move > 5e-4).sort(move, descending=True).head(10)
     if not moved.is_empty():
-        figures = [Column("historical", "Historical", "percent"), *_INTERVAL]
+        figures = [Column("historical", "Historical", "percent"), *INTERVAL]
         columns = [
             _SECTOR,
             Column("other", "With"),
@@ -263,12 +273,13 @@ def _shocks(tables: Tables) -> Iterator[Block]:
         Column("volatility", "Volatility", "percent"),
         Column("exact", "Exact", "percent"),
         Column("simulated", "Simulated", "percent"),
-        *_INTERVAL,
+        *INTERVAL,
     ]
     full = shocks.filter(calibration_window="full")
     title = Text("Full history, {years}-year horizon", years)
     yield Table(title, first.filter(calibration_window="full"), columns)
-    heaviest = tables["sector_estimates"].sort("weight")["sector"][-1]
+    brown = pl.col("climate_class").eq_missing("brown")  # A neutral sector has no trend to show.
+    heaviest = tables["sector_estimates"].sort(brown, "weight")["sector"][-1]
     own, sector = full.filter(sector=heaviest), {"sector": Value(heaviest)}
     series = [
         _line("Constant volatility", own.filter(trended=False)["exact"]),

@@ -33,6 +33,7 @@ _EFFECTS: dict[str, tuple[str, Unit]] = {
     "fdb": ("Discretionary benefits", "euro"),
     "tvog": ("Time value of options", "euro"),
     "pvfp": ("Future profits", "euro"),
+    "pvfp_se": ("Its standard error", "euro"),
     "own_funds": ("Own funds", "euro"),
     "scr": ("SCR", "euro"),
     "solvency_ratio": ("Solvency ratio", "points"),
@@ -56,11 +57,12 @@ def sections(view: RunView) -> list[Section]:
 
 
 def _effects(cases: pl.DataFrame) -> list[Block]:
-    errors = cases.filter(metric="best_estimate").select(
-        "sensitivity", best_estimate_se="effect_se"
+    errors = cases.drop_nulls("effect_se").with_columns(
+        pl.col("metric") + "_se", effect="effect_se"
     )
-    wide = cases.pivot("metric", index="sensitivity", values="effect", aggregate_function="first")
-    wide = wide.join(errors.unique("sensitivity"), on="sensitivity", maintain_order="left")
+    wide = pl.concat([cases, errors]).pivot(
+        "metric", index="sensitivity", values="effect", aggregate_function="first"
+    )
     blocks: list[Block] = []
     if "solvency_ratio" in wide.columns:
         blocks.append(_ranked(wide, "Change in the solvency ratio", "points", "solvency_ratio"))

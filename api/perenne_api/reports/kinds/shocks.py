@@ -80,7 +80,7 @@ def _summary(result: Result) -> list[Block]:
     metrics, figures = result.metrics, []
     for name, title in _HEADLINES.items():
         if name in metrics:
-            values = {end: Value(metrics[f"{name}_{end}"], "ratio") for end in ("low", "high")}
+            values = {end: Value(metrics[f"{name}_{end}"], "percent") for end in ("low", "high")}
             values["count"] = Value(metrics[f"{name}_observations"], "count")
             figures.append(
                 Figure(
@@ -228,14 +228,18 @@ def _carbon(result: Result) -> Iterator[Block]:
     labels = {
         f"{fit}_plain": "Plain",
         f"{fit}_detrended": "Detrended",
-        f"{method}_stressed": "Retained, with stressed carbon volatility",
+        f"{method}_stressed": "With stressed carbon volatility",
     }
     sectors = kept["subject"].head(20).to_list()
     sizes = {name: dict(own.filter(method=name)["subject", "shock"].rows()) for name in labels}
     series = [
         Series(title, [sizes[name][sector] for sector in sectors]) for name, title in labels.items()
     ]
-    note = "A plain shock is measured from today's value, a detrended one from the expected value."
+    note = Text(
+        "A plain shock is measured from today's value, a detrended one from the expected value. "
+        "The shock retained, which the stress starts from, is: {method}.",
+        {"method": Value(method.rpartition("_")[2], "name")},
+    )
     yield Bars("The largest shocks by sector", [*map(verbatim, sectors)], series, "ratio", note)
     yield _estimates("The sector shocks retained", kept, "Sector")
     betas = result.tables["sector_betas"].filter(method=fit)
@@ -257,7 +261,7 @@ def _carbon(result: Result) -> Iterator[Block]:
         Column("sector", "Sector"),
         Column("calibration_window", "Window"),
         Column("observations", "Periods", "count"),
-        *(Column(key, title, "number") for key, title in numbers.items()),
+        *(Column(key, title, "coefficient") for key, title in numbers.items()),
         Column("uplift", "Uplift", "ratio"),
         Column("uplift_low", "Low", "ratio"),
         Column("uplift_high", "High", "ratio"),
@@ -267,7 +271,7 @@ def _carbon(result: Result) -> Iterator[Block]:
         "detrended shock under the carbon stress."
     )
     title = "Kalman betas, averaged over each window" if fit == "kalman" else "Least-squares betas"
-    yield Table(title, betas.with_columns(col(*numbers).round(2)), columns, note)
+    yield Table(title, betas, columns, note)
 
 
 def _transition(result: Result) -> Iterator[Block]:
@@ -298,7 +302,11 @@ def _transition(result: Result) -> Iterator[Block]:
         Column("add_on", "Add-on", "points"),
         Column("shock", "On the regulatory shock", "ratio"),
     ]
-    yield Table("The add-ons retained", result.tables["transition_groups"], columns)
+    groups = result.tables["transition_groups"]
+    if groups["least_add_on"].count():
+        columns.append(Column("least_add_on", "Least add-on of the chart", "points"))
+        columns.append(Column("most_add_on", "Largest add-on of the chart", "points"))
+    yield Table("The add-ons retained", groups, columns)
 
 
 def _spread(result: Result) -> Iterator[Block]:
@@ -316,7 +324,9 @@ def _spread(result: Result) -> Iterator[Block]:
         steps is not None,
     )
     if steps is not None:
-        moves = [Step(name, change) for name, change in steps["step", "change"].rows()[1:]]
+        moves = [
+            Step(verbatim(name), change) for name, change in steps["step", "change"].rows()[1:]
+        ]
         ends = (
             Step("Current table", steps["loss"][0], True),
             Step("Recalibrated", steps["loss"][-1], True),

@@ -5,6 +5,7 @@ import itertools
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from perenne_api.reports.content import (
@@ -25,7 +26,8 @@ _INK, _MUTED, _GRID = "#1c2733", "#566270", "#e6e9ed"
 _NAVY, _TEAL, _AMBER = "#1d3c5e", "#2f8a8a", "#c2792b"
 _COLOURS = (_NAVY, _TEAL, _AMBER, "#8a9bb0", "#7d5a8c", "#6f8f45", "#a8483f", "#d3b866")
 _BAR_COLOURS = (_NAVY, "#8fb8cc", _AMBER, _TEAL, *_COLOURS[3:])
-_DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_DASHES = ("solid", "dash", "dot", "dashdot", "5px,2px")
+_SYMBOLS = ("circle", "square-open", "diamond", "triangle-up-open")
 _FONT = 'system-ui, "Segoe UI", Helvetica, Arial, sans-serif'
 
 
@@ -130,7 +132,8 @@ def _lines(chart: Chart, pen: _Pen) -> tuple[list[Json], Json]:
         elif series.style == "band":
             data += _band(trace, series, pen, rank)
         elif series.style == "points":
-            data.append(trace | {"mode": "markers", "marker": {"color": colour, "size": 5}})
+            look = {"color": colour, "size": 6, "symbol": _SYMBOLS[rank % len(_SYMBOLS)]}
+            data.append(trace | {"mode": "markers", "marker": look})
         else:
             line = {"color": colour, "width": 1.8, "dash": _DASHES[rank % len(_DASHES)]}
             data.append(trace | {"mode": "lines" if len(x) > 1 else "markers", "line": line})
@@ -211,9 +214,10 @@ def _waterfall(chart: Waterfall, pen: _Pen) -> tuple[list[Json], Json]:
     width = (55 if chart.half else 115) // max(len(chart.steps), 1)
     labels = [pen.words(step.label, max(width, 8)) for step in chart.steps]
     values = [step.value for step in chart.steps]
+    signed = replace(pen.scale, signed=True)
     texts = [
-        f"+{text}" if not step.total and step.value > 0 and text[0] != "+" else text
-        for step, text in zip(chart.steps, pen.numbers(values), strict=True)
+        pen.language.cell(step.value, pen.unit, pen.scale if step.total else signed)
+        for step in chart.steps
     ]
     trace = {
         "type": "waterfall",

@@ -107,6 +107,7 @@ function keepFile(form) {
 prepare();
 announce();
 all(".control input").forEach(echo);
+all(".plot").forEach((plot) => plot.on("plotly_afterplot", () => markCut(plot.parentElement)));
 all("form.upload").forEach(keepFile);
 all("[data-live]").forEach((part) => setTimeout(follow, 700, part));
 addEventListener("resize", prepare);
