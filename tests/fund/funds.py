@@ -3,6 +3,7 @@
 import datetime
 import json
 
+import numpy as np
 import polars as pl
 
 from perenne.datasets import Source
@@ -84,8 +85,14 @@ def best_estimate(balance):
     return sum(balance.best_estimate.values())
 
 
+def first_accounts(projection):
+    """The first scenario's accounts, as one row a year."""
+    accounts = projection.explained.accounts
+    return np.rec.fromarrays([item[:, 0] for item in accounts.values()], names=list(accounts))
+
+
 def central_accounts(fund):
-    return fund.model.base_central.explained.accounts[:, 0]
+    return first_accounts(fund.model.base_central)
 
 
 def shock(*rows):

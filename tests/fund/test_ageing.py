@@ -13,7 +13,7 @@ from perenne.fund.passing_year import PassingYear
 from perenne.market.curve import Curve
 from perenne.market.scenario_set import central_path
 from perenne.portfolio.mortality import AGES
-from tests.fund.funds import NO_TAX, bond, holding, insurer, policy, table
+from tests.fund.funds import NO_TAX, bond, first_accounts, holding, insurer, policy, table
 from tests.fund.generated import generated
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
 
@@ -35,7 +35,7 @@ def central_year(elapsed, **changes):
 def central_accounts(fund, curve):
     years, steps, _ = fund.grid
     path = central_path(curve, Curve.flat(INFLATION), years, steps, fund.terms)
-    return FundModel(fund, path, curve, 1).base.explained.accounts[:, 0]
+    return first_accounts(FundModel(fund, path, curve, 1).base)
 
 
 @pytest.mark.parametrize("seed", range(300, 330))

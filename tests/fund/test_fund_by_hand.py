@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tests.fund.funds import bond, constant_mortality, holding, policy, valued
+from tests.fund.funds import bond, constant_mortality, first_accounts, holding, policy, valued
 
 RATE, DEATHS, LAPSES, FEE, EXPENSE, LEVY, TAX = 0.03, 0.01, 0.05, 0.006, 0.002, 0.172, 0.25
 DIVIDENDS, EQUITY_WEIGHT, CASH_WEIGHT = 0.02, 0.2, 0.05
@@ -206,7 +206,7 @@ def engine():
 
 
 def test_the_accounts_match_a_plain_calculation_year_by_year(engine):
-    plain, accounts = PlainFund(), engine.model.base.explained.accounts[:, 0]
+    plain, accounts = PlainFund(), first_accounts(engine.model.base)
     for year, equity_return in enumerate(RETURNS):
         expected = plain.year(equity_return)
         assert {item: accounts[year][item] for item in expected} == pytest.approx(
@@ -215,7 +215,7 @@ def test_the_accounts_match_a_plain_calculation_year_by_year(engine):
 
 
 def test_the_path_goes_through_every_way_of_financing(engine):
-    accounts = engine.model.base.explained.accounts[:, 0]
+    accounts = first_accounts(engine.model.base)
     for item in (
         "realised_gains",
         "margin_given_up",

@@ -6,6 +6,7 @@ import pytest
 from perenne.fund.checks import asset_return_leaks, book_imbalance
 from perenne.fund.contract_side import Cover
 from perenne.fund.explanation import margin_table
+from perenne.fund.projection import project
 from perenne.solvency.revaluation_stress import stress_of
 from perenne.studies.valuing.fund_result import fund_checks, fund_metrics
 from tests.fund.funds import best_estimate, bond, holding, policy, shock, valued
@@ -76,6 +77,24 @@ def test_the_mean_leak_vanishes_when_every_kind_of_asset_is_a_martingale(seed):
     assert abs(metrics["leak"]) < max(4 * metrics["leak_se"], 1e-4) < 0.005
 
 
+@pytest.mark.parametrize("seed", range(300, 340))
+def test_a_scenario_takes_no_notice_of_those_projected_beside_it(seed):
+    wild = {"equity": {"volatility": 0.5}, "hull_white": {"volatility": 0.02}}
+    model = valued(**generated(seed) | {"count": 11, "market": wild}).model
+    case, market = model.base_case, model.base_case.model.market
+    for scenario in range(11):
+        paths = {
+            name: np.ascontiguousarray(values[:, [scenario]])
+            for name, values in market._asdict().items()
+            if name != "inflation_forward"
+        }
+        alone = case.model._replace(market=market._replace(**paths), explain=True)
+        accounts = project(alone, case.opening, 1).explained.accounts
+        for item in ("market_assets", "book_assets", "credited", "ppe", "benefits", "dividend"):
+            expected = model.base.explained.accounts[item][:, scenario]
+            assert accounts[item][:, 0] == pytest.approx(expected, rel=1e-8, abs=1e-6), item
+
+
 def test_the_thread_count_changes_no_digit():
     one, three = (valued(**generated(2) | {"count": 300, "threads": n}) for n in (1, 3))
     assert np.array_equal(one.model.base.best_estimate, three.model.base.best_estimate)
@@ -109,15 +128,15 @@ def test_a_fund_that_runs_out_of_contracts_still_owes_its_ppe(sharing, contract)
         [policy(**contract)], [holding("equity", 130), holding("cash", 20)], assumptions, years=15
     )
     assert_exact(fund)
-    last = fund.model.base.explained.accounts[-1]
-    assert last["reserves"] == pytest.approx(0, abs=1e-9)
-    assert not last["expenses"].any()
+    accounts = fund.model.base.explained.accounts
+    assert accounts["reserves"][-1] == pytest.approx(0, abs=1e-9)
+    assert not accounts["expenses"][-1].any()
     assert best_estimate(fund.base) > 100
 
 
 def test_the_checks_notice_a_euro_that_goes_missing():
     fund = valued(**generated(2))
-    accounts, insurer = fund.model.base.explained.accounts.copy(), fund.model.insurer
+    accounts, insurer = fund.model.base.explained.accounts, fund.model.insurer
     accounts["book_assets"][0, 3] -= 1
     accounts["market_assets"][0:, 3] -= 1
     assert book_imbalance(accounts) > 1e-5

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.fund.funds import NO_TAX, bond, holding, policy, valued
+from tests.fund.funds import NO_TAX, bond, first_accounts, holding, policy, valued
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
 
 
@@ -24,7 +24,7 @@ def accounts_of(assets, investment=None, *, paid=0.0, returns=(0, 0, 0), steps=1
         steps=steps,
         market=lambda drawn: replace(drawn.central(), equity=index),
     )
-    return fund.model.base.explained.accounts[:, 0]
+    return first_accounts(fund.model.base)
 
 
 def weights(year):

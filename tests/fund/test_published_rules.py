@@ -12,11 +12,12 @@ from perenne.formats.settings import decode
 from perenne.fund.asset_side import converging
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.rules import rules_of
+from perenne.fund.steps.accounts import Accounts
 from perenne.fund.steps.charges import dynamic_lapse
-from perenne.fund.steps.contracts import technical_rate
 from perenne.fund.steps.financing import fund_guarantees, realise_gains
 from perenne.fund.steps.holdings import measure_available, realise_for_policyholders
-from perenne.fund.steps.inputs import Plan, Pot
+from perenne.fund.steps.inputs import Pot
+from perenne.fund.steps.market import technical_rate
 from perenne.fund.steps.policies import (
     Situation,
     competitor_policy,
@@ -28,7 +29,7 @@ from perenne.fund.steps.policies import (
 from perenne.fund.steps.profit_sharing import legal_minimum, policyholders_share
 from perenne.fund.steps.reserves import liquidity_reserve, pass_through, release_oldest
 from perenne.fund.steps.spreading import common_rate
-from perenne.fund.steps.state import Accounts, Fund, Holding
+from perenne.fund.steps.state import Fund, Holding
 from perenne.studies.examples.insurers import pension
 
 
@@ -47,7 +48,7 @@ def oldest_first(amounts):
 
 def pools(reserves, rates):
     return [
-        SimpleNamespace(base=[base], least_rate=[rate])
+        SimpleNamespace(base=base, least_rate=rate)
         for base, rate in zip(reserves, rates, strict=True)
     ]
 
@@ -76,7 +77,7 @@ def test_a_refresh_restarts_the_clock_and_the_eighth_year_forces_out_the_rest(
 ):
     # Bellmane (2022), tables 3 to 6
     vintages = oldest_first([100, 80, 70, 50, 60, 40, 30, 20, 10])
-    assert pass_through(vintages, amount, amount, 8) == forced
+    assert pass_through(vintages, amount, amount, 8, True) == forced
     assert vintages[::-1].tolist() == after
 
 
@@ -98,7 +99,7 @@ def test_the_published_portfolio_gives_its_guarantee_share_and_wealth(shared):
 @pytest.mark.parametrize(("mean", "common"), [(0.025, 0.011906), (0.03, 0.024204)])
 def test_a_credit_is_spread_over_the_published_guarantees(mean, common):
     base = sum(CASE_RESERVES)
-    rate = common_rate(mean * base, base, pools(CASE_RESERVES, CASE_RATES), 0)
+    rate = common_rate(mean * base, base, pools(CASE_RESERVES, CASE_RATES))
     assert rate == pytest.approx(common, abs=1e-6)
 
 
@@ -109,7 +110,7 @@ def test_a_credit_is_spread_over_the_published_guarantees(mean, common):
 def test_spreading_hands_out_exactly_the_credit(groups, bonus):
     reserves, rates = map(np.array, zip(*groups, strict=True))
     credit = reserves @ rates + bonus * reserves.sum()
-    rate = common_rate(credit, reserves.sum(), pools(reserves, rates), 0)
+    rate = common_rate(credit, reserves.sum(), pools(reserves, rates))
     assert reserves @ np.maximum(rates, rate) == pytest.approx(credit, abs=1e-12 * reserves.sum())
 
 
@@ -170,11 +171,11 @@ def test_additional_premiums_get_three_fifths_of_the_government_yield_within_bou
 )
 def test_a_winning_sector_gives_gains_while_the_class_stands_at_a_loss(values, books, taken):
     holdings = Holding.table(len(values), value=values, book=books).view(np.recarray)
-    fund = Fund(None, accounts(), None, holdings, 0, 0)
-    plan = Plan(Pot.table(len(values), realisable=True).view(np.recarray), *[None] * 4)
-    measure_available(fund, plan)
+    fund = Fund(None, accounts(), None, None, holdings, None)
+    pots = Pot.table(len(values), realisable=True).view(np.recarray)
+    measure_available(fund, pots)
     realise_gains(fund.year, 12, 1.0)
-    realise_for_policyholders(fund, plan)
+    realise_for_policyholders(fund, pots)
     assert holdings.book - books == pytest.approx(taken)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from perenne.fund.steps.state import Accounts
+from perenne.fund.steps.accounts import Accounts
 from perenne.studies.valuing import fund_result
 from tests.manual import settings_reference
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perenne.compiled import Records
+from perenne.compiled.records import Records
 from perenne.fund.contract_side import ContractSide
 from perenne.fund.steps.inputs import Contracts
 from perenne.market.curve import Floats
@@ -29,7 +29,7 @@ class Strands(NamedTuple):
     def amounts(self, fold: Fold, amounts: Floats, source: str, state: str) -> Floats:
         """By line: the closing `state` of each strand, times the amount that is its `source`."""
         units = np.zeros((len(fold.cohorts), len(AMOUNTS)))
-        units[self.rules["cohort"], self.rules[source]] = self.paths[state][:, 0]
+        units[self.rules["cohort"], self.rules[source]] = self.paths[state]
         total: Floats = (amounts * units[fold.cohort_of_line].T).sum(axis=0)
         return total
 
@@ -56,7 +56,7 @@ def _aged_savings(side: ContractSide, contracts: Contracts, strands: Strands) ->
     last = Survival.over(side.series(savings, NO_LIFE_SHOCK))[:, side.book.steps_per_year - 1]
     alive = (last["surviving"] - last["maturing"])[fold.life_of_line]
     staying = np.zeros(len(fold.cohorts))
-    staying[strands.rules["cohort"]] = strands.paths["in_force"][:, 0]
+    staying[strands.rules["cohort"]] = strands.paths["in_force"]
     in_force = pl.Series(alive * staying[fold.cohort_of_line])
     shares = np.zeros(len(fold.cohorts))
     groups = contracts.groups[: contracts.savings_groups]

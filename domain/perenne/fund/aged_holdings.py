@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from perenne.compiled import Records
+from perenne.compiled.records import Records
 from perenne.fund.model import FundModel
 from perenne.fund.passing_year import PassingYear
 from perenne.market.curve import Curve

@@ -18,7 +18,7 @@ from perenne.fund.model import FundModel
 from perenne.fund.opening import OpeningBooks
 from perenne.fund.passing_year import PassingYear
 from perenne.fund.projection import project_one_path
-from perenne.fund.steps.state import Accounts
+from perenne.fund.steps.accounts import Accounts
 from perenne.market.curve import Curve
 from perenne.market.scenario_set import ScenarioSet, central_path
 from perenne.portfolio.lines import policy_lines
@@ -29,11 +29,11 @@ def age(insurer: Insurer, year: PassingYear) -> tuple[Insurer, dict[str, float]]
     path = _path(year, insurer.grid.steps_per_year, insurer.terms)
     model = FundModel(insurer, path, year.opening_curve, threads=1)
     case = model.base_case
-    block = project_one_path(case.model, case.opening)
-    sheet, date = block.funds.sheets[0], _next_year(insurer.date)
+    closing = project_one_path(case.model, case.opening)
+    sheet, date = closing.sheet[0], _next_year(insurer.date)
     assumptions = _aged_assumptions(insurer.assumptions, year, float(sheet["last_credited_rate"]))
 
-    lines = aged_lines(model.contracts, case.model.contracts, block.book.paths)
+    lines = aged_lines(model.contracts, case.model.contracts, closing.paths)
     paid_out, received = year.new_business_cost + year.dividend, 0.0
     if year.new_business is not None and len(year.new_business):
         written = Dataset("policies", f"new business of {date.year}", year.new_business)
@@ -44,8 +44,7 @@ def age(insurer: Insurer, year: PassingYear) -> tuple[Insurer, dict[str, float]]
 
     issuers = insurer.carried.issuers if insurer.carried else bond_issuers(model.assets.bonds)
     cash = float(sheet["cash"]) + received - paid_out
-    rungs, pots = block.funds.rungs[0], block.funds.holdings[0]
-    holdings = aged_holdings(model, rungs, pots, cash, issuers, year)
+    holdings = aged_holdings(model, closing.rungs, closing.holdings, cash, issuers, year)
     books = OpeningBooks(
         book_value(holdings),
         float(lines["euro_reserve"].to_numpy().sum()),
@@ -59,7 +58,7 @@ def age(insurer: Insurer, year: PassingYear) -> tuple[Insurer, dict[str, float]]
     carried = Carried(
         case.model.plan.targets[-1],
         model.rules["share_of_policies"][0],
-        dict(zip(promises, block.book.pools["credited_rate"][:, 0].tolist(), strict=True)),
+        dict(zip(promises, closing.pools["credited_rate"].tolist(), strict=True)),
         float(case.model.market.mean_reference_rate[1, 0]),
         float(sheet["tax_losses"]),
         float(sheet["legal_deficit"]),
@@ -67,7 +66,7 @@ def age(insurer: Insurer, year: PassingYear) -> tuple[Insurer, dict[str, float]]
     )
     tables = insurer.tables.changed(year.mortality)
     aged = Insurer(date, assumptions, lines, holdings, books, tables, insurer.grid, carried)
-    return aged, dict(zip(Accounts.fields(), block.funds.history[0, 0].tolist(), strict=True))
+    return aged, dict(zip(Accounts.fields(), closing.accounts[0].tolist(), strict=True))
 
 
 def _next_year(date: datetime.date) -> datetime.date:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from perenne.compiled import Records
+from perenne.compiled.records import Records
 from perenne.errors import Fault
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.carried import Carried

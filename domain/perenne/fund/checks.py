@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from perenne.compiled import Records
+from perenne.fund.projection import AccountsByItem
 from perenne.market.curve import Floats
 
 
-def book_imbalance(accounts: Records) -> float:
+def book_imbalance(accounts: AccountsByItem) -> float:
     """The largest gap between book assets and book liabilities, over the largest item that day."""
     items = ("reserves", "ppe", "liquidity_reserve", "capitalisation_reserve", "equity")
     gap = accounts["book_assets"] - sum(accounts[name] for name in items)
@@ -14,7 +14,9 @@ def book_imbalance(accounts: Records) -> float:
     return float((np.abs(gap) / np.maximum(np.maximum.accumulate(size, axis=0), 1.0)).max())
 
 
-def asset_return_leaks(accounts: Records, market_assets: float, book_assets: float) -> Floats:
+def asset_return_leaks(
+    accounts: AccountsByItem, market_assets: float, book_assets: float
+) -> Floats:
     """By scenario: what is lost when the general fund's payments are deflated at its own return.
 
     That return is income, realised results and the change in unrealised gains, over opening

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from perenne.caching import computed_once
-from perenne.compiled import Records
+from perenne.compiled.records import Records
 from perenne.fund.assumptions import Tax
 from perenne.fund.steps.inputs import (
     ANNUITIES,
@@ -19,18 +18,16 @@ from perenne.fund.steps.inputs import (
     Group,
     Promise,
     Schedule,
-    Strand,
 )
+from perenne.fund.strands import annuity_strands, by_strand, savings_strands
 from perenne.market.curve import Floats
-from perenne.portfolio.annuities import ANY_RATE, Annuities, Expected
+from perenne.portfolio.annuities import Annuities, Expected
 from perenne.portfolio.book import Book
-from perenne.portfolio.fold import AMOUNTS, FIRST, POLICIES, PREMIUM, SECOND, numbered, sum_by
+from perenne.portfolio.fold import AMOUNTS, FIRST, POLICIES, SECOND, numbered, sum_by
 from perenne.portfolio.life_shock import NO_LAPSE_SHOCK, NO_LIFE_SHOCK, LapseShock, LifeShock
 from perenne.portfolio.mortality import Ints
 from perenne.portfolio.products import Product, by_product
 from perenne.portfolio.savings import GROUP_KEY, Savings, Survival
-
-EXPENSES = tuple(name for name in Group.fields() if "expense" in name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +56,11 @@ class ContractSide:
         in_units = sum_by(group_of_line, policies * book.split(book.unit_linked_share)[0], count)
         in_all = sum_by(group_of_line, policies, count)
         self.groups["unit_linked_share_of_policies"] = in_units / np.where(in_all > 0, in_all, 1)
+        lapse, bought = book.savings.by_seniority("lapse").T, book.annuities.annuity_bought().T
+        partial = book.savings.by_seniority("partial_surrender").T
         self._savings_schedule = Schedule.table(
-            *book.savings.by_seniority("lapse").shape,
-            lapse=book.savings.by_seniority("lapse"),
-            partial_surrender=book.savings.by_seniority("partial_surrender"),
+            *lapse.shape, lapse=lapse, partial_surrender=partial
         )
-        bought = book.annuities.annuity_bought()
         self._annuity_schedule = Schedule.table(*bought.shape, annuity_bought=bought)
         self._recent_series: dict[tuple[object, ...], Floats] = {}
 
@@ -113,71 +109,44 @@ class ContractSide:
             savings.fold.add(saved, self.series(savings, cover.shock), own_weights)
             annuities.fold.add(acquired, self.series(annuities, cover.shock), annuity_weights)
 
-        pieces = [self._savings_strands(copy, lapse) for copy, lapse in enumerate(lapses)]
-        strands, group = map(np.concatenate, zip(*pieces, self._annuity_strands, strict=True))
-        order = np.argsort(group, kind="stable")
-        groups = self.groups.copy()
-        bounds = np.searchsorted(group[order], np.arange(len(groups) + 1))
+        saving = np.concatenate([self._savings_strands(*copy) for copy in enumerate(lapses)])
+        saving_group = self._group_of_cohort[0][saving["cohort"] % max(1, cohorts)]
+        saving = saving[np.argsort(saving_group, kind="stable")]
+        paying, paying_group = self._annuity_strands
+        groups, group = self.groups.copy(), np.append(np.sort(saving_group), paying_group)
+        bounds = np.searchsorted(group, np.arange(len(groups) + 1))
         groups["first"], groups["last"] = bounds[:-1], bounds[1:]
         return Contracts(
             groups,
             self._savings_groups,
             self.promises,
-            strands[order],
-            np.tile(self._savings_schedule, (len(lapses), 1)),
-            self._annuity_schedule,
+            np.concatenate([saving, paying]),
+            self._savings_schedule.take(saving["cohort"], axis=1, mode="wrap"),
+            self._annuity_schedule.take(paying["cohort"], axis=1),
             Survival.over(
-                np.concatenate(savings_weights) if len(lapses) > 1 else savings_weights[0]
+                by_strand(savings_weights.reshape(-1, *savings_weights.shape[2:]), saving)
             ),
-            Expected.over(annuity_weights),
+            Expected.over(by_strand(annuity_weights, paying)),
         )
 
     @computed_once
-    def _savings_template(self) -> tuple[Records, Ints]:
-        """Without switches the two reserves never mix, and one strand carries both."""
+    def _unshocked_strands(self) -> Records:
         savings = self.book.savings
         switches = by_product(self.book.products, "switches", savings.fold.cohorts) > 0
-        has_units, has_premiums = (
-            sum_by(savings.fold.cohort_of_line, savings.amounts[kind], len(switches)) > 0
-            for kind in (SECOND, PREMIUM)
-        )
-        opening = {"opening_euro": 1.0, "first_amount": FIRST, "counts_policies": True}
-        strands = np.concatenate(
-            [
-                _strands(~switches, **opening, second_amount=SECOND, opening_units=1.0),
-                _strands(switches, **opening, second_amount=FIRST),
-                _strands(
-                    switches & has_units,
-                    first_amount=SECOND,
-                    second_amount=SECOND,
-                    opening_units=1.0,
-                ),
-                _premium_strands(has_premiums),
-            ]
-        )
-        return strands, self._group_of_cohort[0][strands["cohort"]]
+        return savings_strands(savings, switches)
 
-    def _savings_strands(self, copy: int, lapse: LapseShock) -> tuple[Records, Ints]:
-        template, group = self._savings_template
-        strands = template.copy()
+    def _savings_strands(self, copy: int, lapse: LapseShock) -> Records:
+        strands = self._unshocked_strands.copy()
         strands["cohort"] += copy * len(self.book.savings.fold.cohorts)
         strands["lapse_change"], strands["lapse_limit"] = lapse
-        return strands, group
+        return strands
 
     @computed_once
     def _annuity_strands(self) -> tuple[Records, Ints]:
-        cohorts = self.book.annuities.fold.cohorts
-        bought_at = cohorts["bought_at"].to_numpy()
-        acquired = _strands(
-            bought_at == ANY_RATE,
-            first_amount=FIRST,
-            second_amount=SECOND,
-            opening_euro=1.0,
-            counts_policies=True,
-        )
-        strands = np.concatenate([acquired, _premium_strands(cohorts["buyer"].to_numpy() > 0)])
-        strands["bought_at"] = bought_at[strands["cohort"]]
-        return strands, self._group_of_cohort[1][strands["cohort"]]
+        """In the order of their groups, which come second."""
+        strands = annuity_strands(self.book.annuities)
+        group = self._group_of_cohort[1][strands["cohort"]]
+        return strands[np.argsort(group, kind="stable")], np.sort(group)
 
     def by_segment(self, euro: Floats, units: Floats) -> Floats:
         """Sum amounts by line into segments."""
@@ -213,15 +182,6 @@ class ContractSide:
             "expenses": (euro, unit),
             "units_sold": (0 * units, units),
         }
-
-
-def _strands(chosen: NDArray[np.bool_], **fields: float) -> Records:
-    cohorts = np.flatnonzero(chosen)
-    return Strand.table(len(cohorts), cohort=cohorts, **fields)
-
-
-def _premium_strands(chosen: NDArray[np.bool_]) -> Records:
-    return _strands(chosen, first_amount=PREMIUM, second_amount=PREMIUM, takes_premiums=True)
 
 
 def _groups(keys: pl.DataFrame, products: Mapping[str, Product], tax: Tax) -> Records:

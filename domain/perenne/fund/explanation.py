@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from perenne.compiled import Records
-from perenne.fund.projection import COMPONENTS, Detail
+from perenne.fund.projection import COMPONENTS, AccountsByItem, Detail
 from perenne.fund.steps.inputs import UNIT_LINKED
-from perenne.fund.steps.state import Accounts
 from perenne.market.curve import Floats
 
 FLOWS = {
@@ -97,7 +95,7 @@ def component_table(detail: Detail, guaranteed: Detail, segments: Sequence[str])
     )
 
 
-def margin_table(accounts: Records) -> pl.DataFrame:
+def margin_table(accounts: AccountsByItem) -> pl.DataFrame:
     values = [
         sign * float((accounts[name] * accounts["deflator"]).sum(axis=0).mean()) + 0.0
         for name, sign in MARGINS.items()
@@ -105,10 +103,10 @@ def margin_table(accounts: Records) -> pl.DataFrame:
     return pl.DataFrame({"margin": list(MARGINS), "present_value": values})
 
 
-def yearly_table(accounts: Records, central: Records) -> pl.DataFrame:
+def yearly_table(accounts: AccountsByItem, central: AccountsByItem) -> pl.DataFrame:
     """Each item of the accounts by year: its mean, its quantiles and its central value."""
-    items, (years, count) = Accounts.fields(), accounts.shape
-    ordered = np.ascontiguousarray(accounts[..., None].view(np.float64).transpose(2, 0, 1))
+    items, ordered = list(accounts), np.stack(list(accounts.values()))
+    _, years, count = ordered.shape
     mean = ordered.mean(axis=2)
     ordered.sort(axis=2)
     quantiles = {}
@@ -127,14 +125,14 @@ def yearly_table(accounts: Records, central: Records) -> pl.DataFrame:
     )
 
 
-def account_rows(accounts: Records, scenarios: Sequence[int]) -> pl.DataFrame:
+def account_rows(accounts: AccountsByItem, scenarios: Sequence[int]) -> pl.DataFrame:
     """The full accounts of some scenarios, which are numbered from one."""
-    chosen = accounts[:, np.asarray(scenarios, dtype=np.int64) - 1].T
+    chosen, years = np.asarray(scenarios, dtype=np.int64) - 1, len(accounts["deflator"])
     return pl.DataFrame(
         {
-            "scenario": np.repeat(scenarios, len(accounts)),
-            "year": np.tile(np.arange(1, len(accounts) + 1), len(scenarios)),
-            **{name: chosen[name].ravel() for name in Accounts.fields()},
+            "scenario": np.repeat(scenarios, years),
+            "year": np.tile(np.arange(1, years + 1), len(scenarios)),
+            **{name: values.T[chosen].ravel() for name, values in accounts.items()},
         }
     )
 

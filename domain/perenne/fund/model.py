@@ -6,12 +6,12 @@ import numpy as np
 
 from perenne.caching import computed_once
 from perenne.fund.asset_side import AssetSide, OpeningAssets
-from perenne.fund.contract_side import EXPENSES, ContractSide, Cover
+from perenne.fund.contract_side import ContractSide, Cover
 from perenne.fund.insurer import Insurer
 from perenne.fund.projection import COMPONENTS, OpeningState, Projection, project
 from perenne.fund.rules import calendar_of, rules_of
 from perenne.fund.steps.inputs import GUARANTEES_ONLY, SEGMENT_CODES, UNIT_LINKED, Contracts, Market
-from perenne.fund.steps.state import Accounts, Sheet
+from perenne.fund.steps.state import Sheet
 from perenne.fund.steps.year import Model
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Curve, Floats
@@ -122,21 +122,19 @@ class FundModel:
         )
         unshocked = covers[0].shock == NO_LIFE_SHOCK and len(covers) == 1
         contracts = self.contracts.unshocked if unshocked else self.contracts.contracts(covers)
-        contracts = self._repriced(contracts, unit_prices, stress)
+        contracts = self._repriced(contracts, unit_prices)
         flows = self._opening_flows(covers, unit_prices, stress)
         leaving = flows[:, [COMPONENTS.index("surrenders"), COMPONENTS.index("loadings")]].sum(
             axis=1
         )
 
-        assumptions, scenarios, rules = self.insurer.assumptions, self.scenarios, self.rules.copy()
-        rules["investment_expense"] *= 1 + stress.expense_level
+        assumptions, scenarios = self.insurer.assumptions, self.scenarios
         model = Model(
-            rules[0],
+            self.rules[0],
             calendar_of(assumptions, stress, scenarios.years, scenarios.steps_per_year),
             contracts,
             assets.plan,
             market,
-            Accounts.zeros(1),
             exits_at_once=bool(flows.any()),
             reserves_leaving=float(np.delete(leaving, UNIT_LINKED).sum()),
             cash_lost=self.unshocked_assets.cash - assets.cash,
@@ -194,13 +192,11 @@ class FundModel:
                 credited[pool] = carried.credited_rates.get(promise, credited[pool])
         return OpeningState(sheet, assets.rungs, assets.holdings, credited, flows)
 
-    def _repriced(self, contracts: Contracts, unit_prices: Floats, stress: Stress) -> Contracts:
-        groups, strands = contracts.groups.copy(), contracts.strands.copy()
-        for name in EXPENSES:
-            groups[name] *= 1 + stress.expense_level
+    def _repriced(self, contracts: Contracts, unit_prices: Floats) -> Contracts:
+        groups, strands = contracts.groups, contracts.strands.copy()
         prices = unit_prices[self.contracts.keys["fund_code"].to_numpy()]
         strands["opening_units"] *= np.repeat(prices, groups["last"] - groups["first"])
-        return contracts._replace(groups=groups, strands=strands)
+        return contracts._replace(strands=strands)
 
     def _opening_flows(self, covers: list[Cover], unit_prices: Floats, stress: Stress) -> Floats:
         flows, book = np.zeros((len(SEGMENT_CODES), len(COMPONENTS))), self.insurer.book

@@ -1,32 +1,41 @@
 """Running the recurrence over fixed blocks of scenarios, and summing them in a fixed order."""
 
-from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from perenne.compiled import BLOCK, Records
+from perenne.compiled.lanes import WIDTH, LaneArray
+from perenne.compiled.records import Records, laid_out, lane_array, numbers_of
+from perenne.fund.steps.accounts import Accounts, Flows
 from perenne.fund.steps.inputs import SEGMENT_CODES
 from perenne.fund.steps.state import (
+    MOMENTS,
     START,
-    Accounts,
-    Flows,
-    Funds,
-    Ledger,
+    Explanation,
+    Fund,
     Liabilities,
     Path,
     Pool,
+    Sheet,
     Today,
-    Volumes,
+    Totals,
 )
-from perenne.fund.steps.year import Block, Model, project_block
+from perenne.fund.steps.year import Model, State, project_block
+from perenne.fund.strands import by_cohort
 from perenne.market.curve import Floats
+from perenne.market.threads import in_order
 from perenne.portfolio.annuities import Expected
 from perenne.portfolio.savings import Survival
 
+BLOCK = 16 * WIDTH
+"""Scenarios in a block. Fixed, so that no sum depends on the number of threads."""
+
 COMPONENTS = Flows.fields()
+
+AccountsByItem = Mapping[str, Floats]
+"""(years, scenarios) for each field of `Accounts`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +53,14 @@ class OpeningState:
 
 @dataclass(frozen=True, eq=False)
 class Detail:
-    """Means over scenarios, but for `accounts`."""
+    """The accounts of every scenario, and the means of an `Explanation`."""
 
-    accounts: Records
-    """(years, scenarios) of `Accounts`."""
+    accounts: AccountsByItem
     deflated: Floats
-    """(years, segments, components). So is `nominal`."""
     nominal: Floats
     in_force: Floats
     savings_costs: Floats
+    """By cohort, in the shape of the fold's weights. So is `annuity_costs`."""
     annuity_costs: Floats
 
 
@@ -83,110 +91,115 @@ class Projection:
         return self.detail
 
 
+class Memory(NamedTuple):
+    """The arrays of `State`, for one scenario or in lanes."""
+
+    sheet: Records
+    accounts: Records
+    rungs: Records
+    holdings: Records
+    prices: Records
+    paths: Records
+    pools: Records
+    totals: Records
+    pending: Records
+    posted: Records
+    today: Records
+    growth: Records
+
+
 def project(model: Model, opening: OpeningState, threads: int) -> Projection:
-    years, count = len(model.market.reference_rate) - 1, model.market.deflator.shape[1]
-    history = Accounts.zeros(years if model.explain else 0, count)
-    best_estimate, sheets, sums = [], [], None
-    for block in _projected_blocks(model, opening, history, threads):
-        ledger, book = block.ledger, block.book
-        sheets.append(block.funds.sheets)
-        best_estimate.append(ledger.best_estimate[:, : len(block.funds.sheets)])
-        if model.explain:
-            costs = [_numbers(book.savings_costs), _numbers(book.annuity_costs)]
-            own = [ledger.deflated, ledger.nominal, ledger.in_force, *costs]
-            sums = (
-                own
-                if sums is None
-                else [np.add(a, b, out=a) for a, b in zip(sums, own, strict=True)]
-            )
-    closing = np.concatenate(sheets)
+    run = _Run(model, opening)
+    totals: list[Floats] = []
+    for _, sums in in_order(run.block, range(0, run.count, BLOCK), threads):
+        own = [*sums[:3], *map(numbers_of, sums[3:])]
+        totals = [np.add(a, b, out=a) for a, b in zip(totals, own, strict=True)] if totals else own
+    closing = Sheet.over(np.ascontiguousarray(run.by_scenario(run.closing_sheets).T))
+    accounts = dict(zip(Accounts.fields(), run.by_scenario(run.history), strict=True))
+    detail = None
+    if model.explain:
+        deflated, nominal, in_force, *costs = (total / run.count for total in totals)
+        strands = np.split(model.contracts.strands, [costs[0].shape[1]])
+        detail = Detail(accounts, deflated, nominal, in_force, *map(by_cohort, costs, strands))
     return Projection(
-        np.concatenate(best_estimate, axis=1),
+        np.ascontiguousarray(closing["best_estimate"].T),
         closing["profits"],
         closing["paid_to_shareholders"],
         closing["paid_in_tax"],
         closing["paid_in_own_expenses"],
-        None if sums is None else Detail(history, *(total / count for total in sums)),
+        detail,
     )
 
 
-def project_one_path(model: Model, opening: OpeningState) -> Block:
-    """The closing state of a going concern on a single scenario, with its accounts."""
-    history = Accounts.zeros(len(model.market.reference_rate) - 1, 1)
-    model = model._replace(settles=False, explain=True)
-    return next(_projected_blocks(model, opening, history, 1))
-
-
-def _numbers(records: Records) -> Floats:
-    return records[..., None].view(np.float64)
-
-
-def _projected_blocks(
-    model: Model, opening: OpeningState, history: Records, threads: int
-) -> Iterator[Block]:
-    """In order, and with few alive at once: a block's memory grows with the cohorts."""
-
-    def run(first: int) -> Block:
-        block = _open_block(model, opening, history, first)
-        project_block(model, block)
-        return block
-
-    firsts = range(0, history.shape[1], BLOCK)
-    if threads == 1 or len(firsts) == 1:
-        yield from map(run, firsts)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        running: deque[Future[Block]] = deque()
-        for first in firsts:
-            running.append(pool.submit(run, first))
-            if len(running) > threads:
-                yield running.popleft().result()
-        yield from (future.result() for future in running)
-
-
-def _open_block(model: Model, opening: OpeningState, history: Records, first: int) -> Block:
-    contracts, lanes = model.contracts, min(BLOCK, history.shape[1] - first)
-    years, shape = len(history), (len(SEGMENT_CODES), len(COMPONENTS))
-    pending, year_to_date = np.zeros((3, *shape, BLOCK)), np.zeros((*shape, BLOCK))
-    pending[START, :, :, :lanes] = opening.flows[:, :, None]
-    strands = contracts.strands
-    savings_shape, annuity_shape = (
-        weights.shape if model.explain else (0, 0, 0)
-        for weights in (contracts.savings_weights, contracts.annuity_weights)
+def project_one_path(model: Model, opening: OpeningState) -> Memory:
+    """The closing state of a going concern on a single scenario, with its last accounts."""
+    run = _Run(model._replace(settles=False, explain=True), opening)
+    numbers = run.block(0)[0]["lanes"][:, 0].copy()
+    parts = np.split(numbers, np.cumsum([part.nbytes // 8 for part in run.parts])[:-1])
+    return Memory(
+        *(a.view(b.dtype).reshape(b.shape) for a, b in zip(parts, run.parts, strict=True))
     )
-    book = Liabilities(
+
+
+class _Run:
+    """One projection's opening memory, and the outputs that its blocks fill."""
+
+    def __init__(self, model: Model, opening: OpeningState) -> None:
+        self.model, self.parts = model, _opening_memory(model, opening)
+        self.numbers = np.concatenate([numbers_of(part).ravel() for part in self.parts])
+        self.count = model.market.deflator.shape[1]
+        self.years = len(model.market.reference_rate) - 1 if model.explain else 0
+        sweeps = -(-self.count // WIDTH)
+        self.closing_sheets = lane_array(opening.sheet.nbytes // 8, sweeps)
+        self.history = lane_array(len(Accounts.fields()), self.years, sweeps)
+
+    def by_scenario(self, output: LaneArray) -> Floats:
+        return output.view(np.float64)[..., : self.count]
+
+    def block(self, start: int) -> tuple[LaneArray, Explanation]:
+        memory = lane_array(len(self.numbers))
+        own = Memory(*laid_out(memory, self.parts))
+        fund = Fund(own.sheet[0], *own.accounts, own.rungs, own.holdings, own.prices)
+        book = Liabilities(own.paths, own.pools, own.totals[0], own.pending, own.posted)
+        state = State(
+            memory, fund, book, own.today[0], own.growth, self.closing_sheets, self.history
+        )
+        sums = self._blank_sums()
+        project_block(self.model, self.numbers, state, sums, start, min(start + BLOCK, self.count))
+        return memory, sums
+
+    def _blank_sums(self) -> Explanation:
+        contracts, shape = self.model.contracts, (self.years, len(SEGMENT_CODES))
+        savings, annuities = (
+            weights.shape if self.model.explain else (0, 0, 0)
+            for weights in (contracts.savings_weights, contracts.annuity_weights)
+        )
+        return Explanation(
+            np.zeros((*shape, len(COMPONENTS))),
+            np.zeros((*shape, len(COMPONENTS))),
+            np.zeros((*shape, 2)),
+            Survival.zeros(*savings),
+            Expected.zeros(*annuities),
+        )
+
+
+def _opening_memory(model: Model, opening: OpeningState) -> Memory:
+    strands, market = model.contracts.strands, model.market
+    pending = np.zeros((len(MOMENTS), *opening.flows.shape))
+    pending[START] = opening.flows
+    return Memory(
+        opening.sheet,
+        Accounts.zeros(2),
+        opening.rungs,
+        opening.holdings,
+        np.zeros(market.zero_coupon.shape[2]),
         Path.table(
-            len(strands),
-            euro=strands["opening_euro"][:, None],
-            units=strands["opening_units"][:, None],
-            in_force=1.0,
+            len(strands), euro=strands["opening_euro"], units=strands["opening_units"], in_force=1.0
         ),
-        Pool.table(len(contracts.promises), credited_rate=opening.credited_rates[:, None]),
-        Volumes.zeros(1)[0],
-        Today.zeros(1)[0],
-        Flows.over(pending.reshape(3, len(SEGMENT_CODES), -1)),
-        Survival.zeros(*savings_shape),
-        Expected.zeros(*annuity_shape),
+        Pool.table(len(opening.credited_rates), credited_rate=opening.credited_rates),
+        Totals.zeros(1),
+        Flows.over(pending),
+        Flows.zeros(len(SEGMENT_CODES)),
+        Today.zeros(1),
+        np.zeros(market.growth.shape[2]),
     )
-    ledger = Ledger(
-        pending,
-        year_to_date,
-        Flows.over(year_to_date.reshape(len(SEGMENT_CODES), -1)),
-        np.zeros((len(SEGMENT_CODES), BLOCK)),
-        np.zeros((years, *shape)),
-        np.zeros((years, *shape)),
-        np.zeros((years, len(SEGMENT_CODES), 2)),
-    )
-    funds = Funds(
-        _copies(opening.sheet, lanes)[:, 0],
-        Accounts.zeros(lanes),
-        _copies(opening.rungs, lanes),
-        _copies(opening.holdings, lanes),
-        history,
-    )
-    return Block(first, book, ledger, funds)
-
-
-def _copies(records: Records, count: int) -> Records:
-    """Copied as plain numbers, which NumPy does far faster than field by field."""
-    return np.repeat(_numbers(records)[None], count, axis=0).view(records.dtype)[..., 0]

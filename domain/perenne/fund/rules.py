@@ -6,7 +6,7 @@ from typing import get_args
 import msgspec
 import numpy as np
 
-from perenne.compiled import Records
+from perenne.compiled.records import Records
 from perenne.fund.assumptions import FundAssumptions, Method, Policy, SaleOrder
 from perenne.fund.steps.inputs import Calendar, Rules
 from perenne.fund.stress import Stress
@@ -78,10 +78,12 @@ def calendar_of(
     year, middle = steps // steps_per_year, (steps + 0.5) / steps_per_year
     yearly = expenses.fixed * (year < expenses.fixed_years) + expenses.one_off * (year == 0)
     first_year, later = stress.disability
+    shocked_inflation = (1 + stress.expense_inflation) ** middle
+    with_margin = (1 + expenses.inflation_margin + stress.expense_inflation) ** middle
     return Calendar.table(
         len(steps),
-        expense_drift=(1 + expenses.inflation_margin + stress.expense_inflation) ** middle,
-        expense_shock=(1 + stress.expense_inflation) ** middle,
-        overheads=yearly * (1 + stress.expense_level) / steps_per_year,
+        expense_drift=with_margin / shocked_inflation,
+        expense_shock=(1 + stress.expense_level) * shocked_inflation,
+        overheads=yearly / steps_per_year,
         disability_factor=1 + np.where(year == 0, first_year, later),
     )

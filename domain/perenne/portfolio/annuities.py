@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from perenne.compiled import Record
+from perenne.compiled.records import Record
 from perenne.market.curve import Floats
 from perenne.portfolio.annuity_factors import (
     Factors,
@@ -21,7 +21,7 @@ from perenne.portfolio.annuity_factors import (
     weight_of_new_table,
 )
 from perenne.portfolio.fold import SECOND, Fold
-from perenne.portfolio.life_shock import LifeShock
+from perenne.portfolio.life_shock import LifeShock, shocked_rate
 from perenne.portfolio.mortality import AGES, MortalityTables
 from perenne.portfolio.products import Product, by_product
 from perenne.portfolio.savings import GROUP_KEY, between_year_ends, even_survival
@@ -180,7 +180,8 @@ class Annuities:
             even_survival(shock.death_rates(rates, factor, lives[age].to_numpy()), 1)
             for rates, age in zip(self._rates, ("age", "spouse_age"), strict=True)
         )
-        exit_rate = shock.exit_rates(by_product(self._products, "exit_rate", lives))
+        rates = [shocked_rate(each.exit_rate, *shock.lapse) for each in self._products.values()]
+        exit_rate = np.array(rates)[lives["product_code"].to_numpy()]
         kept = even_survival(exit_rate[:, None] * self._deferred(), 1)
         retired = own[np.arange(len(lives)), np.minimum(self._deferral, self._years)][:, None]
         return States(own, spouse, kept, retired)

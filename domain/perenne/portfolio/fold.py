@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from perenne.compiled import dot, entry_point
+from perenne.compiled.functions import entry_point, summing
 from perenne.market.curve import Floats
 from perenne.portfolio.mortality import Ints
 
@@ -31,12 +31,20 @@ def _accumulate(amounts: Floats, cohort: Ints, life: Ints, series: Floats, sums:
                     total[position] += amount * one[position]
 
 
+@summing
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for position in range(len(first)):
+        total += first[position] * second[position]
+    return total
+
+
 @entry_point
 def _price(costs: Floats, cohort: Ints, life: Ints, series: Floats, prices: Floats) -> None:
     for cell in range(len(cohort)):
         one = series[life[cell]]
         for kind in range(len(prices)):
-            prices[kind, cell] = dot(costs[cohort[cell], kind], one, len(one))
+            prices[kind, cell] = _dot(costs[cohort[cell], kind], one)
 
 
 @dataclass(frozen=True, eq=False)

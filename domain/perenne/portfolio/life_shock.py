@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from perenne.compiled.functions import inlined
+from perenne.compiled.lanes import Lanes
 from perenne.market.curve import Floats
 from perenne.portfolio.mortality import AGES, Ints, attained_ages
 
@@ -12,6 +14,12 @@ LapseShock = tuple[float, float]
 """The relative change in exit rates, and the largest absolute one."""
 
 NO_LAPSE_SHOCK: LapseShock = (0.0, 1.0)
+
+
+@inlined
+def shocked_rate(rate: Lanes, change: float, limit: float) -> Lanes:
+    """An exit rate under a lapse shock (Regulation 2015/35, Art. 142)."""
+    return min(1.0, rate + min(limit, max(-limit, change * rate)))
 
 
 @dataclass(frozen=True)
@@ -32,11 +40,6 @@ class LifeShock:
         shocked = rates * factor[:, None] * (1 + change)
         shocked[:, 0] += np.array(self.catastrophe)[age]
         return np.where(rates == 1, 1.0, np.clip(shocked, 0.0, 1.0))
-
-    def exit_rates(self, rates: Floats) -> Floats:
-        change, limit = self.lapse
-        shocked: Floats = np.minimum(1.0, rates + np.clip(change * rates, -limit, limit))
-        return shocked
 
 
 NO_LIFE_SHOCK = LifeShock()

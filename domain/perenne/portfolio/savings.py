@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from perenne.compiled import Record
+from perenne.compiled.records import Record
 from perenne.market.curve import Floats
 from perenne.portfolio.fold import Fold
 from perenne.portfolio.life_shock import LifeShock

@@ -1,8 +1,10 @@
 """Amortising bonds (Code des assurances, R343-9), held in a nominal and an indexed ladder."""
 
+import math
 from typing import NamedTuple
 
-from perenne.compiled import compiled, inlined
+from perenne.compiled.functions import compiled, inlined
+from perenne.compiled.lanes import Lanes, across, anywhere, in_every_lane, ratio, where
 from perenne.fund.steps.inputs import BONDS, HIGHEST_GAIN, PRO_RATA, TIE, Market, Plan, Rules
 from perenne.fund.steps.state import Fund, Rung
 from perenne.portfolio.ladders import INDEXED, NOMINAL
@@ -24,54 +26,56 @@ def last_maturity(ladder: int, plan: Plan, rules: Rules, date: Date) -> int:
     return max(plan.longest[ladder], bought)
 
 
-@compiled
-def collect_coupons(fund: Fund, plan: Plan, rules: Rules, market: Market, date: Date) -> None:
+@inlined
+def collect_coupons(fund: Fund, plan: Plan, rules: Rules, price_index: Lanes, date: Date) -> None:
     """At a year-end. Redemptions pass through income, and `mark_bonds` takes them out again."""
     for ladder in range(len(plan.longest)):
         received = fund.rungs[ladder, date.years].redemption
         for maturity in range(date.years, last_maturity(ladder, plan, rules, date) + 1):
             received += fund.rungs[ladder, maturity].coupon
         if ladder == INDEXED:
-            received *= market.inflation[date.number, fund.scenario]
+            received *= price_index
         fund.sheet.cash += received
         fund.year.bond_income += received
 
 
 @compiled
-def mark_bonds(fund: Fund, plan: Plan, rules: Rules, market: Market, date: Date) -> None:
+def mark_bonds(
+    fund: Fund, plan: Plan, rules: Rules, market: Market, date: Date, first: int
+) -> None:
     """Bring market and book values up to date. The change in book value is income."""
-    prices = market.zero_coupon[date.number, fund.scenario]
-    value = book = floating = 0.0
+    last = max(last_maturity(NOMINAL, plan, rules, date), plan.longest[INDEXED])
+    for term in range(last - date.years):
+        fund.prices[term] = across(market.zero_coupon[date.number, :, term], first)
+    price_index = across(market.inflation[date.number], first)
+    value = book = floating = in_every_lane(0.0)
     for ladder in range(len(plan.longest)):
-        index = market.inflation[date.number, fund.scenario] if ladder == INDEXED else 1.0
-        annuity = 0.0
+        index = price_index if ladder == INDEXED else in_every_lane(1.0)
+        annuity = in_every_lane(0.0)
         for maturity in range(date.years + 1, last_maturity(ladder, plan, rules, date) + 1):
             rung, term = fund.rungs[ladder, maturity], maturity - date.years - 1
-            price = prices[term]
+            price = fund.prices[term]
             if ladder == INDEXED:
                 price *= index * market.inflation_forward[date.number, term]
             annuity += price
             premium = rung.opening_share * plan.amortisation[date.number, ladder, maturity]
-            rung.value = rung.coupon * annuity + rung.redemption * price
-            rung.value += rung.floating * (1.0 - price)
-            rung.book = index * (rung.redemption + premium + rung.coupon * date.elapsed)
-            value += rung.value
-            book += rung.book
-            floating += rung.floating
+            worth = rung.coupon * annuity + rung.redemption * price + rung.floating * (1.0 - price)
+            booked = index * (rung.redemption + premium + rung.coupon * date.elapsed)
+            value, book, floating = value + worth, book + booked, floating + rung.floating
+            rung.value, rung.book = worth, booked
     fund.year.bond_income += book - fund.sheet.bond_book
     fund.sheet.bond_book = book
     fund.sheet.class_value[BONDS] = value
     fund.sheet.floating_nominal = floating
 
 
-@compiled
-def buy_bonds(amount: float, fund: Fund, rules: Rules, market: Market, date: Date) -> None:
+@inlined
+def buy_bonds(amount: Lanes, fund: Fund, rules: Rules, date: Date) -> None:
     """Buy risk-free bonds at par, plus the coupon accrued."""
-    prices = market.zero_coupon[date.number, fund.scenario]
-    annuity = 0.0
+    annuity = in_every_lane(0.0)
     for term in range(rules.reinvestment_term):
-        annuity += prices[term]
-    coupon = (1.0 - prices[rules.reinvestment_term - 1]) / (annuity - date.elapsed)
+        annuity += fund.prices[term]
+    coupon = (1.0 - fund.prices[rules.reinvestment_term - 1]) / (annuity - date.elapsed)
     nominal = amount / (1.0 + coupon * date.elapsed)
     rung = fund.rungs[NOMINAL, date.years + rules.reinvestment_term]
     rung.redemption += nominal
@@ -84,7 +88,7 @@ def buy_bonds(amount: float, fund: Fund, rules: Rules, market: Market, date: Dat
 
 
 @inlined
-def sell_share(rung: Rung, share: float, fund: Fund) -> None:
+def sell_share(rung: Rung, share: Lanes, fund: Fund) -> None:
     proceeds, book = share * rung.value, share * rung.book
     fund.sheet.cash += proceeds
     fund.sheet.class_value[BONDS] -= proceeds
@@ -100,29 +104,45 @@ def sell_share(rung: Rung, share: float, fund: Fund) -> None:
     rung.book *= kept
 
 
+@inlined
+def place_of(ladder: int, maturity: int) -> float:
+    """A number for each rung."""
+    return maturity + 0.5 * ladder
+
+
+@inlined
+def first_to_sell(fund: Fund, plan: Plan, rules: Rules, date: Date) -> Lanes:
+    """The `place_of` the shortest rung or of that with the highest gain; -1 if none is left."""
+    best, chosen = in_every_lane(-math.inf), in_every_lane(-1.0)
+    by_gain = rules.sale_order[BONDS] == HIGHEST_GAIN
+    for ladder in range(len(plan.longest)):
+        for maturity in range(date.years + 1, last_maturity(ladder, plan, rules, date) + 1):
+            rung = fund.rungs[ladder, maturity]
+            rank = -rung.book / rung.value if by_gain else in_every_lane(-1.0 * maturity)
+            is_better = (rung.value > 0.0) & (rank > best + TIE)
+            best = where(is_better, rank, best)
+            chosen = where(is_better, place_of(ladder, maturity), chosen)
+    return chosen
+
+
 @compiled
-def sell_bonds(amount: float, fund: Fund, plan: Plan, rules: Rules, date: Date) -> None:
+def sell_bonds(amount: Lanes, fund: Fund, plan: Plan, rules: Rules, date: Date) -> None:
     """Sell this much market value, or all there is. Bonds of one rung are sold alike."""
-    order, held = rules.sale_order[BONDS], fund.sheet.class_value[BONDS]
-    if held <= 0.0:
-        return
-    if order == PRO_RATA or amount >= held:
+    held = fund.sheet.class_value[BONDS]
+    share, one_by_one = min(1.0, ratio(amount, held)), in_every_lane(0.0)
+    if rules.sale_order[BONDS] != PRO_RATA:
+        one_by_one, share = where(amount < held, amount, 0.0), where(amount < held, 0.0, share)
+    if anywhere(share > 0.0):
         for ladder in range(len(plan.longest)):
             for maturity in range(date.years + 1, last_maturity(ladder, plan, rules, date) + 1):
-                sell_share(fund.rungs[ladder, maturity], min(1.0, amount / held), fund)
-        return
-    while amount > 0.0:
-        best, chosen = -1e300, (-1, -1)
+                sell_share(fund.rungs[ladder, maturity], share, fund)
+    while anywhere(one_by_one > 0.0):
+        chosen = first_to_sell(fund, plan, rules, date)
+        one_by_one = where(chosen >= 0.0, one_by_one, 0.0)
         for ladder in range(len(plan.longest)):
             for maturity in range(date.years + 1, last_maturity(ladder, plan, rules, date) + 1):
-                rung = fund.rungs[ladder, maturity]
-                if rung.value > 0.0:
-                    rank = -rung.book / rung.value if order == HIGHEST_GAIN else -1.0 * maturity
-                    if rank > best + TIE:
-                        best, chosen = rank, (ladder, maturity)
-        if chosen[0] < 0:
-            return
-        rung = fund.rungs[chosen]
-        sold = min(amount, rung.value)
-        sell_share(rung, sold / rung.value, fund)
-        amount -= sold
+                rung, is_chosen = fund.rungs[ladder, maturity], chosen == place_of(ladder, maturity)
+                if anywhere(is_chosen):
+                    sold = where(is_chosen, min(one_by_one, rung.value), 0.0)
+                    sell_share(rung, ratio(sold, rung.value), fund)
+                    one_by_one -= sold

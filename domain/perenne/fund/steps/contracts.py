@@ -1,152 +1,93 @@
 """The contracts' step and year-end, group by group."""
 
-import math
-
-from perenne.compiled import compiled, inlined
+from perenne.compiled.functions import compiled, inlined
+from perenne.compiled.lanes import Lanes, in_every_lane, summed, where
 from perenne.fund.steps.annuities import advance_annuities, revalue_annuities
-from perenne.fund.steps.charges import clear, dynamic_lapse
+from perenne.fund.steps.charges import dynamic_lapse
 from perenne.fund.steps.inputs import (
     ANNUITIES,
     EURO_SAVINGS,
     UNIT_LINKED,
     Calendar,
     Contracts,
-    Group,
-    Market,
     Rules,
 )
+from perenne.fund.steps.ledger import clear
 from perenne.fund.steps.savings import advance_savings, credit_savings
-from perenne.fund.steps.state import END, MIDDLE, Ledger, Liabilities, Step, Today, Volumes
-from perenne.portfolio.annuities import HIGHEST_TECHNICAL_RATE, TECHNICAL_RATE_STEP
-
-SHARE_OF_GOVERNMENT_YIELD = 0.6
+from perenne.fund.steps.state import END, MIDDLE, Explanation, Liabilities, Step
 
 
 @inlined
-def technical_rate(government_yield: float) -> float:
-    """The rate at which an additional premium buys annuity, rounded down to a quarter point."""
-    highest = min(SHARE_OF_GOVERNMENT_YIELD * government_yield, HIGHEST_TECHNICAL_RATE)
-    return math.floor(max(0.0, highest) / TECHNICAL_RATE_STEP + 1e-9) * TECHNICAL_RATE_STEP
-
-
-@compiled
-def read_market(today: Today, market: Market, calendar: Calendar, step: Step) -> None:
-    for s in range(step.lanes):
-        scenario = step.first + s
-        start, end = (
-            market.deflator[step.number, scenario],
-            market.deflator[step.number + 1, scenario],
-        )
-        prices = (
-            market.inflation[step.number, scenario] + market.inflation[step.number + 1, scenario]
-        )
-        today.start_deflator[s] = start
-        today.end_deflator[s] = end
-        today.half_growth[s] = math.sqrt(start / end)
-        today.middle_deflator[s] = end * today.half_growth[s]
-        today.expense_index[s] = prices / 2 * calendar.expense_drift
-        today.technical_rate[s] = technical_rate(market.mean_reference_rate[step.year, scenario])
-    for amounts in (
-        today.maturing,
-        today.unit_linked_reserves,
-        today.opening_policies,
-        today.policies,
-    ):
-        clear(amounts)
-
-
-@compiled
 def set_dynamic_lapses(
-    contracts: Contracts, book: Liabilities, rules: Rules, market: Market, step: Step
+    contracts: Contracts, book: Liabilities, rules: Rules, reference_rate: Lanes
 ) -> None:
     """Last year's credited rate, set against the market, drives this year's lapses."""
     for number in range(len(contracts.promises)):
         if contracts.promises[number].dynamic_lapses:
             pool = book.pools[number]
-            for s in range(step.lanes):
-                gap = pool.credited_rate[s] - market.reference_rate[step.year, step.first + s]
-                pool.dynamic_lapse[s] = dynamic_lapse(gap, rules)
+            pool.dynamic_lapse = dynamic_lapse(pool.credited_rate - reference_rate, rules)
 
 
 @inlined
-def open_volumes(total: Volumes, group: Group, market: Market, step: Step) -> None:
-    for s in range(step.lanes):
-        total.euro_held[s] = total.euro_living[s] = total.euro_staying[s] = 0.0
-        total.late_held[s] = total.late_living[s] = total.late_staying[s] = 0.0
-        total.units_held[s] = total.units_living[s] = total.units_staying[s] = 0.0
-        total.premiums[s] = total.policies[s] = total.claims[s] = 0.0
-        total.annuity_exits[s] = total.paid_early[s] = total.paid_late[s] = 0.0
-    if group.has_units:
-        after_fee, index = 1.0 - group.unit_linked_fee * step.length, group.index
-        for s in range(step.lanes):
-            total.unit_growth[s] = after_fee * market.growth[step.number, step.first + s, index]
-
-
-@compiled
 def count_in_force(
-    segment: int, group: Group, book: Liabilities, ledger: Ledger, step: Step
+    segment: int, reserves: Lanes, policies: Lanes, explanation: Explanation, step: Step
 ) -> None:
-    total, in_force = book.volumes, ledger.in_force[step.year]
-    share = group.unit_linked_share_of_policies
-    for s in range(step.lanes):
-        in_force[segment, 0] += total.euro_held[s]
-        in_force[segment, 1] += total.policies[s] * (1.0 - share)
-        in_force[UNIT_LINKED, 0] += total.units_held[s]
-        in_force[UNIT_LINKED, 1] += total.policies[s] * share
+    if step.explain and step.elapsed == 0.0:
+        explanation.in_force[step.year, segment, 0] += summed(reserves * step.today.weight)
+        explanation.in_force[step.year, segment, 1] += summed(policies * step.today.weight)
 
 
 @compiled
 def advance_contracts(
     contracts: Contracts,
     book: Liabilities,
-    ledger: Ledger,
+    explanation: Explanation,
     rules: Rules,
     calendar: Calendar,
-    market: Market,
     step: Step,
 ) -> None:
     """Age every contract by one step, and leave its flows to be posted."""
-    total, today = book.volumes, book.today
+    clear(book.totals)
     for number in range(len(book.pools)):
-        clear(book.pools[number].principal)
-        clear(book.pools[number].base)
+        book.pools[number].principal = book.pools[number].base = 0.0
     for number in range(len(contracts.groups)):
         group = contracts.groups[number]
-        is_savings = number < contracts.savings_groups
-        segment = EURO_SAVINGS if is_savings else ANNUITIES
         disability_cost = group.disability_cost * calendar.disability_factor * step.length
-        open_volumes(total, group, market, step)
-        if is_savings:
-            advance_savings(number, contracts, disability_cost, book, step)
+        if number < contracts.savings_groups:
+            costs = explanation.savings_costs
+            saved = advance_savings(group, disability_cost, contracts, book, costs, step)
+            segment, opening, staying = EURO_SAVINGS, saved.policies.held, saved.policies.staying
+            in_units = opening * group.unit_linked_share_of_policies
+            count_in_force(EURO_SAVINGS, saved.euro.held, opening - in_units, explanation, step)
+            count_in_force(UNIT_LINKED, saved.units.held, in_units, explanation, step)
         else:
-            advance_annuities(number, contracts, disability_cost, book, step)
-        flows = book.pending[MIDDLE, segment]
-        for s in range(step.lanes):
-            flows.deaths[s] += disability_cost * total.policies[s]
-            today.policies[s] += total.policies[s] - total.claims[s]
-            today.opening_policies[s] += total.policies[s]
-        if step.explain and step.elapsed == 0.0:
-            count_in_force(segment, group, book, ledger, step)
+            unit_costs = explanation.annuity_costs
+            paid = advance_annuities(group, disability_cost, contracts, book, unit_costs, step)
+            segment, opening = ANNUITIES, in_every_lane(paid.policies)
+            staying = opening - paid.claims
+            count_in_force(ANNUITIES, paid.held, opening, explanation, step)
+        book.pending[MIDDLE, segment].deaths += disability_cost * opening
+        book.totals.opening_policies += opening
+        book.totals.policies += staying
+    overheads = calendar.overheads * step.today.expense_index
+    overheads = where(book.totals.opening_policies > 0.0, overheads, 0.0)
     for segment in range(len(rules.share_of_policies)):
-        flows = book.pending[MIDDLE, segment]
-        overheads = calendar.overheads * rules.share_of_policies[segment]
-        for s in range(step.lanes):
-            if today.opening_policies[s] > 0.0:
-                flows.overheads[s] += overheads * today.expense_index[s]
+        book.pending[MIDDLE, segment].overheads += overheads * rules.share_of_policies[segment]
 
 
 @compiled
-def credit_contracts(contracts: Contracts, book: Liabilities, step: Step) -> None:
+def credit_contracts(
+    contracts: Contracts, book: Liabilities, explanation: Explanation, step: Step
+) -> None:
     """Withhold social levies, and add what remains of the year's interest to the contracts."""
-    flows = book.pending[END, EURO_SAVINGS]
     for number in range(len(book.pools)):
-        pool, levy_rate = book.pools[number], contracts.promises[number].levy_rate
-        for s in range(step.lanes):
-            levied = levy_rate * max(0.0, pool.credited_rate[s])
-            pool.kept_rate[s] = pool.credited_rate[s] - levied
-            flows.social_levies[s] += levied * pool.base[s]
+        pool = book.pools[number]
+        levied = contracts.promises[number].levy_rate * max(0.0, pool.credited_rate)
+        pool.kept_rate = pool.credited_rate - levied
+        book.pending[END, EURO_SAVINGS].social_levies += levied * pool.base
     for number in range(len(contracts.groups)):
+        group = contracts.groups[number]
         if number < contracts.savings_groups:
-            credit_savings(number, contracts, book, step)
+            credit_savings(group, contracts, book, explanation.savings_costs, step)
         else:
-            revalue_annuities(number, contracts, book, step)
+            revalue_annuities(group, contracts, book, explanation.annuity_costs, step)

@@ -7,12 +7,13 @@ the amount asked to the year's accounts; `credited` is what has been raised so f
 
 import math
 
-from perenne.compiled import compiled, inlined
-from perenne.fund.steps.state import Accounts
+from perenne.compiled.functions import compiled, inlined
+from perenne.compiled.lanes import Lanes
+from perenne.fund.steps.accounts import Accounts
 
 
 @inlined
-def realise_gains(year: Accounts, wanted: float, share: float) -> None:
+def realise_gains(year: Accounts, wanted: Lanes, share: float) -> None:
     """Realise at most `share` of the gains that remain."""
     gains = max(0.0, min(wanted, share * (year.available_gains - year.realised_gains)))
     year.realised_gains += gains
@@ -20,14 +21,14 @@ def realise_gains(year: Accounts, wanted: float, share: float) -> None:
 
 
 @inlined
-def release_ppe(year: Accounts, wanted: float, usable: float) -> None:
+def release_ppe(year: Accounts, wanted: Lanes, usable: Lanes) -> None:
     released = max(0.0, min(wanted, usable - year.ppe_release))
     year.ppe_release += released
     year.credited += released
 
 
 @inlined
-def give_up_margin(year: Accounts, wanted: float, margin: float) -> None:
+def give_up_margin(year: Accounts, wanted: Lanes, margin: Lanes) -> None:
     """Give up at most the year's `margin`, counting what the guarantees already took."""
     given = max(0.0, min(wanted, margin - year.margin_given_up))
     year.margin_given_up += given
@@ -35,7 +36,7 @@ def give_up_margin(year: Accounts, wanted: float, margin: float) -> None:
 
 
 @compiled
-def fund_guarantees(year: Accounts, margin_before_gains: float) -> None:
+def fund_guarantees(year: Accounts, margin_before_gains: Lanes) -> None:
     """From income, then gains, then the insurer's margin and equity. Never from the PPE."""
     year.credited = year.distributable
     give_up_margin(year, year.guaranteed - year.credited, margin_before_gains)

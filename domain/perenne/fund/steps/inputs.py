@@ -2,12 +2,14 @@
 
 from typing import Annotated, NamedTuple
 
-from perenne.compiled import Record, Records
+from perenne.compiled.records import Record, Records
 from perenne.fund.assumptions import LONGEST_PPE_LIMIT
 from perenne.market.curve import Floats
 from perenne.portfolio.pots import ASSET_CLASSES
 
 EURO_SAVINGS, UNIT_LINKED, ANNUITIES = SEGMENT_CODES = range(3)
+FIRST, SECOND, COUNT = ROLES = range(3)
+"""A strand's weights: those of its two amounts, and that of its policies."""
 FULL, CASH_DRIVEN, BUY_ONLY = range(3)
 PRO_RATA, HIGHEST_GAIN, SHORTEST_FIRST, CONSTANT_WEIGHTS = range(4)
 WEALTH, ORIGINAL, COMPETITOR, GUARANTEES_ONLY = range(4)
@@ -93,8 +95,9 @@ class Calendar(Record):
     """What is known in advance about one step."""
 
     expense_drift: float
+    """Of expenses that follow the price index, beyond that index."""
     expense_shock: float
-    """What a shock to inflation has added, as a factor on expenses that follow no index."""
+    """The factor by which a shock to their level and their inflation multiplies all expenses."""
     overheads: float
     """Fixed expenses of the step, before inflation."""
     disability_factor: float
@@ -185,13 +188,14 @@ class Contracts(NamedTuple):
     savings_groups: int
     promises: Records
     strands: Records
+    """Of `Strand`, group after group."""
     savings_schedule: Records
-    """(cohorts, years) of `Schedule`."""
+    """(years, strands of savings) of `Schedule`."""
     annuity_schedule: Records
     savings_weights: Records
-    """(cohorts, amounts, steps) of `portfolio.savings.Survival`."""
+    """(steps, strands of savings, ROLES) of `portfolio.savings.Survival`."""
     annuity_weights: Records
-    """(cohorts, amounts, steps) of `portfolio.annuities.Expected`."""
+    """(steps, strands of annuities, ROLES) of `portfolio.annuities.Expected`."""
 
 
 class Pot(Record):

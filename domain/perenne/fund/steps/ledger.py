@@ -1,20 +1,28 @@
 """Posting the contracts' flows to the best estimate, the year's accounts and cash."""
 
-from perenne.compiled import compiled, dot
-from perenne.fund.steps.charges import clear
+from perenne.compiled.functions import compiled, inlined
+from perenne.compiled.lanes import Lanes, in_every_lane, summed
+from perenne.compiled.records import Record, items
+from perenne.fund.steps.accounts import PREMIUMS
 from perenne.fund.steps.inputs import UNIT_LINKED
-from perenne.fund.steps.state import PREMIUMS, Funds, Ledger, Liabilities, Step
-from perenne.market.curve import Floats
+from perenne.fund.steps.state import Explanation, Fund, Liabilities, Step
+
+
+@inlined
+def clear(record: Record) -> None:
+    amounts = items(record)
+    for item in range(len(amounts)):
+        amounts[item] = 0.0
 
 
 @compiled
 def post(
     when: int,
-    deflator: Floats,
-    cash_deflator: Floats,
+    deflator: Lanes,
+    cash_deflator: Lanes,
+    fund: Fund,
     book: Liabilities,
-    ledger: Ledger,
-    funds: Funds,
+    explanation: Explanation,
     step: Step,
 ) -> None:
     """Pay the flows that are pending for one moment of the step.
@@ -22,38 +30,33 @@ def post(
     `deflator` is that moment's, and `cash_deflator` that of the date to which cash has already
     earned interest: what is paid earlier gives some of it back.
     """
-    today = book.today
-    for s in range(step.lanes):
-        today.cash_paid[s] = -book.pending[when, UNIT_LINKED].units_sold[s]
-    for segment in range(ledger.pending.shape[1]):
-        clear(today.outgo)
-        for component in range(ledger.pending.shape[2]):
-            amounts = ledger.pending[when, segment, component]
-            so_far = ledger.year_to_date[segment, component]
-            sign = 1.0 if component < PREMIUMS else -1.0 if component == PREMIUMS else 0.0
-            if step.explain:
-                value = dot(amounts, deflator, step.lanes)
-                ledger.deflated[step.year, segment, component] += value
-            for s in range(step.lanes):
-                today.outgo[s] += sign * amounts[s]
-                so_far[s] += amounts[s]
-                amounts[s] = 0.0
-        for s in range(step.lanes):
-            ledger.best_estimate[segment, s] += today.outgo[s] * deflator[s]
-            today.cash_paid[s] += today.outgo[s]
-    for s in range(step.lanes):
-        interest = today.cash_paid[s] * (deflator[s] / cash_deflator[s] - 1.0)
-        funds.sheets[s].cash -= today.cash_paid[s] + interest
-        funds.accounts[s].cash_interest -= interest
-        funds.accounts[s].net_cash_paid += today.cash_paid[s]
+    paid = -book.pending[when, UNIT_LINKED].units_sold
+    for segment in range(len(book.posted)):
+        amounts, so_far = items(book.pending[when, segment]), items(book.posted[segment])
+        if step.explain:
+            values, weight = explanation.deflated[step.year, segment], deflator * step.today.weight
+            for item in range(len(amounts)):
+                values[item] += summed(amounts[item] * weight)
+        outgo = in_every_lane(0.0)
+        for item in range(PREMIUMS):
+            outgo += amounts[item]
+        outgo -= amounts[PREMIUMS]
+        for item in range(len(amounts)):
+            so_far[item] += amounts[item]
+            amounts[item] = 0.0
+        fund.sheet.best_estimate[segment] += outgo * deflator
+        paid += outgo
+    interest = paid * (deflator / cash_deflator - 1.0)
+    fund.sheet.cash -= paid + interest
+    fund.year.cash_interest -= interest
+    fund.year.net_cash_paid += paid
 
 
-@compiled
-def close_ledger(ledger: Ledger, step: Step) -> None:
-    for segment in range(ledger.year_to_date.shape[0]):
-        for component in range(ledger.year_to_date.shape[1]):
-            amounts = ledger.year_to_date[segment, component]
-            if step.explain:
-                for s in range(step.lanes):
-                    ledger.nominal[step.year, segment, component] += amounts[s]
-            clear(amounts)
+@inlined
+def close_ledger(book: Liabilities, explanation: Explanation, step: Step) -> None:
+    for segment in range(len(book.posted)):
+        if step.explain:
+            amounts, sums = items(book.posted[segment]), explanation.nominal[step.year, segment]
+            for item in range(len(amounts)):
+                sums[item] += summed(amounts[item] * step.today.weight)
+        clear(book.posted[segment])

@@ -1,11 +1,13 @@
 """The profit-sharing policies. Each sets the year's target and finances what it can of it.
 
-They are called once the guarantees are funded, and only while some reserve earns interest.
+They are called once the guarantees are funded, and count only while some reserve earns interest.
 """
 
 from typing import NamedTuple
 
-from perenne.compiled import compiled, inlined
+from perenne.compiled.functions import compiled, inlined
+from perenne.compiled.lanes import Lanes, ratio, where
+from perenne.fund.steps.accounts import Accounts
 from perenne.fund.steps.financing import (
     give_up_margin,
     put_surplus_aside,
@@ -13,33 +15,32 @@ from perenne.fund.steps.financing import (
     release_ppe,
 )
 from perenne.fund.steps.inputs import Rules
-from perenne.fund.steps.state import Accounts
 
 
 class Situation(NamedTuple):
     """What a policy may look at, besides the year's accounts."""
 
-    last_rate: float
-    mean_reference_rate: float
-    ppe: float
-    unrealised_gains: float
-    margin: float
+    last_rate: Lanes
+    mean_reference_rate: Lanes
+    ppe: Lanes
+    unrealised_gains: Lanes
+    margin: Lanes
     """The insurer's share of financial income."""
-    retained: float
+    retained: Lanes
     """The part of that margin that comes from policyholders' assets."""
 
 
 class WealthTarget(NamedTuple):
-    rate: float
-    lowest_rate: float
-    lower_threshold: float
-    upper_threshold: float
-    full_threshold: float
+    rate: Lanes
+    lowest_rate: Lanes
+    lower_threshold: Lanes
+    upper_threshold: Lanes
+    full_threshold: Lanes
 
 
 @compiled
 def wealth_target(
-    wealth: float, market_rate: float, income: float, guaranteed: float, rules: Rules
+    wealth: Lanes, market_rate: Lanes, income: Lanes, guaranteed: Lanes, rules: Rules
 ) -> WealthTarget:
     """Bellmane (2022), equations 32 to 47: a plateau at the market rate between two ramps.
 
@@ -52,17 +53,10 @@ def wealth_target(
     lower = max(rules.least_wealth, rules.decrease_factor * base + cushion)
     upper = max(lower, rules.increase_factor * base + cushion)
     full = max(upper, rules.increase_factor * base + highest - income)
-    if wealth <= rules.least_wealth:
-        rate = lowest
-    elif wealth <= lower:
-        climbed = (wealth - rules.least_wealth) / (lower - rules.least_wealth)
-        rate = lowest + (base - lowest) * climbed
-    elif wealth <= upper:
-        rate = base
-    elif wealth < full:
-        rate = highest - (highest - base) * (full - wealth) / (full - upper)
-    else:
-        rate = highest
+    climbed = ratio(max(0.0, wealth - rules.least_wealth), lower - rules.least_wealth)
+    first_ramp = lowest + (base - lowest) * climbed
+    second_ramp = highest - (highest - base) * ratio(max(0.0, full - wealth), full - upper)
+    rate = where(wealth <= lower, first_ramp, where(wealth <= upper, base, second_ramp))
     return WealthTarget(max(rate, guaranteed), lowest, lower, upper, full)
 
 
@@ -94,19 +88,18 @@ def original_policy(year: Accounts, now: Situation, rules: Rules) -> None:
     lower = max(0.0, rules.lower_margin + rules.lower_multiple * rate) * base
     aims_high = year.distributable > upper
     year.market_amount = rate * base
-    year.target = year.guaranteed + (upper if aims_high else lower)
+    year.target = year.guaranteed + where(aims_high, upper, lower)
     put_surplus_aside(year)
     realise_gains(year, year.target - year.credited, 1.0)
     release_ppe(year, year.target - year.credited, now.ppe)
-    if not aims_high:
-        give_up_margin(year, year.target - year.credited, now.margin)
+    give_up_margin(year, where(aims_high, 0.0, year.target - year.credited), now.margin)
 
 
 @inlined
-def competitor_rate(last_rate: float, market_rate: float, rules: Rules) -> float:
+def competitor_rate(last_rate: Lanes, market_rate: Lanes, rules: Rules) -> Lanes:
     """Dobresco (2025): close part of the gap to the market, without falling too fast."""
     gap = market_rate - last_rate
-    followed = last_rate + gap * (rules.upward_speed if gap > 0.0 else rules.downward_speed)
+    followed = last_rate + gap * where(gap > 0.0, rules.upward_speed, rules.downward_speed)
     return max(rules.lowest_share * last_rate, followed)
 
 

@@ -1,20 +1,17 @@
-"""One scenario's profit sharing: income, guarantees, the policy, the PPE and the legal minimum."""
+"""Profit sharing: income, guarantees, the policy, the PPE and the legal minimum."""
 
-from perenne.compiled import Records, compiled, inlined
+import math
+
+from perenne.compiled.functions import compiled, inlined
+from perenne.compiled.lanes import Lanes, anywhere, in_every_lane, ratio, where
+from perenne.compiled.records import Records, items
 from perenne.fund.steps.financing import fund_guarantees
 from perenne.fund.steps.holdings import (
     measure_available,
     realise_for_policyholders,
     unrealised_gains,
 )
-from perenne.fund.steps.inputs import (
-    COMPETITOR,
-    GUARANTEES_ONLY,
-    ORIGINAL,
-    WEALTH,
-    Plan,
-    Rules,
-)
+from perenne.fund.steps.inputs import COMPETITOR, GUARANTEES_ONLY, ORIGINAL, WEALTH, Rules
 from perenne.fund.steps.policies import (
     Situation,
     competitor_policy,
@@ -31,132 +28,154 @@ SMALLEST_BASE = 0.005
 
 
 @inlined
-def policyholders_share(provisions: float, own_funds: float) -> float:
-    """Of the assets, and so of their income."""
-    return provisions / (provisions + max(0.0, own_funds)) if provisions > SMALLEST_BASE else 0.0
+def per_euro(amount: Lanes, reserves: Lanes) -> Lanes:
+    """Zero if nobody is left."""
+    return amount / where(reserves > SMALLEST_BASE, reserves, math.inf)
 
 
 @inlined
-def legal_minimum(financial_part: float, technical: float, premiums: float, rules: Rules) -> float:
+def policyholders_share(provisions: Lanes, own_funds: Lanes) -> Lanes:
+    """Of the assets, and so of their income."""
+    share = ratio(provisions, provisions + max(0.0, own_funds))
+    return where(provisions > SMALLEST_BASE, share, 0.0)
+
+
+@inlined
+def legal_minimum(financial_part: Lanes, technical: Lanes, premiums: Lanes, rules: Rules) -> Lanes:
     """A132-11: the financial part, and the technical result but the insurer's share of it."""
     kept = max((1.0 - rules.technical_share) * technical, rules.premium_allowance * premiums)
     return financial_part + technical - min(kept, max(0.0, technical))
 
 
-@compiled
+@inlined
 def set_least_rates(
-    fund_yield: float, fund: Fund, rules: Rules, promises: Records, pools: Records
-) -> float:
+    fund_yield: Lanes, fund: Fund, rules: Rules, promises: Records, pools: Records
+) -> Lanes:
     """Each pool is owed its guarantee or, if it has such a clause, its share of the yield.
 
     Returns what the clauses ask beyond the legal share, which comes out of the insurer's margin.
     """
-    beyond = 0.0
+    owed = beyond = in_every_lane(0.0)
     for number in range(len(promises)):
         promise, pool = promises[number], pools[number]
-        least, base = promise.guaranteed_rate, pool.base[fund.lane]
+        least = in_every_lane(promise.guaranteed_rate)
         if promise.profit_share > 0.0:
             legal = max(least, rules.financial_share * fund_yield - promise.fee)
             least = max(least, promise.profit_share * fund_yield - promise.fee)
-            beyond += max(0.0, least - legal) * base
-        pool.least_rate[fund.lane] = least
-        fund.year.guaranteed += least * base
+            beyond += max(0.0, least - legal) * pool.base
+        pool.least_rate = least
+        owed += least * pool.base
+    fund.year.guaranteed = fund.year.credited = owed
     return beyond
 
 
-@compiled
-def move_ppe(fund: Fund, rules: Rules, owed: float) -> None:
+@inlined
+def apply_policy(
+    fund: Fund, now: Situation, promised_margin: Lanes, rules: Rules, pots: Records, pools: Records
+) -> None:
+    """Fund the guarantees, then set a target and finance it. Where nobody is left, do nothing."""
+    year, saved = items(fund.year), items(fund.saved_year)
+    nobody_left = fund.year.credited_base <= SMALLEST_BASE
+    if anywhere(nobody_left):
+        for item in range(len(year)):
+            saved[item] = year[item]
+    measure_available(fund, pots)
+    fund_guarantees(fund.year, now.retained if rules.policy == COMPETITOR else promised_margin)
+    if rules.policy == WEALTH:
+        wealth_policy(fund.year, now, rules)
+    elif rules.policy == ORIGINAL:
+        original_policy(fund.year, now, rules)
+    else:
+        rate = competitor_rate(now.last_rate, fund.year.reference_rate, rules)
+        fund.year.market_amount = fund.year.reference_rate * fund.year.credited_base
+        fund.year.target = cost_at(rate, pools)[0]
+        competitor_policy(fund.year, now, rules)
+    if anywhere(nobody_left):
+        for item in range(len(year)):
+            year[item] = where(nobody_left, saved[item], year[item])
+    realise_for_policyholders(fund, pots)
+
+
+@inlined
+def move_ppe(fund: Fund, rules: Rules, owed: Lanes) -> None:
     """Apply the policy's movements, the age limit, the legal minimum and the cap, in that order."""
     year, vintages = fund.year, fund.sheet.ppe
+    has_policyholders = year.credited_base > SMALLEST_BASE
     if rules.ppe_refresh:
         refreshed = max(0.0, year.credited - year.guaranteed - year.ppe_release)
         year.ppe_allocation += refreshed
         year.ppe_release += refreshed
     year.legal_top_up = max(0.0, owed - year.credited - year.ppe_allocation + year.ppe_release)
-    if year.credited_base > SMALLEST_BASE:
-        forced = pass_through(vintages, year.ppe_allocation, year.ppe_release, rules.ppe_years)
-        vintages[0] += year.legal_top_up
-        excess = total_ppe(vintages) - rules.ppe_cap * year.credited_base
-        year.ppe_forced_release = forced
-        year.ppe_cap_release = release_oldest(vintages, excess) if excess > 0.0 else 0.0
-    else:
-        vintages[0] += year.legal_top_up
+    year.ppe_forced_release = pass_through(
+        vintages, year.ppe_allocation, year.ppe_release, rules.ppe_years, has_policyholders
+    )
+    vintages[0] += year.legal_top_up
+    excess = where(has_policyholders, total_ppe(vintages) - rules.ppe_cap * year.credited_base, 0.0)
+    if anywhere(excess > 0.0):
+        year.ppe_cap_release = release_oldest(vintages, excess)
     age_vintages(vintages, rules.ppe_years)
 
 
-@compiled
-def spread_credit(fund: Fund, target_rate: float, rules: Rules, pools: Records) -> None:
-    year, base = fund.year, fund.year.credited_base
+@inlined
+def spread_credit(fund: Fund, rules: Rules, pools: Records) -> None:
+    sheet, year, base = fund.sheet, fund.year, fund.year.credited_base
+    has_policyholders = base > SMALLEST_BASE
     year.credited += year.ppe_forced_release
-    extra = year.ppe_cap_release / base
+    extra = per_euro(year.ppe_cap_release, base)
     if rules.policy == COMPETITOR:
+        rate = competitor_rate(sheet.last_credited_rate, year.reference_rate, rules)
         wanted, raised = year.target - year.guaranteed, year.credited - year.guaranteed
-        reached = min(1.0, raised / wanted) if wanted > 0.0 else 0.0
-        set_rates(
-            target_rate, reached, extra + (raised - reached * wanted) / base, pools, fund.lane
-        )
+        reached = min(1.0, ratio(raised, wanted))
+        extra += per_euro(raised - reached * wanted, base)
     else:
-        set_rates(common_rate(year.credited, base, pools, fund.lane), 1.0, extra, pools, fund.lane)
+        rate, reached = common_rate(year.credited, base, pools), in_every_lane(1.0)
+    set_rates(rate, where(has_policyholders, reached, 0.0), extra, pools)
     year.credited += year.ppe_cap_release
-    year.credited_rate = fund.sheet.last_credited_rate = year.credited / base
+    year.credited_rate = per_euro(year.credited, base)
+    sheet.last_credited_rate = where(
+        has_policyholders, year.credited_rate, sheet.last_credited_rate
+    )
 
 
 @compiled
 def share_profits(
     fund: Fund,
-    mean_reference_rate: float,
+    mean_reference_rate: Lanes,
     rules: Rules,
-    plan: Plan,
+    pots: Records,
     promises: Records,
     pools: Records,
 ) -> None:
     """Set each group's credited rate, net of its fee."""
     sheet, year = fund.sheet, fund.year
-    ppe, base, income = total_ppe(sheet.ppe), year.credited_base, year.financial_income
+    ppe, income = total_ppe(sheet.ppe), year.financial_income
     provisions = year.opening_reserves + ppe
     legal_share = share = policyholders_share(provisions, sheet.equity)
     if rules.policy == COMPETITOR:
         share = policyholders_share(provisions, sheet.equity + sheet.capitalisation_reserve)
     already_paid = year.euro_fees + year.exit_interest
     year.distributable = rules.financial_share * share * income - already_paid
-    has_policyholders = base > SMALLEST_BASE
-    fund_yield = (share * income - year.exit_interest) / base if has_policyholders else 0.0
+    fund_yield = per_euro(share * income - year.exit_interest, year.credited_base)
     promised_margin = set_least_rates(fund_yield, fund, rules, promises, pools)
-    if rules.policy == GUARANTEES_ONLY or not has_policyholders:
-        year.credited = year.guaranteed
-        set_rates(0.0, 0.0, 0.0, pools, fund.lane)
-        if rules.policy == GUARANTEES_ONLY:
-            return
+    if rules.policy == GUARANTEES_ONLY:
+        nothing = in_every_lane(0.0)
+        set_rates(nothing, nothing, nothing, pools)
+        return
 
-    target_rate = 0.0
-    if has_policyholders:
-        now = Situation(
-            sheet.last_credited_rate,
-            mean_reference_rate,
-            ppe,
-            unrealised_gains(fund),
-            income * (1.0 - rules.financial_share * share),
-            income * (1.0 - rules.financial_share) * share,
-        )
-        measure_available(fund, plan)
-        fund_guarantees(year, now.retained if rules.policy == COMPETITOR else promised_margin)
-        if rules.policy == WEALTH:
-            wealth_policy(year, now, rules)
-        elif rules.policy == ORIGINAL:
-            original_policy(year, now, rules)
-        else:
-            target_rate = competitor_rate(now.last_rate, year.reference_rate, rules)
-            year.market_amount = year.reference_rate * base
-            year.target = cost_at(target_rate, pools, fund.lane)[0]
-            competitor_policy(year, now, rules)
-        realise_for_policyholders(fund, plan)
+    now = Situation(
+        sheet.last_credited_rate,
+        mean_reference_rate,
+        ppe,
+        unrealised_gains(fund),
+        income * (1.0 - rules.financial_share * share),
+        income * (1.0 - rules.financial_share) * share,
+    )
+    apply_policy(fund, now, promised_margin, rules, pots, pools)
 
     realised = year.realised_gains - year.realised_losses
     financial_part = rules.financial_share * legal_share * income - year.euro_fees + realised
     owed = legal_minimum(financial_part, year.technical_result, year.premiums, rules)
-    owed -= sheet.legal_deficit
-    sheet.legal_deficit = max(0.0, -owed) if rules.carry_losses_forward else 0.0
-    year.legal_minimum = owed
-    move_ppe(fund, rules, owed - year.exit_interest)
-    if has_policyholders:
-        spread_credit(fund, target_rate, rules, pools)
+    year.legal_minimum = owed - sheet.legal_deficit
+    sheet.legal_deficit = max(0.0, -year.legal_minimum) if rules.carry_losses_forward else 0.0
+    move_ppe(fund, rules, year.legal_minimum - year.exit_interest)
+    spread_credit(fund, rules, pools)

@@ -1,14 +1,14 @@
 """The capitalisation reserve, the liquidity-risk reserve and the PPE."""
 
-from perenne.compiled import compiled, inlined
+from perenne.compiled.functions import compiled, inlined
+from perenne.compiled.lanes import LaneArray, Lanes, Mask, in_every_lane, where
 from perenne.fund.steps.holdings import unrealised_gains
 from perenne.fund.steps.inputs import Rules
 from perenne.fund.steps.state import Fund
-from perenne.market.curve import Floats
 
 
 @inlined
-def liquidity_reserve(previous: float, loss: float, speed: float) -> float:
+def liquidity_reserve(previous: Lanes, loss: Lanes, speed: float) -> Lanes:
     """Each year adds a share of the net unrealised loss, up to that loss (R343-5)."""
     return min(loss, previous + speed * loss)
 
@@ -28,17 +28,17 @@ def update_asset_reserves(fund: Fund, rules: Rules) -> None:
 
 
 @inlined
-def total_ppe(vintages: Floats) -> float:
-    total = 0.0
+def total_ppe(vintages: LaneArray) -> Lanes:
+    total = in_every_lane(0.0)
     for age in range(len(vintages)):
         total += vintages[age]
     return total
 
 
 @compiled
-def release_oldest(vintages: Floats, amount: float) -> float:
+def release_oldest(vintages: LaneArray, amount: Lanes) -> Lanes:
     """Take this much from the PPE, or all there is, and say how much was taken."""
-    taken = 0.0
+    taken = in_every_lane(0.0)
     for age in range(len(vintages) - 1, -1, -1):
         part = min(vintages[age], max(0.0, amount - taken))
         vintages[age] -= part
@@ -47,17 +47,19 @@ def release_oldest(vintages: Floats, amount: float) -> float:
 
 
 @compiled
-def pass_through(vintages: Floats, allocation: float, release: float, limit: int) -> float:
+def pass_through(
+    vintages: LaneArray, allocation: Lanes, release: Lanes, limit: int, has_policyholders: Mask
+) -> Lanes:
     """Allocate, release the oldest, and return what the age limit then forces out (A132-16)."""
     vintages[0] += allocation
     release_oldest(vintages, release)
-    forced: float = vintages[limit]
-    vintages[limit] = 0.0
+    forced = where(has_policyholders, vintages[limit], 0.0)
+    vintages[limit] -= forced
     return forced
 
 
 @compiled
-def age_vintages(vintages: Floats, limit: int) -> None:
+def age_vintages(vintages: LaneArray, limit: int) -> None:
     """What could not be credited, for want of contracts, stays at the limit."""
     vintages[limit] += vintages[limit - 1]
     for age in range(limit - 1, 0, -1):

@@ -1,36 +1,15 @@
-"""What one unit of each weight of a savings cohort costs: the fold, run backwards."""
+"""What one unit of each weight of a savings strand costs: the fold, run backwards.
 
-from typing import NamedTuple
+`costs` are one strand's in one step, by role. They are deflated, and summed over scenarios.
+"""
 
-from perenne.compiled import Records, compiled, inlined, summing
+from perenne.compiled.functions import inlined
+from perenne.compiled.lanes import Lanes, summed
+from perenne.compiled.records import Records
 from perenne.fund.steps.charges import commissions, policy_expenses, variable_expenses
-from perenne.fund.steps.inputs import Group, Strand
+from perenne.fund.steps.inputs import COUNT, FIRST, SECOND, Group
 from perenne.fund.steps.savings_flows import Terms, exit_value
-from perenne.fund.steps.state import Path, Pool, Step, Today
-from perenne.portfolio.fold import POLICIES
-
-
-class Measure(NamedTuple):
-    """A strand at the middle of a step, deflated and summed over the scenarios."""
-
-    euro: float
-    euro_value: float
-    unit_value: float
-    policies: float
-    indexed_policies: float
-
-
-@summing
-def measure(path: Path, terms: Terms, today: Today, lanes: int) -> Measure:
-    euro = late = units = policies = indexed = 0.0
-    for s in range(lanes):
-        deflator = today.middle_deflator[s]
-        euro += path.euro[s] * deflator
-        late += path.late[s] * deflator
-        units += path.units[s] * today.start_deflator[s]
-        policies += path.in_force[s] * deflator
-        indexed += path.in_force[s] * deflator * today.expense_index[s]
-    return Measure(euro, exit_value(euro, late, terms), units, policies, indexed)
+from perenne.fund.steps.state import Path, Pool, Step
 
 
 @inlined
@@ -50,73 +29,64 @@ def outgo(
     return benefits + expenses + commissions(group, commission_rate, held, premiums) - premiums
 
 
-@compiled
+@inlined
 def cost_step(
     costs: Records,
-    strand: Strand,
+    path: Path,
     group: Group,
     terms: Terms,
-    before: Measure,
-    after: Measure,
+    stay: Lanes,
+    kept: float,
     premium: float,
     disability_cost: float,
     step: Step,
 ) -> None:
-    """`before` and `after` frame the surrenders. The dead are those of the opening weight who are
-    not in the surviving one."""
-    euro, rate = costs[strand.first_amount, step.number], group.reserve_commission
-    value, left = before.euro_value, after.euro_value
-    euro.opening += outgo(group, step, rate, before.euro * step.length, value, 0.0, 0.0, 0.0)
+    """`path` is as the step opens. The dead are those of the opening weight who are not in the
+    surviving one."""
+    today, deflator = step.today, step.today.middle_deflator * step.today.weight
+    in_force, worth = path.in_force * deflator, exit_value(path.euro, path.late, terms) * deflator
+    held = summed(path.euro * deflator) * step.length
+    value, left = summed(worth), summed(worth * stay) * kept
+    paid = premium * summed(in_force * stay) if premium > 0.0 else 0.0
+    euro, rate = costs[FIRST], group.reserve_commission
+    euro.opening += outgo(group, step, rate, held, value, 0.0, 0.0, 0.0)
     euro.surviving += outgo(
-        group,
-        step,
-        rate,
-        0.0,
-        -value,
-        value - left,
-        premium * after.policies,
-        left * terms.to_units,
+        group, step, rate, 0.0, -value, value - left, paid, left * terms.to_units
     )
-    units, rate = costs[strand.second_amount, step.number], group.unit_linked_commission
-    value, left = before.unit_value, after.unit_value
-    units.opening += outgo(group, step, rate, value * step.length, value, 0.0, 0.0, 0.0)
-    units.surviving += outgo(
-        group, step, rate, 0.0, -value, value - left, 0.0, left * terms.to_euro
-    )
-    if strand.counts_policies:
-        policies, indexed = costs[POLICIES, step.number], before.indexed_policies
-        policies.opening += policy_expenses(group, indexed * step.length, indexed)
-        policies.opening += disability_cost * before.policies
-        policies.surviving -= policy_expenses(group, 0.0, after.indexed_policies)
+    if group.has_units:
+        worth = path.units * today.start_deflator * today.weight
+        value, left = summed(worth), summed(worth * stay) * kept
+        units, rate = costs[SECOND], group.unit_linked_commission
+        units.opening += outgo(group, step, rate, value * step.length, value, 0.0, 0.0, 0.0)
+        units.surviving += outgo(
+            group, step, rate, 0.0, -value, value - left, 0.0, left * terms.to_euro
+        )
+    policies, indexed = costs[COUNT], in_force * today.expense_index
+    count = summed(indexed)
+    policies.opening += policy_expenses(group, count * step.length, count)
+    policies.surviving -= policy_expenses(group, 0.0, summed(indexed * stay))
+    if disability_cost != 0.0:
+        policies.opening += disability_cost * summed(in_force)
 
 
-@summing
-def cost_interest(
-    costs: Records, path: Path, strand: Strand, pool: Pool, today: Today, step: Step
-) -> None:
+@inlined
+def cost_interest(costs: Records, path: Path, pool: Pool, step: Step) -> None:
     """The social levies on the interest about to be credited."""
-    levies = 0.0
-    for s in range(step.lanes):
-        rate = pool.credited_rate[s] - pool.kept_rate[s]
-        levies += rate * (path.euro[s] - path.late[s]) * today.end_deflator[s]
-    costs[strand.first_amount, step.number].surviving += levies
+    levies = (pool.credited_rate - pool.kept_rate) * (path.euro - path.late)
+    deflator = step.today.end_deflator * step.today.weight
+    costs[FIRST].surviving += summed(levies * deflator)
 
 
-@summing
-def cost_year_end(
-    costs: Records, path: Path, strand: Strand, group: Group, today: Today, step: Step
-) -> None:
+@inlined
+def cost_year_end(costs: Records, path: Path, group: Group, step: Step) -> None:
     """Maturities, and the reserves paid out at the horizon."""
-    euro = units = claims = 0.0
-    for s in range(step.lanes):
-        euro += path.euro[s] * today.end_deflator[s]
-        units += path.units[s] * today.end_deflator[s]
-        claims += path.in_force[s] * today.expense_index[s] * today.end_deflator[s]
-    for amount, value in ((strand.first_amount, euro), (strand.second_amount, units)):
-        cost = costs[amount, step.number]
+    deflator = step.today.end_deflator * step.today.weight
+    euro, units = summed(path.euro * deflator), summed(path.units * deflator)
+    for role, value in ((FIRST, euro), (SECOND, units)):
+        cost = costs[role]
         cost.maturing += value + variable_expenses(group, step, 0.0, value, 0.0, 0.0)
         if step.is_last:
             cost.surviving += value
             cost.maturing -= value
-    if strand.counts_policies:
-        costs[POLICIES, step.number].maturing += policy_expenses(group, 0.0, claims)
+    claims = summed(path.in_force * step.today.expense_index * deflator)
+    costs[COUNT].maturing += policy_expenses(group, 0.0, claims)

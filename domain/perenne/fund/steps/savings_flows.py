@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-from perenne.compiled import compiled, inlined
+from perenne.compiled.functions import inlined
+from perenne.compiled.lanes import Lanes
+from perenne.fund.steps.accounts import Flows
 from perenne.fund.steps.charges import commissions, over_step, policy_expenses, variable_expenses
 from perenne.fund.steps.inputs import Group
-from perenne.fund.steps.state import Flows, Pool, Step, Today, Volumes
+from perenne.fund.steps.state import Pool, Step
 
 
 class Terms(NamedTuple):
@@ -21,6 +23,24 @@ class Terms(NamedTuple):
     to_units: float
     to_euro: float
     kept_on_switch: float
+
+
+class Stock(NamedTuple):
+    """One amount as the step opens, after deaths, and after surrenders too."""
+
+    held: Lanes
+    living: Lanes
+    staying: Lanes
+
+
+class Volumes(NamedTuple):
+    """A group's sums over its strands during one step. See `Path` for the first three."""
+
+    euro: Stock
+    late: Stock
+    units: Stock
+    policies: Stock
+    premiums: Lanes
 
 
 @inlined
@@ -39,85 +59,86 @@ def terms_of(group: Group, step: Step) -> Terms:
 
 
 @inlined
-def exit_value(euro: float, late: float, terms: Terms) -> float:
+def exit_value(euro: Lanes, late: Lanes, terms: Terms) -> Lanes:
     """Money that leaves during the year earns the guaranteed rate and no bonus."""
     return euro + terms.guaranteed_rate * (euro * terms.date - late)
 
 
 @inlined
-def switched(total: Volumes, terms: Terms, today: Today, s: int) -> tuple[float, float]:
+def switched(total: Volumes, terms: Terms, step: Step) -> tuple[Lanes, Lanes]:
     """What leaves the euro fund for units, and the reverse."""
-    euro = exit_value(total.euro_staying[s], total.late_staying[s], terms)
-    return euro * terms.to_units, total.units_staying[s] * today.half_growth[s] * terms.to_euro
+    euro = exit_value(total.euro.staying, total.late.staying, terms)
+    return euro * terms.to_units, total.units.staying * step.today.half_growth * terms.to_euro
 
 
-@compiled
+@inlined
+def indexed_expenses(group: Group, policies: Stock, step: Step) -> Lanes:
+    claims = policies.held - policies.staying
+    return policy_expenses(group, policies.held * step.length, claims) * step.today.expense_index
+
+
+@inlined
 def pay_euro_side(
-    group: Group, terms: Terms, total: Volumes, pool: Pool, flows: Flows, today: Today, step: Step
+    group: Group, terms: Terms, total: Volumes, pool: Pool, flows: Flows, step: Step
 ) -> None:
-    share = 1.0 - group.premium_unit_linked_share
-    policy_share = 1.0 - group.unit_linked_share_of_policies
-    closing = 1.0 if step.closes_year else 0.0
-    for s in range(step.lanes):
-        opening = exit_value(total.euro_held[s], total.late_held[s], terms)
-        living = exit_value(total.euro_living[s], total.late_living[s], terms)
-        surrendered = living - exit_value(total.euro_staying[s], total.late_staying[s], terms)
-        out, from_units = switched(total, terms, today, s)
-        held, premiums = total.euro_held[s] * step.length, total.premiums[s] * share
-        penalty = surrendered * group.surrender_penalty
-        benefits = opening - living + surrendered - penalty
-        switches = (out - from_units) * terms.kept_on_switch
-        loadings = premiums * group.premium_loading + out * group.switch_loading + penalty
-        arrived = total.premiums[s] * terms.euro_bought + from_units * terms.kept_on_switch
-        principal = total.euro_staying[s] * (1.0 - terms.to_units) + arrived
-        base = principal - total.late_staying[s] * (1.0 - terms.to_units) - arrived * terms.date
-        per_policy = policy_expenses(group, total.policies[s] * step.length, total.claims[s])
-        flows.deaths[s] += opening - living
-        flows.surrenders[s] += surrendered - penalty
-        flows.premiums[s] += premiums
-        flows.switches[s] += switches
-        flows.expenses[s] += (
-            variable_expenses(group, step, held, benefits, premiums, out)
-            + per_policy * policy_share * today.expense_index[s]
-        )
-        flows.commissions[s] += commissions(group, group.reserve_commission, held, premiums)
-        flows.loadings[s] += loadings
-        flows.exit_interest[s] += (
-            benefits + switches + loadings - premiums + principal - total.euro_held[s]
-        )
-        flows.fees[s] += closing * base * group.fee
-        pool.principal[s] += principal
-        pool.base[s] += base
+    euro, late = total.euro, total.late
+    opening = exit_value(euro.held, late.held, terms)
+    living = exit_value(euro.living, late.living, terms)
+    surrendered = living - exit_value(euro.staying, late.staying, terms)
+    out, from_units = switched(total, terms, step)
+    held = euro.held * step.length
+    premiums = total.premiums * (1.0 - group.premium_unit_linked_share)
+    penalty = surrendered * group.surrender_penalty
+    benefits = opening - living + surrendered - penalty
+    switches = (out - from_units) * terms.kept_on_switch
+    loadings = premiums * group.premium_loading + out * group.switch_loading + penalty
+    arrived = total.premiums * terms.euro_bought + from_units * terms.kept_on_switch
+    principal = euro.staying * (1.0 - terms.to_units) + arrived
+    base = principal - late.staying * (1.0 - terms.to_units) - arrived * terms.date
+    per_policy = indexed_expenses(group, total.policies, step)
+    expenses = variable_expenses(group, step, held, benefits, premiums, out)
+    flows.expenses += expenses + per_policy * (1.0 - group.unit_linked_share_of_policies)
+    flows.commissions += commissions(group, group.reserve_commission, held, premiums)
+    flows.deaths += opening - living
+    flows.surrenders += surrendered - penalty
+    flows.premiums += premiums
+    flows.switches += switches
+    flows.loadings += loadings
+    flows.exit_interest += benefits + switches + loadings - premiums + principal - euro.held
+    if step.closes_year:
+        flows.fees += base * group.fee
+    pool.principal += principal
+    pool.base += base
 
 
-@compiled
+@inlined
 def pay_unit_linked_side(
-    group: Group, terms: Terms, total: Volumes, flows: Flows, today: Today, step: Step
-) -> None:
-    """Units are sold to meet these flows and the fee; the general fund keeps the difference."""
-    for s in range(step.lanes):
-        price = today.half_growth[s]
-        opening, living = total.units_held[s] * price, total.units_living[s] * price
-        surrendered = living - total.units_staying[s] * price
-        from_euro, out = switched(total, terms, today, s)
-        held = opening * step.length
-        premiums = total.premiums[s] * group.premium_unit_linked_share
-        penalty = surrendered * group.surrender_penalty
-        benefits = opening - living + surrendered - penalty
-        arrived = total.premiums[s] * terms.units_bought + from_euro * terms.kept_on_switch
-        staying = living - surrendered - out + arrived
-        fee = staying * group.unit_linked_fee * step.length
-        per_policy = policy_expenses(group, total.policies[s] * step.length, total.claims[s])
-        flows.deaths[s] += opening - living
-        flows.surrenders[s] += surrendered - penalty
-        flows.premiums[s] += premiums
-        flows.switches[s] += (out - from_euro) * terms.kept_on_switch
-        flows.expenses[s] += (
-            variable_expenses(group, step, held, benefits, premiums, out)
-            + per_policy * group.unit_linked_share_of_policies * today.expense_index[s]
-        )
-        flows.commissions[s] += commissions(group, group.unit_linked_commission, held, premiums)
-        flows.loadings[s] += premiums * group.premium_loading + out * group.switch_loading + penalty
-        flows.fees[s] += fee
-        flows.units_sold[s] += opening - staying + fee
-        today.unit_linked_reserves[s] += staying * total.unit_growth[s] / price
+    group: Group, terms: Terms, total: Volumes, flows: Flows, step: Step
+) -> Lanes:
+    """Units are sold to meet these flows and the fee; the general fund keeps the difference.
+
+    Returns the mid-step value of the units that stay, before the fee.
+    """
+    price = step.today.half_growth
+    opening, living = total.units.held * price, total.units.living * price
+    surrendered = living - total.units.staying * price
+    from_euro, out = switched(total, terms, step)
+    held = opening * step.length
+    premiums = total.premiums * group.premium_unit_linked_share
+    penalty = surrendered * group.surrender_penalty
+    benefits = opening - living + surrendered - penalty
+    arrived = total.premiums * terms.units_bought + from_euro * terms.kept_on_switch
+    staying = living - surrendered - out + arrived
+    fee = staying * group.unit_linked_fee * step.length
+    per_policy = indexed_expenses(group, total.policies, step)
+    expenses = variable_expenses(group, step, held, benefits, premiums, out)
+    flows.expenses += expenses + per_policy * group.unit_linked_share_of_policies
+    flows.commissions += commissions(group, group.unit_linked_commission, held, premiums)
+    flows.deaths += opening - living
+    flows.surrenders += surrendered - penalty
+    flows.premiums += premiums
+    flows.switches += (out - from_euro) * terms.kept_on_switch
+    flows.loadings += premiums * group.premium_loading + out * group.switch_loading + penalty
+    flows.fees += fee
+    flows.units_sold += opening - staying + fee
+    return staying

@@ -1,39 +1,42 @@
 """Spreading the year's credit over groups whose guarantees differ."""
 
-from perenne.compiled import Records, compiled
+from perenne.compiled.functions import compiled
+from perenne.compiled.lanes import Lanes, anywhere, in_every_lane, ratio, where
+from perenne.compiled.records import Records
 
 
 @compiled
-def cost_at(rate: float, pools: Records, lane: int) -> tuple[float, float]:
+def cost_at(rate: Lanes, pools: Records) -> tuple[Lanes, Lanes]:
     """What it costs to credit each group the better of this rate and its own, and the slope."""
-    cost = slope = 0.0
+    cost = slope = in_every_lane(0.0)
     for number in range(len(pools)):
-        base, least = pools[number].base[lane], pools[number].least_rate[lane]
+        base, least = pools[number].base, pools[number].least_rate
         cost += base * max(least, rate)
-        slope += base if least < rate else 0.0
+        slope += where(least < rate, base, 0.0)
     return cost, slope
 
 
 @compiled
-def common_rate(credit: float, base: float, pools: Records, lane: int) -> float:
+def common_rate(credit: Lanes, base: Lanes, pools: Records) -> Lanes:
     """The rate r at which the sum of reserve times max(own rate, r) equals `credit`.
 
     That sum is convex and piecewise linear, so Newton's method from above ends on the exact
     answer, with at most one step for each group.
     """
-    rate, last_slope = credit / base, -1.0
+    rate, last_slope = ratio(credit, base), in_every_lane(-1.0)
     for _ in range(len(pools) + 1):
-        cost, slope = cost_at(rate, pools, lane)
-        if slope == 0.0 or slope == last_slope:
+        cost, slope = cost_at(rate, pools)
+        moves = (slope != 0.0) & (slope != last_slope)
+        if not anywhere(moves):
             break
-        rate -= (cost - credit) / slope
+        rate -= where(moves, (cost - credit) / slope, 0.0)
         last_slope = slope
     return rate
 
 
 @compiled
-def set_rates(rate: float, reached: float, extra: float, pools: Records, lane: int) -> None:
+def set_rates(rate: Lanes, reached: Lanes, extra: Lanes, pools: Records) -> None:
     """Each group gets its own rate, the share `reached` of the way up to `rate`, and `extra`."""
     for number in range(len(pools)):
-        least = pools[number].least_rate[lane]
-        pools[number].credited_rate[lane] = least + reached * max(0.0, rate - least) + extra
+        least = pools[number].least_rate
+        pools[number].credited_rate = least + reached * max(0.0, rate - least) + extra

@@ -1,52 +1,44 @@
 """The fund's year, and the one recurrence that every projection runs."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-from perenne.compiled import Records, compiled, entry_point, inlined
+import numpy as np
+
+from perenne.compiled.functions import compiled, entry_point, inlined
+from perenne.compiled.lanes import WIDTH, LaneArray, Lanes, across, anywhere, where
+from perenne.compiled.records import Records, holds_lanes, items
 from perenne.fund.steps.bonds import Date, collect_coupons, mark_bonds
 from perenne.fund.steps.closing import (
     charge_investment_expenses,
     draw_up_balance_sheet,
     draw_up_income,
-    draw_up_result,
+    draw_up_profit,
     pay_last_contracts,
+    pay_tax_and_dividend,
     settle,
 )
-from perenne.fund.steps.contracts import (
-    advance_contracts,
-    credit_contracts,
-    read_market,
-    set_dynamic_lapses,
-)
+from perenne.fund.steps.contracts import advance_contracts, credit_contracts, set_dynamic_lapses
 from perenne.fund.steps.holdings import grow_holdings, realise_automatic_gains, steer_to_weights
 from perenne.fund.steps.inputs import EQUITY, Contracts, Market, Plan, Rules
-from perenne.fund.steps.ledger import close_ledger, post
+from perenne.fund.steps.ledger import clear, close_ledger, post
+from perenne.fund.steps.market import read_market
 from perenne.fund.steps.profit_sharing import share_profits
 from perenne.fund.steps.rebalancing import meet_deficit, rebalance
 from perenne.fund.steps.reserves import update_asset_reserves
-from perenne.fund.steps.state import (
-    END,
-    MIDDLE,
-    START,
-    Fund,
-    Funds,
-    Ledger,
-    Liabilities,
-    Step,
-    Today,
-)
+from perenne.fund.steps.state import END, MIDDLE, START, Explanation, Fund, Liabilities, Step, Today
+from perenne.market.curve import Floats
+
+LANE_NUMBERS = np.arange(WIDTH, dtype=np.float64)
 
 
 class Model(NamedTuple):
-    """Everything that the blocks of one projection share."""
+    """Everything that the scenarios of one projection share."""
 
     rules: Rules
     calendar: Records
     contracts: Contracts
     plan: Plan
     market: Market
-    blank_accounts: Records
     exits_at_once: bool
     """Whether a mass lapse is pending at the opening date."""
     reserves_leaving: float
@@ -58,150 +50,161 @@ class Model(NamedTuple):
     explain: bool
 
 
-class Block(NamedTuple):
-    first: int
+@holds_lanes
+class State(NamedTuple):
+    """What one thread works on. The last axis of the two outputs runs over all the scenarios."""
+
+    memory: LaneArray
+    """In which the next four lie."""
+    fund: Fund
     book: Liabilities
-    ledger: Ledger
-    funds: Funds
+    today: Today
+    growth: LaneArray
+    closing_sheets: LaneArray
+    """By item of `Sheet`."""
+    history: LaneArray
+    """By item of `Accounts` and year, filled when explaining."""
 
 
 @inlined
-def each_fund(action: Callable[..., None], funds: Funds, step: Step, *arguments: object) -> None:
-    """Take one action in each scenario of the block."""
-    for s in range(step.lanes):
-        sheet, year = funds.sheets[s], funds.accounts[s]
-        action(Fund(sheet, year, funds.rungs[s], funds.holdings[s], s, step.first + s), *arguments)
-
-
-@compiled
 def collect_income(fund: Fund, model: Model, step: Step, date: Date) -> None:
     """Age the assets to the end of the step. Floating coupons follow the return on cash."""
-    deflator, sheet = model.market.deflator, fund.sheet
-    rate = deflator[step.number, fund.scenario] / deflator[date.number, fund.scenario] - 1.0
+    sheet, plan = fund.sheet, model.plan
+    rate = step.today.start_deflator / step.today.end_deflator - 1.0
     fund.year.cash_interest += rate * sheet.cash
     fund.year.bond_income += rate * sheet.floating_nominal
     sheet.cash += rate * (sheet.cash + sheet.floating_nominal)
-    grow_holdings(fund, model.plan, model.market, step)
+    grow_holdings(fund, plan.pots, step)
     if step.closes_year:
-        collect_coupons(fund, model.plan, model.rules, model.market, date)
-        mark_bonds(fund, model.plan, model.rules, model.market, date)
-        realise_automatic_gains(fund, model.plan)
+        price_index = across(model.market.inflation[date.number], step.first)
+        collect_coupons(fund, plan, model.rules, price_index, date)
+        mark_bonds(fund, plan, model.rules, model.market, date, step.first)
+        realise_automatic_gains(fund, plan.pots)
 
 
 @compiled
-def manage_assets(fund: Fund, model: Model, today: Today, date: Date) -> None:
-    """Meet any deficit, then rebalance if this is a date for it."""
-    rules, plan, market, due = model.rules, model.plan, model.market, today.maturing[fund.lane]
+def manage_assets(
+    due: Lanes, fund: Fund, plan: Plan, rules: Rules, market: Market, date: Date, first: int
+) -> None:
+    """Meet any deficit, counting what is `due`, then rebalance if this is a date for it."""
     rebalances = date.number > 0 and date.number % rules.steps_between_rebalancings == 0
-    if not rebalances and fund.sheet.cash >= due:
+    if not rebalances and not anywhere(fund.sheet.cash < due):
         return
     at_year_end = date.number > 0 and date.elapsed == 0.0
     if not at_year_end:
-        mark_bonds(fund, plan, rules, market, date)
-    meet_deficit(due, fund, plan, rules, market, date)
+        mark_bonds(fund, plan, rules, market, date, first)
+    meet_deficit(due, fund, plan, rules, date)
     if rebalances:
-        method = rules.method if at_year_end else rules.interim_method
-        rebalance(method, due, fund, plan, rules, market, date)
+        rebalance(
+            rules.method if at_year_end else rules.interim_method, due, fund, plan, rules, date
+        )
     if at_year_end and rules.steers_sectors:
-        steer_to_weights(EQUITY, fund, plan, date.years)
+        steer_to_weights(EQUITY, fund.sheet.class_value[EQUITY] > 0.0, fund, plan, date.years)
 
 
-@compiled
-def open_year(model: Model, block: Block, step: Step) -> None:
-    funds = block.funds
-    for s in range(step.lanes):
-        funds.accounts[s] = model.blank_accounts[0]
-        funds.accounts[s].opening_reserves = funds.sheets[s].reserves
-        if step.number == 0:
-            funds.accounts[s].opening_reserves -= model.reserves_leaving
-            funds.accounts[s].cash_interest -= model.cash_lost
-    set_dynamic_lapses(model.contracts, block.book, model.rules, model.market, step)
+@inlined
+def open_year(model: Model, fund: Fund, book: Liabilities, step: Step) -> None:
+    clear(fund.year)
+    fund.year.opening_reserves = fund.sheet.reserves
+    if step.number == 0:
+        fund.year.opening_reserves -= model.reserves_leaving
+        fund.year.cash_interest -= model.cash_lost
+    reference_rate = across(model.market.reference_rate[step.year], step.first)
+    set_dynamic_lapses(model.contracts, book, model.rules, reference_rate)
 
 
-@compiled
-def project_step(model: Model, block: Block, step: Step) -> None:
+@inlined
+def project_step(
+    model: Model, fund: Fund, book: Liabilities, sums: Explanation, step: Step
+) -> None:
     """Assets earn, contracts pay and are paid, and the fund trades."""
-    book, ledger, funds, today = block.book, block.ledger, block.funds, block.book.today
-    rules, market, calendar = model.rules, model.market, model.calendar[step.number]
+    rules, plan, market, today = model.rules, model.plan, model.market, step.today
     years, steps = divmod(step.number + 1, rules.steps_per_year)
     date = Date(step.number + 1, years, steps * step.length)
-    read_market(today, market, calendar, step)
+    read_market(market, model.calendar[step.number], step)
     if step.number == 0 and model.exits_at_once:
-        post(START, today.start_deflator, today.start_deflator, book, ledger, funds, step)
-        each_fund(manage_assets, funds, step, model, today, Date(step.number, step.year, 0.0))
+        post(START, today.start_deflator, today.start_deflator, fund, book, sums, step)
+        opening = Date(step.number, step.year, 0.0)
+        manage_assets(book.totals.maturing, fund, plan, rules, market, opening, step.first)
 
-    each_fund(collect_income, funds, step, model, step, date)
-    advance_contracts(model.contracts, book, ledger, rules, calendar, market, step)
+    collect_income(fund, model, step, date)
+    advance_contracts(model.contracts, book, sums, rules, model.calendar[step.number], step)
     if step.closes_year:
-        each_fund(charge_investment_expenses, funds, step, rules, book, step.expense_shock)
+        charge_investment_expenses(fund, book, rules, step)
     has_annuities = len(model.contracts.groups) > model.contracts.savings_groups
     if has_annuities:
-        post(START, today.start_deflator, today.end_deflator, book, ledger, funds, step)
-    post(MIDDLE, today.middle_deflator, today.end_deflator, book, ledger, funds, step)
+        post(START, today.start_deflator, today.end_deflator, fund, book, sums, step)
+    post(MIDDLE, today.middle_deflator, today.end_deflator, fund, book, sums, step)
     if has_annuities or step.closes_year:
-        post(END, today.end_deflator, today.end_deflator, book, ledger, funds, step)
-    each_fund(manage_assets, funds, step, model, today, date)
+        post(END, today.end_deflator, today.end_deflator, fund, book, sums, step)
+    manage_assets(book.totals.maturing, fund, plan, rules, market, date, step.first)
 
 
-@compiled
-def set_credited_rates(fund: Fund, model: Model, pools: Records, flows: Records, year: int) -> None:
-    rules, market, contracts = model.rules, model.market, model.contracts
-    fund.year.reference_rate = market.reference_rate[year + 1, fund.scenario]
-    update_asset_reserves(fund, rules)
-    draw_up_income(fund, pools, flows)
-    mean_rate = market.mean_reference_rate[year + 1, fund.scenario]
-    share_profits(fund, mean_rate, rules, model.plan, contracts.promises, pools)
-
-
-@compiled
-def record_year(fund: Fund, today: Today, history: Records, year: int) -> None:
-    draw_up_balance_sheet(fund, today)
-    history[year, fund.scenario] = fund.year
-
-
-@compiled
-def close_year(model: Model, block: Block, step: Step, opening_reserve: float) -> None:
+@inlined
+def close_year(model: Model, fund: Fund, book: Liabilities, sums: Explanation, step: Step) -> None:
     """Share the profits, credit the contracts and close the accounts."""
-    book, ledger, funds, today = block.book, block.ledger, block.funds, block.book.today
-    rules, contracts = model.rules, model.contracts
-    each_fund(set_credited_rates, funds, step, model, book.pools, ledger.year, step.year)
-    each_fund(pay_last_contracts, funds, step, rules, book)
-    credit_contracts(contracts, book, step)
-    post(END, today.end_deflator, today.end_deflator, book, ledger, funds, step)
-    each_fund(draw_up_result, funds, step, rules, ledger.year, today)
-    if step.is_last:
-        each_fund(settle, funds, step, rules, contracts.promises, book, opening_reserve)
-    if step.explain:
-        each_fund(record_year, funds, step, today, funds.history, step.year)
-    if step.is_last:
-        post(END, today.end_deflator, today.end_deflator, book, ledger, funds, step)
-    close_ledger(ledger, step)
+    rules, market, contracts = model.rules, model.market, model.contracts
+    deflator = fund.year.deflator = step.today.end_deflator
+    fund.year.reference_rate = across(market.reference_rate[step.year + 1], step.first)
+    mean_rate = across(market.mean_reference_rate[step.year + 1], step.first)
+    update_asset_reserves(fund, rules)
+    draw_up_income(fund, book)
+    share_profits(fund, mean_rate, rules, model.plan.pots, contracts.promises, book.pools)
+    pay_last_contracts(fund, book, rules)
+    credit_contracts(contracts, book, sums, step)
+    post(END, deflator, deflator, fund, book, sums, step)
+    pay_tax_and_dividend(draw_up_profit(fund, book.posted), fund, rules, deflator)
+
+
+@inlined
+def project_scenarios(model: Model, state: State, sums: Explanation, first: int) -> None:
+    """Carry the scenarios from `first` on, one in each lane, to the horizon."""
+    rules, fund, book = model.rules, state.fund, state.book
+    steps, length = len(model.calendar), 1.0 / rules.steps_per_year
+    opening_reserve = fund.sheet.capitalisation_reserve
+    for number in range(steps):
+        year, done = divmod(number, rules.steps_per_year)
+        step = Step(
+            number=number,
+            year=year,
+            length=length,
+            elapsed=done * length,
+            closes_year=done + 1 == rules.steps_per_year,
+            is_last=model.settles and number + 1 == steps,
+            explain=model.explain,
+            expense_shock=model.calendar[number].expense_shock,
+            first=first,
+            today=state.today,
+            growth=state.growth,
+        )
+        if done == 0:
+            open_year(model, fund, book, step)
+        project_step(model, fund, book, sums, step)
+        if step.closes_year:
+            close_year(model, fund, book, sums, step)
+            if step.is_last:
+                settle(fund, book, rules, model.contracts.promises, opening_reserve)
+            if step.explain:
+                draw_up_balance_sheet(fund, book.totals)
+                keep(items(fund.year), state.history[:, year, first // WIDTH])
+            if step.is_last:
+                post(END, fund.year.deflator, fund.year.deflator, fund, book, sums, step)
+            close_ledger(book, sums, step)
+
+
+@inlined
+def keep(values: LaneArray, output: LaneArray) -> None:
+    for item in range(len(values)):
+        output[item] = values[item]
 
 
 @entry_point
-def project_block(model: Model, block: Block) -> None:
-    """Carry one block of scenarios from the opening date to the horizon, where it may settle."""
-    rules, funds = model.rules, block.funds
-    steps, lanes, length = len(model.calendar), len(funds.sheets), 1.0 / rules.steps_per_year
-    opening_reserve = funds.sheets[0].capitalisation_reserve
-    for number in range(steps):
-        year, done = divmod(number, rules.steps_per_year)
-        closes_year = done + 1 == rules.steps_per_year
-        is_last = model.settles and number + 1 == steps
-        step = Step(
-            number,
-            year,
-            length,
-            done * length,
-            closes_year,
-            is_last,
-            lanes,
-            block.first,
-            model.explain,
-            model.calendar[number].expense_shock,
-        )
-        if done == 0:
-            open_year(model, block, step)
-        project_step(model, block, step)
-        if closes_year:
-            close_year(model, block, step, opening_reserve)
+def project_block(
+    model: Model, opening: Floats, state: State, sums: Explanation, start: int, stop: int
+) -> None:
+    """Project the scenarios from `start` to `stop`, each from the same `opening` memory."""
+    for first in range(start, stop, WIDTH):
+        keep(opening, state.memory)
+        state.today.weight = where(across(LANE_NUMBERS, 0) < 1.0 * (stop - first), 1.0, 0.0)
+        project_scenarios(model, state, sums, first)
+        keep(items(state.fund.sheet), state.closing_sheets[:, first // WIDTH])

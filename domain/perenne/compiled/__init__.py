@@ -1,0 +1,1 @@
+"""What the compiled calculation is written with: functions, records and lanes."""

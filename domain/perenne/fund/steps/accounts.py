@@ -1,0 +1,109 @@
+"""What the recurrence records of each year."""
+
+from perenne.compiled.lanes import Lanes
+from perenne.compiled.records import Record
+
+
+class Accounts(Record):
+    """The fund's year. Balances are closing ones; `docs/results.md` defines each item."""
+
+    deflator: Lanes
+    reference_rate: Lanes
+    # Contracts of the general fund
+    opening_reserves: Lanes
+    premiums: Lanes
+    benefits: Lanes
+    surrenders: Lanes
+    switches: Lanes
+    social_levies: Lanes
+    expenses: Lanes
+    commissions: Lanes
+    dynamic_lapse_rate: Lanes
+    # Financial income
+    bond_income: Lanes
+    dividends_and_rents: Lanes
+    cash_interest: Lanes
+    automatic_gains: Lanes
+    trading_gains: Lanes
+    bond_sale_result: Lanes
+    capitalisation_transfer: Lanes
+    liquidity_charge: Lanes
+    investment_expenses: Lanes
+    financial_income: Lanes
+    # Profit sharing
+    credited_base: Lanes
+    exit_interest: Lanes
+    distributable: Lanes
+    guaranteed: Lanes
+    market_amount: Lanes
+    target: Lanes
+    wealth: Lanes
+    lower_threshold: Lanes
+    upper_threshold: Lanes
+    full_threshold: Lanes
+    available_gains: Lanes
+    available_losses: Lanes
+    realised_gains: Lanes
+    realised_losses: Lanes
+    margin_given_up: Lanes
+    credited: Lanes
+    credited_rate: Lanes
+    final_bonus: Lanes
+    legal_minimum: Lanes
+    ppe_allocation: Lanes
+    ppe_release: Lanes
+    ppe_forced_release: Lanes
+    ppe_cap_release: Lanes
+    legal_top_up: Lanes
+    # Profit and loss
+    financial_margin: Lanes
+    euro_fees: Lanes
+    unit_linked_fees: Lanes
+    loadings: Lanes
+    underwriting_margin: Lanes
+    technical_result: Lanes
+    tax: Lanes
+    net_result: Lanes
+    dividend: Lanes
+    terminal_result: Lanes
+    # Balance sheet
+    net_cash_paid: Lanes
+    bonds: Lanes
+    equities: Lanes
+    other_investments: Lanes
+    cash: Lanes
+    market_assets: Lanes
+    book_assets: Lanes
+    reserves: Lanes
+    unit_linked_reserves: Lanes
+    policies: Lanes
+    ppe: Lanes
+    liquidity_reserve: Lanes
+    capitalisation_reserve: Lanes
+    equity: Lanes
+
+
+class Flows(Record):
+    """One segment's flows. The last four are not payments to or from outside."""
+
+    deaths: Lanes
+    surrenders: Lanes
+    maturities: Lanes
+    annuities: Lanes
+    social_levies: Lanes
+    terminal_reserves: Lanes
+    terminal_bonus: Lanes
+    expenses: Lanes
+    overheads: Lanes
+    investment_expenses: Lanes
+    commissions: Lanes
+    switches: Lanes
+    premiums: Lanes
+    units_sold: Lanes
+    fees: Lanes
+    loadings: Lanes
+    exit_interest: Lanes
+
+
+PREMIUMS = Flows.fields().index("premiums")
+"""The components before this one are paid out."""
