@@ -101,6 +101,14 @@ def test_an_issuer_spelled_twice_is_pointed_out():
     assert caveat.startswith('"CREDIT FICTIF" and "Crédit fictif" count as different issuers')
 
 
+@pytest.mark.parametrize(("nominal", "price"), [(10, "9,800.0%"), (160_000, "0.6%"), (1000, None)])
+def test_a_quantity_or_a_foreign_amount_given_as_nominal_is_pointed_out(nominal, price):
+    header = "isin,asset_type,market_value,vnc,nominal,maturity_date,category"
+    found = read_holdings(text(header, f"X,zero coupon,980,990,{nominal},2030-01-01,sovereign_eea"))
+    expected = [f"X is worth {price} of its nominal: check that nominals are in euros"]
+    assert found.document.get("caveats") == (expected if price else None)
+
+
 def test_a_vendors_marks_do_not_change_a_rating():
     # Implementing Regulation 2016/1800, Annex
     steps = {"AA- *-": 1, "BBB+ /*+": 3, "(P)A1": 2, "AAAu": 0, "Ba2/WR": 4, "WR": None, "3.0": 3}
@@ -178,7 +186,8 @@ def test_a_gap_does_not_end_a_table_of_the_factor_library(separator):
 
 
 def test_the_sheet_chooses_a_table_of_returns_in_the_factor_library():
-    annual = said(text(*LIBRARY), sheet="average equal weighted returns - annual")
+    far_down = text(*LIBRARY[:7], *[""] * 200, *LIBRARY[7:])
+    annual = said(far_down, sheet="average equal weighted returns - annual")
     assert read_history(annual).table["date", "value"].row(0) == (datetime.date(2020, 12, 31), 0.1)
     (fault,) = faults(read_history, said(text(*LIBRARY), sheet="Number of Firms in Portfolios"))
     assert fault.cause.endswith("Monthly; Average Equal Weighted Returns -- Annual")

@@ -12,7 +12,7 @@ MISSING = (-99.99, -999.0)
 # A table is a header with an empty first cell, then every line that is blank or holds a figure
 # in a later cell. Saved again by a spreadsheet, it may have quotes or another separator.
 _TABLE = re.compile(
-    r"""^ *+(?:"")?(?P<header>[,;\t][^\n]*[A-Za-z][^\n]*)\n"""
+    r"""^ *+(?:"")?(?P<header>[,;\t][^\nA-Za-z]*+[A-Za-z][^\n]*+)\n"""
     r"""(?P<rows>(?:[ ",;\t]*+\n|[ "]*+[0-9][^\n]*\n|[^\n,;\t]*+[,;\t][ "-]*+[0-9][^\n]*\n)++)""",
     re.M,
 )

@@ -127,6 +127,7 @@ _LOOKED_THROUGH = (_TYPE == "fund") & pl.any_horizontal(
     pl.col(share).is_not_null() for share in FUND_SHARES
 )
 _SHARES_TOLERANCE = 1e-6
+_USUAL_PRICES = (0.05, 3.0)
 
 
 def read_holdings(source: Source) -> Dataset:
@@ -146,8 +147,19 @@ def read_holdings(source: Source) -> Dataset:
         read.frame[ROW],
     )
     dataset = checked("assets", source.name, replace(read, frame=table))
-    caveats += _issuers_spelled_twice(read.frame["issuer"])
+    caveats += _issuers_spelled_twice(read.frame["issuer"]) + _odd_prices(read.frame)
     return replace(dataset, document={"caveats": caveats}) if caveats else dataset
+
+
+def _odd_prices(holdings: pl.DataFrame) -> list[str]:
+    """A quantity, or a nominal in another currency, would scale every coupon and redemption."""
+    price = pl.col("market_value") / pl.col("nominal")
+    odd = holdings.filter(_TYPE.is_in(_BONDS) & ~price.is_between(*_USUAL_PRICES))
+    if odd.is_empty():
+        return []
+    first, worth = odd.select("holding_id", price).row(0)
+    more = f", and {odd.height - 1:,} more bonds are as far from par" * (odd.height > 1)
+    return [f"{first} is worth {worth:,.1%} of its nominal{more}: check that nominals are in euros"]
 
 
 def _issuers_spelled_twice(issuers: pl.Series) -> list[str]:

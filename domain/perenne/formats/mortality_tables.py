@@ -5,7 +5,6 @@ table), `age` and `qx`. Ages follow one another, and the last one has `qx` = 1.
 """
 
 import importlib.util
-import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -207,13 +206,10 @@ def _by_blocks(source: Source, header: Header) -> tuple[Source, Header]:
     above = sheet.head[header.row - 2] if header.row > 1 else []
     if sum(_sex_of(text) is not None for text in above) < 2 or not _is_long(header):
         return source, header
-    groups = itertools.accumulate(
-        [*above, *[""] * len(header.names)], lambda last, new: new or last
-    )
-    names = [
-        name if not name or position == header.positions["age"] else f"{group} {name}"
-        for position, (group, name) in enumerate(zip(groups, header.names, strict=False))
-    ]
+    groups, group, names = dict(enumerate(above)), "", []
+    for position, name in enumerate(header.names):
+        group = groups.get(position) or group
+        names.append(f"{group} {name}" if name and position != header.positions["age"] else name)
     merged = with_header(source, sheet, header.row, names)
     return merged, find_header(merged, COLUMNS)
 

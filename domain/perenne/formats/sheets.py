@@ -172,7 +172,7 @@ class _TextSheet(Sheet):
     def __init__(self, source: str, content: bytes, reading: Reading) -> None:
         super().__init__(source)
         self._content, encoding = as_utf8(source, content, reading.encoding)
-        sample = self._content[: 1 << 16].decode(errors="ignore")
+        sample = self._content.lstrip(b"\n")[: 1 << 16].decode(errors="ignore")
         self.separator = _SEPARATORS[reading.separator] if reading.separator else _separator(sample)
         word = next(word for word, sign in _SEPARATORS.items() if sign == self.separator)
         self.description = f"{encoding} text separated by {word}s"
@@ -184,10 +184,13 @@ class _TextSheet(Sheet):
     @cached_property
     def _head(self) -> list[tuple[list[str], int]]:
         """The first records, each with the number of the line on which it ends."""
-        text = io.StringIO(self._content[:_HEAD_BYTES].decode(errors="ignore"), newline="")
-        reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True)
+        text = self._content[:_HEAD_BYTES].decode(errors="ignore")
+        # A table cut out of a longer file keeps its line numbers under empty lines.
+        count = HEAD_ROWS + len(text) - len(text.lstrip("\n"))
+        lines = io.StringIO(text, newline="")
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
         try:
-            rows = [(row, reader.line_num) for row in itertools.islice(reader, HEAD_ROWS)]
+            rows = [(row, reader.line_num) for row in itertools.islice(reader, count)]
         except csv.Error as error:
             cause = "has an endless cell; is a closing quote missing?"
             raise InputError(Fault(self.source, cause, reader.line_num)) from error

@@ -28,14 +28,17 @@ class Correlation:
 
     def aggregate(self, charges: Mapping[str, float]) -> float:
         """The square root of x'Cx. A risk that is not named has no charge."""
-        vector = self._vector(charges)
-        return math.sqrt(max(0.0, float(vector @ self.matrix @ vector)))
+        return self._total(self._vector(charges))
 
     def allocate(self, charges: Mapping[str, float]) -> dict[str, float]:
         """Euler's allocation, x_i (Cx)_i / total, whose parts add up to the aggregate."""
-        vector, total = self._vector(charges), self.aggregate(charges)
+        vector = self._vector(charges)
+        total = self._total(vector)
         parts = vector * (self.matrix @ vector) / total if total else np.zeros_like(vector)
         return {risk: float(parts[self.risks.index(risk)]) for risk in charges}
+
+    def _total(self, vector: Floats) -> float:
+        return math.sqrt(max(0.0, float(vector @ self.matrix @ vector)))
 
     def _vector(self, charges: Mapping[str, float]) -> Floats:
         faults = [

@@ -99,15 +99,10 @@ def _holdings(stressed: Stressed) -> pl.DataFrame:
         "unit_linked",
         market_value=pl.Series(before, dtype=pl.Float64),
     )
-    moved = pl.col("loss").abs() > 1e-12 * pl.col("market_value")
-    return pl.concat(
-        lines.select(
-            pl.lit(name).alias("shock"),
-            pl.all(),
-            loss=pl.Series(before - outcome.balance.exposure_values, dtype=pl.Float64),
-        ).filter(moved)
-        for name, outcome in stressed.outcomes.items()
-    )
+    losses = np.array([before - o.balance.exposure_values for o in stressed.outcomes.values()])
+    shocks, rows = np.nonzero(np.abs(losses) > 1e-12 * before)
+    names = pl.Series("shock", list(stressed.outcomes)).gather(shocks)
+    return lines[rows].insert_column(0, names).with_columns(loss=losses[shocks, rows])
 
 
 def _binding(stressed: Stressed) -> pl.DataFrame:
