@@ -33,6 +33,7 @@ from perenne_db.schema import now
 from perenne_db.store import Store
 
 RUNS, REQUESTS = 10_000, 300
+EVERY_RUN = range(RUNS)
 LARGE_RUNS, LARGE_ROWS, SMALL_ROWS = 10, 1_000_000, 1000
 QUERIES = {
     "10 million rows in 10 runs": "SELECT run, sum(best_estimate) FROM policy_values GROUP BY run",
@@ -42,16 +43,20 @@ QUERIES = {
 }
 
 
-def fill(store: Store) -> list[str]:
-    """Each run has 40 metrics, 5 checks, 3 inputs and a table; ten have a large table as well."""
-    draws, actor, stored = np.random.default_rng(1), operator(), []
-    inputs = {}
-    for role in ("first", "second", "third"):
-        version = datasets.save(store, actor, role, Dataset("made_up", role, document={role: 1}))
-        inputs[role] = datasets.load(store, actor, version.reference)
-    request = results.Request(DEFAULT_ENTITY, {"kind": "made_up"}, inputs)
+def fill(store: Store, numbers: range = EVERY_RUN) -> list[str]:
+    """Each run has 40 metrics, 5 checks, a table, two shared inputs and one of its own.
+
+    The first ten have a large table as well.
+    """
+    draws, actor, stored = np.random.default_rng(numbers.start), operator(), []
     identifiers = pl.int_range(LARGE_ROWS, eager=True).cast(pl.String)
-    for number in range(RUNS):
+    for number in numbers:
+        documents = {"first": 1, "second": 2, "own": number}
+        inputs = {
+            role: datasets.Named(role, Dataset("made_up", role, document={role: value}))
+            for role, value in documents.items()
+        }
+        request = results.Request(DEFAULT_ENTITY, {"kind": "made_up"}, inputs)
         flows = {"year": np.arange(SMALL_ROWS) % 50, "amount": draws.random(SMALL_ROWS)}
         tables = {"flows": pl.DataFrame(flows)}
         if number < LARGE_RUNS:
@@ -93,6 +98,13 @@ def serving(folder: Path, url: str | None) -> Iterator[str]:
             server.terminate()
 
 
+def reader(store: Store, address: str) -> httpx.Client:
+    name = f"reader{users.list_users(store, operator()).total}"
+    users.add_user(store, operator(), name, "viewer")
+    headers = {"Authorization": f"Bearer {tokens.issue(store, operator(), name, 1).token}"}
+    return httpx.Client(base_url=f"{address}/api/v1", headers=headers, timeout=60, trust_env=False)
+
+
 def timed(client: httpx.Client, method: str, path: str, body: object = None) -> float:
     start = time.perf_counter()
     client.request(method, path, json=body).raise_for_status()
@@ -128,12 +140,7 @@ def main(folder: Path, url: str | None) -> None:
         start = time.perf_counter()
         stored = fill(store)
         print(f"Stored {RUNS:,} runs in {time.perf_counter() - start:.0f} s")
-        users.add_user(store, operator(), "reader", "viewer")
-        headers = {"Authorization": f"Bearer {tokens.issue(store, operator(), 'reader', 1).token}"}
-        with serving(folder, url) as address:
-            client = httpx.Client(
-                base_url=f"{address}/api/v1", headers=headers, timeout=60, trust_env=False
-            )
+        with serving(folder, url) as address, reader(store, address) as client:
             for title, text in QUERIES.items():
                 body = {"query": text.format(run=stored[RUNS // 2])}
                 times = [timed(client, "POST", "/sql", body) for _ in range(5)]

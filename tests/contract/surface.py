@@ -1,10 +1,5 @@
-"""Describe what is public, and record it: `python -m tests.contract.surface [--rewrite]`.
+"""What is declared public. Record it with `python -m tests.contract.surface [--rewrite]`."""
 
-A fact is a subject and one line about it. Each allowed value is a fact of its own, so that a list
-of choices may grow.
-"""
-
-import argparse
 import dataclasses
 import functools
 import importlib
@@ -12,11 +7,11 @@ import inspect
 import json
 import sys
 import tempfile
-from collections import defaultdict
 from pathlib import Path
 
 import msgspec
 import sqlalchemy as sa
+from cyclopts import validators
 from litestar.testing import TestClient
 
 import perenne
@@ -28,13 +23,16 @@ from perenne.studies.valuing.assumptions import Assumptions
 from perenne_api.cli import application
 from perenne_api.http.application import create_app
 from perenne_db.access import operator
-from perenne_db.configuration import Configuration
+from perenne_db.configuration import Configuration, Limits
 from perenne_db.sql.catalogue import list_tables
 from perenne_db.store import Store
+from tests.contract.facts import CHOICE, REQUIRED, record
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
-HEADING = "# What later versions must keep. Extend it with `python -m tests.contract.surface`.\n"
-REQUIRED, CHOICE = " (required)", " <- "
+BOUNDS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusiveMaximum": "<"}
+BOUNDS |= {f"min{of}": "length >=" for of in ("Length", "Items", "Properties")}
+BOUNDS |= {f"max{of}": "length <=" for of in ("Length", "Items", "Properties")}
+BOUNDS |= {"pattern": "matches"}
 PYTHON = {
     "perenne": " ".join(perenne.__all__),
     "perenne.solvency": " ".join(perenne.solvency.__all__),
@@ -46,39 +44,75 @@ OTHER_READERS = {"curve": "curve_tables", "scenario_set": "scenario_files"}
 """The module of `perenne.formats` that holds a kind's columns, where its reader's does not."""
 
 
+def target_of(reference, root):
+    return functools.reduce(dict.get, reference.split("/")[1:], root)
+
+
+def options_of(schema):
+    return schema.get("anyOf") or schema.get("oneOf") or []
+
+
+def types_of(schema):
+    types = schema.get("format") or schema.get("type") or ("enum" in schema and "choice")
+    return types if isinstance(types, list) else [types or "any"]
+
+
+def parts_of(schema, path):
+    """The keys and items within a JSON Schema: each one's path, schema and being required."""
+    for name, inner in schema.get("properties", {}).items():
+        yield f"{path}.{name}".lstrip("."), inner, name in schema.get("required", ())
+    parts = {".*": schema.get("additionalProperties"), "[]": schema.get("items")}
+    parts |= {f"[{at}]": item for at, item in enumerate(schema.get("prefixItems", ()))}
+    for suffix, inner in parts.items():
+        if isinstance(inner, dict) and inner:
+            yield path + suffix, inner, False
+
+
 def keys(schema, root, path="", note="", within=()):
-    """The lines that describe a JSON Schema, by dotted key."""
+    """The lines that describe what a caller may send, by dotted key."""
     if "default" in schema:
         note = f" = {json.dumps(schema['default'], ensure_ascii=False)}"
     if reference := schema.get("$ref"):
-        target = root
-        for step in reference.split("/")[1:]:
-            target = target[step]
+        target = target_of(reference, root)
         if isinstance(values := schema.get("default"), dict):  # Key by key, so that more may come.
             properties = target["properties"].items()
             given = {k: v | {"default": values[k]} for k, v in properties if k in values}
             target, note = target | {"properties": target["properties"] | given}, ""
         if reference not in within:
             yield from keys(target, root, path, note, (*within, reference))
-    elif options := schema.get("anyOf") or schema.get("oneOf"):
-        shared = {"default": schema["default"]} if "default" in schema else {}
+    elif options := options_of(schema):
+        shared = {key: schema[key] for key in ("default", *BOUNDS) if key in schema}
         for option in options:
-            if option.get("type") != "null":
-                yield from keys(option | shared, root, path, note, within)
+            yield from keys(option | shared, root, path, note, within)
     else:
-        types = schema.get("format") or schema.get("type") or ("enum" in schema and "choice")
-        for name in types if isinstance(types, list) else [types or "any"]:
-            if path and name != "null":
+        for name in types_of(schema) if path else ():
+            if name != "null":
                 yield f"{path}: {name}{note}"
+                yield from (
+                    f"{path}: {name} {BOUNDS[b]} {schema[b]}" for b in BOUNDS & schema.keys()
+                )
+            elif note != " = null" and path.split()[0] not in ("query", "header"):
+                yield f"{path}{CHOICE}null"
         yield from (f"{path}{CHOICE}{choice}" for choice in schema.get("enum", ()))
-        for name, inner in schema.get("properties", {}).items():
-            mark = REQUIRED * (name in schema.get("required", ()))
-            yield from keys(inner, root, f"{path}.{name}".lstrip("."), mark, within)
-        parts = {".*": schema.get("additionalProperties"), "[]": schema.get("items")}
-        parts |= {f"[{at}]": item for at, item in enumerate(schema.get("prefixItems", ()))}
-        for suffix, inner in parts.items():
-            if isinstance(inner, dict) and inner:
-                yield from keys(inner, root, path + suffix, "", within)
+        for place, inner, required in parts_of(schema, path):
+            yield from keys(inner, root, place, REQUIRED * required, within)
+
+
+def answered(schema, root, path="body", certain=True):
+    """The lines that describe what a caller gets. What is `always` there is never null either."""
+    if reference := schema.get("$ref"):
+        yield from answered(target_of(reference, root), root, path, certain)
+    elif options := options_of(schema):
+        for option in options:
+            yield from answered(option, root, path, certain=False)
+    else:
+        types = types_of(schema)
+        yield from (f"{name}{CHOICE}{path}" for name in types if name != "null")
+        if certain and "null" not in types:
+            yield f"always{CHOICE}{path}"
+        yield from (f"{path}{CHOICE}{choice}" for choice in schema.get("enum", ()))
+        for place, inner, required in parts_of(schema, path):
+            yield from answered(inner, root, place, required)
 
 
 def settings(structure):
@@ -88,6 +122,11 @@ def settings(structure):
 
 def default(value):
     return f" = {getattr(value, '__name__', None) or repr(value)}"
+
+
+def between(key, least, most):
+    bounds = {">=": least, "<=": most}
+    return [f"{key} {sign} {value}" for sign, value in bounds.items() if value is not None]
 
 
 def commands(top, words=()):
@@ -105,6 +144,12 @@ def commands(top, words=()):
         positional = argument.index is not None
         spellings = [f"argument {argument.index + 1}"] if positional else argument.names
         lines += [f"{name}{': flag' * argument.is_flag()}{note}" for name in spellings]
+        for check in argument.parameter.validator:
+            if isinstance(check, validators.Number):
+                lines += [
+                    f"{spellings[0]}: number",
+                    *between(f"{spellings[0]}: number", check.gte, check.lte),
+                ]
         lines += [f"{spellings[0]}{CHOICE}{choice}" for choice in argument.get_choices() or ()]
     yield f"command {' '.join(words)}", lines
 
@@ -117,6 +162,8 @@ def studies():
         yield f"study {kind.name}", lines
     yield "settings assumptions", settings(Assumptions)
     yield "settings reading", settings(Reading)
+    limits = dataclasses.asdict(Limits()).items()
+    yield "settings limits", [f"PERENNE_{name.upper()}{default(value)}" for name, value in limits]
 
 
 def inputs():
@@ -131,6 +178,9 @@ def inputs():
                 if isinstance(column, Column):
                     note = "" if column.default is None else default(column.default)
                     lines.append(f"{column.name}: {column.type}{note}{REQUIRED * column.required}")
+                    lines += between(
+                        f"{column.name}: {column.type}", column.minimum, column.maximum
+                    )
                     lines += [f"{column.name}{CHOICE}{choice}" for choice in column.choices]
                     lines += [f"{column.name} header{CHOICE}{alias}" for alias in column.aliases]
         yield f"input {name}", lines
@@ -150,6 +200,11 @@ def routes(store):
             if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
                 lines += keys(body["schema"], document, "body")
             yield f"route {method.upper()} {path}", lines
+            for code, response in operation["responses"].items():
+                subject = f"answer {method.upper()} {path}" if code < "300" else "answer to a fault"
+                for media_type, content in response.get("content", {}).items():
+                    shape = answered(content["schema"], document) if "json" in media_type else ()
+                    yield subject, [f"media type{CHOICE}{media_type}", *shape]
 
 
 def tables(store):
@@ -186,60 +241,5 @@ def current():
         return {(subject, line) for part in parts for subject, lines in part for line in lines}
 
 
-def breaches(promised, offered):
-    """What is gone or changed, and what is newly required of a caller. Required may be relaxed."""
-
-    def names(facts):
-        return {(subject, line.split(":")[0]) for subject, line in facts}
-
-    found, subjects, known = [], {subject for subject, _ in promised}, names(promised)
-    optional = {(subject, line.split(" = ")[0]) for subject, line in offered}
-    for subject, line in promised - offered:
-        if not (line.endswith(REQUIRED) and (subject, line.removesuffix(REQUIRED)) in optional):
-            found.append(f"{subject}: removed or changed: {line}")
-    for subject, line in offered - promised:
-        parent = line.split(":")[0].rpartition(".")[0]
-        in_new_table = parent not in ("", "inputs") and (subject, parent) not in known
-        if line.endswith(REQUIRED) and subject in subjects and not in_new_table:
-            found.append(f"{subject}: newly required: {line}")
-    return sorted(found)
-
-
-def to_text(facts):
-    """Lines under their subject. Those that several studies share are written once."""
-    sharing, sections = defaultdict(list), defaultdict(lambda: defaultdict(list))
-    for subject, line in sorted(facts):
-        sharing["study" if subject.startswith("study ") else subject, line].append(subject)
-    for (_, line), subjects in sharing.items():
-        name, _, choice = line.partition(CHOICE)
-        sections[", ".join(subjects)][name] += [choice] * (CHOICE in line)
-    text = HEADING
-    for subjects, lines in sorted(sections.items()):
-        text += f"\n# {subjects}\n"
-        for name, choices in sorted(lines.items()):
-            text += f"{name}{CHOICE * bool(choices)}{' | '.join(choices)}\n"
-    return text
-
-
-def from_text(text):
-    facts = set()
-    for section in text.split("\n\n# ")[1:]:
-        subjects, *lines = section.splitlines()
-        for line in lines:
-            name, mark, choices = line.partition(CHOICE)
-            each = [f"{name}{mark}{choice}" for choice in choices.split(" | ")]
-            facts |= {(subject, fact) for subject in subjects.split(", ") for fact in each}
-    return facts
-
-
-def main():
-    parser = argparse.ArgumentParser(description="Add what is new to the recorded surface.")
-    parser.add_argument("--rewrite", action="store_true", help="only before the first release")
-    rewrite, offered = parser.parse_args().rewrite, current()
-    if not rewrite and (found := breaches(from_text(SNAPSHOT.read_text("utf-8")), offered)):
-        sys.exit("\n".join(found))
-    SNAPSHOT.write_text(to_text(offered), "utf-8")
-
-
 if __name__ == "__main__":
-    main()
+    record(SNAPSHOT, current)

@@ -1,5 +1,6 @@
 """Each file of stores/ is the data folder that one version wrote, with fictional data."""
 
+import dataclasses
 import json
 import os
 import zipfile
@@ -7,7 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from perenne.studies import valuation
+from perenne.studies.core.study import Study
+from perenne.studies.valuing import assumptions
 from perenne_api.cli import main
+from perenne_db.datasets import flattened
 from tests.contract.write_store import STORES
 
 
@@ -59,3 +64,40 @@ def test_a_rerun_keeps_every_metric_table_and_column(perenne):
         for name, table in before["tables"].items():
             assert table["column_types"].items() <= after["tables"][name]["column_types"].items()
     assert perenne("audit", "verify")["verified"]
+
+
+def test_its_pack_is_verified_and_rerun(perenne):
+    assert perenne("verify", "home/written/pack.zip")["verified"]
+    rerun = perenne("rerun", "home/written/pack.zip", codes=(0, 1))
+    assert rerun["reproduced"] or not rerun["same_engine"]
+
+
+def test_its_study_of_each_kind_is_accepted_with_every_value_kept(perenne):
+    studies = json.loads(Path("home/written/studies.json").read_text())
+    assert len(studies) >= 10
+    for values in studies:
+        now = dict(flattened(Study.from_values(values).to_values()))
+        assert {key: now.get(key, "lost") for key, _ in flattened(values)} == dict(
+            flattened(values)
+        )
+
+
+def test_a_setting_and_an_assumption_that_are_added_later_take_their_defaults(perenne, monkeypatch):
+    class LaterSettings(valuation.KIND.settings, frozen=True, kw_only=True):
+        added: int = 7
+
+    class LaterAssumptions(assumptions.Assumptions, frozen=True, kw_only=True):
+        added: int = 8
+
+    def calculate(settings, inputs, progress):
+        seen.extend([settings.added, assumptions.assumptions_in(inputs["assumptions"]).added])
+        return present.calculate(settings, inputs, progress)
+
+    present, seen = valuation.KIND, []
+    later = dataclasses.replace(present, settings=LaterSettings, calculate=calculate)
+    monkeypatch.setattr(valuation, "KIND", later)
+    monkeypatch.setattr(assumptions, "Assumptions", LaterAssumptions)
+    (run,) = perenne("runs", "--kind", "valuation")
+    rerun = perenne("rerun", run["run"], codes=(0, 1))
+    assert seen == [7, 8]
+    assert rerun["reproduced"] or not rerun["same_engine"]

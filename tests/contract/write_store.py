@@ -1,5 +1,9 @@
-"""Write this version's store of fictional runs: `python -m tests.contract.write_store`."""
+"""Write this version's store of fictional runs: `python -m tests.contract.write_store`.
 
+Beside the store's own files, `written/` holds a pack, and each example study as a run stores it.
+"""
+
+import json
 import os
 import subprocess
 import sys
@@ -8,12 +12,18 @@ import zipfile
 from importlib.metadata import version
 from pathlib import Path
 
+from perenne.studies.core.kinds import study_kind_names
+from perenne.studies.core.study import Study
+
 STORES = Path(__file__).with_name("stores")
 QUICK = "--set scenarios.count=32 --set scenarios.years=10"
 COMMANDS = (
     "example . --policies 30 --bonds 5",
-    "run capital.toml",
-    f"run valuation.toml {QUICK}",
+    "user add reviewer --role reviewer",
+    "run capital.toml --label Clôture",
+    "review latest submit --comment Fictional",
+    "export latest --output {written}/pack.zip",
+    f"run valuation.toml {QUICK} --set reading.policies.decimal=point",
     f"run orsa.toml {QUICK} --set horizon=2027 --set driver_years=[2027]",
     "audit verify",
 )
@@ -24,9 +34,14 @@ def main():
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as home:
         environment = {k: v for k, v in os.environ.items() if not k.startswith("PERENNE_")}
         environment |= {"PERENNE_HOME": home, "LOGNAME": "fictional"}
+        written = Path(home, "written")
+        written.mkdir()
         for command in COMMANDS:
-            arguments = [sys.executable, "-m", "perenne_api.cli", *command.split()]
+            words = [word.format(written=written) for word in command.split()]
+            arguments = [sys.executable, "-m", "perenne_api.cli", *words]
             subprocess.run(arguments, cwd=folder, env=environment, check=True)
+        studies = [Study.from_file(Path(folder, f"{kind}.toml")) for kind in study_kind_names()]
+        (written / "studies.json").write_text(json.dumps([study.to_values() for study in studies]))
         path = STORES / f"{version('perenne')}.zip"
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=9) as archive:
             for file in sorted(filter(Path.is_file, Path(home).rglob("*"))):

@@ -1,0 +1,155 @@
+"""What studies and commands give back, as seen by running them on small fictional inputs.
+
+Record it with `python -m tests.contract.outputs [--rewrite]`.
+"""
+
+import contextlib
+import io
+import json
+import os
+import shlex
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import perenne
+from perenne.datasets import ROW
+from perenne.studies.core import examples
+from perenne.studies.core.kinds import ExampleOptions
+from perenne_api.cli import main
+from perenne_db.parquet import column_types
+from tests.contract.facts import CHOICE, record
+from tests.db.stores import know_toy
+
+SNAPSHOT = Path(__file__).with_name("outputs.txt")
+
+SMALL = {"scenarios.count": 32, "scenarios.years": 5}
+SHOCKED = {"inputs.shocks": "builtin:sustainability-combined-40"}
+STUDIES = [
+    ("allocation", {"horizons": [10]}),
+    ("capital", {}),
+    ("mortality", {"draws": 1000, "bootstrap": 20}),
+    (
+        "orsa",
+        SMALL | {"horizon": 2026, "driver_years": [2026], "pathways": ["baseline", "hot_house"]},
+    ),
+    ("regimes", SMALL),
+    ("reverse_stress", SMALL),
+    ("scenarios", {"scenarios.count": 64, "scenarios.years": 20, "export_paths": True}),
+    ("sensitivities", SMALL | {"capital": True}),
+    ("shocks", {}),
+    ("valuation", SMALL | SHOCKED | {"output.by_scenario": True}),
+    ("valuation", SMALL | {"inputs.allocation": "fictional_weights.csv"}),
+]
+"""Changes to the examples, such that every table that some kind declares is in a result."""
+
+COMMANDS = {
+    "migrate": "migrate",
+    "example": "example . --policies 10 --bonds 5",
+    "inspect": "inspect amounts.csv --kind toy_amounts",
+    "upload": "upload amounts.csv --kind toy_amounts",
+    "run": "run toy.toml --label First",
+    "run that is refused": "run toy.toml --set scale=large",
+    "run of a second study": "run toy.toml --set scale=2 --set behaviour=random",
+    "review": "review {run} submit",
+    "runs": "runs",
+    "show": "show {run}",
+    "datasets": "datasets",
+    "download": "download amounts@1 copy.csv",
+    "report": "report {run} --excel",
+    "sql": "sql 'FROM metrics'",
+    "sql without a query": "sql",
+    "sql --output": "sql 'FROM metrics' --output metrics.csv",
+    "compare": "compare {run} latest",
+    "rerun": "rerun latest",
+    "compare --bridge": "compare {run} latest --bridge",
+    "export": "export {run} --output pack.zip",
+    "verify": "verify pack.zip",
+    "audit verify": "audit verify",
+    "audit log": "audit log",
+    "user add": "user add reader --role viewer",
+    "user change": "user change reader --role analyst",
+    "user list": "user list",
+    "user token": "user token reader",
+    "user revoke": "user revoke reader",
+    "backup": "backup backup.zip",
+    "restore": "restore backup.zip",
+}
+"""In order, on the toy study. `demo` prints what `run` does; `serve` and `worker` print no JSON."""
+
+FAILING = {"run that is refused": 2, "rerun": 1}
+
+
+def results():
+    with tempfile.TemporaryDirectory() as folder:
+        perenne.example(folder, policies=30, bonds=5)
+        return [(kind, perenne.run(f"{folder}/{kind}.toml", changes)) for kind, changes in STUDIES]
+
+
+def result_facts(kind, result):
+    lines = [f"metric{CHOICE}{name}" for name in result.metrics]
+    for check in result.checks:
+        lines += [f"check {check.name}{CHOICE}{key}" for key in ("passed", *check.figures)]
+    tables = {f"table {name}": table for name, table in result.tables.items()}
+    for role, dataset in result.datasets.items():
+        lines.append(f"dataset {role}: {dataset.kind}")
+        tables[f"dataset {role}"] = dataset.table.drop(ROW, strict=False)
+    for name, table in tables.items():
+        lines += [f"{name} {type_}{CHOICE}{column}" for column, type_ in sql_types(table).items()]
+    return {(f"result {kind}", line) for line in lines}
+
+
+def sql_types(table):
+    """As a query sees them: a narrower integer or an enumeration changes no answer."""
+    alike = {"Enum": "String", "Categorical": "String"}
+    types = column_types(table).items()
+    return {name: "Integer" if "Int" in type_ else alike.get(type_, type_) for name, type_ in types}
+
+
+def printed():
+    """Each command's JSON."""
+    found = {}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        for variable in {name for name in os.environ if name.startswith("PERENNE_")}:
+            patch.delenv(variable)
+        know_toy(patch)
+        toy = examples.example_files(ExampleOptions(), ["toy"])
+        patch.setattr(examples, "example_files", lambda options: toy)
+        for name, line in COMMANDS.items():
+            patch.setenv("PERENNE_HOME", "restored" if name == "restore" else "home")
+            with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())) as output:
+                code = main([*shlex.split(line.format(**found.get("run", {}))), "--json"])
+            found[name] = json.loads(output.buffer.getvalue())
+            assert code == FAILING.get(name, 0), found[name]
+    return found
+
+
+def shape(value, path="json"):
+    """Every key, and the type of each value that is not null."""
+    types = {dict: "object", list: "array", str: "string", bool: "boolean", type(None): None}
+    if name := types.get(type(value), "number"):
+        yield f"{name}{CHOICE}{path}"
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield f"{path}{CHOICE}{key}"
+            yield from shape(inner, f"{path}.{key}")
+    elif isinstance(value, list):
+        for inner in value:
+            yield from shape(inner, f"{path}[]")
+
+
+def command_facts(outputs):
+    return {(f"json {name}", line) for name, value in outputs.items() for line in shape(value)}
+
+
+def current():
+    return command_facts(printed()).union(*(result_facts(*each) for each in results()))
+
+
+if __name__ == "__main__":
+    record(SNAPSHOT, current)
