@@ -23,7 +23,8 @@ from numpy.typing import NDArray
 
 from perenne.compiled.functions import inlined
 
-WIDTH = int(__import__("os").environ.get("W", 8))
+WIDTH = 8
+"""One AVX-512 register, or two of AVX2. Sixteen was no faster."""
 
 Lanes: TypeAlias = float
 Mask: TypeAlias = bool
@@ -187,15 +188,22 @@ _define(summed, types.float64(LANES), _sum)
 type_callable(across)(lambda context: lambda by_scenario, first: LANES)
 
 
-@lower_builtin(across, types.Array, types.int64)
-def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array_type, first = signature.args[0], values[1]
-    array = context.make_array(array_type)(context, builder, values[0])
+@lower_builtin(across, types.Array(types.float64, 1, "C"), types.int64)
+@lower_builtin(across, types.Array(types.float64, 1, "C", readonly=True), types.int64)
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, first = context.make_array(signature.args[0])(context, builder, values[0]), values[1]
     last = builder.sub(array.nitems, first.type(1))
-    numbers = []
-    for lane in range(WIDTH):
-        scenario = builder.add(first, first.type(lane))
-        scenario = builder.select(builder.icmp_signed("<", scenario, last), scenario, last)
-        address = cgutils.get_item_pointer(context, builder, array_type, array, [scenario])
-        numbers.append(builder.load(address))
-    return _vector(builder, numbers)
+    found = cgutils.alloca_once(builder, _VECTOR)
+    is_whole = builder.icmp_signed("<=", builder.add(first, first.type(WIDTH)), array.nitems)
+    with builder.if_else(is_whole, likely=True) as (whole, at_the_end):
+        with whole:
+            address = builder.bitcast(builder.gep(array.data, [first]), _VECTOR.as_pointer())
+            builder.store(builder.load(address, align=8), found)
+        with at_the_end:
+            numbers = []
+            for lane in range(WIDTH):
+                scenario = builder.add(first, first.type(lane))
+                scenario = builder.select(builder.icmp_signed("<", scenario, last), scenario, last)
+                numbers.append(builder.load(builder.gep(array.data, [scenario])))
+            builder.store(_vector(builder, numbers), found)
+    return builder.load(found)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import polars as pl
 
@@ -154,23 +155,45 @@ def examine_table(
     return Table(frame, (*notes, *unknown_columns(header, columns)), tuple(faults), tuple(unread))
 
 
+class Rule(NamedTuple):
+    """A fault on each row `where` it is broken, showing the value of `column`.
+
+    `cause` may be an expression, to quote other cells.
+    """
+
+    where: pl.Expr
+    column: str
+    cause: str | pl.Expr
+
+
+def rule_faults(frame: pl.DataFrame, source_name: str, rules: Sequence[Rule]) -> list[Fault]:
+    """The first `MAX_FAULTS` rows that break each rule."""
+    marks = {name for name in frame.columns if name.startswith(_UNREAD)}
+
+    def on_cells_read(rule: Rule) -> pl.Expr:
+        if not marks:
+            return rule.where
+        unread = {_UNREAD + name for name in (rule.column, *rule.where.meta.root_names())} & marks
+        return pl.all_horizontal(rule.where, *(~pl.col(name) for name in unread))
+
+    tests = frame.select(on_cells_read(rule).alias(str(n)) for n, rule in enumerate(rules))
+    faults = []
+    for (_, column, cause), broken in zip(rules, tests, strict=True):
+        if broken.any():
+            listed = frame.select(
+                pl.col(ROW) if ROW in frame.columns else pl.lit(None).alias(ROW),
+                value=pl.col(column),
+                cause=pl.lit(cause) if isinstance(cause, str) else cause,
+            )
+            faults += _listed(source_name, column, listed.filter(broken))
+    return faults
+
+
 def row_faults(
     frame: pl.DataFrame, source_name: str, where: pl.Expr, column: str, cause: str | pl.Expr
 ) -> list[Fault]:
-    """A fault on each row `where` a rule is broken, showing the value of `column`.
-
-    `cause` may be an expression, to quote other cells. The first `MAX_FAULTS` rows are listed.
-    """
-    unread = {_UNREAD + name for name in (column, *where.meta.root_names())} & set(frame.columns)
-    broken = frame.select(pl.all_horizontal(where, *(~pl.col(name) for name in unread)))[:, 0]
-    if not broken.any():
-        return []
-    listed = frame.select(
-        pl.col(ROW) if ROW in frame.columns else pl.lit(None).alias(ROW),
-        value=pl.col(column),
-        cause=pl.lit(cause) if isinstance(cause, str) else cause,
-    ).filter(broken)
-    return _listed(source_name, column, listed)
+    """The faults of a single `Rule`."""
+    return rule_faults(frame, source_name, [Rule(where, column, cause)])
 
 
 def repeat_faults(frame: pl.DataFrame, source_name: str, key: Sequence[str]) -> list[Fault]:

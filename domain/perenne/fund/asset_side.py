@@ -22,7 +22,8 @@ from perenne.portfolio.pots import (
     ASSET_CLASSES,
     PERPETUAL_TERMS,
     Mix,
-    class_of_holdings,
+    class_names,
+    classes_of,
     gather_pots,
     mix_growth,
 )
@@ -43,17 +44,17 @@ class OpeningAssets:
 
 def terms_needed(holdings: pl.DataFrame, assumptions: FundAssumptions) -> int:
     """The longest zero-coupon bond that the fund looks at."""
-    kind, investment = class_of_holdings(), assumptions.investment
-    longest = holdings.select(
-        bonds=pl.col("years").filter(kind == "bonds").max(),
-        funds=pl.col("duration").filter(kind == "funds").max() + 1,
-        perpetuals=(kind == "perpetuals").any() * PERPETUAL_TERMS,
-    ).fill_null(0)
+    kind, investment = class_names(holdings), assumptions.investment
+    bonds, funds = (
+        np.nanmax(holdings[column].to_numpy()[kind == name], initial=0.0)
+        for name, column in (("bonds", "years"), ("funds", "duration"))
+    )
     terms: int = math.ceil(
         max(
-            *longest.row(0),
+            bonds,
+            funds + 1,
             *(fund.duration + 1 for fund in assumptions.unit_linked_funds.values()),
-            PERPETUAL_TERMS if investment.target.get("perpetuals") else 0,
+            PERPETUAL_TERMS if investment.target.get("perpetuals") or "perpetuals" in kind else 0,
             investment.reinvestment_term,
             assumptions.profit_sharing.reference_term,
             2,
@@ -107,22 +108,22 @@ class AssetSide:
             bought,
             scenarios.sectors,
         )
-        own_mixes = [Mix(*row) for row in self.pots.select(Mix._fields).iter_rows()]
+        own_mixes = list(map(Mix, *(self.pots[name].to_list() for name in Mix._fields)))
         unit_mixes = _unit_mixes(assumptions.unit_linked_funds)
         self._mixes = list(dict.fromkeys(own_mixes + unit_mixes))
         index = {mix: position for position, mix in enumerate(self._mixes)}
         self.index_of_fund = np.array([index[mix] for mix in unit_mixes])
         years = calendar_year + np.arange(scenarios.years + 1)
         self._pot_weights = _pot_weights(self.pots, investment.sector_weights, years)
-        kind = self.pots["asset_class"]
-        ordinary_equity = ((kind == "equity") & ~self.pots["long_term"]).to_numpy()
+        kind = self.pots["asset_class"].to_numpy()
+        ordinary_equity = (kind == "equity") & ~self.pots["long_term"].to_numpy()
         self._pot_rules = Pot.table(
             len(self.pots),
             asset_class=[ASSET_CLASSES.index(name) for name in kind],
             index=[index[mix] for mix in own_mixes],
             income_yield=self.pots["income_yield"].to_numpy(),
             automatic_realisation=investment.automatic_realisation * ordinary_equity,
-            realisable=kind.is_in(list(_realisable(assumptions))).to_numpy(),
+            realisable=[name in _realisable(assumptions) for name in kind],
         )
 
     def _by_class(self, values: Floats) -> Floats:
@@ -164,7 +165,7 @@ class AssetSide:
         past = None if self._carried is None else self._carried.mean_reference_rate
         paths = (
             scenarios.deflator,
-            scenarios.zero_coupon,
+            scenarios.zero_coupon.swapaxes(1, 2),
             scenarios.inflation,
             scenarios.inflation_forward,
             mix_growth(self._mixes, scenarios),
@@ -172,12 +173,6 @@ class AssetSide:
             np.concatenate([rates[:1] if past is None else 0 * rates[:1] + past, by_year]),
         )
         return Market(*(np.require(path, np.float64, ["C", "W"]) for path in paths))
-
-
-def classes_of(holdings: pl.DataFrame) -> Ints:
-    codes = {name: code for code, name in enumerate(ASSET_CLASSES)}
-    kinds = class_of_holdings().replace_strict(codes, return_dtype=pl.Int64)
-    return holdings.select(kinds).to_series().to_numpy()
 
 
 def _realisable(assumptions: FundAssumptions) -> Collection[str]:
@@ -224,14 +219,14 @@ def _pot_weights(
 
 def plan_faults(holdings: pl.DataFrame, assumptions: FundAssumptions, source: str) -> list[Fault]:
     """A class that is held must be named, lest it be sold off by oversight."""
-    investment, holdings = assumptions.investment, holdings.filter(pl.col("market_value") > 0)
-    faults = []
-    unnamed = set(holdings.select(class_of_holdings()).to_series()) - {*investment.target, "cash"}
+    investment, is_held = assumptions.investment, holdings["market_value"].to_numpy() > 0
+    faults, kind = [], class_names(holdings)
+    unnamed = set(kind[is_held].tolist()) - {*investment.target, "cash"}
     if investment.target and unnamed:
         names = ", ".join(sorted(unnamed))
         cause = f"gives no weight to {names}, which the fund holds; write 0 to sell it"
         faults.append(Fault(source, cause, column="investment.target"))
-    held = set(holdings.filter(asset_type="equity")["sector"].fill_null(""))
+    held = {sector or "" for sector in holdings["sector"].to_numpy()[is_held & (kind == "equity")]}
     for year, weights in investment.sector_weights.items():
         for sector in sorted(name for name in set(weights) - held if weights[name] > 0):
             cause = "is not the sector of any equity held"

@@ -192,7 +192,7 @@ def _opening_memory(model: Model, opening: OpeningState) -> Memory:
         Accounts.zeros(2),
         opening.rungs,
         opening.holdings,
-        np.zeros(market.zero_coupon.shape[2]),
+        np.zeros(market.zero_coupon.shape[1]),
         Path.table(
             len(strands), euro=strands["opening_euro"], units=strands["opening_units"], in_force=1.0
         ),
@@ -201,5 +201,5 @@ def _opening_memory(model: Model, opening: OpeningState) -> Memory:
         Flows.over(pending),
         Flows.zeros(len(SEGMENT_CODES)),
         Today.zeros(1),
-        np.zeros(market.growth.shape[2]),
+        np.zeros(market.growth.shape[1]),
     )

@@ -25,7 +25,8 @@ class ScenarioSet:
     deflator: Floats
     """(dates, scenarios)"""
     zero_coupon: Floats
-    """(dates, scenarios, terms): the price of one euro paid at each year-end after the date."""
+    """(dates, scenarios, terms): the price of one euro paid at each year-end after the date.
+    The fund copies it unless scenarios come last in memory."""
     equity: Floats
     """(dates, scenarios), total return. So are `real_estate` and each of `sectors`."""
     real_estate: Floats

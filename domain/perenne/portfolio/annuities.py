@@ -72,6 +72,9 @@ class States(NamedTuple):
 
 def with_additional_pockets(lines: pl.DataFrame) -> pl.DataFrame:
     """Add, for each additional premium, one empty pocket for each possible technical rate."""
+    own = lines.with_columns(bought_at=ANY_RATE)
+    if not (lines["additional_premium"] > 0).any():
+        return own
     steps = round(HIGHEST_TECHNICAL_RATE / TECHNICAL_RATE_STEP)
     rates = pl.DataFrame({"bought_at": np.arange(steps + 1) * TECHNICAL_RATE_STEP})
     pockets = (
@@ -85,7 +88,7 @@ def with_additional_pockets(lines: pl.DataFrame) -> pl.DataFrame:
             policy_count=0.0,
         )
     )
-    return pl.concat([lines.with_columns(bought_at=ANY_RATE), pockets])
+    return pl.concat([own, pockets])
 
 
 class Annuities:
@@ -193,6 +196,9 @@ class Annuities:
     def series(self, shock: LifeShock) -> Floats:
         """(lives, steps, fields of `Expected`)"""
         lives, per_year, deferred = self.fold.lives, self._steps_per_year, self._deferred()
+        series = np.zeros((len(lives), self._years * per_year, len(Expected.fields())))
+        if lives.is_empty():
+            return series
         own, spouse, kept, retired = self.survival(shock)
         deceased = np.maximum(0.0, retired - own)
         reserve = own * (spouse * self.factors.both + (1 - spouse) * self.factors.annuitant)
@@ -202,7 +208,6 @@ class Annuities:
         reserve, in_force, alive, staying = (
             between_year_ends(values, per_year) for values in (reserve, in_force, own, kept)
         )
-        series = np.zeros((len(lives), self._years * per_year, len(Expected.fields())))
         step = Expected.over(series)
         step["opening"] = (reserve * staying)[:, :-1]
         step["closing"] = (reserve * staying)[:, 1:]

@@ -8,9 +8,11 @@ lines that share both.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from perenne.compiled.functions import entry_point, summing
 from perenne.market.curve import Floats
@@ -18,6 +20,8 @@ from perenne.portfolio.mortality import Ints
 
 FIRST, SECOND, PREMIUM, POLICIES = AMOUNTS = range(4)
 """The amounts in which a contract is linear: two reserves or rights, its premium and its count."""
+
+_WIDEST_RANGE, _LARGEST_NUMBER = 2**16, 2**62
 
 
 @entry_point
@@ -101,8 +105,30 @@ def sum_by(positions: Ints, amounts: Floats, count: int) -> Floats:
 
 
 def numbered(rows: pl.DataFrame, key: Sequence[str]) -> tuple[pl.DataFrame, Ints]:
-    """The distinct keys in sorted order, and the position of each row's key among them."""
-    keys = rows.select(key)
-    distinct = keys.unique().sort(key)
-    found = keys.join(distinct.with_row_index("_n"), on=key, how="left", maintain_order="left")
-    return distinct, found["_n"].cast(pl.Int64).to_numpy(writable=True)
+    """The distinct keys in sorted order, and the position of each row's key among them.
+
+    Each row becomes one number, with a digit for each column of the key. None may be null.
+    """
+    columns = [rows[name] for name in key]
+    numbers, count = np.zeros(len(rows), np.int64), 1
+    if not len(rows):
+        return pl.DataFrame(columns), numbers
+    for column in columns:
+        digits, base = _digits(column.to_numpy())
+        if count * base > _LARGEST_NUMBER:
+            numbers, count = _digits(numbers)
+        numbers, count = numbers * base + digits, count * base
+    distinct, positions = np.unique(numbers, return_inverse=True)
+    examples = np.empty(len(distinct), np.uint32)
+    examples[positions] = np.arange(len(rows))
+    return pl.DataFrame(columns)[examples], positions
+
+
+def _digits(values: NDArray[Any]) -> tuple[Ints, int]:
+    """Whole numbers in the same order as the values, and one that they all lie below."""
+    if values.dtype.kind in "biu":
+        low, high = int(values.min()), int(values.max())
+        if high - low < _WIDEST_RANGE:
+            return values.astype(np.int64) - low, high - low + 1
+    distinct = np.unique(values)
+    return np.searchsorted(distinct, values), len(distinct)

@@ -38,19 +38,17 @@ def split_bonds(bonds: pl.DataFrame) -> pl.DataFrame:
     """A row for each piece: its `line`, `maturity` and `share` of the line, and its own nominal."""
     years = np.maximum(np.round(bonds["years"].to_numpy(), 9), 1.0)
     before = np.floor(years).astype(np.int64)
-    pieces = pl.DataFrame(
-        {
-            "line": np.tile(np.arange(len(years)), 2),
-            "maturity": np.append(before, before + 1),
-            "share": np.append(1 - (years - before), years - before),
-        }
-    ).filter(pl.col("share") > 0)
-    terms = bonds.select("asset_type", "nominal", "coupon_rate")[pieces["line"]]
-    return with_ladders(pieces.hstack(terms).with_columns(pl.col("nominal") * pl.col("share")))
+    shares = np.append(1 - (years - before), years - before)
+    line, share = np.tile(np.arange(len(years)), 2)[shares > 0], shares[shares > 0]
+    maturity = np.append(before, before + 1)[shares > 0]
+    pieces = pl.DataFrame({"line": line, "maturity": maturity, "share": share})
+    terms = pl.DataFrame([bonds[name] for name in ("asset_type", "nominal", "coupon_rate")])[line]
+    return with_ladders(pieces.hstack(terms), nominal=pl.col("nominal") * pl.col("share"))
 
 
-def with_ladders(pieces: pl.DataFrame) -> pl.DataFrame:
+def with_ladders(pieces: pl.DataFrame, **more: pl.Expr) -> pl.DataFrame:
     return pieces.with_columns(
+        **more,
         ladder=(pl.col("asset_type") == "linked_bond").cast(pl.Int64),
         floats=pl.col("asset_type") == "floating_bond",
     )

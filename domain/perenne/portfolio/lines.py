@@ -2,14 +2,13 @@
 
 import datetime
 from collections.abc import Iterator, Mapping
-from functools import partial
 
 import numpy as np
 import polars as pl
 
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults
-from perenne.formats.tables import row_faults
+from perenne.formats.tables import Rule, row_faults, rule_faults
 from perenne.portfolio.mortality import Ints, MortalityTables
 from perenne.portfolio.products import Product, UnitLinkedFund
 
@@ -44,7 +43,7 @@ def policy_lines(
     )
     frame = _completed(frame, date)
     faults = Faults()
-    faults.extend(_product_faults(frame, policies.name, products, funds))
+    faults.extend(rule_faults(frame, policies.name, list(_product_rules(products, funds))))
     faults.extend(_table_faults(frame, policies.name, products, tables))
     faults.found.sort(key=lambda fault: (fault.row is None, fault.row or 0))
     faults.raise_any()
@@ -135,42 +134,36 @@ def _completed(frame: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
     )
 
 
-def _product_faults(
-    frame: pl.DataFrame,
-    name: str,
-    products: Mapping[str, Product],
-    funds: Mapping[str, UnitLinkedFund],
-) -> Iterator[Fault]:
-    broken = partial(row_faults, frame, name)
+def _product_rules(
+    products: Mapping[str, Product], funds: Mapping[str, UnitLinkedFund]
+) -> Iterator[Rule]:
     savings, annuity = ~col("is_annuity"), col("is_annuity")
-    yield from broken(
+    yield Rule(
         col("product_code").is_null(),
         "product",
         f"is not a product of the assumptions; choose from {', '.join(products)}",
     )
     for column in ("birth_date", "issue_date"):
-        yield from broken(
-            col(column) > col("valuation_date"), column, "is after the valuation date"
-        )
-    yield from broken(
+        yield Rule(col(column) > col("valuation_date"), column, "is after the valuation date")
+    yield Rule(
         savings & col("seniority").is_null() & (col("last_seniority") > 0),
         "seniority",
         "is required, or issue_date, since the product's lapses depend on it",
     )
     choices = f"choose from {', '.join(funds)}" if funds else "the assumptions define none"
-    yield from broken(
+    yield Rule(
         savings & col("needs_fund") & ~col("unit_linked_fund").is_in(list(funds)).fill_null(False),
         "unit_linked_fund",
         f"must name a unit-linked fund, here or in the product; {choices}",
     )
     for column in ("annuity", "additional_premium", "reversion"):
-        yield from broken(savings & (col(column) > 0), column, "is for annuities only")
+        yield Rule(savings & (col(column) > 0), column, "is for annuities only")
     for column in ("unit_linked_reserve", "term"):
-        yield from broken(annuity & (col(column) > 0), column, "is for savings only")
+        yield Rule(annuity & (col(column) > 0), column, "is for savings only")
     for column in ("premium", "additional_premium"):
         in_payment = annuity & (col("deferral") == 0) & (col(column) > 0)
-        yield from broken(in_payment, column, "cannot be paid once the annuity has begun")
-    yield from broken(
+        yield Rule(in_payment, column, "cannot be paid once the annuity has begun")
+    yield Rule(
         annuity & ((col("annuity") > 0) != (col("euro_reserve") > 0)),
         "annuity",
         "and euro_reserve must both be positive, or both be zero",
@@ -183,8 +176,11 @@ def _table_faults(
     """A life outside a table is refused: no neighbouring age or generation stands in for it."""
     for who in ("", "spouse_"):
         keys = ["product_code", f"{who}female", f"{who}generation", f"{who}age"]
-        lives = frame.select(keys).filter(col(f"{who}age") >= 0).unique().drop_nulls()
-        values = lives.cast(pl.Int64).to_numpy()
+        if not (frame[f"{who}age"] >= 0).any():
+            continue
+        query = frame.lazy().select(keys).filter(col(f"{who}age") >= 0).unique().drop_nulls()
+        lives = query.collect(engine="in-memory")
+        values = np.column_stack([column.to_numpy().astype(np.int64) for column in lives])
         causes: dict[tuple[int, ...], str] = {}
         for code, product in enumerate(products.values()):
             for table in reversed(product.tables):

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from perenne.market.curve import Floats
 from perenne.market.scenario_set import ScenarioSet
@@ -16,7 +17,7 @@ RiskyClass = Literal["equity", "property", "infrastructure", "funds", "perpetual
 AssetClass = Literal["bonds", RiskyClass, "cash"]
 ASSET_CLASSES: tuple[AssetClass, ...] = get_args(AssetClass)
 
-CLASS_OF_TYPE = {
+CLASS_OF_TYPE: dict[str, AssetClass] = {
     "perpetual_bond": "perpetuals",
     "equity": "equity",
     "infrastructure": "infrastructure",
@@ -48,8 +49,14 @@ class Mix(NamedTuple):
 _PURE = {"property": Mix(real_estate=1.0), "perpetuals": Mix(perpetuals=1.0)}
 
 
-def class_of_holdings() -> pl.Expr:
-    return pl.col("asset_type").replace_strict(CLASS_OF_TYPE, default="bonds")
+def classes_of(holdings: pl.DataFrame) -> Ints:
+    """Each holding's position in `ASSET_CLASSES`."""
+    codes = {kind: ASSET_CLASSES.index(name) for kind, name in CLASS_OF_TYPE.items()}
+    return np.array([codes.get(kind, 0) for kind in holdings["asset_type"].to_list()], np.int64)
+
+
+def class_names(holdings: pl.DataFrame) -> NDArray[np.str_]:
+    return np.array(ASSET_CLASSES)[classes_of(holdings)]
 
 
 def gather_pots(
@@ -72,7 +79,8 @@ def gather_pots(
     }
     is_perpetual, has_bonds = kind == "perpetuals", col("bond_share") > 0
     pays_coupon = is_perpetual & ~col("is_new")
-    lines = holdings.with_columns(asset_class=class_of_holdings()).select(
+    classes = pl.Series("asset_class", class_names(holdings).tolist(), pl.String)
+    lines = holdings.hstack([classes]).select(
         "asset_class",
         "plan_weight",
         "book_value",
@@ -93,7 +101,8 @@ def gather_pots(
         ),
         coupon=pl.when(pays_coupon).then(col("nominal") * col("coupon_rate")).fill_null(0.0),
     )
-    held = set(lines.filter((col("plan_weight") > 0) & ~col("is_new"))["asset_class"])
+    is_held = (lines["plan_weight"].to_numpy() > 0) & ~lines["is_new"].to_numpy()
+    held = set(classes.to_numpy()[is_held])
     new = [
         {**_PURE.get(name, Mix(equity=1.0))._asdict(), "asset_class": name, "income": usual[name]}
         for name in usual
@@ -105,25 +114,24 @@ def gather_pots(
     key = ["asset_class", "is_new", "long_term", "line", *Mix._fields]
     pots, pot_of_line = numbered(lines, key)
 
-    def total(amounts: pl.Expr) -> pl.Series:
-        weights = lines.select(amounts).to_series().to_numpy()
-        return pl.Series(sum_by(pot_of_line, weights, len(pots)))
+    def total(*factors: str) -> pl.Expr:
+        amounts = np.prod([lines[name].to_numpy() for name in factors], axis=0)
+        return pl.lit(pl.Series(sum_by(pot_of_line, amounts, len(pots))))
 
-    size = col("plan_weight")
     buys = pl.when(col("is_new").any().over(kind)).then(1.0 * col("is_new")).otherwise("size")
     pots = pots.with_columns(
         own_sector="sector",
         sector=pl.when(col("sector").is_in(list(sectors))).then("sector").fill_null(""),
-        book_value=total(col("book_value")),
-        coupon=total(col("coupon")),
-        size=total(size),
-        income_yield=(total(size * col("income")) / total(size)).fill_nan(0.0),
+        book_value=total("book_value"),
+        coupon=total("coupon"),
+        size=total("plan_weight"),
+        income_yield=(total("plan_weight", "income") / total("plan_weight")).fill_nan(0.0),
     ).with_columns(purchase_weight=(buys / buys.sum().over(kind)).fill_nan(0.0))
     return pots, pot_of_line[: len(holdings)]
 
 
 def mix_growth(mixes: list[Mix], scenarios: ScenarioSet) -> Floats:
-    """(steps, scenarios, mixes): each mix's total return factor."""
+    """(steps, mixes, scenarios): each mix's total return factor."""
     columns: dict[tuple[str, object], Floats] = {}
     for position, mix in enumerate(mixes):
         term = max(1.0, mix.duration)
@@ -140,8 +148,11 @@ def mix_growth(mixes: list[Mix], scenarios: ScenarioSet) -> Floats:
         for part, weight in parts.items():
             if weight:
                 columns.setdefault(part, np.zeros(len(mixes)))[position] = weight / total
-    indices = np.stack([_growth(*part, scenarios) for part in columns], axis=2)
-    growth: Floats = indices @ np.stack(list(columns.values()))
+    growth = np.zeros((scenarios.steps, len(mixes), scenarios.count))
+    for part, weights in columns.items():
+        index = _growth(*part, scenarios)
+        for position in np.flatnonzero(weights):
+            growth[:, position] += weights[position] * index
     return growth
 
 
@@ -154,23 +165,26 @@ def _growth(kind: str, which: object, scenarios: ScenarioSet) -> Floats:
         return _rolled(
             np.append(np.ones(PERPETUAL_TERMS - 1), prices.sum() / prices[0]), 1, scenarios
         )
-    index = {
-        "cash": 1 / scenarios.deflator,
-        "real_estate": scenarios.real_estate,
-        "equity": scenarios.sectors.get(str(which), scenarios.equity),
-    }[kind]
+    if kind == "cash":
+        return scenarios.deflator[:-1] / scenarios.deflator[1:]
+    equity = scenarios.sectors.get(str(which), scenarios.equity)
+    index = scenarios.real_estate if kind == "real_estate" else equity
     return index[1:] / index[:-1]
 
 
 def _rolled(flows: Floats, first_term: int, scenarios: ScenarioSet) -> Floats:
     """The return of yearly flows from `first_term` on, whose terms are restored each year-end."""
     prices, per_year = scenarios.zero_coupon, scenarios.steps_per_year
-    start, stop = first_term - 1, first_term - 1 + len(flows)
-    values = prices[:, :, start:stop] @ flows
-    closing, year_ends = values[1:].copy(), prices[per_year::per_year]
+
+    def worth(table: Floats, start: int, amounts: Floats) -> Floats:
+        value: Floats = np.einsum("dst,t->ds", table[:, :, start : start + len(amounts)], amounts)
+        return value
+
+    values, year_ends = worth(prices, first_term - 1, flows), prices[per_year::per_year]
+    closing = values[1:].copy()
     if first_term == 1:
-        closing[per_year - 1 :: per_year] = flows[0] + year_ends[:, :, : stop - 1] @ flows[1:]
+        closing[per_year - 1 :: per_year] = flows[0] + worth(year_ends, 0, flows[1:])
     else:
-        closing[per_year - 1 :: per_year] = year_ends[:, :, start - 1 : stop - 1] @ flows
+        closing[per_year - 1 :: per_year] = worth(year_ends, first_term - 2, flows)
     growth: Floats = closing / values[:-1]
     return growth

@@ -100,6 +100,8 @@ def contract_key_faults(rows: pl.DataFrame, products: list[str], source: str) ->
 
 def _by_age(sizes: Mapping[str | None, float], before: tuple[float, ...]) -> tuple[float, ...]:
     """An age that is not named takes the size given for all ages, if there is one."""
+    if not sizes:
+        return before
     return tuple(sizes.get(str(age), sizes.get(None, before[age])) for age in range(AGES))
 
 

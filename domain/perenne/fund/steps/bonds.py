@@ -46,7 +46,7 @@ def mark_bonds(
     """Bring market and book values up to date. The change in book value is income."""
     last = max(last_maturity(NOMINAL, plan, rules, date), plan.longest[INDEXED])
     for term in range(last - date.years):
-        fund.prices[term] = across(market.zero_coupon[date.number, :, term], first)
+        fund.prices[term] = across(market.zero_coupon[date.number, term], first)
     price_index = across(market.inflation[date.number], first)
     value = book = floating = in_every_lane(0.0)
     for ladder in range(len(plan.longest)):

@@ -228,10 +228,11 @@ class Market(NamedTuple):
 
     deflator: Floats
     zero_coupon: Floats
+    """(dates, terms, scenarios): scenarios come last throughout, so that lanes load at once."""
     inflation: Floats
     inflation_forward: Floats
     growth: Floats
-    """(steps, scenarios, indices): the total return factor of each asset mix."""
+    """(steps, indices, scenarios): the total return factor of each asset mix."""
     reference_rate: Floats
     """(years + 1, scenarios), at each year-end."""
     mean_reference_rate: Floats

@@ -29,4 +29,4 @@ def read_market(market: Market, calendar: Calendar, step: Step) -> None:
     today.expense_index = prices * (calendar.expense_drift * calendar.expense_shock)
     today.technical_rate = technical_rate(across(market.mean_reference_rate[step.year], first))
     for index in range(len(step.growth)):
-        step.growth[index] = across(market.growth[start, :, index], first)
+        step.growth[index] = across(market.growth[start, index], first)

@@ -103,7 +103,7 @@ class GaussianModel:
             for factor in range(self.factors):
                 deflator[date + 1] -= cash_duration[factor] * state[factor]
                 following += loadings[:, factor, None] * shocks[factor, date]
-        zero_coupon = np.empty((steps + 1, count, terms))
+        zero_coupon = np.empty((steps + 1, terms, count))
 
         def finish(first: int) -> None:
             part = slice(first, first + DATES_AT_ONCE)
@@ -113,7 +113,7 @@ class GaussianModel:
                     _price_bonds(zero_coupon[date], at_rest[date], durations[date], states[date])
 
         for_each(finish, range(0, steps + 1, DATES_AT_ONCE), threads)
-        return deflator, zero_coupon
+        return deflator, zero_coupon.swapaxes(1, 2)
 
     def bond_exposures(self, years: int, steps_per_year: int) -> Floats:
         ends = np.arange(1, years * steps_per_year + 1) / steps_per_year
@@ -144,9 +144,9 @@ class GaussianModel:
 
 
 def _price_bonds(prices: Floats, at_rest: Floats, durations: Floats, state: Floats) -> None:
-    """Fill one date's (scenarios, terms) in place, while it is in the cache."""
-    np.einsum("fs,ft->st", state, np.ascontiguousarray(-durations.T), out=prices)
-    prices += at_rest
+    """Fill one date's (terms, scenarios) in place, while it is in the cache."""
+    np.einsum("tf,fs->ts", -durations, state, out=prices)
+    prices += at_rest[:, None]
     np.exp(prices, out=prices)
 
 

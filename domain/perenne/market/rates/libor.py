@@ -66,18 +66,18 @@ class LiborModel:
         bonds = np.repeat(self._opening_logs(last)[:, None], count, axis=1)
         volatilities = self._volatilities(last) / np.sqrt(steps_per_year)
         deflator = np.empty((steps + 1, count))
-        zero_coupon = np.empty((steps + 1, count, terms))
+        zero_coupon = np.empty((steps + 1, terms, count))
         for date in range(steps + 1):
             year, month = divmod(date, steps_per_year)
             cash = bonds[year] + month / steps_per_year * (bonds[year + 1] - bonds[year])
             deflator[date] = np.exp(cash)
-            zero_coupon[date] = np.exp(bonds[year + 1 : year + 1 + terms] - cash).T
+            zero_coupon[date] = np.exp(bonds[year + 1 : year + 1 + terms] - cash)
             if date < steps:
                 gearing = self._gearing(bonds[year + 1 :])
                 for factor in range(self.factors):
                     exposure = np.cumsum(gearing * volatilities[: len(gearing), factor, None], 0)
                     bonds[year + 2 :] -= exposure * (shocks[factor, date] + exposure / 2)
-        return deflator, zero_coupon
+        return deflator, zero_coupon.swapaxes(1, 2)
 
     def bond_exposures(self, years: int, steps_per_year: int) -> Floats:
         """An approximation: forward rates are frozen at today's values."""

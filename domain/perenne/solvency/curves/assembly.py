@@ -141,9 +141,12 @@ def _assemble(
     shown = {"base": discount} | {f"interest_{way}": pair[1] for way, pair in shocked.items()}
     if size:
         shown["basic"] = basis.basic
-    table = pl.concat(
-        pl.DataFrame({"shock": name, "maturity": curve.maturities.astype(int), "spot": curve.spot})
-        for name, curve in shown.items()
+    table = pl.DataFrame(
+        {
+            "shock": [name for name, curve in shown.items() for _ in curve.spot],
+            "maturity": np.concatenate([c.maturities for c in shown.values()]).astype(np.int64),
+            "spot": np.concatenate([curve.spot for curve in shown.values()]),
+        }
     )
     metrics = {"volatility_adjustment": size}
     if sizing.follows_the_insurer and ratio is not None:
