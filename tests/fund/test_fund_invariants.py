@@ -84,7 +84,7 @@ def test_a_scenario_takes_no_notice_of_those_projected_beside_it(seed):
     case, market = model.base_case, model.base_case.model.market
     for scenario in range(11):
         paths = {
-            name: np.ascontiguousarray(values[:, [scenario]])
+            name: np.ascontiguousarray(values[..., [scenario]])
             for name, values in market._asdict().items()
             if name != "inflation_forward"
         }

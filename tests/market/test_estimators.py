@@ -32,12 +32,6 @@ def test_moments_match_numpy():
     assert latest == pytest.approx(np.sqrt(12 * np.diag(np.cov(RETURNS[-8:].T))))
 
 
-def test_an_account_that_earns_the_cash_rate_has_no_excess_return():
-    rates = np.array([0.01, 0.05, -0.005, 0.2])
-    prices = np.append(1, np.cumprod((1 + rates[:-1]) ** (1 / 12)))
-    assert estimators.excess_log_returns(prices, rates, 12) == pytest.approx(0, abs=1e-15)
-
-
 def test_a_window_includes_both_its_ends():
     dates = np.arange("2020-01-01", "2020-01-06", dtype="datetime64[D]")
     inside = estimators.in_window(dates, datetime.date(2020, 1, 2), datetime.date(2020, 1, 4))

@@ -40,7 +40,8 @@ def test_any_count_gives_finite_contiguous_paths_that_open_on_the_curve(count, y
     scenarios = drawn(3, count=count, years=years, steps_per_year=steps, model=model)
     assert scenarios.zero_coupon.shape == (years * steps + 1, count, 3)
     for values in (getattr(scenarios, name) for name in ARRAYS):
-        assert values.flags.c_contiguous
+        scenarios_last = values.swapaxes(1, 2) if values.ndim == 3 else values
+        assert scenarios_last.flags.c_contiguous
         assert values.dtype == np.float64
         assert (np.isfinite(values) & (values > 0)).all()
     assert scenarios.zero_coupon[0, -1] == pytest.approx(CURVE.discount([1, 2, 3]), rel=1e-14)

@@ -1,5 +1,8 @@
 """Compiling functions with Numba, and keeping the result."""
 
+# Numba has no type annotations, and this module extends it.
+# mypy: allow-subclassing-any, allow-untyped-decorators
+
 import os
 import re
 import sys

@@ -8,6 +8,9 @@ takes its place, and a `Mask` put to an `if` does not compile.
 Called from Python, the same code runs on the plain numbers of one scenario.
 """
 
+# Numba has no type annotations, and this module extends it.
+# mypy: allow-subclassing-any, allow-untyped-decorators
+
 import math
 import operator
 from collections.abc import Callable

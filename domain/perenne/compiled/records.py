@@ -1,5 +1,8 @@
 """Rows of named numbers, which NumPy fills and compiled code reads."""
 
+# Numba has no type annotations, and this module extends it.
+# mypy: allow-subclassing-any, allow-untyped-decorators
+
 from collections.abc import Sequence
 from functools import cache
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints

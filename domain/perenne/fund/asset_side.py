@@ -90,7 +90,7 @@ class AssetSide:
         self._reference_term = sharing.reference_term
         self._class = classes_of(holdings)
         self.at_cost = (self._class != BONDS) & (self._class != CASH)
-        self.bonds = holdings.filter(self._class == BONDS)
+        self.bonds = holdings[np.flatnonzero(self._class == BONDS)]
         values = self._by_class(holdings["market_value"].to_numpy())
         values = values if carried is None else carried.class_weights
         self._targets = _targets(values, assumptions, scenarios.times, calendar_year)
@@ -102,7 +102,7 @@ class AssetSide:
         ]
         by_line = [name for name, order in investment.sale_order.items() if order == "highest_gain"]
         self.pots, self.pot_of_line = gather_pots(
-            holdings.filter(self.at_cost),
+            holdings[np.flatnonzero(self.at_cost)],
             investment.income_yield,
             by_line,
             bought,

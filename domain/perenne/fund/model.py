@@ -10,6 +10,7 @@ from perenne.fund.contract_side import ContractSide, Cover
 from perenne.fund.insurer import Insurer
 from perenne.fund.projection import COMPONENTS, OpeningState, Projection, project
 from perenne.fund.rules import calendar_of, rules_of
+from perenne.fund.steps.accounts import Flows
 from perenne.fund.steps.inputs import GUARANTEES_ONLY, SEGMENT_CODES, UNIT_LINKED, Contracts, Market
 from perenne.fund.steps.state import Sheet
 from perenne.fund.steps.year import Model
@@ -74,9 +75,11 @@ class FundModel:
 
     @computed_once
     def _markets(self) -> tuple[Market, Market]:
-        return self._markets_of(self.scenarios)
+        return self._markets_on(None)
 
-    def _markets_of(self, scenarios: ScenarioSet) -> tuple[Market, Market]:
+    def _markets_on(self, curve: Curve | None) -> tuple[Market, Market]:
+        """The scenarios and their central path, on another opening curve if one is given."""
+        scenarios = self.scenarios if curve is None else self.scenarios.rebased(curve)
         return self.assets.market(scenarios), self.assets.market(scenarios.central())
 
     @computed_once
@@ -105,43 +108,38 @@ class FundModel:
 
     def case(self, stress: Stress, covers: list[Cover]) -> Case:
         """`covers` says which contracts live under which of the stress's life shocks."""
-        assets, unit_prices = self.unshocked_assets, np.ones(len(self._unit_values) + 1)
-        total = float(assets.class_value.sum() + self._unit_values.sum())
-        if stress.curve is not None or stress.exposure_values is not None:
-            values = self.exposure_values(stress)
-            holdings, units = np.split(self.exposures.by_line(values), [len(self.insurer.holdings)])
-            np.divide(units, self._unit_values, out=unit_prices[:-1], where=self._unit_values > 0)
-            curve = stress.curve or self.scenarios.curve
-            assets = self.assets.opening(holdings, curve, self.scenarios.break_even)
-            if stress.exposure_values is not None:
-                total += float((values - self.exposures.values).sum())
-        market, central = (
-            self._markets_of(self.scenarios.rebased(stress.curve))
-            if stress.curve
-            else self._markets
-        )
+        assets, unit_prices = self._assets_under(stress)
+        market, central = self._markets_on(stress.curve) if stress.curve else self._markets
         unshocked = covers[0].shock == NO_LIFE_SHOCK and len(covers) == 1
         contracts = self.contracts.unshocked if unshocked else self.contracts.contracts(covers)
-        contracts = self._repriced(contracts, unit_prices)
         flows = self._opening_flows(covers, unit_prices, stress)
-        leaving = flows[:, [COMPONENTS.index("surrenders"), COMPONENTS.index("loadings")]].sum(
-            axis=1
-        )
-
-        assumptions, scenarios = self.insurer.assumptions, self.scenarios
+        leaving = np.delete(Flows.over(flows), UNIT_LINKED)
+        years, steps_per_year = self.scenarios.years, self.scenarios.steps_per_year
         model = Model(
             self.rules[0],
-            calendar_of(assumptions, stress, scenarios.years, scenarios.steps_per_year),
-            contracts,
+            calendar_of(self.insurer.assumptions, stress, years, steps_per_year),
+            self._repriced(contracts, unit_prices),
             assets.plan,
             market,
             exits_at_once=bool(flows.any()),
-            reserves_leaving=float(np.delete(leaving, UNIT_LINKED).sum()),
+            reserves_leaving=float((leaving["surrenders"] + leaving["loadings"]).sum()),
             cash_lost=self.unshocked_assets.cash - assets.cash,
             settles=True,
             explain=False,
         )
+        total = float(assets.class_value.sum() + self._unit_values @ unit_prices[:-1])
         return Case(model, self._opening_state(assets, flows), central, total)
+
+    def _assets_under(self, stress: Stress) -> tuple[OpeningAssets, Floats]:
+        """The general fund, and the worth of one euro of each unit-linked fund, then of none."""
+        unit_prices = np.ones(len(self._unit_values) + 1)
+        if stress.curve is None and stress.exposure_values is None:
+            return self.unshocked_assets, unit_prices
+        by_line = self.exposures.by_line(self.exposure_values(stress))
+        holdings, units = np.split(by_line, [len(self.insurer.holdings)])
+        np.divide(units, self._unit_values, out=unit_prices[:-1], where=self._unit_values > 0)
+        curve = stress.curve or self.scenarios.curve
+        return self.assets.opening(holdings, curve, self.scenarios.break_even), unit_prices
 
     def project(self, case: Case, explain: bool = False) -> Projection:
         return project(case.model._replace(explain=explain), case.opening, self.threads)

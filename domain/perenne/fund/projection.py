@@ -159,7 +159,9 @@ class _Run:
     def block(self, start: int) -> tuple[LaneArray, Explanation]:
         memory = lane_array(len(self.numbers))
         own = Memory(*laid_out(memory, self.parts))
-        fund = Fund(own.sheet[0], *own.accounts, own.rungs, own.holdings, own.prices)
+        fund = Fund(
+            own.sheet[0], own.accounts[0], own.accounts[1], own.rungs, own.holdings, own.prices
+        )
         book = Liabilities(own.paths, own.pools, own.totals[0], own.pending, own.posted)
         state = State(
             memory, fund, book, own.today[0], own.growth, self.closing_sheets, self.history

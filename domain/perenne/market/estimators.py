@@ -35,13 +35,6 @@ def log_returns(prices: Floats, periods: int = 1) -> Floats:
     return np.log(prices[periods:] / prices[:-periods])
 
 
-def excess_log_returns(prices: Floats, cash_rates: Floats, periods_per_year: int) -> Floats:
-    """Net of the interest earned at the yearly rate that stood when each period opened."""
-    interest = np.log1p(cash_rates[:-1]) / periods_per_year
-    excess: Floats = (log_returns(prices).T - interest).T
-    return excess
-
-
 def in_window(
     dates: Dates, start: datetime.date | None, end: datetime.date | None
 ) -> NDArray[np.bool_]:

@@ -121,10 +121,11 @@ class Annuities:
         bought = np.divide(
             reserve, self.opening_factor, out=np.zeros(len(lines)), where=self.opening_factor > 0
         )
+        given = lines["annuity"].to_numpy()
         self.amounts = np.stack(
             [
                 bought,
-                lines["annuity"].fill_null(pl.Series(bought)).to_numpy(),
+                np.where(np.isnan(given), bought, given),
                 lines["premium"].to_numpy(),
                 lines["policy_count"].to_numpy(),
             ]

@@ -43,13 +43,13 @@ class Book:
         self.steps, self.steps_per_year = years * steps_per_year, steps_per_year
         position = pl.int_range(pl.len())
         lines = lines.with_columns(position=position, separate=0 if fold else position)
-        annuity = pl.col("is_annuity")
         self.products, self.policies = products, lines
-        self.savings = Savings(lines.filter(~annuity), products, tables, years, steps_per_year)
-        self.annuities = Annuities(
-            lines.filter(annuity), products, tables, years, steps_per_year, date.year
-        )
-        self.lines = pl.concat([self.savings.lines, self.annuities.lines.select(lines.columns)])
+        annuity, savings, annuities = lines["is_annuity"], lines, lines.clear()
+        if annuity.any():
+            savings, annuities = lines.filter(~annuity), lines.filter(annuity)
+        self.savings = Savings(savings, products, tables, years, steps_per_year)
+        self.annuities = Annuities(annuities, products, tables, years, steps_per_year, date.year)
+        self.lines = savings.vstack(self.annuities.lines[lines.columns]).rechunk()
 
     def faults(self, source: str) -> list[Fault]:
         worthless = pl.Series(self.annuities.opening_factor == 0) & (pl.col("euro_reserve") > 0)

@@ -9,7 +9,7 @@ import polars as pl
 from perenne.datasets import Dataset
 from perenne.errors import InputError
 from perenne.formats.holdings import BOND_TYPES, CREDIT_CATEGORIES
-from perenne.formats.tables import row_faults
+from perenne.formats.tables import Rule, rule_faults
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.bonds import PERPETUITY, BondPrices
 from perenne.portfolio.fold import sum_by
@@ -44,16 +44,13 @@ def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
         .when(col("asset_type") == "perpetual_bond")
         .then(PERPETUITY),
     )
-    limits = {
-        f"is not after the valuation date, {date}: the bond has matured": col("years") <= 0,
-        f"is over {PERPETUITY:.0f} years away; use perpetual_bond": col("years") > PERPETUITY,
-    }
-    faults = [
-        fault
-        for cause, where in limits.items()
-        for fault in row_faults(lines, assets.name, where, "maturity_date", cause)
+    matured = f"is not after the valuation date, {date}: the bond has matured"
+    too_far = f"is over {PERPETUITY:.0f} years away; use perpetual_bond"
+    rules = [
+        Rule(col("years") <= 0, "maturity_date", matured),
+        Rule(col("years") > PERPETUITY, "maturity_date", too_far),
     ]
-    if faults:
+    if faults := rule_faults(lines, assets.name, rules):
         raise InputError(*faults)
     return lines
 

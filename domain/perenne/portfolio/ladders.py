@@ -82,7 +82,8 @@ def fold_bonds(
 ) -> Ladders:
     """Calibrate `bonds` to these market values. One that is worth nothing is left out."""
     kept = np.flatnonzero(values > 0)
-    bonds, values = bonds[kept], values[kept]
+    if len(kept) < len(values):
+        bonds, values = bonds[kept], values[kept]
     pieces = split_bonds(bonds)
     line, maturity, ladder = (pieces[name].to_numpy() for name in ("line", "maturity", "ladder"))
     flows = yearly_flows(pieces, curve, break_even)

@@ -110,7 +110,8 @@ def gather_pots(
     ]
     blank = {"is_new": True, "long_term": False, "line": "", "coupon": 0.0}
     blank |= {"plan_weight": 1.0, "book_value": 0.0}
-    lines = pl.concat([lines, pl.DataFrame([blank | pot for pot in new], schema=lines.schema)])
+    if new:
+        lines = lines.vstack(pl.DataFrame([blank | pot for pot in new], schema=lines.schema))
     key = ["asset_class", "is_new", "long_term", "line", *Mix._fields]
     pots, pot_of_line = numbered(lines, key)
 
@@ -149,9 +150,9 @@ def mix_growth(mixes: list[Mix], scenarios: ScenarioSet) -> Floats:
             if weight:
                 columns.setdefault(part, np.zeros(len(mixes)))[position] = weight / total
     growth = np.zeros((scenarios.steps, len(mixes), scenarios.count))
-    for part, weights in columns.items():
-        index = _growth(*part, scenarios)
-        for position in np.flatnonzero(weights):
+    for (kind, which), weights in columns.items():
+        index = _growth(kind, which, scenarios)
+        for position in np.flatnonzero(weights).tolist():
             growth[:, position] += weights[position] * index
     return growth
 

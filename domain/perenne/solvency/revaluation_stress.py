@@ -8,27 +8,28 @@ import numpy as np
 import polars as pl
 
 from perenne.errors import Fault
+from perenne.formats.shock_sets import ASSET_RISKS
 from perenne.fund.model import FundModel
 from perenne.fund.stress import Stress
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.portfolio.life_shock import NO_LIFE_SHOCK, LifeShock
 from perenne.portfolio.mortality import AGES
+from perenne.solvency.selections import value_factors
 
 col = pl.col
 Rows = list[dict[str, Any]]
-_CLASS_OF_RISK = {"equity": "equity", "property": "property", "spread": "bond", "assets": None}
 _LIFE_RISKS = ["mortality", "catastrophe", "lapse", "mass_lapse", "revision"]
 
 
 def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
     """`rows` are those of one shock."""
-    is_asset = rows["risk"].is_in(list(_CLASS_OF_RISK))
+    is_asset = rows["risk"].is_in(ASSET_RISKS)
     others = rows.filter(~is_asset).to_dicts()
     interest, discount = (_sizes(others, risk) or None for risk in ("interest", "discount"))
     values = None if interest is None else model.exposures.values_on(_moved(model.basic, interest))
     if is_asset.any():
         values = model.exposures.values if values is None else values
-        values = values * _asset_factors(rows, model.exposures.table)
+        values = values * value_factors(rows, model.exposures.table)
     curve = None
     for move in (interest, discount):
         if move is not None:
@@ -64,32 +65,6 @@ def _moved(curve: Curve, sizes: Mapping[str | None, float]) -> Curve:
     if points:
         spot = spot + np.interp(curve.maturities, np.array(points)[:, 0], np.array(points)[:, 1])
     return Curve(spot)
-
-
-def _keys(selector: str | None) -> pl.Expr:
-    if selector == "credit_step":
-        return col(selector).cast(pl.String).fill_null("unrated")
-    return pl.lit("") if selector is None else col(selector)
-
-
-def _selections(rows: pl.DataFrame) -> Iterator[tuple[pl.Expr, pl.Expr, pl.DataFrame]]:
-    """For each risk and selector: the exposures at risk, their keys, and the rows."""
-    assets = rows.filter(col("risk").is_in(list(_CLASS_OF_RISK))).with_columns(
-        col("key").fill_null("")
-    )
-    for (risk, selector), part in assets.group_by("risk", "selector", maintain_order=True):
-        asset_class = _CLASS_OF_RISK[risk]
-        at_risk = pl.lit(True) if asset_class is None else col("asset_class") == asset_class
-        yield at_risk, _keys(selector), part
-
-
-def _asset_factors(rows: pl.DataFrame, exposures: pl.DataFrame) -> Floats:
-    factors = np.ones(len(exposures))
-    for at_risk, keys, part in _selections(rows):
-        size = keys.replace_strict(part["key"], part["size"], default=0.0, return_dtype=pl.Float64)
-        sizes = exposures.with_columns(size=pl.when(at_risk).then(size).fill_null(0.0))["size"]
-        factors *= 1 + sizes.to_numpy()
-    return factors
 
 
 def contract_key_faults(rows: pl.DataFrame, products: list[str], source: str) -> Iterator[Fault]:

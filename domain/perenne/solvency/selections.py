@@ -69,21 +69,12 @@ def narrowest_changes(rows: pl.DataFrame, exposures: pl.DataFrame) -> Floats:
     return found
 
 
-def as_event(rows: pl.DataFrame, exposures: pl.DataFrame) -> pl.DataFrame:
-    """The rows of one shock as `revalue` takes them: scopes and durations are resolved."""
-    rows = with_options(rows)
-    if not (rows["scope"].is_not_null() | (rows["risk"] == "spread_widening")).any():
-        return rows
-    factors = np.prod([1 + np.nan_to_num(each) for each in _changes(rows, exposures)], axis=0)
-    resolved = exposures.select(
-        key="exposure_id",
-        shock=pl.lit(rows["shock"][0]),
-        risk=pl.lit("assets"),
-        selector=pl.lit("exposure_id"),
-        size=pl.Series(factors - 1),
-        adverse_only=False,
-    )
-    return pl.concat([rows.filter(~col("risk").is_in(ASSET_RISKS)), resolved], how="diagonal")
+def value_factors(rows: pl.DataFrame, exposures: pl.DataFrame) -> Floats:
+    """What is left of each euro of exposure after an event. Rows that meet on one compound."""
+    factors = np.ones(exposures.height)
+    for changes in _changes(rows, exposures):
+        factors *= 1 + np.nan_to_num(changes)
+    return factors
 
 
 def unmatched_warnings(name: str, rows: pl.DataFrame, exposures: pl.DataFrame) -> list[str]:

@@ -270,8 +270,10 @@ def _carbon(result: Result) -> Iterator[Block]:
         "Standard errors are those of least squares. The uplift is the relative rise of the "
         "detrended shock under the carbon stress."
     )
-    title = "Kalman betas, averaged over each window" if fit == "kalman" else "Least-squares betas"
-    yield Table(title, betas, columns, note)
+    heading = (
+        "Kalman betas, averaged over each window" if fit == "kalman" else "Least-squares betas"
+    )
+    yield Table(heading, betas, columns, remark)
 
 
 def _transition(result: Result) -> Iterator[Block]:

@@ -13,7 +13,7 @@ from perenne.climate.sector_shocks import equity_rows, on_held_sectors, restated
 from perenne.climate.sectors import acpr_sector
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults
-from perenne.solvency.selections import as_event, with_options
+from perenne.solvency.selections import with_options
 from perenne.studies.own_risk.cases import Case
 from perenne.studies.own_risk.standing import Standing, valued_at
 from perenne.studies.valuing.settings import FundSettings
@@ -97,7 +97,7 @@ def add_ons(
     valued, _ = valued_at(standing, settings)
     base, found = valued.base, []
     for rows in shocks:
-        shocked = valued.revalue(as_event(rows, valued.exposures))
+        shocked = valued.revalue(rows)
         by_scenario = base.net_assets_by_scenario - shocked.net_assets_by_scenario
         found.append(
             {

@@ -21,7 +21,6 @@ from perenne.solvency.curves.basis import basis_of
 from perenne.solvency.curves.volatility_adjustment import sizing_of
 from perenne.solvency.figures import stress
 from perenne.solvency.revaluation_stress import stress_of
-from perenne.solvency.selections import as_event
 from perenne.studies.own_risk.standing import position_values
 from perenne.studies.valuing.assumptions import with_document
 from perenne.studies.valuing.fund_result import fund_summary
@@ -53,7 +52,7 @@ def after_shock(
     valued, curves = value_fund(setup, settings, inputs)
     if len(market):
         model = valued.model
-        moves = stress_of(as_event(market, valued.exposures), model)
+        moves = stress_of(market, model)
         inputs = _at_values(inputs, setup, model.exposures, model.exposure_values(moves))
         if moves.curve is not None:
             shift = moves.curve.spot - model.scenarios.curve.spot

@@ -84,7 +84,9 @@ def connected(address: str, patience: float) -> Iterator[Cluster]:
     try:
         import distributed
     except ImportError as error:
-        raise _refusal("needs dask.distributed: install perenne[cluster]", address) from error
+        raise _refusal(
+            "needs dask.distributed: install Perenne's cluster extra", address
+        ) from error
     library: Any = distributed
     try:
         client = library.Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)

@@ -12,7 +12,7 @@ from perenne.solvency.charges import Outcome, revalue_all
 from perenne.solvency.figures import Stressed, solvency_figures, with_outcomes
 from perenne.solvency.recalibration import recalibrated
 from perenne.solvency.revaluation import ValuedFund
-from perenne.solvency.selections import as_event, unmatched_warnings
+from perenne.solvency.selections import unmatched_warnings
 from perenne.studies.valuing.shock_inputs import for_holdings
 
 TABLES = {
@@ -54,7 +54,7 @@ def shock_costs(
     costs, segments = [], []
     for done, (name, rows) in enumerate(shocks.items()):
         progress(done / len(shocks), f"Shock {name}")
-        shocked = valued.revalue(as_event(rows, valued.exposures))
+        shocked = valued.revalue(rows)
         net = base.net_assets - shocked.net_assets
         costs.append(
             {
