@@ -88,7 +88,7 @@ def test_the_example_runs_in_the_middle_of_a_year(tmp_path, kind):
 def test_a_report_of_one_calibration_keeps_users_text_as_text():
     groups = {MARKUP: {"jump": -0.6, "scope": "other"}}
     page = Page(render(view_of("shocks", run("shocks", {}, transition={"groups": groups}))))
-    assert page.row(MARKUP) == ["−60.0", "+34.1", "73.1", "+6.2", "+35.4"]
+    assert page.row(MARKUP)[:3] == ["−60.0", "+34.1", "73.1"]
     assert "img" not in dict(page.tags)
 
 

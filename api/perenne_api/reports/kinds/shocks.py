@@ -266,7 +266,7 @@ def _carbon(result: Result) -> Iterator[Block]:
         Column("uplift_low", "Low", "ratio"),
         Column("uplift_high", "High", "ratio"),
     ]
-    note = (
+    remark = (
         "Standard errors are those of least squares. The uplift is the relative rise of the "
         "detrended shock under the carbon stress."
     )
