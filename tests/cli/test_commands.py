@@ -100,6 +100,16 @@ def test_bad_input_exits_2_with_every_fault_and_stores_nothing(perenne):
     assert perenne("runs", "--json") == perenne("datasets", "--json") == []
 
 
+def test_a_fault_in_every_cell_of_a_history_is_named_without_burying_another(perenne):
+    rows = [f"2020-01-{day:02};1.250;2.500;3.750;4.125" for day in range(1, 31)]
+    Path("wide.csv").write_text("\n".join(["date;a;b;c;d", *rows, "2020-01-31;1;2;3;4O"]))
+    shown = perenne("inspect", "wide.csv", code=2)
+    assert shown.count("could have thousands or decimals") == 5
+    assert 'row 32, column d: "4O" is not a number' in shown
+    assert "115 more faults" in shown
+    assert len(perenne("inspect", "wide.csv", "--json", code=2)["faults"]) == 121
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

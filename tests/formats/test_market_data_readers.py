@@ -24,6 +24,19 @@ def test_a_risk_engine_file_gives_its_at_the_money_quotes_and_no_smile(shared):
     assert quotes.filter(type="lognormal", expiry=25, tenor=10)["volatility"].item() == 0.361125
 
 
+@pytest.mark.parametrize(
+    ("text", "recognised"),
+    [
+        ("a,b,date\n1,2,2020-01\n3,4,2020-02", True),
+        ("date,a\n2020-01,1\n2020-02,1O", True),
+        ("date,remark\n2020-01,fine\n2020-02,late", False),
+        ("date,a\nsoon,1\nlater,2", False),
+    ],
+)
+def test_a_history_is_recognised_by_its_dates_and_figures_even_if_some_are_faulty(text, recognised):
+    assert histories.KIND.fits(Source("file.csv", text.encode())) is recognised
+
+
 def test_a_matrix_has_expiries_down_its_rows(shared):
     quotes = public(shared, swaptions.KIND, "markets/swaption_atm_vols.csv").table
     assert quotes.height == 900

@@ -3,6 +3,7 @@
 import datetime
 import os
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from perenne.results import Progress
     from perenne_db.access import Actor
     from perenne_db.store import Store
+
+MOST_FAULTS, ALIKE_FAULTS = 100, 5
 
 Json = Annotated[bool, Parameter(help="Print only JSON on standard output.")]
 Entity = Annotated[str | None, Parameter(help="The legal entity.")]
@@ -96,8 +99,21 @@ def report(value: Any, text: str, as_json: bool) -> None:
         say(text)
 
 
-def fail(message: str, code: int, as_json: bool, faults: Iterable[Fault] = ()) -> int:
-    note(message)
+def _abridged(faults: Sequence[Fault]) -> str:
+    """One cause may stand in every cell of a wide table, and would bury the others."""
+    seen: Counter[tuple[str, str]] = Counter()
+    lines = []
+    for fault in faults:
+        seen[fault.source, fault.cause] += 1
+        if seen[fault.source, fault.cause] <= ALIKE_FAULTS:
+            lines.append(str(fault))
+    if left := len(faults) - len(lines):
+        lines.append(f"{left:,} more faults are like these; --json lists them.")
+    return "\n".join(lines)
+
+
+def fail(message: str, code: int, as_json: bool, faults: Sequence[Fault] = ()) -> int:
+    note(_abridged(faults) if len(faults) > MOST_FAULTS else message)
     if as_json:
         print_json({"error": message, "faults": list(faults)})
     return code

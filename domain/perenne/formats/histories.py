@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
-from perenne.formats.cells import DAY_FIRST, Parsed, date_orders, parse_dates
+from perenne.formats.cells import DAY_FIRST, Parsed, date_orders, parse_dates, trimmed
 from perenne.formats.columns import Column
 from perenne.formats.factor_library import MISSING, LibraryTable, is_library_file, library_table
 from perenne.formats.files import refusal
@@ -139,11 +139,24 @@ def _read_library(table: LibraryTable) -> Dataset:
 
 
 def _recognises(source: Source) -> bool:
-    """A table whose first or second column is the date, and whose other columns are numbers."""
+    """A table with dates at one end, under that name, and figures beside them.
+
+    Faulty cells must not hide it, so that they are reported as such.
+    """
     if is_library_file(source):
         return True
-    header = find_header(source, (DATE,))
-    return header.positions["date"] <= 1 and read_history(source).table["date"].n_unique() > 1
+    header = find_header(source, (DATE, SERIES, FREQUENCY))
+    at = header.positions.get("date")
+    if at not in (0, 1, len(header.names) - 1):
+        return False
+    top = [row[at] for row in header.sheet.head[header.row :] if len(row) > at]
+    either_way = ("", frozenset([DAY_FIRST]))
+    dates = _parsed_dates(trimmed(pl.Series("date", top, pl.String)), either_way).values
+    figures = [name for name in header.others if not header.holds_remarks(name)]
+    if figures and dates.drop_nulls().n_unique() > 1:
+        return True
+    # The top of a long table may hold a single date.
+    return read_history(source).table["date"].n_unique() > 1
 
 
 KIND = DatasetKind("history", "Dated prices, returns or rates", read_history, _recognises)
