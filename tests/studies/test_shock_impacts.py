@@ -9,6 +9,7 @@ import pytest
 from perenne.climate.allocation import sector_weights, with_allocation
 from perenne.climate.published import SHOCK_SET
 from perenne.datasets import Source
+from perenne.errors import InputError
 from perenne.formats.holdings import read_holdings
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne_api.reports import render
@@ -345,3 +346,26 @@ def test_an_allocation_keeps_the_totals_and_reaches_its_weights(seed):
     assert moved.table.filter(untouched).equals(assets.table.filter(untouched))
     assert moved.table["holding_id"].is_unique().all()
     assert moved.table.filter(sector="C19")["market_value"].max() <= 160
+
+
+@pytest.mark.parametrize(
+    ("rows", "charge", "left_out"),
+    [
+        (["sector,C20,-0.6,,replace", ",,-0.3,,replace"], 30, True),
+        (["sector,C20,-0.6,,replace", "sector,C21,-0.4,,replace"], 50, False),
+        (["sector,C20,-0.1,,add"], 44, False),
+        (["sector,C20,-0.1,,add", ",,-0.08,,add"], 47, True),
+    ],
+)
+def test_the_part_of_a_sector_that_no_row_sizes_is_not_free_of_shock(rows, charge, left_out):
+    """One equity of 100 in the divisions 20 and 21, whose regulatory shock is 39%."""
+    assets = "holding_id,asset_type,market_value,book_value,sector\nE,equity,100,100,C20-C21\n"
+    shocks = HEADER + "".join(f"s,equity,{row}\n" for row in rows)
+    result = with_holdings(shocks, assets, {"equity_type1": 39})
+    assert charges(result, "s")["equity_type1"] == approx(charge)
+    assert any("sizes only a part of C20-C21" in text for text in result.warnings) == left_out
+
+
+def test_a_mass_lapse_of_an_unknown_segment_is_refused(value):
+    with pytest.raises(InputError, match="is not a segment; choose from euro_savings"):
+        value(shocks=HEADER + "flight,mass_lapse,segment,euro_saving,0.3,,\n")

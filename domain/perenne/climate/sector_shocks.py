@@ -1,10 +1,13 @@
 """Published equity shocks by sector, and how a shock set's sectors meet a fund's own codes."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 
 import polars as pl
 
-from perenne.climate.sectors import published_table, sectors, shares_among
+from perenne.climate.sectors import activities, published_table, sectors, shares_among
+
+_BY_SECTOR = pl.col("selector").eq_missing("sector")
 
 
 def equity_rows(shock: str, sizes: Mapping[str, float], selector: str = "sector") -> pl.DataFrame:
@@ -22,14 +25,17 @@ def size_for(label: str, sizes: Mapping[str, float]) -> float | None:
     return sum(share * sizes[group] for group, share in shares.items()) if shares else None
 
 
+def _sector_groups(rows: pl.DataFrame) -> list[pl.DataFrame]:
+    alike = [name for name in ("shock", "risk", "scope", "effect") if name in rows.columns]
+    return rows.filter(_BY_SECTOR).partition_by(alike)
+
+
 def restated(
     rows: pl.DataFrame, new_sizes: Callable[[dict[str, float]], Mapping[str, float]]
 ) -> pl.DataFrame:
     """The rows, with each group of those by sector given other keys and sizes."""
-    by_sector = pl.col("selector").eq_missing("sector")
-    kept = [rows.filter(~by_sector)]
-    alike = [name for name in ("shock", "risk", "scope", "effect") if name in rows.columns]
-    for part in rows.filter(by_sector).partition_by(alike):
+    kept = [rows.filter(~_BY_SECTOR)]
+    for part in _sector_groups(rows):
         found = new_sizes(dict(part["key", "size"].rows()))
         columns = {"key": pl.Series(list(found)), "size": pl.Series(list(found.values()))}
         kept.append(part[[0] * len(found)].with_columns(**columns))
@@ -45,15 +51,68 @@ def on_held_sectors(
     that is no NACE code stays as it is, so that a slip still shows as unmatched. `aliases` give
     the code of a name that is none.
     """
-    codes = {label: (aliases or {}).get(label, label) for label in sorted(set(held))}
+    codes = _codes(held, aliases)
 
-    def new_sizes(sizes: dict[str, float]) -> dict[str, float]:
-        reached = {label: size_for(code, sizes) for label, code in codes.items()}
+    def new_sizes(sizes: dict[str, float], whole: bool) -> dict[str, float]:
+        reached = {
+            label: size_for(code, sizes)
+            for label, code in codes.items()
+            if not (whole and _is_split(code, sizes))
+        }
         found = {label: size for label, size in reached.items() if size is not None}
-        others = {key: size for key, size in sizes.items() if not shares_among(key, sectors())}
+        others = {key: size for key, size in sizes.items() if not _is_code(key)}
         return found | others or sizes
 
-    return restated(rows, new_sizes)
+    displaces = _displaces(rows)
+    return pl.concat(
+        restated(rows.filter(displaces == whole), partial(new_sizes, whole=whole))
+        for whole in (False, True)
+    )
+
+
+def unreached_warnings(
+    name: str, rows: pl.DataFrame, held: Iterable[str], aliases: Mapping[str, str] | None = None
+) -> Iterator[str]:
+    """The holdings that `on_held_sectors` passes over, although the shock may be meant for them."""
+    codes, keys = _codes(held, aliases), set(rows.filter(_BY_SECTOR)["key"])
+    unknown = [
+        label for label, code in codes.items() if not (_is_code(code) or {label, code} & keys)
+    ]
+    if unknown and any(map(activities, keys)):
+        yield (
+            f"Shock {name} selects by NACE code, so it does not reach the holdings whose sector "
+            f"is {', '.join(unknown)}. Give those sectors a code."
+        )
+    groups = [part["key"] for part in _sector_groups(rows.filter(_displaces(rows)))]
+    if split := [label for label, code in codes.items() if any(_is_split(code, g) for g in groups)]:
+        yield (
+            f"Shock {name} sizes only a part of {', '.join(split)}, so its sector rows leave those "
+            "holdings out. Give them finer codes, or size the whole of their sector."
+        )
+
+
+def _codes(held: Iterable[str], aliases: Mapping[str, str] | None) -> dict[str, str]:
+    return {label: (aliases or {}).get(label, label) for label in sorted(set(held))}
+
+
+def _is_code(label: str) -> bool:
+    return bool(shares_among(label, sectors()))
+
+
+def _is_split(label: str, keys: Iterable[str]) -> bool:
+    """Whether the keys cover some of the label's activities, but not all."""
+    return 0 < sum(shares_among(label, keys).values()) < 1 - 1e-9
+
+
+def _displaces(rows: pl.DataFrame) -> pl.Series:
+    """Whether each row takes the place of another size: the regulation's, or a broader row's.
+
+    A mean over activities would then count those that the rows leave out as free of any shock.
+    """
+    effect = pl.col("effect") if "effect" in rows.columns else pl.lit(None, pl.String)
+    has_broader = (~_BY_SECTOR).any().over("shock", "risk")
+    displaces = effect.eq_missing("replace") | (effect.eq_missing("add") & has_broader)
+    return rows.with_columns(displaces=displaces)["displaces"]
 
 
 def _sizes(table: str, key: str) -> dict[str, float]:

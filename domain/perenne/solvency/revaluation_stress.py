@@ -14,11 +14,13 @@ from perenne.fund.stress import Stress
 from perenne.market.curve import Curve
 from perenne.portfolio.life_shock import NO_LIFE_SHOCK, LifeShock
 from perenne.portfolio.mortality import AGES
+from perenne.solvency.balance import SEGMENTS
 from perenne.solvency.selections import value_factors
 
 col = pl.col
 Rows = list[dict[str, Any]]
 _LIFE_RISKS = ["mortality", "catastrophe", "lapse", "mass_lapse", "revision"]
+_SEGMENTS = [*SEGMENTS, "group_pension"]
 
 
 def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
@@ -68,9 +70,10 @@ def _moved(curve: Curve, sizes: Mapping[str | None, float]) -> Curve:
 
 
 def contract_key_faults(rows: pl.DataFrame, products: list[str], source: str) -> Iterator[Fault]:
-    for row in rows.filter((col("selector") == "product") & ~col("key").is_in(products)).to_dicts():
-        cause = f"is not a product; choose from {', '.join(products)}"
-        yield Fault(source, cause, row.get("row"), "key", row["key"])
+    for selector, names in (("product", products), ("segment", _SEGMENTS)):
+        for row in rows.filter(~col("key").is_in(names), selector=selector).to_dicts():
+            cause = f"is not a {selector}; choose from {', '.join(names)}"
+            yield Fault(source, cause, row.get("row"), "key", row["key"])
 
 
 def _by_age(sizes: Mapping[str | None, float], before: tuple[float, ...]) -> tuple[float, ...]:

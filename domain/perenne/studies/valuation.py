@@ -41,7 +41,9 @@ def value(
     )
     progress(last, "Own funds and templates")
     result |= position.position_of(stressed)
-    result |= own_shocks.own_shocks(valued, stressed, planned, within(progress, last, 1.0))
+    result |= own_shocks.own_shocks(
+        valued, stressed, planned, settings.sector_map, within(progress, last, 1.0)
+    )
     if responsible.is_described(valued.exposures):
         result |= responsible.responsible_shares(valued.exposures.filter(unit_linked=False))
     return result | own_curves.result

@@ -11,7 +11,7 @@ from perenne.formats import iamc, policies
 from perenne.formats.settings import Charge, Settings, doc
 from perenne.solvency.impacts import ImpactSettings
 from perenne.studies.core.kinds import Input
-from perenne.studies.valuing.settings import FundSettings, Output, ValuationSettings
+from perenne.studies.valuing.settings import FundSettings, Output, SectorMap, ValuationSettings
 
 LONGEST = 80
 """Years from the opening date to the horizon."""
@@ -62,9 +62,7 @@ class PathSettings(FundSettings, frozen=True, kw_only=True):
     ] = ()
     baseline: Annotated[str, doc("The pathway with which the others are compared")] = "baseline"
     ngfs: NgfsSettings = NgfsSettings()
-    sector_map: Annotated[
-        dict[str, str], doc("A NACE code or ACPR sector for each other name in the assets")
-    ] = {}
+    sector_map: SectorMap = {}
     plan: Plan = Plan()
     later_symmetric_adjustment: Annotated[
         Literal["formula", "constant"], doc("Later ones follow the pathway's index, or stay")

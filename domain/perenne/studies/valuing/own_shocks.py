@@ -23,11 +23,15 @@ TABLES = {
 
 
 def own_shocks(
-    valued: ValuedFund, stressed: Stressed, planned: impacts.Plan, progress: Progress
+    valued: ValuedFund,
+    stressed: Stressed,
+    planned: impacts.Plan,
+    sector_map: Mapping[str, str],
+    progress: Progress,
 ) -> Result:
     """The cost of each event, and the SCR under each recalibration."""
     exposures = stressed.scenarios.exposures
-    planned = for_holdings(planned, exposures)
+    planned = for_holdings(planned, exposures, sector_map)
     warnings = [
         warning
         for name, rows in planned.shocks.items()

@@ -30,6 +30,10 @@ INPUTS = {
     "allocation": Input(allocations.KIND, required=False),
 }
 
+SectorMap = Annotated[
+    dict[str, str], doc("A NACE code or ACPR sector for each other name in the assets")
+]
+
 
 class FundSettings(Settings, frozen=True, kw_only=True):
     valuation_date: Annotated[datetime.date, doc("Selects the regime, unless `regime` is set")]
@@ -55,3 +59,4 @@ class Output(Settings, frozen=True, kw_only=True):
 class ValuationSettings(FundSettings, frozen=True, kw_only=True):
     output: Output = Output()
     impact: ImpactSettings = ImpactSettings()
+    sector_map: SectorMap = {}

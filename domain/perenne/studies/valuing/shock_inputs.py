@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from perenne.climate.published import SHOCK_SET
-from perenne.climate.sector_shocks import on_held_sectors
+from perenne.climate.sector_shocks import on_held_sectors, unreached_warnings
 from perenne.datasets import Dataset
 from perenne.solvency.impacts import Plan
 from perenne.studies.core.kinds import Input
@@ -17,15 +17,24 @@ def shock_sets_in(inputs: Mapping[str, Dataset]) -> list[Dataset]:
     return [inputs[role] for role in SHOCK_INPUTS if role in inputs]
 
 
-def for_holdings(planned: Plan, exposures: pl.DataFrame) -> Plan:
-    """The plan with its sector rows restated in the NACE codes that the holdings use."""
+def on_holdings(
+    name: str, rows: pl.DataFrame, exposures: pl.DataFrame, sector_map: Mapping[str, str] | None
+) -> tuple[pl.DataFrame, list[str]]:
+    """One shock with its sector rows restated in the holdings' own codes, and what it misses."""
+    on_equities = (rows.filter(selector="sector")["risk"] == "equity").all()
+    lines = exposures.filter(asset_class="equity") if on_equities else exposures
+    held = lines["sector"].drop_nulls()
+    missed = list(unreached_warnings(name, rows, held, sector_map))
+    return on_held_sectors(rows, held, sector_map), missed
 
-    def held(rows: pl.DataFrame) -> pl.Series:
-        on_equities = (rows.filter(selector="sector")["risk"] == "equity").all()
-        lines = exposures.filter(asset_class="equity") if on_equities else exposures
-        return lines["sector"].drop_nulls()
 
-    def restated(shocks: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-        return {name: on_held_sectors(rows, held(rows)) for name, rows in shocks.items()}
-
-    return Plan(restated(planned.shocks), restated(planned.cases), planned.warnings)
+def for_holdings(
+    planned: Plan, exposures: pl.DataFrame, sector_map: Mapping[str, str] | None = None
+) -> Plan:
+    """Likewise for every shock and case of a plan."""
+    found = {
+        name: on_holdings(name, rows, exposures, sector_map)
+        for name, rows in (planned.shocks | planned.cases).items()
+    }
+    shocks, cases = ({n: found[n][0] for n in names} for names in (planned.shocks, planned.cases))
+    return Plan(shocks, cases, planned.warnings + [w for name in shocks for w in found[name][1]])
