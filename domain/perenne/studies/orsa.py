@@ -1,11 +1,12 @@
 """The `orsa` study: the full solvency position in every year of each climate pathway."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import polars as pl
+from msgspec.structs import replace
 
 from perenne.climate.pathway import Pathway, between, differing_drivers, with_indices
 from perenne.datasets import Dataset
@@ -16,7 +17,7 @@ from perenne.solvency import impacts
 from perenne.studies import valuation
 from perenne.studies.core.kinds import ExampleOptions, StudyKind
 from perenne.studies.own_risk import findings, instantaneous
-from perenne.studies.own_risk.cases import Case, case_names, case_of
+from perenne.studies.own_risk.cases import Case, CaseName, case_names, case_of, own_strategy
 from perenne.studies.own_risk.findings import Date
 from perenne.studies.own_risk.journal import Journal
 from perenne.studies.own_risk.outlook import Outlook, outlook_of, valued_years, warming_warnings
@@ -24,8 +25,9 @@ from perenne.studies.own_risk.routes import Planner, Route, opening_standing, ro
 from perenne.studies.own_risk.schedule import Schedule
 from perenne.studies.own_risk.settings import PATHWAY_INPUTS, OrsaSettings
 from perenne.studies.own_risk.standing import Standing, solvency_at
+from perenne.studies.valuing.settings import ValuationSettings
 from perenne.studies.valuing.setup import set_up
-from perenne.studies.valuing.shock_inputs import shock_sets_in
+from perenne.studies.valuing.shock_inputs import SHOCK_INPUTS, shock_sets_in
 from perenne.studies.valuing.workers import as_finished, on_one_thread, workers_of
 
 ROUNDING = 1e-9
@@ -109,8 +111,7 @@ def calculate(
 
     journal = Journal(settings, inputs)
     with workers_of(settings.engine) as workers:
-        alone = on_one_thread(settings.of_the_opening())
-        plain = workers.submit(valuation.value, alone, dict(cases[0].inputs))
+        plain = workers.submit(valuation.value, *_plain_valuation(settings, cases[0]))
         schedule = Schedule(workers, journal, settings)
         for each in prepared:
             schedule.at_opening((_OPENING, *each.case.name), solvency_at, each.start)
@@ -125,16 +126,42 @@ def calculate(
 
     warnings = [*outlook.warnings, *warming_warnings(outlook.pathways)]
     warnings += route_warnings(settings, inputs, setups[0])
-    if names[0].portfolio != "own" or "allocation" in inputs:
-        warnings.append(
-            "The main case holds other equities than the insurer does: its opening figures and "
-            "templates are not for reporting."
-        )
+    warnings += _main_case_warnings(names[0], inputs)
     result = Result(tables={"climate_sources": outlook.sources}, warnings=warnings)
     result |= _paths(prepared, found, years, settings, opening)
     result |= _exposure(prepared[0], settings, inputs) | _add_ons(prepared, found)
     journal.close()
     return result
+
+
+def _plain_valuation(
+    settings: OrsaSettings, main: Case
+) -> tuple[ValuationSettings, dict[str, Dataset]]:
+    """Its shock sets would find no sector among merged ones, so it then takes none."""
+    alone = on_one_thread(settings.of_the_opening())
+    if main.name.granularity == 22:
+        return alone, dict(main.inputs)
+    inputs = {role: each for role, each in main.inputs.items() if role not in SHOCK_INPUTS}
+    return replace(alone, impact=impacts.ImpactSettings()), inputs
+
+
+def _main_case_warnings(main: CaseName, inputs: Mapping[str, Dataset]) -> Iterator[str]:
+    differences = {
+        "holds other equities than the insurer does": main.portfolio != "own"
+        or "allocation" in inputs,
+        "follows another strategy than the assumptions": main.strategy != own_strategy(inputs),
+        "merges the sectors of equities": main.granularity != 22,
+    }
+    if found := [text for text, differs in differences.items() if differs]:
+        yield (
+            f"The main case {' and '.join(found)}: its opening figures and templates are not for "
+            "reporting."
+        )
+    if main.granularity != 22 and shock_sets_in(inputs):
+        yield (
+            "With merged sectors in the main case, the shock sets give add-ons alone. For their "
+            "costs and recalibrations, put 22 first in granularities."
+        )
 
 
 def _paths(

@@ -8,7 +8,6 @@ import polars as pl
 from msgspec import Meta
 
 from perenne.climate.pathway import DRIVERS, between, with_indices
-from perenne.climate.sector_shocks import on_held_sectors
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import doc
@@ -17,19 +16,22 @@ from perenne.solvency.after_event import event_warnings
 from perenne.solvency.selections import unmatched_warnings
 from perenne.studies.core.kinds import ExampleOptions, StudyKind
 from perenne.studies.own_risk import search
-from perenne.studies.own_risk.cases import CaseName, allocated, case_of
+from perenne.studies.own_risk.cases import CaseName, case_of
 from perenne.studies.own_risk.journal import Journal
 from perenne.studies.own_risk.outlook import outlook_of, valued_years
 from perenne.studies.own_risk.routes import Planner, opening_standing, route_warnings
 from perenne.studies.own_risk.schedule import Schedule
 from perenne.studies.own_risk.settings import PATHWAY_INPUTS, PathSettings
 from perenne.studies.own_risk.shocked_position import IS_MARKET, after_shock, multiplied
-from perenne.studies.valuing.settings import INPUTS
+from perenne.studies.valuing.settings import INPUTS, ValuationSettings
 from perenne.studies.valuing.setup import set_up, value_fund
-from perenne.studies.valuing.shock_inputs import SHOCK_INPUTS
+from perenne.studies.valuing.shock_inputs import on_holdings
 from perenne.studies.valuing.workers import workers_of
 
 _FIGURES = ("own_funds", "scr", "solvency_ratio")
+_OF_A_PATHWAY = [
+    key for key in PathSettings.__struct_fields__ if key not in ValuationSettings.__struct_fields__
+]
 
 Submit = Callable[[Schedule, Sequence[float]], None]
 """Schedules the valuations of some multiples, each under the name (multiple, year)."""
@@ -58,17 +60,17 @@ def _of_shock(settings: ReverseSettings, inputs: Mapping[str, Dataset]) -> tuple
     if "scenarios" in inputs and "interest" in shocks.table.filter(shock=name)["risk"]:
         cause = "cannot go with a shock to interest rates, after which scenarios are drawn again"
         raise InputError(Fault("study", cause, column="inputs.scenarios"))
-    held = allocated(inputs)
-    exposures = value_fund(set_up(settings, held), settings, held)[0].exposures
-    labels = exposures["sector"].drop_nulls()
-    rows = on_held_sectors(shocks.table.filter(shock=name), labels, settings.sector_map)
-    warnings = [*shocks.document.get("caveats", ()), *unmatched_warnings(name, rows, exposures)]
+    exposures = value_fund(set_up(settings, inputs), settings, inputs)[0].exposures
+    rows, missed = on_holdings(
+        name, shocks.table.filter(shock=name), exposures, settings.sector_map
+    )
+    warnings = missed + unmatched_warnings(name, rows, exposures)
     warnings += event_warnings(name, rows.filter(~IS_MARKET))
 
     def submit(schedule: Schedule, multiples: Sequence[float]) -> None:
         for multiple in multiples:
             name = (multiple, settings.valuation_date.year)
-            schedule.add(name, after_shock, held, multiplied(rows, multiple))
+            schedule.add(name, after_shock, dict(inputs), multiplied(rows, multiple))
 
     return submit, warnings
 
@@ -106,7 +108,8 @@ def _refuse_conflicts(settings: ReverseSettings, inputs: Mapping[str, Dataset]) 
     if settings.pathway is None:
         cause = "applies only to a pathway: a shock falls at the opening date"
         idle = [f"inputs.{role}" for role in PATHWAY_INPUTS if role in inputs]
-        idle += ["years"] * bool(settings.years)
+        usual = PathSettings(valuation_date=settings.valuation_date)
+        idle += [key for key in _OF_A_PATHWAY if getattr(settings, key) != getattr(usual, key)]
     else:
         cause, idle = "applies only to inputs.shocks", ["shock"] * (settings.shock is not None)
     if idle:
@@ -195,7 +198,7 @@ KIND = StudyKind(
     name="reverse_stress",
     description="Find the multiple of a shock or of a pathway that brings the ratio to a level",
     settings=ReverseSettings,
-    inputs={**INPUTS, "shocks": SHOCK_INPUTS["shocks"], **PATHWAY_INPUTS},
+    inputs=INPUTS | PATHWAY_INPUTS,
     calculate=calculate,
     example=_example,
     tables={"reverse_stress_trials": "Own funds, SCR and ratio at each multiple tried, by year"},

@@ -1,7 +1,9 @@
 """A small ORSA: few contracts, few scenarios, and a horizon just past the change of rules."""
 
 import datetime
+import json
 
+import perenne
 from perenne.datasets import Source
 from perenne.formats.settings import parse_toml, with_values
 from perenne.results import no_progress
@@ -28,9 +30,14 @@ class Example:
     def text(self, name):
         return (self.folder / name).read_text()
 
+    def assuming(self, changes):
+        """The name of a file of the assumptions with these dotted keys changed."""
+        given = perenne.read(self.folder / "assumptions.toml").document
+        return self.write("changed.json", json.dumps(with_values(given, changes)))
+
     def study(self, kind="orsa", **changes):
         """A double underscore in a key stands for a dot."""
-        usual = {"horizon": 2027} if kind != "valuation" else {}
+        usual = {"horizon": 2027} if kind == "orsa" or "pathway" in changes else {}
         changes = {key.replace("__", "."): value for key, value in changes.items()}
         values, _ = parse_toml(Source.from_path(self.folder / "valuation.toml"))
         study = Study.from_values(with_values(values, SMALL | usual | {"kind": kind} | changes))

@@ -117,6 +117,64 @@ def test_the_loss_to_spreads_is_close_to_the_fall_in_the_bonds(example):
     assert wide.losses["sovereign_bond", ""] == pytest.approx(before - after, rel=0.05)
 
 
+def test_spreads_reach_the_bonds_inside_funds_but_not_the_units_bought_afterwards(example):
+    fund = {"holding_id": ["F"], "asset_type": "fund", "market_value": 1e8, "book_value": 1e8}
+    fund |= {"equity_share": 0.4, "bond_share": 0.6, "duration": 5}
+    assets = [pl.DataFrame(fund), pl.read_csv(example.folder / "assets.csv")]
+    (units,) = example.study()[1]["assumptions"].document["unit_linked_funds"]
+    changes = {"opening.equity": None, "investment.target": {}}
+    changes[f"unit_linked_funds.{units}"] = {"bonds": 1.0, "duration": 8}
+    table = HEADER + "baseline,warming,,2100,2\nwide,spread_shift,corporate,2026,0.01\n"
+    keys = {
+        "horizon": 2026,
+        "inputs__pathways": example.write("wide.csv", table),
+        "inputs__assets": example.write(
+            "f.csv", pl.concat(assets, how="diagonal_relaxed").write_csv()
+        ),
+        "inputs__assumptions": example.assuming(changes),
+        "inputs__new_business": "policies.csv",
+    }
+    routes = (route_of(example, pathway, **keys) for pathway in (0, 1))
+    usual, wide = (passed(route.start, route.steps[2026]).insurer for route in routes)
+    before, after = (i.holdings.filter(holding_id="F")["market_value"][0] for i in (usual, wide))
+    # A zero-coupon bond of term d keeps exp(-d s) of its value when its spread rises by s.
+    assert after / before == pytest.approx(0.4 + 0.6 * np.exp(-5 * 0.01))
+    is_new = pl.col("policy_id").str.ends_with("(2026)")
+    for lines, kept in ((~is_new, np.exp(-8 * 0.01)), (is_new, 1.0)):
+        before, after = (i.lines.filter(lines)["unit_linked_reserve"].sum() for i in (usual, wide))
+        assert after / before == pytest.approx(kept)
+    assert wide.books.equity == usual.books.equity
+
+
+def test_a_fund_whose_assets_are_an_overdraft_still_passes_its_checks(example):
+    ruin = {"horizon": 2026, "plan__dividends": {"2026": 5e9}, "pathways": ["baseline"]}
+    found = example.run(**ruin)
+    assert figure(found, "assets", year=2026)[0] < 0
+    assert [check.name for check in found.checks if not check.passed] == []
+
+
+def test_a_published_shock_costs_as_much_on_mapped_names_as_on_codes(example):
+    named = example.write("named.csv", example.text("assets.csv").replace("C19.2", "Oil"))
+    keys = {"inputs__shocks": "builtin:eiopa-2022", "inputs__assets": named}
+    on_codes = example.run("valuation", inputs__shocks="builtin:eiopa-2022")
+    cost = on_codes.tables["shock_costs"]["net"].item()
+    found = example.run(**keys, sector_map={"Oil": "C19.2"}, horizon=2026, pathways=["baseline"])
+    assert found.tables["shock_costs"]["net"].item() == pytest.approx(cost)
+    assert found.metrics["climate_add_on"] == pytest.approx(cost)
+    missed = "does not reach the holdings whose sector is Oil"
+    assert any(missed in text for text in example.run("valuation", **keys).warnings)
+    assert not any("does not reach" in text for text in found.warnings + on_codes.warnings)
+
+
+def test_a_main_case_that_is_not_the_insurers_own_says_so(example):
+    keys = {"horizon": 2026, "pathways": ["baseline"], "inputs__shocks": "builtin:eiopa-2022"}
+    found = example.run(**keys, strategies=["divest"], granularities=[2])
+    said = "follows another strategy than the assumptions and merges the sectors of equities"
+    assert any(said in text for text in found.warnings)
+    assert "shock_costs" not in found.tables
+    assert found.metrics["climate_add_on"] > 0
+
+
 def test_the_add_on_is_the_cost_of_the_shock_set_that_the_study_produces(example, result):
     assert result.tables["dividend_shocks"].filter(pathway="crash")[
         "shock"
@@ -430,6 +488,7 @@ def test_the_real_ngfs_workbook_drives_a_french_pathway(example, shared):
         ({"strategies": ["planned"]}, "needs investment.sector_weights"),
         ({"plan": {"volumes": {"2026": 2}}}, "inputs.new_business"),
         ({"sector_map": {"L68": "Bricks"}}, 'sector_map.L68: "Bricks" is not a NACE'),
+        ({"ngfs": {"channel": "physical"}}, "inputs.ngfs: is required by"),
         ({"engine__scheduler": "somewhere"}, "is not an address"),
     ],
 )

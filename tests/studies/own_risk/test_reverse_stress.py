@@ -67,9 +67,22 @@ def test_a_vanishing_move_in_rates_leaves_the_position_as_it_is(example, regime)
         assert after[name] == pytest.approx(before.metrics[name], rel=1e-4)
 
 
-def test_a_shock_to_rates_and_expenses_costs_what_the_valuation_says(example):
-    shocks = example.write("mixed.csv", "risk,size\ninterest,0.01\nexpense,0.5\n")
-    study, inputs = example.study("valuation", inputs__shocks=shocks)
+MIXED_FUND = {"holding_id": ["F"], "asset_type": "fund", "market_value": 1e8, "book_value": 9e7}
+MIXED_FUND |= {"equity_share": 0.5, "bond_share": 0.4, "cash_share": 0.1, "duration": 5}
+
+
+@pytest.mark.parametrize("rows", ["interest,0.01\nexpense,0.5", "equity,-0.3\nproperty,-0.05"])
+def test_a_shock_costs_what_the_valuation_says(example, rows):
+    """The fund has no stated target, and holds a fund of several classes."""
+    assets = [pl.DataFrame(MIXED_FUND), pl.read_csv(example.folder / "assets.csv")]
+    study, inputs = example.study(
+        "valuation",
+        inputs__shocks=example.write("mixed.csv", f"risk,size\n{rows}\n"),
+        inputs__assets=example.write(
+            "f.csv", pl.concat(assets, how="diagonal_relaxed").write_csv()
+        ),
+        inputs__assumptions=example.assuming({"opening.equity": None, "investment.target": {}}),
+    )
     before, after = (
         study.calculate(inputs),
         after_shock(study.settings, inputs, inputs["shocks"].table),
@@ -81,7 +94,17 @@ def test_a_shock_to_rates_and_expenses_costs_what_the_valuation_says(example):
         )
 
     cost = before.tables["shock_costs"]["net"].item()
-    assert net(before.metrics) - net(after["metrics"]) == pytest.approx(cost, rel=1e-3)
+    assert net(before.metrics) - net(after["metrics"]) == pytest.approx(cost, rel=1e-9)
+
+
+def test_stating_the_deferred_tax_that_is_calculated_changes_no_stressed_figure(example):
+    allowed, rows = {"solvency.deferred_tax.recoverable_asset": 1e9}, "risk,size\nequity,-0.2\n"
+    file, name = example.assuming(allowed), "net_deferred_tax_liability"
+    tax = example.run("valuation", inputs__assumptions=file).metrics[name]
+    calculated = figures_of(example, rows, inputs__assumptions=file)
+    assert calculated[name] < tax - 1e6
+    stated = example.assuming(allowed | {"solvency.deferred_tax.net_liability": tax})
+    assert figures_of(example, rows, inputs__assumptions=stated) == pytest.approx(calculated)
 
 
 def figures_of(example, rows, **changes):
@@ -171,6 +194,7 @@ def test_the_stress_must_be_named_and_within_reason(example):
             r"times 100 \(largest_multiple\): has rates from",
         ),
         ({"inputs__shocks": two, "years": [2027]}, "years: applies only to a pathway"),
+        ({"inputs__shocks": two, "plan": {"dividends": {"2026": 1}}}, "plan: applies only to a"),
         ({"pathway": "hot_house", "shock": "a"}, "shock: applies only to inputs.shocks"),
         ({"pathway": "baseline"}, "other than the baseline"),
     ):

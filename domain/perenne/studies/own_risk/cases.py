@@ -87,9 +87,15 @@ def sector_codes(assets: Dataset, sector_map: Mapping[str, str]) -> dict[str, st
     return codes
 
 
+def own_strategy(inputs: Mapping[str, Dataset]) -> str:
+    """That of the assumptions, which a plain valuation follows."""
+    has_plan = assumptions_in(inputs["assumptions"]).investment.sector_weights
+    return "planned" if has_plan else "constant"
+
+
 def case_names(settings: OrsaSettings, inputs: Mapping[str, Dataset]) -> list[CaseName]:
     """One sector leaves nothing to steer, and a plan of the user's is for their own portfolio."""
-    has_plan = bool(assumptions_in(inputs["assumptions"]).investment.sector_weights)
+    has_plan = own_strategy(inputs) == "planned"
     usual = ("planned" if has_plan and settings.portfolios == ("own",) else "constant",)
     if "planned" in settings.strategies and not has_plan:
         cause = "needs investment.sector_weights in the assumptions"
@@ -111,20 +117,14 @@ def case_names(settings: OrsaSettings, inputs: Mapping[str, Dataset]) -> list[Ca
     return possible
 
 
-def allocated(inputs: Mapping[str, Dataset]) -> dict[str, Dataset]:
-    """The inputs, with any allocation already applied to the assets."""
-    kept = dict(inputs)
-    if allocation := kept.pop("allocation", None):
-        kept["assets"] = with_allocation(kept["assets"], weights_in(allocation))
-    return kept
-
-
 def case_of(
     name: CaseName, settings: PathSettings, inputs: Mapping[str, Dataset], divestment_years: int = 0
 ) -> Case:
     """The own portfolio on 22 sectors keeps its labels, so it opens as the plain valuation does."""
-    kept = allocated(inputs)
-    assets = (kept if name.portfolio == "own" else inputs)["assets"]
+    kept, assets = dict(inputs), inputs["assets"]
+    allocation = kept.pop("allocation", None)
+    if allocation and name.portfolio == "own":
+        assets = with_allocation(assets, weights_in(allocation))
     codes = sector_codes(assets, settings.sector_map)
     if name.portfolio != "own":
         assets = with_allocation(_relabelled(assets, codes), portfolio_weights(name.portfolio))

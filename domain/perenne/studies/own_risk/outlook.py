@@ -70,6 +70,8 @@ def outlook_of(
 ) -> Outlook:
     """With no name `wanted`, every pathway of the inputs. `held` are sectors of the 22."""
     table, export = inputs.get("pathways"), inputs.get("ngfs")
+    if export is None and settings.ngfs != ngfs.NgfsSettings():
+        raise InputError(Fault("study", "is required by [ngfs]", column="inputs.ngfs"))
     if table is None and export is None:
         table = pathway_tables.KIND.builtins["illustrative"]()
     source = " and ".join(dataset.name for dataset in (table, export) if dataset)

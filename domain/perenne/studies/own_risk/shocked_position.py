@@ -9,32 +9,25 @@ import polars as pl
 from msgspec.structs import replace as changed
 
 from perenne.datasets import Dataset
-from perenne.formats.settings import with_values
 from perenne.formats.shock_sets import ASSET_RISKS, SIZES
-from perenne.formats.tripartite import looked_through
+from perenne.fund.insurer import Insurer
 from perenne.market.curve import Curve, Floats
-from perenne.portfolio.exposures import Exposures
 from perenne.portfolio.fold import sum_by
+from perenne.portfolio.pots import ASSET_CLASSES, classes_of
 from perenne.solvency.after_event import AfterEvent
 from perenne.solvency.balance import Valued
 from perenne.solvency.curves.basis import basis_of
 from perenne.solvency.curves.volatility_adjustment import sizing_of
-from perenne.solvency.figures import stress
+from perenne.solvency.figures import Stressed, solvency_figures, stress
 from perenne.solvency.revaluation_stress import stress_of
+from perenne.studies.own_risk.repricing import at_values
 from perenne.studies.own_risk.standing import position_values
-from perenne.studies.valuing.assumptions import with_document
 from perenne.studies.valuing.fund_result import fund_summary
 from perenne.studies.valuing.settings import FundSettings
-from perenne.studies.valuing.setup import Setup, set_up, value_fund
+from perenne.studies.valuing.setup import Setup, curves_of, set_up, value_fund
 
 col = pl.col
 IS_MARKET = col("risk").is_in([*ASSET_RISKS, "interest"])
-_SHARES = {
-    "equity": "equity_share",
-    "property": "property_share",
-    "bond": "bond_share",
-    "cash": "cash_share",
-}
 
 
 def multiplied(rows: pl.DataFrame, multiple: float) -> pl.DataFrame:
@@ -48,44 +41,52 @@ def after_shock(
 ) -> dict[str, Any]:
     """Markets move the holdings, the units and the curve, and the fund is valued afresh. The other
     rows are then projected with each regulatory shock. The answer is that of `position_values`."""
-    setup, market = set_up(settings, inputs), rows.filter(IS_MARKET)
-    valued, curves = value_fund(setup, settings, inputs)
+    setup, market, others = (
+        set_up(settings, inputs),
+        rows.filter(IS_MARKET),
+        rows.filter(~IS_MARKET),
+    )
+    regime, solvency = setup.regime, setup.assumptions.solvency
+    valued, curves = unshocked = value_fund(setup, settings, inputs)
     if len(market):
         model = valued.model
         moves = stress_of(market, model)
-        inputs = _at_values(inputs, setup, model.exposures, model.exposure_values(moves))
+        insurer = _with_targets(setup.insurer)
+        setup = replace(
+            setup, insurer=at_values(insurer, model.exposures, model.exposure_values(moves))
+        )
         if moves.curve is not None:
             shift = moves.curve.spot - model.scenarios.curve.spot
-            settings, inputs["curve"] = _shifted_curve(settings, inputs["curve"], setup, shift)
-        setup = set_up(settings, inputs)
+            settings, quotes = _shifted_curve(settings, inputs["curve"], setup, shift)
+            setup = replace(setup, curves=curves_of(settings, quotes, regime))
         valued, curves = value_fund(setup, settings, inputs)
-    others = rows.filter(~IS_MARKET)
     fund: Valued = AfterEvent(valued, others) if len(others) else valued
-    stressed = stress(fund, curves, setup.regime, setup.assumptions.solvency)
+    stressed = stress(fund, curves, regime, solvency)
+    if solvency.deferred_tax.net_liability is not None:
+        stressed = _with_moved_tax(stress(*unshocked, regime, solvency), stressed)
     return position_values(stressed, fund_summary(valued))
 
 
-def _at_values(
-    inputs: Mapping[str, Dataset], setup: Setup, exposures: Exposures, values: Floats
-) -> dict[str, Dataset]:
-    """The inputs, had the exposures these market values."""
-    moved, insurer = dict(inputs), setup.insurer
-    if funds := moved.pop("look_through", None):
-        moved["assets"] = looked_through(moved["assets"], funds, insurer.date)
-    assets, policies, assumptions = moved["assets"], moved["policies"], moved["assumptions"]
-    before, after = (
-        exposures.by_line(each)[len(insurer.holdings) :] for each in (exposures.values, values)
-    )
-    unit_prices = np.divide(after, before, out=np.ones(len(before)), where=before > 0)
-    by_policy = np.append(unit_prices, 1.0)[insurer.book.policies["fund_code"].to_numpy()]
-    units = col("unit_linked_reserve") * pl.Series(by_policy)
-    # A loss on cash comes out of the book equity, so a stated one would no longer balance.
-    unstated = with_values(assumptions.document, {"opening.equity": None})
-    return moved | {
-        "assets": replace(assets, table=_revalued(assets.table, exposures, values)),
-        "policies": replace(policies, table=policies.table.with_columns(units)),
-        "assumptions": with_document(assumptions, unstated, assumptions.name),
-    }
+def _with_targets(insurer: Insurer) -> Insurer:
+    """With no stated target, the fund keeps the weights that it had before the shock."""
+    assumptions, holdings = insurer.assumptions, insurer.holdings
+    values = sum_by(classes_of(holdings), holdings["market_value"].to_numpy(), len(ASSET_CLASSES))
+    if assumptions.investment.target or values.sum() <= 0:
+        return insurer
+    target = dict(zip(ASSET_CLASSES, (values / values.sum()).tolist(), strict=True))
+    investment = changed(assumptions.investment, target=target, convergence_year=None)
+    return replace(insurer, assumptions=changed(assumptions, investment=investment))
+
+
+def _with_moved_tax(before: Stressed, after: Stressed) -> Stressed:
+    """A stated deferred tax moves as the calculated one does. It becomes an asset only as far as
+    one is stated or allowed."""
+    tax = before.assumptions.deferred_tax
+    stated = tax.net_liability or 0.0
+    moved = solvency_figures(after).calculated_tax - solvency_figures(before).calculated_tax
+    net = max(stated + moved, min(stated, -tax.recoverable_asset))
+    assumptions = changed(after.assumptions, deferred_tax=changed(tax, net_liability=net))
+    return replace(after, assumptions=assumptions)
 
 
 def _shifted_curve(
@@ -113,30 +114,4 @@ def _shifted_curve(
     facts = {"rules": rules, "ufr": basis.method.ufr, "alpha": None, "credit_risk_adjustment": 0.0}
     return changed(settings, curve=curve), replace(
         quotes, table=table, document={**quotes.document, **facts}
-    )
-
-
-def _revalued(assets: pl.DataFrame, exposures: Exposures, values: Floats) -> pl.DataFrame:
-    """Book values stay. A fund's shares follow its parts. What is wiped out keeps one cent."""
-    table, count = exposures.table, len(assets)
-    totals = exposures.by_line(values)[:count]
-    lines = len(exposures.by_line(values))
-    shares = {
-        column: sum_by(
-            table["line"].to_numpy(), values * (table["asset_class"] == name).to_numpy(), lines
-        )[:count]
-        for name, column in _SHARES.items()
-    }
-    kept = pl.Series(totals > 0) & col("equity_share").is_not_null()
-    return assets.with_columns(
-        *(
-            pl.when(kept)
-            .then(pl.Series(part / np.maximum(totals, 1e-300)))
-            .otherwise(column)
-            .alias(column)
-            for column, part in shares.items()
-        ),
-        market_value=pl.max_horizontal(
-            pl.Series(totals), col("market_value").clip(upper_bound=0.01)
-        ),
     )

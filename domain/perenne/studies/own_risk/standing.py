@@ -13,17 +13,18 @@ from perenne.fund.insurer import Insurer
 from perenne.fund.passing_year import PassingYear
 from perenne.results import Result
 from perenne.solvency.assumptions import SolvencyAssumptions
-from perenne.solvency.curves import RegimeCurves, regime_curves
+from perenne.solvency.curves import RegimeCurves
 from perenne.solvency.figures import Stressed, solvency_figures, stress
 from perenne.solvency.reporting.caveats import position_warnings
 from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.own_risk.cases import IS_SHARE
 from perenne.studies.own_risk.later_markets import DatedCurve
 from perenne.studies.own_risk.losses import Losses, Shortfalls, with_year
+from perenne.studies.own_risk.repricing import with_spreads
 from perenne.studies.valuing.assumptions import Assumptions
 from perenne.studies.valuing.fund_result import fund_summary
 from perenne.studies.valuing.settings import FundSettings
-from perenne.studies.valuing.setup import Setup, value_fund
+from perenne.studies.valuing.setup import Setup, curves_of, value_fund
 
 col = pl.col
 PROPERTY = "(property)"
@@ -60,6 +61,7 @@ class Step:
 def passed(standing: Standing, step: Step) -> Standing:
     before, year = standing.insurer, step.year
     insurer, accounts = age(before, year)
+    insurer = with_spreads(insurer, year)
     written = {"euro_reserve": 0.0, "unit_linked_reserve": 0.0}
     if year.new_business is not None:
         written = {name: float(year.new_business[name].to_numpy().sum()) for name in written}
@@ -133,13 +135,8 @@ def _a_year_on(
 def valued_at(standing: Standing, settings: FundSettings) -> tuple[ValuedFund, RegimeCurves]:
     """On scenarios drawn for that date's curve, from the same random numbers at every date."""
     insurer, curve = standing.insurer, standing.curve
-    curves = regime_curves(
-        curve.quotes,
-        valuation_date=insurer.date,
-        regime=curve.regime,
-        volatility_adjustment=settings.volatility_adjustment,
-        settings=curve.settings,
-    )
+    dated = changed(settings, valuation_date=insurer.date, curve=curve.settings)
+    curves = curves_of(dated, curve.quotes, curve.regime)
     grid = changed(
         settings.scenarios, years=insurer.grid.years, steps_per_year=insurer.grid.steps_per_year
     )

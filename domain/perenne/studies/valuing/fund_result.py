@@ -39,8 +39,11 @@ TABLES = {
 
 
 def _scale(valued: ValuedFund) -> float:
-    """What leaks are shares of: opening assets, or one euro for a fund that has none yet."""
-    return max(valued.base.assets, 1.0)
+    """What leaks are shares of: opening assets, or one euro for a fund that has none yet.
+
+    Those of a ruined fund are an overdraft.
+    """
+    return max(abs(valued.base.assets), 1.0)
 
 
 def _leaks(valued: ValuedFund, projection: Projection) -> Floats:

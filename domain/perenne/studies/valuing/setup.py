@@ -61,18 +61,22 @@ def set_up(
         )
     with faults.gathering():
         regime = regime or regime_for(date, settings.regime, assumptions.solvency.overrides)
-        curves = regime_curves(
-            inputs["curve"],
-            valuation_date=date,
-            regime=regime,
-            volatility_adjustment=settings.volatility_adjustment,
-            settings=settings.curve,
-        )
+        curves = curves_of(settings, inputs["curve"], regime)
     for shocks in shock_sets_in(inputs):
         faults.extend(contract_key_faults(shocks.table, list(assumptions.products), shocks.name))
     faults.raise_any()
     assert regime is not None
     return Setup(insurer, assumptions, regime, curves)
+
+
+def curves_of(settings: FundSettings, quotes: Dataset, regime: Regime) -> RegimeCurves:
+    return regime_curves(
+        quotes,
+        valuation_date=settings.valuation_date,
+        regime=regime,
+        volatility_adjustment=settings.volatility_adjustment,
+        settings=settings.curve,
+    )
 
 
 def _grid(settings: FundSettings, inputs: Mapping[str, Dataset]) -> tuple[int, int]:
