@@ -71,11 +71,26 @@ def test_warnings_say_which_regime_they_concern(bridge):
     assert any(w.startswith("Under the 2027 rules") and "mortgage" in w for w in bridge.warnings)
 
 
+def test_a_warning_on_the_fund_is_not_put_down_to_one_regime(folder):
+    said = run(folder, "regimes", **{"scenarios.years": 5}).warnings
+    found = [w.startswith("Under") for w in said if "settlement at the horizon" in w]
+    assert found in ([False], [True, True])
+
+
 def test_a_sensitivity_of_the_scr_gives_each_of_its_warnings_once(folder):
     cases = {"rules": {"regime": 2027}, "tax": {"assumptions.tax.corporate": 0.2}}
     said = run(folder, "valuation", kind="sensitivities", capital=True, cases=cases).warnings
     assert sum("Letter ratings are read as" in warning for warning in said) == 1
     assert any(w.startswith("Case rules: The weights of the last liquid") for w in said)
+
+
+def test_a_sensitivity_that_reaches_no_figure_says_so(folder):
+    cases = {
+        "idle": {"assumptions.solvency.premiums": 1},
+        "tax": {"assumptions.tax.corporate": 0.2},
+    }
+    said = run(folder, "valuation", kind="sensitivities", cases=cases).warnings
+    assert [w.split(":")[0] for w in said if "changes none of the figures" in w] == ["Case idle"]
 
 
 def test_a_change_left_out_shows_as_a_remainder(folder, monkeypatch):

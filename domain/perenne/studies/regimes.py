@@ -13,15 +13,16 @@ from perenne.datasets import Dataset
 from perenne.fund.model import FundModel
 from perenne.results import Check, Progress, Result, within
 from perenne.solvency.balance import Balance
-from perenne.solvency.curves import RegimeCurves, regime_curves
+from perenne.solvency.curves import RegimeCurves
 from perenne.solvency.figures import Figures, Stressed, solvency_figures, stress
 from perenne.solvency.regime import Regime, regime_for
 from perenne.solvency.reporting.caveats import position_warnings
 from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.core.kinds import ExampleOptions, StudyKind
 from perenne.studies.valuation import value
+from perenne.studies.valuing.fund_result import fund_summary
 from perenne.studies.valuing.settings import INPUTS, FundSettings, ValuationSettings
-from perenne.studies.valuing.setup import Setup, set_up, value_fund
+from perenne.studies.valuing.setup import Setup, curves_of, set_up, value_fund
 from perenne.studies.valuing.workers import anywhere
 
 CHANGES = {
@@ -60,11 +61,12 @@ class _Remembering(ValuedFund):
 @dataclass(frozen=True)
 class _Step:
     change: str
+    valued: ValuedFund
     stressed: Stressed
     figures: Figures
 
     def amounts(self) -> dict[str, float]:
-        best_estimate = sum(self.stressed.valued.base.best_estimate.values())
+        best_estimate = sum(self.valued.base.best_estimate.values())
         metrics = self.figures.metrics() | {"best_estimate": best_estimate}
         return {name: metrics[name] for name in _AMOUNTS}
 
@@ -75,7 +77,7 @@ def calculate(settings: FundSettings, inputs: Mapping[str, Dataset], progress: P
     setup = set_up(settings, inputs)
     overrides = setup.assumptions.solvency.overrides
     old, new = (regime_for(settings.valuation_date, name, overrides) for name in (2026, 2027))
-    _curves(settings, inputs, new)  # names a missing input before the long work
+    curves_of(settings, inputs["curve"], new)  # names a missing input before the long work
 
     steps = list(_steps(setup, old, settings, inputs, within(progress, 0.02, _LAST_STEP)))
     closing = value(
@@ -91,23 +93,14 @@ def calculate(settings: FundSettings, inputs: Mapping[str, Dataset], progress: P
 
     left = {name: closing.metrics[name] - last[name] for name in _BRIDGED}
     passed = all(abs(left[name]) <= 1e-9 * max(1.0, abs(last[name])) for name in _BRIDGED)
-    opening = position_warnings(steps[0].stressed, steps[0].figures)
-    opening += steps[0].stressed.curves.result.warnings
+    opening = fund_summary(steps[0].valued) | steps[0].stressed.curves.result
+    opening |= Result(warnings=position_warnings(steps[0].stressed, steps[0].figures))
+    failed = [replace(c, name=f"{c.name}_2026") for c in opening.checks if not c.passed]
     return Result(
         metrics,
         {"regime_bridge": _table(steps)},
-        [Check("bridge_has_no_remainder", passed, left), *closing.checks],
-        unused + _by_regime(opening, closing.warnings),
-    )
-
-
-def _curves(settings: FundSettings, inputs: Mapping[str, Dataset], regime: Regime) -> RegimeCurves:
-    return regime_curves(
-        inputs["curve"],
-        valuation_date=settings.valuation_date,
-        regime=regime,
-        volatility_adjustment=settings.volatility_adjustment,
-        settings=settings.curve,
+        [Check("bridge_has_no_remainder", passed, left), *closing.checks, *failed],
+        unused + _by_regime(opening.warnings, closing.warnings),
     )
 
 
@@ -129,12 +122,14 @@ def _steps(
             regime = regime.with_rules(change, "2027")
         if valued is None or change in _ON_THE_CURVES:
             before = curves
-            switched = replace(setup, regime=regime, curves=_curves(settings, inputs, regime))
+            switched = replace(
+                setup, regime=regime, curves=curves_of(settings, inputs["curve"], regime)
+            )
             fund, curves = value_fund(switched, settings, inputs)
             if valued is None or not _same_rates(before, curves):
                 valued = _Remembering(fund.model)
         stressed = stress(valued, curves, regime, setup.assumptions.solvency, part)
-        yield _Step(change, stressed, solvency_figures(stressed))
+        yield _Step(change, valued, stressed, solvency_figures(stressed))
 
 
 def _same_rates(one: RegimeCurves, other: RegimeCurves) -> bool:

@@ -146,6 +146,9 @@ def _samples(projection: Projection) -> dict[str, Floats]:
 
 def _beyond(base: Result, name: str, own: Result) -> Result:
     """A case's failed checks, and the kinds of warning that the base does not give."""
+    if own.metrics == base.metrics:
+        hint = "" if "scr" in own.metrics else " Keys of the SCR count only with capital = true."
+        own |= Result(warnings=[f"It changes none of the figures.{hint}"])
     known = {warning_kind(text) for text in base.warnings}
     return Result(
         checks=[Check(f"{c.name} ({name})", False, c.figures) for c in own.checks if not c.passed],
