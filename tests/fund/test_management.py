@@ -163,3 +163,15 @@ def test_a_negative_legal_balance_can_be_carried_forward(carried, owed):
         [holding("equity", 100)], investment, returns=[-0.2, 0.1], profit_sharing=sharing
     )
     assert max(0, accounts["legal_minimum"][1]) == pytest.approx(owed)
+
+
+def test_funds_at_constant_weights_keep_their_mix():
+    # Turned into new funds, which are pure equity, they would double in the second year.
+    shares = {"equity_share": 0, "property_share": 0, "bond_share": 0, "cash_share": 1}
+    assets = [holding("fund", 50, income_yield=0, **shares), holding("cash", 50)]
+    investment = {
+        "target": {"funds": 0.8, "cash": 0.2},
+        "sale_order": {"funds": "constant_weights"},
+    }
+    accounts = accounts_of(assets, investment, returns=(0, 1))
+    assert accounts["other_investments"] == pytest.approx([80, 80])

@@ -8,7 +8,7 @@ import polars as pl
 from perenne.compiled.records import Records
 from perenne.fund.model import FundModel
 from perenne.fund.passing_year import PassingYear
-from perenne.market.curve import Curve
+from perenne.market.curve import Curve, Floats
 from perenne.portfolio.bonds import PERPETUITY
 from perenne.portfolio.fold import sum_by
 from perenne.portfolio.ladders import INDEXED, NOMINAL, with_ladders, yearly_flows
@@ -136,13 +136,22 @@ def _at_cost(model: FundModel, pots: Records) -> pl.DataFrame:
     weights = lines["plan_weight"].to_numpy()
     weights = np.where(sum_by(pot, weights, len(pots))[pot] > 0, weights, 1.0)
     share = weights / sum_by(pot, weights, len(pots))[pot]
-    opening = side.pots["coupon"].to_numpy()
-    kept = np.divide(pots["coupon"], opening, out=np.ones(len(pots)), where=opening > 0)
     return lines.with_columns(
-        col("nominal") * kept[pot],
+        col("nominal") * _perpetuals_kept(model, pots)[pot],
         market_value=np.maximum(0.0, pots["value"][pot]) * share,
         book_value=pots["book"][pot] * share,
     )
+
+
+def _perpetuals_kept(model: FundModel, pots: Records) -> Floats:
+    """By pot: the nominal after the year's trades, over that before. One for other holdings."""
+    market, opening = model.base_case.model.market, model.unshocked_assets
+    rules, coupons = opening.plan.pots, market.perpetual_yield / model.scenarios.steps_per_year
+    prices = (market.growth[:, rules["index"], 0] - coupons).prod(axis=0)
+    untraded = opening.holdings["value"] * prices
+    is_held = rules["pays_coupon"] & (untraded > 0)
+    kept: Floats = np.divide(pots["value"], untraded, out=np.ones(len(pots)), where=is_held)
+    return kept
 
 
 def _new_line(asset_type: str, schema: pl.Schema) -> pl.DataFrame:

@@ -18,9 +18,9 @@ from perenne.market.scenario_set import ScenarioSet
 from perenne.portfolio.fold import sum_by
 from perenne.portfolio.ladders import Ladders, fold_bonds
 from perenne.portfolio.mortality import Ints
+from perenne.portfolio.perpetuals import PERPETUAL_TERMS, perpetual_returns
 from perenne.portfolio.pots import (
     ASSET_CLASSES,
-    PERPETUAL_TERMS,
     Mix,
     class_names,
     classes_of,
@@ -100,6 +100,10 @@ class AssetSide:
             for name, weight in zip(ASSET_CLASSES, self._targets.T, strict=True)
             if weight.any()
         ]
+        held = class_names(holdings)[holdings["plan_weight"].to_numpy() > 0]
+        if investment.sale_order.get("funds") == "constant_weights" and "funds" in held:
+            # A pot for new funds would take the whole weight of the class.
+            bought = [name for name in bought if name != "funds"]
         by_line = [name for name, order in investment.sale_order.items() if order == "highest_gain"]
         self.pots, self.pot_of_line = gather_pots(
             holdings[np.flatnonzero(self.at_cost)],
@@ -122,6 +126,7 @@ class AssetSide:
             asset_class=[ASSET_CLASSES.index(name) for name in kind],
             index=[index[mix] for mix in own_mixes],
             income_yield=self.pots["income_yield"].to_numpy(),
+            pays_coupon=self.pots["pays_coupon"].to_numpy(),
             automatic_realisation=investment.automatic_realisation * ordinary_equity,
             realisable=[name in _realisable(assumptions) for name in kind],
         )
@@ -149,7 +154,6 @@ class AssetSide:
                 len(self.pots),
                 value=sum_by(self.pot_of_line, values[self.at_cost], len(self.pots)),
                 book=self.pots["book_value"].to_numpy(),
-                coupon=self.pots["coupon"].to_numpy(),
             ),
             float(class_value[CASH]),
             float(self.bonds["book_value"].to_numpy().sum()),
@@ -163,12 +167,16 @@ class AssetSide:
         rates = scenarios.zero_coupon[:, :, term - 1] ** (-1 / remaining[:, None]) - 1
         by_year = ((rates[:-1] + rates[1:]) / 2).reshape(scenarios.years, per_year, -1).mean(axis=1)
         past = None if self._carried is None else self._carried.mean_reference_rate
+        growth = coupons = np.zeros((scenarios.steps, scenarios.count))
+        if any(mix.perpetuals for mix in self._mixes):
+            growth, coupons = perpetual_returns(scenarios)
         paths = (
             scenarios.deflator,
             scenarios.zero_coupon.swapaxes(1, 2),
             scenarios.inflation,
             scenarios.inflation_forward,
-            mix_growth(self._mixes, scenarios),
+            mix_growth(self._mixes, scenarios, growth),
+            coupons,
             rates[::per_year],
             np.concatenate([rates[:1] if past is None else 0 * rates[:1] + past, by_year]),
         )

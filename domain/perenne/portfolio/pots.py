@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from perenne.market.curve import Floats
 from perenne.market.scenario_set import ScenarioSet
-from perenne.portfolio.bonds import PERPETUITY
 from perenne.portfolio.fold import numbered, sum_by
 from perenne.portfolio.mortality import Ints
 
@@ -26,9 +25,6 @@ CLASS_OF_TYPE: dict[str, AssetClass] = {
     "cash": "cash",
 }
 """Any other type is in `bonds`."""
-
-PERPETUAL_TERMS = 30
-"""A perpetual follows a ladder of equal coupons, rolled yearly, whose tail falls at this term."""
 
 _USUAL_YIELDS = {"property": 0.035}
 _USUAL_YIELD = 0.02
@@ -78,7 +74,6 @@ def gather_pots(
         for name in get_args(RiskyClass)
     }
     is_perpetual, has_bonds = kind == "perpetuals", col("bond_share") > 0
-    pays_coupon = is_perpetual & ~col("is_new")
     classes = pl.Series("asset_class", class_names(holdings).tolist(), pl.String)
     lines = holdings.hstack([classes]).select(
         "asset_class",
@@ -94,12 +89,7 @@ def gather_pots(
         cash=col("cash_share").fill_null(0.0),
         perpetuals=1.0 * is_perpetual,
         duration=pl.when(has_bonds).then("duration").fill_null(0.0),
-        income=pl.when(pays_coupon)
-        .then(0.0)
-        .otherwise(
-            col("income_yield").fill_null(kind.replace_strict(usual, return_dtype=pl.Float64))
-        ),
-        coupon=pl.when(pays_coupon).then(col("nominal") * col("coupon_rate")).fill_null(0.0),
+        income=col("income_yield").fill_null(kind.replace_strict(usual, return_dtype=pl.Float64)),
     )
     is_held = (lines["plan_weight"].to_numpy() > 0) & ~lines["is_new"].to_numpy()
     held = set(classes.to_numpy()[is_held])
@@ -108,8 +98,7 @@ def gather_pots(
         for name in usual
         if name in bought and (name == "funds" or name not in held)
     ]
-    blank = {"is_new": True, "long_term": False, "line": "", "coupon": 0.0}
-    blank |= {"plan_weight": 1.0, "book_value": 0.0}
+    blank = {"is_new": True, "long_term": False, "line": "", "plan_weight": 1.0, "book_value": 0.0}
     if new:
         lines = lines.vstack(pl.DataFrame([blank | pot for pot in new], schema=lines.schema))
     key = ["asset_class", "is_new", "long_term", "line", *Mix._fields]
@@ -124,15 +113,15 @@ def gather_pots(
         own_sector="sector",
         sector=pl.when(col("sector").is_in(list(sectors))).then("sector").fill_null(""),
         book_value=total("book_value"),
-        coupon=total("coupon"),
+        pays_coupon=is_perpetual & ~col("is_new"),
         size=total("plan_weight"),
         income_yield=(total("plan_weight", "income") / total("plan_weight")).fill_nan(0.0),
     ).with_columns(purchase_weight=(buys / buys.sum().over(kind)).fill_nan(0.0))
     return pots, pot_of_line[: len(holdings)]
 
 
-def mix_growth(mixes: list[Mix], scenarios: ScenarioSet) -> Floats:
-    """(steps, mixes, scenarios): each mix's total return factor."""
+def mix_growth(mixes: list[Mix], scenarios: ScenarioSet, perpetuals: Floats) -> Floats:
+    """(steps, mixes, scenarios): each mix's total return factor, given that of `perpetuals`."""
     columns: dict[tuple[str, object], Floats] = {}
     for position, mix in enumerate(mixes):
         term = max(1.0, mix.duration)
@@ -151,7 +140,7 @@ def mix_growth(mixes: list[Mix], scenarios: ScenarioSet) -> Floats:
                 columns.setdefault(part, np.zeros(len(mixes)))[position] = weight / total
     growth = np.zeros((scenarios.steps, len(mixes), scenarios.count))
     for (kind, which), weights in columns.items():
-        index = _growth(kind, which, scenarios)
+        index = perpetuals if kind == "perpetual" else _growth(kind, which, scenarios)
         for position in np.flatnonzero(weights).tolist():
             growth[:, position] += weights[position] * index
     return growth
@@ -160,12 +149,7 @@ def mix_growth(mixes: list[Mix], scenarios: ScenarioSet) -> Floats:
 def _growth(kind: str, which: object, scenarios: ScenarioSet) -> Floats:
     if kind == "bond":
         assert isinstance(which, int)
-        return _rolled(np.ones(1), which, scenarios)
-    if kind == "perpetual":
-        prices = scenarios.curve.discount(np.arange(PERPETUAL_TERMS, PERPETUITY + 1))
-        return _rolled(
-            np.append(np.ones(PERPETUAL_TERMS - 1), prices.sum() / prices[0]), 1, scenarios
-        )
+        return _rolled_bond(which, scenarios)
     if kind == "cash":
         return scenarios.deflator[:-1] / scenarios.deflator[1:]
     equity = scenarios.sectors.get(str(which), scenarios.equity)
@@ -173,19 +157,10 @@ def _growth(kind: str, which: object, scenarios: ScenarioSet) -> Floats:
     return index[1:] / index[:-1]
 
 
-def _rolled(flows: Floats, first_term: int, scenarios: ScenarioSet) -> Floats:
-    """The return of yearly flows from `first_term` on, whose terms are restored each year-end."""
+def _rolled_bond(term: int, scenarios: ScenarioSet) -> Floats:
+    """The return of a zero-coupon bond whose term is restored at each year-end."""
     prices, per_year = scenarios.zero_coupon, scenarios.steps_per_year
-
-    def worth(table: Floats, start: int, amounts: Floats) -> Floats:
-        value: Floats = np.einsum("dst,t->ds", table[:, :, start : start + len(amounts)], amounts)
-        return value
-
-    values, year_ends = worth(prices, first_term - 1, flows), prices[per_year::per_year]
-    closing = values[1:].copy()
-    if first_term == 1:
-        closing[per_year - 1 :: per_year] = flows[0] + worth(year_ends, 0, flows[1:])
-    else:
-        closing[per_year - 1 :: per_year] = worth(year_ends, first_term - 2, flows)
-    growth: Floats = closing / values[:-1]
+    closing = prices[1:, :, term - 1].copy()
+    closing[per_year - 1 :: per_year] = prices[per_year::per_year, :, term - 2] if term > 1 else 1.0
+    growth: Floats = closing / prices[:-1, :, term - 1]
     return growth

@@ -15,9 +15,12 @@ def dynamic_lapse(gap: Lanes, law: Rules) -> Lanes:
 
 
 @inlined
-def over_step(rate: Lanes, elapsed: float, length: float) -> Lanes:
-    """The share of those still there who leave in a step, when exits are even over the year."""
-    return rate * length / (1.0 - rate * elapsed)
+def over_step(rate: Lanes, step: Step) -> Lanes:
+    """The share of those still there who leave in a step, when exits are even over the year.
+
+    Written so that a rate of one leaves exactly nobody, and so no fixed expenses.
+    """
+    return rate * step.length / (step.remaining + (1.0 - rate) * step.elapsed)
 
 
 @inlined

@@ -95,6 +95,11 @@ def draw_up_income(fund: Fund, book: Liabilities) -> None:
 
 
 @inlined
+def close_reserves(fund: Fund, at_year_end: Flows) -> None:
+    fund.sheet.reserves += fund.year.credited - at_year_end.social_levies - at_year_end.maturities
+
+
+@inlined
 def share_of_gains(reserves: Lanes, fund: Fund, rules: Rules) -> Lanes:
     """What the holders of these last reserves take of the gains on assets at cost."""
     share = rules.terminal_share_of_gains * max(0.0, unrealised_gains(fund))
@@ -111,7 +116,7 @@ def pay_bonus(amount: Lanes, book: Liabilities, rules: Rules) -> None:
 def pay_last_contracts(fund: Fund, book: Liabilities, rules: Rules) -> None:
     """If the euro contracts end before the horizon, the last take what they would have there."""
     sheet, year = fund.sheet, fund.year
-    ended = sheet.reserves - book.totals.maturing <= SMALLEST_BASE
+    ended = sheet.reserves <= SMALLEST_BASE
     if anywhere(ended):
         released = release_oldest(sheet.ppe, where(ended, math.inf, 0.0))
         gains = share_of_gains(year.opening_reserves, fund, rules)
@@ -124,7 +129,6 @@ def pay_last_contracts(fund: Fund, book: Liabilities, rules: Rules) -> None:
 def draw_up_profit(fund: Fund, flows: Records) -> Lanes:
     """The year's margins, and their sum before tax."""
     year, savings, units = fund.year, flows[EURO_SAVINGS], flows[UNIT_LINKED]
-    fund.sheet.reserves += year.credited - savings.social_levies - savings.maturities
     for segment in range(len(flows)):
         year.expenses += flows[segment].expenses + flows[segment].overheads
         year.commissions += flows[segment].commissions

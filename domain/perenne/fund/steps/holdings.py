@@ -19,7 +19,9 @@ def grow_holdings(fund: Fund, pots: Records, step: Step) -> None:
     for number in range(len(pots)):
         pot, holding = pots[number], fund.holdings[number]
         value = holding.value * step.growth[pot.index]
-        paid = min(value, (value * pot.income_yield + holding.coupon) * step.length)
+        paid = value * pot.income_yield * step.length
+        if pot.pays_coupon:
+            paid = min(value, holding.value * step.today.perpetual_yield * step.length)
         holding.value = value - paid
         class_value[pot.asset_class] += value - paid
         income += paid
@@ -79,7 +81,6 @@ def trade_holding(holding: Holding, amount: Lanes, fund: Fund) -> None:
     fund.sheet.cash -= amount
     holding.value += amount
     holding.book = book
-    holding.coupon *= kept
 
 
 @inlined

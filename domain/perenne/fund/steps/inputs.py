@@ -204,6 +204,8 @@ class Pot(Record):
     asset_class: int
     index: int
     income_yield: float
+    pays_coupon: bool
+    """At `Market.perpetual_yield`."""
     automatic_realisation: float
     realisable: bool
 
@@ -233,6 +235,8 @@ class Market(NamedTuple):
     inflation_forward: Floats
     growth: Floats
     """(steps, indices, scenarios): the total return factor of each asset mix."""
+    perpetual_yield: Floats
+    """(steps, scenarios): a perpetual bond's yearly coupon, over its value as the step opens."""
     reference_rate: Floats
     """(years + 1, scenarios), at each year-end."""
     mean_reference_rate: Floats

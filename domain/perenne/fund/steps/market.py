@@ -28,5 +28,6 @@ def read_market(market: Market, calendar: Calendar, step: Step) -> None:
     prices = (across(market.inflation[start], first) + across(market.inflation[end], first)) / 2.0
     today.expense_index = prices * (calendar.expense_drift * calendar.expense_shock)
     today.technical_rate = technical_rate(across(market.mean_reference_rate[step.year], first))
+    today.perpetual_yield = across(market.perpetual_yield[start], first)
     for index in range(len(step.growth)):
         step.growth[index] = across(market.growth[start, index], first)

@@ -44,8 +44,8 @@ def persistence(pool: Pool, strand: Strand, schedule: Schedule, step: Step) -> t
         lapse = shocked_rate(lapse, strand.lapse_change, strand.lapse_limit)
         partial = shocked_rate(partial, strand.lapse_change, strand.lapse_limit)
     if step.length < 1.0:
-        lapse = over_step(lapse, step.elapsed, step.length)
-        partial = over_step(partial, step.elapsed, step.length)
+        lapse = over_step(lapse, step)
+        partial = over_step(partial, step)
     return 1.0 - lapse, 1.0 - partial
 
 

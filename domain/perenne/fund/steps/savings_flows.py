@@ -52,8 +52,8 @@ def terms_of(group: Group, step: Step) -> Terms:
         step.length if step.year < group.premium_years else 0.0,
         invested * (1.0 - group.premium_unit_linked_share),
         invested * group.premium_unit_linked_share,
-        over_step(group.switch_to_unit_linked, step.elapsed, step.length),
-        over_step(group.switch_to_euro, step.elapsed, step.length),
+        over_step(group.switch_to_unit_linked, step),
+        over_step(group.switch_to_euro, step),
         1.0 - group.switch_loading,
     )
 

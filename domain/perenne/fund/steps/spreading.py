@@ -21,12 +21,13 @@ def common_rate(credit: Lanes, base: Lanes, pools: Records) -> Lanes:
     """The rate r at which the sum of reserve times max(own rate, r) equals `credit`.
 
     That sum is convex and piecewise linear, so Newton's method from above ends on the exact
-    answer, with at most one step for each group.
+    answer, with at most one step for each group. It never steps back up: over the slope of a
+    group that has all but run off, a rounding error would become any rate at all.
     """
     rate, last_slope = ratio(credit, base), in_every_lane(-1.0)
     for _ in range(len(pools) + 1):
         cost, slope = cost_at(rate, pools)
-        moves = (slope != 0.0) & (slope != last_slope)
+        moves = (cost > credit) & (slope > 0.0) & (slope != last_slope)
         if not anywhere(moves):
             break
         rate -= where(moves, (cost - credit) / slope, 0.0)

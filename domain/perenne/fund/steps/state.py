@@ -56,7 +56,6 @@ class Holding(Record):
 
     value: Lanes
     book: Lanes
-    coupon: Lanes
 
 
 @holds_lanes
@@ -134,6 +133,7 @@ class Today(Record):
     """Of cash, over half the step."""
     expense_index: Lanes
     technical_rate: Lanes
+    perpetual_yield: Lanes
     weight: Lanes
     """In sums over scenarios: one, or zero for a lane that lies beyond the last scenario."""
 
@@ -146,6 +146,8 @@ class Step(NamedTuple):
     length: float
     elapsed: float
     """The share of the year that had passed when the step began."""
+    remaining: float
+    """The rest of it: at the year's last step, exactly `length`."""
     closes_year: bool
     is_last: bool
     explain: bool

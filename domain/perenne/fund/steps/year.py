@@ -10,6 +10,7 @@ from perenne.compiled.records import Records, holds_lanes, items
 from perenne.fund.steps.bonds import Date, collect_coupons, mark_bonds
 from perenne.fund.steps.closing import (
     charge_investment_expenses,
+    close_reserves,
     draw_up_balance_sheet,
     draw_up_income,
     draw_up_profit,
@@ -19,7 +20,7 @@ from perenne.fund.steps.closing import (
 )
 from perenne.fund.steps.contracts import advance_contracts, credit_contracts, set_dynamic_lapses
 from perenne.fund.steps.holdings import grow_holdings, realise_automatic_gains, steer_to_weights
-from perenne.fund.steps.inputs import EQUITY, Contracts, Market, Plan, Rules
+from perenne.fund.steps.inputs import EQUITY, EURO_SAVINGS, Contracts, Market, Plan, Rules
 from perenne.fund.steps.ledger import clear, close_ledger, post
 from perenne.fund.steps.market import read_market
 from perenne.fund.steps.profit_sharing import share_profits
@@ -150,8 +151,9 @@ def close_year(model: Model, fund: Fund, book: Liabilities, sums: Explanation, s
     update_asset_reserves(fund, rules)
     draw_up_income(fund, book)
     share_profits(fund, mean_rate, rules, model.plan.pots, contracts.promises, book.pools)
-    pay_last_contracts(fund, book, rules)
     credit_contracts(contracts, book, sums, step)
+    close_reserves(fund, book.pending[END, EURO_SAVINGS])
+    pay_last_contracts(fund, book, rules)
     post(END, deflator, deflator, fund, book, sums, step)
     pay_tax_and_dividend(draw_up_profit(fund, book.posted), fund, rules, deflator)
 
@@ -169,6 +171,7 @@ def project_scenarios(model: Model, state: State, sums: Explanation, first: int)
             year=year,
             length=length,
             elapsed=done * length,
+            remaining=(rules.steps_per_year - done) * length,
             closes_year=done + 1 == rules.steps_per_year,
             is_last=model.settles and number + 1 == steps,
             explain=model.explain,

@@ -1,0 +1,42 @@
+"""The far end of a run-off, where what remains of a product is no more than rounding."""
+
+import numpy as np
+import pytest
+
+from tests.fund.funds import central_accounts, holding, policy, valued
+from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
+
+
+@pytest.mark.parametrize("steps", [1, 12])
+def test_fixed_expenses_stop_once_everyone_has_surrendered(steps):
+    assumptions = {"products": {"plain": IMMORTAL | {"lapse": [0.05, 1.0]}}}
+    assumptions["expenses"] = {"fixed": 1}
+    prices = {"inflation": {"rate": 0, "volatility": 0}}
+    fund = valued([policy()], [holding("cash", 150)], assumptions, steps=steps, market=prices)
+    assert central_accounts(fund)["expenses"] == pytest.approx([1, 1, 0, 0, 0])
+
+
+@pytest.mark.parametrize("lapse", [0.3, 0.5, 0.9])
+def test_a_product_that_has_all_but_run_off_changes_nobodys_rate(lapse):
+    # Savings have no underwriting margin, unless they get more or less than the fund credits.
+    products = {"plain": {}, "fleeting": {"lapse": [lapse]}}
+    contracts = [policy(product="fleeting"), policy(age=20, guaranteed_rate=0.035)]
+    fund = valued(
+        contracts, [holding("cash", 220)], {"products": products}, curve=0.01, years=100, count=200
+    )
+    assert np.abs(fund.model.base.explained.accounts["underwriting_margin"]).max() < 1e-9
+
+
+def test_the_last_contracts_take_their_share_of_the_gains_once():
+    # The first year leaves 0.49 cents, which interest lifts above half a cent.
+    product = IMMORTAL | {"lapse": [1 - 0.0049 / 100]}
+    assumptions = {"products": {"plain": product}, "tax": {"social_levies": 0}}
+    assumptions["profit_sharing"] = NO_BONUS | {"terminal_share_of_gains": 0.85, "realisable": []}
+    assumptions["investment"] = {
+        "method": "buy_only",
+        "target": {"equity": 0, "cash": 1},
+        "income_yield": {"equity": 0},
+    }
+    assets = [holding("equity", 60, 40), holding("cash", 200)]
+    fund = valued([policy(guaranteed_rate=0.045)], assets, assumptions, curve=0.0)
+    assert central_accounts(fund)["final_bonus"].sum() == pytest.approx(0.85 * 20)
