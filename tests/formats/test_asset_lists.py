@@ -144,7 +144,10 @@ def test_an_added_row_that_matches_no_position_is_pointed_out():
     ("issue", "category", "warned"),
     [
         ("FR,EUR,FR16", "sovereign_eea", False),
-        ("EU,EUR,LU11", "sovereign_eea", True),  # The Union is exempt: Regulation 2015/35, Art. 180
+        # The Union and the development banks are exempt: Regulation 2015/35, Art. 180(2)
+        ("EU,EUR,LU11", "sovereign_supranational", True),
+        ("XA,USD,LU12", "sovereign_supranational", True),
+        ("FR,EUR,FR13", "sovereign_eea", True),
         ("FR,USD,FR18", "corporate", False),
         ("FR,EUR,FR19", "corporate", True),
         ("FR,EUR,FR26", "corporate", False),

@@ -92,3 +92,22 @@ def test_a_holding_is_listed_once():
 def test_a_share_named_total_is_a_holding():
     rows = SHARE, SHARE | {"holding_id": "G"}, SHARE | {"holding_id": "TOTAL"}
     assert read_holdings(source(*rows)).table.height == 3
+
+
+@pytest.mark.parametrize(
+    ("row", "column"),
+    [
+        (BOND | {"category": "sovereign_eea", "currency": "usd", "rating": ""}, "rating"),
+        (FUND | {"collateral": 50}, "collateral"),
+        (BOND | {"rating": "unrated", "issuer_solvency_ratio": 1.5}, "issuer_solvency_ratio"),
+    ],
+)
+def test_what_would_misstate_a_credit_charge_unseen_is_refused(row, column):
+    assert [fault.column for fault in faults(read_holdings, source(row))] == [column]
+
+
+@pytest.mark.parametrize(("category", "count"), [("corporate", 1), ("sovereign_eea", 0)])
+def test_bonds_with_no_issuer_may_hide_a_concentration(category, count):
+    bonds = [BOND | {"holding_id": name, "category": category, "currency": "eur"} for name in "AB"]
+    caveats = read_holdings(source(*bonds)).document.get("caveats", [])
+    assert [caveat.startswith("2 bonds, such as A,") for caveat in caveats] == [True] * count

@@ -60,6 +60,24 @@ def test_what_the_fund_model_cannot_see_is_said():
 
 
 @pytest.mark.parametrize(
+    ("long", "short"),
+    [("XTE2,EUR,1,,1,", "XTE2,USD,-1,,,"), ("XT72,EUR,0.3,,2,", "XT72,USD,-0.3,,2,")],
+)
+def test_legs_or_accounts_that_offset_each_other_do_not_dilute_the_fund(long, short):
+    rows = ["US31,USD,0.9,US,,", "XT72,EUR,0.1,,2,", long, short]
+    found = read_tripartite(text(TRIPARTITE[0], *(f"F,2025-12-31,{row}" for row in rows))).table
+    assert found.select("asset_class", "currency").rows() == [("cash", "EUR"), ("equity", "USD")]
+    assert found["weight"].to_list() == pytest.approx([0.1, 0.9])
+
+
+def test_a_category_that_the_file_would_replace_is_refused():
+    header = "holding_id,asset_type,market_value,book_value,category"
+    held = read_holdings(text(header, "MIXED,fund,5,5,long_term_type1"))
+    (fault,) = faults(looked_through, held, read_tripartite(text(*TRIPARTITE)), DATE)
+    assert (fault.row, fault.column) == (2, "category")
+
+
+@pytest.mark.parametrize(
     ("old", "new", "row", "cause"),
     [
         (",0.25,", ",0.05,", 2, "add up to 0.8"),

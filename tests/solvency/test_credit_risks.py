@@ -12,7 +12,7 @@ from perenne.solvency import default
 from perenne.solvency.assumptions import Counterparty
 from perenne.solvency.concentration import SingleName, concentration_risk, single_names
 from perenne.solvency.regime import regime_for
-from perenne.solvency.spread import credit_category, spread_stress
+from perenne.solvency.spread import spread_stress, spread_stresses
 from perenne.solvency.tree import basic_scr
 from tests.solvency.small_fund import M, exposures, holding
 
@@ -69,10 +69,25 @@ def test_a_worse_rating_never_lowers_the_stress(category, duration):
     assert all(0 <= better <= worse <= 1 for better, worse in itertools.pairwise(stresses))
 
 
-def test_a_state_borrowing_in_a_foreign_currency_is_charged_as_a_company():
-    assert credit_category("sovereign_eea", "SEK") == "sovereign_eea"
-    assert credit_category("sovereign_eea", "USD") == "corporate"
-    assert credit_category("sovereign_non_eea", "EUR") == "corporate"
+@pytest.mark.parametrize(
+    ("category", "currency", "stress", "names"),
+    # Regulation 2015/35, Art. 176(3), 180(2) and 180(3): four years at step 2
+    [
+        ("sovereign_eea", "SEK", 0, []),
+        ("sovereign_eea", "USD", 4 * 0.014, ["standard"]),
+        ("sovereign_non_eea", "USD", 4 * 0.011, ["sovereign_non_eea"]),
+        ("sovereign_non_eea", "EUR", 4 * 0.014, ["standard"]),
+        ("sovereign_supranational", "USD", 0, []),
+    ],
+)
+def test_a_state_is_favoured_in_its_own_currency_and_a_development_bank_in_any(
+    category, currency, stress, names
+):
+    bond = exposures(
+        holding("a", "bond", category, 1, duration=4.0, credit_step=2, currency=currency)
+    )
+    assert spread_stresses(bond, TODAY) == pytest.approx([stress])
+    assert [name.category for name in single_names(bond, TODAY)] == names
 
 
 @pytest.mark.parametrize(("category", "step", "named"), [("junk", 1, "junk"), ("covered", 9, "9")])

@@ -246,8 +246,7 @@ def _caveats(holdings: pl.DataFrame) -> list[str]:
         & (col("asset_type") == "fixed_bond"),
         "supranational, regional or local bonds are exempt from spread risk, as EEA states are; "
         "give category for an issuer that the regulation does not list": deduced
-        & cic.AS_IF_A_STATE
-        & (col("category") == "sovereign_eea"),
+        & cic.EXEMPT_IF_LISTED,
         "government bonds of CIC 19 count as corporate; give category to say otherwise": deduced
         & cic.OTHER_PUBLIC,
     }

@@ -21,9 +21,11 @@ _AT_HOME = (_COUNTRY.is_in(EURO_AREA) & (_CURRENCY == "EUR")) | _CURRENCY.str.st
 _STATE = SUB_CATEGORY.is_in(["11", "15", "16", "17"])
 # As an issuer's country, EU is the Union's institutions and XA any other supranational issuer.
 _SUPRANATIONAL = (SUB_CATEGORY == "12") | (_STATE & _COUNTRY.is_in(["EU", "XA"]).fill_null(False))
+_LOCAL = SUB_CATEGORY.is_in(["13", "14"])
 
-AS_IF_A_STATE = _SUPRANATIONAL | SUB_CATEGORY.is_in(["13", "14"])
-"""Supranational, regional and local issuers, of which the regulation exempts only those listed."""
+EXEMPT_IF_LISTED = (_SUPRANATIONAL | _LOCAL) & pl.col("category").str.starts_with("sovereign")
+"""Supranational, regional and local issuers whose `category` exempts them, as the regulation does
+only for those that it lists."""
 
 OTHER_PUBLIC = SUB_CATEGORY == "19"
 """Government bonds of no stated kind, which are given no favour."""
@@ -48,10 +50,10 @@ def credit_category() -> pl.Expr:
     in_eea = _COUNTRY.is_in(EEA)
     return (
         pl.when(_SUPRANATIONAL)
-        .then(pl.lit("sovereign_eea"))
-        .when((_STATE | AS_IF_A_STATE) & _COUNTRY.is_null())
+        .then(pl.lit("sovereign_supranational"))
+        .when((_STATE | _LOCAL) & _COUNTRY.is_null())
         .then(None)
-        .when((_STATE | AS_IF_A_STATE) & in_eea & _AT_HOME)
+        .when((_STATE | _LOCAL) & in_eea & _AT_HOME)
         .then(pl.lit("sovereign_eea"))
         .when(_STATE & ~in_eea & _AT_HOME)
         .then(pl.lit("sovereign_non_eea"))

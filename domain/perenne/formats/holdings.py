@@ -27,6 +27,7 @@ ASSET_TYPES = (
 CREDIT_CATEGORIES = (
     "sovereign_eea",
     "sovereign_non_eea",
+    "sovereign_supranational",
     "corporate",
     "covered",
     "infrastructure",
@@ -46,6 +47,14 @@ CASH_CATEGORIES = ("bank", "state_guaranteed")
 CATEGORIES = tuple(dict.fromkeys(CREDIT_CATEGORIES + EQUITY_CATEGORIES + CASH_CATEGORIES))
 ENERGY_CLASSES = tuple("ABCDEFG")
 FUND_SHARES = ("equity_share", "property_share", "bond_share", "cash_share")
+
+IN_EEA_CURRENCY = pl.col("currency").is_in(
+    ["BGN", "CHF", "CZK", "DKK", "EUR", "HUF", "ISK", "NOK", "PLN", "RON", "SEK"]
+)
+IS_EXEMPT = (pl.col("category") == "sovereign_supranational") | (
+    (pl.col("category") == "sovereign_eea") & IN_EEA_CURRENCY
+)
+"""Bonds with no spread or concentration charge (Regulation 2015/35, Art. 180(2) and 187(3))."""
 
 # fmt: off
 COLUMNS = (
@@ -148,6 +157,7 @@ def read_holdings(source: Source) -> Dataset:
     )
     dataset = checked("assets", source.name, replace(read, frame=table))
     caveats += _issuers_spelled_twice(read.frame["issuer"]) + _odd_prices(read.frame)
+    caveats += _issuers_unnamed(table.filter(read.frame["issuer"].is_null()))
     return replace(dataset, document={"caveats": caveats}) if caveats else dataset
 
 
@@ -173,6 +183,17 @@ def _issuers_spelled_twice(issuers: pl.Series) -> list[str]:
     return [f"{alike[0]}{more} count as different issuers, which may hide a concentration"]
 
 
+def _issuers_unnamed(unnamed: pl.DataFrame) -> list[str]:
+    """One issuer often has several bonds."""
+    bonds = unnamed.filter(_TYPE.is_in(_BONDS), ~IS_EXEMPT)["holding_id"]
+    if len(bonds) < 2:
+        return []
+    return [
+        f"{len(bonds):,} bonds, such as {bonds[0]}, have no issuer: each counts as an issuer of "
+        "its own, which may hide a concentration"
+    ]
+
+
 def _faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
     broken = partial(row_faults, holdings, name)
     yield from repeat_faults(holdings, name, ["holding_id"])
@@ -189,6 +210,14 @@ def _faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
         ~pl.col("rating").is_in(list(credit_steps(holdings["rating"]))),
         "rating",
         "is not a rating; write AAA to D, Aaa to C, a step from 0 to 6, or unrated",
+    )
+    yield from broken(
+        ~_TYPE.is_in(_BONDS) & (pl.col("collateral") > 0), "collateral", "is for bonds only"
+    )
+    yield from broken(
+        pl.col("issuer_solvency_ratio").is_not_null() & pl.col("issuer_type").is_null(),
+        "issuer_solvency_ratio",
+        "counts only for an insurer; write insurer as issuer_type",
     )
     yield from broken(pl.col("sfdr_article") == 7, "sfdr_article", "is not 6, 8 or 9")
     yield from broken(
@@ -216,10 +245,12 @@ def _bond_faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
         "coupon_rate",
         "must be 0 or blank for a zero-coupon bond",
     )
-    yield from broken(
-        bond & pl.col("category").ne_missing("sovereign_eea") & pl.col("rating").is_null(),
+    yield from row_faults(
+        holdings.with_columns(pl.col("currency").str.to_uppercase()),
+        name,
+        bond & ~IS_EXEMPT.fill_null(False) & pl.col("rating").is_null(),
         "rating",
-        "is required for a bond that is not sovereign_eea; write unrated if it has none",
+        "is required for a bond that bears spread risk; write unrated if it has none",
     )
 
 

@@ -55,7 +55,8 @@ _UNOFFICIAL = {
 }
 _INFRASTRUCTURE = {"bond": (1, 3), "equity": (2, 4)}
 _LONGEST = 60
-_BOND = col("asset_class") == "bond"
+_BOND, _CASH = col("asset_class") == "bond", col("asset_class") == "cash"
+_KNOWN_CURRENCY = col("currency").is_in(CURRENCIES)
 
 
 def read_tripartite(source: Source) -> Dataset:
@@ -93,6 +94,10 @@ def _classified(table: pl.DataFrame) -> pl.DataFrame:
     )
     held = cic.asset_class()
     frame = frame.with_columns(
+        # The legs of a derivative offset each other, so they must fall in one part.
+        currency=pl.when(cic.IS_DERIVATIVE & _KNOWN_CURRENCY)
+        .then(pl.lit("EUR"))
+        .otherwise("currency"),
         opaque=~cic.IS_DERIVATIVE & (held.is_null() | (held == "fund")),
         asset_class=pl.when(cic.IS_DERIVATIVE)
         .then(pl.lit("cash"))
@@ -115,7 +120,8 @@ def _classified(table: pl.DataFrame) -> pl.DataFrame:
     )
     steps = credit_steps(frame["rating"])
     years = (col("maturity") - col("date")).dt.total_days() / 365.25
-    rated = (_BOND & (col("category") != "sovereign_eea")) | (col("asset_class") == "cash")
+    exempt = col("category").is_in(["sovereign_eea", "sovereign_supranational"])
+    rated = (_BOND & ~exempt) | (_CASH & ~cic.IS_DERIVATIVE)
     return frame.with_columns(
         category=pl.coalesce(*qualifying, usual),
         credit_step=pl.Series(map(steps.get, frame["rating"]), dtype=pl.Int64),
@@ -134,8 +140,7 @@ def _faults(name: str, table: pl.DataFrame) -> Iterator[Fault]:
         return pl.lit(frame.select(where).to_series())
 
     yield from broken(marked(~col("cic").str.contains(cic.PATTERN)), "cic", cic.NOT_A_CODE)
-    unknown = ~col("currency").is_in(CURRENCIES)
-    yield from broken(marked(unknown), "currency", "is not an ISO 4217 currency code")
+    yield from broken(marked(~_KNOWN_CURRENCY), "currency", "is not an ISO 4217 currency code")
     unrated = ~col("rating").is_in(list(credit_steps(frame["rating"])))
     yield from broken(marked(unrated), "rating", "is not a step from 0 to 6, or 9 for unrated")
     undated = marked(_BOND & col("duration").is_null()) & _field("maturity").is_null()
@@ -150,7 +155,10 @@ def _faults(name: str, table: pl.DataFrame) -> Iterator[Fault]:
 
 
 def _parts(positions: pl.DataFrame) -> pl.DataFrame:
-    """Short positions are netted within their part, and a part that is still short is dropped."""
+    """Short positions are netted within their part, and short cash against the other cash.
+
+    What is still short is dropped.
+    """
     beyond = (col("duration") - col("duration").floor()).fill_null(0.0)
     shared = pl.concat(
         [
@@ -160,14 +168,17 @@ def _parts(positions: pl.DataFrame) -> pl.DataFrame:
     )
     # Sorted first and rounded after, so that the order of the file changes no digest.
     parts = shared.sort(*_PART, "weight").group_by(_PART, maintain_order=True)
-    kept = parts.agg(col("weight").sum()).filter(col("weight") > 1e-12)
+    weight, cash = col("weight"), col("weight") * _CASH
+    left = cash.sum().over("fund").clip(0) / cash.clip(0).sum().over("fund")
+    netted = pl.when(_CASH & (weight > 0)).then(weight * left).otherwise(weight)
+    kept = parts.agg(weight.sum()).with_columns(weight=netted).filter(weight > 1e-12)
     return kept.with_columns((col("weight") / col("weight").sum().over("fund")).round(14))
 
 
 def _caveats(positions: pl.DataFrame) -> list[str]:
     floating = _BOND & (col("spread_duration").abs() > col("duration") + 1)
     losses = {
-        "Derivatives count as cash at their market value: neither their hedge nor their "
+        "Derivatives count as cash in euros at their market value: neither their hedge nor their "
         "leverage is seen": cic.IS_DERIVATIVE,
         "Funds within funds, structured notes, securitisations, mortgages and other assets count "
         "as type 2 equity": col("opaque"),
@@ -177,7 +188,7 @@ def _caveats(positions: pl.DataFrame) -> list[str]:
         "Bonds whose credit sensitivity (field 92) exceeds their duration by over a year have too "
         "low a spread charge": floating,
         "Supranational, regional and local bonds are exempt from spread risk, as EEA states "
-        "are": cic.AS_IF_A_STATE & (col("category") == "sovereign_eea"),
+        "are": cic.EXEMPT_IF_LISTED,
         "Government bonds with no issuer country (field 52), or of CIC 19, count as corporate": (
             _BOND & (cic.credit_category().is_null() | cic.OTHER_PUBLIC)
         ),
@@ -202,6 +213,13 @@ def looked_through(assets: Dataset, funds: Dataset, date: datetime.date) -> Data
         described & ((col("asset_type") != "fund") | col("equity_share").is_not_null()),
         "holding_id",
         f"is described by {funds.name}, so it must be a fund whose four shares are blank",
+    )
+    faults += row_faults(
+        holdings,
+        assets.name,
+        described & (col("asset_type") == "fund") & ~col("category").is_in(["type1", "type2"]),
+        "category",
+        f"would be lost, since {funds.name} gives the fund's categories; leave it blank",
     )
     if holdings.filter(described).is_empty():
         cause = f"describes no fund of {assets.name}: field 1 must equal a holding_id"

@@ -8,8 +8,9 @@ from functools import cache, partial
 import polars as pl
 
 from perenne.errors import Fault, InputError
+from perenne.formats.holdings import IS_EXEMPT
 from perenne.solvency.regime import Regime, data_table
-from perenne.solvency.spread import credit_category
+from perenne.solvency.spread import CHARGED_AS
 
 _ROUNDING = 1e-9
 
@@ -61,21 +62,20 @@ def assets_in_scope(exposures: pl.DataFrame) -> pl.DataFrame:
 
 
 def single_names(exposures: pl.DataFrame, regime: Regime) -> list[HeldName]:
-    """Group the exposures in scope by name. The pooled parts of a fund belong to none."""
+    """Group the exposures in scope by name. Exempt bonds and the parts of funds belong to none."""
     direct = assets_in_scope(exposures).filter(
-        ~pl.col("looked_through"), pl.col("market_value") > 0
+        ~pl.col("looked_through"), ~IS_EXEMPT, pl.col("market_value") > 0
     )
     step_of = cache(partial(_step, regime))
     groups: dict[tuple[str, str], list[tuple[str, float, float, str | None]]] = {}
     for (key, issuer, holding, value), kind, standing in zip(
         direct["exposure_id", "issuer", "holding_id", "market_value"].rows(),
-        direct["asset_class", "category", "currency", "credit_step"].rows(),
+        direct.select("asset_class", CHARGED_AS, "credit_step").rows(),
         direct["credit_step", "issuer_type", "issuer_solvency_ratio"].rows(),
         strict=True,
     ):
-        if category := _category(*kind):
-            line = (key, value, *step_of(*standing))
-            groups.setdefault((issuer or holding, category), []).append(line)
+        line = (key, value, *step_of(*standing))
+        groups.setdefault((issuer or holding, _category(*kind)), []).append(line)
     names = []
     for (issuer, category), lines in groups.items():
         keys, values, steps, rules = zip(*lines, strict=True)
@@ -86,14 +86,9 @@ def single_names(exposures: pl.DataFrame, regime: Regime) -> list[HeldName]:
     return names
 
 
-@cache
-def _category(asset_class: str, category: str, currency: str, step: int | None) -> str | None:
-    """None for the names that carry no concentration risk."""
+def _category(asset_class: str, category: str, step: int | None) -> str:
     if asset_class != "bond":
         return "property" if asset_class == "property" else "standard"
-    category = credit_category(category, currency)
-    if category == "sovereign_eea":
-        return None
     return category if (category, step) in _factors() else "standard"
 
 

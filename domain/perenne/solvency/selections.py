@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from perenne.formats.holdings import IS_EXEMPT
 from perenne.formats.shock_sets import ASSET_RISKS
 from perenne.market.curve import Floats
 from perenne.solvency.responsible import IS_RESPONSIBLE
-from perenne.solvency.spread import eea_currencies
 
 col = pl.col
 PRECEDENCE = (
@@ -46,7 +46,7 @@ def _groups(rows: pl.DataFrame) -> Iterator[tuple[pl.Expr, pl.DataFrame]]:
         if selector not in _BY_NAME and (effect or risk == "spread_widening"):
             if risk == "equity":
                 met &= col("category") == "type1"
-            met &= (col("category") != "sovereign_eea") | ~col("currency").is_in(eea_currencies())
+            met &= ~IS_EXEMPT
         key = col(selector).cast(pl.String) if selector else pl.lit("")
         key = key.fill_null("unrated") if selector == "credit_step" else key
         yield pl.when(met).then(key), part.with_columns(col("key").fill_null(""))

@@ -8,12 +8,19 @@ import numpy as np
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.formats.holdings import CREDIT_CATEGORIES
+from perenne.formats.holdings import CREDIT_CATEGORIES, IN_EEA_CURRENCY
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Floats
 from perenne.solvency.regime import Regime, data_table
 
 _UNRATED = "unrated"
+_CATEGORY = pl.col("category")
+
+BORROWS_ABROAD = ((_CATEGORY == "sovereign_eea") & ~IN_EEA_CURRENCY) | (
+    (_CATEGORY == "sovereign_non_eea") & (pl.col("currency") == "EUR")
+)
+CHARGED_AS = pl.when(BORROWS_ABROAD).then(pl.lit("corporate")).otherwise(_CATEGORY)
+"""The category that applies: a state that borrows in a foreign currency is like a company."""
 
 
 @cache
@@ -24,20 +31,6 @@ def _bands() -> dict[tuple[str, str], Floats]:
         (category, step): bands.select("duration_above", "a", "b").to_numpy().T
         for (category, step), bands in tables.items()
     }
-
-
-@cache
-def eea_currencies() -> frozenset[str]:
-    return frozenset(data_table("eea_currencies")["currency"])
-
-
-def credit_category(category: str, currency: str) -> str:
-    """The category that applies: a state that borrows in a foreign currency is like a company."""
-    foreign = {
-        "sovereign_eea": currency not in eea_currencies(),
-        "sovereign_non_eea": currency == "EUR",
-    }
-    return "corporate" if foreign.get(category) else category
 
 
 def spread_stress(
@@ -61,14 +54,14 @@ def spread_stress(
 def spread_stresses(bonds: pl.DataFrame, regime: Regime) -> Floats:
     """`spread_stress` for each row of a table of exposures, all of which have some value."""
     alike: dict[tuple[Any, ...], list[int]] = {}
-    keys = bonds["category", "currency", "credit_step", "issuer_type", "issuer_solvency_ratio"]
+    keys = bonds.select(CHARGED_AS, "credit_step", "issuer_type", "issuer_solvency_ratio")
     for place, key in enumerate(keys.rows()):
         alike.setdefault(key, []).append(place)
     durations = bonds["duration"].to_numpy()
     covers = (bonds["collateral"].fill_null(0.0) / bonds["market_value"]).to_numpy()
     stresses = np.zeros(len(bonds))
-    for (category, currency, step, issuer_type, ratio), rows in alike.items():
-        standing = (credit_category(category, currency), step, issuer_type, ratio)
+    for (category, step, issuer_type, ratio), rows in alike.items():
+        standing = (category, step, issuer_type, ratio)
         stresses[rows] = _stresses(*standing, durations[rows], covers[rows], regime)
     return stresses
 
@@ -89,7 +82,7 @@ def _stresses(
     if credit_step is not None and credit_step not in range(7):
         cause = "is not a credit quality step from 0 to 6"
         raise InputError(Fault("spread", cause, column="credit_step", value=str(credit_step)))
-    if category == "sovereign_eea":
+    if category in ("sovereign_eea", "sovereign_supranational"):
         return np.zeros(durations.shape)
     years = np.maximum(durations, regime.value("spread_minimum_duration"))
     if credit_step is not None:

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import polars as pl
 
+from perenne.formats.holdings import IS_EXEMPT
 from perenne.solvency import own_funds, tree
 from perenne.solvency.charges import aggregate, currency_scenarios
 from perenne.solvency.figures import Figures, Stressed, solvency_figures, valued_surplus_funds
 from perenne.solvency.regime import Regime
 from perenne.solvency.shocks import currency_rule
-from perenne.solvency.spread import eea_currencies
+from perenne.solvency.spread import BORROWS_ABROAD
 
 _NAMED = 3
 _MATERIAL = 0.01
@@ -119,11 +120,11 @@ def _holdings(held: pl.DataFrame) -> Iterator[str]:
             "Bonds in foreign currencies are valued and shocked on the euro curve",
         ),
         (
-            bond & (_CATEGORY == "sovereign_eea") & ~pl.col("currency").is_in(eea_currencies()),
+            BORROWS_ABROAD & _FOREIGN,
             "EEA government bonds in a currency from outside the EEA are charged as corporate",
         ),
         (
-            bond & (_CATEGORY == "sovereign_non_eea") & ~_FOREIGN,
+            BORROWS_ABROAD & ~_FOREIGN,
             "Non-EEA government bonds in euros are charged as corporate",
         ),
         (
@@ -208,9 +209,7 @@ def _rules_relied_on(stressed: Stressed, figures: Figures, held: pl.DataFrame) -
     regime, assumptions, scenarios = stressed.regime, stressed.assumptions, stressed.scenarios
     charged = [name for name in scenarios.names if name.excess(scenarios.concentration_base)]
     in_excess = pl.col("exposure_id").is_in([key for name in charged for key in name.exposure_ids])
-    by_rating = _KIND.is_in(["bond", "cash"]) & ~_CATEGORY.is_in(
-        ["sovereign_eea", "state_guaranteed"]
-    )
+    by_rating = _KIND.is_in(["bond", "cash"]) & ~IS_EXEMPT & (_CATEGORY != "state_guaranteed")
     lettered = pl.col("credit_step").is_not_null() & pl.col("rating").str.contains("[A-Za-z/]")
     surplus, tax = assumptions.surplus_funds, assumptions.deferred_tax
     absorbed = -figures.scr.by_name()["adj_dt"].gross
