@@ -39,7 +39,7 @@ SCHEMA = {
     **dict.fromkeys(["holding_id", "exposure_id", "asset_type", "asset_class"], pl.String),
     **dict.fromkeys(["category", "rating", "issuer", "issuer_type", "currency"], pl.String),
     **dict.fromkeys(["market_value", "book_value", "duration", "collateral"], pl.Float64),
-    "issuer_solvency_ratio": pl.Float64,
+    **dict.fromkeys(["issuer_solvency_ratio", "bond_share"], pl.Float64),
     "credit_step": pl.Int64,
     "looked_through": pl.Boolean,
     "unit_linked": pl.Boolean,
@@ -96,8 +96,14 @@ class SmallFund:
         self.books = Books(book.sum(), reserves, (5 * M,) * 8, 0.0, 5 * M, equity)
         self.cash_flows = self._cash_flows()
 
+    def exposure_values(self, shock):
+        return self._after(shock).exposure_values
+
     def revalue(self, shock):
         self.revalued.append(shock["shock"][0])
+        return self._after(shock)
+
+    def _after(self, shock):
         values, guaranteed, rate_moves = self.values.copy(), self.guaranteed, np.zeros(2)
         for row in shock.iter_rows(named=True):
             risk, size = row["risk"], row["size"]

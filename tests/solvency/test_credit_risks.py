@@ -228,3 +228,16 @@ def test_overdue_receivables_lose_ninety_per_cent():
     late = Counterparty(name="a", kind="overdue_intermediary_receivable", value=10)
     due = Counterparty(name="b", kind="insurance_receivable", value=100)
     assert charges(late, due) == pytest.approx({"default_type1": 0, "default_type2": 9 + 15})
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"kind": "deposit_with_cedant", "collateral": 5},
+        {"kind": "reinsurance", "clearing": "cleared"},
+        {"kind": "defaulted_loan", "guarantee": 5},
+    ],
+)
+def test_a_term_that_would_have_no_effect_is_refused(terms):
+    with pytest.raises(ValueError, match=f"{list(terms)[1]} has no effect on a, a {terms['kind']}"):
+        Counterparty(name="a", value=10, **terms)

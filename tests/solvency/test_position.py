@@ -154,6 +154,27 @@ def test_currencies_add_up_and_foreign_bonds_are_flagged_with_their_value():
     assert warned(result, "override currency_shock_dkk")
 
 
+def test_a_gain_on_one_currencys_rates_offsets_no_loss_on_anothers(plain):
+    # Regulation 2015/35, Art. 165(1) and 83(5). The euro book loses when rates fall.
+    bond = holding("bank", "bond", "sovereign_supranational", 50, duration=8.0, currency="USD")
+    result = position([*HOLDINGS, bond])
+    rise = 0.42 * 0.02863  # Art. 166, on EIOPA's ten-year rate
+    rows = result.tables["binding_scenarios"].select("shock", pl.col("gross") / M).rows()
+    assert dict(rows)["interest_up"] == pytest.approx(50 * 8 * rise, rel=1e-3)
+    assert dict(rows)["interest_up_EUR"] == dict(rows)["interest_down_USD"] == 0
+    assert result.metrics["scr_interest"] == pytest.approx(plain.metrics["scr_interest"])
+    assert [check.name for check in result.checks if not check.passed] == []
+
+
+@pytest.mark.parametrize(("bond_share", "probability"), [(0.9, 0.005), (0.0, 0.00002)])
+def test_the_rating_of_a_funds_bonds_is_not_that_of_its_banks(bond_share, probability):
+    # Regulation 2015/35, Art. 199: an unrated bank, and step 0
+    fund = {"asset_type": "fund", "looked_through": True, "bond_share": bond_share}
+    result = position([*HOLDINGS, holding("fund", "cash", "bank", 5, credit_step=0, **fund)])
+    assert result.tables["default_claims"]["probability"][-1] == probability
+    assert warned(result, "at an unrated bank") == bool(bond_share)
+
+
 def test_a_fund_with_no_look_through_is_type_2_and_flagged():
     result = position([*HOLDINGS, holding("opaque", "equity", "type2", 10, asset_type="fund")])
     assert charge(result, "equity_type2") == (4.9, 0.4 * 4.9)
@@ -180,9 +201,10 @@ def test_named_holdings_become_long_term_equity_in_2027(regime, relief):
     assert warned(result, "long-term equity are taken to meet") == bool(relief)
 
 
-def test_a_long_term_holding_that_is_no_equity_is_refused():
-    with pytest.raises(InputError, match='"tower" is not a holding of type 1 or type 2 equity'):
-        position(long_term_equity_from_2027=["tower"])
+@pytest.mark.parametrize("name", ["tower", "units"])
+def test_a_long_term_holding_that_is_no_equity_of_the_general_fund_is_refused(name):
+    with pytest.raises(InputError, match=f'"{name}" is not a holding of type 1 or type 2 equity'):
+        position(long_term_equity_from_2027=[name])
 
 
 def test_absent_inputs_are_named_and_absent_modules_are_not_zero():
@@ -307,7 +329,7 @@ def test_an_scr_of_zero_is_covered_against_the_mcr():
 kinds = st.sampled_from(
     [("bond", name) for name in CREDIT_CATEGORIES]
     + [("equity", name) for name in EQUITY_CATEGORIES]
-    + [("property", "property"), ("cash", "bank"), ("cash", "state_guaranteed"), ("other", "type2")]
+    + [("property", "property"), ("cash", "bank"), ("cash", "state_guaranteed")]
 )
 lines = st.tuples(
     kinds,

@@ -149,7 +149,7 @@ def test_provisions_are_also_given_without_the_volatility_adjustment(full):
 def test_each_check_notices_a_wrong_cell(full, template, row, column, check):
     here = pl.concat_str("template", "row_code", "column_code") == template + row + column
     wrong = full.tables["templates"].with_columns(pl.col("value") + 100 * here)
-    checks = check_templates(wrong, full.metrics | {"best_estimate": 1090 * M}, setting()[1])
+    checks = check_templates(wrong, full.metrics | {"best_estimate": 1090 * M}, setting()[1], {})
     assert [c.name for c in checks if not c.passed] == [f"templates_{check}"]
 
 

@@ -61,12 +61,18 @@ def test_the_adjustment_is_in_whole_basis_points(regime, spread, options, basis_
 class ZeroCouponFund:
     """Owes 100 in ten years. Holds a five-year bond, and a unit-linked one that must not count."""
 
-    def __init__(self, curves, nominal, asset_type="zero_coupon_bond"):
+    def __init__(self, curves, nominal, asset_type="zero_coupon_bond", currency="EUR"):
         self.exposures = pl.DataFrame({"unit_linked": [False, True]}).with_columns(
-            asset_class=pl.lit("bond"), asset_type=pl.lit(asset_type), duration=2.0
+            asset_class=pl.lit("bond"),
+            asset_type=pl.lit(asset_type),
+            currency=pl.lit(currency),
+            duration=2.0,
         )
         self.curves, self.nominal = curves, nominal
         self.base = self.revalue(pl.DataFrame(schema={"risk": str, "size": float}))
+
+    def exposure_values(self, shock):
+        return self.revalue(shock).exposure_values
 
     def revalue(self, shock):
         interest, discount = (
@@ -106,6 +112,12 @@ def test_a_floating_bond_counts_for_its_spread_duration():
     ratio = five**-5 * 2.0 * 0.0034 / (ten**-10 - (ten * 1.0034) ** -10)
     own = own_adjustment(curves, ZeroCouponFund(curves, 100, "floating_bond"))
     assert own.result.metrics["credit_spread_sensitivity_ratio"] == pytest.approx(ratio)
+
+
+def test_bonds_in_dollars_earn_no_adjustment_on_provisions_in_euros():
+    curves = curves_of()
+    own = own_adjustment(curves, ZeroCouponFund(curves, 300, currency="USD"))
+    assert own.volatility_adjustment == 0
 
 
 def test_a_ratio_of_one_is_reported_and_leaves_the_curve_alone():

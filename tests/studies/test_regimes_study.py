@@ -1,5 +1,10 @@
+import datetime
+
 import pytest
 
+import perenne
+from perenne.formats.settings import with_values
+from perenne.results import Check, Result
 from perenne.studies import regimes
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study, files_in
@@ -100,3 +105,37 @@ def test_a_change_left_out_shows_as_a_remainder(folder, monkeypatch):
     assert result.checks[0].figures["own_funds"] > 0
     assert result.metrics["ratio_change_volatility_adjustment"] == 0
     assert "`regime` has no effect" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("date", "stated_for"), [("2025-12-31", 2026), ("2027-03-31", 2027)])
+def test_a_stated_deferred_tax_bears_its_share_of_the_change_of_rules(tmp_path, date, stated_for):
+    perenne.example(tmp_path, policies=100, bonds=20, date=datetime.date.fromisoformat(date))
+    changes = {
+        "solvency.deferred_tax.net_liability": 300_000,
+        "solvency.surplus_funds.method": "none",
+        "tax.corporate": 0.25,
+    }
+    assumptions = with_values(perenne.read(tmp_path / "assumptions.toml").document, changes)
+    result, plain = (
+        perenne.run(tmp_path / f"{kind}.toml", SMALL, inputs={"assumptions": assumptions})
+        for kind in ("regimes", "valuation")
+    )
+    assert result.metrics[f"own_funds_{stated_for}"] == pytest.approx(plain.metrics["own_funds"])
+    change = {
+        name: result.metrics[f"{name}_2027"] - result.metrics[f"{name}_2026"]
+        for name in ("own_funds", "best_estimate", "risk_margin")
+    }
+    released = -change["best_estimate"] - change["risk_margin"]
+    assert change["own_funds"] == pytest.approx(0.75 * released)
+    assert result.checks[0].passed
+
+
+def test_a_check_that_fails_under_the_2026_rules_is_reported_under_its_own_name(
+    folder, monkeypatch
+):
+    checks = [Check("books_balance", True, {}), Check("stochastic_leak", False, {"leak": 0.5})]
+    monkeypatch.setattr(regimes, "fund_summary", lambda valued: Result(checks=checks))
+    found = {check.name: check for check in run(folder, "regimes").checks}
+    assert [name for name in found if name.endswith("_2026")] == ["stochastic_leak_2026"]
+    assert found["stochastic_leak_2026"] == Check("stochastic_leak_2026", False, {"leak": 0.5})
+    assert found["stochastic_leak"].figures != {"leak": 0.5}

@@ -19,6 +19,19 @@ SurplusMethod = Literal["none", "flat", "cash_flow"]
 
 TYPE1_KINDS = ("reinsurance", "derivative", "cash", "commitment", "deposit_with_cedant")
 
+_MITIGATING = ("reinsurance", "derivative")
+_KINDS_BY_TERM = {
+    "risk_mitigation": _MITIGATING,
+    "collateral": (*_MITIGATING, "mortgage", "defaulted_loan"),
+    "collateral_set_apart": _MITIGATING,
+    "guarantee": ("mortgage",),
+    "pledged": ("reinsurance",),
+    "clearing": ("derivative",),
+    "unit_linked": ("reinsurance",),
+    "duration": ("defaulted_loan",),
+}
+"""The kinds of counterparty on which each term has an effect."""
+
 
 class OtherCharges(Settings, frozen=True, kw_only=True):
     """Health and non-life charges, each as one figure or by its parts. Zero says there is none."""
@@ -90,6 +103,13 @@ class Counterparty(Settings, frozen=True, kw_only=True):
             raise ValueError(f"the value of {self.name} is negative, which a {self.kind} cannot be")
         if self.issuer_type == "insurer" and self.solvency_ratio is None:
             raise ValueError(f"{self.name} is an insurer: give its solvency_ratio")
+        for field in msgspec.structs.fields(self):
+            kinds = _KINDS_BY_TERM.get(field.name, (self.kind,))
+            if self.kind not in kinds and getattr(self, field.name) != field.default:
+                raise ValueError(
+                    f"{field.name} has no effect on {self.name}, a {self.kind}; "
+                    f"it is for {', '.join(kinds)}"
+                )
 
 
 class Liabilities(Settings, frozen=True, kw_only=True):

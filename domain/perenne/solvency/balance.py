@@ -64,8 +64,8 @@ class Valued(Protocol):
         """The holdings after look-through, with the columns of the assets table.
 
         A fund gives one row for each of its parts, under its own `holding_id`; one without
-        look-through is a row of type 2 equity. `asset_class` is bond, equity, property, cash or
-        other. `exposure_id` is unique text, `duration` is the modified duration of every bond row,
+        look-through is a row of type 2 equity. `asset_class` is bond, equity, property or
+        cash. `exposure_id` is unique text, `duration` is the modified duration of every bond row,
         `category` is never null, `looked_through` marks the parts of funds, and `unit_linked`
         marks the assets of the unit-linked funds, whose `asset_type` is `fund`.
         """
@@ -96,6 +96,9 @@ class Valued(Protocol):
     @property
     def disability_cover(self) -> bool:
         """Whether some contract is exposed to disability risk."""
+
+    def exposure_values(self, shock: pl.DataFrame) -> Floats:
+        """Those of `revalue`, with no projection."""
 
     def revalue(self, shock: pl.DataFrame) -> Balance:
         """Project the fund again under the rows of one shock of a shock set."""

@@ -7,7 +7,7 @@ from perenne.results import Progress
 from perenne.solvency.balance import Balance, Valued
 from perenne.solvency.regime import Regime
 from perenne.solvency.shocks import Shock
-from perenne.solvency.tree import Charge, basic_scr, worst
+from perenne.solvency.tree import PARTS, Charge, basic_scr, worst
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +19,17 @@ class Outcome:
     charge: Charge
 
 
+def scenario_losses(base: Balance, shocked: Balance, outside_loss: float) -> tuple[float, float]:
+    """Gross, then net. Net is the fall in own funds; gross, the same had the FDB not moved."""
+    net = base.net_assets - shocked.net_assets + outside_loss
+    return net + sum(base.fdb.values()) - sum(shocked.fdb.values()), net
+
+
 def scenario_charge(
     name: str, base: Balance, shocked: Balance, outside_loss: float = 0.0
 ) -> Charge:
-    """Net: the fall in own funds. Gross: the same had discretionary benefits not moved."""
-    net = base.net_assets - shocked.net_assets + outside_loss
-    gross = net + sum(base.fdb.values()) - sum(shocked.fdb.values())
+    """A gain counts as no loss."""
+    gross, net = scenario_losses(base, shocked, outside_loss)
     return Charge(name, max(0.0, gross), max(0.0, net))
 
 
@@ -52,14 +57,32 @@ def currency_scenarios(outcomes: Mapping[str, Outcome]) -> dict[str, list[Charge
     return scenarios
 
 
+def starting_with(outcomes: Mapping[str, Outcome], prefix: str) -> list[Outcome]:
+    """The outcomes of one scenario, such as `interest_up`, in each currency."""
+    return [outcome for name, outcome in outcomes.items() if name.startswith(prefix)]
+
+
+def _added(name: str, charges: Sequence[Charge]) -> Charge:
+    return Charge(name, sum((c.gross for c in charges), 0.0), sum((c.net for c in charges), 0.0))
+
+
 def aggregate(
     outcomes: Mapping[str, Outcome], supplied: Mapping[str, float], regime: Regime
 ) -> Charge:
-    """The basic SCR. Currencies add up, each in its worse direction (Art. 188)."""
+    """The basic SCR. Currencies add up: for interest in one direction (Art. 165), and for
+    exchange rates each in its worse one (Art. 188)."""
     kept = [worst(*scenarios) for scenarios in currency_scenarios(outcomes).values()]
     charges = [
-        Charge("currency", sum((c.gross for c in kept), 0.0), sum((c.net for c in kept), 0.0)),
-        *(outcome.charge for name, outcome in outcomes.items() if not name.startswith("currency_")),
+        _added("currency", kept),
+        *(
+            _added(name, [outcome.charge for outcome in starting_with(outcomes, name)])
+            for name in PARTS["interest"]
+        ),
+        *(
+            o.charge
+            for name, o in outcomes.items()
+            if not name.startswith(("currency", "interest"))
+        ),
     ]
     gross = {charge.name: charge.gross for charge in charges} | dict(supplied)
     return basic_scr(gross, regime, {charge.name: charge.net for charge in charges})

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import structs
 
 from perenne.results import Progress, no_progress
 from perenne.solvency import balance_sheet, formulas, own_funds, run_off, tree
@@ -186,6 +187,20 @@ def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = 
         eligible=own_funds.eligible_for_scr(available, scr.gross, regime),
         eligible_for_mcr=own_funds.eligible_for_mcr(basic, mcr.amount, regime),
     )
+
+
+def with_moved_tax(stated_for: Stressed, other: Stressed) -> Stressed:
+    """`other`, with a stated deferred tax that has moved as the calculated one does.
+
+    It becomes an asset only as far as one is stated or allowed.
+    """
+    tax = stated_for.assumptions.deferred_tax
+    if tax.net_liability is None:
+        return other
+    moved = solvency_figures(other).calculated_tax - solvency_figures(stated_for).calculated_tax
+    net = max(tax.net_liability + moved, min(tax.net_liability, -tax.recoverable_asset))
+    changed = structs.replace(tax, net_liability=net)
+    return replace(other, assumptions=structs.replace(other.assumptions, deferred_tax=changed))
 
 
 def valued_surplus_funds(stressed: Stressed, method: SurplusMethod) -> float:

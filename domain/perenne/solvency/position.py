@@ -32,8 +32,9 @@ def position_of(stressed: Stressed) -> Result:
         stressed, figures, tables["balance_sheet"], unadjusted.best_estimate
     )
     reported = metrics | {"best_estimate": sum(valued.base.best_estimate.values())}
+    gains = templates.gains_set_aside(stressed)
     checks = [
         tree.allocation_check(tables["scr_tree"]),
-        *check_templates(tables["templates"], reported, regime),
+        *check_templates(tables["templates"], reported, regime, gains),
     ]
     return Result(metrics, tables, checks, position_warnings(stressed, figures))

@@ -32,6 +32,9 @@ class ValuedFund:
         self.revisable_annuities = bool(model.insurer.book.annuities.revisable.any())
         self.disability_cover = bool(model.contracts.groups["disability_cost"].any())
 
+    def exposure_values(self, shock: pl.DataFrame) -> Floats:
+        return self.model.exposure_values(stress_of(shock, self.model))
+
     def revalue(self, shock: pl.DataFrame) -> Balance:
         model, stress = self.model, stress_of(shock, self.model)
         covers, shocked = self.contract_values.covers(stress)

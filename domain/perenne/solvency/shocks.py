@@ -58,7 +58,7 @@ class Scenarios:
     shocks: list[Shock]
     symmetric_adjustment: float
     exposures: pl.DataFrame
-    """Those of the fund, with the equity categories that the regime gives them."""
+    """Those of the fund, with the categories and steps by which they are charged."""
     names: list[concentration.HeldName]
     concentration_base: float
     claims: list[default.Claim]
@@ -76,8 +76,8 @@ def regulatory_scenarios(
     claims = default.cash_claims(held, regime)
     claims += default.counterparty_claims(assumptions.counterparties, regime)
     shocks = [
-        Shock("interest_down", curves.interest_shock("down")),
-        Shock("interest_up", curves.interest_shock("up")),
+        *_interest(valued, "interest_down", curves.interest_shock("down")),
+        *_interest(valued, "interest_up", curves.interest_shock("up")),
         *asset_shocks(held, adjustment, regime, assumptions),
         _concentration(names, base),
         *_currency(held, regime),
@@ -121,13 +121,34 @@ def _falls(risk: str, falls: Iterable[tuple[str, float]]) -> list[_Row]:
     return [_Row(risk, "exposure_id", exposure, -fall) for exposure, fall in falls]
 
 
+def _interest(valued: Valued, name: str, curve_rows: pl.DataFrame) -> Iterator[Shock]:
+    """Each currency's rates move alone, so that no gain in one offsets a loss in another.
+
+    Art. 165(1) adds the currencies' charges, which Art. 83(5) floors at zero. Provisions are in
+    euros, so other rates reach only the value of bonds.
+    """
+    value, currency = pl.col("market_value"), pl.col("currency")
+    is_foreign = (pl.col("asset_class") == "bond") & (currency != "EUR") & (value > 0)
+    if valued.exposures.filter(is_foreign).is_empty():
+        yield Shock(name, curve_rows)
+        return
+    kept = pl.Series(valued.exposure_values(curve_rows)) / value
+    bonds = valued.exposures.with_columns(kept=kept).filter(is_foreign)
+    restored = _falls("assets", bonds.select("exposure_id", 1 - 1 / pl.col("kept")).rows())
+    euro = _shock(f"{name}_EUR", restored)
+    yield Shock(euro.name, pl.concat([curve_rows.with_columns(shock=pl.lit(euro.name)), euro.rows]))
+    for (code,), own in sorted(bonds.partition_by("currency", as_dict=True).items()):
+        falls = own.select("exposure_id", 1 - pl.col("kept")).rows()
+        yield _shock(f"{name}_{code}", _falls("assets", falls))
+
+
 def _classify(
     exposures: pl.DataFrame, regime: Regime, assumptions: SolvencyAssumptions
 ) -> pl.DataFrame:
-    """Make type 2 of what no other sub-module covers, and long-term of what the user names."""
+    """Make long-term what the user names. The rating of a fund with bonds is not its banks'."""
     kind, category = pl.col("asset_class"), pl.col("category").cast(pl.String)
     named = pl.col("holding_id").is_in(list(assumptions.long_term_equity_from_2027))
-    ordinary = (kind == "equity") & category.is_in(["type1", "type2"])
+    ordinary = (kind == "equity") & category.is_in(["type1", "type2"]) & ~pl.col("unit_linked")
     known = set(exposures.filter(named & ordinary)["holding_id"])
     faults = [
         Fault(
@@ -139,19 +160,14 @@ def _classify(
         for holding in assumptions.long_term_equity_from_2027
         if holding not in known
     ]
-    unknown = exposures.filter(kind == "equity", ~category.is_in(EQUITY_CATEGORIES))
-    faults += [
-        Fault("assets", f"is not a category of equity (holding {holding})", None, "category", name)
-        for holding, name in unknown.select("holding_id", "category").rows()
-    ]
     if faults:
         raise InputError(*faults)
+    beside_bonds = (kind == "cash") & (pl.col("bond_share").fill_null(0.0) > 0)
     return exposures.with_columns(
-        category=pl.when(kind == "other")
-        .then(pl.lit("type2"))
-        .when(named & ordinary & pl.lit(regime.rules("long_term_equity") == "2027"))
+        category=pl.when(named & ordinary & pl.lit(regime.rules("long_term_equity") == "2027"))
         .then("long_term_" + category)
-        .otherwise(category)
+        .otherwise(category),
+        credit_step=pl.when(~beside_bonds).then("credit_step"),
     )
 
 
@@ -164,14 +180,10 @@ def _equity(
     held: pl.DataFrame, adjustment: float, regime: Regime, assumptions: SolvencyAssumptions
 ) -> Iterator[Shock]:
     falls = {category: equity_fall(category, adjustment, regime) for category in EQUITY_CATEGORIES}
-    equities = held.filter(pl.col("asset_class").is_in(["equity", "other"]))
-    lines = equities.select("exposure_id", "asset_class", "category").rows()
+    lines = held.filter(asset_class="equity").select("exposure_id", "category").rows()
     for name in EQUITY_TYPES:
-        rows = [
-            _Row("equity" if kind == "equity" else "assets", "exposure_id", key, -falls[category])
-            for key, kind, category in lines
-            if equity_type(category) == name
-        ]
+        own = ((key, falls[category]) for key, category in lines if equity_type(category) == name)
+        rows = _falls("equity", own)
         outside = falls[name] * assumptions.other_assets if name == "type2" else 0.0
         yield _shock(f"equity_{name}", rows, outside)
 

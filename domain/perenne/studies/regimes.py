@@ -9,17 +9,20 @@ import numpy as np
 import polars as pl
 from msgspec.structs import asdict
 
+from perenne.caching import computed_once
 from perenne.datasets import Dataset
+from perenne.formats.settings import with_values
 from perenne.fund.model import FundModel
 from perenne.results import Check, Progress, Result, within
 from perenne.solvency.balance import Balance
 from perenne.solvency.curves import RegimeCurves
-from perenne.solvency.figures import Figures, Stressed, solvency_figures, stress
+from perenne.solvency.figures import Figures, Stressed, solvency_figures, stress, with_moved_tax
 from perenne.solvency.regime import Regime, regime_for
 from perenne.solvency.reporting.caveats import position_warnings
 from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.core.kinds import ExampleOptions, StudyKind
 from perenne.studies.valuation import value
+from perenne.studies.valuing.assumptions import with_document
 from perenne.studies.valuing.fund_result import fund_summary
 from perenne.studies.valuing.settings import INPUTS, FundSettings, ValuationSettings
 from perenne.studies.valuing.setup import Setup, curves_of, set_up, value_fund
@@ -63,7 +66,10 @@ class _Step:
     change: str
     valued: ValuedFund
     stressed: Stressed
-    figures: Figures
+
+    @computed_once
+    def figures(self) -> Figures:
+        return solvency_figures(self.stressed)
 
     def amounts(self) -> dict[str, float]:
         best_estimate = sum(self.valued.base.best_estimate.values())
@@ -80,6 +86,10 @@ def calculate(settings: FundSettings, inputs: Mapping[str, Dataset], progress: P
     curves_of(settings, inputs["curve"], new)  # names a missing input before the long work
 
     steps = list(_steps(setup, old, settings, inputs, within(progress, 0.02, _LAST_STEP)))
+    if setup.assumptions.solvency.deferred_tax.net_liability is not None:
+        stated_for = steps[0 if regime_for(settings.valuation_date).name == "2026" else -1].stressed
+        steps = [replace(s, stressed=with_moved_tax(stated_for, s.stressed)) for s in steps]
+        inputs = _with_tax(inputs, steps[-1].figures.deferred_tax)
     closing = value(
         ValuationSettings(**asdict(settings)), inputs, within(progress, _LAST_STEP, 1.0), new
     )
@@ -129,7 +139,13 @@ def _steps(
             if valued is None or not _same_rates(before, curves):
                 valued = _Remembering(fund.model)
         stressed = stress(valued, curves, regime, setup.assumptions.solvency, part)
-        yield _Step(change, valued, stressed, solvency_figures(stressed))
+        yield _Step(change, valued, stressed)
+
+
+def _with_tax(inputs: Mapping[str, Dataset], net_liability: float) -> dict[str, Dataset]:
+    dataset = inputs["assumptions"]
+    values = with_values(dataset.document, {"solvency.deferred_tax.net_liability": net_liability})
+    return {**inputs, "assumptions": with_document(dataset, values, dataset.name)}
 
 
 def _same_rates(one: RegimeCurves, other: RegimeCurves) -> bool:

@@ -89,10 +89,10 @@ def regime_curves(
 def own_adjustment(curves: RegimeCurves, valued: Valued) -> RegimeCurves:
     """The curves with the insurer's own adjustment (2027 rules; Regulation 2015/35, Art. 51a).
 
-    `valued` is the fund on `curves.discount`. Its bonds, unit-linked ones apart, are repriced with
-    the notional adjustment as a spread; its best estimate is taken with and without it. Where no
-    ratio is to be measured, `curves` itself is returned. Where the ratio leaves the adjustment as
-    it is, the new `discount` is the same object, and the fund need not be valued again.
+    `valued` is the fund on `curves.discount`. Its euro bonds, unit-linked ones apart, are repriced
+    with the notional adjustment as a spread; its best estimate is taken with and without it. Where
+    no ratio is to be measured, `curves` itself is returned. Where the ratio leaves the adjustment
+    as it is, the new `discount` is the same object, and the fund need not be valued again.
     """
     sizing = curves._sizing
     if not sizing.follows_the_insurer or curves._ratio is not None:
@@ -110,19 +110,20 @@ def own_adjustment(curves: RegimeCurves, valued: Valued) -> RegimeCurves:
 
 
 def _spread_loss(valued: Valued, spread: Floats) -> float:
-    """What the general fund's bonds lose when a spread is added at every maturity.
+    """What the general fund's bonds in euros lose when a spread is added at every maturity.
 
     A floating coupon would follow a rise in rates but not one in spreads, so such a bond loses by
     its spread duration.
     """
     before = pl.Series(valued.base.exposure_values)
-    after = pl.Series(valued.revalue(_rows("spread", "interest", spread)).exposure_values)
+    after = pl.Series(valued.exposure_values(_rows("spread", "interest", spread)))
     loss = (
         pl.when(pl.col("asset_type") == "floating_bond")
         .then(pl.col("duration") * before * spread[0])
         .otherwise(before - after)
     )
     exposed = (pl.col("asset_class") == "bond") & ~pl.col("unit_linked")
+    exposed &= pl.col("currency") == "EUR"
     return float(valued.exposures.select(loss.filter(exposed).sum()).item())
 
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.formats.holdings import IS_EXEMPT
 from perenne.solvency import own_funds, tree
-from perenne.solvency.charges import aggregate, currency_scenarios
+from perenne.solvency.charges import aggregate, currency_scenarios, starting_with
 from perenne.solvency.figures import Figures, Stressed, solvency_figures, valued_surplus_funds
 from perenne.solvency.regime import Regime
 from perenne.solvency.shocks import currency_rule
@@ -66,7 +66,7 @@ def _missing_inputs(stressed: Stressed, figures: Figures, held: pl.DataFrame) ->
             f"Not calculated, and so left out of the SCR: {', '.join(missing)}. Give each charge "
             "under [solvency.charges], or 0 if there is no such business."
         )
-    if held["asset_class"].is_in(["equity", "other"]).any() or assumptions.other_assets:
+    if "equity" in held["asset_class"] or assumptions.other_assets:
         if assumptions.symmetric_adjustment is None:
             yield (
                 "solvency.symmetric_adjustment is not set: equities were shocked without it. "
@@ -108,10 +108,6 @@ def _holdings(held: pl.DataFrame) -> Iterator[str]:
             "Funds with no look-through are charged as type 2 equity",
         ),
         (
-            (_KIND == "other") & (pl.col("asset_type") != "fund"),
-            "Assets that no other sub-module covers are charged as type 2 equity",
-        ),
-        (
             pl.col("looked_through") & ~pl.col("unit_linked") & (_KIND != "cash"),
             "Funds looked through by asset class are taken to add no concentration risk",
         ),
@@ -129,7 +125,7 @@ def _holdings(held: pl.DataFrame) -> Iterator[str]:
         ),
         (
             (_KIND == "cash")
-            & _DIRECT
+            & ~pl.col("unit_linked")
             & unrated
             & (_CATEGORY != "state_guaranteed")
             & pl.col("issuer_type").is_null(),
@@ -163,7 +159,8 @@ def _close_directions(stressed: Stressed, figures: Figures) -> Iterator[str]:
     interest = stressed.bscr.by_name()["interest"]
     other = next(part for part in interest.parts if part.name != interest.binding)
     if other.net > _CLOSE * interest.net:
-        rest = {name: o for name, o in stressed.outcomes.items() if name != interest.binding}
+        binding = starting_with(stressed.outcomes, str(interest.binding))
+        rest = {name: o for name, o in stressed.outcomes.items() if o not in binding}
         bscr = aggregate(rest, stressed.assumptions.charges.given(), stressed.regime)
         ratio = solvency_figures(replace(stressed, bscr=bscr)).solvency_ratio
         yield (

@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.solvency import balance_sheet, tree
 from perenne.solvency.balance import SEGMENTS
-from perenne.solvency.charges import currency_scenarios
+from perenne.solvency.charges import currency_scenarios, starting_with
 from perenne.solvency.figures import Figures, Stressed
 from perenne.solvency.regime import PARAMETERS_TABLE
 
@@ -112,6 +112,12 @@ def _binding(stressed: Stressed) -> pl.DataFrame:
         (risk, scenario.name, scenario.gross, scenario.net, scenario is tree.worst(*scenarios))
         for risk, scenarios in choices
         for scenario in scenarios
+    ]
+    interest = stressed.bscr.by_name()["interest"]
+    rows += [
+        (way.name, o.charge.name, o.charge.gross, o.charge.net, way.name == interest.binding)
+        for way in interest.parts
+        for o in starting_with(stressed.outcomes, f"{way.name}_")
     ]
     return _table(rows, "risk shock gross net binds", risk=_TEXT, shock=_TEXT, binds=_FLAG)
 

@@ -1,4 +1,4 @@
-"""Checks on the templates, from their cells alone: within each, across them, against the run."""
+"""Checks on the templates, from their cells: within each, across them, against the run."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
@@ -14,12 +14,13 @@ _TOLERANCE = 1e-9
 
 _Reader = Callable[[str, str], float]
 _Pair = tuple[float, float]
+_ByCell = Mapping[tuple[str, str], float]
 
 
 def check_templates(
-    cells: pl.DataFrame, metrics: Mapping[str, float], regime: Regime
+    cells: pl.DataFrame, metrics: Mapping[str, float], regime: Regime, gains: _ByCell
 ) -> list[Check]:
-    """`metrics` are those of the run, with `best_estimate`."""
+    """`metrics` are those of the run, with `best_estimate`; `gains`, its `gains_set_aside`."""
     values = {
         (template, row, column): value
         for template, row, column, value in cells.select(
@@ -58,8 +59,8 @@ def check_templates(
             (scr("R0630", "C0110"), sheet("R0780", "C0010")),
         ],
         "s26_charges_follow_from_balance_sheets": [
-            *_shocks(market, "R0110 R0120 R0210 R0250 R0291 R0292 R0300 R0410 R0500"),
-            *_shocks(life, "R0100 R0200 R0300 R0410 R0420 R0430 R0500 R0600 R0700"),
+            *_shocks(market, "R0110 R0120 R0210 R0250 R0291 R0292 R0300 R0410 R0500", gains),
+            *_shocks(life, "R0100 R0200 R0300 R0410 R0420 R0430 R0500 R0600 R0700", {}),
         ],
         "s26_agrees_with_s25": _modules(market, life, scr, regime),
         "s28_agrees_with_s12_s23_s25": _mcr(mcr, provisions, funds, scr),
@@ -127,12 +128,12 @@ def _scr(scr: _Reader) -> Iterator[_Pair]:
     yield scr("R0650 R0660", "C0130"), scr("R0150", "C0100")
 
 
-def _shocks(module: _Reader, rows: str) -> Iterator[_Pair]:
+def _shocks(module: _Reader, rows: str, gains: _ByCell) -> Iterator[_Pair]:
     for row in rows.split():
         before = module(row, "C0020") - module(row, "C0030")
         for liabilities, charge in (("C0050", "C0060"), ("C0070", "C0080")):
             after = module(row, "C0040") - module(row, liabilities)
-            yield max(0.0, before - after), module(row, charge)
+            yield max(0.0, before - after + gains.get((row, charge), 0.0)), module(row, charge)
 
 
 def _modules(market: _Reader, life: _Reader, scr: _Reader, regime: Regime) -> Iterator[_Pair]:

@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 
 from perenne.solvency.balance_sheet import with_profit
-from perenne.solvency.charges import Outcome
+from perenne.solvency.charges import Outcome, scenario_losses, starting_with
 from perenne.solvency.figures import Figures, Stressed
 from perenne.solvency.own_funds import Tiers
 from perenne.solvency.regime import data_table
 from perenne.solvency.run_off import BENEFITS
-from perenne.solvency.tree import MODULES, Charge
+from perenne.solvency.tree import MODULES, PARTS, Charge
 
 TITLES = {
     "S.02.01": "Balance sheet",
@@ -78,6 +78,7 @@ _EQUITY_ROWS = {
     "infrastructure": ("R0296", "infrastructure"),
 }
 # fmt: on
+_INTEREST_ROWS = {MARKET_ROWS[name]: name for name in PARTS["interest"]}
 _TIER_COLUMNS = ("C0020", "C0030", "C0040", "C0050")
 
 
@@ -289,13 +290,26 @@ def _before_and_after(
     yield row, "C0070", liabilities + rise + absorbed
 
 
+def gains_set_aside(stressed: Stressed) -> dict[tuple[str, str], float]:
+    """By cell of S.26.01's interest charges, the gains of currencies that offset no other's loss.
+
+    The balance sheets beside these cells show every currency after the shock.
+    """
+    gains = {}
+    for row, name in _INTEREST_ROWS.items():
+        outcomes = starting_with(stressed.outcomes, name)
+        losses = [scenario_losses(stressed.valued.base, o.balance, 0.0) for o in outcomes]
+        gains[row, "C0080"], gains[row, "C0060"] = -np.minimum(losses, 0.0).sum(axis=0)
+    return gains
+
+
 def _market(stressed: Stressed) -> Iterator[Cell]:
     outcomes, market = stressed.outcomes, stressed.bscr.by_name()["market"]
     yield from _charges(market, MARKET_ROWS, "R0700", "R0800", "C0060", "C0080")
     scenarios = {row: [outcomes[name]] for name, row in MARKET_ROWS.items() if name in outcomes}
     scenarios["R0410"] = scenarios.pop("R0400")
-    for row, prefix in (("R0610", "currency_up"), ("R0620", "currency_down")):
-        scenarios[row] = [outcome for name, outcome in outcomes.items() if name.startswith(prefix)]
+    by_currency = _INTEREST_ROWS | {"R0610": "currency_up", "R0620": "currency_down"}
+    scenarios |= {row: starting_with(outcomes, name) for row, name in by_currency.items()}
     for row in ("R0410", "R0610", "R0620"):
         yield row, "C0060", sum(outcome.charge.net for outcome in scenarios[row])
         yield row, "C0080", sum(outcome.charge.gross for outcome in scenarios[row])
@@ -317,7 +331,7 @@ def _market(stressed: Stressed) -> Iterator[Cell]:
 def _market_details(stressed: Stressed, outside: Mapping[str, float]) -> Iterator[Cell]:
     """The assets behind the equity and spread charges, by category."""
     exposures, before = stressed.scenarios.exposures, stressed.valued.base.exposure_values
-    equity = exposures["asset_class"].is_in(["equity", "other"]).to_numpy()
+    equity = (exposures["asset_class"] == "equity").to_numpy()
     bond, category = (exposures["asset_class"] == "bond").to_numpy(), exposures["category"]
     details = {
         row: (f"equity_{bucket}", equity & (category == name).to_numpy())
