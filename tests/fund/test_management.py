@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.fund.funds import NO_TAX, bond, first_accounts, holding, policy, valued
+from tests.fund.funds import NO_TAX, bond, first_accounts, holding, insurer, policy, valued
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
 
 
@@ -63,6 +63,26 @@ def test_nothing_trades_until_a_weight_leaves_its_corridor(most, equities):
     corridor = {"bonds": [0.3, 0.6], "equity": [0.2, most], "property": [0.1, 0.3]}
     year = accounts_of(mixed(5), {"target": TARGET, "corridor": corridor})[0]
     assert year["equities"] == pytest.approx(equities)
+
+
+@pytest.mark.parametrize(
+    ("method", "classes", "warning"),
+    [
+        ("full", ["equity", "cash"], "none is set for bonds, property"),
+        ("full", list(TARGET), None),
+        ("full", [], None),
+        ("cash_driven", ["equity", "cash"], "The corridor of equity has no effect"),
+        ("buy_only", ["cash"], None),
+    ],
+)
+def test_a_corridor_that_holds_back_no_trade_is_pointed_out(method, classes, warning):
+    investment = {
+        "method": method,
+        "target": TARGET,
+        "corridor": {name: [0, 1] for name in classes},
+    }
+    fund = insurer([policy()], mixed(5), {"products": {"plain": {}}, "investment": investment})
+    assert [warning in text for text in fund.warnings] == ([True] if warning else [])
 
 
 def test_the_allocation_converges_in_equal_steps_and_then_stays():

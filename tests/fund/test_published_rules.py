@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from perenne.formats.settings import decode
-from perenne.fund.asset_side import converging
 from perenne.fund.assumptions import FundAssumptions
+from perenne.fund.investment_plan import converging
 from perenne.fund.rules import rules_of
 from perenne.fund.steps.accounts import Accounts
 from perenne.fund.steps.charges import dynamic_lapse

@@ -11,13 +11,13 @@ from perenne.compiled.records import Records
 from perenne.errors import Fault
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.carried import Carried
+from perenne.fund.investment_plan import class_targets, pot_weights
 from perenne.fund.steps.inputs import BONDS, CASH, Market, Plan, Pot
 from perenne.fund.steps.state import Holding, Rung
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenario_set import ScenarioSet
 from perenne.portfolio.fold import sum_by
 from perenne.portfolio.ladders import Ladders, fold_bonds
-from perenne.portfolio.mortality import Ints
 from perenne.portfolio.perpetuals import PERPETUAL_TERMS, perpetual_returns
 from perenne.portfolio.pots import (
     ASSET_CLASSES,
@@ -93,7 +93,7 @@ class AssetSide:
         self.bonds = holdings[np.flatnonzero(self._class == BONDS)]
         values = self._by_class(holdings["market_value"].to_numpy())
         values = values if carried is None else carried.class_weights
-        self._targets = _targets(values, assumptions, scenarios.times, calendar_year)
+        self._targets = class_targets(values, assumptions, scenarios.times, calendar_year)
 
         bought = [
             name
@@ -118,7 +118,7 @@ class AssetSide:
         index = {mix: position for position, mix in enumerate(self._mixes)}
         self.index_of_fund = np.array([index[mix] for mix in unit_mixes])
         years = calendar_year + np.arange(scenarios.years + 1)
-        self._pot_weights = _pot_weights(self.pots, investment.sector_weights, years)
+        self._pot_weights = pot_weights(self.pots, investment.sector_weights, years)
         kind = self.pots["asset_class"].to_numpy()
         ordinary_equity = (kind == "equity") & ~self.pots["long_term"].to_numpy()
         self._pot_rules = Pot.table(
@@ -188,41 +188,6 @@ def _realisable(assumptions: FundAssumptions) -> Collection[str]:
     if sharing.realisable is not None:
         return sharing.realisable
     return ("equity",) if sharing.policy == "competitor" else ASSET_CLASSES
-
-
-def converging(opening: Floats, target: Floats, times: Floats, years: float) -> Floats:
-    """(dates, classes): each year closes an equal part of the gap, until there is none."""
-    closed = np.minimum(1.0, times / years) if years > 0 else np.ones(len(times))
-    weights: Floats = opening + closed[:, None] * (target - opening)
-    return weights
-
-
-def _targets(
-    values: Floats, assumptions: FundAssumptions, times: Floats, calendar_year: int
-) -> Floats:
-    investment = assumptions.investment
-    opening = values / values.sum() if values.sum() > 0 else np.eye(len(values))[CASH]
-    if not investment.target:
-        return converging(opening, opening, times, 0)
-    target = np.array([investment.target.get(name, 0.0) for name in ASSET_CLASSES])
-    years = (investment.convergence_year or calendar_year) - calendar_year
-    return converging(opening, target / target.sum(), times, years)
-
-
-def _pot_weights(
-    pots: pl.DataFrame, sector_weights: Mapping[int, Mapping[str, float]], years: Ints
-) -> Floats:
-    """(years, pots). A sector's weight is shared between its pots as they opened."""
-    weights = np.tile(pots["purchase_weight"].to_numpy(), (len(years), 1))
-    dates, equities = sorted(sector_weights), (pots["asset_class"] == "equity").to_numpy()
-    for sector in set(pots["own_sector"].filter(equities)) if dates else ():
-        own = equities & (pots["own_sector"] == sector).to_numpy()
-        path = np.interp(years, dates, [sector_weights[date].get(sector, 0.0) for date in dates])
-        sizes = pots["size"].to_numpy()[own]
-        weights[:, own] = path[:, None] * (sizes / sizes.sum() if sizes.any() else 0.0)
-    if dates and equities.any():
-        weights[:, equities] /= weights[:, equities].sum(axis=1, keepdims=True)
-    return weights
 
 
 def plan_faults(holdings: pl.DataFrame, assumptions: FundAssumptions, source: str) -> list[Fault]:

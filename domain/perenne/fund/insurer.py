@@ -15,6 +15,7 @@ from perenne.formats.settings import suggestion
 from perenne.fund.asset_side import plan_faults, terms_needed
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.carried import Carried
+from perenne.fund.investment_plan import corridor_warnings
 from perenne.fund.opening import OpeningBooks, opening_books
 from perenne.portfolio.book import Book, Grid
 from perenne.portfolio.exposures import BOOK_VALUE, holding_lines
@@ -52,6 +53,7 @@ class Insurer:
     def warnings(self) -> list[str]:
         used = {name for product in self.assumptions.products.values() for name in product.tables}
         found = [*self.books.warnings, *self.book.warnings()]
+        found += corridor_warnings(self.assumptions.investment)
         if self.tables.own and not used & set(self.tables.own):
             found.append(
                 f"No product uses the mortality supplied ({', '.join(self.tables.own)}): name it "
