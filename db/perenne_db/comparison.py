@@ -89,7 +89,7 @@ def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
         | {"source_hash": run.source_hash}
         for run in found
     ]
-    differences = list(_differing(settings))
+    differences = [*_differing(settings), *_reordered([run.study for run in found])]
     for role, versions in _aligned([run.inputs for run in found]):
         if len({version and version.digest for version in versions}) > 1:
             differences.append(Difference(f"inputs.{role}", [v and v.reference for v in versions]))
@@ -109,8 +109,8 @@ def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
 def side_by_side(store: Store, actor: Actor, chosen: Sequence[str], name: str) -> pl.DataFrame:
     """One table of several runs, with a column `COLUMN:RUN` for each figure of each.
 
-    Rows are matched on the fewest leading columns that tell them apart, figures excluded; rows
-    that those leave alike are matched in order.
+    Rows are matched on the fewest leading columns that tell them apart, up to the first figure;
+    rows that those leave alike are matched in order.
     """
     holders = [run.run for run in _details(store, actor, chosen) if name in run.tables]
     if not holders:
@@ -180,6 +180,16 @@ def _differing(mappings: Sequence[Mapping[str, Any]]) -> Iterator[Difference]:
             yield Difference(key, values)
 
 
+def _reordered(mappings: Sequence[Mapping[str, Any]], prefix: str = "") -> Iterator[Difference]:
+    """The settings whose entries stand in another order: of several windows, the first counts."""
+    for key, values in _aligned(mappings):
+        if key != "inputs" and all(isinstance(value, Mapping) for value in values):
+            shared = set.intersection(*map(set, values))
+            if len({tuple(name for name in value if name in shared) for value in values}) > 1:
+                yield Difference(f"order({prefix}{key})", [list(value) for value in values])
+            yield from _reordered(values, f"{prefix}{key}.")
+
+
 def input_differences(role: str, held: list[Dataset]) -> list[Difference]:
     """Each key of a document. For a table, its totals, and its cells if few of them differ."""
     summaries = [dict(datasets.flattened(d.document, f"{role}.")) | _totals(role, d) for d in held]
@@ -228,7 +238,9 @@ def _keys(tables: list[pl.DataFrame]) -> list[str]:
         shared = all(table.schema.get(name) == dtype for table in tables)
         # A first column of decimals, such as a maturity, is an axis rather than a figure.
         axis = name == tables[0].columns[0] and tables[0].width > 1
-        if shared and not dtype.is_nested() and (axis or not dtype.is_float()):
+        if dtype.is_float() and not axis:
+            break
+        if shared and not dtype.is_nested():
             keys.append(name)
             if not any(table.select(keys).is_duplicated().any() for table in tables):
                 break
