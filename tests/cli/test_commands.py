@@ -10,7 +10,7 @@ import pytest
 
 from perenne.studies.core import examples, recognition
 from perenne.studies.core.kinds import study_kind, study_kind_names
-from perenne_api.cli import application, main
+from perenne_api.cli import application, main, summary
 from perenne_db.store import Store
 from tests.api.processes import PERENNE, environment
 from tests.db.stores import AMOUNTS, DATABASES, RATES, execute, know_toy, new_configuration
@@ -174,6 +174,27 @@ def test_example_writes_every_kind_and_never_silently_overwrites(perenne):
     )
     examples.write({"rates.toml": RATES}, Path("insurer"), overwrite=True)
     assert Path("insurer/rates.toml").read_bytes() == RATES
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "expected"),
+    [
+        ("solvency_ratio", 1.587, "158.7%"),
+        ("solvency_ratio_2027", 1.548, "154.8%"),
+        ("ratio_change", -0.038, "-3.8 points"),
+        ("change_in_solvency_ratio", 0.267, "+26.7 points"),
+        ("first_breach_year", 2031.0, "2031"),
+        ("scr", 25_211_016.4, "25,211,016"),
+    ],
+)
+def test_a_metric_is_printed_in_its_unit(name, value, expected):
+    assert summary.metric_text(name, value) == expected
+
+
+def test_a_comparison_opens_with_the_checks_that_fail(perenne):
+    sound = perenne("run", "toy.toml", "--json")["run"]
+    failing = perenne("run", "toy.toml", "--set", "rates.toy.shock=0.5", "--json")["run"]
+    assert perenne("compare", sound, failing).startswith(f"FAILED CHECKS in {failing}: solvent\n")
 
 
 def test_compare_report_export_and_rerun(perenne):

@@ -48,6 +48,13 @@ def test_templates_do_not_crowd_out_another_kinds_own_tables():
     assert rows_of(book, "solvency_path")[1] == ("2030", "1.5")
 
 
+def test_no_workbook_lists_the_contracts():
+    tables = {"policy_values": pl.DataFrame({"policy_id": ["P1"], "best_estimate": [1.0]})}
+    book = fastexcel.read_excel(workbook(view_of("new_kind", Result(tables=tables))))
+    assert book.sheet_names == ["Run"]
+    assert "every contract" in dict(rows_of(book, "Run"))["policy_values"]
+
+
 def test_a_row_is_as_tall_as_the_text_that_wraps_in_it():
     def tallest(warning):
         content = workbook(view_of("new_kind", Result(warnings=[warning])))

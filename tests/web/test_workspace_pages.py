@@ -160,6 +160,35 @@ def test_a_count_of_contracts_is_not_shown_in_euros(site):
     assert "policies €" not in page
 
 
+def test_the_decimals_of_a_list_are_shown_and_so_is_what_is_no_number(site):
+    query = "SELECT [0.025, 0.5]::DOUBLE[] AS rates, [2025] AS years, 'inf'::DOUBLE AS ratio"
+    assert "0.025; 0.5 2025 inf" in text(site.get("viewer", "/sql", params={"query": query}))
+
+
+def test_ratios_of_one_row_share_a_unit_and_their_changes_are_in_points(empty):
+    impacts = {"regulatory_solvency_ratio": [1.5], "solvency_ratio": 1.25, "ratio_change": -0.25}
+    drivers = {"driver": ["rates"], "solvency_ratio": -0.09}
+    tables = {"shock_impacts": pl.DataFrame(impacts), "orsa_drivers": pl.DataFrame(drivers)}
+    run = stored_run(empty.store, tables=tables)
+    pages = {name: text(empty.get("viewer", f"/runs/{run}/tables/{name}")) for name in tables}
+    assert "ratio_change points 150.0 125.0 −25.00" in pages["shock_impacts"]
+    assert "solvency_ratio points rates −9.00" in pages["orsa_drivers"]
+
+
+def test_a_bridge_between_supplied_charges_is_not_in_euros(site):
+    def ran(request):
+        return studies.run_now(site.store, ANALYST, request)
+
+    def capital(market):
+        study = {"kind": "capital", "valuation_date": "2025-12-31", "charges": {"market": market}}
+        return ran(studies.from_values(site.store, ANALYST, study, {}, None, ""))
+
+    bridge = ran(studies.change_between(site.store, ANALYST, capital(80.0), capital(100.0)))
+    page = text(site.get("viewer", f"/runs/{bridge}/tables"))
+    assert "change_in_scr 20.00" in page
+    assert "euros" not in page
+
+
 def test_each_type_of_counterparty_lists_its_own_names(site):
     bank = site.result.tables["default_claims"].filter(kind="cash")["name"][0]
     assert bank in text(site.get("viewer", f"/runs/{site.run}/trace/default_type1"))

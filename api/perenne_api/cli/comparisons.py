@@ -13,8 +13,18 @@ def print_comparison(store: Store, actor: Actor, chosen: list[str], as_json: boo
     if as_json:
         print_json(found)
         return
+    for run in chosen:
+        if failed := [c["name"] for c in runs.get_run(store, actor, run).checks if not c["passed"]]:
+            say(f"FAILED CHECKS in {run}: {', '.join(failed)}\n")
     changes = ["change"] if len(chosen) == 2 else [f"change to {run}" for run in chosen[1:]]
-    rows = [[row.name, *row.values, *row.changes[1:]] for row in found.metrics]
+    rows = [
+        [
+            row.name,
+            *(_figure(row.name, value) for value in row.values),
+            *(_figure(row.name, change, change=True) for change in row.changes[1:]),
+        ]
+        for row in found.metrics
+    ]
     print_table(["metric", *chosen, *changes], rows)
     differences = [[row.key, *map(cell, row.values)] for row in found.differences]
     say("\nWhat differs" if differences else "\nThe settings, inputs and engine are the same.")
@@ -22,6 +32,10 @@ def print_comparison(store: Store, actor: Actor, chosen: list[str], as_json: boo
         print_table(["", *chosen], differences, "  ")
     if differing := [table.name for table in found.tables if not table.identical]:
         say(f"\nTables that differ (see --table): {', '.join(differing)}")
+
+
+def _figure(name: str, value: float | None, change: bool = False) -> terminal.Figure | None:
+    return None if value is None else terminal.Figure(summary.metric_text(name, value, change))
 
 
 def print_tables(store: Store, actor: Actor, chosen: list[str], name: str, as_json: bool) -> None:
@@ -46,10 +60,11 @@ def print_bridge(store: Store, actor: Actor, chosen: list[str], as_json: bool) -
         return
     summary.print_outcome(run, as_json)
     names = [name.removeprefix("closing_") for name in run.metrics if name.startswith("closing_")]
-    steps: dict[str, dict[str, float]] = {}
+    steps: dict[str, dict[str, terminal.Figure | None]] = {}
     for row in rows:
-        figure = row["movement"] if row["step"] else row["value"]
+        moves = row["step"] > 0
+        figure = _figure(row["metric"], row["movement" if moves else "value"], change=moves)
         steps.setdefault(row["change"], {})[row["metric"]] = figure
-    steps["closing"] = {name: run.metrics[f"closing_{name}"] for name in names}
+    steps["closing"] = {name: _figure(name, run.metrics[f"closing_{name}"]) for name in names}
     say()
     print_table(["step", *names], [[step, *map(of.get, names)] for step, of in steps.items()])

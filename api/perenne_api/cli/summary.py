@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from perenne_api.cli.terminal import cell, print_json, print_table, say
+from perenne_api.cli.terminal import Figure, cell, print_json, print_table, say
+from perenne_api.reports.labels import metric_unit
 from perenne_db.runs import RunDetail
 
 
@@ -61,14 +62,19 @@ def _print_heading(run: RunDetail) -> None:
 def _print_metrics(run: RunDetail, names: list[str]) -> None:
     if names:
         say()
-        shown = {name: _metric(name, run.metrics[name]) for name in names}
-        width = max(map(len, shown.values()))
-        print_table(["", ""], [[name, text.rjust(width)] for name, text in shown.items()], "  ")
+        rows = [[name, Figure(metric_text(name, run.metrics[name]))] for name in names]
+        print_table(["", ""], rows, "  ")
 
 
-def _metric(name: str, value: float) -> str:
-    if name.endswith("_ratio"):
-        return f"{value:.1%}"
+def metric_text(name: str, value: float, change: bool = False) -> str:
+    """A metric, or a `change` in it. Any rate but a ratio is left as a decimal."""
+    unit = metric_unit(name)
+    if unit == "points" or (unit == "ratio" and change):
+        return f"{100 * value:+z.1f} points"
+    if unit == "ratio":
+        return f"{value:z.1%}"
+    if unit == "integer":
+        return f"{value:.0f}"
     return f"{value:,.0f}" if abs(value) >= 10_000 or value.is_integer() else cell(value)
 
 

@@ -28,6 +28,10 @@ Overwrite = Annotated[bool, Parameter(help="Replace what is already there.")]
 _CONTROLS = dict.fromkeys([*range(0x09), *range(0x0B, 0x20), *range(0x7F, 0xA0)], " ")
 
 
+class Figure(str):
+    """A number that is already written, and still goes to the right of its column."""
+
+
 def add_commands(app: App, group: Group, *commands: Callable[..., Any]) -> None:
     for position, command in enumerate(commands):
         app.command(command, group=group, sort_key=position)
@@ -144,7 +148,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], indent: s
     lines = [list(headers), *([cell(value) for value in row] for row in values)]
     columns = range(len(headers))
     widths = [max(len(line[column]) for line in lines) for column in columns]
-    right = [any(type(row[column]) in (int, float) for row in values) for column in columns]
+    right = [any(type(row[column]) in (int, float, Figure) for row in values) for column in columns]
     for line in lines if any(headers) else lines[1:]:
         cells = zip(line, widths, right, strict=True)
         text = "  ".join(t.rjust(width) if r else t.ljust(width) for t, width, r in cells)

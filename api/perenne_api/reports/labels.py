@@ -1,7 +1,9 @@
 """The English labels of the product's identifiers, and the units of its metrics."""
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 from perenne_api.reports.content import Unit
 
@@ -79,6 +81,10 @@ _METRIC_UNITS: dict[Unit, str] = {
 }
 """The names of the metrics in each unit, as patterns."""
 
+_QUALIFIERS = re.compile(
+    r"^(opening|closing|lowest|stressed|regulatory|change_in)_|_(2026|2027|today)$"
+)
+
 
 @lru_cache(maxsize=4096)
 def label(name: str) -> str:
@@ -95,12 +101,17 @@ def label(name: str) -> str:
 
 def metric_unit(name: str, kind: str = "") -> Unit:
     """A metric whose unit is not known is shown as the plain number that was stored."""
-    plain = re.sub(r"^(opening|closing|lowest|stressed|change_in)_|_(2026|2027|today)$", "", name)
+    plain = _QUALIFIERS.sub("", name)
     found = (unit for unit, names in _METRIC_UNITS.items() if re.fullmatch(names, plain))
     unit: Unit = next(found, "number")
     if unit == "ratio" and name.startswith("change_in_"):
         return "points"
     return money_of(kind) if unit == "euro" else unit
+
+
+def kind_of_figures(kind: str, study: Mapping[str, Any]) -> str:
+    """An analysis of change holds the figures of the kind of study that it bridges."""
+    return str(study["opening"]["study"]["kind"]) if kind == "analysis_of_change" else kind
 
 
 def money_of(kind: str) -> Unit:

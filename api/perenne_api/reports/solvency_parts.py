@@ -19,6 +19,9 @@ from perenne_api.reports.labels import label
 
 _SHORT = {"adj_tp": "Absorbed by provisions", "adj_dt": "Absorbed by taxes"}
 
+RETAINED = pl.when("binds").then(pl.lit("retained")).otherwise(pl.lit("")).alias("binds")
+"""Of a risk's scenarios, the one that enters the SCR, in a word."""
+
 
 def figures_of(metrics: Mapping[str, float], **units: Unit) -> list[Figure]:
     """The named metrics, as far as the run has them."""
@@ -59,7 +62,7 @@ def scr_detail(tree: pl.DataFrame, unit: Unit) -> list[Block]:
     ]
     frame = tree.with_columns(
         pl.col("gross_diversification").replace(0.0, None),
-        binds=pl.when("binds").then(pl.lit("retained")).otherwise(pl.lit("")),
+        RETAINED,
         strong=~pl.col("leaf") & (pl.col("depth") <= 2),
     )
     columns = [

@@ -14,7 +14,7 @@ from perenne.solvency.regime import data_table
 from perenne.solvency.reporting.templates import TITLES
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.content import Value
-from perenne_api.reports.labels import label, money_of
+from perenne_api.reports.labels import kind_of_figures, label, money_of
 from perenne_api.reports.language import ENGLISH
 from perenne_api.reports.view import RunView
 
@@ -110,21 +110,28 @@ def write(view: RunView) -> bytes:
     templates = view.result.tables.get("templates")
     tables = {name: frame for name, frame in view.result.tables.items() if name != "templates"}
     if view.kind == "valuation":
-        tables = {}  # Its workbook is passed around, and its tables hold every contract.
-    _cover(book, view, [name for name, frame in tables.items() if frame.height > MAX_ROWS])
+        tables = {}  # Its workbook is the templates.
+    left_out = {
+        name: f"More than {MAX_ROWS:,} rows: query it in SQL"
+        for name, frame in tables.items()
+        if frame.height > MAX_ROWS
+    }
+    if "policy_values" in tables:  # A workbook is passed around.
+        left_out["policy_values"] = "It holds every contract: query it in SQL"
+    _cover(book, view, left_out)
     if templates is not None:
         for (name,), cells in templates.partition_by("template", as_dict=True).items():
             _template(book, view, name, cells)
     if view.result.metrics:
         _plain(book, "metrics", pl.DataFrame(view.result.metrics).unpivot(variable_name="name"))
     for name, frame in tables.items():
-        if frame.height <= MAX_ROWS:
+        if name not in left_out:
             _plain(book, name, frame)
     book.book.close()
     return output.getvalue()
 
 
-def _cover(book: _Book, view: RunView, too_long: list[str]) -> None:
+def _cover(book: _Book, view: RunView, left_out: dict[str, str]) -> None:
     report, say = report_of(view), ENGLISH.words
     facts = [(say(f.label), ENGLISH.value(Value(f.value, f.unit))) for f in report.facts]
     facts += [("Entity", view.entity)] if view.entity else []
@@ -132,7 +139,7 @@ def _cover(book: _Book, view: RunView, too_long: list[str]) -> None:
     checks = sorted(view.result.checks, key=lambda check: check.passed)
     parts = {
         "Run": [*facts, ("Review", say(report.status)), ("Checks", say(report.verdict))],
-        "Units": [("Metrics and tables", _stored_units(view.kind))],
+        "Units": [("Metrics and tables", _stored_units(view))],
         "Warnings": [("Warning", warning) for warning in view.result.warnings],
         "Checks": [("Passed" if c.passed else "Failed", label(c.name)) for c in checks],
         "Inputs": [
@@ -143,9 +150,7 @@ def _cover(book: _Book, view: RunView, too_long: list[str]) -> None:
             (label(a.decision), f"{a.by}, {ENGLISH.value(Value(a.at))}. {a.comment}".strip())
             for a in view.approvals
         ],
-        "Tables left out": [
-            (name, f"More than {MAX_ROWS:,} rows: query it in SQL") for name in too_long
-        ],
+        "Tables left out": list(left_out.items()),
     }
     sheet = book.sheet("Run", [_NAME_WIDTH, _TEXT_WIDTH])
     book.put(sheet, 0, 0, say(report.title), "title")
@@ -160,7 +165,8 @@ def _cover(book: _Book, view: RunView, too_long: list[str]) -> None:
             row += len(lines) + 2
 
 
-def _stored_units(kind: str) -> str:
+def _stored_units(view: RunView) -> str:
+    kind = kind_of_figures(view.kind, view.study)
     money = "euros" if money_of(kind) == "euro" else "the unit supplied"
     return f"Amounts are in {money}. Rates and ratios are decimals."
 

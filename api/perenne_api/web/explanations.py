@@ -5,7 +5,7 @@ import polars as pl
 from perenne.results import Result
 from perenne_api.reports.content import Block, Column, Figure, Figures, Section, Table, Unit
 from perenne_api.reports.labels import label
-from perenne_api.reports.solvency_parts import figures_of, scr_waterfall
+from perenne_api.reports.solvency_parts import RETAINED, figures_of, scr_waterfall
 
 _LARGEST = 15
 _BY_SHOCK = ("regulatory_shocks", "shock_segments", "shock_holdings")
@@ -107,17 +107,15 @@ def _scenarios(result: Result) -> pl.DataFrame:
 
 
 def _risks(title: str, rows: pl.DataFrame, money: Unit) -> Table:
-    binding = rows["binds"].any()
-    frame = rows.with_columns(binds=pl.when("binds").then(pl.lit("retained")).otherwise(pl.lit("")))
     columns = [
         Column("risk", "Risk", "name"),
-        *([Column("binds", "Scenario", "name")] if binding else []),
+        *([Column("binds", "Scenario", "name")] if rows["binds"].any() else []),
         Column("gross", "Gross charge", money),
         Column("net", "Net charge", money),
     ]
     if "gross_allocated" in rows.columns:
         columns.append(Column("gross_allocated", "Allocated, gross", money))
-    return Table(title, frame, columns)
+    return Table(title, rows.with_columns(RETAINED), columns)
 
 
 def _shock(result: Result, name: str) -> list[Block]:

@@ -1,5 +1,6 @@
 """Any stored table, a page at a time: searched, filtered, sorted, and with its units."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +31,7 @@ _TABLES_OF_AMOUNTS = {
 }
 _AMOUNTS = {"euro_reserve", "unit_linked_reserve", "market_value", "book_value", "nominal"}
 _RATES = {"spot", "guaranteed_rate", "coupon_rate"}
+_CHANGES_IN_RATIO = {("orsa_drivers", "solvency_ratio")}
 _COUNTS = {"contracts_shocked", "row_count"}
 
 
@@ -134,7 +136,10 @@ def _sorted(table: pl.DataFrame, column: str, descending: bool, window: Window) 
 
 
 def _scale(column: pl.Series, table: str, kind: str) -> Scale:
-    if not column.dtype.is_float():
+    dtype = column.dtype
+    while isinstance(dtype, pl.List | pl.Array):
+        dtype = dtype.inner  # type: ignore[assignment]
+    if not dtype.is_float():
         return Scale(decimals=0, grouped=column.name in _COUNTS)
     unit: Unit = metric_unit(column.name, kind) if table else "number"
     of_amounts = table in _TABLES_OF_AMOUNTS and column.name != "policies"
@@ -142,6 +147,8 @@ def _scale(column: pl.Series, table: str, kind: str) -> Scale:
         unit = money_of(kind)
     if unit in ("euro", "amount"):
         return Scale(1, 2, "€" if unit == "euro" else "unit supplied")
+    if unit == "points" or (table, column.name) in _CHANGES_IN_RATIO:
+        return Scale(100, 2, "points", signed=True)
     if table and (unit == "ratio" or column.name in _RATES):
         return Scale(100, 1 if unit == "ratio" else 3, "%")
     return Scale(digits=8)
@@ -153,6 +160,8 @@ def _writer(visit: Visit, scale: Scale) -> Callable[[Any], str]:
     def write(value: Any) -> str:
         if isinstance(value, list | tuple):
             return "; ".join(map(write, value)) or MISSING
+        if type(value) is float and not math.isfinite(value):
+            return str(value)
         cents = scale.decimals is None and type(value) is float and abs(value) >= 1e4 and value % 1
         shown = Scale(decimals=2) if cents else scale
         return MISSING if value == {} else language.cell(value, "number", shown)

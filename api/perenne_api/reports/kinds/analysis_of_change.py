@@ -9,12 +9,11 @@ from perenne_api.reports.content import (
     Step,
     Table,
     Text,
-    Unit,
     Value,
     Waterfall,
     verbatim,
 )
-from perenne_api.reports.labels import label, money_of
+from perenne_api.reports.labels import kind_of_figures, label, metric_unit
 from perenne_api.reports.view import RunView
 
 TITLE = "Analysis of change"
@@ -30,9 +29,8 @@ def sections(view: RunView) -> list[Section]:
         "valued in full, so its effect depends on the order; the total does not.",
         runs,
     )
-    money = money_of(view.study["opening"]["study"]["kind"])
-    units: dict[str, Unit] = {"own_funds": money, "scr": money, "solvency_ratio": "ratio"}
-    figures = [Column(name, label(name), units.get(name, "number")) for name in names]
+    kind = kind_of_figures(view.kind, view.study)
+    figures = [Column(name, label(name), metric_unit(name, kind)) for name in names]
     blocks: list[Block] = [_waterfall(each, bridge.filter(metric=each.key)) for each in figures]
     levels = bridge.pivot("metric", index="change", values="value", aggregate_function="first")
     columns = [Column("change", "After"), *figures]

@@ -144,7 +144,8 @@ def _switches(path: pl.DataFrame) -> list[Block]:
         "Only the worse of the two interest shocks enters the SCR, and it sets the correlations "
         "between market risks. Where they change places, the ratio steps."
     )
-    return [Listing("Steps in the paths", ("Pathway", "From", "Cause"), rows, note)] * bool(rows)
+    headings = ("Pathway", "First year valued", "Cause")
+    return [Listing("Steps in the paths", headings, rows, note)] * bool(rows)
 
 
 def _gaps(view: RunView) -> Section:

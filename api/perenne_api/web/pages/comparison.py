@@ -9,7 +9,7 @@ import polars as pl
 from perenne_api.http import common
 from perenne_api.reports.content import Block, Chart, Section, Series, Text, Unit, Value, verbatim
 from perenne_api.reports.kinds import analysis_of_change
-from perenne_api.reports.labels import metric_unit
+from perenne_api.reports.labels import kind_of_figures, metric_unit
 from perenne_api.reports.language import scale_of
 from perenne_api.services import downloads, studies
 from perenne_api.web import grids
@@ -68,7 +68,7 @@ def _metric(
     visit: Visit, row: comparison.MetricRow, found: list[runs.RunDetail]
 ) -> tuple[str, list[tuple[str, str | None]], list[str]]:
     """A metric's name, its value and link in each run, and its changes, all in one multiple."""
-    units = {metric_unit(row.name, run.kind) for run in found}
+    units = {metric_unit(row.name, kind_of_figures(run.kind, run.study)) for run in found}
     unit: Unit = units.pop() if len(units) == 1 else "number"
     scale, write = scale_of(unit, row.values), visit.language.with_unit
     values = [

@@ -5,7 +5,7 @@ from typing import Literal
 
 from perenne_api.http import common
 from perenne_api.reports.assembly import report_of
-from perenne_api.reports.labels import metric_unit
+from perenne_api.reports.labels import kind_of_figures, metric_unit, money_of
 from perenne_api.reports.page import notice_html
 from perenne_api.services import downloads
 from perenne_api.web import grids, sessions
@@ -33,11 +33,12 @@ def report(visit: Visit, run: str) -> Answer:
 
 def tables(visit: Visit, run: str) -> Answer:
     found = runs.get_run(visit.store, visit.actor, run)
+    kind = kind_of_figures(found.kind, found.study)
     metrics = [
-        (name, visit.show(value, metric_unit(name, found.kind)), of_metric(found, name))
+        (name, visit.show(value, metric_unit(name, kind)), of_metric(found, name))
         for name, value in found.metrics.items()
     ]
-    return run_page(visit, "run_tables.html", found, metrics=metrics)
+    return run_page(visit, "run_tables.html", found, metrics=metrics, money=money_of(kind))
 
 
 def table(visit: Visit, run: str, name: str) -> Answer:
@@ -65,7 +66,7 @@ def inputs(visit: Visit, run: str) -> Answer:
         "run_inputs.html",
         found,
         figure=figure if figure in found.metrics else None,
-        unit=metric_unit(figure, found.kind),
+        unit=metric_unit(figure, kind_of_figures(found.kind, found.study)),
         makers=makers,
         users=users,
         settings=grids.keyed_values(visit, settings),
