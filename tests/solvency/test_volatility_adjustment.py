@@ -147,3 +147,9 @@ def test_nothing_is_measured_where_the_size_is_settled(options, size):
     curves = curves_of(**options)
     assert curves.volatility_adjustment == size
     assert own_adjustment(curves, None) is curves
+
+
+@pytest.mark.parametrize("adjusted", [True, False])
+def test_an_adjustment_that_is_sized_but_not_applied_is_pointed_out(adjusted):
+    warnings = curves_of(adjusted=adjusted).result.warnings
+    assert any("none is applied" in warning for warning in warnings) != adjusted

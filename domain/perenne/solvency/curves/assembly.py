@@ -172,6 +172,12 @@ def _dataset_warnings(dataset: Dataset, adjusted: bool, settings: CurveSettings)
             f"The date of {dataset.name} could not be checked: calibration vectors carry it only "
             "in EIOPA's name for the file."
         )
+    sizes = (settings.volatility_adjustment, settings.risk_corrected_spread)
+    if any(sizes) and not adjusted:
+        warnings.append(
+            "The [curve] table sizes a volatility adjustment, but none is applied. Set "
+            "volatility_adjustment = true at the top of the study to apply it."
+        )
     french = dataset.document.get("french_volatility_adjustment")
     if french is not None and adjusted and settings.volatility_adjustment is None:
         warnings.append(
