@@ -300,6 +300,12 @@ def test_reading_options_apply_to_an_upload_and_versions_show_their_changed_rows
     assert re.findall(r"P\d{8}", page) == [rows[2].split(",")[0]]
 
 
+def test_a_small_change_in_a_large_amount_is_not_shown_as_none(empty):
+    chosen = [stored_run(empty.store, scr=scr) for scr in (2_500_000_000.0, 2_500_040_000.0)]
+    page = text(empty.get("viewer", "/compare", params={"run": chosen}))
+    assert "SCR €2,500.0 million €2,500.0 million +€40,000" in page
+
+
 def test_pathways_of_several_runs_are_overlaid(site):
     def orsa(ratios):
         path = {"pathway": MARKUP, "year": [2025, 2030], "solvency_ratio": ratios}
@@ -311,6 +317,9 @@ def test_pathways_of_several_runs_are_overlaid(site):
         "A": [150, 125],
         "B": [150, 200],
     }
+    assert [(note["y"], note["text"]) for note in figure["layout"]["annotations"]] == [
+        (100, "100.0%")
+    ]
     assert "<img" not in page.text
 
 

@@ -142,12 +142,18 @@ def _lines(chart: Chart, pen: _Pen) -> tuple[list[Json], Json]:
         "yaxis": pen.value_axis(),
         "barmode": "relative" if chart.stacked else "group",
         "bargap": 0.15,
+        "margin": {"l": 8, "r": 20, "t": 8, "b": 8},  # Plotly drops a last tick that overflows.
     }
     if chart.reference is not None:
         level = chart.reference * pen.scale.factor
         line = {"color": _MUTED, "width": 1, "dash": "dot"}
         span = {"xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
         layout["shapes"] = [{"type": "line", "line": line, **span}]
+        if level:  # At the edge of the plot, a bare line would pass for the axis.
+            text = pen.language.with_unit(chart.reference, pen.unit, pen.scale)
+            place = {"xref": "paper", "x": 1, "y": level, "xanchor": "right", "yanchor": "bottom"}
+            font = {"size": 10, "color": _MUTED}
+            layout["annotations"] = [{"text": text, "showarrow": False, "font": font, **place}]
     return data, layout
 
 

@@ -67,7 +67,7 @@ def _chosen(visit: Visit) -> list[str]:
 def _metric(
     visit: Visit, row: comparison.MetricRow, found: list[runs.RunDetail]
 ) -> tuple[str, list[tuple[str, str | None]], list[str]]:
-    """A metric's name, its value and link in each run, and its changes, all in one multiple."""
+    """A metric's name, its value and link in each run, and its changes, in their own multiple."""
     units = {metric_unit(row.name, kind_of_figures(run.kind, run.study)) for run in found}
     unit: Unit = units.pop() if len(units) == 1 else "number"
     scale, write = scale_of(unit, row.values), visit.language.with_unit
@@ -75,7 +75,7 @@ def _metric(
         (write(value, unit, scale), None if value is None else of_metric(run, row.name))
         for run, value in zip(found, row.values, strict=True)
     ]
-    moving = scale_of("points", []) if unit == "ratio" else replace(scale, signed=True)
+    moving = replace(scale_of("points" if unit == "ratio" else unit, row.changes), signed=True)
     return row.name, values, [write(change, unit, moving) for change in row.changes[1:]]
 
 
