@@ -240,3 +240,7 @@ def test_weekly_betas_come_from_daily_returns():
     weeks = np.prod(1 + market.reshape(52, 5), axis=1) - 1
     assert result.tables["factor_returns"]["market"].to_list() == approx(weeks[1:])
     assert result.tables["company_betas"]["carbon_beta"].item() == approx(0.5, abs=0.01)
+
+
+def test_a_ranking_is_refused_where_the_factor_is_read():
+    assert 'needs carbon.factor = "built"' in refusal("shocks", INPUTS, carbon={"sorting": "once"})

@@ -238,3 +238,13 @@ def test_quarterly_indices_give_rolling_years():
     assert result.tables["property_indices"]["date"].dt.month().unique().to_list() == [6]
     shock = estimate(result, subject="G", retained=True)["shock"]
     assert shock == approx(-np.quantile(GROWTH["G"][:5], 0.005))
+
+
+def test_returns_and_yields_do_not_pass_for_spreads():
+    spreads = 0.01 + 0.005 * np.sin(np.arange(72) / 5)
+    returns = pl.DataFrame({"date": months(72), "return": -spreads})
+    assert "holds returns" in refusal("shocks", {"spreads": returns})
+    yields = pl.DataFrame({"date": months(72), "company": spreads + 0.02, "state": 0.02})
+    assert "spread.risk_free" in refusal(
+        "shocks", {"spreads": yields}, spread={"risk_free": "state"}
+    )

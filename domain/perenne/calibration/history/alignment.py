@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 
 from perenne.calibration.history.log import Log
-from perenne.calibration.history.quotes import FREQUENCY_NAMES, Quotes, month_end
+from perenne.calibration.history.quotes import FREQUENCY_NAMES, LONGEST_STEP, Quotes, month_end
 from perenne.calibration.history.windows import Window, inside
 from perenne.errors import Fault, Faults, InputError
 from perenne.market.curve import Floats
@@ -19,7 +19,7 @@ from perenne.market.estimators import Dates
 
 def _gaps(quotes: Quotes) -> np.typing.NDArray[np.bool_]:
     """Which values follow a hole: over ten days, or a missing period."""
-    longest = 10 if quotes.frequency > 12 else 1.5 * 365 / quotes.frequency
+    longest = LONGEST_STEP if quotes.frequency > 12 else 1.5 * 365 / quotes.frequency
     return np.append(False, np.diff(quotes.dates).astype(int) > longest)
 
 
@@ -70,10 +70,11 @@ def _refuse_slower(quotes: Quotes, frequency: int, what: str) -> None:
 
 
 def common_levels(series: Sequence[Quotes], log: Log) -> list[Quotes]:
-    """Levels on the dates that all have, at the lowest of their frequencies."""
-    frequency, found = min(each.frequency for each in series), [levels(each) for each in series]
-    if any(each.frequency != frequency for each in series):
-        found = [period_levels(each, frequency, log) for each in found]
+    """Levels on the dates that all have, at the lowest frequency of any stretch of any of them."""
+    frequencies = {frequency for each in series for frequency in each.frequencies}
+    found = [levels(each) for each in series]
+    if len(frequencies) > 1:
+        found = [period_levels(each, min(frequencies), log) for each in found]
     dates = reduce(np.intersect1d, (each.dates for each in found))
     names = ", ".join(each.name for each in series)
     if len(dates) < 3:

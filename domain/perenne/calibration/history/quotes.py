@@ -19,6 +19,11 @@ FREQUENCY_NAMES = {
     2: "half-yearly",
     1: "yearly",
 }
+LONGEST_STEP = 10
+"""The days beyond which a daily or weekly series has a hole."""
+_FREQUENCIES = {4: 252, LONGEST_STEP: 52, 45: 12, 135: 4, 270: 2, 550: 1}
+"""Periods a year, by the most days that usually lie between two values."""
+_STRETCH = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,17 +44,34 @@ class Quotes:
 
     @property
     def periods_per_year(self) -> float:
-        """A daily series that also has weekends counts them."""
-        days = max(int((self.dates[-1] - self.dates[0]).astype(int)), 1)
-        return (
-            365.25 if self.frequency == 252 and len(self.dates) > 0.9 * days + 9 else self.frequency
-        )
+        """A daily series that also has weekends, or skips days, counts the quotes that it has."""
+        steps = np.diff(self.dates).astype(int)
+        steps = steps[steps <= LONGEST_STEP]
+        years = float(steps.sum()) / 365.25
+        usual = self.frequency * years
+        if self.frequency < 252 or abs(len(steps) - usual) <= 0.05 * usual + 4:
+            return self.frequency
+        return len(steps) / years
+
+    @property
+    def frequencies(self) -> set[int]:
+        """Those of its stretches: a long history is often monthly at first, and daily later."""
+        steps = np.diff(self.dates).astype(int)
+        if len(steps) < _STRETCH:
+            return {self.frequency}
+        usual = np.median(np.lib.stride_tricks.sliding_window_view(steps, _STRETCH), axis=1)
+        return {self.frequency, *map(frequency_at, np.unique(usual))}
 
     def at(self, rows: slice | np.typing.NDArray[np.bool_]) -> "Quotes":
         return replace(self, dates=self.dates[rows], values=self.values[rows])
 
     def fault(self, cause: str) -> InputError:
         return InputError(Fault(self.source, cause, column=self.name))
+
+
+def frequency_at(spacing: float) -> int:
+    """Of values that usually lie this many days apart."""
+    return next((frequency for days, frequency in _FREQUENCIES.items() if spacing <= days), 1)
 
 
 def month_end(months: Dates) -> Dates:

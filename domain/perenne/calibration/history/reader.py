@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from perenne.calibration.history.log import Log
-from perenne.calibration.history.quotes import FREQUENCY_NAMES, Quotes, month_end
+from perenne.calibration.history.quotes import FREQUENCY_NAMES, Quotes, frequency_at, month_end
 from perenne.calibration.history.windows import Window, inside
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults, InputError
@@ -23,8 +23,6 @@ Nature = Literal["risky", "cash", "rate", "spread"]
 """Which values are plausible. `cash` is its return in each period, and `rate` a yearly rate."""
 
 _SCALES = {"price": 1.0, "decimal": 1.0, "percent": 0.01, "basis_points": 0.0001}
-_FREQUENCIES = {4: 252, 10: 52, 45: 12, 135: 4, 270: 2, 550: 1}
-"""Periods a year, by the most days that usually lie between two values."""
 _RUN = 18
 _SHOWN = 3
 
@@ -187,4 +185,4 @@ class Reader:
 
 def _frequency(dates: Dates) -> int:
     spacing = np.quantile(np.diff(dates).astype(int), 0.5, method="lower") if dates[1:].size else 30
-    return next((frequency for days, frequency in _FREQUENCIES.items() if spacing <= days), 1)
+    return frequency_at(float(spacing))

@@ -199,6 +199,8 @@ def _compare(found: Findings, settings: EquitySettings) -> None:
 
 
 def _yearly_volatilities(quotes: Quotes, log: Log) -> pl.DataFrame:
+    if len(quotes.frequencies) > 1:
+        (quotes,) = alignment.common_levels([quotes], log)
     steps = alignment.period_returns(quotes, quotes.frequency, log)
     returns = pl.DataFrame({"date": steps.dates, "log": np.log1p(steps.values)})
     return (

@@ -112,6 +112,11 @@ def _read(
             "give it, or inputs.companies with capitalisations and the figures of carbon.ranking"
         )
         faults.add(Fault("study", cause, column="inputs.carbon_factor"))
+    if carbon and settings.factor != "built":
+        cause = f'needs carbon.factor = "built"; the factor is otherwise the series {carbon}'
+        for key in ("ranking", "sorting"):
+            if getattr(settings, key) != getattr(CarbonSettings(), key):
+                faults.add(Fault("study", cause, column=f"carbon.{key}"))
     for role, reader, name in (
         ("market", home, market),
         ("cash", home, cash),

@@ -38,6 +38,7 @@ def yearly_widenings(spreads: Quotes) -> Sample:
 
 
 def spread_shocks(reader: Reader, settings: SpreadSettings, scaler: Scaler | None) -> Findings:
+    _refuse_other_measures(reader, settings)
     besides = [settings.risk_free] if settings.risk_free else []
     groups, retained = families(settings, reader, "spread", besides=besides)
     found, faults = Findings("spread", settings.scope), Faults()
@@ -69,6 +70,18 @@ def spread_shocks(reader: Reader, settings: SpreadSettings, scaler: Scaler | Non
         steps = {name: factors[name, settings.retained_window] for name in names}
         found.result |= _steps({QIS4: published_factors()} | steps, scaler, settings.scope)
     return found
+
+
+def _refuse_other_measures(reader: Reader, settings: SpreadSettings) -> None:
+    """Returns and yields are of a spread's size, and would pass for spreads."""
+    if reader.unit == "price":
+        return
+    if reader.dataset.document["measure"] == "return":
+        cause = "holds returns; give the spreads, or the levels of the indices"
+        raise InputError(Fault(reader.dataset.name, cause))
+    cause = f'needs {reader.key} = "price"; from yields, give their excess over the state bonds'
+    if keys := [key for key in ("risk_free", "durations") if getattr(settings, key)]:
+        raise InputError(*(Fault("study", cause, column=f"spread.{key}") for key in keys))
 
 
 def _spreads(reader: Reader, names: list[str], settings: SpreadSettings) -> list[Quotes]:
