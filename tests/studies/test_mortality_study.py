@@ -5,10 +5,11 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from scipy.integrate import quad
 
 from perenne.climate import pathway_tables
 from perenne.datasets import Source
-from perenne.formats import attributed_deaths, emissions, mortality_tables
+from perenne.formats import attributed_deaths, emissions, mortality_tables, populations
 from perenne.formats.settings import with_values
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study, files_in
@@ -146,6 +147,15 @@ def test_insee_probabilities_agree_with_the_databases_rates(french_files):
     assert "svd" in refusal({"death_probabilities": french_files["death_probabilities"]})
 
 
+def test_the_mix_of_sexes_at_an_age_does_not_depend_on_the_ages_fitted(french_files):
+    inputs = {"death_probabilities": french_files["death_probabilities"]}
+    whole, old = (
+        run(inputs, fit="svd", ages=[first, 95], backtest_years=0).tables["lee_carter"]["a"]
+        for first in (0, 80)
+    )
+    assert old.to_list() == pytest.approx(whole[80:].to_list())
+
+
 def test_unrelated_summers_are_said_not_to_be_significant(example):
     def reversed_years(days):
         year = 1994 + 2024 - pl.col("date").dt.year()
@@ -213,15 +223,51 @@ def test_the_shock_set_covers_every_age_with_the_nearest_solved_size(result):
     assert ((solved["low"] < solved["shock"]) & (solved["shock"] < solved["high"])).all()
 
 
+def calendar_rates(result, age, year, model="lee_carter"):
+    """The death probabilities of this year and the next, from the example's parameters."""
+    years = np.array([year, year + 1])
+    k = result.tables["mortality_trend"].filter(model=model)["k"]
+    k = k[-1] + (years - 2024) * (k[-1] - k[0]) / 29
+    if model == "lee_carter":
+        _, a, b = result.tables["lee_carter"].row(age)
+        return 1 - np.exp(-np.exp(a + b * k))
+    _, a, b, d = result.tables["climate_lee_carter"].row(age)
+    effect = result.tables["climate_index_projection"]["after_harvesting"].to_numpy()[years - 2025]
+    return 1 - np.exp(-np.exp(a + b * k + d * effect))
+
+
+def over_both_years(rates):
+    return 1 - np.sqrt(np.prod(1 - rates))
+
+
+def test_a_generation_has_the_mortality_of_the_dates_that_it_lives_through():
+    def force(age, time):
+        return 3e-5 * np.exp(0.09 * age - 0.02 * (time - 2000))
+
+    ages, years = (each.ravel() for each in np.meshgrid(range(60, 91), range(2000, 2020)))
+    cells = pl.DataFrame({"Year": years, "Age": ages})
+
+    def counts(values):
+        table = cells.with_columns(Female=values, Male=values, Total=2 * values)
+        return populations.KIND.read(Source("counts.csv", table.write_csv().encode()))
+
+    people = np.full(len(ages), 1e6)
+    deaths = counts(people * force(ages + 0.5, years + 0.5))
+    found = run({"deaths": deaths, "exposures": counts(people)}, sex="male")
+    table = found.datasets["projected_mortality"].table
+    for born, age in (1935, 70), (1950, 69), (1960, 85):
+        lived, _ = quad(lambda x, born=born: force(x, born + 0.5 + x), age, age + 1)
+        qx = table.filter(generation=born, age=age)["qx"].item()
+        assert qx == pytest.approx(1 - np.exp(-lived), rel=5e-4)
+    assert warned(found, "fitted to male deaths alone")
+
+
 def test_the_projected_table_is_valid_and_follows_the_parameters(result):
     table = result.datasets["projected_mortality"].table
     again = mortality_tables.KIND.read(Source("table.csv", table.write_csv().encode())).table
     assert_frame_equal(again, table, check_row_order=False)
-    _, a, b = result.tables["lee_carter"].row(70)
-    k = result.tables["mortality_trend"].filter(model="lee_carter")["k"]
-    force = np.exp(a + b * (k[-1] + 6 * (k[-1] - k[0]) / 29))
     qx = table.filter(table="lee_carter", generation=1960, age=70)["qx"].item()
-    assert qx == pytest.approx(1 - np.exp(-force))
+    assert qx == pytest.approx(over_both_years(calendar_rates(result, 70, 2030)))
 
 
 def test_the_pathway_is_the_ratio_of_the_two_tables_and_reads_back(result):
@@ -229,10 +275,11 @@ def test_the_pathway_is_the_ratio_of_the_two_tables_and_reads_back(result):
     again = pathway_tables.KIND.read(Source("rows.csv", rows.write_csv().encode())).table
     assert_frame_equal(again.select(rows.columns), rows, check_row_order=False)
     tables = result.datasets["projected_mortality"].table
-    for age, year in (40, 2025), (70, 2030), (90, 2104):
-        plain, climate = tables.filter(generation=year - age, age=age)["qx"]
-        change = rows.filter(key=str(age), year=year)["value"].item()
-        assert change == pytest.approx(climate / plain - 1, rel=1e-9)
+    for age, year in (40, 2025), (70, 2030), (90, 2103):
+        climate = tables.filter(table="climate", generation=year - age, age=age)["qx"].item()
+        changes = rows.filter(pl.col("year").is_between(year, year + 1), key=str(age))["value"]
+        moved = calendar_rates(result, age, year) * (1 + changes.to_numpy())
+        assert climate == pytest.approx(over_both_years(moved), rel=1e-11)
 
 
 def test_an_overlay_alone_gives_a_pathway_that_stays_within_its_bounds(example):
@@ -272,7 +319,8 @@ def test_a_temperature_projection_and_the_overlay_move_the_climate_table(example
     assert qx(hot, 2028) == qx(result, 2028)
     assert warned(hot, "extrapolated")
     overlaid = run(example, index=index, vector_borne={})
-    assert qx(overlaid, 2025) - qx(result, 2025) == pytest.approx(2e-5 * 1.063)
+    raised = calendar_rates(result, 80, 2025, "climate") + 2e-5 * 1.063 ** np.array([1, 2])
+    assert qx(overlaid, 2025) == pytest.approx(over_both_years(raised), rel=1e-10)
     assert 0 < overlaid.metrics["shock_vector_borne"] < 0.01
 
 
@@ -309,6 +357,7 @@ def test_a_summer_with_too_many_missing_days_is_named(example):
 def test_inputs_that_do_not_go_together_are_named(example):
     assert "inputs.exposures" in refusal(without(example, "exposures"))
     assert "one cause" in refusal(example | {"emissions": example["temperatures"]})
+    assert "needs inputs.attributed_deaths" in refusal(example, index={"significance": 0.05})
     assert "no summer after 2024" in refusal(
         example | {"temperature_projection": example["temperatures"]}
     )

@@ -100,10 +100,11 @@ def history_from_probabilities(
 
     Those who reach x in the year are on average x - 1/2 as it opens, so the force of mortality at
     x last birthday is the mean of those at x and x + 1 reached. Age 0 reached lasts half a year.
+    Survival runs from the file's first age, so the mix of sexes does not depend on `ages`.
     """
     table = dataset.table.filter(territory=settings.territory)
     ages = _ages(settings, table.with_columns(pl.col("age") - 1).filter(pl.col("age") >= 0))
-    reached = np.append(ages, ages[-1] + 1)
+    reached = np.arange(min(ages[0], *table["age"].unique()), ages[-1] + 2)
     history = History(ages, years, *np.zeros((2, len(ages), len(years))))
     for sex in ("female", "male") if settings.sex == "total" else (settings.sex,):
         rows = table.filter(sex=sex).rename({"probability": sex})
@@ -113,6 +114,7 @@ def history_from_probabilities(
         force = (force[:-1] + force[1:]) / 2
         typical = force.mean(axis=1, keepdims=True)
         living = 1e5 * np.exp(typical / 2 - typical.cumsum(axis=0))
+        force, living = force[-len(ages) :], living[-len(ages) :]
         history = replace(
             history, deaths=history.deaths + living * force, exposures=history.exposures + living
         )

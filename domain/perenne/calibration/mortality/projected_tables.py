@@ -63,8 +63,14 @@ def projection_result(
                 ages, years[ahead], changes, settings.pathways, inputs.get("pathways")
             )
     dataset = Dataset("mortality_table", "projected_mortality", pl.concat(tables))
+    warning = (
+        f"The tables of {dataset.name} are fitted to {settings.sex} deaths alone, and a product "
+        "that takes one applies it to both sexes."
+    )
     return result | Result(
-        tables={"life_expectancy": pl.concat(fans)}, datasets={dataset.name: dataset}
+        tables={"life_expectancy": pl.concat(fans)},
+        warnings=[warning] * (settings.sex != "total"),
+        datasets={dataset.name: dataset},
     )
 
 
@@ -104,9 +110,14 @@ def _along(
 def _by_generation(
     name: str, ages: Integers, years: Integers, q: Floats, last: int
 ) -> pl.DataFrame:
-    """Each generation up to its first probability of 1, which is at `LAST_AGE` at the latest."""
+    """Each generation up to its first probability of 1, which is at `LAST_AGE` at the latest.
+
+    `q` is by calendar year. Those born in g are aged x for half of g + x and half of the next year.
+    """
+    survival = 1 - np.minimum(q, 1)
+    survival[:, :-1] = np.sqrt(survival[:, :-1] * survival[:, 1:])
     age, year = np.meshgrid(ages, years, indexing="ij")
-    qx = np.where(age == LAST_AGE, 1.0, np.minimum(q, 1))
+    qx = np.where(age == LAST_AGE, 1.0, 1 - survival)
     cells = pl.DataFrame({"generation": (year - age).ravel(), "age": age.ravel(), "qx": qx.ravel()})
     return (
         cells.filter(pl.col("generation") <= last + NEW_GENERATIONS)

@@ -16,9 +16,15 @@ from perenne.calibration.mortality.history import (
 )
 from perenne.calibration.mortality.index import values_in
 from perenne.calibration.mortality.pathway import pathway_faults
-from perenne.calibration.mortality.settings import MortalitySettings
+from perenne.calibration.mortality.settings import IndexSettings, MortalitySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
+
+_INDEX_KEYS = {
+    "temperatures": ("stations", "max_missing_days"),
+    "attributed_deaths": ("collinearity", "significance"),
+}
+"""Those that have no effect without an input."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +115,13 @@ def _conflicts(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -> It
         causes.append(("pathways", "need temperatures, emissions or [vector_borne] to carry"))
     if settings.territory != "metropolitan" and not probabilities:
         causes.append(("territory", "chooses among inputs.death_probabilities, which is not given"))
+    for role, keys in _INDEX_KEYS.items():
+        if (heat or pollution) and role not in inputs:
+            causes += [
+                (f"index.{key}", f"needs inputs.{role}")
+                for key in keys
+                if getattr(settings.index, key) != getattr(IndexSettings(), key)
+            ]
     yield from (Fault("study", cause, column=key) for key, cause in causes)
     yield from pathway_faults(settings.pathways, inputs.get("pathways"))
 
