@@ -334,3 +334,38 @@ def test_the_shock_is_chosen_by_name_and_the_floors_span_their_range():
     result = run("allocation", inputs, green=["x", "y"], limits=limits, bootstrap=0, **PAIR)
     rows = result.tables["allocation_sectors"]["shock_loss", "minimum"].rows()
     assert rows == [(0.5, 0.1), (0.0, 0.3)]
+
+
+def under_rows(*rows):
+    sectors = "sector,weight,volatility\nC19,1,0.2\nD35,1,0.2"
+    shocks = "\n".join(["risk,selector,key,size,effect,scope", *rows])
+    inputs = {"sectors": sectors, "shocks": shocks}
+    return run("allocation", inputs, other_correlations=0.5, horizons=[1], points=2)
+
+
+@pytest.mark.parametrize(
+    ("rows", "losses"),
+    [
+        (["equity,,,-0.3,,", "equity,sector,C19,-0.1,,", "equity,sector,D,-0.2,,"], [0.37, 0.44]),
+        (
+            ["assets,sector,C19,-0.3,,", "equity,sector,C19,-0.1,,", "equity,sector,D,0.1,,"],
+            [0.37, 0],
+        ),
+        (["equity,,,-0.3,replace,", "equity,sector,C19,-0.5,replace,"], [0.5, 0.3]),
+    ],
+)
+def test_a_sectors_loss_counts_every_row_that_meets_it(rows, losses):
+    # An event's rows compound, as in 1 - 0.7 x 0.9; a row that replaces a size stands alone.
+    assert under_rows(*rows).tables["allocation_sectors"]["shock_loss"].to_list() == approx(losses)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        (["equity,sector,C19,-0.5,,other", "equity,sector,C19,-0.1,,responsible"], "single loss"),
+        (["equity,sector,C19,-0.5,replace,", "equity,sector,D35.1,-0.6,replace,"], "has no shock"),
+    ],
+)
+def test_a_shock_that_gives_a_sector_no_one_loss_is_refused(rows, words):
+    with pytest.raises(InputError, match=words):
+        under_rows(*rows)

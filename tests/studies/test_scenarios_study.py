@@ -228,6 +228,7 @@ def test_a_study_with_no_volatility_and_no_market_data_passes(folder, count):
         ({"pathway.scenario": "Net Zero"}, "choose from Current policies; Delayed transition"),
         ({"sectors.method": 4, "sectors.volatility_factors.h51": 2}, "is not a sector"),
         ({"carbon.form": "index", "sectors.adjustment": "none"}, "keep one"),
+        ({"sectors.method": 2, "sectors.index_volatility": 0.2}, "needs sectors.method 3"),
         ({"units.oil_history": "percent"}, "needs inputs.oil_history"),
         ({"carbon.systemic_volatility": 0.1}, 'needs form = "index"'),
         ({"described": True}, "needs inputs.scenarios"),

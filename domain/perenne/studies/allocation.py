@@ -34,14 +34,15 @@ def calculate(
     progress(0.0, "Volatilities and correlations")
     log, choice = history_log.Log(), settings.choice
     windows = estimate_windows(inputs, settings, log)
-    sectors, sizes, losses = windows[FULL].sectors, {}, None
+    sectors, everyone, losses = windows[FULL].sectors, np.zeros(0), None
     penalty = np.zeros(len(sectors.names))
     if shocks := inputs.get("shocks"):
-        sizes = limits.sector_sizes(shocks, settings.limits.shock)
-        losses = limits.losses_of(sectors.names, sizes, shocks.name)
+        rows = limits.shock_rows(shocks, settings.limits.shock)
+        losses = limits.losses_of(sectors.names, rows, shocks.name)
+        everyone = limits.losses_of(rows["key"].drop_nulls().to_list(), rows, shocks.name)
         penalty = losses * (1.0 if settings.limits.penalty is None else settings.limits.penalty)
     free = (*limits.free_bounds(sectors, settings), 0 * penalty)
-    limited = (*limits.bounds(sectors, settings, losses, sizes), penalty)
+    limited = (*limits.bounds(sectors, settings, losses, everyone), penalty)
     rules = {False: free} if np.array_equal(free, limited) else {False: free, True: limited}
     solved = dict(_solved(windows, rules, settings, within(progress, 0.0, 0.5)))
 

@@ -1,39 +1,55 @@
 """Caps on brown sectors, floors on green ones, and the shocks behind the penalty."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from perenne.calibration.allocation.settings import AllocationSettings, Limits
 from perenne.calibration.sectors.estimates import Sectors
-from perenne.climate.sector_shocks import size_for
+from perenne.climate.sector_shocks import on_held_sectors
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
+from perenne.solvency.selections import with_options
 
 _SLACK = 1e-9
 
 
-def sector_sizes(shocks: Dataset, name: str | None) -> dict[str, float]:
-    """The equity rows by sector of one shock."""
-    rows = shocks.table.filter(pl.col("risk").is_in(["equity", "assets"]), selector="sector")
-    names = rows["shock"].unique(maintain_order=True).to_list()
+def shock_rows(shocks: Dataset, name: str | None) -> pl.DataFrame:
+    """The rows of one shock by sector that meet equities: by their sector, or all of them."""
+    rows = with_options(shocks.table).filter(
+        pl.col("risk").is_in(["equity", "assets"]),
+        pl.col("selector").fill_null("sector") == "sector",
+    )
+    names = rows.filter(selector="sector")["shock"].unique(maintain_order=True).to_list()
     if not names:
         raise InputError(Fault(shocks.name, "has no equity shock by sector"))
     if name not in names and (name or len(names) > 1):
         cause = f"must name a shock by sector of {shocks.name}; choose from {', '.join(names)}"
         raise InputError(Fault("study", cause, column="limits.shock", value=name))
-    return dict(rows.filter(shock=name or names[0])["key", "size"].rows())
+    rows = rows.filter(shock=name or names[0])
+    if rows["scope"].n_unique() > 1:
+        cause = "differs between responsible holdings and others, so a sector has no single loss"
+        raise InputError(Fault(shocks.name, cause, column="scope", value=name or names[0]))
+    return rows
 
 
-def losses_of(sectors: Sequence[str], sizes: Mapping[str, float], source: str) -> Floats:
+def losses_of(sectors: Sequence[str], rows: pl.DataFrame, source: str) -> Floats:
     """The share that each sector loses. One that gains loses nothing, and bears no penalty."""
-    found = {sector: size_for(sector, sizes) for sector in sectors}
+    restated, key = on_held_sectors(rows, sectors), pl.col("key")
+    met = {name: restated.filter(key.is_null() | (key == name)) for name in sectors}
     cause = "has no shock in this set, and would escape the penalty"
-    if faults := [Fault(source, cause, value=name) for name, size in found.items() if size is None]:
+    if faults := [Fault(source, cause, value=name) for name, own in met.items() if own.is_empty()]:
         raise InputError(*faults)
-    return np.array([max(0.0, -(size or 0.0)) for size in found.values()])
+    return np.clip([_loss(own) for own in met.values()], 0.0, 1.0) + 0.0
+
+
+def _loss(rows: pl.DataFrame) -> float:
+    """As in a valuation: the rows of an event compound, and otherwise the narrowest holds."""
+    events = rows.filter(pl.col("effect").is_null())["size"].to_numpy()
+    others = rows.drop_nulls("effect").sort("key", nulls_last=True).unique("effect", keep="first")
+    return float(1 - np.prod(1 + events) - others["size"].to_numpy().sum())
 
 
 def scaled_floors(losses: Floats, reference: Floats, ends: tuple[float, float]) -> Floats:
@@ -53,9 +69,12 @@ def bounds(
     sectors: Sectors,
     settings: AllocationSettings,
     losses: Floats | None,
-    sizes: Mapping[str, float],
+    everyone: Floats,
 ) -> tuple[Floats, Floats]:
-    """Where several limits meet on one sector, the strictest holds."""
+    """Where several limits meet on one sector, the strictest holds.
+
+    `everyone` holds the loss of each sector that the shock names.
+    """
     limits, classes = settings.limits, np.array(sectors.classes)
     _refuse_idle(limits, set(sectors.classes), losses is not None)
     lower, upper = free_bounds(sectors, settings)
@@ -65,7 +84,6 @@ def bounds(
     if limits.green_floor is not None:
         lower[green] = limits.green_floor
     if limits.scaled_floors and losses is not None:
-        everyone = np.maximum(-np.array(list(sizes.values())), 0.0)
         reference = losses[green] if limits.scaled_floors == "green" else everyone
         floors = scaled_floors(losses[green], reference, limits.floor_range)
         lower[green] = np.maximum(lower[green], floors)

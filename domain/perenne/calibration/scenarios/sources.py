@@ -130,5 +130,11 @@ def refuse_loose_ends(study: Sources) -> None:
             for key in ("method", "adjustment", "index_volatility")
             if getattr(settings.sectors, key) != getattr(SectorSettings(), key)
         ]
+    elif settings.sectors.method < 3:
+        causes += [
+            (f"sectors.{key}", "needs sectors.method 3 or 4")
+            for key in ("adjustment", "index_volatility")
+            if getattr(settings.sectors, key) != getattr(SectorSettings(), key)
+        ]
     if causes:
         raise InputError(*(Fault("study", cause, column=key) for key, cause in causes))
