@@ -12,7 +12,10 @@ from perenne.fund.model import FundModel
 from perenne.fund.passing_year import PassingYear
 from perenne.market.curve import Curve
 from perenne.market.scenario_set import central_path
+from perenne.portfolio.exposures import Exposures
 from perenne.portfolio.mortality import AGES
+from perenne.solvency.concentration import single_names
+from perenne.solvency.regime import regime_for
 from tests.fund.funds import NO_TAX, bond, first_accounts, holding, insurer, policy, table
 from tests.fund.generated import generated
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
@@ -132,6 +135,19 @@ def test_purchases_carry_the_credit_risk_of_the_opening_bonds():
     assert by_category["sovereign_eea"] == pytest.approx(75.75)
 
 
+@pytest.mark.parametrize("bought", ["equity", "property", "infrastructure", "perpetuals"])
+def test_a_class_bought_for_the_first_time_is_not_one_name(bought):
+    fund = quiet([holding("cash", 100)], target={bought: 1})
+    for elapsed in range(2):
+        fund, accounts = age(fund, central_year(elapsed))
+        exposures = Exposures(fund.holdings, {}, np.zeros(0), CURVE, CURVE).table
+        names = single_names(exposures, regime_for(fund.date))
+        held = sum(name.exposure for name in names)
+        assert held == pytest.approx(accounts["equities"] + accounts["other_investments"])
+        # The lowest threshold of Regulation 2015/35, Art. 185.
+        assert max(name.exposure for name in names) < 0.015 * held
+
+
 def test_new_business_and_dividends_leave_the_books_balanced():
     rows = policies.KIND.read(
         table("new.csv", [policy(policy_id="N", euro_reserve=30, age=40)])
@@ -159,3 +175,15 @@ def test_an_aged_insurer_travels_without_its_folded_book():
     sent = pickle.loads(pickle.dumps(aged))
     assert "book" not in vars(sent)
     assert np.array_equal(central_accounts(sent, CURVE), here)
+
+
+@pytest.mark.parametrize("sharing", ["wealth", "original", "competitor"])
+def test_what_an_overdraft_earns_at_negative_rates_is_not_shared(sharing):
+    # A fund with no assets has no investment income, so nothing to pay a bonus from.
+    curve = Curve.flat(-0.01)
+    assumptions = {"products": {"plain": IMMORTAL}, "profit_sharing": {"policy": sharing}}
+    fund = insurer([policy()], [holding("cash", 100)], assumptions)
+    ruined, _ = age(fund, PassingYear(curve, curve, 0, 0, 0, 0, dividend=1e6))
+    accounts = central_accounts(ruined, curve)
+    assert accounts["cash_interest"].min() > 9000
+    assert accounts["credited"] + accounts["ppe"] == pytest.approx(0, abs=1e-6)

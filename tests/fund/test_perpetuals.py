@@ -11,6 +11,7 @@ from perenne.market.curve import Curve
 from perenne.market.generator import generate
 from perenne.market.scenario_set import central_path
 from perenne.market.scenario_settings import ScenarioSettings
+from perenne.portfolio.exposures import Exposures
 from perenne.portfolio.perpetuals import PERPETUAL_TERMS, perpetual_returns
 from tests.fund.funds import NO_TAX, bond, central_accounts, holding, insurer, policy, valued
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
@@ -66,3 +67,26 @@ def test_ageing_buys_nominal_at_the_years_closing_price():
     aged, _ = age(fund, PassingYear(curve, curve, 0.03, 0.03, 0.02, 0.02))
     line = aged.holdings.filter(asset_type="perpetual_bond").row(0, named=True)
     assert (line["market_value"], line["nominal"]) == pytest.approx((20.6, 20.6))
+
+
+FIRST_PURCHASE = QUIET | {"investment": {"target": {"perpetuals": 0.2, "cash": 0.8}}}
+
+
+def test_the_first_perpetuals_that_a_fund_buys_pay_the_par_yield_too():
+    accounts = central_accounts(
+        valued([policy()], [holding("cash", 100)], FIRST_PURCHASE, curve=0.01)
+    )
+    held = accounts["other_investments"][:-1]
+    assert accounts["dividends_and_rents"][1:] == pytest.approx(0.01 * held)
+
+
+def test_the_first_perpetuals_that_a_fund_buys_have_the_duration_of_a_perpetuity_at_par():
+    curve = Curve.flat(0.03)
+    fund = insurer([policy(euro_reserve=1e8)], [holding("cash", 1e8)], FIRST_PURCHASE)
+    for _ in range(2):
+        fund, _ = age(fund, PassingYear(curve, curve, 0.03, 0.03, 0.02, 0.02))
+        bonds = Exposures(fund.holdings, {}, np.zeros(0), curve, curve).table.filter(
+            asset_class="bond"
+        )
+        # The modified duration of a par bond, with a coupon of 4% for 150 years.
+        assert bonds["duration"].to_numpy() == pytest.approx((1 - 1.04**-150) / 0.04)

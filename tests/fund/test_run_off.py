@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from perenne.studies.valuing.fund_result import fund_checks, fund_metrics
 from tests.fund.funds import central_accounts, holding, policy, valued
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
 
@@ -40,3 +41,11 @@ def test_the_last_contracts_take_their_share_of_the_gains_once():
     assets = [holding("equity", 60, 40), holding("cash", 200)]
     fund = valued([policy(guaranteed_rate=0.045)], assets, assumptions, curve=0.0)
     assert central_accounts(fund)["final_bonus"].sum() == pytest.approx(0.85 * 20)
+
+
+def test_the_asset_return_check_bears_a_path_whose_rates_explode():
+    # Cash doubles each year, to 1e30 times its opening amount.
+    assumptions = {"products": {"plain": IMMORTAL}, "profit_sharing": {"dividend_share": 0}}
+    fund = valued([policy()], [holding("cash", 110)], assumptions, curve=1.0, years=100, count=2)
+    checks = {check.name: check for check in fund_checks(fund, fund_metrics(fund))}
+    assert checks["asset_return_leak"].figures["gap"] < 1e-12

@@ -17,6 +17,8 @@ from perenne.portfolio.pots import CLASS_OF_TYPE
 col = pl.col
 ISSUERS_A_YEAR = 12
 """Each year's purchases in one category and rating go to this many of its issuers, in turn."""
+NAMES_IN_A_NEW_CLASS = 100
+"""A class that the fund did not hold is spread this widely, so that no name is concentrated."""
 
 _CREDIT = ["category", "credit_step"]
 _NAME = [*_CREDIT, "rating", "issuer", "sector", "issuer_type", "issuer_solvency_ratio"]
@@ -131,8 +133,8 @@ def _at_cost(model: FundModel, pots: Records) -> pl.DataFrame:
     lines, pot = model.insurer.holdings.filter(side.at_cost), side.pot_of_line
     unlisted = np.setdiff1d(np.flatnonzero(pots["value"] > 0), pot)
     types = {name: asset_type for asset_type, name in CLASS_OF_TYPE.items()}
-    new = [_new_line(types[name], lines.schema) for name in side.pots["asset_class"][unlisted]]
-    lines, pot = pl.concat([lines, *new]), np.append(pot, unlisted)
+    new = [_new_lines(types[name], lines.schema) for name in side.pots["asset_class"][unlisted]]
+    lines, pot = pl.concat([lines, *new]), np.append(pot, unlisted.repeat([*map(len, new)]))
     weights = lines["plan_weight"].to_numpy()
     weights = np.where(sum_by(pot, weights, len(pots))[pot] > 0, weights, 1.0)
     share = weights / sum_by(pot, weights, len(pots))[pot]
@@ -154,7 +156,8 @@ def _perpetuals_kept(model: FundModel, pots: Records) -> Floats:
     return kept
 
 
-def _new_line(asset_type: str, schema: pl.Schema) -> pl.DataFrame:
+def _new_lines(asset_type: str, schema: pl.Schema) -> pl.DataFrame:
+    """A perpetual with no nominal is priced at par."""
     shares = {"equity_share": 1.0, "property_share": 0.0, "bond_share": 0.0, "cash_share": 0.0}
     details: dict[str, Mapping[str, object]] = {
         "equity": {"category": "type1"},
@@ -162,15 +165,16 @@ def _new_line(asset_type: str, schema: pl.Schema) -> pl.DataFrame:
         "fund": shares,
         "perpetual_bond": {
             "category": "corporate",
-            "nominal": 1.0,
+            "nominal": 0.0,
             "coupon_rate": 0.04,
             "years": PERPETUITY,
         },
     }
-    line = {"holding_id": f"Bought: {asset_type}", "asset_type": asset_type, "is_new": True}
-    return pl.DataFrame(
-        [{**line, "plan_weight": 1.0, **details.get(asset_type, {})}], schema=schema
-    )
+    line = {"asset_type": asset_type, "is_new": True, "plan_weight": 1.0}
+    count = 1 if asset_type == "fund" else NAMES_IN_A_NEW_CLASS
+    names = (f"Bought: {asset_type} {number + 1}" for number in range(count))
+    rows = [{"holding_id": name, **line, **details.get(asset_type, {})} for name in names]
+    return pl.DataFrame(rows, schema=schema)
 
 
 def _cash(holdings: pl.DataFrame, cash: float) -> pl.DataFrame:

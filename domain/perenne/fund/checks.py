@@ -20,8 +20,8 @@ def asset_return_leaks(
     """By scenario: what is lost when the general fund's payments are deflated at its own return.
 
     That return is income, realised results and the change in unrealised gains, over opening
-    assets. A year that opens or would close with almost none earns nothing, and its income counts
-    as a receipt.
+    assets. A year that opens or would close with almost none, or nearly doubles them, is deflated
+    at the return on cash, and the rest of its income counts as a receipt.
     """
     closing = accounts["market_assets"]
     opening = np.vstack([np.full(closing.shape[1], market_assets), closing[:-1]])
@@ -33,9 +33,10 @@ def asset_return_leaks(
     )
     scale = max(market_assets, float(np.abs(closing[0]).max()), 1.0)
     measurable = (np.abs(opening) > 1e-6 * scale) & (np.abs(earned) < 0.9 * np.abs(opening))
-    rate = np.divide(earned, opening, out=np.zeros_like(earned), where=measurable)
+    on_cash = -np.diff(accounts["deflator"], axis=0, prepend=1.0) / accounts["deflator"]
+    rate = np.divide(earned, opening, out=on_cash, where=measurable)
     deflator = np.cumprod(1 / (1 + rate), axis=0)
-    paid = accounts["net_cash_paid"] - np.where(measurable, 0.0, earned)
+    paid = accounts["net_cash_paid"] - np.where(measurable, 0.0, earned - rate * opening)
     leaks: Floats = (
         market_assets - (paid * deflator).sum(axis=0) - closing[-1] * deflator[-1]
     ) / scale

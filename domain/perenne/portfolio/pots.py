@@ -113,7 +113,7 @@ def gather_pots(
         own_sector="sector",
         sector=pl.when(col("sector").is_in(list(sectors))).then("sector").fill_null(""),
         book_value=total("book_value"),
-        pays_coupon=is_perpetual & ~col("is_new"),
+        pays_coupon=is_perpetual,
         size=total("plan_weight"),
         income_yield=(total("plan_weight", "income") / total("plan_weight")).fill_nan(0.0),
     ).with_columns(purchase_weight=(buys / buys.sum().over(kind)).fill_nan(0.0))

@@ -41,6 +41,14 @@ def policyholders_share(provisions: Lanes, own_funds: Lanes) -> Lanes:
 
 
 @inlined
+def income_to_share(fund: Fund, provisions: Lanes) -> Lanes:
+    """What a ruined fund's overdraft earns at negative rates comes from nobody's assets."""
+    sheet, year = fund.sheet, fund.year
+    assets = provisions + sheet.equity + sheet.capitalisation_reserve + sheet.liquidity_reserve
+    return year.financial_income - where(assets < 0.0, max(0.0, year.cash_interest), 0.0)
+
+
+@inlined
 def legal_minimum(financial_part: Lanes, technical: Lanes, premiums: Lanes, rules: Rules) -> Lanes:
     """A132-11: the financial part, and the technical result but the insurer's share of it."""
     kept = max((1.0 - rules.technical_share) * technical, rules.premium_allowance * premiums)
@@ -148,8 +156,9 @@ def share_profits(
 ) -> None:
     """Set each group's credited rate, net of its fee."""
     sheet, year = fund.sheet, fund.year
-    ppe, income = total_ppe(sheet.ppe), year.financial_income
+    ppe = total_ppe(sheet.ppe)
     provisions = year.opening_reserves + ppe
+    income = income_to_share(fund, provisions)
     legal_share = share = policyholders_share(provisions, sheet.equity)
     if rules.policy == COMPETITOR:
         share = policyholders_share(provisions, sheet.equity + sheet.capitalisation_reserve)
