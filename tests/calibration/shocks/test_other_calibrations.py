@@ -248,3 +248,17 @@ def test_returns_and_yields_do_not_pass_for_spreads():
     assert "spread.risk_free" in refusal(
         "shocks", {"spreads": yields}, spread={"risk_free": "state"}
     )
+
+
+def test_wide_spreads_are_not_divided_by_a_hundred_twice():
+    cells = [f"{6 + 3 * np.sin(month / 5):.2f}%" for month in range(72)]
+    inputs = {"spreads": pl.DataFrame({"date": months(72), "High yield": cells})}
+    assert "mostly under 10" in refusal("shocks", inputs, units={"spreads": "percent"})
+
+
+def test_an_index_that_is_retained_for_its_name_alone_is_pointed_out():
+    spreads = 0.01 + 0.005 * np.sin(np.arange(72) / 5)
+    inputs = {"spreads": pl.DataFrame({"date": months(72), "World": spreads, "Euro": spreads / 2})}
+    assert any("is that of Euro" in warning for warning in run("shocks", inputs).warnings)
+    chosen = run("shocks", inputs, spread={"index": "World"})
+    assert not any("is that of" in warning for warning in chosen.warnings)

@@ -46,3 +46,17 @@ def test_a_crisis_in_the_monthly_part_of_a_daily_history_sets_the_widening():
     spreads = pl.DataFrame({"date": DAYS, "Bonds": 0.01 + 0.02 * crisis})
     result = run("shocks", {"spreads": spreads.filter(MONTH_END | since(2015))})
     assert result.metrics["spread_widening"] == pytest.approx(0.02)
+
+
+def test_weekly_prices_beside_daily_factors_give_their_beta_by_week_and_a_warning_by_month():
+    market, carbon, own = np.random.default_rng(1).normal(0, 0.008, (3, len(DAYS)))
+    factors = pl.DataFrame({"date": DAYS, "market": market, "BMG": carbon})
+    prices = pl.DataFrame({"date": DAYS, "Steel": np.cumprod(1 + market + own / 10)})
+    inputs = {"returns": prices.filter(FRIDAY, since(2016)), "factors": factors}
+    monthly, weekly = (
+        run("shocks", inputs, draws=5000, units={"returns": "price"}, carbon={"frequency": each})
+        for each in ("monthly", "weekly")
+    )
+    assert weekly.metrics["market_beta"] == pytest.approx(1, abs=0.015)
+    warned = [any("lowers the betas" in w for w in each.warnings) for each in (monthly, weekly)]
+    assert warned == [True, False]

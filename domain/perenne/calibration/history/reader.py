@@ -158,6 +158,11 @@ class Reader:
             )
         if what == "spread" and self.unit != "price" and np.abs(values).max() < 0.0005:
             raise quotes.fault(f"never reaches 5 basis points; is {self.key} right?")
+        if what == "spread" and _SCALES[self.unit] < 1 and np.median(np.abs(values)) < 0.001:
+            raise quotes.fault(
+                f"is mostly under 10 basis points; is {self.key} right? Cells with a per cent sign "
+                "need no unit, and spreads that are truly so small can be given as decimals"
+            )
 
     def _refuse_scale(self, quotes: Quotes) -> None:
         """Per cent and decimals differ a hundredfold, which no market does."""

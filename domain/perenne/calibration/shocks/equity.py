@@ -11,7 +11,7 @@ from perenne.calibration.history.log import Log
 from perenne.calibration.history.quotes import FEWEST_RETURNS, Quotes
 from perenne.calibration.history.reader import Reader
 from perenne.calibration.shocks import tails
-from perenne.calibration.shocks.findings import Findings, fall, families, too_short
+from perenne.calibration.shocks.findings import Findings, fall, families, too_short, unnamed_choice
 from perenne.calibration.shocks.settings import EquitySettings, ShocksSettings
 from perenne.calibration.shocks.tails import Estimate, Sample
 from perenne.errors import Faults
@@ -55,6 +55,7 @@ def equity_shocks(
                     )
                     parameters.append((subject, window, *figures))
     faults.raise_any()
+    found.caveats += unnamed_choice(settings, groups, "equity")
     found.warn_of_size("equity returns")
     _compare(found, settings)
     columns = ["subject", "calibration_window", "first_date", "last_date", "drift", "volatility"]

@@ -48,6 +48,7 @@ def factor_data(
 ) -> tuple[FactorData, Result]:
     log, frequency = readers["returns"].log, _FREQUENCIES[settings.frequency]
     series, factors = _read(readers, companies, settings)
+    result = _unlike_months([*series, *factors.values()], frequency)
     series = [alignment.period_returns(each, frequency, log) for each in series]
     factors = {role: alignment.period_returns(q, frequency, log) for role, q in factors.items()}
     build = settings.factor == "built" or "read" not in factors
@@ -59,7 +60,7 @@ def factor_data(
     columns = dict(
         zip(factors, alignment.on_dates([*factors.values()], dates, log, _OUTSIDE).T, strict=True)
     )
-    names, result = [each.name for each in series], Result()
+    names = [each.name for each in series]
     if build:
         assert companies is not None
         columns["built"], warnings = brown_minus_green(companies, names, dates, returns, settings)
@@ -72,7 +73,7 @@ def factor_data(
             raise InputError(Fault(companies.name, cause, column="year"))
         dates, returns = dates[known], returns[known]
         columns = {role: values[known] for role, values in columns.items()}
-        result = Result(warnings=warnings) | _agreement(columns)
+        result |= Result(warnings=warnings) | _agreement(columns)
     market, carbon = columns["market"], columns["built" if build else "read"]
     if carbon.std() < 1e-9 or abs(np.corrcoef(market, carbon)[0, 1]) > 0.999:
         cause = (
@@ -133,6 +134,19 @@ def _read(
         faults.add(Fault(returns.dataset.name, "has no series besides the factors"))
     faults.raise_any()
     return series, factors
+
+
+def _unlike_months(series: list[Quotes], frequency: int) -> Result:
+    """A weekly series closes its months up to six days before the others do."""
+    weekly = [each for each in series if each.frequency == _FREQUENCIES["weekly"]]
+    if frequency != _FREQUENCIES["monthly"] or len(weekly) in (0, len(series)):
+        return Result()
+    warning = (
+        f"The weekly series of {weekly[0].source} do not end their months on the same days as the "
+        "others, which lowers the betas by about a tenth. Give month-end values, or set "
+        'carbon.frequency = "weekly".'
+    )
+    return Result(warnings=[warning])
 
 
 def _agreement(columns: Mapping[str, Floats]) -> Result:

@@ -117,6 +117,16 @@ def families(
     return list(groups.values()), settings.index or subjects[0]
 
 
+def unnamed_choice(settings: Indexed, groups: Sequence[Sequence[str]], key: str) -> list[str]:
+    """Said when no setting puts the series in an order, so that their names do."""
+    if settings.index or settings.green or settings.indices or len(groups) < 2:
+        return []
+    return [
+        f"The {key} shock retained is that of {groups[0][0]}, the first of {len(groups)} series by "
+        f"name. Set {key}.index to choose."
+    ]
+
+
 def too_short(subject: str, window: str, sample: Sample, key: str) -> InputError:
     held = f"holds {sample.independent} whole years" if len(sample.values) else "is empty of years"
     cause = f"the window {window} {held} for {subject}, and {FEWEST} are needed"

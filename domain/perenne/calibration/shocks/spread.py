@@ -9,7 +9,7 @@ from perenne.calibration.history import alignment
 from perenne.calibration.history.quotes import Quotes
 from perenne.calibration.history.reader import Reader
 from perenne.calibration.shocks import tails
-from perenne.calibration.shocks.findings import Findings, families, too_short
+from perenne.calibration.shocks.findings import Findings, families, too_short, unnamed_choice
 from perenne.calibration.shocks.settings import SpreadSettings
 from perenne.calibration.shocks.tails import Sample
 from perenne.climate.spread_factors import published_factors, scaled_factors, spread_rows
@@ -49,6 +49,7 @@ def spread_shocks(reader: Reader, settings: SpreadSettings, scaler: Scaler | Non
             for spreads in _spreads(reader, group, settings):
                 factors |= _estimate(found, spreads, settings, retained)
     faults.raise_any()
+    found.caveats += unnamed_choice(settings, groups, "spread")
     found.warn_of_size("spreads")
     found.caveats.append(
         "The spread factors scale QIS4's table, which is not today's. Only the step from the "
