@@ -18,7 +18,7 @@ from perenne.solvency.after_event import AfterEvent
 from perenne.solvency.balance import Valued
 from perenne.solvency.curves.basis import basis_of
 from perenne.solvency.curves.volatility_adjustment import sizing_of
-from perenne.solvency.figures import Stressed, solvency_figures, stress
+from perenne.solvency.figures import stress, with_moved_tax
 from perenne.solvency.revaluation_stress import stress_of
 from perenne.studies.own_risk.repricing import at_values
 from perenne.studies.own_risk.standing import position_values
@@ -63,7 +63,7 @@ def after_shock(
     fund: Valued = AfterEvent(valued, others) if len(others) else valued
     stressed = stress(fund, curves, regime, solvency)
     if solvency.deferred_tax.net_liability is not None:
-        stressed = _with_moved_tax(stress(*unshocked, regime, solvency), stressed)
+        stressed = with_moved_tax(stress(*unshocked, regime, solvency), stressed)
     return position_values(stressed, fund_summary(valued))
 
 
@@ -76,17 +76,6 @@ def _with_targets(insurer: Insurer) -> Insurer:
     target = dict(zip(ASSET_CLASSES, (values / values.sum()).tolist(), strict=True))
     investment = changed(assumptions.investment, target=target, convergence_year=None)
     return replace(insurer, assumptions=changed(assumptions, investment=investment))
-
-
-def _with_moved_tax(before: Stressed, after: Stressed) -> Stressed:
-    """A stated deferred tax moves as the calculated one does. It becomes an asset only as far as
-    one is stated or allowed."""
-    tax = before.assumptions.deferred_tax
-    stated = tax.net_liability or 0.0
-    moved = solvency_figures(after).calculated_tax - solvency_figures(before).calculated_tax
-    net = max(stated + moved, min(stated, -tax.recoverable_asset))
-    assumptions = changed(after.assumptions, deferred_tax=changed(tax, net_liability=net))
-    return replace(after, assumptions=assumptions)
 
 
 def _shifted_curve(
