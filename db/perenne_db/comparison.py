@@ -89,7 +89,7 @@ def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
         | {"source_hash": run.source_hash}
         for run in found
     ]
-    differences = [*_differing(settings), *_reordered([run.study for run in found])]
+    differences = list(_differing(settings))
     for role, versions in _aligned([run.inputs for run in found]):
         if len({version and version.digest for version in versions}) > 1:
             differences.append(Difference(f"inputs.{role}", [v and v.reference for v in versions]))
@@ -178,16 +178,6 @@ def _differing(mappings: Sequence[Mapping[str, Any]]) -> Iterator[Difference]:
     for key, values in _aligned(mappings):
         if any(value != values[0] for value in values):
             yield Difference(key, values)
-
-
-def _reordered(mappings: Sequence[Mapping[str, Any]], prefix: str = "") -> Iterator[Difference]:
-    """The settings whose entries stand in another order: of several windows, the first counts."""
-    for key, values in _aligned(mappings):
-        if key != "inputs" and all(isinstance(value, Mapping) for value in values):
-            shared = set.intersection(*map(set, values))
-            if len({tuple(name for name in value if name in shared) for value in values}) > 1:
-                yield Difference(f"order({prefix}{key})", [list(value) for value in values])
-            yield from _reordered(values, f"{prefix}{key}.")
 
 
 def input_differences(role: str, held: list[Dataset]) -> list[Difference]:

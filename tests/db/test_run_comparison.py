@@ -49,15 +49,6 @@ def test_tables_are_matched_on_their_keys_not_their_order(store):
     ]
 
 
-def test_the_order_of_a_settings_entries_is_a_difference(store):
-    # Of several windows, a calibration retains the first.
-    early, late = {"early": [2000, 2010]}, {"late": [2010, 2020]}
-    chosen = [stored_run(store, equity={"windows": w}) for w in (early | late, late | early)]
-    assert comparison.compare(store, VIEWER, chosen).differences == [
-        comparison.Difference("order(equity.windows)", [["early", "late"], ["late", "early"]])
-    ]
-
-
 def test_a_verdict_that_follows_the_figures_does_not_shift_the_rows(store):
     def tests(*passed):
         table = pl.DataFrame({"test": "bonds", "year": [1.0, 2.0], "passed": passed})

@@ -1,6 +1,7 @@
 """The two examples from files to reports, and their manual."""
 
 import datetime
+import json
 from pathlib import Path
 from typing import get_args
 
@@ -90,6 +91,14 @@ def test_a_report_of_one_calibration_keeps_users_text_as_text():
     page = Page(render(view_of("shocks", run("shocks", {}, transition={"groups": groups}))))
     assert page.row(MARKUP)[:3] == ["−60.0", "+34.1", "73.1"]
     assert "img" not in dict(page.tags)
+
+
+@pytest.mark.parametrize("names", [("early", "late"), ("late", "early")])
+def test_a_stored_study_names_its_first_window_so_that_no_order_of_keys_matters(names):
+    windows = dict.fromkeys(names, ("2000-01-01", "2010-12-31"))
+    stored = Study.from_values({"kind": "shocks", "equity": {"windows": windows}}).to_values()
+    sealed = json.loads(json.dumps(stored, sort_keys=True))
+    assert Study.from_values(sealed).settings.equity.retained_window == names[0]
 
 
 def test_a_tables_name_means_one_thing_in_every_kind_of_study():

@@ -327,3 +327,9 @@ def test_a_bad_sensitivity_is_refused_by_its_name(study, change, message):
     (fault,) = faults(study.with_name("sensitivities.toml"), {"cases": {"odd": change}})
     assert fault.startswith("case odd")
     assert message in fault
+
+
+def test_parameters_of_a_rate_model_that_is_not_selected_draw_a_warning(study, result):
+    changes = QUICK | {"scenarios.libor.displacement": 0.123}
+    warned = set(perenne.run(study, changes).warnings) - set(result.warnings)
+    assert warned == {"[scenarios.libor] has no effect, since scenarios.model is hull_white."}

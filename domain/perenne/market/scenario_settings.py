@@ -138,6 +138,14 @@ class ScenarioSettings(Settings, frozen=True, kw_only=True):
                 f"eigenvalue {smallest_eigenvalue(matrix):.3g}"
             )
 
+    def idle_table_warnings(self) -> list[str]:
+        """Such a table is allowed, so that one study can switch between models."""
+        return [
+            f"[scenarios.{name}] has no effect, since scenarios.model is {self.model}."
+            for name in ("hull_white", "g2", "libor")
+            if name != self.model and getattr(self, name) != type(getattr(self, name))()
+        ]
+
     def correlation_matrix(self) -> Floats:
         """In the order of `DRIVERS`."""
         given = self.correlations

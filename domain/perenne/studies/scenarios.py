@@ -60,6 +60,7 @@ def calculate(
         result |= estimated
     if not imported:
         progress(0.5, "Drawing scenarios")
+        result |= Result(warnings=settings.scenarios.idle_table_warnings())
         scenarios = generate(curve, models, settings.terms, sectors, os.cpu_count() or 1)
     progress(0.7, "Validating scenarios")
     result |= _validate(study, scenarios, models, sectors) | study.log.result()

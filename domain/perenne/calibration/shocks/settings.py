@@ -4,6 +4,7 @@ import datetime
 from typing import Annotated, Literal
 
 from msgspec import Meta
+from msgspec.structs import force_setattr
 
 from perenne.calibration.history.reader import ReturnUnit, Unit
 from perenne.calibration.history.windows import FULL, Window, refuse_backwards
@@ -40,6 +41,9 @@ class Windowed(Calibration, frozen=True, kw_only=True):
         refuse_backwards(self.windows)
         if self.window is not None and self.window not in self.periods:
             raise ValueError(f"window must be one of {', '.join(self.periods)}")
+        if self.windows:
+            # A stored study names it, since neither seals nor comparisons heed the order of keys.
+            force_setattr(self, "window", self.retained_window)
 
     @property
     def periods(self) -> dict[str, Window | None]:

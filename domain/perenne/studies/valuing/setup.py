@@ -113,4 +113,5 @@ def value_fund(
         model = FundModel(setup.insurer, scenarios.rebased(own.discount), own.basic, threads)
         valued = ValuedFund(model)
     warnings = extrapolation_warnings(inputs.get("scenarios"), setup.insurer.terms)
+    warnings += settings.scenarios.idle_table_warnings()
     return valued, replace(own, result=own.result | Result(warnings=warnings))
