@@ -33,7 +33,8 @@ class ScenarioSet:
     inflation: Floats
     """(dates, scenarios): the price index."""
     inflation_forward: Floats
-    """(dates, terms): an indexed euro is worth `inflation * inflation_forward * zero_coupon`."""
+    """(dates, terms): an indexed euro is worth `inflation * inflation_forward * zero_coupon`.
+    It may run beyond the bonds' terms, to the horizon."""
     sectors: Mapping[str, Floats] = field(default_factory=dict)
     standard_error: Callable[[Floats], float] = independent_error
     """Of the mean of one value for each scenario, allowing for how the draws were made."""
@@ -97,7 +98,8 @@ class ScenarioSet:
     @property
     def break_even(self) -> Curve:
         """The inflation that indexed bonds price in at the opening date."""
-        return Curve(self.inflation_forward[0] ** (1 / self.payment_times[0]) - 1)
+        growth = self.inflation_forward[0]
+        return Curve(growth ** (1 / np.arange(1.0, len(growth) + 1)) - 1)
 
     def central(self) -> "ScenarioSet":
         """The one path on which every asset earns today's forward rates."""

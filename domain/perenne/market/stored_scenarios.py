@@ -77,7 +77,9 @@ def scenarios_from(dataset: Dataset, curve: Curve, terms: int) -> ScenarioSet:
     if "inflation_forward" in dataset.document:
         forward = _extended(np.array(dataset.document["inflation_forward"]), terms)
     else:
-        forward = _implied_inflation(deflator, inflation, per_year, terms)
+        # The central path's expenses follow expected inflation up to the horizon.
+        span = max(terms, round(times[-1]))
+        forward = _implied_inflation(deflator, inflation, per_year, span)
     groups = paths("replicate")[0] if "replicate" in table.columns else None
     return ScenarioSet(
         curve=curve,

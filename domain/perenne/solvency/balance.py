@@ -45,6 +45,8 @@ class Books:
     liquidity_reserve: float
     capitalisation_reserve: float
     equity: float
+    tax_losses: float = 0.0
+    """Carried forward by an aged fund. They are not on the balance sheet."""
 
 
 class Valued(Protocol):

@@ -145,7 +145,8 @@ def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = 
     economic, statutory = balance_sheet.net_assets(lines)
     before_tax = valued.base.assets + economic
     # Surplus funds will reach policyholders, so they never become taxable profit.
-    calculated_tax = valued.tax_rate * (before_tax - surplus - valued.books.assets - statutory)
+    untaxed = before_tax - surplus - valued.books.assets - statutory
+    calculated_tax = valued.tax_rate * (untaxed - valued.books.tax_losses)
     tax = assumptions.deferred_tax.net_liability
     if tax is None:
         tax = max(calculated_tax, -assumptions.deferred_tax.recoverable_asset) + 0.0

@@ -60,6 +60,7 @@ class ValuedFund:
             books.liquidity_reserve,
             books.capitalisation_reserve,
             books.equity,
+            insurer.carried.tax_losses if insurer.carried else 0.0,
         )
 
     @computed_once

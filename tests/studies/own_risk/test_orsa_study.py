@@ -1,6 +1,7 @@
 """The ORSA on a small fund, against the plain valuation, closed forms and published shares."""
 
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -15,7 +16,7 @@ from perenne.studies.own_risk import findings, later_markets
 from perenne.studies.own_risk.cases import CaseName, case_of
 from perenne.studies.own_risk.outlook import outlook_of
 from perenne.studies.own_risk.routes import Planner, opening_standing
-from perenne.studies.own_risk.standing import passed
+from perenne.studies.own_risk.standing import passed, solvency_at
 from perenne.studies.valuing.setup import set_up
 from perenne_api.reports import render
 from tests.reports.views import MARKUP, Page, view_of
@@ -151,6 +152,24 @@ def test_a_fund_whose_assets_are_an_overdraft_still_passes_its_checks(example):
     found = example.run(**ruin)
     assert figure(found, "assets", year=2026)[0] < 0
     assert [check.name for check in found.checks if not check.passed] == []
+
+
+def test_a_tax_loss_carried_forward_is_set_against_the_deferred_tax(example):
+    # IAS 12, paragraph 34: an unused loss is an asset of the tax rate times that loss.
+    changes = {"expenses.one_off": 1.5e7, "solvency.deferred_tax.recoverable_asset": 1e9}
+    route = route_of(example, horizon=2026, inputs__assumptions=example.assuming(changes))
+    standing, settings = passed(route.start, route.steps[2026]), example.study()[0].settings
+    insurer = standing.insurer
+    losses, rate = insurer.carried.tax_losses, insurer.assumptions.tax.corporate
+    forgotten = replace(insurer, carried=replace(insurer.carried, tax_losses=0.0))
+    ours, theirs = (
+        solvency_at(replace(standing, insurer=each), settings)["metrics"]
+        for each in (insurer, forgotten)
+    )
+    assert losses > 1e6
+    relief = theirs["net_deferred_tax_liability"] - ours["net_deferred_tax_liability"]
+    # The tax that the fund will pay also has a slight effect on the best estimate.
+    assert relief == pytest.approx(rate * losses, rel=0.01)
 
 
 def test_a_published_shock_costs_as_much_on_mapped_names_as_on_codes(example):
