@@ -135,6 +135,19 @@ def test_purchases_carry_the_credit_risk_of_the_opening_bonds():
     assert by_category["sovereign_eea"] == pytest.approx(75.75)
 
 
+def test_foreign_bonds_are_bought_again_in_their_currency():
+    gilt = bond(25, 25, 25, 0.01, 1, category="sovereign_non_eea", rating="AA", currency="GBP")
+    aged, _ = age(quiet([bond(75, 75, 75, 0.01, 1), gilt]), central_year(0))
+    in_sterling = aged.holdings.filter(currency="GBP", category="sovereign_non_eea")
+    assert in_sterling["market_value"].sum() == pytest.approx(25.25)
+
+
+def test_bonds_inside_a_fund_lose_their_modified_duration_times_a_small_rise_in_rates():
+    fund = quiet([holding("fund", 100, bond_share=1, duration=8)])
+    exposures = Exposures(fund.holdings, {}, np.zeros(0), Curve.flat(0.04), CURVE)
+    assert 100 - exposures.values_on(Curve.flat(0.040001))[0] == pytest.approx(8e-4, rel=1e-5)
+
+
 @pytest.mark.parametrize("bought", ["equity", "property", "infrastructure", "perpetuals"])
 def test_a_class_bought_for_the_first_time_is_not_one_name(bought):
     fund = quiet([holding("cash", 100)], target={bought: 1})

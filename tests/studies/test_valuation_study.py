@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 import perenne
+from perenne.formats.settings import with_values
 from perenne.studies.core import examples
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study, files_in
@@ -333,3 +334,18 @@ def test_parameters_of_a_rate_model_that_is_not_selected_draw_a_warning(study, r
     changes = QUICK | {"scenarios.libor.displacement": 0.123}
     warned = set(perenne.run(study, changes).warnings) - set(result.warnings)
     assert warned == {"[scenarios.libor] has no effect, since scenarios.model is hull_white."}
+
+
+def test_a_stated_deferred_tax_bears_its_share_of_a_sensitivity_unless_the_case_states_it(study):
+    stated = {"solvency.deferred_tax.net_liability": 500_000, "tax.corporate": 0.25}
+    document = with_values(assumptions(study), stated | {"solvency.surplus_funds.method": "none"})
+    cases = {
+        "volatile": {"scenarios": {"equity": {"volatility": 0.22}}},
+        "stated": {"assumptions": {"solvency": {"deferred_tax": {"net_liability": 400_000}}}},
+    }
+    changes = QUICK | {"kind": "sensitivities", "capital": True, "cases": cases}
+    table = perenne.run(study, changes, inputs={"assumptions": document}).tables["sensitivities"]
+    volatile, stated = (dict(table.filter(sensitivity=c)["metric", "effect"].rows()) for c in cases)
+    rise = volatile["best_estimate"] + volatile["risk_margin"]
+    assert volatile["own_funds"] == pytest.approx(-0.75 * rise)
+    assert stated["own_funds"] == pytest.approx(100_000)

@@ -16,11 +16,11 @@ from perenne.portfolio.pots import CLASS_OF_TYPE
 
 col = pl.col
 ISSUERS_A_YEAR = 12
-"""Each year's purchases in one category and rating go to this many of its issuers, in turn."""
+"""A year's purchases in one category, rating and currency go to this many issuers, in turn."""
 NAMES_IN_A_NEW_CLASS = 100
 """A class that the fund did not hold is spread this widely, so that no name is concentrated."""
 
-_CREDIT = ["category", "credit_step"]
+_CREDIT = ["category", "credit_step", "currency"]
 _NAME = [*_CREDIT, "rating", "issuer", "sector", "issuer_type", "issuer_solvency_ratio"]
 _DUST = 1e-12
 
@@ -75,7 +75,7 @@ def _held_bonds(model: FundModel, rungs: Records, year: PassingYear) -> pl.DataF
 
 
 def _bought_bonds(model: FundModel, rungs: Records, issuers: pl.DataFrame) -> pl.DataFrame:
-    """They earn the risk-free rate, net of defaults, and carry the opening bonds' credit risk."""
+    """They earn the risk-free rate, net of defaults, and carry the opening bonds' other risks."""
     term, date = model.insurer.assumptions.investment.reinvestment_term, model.insurer.date
     maturities = np.arange(2, term + 2)
     closing = rungs[NOMINAL, maturities]

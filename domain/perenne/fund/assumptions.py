@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from perenne.formats.settings import Amount, Charge, Rate, Settings, Share, doc
-from perenne.portfolio.pots import AssetClass, RiskyClass
+from perenne.portfolio.pots import AssetClass, RiskyClass, YieldingClass
 from perenne.portfolio.products import Product, UnitLinkedFund, Years, require_unit_sum
 
 LONGEST_PPE_LIMIT = 15
@@ -99,7 +99,8 @@ class Investment(Settings, frozen=True, kw_only=True):
     ] = {}
     reinvestment_term: Annotated[Term, doc("Of the par bonds bought, in years")] = 10
     income_yield: Annotated[
-        dict[RiskyClass, Charge], doc("For holdings that give none; by default 2%, property 3.5%")
+        dict[YieldingClass, Charge],
+        doc("For holdings that give none; by default 2%, property 3.5%"),
     ] = {}
     automatic_realisation: Annotated[
         Share,

@@ -138,8 +138,12 @@ class Exposures:
         self._lines = len(lines)
         self._is_bond = ((table["asset_class"] == "bond") & (table["market_value"] > 0)).to_numpy()
         in_fund = pl.when("looked_through")
-        bonds = table.filter(self._is_bond).with_columns(
-            years=in_fund.then(col("duration").clip(_SHORTEST)).otherwise("years"),
+        bonds = table.filter(self._is_bond)
+        # A fund's bonds stand as one zero-coupon bond with their modified duration.
+        duration = bonds["duration"].fill_null(0.0).to_numpy()
+        term = duration * (1 + np.interp(duration, curve.maturities, curve.spot))
+        bonds = bonds.with_columns(
+            years=in_fund.then(pl.Series(np.maximum(term, _SHORTEST))).otherwise("years"),
             nominal=pl.when(col("looked_through") | (col("nominal") == 0))
             .then("market_value")
             .otherwise("nominal"),

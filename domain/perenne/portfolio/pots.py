@@ -12,7 +12,8 @@ from perenne.market.scenario_set import ScenarioSet
 from perenne.portfolio.fold import numbered, sum_by
 from perenne.portfolio.mortality import Ints
 
-RiskyClass = Literal["equity", "property", "infrastructure", "funds", "perpetuals"]
+YieldingClass = Literal["equity", "property", "infrastructure", "funds"]
+RiskyClass = Literal[YieldingClass, "perpetuals"]
 AssetClass = Literal["bonds", RiskyClass, "cash"]
 ASSET_CLASSES: tuple[AssetClass, ...] = get_args(AssetClass)
 
@@ -57,7 +58,7 @@ def class_names(holdings: pl.DataFrame) -> NDArray[np.str_]:
 
 def gather_pots(
     holdings: pl.DataFrame,
-    yields: Mapping[RiskyClass, float],
+    yields: Mapping[YieldingClass, float],
     by_line: Collection[str],
     bought: Collection[str],
     sectors: Collection[str],

@@ -193,10 +193,11 @@ def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = 
 def with_moved_tax(stated_for: Stressed, other: Stressed) -> Stressed:
     """`other`, with a stated deferred tax that has moved as the calculated one does.
 
-    It becomes an asset only as far as one is stated or allowed.
+    It becomes an asset only as far as one is stated or allowed. If `other` states an amount of
+    its own, that stands.
     """
-    tax = stated_for.assumptions.deferred_tax
-    if tax.net_liability is None:
+    tax, stated = other.assumptions.deferred_tax, stated_for.assumptions.deferred_tax.net_liability
+    if tax.net_liability is None or tax.net_liability != stated:
         return other
     moved = solvency_figures(other).calculated_tax - solvency_figures(stated_for).calculated_tax
     net = max(tax.net_liability + moved, min(tax.net_liability, -tax.recoverable_asset))

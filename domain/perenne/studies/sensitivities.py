@@ -16,7 +16,7 @@ from perenne.fund.projection import Projection
 from perenne.fund.steps.inputs import UNIT_LINKED
 from perenne.market.curve import Floats
 from perenne.results import Check, Progress, Result, within
-from perenne.solvency.figures import solvency_figures, stress
+from perenne.solvency.figures import Stressed, solvency_figures, stress, with_moved_tax
 from perenne.solvency.reporting.caveats import position_warnings, warning_kind
 from perenne.solvency.revaluation import ValuedFund
 from perenne.studies.core.kinds import ExampleOptions, StudyKind
@@ -118,18 +118,23 @@ def _cases(settings: SensitivitySettings, inputs: Mapping[str, Dataset]) -> list
     return cases
 
 
-def _valued(case: _Case, capital: bool, progress: Progress) -> tuple[Result, ValuedFund]:
+def _valued(
+    case: _Case, capital: bool, base: Stressed | None, progress: Progress
+) -> tuple[Result, ValuedFund, Stressed | None]:
+    """With `capital`, a deferred tax that is stated for the `base` moves with the case."""
     setup = set_up(case.settings, case.inputs)
     valued, curves = value_fund(setup, case.settings, case.inputs)
     summary = fund_summary(valued)
     metrics = {name: summary.metrics[name] for name in _FUND_METRICS}
     warnings = summary.warnings + curves.result.warnings
+    stressed = None
     if capital:
         stressed = stress(valued, curves, setup.regime, setup.assumptions.solvency, progress)
+        stressed = stressed if base is None else with_moved_tax(base, stressed)
         figures = solvency_figures(stressed)
         metrics |= {name: figures.metrics()[name] for name in _CAPITAL_METRICS}
         warnings += position_warnings(stressed, figures)
-    return Result(metrics, {}, summary.checks + curves.result.checks, warnings), valued
+    return Result(metrics, {}, summary.checks + curves.result.checks, warnings), valued, stressed
 
 
 def _samples(projection: Projection) -> dict[str, Floats]:
@@ -159,14 +164,14 @@ def _beyond(base: Result, name: str, own: Result) -> Result:
 def calculate(
     settings: SensitivitySettings, inputs: Mapping[str, Dataset], progress: Progress
 ) -> Result:
-    cases, rows = _cases(settings, inputs), []
+    cases, rows, base_stressed = _cases(settings, inputs), [], None
     for done, case in enumerate(cases):
         part = within(progress, done / len(cases), (done + 1) / len(cases))
         part(0.0, f"Case {case.name}")
-        own, valued = _valued(case, settings.capital, part)
+        own, valued, stressed = _valued(case, settings.capital, base_stressed, part)
         samples, error = _samples(valued.model.base), valued.model.scenarios.standard_error
         if done == 0:
-            result, base, base_samples = own, own, samples
+            result, base, base_samples, base_stressed = own, own, samples, stressed
         else:
             result |= _beyond(base, case.name, own)
         rows += [

@@ -9,7 +9,7 @@ from perenne.results import Progress, Result, within
 from perenne.solvency import impacts
 from perenne.solvency.balance import SEGMENTS
 from perenne.solvency.charges import Outcome, revalue_all
-from perenne.solvency.figures import Stressed, solvency_figures, with_outcomes
+from perenne.solvency.figures import Stressed, solvency_figures, with_moved_tax, with_outcomes
 from perenne.solvency.recalibration import recalibrated
 from perenne.solvency.revaluation import ValuedFund
 from perenne.solvency.selections import unmatched_warnings
@@ -105,7 +105,7 @@ def _recalibrations(stressed: Stressed, planned: impacts.Plan, progress: Progres
             if content not in known:
                 known[content] = revalue_all(stressed.valued, [shock], step)[shock.name]
             outcomes[shock.name] = known[content]
-        positions[name] = _position(with_outcomes(stressed, outcomes))
+        positions[name] = _position(with_moved_tax(stressed, with_outcomes(stressed, outcomes)))
     return impacts.impacts(_position(stressed), positions, planned)
 
 
