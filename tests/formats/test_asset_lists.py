@@ -17,7 +17,7 @@ TYPED = text(
     "DE03,perpetual_bond,101,99,100,0.04,,covered,unrated,Fictional group,EUR,K64.1.9",
     "FR04,equity,80,70,,,,type1,,Fictional company,EUR,C19.2",
     "CAU/05,equity,30,20,,,,type2,,Fictional start-up,EUR,",
-    "LU06,fund,95,90,,,,,,Fictional manager,EUR,",
+    "LU06,fund,95,90,,,,,,,EUR,",
     "CAU/07,cash,40,40,,,,,2,Fictional bank,EUR,",
     "CAU/08,property,500,250,,,,,,,EUR,",
 )

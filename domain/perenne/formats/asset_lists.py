@@ -48,6 +48,7 @@ _AMOUNTS = ("C0140", _VALUE, "market_value", "book_value", "nominal", "collatera
 _LINKED = col("C0090").str.contains(r"(?i)^1\b|[:_]x119$|^unit.linked")
 _NOT_LINKED = col("C0090").str.contains(r"(?i)^2\b|[:_]x91$|^(neither|ni) ")
 _NO_MATURITY = 9999
+_RATED = ("cash", "equity", "infrastructure")
 _ADD = "add a column {} to either table, or a table of holding_id and {}"
 
 Rules = Callable[[str, pl.DataFrame], Iterable[Fault]]
@@ -183,6 +184,9 @@ def _translated(frame: pl.DataFrame) -> pl.DataFrame:
     )
     frame = frame.with_columns(col("asset_type").fill_null(kind))
     is_bond = col("asset_type").str.ends_with("_bond")
+    # A fund's issuer and sector are its manager's, to whom the holder has no exposure.
+    direct = cic.CATEGORY.ne_missing("4")
+    sector = col("C0230").str.replace(r"^\w+:", "").str.replace(r"\s[-–—]\s.*", "")
     from_template = {
         "holding_id": col(_ID),
         "market_value": col(_VALUE),
@@ -195,11 +199,11 @@ def _translated(frame: pl.DataFrame) -> pl.DataFrame:
         .then(cic.equity_category())
         .when(col("asset_type") == "equity")
         .then(pl.lit("type2")),
-        "rating": pl.when(is_bond | (col("asset_type") == "cash")).then(
+        "rating": pl.when(is_bond | col("asset_type").is_in(_RATED)).then(
             pl.coalesce(cic.step_text("C0340"), "C0320")
         ),
-        "issuer": pl.coalesce("C0240", "C0200"),
-        "sector": col("C0230").str.replace(r"^\w+:", "").str.replace(r"\s[-–—]\s.*", ""),
+        "issuer": pl.when(direct).then(pl.coalesce("C0240", "C0200")),
+        "sector": pl.when(direct).then(sector),
     }
     return frame.with_columns(col(name).fill_null(value) for name, value in from_template.items())
 

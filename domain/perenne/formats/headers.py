@@ -201,7 +201,9 @@ def _header(
         column, unit = known.get(plain(text)), ""
         if column is None and codes:
             column = codes.get(_code(text) or "")
-        if (column is None or column in reading.columns) and (parts := _WITH_UNIT.fullmatch(text)):
+        parts = _WITH_UNIT.fullmatch(text) if column is None or column in reading.columns else None
+        # In "Duration (C0360)" the brackets hold no unit, but the code that names the column.
+        if parts and not (codes and _code(parts[2] or "")):
             column, unit = column or known.get(plain(parts[1])), plain(parts[2] or parts[3] or "")
         if column is None:
             continue

@@ -1,6 +1,7 @@
 """The policies table: one row for each contract, or for each pocket of a contract."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
@@ -24,7 +25,8 @@ COLUMNS = (
            aliases=("sexe", "sexe de l'assure", "sexe assure"), synonyms=SEXES),
     Column("age", "integer", "Age at the nearest birthday; or give birth_date",
            minimum=0, maximum=130),
-    Column("birth_date", "date", "Used where age is blank", aliases=("date de naissance",)),
+    Column("birth_date", "date", "Gives the generation, and the age where it is blank",
+           aliases=("date de naissance",)),
     Column("seniority", "integer", "Whole years since issue; or give issue_date",
            minimum=0, maximum=130, aliases=("anciennete",)),
     Column("issue_date", "date", "Used where seniority is blank",
@@ -64,8 +66,39 @@ COLUMNS = (
 
 def read_policies(source: Source) -> Dataset:
     """What depends on the product or on the valuation date is checked by the study."""
-    table = examine_table(source, COLUMNS, partial(_faults, source.name))
-    return checked("policies", source.name, table, vital=("issue_date", "retirement_age"))
+    columns = [replace(c, default=None) if c.name == "policy_count" else c for c in COLUMNS]
+    table = examine_table(source, columns, partial(_faults, source.name))
+    caveats = _counted_twice(table.frame)
+    table = replace(table, frame=_counted(table.frame))
+    dataset = checked("policies", source.name, table, vital=("issue_date", "retirement_age"))
+    return replace(dataset, document={"caveats": caveats}) if caveats else dataset
+
+
+def _counted(policies: pl.DataFrame) -> pl.DataFrame:
+    """A contract bears its expenses once: pockets with no count share what is left of one."""
+    count = pl.col("policy_count")
+    if (policies["pocket"] == "").all():
+        return policies.with_columns(count.fill_null(1.0))
+    blank = count.is_null()
+    reserve = pl.sum_horizontal("euro_reserve", "unit_linked_reserve") * blank
+    weight = pl.when(reserve.sum().over("policy_id") > 0).then(reserve).otherwise(1.0 * blank)
+    policies = policies.with_columns(weight=weight)
+    share = pl.col("weight") / pl.col("weight").sum().over("policy_id")
+    left = (1 - count.sum().over("policy_id")).clip(0)
+    return policies.with_columns(count.fill_null(left * share)).drop("weight")
+
+
+def _counted_twice(policies: pl.DataFrame) -> list[str]:
+    if (policies["pocket"] == "").all():
+        return []
+    whole = policies.filter(policy_count=1)["policy_id"]
+    twice = whole.filter(whole.is_duplicated()).unique(maintain_order=True)
+    if twice.is_empty():
+        return []
+    return [
+        f"{len(twice):,} contracts, such as {twice[0]}, have a policy_count of 1 on several "
+        "pockets, and bear their expenses on each; leave it blank to count each contract once"
+    ]
 
 
 def _faults(name: str, policies: pl.DataFrame) -> Iterator[Fault]:

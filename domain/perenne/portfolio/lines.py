@@ -35,8 +35,8 @@ def policy_lines(
 ) -> pl.DataFrame:
     """One line for each row of the policies, with every default resolved.
 
-    `unit_linked_share` splits the line's policy count between segments. A line that never
-    `has_euro` reserves takes no notice of the credited rate.
+    `unit_linked_share` splits the line's policy count between segments. A contract that never
+    `has_euro` reserves, in any of its pockets, takes no notice of the credited rate.
     """
     frame = policies.table.join(
         _product_frame(products), on="product", how="left", maintain_order="left"
@@ -49,6 +49,13 @@ def policy_lines(
     faults.raise_any()
     reserves = col("euro_reserve") + col("unit_linked_reserve")
     codes = {name: code for code, name in enumerate(funds)}
+    has_euro = (
+        (col("euro_reserve") > 0)
+        | col("is_annuity")
+        | col("switches_to_euro")
+        | ((col("premium") > 0) & (col("premium_unit_linked_share") < 1))
+    )
+    has_pockets = (frame["pocket"] != "").any()
     return frame.select(
         ROW,
         "policy_id",
@@ -74,10 +81,7 @@ def policy_lines(
         unit_linked_share=pl.when(reserves > 0)
         .then(col("unit_linked_reserve") / reserves)
         .otherwise("premium_unit_linked_share"),
-        has_euro=(col("euro_reserve") > 0)
-        | col("is_annuity")
-        | col("switches_to_euro")
-        | ((col("premium") > 0) & (col("premium_unit_linked_share") < 1)),
+        has_euro=has_euro.any().over("policy_id") if has_pockets else has_euro,
         term=col("term").fill_null(NO_TERM),
         fund_code=pl.when("needs_fund")
         .then(col("unit_linked_fund").replace_strict(codes, default=-1, return_dtype=pl.Int64))
@@ -145,6 +149,11 @@ def _product_rules(
     )
     for column in ("birth_date", "issue_date"):
         yield Rule(col(column) > col("valuation_date"), column, "is after the valuation date")
+    yield Rule(
+        (col("age") - years_between(col("birth_date"), col("valuation_date"))).abs() > 1 + 1e-9,
+        "age",
+        "is over a year from the age that birth_date gives at the valuation date; keep one of them",
+    )
     yield Rule(
         savings & col("seniority").is_null() & (col("last_seniority") > 0),
         "seniority",
