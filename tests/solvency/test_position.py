@@ -151,7 +151,17 @@ def test_currencies_add_up_and_foreign_bonds_are_flagged_with_their_value():
     result = position([*HOLDINGS, *foreign])
     assert result.metrics["scr_currency"] == pytest.approx((0.25 * 8 + 0.0039 * 10) * M)
     assert warned(result, "on the euro curve: 8,000,000 euros (treasury)")
-    assert warned(result, "override currency_shock_dkk")
+
+
+@pytest.mark.parametrize(
+    ("currency", "move"),
+    [("DKK", 0.0039), ("BGN", 0.0181), ("XOF", 0.0218), ("XAF", 0.0196), ("KMF", 0.02)],
+)
+def test_a_currency_pegged_to_the_euro_takes_its_reduced_shock(currency, move):
+    # Implementing Regulation 2015/2017, Art. 1
+    result = position([*HOLDINGS, holding("pegged", "equity", "type1", 10, currency=currency)])
+    assert result.metrics["scr_currency"] == pytest.approx(move * 10 * M)
+    assert not warned(result, "currency_shock")
 
 
 def test_a_gain_on_one_currencys_rates_offsets_no_loss_on_anothers(plain):
