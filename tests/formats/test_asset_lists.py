@@ -1,9 +1,11 @@
 """The S.06.02 list of assets gives the holdings that one would type from it."""
 
+from dataclasses import replace
+
 import polars as pl
 import pytest
 
-from perenne.datasets import Source
+from perenne.datasets import Reading, Source
 from perenne.formats.holdings import KIND, read_holdings
 from perenne.formats.mappings import mapping_from, read_with
 from tests.formats.templates import ASSETS, BOOKS, POSITIONS
@@ -157,3 +159,26 @@ def test_a_bonds_category_follows_its_code_and_issuer(issue, category, warned):
     assets = [row.replace("FR,EUR,FR11", issue) for row in ASSETS]
     found = read_holdings(archive(POSITIONS, assets, BOOKS))
     assert (found.table["category"][0], len(found.document["caveats"]) > 1) == (category, warned)
+
+
+def test_positions_that_may_be_unit_linked_are_warned_of():
+    blank = [row.replace(",1,", ",,") for row in POSITIONS]
+    absent = [",".join(row.split(",")[:1] + row.split(",")[2:]) for row in POSITIONS]
+    for positions, count in ((blank, 1), (absent, 10)):
+        caveats = read_holdings(archive(positions, ASSETS, BOOKS)).document["caveats"]
+        assert any(each.startswith(f"{count} positions have no C0090") for each in caveats)
+
+
+def test_an_amount_given_for_only_some_positions_of_an_asset_is_refused():
+    positions = [POSITIONS[0] + ",market_value", POSITIONS[1] + ",700", *POSITIONS[2:]]
+    (fault,) = faults(read_holdings, archive(positions, ASSETS, BOOKS))
+    assert (fault.row, fault.column) == (3, "market_value")
+
+
+@pytest.mark.parametrize("header", ["C0170 (k€)", "Montant en milliers (C0170)"])
+def test_a_code_in_thousands_needs_its_unit_to_be_set(header):
+    source = archive([POSITIONS[0].replace("C0170", header), *POSITIONS[1:]], ASSETS, BOOKS)
+    (fault,) = faults(read_holdings, source)
+    assert "units.C0170" in fault.cause
+    scaled = replace(source, reading=Reading(units={"C0170": "thousands"}))
+    assert read_holdings(scaled).table["market_value"][0] == 1_015_000

@@ -111,3 +111,15 @@ def test_bonds_with_no_issuer_may_hide_a_concentration(category, count):
     bonds = [BOND | {"holding_id": name, "category": category, "currency": "eur"} for name in "AB"]
     caveats = read_holdings(source(*bonds)).document.get("caveats", [])
     assert [caveat.startswith("2 bonds, such as A,") for caveat in caveats] == [True] * count
+
+
+def test_a_floating_bond_with_its_sensitivity_to_rates_is_warned_of():
+    source = text(
+        "holding_id,asset_type,market_value,book_value,nominal,coupon_rate,maturity_date,category,"
+        "rating,issuer,Sensibilité",
+        "SPREAD,floating_bond,100,100,100,0.01,2030-03-15,corporate,A,Maker,3.9",
+        "RATES,floating_bond,100,100,100,0.01,2030-03-15,corporate,A,Maker,0.2",
+        "STATE,floating_bond,100,100,100,0.01,2030-03-15,sovereign_eea,,Italy,0.2",
+    )
+    (caveat,) = read_holdings(source).document["caveats"]
+    assert caveat.startswith("1 floating bonds, such as RATES,")

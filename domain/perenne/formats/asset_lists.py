@@ -101,9 +101,8 @@ def examine_asset_list(
     identifiers = dict(holdings.select(ROW, "holding_id").iter_rows())
     faults += (_advised(fault, identifiers) for fault in rules(positions.name, known))
     table = holdings.select(*(column.name for column in columns), ROW)
-    return Table(table, tuple(notes), tuple(faults)), _caveats(holdings) + _strays(
-        positions, others
-    )
+    caveats = _caveats(holdings) + _strays(positions, others) + _unmarked(positions.frame)
+    return Table(table, tuple(notes), tuple(faults)), caveats
 
 
 def _parts(source: Source, columns: Sequence[Column]) -> tuple[list[_Part], list[str]]:
@@ -150,6 +149,10 @@ def _joined(name: str, positions: pl.DataFrame, others: list[_Part]) -> pl.DataF
         differs = col(column) != col(column).drop_nulls().first().over(_ID)
         cause = "differs from an earlier position in the same asset"
         faults.extend(row_faults(positions, name, differs, column, cause))
+    for column in amounts:
+        partly = col(column).is_null() & col(column).is_not_null().any().over(_ID)
+        cause = "is blank, but given for another position in the same asset"
+        faults.extend(row_faults(positions, name, partly, column, cause))
     frame = positions.group_by(_ID, maintain_order=True).agg(
         *(pl.when(col(c).null_count() == 0).then(col(c).sum()) for c in amounts),
         col(*facts, ROW).drop_nulls().first(),
@@ -240,6 +243,13 @@ def _strays(positions: _Part, others: list[_Part]) -> list[str]:
         if len(strays):
             found.append(f"{len(strays):,} rows of {part.name} match no position: {strays[0]}")
     return found
+
+
+def _unmarked(positions: pl.DataFrame) -> list[str]:
+    """Unit-linked assets would count twice, since the policies give them too."""
+    count = positions["C0090"].null_count() if "C0090" in positions.columns else positions.height
+    text = "positions have no C0090 and count in the general fund; write 1 for a unit-linked one"
+    return [f"{count:,} {text}"] if count else []
 
 
 def _caveats(holdings: pl.DataFrame) -> list[str]:

@@ -201,6 +201,7 @@ def _header(
         column, unit = known.get(plain(text)), ""
         if column is None and codes:
             column = codes.get(_code(text) or "")
+            unit = scale[0] if (scale := _IN_THOUSANDS.search(text)) else ""
         parts = _WITH_UNIT.fullmatch(text) if column is None or column in reading.columns else None
         # In "Duration (C0360)" the brackets hold no unit, but the code that names the column.
         if parts and not (codes and _code(parts[2] or "")):

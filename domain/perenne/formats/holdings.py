@@ -158,6 +158,7 @@ def read_holdings(source: Source) -> Dataset:
     dataset = checked("assets", source.name, replace(read, frame=table))
     caveats += _issuers_spelled_twice(read.frame["issuer"]) + _odd_prices(read.frame)
     caveats += _issuers_unnamed(table.filter(read.frame["issuer"].is_null()))
+    caveats += _rate_durations(table)
     return replace(dataset, document={"caveats": caveats}) if caveats else dataset
 
 
@@ -170,6 +171,17 @@ def _odd_prices(holdings: pl.DataFrame) -> list[str]:
     first, worth = odd.select("holding_id", price).row(0)
     more = f", and {odd.height - 1:,} more bonds are as far from par" * (odd.height > 1)
     return [f"{first} is worth {worth:,.1%} of its nominal{more}: check that nominals are in euros"]
+
+
+def _rate_durations(holdings: pl.DataFrame) -> list[str]:
+    """An inventory gives a floating bond's sensitivity to rates, which ends at the next fixing."""
+    short = holdings.filter(_TYPE == "floating_bond", ~IS_EXEMPT, pl.col("duration") <= 1)
+    if short.is_empty():
+        return []
+    return [
+        f"{short.height:,} floating bonds, such as {short['holding_id'][0]}, have a duration of a "
+        "year or less, which sets their spread charge: leave it blank if it is to the next fixing"
+    ]
 
 
 def _issuers_spelled_twice(issuers: pl.Series) -> list[str]:
