@@ -78,19 +78,18 @@ class ContractSide:
             kept[key(shock)] = part.series(shock)
         return kept[key(shock)]
 
-    def amounts(self, cover: Cover) -> tuple[Floats, Floats]:
-        """(AMOUNTS, lines) of savings and of annuities, after any mass lapse and revision."""
-        book, shock, share = self.book, cover.shock, cover.share
-        savings, annuities = book.savings.amounts, book.annuities.amounts
-        if shock.mass_lapse:
-            share = (1 - book.mass_lapse(shock)) * (1.0 if share is None else share)
-        if share is not None:
-            savings_share, annuity_share = book.split(share)
-            savings, annuities = savings * savings_share, annuities * annuity_share
+    def amounts(self, shock: LifeShock) -> tuple[Floats, Floats]:
+        """(AMOUNTS, lines) of savings and of annuities, after any revision."""
+        book, annuities = self.book, self.book.annuities.amounts
         if shock.revision:
             annuities = annuities.copy()
             annuities[[FIRST, SECOND]] *= 1 + shock.revision * book.annuities.revisable
-        return savings, annuities
+        return book.savings.amounts, annuities
+
+    def _staying(self, cover: Cover) -> Floats:
+        """The share of each line that is under the cover, once any mass lapse has left."""
+        share = np.ones(len(self.book.lines)) if cover.share is None else cover.share
+        return share * (1 - self.book.mass_lapse(cover.shock)) if cover.shock.mass_lapse else share
 
     @computed_once
     def unshocked(self) -> Contracts:
@@ -104,10 +103,11 @@ class ContractSide:
         savings_weights = np.zeros((len(lapses), cohorts, *shape, len(Survival.fields())))
         annuity_weights = np.zeros((len(annuities.fold.cohorts), *shape, len(Expected.fields())))
         for cover in covers:
-            saved, acquired = self.amounts(cover)
-            own_weights = savings_weights[lapses.index(cover.shock.lapse)]
-            savings.fold.add(saved, self.series(savings, cover.shock), own_weights)
-            annuities.fold.add(acquired, self.series(annuities, cover.shock), annuity_weights)
+            shock, shares = cover.shock, self.book.split(self._staying(cover))
+            saved, acquired = self.amounts(shock)
+            own_weights = savings_weights[lapses.index(shock.lapse)]
+            savings.fold.add(saved, shares[0], self.series(savings, shock), own_weights)
+            annuities.fold.add(acquired, shares[1], self.series(annuities, shock), annuity_weights)
 
         saving = np.concatenate([self._savings_strands(*copy) for copy in enumerate(lapses)])
         saving_group = self._group_of_cohort[0][saving["cohort"] % max(1, cohorts)]

@@ -140,7 +140,7 @@ class ContractValues:
     def _values(self, shock: LifeShock, costs: Costs) -> Floats:
         """By line, but for the fixed expenses, which no exit would save."""
         side, savings, annuities = self._model.contracts, self._book.savings, self._book.annuities
-        saved, acquired = side.amounts(Cover(replace(shock, mass_lapse={})))
+        saved, acquired = side.amounts(shock)
         staying = costs.shared * self._model.euro_shares + np.append(
             savings.fold.values(saved, side.series(savings, shock), costs.savings),
             annuities.fold.values(acquired, side.series(annuities, shock), costs.annuities),

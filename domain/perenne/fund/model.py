@@ -203,7 +203,9 @@ class FundModel:
                 leaving = book.mass_lapse(cover.shock) * (
                     1.0 if cover.share is None else cover.share
                 )
-                exits = self.contracts.exit_flows(unit_prices, 1 + stress.expense_level)
+                exits = self.contracts.unshocked_exit_flows
+                if stress.expense_level or (unit_prices != 1).any():
+                    exits = self.contracts.exit_flows(unit_prices, 1 + stress.expense_level)
                 for name, (euro, units) in exits.items():
                     paid = self.contracts.by_segment(euro * leaving, units * leaving)
                     flows[:, COMPONENTS.index(name)] += paid

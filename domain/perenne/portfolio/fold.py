@@ -25,10 +25,17 @@ _WIDEST_RANGE, _LARGEST_NUMBER = 2**16, 2**62
 
 
 @entry_point
-def _accumulate(amounts: Floats, cohort: Ints, life: Ints, series: Floats, sums: Floats) -> None:
-    for cell in range(len(cohort)):
+def _gather(amounts: Floats, shares: Floats, cell: Ints, by_cell: Floats) -> None:
+    for line in range(len(cell)):
         for kind in range(len(amounts)):
-            amount = amounts[kind, cell]
+            by_cell[cell[line], kind] += amounts[kind, line] * shares[line]
+
+
+@entry_point
+def _accumulate(by_cell: Floats, cohort: Ints, life: Ints, series: Floats, sums: Floats) -> None:
+    for cell in range(len(cohort)):
+        for kind in range(by_cell.shape[1]):
+            amount = by_cell[cell, kind]
             if amount != 0.0:
                 total, one = sums[cohort[cell], kind], series[life[cell]]
                 for position in range(len(one)):
@@ -47,8 +54,15 @@ def _dot(first: Floats, second: Floats) -> float:
 def _price(costs: Floats, cohort: Ints, life: Ints, series: Floats, prices: Floats) -> None:
     for cell in range(len(cohort)):
         one = series[life[cell]]
-        for kind in range(len(prices)):
-            prices[kind, cell] = _dot(costs[cohort[cell], kind], one)
+        for kind in range(prices.shape[1]):
+            prices[cell, kind] = _dot(costs[cohort[cell], kind], one)
+
+
+@entry_point
+def _value(amounts: Floats, cell: Ints, prices: Floats, values: Floats) -> None:
+    for line in range(len(cell)):
+        for kind in range(len(amounts)):
+            values[line] += amounts[kind, line] * prices[cell[line], kind]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,26 +90,24 @@ class Fold:
     def life_of_line(self) -> Ints:
         return self.life_of_cell[self.cell_of_line]
 
-    def add(self, amounts: Floats, series: Floats, weights: Floats) -> None:
-        """Add (AMOUNTS, lines) times (lives, ...) to `weights`, (cohorts, AMOUNTS, ...)."""
-        cells = len(self.cohort_of_cell)
-        if cells:
-            by_cell = np.stack([sum_by(self.cell_of_line, row, cells) for row in amounts])
+    def add(self, amounts: Floats, shares: Floats, series: Floats, weights: Floats) -> None:
+        """Add a share of (AMOUNTS, lines), times (lives, ...), to (cohorts, AMOUNTS, ...)."""
+        by_cell = np.zeros((len(self.cohort_of_cell), len(AMOUNTS)))
+        if by_cell.size:
+            _gather(np.ascontiguousarray(amounts), shares, self.cell_of_line, by_cell)
             sums = weights.reshape(len(weights), len(AMOUNTS), -1)
             flat = series.reshape(len(series), -1)
             _accumulate(by_cell, self.cohort_of_cell, self.life_of_cell, flat, sums)
 
     def values(self, amounts: Floats, series: Floats, costs: Floats) -> Floats:
         """Each line's value, given the cost of one unit of each weight."""
-        prices = np.zeros((len(AMOUNTS), len(self.cohort_of_cell)))
+        prices = np.zeros((len(self.cohort_of_cell), len(AMOUNTS)))
+        values = np.zeros(len(self.cell_of_line))
         if prices.size:
             each = np.ascontiguousarray(costs).reshape(len(costs), len(AMOUNTS), -1)
             flat = series.reshape(len(series), -1)
             _price(each, self.cohort_of_cell, self.life_of_cell, flat, prices)
-        values = np.zeros(len(self.cell_of_line))
-        for kind in AMOUNTS:
-            if amounts[kind].any():
-                values += amounts[kind] * prices[kind][self.cell_of_line]
+            _value(np.ascontiguousarray(amounts), self.cell_of_line, prices, values)
         return values
 
 
