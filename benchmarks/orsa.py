@@ -24,6 +24,8 @@ from perenne.studies.valuing.setup import set_up
 from perenne.studies.valuing.workers import on_one_thread
 
 ONE_THREAD = dict.fromkeys(("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+KEPT_MEMORY = {"MALLOC_TRIM_THRESHOLD_": "268435456", "MALLOC_MMAP_THRESHOLD_": "33554432"}
+"""As docs/cluster.md starts its workers."""
 
 
 def study_in(folder: Path, policies: int, **changes: object) -> Study:
@@ -55,7 +57,7 @@ def local(folder: Path, policies: int) -> None:
 def cluster(folder: Path, policies: int) -> None:
     from distributed import LocalCluster
 
-    os.environ.update(ONE_THREAD)
+    os.environ.update(ONE_THREAD | KEPT_MEMORY)
     seconds = []
     for count in (1, 2):
         with LocalCluster(
