@@ -1,5 +1,6 @@
 """The tasks of a study: each year's ageing follows the last, and every date is valued apart."""
 
+from collections import deque
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
@@ -11,6 +12,10 @@ from perenne.studies.valuing.settings import FundSettings
 from perenne.studies.valuing.workers import Task, Workers, as_finished, on_one_thread
 
 K = TypeVar("K", bound=tuple[Hashable, ...])
+
+DATES_AHEAD = 6
+"""How far ageing runs before valuing. On a cluster, an ageing may wait behind a worker's
+valuation, and the others need dates to go on with."""
 
 
 def opened(standing: Standing) -> Standing:
@@ -69,16 +74,23 @@ class Schedule:
         }
         last = {name: max(years) for name, years in missing.items() if years}
         standings = {name: self._start(routes[name].start) for name in last}
+        aged: deque[tuple[tuple[Hashable, ...], Task]] = deque()
+
+        def value_all_but(count: int) -> None:
+            while len(aged) > count:
+                date, standing = aged.popleft()
+                self._tasks[date] = submit(solvency_at, standing, self._settings)
+
         for year in sorted({y for name in last for y in routes[name].steps if y <= last[name]}):
-            stops = {}
             for name in (name for name in last if year <= last[name]):
                 step, before = routes[name].steps[year], standings[name]
                 standings[name] = submit(passed, before, step)
                 if year in missing[name]:
                     stop = routes[name].stops[year]
-                    stops[name] = standings[name] if stop is step else submit(passed, before, stop)
-            for name, standing in stops.items():
-                self._tasks[*name, year] = submit(solvency_at, standing, self._settings)
+                    at_stop = standings[name] if stop is step else submit(passed, before, stop)
+                    aged.append(((*name, year), at_stop))
+            value_all_but(DATES_AHEAD)
+        value_all_but(0)
 
     def results(self, progress: Progress) -> dict[Any, Any]:
         """Wait for every task, and keep each as it finishes. The schedule is then empty again."""
