@@ -6,6 +6,7 @@ from functools import partial
 import polars as pl
 
 from perenne.climate.sectors import activities, published_table, sectors, shares_among
+from perenne.solvency.selections import with_options
 
 _BY_SECTOR = pl.col("selector").eq_missing("sector")
 
@@ -109,10 +110,10 @@ def _displaces(rows: pl.DataFrame) -> pl.Series:
 
     A mean over activities would then count those that the rows leave out as free of any shock.
     """
-    effect = pl.col("effect") if "effect" in rows.columns else pl.lit(None, pl.String)
+    effect = pl.col("effect")
     has_broader = (~_BY_SECTOR).any().over("shock", "risk")
     displaces = effect.eq_missing("replace") | (effect.eq_missing("add") & has_broader)
-    return rows.with_columns(displaces=displaces)["displaces"]
+    return with_options(rows).with_columns(displaces=displaces)["displaces"]
 
 
 def _sizes(table: str, key: str) -> dict[str, float]:

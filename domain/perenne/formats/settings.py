@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import msgspec
@@ -208,3 +208,14 @@ def _cause(error: msgspec.ValidationError, value: Any, expected: Any) -> str:
     if limit and float(limit[1]) <= 2 and value / 100 <= float(limit[1]):
         return f"is above {limit[1]}; rates are decimals, so write {value / 100:g} for {value:g}%"
     return f"is not valid: {message[0].lower()}{message[1:]}"
+
+
+def changed_keys(settings: Settings, keys: Iterable[str]) -> list[str]:
+    """Those of the keys that are not at their default."""
+    defaults = {
+        field.name: field.default
+        if field.default_factory is msgspec.NODEFAULT
+        else field.default_factory()
+        for field in msgspec.structs.fields(settings)
+    }
+    return [key for key in keys if getattr(settings, key) != defaults[key]]

@@ -109,14 +109,7 @@ def _bought_bonds(model: FundModel, rungs: Records, issuers: pl.DataFrame) -> pl
 
 def _priced(bonds: pl.DataFrame, year: PassingYear) -> pl.DataFrame:
     """On the closing curve, with the year's change in spreads."""
-    changes = dict(year.spread_changes)
-    is_state = col("category").str.starts_with("sovereign")
-    by_sector = col("sector").replace_strict(changes, default=None, return_dtype=pl.Float64)
-    spread = (
-        pl.when(is_state)
-        .then(changes.get("sovereign", 0.0))
-        .otherwise(by_sector.fill_null(changes.get("corporate", 0.0)))
-    )
+    spread = year.spread_change(col("sector"))
     flows = yearly_flows(
         with_ladders(bonds.with_columns(maturity=col("years").cast(pl.Int64))),
         year.closing_curve,

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from perenne.compiled.records import Records
-from perenne.errors import Fault
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.carried import Carried
 from perenne.fund.investment_plan import class_targets, pot_weights
@@ -100,8 +99,9 @@ class AssetSide:
             for name, weight in zip(ASSET_CLASSES, self._targets.T, strict=True)
             if weight.any()
         ]
-        held = class_names(holdings)[holdings["plan_weight"].to_numpy() > 0]
-        if investment.sale_order.get("funds") == "constant_weights" and "funds" in held:
+        held = self._class[holdings["plan_weight"].to_numpy() > 0]
+        holds_funds = ASSET_CLASSES.index("funds") in held
+        if investment.sale_order.get("funds") == "constant_weights" and holds_funds:
             # A pot for new funds would take the whole weight of the class.
             bought = [name for name in bought if name != "funds"]
         by_line = [name for name, order in investment.sale_order.items() if order == "highest_gain"]
@@ -188,20 +188,3 @@ def _realisable(assumptions: FundAssumptions) -> Collection[str]:
     if sharing.realisable is not None:
         return sharing.realisable
     return ("equity",) if sharing.policy == "competitor" else ASSET_CLASSES
-
-
-def plan_faults(holdings: pl.DataFrame, assumptions: FundAssumptions, source: str) -> list[Fault]:
-    """A class that is held must be named, lest it be sold off by oversight."""
-    investment, is_held = assumptions.investment, holdings["market_value"].to_numpy() > 0
-    faults, kind = [], class_names(holdings)
-    unnamed = set(kind[is_held].tolist()) - {*investment.target, "cash"}
-    if investment.target and unnamed:
-        names = ", ".join(sorted(unnamed))
-        cause = f"gives no weight to {names}, which the fund holds; write 0 to sell it"
-        faults.append(Fault(source, cause, column="investment.target"))
-    held = {sector or "" for sector in holdings["sector"].to_numpy()[is_held & (kind == "equity")]}
-    for year, weights in investment.sector_weights.items():
-        for sector in sorted(name for name in set(weights) - held if weights[name] > 0):
-            cause = "is not the sector of any equity held"
-            faults.append(Fault(source, cause, None, f"investment.sector_weights.{year}", sector))
-    return faults

@@ -12,10 +12,10 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults
 from perenne.formats.mortality_tables import DEFAULT_NAME
 from perenne.formats.settings import suggestion
-from perenne.fund.asset_side import plan_faults, terms_needed
+from perenne.fund.asset_side import terms_needed
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.carried import Carried
-from perenne.fund.investment_plan import corridor_warnings
+from perenne.fund.investment_plan import corridor_warnings, plan_faults
 from perenne.fund.opening import OpeningBooks, opening_books
 from perenne.portfolio.book import Book, Grid
 from perenne.portfolio.exposures import BOOK_VALUE, holding_lines

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from perenne.errors import Fault
 from perenne.fund.assumptions import FundAssumptions, Investment
 from perenne.fund.steps.inputs import CASH
 from perenne.market.curve import Floats
 from perenne.portfolio.mortality import Ints
-from perenne.portfolio.pots import ASSET_CLASSES
+from perenne.portfolio.pots import ASSET_CLASSES, class_names
 
 
 def converging(opening: Floats, target: Floats, times: Floats, years: float) -> Floats:
@@ -45,6 +46,23 @@ def pot_weights(
     if dates and equities.any():
         weights[:, equities] /= weights[:, equities].sum(axis=1, keepdims=True)
     return weights
+
+
+def plan_faults(holdings: pl.DataFrame, assumptions: FundAssumptions, source: str) -> list[Fault]:
+    """A class that is held must be named, lest it be sold off by oversight."""
+    investment, is_held = assumptions.investment, holdings["market_value"].to_numpy() > 0
+    faults, kind = [], class_names(holdings)
+    unnamed = set(kind[is_held].tolist()) - {*investment.target, "cash"}
+    if investment.target and unnamed:
+        names = ", ".join(sorted(unnamed))
+        cause = f"gives no weight to {names}, which the fund holds; write 0 to sell it"
+        faults.append(Fault(source, cause, column="investment.target"))
+    held = {sector or "" for sector in holdings["sector"].to_numpy()[is_held & (kind == "equity")]}
+    for year, weights in investment.sector_weights.items():
+        for sector in sorted(name for name in set(weights) - held if weights[name] > 0):
+            cause = "is not the sector of any equity held"
+            faults.append(Fault(source, cause, None, f"investment.sector_weights.{year}", sector))
+    return faults
 
 
 def corridor_warnings(investment: Investment) -> list[str]:

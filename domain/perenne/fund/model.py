@@ -17,8 +17,7 @@ from perenne.fund.steps.year import Model
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenario_set import ScenarioSet
-from perenne.portfolio.exposures import Exposures
-from perenne.portfolio.fold import sum_by
+from perenne.portfolio.exposures import Exposures, unit_linked_values
 from perenne.portfolio.life_shock import NO_LIFE_SHOCK
 
 
@@ -46,9 +45,7 @@ class FundModel:
             insurer.holdings, assumptions, scenarios, insurer.date.year, carried
         )
         self.contracts = ContractSide(book, assumptions.tax, self.assets.index_of_fund)
-        funds = assumptions.unit_linked_funds
-        fund_of_line, units = book.lines["fund_code"].to_numpy(), book.column("unit_linked_reserve")
-        self._unit_values = sum_by(fund_of_line + 1, units, len(funds) + 1)[1:]
+        self._unit_values = unit_linked_values(book.lines, assumptions.unit_linked_funds)
 
         # Flows of the whole fund are shared by opening policy count, or by opening euro reserve.
         count, euro = book.column("policy_count"), book.column("euro_reserve")

@@ -33,3 +33,13 @@ class PassingYear:
     """Acquisition costs less loadings, taken from equity."""
     dividend: float = 0.0
     """Paid at the year's end, on top of the assumptions' share of profit. Negative to inject."""
+
+    def spread_change(self, sector: pl.Expr) -> pl.Expr:
+        """That of each bond of a table that has their `category`."""
+        changes = {"sovereign": 0.0, "corporate": 0.0, **self.spread_changes}
+        by_sector = sector.replace_strict(changes, default=None, return_dtype=pl.Float64)
+        return (
+            pl.when(pl.col("category").str.starts_with("sovereign"))
+            .then(changes["sovereign"])
+            .otherwise(by_sector.fill_null(changes["corporate"]))
+        )

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
-from perenne.formats.settings import Charge, Rate, Settings, doc
+from perenne.formats.settings import Charge, Rate, Settings, changed_keys, doc
 from perenne.market.correlation import is_semidefinite, smallest_eigenvalue
 from perenne.market.curve import Floats
 
@@ -142,8 +142,8 @@ class ScenarioSettings(Settings, frozen=True, kw_only=True):
         """Such a table is allowed, so that one study can switch between models."""
         return [
             f"[scenarios.{name}] has no effect, since scenarios.model is {self.model}."
-            for name in ("hull_white", "g2", "libor")
-            if name != self.model and getattr(self, name) != type(getattr(self, name))()
+            for name in changed_keys(self, ("hull_white", "g2", "libor"))
+            if name != self.model
         ]
 
     def correlation_matrix(self) -> Floats:

@@ -55,6 +55,12 @@ def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
     return lines
 
 
+def unit_linked_values(lines: pl.DataFrame, funds: Mapping[str, UnitLinkedFund]) -> Floats:
+    """What the contracts hold in each fund."""
+    codes, units = lines["fund_code"].to_numpy(), lines["unit_linked_reserve"].to_numpy()
+    return sum_by(codes + 1, units, len(funds) + 1)[1:]
+
+
 def _unit_linked_lines(
     funds: Mapping[str, UnitLinkedFund], values: Floats, schema: pl.Schema
 ) -> pl.DataFrame:
@@ -125,11 +131,11 @@ class Exposures:
         self,
         holdings: pl.DataFrame,
         funds: Mapping[str, UnitLinkedFund],
-        unit_linked_values: Floats,
+        unit_values: Floats,
         curve: Curve,
         break_even: Curve,
     ) -> None:
-        units = _unit_linked_lines(funds, unit_linked_values, holdings.schema)
+        units = _unit_linked_lines(funds, unit_values, holdings.schema)
         lines = pl.concat(
             [holdings.with_columns(unit_linked=False), units.with_columns(unit_linked=True)]
         )

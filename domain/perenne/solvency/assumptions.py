@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from perenne.formats.settings import Amount, Settings, doc
+from perenne.formats.settings import Amount, Settings, changed_keys, doc
 
 SignedAmount = Annotated[float, Meta(ge=-1e15, le=1e15)]
 Overrides = Annotated[
@@ -103,11 +103,11 @@ class Counterparty(Settings, frozen=True, kw_only=True):
             raise ValueError(f"the value of {self.name} is negative, which a {self.kind} cannot be")
         if self.issuer_type == "insurer" and self.solvency_ratio is None:
             raise ValueError(f"{self.name} is an insurer: give its solvency_ratio")
-        for field in msgspec.structs.fields(self):
-            kinds = _KINDS_BY_TERM.get(field.name, (self.kind,))
-            if self.kind not in kinds and getattr(self, field.name) != field.default:
+        for term in changed_keys(self, self.__struct_fields__):
+            kinds = _KINDS_BY_TERM.get(term, (self.kind,))
+            if self.kind not in kinds:
                 raise ValueError(
-                    f"{field.name} has no effect on {self.name}, a {self.kind}; "
+                    f"{term} has no effect on {self.name}, a {self.kind}; "
                     f"it is for {', '.join(kinds)}"
                 )
 

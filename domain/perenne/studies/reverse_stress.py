@@ -10,7 +10,7 @@ from msgspec import Meta
 from perenne.climate.pathway import DRIVERS, between, with_indices
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.settings import doc
+from perenne.formats.settings import changed_keys, doc
 from perenne.results import Check, Progress, Result, no_progress
 from perenne.solvency.after_event import event_warnings
 from perenne.solvency.selections import unmatched_warnings
@@ -108,8 +108,7 @@ def _refuse_conflicts(settings: ReverseSettings, inputs: Mapping[str, Dataset]) 
     if settings.pathway is None:
         cause = "applies only to a pathway: a shock falls at the opening date"
         idle = [f"inputs.{role}" for role in PATHWAY_INPUTS if role in inputs]
-        usual = PathSettings(valuation_date=settings.valuation_date)
-        idle += [key for key in _OF_A_PATHWAY if getattr(settings, key) != getattr(usual, key)]
+        idle += changed_keys(settings, _OF_A_PATHWAY)
     else:
         cause, idle = "applies only to inputs.shocks", ["shock"] * (settings.shock is not None)
     if idle:

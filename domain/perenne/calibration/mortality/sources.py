@@ -16,9 +16,10 @@ from perenne.calibration.mortality.history import (
 )
 from perenne.calibration.mortality.index import values_in
 from perenne.calibration.mortality.pathway import pathway_faults
-from perenne.calibration.mortality.settings import IndexSettings, MortalitySettings
+from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
+from perenne.formats.settings import changed_keys
 
 _INDEX_KEYS = {
     "temperatures": ("stations", "max_missing_days"),
@@ -119,8 +120,7 @@ def _conflicts(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -> It
         if (heat or pollution) and role not in inputs:
             causes += [
                 (f"index.{key}", f"needs inputs.{role}")
-                for key in keys
-                if getattr(settings.index, key) != getattr(IndexSettings(), key)
+                for key in changed_keys(settings.index, keys)
             ]
     yield from (Fault("study", cause, column=key) for key, cause in causes)
     yield from pathway_faults(settings.pathways, inputs.get("pathways"))

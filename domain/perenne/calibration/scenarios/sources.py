@@ -12,6 +12,7 @@ from perenne.calibration.scenarios.settings import ScenarioStudySettings, Sector
 from perenne.calibration.sectors.indices import SectorHistory, sector_indices
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.formats.settings import changed_keys
 from perenne.market.curve import Curve
 from perenne.results import Result
 from perenne.solvency.curves import CurveSettings, regime_curves
@@ -127,14 +128,12 @@ def refuse_loose_ends(study: Sources) -> None:
     if settings.carbon or settings.fed_by_pathway:
         causes += [
             (f"sectors.{key}", "is replaced by [carbon] or the pathway; keep one")
-            for key in ("method", "adjustment", "index_volatility")
-            if getattr(settings.sectors, key) != getattr(SectorSettings(), key)
+            for key in changed_keys(settings.sectors, ("method", "adjustment", "index_volatility"))
         ]
     elif settings.sectors.method < 3:
         causes += [
             (f"sectors.{key}", "needs sectors.method 3 or 4")
-            for key in ("adjustment", "index_volatility")
-            if getattr(settings.sectors, key) != getattr(SectorSettings(), key)
+            for key in changed_keys(settings.sectors, ("adjustment", "index_volatility"))
         ]
     if causes:
         raise InputError(*(Fault("study", cause, column=key) for key, cause in causes))

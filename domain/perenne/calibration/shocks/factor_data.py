@@ -14,6 +14,7 @@ from perenne.calibration.shocks.carbon_factor import brown_minus_green, ranked
 from perenne.calibration.shocks.settings import CarbonSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
+from perenne.formats.settings import changed_keys
 from perenne.market import estimators
 from perenne.market.curve import Floats
 from perenne.market.regression import with_intercept
@@ -115,9 +116,8 @@ def _read(
         faults.add(Fault("study", cause, column="inputs.carbon_factor"))
     if carbon and settings.factor != "built":
         cause = f'needs carbon.factor = "built"; the factor is otherwise the series {carbon}'
-        for key in ("ranking", "sorting"):
-            if getattr(settings, key) != getattr(CarbonSettings(), key):
-                faults.add(Fault("study", cause, column=f"carbon.{key}"))
+        for key in changed_keys(settings, ("ranking", "sorting")):
+            faults.add(Fault("study", cause, column=f"carbon.{key}"))
     for role, reader, name in (
         ("market", home, market),
         ("cash", home, cash),

@@ -9,8 +9,7 @@ from perenne.formats.holdings import BOND_TYPES
 from perenne.fund.insurer import Insurer
 from perenne.fund.passing_year import PassingYear
 from perenne.market.curve import Curve, Floats
-from perenne.portfolio.exposures import BOOK_VALUE, Exposures
-from perenne.portfolio.fold import sum_by
+from perenne.portfolio.exposures import BOOK_VALUE, Exposures, unit_linked_values
 
 col = pl.col
 
@@ -41,20 +40,13 @@ def at_values(insurer: Insurer, exposures: Exposures, values: Floats) -> Insurer
 def with_spreads(insurer: Insurer, year: PassingYear) -> Insurer:
     """The year's change in spreads on the bonds that ageing does not reprice one by one:
     perpetuals, and those inside funds, unit-linked ones included. Each moves by its duration."""
-    changes = dict(year.spread_changes)
-    if not any(changes.values()):
+    if not any(year.spread_changes.values()):
         return insurer
     funds, lines = insurer.assumptions.unit_linked_funds, insurer.lines
-    codes, units = lines["fund_code"].to_numpy(), lines["unit_linked_reserve"].to_numpy()
-    unit_values = sum_by(codes + 1, units, len(funds) + 1)[1:]
+    unit_values = unit_linked_values(lines, funds)
     break_even = Curve.flat(year.break_even)
     exposures = Exposures(insurer.holdings, funds, unit_values, year.closing_curve, break_even)
-    sector = pl.when(~col("looked_through")).then("sector")
-    change = (
-        pl.when(col("category").str.starts_with("sovereign"))
-        .then(changes["sovereign"])
-        .otherwise(sector.replace_strict(changes, default=changes["corporate"]))
-    )
+    change = year.spread_change(pl.when(~col("looked_through")).then("sector"))
     is_left = (col("asset_class") == "bond") & ~col("asset_type").is_in(BOND_TYPES)
     kept = pl.when(is_left).then((-change * col("duration")).exp()).otherwise(1.0)
     values = exposures.values * exposures.table.select(kept).to_series().to_numpy()

@@ -8,7 +8,7 @@ from perenne.formats.shock_sets import ASSET_RISKS
 from perenne.results import Progress, Result, within
 from perenne.solvency import impacts
 from perenne.solvency.balance import SEGMENTS
-from perenne.solvency.charges import Outcome, revalue_all
+from perenne.solvency.charges import Outcome, revalue_all, scenario_losses
 from perenne.solvency.figures import Stressed, solvency_figures, with_moved_tax, with_outcomes
 from perenne.solvency.recalibration import recalibrated
 from perenne.solvency.revaluation import ValuedFund
@@ -59,13 +59,13 @@ def shock_costs(
     for done, (name, rows) in enumerate(shocks.items()):
         progress(done / len(shocks), f"Shock {name}")
         shocked = valued.revalue(rows)
-        net = base.net_assets - shocked.net_assets
+        gross, net = scenario_losses(base, shocked, 0.0)
         costs.append(
             {
                 "shock": name,
                 "asset_loss": base.assets - shocked.assets,
                 "best_estimate_change": net - (base.assets - shocked.assets),
-                "gross": net + sum(base.fdb.values()) - sum(shocked.fdb.values()),
+                "gross": gross,
                 "net": net,
                 "net_se": error(base.net_assets_by_scenario - shocked.net_assets_by_scenario),
                 "contracts_shocked": shocked.contracts_shocked,
