@@ -4,13 +4,19 @@ import datetime
 import json
 
 import perenne
+from perenne.climate.pathway import with_indices
 from perenne.datasets import Source
 from perenne.formats.settings import parse_toml, with_values
 from perenne.results import no_progress
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study, files_in
+from perenne.studies.own_risk.cases import CaseName, case_of
+from perenne.studies.own_risk.outlook import outlook_of
+from perenne.studies.own_risk.routes import Planner, opening_standing
+from perenne.studies.valuing.setup import set_up
 
 SMALL = {"scenarios.count": 16, "scenarios.years": 10, "engine.threads": 1}
+FIGURES = ("best_estimate", "risk_margin", "own_funds", "scr", "mcr", "solvency_ratio")
 HEADER = "pathway,variable,key,year,value\n"
 
 
@@ -50,3 +56,17 @@ class Example:
 
 def figure(result, metric, **keys):
     return result.tables["orsa_figures"].filter(metric=metric, **keys)["value"].to_list()
+
+
+def route_of(example, pathway=0, case=CaseName(), **changes):  # noqa: B008
+    study, inputs = example.study(**changes)
+    settings = study.settings
+    case = case_of(case, settings, inputs, settings.divestment_years)
+    setup = set_up(settings, case.inputs)
+    outlook = outlook_of(settings, inputs, setup, settings.pathways, [])
+    chosen = with_indices(outlook.pathways, case.index_weights)[pathway]
+    planner, start = (
+        Planner(settings, inputs, setup, outlook),
+        opening_standing(case, setup, settings),
+    )
+    return planner.route(case, start, chosen, [settings.horizon])

@@ -7,22 +7,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perenne.climate.pathway import with_indices
 from perenne.errors import InputError
-from perenne.solvency.regime import regime_for
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study, files_in
-from perenne.studies.own_risk import findings, later_markets
-from perenne.studies.own_risk.cases import CaseName, case_of
-from perenne.studies.own_risk.outlook import outlook_of
-from perenne.studies.own_risk.routes import Planner, opening_standing
 from perenne.studies.own_risk.standing import passed, solvency_at
-from perenne.studies.valuing.setup import set_up
 from perenne_api.reports import render
 from tests.reports.views import MARKUP, Page, view_of
-from tests.studies.own_risk.small_orsa import HEADER, figure
+from tests.studies.own_risk.small_orsa import FIGURES, HEADER, figure, route_of
 
-FIGURES = ("best_estimate", "risk_margin", "own_funds", "scr", "mcr", "solvency_ratio")
 LEVELS = "{0},equity_return,,2050,0.05\n{0},rate_shift,,2050,0.01\n{0},mortality,,2050,0.1\n"
 QUOTED = '"' + MARKUP.replace('"', '""') + '"'
 PATHWAYS = (
@@ -42,20 +34,6 @@ def result(example):
         driver_years=[2026],
         limits__own_funds=example.run("valuation").metrics["own_funds"] - 1,
     )
-
-
-def route_of(example, pathway=0, case=CaseName(), **changes):  # noqa: B008
-    study, inputs = example.study(**changes)
-    settings = study.settings
-    case = case_of(case, settings, inputs, settings.divestment_years)
-    setup = set_up(settings, case.inputs)
-    outlook = outlook_of(settings, inputs, setup, settings.pathways, [])
-    chosen = with_indices(outlook.pathways, case.index_weights)[pathway]
-    planner, start = (
-        Planner(settings, inputs, setup, outlook),
-        opening_standing(case, setup, settings),
-    )
-    return planner.route(case, start, chosen, [settings.horizon])
 
 
 def test_the_opening_date_equals_the_plain_valuation(example, result):
@@ -248,219 +226,6 @@ def test_the_boards_report_shows_the_path_and_keeps_names_as_text(result):
     ):
         assert title in page.text
     assert "The rules of 2027 apply" in page.text
-
-
-@pytest.fixture(scope="module")
-def grid(example):
-    table = HEADER + "baseline,equity_return,,2026,0.05\nd,elasticity,C19.1,2026,-0.5\n"
-    return example.run(
-        inputs__pathways=example.write("coke.csv", table),
-        inputs__shocks="builtin:acpr-derived-2023",
-        horizon=2026,
-        portfolios=["brown"],
-        strategies=["constant", "divest"],
-        granularities=[22, 1],
-    )
-
-
-def test_one_sector_equals_the_single_equity_model(example, grid):
-    assets = case_of(CaseName("brown"), example.study()[0].settings, example.study()[1]).inputs[
-        "assets"
-    ]
-    blank = assets.table.drop("sector", "row", "credit_step").write_csv()
-    # Coke is 15.75% of the brown portfolio, and halves.
-    table = HEADER + f"baseline,equity_return,,2026,{1.05 * (1 - 0.1575 / 2) - 1}\n"
-    single = example.run(
-        inputs__assets=example.write("blank.csv", blank),
-        inputs__pathways=example.write("index.csv", table),
-        horizon=2026,
-    )
-    for name in FIGURES:
-        assert figure(grid, name, granularity=1, pathway="d") == pytest.approx(
-            figure(single, name), rel=1e-9
-        )
-    assert any("no sector" in warning for warning in single.warnings)
-
-
-def test_gains_and_biases_are_measured_against_their_own_reference(grid):
-    rows = grid.tables["orsa_comparisons"].filter(metric="pvfp", pathway="d", year=2026)
-    constant, coarse, divested = figure(grid, "pvfp", pathway="d", year=2026)
-    assert rows.filter(comparison="strategy_gain")["relative"].item() == pytest.approx(
-        divested / constant - 1
-    )
-    assert rows.filter(comparison="granularity_bias")["relative"].item() == pytest.approx(
-        coarse / constant - 1
-    )
-    assert divested != constant != coarse
-    assert any("templates are not for reporting" in warning for warning in grid.warnings)
-    assert "Bias against 22 sectors in 2026" in Page(render(view_of("orsa", grid))).text
-
-
-def test_deviations_of_the_published_results_are_the_published_ones(shared):
-    published = pl.read_csv(shared / "data/climate-orsa/results_stress_test.csv").select(
-        "portfolio",
-        "strategy",
-        granularity="n_sectors",
-        pathway="scenario",
-        year="valuation_year",
-        metric=pl.lit("pvfp"),
-        value="pvfp_meur",
-    )
-    found = findings.comparisons(published, "baseline").filter(
-        comparison="deviation", strategy="constant", granularity=22
-    )
-    for portfolio, deviations in {
-        "green": [-3.84, -9.67, 0.02, -2.55],
-        "equal": [-10.70, -18.30, -11.94, -12.57],
-        "brown": [-26.74, -38.72, -38.93, -32.19],
-    }.items():
-        relative = found.filter(portfolio=portfolio).sort("year")["relative"]
-        assert (100 * relative).to_list() == pytest.approx(deviations, abs=0.02)
-
-
-def test_a_users_own_portfolio_takes_its_sectors_shocks(example):
-    # Dobresco (2025): half water and half coke lose 27.835%.
-    found = example.run(
-        inputs__allocation=example.write("halves.csv", "sector,weight\nE36,0.5\nC19.1,0.5\n"),
-        inputs__shocks="builtin:acpr-derived-2023",
-        pathways=["baseline"],
-        years=[2025],
-        granularities=[2],
-    )
-    loss = found.tables["climate_add_ons"]["asset_loss"].item()
-    assert loss == pytest.approx(0.27835 * 1.3 * 111.37e6)
-    assert "Instantaneous shocks" in Page(render(view_of("orsa", found))).text
-
-
-def test_the_users_own_calendar_is_a_strategy(example):
-    calendar = "[investment.sector_weights]\n"
-    calendar += "2026 = {OTHER = 0.6, B05 = 0.4}\n2030 = {OTHER = 1}\n"
-    planned = example.write("planned.toml", example.text("assumptions.toml") + calendar)
-    found = example.run(inputs__assumptions=planned, pathways=["baseline"], granularities=[2])
-    assert figure(found, "brown_share", strategy="planned") == pytest.approx(
-        [0.0185, 0.4, 0.3], abs=1e-4
-    )
-
-
-def test_a_published_shock_takes_the_same_assets_at_every_granularity(grid):
-    # Dobresco (2025): 12.7925% of equities, which are worth 1.3 times 111.37 million.
-    losses = grid.tables["climate_add_ons"].filter(shock="acpr_derived_delayed_transition")
-    assert losses["asset_loss"].to_list() == pytest.approx(
-        [0.127925 * 1.3 * 111.37e6] * 3, rel=1e-5
-    )
-    equities = grid.tables["climate_exposure"].filter(asset_class="equity")
-    brown = equities.filter(climate_class="brown")["market_value"].sum()
-    assert brown / equities["market_value"].sum() == pytest.approx(0.7966)
-
-
-@pytest.mark.parametrize(
-    ("portfolio", "granularity", "shares"),
-    [("brown", 22, [73.69, 63.73, 43.81, 23.90]), ("equal", 2, [50.51, 43.68, 30.03, 16.38])],
-)
-def test_divestment_follows_the_published_shares(example, portfolio, granularity, shares):
-    changes = {
-        "valuation_date": datetime.date(2022, 12, 31),
-        "inputs__curve": "builtin:illustrative",
-    }
-    route = route_of(
-        example, 2, CaseName(portfolio, "divest", granularity), horizon=2050, **changes
-    )
-    standing, found = route.start, []
-    for year, step in route.steps.items():
-        standing = passed(standing, step)
-        held = standing.insurer.holdings.filter(asset_type="equity")["sector", "market_value"]
-        brown = sum(standing.brown_shares[label] * value for label, value in held.rows())
-        found += [100 * brown / held["market_value"].sum()] * (year in (2025, 2030, 2040, 2050))
-    assert found == pytest.approx(shares, abs=0.01)
-    # Nested projections read the same calendar, which has not moved with the date.
-    assert sorted(standing.insurer.assumptions.investment.sector_weights) == [2022, 2062]
-
-
-def test_with_nothing_given_the_path_is_the_tail_of_the_central_projection(example):
-    # Rates beyond ten years are not looked at, and a later curve is quoted at each of those.
-    quiet = example.write("quiet.csv", HEADER + "baseline,warming,,2100,2\n")
-    assets = pl.read_csv(example.folder / "assets.csv").filter(
-        pl.col("maturity_date").fill_null("") < "2036"
-    )
-    text = example.text("assumptions.toml").replace("equity = 70000000", "")
-    files = {"inputs__assets": example.write("short.csv", assets.write_csv())}
-    files["inputs__assumptions"] = example.write("free.toml", text)
-    aged = example.run(inputs__pathways=quiet, horizon=2029, years=[2029], **files)
-    central = aged.tables["replays"].filter(replay="central")
-    for item in ("reserves", "unit_linked_reserves", "ppe", "equity", "market_assets"):
-        found = aged.tables["orsa_accounts"].filter(item=item)["value"].to_list()
-        assert found == pytest.approx(central[item][:4].to_list(), rel=1e-7)
-
-
-def test_the_plan_writes_business_and_pays_dividends(example):
-    sales = "policy_id,product,sex,birth_date,euro_reserve,unit_linked_reserve\n"
-    sales += "N,multi_fund,F,1975-12-31,8e6,2e6\n"
-    plan = {
-        "volumes": {"2026": 1.0, "2030": 3.0},
-        "acquisition_cost": 0.01,
-        "dividends": {"2026": 5e6},
-    }
-    growing = route_of(example, inputs__new_business=example.write("sales.csv", sales), plan=plan)
-    closed = route_of(example)
-    ours, theirs = (passed(route.start, route.steps[2026]) for route in (growing, closed))
-    assert ours.insurer.books.reserves - theirs.insurer.books.reserves == pytest.approx(8e6)
-    assert ours.insurer.books.equity - theirs.insurer.books.equity == pytest.approx(-5.1e6)
-    assert (ours.solvency.premiums, theirs.solvency.premiums) == (8e6, 0)
-    later = passed(ours, growing.steps[2027])
-    assert (later.solvency.premiums, later.solvency.previous_premiums) == (12e6, 8e6)
-    assert later.insurer.lines.filter(pl.col("policy_id").str.starts_with("N"))[
-        "age"
-    ].to_list() == [51, 50]
-    units = theirs.insurer.lines["unit_linked_reserve"].sum()
-    assert theirs.solvency.unit_linked_expenses == pytest.approx(700_000 * units / 245e6)
-
-
-def test_a_later_curve_has_the_pathways_rates_and_its_dates_extrapolation(example):
-    table = HEADER + "baseline,spot_rate,,2026,0.01\nbaseline,spot_rate,,2027,0.01\n"
-    route = route_of(example, inputs__pathways=example.write("low.csv", table))
-    old, new = (route.steps[year].curve.basic for year in (2026, 2027))
-    assert np.append(old.spot[:10], new.spot[:20]) == pytest.approx(0.01, abs=1e-9)
-    # Regulation 2015/35, Art. 46: 40 years past the first smoothing point, with alpha at 11%.
-    ufr, last = np.log(1.033), np.log(1.01)
-    forward = ufr + (last - ufr) * (1 - np.exp(-0.11 * 40)) / (0.11 * 40)
-    assert np.log1p(new.spot[59]) == pytest.approx((20 * last + 40 * forward) / 60)
-    assert abs(old.spot[59] - new.spot[59]) > 1e-4
-
-
-def test_on_the_opening_curve_the_fund_meets_the_pathways_only_when_valued(example):
-    route = route_of(example, ageing_curve="opening")
-    opening = route.start.curve.basic
-    assert all(step.year.closing_curve is opening for step in route.steps.values())
-    stop = route.stops[2027]
-    assert (stop.year.opening_curve, stop.year.closing_curve) == (opening, stop.curve.basic)
-
-
-def test_the_volatility_adjustment_follows_each_dates_rules(example):
-    found = example.run(
-        pathways=["baseline"],
-        volatility_adjustment=True,
-        curve__credit_spread_sensitivity_ratio=1.0,
-    )
-    # 14 basis points are 65% of the spread, of which the 2027 rules give 85%.
-    assert figure(found, "volatility_adjustment") == pytest.approx([0.0014, 0.0014, 0.0018])
-
-
-def test_the_symmetric_adjustment_can_stay_as_it_opens(example):
-    for choice, stays in (("constant", True), ("formula", False)):
-        route = route_of(example, later_symmetric_adjustment=choice)
-        opening = route.start.solvency.symmetric_adjustment
-        assert (route.steps[2027].symmetric_adjustment == opening) == stays
-
-
-def test_the_symmetric_adjustment_forgets_its_opening_value_in_three_years():
-    regimes = [regime_for(datetime.date(2030, 12, 31))] * 4
-    assert later_markets.symmetric_adjustments(0.05, np.ones(4), regimes)[2:] == pytest.approx(
-        [-0.04] * 2
-    )
-    steady = 0.5 * (1 / np.mean(1.1 ** (-np.arange(36) / 12)) - 1.08)
-    assert later_markets.symmetric_adjustments(steady, np.full(4, 1.1), regimes) == pytest.approx(
-        [steady] * 4, abs=1e-6
-    )
 
 
 def test_the_real_ngfs_workbook_drives_a_french_pathway(example, shared):
