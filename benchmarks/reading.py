@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from perenne.datasets import Source
-from perenne.formats.policies import read_policies
+from perenne.formats.insurer.policies import read_policies
 
 
 def write(folder: Path, count: int) -> None:

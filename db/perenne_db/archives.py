@@ -9,7 +9,7 @@ from typing import IO
 import msgspec
 
 from perenne.errors import Fault, InputError
-from perenne.formats.files import ARCHIVE_ERRORS
+from perenne.formats.reading.files import ARCHIVE_ERRORS
 
 
 def file_member(digest: str) -> str:

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.files import check_expansion
+from perenne.formats.reading.files import check_expansion
 from perenne.results import Result
 from perenne_db import archives, audit, datasets, records, results, runs, schema, versions
 from perenne_db.access import Actor

@@ -13,7 +13,7 @@ from perenne.climate.pathway_tables import KIND
 from perenne.climate.sectors import portfolio_weights
 from perenne.datasets import Source
 from perenne.errors import InputError
-from perenne.formats import iamc
+from perenne.formats.climate import iamc
 from perenne.market.curve import Curve
 
 HEADER = "pathway,variable,key,year,value\n"

@@ -17,7 +17,7 @@ from litestar.testing import TestClient
 import perenne
 import perenne.solvency
 from perenne.datasets import Reading
-from perenne.formats.columns import Column
+from perenne.formats.reading.columns import Column
 from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
 from perenne.studies.valuing.assumptions import Assumptions
 from perenne_api.cli import application
@@ -40,7 +40,7 @@ PYTHON = {
     "perenne_db.sql.query": "query",
     "perenne_db.store": "Store.open",
 }
-OTHER_READERS = {"curve": "curve_tables", "scenario_set": "scenario_files"}
+OTHER_READERS = {"curve": "market.curve_tables", "scenario_set": "market.scenario_files"}
 """The module of `perenne.formats` that holds a kind's columns, where its reader's does not."""
 
 

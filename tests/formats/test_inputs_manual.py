@@ -14,24 +14,18 @@ from perenne.calibration.mortality.settings import (
 )
 from perenne.calibration.mortality.weather import HEAT_VARIABLES
 from perenne.datasets import Reading
-from perenne.formats import (
-    asset_lists,
-    files,
-    settings,
-    sheets,
-    shock_sets,
-    tables,
-    tripartite,
-    workbooks,
-    xtbml,
-)
-from perenne.formats.mortality_tables import REGULATORY_TABLES
+from perenne.formats import settings
+from perenne.formats.insurer import asset_lists, shock_sets, tripartite
+from perenne.formats.mortality import xtbml
+from perenne.formats.mortality.mortality_tables import REGULATORY_TABLES
+from perenne.formats.reading import files, sheets, tables, workbooks
 from perenne.studies.mortality import KIND
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 READERS = (
-    *("policies", "holdings", "shock_sets", "mortality_tables"),
-    *("populations", "temperatures", "emissions", "attributed_deaths"),
+    *("insurer.policies", "insurer.holdings", "insurer.shock_sets", "mortality.mortality_tables"),
+    *("mortality.populations", "climate.temperatures", "climate.emissions"),
+    "mortality.attributed_deaths",
 )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from perenne.datasets import Source
-from perenne.formats import holdings, policies, shock_sets
-from perenne.formats.mortality_tables import read_mortality_table
+from perenne.formats.insurer import holdings, policies, shock_sets
+from perenne.formats.mortality.mortality_tables import read_mortality_table
 from perenne.formats.settings import decode
 from perenne.fund.insurer import assemble
 from perenne.fund.model import FundModel

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from perenne.formats import policies
+from perenne.formats.insurer import policies
 from perenne.fund.ageing import age
 from perenne.fund.model import FundModel
 from perenne.fund.passing_year import PassingYear

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perenne.formats.mortality_tables import regulatory_table
+from perenne.formats.mortality.mortality_tables import regulatory_table
 from tests.fund.funds import NO_TAX, best_estimate, central_accounts, holding, policy, shock, valued
 from tests.fund.test_closed_forms import NO_BONUS
 

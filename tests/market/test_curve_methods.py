@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from perenne.datasets import Source
-from perenne.formats.eiopa import read_term_structures, read_vectors
+from perenne.formats.market.eiopa import read_term_structures, read_vectors
 from perenne.market.curve import Curve
 from perenne.market.extrapolation import bootstrap, extrapolate, forward_rate
 from perenne.market.smith_wilson import (

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from perenne.errors import InputError
-from perenne.formats.holdings import CREDIT_CATEGORIES
+from perenne.formats.insurer.holdings import CREDIT_CATEGORIES
 from perenne.solvency import default
 from perenne.solvency.assumptions import Counterparty
 from perenne.solvency.concentration import SingleName, concentration_risk, single_names

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from perenne.errors import InputError
-from perenne.formats.holdings import CREDIT_CATEGORIES, EQUITY_CATEGORIES
+from perenne.formats.insurer.holdings import CREDIT_CATEGORIES, EQUITY_CATEGORIES
 from perenne.solvency.figures import solvency_figures, stress
 from perenne.solvency.position import TABLES
 from tests.solvency.small_fund import (

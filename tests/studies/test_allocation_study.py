@@ -7,7 +7,7 @@ from scipy.stats import linregress
 from perenne.calibration.allocation.frontier import Problem
 from perenne.datasets import Source
 from perenne.errors import InputError
-from perenne.formats import allocations
+from perenne.formats.insurer import allocations
 from tests.calibration.running import months, refusal, run
 
 approx = pytest.approx

@@ -9,7 +9,8 @@ from scipy.integrate import quad
 
 from perenne.climate import pathway_tables
 from perenne.datasets import Source
-from perenne.formats import attributed_deaths, emissions, mortality_tables, populations
+from perenne.formats.climate import emissions
+from perenne.formats.mortality import attributed_deaths, mortality_tables, populations
 from perenne.formats.settings import with_values
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study, files_in

@@ -8,7 +8,7 @@ import pytest
 
 from perenne.datasets import Source
 from perenne.errors import InputError
-from perenne.formats import shock_sets
+from perenne.formats.insurer import shock_sets
 from perenne.studies import scenarios, valuation
 from perenne.studies.core.kinds import ExampleOptions
 from perenne.studies.core.study import Study, files_in

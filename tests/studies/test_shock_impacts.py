@@ -10,7 +10,7 @@ from perenne.climate.allocation import sector_weights, with_allocation
 from perenne.climate.published import SHOCK_SET
 from perenne.datasets import Source
 from perenne.errors import InputError
-from perenne.formats.holdings import read_holdings
+from perenne.formats.insurer.holdings import read_holdings
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne_api.reports import render
 from tests.calibration.running import refusal, run

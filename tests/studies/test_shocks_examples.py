@@ -10,7 +10,8 @@ import pytest
 
 from perenne.climate.published.recalibrations import SHOCK_SETS
 from perenne.datasets import Source
-from perenne.formats import companies, lapse_histories, property_sales
+from perenne.formats.climate import companies, property_sales
+from perenne.formats.insurer import lapse_histories
 from perenne.formats.settings import Settings
 from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study

@@ -27,7 +27,7 @@ import perenne_api
 import perenne_db
 from perenne.climate.sectors import sectors
 from perenne.datasets import Reading
-from perenne.formats import shock_sets
+from perenne.formats.insurer import shock_sets
 from perenne.solvency.reporting.templates import ASSET_ROWS, LIABILITY_ROWS
 from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
 from perenne.studies.valuing.assumptions import Assumptions

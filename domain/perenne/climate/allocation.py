@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.allocations import allocation, weights_in
+from perenne.formats.insurer.allocations import allocation, weights_in
 
 NO_SECTOR = "(no sector)"
 

@@ -9,8 +9,8 @@ import polars as pl
 from perenne.climate.pathway_tables import SCHEMA, VARIABLES
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.cells import plain
-from perenne.formats.iamc import select_series
+from perenne.formats.climate.iamc import select_series
+from perenne.formats.reading.cells import plain
 from perenne.formats.settings import Settings, doc
 
 BASELINE = "Baseline"

@@ -10,12 +10,12 @@ import polars as pl
 from perenne.climate.sectors import acpr_sector
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
-from perenne.formats import iamc
-from perenne.formats.cells import plain
-from perenne.formats.columns import Column
-from perenne.formats.files import refusal
-from perenne.formats.headers import find_header
-from perenne.formats.tables import has_columns, read_table, repeat_faults, row_faults
+from perenne.formats.climate import iamc
+from perenne.formats.reading.cells import plain
+from perenne.formats.reading.columns import Column
+from perenne.formats.reading.files import refusal
+from perenne.formats.reading.headers import find_header
+from perenne.formats.reading.tables import has_columns, read_table, repeat_faults, row_faults
 
 Key = Literal["none", "sector", "maturity", "issuer", "age"]
 ISSUERS = ("corporate", "sovereign")

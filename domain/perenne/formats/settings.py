@@ -12,7 +12,7 @@ from msgspec import Meta
 
 from perenne.datasets import Source
 from perenne.errors import Fault, InputError
-from perenne.formats.files import as_utf8
+from perenne.formats.reading.files import as_utf8
 
 T = TypeVar("T")
 KeyPath = tuple[str, ...]

@@ -3,9 +3,9 @@
 import re
 
 from perenne.datasets import Source
-from perenne.formats.cells import plain
+from perenne.formats.reading.cells import plain
+from perenne.formats.reading.sheets import sheets
 from perenne.formats.settings import parse_toml
-from perenne.formats.sheets import sheets
 
 _TEMPLATE = "is the Tripartite Template's blank specification; give an asset manager's filled file"
 _CURVE = "which no study reads; give the month's Term_Structures workbook, or its whole zip"

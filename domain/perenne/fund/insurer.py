@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from perenne.caching import computed_once
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults
-from perenne.formats.mortality_tables import DEFAULT_NAME
+from perenne.formats.mortality.mortality_tables import DEFAULT_NAME
 from perenne.formats.settings import suggestion
 from perenne.fund.asset_side import terms_needed
 from perenne.fund.assumptions import FundAssumptions

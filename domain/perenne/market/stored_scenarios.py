@@ -5,7 +5,7 @@ import polars as pl
 
 from perenne.datasets import Dataset, DatasetKind
 from perenne.errors import Fault, InputError
-from perenne.formats.scenario_files import SECTOR, bond_columns, read_scenarios, recognises
+from perenne.formats.market.scenario_files import SECTOR, bond_columns, read_scenarios, recognises
 from perenne.market.curve import Curve, Floats
 from perenne.market.sampling import ReplicateError
 from perenne.market.scenario_set import ScenarioSet, independent_error

@@ -9,7 +9,7 @@ import polars as pl
 
 from perenne.caching import computed_once
 from perenne.errors import Fault
-from perenne.formats.tables import row_faults
+from perenne.formats.reading.tables import row_faults
 from perenne.market.curve import Floats
 from perenne.portfolio.annuities import Annuities
 from perenne.portfolio.fold import FIRST, SECOND, sum_by

@@ -8,8 +8,8 @@ import polars as pl
 
 from perenne.datasets import Dataset
 from perenne.errors import InputError
-from perenne.formats.holdings import BOND_TYPES, CREDIT_CATEGORIES
-from perenne.formats.tables import Rule, rule_faults
+from perenne.formats.insurer.holdings import BOND_TYPES, CREDIT_CATEGORIES
+from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.bonds import PERPETUITY, BondPrices
 from perenne.portfolio.fold import sum_by

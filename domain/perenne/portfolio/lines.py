@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults
-from perenne.formats.tables import Rule, row_faults, rule_faults
+from perenne.formats.reading.tables import Rule, row_faults, rule_faults
 from perenne.portfolio.mortality import Ints, MortalityTables
 from perenne.portfolio.products import Product, UnitLinkedFund
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from perenne.formats.mortality_tables import REGULATORY_TABLES, regulatory_table
+from perenne.formats.mortality.mortality_tables import REGULATORY_TABLES, regulatory_table
 from perenne.market.curve import Floats
 
 AGES = 132

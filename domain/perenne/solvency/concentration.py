@@ -8,7 +8,7 @@ from functools import cache, partial
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.formats.holdings import IS_EXEMPT
+from perenne.formats.insurer.holdings import IS_EXEMPT
 from perenne.solvency.regime import Regime, data_table
 from perenne.solvency.spread import CHARGED_AS
 

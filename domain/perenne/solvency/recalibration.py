@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from perenne.formats.holdings import EQUITY_CATEGORIES
-from perenne.formats.shock_sets import ASSET_RISKS
+from perenne.formats.insurer.holdings import EQUITY_CATEGORIES
+from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Floats
 from perenne.solvency.formulas import adjustment_weight
 from perenne.solvency.regime import Regime

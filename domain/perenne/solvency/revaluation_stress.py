@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from perenne.errors import Fault
-from perenne.formats.shock_sets import ASSET_RISKS
+from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.fund.model import FundModel
 from perenne.fund.stress import Stress
 from perenne.market.curve import Curve

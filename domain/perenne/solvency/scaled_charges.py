@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from perenne.datasets import Dataset, Source
-from perenne.formats.holdings import read_holdings
-from perenne.formats.shock_sets import ASSET_RISKS
+from perenne.formats.insurer.holdings import read_holdings
+from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Curve
 from perenne.portfolio.exposures import Exposures, holding_lines
 from perenne.solvency.assumptions import SolvencyAssumptions

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from perenne.formats.holdings import IS_EXEMPT
-from perenne.formats.shock_sets import ASSET_RISKS
+from perenne.formats.insurer.holdings import IS_EXEMPT
+from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Floats
 from perenne.solvency.responsible import IS_RESPONSIBLE
 

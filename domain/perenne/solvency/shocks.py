@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.formats.holdings import EQUITY_CATEGORIES
+from perenne.formats.insurer.holdings import EQUITY_CATEGORIES
 from perenne.solvency import concentration, default
 from perenne.solvency.assumptions import SolvencyAssumptions
 from perenne.solvency.balance import Valued

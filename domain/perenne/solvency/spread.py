@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.formats.holdings import CREDIT_CATEGORIES, IN_EEA_CURRENCY
+from perenne.formats.insurer.holdings import CREDIT_CATEGORIES, IN_EEA_CURRENCY
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Floats
 from perenne.solvency.regime import Regime, data_table

@@ -19,8 +19,9 @@ from perenne.calibration.sectors.estimates import Sectors
 from perenne.climate.allocation import sector_weights
 from perenne.climate.published import SHOCK_SET
 from perenne.datasets import Dataset
-from perenne.formats import equity_sectors, histories, holdings
-from perenne.formats.allocations import allocation
+from perenne.formats.insurer import holdings
+from perenne.formats.insurer.allocations import allocation
+from perenne.formats.market import equity_sectors, histories
 from perenne.market.curve import Floats
 from perenne.results import Check, Progress, Result, within
 from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind

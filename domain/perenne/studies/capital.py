@@ -10,7 +10,7 @@ from msgspec.structs import asdict, replace
 
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats import holdings
+from perenne.formats.insurer import holdings
 from perenne.formats.settings import Amount, Rate, Settings, Share, doc
 from perenne.results import Progress, Result
 from perenne.solvency import formulas, impacts, own_funds, tree

@@ -11,13 +11,8 @@ from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.calibration.mortality.sources import gather_sources
 from perenne.climate import pathway_tables
 from perenne.datasets import Dataset
-from perenne.formats import (
-    attributed_deaths,
-    death_probabilities,
-    emissions,
-    populations,
-    temperatures,
-)
+from perenne.formats.climate import emissions, temperatures
+from perenne.formats.mortality import attributed_deaths, death_probabilities, populations
 from perenne.results import Progress, Result, within
 from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
 

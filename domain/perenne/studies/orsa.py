@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from perenne.climate.pathway import Pathway, between, differing_drivers, with_indices
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.shock_sets import shock_set
+from perenne.formats.insurer.shock_sets import shock_set
 from perenne.results import Check, Progress, Result, no_progress, within
 from perenne.solvency import impacts
 from perenne.studies import valuation

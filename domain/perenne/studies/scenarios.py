@@ -22,7 +22,8 @@ from perenne.calibration.sectors.indices import SectorHistory
 from perenne.climate.volatility_paths import yearly_volatilities
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats import equity_sectors, histories, iamc, swaptions
+from perenne.formats.climate import iamc
+from perenne.formats.market import equity_sectors, histories, swaptions
 from perenne.market import consistency, stored_scenarios
 from perenne.market.curve import Curve, Floats
 from perenne.market.generator import generate, rate_model

@@ -26,8 +26,10 @@ from perenne.calibration.shocks.settings import (
 )
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats import companies, histories, holdings, lapse_histories, property_sales
-from perenne.formats.shock_sets import shock_set
+from perenne.formats.climate import companies, property_sales
+from perenne.formats.insurer import holdings, lapse_histories
+from perenne.formats.insurer.shock_sets import shock_set
+from perenne.formats.market import histories
 from perenne.results import Progress, Result, within
 from perenne.solvency import responsible
 from perenne.solvency.regime import Regime, regime_for

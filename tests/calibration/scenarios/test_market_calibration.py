@@ -14,7 +14,7 @@ from perenne.calibration.scenarios.swaption_fit import (
 )
 from perenne.datasets import Source
 from perenne.errors import InputError
-from perenne.formats import swaptions
+from perenne.formats.market import swaptions
 from perenne.formats.settings import decode, encode
 from perenne.market import extrapolation
 from perenne.market.curve import Curve

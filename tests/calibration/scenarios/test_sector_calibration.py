@@ -21,7 +21,7 @@ from perenne.climate.carbon_model import CarbonModel, carbon_loadings
 from perenne.climate.volatility_paths import VolatilityResponse, monthly_prices
 from perenne.datasets import Source
 from perenne.errors import InputError
-from perenne.formats import equity_sectors
+from perenne.formats.market import equity_sectors
 from perenne.market.correlation import repair, smallest_eigenvalue
 from perenne.market.estimators import regression_slopes
 

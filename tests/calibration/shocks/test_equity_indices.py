@@ -7,7 +7,7 @@ import pytest
 from perenne.calibration.history.quotes import Quotes
 from perenne.calibration.shocks import tails
 from perenne.datasets import Source
-from perenne.formats.histories import read_history
+from perenne.formats.market.histories import read_history
 from tests.calibration.running import estimate, months, refusal, run
 
 approx = pytest.approx

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import perenne
 from perenne.errors import InputError
+from perenne.formats.insurer.shock_sets import shock_set
 from perenne.formats.settings import with_values
-from perenne.formats.shock_sets import shock_set
 from perenne.studies.own_risk.search import first_crossing
 from perenne.studies.own_risk.shocked_position import after_shock
 from perenne_api.reports import render

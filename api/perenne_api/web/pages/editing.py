@@ -8,8 +8,8 @@ from typing import Any
 
 from perenne.datasets import Dataset, Reading, Source
 from perenne.errors import Fault, InputError
-from perenne.formats import shock_sets
-from perenne.formats.columns import Column
+from perenne.formats.insurer import shock_sets
+from perenne.formats.reading.columns import Column
 from perenne.studies.core.kinds import dataset_kinds
 from perenne.studies.valuing.assumptions import Assumptions
 from perenne_api.web.addresses import of_version

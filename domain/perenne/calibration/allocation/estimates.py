@@ -16,7 +16,7 @@ from perenne.calibration.sectors.estimates import Sectors, estimate_sectors, shr
 from perenne.calibration.sectors.indices import SectorHistory, sector_indices
 from perenne.datasets import Dataset, Source
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.equity_sectors import read_sectors
+from perenne.formats.market.equity_sectors import read_sectors
 from perenne.formats.settings import suggestion
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from perenne.calibration.mortality.history import History, spans
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.attributed_deaths import OPEN_AGE
+from perenne.formats.mortality.attributed_deaths import OPEN_AGE
 from perenne.market.curve import Floats
 
 _RISKS = {"heat": "high temperature", "pollution": "air pollution"}

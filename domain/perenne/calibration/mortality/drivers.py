@@ -16,7 +16,7 @@ from perenne.calibration.mortality.weather import (
 )
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.emissions import POLLUTANTS
+from perenne.formats.climate.emissions import POLLUTANTS
 from perenne.formats.settings import suggestion
 
 _HEAT_WITHOUT_SELECTION = ("days_35", "days_40")

@@ -16,7 +16,7 @@ from perenne.calibration.mortality.sensitivities import BLOCK, Response
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.shock_sets import shock_set
+from perenne.formats.insurer.shock_sets import shock_set
 from perenne.market.curve import Floats
 from perenne.results import Progress, Result
 from perenne.solvency.regime import regime_for

@@ -18,7 +18,7 @@ from perenne.calibration.sectors.indices import SectorHistory
 from perenne.calibration.sectors.trend import trended
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.shock_sets import shock_set
+from perenne.formats.insurer.shock_sets import shock_set
 from perenne.market import estimators
 from perenne.market.correlation import square_root
 from perenne.market.curve import Floats

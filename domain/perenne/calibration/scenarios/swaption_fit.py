@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from perenne.calibration.scenarios.settings import SwaptionSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.tables import row_faults
+from perenne.formats.reading.tables import row_faults
 from perenne.market.curve import Curve, Floats
 from perenne.market.generator import rate_model
 from perenne.market.options import at_the_money_price

@@ -13,7 +13,7 @@ from perenne.calibration.scenarios.settings import PathwaySettings
 from perenne.climate.volatility_paths import VolatilityResponse, monthly_prices
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.iamc import select_levels
+from perenne.formats.climate.iamc import select_levels
 from perenne.market import estimators
 from perenne.market.curve import Floats
 from perenne.results import Result

@@ -10,7 +10,7 @@ from perenne.calibration.sectors.indices import SectorHistory
 from perenne.climate.carbon_model import CarbonModel
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.tables import row_faults
+from perenne.formats.reading.tables import row_faults
 from perenne.market import estimators
 from perenne.market.correlation import Repair, repair
 from perenne.market.curve import Floats

@@ -15,7 +15,7 @@ from perenne.calibration.shocks.findings import Findings, fall, families, too_sh
 from perenne.calibration.shocks.settings import EquitySettings, ShocksSettings
 from perenne.calibration.shocks.tails import Estimate, Sample
 from perenne.errors import Faults
-from perenne.formats.shock_sets import uniform_rows
+from perenne.formats.insurer.shock_sets import uniform_rows
 from perenne.market import estimators
 from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats

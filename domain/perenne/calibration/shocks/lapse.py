@@ -10,7 +10,7 @@ from perenne.calibration.shocks.findings import Findings
 from perenne.calibration.shocks.settings import LapseSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.shock_sets import uniform_rows
+from perenne.formats.insurer.shock_sets import uniform_rows
 from perenne.results import Result
 
 TABLES = {

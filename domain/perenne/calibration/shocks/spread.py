@@ -14,7 +14,7 @@ from perenne.calibration.shocks.settings import SpreadSettings
 from perenne.calibration.shocks.tails import Sample
 from perenne.climate.spread_factors import published_factors, scaled_factors, spread_rows
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.shock_sets import shock_set
+from perenne.formats.insurer.shock_sets import shock_set
 from perenne.results import Result
 from perenne.solvency.scaled_charges import Scaler
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from perenne.datasets import Dataset
-from perenne.formats import shock_sets
+from perenne.formats.insurer import shock_sets
 
 
 def _published() -> dict[str, Callable[[], Dataset]]:

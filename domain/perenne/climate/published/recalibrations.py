@@ -13,7 +13,7 @@ from perenne.climate.sectors import published_table
 from perenne.climate.spread_factors import published_factors, spread_rows
 from perenne.climate.transition import published_add_ons
 from perenne.datasets import Dataset
-from perenne.formats.shock_sets import shock_set, uniform_rows
+from perenne.formats.insurer.shock_sets import shock_set, uniform_rows
 
 _EIGHT_YEARS = (
     "The published equity shocks of 2014-2021 and 2015-2022 each rest on eight yearly returns. "

@@ -2,7 +2,7 @@
 
 from perenne.climate.sector_shocks import acpr_derived_sizes, eiopa_sizes, equity_rows
 from perenne.datasets import Dataset
-from perenne.formats.shock_sets import shock_set
+from perenne.formats.insurer.shock_sets import shock_set
 
 
 def _acpr_derived() -> Dataset:

@@ -13,9 +13,9 @@ import polars as pl
 
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import InputError
-from perenne.formats import eiopa
-from perenne.formats.curve_tables import is_curve_table, read_curve_table
-from perenne.formats.files import refusal
+from perenne.formats.market import eiopa
+from perenne.formats.market.curve_tables import is_curve_table, read_curve_table
+from perenne.formats.reading.files import refusal
 from perenne.market import smith_wilson
 from perenne.solvency.curves.basis import EURO_SWAPS, YEARS, convergence_of
 from perenne.solvency.regime import data_table, regime_for

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from perenne.formats.holdings import IS_EXEMPT
+from perenne.formats.insurer.holdings import IS_EXEMPT
 from perenne.solvency import own_funds, tree
 from perenne.solvency.charges import aggregate, currency_scenarios, starting_with
 from perenne.solvency.figures import Figures, Stressed, solvency_figures, valued_surplus_funds

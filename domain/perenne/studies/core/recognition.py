@@ -7,8 +7,8 @@ from functools import partial
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
 from perenne.formats import unused
-from perenne.formats.files import members, unpacked
 from perenne.formats.mappings import as_mapped, read_with
+from perenne.formats.reading.files import members, unpacked
 from perenne.formats.settings import suggestion
 from perenne.studies.core.kinds import dataset_kinds
 

@@ -12,9 +12,9 @@ from perenne.climate.pathway import INDEX
 from perenne.climate.sectors import OTHER, acpr_sector, portfolio_weights, sectors
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.allocations import weights_in
+from perenne.formats.insurer.allocations import weights_in
+from perenne.formats.reading.tables import row_faults
 from perenne.formats.settings import with_values
-from perenne.formats.tables import row_faults
 from perenne.studies.own_risk.settings import OrsaSettings, PathSettings
 from perenne.studies.valuing.assumptions import assumptions_in, with_document
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perenne.formats.holdings import BOND_TYPES
+from perenne.formats.insurer.holdings import BOND_TYPES
 from perenne.fund.passing_year import PassingYear
 from perenne.market.curve import Curve
 from perenne.portfolio.bonds import BondPrices

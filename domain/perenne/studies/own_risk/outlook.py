@@ -11,7 +11,7 @@ from perenne.climate.pathway import Pathway
 from perenne.climate.pathway_filling import MATURITIES, Given, OpeningMarket
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.cells import plain
+from perenne.formats.reading.cells import plain
 from perenne.market.curve import Curve
 from perenne.portfolio.pots import gather_pots
 from perenne.solvency.curves.basis import basis_of

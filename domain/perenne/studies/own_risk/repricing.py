@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from perenne.formats.holdings import BOND_TYPES
+from perenne.formats.insurer.holdings import BOND_TYPES
 from perenne.fund.insurer import Insurer
 from perenne.fund.passing_year import PassingYear
 from perenne.market.curve import Curve, Floats

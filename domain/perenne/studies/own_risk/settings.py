@@ -7,7 +7,8 @@ from msgspec import Meta
 from perenne.climate import pathway_tables
 from perenne.climate.dividend_model import DividendSettings
 from perenne.climate.ngfs import NgfsSettings
-from perenne.formats import iamc, policies
+from perenne.formats.climate import iamc
+from perenne.formats.insurer import policies
 from perenne.formats.settings import Charge, Settings, doc
 from perenne.solvency.impacts import ImpactSettings
 from perenne.studies.core.kinds import Input

@@ -9,7 +9,7 @@ import polars as pl
 from msgspec.structs import replace as changed
 
 from perenne.datasets import Dataset
-from perenne.formats.shock_sets import ASSET_RISKS, SIZES
+from perenne.formats.insurer.shock_sets import ASSET_RISKS, SIZES
 from perenne.fund.insurer import Insurer
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.fold import sum_by

@@ -4,7 +4,7 @@ import polars as pl
 
 from perenne.climate.allocation import sector_weights, with_allocation
 from perenne.datasets import Dataset
-from perenne.formats.allocations import weights_in
+from perenne.formats.insurer.allocations import weights_in
 from perenne.results import Result
 
 TABLES = {

@@ -11,7 +11,7 @@ import msgspec
 
 from perenne.datasets import Dataset
 from perenne.errors import Faults, InputError
-from perenne.formats.mortality_tables import DEFAULT_NAME
+from perenne.formats.mortality.mortality_tables import DEFAULT_NAME
 from perenne.fund.insurer import on_own_table, unknown_names
 from perenne.fund.investment_plan import plan_faults
 from perenne.portfolio.exposures import holding_lines

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from perenne.formats.shock_sets import ASSET_RISKS
+from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.results import Progress, Result, within
 from perenne.solvency import impacts
 from perenne.solvency.balance import SEGMENTS

@@ -6,7 +6,8 @@ from typing import Annotated
 from msgspec import Meta
 
 from perenne.climate.published import SHOCK_SET
-from perenne.formats import allocations, holdings, mortality_tables, policies, tripartite
+from perenne.formats.insurer import allocations, holdings, policies, tripartite
+from perenne.formats.mortality import mortality_tables
 from perenne.formats.settings import Settings, Share, doc
 from perenne.market import stored_scenarios
 from perenne.market.scenario_settings import ScenarioSettings

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from perenne.climate.allocation import with_allocation
 from perenne.datasets import Dataset
 from perenne.errors import Faults
-from perenne.formats.allocations import weights_in
-from perenne.formats.tripartite import looked_through
+from perenne.formats.insurer.allocations import weights_in
+from perenne.formats.insurer.tripartite import looked_through
 from perenne.fund.insurer import Insurer, assemble
 from perenne.fund.model import FundModel
 from perenne.market.curve import Curve

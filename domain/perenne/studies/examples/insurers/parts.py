@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 import polars as pl
 
-from perenne.formats import holdings, policies
+from perenne.formats.insurer import holdings, policies
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.mortality import Ints
 

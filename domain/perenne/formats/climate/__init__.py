@@ -1,0 +1,1 @@
+"""Climate files: pathways, weather, emissions, and how green firms and buildings are."""

@@ -1,0 +1,1 @@
+"""The insurer's own files: contracts, holdings, funds and experience."""

@@ -1,0 +1,252 @@
+"""Funds looked through from FinDatEx's Tripartite Template, versions 6 and 7.
+
+A fund becomes parts of one class, category, credit step, currency and duration. A bond is shared
+between the whole years on either side of its duration: spread charges are linear between whole
+years (Regulation 2015/35, Art. 176 and 180), so the parts bear the charge of the bonds.
+"""
+
+import datetime
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import polars as pl
+
+from perenne.datasets import NOT_READ, Dataset, DatasetKind, Source
+from perenne.errors import Fault, Faults, InputError
+from perenne.formats.insurer import cic
+from perenne.formats.insurer.codes import CURRENCIES, country_codes, credit_steps
+from perenne.formats.reading.columns import Column
+from perenne.formats.reading.files import members, refusal
+from perenne.formats.reading.tables import read_dataset, resembles, row_faults
+
+col = pl.col
+
+TOLERANCE = 0.05
+"""How far from one a fund's weights may add up: payables and receivables are often left out."""
+OLDEST_DAYS = 366
+
+# fmt: off
+_FIELDS = {
+    "fund": Column("1_Portfolio_identifying_data", "text", "The holding_id", required=True),
+    "date": Column("6_Valuation_date", "date", "One for each fund", required=True),
+    "cic": Column("12_CIC_code_of_the_instrument", "text", "Gives the class", required=True),
+    "currency": Column("21_Quotation_currency_(A)", "text", "ISO 4217 code", required=True),
+    "weight": Column("26_Valuation_weight", "rate", "Share of net assets", required=True,
+                     minimum=-2, maximum=2),
+    "maturity": Column("39_Maturity_date", "date", "Stands in for a missing duration"),
+    "country": Column("52_Issuer_country", "text", "Tells an EEA state from others"),
+    "covered": Column("55_Covered_not_covered", "text", "C for a covered bond"),
+    "rating": Column("59_Credit_quality_step", "text", "0 to 6; 9 or blank is unrated"),
+    "duration": Column("90_Modified_duration_to_maturity_date", "number", "Of a bond"),
+    "spread_duration": Column("92_Credit_sensitivity", "number", "Shows floating-rate bonds"),
+    "infrastructure": Column("132_Infrastructure_investment", "integer", "1 to 4 qualify"),
+}
+# fmt: on
+COLUMNS = tuple(_FIELDS.values())
+
+_PART = ("fund", "date", "asset_class", "category", "credit_step", "currency", "duration")
+_SHARES = {name: f"{name}_share" for name in ("equity", "property", "bond", "cash")}
+_UNOFFICIAL = {
+    **dict.fromkeys(("CNH", "CNT"), "CNY"),
+    **dict.fromkeys(("GGP", "IMP", "JEP", "GBX"), "GBP"),
+    **dict.fromkeys(("KID", "TVD"), "AUD"),
+    "NIS": "ILS",
+}
+_INFRASTRUCTURE = {"bond": (1, 3), "equity": (2, 4)}
+_LONGEST = 60
+_BOND, _CASH = col("asset_class") == "bond", col("asset_class") == "cash"
+_KNOWN_CURRENCY = col("currency").is_in(CURRENCIES)
+
+
+def read_tripartite(source: Source) -> Dataset:
+    """One file, or a zip of several. The parts of each fund have weights that add up to one."""
+    faults, frames, notes = Faults(), [], []
+    for file in members(source):
+        with faults.gathering():
+            read = read_dataset(KIND.name, file, COLUMNS, partial(_faults, file.name))
+            frames.append(_classified(read.table))
+            notes += [note for note in read.notes if NOT_READ not in note]
+    faults.raise_any()
+    held = pl.concat([frame.select("fund").unique() for frame in frames])["fund"]
+    if held.is_duplicated().any():
+        raise refusal(source.name, f"has the fund {held.filter(held.is_duplicated())[0]} twice")
+    positions = pl.concat(frames)
+    parts = _parts(positions)
+    notes.append(
+        f"{positions.height:,} positions of {len(held):,} funds make {parts.height:,} parts"
+    )
+    document = {"caveats": _caveats(positions)}
+    return Dataset(KIND.name, source.name, parts, document, tuple(dict.fromkeys(notes)))
+
+
+def _field(name: str) -> pl.Expr:
+    return col(_FIELDS[name].name)
+
+
+def _classified(table: pl.DataFrame) -> pl.DataFrame:
+    frame = table.with_columns(_field(name).alias(name) for name in _FIELDS)
+    frame = frame.with_columns(
+        col("cic").str.to_uppercase(),
+        col("currency").str.to_uppercase().replace(_UNOFFICIAL),
+        country=country_codes(frame["country"]),
+        rating=cic.step_text("rating"),
+    )
+    held = cic.asset_class()
+    frame = frame.with_columns(
+        # The legs of a derivative offset each other, so they must fall in one part.
+        currency=pl.when(cic.IS_DERIVATIVE & _KNOWN_CURRENCY)
+        .then(pl.lit("EUR"))
+        .otherwise("currency"),
+        opaque=~cic.IS_DERIVATIVE & (held.is_null() | (held == "fund")),
+        asset_class=pl.when(cic.IS_DERIVATIVE)
+        .then(pl.lit("cash"))
+        .otherwise(held.replace("fund", "equity").fill_null("equity")),
+    )
+    qualifying = [
+        pl.when((col("asset_class") == name) & (col("infrastructure") == code)).then(pl.lit(kind))
+        for name, codes in _INFRASTRUCTURE.items()
+        for code, kind in zip(codes, ("infrastructure", "infrastructure_corporate"), strict=True)
+    ]
+    credit = cic.credit_category().fill_null("corporate")
+    covered = (credit == "corporate") & (col("covered").str.to_uppercase() == "C")
+    usual = (
+        pl.when(_BOND)
+        .then(pl.when(covered).then(pl.lit("covered")).otherwise(credit))
+        .when("opaque")
+        .then(pl.lit("type2"))
+        .when(col("asset_class") == "equity")
+        .then(cic.equity_category())
+    )
+    steps = credit_steps(frame["rating"])
+    years = (col("maturity") - col("date")).dt.total_days() / 365.25
+    exempt = col("category").is_in(["sovereign_eea", "sovereign_supranational"])
+    rated = (_BOND & ~exempt) | (_CASH & ~cic.IS_DERIVATIVE)
+    return frame.with_columns(
+        category=pl.coalesce(*qualifying, usual),
+        credit_step=pl.Series(map(steps.get, frame["rating"]), dtype=pl.Int64),
+        estimated=_BOND & col("duration").is_null(),
+        duration=pl.when(_BOND).then(col("duration").fill_null(years).clip(0, _LONGEST)),
+    ).with_columns(pl.when(rated).then("credit_step"))
+
+
+def _faults(name: str, table: pl.DataFrame) -> Iterator[Fault]:
+    def broken(where: pl.Expr, field: str, cause: str | pl.Expr) -> list[Fault]:
+        return row_faults(table, name, where, _FIELDS[field].name, cause)
+
+    frame = _classified(table)
+
+    def marked(where: pl.Expr) -> pl.Expr:
+        return pl.lit(frame.select(where).to_series())
+
+    yield from broken(marked(~col("cic").str.contains(cic.PATTERN)), "cic", cic.NOT_A_CODE)
+    yield from broken(marked(~_KNOWN_CURRENCY), "currency", "is not an ISO 4217 currency code")
+    unrated = ~col("rating").is_in(list(credit_steps(frame["rating"])))
+    yield from broken(marked(unrated), "rating", "is not a step from 0 to 6, or 9 for unrated")
+    undated = marked(_BOND & col("duration").is_null()) & _field("maturity").is_null()
+    yield from broken(undated, "duration", "is required for a bond that has no maturity date")
+    other = col("date") != col("date").first().over("fund")
+    yield from broken(marked(other), "date", "is a second date for this fund; keep one")
+    total = _field("weight").sum().over(_field("fund"))
+    whole = _field("weight").null_count().over(_field("fund")) == 0
+    off = _field("fund").is_first_distinct() & whole & ((total - 1).abs() > TOLERANCE)
+    cause = pl.format("has weights that add up to {}, not 1", total.round(4))
+    yield from broken(off & (_field("fund").null_count() == 0), "fund", cause)
+
+
+def _parts(positions: pl.DataFrame) -> pl.DataFrame:
+    """Short positions are netted within their part, and short cash against the other cash.
+
+    What is still short is dropped.
+    """
+    beyond = (col("duration") - col("duration").floor()).fill_null(0.0)
+    shared = pl.concat(
+        [
+            positions.with_columns(col("weight") * (1 - beyond), col("duration").floor()),
+            positions.with_columns(col("weight") * beyond, col("duration").floor() + 1),
+        ]
+    )
+    # Sorted first and rounded after, so that the order of the file changes no digest.
+    parts = shared.sort(*_PART, "weight").group_by(_PART, maintain_order=True)
+    weight, cash = col("weight"), col("weight") * _CASH
+    left = cash.sum().over("fund").clip(0) / cash.clip(0).sum().over("fund")
+    netted = pl.when(_CASH & (weight > 0)).then(weight * left).otherwise(weight)
+    kept = parts.agg(weight.sum()).with_columns(weight=netted).filter(weight > 1e-12)
+    return kept.with_columns((col("weight") / col("weight").sum().over("fund")).round(14))
+
+
+def _caveats(positions: pl.DataFrame) -> list[str]:
+    floating = _BOND & (col("spread_duration").abs() > col("duration") + 1)
+    losses = {
+        "Derivatives count as cash in euros at their market value: neither their hedge nor their "
+        "leverage is seen": cic.IS_DERIVATIVE,
+        "Funds within funds, structured notes, securitisations, mortgages and other assets count "
+        "as type 2 equity": col("opaque"),
+        "Short positions and debts are netted against like assets, or else against the whole fund, "
+        "which hides leverage": (col("weight") < 0) & ~cic.IS_DERIVATIVE,
+        "Bonds with no duration (field 90) take their years to maturity": col("estimated"),
+        "Bonds whose credit sensitivity (field 92) exceeds their duration by over a year have too "
+        "low a spread charge": floating,
+        "Supranational, regional and local bonds are exempt from spread risk, as EEA states "
+        "are": cic.EXEMPT_IF_LISTED,
+        "Government bonds with no issuer country (field 52), or of CIC 19, count as corporate": (
+            _BOND & (cic.credit_category().is_null() | cic.OTHER_PUBLIC)
+        ),
+    }
+    found = []
+    for text, where in losses.items():
+        shares = positions.filter(where).group_by("fund").agg(col("weight").abs().sum().round(6))
+        if shares.height:
+            fund, share = shares.sort("weight", "fund").row(-1)
+            found.append(f"{text} (funds concerned: {shares.height}; most, {share:.1%} of {fund})")
+    return found
+
+
+def looked_through(assets: Dataset, funds: Dataset, date: datetime.date) -> Dataset:
+    """The holdings, with each fund that `funds` describes split into its parts, under its name."""
+    holdings, parts = assets.table, funds.table.rename({"fund": "holding_id"})
+    described = col("holding_id").is_in(parts["holding_id"].implode())
+    parts = parts.join(holdings.filter(asset_type="fund"), on="holding_id", how="semi")
+    faults = row_faults(
+        holdings,
+        assets.name,
+        described & ((col("asset_type") != "fund") | col("equity_share").is_not_null()),
+        "holding_id",
+        f"is described by {funds.name}, so it must be a fund whose four shares are blank",
+    )
+    faults += row_faults(
+        holdings,
+        assets.name,
+        described & (col("asset_type") == "fund") & ~col("category").is_in(["type1", "type2"]),
+        "category",
+        f"would be lost, since {funds.name} gives the fund's categories; leave it blank",
+    )
+    if holdings.filter(described).is_empty():
+        cause = f"describes no fund of {assets.name}: field 1 must equal a holding_id"
+        faults.append(Fault(funds.name, cause))
+    for fund, dated in parts.select("holding_id", "date").unique(maintain_order=True).iter_rows():
+        if abs((date - dated).days) > OLDEST_DAYS:
+            cause = f"is dated {dated}, over a year from the valuation date, {date}"
+            faults.append(Fault(funds.name, cause, value=fund))
+    if faults:
+        raise InputError(*faults)
+    own = ("category", "credit_step", "currency", "duration")
+    split = (
+        holdings.drop(own)
+        .join(parts, on="holding_id", maintain_order="left_right")
+        .with_columns(
+            col("market_value", "book_value") * col("weight"),
+            *((1.0 * (col("asset_class") == name)).alias(share) for name, share in _SHARES.items()),
+            rating=col("credit_step").cast(pl.String),
+        )
+    )
+    table = pl.concat([holdings.filter(~described), split.select(holdings.columns)])
+    return replace(assets, table=table)
+
+
+KIND = DatasetKind(
+    "look_through",
+    "What funds hold, from the Tripartite Template",
+    read_tripartite,
+    lambda source: any(resembles(file, COLUMNS) for file in members(source)),
+)

@@ -1,0 +1,1 @@
+"""Market files: curves, volatilities, price histories and scenario sets."""

@@ -1,0 +1,1 @@
+"""Mortality files: tables, and the deaths and populations behind them."""

@@ -1,0 +1,1 @@
+"""Any table, whatever it is about: from a file's bytes to typed columns."""
