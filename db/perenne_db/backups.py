@@ -19,7 +19,8 @@ from perenne_db.store import Store
 
 _MANIFEST = "backup.json"
 _BATCH = 2000
-_TABLES = [table for table in schema.metadata.sorted_tables if table is not schema.sign_in_attempts]
+_PASSING = (schema.sign_in_attempts, schema.workers)
+_TABLES = [table for table in schema.metadata.sorted_tables if table not in _PASSING]
 
 
 class _Manifest(msgspec.Struct, frozen=True):

@@ -35,7 +35,7 @@ def take(store: Store, worker: str) -> Lease | None:
     """The oldest run that is waiting, or whose worker has stopped renewing its lease."""
     due = (
         sa.select(*runs.c["id", "entity", "status", "attempts"])
-        .where(runs.c.status.in_(UNFINISHED), runs.c.held_until <= _clock(store))
+        .where(runs.c.status.in_(UNFINISHED), runs.c.held_until <= clock(store))
         .order_by(runs.c.created_at)
         .limit(1)
     )
@@ -51,7 +51,7 @@ def take(store: Store, worker: str) -> Lease | None:
                 end(connection, worker, row.id, "failed", {"error": error})
                 continue
             lease, attempt = Lease(row.id, secrets.token_hex(16), worker), row.attempts + 1
-            held = {"lease": lease.token, "held_until": _clock(store) + store.limits.lease_seconds}
+            held = {"lease": lease.token, "held_until": clock(store) + store.limits.lease_seconds}
             state = {"status": "running", "progress": 0.0, "stage": "Starting", "attempts": attempt}
             _update(connection, row.id, held | state | {"started_at": schema.now()})
             log(connection, row.id, [f"Attempt {attempt} started by {worker}"])
@@ -65,7 +65,7 @@ def take(store: Store, worker: str) -> Lease | None:
 
 def renew(store: Store, lease: Lease, progress: float, stage: str) -> bool:
     """Extend the lease and note how far the run has got. False if the lease is no longer ours."""
-    until = _clock(store) + store.limits.lease_seconds
+    until = clock(store) + store.limits.lease_seconds
     ours = sa.and_(runs.c.id == lease.run, runs.c.lease == lease.token)
     with store.writing() as connection:
         before = connection.scalar(sa.select(runs.c.stage).where(ours))
@@ -103,7 +103,7 @@ def give_back(store: Store, lease: Lease, reason: str, *, counts: bool = True) -
             return
         delay = store.limits.lease_seconds / 5 if counts else 0
         state = {"status": "queued", "stage": "Queued", "progress": 0.0, "lease": None}
-        again = {"held_until": _clock(store) + delay, "attempts": row.attempts - (not counts)}
+        again = {"held_until": clock(store) + delay, "attempts": row.attempts - (not counts)}
         _update(connection, lease.run, state | again)
         log(connection, lease.run, [f"Queued again: {reason}"])
         subject = records.run_subject(lease.run)
@@ -147,7 +147,7 @@ def _update(connection: sa.Connection, run: str, values: Mapping[str, Any]) -> N
     connection.execute(runs.update().where(runs.c.id == run).values(values))
 
 
-def _clock(store: Store) -> sa.ColumnElement[float]:
+def clock(store: Store) -> sa.ColumnElement[float]:
     """Seconds since 1970 on the database's clock, so that workers' clocks need not agree."""
     sqlite = "((julianday('now') - 2440587.5) * 86400)"
     postgresql = "CAST(extract(epoch FROM statement_timestamp()) AS double precision)"

@@ -23,7 +23,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 """The migration that gives this schema."""
 
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -284,6 +284,96 @@ audit_events = Table(
     _required("details", Words),
     _required("previous", Words),
     _required("hash", Words),
+)
+
+# An account that the identity provider vouches for. Its tokens work only until `trusted_until`.
+identities = Table(
+    "identities",
+    metadata,
+    _key("user_name", Words, ForeignKey("users.name")),
+    _required("issuer", Words),
+    _required("subject", Words),
+    _required("trusted_until", Instant),
+    UniqueConstraint("issuer", "subject"),
+)
+
+# What an admin has set, for the `subject` "store" or "user:NAME".
+controls = Table(
+    "controls",
+    metadata,
+    _key("subject", Words),
+    _key("name", Words),
+    _required("value", Double),
+)
+
+# What is public of each key. The secret is in a file, never in the database.
+keys = Table(
+    "keys",
+    metadata,
+    _key("fingerprint", Words),
+    _required("purpose", Words),
+    Column("public_key", Words),
+    _required("created_at", Instant),
+    Column("retired_at", Instant),
+)
+
+# Reads and exports of contract data, and failed sign-ins. A trigger refuses any update.
+accesses = Table(
+    "accesses",
+    metadata,
+    _key("id", Integer),
+    _required("at", Instant, index=True),
+    _required("actor", Words),
+    _required("action", Words),
+    Column("entity", Words),
+    _required("subject", Words),
+    _required("detail", Words),
+    _required("address", Words),
+)
+
+# `contracts` holds the identifiers that a request names, until it is decided.
+erasures = Table(
+    "erasures",
+    metadata,
+    _key("id", Integer),
+    _required("entity", Words, ForeignKey("entities.name")),
+    _required("reason", Words),
+    _required("datasets", JSON),
+    Column("contracts", JSON(none_as_null=True)),
+    _required("contract_count", Integer),
+    _required("requested_by", Words),
+    _required("requested_at", Instant),
+    _required("state", Words),
+    Column("decided_by", Words),
+    Column("decided_at", Instant),
+)
+
+# A table that an erasure cut: a dataset version's, or the one of a run that is called `name`.
+# `file` is what it held before, and `remainder` what is left. A run's faults have neither.
+erased_parts = Table(
+    "erased_parts",
+    metadata,
+    _key("id", Integer),
+    _required("erasure", Integer, ForeignKey("erasures.id")),
+    Column("version_id", Integer, ForeignKey("dataset_versions.id"), index=True),
+    Column("run", Words, ForeignKey("runs.id"), index=True),
+    _required("name", Words),
+    Column("file", Words, ForeignKey("files.digest")),
+    Column("remainder", Words, ForeignKey("files.digest")),
+    _required("row_count", BigInteger),
+)
+
+# Each worker's last heartbeat. `seen` is in seconds on the database's clock.
+workers = Table(
+    "workers",
+    metadata,
+    _key("id", Words),
+    _required("name", Words),
+    _required("version", Words),
+    _required("source_hash", Words),
+    _required("started_at", Instant),
+    _required("seen", Double),
+    Column("run", Words),
 )
 
 

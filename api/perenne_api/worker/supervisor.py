@@ -17,6 +17,7 @@ import msgspec
 from sqlalchemy.exc import SQLAlchemyError
 
 from perenne_db import queue
+from perenne_db.operations.workers import Heartbeat
 from perenne_db.store import Store
 
 POLL_SECONDS = 0.25
@@ -73,10 +74,11 @@ class _Calculator:
 def work(store: Store, stop: threading.Event) -> None:
     """Until `stop` is set. A run that is then under way goes back to the queue."""
     name = f"worker:{socket.gethostname()}:{os.getpid()}"
-    calculator = _Calculator(store)
+    calculator, heart = _Calculator(store), Heartbeat(store, name)
     try:
         while not stop.is_set():
             try:
+                heart.beat()
                 lease = queue.take(store, name)
                 if lease is None:
                     stop.wait(POLL_SECONDS)
@@ -85,7 +87,7 @@ def work(store: Store, stop: threading.Event) -> None:
                     calculator.kill()
                     calculator = _Calculator(store)
                 logger.info("run %s taken", lease.run)
-                _supervise(store, lease, calculator, stop)
+                _supervise(store, lease, calculator, stop, heart)
             except SQLAlchemyError as error:
                 logger.warning("the database did not answer: %s", getattr(error, "orig", error))
                 stop.wait(4 * POLL_SECONDS)
@@ -94,6 +96,8 @@ def work(store: Store, stop: threading.Event) -> None:
                 stop.wait(4 * POLL_SECONDS)
     finally:
         calculator.kill()
+        with contextlib.suppress(SQLAlchemyError):
+            heart.stop()
 
 
 def work_until_signalled(store: Store) -> None:
@@ -107,7 +111,11 @@ def work_until_signalled(store: Store) -> None:
 
 
 def _supervise(
-    store: Store, lease: queue.Lease, calculator: _Calculator, stop: threading.Event
+    store: Store,
+    lease: queue.Lease,
+    calculator: _Calculator,
+    stop: threading.Event,
+    heart: Heartbeat,
 ) -> None:
     calculator.send(lease)
     interval = min(REPORT_SECONDS, store.limits.lease_seconds / 4)
@@ -121,14 +129,15 @@ def _supervise(
             return
         share, stage = message or (share, stage)
         if time.monotonic() >= due:
-            if not _renewed(store, lease, share, stage):
+            if not _renewed(store, lease, share, stage, heart):
                 _abandon(calculator)
                 return
             due = time.monotonic() + interval
 
 
-def _renewed(store: Store, lease: queue.Lease, share: float, stage: str) -> bool:
+def _renewed(store: Store, lease: queue.Lease, share: float, stage: str, heart: Heartbeat) -> bool:
     try:
+        heart.beat(lease.run)
         return queue.renew(store, lease, share, stage)
     except SQLAlchemyError as error:
         logger.warning("the lease was not renewed: %s", getattr(error, "orig", error))

@@ -1,0 +1,1 @@
+"""What an admin sets and watches: controls, quotas, keys and workers."""
