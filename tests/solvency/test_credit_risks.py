@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from perenne.errors import InputError
-from perenne.formats.insurer.holdings import CREDIT_CATEGORIES
+from perenne.formats.insurer.holdings import CREDIT_CATEGORIES, EQUITY_CATEGORIES
 from perenne.solvency import default
 from perenne.solvency.assumptions import Counterparty
 from perenne.solvency.concentration import SingleName, concentration_risk, single_names
@@ -134,6 +134,68 @@ def test_exposures_join_by_issuer_with_their_mean_step_rounded_up():
         ("lender", "standard", 4, 5),
         ("peer", "standard", 2, 5),
     ]
+
+
+STEPS = st.none() | st.integers(0, 6)
+ISSUER_TYPES = st.sampled_from([None, "bank", "insurer", "insurer_below_mcr"])
+
+
+@given(st.sampled_from(EQUITY_CATEGORIES), STEPS, st.sampled_from(["equity", "fund"]))
+def test_an_equity_is_unrated_in_concentration_whatever_its_issuers_rating(category, step, held_as):
+    # EIOPA, Q&A 2084, with Art. 185 and 186 at step 5
+    share = holding("a", "equity", category, 5, credit_step=step, asset_type=held_as)
+    found = concentration_risk(single_names(exposures(share), TODAY), 100 * M)
+    assert found == pytest.approx(0.73 * (5 - 1.5) * M)
+
+
+def test_a_groups_equity_weighs_on_its_mean_step_while_its_bonds_keep_their_rating():
+    # Art. 182(4): (60 x 1 + 40 x 5) / 100 = 2.6, rounded up
+    held = exposures(
+        holding("a", "bond", "corporate", 60, issuer="Group", credit_step=1),
+        holding("b", "equity", "type1", 40, issuer="Group", credit_step=1),
+    )
+    assert [name.credit_step for name in single_names(held, TODAY)] == [3]
+
+
+@given(STEPS, ISSUER_TYPES)
+def test_the_rating_of_an_equity_changes_no_name(step, issuer_type):
+    issuer = {"issuer_type": issuer_type, "issuer_solvency_ratio": 1.8}
+    rated, unrated = (
+        single_names(exposures(holding("a", "equity", "type1", 5, credit_step=s, **issuer)), TODAY)
+        for s in (step, None)
+    )
+    assert rated == unrated
+
+
+def test_a_states_rated_and_unrated_bonds_are_one_name():
+    # Art. 182(4) and 187(4): (75 x 2 + 25 x 5) / 100 = 2.75, so 21% above 1.5% of the assets
+    state = {"issuer": "State", "currency": "USD"}
+    held = exposures(
+        holding("a", "bond", "sovereign_non_eea", 75, credit_step=2, **state),
+        holding("b", "bond", "sovereign_non_eea", 25, **state),
+    )
+    found = concentration_risk(single_names(held, TODAY), 1000 * M)
+    assert found == pytest.approx(0.21 * (100 - 15) * M)
+
+
+@given(STEPS, st.sampled_from(["corporate", "covered", "infrastructure"]), st.floats(0, 10))
+def test_nothing_helps_the_bond_of_an_insurer_below_its_mcr(step, category, collateral):
+    # Art. 180(5), for four years; 73% above 1.5% of the assets in concentration
+    terms = {"credit_step": step, "issuer_type": "insurer_below_mcr", "collateral": collateral * M}
+    bond = exposures(holding("a", "bond", category, 5, duration=4.0, **terms))
+    assert spread_stresses(bond, TODAY) == pytest.approx([4 * 0.075])
+    found = concentration_risk(single_names(bond, TODAY), 100 * M)
+    assert found == pytest.approx(0.73 * (5 - 1.5) * M)
+
+
+@given(STEPS)
+def test_an_insurer_below_its_mcr_defaults_as_often_whatever_its_rating(step):
+    # Art. 199(4); one name's deviation is then above 20% of its loss, all of which is charged
+    terms = {"credit_step": step, "issuer_type": "insurer_below_mcr"}
+    reinsurer = Counterparty(name="a", kind="reinsurance", value=M, **terms)
+    assert charges(reinsurer)["default_type1"] == 0.5 * M
+    [account] = default.cash_claims(exposures(holding("a", "cash", "bank", 1, **terms)), TODAY)
+    assert account.probability == 0.042
 
 
 def charges(*parties, regime=TODAY):

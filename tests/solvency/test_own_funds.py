@@ -24,12 +24,14 @@ def test_eligible_own_funds_respect_article_82(available, scr):
     assert tier1 - slack <= eligible.total <= available.total + slack
 
 
-def test_restricted_tier_1_above_its_limit_moves_to_tier_2_with_a_warning():
+def test_restricted_tier_1_above_its_limit_moves_to_tier_2():
+    # EIOPA, guideline 20 on own funds
     available = Tiers(80, 30, 5, 0)
     eligible = own_funds.eligible_for_scr(available, 100, TODAY)
     assert eligible.amounts == pytest.approx((80, 20, 15, 0))
-    assert "restricted_tier1_overflow" in own_funds.tier_caveats(available, eligible, 100, TODAY)[0]
-    assert own_funds.tier_caveats(eligible, eligible, 100, TODAY) == []
+    assert own_funds.eligible_for_mcr(available, 50, TODAY).amounts == pytest.approx(
+        (80, 20, 10, 0)
+    )
 
 
 def test_a_deficit_leaves_no_room_for_restricted_tier_1():

@@ -225,15 +225,6 @@ def test_absent_inputs_are_named_and_absent_modules_are_not_zero():
     assert result.tables["templates"].filter(template="S.25.01", row_code="R0040").is_empty()
 
 
-def test_letter_ratings_warn_only_where_they_matter():
-    def with_rating(category):
-        bond = holding("x", "bond", category, 1, duration=1.0, credit_step=1, rating="AA")
-        return position([*HOLDINGS, bond])
-
-    assert not warned(with_rating("sovereign_eea"), "Letter ratings")
-    assert warned(with_rating("corporate"), "Letter ratings")
-
-
 def test_surplus_funds_leave_provisions_for_own_funds(plain):
     result = position(surplus_funds={"method": "flat"})
     surplus = 0.7 * 35
@@ -292,6 +283,22 @@ def test_a_defaulted_loan_moves_from_spread_to_default_in_2027():
     before, after = (position(regime=name, counterparties=[loan]) for name in ("2026", "2027"))
     assert millions(before, "scr_spread", "scr_default_type2") == pytest.approx([5.6 + 1.5, 0])
     assert millions(after, "scr_spread", "scr_default_type2") == pytest.approx([5.6, 10])
+
+
+@pytest.mark.parametrize(
+    ("issuer", "stress"),
+    # Regulation 2015/35, Art. 180(2), (4), (5) and (7), for two years
+    [
+        ({"issuer_type": "insurer_below_mcr", "credit_step": 2}, 2 * 0.075),
+        ({"solvency_ratio": 0.95}, 2 * 0.045),
+        ({"issuer_type": "equivalent_insurer"}, 2 * (0.045 - 0.02 * 5 / 27)),
+        ({"issuer_type": "state"}, 0),
+    ],
+)
+def test_a_defaulted_loan_is_charged_by_the_kind_of_its_borrower(issuer, stress):
+    loan = {"name": "x", "kind": "defaulted_loan", "value": 10 * M, "duration": 2} | issuer
+    result = position(counterparties=[loan])
+    assert millions(result, "scr_spread") == pytest.approx([5.6 + 10 * stress])
 
 
 def test_a_gain_on_the_contracts_chosen_for_their_loss_is_pointed_out(monkeypatch):

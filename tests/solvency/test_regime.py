@@ -77,6 +77,22 @@ def test_an_unconfirmed_rule_warns_until_it_is_overridden():
     assert overridden.table().filter(status="overridden")["value"].to_list() == [4.2e6]
 
 
+@pytest.mark.parametrize("rules", ["2026", "2027"])
+def test_every_parameter_names_its_source_and_is_confirmed_or_says_why_not(rules):
+    regime = regime_for(CLOSE, rules)
+    table = regime.table()
+    assert table["source"].str.contains("Regulation|Directive|Code |EIOPA|ACPR").all()
+    doubtful = table.filter(pl.col("status") != "confirmed")["name"].to_list()
+    assert [finding.about for finding in regime.caveats(*table["name"])] == doubtful
+
+
+def test_only_an_override_that_changes_a_confirmed_value_departs_from_the_law():
+    overrides = {"property_shock": 0.15, "mass_lapse": 0.4, "surplus_funds_flat_share": 0.5}
+    [finding] = regime_for(CLOSE, None, overrides).departures()
+    assert (finding.about, finding.severity) == ("property_shock", "serious")
+    assert "it is 0.15, where the rules give 0.25" in finding
+
+
 def test_every_bad_override_is_named():
     with pytest.raises(InputError) as refusal:
         regime_for(CLOSE, None, {"propery_shock": 0.2, "mass_lapse": 40, "lapse_up": float("nan")})

@@ -105,7 +105,7 @@ def test_the_2027_curves_are_those_of_eiopas_example(shock, adjustment, llfr, uf
     assert spots(curves, shock, [1, 10, 20, 30, 150]) == pytest.approx(expected, abs=1e-5)
     curve = dataclasses.replace(curves.basic, spot=spots(curves, shock))
     assert implied_last_liquid_forward(curve, 20, ufr, 0.11) == pytest.approx(llfr, abs=5e-8)
-    assert curves.result.warnings == []
+    assert [warning.about for warning in curves.result.warnings] == ["va_application_ratio"]
 
 
 @pytest.mark.parametrize("date", DATES)

@@ -122,12 +122,15 @@ def test_what_is_not_supplied_is_named_and_never_shown_as_zero():
         assert name in result.warnings[0]
 
 
-def test_the_health_matrix_warns_only_when_it_joins_two_charges():
-    def unconfirmed(**charges):
-        return [w for w in run(charges=charges).warnings if "not confirmed" in w]
-
-    assert unconfirmed(health_slt=5, health_nslt=0) == []
-    assert "correlation_health_nslt_slt" in unconfirmed(health_slt=5, health_nslt=1)[0]
+def test_own_funds_that_cover_neither_requirement_are_two_breaches():
+    result = run(
+        charges={"market": 100}, own_funds={"tier1_unrestricted": 20}, mcr={"absolute_floor": 40}
+    )
+    breaches = [w for w in result.warnings if getattr(w, "severity", None) == "breach"]
+    assert [(w.code, w.values["ratio"]) for w in breaches] == [
+        ("scr_not_covered", 0.2),
+        ("mcr_not_covered", 0.5),
+    ]
 
 
 def test_an_scr_of_zero_has_no_ratio():

@@ -10,6 +10,7 @@ import msgspec
 from msgspec import Meta
 
 from perenne.formats.settings import Amount, Settings, changed_keys, doc
+from perenne.messages import Message
 
 SignedAmount = Annotated[float, Meta(ge=-1e15, le=1e15)]
 Overrides = Annotated[
@@ -79,7 +80,10 @@ class Counterparty(Settings, frozen=True, kw_only=True):
     credit_step: Annotated[int, Meta(ge=0, le=6)] | None = None
     issuer_type: Annotated[
         Literal["bank", "insurer", "equivalent_insurer", "insurer_below_mcr", "state"] | None,
-        doc("For a name with no credit step; state stands for any name free of spread risk"),
+        doc(
+            "For a name with no credit step; insurer_below_mcr and state, which stands for any "
+            "name free of spread risk, count whatever the step"
+        ),
     ] = None
     solvency_ratio: Annotated[float, Meta(ge=0, le=20)] | None = None
     risk_mitigation: Annotated[Amount, doc("The capital relief that the contract brings")] = 0.0
@@ -100,15 +104,28 @@ class Counterparty(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.value < 0 and self.kind not in ("derivative", "reinsurance"):
-            raise ValueError(f"the value of {self.name} is negative, which a {self.kind} cannot be")
+            raise ValueError(
+                Message(
+                    "the value of {name} is negative, which a {kind} cannot be",
+                    name=self.name,
+                    kind=self.kind,
+                )
+            )
         if self.issuer_type == "insurer" and self.solvency_ratio is None:
-            raise ValueError(f"{self.name} is an insurer: give its solvency_ratio")
+            raise ValueError(
+                Message("{name} is an insurer: give its solvency_ratio", name=self.name)
+            )
         for term in changed_keys(self, self.__struct_fields__):
             kinds = _KINDS_BY_TERM.get(term, (self.kind,))
             if self.kind not in kinds:
                 raise ValueError(
-                    f"{term} has no effect on {self.name}, a {self.kind}; "
-                    f"it is for {', '.join(kinds)}"
+                    Message(
+                        "{term} has no effect on {name}, a {kind}; it is for {kinds}",
+                        term=term,
+                        name=self.name,
+                        kind=self.kind,
+                        kinds=kinds,
+                    )
                 )
 
 

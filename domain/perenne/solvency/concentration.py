@@ -9,10 +9,16 @@ import polars as pl
 
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.holdings import IS_EXEMPT
+from perenne.messages import Message
 from perenne.solvency.regime import Regime, data_table
 from perenne.solvency.spread import CHARGED_AS
 
 _ROUNDING = 1e-9
+_RATED_STEP = pl.when(
+    pl.col("asset_class") == "bond", pl.col("issuer_type").ne_missing("insurer_below_mcr")
+).then("credit_step")
+"""The rating that counts. An equity is unrated whatever its issuer's rating (EIOPA, Q&A 2084),
+and no rating helps an insurer below its MCR."""
 
 
 @cache
@@ -32,7 +38,9 @@ class SingleName:
 
     def __post_init__(self) -> None:
         if (self.category, self.credit_step) not in _factors():
-            cause = f"has no concentration factor at credit step {self.credit_step}"
+            cause = Message(
+                "has no concentration factor at credit step {step}", step=self.credit_step
+            )
             raise InputError(Fault(self.issuer, cause, column="category", value=self.category))
 
     def excess(self, assets: float) -> float:
@@ -66,6 +74,7 @@ def single_names(exposures: pl.DataFrame, regime: Regime) -> list[HeldName]:
     direct = assets_in_scope(exposures).filter(
         ~pl.col("looked_through"), ~IS_EXEMPT, pl.col("market_value") > 0
     )
+    direct = direct.with_columns(credit_step=_RATED_STEP)
     step_of = cache(partial(_step, regime))
     groups: dict[tuple[str, str], list[tuple[str, float, float, str | None]]] = {}
     for (key, issuer, holding, value), kind, standing in zip(
@@ -87,9 +96,11 @@ def single_names(exposures: pl.DataFrame, regime: Regime) -> list[HeldName]:
 
 
 def _category(asset_class: str, category: str, step: int | None) -> str:
+    """A state's bonds stay one name, rated or not; only the best covered bonds are apart."""
     if asset_class != "bond":
         return "property" if asset_class == "property" else "standard"
-    return category if (category, step) in _factors() else "standard"
+    apart = category == "sovereign_non_eea" or (category, step) in _factors()
+    return category if apart else "standard"
 
 
 def _step(

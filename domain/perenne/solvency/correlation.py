@@ -1,7 +1,7 @@
 """Aggregation of capital charges by a correlation matrix (Directive 2009/138/EC, Annex IV)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 _ROUNDING = 1e-10
 
@@ -24,7 +25,8 @@ class Correlation:
     def __post_init__(self) -> None:
         flaw = _flaw(np.asarray(self.matrix, dtype=np.float64), len(self.risks))
         if flaw:
-            raise InputError(Fault(self.name, f"is not a correlation matrix: {flaw}"))
+            cause = Message("is not a correlation matrix: {flaw}", flaw=flaw)
+            raise InputError(Fault(self.name, cause))
 
     def aggregate(self, charges: Mapping[str, float]) -> float:
         """The square root of x'Cx. A risk that is not named has no charge."""
@@ -41,26 +43,34 @@ class Correlation:
         return math.sqrt(max(0.0, float(vector @ self.matrix @ vector)))
 
     def _vector(self, charges: Mapping[str, float]) -> Floats:
-        faults = [
-            Fault(self.name, f"unknown risk; {suggestion(risk, list(self.risks))}", column=risk)
-            if risk not in self.risks
-            else Fault(self.name, "is not a charge of zero or more", column=risk, value=str(charge))
-            for risk, charge in charges.items()
-            if risk not in self.risks or not 0 <= charge < math.inf
-        ]
-        if faults:
+        if faults := list(charge_faults(charges, self.risks, self.name)):
             raise InputError(*faults)
         return np.array([charges.get(risk, 0.0) for risk in self.risks], dtype=np.float64)
 
 
-def _flaw(matrix: Floats, size: int) -> str | None:
+def charge_faults(
+    charges: Mapping[str, float], risks: Sequence[str], source: str
+) -> Iterator[Fault]:
+    """The charges that are for none of these risks, or are no amount."""
+    for risk, charge in charges.items():
+        if risk not in risks:
+            cause = Message("unknown risk; {hint}", hint=suggestion(risk, list(risks)))
+            yield Fault(source, cause, column=risk)
+        elif not 0 <= charge < math.inf:
+            cause = Message("is not a charge of zero or more")
+            yield Fault(source, cause, column=risk, value=str(charge))
+
+
+def _flaw(matrix: Floats, size: int) -> Message | None:
     if matrix.shape != (size, size):
-        return f"it must have {size} rows and {size} columns"
+        return Message("it must have {size} rows and {size} columns", size=size)
     if not (np.abs(matrix) <= 1).all():
-        return "every entry must lie between -1 and 1"
+        return Message("every entry must lie between -1 and 1")
     if np.abs(np.diag(matrix) - 1).max() > _ROUNDING:
-        return "its diagonal must be 1"
+        return Message("its diagonal must be 1")
     if np.abs(matrix - matrix.T).max() > _ROUNDING:
-        return "it is not symmetric"
-    least = np.linalg.eigvalsh(matrix)[0]
-    return f"it has a negative eigenvalue, {least:.3g}" if least < -_ROUNDING else None
+        return Message("it is not symmetric")
+    least = float(np.linalg.eigvalsh(matrix)[0])
+    if least < -_ROUNDING:
+        return Message("it has a negative eigenvalue, {least:.3g}", least=least)
+    return None

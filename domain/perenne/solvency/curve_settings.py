@@ -5,6 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from perenne.formats.settings import Rate, Settings, Share, doc
+from perenne.messages import Message
 
 Spread = Annotated[float, Meta(ge=-0.02, le=0.05)]
 Tenor = Annotated[int, Meta(ge=1, le=100)]
@@ -54,8 +55,11 @@ class CurveSettings(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.llfr_weights is not None and abs(sum(self.llfr_weights.values()) - 1) > 1e-6:
-            raise ValueError(f"llfr_weights add up to {sum(self.llfr_weights.values()):g}, not 1")
+            total = sum(self.llfr_weights.values())
+            raise ValueError(Message("llfr_weights add up to {total:g}, not 1", total=total))
         if None not in (self.own_risk_corrected_spread, self.country_risk_corrected_spread):
             raise ValueError(
-                "own_risk_corrected_spread and country_risk_corrected_spread exclude each other"
+                Message(
+                    "own_risk_corrected_spread and country_risk_corrected_spread exclude each other"
+                )
             )

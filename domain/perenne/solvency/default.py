@@ -94,9 +94,14 @@ def counterparty_claims(counterparties: Sequence[Counterparty], regime: Regime) 
 def default_probability(
     credit_step: int | None, issuer_type: str | None, solvency_ratio: float | None, regime: Regime
 ) -> float:
-    """By rating where there is one, or else by the kind of name (Art. 199)."""
+    """By rating where there is one, or else by the kind of name (Art. 199).
+
+    A rating counts for neither a state nor an insurer below its MCR (Art. 199(8) and (4)).
+    """
     if issuer_type == "state":
         return 0.0
+    if issuer_type == "insurer_below_mcr":
+        return regime.value("default_probability_unrated")
     if credit_step is not None:
         return regime.value(f"default_probability_step_{credit_step}")
     if issuer_type in ("insurer", None) and solvency_ratio is not None:
@@ -126,6 +131,7 @@ def _type1_claim(party: Counterparty, regime: Regime) -> Claim:
             rules += ["default_derivative_other_mitigation"] if party.risk_mitigation else []
         else:
             collateral_share = regime.value("default_derivative_collateral")
+            rules += ["default_derivative_collateral"] if party.collateral else []
         if party.clearing.startswith("cleared"):
             rules.append(f"default_probability_{party.clearing}")
             probability = regime.value(rules[-1])

@@ -9,6 +9,7 @@ from perenne.errors import Fault, InputError
 from perenne.formats.insurer.holdings import EQUITY_CATEGORIES
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Curve, Floats
+from perenne.messages import Message
 from perenne.solvency.regime import Regime
 
 
@@ -32,7 +33,8 @@ def adjustment_weight(category: str, regime: Regime) -> float:
 def equity_fall(category: str, adjustment: float, regime: Regime) -> float:
     """The share of its value that an equity of the assets table's category loses (Art. 169)."""
     if category not in EQUITY_CATEGORIES:
-        cause = f"is not a category of equity; {suggestion(category, list(EQUITY_CATEGORIES))}"
+        hint = suggestion(category, list(EQUITY_CATEGORIES))
+        cause = Message("is not a category of equity; {hint}", hint=hint)
         raise InputError(Fault("equity", cause, column="category", value=category))
     name = category.removesuffix("_type1").removesuffix("_type2")
     fall = regime.value(f"equity_shock_{name}") + adjustment_weight(category, regime) * adjustment
@@ -108,7 +110,9 @@ def risk_margin(capital: ArrayLike, spot_rates: ArrayLike, regime: Regime) -> fl
     """
     rates, years = np.asarray(spot_rates, dtype=np.float64), np.size(capital)
     if rates.size < years:
-        cause = f"has {rates.size} rates for {years} years of capital"
+        cause = Message(
+            "has {count} rates for {years} years of capital", count=rates.size, years=years
+        )
         raise InputError(Fault("spot_rates", cause))
     return float(capital_costs(capital, Curve(rates), regime).sum())
 

@@ -1,10 +1,12 @@
 """Own funds: the limits on tiers (Regulation 2015/35, Art. 82) and French surplus funds."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from perenne.findings import Finding
 from perenne.solvency.regime import Regime
 
 _CENT = 0.01
@@ -48,14 +50,22 @@ def eligible_for_mcr(basic: Tiers, mcr: float, regime: Regime) -> Tiers:
     return Tiers(basic.tier1_unrestricted, restricted, tier2)
 
 
-def tier_caveats(available: Tiers, eligible: Tiers, scr: float, regime: Regime) -> list[str]:
-    """Warnings for the reporting practices that decided how much is eligible for the SCR."""
-    rules = []
-    if eligible.tier1_restricted < available.tier1_restricted:
-        rules += ["restricted_tier1_overflow", "strict_limit_share"]
-    if available.tier3 > eligible.tier3 >= regime.value("tier3_cap") * scr:
-        rules.append("strict_limit_share")
-    return regime.caveats(*rules)
+def breaches(solvency_ratio: float | None, mcr_ratio: float | None) -> Iterator[Finding]:
+    """The requirements that eligible own funds do not cover, among those that have a ratio."""
+    if solvency_ratio is not None and solvency_ratio < 1:
+        yield Finding(
+            "scr_not_covered",
+            "breach",
+            "Own funds do not cover the SCR: the ratio is {ratio:.1%}.",
+            ratio=solvency_ratio,
+        )
+    if mcr_ratio is not None and mcr_ratio < 1:
+        yield Finding(
+            "mcr_not_covered",
+            "breach",
+            "Own funds do not cover the MCR: the ratio is {ratio:.1%}.",
+            ratio=mcr_ratio,
+        )
 
 
 def _limit_restricted(available: Tiers, regime: Regime) -> tuple[float, float]:

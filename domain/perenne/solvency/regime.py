@@ -13,7 +13,9 @@ import numpy as np
 import polars as pl
 
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
 from perenne.formats.settings import suggestion
+from perenne.messages import Message
 from perenne.solvency.correlation import Correlation
 
 Rules = Literal["2026", "2027"]
@@ -47,6 +49,14 @@ RISKS = {
 PARAMETERS_TABLE = "The regulatory parameters in force, each with its legal source and its status"
 
 _CONFIRMED = "confirmed"
+"""The text that the parameter's source names gives its value."""
+_DOUBTS = {
+    "not confirmed: text not read": Message("its legal text was not read"),
+    "not confirmed: text ambiguous": Message("its legal text can be read in two ways"),
+    "not confirmed: reported for 2019 only": Message("it was reported for the 2019 closing only"),
+}
+"""Every other status, with its reason."""
+_DEPENDS_ON_THE_INSURER = ("mcr_absolute_floor",)
 _OVERRIDES = "overrides"
 
 
@@ -59,7 +69,10 @@ def data_table(name: str) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class _Parameter:
-    """A number, or a rule that has no number and is listed for its status alone."""
+    """A number of the law. It has no value under rules that do not use it.
+
+    One with no bounds is listed for reference, and cannot be overridden.
+    """
 
     topic: str
     values: Mapping[str, float | None]
@@ -143,32 +156,56 @@ class Regime:
         pairs = itertools.combinations(RISKS[name], 2)
         return _matrix(name, tuple(self.value(f"correlation_{name}_{a}_{b}") for a, b in pairs))
 
-    def caveats(self, *names: str) -> list[str]:
-        """A warning for each of these rules that is neither confirmed nor overridden.
+    def caveats(self, *names: str, material: bool = False) -> list[Finding]:
+        """A finding for each of these parameters that is in force, unconfirmed and not overridden.
 
-        Name a rule only where the result depends on it.
+        Name one only where the result depends on it; `material` if it could move the ratio.
         """
-        warnings = []
-        for name in dict.fromkeys(names):
-            parameter = _parameters()[name]
-            status = parameter.statuses[self.rules(parameter.topic)]
-            if status != _CONFIRMED and name not in dict(self.overrides):
-                value = self.find(name)
-                fixed = value is None or parameter.minimum is None
-                change = "" if fixed else f": {value:.10g}; override {name} to change it"
-                warnings.append(
-                    f"This result relies on a rule that is {status} ({parameter.source}). "
-                    f"{parameter.description}{change}."
-                )
-        return warnings
+        return [
+            Finding(
+                "parameter_not_confirmed",
+                "serious" if material else "rule",
+                "This result relies on {name} = {value:.10g}, which is not confirmed: {reason}. "
+                "The table regulatory_parameters gives its source; override {name} to change or "
+                "to accept it.",
+                about=name,
+                name=name,
+                value=value,
+                reason=_DOUBTS[status],
+            )
+            for name in dict.fromkeys(names)
+            if (status := self._status(name)) in _DOUBTS and (value := self.find(name)) is not None
+        ]
+
+    def departures(self) -> list[Finding]:
+        """A finding for each override that replaces a confirmed value with another."""
+        law = replace(self, overrides=())
+        return [
+            Finding(
+                "parameter_departs_from_law",
+                "rule" if name in _DEPENDS_ON_THE_INSURER else "serious",
+                "{name} is overridden: it is {value:.10g}, where the rules give {legal:.10g}.",
+                about=name,
+                name=name,
+                value=value,
+                legal=legal,
+            )
+            for name, value in self.overrides
+            if law._status(name) == _CONFIRMED and (legal := law.find(name)) not in (None, value)
+        ]
+
+    def _status(self, name: str) -> str:
+        if name in dict(self.overrides):
+            return "overridden"
+        parameter = _parameters()[name]
+        return parameter.statuses[self.rules(parameter.topic)]
 
     def table(self) -> pl.DataFrame:
         """Every parameter in force, with its source and status."""
-        overridden = dict(self.overrides)
         rows = []
         for name, parameter in _parameters().items():
             rules, value = self.rules(parameter.topic), self.find(name)
-            status = "overridden" if name in overridden else parameter.statuses[rules]
+            status = self._status(name)
             if value is not None:
                 rows.append((name, value, rules, status, parameter.source, parameter.description))
         columns = ["name", "value", "rules", "status", "source", "description"]
@@ -183,7 +220,7 @@ def regime_for(
     """The regime of a date, unless one is named, with some parameters overridden."""
     starts = {str(name): first for name, first, _ in data_table("regimes").iter_rows()}
     if name is not None and str(name) not in starts:
-        cause = f"is not a regime; choose from {', '.join(starts)}"
+        cause = Message("is not a regime; choose from {names}", names=list(starts))
         raise InputError(Fault("study", cause, column="regime", value=str(name)))
     reviewed = str(name) == "2027" if name else valuation_date.isoformat() >= starts["2027"]
     faults = Faults()
@@ -208,10 +245,17 @@ def _override_faults(overrides: Mapping[str, float]) -> Iterator[Fault]:
     for name, value in overrides.items():
         if name not in numbers:
             close = suggestion(name, list(numbers))
-            hint = close if close.endswith("?") else "the regulatory_parameters table lists them"
-            yield Fault(_OVERRIDES, f"unknown parameter; {hint}", column=name)
+            listed = Message("the regulatory_parameters table lists them")
+            cause = Message(
+                "unknown parameter; {hint}", hint=close if close.endswith("?") else listed
+            )
+            yield Fault(_OVERRIDES, cause, column=name)
         elif not numbers[name][0] <= value <= numbers[name][1]:
-            cause = "is not between {:.10g} and {:.10g}; rates are decimals".format(*numbers[name])
+            cause = Message(
+                "is not between {least:.10g} and {most:.10g}; rates are decimals",
+                least=numbers[name][0],
+                most=numbers[name][1],
+            )
             yield Fault(_OVERRIDES, cause, column=name, value=f"{value:.10g}")
 
 

@@ -5,6 +5,7 @@ The tests are those of a French mission-driven mutual, and have no regulatory st
 
 import polars as pl
 
+from perenne.findings import Finding
 from perenne.results import Result
 
 TABLES = {
@@ -46,7 +47,13 @@ def responsible_shares(holdings: pl.DataFrame) -> Result:
     """Cash is left aside unless it has an `income_yield`. An undescribed holding does not count."""
     yielding = holdings.filter((_TYPE != "cash") | (pl.col("income_yield") > 0), _VALUE > 0)
     if yielding.is_empty():
-        return Result(warnings=["There is no yielding asset, and so no responsible share."])
+        none = Finding(
+            "no_yielding_asset",
+            "note",
+            "There is no yielding asset, and so no responsible share.",
+            about="assets",
+        )
+        return Result(warnings=[none])
     sums = {
         "market_value": _VALUE.sum(),
         "responsible": _VALUE.filter(IS_RESPONSIBLE).sum(),
@@ -58,9 +65,13 @@ def responsible_shares(holdings: pl.DataFrame) -> Result:
     table = pl.concat([classes, yielding.select(asset_class=pl.lit("total"), **sums)])
     table = table.with_columns(share=pl.col("responsible") / _VALUE)
     unknown = table["unknown"][-1] / table["market_value"][-1]
-    warning = (
-        f"{unknown:.1%} of the yielding assets have no sustainability attribute, and do not count "
-        "as responsible."
+    warning = Finding(
+        "sustainability_attributes_missing",
+        "note",
+        "{share:.1%} of the yielding assets have no sustainability attribute, and do not count "
+        "as responsible.",
+        about="assets",
+        share=unknown,
     )
     return Result(
         {"responsible_share": table["share"][-1]},

@@ -8,6 +8,7 @@ import polars as pl
 
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.holdings import EQUITY_CATEGORIES
+from perenne.messages import Message
 from perenne.solvency import concentration, default
 from perenne.solvency.assumptions import SolvencyAssumptions
 from perenne.solvency.balance import Valued
@@ -106,10 +107,10 @@ def without_volatility_adjustment(curves: RegimeCurves) -> pl.DataFrame:
     return _shock("without_volatility_adjustment", rows).rows
 
 
-def currency_rule(currency: str, regime: Regime) -> str:
-    """The parameter that gives a currency's move."""
-    pegged = f"currency_shock_{currency.lower()}"
-    return "currency_shock" if regime.find(pegged) is None else pegged
+def currency_move(currency: str, regime: Regime) -> float:
+    """How far a currency moves against the euro: less if it is pegged (Art. 188)."""
+    pegged = regime.find(f"currency_shock_{currency.lower()}")
+    return regime.value("currency_shock") if pegged is None else pegged
 
 
 def _shock(name: str, rows: Iterable[_Row], outside_loss: float = 0.0) -> Shock:
@@ -153,7 +154,7 @@ def _classify(
     faults = [
         Fault(
             "assumptions",
-            "is not a holding of type 1 or type 2 equity",
+            Message("is not a holding of type 1 or type 2 equity"),
             column="solvency.long_term_equity_from_2027",
             value=holding,
         )
@@ -199,9 +200,14 @@ def _spread(held: pl.DataFrame, regime: Regime, assumptions: SolvencyAssumptions
     outside = 0.0
     for loan in assumptions.counterparties:
         if loan.kind == "defaulted_loan" and loan.value and regime.rules("default") == "2026":
-            cover = loan.collateral / loan.value
             outside += loan.value * spread_stress(
-                "corporate", loan.credit_step, loan.duration, regime, collateral_cover=cover
+                "corporate",
+                loan.credit_step,
+                loan.duration,
+                regime,
+                issuer_type=loan.issuer_type,
+                solvency_ratio=loan.solvency_ratio,
+                collateral_cover=loan.collateral / loan.value,
             )
     return _shock("spread", _falls("spread", falls), outside)
 
@@ -220,7 +226,7 @@ def _concentration(names: list[concentration.HeldName], base: float) -> Shock:
 
 def _currency(held: pl.DataFrame, regime: Regime) -> Iterator[Shock]:
     for currency in sorted(set(held["currency"]) - {"EUR"}):
-        move = regime.value(currency_rule(currency, regime))
+        move = currency_move(currency, regime)
         for direction, size in (("down", -move), ("up", move)):
             rows = [_Row("assets", "currency", currency, size)]
             yield _shock(f"currency_{direction}_{currency}", rows)

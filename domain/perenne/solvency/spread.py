@@ -11,6 +11,7 @@ from perenne.errors import Fault, InputError
 from perenne.formats.insurer.holdings import CREDIT_CATEGORIES, IN_EEA_CURRENCY
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.solvency.regime import Regime, data_table
 
 _UNRATED = "unrated"
@@ -45,7 +46,8 @@ def spread_stress(
 ) -> float:
     """The share of its value that a bond loses. `credit_step` is None when it is unrated.
 
-    The keywords matter only then; `collateral_cover` is the collateral over the bond's value.
+    The keywords matter only then, but for an insurer below its MCR, whose rating counts for
+    nothing (Art. 180(5)). `collateral_cover` is the collateral over the bond's value.
     """
     standing = (category, credit_step, issuer_type, solvency_ratio)
     return float(_stresses(*standing, np.array(duration), np.array(collateral_cover), regime))
@@ -77,14 +79,17 @@ def _stresses(
 ) -> Floats:
     """Of bonds that differ only in their duration and their collateral."""
     if category not in CREDIT_CATEGORIES:
-        cause = f"is not a category of bond; {suggestion(category, list(CREDIT_CATEGORIES))}"
+        hint = suggestion(category, list(CREDIT_CATEGORIES))
+        cause = Message("is not a category of bond; {hint}", hint=hint)
         raise InputError(Fault("spread", cause, column="category", value=category))
     if credit_step is not None and credit_step not in range(7):
-        cause = "is not a credit quality step from 0 to 6"
+        cause = Message("is not a credit quality step from 0 to 6")
         raise InputError(Fault("spread", cause, column="credit_step", value=str(credit_step)))
-    if category in ("sovereign_eea", "sovereign_supranational"):
+    if category in ("sovereign_eea", "sovereign_supranational") or issuer_type == "state":
         return np.zeros(durations.shape)
     years = np.maximum(durations, regime.value("spread_minimum_duration"))
+    if issuer_type == "insurer_below_mcr":
+        return _at_step("bond", regime.value("spread_step_below_mcr"), years)
     if credit_step is not None:
         return _at_step(category, credit_step, years)
     if category.startswith("infrastructure"):
@@ -98,11 +103,10 @@ def _stresses(
 
 
 def _step_by_solvency(issuer_type: str | None, ratio: float | None, regime: Regime) -> float | None:
-    if issuer_type == "insurer_below_mcr":
-        return regime.value("spread_step_below_mcr")
-    if issuer_type == "bank":
+    """Art. 180(4), (7) and (8)."""
+    if issuer_type in ("bank", "equivalent_insurer"):
         return regime.by_solvency_ratio("spread_step", regime.value("spread_ratio_bank"))
-    if issuer_type == "insurer" and ratio is not None:
+    if issuer_type in ("insurer", None) and ratio is not None:
         return regime.by_solvency_ratio("spread_step", ratio)
     return None
 

@@ -13,9 +13,9 @@ import numpy as np
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.formats.settings import suggestion
+from perenne.messages import Message
 from perenne.results import Check
-from perenne.solvency.correlation import Correlation
+from perenne.solvency.correlation import Correlation, charge_faults
 from perenne.solvency.regime import RISKS, Regime
 
 Direction = Literal["up", "down"]
@@ -88,7 +88,7 @@ def basic_scr(
     """
     net = net or {}
     faults = [*_charge_faults(gross, "charges"), *_charge_faults(net, "net_charges")]
-    cause = "has no gross charge; give gross and net charges at the same level"
+    cause = Message("has no gross charge; give gross and net charges at the same level")
     faults += [Fault("net_charges", cause, column=name) for name in net if name not in gross]
     if faults:
         raise InputError(*faults)
@@ -140,18 +140,6 @@ def missing_risks(tree: Charge) -> list[str]:
     present = tree.by_name()
     expected = [part for name in present if present[name].parts for part in PARTS.get(name, ())]
     return [name for name in (*MODULES, *expected) if name not in present]
-
-
-def tree_caveats(tree: Charge, regime: Regime) -> list[str]:
-    """Warnings for the unconfirmed correlations that join two charges of this tree."""
-    charges, used = tree.by_name(), []
-    for name, matrix in (("health", "health"), ("health_nslt", "nslt")):
-        parts = charges[name].parts if name in charges else ()
-        risks = [part.name.removeprefix(f"{name}_") for part in parts if part.gross or part.net]
-        used += [
-            f"correlation_{matrix}_{a}_{b}" for i, a in enumerate(risks) for b in risks[i + 1 :]
-        ]
-    return regime.caveats(*used)
 
 
 def tree_metrics(scr: Charge) -> dict[str, float]:
@@ -253,10 +241,10 @@ def _below(name: str) -> Iterator[str]:
 
 def _charge_faults(charges: Mapping[str, float], source: str) -> Iterator[Fault]:
     for name, amount in charges.items():
-        if name not in _NAMES:
-            yield Fault(source, f"unknown risk; {suggestion(name, _NAMES)}", column=name)
-        elif not 0 <= amount < math.inf:
-            yield Fault(source, "is not a charge of zero or more", column=name, value=str(amount))
+        if faults := list(charge_faults({name: amount}, _NAMES, source)):
+            yield from faults
         elif twice := [part for part in _below(name) if part in charges]:
-            cause = f"is given with its parts ({', '.join(twice)}); give the one or the others"
+            cause = Message(
+                "is given with its parts ({parts}); give the one or the others", parts=twice
+            )
             yield Fault(source, cause, column=name)

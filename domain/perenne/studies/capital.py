@@ -16,6 +16,7 @@ from perenne.results import Progress, Result
 from perenne.solvency import formulas, impacts, own_funds, tree
 from perenne.solvency.assumptions import OtherCharges, Overrides, SignedAmount
 from perenne.solvency.regime import PARAMETERS_TABLE, Regime, RegimeName, regime_for
+from perenne.solvency.reporting.caveats import UNTESTED_TAX_ASSET
 from perenne.solvency.scaled_charges import Scaler, UnscalableError
 from perenne.solvency.selections import unmatched_warnings
 from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
@@ -213,8 +214,8 @@ def _warnings(settings: CapitalSettings, scr: tree.Charge, regime: Regime) -> li
     if "interest" in charges and settings.valuation_date is None and settings.regime is None:
         warnings.append("Neither valuation_date nor regime is set: the 2026 rules were used.")
     if settings.deferred_tax and settings.deferred_tax.demonstrated_asset:
-        warnings += regime.caveats("deferred_tax_demonstration")
-    return warnings + tree.tree_caveats(scr, regime)
+        warnings.append(UNTESTED_TAX_ASSET)
+    return [*warnings, *regime.departures()]
 
 
 def _coverage(settings: CapitalSettings, scr: float, regime: Regime) -> Result:
@@ -240,7 +241,6 @@ def _coverage(settings: CapitalSettings, scr: float, regime: Regime) -> Result:
         available = basic + own_funds.Tiers(0, 0, funds.ancillary_tier2, funds.ancillary_tier3)
         eligible = own_funds.eligible_for_scr(available, scr, regime)
         metrics["own_funds"] = eligible.total
-        warnings += own_funds.tier_caveats(available, eligible, scr, regime)
         if scr > 0:
             metrics["solvency_ratio"] = eligible.total / scr
         else:
@@ -248,7 +248,8 @@ def _coverage(settings: CapitalSettings, scr: float, regime: Regime) -> Result:
         if metrics.get("mcr"):
             covering = own_funds.eligible_for_mcr(basic, metrics["mcr"], regime).total
             metrics |= {"own_funds_for_mcr": covering, "mcr_ratio": covering / metrics["mcr"]}
-    return Result(metrics, warnings=warnings)
+    breaches = own_funds.breaches(metrics.get("solvency_ratio"), metrics.get("mcr_ratio"))
+    return Result(metrics, warnings=[*breaches, *warnings])
 
 
 def _recalibrations(

@@ -1,7 +1,7 @@
 """One valuation's curves, put together from its basis, its adjustment and its shocks."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,8 +9,10 @@ import polars as pl
 
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.market.curve import Curve, Floats
 from perenne.market.smith_wilson import CurveError
+from perenne.messages import Message
 from perenne.results import Result
 from perenne.solvency.balance import Valued
 from perenne.solvency.curve_settings import CurveSettings
@@ -56,7 +58,9 @@ class RegimeCurves:
 def check_date(dataset: Dataset, valuation_date: datetime.date) -> None:
     dated = dataset.document.get("date")
     if dated not in (None, valuation_date.isoformat()):
-        cause = f"is the curve's date, but the valuation date is {valuation_date}"
+        cause = Message(
+            "is the curve's date, but the valuation date is {date}", date=valuation_date
+        )
         raise InputError(Fault(dataset.name, cause, value=dated))
 
 
@@ -80,10 +84,10 @@ def regime_curves(
             sizing = sizing_of(dataset.name, basis.quotes, regime, settings)
         else:
             sizing = Sizing(regime, settings, given=0.0)
-        notes = Result(warnings=_dataset_warnings(dataset, volatility_adjustment, settings))
+        notes = Result(warnings=[*_dataset_findings(dataset, volatility_adjustment, settings)])
         return _assemble(basis, sizing, settings.credit_spread_sensitivity_ratio, notes)
     except CurveError as error:
-        raise InputError(Fault(dataset.name, str(error))) from error
+        raise InputError(Fault(dataset.name, error.args[0])) from error
 
 
 def own_adjustment(curves: RegimeCurves, valued: Valued) -> RegimeCurves:
@@ -160,31 +164,45 @@ def _assemble(
     return RegimeCurves(basis.basic, discount, size, result, shocked, basis, sizing, ratio)
 
 
-def _dataset_warnings(dataset: Dataset, adjusted: bool, settings: CurveSettings) -> list[str]:
-    warnings = []
+def _dataset_findings(
+    dataset: Dataset, adjusted: bool, settings: CurveSettings
+) -> Iterator[Finding]:
     if dataset.document.get("illustrative"):
-        warnings.append(
+        yield Finding(
+            "curve_illustrative",
+            "serious",
             "The curve is illustrative: it holds the swap rates of 2025-12-31, whatever the "
-            "valuation date. Use EIOPA's curve of that date for any figure that is reported."
+            "valuation date. Use EIOPA's curve of that date for any figure that is reported.",
+            about="curve",
         )
     if dataset.document.get("date_lost"):
-        warnings.append(
-            f"The date of {dataset.name} could not be checked: calibration vectors carry it only "
-            "in EIOPA's name for the file."
+        yield Finding(
+            "curve_date_unknown",
+            "note",
+            "The date of {name} could not be checked: calibration vectors carry it only "
+            "in EIOPA's name for the file.",
+            about="curve",
+            name=dataset.name,
         )
     sizes = (settings.volatility_adjustment, settings.risk_corrected_spread)
     if any(sizes) and not adjusted:
-        warnings.append(
+        yield Finding(
+            "volatility_adjustment_not_applied",
+            "serious",
             "The [curve] table sizes a volatility adjustment, but none is applied. Set "
-            "volatility_adjustment = true at the top of the study to apply it."
+            "volatility_adjustment = true at the top of the study to apply it.",
+            about="volatility_adjustment",
         )
     french = dataset.document.get("french_volatility_adjustment")
     if french is not None and adjusted and settings.volatility_adjustment is None:
-        warnings.append(
-            f"EIOPA's volatility adjustment for France, {french * 1e4:g} basis points, differs "
-            "from the euro's, which is used. Set curve.volatility_adjustment to apply it."
+        yield Finding(
+            "french_volatility_adjustment_differs",
+            "serious",
+            "EIOPA's volatility adjustment for France, {size:g} basis points, differs "
+            "from the euro's, which is used. Set curve.volatility_adjustment to apply it.",
+            about="curve.volatility_adjustment",
+            size=french * 1e4,
         )
-    return warnings
 
 
 def _rows(shock: str, risk: str, sizes: Floats) -> pl.DataFrame:

@@ -12,9 +12,11 @@ import numpy as np
 
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.market import extrapolation, smith_wilson
 from perenne.market.curve import Curve
 from perenne.market.smith_wilson import Convergence, CurveError, Instruments
+from perenne.messages import Message
 from perenne.results import Check, Result
 from perenne.solvency.curve_settings import CurveSettings
 from perenne.solvency.regime import Regime, Rules, data_table, regime_for
@@ -116,8 +118,16 @@ def basis_of(dataset: Dataset, regime: Regime, settings: CurveSettings) -> Basis
     own_ufr = ufr if quotes.ufr is None else quotes.ufr
     if quotes.spot is not None and len(quotes.spot.spot) < YEARS:
         warnings.append(
-            f"{dataset.name} ends at {len(quotes.spot.spot)} years. Later rates are extrapolated "
-            f"towards an ultimate forward rate of {own_ufr:.2%}."
+            Finding(
+                "curve_extended",
+                "note",
+                "{name} ends at {last} years. Later rates are extrapolated towards an ultimate "
+                "forward rate of {ufr:.2%}.",
+                about="curve",
+                name=dataset.name,
+                last=len(quotes.spot.spot),
+                ufr=own_ufr,
+            )
         )
         quotes = replace(quotes, spot=_completed(quotes.spot, own_ufr, quotes.rules, regime))
     swaps, credit_moved = _net_swaps(quotes, settings, regime, point, warnings)
@@ -143,9 +153,18 @@ def basis_of(dataset: Dataset, regime: Regime, settings: CurveSettings) -> Basis
             basic = method.extend(liquid)
     if quotes.spot is not None and not as_given:
         warnings.append(
-            f"{dataset.name} is not used as it stands: the curve is rebuilt under the {rules} "
-            f"rules from the swap rates that it implies up to {point} years, with an ultimate "
-            f"forward rate of {ufr:.2%}."
+            Finding(
+                "curve_rebuilt",
+                "note",
+                "{name} is not used as it stands: the curve is rebuilt under the {rules} rules "
+                "from the swap rates that it implies up to {point} years, with an ultimate "
+                "forward rate of {ufr:.2%}.",
+                about="curve",
+                name=dataset.name,
+                rules=rules,
+                point=point,
+                ufr=ufr,
+            )
         )
     unknown = [
         f"curve.{key}"
@@ -154,8 +173,14 @@ def basis_of(dataset: Dataset, regime: Regime, settings: CurveSettings) -> Basis
     ]
     if as_given and unknown:
         warnings.append(
-            f"{dataset.name} is taken to allow already for {' and '.join(unknown)}, so its rates "
-            "are not changed."
+            Finding(
+                "curve_setting_has_no_effect",
+                "note",
+                "{name} is taken to allow already for {keys}, so its rates are not changed.",
+                about=unknown[0],
+                name=dataset.name,
+                keys=unknown,
+            )
         )
     checks = [] if as_given else [_repricing(basic, swaps, point)]
     if quotes.spot and quotes.alpha is not None and quotes.rules == "2026":
@@ -213,13 +238,19 @@ def _completed(curve: Curve, ufr: float, rules: Rules, regime: Regime) -> Curve:
 
 def _refuse_tenors(name: str, quotes: Quotes, settings: CurveSettings, point: int) -> None:
     faults = [
-        Fault("study", f"is below {least} years", column=f"curve.{key}", value=str(tenor))
+        Fault(
+            "study",
+            Message("is below {least} years", least=least),
+            column=f"curve.{key}",
+            value=str(tenor),
+        )
         for key, least in (("long_swap_rates", point + 1), ("llfr_weights", point))
         for tenor in getattr(settings, key) or ()
         if tenor < least
     ]
     if quotes.swaps is not None and (point not in quotes.swaps or min(quotes.swaps) == point):
-        faults.append(Fault(name, f"needs the {point}-year swap rate and some shorter ones"))
+        cause = Message("needs the {point}-year swap rate and some shorter ones", point=point)
+        faults.append(Fault(name, cause))
     if faults:
         raise InputError(*faults)
 
@@ -234,8 +265,16 @@ def _ufr(
     year = min(max(date.year, min(by_year)), max(by_year))
     if year != date.year:
         warnings.append(
-            f"The ultimate forward rate for {date.year} is missing (curve.ufr). That of {year}, "
-            f"{by_year[year]:.2%}, is used."
+            Finding(
+                "ufr_missing",
+                "note",
+                "The ultimate forward rate for {year} is missing (curve.ufr). That of {known}, "
+                "{ufr:.2%}, is used.",
+                about="curve.ufr",
+                year=str(date.year),
+                known=str(year),
+                ufr=by_year[year],
+            )
         )
     return by_year[year]
 
@@ -251,8 +290,14 @@ def _net_swaps(
         swaps = dict(quotes.swaps or {})
         if wanted is None and own is None:
             warnings.append(
-                "The credit risk adjustment is missing (curve.credit_risk_adjustment). The usual "
-                f"{credit * 1e4:g} basis points are deducted from the swap rates."
+                Finding(
+                    "credit_risk_adjustment_missing",
+                    "note",
+                    "The credit risk adjustment is missing (curve.credit_risk_adjustment). The "
+                    "usual {size:g} basis points are deducted from the swap rates.",
+                    about="curve.credit_risk_adjustment",
+                    size=credit * 1e4,
+                )
             )
     else:
         tenors = [tenor for tenor in data_table(EURO_SWAPS)["tenor"] if tenor < point] + [point]
@@ -279,12 +324,23 @@ def _forward_method(
     if weights is None:
         weights = dict(data_table(EURO_SWAPS).select("tenor", "llfr_weight").drop_nulls().rows())
         if min(weights) != point:
-            cause = f"are required when the first smoothing point is at {point} years"
+            cause = Message(
+                "are required when the first smoothing point is at {point} years", point=point
+            )
             raise InputError(Fault("study", cause, column="curve.llfr_weights"))
-        listed = ", ".join(f"{weight:.0%} at {tenor}" for tenor, weight in weights.items())
+        listed = [
+            Message("{weight:.0%} at {tenor}", weight=weight, tenor=tenor)
+            for tenor, weight in weights.items()
+        ]
         warnings.append(
-            "The weights of the last liquid forward rate are missing (curve.llfr_weights). Those "
-            f"of EIOPA's example of May 2026 are used: {listed} years."
+            Finding(
+                "llfr_weights_missing",
+                "note",
+                "The weights of the last liquid forward rate are missing (curve.llfr_weights). "
+                "Those of EIOPA's example of May 2026 are used: {weights} years.",
+                about="curve.llfr_weights",
+                weights=listed,
+            )
         )
     alpha = _standard_alpha(regime)
     if settings.phase_in:
@@ -311,7 +367,7 @@ def _liquid_curve(
     years = np.arange(1.0, max(*missing, *swaps) + 1)
     prices = curve.discount(years)
     if max(swaps) > point:
-        stand_in = "The forward rate between the nearest swaps stands in for them"
+        stand_in = Message("The forward rate between the nearest swaps stands in for them")
     elif quotes.spot is not None and quotes.rules == "2027":
         llfr = extrapolation.implied_last_liquid_forward(
             quotes.spot, point, old.ufr, _standard_alpha(regime)
@@ -320,15 +376,25 @@ def _liquid_curve(
         last = extrapolation.forward_rate(curve, method.previous_tenor, point)
         forward = (llfr - weight * last) / (1 - weight)
         prices[point:] = prices[point - 1] * np.exp(-forward * (years[point:] - point))
-        stand_in = "The constant forward rate that gives the curve's own extrapolation stands in"
+        stand_in = Message(
+            "The constant forward rate that gives the curve's own extrapolation stands in"
+        )
     else:
         extended = (quotes.spot or old.from_swaps(swaps)).discount(years)
         prices[point:] = prices[point - 1] * extended[point:] / extended[point - 1]
-        stand_in = "The rates of the 2026 curve at those maturities stand in for them"
+        stand_in = Message("The rates of the 2026 curve at those maturities stand in for them")
     warnings.append(
-        f"The swap rates at {', '.join(map(str, missing))} years, which the 2027 curve needs, are "
-        f"missing (curve.long_swap_rates). {stand_in}, so rates beyond {point} years, shocked ones "
-        "included, are approximate."
+        Finding(
+            "long_swap_rates_missing",
+            "note",
+            "The swap rates at {tenors} years, which the 2027 curve needs, are missing "
+            "(curve.long_swap_rates). {stand_in}, so rates beyond {point} years, shocked ones "
+            "included, are approximate.",
+            about="curve.long_swap_rates",
+            tenors=missing,
+            stand_in=stand_in,
+            point=point,
+        )
     )
     return Curve.from_prices(prices)
 

@@ -17,6 +17,7 @@ from perenne.formats.market import eiopa
 from perenne.formats.market.curve_tables import is_curve_table, read_curve_table
 from perenne.formats.reading.files import refusal
 from perenne.market import smith_wilson
+from perenne.messages import Message
 from perenne.solvency.curves.basis import EURO_SWAPS, YEARS, convergence_of
 from perenne.solvency.regime import data_table, regime_for
 
@@ -68,7 +69,8 @@ def _from_vectors(name: str, vectors: eiopa.Vectors) -> Dataset:
             gap = float(spots["spot_with_va"][0] - spots["spot"][0])
             document["volatility_adjustment"] = round(gap, 4)
     except smith_wilson.CurveError as error:
-        raise refusal(name, f"cannot be rebuilt into a curve: {error}") from error
+        cause = Message("cannot be rebuilt into a curve: {reason}", reason=error.args[0])
+        raise refusal(name, cause) from error
     document |= {"date": vectors.date.isoformat()} if vectors.date else {"date_lost": True}
     # Rounded far below the vectors' own precision, so that every machine gives one digest.
     columns = {column: spot.round(9) for column, spot in spots.items()}

@@ -6,6 +6,8 @@ Spreads are decimals. A spread is risk-corrected unless it is said otherwise.
 from dataclasses import dataclass
 
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
+from perenne.messages import Message
 from perenne.solvency.curve_settings import CurveSettings
 from perenne.solvency.curves.basis import Quotes
 from perenne.solvency.regime import Regime, Rules, regime_for
@@ -79,7 +81,7 @@ class Sizing:
     settings: CurveSettings
     given: float | None = None
     spread: float = 0.0
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
 
     @property
     def follows_the_insurer(self) -> bool:
@@ -116,21 +118,41 @@ def sizing_of(name: str, quotes: Quotes, regime: Regime, settings: CurveSettings
         return Sizing(regime, settings, given=known)
     country = settings.country_risk_corrected_spread is not None
     if country and rules == "2027" and settings.country_debt_share is None:
-        cause = "is required with curve.country_risk_corrected_spread under the 2027 rules"
+        cause = Message("is required with curve.country_risk_corrected_spread under the 2027 rules")
         raise InputError(Fault("study", cause, column="curve.country_debt_share"))
-    warnings = regime.caveats("va_country_threshold", "va_country_multiple") if country else []
+    relied_on = ["va_application_ratio"]
+    if country:
+        relied_on += [
+            "va_country_threshold",
+            "va_country_multiple",
+            "va_macro_start",
+            "va_macro_range",
+        ]
+    if settings.own_risk_corrected_spread is not None:
+        relied_on.append("va_own_spread_cap")
+    warnings = regime.caveats(*relied_on)
     spread = settings.risk_corrected_spread
     if spread is None:
         if known is None:
-            cause = (
-                f"is required, or curve.risk_corrected_spread: {name} has no volatility adjustment"
+            cause = Message(
+                "is required, or curve.risk_corrected_spread: {name} has no volatility adjustment",
+                name=name,
             )
             raise InputError(Fault("study", cause, column="curve.volatility_adjustment"))
         spread = known / _application_ratio(regime, known_rules)
         warnings.append(
-            f"The euro's risk-corrected spread under the {rules} rules is missing "
-            f"(curve.risk_corrected_spread). It is approximated by the {spread * 1e4:.1f} basis "
-            f"points behind the adjustment of {known * 1e4:g} under the {known_rules} rules."
+            Finding(
+                "risk_corrected_spread_missing",
+                "serious",
+                "The euro's risk-corrected spread under the {rules} rules is missing "
+                "(curve.risk_corrected_spread). It is approximated by the {spread:.1f} basis "
+                "points behind the adjustment of {known:g} under the {known_rules} rules.",
+                about="curve.risk_corrected_spread",
+                rules=rules,
+                spread=spread * 1e4,
+                known=known * 1e4,
+                known_rules=known_rules,
+            )
         )
     return Sizing(regime, settings, spread=spread, warnings=tuple(warnings))
 

@@ -1,43 +1,59 @@
 """What the reader of a solvency position must know: gaps, approximations and unconfirmed rules."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 import polars as pl
 
-from perenne.formats.insurer.holdings import IS_EXEMPT
+from perenne.findings import Finding, Severity
+from perenne.messages import Message
 from perenne.solvency import own_funds, tree
-from perenne.solvency.charges import aggregate, currency_scenarios, starting_with
+from perenne.solvency.assumptions import SolvencyAssumptions
+from perenne.solvency.charges import aggregate, starting_with
 from perenne.solvency.figures import Figures, Stressed, solvency_figures, valued_surplus_funds
 from perenne.solvency.regime import Regime
-from perenne.solvency.shocks import currency_rule
 from perenne.solvency.spread import BORROWS_ABROAD
 
 _NAMED = 3
 _MATERIAL = 0.01
 """As a share of the net basic SCR."""
+_SERIOUS = 0.02
+"""As a share of the SCR: an amount of own funds worth two points of the ratio."""
+_MOST_GROUPED = 0.2
+"""The share of assets on which Art. 84(3) allows a look-through by groupings."""
 _CLOSE = 0.75
 """The least ratio of two net charges that a small change in markets could reverse."""
 
 _KIND, _CATEGORY = pl.col("asset_class"), pl.col("category")
 _DIRECT = ~pl.col("unit_linked") & ~pl.col("looked_through")
+_GROUPED = ~pl.col("unit_linked") & pl.col("looked_through")
 _FOREIGN = pl.col("currency") != "EUR"
+
+UNTESTED_TAX_ASSET = Finding(
+    "tax_asset_not_tested",
+    "note",
+    "The demonstrated deferred tax asset is taken to respect the limits of Art. 207 on new "
+    "business and returns, which Perenne does not test; lower it otherwise.",
+    about="deferred_tax.demonstrated_asset",
+)
 
 
 def position_warnings(stressed: Stressed, figures: Figures) -> list[str]:
-    regime = stressed.regime
     held = stressed.scenarios.exposures.filter(pl.col("market_value") > 0)
     return [
-        *_breaches(figures),
-        *_missing_inputs(stressed, figures, held),
+        *_coverage(figures),
+        *_missing_inputs(stressed, figures),
+        *_symmetric_adjustment(stressed, figures, held),
         *_holdings(held),
-        *_hidden_losses(stressed),
+        *_groupings(figures, held),
+        *_hidden_losses(stressed, figures),
         *_close_directions(stressed, figures),
-        *_outside_items(stressed, figures),
-        *tree.tree_caveats(figures.scr, regime),
-        *own_funds.tier_caveats(figures.available, figures.eligible, figures.scr.gross, regime),
-        *regime.caveats(*_rules_relied_on(stressed, figures, held)),
+        *_outside_items(stressed.assumptions),
+        *_tax_and_surplus_funds(stressed, figures),
+        *stressed.regime.departures(),
+        *_parameters_relied_on(stressed, figures),
     ]
 
 
@@ -46,53 +62,107 @@ def warning_kind(text: str) -> str:
     return re.sub(r"-?\d[\d,.]*", "", text)
 
 
-def _euros(amount: float) -> str:
-    return f"{amount:,.0f} euros"
+def _is_material(amount: float, figures: Figures) -> bool:
+    return amount > _SERIOUS * figures.scr.gross
 
 
-def _breaches(figures: Figures) -> Iterator[str]:
-    if own_funds.is_nil(figures.scr.gross):
-        yield "The SCR is zero: solvency_ratio measures own funds against the MCR instead."
-    elif figures.solvency_ratio < 1:
-        yield f"Own funds do not cover the SCR: the ratio is {figures.solvency_ratio:.1%}."
-    if figures.mcr_ratio < 1:
-        yield f"Own funds do not cover the MCR: the ratio is {figures.mcr_ratio:.1%}."
+def _severity(at_stake: float, figures: Figures) -> Severity:
+    return "serious" if _is_material(at_stake, figures) else "note"
 
 
-def _missing_inputs(stressed: Stressed, figures: Figures, held: pl.DataFrame) -> Iterator[str]:
-    assumptions, applied = stressed.assumptions, stressed.scenarios.symmetric_adjustment
-    if missing := tree.missing_risks(figures.scr):
-        yield (
-            f"Not calculated, and so left out of the SCR: {', '.join(missing)}. Give each charge "
-            "under [solvency.charges], or 0 if there is no such business."
+def _coverage(figures: Figures) -> Iterator[Finding]:
+    nil = own_funds.is_nil(figures.scr.gross)
+    yield from own_funds.breaches(None if nil else figures.solvency_ratio, figures.mcr_ratio)
+    if nil:
+        yield Finding(
+            "scr_is_zero",
+            "serious",
+            "The SCR is zero: solvency_ratio measures own funds against the MCR instead.",
         )
-    if "equity" in held["asset_class"] or assumptions.other_assets:
-        if assumptions.symmetric_adjustment is None:
-            yield (
-                "solvency.symmetric_adjustment is not set: equities were shocked without it. "
-                "EIOPA publishes it every month."
-            )
-        elif applied != assumptions.symmetric_adjustment:
-            yield (
-                f"The symmetric adjustment of {assumptions.symmetric_adjustment:.2%} was held at "
-                f"{applied:.2%}, its bound under these rules."
-            )
-        elif _at_the_former_bound(applied, stressed.regime):
-            yield (
-                f"The symmetric adjustment of {applied:.0%} is at the bound of the 2026 rules. "
-                "The wider bound of 2027 needs its value before any bound."
-            )
+
+
+def _missing_inputs(stressed: Stressed, figures: Figures) -> Iterator[Finding]:
+    assumptions = stressed.assumptions
+    if missing := tree.missing_risks(figures.scr):
+        yield Finding(
+            "risks_left_out",
+            "note",
+            "Not calculated, and so left out of the SCR: {risks}. Give each charge "
+            "under [solvency.charges], or 0 if there is no such business.",
+            about="solvency.charges",
+            risks=missing,
+        )
     if assumptions.premiums is None:
-        yield "solvency.premiums is not set: operational risk rests on provisions alone."
+        yield Finding(
+            "premiums_missing",
+            "note",
+            "solvency.premiums is not set: operational risk rests on provisions alone.",
+            about="solvency.premiums",
+        )
     elif assumptions.premiums and assumptions.previous_premiums is None:
-        yield "solvency.previous_premiums is not set: operational risk assumes no growth."
+        yield Finding(
+            "previous_premiums_missing",
+            "note",
+            "solvency.previous_premiums is not set: operational risk assumes no growth.",
+            about="solvency.previous_premiums",
+        )
     if assumptions.unit_linked_expenses is None and figures.volumes.unit_linked_expenses:
-        yield (
+        yield Finding(
+            "unit_linked_expenses_missing",
+            "note",
             "solvency.unit_linked_expenses is not set: operational risk uses the first projected "
-            f"year's, {_euros(figures.volumes.unit_linked_expenses)}."
+            "year's, {amount:euros}.",
+            about="solvency.unit_linked_expenses",
+            amount=figures.volumes.unit_linked_expenses,
         )
     if stressed.valued.disability_cover:
-        yield "The disability shock raises inception rates; recoveries are not modelled."
+        yield Finding(
+            "disability_recoveries_not_modelled",
+            "note",
+            "The disability shock raises inception rates; recoveries are not modelled.",
+        )
+
+
+def _symmetric_adjustment(
+    stressed: Stressed, figures: Figures, held: pl.DataFrame
+) -> Iterator[Finding]:
+    if "equity" not in held["asset_class"] and not stressed.assumptions.other_assets:
+        return
+    regime, key = stressed.regime, "solvency.symmetric_adjustment"
+    given, applied = (
+        stressed.assumptions.symmetric_adjustment,
+        stressed.scenarios.symmetric_adjustment,
+    )
+    if given is None:
+        scale = regime.value("symmetric_adjustment_limit") / (
+            regime.value("equity_shock_type1") or 1.0
+        )
+        yield Finding(
+            "symmetric_adjustment_missing",
+            _severity(scale * stressed.bscr.by_name()["equity"].net, figures),
+            "solvency.symmetric_adjustment is not set: equities were shocked without it. "
+            "EIOPA publishes it every month.",
+            about=key,
+        )
+    elif applied != given:
+        yield Finding(
+            "symmetric_adjustment_bounded",
+            "note",
+            "The symmetric adjustment of {given:.2%} was held at {applied:.2%}, its bound under "
+            "these rules.",
+            about=key,
+            given=given,
+            applied=applied,
+        )
+    elif _at_the_former_bound(applied, regime):
+        yield Finding(
+            "symmetric_adjustment_at_former_bound",
+            "note",
+            "The symmetric adjustment of {applied:.0%} is at the bound of the 2026 rules. "
+            "The wider bound of 2027 needs its value before any bound.",
+            about=key,
+            applied=applied,
+        )
 
 
 def _at_the_former_bound(adjustment: float, regime: Regime) -> bool:
@@ -100,61 +170,99 @@ def _at_the_former_bound(adjustment: float, regime: Regime) -> bool:
     return abs(adjustment) == former < regime.value("symmetric_adjustment_limit")
 
 
-def _holdings(held: pl.DataFrame) -> Iterator[str]:
-    bond, unrated = _KIND == "bond", pl.col("credit_step").is_null()
-    flags = [
-        (
+def _holdings(held: pl.DataFrame) -> Iterator[Finding]:
+    treatments = {
+        "fund_without_look_through": (
             (pl.col("asset_type") == "fund") & _DIRECT,
-            "Funds with no look-through are charged as type 2 equity",
+            Message("Funds with no look-through are charged as type 2 equity"),
         ),
-        (
-            pl.col("looked_through") & ~pl.col("unit_linked") & (_KIND != "cash"),
-            "Funds looked through by asset class are taken to add no concentration risk",
+        "fund_without_issuers": (
+            _GROUPED & (_KIND != "cash"),
+            Message("Funds looked through by asset class are taken to add no concentration risk"),
         ),
-        (
-            bond & _FOREIGN,
-            "Bonds in foreign currencies are valued and shocked on the euro curve",
+        "foreign_bond_on_euro_curve": (
+            (_KIND == "bond") & _FOREIGN,
+            Message("Bonds in foreign currencies are valued and shocked on the euro curve"),
         ),
-        (
+        "eea_state_borrows_abroad": (
             BORROWS_ABROAD & _FOREIGN,
-            "EEA government bonds in a currency from outside the EEA are charged as corporate",
+            Message(
+                "EEA government bonds in a currency from outside the EEA are charged as corporate"
+            ),
         ),
-        (
+        "other_state_borrows_in_euros": (
             BORROWS_ABROAD & ~_FOREIGN,
-            "Non-EEA government bonds in euros are charged as corporate",
+            Message("Non-EEA government bonds in euros are charged as corporate"),
         ),
-        (
+        "cash_unrated": (
             (_KIND == "cash")
             & ~pl.col("unit_linked")
-            & unrated
+            & pl.col("credit_step").is_null()
             & (_CATEGORY != "state_guaranteed")
             & pl.col("issuer_type").is_null(),
-            "Cash with no rating is taken to be at an unrated bank",
+            Message("Cash with no rating is taken to be at an unrated bank"),
         ),
-    ]
-    found = held.select(test.any().alias(treatment) for test, treatment in flags).row(0)
-    for (test, treatment), is_found in zip(flags, found, strict=True):
-        if is_found:
+        "long_term_equity_not_tested": (
+            _CATEGORY.str.starts_with("long_term"),
+            Message("Holdings classed as long-term equity are taken to meet its conditions"),
+        ),
+    }
+    found = held.select(test.any().alias(code) for code, (test, _) in treatments.items())
+    for code, (test, treatment) in treatments.items():
+        if found[code].item():
             flagged = held.filter(test).sort("market_value", descending=True, maintain_order=True)
-            names = flagged["holding_id"].unique(maintain_order=True).to_list()
-            more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-            value = _euros(float(flagged["market_value"].sum()))
-            yield f"{treatment}: {value} ({', '.join(names[:_NAMED])}{more})."
+            yield Finding(
+                code,
+                "note",
+                "{treatment}: {value:euros} ({names}).",
+                about="assets",
+                treatment=treatment,
+                value=float(flagged["market_value"].sum()),
+                names=_first(flagged["holding_id"].unique(maintain_order=True).to_list()),
+            )
 
 
-def _hidden_losses(stressed: Stressed) -> Iterator[str]:
+def _first(names: list[str]) -> list[str] | Message:
+    if len(names) <= _NAMED:
+        return names
+    return Message("{names} and {more} more", names=names[:_NAMED], more=len(names) - _NAMED)
+
+
+def _groupings(figures: Figures, held: pl.DataFrame) -> Iterator[Finding]:
+    """Unit-linked assets are left out of the share (Art. 84(3a))."""
+    grouped = float(held.filter(_GROUPED)["market_value"].sum())
+    assets = float(held.filter(~pl.col("unit_linked"))["market_value"].sum())
+    assets += sum(line.economic for line in figures.lines if line.side == "assets")
+    if grouped and grouped > _MOST_GROUPED * assets:
+        yield Finding(
+            "look_through_above_limit",
+            "serious",
+            "Funds looked through by asset class are {share:.1%} of the assets other than "
+            "unit-linked, and Art. 84(3) allows such groupings on {limit:.0%} at most. Give the "
+            "holdings of the largest funds line by line.",
+            about="assets",
+            share=grouped / assets,
+            limit=_MOST_GROUPED,
+        )
+
+
+def _hidden_losses(stressed: Stressed, figures: Figures) -> Iterator[Finding]:
     """Contracts are chosen one by one for their loss, but the fund's response can undo it."""
     for name, outcome in stressed.outcomes.items():
         gain = outcome.balance.net_assets - stressed.valued.base.net_assets
         if outcome.shock.rows["adverse_only"].any() and gain > _MATERIAL * stressed.bscr.net:
-            yield (
-                f"The {name} shock, applied to the contracts whose own provisions rise, lowers the "
-                f"fund's by {_euros(gain)} once profit sharing responds. Its net charge of zero "
-                "may hide losses on some of them."
+            yield Finding(
+                "life_shock_gives_gain",
+                _severity(gain, figures),
+                "The {name} shock, applied to the contracts whose own provisions rise, lowers the "
+                "fund's by {gain:euros} once profit sharing responds. Its net charge of zero "
+                "may hide losses on some of them.",
+                name=name,
+                gain=gain,
             )
 
 
-def _close_directions(stressed: Stressed, figures: Figures) -> Iterator[str]:
+def _close_directions(stressed: Stressed, figures: Figures) -> Iterator[Finding]:
     """The market correlations change with the binding interest shock, so the SCR jumps."""
     interest = stressed.bscr.by_name()["interest"]
     other = next(part for part in interest.parts if part.name != interest.binding)
@@ -163,68 +271,109 @@ def _close_directions(stressed: Stressed, figures: Figures) -> Iterator[str]:
         rest = {name: o for name, o in stressed.outcomes.items() if o not in binding}
         bscr = aggregate(rest, stressed.assumptions.charges.given(), stressed.regime)
         ratio = solvency_figures(replace(stressed, bscr=bscr)).solvency_ratio
-        yield (
-            f"{interest.binding} binds narrowly: its net charge is {_euros(interest.net)}, against "
-            f"{_euros(other.net)}. With {other.name} and its correlations the solvency ratio would "
-            f"be {ratio:.1%}, not {figures.solvency_ratio:.1%}."
+        yield Finding(
+            "interest_shock_binds_narrowly",
+            _severity(abs(ratio - figures.solvency_ratio) * figures.scr.gross, figures),
+            "{binding} binds narrowly: its net charge is {charge:euros}, against "
+            "{other_charge:euros}. With {other} and its correlations the solvency ratio would "
+            "be {other_ratio:.1%}, not {ratio:.1%}.",
+            binding=interest.binding,
+            charge=interest.net,
+            other=other.name,
+            other_charge=other.net,
+            other_ratio=ratio,
+            ratio=figures.solvency_ratio,
         )
 
 
-def _outside_items(stressed: Stressed, figures: Figures) -> Iterator[str]:
-    assumptions = stressed.assumptions
+def _outside_items(assumptions: SolvencyAssumptions) -> Iterator[Finding]:
     sensitive = ("reinsurance", "derivative", "mortgage", "defaulted_loan")
     fixed = [abs(party.value) for party in assumptions.counterparties if party.kind in sensitive]
     if fixed:
-        yield (
+        yield Finding(
+            "counterparties_keep_their_value",
+            "note",
             "Reinsurance, derivatives and loans given as counterparties keep their value in the "
-            f"interest and life shocks, and bring no relief: {_euros(sum(fixed))}."
+            "interest and life shocks, and bring no relief: {value:euros}.",
+            about="solvency.counterparties",
+            value=sum(fixed),
         )
-    if any(assumptions.charges.given().values()):
-        yield (
+    if any(assumptions.charges.given().values()) or assumptions.non_life.premiums:
+        yield Finding(
+            "other_business_supplied",
+            "note",
             "Health and non-life charges do not enter the calculated risk margin, and the MCR's "
             "absolute floor is that of a life insurer. Give their provisions under "
-            "[solvency.non_life], and override mcr_absolute_floor for a composite."
+            "[solvency.non_life], and override mcr_absolute_floor for a composite.",
+            about="solvency.non_life",
         )
+
+
+def _tax_and_surplus_funds(stressed: Stressed, figures: Figures) -> Iterator[Finding]:
+    tax, surplus = stressed.assumptions.deferred_tax, stressed.assumptions.surplus_funds
     unrecognised = figures.deferred_tax - figures.calculated_tax
-    if assumptions.deferred_tax.net_liability is None and unrecognised >= 1:
-        yield (
-            f"A deferred tax asset of {_euros(unrecognised)} is not recognised. Set "
-            "solvency.deferred_tax.recoverable_asset if future profits justify it."
+    if tax.net_liability is None and unrecognised >= 1:
+        yield Finding(
+            "tax_asset_not_recognised",
+            "note",
+            "A deferred tax asset of {amount:euros} is not recognised. Set "
+            "solvency.deferred_tax.recoverable_asset if future profits justify it.",
+            about="solvency.deferred_tax.recoverable_asset",
+            amount=unrecognised,
         )
-    surplus = assumptions.surplus_funds
-    ppe = sum(stressed.valued.books.ppe_vintages)
-    if surplus.method != "none" and (surplus.admissible or 0.0) > ppe:
-        yield f"solvency.surplus_funds.admissible was held at the book PPE, {_euros(ppe)}."
-    if valued_surplus_funds(stressed, surplus.method) > figures.surplus_funds:
-        yield (
-            "Surplus funds were held at the value of future discretionary benefits, "
-            f"{_euros(figures.surplus_funds)}."
-        )
-
-
-def _rules_relied_on(stressed: Stressed, figures: Figures, held: pl.DataFrame) -> Iterator[str]:
-    regime, assumptions, scenarios = stressed.regime, stressed.assumptions, stressed.scenarios
-    charged = [name for name in scenarios.names if name.excess(scenarios.concentration_base)]
-    in_excess = pl.col("exposure_id").is_in([key for name in charged for key in name.exposure_ids])
-    by_rating = _KIND.is_in(["bond", "cash"]) & ~IS_EXEMPT & (_CATEGORY != "state_guaranteed")
-    lettered = pl.col("credit_step").is_not_null() & pl.col("rating").str.contains("[A-Za-z/]")
-    surplus, tax = assumptions.surplus_funds, assumptions.deferred_tax
     absorbed = -figures.scr.by_name()["adj_dt"].gross
-    relied_on = {
-        "rating_scale": len(held.filter(lettered & (by_rating | in_excess))),
-        "long_term_equity_conditions": held["category"].str.starts_with("long_term").any(),
-        "spread_keeps_volatility_adjustment": stressed.curves.volatility_adjustment
-        and len(stressed.outcomes["spread"].shock.rows),
-        "surplus_funds_admissible": figures.surplus_funds and surplus.admissible is None,
-        "surplus_funds_flat_share": figures.surplus_funds and surplus.method == "flat",
-        "surplus_funds_delay": figures.surplus_funds and surplus.method == "cash_flow",
-        "deferred_tax_demonstration": tax.demonstrated_asset
-        and absorbed > max(0.0, figures.deferred_tax),
-        "usual_tax_rate": stressed.valued.tax_rate == regime.value("usual_tax_rate")
-        and (absorbed or figures.deferred_tax),
-        "mcr_absolute_floor": figures.mcr.absolute_floor > figures.mcr.combined,
-    }
-    yield from (rule for rule, relied in relied_on.items() if relied)
-    yield from (currency_rule(name, regime) for name in currency_scenarios(stressed.outcomes))
-    yield from (rule for name in charged for rule in name.rules)
-    yield from (rule for claim in scenarios.claims for rule in claim.rules)
+    if tax.demonstrated_asset and absorbed > max(0.0, figures.deferred_tax):
+        yield UNTESTED_TAX_ASSET
+    ppe, key = sum(stressed.valued.books.ppe_vintages), "solvency.surplus_funds.admissible"
+    if surplus.method != "none" and (surplus.admissible or 0.0) > ppe:
+        yield Finding(
+            "admissible_ppe_above_books",
+            "note",
+            "solvency.surplus_funds.admissible was held at the book PPE, {ppe:euros}.",
+            about=key,
+            ppe=ppe,
+        )
+    if valued_surplus_funds(stressed, surplus.method) > figures.surplus_funds:
+        yield Finding(
+            "surplus_funds_above_fdb",
+            "note",
+            "Surplus funds were held at the value of future discretionary benefits, "
+            "{amount:euros}.",
+            about="solvency.surplus_funds",
+            amount=figures.surplus_funds,
+        )
+    if figures.surplus_funds and surplus.admissible is None:
+        yield Finding(
+            "admissible_ppe_assumed",
+            "rule",
+            "The admissible PPE is taken as the book PPE less what must be credited in the coming "
+            "year. This is not confirmed, since the ACPR's note was not read; set "
+            "solvency.surplus_funds.admissible to use another amount.",
+            about=key,
+        )
+
+
+def _parameters_relied_on(stressed: Stressed, figures: Figures) -> Iterator[Finding]:
+    """Those that may be unconfirmed, each with the amount that it could move.
+
+    Zero stands where the texts that were read leave it little room to move the solvency ratio.
+    """
+    scenarios, method = stressed.scenarios, stressed.assumptions.surplus_funds.method
+    at_stake: defaultdict[str, float] = defaultdict(float)
+    if figures.surplus_funds:
+        rule = "surplus_funds_flat_share" if method == "flat" else "surplus_funds_delay"
+        at_stake[rule] = figures.surplus_funds
+    if figures.mcr.absolute_floor > figures.mcr.combined:
+        at_stake["mcr_absolute_floor"] = 0.0
+    if figures.run_off.risk_margin:
+        at_stake["risk_margin_decay"] = 0.0
+    for name in scenarios.names:
+        if name.excess(scenarios.concentration_base):
+            at_stake |= dict.fromkeys(name.rules, 0.0)
+    type1 = stressed.bscr.by_name()["default_type1"].gross
+    for claim in scenarios.claims:
+        loss = claim.loss_given_default
+        for rule in claim.rules:
+            at_stake[rule] += min(loss, type1) if claim.factor is None else claim.factor * loss
+    for rule, amount in at_stake.items():
+        yield from stressed.regime.caveats(rule, material=_is_material(amount, figures))
