@@ -85,7 +85,7 @@ def test_a_warning_on_the_fund_is_not_put_down_to_one_regime(folder):
 def test_a_sensitivity_of_the_scr_gives_each_of_its_warnings_once(folder):
     cases = {"rules": {"regime": 2027}, "tax": {"assumptions.tax.corporate": 0.2}}
     said = run(folder, "valuation", kind="sensitivities", capital=True, cases=cases).warnings
-    assert sum("Letter ratings are read as" in warning for warning in said) == 1
+    assert sum("looked through by asset class are taken" in warning for warning in said) == 1
     assert any(w.startswith("Case rules: The weights of the last liquid") for w in said)
 
 
