@@ -6,7 +6,7 @@ exactly once, however many workers have held it.
 
 import secrets
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
@@ -83,7 +83,7 @@ def holds(connection: sa.Connection, lease: Lease) -> bool:
 
 def fail(store: Store, lease: Lease, error: str, faults: Iterable[Fault] = ()) -> None:
     """End a run that would fail again in the same way."""
-    values = {"error": error, "faults": [asdict(fault) for fault in faults]}
+    values = {"error": error, "faults": [fault.to_record() for fault in faults]}
     with store.writing() as connection:
         if holds(connection, lease):
             end(connection, lease.worker, lease.run, "failed", values)

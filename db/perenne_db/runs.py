@@ -6,7 +6,7 @@ from typing import Any, Literal
 import msgspec
 import sqlalchemy as sa
 
-from perenne.errors import Fault
+from perenne.errors import WordedFault, fault_from
 from perenne_db import records, reviews, schema, versions
 from perenne_db.access import Actor
 from perenne_db.errors import Conflict, NotFound
@@ -51,7 +51,7 @@ class RunDetail(Run, frozen=True):
     started_at: datetime.datetime | None
     attempts: int
     error: str | None
-    faults: list[Fault]
+    faults: list[WordedFault]
     engine_version: str | None
     source_hash: str | None
     libraries: dict[str, str]
@@ -192,7 +192,7 @@ def get_run(store: Store, actor: Actor, run: str) -> RunDetail:
         figures = records.figure_records(connection, run)
         more = {
             "run": row.id,
-            "faults": row.faults or [],
+            "faults": [fault_from(fault).worded() for fault in row.faults or []],
             "libraries": row.libraries or {},
             "headline": row.headline or [],
             "warnings": row.warnings or [],

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from perenne.datasets import Dataset
     from perenne.errors import Fault, InputError
+    from perenne.findings import Finding
     from perenne.notebook import example, read, run
     from perenne.results import Check, Result
 
-__all__ = ["Check", "Dataset", "Fault", "InputError", "Result", "example", "read", "run"]
+__all__ = ["Check", "Dataset", "Fault", "Finding", "InputError", "Result", "example", "read", "run"]
 
 _HOMES = {"Check": "results", "Result": "results", "Dataset": "datasets"}
-_HOMES |= {"Fault": "errors", "InputError": "errors"}
+_HOMES |= {"Fault": "errors", "InputError": "errors", "Finding": "findings"}
 
 
 def __dir__() -> list[str]:

@@ -15,7 +15,7 @@ from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
 from perenne.formats.mappings import mapping_from
 from perenne.formats.settings import parse_toml, with_values
-from perenne.results import Progress, Result, no_progress
+from perenne.results import Progress, Result, finished, no_progress
 from perenne.studies.core import examples
 from perenne.studies.core.kinds import ExampleOptions
 from perenne.studies.core.recognition import read_any
@@ -57,7 +57,7 @@ def run(
         return _dataset(kind, role, given[role])
 
     described, datasets = Study.with_inputs(values, resolve, name, text)
-    return described.calculate(datasets, progress)
+    return finished(described.calculate(datasets, progress))
 
 
 def _plain(value: Any) -> Any:

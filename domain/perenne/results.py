@@ -1,11 +1,12 @@
 """What every study returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from perenne.datasets import Dataset
+from perenne.findings import Finding, in_order
 
 Progress = Callable[[float, str], None]
 """Told the share of work done and the current stage. It cancels the study by raising."""
@@ -31,10 +32,13 @@ class Check:
 
 @dataclass(frozen=True)
 class Result:
-    """Named metrics and tables, checks, warnings, and the datasets that the study produced.
+    """Named metrics and tables, checks, findings, and the datasets that the study produced.
 
     Metrics are finite. Each table is queried in SQL under its name, with a `run` column added, so
     one name has one set of columns in every kind of study.
+
+    Findings may be given as `warnings` or as `findings`. Both then list them all, the gravest
+    first: `warnings` for programs that want English sentences.
     """
 
     metrics: dict[str, float] = field(default_factory=dict)
@@ -42,6 +46,12 @@ class Result:
     checks: list[Check] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     datasets: dict[str, Dataset] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list, repr=False)
+
+    def __post_init__(self) -> None:
+        findings = in_order([*self.warnings, *self.findings])
+        object.__setattr__(self, "findings", findings)
+        object.__setattr__(self, "warnings", list(findings))
 
     def __or__(self, other: "Result") -> "Result":
         """Join two parts of one study's result."""
@@ -49,6 +59,17 @@ class Result:
             self.metrics | other.metrics,
             self.tables | other.tables,
             self.checks + other.checks,
-            list(dict.fromkeys(self.warnings + other.warnings)),
+            self.warnings + other.warnings,
             self.datasets | other.datasets,
+            self.findings + other.findings,
         )
+
+
+def finished(result: Result) -> Result:
+    """For callers outside the calculation: its warnings are of the plain type `str`.
+
+    Until then they stay findings, so that a part's warnings can be passed on to the whole.
+    """
+    result = replace(result)
+    object.__setattr__(result, "warnings", [finding.message for finding in result.findings])
+    return result

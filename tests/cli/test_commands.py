@@ -115,7 +115,7 @@ def test_a_fault_in_every_cell_of_a_history_is_named_without_burying_another(per
     [
         (["run", "absent.toml"], "cannot be read"),
         (["run", "toy.toml", "--set", "scale"], "KEY=VALUE"),
-        (["run", "toy.toml", "--set", "scale=big"], "column scale"),
+        (["run", "toy.toml", "--set", "scale=big"], "key scale"),
         (["run", "toy.toml", "--sett", "a=1"], "--sett"),
         (["show", "nothing"], "there is no run"),
         (["sql", "DROP TABLE runs"], "exactly one SELECT"),

@@ -243,8 +243,8 @@ def test_faults_between_inputs_are_all_listed_with_their_rows(study):
         'policies, row 10, column age: "125" is outside table THTF00-02',
         'policies, row 372, column unit_linked_fund: "gold" must name a unit-linked fund',
         'assets, row 3, column maturity_date: "2025-12-31" is not after the valuation date',
-        "column investment.target: gives no weight to property",
-        'column opening.equity: "1.00" does not balance the opening balance sheet',
+        "key investment.target: gives no weight to property",
+        'key opening.equity: "1.00" does not balance the opening balance sheet',
         "is the curve's date, but the valuation date is 2026-01-31",
     ]
     assert [text for text in expected if not any(text in fault for fault in found)] == []
@@ -259,7 +259,7 @@ def test_faults_in_the_assumptions_name_their_line(study, tmp_path):
     (tmp_path / "mine.toml").write_text(text)
     line = text.splitlines().index("fee = 3") + 1
     found = "\n".join(faults(study, assumptions=tmp_path / "mine.toml"))
-    assert f'mine.toml, row {line}, column products.heritage.fee: "3" is above 0.2' in found
+    assert f'mine.toml, line {line}, key products.heritage.fee: "3" is above 0.2' in found
     assert "write 0.03 for 3%" in found
     assert "ppe_vintages add up to" in found
     assert "the weights add up to 0.93, not to one" in found

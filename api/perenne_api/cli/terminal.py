@@ -119,7 +119,7 @@ def _abridged(faults: Sequence[Fault]) -> str:
 def fail(message: str, code: int, as_json: bool, faults: Sequence[Fault] = ()) -> int:
     note(_abridged(faults) if len(faults) > MOST_FAULTS else message)
     if as_json:
-        print_json({"error": message, "faults": list(faults)})
+        print_json({"error": str(message), "faults": [fault.worded() for fault in faults]})
     return code
 
 

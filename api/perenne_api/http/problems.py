@@ -9,7 +9,8 @@ from litestar import Request, Response
 from litestar.exceptions import HTTPException
 from sqlalchemy import exc
 
-from perenne.errors import Fault, InputError
+from perenne.errors import Fault, InputError, WordedFault
+from perenne.messages import as_message
 from perenne_db import errors
 from perenne_db.users import THROTTLE_PERIOD
 
@@ -40,7 +41,7 @@ class Problem(msgspec.Struct, frozen=True):
     title: str
     status: int
     detail: str
-    faults: list[Fault]
+    faults: list[WordedFault]
 
 
 def problem_of(request: Request[Any, Any, Any], error: Exception) -> Problem:
@@ -48,7 +49,15 @@ def problem_of(request: Request[Any, Any, Any], error: Exception) -> Problem:
     status, detail, faults = _described(error)
     if status >= 500:
         logger.error("%s %s failed", request.method, request.url.path, exc_info=error)
-    return Problem("about:blank", HTTPStatus(status).phrase, status, detail, faults)
+    return Problem(
+        "about:blank", HTTPStatus(status).phrase, status, str(detail), [f.worded() for f in faults]
+    )
+
+
+def faults_of(error: Exception) -> list[Fault]:
+    """What to correct; or else what went wrong, as one fault with no place."""
+    _, detail, faults = _described(error)
+    return faults or [Fault("", detail)]
 
 
 def respond(request: Request[Any, Any, Any], error: Exception) -> Response[bytes]:
@@ -64,7 +73,7 @@ def _described(error: Exception) -> tuple[int, str, list[Fault]]:
     if isinstance(error, InputError):
         return 422, str(error), list(error.faults)
     if isinstance(error, errors.Refusal):
-        return _STATUS[type(error)], str(error), []
+        return _STATUS[type(error)], as_message(error), []
     if isinstance(error, HTTPException) and error.status_code < 500:
         listed = error.extra if isinstance(error.extra, list) else []
         faults = [Fault(_place(item), item["message"]) for item in listed]

@@ -75,7 +75,7 @@ def handler(route: Route, store: Store) -> HTTPRouteHandler:
 
 def failure(visit: Visit, error: Exception) -> Answer:
     problem = problems.problem_of(visit.request, error)
-    visit.faults = problem.faults or [Fault("", problem.detail)]
+    visit.faults = problems.faults_of(error)
     title = _TITLES.get(problem.status, "This request cannot be met")
     return visit.page("failure.html", problem.status, title=visit.say(title))
 

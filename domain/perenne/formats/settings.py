@@ -105,7 +105,7 @@ def _shallow(values: dict[str, Any], name: str) -> dict[str, Any]:
 def decode(values: Mapping[str, Any], into: type[T], source: str, text: str = "") -> T:
     """Convert plain values to typed settings, or raise every fault."""
     faults = [
-        Fault(source, cause, line_of(path, text), ".".join(path) or None, value)
+        Fault(source, cause, line_of(path, text), ".".join(path) or None, value, setting=True)
         for path, value, cause in _faults(values, into, ())
     ]
     if faults:

@@ -35,7 +35,8 @@ class Inputs:
         found = cls(kind, values, {}, {}, [])
 
         def fault(cause: str, *path: str, value: str | None = None) -> None:
-            found.faults.append(Fault(source, cause, line_of(path, text), ".".join(path), value))
+            line, key = line_of(path, text), ".".join(path)
+            found.faults.append(Fault(source, cause, line, key, value, setting=True))
 
         inputs, reading = values.get("inputs", {}), values.get("reading", {})
         if not isinstance(inputs, Mapping):
@@ -123,7 +124,10 @@ class Inputs:
 
 
 def located(faults: Iterable[Fault], datasets: Iterable[Dataset]) -> list[Fault]:
-    """The faults, each with its line if it names a key of a TOML file."""
+    """The faults, with the keys of documents marked as such, and their lines in a TOML file."""
+    datasets = list(datasets)
+    documents = {dataset.name for dataset in datasets if not dataset.table.width}
+    faults = [replace(f, setting=True) if f.source in documents else f for f in faults]
     texts = {dataset.name: dataset.text for dataset in datasets if dataset.text}
     return [
         replace(fault, row=line_of(tuple(fault.column.split(".")), texts[fault.source]))
