@@ -44,7 +44,7 @@ def test_a_missing_symmetric_adjustment_is_as_serious_as_the_equities_are_large(
     assert [*severities(result, "symmetric_adjustment_missing").values()] == [severity]
 
 
-@pytest.mark.parametrize(("grouped", "expected"), [(249, {}), (251, {"assets": "serious"})])
+@pytest.mark.parametrize(("grouped", "expected"), [(249, {}), (251, {"inputs.assets": "serious"})])
 def test_a_look_through_by_asset_class_is_allowed_on_a_fifth_of_the_assets(grouped, expected):
     # Regulation 2015/35, Art. 84(3) and (3a): 1,000 million of other assets, beside unit-linked
     fund = {"asset_type": "fund", "looked_through": True}
@@ -62,3 +62,10 @@ def test_an_override_of_the_law_is_serious_but_for_the_floor_of_a_composite():
         "mcr_absolute_floor": "rule",
         "property_shock": "serious",
     }
+
+
+def test_a_finding_is_worded_in_french_down_to_its_reason():
+    result = position(surplus_funds={"method": "flat", "admissible": 30 * M})
+    [french] = [warning.in_language("fr") for warning in result.warnings]
+    assert "repose sur surplus_funds_flat_share = 0.7" in french
+    assert "clôture de 2019" in french

@@ -85,7 +85,7 @@ def test_a_warning_on_the_fund_is_not_put_down_to_one_regime(folder):
 def test_a_sensitivity_of_the_scr_gives_each_of_its_warnings_once(folder):
     cases = {"rules": {"regime": 2027}, "tax": {"assumptions.tax.corporate": 0.2}}
     said = run(folder, "valuation", kind="sensitivities", capital=True, cases=cases).warnings
-    assert sum("looked through by asset class are taken" in warning for warning in said) == 1
+    assert sum("The admissible PPE is taken as" in warning for warning in said) == 1
     assert any(w.startswith("Case rules: The weights of the last liquid") for w in said)
 
 
@@ -104,7 +104,7 @@ def test_a_change_left_out_shows_as_a_remainder(folder, monkeypatch):
     assert not result.checks[0].passed
     assert result.checks[0].figures["own_funds"] > 0
     assert result.metrics["ratio_change_volatility_adjustment"] == 0
-    assert "`regime` has no effect" in result.warnings[0]
+    assert any("`regime` has no effect" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(("date", "stated_for"), [("2025-12-31", 2026), ("2027-03-31", 2027)])

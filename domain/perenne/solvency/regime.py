@@ -165,7 +165,7 @@ class Regime:
             Finding(
                 "parameter_not_confirmed",
                 "serious" if material else "rule",
-                "This result relies on {name} = {value:.10g}, which is not confirmed: {reason}. "
+                "This result relies on {name} = {value:typed}, which is not confirmed: {reason}. "
                 "The table regulatory_parameters gives its source; override {name} to change or "
                 "to accept it.",
                 about=name,
@@ -184,7 +184,7 @@ class Regime:
             Finding(
                 "parameter_departs_from_law",
                 "rule" if name in _DEPENDS_ON_THE_INSURER else "serious",
-                "{name} is overridden: it is {value:.10g}, where the rules give {legal:.10g}.",
+                "{name} is overridden: it is {value:typed}, where the rules give {legal:typed}.",
                 about=name,
                 name=name,
                 value=value,
@@ -252,7 +252,7 @@ def _override_faults(overrides: Mapping[str, float]) -> Iterator[Fault]:
             yield Fault(_OVERRIDES, cause, column=name)
         elif not numbers[name][0] <= value <= numbers[name][1]:
             cause = Message(
-                "is not between {least:.10g} and {most:.10g}; rates are decimals",
+                "is not between {least:typed} and {most:typed}; rates are decimals",
                 least=numbers[name][0],
                 most=numbers[name][1],
             )

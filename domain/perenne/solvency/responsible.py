@@ -51,7 +51,7 @@ def responsible_shares(holdings: pl.DataFrame) -> Result:
             "no_yielding_asset",
             "note",
             "There is no yielding asset, and so no responsible share.",
-            about="assets",
+            about="inputs.assets",
         )
         return Result(warnings=[none])
     sums = {
@@ -70,7 +70,7 @@ def responsible_shares(holdings: pl.DataFrame) -> Result:
         "note",
         "{share:.1%} of the yielding assets have no sustainability attribute, and do not count "
         "as responsible.",
-        about="assets",
+        about="inputs.assets",
         share=unknown,
     )
     return Result(

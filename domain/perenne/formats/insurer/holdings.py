@@ -106,7 +106,7 @@ COLUMNS = (
            "Modified duration of a fund's bonds. For a bond, it replaces the calculated one "
            "in the spread charge", minimum=0, maximum=60, aliases=("sensibilite",)),
     amount("collateral", "Risk-adjusted collateral of an unrated bond"),
-    Column("issuer_type", "text", "For unrated issuers with their own treatment",
+    Column("issuer_type", "text", "For unrated issuers; insurer_below_mcr overrides a rating",
            choices=("bank", "insurer", "insurer_below_mcr")),
     Column("issuer_solvency_ratio", "rate", "Of an unrated insurer", minimum=0, maximum=20),
     Column("manager_status", "text", "Of the asset manager",

@@ -173,7 +173,7 @@ def _dataset_findings(
             "serious",
             "The curve is illustrative: it holds the swap rates of 2025-12-31, whatever the "
             "valuation date. Use EIOPA's curve of that date for any figure that is reported.",
-            about="curve",
+            about="inputs.curve",
         )
     if dataset.document.get("date_lost"):
         yield Finding(
@@ -181,7 +181,7 @@ def _dataset_findings(
             "note",
             "The date of {name} could not be checked: calibration vectors carry it only "
             "in EIOPA's name for the file.",
-            about="curve",
+            about="inputs.curve",
             name=dataset.name,
         )
     sizes = (settings.volatility_adjustment, settings.risk_corrected_spread)

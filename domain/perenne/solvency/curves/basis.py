@@ -123,7 +123,7 @@ def basis_of(dataset: Dataset, regime: Regime, settings: CurveSettings) -> Basis
                 "note",
                 "{name} ends at {last} years. Later rates are extrapolated towards an ultimate "
                 "forward rate of {ufr:.2%}.",
-                about="curve",
+                about="inputs.curve",
                 name=dataset.name,
                 last=len(quotes.spot.spot),
                 ufr=own_ufr,
@@ -159,7 +159,7 @@ def basis_of(dataset: Dataset, regime: Regime, settings: CurveSettings) -> Basis
                 "{name} is not used as it stands: the curve is rebuilt under the {rules} rules "
                 "from the swap rates that it implies up to {point} years, with an ultimate "
                 "forward rate of {ufr:.2%}.",
-                about="curve",
+                about="inputs.curve",
                 name=dataset.name,
                 rules=rules,
                 point=point,
@@ -176,7 +176,7 @@ def basis_of(dataset: Dataset, regime: Regime, settings: CurveSettings) -> Basis
             Finding(
                 "curve_setting_has_no_effect",
                 "note",
-                "{name} is taken to allow already for {keys}, so its rates are not changed.",
+                "{name} is taken to allow already for {keys:and}, so its rates are not changed.",
                 about=unknown[0],
                 name=dataset.name,
                 keys=unknown,

@@ -36,7 +36,6 @@ UNTESTED_TAX_ASSET = Finding(
     "note",
     "The demonstrated deferred tax asset is taken to respect the limits of Art. 207 on new "
     "business and returns, which Perenne does not test; lower it otherwise.",
-    about="deferred_tax.demonstrated_asset",
 )
 
 
@@ -89,7 +88,7 @@ def _missing_inputs(stressed: Stressed, figures: Figures) -> Iterator[Finding]:
             "note",
             "Not calculated, and so left out of the SCR: {risks}. Give each charge "
             "under [solvency.charges], or 0 if there is no such business.",
-            about="solvency.charges",
+            about="assumptions.solvency.charges",
             risks=missing,
         )
     if assumptions.premiums is None:
@@ -97,14 +96,14 @@ def _missing_inputs(stressed: Stressed, figures: Figures) -> Iterator[Finding]:
             "premiums_missing",
             "note",
             "solvency.premiums is not set: operational risk rests on provisions alone.",
-            about="solvency.premiums",
+            about="assumptions.solvency.premiums",
         )
     elif assumptions.premiums and assumptions.previous_premiums is None:
         yield Finding(
             "previous_premiums_missing",
             "note",
             "solvency.previous_premiums is not set: operational risk assumes no growth.",
-            about="solvency.previous_premiums",
+            about="assumptions.solvency.previous_premiums",
         )
     if assumptions.unit_linked_expenses is None and figures.volumes.unit_linked_expenses:
         yield Finding(
@@ -112,7 +111,7 @@ def _missing_inputs(stressed: Stressed, figures: Figures) -> Iterator[Finding]:
             "note",
             "solvency.unit_linked_expenses is not set: operational risk uses the first projected "
             "year's, {amount:euros}.",
-            about="solvency.unit_linked_expenses",
+            about="assumptions.solvency.unit_linked_expenses",
             amount=figures.volumes.unit_linked_expenses,
         )
     if stressed.valued.disability_cover:
@@ -128,7 +127,7 @@ def _symmetric_adjustment(
 ) -> Iterator[Finding]:
     if "equity" not in held["asset_class"] and not stressed.assumptions.other_assets:
         return
-    regime, key = stressed.regime, "solvency.symmetric_adjustment"
+    regime, key = stressed.regime, "assumptions.solvency.symmetric_adjustment"
     given, applied = (
         stressed.assumptions.symmetric_adjustment,
         stressed.scenarios.symmetric_adjustment,
@@ -215,7 +214,7 @@ def _holdings(held: pl.DataFrame) -> Iterator[Finding]:
                 code,
                 "note",
                 "{treatment}: {value:euros} ({names}).",
-                about="assets",
+                about="inputs.assets",
                 treatment=treatment,
                 value=float(flagged["market_value"].sum()),
                 names=_first(flagged["holding_id"].unique(maintain_order=True).to_list()),
@@ -240,7 +239,7 @@ def _groupings(figures: Figures, held: pl.DataFrame) -> Iterator[Finding]:
             "Funds looked through by asset class are {share:.1%} of the assets other than "
             "unit-linked, and Art. 84(3) allows such groupings on {limit:.0%} at most. Give the "
             "holdings of the largest funds line by line.",
-            about="assets",
+            about="inputs.assets",
             share=grouped / assets,
             limit=_MOST_GROUPED,
         )
@@ -295,7 +294,7 @@ def _outside_items(assumptions: SolvencyAssumptions) -> Iterator[Finding]:
             "note",
             "Reinsurance, derivatives and loans given as counterparties keep their value in the "
             "interest and life shocks, and bring no relief: {value:euros}.",
-            about="solvency.counterparties",
+            about="assumptions.solvency.counterparties",
             value=sum(fixed),
         )
     if any(assumptions.charges.given().values()) or assumptions.non_life.premiums:
@@ -305,7 +304,7 @@ def _outside_items(assumptions: SolvencyAssumptions) -> Iterator[Finding]:
             "Health and non-life charges do not enter the calculated risk margin, and the MCR's "
             "absolute floor is that of a life insurer. Give their provisions under "
             "[solvency.non_life], and override mcr_absolute_floor for a composite.",
-            about="solvency.non_life",
+            about="assumptions.solvency.non_life",
         )
 
 
@@ -318,13 +317,16 @@ def _tax_and_surplus_funds(stressed: Stressed, figures: Figures) -> Iterator[Fin
             "note",
             "A deferred tax asset of {amount:euros} is not recognised. Set "
             "solvency.deferred_tax.recoverable_asset if future profits justify it.",
-            about="solvency.deferred_tax.recoverable_asset",
+            about="assumptions.solvency.deferred_tax.recoverable_asset",
             amount=unrecognised,
         )
     absorbed = -figures.scr.by_name()["adj_dt"].gross
     if tax.demonstrated_asset and absorbed > max(0.0, figures.deferred_tax):
         yield UNTESTED_TAX_ASSET
-    ppe, key = sum(stressed.valued.books.ppe_vintages), "solvency.surplus_funds.admissible"
+    ppe, key = (
+        sum(stressed.valued.books.ppe_vintages),
+        "assumptions.solvency.surplus_funds.admissible",
+    )
     if surplus.method != "none" and (surplus.admissible or 0.0) > ppe:
         yield Finding(
             "admissible_ppe_above_books",
@@ -339,7 +341,7 @@ def _tax_and_surplus_funds(stressed: Stressed, figures: Figures) -> Iterator[Fin
             "note",
             "Surplus funds were held at the value of future discretionary benefits, "
             "{amount:euros}.",
-            about="solvency.surplus_funds",
+            about="assumptions.solvency.surplus_funds",
             amount=figures.surplus_funds,
         )
     if figures.surplus_funds and surplus.admissible is None:
