@@ -314,4 +314,4 @@ def test_every_example_reaches_2050(example, tmp_path, insurer, date):
     found = study.calculate(study.read_inputs(files_in(tmp_path)))
     assert found.tables["solvency_path"].filter(year=2050)["scr"].item() > 0
     assert "books_balance_at_every_date" in {check.name for check in found.checks if check.passed}
-    assert "illustrative" in found.warnings[0]
+    assert any("pathways are illustrative" in warning for warning in found.warnings)
