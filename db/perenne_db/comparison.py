@@ -8,6 +8,7 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import UNCODED
 from perenne.results import Result
 from perenne_db import datasets, results, runs
 from perenne_db.access import Actor
@@ -149,7 +150,7 @@ def reproduction(
     found = [
         *_value_gaps("metric", before.metrics, after.metrics),
         *_value_gaps("check", _check_values(before), _check_values(after)),
-        *_value_gaps("warning", *(dict.fromkeys(of.warnings, "given") for of in (before, after))),
+        *_finding_gaps(before, after, same_engine),
         *_table_gaps("table", before.tables, after.tables),
         *_table_gaps(
             "dataset", *({k: d.table for k, d in of.datasets.items()} for of in (before, after))
@@ -248,6 +249,19 @@ def _check_values(result: Result) -> dict[str, Any]:
 
 def _document_values(result: Result) -> dict[str, Any]:
     return dict(datasets.flattened({role: d.document for role, d in result.datasets.items()}))
+
+
+def _finding_gaps(before: Result, after: Result, same_engine: bool) -> Iterator[Discrepancy]:
+    """Another engine may word a finding otherwise, so only its code and severity must agree.
+
+    Version 0.1.0 gave none a code, which leaves nothing to compare.
+    """
+    if same_engine:
+        sentences = ({found.message: "given" for found in of.findings} for of in (before, after))
+        yield from _value_gaps("warning", *sentences)
+    elif any(found.code != UNCODED for found in before.findings):
+        codes = ({f.code: f.severity for f in reversed(of.findings)} for of in (before, after))
+        yield from _value_gaps("finding", *codes)
 
 
 def _value_gaps(

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 
 from perenne.datasets import Dataset
 from perenne.results import Check, Result
-from perenne_db import audit, datasets, queue, records, runs, schema, versions
+from perenne_db import audit, datasets, findings, queue, records, runs, schema, versions
 from perenne_db.access import Actor, register_entity
 from perenne_db.errors import Conflict, NotFound
 from perenne_db.parquet import TableFile, read_table, scan_table, write_table
@@ -176,7 +176,7 @@ def result_from(record: records.Record, tables: Mapping[str, bytes]) -> Result:
         {metric["name"]: metric["value"] for metric in record["metrics"]},
         {name: read_table(content).drop("run") for name, content in sorted(tables.items())},
         [Check(check["name"], check["passed"], check["figures"]) for check in record["checks"]],
-        list(record["warnings"]),
+        [*findings.findings_in(record)],
     )
 
 
@@ -295,7 +295,7 @@ def _add_result(connection: sa.Connection, by: str, run: str, written: _Written)
         "source_hash": outcome.source_hash,
         "libraries": dict(outcome.libraries),
         "headline": [name for name in outcome.headline if name in result.metrics],
-        "warnings": result.warnings,
+        **findings.to_columns(result.findings),
     }
     queue.end(connection, by, run, "succeeded", values)
 

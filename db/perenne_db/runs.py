@@ -6,8 +6,11 @@ from typing import Any, Literal
 import msgspec
 import sqlalchemy as sa
 
-from perenne.errors import WordedFault, fault_from
-from perenne_db import records, reviews, schema, versions
+from perenne.errors import Fault, WordedFault, described
+from perenne.findings import WordedFinding
+from perenne.messages import worded
+from perenne.wording import Language
+from perenne_db import findings, records, reviews, schema, versions
 from perenne_db.access import Actor
 from perenne_db.errors import Conflict, NotFound
 from perenne_db.paging import FIRST_PAGE, Page, Window, built, matching, page
@@ -59,6 +62,7 @@ class RunDetail(Run, frozen=True):
     metrics: dict[str, float]
     checks: list[dict[str, Any]]
     warnings: list[str]
+    findings: list[WordedFinding]
     tables: dict[str, ResultTable]
     inputs: dict[str, versions.Version]
     outputs: dict[str, versions.Version]
@@ -186,13 +190,17 @@ def metric_of(store: Store, actor: Actor, chosen: list[str], name: str) -> dict[
         return {row.run: row.value for row in connection.execute(query.where(*wanted))}
 
 
-def get_run(store: Store, actor: Actor, run: str) -> RunDetail:
+def get_run(store: Store, actor: Actor, run: str, language: Language = "en") -> RunDetail:
+    """Its findings, faults and error are in the language asked for. `warnings` stay English."""
     with store.reading() as connection:
         row = find(connection, actor, run)
+        faults = findings.faults_in(row._mapping)
         figures = records.figure_records(connection, run)
         more = {
             "run": row.id,
-            "faults": [fault_from(fault).worded() for fault in row.faults or []],
+            "error": described(faults, language) or (row.error and worded(row.error, language)),
+            "faults": [fault.worded(language) for fault in faults],
+            "findings": [each.worded(language) for each in findings.findings_in(row._mapping)],
             "libraries": row.libraries or {},
             "headline": row.headline or [],
             "warnings": row.warnings or [],
@@ -204,6 +212,11 @@ def get_run(store: Store, actor: Actor, run: str) -> RunDetail:
             "reviews": reviews.history(connection, "run", run),
         }
     return msgspec.convert(schema.values_of(row) | more, RunDetail)
+
+
+def faults_of(store: Store, actor: Actor, run: str) -> list[Fault]:
+    with store.reading() as connection:
+        return findings.faults_in(find(connection, actor, run)._mapping)
 
 
 def get_log(store: Store, actor: Actor, run: str, window: Window = FIRST_PAGE) -> Page[LogLine]:

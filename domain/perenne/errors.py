@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from perenne.findings import Finding
@@ -44,7 +44,7 @@ class Fault:
     row: int | None = None
     column: str | None = None
     value: str | None = None
-    setting: bool = False
+    setting: bool = field(default=False, compare=False)
 
     @property
     def key(self) -> str | None:

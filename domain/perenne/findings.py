@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self, TypeVar, get_args
 
 from perenne.messages import Message, as_message, message_from
 from perenne.wording import Language
@@ -64,6 +64,9 @@ class Finding(Message):
         return identity | super().to_record()
 
 
+F = TypeVar("F", Finding, WordedFinding)
+
+
 def finding_of(message: str, code: str, severity: Severity, about: str | None = None) -> Finding:
     """A message that was made elsewhere, as a finding."""
     message = as_message(message)
@@ -85,3 +88,12 @@ def in_order(warnings: Iterable[str]) -> list[Finding]:
         elif warning not in found:
             found[warning] = finding_of(warning, UNCODED, "note")
     return sorted(found.values(), key=lambda finding: SEVERITIES.index(finding.severity))
+
+
+def by_subject(findings: Iterable[F]) -> dict[str, list[F]]:
+    """Under the input, or the table of keys, that each concerns. Those of no subject come first."""
+    groups: dict[str, list[F]] = {"": []}
+    for finding in findings:
+        subject = (finding.about or "").removeprefix("inputs.").partition(".")[0]
+        groups.setdefault(subject, []).append(finding)
+    return {subject: group for subject, group in groups.items() if group}

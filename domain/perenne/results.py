@@ -37,8 +37,8 @@ class Result:
     Metrics are finite. Each table is queried in SQL under its name, with a `run` column added, so
     one name has one set of columns in every kind of study.
 
-    Findings may be given as `warnings` or as `findings`. Both then list them all, the gravest
-    first: `warnings` for programs that want English sentences.
+    Findings are given as `warnings`. Both then list them, the gravest first: `warnings` is for
+    programs that want English sentences.
     """
 
     metrics: dict[str, float] = field(default_factory=dict)
@@ -46,10 +46,10 @@ class Result:
     checks: list[Check] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     datasets: dict[str, Dataset] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list, repr=False)
+    findings: list[Finding] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        findings = in_order([*self.warnings, *self.findings])
+        findings = in_order(self.warnings)
         object.__setattr__(self, "findings", findings)
         object.__setattr__(self, "warnings", list(findings))
 
@@ -59,9 +59,8 @@ class Result:
             self.metrics | other.metrics,
             self.tables | other.tables,
             self.checks + other.checks,
-            self.warnings + other.warnings,
+            [*self.findings, *other.findings],
             self.datasets | other.datasets,
-            self.findings + other.findings,
         )
 
 

@@ -46,6 +46,10 @@ def test_run_prints_the_fixed_json_and_sql_returns_its_figures(perenne):
         "metrics": {"own_funds": 250, "scr": 125, "total": 1000},
         "checks": [{"name": "solvent", "passed": True, "margin": 0.25}],
         "warnings": ["This is a toy."],
+        "findings": [
+            {"code": "warning", "severity": "note", "message": "This is a toy."}
+            | {"about": None, "figures": {}}
+        ],
     }
     query = f"SELECT name, value FROM metrics WHERE run = '{printed['run']}' AND name = 'scr'"
     assert perenne("sql", query, "--json") == [{"name": "scr", "value": 125}]
@@ -57,10 +61,10 @@ def test_run_prints_the_fixed_json_and_sql_returns_its_figures(perenne):
     assert perenne("show", printed["run"][:6], "--json")["metrics"] == printed["metrics"]
 
 
-def test_the_summary_puts_failed_checks_and_warnings_before_the_headline(perenne):
+def test_the_summary_puts_failed_checks_before_the_headline_and_notes_after(perenne):
     text = perenne("run", "toy.toml", "--set", "rates.toy.shock=0.5", "--label", "[red]\x1b[2J")
     assert (
-        text.index("FAILED CHECK solvent") < text.index("This is a toy") < text.index("own_funds")
+        text.index("FAILED CHECK solvent") < text.index("own_funds") < text.index("This is a toy")
     )
     assert "total" not in text
     assert "[red] [2J" in text
@@ -104,9 +108,9 @@ def test_a_fault_in_every_cell_of_a_history_is_named_without_burying_another(per
     rows = [f"2020-01-{day:02};1.250;2.500;3.750;4.125" for day in range(1, 31)]
     Path("wide.csv").write_text("\n".join(["date;a;b;c;d", *rows, "2020-01-31;1;2;3;4O"]))
     shown = perenne("inspect", "wide.csv", code=2)
-    assert shown.count("could have thousands or decimals") == 5
+    assert shown.count("could have thousands or decimals") == 4
     assert 'row 32, column d: "4O" is not a number' in shown
-    assert "115 more faults" in shown
+    assert shown.count("(30 times: row 2 ") == 4
     assert len(perenne("inspect", "wide.csv", "--json", code=2)["faults"]) == 121
 
 

@@ -87,11 +87,11 @@ def test_findings_and_faults_survive_pickling_and_json():
 
 
 def test_a_result_lists_its_breach_first_and_a_plain_sentence_as_a_note():
-    result = Result(warnings=[RULE, "Something was assumed."]) | Result(findings=[BREACH])
+    result = Result(warnings=[RULE, "Something was assumed."]) | Result(warnings=[BREACH])
     for each in (
         result,
         finished(result),
-        replace(finished(result)),
+        replace(result),
         Result(warnings=result.warnings),
     ):
         assert [found.severity for found in each.findings] == ["breach", "note", "rule"]

@@ -3,6 +3,7 @@ import datetime
 import polars as pl
 import pytest
 
+from perenne.findings import Finding
 from perenne.results import Check, Result
 from perenne.studies.core.study import Study
 from perenne_api.reports import ApprovalView, InputView, render
@@ -99,9 +100,11 @@ def test_a_kind_without_a_module_gets_a_generic_report():
     assert page.row("Approved") == ["reviewer", "2026-01-20 09:30 UTC", "Agreed with the accounts"]
 
 
-def test_failed_checks_and_warnings_come_before_any_figure():
+def test_failed_checks_and_serious_findings_come_before_any_figure():
     checks = [Check("sound", True), Check("books_balance", False, {"gap": 12.5})]
-    result = Result({"scr": 5e6}, checks=checks, warnings=["Mind the curve."])
+    result = Result(
+        {"scr": 5e6}, checks=checks, warnings=[Finding("curve", "serious", "Mind the curve.")]
+    )
     text = Page(render(view_of("new_kind", result, approvals=[]))).text
     top = text[: text.index("€5.00 million")]
     for expected in ("1 of 2", "✗ Failed Books balance · Gap 12.5", "Mind the curve."):

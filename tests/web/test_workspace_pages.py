@@ -92,7 +92,7 @@ def test_home_queue_tags_saved_queries_and_trail_on_each_database(empty):
     home = text(empty.get("reviewer", "/"))
     assert home.index("SCR €5.00 million") < home.index("2024-12-31 €0.30 €4.00 million")
     assert "€9.00 million" not in home
-    assert "Failed checks: 1. Warnings: 1." in home
+    assert "Failed checks: 1. Serious findings: 0." in home
     assert listed(empty.get("reviewer", "/reviews")) == [waiting]
     assert set(listed(empty.get("viewer", "/reviews"))) == {waiting, own}
 
@@ -139,8 +139,9 @@ def test_figures_and_warnings_follow_the_readers_language(site):
     assert f"Ratio de solvabilité {ratio:.1f} %".replace(".", ",") in text(french)
     assert "31/12/2025" in text(french)
     assert french.cookies["perenne_language"] == "fr"
-    assert french.text.count('<li lang="en">') == len(site.result.warnings) > 0
-    assert french.text.index('<li lang="en">') < french.text.index('<section id="summary"')
+    assert site.result.findings
+    for finding in site.result.findings:
+        assert " ".join(finding.in_language("fr").split()) in text(french)
     assert '<html lang="fr">' in site.get("viewer", f"{path}/download?language=fr").text
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from perenne.errors import InputError
-from perenne_api.cli import evidence, results, studies, team, terminal
+from perenne_api.cli import evidence, language, results, studies, team, terminal
 from perenne_db.errors import Refusal, StoreError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -25,6 +25,7 @@ def application() -> App:
     )
     for position, module in enumerate((studies, results, evidence, team)):
         module.register(app, Group(module.TITLE, sort_key=position))
+    language.offer(app)
     return app
 
 
@@ -40,21 +41,23 @@ def _spare_the_collector() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments[:1] == ["--language"]:
+        arguments = [*arguments[2:], *arguments[:2]]
     _spare_the_collector()
     as_json = "--json" in arguments
     try:
         return int(application()(arguments, exit_on_error=False, print_error=False) or 0)
     except InputError as error:
-        return terminal.fail(str(error), BAD_INPUT, as_json, error.faults)
+        return terminal.fail(error, BAD_INPUT, as_json)
     except (CycloptsError, Refusal) as error:
-        return terminal.fail(str(error), BAD_INPUT, as_json)
+        return terminal.fail(error, BAD_INPUT, as_json)
     except KeyboardInterrupt:
         return terminal.fail("Interrupted.", INTERRUPTED, as_json)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except (StoreError, OSError, ArithmeticError) as error:
-        return terminal.fail(str(error), FAILED, as_json)
+        return terminal.fail(error, FAILED, as_json)
     except Exception as error:
         from sqlalchemy.exc import DBAPIError
 

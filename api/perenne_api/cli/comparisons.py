@@ -1,7 +1,7 @@
 """The three forms of `perenne compare`."""
 
 from perenne.errors import Fault, InputError
-from perenne_api.cli import summary, terminal
+from perenne_api.cli import language, summary, terminal
 from perenne_api.cli.terminal import cell, print_json, print_table, say
 from perenne_db import comparison, results, runs
 from perenne_db.access import Actor
@@ -13,9 +13,12 @@ def print_comparison(store: Store, actor: Actor, chosen: list[str], as_json: boo
     if as_json:
         print_json(found)
         return
-    for run in chosen:
-        if failed := [c["name"] for c in runs.get_run(store, actor, run).checks if not c["passed"]]:
-            say(f"FAILED CHECKS in {run}: {', '.join(failed)}\n")
+    details = [runs.get_run(store, actor, run, language.chosen()) for run in chosen]
+    for detail in details:
+        summary.print_breaches(detail, f" ({detail.run})")
+    for detail in details:
+        if failed := [check["name"] for check in detail.checks if not check["passed"]]:
+            say(f"FAILED CHECKS in {detail.run}: {', '.join(failed)}\n")
     changes = ["change"] if len(chosen) == 2 else [f"change to {run}" for run in chosen[1:]]
     rows = [
         [
@@ -53,7 +56,8 @@ def print_bridge(store: Store, actor: Actor, chosen: list[str], as_json: bool) -
         raise InputError(Fault("--bridge", "takes exactly two runs"))
     request = studies.change_between(store, actor, *chosen)
     with terminal.progress_bar() as progress:
-        run = runs.get_run(store, actor, studies.run_now(store, actor, request, progress))
+        identifier = studies.run_now(store, actor, request, progress)
+    run = runs.get_run(store, actor, identifier, language.chosen())
     rows = results.load_table(store, actor, run.run, "bridge").to_dicts()
     if as_json:
         print_json(summary.outcome(run) | {"bridge": rows})

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Group, Parameter
 
-from perenne_api.cli import terminal
+from perenne_api.cli import language, terminal
 from perenne_api.cli.results import Limit, Output, print_page
 from perenne_api.cli.terminal import Entity, Json, Overwrite, RunName, print_json, print_table, say
 
@@ -58,12 +58,13 @@ def rerun(
                 found = reruns.rerun_pack(store, actor, Path(run), entity, progress)
             else:
                 found = reruns.rerun(store, actor, runs.identify(store, actor, run), progress)
-        outcome = summary.outcome(runs.get_run(store, actor, found.run))
+        again = runs.get_run(store, actor, found.run, language.chosen())
     if json:
         import msgspec
 
-        print_json(outcome | msgspec.structs.asdict(found))
+        print_json(summary.outcome(again) | msgspec.structs.asdict(found))
     else:
+        summary.print_breaches(again)
         verdict = "reproduces" if found.reproduced else "DOES NOT reproduce"
         exactly = " to the last digit" if found.identical else ""
         say(f"Run {found.run} {verdict} {found.original}{exactly}.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import App, Group, Parameter, validators
 
 from perenne.errors import Fault, InputError
-from perenne_api.cli import terminal
+from perenne_api.cli import language, terminal
 from perenne_api.cli.terminal import Entity, Json, Overwrite, RunName, print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def show(run: RunName, /, *, json: Json = False) -> None:
     from perenne_db.runs import get_run, identify
 
     with terminal.session() as (store, actor):
-        found = get_run(store, actor, identify(store, actor, run))
+        found = get_run(store, actor, identify(store, actor, run), language.chosen())
     if json:
         print_json(found)
     else:
@@ -140,7 +140,6 @@ def report(
     /,
     *,
     excel: Annotated[bool, Parameter(help="The regulatory templates as a workbook.")] = False,
-    language: Annotated[Literal["en", "fr"], Parameter(help="Of the page.")] = "en",
     output: Output = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -153,7 +152,7 @@ def report(
     with terminal.session() as (store, actor):
         run = identify(store, actor, run)
         path = terminal.new_file(output or Path(f"{run}.{'xlsx' if excel else 'html'}"), overwrite)
-        content = downloads.report(store, actor, run, excel=excel, language=language)
+        content = downloads.report(store, actor, run, excel=excel, language=language.chosen())
     _write(path, content, json, run=run)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import App, Group, Parameter, validators
 
 from perenne.errors import Fault, InputError
-from perenne_api.cli import terminal
+from perenne_api.cli import language, terminal
 from perenne_api.cli.terminal import Entity, Json, Overwrite, print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -34,9 +34,8 @@ def demo(*, json: Json = False) -> None:
     """Value the built-in example insurer, which is fictional."""
     from perenne_api.services import studies
 
-    _calculate(
-        lambda store, actor: studies.example(store, actor, "Fictional example insurer"), json
-    )
+    label = "Fictional example insurer"
+    _calculate(lambda store, actor: studies.example(store, actor, label), json, figures_first=True)
 
 
 def example(
@@ -95,7 +94,9 @@ def run(
     )
 
 
-def _calculate(prepare: "Callable[[Store, Actor], Request]", as_json: bool) -> None:
+def _calculate(
+    prepare: "Callable[[Store, Actor], Request]", as_json: bool, figures_first: bool = False
+) -> None:
     from perenne_api.cli.summary import print_outcome
     from perenne_api.services.studies import run_now
     from perenne_db.runs import get_run
@@ -104,7 +105,7 @@ def _calculate(prepare: "Callable[[Store, Actor], Request]", as_json: bool) -> N
         with terminal.progress_bar() as progress:
             progress(0.0, "Reading the inputs")
             identifier = run_now(store, actor, prepare(store, actor), progress)
-        print_outcome(get_run(store, actor, identifier), as_json)
+        print_outcome(get_run(store, actor, identifier, language.chosen()), as_json, figures_first)
 
 
 def inspect(
@@ -127,7 +128,7 @@ def inspect(
         return
     say(f"{found.file}: {found.kind}. {found.description}.")
     for note in found.notes:
-        say(f"  {note}")
+        say(f"  {language.in_words(note)}")
     if found.column_types:
         say(f"\n{found.row_count:,} rows, beginning:")
         rows = [

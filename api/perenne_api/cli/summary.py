@@ -1,31 +1,48 @@
-"""A run on the terminal: what is wrong with it first, then its figures."""
+"""A run on the terminal: its breaches, what puts its figures in doubt, the figures, the notes."""
 
 from typing import Any
 
+from perenne.findings import Severity, by_subject
+from perenne.messages import Message
+from perenne_api.cli import language
+from perenne_api.cli.language import in_words
 from perenne_api.cli.terminal import Figure, cell, print_json, print_table, say
-from perenne_api.reports.labels import metric_unit
+from perenne_api.reports.content import Value
+from perenne_api.reports.labels import kind_of_figures, label, metric_unit
+from perenne_api.reports.language import spoken
 from perenne_db.runs import RunDetail
 
 
-def print_outcome(run: RunDetail, as_json: bool) -> None:
-    """What a command that has just calculated a run prints."""
+def print_outcome(run: RunDetail, as_json: bool, figures_first: bool = False) -> None:
+    """What a command that has just calculated a run prints. A breach is first in any case."""
     if as_json:
         print_json(outcome(run))
         return
     _print_heading(run)
-    _print_metrics(run, run.headline or list(run.metrics))
+    parts = [_print_doubts, _print_headline]
+    for part in reversed(parts) if figures_first else parts:
+        part(run)
+    _print_grouped(run, "note", Message("Notes"))
     passed = sum(check["passed"] for check in run.checks)
-    say(f"\n{passed} of {len(run.checks)} checks passed.")
-    say(f"More: perenne show {run.run}, or perenne report {run.run}")
+    ending = [Message("{passed} of {count} checks passed.", passed=passed, count=len(run.checks))]
+    if rules := sum(finding.severity == "rule" for finding in run.findings):
+        ending.append(Message("The register of rules has {count:# entry|# entries}.", count=rules))
+    say("\n" + " ".join(map(in_words, ending)))
+    say(in_words(Message("More: perenne show {run}, or perenne report {run}", run=run.run)))
 
 
 def outcome(run: RunDetail) -> dict[str, Any]:
-    return {"run": run.run, "metrics": run.metrics, "checks": run.checks, "warnings": run.warnings}
+    return {
+        name: getattr(run, name) for name in ("run", "metrics", "checks", "warnings", "findings")
+    }
 
 
 def print_detail(run: RunDetail) -> None:
     _print_heading(run)
+    _print_doubts(run)
     _print_metrics(run, list(dict.fromkeys([*run.headline, *run.metrics])))
+    _print_grouped(run, "note", Message("Notes"))
+    _print_grouped(run, "rule", Message("Register of rules"))
     lineage = {"Inputs": run.inputs, "Datasets produced": run.outputs}
     sections: dict[str, list[list[Any]]] = {
         "Checks": [
@@ -48,15 +65,62 @@ def print_detail(run: RunDetail) -> None:
         say(f"Perenne {run.engine_version}, source {run.source_hash[:12]}.")
 
 
+def print_breaches(run: RunDetail, place: str = "") -> None:
+    for finding in run.findings:
+        if finding.severity == "breach":
+            say(f"*** {in_words(Message('BREACH'))}{place} *** {finding.message}\n")
+
+
 def _print_heading(run: RunDetail) -> None:
-    date = f" at {run.valuation_date}" if run.valuation_date else ""
-    label = f", {run.label}" if run.label else ""
-    say(f"Run {run.run}: {run.kind}{date}{label} ({run.status})")
-    alerts = [f"ERROR: {run.error}"] if run.error else []
-    alerts += [f"FAILED CHECK {c['name']}: {_figures(c)}" for c in run.checks if not c["passed"]]
-    alerts += [f"Warning: {warning}" for warning in run.warnings]
+    print_breaches(run)
+    words = spoken(language.chosen()).words
+    kind, status = (
+        name if language.chosen() == "en" else words(label(name)) for name in (run.kind, run.status)
+    )
+    subject = Message("{kind} at {date}", kind=kind, date=run.valuation_date)
+    subjects = [subject if run.valuation_date else kind, *filter(None, [run.label])]
+    heading = Message("Run {run}: {what} ({status})", run=run.run, what=subjects, status=status)
+    say(in_words(heading))
+
+
+def _print_doubts(run: RunDetail) -> None:
+    alerts = [Message("ERROR: {error}", error=run.error)] if run.error else []
+    alerts += [
+        Message("FAILED CHECK {name}: {figures}", name=check["name"], figures=_figures(check))
+        for check in run.checks
+        if not check["passed"]
+    ]
+    serious = (finding for finding in run.findings if finding.severity == "serious")
+    alerts += [Message("Serious: {finding}", finding=finding.message) for finding in serious]
     if alerts:
-        say("\n" + "\n".join(alerts))
+        say("\n" + "\n".join(map(in_words, alerts)))
+
+
+def _print_grouped(run: RunDetail, severity: Severity, title: Message) -> None:
+    groups = by_subject(finding for finding in run.findings if finding.severity == severity)
+    if groups:
+        say(f"\n{in_words(title)}")
+    for subject, group in groups.items():
+        if subject:
+            say(f"  {subject}")
+        for finding in group:
+            say(f"{'  ' * bool(subject)}  - {finding.message}")
+
+
+def _print_headline(run: RunDetail) -> None:
+    """Each figure under its name and in its unit, then the name that programs and SQL give it."""
+    reader, kind = spoken(language.chosen()), kind_of_figures(run.kind, run.study)
+    rows = [
+        [
+            reader.words(label(name)),
+            Figure(reader.value(Value(run.metrics[name], metric_unit(name, kind)))),
+            name,
+        ]
+        for name in run.headline or run.metrics
+    ]
+    if rows:
+        say()
+        print_table(["", "", ""], rows, "  ")
 
 
 def _print_metrics(run: RunDetail, names: list[str]) -> None:

@@ -3,7 +3,6 @@
 import datetime
 import os
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,14 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import App, Group, Parameter
 
-from perenne.errors import Fault, InputError
+from perenne.errors import Fault, InputError, described
+from perenne.messages import Message
+from perenne_api.cli import language
 
 if TYPE_CHECKING:
     from perenne.results import Progress
     from perenne_db.access import Actor
     from perenne_db.store import Store
-
-MOST_FAULTS, ALIKE_FAULTS = 100, 5
 
 Json = Annotated[bool, Parameter(help="Print only JSON on standard output.")]
 Entity = Annotated[str | None, Parameter(help="The legal entity.")]
@@ -103,32 +102,23 @@ def report(value: Any, text: str, as_json: bool) -> None:
         say(text)
 
 
-def _abridged(faults: Sequence[Fault]) -> str:
-    """One cause may stand in every cell of a wide table, and would bury the others."""
-    seen: Counter[tuple[str, str]] = Counter()
-    lines = []
-    for fault in faults:
-        seen[fault.source, fault.cause] += 1
-        if seen[fault.source, fault.cause] <= ALIKE_FAULTS:
-            lines.append(str(fault))
-    if left := len(faults) - len(lines):
-        lines.append(f"{left:,} more faults are like these; --json lists them.")
-    return "\n".join(lines)
-
-
-def fail(message: str, code: int, as_json: bool, faults: Sequence[Fault] = ()) -> int:
-    note(_abridged(faults) if len(faults) > MOST_FAULTS else message)
+def fail(error: str | Exception, code: int, as_json: bool) -> int:
+    faults, reader = error.faults if isinstance(error, InputError) else (), language.chosen()
+    message = described(faults, reader) or language.in_words(error)
+    note(message)
     if as_json:
-        print_json({"error": str(message), "faults": [fault.worded() for fault in faults]})
+        print_json({"error": message, "faults": [fault.worded(reader) for fault in faults]})
     return code
 
 
 def new_file(path: Path, overwrite: bool) -> Path:
     """A path that may be written to."""
     if path.exists() and not overwrite:
-        raise InputError(Fault(str(path), "already exists; name another file, or add --overwrite"))
+        raise InputError(
+            Fault(str(path), Message("already exists; name another file, or add --overwrite"))
+        )
     if not path.parent.is_dir():
-        raise InputError(Fault(str(path.parent), "is not a folder"))
+        raise InputError(Fault(str(path.parent), Message("is not a folder")))
     return path
 
 

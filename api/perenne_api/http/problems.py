@@ -9,8 +9,9 @@ from litestar import Request, Response
 from litestar.exceptions import HTTPException
 from sqlalchemy import exc
 
-from perenne.errors import Fault, InputError, WordedFault
-from perenne.messages import as_message
+from perenne.errors import Fault, InputError, WordedFault, described
+from perenne.messages import as_message, worded
+from perenne.wording import Language
 from perenne_db import errors
 from perenne_db.users import THROTTLE_PERIOD
 
@@ -49,9 +50,10 @@ def problem_of(request: Request[Any, Any, Any], error: Exception) -> Problem:
     status, detail, faults = _described(error)
     if status >= 500:
         logger.error("%s %s failed", request.method, request.url.path, exc_info=error)
-    return Problem(
-        "about:blank", HTTPStatus(status).phrase, status, str(detail), [f.worded() for f in faults]
-    )
+    language: Language = "fr" if request.query_params.get("language") == "fr" else "en"
+    detail = described(faults, language) or worded(detail, language)
+    listed = [fault.worded(language) for fault in faults]
+    return Problem("about:blank", HTTPStatus(status).phrase, status, detail, listed)
 
 
 def faults_of(error: Exception) -> list[Fault]:
@@ -85,7 +87,7 @@ def _described(error: Exception) -> tuple[int, str, list[Fault]]:
     if isinstance(error, OSError):
         return 503, "a file could not be read or written, and nothing was stored", []
     if isinstance(error, errors.StoreError):
-        return 500, str(error), []
+        return 500, as_message(error), []
     return 500, "the server failed; its log says why", []
 
 

@@ -98,11 +98,12 @@ async def get_run(
     actor: Caller,
     run: FromPath[str],
     wait: Annotated[int, QueryParameter(ge=0, le=60, description="Seconds to await its end")] = 0,
+    language: FromQuery[Code] = "en",
 ) -> runs.RunDetail:
-    """A run's progress and, once it has succeeded, its metrics, checks and tables."""
+    """A run's progress and, once it has succeeded, its metrics, checks, findings and tables."""
     deadline = time.monotonic() + wait
     while True:
-        found = await anyio.to_thread.run_sync(runs.get_run, store, actor, run)
+        found = await anyio.to_thread.run_sync(runs.get_run, store, actor, run, language)
         if found.status not in runs.UNFINISHED or time.monotonic() >= deadline:
             return found
         await anyio.sleep(0.25)

@@ -18,8 +18,8 @@ def render(view: RunView, language: Language = ENGLISH) -> str:
     return document(report_of(view), language)
 
 
-def workbook(view: RunView) -> bytes:
-    """An Excel workbook: the run's identity and checks, then its templates or else its tables."""
+def workbook(view: RunView, language: Language = ENGLISH) -> bytes:
+    """An Excel workbook: the run's identity and findings, then its templates or else its tables."""
     from perenne_api.reports.spreadsheet import write
 
-    return write(view)
+    return write(view, language)

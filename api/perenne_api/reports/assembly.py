@@ -10,8 +10,9 @@ from fnmatch import fnmatchcase
 from types import ModuleType
 from typing import Any
 
+from perenne.findings import SEVERITIES
 from perenne.results import Check
-from perenne_api.reports import generic, kinds
+from perenne_api.reports import findings, generic, kinds
 from perenne_api.reports.content import Figure, Listing, Report, Section, Text, Unit, Value
 from perenne_api.reports.labels import label
 from perenne_api.reports.view import RunView
@@ -24,20 +25,28 @@ def report_of(view: RunView) -> Report:
     checks = view.result.checks
     units: Mapping[str, Unit] = getattr(module, "CHECK_UNITS", {})
     failed = [check for check in checks if not check.passed]
-    sections = [*module.sections(view), _checks(checks, units), _inputs(view), _approvals(view)]
+    found = view.result.findings
+    graded = {grade: [each for each in found if each.severity == grade] for grade in SEVERITIES}
+    sections = [*module.sections(view), findings.notes(found), _checks(checks, units)]
+    sections += [_inputs(view), _approvals(view), findings.register(found)]
     counts = {
         "passed": Value(len(checks) - len(failed), "count"),
         "checks": Value(len(checks), "count"),
-        "warnings": Value(len(view.result.warnings), "count"),
+        "serious": Value(len(graded["serious"]), "count"),
+        "notes": Value(len(graded["note"]), "count"),
     }
     return Report(
         title=getattr(module, "TITLE", label(view.kind)),
         subject=view.entity,
         status=label(view.approvals[-1].decision) if view.approvals else "Not reviewed",
         facts=_facts(view),
-        verdict=Text("Checks passed: {passed} of {checks}. Warnings: {warnings}.", counts),
+        verdict=Text(
+            "Checks passed: {passed} of {checks}. Serious findings: {serious}. Notes: {notes}.",
+            counts,
+        ),
         failures=[(label(check.name), _figures(check, units)) for check in failed],
-        warnings=view.result.warnings,
+        breaches=graded["breach"],
+        serious=graded["serious"],
         sections=[section for section in sections if section.blocks or section.lead],
         footer=Text(
             "Run {run}, calculated by Perenne {version}. Source hash {hash}.",

@@ -188,7 +188,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """`facts` identify the run. `failures` and `warnings` come before every section."""
+    """`facts` identify the run. `breaches`, `failures` and `serious` come before any section."""
 
     title: Words
     subject: str
@@ -196,6 +196,7 @@ class Report:
     facts: Sequence[Figure]
     verdict: Words
     failures: Sequence[tuple[Words, Sequence[Figure]]]
-    warnings: Sequence[str]
+    breaches: Sequence[Words]
+    serious: Sequence[Words]
     sections: Sequence[Section]
     footer: Words

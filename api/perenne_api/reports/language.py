@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
-from typing import Literal
 
+from perenne import wording
+from perenne.messages import Message
 from perenne_api.reports.content import Cell, Text, Unit, Value, Words
 from perenne_api.reports.labels import label
 
-Code = Literal["en", "fr"]
+Code = wording.Language
 
 MISSING = "–"
 _MINUS = "−"
@@ -66,7 +67,7 @@ def scale_of(unit: Unit, values: Iterable[Cell]) -> Scale:
 class Language:
     """`catalogue` maps English words, sentences and unit patterns to this language's."""
 
-    code: str
+    code: Code
     decimal_mark: str
     thousands_mark: str
     date_format: str
@@ -76,6 +77,8 @@ class Language:
         if isinstance(words, Text):
             values = {name: self.value(value) for name, value in words.values.items()}
             return self.words(words.template).format(**values)
+        if isinstance(words, Message):
+            return words.in_language(self.code)
         return self.catalogue.get(words, words)
 
     def value(self, value: Value) -> str:

@@ -10,12 +10,13 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
+from perenne.findings import SEVERITIES, by_subject
 from perenne.solvency.regime import data_table
 from perenne.solvency.reporting.templates import TITLES
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.content import Value
 from perenne_api.reports.labels import kind_of_figures, label, money_of
-from perenne_api.reports.language import ENGLISH
+from perenne_api.reports.language import Language
 from perenne_api.reports.view import RunView
 
 MAX_ROWS = 100_000
@@ -31,6 +32,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "code": {"font_color": "#566270", "bg_color": "#F3F5F8", "align": "center", **_RULED},
     "cell": {"text_wrap": True, **_RULED},
     "failed": {"bold": True, "font_color": "#A32C22", **_RULED},
+    "breach": {"bold": True, "font_color": "#FFFFFF", "bg_color": "#A32C22", "text_wrap": True},
     "absent": {"bg_color": "#E6E9ED", **_RULED},
     "plain": {},
     "large": {"num_format": "#,##0.00"},
@@ -103,7 +105,7 @@ def _make_room(sheet: Any, row: int, width: int, *texts: str) -> None:
     sheet.set_row(row, min(_LINE_HEIGHT * max(heights) + 2, 409))
 
 
-def write(view: RunView) -> bytes:
+def write(view: RunView, language: Language) -> bytes:
     output = io.BytesIO()
     book = _Book(output)
     book.book.set_properties({"title": f"Perenne run {view.run}", "created": view.created_at})
@@ -118,7 +120,7 @@ def write(view: RunView) -> bytes:
     }
     if "policy_values" in tables:  # A workbook is passed around.
         left_out["policy_values"] = "It holds every contract: query it in SQL"
-    _cover(book, view, left_out)
+    _cover(book, view, left_out, language)
     if templates is not None:
         for (name,), cells in templates.partition_by("template", as_dict=True).items():
             _template(book, view, name, cells)
@@ -131,36 +133,44 @@ def write(view: RunView) -> bytes:
     return output.getvalue()
 
 
-def _cover(book: _Book, view: RunView, left_out: dict[str, str]) -> None:
-    report, say = report_of(view), ENGLISH.words
-    facts = [(say(f.label), ENGLISH.value(Value(f.value, f.unit))) for f in report.facts]
+def _cover(book: _Book, view: RunView, left_out: dict[str, str], language: Language) -> None:
+    report, say = report_of(view), language.words
+    facts = [(say(f.label), language.value(Value(f.value, f.unit))) for f in report.facts]
     facts += [("Entity", view.entity)] if view.entity else []
     facts += [("Engine version", view.engine_version), ("Source hash", view.source_hash)]
     checks = sorted(view.result.checks, key=lambda check: check.passed)
+    found: dict[str, list[tuple[str, str]]] = {severity: [] for severity in SEVERITIES}
+    for group in by_subject(view.result.findings).values():
+        for finding in group:
+            found[finding.severity].append((label(finding.severity), say(finding)))
     parts = {
+        "Breaches": found["breach"],
+        "Serious findings": found["serious"],
         "Run": [*facts, ("Review", say(report.status)), ("Checks", say(report.verdict))],
-        "Units": [("Metrics and tables", _stored_units(view))],
-        "Warnings": [("Warning", warning) for warning in view.result.warnings],
-        "Checks": [("Passed" if c.passed else "Failed", label(c.name)) for c in checks],
+        "Units": [("Metrics and tables", say(_stored_units(view)))],
+        "Notes": found["note"],
+        "Checks": [("Passed" if c.passed else "Failed", say(label(c.name))) for c in checks],
         "Inputs": [
             (label(i.role), f"{i.name}{f'@{i.version}' if i.version else ''}, SHA-256 {i.digest}")
             for i in view.inputs
         ],
         "Approvals": [
-            (label(a.decision), f"{a.by}, {ENGLISH.value(Value(a.at))}. {a.comment}".strip())
+            (label(a.decision), f"{a.by}, {language.value(Value(a.at))}. {a.comment}".strip())
             for a in view.approvals
         ],
         "Tables left out": list(left_out.items()),
+        "Annex: register of rules": found["rule"],
     }
     sheet = book.sheet("Run", [_NAME_WIDTH, _TEXT_WIDTH])
     book.put(sheet, 0, 0, say(report.title), "title")
     row = 2
     for title, lines in parts.items():
         if lines:
-            book.put(sheet, row, 0, title, "part")
+            book.put(sheet, row, 0, say(title), "part")
             for offset, (name, text) in enumerate(lines, start=1):
-                book.put(sheet, row + offset, 0, name, "failed" if name == "Failed" else "cell")
-                book.put(sheet, row + offset, 1, text, "cell")
+                style = "breach" if title == "Breaches" else "cell"
+                book.put(sheet, row + offset, 0, say(name), "failed" if name == "Failed" else style)
+                book.put(sheet, row + offset, 1, text, style)
                 _make_room(sheet, row + offset, _TEXT_WIDTH, text)
             row += len(lines) + 2
 

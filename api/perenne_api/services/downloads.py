@@ -77,4 +77,8 @@ def report(
     store: Store, actor: Actor, run: str, *, excel: bool = False, language: Code = "en"
 ) -> bytes:
     view = run_view(store, actor, run)
-    return reports.workbook(view) if excel else reports.render(view, spoken(language)).encode()
+    return (
+        reports.workbook(view, spoken(language))
+        if excel
+        else reports.render(view, spoken(language)).encode()
+    )

@@ -14,14 +14,15 @@ from litestar import Response
 from markupsafe import Markup
 
 from perenne.datasets import Source
-from perenne.errors import Fault, InputError
+from perenne.errors import Fault, InputError, grouped
+from perenne.messages import as_message, worded
 from perenne_api.http.common import AnyRequest
 from perenne_api.reports.content import AnyChart, Cell, Section, Text, Unit, Value, Words
 from perenne_api.reports.labels import label
 from perenne_api.reports.language import Language, spoken
 from perenne_api.reports.page import Link, no_link, section_html
 from perenne_api.web import addresses, sessions, static
-from perenne_db import users
+from perenne_db import runs, users
 from perenne_db.access import Actor
 from perenne_db.errors import Refusal
 from perenne_db.paging import Window
@@ -100,6 +101,10 @@ class Visit:
         page = int(number) if number.isdecimal() and len(number) < 8 else 1
         return Window(PAGE_ROWS, PAGE_ROWS * max(page - 1, 0))
 
+    def run(self, run: str) -> runs.RunDetail:
+        """With its findings in the visitor's language."""
+        return runs.get_run(self.store, self.actor, run, self.language.code)
+
     def entities(self) -> list[str]:
         return users.entities_of(self.store, self.actor)
 
@@ -126,7 +131,7 @@ class Visit:
         except InputError as error:
             self.faults += error.faults
         except Refusal as error:
-            self.faults.append(Fault("", str(error)))
+            self.faults.append(Fault("", as_message(error)))
 
     # Words
 
@@ -147,9 +152,11 @@ class Visit:
 
     def prose(self, english: str) -> Markup:
         """A sentence from the engine: translated if it can be, or else marked as English."""
-        escaped = str(Markup.escape(self.say(english)))
+        known = english in self.language.catalogue
+        sentence = self.say(str(english)) if known else worded(english, self.language.code)
+        escaped = str(Markup.escape(sentence))
         text = Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escaped))
-        if self.language.code == "en" or english in self.language.catalogue:
+        if self.language.code == "en" or known or sentence != english:
             return text
         return Markup('<span lang="en">{}</span>').format(text)
 
@@ -185,6 +192,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.globals |= {
         "address": addresses.address,
+        "grouped": grouped,
         "of_version": addresses.of_version,
         "of_subject": addresses.of_subject,
         "asset": static.address,

@@ -1,6 +1,7 @@
 """The tables that SQL offers."""
 
 import json
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import msgspec
 import polars as pl
 import sqlalchemy as sa
 
-from perenne_db import runs, schema, versions
+from perenne_db import findings, runs, schema, versions
 from perenne_db.access import Actor
 from perenne_db.parquet import column_types
 from perenne_db.store import Store
@@ -16,11 +17,20 @@ from perenne_db.store import Store
 
 @dataclass(frozen=True)
 class Relational:
-    """A table whose rows come from the database. `entity` says who may see each."""
+    """A table whose rows come from the database. `entity` says who may see each.
+
+    Where the rows of `query` are not the table's own, `rows` makes those, which have `columns`.
+    """
 
     description: str
     query: sa.Select[Any]
     entity: sa.Column[Any]
+    rows: Callable[[Iterable[Any]], Iterable[Any]] = iter
+    columns: sa.Select[Any] | None = None
+
+    def frame(self, found: Iterable[Any] = ()) -> pl.DataFrame:
+        layout = self.query if self.columns is None else self.columns
+        return frame_of(layout, list(self.rows(found)))
 
 
 class SqlTable(msgspec.Struct, frozen=True):
@@ -62,6 +72,13 @@ RELATIONAL = {
             sa.cast(schema.checks.c.figures, sa.Text).label("figures"),
         ).join(schema.runs),
         _run.entity,
+    ),
+    "findings": Relational(
+        "What each run has to tell its reader, the gravest first; figures is JSON",
+        findings.SQL_QUERY,
+        _run.entity,
+        findings.sql_rows,
+        findings.SQL_COLUMNS,
     ),
     "run_inputs": _lineage("The dataset versions that each run used", schema.run_inputs),
     "run_outputs": _lineage("The dataset versions that each run produced", schema.run_outputs),
@@ -133,7 +150,7 @@ _results = schema.result_tables.c
 def list_tables(store: Store, actor: Actor) -> list[SqlTable]:
     """The tables that this user's queries may name."""
     found = {
-        name: SqlTable(name, table.description, column_types(frame_of(table.query, [])))
+        name: SqlTable(name, table.description, column_types(table.frame()))
         for name, table in RELATIONAL.items()
     } | {
         name: SqlTable(name, description, column_types(pl.DataFrame(schema=columns)))

@@ -15,7 +15,7 @@ from perenne_db import schema, versions
 from perenne_db.access import Actor
 from perenne_db.parquet import read_table
 from perenne_db.sql import bundles
-from perenne_db.sql.catalogue import ALWAYS_THERE, RELATIONAL, SHOCK_SETS, Relational, frame_of
+from perenne_db.sql.catalogue import ALWAYS_THERE, RELATIONAL, SHOCK_SETS, Relational
 from perenne_db.store import Store
 
 BYTES_IN_A_COPY = 8_000_000
@@ -49,10 +49,10 @@ def pieces(
 
 
 def _batches(connection: sa.Connection, actor: Actor, table: Relational) -> Iterator[pl.DataFrame]:
-    yield frame_of(table.query, [])
+    yield table.frame()
     query = table.query.where(actor.visible(table.entity))
     with connection.execute(query.execution_options(yield_per=10 * _ROWS_IN_A_BATCH)) as found:
-        yield from (frame_of(table.query, rows) for rows in found.partitions(_ROWS_IN_A_BATCH))
+        yield from map(table.frame, found.partitions(_ROWS_IN_A_BATCH))
 
 
 def _shock_sets(

@@ -70,7 +70,7 @@ def document(report: Report, language: Language) -> str:
 
 
 def notice_html(report: Report, language: Language) -> str:
-    """The failed checks and the warnings."""
+    """The breaches, then the failed checks and the serious findings."""
     return _rendered("notice.html", language, report=report)
 
 

@@ -27,7 +27,7 @@ def compare(visit: Visit) -> Answer:
     store, actor, chosen = visit.store, visit.actor, _chosen(visit)
     if visit.asked("order") == "oldest":  # The list of runs sends them newest first.
         return visit.redirect(address("compare", run=chosen[::-1]))
-    found = [runs.get_run(store, actor, run) for run in chosen[: comparison.MOST_RUNS]]
+    found = [visit.run(run) for run in chosen[: comparison.MOST_RUNS]]
     recent = runs.list_runs(store, actor, _OFFERED, status="succeeded").items
     picking: dict[str, Any] = {
         "runs": found,
@@ -52,7 +52,7 @@ def compare(visit: Visit) -> Answer:
         differences=[(d.key, grids.plain_values(visit, d.values)) for d in compared.differences],
         bridgeable=pair and found[0].kind != "analysis_of_change",
         bridge=bridge,
-        bridged=view and view.result,
+        bridged=view and visit.run(view.run),
         waterfalls=visit.drawn(analysis_of_change.sections(view) if view else []),
         paths=visit.drawn([_pathways(visit, found)]),
         **picking,
@@ -124,7 +124,7 @@ def table(visit: Visit, name: str) -> Answer:
     rows = comparison.side_by_side(visit.store, visit.actor, chosen, name)
     if form := visit.choice("format", Literal["csv", "parquet"]):
         return common.table_response(rows, form, name)
-    kinds = {runs.get_run(visit.store, visit.actor, run).kind for run in chosen}
+    kinds = {visit.run(run).kind for run in chosen}
     grid = grids.browse(visit, rows.lazy(), name, "capital" if "capital" in kinds else "")
     return visit.page("compare_table.html", table=name, chosen=chosen, grid=grid)
 

@@ -40,7 +40,7 @@ def home(visit: Visit) -> Answer:
 
 
 def _position(visit: Visit, dated: list[str]) -> _Position:
-    *earlier, run = (runs.get_run(visit.store, visit.actor, each) for each in dated[-_CLOSINGS:])
+    *earlier, run = (visit.run(each) for each in dated[-_CLOSINGS:])
     figures = figures_of(
         run.metrics, solvency_ratio="ratio", own_funds="euro", scr="euro", mcr="euro"
     )

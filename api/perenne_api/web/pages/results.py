@@ -21,7 +21,7 @@ _FOLLOWERS = Window(10)
 
 
 def report(visit: Visit, run: str) -> Answer:
-    found = runs.get_run(visit.store, visit.actor, run)
+    found = visit.run(run)
     if found.status != "succeeded":
         return progress(visit, found)
     view = downloads.run_view(visit.store, visit.actor, run)
@@ -32,7 +32,7 @@ def report(visit: Visit, run: str) -> Answer:
 
 
 def tables(visit: Visit, run: str) -> Answer:
-    found = runs.get_run(visit.store, visit.actor, run)
+    found = visit.run(run)
     kind = kind_of_figures(found.kind, found.study)
     metrics = [
         (name, visit.show(value, metric_unit(name, kind)), of_metric(found, name))
@@ -42,7 +42,7 @@ def tables(visit: Visit, run: str) -> Answer:
 
 
 def table(visit: Visit, run: str, name: str) -> Answer:
-    found = runs.get_run(visit.store, visit.actor, run)
+    found = visit.run(run)
     rows = results.scan(visit.store, visit.actor, run, name)
     grid = grids.browse(visit, rows, name, found.kind, links_of(found))
     return run_page(visit, "run_table.html", found, table=name, grid=grid, segment=None)
@@ -51,7 +51,7 @@ def table(visit: Visit, run: str, name: str) -> Answer:
 def inputs(visit: Visit, run: str) -> Answer:
     """Lineage: where each input came from, and where each output went."""
     store, actor = visit.store, visit.actor
-    found, figure = runs.get_run(store, actor, run), visit.asked("figure")
+    found, figure = visit.run(run), visit.asked("figure")
     makers = {
         role: versions.get_version(store, actor, version.reference, version.entity).produced_by
         for role, version in found.inputs.items()

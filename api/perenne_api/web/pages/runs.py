@@ -50,11 +50,12 @@ def progress(visit: Visit, run: runs.RunDetail) -> Answer:
     total = runs.get_log(visit.store, visit.actor, run.run, Window(1)).total
     last = Window(_LOG_LINES, max(total - _LOG_LINES, 0))
     lines = runs.get_log(visit.store, visit.actor, run.run, last)
-    return run_page(visit, "run_log.html", run, log=lines)
+    faults = runs.faults_of(visit.store, visit.actor, run.run) if run.faults else []
+    return run_page(visit, "run_log.html", run, log=lines, faults=faults)
 
 
 def log(visit: Visit, run: str) -> Answer:
-    return progress(visit, runs.get_run(visit.store, visit.actor, run))
+    return progress(visit, visit.run(run))
 
 
 def review(visit: Visit, run: str) -> Answer:
@@ -67,7 +68,7 @@ def review(visit: Visit, run: str) -> Answer:
                 decision: reviews.Decision = visit.choice("decision", reviews.Decision) or "submit"
                 runs.review_run(store, actor, run, decision, visit.typed("comment"))
             return visit.redirect(address("runs", run, "review"))
-    found = runs.get_run(store, actor, run)
+    found = visit.run(run)
     steps = reviews.next_steps(actor, found.author, found.reviews)
     decisions = steps if found.status == "succeeded" else []
     return run_page(visit, "run_review.html", found, decisions=decisions)
@@ -85,7 +86,7 @@ def rerun(visit: Visit, run: str) -> Answer:
 
 
 def reproduction(visit: Visit, run: str) -> Answer:
-    found = runs.get_run(visit.store, visit.actor, run)
+    found = visit.run(run)
     if found.status != "succeeded":
         return progress(visit, found)
     verdict = reruns.reproduction(visit.store, visit.actor, run)

@@ -34,7 +34,7 @@ def start(visit: Visit, kind: str) -> Answer:
 
 
 def copy(visit: Visit, run: str) -> Answer:
-    original = runs.get_run(visit.store, visit.actor, run)
+    original = visit.run(run)
     return _start(visit, study_kind(original.kind), original.entity, original)
 
 

@@ -34,7 +34,7 @@ def ratio(visit: Visit, run: str) -> Answer:
 
 
 def risk(visit: Visit, run: str, name: str) -> Answer:
-    found = runs.get_run(visit.store, visit.actor, run)
+    found = visit.run(run)
     result, money = results.browse_result(visit.store, visit.actor, run), money_of(found.kind)
     known = traceable(result)
     if "scr_tree" not in result.tables or name not in (*known, "solvency_ratio", "own_funds"):
@@ -61,7 +61,7 @@ def risk(visit: Visit, run: str, name: str) -> Answer:
 
 def contracts(visit: Visit, run: str) -> Answer:
     """A savings contract belongs to each segment in which it has a reserve."""
-    found = runs.get_run(visit.store, visit.actor, run)
+    found = visit.run(run)
     rows = results.scan(visit.store, visit.actor, run, "policy_values")
     if segment := visit.choice("segment", Segment):
         products = _products(visit, found)
@@ -79,7 +79,7 @@ def contracts(visit: Visit, run: str) -> Answer:
 
 
 def contract(visit: Visit, run: str) -> Answer:
-    found = runs.get_run(visit.store, visit.actor, run)
+    found = visit.run(run)
     value = _rows(results.scan(visit.store, visit.actor, run, "policy_values"), visit, "policy_id")
     if value.is_empty():
         raise NotFound(f"the run {run} has no contract {visit.asked('id')}")
@@ -90,7 +90,7 @@ def contract(visit: Visit, run: str) -> Answer:
 
 
 def holding(visit: Visit, run: str) -> Answer:
-    found = runs.get_run(visit.store, visit.actor, run)
+    found = visit.run(run)
     losses = results.scan(visit.store, visit.actor, run, "shock_holdings")
     sections = explanations.of_holding(_rows(losses, visit, "holding_id"))
     return _line(visit, found, "assets", "holding_id", sections, {})
