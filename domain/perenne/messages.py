@@ -38,7 +38,12 @@ class Message(str):
         if isinstance(self.values["text"], Message):
             return self.values["text"].in_language(language)
         found = recognised(str(self))
-        return translated(*found) if found else str(self)
+        if found is None:
+            bare = self.removesuffix(".")
+            return worded(bare, language) + "." if bare.rstrip(".") == bare != self else str(self)
+        template, values = found
+        phrases = {k: as_message(v) for k, v in values.items() if isinstance(v, str) and " " in v}
+        return translated(template, values | phrases)
 
     @property
     def figures(self) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
 from perenne.formats.mappings import mapping_from
 from perenne.formats.settings import parse_toml, with_values
+from perenne.messages import Message
 from perenne.results import Progress, Result, finished, no_progress
 from perenne.studies.core import examples
 from perenne.studies.core.kinds import ExampleOptions
@@ -78,7 +79,11 @@ def _reference(role: str, given: Given) -> str:
 def _dataset(kind: DatasetKind, role: str, given: Given) -> Dataset:
     if isinstance(given, Dataset):
         if given.kind != kind.name:
-            raise InputError(Fault(role, f"holds {given.kind}, not {kind.name}"))
+            raise InputError(
+                Fault(
+                    role, Message("holds {kind}, not {wanted}", kind=given.kind, wanted=kind.name)
+                )
+            )
         return given
     if isinstance(given, Mapping):
         return kind.read(Source(role, json.dumps(_plain(given), default=str).encode()))
@@ -87,7 +92,9 @@ def _dataset(kind: DatasetKind, role: str, given: Given) -> Dataset:
         given.drop(ROW, strict=False).write_parquet(content, compression="uncompressed")
         return kind.read(Source(role, content.getvalue()))
     if not isinstance(given, str | PathLike):
-        cause = "must be a path, a Polars DataFrame (see polars.from_pandas), a dict or a Dataset"
+        cause = Message(
+            "must be a path, a Polars DataFrame (see polars.from_pandas), a dict or a Dataset"
+        )
         raise InputError(Fault(role, cause))
     return kind.read(Source.from_path(Path(given)))
 

@@ -9,6 +9,7 @@ import polars as pl
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.allocations import allocation, weights_in
+from perenne.messages import Message
 
 NO_SECTOR = "(no sector)"
 
@@ -39,7 +40,9 @@ def with_allocation(assets: Dataset, weights: Mapping[str, float]) -> Dataset:
     targets = weights_in(allocation("allocation", weights))
     today, equities = sector_weights(assets), assets.table.filter(_MOVABLE)
     if not today:
-        raise InputError(Fault(assets.name, "holds no equity directly, so no allocation applies"))
+        raise InputError(
+            Fault(assets.name, Message("holds no equity directly, so no allocation applies"))
+        )
     scales = {sector: targets.get(sector, 0.0) / weight for sector, weight in today.items()}
     scale = pl.when(_MOVABLE).then(_SECTOR.replace_strict(scales, default=1.0)).otherwise(1.0)
     kept = assets.table.filter(scale > 0).with_columns(_MARKET * scale, _BOOK * scale)
@@ -51,7 +54,9 @@ def with_allocation(assets: Dataset, weights: Mapping[str, float]) -> Dataset:
     market = float(equities["market_value"].sum())
     books = _BOOK * (before / book) if book else _MARKET * (before / market)
     table = table.with_columns(book_value=pl.when(_MOVABLE).then(books).otherwise(_BOOK))
-    notes = [f"Sectors bought as new lines, since none was held: {', '.join(new)}"] * bool(new)
+    notes = [
+        Message("Sectors bought as new lines, since none was held: {names}", names=new)
+    ] * bool(new)
     return replace(assets, table=table, notes=(*assets.notes, *notes))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +44,13 @@ class CarbonModel:
             lowest = np.atleast_2d(total).min(axis=0)
             limits = lowest / np.sqrt(1 - np.minimum(self.carbon, 0.0) ** 2)
             causes = (
-                f"leaves no specific volatility for {names[i]}, whose total is {lowest[i]:.2%}; "
-                f"it must be at most {limits[i]:.2%}"
+                Message(
+                    "leaves no specific volatility for {sector}, whose total is {lowest:.2%}; it "
+                    "must be at most {limit:.2%}",
+                    sector=names[i],
+                    lowest=lowest[i],
+                    limit=limits[i],
+                )
                 for i in np.flatnonzero(broken).tolist()
             )
             raise InputError(*(Fault("study", c, None, key, f"{self.systemic:g}") for c in causes))

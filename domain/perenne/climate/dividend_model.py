@@ -14,6 +14,7 @@ from perenne.climate.pathway import Pathway
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import Settings, doc
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 CAPITAL_SHARE, PAYOUT, PRICE = 1 / 3, 1 / 2, 100.0
 HIGHEST_RATE = 0.5
@@ -76,9 +77,13 @@ def sector_shocks(
 def _plausible_rate(value_added: Floats, name: str) -> float:
     rate = implied_rate(value_added)
     if not 0 <= rate <= HIGHEST_RATE:
-        cause = (
-            f"is required: over the {len(value_added)} years that {name} gives, dividends are "
-            f"worth the price of {PRICE:g} only at a rate of {rate:.0%}"
+        cause = Message(
+            "is required: over the {count} years that {name} gives, dividends are worth the price "
+            "of {price:g} only at a rate of {rate:.0%}",
+            count=len(value_added),
+            name=name,
+            price=PRICE,
+            rate=rate,
         )
         raise InputError(Fault("study", cause, column="dividend_model.discount_rate"))
     return rate

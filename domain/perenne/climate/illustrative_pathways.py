@@ -13,6 +13,7 @@ from perenne.climate.pathway_tables import KIND, SCHEMA
 from perenne.climate.sector_shocks import acpr_derived_sizes
 from perenne.climate.sectors import portfolio_weights, published_table, sectors
 from perenne.datasets import Dataset
+from perenne.messages import Message
 
 FIRST, LAST = 2000, 2050
 MARKET_GAP = {2035: -0.03, 2050: -0.04}
@@ -144,6 +145,6 @@ def dataset() -> Dataset:
     ]
     origins = {name: {s.variable: s.origin for s in found} for name, found in pathways.items()}
     table = pl.DataFrame(rows, schema=SCHEMA, orient="row")
-    note = "Illustrative pathways, partly assumed. They are not the ACPR's scenarios"
+    note = Message("Illustrative pathways, partly assumed. They are not the ACPR's scenarios")
     document = {"illustrative": True, "origins": origins}
     return Dataset(KIND.name, "builtin:illustrative", table, document, (note,))

@@ -12,6 +12,7 @@ from perenne.errors import Fault, Faults, InputError
 from perenne.formats.climate.iamc import select_series
 from perenne.formats.reading.cells import plain
 from perenne.formats.settings import Settings, doc
+from perenne.messages import Message
 
 BASELINE = "Baseline"
 _CHANNEL = re.compile(r"\((transition|physical|combined)\)$")
@@ -69,7 +70,9 @@ def pathway_rows(dataset: Dataset, scenario: str, settings: NgfsSettings) -> pl.
             parts.append(_rows(rows.tail(1), "physical_risk", "", pl.lit(1.0)))
     faults.raise_any()
     if not parts:
-        cause = f"has none of the variables that drive a pathway: {'; '.join(_MEANINGS)}"
+        cause = Message(
+            "has none of the variables that drive a pathway: {names}", names="; ".join(_MEANINGS)
+        )
         raise InputError(Fault(dataset.name, cause, column="scenario", value=scenario))
     parts += _warming(dataset, scenario)
     return pl.concat(parts).unique(list(SCHEMA)[:4], keep="first", maintain_order=True)
@@ -93,7 +96,12 @@ def _variable(
     wanted = (channel, "") if channel else ("combined", "", "transition", "physical")
     chosen = next((forms[form] for form in wanted if form in forms), None)
     if forms and chosen is None:
-        cause = f"is not offered for {name} in {scenario}; choose from {', '.join(forms)}"
+        cause = Message(
+            "is not offered for {name} in {scenario}; choose from {names}",
+            name=name,
+            scenario=scenario,
+            names=list(forms),
+        )
         raise InputError(Fault(source, cause, column="ngfs.channel", value=channel))
     return chosen
 
@@ -118,13 +126,22 @@ def _converted(dataset: Dataset, rows: pl.DataFrame, meaning: _Meaning) -> pl.Da
         found = _rows(rows, meaning.level, meaning.key, value * _scale(dataset, rows, is_index))
     if found.is_empty():
         raise InputError(
-            Fault(dataset.name, f"has no baseline in the years of {first['variable']}")
+            Fault(
+                dataset.name,
+                Message("has no baseline in the years of {variable}", variable=first["variable"]),
+            )
         )
     limits = VARIABLES[found["variable"][0]]
     if len(wild := found.filter(~value.is_between(limits.least, limits.most))):
-        cause = (
-            f"{first['variable']} gives {wild['variable'][0]} a value of {wild['value'][0]:g} in "
-            f"{wild['year'][0]}, outside {limits.least:g} to {limits.most:g}; check its unit"
+        cause = Message(
+            "{variable} gives {target} a value of {value:g} in {year}, outside {least:g} to "
+            "{most:g}; check its unit",
+            variable=first["variable"],
+            target=wild["variable"][0],
+            value=wild["value"][0],
+            year=wild["year"][0],
+            least=limits.least,
+            most=limits.most,
         )
         raise InputError(Fault(dataset.name, cause, first.get("row")))
     return found
@@ -136,8 +153,10 @@ def _scale(dataset: Dataset, rows: pl.DataFrame, is_index: bool) -> float:
     if unit.startswith("index") if is_index else unit in _RATE_UNITS:
         return 1.0 if is_index else _RATE_UNITS[unit]
     known = ", ".join(["index"] if is_index else _RATE_UNITS)
-    cause = (
-        f"is not a unit of {first['variable']}; choose from {known}, % difference, Abs. difference"
+    cause = Message(
+        "is not a unit of {variable}; choose from {known}, % difference, Abs. difference",
+        variable=first["variable"],
+        known=known,
     )
     raise InputError(Fault(dataset.name, cause, first.get("row"), "unit", first["unit"]))
 

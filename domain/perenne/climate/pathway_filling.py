@@ -15,6 +15,7 @@ from perenne.climate.pathway_tables import ISSUERS, VARIABLES
 from perenne.climate.sectors import sectors
 from perenne.errors import Fault
 from perenne.market.curve import Curve, Floats
+from perenne.messages import Message
 from perenne.portfolio.mortality import AGES
 
 MATURITIES = 100
@@ -74,20 +75,34 @@ def series_faults(given: Given, name: str, source: str, horizon: int) -> Iterato
         if short := {key: s for key, s in sorted(by_key.items()) if s.years[-1] < horizon}:
             keys = f" ({', '.join(key or 'blank key' for key in short)})" * (list(short) != [""])
             years = min(short.values(), key=lambda series: series.years[-1]).years
-            cause = (
-                f"ends before the horizon of {horizon}: {variable}{keys} runs from {years[0]:.0f} "
-                f"to {years[-1]:.0f}; extend it, or set horizon = {years[-1]:.0f}"
+            cause = Message(
+                "ends before the horizon of {horizon}: {variable}{keys} runs from {first:.0f} to "
+                "{last:.0f}; extend it, or set horizon = {last:.0f}",
+                horizon=horizon,
+                variable=variable,
+                keys=keys,
+                first=years[0],
+                last=years[-1],
             )
             yield Fault(source, cause, column="pathway", value=name)
         if VARIABLES[variable].key in ("age", "maturity") and "" in by_key and len(by_key) > 1:
-            cause = f"gives {variable} both with and without a key; give one or the other"
+            cause = Message(
+                "gives {variable} both with and without a key; give one or the other",
+                variable=variable,
+            )
             yield Fault(source, cause, column="pathway", value=name)
         is_level = VARIABLES[variable].most > 100
         if is_level and any(len(series.years) < 2 for series in by_key.values()):
-            yield Fault(source, f"needs two years of {variable} at least", None, "pathway", name)
+            yield Fault(
+                source,
+                Message("needs two years of {variable} at least", variable=variable),
+                None,
+                "pathway",
+                name,
+            )
     for levels in (_EQUITY_LEVELS[:2], _PROPERTY_LEVELS):
         if set.intersection(*(set(given.get(variable, ())) for variable in levels)):
-            cause = f"gives both {' and '.join(levels)} for the same assets; keep one"
+            cause = Message("gives both {names:and} for the same assets; keep one", names=levels)
             yield Fault(source, cause, column="pathway", value=name)
 
 

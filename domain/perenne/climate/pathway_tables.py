@@ -16,6 +16,7 @@ from perenne.formats.reading.columns import Column
 from perenne.formats.reading.files import refusal
 from perenne.formats.reading.headers import find_header
 from perenne.formats.reading.tables import has_columns, read_table, repeat_faults, row_faults
+from perenne.messages import Message, as_message
 
 Key = Literal["none", "sector", "maturity", "issuer", "age"]
 ISSUERS = ("corporate", "sovereign")
@@ -72,7 +73,7 @@ _SERIES = [column.name for column in LABELS]
 def read_pathway_table(source: Source) -> Dataset:
     """Long, with `year` and `value`, or wide, with a column for each year."""
     if iamc.KIND.recognises(source):
-        raise refusal(source.name, "is in the IAMC layout: name it as inputs.ngfs")
+        raise refusal(source.name, Message("is in the IAMC layout: name it as inputs.ngfs"))
     header = find_header(source, (*LABELS, YEAR, VALUE))
     years = {name: year for name in header.others if (year := iamc.year_of(name))}
     if not years or {"year", "value"} & set(header.positions):
@@ -87,8 +88,8 @@ def read_pathway_table(source: Source) -> Dataset:
         frame = frame.with_columns(pl.col("year").replace_strict(years, return_dtype=pl.Int64))
     frame = _with_plain_keys(frame).drop_nulls("value").select(*SCHEMA, ROW).sort(*_SERIES, "year")
     if frame.is_empty():
-        raise refusal(source.name, "has a header but no value under it")
-    held = f"Pathways: {', '.join(frame['pathway'].unique(maintain_order=True))}"
+        raise refusal(source.name, Message("has a header but no value under it"))
+    held = Message("Pathways: {names}", names=list(frame["pathway"].unique(maintain_order=True)))
     return Dataset(KIND.name, source.name, frame, notes=(*table.notes, held))
 
 
@@ -97,22 +98,32 @@ def _plain_key(kind: Key, key: str) -> str:
     if not key:
         return key
     if kind == "none":
-        raise ValueError("is not used by this variable; leave it blank")
+        raise ValueError(Message("is not used by this variable; leave it blank"))
     if kind == "issuer" and key.lower() in ISSUERS:
         return key.lower()
     if kind in ("sector", "issuer"):
         try:
             return acpr_sector(key).code
         except ValueError as error:
-            others = f", or {' or '.join(ISSUERS)}" if kind == "issuer" else ""
-            raise ValueError(f"{error}{others}") from error
+            if kind == "sector":
+                raise
+            cause = Message("{cause}, or {issuers:or}", cause=error, issuers=ISSUERS)
+            raise ValueError(cause) from error
     whole, limits = (
         key.replace(",", ".").removesuffix(".0"),
         {"age": (0, 130), "maturity": (1, 150)},
     )
     least, most = limits[kind]
     if not (whole.isdecimal() and least <= int(whole) <= most):
-        raise ValueError(f"is not a whole {kind} from {least} to {most}")
+        raise ValueError(
+            Message(
+                "is not a whole age from {least} to {most}"
+                if kind == "age"
+                else "is not a whole maturity from {least} to {most}",
+                least=least,
+                most=most,
+            )
+        )
     return str(int(whole))
 
 
@@ -133,17 +144,29 @@ def _with_plain_keys(frame: pl.DataFrame) -> pl.DataFrame:
 def _faults(name: str, values: list[str], key: list[str], read: pl.DataFrame) -> Iterator[Fault]:
     frame = _with_plain_keys(read)
     broken = partial(row_faults, frame, name)
-    yield from broken(pl.col("refused").is_not_null(), "key", pl.col("refused"))
+    for refused in frame["refused"].drop_nulls().unique(maintain_order=True):
+        yield from broken(pl.col("refused") == refused, "key", as_message(refused))
     yield from repeat_faults(frame.drop_nulls("variable"), name, key)
     spellings = {name: plain(name) for name in frame["pathway"].drop_nulls().unique()}
     spelling = pl.col("pathway").replace_strict(spellings, default=None, return_dtype=pl.String)
     first = pl.col("pathway").first().over(spelling)
-    cause = pl.format('differs from "{}" by case or punctuation alone; use one spelling', first)
-    yield from broken(pl.col("pathway") != first, "pathway", cause)
+    for kept in frame.select(first.filter(pl.col("pathway") != first).unique().sort()).to_series():
+        cause = Message(
+            'differs from "{other}" by case or punctuation alone; use one spelling', other=kept
+        )
+        yield from broken((first == kept) & (pl.col("pathway") != kept), "pathway", cause)
     for variable in frame["variable"].drop_nulls().unique(maintain_order=True):
         least, most = VARIABLES[variable].least, VARIABLES[variable].most
-        wanted = f"is not from {least:g} to {most:g}, as {variable} needs"
-        wanted = "is not above zero" if most > 100 else wanted + "; rates are decimals (0.01 is 1%)"
+        wanted = Message(
+            "is not above zero"
+            if most > 100
+            else "is not from {least:g} to {most:g}, as {variable} needs; rates are decimals "
+            "(0.01 is 1%)",
+            least=least,
+            most=most,
+            variable=variable,
+        )
+
         for column in values:
             outside = ~pl.col(column).is_between(least, most)
             yield from broken((pl.col("variable") == variable) & outside, column, wanted)

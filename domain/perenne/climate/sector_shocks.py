@@ -6,6 +6,7 @@ from functools import partial
 import polars as pl
 
 from perenne.climate.sectors import activities, published_table, sectors, shares_among
+from perenne.findings import Finding
 from perenne.solvency.selections import with_options
 
 _BY_SECTOR = pl.col("selector").eq_missing("sector")
@@ -81,14 +82,28 @@ def unreached_warnings(
     ]
     if unknown and any(map(activities, keys)):
         yield (
-            f"Shock {name} selects by NACE code, so it does not reach the holdings whose sector "
-            f"is {', '.join(unknown)}. Give those sectors a code."
+            Finding(
+                "sector_without_nace_code",
+                "serious",
+                "Shock {name} selects by NACE code, so it does not reach the holdings whose "
+                "sector is {names}. Give those sectors a code.",
+                about="inputs.shocks",
+                name=name,
+                names=unknown,
+            )
         )
     groups = [part["key"] for part in _sector_groups(rows.filter(_displaces(rows)))]
     if split := [label for label, code in codes.items() if any(_is_split(code, g) for g in groups)]:
         yield (
-            f"Shock {name} sizes only a part of {', '.join(split)}, so its sector rows leave those "
-            "holdings out. Give them finer codes, or size the whole of their sector."
+            Finding(
+                "sector_partly_shocked",
+                "serious",
+                "Shock {name} sizes only a part of {names}, so its sector rows leave those "
+                "holdings out. Give them finer codes, or size the whole of their sector.",
+                about="inputs.shocks",
+                name=name,
+                names=split,
+            )
         )
 
 

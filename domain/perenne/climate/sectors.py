@@ -13,6 +13,8 @@ from importlib.resources import files
 
 import polars as pl
 
+from perenne.messages import Message
+
 Activities = frozenset[tuple[int, int]]
 """Pairs of a division and a group. The group is zero where no exercise splits the division."""
 
@@ -131,8 +133,10 @@ def acpr_sector(label: str) -> Sector:
     if len(found) == 1:
         return sectors()[found[0]]
     if found:
-        raise ValueError(f"spans several sectors; choose from {', '.join(found)}")
-    raise ValueError(f"is not a NACE Rev. 2 code or a sector; choose from {', '.join(sectors())}")
+        raise ValueError(Message("spans several sectors; choose from {names}", names=found))
+    raise ValueError(
+        Message("is not a NACE Rev. 2 code or a sector; choose from {names}", names=list(sectors()))
+    )
 
 
 def eiopa_groups(label: str) -> list[str]:

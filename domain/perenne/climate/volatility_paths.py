@@ -9,6 +9,7 @@ import polars as pl
 from perenne.errors import Fault, InputError
 from perenne.market import estimators
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,19 +45,30 @@ def monthly_prices(series: pl.DataFrame, source: str, start: datetime.date, end:
     A year's figure stands at the end of that year.
     """
     first = series.row(0, named=True)
-    label = f"{first['variable']} in {first['scenario']}"
+    label = Message(
+        "{variable} in {scenario}", variable=first["variable"], scenario=first["scenario"]
+    )
     years, values = series["year"].to_numpy() + 1.0, series["value"].to_numpy()
     times = np.arange(start.year * 12 + start.month, (end + 1) * 12 + 1) / 12
     if times[0] < years[0] or times[-1] > years[-1]:
-        cause = (
-            f"{label} runs from the end of {years[0] - 1:.0f} to {years[-1] - 1:.0f}, "
-            f"but is needed from {start} to {end}"
+        cause = Message(
+            "{label} runs from the end of {first:.0f} to {last:.0f}, but is needed from {start} "
+            "to {end}",
+            label=label,
+            first=years[0] - 1,
+            last=years[-1] - 1,
+            start=start,
+            end=end,
         )
         raise InputError(Fault(source, cause))
     prices: Floats = np.interp(times, years, values)
     if (prices <= 0).any():
         year = int(times[np.argmax(prices <= 0)] - 1 / 24)
-        cause = f"{label} is not positive in {year}, so it has no return; set pathway.lowest_price"
+        cause = Message(
+            "{label} is not positive in {year}, so it has no return; set pathway.lowest_price",
+            label=label,
+            year=year,
+        )
         raise InputError(Fault(source, cause))
     return prices
 

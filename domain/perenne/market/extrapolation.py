@@ -13,6 +13,7 @@ import numpy as np
 
 from perenne.market.curve import Curve, Floats
 from perenne.market.smith_wilson import CurveError
+from perenne.messages import Message
 
 _FORWARD_RANGE = (-0.5, 1.0)
 
@@ -36,7 +37,7 @@ def _next_prices(known: Floats, tenor: int, rate: float) -> Floats:
 
     low, high = _FORWARD_RANGE
     if not above_par(low) or above_par(high):
-        raise CurveError(f"no forward rate puts the {tenor}-year swap at par")
+        raise CurveError(Message("no forward rate puts the {tenor}-year swap at par", tenor=tenor))
     while high - low > 1e-15:
         middle = (low + high) / 2
         low, high = (middle, high) if above_par(middle) else (low, middle)

@@ -13,6 +13,7 @@ from perenne.market.scenario_set import ScenarioSet
 from perenne.market.scenario_settings import DividendSettings, ScenarioSettings, by_year
 from perenne.market.sector_model import SectorModel
 from perenne.market.threads import for_each
+from perenne.messages import Message
 
 __all__ = ["ScenarioSettings", "generate", "rate_model"]
 
@@ -82,9 +83,11 @@ def _correlated_shocks(settings: ScenarioSettings, threads: int) -> Floats:
 def _refuse_excess(settings: ScenarioSettings, series: int) -> None:
     values = settings.count * settings.years * settings.steps_per_year * (series + len(IMPORTANCE))
     if values > MOST_VALUES:
-        cause = (
-            f"would take {8 * values / 1e9:.1f} GB, above the limit of {8 * MOST_VALUES / 1e9:g}; "
-            "draw fewer scenarios, or take yearly steps"
+        cause = Message(
+            "would take {size:.1f} GB, above the limit of {limit:g}; draw fewer scenarios, or "
+            "take yearly steps",
+            size=8 * values / 1000000000.0,
+            limit=8 * MOST_VALUES / 1000000000.0,
         )
         raise InputError(Fault("study", cause, None, "scenarios.count", str(settings.count)))
 
@@ -92,7 +95,9 @@ def _refuse_excess(settings: ScenarioSettings, series: int) -> None:
 def _refuse_explosion(deflator: Floats, zero_coupon: Floats, settings: ScenarioSettings) -> None:
     sound = deflator.min() > 1e-200 and deflator.max() < 1e200
     if not (sound and np.isfinite(zero_coupon.max(initial=0.0))):
-        cause = "rates explode on some paths; lower the volatility or shorten the projection"
+        cause = Message(
+            "rates explode on some paths; lower the volatility or shorten the projection"
+        )
         raise InputError(Fault("study", cause, column=f"scenarios.{settings.model}"))
 
 

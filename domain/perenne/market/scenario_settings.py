@@ -5,9 +5,11 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
+from perenne.findings import Finding
 from perenne.formats.settings import Charge, Rate, Settings, changed_keys, doc
 from perenne.market.correlation import is_semidefinite, smallest_eigenvalue
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 Volatility = Annotated[float, Meta(ge=0, le=1)]
 RateVolatility = Annotated[float, Meta(ge=0, le=0.1)]
@@ -66,7 +68,9 @@ class DividendSettings(Settings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.volatility > 0 and self.volatility**2 >= 2 * self.mean_reversion * self.level:
             raise ValueError(
-                "the yield could reach zero: keep volatility² under 2 × mean_reversion × level"
+                Message(
+                    "the yield could reach zero: keep volatility² under 2 × mean_reversion × level"
+                )
             )
 
 
@@ -128,20 +132,32 @@ class ScenarioSettings(Settings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.model == "libor" and self.correlations.rates_inflation:
             raise ValueError(
-                "the LIBOR model prices indexed bonds exactly only if "
-                "correlations.rates_inflation is 0"
+                Message(
+                    "the LIBOR model prices indexed bonds exactly only if "
+                    "scenarios.correlations.rates_inflation is 0"
+                )
             )
         matrix = self.correlation_matrix()
         if not is_semidefinite(matrix):
             raise ValueError(
-                "the correlations contradict each other: their matrix has the negative "
-                f"eigenvalue {smallest_eigenvalue(matrix):.3g}"
+                Message(
+                    "the correlations contradict each other: their matrix has the negative "
+                    "eigenvalue {eigenvalue:.3g}",
+                    eigenvalue=smallest_eigenvalue(matrix),
+                )
             )
 
     def idle_table_warnings(self) -> list[str]:
         """Such a table is allowed, so that one study can switch between models."""
         return [
-            f"[scenarios.{name}] has no effect, since scenarios.model is {self.model}."
+            Finding(
+                "rate_model_not_used",
+                "note",
+                "[scenarios.{name}] has no effect, since scenarios.model is {model}.",
+                about=f"scenarios.{name}",
+                name=name,
+                model=self.model,
+            )
             for name in changed_keys(self, ("hull_white", "g2", "libor"))
             if name != self.model
         ]

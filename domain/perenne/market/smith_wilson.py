@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from perenne.market.curve import Curve, Floats
+from perenne.messages import Message
 
 ALPHA_STEPS = 1_000_000
 """Alpha is a whole number of millionths."""
@@ -77,7 +78,9 @@ class SmithWilson:
     def curve(self, years: int = 150) -> Curve:
         prices = self.prices(years)
         if not np.all(prices > 0):
-            raise CurveError("Smith-Wilson gives a negative discount factor on these rates")
+            raise CurveError(
+                Message("Smith-Wilson gives a negative discount factor on these rates")
+            )
         return Curve.from_prices(prices)
 
     def gap(self, maturity: float) -> float:
@@ -106,7 +109,7 @@ def calibrate(instruments: Instruments, ufr: float, convergence: Convergence) ->
     for alpha in itertools.chain([least], _changes(side, least)):
         if side(alpha) == 0:
             return fit(instruments, ufr, alpha)
-    raise CurveError("no alpha below 1 brings these rates to the ultimate forward rate")
+    raise CurveError(Message("no alpha below 1 brings these rates to the ultimate forward rate"))
 
 
 def from_swap_vector(vector: Floats, convergence: Convergence) -> SmithWilson:
@@ -116,7 +119,7 @@ def from_swap_vector(vector: Floats, convergence: Convergence) -> SmithWilson:
     year, and its last value tells that swap's rate. Alpha is what gives that rate back.
     """
     if len(vector) < 4 or not 1 < vector[-3] / (vector[-2] or np.inf) < 1.1:
-        raise CurveError("this is not the calibration vector of annual swaps")
+        raise CurveError(Message("this is not the calibration vector of annual swaps"))
     ufr = round(float(vector[-3] / vector[-2]) - 1, 4)
     rate = vector[-2] / (vector[-1] * (1 + ufr) - vector[-2])
 
@@ -157,7 +160,7 @@ def _matching(
         at_least = abs(alpha - convergence.least_alpha) < 1e-5
         if error < _PRICE_MATCH and gap < 1.01 and (at_least or gap > 0.99):
             return model
-    raise CurveError("no alpha fits this calibration vector")
+    raise CurveError(Message("no alpha fits this calibration vector"))
 
 
 def _heart(times: Floats, dates: Floats, alpha: float) -> Floats:

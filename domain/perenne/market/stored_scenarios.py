@@ -5,10 +5,12 @@ import polars as pl
 
 from perenne.datasets import Dataset, DatasetKind
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.formats.market.scenario_files import SECTOR, bond_columns, read_scenarios, recognises
 from perenne.market.curve import Curve, Floats
 from perenne.market.sampling import ReplicateError
 from perenne.market.scenario_set import ScenarioSet, independent_error
+from perenne.messages import Message
 
 KIND = DatasetKind("scenario_set", "Risk-neutral economic scenarios", read_scenarios, recognises)
 
@@ -104,9 +106,17 @@ def extrapolation_warnings(dataset: Dataset | None, terms: int) -> list[str]:
     if dataset is None or (longest := max(bond_columns(dataset.table.columns))) >= terms:
         return []
     return [
-        f"{dataset.name} holds bond terms of up to {longest:g} years, and the fund needs {terms}. "
-        "The longer prices are extrapolated and are not exact martingales: look at the leak, or "
-        "supply a set with longer terms."
+        Finding(
+            "bond_terms_extrapolated",
+            "note",
+            "{name} holds bond terms of up to {longest:g} years, and the fund needs {terms}. The "
+            "longer prices are extrapolated and are not exact martingales: look at the leak, or "
+            "supply a set with longer terms.",
+            about="inputs.scenarios",
+            name=dataset.name,
+            longest=longest,
+            terms=terms,
+        )
     ]
 
 
@@ -142,9 +152,12 @@ def _refuse_another_curve(
     own, expected = np.expm1(-log_prices / terms), curve.discount(terms) ** (-1 / terms) - 1
     worst = np.argmax(np.abs(own - expected))
     if abs(own[worst] - expected[worst]) > tolerance:
-        cause = (
-            f"was built on another curve: its {terms[worst]:g}-year spot rate is {own[worst]:.4%}, "
-            f"and the study's is {expected[worst]:.4%}; check the date and volatility_adjustment"
+        cause = Message(
+            "was built on another curve: its {term:g}-year spot rate is {own:.4%}, and the "
+            "study's is {expected:.4%}; check the date and volatility_adjustment",
+            term=terms[worst],
+            own=own[worst],
+            expected=expected[worst],
         )
         raise InputError(Fault(dataset.name, cause))
 

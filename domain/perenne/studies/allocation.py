@@ -19,10 +19,12 @@ from perenne.calibration.sectors.estimates import Sectors
 from perenne.climate.allocation import sector_weights
 from perenne.climate.published import SHOCK_SET
 from perenne.datasets import Dataset
+from perenne.findings import Finding
 from perenne.formats.insurer import holdings
 from perenne.formats.insurer.allocations import allocation
 from perenne.formats.market import equity_sectors, histories
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Check, Progress, Result, within
 from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
 
@@ -87,10 +89,22 @@ def _interval(
     enough = len(found) >= bootstrap.FEWEST_RESAMPLES
     warnings = []
     if lost := settings.bootstrap - len(found):
-        outcome = "the weights' intervals leave them out" if enough else "no interval is given"
+        outcome = (
+            Message("the weights' intervals leave them out")
+            if enough
+            else Message("no interval is given")
+        )
         warnings.append(
-            f"The chosen portfolio does not exist in {lost} of {settings.bootstrap} resamples of "
-            f"the history: {outcome}."
+            Finding(
+                "portfolio_missing_in_resamples",
+                "serious",
+                "The chosen portfolio does not exist in {lost} of {bootstrap} resamples of the "
+                "history: {outcome}.",
+                about="bootstrap",
+                lost=lost,
+                bootstrap=settings.bootstrap,
+                outcome=outcome,
+            )
         )
     return bootstrap.interval(found) if enough else None, warnings
 
@@ -119,8 +133,14 @@ def _case_warnings(cases: Sequence[Solved]) -> Iterator[str]:
         yield from case.window.warnings
         if "best_ratio" not in case.named:
             yield (
-                f"In the window {case.window.name}, some frontiers never earn above the ratio's "
-                "rate, and have no best ratio."
+                Finding(
+                    "no_best_ratio",
+                    "note",
+                    "In the window {name}, some frontiers never earn above the ratio's rate, and "
+                    "have no best ratio.",
+                    about="returns.rate",
+                    name=case.window.name,
+                )
             )
 
 
@@ -133,13 +153,26 @@ def _held(sectors: Sectors, inputs: Mapping[str, Dataset]) -> tuple[dict[str, Fl
     outside = [name for name in today if name not in sectors.names]
     if today and not outside:
         return held | {"today": np.array([today.get(name, 0.0) for name in sectors.names])}, []
-    cause = f"the allocation would sell {', '.join(outside)}, which it does not cover"
-    return held, [f"Today's equities are not shown: {cause if today else 'none is held directly'}."]
+    cause = Message("the allocation would sell {names}, which it does not cover", names=outside)
+    return held, [
+        Finding(
+            "todays_equities_not_shown",
+            "note",
+            "Today's equities are not shown: {cause}.",
+            about="inputs.assets",
+            cause=cause if today else Message("none is held directly"),
+        )
+    ]
 
 
 def _dataset(sectors: Sectors, weights: Floats) -> Result:
     if weights.min() < -_ERROR:
-        warning = "The chosen portfolio sells short, which the fund cannot: it gives no dataset."
+        warning = Finding(
+            "portfolio_sells_short",
+            "note",
+            "The chosen portfolio sells short, which the fund cannot: it gives no dataset.",
+            about="limits",
+        )
         return Result(warnings=[warning])
     shares = dict(zip(sectors.names, np.clip(weights, 0.0, 1.0).round(10).tolist(), strict=True))
     return Result(datasets={"allocation": allocation("allocation", shares)})
@@ -149,12 +182,23 @@ def _caveats(settings: AllocationSettings) -> list[str]:
     returns = settings.returns
     if returns.premium == "historical":
         return [
-            "Past mean returns are poor forecasts, and the best ratio is very sensitive to them."
+            Finding(
+                "past_returns_forecast_poorly",
+                "note",
+                "Past mean returns are poor forecasts, and the best ratio is very sensitive to "
+                "them.",
+                about="returns.premium",
+            )
         ]
     if not returns.premia:
         return [
-            "Every sector has the same risk premium, so expected log returns differ only by half "
-            "the variance: the frontier and the best ratio simply favour low volatility."
+            Finding(
+                "uniform_risk_premium",
+                "note",
+                "Every sector has the same risk premium, so expected log returns differ only by "
+                "half the variance: the frontier and the best ratio simply favour low volatility.",
+                about="returns.premium",
+            )
         ]
     return []
 

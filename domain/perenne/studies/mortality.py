@@ -33,7 +33,7 @@ def calculate(
     progress(0.15, "Backtesting and projecting")
     result |= estimates.backtest_result(sources, settings)
     result |= projected_tables.projection_result(models, inputs, settings)
-    doubts = [text for text in result.warnings if text.startswith(estimates.NOT_SIGNIFICANT)]
+    doubts = [found.message for found in result.findings if found.code == estimates.NOT_SIGNIFICANT]
     part = within(progress, 0.25, 1.0)
     return result | shock_results.shock_result(models, draws, settings, doubts, part)
 

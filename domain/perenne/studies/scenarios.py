@@ -22,6 +22,7 @@ from perenne.calibration.sectors.indices import SectorHistory
 from perenne.climate.volatility_paths import yearly_volatilities
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.formats.climate import iamc
 from perenne.formats.market import equity_sectors, histories, swaptions
 from perenne.market import consistency, stored_scenarios
@@ -32,6 +33,7 @@ from perenne.market.scenario_settings import ScenarioSettings, by_year
 from perenne.market.sector_model import SectorModel
 from perenne.market.swaps import Swaps
 from perenne.market.validation import Comparison, martingales, verdicts
+from perenne.messages import Message
 from perenne.results import Progress, Result
 from perenne.solvency.curves import CURVE
 from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
@@ -99,7 +101,13 @@ def _calibrate(
         result |= fitted
     else:
         defaulted.append("property")
-    warning = f"Not calibrated, for want of market data: {', '.join(defaulted)}."
+    warning = Finding(
+        "not_calibrated",
+        "note",
+        "Not calibrated, for want of market data: {names}.",
+        about="scenarios",
+        names=defaulted,
+    )
     used = Result(tables={"scenario_parameters": _parameters(models)})
     return models, result | used | Result(warnings=[warning] * bool(defaulted))
 
@@ -163,11 +171,13 @@ def _volatility_paths(
     study: Sources, pathway: PathwaySettings, sectors: Sectors, history: SectorHistory | None
 ) -> tuple[Floats, Result]:
     if history is None:
-        raise InputError(Fault("study", "needs the sectors in inputs.history", column="pathway"))
+        raise InputError(
+            Fault("study", Message("needs the sectors in inputs.history"), column="pathway")
+        )
     drivers: dict[str, Panel] = {}
     for driver in pathway.drivers:
         if (returns := study.driver(driver)) is None:
-            cause = f"needs history.{driver} or inputs.{driver}_history"
+            cause = Message("needs history.{driver} or inputs.{driver}_history", driver=driver)
             raise InputError(Fault("study", cause, column="pathway.drivers", value=driver))
         drivers[driver] = returns
     pathways, date = study.inputs["ngfs"], study.settings.valuation_date
@@ -180,20 +190,31 @@ def _validate(
     comparisons, warnings = martingales(scenarios), []
     if scenarios.count < consistency.FEWEST_SCENARIOS:
         warnings.append(
-            f"With fewer than {consistency.FEWEST_SCENARIOS} scenarios, option prices, "
-            "volatilities and correlations are not tested."
+            Finding(
+                "too_few_scenarios_to_test",
+                "note",
+                "With fewer than {fewest_scenarios} scenarios, option prices, volatilities and "
+                "correlations are not tested.",
+                about="scenarios.count",
+                fewest_scenarios=consistency.FEWEST_SCENARIOS,
+            )
         )
     elif study.has_model:
         if sectors and (absent := set(sectors.names) - set(scenarios.sectors)):
-            cause = f"has no path for the sectors {', '.join(sorted(absent))}"
+            cause = Message("has no path for the sectors {names}", names=sorted(absent))
             raise InputError(Fault(study.inputs["scenarios"].name, cause))
         comparisons += consistency.against_model(scenarios, models, sectors)
     else:
         comparisons += _against_market(study, scenarios)
         warnings.append(
-            "The imported set's models are not known, so it is tested for martingales and against "
-            "the quotes given, if any. To test volatilities and correlations too, describe the "
-            "models in [scenarios] and set described = true."
+            Finding(
+                "imported_models_unknown",
+                "note",
+                "The imported set's models are not known, so it is tested for martingales and "
+                "against the quotes given, if any. To test volatilities and correlations too, "
+                "describe the models in [scenarios] and set described = true.",
+                about="described",
+            )
         )
     convergence, converges = consistency.convergence(scenarios)
     gaps = {

@@ -30,6 +30,7 @@ from perenne.formats.climate import companies, property_sales
 from perenne.formats.insurer import holdings, lapse_histories
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.formats.market import histories
+from perenne.messages import Message
 from perenne.results import Progress, Result, within
 from perenne.solvency import responsible
 from perenne.solvency.regime import Regime, regime_for
@@ -95,15 +96,21 @@ def _refuse_gaps(settings: ShocksSettings, inputs: Mapping[str, Dataset]) -> Non
         if role in inputs:
             needs.setdefault("returns", f"inputs.{role}")
     faults = [
-        Fault("study", f"this input is required with {user}", column=f"inputs.{role}")
+        Fault(
+            "study",
+            Message("this input is required with {user}", user=user),
+            column=f"inputs.{role}",
+        )
         for role, user in needs.items()
         if role not in inputs
     ]
     if not inputs and not needs and not settings.transition:
-        cause = f"give [transition], or one of {', '.join(_INPUT_OF.values())} and assets"
+        cause = Message(
+            "give [transition], or one of {names} and assets", names=list(_INPUT_OF.values())
+        )
         faults.append(Fault("study", cause, column="inputs"))
     if {"assets", "spreads"} <= inputs.keys() and settings.valuation_date is None:
-        cause = "this setting is required with inputs.assets and inputs.spreads"
+        cause = Message("this setting is required with inputs.assets and inputs.spreads")
         faults.append(Fault("study", cause, column="valuation_date"))
     if faults:
         raise InputError(*faults)

@@ -16,8 +16,10 @@ from perenne.calibration.sectors.estimates import Sectors, estimate_sectors, shr
 from perenne.calibration.sectors.indices import SectorHistory, sector_indices
 from perenne.datasets import Dataset, Source
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
 from perenne.formats.market.equity_sectors import read_sectors
 from perenne.formats.settings import suggestion
+from perenne.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +44,17 @@ class Estimated:
             sectors, share = shrunk_if_short(sectors, indices.log_returns)
         if share:
             warnings.append(
-                f"The window {name} holds {len(indices.dates)} months for {len(sectors.names)} "
-                f"sectors: its correlations are drawn {share:.0%} of the way to their mean."
+                Finding(
+                    "correlations_shrunk",
+                    "note",
+                    "The window {name} holds {months} months for {sectors} sectors: its "
+                    "correlations are drawn {share:.0%} of the way to their mean.",
+                    about="windows",
+                    name=name,
+                    months=len(indices.dates),
+                    sectors=len(sectors.names),
+                    share=share,
+                )
             )
         return cls(name, sectors, warnings, members, indices, supplied)
 
@@ -56,7 +67,9 @@ def estimate_windows(
     if "history" not in inputs:
         dated = settings.windows or settings.period or settings.units.history
         if dated or settings.returns.premium == "historical":
-            cause = "this input is required with a period, windows, a unit or a historical premium"
+            cause = Message(
+                "this input is required with a period, windows, a unit or a historical premium"
+            )
             raise InputError(Fault("study", cause, column="inputs.history"))
         other = settings.other_correlations
         sectors, result = estimate_sectors(members, None, supplied, other_correlations=other)
@@ -89,7 +102,7 @@ def _members(inputs: Mapping[str, Dataset], settings: AllocationSettings) -> Dat
         members = read_sectors(Source(inputs["history"].name, names.write_csv().encode()))
     else:
         raise InputError(
-            Fault("study", "give inputs.history, inputs.sectors or both", column="inputs")
+            Fault("study", Message("give inputs.history, inputs.sectors or both"), column="inputs")
         )
     named = {
         "brown": settings.brown,
@@ -102,7 +115,9 @@ def _members(inputs: Mapping[str, Dataset], settings: AllocationSettings) -> Dat
     if faults := list(_unknown_sectors(named, sectors)):
         raise InputError(*faults)
     if len(sectors) < 2:
-        raise InputError(Fault(members.name, "has one sector, so there is nothing to allocate"))
+        raise InputError(
+            Fault(members.name, Message("has one sector, so there is nothing to allocate"))
+        )
     colours = dict.fromkeys(settings.brown, "brown") | dict.fromkeys(settings.green, "green")
     colour = pl.col("sector").replace_strict(
         colours, default=pl.col("climate_class"), return_dtype=pl.String
@@ -114,5 +129,7 @@ def _unknown_sectors(named: Mapping[str, Iterable[str]], sectors: Sequence[str])
     for key, names in named.items():
         for name in names:
             if name not in sectors:
-                cause = f"is not a sector; {suggestion(name, list(sectors))}"
+                cause = Message(
+                    "is not a sector; {suggestion}", suggestion=suggestion(name, list(sectors))
+                )
                 yield Fault("study", cause, column=key, value=name)

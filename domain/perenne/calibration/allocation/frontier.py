@@ -8,6 +8,7 @@ import numpy as np
 
 from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 TOLERANCE = 1e-7
 
@@ -142,5 +143,7 @@ def _solve(
         matrices[0], linear, matrices[1], limits, cones, settings
     ).solve()
     if str(solution.status) not in ("Solved", "AlmostSolved"):
-        raise ArithmeticError(f"the optimiser stopped with the status {solution.status}")
+        raise ArithmeticError(
+            Message("the optimiser stopped with the status {status}", status=solution.status)
+        )
     return np.array(solution.x)

@@ -11,6 +11,7 @@ from perenne.climate.sector_shocks import on_held_sectors
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.solvency.selections import with_options
 
 _SLACK = 1e-9
@@ -24,13 +25,19 @@ def shock_rows(shocks: Dataset, name: str | None) -> pl.DataFrame:
     )
     names = rows.filter(selector="sector")["shock"].unique(maintain_order=True).to_list()
     if not names:
-        raise InputError(Fault(shocks.name, "has no equity shock by sector"))
+        raise InputError(Fault(shocks.name, Message("has no equity shock by sector")))
     if name not in names and (name or len(names) > 1):
-        cause = f"must name a shock by sector of {shocks.name}; choose from {', '.join(names)}"
+        cause = Message(
+            "must name a shock by sector of {name}; choose from {names}",
+            name=shocks.name,
+            names=names,
+        )
         raise InputError(Fault("study", cause, column="limits.shock", value=name))
     rows = rows.filter(shock=name or names[0])
     if rows["scope"].n_unique() > 1:
-        cause = "differs between responsible holdings and others, so a sector has no single loss"
+        cause = Message(
+            "differs between responsible holdings and others, so a sector has no single loss"
+        )
         raise InputError(Fault(shocks.name, cause, column="scope", value=name or names[0]))
     return rows
 
@@ -39,7 +46,7 @@ def losses_of(sectors: Sequence[str], rows: pl.DataFrame, source: str) -> Floats
     """The share that each sector loses. One that gains loses nothing, and bears no penalty."""
     restated, key = on_held_sectors(rows, sectors), pl.col("key")
     met = {name: restated.filter(key.is_null() | (key == name)) for name in sectors}
-    cause = "has no shock in this set, and would escape the penalty"
+    cause = Message("has no shock in this set, and would escape the penalty")
     if faults := [Fault(source, cause, value=name) for name, own in met.items() if own.is_empty()]:
         raise InputError(*faults)
     return np.clip([_loss(own) for own in met.values()], 0.0, 1.0) + 0.0
@@ -96,14 +103,17 @@ def bounds(
 def _refuse_idle(limits: Limits, classes: set[str], shocked: bool) -> None:
     """A limit that could bind on nothing is a slip."""
     needs = {
-        "brown_cap": (limits.brown_cap is not None and "brown" not in classes, "a brown sector"),
+        "brown_cap": (
+            limits.brown_cap is not None and "brown" not in classes,
+            Message("a brown sector"),
+        ),
         "green_floor": (
             limits.green_floor is not None and "green" not in classes,
-            "a green sector",
+            Message("a green sector"),
         ),
         "scaled_floors": (
             limits.scaled_floors and not (shocked and "green" in classes),
-            "a green sector and inputs.shocks",
+            Message("a green sector and inputs.shocks"),
         ),
         "penalty": (limits.penalty and not shocked, "inputs.shocks"),
         "shock": (limits.shock and not shocked, "inputs.shocks"),
@@ -113,7 +123,7 @@ def _refuse_idle(limits: Limits, classes: set[str], shocked: bool) -> None:
         ),
     }
     if faults := [
-        Fault("study", f"needs {what}", column=f"limits.{key}")
+        Fault("study", Message("needs {what}", what=what), column=f"limits.{key}")
         for key, (lacking, what) in needs.items()
         if lacking
     ]:
@@ -121,23 +131,44 @@ def _refuse_idle(limits: Limits, classes: set[str], shocked: bool) -> None:
 
 
 def _refuse_conflicts(names: Sequence[str], lower: Floats, upper: Floats) -> None:
-    def listed(values: Floats) -> str:
+    def listed(values: Floats) -> list[Message]:
         pairs = zip(names, values, strict=True)
-        return ", ".join(f"{name} {value:.2%}" for name, value in pairs if value)
+        return [
+            Message("{name} {value:.2%}", name=name, value=value) for name, value in pairs if value
+        ]
 
     causes = [
-        f"{name} must be at least {low:.2%} and at most {high:.2%}"
+        Message(
+            "{name} must be at least {low:.2%} and at most {high:.2%}",
+            name=name,
+            low=low,
+            high=high,
+        )
         for name, low, high in zip(names, lower, upper, strict=True)
         if low > high
     ]
     if lower.sum() > 1 + _SLACK:
-        causes.append(f"the floors add up to {lower.sum():.2%} ({listed(lower)})")
+        causes.append(
+            Message(
+                "the floors add up to {total:.2%} ({listed})",
+                total=lower.sum(),
+                listed=listed(lower),
+            )
+        )
     if upper.sum() < 1 - _SLACK:
-        causes.append(f"the caps add up to only {upper.sum():.2%} ({listed(upper)})")
+        causes.append(
+            Message(
+                "the caps add up to only {total:.2%} ({listed})",
+                total=upper.sum(),
+                listed=listed(upper),
+            )
+        )
     if causes:
         raise InputError(
             *(
-                Fault("study", f"these cannot all hold: {cause}", column="limits")
+                Fault(
+                    "study", Message("these cannot all hold: {cause}", cause=cause), column="limits"
+                )
                 for cause in causes
             )
         )

@@ -11,6 +11,7 @@ from perenne.calibration.allocation.moments import moments, ratio_rate
 from perenne.calibration.allocation.settings import AllocationSettings, Choice
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Progress
 
 BLOCK = 6
@@ -45,13 +46,15 @@ def solve(
 def chosen_weights(solved: Solved, choice: Choice) -> Floats:
     if (target := choice.target_return) is not None:
         if target > (most := solved.problem.highest_return):
-            cause = f"cannot hold together with the limits, which allow at most {most:.4%}"
+            cause = Message(
+                "cannot hold together with the limits, which allow at most {most:.4%}", most=most
+            )
             raise InputError(Fault("study", cause, None, "choice.target_return", f"{target:g}"))
         return _on_target(solved.problem, target)
     if choice.portfolio not in solved.named:
-        cause = (
-            "has no meaning here: no portfolio's expected return is above the ratio's rate; "
-            "set returns.rate or returns.premium"
+        cause = Message(
+            "has no meaning here: no portfolio's expected return is above the ratio's rate; set "
+            "returns.rate or returns.premium"
         )
         raise InputError(Fault("study", cause, None, "choice.portfolio", choice.portfolio))
     return solved.named[choice.portfolio]

@@ -11,6 +11,7 @@ from perenne.calibration.history.windows import FULL, Window, refuse_backwards
 from perenne.calibration.sectors.trend import Horizon, TrendSettings
 from perenne.formats.settings import Rate, Settings, Share, doc
 from perenne.market.scenario_settings import Correlation, Volatility
+from perenne.messages import Message
 
 Weight = Annotated[float, Meta(ge=-1, le=1)]
 
@@ -66,7 +67,9 @@ class Choice(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if (self.portfolio == "target_return") != (self.target_return is not None):
-            raise ValueError('portfolio = "target_return" and target_return go together')
+            raise ValueError(
+                Message('choice.portfolio = "target_return" and choice.target_return go together')
+            )
 
 
 class AllocationSettings(Settings, frozen=True, kw_only=True):
@@ -97,12 +100,18 @@ class AllocationSettings(Settings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         refuse_backwards({"period": self.period, **self.windows})
         if 0 < self.bootstrap < FEWEST_RESAMPLES:
-            raise ValueError(f"bootstrap must be 0, or {FEWEST_RESAMPLES} at least")
+            raise ValueError(
+                Message("bootstrap must be 0, or {fewest} at least", fewest=FEWEST_RESAMPLES)
+            )
         if FULL in self.windows:
-            raise ValueError(f"the window {FULL} is the whole period; choose another name")
+            raise ValueError(
+                Message("the window {full} is the whole period; choose another name", full=FULL)
+            )
         if self.choice.window not in (FULL, *self.windows):
-            raise ValueError(f"choice.window must be one of {', '.join((FULL, *self.windows))}")
+            raise ValueError(
+                Message("choice.window must be one of {names}", names=[FULL, *self.windows])
+            )
         if self.choice.horizon not in (None, *self.horizons):
-            raise ValueError("choice.horizon must be one of the horizons")
+            raise ValueError(Message("choice.horizon must be one of the horizons"))
         if both := sorted(set(self.brown) & set(self.green)):
-            raise ValueError(f"{both[0]} is named both brown and green")
+            raise ValueError(Message("{sector} is named both brown and green", sector=both[0]))

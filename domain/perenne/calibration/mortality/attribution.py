@@ -11,6 +11,7 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.mortality.attributed_deaths import OPEN_AGE
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 _RISKS = {"heat": "high temperature", "pollution": "air pollution"}
 _RELATED = {"heat": "(?i)high temp|heat", "pollution": "(?i)pollution"}
@@ -35,11 +36,15 @@ def attributed_rows(dataset: Dataset, cause: str, sex: str) -> pl.DataFrame:
     chosen = [risk for risk in risks if risk.lower() == _RISKS[cause]]
     chosen = chosen or [risk for risk in risks if re.search(_RELATED[cause], risk)]
     if len(chosen) != 1:
-        cause = f"must hold the risk {_RISKS[cause]}; it has {', '.join(risks)}"
+        cause = Message(
+            "must hold the risk {risk}; it has {names}", risk=_RISKS[cause], names=risks
+        )
         raise InputError(Fault(dataset.name, cause, column="risk"))
     rows = dataset.table.filter(risk=chosen[0], sex=sex)
     if rows.is_empty():
-        raise InputError(Fault(dataset.name, f"has no row for the sex {sex}", column="sex"))
+        raise InputError(
+            Fault(dataset.name, Message("has no row for the sex {sex}", sex=sex), column="sex")
+        )
     return rows.filter(metric="rate" if "rate" in rows["metric"] else "number")
 
 
@@ -70,9 +75,15 @@ def attribution(source: str, rows: pl.DataFrame, history: History) -> Attributio
     if np.isnan(overall).any():
         if not banded:
             lacking = spans(ages[np.isnan(by_age).any(axis=1)])
-            cause = f"gives no rate for all ages together, nor in every year for the ages {lacking}"
-            raise InputError(Fault(source, cause + "; export rates, with All ages"))
+            cause = Message(
+                "gives no rate for all ages together, nor in every year for the ages {lacking}; "
+                "export rates, with All ages",
+                lacking=lacking,
+            )
+            raise InputError(Fault(source, cause))
         overall = np.average(by_age, axis=0, weights=history.exposures)
     if np.ptp(overall) == 0:
-        raise InputError(Fault(source, "has the same rate in every year, which no index explains"))
+        raise InputError(
+            Fault(source, Message("has the same rate in every year, which no index explains"))
+        )
     return Attribution(source, overall, by_age if banded else None)

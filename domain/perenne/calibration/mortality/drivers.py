@@ -16,8 +16,10 @@ from perenne.calibration.mortality.weather import (
 )
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.formats.climate.emissions import POLLUTANTS
 from perenne.formats.settings import suggestion
+from perenne.messages import Message
 
 _HEAT_WITHOUT_SELECTION = ("days_35", "days_40")
 
@@ -67,24 +69,33 @@ class Drivers:
         whole = whole.filter(pl.col("len") == len(variables))
         measuring = rows.filter(pl.col("missing_days") < SUMMER_DAYS)["station"].unique().sort()
         gaps = [
-            f"{station} in {spans(lacking)}"
+            Message("{station} in {years}", station=station, years=spans(lacking))
             for station in measuring
             if (lacking := set(years.tolist()) - set(whole.filter(station=station)["year"]))
         ]
-        listed = "; ".join(gaps[:5]) + (f"; and {len(gaps) - 5} more" if gaps[5:] else "")
-        warning = (
-            f"Some stations' summers are left out for missing days: {listed}. A changing set of "
-            "stations moves the index by itself: consider index.stations."
+        listed = [*gaps[:5], *[Message("and {count} more", count=len(gaps) - 5)] * (len(gaps) > 5)]
+        warning = Finding(
+            "summers_left_out",
+            "note",
+            "Some stations' summers are left out for missing days: {listed}. A changing set of "
+            "stations moves the index by itself: consider index.stations.",
+            about="index.stations",
+            listed=listed,
         )
         return [warning] if gaps else []
 
     def _gap(self, variable: str, year: int) -> Fault:
         if self.summers is None:
-            return Fault(self.source, f"has no value for {year}", column=variable)
+            return Fault(
+                self.source, Message("has no value for {year}", year=year), column=variable
+            )
         days = self.summers.filter(year=year, variable=variable)["missing_days"]
-        cause = (
-            f"the summer of {year} lacks {min(days, default=SUMMER_DAYS)} of its {SUMMER_DAYS} "
-            "days at the best station, which is more than index.max_missing_days"
+        cause = Message(
+            "the summer of {year} lacks {missing} of its {days} days at the best station, which "
+            "is more than index.max_missing_days",
+            year=year,
+            missing=min(days, default=SUMMER_DAYS),
+            days=SUMMER_DAYS,
         )
         return Fault(self.source, cause)
 
@@ -109,7 +120,11 @@ def pollution_drivers(emissions: Dataset, settings: IndexSettings) -> Drivers:
 def _chosen(settings: IndexSettings, known: tuple[str, ...]) -> tuple[str, ...]:
     faults = [
         Fault(
-            "study", f"is not known; {suggestion(name, list(known))}", None, "index.variables", name
+            "study",
+            Message("is not known; {suggestion}", suggestion=suggestion(name, list(known))),
+            None,
+            "index.variables",
+            name,
         )
         for name in settings.variables
         if name not in known

@@ -21,11 +21,12 @@ from perenne.calibration.mortality.sensitivities import Response, p_value
 from perenne.calibration.mortality.settings import MIN_YEARS, MortalitySettings
 from perenne.calibration.mortality.sources import Sources
 from perenne.errors import InputError
+from perenne.findings import Finding
 from perenne.market.regression import least_squares, with_intercept
 from perenne.results import Check, Result
 
 LEVEL = 0.05
-NOT_SIGNIFICANT = "The climate term is not significant"
+NOT_SIGNIFICANT = "climate_term_not_significant"
 
 
 def fit_models(
@@ -84,7 +85,17 @@ def backtest_result(sources: Sources, settings: MortalitySettings) -> Result:
     if not settings.backtest_years:
         return Result()
     if kept < MIN_YEARS:
-        return Result(warnings=[f"No backtest: it would leave under {MIN_YEARS} years to fit."])
+        return Result(
+            warnings=[
+                Finding(
+                    "no_backtest",
+                    "note",
+                    "No backtest: it would leave under {min_years} years to fit.",
+                    about="backtest_years",
+                    min_years=MIN_YEARS,
+                )
+            ]
+        )
     try:
         models = fit_models(sources, settings, slice(kept))
         held_out = sources.history.during(slice(kept, None))
@@ -93,7 +104,17 @@ def backtest_result(sources: Sources, settings: MortalitySettings) -> Result:
             for name, model in models.items()
         }
     except InputError as error:
-        return Result(warnings=[f"No backtest: without the last years, {error.faults[0]}"])
+        return Result(
+            warnings=[
+                Finding(
+                    "no_backtest",
+                    "note",
+                    "No backtest: without the last years, {fault}",
+                    about="backtest_years",
+                    fault=error.faults[0],
+                )
+            ]
+        )
     table = validation.comparison(held_out, forecasts, settings.climate.class_starts)
     table = table.select("model", "first_age", "last_age", "mape")
     return Result(_overall(table, "backtest_"), {"mortality_backtest": table})
@@ -167,10 +188,14 @@ def _variables(index: Index) -> pl.DataFrame:
 def _significance(climate: ClimateTerm, settings: MortalitySettings) -> Result:
     p = p_value(climate.evidence, np.random.default_rng([settings.seed, 1]))
     check = Check("climate_term_is_significant", p <= LEVEL, {"p_value": p, "level": LEVEL})
-    warning = (
-        f"{NOT_SIGNIFICANT}: an unrelated index explains the yearly changes in "
-        f"mortality as well {p:.0%} of the time. Do not take the gap between the two models' "
-        "shocks for a measured effect."
+    warning = Finding(
+        NOT_SIGNIFICANT,
+        "serious",
+        "The climate term is not significant: an unrelated index explains the yearly changes in "
+        "mortality as well {p:.0%} of the time. Do not take the gap between the two models' "
+        "shocks for a measured effect.",
+        about="climate",
+        p=p,
     )
     return Result(
         {"climate_p_value": p}, checks=[check], warnings=[] if check.passed else [warning]
@@ -186,9 +211,12 @@ def _index_on_changes(climate: ClimateTerm, sources: Sources) -> Result:
     p = float(fit.p_values[1])
     passed = bool(p <= LEVEL and fit.coefficients[1] > 0)
     figures = {"p_value": p, "level": LEVEL, "r_squared": float(fit.r_squared)}
-    warning = (
+    warning = Finding(
+        "index_explains_no_change",
+        "serious",
         "The index does not explain the yearly changes in attributed deaths: its fit to their "
-        "levels may only be a shared trend."
+        "levels may only be a shared trend.",
+        about="index",
     )
     check = Check("index_holds_on_yearly_changes", passed, figures)
     return Result(checks=[check], warnings=[] if passed else [warning])
@@ -197,21 +225,49 @@ def _index_on_changes(climate: ClimateTerm, sources: Sources) -> Result:
 def _warnings(climate: ClimateTerm, settings: MortalitySettings) -> list[str]:
     response, groups = climate.response, climate.evidence.groups
     warnings = [
-        f"{name} is the same in every year, so it was dropped from the index."
+        Finding(
+            "index_variable_constant",
+            "note",
+            "{name} is the same in every year, so it was dropped from the index.",
+            about="index.variables",
+            name=name,
+        )
         for name, fate in climate.index.fates.items()
         if fate == "constant"
     ]
     if settings.climate.calibration == "literal":
         warnings.append(
-            "This is the literal calibration, kept for comparison with its source. It compares "
-            "one cause's death rate with that of all causes, so its sensitivities have no meaning."
+            Finding(
+                "literal_calibration",
+                "serious",
+                "This is the literal calibration, kept for comparison with its source. It "
+                "compares one cause's death rate with that of all causes, so its sensitivities "
+                "have no "
+                "meaning.",
+                about="climate.calibration",
+            )
         )
     pairs = zip(groups, response.d, strict=True)
     if ages := [age for (first, last), d in pairs if d < 0 for age in range(first, last + 1)]:
-        warnings.append(f"At the ages {spans(ages)}, a higher index lowers the fitted mortality.")
+        warnings.append(
+            Finding(
+                "index_lowers_mortality",
+                "note",
+                "At the ages {span}, a higher index lowers the fitted mortality.",
+                about="climate",
+                span=spans(ages),
+            )
+        )
     if response.u <= 0 or response.v > 0:
         warnings.append(
-            f"Harvesting has the wrong signs: u = {response.u:.3g} should be above 0, and "
-            f"v = {response.v:.3g} below."
+            Finding(
+                "harvesting_signs_wrong",
+                "serious",
+                "Harvesting has the wrong signs: u = {u:.3g} should be above 0, and v = {v:.3g} "
+                "below.",
+                about="climate.harvesting",
+                u=response.u,
+                v=response.v,
+            )
         )
     return warnings

@@ -12,6 +12,7 @@ from perenne.calibration.mortality.settings import MIN_AGES, MIN_YEARS, Mortalit
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 Integers = NDArray[np.int64]
 
@@ -52,14 +53,29 @@ def common_years(covered: Mapping[str, set[int]], wanted: tuple[int, int] | None
     common = set.intersection(*covered.values())
     if wanted is None:
         if len(common) < MIN_YEARS:
-            told = "; ".join(f"{name} covers {spans(years)}" for name, years in covered.items())
-            cause = f"the inputs overlap on {len(common)} years, and {MIN_YEARS} are needed: {told}"
+            told = [
+                Message("{name} covers {years}", name=name, years=spans(years))
+                for name, years in covered.items()
+            ]
+            cause = Message(
+                "the inputs overlap on {count} years, and {min_years} are needed: {told}",
+                count=len(common),
+                min_years=MIN_YEARS,
+                told=told,
+            )
             raise InputError(Fault("study", cause, column="years"))
         last = max(common)
         wanted = min(year for year in common if year > last - DEFAULT_YEARS), last
     years = np.arange(wanted[0], wanted[1] + 1)
     faults = [
-        Fault(name, f"lacks the years {spans(lacking)}; it covers {spans(own)}")
+        Fault(
+            name,
+            Message(
+                "lacks the years {lacking}; it covers {covered}",
+                lacking=spans(lacking),
+                covered=spans(own),
+            ),
+        )
         for name, own in covered.items()
         if (lacking := set(years.tolist()) - own)
     ]
@@ -74,7 +90,11 @@ def counted_history(
     faults = Faults()
     for dataset, role, other in (deaths, "deaths", "exposures"), (exposures, "exposures", "deaths"):
         if dataset.document.get("measure") == other:
-            cause = f"is titled as {other} but given as {role}; are the two files swapped?"
+            cause = Message(
+                "is titled as {other} but given as {role}; are the two files swapped?",
+                other=other,
+                role=role,
+            )
             faults.add(Fault(dataset.name, cause))
     ages = _ages(settings, deaths.table, exposures.table)
     surfaces = []
@@ -85,11 +105,16 @@ def counted_history(
     dead, exposed = surfaces
     crude = dead.sum() / max(exposed.sum(), 1e-300)
     if not 1e-5 < crude < 0.9:
-        cause = f"gives {crude:.3g} deaths for each year lived in {exposures.name}; "
-        swapped = "are the two files swapped, or the same?"
-        raise InputError(
-            Fault(deaths.name, cause + (swapped if crude > 0.5 else "are these rates?"))
+        doubt = Message(
+            "are the two files swapped, or the same?" if crude > 0.5 else "are these rates?"
         )
+        cause = Message(
+            "gives {crude:.3g} deaths for each year lived in {name}; {doubt}",
+            crude=crude,
+            name=exposures.name,
+            doubt=doubt,
+        )
+        raise InputError(Fault(deaths.name, cause))
     return History(ages, years, np.where(exposed > 0, dead, 0.0), exposed)
 
 
@@ -126,7 +151,11 @@ def _ages(settings: MortalitySettings, *tables: pl.DataFrame) -> Integers:
         return np.arange(settings.ages[0], settings.ages[1] + 1)
     common = set(range(DEFAULT_LAST_AGE + 1)).intersection(*(table["age"] for table in tables))
     if len(common) < MIN_AGES:
-        cause = f"the inputs have {len(common)} ages in common, and {MIN_AGES} are needed"
+        cause = Message(
+            "the inputs have {count} ages in common, and {min_ages} are needed",
+            count=len(common),
+            min_ages=MIN_AGES,
+        )
         raise InputError(Fault("study", cause, column="ages"))
     return np.arange(min(common), max(common) + 1)
 
@@ -142,6 +171,8 @@ def _surface(
     lacking = np.isnan(surface)
     if lacking.any():
         at, during = spans(ages[lacking.any(axis=1)]), spans(years[lacking.any(axis=0)])
-        cause = f"has no value for some of the ages {at} in the years {during}"
+        cause = Message(
+            "has no value for some of the ages {at} in the years {during}", at=at, during=during
+        )
         raise InputError(Fault(name, cause, column=column))
     return surface

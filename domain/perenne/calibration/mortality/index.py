@@ -11,6 +11,7 @@ from perenne.calibration.mortality.settings import IndexSettings
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
 from perenne.market.regression import LeastSquares, least_squares, with_intercept
+from perenne.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,9 @@ def build_index(
     fates = {name: "constant" for name, values in candidates.items() if np.ptp(values) < 1e-9}
     varying = {name: values for name, values in candidates.items() if name not in fates}
     if not varying:
-        cause = f"has no change in {', '.join(candidates)}; choose other index.variables"
+        cause = Message(
+            "has no change in {names}; choose other index.variables", names=list(candidates)
+        )
         raise InputError(Fault(source, cause))
     regression = None
     if target is None:
@@ -60,7 +63,9 @@ def build_index(
         weights = regression.coefficients[1:]
     combined = np.column_stack([varying[name] for name in kept]) @ weights
     if np.ptp(combined) <= 1e-9 * np.abs(combined).max():
-        raise InputError(Fault(source, f"has variables that cancel out: {', '.join(kept)}"))
+        raise InputError(
+            Fault(source, Message("has variables that cancel out: {names}", names=kept))
+        )
     fates = {name: fates.get(name, "kept") for name in candidates}
     return Index(kept, weights, combined.mean(), combined.std(ddof=1), regression, fates)
 

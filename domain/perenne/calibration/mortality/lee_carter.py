@@ -8,6 +8,7 @@ from perenne.calibration.mortality.history import History, spans
 from perenne.calibration.mortality.settings import Fit
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 _TOLERANCE = 1e-10
 _MOST_ITERATIONS = 5_000
@@ -35,13 +36,20 @@ def fit_lee_carter(history: History, fit: Fit, offset: Floats | float = 0.0) -> 
     for key, labels, axis in ("ages", history.ages, 1), ("years", history.years, 0):
         sparse = seen.sum(axis=axis) < _FEWEST_CELLS
         if sparse.any():
-            cause = f"the {key} {spans(labels[sparse])} have almost no deaths; leave them out"
+            cause = Message(
+                "the ages {span} have almost no deaths; leave them out"
+                if key == "ages"
+                else "the years {span} have almost no deaths; leave them out",
+                span=spans(labels[sparse]),
+            )
             raise InputError(Fault("study", cause, column=key))
     model = _least_squares(history.log_rates - offset)
     if fit == "poisson":
         model = _poisson(history.deaths, history.exposures * np.exp(offset), model)
     if abs(model.b.sum()) < 1e-6 * np.abs(model.b).sum():
-        raise InputError(Fault("study", "the death rates have no trend that the ages share"))
+        raise InputError(
+            Fault("study", Message("the death rates have no trend that the ages share"))
+        )
     b, k = model.b / model.b.sum(), model.k * model.b.sum()
     return LeeCarter(model.a + b * k.mean(), b, k - k.mean(), model.converged)
 

@@ -9,8 +9,10 @@ from perenne.calibration.mortality.history import Integers
 from perenne.climate.pathway_tables import KIND, SCHEMA, VARIABLES
 from perenne.datasets import Dataset
 from perenne.errors import Fault
+from perenne.findings import Finding
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Result
 
 YEARS = 80
@@ -23,11 +25,17 @@ def pathway_faults(names: Sequence[str], table: Dataset | None) -> Iterator[Faul
         return
     offered = table.table["pathway"].unique(maintain_order=True).to_list()
     if not names:
-        cause = f"must name those that take the climate mortality, among {', '.join(offered)}"
+        cause = Message(
+            "must name those that take the climate mortality, among {names}", names=offered
+        )
         yield Fault("study", cause, column="pathways")
     for name in names:
         if name not in offered:
-            cause = f"is not a pathway of {table.name}; {suggestion(name, offered)}"
+            cause = Message(
+                "is not a pathway of {name}; {suggestion}",
+                name=table.name,
+                suggestion=suggestion(name, offered),
+            )
             yield Fault("study", cause, None, "pathways", name)
 
 
@@ -52,9 +60,15 @@ def pathway_result(
     dataset = Dataset(KIND.name, _NAME, pl.DataFrame(rows, SCHEMA, orient="row"))
     if table is not None:
         dataset = _joined(table, dataset.table, names)
-    warning = (
-        f"In {_NAME}, some changes in death rates are held at a pathway's bounds of "
-        f"{bounds.least:.0%} and {bounds.most:+.0%}."
+    warning = Finding(
+        "mortality_held_at_bounds",
+        "note",
+        "In {name}, some changes in death rates are held at a pathway's bounds of {least:.0%} and "
+        "{most:+.0%}.",
+        about="pathways",
+        name=_NAME,
+        least=bounds.least,
+        most=bounds.most,
     )
     held = bool((kept != changes).any())
     return Result(warnings=[warning] * held, datasets={_NAME: dataset})

@@ -15,7 +15,9 @@ from perenne.calibration.mortality.settings import IndexSettings, MortalitySetti
 from perenne.calibration.mortality.shock_results import shock_ages
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Result
 
 FAN_AGE = 65
@@ -63,9 +65,14 @@ def projection_result(
                 ages, years[ahead], changes, settings.pathways, inputs.get("pathways")
             )
     dataset = Dataset("mortality_table", "projected_mortality", pl.concat(tables))
-    warning = (
-        f"The tables of {dataset.name} are fitted to {settings.sex} deaths alone, and a product "
-        "that takes one applies it to both sexes."
+    warning = Finding(
+        "tables_of_one_sex",
+        "note",
+        "The tables of {name} are fitted to {sex} deaths alone, and a product that takes one "
+        "applies it to both sexes.",
+        about="sex",
+        name=dataset.name,
+        sex=settings.sex,
     )
     return result | Result(
         tables={"life_expectancy": pl.concat(fans)},
@@ -86,8 +93,13 @@ def _along(
     first = int(history.years[-1]) + 1
     years = np.array(sorted(drivers.years & set(range(first, first + len(own)))))
     if not len(years):
-        cause = f"has no summer after {first - 1} with {', '.join(names)}; it covers "
-        raise InputError(Fault(projection.name, cause + spans(drivers.years)))
+        cause = Message(
+            "has no summer after {year} with {names}; it covers {span}",
+            year=first - 1,
+            names=names,
+            span=spans(drivers.years),
+        )
+        raise InputError(Fault(projection.name, cause))
     drivers.candidates(years)
     values = values_in(drivers.table, years, names)
     variables = own.copy()
@@ -95,14 +107,29 @@ def _along(
     variables[years[-1] - first + 1 :] = values[-_SETTLED_YEARS:].mean(axis=0)
     lasting = climate.response.u + climate.response.v
     warnings = [
-        f"The climate table follows {projection.name} over {spans(years)}. After harvesting, a "
-        f"lasting rise in the index has {lasting:.0%} of a single hot summer's effect each year."
+        Finding(
+            "lasting_effect_of_index",
+            "note",
+            "The climate table follows {name} over {span}. After harvesting, a lasting rise in "
+            "the index has {lasting:.0%} of a single hot summer's effect each year.",
+            about="inputs.temperature_projection",
+            name=projection.name,
+            span=spans(years),
+            lasting=lasting,
+        )
     ]
     highest, seen = climate.index.of(values).max(), climate.evidence.index.max()
     if highest > seen:
         warnings.append(
-            f"The projected index reaches {highest:.1f} standard deviations, where the history's "
-            f"highest is {seen:.1f}: its effect is extrapolated."
+            Finding(
+                "index_extrapolated",
+                "serious",
+                "The projected index reaches {highest:.1f} standard deviations, where the "
+                "history's highest is {seen:.1f}: its effect is extrapolated.",
+                about="inputs.temperature_projection",
+                highest=highest,
+                seen=seen,
+            )
         )
     return variables, Result(warnings=warnings)
 

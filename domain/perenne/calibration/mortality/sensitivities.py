@@ -15,6 +15,7 @@ from perenne.calibration.mortality.index import Index
 from perenne.calibration.mortality.settings import ClimateSettings
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 PEAK_WEIGHT = 10
 BLOCK = 4
@@ -84,7 +85,10 @@ def gather_evidence(
     empty = np.isnan(log_rates).any(axis=1)
     if empty.any():
         starts = ages if by_age else np.array(groups)[:, 0]
-        cause = f"needs deaths in every year from the ages {spans(starts[empty])}; narrow the ages"
+        cause = Message(
+            "needs deaths in every year from the ages {span}; narrow the ages",
+            span=spans(starts[empty]),
+        )
         raise InputError(Fault("study", cause, None, "climate.variant", settings.variant))
     literal = settings.calibration == "literal"
     attributed, weights = None, np.ones_like(grouped)
@@ -97,12 +101,21 @@ def gather_evidence(
 
 
 def _positive_rates(attribution: Attribution | None) -> Floats:
-    why = "the literal calibration and variant M3-V1 need"
     if attribution is None or attribution.by_age is None:
-        cause = f"{why} attributed deaths by age band"
+        cause = Message(
+            "the literal calibration and variant M3-V1 need attributed deaths by age band"
+        )
         raise InputError(Fault("study", cause, column="inputs.attributed_deaths"))
     if (attribution.by_age <= 0).any():
-        raise InputError(Fault(attribution.source, f"has rates of 0 or less; {why} them above 0"))
+        raise InputError(
+            Fault(
+                attribution.source,
+                Message(
+                    "has rates of 0 or less; the literal calibration and variant M3-V1 need them "
+                    "above 0"
+                ),
+            )
+        )
     return attribution.by_age
 
 

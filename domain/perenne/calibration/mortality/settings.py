@@ -8,6 +8,7 @@ from msgspec import Meta
 
 from perenne.calibration.bootstrap import FEWEST_RESAMPLES
 from perenne.formats.settings import Rate, Settings, Share, doc
+from perenne.messages import Message
 
 Age = Annotated[int, Meta(ge=0, le=110)]
 Year = Annotated[int, Meta(ge=1700, le=2200)]
@@ -52,7 +53,7 @@ class ClimateSettings(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if any(low >= high for low, high in pairwise(self.class_starts)):
-            raise ValueError("class_starts must rise")
+            raise ValueError(Message("climate.class_starts must rise"))
 
 
 class VectorBorne(Settings, frozen=True, kw_only=True):
@@ -68,7 +69,7 @@ class VectorBorne(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.last_year < self.first_year:
-            raise ValueError("last_year is before first_year")
+            raise ValueError(Message("vector_borne.last_year is before vector_borne.first_year"))
 
 
 class MortalitySettings(Settings, frozen=True, kw_only=True):
@@ -105,4 +106,8 @@ class MortalitySettings(Settings, frozen=True, kw_only=True):
         for key, least in spans.items():
             span = getattr(self, key)
             if span and span[1] - span[0] + 1 < least:
-                raise ValueError(f"{key} must be [from, to], and span at least {least}")
+                raise ValueError(
+                    Message(
+                        "{key} must be [from, to], and span at least {least}", key=key, least=least
+                    )
+                )

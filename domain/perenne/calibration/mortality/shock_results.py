@@ -16,8 +16,10 @@ from perenne.calibration.mortality.sensitivities import BLOCK, Response
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Progress, Result
 from perenne.solvency.regime import regime_for
 
@@ -26,7 +28,7 @@ def shock_ages(model: Model, settings: MortalitySettings) -> Integers:
     ages = model.history.ages
     inside = ages[(ages >= settings.shock_ages[0]) & (ages <= settings.shock_ages[1])]
     if not len(inside):
-        cause = f"has no age among those fitted, {spans(ages)}"
+        cause = Message("has no age among those fitted, {span}", span=spans(ages))
         raise InputError(Fault("study", cause, column="shock_ages"))
     return inside
 
@@ -71,16 +73,32 @@ def shock_result(
         metrics["shock_vector_borne"] = float(sizes.mean())
     table = pl.concat(frames, how="diagonal").with_columns(regulatory=regulatory)
     warnings = [
-        "The mortality shocks cover part of the trend risk only, and no level or model risk. They "
-        "stand beside the regulatory shock and do not justify a lower one."
+        Finding(
+            "trend_risk_only",
+            "note",
+            "The mortality shocks cover part of the trend risk only, and no level or model risk. "
+            "They stand beside the regulatory shock and do not justify a lower one.",
+        )
     ]
     if metrics.get(f"shock_{CLIMATE}", 1.0) < metrics[f"shock_{BENCHMARK}"]:
         warnings.append(
-            "The climate model's shock is below Lee-Carter's. That is no gain from climate: "
-            "Lee-Carter takes past bad years, and the rebounds after them, for lasting surprises."
+            Finding(
+                "climate_shock_below_lee_carter",
+                "note",
+                "The climate model's shock is below Lee-Carter's. That is no gain from climate: "
+                "Lee-Carter takes past bad years, and the rebounds after them, for lasting "
+                "surprises.",
+                about="climate",
+            )
         )
     if (table["shock"].abs() > 0.999).any():
-        warnings.append("Some shocks reach the bound of 100%, and are shown at that bound.")
+        warnings.append(
+            Finding(
+                "shocks_at_bound",
+                "serious",
+                "Some shocks reach the bound of 100%, and are shown at that bound.",
+            )
+        )
     datasets = {"mortality_shocks": _shock_set(table, doubts + warnings)}
     return Result(metrics, {"mortality_shocks": table}, warnings=warnings, datasets=datasets)
 

@@ -19,7 +19,9 @@ from perenne.calibration.mortality.pathway import pathway_faults
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
 from perenne.formats.settings import changed_keys
+from perenne.messages import Message
 
 _INDEX_KEYS = {
     "temperatures": ("stations", "max_missing_days"),
@@ -64,8 +66,16 @@ def gather_sources(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -
     warnings = []
     if drivers and not _has_year_before(drivers, years):
         warnings.append(
-            f"{years[0]} is left out of the fit: the index needs the year before, and "
-            f"{drivers.source} does not give {years[0] - 1}."
+            Finding(
+                "first_year_left_out",
+                "note",
+                "{year} is left out of the fit: the index needs the year before, and {source} "
+                "does not give {before}.",
+                about="years",
+                year=years[0],
+                source=drivers.source,
+                before=years[0] - 1,
+            )
         )
         years = years[1:]
     faults = Faults()
@@ -81,7 +91,7 @@ def gather_sources(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -
     rates = None
     if attributed:
         if not counted and tables["attributed_deaths"]["metric"][0] == "number":
-            cause = "must give rates, since death probabilities come without exposures"
+            cause = Message("must give rates, since death probabilities come without exposures")
             raise InputError(Fault(attributed.name, cause, column="metric"))
         rates = attribution(attributed.name, tables["attributed_deaths"], history)
     return Sources(history, counted, drivers, rates, warnings + _masked(history, settings))
@@ -98,28 +108,45 @@ def _conflicts(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -> It
     causes = []
     for role in "deaths", "exposures":
         if (role in inputs) == probabilities:
-            cause = "give it or" if probabilities else "this input is required, unless you give"
-            causes.append((f"inputs.{role}", f"{cause} inputs.death_probabilities"))
+            cause = Message(
+                "give it or inputs.death_probabilities"
+                if probabilities
+                else "this input is required, unless you give inputs.death_probabilities"
+            )
+            causes.append((f"inputs.{role}", cause))
     if probabilities and settings.fit == "poisson":
         causes.append(
-            ("fit", "poisson needs deaths and exposures; write fit = 'svd' with probabilities")
+            (
+                "fit",
+                Message("poisson needs deaths and exposures; write fit = 'svd' with probabilities"),
+            )
         )
     if heat and pollution:
-        causes.append(("inputs.emissions", "give it or temperatures: one study fits one cause"))
+        causes.append(
+            ("inputs.emissions", Message("give it or temperatures: one study fits one cause"))
+        )
     if "attributed_deaths" in inputs and not (heat or pollution):
-        causes.append(("inputs.attributed_deaths", "needs temperatures or emissions to explain it"))
+        causes.append(
+            ("inputs.attributed_deaths", Message("needs temperatures or emissions to explain it"))
+        )
     if "temperature_projection" in inputs and not heat:
-        causes.append(("inputs.temperature_projection", "needs the past inputs.temperatures"))
+        causes.append(
+            ("inputs.temperature_projection", Message("needs the past inputs.temperatures"))
+        )
     if (settings.pathways or "pathways" in inputs) and not (
         heat or pollution or settings.vector_borne
     ):
-        causes.append(("pathways", "need temperatures, emissions or [vector_borne] to carry"))
+        causes.append(
+            ("pathways", Message("need temperatures, emissions or [vector_borne] to carry"))
+        )
     if settings.territory != "metropolitan" and not probabilities:
-        causes.append(("territory", "chooses among inputs.death_probabilities, which is not given"))
+        causes.append(
+            ("territory", Message("chooses among inputs.death_probabilities, which is not given"))
+        )
     for role, keys in _INDEX_KEYS.items():
         if (heat or pollution) and role not in inputs:
             causes += [
-                (f"index.{key}", f"needs inputs.{role}")
+                (f"index.{key}", Message("needs inputs.{role}", role=role))
                 for key in changed_keys(settings.index, keys)
             ]
     yield from (Fault("study", cause, column=key) for key, cause in causes)
@@ -129,10 +156,28 @@ def _conflicts(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -> It
 def _masked(history: History, settings: MortalitySettings) -> list[str]:
     unexposed = int((history.exposures == 0).sum())
     deathless = int((history.deaths == 0).sum()) - unexposed
-    warnings = [f"{unexposed} cells have no exposure and are masked."] if unexposed else []
+    warnings = (
+        [
+            Finding(
+                "cells_without_exposure",
+                "note",
+                "{count:# cell has|# cells have} no exposure and {count:is|are} masked.",
+                about="inputs.exposures",
+                count=unexposed,
+            )
+        ]
+        if unexposed
+        else []
+    )
     if deathless and settings.fit == "svd":
         warnings.append(
-            f"{deathless} cells have no death, and so no log rate: they are masked, which raises "
-            'the fitted rates of their ages. fit = "poisson" uses them.'
+            Finding(
+                "cells_without_death",
+                "note",
+                "{deathless} cells have no death, and so no log rate: they are masked, which "
+                'raises the fitted rates of their ages. fit = "poisson" uses them.',
+                about="fit",
+                deathless=deathless,
+            )
         )
     return warnings

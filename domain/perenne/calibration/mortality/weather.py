@@ -6,6 +6,7 @@ from perenne.calibration.mortality.settings import IndexSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults
 from perenne.formats.settings import suggestion
+from perenne.messages import Message
 
 SUMMER_DAYS = 92
 
@@ -36,7 +37,7 @@ def station_summers(temperatures: Dataset, settings: IndexSettings) -> pl.DataFr
     faults = Faults()
     for name in settings.stations:
         if name not in known:
-            cause = f"is not in the file; {suggestion(name, known)}"
+            cause = Message("is not in the file; {suggestion}", suggestion=suggestion(name, known))
             faults.add(Fault(temperatures.name, cause, None, "station", name))
     faults.raise_any()
     days = days.with_columns(

@@ -14,6 +14,7 @@ from perenne.calibration.sectors.estimates import Sectors
 from perenne.climate.carbon_model import CarbonModel, carbon_loadings
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Check, Result
 
 FITTED_YEARS = 20
@@ -33,7 +34,7 @@ class CarbonSectors:
     @classmethod
     def of(cls, sectors: Sectors, settings: CarbonSettings) -> "CarbonSectors":
         if sectors.carbon_correlation is None:
-            cause = "needs a carbon history, or a carbon_correlation for each sector"
+            cause = Message("needs a carbon history, or a carbon_correlation for each sector")
             raise InputError(Fault("study", cause, column="carbon"))
         model = CarbonModel(
             settings.systemic_volatility, sectors.carbon_correlation, sectors.correlation
@@ -75,7 +76,10 @@ def fit_carbon(
     """(years, sectors) of specific volatilities. `index` holds twenty yearly volatilities."""
     target = term_volatilities(index[:FITTED_YEARS])
     if settings.form == "index" and settings.systemic_volatility >= target.min():
-        cause = f"leaves no specific volatility: it must be under the index's {target.min():.2%}"
+        cause = Message(
+            "leaves no specific volatility: it must be under the index's {lowest:.2%}",
+            lowest=target.min(),
+        )
         value = f"{settings.systemic_volatility:g}"
         raise InputError(Fault("study", cause, None, SYSTEMIC_KEY, value))
     span = max(years, FITTED_YEARS)
@@ -97,7 +101,7 @@ def _yearly(model: CarbonSectors, target: Floats, ordered: bool) -> tuple[Floats
         brown - green for brown in unit[classes == "brown"] for green in unit[classes == "green"]
     ]
     if ordered and not gaps:
-        cause = "needs a green sector and a brown one; see the climate_class column"
+        cause = Message("needs a green sector and a brown one; see the climate_class column")
         raise InputError(Fault("study", cause, None, "carbon.calibration", "ordered"))
     found, converged = np.empty((0, len(unit))), True
     for volatility in target:

@@ -7,10 +7,12 @@ import polars as pl
 
 from perenne.calibration.history.panel import Panel
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.market import estimators
 from perenne.market.curve import Floats
 from perenne.market.options import implied_volatilities, rate_terms
 from perenne.market.rates.model import RateModel
+from perenne.messages import Message
 from perenne.results import Result
 
 
@@ -33,9 +35,12 @@ def bootstrap(
         half = slope[start:end].mean()
         if remaining < -(min(half, 0.0) ** 2) - 1e-15:
             least = np.sqrt((known - (end - start) * min(half, 0.0) ** 2) / end)
-            cause = (
-                f"implies a negative forward variance from year {start} to year {end}: rates and "
-                f"earlier years already give a volatility of {least:.2%}"
+            cause = Message(
+                "implies a negative forward variance from year {start} to year {end}: rates and "
+                "earlier years already give a volatility of {least:.2%}",
+                start=start,
+                end=end,
+                least=least,
             )
             key = f"implied_volatilities.{end}"
             raise InputError(Fault("study", cause, None, key, f"{implied[end]:g}"))
@@ -58,7 +63,10 @@ def property_volatility(index: Panel) -> tuple[float, Result]:
     interval = estimators.volatility(returns, index.frequency)
     estimate = float(interval.estimate[0])
     if estimate > 1:
-        cause = f"gives a property volatility of {estimate:.0%}; does it hold index levels?"
+        cause = Message(
+            "gives a property volatility of {estimate:.0%}; does it hold index levels?",
+            estimate=estimate,
+        )
         raise InputError(Fault(index.source, cause))
     metrics = {
         "property_volatility": estimate,
@@ -66,8 +74,12 @@ def property_volatility(index: Panel) -> tuple[float, Result]:
         "property_volatility_high": float(interval.high[0]),
     }
     persistence = estimators.correlation(np.hstack([returns[1:], returns[:-1]]))
-    warning = (
-        f"Successive property returns have a correlation of {persistence.estimate[0, 1]:.2f}. Such "
-        "a smoothed index understates the volatility over a year or more."
+    warning = Finding(
+        "smoothed_property_index",
+        "serious",
+        "Successive property returns have a correlation of {correlation:.2f}. Such a smoothed "
+        "index understates the volatility over a year or more.",
+        about="history.property",
+        correlation=persistence.estimate[0, 1],
     )
     return estimate, Result(metrics, warnings=[warning] * bool(persistence.low[0, 1] > 0))

@@ -24,6 +24,7 @@ from perenne.market.correlation import square_root
 from perenne.market.curve import Floats
 from perenne.market.validation import FALSE_ALARM, Comparison, verdicts
 from perenne.market.value_at_risk import TAIL, lognormal_shock
+from perenne.messages import Message
 from perenne.results import Result
 
 INDEX = "(weighted index)"
@@ -78,10 +79,10 @@ def _window_case(
 ) -> _Case:
     if history is None:
         raise InputError(
-            Fault("study", "needs inputs.history", column=f"real_world.windows.{name}")
+            Fault("study", Message("needs inputs.history"), column=f"real_world.windows.{name}")
         )
     own = replace(history, indices=history.indices.at(inside(history.indices.dates, dates)))
-    own.indices.require(f"the window {name}")
+    own.indices.require(Message("the window {name}", name=name))
     returns, carbon = own.indices.log_returns, None
     if settings.systemic_volatility:
         carbon = own.carbon_correlation() if own.carbon else full.carbon_correlation
@@ -99,8 +100,8 @@ def _window_case(
 
 def _returns(case: _Case, draws: Floats, systemic: float) -> Floats:
     """(years, paths, sectors): yearly log returns of the deflated indices."""
-    key, where = "real_world.systemic_volatility", f" in the window {case.window}"
-    covariance = case.sectors.literal_covariance(case.volatilities, systemic, key, where)
+    key = "real_world.systemic_volatility"
+    covariance = case.sectors.literal_covariance(case.volatilities, systemic, key, case.window)
     roots = np.array([square_root(matrix) for matrix in covariance])
     returns: Floats = np.einsum("ypi,yij->ypj", draws, roots) - case.volatilities[:, None] ** 2 / 2
     return returns

@@ -10,10 +10,12 @@ import polars as pl
 from perenne.calibration.scenarios.settings import SectorSettings
 from perenne.calibration.sectors.estimates import Sectors
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.formats.settings import suggestion
 from perenne.market.correlation import correlation_of, is_semidefinite, semidefinite_part
 from perenne.market.curve import Floats
 from perenne.market.sector_model import SectorModel
+from perenne.messages import Message
 from perenne.results import Result
 
 TARGET_YEARS = 10
@@ -70,9 +72,14 @@ def describe_sectors(model: SectorModel, index: Floats, specific: Floats | None)
         "index_volatilities": pl.DataFrame({"year": years, "equity": index, "sectors": rebuilt}),
     }
     own, market = (float(term_volatilities(v[:TARGET_YEARS]).mean()) for v in (rebuilt, index))
-    warning = (
-        f"The weighted sectors have a volatility of {own:.2%} over one to ten years, and the "
-        f"equity index {market:.2%}: the sectors do not reprice options on the index."
+    warning = Finding(
+        "sectors_miss_index_volatility",
+        "note",
+        "The weighted sectors have a volatility of {own:.2%} over one to ten years, and the "
+        "equity index {market:.2%}: the sectors do not reprice options on the index.",
+        about="sectors.adjustment",
+        own=own,
+        market=market,
     )
     inconsistent = abs(own - market) > INDEX_TOLERANCE
     return Result({"index_volatility": own}, tables, warnings=[warning] * inconsistent)
@@ -83,7 +90,13 @@ def _factors(sectors: Sectors, settings: SectorSettings) -> Floats:
     if unknown := [name for name in settings.volatility_factors if name not in names]:
         raise InputError(
             *(
-                Fault("study", f"is not a sector; {suggestion(n, names)}", None, key, n)
+                Fault(
+                    "study",
+                    Message("is not a sector; {suggestion}", suggestion=suggestion(n, names)),
+                    None,
+                    key,
+                    n,
+                )
                 for n in unknown
             )
         )
@@ -115,10 +128,13 @@ def blended(correlation: Floats, weighted: Floats, target: float) -> tuple[Float
     reach = index_volatility(weighted, limit) ** 2 - variance
     share = (target**2 - variance) / reach if reach else np.inf
     if not 0 <= share <= 1:
-        cause = (
-            f"the index volatility {target:.2%} is out of the sectors' reach: they give "
-            f"{np.linalg.norm(weighted):.2%} if independent and {weighted.sum():.2%} if they move "
-            'as one; change the target, or set sectors.adjustment = "none"'
+        cause = Message(
+            "the index volatility {target:.2%} is out of the sectors' reach: they give "
+            "{least:.2%} if independent and {most:.2%} if they move as one; change the target, or "
+            'set sectors.adjustment = "none"',
+            target=target,
+            least=np.linalg.norm(weighted),
+            most=weighted.sum(),
         )
         raise InputError(Fault("study", cause, column="sectors.index_volatility"))
     return (1 - share) * correlation + share * limit, share

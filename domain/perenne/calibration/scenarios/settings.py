@@ -10,6 +10,7 @@ from perenne.calibration.history.windows import FULL, Window, refuse_backwards
 from perenne.calibration.sectors.trend import Horizon, TrendSettings
 from perenne.formats.settings import Amount, Charge, Settings, doc
 from perenne.market.scenario_settings import Correlation, ScenarioSettings, Volatility
+from perenne.messages import Message
 from perenne.solvency.curves import CurveSettings
 from perenne.solvency.regime import RegimeName
 
@@ -84,7 +85,9 @@ class SectorSettings(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if (self.method == 4) != bool(self.volatility_factors):
-            raise ValueError("method 4 needs volatility_factors, and no other method takes them")
+            raise ValueError(
+                Message("method 4 needs sectors.volatility_factors, and no other method takes them")
+            )
 
 
 class CarbonSettings(Settings, frozen=True, kw_only=True):
@@ -110,7 +113,9 @@ class CarbonSettings(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.form == "loadings" and self.systemic_volatility != USUAL_SYSTEMIC:
-            raise ValueError('systemic_volatility needs form = "index" or "literal"')
+            raise ValueError(
+                Message('carbon.systemic_volatility needs carbon.form = "index" or "literal"')
+            )
 
 
 class PathwaySettings(Settings, frozen=True, kw_only=True):
@@ -139,9 +144,13 @@ class PathwaySettings(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.lowest_volatility > self.highest_volatility:
-            raise ValueError("lowest_volatility is above highest_volatility")
+            raise ValueError(
+                Message("pathway.lowest_volatility is above pathway.highest_volatility")
+            )
         if self.reference and self.historical_drift:
-            raise ValueError("the historical drift cancels against a reference; set only one")
+            raise ValueError(
+                Message("the historical drift cancels against a reference; set only one")
+            )
 
 
 class RealWorldSettings(Settings, frozen=True, kw_only=True):
@@ -159,7 +168,9 @@ class RealWorldSettings(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if {FULL, f"{FULL}_trended"} & self.windows.keys():
-            raise ValueError(f"the window {FULL} is the whole history; choose another name")
+            raise ValueError(
+                Message("the window {full} is the whole history; choose another name", full=FULL)
+            )
         refuse_backwards(self.windows)
 
 

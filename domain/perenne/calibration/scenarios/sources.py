@@ -14,6 +14,7 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import changed_keys
 from perenne.market.curve import Curve
+from perenne.messages import Message
 from perenne.results import Result
 from perenne.solvency.curves import CurveSettings, regime_curves
 from perenne.solvency.regime import regime_for
@@ -115,24 +116,26 @@ def refuse_loose_ends(study: Sources) -> None:
         (getattr(settings.units, role), f"units.{role}", role) for role in Units.__struct_fields__
     ]
     causes = [
-        (key, f"needs inputs.{role}") for used, key, role in needs if used and role not in given
+        (key, Message("needs inputs.{role}", role=role))
+        for used, key, role in needs
+        if used and role not in given
     ]
     if "ngfs" in given and not settings.pathway:
-        causes.append(("inputs.ngfs", "needs a [pathway] table that names a scenario"))
+        causes.append(("inputs.ngfs", Message("needs a [pathway] table that names a scenario")))
     if "history" in given and "sectors" not in given and not history.property:
-        causes.append(("inputs.history", "needs inputs.sectors or history.property"))
+        causes.append(("inputs.history", Message("needs inputs.sectors or history.property")))
     if "oil_history" in given and "oil" not in (
         settings.pathway.drivers if settings.pathway else ()
     ):
-        causes.append(("inputs.oil_history", "needs oil among pathway.drivers"))
+        causes.append(("inputs.oil_history", Message("needs oil among pathway.drivers")))
     if settings.carbon or settings.fed_by_pathway:
         causes += [
-            (f"sectors.{key}", "is replaced by [carbon] or the pathway; keep one")
+            (f"sectors.{key}", Message("is replaced by [carbon] or the pathway; keep one"))
             for key in changed_keys(settings.sectors, ("method", "adjustment", "index_volatility"))
         ]
     elif settings.sectors.method < 3:
         causes += [
-            (f"sectors.{key}", "needs sectors.method 3 or 4")
+            (f"sectors.{key}", Message("needs sectors.method 3 or 4"))
             for key in changed_keys(settings.sectors, ("adjustment", "index_volatility"))
         ]
     if causes:

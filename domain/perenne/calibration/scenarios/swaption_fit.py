@@ -9,12 +9,14 @@ from msgspec.structs import replace
 from perenne.calibration.scenarios.settings import SwaptionSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.formats.reading.tables import row_faults
 from perenne.market.curve import Curve, Floats
 from perenne.market.generator import rate_model
 from perenne.market.options import at_the_money_price
 from perenne.market.scenario_settings import ScenarioSettings
 from perenne.market.swaps import Swaps
+from perenne.messages import Message
 from perenne.results import Check, Result
 
 BASIS_POINT = 1e-4
@@ -64,29 +66,45 @@ def market_quotes(dataset: Dataset, curve: Curve, settings: SwaptionSettings) ->
         tenor <= settings.longest_tenor,
     ).sort("expiry", "tenor")
     if kept.is_empty():
-        cause = f"has no {settings.type} quote of whole years within the longest expiry and tenor"
+        cause = Message(
+            "has no {type} quote of whole years within the longest expiry and tenor",
+            type=settings.type,
+        )
         raise InputError(Fault(dataset.name, cause))
     years = kept.select(expiry, tenor).cast(pl.Int64).to_numpy()
     swaps, quoted = Swaps(curve, years[:, 0], years[:, 1]), kept["volatility"].to_numpy()
     if settings.type == "normal":
-        cause = 'is too large for a normal volatility; write decimals, or set type = "lognormal"'
+        cause = Message(
+            "is too large for a normal volatility; write decimals, or set swaptions.type = "
+            '"lognormal"'
+        )
         faults = row_faults(kept, dataset.name, volatility > LARGEST_NORMAL, "volatility", cause)
     else:
         level = swaps.rate + kept["shift"].fill_null(settings.shift).to_numpy()
-        cause = "cannot be lognormal: its forward rate plus the shift is not positive"
+        cause = Message("cannot be lognormal: its forward rate plus the shift is not positive")
         faults = row_faults(kept, dataset.name, pl.lit(pl.Series(level <= 0)), "volatility", cause)
         if quoted.max() < LARGEST_NORMAL / 2:
-            cause = 'holds volatilities too small to be lognormal; set type = "normal"'
+            cause = Message(
+                'holds volatilities too small to be lognormal; set swaptions.type = "normal"'
+            )
             faults.append(Fault(dataset.name, cause))
         if np.median(quoted) > 3:
-            faults.append(Fault(dataset.name, "holds percentages; write 0.12 or 12% for 12%"))
+            faults.append(
+                Fault(dataset.name, Message("holds percentages; write 0.12 or 12% for 12%"))
+            )
         prices = swaps.annuity * level * at_the_money_price(quoted, swaps.expiry)
         quoted = swaps.normal_volatility(prices)
     if faults:
         raise InputError(*faults)
-    note = (
-        f"{typed.height - kept.height} of the {typed.height} {settings.type} swaption quotes were "
-        "left out: their expiry or tenor is too long, or not a whole number of years."
+    note = Finding(
+        "swaption_quotes_left_out",
+        "note",
+        "{left} of the {count} {type} swaption quotes were left out: their expiry or tenor is too "
+        "long, or not a whole number of years.",
+        about="inputs.swaptions",
+        left=typed.height - kept.height,
+        count=typed.height,
+        type=settings.type,
     )
     return SwaptionQuotes(swaps, quoted, (note,) * (kept.height < typed.height))
 
@@ -100,7 +118,11 @@ def calibrate(
     names, own = list(PARAMETERS[start.model]), getattr(start, start.model)
     low, high, scale = np.array(list(PARAMETERS[start.model].values())).T
     if len(quotes.volatilities) < len(names):
-        cause = f"has {len(names)} parameters, and only {len(quotes.volatilities)} quotes to fit"
+        cause = Message(
+            "has {count} parameters, and only {quotes} quotes to fit",
+            count=len(names),
+            quotes=len(quotes.volatilities),
+        )
         raise InputError(Fault("study", cause, column="scenarios.model", value=start.model))
 
     def with_values(values: Floats) -> ScenarioSettings:
@@ -126,7 +148,15 @@ def calibrate(
     best = min(fits, key=lambda fit: fit.cost)
     bound = (best.x - low < scale / 1000) | (high - best.x < scale / 1000)
     warnings = [
-        f"The calibration took scenarios.{start.model}.{name} to its bound, {value:.3g}."
+        Finding(
+            "parameter_at_bound",
+            "serious",
+            "The calibration took scenarios.{model}.{name} to its bound, {value:.3g}.",
+            about=f"scenarios.{start.model}.{name}",
+            model=start.model,
+            name=name,
+            value=value,
+        )
         for name, value, reached in zip(names, best.x, bound, strict=True)
         if reached
     ]

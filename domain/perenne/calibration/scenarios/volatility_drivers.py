@@ -13,9 +13,11 @@ from perenne.calibration.scenarios.settings import PathwaySettings
 from perenne.climate.volatility_paths import VolatilityResponse, monthly_prices
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.formats.climate.iamc import select_levels
 from perenne.market import estimators
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Result
 
 
@@ -29,11 +31,13 @@ def volatility_paths(
 ) -> tuple[Floats, Result]:
     """(months + 1, sectors), from the latest rolling volatility."""
     if settings.last_year < start.year:
-        cause = "is before the valuation date"
+        cause = Message("is before the valuation date")
         raise InputError(Fault("study", cause, None, "pathway.last_year", str(settings.last_year)))
     dates = reduce(np.intersect1d, (series.dates for series in drivers.values()), indices.dates)
     common, window = indices.on(dates), settings.rolling_months
-    common.require(f"the response to {' and '.join(drivers)}", window + FEWEST_RETURNS)
+    common.require(
+        Message("the response to {drivers:and}", drivers=list(drivers)), window + FEWEST_RETURNS
+    )
     rolling = estimators.rolling_volatility(common.log_returns, window, MONTHS)
     returns = np.hstack([series.on(dates).log_returns for series in drivers.values()])
     response = VolatilityResponse.estimate(rolling, returns[window:])
@@ -64,7 +68,13 @@ def volatility_paths(
             }
         ),
     }
-    warning = f"The volatility path is held at its lowest or highest level for {', '.join(held)}."
+    warning = Finding(
+        "volatility_path_at_bounds",
+        "note",
+        "The volatility path is held at its lowest or highest level for {names}.",
+        about="pathway",
+        names=held,
+    )
     return paths, Result(tables=tables, warnings=[warning] * bool(held))
 
 

@@ -10,11 +10,13 @@ from perenne.calibration.sectors.indices import SectorHistory
 from perenne.climate.carbon_model import CarbonModel
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
 from perenne.formats.reading.tables import row_faults
 from perenne.market import estimators
 from perenne.market.correlation import Repair, repair
 from perenne.market.curve import Floats
 from perenne.market.sector_model import SectorModel
+from perenne.messages import Message
 from perenne.results import Result
 
 SHORT_WINDOW = 60
@@ -38,19 +40,22 @@ class Sectors:
         return SectorModel(self.names, self.weights, covariance)
 
     def literal_covariance(
-        self, yearly: Floats, systemic: float, key: str, where: str = ""
+        self, yearly: Floats, systemic: float, key: str, window: str = ""
     ) -> Floats:
         """(years, sectors, sectors): of the literal carbon model with these total volatilities.
 
-        A fault names the setting `key`, and adds `where` to a sector's name.
+        A fault names the setting `key`, and the `window` of the history if there is one.
         """
         carbon = self.carbon_correlation
         if carbon is None and systemic:
-            cause = "needs each sector's carbon_correlation, given or estimated"
+            cause = Message("needs each sector's carbon_correlation, given or estimated")
             raise InputError(Fault("study", cause, column=key))
         carbon = np.zeros(len(self.names)) if carbon is None else carbon
         model = CarbonModel(systemic, carbon, self.correlation)
-        labels = [name + where for name in self.names]
+        labels = [
+            Message("{name} in the window {window}", name=name, window=window) if window else name
+            for name in self.names
+        ]
         return model.covariance(model.specific_volatility(yearly, labels, key))
 
 
@@ -87,10 +92,14 @@ def estimate_sectors(
     sectors, repaired = _repaired(
         Sectors(names, weights / weights.sum(), classes, volatilities, matrix, with_carbon)
     )
-    warning = (
-        f"The sectors' correlations had the eigenvalue {repaired.smallest_eigenvalue:.3f}. "
-        f"The nearest valid matrix is used: it moves a correlation by up to "
-        f"{repaired.largest_change:.3f}."
+    warning = Finding(
+        "correlations_repaired",
+        "note",
+        "The sectors' correlations had the eigenvalue {eigenvalue:.3f}. The nearest valid matrix "
+        "is used: it moves a correlation by up to {change:.3f}.",
+        about="sectors",
+        eigenvalue=repaired.smallest_eigenvalue,
+        change=repaired.largest_change,
     )
     metrics = {
         "correlation_smallest_eigenvalue": repaired.smallest_eigenvalue,
@@ -138,7 +147,7 @@ def _filled(given: pl.Series, estimates: Floats | None) -> Floats:
 
 def _overwrite(matrix: Floats, names: tuple[str, ...], supplied: Dataset) -> None:
     faults = Faults()
-    cause = f"is not a sector; choose from {', '.join(names)}"
+    cause = Message("is not a sector; choose from {names}", names=names)
     for column in ("sector", "other"):
         unknown = ~pl.col(column).is_in(names)
         faults.extend(row_faults(supplied.table, supplied.name, unknown, column, cause))
@@ -152,19 +161,29 @@ def _refuse_unknowns(
     source: str, names: tuple[str, ...], volatilities: Floats, matrix: Floats, carbon: Floats
 ) -> None:
     faults = [
-        Fault(source, "needs a volatility, or a history to estimate it", None, "volatility", name)
+        Fault(
+            source,
+            Message("needs a volatility, or a history to estimate it"),
+            None,
+            "volatility",
+            name,
+        )
         for name, value in zip(names, volatilities, strict=True)
         if np.isnan(value)
     ]
     faults += [
         Fault(
-            source, f"has a volatility of {value:.0%} in the history; check its values", value=name
+            source,
+            Message(
+                "has a volatility of {value:.0%} in the history; check its values", value=value
+            ),
+            value=name,
         )
         for name, value in zip(names, volatilities, strict=True)
         if value > 1.5 or value < 1e-6
     ]
     if not np.isnan(carbon).all():
-        cause = "needs one too, or a carbon history to estimate it"
+        cause = Message("needs one too, or a carbon history to estimate it")
         faults += [
             Fault(source, cause, None, "carbon_correlation", name)
             for name, value in zip(names, carbon, strict=True)
@@ -172,9 +191,12 @@ def _refuse_unknowns(
         ]
     if len(unknown := np.argwhere(np.isnan(matrix))):
         first, second = (names[position] for position in unknown[0])
-        cause = (
-            f"{len(unknown) // 2} pairs have no correlation, such as {first} and {second}; give "
-            "inputs.history, inputs.sector_correlations or sectors.other_correlations"
+        cause = Message(
+            "{count} pairs have no correlation, such as {first} and {second}; give "
+            "inputs.history, inputs.sector_correlations or sectors.other_correlations",
+            count=len(unknown) // 2,
+            first=first,
+            second=second,
         )
         faults.append(Fault(source, cause))
     if faults:

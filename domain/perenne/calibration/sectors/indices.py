@@ -8,6 +8,7 @@ from perenne.calibration.history.panel import Panel
 from perenne.datasets import Dataset
 from perenne.market import estimators
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class SectorHistory:
         if self.carbon is None:
             return None
         carbon = self.carbon.on(self.indices.dates)
-        carbon.require("correlations with the sectors")
+        carbon.require(Message("correlations with the sectors"))
         returns = np.hstack([carbon.log_returns, self.indices.on(carbon.dates).log_returns])
         return np.clip(estimators.correlation(returns).estimate[0, 1:], -0.99, 0.99)
 

@@ -12,7 +12,9 @@ from perenne.calibration.shocks.findings import Findings, fall, too_short
 from perenne.calibration.shocks.settings import PropertySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Result
 
 TABLES = {
@@ -47,9 +49,12 @@ def hedonic_indices(sales: pl.DataFrame, source: str) -> pl.DataFrame:
         blocks.append(indicators(column)[:, 1:])
     design, count = sparse.hstack(blocks, format="csr"), cells.height
     if design.shape[1] > min(MOST_TERMS, sales.height - 1):
-        cause = (
-            f"has {sales.height:,} sales for {design.shape[1]:,} terms (at most {MOST_TERMS:,}); "
-            "use broader locations or periods"
+        cause = Message(
+            "has {sales:,} sales for {terms:,} terms (at most {most:,}); use broader locations or "
+            "periods",
+            sales=sales.height,
+            terms=design.shape[1],
+            most=MOST_TERMS,
         )
         raise InputError(Fault(source, cause))
     logs = (sales["price"] / sales["area"]).log().to_numpy()
@@ -58,7 +63,7 @@ def hedonic_indices(sales: pl.DataFrame, source: str) -> pl.DataFrame:
     average = np.tile(design.mean(axis=0)[count:], (count, 1))
     contrasts: Floats = np.hstack([np.eye(count), average])
     if np.abs(contrasts @ inverse @ normal - contrasts).max() > 1e-4:
-        cause = (
+        cause = Message(
             "has a control, such as a location, that goes with one class or period alone: their "
             "effects cannot be told apart"
         )
@@ -81,7 +86,11 @@ def property_shocks(
     )
     kept = dated.filter(col("date") <= (end or datetime.date.max))
     if kept.is_empty():
-        raise InputError(Fault(sales.name, f"has no period that ends by the valuation date, {end}"))
+        raise InputError(
+            Fault(
+                sales.name, Message("has no period that ends by the valuation date, {end}", end=end)
+            )
+        )
     indices = hedonic_indices(kept, sales.name)
     found = Findings("property", settings.scope, Result(tables={"property_indices": indices}))
     sizes: dict[str, dict[str, float]] = {window: {} for window in settings.periods}
@@ -100,7 +109,9 @@ def property_shocks(
         for window, dates in settings.periods.items():
             sample = returns.within(dates)
             if sample.independent < tails.FEWEST:
-                short.append(too_short(f"class {name}", window, sample, "property"))
+                short.append(
+                    too_short(Message("class {name}", name=name), window, sample, "property")
+                )
                 continue
             found.sample(name, window, settings.years, sample)
             for method in (tails.normal, tails.empirical):
@@ -122,12 +133,27 @@ def property_shocks(
         )
     if add_ons := {str(name): -size for name, size in settings.add_ons.items() if size}:
         found.shock(_rows("property_transition", add_ons, "add"), retained=True)
-    found.warn_of_size("property indices")
-    found.caveats += [f"The regulatory shock stays where {e.faults[0].cause}." for e in short]
+    found.warn_of_size(Message("property indices"))
+    found.caveats += [
+        Finding(
+            "regulatory_property_shock_kept",
+            "note",
+            "The regulatory shock stays where {cause}.",
+            about="property",
+            cause=e.faults[0].cause,
+        )
+        for e in short
+    ]
     if noisy:
         found.caveats.append(
-            f"Few sales make up the index of class {', '.join(dict.fromkeys(noisy))}: sampling "
-            "noise is over a quarter of its variance, and inflates its shock."
+            Finding(
+                "few_sales",
+                "serious",
+                "Few sales make up the index of class {names}: sampling noise is over a quarter "
+                "of its variance, and inflates its shock.",
+                about="property",
+                names=list(dict.fromkeys(noisy)),
+            )
         )
     return found
 

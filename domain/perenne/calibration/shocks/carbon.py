@@ -19,9 +19,11 @@ from perenne.calibration.shocks.settings import CarbonSettings, ShocksSettings
 from perenne.climate.sector_shocks import equity_rows
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.market import estimators
 from perenne.market.curve import Floats
 from perenne.market.regression import LeastSquares, least_squares
+from perenne.messages import Message
 from perenne.results import Check, Progress, Result
 
 TABLES = {
@@ -81,10 +83,19 @@ def carbon_shocks(
             rows += _estimate(found, sector, window, factors, data, draws, study)
         else:
             found.caveats.append(
-                f"{sector.name} has too few returns in the window {window}: it has no shock there."
+                Finding(
+                    "sector_without_shock",
+                    "note",
+                    "{name} has too few returns in the window {window}: it has no shock there.",
+                    about="carbon.windows",
+                    name=sector.name,
+                    window=window,
+                )
             )
     if not any(row["retained"] for row in found.estimates):
-        cause = f"the window {settings.retained_window} is empty for every sector"
+        cause = Message(
+            "the window {window} is empty for every sector", window=settings.retained_window
+        )
         raise InputError(Fault("study", cause, column="carbon.windows"))
     tables = {"sector_betas": pl.DataFrame(rows), "beta_paths": _beta_paths(sectors)}
     found.result |= Result(tables=tables)
@@ -95,10 +106,15 @@ def carbon_shocks(
 def _refuse_short_windows(data: FactorData, settings: CarbonSettings) -> None:
     for window, dates in settings.periods.items():
         if (count := int(inside(data.dates, dates).sum())) < FEWEST_RETURNS:
-            held = f"holds {count} periods" if count else "is empty"
-            cause = (
-                f"the window {window} {held}, and {FEWEST_RETURNS} are needed: the betas run from "
-                f"{data.dates[0]} to {data.dates[-1]}"
+            held = Message("holds {count} periods", count=count) if count else Message("is empty")
+            cause = Message(
+                "the window {window} {held}, and {fewest} are needed: the betas run from {first} "
+                "to {last}",
+                window=window,
+                held=held,
+                fewest=FEWEST_RETURNS,
+                first=data.dates[0],
+                last=data.dates[-1],
             )
             raise InputError(Fault("study", cause, column=f"carbon.windows.{window}"))
 
@@ -202,9 +218,17 @@ def _add_shocks(found: Findings, settings: CarbonSettings) -> None:
             sizes = {sector: fall(shock) for sector, shock in rows["subject", "shock"].rows()}
             found.shock(equity_rows(label, sizes).with_columns(effect=pl.lit("replace")), kept)
     found.caveats.append(
-        "The sector shocks take both factors as lognormal, with the volatilities of the period. "
-        + ("They" if settings.residual_noise else "They leave out each sector's own risk, and they")
-        + " know nothing of a crash that the period did not hold."
+        Finding(
+            "sector_shocks_lognormal",
+            "note",
+            "The sector shocks take both factors as lognormal, with the volatilities of the "
+            "period. They know nothing of a crash that the period did not hold."
+            if settings.residual_noise
+            else "The sector shocks take both factors as lognormal, with the volatilities of the "
+            "period. They leave out each sector's own risk, and they know nothing of a crash "
+            "that the period did not hold.",
+            about="carbon",
+        )
     )
 
 
@@ -212,9 +236,10 @@ def _market_check(data: FactorData, fixed: LeastSquares) -> Result:
     """Per cent against decimals gives market betas near 0.01 or 100."""
     beta = float(np.average(fixed.coefficients[1], weights=data.sizes))
     if not 0.05 < abs(beta) < 20:
-        cause = (
-            f"the mean market beta is {beta:.4g}, not near 1: returns and factors are not in the "
-            "same unit (per cent against decimals), or not on the same dates"
+        cause = Message(
+            "the mean market beta is {beta:.4g}, not near 1: returns and factors are not in the "
+            "same unit (per cent against decimals), or not on the same dates",
+            beta=beta,
         )
         raise InputError(Fault("study", cause, column="units"))
     check = Check(

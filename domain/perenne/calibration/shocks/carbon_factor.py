@@ -8,8 +8,10 @@ import polars as pl
 from perenne.calibration.shocks.settings import CarbonSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.market.curve import Floats
 from perenne.market.estimators import Dates
+from perenne.messages import Message
 
 col = pl.col
 RANKINGS = {
@@ -56,20 +58,36 @@ def brown_minus_green(
         needed = ", ".join(
             dict.fromkeys(["capitalisation", *RANKINGS[settings.ranking].meta.root_names()])
         )
-        cause = f"has no company with returns and with {needed}, so no carbon factor can be built"
+        cause = Message(
+            "has no company with returns and with {needed}, so no carbon factor can be built",
+            needed=needed,
+        )
         raise InputError(Fault(companies.name, cause))
     dated = not table["year"].has_nulls()
     if settings.sorting == "yearly" and not dated:
-        raise InputError(Fault(companies.name, "is needed to sort yearly", column="year"))
+        raise InputError(Fault(companies.name, Message("is needed to sort yearly"), column="year"))
     warnings = []
     if unranked := len(names) - table["company"].n_unique():
         warnings.append(
-            f"{unranked} series lack the figures to rank them, and are not in the carbon factor."
+            Finding(
+                "companies_not_ranked",
+                "note",
+                "{unranked} series lack the figures to rank them, and are not in the carbon "
+                "factor.",
+                about="inputs.companies",
+                unranked=unranked,
+            )
         )
     if settings.sorting == "once" or not dated:
         means = table.group_by("company", maintain_order=True).agg(_SIZE.mean(), _RANK.mean())
         warnings.append(
-            "The companies are sorted and weighted once for the whole period, which looks ahead."
+            Finding(
+                "ranking_looks_ahead",
+                "note",
+                "The companies are sorted and weighted once for the whole period, which looks "
+                "ahead.",
+                about="carbon",
+            )
         )
         return _factor(companies.name, means, names, dates, returns), warnings
     factor, years = np.full(len(dates), np.nan), dates.astype("datetime64[Y]").astype(int) + 1970
@@ -95,9 +113,12 @@ def _factor(
         own = returns[:, [position[name] for name in held["company"]]]
         weights = np.isfinite(own) * held["capitalisation"].to_numpy()
         if (empty := weights.sum(axis=1) == 0).any():
-            cause = (
-                f"leaves the {label} portfolio empty on {dates[empty][0]}: of {table.height} "
-                "companies, none of that size and colour has a return"
+            cause = Message(
+                "leaves the {label} portfolio empty on {date}: of {count} companies, none of that "
+                "size and colour has a return",
+                label=label,
+                date=dates[empty][0],
+                count=table.height,
             )
             faults.append(Fault(source, cause))
         else:

@@ -15,10 +15,12 @@ from perenne.calibration.shocks.findings import Findings, fall, families, too_sh
 from perenne.calibration.shocks.settings import EquitySettings, ShocksSettings
 from perenne.calibration.shocks.tails import Estimate, Sample
 from perenne.errors import Faults
+from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import uniform_rows
 from perenne.market import estimators
 from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Progress, Result
 from perenne.solvency.formulas import symmetric_adjustment
 from perenne.solvency.regime import Regime
@@ -56,7 +58,7 @@ def equity_shocks(
                     parameters.append((subject, window, *figures))
     faults.raise_any()
     found.caveats += unnamed_choice(settings, groups, "equity")
-    found.warn_of_size("equity returns")
+    found.warn_of_size(Message("equity returns"))
     _compare(found, settings)
     columns = ["subject", "calibration_window", "first_date", "last_date", "drift", "volatility"]
     tables = {
@@ -89,7 +91,9 @@ def _estimate(
     settings = study.equity or EquitySettings()
     logs = np.column_stack([np.log1p(alignment.step_returns(q, log).values) for q in held])
     if len(logs) > 1 and not logs.std(axis=0).all():
-        raise held[int(logs.std(axis=0).argmin())].fault(f"never moves in the window {window}")
+        raise held[int(logs.std(axis=0).argmin())].fault(
+            Message("never moves in the window {window}", window=window)
+        )
     frequency = held[0].periods_per_year
     rows: list[_Row] = []
     for years in ("calendar", "rolling"):
@@ -107,7 +111,13 @@ def _estimate(
     if len(logs) >= FEWEST_RETURNS:
         rows += _from_steps(logs, weights, frequency, study)
     if not rows or (chosen and settings.method not in [row[0] for row in rows]):
-        raise held[0].fault(f"has {len(logs)} returns in the window {window}, which is too few")
+        raise held[0].fault(
+            Message(
+                "has {count} returns in the window {window}, which is too few",
+                count=len(logs),
+                window=window,
+            )
+        )
     for method, basis, estimate in rows:
         estimate = estimate.at_most(1.0)
         kept = method == settings.method and basis in (None, settings.years)
@@ -175,7 +185,14 @@ def _compare(found: Findings, settings: EquitySettings) -> None:
     rows = found.table
     own = rows.row(by_predicate=pl.col("retained"), named=True)
     if own["shock"] <= 0:
-        found.caveats.append("The retained equity quantile is a gain: its shock is taken as zero.")
+        found.caveats.append(
+            Finding(
+                "equity_quantile_is_gain",
+                "serious",
+                "The retained equity quantile is a gain: its shock is taken as zero.",
+                about="equity",
+            )
+        )
     if own["parent"] is None:
         return
     rows = rows.filter(calibration_window=own["calibration_window"])
@@ -185,8 +202,18 @@ def _compare(found: Findings, settings: EquitySettings) -> None:
     found.result |= Result({"equity_shock_parent": parent})
     if own["low"] <= parent <= own["high"]:
         found.caveats.append(
-            f"The shock of {own['subject']}, {own['shock']:.1%}, has the interval {own['low']:.1%} "
-            f"to {own['high']:.1%}, which also holds its parent's, {parent:.1%}."
+            Finding(
+                "green_shock_not_distinct",
+                "note",
+                "The shock of {subject}, {shock:.1%}, has the interval {low:.1%} to {high:.1%}, "
+                "which also holds its parent's, {parent:.1%}.",
+                about="equity.green",
+                subject=own["subject"],
+                shock=own["shock"],
+                low=own["low"],
+                high=own["high"],
+                parent=parent,
+            )
         )
     gaps = [
         shocks.get((own["subject"], method), 0.0) - shocks.get((own["parent"], method), 0.0)
@@ -194,8 +221,14 @@ def _compare(found: Findings, settings: EquitySettings) -> None:
     ]
     if gaps[0] < 0 < gaps[1]:
         found.caveats.append(
-            f"{own['subject']} has a milder shock than its parent, but the higher volatility: with "
-            "no drift, its shock is the larger."
+            Finding(
+                "green_shock_owed_to_drift",
+                "note",
+                "{subject} has a milder shock than its parent, but the higher volatility: with no "
+                "drift, its shock is the larger.",
+                about="equity.green",
+                subject=own["subject"],
+            )
         )
 
 
@@ -219,15 +252,33 @@ def _adjustment(index: Quotes, date: datetime.date | None, regime: Regime, asked
     start = np.datetime64(pl.select(pl.lit(day).dt.offset_by("-36mo")).item())
     step = index.slack + 366 // index.frequency
     if index.dates[0] > start + step or index.dates[-1] < np.datetime64(day) - step:
-        cause = f"does not cover the 36 months to {day}, which the symmetric adjustment needs"
+        cause = Message(
+            "does not cover the 36 months to {day}, which the symmetric adjustment needs", day=day
+        )
         if asked:
             raise index.fault(cause)
-        return Result(warnings=[f"{index.name} {cause}."])
+        return Result(
+            warnings=[
+                Finding(
+                    "no_symmetric_adjustment",
+                    "note",
+                    "{name} {cause}.",
+                    about="equity",
+                    name=index.name,
+                    cause=cause,
+                )
+            ]
+        )
     recent = index.at(index.dates > start + int(index.frequency <= 12))
     adjustment = symmetric_adjustment(float(recent.values[-1]), float(recent.values.mean()), regime)
-    warning = (
-        f"The symmetric adjustment is that of {index.name}"
-        + (", whose levels are not daily" if index.frequency < 252 else "")
-        + ". The regulatory one is EIOPA's, from its own basket of indices."
+    warning = Finding(
+        "own_symmetric_adjustment",
+        "note",
+        "The symmetric adjustment is that of {index}. The regulatory one is EIOPA's, from its own "
+        "basket of indices.",
+        about="equity",
+        index=index.name
+        if index.frequency >= 252
+        else Message("{name}, whose levels are not daily", name=index.name),
     )
     return Result({"symmetric_adjustment": adjustment}, warnings=[warning])

@@ -14,10 +14,12 @@ from perenne.calibration.shocks.carbon_factor import brown_minus_green, ranked
 from perenne.calibration.shocks.settings import CarbonSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
 from perenne.formats.settings import changed_keys
 from perenne.market import estimators
 from perenne.market.curve import Floats
 from perenne.market.regression import with_intercept
+from perenne.messages import Message
 from perenne.results import Result
 
 FEWEST_PERIODS = 24
@@ -68,8 +70,10 @@ def factor_data(
         known = np.isfinite(columns["built"])
         log.add(factors["market"], "before any company figure", dates[~known])
         if known.sum() < FEWEST_PERIODS:
-            cause = (
-                f"has figures early enough for {known.sum()} periods; {FEWEST_PERIODS} are needed"
+            cause = Message(
+                "has figures early enough for {count} periods; {fewest} are needed",
+                count=known.sum(),
+                fewest=FEWEST_PERIODS,
             )
             raise InputError(Fault(companies.name, cause, column="year"))
         dates, returns = dates[known], returns[known]
@@ -77,7 +81,7 @@ def factor_data(
         result |= Result(warnings=warnings) | _agreement(columns)
     market, carbon = columns["market"], columns["built" if build else "read"]
     if carbon.std() < 1e-9 or abs(np.corrcoef(market, carbon)[0, 1]) > 0.999:
-        cause = (
+        cause = Message(
             "the carbon factor is constant or is the market itself, so no beta can be told apart"
         )
         raise InputError(Fault("study", cause, column="carbon"))
@@ -106,16 +110,21 @@ def _read(
         carbon = only_series(carbon_home.dataset, carbon, "carbon.series")
     buildable = companies is not None and ranked(companies, settings).height > 0
     if settings.factor == "built" and companies is None:
-        faults.add(Fault("study", "needs inputs.companies", None, "carbon.factor", "built"))
+        faults.add(
+            Fault("study", Message("needs inputs.companies"), None, "carbon.factor", "built")
+        )
     elif carbon is None and (
         settings.factor == "read" or companies is None or not (buildable or settings.factor)
     ):
-        cause = (
+        cause = Message(
             "give it, or inputs.companies with capitalisations and the figures of carbon.ranking"
         )
         faults.add(Fault("study", cause, column="inputs.carbon_factor"))
     if carbon and settings.factor != "built":
-        cause = f'needs carbon.factor = "built"; the factor is otherwise the series {carbon}'
+        cause = Message(
+            'needs carbon.factor = "built"; the factor is otherwise the series {carbon}',
+            carbon=carbon,
+        )
         for key in changed_keys(settings, ("ranking", "sorting")):
             faults.add(Fault("study", cause, column=f"carbon.{key}"))
     for role, reader, name in (
@@ -131,7 +140,7 @@ def _read(
     with faults.gathering():
         series = returns.read(names)
     if not names:
-        faults.add(Fault(returns.dataset.name, "has no series besides the factors"))
+        faults.add(Fault(returns.dataset.name, Message("has no series besides the factors")))
     faults.raise_any()
     return series, factors
 
@@ -141,10 +150,14 @@ def _unlike_months(series: list[Quotes], frequency: int) -> Result:
     weekly = [each for each in series if each.frequency == _FREQUENCIES["weekly"]]
     if frequency != _FREQUENCIES["monthly"] or len(weekly) in (0, len(series)):
         return Result()
-    warning = (
-        f"The weekly series of {weekly[0].source} do not end their months on the same days as the "
-        "others, which lowers the betas by about a tenth. Give month-end values, or set "
-        'carbon.frequency = "weekly".'
+    warning = Finding(
+        "month_ends_differ",
+        "serious",
+        "The weekly series of {source} do not end their months on the same days as the others, "
+        "which lowers the betas by about a tenth. Give month-end values, or set carbon.frequency "
+        '= "weekly".',
+        about="carbon.frequency",
+        source=weekly[0].source,
     )
     return Result(warnings=[warning])
 
@@ -157,9 +170,14 @@ def _agreement(columns: Mapping[str, Floats]) -> Result:
         return Result()
     found = estimators.correlation(both)
     value = float(found.estimate[0, 1])
-    warning = (
-        f"The carbon factor that was built has a correlation of {value:.2f} with the one read, "
-        "which may well be none. If a high score means green, set carbon.ranking to reversed_score."
+    warning = Finding(
+        "carbon_factors_disagree",
+        "serious",
+        "The carbon factor that was built has a correlation of {value:.2f} with the one read, "
+        "which may well be none. If a high score means green, set carbon.ranking to "
+        "reversed_score.",
+        about="carbon.ranking",
+        value=value,
     )
     return Result(
         {"carbon_factor_correlation": value}, warnings=[warning] * bool(found.low[0, 1] <= 0)
@@ -190,14 +208,22 @@ def _usable(
             kept.append(column)
     names = [data.names[column] for column in kept]
     if not names:
-        cause = (
-            f"has no series with a sector and {FEWEST_PERIODS} periods in common with the factors"
+        cause = Message(
+            "has no series with a sector and {fewest} periods in common with the factors",
+            fewest=FEWEST_PERIODS,
         )
         raise InputError(Fault(series[0].source, cause))
     if left := sorted(set(data.names) - set(names), key=data.names.index):
         warnings.append(
-            f"{len(left)} series have no sector or too short a history, and so no beta: "
-            f"{', '.join(left[:8])}{', and others' * (len(left) > 8)}."
+            Finding(
+                "series_without_beta",
+                "note",
+                "{count:# series has|# series have} no sector or too short a history, and so no "
+                "beta: {names}.",
+                about="carbon",
+                count=len(left),
+                names=[*left[:8], *[Message("and others")] * (len(left) > 8)],
+            )
         )
     weights = np.array([sizes.get(name) or np.nan for name in names])
     return replace(

@@ -10,6 +10,8 @@ from perenne.calibration.history.reader import Reader, series_names
 from perenne.calibration.shocks.settings import Indexed
 from perenne.calibration.shocks.tails import FEWEST, Estimate, Sample
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
+from perenne.messages import Message
 from perenne.results import Result
 
 TABLES = {
@@ -77,11 +79,22 @@ class Findings:
     def warn_of_size(self, what: str) -> None:
         fewest, most = min(counts := self.table["independent"]), max(counts)
         if fewest < ENOUGH:
-            years = f"{fewest}" if fewest == most else f"{fewest} to {most}"
+            years = (
+                f"{fewest}"
+                if fewest == most
+                else Message("{fewest} to {most}", fewest=fewest, most=most)
+            )
             self.caveats.append(
-                f"The 99.5% quantiles of {what} rest on {years} independent years, and such a year "
-                f"comes once in {ENOUGH}. An empirical one is little more than the worst year "
-                "seen: read each with its interval."
+                Finding(
+                    "few_independent_years",
+                    "serious",
+                    "The 99.5% quantiles of {what} rest on {years} independent years, and such a "
+                    "year comes once in {enough}. An empirical one is little more than the worst "
+                    "year seen: read each with its interval.",
+                    what=what,
+                    years=years,
+                    enough=ENOUGH,
+                )
             )
 
 
@@ -103,16 +116,21 @@ def families(
     groups: dict[str, list[str]] = {}
     for green, parent in settings.green.items():
         if parent in settings.green:
-            cause = "is itself named as a green index, so it cannot be a parent"
+            cause = Message("is itself named as a green index, so it cannot be a parent")
             raise InputError(Fault("study", cause, column=f"{key}.green.{green}", value=parent))
         groups.setdefault(parent, [parent]).append(green)
     named = settings.indices or (() if groups or mixes else series_names(reader.dataset))
     groups |= {name: [name] for name in named if name not in (*groups, *settings.green, *besides)}
     subjects = [*settings.green, *groups, *mixes]
     if len(set(subjects)) < len(subjects):
-        raise InputError(Fault("study", "a mix has the name of an index", column=f"{key}.mixes"))
+        raise InputError(
+            Fault("study", Message("a mix has the name of an index"), column=f"{key}.mixes")
+        )
     if not subjects or (settings.index and settings.index not in subjects):
-        cause = f"is not among the series calibrated: {', '.join(subjects) or 'there is none'}"
+        cause = Message(
+            "is not among the series calibrated: {names}",
+            names=subjects or Message("there is none"),
+        )
         raise InputError(Fault("study", cause, column=f"{key}.index", value=settings.index))
     return list(groups.values()), settings.index or subjects[0]
 
@@ -122,14 +140,32 @@ def unnamed_choice(settings: Indexed, groups: Sequence[Sequence[str]], key: str)
     if settings.index or settings.green or settings.indices or len(groups) < 2:
         return []
     return [
-        f"The {key} shock retained is that of {groups[0][0]}, the first of {len(groups)} series by "
-        f"name. Set {key}.index to choose."
+        Finding(
+            "index_chosen_by_name",
+            "note",
+            "The {key} shock retained is that of {first}, the first of {count} series by name. "
+            "Set {key}.index to choose.",
+            about=f"{key}.index",
+            key=key,
+            first=groups[0][0],
+            count=len(groups),
+        )
     ]
 
 
 def too_short(subject: str, window: str, sample: Sample, key: str) -> InputError:
-    held = f"holds {sample.independent} whole years" if len(sample.values) else "is empty of years"
-    cause = f"the window {window} {held} for {subject}, and {FEWEST} are needed"
+    held = (
+        Message("holds {count} whole years", count=sample.independent)
+        if len(sample.values)
+        else Message("is empty of years")
+    )
+    cause = Message(
+        "the window {window} {held} for {subject}, and {fewest} are needed",
+        window=window,
+        held=held,
+        subject=subject,
+        fewest=FEWEST,
+    )
     return InputError(Fault("study", cause, column=f"{key}.windows"))
 
 

@@ -10,7 +10,9 @@ from perenne.calibration.shocks.findings import Findings
 from perenne.calibration.shocks.settings import LapseSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import uniform_rows
+from perenne.messages import Message
 from perenne.results import Result
 
 TABLES = {
@@ -29,12 +31,23 @@ def lapse_shocks(history: Dataset, settings: LapseSettings, end: datetime.date |
     )
     inside = table.filter("in_window")
     if inside.height < tails.FEWEST:
-        held = f"holds {inside.height} years" if inside.height else "is empty"
-        cause = f"the window {held} in {history.name}, and {tails.FEWEST} are needed"
+        held = (
+            Message("holds {count} years", count=inside.height)
+            if inside.height
+            else Message("is empty")
+        )
+        cause = Message(
+            "the window {held} in {name}, and {fewest} are needed",
+            held=held,
+            name=history.name,
+            fewest=tails.FEWEST,
+        )
         raise InputError(Fault("study", cause, column="lapse.years"))
     mean = float((table if settings.mean_over == "all" else inside)["rate"].to_numpy().mean())
     if not mean:
-        raise InputError(Fault(history.name, "has no lapse in these years", column="lapses"))
+        raise InputError(
+            Fault(history.name, Message("has no lapse in these years"), column="lapses")
+        )
     ends = inside.select(pl.date(year, 12, 31))[:, 0].to_numpy()
     excess, window = inside["rate"].to_numpy() - mean, f"{inside['year'][0]}-{inside['year'][-1]}"
     found, estimates = Findings("lapse"), {}
@@ -56,10 +69,18 @@ def lapse_shocks(history: Dataset, settings: LapseSettings, end: datetime.date |
     found.result |= Result(
         {"mean_lapse_rate": mean, "lapse_excess": absolute}, {"lapse_rates": table}
     )
-    found.warn_of_size("lapse rates")
+    found.warn_of_size(Message("lapse rates"))
     found.caveats.append(
-        f"The lapse quantile is {relative:.1%} above a mean rate of {mean:.2%}: {absolute:.2%} "
-        "more of the portfolio leaves. A history with no mass event says little of one, and its "
-        "highest year is always flagged."
+        Finding(
+            "lapse_history_without_mass_event",
+            "note",
+            "The lapse quantile is {relative:.1%} above a mean rate of {mean:.2%}: {absolute:.2%} "
+            "more of the portfolio leaves. A history with no mass event says little of one, and "
+            "its highest year is always flagged.",
+            about="lapse",
+            relative=relative,
+            mean=mean,
+            absolute=absolute,
+        )
     )
     return found

@@ -10,6 +10,7 @@ from perenne.calibration.history.reader import ReturnUnit, Unit
 from perenne.calibration.history.windows import FULL, Window, refuse_backwards
 from perenne.climate import transition
 from perenne.formats.settings import Settings, Share, doc
+from perenne.messages import Message
 from perenne.solvency.regime import RegimeName
 
 Years = Literal["calendar", "rolling"]
@@ -40,7 +41,7 @@ class Windowed(Calibration, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         refuse_backwards(self.windows)
         if self.window is not None and self.window not in self.periods:
-            raise ValueError(f"window must be one of {', '.join(self.periods)}")
+            raise ValueError(Message("window must be one of {names}", names=list(self.periods)))
         if self.windows:
             # A stored study names it, since neither seals nor comparisons heed the order of keys.
             force_setattr(self, "window", self.retained_window)
@@ -81,7 +82,11 @@ class EquitySettings(Indexed, frozen=True, kw_only=True):
         for name, weights in self.mixes.items():
             if abs(sum(weights.values()) - 1) > 1e-6:
                 raise ValueError(
-                    f"the weights of {name} add up to {sum(weights.values()):g}, not 1"
+                    Message(
+                        "the weights of {name} add up to {total:g}, not 1",
+                        name=name,
+                        total=sum(weights.values()),
+                    )
                 )
 
 
@@ -126,9 +131,9 @@ class Group(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if (self.selector is None) == bool(self.keys):
-            raise ValueError("a selector and its keys go together")
+            raise ValueError(Message("a selector and its keys go together"))
         if not self.keys and self.scope == "all":
-            raise ValueError("give a selector and its keys, or a scope")
+            raise ValueError(Message("give a selector and its keys, or a scope"))
 
 
 class TransitionSettings(Calibration, frozen=True, kw_only=True):

@@ -14,7 +14,9 @@ from perenne.calibration.shocks.settings import SpreadSettings
 from perenne.calibration.shocks.tails import Sample
 from perenne.climate.spread_factors import published_factors, scaled_factors, spread_rows
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import shock_set
+from perenne.messages import Message
 from perenne.results import Result
 from perenne.solvency.scaled_charges import Scaler
 
@@ -50,10 +52,15 @@ def spread_shocks(reader: Reader, settings: SpreadSettings, scaler: Scaler | Non
                 factors |= _estimate(found, spreads, settings, retained)
     faults.raise_any()
     found.caveats += unnamed_choice(settings, groups, "spread")
-    found.warn_of_size("spreads")
+    found.warn_of_size(Message("spreads"))
     found.caveats.append(
-        "The spread factors scale QIS4's table, which is not today's. Only the step from the "
-        "parent index to the green one says anything of sustainability."
+        Finding(
+            "spread_factors_of_qis4",
+            "note",
+            "The spread factors scale QIS4's table, which is not today's. Only the step from the "
+            "parent index to the green one says anything of sustainability.",
+            about="spread",
+        )
     )
     table = pl.DataFrame(
         [
@@ -78,9 +85,11 @@ def _refuse_other_measures(reader: Reader, settings: SpreadSettings) -> None:
     if reader.unit == "price":
         return
     if reader.dataset.document["measure"] == "return":
-        cause = "holds returns; give the spreads, or the levels of the indices"
+        cause = Message("holds returns; give the spreads, or the levels of the indices")
         raise InputError(Fault(reader.dataset.name, cause))
-    cause = f'needs {reader.key} = "price"; from yields, give their excess over the state bonds'
+    cause = Message(
+        'needs {key} = "price"; from yields, give their excess over the state bonds', key=reader.key
+    )
     if keys := [key for key in ("risk_free", "durations") if getattr(settings, key)]:
         raise InputError(*(Fault("study", cause, column=f"spread.{key}") for key in keys))
 
@@ -91,7 +100,9 @@ def _spreads(reader: Reader, names: list[str], settings: SpreadSettings) -> list
         return alignment.common_levels(reader.read(names, "spread"), reader.log)
     lacking = [f"durations.{name}" for name in names if name not in settings.durations]
     if settings.risk_free is None or lacking:
-        cause = "is required, since inputs.spreads holds prices and a rise in a price is a gain"
+        cause = Message(
+            "is required, since inputs.spreads holds prices and a rise in a price is a gain"
+        )
         keys = lacking + ["risk_free"] * (settings.risk_free is None)
         raise InputError(*(Fault("study", cause, column=f"spread.{key}") for key in keys))
     quotes = reader.read([*names, settings.risk_free], "spread")

@@ -6,6 +6,8 @@ from perenne.calibration.shocks.findings import Findings
 from perenne.calibration.shocks.settings import TransitionSettings
 from perenne.climate.transition import mixture_add_on, published_add_ons
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
+from perenne.messages import Message
 from perenne.results import Result
 
 TABLES = {
@@ -34,8 +36,16 @@ def transition_shocks(settings: TransitionSettings, base: float) -> Findings:
     found = Findings("transition", result=Result({"transition_add_on": add_ons[_REST]}, tables))
     found.shock(_rows(settings, add_ons), retained=True)
     found.caveats.append(
-        "The transition add-on follows from an assumed jump and probability, not from a sample."
-        + " The published lookup ignores the probability." * (settings.method == "lookup")
+        Finding(
+            "transition_add_on_assumed",
+            "note",
+            "The transition add-on follows from an assumed jump and probability, not from a "
+            "sample. The published lookup ignores the probability."
+            if settings.method == "lookup"
+            else "The transition add-on follows from an assumed jump and probability, not from a "
+            "sample.",
+            about="transition",
+        )
     )
     return found
 
@@ -58,7 +68,9 @@ def _mixed(jumps: dict[str, float], settings: TransitionSettings) -> pl.DataFram
 
 def _looked_up(jumps: dict[str, float]) -> pl.DataFrame:
     known, faults = published_add_ons() | {0.0: 0.0}, Faults()
-    cause = f"has no published add-on; choose from {', '.join(map(str, known))}, or the mixture"
+    cause = Message(
+        "has no published add-on; choose from {names}, or the mixture", names=list(map(str, known))
+    )
     for name, jump in jumps.items():
         if jump not in known:
             key = "transition.jump" if name == _REST else f"transition.groups.{name}.jump"
@@ -92,7 +104,7 @@ def _rows(settings: TransitionSettings, add_ons: dict[str, float]) -> pl.DataFra
         for key in group.keys or (None,):
             place = group.selector, key, settings.scope if group.scope == "all" else group.scope
             if places.setdefault(place, name) != name:
-                cause = f"selects the same holdings as {places[place]}"
+                cause = Message("selects the same holdings as {group}", group=places[place])
                 raise InputError(Fault("study", cause, None, f"transition.groups.{name}", key))
     rows = [
         (selector, key, None if scope == "all" else scope, max(-add_ons[name], -1.0) + 0.0)

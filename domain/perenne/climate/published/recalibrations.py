@@ -14,32 +14,35 @@ from perenne.climate.spread_factors import published_factors, spread_rows
 from perenne.climate.transition import published_add_ons
 from perenne.datasets import Dataset
 from perenne.formats.insurer.shock_sets import shock_set, uniform_rows
+from perenne.messages import Message
 
-_EIGHT_YEARS = (
+_EIGHT_YEARS = Message(
     "The published equity shocks of 2014-2021 and 2015-2022 each rest on eight yearly returns. "
     "Their standard error, about 12 points, far exceeds the gap between the climate index and its "
     "parent, and moving the window by one year reverses their ranking."
 )
-_LONG_HISTORY = (
-    "The published equity shock of 36.58% is that of MSCI World from 1973 to 2022: it owes nothing "
-    "to a climate index."
+_LONG_HISTORY = Message(
+    "The published equity shock of 36.58% is that of MSCI World from 1973 to 2022: it owes "
+    "nothing to a climate index."
 )
-_TRANSITION = (
-    "The published transition add-ons were read off a chart, and are close to a yearly probability "
-    "of 3%, not the 4% quoted. They fall on every type 1 equity, green or not: a severe bound."
+_TRANSITION = Message(
+    "The published transition add-ons were read off a chart, and are close to a yearly "
+    "probability of 3%, not the 4% quoted. They fall on every type 1 equity, green or not: a "
+    "severe bound."
 )
-_SPREAD = (
+_SPREAD = Message(
     "The published spread factors come from a widening of 11 to 20 basis points, which is "
     "implausibly small for one year in two hundred. Most of their saving comes from returning to "
     "QIS4's table, not from the climate index: see spread_qis4 in builtin:sustainability-spread."
 )
-_LAPSE = (
+_LAPSE = Message(
     "The published mass lapse of 13% is one health mutual's relative deviation of its lapse rate "
     "over nine years with no mass event. It is not a share of contracts seen to leave."
 )
-_GERMAIN = (
-    "Germain's shocks for 2010-2020 cover a decade with no long fall in prices. Those of 2020-2021 "
-    "rest on eighteen months; the green index's advantage there comes from its drift of 48.77%, "
+_GERMAIN = Message(
+    "Germain's shocks for 2010-2020 cover a decade with no long fall in prices. Those of "
+    "2020-2021 rest on eighteen months; the green index's advantage there comes from its drift of "
+    "48.77%, "
     "and reverses without it. CAC 40 ESG was back-filled before March 2021."
 )
 

@@ -3,10 +3,11 @@
 from perenne.climate.sector_shocks import acpr_derived_sizes, eiopa_sizes, equity_rows
 from perenne.datasets import Dataset
 from perenne.formats.insurer.shock_sets import shock_set
+from perenne.messages import Message
 
 
 def _acpr_derived() -> Dataset:
-    caveat = (
+    caveat = Message(
         "The acpr-derived-2023 shocks are not the ACPR's own: Dobresco (2025) derives them from "
         "its delayed transition with a dividend model. Coal gains 1% there, as published."
     )
@@ -15,7 +16,7 @@ def _acpr_derived() -> Dataset:
 
 
 def _eiopa() -> Dataset:
-    caveat = (
+    caveat = Message(
         "The eiopa-2022 shocks are those of EIOPA's stress test of occupational pensions, as "
         "Francony (2024) quotes them; they were not compared with EIOPA's own file."
     )

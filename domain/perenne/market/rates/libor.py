@@ -18,6 +18,7 @@ from perenne.market.curve import Curve, Floats
 from perenne.market.rates.model import REFERENCE_TERM, turned_towards
 from perenne.market.scenario_settings import LiborSettings
 from perenne.market.swaps import Swaps
+from perenne.messages import Message
 
 DECORRELATION_YEARS = 10.0
 
@@ -53,7 +54,9 @@ class LiborModel:
         logs = np.log(self.curve.discount(np.arange(years + 1.0)))
         if (self._gearing(logs) <= 0).any():
             lowest = np.expm1(-np.diff(logs)).min()
-            cause = f"must be above {-lowest:.4%}, to cover the curve's lowest forward rate"
+            cause = Message(
+                "must be above {least:.4%}, to cover the curve's lowest forward rate", least=-lowest
+            )
             value = f"{self.settings.displacement:g}"
             raise InputError(Fault("study", cause, None, "scenarios.libor.displacement", value))
         return logs

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne.studies.core.kinds import ExampleOptions, study_kind, study_kind_names
 
 
@@ -18,7 +19,9 @@ def example_files(options: ExampleOptions, kinds: list[str] | None = None) -> di
 def write(files: dict[str, bytes], folder: Path, *, overwrite: bool = False) -> None:
     """Write them all, or none if that would replace a file that holds something else."""
     clashes = [
-        Fault(str(folder / name), "already exists; choose another folder, or add --overwrite")
+        Fault(
+            str(folder / name), Message("already exists; choose another folder, or add --overwrite")
+        )
         for name, content in files.items()
         if (folder / name).exists() and (folder / name).read_bytes() != content
     ]

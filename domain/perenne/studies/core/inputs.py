@@ -8,6 +8,7 @@ from perenne.datasets import Dataset, DatasetKind, PartlyReadError, Reading, Sou
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats import mappings
 from perenne.formats.settings import decode, line_of, suggestion
+from perenne.messages import Message
 from perenne.studies.core.kinds import StudyKind
 
 BUILTIN = "builtin:"
@@ -40,27 +41,47 @@ class Inputs:
 
         inputs, reading = values.get("inputs", {}), values.get("reading", {})
         if not isinstance(inputs, Mapping):
-            fault("must be a table of names", "inputs")
+            fault(Message("must be a table of names"), "inputs")
             return found
         for role, entry in kind.inputs.items():
             if entry.required and role not in inputs:
-                fault("this input is required", "inputs", role)
+                fault(Message("this input is required"), "inputs", role)
         for role, reference in inputs.items():
             if role not in kind.inputs:
-                fault(f"unknown input; {suggestion(role, list(kind.inputs))}", "inputs", role)
+                fault(
+                    Message(
+                        "unknown input; {suggestion}",
+                        suggestion=suggestion(role, list(kind.inputs)),
+                    ),
+                    "inputs",
+                    role,
+                )
             elif not isinstance(reference, str):
-                fault('must be a file, a stored "name@version" or a "builtin:NAME"', "inputs", role)
+                fault(
+                    Message('must be a file, a stored "name@version" or a "builtin:NAME"'),
+                    "inputs",
+                    role,
+                )
             else:
                 found.references[role] = reference
         if not isinstance(reading, Mapping):
-            fault("must hold a table for each input, such as [reading.policies]", "reading")
+            fault(
+                Message("must hold a table for each input, such as [reading.policies]"), "reading"
+            )
             return found
         for role, options in reading.items():
             before = len(found.faults)
             if role not in inputs:
-                fault(f"is not among the inputs; {suggestion(role, list(inputs))}", "reading", role)
+                fault(
+                    Message(
+                        "is not among the inputs; {suggestion}",
+                        suggestion=suggestion(role, list(inputs)),
+                    ),
+                    "reading",
+                    role,
+                )
             elif not isinstance(options, Mapping):
-                fault('must be a table, such as { mapping = "name@1" }', "reading", role)
+                fault(Message('must be a table, such as {{ mapping = "name@1" }}'), "reading", role)
             else:
                 try:
                     own = {key: item for key, item in options.items() if key != mappings.BASE}
@@ -118,7 +139,10 @@ class Inputs:
 
         dataset = find(replace(kind, read=read), reference)
         if not files:
-            cause = f"has already been read, so reading.{role} cannot apply; give it with the file"
+            cause = Message(
+                "has already been read, so reading.{role} cannot apply; give it with the file",
+                role=role,
+            )
             raise InputError(Fault(reference, cause))
         return {role: dataset, MAPPING + role: mapping}
 
@@ -140,6 +164,13 @@ def located(faults: Iterable[Fault], datasets: Iterable[Dataset]) -> list[Fault]
 def builtin(kind: DatasetKind, reference: str) -> Dataset:
     name = reference.removeprefix(BUILTIN)
     if name not in kind.builtins:
-        offered = suggestion(name, list(kind.builtins)) if kind.builtins else "there is none"
-        raise InputError(Fault(reference, f"is not a built-in {kind.name}; {offered}"))
+        offered = (
+            suggestion(name, list(kind.builtins)) if kind.builtins else Message("there is none")
+        )
+        raise InputError(
+            Fault(
+                reference,
+                Message("is not a built-in {name}; {offered}", name=kind.name, offered=offered),
+            )
+        )
     return kind.builtins[name]()

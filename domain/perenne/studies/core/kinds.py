@@ -12,6 +12,7 @@ from perenne.datasets import Dataset, DatasetKind
 from perenne.errors import Fault, InputError
 from perenne.formats import mappings
 from perenne.formats.settings import Settings
+from perenne.messages import Message
 from perenne.results import Progress, Result
 
 S = TypeVar("S", bound=Settings)
@@ -71,7 +72,7 @@ def study_kind_names() -> list[str]:
 
 def study_kind(name: str, source: str = "study") -> StudyKind[Any]:
     if name not in study_kind_names():
-        cause = f"is not a kind of study; choose from {', '.join(study_kind_names())}"
+        cause = Message("is not a kind of study; choose from {names}", names=study_kind_names())
         raise InputError(Fault(source, cause, column="kind", value=name))
     kind: StudyKind[Any] = importlib.import_module(f"{studies.__name__}.{name}").KIND
     return kind

@@ -10,6 +10,7 @@ from perenne.formats import unused
 from perenne.formats.mappings import as_mapped, read_with
 from perenne.formats.reading.files import members, unpacked
 from perenne.formats.settings import suggestion
+from perenne.messages import Message
 from perenne.studies.core.kinds import dataset_kinds
 
 _LEAST_TELLING = "history"
@@ -29,7 +30,9 @@ def read_any(
         }
     if kind is not None:
         if kind not in kinds:
-            cause = f"is not a kind of dataset; {suggestion(kind, sorted(kinds))}"
+            cause = Message(
+                "is not a kind of dataset; {suggestion}", suggestion=suggestion(kind, sorted(kinds))
+            )
             raise InputError(Fault("kind", cause, value=kind))
         return kinds[kind], kinds[kind].read(source)
     # An oversized or damaged file is refused as such, once.
@@ -41,7 +44,9 @@ def read_any(
     candidates.sort(key=lambda each: each.name == _LEAST_TELLING)
     if len(candidates) == 1:
         return candidates[0], candidates[0].read(source)
-    doubt = f"could be {' or '.join(each.name for each in candidates)}; name its kind to choose"
+    doubt = Message(
+        "could be {kinds:or}; name its kind to choose", kinds=[each.name for each in candidates]
+    )
     faults = [Fault(source.name, doubt)]
     for candidate in candidates:
         try:
@@ -49,14 +54,22 @@ def read_any(
         except InputError as error:
             faults += [replace(f, source=f"{f.source} as {candidate.name}") for f in error.faults]
         else:
-            return candidate, replace(dataset, notes=(*dataset.notes, f"The file {doubt}"))
+            return candidate, replace(
+                dataset, notes=(*dataset.notes, Message("The file {doubt}", doubt=doubt))
+            )
     raise InputError(*faults)
 
 
 def _unknown(source: Source, kinds: Iterable[str]) -> str:
     header = unused.likely_header(source)
-    seen = f"no kind of dataset has the columns {header}" if header else "it is empty"
-    return (
-        f"is not recognised: {seen}. Map its headers with the reading's columns, or name its kind "
-        f"to see what it lacks: {', '.join(sorted(kinds))}"
+    seen = (
+        Message("no kind of dataset has the columns {header}", header=header)
+        if header
+        else Message("it is empty")
+    )
+    return Message(
+        "is not recognised: {seen}. Map its headers with the reading's columns, or name its kind "
+        "to see what it lacks: {names}",
+        seen=seen,
+        names=sorted(kinds),
     )

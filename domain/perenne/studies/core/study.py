@@ -1,20 +1,23 @@
 """A study: a kind, its settings and the names of its inputs."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from perenne.datasets import NOT_READ, Dataset, Source
 from perenne.errors import Faults, InputError
+from perenne.findings import Finding, Severity
 from perenne.formats.settings import Settings, decode, encode, parse_toml, with_values
+from perenne.messages import Message, as_message
 from perenne.results import Progress, Result, no_progress
 from perenne.studies.core.inputs import Inputs, Resolver, located
 from perenne.studies.core.kinds import StudyKind, study_kind
 
 _NOT_SETTINGS = ("kind", "inputs", "reading")
-_WITH_DEFAULTS = ("policies", "assets", "shock_set")
+_OF_THE_INSURER = ("policies", "assets")
+_WITH_DEFAULTS = (*_OF_THE_INSURER, "shock_set")
 
 
 @dataclass(frozen=True)
@@ -84,20 +87,32 @@ class Study:
             raise InputError(*located(error.faults, inputs.values())) from error
         broken = [name for name, value in result.metrics.items() if not math.isfinite(value)]
         if broken:
-            raise ArithmeticError(f"the calculation gave no finite {', '.join(broken)}")
-        caveats = [
-            f"{dataset.name}: {caveat}."
-            for _, dataset in sorted(inputs.items())
-            for caveat in _caveats(dataset)
-        ]
+            raise ArithmeticError(Message("the calculation gave no finite {names}", names=broken))
+        caveats = (found for role in sorted(inputs) for found in _caveats(role, inputs[role]))
         return replace(result, warnings=[*result.warnings, *caveats])
 
 
-def _caveats(dataset: Dataset) -> list[str]:
-    """What a run must say of an input. An optional column under an unknown header would be lost."""
-    notes = dataset.notes if dataset.kind in _WITH_DEFAULTS else ()
-    unread = [note[0].lower() + note[1:] for note in notes if note.startswith(NOT_READ)]
-    return [*dataset.document.get("caveats", ()), *unread]
+def _caveats(role: str, dataset: Dataset) -> Iterator[Finding]:
+    """What a run must say of an input. A stored dataset keeps these as text, without a severity.
+
+    A doubt about the insurer's own contracts or assets bears on the headline figures. An optional
+    column under an unknown header would be lost.
+    """
+    severity: Severity = "serious" if dataset.kind in _OF_THE_INSURER else "note"
+    place = {"about": f"inputs.{role}", "name": dataset.name}
+    for text in dataset.document.get("caveats", ()):
+        yield Finding(
+            "input_caveat", severity, "{name}: {caveat}", caveat=as_message(f"{text}."), **place
+        )
+    for note in dataset.notes if dataset.kind in _WITH_DEFAULTS else ():
+        if note.startswith(NOT_READ):
+            yield Finding(
+                "columns_not_read",
+                "note",
+                "{name}: columns not read: {columns}.",
+                columns=note.removeprefix(NOT_READ),
+                **place,
+            )
 
 
 def files_in(folder: Path) -> Resolver:
