@@ -29,5 +29,13 @@ class Throttled(Refusal):
     """Too many sign-ins have failed."""
 
 
+class Busy(Refusal):
+    """The caller already has too many requests waiting."""
+
+
+class Unreachable(OSError):
+    """The file store is on another machine, which does not answer or turns us away."""
+
+
 class StoreError(Exception):
     """The store cannot be used as it is: a file is damaged, or the schema is another version's."""

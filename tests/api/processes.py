@@ -25,6 +25,7 @@ def environment(configuration):
         | {f"PERENNE_{name.upper()}": str(value) for name, value in limits.items()}
         | {"PERENNE_HOME": str(configuration.home)}
         | {"PERENNE_DATABASE_URL": configuration.database_url or ""}
+        | {"PERENNE_FILES_URL": configuration.files_url or ""}
     )
 
 
@@ -43,13 +44,13 @@ class Installation:
     def __init__(self, store, stack):
         self.store, self.stack, self.started = store, stack, 0
 
-    def start(self, *arguments):
+    def start(self, *arguments, **variables):
         self.started += 1
         log = self.store.configuration.home / f"process-{self.started}.log"
         with log.open("wb") as file:
             process = subprocess.Popen(
                 [*PERENNE, *arguments],
-                env=environment(self.store.configuration),
+                env=environment(self.store.configuration) | variables,
                 stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=file,
@@ -58,8 +59,18 @@ class Installation:
         process.log = log
         return process
 
-    def serve(self, *options):
-        process = self.start("serve", "--port", "0", *options)
+    def command(self, *arguments, given=b"", **variables):
+        """One that ends by itself."""
+        return subprocess.run(
+            [*PERENNE, *arguments],
+            env=environment(self.store.configuration) | variables,
+            input=given,
+            capture_output=True,
+            timeout=PATIENCE,
+        )
+
+    def serve(self, *options, **variables):
+        process = self.start("serve", "--port", "0", *options, **variables)
 
         def address():
             assert process.poll() is None, process.log.read_text()

@@ -1,21 +1,15 @@
 """Real servers and workers, killed, frozen, cut off and overloaded."""
 
 import signal
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import sqlalchemy as sa
 
-from perenne.datasets import Source
-from perenne_api.services import studies, uploads
-from perenne_db import audit, queue, results, runs, verification
-from perenne_db.paging import Window
-from tests.api.processes import answer, installation, until
-from tests.db.stores import ADMIN, AMOUNTS, ANALYST, DATABASES, RATES, new_store, on_server
-
-STUDY = {"kind": "toy", "inputs": {"amounts": "amounts@1", "rates": "rates@1"}}
-ENDINGS = ("run.succeeded", "run.failed", "run.cancelled")
+from perenne_db import audit, queue
+from tests.api.processes import answer
+from tests.api.toy_sites import STUDY, open_gate, reaches, submit, toy_site
+from tests.db.stores import ADMIN, AMOUNTS, ANALYST, DATABASES, new_store, on_server
 
 on_postgresql = pytest.mark.parametrize("site", ["postgresql"], indirect=True)
 on_sqlite = pytest.mark.parametrize("site", ["sqlite"], indirect=True)
@@ -23,36 +17,8 @@ on_sqlite = pytest.mark.parametrize("site", ["sqlite"], indirect=True)
 
 @pytest.fixture(params=DATABASES)
 def site(request, toy, tmp_path):
-    """Whatever a test does, each run must end exactly once and the trail must verify."""
-    with new_store(request.param, tmp_path, lease_seconds=2) as store, installation(store) as site:
-        uploads.upload(store, ANALYST, Source("amounts", AMOUNTS), kind="toy_amounts")
-        uploads.upload(store, ANALYST, Source("rates", RATES), kind="toy_rates")
+    with toy_site(new_store(request.param, tmp_path, lease_seconds=2)) as site:
         yield site
-        events = audit.list_events(store, ADMIN, Window(10_000)).items
-        created = Counter(event.subject for event in events if event.action == "run.created")
-        assert Counter(event.subject for event in events if event.action in ENDINGS) == created
-        assert verification.verify(store, ADMIN).problems == []
-
-
-def submit(site, **changes):
-    return results.enqueue(
-        site.store, ANALYST, studies.from_values(site.store, ANALYST, STUDY, changes)
-    )
-
-
-def reaches(site, run, **state):
-    def found():
-        detail = runs.get_run(site.store, ADMIN, run)
-        if all(getattr(detail, name) == value for name, value in state.items()):
-            return detail
-        assert detail.status in runs.UNFINISHED, detail
-        return None
-
-    return until(found)
-
-
-def open_gate(site, name="gate"):
-    (site.store.configuration.home / name).touch()
 
 
 @on_postgresql

@@ -44,6 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments[:1] == ["--language"]:
         arguments = [*arguments[2:], *arguments[:2]]
     _spare_the_collector()
+    terminal.prepare_streams()
     as_json = "--json" in arguments
     try:
         return int(application()(arguments, exit_on_error=False, print_error=False) or 0)

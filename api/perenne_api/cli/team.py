@@ -167,7 +167,7 @@ def _password(from_stdin: bool, *, prompt: bool) -> str | None:
     from getpass import getpass
 
     if from_stdin:
-        return sys.stdin.readline().rstrip("\r\n")
+        return terminal.read_line()
     password = getpass("Password (blank for tokens only): ") if prompt else ""
     if password and getpass("Again: ") != password:
         raise InputError(Fault("password", "the two entries differ"))

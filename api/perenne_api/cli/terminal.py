@@ -1,6 +1,7 @@
 """What commands share: their common options, the store, and how they print."""
 
 import datetime
+import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -72,6 +73,28 @@ def progress_bar() -> Iterator["Progress"]:
     with progress.Progress(*columns, stages, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=1)
         yield lambda share, stage: bar.update(task, completed=share, description=stage)
+
+
+def prepare_streams() -> None:
+    """Files and pipes get UTF-8, whatever the system's code page, unless another is asked for.
+
+    A character that a terminal or that other encoding lacks is written as its escape.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or os.getenv("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
+
+
+def read_line() -> str:
+    """A line piped in, in UTF-8 with or without PowerShell's mark, or else in the code page."""
+    if sys.stdin.isatty() or not isinstance(sys.stdin, io.TextIOWrapper):
+        return sys.stdin.readline().rstrip("\r\n")
+    line = sys.stdin.buffer.readline().rstrip(b"\r\n")
+    try:
+        return line.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return line.decode(sys.stdin.encoding, errors="replace")
 
 
 def say(text: str = "") -> None:

@@ -9,7 +9,7 @@ import threading
 import uvicorn
 
 from perenne_api.http.application import create_app
-from perenne_api.worker.supervisor import work
+from perenne_api.worker.supervisor import TERMINATIONS, work
 from perenne_db import users
 from perenne_db.access import operator
 from perenne_db.store import Store
@@ -32,7 +32,8 @@ def serve(store: Store, host: str, port: int, workers: int) -> None:
     stop = threading.Event()
     threads = [threading.Thread(target=work, args=(store, stop)) for _ in range(workers)]
     # Uvicorn raises the signal again once it has shut down, and the workers have yet to.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in TERMINATIONS:
+        signal.signal(number, signal.default_int_handler)
     try:
         for thread in threads:
             thread.start()

@@ -1,7 +1,6 @@
 """Calculate a study from its plain values, and note what calculated it."""
 
 import datetime
-import platform
 from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
@@ -10,11 +9,9 @@ from perenne.datasets import Dataset
 from perenne.engine_version import source_hash
 from perenne.results import Progress, no_progress
 from perenne.studies.core.study import Study
-from perenne_api.services import analysis_of_change
+from perenne_api.services import analysis_of_change, machine
 from perenne_db.results import Outcome
 from perenne_db.schema import now
-
-_LIBRARIES = ("numpy", "scipy", "numba", "polars")
 
 
 def calculate(
@@ -34,7 +31,20 @@ def calculate(
         study = Study.from_values(values)
         result = study.calculate(inputs, followed)
         headline, descriptions = study.kind.headline, study.kind.tables
-    libraries = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     log = tuple((at, stage) for stage, at in stages.items())
-    engine = version("perenne"), source_hash(), libraries
+    engine = version("perenne"), source_hash(), machine.described()
     return Outcome(result, started, *engine, headline, descriptions, log)
+
+
+def on_cluster(values: Mapping[str, Any], scheduler: str) -> Mapping[str, Any]:
+    """The study with its work sent to a Dask scheduler, if it is of a kind that can send it."""
+    if values["kind"] == analysis_of_change.KIND:
+        sides = {side: values[side] for side in ("opening", "closing")}
+        return {**values} | {
+            side: run | {"study": on_cluster(run["study"], scheduler)}
+            for side, run in sides.items()
+        }
+    engine = Study.from_values(values).to_values().get("engine", {})
+    if "scheduler" not in engine:
+        return values
+    return {**values, "engine": engine | {"scheduler": scheduler}}

@@ -1,26 +1,22 @@
-"""The process that calculates. It reads leases and writes its progress, as lines of JSON."""
+"""The process that calculates. It is sent leases, and answers with its progress."""
 
-import json
 import logging
-import os
 import queue as messages
-import sys
 import threading
 import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-import msgspec
 from sqlalchemy.exc import InterfaceError, OperationalError
 
+from perenne.datasets import Dataset
 from perenne.errors import InputError
 from perenne.results import Progress
-from perenne_api.services.calculation import calculate
+from perenne_api.services.calculation import calculate, on_cluster
+from perenne_api.worker.pipes import Parent
 from perenne_db import datasets, queue, results, runs
 from perenne_db.access import Actor
-from perenne_db.configuration import Configuration
-from perenne_db.errors import StoreError
+from perenne_db.errors import StoreError, Unreachable
 from perenne_db.store import Store
 
 T = TypeVar("T")
@@ -42,7 +38,7 @@ def execute(store: Store, lease: queue.Lease, progress: Progress) -> None:
         while True:
             try:
                 return step()
-            except DATABASE_DOWN:
+            except (*DATABASE_DOWN, Unreachable):
                 if time.monotonic() > deadline:
                     raise
                 time.sleep(0.2)
@@ -51,7 +47,8 @@ def execute(store: Store, lease: queue.Lease, progress: Progress) -> None:
         progress(0.0, "Reading the inputs")
         run = patiently(lambda: runs.get_run(store, Actor(lease.worker, "admin"), lease.run))
         inputs = patiently(lambda: datasets.load_inputs(store, lease.run))
-        outcome = calculate(run.study, {role: n.dataset for role, n in inputs.items()}, progress)
+        held = {role: named.dataset for role, named in inputs.items()}
+        outcome = _calculated(store, run.study, held, progress)
         progress(1.0, "Storing")
         patiently(lambda: results.publish(store, lease, run.entity, outcome))
     except Stopped:
@@ -69,8 +66,26 @@ def execute(store: Store, lease: queue.Lease, progress: Progress) -> None:
         patiently(lambda: queue.fail(store, lease, cause))
 
 
+def _calculated(
+    store: Store, study: Mapping[str, Any], inputs: Mapping[str, Dataset], progress: Progress
+) -> results.Outcome:
+    """A cluster is the admin's choice, so its faults are not those of the study or its author."""
+    scheduler = store.configuration.scheduler
+    if scheduler is None:
+        return calculate(study, inputs, progress)
+    try:
+        return calculate(on_cluster(study, scheduler), inputs, progress)
+    except (InputError, ConnectionError) as error:
+        faults = error.faults if isinstance(error, InputError) else ()
+        if any(fault.column != "engine.scheduler" for fault in faults):
+            raise
+        raise StoreError("the cluster could not be used; the worker's log says why") from error
+
+
 def _mishap(error: Exception) -> str:
     """For the run's readers, who need not learn the server's paths or addresses."""
+    if isinstance(error, Unreachable):
+        return "the file store did not answer"
     if isinstance(error, OSError):
         return f"a file could not be read or written: {error.strerror or type(error).__name__}"
     if isinstance(error, MemoryError):
@@ -79,45 +94,29 @@ def _mishap(error: Exception) -> str:
 
 
 def main() -> None:
-    # Whatever a library prints must not mix with the messages to the supervisor.
-    output = os.fdopen(os.dup(sys.stdout.fileno()), "w", buffering=1)
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    line = sys.stdin.readline()
-    if not line:
-        return
-    configuration = msgspec.json.decode(
-        line, type=Configuration, dec_hook=lambda _, text: Path(text)
-    )
-    leases: messages.SimpleQueue[tuple[queue.Lease, threading.Event]] = messages.SimpleQueue()
-    threading.Thread(target=_listen, args=(leases,), daemon=True).start()
-    speaking = threading.Lock()
+    received: messages.SimpleQueue[tuple[Any, threading.Event]] = messages.SimpleQueue()
+    latest = threading.Event()
 
-    def send(message: Any) -> None:
-        with speaking:
-            output.write(json.dumps(message) + "\n")
+    def hear(message: Any) -> None:
+        """The store's configuration, then leases. "stop" is about the last of them."""
+        nonlocal latest
+        if message == "stop":
+            latest.set()
+        else:
+            latest = threading.Event()
+            received.put((message, latest))
 
     def progress(share: float, stage: str) -> None:
         if stopped.is_set():
             raise Stopped
-        send([float(share), stage])
+        supervisor.send((float(share), str(stage)))
 
-    store = Store(configuration)
+    supervisor = Parent(hear)
+    store = Store(received.get()[0])
     while True:
-        lease, stopped = leases.get()
+        lease, stopped = received.get()
         execute(store, lease, progress)
-        send("done")
-
-
-def _listen(leases: "messages.SimpleQueue[tuple[queue.Lease, threading.Event]]") -> None:
-    stopped = threading.Event()
-    for line in sys.stdin:
-        message = json.loads(line)
-        if message == "stop":
-            stopped.set()
-        else:
-            stopped = threading.Event()
-            leases.put((queue.Lease(**message), stopped))
-    os._exit(0)  # The supervisor has gone, and with it the lease.
+        supervisor.send("done")
 
 
 if __name__ == "__main__":

@@ -1,21 +1,16 @@
 """Take runs from the queue, and keep their leases alive while a calculator works on them."""
 
 import contextlib
-import json
 import logging
 import os
-import queue as messages
 import signal
 import socket
-import subprocess
-import sys
 import threading
 import time
-from typing import Any
 
-import msgspec
 from sqlalchemy.exc import SQLAlchemyError
 
+from perenne_api.worker.pipes import DEAD, Child
 from perenne_db import queue
 from perenne_db.operations.workers import Heartbeat
 from perenne_db.store import Store
@@ -25,56 +20,23 @@ REPORT_SECONDS = 0.5
 GRACE_SECONDS = 2.0
 """How long a calculation that is no longer wanted has to stop, before its process is killed."""
 
+TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+"""The signals, besides Ctrl-C, that ask a process to stop. Windows sends the second."""
+
 logger = logging.getLogger("perenne.worker")
 
 
-class _Calculator:
-    """The supervisor's end of a calculator process."""
-
-    def __init__(self, store: Store) -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "perenne_api.worker.calculator"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for the supervisor, which gives the run back.
-        )
-        self.received: messages.SimpleQueue[Any] = messages.SimpleQueue()
-        threading.Thread(target=self._listen, daemon=True).start()
-        self.send(store.configuration)
-
-    def send(self, message: Any) -> None:
-        assert self.process.stdin
-        with contextlib.suppress(BrokenPipeError):  # Its death is reported by `_listen`.
-            self.process.stdin.write(msgspec.json.encode(message, enc_hook=str) + b"\n")
-            self.process.stdin.flush()
-
-    def receive(self, seconds: float) -> Any:
-        """A share and a stage, "done", "dead", or None if it has said nothing."""
-        try:
-            return self.received.get(timeout=seconds)
-        except messages.Empty:
-            return None
-
-    def kill(self) -> None:
-        assert self.process.stdin
-        self.process.kill()
-        self.process.wait()
-        with contextlib.suppress(BrokenPipeError):
-            self.process.stdin.close()
-
-    def _listen(self) -> None:
-        assert self.process.stdout
-        with self.process.stdout as lines:
-            for line in lines:
-                if line.endswith(b"\n"):
-                    self.received.put(json.loads(line))
-        self.received.put("dead")
+def _calculator(store: Store) -> Child:
+    """It sends a share and a stage as it goes, and "done" when it has ended a run."""
+    calculator = Child("perenne_api.worker.calculator")
+    calculator.send(store.configuration)
+    return calculator
 
 
 def work(store: Store, stop: threading.Event) -> None:
     """Until `stop` is set. A run that is then under way goes back to the queue."""
     name = f"worker:{socket.gethostname()}:{os.getpid()}"
-    calculator, heart = _Calculator(store), Heartbeat(store, name)
+    calculator, heart = _calculator(store), Heartbeat(store, name)
     try:
         while not stop.is_set():
             try:
@@ -83,9 +45,9 @@ def work(store: Store, stop: threading.Event) -> None:
                 if lease is None:
                     stop.wait(POLL_SECONDS)
                     continue
-                if calculator.process.poll() is not None:
+                if not calculator.alive:
                     calculator.kill()
-                    calculator = _Calculator(store)
+                    calculator = _calculator(store)
                 logger.info("run %s taken", lease.run)
                 _supervise(store, lease, calculator, stop, heart)
             except SQLAlchemyError as error:
@@ -103,7 +65,7 @@ def work(store: Store, stop: threading.Event) -> None:
 def work_until_signalled(store: Store) -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, *TERMINATIONS):
         # From a thread, since the handler may interrupt `stop.wait` while it holds the lock.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     logger.info("waiting for runs")
@@ -113,26 +75,46 @@ def work_until_signalled(store: Store) -> None:
 def _supervise(
     store: Store,
     lease: queue.Lease,
-    calculator: _Calculator,
+    calculator: Child,
     stop: threading.Event,
     heart: Heartbeat,
 ) -> None:
     calculator.send(lease)
     interval = min(REPORT_SECONDS, store.limits.lease_seconds / 4)
     share, stage, due = 0.0, "Starting", time.monotonic() + interval
+    started = heard = time.monotonic()
     while (message := calculator.receive(interval)) != "done":
-        if message == "dead" or stop.is_set():
+        if message == DEAD or stop.is_set():
             calculator.kill()
             died = f"the calculation's process ended with code {calculator.process.returncode}"
             reason = "its worker was stopped" if stop.is_set() else died
             queue.give_back(store, lease, reason, counts=not stop.is_set())
             return
-        share, stage = message or (share, stage)
+        if message:
+            (share, stage), heard = message, time.monotonic()
+        if _out_of_time(store, lease, calculator, started, heard):
+            return
         if time.monotonic() >= due:
             if not _renewed(store, lease, share, stage, heart):
                 _abandon(calculator)
                 return
             due = time.monotonic() + interval
+
+
+def _out_of_time(
+    store: Store, lease: queue.Lease, calculator: Child, started: float, heard: float
+) -> bool:
+    """A frozen calculation may do better next time; one that is only long would not."""
+    longest, silence = store.limits.run_seconds, store.limits.stall_seconds
+    if time.monotonic() - started > longest:
+        calculator.kill()
+        queue.fail(store, lease, f"it took longer than the limit of {longest:g} s")
+    elif time.monotonic() - heard > silence:
+        calculator.kill()
+        queue.give_back(store, lease, f"the calculation gave no sign of life for {silence:g} s")
+    else:
+        return False
+    return True
 
 
 def _renewed(store: Store, lease: queue.Lease, share: float, stage: str, heart: Heartbeat) -> bool:
@@ -144,7 +126,7 @@ def _renewed(store: Store, lease: queue.Lease, share: float, stage: str, heart: 
         return True  # Carry on: if another worker takes the run meanwhile, ours cannot publish.
 
 
-def _abandon(calculator: _Calculator) -> None:
+def _abandon(calculator: Child) -> None:
     calculator.send("stop")
     deadline = time.monotonic() + GRACE_SECONDS
     while time.monotonic() < deadline:

@@ -60,6 +60,8 @@ def calculate(settings, inputs, progress):
     rates = inputs["rates"].document["toy"]
     if rates["year"] != settings.valuation_date.year:
         raise InputError(Fault(inputs["rates"].name, "is of another year", column="toy.year"))
+    if (address := settings.engine.scheduler or "").startswith("tcp:"):
+        raise InputError(Fault("study", "could not be reached", None, "engine.scheduler", address))
     progress(0.5, "Waiting")
     while settings.gate and not Path(os.environ["PERENNE_HOME"], settings.gate).exists():
         time.sleep(0.02)
