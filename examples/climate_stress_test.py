@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 import perenne
-from perenne.climate import illustrative_pathways
+from perenne.climate.pathways import illustrative
 
 PORTFOLIOS = ("green", "equal", "brown")
 YEARS = (2025, 2030, 2040, 2050)
@@ -46,7 +46,7 @@ def calculate(changes: Mapping[str, Any]) -> perenne.Result:
     # In the source, unit-linked funds follow the insurer's own equities. They do so here once the
     # pathway gives no elasticity for the market as a whole.
     whole_market = (pl.col("variable") == "elasticity") & (pl.col("key") == "")
-    pathways = illustrative_pathways.dataset().table.filter(~whole_market)
+    pathways = illustrative.dataset().table.filter(~whole_market)
     with tempfile.TemporaryDirectory() as scratch:
         folder = perenne.example(scratch, insurer="savings", policies=100, bonds=24)
         study = folder / "valuation.toml"

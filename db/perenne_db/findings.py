@@ -16,13 +16,12 @@ from perenne.findings import Finding, finding_from, in_order
 from perenne_db import schema
 
 _runs = schema.runs.c
-SQL_QUERY = sa.select(*_runs["id", "status", "faults", "warnings"]).where(
+SQL_QUERY: sa.Select[Any] = sa.select(*_runs["id", "status", "faults", "warnings"]).where(
     _runs.status == "succeeded"
 )
-SQL_COLUMNS = sa.select(
-    sa.column("run", sa.Text),
-    sa.column("position", sa.Integer),
-    *(sa.column(name, sa.Text) for name in ("code", "severity", "about", "message", "figures")),
+_NAMES = ("run", "position", "code", "severity", "about", "message", "figures")
+SQL_COLUMNS: sa.Select[Any] = sa.select(
+    *(sa.column(name, sa.Integer if name == "position" else sa.Text) for name in _NAMES)
 )
 
 

@@ -6,10 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from perenne.climate import dividend_model, ngfs, pathway_filling
-from perenne.climate.ngfs import NgfsSettings
-from perenne.climate.pathway import DRIVERS, between, differing_drivers, with_indices
-from perenne.climate.pathway_tables import KIND
+from perenne.climate import dividend_model
+from perenne.climate.pathways import filling, ngfs
+from perenne.climate.pathways.ngfs import NgfsSettings
+from perenne.climate.pathways.pathway import DRIVERS, between, differing_drivers, with_indices
+from perenne.climate.pathways.tables import KIND
 from perenne.climate.sectors import portfolio_weights
 from perenne.datasets import Source
 from perenne.errors import InputError
@@ -17,7 +18,7 @@ from perenne.formats.climate import iamc
 from perenne.market.curve import Curve
 
 HEADER = "pathway,variable,key,year,value\n"
-MARKET = pathway_filling.OpeningMarket(2022, Curve.flat(0.03), np.zeros(100), 0.02, 0.0, 0.04)
+MARKET = filling.OpeningMarket(2022, Curve.flat(0.03), np.zeros(100), 0.02, 0.0, 0.04)
 
 
 def read(text):
@@ -25,8 +26,8 @@ def read(text):
 
 
 def completed(table, name, baseline="b", horizon=2030):
-    own, base = (pathway_filling.series_in(table.filter(pathway=n)) for n in (name, baseline))
-    return pathway_filling.filled(name, own, base, MARKET, horizon)
+    own, base = (filling.series_in(table.filter(pathway=n)) for n in (name, baseline))
+    return filling.filled(name, own, base, MARKET, horizon)
 
 
 def test_long_and_wide_tables_read_alike():
@@ -68,8 +69,8 @@ def test_value_added_inflation_and_elasticity_make_a_sectors_return():
         ""
     ]
     assert index == pytest.approx(delayed.equities["C19.1"] / 4 + delayed.equities["L68"] * 3 / 4)
-    left_out = pathway_filling.sectors_left_out(
-        pathway_filling.series_in(table.filter(pathway="d")), {}, ["C19.1", "L68"]
+    left_out = filling.sectors_left_out(
+        filling.series_in(table.filter(pathway="d")), {}, ["C19.1", "L68"]
     )
     assert left_out == {"elasticity": ["L68"]}
 
@@ -114,10 +115,7 @@ def test_series_that_end_early_or_contradict_each_other_are_named():
         HEADER + "d,elasticity,H51,2030,-0.1\nd,elasticity,H51,2040,-0.1\n"
         "d,property_return,,2050,0.03\nd,property_index,,2050,100\n"
     ).table
-    causes = [
-        f.cause
-        for f in pathway_filling.series_faults(pathway_filling.series_in(rows), "d", "f", 2050)
-    ]
+    causes = [f.cause for f in filling.series_faults(filling.series_in(rows), "d", "f", 2050)]
     assert "ends before the horizon of 2050: elasticity (H51) runs from 2030 to 2040" in causes[0]
     assert "needs two years of property_index" in causes[1]
     assert "gives both property_return and property_index" in causes[2]

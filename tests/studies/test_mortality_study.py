@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from scipy.integrate import quad
 
-from perenne.climate import pathway_tables
+from perenne.climate.pathways import tables as pathway_tables
 from perenne.datasets import Source
 from perenne.formats.climate import emissions
 from perenne.formats.mortality import attributed_deaths, mortality_tables, populations

@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from perenne.climate.pathway import Pathway
+from perenne.climate.pathways.pathway import Pathway
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import Settings, doc
 from perenne.market.curve import Floats

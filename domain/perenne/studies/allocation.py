@@ -87,7 +87,7 @@ def _interval(
         return None, []
     found = portfolios.resampled_weights(chosen, settings, progress)
     enough = len(found) >= bootstrap.FEWEST_RESAMPLES
-    warnings = []
+    warnings: list[str] = []
     if lost := settings.bootstrap - len(found):
         outcome = (
             Message("the weights' intervals leave them out")

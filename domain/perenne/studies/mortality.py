@@ -9,7 +9,7 @@ from perenne.calibration.mortality.model import CLIMATE
 from perenne.calibration.mortality.sensitivities import resampled
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.calibration.mortality.sources import gather_sources
-from perenne.climate import pathway_tables
+from perenne.climate.pathways import tables as pathway_tables
 from perenne.datasets import Dataset
 from perenne.formats.climate import emissions, temperatures
 from perenne.formats.mortality import attributed_deaths, death_probabilities, populations

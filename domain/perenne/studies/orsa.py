@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 from msgspec.structs import replace
 
-from perenne.climate.pathway import Pathway, between, differing_drivers, with_indices
+from perenne.climate.pathways.pathway import Pathway, between, differing_drivers, with_indices
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.insurer.shock_sets import shock_set

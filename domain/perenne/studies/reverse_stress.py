@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import polars as pl
 from msgspec import Meta
 
-from perenne.climate.pathway import DRIVERS, between, with_indices
+from perenne.climate.pathways.pathway import DRIVERS, between, with_indices
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import changed_keys, doc

@@ -187,7 +187,8 @@ def _volatility_paths(
 def _validate(
     study: Sources, scenarios: ScenarioSet, models: ScenarioSettings, sectors: SectorModel | None
 ) -> Result:
-    comparisons, warnings = martingales(scenarios), []
+    comparisons = martingales(scenarios)
+    warnings: list[str] = []
     if scenarios.count < consistency.FEWEST_SCENARIOS:
         warnings.append(
             Finding(

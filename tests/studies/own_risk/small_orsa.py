@@ -4,7 +4,7 @@ import datetime
 import json
 
 import perenne
-from perenne.climate.pathway import with_indices
+from perenne.climate.pathways.pathway import with_indices
 from perenne.datasets import Source
 from perenne.formats.settings import parse_toml, with_values
 from perenne.results import no_progress

@@ -224,7 +224,7 @@ def _index_on_changes(climate: ClimateTerm, sources: Sources) -> Result:
 
 def _warnings(climate: ClimateTerm, settings: MortalitySettings) -> list[str]:
     response, groups = climate.response, climate.evidence.groups
-    warnings = [
+    warnings: list[str] = [
         Finding(
             "index_variable_constant",
             "note",

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration.mortality.history import Integers
-from perenne.climate.pathway_tables import KIND, SCHEMA, VARIABLES
+from perenne.climate.pathways.tables import KIND
+from perenne.climate.pathways.variables import SCHEMA, VARIABLES
 from perenne.datasets import Dataset
 from perenne.errors import Fault
 from perenne.findings import Finding

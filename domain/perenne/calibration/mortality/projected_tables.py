@@ -106,7 +106,7 @@ def _along(
     variables[years - first] = values
     variables[years[-1] - first + 1 :] = values[-_SETTLED_YEARS:].mean(axis=0)
     lasting = climate.response.u + climate.response.v
-    warnings = [
+    warnings: list[str] = [
         Finding(
             "lasting_effect_of_index",
             "note",

@@ -72,7 +72,7 @@ def shock_result(
         frames.append(pl.DataFrame({"model": "vector_borne", "age": ages, "shock": sizes}))
         metrics["shock_vector_borne"] = float(sizes.mean())
     table = pl.concat(frames, how="diagonal").with_columns(regulatory=regulatory)
-    warnings = [
+    warnings: list[str] = [
         Finding(
             "trend_risk_only",
             "note",

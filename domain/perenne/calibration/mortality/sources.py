@@ -156,7 +156,7 @@ def _conflicts(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -> It
 def _masked(history: History, settings: MortalitySettings) -> list[str]:
     unexposed = int((history.exposures == 0).sum())
     deathless = int((history.deaths == 0).sum()) - unexposed
-    warnings = (
+    warnings: list[str] = (
         [
             Finding(
                 "cells_without_exposure",

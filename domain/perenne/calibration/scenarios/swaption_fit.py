@@ -147,7 +147,7 @@ def calibrate(
     ]
     best = min(fits, key=lambda fit: fit.cost)
     bound = (best.x - low < scale / 1000) | (high - best.x < scale / 1000)
-    warnings = [
+    warnings: list[str] = [
         Finding(
             "parameter_at_bound",
             "serious",

@@ -66,7 +66,7 @@ def brown_minus_green(
     dated = not table["year"].has_nulls()
     if settings.sorting == "yearly" and not dated:
         raise InputError(Fault(companies.name, Message("is needed to sort yearly"), column="year"))
-    warnings = []
+    warnings: list[str] = []
     if unranked := len(names) - table["company"].n_unique():
         warnings.append(
             Finding(

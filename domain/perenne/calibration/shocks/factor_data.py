@@ -197,7 +197,8 @@ def _usable(
         sizes = dict(table["company", "capitalisation"].rows())
         if table["sector"].is_not_null().any():
             sectors = dict(table["company", "sector"].rows())
-    kept, warnings = [], []
+    kept = []
+    warnings: list[str] = []
     for column, each in enumerate(series):
         dates = data.dates[np.isfinite(data.returns[:, column])]
         if len(dates) < FEWEST_PERIODS:

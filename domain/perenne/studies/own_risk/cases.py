@@ -8,7 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from perenne.climate.allocation import with_allocation
-from perenne.climate.pathway import INDEX
+from perenne.climate.pathways.pathway import INDEX
 from perenne.climate.sectors import OTHER, acpr_sector, portfolio_weights, sectors
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError

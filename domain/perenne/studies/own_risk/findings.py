@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import polars as pl
 from msgspec.structs import asdict
 
-from perenne.climate.pathway import INDEX, Pathway
+from perenne.climate.pathways.pathway import INDEX, Pathway
 from perenne.climate.sectors import eiopa_groups, sectors
 from perenne.results import Check, Result
 from perenne.solvency.reporting.caveats import warning_kind

@@ -8,7 +8,7 @@ import polars as pl
 from msgspec.structs import replace
 
 from perenne.climate.dividend_model import DividendSettings, sector_shocks
-from perenne.climate.pathway import INDEX, Pathway, with_indices
+from perenne.climate.pathways.pathway import INDEX, Pathway, with_indices
 from perenne.climate.sector_shocks import equity_rows, on_held_sectors, restated
 from perenne.climate.sectors import acpr_sector
 from perenne.datasets import Dataset

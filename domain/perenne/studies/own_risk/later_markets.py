@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
-from perenne.climate.pathway_tables import VARIABLES
+from perenne.climate.pathways.variables import VARIABLES
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Curve, Floats

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from perenne.climate import ngfs, pathway_filling, pathway_tables
-from perenne.climate.pathway import Pathway
-from perenne.climate.pathway_filling import MATURITIES, Given, OpeningMarket
+from perenne.climate.pathways import filling, ngfs
+from perenne.climate.pathways import tables as pathway_tables
+from perenne.climate.pathways.filling import MATURITIES, Given, OpeningMarket
+from perenne.climate.pathways.pathway import Pathway
+from perenne.climate.pathways.variables import SCHEMA
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.reading.cells import plain
@@ -76,22 +78,22 @@ def outlook_of(
         table = pathway_tables.KIND.builtins["illustrative"]()
     source = " and ".join(dataset.name for dataset in (table, export) if dataset)
     rows = _chosen_rows(settings, table, export, wanted, source)
-    given = {name: pathway_filling.series_in(part) for name, part in rows.items()}
+    given = {name: filling.series_in(part) for name, part in rows.items()}
     faults = Faults()
     for name, series in given.items():
-        faults.extend(pathway_filling.series_faults(series, name, source, settings.horizon))
+        faults.extend(filling.series_faults(series, name, source, settings.horizon))
     faults.raise_any()
 
     market, baseline = _opening_market(settings, inputs["curve"], setup), next(iter(given.values()))
     pathways = [
-        pathway_filling.filled(name, series, baseline, market, settings.horizon)
+        filling.filled(name, series, baseline, market, settings.horizon)
         for name, series in given.items()
     ]
     in_full = []
     for name, series in list(given.items())[1:]:
-        last = pathway_filling.last_equity_year(series, baseline, market.year + LONGEST)
-        usual = pathway_filling.filled(pathways[0].name, baseline, baseline, market, last)
-        in_full.append((usual, pathway_filling.filled(name, series, baseline, market, last)))
+        last = filling.last_equity_year(series, baseline, market.year + LONGEST)
+        usual = filling.filled(pathways[0].name, baseline, baseline, market, last)
+        in_full.append((usual, filling.filled(name, series, baseline, market, last)))
     warnings = list(_warnings(pathways, given, market.year, held))
     if table and table.document.get("illustrative"):
         warnings.insert(
@@ -139,7 +141,7 @@ def _chosen_rows(
 def _table_rows(table: Dataset, name: str) -> pl.DataFrame:
     origins = table.document.get("origins", {}).get(name, {})
     origin = pl.col("variable").replace_strict(origins, default=table.name, return_dtype=pl.String)
-    return table.table.filter(pathway=name).select(*pathway_tables.SCHEMA, origin=origin)
+    return table.table.filter(pathway=name).select(*SCHEMA, origin=origin)
 
 
 def _opening_market(settings: PathSettings, curve: Dataset, setup: Setup) -> OpeningMarket:
@@ -184,12 +186,12 @@ def _warnings(
             "the damage of a warmer climate."
         )
     for name, series in given.items():
-        if gaps := pathway_filling.opening_gaps(series, year):
+        if gaps := filling.opening_gaps(series, year):
             yield (
                 f"{name} has already left the baseline in {year} ({', '.join(gaps)}). The opening "
                 "values are taken as they are, and the whole gap comes by the next year given."
             )
-        for variable, missing in pathway_filling.sectors_left_out(series, baseline, held).items():
+        for variable, missing in filling.sectors_left_out(series, baseline, held).items():
             rule = "no gap" if variable == "elasticity" else "the forward rates"
             yield f"{name} gives no {variable} for {', '.join(missing)}, which take {rule}."
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from perenne.climate.pathway import INDEX, Pathway, with_indices
-from perenne.climate.pathway_tables import ISSUERS
+from perenne.climate.pathways.pathway import INDEX, Pathway, with_indices
+from perenne.climate.pathways.variables import ISSUERS
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.fund.passing_year import PassingYear

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from perenne.climate import pathway_tables
 from perenne.climate.dividend_model import DividendSettings
-from perenne.climate.ngfs import NgfsSettings
+from perenne.climate.pathways import tables as pathway_tables
+from perenne.climate.pathways.ngfs import NgfsSettings
 from perenne.formats.climate import iamc
 from perenne.formats.insurer import policies
 from perenne.formats.settings import Charge, Settings, doc

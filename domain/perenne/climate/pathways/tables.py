@@ -1,12 +1,12 @@
 """Climate pathways as a plain table: one value for each pathway, variable, key and year."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import polars as pl
 
+from perenne.climate.pathways import illustrative
+from perenne.climate.pathways.variables import DATASET_KIND, ISSUERS, SCHEMA, VARIABLES, Key
 from perenne.climate.sectors import acpr_sector
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
@@ -17,42 +17,6 @@ from perenne.formats.reading.files import refusal
 from perenne.formats.reading.headers import find_header
 from perenne.formats.reading.tables import has_columns, read_table, repeat_faults, row_faults
 from perenne.messages import Message, as_message
-
-Key = Literal["none", "sector", "maturity", "issuer", "age"]
-ISSUERS = ("corporate", "sovereign")
-
-
-@dataclass(frozen=True)
-class Variable:
-    """Beyond `least` and `most` lies a percentage typed as a number."""
-
-    key: Key
-    least: float
-    most: float
-
-
-VARIABLES = {
-    "value_added": Variable("sector", 1e-9, 1e15),
-    "equity_index": Variable("sector", 1e-9, 1e15),
-    "equity_return": Variable("sector", -0.99, 1.0),
-    "elasticity": Variable("sector", -0.999, 2.0),
-    "property_index": Variable("none", 1e-9, 1e15),
-    "property_return": Variable("none", -0.99, 1.0),
-    "property_gap": Variable("none", -0.999, 2.0),
-    "spot_rate": Variable("maturity", -0.05, 0.2),
-    "rate_shift": Variable("maturity", -0.1, 0.1),
-    "spread_shift": Variable("issuer", -0.1, 0.2),
-    "inflation": Variable("none", -0.1, 0.3),
-    "inflation_shift": Variable("none", -0.1, 0.2),
-    "mortality": Variable("age", -0.9, 1.0),
-    "warming": Variable("none", 0.0, 10.0),
-    "physical_risk": Variable("none", 0.0, 1.0),
-}
-SCHEMA = pl.Schema(
-    {"pathway": pl.String, "variable": pl.String, "key": pl.String}
-    | {"year": pl.Int64, "value": pl.Float64}
-)
-"""A blank key is the empty text."""
 
 # fmt: off
 LABELS = (
@@ -172,16 +136,10 @@ def _faults(name: str, values: list[str], key: list[str], read: pl.DataFrame) ->
             yield from broken((pl.col("variable") == variable) & outside, column, wanted)
 
 
-def _illustrative() -> Dataset:
-    from perenne.climate.illustrative_pathways import dataset
-
-    return dataset()
-
-
 KIND = DatasetKind(
-    "pathways",
+    DATASET_KIND,
     "Climate pathways as a plain table: sectors, rates, spreads, prices and mortality by year",
     read_pathway_table,
     lambda source: has_columns(source, LABELS) and not iamc.KIND.recognises(source),
-    {"illustrative": _illustrative},
+    {"illustrative": illustrative.dataset},
 )

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple
 
 import polars as pl
 
-from perenne.climate.pathway_tables import SCHEMA, VARIABLES
+from perenne.climate.pathways.variables import SCHEMA, VARIABLES
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.climate.iamc import select_series

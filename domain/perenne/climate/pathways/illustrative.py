@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from perenne.climate.pathway_tables import KIND, SCHEMA
+from perenne.climate.pathways.variables import DATASET_KIND, SCHEMA
 from perenne.climate.sector_shocks import acpr_derived_sizes
 from perenne.climate.sectors import portfolio_weights, published_table, sectors
 from perenne.datasets import Dataset
@@ -147,4 +147,4 @@ def dataset() -> Dataset:
     table = pl.DataFrame(rows, schema=SCHEMA, orient="row")
     note = Message("Illustrative pathways, partly assumed. They are not the ACPR's scenarios")
     document = {"illustrative": True, "origins": origins}
-    return Dataset(KIND.name, "builtin:illustrative", table, document, (note,))
+    return Dataset(DATASET_KIND, "builtin:illustrative", table, document, (note,))

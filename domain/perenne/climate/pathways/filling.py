@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from perenne.climate.pathway import INDEX, Pathway
-from perenne.climate.pathway_tables import ISSUERS, VARIABLES
+from perenne.climate.pathways.pathway import INDEX, Pathway
+from perenne.climate.pathways.variables import ISSUERS, VARIABLES
 from perenne.climate.sectors import sectors
 from perenne.errors import Fault
 from perenne.market.curve import Curve, Floats
