@@ -8,16 +8,19 @@ import msgspec
 import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_db.errors import Forbidden
 from perenne_db.schema import entities
 
-Role = Literal["viewer", "analyst", "reviewer", "admin"]
+Role = Literal["observer", "viewer", "analyst", "reviewer", "admin"]
 ROLES: tuple[Role, ...] = get_args(Role)
-"""Each role may do all that the ones before it may."""
+"""Each role may do all that the ones before it may. An observer sees no contract."""
 
 DEFAULT_ENTITY = "default"
 NAME = r"\w[\w.-]{0,99}"
 """What users, entities and datasets may be called."""
+LONGEST_USER_NAME = 254
+_ADDRESS = r"[a-z0-9_][a-z0-9_.+'-]{0,63}@[a-z0-9][a-z0-9.-]*"
 
 
 class Actor(msgspec.Struct, frozen=True):
@@ -66,6 +69,20 @@ def checked_name(name: str, what: str) -> str:
     if not re.fullmatch(NAME, name):
         cause = "must be up to 100 letters, digits, dots, hyphens or underscores"
         raise InputError(Fault(what, cause, value=name[:120]))
+    return name
+
+
+def user_name(typed: str) -> str:
+    """An e-mail address is one person's whatever its case. Other names are taken as they are."""
+    return typed.lower() if "@" in typed and typed.isascii() else typed
+
+
+def checked_user_name(typed: str) -> str:
+    name = user_name(typed)
+    if "@" not in name:
+        return checked_name(name, "name")
+    if len(name) > LONGEST_USER_NAME or not re.fullmatch(_ADDRESS, name):
+        raise InputError(Fault("name", Message("is not an e-mail address"), value=name[:120]))
     return name
 
 

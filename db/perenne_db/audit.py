@@ -10,7 +10,7 @@ import msgspec
 import sqlalchemy as sa
 
 from perenne_db.access import Actor
-from perenne_db.paging import FIRST_PAGE, Page, Window, matching, page
+from perenne_db.paging import FIRST_PAGE, Page, Window, matching, page, within_days
 from perenne_db.schema import audit_events, now, values_of
 from perenne_db.store import Store
 
@@ -103,12 +103,8 @@ def list_events(
         sa.select(audit_events)
         .where(actor.visible(audit_events.c.entity))
         .where(*matching(audit_events, subject=subject, action=action, actor=by, entity=entity))
+        .where(*within_days(audit_events.c.at, since, until))
         .order_by(audit_events.c.sequence.desc())
     )
-    moment, day = datetime.datetime.combine, datetime.time
-    if since:
-        query = query.where(audit_events.c.at >= moment(since, day.min, datetime.UTC))
-    if until:
-        query = query.where(audit_events.c.at <= moment(until, day.max, datetime.UTC))
     with store.reading() as connection:
         return page(connection, query, window, event_from)

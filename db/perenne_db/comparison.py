@@ -13,7 +13,9 @@ from perenne.results import Result
 from perenne_db import datasets, results, runs
 from perenne_db.access import Actor
 from perenne_db.errors import NotFound
+from perenne_db.privacy import contracts
 from perenne_db.store import Store
+from perenne_db.versions import Version, get_version
 
 TOLERANCE = 1e-9
 """The relative gap that counts as rounding. Figures under one are held to it absolutely."""
@@ -94,7 +96,7 @@ def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
     for role, versions in _aligned([run.inputs for run in found]):
         if len({version and version.digest for version in versions}) > 1:
             differences.append(Difference(f"inputs.{role}", [v and v.reference for v in versions]))
-            if all(versions):
+            if all(versions) and all(_open(store, actor, v) for v in versions):
                 held = [
                     datasets.load(store, actor, v.reference, v.entity).dataset for v in versions
                 ]
@@ -161,6 +163,13 @@ def reproduction(
     return Reproduction(run, original, close, not found, same_engine, found)
 
 
+def _open(store: Store, actor: Actor, version: Version) -> bool:
+    """Whether its cells and totals may be shown, and are still those that the run used."""
+    held = get_version(store, actor, version.reference, version.entity)
+    allowed = contracts.seen_by(actor) or not contracts.among(held.column_types)
+    return allowed and not held.erasures
+
+
 def _details(store: Store, actor: Actor, chosen: Sequence[str]) -> list[runs.RunDetail]:
     if not 2 <= len(chosen) <= MOST_RUNS:
         raise InputError(Fault("runs", f"compare from 2 to {MOST_RUNS} runs"))
@@ -213,7 +222,7 @@ def _totals(role: str, dataset: Dataset) -> dict[str, Any]:
 
 
 def _identical(store: Store, actor: Actor, chosen: Sequence[str], name: str, height: int) -> bool:
-    tables = [results.scan(store, actor, run, name) for run in chosen]
+    tables = [results.scan_unseen(store, actor, run, name) for run in chosen]
 
     def alike(rows: int | None) -> bool:
         first, *others = (table.slice(0, rows).collect() for table in tables)

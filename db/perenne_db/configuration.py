@@ -34,7 +34,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Configuration:
-    """Without a URL, the database and the files are in the `home` folder."""
+    """Without a URL, the database and the files are in the `home` folder, as are the `keys`."""
 
     home: Path
     database_url: str | None = None
@@ -42,6 +42,7 @@ class Configuration:
     limits: Limits = Limits()
     scheduler: str | None = None
     """The Dask scheduler to which workers send the studies that they take."""
+    keys: str | None = None
 
     @classmethod
     def from_environment(cls) -> "Configuration":
@@ -51,6 +52,7 @@ class Configuration:
             os.getenv("PERENNE_FILES_URL") or None,
             Limits.from_environment(),
             scheduler=_scheduler(),
+            keys=os.getenv("PERENNE_KEYS") or None,
         )
 
 

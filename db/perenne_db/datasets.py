@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -13,8 +13,10 @@ from perenne.datasets import Dataset
 from perenne_db import audit, records, schema, versions
 from perenne_db.access import Actor, checked_name, register_entity
 from perenne_db.errors import Conflict
+from perenne_db.operations import quotas
 from perenne_db.paging import built, matching
 from perenne_db.parquet import TableFile, column_types, read_table, scan_table, write_table
+from perenne_db.privacy import contracts, pseudonyms
 from perenne_db.schema import dataset_versions
 from perenne_db.store import Store
 
@@ -55,6 +57,7 @@ def stage(store: Store, entity: str, named: Named) -> Staged:
     """Do the slow part of storing: hash the values and, if they are new, write the table."""
     if named.version_id is not None or named.dataset.table.width == 0:
         return Staged(named, None)
+    named = Named(named.name, pseudonyms.on_entry(store, named.dataset))
     with store.reading() as connection:
         held = _holding(connection, entity, named.name, named.dataset)
     if held is not None:
@@ -65,6 +68,7 @@ def stage(store: Store, entity: str, named: Named) -> Staged:
 def add_version(connection: sa.Connection, author: str, entity: str, staged: Staged) -> int:
     """The version that holds these values: an existing one of that name, or the next."""
     if staged.named.version_id is not None:
+        contracts.require_whole(connection, staged.named.version_id)
         return staged.named.version_id
     dataset, name = staged.named.dataset, staged.named.name
     while _kind_of(connection, entity, name) not in (None, dataset.kind):
@@ -107,6 +111,7 @@ def save(
     """Store a dataset under a name. Values that the name already holds give that version back."""
     actor.require("analyst", "store a dataset")
     entity = actor.entity(entity)
+    quotas.require_storage(store, actor)
     staged = stage(store, entity, Named(checked_name(name, "name"), dataset))
     with store.writing() as connection:
         kind = _kind_of(connection, entity, name)
@@ -117,17 +122,27 @@ def save(
         return built(versions.Version)(row.one())
 
 
-def load(store: Store, actor: Actor, reference: str, entity: str | None = None) -> Named:
+def load(
+    store: Store, actor: Actor, reference: str, entity: str | None = None, *, whole: bool = True
+) -> Named:
+    """A version that an erasure has cut is refused, unless it need not be `whole`."""
     with store.reading() as connection:
         row = versions.find(connection, actor.entity(entity), reference)
-    return _loaded(store, row)
+        if whole:
+            contracts.require_whole(connection, row.id)
+    named = _loaded(store, row, contracts.open_version(store, actor, row))
+    if row.present == row.file:
+        return named
+    left = replace(named.dataset, document=contracts.unquoted(row.document), notes=())
+    return replace(named, dataset=left)
 
 
 def scan(store: Store, actor: Actor, reference: str, entity: str | None = None) -> pl.LazyFrame:
     """A version's table, not yet decoded. A document has one without columns."""
     with store.reading() as connection:
         row = versions.find(connection, actor.entity(entity), reference)
-    return scan_table(store.files.get(row.file)) if row.file else pl.LazyFrame()
+    file = contracts.open_version(store, actor, row)
+    return scan_table(store.files.get(file)) if file else pl.LazyFrame()
 
 
 def load_inputs(store: Store, run: str) -> dict[str, Named]:
@@ -136,7 +151,9 @@ def load_inputs(store: Store, run: str) -> dict[str, Named]:
     query = sa.select(links.c.role, dataset_versions).join_from(links, dataset_versions)
     with store.reading() as connection:
         rows = connection.execute(query.where(links.c.run == run)).all()
-    return {row.role: _loaded(store, row) for row in rows}
+        for row in rows:
+            contracts.require_whole(connection, row.id)
+    return {row.role: _loaded(store, row, row.file) for row in rows}
 
 
 def dataset_from(record: Mapping[str, Any], content: bytes | None) -> Dataset:
@@ -146,8 +163,8 @@ def dataset_from(record: Mapping[str, Any], content: bytes | None) -> Dataset:
     return Dataset(record["kind"], record["source"], table, record["document"], notes)
 
 
-def _loaded(store: Store, row: Any) -> Named:
-    content = store.files.get(row.file) if row.file else None
+def _loaded(store: Store, row: Any, file: str | None) -> Named:
+    content = store.files.get(file) if file else None
     return Named(row.name, dataset_from(schema.values_of(row), content), row.id)
 
 
@@ -161,7 +178,8 @@ def _holding(connection: sa.Connection, entity: str, name: str, dataset: Dataset
     alike = matching(dataset_versions, entity=entity, name=name, digest=dataset.digest)
     rows = connection.execute(sa.select(*dataset_versions.c["id", "column_types"]).where(*alike))
     types = column_types(dataset.table)
-    return next((row.id for row in rows.all() if row.column_types == types), None)
+    same = (row.id for row in rows.all() if row.column_types == types)
+    return next((key for key in same if not contracts.notices(connection, "version_id", key)), None)
 
 
 def _add_values(connection: sa.Connection, version_id: int, document: Mapping[str, Any]) -> None:

@@ -25,6 +25,10 @@ class TooLarge(Refusal):
     """A file is above a stated limit."""
 
 
+class OverQuota(Conflict):
+    """The user has taken their share of the queue or of the disk."""
+
+
 class Throttled(Refusal):
     """Too many sign-ins have failed."""
 

@@ -4,7 +4,7 @@ import hashlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -84,6 +84,26 @@ class Files:
             with self._open(digest) as source, replacing(Path(path)) as copy:
                 shutil.copyfileobj(source, copy)
         return path
+
+    def holds(self, digest: str) -> bool:
+        """Whether the file is in the store, or in this machine's cache."""
+        cached = (self.folder / _name(digest)).exists()
+        return cached or bool(self.remote and self.remote.exists(f"{self.root}/{_name(digest)}"))
+
+    def remove(self, digest: str) -> None:
+        """Only an erasure removes a file."""
+        (self.folder / _name(digest)).unlink(missing_ok=True)
+        if self.remote and self.remote.exists(f"{self.root}/{_name(digest)}"):
+            self.remote.rm_file(f"{self.root}/{_name(digest)}")
+
+    def written_before(self, moment: float, besides: Collection[str]) -> list[str]:
+        """The files older than a time in seconds since 1970, apart from some."""
+        if self.remote:
+            paths = {Path(path).stem: path for path in self.remote.glob(f"{self.root}/*/*.parquet")}
+            others = (digest for digest in paths if digest not in besides)
+            return [d for d in others if self.remote.modified(paths[d]).timestamp() < moment]
+        local = (path for path in self.folder.glob("*/*.parquet") if path.stem not in besides)
+        return [path.stem for path in local if path.stat().st_mtime < moment]
 
     def _open(self, digest: str) -> IO[bytes]:
         try:

@@ -1,7 +1,7 @@
 """Evidence packs: one run with its inputs, results and approvals, tied to the audit trail."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
@@ -13,14 +13,26 @@ import sqlalchemy as sa
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.reading.files import check_expansion
+from perenne.messages import Message
 from perenne.results import Result
 from perenne_db import archives, audit, datasets, records, results, runs, schema, versions
 from perenne_db.access import Actor
+from perenne_db.operations import keys, signatures
+from perenne_db.privacy import accesses, contracts
 from perenne_db.records import Record
 from perenne_db.store import Store
-from perenne_db.verification import Seals, Verification, head_problems, seal_problems
+from perenne_db.verification import (
+    ERASING,
+    Seals,
+    Verification,
+    erasures_in,
+    head_problems,
+    seal_problems,
+)
 
 EVIDENCE = "evidence.json"
+SIGNATURE, SIGNER = "evidence.sig", "signer.pem"
+"""The signature of `EVIDENCE`, which holds the hash of every other file, and its public key."""
 MOST_CELLS = 500_000_000
 
 
@@ -47,8 +59,13 @@ class Pack:
     name: str
     evidence: Evidence
     files: dict[str, bytes]
+    signed: tuple[bytes, bytes, bytes] | None = None
+    """The public key, the signature and what it signs."""
 
     def inputs(self) -> dict[str, datasets.Named]:
+        if _erased(self.evidence):
+            cause = Message("cannot be calculated again, since its contracts were erased")
+            raise InputError(Fault(self.name, cause))
         return {
             role: datasets.Named(datasets.name_from(link["name"]), self.dataset(_subject(link)))
             for role, link in self.evidence.request["inputs"].items()
@@ -69,12 +86,26 @@ class Pack:
 
 
 def export(store: Store, actor: Actor, run: str, target: IO[bytes]) -> str:
-    """Write a run's pack. Returns the head of the audit trail, to which the pack is chained."""
+    """Write a run's pack. Returns the head of the audit trail, to which the pack is chained.
+
+    It is signed if the installation has a key, and lacks the tables that an erasure cut.
+    """
+    key = keys.in_use(store, "signing")
+    secret = key and keys.secret(store, key)
     with store.reading() as connection:
         runs.require_result(run, runs.find(connection, actor, run).status)
         evidence = _gather(connection, run)
+    if _personal(evidence):
+        contracts.require(actor)
+    if _personal(evidence) - _erased(evidence):
+        touched = (evidence.request["entity"], records.run_subject(run), "evidence pack")
+        accesses.record_read(store, actor, [touched], exporting=True)
+    content = msgspec.json.format(msgspec.json.encode(evidence))
     with archives.writing(target) as archive:
-        archive.writestr(EVIDENCE, msgspec.json.format(msgspec.json.encode(evidence)))
+        archive.writestr(EVIDENCE, content)
+        if secret:
+            archive.writestr(SIGNATURE, signatures.sign(secret, content))
+            archive.writestr(SIGNER, signatures.public_key(secret))
         for digest in _digests(evidence):
             archives.add_file(archive, digest, store.files.get(digest))
     return evidence.head
@@ -89,11 +120,19 @@ def read(source: Path | IO[bytes]) -> Pack:
         files = {member.filename: archive.open(member).read(member.file_size) for member in members}
         if len(files) != len(members):
             raise InputError(Fault(name, "holds two files of one name"))
-        return Pack(name, msgspec.json.decode(files.pop(EVIDENCE), type=Evidence), files)
+        content, signed = files.pop(EVIDENCE), None
+        if SIGNATURE in files or SIGNER in files:
+            signed = (files.pop(SIGNER, b""), files.pop(SIGNATURE, b""), content)
+        return Pack(name, msgspec.json.decode(content, type=Evidence), files, signed)
 
 
-def verify(pack: Pack, head: str | None = None) -> Verification:
-    """Without a `head` from another source, this shows that a pack is whole, not who made it."""
+def verify(
+    pack: Pack, head: str | None = None, signer: str | None = None, known: Collection[str] = ()
+) -> Verification:
+    """Without a `head` or a `signer` from another source, this shows only that a pack is whole.
+
+    `signer` is the fingerprint of the key that must have signed it; those `known` may have.
+    """
     evidence = pack.evidence
     events = [entry for entry in evidence.trail if isinstance(entry, audit.Event)]
     try:
@@ -103,7 +142,25 @@ def verify(pack: Pack, head: str | None = None) -> Verification:
         problems = problems or list(_link_problems(pack))
     except (LookupError, TypeError, AttributeError, pl.exceptions.PolarsError) as error:
         problems = [f"{EVIDENCE} is incomplete or malformed ({type(error).__name__}: {error})"]
-    return Verification(not problems, evidence.head, len(events), 1, len(pack.files), problems)
+    found, signer = None, signer and signer.strip().lower()
+    if pack.signed and signatures.holds(*pack.signed):
+        found = signatures.fingerprint(pack.signed[0])
+    elif pack.signed:
+        problems.append(f"the signature does not match {EVIDENCE}")
+    if signer and not pack.signed:
+        problems.append("the pack is not signed")
+    elif signer and found not in (None, signer):
+        problems.append(f"the pack was signed by another key, {found}")
+    counts = (len(events), 1, len(pack.files))
+    trusted = found is not None and (found == signer if signer else found in known)
+    return Verification(
+        not problems, evidence.head, *counts, problems, erasures_in(events), found, trusted
+    )
+
+
+def verify_here(store: Store, pack: Pack, head: str | None, signer: str | None) -> Verification:
+    """Like `verify`, trusting this installation's own keys, retired or not."""
+    return verify(pack, head, signer, [key.fingerprint for key in keys.list_keys(store)])
 
 
 def _subject(link: Record) -> str:
@@ -114,9 +171,23 @@ def _links(request: Record, outcome: Record) -> list[Record]:
     return [*request["inputs"].values(), *outcome["outputs"].values()]
 
 
+def _holders(evidence: Evidence) -> list[Record]:
+    held = [*evidence.datasets.values(), *evidence.outcome["tables"].values()]
+    return [holder for holder in held if holder["file"]]
+
+
+def _personal(evidence: Evidence) -> set[str]:
+    return {held["file"] for held in _holders(evidence) if contracts.among(held["column_types"])}
+
+
+def _erased(evidence: Evidence) -> set[str]:
+    """The files whose absence the trail explains. No event excuses a table of aggregates."""
+    events = (entry for entry in evidence.trail if isinstance(entry, audit.Event))
+    return _personal(evidence) & {e.details.get("file") for e in events if e.action in ERASING}
+
+
 def _digests(evidence: Evidence) -> list[str]:
-    holders = [*evidence.datasets.values(), *evidence.outcome["tables"].values()]
-    return sorted({holder["file"] for holder in holders if holder["file"]})
+    return sorted({holder["file"] for holder in _holders(evidence)} - _erased(evidence))
 
 
 def _gather(connection: sa.Connection, run: str) -> Evidence:
@@ -181,6 +252,9 @@ def _cells(content: bytes) -> int:
 
 
 def _link_problems(pack: Pack) -> Iterator[str]:
+    erased = _erased(pack.evidence)
     for link in _links(pack.evidence.request, pack.evidence.outcome):
+        if pack.evidence.datasets[_subject(link)]["file"] in erased:
+            continue
         if pack.dataset(_subject(link)).digest != link["digest"]:
             yield f"{_subject(link)} does not hold the values that the run names"

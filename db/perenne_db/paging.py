@@ -1,5 +1,6 @@
 """Lists, one page at a time."""
 
+import datetime
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -40,6 +41,15 @@ def page(
 def matching(table: sa.Table, **wanted: object) -> list[sa.ColumnElement[bool]]:
     """A condition for each filter that is set."""
     return [table.c[name] == value for name, value in wanted.items() if value is not None]
+
+
+def within_days(
+    at: sa.ColumnElement[Any], since: datetime.date | None, until: datetime.date | None
+) -> list[sa.ColumnElement[bool]]:
+    """Both days are included, in UTC."""
+    moment, day = datetime.datetime.combine, datetime.time
+    first = [at >= moment(since, day.min, datetime.UTC)] if since else []
+    return first + ([at <= moment(until, day.max, datetime.UTC)] if until else [])
 
 
 def built(into: type[T]) -> Callable[[Any], T]:

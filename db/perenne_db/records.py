@@ -25,6 +25,10 @@ _OUTCOME = (
     *("id", "status", "started_at", "finished_at", "error", "faults", "engine_version"),
     *("source_hash", "libraries", "headline", "warnings"),
 )
+_ERASURE = (
+    *("id", "entity", "reason", "datasets", "contract_count", "requested_by", "requested_at"),
+    *("state", "decided_by", "decided_at"),
+)
 
 
 def run_subject(run: str) -> str:
@@ -75,6 +79,26 @@ def user_record(connection: sa.Connection, name: str) -> Record:
     granted = _rows(connection, schema.user_entities.c.user_name, name, ("entity",))
     return _rows(connection, schema.users.c.name, name, ("name", "role", "active"))[0] | {
         "entities": sorted(row["entity"] for row in granted)
+    }
+
+
+def controls_record(connection: sa.Connection, subject: str) -> Record:
+    held = _rows(connection, schema.controls.c.subject, subject, ("name", "value"))
+    return {row["name"]: row["value"] for row in held}
+
+
+def key_records(connection: sa.Connection) -> list[Record]:
+    keys = schema.keys.c
+    query = sa.select(*keys["fingerprint", "purpose", "public_key", "created_at", "retired_at"])
+    rows = connection.execute(query.order_by(keys.created_at, keys.fingerprint))
+    return [msgspec.to_builtins(schema.values_of(row)) for row in rows]
+
+
+def erasure_record(connection: sa.Connection, number: int) -> Record:
+    """Without the contracts that it names, since a seal would let them be guessed."""
+    part = ("version_id", "run", "name", "file", "remainder", "row_count")
+    return _rows(connection, schema.erasures.c.id, number, _ERASURE)[0] | {
+        "parts": _rows(connection, schema.erased_parts.c.erasure, number, part, "id")
     }
 
 

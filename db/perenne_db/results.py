@@ -18,7 +18,9 @@ from perenne.results import Check, Result
 from perenne_db import audit, datasets, findings, queue, records, runs, schema, versions
 from perenne_db.access import Actor, register_entity
 from perenne_db.errors import Conflict, NotFound
+from perenne_db.operations import quotas
 from perenne_db.parquet import TableFile, read_table, scan_table, write_table
+from perenne_db.privacy import contracts
 from perenne_db.sql import bundles
 from perenne_db.sql.catalogue import STORE_TABLES
 from perenne_db.store import Store
@@ -88,6 +90,11 @@ def enqueue(
 ) -> str:
     """Store a run for a worker to calculate."""
     actor.require("analyst", "submit a run")
+    if idempotency:
+        with store.reading() as connection:
+            if earlier := _submitted_before(connection, actor, idempotency):
+                return earlier
+    quotas.require_storage(store, actor)
     run, inputs = _new_identifier(), _stage_inputs(store, actor, request)
     more = {}
     with store.writing() as connection:
@@ -95,6 +102,7 @@ def enqueue(
             if earlier := _submitted_before(connection, actor, idempotency):
                 return earlier
             more = {"idempotency_key": idempotency.key, "request_digest": idempotency.digest}
+        quotas.require_place_in_queue(connection, actor)
         _add_run(connection, actor, run, request, inputs, more)
         queue.log(connection, run, [f"Queued by {actor.name}"])
     return run
@@ -117,38 +125,56 @@ def load_table(store: Store, actor: Actor, run: str, name: str) -> pl.DataFrame:
 
 def scan(store: Store, actor: Actor, run: str, name: str) -> pl.LazyFrame:
     """A table of a result, not yet decoded."""
+    entity, table = _find_table(store, actor, run, name)
+    if contracts.among(table.column_types):
+        contracts.open_table(store, actor, entity, run, name)
+    return scan_table(store.files.get(table.present)).drop("run")
+
+
+def scan_unseen(store: Store, actor: Actor, run: str, name: str) -> pl.LazyFrame:
+    """For a caller that shows none of the rows, so needs no right to contracts."""
+    return scan_table(store.files.get(_find_table(store, actor, run, name)[1].present)).drop("run")
+
+
+def _find_table(store: Store, actor: Actor, run: str, name: str) -> tuple[str, Any]:
     tables = schema.result_tables.c
+    query = sa.select(tables.column_types, contracts.table_file)
     with store.reading() as connection:
-        runs.find(connection, actor, run)
-        file = connection.scalar(
-            sa.select(tables.file).where(tables.run == run, tables.name == name)
-        )
-    if file is None:
+        entity = runs.find(connection, actor, run).entity
+        table = connection.execute(query.where(tables.run == run, tables.name == name)).first()
+    if table is None:
         raise NotFound(f"the run {run} has no table {name}")
-    return scan_table(store.files.get(file)).drop("run")
+    return entity, table
 
 
 def load_result(store: Store, actor: Actor, run: str) -> Result:
     """All that the calculation returned."""
-    result = browse_result(store, actor, run)
+    result = browse_result(store, actor, run, everything=True)
     return replace(result, tables=dict(result.tables), datasets=dict(result.datasets))
 
 
-def browse_result(store: Store, actor: Actor, run: str) -> Result:
-    """Like `load_result`, but each table and dataset is read only if it is asked for."""
+def browse_result(store: Store, actor: Actor, run: str, *, everything: bool = False) -> Result:
+    """Like `load_result`, but each table and dataset is read only if it is asked for.
+
+    Tables of contracts are left out for whoever may not see them, unless `everything` is needed.
+    """
     with store.reading() as connection:
         row = runs.find(connection, actor, run)
         runs.require_result(run, row.status)
-        record = records.outcome_record(connection, run)
+        record = contracts.run_as_seen(connection, actor, records.outcome_record(connection, run))
+    personal = {name for name, t in record["tables"].items() if contracts.among(t["column_types"])}
+    hidden = set() if everything or contracts.seen_by(actor) else personal
 
     def table(name: str) -> pl.DataFrame:
+        if name in personal:
+            return load_table(store, actor, run, name)
         return read_table(store.files.get(record["tables"][name]["file"])).drop("run")
 
     def output(role: str) -> Dataset:
         reference = "{name}@{version}".format(**record["outputs"][role])
-        return datasets.load(store, actor, reference, row.entity).dataset
+        return datasets.load(store, actor, reference, row.entity, whole=False).dataset
 
-    tables: Any = _OnDemand(sorted(record["tables"]), table)
+    tables: Any = _OnDemand(sorted(record["tables"].keys() - hidden), table)
     outputs: Any = _OnDemand(list(record["outputs"]), output)
     return replace(result_from(record, {}), tables=tables, datasets=outputs)
 

@@ -1,4 +1,7 @@
-"""Review: from draft to submitted, then approved or rejected by someone else."""
+"""Review: from draft to submitted, then approved or rejected by someone else.
+
+An approval can be withdrawn, with a reason. The work can then be submitted again.
+"""
 
 import datetime
 from dataclasses import dataclass
@@ -8,20 +11,22 @@ import msgspec
 import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_db import audit, records
 from perenne_db.access import Actor, Role
 from perenne_db.errors import Conflict, Forbidden
 from perenne_db.schema import now, reviews
 
-State = Literal["draft", "submitted", "approved", "rejected"]
-Decision = Literal["submit", "approve", "reject"]
+State = Literal["draft", "submitted", "approved", "rejected", "withdrawn"]
+Decision = Literal["submit", "approve", "reject", "withdraw"]
 
 LONGEST_COMMENT = 2000
 
 _STEPS: dict[Decision, tuple[Role, tuple[State, ...], State]] = {
-    "submit": ("analyst", ("draft", "rejected"), "submitted"),
+    "submit": ("analyst", ("draft", "rejected", "withdrawn"), "submitted"),
     "approve": ("reviewer", ("submitted",), "approved"),
     "reject": ("reviewer", ("submitted",), "rejected"),
+    "withdraw": ("reviewer", ("approved",), "withdrawn"),
 }
 
 
@@ -48,7 +53,9 @@ class Reviewed:
 def state_of(column: str, key: sa.ColumnElement[Any]) -> sa.Label[str]:
     """The present state, as a column of a query on runs or on versions."""
     last = sa.select(reviews.c.state).where(reviews.c[column] == key).order_by(reviews.c.id.desc())
-    return sa.func.coalesce(last.limit(1).scalar_subquery(), "draft").label("review")
+    return sa.func.coalesce(
+        last.limit(1).correlate_except(reviews).scalar_subquery(), "draft"
+    ).label("review")
 
 
 def open_to(
@@ -92,7 +99,8 @@ def next_steps(actor: Actor, author: str, steps: list[Review]) -> list[Decision]
 
 def _impartial(actor: Actor, decision: Decision, author: str, steps: list[Review]) -> bool:
     submitters = {step.author for step in steps if step.state == "submitted"}
-    return decision == "submit" or actor.name not in submitters | {author}
+    # To withdraw is to vouch for less, so a reviewer who finds a fault in their own work may.
+    return decision in ("submit", "withdraw") or actor.name not in submitters | {author}
 
 
 def decide(
@@ -108,6 +116,8 @@ def decide(
         raise Conflict(f"cannot {decision} {target.subject}: it is {present}")
     if decision == "reject" and not comment.strip():
         raise InputError(Fault("comment", "say why it is rejected"))
+    if decision == "withdraw" and not comment.strip():
+        raise InputError(Fault("comment", Message("say why the approval is withdrawn")))
     if len(comment) > LONGEST_COMMENT:
         raise InputError(Fault("comment", f"is longer than {LONGEST_COMMENT:,} characters"))
     row = {"state": state, "author": actor.name, "comment": comment, "at": now()}

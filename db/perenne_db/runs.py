@@ -14,6 +14,7 @@ from perenne_db import findings, records, reviews, schema, versions
 from perenne_db.access import Actor
 from perenne_db.errors import Conflict, NotFound
 from perenne_db.paging import FIRST_PAGE, Page, Window, built, matching, page
+from perenne_db.privacy import contracts
 from perenne_db.schema import runs
 from perenne_db.store import Store
 
@@ -67,6 +68,7 @@ class RunDetail(Run, frozen=True):
     inputs: dict[str, versions.Version]
     outputs: dict[str, versions.Version]
     reviews: list[reviews.Review]
+    erasures: list[contracts.Notice]
 
 
 class LogLine(msgspec.Struct, frozen=True):
@@ -172,6 +174,7 @@ def approved_positions(store: Store, actor: Actor) -> dict[str, list[str]]:
         sa.select(*runs.c["entity", "valuation_date", "id"])
         .join_from(runs, schema.reviews)
         .where(actor.visible(runs.c.entity), runs.c.kind == "valuation", steps.state == "approved")
+        .where(reviews.state_of("run", runs.c.id) == "approved")
         .order_by(runs.c.entity, runs.c.valuation_date, steps.id)
     )
     found: dict[str, dict[datetime.date, str]] = {}
@@ -193,30 +196,35 @@ def metric_of(store: Store, actor: Actor, chosen: list[str], name: str) -> dict[
 def get_run(store: Store, actor: Actor, run: str, language: Language = "en") -> RunDetail:
     """Its findings, faults and error are in the language asked for. `warnings` stay English."""
     with store.reading() as connection:
-        row = find(connection, actor, run)
-        faults = findings.faults_in(row._mapping)
+        row = _as_seen(connection, actor, run)
+        faults, error = findings.faults_in(row), row["error"]
         figures = records.figure_records(connection, run)
         more = {
-            "run": row.id,
-            "error": described(faults, language) or (row.error and worded(row.error, language)),
+            "run": run,
+            "error": described(faults, language) or (error and worded(error, language)),
             "faults": [fault.worded(language) for fault in faults],
-            "findings": [each.worded(language) for each in findings.findings_in(row._mapping)],
-            "libraries": row.libraries or {},
-            "headline": row.headline or [],
-            "warnings": row.warnings or [],
+            "findings": [each.worded(language) for each in findings.findings_in(row)],
+            "libraries": row["libraries"] or {},
+            "headline": row["headline"] or [],
+            "warnings": row["warnings"] or [],
             "metrics": {metric["name"]: metric["value"] for metric in figures["metrics"]},
             "checks": [_flat(check) for check in figures["checks"]],
             "tables": dict(sorted(figures["tables"].items())),
             "inputs": _linked(connection, schema.run_inputs, run),
             "outputs": _linked(connection, schema.run_outputs, run),
             "reviews": reviews.history(connection, "run", run),
+            "erasures": contracts.notices(connection, "run", run),
         }
-    return msgspec.convert(schema.values_of(row) | more, RunDetail)
+    return msgspec.convert(row | more, RunDetail)
 
 
 def faults_of(store: Store, actor: Actor, run: str) -> list[Fault]:
     with store.reading() as connection:
-        return findings.faults_in(find(connection, actor, run)._mapping)
+        return findings.faults_in(_as_seen(connection, actor, run))
+
+
+def _as_seen(connection: sa.Connection, actor: Actor, run: str) -> dict[str, Any]:
+    return contracts.run_as_seen(connection, actor, schema.values_of(find(connection, actor, run)))
 
 
 def get_log(store: Store, actor: Actor, run: str, window: Window = FIRST_PAGE) -> Page[LogLine]:
@@ -225,6 +233,8 @@ def get_log(store: Store, actor: Actor, run: str, window: Window = FIRST_PAGE) -
     query = sa.select(logs).where(logs.c.run == run).order_by(logs.c.id)
     with store.reading() as connection:
         find(connection, actor, run)
+        if contracts.withholds_faults(connection, actor, run):
+            query = query.where(~logs.c.message.startswith("Failed"))
         return page(connection, query, window, built(LogLine))
 
 

@@ -134,6 +134,7 @@ def _url(configuration: Configuration) -> sa.URL:
 
 def _prepare_sqlite(connection: sqlite3.Connection, record: object) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute("PRAGMA secure_delete = ON")  # What an erasure removes is overwritten.
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while True:
         try:

@@ -7,10 +7,13 @@ import secrets
 import msgspec
 import sqlalchemy as sa
 
+from perenne.messages import Message
 from perenne_db import audit, records, schema
-from perenne_db.access import Actor
+from perenne_db.access import Actor, user_name
 from perenne_db.errors import NotFound, Unauthenticated
+from perenne_db.operations.controls import in_force
 from perenne_db.paging import FIRST_PAGE, Page, Window, built, matching, page
+from perenne_db.privacy import accesses
 from perenne_db.schema import tokens, users
 from perenne_db.store import Store
 
@@ -34,17 +37,36 @@ class NewToken(msgspec.Struct, frozen=True):
 
 
 def authenticate(store: Store, token: str) -> Actor:
-    grants = schema.user_entities
+    with store.reading() as connection:
+        actor = _bearer(connection, _digest(token))
+    present = accesses.present()
+    present.user, present.token_digest = actor.name, _digest(token)
+    return actor
+
+
+def confirm(connection: sa.Connection, actor: Actor) -> None:
+    """Look again, in the transaction that grants or destroys, at the token of this request.
+
+    A client can send its body slowly, so its token may have been revoked since it was checked.
+    """
+    present = accesses.present()
+    checked = present.token_digest if present.user == actor.name else None
+    if checked and _bearer(connection, checked) != actor:
+        raise Unauthenticated(Message("your rights changed while this request was under way"))
+
+
+def _bearer(connection: sa.Connection, digest: str) -> Actor:
+    grants, trust = schema.user_entities, schema.identities.c.trusted_until
     query = (
         sa.select(users.c.name, users.c.role, grants.c.entity)
-        .select_from(tokens.join(users).join(grants))
-        .where(tokens.c.digest == _digest(token), users.c.active)
+        .select_from(tokens.join(users).join(grants).outerjoin(schema.identities))
+        .where(tokens.c.digest == digest, users.c.active)
         .where(tokens.c.revoked_at.is_(None), tokens.c.expires_at > schema.now())
+        .where(trust.is_(None) | (trust > schema.now()))
     )
-    with store.reading() as connection:
-        rows = connection.execute(query).all()
+    rows = connection.execute(query).all()
     if not rows:
-        raise Unauthenticated("the token is unknown, expired or revoked")
+        raise Unauthenticated(Message("the token is unknown, expired or revoked"))
     return Actor(rows[0].name, rows[0].role, tuple(sorted(row.entity for row in rows)))
 
 
@@ -52,11 +74,13 @@ def issue(store: Store, actor: Actor, name: str, days: float) -> NewToken:
     """Only an admin issues a token without a password, so a stolen one cannot renew itself."""
     actor.require("admin", "issue a token")
     with store.writing() as connection:
-        _require_user(connection, name)
-        return create(connection, actor.name, name, days)
+        confirm(connection, actor)
+        return create(connection, actor.name, _known(connection, name), days)
 
 
 def create(connection: sa.Connection, by: str, name: str, days: float) -> NewToken:
+    """A life above the admin's cap is cut to it."""
+    days = min(days, in_force(connection, "token_days") or days)
     now, secret = schema.now(), f"prn_{secrets.token_urlsafe(32)}"
     token = NewToken(secrets.token_hex(6), secret, now + datetime.timedelta(days))
     public = {"id": token.id, "expires_at": token.expires_at}
@@ -87,7 +111,7 @@ def revoke(store: Store, actor: Actor, identifier: str) -> None:
     chosen = sa.and_(tokens.c.id == identifier, _within_reach(actor))
     with store.writing() as connection:
         if connection.scalar(sa.select(tokens.c.id).where(chosen)) is None:
-            raise NotFound(f"there is no token {identifier}")
+            raise NotFound(Message("there is no token {identifier}", identifier=identifier))
         revoke_each(connection, actor.name, chosen)
 
 
@@ -101,8 +125,7 @@ def revoke_all(store: Store, actor: Actor, name: str) -> int:
     if name != actor.name:
         actor.require("admin", "revoke another user's tokens")
     with store.writing() as connection:
-        _require_user(connection, name)
-        return revoke_each(connection, actor.name, tokens.c.user_name == name)
+        return revoke_each(connection, actor.name, tokens.c.user_name == _known(connection, name))
 
 
 def revoke_each(connection: sa.Connection, by: str, chosen: sa.ColumnElement[bool]) -> int:
@@ -117,9 +140,11 @@ def revoke_each(connection: sa.Connection, by: str, chosen: sa.ColumnElement[boo
     return len(rows)
 
 
-def _require_user(connection: sa.Connection, name: str) -> None:
+def _known(connection: sa.Connection, typed: str) -> str:
+    name = user_name(typed)
     if connection.scalar(sa.select(users.c.name).where(users.c.name == name)) is None:
-        raise NotFound(f"there is no user {name}")
+        raise NotFound(Message("there is no user {name}", name=name))
+    return name
 
 
 def _within_reach(actor: Actor) -> sa.ColumnElement[bool]:

@@ -1,7 +1,8 @@
 """Accounts. There is none until an operator adds one, and none is ever deleted."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -11,10 +12,20 @@ from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_db import audit, records, schema, tokens
-from perenne_db.access import DEFAULT_ENTITY, Actor, Role, checked_name, register_entity
+from perenne_db.access import (
+    DEFAULT_ENTITY,
+    Actor,
+    Role,
+    checked_name,
+    checked_user_name,
+    register_entity,
+    user_name,
+)
 from perenne_db.errors import Conflict, NotFound, Throttled, Unauthenticated
 from perenne_db.paging import FIRST_PAGE, Page, Window, page
+from perenne_db.privacy import accesses
 from perenne_db.schema import sign_in_attempts, users
 from perenne_db.store import Store
 
@@ -26,12 +37,16 @@ _hasher = PasswordHasher()
 
 
 class User(msgspec.Struct, frozen=True):
-    """An account. An admin sees every entity, whatever `entities` says."""
+    """An account. An admin sees every entity, whatever `entities` says.
+
+    `single_sign_on` is true if the identity provider vouches for it, and sets its rights.
+    """
 
     name: str
     role: Role
     active: bool
     entities: list[str]
+    single_sign_on: bool = False
 
 
 def add_user(
@@ -44,14 +59,12 @@ def add_user(
 ) -> User:
     """Without a password, the user can act only with the tokens that an admin issues."""
     actor.require("admin", "add a user")
-    row = {"name": checked_name(name, "name"), "role": role, "active": True}
-    row |= {"password_hash": _hashed(password), "created_at": schema.now()}
+    name, hashed = checked_user_name(name), _hashed(password)
     with store.writing() as connection:
-        if connection.scalar(sa.select(users.c.name).where(users.c.name == name)):
-            raise Conflict(f"there is already a user {name}")
-        connection.execute(users.insert(), row)
-        _grant(connection, name, entities or [DEFAULT_ENTITY])
-        return _recorded(connection, actor, name, "user.added")
+        tokens.confirm(connection, actor)
+        if _account(connection, name):
+            raise Conflict(Message("there is already a user {name}", name=name))
+        return create(connection, actor.name, name, role, entities or [DEFAULT_ENTITY], hashed)
 
 
 def change_user(
@@ -65,21 +78,30 @@ def change_user(
 ) -> User:
     """Change what is given. A new password, or disabling the account, revokes its tokens."""
     actor.require("admin", "change a user")
+    name = user_name(name)
     if name == actor.name and (active is False or role not in (None, "admin")):
-        raise Conflict("you cannot disable or demote yourself")
+        raise Conflict(Message("you cannot disable or demote yourself"))
     given = {"role": role, "active": active, "password_hash": _hashed(password)}
     values = {key: value for key, value in given.items() if value is not None}
     with store.writing() as connection:
-        if not connection.scalar(sa.select(users.c.name).where(users.c.name == name)):
-            raise NotFound(f"there is no user {name}")
+        tokens.confirm(connection, actor)
+        held = _user(connection, find(connection, name).name)
+        same = role in (None, held.role) and set(entities or held.entities) == set(held.entities)
+        if held.single_sign_on and (password is not None or not same):
+            raise Conflict(
+                Message(
+                    "the identity provider holds the password and the groups of {name}", name=name
+                )
+            )
         if values:
-            connection.execute(users.update().where(users.c.name == name).values(values))
+            update(connection, name, **values)
         if entities is not None:
-            _grant(connection, name, entities)
+            grant(connection, name, entities)
         if password is not None or active is False:
             tokens.revoke_each(connection, actor.name, schema.tokens.c.user_name == name)
             _forget_attempts(connection, name)
-        return _recorded(connection, actor, name, "user.changed", new_password=password is not None)
+        renewed = password is not None
+        return recorded(connection, actor.name, name, "user.changed", new_password=renewed)
 
 
 def list_users(store: Store, actor: Actor, window: Window = FIRST_PAGE) -> Page[User]:
@@ -92,9 +114,7 @@ def list_users(store: Store, actor: Actor, window: Window = FIRST_PAGE) -> Page[
 def get_user(store: Store, actor: Actor, name: str) -> User:
     actor.require("admin", "see a user")
     with store.reading() as connection:
-        if not connection.scalar(sa.select(users.c.name).where(users.c.name == name)):
-            raise NotFound(f"there is no user {name}")
-        return _user(connection, name)
+        return _user(connection, find(connection, name).name)
 
 
 def entities_of(store: Store, actor: Actor) -> list[str]:
@@ -109,27 +129,48 @@ def sign_in(
     store: Store, name: str, password: str, address: str, days: float = 0.5
 ) -> tokens.NewToken:
     """A token in exchange for a password."""
-    _check_password(store, name, password, address)
-    with store.writing() as connection:
-        _forget_attempts(connection, name)
+    name = user_name(name)
+    with _proven(store, name, password, address) as connection:
         return tokens.create(connection, name, name, days)
 
 
 def change_password(store: Store, actor: Actor, old: str, new: str, address: str) -> None:
     """Change one's own password, which revokes all one's tokens."""
     hashed = _hashed(new)
-    _check_password(store, actor.name, old, address)
-    with store.writing() as connection:
-        connection.execute(
-            users.update().where(users.c.name == actor.name), {"password_hash": hashed}
-        )
+    with _proven(store, actor.name, old, address) as connection:
+        update(connection, actor.name, password_hash=hashed)
         tokens.revoke_each(connection, actor.name, schema.tokens.c.user_name == actor.name)
-        _forget_attempts(connection, actor.name)
-        _recorded(connection, actor, actor.name, "user.changed", new_password=True)
+        recorded(connection, actor.name, actor.name, "user.changed", new_password=True)
 
 
-def _check_password(store: Store, name: str, password: str, address: str) -> None:
-    """An attempt counts as failed from the start, so that many at once cannot pass the throttle."""
+@contextmanager
+def _proven(store: Store, name: str, password: str, address: str) -> Iterator[sa.Connection]:
+    """A transaction in which the password is still the account's, and the account still active.
+
+    The check is too slow to hold the writers' lock, so the hash that it used is read again there.
+    """
+    hashed = _begin_attempt(store, name, address)
+    try:
+        # An unknown name takes as long to refuse as a wrong password.
+        _hasher.verify(hashed or _decoy(), password.encode(errors="replace"))
+    except VerificationError:
+        hashed = None
+    with store.writing() as connection:
+        account = _account(connection, name)
+        if hashed and account.active and account.password_hash == hashed:
+            _forget_attempts(connection, name)
+            accesses.present().user = name
+            yield connection
+            return
+        why = "wrong password" if account and account.active else "disabled account"
+        accesses.record_failure(
+            connection, account and name, why if account else "unknown name", address
+        )
+    raise Unauthenticated(Message("the name or the password is wrong"))
+
+
+def _begin_attempt(store: Store, name: str, address: str) -> str | None:
+    """The hash to check. The attempt counts as failed, so that many at once cannot pass."""
     attempts, now = sign_in_attempts.c, schema.now()
     counting = sa.select(sa.func.count()).select_from(sign_in_attempts)
     limits = (
@@ -138,19 +179,14 @@ def _check_password(store: Store, name: str, password: str, address: str) -> Non
     )
     with store.writing() as connection:
         connection.execute(sign_in_attempts.delete().where(attempts.at < now - THROTTLE_PERIOD))
-        if any(connection.execute(counting.where(same)).scalar_one() >= n for same, n in limits):
-            raise Throttled("too many sign-ins have failed; try again in 15 minutes")
-        attempt = {"user_name": name, "address": address, "at": now}
-        connection.execute(sign_in_attempts.insert(), attempt)
-        known = sa.select(users.c.password_hash).where(users.c.name == name, users.c.active)
-        hashed = connection.scalar(known)
-    try:
-        # An unknown name takes as long to refuse as a wrong password.
-        _hasher.verify(hashed or _decoy(), password.encode(errors="replace"))
-    except VerificationError:
-        hashed = None
-    if hashed is None:
-        raise Unauthenticated("the name or the password is wrong")
+        account = _account(connection, name)
+        if all(connection.execute(counting.where(same)).scalar_one() < n for same, n in limits):
+            attempt = {"user_name": name, "address": address, "at": now}
+            connection.execute(sign_in_attempts.insert(), attempt)
+            return account.password_hash if account else None
+        why = "too many failures"
+        accesses.record_failure(connection, account and name, why, address, once=True)
+    raise Throttled(Message("too many sign-ins have failed; try again in 15 minutes"))
 
 
 @cache
@@ -171,7 +207,37 @@ def _hashed(password: str | None) -> str | None:
     return _hasher.hash(password.encode(errors="replace"))
 
 
-def _grant(connection: sa.Connection, name: str, entities: Sequence[str]) -> None:
+def find(connection: sa.Connection, name: str) -> Any:
+    """An account's whole row."""
+    account = _account(connection, user_name(name))
+    if account is None:
+        raise NotFound(Message("there is no user {name}", name=name))
+    return account
+
+
+def _account(connection: sa.Connection, name: str) -> Any:
+    return connection.execute(sa.select(users).where(users.c.name == name)).first()
+
+
+def create(
+    connection: sa.Connection,
+    by: str,
+    name: str,
+    role: Role,
+    entities: Sequence[str],
+    password_hash: str | None = None,
+) -> User:
+    row = {"name": name, "role": role, "active": True, "password_hash": password_hash}
+    connection.execute(users.insert(), row | {"created_at": schema.now()})
+    grant(connection, name, entities)
+    return recorded(connection, by, name, "user.added")
+
+
+def update(connection: sa.Connection, name: str, **values: Any) -> None:
+    connection.execute(users.update().where(users.c.name == name).values(values))
+
+
+def grant(connection: sa.Connection, name: str, entities: Sequence[str]) -> None:
     grants = schema.user_entities
     if not entities:
         raise InputError(Fault("entities", "name at least one, or disable the user"))
@@ -182,11 +248,14 @@ def _grant(connection: sa.Connection, name: str, entities: Sequence[str]) -> Non
 
 
 def _user(connection: sa.Connection, name: str) -> User:
-    return msgspec.convert(records.user_record(connection, name), User)
+    linked = sa.select(schema.identities).where(schema.identities.c.user_name == name)
+    vouched = {"single_sign_on": connection.scalar(linked) is not None}
+    return msgspec.convert(records.user_record(connection, name) | vouched, User)
 
 
-def _recorded(connection: sa.Connection, actor: Actor, name: str, action: str, **more: Any) -> User:
+def recorded(connection: sa.Connection, by: str, name: str, action: str, **more: Any) -> User:
+    """Seal the account's rights as they now are."""
     record = records.user_record(connection, name)
     details = record | more | {"seal": audit.seal(record)}
-    audit.record(connection, actor.name, action, records.user_subject(name), None, details)
-    return msgspec.convert(record, User)
+    audit.record(connection, by, action, records.user_subject(name), None, details)
+    return _user(connection, name)

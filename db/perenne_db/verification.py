@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from perenne_db import audit, records, schema
 from perenne_db.access import Actor
 from perenne_db.errors import StoreError
+from perenne_db.privacy import contracts
 from perenne_db.runs import UNFINISHED
 from perenne_db.sql import bundles
 from perenne_db.store import Store
@@ -25,13 +26,28 @@ _PARTS = {
     "review.submitted": "review",
     "review.approved": "review",
     "review.rejected": "review",
+    "review.withdrawn": "review",
+    "controls.changed": "controls",
+    "key.created": "keys",
+    "key.retired": "keys",
+    "erasure.requested": "record",
+    "erasure.declined": "record",
+    "erasure.done": "record",
+    "user.left": "rights",
     "user.added": "rights",
     "user.changed": "rights",
 }
+ERASING = ("run.erased", "dataset.erased")
+_REPLACED = ("rights", "controls", "keys", "record")
+"""The parts of which only the last state is kept."""
 
 
 class Verification(msgspec.Struct, frozen=True):
-    """Keep `head` somewhere else: with it, a later check also finds a trail cut or rewritten."""
+    """Keep `head` somewhere else: with it, a later check also finds a trail cut or rewritten.
+
+    `erasures` are those that took contract data from it. `signer` is the fingerprint of the key
+    that signed a pack, and `signer_trusted` says that it is one that the verifier named or holds.
+    """
 
     verified: bool
     head: str
@@ -39,6 +55,9 @@ class Verification(msgspec.Struct, frozen=True):
     runs: int
     files: int
     problems: list[str]
+    erasures: list[int] = []
+    signer: str | None = None
+    signer_trusted: bool = False
 
 
 def verify(store: Store, actor: Actor, head: str | None = None) -> Verification:
@@ -51,7 +70,8 @@ def verify(store: Store, actor: Actor, head: str | None = None) -> Verification:
         except (ValueError, TypeError) as error:
             problem = f"a stored value cannot be read ({type(error).__name__})"
             return Verification(False, audit.head(connection)[1], 0, 0, 0, [problem])
-        files = list(connection.scalars(sa.select(schema.files.c.digest)))
+        erased = contracts.erased_files(connection)
+        files = [d for d in connection.scalars(sa.select(schema.files.c.digest)) if d not in erased]
         parts = list(bundles.parts(connection))
     problems = list(_chain_problems(events))
     problems += head_problems(head, [audit.GENESIS, *(event.hash for event in events)])
@@ -64,10 +84,21 @@ def verify(store: Store, actor: Actor, head: str | None = None) -> Verification:
             store.files.check(digest)
         except StoreError as error:
             problems.append(str(error))
+    problems += [
+        f"the erased file {digest} is still here: run `perenne erasure sweep`"
+        for digest in sorted(erased)
+        if store.files.holds(digest)
+    ]
     problems += filter(None, (bundles.problem_with(store.files, part) for part in parts))
     last = events[-1].hash if events else audit.GENESIS
     runs = sum(part == "request" for _, part in stored)
-    return Verification(not problems, last, len(events), runs, len(files), problems)
+    erasures = erasures_in(event for event in events if actor.sees(event.entity))
+    return Verification(not problems, last, len(events), runs, len(files), problems, erasures)
+
+
+def erasures_in(events: Iterable[audit.Event]) -> list[int]:
+    numbers = (e.details.get("erasure") for e in events if e.action in ERASING)
+    return sorted({number for number in numbers if isinstance(number, int)})
 
 
 def head_problems(head: str | None, hashes: list[str]) -> list[str]:
@@ -79,9 +110,16 @@ def head_problems(head: str | None, hashes: list[str]) -> list[str]:
 def seal_problems(events: Iterable[audit.Event], stored: Seals) -> Iterator[tuple[str, str]]:
     """Each subject whose records are not those that the events sealed, and what is wrong."""
     sealed: Seals = defaultdict(list)
+    failed = set()
     for event in events:
+        if event.action == "run.failed":
+            failed.add(event.subject)
+        # Only a run without figures is ever sealed again.
+        anew = event.action == "run.erased" and event.subject in failed
+        if anew and sealed[event.subject, "outcome"] == [event.details.get("replaces")]:
+            sealed[event.subject, "outcome"] = [event.details.get("seal", "")]
         if part := _PARTS.get(event.action):
-            earlier = [] if part == "rights" else sealed[event.subject, part]
+            earlier = [] if part in _REPLACED else sealed[event.subject, part]
             sealed[event.subject, part] = [*earlier, event.details.get("seal", "")]
     for subject, part in sorted(sealed.keys() | stored.keys()):
         expected, found = sealed.get((subject, part), []), stored.get((subject, part), [])
@@ -128,4 +166,12 @@ def _stored_seals(connection: sa.Connection) -> tuple[Seals, dict[str, str | Non
         )
     for name in connection.scalars(sa.select(schema.users.c.name)).all():
         add(records.user_subject(name), None, rights=[records.user_record(connection, name)])
+    events = schema.audit_events.c
+    changed = sa.select(events.subject).where(events.action == "controls.changed")
+    for subject in connection.scalars(changed.union(sa.select(schema.controls.c.subject))).all():
+        add(subject, None, controls=[records.controls_record(connection, subject)])
+    if held := records.key_records(connection):
+        seals["store", "keys"], entities["store"] = [audit.seal(held)], None
+    for number, entity in connection.execute(sa.select(*schema.erasures.c["id", "entity"])).all():
+        add(f"erasure:{number}", entity, record=[records.erasure_record(connection, number)])
     return seals, entities

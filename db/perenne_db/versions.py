@@ -12,6 +12,7 @@ from perenne_db import records, reviews, schema
 from perenne_db.access import NAME, Actor
 from perenne_db.errors import NotFound
 from perenne_db.paging import FIRST_PAGE, Page, Window, built, matching, page
+from perenne_db.privacy import contracts
 from perenne_db.schema import dataset_versions
 from perenne_db.store import Store
 
@@ -42,6 +43,7 @@ class VersionDetail(Version, frozen=True):
     document: dict[str, Any]
     reviews: list[reviews.Review]
     produced_by: list[str]
+    erasures: list[contracts.Notice]
 
 
 _columns = dataset_versions.c
@@ -60,7 +62,7 @@ def find(connection: sa.Connection, entity: str, reference: str) -> Any:
     match = REFERENCE.fullmatch(reference)
     if not match:
         raise InputError(Fault("dataset", 'is not of the form "name@version"', value=reference))
-    query = sa.select(dataset_versions, reference_column, _review).where(
+    query = sa.select(dataset_versions, reference_column, _review, contracts.version_file).where(
         *matching(dataset_versions, entity=entity, name=match[1], version=int(match[2]))
     )
     row = connection.execute(query).first()
@@ -104,10 +106,13 @@ def get_version(
     with store.reading() as connection:
         row = find(connection, actor.entity(entity), reference)
         producers = sa.select(outputs.run).where(outputs.version_id == row.id).distinct()
-        more = {
+        more: dict[str, Any] = {
             "reviews": reviews.history(connection, "version_id", row.id),
             "produced_by": sorted(connection.scalars(producers)),
+            "erasures": contracts.notices(connection, "version_id", row.id),
         }
+    if contracts.among(row.column_types) and (more["erasures"] or not contracts.seen_by(actor)):
+        more |= {"notes": [], "document": contracts.unquoted(row.document)}
     return msgspec.convert(schema.values_of(row) | more, VersionDetail)
 
 

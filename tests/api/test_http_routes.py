@@ -14,6 +14,7 @@ from perenne_api.http.application import create_app
 from perenne_api.services import reruns, studies, uploads
 from perenne_db import datasets, packs, results, runs, tokens, users, versions
 from perenne_db.access import ROLES, Actor
+from perenne_db.privacy import erasures
 from tests.api.processes import answer
 from tests.db.stores import (
     ADMIN,
@@ -23,6 +24,7 @@ from tests.db.stores import (
     RATES,
     know_toy,
     new_store,
+    policies,
     stored_run,
 )
 
@@ -46,6 +48,7 @@ def site(request, tmp_path_factory):
             users.add_user(store, ADMIN, name, role, [entity])
             headers[name] = {"Authorization": f"Bearer {tokens.issue(store, ADMIN, name, 1).token}"}
         users.add_user(store, ADMIN, "other", "viewer", ["life"])
+        users.add_user(store, ADMIN, "leaver", "viewer", ["life"])
         uploads.upload(store, AUTHOR, Source("amounts.csv", AMOUNTS), kind="toy_amounts")
         uploads.upload(store, AUTHOR, Source("rates.toml", RATES), kind="toy_rates")
         run = studies.run_now(store, AUTHOR, studies.from_values(store, AUTHOR, STUDY))
@@ -72,6 +75,12 @@ def new_dataset(site, *, submit):
     return f"{name}@1"
 
 
+def new_erasure(site):
+    reserve = float(versions.list_versions(site.store, ADMIN).total)
+    reference = datasets.save(site.store, AUTHOR, "old", policies(reserve)).reference
+    return erasures.request(site.store, ADMIN, "Old", "life", datasets=[reference]).id
+
+
 def queued_run(site, author):
     return results.enqueue(site.store, author, studies.from_values(site.store, author, STUDY))
 
@@ -92,25 +101,25 @@ def requests_of(site, caller):
     # fmt: off
     return [
         ("POST /datasets", "analyst", 201, 403, {}, upload),
-        ("GET /datasets", "viewer", 200, 200, {}, {}),
-        ("GET /datasets/{reference}", "viewer", 200, 403, {"reference": "rates@1"},
+        ("GET /datasets", "observer", 200, 200, {}, {}),
+        ("GET /datasets/{reference}", "observer", 200, 403, {"reference": "rates@1"},
          {"params": life}),
-        ("GET /datasets/{reference}/table", "viewer", 200, 404, {"reference": "amounts@1"}, {}),
+        ("GET /datasets/{reference}/table", "observer", 200, 404, {"reference": "amounts@1"}, {}),
         ("POST /datasets/{reference}/reviews", "analyst", 201, 404,
          {"reference": new_dataset(site, submit=False)}, {"json": submit}),
         ("POST /datasets/{reference}/reviews", "reviewer", 201, 403,
          {"reference": new_dataset(site, submit=True)}, {"json": approve, "params": life}),
         ("POST /runs", "analyst", 202, 403, {}, {"json": {"study": STUDY} | life}),
         ("POST /runs", "analyst", 202, 422, {}, {"json": {"study": STUDY}}),
-        ("GET /runs", "viewer", 200, 200, {}, {"params": life}),
-        ("GET /runs/{run}", "viewer", 200, 404, run, {}),
+        ("GET /runs", "observer", 200, 200, {}, {"params": life}),
+        ("GET /runs/{run}", "observer", 200, 404, run, {}),
         ("POST /runs/{run}/cancel", "analyst", 200, 404, {"run": queued_run(site, ANALYST)}, {}),
         ("POST /runs/{run}/cancel", "reviewer", 200, 404, {"run": queued_run(site, AUTHOR)}, {}),
-        ("GET /runs/{run}/metrics", "viewer", 200, 404, run, {}),
+        ("GET /runs/{run}/metrics", "observer", 200, 404, run, {}),
         ("GET /runs/{run}/tables/{table}", "viewer", 200, 404,
          run | {"table": "policy_values"}, {}),
-        ("GET /runs/{run}/log", "viewer", 200, 404, run, {}),
-        ("GET /runs/{run}/report", "viewer", 200, 404, run, {"params": {"format": "xlsx"}}),
+        ("GET /runs/{run}/log", "observer", 200, 404, run, {}),
+        ("GET /runs/{run}/report", "observer", 200, 404, run, {"params": {"format": "xlsx"}}),
         ("POST /runs/{run}/reviews", "analyst", 201, 404,
          {"run": stored_run(site.store, AUTHOR)}, {"json": submit}),
         ("POST /runs/{run}/reviews", "reviewer", 201, 404, {"run": submitted_run(site)},
@@ -118,26 +127,40 @@ def requests_of(site, caller):
         ("POST /runs/{run}/rerun", "analyst", 202, 404, run, {}),
         ("GET /runs/{run}/reproduction", "viewer", 200, 404, {"run": site.again}, {}),
         ("GET /runs/{run}/pack", "viewer", 200, 404, run, {}),
-        ("POST /comparisons", "viewer", 200, 404, {}, {"json": pair}),
+        ("POST /comparisons", "observer", 200, 404, {}, {"json": pair}),
         ("POST /comparisons/tables/{table}", "viewer", 200, 404, {"table": "policy_values"},
          {"json": pair}),
         ("POST /comparisons/bridge", "analyst", 202, 404, {},
          {"json": {"opening": site.run, "closing": site.again}}),
-        ("POST /sql", "viewer", 200, 200, {}, {"json": {"query": "FROM policy_values"}}),
-        ("GET /sql/tables", "viewer", 200, 200, {}, {}),
-        ("GET /kinds", "viewer", 200, 200, {}, {}),
-        ("GET /audit", "viewer", 200, 200, {}, {}),
-        ("GET /audit/verification", "viewer", 200, 200, {}, {}),
-        ("POST /packs/verification", "viewer", 200, 200, {}, {"content": pack_of(site)}),
-        ("GET /tokens", "viewer", 200, 200, {}, {}),
-        ("DELETE /tokens/{token}", "viewer", 204, 204, {"token": own}, {}),
+        ("POST /sql", "observer", 200, 200, {}, {"json": {"query": "FROM metrics"}}),
+        ("GET /sql/tables", "observer", 200, 200, {}, {}),
+        ("GET /kinds", "observer", 200, 200, {}, {}),
+        ("GET /audit", "observer", 200, 200, {}, {}),
+        ("GET /audit/verification", "observer", 200, 200, {}, {}),
+        ("POST /packs/verification", "observer", 200, 200, {}, {"content": pack_of(site)}),
+        ("GET /tokens", "observer", 200, 200, {}, {}),
+        ("DELETE /tokens/{token}", "observer", 204, 204, {"token": own}, {}),
         ("DELETE /tokens/{token}", "hidden", 204, 404, {"token": others}, {}),
-        ("GET /me", "viewer", 200, 200, {}, {}),
-        ("PUT /me/password", "viewer", 422, 422, {}, {"json": {"old": "", "new": "short"}}),
+        ("GET /me", "observer", 200, 200, {}, {}),
+        ("PUT /me/password", "observer", 422, 422, {}, {"json": {"old": "", "new": "short"}}),
         ("GET /users", "admin", 200, 403, {}, {}),
         ("POST /users", "admin", 201, 403, {}, {"json": {"name": "new", "role": "admin"}}),
         ("PATCH /users/{name}", "admin", 200, 403, {"name": "other"}, {"json": {"active": True}}),
         ("POST /users/{name}/tokens", "admin", 201, 403, {"name": "other"}, {"json": {}}),
+        ("POST /users/{name}/departure", "admin", 200, 403, {"name": "leaver"}, {}),
+        ("GET /users/{name}/quotas", "admin", 200, 403, {"name": "other"}, {}),
+        ("PATCH /users/{name}/quotas", "admin", 200, 403, {"name": "other"}, {"json": {}}),
+        ("GET /controls", "admin", 200, 403, {}, {}),
+        ("PATCH /controls", "admin", 200, 403, {}, {"json": {}}),
+        ("GET /workers", "admin", 200, 403, {}, {}),
+        ("GET /keys", "observer", 200, 200, {}, {}),
+        ("POST /keys", "admin", 201, 403, {}, {"json": {"purpose": "signing"}}),
+        ("GET /accesses", "admin", 200, 403, {}, {}),
+        ("POST /pseudonyms", "viewer", 409, 409, {}, {"json": {"contracts": ["A"]}}),
+        ("GET /erasures", "reviewer", 200, 200, {}, {}),
+        ("POST /erasures", "reviewer", 422, 403, {}, {"json": {"reason": "None"} | life}),
+        ("POST /erasures/{erasure}/decision", "admin", 200, 404, {"erasure": new_erasure(site)},
+         {"json": {"decision": "decline"}}),
     ]
     # fmt: on
 

@@ -19,7 +19,8 @@ ONLY = {
         *("/studies", "/studies/{kind}", "/compare/bridge"),
         *("/runs/{run}/copy", "/runs/{run}/cancel", "/runs/{run}/rerun"),
     },
-    "admin": {"/users", "/users/{name}"},
+    "reviewer": {"/erasures"},
+    "admin": {"/users", "/users/{name}", "/installation", "/audit/access"},
 }
 
 
@@ -52,13 +53,13 @@ def sign_in(site, password=PASSWORD, path="/sign-in", host="127.0.0.1"):
 
 def test_a_stranger_meets_the_sign_in_form_everywhere(site):
     for pattern, method, path in every_request(site):
-        if pattern != "/sign-in":
+        if not pattern.startswith("/sign-in"):
             assert landed(site.send(None, method, path)).startswith("/sign-in"), path
     assert landed(site.get(None, "/runs?kind=orsa")) == "/sign-in?next=%2Fruns%3Fkind%3Dorsa"
 
 
 def test_each_page_needs_its_role(site):
-    for user, barred in (("viewer", ONLY["analyst"] | ONLY["admin"]), ("reviewer", ONLY["admin"])):
+    for user, barred in (("viewer", set().union(*ONLY.values())), ("reviewer", ONLY["admin"])):
         refused = {
             pattern
             for pattern, method, path in every_request(site)

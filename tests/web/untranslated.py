@@ -74,7 +74,9 @@ def pages():
     folder = Path(web.__file__).parent
     yield from in_templates(folder)
     yield from in_modules(folder)
-    yield from map(label, (*ROLES, *_STATES, "cancelled", "analysis_of_change", "changes"))
+    yield from map(
+        label, (*ROLES, *_STATES, "withdrawn", "cancelled", "analysis_of_change", "changes")
+    )
 
 
 def settings():

@@ -9,7 +9,16 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from perenne.errors import InputError
-from perenne_api.cli import evidence, language, results, studies, team, terminal
+from perenne_api.cli import (
+    evidence,
+    language,
+    operations,
+    privacy,
+    results,
+    studies,
+    team,
+    terminal,
+)
 from perenne_db.errors import Refusal, StoreError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -23,7 +32,7 @@ def application() -> App:
         default_parameter=Parameter(negative=()),
         result_action="return_value",
     )
-    for position, module in enumerate((studies, results, evidence, team)):
+    for position, module in enumerate((studies, results, evidence, team, operations, privacy)):
         module.register(app, Group(module.TITLE, sort_key=position))
     language.offer(app)
     return app

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Group, Parameter
 
+from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_api.cli import language, terminal
 from perenne_api.cli.results import Limit, Output, print_page
 from perenne_api.cli.terminal import Entity, Json, Overwrite, RunName, print_json, print_table, say
@@ -21,14 +23,14 @@ Head = Annotated[
 
 def review(
     subject: Annotated[str, Parameter(help="A run, or a dataset's NAME@VERSION.")],
-    decision: Literal["submit", "approve", "reject"],
+    decision: Literal["submit", "approve", "reject", "withdraw"],
     /,
     *,
-    comment: Annotated[str, Parameter(help="Required to reject.")] = "",
+    comment: Annotated[str, Parameter(help="Required to reject or withdraw.")] = "",
     entity: Entity = None,
     json: Json = False,
 ) -> None:
-    """Submit a run or a dataset for review, or decide on someone else's."""
+    """Submit a run or a dataset for review, decide on someone else's, or withdraw an approval."""
     from perenne_db import runs, versions
 
     with terminal.session() as (store, actor):
@@ -92,11 +94,31 @@ def export(
     terminal.report(written, f"Wrote {path}\nHead of the audit trail: {head}", json)
 
 
-def verify(pack: Path, /, *, head: Head = None, json: Json = False) -> int:
+def verify(
+    pack: Path,
+    /,
+    *,
+    head: Head = None,
+    key: Annotated[Path | None, Parameter(help="The public key that must have signed it.")] = None,
+    json: Json = False,
+) -> int:
     """Verify an evidence pack. It needs no store."""
     from perenne_db import packs
 
-    return print_verification(packs.verify(packs.read(pack), head), json)
+    signer = _fingerprint(key) if key else None
+    return print_verification(packs.verify(packs.read(pack), head, signer), json)
+
+
+def _fingerprint(key: Path) -> str:
+    from perenne.datasets import Source
+    from perenne_db.operations.signatures import fingerprint
+
+    content = Source.from_path(key).content
+    try:  # PowerShell redirects output as UTF-16.
+        return fingerprint(content.decode("utf-16").encode() if b"\0" in content else content)
+    except ValueError:
+        cause = Message("is not a public key as `perenne key public` prints one")
+        raise InputError(Fault(key.name, cause)) from None
 
 
 def audit_verify(*, head: Head = None, json: Json = False) -> int:
@@ -130,7 +152,13 @@ def audit_log(
 def print_verification(found: "Verification", as_json: bool) -> int:
     counts = f"{found.events:,} events, {found.runs:,} runs, {found.files:,} files"
     lines = [f"{'Verified' if found.verified else 'NOT VERIFIED'}: {counts}."]
-    lines += [f"  {problem}" for problem in found.problems] + [f"Head: {found.head}"]
+    lines += [f"  {problem}" for problem in found.problems]
+    if found.erasures:
+        lines.append(f"Contract data was removed by erasure {terminal.cell(found.erasures)}.")
+    if found.signer:
+        whose = "the key given" if found.signer_trusted else "a key that --key has not confirmed"
+        lines.append(f"Signed by {whose}: {found.signer}")
+    lines.append(f"Head: {found.head}")
     terminal.report(found, "\n".join(lines), as_json)
     return 0 if found.verified else 1
 

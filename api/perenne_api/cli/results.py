@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 TITLE = "Read results"
 
 Limit = Annotated[int, Parameter(help="How many.", validator=validators.Number(gte=1, lte=10**9))]
-State = Literal["draft", "submitted", "approved", "rejected"]
+State = Literal["draft", "submitted", "approved", "rejected", "withdrawn"]
 Output = Annotated[Path | None, Parameter(alias="-o", help="The file to write.")]
 
 _ROWS_SHOWN = 1000
@@ -82,8 +82,9 @@ def download(
     from perenne_db.datasets import load
 
     form = _format_of(terminal.new_file(file, overwrite))
-    with terminal.session() as (store, actor):
-        _write(file, dataset_file(load(store, actor, reference, entity).dataset, form), json)
+    with terminal.session(exporting=True) as (store, actor):
+        dataset = load(store, actor, reference, entity, whole=False).dataset
+        _write(file, dataset_file(dataset, form), json)
 
 
 def show(run: RunName, /, *, json: Json = False) -> None:
@@ -116,7 +117,7 @@ def sql(
     from perenne_db.sql import query as engine
 
     form = _format_of(terminal.new_file(output, overwrite)) if output else "json"
-    with terminal.session() as (store, actor):
+    with terminal.session(exporting=bool(output or csv)) as (store, actor):
         if query is None:
             tables = catalogue.list_tables(store, actor)
             lines = [f"{t.name}({', '.join(t.column_types)})\n    {t.description}" for t in tables]

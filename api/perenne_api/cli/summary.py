@@ -92,6 +92,7 @@ def _print_doubts(run: RunDetail) -> None:
     ]
     serious = (finding for finding in run.findings if finding.severity == "serious")
     alerts += [Message("Serious: {finding}", finding=finding.message) for finding in serious]
+    alerts += [notice.finding() for notice in run.erasures]
     if alerts:
         say("\n" + "\n".join(map(in_words, alerts)))
 

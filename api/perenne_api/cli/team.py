@@ -1,5 +1,6 @@
 """Commands that run Perenne for a team."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -7,6 +8,7 @@ from typing import Annotated, Literal
 from cyclopts import App, Group, Parameter, validators
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_api.cli import terminal
 from perenne_api.cli.evidence import print_verification
 from perenne_api.cli.results import Limit, print_page
@@ -14,7 +16,7 @@ from perenne_api.cli.terminal import Json, Overwrite
 
 TITLE = "Run it for a team"
 
-Role = Literal["viewer", "analyst", "reviewer", "admin"]
+Role = Literal["observer", "viewer", "analyst", "reviewer", "admin"]
 Entities = Annotated[
     list[str] | None, Parameter(name="--entity", help="A legal entity to work on; repeatable.")
 ]
@@ -64,6 +66,9 @@ def backup(
     file: Annotated[Path | None, Parameter(help="By default perenne-DATE-TIME.zip.")] = None,
     /,
     *,
+    encrypt: Annotated[
+        bool, Parameter(help="Ask for a passphrase, unless PERENNE_BACKUP_PASSPHRASE gives it.")
+    ] = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> int:
@@ -72,12 +77,20 @@ def backup(
     from perenne_db.files import replacing
     from perenne_db.schema import now
 
-    path = terminal.new_file(file or Path(f"perenne-{now():%Y%m%d-%H%M%S}.zip"), overwrite)
-    with terminal.session() as (store, actor), replacing(path, private=True) as archive:
-        head, problems = backups.back_up(store, actor, archive)
-    lines = [f"Wrote {path}", *(f"LEFT OUT: {problem}" for problem in problems)]
+    passphrase = _passphrase(ask=encrypt, twice=True)
+    if encrypt and passphrase is None:
+        cause = Message("is needed to encrypt, where no terminal can ask for a passphrase")
+        raise InputError(Fault("PERENNE_BACKUP_PASSPHRASE", cause))
+    name = f"perenne-{now():%Y%m%d-%H%M%S}.{'zip' if passphrase is None else 'encrypted'}"
+    path = terminal.new_file(file or Path(name), overwrite)
+    with terminal.session(older=True) as (store, actor), replacing(path, private=True) as archive:
+        head, problems, erasures = backups.back_up(store, actor, archive, passphrase)
+    lines = [f"Wrote {path}{'' if passphrase is None else ', encrypted'}"]
+    lines += [f"LEFT OUT: {problem}" for problem in problems]
+    lines += [f"It lacks what erasure {terminal.cell(erasures)} removed."] * bool(erasures)
     text = "\n".join([*lines, f"Head of the audit trail: {head}"])
-    terminal.report({"file": str(path), "head": head, "problems": problems}, text, json)
+    written = {"file": str(path), "head": head, "problems": problems, "erasures": erasures}
+    terminal.report(written | {"encrypted": passphrase is not None}, text, json)
     return 1 if problems else 0
 
 
@@ -85,10 +98,12 @@ def restore(file: Path, /, *, json: Json = False) -> int:
     """Fill an empty store from a backup of either database, then verify it."""
     from perenne_db import backups, verification
     from perenne_db.access import operator
+    from perenne_db.operations.encryption import is_encrypted
     from perenne_db.store import Store
 
+    passphrase = _passphrase(ask=is_encrypted(file), twice=False)
     with Store.open() as store:
-        head = backups.restore(store, operator(), file)
+        head = backups.restore(store, operator(), file, passphrase)
         return print_verification(verification.verify(store, operator(), head), json)
 
 
@@ -109,9 +124,12 @@ def add_user(
     with terminal.session() as (store, actor):
         user = users.add_user(store, actor, name, role, entities, password)
         token = tokens.issue(store, actor, name, days)
-    added = {"name": name, "role": role, "entities": user.entities}
+    added = {"name": user.name, "role": role, "entities": user.entities}
     added |= {"token": token.token, "expires_at": token.expires_at.isoformat()}
-    text = f"Added {name} as {role}. This token, shown once, lasts {days} days:\n{token.token}"
+    until = f"{token.expires_at:%Y-%m-%d %H:%M} UTC"
+    text = (
+        f"Added {user.name} as {role}. This token, shown once, lasts until {until}:\n{token.token}"
+    )
     terminal.report(added, text, json)
 
 
@@ -135,6 +153,20 @@ def change_user(
     terminal.report(user, f"{name} is {state}.", json)
 
 
+def leave(name: str, /, *, json: Json = False) -> None:
+    """Close all of a leaver's access, with the tokens that they issued to others."""
+    from perenne_db.accounts import leavers
+
+    with terminal.session() as (store, actor):
+        left = leavers.leave(store, actor, name)
+    lines = [
+        f"{left.name} is disabled. Tokens revoked: {left.tokens_revoked}. "
+        f"Runs cancelled: {left.runs_cancelled}.",
+        *(f"They chose the password of {other}: change it." for other in left.others_to_reset),
+    ]
+    terminal.report(left, "\n".join(lines), json)
+
+
 def list_users(*, limit: Limit = 1000, json: Json = False) -> None:
     """List users."""
     from perenne_db import users
@@ -142,7 +174,7 @@ def list_users(*, limit: Limit = 1000, json: Json = False) -> None:
 
     with terminal.session() as (store, actor):
         page = users.list_users(store, actor, Window(limit))
-    print_page(page, ["name", "role", "active", "entities"], "users", json)
+    print_page(page, ["name", "role", "active", "single_sign_on", "entities"], "users", json)
 
 
 def issue_token(name: str, /, *, days: Days = 90, json: Json = False) -> None:
@@ -174,11 +206,23 @@ def _password(from_stdin: bool, *, prompt: bool) -> str | None:
     return password or None
 
 
+def _passphrase(*, ask: bool, twice: bool) -> str | None:
+    from getpass import getpass
+
+    given = os.getenv("PERENNE_BACKUP_PASSPHRASE") or None
+    if given is None and ask and sys.stdin.isatty():
+        given = getpass("Passphrase: ")
+        if twice and getpass("Again: ") != given:
+            raise InputError(Fault("passphrase", Message("the two entries differ")))
+    return given
+
+
 def register(app: App, group: Group) -> None:
     terminal.add_commands(app, group, serve, worker, migrate, backup, restore)
     user = App(name="user", help="Manage users and their tokens.", group=group, sort_key=9)
     user.command(add_user, name="add")
     user.command(change_user, name="change")
+    user.command(leave)
     user.command(list_users, name="list")
     user.command(issue_token, name="token")
     user.command(revoke_tokens, name="revoke")

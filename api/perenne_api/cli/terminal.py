@@ -38,18 +38,38 @@ def add_commands(app: App, group: Group, *commands: Callable[..., Any]) -> None:
 
 
 @contextmanager
-def session() -> Iterator[tuple["Store", "Actor"]]:
-    """The store, and who acts: the owner of `PERENNE_TOKEN`, or else the local operator."""
-    from perenne_db.access import operator
-    from perenne_db.store import Store
+def session(*, exporting: bool = False, older: bool = False) -> Iterator[tuple["Store", "Actor"]]:
+    """The store, and who acts: the owner of `PERENNE_TOKEN`, or else the local operator.
 
-    with Store.open() as store:
+    Contract data that an `exporting` command reads is recorded as exported. A backup may
+    open a store of an `older` schema.
+    """
+    from perenne_db.access import operator
+    from perenne_db.privacy.accesses import occasion
+
+    with _opened(older) as store, occasion("command line", exporting=exporting):
         if token := os.getenv("PERENNE_TOKEN"):
             from perenne_db.tokens import authenticate
 
             yield store, authenticate(store, token)
         else:
             yield store, operator()
+
+
+def _opened(older: bool) -> "Store":
+    from perenne_db.configuration import Configuration
+    from perenne_db.schema import REVISION
+    from perenne_db.store import Store
+
+    if older:
+        store = Store(Configuration.from_environment())
+        if store.revision() not in (None, REVISION):
+            if os.getenv("PERENNE_TOKEN"):
+                cause = Message("cannot be checked until the store is migrated: unset it")
+                raise InputError(Fault("PERENNE_TOKEN", cause))
+            return store
+        store.close()
+    return Store.open()
 
 
 @contextmanager

@@ -9,16 +9,20 @@ from litestar.params import FromPath, JSONBody
 from perenne_api.http import common
 from perenne_api.http.common import AnyRequest, Caller, Name, Paging, TheStore
 from perenne_db import tokens, users
-from perenne_db.access import Actor, Role
+from perenne_db.access import LONGEST_USER_NAME, Actor, Role
+from perenne_db.accounts import leavers
 from perenne_db.paging import Page
 
+UserName = Annotated[str, msgspec.Meta(min_length=1, max_length=LONGEST_USER_NAME)]
 Password = Annotated[str, msgspec.Meta(max_length=users.LONGEST_PASSWORD)]
-Days = Annotated[float, msgspec.Meta(gt=0, le=366, description="The token's life")]
+Days = Annotated[
+    float, msgspec.Meta(gt=0, le=366, description="The token's life, cut to an admin's cap")
+]
 Entities = Annotated[list[Name], msgspec.Meta(min_length=1, max_length=1000)]
 
 
 class SignIn(common.Body, frozen=True):
-    name: Name
+    name: UserName
     password: Password
     days: Days = 0.5
 
@@ -31,7 +35,7 @@ class NewPassword(common.Body, frozen=True):
 class NewUser(common.Body, frozen=True):
     """Without a password, the user acts only with tokens that an admin issues."""
 
-    name: Name
+    name: UserName
     role: Role
     entities: Entities | None = None
     password: Password | None = None
@@ -116,11 +120,17 @@ def issue_token(
     return tokens.issue(store, actor, name, data.days)
 
 
+@post("/users/{name:str}/departure", role="admin", status_code=200, sync_to_thread=True)
+def close_access(store: TheStore, actor: Caller, name: FromPath[str]) -> leavers.Departure:
+    """Close all of a leaver's access, with the tokens that they issued to others."""
+    return leavers.leave(store, actor, name)
+
+
 ROUTER = Router(
     "/",
     tags=["Accounts"],
     route_handlers=[
         *(sign_in, list_tokens, revoke_token, get_me, change_password),
-        *(list_users, add_user, change_user, issue_token),
+        *(list_users, add_user, change_user, issue_token, close_access),
     ],
 )

@@ -18,8 +18,11 @@ from perenne_api.http import (
     datasets,
     description,
     evidence,
+    oversight,
     runs,
 )
+from perenne_api.operations import metrics, requests
+from perenne_api.operations.provider import Provider
 from perenne_api.web import site
 from perenne_db.configuration import MEGABYTE
 from perenne_db.store import Store
@@ -46,7 +49,9 @@ def health(store: common.TheStore) -> dict[str, str]:
 def create_app(store: Store) -> Litestar:
     guarded = Router(
         "/api/v1",
-        route_handlers=[part.ROUTER for part in (datasets, runs, analysis, evidence, accounts)],
+        route_handlers=[
+            part.ROUTER for part in (datasets, runs, analysis, evidence, accounts, oversight)
+        ],
         guards=[common.guard],
         security=[{"bearer": []}],
         dependencies={
@@ -55,7 +60,7 @@ def create_app(store: Store) -> Litestar:
         },
     )
     app = Litestar(
-        [health, guarded, site.router(store)],
+        [health, metrics.scrape, guarded, site.router(store)],
         dependencies={"store": Provide(lambda: store, sync_to_thread=False)},
         exception_handlers={Exception: site.respond},
         request_max_body_size=LARGEST_JSON_BODY,
@@ -73,4 +78,7 @@ def create_app(store: Store) -> Litestar:
     )
     app.state.store = store
     app.state.heavy_work = anyio.CapacityLimiter(HEAVY_REQUESTS_AT_ONCE)
+    app.state.provider = Provider.from_environment()
+    app.state.metrics = metrics.Metrics(store)
+    app.asgi_handler = requests.observed(app.asgi_handler, store, app.state.metrics)
     return app

@@ -68,7 +68,7 @@ class Body(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class ReviewBody(Body, frozen=True):
-    """A step of a review. A rejection needs a comment."""
+    """A step of a review. A rejection or a withdrawal needs a comment."""
 
     decision: reviews.Decision
     comment: Text = ""
@@ -82,7 +82,7 @@ def guard(connection: ASGIConnection[Any, Any, Any, Any], handler: BaseRouteHand
     if scheme.lower() != "bearer":
         raise Unauthenticated("send a token in the header Authorization: Bearer TOKEN")
     actor = tokens.authenticate(connection.app.state.store, token.strip())
-    actor.require(handler.opt.get("role", "viewer"), "do this")
+    actor.require(handler.opt.get("role", "observer"), "do this")
     connection.state.actor = actor
 
 

@@ -15,6 +15,10 @@ Head = Annotated[
     str | None,
     QueryParameter(max_length=64, description="A head hash kept elsewhere, for the chain to hold"),
 ]
+Signer = Annotated[
+    str | None,
+    QueryParameter(max_length=64, description="The fingerprint of the key that must have signed"),
+]
 
 
 @get("/audit", sync_to_thread=True)
@@ -48,11 +52,13 @@ async def verify_store(
     operation_class=common.file_body("An evidence pack, from any installation"),
 )
 async def verify_pack(
-    request: AnyRequest, store: TheStore, head: Head = None
+    request: AnyRequest, store: TheStore, head: Head = None, signer: Signer = None
 ) -> verification.Verification:
     """Verify an evidence pack. Nothing is stored."""
     content = io.BytesIO(await common.uploaded(request, store))
-    return await common.in_turn(request, lambda: packs.verify(packs.read(content), head))
+    return await common.in_turn(
+        request, lambda: packs.verify_here(store, packs.read(content), head, signer)
+    )
 
 
 ROUTER = Router("/", tags=["Evidence"], route_handlers=[list_events, verify_store, verify_pack])

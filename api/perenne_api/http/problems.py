@@ -22,6 +22,7 @@ _STATUS = {
     errors.Forbidden: 403,
     errors.NotFound: 404,
     errors.Conflict: 409,
+    errors.OverQuota: 409,
     errors.TooLarge: 413,
     errors.Throttled: 429,
 }

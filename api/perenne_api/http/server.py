@@ -9,9 +9,11 @@ import threading
 import uvicorn
 
 from perenne_api.http.application import create_app
+from perenne_api.operations import logs
 from perenne_api.worker.supervisor import TERMINATIONS, work
 from perenne_db import users
 from perenne_db.access import operator
+from perenne_db.privacy import sweeping
 from perenne_db.store import Store
 
 logger = logging.getLogger("perenne.http")
@@ -19,7 +21,8 @@ logger = logging.getLogger("perenne.http")
 
 def serve(store: Store, host: str, port: int, workers: int) -> None:
     """Until interrupted or terminated. Runs under way then go back to the queue."""
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    logs.start()
+    sweeping.sweep(store)
     config = uvicorn.Config(
         create_app(store), log_config=None, server_header=False, timeout_graceful_shutdown=5
     )

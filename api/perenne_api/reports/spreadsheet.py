@@ -110,15 +110,14 @@ def write(view: RunView, language: Language) -> bytes:
     book = _Book(output)
     book.book.set_properties({"title": f"Perenne run {view.run}", "created": view.created_at})
     templates = view.result.tables.get("templates")
-    tables = {name: frame for name, frame in view.result.tables.items() if name != "templates"}
-    if view.kind == "valuation":
-        tables = {}  # Its workbook is the templates.
+    names = [] if view.kind == "valuation" else list(view.result.tables)  # Its own: the templates
+    tables = {n: view.result.tables[n] for n in names if n not in ("templates", "policy_values")}
     left_out = {
         name: f"More than {MAX_ROWS:,} rows: query it in SQL"
         for name, frame in tables.items()
         if frame.height > MAX_ROWS
     }
-    if "policy_values" in tables:  # A workbook is passed around.
+    if "policy_values" in names:  # A workbook is passed around.
         left_out["policy_values"] = "It holds every contract: query it in SQL"
     _cover(book, view, left_out, language)
     if templates is not None:

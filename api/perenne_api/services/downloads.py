@@ -1,6 +1,7 @@
 """Tables and reports as files."""
 
 import io
+from dataclasses import replace
 from typing import Literal
 
 import msgspec
@@ -50,7 +51,8 @@ def dataset_file(dataset: Dataset, form: TableFormat) -> bytes:
 
 
 def run_view(store: Store, actor: Actor, run: str) -> reports.RunView:
-    found = runs.get_run(store, actor, run)
+    found, result = runs.get_run(store, actor, run), results.browse_result(store, actor, run)
+    erased = [notice.finding() for notice in found.erasures]
     return reports.RunView(
         run=run,
         kind=found.kind,
@@ -69,7 +71,7 @@ def run_view(store: Store, actor: Actor, run: str) -> reports.RunView:
             reports.ApprovalView(step.state, step.author, step.at, step.comment)
             for step in found.reviews
         ],
-        result=results.browse_result(store, actor, run),
+        result=replace(result, warnings=[*result.warnings, *erased]),
     )
 
 

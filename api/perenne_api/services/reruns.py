@@ -1,5 +1,6 @@
 """Reproduce a run, from the store or from an evidence pack."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from perenne.errors import Fault, InputError
@@ -9,6 +10,8 @@ from perenne_db import comparison, packs, results, runs
 from perenne_db.access import Actor
 from perenne_db.comparison import Reproduction
 from perenne_db.errors import Conflict
+from perenne_db.operations import keys
+from perenne_db.privacy import pseudonyms
 from perenne_db.store import Store
 
 
@@ -48,4 +51,8 @@ def rerun_pack(
         runs.get_run(store, actor, run).source_hash == pack.evidence.outcome["source_hash"]
     )
     after = results.load_result(store, actor, run)
-    return comparison.reproduction(original, pack.result(), run, after, same_engine)
+    before = pack.result()
+    if keys.in_use(store, "pseudonyms"):  # The contracts have just been given theirs.
+        tables = {name: pseudonyms.in_table(store, table) for name, table in before.tables.items()}
+        before = replace(before, tables=tables)
+    return comparison.reproduction(original, before, run, after, same_engine)

@@ -23,6 +23,8 @@ from perenne_db import datasets, results, runs
 from perenne_db.access import Actor
 from perenne_db.datasets import Named
 from perenne_db.errors import Conflict, NotFound
+from perenne_db.operations import quotas
+from perenne_db.privacy import pseudonyms
 from perenne_db.results import Request
 from perenne_db.store import Store
 from perenne_db.versions import REFERENCE
@@ -120,6 +122,8 @@ def _bridge_label(opening: str, closing: str) -> str:
 def run_now(store: Store, actor: Actor, request: Request, progress: Progress = no_progress) -> str:
     """Calculate in this process, then store the inputs and the result together."""
     actor.require("analyst", "run a study")
+    quotas.require_storage(store, actor)
+    request = dataclasses.replace(request, inputs=_entering(store, request.inputs))
     inputs = {role: named.dataset for role, named in request.inputs.items()}
     with ThreadPoolExecutor(1) as pool:
         # Storing needs the inputs' hashes, and a calculation begins with one core idle.
@@ -127,6 +131,15 @@ def run_now(store: Store, actor: Actor, request: Request, progress: Progress = n
         outcome = calculate(request.study, inputs, progress)
     progress(1.0, "Storing")
     return results.save_run(store, actor, request, outcome)
+
+
+def _entering(store: Store, inputs: Mapping[str, Named]) -> dict[str, Named]:
+    """Pseudonyms are given before the calculation, whose results name the contracts."""
+    new = {role: named for role, named in inputs.items() if named.version_id is None}
+    return {**inputs} | {
+        role: Named(named.name, pseudonyms.on_entry(store, named.dataset))
+        for role, named in new.items()
+    }
 
 
 def on_this_machine(study: Mapping[str, Any]) -> dict[str, Any]:

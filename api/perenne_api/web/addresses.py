@@ -21,6 +21,8 @@ def of_version(version: Version, *parts: str, **query: Any) -> str:
 def of_subject(subject: str) -> str | None:
     """The page of a subject of the audit trail."""
     kind, _, name = subject.partition(":")
+    if kind == "erasure":
+        return address("erasures")
     section = {"run": "runs", "dataset": "data"}.get(kind)
     return address(section, *name.split("/")) if section else None
 

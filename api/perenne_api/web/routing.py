@@ -50,7 +50,7 @@ class Route:
     path: str
     answer: Callable[..., Answer]
     methods: Sequence[str] = GET
-    role: Role | None = "viewer"
+    role: Role | None = "observer"
     heavy: bool = False
     takes_file: bool = False
 

@@ -19,6 +19,7 @@ from perenne_api.web.pages import (
     tracing,
     uploading,
 )
+from perenne_api.web.pages.oversight import controls, privacy, single_sign_on
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.store import Store
 
@@ -27,6 +28,7 @@ ROUTES = [
     for part in (
         *(accounts, home, data, uploading, editing, starting),
         *(runs, results, tracing, comparison, sql, governance),
+        *(single_sign_on, controls, privacy),
     )
     for route in part.PAGES
 ]

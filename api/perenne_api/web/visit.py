@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
@@ -26,6 +26,7 @@ from perenne_db import runs, users
 from perenne_db.access import Actor
 from perenne_db.errors import Refusal
 from perenne_db.paging import Window
+from perenne_db.privacy import contracts
 from perenne_db.store import Store
 
 Answer = Response[Any]
@@ -107,6 +108,10 @@ class Visit:
 
     def entities(self) -> list[str]:
         return users.entities_of(self.store, self.actor)
+
+    def may_read(self, columns: Collection[str]) -> bool:
+        """False for a table of contracts, if the user's role sees none."""
+        return contracts.seen_by(self.actor) or not contracts.among(columns)
 
     def entity(self) -> str:
         named = self.typed("entity") or self.asked("entity")

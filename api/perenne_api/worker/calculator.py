@@ -12,6 +12,7 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 from perenne.datasets import Dataset
 from perenne.errors import InputError
 from perenne.results import Progress
+from perenne_api.operations import logs
 from perenne_api.services.calculation import calculate, on_cluster
 from perenne_api.worker.pipes import Parent
 from perenne_db import datasets, queue, results, runs
@@ -94,6 +95,7 @@ def _mishap(error: Exception) -> str:
 
 
 def main() -> None:
+    logs.start()
     received: messages.SimpleQueue[tuple[Any, threading.Event]] = messages.SimpleQueue()
     latest = threading.Event()
 

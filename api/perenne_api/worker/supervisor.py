@@ -10,6 +10,7 @@ import time
 
 from sqlalchemy.exc import SQLAlchemyError
 
+from perenne_api.operations import logs
 from perenne_api.worker.pipes import DEAD, Child
 from perenne_db import queue
 from perenne_db.operations.workers import Heartbeat
@@ -63,7 +64,7 @@ def work(store: Store, stop: threading.Event) -> None:
 
 
 def work_until_signalled(store: Store) -> None:
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    logs.start()
     stop = threading.Event()
     for number in (signal.SIGINT, *TERMINATIONS):
         # From a thread, since the handler may interrupt `stop.wait` while it holds the lock.

@@ -7,7 +7,7 @@ them. A bundle holds one entity's rows, and is named by the files that it copies
 import hashlib
 import io
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,7 @@ from perenne_db import schema
 from perenne_db.errors import StoreError
 from perenne_db.files import Files, replacing
 from perenne_db.parquet import read_table
+from perenne_db.privacy import contracts
 from perenne_db.store import Store
 
 FILES_IN_A_BUNDLE = 100
@@ -39,8 +40,12 @@ def parts(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> Ite
     """Oldest first, so that new runs leave the existing bundles as they are."""
     tables, runs = schema.result_tables.c, schema.runs.c
     columns = sa.cast(tables.column_types, sa.Text)
-    query = sa.select(tables.name, columns, runs.entity, tables.file, tables.row_count)
-    ordered = query.join(schema.runs).where(*conditions).order_by(runs.finished_at, runs.id)
+    query = sa.select(tables.name, columns, runs.entity, contracts.table_file, tables.row_count)
+    ordered = (
+        query.join_from(schema.result_tables, schema.runs)
+        .where(*conditions)
+        .order_by(runs.finished_at, runs.id)
+    )
     waiting: dict[tuple[str, str, str], list[str]] = defaultdict(list)
     for table, types, entity, digest, rows in connection.execute(ordered):
         if rows > SMALL_TABLE_ROWS:
@@ -72,6 +77,15 @@ def make_missing(store: Store) -> None:
     for part in bundled:
         with suppress(OSError, StoreError):  # The query that needs it will say what is wrong.
             local_path(store.files, part)
+
+
+def keep_only(files: Files, current: Iterable[Part]) -> int:
+    """Delete the bundles that copy a file which has been replaced, and count them."""
+    wanted = {_path(files, part) for part in current if len(part.digests) > 1}
+    stale = set(files.folder.with_name("bundles").glob("*.parquet")) - wanted
+    for path in stale:
+        path.unlink(missing_ok=True)
+    return len(stale)
 
 
 def local_path(files: Files, part: Part) -> str:

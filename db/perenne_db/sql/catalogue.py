@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from perenne_db import findings, runs, schema, versions
 from perenne_db.access import Actor
 from perenne_db.parquet import column_types
+from perenne_db.privacy import contracts
 from perenne_db.store import Store
 
 
@@ -108,6 +109,15 @@ RELATIONAL = {
         ).select_from(schema.reviews.outerjoin(schema.runs).outerjoin(schema.dataset_versions)),
         _reviewed_entity,  # type: ignore[arg-type]
     ),
+    "erasures": Relational(
+        "Each table that lost rows to an erasure: a run's, or a dataset version's",
+        sa.select(
+            schema.erasures.c.entity,
+            *schema.erased_parts.c["erasure", "run", "name", "row_count"],
+            schema.erasures.c.decided_at.label("erased_at"),
+        ).join_from(schema.erased_parts, schema.erasures),
+        schema.erasures.c.entity,
+    ),
 }
 
 SHOCK_SETS = "shock_sets"
@@ -163,7 +173,10 @@ def list_tables(store: Store, actor: Actor) -> list[SqlTable]:
             known = found.get(name, SqlTable(name, description, {}))
             types = known.column_types | json.loads(columns) | {"run": "String"}
             found[name] = SqlTable(name, known.description, types)
-    return sorted(found.values(), key=lambda table: table.name)
+    offered = (
+        t for t in found.values() if contracts.seen_by(actor) or not contracts.among(t.column_types)
+    )
+    return sorted(offered, key=lambda table: table.name)
 
 
 def frame_of(query: sa.Select[Any], rows: Any) -> pl.DataFrame:

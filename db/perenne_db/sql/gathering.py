@@ -14,6 +14,7 @@ import sqlalchemy as sa
 from perenne_db import schema, versions
 from perenne_db.access import Actor
 from perenne_db.parquet import read_table
+from perenne_db.privacy import queries
 from perenne_db.sql import bundles
 from perenne_db.sql.catalogue import ALWAYS_THERE, RELATIONAL, SHOCK_SETS, Relational
 from perenne_db.store import Store
@@ -35,11 +36,13 @@ def pieces(
     store: Store, actor: Actor, names: Collection[str], folder: Path
 ) -> Generator[Piece, None, None]:
     """From one snapshot. Rows that are not already in such a file are copied to `folder`."""
+    names = queries.admitted(store, actor, names)
     wanted = (schema.result_tables.c.name.in_(sorted(names)), actor.visible(schema.runs.c.entity))
     with store.reading() as connection:
         parts = list(bundles.parts(connection, *wanted))
         for name in RELATIONAL.keys() & names:
-            yield from _copied(name, _batches(connection, actor, RELATIONAL[name]), folder)
+            rows = _batches(connection, actor, RELATIONAL[name])
+            yield from _copied(name, queries.screened(connection, actor, name, rows), folder)
         for name in (ALWAYS_THERE.keys() & names) - {part.table for part in parts}:
             empty = pl.DataFrame(schema=ALWAYS_THERE[name][1])
             sets = _shock_sets(store, actor, connection, empty) if name == SHOCK_SETS else [empty]

@@ -3,10 +3,13 @@
 from perenne.errors import Fault, InputError
 from perenne_api.web import sessions, unsent
 from perenne_api.web.addresses import address, local
+from perenne_api.web.pages.oversight.controls import LABELS, typed_controls
 from perenne_api.web.routing import BOTH, POST, Route, sign_in_form
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import tokens, users
-from perenne_db.access import ROLES, Role, operator
+from perenne_db.access import LONGEST_USER_NAME, ROLES, Role, operator
+from perenne_db.accounts import identities, leavers
+from perenne_db.operations import controls, quotas
 from perenne_db.paging import Window
 
 _DAY = 24 * 3600
@@ -17,7 +20,10 @@ def sign_in(visit: Visit) -> Answer:
     target, kept = local(visit.asked("next")), unsent.carried_by(visit)
     if visit.posted:
         with visit.attempt():
-            name, password = visit.typed("name").strip()[:100], visit.typed("password")
+            name, password = (
+                visit.typed("name").strip()[:LONGEST_USER_NAME],
+                visit.typed("password"),
+            )
             days = sessions.SESSION_SECONDS / _DAY
             token = users.sign_in(visit.store, name, password, _client(visit), days).token
             visit.user, visit.secret = tokens.authenticate(visit.store, token), token
@@ -38,8 +44,10 @@ def sign_out(visit: Visit) -> Answer:
 
 
 def account(visit: Visit) -> Answer:
-    store, actor = visit.store, visit.actor
-    if visit.posted:
+    store, actor, issued = visit.store, visit.actor, None
+    if visit.typed("issue"):
+        issued = identities.own_token(store, actor)
+    elif visit.posted:
         with visit.attempt():
             if visit.typed("revoke"):
                 tokens.revoke(store, actor, visit.typed("revoke"))
@@ -51,7 +59,15 @@ def account(visit: Visit) -> Answer:
             )
             return visit.redirect(address("sign-in", changed="yes"))
     held = tokens.list_tokens(store, actor, visit.window(), user=actor.name, live=True)
-    return visit.page("account.html", tokens=held, shortest=users.SHORTEST_PASSWORD)
+    return visit.page(
+        "account.html",
+        tokens=held,
+        shortest=users.SHORTEST_PASSWORD,
+        issued=issued,
+        trusted_until=identities.trusted_until(store, actor.name),
+        usage=quotas.usage(store, actor, actor.name),
+        labels=LABELS,
+    )
 
 
 def everyone(visit: Visit) -> Answer:
@@ -68,22 +84,30 @@ def everyone(visit: Visit) -> Answer:
 
 def one_user(visit: Visit, name: str) -> Answer:
     store, actor, issued = visit.store, visit.actor, None
-    user = users.get_user(store, actor, name)
+    name, left = users.get_user(store, actor, name).name, None
     if visit.posted:
         with visit.attempt():
             if visit.typed("revoke"):
                 tokens.revoke(store, actor, visit.typed("revoke"))
+            elif visit.typed("leave"):
+                left = leavers.leave(store, actor, name)
+            elif visit.typed("quotas"):
+                controls.set_controls(store, actor, typed_controls(visit), name)
             elif "days" in visit.form:
                 issued = tokens.issue(store, actor, name, _days(visit))
             else:
                 role, active = visit.choice("role", Role), visit.typed("active") == "yes"
                 password = visit.typed("password") or None
                 users.change_user(store, actor, name, role, _entities(visit), active, password)
-            if not issued:
+            if not (issued or left):
                 return visit.redirect(address("users", name, saved="yes"))
     return visit.page(
         "user.html",
-        user=user,
+        user=users.get_user(store, actor, name),
+        left=left,
+        usage=quotas.usage(store, actor, name),
+        quotas=controls.get_controls(store, actor, name),
+        labels=LABELS,
         issued=issued,
         tokens=tokens.list_tokens(store, actor, visit.window(), user=name, live=True),
         roles=ROLES,

@@ -11,6 +11,7 @@ from perenne_api.web.pages.editing import EDITABLE
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import PAGE_ROWS, Answer, Visit
 from perenne_db import comparison, datasets, reviews, runs, versions
+from perenne_db.operations import keys
 from perenne_db.paging import Window
 
 _SIBLINGS = Window(200)
@@ -24,13 +25,20 @@ def listing(visit: Visit) -> Answer:
         review=visit.choice("review", reviews.State),
         **visit.filters("search", "kind", "entity", "name"),
     )
-    return visit.page("data.html", versions=found, kinds=sorted(dataset_kinds()))
+    return visit.page(
+        "data.html",
+        versions=found,
+        kinds=sorted(dataset_kinds()),
+        pseudonyms=keys.in_use(visit.store, "pseudonyms"),
+    )
 
 
 def contents(visit: Visit, entity: str, reference: str) -> Answer:
     version = versions.get_version(visit.store, visit.actor, reference, entity)
-    table = datasets.scan(visit.store, visit.actor, reference, entity)
-    grid = grids.browse(visit, table, version.kind) if version.column_types else None
+    grid = None
+    if version.column_types and visit.may_read(version.column_types):
+        table = datasets.scan(visit.store, visit.actor, reference, entity)
+        grid = grids.browse(visit, table, version.kind)
     values = grids.keyed_values(visit, version.document)
     return _page(visit, "version.html", version, grid=grid, values=values)
 
@@ -42,7 +50,10 @@ def differences(visit: Visit, entity: str, reference: str) -> Answer:
     before = f"{version.name}@{version.version - 1}" if version.version > 1 else ""
     against, values, rows = visit.asked("against") or before, [], []
     if against:
-        old, new = (datasets.load(store, actor, r, entity).dataset for r in (against, reference))
+        old, new = (
+            datasets.load(store, actor, r, entity, whole=False).dataset
+            for r in (against, reference)
+        )
         values = [
             (found.key.partition(".")[2], grids.plain_values(visit, found.values))
             for found in comparison.input_differences("input", [old, new])
@@ -78,7 +89,7 @@ def review(visit: Visit, entity: str, reference: str) -> Answer:
 
 def download(visit: Visit, entity: str, reference: str) -> Answer:
     form: downloads.TableFormat = visit.choice("format", Literal["csv", "parquet", "json"]) or "csv"
-    dataset = datasets.load(visit.store, visit.actor, reference, entity).dataset
+    dataset = datasets.load(visit.store, visit.actor, reference, entity, whole=False).dataset
     content = downloads.dataset_file(dataset, form)
     return common.download(content, common.TABLE_TYPES[form], f"{reference}.{form}")
 

@@ -42,7 +42,8 @@ def verify(visit: Visit) -> Answer:
             elif visit.file is None:
                 raise InputError(Fault("", visit.say("Choose a file")))
             else:
-                verdict = packs.verify(packs.read(io.BytesIO(visit.file.content)), head)
+                pack, signer = packs.read(io.BytesIO(visit.file.content)), visit.typed("signer")
+                verdict = packs.verify_here(visit.store, pack, head, signer.strip() or None)
     return visit.page("verify.html", verdict=verdict)
 
 
@@ -58,6 +59,16 @@ ACTIONS = {
     "review.submitted": "Submitted for review",
     "review.approved": "Approval",
     "review.rejected": "Rejection",
+    "review.withdrawn": "Approval withdrawn",
+    "erasure.requested": "Erasure requested",
+    "erasure.declined": "Erasure declined",
+    "erasure.done": "Erasure carried out",
+    "dataset.erased": "Contracts erased from a dataset",
+    "run.erased": "Contracts erased from a run",
+    "controls.changed": "Limits changed",
+    "key.created": "Key made",
+    "key.retired": "Key retired",
+    "user.left": "User left",
     "user.added": "User added",
     "user.changed": "User changed",
     "token.issued": "Token issued",

@@ -6,7 +6,7 @@ from functools import partial
 
 import polars as pl
 
-from perenne.datasets import Dataset, DatasetKind, Source
+from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.reading.columns import SEXES, Column, amount
 from perenne.formats.reading.tables import (
@@ -74,8 +74,8 @@ def read_policies(source: Source) -> Dataset:
     """What depends on the product or on the valuation date is checked by the study."""
     columns = [replace(c, default=None) if c.name == "policy_count" else c for c in COLUMNS]
     table = examine_table(source, columns, partial(_faults, source.name))
-    caveats = _counted_twice(table.frame)
-    table = replace(table, frame=_counted(table.frame))
+    caveats, notes = _counted_twice(table.frame)
+    table = replace(table, frame=_counted(table.frame), notes=(*table.notes, *notes))
     dataset = checked("policies", source.name, table, vital=("issue_date", "retirement_age"))
     return replace(dataset, document={"caveats": caveats}) if caveats else dataset
 
@@ -94,17 +94,18 @@ def _counted(policies: pl.DataFrame) -> pl.DataFrame:
     return policies.with_columns(count.fill_null(left * share)).drop("weight")
 
 
-def _counted_twice(policies: pl.DataFrame) -> list[str]:
+def _counted_twice(policies: pl.DataFrame) -> tuple[list[str], list[str]]:
+    """A caveat and a note. Both are sealed and can never be erased, so neither names a contract."""
     if (policies["pocket"] == "").all():
-        return []
-    whole = policies.filter(policy_count=1)["policy_id"]
-    twice = whole.filter(whole.is_duplicated()).unique(maintain_order=True)
+        return [], []
+    twice = policies.filter(policy_count=1).filter(pl.col("policy_id").is_duplicated())
     if twice.is_empty():
-        return []
-    return [
-        f"{len(twice):,} contracts, such as {twice[0]}, have a policy_count of 1 on several "
-        "pockets, and bear their expenses on each; leave it blank to count each contract once"
-    ]
+        return [], []
+    caveat = (
+        f"{twice['policy_id'].n_unique():,} contracts have a policy_count of 1 on several pockets, "
+        "and bear their expenses on each; leave it blank to count each contract once"
+    )
+    return [caveat], [f"The first contract that is counted twice is at row {twice[ROW][0]}"]
 
 
 def _faults(name: str, policies: pl.DataFrame) -> Iterator[Fault]:

@@ -1,0 +1,1 @@
+"""Pages for those who answer for the installation and for its personal data."""

@@ -1,0 +1,1 @@
+"""Accounts that an identity provider vouches for, and people who leave."""
