@@ -5,6 +5,7 @@ in the fund's other net assets, as long as they last. Unit-linked provisions are
 """
 
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -81,6 +82,7 @@ class SmallFund:
     capital_at_risk = 10 * M
     revisable_annuities = False
     disability_cover = False
+    unit_linked_expenses = 0.0
 
     def __init__(self, curves, holdings=HOLDINGS, fdb=200 * M, guaranteed=GUARANTEED):
         self.curves, self.exposures = curves, exposures(*holdings)
@@ -95,6 +97,14 @@ class SmallFund:
         equity = book.sum() - sum(reserves.values()) - 45 * M
         self.books = Books(book.sum(), reserves, (5 * M,) * 8, 0.0, 5 * M, equity)
         self.cash_flows = self._cash_flows()
+
+    @property
+    def unadjusted(self):
+        rates = (curve.spot[TERM - 1] for curve in (self.curves.discount, self.curves.basic))
+        growth = ((1 + next(rates)) / (1 + next(rates))) ** TERM
+        curves = replace(self.curves, discount=self.curves.basic)
+        fdb = self.fdb - SHARING * self.guaranteed * (growth - 1) * bool(self.fdb)
+        return SmallFund(curves, self.exposures.to_dicts(), fdb, self.guaranteed * growth)
 
     def exposure_values(self, shock):
         return self._after(shock).exposure_values
@@ -134,9 +144,8 @@ class SmallFund:
             "unit_linked": 0.95 * values[self.linked].sum(),
             "annuities": 0.0,
         }
-        net = np.array([values.sum() - sum(provisions.values())])
-        by_segment = {"euro_savings": fdb, "unit_linked": 0.0, "annuities": 0.0}
-        return Balance(float(values.sum()), provisions, by_segment, values, net)
+        samples = np.array([[*provisions.values()], [fdb, 0.0, 0.0]])[:, :, None]
+        return Balance.of(float(values.sum()), values, samples)
 
     def _cash_flows(self):
         idle = "deaths surrenders annuities social_levies terminal expenses commissions premiums"

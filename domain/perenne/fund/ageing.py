@@ -31,7 +31,7 @@ def age(insurer: Insurer, year: PassingYear) -> tuple[Insurer, dict[str, float]]
     case = model.base_case
     closing = project_one_path(case.model, case.opening)
     sheet, date = closing.sheet[0], _next_year(insurer.date)
-    assumptions = _aged_assumptions(insurer.assumptions, year, float(sheet["last_credited_rate"]))
+    assumptions = insurer.assumptions
 
     lines = aged_lines(model.contracts, case.model.contracts, closing.paths)
     paid_out, received = year.new_business_cost + year.dividend, 0.0
@@ -42,6 +42,11 @@ def age(insurer: Insurer, year: PassingYear) -> tuple[Insurer, dict[str, float]]
         lines = pl.concat([lines, new], how="vertical_relaxed")
         received = float(new["euro_reserve"].to_numpy().sum())
 
+    before, after = (
+        float(each["policy_count"].to_numpy().sum()) for each in (insurer.lines, lines)
+    )
+    growth = after / before if assumptions.expenses.fixed_follows_book and before else 1.0
+    assumptions = _aged_assumptions(assumptions, year, float(sheet["last_credited_rate"]), growth)
     issuers = insurer.carried.issuers if insurer.carried else bond_issuers(model.assets.bonds)
     cash = float(sheet["cash"]) + received - paid_out
     holdings = aged_holdings(model, closing.rungs, closing.holdings, cash, issuers, year)
@@ -94,9 +99,10 @@ def _path(year: PassingYear, steps_per_year: int, terms: int) -> ScenarioSet:
 
 
 def _aged_assumptions(
-    assumptions: FundAssumptions, year: PassingYear, credited_rate: float
+    assumptions: FundAssumptions, year: PassingYear, credited_rate: float, growth: float
 ) -> FundAssumptions:
-    """Amounts move to the new date's euros, and periods shorten by a year."""
+    """Amounts move to the new date's euros, and periods shorten by a year. Fixed expenses take
+    the book's `growth`."""
     expenses = assumptions.expenses
     prices = (1 + year.inflation) * (1 + expenses.inflation_margin)
     products = {
@@ -112,6 +118,8 @@ def _aged_assumptions(
     return changed(
         assumptions,
         products=products,
-        expenses=changed(expenses, fixed=expenses.fixed * prices, fixed_years=years, one_off=0.0),
+        expenses=changed(
+            expenses, fixed=expenses.fixed * prices * growth, fixed_years=years, one_off=0.0
+        ),
         opening=changed(assumptions.opening, last_credited_rate=credited_rate),
     )

@@ -43,6 +43,9 @@ class Expenses(Settings, frozen=True, kw_only=True):
 
     fixed: Annotated[Amount, doc("Each year while a contract remains, with inflation")] = 0.0
     fixed_years: Annotated[Years, doc("The years for which they are paid")] = 130
+    fixed_follows_book: Annotated[bool, doc("They shrink with the number of policies in force")] = (
+        False
+    )
     one_off: Annotated[Amount, doc("In the first year only")] = 0.0
     investment: Annotated[Charge, doc("On the opening book value of assets")] = 0.0
     inflation_margin: Annotated[Rate, doc("Yearly drift of expenses above prices")] = 0.0
@@ -110,8 +113,8 @@ class Investment(Settings, frozen=True, kw_only=True):
         Literal["thirds", "at_once", "none"], doc("How the PRE follows a net unrealised loss")
     ] = "thirds"
     capitalisation_net_of_tax: Annotated[
-        bool, doc("The capitalisation reserve moves net of notional tax")
-    ] = False
+        bool, doc("The capitalisation reserve moves net of notional tax (A343-3-1)")
+    ] = True
 
     def __post_init__(self) -> None:
         if self.target:
@@ -167,13 +170,19 @@ class CompetitorPolicy(Settings, frozen=True, kw_only=True):
 
 class ProfitSharing(Settings, frozen=True, kw_only=True):
     policy: Annotated[Policy, doc("How the credited rate is set and financed")] = "wealth"
+    common_rate: Annotated[
+        Literal["net", "gross"],
+        doc("Products share one rate net of fees, or one before their fees"),
+    ] = "net"
     reference_term: Annotated[Term, doc("Of the rate that policies and lapses look at")] = 10
     financial_share: Annotated[Share, doc("Legal share of financial income")] = 0.85
     technical_share: Annotated[Share, doc("Legal share of a technical profit")] = 0.9
     premium_allowance: Annotated[
         Charge, doc("Share of premiums that the insurer may keep instead, if larger")
     ] = 0.0
-    carry_losses_forward: Annotated[bool, doc("A negative legal balance lowers the next")] = False
+    carry_losses_forward: Annotated[
+        bool, doc("A debit in the legal account lowers the next (A132-11)")
+    ] = True
     ppe_years: Annotated[
         int, Meta(ge=1, le=LONGEST_PPE_LIMIT), doc("Years within which an allocation is credited")
     ] = 8
@@ -187,11 +196,17 @@ class ProfitSharing(Settings, frozen=True, kw_only=True):
         tuple[RiskyClass, ...] | None,
         doc("Classes whose gains fund bonuses; by default all, or equity under competitor"),
     ] = None
-    terminal_share_of_gains: Annotated[Share, doc("Paid to policyholders at the horizon")] = 0.85
+    terminal_share_of_gains: Annotated[
+        Share, doc("Of the gains on policyholders' assets, paid to them at the end")
+    ] = 0.85
     dividend_share: Annotated[Share, doc("Share of a profit paid to shareholders")] = 1.0
     equity_cap: Annotated[
         Share | None, doc("Equity above this share of euro reserves and PPE is paid out too")
     ] = None
+    fdb_definition: Annotated[
+        Literal["own_exits", "central_path"],
+        doc("Guarantees are valued at each scenario's exits, or on one path as some models do"),
+    ] = "own_exits"
     wealth: WealthPolicy = WealthPolicy()
     original: OriginalPolicy = OriginalPolicy()
     competitor: CompetitorPolicy = CompetitorPolicy()

@@ -27,7 +27,7 @@ def asset_return_leaks(
     opening = np.vstack([np.full(closing.shape[1], market_assets), closing[:-1]])
     gains = np.diff(closing - accounts["book_assets"], axis=0, prepend=market_assets - book_assets)
     earnings = ("bond_income", "dividends_and_rents", "cash_interest", "automatic_gains")
-    results = ("trading_gains", "bond_sale_result", "realised_gains")
+    results = ("trading_gains", "bond_sale_result", "realised_gains", "shareholders_gains")
     earned = (
         gains - accounts["realised_losses"] + sum(accounts[name] for name in earnings + results)
     )

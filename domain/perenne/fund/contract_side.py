@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.caching import computed_once
 from perenne.compiled.records import Records
-from perenne.fund.assumptions import Tax
+from perenne.fund.assumptions import FundAssumptions, Tax
 from perenne.fund.steps.inputs import (
     ANNUITIES,
     EURO_SAVINGS,
@@ -23,7 +23,7 @@ from perenne.fund.strands import annuity_strands, by_strand, savings_strands
 from perenne.market.curve import Floats
 from perenne.portfolio.annuities import Annuities, Expected
 from perenne.portfolio.book import Book
-from perenne.portfolio.fold import AMOUNTS, FIRST, POLICIES, SECOND, numbered, sum_by
+from perenne.portfolio.fold import AMOUNTS, FIRST, POLICIES, PREMIUM, SECOND, numbered, sum_by
 from perenne.portfolio.life_shock import NO_LAPSE_SHOCK, NO_LIFE_SHOCK, LapseShock, LifeShock
 from perenne.portfolio.mortality import Ints
 from perenne.portfolio.products import Product, by_product
@@ -41,14 +41,17 @@ class Cover:
 class ContractSide:
     """Turns a book into groups, strands and weights."""
 
-    def __init__(self, book: Book, tax: Tax, index_of_fund: Ints) -> None:
+    def __init__(self, book: Book, assumptions: FundAssumptions, index_of_fund: Ints) -> None:
         self.book, self._steps = book, book.steps
         parts: tuple[Savings, Annuities] = (book.savings, book.annuities)
         keys, groups = zip(*(numbered(part.fold.cohorts, GROUP_KEY) for part in parts), strict=True)
         self.keys, self._savings_groups = pl.concat(keys), len(keys[0])
         self._group_of_cohort = (groups[0], groups[1] + self._savings_groups)
-        self.groups = _groups(self.keys, book.products, tax)
-        self.promises, self.groups["pool"] = _promises(self.keys, self.groups, book.products, tax)
+        self.groups = _groups(self.keys, book.products, assumptions.tax)
+        self._is_gross = assumptions.profit_sharing.common_rate == "gross"
+        self.promises, self.groups["pool"] = _promises(
+            self.keys, self.groups, book.products, assumptions.tax, self._is_gross
+        )
         self.groups["has_units"] = self.keys["fund_code"].to_numpy() >= 0
         self.groups["index"] = index_of_fund[self.keys["fund_code"].to_numpy()]
         group_of_line, count = groups[0][book.savings.fold.cohort_of_line], len(self.groups)
@@ -63,6 +66,14 @@ class ContractSide:
         )
         self._annuity_schedule = Schedule.table(*bought.shape, annuity_bought=bought)
         self._recent_series: dict[tuple[object, ...], Floats] = {}
+
+    def rates_around(self, mean_rate: float) -> Floats:
+        """What each promise was credited, for want of its own record, given the fund's mean."""
+        reserves, gaps = self.book.column("euro_reserve"), 0.0
+        if self._is_gross and reserves.any():
+            gaps = self.promises["fee"] - np.average(self.book.setting("fee"), weights=reserves)
+        rates: Floats = np.maximum(self.promises["guaranteed_rate"], mean_rate - gaps)
+        return rates
 
     def series(self, part: Savings | Annuities, shock: LifeShock) -> Floats:
         """Kept for the unshocked lives and for the latest shock, which is asked for twice."""
@@ -79,12 +90,17 @@ class ContractSide:
         return kept[key(shock)]
 
     def amounts(self, shock: LifeShock) -> tuple[Floats, Floats]:
-        """(AMOUNTS, lines) of savings and of annuities, after any revision."""
-        book, annuities = self.book, self.book.annuities.amounts
+        """(AMOUNTS, lines) of savings and of annuities, after any revision or stop to premiums."""
+        book, savings, annuities = self.book, self.book.savings.amounts, self.book.annuities.amounts
+        if shock.paid_up:
+            savings, annuities = savings.copy(), annuities.copy()
+            stopped = book.split(book.discontinued(shock))
+            savings[PREMIUM] *= 1 - stopped[0]
+            annuities[PREMIUM] *= 1 - stopped[1]
         if shock.revision:
             annuities = annuities.copy()
             annuities[[FIRST, SECOND]] *= 1 + shock.revision * book.annuities.revisable
-        return book.savings.amounts, annuities
+        return savings, annuities
 
     def _staying(self, cover: Cover) -> Floats:
         """The share of each line that is under the cover, once any mass lapse has left."""
@@ -199,7 +215,7 @@ def _groups(keys: pl.DataFrame, products: Mapping[str, Product], tax: Tax) -> Re
 
 
 def _promises(
-    keys: pl.DataFrame, groups: Records, products: Mapping[str, Product], tax: Tax
+    keys: pl.DataFrame, groups: Records, products: Mapping[str, Product], tax: Tax, is_gross: bool
 ) -> tuple[Records, Ints]:
     """The distinct promises, and that of each group."""
 
@@ -210,7 +226,7 @@ def _promises(
     terms = {
         "guaranteed_rate": groups["guaranteed_rate"].copy(),
         "profit_share": setting("profit_share"),
-        "fee": setting("fee") * (setting("profit_share") > 0),
+        "fee": setting("fee") * ((setting("profit_share") > 0) | is_gross),
         "levy_rate": tax.social_levies * setting("social_levies") * is_savings,
         "dynamic_lapses": setting("dynamic_lapses") * is_savings * keys["has_euro"].to_numpy(),
         "is_annuity": setting("is_annuity"),

@@ -38,6 +38,15 @@ class Costs:
         shared = _total(detail, "investment_expenses", "terminal_bonus")
         return cls(detail.savings_costs, detail.annuity_costs, shared)
 
+    @classmethod
+    def guaranteed(cls, detail: Detail) -> "Costs":
+        """Without the discretionary benefits."""
+        return cls(
+            detail.savings_costs - detail.savings_bonuses,
+            detail.annuity_costs - detail.annuity_bonuses,
+            _total(detail, "investment_expenses"),
+        )
+
     def halves(self) -> tuple["Costs", "Costs"]:
         """Of a projection that holds each savings cohort twice."""
         first, second = np.split(self.savings, 2)
@@ -65,7 +74,7 @@ class ContractValues:
     @computed_once
     def _marginal_costs(self) -> Costs:
         model = self._model
-        own, guaranteed = Costs.of(model.base.explained), Costs.of(model.base_guaranteed.explained)
+        own, guaranteed = Costs.of(model.base.explained), Costs.guaranteed(model.base.explained)
         own_change, guaranteed_change = (
             (self._values(_PROBE, costs) - self._values(NO_LIFE_SHOCK, costs)).sum()
             for costs in (own, guaranteed)
@@ -88,23 +97,29 @@ class ContractValues:
         """Who lives under which of a stress's life shocks, and how many contracts are shocked."""
         ids, contract_of_line = self._book.contracts
         unshocked = stress.everyone == NO_LIFE_SHOCK
-        if stress.adverse is not None:
-            before, after = (
-                self._unshocked_margins
-                if shock == NO_LIFE_SHOCK and costs is None
-                else self._margins(shock, costs or self._marginal_costs)
-                for shock, costs in zip(
-                    (stress.everyone, stress.adverse), self._lapse_costs(stress), strict=True
-                )
-            )
-            rises = after - before > RISE_TOLERANCE * np.maximum(np.abs(before), np.abs(after))
-            if rises.all():
-                return [Cover(stress.adverse)], len(ids)
-            if rises.any():
-                share = rises[contract_of_line].astype(np.float64)
-                covers = [Cover(stress.everyone, 1 - share), Cover(stress.adverse, share)]
-                return covers, int(rises.sum()) if unshocked else len(ids)
-        return [Cover(stress.everyone)], 0 if unshocked else len(ids)
+        if stress.adverse is None:
+            return [Cover(stress.everyone)], 0 if unshocked else len(ids)
+        shocks = [stress.everyone, stress.adverse]
+        if stress.adverse.mass_lapse != stress.everyone.mass_lapse and self._book.takes_premiums:
+            # Art. 142(6): each contract takes the kind of discontinuance that costs most.
+            shocks.append(replace(stress.adverse, paid_up=True))
+        before, after = self._lapse_costs(stress)
+        if unshocked and before is None:
+            dearest = self._unshocked_margins
+        else:
+            dearest = self._margins(stress.everyone, before or self._marginal_costs)
+        chosen = np.zeros(len(ids), np.int64)
+        for number, shock in enumerate(shocks[1:], 1):
+            margins = self._margins(shock, after or self._marginal_costs)
+            size = np.maximum(np.abs(dearest), np.abs(margins))
+            rises = margins - dearest > RISE_TOLERANCE * size
+            chosen[rises], dearest = number, np.where(rises, margins, dearest)
+        count = int(np.count_nonzero(chosen)) if unshocked else len(ids)
+        used = np.flatnonzero(np.bincount(chosen)).tolist()
+        if len(used) == 1:
+            return [Cover(shocks[used[0]])], count
+        by_line = chosen[contract_of_line]
+        return [Cover(shocks[number], 1.0 * (by_line == number)) for number in used], count
 
     @computed_once
     def _unshocked_margins(self) -> Floats:
@@ -129,7 +144,7 @@ class ContractValues:
         case = model.case(NO_STRESS, [Cover(before, np.zeros(len(self._book.lines))), Cover(after)])
         shocked = model.project(case, explain=True)
         own = Costs.of(shocked.explained).halves()
-        guaranteed = Costs.of(model.guaranteed(case, explain=True).explained).halves()
+        guaranteed = Costs.guaranteed(shocked.explained).halves()
         own_change, guaranteed_change = (
             (self._values(after, costs[1]) - self._values(before, costs[0])).sum()
             for costs in (own, guaranteed)

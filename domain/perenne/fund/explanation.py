@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from perenne.fund.projection import COMPONENTS, AccountsByItem, Detail
-from perenne.fund.steps.inputs import UNIT_LINKED
 from perenne.market.curve import Floats
 
 FLOWS = {
@@ -45,11 +44,13 @@ def _flows(amounts: Floats) -> Floats:
     return np.stack([amounts[:, :, part].sum(axis=2) for part in parts], axis=2)
 
 
-def _guaranteed_flows(detail: Detail, guaranteed: Detail) -> Floats:
-    """Unit-linked business has no discretionary benefits: all its flows count as guaranteed."""
-    flows = _flows(guaranteed.deflated)
-    flows[:, UNIT_LINKED] = _flows(detail.deflated)[:, UNIT_LINKED]
-    return flows
+def net_outgo(amounts: Floats) -> Floats:
+    """(years, segments)"""
+    return _flows(amounts) @ _SIGNS
+
+
+def _guaranteed_flows(detail: Detail) -> Floats:
+    return _flows(detail.deflated - detail.discretionary)
 
 
 def _by_segment_and_year(columns: dict[str, Floats], segments: Sequence[str]) -> pl.DataFrame:
@@ -68,10 +69,10 @@ def _flow_columns(amounts: Floats) -> dict[str, Floats]:
     return {**dict(zip(FLOWS, np.moveaxis(flows, 2, 0), strict=True)), "net_outgo": flows @ _SIGNS}
 
 
-def cash_flow_table(detail: Detail, guaranteed: Detail, segments: Sequence[str]) -> pl.DataFrame:
+def cash_flow_table(detail: Detail, segments: Sequence[str]) -> pl.DataFrame:
     """Mean deflated flows, with the reserves and policies in force as each year opens."""
     columns = _flow_columns(detail.deflated)
-    columns["guaranteed_outgo"] = _guaranteed_flows(detail, guaranteed) @ _SIGNS
+    columns["guaranteed_outgo"] = net_outgo(detail.deflated - detail.discretionary)
     columns["opening_reserve"], columns["policies"] = np.moveaxis(detail.in_force, 2, 0)
     return _by_segment_and_year(columns, segments)
 
@@ -80,10 +81,10 @@ def nominal_flow_table(detail: Detail, segments: Sequence[str]) -> pl.DataFrame:
     return _by_segment_and_year(_flow_columns(detail.nominal), segments)
 
 
-def component_table(detail: Detail, guaranteed: Detail, segments: Sequence[str]) -> pl.DataFrame:
+def component_table(detail: Detail, segments: Sequence[str]) -> pl.DataFrame:
     """Premiums are negative here, so that each column adds up."""
     total = (_flows(detail.deflated).sum(axis=0) * _SIGNS).ravel()
-    certain = (_guaranteed_flows(detail, guaranteed).sum(axis=0) * _SIGNS).ravel()
+    certain = (_guaranteed_flows(detail).sum(axis=0) * _SIGNS).ravel()
     return pl.DataFrame(
         {
             "segment": np.repeat(segments, len(FLOWS)),

@@ -10,12 +10,14 @@ from msgspec.structs import replace
 from perenne.caching import computed_once
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults
+from perenne.findings import Finding
 from perenne.formats.mortality.mortality_tables import DEFAULT_NAME
 from perenne.formats.settings import suggestion
 from perenne.fund.asset_side import terms_needed
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.carried import Carried
-from perenne.fund.investment_plan import corridor_warnings, plan_faults
+from perenne.fund.departures import departures
+from perenne.fund.investment_plan import corridor_findings, plan_faults
 from perenne.fund.opening import OpeningBooks, opening_books
 from perenne.portfolio.book import Book, Grid
 from perenne.portfolio.exposures import BOOK_VALUE, holding_lines
@@ -50,15 +52,20 @@ class Insurer:
         return terms_needed(self.holdings, self.assumptions)
 
     @property
-    def warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         used = {name for product in self.assumptions.products.values() for name in product.tables}
-        found = [*self.books.warnings, *self.book.warnings()]
-        found += corridor_warnings(self.assumptions.investment)
+        found = [*departures(self.assumptions), *self.books.findings, *self.book.findings()]
+        found += corridor_findings(self.assumptions.investment)
         if self.tables.own and not used & set(self.tables.own):
-            found.append(
-                f"No product uses the mortality supplied ({', '.join(self.tables.own)}): name it "
-                "in a product's mortality_table."
+            unused = Finding(
+                "mortality_table_unused",
+                "serious",
+                "No product uses the mortality supplied ({tables}): name it in a product's "
+                "mortality_table.",
+                about="inputs.mortality",
+                tables=list(self.tables.own),
             )
+            found.append(unused)
         return found
 
 

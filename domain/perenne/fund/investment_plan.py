@@ -1,11 +1,12 @@
 """The weights that the fund aims at, date by date."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
 
 from perenne.errors import Fault
+from perenne.findings import Finding
 from perenne.fund.assumptions import FundAssumptions, Investment
 from perenne.fund.steps.inputs import CASH
 from perenne.market.curve import Floats
@@ -65,20 +66,28 @@ def plan_faults(holdings: pl.DataFrame, assumptions: FundAssumptions, source: st
     return faults
 
 
-def corridor_warnings(investment: Investment) -> list[str]:
+def corridor_findings(investment: Investment) -> Iterator[Finding]:
     """A corridor that cannot hold back any trade at a year-end."""
-    named = set(investment.corridor)
+    named, key = set(investment.corridor), "assumptions.investment.corridor"
     if investment.method == "full":
         aimed_at = {name for name, weight in investment.target.items() if weight > 0}
         if named and (pinned := sorted({*aimed_at, "cash"} - named)):
-            return [
-                "investment.corridor has no effect at year-ends: the full method trades every "
-                "class as soon as one leaves its corridor, and none is set for "
-                f"{', '.join(pinned)}."
-            ]
+            yield Finding(
+                "corridor_incomplete",
+                "note",
+                "assumptions.investment.corridor has no effect at year-ends: the full method "
+                "trades every class as soon as one leaves its corridor, and none is set for "
+                "{classes}.",
+                about=key,
+                classes=pinned,
+            )
     elif named - {"cash"}:
-        return [
-            f"The corridor of {', '.join(sorted(named - {'cash'}))} has no effect at year-ends: "
-            f"the {investment.method} method looks at that of cash alone."
-        ]
-    return []
+        yield Finding(
+            "corridor_ignored",
+            "note",
+            "The corridor of {classes} has no effect at year-ends: the {method} method looks at "
+            "that of cash alone.",
+            about=key,
+            classes=sorted(named - {"cash"}),
+            method=investment.method,
+        )

@@ -44,12 +44,12 @@ class FundModel:
         self.assets = AssetSide(
             insurer.holdings, assumptions, scenarios, insurer.date.year, carried
         )
-        self.contracts = ContractSide(book, assumptions.tax, self.assets.index_of_fund)
+        self.contracts = ContractSide(book, assumptions, self.assets.index_of_fund)
         self._unit_values = unit_linked_values(book.lines, assumptions.unit_linked_funds)
 
         # Flows of the whole fund are shared by opening policy count, or by opening euro reserve.
         count, euro = book.column("policy_count"), book.column("euro_reserve")
-        self.policy_shares = _shares(count)
+        self._policies, self.policy_shares = float(count.sum()), _shares(count)
         self.euro_shares = _shares(euro) if euro.any() else self.policy_shares
         in_units = self.policy_shares * book.unit_linked_share
         self.rules = rules_of(assumptions, scenarios.steps_per_year)
@@ -93,10 +93,6 @@ class FundModel:
         return self.project(self.base_case, explain=True)
 
     @computed_once
-    def base_guaranteed(self) -> Projection:
-        return self.guaranteed(self.base_case, explain=True)
-
-    @computed_once
     def base_central(self) -> Projection:
         return self.central(self.base_case, explain=True)
 
@@ -114,7 +110,7 @@ class FundModel:
         years, steps_per_year = self.scenarios.years, self.scenarios.steps_per_year
         model = Model(
             self.rules[0],
-            calendar_of(self.insurer.assumptions, stress, years, steps_per_year),
+            calendar_of(self.insurer.assumptions, stress, years, steps_per_year, self._policies),
             self._repriced(contracts, unit_prices),
             assets.plan,
             market,
@@ -139,7 +135,10 @@ class FundModel:
         return self.assets.opening(holdings, curve, self.scenarios.break_even), unit_prices
 
     def project(self, case: Case, explain: bool = False) -> Projection:
-        return project(case.model._replace(explain=explain), case.opening, self.threads)
+        projection = project(case.model._replace(explain=explain), case.opening, self.threads)
+        if self.insurer.assumptions.profit_sharing.fdb_definition == "central_path":
+            return _beyond(self._guaranteed(case, explain), projection)
+        return projection
 
     def central(self, case: Case, explain: bool = False) -> Projection:
         """On the one path where every asset earns the forward rates."""
@@ -147,7 +146,7 @@ class FundModel:
             case.model._replace(market=case.central_market, explain=explain), case.opening, 1
         )
 
-    def guaranteed(self, case: Case, explain: bool = False) -> Projection:
+    def _guaranteed(self, case: Case, explain: bool) -> Projection:
         """On that path, at guaranteed rates, with no bonus, dynamic lapse or switch."""
         rules, groups = np.array([case.model.rules]), case.model.contracts.groups.copy()
         rules["policy"], rules["terminal_share_of_gains"] = GUARANTEES_ONLY, 0.0
@@ -180,7 +179,7 @@ class FundModel:
             equity=books.equity,
             last_credited_rate=last_rate,
         )
-        credited = np.maximum(self.contracts.promises["guaranteed_rate"], last_rate)
+        credited = self.contracts.rates_around(last_rate)
         if carried := self.insurer.carried:
             sheet["tax_losses"], sheet["legal_deficit"] = carried.tax_losses, carried.legal_deficit
             for pool, promise in enumerate(self.contracts.promises.tolist()):
@@ -207,6 +206,17 @@ class FundModel:
                     paid = self.contracts.by_segment(euro * leaving, units * leaving)
                     flows[:, COMPONENTS.index(name)] += paid
         return flows
+
+
+def _beyond(guaranteed: Projection, projection: Projection) -> Projection:
+    """With all that it pays beyond one `guaranteed` path as its FDB, but for units."""
+    fdb, detail = projection.best_estimate - guaranteed.best_estimate, projection.detail
+    fdb[UNIT_LINKED] = 0.0
+    if detail is not None:
+        flows = detail.deflated - guaranteed.explained.deflated
+        flows[:, UNIT_LINKED] = 0.0
+        detail = replace(detail, discretionary=flows)
+    return replace(projection, fdb=fdb, detail=detail)
 
 
 def _shares(amounts: Floats) -> Floats:

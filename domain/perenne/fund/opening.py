@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.fund.assumptions import LONGEST_PPE_LIMIT, FundAssumptions
 from perenne.market.curve import Floats
 
@@ -23,7 +24,7 @@ class OpeningBooks:
     liquidity_reserve: float
     capitalisation_reserve: float
     equity: float
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
 
 def opening_books(
@@ -33,7 +34,7 @@ def opening_books(
     given, limit = assumptions.opening, assumptions.profit_sharing.ppe_years
     others = given.ppe + given.liquidity_reserve + given.capitalisation_reserve
     equity = assets - reserves - others
-    faults, warnings = [], []
+    faults, findings = [], []
     if given.equity is not None and abs(equity - given.equity) > max(1, BALANCE_TOLERANCE * assets):
         cause = (
             f"does not balance the opening balance sheet: book assets are {assets:,.2f}, euro "
@@ -46,14 +47,26 @@ def opening_books(
     if faults:
         raise InputError(*faults)
     if equity < 0 and given.equity is None:
-        warnings.append(
-            f"Book assets fall short of the reserves by {-equity:,.0f} euros, taken as negative "
-            "equity. Check that the policies and the assets are of one fund and one date."
+        negative = Finding(
+            "negative_equity",
+            "serious",
+            "Book assets fall short of the reserves by {amount:euros}, taken as negative equity. "
+            "Check that the policies and the assets are of one fund and one date.",
+            about="inputs.assets",
+            amount=-equity,
         )
+        findings.append(negative)
     vintages = np.array(given.ppe_vintages[:limit])
     if given.ppe and not vintages.any():
         vintages = np.ones(limit)
-        warnings.append(f"The PPE has no vintages: it is spread evenly over {limit} years.")
+        spread = Finding(
+            "ppe_without_vintages",
+            "note",
+            "The PPE has no vintages: it is spread evenly over {years} years.",
+            about="assumptions.opening.ppe_vintages",
+            years=limit,
+        )
+        findings.append(spread)
     ppe = np.zeros(LONGEST_PPE_LIMIT + 1)
     if given.ppe:
         ppe[1 : len(vintages) + 1] = vintages * (given.ppe / vintages.sum())
@@ -64,5 +77,5 @@ def opening_books(
         given.liquidity_reserve,
         given.capitalisation_reserve,
         equity,
-        tuple(warnings),
+        tuple(findings),
     )

@@ -57,11 +57,14 @@ class Detail:
 
     accounts: AccountsByItem
     deflated: Floats
+    discretionary: Floats
     nominal: Floats
     in_force: Floats
     savings_costs: Floats
-    """By cohort, in the shape of the fold's weights. So is `annuity_costs`."""
+    """By cohort, in the shape of the fold's weights. So are the next three."""
     annuity_costs: Floats
+    savings_bonuses: Floats
+    annuity_bonuses: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,8 @@ class Projection:
     """Present values by scenario. With the best estimate, the last three make up the assets."""
 
     best_estimate: Floats
-    """(segments, scenarios)"""
+    """(segments, scenarios). So is `fdb`, the part of it that is not guaranteed."""
+    fdb: Floats
     profits: Floats
     shareholders: Floats
     tax: Floats
@@ -104,6 +108,7 @@ class Memory(NamedTuple):
     totals: Records
     pending: Records
     posted: Records
+    discretionary: Records
     today: Records
     growth: Records
 
@@ -112,17 +117,19 @@ def project(model: Model, opening: OpeningState, threads: int) -> Projection:
     run = _Run(model, opening)
     totals: list[Floats] = []
     for _, sums in in_order(run.block, range(0, run.count, BLOCK), threads):
-        own = [*sums[:3], *map(numbers_of, sums[3:])]
+        own = [*sums[:4], *map(numbers_of, sums[4:])]
         totals = [np.add(a, b, out=a) for a, b in zip(totals, own, strict=True)] if totals else own
     closing = Sheet.over(np.ascontiguousarray(run.by_scenario(run.closing_sheets).T))
     accounts = dict(zip(Accounts.fields(), run.by_scenario(run.history), strict=True))
     detail = None
     if model.explain:
-        deflated, nominal, in_force, *costs = (total / run.count for total in totals)
+        means = [total / run.count for total in totals]
+        flows, costs = means[:4], means[4:]
         strands = np.split(model.contracts.strands, [costs[0].shape[1]])
-        detail = Detail(accounts, deflated, nominal, in_force, *map(by_cohort, costs, strands))
+        detail = Detail(accounts, *flows, *map(by_cohort, costs, strands * 2))
     return Projection(
         np.ascontiguousarray(closing["best_estimate"].T),
+        np.ascontiguousarray(closing["fdb"].T),
         closing["profits"],
         closing["paid_to_shareholders"],
         closing["paid_in_tax"],
@@ -162,7 +169,9 @@ class _Run:
         fund = Fund(
             own.sheet[0], own.accounts[0], own.accounts[1], own.rungs, own.holdings, own.prices
         )
-        book = Liabilities(own.paths, own.pools, own.totals[0], own.pending, own.posted)
+        book = Liabilities(
+            own.paths, own.pools, own.totals[0], own.pending, own.posted, own.discretionary
+        )
         state = State(
             memory, fund, book, own.today[0], own.growth, self.closing_sheets, self.history
         )
@@ -179,8 +188,11 @@ class _Run:
         return Explanation(
             np.zeros((*shape, len(COMPONENTS))),
             np.zeros((*shape, len(COMPONENTS))),
+            np.zeros((*shape, len(COMPONENTS))),
             np.zeros((*shape, 2)),
             Survival.zeros(*savings),
+            Expected.zeros(*annuities),
+            Survival.zeros(*savings[:2], 1),
             Expected.zeros(*annuities),
         )
 
@@ -201,6 +213,7 @@ def _opening_memory(model: Model, opening: OpeningState) -> Memory:
         Pool.table(len(opening.credited_rates), credited_rate=opening.credited_rates),
         Totals.zeros(1),
         Flows.over(pending),
+        Flows.zeros(len(SEGMENT_CODES)),
         Flows.zeros(len(SEGMENT_CODES)),
         Today.zeros(1),
         np.zeros(market.growth.shape[1]),

@@ -60,6 +60,7 @@ def rules_of(assumptions: FundAssumptions, steps_per_year: int) -> Records:
         "turnover_tax": tax.turnover,
         "corporate_tax": tax.corporate,
         "policy": get_args(Policy).index(sharing.policy),
+        "gross_common_rate": sharing.common_rate == "gross",
         "ppe_refresh": sharing.policy == "wealth"
         if sharing.ppe_refresh is None
         else sharing.ppe_refresh,
@@ -72,18 +73,18 @@ def rules_of(assumptions: FundAssumptions, steps_per_year: int) -> Records:
 
 
 def calendar_of(
-    assumptions: FundAssumptions, stress: Stress, years: int, steps_per_year: int
+    assumptions: FundAssumptions, stress: Stress, years: int, steps_per_year: int, policies: float
 ) -> Records:
+    """`policies` is the opening count. A shock to inflation reaches only what follows prices."""
     expenses, steps = assumptions.expenses, np.arange(years * steps_per_year)
     year, middle = steps // steps_per_year, (steps + 0.5) / steps_per_year
-    yearly = expenses.fixed * (year < expenses.fixed_years) + expenses.one_off * (year == 0)
+    fixed, follows = expenses.fixed * (year < expenses.fixed_years), expenses.fixed_follows_book
     first_year, later = stress.disability
-    shocked_inflation = (1 + stress.expense_inflation) ** middle
-    with_margin = (1 + expenses.inflation_margin + stress.expense_inflation) ** middle
     return Calendar.table(
         len(steps),
-        expense_drift=with_margin / shocked_inflation,
-        expense_shock=(1 + stress.expense_level) * shocked_inflation,
-        overheads=yearly / steps_per_year,
+        expense_drift=(1 + expenses.inflation_margin + stress.expense_inflation) ** middle,
+        expense_shock=1 + stress.expense_level,
+        overheads=(fixed * (not follows) + expenses.one_off * (year == 0)) / steps_per_year,
+        overheads_per_policy=fixed / policies if follows and policies > 0 else 0.0,
         disability_factor=1 + np.where(year == 0, first_year, later),
     )

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perenne.compiled.records import Records
-from perenne.fund.steps.inputs import ROLES, Strand
+from perenne.fund.steps.inputs import COUNT, Strand
 from perenne.market.curve import Floats
 from perenne.portfolio.annuities import ANY_RATE, Annuities
 from perenne.portfolio.fold import AMOUNTS, FIRST, POLICIES, PREMIUM, SECOND, sum_by
@@ -68,12 +68,12 @@ def by_strand(weights: Floats, strands: Records) -> Floats:
 
 
 def by_cohort(costs: Floats, strands: Records) -> Floats:
-    """The reverse, for the cost of one unit of each weight."""
+    """The reverse, for the cost of one unit of each weight. The last roles may be absent."""
     steps, _, _, fields = costs.shape
     cohort = strands["cohort"]
     sums = np.zeros((cohort.max(initial=-1) + 1, len(AMOUNTS), steps, fields))
     counted = costs.transpose(2, 1, 0, 3).copy()
-    counted[-1, ~strands["counts_policies"]] = 0.0
-    for role, amount in zip(ROLES, _amounts(strands), strict=True):
-        np.add.at(sums, (cohort, amount), counted[role])
+    counted[COUNT:, ~strands["counts_policies"]] = 0.0
+    for own, amount in zip(counted, _amounts(strands), strict=False):
+        np.add.at(sums, (cohort, amount), own)
     return sums

@@ -115,6 +115,13 @@ class ScenarioSettings(Settings, frozen=True, kw_only=True):
     """How many risk-neutral scenarios to draw, and from which models."""
 
     count: Annotated[int, Meta(ge=1, le=100_000), doc("Number of scenarios")] = 1000
+    ratio_precision: Annotated[
+        Annotated[float, Meta(ge=1e-4, le=1)] | None,
+        doc("Add scenarios until the solvency ratio's standard error is this small"),
+    ] = None
+    count_limit: Annotated[
+        int, Meta(ge=1, le=100_000), doc("The most scenarios that ratio_precision may take")
+    ] = 20_000
     years: Annotated[int, Meta(ge=1, le=120), doc("Length of the projection")] = 50
     seed: Annotated[int, Meta(ge=0), doc("The same seed gives the same scenarios")] = 1
     steps_per_year: Annotated[Literal[1, 12], doc("Yearly or monthly steps")] = 1

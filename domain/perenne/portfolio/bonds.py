@@ -71,7 +71,9 @@ class BondPrices:
 
         flows = self._flows(curve)
         deflated = flows * curve.discount(self._times)
-        self._spreads = solve_yields(self._line, self._times, deflated, self._prices)
+        self.spreads = solve_yields(self._line, self._times, deflated, self._prices)
+        self.riskless_values = sum_by(self._line, deflated, len(self._prices))
+        """What each bond's promised flows are worth on the basic curve."""
         yields = solve_yields(self._line, self._times, flows, self._prices)
         timed = flows * self._times * np.exp(-yields[self._line] * (self._times + 1))
         self.modified_duration: Floats = np.clip(self._per_euro(timed), 0.0, np.ceil(years))
@@ -88,5 +90,5 @@ class BondPrices:
 
     def price_ratios(self, curve: Curve) -> Floats:
         """Each price on another curve, over the opening one. Spreads and inflation stay."""
-        spread = np.exp(-self._spreads[self._line] * self._times)
+        spread = np.exp(-self.spreads[self._line] * self._times)
         return self._per_euro(self._flows(curve) * curve.discount(self._times) * spread)

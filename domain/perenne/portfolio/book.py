@@ -1,7 +1,7 @@
 """An insurer's contracts, ready to be projected."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,11 @@ import polars as pl
 
 from perenne.caching import computed_once
 from perenne.errors import Fault
+from perenne.findings import Finding
 from perenne.formats.reading.tables import row_faults
 from perenne.market.curve import Floats
 from perenne.portfolio.annuities import Annuities
-from perenne.portfolio.fold import FIRST, SECOND, sum_by
+from perenne.portfolio.fold import FIRST, PREMIUM, SECOND, sum_by
 from perenne.portfolio.life_shock import LifeShock
 from perenne.portfolio.mortality import Ints, MortalityTables
 from perenne.portfolio.products import Product, by_product
@@ -88,12 +89,20 @@ class Book:
     def surrenderable(self) -> Floats:
         return np.append(np.ones(len(self.savings.lines)), self.annuities.surrenderable)
 
+    @property
+    def takes_premiums(self) -> bool:
+        return bool(self.savings.amounts[PREMIUM].any() or self.annuities.amounts[PREMIUM].any())
+
     @computed_once
     def unit_linked_share(self) -> Floats:
         return self.column("unit_linked_share")
 
     def mass_lapse(self, shock: LifeShock) -> Floats:
-        """The share of each line that leaves at once. The narrowest selection prevails."""
+        """The share of each line that leaves at once."""
+        return self.discontinued(shock) * self.surrenderable * (not shock.paid_up)
+
+    def discontinued(self, shock: LifeShock) -> Floats:
+        """The share of each line that a mass lapse reaches. The narrowest selection prevails."""
         rates = np.full(len(self.lines), shock.mass_lapse.get((None, None), 0.0))
         annuity = self.column("is_annuity").astype(bool)
         units = self.unit_linked_share > 0.5
@@ -105,23 +114,29 @@ class Book:
         for code, name in enumerate(self.products):
             if ("product", name) in shock.mass_lapse:
                 rates[self.column("product_code") == code] = shock.mass_lapse["product", name]
-        return rates * self.surrenderable
+        return rates
 
-    def warnings(self) -> list[str]:
-        found = []
+    def findings(self) -> Iterator[Finding]:
         premiums = pl.col("premium") + pl.col("additional_premium")
         outside = pl.Series(by_product(self.products, "premium_years", self.policies) == 0)
         if ignored := self.policies.select((premiums * outside).sum()).item():
-            found.append(
-                f"Premiums of {ignored:,.0f} euros a year are not valued: their products set no "
-                "premium_years, so they lie outside the contract boundary."
+            yield Finding(
+                "premiums_outside_boundary",
+                "note",
+                "Premiums of {amount:euros} a year are not valued: their products set no "
+                "premium_years, so they lie outside the contract boundary.",
+                about="inputs.policies",
+                amount=ignored,
             )
         amounts, factor = self.annuities.amounts, self.annuities.opening_factor
         gap, reserves = np.abs(amounts[SECOND] - amounts[FIRST]) @ factor, amounts[FIRST] @ factor
         if gap > RESERVE_TOLERANCE * reserves:
-            found.append(
-                f"Annuity reserves differ by {gap / reserves:.1%}, line by line, from the "
-                "annuities valued on their reserving tables. The annuities are paid as given, and "
-                "the gap falls into the technical result."
+            yield Finding(
+                "annuity_reserves_differ",
+                "serious",
+                "Annuity reserves differ by {share:.1%}, line by line, from the annuities valued "
+                "on their reserving tables. The annuities are paid as given, and the gap falls "
+                "into the technical result.",
+                about="inputs.policies",
+                share=float(gap / reserves),
             )
-        return found

@@ -27,6 +27,9 @@ _PARTS = {
 BOOK_VALUE = pl.when(col("asset_type") == "cash").then("market_value").otherwise("book_value")
 """Cash stands at its market value."""
 _SHORTEST = 1 / 365
+LOWEST_SPREAD, DEAREST = -0.01, 0.02
+"""A bond is too dear if it yields this far under the basic curve, and its price exceeds its
+promised flows by this share. The best states stay well above such a spread."""
 
 
 def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
@@ -164,6 +167,19 @@ class Exposures:
             )
         )
         self.values: Floats = table["market_value"].to_numpy()
+
+    def overpriced(self) -> pl.DataFrame:
+        """The dated bonds that cost far more than they promise, with that `excess`, by its size."""
+        bonds = self.table.select("holding_id", "asset_type", "market_value").filter(self._is_bond)
+        return (
+            bonds.with_columns(excess=col("market_value") - self._bonds.riskless_values)
+            .filter(
+                pl.Series(self._bonds.spreads < LOWEST_SPREAD),
+                col("excess") > DEAREST * col("market_value"),
+                col("asset_type").is_in(BOND_TYPES),
+            )
+            .sort("excess", descending=True, maintain_order=True)
+        )
 
     def values_on(self, curve: Curve) -> Floats:
         """Market values on another basic curve."""

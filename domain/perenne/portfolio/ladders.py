@@ -16,7 +16,8 @@ from perenne.portfolio.bonds import ragged, solve_yields
 from perenne.portfolio.fold import sum_by
 from perenne.portfolio.mortality import Ints
 
-NOMINAL, INDEXED = LADDERS = range(2)
+NOMINAL, INDEXED, FLOATING = LADDERS = range(3)
+_LADDER_OF_TYPE = {"linked_bond": INDEXED, "floating_bond": FLOATING}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Ladders:
     """The nominal on which the short rate is paid, on top of `coupon`."""
     amortisation: Floats
     """(ladders, maturities, year-ends): the book value less the redemption."""
-    longest: tuple[int, int]
+    longest: tuple[int, int, int]
     pieces: pl.DataFrame
     """As from `split_bonds`, with the `scale` of their flows and their book value in a year."""
 
@@ -49,7 +50,9 @@ def split_bonds(bonds: pl.DataFrame) -> pl.DataFrame:
 def with_ladders(pieces: pl.DataFrame, **more: pl.Expr) -> pl.DataFrame:
     return pieces.with_columns(
         **more,
-        ladder=(pl.col("asset_type") == "linked_bond").cast(pl.Int64),
+        ladder=pl.col("asset_type").replace_strict(
+            _LADDER_OF_TYPE, default=NOMINAL, return_dtype=pl.Int64
+        ),
         floats=pl.col("asset_type") == "floating_bond",
     )
 
@@ -73,7 +76,7 @@ def yearly_flows(pieces: pl.DataFrame, curve: Curve, break_even: Curve) -> Yearl
     discount = curve.discount(dates)
     forward = discount[:-1] / discount[1:] - 1
     amount = nominal * (coupon + floats * forward[rank] + (rank + 1 == maturity[piece]))
-    prices = np.stack([discount, discount / break_even.discount(dates)])[ladder, rank + 1]
+    prices = np.stack([discount, discount / break_even.discount(dates), discount])[ladder, rank + 1]
     return YearlyFlows(piece, rank + 1, amount, amount * prices)
 
 
@@ -106,12 +109,14 @@ def fold_bonds(
         next_book, book = book, (book + due[year]) * one_year
         if year <= years:
             amortisation[:, :, year] = by_rung((book - redemption) * (year < maturity))
-    nominal, indexed = (int(maturity[ladder == which].max(initial=0)) for which in LADDERS)
+    nominal, indexed, floating = (
+        int(maturity[ladder == which].max(initial=0)) for which in LADDERS
+    )
     return Ladders(
         by_rung(redemption * pieces["coupon_rate"].to_numpy()),
         by_rung(redemption),
         by_rung(redemption * pieces["floats"].to_numpy()),
         amortisation,
-        (nominal, indexed),
+        (nominal, indexed, floating),
         pieces.with_columns(line=kept[line], scale=scale, next_book=next_book),
     )

@@ -32,6 +32,8 @@ class LifeShock:
     mass_lapse: Mapping[tuple[str | None, str | None], float] = field(default_factory=dict)
     """By selector and key, as in a shock set."""
     revision: float = 0.0
+    paid_up: bool = False
+    """Those whom the mass lapse reaches stop their premiums, and stay."""
 
     def death_rates(self, rates: Floats, factor: Floats, age: Ints) -> Floats:
         """(lives, years). A table's last age stays the last."""

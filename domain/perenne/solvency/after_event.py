@@ -4,7 +4,6 @@ Each regulatory shock then falls on top of the event: the two are projected toge
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,10 @@ class AfterEvent:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._before, name)
+
+    @property
+    def unadjusted(self) -> "AfterEvent":
+        return AfterEvent(self._before.unadjusted, self._event)
 
     def revalue(self, shock: pl.DataFrame) -> Balance:
         event, before = self._event, self._before
@@ -107,15 +110,5 @@ def _at_maturity(moves: Mapping[tuple[Any, Any], float], maturity: float) -> flo
 
 def _shifted(base: Balance, before: Balance, shocked: Balance) -> Balance:
     """`base`, with the change in provisions that took `before` to `shocked`."""
-
-    def moved(amounts: str) -> dict[str, float]:
-        own, old, new = (getattr(balance, amounts) for balance in (base, before, shocked))
-        return {segment: own[segment] + new[segment] - old[segment] for segment in own}
-
-    change = shocked.net_assets_by_scenario - before.net_assets_by_scenario
-    return replace(
-        shocked,
-        best_estimate=moved("best_estimate"),
-        fdb=moved("fdb"),
-        net_assets_by_scenario=base.net_assets_by_scenario + change,
-    )
+    samples = base.samples + shocked.samples - before.samples
+    return Balance.of(shocked.assets, shocked.exposure_values, samples, shocked.contracts_shocked)

@@ -206,7 +206,7 @@ class SolvencyAssumptions(Settings, frozen=True, kw_only=True):
     ] = None
     previous_premiums: Annotated[Amount | None, doc("The same for the 12 months before")] = None
     unit_linked_expenses: Annotated[
-        Amount | None, doc("Expenses of unit-linked business in the last 12 months")
+        Amount | None, doc("Of the last 12 months, with commissions and without acquisition costs")
     ] = None
     intangible_assets: Amount = 0.0
     other_assets: Annotated[Amount, doc("Assets named nowhere else; charged as type 2 equity")] = (

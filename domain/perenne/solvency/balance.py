@@ -4,11 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from perenne.market.curve import Floats
 
 SEGMENTS = ("euro_savings", "unit_linked", "annuities")
+
+
+def by_segment(amounts: Floats) -> dict[str, float]:
+    return dict(zip(SEGMENTS, amounts.tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +29,24 @@ class Balance:
     """By segment: the best estimate less its guaranteed part. Zero for unit-linked business."""
     exposure_values: Floats
     """The market value of each row of `Valued.exposures`."""
-    net_assets_by_scenario: Floats
-    """Assets less each scenario's discounted outgo, for standard errors."""
+    samples: Floats
+    """(2, segments, scenarios): the best estimate and the FDB, for standard errors."""
     contracts_shocked: int = 0
+
+    @classmethod
+    def of(cls, assets: float, values: Floats, samples: Floats, shocked: int = 0) -> "Balance":
+        best_estimate, fdb = map(by_segment, samples.mean(axis=2))
+        return cls(assets, best_estimate, fdb, values, samples, shocked)
+
+    def on(self, scenarios: NDArray[np.bool_]) -> "Balance":
+        """As it would be on some of its scenarios."""
+        samples = self.samples[:, :, scenarios]
+        return Balance.of(self.assets, self.exposure_values, samples, self.contracts_shocked)
+
+    @property
+    def net_assets_by_scenario(self) -> Floats:
+        net: Floats = self.assets - self.samples[0].sum(axis=0)
+        return net
 
     @property
     def net_assets(self) -> float:
@@ -98,6 +119,14 @@ class Valued(Protocol):
     @property
     def disability_cover(self) -> bool:
         """Whether some contract is exposed to disability risk."""
+
+    @property
+    def unit_linked_expenses(self) -> float:
+        """Those of the first year, with commissions and without acquisition costs."""
+
+    @property
+    def unadjusted(self) -> "Valued":
+        """The same fund with no volatility adjustment."""
 
     def exposure_values(self, shock: pl.DataFrame) -> Floats:
         """Those of `revalue`, with no projection."""

@@ -8,7 +8,7 @@ import msgspec
 import polars as pl
 
 from perenne.solvency.assumptions import Counterparty, SolvencyAssumptions
-from perenne.solvency.balance import Valued
+from perenne.solvency.balance import Balance, Books
 
 Side = Literal["assets", "liabilities"]
 
@@ -84,10 +84,10 @@ def with_profit(by_segment: Mapping[str, float]) -> float:
 
 
 def provision_lines(
-    valued: Valued, surplus_funds: float, margins: Mapping[str, float]
+    books: Books, base: Balance, surplus_funds: float, margins: Mapping[str, float]
 ) -> list[Line]:
     """Technical provisions. The statutory ones hold the PPE and the liquidity reserve."""
-    books, best_estimate = valued.books, valued.base.best_estimate
+    best_estimate = base.best_estimate
     reserves = with_profit(books.reserves) + sum(books.ppe_vintages) + books.liquidity_reserve
     amounts = {
         "life_best_estimate": (with_profit(best_estimate) - surplus_funds, reserves),

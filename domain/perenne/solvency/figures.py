@@ -1,22 +1,23 @@
 """From a valued fund to its SCR, own funds and ratios, with no table and no explanation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from msgspec import structs
+from numpy.typing import NDArray
 
-from perenne.results import Progress, no_progress
+from perenne.results import Progress, no_progress, within
 from perenne.solvency import balance_sheet, formulas, own_funds, run_off, tree
 from perenne.solvency.assumptions import SolvencyAssumptions, SurplusMethod
-from perenne.solvency.balance import SEGMENTS, Valued
+from perenne.solvency.balance import SEGMENTS, Balance, Valued
 from perenne.solvency.balance_sheet import Line, with_profit
-from perenne.solvency.charges import Outcome, aggregate, revalue_all
+from perenne.solvency.charges import Outcome, aggregate, revalue_all, scenario_charge
 from perenne.solvency.curves import RegimeCurves
 from perenne.solvency.default import default_charges
 from perenne.solvency.own_funds import Tiers
 from perenne.solvency.regime import Regime
-from perenne.solvency.shocks import Scenarios, regulatory_scenarios
+from perenne.solvency.shocks import Scenarios, Shock, regulatory_scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +29,29 @@ class Stressed:
     regime: Regime
     assumptions: SolvencyAssumptions
     scenarios: Scenarios
+    base: Balance
     outcomes: Mapping[str, Outcome]
     bscr: tree.Charge
     patterns: run_off.Patterns
+    unadjusted: "Stressed | None" = None
+    """With a volatility adjustment: the fund without it, under the life shocks alone."""
+
+    @property
+    def reference(self) -> "Stressed":
+        """What the undertaking that takes the book over would see."""
+        return self.unadjusted or self
+
+    def on(self, scenarios: NDArray[np.bool_]) -> "Stressed":
+        """As it would be on some of its scenarios, with the same patterns of run-off."""
+        base, outcomes = self.base.on(scenarios), {}
+        for name, outcome in self.outcomes.items():
+            shock = outcome.shock
+            balance = outcome.balance.on(scenarios) if len(shock.rows) else base
+            charge = scenario_charge(name, base, balance, shock.outside_loss)
+            outcomes[name] = Outcome(shock, balance, charge)
+        bscr = aggregate(outcomes, self.assumptions.charges.given(), self.regime)
+        unadjusted = self.unadjusted and self.unadjusted.on(scenarios)
+        return replace(self, base=base, outcomes=outcomes, bscr=bscr, unadjusted=unadjusted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,24 +121,32 @@ def stress(
     supplied = assumptions.charges.given()
     tree.basic_scr(supplied, regime)  # refuses contradictory charges before the long work
     scenarios = regulatory_scenarios(valued, curves, regime, assumptions)
-    outcomes = revalue_all(valued, scenarios.shocks, progress)
-    return _aggregated(valued, curves, regime, assumptions, scenarios, outcomes)
+    return _revalued(valued, curves, regime, assumptions, scenarios, scenarios.shocks, progress)
 
 
-def with_outcomes(stressed: Stressed, outcomes: Mapping[str, Outcome]) -> Stressed:
-    """The same fund, had its scenarios these outcomes."""
+def with_shocks(stressed: Stressed, shocks: Sequence[Shock], progress: Progress) -> Stressed:
+    """The same fund, had some of its scenarios other sizes."""
     basis = stressed.valued, stressed.curves, stressed.regime, stressed.assumptions
-    return _aggregated(*basis, stressed.scenarios, outcomes)
+    by_name = {shock.name: shock for shock in (*stressed.scenarios.shocks, *shocks)}
+    return _revalued(*basis, stressed.scenarios, list(by_name.values()), progress)
 
 
-def _aggregated(
+def _revalued(
     valued: Valued,
     curves: RegimeCurves,
     regime: Regime,
     assumptions: SolvencyAssumptions,
     scenarios: Scenarios,
-    outcomes: Mapping[str, Outcome],
+    shocks: Sequence[Shock],
+    progress: Progress,
 ) -> Stressed:
+    unadjusted, share = None, 0.6 if curves.volatility_adjustment else 1.0
+    outcomes = revalue_all(valued, shocks, within(progress, 0.0, share))
+    if curves.volatility_adjustment:
+        basic = replace(curves, discount=curves.basic, volatility_adjustment=0.0)
+        life = [s for s in shocks if s.name in (*tree.PARTS["life"], *tree.PARTS["lapse"])]
+        rest = within(progress, share, 1.0)
+        unadjusted = _revalued(valued.unadjusted, basic, regime, assumptions, scenarios, life, rest)
     bscr = aggregate(outcomes, assumptions.charges.given(), regime)
     patterns = run_off.run_off_patterns(
         valued.cash_flows,
@@ -127,23 +156,24 @@ def _aggregated(
         bscr.by_name()["life"],
         assumptions.risk_margin,
     )
-    return Stressed(valued, curves, regime, assumptions, scenarios, outcomes, bscr, patterns)
+    basis = valued, curves, regime, assumptions, scenarios
+    return Stressed(*basis, valued.base, outcomes, bscr, patterns, unadjusted)
 
 
 def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = None) -> Figures:
     """By default with the assumptions' method for surplus funds."""
     valued, regime, assumptions = stressed.valued, stressed.regime, stressed.assumptions
-    whole_fdb = sum(valued.base.fdb.values())
     method = surplus_method or assumptions.surplus_funds.method
-    surplus = min(valued_surplus_funds(stressed, method), max(0.0, whole_fdb))
-    fdb = whole_fdb - surplus
-    volumes = _volumes(valued, surplus, assumptions)
-    projected = _project_capital(stressed, fdb, volumes)
+    surplus, fdb = _surplus_and_fdb(stressed, method)
+    volumes = _volumes(stressed, surplus)
+    projected = _project_capital(stressed.reference, method)
 
     lines = balance_sheet.outside_lines(assumptions)
-    lines += balance_sheet.provision_lines(valued, surplus, projected.by_segment)
+    lines += balance_sheet.provision_lines(
+        valued.books, stressed.base, surplus, projected.by_segment
+    )
     economic, statutory = balance_sheet.net_assets(lines)
-    before_tax = valued.base.assets + economic
+    before_tax = stressed.base.assets + economic
     # Surplus funds will reach policyholders, so they never become taxable profit.
     untaxed = before_tax - surplus - valued.books.assets - statutory
     calculated_tax = valued.tax_rate * (untaxed - valued.books.tax_losses)
@@ -224,17 +254,23 @@ def _amount(lines: list[Line], *items: str) -> float:
     return sum((line.economic for line in lines if line.item in items), 0.0)
 
 
-def _volumes(valued: Valued, surplus: float, assumptions: SolvencyAssumptions) -> formulas.Volumes:
+def _surplus_and_fdb(stressed: Stressed, method: SurplusMethod) -> tuple[float, float]:
+    whole_fdb = sum(stressed.base.fdb.values())
+    surplus = min(valued_surplus_funds(stressed, method), max(0.0, whole_fdb))
+    return surplus, whole_fdb - surplus
+
+
+def _volumes(stressed: Stressed, surplus: float) -> formulas.Volumes:
+    assumptions = stressed.assumptions
     premiums, non_life = assumptions.premiums or 0.0, assumptions.non_life
     previous, previous_non_life = assumptions.previous_premiums, non_life.previous_premiums
     expenses = assumptions.unit_linked_expenses
     if expenses is None:
-        projected = run_off.by_segment_and_year(valued.cash_flows, "expenses")
-        expenses = max(0.0, float(projected[SEGMENTS.index("unit_linked"), 0]))
+        expenses = stressed.valued.unit_linked_expenses
     return formulas.Volumes(
         life_premiums=premiums,
         previous_life_premiums=premiums if previous is None else previous,
-        life_provisions=with_profit(valued.base.best_estimate) - surplus,
+        life_provisions=with_profit(stressed.base.best_estimate) - surplus,
         unit_linked_expenses=expenses,
         non_life_premiums=non_life.premiums,
         previous_non_life_premiums=(
@@ -244,9 +280,10 @@ def _volumes(valued: Valued, surplus: float, assumptions: SolvencyAssumptions) -
     )
 
 
-def _project_capital(stressed: Stressed, fdb: float, volumes: formulas.Volumes) -> run_off.RunOff:
+def _project_capital(stressed: Stressed, method: SurplusMethod) -> run_off.RunOff:
     """Life obligations alone: the risk margin of health and non-life business is supplied."""
-    regime = stressed.regime
+    regime, (surplus, fdb) = stressed.regime, _surplus_and_fdb(stressed, method)
+    volumes = _volumes(stressed, surplus)
     claims = [c for c in stressed.scenarios.claims if c.kind in run_off.INSURANCE_CLAIMS]
     default = tree.basic_scr(default_charges(claims, regime), regime).gross
     life_volumes = replace(

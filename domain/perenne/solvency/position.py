@@ -1,22 +1,25 @@
 """The solvency position of a valued fund: figures, explanation, templates and warnings."""
 
+from collections.abc import Iterator
 from typing import get_args
 
-from perenne.results import Result
+from perenne.findings import Finding
+from perenne.results import Check, Result
 from perenne.solvency import tree
 from perenne.solvency.assumptions import SurplusMethod
 from perenne.solvency.figures import Stressed, solvency_figures
 from perenne.solvency.reporting import explanation, templates
 from perenne.solvency.reporting.caveats import position_warnings
 from perenne.solvency.reporting.template_checks import check_templates
-from perenne.solvency.shocks import without_volatility_adjustment
 
 TABLES = explanation.TABLES | {"templates": templates.TABLE}
+NEGLIGIBLE = 0.005
+"""Of the basic SCR: under a point of a usual ratio."""
 
 
 def position_of(stressed: Stressed) -> Result:
     """The whole standard formula. For the figures alone, see `solvency_figures`."""
-    valued, curves, regime = stressed.valued, stressed.curves, stressed.regime
+    valued, regime = stressed.valued, stressed.regime
     assumptions = stressed.assumptions
     methods = {name: solvency_figures(stressed, name) for name in get_args(SurplusMethod)}
     figures = methods[assumptions.surplus_funds.method]
@@ -24,17 +27,37 @@ def position_of(stressed: Stressed) -> Result:
         "solvency_ratio_without_surplus_funds": methods["none"].solvency_ratio,
         "symmetric_adjustment": stressed.scenarios.symmetric_adjustment,
     }
-    unadjusted = valued.base
-    if curves.volatility_adjustment:
-        unadjusted = valued.revalue(without_volatility_adjustment(curves))
     tables = explanation.explain(stressed, figures, methods)
     tables["templates"] = templates.fill_templates(
-        stressed, figures, tables["balance_sheet"], unadjusted.best_estimate
+        stressed, figures, tables["balance_sheet"], stressed.reference.base.best_estimate
     )
     reported = metrics | {"best_estimate": sum(valued.base.best_estimate.values())}
     gains = templates.gains_set_aside(stressed)
     checks = [
+        absorption_check(stressed),
         tree.allocation_check(tables["scr_tree"]),
         *check_templates(tables["templates"], reported, regime, gains),
     ]
-    return Result(metrics, tables, checks, position_warnings(stressed, figures))
+    warnings = [*position_warnings(stressed, figures), *absorption_findings(stressed)]
+    return Result(metrics, tables, checks, warnings)
+
+
+def absorption_check(stressed: Stressed) -> Check:
+    """Bonuses that respond to a shock should absorb some of its loss, not add to it."""
+    gross, net = stressed.bscr.gross, stressed.bscr.net
+    limit = gross * (1 + NEGLIGIBLE) + 1e-9 * abs(stressed.base.assets)
+    return Check("net_bscr_within_gross", net <= limit, {"bscr": gross, "net_bscr": net})
+
+
+def absorption_findings(stressed: Stressed) -> Iterator[Finding]:
+    if not absorption_check(stressed).passed:
+        yield Finding(
+            "net_above_gross",
+            "serious",
+            "The net basic SCR, {net:euros}, is above the gross one, {gross:euros}: discretionary "
+            "benefits rise in the shocks. The SCR rests on the gross figure (Art. 206), so it "
+            "understates the loss of own funds.",
+            about="assumptions.profit_sharing",
+            net=stressed.bscr.net,
+            gross=stressed.bscr.gross,
+        )

@@ -1,5 +1,7 @@
 """The fund's economic balance sheet, before and after a shock, by full revaluation."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -7,15 +9,11 @@ from perenne.caching import computed_once
 from perenne.fund.contract_values import ContractValues
 from perenne.fund.explanation import cash_flow_table
 from perenne.fund.model import Case, FundModel
-from perenne.fund.projection import Projection
+from perenne.fund.projection import COMPONENTS, Projection
 from perenne.fund.steps.inputs import UNIT_LINKED
 from perenne.market.curve import Floats
-from perenne.solvency.balance import SEGMENTS, Balance, Books
+from perenne.solvency.balance import SEGMENTS, Balance, Books, by_segment
 from perenne.solvency.revaluation_stress import stress_of
-
-
-def _by_segment(amounts: Floats) -> dict[str, float]:
-    return dict(zip(SEGMENTS, amounts.tolist(), strict=True))
 
 
 class ValuedFund:
@@ -24,9 +22,8 @@ class ValuedFund:
     def __init__(self, model: FundModel) -> None:
         self.model = model
         self.contract_values = ContractValues(model)
-        self.base = _balance(
-            model.base_case, model.exposures.values, model.base, model.base_guaranteed, 0
-        )
+        self.base = _balance(model.base_case, model.exposures.values, model.base, 0)
+        self._balances: dict[tuple[Any, ...], Balance] = {}
         self.tax_rate = model.insurer.assumptions.tax.corporate
         self.exposures = model.exposures.table
         self.revisable_annuities = bool(model.insurer.book.annuities.revisable.any())
@@ -36,16 +33,29 @@ class ValuedFund:
         return self.model.exposure_values(stress_of(shock, self.model))
 
     def revalue(self, shock: pl.DataFrame) -> Balance:
-        model, stress = self.model, stress_of(shock, self.model)
-        covers, shocked = self.contract_values.covers(stress)
-        case = model.case(stress, covers)
-        return _balance(
-            case,
-            model.exposure_values(stress),
-            model.project(case),
-            model.guaranteed(case),
-            shocked,
+        """A shock that was already valued is not projected again."""
+        key = tuple(shock.drop("shock").rows())
+        if key not in self._balances:
+            model, stress = self.model, stress_of(shock, self.model)
+            covers, shocked = self.contract_values.covers(stress)
+            case, values = model.case(stress, covers), model.exposure_values(stress)
+            self._balances[key] = _balance(case, values, model.project(case), shocked)
+        return self._balances[key]
+
+    @computed_once
+    def unadjusted(self) -> "ValuedFund":
+        model = self.model
+        scenarios = model.scenarios.rebased(model.basic)
+        return ValuedFund(FundModel(model.insurer, scenarios, model.basic, model.threads))
+
+    @property
+    def unit_linked_expenses(self) -> float:
+        """Commissions count (EIOPA's Q&A 1729); acquisition costs do not (recital 67)."""
+        flows = dict(
+            zip(COMPONENTS, self.model.base.explained.nominal[0, UNIT_LINKED], strict=True)
         )
+        running = flows["expenses"] + flows["overheads"] + flows["investment_expenses"]
+        return max(0.0, float(running + flows["commissions"] - flows["acquisition"]))
 
     @computed_once
     def books(self) -> Books:
@@ -55,7 +65,7 @@ class ValuedFund:
         limit = insurer.assumptions.profit_sharing.ppe_years
         return Books(
             books.assets + float(units.sum()),
-            _by_segment(reserves),
+            by_segment(reserves),
             tuple(books.ppe[1 : limit + 1].tolist()),
             books.liquidity_reserve,
             books.capitalisation_reserve,
@@ -65,9 +75,7 @@ class ValuedFund:
 
     @computed_once
     def cash_flows(self) -> pl.DataFrame:
-        return cash_flow_table(
-            self.model.base.explained, self.model.base_guaranteed.explained, SEGMENTS
-        )
+        return cash_flow_table(self.model.base.explained, SEGMENTS)
 
     @computed_once
     def capital_at_risk(self) -> float:
@@ -83,20 +91,9 @@ class ValuedFund:
     def surrender_values(self) -> dict[str, float]:
         side, insurer = self.model.contracts, self.model.insurer
         euro, units = side.unshocked_exit_flows["surrenders"]
-        return _by_segment(side.by_segment(euro * insurer.book.surrenderable, units))
+        return by_segment(side.by_segment(euro * insurer.book.surrenderable, units))
 
 
-def _balance(
-    case: Case, values: Floats, projection: Projection, guaranteed: Projection, shocked: int
-) -> Balance:
-    assets, best_estimate = case.assets, projection.best_estimate.mean(axis=1)
-    fdb = best_estimate - guaranteed.best_estimate[:, 0]
-    fdb[UNIT_LINKED] = 0.0
-    return Balance(
-        assets,
-        _by_segment(best_estimate),
-        _by_segment(fdb),
-        values,
-        assets - projection.outgo,
-        shocked,
-    )
+def _balance(case: Case, values: Floats, projection: Projection, shocked: int) -> Balance:
+    samples = np.stack([projection.best_estimate, projection.fdb])
+    return Balance.of(case.assets, values, samples, shocked)

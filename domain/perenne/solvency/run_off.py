@@ -1,7 +1,8 @@
 """The capital of the undertaking that takes the book over (Regulation 2015/35, Art. 37 to 39).
 
 It bears life underwriting risk, default risk on reinsurers, intermediaries and policyholders, and
-operational risk. Provisions still absorb losses; deferred taxes do not.
+operational risk. Provisions still absorb losses; deferred taxes do not. It applies no volatility
+adjustment (EIOPA's Q&A 2350).
 """
 
 from collections.abc import Mapping
@@ -90,7 +91,8 @@ def run_off_patterns(
         drivers = dict.fromkeys(_DRIVERS.values(), np.broadcast_to(whole, benefits.shape))
         book = book[:, :1] * whole
     else:
-        drivers = {name: flows(name) for name in ("deaths", "expenses", "annuities")}
+        drivers = {name: flows(name) for name in ("deaths", "annuities")}
+        drivers["expenses"] = flows("expenses", "commissions")
         drivers["benefits"] = benefits
         drivers["reserve_years"] = left(reserves * prices)
 

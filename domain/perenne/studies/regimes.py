@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,9 +11,7 @@ from msgspec.structs import asdict
 from perenne.caching import computed_once
 from perenne.datasets import Dataset
 from perenne.formats.settings import with_values
-from perenne.fund.model import FundModel
 from perenne.results import Check, Progress, Result, within
-from perenne.solvency.balance import Balance
 from perenne.solvency.curves import RegimeCurves
 from perenne.solvency.figures import Figures, Stressed, solvency_figures, stress, with_moved_tax
 from perenne.solvency.regime import Regime, regime_for
@@ -45,20 +42,6 @@ _BRIDGED = ("own_funds", "scr", "solvency_ratio")
 _AMOUNTS = ("best_estimate", "risk_margin", "bscr", "mcr", *_BRIDGED)
 _LAST_STEP = 0.75
 """The share of the work that is done before the separate valuation under the 2027 rules."""
-
-
-class _Remembering(ValuedFund):
-    """Most changes leave most shocks as they were, and these are not projected again."""
-
-    def __init__(self, model: FundModel) -> None:
-        super().__init__(model)
-        self._balances: dict[tuple[Any, ...], Balance] = {}
-
-    def revalue(self, shock: pl.DataFrame) -> Balance:
-        key = tuple(shock.rows())
-        if key not in self._balances:
-            self._balances[key] = super().revalue(shock)
-        return self._balances[key]
 
 
 @dataclass(frozen=True)
@@ -122,7 +105,7 @@ def _steps(
     progress: Progress,
 ) -> Iterator[_Step]:
     """The 2026 position, then the position after each change."""
-    valued: _Remembering | None = None
+    valued: ValuedFund | None = None
     curves = setup.curves
     changes = ["opening", *CHANGES]
     for done, change in enumerate(changes):
@@ -137,7 +120,7 @@ def _steps(
             )
             fund, curves = value_fund(switched, settings, inputs)
             if valued is None or not _same_rates(before, curves):
-                valued = _Remembering(fund.model)
+                valued = fund
         stressed = stress(valued, curves, regime, setup.assumptions.solvency, part)
         yield _Step(change, valued, stressed)
 

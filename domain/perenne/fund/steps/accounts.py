@@ -26,13 +26,16 @@ class Accounts(Record):
     automatic_gains: Lanes
     trading_gains: Lanes
     bond_sale_result: Lanes
+    floating_sale_result: Lanes
     capitalisation_transfer: Lanes
     liquidity_charge: Lanes
     investment_expenses: Lanes
     financial_income: Lanes
     # Profit sharing
+    policyholders_share: Lanes
     credited_base: Lanes
     exit_interest: Lanes
+    exit_fees: Lanes
     distributable: Lanes
     guaranteed: Lanes
     market_amount: Lanes
@@ -45,6 +48,7 @@ class Accounts(Record):
     available_losses: Lanes
     realised_gains: Lanes
     realised_losses: Lanes
+    shareholders_gains: Lanes
     margin_given_up: Lanes
     credited: Lanes
     credited_rate: Lanes
@@ -84,7 +88,7 @@ class Accounts(Record):
 
 
 class Flows(Record):
-    """One segment's flows. The last four are not payments to or from outside."""
+    """One segment's flows. Those after the premiums are not further payments."""
 
     deaths: Lanes
     surrenders: Lanes
@@ -103,6 +107,12 @@ class Flows(Record):
     fees: Lanes
     loadings: Lanes
     exit_interest: Lanes
+    exit_fees: Lanes
+    """The part of `fees` that was earned on money which left during the year."""
+    exposure: Lanes
+    """The mean reserve, times the time for which it was held."""
+    acquisition: Lanes
+    """The part of `expenses` and `commissions` that premiums bring."""
 
 
 PREMIUMS = Flows.fields().index("premiums")

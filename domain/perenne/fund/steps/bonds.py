@@ -1,4 +1,4 @@
-"""Amortising bonds (Code des assurances, R343-9), held in a nominal and an indexed ladder."""
+"""Amortising bonds (Code des assurances, R343-9), in three ladders: fixed, indexed, floating."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from perenne.compiled.functions import compiled, inlined
 from perenne.compiled.lanes import Lanes, across, anywhere, in_every_lane, ratio, where
 from perenne.fund.steps.inputs import BONDS, HIGHEST_GAIN, PRO_RATA, TIE, Market, Plan, Rules
 from perenne.fund.steps.state import Fund, Rung
-from perenne.portfolio.ladders import INDEXED, NOMINAL
+from perenne.portfolio.ladders import FLOATING, INDEXED, NOMINAL
 
 
 class Date(NamedTuple):
@@ -44,7 +44,7 @@ def mark_bonds(
     fund: Fund, plan: Plan, rules: Rules, market: Market, date: Date, first: int
 ) -> None:
     """Bring market and book values up to date. The change in book value is income."""
-    last = max(last_maturity(NOMINAL, plan, rules, date), plan.longest[INDEXED])
+    last = max(last_maturity(NOMINAL, plan, rules, date), max(plan.longest))
     for term in range(last - date.years):
         fund.prices[term] = across(market.zero_coupon[date.number, term], first)
     price_index = across(market.inflation[date.number], first)
@@ -88,13 +88,15 @@ def buy_bonds(amount: Lanes, fund: Fund, rules: Rules, date: Date) -> None:
 
 
 @inlined
-def sell_share(rung: Rung, share: Lanes, fund: Fund) -> None:
+def sell_share(ladder: int, rung: Rung, share: Lanes, fund: Fund) -> None:
     proceeds, book = share * rung.value, share * rung.book
     fund.sheet.cash += proceeds
     fund.sheet.class_value[BONDS] -= proceeds
     fund.sheet.bond_book -= book
     fund.sheet.floating_nominal -= share * rung.floating
     fund.year.bond_sale_result += proceeds - book
+    if ladder == FLOATING:
+        fund.year.floating_sale_result += proceeds - book
     kept = 1.0 - share
     rung.coupon *= kept
     rung.redemption *= kept
@@ -107,7 +109,7 @@ def sell_share(rung: Rung, share: Lanes, fund: Fund) -> None:
 @inlined
 def place_of(ladder: int, maturity: int) -> float:
     """A number for each rung."""
-    return maturity + 0.5 * ladder
+    return maturity + 0.25 * ladder
 
 
 @inlined
@@ -135,7 +137,7 @@ def sell_bonds(amount: Lanes, fund: Fund, plan: Plan, rules: Rules, date: Date) 
     if anywhere(share > 0.0):
         for ladder in range(len(plan.longest)):
             for maturity in range(date.years + 1, last_maturity(ladder, plan, rules, date) + 1):
-                sell_share(fund.rungs[ladder, maturity], share, fund)
+                sell_share(ladder, fund.rungs[ladder, maturity], share, fund)
     while anywhere(one_by_one > 0.0):
         chosen = first_to_sell(fund, plan, rules, date)
         one_by_one = where(chosen >= 0.0, one_by_one, 0.0)
@@ -144,5 +146,5 @@ def sell_bonds(amount: Lanes, fund: Fund, plan: Plan, rules: Rules, date: Date) 
                 rung, is_chosen = fund.rungs[ladder, maturity], chosen == place_of(ladder, maturity)
                 if anywhere(is_chosen):
                     sold = where(is_chosen, min(one_by_one, rung.value), 0.0)
-                    sell_share(rung, ratio(sold, rung.value), fund)
+                    sell_share(ladder, rung, ratio(sold, rung.value), fund)
                     one_by_one -= sold

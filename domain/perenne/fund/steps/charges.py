@@ -24,12 +24,17 @@ def over_step(rate: Lanes, step: Step) -> Lanes:
 
 
 @inlined
+def exposure_of(opening: Lanes, closing: Lanes, step: Step) -> Lanes:
+    """The one base of fees, commissions and expenses: the step's mean amount, times its length."""
+    return (opening + closing) * (step.length / 2)
+
+
+@inlined
 def variable_expenses(
-    group: Group, step: Step, held: Lanes, benefits: Lanes, premiums: Lanes, switched: Lanes
+    group: Group, step: Step, exposure: Lanes, benefits: Lanes, premiums: Lanes, switched: Lanes
 ) -> Lanes:
-    """`held` is the reserve times the length of the step."""
     return step.expense_shock * (
-        group.reserve_expense * held
+        group.reserve_expense * exposure
         + group.benefit_expense * benefits
         + group.premium_expense * premiums
         + group.switch_expense * switched
@@ -37,11 +42,21 @@ def variable_expenses(
 
 
 @inlined
-def commissions(group: Group, reserve_rate: float, held: Lanes, premiums: Lanes) -> Lanes:
-    return reserve_rate * held + group.premium_commission * premiums
+def commissions(group: Group, step: Step, rate: float, exposure: Lanes, premiums: Lanes) -> Lanes:
+    """They bear the expense shock (Regulation 2015/35, Art. 140; EIOPA's Q&A 1995 and 2188)."""
+    return step.expense_shock * (rate * exposure + group.premium_commission * premiums)
 
 
 @inlined
-def policy_expenses(group: Group, policy_years: Lanes, claims: Lanes) -> Lanes:
+def policy_expenses(group: Group, step: Step, policy_years: Lanes, claims: Lanes) -> Lanes:
     """Before inflation."""
-    return group.expense_per_policy * policy_years + group.expense_per_claim * claims
+    yearly = group.expense_per_policy + step.overheads_per_policy
+    return yearly * policy_years + group.expense_per_claim * claims
+
+
+@inlined
+def holding_cost(group: Group, step: Step, commission_rate: float) -> float:
+    """Of one euro of reserve at either end of the step."""
+    exposure = exposure_of(1.0, 0.0, step)
+    expenses = variable_expenses(group, step, exposure, 0.0, 0.0, 0.0)
+    return expenses + commissions(group, step, commission_rate, exposure, 0.0)

@@ -86,6 +86,7 @@ def draw_up_income(fund: Fund, book: Liabilities) -> None:
             costs += paid.expenses + paid.overheads + paid.commissions
             year.premiums += paid.premiums
             year.exit_interest += paid.exit_interest
+            year.exit_fees += paid.exit_fees
             year.loadings += paid.loadings
             year.euro_fees += paid.fees
     released = fund.sheet.reserves + year.premiums + year.exit_interest - paid_out - principal
@@ -101,15 +102,21 @@ def close_reserves(fund: Fund, at_year_end: Flows) -> None:
 
 @inlined
 def share_of_gains(reserves: Lanes, fund: Fund, rules: Rules) -> Lanes:
-    """What the holders of these last reserves take of the gains on assets at cost."""
-    share = rules.terminal_share_of_gains * max(0.0, unrealised_gains(fund))
+    """What the holders of these last reserves take of the gains on assets at cost.
+
+    The gains on the shareholders' part of the assets are theirs, as its income is.
+    """
+    gains = fund.year.policyholders_share * max(0.0, unrealised_gains(fund))
+    share = rules.terminal_share_of_gains * gains
     return where(reserves > SMALLEST_BASE, share, 0.0)
 
 
 @inlined
-def pay_bonus(amount: Lanes, book: Liabilities, rules: Rules) -> None:
+def pay_bonus(amount: Lanes, deflator: Lanes, book: Liabilities, rules: Rules) -> None:
     for segment in range(len(rules.share_of_euro_reserves)):
-        book.pending[END, segment].terminal_bonus += amount * rules.share_of_euro_reserves[segment]
+        paid = amount * rules.share_of_euro_reserves[segment]
+        book.pending[END, segment].terminal_bonus += paid
+        book.discretionary[segment].terminal_bonus += paid * deflator
 
 
 @inlined
@@ -122,7 +129,7 @@ def pay_last_contracts(fund: Fund, book: Liabilities, rules: Rules) -> None:
         gains = share_of_gains(year.opening_reserves, fund, rules)
         year.ppe_forced_release += released
         year.final_bonus = released + where(ended, gains, 0.0)
-        pay_bonus(year.final_bonus, book, rules)
+        pay_bonus(year.final_bonus, year.deflator, book, rules)
 
 
 @inlined
@@ -143,6 +150,7 @@ def draw_up_profit(fund: Fund, flows: Records) -> Lanes:
         year.financial_income
         + year.realised_gains
         - year.realised_losses
+        + year.shareholders_gains
         - (year.credited + year.exit_interest + year.euro_fees)
         - (ppe_change + year.final_bonus)
     )
@@ -212,7 +220,7 @@ def settle(
     pending[EURO_SAVINGS].terminal_reserves = sheet.reserves - annuities
     pending[UNIT_LINKED].terminal_reserves = book.totals.unit_linked_reserves
     pending[UNIT_LINKED].units_sold = book.totals.unit_linked_reserves
-    pay_bonus(bonus, book, rules)
+    pay_bonus(bonus, year.deflator, book, rules)
     left = invested(fund) + sheet.cash - sheet.reserves - bonus
     year.terminal_result = left - sheet.equity - opening_reserve
     sheet.paid_to_shareholders += left * year.deflator

@@ -3,7 +3,7 @@
 from perenne.compiled.functions import compiled, inlined
 from perenne.compiled.lanes import Lanes, in_every_lane, summed, where
 from perenne.fund.steps.annuities import advance_annuities, revalue_annuities
-from perenne.fund.steps.charges import dynamic_lapse
+from perenne.fund.steps.charges import dynamic_lapse, exposure_of
 from perenne.fund.steps.inputs import (
     ANNUITIES,
     EURO_SAVINGS,
@@ -49,24 +49,25 @@ def advance_contracts(
     """Age every contract by one step, and leave its flows to be posted."""
     clear(book.totals)
     for number in range(len(book.pools)):
-        book.pools[number].principal = book.pools[number].base = 0.0
+        pool = book.pools[number]
+        pool.principal = pool.base = pool.bonus = 0.0
     for number in range(len(contracts.groups)):
         group = contracts.groups[number]
-        disability_cost = group.disability_cost * calendar.disability_factor * step.length
+        disability_cost = group.disability_cost * calendar.disability_factor
         if number < contracts.savings_groups:
-            costs = explanation.savings_costs
-            saved = advance_savings(group, disability_cost, contracts, book, costs, step)
+            saved = advance_savings(group, disability_cost, contracts, book, explanation, step)
             segment, opening, staying = EURO_SAVINGS, saved.policies.held, saved.policies.staying
             in_units = opening * group.unit_linked_share_of_policies
             count_in_force(EURO_SAVINGS, saved.euro.held, opening - in_units, explanation, step)
             count_in_force(UNIT_LINKED, saved.units.held, in_units, explanation, step)
         else:
-            unit_costs = explanation.annuity_costs
-            paid = advance_annuities(group, disability_cost, contracts, book, unit_costs, step)
+            paid = advance_annuities(group, disability_cost, contracts, book, explanation, step)
             segment, opening = ANNUITIES, in_every_lane(paid.policies)
             staying = opening - paid.claims
             count_in_force(ANNUITIES, paid.held, opening, explanation, step)
-        book.pending[MIDDLE, segment].deaths += disability_cost * opening
+        book.pending[MIDDLE, segment].deaths += disability_cost * exposure_of(
+            opening, staying, step
+        )
         book.totals.opening_policies += opening
         book.totals.policies += staying
     overheads = calendar.overheads * step.today.expense_index
@@ -81,13 +82,17 @@ def credit_contracts(
 ) -> None:
     """Withhold social levies, and add what remains of the year's interest to the contracts."""
     for number in range(len(book.pools)):
-        pool = book.pools[number]
-        levied = contracts.promises[number].levy_rate * max(0.0, pool.credited_rate)
+        pool, promise = book.pools[number], contracts.promises[number]
+        levied = promise.levy_rate * max(0.0, pool.credited_rate)
+        least_levied = promise.levy_rate * max(0.0, promise.guaranteed_rate)
         pool.kept_rate = pool.credited_rate - levied
+        pool.kept_guarantee = promise.guaranteed_rate - least_levied
         book.pending[END, EURO_SAVINGS].social_levies += levied * pool.base
+        on_bonuses = levied * pool.base - least_levied * (pool.base - pool.bonus)
+        book.discretionary[EURO_SAVINGS].social_levies += on_bonuses * step.today.end_deflator
     for number in range(len(contracts.groups)):
         group = contracts.groups[number]
         if number < contracts.savings_groups:
-            credit_savings(group, contracts, book, explanation.savings_costs, step)
+            credit_savings(group, contracts, book, explanation, step)
         else:
-            revalue_annuities(group, contracts, book, explanation.annuity_costs, step)
+            revalue_annuities(group, contracts, book, explanation, step)

@@ -50,26 +50,34 @@ def unrealised_gains(fund: Fund) -> Lanes:
 
 @inlined
 def measure_available(fund: Fund, pots: Records) -> None:
-    """A pot with a gain can be sold while its class stands at a loss."""
+    """Policyholders' share of gains and of losses. A pot with a gain can be sold while its class
+    stands at a loss."""
     gains = losses = in_every_lane(0.0)
     for number in range(len(pots)):
         if pots[number].realisable:
             gain = fund.holdings[number].value - fund.holdings[number].book
             gains += max(0.0, gain)
             losses += max(0.0, -gain)
-    fund.year.available_gains, fund.year.available_losses = gains, losses
+    fund.year.available_gains = gains * fund.year.policyholders_share
+    fund.year.available_losses = losses * fund.year.policyholders_share
 
 
 @inlined
 def realise_for_policyholders(fund: Fund, pots: Records) -> None:
-    """Take the year's `realised_gains` and `realised_losses` pro rata from the pots."""
+    """Take the year's `realised_gains` and `realised_losses` pro rata from the pots.
+
+    The same sales realise the shareholders' share, which is theirs.
+    """
+    fund.year.shareholders_gains = fund.year.realised_losses - fund.year.realised_gains
     of_gains = ratio(fund.year.realised_gains, fund.year.available_gains)
     of_losses = ratio(fund.year.realised_losses, fund.year.available_losses)
     for number in range(len(pots)):
         if pots[number].realisable:
             holding = fund.holdings[number]
             gain = holding.value - holding.book
-            holding.book += gain * where(gain > 0.0, of_gains, of_losses)
+            realised = gain * where(gain > 0.0, of_gains, of_losses)
+            holding.book += realised
+            fund.year.shareholders_gains += realised
 
 
 @inlined

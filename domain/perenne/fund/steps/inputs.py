@@ -57,6 +57,7 @@ class Rules(Record):
     share_of_euro_reserves: BySegment
     # Profit sharing
     policy: int
+    gross_common_rate: bool
     financial_share: float
     technical_share: float
     premium_allowance: float
@@ -97,9 +98,11 @@ class Calendar(Record):
     expense_drift: float
     """Of expenses that follow the price index, beyond that index."""
     expense_shock: float
-    """The factor by which a shock to their level and their inflation multiplies all expenses."""
+    """The factor by which a shock to their level multiplies all expenses and commissions."""
     overheads: float
     """Fixed expenses of the step, before inflation."""
+    overheads_per_policy: float
+    """Yearly and before inflation: the fixed expenses that follow the book in force."""
     disability_factor: float
 
 
@@ -109,7 +112,7 @@ class Promise(Record):
     guaranteed_rate: float
     profit_share: float
     fee: float
-    """Zero unless there is a `profit_share` to take it from."""
+    """Zero unless there is a `profit_share` or a common gross rate to take it from."""
     levy_rate: float
     dynamic_lapses: bool
     is_annuity: bool
@@ -221,7 +224,7 @@ class Plan(NamedTuple):
     """(year-ends, pots): each pot's share of what its class buys, or holds if it is steered."""
     amortisation: Floats
     """(dates, ladders, maturities): the opening bonds' book value less their redemption."""
-    longest: tuple[int, int]
+    longest: tuple[int, int, int]
     """The last maturity of the opening bonds in each ladder."""
 
 

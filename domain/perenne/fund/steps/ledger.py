@@ -53,10 +53,16 @@ def post(
 
 
 @inlined
-def close_ledger(book: Liabilities, explanation: Explanation, step: Step) -> None:
+def close_ledger(fund: Fund, book: Liabilities, explanation: Explanation, step: Step) -> None:
     for segment in range(len(book.posted)):
+        bonuses = items(book.discretionary[segment])
+        for item in range(PREMIUMS):
+            fund.sheet.fdb[segment] += bonuses[item]
         if step.explain:
             amounts, sums = items(book.posted[segment]), explanation.nominal[step.year, segment]
+            values = explanation.discretionary[step.year, segment]
             for item in range(len(amounts)):
                 sums[item] += summed(amounts[item] * step.today.weight)
+                values[item] += summed(bonuses[item] * step.today.weight)
         clear(book.posted[segment])
+        clear(book.discretionary[segment])

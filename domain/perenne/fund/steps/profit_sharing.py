@@ -11,7 +11,15 @@ from perenne.fund.steps.holdings import (
     realise_for_policyholders,
     unrealised_gains,
 )
-from perenne.fund.steps.inputs import COMPETITOR, GUARANTEES_ONLY, ORIGINAL, WEALTH, Rules
+from perenne.fund.steps.inputs import (
+    ANNUITIES,
+    COMPETITOR,
+    EURO_SAVINGS,
+    GUARANTEES_ONLY,
+    ORIGINAL,
+    WEALTH,
+    Rules,
+)
 from perenne.fund.steps.policies import (
     Situation,
     competitor_policy,
@@ -20,7 +28,7 @@ from perenne.fund.steps.policies import (
     wealth_policy,
 )
 from perenne.fund.steps.reserves import age_vintages, pass_through, release_oldest, total_ppe
-from perenne.fund.steps.spreading import common_rate, cost_at, set_rates
+from perenne.fund.steps.spreading import common_rate, cost_at, set_fee_gaps, set_rates
 from perenne.fund.steps.state import Fund
 
 SMALLEST_BASE = 0.005
@@ -38,6 +46,15 @@ def policyholders_share(provisions: Lanes, own_funds: Lanes) -> Lanes:
     """Of the assets, and so of their income."""
     share = ratio(provisions, provisions + max(0.0, own_funds))
     return where(provisions > SMALLEST_BASE, share, 0.0)
+
+
+@inlined
+def measure_policyholders_share(fund: Fund, flows: Records) -> None:
+    """A132-14: the year's mean technical provisions, over all the investments at book value."""
+    sheet, reserves = fund.sheet, flows[EURO_SAVINGS].exposure + flows[ANNUITIES].exposure
+    provisions = reserves + total_ppe(sheet.ppe) + sheet.liquidity_reserve
+    own_funds = sheet.equity + sheet.capitalisation_reserve
+    fund.year.policyholders_share = policyholders_share(provisions, own_funds)
 
 
 @inlined
@@ -157,34 +174,34 @@ def share_profits(
     """Set each group's credited rate, net of its fee."""
     sheet, year = fund.sheet, fund.year
     ppe = total_ppe(sheet.ppe)
-    provisions = year.opening_reserves + ppe
-    income = income_to_share(fund, provisions)
-    legal_share = share = policyholders_share(provisions, sheet.equity)
-    if rules.policy == COMPETITOR:
-        share = policyholders_share(provisions, sheet.equity + sheet.capitalisation_reserve)
+    income, share = income_to_share(fund, year.opening_reserves + ppe), year.policyholders_share
     already_paid = year.euro_fees + year.exit_interest
     year.distributable = rules.financial_share * share * income - already_paid
-    fund_yield = per_euro(share * income - year.exit_interest, year.credited_base)
+    fund_yield = per_euro(share * income - year.exit_interest - year.exit_fees, year.credited_base)
     promised_margin = set_least_rates(fund_yield, fund, rules, promises, pools)
     if rules.policy == GUARANTEES_ONLY:
         nothing = in_every_lane(0.0)
         set_rates(nothing, nothing, nothing, pools)
         return
+    if rules.gross_common_rate:
+        set_fee_gaps(year.credited_base, promises, pools)
 
     now = Situation(
         sheet.last_credited_rate,
         mean_reference_rate,
         ppe,
-        unrealised_gains(fund),
+        share * unrealised_gains(fund),
         income * (1.0 - rules.financial_share * share),
         income * (1.0 - rules.financial_share) * share,
     )
     apply_policy(fund, now, promised_margin, rules, pots, pools)
 
     realised = year.realised_gains - year.realised_losses
-    financial_part = rules.financial_share * legal_share * income - year.euro_fees + realised
+    financial_part = rules.financial_share * (share * income + realised) - year.euro_fees
     owed = legal_minimum(financial_part, year.technical_result, year.premiums, rules)
     year.legal_minimum = owed - sheet.legal_deficit
-    sheet.legal_deficit = max(0.0, -year.legal_minimum) if rules.carry_losses_forward else 0.0
+    # The legal account is drawn up before the fees are taken from what it gives.
+    debit = max(0.0, -(year.legal_minimum + year.euro_fees))
+    sheet.legal_deficit = debit if rules.carry_losses_forward else 0.0
     move_ppe(fund, rules, year.legal_minimum - year.exit_interest)
     spread_credit(fund, rules, pools)

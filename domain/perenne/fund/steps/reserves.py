@@ -15,12 +15,12 @@ def liquidity_reserve(previous: Lanes, loss: Lanes, speed: float) -> Lanes:
 
 @compiled
 def update_asset_reserves(fund: Fund, rules: Rules) -> None:
-    """Results on bond sales bypass income for as long as the reserve lasts (A343-3)."""
+    """Results on the sale of bonds, floating ones apart (R343-14), bypass income as far as the
+    reserve lasts. The reserve then gives back their notional tax (A343-3-1)."""
     sheet, year = fund.sheet, fund.year
-    after_tax = 1.0 - rules.notional_tax
-    moved = max(year.bond_sale_result * after_tax, -sheet.capitalisation_reserve)
-    sheet.capitalisation_reserve += moved
-    year.capitalisation_transfer = moved / after_tax
+    result = year.bond_sale_result - year.floating_sale_result
+    year.capitalisation_transfer = max(result, -sheet.capitalisation_reserve)
+    sheet.capitalisation_reserve += year.capitalisation_transfer * (1.0 - rules.notional_tax)
     loss = max(0.0, -unrealised_gains(fund))
     reserve = liquidity_reserve(sheet.liquidity_reserve, loss, rules.liquidity_reserve_speed)
     year.liquidity_charge = reserve - sheet.liquidity_reserve

@@ -19,17 +19,24 @@ from perenne.fund.steps.inputs import (
     Schedule,
     Strand,
 )
-from perenne.fund.steps.savings_costs import cost_interest, cost_step, cost_year_end
+from perenne.fund.steps.savings_costs import (
+    cost_bonus_step,
+    cost_bonus_year_end,
+    cost_interest,
+    cost_step,
+    cost_year_end,
+)
 from perenne.fund.steps.savings_flows import (
     Stock,
     Terms,
     Volumes,
     exit_value,
+    pay_bonuses,
     pay_euro_side,
     pay_unit_linked_side,
     terms_of,
 )
-from perenne.fund.steps.state import END, MIDDLE, Liabilities, Path, Pool, Step
+from perenne.fund.steps.state import END, MIDDLE, Explanation, Liabilities, Path, Pool, Step
 from perenne.portfolio.life_shock import shocked_rate
 from perenne.portfolio.savings import Survival
 
@@ -60,14 +67,19 @@ def counted_in(total: Stock, amount: Lanes, left: Lanes, weights: Survival) -> S
 
 
 @inlined
-def invest(path: Path, terms: Terms, paid: Lanes, step: Step) -> None:
-    """Premiums and switches. Euros that come in are marked with their date."""
+def invest(path: Path, terms: Terms, paid: Lanes, after_fee: float, step: Step) -> None:
+    """Premiums and switches. Euros that come in are marked with their date.
+
+    All units are then charged the step's fee, which leaves `after_fee`: new ones owe half of it.
+    """
     to_units = terms.to_units * exit_value(path.euro, path.late, terms)
-    to_euro = terms.to_euro * path.units * step.today.half_growth
+    to_euro = terms.to_euro * terms.after_half_fee * path.units * step.today.half_growth
     euro_in = paid * terms.euro_bought + to_euro * terms.kept_on_switch
     units_in = paid * terms.units_bought + to_units * terms.kept_on_switch
     path.euro = path.euro * (1.0 - terms.to_units) + euro_in
     path.late = path.late * (1.0 - terms.to_units) + euro_in * terms.date
+    path.bonus *= 1.0 - terms.to_units
+    units_in *= terms.after_half_fee / after_fee
     path.units = path.units * (1.0 - terms.to_euro) + units_in / step.today.half_growth
 
 
@@ -77,14 +89,15 @@ def advance_savings(
     disability_cost: float,
     contracts: Contracts,
     book: Liabilities,
-    costs: Records,
+    sums: Explanation,
     step: Step,
 ) -> Volumes:
     """One group's step: deaths, surrenders, premiums, switches, fees and expenses."""
     pool, terms = book.pools[group.pool], terms_of(group, step)
-    unit_growth = (1.0 - group.unit_linked_fee * step.length) * step.growth[group.index]
+    after_fee = 1.0 - group.unit_linked_fee * step.length
+    unit_growth = after_fee * step.growth[group.index]
     premiums = in_every_lane(0.0)
-    euro = late = units = policies = Stock(premiums, premiums, premiums)
+    euro = late = bonus = units = policies = Stock(premiums, premiums, premiums)
     for position in range(group.first, group.last):
         strand, path = contracts.strands[position], book.paths[position]
         weights = contracts.savings_weights[step.number, position]
@@ -93,13 +106,17 @@ def advance_savings(
         premium = terms.premium if strand.takes_premiums else 0.0
         stay, kept = persistence(pool, strand, schedule, step)
         if step.explain:
-            own = costs[step.number, position]
+            own = sums.savings_costs[step.number, position]
             cost_step(own, path, group, terms, stay, kept, premium, disability_cost, step)
+            own_bonus = sums.savings_bonuses[step.number, position, FIRST]
+            cost_bonus_step(own_bonus, path, group, terms, stay * kept, step)
         in_force, left = path.in_force * stay, stay * kept
         policies = counted_in(policies, path.in_force, in_force, weights[COUNT])
         path.in_force = in_force
         euro = counted_in(euro, path.euro, path.euro * left, first)
         path.euro *= left
+        bonus = counted_in(bonus, path.bonus, path.bonus * left, first)
+        path.bonus *= left
         if group.has_units:
             units = counted_in(units, path.units, path.units * left, second)
             path.units *= left
@@ -107,16 +124,17 @@ def advance_savings(
             late = counted_in(late, path.late, path.late * left, first)
             path.late *= left
             premiums += premium * in_force * first.surviving
-            invest(path, terms, premium * in_force, step)
+            invest(path, terms, premium * in_force, after_fee, step)
         if group.has_units:
             path.units *= unit_growth
         if first.maturing > 0.0:
             book.totals.maturing += path.euro * first.maturing
-    total = Volumes(euro, late, units, policies, premiums)
+    total = Volumes(euro, late, bonus, units, policies, premiums)
     pay_euro_side(group, terms, total, pool, book.pending[MIDDLE, EURO_SAVINGS], step)
+    pay_bonuses(group, terms, bonus, pool, book.discretionary[EURO_SAVINGS], step)
     if group.has_units or group.unit_linked_share_of_policies > 0.0:
         held = pay_unit_linked_side(group, terms, total, book.pending[MIDDLE, UNIT_LINKED], step)
-        book.totals.unit_linked_reserves += held * unit_growth / step.today.half_growth
+        book.totals.unit_linked_reserves += held * step.growth[group.index] / step.today.half_growth
     return total
 
 
@@ -128,8 +146,10 @@ def mature(path: Path, group: Group, weights: Records, book: Liabilities, step: 
     rate = variable_expenses(group, step, 0.0, 1.0, 0.0, 0.0)
     euro_due, units_due = path.euro * weights[FIRST].maturing, path.units * weights[SECOND].maturing
     claims = path.in_force * weights[COUNT].maturing
-    handling = policy_expenses(group, 0.0, claims) * step.today.expense_index
+    handling = policy_expenses(group, step, 0.0, claims) * step.today.expense_index
     euro.maturities += euro_due
+    bonus_due = path.bonus * weights[FIRST].maturing
+    book.discretionary[EURO_SAVINGS].maturities += bonus_due * step.today.end_deflator
     euro.expenses += euro_due * rate + handling * (1.0 - share)
     units.maturities += units_due
     units.units_sold += units_due
@@ -140,20 +160,28 @@ def mature(path: Path, group: Group, weights: Records, book: Liabilities, step: 
 
 @inlined
 def credit_savings(
-    group: Group, contracts: Contracts, book: Liabilities, costs: Records, step: Step
+    group: Group, contracts: Contracts, book: Liabilities, sums: Explanation, step: Step
 ) -> None:
     """Add the year's interest, less social levies, to one group's contracts."""
     pool = book.pools[group.pool]
     for position in range(group.first, group.last):
         path, weights = book.paths[position], contracts.savings_weights[step.number, position]
+        earning = path.euro - path.late
         if step.explain:
-            cost_interest(costs[step.number, position], path, pool, step)
-        if group.has_inflows:
-            path.euro += pool.kept_rate * (path.euro - path.late)
-            path.late = 0.0
-        else:
-            path.euro += pool.kept_rate * path.euro
+            own_bonus = sums.savings_bonuses[step.number, position, FIRST]
+            cost_interest(
+                sums.savings_costs[step.number, position], own_bonus, path, group, pool, step
+            )
+        path.bonus += pool.kept_rate * earning - pool.kept_guarantee * (earning - path.bonus)
+        path.euro += pool.kept_rate * earning
+        path.late = 0.0
         if step.explain:
-            cost_year_end(costs[step.number, position], path, group, step)
+            cost_year_end(sums.savings_costs[step.number, position], path, group, step)
+            cost_bonus_year_end(sums.savings_bonuses[step.number, position, FIRST], path, step)
+        if step.is_last:
+            remaining = path.bonus * (weights[FIRST].surviving - weights[FIRST].maturing)
+            book.discretionary[EURO_SAVINGS].terminal_reserves += (
+                remaining * step.today.end_deflator
+            )
         if weights[FIRST].maturing + weights[SECOND].maturing + weights[COUNT].maturing > 0.0:
             mature(path, group, weights, book, step)

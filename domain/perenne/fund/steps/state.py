@@ -21,6 +21,8 @@ class Sheet(Record):
     bond_book: Lanes
     class_value: ByClass
     """Market values, as of the last marking or trade."""
+    orders: ByClass
+    """What is to be bought of each class on this date, less what is to be sold."""
     floating_nominal: Lanes
     reserves: Lanes
     ppe: Vintages
@@ -32,6 +34,8 @@ class Sheet(Record):
     tax_losses: Lanes
     legal_deficit: Lanes
     best_estimate: BySegment
+    fdb: BySegment
+    """The part of it that is benefits beyond the guarantees."""
     paid_to_shareholders: Lanes
     paid_in_tax: Lanes
     paid_in_own_expenses: Lanes
@@ -80,6 +84,10 @@ class Pool(Record):
     credited_rate: Lanes
     kept_rate: Lanes
     """The credited rate less social levies."""
+    kept_guarantee: Lanes
+    """The guaranteed rate, likewise."""
+    fee_gap: Lanes
+    """What its fee takes off the common rate: the excess over the mean fee, or nothing."""
     least_rate: Lanes
     """This year's guaranteed or contractual rate."""
     dynamic_lapse: Lanes
@@ -87,6 +95,8 @@ class Pool(Record):
     """The euro reserve of the contracts that stay, before this year's interest."""
     base: Lanes
     """The same, weighted by the share of the year for which it was there."""
+    bonus: Lanes
+    """The part of either that projected bonuses made. Of savings only."""
 
 
 class Path(Record):
@@ -96,6 +106,8 @@ class Path(Record):
     """The euro reserve; for annuities, the yearly amount."""
     late: Lanes
     """This year's inflows times their dates: the part of `euro` that earns no interest."""
+    bonus: Lanes
+    """The part of `euro` that projected bonuses made. The rest is guaranteed."""
     units: Lanes
     in_force: Lanes
 
@@ -121,6 +133,8 @@ class Liabilities(NamedTuple):
     """(`MOMENTS` of the step, segments) of `Flows` that await posting."""
     posted: Records
     """By segment, the year's `Flows` so far."""
+    discretionary: Records
+    """Likewise but deflated, the benefits among them that are not guaranteed."""
 
 
 class Today(Record):
@@ -152,7 +166,8 @@ class Step(NamedTuple):
     is_last: bool
     explain: bool
     expense_shock: float
-    """As in `Calendar`."""
+    overheads_per_policy: float
+    """Both as in `Calendar`."""
     first: int
     """The scenario in the first lane."""
     today: Today
@@ -164,10 +179,14 @@ class Explanation(NamedTuple):
     """Sums over scenarios, kept only when explaining."""
 
     deflated: Floats
-    """(years, segments, fields of `Flows`). So is `nominal`."""
+    """(years, segments, fields of `Flows`). So are the next two."""
+    discretionary: Floats
     nominal: Floats
     in_force: Floats
     """(years, segments, 2): opening reserves and policies."""
     savings_costs: Records
     """The deflated cost of one unit of each of `Contracts.savings_weights`."""
     annuity_costs: Records
+    savings_bonuses: Records
+    """The discretionary part of those costs. For savings, only the first role has one."""
+    annuity_bonuses: Records

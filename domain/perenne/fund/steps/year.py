@@ -19,12 +19,12 @@ from perenne.fund.steps.closing import (
     settle,
 )
 from perenne.fund.steps.contracts import advance_contracts, credit_contracts, set_dynamic_lapses
-from perenne.fund.steps.holdings import grow_holdings, realise_automatic_gains, steer_to_weights
-from perenne.fund.steps.inputs import EQUITY, EURO_SAVINGS, Contracts, Market, Plan, Rules
+from perenne.fund.steps.holdings import grow_holdings, realise_automatic_gains
+from perenne.fund.steps.inputs import EURO_SAVINGS, Contracts, Market, Plan, Rules
 from perenne.fund.steps.ledger import clear, close_ledger, post
 from perenne.fund.steps.market import read_market
-from perenne.fund.steps.profit_sharing import share_profits
-from perenne.fund.steps.rebalancing import meet_deficit, rebalance
+from perenne.fund.steps.profit_sharing import measure_policyholders_share, share_profits
+from perenne.fund.steps.rebalancing import execute_orders, meet_deficit, rebalance
 from perenne.fund.steps.reserves import update_asset_reserves
 from perenne.fund.steps.state import END, MIDDLE, START, Explanation, Fund, Liabilities, Step, Today
 from perenne.market.curve import Floats
@@ -87,7 +87,10 @@ def collect_income(fund: Fund, model: Model, step: Step, date: Date) -> None:
 def manage_assets(
     due: Lanes, fund: Fund, plan: Plan, rules: Rules, market: Market, date: Date, first: int
 ) -> None:
-    """Meet any deficit, counting what is `due`, then rebalance if this is a date for it."""
+    """Meet any deficit, counting what is `due`, and rebalance if this is a date for it.
+
+    Both give orders, of which only the net is traded: nothing is sold and bought back.
+    """
     rebalances = date.number > 0 and date.number % rules.steps_between_rebalancings == 0
     if not rebalances and not anywhere(fund.sheet.cash < due):
         return
@@ -99,8 +102,7 @@ def manage_assets(
         rebalance(
             rules.method if at_year_end else rules.interim_method, due, fund, plan, rules, date
         )
-    if at_year_end and rules.steers_sectors:
-        steer_to_weights(EQUITY, fund.sheet.class_value[EQUITY] > 0.0, fund, plan, date.years)
+    execute_orders(at_year_end and rules.steers_sectors, fund, plan, rules, date)
 
 
 @inlined
@@ -148,6 +150,7 @@ def close_year(model: Model, fund: Fund, book: Liabilities, sums: Explanation, s
     deflator = fund.year.deflator = step.today.end_deflator
     fund.year.reference_rate = across(market.reference_rate[step.year + 1], step.first)
     mean_rate = across(market.mean_reference_rate[step.year + 1], step.first)
+    measure_policyholders_share(fund, book.posted)
     update_asset_reserves(fund, rules)
     draw_up_income(fund, book)
     share_profits(fund, mean_rate, rules, model.plan.pots, contracts.promises, book.pools)
@@ -176,6 +179,7 @@ def project_scenarios(model: Model, state: State, sums: Explanation, first: int)
             is_last=model.settles and number + 1 == steps,
             explain=model.explain,
             expense_shock=model.calendar[number].expense_shock,
+            overheads_per_policy=model.calendar[number].overheads_per_policy,
             first=first,
             today=state.today,
             growth=state.growth,
@@ -192,7 +196,7 @@ def project_scenarios(model: Model, state: State, sums: Explanation, first: int)
                 keep(items(fund.year), state.history[:, year, first // WIDTH])
             if step.is_last:
                 post(END, fund.year.deflator, fund.year.deflator, fund, book, sums, step)
-            close_ledger(book, sums, step)
+            close_ledger(fund, book, sums, step)
 
 
 @inlined

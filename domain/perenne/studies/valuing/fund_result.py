@@ -1,14 +1,18 @@
 """The best estimate, its explanation and its checks."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.fund import explanation
+from perenne.findings import Finding
+from perenne.fund import explanation, horizon
 from perenne.fund.checks import asset_return_leaks, book_imbalance
-from perenne.fund.projection import Projection
+from perenne.fund.projection import COMPONENTS, Projection
 from perenne.market.curve import Floats
 from perenne.market.validation import martingale_checks
+from perenne.messages import Message
 from perenne.results import Check, Result
 from perenne.solvency.balance import SEGMENTS
 from perenne.solvency.revaluation import ValuedFund
@@ -23,6 +27,10 @@ NOISY = 5e-3
 """Of assets: the leak or standard error above which more scenarios are advised."""
 UNFINISHED = 0.1
 """Of the best estimate: the share paid at the horizon above which a longer one is advised."""
+MATERIAL = 0.02
+"""Of own funds."""
+
+_NAMED = 10
 
 TABLES = {
     "policy_values": "Each contract's reserves and best estimate; the latter add up to the fund's",
@@ -90,6 +98,10 @@ def fund_checks(valued: ValuedFund, metrics: dict[str, float]) -> list[Check]:
         "asset_return_leak": (np.abs(asset_leaks).max(), ASSET_RETURN_LEAK),
         "books_balance": (book_imbalance(accounts), ROUNDING),
         "contract_values_add_up": (gap, ROUNDING),
+        "fdb_comes_from_bonuses": (
+            _unearned_fdb(valued, metrics["fdb"]) / _scale(valued),
+            ROUNDING,
+        ),
     }
     return [
         Check(name, bool(abs(value) <= limit), {"gap": float(value), "limit": limit})
@@ -97,37 +109,129 @@ def fund_checks(valued: ValuedFund, metrics: dict[str, float]) -> list[Check]:
     ]
 
 
-def fund_warnings(valued: ValuedFund, metrics: dict[str, float]) -> list[str]:
+def _unearned_fdb(valued: ValuedFund, fdb: float) -> float:
+    """FDB is never negative, and nil unless some scenario pays more than the guarantees."""
+    detail = valued.model.base.explained
+    credited = detail.accounts["credited"] - detail.accounts["guaranteed"]
+    paid = credited.max() + detail.nominal[:, :, COMPONENTS.index("terminal_bonus")].sum()
+    has_clause = valued.model.contracts.promises["profit_share"].any()
+    return min(0.0, fdb) if has_clause or paid > 1e-3 * ROUNDING * _scale(valued) else fdb
+
+
+def fund_findings(valued: ValuedFund, metrics: dict[str, float]) -> Iterator[Finding]:
     model = valued.model
-    warnings = model.insurer.warnings
+    yield from model.insurer.findings
+    yield from _overpriced_bonds(valued)
     noise = max(abs(metrics["leak"]), metrics["best_estimate_se"] / _scale(valued))
     if noise > NOISY:
-        warnings.append(f"Sampling error reaches {noise:.1%} of assets: use more scenarios.")
+        yield Finding(
+            "sampling_error",
+            "serious",
+            "Sampling error reaches {share:.1%} of assets: use more scenarios.",
+            about="scenarios.count",
+            share=noise,
+        )
     terminal = float(valued.cash_flows["terminal"].sum())
     if terminal > UNFINISHED * metrics["best_estimate"] > 0:
-        warnings.append(
-            f"{terminal / metrics['best_estimate']:.0%} of the best estimate is the settlement at "
-            f"the horizon of {model.scenarios.years} years: project further to value it better."
+        yield Finding(
+            "settled_at_horizon",
+            "note",
+            "{share:.0%} of the best estimate is the settlement at the horizon of {years} years: "
+            "project further to value it better.",
+            about="scenarios.years",
+            share=terminal / metrics["best_estimate"],
+            years=model.scenarios.years,
         )
     sectors = set(model.insurer.holdings.filter(asset_type="equity")["sector"].drop_nulls())
     if model.scenarios.sectors and (unknown := sorted(sectors - set(model.scenarios.sectors))):
-        warnings.append(
-            f"The scenarios have no path for the sectors {', '.join(unknown)}: those equities "
-            "follow the whole index."
+        yield Finding(
+            "sectors_without_path",
+            "note",
+            "The scenarios have no path for the sectors {sectors}: those equities follow the whole "
+            "index.",
+            about="inputs.scenarios",
+            sectors=unknown,
         )
-    return warnings
+
+
+def _overpriced_bonds(valued: ValuedFund) -> Iterator[Finding]:
+    bonds = valued.model.exposures.overpriced()
+    for holding, _, value, excess in bonds.head(_NAMED).rows():
+        yield Finding(
+            "bond_above_its_flows",
+            "serious" if excess > NEGLIGIBLE_LEAK * _scale(valued) else "note",
+            "The bond {holding} is priced at {value:euros}, but its promised flows are worth "
+            "{flows:euros} with no risk. The excess is projected as income: check its price, "
+            "nominal, coupon and currency.",
+            about="inputs.assets",
+            holding=holding,
+            value=value,
+            flows=value - excess,
+        )
+    if len(rest := bonds[_NAMED:]):
+        excess = float(rest["excess"].sum())
+        yield Finding(
+            "more_bonds_above_their_flows",
+            "serious" if excess > NEGLIGIBLE_LEAK * _scale(valued) else "note",
+            "Other bonds are priced above their promised flows too, by {excess:euros} in all: "
+            "{holdings}.",
+            about="inputs.assets",
+            excess=excess,
+            holdings=rest["holding_id"].to_list(),
+        )
+
+
+def beside_own_funds(valued: ValuedFund, own_funds: float) -> Iterator[Finding]:
+    """What is small beside the assets can still decide the ratio."""
+    model = valued.model
+    material = max(MATERIAL * abs(own_funds), ROUNDING * _scale(valued))
+    leak = valued.base.assets - float(model.base.all_payments.mean())
+    if abs(leak) > material:
+        yield Finding(
+            "leak_beside_own_funds",
+            "serious",
+            "The scenarios leak {leak:euros}, against own funds of {own_funds:euros}, which may be "
+            "wrong by as much. Use more scenarios, or check those supplied.",
+            about="scenarios.count",
+            leak=leak,
+            own_funds=own_funds,
+        )
+    if abs(further := horizon.beyond_the_horizon(model.base.explained)) > material:
+        yield Finding(
+            "horizon_decides_own_funds",
+            "serious",
+            "The horizon of {years} years decides a material part of own funds: {more} more years "
+            "would move the best estimate by about {amount:euros}, against own funds of "
+            "{own_funds:euros}. Raise scenarios.years, and check that fixed expenses run off.",
+            about="scenarios.years",
+            years=model.scenarios.years,
+            more=horizon.FURTHER_YEARS,
+            amount=float(f"{further:.2g}"),
+            own_funds=own_funds,
+        )
+    if (late := horizon.fixed_expenses_on_remnant(model.base.explained)) > material:
+        yield Finding(
+            "fixed_expenses_outlive_book",
+            "serious",
+            "Fixed expenses worth {amount:euros} are paid once under {share:.0%} of the policies "
+            "remain, so the horizon decides them. Set assumptions.expenses.fixed_follows_book or "
+            "assumptions.expenses.fixed_years.",
+            about="assumptions.expenses.fixed",
+            amount=late,
+            share=horizon.REMNANT,
+        )
 
 
 def fund_summary(valued: ValuedFund) -> Result:
     """Metrics, checks and warnings, with no table."""
     metrics = fund_metrics(valued)
     checks = fund_checks(valued, metrics) + martingale_checks(valued.model.scenarios)
-    return Result(metrics, checks=checks, warnings=fund_warnings(valued, metrics))
+    return Result(metrics, checks=checks, warnings=list(fund_findings(valued, metrics)))
 
 
 def fund_tables(valued: ValuedFund, output: Output) -> dict[str, pl.DataFrame]:
     model, book = valued.model, valued.model.insurer.book
-    detail, guaranteed = model.base.explained, model.base_guaranteed.explained
+    detail = model.base.explained
     reserves = {
         name: book.by_contract(book.column(name))
         for name in ("euro_reserve", "unit_linked_reserve")
@@ -136,7 +240,7 @@ def fund_tables(valued: ValuedFund, output: Output) -> dict[str, pl.DataFrame]:
         "policy_values": book.contracts[0].with_columns(
             **reserves, best_estimate=book.by_contract(valued.contract_values.by_line)
         ),
-        "best_estimate_components": explanation.component_table(detail, guaranteed, SEGMENTS),
+        "best_estimate_components": explanation.component_table(detail, SEGMENTS),
         "cash_flows": explanation.nominal_flow_table(detail, SEGMENTS),
         "discounted_cash_flows": valued.cash_flows,
         "pvfp_margins": explanation.margin_table(detail.accounts),
@@ -163,7 +267,7 @@ def _replays(valued: ValuedFund, output: Output) -> pl.DataFrame:
     """The central scenario has the number zero."""
     base, count = valued.model.base, valued.model.scenarios.count
     if beyond := [number for number in output.replay if number > count]:
-        cause = f"is beyond the {count} scenarios of this study"
+        cause = Message("is beyond the {count} scenarios of this study", count=count)
         raise InputError(*(Fault("study", cause, None, "output.replay", str(n)) for n in beyond))
     chosen = {f"scenario {number}": number for number in output.replay}
     for level in output.replay_quantiles:

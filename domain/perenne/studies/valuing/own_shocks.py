@@ -8,8 +8,8 @@ from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.results import Progress, Result, within
 from perenne.solvency import impacts
 from perenne.solvency.balance import SEGMENTS
-from perenne.solvency.charges import Outcome, revalue_all, scenario_losses
-from perenne.solvency.figures import Stressed, solvency_figures, with_moved_tax, with_outcomes
+from perenne.solvency.charges import scenario_losses
+from perenne.solvency.figures import Stressed, solvency_figures, with_moved_tax, with_shocks
 from perenne.solvency.recalibration import recalibrated
 from perenne.solvency.revaluation import ValuedFund
 from perenne.solvency.selections import unmatched_warnings
@@ -90,22 +90,14 @@ def _recalibrations(stressed: Stressed, planned: impacts.Plan, progress: Progres
     if not planned.cases:
         return Result()
     scenarios, positions = stressed.scenarios, {}
-    known: dict[str, Outcome] = {}
     for done, (name, rows) in enumerate(planned.cases.items()):
         step = within(progress, done / len(planned.cases), (done + 1) / len(planned.cases))
-        outcomes = dict(stressed.outcomes)
-        for shock in recalibrated(
-            scenarios.shocks,
-            rows,
-            scenarios.exposures,
-            scenarios.symmetric_adjustment,
-            stressed.regime,
-        ):
-            content = shock.name + shock.rows.write_csv()
-            if content not in known:
-                known[content] = revalue_all(stressed.valued, [shock], step)[shock.name]
-            outcomes[shock.name] = known[content]
-        positions[name] = _position(with_moved_tax(stressed, with_outcomes(stressed, outcomes)))
+        adjustment = scenarios.symmetric_adjustment
+        shocks = recalibrated(
+            scenarios.shocks, rows, scenarios.exposures, adjustment, stressed.regime
+        )
+        resized = with_shocks(stressed, list(shocks), step)
+        positions[name] = _position(with_moved_tax(stressed, resized))
     return impacts.impacts(_position(stressed), positions, planned)
 
 

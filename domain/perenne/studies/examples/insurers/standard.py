@@ -201,7 +201,7 @@ def opening_figures(policies: pl.DataFrame) -> dict[str, Any]:
         "fixed_expenses": round(0.0001 * (euro + units)),
         "premiums": round(0.07 * euro),
         "previous_premiums": round(0.065 * euro),
-        "unit_linked_expenses": round(0.002 * units),
+        "unit_linked_expenses": round(0.005 * units),
     }
 
 
