@@ -8,7 +8,7 @@ import numpy as np
 
 from perenne.calibration.mortality.history import History
 from perenne.calibration.mortality.lee_carter import fit_lee_carter
-from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.examples import ExampleOptions, example_files
 from perenne.studies.core.study import Study, files_in
 
 
@@ -30,7 +30,7 @@ def poisson_fit() -> None:
 def whole_study() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for file, content in study_kind("mortality").example(ExampleOptions()).items():
+        for file, content in example_files(ExampleOptions(), ["mortality"]).items():
             (folder / file).write_bytes(content)
         start = time.perf_counter()
         study = Study.from_file(folder / "mortality.toml", {"draws": 5000, "bootstrap": 200})

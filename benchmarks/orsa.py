@@ -14,14 +14,14 @@ import tempfile
 import time
 from pathlib import Path
 
-from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.company.assembly import assemble
+from perenne.examples import ExampleOptions, example_files
+from perenne.orsa.cases import CaseName, case_of
+from perenne.orsa.pathways import pathways_of
+from perenne.orsa.routes import Planner, opening_stage
+from perenne.orsa.stages import next_stage, solvency_at
 from perenne.studies.core.study import Study, files_in
-from perenne.studies.own_risk.cases import CaseName, case_of
-from perenne.studies.own_risk.outlook import outlook_of
-from perenne.studies.own_risk.routes import Planner, opening_standing
-from perenne.studies.own_risk.standing import passed, solvency_at
-from perenne.studies.valuing.setup import set_up
-from perenne.studies.valuing.workers import on_one_thread
+from perenne.studies.valuing.placement import on_one_thread
 
 ONE_THREAD = dict.fromkeys(("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 KEPT_MEMORY = {"MALLOC_TRIM_THRESHOLD_": "268435456", "MALLOC_MMAP_THRESHOLD_": "33554432"}
@@ -29,7 +29,7 @@ KEPT_MEMORY = {"MALLOC_TRIM_THRESHOLD_": "268435456", "MALLOC_MMAP_THRESHOLD_": 
 
 
 def study_in(folder: Path, policies: int, **changes: object) -> Study:
-    for name, content in study_kind("valuation").example(ExampleOptions(policies=policies)).items():
+    for name, content in example_files(ExampleOptions(policies=policies), ["valuation"]).items():
         (folder / name).write_bytes(content)
     orsa = {"kind": "orsa", "pathways": ["baseline", "delayed_transition"], "scenarios.years": 40}
     return Study.from_file(folder / "valuation.toml", orsa | changes)
@@ -79,23 +79,23 @@ def tasks(folder: Path, policies: int) -> None:
     study = study_in(folder, policies)
     settings, inputs = on_one_thread(study.settings), study.read_inputs(files_in(folder))
     case = case_of(CaseName(), settings, inputs)
-    setup = set_up(settings, case.inputs)
-    outlook = outlook_of(settings, inputs, setup, settings.pathways, [])
-    standing = opening_standing(case, setup, settings)
-    route = Planner(settings, inputs, setup, outlook).route(
+    company, market = assemble(settings, case.inputs)
+    outlook = pathways_of(settings, inputs, company.fund, market, settings.pathways, [])
+    standing = opening_stage(case, company, market)
+    route = Planner(settings, inputs, company.fund, outlook).route(
         case, standing, outlook.pathways[1], [2050]
     )
-    solvency_at(passed(standing, route.steps[2026]), settings)
+    solvency_at(next_stage(standing, route.steps[2026]))
     print("year  ageing s  valuing s  pickling s  fund MB  step kB  result kB")
     for year, step in route.steps.items():
         marks = [time.process_time()]
-        aged = passed(standing, step)
+        aged = next_stage(standing, step)
         marks.append(time.process_time())
         sent = pickle.dumps(aged)
         standing = pickle.loads(sent)
         marks.append(time.process_time())
         if year % 6 == 4:
-            found = solvency_at(pickle.loads(sent), settings)
+            found = solvency_at(pickle.loads(sent))
             valuing = time.process_time() - marks[2]
             print(
                 f"{year}  {marks[1] - marks[0]:8.2f}  {valuing:9.2f}  {marks[2] - marks[1]:10.2f}  "

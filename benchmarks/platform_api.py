@@ -21,10 +21,10 @@ import httpx
 import numpy as np
 import polars as pl
 
+from perenne import examples
 from perenne.datasets import Dataset
+from perenne.examples import ExampleOptions
 from perenne.results import Check, Result
-from perenne.studies.core import examples
-from perenne.studies.core.kinds import ExampleOptions
 from perenne_api.services import studies
 from perenne_db import audit, datasets, results, tokens, users, verification
 from perenne_db.access import DEFAULT_ENTITY, operator

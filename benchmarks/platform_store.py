@@ -11,8 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from perenne.studies.core import examples
-from perenne.studies.core.kinds import ExampleOptions
+from perenne import examples
+from perenne.examples import ExampleOptions
 from perenne_api.services import studies
 from perenne_api.services.calculation import calculate
 from perenne_db import results

@@ -5,7 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.examples import ExampleOptions, example_files
 from perenne.studies.core.study import Study, files_in
 
 
@@ -20,7 +20,7 @@ def main(policies: int = 100_000, bonds: int = 2_000) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder, options = Path(name), ExampleOptions(policies=policies, bonds=bonds)
         for kind in ("valuation", "regimes"):
-            for file, content in study_kind(kind).example(options).items():
+            for file, content in example_files(options, [kind]).items():
                 (folder / file).write_bytes(content)
         cohorts = timed(folder, "valuation", False)[1]["cohorts"]  # compiles, if need be
         print(f"{policies:,} policies, {cohorts:,.0f} cohorts, {bonds:,} bonds")

@@ -15,13 +15,12 @@ from pathlib import Path
 
 import polars as pl
 
+from perenne import examples
+from perenne.company.assembly import assemble
+from perenne.company.value import value
+from perenne.examples import ExampleOptions
 from perenne.fund.model import FundModel
-from perenne.market.generator import generate
-from perenne.studies.core import examples
-from perenne.studies.core.kinds import ExampleOptions
 from perenne.studies.core.study import Study, files_in
-from perenne.studies.valuing.fund_result import fund_metrics
-from perenne.studies.valuing.setup import set_up, value_fund
 
 PERENNE = Path(sys.executable).with_name("perenne")
 GIB = 2**20  # in the kibibytes that Linux reports
@@ -78,17 +77,16 @@ def best_estimate(folder):
     inputs, settings, timings = study.read_inputs(files_in(folder)), study.settings, []
     for _ in range(16):
         start = time.perf_counter()
-        setup = set_up(settings, inputs)
-        curve, threads = setup.curves.discount, settings.engine.thread_count
-        scenarios = generate(curve, settings.scenarios, setup.insurer.terms, threads=threads)
+        company, market = assemble(settings, inputs)
+        scenarios = market.scenario_set(company.fund.terms)
         drawn = time.perf_counter()
-        model = FundModel(setup.insurer, scenarios, setup.curves.basic, threads)
+        model = FundModel(company.fund, scenarios, market.curves.basic, market.threads)
         model.project(model.base_case).outgo.mean()
         timings.append((time.perf_counter() - start, time.perf_counter() - drawn))
     seconds, fund_alone = map(statistics.median, zip(*timings[1:], strict=True))
     print(
         f"one best estimate, 1,000 policies: {seconds:.3f} s, of which {fund_alone:.3f} s after "
-        f"folding and drawing the scenarios; {setup.insurer.book.cohort_count} cohorts"
+        f"folding and drawing the scenarios; {company.fund.book.cohort_count} cohorts"
     )
 
 
@@ -128,8 +126,8 @@ def sampling(folder):
     for seed in range(1, 61):
         study = Study.from_file(path, {"scenarios.seed": seed})
         inputs = study.read_inputs(files_in(folder))
-        setup = set_up(study.settings, inputs)
-        runs.append(fund_metrics(value_fund(setup, study.settings, inputs)[0]))
+        position = value(*assemble(study.settings, inputs))
+        runs.append(position.capital.metrics | position.standard_errors)
     table = pl.DataFrame(runs)
     ratios = table["best_estimate_se"] / table["best_estimate"].std()
     print(

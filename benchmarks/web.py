@@ -14,8 +14,8 @@ import httpx
 import numpy as np
 from platform_api import RUNS, fill, serving, timed
 
-from perenne.studies.core import examples
-from perenne.studies.core.kinds import ExampleOptions
+from perenne import examples
+from perenne.examples import ExampleOptions
 from perenne_api.services import studies
 from perenne_api.web.sessions import SESSION
 from perenne_api.web.visit import PAGE_ROWS

@@ -59,6 +59,15 @@ class Finding(Message):
         message = self.in_language(language)
         return WordedFinding(self.code, self.severity, message, self.about, self.figures)
 
+    @property
+    def kind(self) -> tuple[str, str | None]:
+        """What stays the same when it is found again with other figures."""
+        return self.code, self if self.code == UNCODED else self.about
+
+    def restated(self, message: Message) -> "Finding":
+        """The same finding in a longer sentence, such as one that says where it arose."""
+        return finding_of(message, self.code, self.severity, self.about)
+
     def to_record(self) -> dict[str, Any]:
         identity = {"code": self.code, "severity": self.severity, "about": self.about}
         return identity | super().to_record()

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from perenne import examples
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
+from perenne.examples import ExampleOptions
 from perenne.formats.mappings import mapping_from
 from perenne.formats.settings import parse_toml, with_values
 from perenne.messages import Message
 from perenne.results import Progress, Result, finished, no_progress
-from perenne.studies.core import examples
-from perenne.studies.core.kinds import ExampleOptions
 from perenne.studies.core.recognition import read_any
 from perenne.studies.core.study import Study, files_in
 

@@ -1,6 +1,6 @@
 """What every study returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -44,7 +44,7 @@ class Result:
     metrics: dict[str, float] = field(default_factory=dict)
     tables: dict[str, pl.DataFrame] = field(default_factory=dict, repr=False)
     checks: list[Check] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: Sequence[str] = field(default_factory=list)
     datasets: dict[str, Dataset] = field(default_factory=dict)
     findings: list[Finding] = field(init=False, repr=False)
 

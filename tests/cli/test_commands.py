@@ -8,7 +8,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from perenne.studies.core import examples, recognition
+from perenne import examples
+from perenne.studies.core import recognition
 from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.cli import application, main, summary
 from perenne_db.store import Store

@@ -14,9 +14,9 @@ from pathlib import Path
 import pytest
 
 import perenne
+from perenne import examples
 from perenne.datasets import ROW
-from perenne.studies.core import examples
-from perenne.studies.core.kinds import ExampleOptions
+from perenne.examples import ExampleOptions
 from perenne_api.cli import main
 from perenne_db.parquet import column_types
 from tests.contract.facts import CHOICE, record

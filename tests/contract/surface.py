@@ -16,10 +16,10 @@ from litestar.testing import TestClient
 
 import perenne
 import perenne.solvency
+from perenne.company.assumptions import Assumptions
 from perenne.datasets import Reading
 from perenne.formats.reading.columns import Column
 from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
-from perenne.studies.valuing.assumptions import Assumptions
 from perenne_api.cli import application
 from perenne_api.http.application import create_app
 from perenne_db.access import operator

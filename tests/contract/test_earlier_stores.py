@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from perenne.company import assumptions
 from perenne.studies import valuation
 from perenne.studies.core.study import Study
-from perenne.studies.valuing import assumptions
 from perenne_api.cli import main
 from perenne_db.datasets import flattened
 from tests.contract.write_store import STORES

@@ -7,6 +7,7 @@ import pytest
 from msgspec import Meta
 
 from tests.contract import facts, surface
+from tests.contract.corrections import corrected
 
 PROMISED = {
     ("study toy", "count: integer = 10"),
@@ -20,7 +21,7 @@ def test_nothing_public_is_removed_changed_narrowed_or_newly_required():
     promised = facts.recorded(surface.SNAPSHOT)
     areas = {"answer", "command", "input", "python", "route", "settings", "study", "table", "view"}
     assert {subject.split()[0] for subject, _ in promised} == areas
-    assert facts.breaches(promised, surface.current()) == []
+    assert facts.breaches(corrected(promised), surface.current()) == []
 
 
 @pytest.mark.parametrize(

@@ -6,17 +6,17 @@ import json
 import numpy as np
 import polars as pl
 
+from perenne.company.assumptions import assumptions_in, read_assumptions
+from perenne.company.revaluation import ValuedFund
 from perenne.datasets import Source
 from perenne.formats.insurer import holdings, policies, shock_sets
 from perenne.formats.mortality.mortality_tables import read_mortality_table
 from perenne.formats.settings import decode
-from perenne.fund.insurer import assemble
+from perenne.fund.euro_fund import assemble_fund
 from perenne.fund.model import FundModel
 from perenne.market.curve import Curve
 from perenne.market.generator import generate
 from perenne.market.scenario_settings import ScenarioSettings
-from perenne.solvency.revaluation import ValuedFund
-from perenne.studies.valuing.assumptions import assumptions_in, read_assumptions
 
 DATE = datetime.date(2025, 12, 31)
 NO_TAX = {"corporate": 0, "social_levies": 0}
@@ -56,7 +56,7 @@ def insurer(contracts, assets, assumptions, *, mortality=None, years=5, steps=1,
     contracts = [{"policy_id": f"P{number}"} | row for number, row in enumerate(contracts)]
     assets = [{"holding_id": f"H{number}"} | row for number, row in enumerate(assets)]
     assumed = read_assumptions(Source("assumptions.json", json.dumps(assumptions).encode()))
-    return assemble(
+    return assemble_fund(
         policies.KIND.read(table("policies.csv", contracts)),
         holdings.KIND.read(table("assets.csv", assets)),
         assumptions_in(assumed),

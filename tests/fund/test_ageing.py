@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from perenne.formats.insurer import policies
-from perenne.fund.ageing import age
 from perenne.fund.model import FundModel
-from perenne.fund.passing_year import PassingYear
+from perenne.fund.roll_forward.fund import roll_forward
+from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.market.curve import Curve
 from perenne.market.scenario_set import central_path
-from perenne.portfolio.exposures import Exposures
-from perenne.portfolio.mortality import AGES
-from perenne.solvency.concentration import single_names
-from perenne.solvency.regime import regime_for
+from perenne.portfolio.assets.exposures import Exposures
+from perenne.portfolio.contracts.mortality import AGES
+from perenne.solvency.risks.concentration import single_names
+from perenne.solvency.rules.regime import regime_for
 from tests.fund.funds import NO_TAX, bond, first_accounts, holding, insurer, policy, table
 from tests.fund.generated import generated
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
@@ -31,7 +31,7 @@ def forward(years):
 
 def central_year(elapsed, **changes):
     rate = forward(elapsed).spot[0]
-    year = PassingYear(forward(elapsed), forward(elapsed + 1), rate, rate, INFLATION, INFLATION)
+    year = RealWorldYear(forward(elapsed), forward(elapsed + 1), rate, rate, INFLATION, INFLATION)
     return replace(year, **changes)
 
 
@@ -53,7 +53,7 @@ def test_ageing_and_projecting_the_rest_reproduces_the_tail_of_one_projection(se
     whole = central_accounts(fund, CURVE)
     items = [name for name in whole.dtype.names if name not in ("deflator", "terminal_result")]
     for elapsed in range(5):
-        fund, accounts = age(fund, central_year(elapsed))
+        fund, accounts = roll_forward(fund, central_year(elapsed))
         expected = {name: whole[name][elapsed] for name in items}
         assert {name: accounts[name] for name in items} == pytest.approx(
             expected, rel=1e-8, abs=1e-7
@@ -92,7 +92,7 @@ def test_each_holding_takes_its_own_return_and_the_new_curve():
             sector="coal",
         ),
     ]
-    year = PassingYear(
+    year = RealWorldYear(
         Curve.flat(0.02),
         Curve.flat(0.04),
         0.05,
@@ -102,7 +102,7 @@ def test_each_holding_takes_its_own_return_and_the_new_curve():
         {"coal": -0.5},
         {"coal": 0.01, "corporate": 0.5},
     )
-    aged, _ = age(quiet(assets), year)
+    aged, _ = roll_forward(quiet(assets), year)
     expected = {
         "H0": 20,
         "H1": 31.5,
@@ -118,7 +118,9 @@ def test_divestment_keeps_its_calendar_in_ageing_and_inside_a_later_projection()
     assets = [holding("equity", 60, 20, sector="coal"), holding("equity", 40, sector="retail")]
     weights = {2025: {"coal": 0.6, "retail": 0.4}, 2029: {"retail": 1}}
     flat = Curve.flat(0.0)
-    aged, accounts = age(quiet(assets, sector_weights=weights), PassingYear(flat, flat, 0, 0, 0, 0))
+    aged, accounts = roll_forward(
+        quiet(assets, sector_weights=weights), RealWorldYear(flat, flat, 0, 0, 0, 0)
+    )
     assert values(aged) == pytest.approx({"H0": 45, "H1": 55})
     assert accounts["trading_gains"] == pytest.approx(10)
     assert central_accounts(aged, flat)["trading_gains"] == pytest.approx([10, 10, 10, 0, 0])
@@ -127,7 +129,7 @@ def test_divestment_keeps_its_calendar_in_ageing_and_inside_a_later_projection()
 def test_purchases_carry_the_credit_risk_of_the_opening_bonds():
     rated = {"category": "corporate", "rating": "BBB"}
     assets = [bond(75, 75, 75, 0.01, 1), bond(25, 25, 25, 0.01, 1, **rated)]
-    aged, _ = age(quiet(assets), central_year(0))
+    aged, _ = roll_forward(quiet(assets), central_year(0))
     by_category = dict(
         aged.holdings.select("category", "market_value").group_by("category").sum().iter_rows()
     )
@@ -137,7 +139,7 @@ def test_purchases_carry_the_credit_risk_of_the_opening_bonds():
 
 def test_foreign_bonds_are_bought_again_in_their_currency():
     gilt = bond(25, 25, 25, 0.01, 1, category="sovereign_non_eea", rating="AA", currency="GBP")
-    aged, _ = age(quiet([bond(75, 75, 75, 0.01, 1), gilt]), central_year(0))
+    aged, _ = roll_forward(quiet([bond(75, 75, 75, 0.01, 1), gilt]), central_year(0))
     in_sterling = aged.holdings.filter(currency="GBP", category="sovereign_non_eea")
     assert in_sterling["market_value"].sum() == pytest.approx(25.25)
 
@@ -152,7 +154,7 @@ def test_bonds_inside_a_fund_lose_their_modified_duration_times_a_small_rise_in_
 def test_a_class_bought_for_the_first_time_is_not_one_name(bought):
     fund = quiet([holding("cash", 100)], target={bought: 1})
     for elapsed in range(2):
-        fund, accounts = age(fund, central_year(elapsed))
+        fund, accounts = roll_forward(fund, central_year(elapsed))
         exposures = Exposures(fund.holdings, {}, np.zeros(0), CURVE, CURVE).table
         names = single_names(exposures, regime_for(fund.date))
         held = sum(name.exposure for name in names)
@@ -166,7 +168,7 @@ def test_new_business_and_dividends_leave_the_books_balanced():
         table("new.csv", [policy(policy_id="N", euro_reserve=30, age=40)])
     ).table
     year = central_year(0, new_business=rows, new_business_cost=1, dividend=4)
-    aged, accounts = age(quiet([holding("cash", 120)]), year)
+    aged, accounts = roll_forward(quiet([holding("cash", 120)]), year)
     books = aged.books
     assert (books.reserves, books.equity) == pytest.approx((130, accounts["equity"] - 5))
     assert books.assets == pytest.approx(books.reserves + books.equity)
@@ -175,15 +177,15 @@ def test_new_business_and_dividends_leave_the_books_balanced():
 
 def test_a_change_in_mortality_holds_from_the_end_of_its_year():
     fund = quiet([holding("cash", 120)], product={"dynamic_lapses": False})
-    usual, _ = age(fund, central_year(0))
-    hotter, _ = age(fund, central_year(0, mortality=(0.2,) * AGES))
+    usual, _ = roll_forward(fund, central_year(0))
+    hotter, _ = roll_forward(fund, central_year(0, mortality=(0.2,) * AGES))
     assert hotter.books.reserves == usual.books.reserves
     deaths = [central_accounts(aged, CURVE)["benefits"][0] for aged in (usual, hotter)]
     assert deaths[1] == pytest.approx(1.2 * deaths[0])
 
 
 def test_an_aged_insurer_travels_without_its_folded_book():
-    aged, _ = age(quiet([holding("cash", 120)]), central_year(0))
+    aged, _ = roll_forward(quiet([holding("cash", 120)]), central_year(0))
     here = central_accounts(aged, CURVE)
     sent = pickle.loads(pickle.dumps(aged))
     assert "book" not in vars(sent)
@@ -196,7 +198,7 @@ def test_what_an_overdraft_earns_at_negative_rates_is_not_shared(sharing):
     curve = Curve.flat(-0.01)
     assumptions = {"products": {"plain": IMMORTAL}, "profit_sharing": {"policy": sharing}}
     fund = insurer([policy()], [holding("cash", 100)], assumptions)
-    ruined, _ = age(fund, PassingYear(curve, curve, 0, 0, 0, 0, dividend=1e6))
+    ruined, _ = roll_forward(fund, RealWorldYear(curve, curve, 0, 0, 0, 0, dividend=1e6))
     accounts = central_accounts(ruined, curve)
     assert accounts["cash_interest"].min() > 9000
     assert accounts["credited"] + accounts["ppe"] == pytest.approx(0, abs=1e-6)

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from perenne.fund.checks import asset_return_leaks, book_imbalance
-from perenne.fund.contract_side import Cover
-from perenne.fund.explanation import margin_table
+from perenne.company.best_estimate import fund_checks, fund_metrics
+from perenne.company.shock_rows import stress_of
+from perenne.fund.explanation.checks import asset_return_leaks, book_imbalance
+from perenne.fund.explanation.tables import margin_table
+from perenne.fund.preparation.contracts import Cover
 from perenne.fund.projection import project
-from perenne.solvency.revaluation_stress import stress_of
-from perenne.studies.valuing.fund_result import fund_checks, fund_metrics
 from tests.fund.funds import best_estimate, bond, holding, policy, shock, valued
 from tests.fund.generated import generated
 
@@ -59,7 +59,7 @@ def test_folded_equals_unfolded(seed):
     ]
     arguments["contracts"] += twins
     folded, unfolded = valued(**arguments), valued(**arguments, fold=False)
-    assert unfolded.model.insurer.book.cohort_count >= len(arguments["contracts"])
+    assert unfolded.model.fund.book.cohort_count >= len(arguments["contracts"])
     assert folded.contract_values.by_line == pytest.approx(
         unfolded.contract_values.by_line, rel=1e-9, abs=1e-8
     )
@@ -136,7 +136,7 @@ def test_a_fund_that_runs_out_of_contracts_still_owes_its_ppe(sharing, contract)
 
 def test_the_checks_notice_a_euro_that_goes_missing():
     fund = valued(**generated(2))
-    accounts, insurer = fund.model.base.explained.accounts, fund.model.insurer
+    accounts, insurer = fund.model.base.explained.accounts, fund.model.fund
     accounts["book_assets"][0, 3] -= 1
     accounts["market_assets"][0:, 3] -= 1
     assert book_imbalance(accounts) > 1e-5

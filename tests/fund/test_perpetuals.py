@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from perenne.fund.ageing import age
-from perenne.fund.passing_year import PassingYear
+from perenne.fund.roll_forward.fund import roll_forward
+from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.market.curve import Curve
 from perenne.market.generator import generate
 from perenne.market.scenario_set import central_path
 from perenne.market.scenario_settings import ScenarioSettings
-from perenne.portfolio.exposures import Exposures
-from perenne.portfolio.perpetuals import PERPETUAL_TERMS, perpetual_returns
+from perenne.portfolio.assets.exposures import Exposures
+from perenne.portfolio.assets.perpetuals import PERPETUAL_TERMS, perpetual_returns
 from tests.fund.funds import NO_TAX, bond, central_accounts, holding, insurer, policy, valued
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
 
@@ -64,7 +64,7 @@ def test_ageing_buys_nominal_at_the_years_closing_price():
     curve, target = Curve.flat(0.03), {"perpetuals": 0.2, "cash": 0.8}
     assumptions = QUIET | {"investment": {"target": target}}
     fund = insurer([policy()], [PERPETUAL, holding("cash", 90)], assumptions)
-    aged, _ = age(fund, PassingYear(curve, curve, 0.03, 0.03, 0.02, 0.02))
+    aged, _ = roll_forward(fund, RealWorldYear(curve, curve, 0.03, 0.03, 0.02, 0.02))
     line = aged.holdings.filter(asset_type="perpetual_bond").row(0, named=True)
     assert (line["market_value"], line["nominal"]) == pytest.approx((20.6, 20.6))
 
@@ -84,7 +84,7 @@ def test_the_first_perpetuals_that_a_fund_buys_have_the_duration_of_a_perpetuity
     curve = Curve.flat(0.03)
     fund = insurer([policy(euro_reserve=1e8)], [holding("cash", 1e8)], FIRST_PURCHASE)
     for _ in range(2):
-        fund, _ = age(fund, PassingYear(curve, curve, 0.03, 0.03, 0.02, 0.02))
+        fund, _ = roll_forward(fund, RealWorldYear(curve, curve, 0.03, 0.03, 0.02, 0.02))
         bonds = Exposures(fund.holdings, {}, np.zeros(0), curve, curve).table.filter(
             asset_class="bond"
         )

@@ -8,17 +8,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from perenne.examples.insurers import pension
 from perenne.formats.settings import decode
 from perenne.fund.assumptions import FundAssumptions
-from perenne.fund.investment_plan import converging
-from perenne.fund.rules import rules_of
+from perenne.fund.preparation.investment_plan import converging
+from perenne.fund.preparation.rules import rules_of
 from perenne.fund.steps.accounts import Accounts
-from perenne.fund.steps.charges import dynamic_lapse
-from perenne.fund.steps.financing import fund_guarantees, realise_gains
-from perenne.fund.steps.holdings import measure_available, realise_for_policyholders
+from perenne.fund.steps.assets.holdings import measure_available, realise_for_policyholders
+from perenne.fund.steps.contracts.charges import dynamic_lapse
 from perenne.fund.steps.inputs import Pot
 from perenne.fund.steps.market import technical_rate
-from perenne.fund.steps.policies import (
+from perenne.fund.steps.profit_sharing.financing import fund_guarantees, realise_gains
+from perenne.fund.steps.profit_sharing.policies import (
     Situation,
     competitor_policy,
     competitor_rate,
@@ -26,11 +27,10 @@ from perenne.fund.steps.policies import (
     wealth_policy,
     wealth_target,
 )
-from perenne.fund.steps.profit_sharing import legal_minimum, policyholders_share
+from perenne.fund.steps.profit_sharing.sharing import legal_minimum, policyholders_share
+from perenne.fund.steps.profit_sharing.spreading import common_rate
 from perenne.fund.steps.reserves import liquidity_reserve, pass_through, release_oldest
-from perenne.fund.steps.spreading import common_rate
 from perenne.fund.steps.state import Fund, Holding
-from perenne.studies.examples.insurers import pension
 
 
 def rules(**sharing):

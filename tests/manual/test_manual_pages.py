@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from perenne.company import best_estimate as fund_result
 from perenne.fund.steps.accounts import Accounts
-from perenne.studies.valuing import fund_result
 from tests.manual import settings_reference
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -17,7 +17,7 @@ from perenne.market.smith_wilson import (
     from_adjusted_vector,
     from_swap_vector,
 )
-from perenne.solvency.regime import data_table
+from perenne.solvency.rules.regime import data_table
 
 EURO = Convergence(maturity=60, tolerance=1e-4, least_alpha=0.05)
 TENORS = np.array([*range(1, 14), 15, 20])

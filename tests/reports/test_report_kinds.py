@@ -5,7 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.examples import ExampleOptions, example_files
 from perenne.studies.core.study import Study, files_in
 from perenne_api.reports import render
 from tests.reports.views import MARKUP, Page, view_of
@@ -21,7 +21,7 @@ def run(tmp_path_factory):
 
     def calculated(kind, changes):
         for name in ("valuation", kind):
-            files = study_kind(name).example(ExampleOptions(policies=200, bonds=30))
+            files = example_files(ExampleOptions(policies=200, bonds=30), [name])
             for file, content in files.items():
                 (folder / file).write_bytes(content)
         study = Study.from_file(folder / f"{kind}.toml", SMALL | changes)

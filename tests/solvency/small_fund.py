@@ -12,11 +12,11 @@ import polars as pl
 
 from perenne.formats.settings import decode
 from perenne.solvency.assumptions import SolvencyAssumptions
-from perenne.solvency.balance import Balance, Books
+from perenne.solvency.capital import solvency_figures, under_shocks
 from perenne.solvency.curves import CURVE, CurveSettings, regime_curves
-from perenne.solvency.figures import stress
-from perenne.solvency.position import position_of
-from perenne.solvency.regime import regime_for
+from perenne.solvency.reporting.report import capital_summary, explained
+from perenne.solvency.rules.regime import regime_for
+from perenne.solvency.valued_fund import Balance, Books
 
 M = 1e6
 CLOSE = datetime.date(2025, 12, 31)
@@ -179,7 +179,8 @@ def setting(regime="2026", adjusted=False, **assumptions):
 
 
 def solvency_position(fund, curves, regime, solvency):
-    return position_of(stress(fund, curves, regime, solvency))
+    stressed = under_shocks(fund, curves, regime, solvency)
+    return capital_summary(stressed, solvency_figures(stressed)) | explained(stressed)
 
 
 def position(holdings=HOLDINGS, fund=None, **choices):

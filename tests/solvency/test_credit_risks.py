@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 
 from perenne.errors import InputError
 from perenne.formats.insurer.holdings import CREDIT_CATEGORIES, EQUITY_CATEGORIES
-from perenne.solvency import default
 from perenne.solvency.assumptions import Counterparty
-from perenne.solvency.concentration import SingleName, concentration_risk, single_names
-from perenne.solvency.regime import regime_for
-from perenne.solvency.spread import spread_stress, spread_stresses
-from perenne.solvency.tree import basic_scr
+from perenne.solvency.risks import default
+from perenne.solvency.risks.concentration import SingleName, concentration_risk, single_names
+from perenne.solvency.risks.spread import spread_stress, spread_stresses
+from perenne.solvency.risks.tree import basic_scr
+from perenne.solvency.rules.regime import regime_for
 from tests.solvency.small_fund import M, exposures, holding
 
 TODAY = regime_for(datetime.date(2026, 12, 31))

@@ -4,9 +4,9 @@ import pytest
 
 from perenne.errors import InputError
 from perenne.market.curve import Curve
-from perenne.solvency import formulas
-from perenne.solvency.formulas import LifeObligations, Volumes
-from perenne.solvency.regime import regime_for
+from perenne.solvency.rules import formulas
+from perenne.solvency.rules.formulas import LifeObligations, Volumes
+from perenne.solvency.rules.regime import regime_for
 
 TODAY = regime_for(datetime.date(2026, 12, 31))
 REVIEWED = regime_for(datetime.date(2027, 12, 31))

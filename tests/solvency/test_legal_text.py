@@ -6,9 +6,9 @@ import re
 import pytest
 
 from perenne.solvency import regime_for, shocked_rate, spread_stress
-from perenne.solvency.concentration import SingleName
-from perenne.solvency.default import default_probability
-from perenne.solvency.tree import PARTS, basic_scr
+from perenne.solvency.risks.concentration import SingleName
+from perenne.solvency.risks.default import default_probability
+from perenne.solvency.risks.tree import PARTS, basic_scr
 
 TODAY = regime_for(datetime.date(2026, 12, 31))
 NUMBER = r"(– )?(\d+(?:,\d+)?)( %)?"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from perenne.solvency import own_funds
 from perenne.solvency.own_funds import Tiers
-from perenne.solvency.regime import regime_for
+from perenne.solvency.rules.regime import regime_for
 
 TODAY = regime_for(datetime.date(2026, 12, 31))
 amounts = st.floats(0, 1e6)

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from perenne.errors import InputError
 from perenne.formats.insurer.holdings import CREDIT_CATEGORIES, EQUITY_CATEGORIES
-from perenne.solvency.figures import solvency_figures, stress
-from perenne.solvency.position import TABLES
+from perenne.solvency.capital import solvency_figures, under_shocks
+from perenne.solvency.reporting.report import TABLES
 from tests.solvency.small_fund import (
     HOLDINGS,
     LIFE_COSTS,
@@ -82,7 +82,7 @@ def test_a_complete_position_has_every_table_passes_its_checks_and_gives_no_warn
 
 def test_the_figures_alone_are_those_of_the_position(plain):
     curves, regime, solvency = setting()
-    metrics = solvency_figures(stress(SmallFund(curves), curves, regime, solvency)).metrics()
+    metrics = solvency_figures(under_shocks(SmallFund(curves), curves, regime, solvency)).metrics()
     assert metrics.items() <= plain.metrics.items()
 
 

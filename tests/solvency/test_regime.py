@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from perenne.errors import InputError
-from perenne.solvency.regime import RISKS, TOPICS, data_table, regime_for
-from perenne.solvency.spread import spread_stress
+from perenne.solvency.risks.spread import spread_stress
+from perenne.solvency.rules.regime import RISKS, TOPICS, data_table, regime_for
 
 CLOSE = datetime.date(2026, 12, 31)
 OUR_NAMES = {

@@ -12,7 +12,7 @@ from perenne.formats.settings import decode
 from perenne.market.extrapolation import implied_last_liquid_forward
 from perenne.solvency.curves import CURVE, CurveSettings, regime_curves
 from perenne.solvency.curves.interest_shocks import shocked_rate
-from perenne.solvency.regime import regime_for
+from perenne.solvency.rules.regime import regime_for
 
 CLOSE = datetime.date(2025, 12, 31)
 REVIEWED = datetime.date(2027, 12, 31)

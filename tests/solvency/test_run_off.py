@@ -3,11 +3,11 @@ import polars as pl
 import pytest
 
 from perenne.market.curve import Curve
-from perenne.solvency.balance import SEGMENTS, Balance
-from perenne.solvency.charges import Outcome
-from perenne.solvency.formulas import Volumes
+from perenne.solvency.risks.charges import Outcome
+from perenne.solvency.risks.tree import PARTS, basic_scr
+from perenne.solvency.rules.formulas import Volumes
 from perenne.solvency.run_off import BENEFITS, project_capital, run_off_patterns
-from perenne.solvency.tree import PARTS, basic_scr
+from perenne.solvency.valued_fund import SEGMENTS, Balance
 from tests.solvency.small_fund import M, position, setting
 
 REGIME = setting()[1]

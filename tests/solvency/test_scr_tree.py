@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from perenne.errors import InputError
-from perenne.solvency import tree
-from perenne.solvency.balance import Balance
-from perenne.solvency.charges import Outcome, aggregate, scenario_charge
-from perenne.solvency.correlation import Correlation
-from perenne.solvency.formulas import loss_absorbed_by_provisions
-from perenne.solvency.regime import regime_for
-from perenne.solvency.tree import Charge, basic_scr
+from perenne.solvency.risks import tree
+from perenne.solvency.risks.charges import Outcome, aggregate, scenario_charge
+from perenne.solvency.risks.tree import Charge, basic_scr
+from perenne.solvency.rules.correlation import Correlation
+from perenne.solvency.rules.formulas import loss_absorbed_by_provisions
+from perenne.solvency.rules.regime import regime_for
+from perenne.solvency.valued_fund import Balance
 
 TODAY = regime_for(datetime.date(2026, 12, 31))
 REVIEWED = regime_for(datetime.date(2027, 12, 31))

@@ -5,14 +5,14 @@ import polars as pl
 import pytest
 
 from perenne.market.curve import Curve
-from perenne.solvency.balance import Balance
 from perenne.solvency.curves import CURVE, CurveSettings, own_adjustment, regime_curves
 from perenne.solvency.curves.volatility_adjustment import (
     risk_correction,
     sensitivity_ratio,
     volatility_adjustment,
 )
-from perenne.solvency.regime import regime_for
+from perenne.solvency.rules.regime import regime_for
+from perenne.solvency.valued_fund import Balance
 
 CLOSE = datetime.date(2025, 12, 31)
 OLD, NEW = regime_for(CLOSE, "2026"), regime_for(CLOSE, "2027")

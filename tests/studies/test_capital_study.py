@@ -3,9 +3,9 @@ import tomllib
 import pytest
 
 from perenne.errors import InputError
-from perenne.solvency import impacts
+from perenne.examples import ExampleOptions, example_files
+from perenne.solvency.shock_sets import impacts
 from perenne.studies.capital import KIND
-from perenne.studies.core.kinds import ExampleOptions
 from perenne.studies.core.study import Study
 
 KEYS = ("market", "default", "life", "health", "non_life", "operational", "adj_tp", "adj_dt")
@@ -165,7 +165,7 @@ def test_bad_figures_are_refused_by_name(values, key):
 
 
 def test_the_example_runs_cleanly_and_its_tables_are_described():
-    text = KIND.example(ExampleOptions())["capital.toml"].decode()
+    text = example_files(ExampleOptions(), ["capital"])["capital.toml"].decode()
     study = Study.from_values(tomllib.loads(text))
     result = Study.from_values(study.to_values()).calculate({})
     assert result.warnings == []

@@ -9,10 +9,11 @@ import polars as pl
 import pytest
 
 from perenne.datasets import Source
+from perenne.examples import ExampleOptions, example_files
 from perenne.formats.settings import parse_toml
-from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.studies.core.kinds import study_kind
 from perenne_api.cli import main
-from tests.studies.own_risk.small_orsa import SMALL, Example
+from tests.orsa.small_orsa import SMALL, Example
 
 RAW_FILES = {
     "deaths": "fictional_deaths.txt",
@@ -41,7 +42,7 @@ def rows(table, of):
 def fitted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lineage")
     Example(folder)
-    for name, content in study_kind("mortality").example(ExampleOptions()).items():
+    for name, content in example_files(ExampleOptions(), ["mortality"]).items():
         (folder / name).write_bytes(content)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)

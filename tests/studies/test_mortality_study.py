@@ -9,12 +9,12 @@ from scipy.integrate import quad
 
 from perenne.climate.pathways import tables as pathway_tables
 from perenne.datasets import Source
+from perenne.examples import ExampleOptions, example_files
+from perenne.examples.mortality import HARVESTING, SENSITIVITIES
 from perenne.formats.climate import emissions
 from perenne.formats.mortality import attributed_deaths, mortality_tables, populations
 from perenne.formats.settings import with_values
-from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study, files_in
-from perenne.studies.examples.mortality import HARVESTING, SENSITIVITIES
 from perenne.studies.mortality import KIND
 from perenne_api.reports import render
 from tests.formats.writing import faults, text
@@ -51,7 +51,7 @@ def warned(result, words):
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
-    files = KIND.example(ExampleOptions())
+    files = example_files(ExampleOptions(), ["mortality"])
     path = tmp_path_factory.mktemp("example") / "mortality.toml"
     path.write_bytes(files[path.name])
     return Study.from_file(path).read_inputs(
@@ -366,7 +366,7 @@ def test_inputs_that_do_not_go_together_are_named(example):
 
 def test_a_valuation_prices_the_shocks_and_takes_the_table(result, tmp_path):
     options = ExampleOptions(policies=150, bonds=20)
-    for name, content in study_kind("valuation").example(options).items():
+    for name, content in example_files(options, ["valuation"]).items():
         (tmp_path / name).write_bytes(content)
     study = Study.from_file(tmp_path / "valuation.toml", {"scenarios.count": 64})
     inputs = study.read_inputs(files_in(tmp_path))

@@ -3,10 +3,10 @@ import datetime
 import pytest
 
 import perenne
+from perenne.examples import ExampleOptions, example_files
 from perenne.formats.settings import with_values
 from perenne.results import Check, Result
 from perenne.studies import regimes
-from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne.studies.core.study import Study, files_in
 
 SMALL = {"scenarios.count": 64, "scenarios.years": 20}
@@ -19,9 +19,7 @@ counterparties = [{ name = "Homes", kind = "mortgage", value = 500_000, collater
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("insurer")
     for kind in ("valuation", "regimes"):
-        for name, content in (
-            study_kind(kind).example(ExampleOptions(policies=300, bonds=30)).items()
-        ):
+        for name, content in example_files(ExampleOptions(policies=300, bonds=30), [kind]).items():
             (folder / name).write_bytes(content)
     assumptions = folder / "assumptions.toml"
     text = assumptions.read_text("utf-8")

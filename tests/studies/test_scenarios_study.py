@@ -8,9 +8,9 @@ import pytest
 
 from perenne.datasets import Source
 from perenne.errors import InputError
+from perenne.examples import ExampleOptions, example_files
 from perenne.formats.insurer import shock_sets
-from perenne.studies import scenarios, valuation
-from perenne.studies.core.kinds import ExampleOptions
+from perenne.studies import scenarios
 from perenne.studies.core.study import Study, files_in
 from perenne_api.reports import RunView, render
 
@@ -21,9 +21,7 @@ DATE = datetime.date(2025, 12, 31)
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder, options = tmp_path_factory.mktemp("example"), ExampleOptions(policies=60, bonds=20)
-    for name, content in (
-        scenarios.KIND.example(options) | valuation.KIND.example(options)
-    ).items():
+    for name, content in (example_files(options, ["scenarios", "valuation"])).items():
         (folder / name).write_bytes(content)
     return folder
 

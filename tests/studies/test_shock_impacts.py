@@ -10,8 +10,8 @@ from perenne.climate.allocation import sector_weights, with_allocation
 from perenne.climate.published import SHOCK_SET
 from perenne.datasets import Source
 from perenne.errors import InputError
+from perenne.examples import ExampleOptions, example_files
 from perenne.formats.insurer.holdings import read_holdings
-from perenne.studies.core.kinds import ExampleOptions, study_kind
 from perenne_api.reports import render
 from tests.calibration.running import refusal, run
 from tests.reports.views import Page, view_of
@@ -228,7 +228,7 @@ def test_every_built_in_set_carries_a_caveat(name):
 def value():
     files = {
         n: c.decode()
-        for n, c in study_kind("valuation").example(ExampleOptions(policies=150, bonds=20)).items()
+        for n, c in example_files(ExampleOptions(policies=150, bonds=20), ["valuation"]).items()
     }
     settings = tomllib.loads(files["valuation.toml"]) | {"scenarios": {"count": 32, "years": 12}}
     inputs = {role: files.get(name, name) for role, name in settings.pop("inputs").items()}

@@ -10,10 +10,11 @@ import pytest
 
 from perenne.climate.published.recalibrations import SHOCK_SETS
 from perenne.datasets import Source
+from perenne.examples import ExampleOptions, example_files
 from perenne.formats.climate import companies, property_sales
 from perenne.formats.insurer import lapse_histories
 from perenne.formats.settings import Settings
-from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.studies.core.kinds import study_kind
 from perenne.studies.core.study import Study
 from perenne_api.reports import render, workbook
 from perenne_api.services.uploads import inspect
@@ -26,7 +27,7 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 
 def written(folder, options, *kinds):
     for kind in kinds:
-        for name, content in study_kind(kind).example(options).items():
+        for name, content in example_files(options, [kind]).items():
             (folder / name).write_bytes(content)
     return folder
 

@@ -8,8 +8,8 @@ import pytest
 from litestar.testing import TestClient
 
 import perenne
-from perenne.studies.core import examples
-from perenne.studies.core.kinds import ExampleOptions
+from perenne import examples
+from perenne.examples import ExampleOptions
 from perenne_api.cli import main
 from perenne_api.http.application import create_app
 from perenne_api.services import studies

@@ -9,12 +9,13 @@ import polars as pl
 import pytest
 
 import perenne
+from perenne import examples
+from perenne.company.assembly import assemble
+from perenne.company.value import value
+from perenne.examples import ExampleOptions
 from perenne.formats.settings import with_values
-from perenne.studies.core import examples
-from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.studies.core.kinds import study_kind
 from perenne.studies.core.study import Study, files_in
-from perenne.studies.valuing.fund_result import fund_metrics
-from perenne.studies.valuing.setup import set_up, value_fund
 
 QUICK = {"scenarios.count": 64, "scenarios.years": 30}
 EIOPA = {
@@ -122,8 +123,7 @@ def test_the_leak_is_small_and_the_standard_error_honest_over_seeds(study):
     for seed in range(1, 17):
         described = Study.from_file(study, {"scenarios.seed": seed})
         inputs = described.read_inputs(files_in(study.parent))
-        setup = set_up(described.settings, inputs)
-        runs.append(fund_metrics(value_fund(setup, described.settings, inputs)[0]))
+        runs.append(value(*assemble(described.settings, inputs)).summary.metrics)
     assert statistics.median(abs(run["leak"]) for run in runs) < 1e-3
     spread = statistics.stdev(run["best_estimate"] for run in runs)
     assert 0.5 < statistics.median(run["best_estimate_se"] for run in runs) / spread < 2
@@ -132,7 +132,7 @@ def test_the_leak_is_small_and_the_standard_error_honest_over_seeds(study):
 def test_the_example_has_150_cohorts_at_100_000_policies(tmp_path):
     described = Study.from_file(write(tmp_path, policies=100_000))
     inputs = described.read_inputs(files_in(tmp_path))
-    assert set_up(described.settings, inputs).insurer.book.cohort_count >= 150
+    assert assemble(described.settings, inputs)[0].fund.book.cohort_count >= 150
 
 
 @pytest.mark.parametrize("date", EIOPA)

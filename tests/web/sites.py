@@ -10,8 +10,8 @@ from pathlib import Path
 
 from litestar.testing import TestClient
 
-from perenne.studies.core import examples
-from perenne.studies.core.kinds import ExampleOptions
+from perenne import examples
+from perenne.examples import ExampleOptions
 from perenne_api.http.application import create_app
 from perenne_api.services import studies
 from perenne_api.web.sessions import SESSION, proof

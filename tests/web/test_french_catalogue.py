@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import pytest
 
-from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.examples import ExampleOptions, example_files
 from perenne.studies.core.study import Study, files_in
 from perenne_api.reports.content import Value
 from perenne_api.reports.language import spoken
@@ -27,7 +27,7 @@ def test_nothing_lacks_its_french(part):
     [("valuation", {"scenarios.count": 32, "scenarios.years": 10}), ("capital", {})],
 )
 def test_a_drawn_report_finds_every_label(kind, changes, tmp_path):
-    for name, content in study_kind(kind).example(ExampleOptions(policies=100, bonds=20)).items():
+    for name, content in example_files(ExampleOptions(policies=100, bonds=20), [kind]).items():
         (tmp_path / name).write_bytes(content)
     study = Study.from_file(tmp_path / f"{kind}.toml", changes)
     result = study.calculate(study.read_inputs(files_in(tmp_path)))

@@ -26,11 +26,11 @@ import perenne
 import perenne_api
 import perenne_db
 from perenne.climate.sectors import sectors
+from perenne.company.assumptions import Assumptions
 from perenne.datasets import Reading
 from perenne.formats.insurer import shock_sets
 from perenne.solvency.reporting.templates import ASSET_ROWS, LIABILITY_ROWS
 from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
-from perenne.studies.valuing.assumptions import Assumptions
 from perenne_api import reports, web
 from perenne_api.reports.labels import label
 from perenne_api.reports.language import spoken

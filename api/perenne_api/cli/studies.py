@@ -54,8 +54,9 @@ def example(
     json: Json = False,
 ) -> None:
     """Write a fictional insurer's files, and a study of each kind."""
-    from perenne.studies.core import examples
-    from perenne.studies.core.kinds import ExampleOptions, study_kind_names
+    from perenne import examples
+    from perenne.examples import ExampleOptions
+    from perenne.studies.core.kinds import study_kind_names
 
     if folder.exists() and not folder.is_dir():
         raise InputError(Fault(str(folder), "is not a folder"))

@@ -11,8 +11,8 @@ import polars as pl
 import xlsxwriter
 
 from perenne.findings import SEVERITIES, by_subject
-from perenne.solvency.regime import data_table
 from perenne.solvency.reporting.templates import TITLES
+from perenne.solvency.rules.regime import data_table
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.content import Value
 from perenne_api.reports.labels import kind_of_figures, label, money_of

@@ -9,13 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from perenne import examples
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault, Faults, InputError
+from perenne.examples import ExampleOptions
 from perenne.formats.settings import parse_toml, with_values
 from perenne.results import Progress, no_progress
-from perenne.studies.core import examples
 from perenne.studies.core.inputs import BUILTIN
-from perenne.studies.core.kinds import ExampleOptions, study_kind
+from perenne.studies.core.kinds import study_kind
 from perenne.studies.core.study import Study
 from perenne_api.services import analysis_of_change
 from perenne_api.services.calculation import calculate

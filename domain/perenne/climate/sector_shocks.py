@@ -7,7 +7,7 @@ import polars as pl
 
 from perenne.climate.sectors import activities, published_table, sectors, shares_among
 from perenne.findings import Finding
-from perenne.solvency.selections import with_options
+from perenne.solvency.shock_sets.selections import with_options
 
 _BY_SECTOR = pl.col("selector").eq_missing("sector")
 

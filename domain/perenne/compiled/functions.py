@@ -63,7 +63,7 @@ def entry_point(function: F) -> F:
 @cache
 def _cache_folder() -> str:
     """Named after the fund's steps and what they import: Numba misses a change in another file."""
-    steps = [*PACKAGE.glob("fund/steps/*.py"), *PACKAGE.glob("compiled/*.py")]
+    steps = [*PACKAGE.glob("fund/steps/**/*.py"), *PACKAGE.glob("compiled/*.py")]
     text = "".join(path.read_text("utf-8") for path in steps)
     imported = re.findall(r"^from perenne\.([\w.]+) import", text, re.MULTILINE)
     key = hash_files({*steps, *(PACKAGE / f"{name.replace('.', '/')}.py" for name in imported)})

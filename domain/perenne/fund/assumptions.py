@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from perenne.formats.settings import Amount, Charge, Rate, Settings, Share, doc
-from perenne.portfolio.pots import AssetClass, RiskyClass, YieldingClass
-from perenne.portfolio.products import Product, UnitLinkedFund, Years, require_unit_sum
+from perenne.portfolio.assets.pots import AssetClass, RiskyClass, YieldingClass
+from perenne.portfolio.contracts.products import Product, UnitLinkedFund, Years, require_unit_sum
 
 LONGEST_PPE_LIMIT = 15
 

@@ -1,15 +1,15 @@
-"""An insurer on a set of scenarios: projects it under any stress."""
+"""A fund on a set of scenarios: projects it under any stress."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from perenne.caching import computed_once
-from perenne.fund.asset_side import AssetSide, OpeningAssets
-from perenne.fund.contract_side import ContractSide, Cover
-from perenne.fund.insurer import Insurer
+from perenne.fund.euro_fund import EuroFund
+from perenne.fund.preparation.assets import AssetSide, OpeningAssets
+from perenne.fund.preparation.contracts import ContractSide, Cover
+from perenne.fund.preparation.rules import calendar_of, rules_of
 from perenne.fund.projection import COMPONENTS, OpeningState, Projection, project
-from perenne.fund.rules import calendar_of, rules_of
 from perenne.fund.steps.accounts import Flows
 from perenne.fund.steps.inputs import GUARANTEES_ONLY, SEGMENT_CODES, UNIT_LINKED, Contracts, Market
 from perenne.fund.steps.state import Sheet
@@ -17,8 +17,8 @@ from perenne.fund.steps.year import Model
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenario_set import ScenarioSet
-from perenne.portfolio.exposures import Exposures, unit_linked_values
-from perenne.portfolio.life_shock import NO_LIFE_SHOCK
+from perenne.portfolio.assets.exposures import Exposures, unit_linked_values
+from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +35,12 @@ class Case:
 class FundModel:
     """`basic` is the curve that prices assets; the scenarios' own curve discounts provisions."""
 
-    def __init__(
-        self, insurer: Insurer, scenarios: ScenarioSet, basic: Curve, threads: int
-    ) -> None:
-        assumptions, book = insurer.assumptions, insurer.book
-        self.insurer, self.scenarios, self.basic, self.threads = insurer, scenarios, basic, threads
-        carried = insurer.carried
+    def __init__(self, fund: EuroFund, scenarios: ScenarioSet, basic: Curve, threads: int) -> None:
+        assumptions, book = fund.assumptions, fund.book
+        self.fund, self.scenarios, self.basic, self.threads = fund, scenarios, basic, threads
+        brought_forward = fund.brought_forward
         self.assets = AssetSide(
-            insurer.holdings, assumptions, scenarios, insurer.date.year, carried
+            fund.holdings, assumptions, scenarios, fund.date.year, brought_forward
         )
         self.contracts = ContractSide(book, assumptions, self.assets.index_of_fund)
         self._unit_values = unit_linked_values(book.lines, assumptions.unit_linked_funds)
@@ -55,8 +53,8 @@ class FundModel:
         self.rules = rules_of(assumptions, scenarios.steps_per_year)
         by_segment = self.contracts.by_segment
         self.rules["share_of_policies"] = (
-            carried.share_of_policies
-            if carried
+            brought_forward.share_of_policies
+            if brought_forward
             else by_segment(self.policy_shares - in_units, in_units)
         )
         self.rules["share_of_euro_reserves"] = (
@@ -67,7 +65,7 @@ class FundModel:
 
     @computed_once
     def exposures(self) -> Exposures:
-        holdings, funds = self.insurer.holdings, self.insurer.assumptions.unit_linked_funds
+        holdings, funds = self.fund.holdings, self.fund.assumptions.unit_linked_funds
         return Exposures(holdings, funds, self._unit_values, self.basic, self.scenarios.break_even)
 
     @computed_once
@@ -81,7 +79,7 @@ class FundModel:
 
     @computed_once
     def unshocked_assets(self) -> OpeningAssets:
-        values = self.insurer.holdings["market_value"].to_numpy()
+        values = self.fund.holdings["market_value"].to_numpy()
         return self.assets.opening(values, self.scenarios.curve, self.scenarios.break_even)
 
     @computed_once
@@ -110,13 +108,12 @@ class FundModel:
         years, steps_per_year = self.scenarios.years, self.scenarios.steps_per_year
         model = Model(
             self.rules[0],
-            calendar_of(self.insurer.assumptions, stress, years, steps_per_year, self._policies),
+            calendar_of(self.fund.assumptions, stress, years, steps_per_year, self._policies),
             self._repriced(contracts, unit_prices),
             assets.plan,
             market,
             exits_at_once=bool(flows.any()),
             reserves_leaving=float((leaving["surrenders"] + leaving["loadings"]).sum()),
-            cash_lost=self.unshocked_assets.cash - assets.cash,
             settles=True,
             explain=False,
         )
@@ -129,14 +126,14 @@ class FundModel:
         if stress.curve is None and stress.exposure_values is None:
             return self.unshocked_assets, unit_prices
         by_line = self.exposures.by_line(self.exposure_values(stress))
-        holdings, units = np.split(by_line, [len(self.insurer.holdings)])
+        holdings, units = np.split(by_line, [len(self.fund.holdings)])
         np.divide(units, self._unit_values, out=unit_prices[:-1], where=self._unit_values > 0)
         curve = stress.curve or self.scenarios.curve
         return self.assets.opening(holdings, curve, self.scenarios.break_even), unit_prices
 
     def project(self, case: Case, explain: bool = False) -> Projection:
         projection = project(case.model._replace(explain=explain), case.opening, self.threads)
-        if self.insurer.assumptions.profit_sharing.fdb_definition == "central_path":
+        if self.fund.assumptions.profit_sharing.fdb_definition == "central_path":
             return _beyond(self._guaranteed(case, explain), projection)
         return projection
 
@@ -165,7 +162,7 @@ class FundModel:
         )
 
     def _opening_state(self, assets: OpeningAssets, flows: Floats) -> OpeningState:
-        books, last_rate = self.insurer.books, self.insurer.assumptions.opening.last_credited_rate
+        books, last_rate = self.fund.books, self.fund.assumptions.opening.last_credited_rate
         sheet = Sheet.table(
             1,
             cash=assets.cash,
@@ -180,11 +177,19 @@ class FundModel:
             last_credited_rate=last_rate,
         )
         credited = self.contracts.rates_around(last_rate)
-        if carried := self.insurer.carried:
-            sheet["tax_losses"], sheet["legal_deficit"] = carried.tax_losses, carried.legal_deficit
+        if brought_forward := self.fund.brought_forward:
+            sheet["tax_losses"], sheet["legal_deficit"] = (
+                brought_forward.tax_losses,
+                brought_forward.legal_deficit,
+            )
             for pool, promise in enumerate(self.contracts.promises.tolist()):
-                credited[pool] = carried.credited_rates.get(promise, credited[pool])
-        return OpeningState(sheet, assets.rungs, assets.holdings, credited, flows)
+                credited[pool] = brought_forward.credited_rates.get(promise, credited[pool])
+        # Cash that a shock takes is a loss of the first year, which policyholders may share.
+        interest = (
+            books.to_date.get("cash_interest", 0.0) + assets.cash - self.unshocked_assets.cash
+        )
+        to_date = {**books.to_date, "cash_interest": interest}
+        return OpeningState(sheet, to_date, assets.rungs, assets.holdings, credited, flows)
 
     def _repriced(self, contracts: Contracts, unit_prices: Floats) -> Contracts:
         groups, strands = contracts.groups, contracts.strands.copy()
@@ -193,7 +198,7 @@ class FundModel:
         return contracts._replace(strands=strands)
 
     def _opening_flows(self, covers: list[Cover], unit_prices: Floats, stress: Stress) -> Floats:
-        flows, book = np.zeros((len(SEGMENT_CODES), len(COMPONENTS))), self.insurer.book
+        flows, book = np.zeros((len(SEGMENT_CODES), len(COMPONENTS))), self.fund.book
         for cover in covers:
             if cover.shock.mass_lapse:
                 leaving = book.mass_lapse(cover.shock) * (

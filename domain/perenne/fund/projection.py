@@ -8,6 +8,7 @@ import numpy as np
 
 from perenne.compiled.lanes import WIDTH, LaneArray
 from perenne.compiled.records import Records, laid_out, lane_array, numbers_of
+from perenne.fund.preparation.strands import by_cohort
 from perenne.fund.steps.accounts import Accounts, Flows
 from perenne.fund.steps.inputs import SEGMENT_CODES
 from perenne.fund.steps.state import (
@@ -23,11 +24,10 @@ from perenne.fund.steps.state import (
     Totals,
 )
 from perenne.fund.steps.year import Model, State, project_block
-from perenne.fund.strands import by_cohort
 from perenne.market.curve import Floats
 from perenne.market.threads import in_order
-from perenne.portfolio.annuities import Expected
-from perenne.portfolio.savings import Survival
+from perenne.portfolio.contracts.annuities import Expected
+from perenne.portfolio.contracts.savings import Survival
 
 BLOCK = 16 * WIDTH
 """Scenarios in a block. Fixed, so that no sum depends on the number of threads."""
@@ -43,6 +43,8 @@ class OpeningState:
     """What every scenario starts from."""
 
     sheet: Records
+    to_date: Mapping[str, float]
+    """Items of the first year's accounts."""
     rungs: Records
     holdings: Records
     credited_rates: Floats
@@ -203,7 +205,7 @@ def _opening_memory(model: Model, opening: OpeningState) -> Memory:
     pending[START] = opening.flows
     return Memory(
         opening.sheet,
-        Accounts.zeros(2),
+        Accounts.table(2, **opening.to_date),
         opening.rungs,
         opening.holdings,
         np.zeros(market.zero_coupon.shape[1]),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from perenne.market.curve import Curve, Floats
-from perenne.portfolio.life_shock import NO_LIFE_SHOCK, LifeShock
+from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LifeShock
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,33 +2,37 @@
 
 The names below are public. A valuation goes through the modules in this order:
 
-    regime, data/       the rules in force: dated parameters, each with its source
-    assumptions         what the user says under [solvency]; `curve_settings`, under [curve]
-    curves/             the basic, adjusted and shocked curves
-    balance             what the formula needs of a valued fund, which `revaluation` provides
-    shocks              each scenario as rows of a shock set, sized by `spread`, `concentration`,
-                        `default` and `formulas`
-    charges             each scenario's gross and net charge, by full revaluation
-    tree, correlation   their aggregation to the basic SCR
-    figures             the SCR, the MCR and the ratios, from `formulas`, `run_off` (the risk
-                        margin), `balance_sheet` and `own_funds`
-    position            all of it as a result, with the tables and warnings of `reporting/`
+    rules/          the dated parameters in force, each with its source, and the formulas
+    assumptions     what the user says under [solvency]
+    curves/         the basic, adjusted and shocked curves
+    valued_fund     what the formula needs of a valued fund, which `company.revaluation` provides
+    risks/          each scenario, its gross and net charge, and their tree up to the basic SCR
+    capital         the SCR, the MCR and the ratios, from `run_off` (the risk margin),
+                    `balance_sheet` and `own_funds`; `precision` gives their standard errors
+    reporting/      all of it as tables, templates and findings
 
-Shocks other than the regulatory ones stand beside the SCR: `selections` and `responsible` find the
-holdings that they meet, `recalibration` and `scaled_charges` resize the scenarios, `impacts` shows
-the effect, and `after_event` gives the fund on the morning after one.
+Shocks other than the regulatory ones are in `shock_sets/`.
 """
 
-from perenne.solvency.concentration import SingleName, concentration_risk
-from perenne.solvency.correlation import Correlation
 from perenne.solvency.curves.interest_shocks import shocked_rate
 from perenne.solvency.curves.volatility_adjustment import (
     risk_correction,
     sensitivity_ratio,
     volatility_adjustment,
 )
-from perenne.solvency.default import type1_default
-from perenne.solvency.formulas import (
+from perenne.solvency.own_funds import (
+    Tiers,
+    eligible_for_mcr,
+    eligible_for_scr,
+    surplus_funds_by_cash_flows,
+    surplus_funds_flat,
+)
+from perenne.solvency.risks.concentration import SingleName, concentration_risk
+from perenne.solvency.risks.default import type1_default
+from perenne.solvency.risks.spread import spread_stress
+from perenne.solvency.risks.tree import basic_scr
+from perenne.solvency.rules.correlation import Correlation
+from perenne.solvency.rules.formulas import (
     LifeObligations,
     Volumes,
     equity_fall,
@@ -40,16 +44,7 @@ from perenne.solvency.formulas import (
     risk_margin,
     symmetric_adjustment,
 )
-from perenne.solvency.own_funds import (
-    Tiers,
-    eligible_for_mcr,
-    eligible_for_scr,
-    surplus_funds_by_cash_flows,
-    surplus_funds_flat,
-)
-from perenne.solvency.regime import regime_for
-from perenne.solvency.spread import spread_stress
-from perenne.solvency.tree import basic_scr
+from perenne.solvency.rules.regime import regime_for
 
 __all__ = [
     "Correlation",

@@ -8,7 +8,7 @@ import msgspec
 import polars as pl
 
 from perenne.solvency.assumptions import Counterparty, SolvencyAssumptions
-from perenne.solvency.balance import Balance, Books
+from perenne.solvency.valued_fund import Balance, Books
 
 Side = Literal["assets", "liabilities"]
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from perenne.findings import Finding
-from perenne.solvency.regime import Regime
+from perenne.solvency.rules.regime import Regime
 
 _CENT = 0.01
 

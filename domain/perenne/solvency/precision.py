@@ -10,14 +10,17 @@ import numpy as np
 
 from perenne.market.curve import Floats
 from perenne.market.sampling import ReplicateError
-from perenne.solvency.figures import Stressed, solvency_figures
+from perenne.solvency.capital import Stressed, solvency_figures
+
+LeftOut = Mapping[str, Floats]
+"""Each metric, without each group in turn."""
 
 MOST_GROUPS = 20
 """With this many, a standard error is itself known to about a sixth."""
 
 
-def left_out_figures(stressed: Stressed, replicates: ReplicateError) -> Mapping[str, Floats]:
-    """Each metric without each group. A group is made of whole replicates."""
+def left_out_figures(stressed: Stressed, replicates: ReplicateError) -> LeftOut:
+    """A group is made of whole replicates."""
     count = replicates.degrees_of_freedom + 1
     groups = min(count, MOST_GROUPS)
     group = replicates.replicate * groups // count
@@ -31,6 +34,6 @@ def jackknife_error(left_out: Floats) -> float:
     return float(np.sqrt((len(left_out) - 1) * left_out.var()))
 
 
-def standard_errors(left_out: Mapping[str, Floats]) -> dict[str, float]:
+def standard_errors(left_out: LeftOut) -> dict[str, float]:
     names = ("own_funds", "scr", "solvency_ratio")
     return {f"{name}_se": jackknife_error(left_out[name]) for name in names}

@@ -12,11 +12,11 @@ import numpy as np
 import polars as pl
 
 from perenne.market.curve import Curve, Floats
-from perenne.solvency import formulas
-from perenne.solvency.balance import SEGMENTS, Balance
-from perenne.solvency.charges import Outcome
-from perenne.solvency.regime import RISKS, Regime
-from perenne.solvency.tree import Charge
+from perenne.solvency.risks.charges import Outcome
+from perenne.solvency.risks.tree import Charge
+from perenne.solvency.rules import formulas
+from perenne.solvency.rules.regime import RISKS, Regime
+from perenne.solvency.valued_fund import SEGMENTS, Balance
 
 BENEFITS = ("deaths", "surrenders", "maturities", "annuities", "social_levies", "terminal")
 INSURANCE_CLAIMS = (

@@ -26,7 +26,7 @@ from perenne.formats.market import equity_sectors, histories
 from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Check, Progress, Result, within
-from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
+from perenne.studies.core.kinds import Input, StudyKind
 
 _ERROR = 1e-6
 
@@ -203,12 +203,6 @@ def _caveats(settings: AllocationSettings) -> list[str]:
     return []
 
 
-def _example(options: ExampleOptions) -> Mapping[str, bytes]:
-    from perenne.studies.examples.allocation import files
-
-    return files(options)
-
-
 KIND = StudyKind(
     name="allocation",
     description="Allocate equities between sectors, under caps, floors and a shock penalty",
@@ -221,7 +215,6 @@ KIND = StudyKind(
         "assets": Input(holdings.KIND, required=False),
     },
     calculate=calculate,
-    example=_example,
     tables=tables.TABLES | history_log.TABLES,
     headline=("expected_return", "risk", "ratio", "shock_loss", "brown_share", "green_share"),
 )

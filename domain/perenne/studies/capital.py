@@ -8,19 +8,24 @@ import polars as pl
 from msgspec import Meta
 from msgspec.structs import asdict, replace
 
+from perenne.company.sectors import for_holdings
+from perenne.company.settings import shock_sets_in
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer import holdings
 from perenne.formats.settings import Amount, Rate, Settings, Share, doc
 from perenne.results import Progress, Result
-from perenne.solvency import formulas, impacts, own_funds, tree
+from perenne.solvency import own_funds
 from perenne.solvency.assumptions import OtherCharges, Overrides, SignedAmount
-from perenne.solvency.regime import PARAMETERS_TABLE, Regime, RegimeName, regime_for
 from perenne.solvency.reporting.caveats import UNTESTED_TAX_ASSET
-from perenne.solvency.scaled_charges import Scaler, UnscalableError
-from perenne.solvency.selections import unmatched_warnings
-from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
-from perenne.studies.valuing.shock_inputs import SHOCK_INPUTS, for_holdings, shock_sets_in
+from perenne.solvency.risks import tree
+from perenne.solvency.rules import formulas
+from perenne.solvency.rules.regime import PARAMETERS_TABLE, Regime, RegimeName, regime_for
+from perenne.solvency.shock_sets import impacts
+from perenne.solvency.shock_sets.scaled_charges import Scaler, UnscalableError
+from perenne.solvency.shock_sets.selections import unmatched_warnings
+from perenne.studies.core.kinds import Input, StudyKind
+from perenne.studies.valuing.inputs import SHOCK_INPUTS
 
 Adjustment = Annotated[float, Meta(ge=-1e15, le=0)]
 
@@ -315,19 +320,12 @@ def _position(settings: CapitalSettings, regime: Regime) -> impacts.Position:
     return impacts.Position(scr, metrics.get("own_funds"), metrics.get("solvency_ratio"))
 
 
-def _example(options: ExampleOptions) -> Mapping[str, bytes]:
-    from perenne.studies.examples.capital import files
-
-    return files(options)
-
-
 KIND = StudyKind(
     name="capital",
     description="Aggregate supplied charges to the SCR, the MCR and the ratios",
     settings=CapitalSettings,
     inputs=SHOCK_INPUTS | {"assets": Input(holdings.KIND, required=False)},
     calculate=calculate,
-    example=_example,
     tables={"scr_tree": tree.TABLE, "regulatory_parameters": PARAMETERS_TABLE} | impacts.TABLES,
     headline=("bscr", "scr"),
 )

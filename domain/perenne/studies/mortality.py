@@ -14,7 +14,7 @@ from perenne.datasets import Dataset
 from perenne.formats.climate import emissions, temperatures
 from perenne.formats.mortality import attributed_deaths, death_probabilities, populations
 from perenne.results import Progress, Result, within
-from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
+from perenne.studies.core.kinds import Input, StudyKind
 
 
 def calculate(
@@ -38,12 +38,6 @@ def calculate(
     return result | shock_results.shock_result(models, draws, settings, doubts, part)
 
 
-def _example(options: ExampleOptions) -> Mapping[str, bytes]:
-    from perenne.studies.examples.mortality import files
-
-    return files(options)
-
-
 KIND = StudyKind(
     name="mortality",
     description="Fit mortality to heat or pollution, and derive shocks and projected tables",
@@ -59,7 +53,6 @@ KIND = StudyKind(
         "pathways": Input(pathway_tables.KIND, required=False),
     },
     calculate=calculate,
-    example=_example,
     tables={
         "lee_carter": "Plain Lee-Carter's level a and loading b, by age",
         "mortality_trend": "Each model's time index k, by year",

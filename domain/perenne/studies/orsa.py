@@ -9,26 +9,31 @@ import polars as pl
 from msgspec.structs import replace
 
 from perenne.climate.pathways.pathway import Pathway, between, differing_drivers, with_indices
+from perenne.company.assembly import assemble
+from perenne.company.settings import ValuationSettings, shock_sets_in
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import shock_set
+from perenne.messages import Message
+from perenne.orsa import add_ons
+from perenne.orsa import tables as orsa_tables
+from perenne.orsa.cases import Case, CaseName, case_names, case_of, own_strategy
+from perenne.orsa.pathways import PathwaySet, pathways_of, valued_years, warming_findings
+from perenne.orsa.routes import Planner, Route, opening_stage, route_findings
+from perenne.orsa.schedule import Schedule
+from perenne.orsa.settings import OrsaSettings
+from perenne.orsa.stages import Stage, solvency_at
+from perenne.orsa.tables import Date
+from perenne.parallel.journal import Journal
+from perenne.parallel.workers import as_finished, workers_of
 from perenne.results import Check, Progress, Result, no_progress, within
-from perenne.solvency import impacts
+from perenne.solvency.shock_sets import impacts
 from perenne.studies import valuation
-from perenne.studies.core.kinds import ExampleOptions, StudyKind
-from perenne.studies.own_risk import findings, instantaneous
-from perenne.studies.own_risk.cases import Case, CaseName, case_names, case_of, own_strategy
-from perenne.studies.own_risk.findings import Date
-from perenne.studies.own_risk.journal import Journal
-from perenne.studies.own_risk.outlook import Outlook, outlook_of, valued_years, warming_warnings
-from perenne.studies.own_risk.routes import Planner, Route, opening_standing, route_warnings
-from perenne.studies.own_risk.schedule import Schedule
-from perenne.studies.own_risk.settings import PATHWAY_INPUTS, OrsaSettings
-from perenne.studies.own_risk.standing import Standing, solvency_at
-from perenne.studies.valuing.settings import ValuationSettings
-from perenne.studies.valuing.setup import set_up
-from perenne.studies.valuing.shock_inputs import SHOCK_INPUTS, shock_sets_in
-from perenne.studies.valuing.workers import as_finished, on_one_thread, workers_of
+from perenne.studies.core.kinds import StudyKind
+from perenne.studies.valuing.inputs import PATHWAY_INPUTS, SHOCK_INPUTS
+from perenne.studies.valuing.opening import on_enough_scenarios
+from perenne.studies.valuing.placement import on_one_thread
 
 ROUNDING = 1e-9
 _OPENING, _ADD_ONS, _PATH, _PARTLY = "opening", "add_ons", "path", "partly"
@@ -39,21 +44,21 @@ class _Prepared:
     """A case with its pathways, each of which has its index, and its instantaneous shocks."""
 
     case: Case
-    start: Standing
+    start: Stage
     pathways: list[Pathway]
     dividend_shocks: pl.DataFrame
     pathway_shocks: list[pl.DataFrame]
     supplied_shocks: list[pl.DataFrame]
 
 
-def _prepare(case: Case, start: Standing, outlook: Outlook, settings: OrsaSettings) -> _Prepared:
-    pathways = with_indices(outlook.pathways, case.index_weights)
-    shocks = instantaneous.dividend_shocks(outlook.in_full, case, settings.dividend_model)
-    supplied = instantaneous.supplied_rows(case, shock_sets_in(case.inputs), settings.sector_map)
+def _prepare(case: Case, start: Stage, given: PathwaySet, settings: OrsaSettings) -> _Prepared:
+    pathways = with_indices(given.pathways, case.index_weights)
+    shocks = add_ons.dividend_shocks(given.in_full, case, settings.dividend_model)
+    supplied = add_ons.supplied_rows(case, shock_sets_in(case.inputs), settings.sector_map)
     if clashes := sorted({rows["shock"][0] for rows in supplied} & set(shocks["pathway"])):
-        cause = "names both a pathway and a supplied shock; rename the shock"
+        cause = Message("names both a pathway and a supplied shock; rename the shock")
         raise InputError(*(Fault("study", cause, None, "inputs.shocks", name) for name in clashes))
-    rows = instantaneous.pathway_rows(case, shocks)
+    rows = add_ons.pathway_rows(case, shocks)
     return _Prepared(case, start, pathways, shocks, rows, supplied)
 
 
@@ -62,7 +67,7 @@ def _driver_order(main: _Prepared, settings: OrsaSettings) -> dict[str, list[str
     if not settings.driver_years:
         return {}
     years, (baseline, *others) = (
-        max(settings.driver_years) - main.start.insurer.date.year,
+        max(settings.driver_years) - main.start.company.fund.date.year,
         main.pathways,
     )
     return {pathway.name: differing_drivers(baseline, pathway, years) for pathway in others}
@@ -99,35 +104,36 @@ def calculate(
     with faults.gathering():
         names = case_names(settings, inputs)
         cases = [case_of(name, settings, inputs, settings.divestment_years) for name in names]
-        setups = [set_up(settings, case.inputs) for case in cases]
+        openings = [assemble(settings, case.inputs) for case in cases]
     faults.raise_any()
     held = sorted({code for case in cases for code in case.index_weights})
-    outlook = outlook_of(settings, inputs, setups[0], settings.pathways, held)
+    company, market = openings[0]
+    given = pathways_of(settings, inputs, company.fund, market, settings.pathways, held)
     prepared = [
-        _prepare(case, opening_standing(case, setup, settings), outlook, settings)
-        for case, setup in zip(cases, setups, strict=True)
+        _prepare(case, opening_stage(case, *opening), given, settings)
+        for case, opening in zip(cases, openings, strict=True)
     ]
-    routes = _routes(prepared, Planner(settings, inputs, setups[0], outlook), settings, years)
+    routes = _routes(prepared, Planner(settings, inputs, company.fund, given), settings, years)
 
-    journal = Journal(settings, inputs)
+    journal = Journal(on_one_thread(settings), inputs)
     with workers_of(settings.engine) as workers:
-        plain = workers.submit(valuation.value, *_plain_valuation(settings, cases[0]))
-        schedule = Schedule(workers, journal, settings)
+        plain = workers.submit(valuation.valuation, *_plain_valuation(settings, cases[0]))
+        schedule = Schedule(workers, journal)
         for each in prepared:
             schedule.at_opening((_OPENING, *each.case.name), solvency_at, each.start)
         schedule.along(routes)
         for each in prepared:
             if shocks := each.pathway_shocks + each.supplied_shocks:
                 name = (_ADD_ONS, *each.case.name)
-                schedule.at_opening(name, instantaneous.add_ons, each.start, shocks)
+                schedule.at_opening(name, add_ons.add_ons, each.start, shocks)
         waiting = partial(progress, 0.01, "The opening valuation")
         ((_, opening),) = as_finished(workers, {_OPENING: plain}, waiting)
         found = schedule.results(within(progress, 0.02, 0.99))
 
-    warnings = [*outlook.warnings, *warming_warnings(outlook.pathways)]
-    warnings += route_warnings(settings, inputs, setups[0])
-    warnings += _main_case_warnings(names[0], inputs)
-    result = Result(tables={"climate_sources": outlook.sources}, warnings=warnings)
+    findings = [*given.findings, *warming_findings(given.pathways)]
+    findings += route_findings(settings, company, market)
+    findings += _main_case_findings(names[0], inputs)
+    result = Result(tables={"climate_sources": given.sources}, warnings=findings)
     result |= _paths(prepared, found, years, settings, opening)
     result |= _exposure(prepared[0], settings, inputs) | _add_ons(prepared, found)
     journal.close()
@@ -145,22 +151,29 @@ def _plain_valuation(
     return replace(alone, impact=impacts.ImpactSettings()), inputs
 
 
-def _main_case_warnings(main: CaseName, inputs: Mapping[str, Dataset]) -> Iterator[str]:
+def _main_case_findings(main: CaseName, inputs: Mapping[str, Dataset]) -> Iterator[Finding]:
+    reallocated = main.portfolio != "own" or "allocation" in inputs
     differences = {
-        "holds other equities than the insurer does": main.portfolio != "own"
-        or "allocation" in inputs,
-        "follows another strategy than the assumptions": main.strategy != own_strategy(inputs),
-        "merges the sectors of equities": main.granularity != 22,
+        Message("holds other equities than the insurer does"): reallocated,
+        Message("follows another strategy than the assumptions"): main.strategy
+        != own_strategy(inputs),
+        Message("merges the sectors of equities"): main.granularity != 22,
     }
     if found := [text for text, differs in differences.items() if differs]:
-        yield (
-            f"The main case {' and '.join(found)}: its opening figures and templates are not for "
-            "reporting."
+        yield Finding(
+            "main_case_not_actual",
+            "serious",
+            "The main case {differences:and}: its opening figures and templates are not for "
+            "reporting.",
+            differences=found,
         )
     if main.granularity != 22 and shock_sets_in(inputs):
-        yield (
+        yield Finding(
+            "merged_sectors_give_add_ons",
+            "note",
             "With merged sectors in the main case, the shock sets give add-ons alone. For their "
-            "costs and recalibrations, put 22 first in granularities."
+            "costs and recalibrations, put 22 first in granularities.",
+            about="granularities",
         )
 
 
@@ -196,15 +209,15 @@ def _paths(
         for pathway, drivers in _driver_order(main, settings).items()
         for year in sorted(set(settings.driver_years))
     }
-    path, figures = findings.solvency_path(own), findings.figures(dates)
+    path, figures = orsa_tables.solvency_path(own), orsa_tables.figures(dates)
     tables = {
         "solvency_path": path,
         "orsa_figures": figures,
-        "orsa_comparisons": findings.comparisons(figures, baseline),
-        "orsa_drivers": findings.drivers(chains),
-        "orsa_accounts": findings.accounts(own, first),
-        "sector_losses": findings.sector_losses(own, main.case, baseline),
-        "climate_pathways": findings.applied(main.pathways, first),
+        "orsa_comparisons": orsa_tables.comparisons(figures, baseline),
+        "orsa_drivers": orsa_tables.drivers(chains),
+        "orsa_accounts": orsa_tables.accounts(own, first),
+        "sector_losses": orsa_tables.sector_losses(own, main.case, baseline),
+        "climate_pathways": orsa_tables.applied(main.pathways, first),
     }
     gap = max(
         abs(path[name][0] - opening.metrics[name]) / max(opening.metrics["assets"], 1.0)
@@ -214,26 +227,31 @@ def _paths(
     valued = [date for date in dates if date.year != first or date.pathway == baseline]
     return (
         Result({"dates_valued": len(valued)}, tables, [same])
-        | findings.limits(path, settings.limits)
+        | orsa_tables.limits(path, settings.limits)
         | opening
-        | findings.later_verdicts(valued, opening.warnings)
+        | orsa_tables.later_verdicts(valued, opening.findings)
     )
 
 
 def _exposure(main: _Prepared, settings: OrsaSettings, inputs: Mapping[str, Dataset]) -> Result:
     finest = case_of(main.case.name._replace(strategy="constant", granularity=22), settings, inputs)
-    table = findings.exposure(finest.inputs["assets"].table, finest.codes, settings.sector_map)
+    table = orsa_tables.exposure(finest.inputs["assets"].table, finest.codes, settings.sector_map)
     blank = pl.col("sector").is_null() & pl.col("asset_class").is_in(
         ["equity", "corporate_bond", "fund"]
     )
-    unclassified, warnings = float(table.filter(blank)["share"].sum()), []
+    unclassified, findings = float(table.filter(blank)["share"].sum()), []
     if unclassified:
-        warnings.append(
-            f"{unclassified:.1%} of the general fund is in funds, or in equities and corporate "
-            "bonds with no sector. They follow the whole market, and do not count as brown."
+        no_sector = Finding(
+            "holdings_without_sector",
+            "note",
+            "{share:.1%} of the general fund is in funds, or in equities and corporate bonds with "
+            "no sector. They follow the whole market, and do not count as brown.",
+            about="inputs.assets",
+            share=unclassified,
         )
+        findings.append(no_sector)
     brown = float(table.filter(climate_class="brown")["share"].sum())
-    return Result({"brown_exposure": brown}, {"climate_exposure": table}, warnings=warnings)
+    return Result({"brown_exposure": brown}, {"climate_exposure": table}, warnings=findings)
 
 
 def _add_ons(prepared: list[_Prepared], found: Mapping[Any, Any]) -> Result:
@@ -255,20 +273,13 @@ def _add_ons(prepared: list[_Prepared], found: Mapping[Any, Any]) -> Result:
     return Result(metrics, tables, datasets=datasets)
 
 
-def _example(options: ExampleOptions) -> Mapping[str, bytes]:
-    from perenne.studies.examples.orsa import files
-
-    return files(options)
-
-
 KIND = StudyKind(
     name="orsa",
     description="Carry the fund along climate pathways, with its full solvency in every year",
     settings=OrsaSettings,
     inputs={**valuation.KIND.inputs, **PATHWAY_INPUTS},
-    calculate=calculate,
-    example=_example,
-    tables={**valuation.KIND.tables, **findings.TABLES},
+    calculate=on_enough_scenarios(calculate),
+    tables={**valuation.KIND.tables, **orsa_tables.TABLES},
     headline=(
         "own_funds",
         "scr",

@@ -8,25 +8,30 @@ import polars as pl
 from msgspec import Meta
 
 from perenne.climate.pathways.pathway import DRIVERS, between, with_indices
+from perenne.company.assembly import assemble
+from perenne.company.sectors import events_in
+from perenne.company.settings import ValuationSettings
+from perenne.company.stress import STILL, stress_findings
+from perenne.company.value import value
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding, finding_from
 from perenne.formats.settings import changed_keys, doc
+from perenne.messages import Message
+from perenne.orsa import reverse_search
+from perenne.orsa.cases import CaseName, case_of
+from perenne.orsa.pathways import pathways_of, valued_years
+from perenne.orsa.routes import Planner, opening_stage, route_findings
+from perenne.orsa.schedule import Schedule
+from perenne.orsa.settings import PathSettings
+from perenne.orsa.stages import Stage
+from perenne.parallel.journal import Journal
+from perenne.parallel.workers import workers_of
 from perenne.results import Check, Progress, Result, no_progress
-from perenne.solvency.after_event import event_warnings
-from perenne.solvency.selections import unmatched_warnings
-from perenne.studies.core.kinds import ExampleOptions, StudyKind
-from perenne.studies.own_risk import search
-from perenne.studies.own_risk.cases import CaseName, case_of
-from perenne.studies.own_risk.journal import Journal
-from perenne.studies.own_risk.outlook import outlook_of, valued_years
-from perenne.studies.own_risk.routes import Planner, opening_standing, route_warnings
-from perenne.studies.own_risk.schedule import Schedule
-from perenne.studies.own_risk.settings import PATHWAY_INPUTS, PathSettings
-from perenne.studies.own_risk.shocked_position import IS_MARKET, after_shock, multiplied
-from perenne.studies.valuing.settings import INPUTS, ValuationSettings
-from perenne.studies.valuing.setup import set_up, value_fund
-from perenne.studies.valuing.shock_inputs import on_holdings
-from perenne.studies.valuing.workers import workers_of
+from perenne.studies.core.kinds import StudyKind
+from perenne.studies.valuing.inputs import INPUTS, PATHWAY_INPUTS
+from perenne.studies.valuing.opening import on_enough_scenarios
+from perenne.studies.valuing.placement import on_one_thread
 
 _FIGURES = ("own_funds", "scr", "solvency_ratio")
 _OF_A_PATHWAY = [
@@ -49,47 +54,47 @@ class ReverseSettings(PathSettings, frozen=True, kw_only=True):
     steps: Annotated[int, Meta(ge=1, le=200), doc("In which the range is first scanned")] = 10
 
 
-def _of_shock(settings: ReverseSettings, inputs: Mapping[str, Dataset]) -> tuple[Submit, list[str]]:
+def _of_shock(
+    settings: ReverseSettings, inputs: Mapping[str, Dataset]
+) -> tuple[Submit, list[Finding]]:
     shocks = inputs["shocks"]
     offered = shocks.table.filter(pl.col("effect").is_null())["shock"].unique().sort().to_list()
     name = settings.shock or (offered[0] if len(offered) == 1 else None)
     if name is None or name not in offered:
-        cause = f"must name one shock of {shocks.name}; choose from {', '.join(offered)}"
-        cause = cause if offered else f"{shocks.name} holds recalibrations alone, and no event"
+        cause = Message(
+            "must name one shock of {name}; choose from {names}", name=shocks.name, names=offered
+        )
+        if not offered:
+            cause = Message("{name} holds recalibrations alone, and no event", name=shocks.name)
         raise InputError(Fault("study", cause, column="shock", value=settings.shock))
-    if "scenarios" in inputs and "interest" in shocks.table.filter(shock=name)["risk"]:
-        cause = "cannot go with a shock to interest rates, after which scenarios are drawn again"
-        raise InputError(Fault("study", cause, column="inputs.scenarios"))
-    exposures = value_fund(set_up(settings, inputs), settings, inputs)[0].exposures
-    rows, missed = on_holdings(
-        name, shocks.table.filter(shock=name), exposures, settings.sector_map
-    )
-    warnings = missed + unmatched_warnings(name, rows, exposures)
-    warnings += event_warnings(name, rows.filter(~IS_MARKET))
+    before = value(*assemble(settings, inputs))
+    chosen = replace(shocks, table=shocks.table.filter(shock=name))
+    events, findings = events_in([chosen], before.fund.exposures, settings.sector_map)
+    company = before.with_its_tax(before.company)
+    start = Stage(company, replace(before.market, threads=1), {})
 
     def submit(schedule: Schedule, multiples: Sequence[float]) -> None:
         for multiple in multiples:
-            name = (multiple, settings.valuation_date.year)
-            schedule.add(name, after_shock, dict(inputs), multiplied(rows, multiple))
+            task = (multiple, settings.valuation_date.year)
+            schedule.at_opening(task, reverse_search.after_multiple, start, events[name], multiple)
 
-    return submit, warnings
+    return submit, [*findings, *stress_findings(events, STILL, before)]
 
 
 def _of_pathway(
     settings: ReverseSettings, inputs: Mapping[str, Dataset]
-) -> tuple[Submit, list[str]]:
+) -> tuple[Submit, list[Finding]]:
     assert settings.pathway is not None
     years, case = valued_years(settings, {}), case_of(CaseName(), settings, inputs)
-    setup = set_up(settings, case.inputs)
-    outlook = outlook_of(settings, inputs, setup, [settings.pathway], list(case.index_weights))
-    if len(outlook.pathways) == 1 or not years:
-        cause = "needs a pathway other than the baseline, and a year after the opening one"
+    company, market = assemble(settings, case.inputs)
+    held = list(case.index_weights)
+    given = pathways_of(settings, inputs, company.fund, market, [settings.pathway], held)
+    if len(given.pathways) == 1 or not years:
+        cause = Message("needs a pathway other than the baseline, and a year after the opening one")
         raise InputError(Fault("study", cause, column="pathway", value=settings.pathway))
-    baseline, pathway = with_indices(outlook.pathways, case.index_weights)
-    planner, start = (
-        Planner(settings, inputs, setup, outlook),
-        opening_standing(case, setup, settings),
-    )
+    baseline, pathway = with_indices(given.pathways, case.index_weights)
+    planner = Planner(settings, inputs, company.fund, given)
+    start = opening_stage(case, company, market)
 
     def submit(schedule: Schedule, multiples: Sequence[float]) -> None:
         routes = {}
@@ -99,18 +104,23 @@ def _of_pathway(
             routes[multiple,] = planner.route(case, start, named, years)
         schedule.along(routes)
 
-    return submit, [*outlook.warnings, *route_warnings(settings, inputs, setup)]
+    return submit, [*given.findings, *route_findings(settings, company, market)]
 
 
 def _refuse_conflicts(settings: ReverseSettings, inputs: Mapping[str, Dataset]) -> None:
     if (settings.pathway is None) == ("shocks" not in inputs):
-        raise InputError(Fault("study", "give either pathway or inputs.shocks", column="pathway"))
+        raise InputError(
+            Fault("study", Message("give either pathway or inputs.shocks"), column="pathway")
+        )
     if settings.pathway is None:
-        cause = "applies only to a pathway: a shock falls at the opening date"
+        cause = Message("applies only to a pathway: a shock falls at the opening date")
         idle = [f"inputs.{role}" for role in PATHWAY_INPUTS if role in inputs]
         idle += changed_keys(settings, _OF_A_PATHWAY)
     else:
-        cause, idle = "applies only to inputs.shocks", ["shock"] * (settings.shock is not None)
+        cause, idle = (
+            Message("applies only to inputs.shocks"),
+            ["shock"] * (settings.shock is not None),
+        )
     if idle:
         raise InputError(*(Fault("study", cause, column=key) for key in idle))
 
@@ -120,11 +130,11 @@ def calculate(
 ) -> Result:
     _refuse_conflicts(settings, inputs)
     progress(0.0, "Reading the stress")
-    submit, warnings = (_of_shock if settings.pathway is None else _of_pathway)(settings, inputs)
-    journal, trials = Journal(settings, inputs), list[dict[str, Any]]()
+    submit, findings = (_of_shock if settings.pathway is None else _of_pathway)(settings, inputs)
+    journal, trials = Journal(on_one_thread(settings), inputs), list[dict[str, Any]]()
     positions: dict[tuple[float, int], Any] = {}
     with workers_of(settings.engine) as workers:
-        schedule = Schedule(workers, journal, settings)
+        schedule = Schedule(workers, journal)
 
         def ratios(multiples: Sequence[float]) -> list[float]:
             tried = len({trial["multiple"] for trial in trials})
@@ -138,7 +148,7 @@ def calculate(
             )
             return [_lowest(trials, multiple)["solvency_ratio"] for multiple in multiples]
 
-        crossing = search.first_crossing(
+        crossing = reverse_search.first_crossing(
             ratios, settings.target_ratio, settings.largest_multiple, settings.steps
         )
     journal.close()
@@ -147,7 +157,11 @@ def calculate(
     workings = Result(
         tables={"reverse_stress_trials": pl.DataFrame(trials).sort("multiple", "year")},
         checks=[Check(name, *verdict) for name, verdict in position["checks"].items()],
-        warnings=warnings + [f"Under the stress: {text}" for text in position["warnings"]],
+        warnings=findings
+        + [
+            finding.restated(Message("Under the stress: {finding}", finding=finding))
+            for finding in map(finding_from, position["findings"])
+        ],
     )
     return _answer(crossing, point, _lowest(trials, 0.0)["solvency_ratio"], settings) | workings
 
@@ -158,39 +172,53 @@ def _lowest(trials: list[dict[str, Any]], multiple: float | None = None) -> dict
 
 
 def _answer(
-    crossing: search.Crossing | None,
+    crossing: reverse_search.Crossing | None,
     found: Mapping[str, Any],
     unstressed: float,
     settings: ReverseSettings,
 ) -> Result:
     """With no crossing there is no `multiple`, and `found` is the worst trial."""
-    level = f"{settings.target_ratio:.1%}"
+    level = settings.target_ratio
     metrics = {"target_reached": float(crossing is not None), "unstressed_ratio": unstressed}
     metrics |= {"stressed_year": found["year"]} | {
         f"stressed_{name}": found[name] for name in _FIGURES
     }
     if crossing is None:
-        statement = (
-            f"No multiple from 0 to {settings.largest_multiple:g}, in {settings.steps} steps, "
-            f"brings the solvency ratio down to {level}. The lowest is "
-            f"{found['solvency_ratio']:.1%}, at {found['multiple']:g}."
+        statement = Finding(
+            "target_not_reached",
+            "note",
+            "No multiple from 0 to {largest:g}, in {steps} steps, brings the solvency ratio down "
+            "to {level:.1%}. The lowest is {lowest:.1%}, at {multiple:g}.",
+            about="largest_multiple",
+            largest=settings.largest_multiple,
+            steps=settings.steps,
+            level=level,
+            lowest=found["solvency_ratio"],
+            multiple=found["multiple"],
         )
         return Result(metrics, warnings=[statement])
-    warnings = []
+    findings = []
     if crossing.multiple == 0:
-        warnings.append(f"With no stress the ratio is {unstressed:.1%}, already not above {level}.")
-    elif crossing.jumps:
-        warnings.append(
-            f"The ratio jumps past {level} at this multiple, to {crossing.ratio:.2%}. The SCR "
-            "jumps where another scenario starts to bind, or a shock takes in other contracts."
+        already = Finding(
+            "target_reached_unstressed",
+            "breach",
+            "With no stress the ratio is {ratio:.1%}, already not above {level:.1%}.",
+            about="target_ratio",
+            ratio=unstressed,
+            level=level,
         )
-    return Result({"multiple": crossing.multiple} | metrics, warnings=warnings)
-
-
-def _example(options: ExampleOptions) -> Mapping[str, bytes]:
-    from perenne.studies.examples.reverse_stress import files
-
-    return files(options)
+        findings.append(already)
+    elif crossing.jumps:
+        jump = Finding(
+            "ratio_jumps",
+            "note",
+            "The ratio jumps past {level:.1%} at this multiple, to {ratio:.2%}. The SCR jumps "
+            "where another scenario starts to bind, or a shock takes in other contracts.",
+            level=level,
+            ratio=crossing.ratio,
+        )
+        findings.append(jump)
+    return Result({"multiple": crossing.multiple} | metrics, warnings=findings)
 
 
 KIND = StudyKind(
@@ -198,8 +226,7 @@ KIND = StudyKind(
     description="Find the multiple of a shock or of a pathway that brings the ratio to a level",
     settings=ReverseSettings,
     inputs=INPUTS | PATHWAY_INPUTS,
-    calculate=calculate,
-    example=_example,
+    calculate=on_enough_scenarios(calculate),
     tables={"reverse_stress_trials": "Own funds, SCR and ratio at each multiple tried, by year"},
     headline=("multiple", "target_reached", "unstressed_ratio", "stressed_solvency_ratio"),
 )

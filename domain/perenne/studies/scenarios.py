@@ -36,7 +36,7 @@ from perenne.market.validation import Comparison, martingales, verdicts
 from perenne.messages import Message
 from perenne.results import Progress, Result
 from perenne.solvency.curves import CURVE
-from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
+from perenne.studies.core.kinds import Input, StudyKind
 
 CALL_ALLOWANCE = 0.05
 """How far, relatively, an imported set's implied volatilities may lie from the quoted ones."""
@@ -250,12 +250,6 @@ def _against_market(study: Sources, scenarios: ScenarioSet) -> list[Comparison]:
     return found
 
 
-def _example(options: ExampleOptions) -> Mapping[str, bytes]:
-    from perenne.studies.examples.scenarios import files
-
-    return files(options)
-
-
 KIND = StudyKind(
     name="scenarios",
     description="Calibrate, draw or import, and validate risk-neutral scenarios",
@@ -274,7 +268,6 @@ KIND = StudyKind(
         "ngfs": Input(iamc.KIND, required=False),
     },
     calculate=calculate,
-    example=_example,
     tables={
         "scenario_parameters": "The generator's parameters after calibration, by their keys",
         "scenario_tests": "Each simulated figure beside its target, and the gap allowed",

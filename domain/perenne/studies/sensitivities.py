@@ -1,41 +1,43 @@
-"""The `sensitivities` study: changed assumptions, valued on the same random numbers."""
+"""The `sensitivities` study: changed assumptions and events, valued on the same random numbers."""
 
-import itertools
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 import polars as pl
 from msgspec import Meta
 
+from perenne.company.assembly import assemble
+from perenne.company.sectors import events_in
+from perenne.company.settings import FundSettings, SectorMap, shock_sets_in
+from perenne.company.stress import Adjustments, stress, stress_findings
+from perenne.company.stress.markets import VOLATILITIES
+from perenne.company.value import Position, value
 from perenne.datasets import Dataset
-from perenne.errors import Fault, Faults, InputError
-from perenne.formats.settings import decode, doc, encode, with_values
-from perenne.fund.projection import Projection
-from perenne.fund.steps.inputs import UNIT_LINKED
+from perenne.errors import Fault, InputError
+from perenne.findings import Finding
+from perenne.formats.settings import doc
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Check, Progress, Result, within
-from perenne.solvency.figures import Stressed, solvency_figures, stress, with_moved_tax
-from perenne.solvency.reporting.caveats import position_warnings, warning_kind
-from perenne.solvency.revaluation import ValuedFund
-from perenne.studies.core.kinds import ExampleOptions, StudyKind
-from perenne.studies.valuing.assumptions import with_document
-from perenne.studies.valuing.fund_result import fund_summary
-from perenne.studies.valuing.settings import INPUTS, FundSettings
-from perenne.studies.valuing.setup import set_up, value_fund
-from perenne.studies.valuing.workers import anywhere
+from perenne.solvency.precision import jackknife_error
+from perenne.studies.core.kinds import StudyKind
+from perenne.studies.valuing.cases import Case, cases_of
+from perenne.studies.valuing.inputs import INPUTS, SHOCK_INPUTS
+from perenne.studies.valuing.opening import on_enough_scenarios
+from perenne.studies.valuing.placement import on_cluster
 
 BASE = "base"
-MOST_CASES = 500
-_ASSUMPTIONS = "assumptions."
-_SAME_DRAWS = ("scenarios.count", "scenarios.seed", "scenarios.years", "scenarios.steps_per_year")
 _FUND_METRICS = ("assets", "best_estimate", "guaranteed_best_estimate", "fdb", "tvog", "pvfp")
 _CAPITAL_METRICS = ("bscr", "scr", "mcr", "risk_margin", "own_funds", "solvency_ratio")
+_ADJUSTMENTS = ("symmetric_adjustment", "volatility_adjustment")
 
 
 class SensitivitySettings(FundSettings, frozen=True, kw_only=True):
-    """A change is a dotted key of the study or, after `assumptions.`, of the assumptions."""
+    """A change is a dotted key of the study or, after `assumptions.`, of the assumptions.
+
+    Each event of `inputs.shocks` is a case too.
+    """
 
     cases: Annotated[dict[str, dict[str, Any]], doc("Each case's changes, by its name")] = {}
     grid: Annotated[
@@ -43,168 +45,135 @@ class SensitivitySettings(FundSettings, frozen=True, kw_only=True):
         doc("Values for each quoted key; every combination is a case"),
     ] = {}
     capital: Annotated[bool, doc("Calculate the SCR and own funds of each case too")] = False
+    moving: Adjustments = Adjustments()
+    sector_map: SectorMap = {}
 
     def __post_init__(self) -> None:
-        if not self.cases and not self.grid:
-            raise ValueError("give at least one of cases and grid")
         if BASE in self.cases:
-            raise ValueError(f"{BASE} is the name of the unchanged case")
-
-
-@dataclass(frozen=True)
-class _Case:
-    name: str
-    changes: dict[str, Any]
-    settings: FundSettings
-    inputs: Mapping[str, Dataset]
-
-
-def _dotted(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in changes.items():
-        if isinstance(value, Mapping) and value:
-            yield from _dotted(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
-
-
-def _changes(settings: SensitivitySettings) -> Iterator[tuple[str, dict[str, Any]]]:
-    yield BASE, {}
-    for name, changes in sorted(settings.cases.items()):
-        yield name, dict(_dotted(changes))
-    grid = dict(sorted(settings.grid.items()))
-    for values in itertools.product(*grid.values()) if grid else ():
-        changes = dict(zip(grid, values, strict=True))
-        label = (f"{key.removeprefix(_ASSUMPTIONS)} = {value}" for key, value in changes.items())
-        yield ", ".join(label), dict(_dotted(changes))
-
-
-def _case(
-    name: str, changes: dict[str, Any], settings: FundSettings, inputs: Mapping[str, Dataset]
-) -> _Case:
-    source, given = f"case {name}", inputs["assumptions"]
-    for key in changes:
-        if key in _SAME_DRAWS or (key.startswith("scenarios.") and "scenarios" in inputs):
-            cause = "cannot change: every case uses the same random numbers or supplied scenarios"
-            raise InputError(Fault(source, cause, column=key))
-    assumed = {
-        key.removeprefix(_ASSUMPTIONS): v
-        for key, v in changes.items()
-        if key.startswith(_ASSUMPTIONS)
-    }
-    own = {key: value for key, value in changes.items() if not key.startswith(_ASSUMPTIONS)}
-    values = {
-        key: v for key, v in encode(settings).items() if key in FundSettings.__struct_fields__
-    }
-    if assumed:
-        changed = with_document(given, with_values(given.document, assumed), source)
-        if added := set(changed.document["products"]) - set(given.document["products"]):
-            cause = "is not a product of the assumptions"
-            raise InputError(
-                *(Fault(source, cause, None, "products", name) for name in sorted(added))
-            )
-        inputs = {**inputs, "assumptions": changed}
-    return _Case(name, changes, decode(with_values(values, own), FundSettings, source), inputs)
-
-
-def _cases(settings: SensitivitySettings, inputs: Mapping[str, Dataset]) -> list[_Case]:
-    named = list(itertools.islice(_changes(settings), MOST_CASES + 2))
-    if len(named) > MOST_CASES + 1:
-        raise InputError(Fault("study", f"asks for more than {MOST_CASES} cases", column="grid"))
-    cases, faults = [], Faults()
-    for name, changes in named:
-        with faults.gathering():
-            cases.append(_case(name, changes, settings, inputs))
-    faults.raise_any()
-    return cases
-
-
-def _valued(
-    case: _Case, capital: bool, base: Stressed | None, progress: Progress
-) -> tuple[Result, ValuedFund, Stressed | None]:
-    """With `capital`, a deferred tax that is stated for the `base` moves with the case."""
-    setup = set_up(case.settings, case.inputs)
-    valued, curves = value_fund(setup, case.settings, case.inputs)
-    summary = fund_summary(valued)
-    metrics = {name: summary.metrics[name] for name in _FUND_METRICS}
-    warnings = summary.warnings + curves.result.warnings
-    stressed = None
-    if capital:
-        stressed = stress(valued, curves, setup.regime, setup.assumptions.solvency, progress)
-        stressed = stressed if base is None else with_moved_tax(base, stressed)
-        figures = solvency_figures(stressed)
-        metrics |= {name: figures.metrics()[name] for name in _CAPITAL_METRICS}
-        warnings += position_warnings(stressed, figures)
-    return Result(metrics, {}, summary.checks + curves.result.checks, warnings), valued, stressed
-
-
-def _samples(projection: Projection) -> dict[str, Floats]:
-    """For each metric that has a standard error, its part that varies with the scenario."""
-    units = projection.best_estimate[UNIT_LINKED]
-    return {
-        "best_estimate": projection.outgo,
-        "guaranteed_best_estimate": units,
-        "fdb": projection.outgo - units,
-        "tvog": projection.outgo,
-        "pvfp": projection.profits,
-    }
-
-
-def _beyond(base: Result, name: str, own: Result) -> Result:
-    """A case's failed checks, and the kinds of warning that the base does not give."""
-    if own.metrics == base.metrics:
-        hint = "" if "scr" in own.metrics else " Keys of the SCR count only with capital = true."
-        own |= Result(warnings=[f"It changes none of the figures.{hint}"])
-    known = {warning_kind(text) for text in base.warnings}
-    return Result(
-        checks=[Check(f"{c.name} ({name})", False, c.figures) for c in own.checks if not c.passed],
-        warnings=[f"Case {name}: {t}" for t in own.warnings if warning_kind(t) not in known],
-    )
+            raise ValueError(Message("{name} is the name of the unchanged case", name=BASE))
 
 
 def calculate(
     settings: SensitivitySettings, inputs: Mapping[str, Dataset], progress: Progress
 ) -> Result:
-    cases, rows, base_stressed = _cases(settings, inputs), [], None
-    for done, case in enumerate(cases):
-        part = within(progress, done / len(cases), (done + 1) / len(cases))
-        part(0.0, f"Case {case.name}")
-        own, valued, stressed = _valued(case, settings.capital, base_stressed, part)
-        samples, error = _samples(valued.model.base), valued.model.scenarios.standard_error
-        if done == 0:
-            result, base, base_samples, base_stressed = own, own, samples, stressed
-        else:
-            result |= _beyond(base, case.name, own)
-        rows += [
-            {
-                "sensitivity": case.name,
-                "changes": json.dumps(case.changes, default=str),
-                "metric": name,
-                "value": value,
-                "effect": value - base.metrics[name],
-                "effect_se": error(samples[name] - base_samples[name]) if name in samples else None,
-            }
-            for name, value in own.metrics.items()
-        ]
+    cases, sets = cases_of(settings.cases, settings.grid, settings, inputs), shock_sets_in(inputs)
+    if not cases and not sets:
+        raise InputError(
+            Fault("study", Message("give at least one of cases, grid and inputs.shocks"))
+        )
+    progress(0.0, f"Case {BASE}")
+    base = value(*assemble(settings, inputs))
+    events, findings = _events(base, cases, sets, settings)
+    names = _FUND_METRICS + _CAPITAL_METRICS * (settings.capital or bool(sets))
+    names += _ADJUSTMENTS * bool(sets)
+    result = first = _found(base, names)
+    rows, count = _rows(BASE, {}, base, base, names), len(cases) + len(events)
+    for done, (name, changes, position) in enumerate(_valued(base, cases, events, settings), 1):
+        within(progress, done / (count + 1), 1.0)(0.0, f"Case {name}")
+        result |= _beyond(first, name, _found(position, names), name in events)
+        rows += _rows(name, changes, position, base, names)
     table = pl.DataFrame(rows, schema_overrides={"effect_se": pl.Float64})
-    return result | Result({"cases": len(cases) - 1}, {"sensitivities": table})
+    errors = base.standard_errors if "scr" in names else {}
+    return result | Result(errors | {"cases": count}, {"sensitivities": table}, warnings=findings)
 
 
-def _example(options: ExampleOptions) -> Mapping[str, bytes]:
-    from perenne.studies.examples.sensitivities import files
+def _events(
+    base: Position, cases: list[Case], sets: list[Dataset], settings: SensitivitySettings
+) -> tuple[dict[str, pl.DataFrame], list[Finding]]:
+    """Those that can be valued, by name, and what the reader must know of them."""
+    events, findings = events_in(sets, base.fund.exposures, settings.sector_map)
+    if clashes := sorted(events.keys() & {BASE, *(case.name for case in cases)}):
+        cause = Message("names both a case and a shock; rename one")
+        raise InputError(*(Fault("study", cause, None, "inputs.shocks", name) for name in clashes))
+    volatile = [name for name, rows in events.items() if rows["risk"].is_in(VOLATILITIES).any()]
+    if volatile and base.market.supplied is not None:
+        events = {name: rows for name, rows in events.items() if name not in volatile}
+        left_out = Finding(
+            "stresses_left_out",
+            "note",
+            "Supplied scenarios cannot take other volatilities, so these are left out: {names}.",
+            about="inputs.scenarios",
+            names=volatile,
+        )
+        findings.append(left_out)
+    return events, [*findings, *stress_findings(events, settings.moving, base)]
 
-    return files(options)
+
+def _valued(
+    base: Position,
+    cases: list[Case],
+    events: Mapping[str, pl.DataFrame],
+    settings: SensitivitySettings,
+) -> Iterator[tuple[str, Mapping[str, Any], Position]]:
+    """Each case's name, what it changes, and its position."""
+    for case in cases:
+        company, market = assemble(case.settings, case.inputs)
+        company = base.with_its_tax(company) if settings.capital or events else company
+        yield case.name, case.changes, value(company, market, earlier=base)
+    for name, rows in events.items():
+        after = stress(base.company, base.market, rows, settings.moving, before=base)
+        sizes = rows.select("risk", "key", "size").rows()
+        changes = {risk + (f".{key}" if key else ""): size for risk, key, size in sizes}
+        yield name, changes, value(*after, earlier=base)
+
+
+def _found(position: Position, names: tuple[str, ...]) -> Result:
+    own = position.capital if "scr" in names else position.summary
+    return Result({name: own.metrics[name] for name in names}, {}, own.checks, own.warnings)
+
+
+def _samples(position: Position) -> dict[str, Floats]:
+    """Each scenario's part in the metrics that are means."""
+    projection = position.fund.model.base
+    outgo, fdb = projection.outgo, projection.fdb.sum(axis=0)
+    samples = {"best_estimate": outgo, "guaranteed_best_estimate": outgo - fdb, "fdb": fdb}
+    return samples | {"tvog": outgo, "pvfp": projection.profits}
+
+
+def _rows(
+    name: str, changes: Mapping[str, Any], own: Position, base: Position, names: tuple[str, ...]
+) -> list[dict[str, Any]]:
+    error, before = base.fund.model.scenarios.standard_error, _samples(base)
+    errors = {metric: error(values - before[metric]) for metric, values in _samples(own).items()}
+    if "scr" in names:
+        errors |= {n: jackknife_error(own.left_out[n] - base.left_out[n]) for n in _CAPITAL_METRICS}
+    first = _found(base, names).metrics
+    return [
+        {"sensitivity": name, "changes": json.dumps(changes, default=str), "metric": metric}
+        | {"value": amount, "effect": amount - first[metric], "effect_se": errors.get(metric)}
+        for metric, amount in _found(own, names).metrics.items()
+    ]
+
+
+def _beyond(base: Result, name: str, own: Result, is_event: bool) -> Result:
+    """A case's failed checks and breaches, and the kinds of finding that the base lacks."""
+    known = {finding.kind for finding in base.findings if finding.severity != "breach"}
+    findings = [finding for finding in own.findings if finding.kind not in known]
+    if own.metrics == base.metrics:
+        idle = Finding("case_changes_nothing", "note", "It changes none of the figures.")
+        if "scr" not in own.metrics and not is_event:
+            hint = Message(
+                "{finding} Keys of the SCR count only with capital = true.", finding=idle
+            )
+            idle = idle.restated(hint)
+        findings = [idle]
+    return Result(
+        checks=[Check(f"{c.name} ({name})", False, c.figures) for c in own.checks if not c.passed],
+        warnings=[
+            f.restated(Message("Case {name}: {finding}", name=name, finding=f)) for f in findings
+        ],
+    )
 
 
 KIND = StudyKind(
     name="sensitivities",
     description="Value a list or a grid of changed assumptions on the same random numbers",
     settings=SensitivitySettings,
-    inputs={role: entry for role, entry in INPUTS.items() if role != "shocks"},
-    calculate=anywhere(calculate),
-    example=_example,
+    inputs=INPUTS | SHOCK_INPUTS,
+    calculate=on_cluster(on_enough_scenarios(calculate)),
     tables={
-        "sensitivities": "Each case's metrics, their change from the base case and, for those of "
-        "the best estimate and the PVFP, the standard error of that change"
+        "sensitivities": "Each case's metrics, their change from the base case and the standard "
+        "error of that change"
     },
-    headline=("cases", "best_estimate", "fdb", "pvfp"),
+    headline=("cases", "best_estimate", "fdb", "pvfp", "own_funds", "scr", "solvency_ratio"),
 )

@@ -32,10 +32,10 @@ from perenne.formats.insurer.shock_sets import shock_set
 from perenne.formats.market import histories
 from perenne.messages import Message
 from perenne.results import Progress, Result, within
-from perenne.solvency import responsible
-from perenne.solvency.regime import Regime, regime_for
-from perenne.solvency.scaled_charges import Scaler
-from perenne.studies.core.kinds import ExampleOptions, Input, StudyKind
+from perenne.solvency.rules.regime import Regime, regime_for
+from perenne.solvency.shock_sets import responsible
+from perenne.solvency.shock_sets.scaled_charges import Scaler
+from perenne.studies.core.kinds import Input, StudyKind
 
 _USUAL_UNITS: dict[str, Unit] = {
     "indices": "price",
@@ -173,19 +173,12 @@ def _shock_sets(found: list[Findings], caveats: list[str]) -> dict[str, Dataset]
     }
 
 
-def _example(options: ExampleOptions) -> Mapping[str, bytes]:
-    from perenne.studies.examples.shocks import files
-
-    return files(options)
-
-
 KIND = StudyKind(
     name="shocks",
     description="Estimate green, brown and sustainability shocks from histories",
     settings=ShocksSettings,
     inputs={role: Input(kind, required=False) for role, kind in _INPUTS.items()},
     calculate=calculate,
-    example=_example,
     tables={name: text for part in _WITH_TABLES for name, text in part.TABLES.items()},
     headline=(
         *("equity_shock", "equity_shock_low", "equity_shock_high", "equity_shock_parent"),

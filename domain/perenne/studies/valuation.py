@@ -2,70 +2,51 @@
 
 from collections.abc import Mapping
 
+from perenne.company import best_estimate, shock_costs
+from perenne.company.assembly import assemble
+from perenne.company.settings import ValuationSettings, shock_sets_in
 from perenne.datasets import Dataset
 from perenne.errors import Faults
 from perenne.results import Progress, Result, no_progress, within
-from perenne.solvency import curves, impacts, position, responsible
-from perenne.solvency.figures import stress
-from perenne.solvency.regime import Regime
-from perenne.studies.core.kinds import ExampleOptions, StudyKind
-from perenne.studies.valuing import allocation_impact, fund_result, own_shocks
-from perenne.studies.valuing.settings import INPUTS, ValuationSettings
-from perenne.studies.valuing.setup import set_up, value_fund
-from perenne.studies.valuing.shock_inputs import SHOCK_INPUTS, shock_sets_in
-from perenne.studies.valuing.workers import anywhere
-
-__all__ = ["INPUTS", "KIND", "ValuationSettings", "value"]
+from perenne.solvency import curves
+from perenne.solvency.reporting import report
+from perenne.solvency.shock_sets import impacts, responsible
+from perenne.studies.core.kinds import StudyKind
+from perenne.studies.valuing import allocation_impact
+from perenne.studies.valuing.inputs import INPUTS, SHOCK_INPUTS
+from perenne.studies.valuing.opening import precisely, with_count_of
+from perenne.studies.valuing.placement import on_cluster
 
 
-def value(
-    settings: ValuationSettings,
-    inputs: Mapping[str, Dataset],
-    progress: Progress = no_progress,
-    regime: Regime | None = None,
+def valuation(
+    settings: ValuationSettings, inputs: Mapping[str, Dataset], progress: Progress = no_progress
 ) -> Result:
-    """`regime` takes the place of the one that the settings select."""
     progress(0.0, "Folding the contracts")
     faults = Faults()
     with faults.gathering():
-        setup = set_up(settings, inputs, regime)
+        company, market = assemble(settings, inputs)
     with faults.gathering():
         planned = impacts.plan(shock_sets_in(inputs), settings.impact)
     faults.raise_any()
-    valued, own_curves = value_fund(setup, settings, inputs, within(progress, 0.05, 0.2))
-    result = fund_result.fund_summary(valued)
-    result |= Result(tables=fund_result.fund_tables(valued, settings.output))
     last = 0.75 if planned.shocks else 0.95
-    stressed = stress(
-        valued, own_curves, setup.regime, setup.assumptions.solvency, within(progress, 0.25, last)
-    )
+    position, sampling = precisely(company, market, within(progress, 0.05, last))
+    result = position.report(settings.output) | sampling
     progress(last, "Own funds and templates")
-    result |= position.position_of(stressed)
-    result |= own_shocks.own_shocks(
-        valued, stressed, planned, settings.sector_map, within(progress, last, 1.0)
-    )
-    if responsible.is_described(valued.exposures):
-        result |= responsible.responsible_shares(valued.exposures.filter(unit_linked=False))
-    return result | own_curves.result
+    rest = within(progress, last, 1.0)
+    return result | shock_costs.costs_and_impacts(position, planned, settings.sector_map, rest)
 
 
-def _calculate(
+def calculate(
     settings: ValuationSettings, inputs: Mapping[str, Dataset], progress: Progress
 ) -> Result:
     """With an allocation, today's holdings are valued too, on the same scenarios."""
     if "allocation" not in inputs:
-        return value(settings, inputs, progress)
-    result = value(settings, inputs, within(progress, 0.0, 0.5))
+        return valuation(settings, inputs, progress)
+    result = valuation(settings, inputs, within(progress, 0.0, 0.5))
     others = {role: dataset for role, dataset in inputs.items() if role != "allocation"}
-    today = value(settings, others, within(progress, 0.5, 1.0))
+    today = valuation(with_count_of(result, settings), others, within(progress, 0.5, 1.0))
     compared = allocation_impact.beside_today(today, result, inputs["assets"], inputs["allocation"])
     return Result(warnings=compared.warnings) | result | compared
-
-
-def _example(options: ExampleOptions) -> Mapping[str, bytes]:
-    from perenne.studies.examples.valuation import files
-
-    return files(options)
 
 
 KIND = StudyKind(
@@ -73,11 +54,10 @@ KIND = StudyKind(
     description="Value the fund, and calculate its SCR, MCR, own funds and solvency ratio",
     settings=ValuationSettings,
     inputs=INPUTS | SHOCK_INPUTS,
-    calculate=anywhere(_calculate),
-    example=_example,
-    tables=fund_result.TABLES
-    | position.TABLES
-    | own_shocks.TABLES
+    calculate=on_cluster(calculate),
+    tables=best_estimate.TABLES
+    | report.TABLES
+    | shock_costs.TABLES
     | curves.TABLES
     | responsible.TABLES
     | allocation_impact.TABLES,
@@ -93,6 +73,7 @@ KIND = StudyKind(
         "scr",
         "mcr",
         "solvency_ratio",
+        "solvency_ratio_se",
         "leak",
     ),
 )

@@ -6,12 +6,12 @@ import json
 from dataclasses import replace
 from typing import Any
 
+from perenne.company.assumptions import Assumptions
 from perenne.datasets import Dataset, Reading, Source
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer import shock_sets
 from perenne.formats.reading.columns import Column
 from perenne.studies.core.kinds import dataset_kinds
-from perenne.studies.valuing.assumptions import Assumptions
 from perenne_api.web.addresses import of_version
 from perenne_api.web.forms.fields import Form
 from perenne_api.web.forms.shapes import Shape, shape_of

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from perenne.solvency.balance import SEGMENTS
+from perenne.solvency.valued_fund import SEGMENTS
 from perenne_api.reports.labels import label
 from perenne_api.reports.page import Link
 from perenne_api.web.addresses import address

@@ -12,7 +12,7 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
 from perenne.messages import Message
-from perenne.solvency.selections import with_options
+from perenne.solvency.shock_sets.selections import with_options
 
 _SLACK = 1e-9
 

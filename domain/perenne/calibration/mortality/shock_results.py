@@ -21,7 +21,7 @@ from perenne.formats.insurer.shock_sets import shock_set
 from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Progress, Result
-from perenne.solvency.regime import regime_for
+from perenne.solvency.rules.regime import regime_for
 
 
 def shock_ages(model: Model, settings: MortalitySettings) -> Integers:

@@ -12,7 +12,7 @@ from perenne.formats.settings import Amount, Charge, Settings, doc
 from perenne.market.scenario_settings import Correlation, ScenarioSettings, Volatility
 from perenne.messages import Message
 from perenne.solvency.curves import CurveSettings
-from perenne.solvency.regime import RegimeName
+from perenne.solvency.rules.regime import RegimeName
 
 Years = Annotated[int, Meta(ge=1, le=100)]
 USUAL_SYSTEMIC = 0.14

@@ -17,7 +17,7 @@ from perenne.market.curve import Curve
 from perenne.messages import Message
 from perenne.results import Result
 from perenne.solvency.curves import CurveSettings, regime_curves
-from perenne.solvency.regime import regime_for
+from perenne.solvency.rules.regime import regime_for
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Progress, Result
-from perenne.solvency.formulas import symmetric_adjustment
-from perenne.solvency.regime import Regime
+from perenne.solvency.rules.formulas import symmetric_adjustment
+from perenne.solvency.rules.regime import Regime
 
 TABLES = {
     "index_parameters": "Each index's or mix's yearly drift and volatility, by window",

@@ -11,7 +11,7 @@ from perenne.calibration.history.windows import FULL, Window, refuse_backwards
 from perenne.climate import transition
 from perenne.formats.settings import Settings, Share, doc
 from perenne.messages import Message
-from perenne.solvency.regime import RegimeName
+from perenne.solvency.rules.regime import RegimeName
 
 Years = Literal["calendar", "rolling"]
 Scope = Literal["all", "responsible", "other"]

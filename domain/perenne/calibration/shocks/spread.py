@@ -18,7 +18,7 @@ from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.messages import Message
 from perenne.results import Result
-from perenne.solvency.scaled_charges import Scaler
+from perenne.solvency.shock_sets.scaled_charges import Scaler
 
 TABLES = {
     "spread_factors": "The loss for each year of duration by rating: QIS4's, and each index's",

@@ -16,7 +16,7 @@ from perenne.climate.sectors import sectors
 from perenne.errors import Fault
 from perenne.market.curve import Curve, Floats
 from perenne.messages import Message
-from perenne.portfolio.mortality import AGES
+from perenne.portfolio.contracts.mortality import AGES
 
 MATURITIES = 100
 GAPS = ("elasticity", "property_gap", "rate_shift", "spread_shift", "inflation_shift", "mortality")

@@ -38,6 +38,14 @@ SELECTORS = {
     "interest": ("maturity",),
     # Likewise, to the discount rate alone, on top of `interest`: the volatility adjustment's move.
     "discount": ("maturity",),
+    # `size` is added to the swap rates and to bond yields. The curve is extrapolated again.
+    "swap_rates": (),
+    # `size` is added to the ultimate forward rate.
+    "ufr": (),
+    # These three change by `size`, relatively.
+    "volatility_adjustment": (),
+    "equity_volatility": (),
+    "rate_volatility": (),
     # Death rates change by `size`, relatively, in every year. Ages are attained ages.
     "mortality": ("age",),
     # `size` is added to the coming year's death rate.
@@ -58,8 +66,18 @@ SELECTORS = {
 """The selectors of each risk. For contracts, a selected row replaces an unselected one."""
 
 ASSET_RISKS = tuple(risk for risk, names in SELECTORS.items() if names == ASSET_SELECTORS)
+MARKET_RISKS = (
+    "swap_rates",
+    "ufr",
+    "volatility_adjustment",
+    "equity_volatility",
+    "rate_volatility",
+)
+"""Those that move what the curves and scenarios are made from. They are always events."""
 EFFECTS = {
-    "replace": tuple(risk for risk in SELECTORS if risk not in ("assets", "interest", "discount")),
+    "replace": tuple(
+        risk for risk in SELECTORS if risk not in ("assets", "interest", "discount", *MARKET_RISKS)
+    ),
     "add": tuple(risk for risk in ASSET_RISKS if risk != "assets"),
 }
 """The risks whose regulatory size a row may replace, or add to. Any other row is an event."""
@@ -87,6 +105,8 @@ COLUMNS = (
 SIZES = {
     **dict.fromkeys(SELECTORS, (-1.0, 2.0)),
     **dict.fromkeys(("interest", "discount", "expense_inflation"), (-0.2, 0.2)),
+    "swap_rates": (-0.1, 0.1),
+    "ufr": (-0.03, 0.03),
     "spread_widening": (0.0, 1.0),
     "catastrophe": (-0.1, 0.1),
     "mass_lapse": (0.0, 1.0),

@@ -87,6 +87,13 @@ class Accounts(Record):
     equity: Lanes
 
 
+INCOME = (
+    *("bond_income", "dividends_and_rents", "cash_interest"),
+    *("automatic_gains", "trading_gains", "bond_sale_result"),
+)
+"""The items that the assets earn before profit sharing."""
+
+
 class Flows(Record):
     """One segment's flows. Those after the premiums are not further payments."""
 

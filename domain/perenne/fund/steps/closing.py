@@ -6,7 +6,8 @@ from perenne.compiled.functions import compiled, inlined
 from perenne.compiled.lanes import Lanes, anywhere, in_every_lane, ratio, where
 from perenne.compiled.records import Records
 from perenne.fund.steps.accounts import Flows
-from perenne.fund.steps.holdings import unrealised_gains
+from perenne.fund.steps.assets.holdings import unrealised_gains
+from perenne.fund.steps.assets.rebalancing import invested
 from perenne.fund.steps.inputs import (
     ANNUITIES,
     BONDS,
@@ -16,8 +17,7 @@ from perenne.fund.steps.inputs import (
     UNIT_LINKED,
     Rules,
 )
-from perenne.fund.steps.profit_sharing import SMALLEST_BASE
-from perenne.fund.steps.rebalancing import invested
+from perenne.fund.steps.profit_sharing.sharing import SMALLEST_BASE
 from perenne.fund.steps.reserves import release_oldest, total_ppe
 from perenne.fund.steps.state import END, Fund, Liabilities, Step, Totals
 

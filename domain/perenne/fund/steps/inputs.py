@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from perenne.compiled.records import Record, Records
 from perenne.fund.assumptions import LONGEST_PPE_LIMIT
 from perenne.market.curve import Floats
-from perenne.portfolio.pots import ASSET_CLASSES
+from perenne.portfolio.assets.pots import ASSET_CLASSES
 
 EURO_SAVINGS, UNIT_LINKED, ANNUITIES = SEGMENT_CODES = range(3)
 FIRST, SECOND, COUNT = ROLES = range(3)

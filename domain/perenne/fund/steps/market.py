@@ -6,7 +6,7 @@ from perenne.compiled.functions import compiled, inlined
 from perenne.compiled.lanes import Lanes, across
 from perenne.fund.steps.inputs import Calendar, Market
 from perenne.fund.steps.state import Step
-from perenne.portfolio.annuities import HIGHEST_TECHNICAL_RATE, TECHNICAL_RATE_STEP
+from perenne.portfolio.contracts.annuities import HIGHEST_TECHNICAL_RATE, TECHNICAL_RATE_STEP
 
 SHARE_OF_GOVERNMENT_YIELD = 0.6
 

@@ -2,7 +2,7 @@
 
 from perenne.compiled.functions import compiled, inlined
 from perenne.compiled.lanes import LaneArray, Lanes, Mask, in_every_lane, where
-from perenne.fund.steps.holdings import unrealised_gains
+from perenne.fund.steps.assets.holdings import unrealised_gains
 from perenne.fund.steps.inputs import Rules
 from perenne.fund.steps.state import Fund
 

@@ -7,7 +7,9 @@ import numpy as np
 from perenne.compiled.functions import compiled, entry_point, inlined
 from perenne.compiled.lanes import WIDTH, LaneArray, Lanes, across, anywhere, where
 from perenne.compiled.records import Records, holds_lanes, items
-from perenne.fund.steps.bonds import Date, collect_coupons, mark_bonds
+from perenne.fund.steps.assets.bonds import Date, collect_coupons, mark_bonds
+from perenne.fund.steps.assets.holdings import grow_holdings, realise_automatic_gains
+from perenne.fund.steps.assets.rebalancing import execute_orders, meet_deficit, rebalance
 from perenne.fund.steps.closing import (
     charge_investment_expenses,
     close_reserves,
@@ -18,13 +20,15 @@ from perenne.fund.steps.closing import (
     pay_tax_and_dividend,
     settle,
 )
-from perenne.fund.steps.contracts import advance_contracts, credit_contracts, set_dynamic_lapses
-from perenne.fund.steps.holdings import grow_holdings, realise_automatic_gains
+from perenne.fund.steps.contracts.groups import (
+    advance_contracts,
+    credit_contracts,
+    set_dynamic_lapses,
+)
 from perenne.fund.steps.inputs import EURO_SAVINGS, Contracts, Market, Plan, Rules
 from perenne.fund.steps.ledger import clear, close_ledger, post
 from perenne.fund.steps.market import read_market
-from perenne.fund.steps.profit_sharing import measure_policyholders_share, share_profits
-from perenne.fund.steps.rebalancing import execute_orders, meet_deficit, rebalance
+from perenne.fund.steps.profit_sharing.sharing import measure_policyholders_share, share_profits
 from perenne.fund.steps.reserves import update_asset_reserves
 from perenne.fund.steps.state import END, MIDDLE, START, Explanation, Fund, Liabilities, Step, Today
 from perenne.market.curve import Floats
@@ -44,8 +48,6 @@ class Model(NamedTuple):
     """Whether a mass lapse is pending at the opening date."""
     reserves_leaving: float
     """The euro reserves that it takes away."""
-    cash_lost: float
-    """By a shock. It is a loss of the first year, which policyholders may share."""
     settles: bool
     """Whether the last year ends with the final settlement, or leaves a going concern."""
     explain: bool
@@ -107,11 +109,11 @@ def manage_assets(
 
 @inlined
 def open_year(model: Model, fund: Fund, book: Liabilities, step: Step) -> None:
-    clear(fund.year)
-    fund.year.opening_reserves = fund.sheet.reserves
-    if step.number == 0:
-        fund.year.opening_reserves -= model.reserves_leaving
-        fund.year.cash_interest -= model.cash_lost
+    """The first year's accounts open with what was earned to date."""
+    if step.number > 0:
+        clear(fund.year)
+    leaving = model.reserves_leaving if step.number == 0 else 0.0
+    fund.year.opening_reserves = fund.sheet.reserves - leaving
     reference_rate = across(model.market.reference_rate[step.year], step.first)
     set_dynamic_lapses(model.contracts, book, model.rules, reference_rate)
 

@@ -1,6 +1,5 @@
 """The risk-free curves of a valuation: basic, adjusted and shocked, under a regime's rules."""
 
-from perenne.solvency.curve_settings import CurveSettings
 from perenne.solvency.curves.assembly import (
     TABLES,
     RegimeCurves,
@@ -9,6 +8,7 @@ from perenne.solvency.curves.assembly import (
     regime_curves,
 )
 from perenne.solvency.curves.datasets import CURVE
+from perenne.solvency.curves.settings import CurveSettings
 
 __all__ = [
     "CURVE",

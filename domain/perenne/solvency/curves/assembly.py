@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -14,12 +14,12 @@ from perenne.market.curve import Curve, Floats
 from perenne.market.smith_wilson import CurveError
 from perenne.messages import Message
 from perenne.results import Result
-from perenne.solvency.balance import Valued
-from perenne.solvency.curve_settings import CurveSettings
 from perenne.solvency.curves.basis import Basis, basis_of
 from perenne.solvency.curves.interest_shocks import Direction, floor_binds, shocked_curves
+from perenne.solvency.curves.settings import CurveSettings
 from perenne.solvency.curves.volatility_adjustment import Sizing, sensitivity_ratio, sizing_of
-from perenne.solvency.regime import Regime
+from perenne.solvency.rules.regime import Regime
+from perenne.solvency.valued_fund import Valued
 
 TABLES = {
     "curves": "Annual spot rates used for discounting, by shock (base, interest_up, interest_down) "
@@ -43,6 +43,23 @@ class RegimeCurves:
     _basis: Basis = field(repr=False)
     _sizing: Sizing = field(repr=False)
     _ratio: float | None = field(repr=False)
+
+    @property
+    def is_adjusted(self) -> bool:
+        return not np.array_equal(self.basic.spot, self.discount.spot)
+
+    def with_adjustment(self, size: float) -> "RegimeCurves":
+        """With this volatility adjustment, however the study sizes its own."""
+        sizing = Sizing(self._sizing.regime, self._sizing.settings, given=size)
+        return _assemble(self._basis, sizing, None, Result(warnings=self.result.warnings))
+
+    def discounting_higher(self, shift: Floats) -> "RegimeCurves":
+        """With these amounts added to the discount rates, in the interest shocks too."""
+        shocked = {
+            way: (basic, Curve(discount.spot + shift))
+            for way, (basic, discount) in self._shocked.items()
+        }
+        return replace(self, discount=Curve(self.discount.spot + shift), _shocked=shocked)
 
     def interest_shock(self, direction: Direction) -> pl.DataFrame:
         """The rows of a shock set that take both curves to their shocked values."""

@@ -18,8 +18,8 @@ from perenne.market.curve import Curve
 from perenne.market.smith_wilson import Convergence, CurveError, Instruments
 from perenne.messages import Message
 from perenne.results import Check, Result
-from perenne.solvency.curve_settings import CurveSettings
-from perenne.solvency.regime import Regime, Rules, data_table, regime_for
+from perenne.solvency.curves.settings import CurveSettings
+from perenne.solvency.rules.regime import Regime, Rules, data_table, regime_for
 
 YEARS = 150
 EURO_SWAPS = "euro_swaps_2025-12-31"
@@ -37,6 +37,11 @@ class SmithWilsonMethod:
     last_liquid_point: int
     ufr: float
     convergence: Convergence
+
+    @property
+    def last_quote(self) -> int:
+        """The longest maturity that the extrapolation looks at."""
+        return self.last_liquid_point
 
     def from_swaps(self, swaps: Mapping[int, float]) -> Curve:
         liquid = {tenor: rate for tenor, rate in swaps.items() if tenor <= self.last_liquid_point}
@@ -57,6 +62,10 @@ class ForwardMethod:
     weights: Mapping[int, float]
     ufr: float
     alpha: float
+
+    @property
+    def last_quote(self) -> int:
+        return max(self.smoothing_point, *self.weights)
 
     def extend(self, liquid: Curve, adjustment: float = 0.0, ufr_shift: float = 0.0) -> Curve:
         point = self.smoothing_point

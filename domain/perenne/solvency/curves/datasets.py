@@ -19,7 +19,7 @@ from perenne.formats.reading.files import refusal
 from perenne.market import smith_wilson
 from perenne.messages import Message
 from perenne.solvency.curves.basis import EURO_SWAPS, YEARS, convergence_of
-from perenne.solvency.regime import data_table, regime_for
+from perenne.solvency.rules.regime import data_table, regime_for
 
 _NAME = "curve"
 _BUILTIN_DATE = datetime.date(2025, 12, 31)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from perenne.market.curve import Curve, Floats
 from perenne.solvency.curves.basis import Basis
-from perenne.solvency.regime import Regime, data_table
+from perenne.solvency.rules.regime import Regime, data_table
 
 Direction = Literal["up", "down"]
 

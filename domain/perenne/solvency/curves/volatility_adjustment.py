@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.messages import Message
-from perenne.solvency.curve_settings import CurveSettings
 from perenne.solvency.curves.basis import Quotes
-from perenne.solvency.regime import Regime, Rules, regime_for
+from perenne.solvency.curves.settings import CurveSettings
+from perenne.solvency.rules.regime import Regime, Rules, regime_for
 
 _TOPIC = "volatility_adjustment"
 

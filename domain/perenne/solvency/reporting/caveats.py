@@ -1,6 +1,5 @@
 """What the reader of a solvency position must know: gaps, approximations and unconfirmed rules."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,12 +8,13 @@ import polars as pl
 
 from perenne.findings import Finding, Severity
 from perenne.messages import Message
-from perenne.solvency import own_funds, tree
+from perenne.solvency import own_funds
 from perenne.solvency.assumptions import SolvencyAssumptions
-from perenne.solvency.charges import aggregate, starting_with
-from perenne.solvency.figures import Figures, Stressed, solvency_figures, valued_surplus_funds
-from perenne.solvency.regime import Regime
-from perenne.solvency.spread import BORROWS_ABROAD
+from perenne.solvency.capital import Figures, Stressed, solvency_figures, valued_surplus_funds
+from perenne.solvency.risks import tree
+from perenne.solvency.risks.charges import aggregate, starting_with
+from perenne.solvency.risks.spread import BORROWS_ABROAD
+from perenne.solvency.rules.regime import Regime
 
 _NAMED = 3
 _MATERIAL = 0.01
@@ -54,11 +54,6 @@ def position_warnings(stressed: Stressed, figures: Figures) -> list[str]:
         *stressed.regime.departures(),
         *_parameters_relied_on(stressed, figures),
     ]
-
-
-def warning_kind(text: str) -> str:
-    """A warning without its figures, so that the same one is known at another date."""
-    return re.sub(r"-?\d[\d,.]*", "", text)
 
 
 def _is_material(amount: float, figures: Figures) -> bool:

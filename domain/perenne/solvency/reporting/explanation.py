@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from perenne.solvency import balance_sheet, tree
-from perenne.solvency.balance import SEGMENTS
-from perenne.solvency.charges import currency_scenarios, starting_with
-from perenne.solvency.figures import Figures, Stressed
-from perenne.solvency.regime import PARAMETERS_TABLE
+from perenne.solvency import balance_sheet
+from perenne.solvency.capital import Figures, Stressed
+from perenne.solvency.risks import tree
+from perenne.solvency.risks.charges import currency_scenarios, starting_with
+from perenne.solvency.rules.regime import PARAMETERS_TABLE
+from perenne.solvency.valued_fund import SEGMENTS
 
 TABLES = {
     "scr_tree": tree.TABLE,

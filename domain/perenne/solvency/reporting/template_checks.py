@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import polars as pl
 
 from perenne.results import Check
-from perenne.solvency.regime import Regime
 from perenne.solvency.reporting.templates import LIFE_ROWS, MARKET_ROWS
-from perenne.solvency.tree import PARTS
+from perenne.solvency.risks.tree import PARTS
+from perenne.solvency.rules.regime import Regime
 
 _TOLERANCE = 1e-9
 """As a share of the balance sheet's larger side, or in points of a ratio."""

@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 
 from perenne.solvency.balance_sheet import with_profit
-from perenne.solvency.charges import Outcome, scenario_losses, starting_with
-from perenne.solvency.figures import Figures, Stressed
+from perenne.solvency.capital import Figures, Stressed
 from perenne.solvency.own_funds import Tiers
-from perenne.solvency.regime import data_table
+from perenne.solvency.risks.charges import Outcome, scenario_losses, starting_with
+from perenne.solvency.risks.tree import MODULES, PARTS, Charge
+from perenne.solvency.rules.regime import data_table
 from perenne.solvency.run_off import BENEFITS
-from perenne.solvency.tree import MODULES, PARTS, Charge
 
 TITLES = {
     "S.02.01": "Balance sheet",

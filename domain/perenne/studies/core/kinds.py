@@ -1,6 +1,5 @@
 """The kinds of study and of dataset that this installation knows."""
 
-import datetime
 import importlib
 import pkgutil
 from collections.abc import Callable, Mapping
@@ -37,23 +36,11 @@ class Input:
 
 
 @dataclass(frozen=True)
-class ExampleOptions:
-    """Which fictional insurer to write, how large, and at what date."""
-
-    insurer: str = "standard"
-    policies: int = 10_000
-    bonds: int = 200
-    date: datetime.date | None = None
-    """By default the insurer's own."""
-
-
-@dataclass(frozen=True)
 class StudyKind(Generic[S]):
     """One kind of calculation.
 
-    `calculate` raises `InputError` when the inputs do not fit together. `example` returns files by
-    name, `<name>.toml` among them. `tables` describes each table that a result may hold, and
-    `headline` names the metrics that a summary shows.
+    `calculate` raises `InputError` when the inputs do not fit together. `tables` describes each
+    table that a result may hold, and `headline` names the metrics that a summary shows.
     """
 
     name: str
@@ -61,7 +48,6 @@ class StudyKind(Generic[S]):
     settings: type[S]
     inputs: Mapping[str, Input]
     calculate: Callable[[S, Mapping[str, Dataset], Progress], Result]
-    example: Callable[[ExampleOptions], Mapping[str, bytes]]
     tables: Mapping[str, str]
     headline: tuple[str, ...]
 

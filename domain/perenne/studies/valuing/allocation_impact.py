@@ -4,6 +4,7 @@ import polars as pl
 
 from perenne.climate.allocation import sector_weights, with_allocation
 from perenne.datasets import Dataset
+from perenne.findings import Finding
 from perenne.formats.insurer.allocations import weights_in
 from perenne.results import Result
 
@@ -33,27 +34,44 @@ def beside_today(today: Result, allocated: Result, assets: Dataset, allocation: 
         | dict.fromkeys(("today", "allocated"), pl.Float64),
         orient="row",
     ).with_columns(change=pl.col("allocated") - pl.col("today"))
-    warnings = [
-        "These figures are those of inputs.allocation, not of the actual holdings: they "
-        f"are not for reporting. Today's solvency ratio is {today.metrics['solvency_ratio']:.1%}."
+    findings = [
+        Finding(
+            "not_the_actual_holdings",
+            "serious",
+            "These figures are those of inputs.allocation, not of the actual holdings: they are "
+            "not for reporting. Today's solvency ratio is {ratio:.1%}.",
+            about="inputs.allocation",
+            ratio=today.metrics["solvency_ratio"],
+        )
     ]
     if new := [sector for sector, weight in wanted.items() if weight and sector not in held]:
-        warnings.append(
-            f"The allocation buys sectors that are not held, as new lines: {', '.join(new)}. If "
-            "they are held under other names, make the names agree."
+        bought = Finding(
+            "allocation_buys_new_sectors",
+            "note",
+            "The allocation buys sectors that are not held, as new lines: {sectors}. If they are "
+            "held under other names, make the names agree.",
+            about="inputs.allocation",
+            sectors=new,
         )
+        findings.append(bought)
     types = [_by_category(each) for each in (assets, with_allocation(assets, wanted))]
     moved = max(types[0], key=lambda name: types[0][name] - types[1].get(name, 0.0))
     if types[0][moved] - types[1].get(moved, 0.0) > 0.01:
-        warnings.append(
-            f"The allocation also takes the category {moved} from {types[0][moved]:.1%} to "
-            f"{types[1].get(moved, 0.0):.1%} of the equities held directly. The SCR responds to "
-            "that, not to the sectors."
+        shifted = Finding(
+            "allocation_moves_categories",
+            "note",
+            "The allocation also takes the category {category} from {before:.1%} to {after:.1%} "
+            "of the equities held directly. The SCR responds to that, not to the sectors.",
+            about="inputs.allocation",
+            category=moved,
+            before=types[0][moved],
+            after=types[1].get(moved, 0.0),
         )
+        findings.append(shifted)
     return Result(
         {f"{item}_today": today.metrics[item] for item in _ITEMS[:3]},
         {"allocation_changes": weights, "allocation_impacts": figures},
-        warnings=warnings,
+        warnings=findings,
     )
 
 

@@ -9,17 +9,17 @@ from typing import Any
 
 import msgspec
 
+from perenne.company.assumptions import assumptions_in
 from perenne.datasets import Dataset
 from perenne.errors import Faults, InputError
 from perenne.formats.mortality.mortality_tables import DEFAULT_NAME
-from perenne.fund.insurer import on_own_table, unknown_names
-from perenne.fund.investment_plan import plan_faults
-from perenne.portfolio.exposures import holding_lines
-from perenne.portfolio.lines import policy_lines
-from perenne.portfolio.mortality import MortalityTables
+from perenne.fund.euro_fund import on_own_table, unknown_names
+from perenne.fund.preparation.investment_plan import plan_faults
+from perenne.portfolio.assets.exposures import holding_lines
+from perenne.portfolio.contracts.lines import policy_lines
+from perenne.portfolio.contracts.mortality import MortalityTables
 from perenne.solvency.curves import check_date
 from perenne.studies.core.kinds import Others
-from perenne.studies.valuing.assumptions import assumptions_in
 
 
 def policies(rows: Dataset, study: Mapping[str, Any], others: Others) -> None:

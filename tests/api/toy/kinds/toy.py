@@ -86,14 +86,6 @@ def calculate(settings, inputs, progress):
     )
 
 
-def example(options):
-    return {
-        "toy.toml": b'kind = "toy"\n[inputs]\namounts = "amounts.csv"\nrates = "rates.toml"\n',
-        "amounts.csv": b"toy_id,amount\nA,100\nB,300\nC,600\n",
-        "rates.toml": b"[toy]\nyear = 2025\nmargin = 0.25\nshock = 0.125\n",
-    }
-
-
 AMOUNTS = DatasetKind(
     "toy_amounts", "Toy amounts", read_amounts, lambda source: source.content.startswith(b"toy_id,")
 )
@@ -114,7 +106,6 @@ KIND = StudyKind(
     settings=Toy,
     inputs={"amounts": Input(AMOUNTS), "rates": Input(RATES)},
     calculate=calculate,
-    example=example,
     tables={"policy_values": "Each amount, scaled"},
     headline=("own_funds", "scr"),
 )

@@ -1,0 +1,1 @@
+"""The whole insurer, and its three operations: `value`, `stress` and `age`."""

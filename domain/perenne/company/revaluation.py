@@ -1,0 +1,104 @@
+"""The fund's economic balance sheet, before and after a shock, by full revaluation."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from perenne.caching import computed_once
+from perenne.company.shock_rows import stress_of
+from perenne.fund.explanation.contract_values import ContractValues
+from perenne.fund.explanation.tables import cash_flow_table
+from perenne.fund.model import Case, FundModel
+from perenne.fund.projection import COMPONENTS, Projection
+from perenne.fund.steps.inputs import UNIT_LINKED
+from perenne.market.curve import Curve, Floats
+from perenne.solvency.valued_fund import SEGMENTS, Balance, Books, by_segment
+
+
+class ValuedFund:
+    """The `Valued` of `solvency.balance`. Every shock reuses the base's random numbers."""
+
+    def __init__(self, model: FundModel) -> None:
+        self.model = model
+        self.contract_values = ContractValues(model)
+        self.base = _balance(model.base_case, model.exposures.values, model.base, 0)
+        self._balances: dict[tuple[Any, ...], Balance] = {}
+        self.tax_rate = model.fund.assumptions.tax.corporate
+        self.exposures = model.exposures.table
+        self.revisable_annuities = bool(model.fund.book.annuities.revisable.any())
+        self.disability_cover = bool(model.contracts.groups["disability_cost"].any())
+
+    def exposure_values(self, shock: pl.DataFrame) -> Floats:
+        return self.model.exposure_values(stress_of(shock, self.model))
+
+    def revalue(self, shock: pl.DataFrame) -> Balance:
+        """A shock that was already valued is not projected again."""
+        key = tuple(shock.drop("shock").rows())
+        if key not in self._balances:
+            model, stress = self.model, stress_of(shock, self.model)
+            covers, shocked = self.contract_values.covers(stress)
+            case, values = model.case(stress, covers), model.exposure_values(stress)
+            self._balances[key] = _balance(case, values, model.project(case), shocked)
+        return self._balances[key]
+
+    def on_curve(self, discount: Curve) -> "ValuedFund":
+        """On the same draws, with another volatility adjustment."""
+        model = self.model
+        scenarios = model.scenarios.rebased(discount)
+        return ValuedFund(FundModel(model.fund, scenarios, model.basic, model.threads))
+
+    @computed_once
+    def unadjusted(self) -> "ValuedFund":
+        return self.on_curve(self.model.basic)
+
+    @property
+    def unit_linked_expenses(self) -> float:
+        """Commissions count (EIOPA's Q&A 1729); acquisition costs do not (recital 67)."""
+        flows = dict(
+            zip(COMPONENTS, self.model.base.explained.nominal[0, UNIT_LINKED], strict=True)
+        )
+        running = flows["expenses"] + flows["overheads"] + flows["investment_expenses"]
+        return max(0.0, float(running + flows["commissions"] - flows["acquisition"]))
+
+    @computed_once
+    def books(self) -> Books:
+        fund = self.model.fund
+        books, units = fund.books, fund.book.column("unit_linked_reserve")
+        reserves = self.model.contracts.by_segment(fund.book.column("euro_reserve"), units)
+        limit = fund.assumptions.profit_sharing.ppe_years
+        losses = fund.brought_forward.tax_losses if fund.brought_forward else 0.0
+        return Books(
+            books.assets + float(units.sum()),
+            by_segment(reserves),
+            tuple(books.ppe[1 : limit + 1].tolist()),
+            books.liquidity_reserve,
+            books.capitalisation_reserve,
+            books.equity + books.result_to_date,
+            losses - books.result_to_date,
+        )
+
+    @computed_once
+    def cash_flows(self) -> pl.DataFrame:
+        return cash_flow_table(self.model.base.explained, SEGMENTS)
+
+    @computed_once
+    def capital_at_risk(self) -> float:
+        """Savings pay their reserves on death, and annuities their reversion (Art. 251)."""
+        book = self.model.fund.book
+        savings = book.split(book.column("euro_reserve") + book.column("unit_linked_reserve"))[0]
+        on_death = np.append(savings, book.annuities.reversion_values)
+        on_disability = book.column("policy_count") * book.setting("disability_benefit")
+        due = book.by_contract(np.maximum(on_death, on_disability) - self.contract_values.by_line)
+        return float(np.maximum(0.0, due).sum())
+
+    @computed_once
+    def surrender_values(self) -> dict[str, float]:
+        side, fund = self.model.contracts, self.model.fund
+        euro, units = side.unshocked_exit_flows["surrenders"]
+        return by_segment(side.by_segment(euro * fund.book.surrenderable, units))
+
+
+def _balance(case: Case, values: Floats, projection: Projection, shocked: int) -> Balance:
+    samples = np.stack([projection.best_estimate, projection.fdb])
+    return Balance.of(case.assets, values, samples, shocked)

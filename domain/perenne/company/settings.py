@@ -1,0 +1,52 @@
+"""The keys of every study that values the company."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Annotated
+
+from msgspec import Meta
+
+from perenne.datasets import Dataset
+from perenne.formats.settings import Settings, Share, doc
+from perenne.market.scenario_settings import ScenarioSettings
+from perenne.parallel.engine import Engine
+from perenne.solvency.curves.settings import CurveSettings
+from perenne.solvency.rules.regime import RegimeName
+from perenne.solvency.shock_sets.impacts import ImpactSettings
+
+SHOCK_ROLES = ("shocks", "shocks_2", "shocks_3")
+
+SectorMap = Annotated[
+    dict[str, str], doc("A NACE code or ACPR sector for each other name in the assets")
+]
+
+
+class FundSettings(Settings, frozen=True, kw_only=True):
+    valuation_date: Annotated[datetime.date, doc("Selects the regime, unless `regime` is set")]
+    regime: Annotated[RegimeName | None, doc("The rules of 2026 or of 2027")] = None
+    volatility_adjustment: Annotated[bool, doc("Discount provisions with it")] = False
+    curve: CurveSettings = CurveSettings()
+    scenarios: ScenarioSettings = ScenarioSettings()
+    engine: Engine = Engine()
+
+
+class Output(Settings, frozen=True, kw_only=True):
+    """What a valuation keeps of single scenarios."""
+
+    by_scenario: Annotated[bool, doc("Keep every scenario's values and yearly accounts")] = False
+    replay: Annotated[
+        tuple[Annotated[int, Meta(ge=1)], ...], doc("Scenarios whose accounts to keep, from 1")
+    ] = ()
+    replay_quantiles: Annotated[
+        tuple[Share, ...], doc("Likewise for the scenarios at these quantiles of the PVFP")
+    ] = (0.05, 0.95)
+
+
+class ValuationSettings(FundSettings, frozen=True, kw_only=True):
+    output: Output = Output()
+    impact: ImpactSettings = ImpactSettings()
+    sector_map: SectorMap = {}
+
+
+def shock_sets_in(inputs: Mapping[str, Dataset]) -> list[Dataset]:
+    return [inputs[role] for role in SHOCK_ROLES if role in inputs]

@@ -1,0 +1,107 @@
+"""The rows of a shock set, turned into a stress on the fund. Every shock takes this path."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from perenne.errors import Fault
+from perenne.formats.insurer.shock_sets import ASSET_RISKS
+from perenne.fund.model import FundModel
+from perenne.fund.stress import Stress
+from perenne.market.curve import Curve, Floats
+from perenne.messages import Message
+from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LifeShock
+from perenne.portfolio.contracts.mortality import AGES
+from perenne.solvency.shock_sets.selections import value_factors
+from perenne.solvency.valued_fund import SEGMENTS
+
+col = pl.col
+Rows = list[dict[str, Any]]
+_LIFE_RISKS = ["mortality", "catastrophe", "lapse", "mass_lapse", "revision"]
+_SEGMENTS = [*SEGMENTS, "group_pension"]
+
+
+def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
+    """`rows` are those of one shock. Those of `MARKET_RISKS` need a new market as well."""
+    is_asset = rows["risk"].is_in(ASSET_RISKS)
+    others = rows.filter(~is_asset).to_dicts()
+    risks, values, curve = set(rows["risk"]), None, None
+    rates = by_maturity(rows, "interest", model.basic)
+    if risks & {"interest", "swap_rates"}:
+        # Bonds follow market yields at every maturity, whatever the extrapolation makes of them.
+        yields = model.basic.spot + rates + _sizes(others, "swap_rates").get(None, 0.0)
+        values = model.exposures.values_on(Curve(yields))
+    if is_asset.any():
+        values = model.exposures.values if values is None else values
+        values = values * value_factors(rows, model.exposures.table)
+    if risks & {"interest", "discount"}:
+        curve = Curve(
+            model.scenarios.curve.spot + rates + by_maturity(rows, "discount", model.basic)
+        )
+
+    life = [row for row in others if row["risk"] in _LIFE_RISKS]
+    everyone = _life_shock([row for row in life if not row["adverse_only"]], NO_LIFE_SHOCK)
+    adverse = [row for row in life if row["adverse_only"]]
+    # A rise in expenses or claims raises every provision, and a fall none.
+    costs = [row for row in others if not row["adverse_only"] or row["size"] > 0]
+    disability = _sizes(costs, "disability")
+    return Stress(
+        curve,
+        values,
+        everyone,
+        _life_shock(adverse, everyone) if adverse else None,
+        _sizes(costs, "expense").get(None, 0.0),
+        _sizes(costs, "expense_inflation").get(None, 0.0),
+        (
+            disability.get("1", disability.get(None, 0.0)),
+            disability.get("later", disability.get(None, 0.0)),
+        ),
+    )
+
+
+def _sizes(rows: Rows, risk: str) -> dict[str | None, float]:
+    return {row["key"]: row["size"] for row in rows if row["risk"] == risk}
+
+
+def by_maturity(rows: pl.DataFrame, risk: str, curve: Curve) -> Floats:
+    """The move of each of the curve's rates: linear between the rows' maturities, flat outside."""
+    sizes = dict(rows.filter(risk=risk).select("key", "size").iter_rows())
+    moves = np.full(len(curve.spot), sizes.get(None, 0.0))
+    if points := sorted((float(key), size) for key, size in sizes.items() if key is not None):
+        moves += np.interp(curve.maturities, *np.array(points).T)
+    return moves
+
+
+def contract_key_faults(rows: pl.DataFrame, products: list[str], source: str) -> Iterator[Fault]:
+    for selector, names in (("product", products), ("segment", _SEGMENTS)):
+        for row in rows.filter(~col("key").is_in(names), selector=selector).to_dicts():
+            cause = Message(
+                "is not a {selector}; choose from {names}", selector=selector, names=names
+            )
+            yield Fault(source, cause, row.get("row"), "key", row["key"])
+
+
+def _by_age(sizes: Mapping[str | None, float], before: tuple[float, ...]) -> tuple[float, ...]:
+    """An age that is not named takes the size given for all ages, if there is one."""
+    if not sizes:
+        return before
+    return tuple(sizes.get(str(age), sizes.get(None, before[age])) for age in range(AGES))
+
+
+def _life_shock(rows: Rows, before: LifeShock) -> LifeShock:
+    changes: dict[str, Any] = {
+        "mortality": _by_age(_sizes(rows, "mortality"), before.mortality),
+        "catastrophe": _by_age(_sizes(rows, "catastrophe"), before.catastrophe),
+        "mass_lapse": dict(before.mass_lapse),
+    }
+    for row in rows:
+        if row["risk"] == "lapse":
+            changes["lapse"] = (row["size"], 1.0 if row["limit"] is None else row["limit"])
+        elif row["risk"] == "revision":
+            changes["revision"] = row["size"]
+        elif row["risk"] == "mass_lapse":
+            changes["mass_lapse"][row["selector"], row["key"]] = row["size"]
+    return replace(before, **changes)

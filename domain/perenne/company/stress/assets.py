@@ -1,0 +1,72 @@
+"""A fund's holdings after an event: at other prices, or sold to pay those who leave."""
+
+from dataclasses import replace
+
+import polars as pl
+from msgspec.structs import replace as changed
+
+from perenne.formats.insurer.holdings import BOND_TYPES
+from perenne.fund.euro_fund import EuroFund
+from perenne.fund.model import FundModel
+from perenne.fund.repricing import at_values, cash_lines
+from perenne.fund.stress import Stress
+from perenne.portfolio.assets.pots import ASSET_CLASSES, classes_of
+from perenne.portfolio.contracts.fold import sum_by
+from perenne.portfolio.contracts.lines import unit_linked_share
+
+col = pl.col
+_IS_CASH = col("asset_type") == "cash"
+
+
+def repriced(model: FundModel, effects: Stress, keeps_plan: bool) -> EuroFund:
+    """An aged fund always keeps its plan, which no longer comes from its holdings."""
+    fund = model.fund
+    if effects.exposure_values is None:
+        return fund
+    if keeps_plan or fund.brought_forward:
+        return at_values(_with_targets(fund), model.exposures, effects.exposure_values)
+    fund = at_values(fund, model.exposures, effects.exposure_values)
+    share = unit_linked_share(col("unit_linked_share"))
+    return replace(
+        fund,
+        holdings=fund.holdings.with_columns(plan_weight="market_value"),
+        lines=fund.lines.with_columns(unit_linked_share=share),
+    )
+
+
+def _with_targets(fund: EuroFund) -> EuroFund:
+    assumptions, holdings = fund.assumptions, fund.holdings
+    values = sum_by(classes_of(holdings), holdings["market_value"].to_numpy(), len(ASSET_CLASSES))
+    if assumptions.investment.target or fund.brought_forward or values.sum() <= 0:
+        return fund
+    target = dict(zip(ASSET_CLASSES, (values / values.sum()).tolist(), strict=True))
+    investment = changed(assumptions.investment, target=target, convergence_year=None)
+    return replace(fund, assumptions=changed(assumptions, investment=investment))
+
+
+def having_paid(fund: EuroFund, amount: float) -> EuroFund:
+    """From cash, then by selling the same share of every other holding, then by borrowing.
+
+    The results of those sales wait in the year's accounts, to be shared and taxed with the rest.
+    """
+    others = fund.holdings.filter(~_IS_CASH)
+    cash = float(fund.holdings.filter(_IS_CASH)["market_value"].sum()) - amount
+    invested = float(others["market_value"].sum())
+    sold = min(1.0, max(0.0, -cash) / invested) if invested > 0 else 0.0
+    kind, gain = col("asset_type"), sold * (col("market_value") - col("book_value"))
+    results = others.select(
+        bond_sale_result=gain.filter(kind.is_in(BOND_TYPES)).sum(),
+        floating_sale_result=gain.filter(kind == "floating_bond").sum(),
+        trading_gains=gain.filter(~kind.is_in(BOND_TYPES)).sum(),
+    ).row(0, named=True)
+    others = others.with_columns(
+        col("market_value", "book_value", "nominal", "collateral") * (1 - sold)
+    )
+    left = 0.0 if 0 < sold < 1 else cash + sold * invested
+    holdings = pl.concat([others, cash_lines(fund.holdings, left)])
+    books = fund.books
+    to_date = {name: books.to_date.get(name, 0.0) + result for name, result in results.items()}
+    books = replace(
+        books, assets=float(holdings["book_value"].sum()), to_date={**books.to_date, **to_date}
+    )
+    return replace(fund, holdings=holdings, books=books)

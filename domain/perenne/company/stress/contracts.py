@@ -1,0 +1,141 @@
+"""A fund's contracts and assumptions after an event on lives, lapses or expenses."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from msgspec.structs import replace as changed
+
+from perenne.company.revaluation import ValuedFund
+from perenne.company.stress.assets import having_paid
+from perenne.fund.euro_fund import EuroFund
+from perenne.fund.preparation.contracts import Cover
+from perenne.fund.stress import Stress
+from perenne.market.curve import Floats
+from perenne.portfolio.contracts.book import Book
+from perenne.portfolio.contracts.fold import SECOND
+from perenne.portfolio.contracts.life_shock import (
+    NO_LAPSE_SHOCK,
+    NO_LIFE_SHOCK,
+    LifeShock,
+    shocked_rate,
+)
+from perenne.portfolio.contracts.lines import SIZES
+from perenne.portfolio.contracts.products import COSTS, Product, by_product
+
+col = pl.col
+
+
+def with_contracts_shocked(fund: EuroFund, effects: Stress, before: ValuedFund) -> EuroFund:
+    """`before` has the same lines, and says which of them an adverse shock reaches."""
+    if effects.expense_level or effects.expense_inflation or effects.disability[1]:
+        fund = _with_costs(fund, effects)
+    if effects.everyone == NO_LIFE_SHOCK and effects.adverse is None:
+        return fund
+    covers, book = before.contract_values.covers(effects)[0], before.model.fund.book
+    leaving, stopping, revised = np.zeros((3, len(fund.lines)))
+    rises: Floats = np.append(np.zeros(len(book.savings.lines)), 1.0 * book.annuities.revisable)
+    for cover in covers:
+        shock, share = cover.shock, 1.0 if cover.share is None else cover.share
+        leaving += _by_policy(book, share * book.mass_lapse(shock))
+        stopping += _by_policy(book, share * book.discontinued(shock) * shock.paid_up)
+        revised += _by_policy(book, share * rises * shock.revision)
+    lines = fund.lines.with_columns(col("premium", "additional_premium") * pl.Series(1 - stopping))
+    if revised.any():
+        acquired = np.append(np.zeros(len(book.savings.lines)), book.annuities.amounts[SECOND])
+        raised = pl.Series(_by_policy(book, acquired) * (1 + revised))
+        lines = lines.with_columns(
+            annuity=pl.when(pl.Series(revised != 0)).then(raised).otherwise("annuity")
+        )
+    fund = _with_laws(replace(fund, lines=lines), covers, book)
+    return _after_exits(fund, leaving) if leaving.any() else fund
+
+
+def _by_policy(book: Book, by_line: Floats) -> Floats:
+    """From the book's order to the fund's. The pockets that the book adds come last."""
+    found, count = np.zeros(len(book.policies)), len(book.policies)
+    found[book.lines["position"].to_numpy()[:count]] = by_line[:count]
+    return found
+
+
+def _with_costs(fund: EuroFund, effects: Stress) -> EuroFund:
+    assumptions, level = fund.assumptions, 1 + effects.expense_level
+    products = {
+        name: changed(
+            product,
+            **{cost: getattr(product, cost) * level for cost in COSTS},
+            disability_rate=product.disability_rate * (1 + effects.disability[1]),
+        )
+        for name, product in assumptions.products.items()
+    }
+    given = assumptions.expenses
+    expenses = changed(
+        given,
+        **{cost: getattr(given, cost) * level for cost in ("fixed", "one_off", "investment")},
+        inflation_margin=given.inflation_margin + effects.expense_inflation,
+    )
+    return replace(fund, assumptions=changed(assumptions, products=products, expenses=expenses))
+
+
+def _with_laws(fund: EuroFund, covers: list[Cover], book: Book) -> EuroFund:
+    """Contracts that live under other laws than the rest take a copy of their product."""
+    first, own = covers[0].shock, fund.assumptions.products
+    products = {name: _lapsing(product, first) for name, product in own.items()}
+    codes, lines = {code: code for code in range(len(own))}, fund.lines
+    apart = [cover for cover in covers[1:] if _laws(cover.shock) != _laws(first)]
+    tables = fund.tables
+    if apart:
+        shock, suffix = apart[0].shock, f" (stressed {len(own)})"
+        chosen = sum((cover.share for cover in apart if cover.share is not None), np.zeros(1))
+        products |= {name + suffix: _lapsing(product, shock) for name, product in own.items()}
+        moved = pl.Series(_by_policy(book, chosen) > 0)
+        lines = lines.with_columns(
+            product_code=col("product_code") + len(own) * moved.cast(pl.Int64)
+        )
+        copies = {code + len(own): code for code in codes}
+        tables = tables.stressed(copies, shock.mortality, shock.catastrophe)
+    tables = tables.stressed(codes, first.mortality, first.catastrophe)
+    law, (change, _) = fund.assumptions.dynamic_lapses, first.lapse
+    law = changed(law, least=law.least * (1 + change), most=law.most * (1 + change))
+    assumptions = changed(fund.assumptions, products=products, dynamic_lapses=law)
+    return replace(fund, assumptions=assumptions, lines=lines, tables=tables)
+
+
+def _laws(shock: LifeShock) -> tuple[object, ...]:
+    return shock.mortality, shock.catastrophe, shock.lapse
+
+
+def _lapsing(product: Product, shock: LifeShock) -> Product:
+    if shock.lapse == NO_LAPSE_SHOCK:
+        return product
+    return changed(
+        product,
+        lapse=tuple(shocked_rate(rate, *shock.lapse) for rate in product.lapse),
+        partial_surrender=tuple(shocked_rate(r, *shock.lapse) for r in product.partial_surrender),
+        exit_rate=shocked_rate(product.exit_rate, *shock.lapse),
+    )
+
+
+def _after_exits(fund: EuroFund, leaving: Floats) -> EuroFund:
+    """This share of each line is paid and gone. Penalties, less handling costs, go to equity."""
+    lines, assumptions = fund.lines, fund.assumptions
+    euro, units, count = (
+        lines[name].to_numpy() * leaving
+        for name in ("euro_reserve", "unit_linked_reserve", "policy_count")
+    )
+    penalty, handling, per_claim = (
+        by_product(assumptions.products, name, lines)
+        for name in ("surrender_penalty", "benefit_expense", "expense_per_claim")
+    )
+    margin = float((euro + units) @ (penalty - (1 - penalty) * handling) - count @ per_claim)
+    books, expenses = fund.books, assumptions.expenses
+    if expenses.fixed_follows_book and count.any():
+        kept = 1 - count.sum() / lines["policy_count"].to_numpy().sum()
+        assumptions = changed(assumptions, expenses=changed(expenses, fixed=expenses.fixed * kept))
+    fund = replace(
+        fund,
+        assumptions=assumptions,
+        lines=lines.with_columns(col(SIZES) * pl.Series(1 - leaving)),
+        books=replace(books, reserves=books.reserves - euro.sum(), equity=books.equity + margin),
+    )
+    return having_paid(fund, float(euro.sum()) - margin)

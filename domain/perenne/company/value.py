@@ -1,0 +1,149 @@
+"""`value`: a company's best estimate, own funds and SCR on a market."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perenne.caching import computed_once
+from perenne.company import best_estimate
+from perenne.company.company import Company
+from perenne.company.market import Market
+from perenne.company.revaluation import ValuedFund
+from perenne.company.settings import Output
+from perenne.fund.model import FundModel
+from perenne.market.curve import Floats
+from perenne.market.stored_scenarios import extrapolation_warnings
+from perenne.market.validation import replicates
+from perenne.results import Progress, Result, no_progress, within
+from perenne.solvency import precision
+from perenne.solvency.capital import (
+    Figures,
+    Stressed,
+    solvency_figures,
+    under_shocks,
+    with_moved_tax,
+)
+from perenne.solvency.curves import RegimeCurves, own_adjustment
+from perenne.solvency.reporting import report
+from perenne.solvency.shock_sets import responsible
+
+
+def value(
+    company: Company,
+    market: Market,
+    progress: Progress = no_progress,
+    earlier: "Position | None" = None,
+) -> "Position":
+    """Project the best estimate. The position does the rest of the work when it is asked for.
+
+    Whatever is the same as in an `earlier` position is taken from it.
+    """
+    fund, curves = company.fund, market.curves
+    progress(0.0, "Scenarios")
+    known = earlier.first if earlier and earlier.market.draws_like(market) else None
+    if known and known.model.fund is fund and _same(known.model.basic.spot, curves.basic.spot):
+        first = known
+    else:
+        reusable = known and known.model.scenarios.zero_coupon.shape[2] == fund.terms
+        scenarios = known.model.scenarios if known and reusable else market.scenario_set(fund.terms)
+        progress(0.05, "Best estimate")
+        first = ValuedFund(FundModel(fund, scenarios, curves.basic, market.threads))
+    own = own_adjustment(curves, first)
+    valued = first
+    if own.discount is not curves.discount:
+        progress(0.15, "Best estimate with the insurer's own adjustment")
+        if earlier and first is known and _same(earlier.curves.discount.spot, own.discount.spot):
+            valued = earlier.fund
+        else:
+            valued = first.on_curve(own.discount)
+    return Position(company, market, own, valued, first, within(progress, 0.2, 1.0))
+
+
+def _same(one: Floats, other: Floats) -> bool:
+    return np.array_equal(one, other)
+
+
+class Position:
+    """A valued company. In order of cost: `summary`, `balance_sheet`, `capital` and `report`."""
+
+    def __init__(
+        self,
+        company: Company,
+        market: Market,
+        curves: RegimeCurves,
+        fund: ValuedFund,
+        first: ValuedFund,
+        progress: Progress,
+    ) -> None:
+        self.company, self.market, self.curves, self.fund = company, market, curves, fund
+        self.first = first
+        """The fund on the market's curves, before the adjustment is scaled to the company."""
+        self._progress = progress
+
+    @computed_once
+    def summary(self) -> Result:
+        """The metrics, checks and findings of the best estimate and of its curves."""
+        market, own = self.market, self.curves.result
+        findings = extrapolation_warnings(market.supplied, self.company.fund.terms)
+        findings += market.scenarios.idle_table_warnings()
+        curves = Result(own.metrics, checks=own.checks, warnings=[*own.warnings, *findings])
+        return best_estimate.fund_summary(self.fund) | curves
+
+    def _under_shocks(self, progress: Progress, life_only: bool) -> Stressed:
+        company, regime = self.company, self.market.regime
+        stressed = under_shocks(
+            self.fund, self.curves, regime, company.solvency, progress, life_only
+        )
+        if company.tax_when_stated is None:
+            return stressed
+        return with_moved_tax(company.tax_when_stated, stressed)
+
+    @computed_once
+    def balance_sheet(self) -> Figures:
+        """After the life shocks alone: right up to basic own funds, but with no SCR."""
+        return solvency_figures(self._under_shocks(no_progress, life_only=True))
+
+    @computed_once
+    def stressed(self) -> Stressed:
+        return self._under_shocks(self._progress, life_only=False)
+
+    @computed_once
+    def figures(self) -> Figures:
+        return solvency_figures(self.stressed)
+
+    @computed_once
+    def capital(self) -> Result:
+        """The summary, with the SCR, own funds and the ratios."""
+        findings = best_estimate.beside_own_funds(self.fund, self.figures.eligible.total)
+        own = report.capital_summary(self.stressed, self.figures)
+        return self.summary | own | Result(warnings=list(findings))
+
+    @computed_once
+    def left_out(self) -> precision.LeftOut:
+        return precision.left_out_figures(self.stressed, replicates(self.fund.model.scenarios))
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        return precision.standard_errors(self.left_out)
+
+    def report(self, output: Output) -> Result:
+        """Everything: the capital with its standard errors, its explanation and the templates."""
+        tables = best_estimate.fund_tables(self.fund, output)
+        result = self.capital | Result(self.standard_errors, tables | self.curves.result.tables)
+        result |= report.explained(self.stressed)
+        if responsible.is_described(self.fund.exposures):
+            result |= responsible.responsible_shares(self.fund.exposures.filter(unit_linked=False))
+        return result
+
+    def with_its_tax(self, company: Company) -> Company:
+        """A changed `company`, whose stated deferred tax now moves from this position's.
+
+        If it states another amount, that stands.
+        """
+        stated = self.company.solvency.deferred_tax.net_liability
+        if stated is None or stated != company.solvency.deferred_tax.net_liability:
+            return company
+        calculated = self.company.tax_when_stated
+        if calculated is None:
+            calculated = self.balance_sheet.calculated_tax
+        return replace(company, tax_when_stated=calculated)

@@ -1,0 +1,69 @@
+"""The fictional insurer along the illustrative climate pathways."""
+
+from perenne.examples import ExampleOptions
+from perenne.examples.valuation import study_text, valuation_date
+
+HORIZON = 2050
+
+_SETTINGS = """\
+horizon = {horizon}
+pathways = ["baseline", "delayed_transition", "hot_house"]  # also "orderly_transition"
+# years = [2030, 2040, 2050]  # by default, every year is valued
+driver_years = {driver_years}  # where each gap to the baseline is split by driver
+# portfolios = ["own", "green", "equal", "brown"]  # each combination of these three is a case
+# strategies = ["constant", "divest"]
+# granularities = [22, 2, 1]
+"""
+_INPUTS = """\
+pathways = "builtin:illustrative"  # not the ACPR's scenarios; or a table, or ngfs = "export.xlsx"
+shocks = "builtin:eiopa-2022"  # an add-on, beside those of the dividend model
+"""
+_LIMITS = """
+[limits]  # the risk appetite
+solvency_ratio = 1.3
+"""
+_PLAN = """
+[plan]
+volumes = {{ {first} = 1.0, {horizon} = 1.5 }}  # multiples of new_business.csv
+acquisition_cost = 0.005
+"""
+_BUYERS = (
+    # Product, age, contracts for each hundred in force, euro and unit-linked premium of each
+    ("multi_fund", 45, 1.5, 17_000, 8_000),
+    ("multi_fund", 62, 2.0, 28_000, 10_000),
+    ("online", 40, 1.5, 8_000, 6_000),
+    ("private", 60, 0.25, 120_000, 80_000),
+)
+
+
+def _new_business(policies: int) -> str:
+    lines = [
+        "policy_id,product,sex,age,policy_count,euro_reserve,unit_linked_reserve,unit_linked_fund"
+    ]
+    for product, age, share, euro, units in _BUYERS:
+        count = share * policies / 200
+        lines += [
+            f"NEW-{product}-{sex}{age},{product},{sex},{age},{count:.5f},{count * euro:.2f},"
+            f"{count * units:.2f},balanced"
+            for sex in "FM"
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def files(options: ExampleOptions) -> dict[str, bytes]:
+    """The standard insurer goes on writing business. The others are in run-off."""
+    inputs, plan, texts = _INPUTS, "", {}
+    if options.insurer == "standard":
+        inputs += (
+            'new_business = "new_business.csv"  # one year\'s sales; leave out for a run-off\n'
+        )
+        plan = _PLAN.format(
+            first=min(valuation_date(options).year + 1, HORIZON - 1), horizon=HORIZON
+        )
+        texts["new_business.csv"] = _new_business(options.policies)
+    ahead = [year for year in (2035, HORIZON) if year > valuation_date(options).year]
+    settings = _SETTINGS.format(horizon=HORIZON, driver_years=ahead)
+    comment = "The full solvency position in every year of each climate pathway."
+    study = study_text("orsa", comment, options, settings, inputs)
+    texts["orsa.toml"] = study + _LIMITS + plan
+    return {name: text.encode() for name, text in texts.items()}

@@ -1,0 +1,92 @@
+"""A fictional insurer's files, and the study that values it."""
+
+import datetime
+
+from perenne.datasets import Dataset, Source
+from perenne.errors import Fault, InputError
+from perenne.examples import ExampleOptions
+from perenne.examples.insurers import mixed, pension, savings, standard
+from perenne.formats.settings import suggestion
+from perenne.market.curve import Curve
+from perenne.solvency.curves import CURVE, regime_curves
+from perenne.solvency.curves.settings import CurveSettings
+from perenne.solvency.rules.regime import regime_for
+from perenne.studies.core.inputs import BUILTIN, builtin
+
+INSURERS = {"standard": standard, "mixed": mixed, "pension": pension, "savings": savings}
+CURVE_FILE = "swap_rates.csv"
+
+_STUDY = """\
+# {comment} The insurer is fictional.
+kind = "{kind}"
+valuation_date = {date}  # selects the regime, unless `regime` is set
+volatility_adjustment = false
+{settings}
+[inputs]  # each a file, a stored "name@version" or a "builtin:NAME"
+policies = "policies.csv"
+assets = "assets.csv"
+assumptions = "assumptions.toml"
+curve = "{curve}"  # or EIOPA's Term_Structures workbook of that date
+{inputs}
+[scenarios]
+count = 1000
+years = {years}
+seed = 1
+"""
+
+
+def valuation_date(options: ExampleOptions) -> datetime.date:
+    if options.insurer not in INSURERS:
+        cause = f"is not an example insurer; {suggestion(options.insurer, list(INSURERS))}"
+        raise InputError(Fault("example", cause, column="insurer", value=options.insurer))
+    date: datetime.date = options.date or INSURERS[options.insurer].DATE
+    return date
+
+
+def curve_reference(options: ExampleOptions) -> str:
+    date, insurer = valuation_date(options), INSURERS[options.insurer]
+    if f"eur-{date}" in CURVE.builtins:
+        return f"{BUILTIN}eur-{date}"
+    return CURVE_FILE if date == insurer.DATE else f"{BUILTIN}illustrative"
+
+
+def study_text(
+    kind: str, comment: str, options: ExampleOptions, settings: str = "", inputs: str = ""
+) -> str:
+    """The keys that every study of the fund shares. The last two arguments add whole lines."""
+    return _STUDY.format(
+        comment=comment,
+        kind=kind,
+        date=valuation_date(options),
+        curve=curve_reference(options),
+        years=40 if options.insurer == "savings" else 50,
+        settings=settings,
+        inputs=inputs,
+    )
+
+
+def _basic_curve(dataset: Dataset, date: datetime.date) -> Curve:
+    return regime_curves(
+        dataset,
+        valuation_date=date,
+        regime=regime_for(date),
+        volatility_adjustment=False,
+        settings=CurveSettings(),
+    ).basic
+
+
+def files(options: ExampleOptions) -> dict[str, bytes]:
+    date, reference = valuation_date(options), curve_reference(options)
+    source = INSURERS[options.insurer]
+    texts = {"valuation.toml": study_text("valuation", "Best estimate, SCR and ratio.", options)}
+    if reference == CURVE_FILE:
+        rows = (f"{tenor},{rate}\n" for tenor, rate in source.SWAP_RATES.items())
+        texts[CURVE_FILE] = "maturity,swap_rate\n" + "".join(rows)
+        curve = CURVE.read(Source(CURVE_FILE, texts[CURVE_FILE].encode()))
+    else:
+        curve = builtin(CURVE, reference)
+    insurer = source.build(options.policies, options.bonds, date, _basic_curve(curve, date))
+    texts["assumptions.toml"] = insurer.assumptions
+    texts["policies.csv"] = insurer.policies.write_csv(float_scientific=False)
+    texts["assets.csv"] = insurer.assets.write_csv(float_scientific=False)
+    return {name: text.encode() for name, text in texts.items()}

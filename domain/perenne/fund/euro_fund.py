@@ -1,0 +1,136 @@
+"""A euro fund: its contracts with their units, its holdings and its assumptions."""
+
+import datetime
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+from msgspec.structs import replace
+
+from perenne.caching import computed_once
+from perenne.datasets import Dataset
+from perenne.errors import Fault, Faults
+from perenne.findings import Finding
+from perenne.formats.mortality.mortality_tables import DEFAULT_NAME
+from perenne.formats.settings import suggestion
+from perenne.fund.assumptions import FundAssumptions
+from perenne.fund.brought_forward import BroughtForward
+from perenne.fund.departures import departures
+from perenne.fund.opening_books import OpeningBooks, opening_books
+from perenne.fund.preparation.assets import terms_needed
+from perenne.fund.preparation.investment_plan import corridor_findings, plan_faults
+from perenne.portfolio.assets.exposures import BOOK_VALUE, holding_lines
+from perenne.portfolio.contracts.book import Book, Grid
+from perenne.portfolio.contracts.lines import policy_lines
+from perenne.portfolio.contracts.mortality import MortalityTables
+
+
+@dataclass(frozen=True, eq=False)
+class EuroFund:
+    date: datetime.date
+    assumptions: FundAssumptions
+    lines: pl.DataFrame
+    """As from `portfolio.lines.policy_lines`."""
+    holdings: pl.DataFrame
+    books: OpeningBooks
+    tables: MortalityTables
+    grid: Grid
+    brought_forward: BroughtForward | None = None
+    """Set once the fund has aged."""
+
+    @computed_once
+    def book(self) -> Book:
+        return Book(self.lines, self.assumptions.products, self.tables, self.date, self.grid)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Sent to another process, it folds its book again."""
+        return {name: value for name, value in vars(self).items() if name != "book"}
+
+    @property
+    def terms(self) -> int:
+        """How many zero-coupon prices its scenarios must carry."""
+        return terms_needed(self.holdings, self.assumptions)
+
+    @property
+    def findings(self) -> list[Finding]:
+        used = {name for product in self.assumptions.products.values() for name in product.tables}
+        found = [*departures(self.assumptions), *self.books.findings, *self.book.findings()]
+        found += corridor_findings(self.assumptions.investment)
+        if self.tables.own and not used & set(self.tables.own):
+            unused = Finding(
+                "mortality_table_unused",
+                "serious",
+                "No product uses the mortality supplied ({tables}): name it in a product's "
+                "mortality_table.",
+                about="inputs.mortality",
+                tables=list(self.tables.own),
+            )
+            found.append(unused)
+        return found
+
+
+def assemble_fund(
+    policies: Dataset,
+    assets: Dataset,
+    assumptions: FundAssumptions,
+    assumptions_name: str,
+    mortality: Dataset | None,
+    *,
+    date: datetime.date,
+    years: int,
+    steps_per_year: int,
+    fold: bool = True,
+) -> EuroFund:
+    """Raise every fault that only shows when the inputs are put together."""
+    tables = MortalityTables(None if mortality is None else mortality.table)
+    if DEFAULT_NAME in tables.own:
+        assumptions = on_own_table(assumptions)
+    faults = Faults()
+    faults.extend(unknown_names(assumptions, tables, assumptions_name))
+    if not faults.found:
+        with faults.gathering():
+            products, funds = assumptions.products, assumptions.unit_linked_funds
+            lines = policy_lines(policies, products, funds, tables, date)
+    with faults.gathering():
+        holdings = holding_lines(assets, date)
+    faults.extend(plan_faults(assets.table, assumptions, assumptions_name))
+    with faults.gathering():
+        reserves = float(policies.table["euro_reserve"].to_numpy().sum())
+        books = opening_books(book_value(assets.table), reserves, assumptions, assumptions_name)
+    if assumptions.investment.rebalancings_per_year > steps_per_year:
+        cause = "needs monthly steps: set scenarios.steps_per_year = 12 in the study"
+        faults.add(Fault(assumptions_name, cause, column="investment.rebalancings_per_year"))
+    faults.raise_any()
+    grid = Grid(years, steps_per_year, fold)
+    fund = EuroFund(date, assumptions, lines, holdings, books, tables, grid)
+    faults.extend(fund.book.faults(policies.name))
+    faults.raise_any()
+    return fund
+
+
+def book_value(holdings: pl.DataFrame) -> float:
+    return float(holdings.select(BOOK_VALUE).to_numpy().sum())
+
+
+def on_own_table(assumptions: FundAssumptions) -> FundAssumptions:
+    """A table supplied without a name is the experience of every product that names none."""
+    products = {
+        name: replace(product, mortality_table=product.mortality_table or DEFAULT_NAME)
+        for name, product in assumptions.products.items()
+    }
+    return replace(assumptions, products=products)
+
+
+def unknown_names(
+    assumptions: FundAssumptions, tables: MortalityTables, source: str
+) -> Iterator[Fault]:
+    funds = list(assumptions.unit_linked_funds)
+    for name, product in assumptions.products.items():
+        for table in product.tables:
+            if table not in tables.names:
+                cause = f"is not a mortality table; {suggestion(table, tables.names)}"
+                yield Fault(source, cause, column=f"products.{name}", value=table)
+        fund = product.unit_linked_fund
+        if fund is not None and fund not in funds:
+            cause = f"is not in unit_linked_funds; {suggestion(fund, funds or ['none'])}"
+            yield Fault(source, cause, column=f"products.{name}.unit_linked_fund", value=fund)

@@ -1,0 +1,1 @@
+"""What a projection's figures are made of, and whether they hold."""

@@ -1,0 +1,1 @@
+"""Contracts, holdings and assumptions, in the form that the recurrence reads."""

@@ -1,0 +1,190 @@
+"""The general fund's holdings and its investment plan, in the form that the recurrence reads."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from perenne.compiled.records import Records
+from perenne.fund.assumptions import FundAssumptions
+from perenne.fund.brought_forward import BroughtForward
+from perenne.fund.preparation.investment_plan import class_targets, pot_weights
+from perenne.fund.steps.inputs import BONDS, CASH, Market, Plan, Pot
+from perenne.fund.steps.state import Holding, Rung
+from perenne.market.curve import Curve, Floats
+from perenne.market.scenario_set import ScenarioSet
+from perenne.portfolio.assets.ladders import Ladders, fold_bonds
+from perenne.portfolio.assets.perpetuals import PERPETUAL_TERMS, perpetual_returns
+from perenne.portfolio.assets.pots import (
+    ASSET_CLASSES,
+    Mix,
+    class_names,
+    classes_of,
+    gather_pots,
+    mix_growth,
+)
+from perenne.portfolio.contracts.fold import sum_by
+from perenne.portfolio.contracts.products import UnitLinkedFund
+from perenne.portfolio.contracts.savings import between_year_ends
+
+
+@dataclass(frozen=True, eq=False)
+class OpeningAssets:
+    plan: Plan
+    rungs: Records
+    holdings: Records
+    cash: float
+    bond_book: float
+    class_value: Floats
+    ladders: Ladders
+
+
+def terms_needed(holdings: pl.DataFrame, assumptions: FundAssumptions) -> int:
+    """The longest zero-coupon bond that the fund looks at."""
+    kind, investment = class_names(holdings), assumptions.investment
+    bonds, funds = (
+        np.nanmax(holdings[column].to_numpy()[kind == name], initial=0.0)
+        for name, column in (("bonds", "years"), ("funds", "duration"))
+    )
+    terms: int = math.ceil(
+        max(
+            bonds,
+            funds + 1,
+            *(fund.duration + 1 for fund in assumptions.unit_linked_funds.values()),
+            PERPETUAL_TERMS if investment.target.get("perpetuals") or "perpetuals" in kind else 0,
+            investment.reinvestment_term,
+            assumptions.profit_sharing.reference_term,
+            2,
+        )
+    )
+    return terms
+
+
+def _unit_mixes(funds: Mapping[str, UnitLinkedFund]) -> list[Mix]:
+    """One for each fund, and a last one for contracts that hold no units."""
+    mixes = [
+        Mix(fund.equity, fund.property, fund.bonds, fund.cash, duration=fund.duration)
+        for fund in funds.values()
+    ]
+    return [*mixes, Mix(cash=1.0)]
+
+
+class AssetSide:
+    """Pots, target weights and indices are set on the unshocked holdings, and stay under shocks."""
+
+    def __init__(
+        self,
+        holdings: pl.DataFrame,
+        assumptions: FundAssumptions,
+        scenarios: ScenarioSet,
+        calendar_year: int,
+        brought_forward: BroughtForward | None,
+    ) -> None:
+        self._brought_forward = brought_forward
+        investment, sharing = assumptions.investment, assumptions.profit_sharing
+        self._years, self._steps_per_year = scenarios.years, scenarios.steps_per_year
+        self._rungs = scenarios.years + terms_needed(holdings, assumptions) + 2
+        self._reference_term = sharing.reference_term
+        self._class = classes_of(holdings)
+        self.at_cost = (self._class != BONDS) & (self._class != CASH)
+        self.bonds = holdings[np.flatnonzero(self._class == BONDS)]
+        values = self._by_class(holdings["market_value"].to_numpy())
+        values = values if brought_forward is None else brought_forward.class_weights
+        self._targets = class_targets(values, assumptions, scenarios.times, calendar_year)
+
+        bought = [
+            name
+            for name, weight in zip(ASSET_CLASSES, self._targets.T, strict=True)
+            if weight.any()
+        ]
+        held = self._class[holdings["plan_weight"].to_numpy() > 0]
+        holds_funds = ASSET_CLASSES.index("funds") in held
+        if investment.sale_order.get("funds") == "constant_weights" and holds_funds:
+            # A pot for new funds would take the whole weight of the class.
+            bought = [name for name in bought if name != "funds"]
+        by_line = [name for name, order in investment.sale_order.items() if order == "highest_gain"]
+        self.pots, self.pot_of_line = gather_pots(
+            holdings[np.flatnonzero(self.at_cost)],
+            investment.income_yield,
+            by_line,
+            bought,
+            scenarios.sectors,
+        )
+        own_mixes = list(map(Mix, *(self.pots[name].to_list() for name in Mix._fields)))
+        unit_mixes = _unit_mixes(assumptions.unit_linked_funds)
+        self._mixes = list(dict.fromkeys(own_mixes + unit_mixes))
+        index = {mix: position for position, mix in enumerate(self._mixes)}
+        self.index_of_fund = np.array([index[mix] for mix in unit_mixes])
+        years = calendar_year + np.arange(scenarios.years + 1)
+        self._pot_weights = pot_weights(self.pots, investment.sector_weights, years)
+        kind = self.pots["asset_class"].to_numpy()
+        ordinary_equity = (kind == "equity") & ~self.pots["long_term"].to_numpy()
+        self._pot_rules = Pot.table(
+            len(self.pots),
+            asset_class=[ASSET_CLASSES.index(name) for name in kind],
+            index=[index[mix] for mix in own_mixes],
+            income_yield=self.pots["income_yield"].to_numpy(),
+            pays_coupon=self.pots["pays_coupon"].to_numpy(),
+            automatic_realisation=investment.automatic_realisation * ordinary_equity,
+            realisable=[name in _realisable(assumptions) for name in kind],
+        )
+
+    def _by_class(self, values: Floats) -> Floats:
+        return sum_by(self._class, values, len(ASSET_CLASSES))
+
+    def opening(self, values: Floats, curve: Curve, break_even: Curve) -> OpeningAssets:
+        """The assets at these market values, one for each holding. Book values do not move."""
+        bond_values = values[self._class == BONDS]
+        ladders = fold_bonds(self.bonds, bond_values, curve, break_even, self._years, self._rungs)
+        amortisation = between_year_ends(ladders.amortisation, self._steps_per_year)
+        by_date = np.ascontiguousarray(amortisation.transpose(2, 0, 1))
+        class_value = self._by_class(values)
+        return OpeningAssets(
+            Plan(self._pot_rules, self._targets, self._pot_weights, by_date, ladders.longest),
+            Rung.table(
+                *ladders.coupon.shape,
+                coupon=ladders.coupon,
+                redemption=ladders.redemption,
+                floating=ladders.floating,
+                opening_share=1.0,
+            ),
+            Holding.table(
+                len(self.pots),
+                value=sum_by(self.pot_of_line, values[self.at_cost], len(self.pots)),
+                book=self.pots["book_value"].to_numpy(),
+            ),
+            float(class_value[CASH]),
+            float(self.bonds["book_value"].to_numpy().sum()),
+            class_value,
+            ladders,
+        )
+
+    def market(self, scenarios: ScenarioSet) -> Market:
+        term, per_year = self._reference_term, scenarios.steps_per_year
+        remaining = term - (np.arange(scenarios.steps + 1) % per_year) / per_year
+        rates = scenarios.zero_coupon[:, :, term - 1] ** (-1 / remaining[:, None]) - 1
+        by_year = ((rates[:-1] + rates[1:]) / 2).reshape(scenarios.years, per_year, -1).mean(axis=1)
+        past = None if self._brought_forward is None else self._brought_forward.mean_reference_rate
+        growth = coupons = np.zeros((scenarios.steps, scenarios.count))
+        if any(mix.perpetuals for mix in self._mixes):
+            growth, coupons = perpetual_returns(scenarios)
+        paths = (
+            scenarios.deflator,
+            scenarios.zero_coupon.swapaxes(1, 2),
+            scenarios.inflation,
+            scenarios.inflation_forward,
+            mix_growth(self._mixes, scenarios, growth),
+            coupons,
+            rates[::per_year],
+            np.concatenate([rates[:1] if past is None else 0 * rates[:1] + past, by_year]),
+        )
+        return Market(*(np.require(path, np.float64, ["C", "W"]) for path in paths))
+
+
+def _realisable(assumptions: FundAssumptions) -> Collection[str]:
+    sharing = assumptions.profit_sharing
+    if sharing.realisable is not None:
+        return sharing.realisable
+    return ("equity",) if sharing.policy == "competitor" else ASSET_CLASSES

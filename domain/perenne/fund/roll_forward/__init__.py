@@ -1,0 +1,1 @@
+"""The fund a real-world year later."""

@@ -1,0 +1,1 @@
+"""What the fund's assets earn, and how they are traded."""

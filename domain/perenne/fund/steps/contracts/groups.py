@@ -1,0 +1,98 @@
+"""The contracts' step and year-end, group by group."""
+
+from perenne.compiled.functions import compiled, inlined
+from perenne.compiled.lanes import Lanes, in_every_lane, summed, where
+from perenne.fund.steps.contracts.annuities import advance_annuities, revalue_annuities
+from perenne.fund.steps.contracts.charges import dynamic_lapse, exposure_of
+from perenne.fund.steps.contracts.savings import advance_savings, credit_savings
+from perenne.fund.steps.inputs import (
+    ANNUITIES,
+    EURO_SAVINGS,
+    UNIT_LINKED,
+    Calendar,
+    Contracts,
+    Rules,
+)
+from perenne.fund.steps.ledger import clear
+from perenne.fund.steps.state import END, MIDDLE, Explanation, Liabilities, Step
+
+
+@inlined
+def set_dynamic_lapses(
+    contracts: Contracts, book: Liabilities, rules: Rules, reference_rate: Lanes
+) -> None:
+    """Last year's credited rate, set against the market, drives this year's lapses."""
+    for number in range(len(contracts.promises)):
+        if contracts.promises[number].dynamic_lapses:
+            pool = book.pools[number]
+            pool.dynamic_lapse = dynamic_lapse(pool.credited_rate - reference_rate, rules)
+
+
+@inlined
+def count_in_force(
+    segment: int, reserves: Lanes, policies: Lanes, explanation: Explanation, step: Step
+) -> None:
+    if step.explain and step.elapsed == 0.0:
+        explanation.in_force[step.year, segment, 0] += summed(reserves * step.today.weight)
+        explanation.in_force[step.year, segment, 1] += summed(policies * step.today.weight)
+
+
+@compiled
+def advance_contracts(
+    contracts: Contracts,
+    book: Liabilities,
+    explanation: Explanation,
+    rules: Rules,
+    calendar: Calendar,
+    step: Step,
+) -> None:
+    """Age every contract by one step, and leave its flows to be posted."""
+    clear(book.totals)
+    for number in range(len(book.pools)):
+        pool = book.pools[number]
+        pool.principal = pool.base = pool.bonus = 0.0
+    for number in range(len(contracts.groups)):
+        group = contracts.groups[number]
+        disability_cost = group.disability_cost * calendar.disability_factor
+        if number < contracts.savings_groups:
+            saved = advance_savings(group, disability_cost, contracts, book, explanation, step)
+            segment, opening, staying = EURO_SAVINGS, saved.policies.held, saved.policies.staying
+            in_units = opening * group.unit_linked_share_of_policies
+            count_in_force(EURO_SAVINGS, saved.euro.held, opening - in_units, explanation, step)
+            count_in_force(UNIT_LINKED, saved.units.held, in_units, explanation, step)
+        else:
+            paid = advance_annuities(group, disability_cost, contracts, book, explanation, step)
+            segment, opening = ANNUITIES, in_every_lane(paid.policies)
+            staying = opening - paid.claims
+            count_in_force(ANNUITIES, paid.held, opening, explanation, step)
+        book.pending[MIDDLE, segment].deaths += disability_cost * exposure_of(
+            opening, staying, step
+        )
+        book.totals.opening_policies += opening
+        book.totals.policies += staying
+    overheads = calendar.overheads * step.today.expense_index
+    overheads = where(book.totals.opening_policies > 0.0, overheads, 0.0)
+    for segment in range(len(rules.share_of_policies)):
+        book.pending[MIDDLE, segment].overheads += overheads * rules.share_of_policies[segment]
+
+
+@compiled
+def credit_contracts(
+    contracts: Contracts, book: Liabilities, explanation: Explanation, step: Step
+) -> None:
+    """Withhold social levies, and add what remains of the year's interest to the contracts."""
+    for number in range(len(book.pools)):
+        pool, promise = book.pools[number], contracts.promises[number]
+        levied = promise.levy_rate * max(0.0, pool.credited_rate)
+        least_levied = promise.levy_rate * max(0.0, promise.guaranteed_rate)
+        pool.kept_rate = pool.credited_rate - levied
+        pool.kept_guarantee = promise.guaranteed_rate - least_levied
+        book.pending[END, EURO_SAVINGS].social_levies += levied * pool.base
+        on_bonuses = levied * pool.base - least_levied * (pool.base - pool.bonus)
+        book.discretionary[EURO_SAVINGS].social_levies += on_bonuses * step.today.end_deflator
+    for number in range(len(contracts.groups)):
+        group = contracts.groups[number]
+        if number < contracts.savings_groups:
+            credit_savings(group, contracts, book, explanation, step)
+        else:
+            revalue_annuities(group, contracts, book, explanation, step)

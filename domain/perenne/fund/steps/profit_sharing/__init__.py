@@ -1,0 +1,1 @@
+"""How the year's profit reaches the contracts."""

@@ -1,0 +1,1 @@
+"""Paths of the economy, the business plan, and the limits of the risk appetite."""

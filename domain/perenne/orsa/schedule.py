@@ -1,0 +1,102 @@
+"""The tasks of a study: each year's ageing follows the last, and every date is valued apart."""
+
+from collections import deque
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
+
+from perenne.orsa.routes import Route
+from perenne.orsa.stages import Stage, next_stage, solvency_at
+from perenne.parallel.journal import Journal
+from perenne.parallel.workers import Task, Workers, as_finished
+from perenne.results import Progress
+
+K = TypeVar("K", bound=tuple[Hashable, ...])
+
+DATES_AHEAD = 6
+"""How far ageing runs before valuing. On a cluster, an ageing may wait behind a worker's
+valuation, and the others need dates to go on with."""
+
+
+def opened(stage: Stage) -> Stage:
+    """As a task, this sends an opening position to the cluster once for all that start from it."""
+    return stage
+
+
+class Schedule:
+    """A task's name is a tuple of texts and numbers. One that the journal holds is not done again,
+    and a route is aged only as far as its last missing date."""
+
+    def __init__(self, workers: Workers, journal: Journal) -> None:
+        self._workers, self._journal = workers, journal
+        self._starts: dict[Stage, Task] = {}
+        self._tasks: dict[Any, Task] = {}
+        self._results: dict[Any, Any] = {}
+
+    def _is_missing(self, name: tuple[Hashable, ...]) -> bool:
+        if (found := self._journal.find(name)) is not None:
+            self._results[name] = found
+        return found is None
+
+    def _start(self, stage: Stage) -> Task:
+        if stage not in self._starts:
+            self._starts[stage] = self._workers.submit(opened, stage)
+        return self._starts[stage]
+
+    def at_opening(
+        self, name: tuple[Hashable, ...], function: Callable[..., Any], start: Stage, *more: Any
+    ) -> None:
+        """`function` takes an opening stage and the rest, and returns JSON values."""
+        if self._is_missing(name):
+            self._tasks[name] = self._workers.submit(function, self._start(start), *more)
+
+    def along(self, routes: Mapping[K, Route]) -> None:
+        """Each date takes its route's name and its year.
+
+        Routes advance two at a time: a worker then seldom waits for an ageing, and few aged funds
+        are in memory at once.
+        """
+        names = list(routes)
+        for first in range(0, len(names), 2):
+            self._together({name: routes[name] for name in names[first : first + 2]})
+
+    def _together(self, routes: Mapping[K, Route]) -> None:
+        submit = self._workers.submit
+        missing = {
+            name: {year for year in route.stops if self._is_missing((*name, year))}
+            for name, route in routes.items()
+        }
+        last = {name: max(years) for name, years in missing.items() if years}
+        stages = {name: self._start(routes[name].start) for name in last}
+        aged: deque[tuple[tuple[Hashable, ...], Task]] = deque()
+
+        def value_all_but(count: int) -> None:
+            while len(aged) > count:
+                date, stage = aged.popleft()
+                self._tasks[date] = submit(solvency_at, stage)
+
+        for year in sorted({y for name in last for y in routes[name].steps if y <= last[name]}):
+            for name in (name for name in last if year <= last[name]):
+                step, before = routes[name].steps[year], stages[name]
+                stages[name] = submit(next_stage, before, step)
+                if year in missing[name]:
+                    stop = routes[name].stops[year]
+                    at_stop = stages[name] if stop is step else submit(next_stage, before, stop)
+                    aged.append(((*name, year), at_stop))
+            value_all_but(DATES_AHEAD)
+        value_all_but(0)
+
+    def results(self, progress: Progress) -> dict[Any, Any]:
+        """Wait for every task, and keep each as it finishes. The schedule is then empty again."""
+        tasks, results, self._tasks, self._results = self._tasks, self._results, {}, {}
+        total, resumed = len(tasks) + len(results), len(results)
+        note = f" ({resumed} resumed)" if resumed else ""
+
+        def report() -> None:
+            progress(len(results) / total, f"Valued {len(results)} of {total}{note}")
+
+        for name, result in as_finished(self._workers, tasks, report):
+            self._journal.keep(name, result)
+            results[name] = result
+        if total:
+            report()
+        return results

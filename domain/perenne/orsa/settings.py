@@ -1,0 +1,94 @@
+"""The keys that the `orsa` and `reverse_stress` studies add to the valuation's."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from perenne.climate.dividend_model import DividendSettings
+from perenne.climate.pathways.ngfs import NgfsSettings
+from perenne.company.settings import FundSettings, Output, SectorMap, ValuationSettings
+from perenne.formats.settings import Charge, Settings, doc
+from perenne.solvency.shock_sets.impacts import ImpactSettings
+
+LONGEST = 80
+"""Years from the opening date to the horizon."""
+
+Year = Annotated[int, Meta(ge=1900, le=2200)]
+Ratio = Annotated[float, Meta(ge=0, le=20)]
+Portfolio = Literal["own", "green", "equal", "brown"]
+Strategy = Literal["constant", "divest", "planned"]
+Granularity = Literal[22, 2, 1]
+
+
+class Plan(Settings, frozen=True, kw_only=True):
+    """The business plan, which is the same on every pathway."""
+
+    volumes: Annotated[
+        dict[Year, Annotated[float, Meta(ge=0, le=1000)]],
+        doc("Multiples of inputs.new_business: linear between years, flat outside; by default 1"),
+    ] = {}
+    acquisition_cost: Annotated[Charge, doc("Less loadings, on the reserves written")] = 0.0
+    dividends: Annotated[
+        dict[Year, Annotated[float, Meta(ge=-1e15, le=1e15)]],
+        doc("Paid in these years on top of the share of profit; negative to inject capital"),
+    ] = {}
+
+
+class Limits(Settings, frozen=True, kw_only=True):
+    """The risk appetite: the least acceptable value of each figure."""
+
+    solvency_ratio: Annotated[Ratio, doc("Own funds over the SCR")] = 1.0
+    mcr_ratio: Annotated[Ratio, doc("Own funds over the MCR")] = 1.0
+    own_funds: Annotated[
+        Annotated[float, Meta(ge=0, le=1e15)] | None, doc("Eligible for the SCR, in euros")
+    ] = None
+
+
+class PathSettings(FundSettings, frozen=True, kw_only=True):
+    """How the fund is carried along a pathway."""
+
+    horizon: Annotated[Year, doc("The last year")] = 2050
+    years: Annotated[
+        tuple[Year, ...], doc("The years to value besides the opening one; by default all")
+    ] = ()
+    baseline: Annotated[str, doc("The pathway with which the others are compared")] = "baseline"
+    ngfs: NgfsSettings = NgfsSettings()
+    sector_map: SectorMap = {}
+    plan: Plan = Plan()
+    later_symmetric_adjustment: Annotated[
+        Literal["formula", "constant"], doc("Later ones follow the pathway's index, or stay")
+    ] = "formula"
+    ageing_curve: Annotated[
+        Literal["pathway", "opening"],
+        doc("With `opening`, the pathway's curve applies only on the date that is valued"),
+    ] = "pathway"
+
+
+class OrsaSettings(PathSettings, frozen=True, kw_only=True):
+    """Each portfolio, strategy and granularity make a case. The first of each is the main one."""
+
+    pathways: Annotated[tuple[str, ...], doc("By default, all that the inputs hold")] = ()
+    portfolios: Annotated[
+        tuple[Portfolio, ...], Meta(min_length=1), doc("The equities held at the opening date")
+    ] = ("own",)
+    strategies: Annotated[
+        tuple[Strategy, ...],
+        doc("By default `planned` if the assumptions give sector_weights, else `constant`"),
+    ] = ()
+    granularities: Annotated[
+        tuple[Granularity, ...], Meta(min_length=1), doc("The number of equity sectors")
+    ] = (22,)
+    divestment_years: Annotated[
+        int, Meta(ge=1, le=200), doc("In which brown sectors are sold, in equal steps")
+    ] = 40
+    driver_years: Annotated[
+        tuple[Year, ...], doc("Years in which each gap to the baseline is split by driver")
+    ] = ()
+    limits: Limits = Limits()
+    dividend_model: DividendSettings = DividendSettings()
+    output: Output = Output()
+    impact: ImpactSettings = ImpactSettings()
+
+    def of_the_opening(self) -> ValuationSettings:
+        keys = ValuationSettings.__struct_fields__
+        return ValuationSettings(**{key: getattr(self, key) for key in keys})

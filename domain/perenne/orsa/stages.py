@@ -1,0 +1,105 @@
+"""The company at one date of a pathway, with what the ORSA keeps of the way there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from perenne.company.age import Year, age
+from perenne.company.company import Company
+from perenne.company.market import Market
+from perenne.company.value import Position, value
+from perenne.orsa.cases import IS_SHARE
+from perenne.orsa.sector_losses import Losses, Shortfalls, with_year
+
+col = pl.col
+PROPERTY = "(property)"
+"""Stands among the labels of equities."""
+
+_FUND_METRICS = ("assets", "best_estimate", "best_estimate_se", "fdb", "tvog", "pvfp", "leak")
+_ADJUSTMENTS = ("symmetric_adjustment", "volatility_adjustment")
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    company: Company
+    market: Market
+    brown_shares: Mapping[str, float]
+    """Of each label of equities."""
+    losses: Losses = field(default_factory=dict)
+    """Since the opening date."""
+    accounts: tuple[Mapping[str, float], ...] = ()
+    """Of each year that has passed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One year of a route."""
+
+    year: Year
+    shortfalls: Shortfalls
+
+
+def next_stage(stage: Stage, step: Step) -> Stage:
+    company, market = age(stage.company, stage.market, step.year)
+    holdings = stage.company.fund.holdings, company.fund.holdings
+    losses = with_year(stage.losses, *holdings, step.year.events, step.shortfalls)
+    return Stage(company, market, stage.brown_shares, losses, (*stage.accounts, company.accounts))
+
+
+def position_values(position: Position) -> dict[str, Any]:
+    """A position's metrics, checks and findings, as plain JSON values."""
+    capital = position.capital
+    names = (*_FUND_METRICS, *position.figures.metrics(), *_ADJUSTMENTS)
+    return {
+        "metrics": {name: float(capital.metrics[name]) for name in names},
+        "checks": {
+            check.name: [bool(check.passed), {name: float(x) for name, x in check.figures.items()}]
+            for check in capital.checks
+        },
+        "findings": [finding.to_record() for finding in capital.findings],
+    }
+
+
+def solvency_at(stage: Stage) -> dict[str, Any]:
+    """The full standard formula at one date, as plain JSON values."""
+    position = value(stage.company, stage.market)
+    found = position_values(position)
+    adjustments = {name: found["metrics"].pop(name) for name in _ADJUSTMENTS}
+    metrics = _book_metrics(stage) | {"net_assets": position.fund.base.net_assets} | adjustments
+    metrics["ten_year_rate"] = position.curves.basic.spot[9]
+    return found | {
+        "date": stage.company.fund.date.isoformat(),
+        "binding_interest_shock": position.stressed.bscr.by_name()["interest"].binding or None,
+        "regime": stage.market.regime.name,
+        "metrics": found["metrics"] | {name: float(amount) for name, amount in metrics.items()},
+        "losses": [[*key, loss] for key, loss in stage.losses.items()],
+        "accounts": list(stage.accounts),
+    }
+
+
+def _held(holdings: pl.DataFrame, column: str) -> dict[str, float]:
+    """Equities by label, and property."""
+    label = pl.when(IS_SHARE).then(col("sector").fill_null("")).otherwise(pl.lit(PROPERTY))
+    lines = holdings.filter(IS_SHARE | (col("asset_type") == "property")).select(label, column)
+    held: dict[str, float] = {}
+    for name, amount in lines.rows():
+        held[name] = held.get(name, 0.0) + amount
+    return held
+
+
+def _book_metrics(stage: Stage) -> dict[str, float]:
+    fund = stage.company.fund
+    market, book = (_held(fund.holdings, name) for name in ("market_value", "book_value"))
+    metrics = {"book_equity": fund.books.equity, "ppe": float(fund.books.ppe.sum())}
+    metrics["euro_reserves"] = fund.books.reserves
+    if book.get(PROPERTY, 0.0) > 0:
+        metrics["property_unrealised"] = market[PROPERTY] / book[PROPERTY] - 1
+    for values in (market, book):
+        values.pop(PROPERTY, None)
+    if min(sum(market.values()), sum(book.values())) > 0:
+        brown = sum(stage.brown_shares.get(label, 0.0) * amount for label, amount in market.items())
+        metrics["equity_unrealised"] = sum(market.values()) / sum(book.values()) - 1
+        metrics["brown_share"] = brown / sum(market.values())
+    return metrics

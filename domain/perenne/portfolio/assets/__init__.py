@@ -1,0 +1,1 @@
+"""From holdings to ladders, pots and exposures."""

@@ -1,0 +1,191 @@
+"""Holdings after look-through (Regulation 2015/35, Art. 84): what market shocks apply to."""
+
+import datetime
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from perenne.datasets import Dataset
+from perenne.errors import InputError
+from perenne.formats.insurer.holdings import BOND_TYPES, CREDIT_CATEGORIES
+from perenne.formats.reading.tables import Rule, rule_faults
+from perenne.market.curve import Curve, Floats
+from perenne.portfolio.assets.bonds import PERPETUITY, BondPrices
+from perenne.portfolio.contracts.fold import sum_by
+from perenne.portfolio.contracts.lines import years_between
+from perenne.portfolio.contracts.products import UnitLinkedFund
+
+col = pl.col
+_USUAL_CATEGORY = {"bond": "corporate", "equity": "type1", "property": "property", "cash": "bank"}
+_PARTS = {
+    "equity": "equity_share",
+    "property": "property_share",
+    "bond": "bond_share",
+    "cash": "cash_share",
+}
+BOOK_VALUE = pl.when(col("asset_type") == "cash").then("market_value").otherwise("book_value")
+"""Cash stands at its market value."""
+_SHORTEST = 1 / 365
+LOWEST_SPREAD, DEAREST = -0.01, 0.02
+"""A bond is too dear if it yields this far under the basic curve, and its price exceeds its
+promised flows by this share. The best states stay well above such a spread."""
+
+
+def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
+    """The holdings, with their `years` to maturity. A bond must be outstanding.
+
+    `plan_weight` and `is_new` say what purchases will follow: see `pots.gather_pots`.
+    """
+    is_bond = col("asset_type").is_in(BOND_TYPES)
+    lines = assets.table.with_columns(
+        book_value=BOOK_VALUE,
+        plan_weight="market_value",
+        is_new=False,
+        years=pl.when(is_bond)
+        .then(years_between(pl.lit(date), col("maturity_date")))
+        .when(col("asset_type") == "perpetual_bond")
+        .then(PERPETUITY),
+    )
+    matured = f"is not after the valuation date, {date}: the bond has matured"
+    too_far = f"is over {PERPETUITY:.0f} years away; use perpetual_bond"
+    rules = [
+        Rule(col("years") <= 0, "maturity_date", matured),
+        Rule(col("years") > PERPETUITY, "maturity_date", too_far),
+    ]
+    if faults := rule_faults(lines, assets.name, rules):
+        raise InputError(*faults)
+    return lines
+
+
+def unit_linked_values(lines: pl.DataFrame, funds: Mapping[str, UnitLinkedFund]) -> Floats:
+    """What the contracts hold in each fund."""
+    codes, units = lines["fund_code"].to_numpy(), lines["unit_linked_reserve"].to_numpy()
+    return sum_by(codes + 1, units, len(funds) + 1)[1:]
+
+
+def _unit_linked_lines(
+    funds: Mapping[str, UnitLinkedFund], values: Floats, schema: pl.Schema
+) -> pl.DataFrame:
+    rows = [
+        {
+            "holding_id": name,
+            "issuer": name,
+            "asset_type": "fund",
+            "market_value": value,
+            "book_value": value,
+            "currency": "EUR",
+            "equity_share": fund.equity,
+            "property_share": fund.property,
+            "bond_share": fund.bonds,
+            "cash_share": fund.cash,
+            "duration": fund.duration,
+            "credit_step": fund.credit_step,
+        }
+        for (name, fund), value in zip(funds.items(), values.tolist(), strict=True)
+    ]
+    return pl.DataFrame(rows, schema=schema)
+
+
+def _describes(part: str, share: str) -> pl.Expr:
+    """A fund's category is that of its equities, or of its bonds if it holds nothing else."""
+    if part == "bond":
+        return (col(share) == 1) & col("category").is_in(CREDIT_CATEGORIES)
+    return pl.lit(part == "equity")
+
+
+def _looked_through(lines: pl.DataFrame) -> pl.DataFrame:
+    kind, is_open = col("asset_type"), col("equity_share").is_not_null()
+    whole = lines.filter(~is_open).with_columns(
+        asset_class=pl.when(kind.str.ends_with("_bond"))
+        .then(pl.lit("bond"))
+        .when(kind.is_in(["infrastructure", "fund"]))
+        .then(pl.lit("equity"))
+        .otherwise(kind),
+        category=pl.when(kind == "fund").then(pl.lit("type2")).otherwise("category"),
+        looked_through=False,
+    )
+    parts = [
+        lines.filter(is_open & (col(share) > 0)).with_columns(
+            col("market_value", "book_value") * col(share) / pl.sum_horizontal(_PARTS.values()),
+            asset_class=pl.lit(name),
+            category=pl.when(_describes(name, share)).then("category"),
+            looked_through=True,
+        )
+        for name, share in _PARTS.items()
+    ]
+    return (
+        pl.concat([whole, *parts])
+        .sort("line", maintain_order=True)
+        .with_columns(
+            col("category").fill_null(col("asset_class").replace_strict(_USUAL_CATEGORY)),
+            exposure_id=pl.int_range(1, pl.len() + 1).cast(pl.String),
+        )
+    )
+
+
+class Exposures:
+    """`table` has a row for each holding or part of a fund, unit-linked funds last.
+
+    Its `line` is the position among the holdings, then among the unit-linked funds.
+    """
+
+    def __init__(
+        self,
+        holdings: pl.DataFrame,
+        funds: Mapping[str, UnitLinkedFund],
+        unit_values: Floats,
+        curve: Curve,
+        break_even: Curve,
+    ) -> None:
+        units = _unit_linked_lines(funds, unit_values, holdings.schema)
+        lines = pl.concat(
+            [holdings.with_columns(unit_linked=False), units.with_columns(unit_linked=True)]
+        )
+        table = _looked_through(lines.with_columns(line=pl.int_range(pl.len())))
+        table = table.filter(~col("unit_linked") | (col("market_value") > 0))
+        self._lines = len(lines)
+        self._is_bond = ((table["asset_class"] == "bond") & (table["market_value"] > 0)).to_numpy()
+        in_fund = pl.when("looked_through")
+        bonds = table.filter(self._is_bond)
+        # A fund's bonds stand as one zero-coupon bond with their modified duration.
+        duration = bonds["duration"].fill_null(0.0).to_numpy()
+        term = duration * (1 + np.interp(duration, curve.maturities, curve.spot))
+        bonds = bonds.with_columns(
+            years=in_fund.then(pl.Series(np.maximum(term, _SHORTEST))).otherwise("years"),
+            nominal=pl.when(col("looked_through") | (col("nominal") == 0))
+            .then("market_value")
+            .otherwise("nominal"),
+            coupon_rate=in_fund.then(0.0).otherwise("coupon_rate"),
+        )
+        self._bonds = BondPrices(bonds, curve, break_even)
+        durations = np.zeros(len(table))
+        durations[self._is_bond] = self._bonds.modified_duration
+        self.table = table.with_columns(
+            duration=pl.when(col("asset_class") == "bond").then(
+                col("duration").fill_null(pl.Series(durations))
+            )
+        )
+        self.values: Floats = table["market_value"].to_numpy()
+
+    def overpriced(self) -> pl.DataFrame:
+        """The dated bonds that cost far more than they promise, with that `excess`, by its size."""
+        bonds = self.table.select("holding_id", "asset_type", "market_value").filter(self._is_bond)
+        return (
+            bonds.with_columns(excess=col("market_value") - self._bonds.riskless_values)
+            .filter(
+                pl.Series(self._bonds.spreads < LOWEST_SPREAD),
+                col("excess") > DEAREST * col("market_value"),
+                col("asset_type").is_in(BOND_TYPES),
+            )
+            .sort("excess", descending=True, maintain_order=True)
+        )
+
+    def values_on(self, curve: Curve) -> Floats:
+        """Market values on another basic curve."""
+        values = self.values.copy()
+        values[self._is_bond] *= self._bonds.price_ratios(curve)
+        return values
+
+    def by_line(self, values: Floats) -> Floats:
+        return sum_by(self.table["line"].to_numpy(), values, self._lines)

@@ -1,0 +1,142 @@
+"""An insurer's contracts, ready to be projected."""
+
+import datetime
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from perenne.caching import computed_once
+from perenne.errors import Fault
+from perenne.findings import Finding
+from perenne.formats.reading.tables import row_faults
+from perenne.market.curve import Floats
+from perenne.portfolio.contracts.annuities import Annuities
+from perenne.portfolio.contracts.fold import FIRST, PREMIUM, SECOND, sum_by
+from perenne.portfolio.contracts.life_shock import LifeShock
+from perenne.portfolio.contracts.mortality import Ints, MortalityTables
+from perenne.portfolio.contracts.products import Product, by_product
+from perenne.portfolio.contracts.savings import Savings
+
+RESERVE_TOLERANCE = 0.02
+"""Of annuity reserves: the gap to our own factors above which the user is warned."""
+
+
+class Grid(NamedTuple):
+    years: int
+    steps_per_year: int
+    fold: bool
+
+
+class Book:
+    """`lines` are those of `savings`, then those of `annuities`; so is every array by line."""
+
+    def __init__(
+        self,
+        lines: pl.DataFrame,
+        products: Mapping[str, Product],
+        tables: MortalityTables,
+        date: datetime.date,
+        grid: Grid,
+    ) -> None:
+        years, steps_per_year, fold = grid
+        self.steps, self.steps_per_year = years * steps_per_year, steps_per_year
+        position = pl.int_range(pl.len())
+        lines = lines.with_columns(position=position, separate=0 if fold else position)
+        self.products, self.policies = products, lines
+        annuity, savings, annuities = lines["is_annuity"], lines, lines.clear()
+        if annuity.any():
+            savings, annuities = lines.filter(~annuity), lines.filter(annuity)
+        self.savings = Savings(savings, products, tables, years, steps_per_year)
+        self.annuities = Annuities(annuities, products, tables, years, steps_per_year, date.year)
+        self.lines = savings.vstack(self.annuities.lines[lines.columns]).rechunk()
+
+    def faults(self, source: str) -> list[Fault]:
+        worthless = pl.Series(self.annuities.opening_factor == 0) & (pl.col("euro_reserve") > 0)
+        cause = "has no annuity to pay for: the table ends before the first payment"
+        return row_faults(self.annuities.lines, source, worthless, "euro_reserve", cause)
+
+    def split(self, by_line: Floats) -> tuple[Floats, Floats]:
+        return by_line[: len(self.savings.lines)], by_line[len(self.savings.lines) :]
+
+    def column(self, name: str) -> Floats:
+        return self.lines[name].to_numpy()
+
+    def setting(self, name: str) -> Floats:
+        return by_product(self.products, name, self.lines)
+
+    @property
+    def cohort_count(self) -> int:
+        return len(self.savings.fold.cohorts) + len(self.annuities.fold.cohorts)
+
+    @computed_once
+    def contracts(self) -> tuple[pl.DataFrame, Ints]:
+        """Each contract's id and product, in the file's order, and the contract of each line."""
+        ids, positions = self.policies.select("policy_id", "product"), self.lines["position"]
+        if ids["policy_id"].hash().n_unique() == len(ids):
+            return ids, positions.to_numpy()
+        distinct = ids.unique("policy_id", keep="first", maintain_order=True)
+        numbers = distinct.select("policy_id").with_row_index("number")
+        found = ids.join(numbers, on="policy_id", how="left", maintain_order="left")
+        return distinct, found["number"].cast(pl.Int64).gather(positions).to_numpy()
+
+    def by_contract(self, by_line: Floats) -> Floats:
+        ids, contract_of_line = self.contracts
+        return sum_by(contract_of_line, by_line, len(ids))
+
+    @computed_once
+    def surrenderable(self) -> Floats:
+        return np.append(np.ones(len(self.savings.lines)), self.annuities.surrenderable)
+
+    @property
+    def takes_premiums(self) -> bool:
+        return bool(self.savings.amounts[PREMIUM].any() or self.annuities.amounts[PREMIUM].any())
+
+    @computed_once
+    def unit_linked_share(self) -> Floats:
+        return self.column("unit_linked_share")
+
+    def mass_lapse(self, shock: LifeShock) -> Floats:
+        """The share of each line that leaves at once."""
+        return self.discontinued(shock) * self.surrenderable * (not shock.paid_up)
+
+    def discontinued(self, shock: LifeShock) -> Floats:
+        """The share of each line that a mass lapse reaches. The narrowest selection prevails."""
+        rates = np.full(len(self.lines), shock.mass_lapse.get((None, None), 0.0))
+        annuity = self.column("is_annuity").astype(bool)
+        units = self.unit_linked_share > 0.5
+        segments = {"euro_savings": ~annuity & ~units, "unit_linked": units, "annuities": annuity}
+        segments["group_pension"] = self.setting("group_pension") > 0
+        for name, rows in segments.items():
+            if ("segment", name) in shock.mass_lapse:
+                rates[rows] = shock.mass_lapse["segment", name]
+        for code, name in enumerate(self.products):
+            if ("product", name) in shock.mass_lapse:
+                rates[self.column("product_code") == code] = shock.mass_lapse["product", name]
+        return rates
+
+    def findings(self) -> Iterator[Finding]:
+        premiums = pl.col("premium") + pl.col("additional_premium")
+        outside = pl.Series(by_product(self.products, "premium_years", self.policies) == 0)
+        if ignored := self.policies.select((premiums * outside).sum()).item():
+            yield Finding(
+                "premiums_outside_boundary",
+                "note",
+                "Premiums of {amount:euros} a year are not valued: their products set no "
+                "premium_years, so they lie outside the contract boundary.",
+                about="inputs.policies",
+                amount=ignored,
+            )
+        amounts, factor = self.annuities.amounts, self.annuities.opening_factor
+        gap, reserves = np.abs(amounts[SECOND] - amounts[FIRST]) @ factor, amounts[FIRST] @ factor
+        if gap > RESERVE_TOLERANCE * reserves:
+            yield Finding(
+                "annuity_reserves_differ",
+                "serious",
+                "Annuity reserves differ by {share:.1%}, line by line, from the annuities valued "
+                "on their reserving tables. The annuities are paid as given, and the gap falls "
+                "into the technical result.",
+                about="inputs.policies",
+                share=float(gap / reserves),
+            )

@@ -1,0 +1,146 @@
+"""The exact fold of contracts into cohorts, and its reverse.
+
+A contract's flows are its amounts, times what happens to its *life* (deaths, term, reserving: the
+same in every scenario), times what happens to its *cohort* (lapses, bonuses: the same for every
+life). So the fund needs only each cohort's sum of amounts times life series. A *cell* is the
+lines that share both.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from perenne.compiled.functions import entry_point, summing
+from perenne.market.curve import Floats
+from perenne.portfolio.contracts.mortality import Ints
+
+FIRST, SECOND, PREMIUM, POLICIES = AMOUNTS = range(4)
+"""The amounts in which a contract is linear: two reserves or rights, its premium and its count."""
+
+_WIDEST_RANGE, _LARGEST_NUMBER = 2**16, 2**62
+
+
+@entry_point
+def _gather(amounts: Floats, shares: Floats, cell: Ints, by_cell: Floats) -> None:
+    for line in range(len(cell)):
+        for kind in range(len(amounts)):
+            by_cell[cell[line], kind] += amounts[kind, line] * shares[line]
+
+
+@entry_point
+def _accumulate(by_cell: Floats, cohort: Ints, life: Ints, series: Floats, sums: Floats) -> None:
+    for cell in range(len(cohort)):
+        for kind in range(by_cell.shape[1]):
+            amount = by_cell[cell, kind]
+            if amount != 0.0:
+                total, one = sums[cohort[cell], kind], series[life[cell]]
+                for position in range(len(one)):
+                    total[position] += amount * one[position]
+
+
+@summing
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for position in range(len(first)):
+        total += first[position] * second[position]
+    return total
+
+
+@entry_point
+def _price(costs: Floats, cohort: Ints, life: Ints, series: Floats, prices: Floats) -> None:
+    for cell in range(len(cohort)):
+        one = series[life[cell]]
+        for kind in range(prices.shape[1]):
+            prices[cell, kind] = _dot(costs[cohort[cell], kind], one)
+
+
+@entry_point
+def _value(amounts: Floats, cell: Ints, prices: Floats, values: Floats) -> None:
+    for line in range(len(cell)):
+        for kind in range(len(amounts)):
+            values[line] += amounts[kind, line] * prices[cell[line], kind]
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    cohorts: pl.DataFrame
+    """Their keys, in sorted order. So are `lives`."""
+    lives: pl.DataFrame
+    cell_of_line: Ints
+    cohort_of_cell: Ints
+    life_of_cell: Ints
+
+    @classmethod
+    def of(cls, lines: pl.DataFrame, cohort_key: Sequence[str], life_key: Sequence[str]) -> "Fold":
+        key = list(dict.fromkeys([*cohort_key, *life_key]))
+        cells, cell_of_line = numbered(lines, key)
+        cohorts, cohort_of_cell = numbered(cells, cohort_key)
+        lives, life_of_cell = numbered(cells, life_key)
+        return cls(cohorts, lives, cell_of_line, cohort_of_cell, life_of_cell)
+
+    @property
+    def cohort_of_line(self) -> Ints:
+        return self.cohort_of_cell[self.cell_of_line]
+
+    @property
+    def life_of_line(self) -> Ints:
+        return self.life_of_cell[self.cell_of_line]
+
+    def add(self, amounts: Floats, shares: Floats, series: Floats, weights: Floats) -> None:
+        """Add a share of (AMOUNTS, lines), times (lives, ...), to (cohorts, AMOUNTS, ...)."""
+        by_cell = np.zeros((len(self.cohort_of_cell), len(AMOUNTS)))
+        if by_cell.size:
+            _gather(np.ascontiguousarray(amounts), shares, self.cell_of_line, by_cell)
+            sums = weights.reshape(len(weights), len(AMOUNTS), -1)
+            flat = series.reshape(len(series), -1)
+            _accumulate(by_cell, self.cohort_of_cell, self.life_of_cell, flat, sums)
+
+    def values(self, amounts: Floats, series: Floats, costs: Floats) -> Floats:
+        """Each line's value, given the cost of one unit of each weight."""
+        prices = np.zeros((len(self.cohort_of_cell), len(AMOUNTS)))
+        values = np.zeros(len(self.cell_of_line))
+        if prices.size:
+            each = np.ascontiguousarray(costs).reshape(len(costs), len(AMOUNTS), -1)
+            flat = series.reshape(len(series), -1)
+            _price(each, self.cohort_of_cell, self.life_of_cell, flat, prices)
+            _value(np.ascontiguousarray(amounts), self.cell_of_line, prices, values)
+        return values
+
+
+def sum_by(positions: Ints, amounts: Floats, count: int) -> Floats:
+    """The total of the amounts at each of `count` positions, added in order."""
+    return np.bincount(positions, amounts, count).astype(np.float64, copy=False)
+
+
+def numbered(rows: pl.DataFrame, key: Sequence[str]) -> tuple[pl.DataFrame, Ints]:
+    """The distinct keys in sorted order, and the position of each row's key among them.
+
+    Each row becomes one number, with a digit for each column of the key. None may be null.
+    """
+    columns = [rows[name] for name in key]
+    numbers, count = np.zeros(len(rows), np.int64), 1
+    if not len(rows):
+        return pl.DataFrame(columns), numbers
+    for column in columns:
+        digits, base = _digits(column.to_numpy())
+        if count * base > _LARGEST_NUMBER:
+            numbers, count = _digits(numbers)
+        numbers, count = numbers * base + digits, count * base
+    distinct, positions = np.unique(numbers, return_inverse=True)
+    examples = np.empty(len(distinct), np.uint32)
+    examples[positions] = np.arange(len(rows))
+    return pl.DataFrame(columns)[examples], positions
+
+
+def _digits(values: NDArray[Any]) -> tuple[Ints, int]:
+    """Whole numbers in the same order as the values, and one that they all lie below."""
+    if values.dtype.kind in "biu":
+        low, high = int(values.min()), int(values.max())
+        if high - low < _WIDEST_RANGE:
+            return values.astype(np.int64) - low, high - low + 1
+    distinct = np.unique(values)
+    return np.searchsorted(distinct, values), len(distinct)

@@ -1,0 +1,226 @@
+"""Policies completed from their products, and checked against them and the mortality tables."""
+
+import datetime
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import polars as pl
+
+from perenne.datasets import ROW, Dataset
+from perenne.errors import Fault, Faults
+from perenne.formats.reading.tables import Rule, row_faults, rule_faults
+from perenne.portfolio.contracts.mortality import Ints, MortalityTables
+from perenne.portfolio.contracts.products import Product, UnitLinkedFund
+
+col = pl.col
+NO_SPOUSE = -1
+NO_TERM = 1000
+SIZES = (
+    *("policy_count", "euro_reserve", "unit_linked_reserve"),
+    *("premium", "additional_premium", "annuity"),
+)
+"""The columns that double when a line does."""
+
+
+def years_between(start: pl.Expr, end: pl.Expr) -> pl.Expr:
+    """Each month counts for a twelfth of a year."""
+
+    def months(date: pl.Expr) -> pl.Expr:
+        return date.dt.year() * 12 + date.dt.month() + date.dt.day() / date.dt.month_end().dt.day()
+
+    return (months(end) - months(start)) / 12
+
+
+def unit_linked_share(otherwise: pl.Expr) -> pl.Expr:
+    reserves = col("euro_reserve") + col("unit_linked_reserve")
+    return pl.when(reserves > 0).then(col("unit_linked_reserve") / reserves).otherwise(otherwise)
+
+
+def policy_lines(
+    policies: Dataset,
+    products: Mapping[str, Product],
+    funds: Mapping[str, UnitLinkedFund],
+    tables: MortalityTables,
+    date: datetime.date,
+) -> pl.DataFrame:
+    """One line for each row of the policies, with every default resolved.
+
+    `unit_linked_share` splits the line's policy count between segments. A contract that never
+    `has_euro` reserves, in any of its pockets, takes no notice of the credited rate.
+    """
+    frame = policies.table.join(
+        _product_frame(products), on="product", how="left", maintain_order="left"
+    )
+    frame = _completed(frame, date)
+    faults = Faults()
+    faults.extend(rule_faults(frame, policies.name, list(_product_rules(products, funds))))
+    faults.extend(_table_faults(frame, policies.name, products, tables))
+    faults.found.sort(key=lambda fault: (fault.row is None, fault.row or 0))
+    faults.raise_any()
+    codes = {name: code for code, name in enumerate(funds)}
+    has_euro = (
+        (col("euro_reserve") > 0)
+        | col("is_annuity")
+        | col("switches_to_euro")
+        | ((col("premium") > 0) & (col("premium_unit_linked_share") < 1))
+    )
+    has_pockets = (frame["pocket"] != "").any()
+    return frame.select(
+        ROW,
+        "policy_id",
+        "product",
+        "product_code",
+        "is_annuity",
+        "female",
+        "age",
+        "generation",
+        "policy_count",
+        "euro_reserve",
+        "unit_linked_reserve",
+        "guaranteed_rate",
+        "premium",
+        "additional_premium",
+        "annuity",
+        "deferral",
+        "reversion",
+        "spouse_female",
+        "spouse_age",
+        "spouse_generation",
+        seniority=pl.min_horizontal(col("seniority").fill_null(0), "last_seniority"),
+        unit_linked_share=unit_linked_share(col("premium_unit_linked_share")),
+        has_euro=has_euro.any().over("policy_id") if has_pockets else has_euro,
+        term=col("term").fill_null(NO_TERM),
+        fund_code=pl.when("needs_fund")
+        .then(col("unit_linked_fund").replace_strict(codes, default=-1, return_dtype=pl.Int64))
+        .otherwise(-1),
+    )
+
+
+def _product_frame(products: Mapping[str, Product]) -> pl.DataFrame:
+    return pl.DataFrame(
+        [
+            {
+                "product": name,
+                "product_code": code,
+                "is_annuity": product.is_annuity,
+                "usual_rate": product.guaranteed_rate,
+                "usual_fund": product.unit_linked_fund,
+                "usual_retirement": product.retirement_age,
+                "last_seniority": product.last_seniority,
+                "switches_to_units": product.switch_to_unit_linked > 0,
+                "switches_to_euro": product.switch_to_euro > 0,
+                "premium_unit_linked_share": product.premium_unit_linked_share,
+            }
+            for code, (name, product) in enumerate(products.items())
+        ],
+        schema_overrides={"usual_fund": pl.String, "usual_retirement": pl.Int64},
+    )
+
+
+def _completed(frame: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
+    def since(column: str, shift: float) -> pl.Expr:
+        if frame[column].null_count() == len(frame):
+            return pl.lit(None, pl.Int64)
+        return (years_between(col(column), pl.lit(date)) + shift + 1e-9).floor().cast(pl.Int64)
+
+    has_spouse = col("reversion") > 0
+    return frame.with_columns(
+        col("age").fill_null(since("birth_date", 0.5)),
+        col("seniority").fill_null(since("issue_date", 0.0)),
+        col("guaranteed_rate").fill_null(col("usual_rate")),
+        col("unit_linked_fund").fill_null(col("usual_fund")),
+        female=col("sex") == "F",
+        spouse_female=has_spouse & (col("spouse_sex") == "F").fill_null(col("sex") == "M"),
+        spouse_age=pl.when(has_spouse).then("spouse_age").otherwise(NO_SPOUSE),
+        needs_fund=(col("unit_linked_reserve") > 0)
+        | col("switches_to_units")
+        | ((col("premium_unit_linked_share") > 0) & (col("premium") > 0)),
+    ).with_columns(
+        generation=col("birth_date").dt.year().cast(pl.Int64).fill_null(date.year - col("age")),
+        spouse_generation=date.year - col("spouse_age"),
+        deferral=(col("retirement_age").fill_null(col("usual_retirement")) - col("age"))
+        .fill_null(0)
+        .clip(0),
+        valuation_date=pl.lit(date),
+    )
+
+
+def _product_rules(
+    products: Mapping[str, Product], funds: Mapping[str, UnitLinkedFund]
+) -> Iterator[Rule]:
+    savings, annuity = ~col("is_annuity"), col("is_annuity")
+    yield Rule(
+        col("product_code").is_null(),
+        "product",
+        f"is not a product of the assumptions; choose from {', '.join(products)}",
+    )
+    for column in ("birth_date", "issue_date"):
+        yield Rule(col(column) > col("valuation_date"), column, "is after the valuation date")
+    yield Rule(
+        (col("age") - years_between(col("birth_date"), col("valuation_date"))).abs() > 1 + 1e-9,
+        "age",
+        "is over a year from the age that birth_date gives at the valuation date; keep one of them",
+    )
+    yield Rule(
+        savings & col("seniority").is_null() & (col("last_seniority") > 0),
+        "seniority",
+        "is required, or issue_date, since the product's lapses depend on it",
+    )
+    choices = f"choose from {', '.join(funds)}" if funds else "the assumptions define none"
+    yield Rule(
+        savings & col("needs_fund") & ~col("unit_linked_fund").is_in(list(funds)).fill_null(False),
+        "unit_linked_fund",
+        f"must name a unit-linked fund, here or in the product; {choices}",
+    )
+    for column in ("annuity", "additional_premium", "reversion"):
+        yield Rule(savings & (col(column) > 0), column, "is for annuities only")
+    for column in ("unit_linked_reserve", "term"):
+        yield Rule(annuity & (col(column) > 0), column, "is for savings only")
+    for column in ("premium", "additional_premium"):
+        in_payment = annuity & (col("deferral") == 0) & (col(column) > 0)
+        yield Rule(in_payment, column, "cannot be paid once the annuity has begun")
+    yield Rule(
+        annuity & ((col("annuity") > 0) != (col("euro_reserve") > 0)),
+        "annuity",
+        "and euro_reserve must both be positive, or both be zero",
+    )
+
+
+def _table_faults(
+    frame: pl.DataFrame, name: str, products: Mapping[str, Product], tables: MortalityTables
+) -> Iterator[Fault]:
+    """A life outside a table is refused: no neighbouring age or generation stands in for it."""
+    for who in ("", "spouse_"):
+        keys = ["product_code", f"{who}female", f"{who}generation", f"{who}age"]
+        if not (frame[f"{who}age"] >= 0).any():
+            continue
+        query = frame.lazy().select(keys).filter(col(f"{who}age") >= 0).unique().drop_nulls()
+        lives = query.collect(engine="in-memory")
+        values = np.column_stack([column.to_numpy().astype(np.int64) for column in lives])
+        causes: dict[tuple[int, ...], str] = {}
+        for code, product in enumerate(products.values()):
+            for table in reversed(product.tables):
+                causes |= _outside(values[values[:, 0] == code], table, tables)
+        if causes:
+            why = pl.Series([causes.get(tuple(life)) for life in values.tolist()], dtype=pl.String)
+            marked = frame.join(
+                lives.with_columns(why=why), on=keys, how="left", maintain_order="left"
+            )
+            yield from row_faults(marked, name, col("why").is_not_null(), f"{who}age", col("why"))
+
+
+def _outside(lives: Ints, table: str, tables: MortalityTables) -> dict[tuple[int, ...], str]:
+    """Why each of these rows of product, sex, generation and age has no rates, if it has none."""
+    if not len(lives):
+        return {}
+    _, female, generation, age = lives.T
+    first, last = tables[table].age_range(female, generation)
+    return {
+        tuple(lives[life].tolist()): (
+            f"is outside table {table}, which covers ages {first[life]} to {last[life]}"
+            if first[life] >= 0
+            else f"belongs to generation {generation[life]}, for which table {table} has no rates "
+            "for this sex"
+        )
+        for life in np.flatnonzero((age < first) | (age > last))
+    }

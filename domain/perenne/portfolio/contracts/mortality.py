@@ -1,0 +1,137 @@
+"""Death rates for each life, looked up in the regulatory tables or in the user's."""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from perenne.formats.mortality.mortality_tables import REGULATORY_TABLES, regulatory_table
+from perenne.market.curve import Floats
+
+AGES = 132
+"""Ages 0 to 131. Nobody outlives the last."""
+
+Ints = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class MortalityTable:
+    """`rates[female, generation, age]`: NaN before a table starts, and one after it ends."""
+
+    rates: Floats
+    first_generation: int | None
+
+    @classmethod
+    def from_frame(cls, table: pl.DataFrame) -> "MortalityTable":
+        table = table.filter(pl.col("age") < AGES)
+        generations = table["generation"].drop_nulls().to_numpy()
+        first = int(generations.min()) if len(generations) else None
+        cohort = (table["generation"] - (first or 0)).fill_null(0).to_numpy()
+        rates = np.full((2, cohort.max() + 1, AGES), np.nan)
+        for female, sex in enumerate("MF"):
+            rows = (table["sex"].fill_null(sex) == sex).to_numpy()
+            rates[female, cohort[rows], table["age"].to_numpy()[rows]] = table["qx"].to_numpy()[
+                rows
+            ]
+        ended = np.maximum.accumulate(~np.isnan(rates), axis=2) & np.isnan(rates)
+        return cls(np.where(ended, 1.0, rates), first)
+
+    def _cohorts(self, generation: Ints) -> Ints:
+        if self.first_generation is None:
+            return np.zeros_like(generation)
+        return generation - self.first_generation
+
+    def age_range(self, female: Ints, generation: Ints) -> tuple[Ints, Ints]:
+        """The first and last ages of each life's table; both -1 where it has none."""
+        cohorts = self._cohorts(generation)
+        inside = (cohorts >= 0) & (cohorts < self.rates.shape[1])
+        rates = self.rates[female, np.where(inside, cohorts, 0)]
+        known = inside & ~np.isnan(rates).all(axis=1)
+        first, last = (~np.isnan(rates)).argmax(axis=1), (rates == 1).argmax(axis=1)
+        return np.where(known, first, -1), np.where(known, last, -1)
+
+    def path(self, female: Ints, generation: Ints, age: Ints, years: int) -> Floats:
+        """(lives, years): the death rate of each coming year."""
+        ages = attained_ages(age, years)
+        rates: Floats = self.rates[female[:, None], self._cohorts(generation)[:, None], ages]
+        return rates
+
+
+def attained_ages(age: Ints, years: int) -> Ints:
+    ages: Ints = np.minimum(age[:, None] + np.arange(years), AGES - 1)
+    return ages
+
+
+@cache
+def _regulatory(name: str) -> MortalityTable:
+    return MortalityTable.from_frame(regulatory_table(name))
+
+
+class MortalityTables:
+    """The user's tables and the regulatory ones, by name. The user's take precedence."""
+
+    def __init__(self, own: pl.DataFrame | None = None) -> None:
+        parts = {} if own is None else own.partition_by("table", as_dict=True)
+        self.own = {str(name): MortalityTable.from_frame(rows) for (name,), rows in parts.items()}
+        self.names = list(dict.fromkeys([*self.own, *REGULATORY_TABLES]))
+        self._change = np.zeros(AGES)
+        self._factors: dict[int, Floats] = {}
+        self._excess: dict[int, Floats] = {}
+
+    def changed(self, change: Sequence[float]) -> "MortalityTables":
+        """A year later, with experience that differs relatively by this much at each age."""
+        tables = copy(self)
+        tables._change, tables._excess = np.array(change), {}
+        return tables
+
+    def stressed(
+        self, codes: Mapping[int, int], change: Sequence[float], excess: Sequence[float]
+    ) -> "MortalityTables":
+        """With a lasting relative `change` by age, and an `excess` for the coming year alone.
+
+        `codes` gives each product that takes them, and the one whose experience it starts from.
+        """
+        tables = copy(self)
+        tables._factors, tables._excess = dict(self._factors), dict(self._excess)
+        for code, origin in codes.items():
+            tables._factors[code] = self._factors.get(origin, 1.0) * (1 + np.array(change))
+            tables._excess[code] = self._excess.get(origin, 0.0) + np.array(excess)
+        return tables
+
+    def excess(self, lives: pl.DataFrame, who: str = "") -> Floats:
+        """What each life adds to the coming year's death rate."""
+        found, ages = np.zeros(len(lives)), np.maximum(lives[f"{who}age"].to_numpy(), 0)
+        for code, excess in self._excess.items():
+            found += excess[ages] * (lives["product_code"].to_numpy() == code)
+        return found
+
+    def experience(
+        self, names: list[str], lives: pl.DataFrame, years: int, who: str = ""
+    ) -> Floats:
+        """As `paths`, with those changes."""
+        rates = self.paths(names, lives, years, who)
+        ages = attained_ages(np.maximum(lives[f"{who}age"].to_numpy(), 0), years)
+        changed = rates * (1 + self._change[ages])
+        for code, factors in self._factors.items():
+            rows = lives["product_code"].to_numpy() == code
+            changed[rows] *= factors[ages[rows]]
+        return np.where(rates == 1, 1.0, np.minimum(1.0, changed))
+
+    def __getitem__(self, name: str) -> MortalityTable:
+        return self.own.get(name) or _regulatory(name)
+
+    def paths(self, names: list[str], lives: pl.DataFrame, years: int, who: str = "") -> Floats:
+        """(lives, years). `names` has the table of each product; `who` may be `spouse_`."""
+        product, female, generation, age = (
+            lives[name].cast(pl.Int64).to_numpy()
+            for name in ("product_code", f"{who}female", f"{who}generation", f"{who}age")
+        )
+        rates = np.ones((len(lives), years))
+        for code in np.unique(product):
+            rows = (product == code) & (age >= 0)
+            rates[rows] = self[names[code]].path(female[rows], generation[rows], age[rows], years)
+        return rates

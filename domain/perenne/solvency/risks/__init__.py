@@ -1,0 +1,1 @@
+"""The risk modules: each scenario's size, its charge, and their aggregation to the basic SCR."""

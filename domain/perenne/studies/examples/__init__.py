@@ -1,1 +1,0 @@
-"""Fictional inputs for each kind of study."""
