@@ -14,11 +14,9 @@ from perenne_db import datasets, results, runs
 from perenne_db.access import Actor
 from perenne_db.errors import NotFound
 from perenne_db.privacy import contracts
+from perenne_db.rounding import Scales
 from perenne_db.store import Store
 from perenne_db.versions import Version, get_version
-
-TOLERANCE = 1e-9
-"""The relative gap that counts as rounding. Figures under one are held to it absolutely."""
 
 MOST_RUNS = 10
 _SMALL_TABLE, _LARGE_TABLE = 500, 100_000
@@ -64,10 +62,14 @@ class Discrepancy(msgspec.Struct, frozen=True):
     original: Any
     rerun: Any
     relative_gap: float | None = None
+    rounding: bool = False
 
 
 class Reproduction(msgspec.Struct, frozen=True):
-    """`identical` is to the last digit; `reproduced` allows for rounding."""
+    """`identical` is to the last digit; `reproduced` allows for rounding.
+
+    `machine` is what differs in the processor and the libraries, from the original to the rerun.
+    """
 
     run: str
     original: str
@@ -75,6 +77,7 @@ class Reproduction(msgspec.Struct, frozen=True):
     identical: bool
     same_engine: bool
     differences: list[Discrepancy]
+    machine: list[Difference] = []
 
 
 def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
@@ -147,20 +150,29 @@ def side_by_side(store: Store, actor: Actor, chosen: Sequence[str], name: str) -
 
 
 def reproduction(
-    original: str, before: Result, run: str, after: Result, same_engine: bool
+    original: str,
+    before: Result,
+    run: str,
+    after: Result,
+    same_engine: bool,
+    machines: Sequence[Mapping[str, str]] = (),
+    scales: Scales | None = None,
 ) -> Reproduction:
+    scales = scales or Scales.of(before)
     found = [
-        *_value_gaps("metric", before.metrics, after.metrics),
-        *_value_gaps("check", _check_values(before), _check_values(after)),
+        *_value_gaps("metric", before.metrics, after.metrics, scales),
+        *_value_gaps("check", _check_values(before), _check_values(after), scales),
         *_finding_gaps(before, after, same_engine),
-        *_table_gaps("table", before.tables, after.tables),
-        *_table_gaps(
-            "dataset", *({k: d.table for k, d in of.datasets.items()} for of in (before, after))
-        ),
-        *_value_gaps("dataset", _document_values(before), _document_values(after)),
+        *_table_gaps("table", before.tables, after.tables, scales),
+        *_table_gaps("dataset", _dataset_tables(before), _dataset_tables(after), scales),
+        *_value_gaps("dataset", _document_values(before), _document_values(after), scales),
     ]
-    close = all(gap.relative_gap is not None and gap.relative_gap <= TOLERANCE for gap in found)
-    return Reproduction(run, original, close, not found, same_engine, found)
+    found = [
+        msgspec.structs.replace(gap, rounding=scales.is_rounding(gap.what, gap.relative_gap))
+        for gap in found
+    ]
+    close, machine = all(gap.rounding for gap in found), list(_differing(machines))
+    return Reproduction(run, original, close, not found, same_engine, found, machine)
 
 
 def _open(store: Store, actor: Actor, version: Version) -> bool:
@@ -256,6 +268,10 @@ def _check_values(result: Result) -> dict[str, Any]:
     return values
 
 
+def _dataset_tables(result: Result) -> dict[str, pl.DataFrame]:
+    return {role: dataset.table for role, dataset in result.datasets.items()}
+
+
 def _document_values(result: Result) -> dict[str, Any]:
     return dict(datasets.flattened({role: d.document for role, d in result.datasets.items()}))
 
@@ -274,17 +290,17 @@ def _finding_gaps(before: Result, after: Result, same_engine: bool) -> Iterator[
 
 
 def _value_gaps(
-    what: str, before: Mapping[str, Any], after: Mapping[str, Any]
+    what: str, before: Mapping[str, Any], after: Mapping[str, Any], scales: Scales | None = None
 ) -> Iterator[Discrepancy]:
     for difference in _differing([before, after]):
         old, new = difference.values
         figures = isinstance(old, float) and isinstance(new, float)
-        gap = abs(new - old) / max(abs(old), 1.0) if figures else None
+        gap = scales.gap(difference.key, old, new) if scales and figures else None
         yield Discrepancy(f"{what} {difference.key}", old, new, gap)
 
 
 def _table_gaps(
-    what: str, before: Mapping[str, pl.DataFrame], after: Mapping[str, pl.DataFrame]
+    what: str, before: Mapping[str, pl.DataFrame], after: Mapping[str, pl.DataFrame], scales: Scales
 ) -> Iterator[Discrepancy]:
     for name, (old, new) in _aligned([before, after]):
         shapes = [
@@ -295,14 +311,12 @@ def _table_gaps(
             continue
         for column in old.columns:
             if not old[column].equals(new[column]):
-                yield _column_gap(f"{what} {name}.{column}", old[column], new[column])
+                yield _column_gap(f"{what} {name}.{column}", old[column], new[column], scales)
 
 
-def _column_gap(what: str, old: pl.Series, new: pl.Series) -> Discrepancy:
+def _column_gap(what: str, old: pl.Series, new: pl.Series, scales: Scales) -> Discrepancy:
     if old.dtype.is_float() and new.dtype.is_float():
-        # Against the column's scale, since a small figure may be the difference of large ones.
-        scale = max(1.0, old.filter(old.is_finite()).abs().max() or 1.0)
-        gaps = ((new - old).abs() / scale).set(old.eq_missing(new), 0.0)
+        gaps = scales.gaps(old, new)
         if gaps.is_finite().fill_null(False).all():
             row = gaps.arg_max() or 0
             return Discrepancy(f"{what}, row {row + 1}", old[row], new[row], gaps[row])

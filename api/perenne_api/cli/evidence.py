@@ -72,8 +72,14 @@ def rerun(
         say(f"Run {found.run} {verdict} {found.original}{exactly}.")
         if not found.same_engine:
             say("The engine's source has changed since the original.")
-        if found.differences:
-            rows = [[d.what, d.original, d.rerun, d.relative_gap] for d in found.differences]
+        if found.machine and not found.identical:
+            print_table(
+                ["machine", "original", "rerun"], [[d.key, *d.values] for d in found.machine]
+            )
+        if rounded := sum(d.rounding for d in found.differences):
+            say(f"Figures that differ by rounding alone: {rounded:,}. --json lists them.")
+        if changed := [d for d in found.differences if not d.rounding]:
+            rows = [[d.what, d.original, d.rerun, d.relative_gap] for d in changed]
             print_table(["difference", "original", "rerun", "relative gap"], rows)
     return 0 if found.reproduced else 1
 

@@ -1,7 +1,7 @@
 """The English labels of the product's identifiers, and the units of its metrics."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -107,6 +107,11 @@ def metric_unit(name: str, kind: str = "") -> Unit:
     if unit == "ratio" and name.startswith("change_in_"):
         return "points"
     return money_of(kind) if unit == "euro" else unit
+
+
+def ratios_among(names: Iterable[str]) -> set[str]:
+    """The metrics that are known to be rates or shares."""
+    return {name for name in names if metric_unit(name) in ("ratio", "points", "percent")}
 
 
 def kind_of_figures(kind: str, study: Mapping[str, Any]) -> str:

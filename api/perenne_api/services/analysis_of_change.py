@@ -17,7 +17,8 @@ from perenne.engine_version import source_hash
 from perenne.errors import InputError
 from perenne.results import Check, Progress, Result, within
 from perenne.studies.core.study import Study
-from perenne_db.comparison import TOLERANCE
+from perenne_api.reports.labels import ratios_among
+from perenne_db.rounding import TOLERANCE, Scales
 
 KIND = "analysis_of_change"
 TABLES: Mapping[str, str] = {
@@ -142,11 +143,8 @@ def _as_stage(progress: Progress, stage: str) -> Progress:
 
 
 def _largest_gap(found: Metrics, expected: Metrics, names: list[str]) -> float:
-    """Relative, but absolute for figures under one, such as a leak that is only rounding."""
-    gaps = (
-        abs(found.get(name, math.inf) - expected[name]) / max(abs(expected[name]), 1.0)
-        for name in names
-    )
+    scales = Scales.of(Result(dict(expected)), ratios_among(names))
+    gaps = (scales.gap(name, expected[name], found.get(name, math.inf)) for name in names)
     return min(max(gaps, default=0.0), 1.0)
 
 

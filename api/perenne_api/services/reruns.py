@@ -1,10 +1,12 @@
 """Reproduce a run, from the store or from an evidence pack."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from perenne.errors import Fault, InputError
-from perenne.results import Progress, no_progress
+from perenne.results import Progress, Result, no_progress
+from perenne_api.reports.labels import ratios_among
 from perenne_api.services import studies
 from perenne_db import comparison, packs, results, runs
 from perenne_db.access import Actor
@@ -12,7 +14,14 @@ from perenne_db.comparison import Reproduction
 from perenne_db.errors import Conflict
 from perenne_db.operations import keys
 from perenne_db.privacy import pseudonyms
+from perenne_db.rounding import Scales
 from perenne_db.store import Store
+
+_SEARCHED = {
+    "allocation": ("table portfolios.", "table portfolio_weights.", "dataset allocation."),
+    "scenarios": ("",),
+}
+"""By kind, the figures that follow from an optimiser: portfolios, and all of a calibrated set."""
 
 
 def rerun(store: Store, actor: Actor, run: str, progress: Progress = no_progress) -> Reproduction:
@@ -27,8 +36,7 @@ def reproduction(store: Store, actor: Actor, run: str) -> Reproduction:
         raise Conflict(f"the run {run} is not a rerun")
     original = runs.get_run(store, actor, again.rerun_of)
     before, after = (results.load_result(store, actor, of.run) for of in (original, again))
-    same_engine = original.source_hash == again.source_hash
-    return comparison.reproduction(original.run, before, run, after, same_engine)
+    return _judged(original.run, original.source_hash, original.libraries, before, again, after)
 
 
 def rerun_pack(
@@ -47,12 +55,27 @@ def rerun_pack(
     study = studies.on_this_machine(asked["study"])
     request = results.Request(actor.entity(entity), study, pack.inputs(), asked["label"], original)
     run = studies.run_now(store, actor, request, progress)
-    same_engine = (
-        runs.get_run(store, actor, run).source_hash == pack.evidence.outcome["source_hash"]
-    )
+    again, outcome = runs.get_run(store, actor, run), pack.evidence.outcome
     after = results.load_result(store, actor, run)
     before = pack.result()
     if keys.in_use(store, "pseudonyms"):  # The contracts have just been given theirs.
         tables = {name: pseudonyms.in_table(store, table) for name, table in before.tables.items()}
         before = replace(before, tables=tables)
-    return comparison.reproduction(original, before, run, after, same_engine)
+    machine = outcome["libraries"] or {}
+    return _judged(original, outcome["source_hash"], machine, before, again, after)
+
+
+def _judged(
+    original: str,
+    source_hash: str | None,
+    machine: Mapping[str, str],
+    before: Result,
+    again: runs.RunDetail,
+    after: Result,
+) -> Reproduction:
+    searched = _SEARCHED.get(again.kind, ()) if machine != again.libraries else ()
+    scales = Scales.of(before, ratios_among(before.metrics), searched)
+    same_engine, machines = source_hash == again.source_hash, [machine, again.libraries]
+    return comparison.reproduction(
+        original, before, again.run, after, same_engine, machines, scales
+    )

@@ -92,9 +92,11 @@ def reproduction(visit: Visit, run: str) -> Answer:
     verdict = reruns.reproduction(visit.store, visit.actor, run)
     gaps = [
         (gap.what, grids.plain_values(visit, [gap.original, gap.rerun, gap.relative_gap]))
-        for gap in verdict.differences
+        for gap in sorted(verdict.differences, key=lambda gap: gap.rounding)
     ]
-    return run_page(visit, "run_reproduction.html", found, verdict=verdict, gaps=gaps)
+    machine = [(each.key, grids.plain_values(visit, each.values)) for each in verdict.machine]
+    shown = {"verdict": verdict, "gaps": gaps, "machine": machine}
+    return run_page(visit, "run_reproduction.html", found, **shown)
 
 
 PAGES = [

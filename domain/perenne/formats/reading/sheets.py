@@ -14,6 +14,7 @@ import polars as pl
 from perenne.datasets import ROW, Reading, Source
 from perenne.errors import Fault, InputError
 from perenne.formats.reading.files import as_utf8, file_format, refusal, unpacked
+from perenne.formats.reading.parquet import check_unpacked_size
 from perenne.formats.reading.workbooks import MAX_CELLS, Workbook
 
 HEAD_ROWS = 100
@@ -138,6 +139,7 @@ class _ParquetSheet(Sheet):
             self._scan = pl.scan_parquet(io.BytesIO(content))
             self._schema = self._scan.collect_schema()
             self._check_size(self._scan.select(pl.len()).collect().item(), len(self._schema))
+            check_unpacked_size(source, content)
         except _POLARS_ERRORS as error:
             raise refusal(source, "is a damaged Parquet file") from error
 
