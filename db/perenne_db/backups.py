@@ -25,7 +25,7 @@ _MANIFEST = "backup.json"
 _REVISIONS = ("0001", schema.REVISION)
 """Migrations have only added tables and optional columns, so the rows of any of these load."""
 _BATCH = 2000
-_PASSING = (schema.sign_in_attempts, schema.workers)
+_PASSING = (schema.sign_in_attempts, schema.workers, schema.file_store)
 _TABLES = [table for table in schema.metadata.sorted_tables if table not in _PASSING]
 
 

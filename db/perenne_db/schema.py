@@ -363,6 +363,10 @@ erased_parts = Table(
     _required("row_count", BigInteger),
 )
 
+# One row, which names the file store: that holds a mark called `id`. `beside` is true while it is
+# the folder next to a SQLite database.
+file_store = Table("file_store", metadata, _key("id", Words), _required("beside", Boolean))
+
 # Each worker's last heartbeat. `seen` is in seconds on the database's clock.
 workers = Table(
     "workers",

@@ -32,6 +32,12 @@ from perenne_db.store import Store
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 12, 1024
 THROTTLE_PERIOD = datetime.timedelta(minutes=15)
 FAILURES_BY_NAME, FAILURES_BY_ADDRESS = 5, 50
+FAILURES_IN_A_CROWD = 2
+"""For each name, once too many have failed from an address that everyone shares."""
+
+_SHARED_ADDRESSES = ("127.0.0.1", "::1")
+"""All clients of a proxy on this machine seem to come from these, unless it names them."""
+_THROTTLED = "too many sign-ins have failed; try again in 15 minutes"
 
 _hasher = PasswordHasher()
 
@@ -149,7 +155,7 @@ def _proven(store: Store, name: str, password: str, address: str) -> Iterator[sa
 
     The check is too slow to hold the writers' lock, so the hash that it used is read again there.
     """
-    hashed = _begin_attempt(store, name, address)
+    hashed, crowded = _begin_attempt(store, name, address)
     try:
         # An unknown name takes as long to refuse as a wrong password.
         _hasher.verify(hashed or _decoy(), password.encode(errors="replace"))
@@ -166,27 +172,35 @@ def _proven(store: Store, name: str, password: str, address: str) -> Iterator[sa
         accesses.record_failure(
             connection, account and name, why if account else "unknown name", address
         )
+    if crowded:
+        raise Throttled(Message(_THROTTLED))
     raise Unauthenticated(Message("the name or the password is wrong"))
 
 
-def _begin_attempt(store: Store, name: str, address: str) -> str | None:
-    """The hash to check. The attempt counts as failed, so that many at once cannot pass."""
+def _begin_attempt(store: Store, name: str, address: str) -> tuple[str | None, bool]:
+    """The hash to check, and whether too many attempts have failed from the address.
+
+    The attempt counts as failed, so that many at once cannot pass.
+    """
     attempts, now = sign_in_attempts.c, schema.now()
     counting = sa.select(sa.func.count()).select_from(sign_in_attempts)
-    limits = (
-        (attempts.user_name == name, FAILURES_BY_NAME),
-        (attempts.address == address, FAILURES_BY_ADDRESS),
-    )
     with store.writing() as connection:
         connection.execute(sign_in_attempts.delete().where(attempts.at < now - THROTTLE_PERIOD))
         account = _account(connection, name)
-        if all(connection.execute(counting.where(same)).scalar_one() < n for same, n in limits):
+        by_name, by_address = (
+            connection.execute(counting.where(same)).scalar_one()
+            for same in (attempts.user_name == name, attempts.address == address)
+        )
+        crowded, allowed = by_address >= FAILURES_BY_ADDRESS, FAILURES_BY_NAME
+        if crowded:
+            allowed = FAILURES_IN_A_CROWD if address in _SHARED_ADDRESSES else 0
+        if by_name < allowed:
             attempt = {"user_name": name, "address": address, "at": now}
             connection.execute(sign_in_attempts.insert(), attempt)
-            return account.password_hash if account else None
+            return account.password_hash if account else None, crowded
         why = "too many failures"
         accesses.record_failure(connection, account and name, why, address, once=True)
-    raise Throttled(Message("too many sign-ins have failed; try again in 15 minutes"))
+    raise Throttled(Message(_THROTTLED))
 
 
 @cache

@@ -60,6 +60,20 @@ def test_failures_from_one_address_are_throttled_whatever_the_name(store, monkey
         users.sign_in(store, "another", "", HERE)
 
 
+def test_strangers_failures_close_their_own_address_but_not_a_proxys(store, monkeypatch):
+    monkeypatch.setattr(users, "FAILURES_BY_ADDRESS", 1)
+    users.add_user(store, ADMIN, "analyst", "analyst", password=PASSWORD)
+    for address in ("127.0.0.1", "127.0.0.9"):
+        with pytest.raises(Unauthenticated):
+            users.sign_in(store, "nobody", "", address)
+    with pytest.raises(Throttled):
+        users.sign_in(store, "analyst", PASSWORD, "127.0.0.9")
+    assert users.sign_in(store, "analyst", PASSWORD, "127.0.0.1").token
+    for password in ("wrong", "wrong", PASSWORD):  # A guesser is left two tries for each name.
+        with pytest.raises(Throttled):
+            users.sign_in(store, "analyst", password, "127.0.0.1")
+
+
 def test_accounts_are_checked(store):
     users.add_user(store, ADMIN, "root", "admin")
     with pytest.raises(Conflict, match="already"):

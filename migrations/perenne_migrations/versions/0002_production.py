@@ -18,6 +18,7 @@ def upgrade() -> None:
     create_record_of_access()
     create_erasure_tables()
     create_workers()
+    create_file_store()
 
 
 def create_account_tables() -> None:
@@ -114,6 +115,15 @@ def create_erasure_tables() -> None:
     )
     op.create_index("ix_erased_parts_version_id", "erased_parts", ["version_id"])
     op.create_index("ix_erased_parts_run", "erased_parts", ["run"])
+
+
+def create_file_store() -> None:
+    op.create_table(
+        "file_store",
+        sa.Column("id", sa.Text),
+        sa.Column("beside", sa.Boolean, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_file_store"),
+    )
 
 
 def create_workers() -> None:
