@@ -20,7 +20,7 @@ SQL_QUERY: sa.Select[Any] = sa.select(*_runs["id", "status", "faults", "warnings
     _runs.status == "succeeded"
 )
 _NAMES = ("run", "position", "code", "severity", "about", "message", "figures")
-SQL_COLUMNS: sa.Select[Any] = sa.select(
+SQL_COLUMNS: Any = sa.select(
     *(sa.column(name, sa.Integer if name == "position" else sa.Text) for name in _NAMES)
 )
 

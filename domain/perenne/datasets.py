@@ -115,7 +115,8 @@ class DatasetKind:
     """How one kind of input is read.
 
     `recognises` looks at the content only, and may raise `InputError` for no. `read` raises it with
-    every fault. A study names a built-in as `"builtin:NAME"`.
+    every fault. A study names a built-in as `"builtin:NAME"`. `keys` are those at the top of its
+    document that may be set on a study without naming the input.
     """
 
     name: str
@@ -123,6 +124,7 @@ class DatasetKind:
     read: Callable[[Source], Dataset]
     recognises: Callable[[Source], bool]
     builtins: Mapping[str, Callable[[], Dataset]] = field(default_factory=dict)
+    keys: tuple[str, ...] = ()
 
     def fits(self, source: Source) -> bool:
         """Whether a file looks like one of this kind."""

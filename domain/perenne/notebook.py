@@ -16,11 +16,12 @@ from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
 from perenne.examples import ExampleOptions
 from perenne.formats.mappings import mapping_from
-from perenne.formats.settings import parse_toml, with_values
+from perenne.formats.settings import parse_toml
 from perenne.messages import Message
 from perenne.results import Progress, Result, finished, no_progress
+from perenne.studies.core.changes import Changed
 from perenne.studies.core.recognition import read_any
-from perenne.studies.core.study import Study, files_in
+from perenne.studies.core.study import files_in
 
 Location = str | PathLike[str]
 Given = Location | pl.DataFrame | Mapping[str, Any] | Dataset
@@ -37,8 +38,8 @@ def run(
 ) -> Result:
     """Calculate a study, given as a TOML file or as the same keys in a dictionary.
 
-    `changes` sets dotted keys of the study. `inputs` supplies or replaces inputs by role: each is
-    a path, a `builtin:` name, a Polars frame, a dictionary of assumptions or a `Dataset`. Frames
+    `changes` sets dotted keys as `--set` does. `inputs` supplies or replaces inputs by role: each
+    is a path, a `builtin:` name, a Polars frame, a dictionary of assumptions or a `Dataset`. Frames
     and dictionaries are checked as files are. Bad input raises `InputError`.
     """
     folder, name, text = Path(), "study", ""
@@ -49,7 +50,7 @@ def run(
         values, text = parse_toml(Source.from_path(Path(study)))
     given = dict(inputs or {})
     references = {f"inputs.{role}": _reference(role, item) for role, item in given.items()}
-    values = _plain(with_values(values, {**(changes or {}), **references}))
+    changed = Changed.of(_plain(values), _plain({**(changes or {}), **references}), name)
 
     def resolve(kind: DatasetKind, reference: str) -> Dataset:
         role = reference.removeprefix(_IN_MEMORY)
@@ -57,7 +58,7 @@ def run(
             return files_in(folder)(kind, reference)
         return _dataset(kind, role, given[role])
 
-    described, datasets = Study.with_inputs(values, resolve, name, text)
+    described, datasets = changed.with_inputs(resolve, name, text)
     return finished(described.calculate(datasets, progress))
 
 

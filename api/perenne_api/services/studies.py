@@ -1,7 +1,6 @@
 """Turn a study file, a study sent over HTTP or an earlier run into a request for a run."""
 
 import dataclasses
-import json
 import re
 import tempfile
 from collections.abc import Callable, Mapping
@@ -13,10 +12,10 @@ from perenne import examples
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault, Faults, InputError
 from perenne.examples import ExampleOptions
-from perenne.formats.settings import parse_toml, with_values
+from perenne.formats.settings import parse_toml
 from perenne.results import Progress, no_progress
+from perenne.studies.core.changes import Changed
 from perenne.studies.core.inputs import BUILTIN
-from perenne.studies.core.kinds import study_kind
 from perenne.studies.core.study import Study
 from perenne_api.services import analysis_of_change
 from perenne_api.services.calculation import calculate
@@ -48,8 +47,7 @@ def from_file(
     entity = actor.entity(entity)
     find = files_or(stored_in(store, actor, entity), path.parent)
     values, text = parse_toml(Source.from_path(path))
-    settings, documents = _split(values, changes or {}, path.name)
-    study, inputs = _read(with_values(values, settings), find, documents, path.name, text)
+    study, inputs = _read(Changed.of(values, changes or {}, path.name), find, path.name, text)
     return Request(entity, study.to_values(), inputs, label)
 
 
@@ -64,15 +62,15 @@ def from_values(
     """A study from someone who has no access to this machine: it can name nothing on it."""
     actor.require("analyst", "submit a run")
     entity = actor.entity(entity)
-    settings, documents = _split(values, changes or {}, "study")
-    values = with_values(values, settings)
+    changed = Changed.of(values, changes or {}, "study")
+    values = changed.values
     faults = Faults()
     faults.extend(_outside_references(values))
     if faults.found:
         with faults.gathering():
             Study.from_values(values)
     faults.raise_any()
-    study, inputs = _read(values, stored_in(store, actor, entity), documents)
+    study, inputs = _read(changed, stored_in(store, actor, entity))
     return Request(entity, study.to_values(), inputs, label)
 
 
@@ -202,58 +200,21 @@ def _outside_references(values: Mapping[str, Any]) -> list[Fault]:
     return faults
 
 
-def _split(
-    values: Mapping[str, Any], changes: Mapping[str, Any], source: str
-) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    """The changes to the study itself, and those to each input's document. A setting wins a tie."""
-    kind = study_kind(str(changes.get("kind", values.get("kind", ""))), source)
-    roles = kind.inputs.keys() - kind.settings.__struct_encode_fields__
-    settings: dict[str, Any] = {}
-    documents: dict[str, dict[str, Any]] = {}
-    for key, value in changes.items():
-        role, _, rest = key.partition(".")
-        if role in roles and rest:
-            documents.setdefault(role, {})[rest] = value
-        else:
-            settings[key] = value
-    return settings, documents
-
-
 def _read(
-    values: Mapping[str, Any],
-    find: Finder,
-    documents: Mapping[str, Mapping[str, Any]],
-    source: str = "study",
-    text: str = "",
+    changed: Changed, find: Finder, source: str = "study", text: str = ""
 ) -> tuple[Study, dict[str, Named]]:
     found: dict[Dataset, Named] = {}
+    names: dict[str, str] = {}
 
     def resolve(kind: DatasetKind, reference: str) -> Dataset:
         named = find(kind, reference)
-        found[named.dataset] = named
+        found[named.dataset], names[reference] = named, named.name
         return named.dataset
 
-    study, read = Study.with_inputs(values, resolve, source, text, changing=documents)
-    inputs = {
-        role: found.get(dataset, Named(datasets.name_from(study.inputs.get(role, role)), dataset))
-        for role, dataset in read.items()
-    }
-    faults = Faults()
-    for role, changes in documents.items():
-        with faults.gathering():
-            inputs[role] = _changed(role, study.kind.inputs[role].kind, inputs.get(role), changes)
-    faults.raise_any()
+    study, read = changed.with_inputs(resolve, source, text)
+    inputs = {}
+    for role, dataset in read.items():
+        reference = study.inputs.get(role, role)
+        name = names.get(reference) if role in changed.documents else None
+        inputs[role] = found.get(dataset, Named(name or datasets.name_from(reference), dataset))
     return study, inputs
-
-
-def _changed(
-    role: str, kind: DatasetKind, named: Named | None, changes: Mapping[str, Any]
-) -> Named:
-    """The input with some keys of its document changed, checked again by its own reader."""
-    if named is None or named.dataset.table.width:
-        cause = "is a table, whose values" if named else "is not among the study's inputs, so it"
-        raise InputError(Fault(role, f"{cause} cannot be changed by key"))
-    content = json.dumps(with_values(named.dataset.document, changes), default=str).encode()
-    dataset = kind.read(Source(named.dataset.name, content))
-    notes = tuple(f"{key} was set to {value}" for key, value in changes.items())
-    return Named(named.name, dataclasses.replace(dataset, notes=notes))

@@ -72,7 +72,7 @@ def inspect(source: Source, kind: str | None = None, mapping: Dataset | None = N
         found.name,
         found.description,
         dataset.digest,
-        list(dataset.notes),
+        [str(note) for note in dataset.notes],
         table.height,
         column_types(table),
         table.head(_ROWS_SHOWN).to_dicts(),

@@ -51,4 +51,5 @@ KIND = DatasetKind(
     "Products, opening reserves, management rules and solvency data",
     read_assumptions,
     _recognises,
+    keys=Assumptions.__struct_encode_fields__,
 )

@@ -120,13 +120,17 @@ def encode(settings: Settings) -> dict[str, Any]:
 
 
 def with_values(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy in which each dotted key of `changes` is set."""
+    """A copy in which each dotted key of `changes` is set. A list's items count from 1."""
     changed = dict(values)
     for key, value in changes.items():
         head, _, rest = key.partition(".")
         inner = changed.get(head)
         table = inner if isinstance(inner, Mapping) else {}
-        changed[head] = with_values(table, {rest: value}) if rest else value
+        items = {str(n): item for n, item in enumerate(inner, 1)} if isinstance(inner, list) else {}
+        if rest.partition(".")[0] in items:
+            changed[head] = list(with_values(items, {rest: value}).values())
+        else:
+            changed[head] = with_values(table, {rest: value}) if rest else value
     return changed
 
 
