@@ -16,11 +16,11 @@ import numpy as np
 from perenne.calibration.scenarios.settings import SwaptionSettings
 from perenne.calibration.scenarios.swaption_fit import SwaptionQuotes, calibrate
 from perenne.market.curve import Curve
-from perenne.market.generator import ScenarioSettings, generate, rate_model
-from perenne.market.sampling import draw
+from perenne.market.scenarios.generator import ScenarioSettings, generate, rate_model
+from perenne.market.scenarios.sampling import draw
+from perenne.market.scenarios.validation import martingale_checks
 from perenne.market.sector_model import SectorModel
 from perenne.market.swaps import Swaps
-from perenne.market.validation import martingale_checks
 
 CURVE = Curve(0.02 + 0.012 * (1 - np.exp(-np.arange(150) / 8)))
 YEARS, MONTHS, THREADS = 30, 360, 2

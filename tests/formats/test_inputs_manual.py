@@ -6,13 +6,13 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from perenne.calibration.mortality.climate.weather import HEAT_VARIABLES
 from perenne.calibration.mortality.settings import (
     ClimateSettings,
     IndexSettings,
     MortalitySettings,
     VectorBorne,
 )
-from perenne.calibration.mortality.weather import HEAT_VARIABLES
 from perenne.datasets import Reading
 from perenne.formats import settings
 from perenne.formats.insurer import asset_lists, shock_sets, tripartite

@@ -15,8 +15,8 @@ from perenne.formats.settings import decode
 from perenne.fund.euro_fund import assemble_fund
 from perenne.fund.model import FundModel
 from perenne.market.curve import Curve
-from perenne.market.generator import generate
-from perenne.market.scenario_settings import ScenarioSettings
+from perenne.market.scenarios.generator import generate
+from perenne.market.scenarios.scenario_settings import ScenarioSettings
 
 DATE = datetime.date(2025, 12, 31)
 NO_TAX = {"corporate": 0, "social_levies": 0}

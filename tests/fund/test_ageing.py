@@ -11,7 +11,7 @@ from perenne.fund.model import FundModel
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.market.curve import Curve
-from perenne.market.scenario_set import central_path
+from perenne.market.scenarios.scenario_set import central_path
 from perenne.portfolio.assets.exposures import Exposures
 from perenne.portfolio.contracts.mortality import AGES
 from perenne.solvency.risks.concentration import single_names

@@ -8,9 +8,9 @@ import pytest
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.market.curve import Curve
-from perenne.market.generator import generate
-from perenne.market.scenario_set import central_path
-from perenne.market.scenario_settings import ScenarioSettings
+from perenne.market.scenarios.generator import generate
+from perenne.market.scenarios.scenario_set import central_path
+from perenne.market.scenarios.scenario_settings import ScenarioSettings
 from perenne.portfolio.assets.exposures import Exposures
 from perenne.portfolio.assets.perpetuals import PERPETUAL_TERMS, perpetual_returns
 from tests.fund.funds import NO_TAX, bond, central_accounts, holding, insurer, policy, valued

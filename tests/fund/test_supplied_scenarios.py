@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from perenne.datasets import Dataset
-from perenne.market.stored_scenarios import scenario_table, scenarios_from
+from perenne.market.scenarios.stored_scenarios import scenario_table, scenarios_from
 from tests.fund.funds import holding, policy, valued
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.stats.correlation_tools import corr_nearest
 
-from perenne.market import estimators
-from perenne.market.correlation import cholesky, repair, square_root
+from perenne.market.statistics import estimators
+from perenne.market.statistics.correlation import cholesky, repair, square_root
 
 RETURNS = np.random.default_rng(3).normal(0, 0.05, (40, 4))
 

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from perenne.errors import InputError
 from perenne.formats.settings import decode
 from perenne.market.curve import Curve
-from perenne.market.generator import ScenarioSettings, generate
-from perenne.market.sampling import draw, sampling_error
+from perenne.market.scenarios.generator import ScenarioSettings, generate
+from perenne.market.scenarios.sampling import draw, sampling_error
+from perenne.market.scenarios.validation import martingale_checks
 from perenne.market.sector_model import SectorModel
-from perenne.market.validation import martingale_checks
 
 CURVE = Curve(-0.005 + 0.035 * (1 - np.exp(-np.arange(150) / 9)))
 MODELS = ["hull_white", "g2", "libor"]
@@ -219,8 +219,8 @@ def test_threads_change_no_digit():
 SCRIPT = """
 import hashlib, sys
 from perenne.market.curve import Curve
-from perenne.market.generator import ScenarioSettings, generate
-from perenne.market.validation import martingale_checks
+from perenne.market.scenarios.generator import ScenarioSettings, generate
+from perenne.market.scenarios.validation import martingale_checks
 paths = generate(Curve.flat(0.02), ScenarioSettings(count=1600, years=120, model="g2"), 3)
 martingale_checks(paths)
 print(hashlib.sha256(paths.equity.tobytes()).hexdigest(), "scipy.stats" in sys.modules)

@@ -2,13 +2,17 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from perenne.market.generator import generate, rate_model
 from perenne.market.options import (
     at_the_money_price,
     at_the_money_volatility,
     implied_volatilities,
 )
-from perenne.market.scenario_settings import CorrelationSettings, LiborSettings, ScenarioSettings
+from perenne.market.scenarios.generator import generate, rate_model
+from perenne.market.scenarios.scenario_settings import (
+    CorrelationSettings,
+    LiborSettings,
+    ScenarioSettings,
+)
 from perenne.market.swaps import Swaps
 from tests.market.quantlib_market import CURVE, DAYS, TODAY, date, handle, swaption_price
 

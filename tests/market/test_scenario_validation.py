@@ -4,13 +4,13 @@ import msgspec
 import numpy as np
 import pytest
 
-from perenne.market import generator
-from perenne.market.consistency import against_model, convergence
 from perenne.market.curve import Curve
-from perenne.market.generator import generate
-from perenne.market.scenario_settings import CorrelationSettings, ScenarioSettings
+from perenne.market.scenarios import generator
+from perenne.market.scenarios.consistency import against_model, convergence
+from perenne.market.scenarios.generator import generate
+from perenne.market.scenarios.scenario_settings import CorrelationSettings, ScenarioSettings
+from perenne.market.scenarios.validation import martingale_checks, verdicts
 from perenne.market.sector_model import SectorModel
-from perenne.market.validation import martingale_checks, verdicts
 
 CURVE = Curve(0.005 + 0.025 * (1 - np.exp(-np.arange(150) / 9)))
 SETTINGS = ScenarioSettings(years=30)

@@ -7,16 +7,16 @@ import pytest
 from perenne.datasets import Source
 from perenne.errors import InputError
 from perenne.market.curve import Curve
-from perenne.market.generator import ScenarioSettings, generate
-from perenne.market.sector_model import SectorModel
-from perenne.market.stored_scenarios import (
+from perenne.market.scenarios.generator import ScenarioSettings, generate
+from perenne.market.scenarios.stored_scenarios import (
     KIND,
     long_table,
     scenario_dataset,
     scenario_table,
     scenarios_from,
 )
-from perenne.market.validation import martingale_checks
+from perenne.market.scenarios.validation import martingale_checks
+from perenne.market.sector_model import SectorModel
 
 CURVE = Curve(0.01 + 0.02 * (1 - np.exp(-np.arange(150) / 9)))
 PATHS = ("deflator", "zero_coupon", "equity", "real_estate", "inflation")

@@ -4,7 +4,7 @@ import sys
 import pytest
 from scipy import stats
 
-from perenne.market.student import student_bound
+from perenne.market.statistics.student import student_bound
 
 
 @pytest.mark.parametrize("freedom", [1, 2, 3, 4, 15, 16, 999, 20_000])
@@ -18,8 +18,8 @@ def test_drawing_and_checking_scenarios_imports_no_special_function():
     code = """
 import sys
 from perenne.market.curve import Curve
-from perenne.market.generator import ScenarioSettings, generate
-from perenne.market.validation import martingale_checks
+from perenne.market.scenarios.generator import ScenarioSettings, generate
+from perenne.market.scenarios.validation import martingale_checks
 martingale_checks(generate(Curve.flat(0.03), ScenarioSettings(count=64, years=3), 10))
 print("scipy.special" in sys.modules)
 """

@@ -6,7 +6,7 @@ The year's return is normal, and with a small probability takes a jump besides.
 from statistics import NormalDist
 
 from perenne.climate.sectors import published_table
-from perenne.market.value_at_risk import TAIL, normal_shock
+from perenne.market.statistics.value_at_risk import TAIL, normal_shock
 
 MEAN, VOLATILITY = 0.0743, 0.1816
 """Of the yearly returns of MSCI World, 1973 to 2009, from which CEIOPS (2010) took 39%."""

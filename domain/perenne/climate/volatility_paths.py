@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.market import estimators
 from perenne.market.curve import Floats
+from perenne.market.statistics import estimators
 from perenne.messages import Message
 
 

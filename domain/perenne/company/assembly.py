@@ -15,7 +15,7 @@ from perenne.errors import Faults
 from perenne.formats.insurer.allocations import weights_in
 from perenne.formats.insurer.tripartite import looked_through
 from perenne.fund.euro_fund import assemble_fund
-from perenne.market.scenario_settings import ScenarioSettings
+from perenne.market.scenarios.scenario_settings import ScenarioSettings
 from perenne.solvency.rules.regime import regime_for
 
 

@@ -14,7 +14,7 @@ from perenne.fund.explanation import tables as explanation
 from perenne.fund.explanation.checks import asset_return_leaks, book_imbalance
 from perenne.fund.projection import COMPONENTS, Projection
 from perenne.market.curve import Floats
-from perenne.market.validation import martingale_checks
+from perenne.market.scenarios.validation import martingale_checks
 from perenne.messages import Message
 from perenne.results import Check, Result
 from perenne.solvency.valued_fund import SEGMENTS

@@ -7,10 +7,10 @@ import numpy as np
 from perenne.caching import computed_once
 from perenne.datasets import Dataset
 from perenne.market.curve import Curve, Floats
-from perenne.market.generator import generate
-from perenne.market.scenario_set import ScenarioSet
-from perenne.market.scenario_settings import ScenarioSettings
-from perenne.market.stored_scenarios import scenarios_from
+from perenne.market.scenarios.generator import generate
+from perenne.market.scenarios.scenario_set import ScenarioSet
+from perenne.market.scenarios.scenario_settings import ScenarioSettings
+from perenne.market.scenarios.stored_scenarios import scenarios_from
 from perenne.solvency.curves import CurveSettings, RegimeCurves, regime_curves
 from perenne.solvency.curves.basis import Basis, basis_of
 from perenne.solvency.rules.regime import Regime

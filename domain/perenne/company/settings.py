@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from perenne.datasets import Dataset
 from perenne.formats.settings import Settings, Share, doc
-from perenne.market.scenario_settings import ScenarioSettings
+from perenne.market.scenarios.scenario_settings import ScenarioSettings
 from perenne.parallel.engine import Engine
 from perenne.solvency.curves.settings import CurveSettings
 from perenne.solvency.rules.regime import RegimeName

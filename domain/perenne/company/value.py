@@ -12,8 +12,8 @@ from perenne.company.revaluation import ValuedFund
 from perenne.company.settings import Output
 from perenne.fund.model import FundModel
 from perenne.market.curve import Floats
-from perenne.market.stored_scenarios import extrapolation_warnings
-from perenne.market.validation import replicates
+from perenne.market.scenarios.stored_scenarios import extrapolation_warnings
+from perenne.market.scenarios.validation import replicates
 from perenne.results import Progress, Result, no_progress, within
 from perenne.solvency import precision
 from perenne.solvency.capital import (

@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.calibration.history.quotes import month_end
 from perenne.market.curve import Floats
-from perenne.market.estimators import Dates
+from perenne.market.statistics.estimators import Dates
 
 MONTHS = 144
 

@@ -16,7 +16,7 @@ from perenne.fund.steps.state import Sheet
 from perenne.fund.steps.year import Model
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Curve, Floats
-from perenne.market.scenario_set import ScenarioSet
+from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.portfolio.assets.exposures import Exposures, unit_linked_values
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK
 

@@ -25,7 +25,7 @@ from perenne.fund.steps.state import (
 )
 from perenne.fund.steps.year import Model, State, project_block
 from perenne.market.curve import Floats
-from perenne.market.threads import in_order
+from perenne.market.scenarios.threads import in_order
 from perenne.portfolio.contracts.annuities import Expected
 from perenne.portfolio.contracts.savings import Survival
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perenne.market.correlation import square_root
 from perenne.market.curve import Floats
+from perenne.market.statistics.correlation import square_root
 
 
 @dataclass(frozen=True, eq=False)

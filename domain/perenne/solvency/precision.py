@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from perenne.market.curve import Floats
-from perenne.market.sampling import ReplicateError
+from perenne.market.scenarios.sampling import ReplicateError
 from perenne.solvency.capital import Stressed, solvency_figures
 
 LeftOut = Mapping[str, Floats]

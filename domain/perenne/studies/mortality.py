@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from perenne.calibration.mortality import estimates, projected_tables, shock_results
+from perenne.calibration.mortality.climate.sensitivities import resampled
 from perenne.calibration.mortality.model import CLIMATE
-from perenne.calibration.mortality.sensitivities import resampled
+from perenne.calibration.mortality.results import estimates, projected_tables, shock_results
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.calibration.mortality.sources import gather_sources
 from perenne.climate.pathways import tables as pathway_tables

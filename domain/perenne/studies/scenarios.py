@@ -25,14 +25,14 @@ from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.climate import iamc
 from perenne.formats.market import equity_sectors, histories, swaptions
-from perenne.market import consistency, stored_scenarios
 from perenne.market.curve import Curve, Floats
-from perenne.market.generator import generate, rate_model
-from perenne.market.scenario_set import ScenarioSet
-from perenne.market.scenario_settings import ScenarioSettings, by_year
+from perenne.market.scenarios import consistency, stored_scenarios
+from perenne.market.scenarios.generator import generate, rate_model
+from perenne.market.scenarios.scenario_set import ScenarioSet
+from perenne.market.scenarios.scenario_settings import ScenarioSettings, by_year
+from perenne.market.scenarios.validation import Comparison, martingales, verdicts
 from perenne.market.sector_model import SectorModel
 from perenne.market.swaps import Swaps
-from perenne.market.validation import Comparison, martingales, verdicts
 from perenne.messages import Message
 from perenne.results import Progress, Result
 from perenne.solvency.curves import CURVE

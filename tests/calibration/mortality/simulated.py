@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from perenne.calibration.mortality.drivers import Drivers
+from perenne.calibration.mortality.climate.drivers import Drivers
 from perenne.calibration.mortality.history import History
 
 AGES = np.arange(0, 101)

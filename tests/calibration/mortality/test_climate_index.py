@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perenne.calibration.mortality.drivers import heat_drivers
-from perenne.calibration.mortality.index import build_index
+from perenne.calibration.mortality.climate.drivers import heat_drivers
+from perenne.calibration.mortality.climate.index import build_index
 from perenne.calibration.mortality.settings import IndexSettings
 from perenne.datasets import Dataset
-from perenne.market.regression import LeastSquares, least_squares, with_intercept
+from perenne.market.statistics.regression import LeastSquares, least_squares, with_intercept
 from tests.formats.writing import faults
 
 SETTINGS = IndexSettings()

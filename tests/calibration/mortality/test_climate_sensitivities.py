@@ -5,15 +5,15 @@ import pytest
 from scipy.optimize import minimize, minimize_scalar
 
 from perenne.calibration.bootstrap import interval
-from perenne.calibration.mortality.attribution import Attribution
-from perenne.calibration.mortality.model import fit_climate
-from perenne.calibration.mortality.sensitivities import (
+from perenne.calibration.mortality.climate.attribution import Attribution
+from perenne.calibration.mortality.climate.sensitivities import (
     estimate,
     gather_evidence,
     p_value,
     peak_weights,
     resampled,
 )
+from perenne.calibration.mortality.model import fit_climate
 from perenne.calibration.mortality.settings import ClimateSettings, MortalitySettings
 from tests.calibration.mortality.simulated import AGES, D, simulated
 from tests.formats.writing import faults

@@ -7,8 +7,8 @@ from perenne.calibration.mortality.history import History
 from perenne.calibration.mortality.lee_carter import LeeCarter
 from perenne.calibration.mortality.model import Model, fit_climate
 from perenne.calibration.mortality.projection import Process, vector_borne_amounts
+from perenne.calibration.mortality.results.validation import by_band, measures_by_age
 from perenne.calibration.mortality.settings import MortalitySettings, VectorBorne
-from perenne.calibration.mortality.validation import by_band, measures_by_age
 from tests.calibration.mortality.simulated import simulated
 
 AGES = np.array([40, 65, 90])

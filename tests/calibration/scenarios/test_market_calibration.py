@@ -18,8 +18,8 @@ from perenne.formats.market import swaptions
 from perenne.formats.settings import decode, encode
 from perenne.market import extrapolation
 from perenne.market.curve import Curve
-from perenne.market.generator import ScenarioSettings, generate, rate_model
 from perenne.market.options import at_the_money_volatility
+from perenne.market.scenarios.generator import ScenarioSettings, generate, rate_model
 from perenne.market.swaps import Swaps
 from tests.market.quantlib_market import CURVE, DAYS, handle, swaption_price
 

@@ -22,8 +22,8 @@ from perenne.climate.volatility_paths import VolatilityResponse, monthly_prices
 from perenne.datasets import Source
 from perenne.errors import InputError
 from perenne.formats.market import equity_sectors
-from perenne.market.correlation import repair, smallest_eigenvalue
-from perenne.market.estimators import regression_slopes
+from perenne.market.statistics.correlation import repair, smallest_eigenvalue
+from perenne.market.statistics.estimators import regression_slopes
 
 TARGET = 0.1981
 RISING = np.minimum(0.18 + 0.004 * np.arange(20), 0.22)

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from perenne.calibration.shocks.kalman import fit_kalman, kalman_filter, score
-from perenne.market.regression import least_squares
+from perenne.market.statistics.regression import least_squares
 
 approx = pytest.approx
 

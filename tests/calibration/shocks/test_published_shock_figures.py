@@ -11,8 +11,8 @@ from perenne.calibration.shocks.equity import mix_shock
 from perenne.calibration.shocks.sector_law import SectorLaw
 from perenne.climate.spread_factors import published_factors, scaled_factors
 from perenne.climate.transition import mixture_add_on, mixture_shock, published_add_ons
-from perenne.market.regression import least_squares
-from perenne.market.value_at_risk import Z, normal_shock
+from perenne.market.statistics.regression import least_squares
+from perenne.market.statistics.value_at_risk import Z, normal_shock
 from tests.calibration.running import months
 
 approx = pytest.approx

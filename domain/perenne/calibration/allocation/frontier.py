@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
+from perenne.market.statistics.correlation import cholesky
 from perenne.messages import Message
 
 TOLERANCE = 1e-7

@@ -10,7 +10,7 @@ from perenne.calibration.history.reader import ReturnUnit
 from perenne.calibration.history.windows import FULL, Window, refuse_backwards
 from perenne.calibration.sectors.trend import Horizon, TrendSettings
 from perenne.formats.settings import Rate, Settings, Share, doc
-from perenne.market.scenario_settings import Correlation, Volatility
+from perenne.market.scenarios.scenario_settings import Correlation, Volatility
 from perenne.messages import Message
 
 Weight = Annotated[float, Meta(ge=-1, le=1)]

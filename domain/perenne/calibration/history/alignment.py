@@ -14,7 +14,7 @@ from perenne.calibration.history.quotes import FREQUENCY_NAMES, LONGEST_STEP, Qu
 from perenne.calibration.history.windows import Window, inside
 from perenne.errors import Fault, Faults, InputError
 from perenne.market.curve import Floats
-from perenne.market.estimators import Dates
+from perenne.market.statistics.estimators import Dates
 
 
 def _gaps(quotes: Quotes) -> np.typing.NDArray[np.bool_]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from perenne.calibration.history.quotes import Quotes
-from perenne.market.estimators import Dates
+from perenne.market.statistics.estimators import Dates
 from perenne.results import Result
 
 TABLES = {"history_log": "Each series read, and each count of values left out, with the reason"}

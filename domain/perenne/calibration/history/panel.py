@@ -12,7 +12,7 @@ from perenne.calibration.history.quotes import FEWEST_RETURNS, MONTHS, Quotes, m
 from perenne.calibration.history.windows import Window
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
-from perenne.market.estimators import Dates
+from perenne.market.statistics.estimators import Dates
 
 
 @dataclass(frozen=True, eq=False)

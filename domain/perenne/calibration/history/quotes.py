@@ -6,7 +6,7 @@ import numpy as np
 
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
-from perenne.market.estimators import Dates
+from perenne.market.statistics.estimators import Dates
 
 MONTHS = 12
 FEWEST_RETURNS = 12

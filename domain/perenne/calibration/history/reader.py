@@ -15,7 +15,7 @@ from perenne.calibration.history.windows import Window, inside
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.settings import suggestion
-from perenne.market.estimators import Dates
+from perenne.market.statistics.estimators import Dates
 
 ReturnUnit = Literal["price", "decimal", "percent"]
 Unit = Literal["price", "decimal", "percent", "basis_points"]

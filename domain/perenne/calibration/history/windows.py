@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from perenne.market import estimators
+from perenne.market.statistics import estimators
 
 Window = tuple[datetime.date, datetime.date]
 FULL = "full"

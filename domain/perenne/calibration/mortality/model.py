@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perenne.calibration.mortality.attribution import Attribution
-from perenne.calibration.mortality.drivers import Drivers
-from perenne.calibration.mortality.history import History, Integers
-from perenne.calibration.mortality.index import Index, build_index, values_in
-from perenne.calibration.mortality.lee_carter import LeeCarter, fit_lee_carter
-from perenne.calibration.mortality.sensitivities import (
+from perenne.calibration.mortality.climate.attribution import Attribution
+from perenne.calibration.mortality.climate.drivers import Drivers
+from perenne.calibration.mortality.climate.index import Index, build_index, values_in
+from perenne.calibration.mortality.climate.sensitivities import (
     Evidence,
     Response,
     by_age,
     estimate,
     gather_evidence,
 )
+from perenne.calibration.mortality.history import History, Integers
+from perenne.calibration.mortality.lee_carter import LeeCarter, fit_lee_carter
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.market.curve import Floats
 

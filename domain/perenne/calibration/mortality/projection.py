@@ -7,10 +7,10 @@ import numpy as np
 from perenne.calibration.mortality.history import Integers
 from perenne.calibration.mortality.model import Model
 from perenne.calibration.mortality.settings import Dynamics, VectorBorne
-from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
-from perenne.market.estimators import covariance
-from perenne.market.regression import least_squares, with_intercept
+from perenne.market.statistics.correlation import cholesky
+from perenne.market.statistics.estimators import covariance
+from perenne.market.statistics.regression import least_squares, with_intercept
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ import numpy as np
 from perenne.calibration.mortality.history import Integers
 from perenne.calibration.mortality.projection import Process
 from perenne.market.curve import Floats
-from perenne.market.value_at_risk import TAIL
+from perenne.market.statistics.value_at_risk import TAIL
 
 Reading = Literal["period", "cohort"]
 READINGS: tuple[Reading, ...] = ("period", "cohort")

@@ -5,8 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perenne.calibration.mortality.attribution import Attribution, attributed_rows, attribution
-from perenne.calibration.mortality.drivers import Drivers, heat_drivers, pollution_drivers
+from perenne.calibration.mortality.climate.attribution import (
+    Attribution,
+    attributed_rows,
+    attribution,
+)
+from perenne.calibration.mortality.climate.drivers import Drivers, heat_drivers, pollution_drivers
+from perenne.calibration.mortality.climate.index import values_in
 from perenne.calibration.mortality.history import (
     History,
     Integers,
@@ -14,7 +19,6 @@ from perenne.calibration.mortality.history import (
     counted_history,
     history_from_probabilities,
 )
-from perenne.calibration.mortality.index import values_in
 from perenne.calibration.mortality.pathway import pathway_faults
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.datasets import Dataset

@@ -8,10 +8,10 @@ import polars as pl
 from perenne.calibration.history.panel import Panel
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.market import estimators
 from perenne.market.curve import Floats
 from perenne.market.options import implied_volatilities, rate_terms
-from perenne.market.rates.model import RateModel
+from perenne.market.scenarios.rates.model import RateModel
+from perenne.market.statistics import estimators
 from perenne.messages import Message
 from perenne.results import Result
 

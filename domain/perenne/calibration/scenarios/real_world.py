@@ -19,11 +19,11 @@ from perenne.calibration.sectors.trend import trended
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.insurer.shock_sets import shock_set
-from perenne.market import estimators
-from perenne.market.correlation import square_root
 from perenne.market.curve import Floats
-from perenne.market.validation import FALSE_ALARM, Comparison, verdicts
-from perenne.market.value_at_risk import TAIL, lognormal_shock
+from perenne.market.scenarios.validation import FALSE_ALARM, Comparison, verdicts
+from perenne.market.statistics import estimators
+from perenne.market.statistics.correlation import square_root
+from perenne.market.statistics.value_at_risk import TAIL, lognormal_shock
 from perenne.messages import Message
 from perenne.results import Result
 

@@ -12,9 +12,9 @@ from perenne.calibration.sectors.estimates import Sectors
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.settings import suggestion
-from perenne.market.correlation import correlation_of, is_semidefinite, semidefinite_part
 from perenne.market.curve import Floats
 from perenne.market.sector_model import SectorModel
+from perenne.market.statistics.correlation import correlation_of, is_semidefinite, semidefinite_part
 from perenne.messages import Message
 from perenne.results import Result
 

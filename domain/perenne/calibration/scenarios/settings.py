@@ -9,7 +9,7 @@ from perenne.calibration.history.reader import ReturnUnit
 from perenne.calibration.history.windows import FULL, Window, refuse_backwards
 from perenne.calibration.sectors.trend import Horizon, TrendSettings
 from perenne.formats.settings import Amount, Charge, Settings, doc
-from perenne.market.scenario_settings import Correlation, ScenarioSettings, Volatility
+from perenne.market.scenarios.scenario_settings import Correlation, ScenarioSettings, Volatility
 from perenne.messages import Message
 from perenne.solvency.curves import CurveSettings
 from perenne.solvency.rules.regime import RegimeName

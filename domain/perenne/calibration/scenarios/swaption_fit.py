@@ -12,9 +12,9 @@ from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.reading.tables import row_faults
 from perenne.market.curve import Curve, Floats
-from perenne.market.generator import rate_model
 from perenne.market.options import at_the_money_price
-from perenne.market.scenario_settings import ScenarioSettings
+from perenne.market.scenarios.generator import rate_model
+from perenne.market.scenarios.scenario_settings import ScenarioSettings
 from perenne.market.swaps import Swaps
 from perenne.messages import Message
 from perenne.results import Check, Result

@@ -15,8 +15,8 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.climate.iamc import select_levels
-from perenne.market import estimators
 from perenne.market.curve import Floats
+from perenne.market.statistics import estimators
 from perenne.messages import Message
 from perenne.results import Result
 

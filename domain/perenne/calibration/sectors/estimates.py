@@ -12,10 +12,10 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
 from perenne.formats.reading.tables import row_faults
-from perenne.market import estimators
-from perenne.market.correlation import Repair, repair
 from perenne.market.curve import Floats
 from perenne.market.sector_model import SectorModel
+from perenne.market.statistics import estimators
+from perenne.market.statistics.correlation import Repair, repair
 from perenne.messages import Message
 from perenne.results import Result
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from perenne.calibration.history.panel import Panel
 from perenne.datasets import Dataset
-from perenne.market import estimators
 from perenne.market.curve import Floats
+from perenne.market.statistics import estimators
 from perenne.messages import Message
 
 

@@ -8,7 +8,7 @@ from msgspec import Meta
 from perenne.calibration.sectors.estimates import Sectors
 from perenne.formats.settings import Settings, Share, doc
 from perenne.market.curve import Floats
-from perenne.market.scenario_settings import Volatility
+from perenne.market.scenarios.scenario_settings import Volatility
 
 Horizon = Annotated[int, Meta(ge=1, le=50)]
 

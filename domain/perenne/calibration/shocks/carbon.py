@@ -20,9 +20,9 @@ from perenne.climate.sector_shocks import equity_rows
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.market import estimators
 from perenne.market.curve import Floats
-from perenne.market.regression import LeastSquares, least_squares
+from perenne.market.statistics import estimators
+from perenne.market.statistics.regression import LeastSquares, least_squares
 from perenne.messages import Message
 from perenne.results import Check, Progress, Result
 

@@ -10,7 +10,7 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.market.curve import Floats
-from perenne.market.estimators import Dates
+from perenne.market.statistics.estimators import Dates
 from perenne.messages import Message
 
 col = pl.col

@@ -17,9 +17,9 @@ from perenne.calibration.shocks.tails import Estimate, Sample
 from perenne.errors import Faults
 from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import uniform_rows
-from perenne.market import estimators
-from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
+from perenne.market.statistics import estimators
+from perenne.market.statistics.correlation import cholesky
 from perenne.messages import Message
 from perenne.results import Progress, Result
 from perenne.solvency.rules.formulas import symmetric_adjustment

@@ -16,9 +16,9 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
 from perenne.formats.settings import changed_keys
-from perenne.market import estimators
 from perenne.market.curve import Floats
-from perenne.market.regression import with_intercept
+from perenne.market.statistics import estimators
+from perenne.market.statistics.regression import with_intercept
 from perenne.messages import Message
 from perenne.results import Result
 

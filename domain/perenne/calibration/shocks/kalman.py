@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perenne.market.curve import Floats
-from perenne.market.regression import least_squares
+from perenne.market.statistics.regression import least_squares
 
 _STARTS = (0.25, 1.5)
 """First guesses of each coefficient's step, in standard errors of its least-squares estimate."""

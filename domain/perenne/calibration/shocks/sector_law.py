@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from perenne.calibration.shocks import tails
-from perenne.market.correlation import cholesky
 from perenne.market.curve import Floats
-from perenne.market.value_at_risk import TAIL
+from perenne.market.statistics.correlation import cholesky
+from perenne.market.statistics.value_at_risk import TAIL
 
 SHOCKS = ("plain", "detrended", "plain_stressed", "detrended_stressed")
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from perenne.calibration.history.quotes import Quotes
 from perenne.calibration.history.windows import Window, inside
-from perenne.market import estimators
 from perenne.market.curve import Floats
-from perenne.market.value_at_risk import TAIL, Z, lognormal_shock, normal_shock
+from perenne.market.statistics import estimators
+from perenne.market.statistics.value_at_risk import TAIL, Z, lognormal_shock, normal_shock
 
 BOUND = estimators.normal_bound(0.95)
 FEWEST = 3

@@ -10,7 +10,7 @@ from perenne.company.market import Market
 from perenne.company.shock_rows import by_maturity
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Curve, Floats
-from perenne.market.scenario_settings import ScenarioSettings
+from perenne.market.scenarios.scenario_settings import ScenarioSettings
 from perenne.market.smith_wilson import CurveError
 from perenne.messages import Message
 from perenne.solvency.curves import RegimeCurves

@@ -14,7 +14,7 @@ from perenne.fund.preparation.investment_plan import class_targets, pot_weights
 from perenne.fund.steps.inputs import BONDS, CASH, Market, Plan, Pot
 from perenne.fund.steps.state import Holding, Rung
 from perenne.market.curve import Curve, Floats
-from perenne.market.scenario_set import ScenarioSet
+from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.portfolio.assets.ladders import Ladders, fold_bonds
 from perenne.portfolio.assets.perpetuals import PERPETUAL_TERMS, perpetual_returns
 from perenne.portfolio.assets.pots import (

@@ -22,7 +22,7 @@ from perenne.fund.roll_forward.holdings import aged_holdings, bond_issuers
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.fund.steps.accounts import Accounts
 from perenne.market.curve import Curve
-from perenne.market.scenario_set import ScenarioSet, central_path
+from perenne.market.scenarios.scenario_set import ScenarioSet, central_path
 from perenne.portfolio.assets.exposures import Exposures, unit_linked_values
 from perenne.portfolio.contracts.lines import policy_lines
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perenne.market.curve import Floats
-from perenne.market.scenario_set import ScenarioSet
+from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.portfolio.assets.bonds import PERPETUITY
 
 PERPETUAL_TERMS = 30

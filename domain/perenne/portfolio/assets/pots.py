@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from perenne.market.curve import Floats
-from perenne.market.scenario_set import ScenarioSet
+from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.portfolio.contracts.fold import numbered, sum_by
 from perenne.portfolio.contracts.mortality import Ints
 

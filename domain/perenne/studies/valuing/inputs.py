@@ -7,7 +7,7 @@ from perenne.company.settings import SHOCK_ROLES
 from perenne.formats.climate import iamc
 from perenne.formats.insurer import allocations, holdings, policies, tripartite
 from perenne.formats.mortality import mortality_tables
-from perenne.market import stored_scenarios
+from perenne.market.scenarios import stored_scenarios
 from perenne.solvency.curves import CURVE
 from perenne.studies.core.kinds import Input
 from perenne.studies.valuing import cross_checks

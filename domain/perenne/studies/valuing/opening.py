@@ -14,7 +14,7 @@ from perenne.company.settings import FundSettings
 from perenne.company.value import Position, value
 from perenne.datasets import Dataset
 from perenne.findings import Finding
-from perenne.market.sampling import FEWEST_REPLICATES
+from perenne.market.scenarios.sampling import FEWEST_REPLICATES
 from perenne.results import Progress, Result, no_progress, within
 
 S = TypeVar("S", bound=FundSettings)

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration.mortality import pathway, shocks
-from perenne.calibration.mortality.drivers import heat_drivers
+from perenne.calibration.mortality.climate.drivers import heat_drivers
+from perenne.calibration.mortality.climate.index import values_in
 from perenne.calibration.mortality.history import Integers, spans
-from perenne.calibration.mortality.index import values_in
 from perenne.calibration.mortality.model import BENCHMARK, LAST_AGE, Model
 from perenne.calibration.mortality.projection import Process, vector_borne_amounts
+from perenne.calibration.mortality.results.shock_results import shock_ages
 from perenne.calibration.mortality.settings import IndexSettings, MortalitySettings
-from perenne.calibration.mortality.shock_results import shock_ages
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding

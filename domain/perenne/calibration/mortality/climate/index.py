@@ -10,7 +10,7 @@ from perenne.calibration.mortality.history import Integers
 from perenne.calibration.mortality.settings import IndexSettings
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
-from perenne.market.regression import LeastSquares, least_squares, with_intercept
+from perenne.market.statistics.regression import LeastSquares, least_squares, with_intercept
 from perenne.messages import Message
 
 

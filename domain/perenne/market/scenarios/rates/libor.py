@@ -15,8 +15,8 @@ import numpy as np
 
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Curve, Floats
-from perenne.market.rates.model import REFERENCE_TERM, turned_towards
-from perenne.market.scenario_settings import LiborSettings
+from perenne.market.scenarios.rates.model import REFERENCE_TERM, turned_towards
+from perenne.market.scenarios.scenario_settings import LiborSettings
 from perenne.market.swaps import Swaps
 from perenne.messages import Message
 

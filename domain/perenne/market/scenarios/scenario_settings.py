@@ -7,8 +7,8 @@ from msgspec import Meta
 
 from perenne.findings import Finding
 from perenne.formats.settings import Charge, Rate, Settings, changed_keys, doc
-from perenne.market.correlation import is_semidefinite, smallest_eigenvalue
 from perenne.market.curve import Floats
+from perenne.market.statistics.correlation import is_semidefinite, smallest_eigenvalue
 from perenne.messages import Message
 
 Volatility = Annotated[float, Meta(ge=0, le=1)]

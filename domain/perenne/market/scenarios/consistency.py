@@ -5,21 +5,27 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
-from perenne.market import estimators
-from perenne.market.correlation import correlation_of
 from perenne.market.curve import Floats
-from perenne.market.generator import rate_model
 from perenne.market.options import (
     at_the_money_price,
     at_the_money_volatility,
     implied_volatilities,
 )
-from perenne.market.rates.model import REFERENCE_TERM
-from perenne.market.scenario_set import ScenarioSet
-from perenne.market.scenario_settings import DRIVERS, ScenarioSettings, by_year
+from perenne.market.scenarios.generator import rate_model
+from perenne.market.scenarios.rates.model import REFERENCE_TERM
+from perenne.market.scenarios.scenario_set import ScenarioSet
+from perenne.market.scenarios.scenario_settings import DRIVERS, ScenarioSettings, by_year
+from perenne.market.scenarios.validation import (
+    FALSE_ALARM,
+    Comparison,
+    replicates,
+    sampling_band,
+    tail_error,
+)
 from perenne.market.sector_model import SectorModel
+from perenne.market.statistics import estimators
+from perenne.market.statistics.correlation import correlation_of
 from perenne.market.swaps import Swaps
-from perenne.market.validation import FALSE_ALARM, Comparison, replicates, sampling_band, tail_error
 from perenne.results import Check
 
 EXPIRIES = (1, 2, 3, 5, 7, 10, 15, 20, 30)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from perenne.calibration.mortality.history import Integers, spans
-from perenne.calibration.mortality.index import values_in
-from perenne.calibration.mortality.settings import IndexSettings
-from perenne.calibration.mortality.weather import (
+from perenne.calibration.mortality.climate.index import values_in
+from perenne.calibration.mortality.climate.weather import (
     HEAT_VARIABLES,
     SUMMER_DAYS,
     national_summers,
     station_summers,
 )
+from perenne.calibration.mortality.history import Integers, spans
+from perenne.calibration.mortality.settings import IndexSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding

@@ -8,8 +8,8 @@ from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.market.scenario_files import SECTOR, bond_columns, read_scenarios, recognises
 from perenne.market.curve import Curve, Floats
-from perenne.market.sampling import ReplicateError
-from perenne.market.scenario_set import ScenarioSet, independent_error
+from perenne.market.scenarios.sampling import ReplicateError
+from perenne.market.scenarios.scenario_set import ScenarioSet, independent_error
 from perenne.messages import Message
 
 KIND = DatasetKind("scenario_set", "Risk-neutral economic scenarios", read_scenarios, recognises)

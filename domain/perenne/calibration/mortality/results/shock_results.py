@@ -9,10 +9,10 @@ import polars as pl
 
 from perenne.calibration.bootstrap import blocks, interval
 from perenne.calibration.mortality import shocks
+from perenne.calibration.mortality.climate.sensitivities import BLOCK, Response
 from perenne.calibration.mortality.history import Integers, spans
 from perenne.calibration.mortality.model import BENCHMARK, CLIMATE, LAST_AGE, Model
 from perenne.calibration.mortality.projection import Process, vector_borne_amounts
-from perenne.calibration.mortality.sensitivities import BLOCK, Response
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError

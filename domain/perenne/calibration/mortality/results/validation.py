@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from perenne.calibration.mortality.drivers import Drivers
+from perenne.calibration.mortality.climate.drivers import Drivers
+from perenne.calibration.mortality.climate.index import values_in
+from perenne.calibration.mortality.climate.sensitivities import age_classes
 from perenne.calibration.mortality.history import History
-from perenne.calibration.mortality.index import values_in
 from perenne.calibration.mortality.lee_carter import deviance_residuals
 from perenne.calibration.mortality.model import BENCHMARK, Model
 from perenne.calibration.mortality.projection import Process
-from perenne.calibration.mortality.sensitivities import age_classes
 from perenne.market.curve import Floats
 
 TOLERANCE = 0.005

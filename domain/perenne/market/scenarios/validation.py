@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from perenne.market.curve import Floats
-from perenne.market.sampling import ReplicateError
-from perenne.market.scenario_set import ScenarioSet, independent_error
-from perenne.market.student import student_bound
+from perenne.market.scenarios.sampling import ReplicateError
+from perenne.market.scenarios.scenario_set import ScenarioSet, independent_error
+from perenne.market.statistics.student import student_bound
 from perenne.results import Check
 
 FALSE_ALARM = 0.001

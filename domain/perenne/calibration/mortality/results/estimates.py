@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration.bootstrap import interval
-from perenne.calibration.mortality import validation
+from perenne.calibration.mortality.climate.index import Index
+from perenne.calibration.mortality.climate.sensitivities import Response, p_value
 from perenne.calibration.mortality.history import spans
-from perenne.calibration.mortality.index import Index
 from perenne.calibration.mortality.model import (
     BENCHMARK,
     CLIMATE,
@@ -17,12 +17,12 @@ from perenne.calibration.mortality.model import (
     fit_benchmark,
     fit_climate,
 )
-from perenne.calibration.mortality.sensitivities import Response, p_value
+from perenne.calibration.mortality.results import validation
 from perenne.calibration.mortality.settings import MIN_YEARS, MortalitySettings
 from perenne.calibration.mortality.sources import Sources
 from perenne.errors import InputError
 from perenne.findings import Finding
-from perenne.market.regression import least_squares, with_intercept
+from perenne.market.statistics.regression import least_squares, with_intercept
 from perenne.results import Check, Result
 
 LEVEL = 0.05

@@ -3,16 +3,16 @@
 import numpy as np
 
 from perenne.errors import Fault, InputError
-from perenne.market.correlation import cholesky
 from perenne.market.curve import Curve, Floats
-from perenne.market.rates.gaussian import GaussianModel, decayed_time
-from perenne.market.rates.libor import LiborModel
-from perenne.market.rates.model import RateModel
-from perenne.market.sampling import draw, sampling_error
-from perenne.market.scenario_set import ScenarioSet
-from perenne.market.scenario_settings import DividendSettings, ScenarioSettings, by_year
+from perenne.market.scenarios.rates.gaussian import GaussianModel, decayed_time
+from perenne.market.scenarios.rates.libor import LiborModel
+from perenne.market.scenarios.rates.model import RateModel
+from perenne.market.scenarios.sampling import draw, sampling_error
+from perenne.market.scenarios.scenario_set import ScenarioSet
+from perenne.market.scenarios.scenario_settings import DividendSettings, ScenarioSettings, by_year
+from perenne.market.scenarios.threads import for_each
 from perenne.market.sector_model import SectorModel
-from perenne.market.threads import for_each
+from perenne.market.statistics.correlation import cholesky
 from perenne.messages import Message
 
 __all__ = ["ScenarioSettings", "generate", "rate_model"]

@@ -1,0 +1,1 @@
+"""What a mortality study reports."""

@@ -1,0 +1,1 @@
+"""Risk-neutral scenarios: how they are drawn, stored and tested."""

@@ -1,0 +1,1 @@
+"""Estimators, regressions, correlations and quantiles."""
