@@ -35,7 +35,14 @@ class Actor(msgspec.Struct, frozen=True):
 
     def require(self, role: Role, action: str) -> None:
         if not self.holds(role):
-            raise Forbidden(f"to {action}, you need the role {role}; yours is {self.role}")
+            raise Forbidden(
+                Message(
+                    "to {action}, you need the role {role}; yours is {own}",
+                    action=action,
+                    role=role,
+                    own=self.role,
+                )
+            )
 
     def sees(self, entity: str | None) -> bool:
         return self.role == "admin" or entity in self.entities
@@ -49,10 +56,12 @@ class Actor(msgspec.Struct, frozen=True):
         if named is None and len(self.entities) == 1:
             return self.entities[0]
         if named is None and not self.sees(DEFAULT_ENTITY):
-            raise InputError(Fault("entity", f"name one of {', '.join(self.entities)}"))
+            raise InputError(
+                Fault("entity", Message("name one of {names}", names=list(self.entities)))
+            )
         entity = DEFAULT_ENTITY if named is None else checked_name(named, "entity")
         if not self.sees(entity):
-            raise Forbidden(f"you have no access to the entity {entity}")
+            raise Forbidden(Message("you have no access to the entity {entity}", entity=entity))
         return entity
 
 
@@ -67,7 +76,7 @@ def operator() -> Actor:
 
 def checked_name(name: str, what: str) -> str:
     if not re.fullmatch(NAME, name):
-        cause = "must be up to 100 letters, digits, dots, hyphens or underscores"
+        cause = Message("must be up to 100 letters, digits, dots, hyphens or underscores")
         raise InputError(Fault(what, cause, value=name[:120]))
     return name
 

@@ -10,6 +10,7 @@ import msgspec
 
 from perenne.errors import Fault, InputError
 from perenne.formats.reading.files import ARCHIVE_ERRORS
+from perenne.messages import Message
 
 
 def file_member(digest: str) -> str:
@@ -35,4 +36,6 @@ def reading(source: Path | IO[bytes], name: str, what: str) -> Iterator[zipfile.
     except (*ARCHIVE_ERRORS, KeyError, msgspec.DecodeError) as error:
         if isinstance(error, OSError) and error.filename not in (None, str(source)):
             raise
-        raise InputError(Fault(name, f"cannot be read as {what}: {error}")) from error
+        raise InputError(
+            Fault(name, Message("cannot be read as {what}: {error}", what=what, error=error))
+        ) from error

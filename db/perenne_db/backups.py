@@ -55,10 +55,15 @@ def back_up(store: Store, actor: Actor, target: IO[bytes], passphrase: str | Non
 
     With a passphrase the archive is encrypted, and only then does it hold the installation's keys.
     """
-    actor.require("admin", "back up the store")
+    actor.require("admin", Message("back up the store"))
     revision = store.revision()
     if revision not in _REVISIONS:
-        raise StoreError(f"the database has schema {revision}, which this Perenne cannot back up")
+        raise StoreError(
+            Message(
+                "the database has schema {revision}, which this Perenne cannot back up",
+                revision=revision,
+            )
+        )
     current = revision == schema.REVISION
     with ExitStack() as stack:
         if passphrase is not None:
@@ -90,7 +95,7 @@ def back_up(store: Store, actor: Actor, target: IO[bytes], passphrase: str | Non
 
 def restore(store: Store, actor: Actor, path: Path, passphrase: str | None = None) -> str:
     """Fill an empty store, wholly or not at all. Returns the head that the backup had."""
-    actor.require("admin", "restore a backup")
+    actor.require("admin", Message("restore a backup"))
     with store.reading() as connection:
         _require_empty(connection)
     with ExitStack() as stack:
@@ -98,7 +103,7 @@ def restore(store: Store, actor: Actor, path: Path, passphrase: str | None = Non
         if encryption.is_encrypted(path):
             home = store.configuration.home
             source = stack.enter_context(encryption.decrypted(path, passphrase, home))
-        archive = stack.enter_context(archives.reading(source, path.name, "a backup"))
+        archive = stack.enter_context(archives.reading(source, path.name, Message("a backup")))
         manifest = msgspec.json.decode(archive.read(_MANIFEST), type=_Manifest)
         if manifest.schema not in _REVISIONS:
             cause = Message("was written by a later Perenne: restore it with that version")
@@ -109,10 +114,14 @@ def restore(store: Store, actor: Actor, path: Path, passphrase: str | None = Non
             with archive.open(_member(table)) as member:
                 digest = hashlib.file_digest(member, "sha256").hexdigest()  # type: ignore[arg-type]
             if digest != manifest.tables[table.name]:
-                raise InputError(Fault(path.name, f"{_member(table)} has been altered"))
+                raise InputError(
+                    Fault(path.name, Message("{member} has been altered", member=_member(table)))
+                )
         for digest in manifest.files:
             if store.files.put(archive.read(archives.file_member(digest))) != digest:
-                raise InputError(Fault(path.name, f"the file {digest} has been altered"))
+                raise InputError(
+                    Fault(path.name, Message("the file {digest} has been altered", digest=digest))
+                )
         with store.writing() as connection:
             _require_empty(connection)
             connection.execute(schema.accesses.delete())  # Sign-ins tried on the empty store
@@ -153,7 +162,9 @@ def _key_member(key: keys.Key) -> str:
 
 def _require_empty(connection: sa.Connection) -> None:
     if audit.head(connection)[0]:
-        raise Conflict("this store is not empty: restore into a new data folder or database")
+        raise Conflict(
+            Message("this store is not empty: restore into a new data folder or database")
+        )
 
 
 def _member(table: sa.Table) -> str:

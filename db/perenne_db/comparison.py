@@ -9,6 +9,7 @@ import polars as pl
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import UNCODED
+from perenne.messages import Message
 from perenne.results import Result
 from perenne_db import datasets, results, runs
 from perenne_db.access import Actor
@@ -120,7 +121,7 @@ def side_by_side(store: Store, actor: Actor, chosen: Sequence[str], name: str) -
     """
     holders = [run.run for run in _details(store, actor, chosen) if name in run.tables]
     if not holders:
-        raise NotFound(f"none of these runs has a table {name}")
+        raise NotFound(Message("none of these runs has a table {name}", name=name))
     tables = {
         run: results.load_table(store, actor, run, name).cast({pl.selectors.enum(): pl.String})
         for run in holders
@@ -184,7 +185,7 @@ def _open(store: Store, actor: Actor, version: Version) -> bool:
 
 def _details(store: Store, actor: Actor, chosen: Sequence[str]) -> list[runs.RunDetail]:
     if not 2 <= len(chosen) <= MOST_RUNS:
-        raise InputError(Fault("runs", f"compare from 2 to {MOST_RUNS} runs"))
+        raise InputError(Fault("runs", Message("compare from 2 to {most} runs", most=MOST_RUNS)))
     found = [runs.get_run(store, actor, run) for run in chosen]
     for run in found:
         runs.require_result(run.run, run.status)

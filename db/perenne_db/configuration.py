@@ -71,5 +71,5 @@ def _positive(variable: str) -> float:
     except ValueError:
         value = math.nan
     if not 0 < value < math.inf:
-        raise InputError(Fault(variable, "is not a positive number", value=text))
+        raise InputError(Fault(variable, Message("is not a positive number"), value=text))
     return value

@@ -10,6 +10,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from perenne.datasets import Dataset
+from perenne.messages import Message
 from perenne_db import audit, records, schema, versions
 from perenne_db.access import Actor, checked_name, register_entity
 from perenne_db.errors import Conflict
@@ -109,14 +110,21 @@ def save(
     store: Store, actor: Actor, name: str, dataset: Dataset, entity: str | None = None
 ) -> versions.Version:
     """Store a dataset under a name. Values that the name already holds give that version back."""
-    actor.require("analyst", "store a dataset")
+    actor.require("analyst", Message("store a dataset"))
     entity = actor.entity(entity)
     quotas.require_storage(store, actor)
     staged = stage(store, entity, Named(checked_name(name, "name"), dataset))
     with store.writing() as connection:
         kind = _kind_of(connection, entity, name)
         if kind not in (None, dataset.kind):
-            raise Conflict(f"{name} holds {kind}, not {dataset.kind}: choose another name")
+            raise Conflict(
+                Message(
+                    "{name} holds {kind}, not {given}: choose another name",
+                    name=name,
+                    kind=kind,
+                    given=dataset.kind,
+                )
+            )
         version_id = add_version(connection, actor.name, entity, staged)
         row = connection.execute(versions.summaries.where(dataset_versions.c.id == version_id))
         return built(versions.Version)(row.one())

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+from perenne.messages import Message
 from perenne_db.errors import StoreError
 
 
@@ -45,7 +46,9 @@ class Files:
             try:
                 self.remote, self.root = fsspec.url_to_fs(url)
             except (ImportError, ValueError) as error:
-                raise StoreError(f"PERENNE_FILES_URL cannot be used: {error}") from error
+                raise StoreError(
+                    Message("PERENNE_FILES_URL cannot be used: {error}", error=error)
+                ) from error
 
     def put(self, content: bytes) -> str:
         digest = hashlib.sha256(content).hexdigest()
@@ -66,7 +69,7 @@ class Files:
         with self._open(digest) as file:
             content = file.read()
         if hashlib.sha256(content).hexdigest() != digest:
-            raise StoreError(f"the stored file {digest} has been altered")
+            raise StoreError(Message("the stored file {digest} has been altered", digest=digest))
         return content
 
     def check(self, digest: str) -> None:
@@ -75,7 +78,9 @@ class Files:
         cached = self.folder / _name(digest)
         held = self.remote and cached.exists()
         if held and hashlib.sha256(cached.read_bytes()).hexdigest() != digest:
-            raise StoreError(f"the cached copy of the file {digest} has been altered")
+            raise StoreError(
+                Message("the cached copy of the file {digest} has been altered", digest=digest)
+            )
 
     def local_path(self, digest: str) -> str:
         path = f"{self.folder}/{_name(digest)}"
@@ -112,7 +117,9 @@ class Files:
                 return file
             return (self.folder / _name(digest)).open("rb")
         except FileNotFoundError as error:
-            raise StoreError(f"the stored file {digest} is missing") from error
+            raise StoreError(
+                Message("the stored file {digest} is missing", digest=digest)
+            ) from error
 
 
 def _name(digest: str) -> str:

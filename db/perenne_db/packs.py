@@ -113,13 +113,13 @@ def export(store: Store, actor: Actor, run: str, target: IO[bytes]) -> str:
 
 def read(source: Path | IO[bytes]) -> Pack:
     name = source.name if isinstance(source, Path) else "pack"
-    with archives.reading(source, name, "an evidence pack") as archive:
+    with archives.reading(source, name, Message("an evidence pack")) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
         packed = source.stat().st_size if isinstance(source, Path) else source.seek(0, 2)
         check_expansion(name, packed, sum(member.file_size for member in members))
         files = {member.filename: archive.open(member).read(member.file_size) for member in members}
         if len(files) != len(members):
-            raise InputError(Fault(name, "holds two files of one name"))
+            raise InputError(Fault(name, Message("holds two files of one name")))
         content, signed = files.pop(EVIDENCE), None
         if SIGNATURE in files or SIGNER in files:
             signed = (files.pop(SIGNER, b""), files.pop(SIGNATURE, b""), content)

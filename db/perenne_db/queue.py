@@ -12,6 +12,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from perenne.errors import Fault
+from perenne.messages import Message
 from perenne_db import audit, records, schema
 from perenne_db.access import Actor
 from perenne_db.errors import Conflict, Forbidden
@@ -113,15 +114,17 @@ def give_back(store: Store, lease: Lease, reason: str, *, counts: bool = True) -
 
 def cancel(store: Store, actor: Actor, run: str) -> None:
     """End a run at once. Its worker, if it has one, finds that its lease is gone."""
-    actor.require("analyst", "cancel a run")
+    actor.require("analyst", Message("cancel a run"))
     with store.writing() as connection:
         row = find(connection, actor, run)
         if row.author != actor.name and not actor.holds("reviewer"):
-            raise Forbidden("only its author, a reviewer or an admin can cancel a run")
+            raise Forbidden(Message("only its author, a reviewer or an admin can cancel a run"))
         if row.status in UNFINISHED:
             end(connection, actor.name, run, "cancelled", {})
         elif row.status != "cancelled":
-            raise Conflict(f"the run {run} has already {row.status}")
+            raise Conflict(
+                Message("the run {run} has already {status}", run=run, status=row.status)
+            )
 
 
 def end(

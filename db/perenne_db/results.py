@@ -14,6 +14,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from perenne.datasets import Dataset
+from perenne.messages import Message
 from perenne.results import Check, Result
 from perenne_db import audit, datasets, findings, queue, records, runs, schema, versions
 from perenne_db.access import Actor, register_entity
@@ -72,7 +73,7 @@ class _Written:
 
 def save_run(store: Store, actor: Actor, request: Request, outcome: Outcome) -> str:
     """Store a run that has been calculated here: inputs and result together, or nothing."""
-    actor.require("analyst", "run a study")
+    actor.require("analyst", Message("run a study"))
     run, inputs = _new_identifier(), _stage_inputs(store, actor, request)
     written = _write(store, request.entity, run, outcome)
     with store.writing() as connection:
@@ -89,7 +90,7 @@ def enqueue(
     store: Store, actor: Actor, request: Request, idempotency: Idempotency | None = None
 ) -> str:
     """Store a run for a worker to calculate."""
-    actor.require("analyst", "submit a run")
+    actor.require("analyst", Message("submit a run"))
     if idempotency:
         with store.reading() as connection:
             if earlier := _submitted_before(connection, actor, idempotency):
@@ -143,7 +144,7 @@ def _find_table(store: Store, actor: Actor, run: str, name: str) -> tuple[str, A
         entity = runs.find(connection, actor, run).entity
         table = connection.execute(query.where(tables.run == run, tables.name == name)).first()
     if table is None:
-        raise NotFound(f"the run {run} has no table {name}")
+        raise NotFound(Message("the run {run} has no table {name}", run=run, name=name))
     return entity, table
 
 
@@ -220,7 +221,11 @@ def _submitted_before(
     )
     row = connection.execute(query).first()
     if row and row.request_digest != idempotency.digest:
-        raise Conflict(f"this idempotency key was used for a different request, the run {row.id}")
+        raise Conflict(
+            Message(
+                "this idempotency key was used for a different request, the run {id}", id=row.id
+            )
+        )
     return row.id if row else None
 
 

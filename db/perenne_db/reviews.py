@@ -110,16 +110,30 @@ def decide(
     _, allowed, state = _STEPS[decision]
     steps = history(connection, target.column, target.key)
     if not _impartial(actor, decision, target.author, steps):
-        raise Forbidden(f"you cannot {decision} what you wrote or submitted")
+        raise Forbidden(
+            Message("you cannot {decision} what you wrote or submitted", decision=decision)
+        )
     present = steps[-1].state if steps else "draft"
     if present not in allowed:
-        raise Conflict(f"cannot {decision} {target.subject}: it is {present}")
+        raise Conflict(
+            Message(
+                "cannot {decision} {subject}: it is {present}",
+                decision=decision,
+                subject=target.subject,
+                present=present,
+            )
+        )
     if decision == "reject" and not comment.strip():
-        raise InputError(Fault("comment", "say why it is rejected"))
+        raise InputError(Fault("comment", Message("say why it is rejected")))
     if decision == "withdraw" and not comment.strip():
         raise InputError(Fault("comment", Message("say why the approval is withdrawn")))
     if len(comment) > LONGEST_COMMENT:
-        raise InputError(Fault("comment", f"is longer than {LONGEST_COMMENT:,} characters"))
+        raise InputError(
+            Fault(
+                "comment",
+                Message("is longer than {most:,} characters", most=LONGEST_COMMENT),
+            )
+        )
     row = {"state": state, "author": actor.name, "comment": comment, "at": now()}
     connection.execute(reviews.insert(), row | {target.column: target.key})
     stored = records.review_records(connection, target.column, target.key)[-1]

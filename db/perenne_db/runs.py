@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from perenne.errors import Fault, WordedFault, described
 from perenne.findings import WordedFinding
-from perenne.messages import worded
+from perenne.messages import Message, worded
 from perenne.wording import Language
 from perenne_db import findings, records, reviews, schema, versions
 from perenne_db.access import Actor
@@ -91,13 +91,15 @@ def find(connection: sa.Connection, actor: Actor, run: str) -> Any:
     query = sa.select(runs, _review).where(runs.c.id == run, actor.visible(runs.c.entity))
     row = connection.execute(query).first()
     if row is None:
-        raise NotFound(f"there is no run {run}")
+        raise NotFound(Message("there is no run {run}", run=run))
     return row
 
 
 def require_result(run: str, status: str) -> None:
     if status != "succeeded":
-        raise Conflict(f"the run {run} has no result: its status is {status}")
+        raise Conflict(
+            Message("the run {run} has no result: its status is {status}", run=run, status=status)
+        )
 
 
 def identify(store: Store, actor: Actor, text: str) -> str:
@@ -110,9 +112,9 @@ def identify(store: Store, actor: Actor, text: str) -> str:
     with store.reading() as connection:
         found: list[str] = list(connection.scalars(query))
     if not found or not text:
-        raise NotFound(f"there is no run {text}; `perenne runs` lists them")
+        raise NotFound(Message("there is no run {text}; `perenne runs` lists them", text=text))
     if len(found) > 1:
-        raise Conflict(f"several runs begin with {text}: give more characters")
+        raise Conflict(Message("several runs begin with {text}: give more characters", text=text))
     return found[0]
 
 

@@ -10,6 +10,7 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_db.configuration import Configuration
 from perenne_db.errors import StoreError
 from perenne_db.files import Files
@@ -41,8 +42,12 @@ class Store:
             store.migrate()
         elif revision != REVISION:
             raise StoreError(
-                f"the database has schema {revision} and this Perenne needs {REVISION}: "
-                "if the database is the older, back it up and run `perenne migrate`"
+                Message(
+                    "the database has schema {revision} and this Perenne needs {needed}: if the "
+                    "database is the older, back it up and run `perenne migrate`",
+                    revision=revision,
+                    needed=REVISION,
+                )
             )
         return store
 
@@ -65,7 +70,9 @@ class Store:
             with self.writing() as connection:
                 upgrade(connection)
         except CommandError as error:
-            raise StoreError(f"a newer Perenne wrote this database: {error}") from error
+            raise StoreError(
+                Message("a newer Perenne wrote this database: {error}", error=error)
+            ) from error
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -128,7 +135,7 @@ def _url(configuration: Configuration) -> sa.URL:
             return sa.make_url(configuration.database_url)
     except (ValueError, sa.exc.ArgumentError):
         pass
-    cause = "must look like postgresql://USER:PASSWORD@HOST/DATABASE or sqlite:///FILE"
+    cause = Message("must look like postgresql://USER:PASSWORD@HOST/DATABASE or sqlite:///FILE")
     raise InputError(Fault("PERENNE_DATABASE_URL", cause))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_db import audit, records, runs, schema
 from perenne_db.access import Actor
 from perenne_db.schema import run_tags
@@ -15,10 +16,14 @@ MOST_TAGS, LONGEST_TAG = 20, 40
 
 def set_tags(store: Store, actor: Actor, run: str, tags: Iterable[str]) -> None:
     """Replace a run's tags."""
-    actor.require("analyst", "tag a run")
+    actor.require("analyst", Message("tag a run"))
     wanted = sorted({" ".join(tag.split()) for tag in tags} - {""})
     if len(wanted) > MOST_TAGS or any(len(tag) > LONGEST_TAG for tag in wanted):
-        cause = f"a run takes up to {MOST_TAGS} tags of up to {LONGEST_TAG} characters"
+        cause = Message(
+            "a run takes up to {most_tags} tags of up to {longest_tag} characters",
+            most_tags=MOST_TAGS,
+            longest_tag=LONGEST_TAG,
+        )
         raise InputError(Fault("tags", cause))
     with store.writing() as connection:
         entity = runs.find(connection, actor, run).entity

@@ -72,7 +72,7 @@ def _bearer(connection: sa.Connection, digest: str) -> Actor:
 
 def issue(store: Store, actor: Actor, name: str, days: float) -> NewToken:
     """Only an admin issues a token without a password, so a stolen one cannot renew itself."""
-    actor.require("admin", "issue a token")
+    actor.require("admin", Message("issue a token"))
     with store.writing() as connection:
         confirm(connection, actor)
         return create(connection, actor.name, _known(connection, name), days)
@@ -123,7 +123,7 @@ def surrender(store: Store, actor: Actor, token: str) -> None:
 
 def revoke_all(store: Store, actor: Actor, name: str) -> int:
     if name != actor.name:
-        actor.require("admin", "revoke another user's tokens")
+        actor.require("admin", Message("revoke another user's tokens"))
     with store.writing() as connection:
         return revoke_each(connection, actor.name, tokens.c.user_name == _known(connection, name))
 

@@ -64,7 +64,7 @@ def add_user(
     password: str | None = None,
 ) -> User:
     """Without a password, the user can act only with the tokens that an admin issues."""
-    actor.require("admin", "add a user")
+    actor.require("admin", Message("add a user"))
     name, hashed = checked_user_name(name), _hashed(password)
     with store.writing() as connection:
         tokens.confirm(connection, actor)
@@ -83,7 +83,7 @@ def change_user(
     password: str | None = None,
 ) -> User:
     """Change what is given. A new password, or disabling the account, revokes its tokens."""
-    actor.require("admin", "change a user")
+    actor.require("admin", Message("change a user"))
     name = user_name(name)
     if name == actor.name and (active is False or role not in (None, "admin")):
         raise Conflict(Message("you cannot disable or demote yourself"))
@@ -111,14 +111,14 @@ def change_user(
 
 
 def list_users(store: Store, actor: Actor, window: Window = FIRST_PAGE) -> Page[User]:
-    actor.require("admin", "list users")
+    actor.require("admin", Message("list users"))
     with store.reading() as connection:
         query = sa.select(users.c.name).order_by(users.c.name)
         return page(connection, query, window, lambda row: _user(connection, row.name))
 
 
 def get_user(store: Store, actor: Actor, name: str) -> User:
-    actor.require("admin", "see a user")
+    actor.require("admin", Message("see a user"))
     with store.reading() as connection:
         return _user(connection, find(connection, name).name)
 
@@ -216,7 +216,11 @@ def _hashed(password: str | None) -> str | None:
     if password is None:
         return None
     if not SHORTEST_PASSWORD <= len(password) <= LONGEST_PASSWORD:
-        cause = f"must have from {SHORTEST_PASSWORD} to {LONGEST_PASSWORD} characters"
+        cause = Message(
+            "must have from {least} to {most} characters",
+            least=SHORTEST_PASSWORD,
+            most=LONGEST_PASSWORD,
+        )
         raise InputError(Fault("password", cause))
     return _hasher.hash(password.encode(errors="replace"))
 
@@ -254,7 +258,7 @@ def update(connection: sa.Connection, name: str, **values: Any) -> None:
 def grant(connection: sa.Connection, name: str, entities: Sequence[str]) -> None:
     grants = schema.user_entities
     if not entities:
-        raise InputError(Fault("entities", "name at least one, or disable the user"))
+        raise InputError(Fault("entities", Message("name at least one, or disable the user")))
     connection.execute(grants.delete().where(grants.c.user_name == name))
     for entity in set(entities):
         register_entity(connection, checked_name(entity, "entity"))

@@ -8,6 +8,7 @@ import msgspec
 import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_db import records, reviews, schema
 from perenne_db.access import NAME, Actor
 from perenne_db.errors import NotFound
@@ -61,13 +62,19 @@ def find(connection: sa.Connection, entity: str, reference: str) -> Any:
     """The whole row of a `name@version`. The caller has checked access to the entity."""
     match = REFERENCE.fullmatch(reference)
     if not match:
-        raise InputError(Fault("dataset", 'is not of the form "name@version"', value=reference))
+        raise InputError(
+            Fault("dataset", Message('is not of the form "name@version"'), value=reference)
+        )
     query = sa.select(dataset_versions, reference_column, _review, contracts.version_file).where(
         *matching(dataset_versions, entity=entity, name=match[1], version=int(match[2]))
     )
     row = connection.execute(query).first()
     if row is None:
-        raise NotFound(f"the entity {entity} has no dataset {reference}")
+        raise NotFound(
+            Message(
+                "the entity {entity} has no dataset {reference}", entity=entity, reference=reference
+            )
+        )
     return row
 
 

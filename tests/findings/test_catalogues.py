@@ -17,8 +17,6 @@ from perenne.studies.core.kinds import study_kind, study_kind_names
 from tests.findings import bare, catalogue
 
 PENDING = (
-    "api/",
-    "db/",
     "domain/perenne/calibration/history/",
     "domain/perenne/company/",
     "domain/perenne/datasets.py",

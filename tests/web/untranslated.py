@@ -31,6 +31,7 @@ from perenne.datasets import Reading
 from perenne.formats.insurer import shock_sets
 from perenne.solvency.reporting.templates import ASSET_ROWS, LIABILITY_ROWS
 from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
+from perenne.wording import french
 from perenne_api import reports, web
 from perenne_api.reports.labels import label
 from perenne_api.reports.language import spoken
@@ -113,8 +114,8 @@ def drawn(view):
             asked.append(key)
             return super().get(key, default)
 
-    french = spoken("fr")
-    reports.render(view, dataclasses.replace(french, catalogue=Listening(french.catalogue)))
+    reader = spoken("fr")
+    reports.render(view, dataclasses.replace(reader, catalogue=Listening(reader.catalogue)))
     return asked + [label(name) for name in view.result.metrics]
 
 
@@ -127,7 +128,8 @@ def stored(home):
 
 def lacking(phrases):
     worded = (text for text in phrases if re.search(r"[A-Za-z]", re.sub(r"\{\w*\}", "", text)))
-    return [text for text in dict.fromkeys(worded) if text not in spoken("fr").catalogue]
+    known = spoken("fr").catalogue.keys() | french.catalogue().keys()
+    return [text for text in dict.fromkeys(worded) if text not in known]
 
 
 def stale(phrases):

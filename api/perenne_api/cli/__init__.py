@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from perenne.errors import InputError
+from perenne.messages import Message
 from perenne_api.cli import (
     evidence,
     language,
@@ -62,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (CycloptsError, Refusal) as error:
         return terminal.fail(error, BAD_INPUT, as_json)
     except KeyboardInterrupt:
-        return terminal.fail("Interrupted.", INTERRUPTED, as_json)
+        return terminal.fail(Message("Interrupted."), INTERRUPTED, as_json)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
@@ -73,4 +74,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         if not isinstance(error, DBAPIError):
             raise
-        return terminal.fail(f"The database cannot be used: {error.orig}", FAILED, as_json)
+        return terminal.fail(
+            Message("The database cannot be used: {reason}", reason=error.orig), FAILED, as_json
+        )

@@ -1,6 +1,7 @@
 """The three forms of `perenne compare`."""
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_api.cli import language, summary, terminal
 from perenne_api.cli.terminal import cell, print_json, print_table, say
 from perenne_db import comparison, results, runs
@@ -53,7 +54,7 @@ def print_bridge(store: Store, actor: Actor, chosen: list[str], as_json: bool) -
     from perenne_api.services import studies
 
     if len(chosen) != 2:
-        raise InputError(Fault("--bridge", "takes exactly two runs"))
+        raise InputError(Fault("--bridge", Message("takes exactly two runs")))
     request = studies.change_between(store, actor, *chosen)
     with terminal.progress_bar() as progress:
         identifier = studies.run_now(store, actor, request, progress)

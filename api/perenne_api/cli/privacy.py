@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Group, Parameter
 
+from perenne.messages import Message
 from perenne_api.cli import terminal
 from perenne_api.cli.results import Limit, print_page
 from perenne_api.cli.terminal import Entity, Json
@@ -100,7 +101,7 @@ def sweep(*, json: Json = False) -> None:
     from perenne_db.privacy import sweeping
 
     with terminal.session() as (store, actor):
-        actor.require("admin", "sweep erased files")
+        actor.require("admin", Message("sweep erased files"))
         count = sweeping.sweep(store)
     terminal.report({"deleted": count}, f"Files deleted: {count}.", json)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import App, Group, Parameter, validators
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_api.cli import language, terminal
 from perenne_api.cli.terminal import Entity, Json, Overwrite, RunName, print_json, print_table, say
 
@@ -193,7 +194,7 @@ def print_page(page: "Page[Any]", columns: list[str], what: str, as_json: bool) 
 def _format_of(path: Path) -> "TableFormat":
     formats: dict[str, TableFormat] = {".json": "json", ".csv": "csv", ".parquet": "parquet"}
     if path.suffix.lower() not in formats:
-        raise InputError(Fault(str(path), "must end in .json, .csv or .parquet"))
+        raise InputError(Fault(str(path), Message("must end in .json, .csv or .parquet")))
     return formats[path.suffix.lower()]
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import App, Group, Parameter, validators
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_api.cli import language, terminal
 from perenne_api.cli.terminal import Entity, Json, Overwrite, print_json, print_table, say
 
@@ -59,7 +60,7 @@ def example(
     from perenne.studies.core.kinds import study_kind_names
 
     if folder.exists() and not folder.is_dir():
-        raise InputError(Fault(str(folder), "is not a folder"))
+        raise InputError(Fault(str(folder), Message("is not a folder")))
     given: dict[str, Any] = {"policies": policies, "bonds": bonds, "date": date, "insurer": insurer}
     options = ExampleOptions(**{key: value for key, value in given.items() if value is not None})
     files = examples.example_files(options)

@@ -202,7 +202,7 @@ def _password(from_stdin: bool, *, prompt: bool) -> str | None:
         return terminal.read_line()
     password = getpass("Password (blank for tokens only): ") if prompt else ""
     if password and getpass("Again: ") != password:
-        raise InputError(Fault("password", "the two entries differ"))
+        raise InputError(Fault("password", Message("the two entries differ")))
     return password or None
 
 

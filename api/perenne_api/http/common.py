@@ -23,6 +23,7 @@ from litestar.openapi.spec import (
 )
 from litestar.params import HeaderParameter, QueryParameter, SkipValidation
 
+from perenne.messages import Message
 from perenne_api.services.downloads import TableFormat, table_file
 from perenne_db import reviews, tokens
 from perenne_db.access import Actor
@@ -80,9 +81,9 @@ def guard(connection: ASGIConnection[Any, Any, Any, Any], handler: BaseRouteHand
         return
     scheme, _, token = connection.headers.get("Authorization", "").partition(" ")
     if scheme.lower() != "bearer":
-        raise Unauthenticated("send a token in the header Authorization: Bearer TOKEN")
+        raise Unauthenticated(Message("send a token in the header Authorization: Bearer TOKEN"))
     actor = tokens.authenticate(connection.app.state.store, token.strip())
-    actor.require(handler.opt.get("role", "observer"), "do this")
+    actor.require(handler.opt.get("role", "observer"), Message("do this"))
     connection.state.actor = actor
 
 
@@ -118,7 +119,7 @@ def provide_window(
 async def uploaded(request: AnyRequest, store: Store) -> bytes:
     """The body, refused as soon as its announced or its received size passes the limit."""
     limit = store.limits.upload_mb
-    refusal = TooLarge(f"the upload is larger than the limit of {limit:g} MB")
+    refusal = TooLarge(Message("the upload is larger than the limit of {limit:g} MB", limit=limit))
     if (request.content_length or 0) > limit * MEGABYTE:
         raise refusal
     content = io.BytesIO()

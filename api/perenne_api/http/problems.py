@@ -10,7 +10,7 @@ from litestar.exceptions import HTTPException
 from sqlalchemy import exc
 
 from perenne.errors import Fault, InputError, WordedFault, described
-from perenne.messages import as_message, worded
+from perenne.messages import Message, as_message, worded
 from perenne.wording import Language
 from perenne_db import errors
 from perenne_db.users import THROTTLE_PERIOD
@@ -82,14 +82,14 @@ def _described(error: Exception) -> tuple[int, str, list[Fault]]:
         faults = [Fault(_place(item), item["message"]) for item in listed]
         return error.status_code, "\n".join(map(str, faults)) or error.detail, faults
     if isinstance(error, RecursionError):
-        return 400, "the request is nested too deeply", []
+        return 400, Message("the request is nested too deeply"), []
     if isinstance(error, exc.OperationalError | exc.InterfaceError | exc.TimeoutError):
-        return 503, "the database did not answer; try again", []
+        return 503, Message("the database did not answer; try again"), []
     if isinstance(error, OSError):
-        return 503, "a file could not be read or written, and nothing was stored", []
+        return 503, Message("a file could not be read or written, and nothing was stored"), []
     if isinstance(error, errors.StoreError):
         return 500, as_message(error), []
-    return 500, "the server failed; its log says why", []
+    return 500, Message("the server failed; its log says why"), []
 
 
 def _place(item: dict[str, Any]) -> str:

@@ -15,6 +15,7 @@ from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
 from perenne.engine_version import source_hash
+from perenne.messages import Message
 from perenne_api.http.common import AnyRequest
 from perenne_db.errors import Unauthenticated
 from perenne_db.operations import totals, workers
@@ -94,6 +95,8 @@ def scrape(request: AnyRequest) -> Response[bytes]:
     metrics: Metrics = request.app.state.metrics
     given = request.headers.get("Authorization", "").encode(errors="replace")
     if metrics.token and not hmac.compare_digest(given, f"Bearer {metrics.token}".encode()):
-        raise Unauthenticated("send PERENNE_METRICS_TOKEN in the header Authorization: Bearer")
+        raise Unauthenticated(
+            Message("send PERENNE_METRICS_TOKEN in the header Authorization: Bearer")
+        )
     content = generate_latest(metrics.registry)
     return Response(content, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})

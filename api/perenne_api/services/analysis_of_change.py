@@ -15,6 +15,7 @@ import polars as pl
 from perenne.datasets import Dataset
 from perenne.engine_version import source_hash
 from perenne.errors import InputError
+from perenne.findings import Finding
 from perenne.results import Check, Progress, Result, within
 from perenne.studies.core.study import Study
 from perenne_api.reports.labels import ratios_among
@@ -78,7 +79,8 @@ def calculate(
     end = _Position.of("closing", closing["study"], inputs)
     names = [name for name in opening["metrics"] if name in closing["metrics"]]
     steps: list[tuple[str, Metrics]] = [("opening", opening["metrics"])]
-    warnings, checks = [], []
+    warnings: list[str] = []
+    checks = []
     if opening["source_hash"] != source_hash() or not start.changes_to(end):
         again = start.value(within(progress, 0, 0)).metrics
         if _largest_gap(again, opening["metrics"], names) > TOLERANCE:
@@ -87,9 +89,24 @@ def calculate(
         change = " + ".join(keys)
         steps.append((change, result.metrics))
         if len(keys) > 1:
-            warnings.append(f"These cannot be valued apart, so they make one step: {change}.")
+            warnings.append(
+                Finding(
+                    "changes_valued_together",
+                    "note",
+                    "These cannot be valued apart, so they make one step: {change}.",
+                    change=change,
+                )
+            )
         warnings += [
-            f"After {change}, the check {c.name} fails." for c in result.checks if not c.passed
+            Finding(
+                "check_fails_at_a_step",
+                "serious",
+                "After {change}, the check {check} fails.",
+                change=change,
+                check=c.name,
+            )
+            for c in result.checks
+            if not c.passed
         ]
     gap = _largest_gap(steps[-1][1], closing["metrics"], names)
     checks.append(Check("closing_run_reproduced", gap <= TOLERANCE, {"largest_relative_gap": gap}))
@@ -97,7 +114,14 @@ def calculate(
         steps.append(("engine of the closing run", closing["metrics"]))
     kept = [name for name in names if all(name in metrics for _, metrics in steps)]
     if lost := [name for name in names if name not in kept]:
-        warnings.append(f"Not calculated at every step, so not bridged: {', '.join(lost)}.")
+        warnings.append(
+            Finding(
+                "metrics_not_bridged",
+                "note",
+                "Not calculated at every step, so not bridged: {names}.",
+                names=lost,
+            )
+        )
     totals: dict[str, float] = {}
     for name in [name for name in _BRIDGED if name in kept] or kept[:3]:
         first, last = opening["metrics"][name], closing["metrics"][name]

@@ -10,6 +10,7 @@ import polars.selectors as cs
 
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_api import reports
 from perenne_api.reports.language import Code, spoken
 from perenne_db import results, runs
@@ -46,7 +47,7 @@ def dataset_file(dataset: Dataset, form: TableFormat) -> bytes:
     if dataset.table.width:
         return table_file(dataset.table.drop(ROW, strict=False), form)
     if form != "json":
-        raise InputError(Fault(dataset.name, "is a document, not a table: ask for JSON"))
+        raise InputError(Fault(dataset.name, Message("is a document, not a table: ask for JSON")))
     return msgspec.json.format(msgspec.json.encode(dataset.document))
 
 

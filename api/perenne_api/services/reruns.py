@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne.results import Progress, Result, no_progress
 from perenne_api.reports.labels import ratios_among
 from perenne_api.services import studies
@@ -33,7 +34,7 @@ def reproduction(store: Store, actor: Actor, run: str) -> Reproduction:
     """How a finished rerun compares with its original."""
     again = runs.get_run(store, actor, run)
     if again.rerun_of is None:
-        raise Conflict(f"the run {run} is not a rerun")
+        raise Conflict(Message("the run {run} is not a rerun", run=run))
     original = runs.get_run(store, actor, again.rerun_of)
     before, after = (results.load_result(store, actor, of.run) for of in (original, again))
     return _judged(original.run, original.source_hash, original.libraries, before, again, after)
@@ -47,7 +48,7 @@ def rerun_pack(
     progress: Progress = no_progress,
 ) -> Reproduction:
     """Verify a pack, then store its inputs here and calculate them."""
-    actor.require("analyst", "rerun a pack")
+    actor.require("analyst", Message("rerun a pack"))
     pack = packs.read(path)
     if problems := packs.verify(pack).problems:
         raise InputError(*(Fault(path.name, problem) for problem in problems))

@@ -13,6 +13,7 @@ from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault, Faults, InputError
 from perenne.examples import ExampleOptions
 from perenne.formats.settings import parse_toml
+from perenne.messages import Message
 from perenne.results import Progress, no_progress
 from perenne.studies.core.changes import Changed
 from perenne.studies.core.inputs import BUILTIN
@@ -43,7 +44,7 @@ def from_file(
     label: str = "",
 ) -> Request:
     """A study file. Its inputs are files beside it, stored versions or built-ins."""
-    actor.require("analyst", "run a study")
+    actor.require("analyst", Message("run a study"))
     entity = actor.entity(entity)
     find = files_or(stored_in(store, actor, entity), path.parent)
     values, text = parse_toml(Source.from_path(path))
@@ -60,7 +61,7 @@ def from_values(
     label: str = "",
 ) -> Request:
     """A study from someone who has no access to this machine: it can name nothing on it."""
-    actor.require("analyst", "submit a run")
+    actor.require("analyst", Message("submit a run"))
     entity = actor.entity(entity)
     changed = Changed.of(values, changes or {}, "study")
     values = changed.values
@@ -83,7 +84,7 @@ def example(store: Store, actor: Actor, label: str, entity: str | None = None) -
 
 def rerun_of(store: Store, actor: Actor, run: str) -> Request:
     """The same study on the same stored inputs."""
-    actor.require("analyst", "rerun a run")
+    actor.require("analyst", Message("rerun a run"))
     original = _succeeded(store, actor, run)
     inputs = datasets.load_inputs(store, run)
     return Request(original.entity, on_this_machine(original.study), inputs, original.label, run)
@@ -91,12 +92,12 @@ def rerun_of(store: Store, actor: Actor, run: str) -> Request:
 
 def change_between(store: Store, actor: Actor, opening: str, closing: str) -> Request:
     """An analysis of change from one run to another."""
-    actor.require("analyst", "analyse a change")
+    actor.require("analyst", Message("analyse a change"))
     first, last = _succeeded(store, actor, opening), _succeeded(store, actor, closing)
     if (first.kind, first.entity) != (last.kind, last.entity):
-        raise Conflict("an analysis of change needs two runs of one kind and one entity")
+        raise Conflict(Message("an analysis of change needs two runs of one kind and one entity"))
     if first.kind == analysis_of_change.KIND:
-        raise Conflict("an analysis of change cannot itself be bridged")
+        raise Conflict(Message("an analysis of change cannot itself be bridged"))
     study: dict[str, Any] = {"kind": analysis_of_change.KIND}
     inputs: dict[str, Named] = {}
     for side, run in (("opening", first), ("closing", last)):
@@ -120,7 +121,7 @@ def _bridge_label(opening: str, closing: str) -> str:
 
 def run_now(store: Store, actor: Actor, request: Request, progress: Progress = no_progress) -> str:
     """Calculate in this process, then store the inputs and the result together."""
-    actor.require("analyst", "run a study")
+    actor.require("analyst", Message("run a study"))
     quotas.require_storage(store, actor)
     request = dataclasses.replace(request, inputs=_entering(store, request.inputs))
     inputs = {role: named.dataset for role, named in request.inputs.items()}
@@ -173,9 +174,18 @@ def stored_in(store: Store, actor: Actor, entity: str) -> Finder:
         try:
             named = datasets.load(store, actor, reference, entity)
         except NotFound as error:
-            raise InputError(Fault(reference, f"is not stored for the entity {entity}")) from error
+            raise InputError(
+                Fault(reference, Message("is not stored for the entity {entity}", entity=entity))
+            ) from error
         if named.dataset.kind != kind.name:
-            raise InputError(Fault(reference, f"holds {named.dataset.kind}, not {kind.name}"))
+            raise InputError(
+                Fault(
+                    reference,
+                    Message(
+                        "holds {kind}, not {wanted}", kind=named.dataset.kind, wanted=kind.name
+                    ),
+                )
+            )
         return named
 
     return find
@@ -185,15 +195,17 @@ def _outside_references(values: Mapping[str, Any]) -> list[Fault]:
     faults = []
     for key, value in datasets.flattened(values):
         if key == "engine.scheduler" and value is not None:
-            cause = "cannot be set over HTTP"
+            cause = Message("cannot be set over HTTP")
         elif not isinstance(value, str):
             continue
         elif key.startswith("inputs."):
             if REFERENCE.fullmatch(value) or value.startswith(BUILTIN):
                 continue
-            cause = 'must be a stored "name@version" or a "builtin:NAME"; upload the file first'
+            cause = Message(
+                'must be a stored "name@version" or a "builtin:NAME"; upload the file first'
+            )
         elif _PATH_OR_URL.search(value):
-            cause = "is a path or a URL, which a study sent over HTTP cannot name"
+            cause = Message("is a path or a URL, which a study sent over HTTP cannot name")
         else:
             continue
         faults.append(Fault("study", cause, column=key, value=str(value)))

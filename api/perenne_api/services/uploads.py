@@ -11,6 +11,7 @@ from perenne.datasets import ROW, Dataset, Source
 from perenne.errors import InputError
 from perenne.formats.mappings import mapping_from
 from perenne.formats.settings import parse_change, parse_toml, with_values
+from perenne.messages import Message
 from perenne.studies.core.kinds import study_kind_names
 from perenne.studies.core.recognition import read_any
 from perenne.studies.core.study import Study
@@ -90,7 +91,7 @@ def upload(
     mapping: Dataset | None = None,
 ) -> Version:
     """Store a file as the next version of `name`, by default the file's stem."""
-    actor.require("analyst", "store a dataset")
+    actor.require("analyst", Message("store a dataset"))
     entity = actor.entity(entity)
     name = checked_name(name or datasets.name_from(PurePath(source.name).stem), "name")
     return datasets.save(store, actor, name, read_any(source, kind, mapping)[1], entity)

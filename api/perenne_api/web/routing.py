@@ -12,6 +12,7 @@ from litestar.handlers import HTTPRouteHandler
 
 from perenne.datasets import Source
 from perenne.errors import Fault
+from perenne.messages import Message
 from perenne_api.http import common, problems
 from perenne_api.http.common import AnyRequest
 from perenne_api.web import sessions, unsent
@@ -34,7 +35,7 @@ _TITLES = {
     500: "The server failed",
     503: "The server cannot reach its data",
 }
-_STALE = (
+_STALE = Message(
     "This form has expired or came from another site, so nothing was changed. Open the page "
     "again. Signing in needs cookies, and HTTPS from any machine but the server itself."
 )
@@ -94,7 +95,7 @@ async def _answer(route: Route, visit: Visit) -> Answer:
     if route.role and visit.user is None:
         return await _to_sign_in(route, visit)
     if route.role:
-        visit.actor.require(route.role, "do this")
+        visit.actor.require(route.role, Message("do this"))
     if visit.posted:
         await _read_form(visit)
         if not sessions.is_genuine(request, visit.secret, visit.typed("proof")):

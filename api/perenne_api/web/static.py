@@ -8,6 +8,7 @@ from importlib.resources import files
 from litestar import Response, get
 from litestar.params import FromPath
 
+from perenne.messages import Message
 from perenne_api.http.common import AnyRequest
 from perenne_db.errors import NotFound
 
@@ -40,7 +41,7 @@ def address(name: str) -> str:
 )
 def serve(request: AnyRequest, name: FromPath[str]) -> Response[bytes]:
     if name not in _PLACES:
-        raise NotFound(f"there is no asset {name}")
+        raise NotFound(Message("there is no asset {name}", name=name))
     compressed = "gzip" in request.headers.get("Accept-Encoding", "")
     headers = {"Content-Encoding": "gzip"} if compressed else {}
     return Response(_content(name, compressed), media_type=_PLACES[name][2], headers=headers)

@@ -11,6 +11,7 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 
 from perenne.datasets import Dataset
 from perenne.errors import InputError
+from perenne.messages import Message
 from perenne.results import Progress
 from perenne_api.operations import logs
 from perenne_api.services.calculation import calculate, on_cluster
@@ -63,7 +64,9 @@ def execute(store: Store, lease: queue.Lease, progress: Progress) -> None:
         patiently(lambda: queue.give_back(store, lease, reason))
     except Exception as error:
         logger.exception("run %s failed", lease.run)
-        cause = f"the calculation failed with {type(error).__name__}: {error}"
+        cause = Message(
+            "the calculation failed with {kind}: {error}", kind=type(error).__name__, error=error
+        )
         patiently(lambda: queue.fail(store, lease, cause))
 
 
@@ -80,18 +83,23 @@ def _calculated(
         faults = error.faults if isinstance(error, InputError) else ()
         if any(fault.column != "engine.scheduler" for fault in faults):
             raise
-        raise StoreError("the cluster could not be used; the worker's log says why") from error
+        raise StoreError(
+            Message("the cluster could not be used; the worker's log says why")
+        ) from error
 
 
 def _mishap(error: Exception) -> str:
     """For the run's readers, who need not learn the server's paths or addresses."""
     if isinstance(error, Unreachable):
-        return "the file store did not answer"
+        return Message("the file store did not answer")
     if isinstance(error, OSError):
-        return f"a file could not be read or written: {error.strerror or type(error).__name__}"
+        return Message(
+            "a file could not be read or written: {reason}",
+            reason=error.strerror or type(error).__name__,
+        )
     if isinstance(error, MemoryError):
-        return "the worker ran out of memory"
-    return str(error) if isinstance(error, StoreError) else "the database did not answer"
+        return Message("the worker ran out of memory")
+    return str(error) if isinstance(error, StoreError) else Message("the database did not answer")
 
 
 def main() -> None:

@@ -25,7 +25,7 @@ class Departure(msgspec.Struct, frozen=True):
 def leave(store: Store, actor: Actor, name: str) -> Departure:
     """Disable the account and drop its password, cancel its runs, and revoke every token that it
     has seen: its own, and those that it issued to others."""
-    actor.require("admin", "close a leaver's access")
+    actor.require("admin", Message("close a leaver's access"))
     if name == actor.name:
         raise Conflict(Message("you cannot disable or demote yourself"))
     runs = schema.runs.c

@@ -42,7 +42,7 @@ Values = dict[str, float | None]
 
 def get_controls(store: Store, actor: Actor, user: str | None = None) -> Values:
     """The installation's, or the quotas set for one user. Null is not set."""
-    actor.require("admin", "see the controls")
+    actor.require("admin", Message("see the controls"))
     with store.reading() as connection:
         return _values(connection, user)
 
@@ -51,7 +51,7 @@ def set_controls(
     store: Store, actor: Actor, changes: Mapping[str, float | None], user: str | None = None
 ) -> Values:
     """Change those that are given; None unsets one. A cap on tokens shortens those in force."""
-    actor.require("admin", "change the controls")
+    actor.require("admin", Message("change the controls"))
     _check(changes, user)
     subject = _subject(user)
     with store.writing() as connection:

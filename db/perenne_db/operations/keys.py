@@ -48,7 +48,7 @@ def in_use(store: Store, purpose: Purpose) -> Key | None:
 
 def create(store: Store, actor: Actor, purpose: Purpose) -> Key:
     """From now on packs are signed, or contracts get pseudonyms."""
-    actor.require("admin", "make a key")
+    actor.require("admin", Message("make a key"))
     content = signatures.new_key() if purpose == "signing" else secrets.token_hex(32).encode()
     public = signatures.public_key(content) if purpose == "signing" else None
     key = Key(_fingerprint(purpose, content), purpose, public, schema.now(), None)
@@ -65,7 +65,7 @@ def create(store: Store, actor: Actor, purpose: Purpose) -> Key:
 
 def retire(store: Store, actor: Actor, purpose: Purpose) -> Key:
     """Stop using a key. Its file stays, and old packs and pseudonyms are still recognised."""
-    actor.require("admin", "retire a key")
+    actor.require("admin", Message("retire a key"))
     with store.writing() as connection:
         key = _in_use(connection, purpose)
         if key is None:
@@ -94,8 +94,11 @@ def secret(store: Store, key: Key) -> bytes:
     except (FileNotFoundError, ValueError):
         pass
     raise StoreError(
-        f"the key {file_name(key)} is missing or damaged: copy it into PERENNE_KEYS, "
-        "by default the folder keys of the data folder"
+        Message(
+            "the key {file_name} is missing or damaged: copy it into PERENNE_KEYS, by default the "
+            "folder keys of the data folder",
+            file_name=file_name(key),
+        )
     )
 
 

@@ -24,7 +24,7 @@ class Use(msgspec.Struct, frozen=True):
 def usage(store: Store, actor: Actor, user: str) -> dict[str, Use]:
     user = user_name(user)
     if user != actor.name:
-        actor.require("admin", "see another user's quotas")
+        actor.require("admin", Message("see another user's quotas"))
     with store.reading() as connection:
         users.find(connection, user)
         used = {

@@ -9,6 +9,7 @@ import msgspec
 import sqlalchemy as sa
 
 from perenne.engine_version import source_hash
+from perenne.messages import Message
 from perenne_db.access import Actor
 from perenne_db.queue import clock
 from perenne_db.schema import now, values_of, workers
@@ -56,7 +57,7 @@ class Heartbeat:
 
 
 def list_workers(store: Store, actor: Actor) -> list[Worker]:
-    actor.require("admin", "list workers")
+    actor.require("admin", Message("list workers"))
     return heard(store)
 
 

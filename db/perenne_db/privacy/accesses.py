@@ -14,6 +14,7 @@ from typing import Literal
 import msgspec
 import sqlalchemy as sa
 
+from perenne.messages import Message
 from perenne_db.access import Actor
 from perenne_db.operations.controls import in_force
 from perenne_db.paging import FIRST_PAGE, Page, Window, built, matching, page, within_days
@@ -119,7 +120,7 @@ def list_accesses(
     until: datetime.date | None = None,
 ) -> Page[Access]:
     """Newest first."""
-    actor.require("admin", "read the record of access")
+    actor.require("admin", Message("read the record of access"))
     query = (
         sa.select(accesses)
         .where(*matching(accesses, actor=by, action=action, subject=subject, entity=entity))

@@ -78,7 +78,7 @@ def seen_by(actor: Actor) -> bool:
 
 
 def require(actor: Actor) -> None:
-    actor.require("viewer", "see contract data")
+    actor.require("viewer", Message("see contract data"))
 
 
 def withholds_faults(connection: sa.Connection, actor: Actor, run: str) -> bool:

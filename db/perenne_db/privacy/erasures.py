@@ -60,7 +60,7 @@ def request(
     expired: bool = False,
 ) -> Erasure:
     """Ask to erase some versions, some contracts wherever they are, or what has `expired`."""
-    actor.require("reviewer", "request an erasure")
+    actor.require("reviewer", Message("request an erasure"))
     _require_person(actor)
     entity = actor.entity(entity)
     named = sorted({identifier.strip() for identifier in identifiers} - {""})
@@ -100,7 +100,7 @@ def decide(
     """Approval erases at once, and cannot be undone. A requester may decline their own."""
     if decision == "decline":
         return _decline(store, actor, number, comment)
-    actor.require("admin", "approve an erasure")
+    actor.require("admin", Message("approve an erasure"))
     _require_person(actor)
     with store.reading() as connection:
         asked = _pending(connection, actor, number)
@@ -123,7 +123,7 @@ def list_erasures(
     store: Store, actor: Actor, window: Window = FIRST_PAGE, *, state: State | None = None
 ) -> Page[Erasure]:
     """Newest first."""
-    actor.require("reviewer", "list erasures")
+    actor.require("reviewer", Message("list erasures"))
     query = sa.select(erasures).where(actor.visible(erasures.c.entity))
     query = query.where(*matching(erasures, state=state)).order_by(erasures.c.id.desc())
     with store.reading() as connection:
@@ -131,11 +131,11 @@ def list_erasures(
 
 
 def _decline(store: Store, actor: Actor, number: int, comment: str) -> Erasure:
-    actor.require("reviewer", "decline an erasure")
+    actor.require("reviewer", Message("decline an erasure"))
     with store.writing() as connection:
         asked = _pending(connection, actor, number)
         if asked.requested_by != actor.name:
-            actor.require("admin", "decline someone else's erasure")
+            actor.require("admin", Message("decline someone else's erasure"))
         _check_words("comment", comment, asked.contracts or [], required=False)
         _close(connection, actor, number, state="declined")
         return _recorded(connection, actor, number, "erasure.declined", comment=comment)

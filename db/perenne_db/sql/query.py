@@ -14,6 +14,7 @@ from pathlib import Path
 import polars as pl
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message, as_message
 from perenne_db.access import Actor
 from perenne_db.sql import catalogue, gathering
 from perenne_db.store import Store
@@ -30,7 +31,7 @@ class _OutOfTime(Exception):
 def query(store: Store, actor: Actor, text: str) -> pl.DataFrame:
     """The rows of one SELECT. A query that is wrong or passes a limit raises `InputError`."""
     if len(text) > LONGEST_QUERY:
-        raise _refusal(f"is longer than {LONGEST_QUERY:,} characters")
+        raise _refusal(Message("is longer than {most:,} characters", most=LONGEST_QUERY))
     limits = store.limits
     deadline = time.monotonic() + limits.sql_seconds
     with tempfile.TemporaryDirectory(prefix="perenne-sql-") as folder, _start(folder) as process:
@@ -46,17 +47,26 @@ def query(store: Store, actor: Actor, text: str) -> pl.DataFrame:
             }
             output, _ = process.communicate(json.dumps(job).encode(), deadline - time.monotonic())
         except (_OutOfTime, subprocess.TimeoutExpired):
-            raise _refusal(f"took longer than the limit of {limits.sql_seconds:g} s") from None
+            raise _refusal(
+                Message("took longer than the limit of {limit:g} s", limit=limits.sql_seconds)
+            ) from None
         finally:
             process.kill()
         if not output:
-            raise _refusal(f"was stopped; it may need more than {limits.sql_memory_mb:g} MB")
+            raise _refusal(
+                Message(
+                    "was stopped; it may need more than {limit:g} MB", limit=limits.sql_memory_mb
+                )
+            )
         verdict = json.loads(output)
         if "unknown" in verdict:
             offered = ", ".join(table.name for table in catalogue.list_tables(store, actor))
-            raise _refusal(f"is not a table; choose from {offered}", verdict["unknown"])
+            raise _refusal(
+                Message("is not a table; choose from {offered}", offered=offered),
+                verdict["unknown"],
+            )
         if "error" in verdict:
-            raise _refusal(verdict["error"])
+            raise _refusal(as_message(verdict["error"]))
         return pl.read_parquet(Path(folder, "_answer.parquet").read_bytes())
 
 

@@ -3,6 +3,7 @@
 import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 from perenne_db.access import Actor
 from perenne_db.paging import matching
 from perenne_db.schema import saved_queries
@@ -15,9 +16,19 @@ LONGEST_NAME = 100
 def save(store: Store, actor: Actor, name: str, query: str) -> None:
     """A name that is already taken gets the new text."""
     if not 0 < len(name.strip()) <= LONGEST_NAME:
-        raise InputError(Fault("name", f"must have from 1 to {LONGEST_NAME} characters"))
+        raise InputError(
+            Fault(
+                "name",
+                Message("must have from 1 to {most:,} characters", most=LONGEST_NAME),
+            )
+        )
     if not 0 < len(query.strip()) <= LONGEST_QUERY:
-        raise InputError(Fault("query", f"must have from 1 to {LONGEST_QUERY:,} characters"))
+        raise InputError(
+            Fault(
+                "query",
+                Message("must have from 1 to {most:,} characters", most=LONGEST_QUERY),
+            )
+        )
     key = {"author": actor.name, "name": name.strip()}
     with store.writing() as connection:
         connection.execute(saved_queries.delete().where(*matching(saved_queries, **key)))

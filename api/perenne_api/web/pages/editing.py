@@ -11,6 +11,7 @@ from perenne.datasets import Dataset, Reading, Source
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer import shock_sets
 from perenne.formats.reading.columns import Column
+from perenne.messages import Message
 from perenne.studies.core.kinds import dataset_kinds
 from perenne_api.web.addresses import of_version
 from perenne_api.web.forms.fields import Form
@@ -28,7 +29,7 @@ MOST_SHOCK_ROWS = 1000
 def edit(visit: Visit, entity: str, reference: str) -> Answer:
     held = datasets.load(visit.store, visit.actor, reference, entity)
     if held.dataset.kind not in EDITABLE:
-        raise Conflict("Download this dataset, change the file and upload it")
+        raise Conflict(Message("Download this dataset, change the file and upload it"))
     return _edit(visit, held.dataset, held.name, reference, entity)
 
 
@@ -36,14 +37,14 @@ def new_shock_set(visit: Visit) -> Answer:
     """From nothing, or from a published set."""
     start, builtins = visit.asked("from"), dataset_kinds()["shock_set"].builtins
     if start and start not in builtins:
-        raise NotFound(f"there is no built-in shock set {start}")
+        raise NotFound(Message("there is no built-in shock set {start}", start=start))
     dataset = builtins[start]() if start else Dataset("shock_set", "")
     return _edit(visit, dataset, datasets.name_from(start or "shocks"), start, None)
 
 
 def _edit(visit: Visit, original: Dataset, name: str, origin: str, entity: str | None) -> Answer:
     if original.table.height > MOST_SHOCK_ROWS:
-        raise Conflict("Download this dataset, change the file and upload it")
+        raise Conflict(Message("Download this dataset, change the file and upload it"))
     tabular = original.kind == "shock_set"
     if tabular:
         rows = original.table.to_dicts() or [{}]

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import polars as pl
 
 from perenne.datasets import ROW
+from perenne.messages import Message
 from perenne.results import Result
 from perenne_api.reports.content import Section
 from perenne_api.reports.labels import money_of
@@ -38,7 +39,7 @@ def risk(visit: Visit, run: str, name: str) -> Answer:
     result, money = results.browse_result(visit.store, visit.actor, run), money_of(found.kind)
     known = traceable(result)
     if "scr_tree" not in result.tables or name not in (*known, "solvency_ratio", "own_funds"):
-        raise NotFound(f"the run {run} does not explain {name}")
+        raise NotFound(Message("the run {run} does not explain {name}", run=run, name=name))
     if name == "solvency_ratio":
         sections = explanations.of_ratio(result, money)
     elif name == "own_funds":
@@ -82,7 +83,9 @@ def contract(visit: Visit, run: str) -> Answer:
     found = visit.run(run)
     value = _rows(results.scan(visit.store, visit.actor, run, "policy_values"), visit, "policy_id")
     if value.is_empty():
-        raise NotFound(f"the run {run} has no contract {visit.asked('id')}")
+        raise NotFound(
+            Message("the run {run} has no contract {asked}", run=run, asked=visit.asked("id"))
+        )
     product = value["product"][0]
     terms = {"products": {product: _products(visit, found).get(product, {})}}
     sections = explanations.of_contract(value)
@@ -119,7 +122,9 @@ def _line(
                 "terms": grids.keyed_values(visit, terms),
             }
     if line is None and not any(section.blocks for section in sections):
-        raise NotFound(f"the run {run.run} has no holding {identifier}")
+        raise NotFound(
+            Message("the run {run} has no holding {identifier}", run=run.run, identifier=identifier)
+        )
     whole = "policy_values" if role == "policies" else "shock_holdings"
     trail = [
         (visit.name("solvency_ratio"), address("runs", run.run, "trace")),

@@ -55,7 +55,9 @@ def _provider(visit: Visit) -> Provider:
 
 def _failure(visit: Visit, error: Exception, status: int) -> Answer:
     logger.warning("single sign-on failed: %r", str(error))
-    visit.faults = [Fault("", "Try again. If it still fails, the server's log tells an admin why.")]
+    visit.faults = [
+        Fault("", Message("Try again. If it still fails, the server's log tells an admin why."))
+    ]
     return visit.page("failure.html", status, title=visit.say("Single sign-on failed"))
 
 
