@@ -30,7 +30,7 @@ def test_every_table_holds_the_callers_rows_and_no_others(store):
     expected = {"runs": 1, "metrics": 2, "checks": 2, "run_inputs": 2, "run_outputs": 1}
     expected |= {"datasets": 3, "assumptions": 4, "reviews": 1, "shock_sets": 1, "policy_values": 2}
     expected |= dict.fromkeys(["curves", "solvency_path", "lee_carter", "mortality_shocks"], 0)
-    expected["erasures"] = 0
+    expected |= {"erasures": 0, "findings": 1}
     assert {table.name for table in catalogue.list_tables(store, VIEWER)} == set(expected)
     counts = "SELECT " + ", ".join(f"(SELECT count(*) FROM {name}) AS {name}" for name in expected)
     assert query(store, VIEWER, counts).to_dicts() == [expected]
