@@ -1,10 +1,12 @@
-# Perenne for a team. Set PERENNE_POSTGRES_PASSWORD first: see docs/team.md.
+# Perenne for a team. Set the two passwords first: see docs/team.md.
 name: perenne
 
 x-perenne: &perenne
   build: .
   init: true
-  environment:
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  environment: &environment
     PERENNE_HOME: /data
     PERENNE_DATABASE_URL: postgresql://perenne@postgres/perenne
     PGPASSWORD: ${PERENNE_POSTGRES_PASSWORD:?choose a password for PostgreSQL}
@@ -15,12 +17,17 @@ services:
   postgres:
     image: postgres:15
     restart: unless-stopped
+    user: postgres
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
     environment:
-      POSTGRES_USER: perenne
-      POSTGRES_DB: perenne
-      POSTGRES_PASSWORD: ${PERENNE_POSTGRES_PASSWORD:?choose a password for PostgreSQL}
+      POSTGRES_PASSWORD: &owner ${PERENNE_OWNER_PASSWORD:?choose a password for the tables' owner}
+      PERENNE_OWNER_PASSWORD: *owner
+      PERENNE_POSTGRES_PASSWORD: ${PERENNE_POSTGRES_PASSWORD:?choose a password for PostgreSQL}
     volumes:
       - database:/var/lib/postgresql/data
+      - ./deploy/roles.sql:/docker-entrypoint-initdb.d/1-roles.sql:ro
+      - ./deploy/lock-superuser.sql:/docker-entrypoint-initdb.d/2-lock-superuser.sql:ro
     healthcheck:
       # Over TCP: while it initialises, the image runs a server that has only a socket.
       test: [CMD, pg_isready, --host, 127.0.0.1, --username, perenne]
@@ -30,6 +37,10 @@ services:
   migrate:
     <<: *perenne
     command: [migrate]
+    environment:
+      <<: *environment
+      PERENNE_DATABASE_URL: postgresql://perenne_owner@postgres/perenne
+      PGPASSWORD: *owner
     depends_on:
       postgres:
         condition: service_healthy

@@ -13,6 +13,7 @@ from perenne_api.operations import logs
 from perenne_api.worker.supervisor import TERMINATIONS, work
 from perenne_db import users
 from perenne_db.access import operator
+from perenne_db.errors import StoreError
 from perenne_db.privacy import sweeping
 from perenne_db.store import Store
 
@@ -22,7 +23,10 @@ logger = logging.getLogger("perenne.http")
 def serve(store: Store, host: str, port: int, workers: int) -> None:
     """Until interrupted or terminated. Runs under way then go back to the queue."""
     logs.start()
-    sweeping.sweep(store)
+    try:
+        sweeping.sweep(store)
+    except (OSError, StoreError):
+        logger.exception("erased files could not be swept")
     config = uvicorn.Config(
         create_app(store), log_config=None, server_header=False, timeout_graceful_shutdown=5
     )
