@@ -124,6 +124,9 @@ def test_an_observer_reads_the_results_and_no_link_leads_them_to_a_contract(insu
     )
     assert own == full
     assert "Solvency ratio" in text(insurer.get("observer", f"/runs/{run}"))
+    for form in ("html", "xlsx"):
+        assert insurer.get("reviewer", f"/runs/{run}/download?format={form}").status_code == 200
+    assert recorded(insurer.store, by="reviewer") == []
     waiting, seen, opened = ["/", f"/runs/{run}", "/audit", "/data/life/policies@1"], set(), 0
     while waiting:
         path = waiting.pop()
@@ -159,7 +162,7 @@ def test_any_table_with_a_personal_column_is_contract_data(embedded):
 def test_reads_and_exports_are_recorded_and_aggregates_are_not(site, perenne):
     run = valued(site.store)
     subject, version = f"run:{run}", "dataset:life/policies@1"
-    for path in ("", "/tables/totals", "/tables/totals/download", "/download?format=xlsx"):
+    for path in ("/tables", "/tables/totals", "/tables/totals/download"):
         assert site.get("viewer", f"/runs/{run}{path}").status_code == 200
     assert recorded(site.store) == []
     for page in (1, 2):

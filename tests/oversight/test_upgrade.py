@@ -73,5 +73,5 @@ def test_a_store_of_the_first_version_upgrades_whole(database, tmp_path, perenne
         assert perenne("audit", "verify", "--head", head, "--json")["erasures"] == [1]
         totals = """
             SELECT count(*) AS rows, sum(best_estimate) / first(value) AS share
-            FROM policy_values JOIN metrics USING (run) WHERE name = 'best_estimate'"""
-        assert perenne("sql", totals, "--json") == [{"rows": 1, "share": pytest.approx(1)}]
+            FROM policy_values JOIN metrics USING (run) WHERE name = 'best_estimate' GROUP BY run"""
+        assert perenne("sql", totals, "--json") == [{"rows": 1, "share": pytest.approx(1)}] * 2
