@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from perenne.formats.settings import Amount, Charge, Rate, Settings, Share, doc
+from perenne.messages import Message
 from perenne.portfolio.assets.pots import AssetClass, RiskyClass, YieldingClass
 from perenne.portfolio.contracts.products import Product, UnitLinkedFund, Years, require_unit_sum
 
@@ -35,7 +36,13 @@ class Opening(Settings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         total = sum(self.ppe_vintages)
         if self.ppe_vintages and abs(total - self.ppe) > max(0.05, 1e-6 * self.ppe):
-            raise ValueError(f"ppe_vintages add up to {total:,.2f}, but ppe is {self.ppe:,.2f}")
+            raise ValueError(
+                Message(
+                    "ppe_vintages add up to {total:,.2f}, but ppe is {ppe:,.2f}",
+                    total=total,
+                    ppe=self.ppe,
+                )
+            )
 
 
 class Expenses(Settings, frozen=True, kw_only=True):
@@ -70,7 +77,7 @@ class DynamicLapses(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if not self.alpha < self.beta <= self.gamma < self.delta:
-            raise ValueError("the thresholds must satisfy alpha < beta <= gamma < delta")
+            raise ValueError(Message("the thresholds must satisfy alpha < beta <= gamma < delta"))
 
 
 class Investment(Settings, frozen=True, kw_only=True):
@@ -120,16 +127,20 @@ class Investment(Settings, frozen=True, kw_only=True):
         if self.target:
             require_unit_sum(sum(self.target.values()))
         elif self.corridor or self.convergence_year:
-            raise ValueError("corridor and convergence_year need a target")
+            raise ValueError(Message("corridor and convergence_year need a target"))
         for weights in self.sector_weights.values():
             require_unit_sum(sum(weights.values()))
         for name, (least, most) in self.corridor.items():
             if not least <= self.target.get(name, 0.0) <= most:
-                raise ValueError(f"the target for {name} lies outside its corridor")
+                raise ValueError(
+                    Message("the target for {name} lies outside its corridor", name=name)
+                )
         for name, order in self.sale_order.items():
             refused = "constant_weights" if name == "bonds" else "shortest_first"
             if order == refused or name == "cash":
-                raise ValueError(f"{name} cannot take the sale order {order}")
+                raise ValueError(
+                    Message("{name} cannot take the sale order {order}", name=name, order=order)
+                )
 
 
 class WealthPolicy(Settings, frozen=True, kw_only=True):

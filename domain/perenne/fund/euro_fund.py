@@ -19,6 +19,7 @@ from perenne.fund.departures import departures
 from perenne.fund.opening_books import OpeningBooks, opening_books
 from perenne.fund.preparation.assets import terms_needed
 from perenne.fund.preparation.investment_plan import corridor_findings, plan_faults
+from perenne.messages import Message
 from perenne.portfolio.assets.exposures import BOOK_VALUE, holding_lines
 from perenne.portfolio.contracts.book import Book, Grid
 from perenne.portfolio.contracts.lines import policy_lines
@@ -98,7 +99,7 @@ def assemble_fund(
         reserves = float(policies.table["euro_reserve"].to_numpy().sum())
         books = opening_books(book_value(assets.table), reserves, assumptions, assumptions_name)
     if assumptions.investment.rebalancings_per_year > steps_per_year:
-        cause = "needs monthly steps: set scenarios.steps_per_year = 12 in the study"
+        cause = Message("needs monthly steps: set scenarios.steps_per_year = 12 in the study")
         faults.add(Fault(assumptions_name, cause, column="investment.rebalancings_per_year"))
     faults.raise_any()
     grid = Grid(years, steps_per_year, fold)
@@ -128,9 +129,13 @@ def unknown_names(
     for name, product in assumptions.products.items():
         for table in product.tables:
             if table not in tables.names:
-                cause = f"is not a mortality table; {suggestion(table, tables.names)}"
+                cause = Message(
+                    "is not a mortality table; {hint}", hint=suggestion(table, tables.names)
+                )
                 yield Fault(source, cause, column=f"products.{name}", value=table)
         fund = product.unit_linked_fund
         if fund is not None and fund not in funds:
-            cause = f"is not in unit_linked_funds; {suggestion(fund, funds or ['none'])}"
+            cause = Message(
+                "is not in unit_linked_funds; {hint}", hint=suggestion(fund, funds or ["none"])
+            )
             yield Fault(source, cause, column=f"products.{name}.unit_linked_fund", value=fund)

@@ -10,6 +10,7 @@ from perenne.findings import Finding
 from perenne.fund.assumptions import LONGEST_PPE_LIMIT, FundAssumptions
 from perenne.fund.steps.accounts import INCOME
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 BALANCE_TOLERANCE = 1e-6
 """Of book assets, and at least one euro: the rounding that `equity` may absorb."""
@@ -45,13 +46,17 @@ def opening_books(
     equity = assets - reserves - others
     faults, findings = [], []
     if given.equity is not None and abs(equity - given.equity) > max(1, BALANCE_TOLERANCE * assets):
-        cause = (
-            f"does not balance the opening balance sheet: book assets are {assets:,.2f}, euro "
-            f"reserves {reserves:,.2f} and other reserves {others:,.2f}, which leaves {equity:,.2f}"
+        cause = Message(
+            "does not balance the opening balance sheet: book assets are {assets:,.2f}, euro "
+            "reserves {reserves:,.2f} and other reserves {others:,.2f}, which leaves {equity:,.2f}",
+            assets=assets,
+            reserves=reserves,
+            others=others,
+            equity=equity,
         )
         faults.append(Fault(source, cause, column="opening.equity", value=f"{given.equity:.2f}"))
     if any(given.ppe_vintages[limit:]):
-        cause = f"has an amount older than the limit of {limit} years"
+        cause = Message("has an amount older than the limit of {limit} years", limit=limit)
         faults.append(Fault(source, cause, column="opening.ppe_vintages"))
     if faults:
         raise InputError(*faults)

@@ -10,6 +10,7 @@ from perenne.findings import Finding
 from perenne.fund.assumptions import FundAssumptions, Investment
 from perenne.fund.steps.inputs import CASH
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.portfolio.assets.pots import ASSET_CLASSES, class_names
 from perenne.portfolio.contracts.mortality import Ints
 
@@ -55,13 +56,15 @@ def plan_faults(holdings: pl.DataFrame, assumptions: FundAssumptions, source: st
     faults, kind = [], class_names(holdings)
     unnamed = set(kind[is_held].tolist()) - {*investment.target, "cash"}
     if investment.target and unnamed:
-        names = ", ".join(sorted(unnamed))
-        cause = f"gives no weight to {names}, which the fund holds; write 0 to sell it"
+        cause = Message(
+            "gives no weight to {names}, which the fund holds; write 0 to sell it",
+            names=sorted(unnamed),
+        )
         faults.append(Fault(source, cause, column="investment.target"))
     held = {sector or "" for sector in holdings["sector"].to_numpy()[is_held & (kind == "equity")]}
     for year, weights in investment.sector_weights.items():
         for sector in sorted(name for name in set(weights) - held if weights[name] > 0):
-            cause = "is not the sector of any equity held"
+            cause = Message("is not the sector of any equity held")
             faults.append(Fault(source, cause, None, f"investment.sector_weights.{year}", sector))
     return faults
 

@@ -11,6 +11,7 @@ from perenne.errors import InputError
 from perenne.formats.insurer.holdings import BOND_TYPES, CREDIT_CATEGORIES
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.market.curve import Curve, Floats
+from perenne.messages import Message
 from perenne.portfolio.assets.bonds import PERPETUITY, BondPrices
 from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.contracts.lines import years_between
@@ -47,8 +48,8 @@ def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
         .when(col("asset_type") == "perpetual_bond")
         .then(PERPETUITY),
     )
-    matured = f"is not after the valuation date, {date}: the bond has matured"
-    too_far = f"is over {PERPETUITY:.0f} years away; use perpetual_bond"
+    matured = Message("is not after the valuation date, {date}: the bond has matured", date=date)
+    too_far = Message("is over {years:.0f} years away; use perpetual_bond", years=PERPETUITY)
     rules = [
         Rule(col("years") <= 0, "maturity_date", matured),
         Rule(col("years") > PERPETUITY, "maturity_date", too_far),

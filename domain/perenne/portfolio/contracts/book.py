@@ -12,6 +12,7 @@ from perenne.errors import Fault
 from perenne.findings import Finding
 from perenne.formats.reading.tables import row_faults
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.portfolio.contracts.annuities import Annuities
 from perenne.portfolio.contracts.fold import FIRST, PREMIUM, SECOND, sum_by
 from perenne.portfolio.contracts.life_shock import LifeShock
@@ -54,7 +55,7 @@ class Book:
 
     def faults(self, source: str) -> list[Fault]:
         worthless = pl.Series(self.annuities.opening_factor == 0) & (pl.col("euro_reserve") > 0)
-        cause = "has no annuity to pay for: the table ends before the first payment"
+        cause = Message("has no annuity to pay for: the table ends before the first payment")
         return row_faults(self.annuities.lines, source, worthless, "euro_reserve", cause)
 
     def split(self, by_line: Floats) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ import polars as pl
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults
 from perenne.formats.reading.tables import Rule, row_faults, rule_faults
+from perenne.messages import Message
 from perenne.portfolio.contracts.mortality import Ints, MortalityTables
 from perenne.portfolio.contracts.products import Product, UnitLinkedFund
 
@@ -152,37 +154,46 @@ def _product_rules(
     yield Rule(
         col("product_code").is_null(),
         "product",
-        f"is not a product of the assumptions; choose from {', '.join(products)}",
+        Message("is not a product of the assumptions; choose from {names}", names=list(products)),
     )
     for column in ("birth_date", "issue_date"):
-        yield Rule(col(column) > col("valuation_date"), column, "is after the valuation date")
+        yield Rule(
+            col(column) > col("valuation_date"), column, Message("is after the valuation date")
+        )
     yield Rule(
         (col("age") - years_between(col("birth_date"), col("valuation_date"))).abs() > 1 + 1e-9,
         "age",
-        "is over a year from the age that birth_date gives at the valuation date; keep one of them",
+        Message(
+            "is over a year from the age that birth_date gives at the valuation date; keep one "
+            "of them"
+        ),
     )
     yield Rule(
         savings & col("seniority").is_null() & (col("last_seniority") > 0),
         "seniority",
-        "is required, or issue_date, since the product's lapses depend on it",
+        Message("is required, or issue_date, since the product's lapses depend on it"),
     )
-    choices = f"choose from {', '.join(funds)}" if funds else "the assumptions define none"
+    choices = (
+        Message("choose from {names}", names=list(funds))
+        if funds
+        else Message("the assumptions define none")
+    )
     yield Rule(
         savings & col("needs_fund") & ~col("unit_linked_fund").is_in(list(funds)).fill_null(False),
         "unit_linked_fund",
-        f"must name a unit-linked fund, here or in the product; {choices}",
+        Message("must name a unit-linked fund, here or in the product; {hint}", hint=choices),
     )
     for column in ("annuity", "additional_premium", "reversion"):
-        yield Rule(savings & (col(column) > 0), column, "is for annuities only")
+        yield Rule(savings & (col(column) > 0), column, Message("is for annuities only"))
     for column in ("unit_linked_reserve", "term"):
-        yield Rule(annuity & (col(column) > 0), column, "is for savings only")
+        yield Rule(annuity & (col(column) > 0), column, Message("is for savings only"))
     for column in ("premium", "additional_premium"):
         in_payment = annuity & (col("deferral") == 0) & (col(column) > 0)
-        yield Rule(in_payment, column, "cannot be paid once the annuity has begun")
+        yield Rule(in_payment, column, Message("cannot be paid once the annuity has begun"))
     yield Rule(
         annuity & ((col("annuity") > 0) != (col("euro_reserve") > 0)),
         "annuity",
-        "and euro_reserve must both be positive, or both be zero",
+        Message("and euro_reserve must both be positive, or both be zero"),
     )
 
 
@@ -202,11 +213,16 @@ def _table_faults(
             for table in reversed(product.tables):
                 causes |= _outside(values[values[:, 0] == code], table, tables)
         if causes:
-            why = pl.Series([causes.get(tuple(life)) for life in values.tolist()], dtype=pl.String)
+            worded = {str(cause): cause for cause in causes.values()}
+            found = [causes.get(tuple(life)) for life in values.tolist()]
+            why = pl.Series([cause and str(cause) for cause in found], dtype=pl.String)
             marked = frame.join(
                 lives.with_columns(why=why), on=keys, how="left", maintain_order="left"
             )
-            yield from row_faults(marked, name, col("why").is_not_null(), f"{who}age", col("why"))
+            for fault in row_faults(
+                marked, name, col("why").is_not_null(), f"{who}age", col("why")
+            ):
+                yield replace(fault, cause=worded.get(fault.cause, fault.cause))
 
 
 def _outside(lives: Ints, table: str, tables: MortalityTables) -> dict[tuple[int, ...], str]:
@@ -217,10 +233,18 @@ def _outside(lives: Ints, table: str, tables: MortalityTables) -> dict[tuple[int
     first, last = tables[table].age_range(female, generation)
     return {
         tuple(lives[life].tolist()): (
-            f"is outside table {table}, which covers ages {first[life]} to {last[life]}"
+            Message(
+                "is outside table {table}, which covers ages {first} to {last}",
+                table=table,
+                first=int(first[life]),
+                last=int(last[life]),
+            )
             if first[life] >= 0
-            else f"belongs to generation {generation[life]}, for which table {table} has no rates "
-            "for this sex"
+            else Message(
+                "belongs to generation {year}, for which table {table} has no rates for this sex",
+                year=str(generation[life]),
+                table=table,
+            )
         )
         for life in np.flatnonzero((age < first) | (age > last))
     }

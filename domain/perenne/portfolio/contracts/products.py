@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from perenne.formats.settings import Amount, Charge, Settings, Share, doc
 from perenne.market.curve import Floats
+from perenne.messages import Message
 
 Years = Annotated[int, Meta(ge=0, le=130)]
 BySeniority = Annotated[tuple[Share, ...], Meta(min_length=1, max_length=131)]
@@ -117,7 +118,9 @@ class Product(Settings, frozen=True, kw_only=True):
         defaults = dict(zip(self.__struct_fields__, self.__struct_defaults__, strict=True))
         misplaced = [name for name in foreign if getattr(self, name) != defaults[name]]
         if misplaced:
-            raise ValueError(f"a product of kind {self.kind} has no {', '.join(misplaced)}")
+            raise ValueError(
+                Message("a product of kind {kind} has no {keys}", kind=self.kind, keys=misplaced)
+            )
 
     @property
     def is_annuity(self) -> bool:
@@ -172,4 +175,4 @@ def by_product(products: Mapping[str, Product], setting: str, rows: pl.DataFrame
 
 def require_unit_sum(total: float) -> None:
     if abs(total - 1) > 1e-6:
-        raise ValueError(f"the weights add up to {total:.6g}, not to one")
+        raise ValueError(Message("the weights add up to {total:.6g}, not to one", total=total))
