@@ -65,7 +65,7 @@ def test_a_deferred_annuity_starts_at_retirement():
         {"retirement_age": 64}, age=45, annuity=9, euro_reserve=9 * annuity_due(alive, 0.02, 19)
     )
     assert best_estimate(fund.base) == pytest.approx(9 * annuity_due(alive, 0.03, 19), rel=1e-12)
-    assert not [text for text in fund.model.fund.warnings if "Annuity" in text]
+    assert not [text for text in fund.model.fund.findings if "Annuity" in text]
 
 
 def test_a_reversion_adds_the_spouses_annuity_less_the_joint_one():
@@ -176,4 +176,4 @@ def test_an_annuity_in_payment_cannot_lapse_but_lives_longer_and_may_be_revised(
 def test_an_annuity_far_from_its_reserve_is_paid_as_given_with_a_warning():
     fund = fund_of(age=70, annuity=10)
     assert best_estimate(fund.base) == pytest.approx(10 * annuity_due(WOMAN_70, 0.03))
-    assert "Annuity reserves differ by" in fund.model.fund.warnings[0]
+    assert "Annuity reserves differ by" in fund.model.fund.findings[0]

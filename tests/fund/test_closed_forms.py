@@ -155,9 +155,10 @@ def test_expenses_follow_their_bases_and_inflation():
     expenses = {"fixed": 0.7, "fixed_years": 1, "one_off": 0.2, "inflation_margin": 0.01}
     accounts = central_accounts(plain_value(product, {}, expenses=expenses))
     prices = np.array([1.01, 1.01 * 1.02]) * 1.01 ** np.array([0.5, 1.5])
-    per_policy = prices * np.array([0.5 + 0.2 + 0.9, 0.9 * (0.5 + 0.2)])
-    assert accounts["expenses"][:2] == pytest.approx(per_policy + np.array([0.4, 0.36]))
-    assert accounts["commissions"][:2] == pytest.approx([0.2, 0.18])
+    mean, leaving = np.array([0.95, 0.855]), np.array([0.1, 0.09])
+    indexed = prices * (0.5 * mean + 2 * leaving + [0.7 + 0.2, 0])
+    assert accounts["expenses"][:2] == pytest.approx(indexed + 0.3 * mean + leaving)
+    assert accounts["commissions"][:2] == pytest.approx(0.2 * mean)
 
 
 def test_disability_claims_cost_their_expected_amount_and_follow_their_shock():
@@ -226,15 +227,17 @@ def test_a_perpetual_bond_pays_its_coupon_and_stays_at_cost():
     assert accounts["book_assets"] - accounts["cash"] == pytest.approx(100)
 
 
-def test_a_shock_to_inflation_reaches_proportional_expenses_too():
-    fund = plain_value({"reserve_expense": 0.003}, {"term": 3}, expenses={"investment": 0.001})
+def test_the_expense_shock_raises_every_cost_and_inflation_only_those_that_inflate():
+    product = {"reserve_expense": 0.003, "reserve_commission": 0.002, "expense_per_policy": 0.4}
+    fund = plain_value(product, {"term": 3}, expenses={"investment": 0.001})
     shocked = fund.revalue(
         shock({"risk": "expense", "size": 0.1}, {"risk": "expense_inflation", "size": 0.01})
     )
     dates = np.array([0.5, 1.5, 2.5])
-    expenses = 0.3 * 1.03**-dates + 0.1 * 1.03 ** -(dates + 0.5)
+    proportional = (0.3 + 0.2) * 1.03**-dates + 0.1 * 1.03 ** -(dates + 0.5)
+    indexed = 0.4 * 1.01 * 1.02 ** (dates - 0.5) * 1.03**-dates
     rise = best_estimate(shocked) - best_estimate(fund.base)
-    assert rise == pytest.approx(expenses @ (1.1 * 1.01**dates - 1))
+    assert rise == pytest.approx(0.1 * proportional.sum() + indexed @ (1.1 * 1.01**dates - 1))
 
 
 def test_a_contract_with_units_alone_ignores_the_credited_rate():

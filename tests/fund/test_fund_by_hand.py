@@ -46,6 +46,7 @@ class PlainFund:
         self.shares, self.cost, self.cash = 260.0, 220.0, 60.0
         self.ppe, self.capitalisation, self.liquidity = list(VINTAGES), 10.0, 0.0
         self.equity, self.tax_losses = 1100 - 1000 - 60 - 10, 0.0
+        self.debit = self.bond_result = self.part = 0.0
 
     def bonds_at(self, market):
         return sum(
@@ -73,14 +74,15 @@ class PlainFund:
 
     def pay_exits(self):
         paid = interest = 0.0
-        expenses = EXPENSE * sum(self.reserves)
+        opening = sum(self.reserves)
         for i, reserve in enumerate(self.reserves):
             staying = (1 - DEATHS) * (1 - LAPSES - dynamic_lapse(self.rates[i] - RATE))
             interest += reserve * (1 - staying) * GUARANTEES[i] / 2
             paid += reserve * (1 - staying) * (1 + GUARANTEES[i] / 2)
             self.reserves[i] *= staying
-        self.cash -= (paid + expenses) * (1 + RATE) ** 0.5
-        return paid, interest, expenses
+        mean = (opening + sum(self.reserves)) / 2
+        self.cash -= (paid + EXPENSE * mean) * (1 + RATE) ** 0.5
+        return paid, interest, mean
 
     def rebalance(self):
         total = self.bonds_at(market=True) + self.shares + self.cash
@@ -89,12 +91,13 @@ class PlainFund:
         self.cost += change + gains
         self.shares += change
         change = (1 - EQUITY_WEIGHT - CASH_WEIGHT) * total - self.bonds_at(market=True)
+        self.bond_result = 0.0
         if change > 0:
             self.bonds.append({"nominal": change, "coupon": RATE, "years": 10, "yield": RATE})
         else:
             sold = -change / self.bonds_at(market=True)
-            result = sold * (self.bonds_at(market=True) - self.bonds_at(market=False))
-            self.capitalisation += result
+            self.bond_result = sold * (self.bonds_at(market=True) - self.bonds_at(market=False))
+            self.capitalisation += (1 - TAX) * self.bond_result  # A343-3-1
             for line in self.bonds:
                 line["nominal"] *= 1 - sold
         self.cash = CASH_WEIGHT * total
@@ -102,12 +105,11 @@ class PlainFund:
         before, self.liquidity = self.liquidity, min(loss, self.liquidity + loss / 3)
         return gains - (self.liquidity - before)
 
-    def share(self, income, opening, exit_interest, expenses):
-        base, ppe = sum(self.reserves), sum(self.ppe)
-        share = (opening + ppe) / (opening + ppe + max(0.0, self.equity))
-        own = 0.85 * share * income - FEE * base - exit_interest
+    def share(self, income, mean, exit_interest):
+        base, ppe, share = sum(self.reserves), sum(self.ppe), self.part
+        own = 0.85 * share * income - FEE * mean - exit_interest
         guaranteed = float(np.dot(self.reserves, GUARANTEES))
-        latent = self.shares - self.cost
+        latent = share * (self.shares - self.cost)
         rate, lowest = target_rates(
             (ppe + latent) / 2 / base, self.last_rate, own / base, guaranteed / base
         )
@@ -123,24 +125,29 @@ class PlainFund:
             released = min(ppe / 2, rate * base - resources)
             resources += max(0.0, min(margin, lowest * base - resources - released))
             credit = resources + released
-        self.cost += realised
+        self.cost += realised / share
 
         vintages, to_release = [resources - guaranteed, *self.ppe], credit - guaranteed
         for age in reversed(range(9)):
             taken = min(vintages[age], to_release)
             vintages[age], to_release = vintages[age] - taken, to_release - taken
         credit += vintages.pop()
-        technical = FEE * base - expenses
-        vintages[0] += max(0.0, own + realised + 0.9 * technical - resources)
+        # A132-11, then A132-12
+        account = 0.85 * (share * income + realised) + 0.9 * (FEE - EXPENSE) * mean - self.debit
+        self.debit = max(0.0, -account)
+        vintages[0] += max(0.0, account - FEE * mean - exit_interest - resources)
         self.ppe = vintages
-        return credit, realised, sum(vintages) - ppe
+        return credit, realised / share, sum(vintages) - ppe
 
     def year(self, equity_return):
-        opening = sum(self.reserves)
         income = self.earn(equity_return)
-        paid, exit_interest, expenses = self.pay_exits()
+        paid, exit_interest, mean = self.pay_exits()
+        expenses, provisions = EXPENSE * mean, mean + sum(self.ppe) + self.liquidity
+        self.part = min(
+            1.0, provisions / (provisions + self.equity + self.capitalisation)
+        )  # A132-14
         income += self.rebalance() - (paid + expenses) * ((1 + RATE) ** 0.5 - 1)
-        credit, realised, ppe_change = self.share(income, opening, exit_interest, expenses)
+        credit, realised, ppe_change = self.share(income, mean, exit_interest)
 
         def excess(rate):
             return np.dot(self.reserves, np.maximum(GUARANTEES, rate)) - credit
@@ -149,11 +156,11 @@ class PlainFund:
         self.rates, self.last_rate = np.maximum(GUARANTEES, common), credit / sum(self.reserves)
         self.reserves = list(self.reserves * (1 + self.rates * (1 - LEVY)))
         profit = income + realised - credit - exit_interest - ppe_change - expenses
-        tax = TAX * max(0.0, profit - self.tax_losses)
-        self.tax_losses = max(0.0, self.tax_losses - profit)
+        taxable = profit + self.bond_result - self.tax_losses
+        tax, self.tax_losses = TAX * (max(0.0, taxable) - self.bond_result), max(0.0, -taxable)
         dividend = max(0.0, min(profit - tax, self.equity + profit - tax))
         self.equity += profit - tax - dividend
-        self.cash -= LEVY * credit + tax + dividend
+        self.cash -= LEVY * credit + tax + TAX * self.bond_result + dividend
         return {
             "benefits": paid,
             "expenses": expenses,
@@ -234,6 +241,7 @@ def test_the_best_estimate_is_the_plain_flows_discounted(engine):
         flows = plain.year(equity_return)
         expected += (flows["benefits"] + flows["expenses"]) / (1 + RATE) ** (year - 0.5)
         expected += flows["social_levies"] / (1 + RATE) ** year
-    terminal = flows["reserves"] + flows["ppe"] + 0.85 * max(0.0, plain.shares - plain.cost)
+    gains = plain.part * max(0.0, plain.shares - plain.cost)
+    terminal = flows["reserves"] + flows["ppe"] + 0.85 * gains
     expected += terminal / (1 + RATE) ** len(RETURNS)
     assert engine.model.base.outgo[0] == pytest.approx(expected, abs=1e-9)

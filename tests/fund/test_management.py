@@ -82,7 +82,7 @@ def test_a_corridor_that_holds_back_no_trade_is_pointed_out(method, classes, war
         "corridor": {name: [0, 1] for name in classes},
     }
     fund = insurer([policy()], mixed(5), {"products": {"plain": {}}, "investment": investment})
-    assert [warning in text for text in fund.warnings] == ([True] if warning else [])
+    assert [warning in text for text in fund.findings] == ([True] if warning else [])
 
 
 def test_the_allocation_converges_in_equal_steps_and_then_stays():

@@ -48,7 +48,7 @@ def oldest_first(amounts):
 
 def pools(reserves, rates):
     return [
-        SimpleNamespace(base=base, least_rate=rate)
+        SimpleNamespace(base=base, least_rate=rate, fee_gap=0.0)
         for base, rate in zip(reserves, rates, strict=True)
     ]
 
@@ -167,11 +167,16 @@ def test_additional_premiums_get_three_fifths_of_the_government_yield_within_bou
 
 
 @pytest.mark.parametrize(
-    ("values", "books", "taken"), [([60, 50, 20], [40, 40, 60], [8, 4, 0]), ([130], [140], [0])]
+    ("values", "books", "share", "taken"),
+    [
+        ([60, 50, 20], [40, 40, 60], 1.0, [8, 4, 0]),
+        ([60, 50, 20], [40, 40, 60], 0.8, [10, 5, 0]),  # 15 are realised, of which 12 are theirs
+        ([130], [140], 1.0, [0]),
+    ],
 )
-def test_a_winning_sector_gives_gains_while_the_class_stands_at_a_loss(values, books, taken):
+def test_a_winning_sector_gives_gains_while_the_class_stands_at_a_loss(values, books, share, taken):
     holdings = Holding.table(len(values), value=values, book=books).view(np.recarray)
-    fund = Fund(None, accounts(), None, None, holdings, None)
+    fund = Fund(None, accounts(policyholders_share=share), None, None, holdings, None)
     pots = Pot.table(len(values), realisable=True).view(np.recarray)
     measure_available(fund, pots)
     realise_gains(fund.year, 12, 1.0)

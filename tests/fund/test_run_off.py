@@ -28,9 +28,10 @@ def test_a_product_that_has_all_but_run_off_changes_nobodys_rate(lapse):
     assert np.abs(fund.model.base.explained.accounts["underwriting_margin"]).max() < 1e-9
 
 
-def test_the_last_contracts_take_their_share_of_the_gains_once():
-    # The first year leaves 0.49 cents, which interest lifts above half a cent.
-    product = IMMORTAL | {"lapse": [1 - 0.0049 / 100]}
+@pytest.mark.parametrize(("left", "mean_reserve"), [(0.0, 50.0), (0.004, 50.002), (0.0049, 0.0)])
+def test_the_last_contracts_take_their_share_of_the_gains_once(left, mean_reserve):
+    # Interest lifts 0.49 cents above half a cent, so that book ends a year later, with no share.
+    product = IMMORTAL | {"lapse": [1 - left / 100]}
     assumptions = {"products": {"plain": product}, "tax": {"social_levies": 0}}
     assumptions["profit_sharing"] = NO_BONUS | {"terminal_share_of_gains": 0.85, "realisable": []}
     assumptions["investment"] = {
@@ -40,7 +41,8 @@ def test_the_last_contracts_take_their_share_of_the_gains_once():
     }
     assets = [holding("equity", 60, 40), holding("cash", 200)]
     fund = valued([policy(guaranteed_rate=0.045)], assets, assumptions, curve=0.0)
-    assert central_accounts(fund)["final_bonus"].sum() == pytest.approx(0.85 * 20)
+    share = mean_reserve / (mean_reserve + 140)
+    assert central_accounts(fund)["final_bonus"].sum() == pytest.approx(0.85 * share * 20)
 
 
 def test_the_asset_return_check_bears_a_path_whose_rates_explode():

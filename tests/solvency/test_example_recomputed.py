@@ -44,9 +44,11 @@ def market_matrix(direction, rules):
 
 
 class Reviewer:
-    def __init__(self, folder, rules):
-        changes = {"scenarios.count": 64, "regime": rules, "volatility_adjustment": True}
+    def __init__(self, folder, rules, adjusted=True):
+        changes = {"scenarios.count": 64, "regime": rules, "volatility_adjustment": adjusted}
         result = perenne.run(folder / "valuation.toml", changes)
+        # The undertaking that takes the book over applies no adjustment (EIOPA's Q&A 2350).
+        self.reference = Reviewer(folder, rules, adjusted=False) if adjusted else self
         self.rules, self.metrics, self.tables = rules, result.metrics, result.tables
         self.given = tomllib.loads((folder / "assumptions.toml").read_text("utf-8"))
         self.assets = pl.read_csv(folder / "assets.csv", infer_schema_length=None)
@@ -108,7 +110,8 @@ class Reviewer:
 
     def left(self, segment, risk):
         """A risk's driver at the start of each year, as docs/solvency.md lists them."""
-        columns = {"mortality": "deaths", "expense": "expenses", "lapse": "opening_reserve"}
+        costs = ["expenses", "commissions"]
+        columns = {"mortality": "deaths", "expense": costs, "lapse": "opening_reserve"}
         flows = self.flows(segment, columns.get(risk, BENEFITS))
         prices = self.prices("base")[: len(flows)]
         flows = flows * prices if risk == "lapse" else flows
@@ -134,7 +137,7 @@ class Reviewer:
         capital += self.operational(gross[0]) * book
         years = np.arange(len(capital))
         cost = 0.06 if self.rules == 2026 else 0.0475 * np.maximum(0.96**years, 0.5)
-        return (cost * capital * self.prices("basic")[years + 1]).sum()
+        return (cost * capital * self.prices("base")[years + 1]).sum()
 
 
 @pytest.fixture(scope="module", params=[2026, 2027])
@@ -166,7 +169,7 @@ def test_the_holdings_lose_what_the_regulation_says(reviewer):
 
 
 def test_the_whole_position_follows_from_the_projections(reviewer):
-    bscr, margin = reviewer.bscr(GROSS), reviewer.risk_margin()
+    bscr, margin = reviewer.bscr(GROSS), reviewer.reference.risk_margin()
     before_tax = reviewer.base["assets"] - reviewer.euro - reviewer.units - margin
     opening, tax_rate = reviewer.given["opening"], 0.2583
     statutory = reviewer.metrics["book_equity"] + opening["capitalisation_reserve"]

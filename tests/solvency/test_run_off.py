@@ -19,7 +19,7 @@ def balance(**provisions):
 
 def run_off(method, gross, net=None, fdb=0.0):
     """Savings that pay 100 after a year, and annuities that pay 25 for four, at a rate of zero."""
-    idle = dict.fromkeys([*BENEFITS, "expenses", "opening_reserve"], 0.0)
+    idle = dict.fromkeys([*BENEFITS, "expenses", "commissions", "opening_reserve"], 0.0)
     rows = [idle | {"segment": "euro_savings", "year": 1, "deaths": 100.0, "net_outgo": 100.0}] + [
         idle | {"segment": "annuities", "year": year, "annuities": 25.0, "net_outgo": 25.0}
         for year in (1, 2, 3, 4)
@@ -71,7 +71,7 @@ def test_the_reference_undertaking_keeps_reinsurers_but_neither_markets_nor_bank
 
 @pytest.mark.parametrize("method", ["drivers", "proportional"])
 def test_a_book_that_opens_tiny_and_grows_by_premiums_does_not_multiply_its_charges(method):
-    idle = dict.fromkeys([*BENEFITS, "expenses"], 0.0) | {"segment": "euro_savings"}
+    idle = dict.fromkeys([*BENEFITS, "expenses", "commissions"], 0.0) | {"segment": "euro_savings"}
     rows = [
         idle | {"year": 1, "opening_reserve": 0.01, "net_outgo": -99.99},
         idle | {"year": 2, "opening_reserve": 100.0, "deaths": 100.0, "net_outgo": 100.0},
