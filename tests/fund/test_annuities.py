@@ -176,4 +176,4 @@ def test_an_annuity_in_payment_cannot_lapse_but_lives_longer_and_may_be_revised(
 def test_an_annuity_far_from_its_reserve_is_paid_as_given_with_a_warning():
     fund = fund_of(age=70, annuity=10)
     assert best_estimate(fund.base) == pytest.approx(10 * annuity_due(WOMAN_70, 0.03))
-    assert "Annuity reserves differ by" in fund.model.fund.findings[0]
+    assert any("Annuity reserves differ by" in text for text in fund.model.fund.findings)
