@@ -12,8 +12,10 @@ import perenne
 from perenne.company.assumptions import Assumptions
 from perenne.datasets import Reading
 from perenne.findings import SEVERITIES
+from perenne.messages import Message, worded
 from perenne.studies.core.changes import Changed
 from perenne.studies.core.kinds import study_kind, study_kind_names
+from perenne.wording import french
 from tests.findings import bare, catalogue
 
 PENDING = (
@@ -87,11 +89,26 @@ def test_the_french_has_the_same_fields_in_the_same_units_and_the_same_keys():
     assert [
         (path.name, english)
         for path, entries in catalogue.files().items()
-        for english, french in entries.items()
-        if french
+        for english, other in entries.items()
+        if other
         and (catalogue.fields(english), formats(english), set(keys_in(english)))
-        != (catalogue.fields(french), formats(french), set(keys_in(french)))
+        != (catalogue.fields(other), formats(other), set(keys_in(other)))
     ] == []
+
+
+def test_every_french_template_can_be_filled_and_found_again_from_its_english():
+    def sample(spec):
+        return ["a", "b"] if spec in ("and", "or") else 3 if spec else "x"
+
+    lost = []
+    for template in french.catalogue():
+        parts = sorted((spec, name) for _, name, spec, _ in Formatter().parse(template) if name)
+        message = Message(template, **{name: sample(spec) for spec, name in parts})
+        assert message.in_language("fr")
+        if len(template) > 60 and worded(str(message), "fr") == message:
+            lost.append(template)
+    assert len(french.catalogue()) > 400
+    assert lost == []
 
 
 def test_findings_have_a_known_severity_and_a_plain_code():

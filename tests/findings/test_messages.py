@@ -23,9 +23,9 @@ def catalogue(monkeypatch):
     entries = dict(french.catalogue())
     for module in (french, recognition):
         monkeypatch.setattr(module, "catalogue", lambda: entries)
-    recognition._templates.cache_clear()
+    recognition._forms.cache_clear()
     yield entries
-    recognition._templates.cache_clear()
+    recognition._forms.cache_clear()
 
 
 def spaced(text):

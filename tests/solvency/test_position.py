@@ -235,7 +235,7 @@ def test_surplus_funds_leave_provisions_for_own_funds(plain):
     rise = (result.metrics["linear_mcr"] - plain.metrics["linear_mcr"]) / M
     assert rise == pytest.approx(0.052 * surplus)
     assert result.metrics["solvency_ratio_without_surplus_funds"] == plain.metrics["solvency_ratio"]
-    assert warned(result, "override surplus_funds_flat_share")
+    assert warned(result, "solvency.overrides.surplus_funds_flat_share")
     assert not warned(result, "surplus_funds_delay")
 
 

@@ -71,7 +71,7 @@ def test_an_unconfirmed_rule_warns_until_it_is_overridden():
     assert regime_for(CLOSE).caveats("mcr_absolute_floor", "property_shock") == []
     [warning] = regime_for(CLOSE, "2027").caveats("mcr_absolute_floor")
     assert "not confirmed" in warning
-    assert "override mcr_absolute_floor" in warning
+    assert "overrides.mcr_absolute_floor" in warning
     overridden = regime_for(CLOSE, "2027", {"mcr_absolute_floor": 4.2e6})
     assert overridden.caveats("mcr_absolute_floor") == []
     assert overridden.table().filter(status="overridden")["value"].to_list() == [4.2e6]

@@ -10,14 +10,14 @@ from perenne.calibration.history.log import Log
 from perenne.calibration.history.reader import Reader, Unit
 from perenne.calibration.shocks import (
     buildings,
+    calibrated,
     carbon,
     equity,
-    findings,
     lapse,
     spread,
     transition,
 )
-from perenne.calibration.shocks.findings import Findings
+from perenne.calibration.shocks.calibrated import Calibrated
 from perenne.calibration.shocks.settings import (
     LapseSettings,
     PropertySettings,
@@ -62,7 +62,7 @@ _REGULATORY = {
     "property": "property_shock",
 }
 _WITH_TABLES = (
-    findings, equity, carbon, transition, spread, lapse, buildings, responsible, history_log
+    calibrated, equity, carbon, transition, spread, lapse, buildings, responsible, history_log
 )  # fmt: skip
 
 
@@ -73,7 +73,7 @@ def calculate(
     regime, log = regime_for(settings.valuation_date or datetime.date.min, settings.regime), Log()
     found = _calibrate(settings, inputs, regime, log, progress)
     progress(0.95, "Shock sets")
-    tables = findings.tables_of(found)
+    tables = calibrated.tables_of(found)
     if "shock_estimates" in tables:
         sizes = {risk: regime.value(name) for risk, name in _REGULATORY.items()}
         regulatory = pl.col("risk").replace_strict(sizes, default=None, return_dtype=pl.Float64)
@@ -122,7 +122,7 @@ def _calibrate(
     regime: Regime,
     log: Log,
     progress: Progress,
-) -> list[Findings]:
+) -> list[Calibrated]:
     """Each runs even if another is refused, so that the user sees every fault."""
     end = settings.valuation_date
     readers = {
@@ -161,7 +161,7 @@ def _calibrate(
     return found
 
 
-def _shock_sets(found: list[Findings], caveats: list[str]) -> dict[str, Dataset]:
+def _shock_sets(found: list[Calibrated], caveats: list[str]) -> dict[str, Dataset]:
     parts = {
         "calibrated_shocks": [rows for each in found for rows in each.retained],
         "shock_variants": [rows for each in found for rows in each.variants],

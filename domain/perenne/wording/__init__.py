@@ -22,8 +22,11 @@ class English(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         if "|" in format_spec:
             count = len(value) if isinstance(value, list) else value
-            form = format_spec.split("|")[0 if self.is_singular(count) else 1]
-            return form.replace("#", self.number(count, "," if isinstance(count, int) else ",g"))
+            one, several = format_spec.split("|")
+            if isinstance(count, str):  # It was read back from an English sentence.
+                return (one if count == "1" else several).replace("#", count)
+            number = self.number(count, "," if isinstance(count, int) else ",g")
+            return (one if self.is_singular(count) else several).replace("#", number)
         if isinstance(value, list):
             last = self.conjunctions.get(format_spec)
             items = [self.format_field(item, "" if last else format_spec) for item in value]

@@ -34,11 +34,17 @@ def read_catalogue(path: Path) -> dict[str, str]:
 def catalogue() -> dict[str, str]:
     """All the files together, so that it does not matter which of them holds an entry."""
     return {
-        english: re.sub(r"(?<=«) | (?=[:;?!»%](?:\s|$|[.,)]))", _SPACE, french)
+        english: _typeset(french)
         for path in sorted(CATALOGUES.glob("*.po"))
         for english, french in read_catalogue(path).items()
         if french
     }
+
+
+def _typeset(french: str) -> str:
+    """Curved apostrophes, and spaces that keep a sign on the line of its word."""
+    curved = re.sub(r"(?<=\w)'(?=[\w{|}])", "’", french)
+    return re.sub(r"(?<=«) | (?=[:;?!»%](?:\s|$|[.,)]))", _SPACE, curved)
 
 
 def translated(template: str, values: Mapping[str, Any]) -> str:

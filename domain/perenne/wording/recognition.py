@@ -7,7 +7,7 @@ import contextlib
 import re
 from functools import cache
 from string import Formatter
-from typing import Any
+from typing import Any, NamedTuple
 
 from perenne.wording import ENGLISH
 from perenne.wording.french import catalogue
@@ -21,33 +21,49 @@ def recognised(sentence: str) -> tuple[str, dict[str, Any]] | None:
     """The wordiest template, and the values, that give exactly this sentence."""
     if len(sentence) > _LONGEST_SENTENCE:
         return None
-    for template, parts in _templates():
-        if not all(literal in sentence for literal, _, _ in parts):
-            continue
-        pattern = "".join(re.escape(literal) + "(.*?)" * bool(name) for literal, name, _ in parts)
-        if match := re.fullmatch(pattern, sentence, re.DOTALL):
-            fields = [(name, spec) for _, name, spec in parts if name]
+    for form in _forms():
+        if form.longest_words in sentence and (match := re.fullmatch(form.pattern, sentence)):
             with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
-                values = _values(fields, match.groups())
-                if ENGLISH.vformat(template, (), values) == sentence:
-                    return template, values
+                values = _values(form.fields, match.groups())
+                if ENGLISH.vformat(form.template, (), values) == sentence:
+                    return form.template, values
     return None
 
 
+class _Form(NamedTuple):
+    """A template, as what its sentences look like. `fields` are names and formats."""
+
+    letters: int
+    template: str
+    longest_words: str
+    pattern: str
+    fields: list[tuple[str, str]]
+
+
 @cache
-def _templates() -> list[tuple[str, list[tuple[str, str, str]]]]:
-    parsed = {
-        template: [
-            (text, name or "", spec or "") for text, name, spec, _ in Formatter().parse(template)
-        ]
-        for template in catalogue()
-    }
-    letters = {
-        template: sum(letter.isalpha() for text, _, _ in parts for letter in text)
-        for template, parts in parsed.items()
-    }
-    telling = (item for item in parsed.items() if letters[item[0]] >= _LEAST_LETTERS)
-    return sorted(telling, key=lambda item: -letters[item[0]])
+def _forms() -> list[_Form]:
+    forms = map(_form, catalogue())
+    return sorted((form for form in forms if form.letters >= _LEAST_LETTERS), reverse=True)
+
+
+def _form(template: str) -> _Form:
+    parts = list(Formatter().parse(template))
+    words = [text for text, *_ in parts]
+    return _Form(
+        sum(letter.isalpha() for text in words for letter in text),
+        template,
+        max(words, key=len),
+        "".join(re.escape(text) + _field(spec) * bool(name) for text, name, spec, _ in parts),
+        [(name, spec or "") for _, name, spec, _ in parts if name],
+    )
+
+
+def _field(format_spec: str | None) -> str:
+    """A plural is one of its two forms, whatever words they hold."""
+    if "|" not in (format_spec or ""):
+        return "(.*?)"
+    forms = (re.escape(form).replace(r"\#", r"[\d,.]+") for form in str(format_spec).split("|"))
+    return f"({'|'.join(forms)})"
 
 
 def _values(fields: list[tuple[str, str]], texts: tuple[str, ...]) -> dict[str, Any]:
@@ -62,4 +78,6 @@ def _values(fields: list[tuple[str, str]], texts: tuple[str, ...]) -> dict[str, 
             digits = figure[0].replace(",", "")
             number = float(digits) if figure[1] or figure[2] else int(digits)
             values[name] = number / 100 if spec.endswith("%") else number
+        elif "|" in spec:
+            values.setdefault(name, 1 if text == spec.partition("|")[0] else 2)
     return values

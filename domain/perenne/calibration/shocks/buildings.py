@@ -8,7 +8,7 @@ import polars as pl
 from perenne.calibration.history.log import Log
 from perenne.calibration.history.quotes import Quotes
 from perenne.calibration.shocks import tails
-from perenne.calibration.shocks.findings import Findings, fall, too_short
+from perenne.calibration.shocks.calibrated import Calibrated, fall, too_short
 from perenne.calibration.shocks.settings import PropertySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
@@ -79,7 +79,7 @@ def hedonic_indices(sales: pl.DataFrame, source: str) -> pl.DataFrame:
 
 def property_shocks(
     sales: Dataset, settings: PropertySettings, end: datetime.date | None, log: Log
-) -> Findings:
+) -> Calibrated:
     every, offset, frequency = _PERIODS[settings.frequency]
     dated = sales.table.with_columns(
         date=col("sale_date").dt.truncate(every).dt.offset_by(offset).dt.month_end()
@@ -92,7 +92,7 @@ def property_shocks(
             )
         )
     indices = hedonic_indices(kept, sales.name)
-    found = Findings("property", settings.scope, Result(tables={"property_indices": indices}))
+    found = Calibrated("property", settings.scope, Result(tables={"property_indices": indices}))
     sizes: dict[str, dict[str, float]] = {window: {} for window in settings.periods}
     short, noisy = [], []
     for (name,), rows in indices.group_by("energy_class", maintain_order=True):

@@ -11,8 +11,8 @@ from perenne.calibration.history.quotes import FEWEST_RETURNS
 from perenne.calibration.history.reader import Reader
 from perenne.calibration.history.windows import Window, inside
 from perenne.calibration.shocks import tails
+from perenne.calibration.shocks.calibrated import Calibrated, fall
 from perenne.calibration.shocks.factor_data import FactorData, factor_data
-from perenne.calibration.shocks.findings import Findings, fall
 from perenne.calibration.shocks.kalman import KalmanFit, fit_kalman
 from perenne.calibration.shocks.sector_law import SHOCKS, SectorLaw
 from perenne.calibration.shocks.settings import CarbonSettings, ShocksSettings
@@ -60,7 +60,7 @@ def carbon_shocks(
     companies: Dataset | None,
     study: ShocksSettings,
     progress: Progress,
-) -> Findings:
+) -> Calibrated:
     settings = study.carbon or CarbonSettings()
     progress(0.0, "The carbon factor")
     data, result = factor_data(readers, companies, settings)
@@ -71,7 +71,7 @@ def carbon_shocks(
     moving = fit_kalman(data.regressors, data.returns)
     factors, described = _factor_law(data)
     result |= _company_result(data, fixed, moving) | described
-    found = Findings("sector", settings.scope, result)
+    found = Calibrated("sector", settings.scope, result)
     rows: list[dict[str, object]] = []
     sectors = [_sector(name, data, moving) for name in sorted(set(data.sectors))]
     draws = np.random.default_rng(study.seed).standard_normal((3, study.draws))
@@ -141,7 +141,7 @@ def _sector(name: str, data: FactorData, moving: KalmanFit) -> _Sector:
 
 
 def _estimate(
-    found: Findings,
+    found: Calibrated,
     sector: _Sector,
     window: str,
     factors: SectorLaw,
@@ -204,7 +204,7 @@ def _beta_paths(sectors: Sequence[_Sector]) -> pl.DataFrame:
     )
 
 
-def _add_shocks(found: Findings, settings: CarbonSettings) -> None:
+def _add_shocks(found: Calibrated, settings: CarbonSettings) -> None:
     estimates = found.table
     for (window, method), rows in estimates.group_by(
         "calibration_window", "method", maintain_order=True

@@ -11,7 +11,13 @@ from perenne.calibration.history.log import Log
 from perenne.calibration.history.quotes import FEWEST_RETURNS, Quotes
 from perenne.calibration.history.reader import Reader
 from perenne.calibration.shocks import tails
-from perenne.calibration.shocks.findings import Findings, fall, families, too_short, unnamed_choice
+from perenne.calibration.shocks.calibrated import (
+    Calibrated,
+    fall,
+    families,
+    too_short,
+    unnamed_choice,
+)
 from perenne.calibration.shocks.settings import EquitySettings, ShocksSettings
 from perenne.calibration.shocks.tails import Estimate, Sample
 from perenne.errors import Faults
@@ -34,14 +40,14 @@ _Row = tuple[str, str | None, Estimate]
 
 def equity_shocks(
     reader: Reader, study: ShocksSettings, regime: Regime, progress: Progress
-) -> Findings:
+) -> Calibrated:
     settings = study.equity or EquitySettings()
     groups, retained = families(settings, reader, "equity", list(settings.mixes))
     holdings = [(group, {name: {name: 1.0} for name in group}) for group in groups]
     holdings += [(list(weights), {name: weights}) for name, weights in settings.mixes.items()]
     names = list(dict.fromkeys(name for members, _ in holdings for name in members))
     quotes = dict(zip(names, reader.read(names), strict=True))
-    found, faults, parameters = Findings("equity", settings.scope), Faults(), []
+    found, faults, parameters = Calibrated("equity", settings.scope), Faults(), []
     for done, (members, subjects) in enumerate(holdings):
         progress(done / len(holdings), "Equity indices")
         with faults.gathering():
@@ -78,7 +84,7 @@ def equity_shocks(
 
 
 def _estimate(
-    found: Findings,
+    found: Calibrated,
     subject: str,
     window: str,
     held: Sequence[Quotes],
@@ -180,7 +186,7 @@ def _from_steps(
     yield "black_scholes_no_drift", None, Estimate(centre, low, high, count, years)
 
 
-def _compare(found: Findings, settings: EquitySettings) -> None:
+def _compare(found: Calibrated, settings: EquitySettings) -> None:
     """Say when the retained shock could as well be its parent's, or owes its rank to the drift."""
     rows = found.table
     own = rows.row(by_predicate=pl.col("retained"), named=True)

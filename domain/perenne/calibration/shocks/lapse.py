@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration.shocks import tails
-from perenne.calibration.shocks.findings import Findings
+from perenne.calibration.shocks.calibrated import Calibrated
 from perenne.calibration.shocks.settings import LapseSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
@@ -21,7 +21,9 @@ TABLES = {
 }
 
 
-def lapse_shocks(history: Dataset, settings: LapseSettings, end: datetime.date | None) -> Findings:
+def lapse_shocks(
+    history: Dataset, settings: LapseSettings, end: datetime.date | None
+) -> Calibrated:
     year, rate = pl.col("year"), pl.col("rate")
     last = (end + datetime.timedelta(1)).year - 1 if end else datetime.MAXYEAR
     table = history.table.filter(year <= last).group_by("year").agg(pl.sum("in_force", "lapses"))
@@ -50,7 +52,7 @@ def lapse_shocks(history: Dataset, settings: LapseSettings, end: datetime.date |
         )
     ends = inside.select(pl.date(year, 12, 31))[:, 0].to_numpy()
     excess, window = inside["rate"].to_numpy() - mean, f"{inside['year'][0]}-{inside['year'][-1]}"
-    found, estimates = Findings("lapse"), {}
+    found, estimates = Calibrated("lapse"), {}
     for deviation, values in (("relative", excess / mean), ("absolute", excess)):
         estimates[deviation] = estimate = tails.empirical(tails.Sample(ends, -values))
         kept, size = deviation == settings.deviation, float(np.clip(estimate.shock, 0, 1))

@@ -9,7 +9,7 @@ from perenne.calibration.history import alignment
 from perenne.calibration.history.quotes import Quotes
 from perenne.calibration.history.reader import Reader
 from perenne.calibration.shocks import tails
-from perenne.calibration.shocks.findings import Findings, families, too_short, unnamed_choice
+from perenne.calibration.shocks.calibrated import Calibrated, families, too_short, unnamed_choice
 from perenne.calibration.shocks.settings import SpreadSettings
 from perenne.calibration.shocks.tails import Sample
 from perenne.climate.spread_factors import published_factors, scaled_factors, spread_rows
@@ -39,11 +39,11 @@ def yearly_widenings(spreads: Quotes) -> Sample:
     return Sample(smooth.dates[closing], means[closing] - means[opening])
 
 
-def spread_shocks(reader: Reader, settings: SpreadSettings, scaler: Scaler | None) -> Findings:
+def spread_shocks(reader: Reader, settings: SpreadSettings, scaler: Scaler | None) -> Calibrated:
     _refuse_other_measures(reader, settings)
     besides = [settings.risk_free] if settings.risk_free else []
     groups, retained = families(settings, reader, "spread", besides=besides)
-    found, faults = Findings("spread", settings.scope), Faults()
+    found, faults = Calibrated("spread", settings.scope), Faults()
     factors = {(QIS4, ""): published_factors()}
     found.shock(spread_rows(f"spread {QIS4}", published_factors()))
     for group in groups:
@@ -114,7 +114,7 @@ def _spreads(reader: Reader, names: list[str], settings: SpreadSettings) -> list
 
 
 def _estimate(
-    found: Findings, spreads: Quotes, settings: SpreadSettings, retained: str
+    found: Calibrated, spreads: Quotes, settings: SpreadSettings, retained: str
 ) -> dict[tuple[str, str], dict[str, float]]:
     """A change belongs to the window in which it ends, so fifteen earlier months are used."""
     changes, name, factors = yearly_widenings(spreads), spreads.name, {}

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from perenne.calibration.shocks.findings import Findings
+from perenne.calibration.shocks.calibrated import Calibrated
 from perenne.calibration.shocks.settings import TransitionSettings
 from perenne.climate.transition import mixture_add_on, published_add_ons
 from perenne.errors import Fault, Faults, InputError
@@ -23,7 +23,7 @@ _GROUPS = pl.Schema(
 )
 
 
-def transition_shocks(settings: TransitionSettings, base: float) -> Findings:
+def transition_shocks(settings: TransitionSettings, base: float) -> Calibrated:
     """`base` is the regulatory type 1 shock, before the symmetric adjustment."""
     jumps = {_REST: settings.jump} | {name: group.jump for name, group in settings.groups.items()}
     groups = _looked_up(jumps) if settings.method == "lookup" else _mixed(jumps, settings)
@@ -33,7 +33,7 @@ def transition_shocks(settings: TransitionSettings, base: float) -> Findings:
         "transition_grid": _grid(settings).with_columns(shock=shock),
         "transition_groups": groups.with_columns(shock=shock),
     }
-    found = Findings("transition", result=Result({"transition_add_on": add_ons[_REST]}, tables))
+    found = Calibrated("transition", result=Result({"transition_add_on": add_ons[_REST]}, tables))
     found.shock(_rows(settings, add_ons), retained=True)
     found.caveats.append(
         Finding(

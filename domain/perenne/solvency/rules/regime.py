@@ -166,8 +166,8 @@ class Regime:
                 "parameter_not_confirmed",
                 "serious" if material else "rule",
                 "This result relies on {name} = {value:typed}, which is not confirmed: {reason}. "
-                "The table regulatory_parameters gives its source; override {name} to change or "
-                "to accept it.",
+                "The table regulatory_parameters gives its source; to change or to accept it, set "
+                "solvency.overrides.{name} (overrides.{name} in a capital study).",
                 about=name,
                 name=name,
                 value=value,

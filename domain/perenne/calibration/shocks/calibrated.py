@@ -33,7 +33,7 @@ _SCHEMA = pl.Schema(
 
 
 @dataclass
-class Findings:
+class Calibrated:
     """`retained` shocks can be applied together; `variants` are alternatives to them."""
 
     risk: str
@@ -98,9 +98,9 @@ class Findings:
             )
 
 
-def tables_of(findings: Sequence[Findings]) -> dict[str, pl.DataFrame]:
-    estimates = [each.table for each in findings if each.estimates]
-    samples = [sample for each in findings for sample in each.samples]
+def tables_of(parts: Sequence[Calibrated]) -> dict[str, pl.DataFrame]:
+    estimates = [each.table for each in parts if each.estimates]
+    samples = [sample for each in parts for sample in each.samples]
     tables = {"shock_estimates": pl.concat(estimates)} if estimates else {}
     return tables | ({"shock_samples": pl.concat(samples)} if samples else {})
 
