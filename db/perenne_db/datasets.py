@@ -33,10 +33,15 @@ class Named:
 
 @dataclass(frozen=True)
 class Staged:
-    """A dataset whose file is written, ready to be added in a transaction."""
+    """A dataset whose file is written, ready to be added in a transaction.
+
+    `lost` are versions of the same values whose files are beyond repair.
+    """
 
     named: Named
     file: TableFile | None
+    lost: tuple[int, ...] = ()
+    repaired: bool = False
 
 
 def name_from(text: str) -> str:
@@ -55,27 +60,38 @@ def flattened(document: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[s
 
 
 def stage(store: Store, entity: str, named: Named) -> Staged:
-    """Do the slow part of storing: hash the values and, if they are new, write the table."""
+    """Do the slow part of storing: hash the values and, if they are new, write the table.
+
+    It is also written if the file that held them is missing or damaged. That repairs the version
+    if the bytes are the same, as they are for the same upload and the same Polars.
+    """
     if named.version_id is not None or named.dataset.table.width == 0:
         return Staged(named, None)
     named = Named(named.name, pseudonyms.on_entry(store, named.dataset))
     with store.reading() as connection:
         held = _holding(connection, entity, named.name, named.dataset)
-    if held is not None:
-        return Staged(Named(named.name, named.dataset, held), None)
-    return Staged(named, write_table(store.files, named.dataset.table))
+    for version_id, digest in held.items():
+        if store.files.is_sound(digest):
+            return Staged(Named(named.name, named.dataset, version_id), None)
+    file = write_table(store.files, named.dataset.table)
+    for version_id, digest in held.items():
+        if digest == file.digest:
+            return Staged(Named(named.name, named.dataset, version_id), None, repaired=True)
+    return Staged(named, file, tuple(held))
 
 
 def add_version(connection: sa.Connection, author: str, entity: str, staged: Staged) -> int:
     """The version that holds these values: an existing one of that name, or the next."""
     if staged.named.version_id is not None:
         contracts.require_whole(connection, staged.named.version_id)
+        if staged.repaired:
+            _record_repair(connection, author, staged.named.version_id)
         return staged.named.version_id
     dataset, name = staged.named.dataset, staged.named.name
     while _kind_of(connection, entity, name) not in (None, dataset.kind):
         name = f"{name}-{dataset.kind}"
-    if (held := _holding(connection, entity, name, dataset)) is not None:
-        return held
+    if held := _holding(connection, entity, name, dataset).keys() - staged.lost:
+        return min(held)
     last = sa.select(sa.func.max(dataset_versions.c.version))
     version = 1 + (
         connection.scalar(last.where(*matching(dataset_versions, entity=entity, name=name))) or 0
@@ -181,13 +197,23 @@ def _kind_of(connection: sa.Connection, entity: str, name: str) -> str | None:
     return connection.scalar(sa.select(dataset_versions.c.kind).where(*named))
 
 
-def _holding(connection: sa.Connection, entity: str, name: str, dataset: Dataset) -> int | None:
-    """The version of this name that has these values, in columns of the same types."""
+def _holding(connection: sa.Connection, entity: str, name: str, dataset: Dataset) -> dict[int, str]:
+    """The versions of this name that have these values in columns of the same types, with files."""
     alike = matching(dataset_versions, entity=entity, name=name, digest=dataset.digest)
-    rows = connection.execute(sa.select(*dataset_versions.c["id", "column_types"]).where(*alike))
+    query = sa.select(*dataset_versions.c["id", "column_types", "file"]).where(*alike)
     types = column_types(dataset.table)
-    same = (row.id for row in rows.all() if row.column_types == types)
-    return next((key for key in same if not contracts.notices(connection, "version_id", key)), None)
+    return {
+        row.id: row.file
+        for row in connection.execute(query.order_by(dataset_versions.c.id)).all()
+        if row.column_types == types and not contracts.notices(connection, "version_id", row.id)
+    }
+
+
+def _record_repair(connection: sa.Connection, author: str, version_id: int) -> None:
+    query = sa.select(dataset_versions).where(dataset_versions.c.id == version_id)
+    row = connection.execute(query).one()
+    subject = records.version_subject(row.entity, row.name, row.version)
+    audit.record(connection, author, "dataset.repaired", subject, row.entity, {"file": row.file})
 
 
 def _add_values(connection: sa.Connection, version_id: int, document: Mapping[str, Any]) -> None:

@@ -43,6 +43,7 @@ def take(store: Store, worker: str) -> Lease | None:
     with store.reading() as connection:
         if connection.execute(due).first() is None:
             return None
+    store.require_own_files()  # While they cannot be reached, no run spends an attempt.
     with store.writing() as connection:
         while row := connection.execute(due).first():
             if row.status == "running":

@@ -4,17 +4,19 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
+from perenne_db import ownership
 from perenne_db.configuration import Configuration
 from perenne_db.errors import StoreError
 from perenne_db.files import Files
 from perenne_db.schema import REVISION
+from perenne_db.storage import postgresql
 
 _WRITERS_LOCK = 0x504552454E4E45  # "PERENNE", as the key of PostgreSQL's advisory lock
 _PATIENCE_SECONDS = 60
@@ -28,10 +30,13 @@ class Store:
         self.configuration = configuration
         self.limits = configuration.limits
         configuration.home.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self.files = Files(configuration.home / "files", configuration.files_url)
+        self.files = Files(
+            configuration.home / "files", configuration.files_url, self.require_own_files
+        )
         self.engine = _engine(configuration)
         self.embedded = self.engine.dialect.name == "sqlite"
         self._writer = threading.Lock()
+        self._mark: str | None = None
 
     @classmethod
     def open(cls, configuration: Configuration | None = None) -> Self:
@@ -49,7 +54,14 @@ class Store:
                     needed=REVISION,
                 )
             )
+        with suppress(OSError):  # Figures can be read in an outage, and each write asks again.
+            store.require_own_files()
         return store
+
+    def require_own_files(self) -> None:
+        """Raise unless the file store answers and is this database's own."""
+        if not (self._mark and self.files.has_mark(self._mark)):
+            self._mark = ownership.own_mark(self)
 
     def revision(self) -> str | None:
         with self.reading() as connection:
@@ -116,8 +128,7 @@ def _engine(configuration: Configuration) -> sa.Engine:
     url = _url(configuration)
     options: dict[str, Any] = {"pool_size": 10, "max_overflow": 10, "hide_parameters": True}
     if url.get_backend_name() == "postgresql":
-        timeout = {} if "connect_timeout" in url.query else {"connect_timeout": 10}
-        return sa.create_engine(url, pool_pre_ping=True, connect_args=timeout, **options)
+        return postgresql.create_engine(url, **options)
     arguments = {"timeout": _PATIENCE_SECONDS, "isolation_level": None}
     engine = sa.create_engine(url, connect_args=arguments, **options)
     sa.event.listen(engine, "connect", _prepare_sqlite)

@@ -51,13 +51,23 @@ def worker() -> None:
         work_until_signalled(store)
 
 
-def migrate(*, json: Json = False) -> None:
+def migrate(
+    *,
+    adopt_files: Annotated[
+        bool, Parameter(help="Make this file store the database's own, after a move or a loss.")
+    ] = False,
+    json: Json = False,
+) -> None:
     """Create the database's schema, or bring it up to date."""
+    from perenne_db.access import operator
     from perenne_db.configuration import Configuration
+    from perenne_db.operations import adoption
     from perenne_db.store import Store
 
     with Store(Configuration.from_environment()) as store:
         store.migrate()
+        if adopt_files:
+            adoption.adopt_files(store, operator())
         revision = store.revision()
     terminal.report({"schema": revision}, f"The schema is at revision {revision}.", json)
 

@@ -19,6 +19,7 @@ from perenne_api.http import (
     description,
     evidence,
     oversight,
+    readiness,
     runs,
 )
 from perenne_api.operations import metrics, requests
@@ -60,7 +61,7 @@ def create_app(store: Store) -> Litestar:
         },
     )
     app = Litestar(
-        [health, metrics.scrape, guarded, site.router(store)],
+        [health, readiness.ready, metrics.scrape, guarded, site.router(store)],
         dependencies={"store": Provide(lambda: store, sync_to_thread=False)},
         exception_handlers={Exception: site.respond},
         request_max_body_size=LARGEST_JSON_BODY,
@@ -77,6 +78,7 @@ def create_app(store: Store) -> Litestar:
         ),
     )
     app.state.store = store
+    app.state.probe = readiness.Probe(store)
     app.state.heavy_work = anyio.CapacityLimiter(HEAVY_REQUESTS_AT_ONCE)
     app.state.provider = Provider.from_environment()
     app.state.metrics = metrics.Metrics(store)

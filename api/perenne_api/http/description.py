@@ -55,6 +55,8 @@ def complete(app: Litestar, schema: dict[str, Any]) -> dict[str, Any]:
                 responses["200"]["content"] = handler.opt["content"]
             for status, meaning in _PROBLEMS.items():
                 responses[status] = {"description": meaning, "content": content}
+            if status := handler.opt.get("also", ""):  # It has the body of a success.
+                responses[status]["content"] = responses["200"]["content"]
             operation["operationId"] = handler.handler_name
             if handler.opt.get("public"):
                 operation["security"] = []

@@ -83,6 +83,7 @@ def _calculated(
         faults = error.faults if isinstance(error, InputError) else ()
         if any(fault.column != "engine.scheduler" for fault in faults):
             raise
+        logger.warning("the cluster could not be used: %s", error)
         raise StoreError(
             Message("the cluster could not be used; the worker's log says why")
         ) from error

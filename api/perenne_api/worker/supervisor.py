@@ -13,6 +13,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from perenne_api.operations import logs
 from perenne_api.worker.pipes import DEAD, Child
 from perenne_db import queue
+from perenne_db.errors import StoreError, Unreachable
 from perenne_db.operations.workers import Heartbeat
 from perenne_db.store import Store
 
@@ -53,6 +54,9 @@ def work(store: Store, stop: threading.Event) -> None:
                 _supervise(store, lease, calculator, stop, heart)
             except SQLAlchemyError as error:
                 logger.warning("the database did not answer: %s", getattr(error, "orig", error))
+                stop.wait(4 * POLL_SECONDS)
+            except (Unreachable, StoreError) as error:
+                logger.warning("the file store cannot be used: %s", error)
                 stop.wait(4 * POLL_SECONDS)
             except OSError:
                 logger.exception("no process could be started to calculate")

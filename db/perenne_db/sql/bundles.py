@@ -89,15 +89,17 @@ def keep_only(files: Files, current: Iterable[Part]) -> int:
 
 
 def local_path(files: Files, part: Part) -> str:
+    """Of a verified file. A bundle that is not as it was written is made again."""
     if len(part.digests) == 1:
         return files.local_path(part.digests[0])
     path = _path(files, part)
-    if not path.exists():
+    if not files.ledger.is_sound(str(path)):
         path.parent.mkdir(parents=True, exist_ok=True)
         content = io.BytesIO()
         _joined(files, part).write_parquet(content, compression="lz4")
         with replacing(path) as file:
             file.write(content.getvalue())
+        files.ledger.note(str(path), hashlib.sha256(content.getvalue()).hexdigest())
     return str(path)
 
 

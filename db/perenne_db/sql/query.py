@@ -10,12 +10,14 @@ import time
 from collections import defaultdict
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from perenne.errors import Fault, InputError
 from perenne.messages import Message, as_message
 from perenne_db.access import Actor
+from perenne_db.errors import StoreError
 from perenne_db.sql import catalogue, gathering
 from perenne_db.store import Store
 
@@ -37,7 +39,7 @@ def query(store: Store, actor: Actor, text: str) -> pl.DataFrame:
     with tempfile.TemporaryDirectory(prefix="perenne-sql-") as folder, _start(folder) as process:
         try:
             # The process loads DuckDB while the tables that the text may name are gathered.
-            job = {
+            job: dict[str, Any] = {
                 "query": text,
                 "tables": _files(store, actor, text, Path(folder), deadline),
                 "answer": str(Path(folder, "_answer.parquet")),
@@ -52,6 +54,9 @@ def query(store: Store, actor: Actor, text: str) -> pl.DataFrame:
             ) from None
         finally:
             process.kill()
+        read = (path for groups in job["tables"].values() for files in groups for path in files)
+        if any(map(store.files.ledger.has_spoilt, read)):
+            raise StoreError(Message("a stored file changed while the query was reading it"))
         if not output:
             raise _refusal(
                 Message(

@@ -49,6 +49,7 @@ def verify(visit: Visit) -> Answer:
 
 ACTIONS = {
     "dataset.stored": "Dataset stored",
+    "dataset.repaired": "Dataset's file repaired",
     "run.created": "Run created",
     "run.started": "Run started",
     "run.requeued": "Run queued again",
@@ -73,6 +74,7 @@ ACTIONS = {
     "user.changed": "User changed",
     "token.issued": "Token issued",
     "token.revoked": "Token revoked",
+    "store.files_adopted": "File store adopted",
     "store.restored": "Backup restored",
 }
 
