@@ -115,6 +115,19 @@ def growth(folder):
         run(label, folder, change=distinct_guarantees(policies), policies=policies, repeats=1)
 
 
+def stresses(folder):
+    """Sixteen, in fact: the whole built-in library. The target is 30 s."""
+    options = ExampleOptions(policies=100_000, bonds=2_000)
+    examples.write(examples.example_files(options, ["valuation", "sensitivities"]), folder)
+    before = os.times()
+    seconds, memory, metrics = command(folder, "run", folder / "stresses.toml")
+    used = sum(os.times()[2:4]) - sum(before[2:4])
+    print(
+        f"{metrics['cases']:.0f} stresses with capital, 100,000 policies: {seconds:.1f} s, "
+        f"{used:.1f} s of processor, {memory:.2f} GiB"
+    )
+
+
 def first_demo(folder):
     seconds, _, metrics = command(folder, "demo", PERENNE_CACHE=str(folder / "empty cache"))
     print(f"first demo, compilation included: {seconds:.1f} s, {metrics['cohorts']:.0f} cohorts")
@@ -136,7 +149,7 @@ def sampling(folder):
     )
 
 
-CASES = [best_estimate, files_to_scr, annuities, growth, first_demo, sampling]
+CASES = [best_estimate, files_to_scr, annuities, growth, stresses, first_demo, sampling]
 
 if __name__ == "__main__":
     for case in CASES:

@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import perenne
-from perenne.company.stress import after_shock
+from perenne.company.assembly import assemble
+from perenne.company.stress import stress
+from perenne.company.value import value
 from perenne.errors import InputError
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.formats.settings import with_values
@@ -17,6 +19,10 @@ from perenne_api.reports import render
 from tests.formats.templates import TRIPARTITE
 from tests.orsa.small_orsa import HEADER
 from tests.reports.views import Page, view_of
+
+
+def after_shock(settings, inputs, rows):
+    return value(*stress(*assemble(settings, inputs), rows, keeps_plan=True)).capital.metrics
 
 
 def crossing(function, level=1.0):
@@ -62,7 +68,7 @@ def test_the_multiple_found_gives_the_ratio_when_the_files_are_shocked_by_it(exa
 def test_a_vanishing_move_in_rates_leaves_the_position_as_it_is(example, regime):
     study, inputs = example.study("valuation", regime=regime, volatility_adjustment=True)
     rows = shock_set("s", pl.DataFrame({"risk": ["interest"], "size": [1e-10]})).table
-    after, before = after_shock(study.settings, inputs, rows)["metrics"], study.calculate(inputs)
+    after, before = after_shock(study.settings, inputs, rows), study.calculate(inputs)
     for name in ("own_funds", "scr"):
         assert after[name] == pytest.approx(before.metrics[name], rel=1e-4)
 
@@ -94,7 +100,7 @@ def test_a_shock_costs_what_the_valuation_says(example, rows):
         )
 
     cost = before.tables["shock_costs"]["net"].item()
-    assert net(before.metrics) - net(after["metrics"]) == pytest.approx(cost, rel=1e-9)
+    assert net(before.metrics) - net(after) == pytest.approx(cost, rel=1e-9)
 
 
 def test_stating_the_deferred_tax_that_is_calculated_changes_no_stressed_figure(example):
@@ -110,7 +116,7 @@ def test_stating_the_deferred_tax_that_is_calculated_changes_no_stressed_figure(
 def figures_of(example, rows, **changes):
     study, inputs = example.study("valuation", **changes)
     table = shock_set("s", pl.read_csv(rows.encode())).table
-    return after_shock(study.settings, inputs, table)["metrics"]
+    return after_shock(study.settings, inputs, table)
 
 
 def test_a_shock_reaches_the_parts_of_a_fund_that_is_looked_through(example):
@@ -119,8 +125,8 @@ def test_a_shock_reaches_the_parts_of_a_fund_that_is_looked_through(example):
     changes = {"opening.equity": None, "investment.target.funds": 0.0}
     free = example.write("free.json", json.dumps(with_values(given, changes)))
 
-    def inputs(value, parts):
-        fund = {"holding_id": ["F"], "asset_type": "fund", "market_value": value, "book_value": 9e7}
+    def inputs(worth, parts):
+        fund = {"holding_id": ["F"], "asset_type": "fund", "market_value": worth, "book_value": 9e7}
         held = pl.concat([pl.DataFrame(fund), assets], how="diagonal_relaxed")
         lines = [f"F,2025-12-31,{part}" for part in parts]
         return {
@@ -161,8 +167,8 @@ def test_the_answer_comes_with_the_checks_and_warnings_of_its_position(example):
     assert {"books_balance", "deterministic_leak"} <= {c.name for c in found.checks if c.passed}
     said = " ".join(found.warnings)
     assert "left out of the SCR: non_life" in said
-    assert "are not yet paid" in said
-    assert "The mass_lapse rows of shock choose their contracts" in said
+    trials = found.tables["reverse_stress_trials"]
+    assert trials["own_funds"][-1] < trials["own_funds"][0]
 
 
 def test_a_pathways_multiple_of_one_is_the_pathway(example):

@@ -28,4 +28,5 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
     comment = "The solvency ratio after each of the stresses that insurers publish."
     shocks = 'shocks = "builtin:standard-stresses"\n'
     stresses = study_text("sensitivities", comment, options, inputs=shocks) + _MOVING
+    stresses = stresses.replace("volatility_adjustment = false", "volatility_adjustment = true")
     return {"sensitivities.toml": text.encode(), "stresses.toml": stresses.encode()}

@@ -8,6 +8,7 @@ from perenne.examples import ExampleOptions
 from perenne.examples.insurers import mixed, pension, savings, standard
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Curve
+from perenne.messages import Message
 from perenne.solvency.curves import CURVE, regime_curves
 from perenne.solvency.curves.settings import CurveSettings
 from perenne.solvency.rules.regime import regime_for
@@ -37,7 +38,8 @@ seed = 1
 
 def valuation_date(options: ExampleOptions) -> datetime.date:
     if options.insurer not in INSURERS:
-        cause = f"is not an example insurer; {suggestion(options.insurer, list(INSURERS))}"
+        hint = suggestion(options.insurer, list(INSURERS))
+        cause = Message("is not an example insurer; {hint}", hint=hint)
         raise InputError(Fault("example", cause, column="insurer", value=options.insurer))
     date: datetime.date = options.date or INSURERS[options.insurer].DATE
     return date

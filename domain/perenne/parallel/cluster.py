@@ -11,6 +11,7 @@ from typing import Any
 
 from perenne.engine_version import source_hash
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 
 CONNECTION_SECONDS = 10
 FIRST_WORKER_SECONDS = 60
@@ -22,10 +23,16 @@ def _refusal(cause: str, address: str | None = None) -> InputError:
 
 
 def _other_engine(worker: str, theirs: object, ours: str) -> Fault:
-    runs = f"runs the engine {theirs[:12]}" if isinstance(theirs, str) else "cannot load the engine"
-    cause = (
-        f"the worker {worker} {runs}, but this study needs {ours[:12]}; install the same version "
-        "of Perenne on every worker"
+    if isinstance(theirs, str):
+        runs = Message("runs the engine {engine}", engine=theirs[:12])
+    else:
+        runs = Message("cannot load the engine")
+    cause = Message(
+        "the worker {worker} {runs}, but this study needs {engine}; install the same version "
+        "of Perenne on every worker",
+        worker=worker,
+        runs=runs,
+        engine=ours[:12],
     )
     return Fault("study", cause, column="engine.scheduler")
 
@@ -80,23 +87,26 @@ class Cluster:
 @contextmanager
 def connected(address: str, patience: float) -> Iterator[Cluster]:
     if not _ADDRESS.fullmatch(address):
-        raise _refusal("is not an address such as tcp://host:8786 or tls://host:8786", address)
+        raise _refusal(
+            Message("is not an address such as tcp://host:8786 or tls://host:8786"), address
+        )
     try:
         import distributed
     except ImportError as error:
         raise _refusal(
-            "needs dask.distributed: install Perenne's cluster extra", address
+            Message("needs dask.distributed: install Perenne's cluster extra"), address
         ) from error
     library: Any = distributed
     try:
         client = library.Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
     except (OSError, TypeError, ValueError) as error:
-        raise _refusal(f"could not be reached: {error}", address) from error
+        raise _refusal(Message("could not be reached: {error}", error=error), address) from error
     with client:
         try:
             client.wait_for_workers(1, timeout=FIRST_WORKER_SECONDS)
         except TimeoutError as error:
-            raise _refusal(f"has no worker after {FIRST_WORKER_SECONDS} s", address) from error
+            cause = Message("has no worker after {seconds} s", seconds=FIRST_WORKER_SECONDS)
+            raise _refusal(cause, address) from error
         ours, engines = source_hash(), client.run(source_hash, on_error="return")
         # A worker that has just died answers with a broken connection, which says nothing of it.
         others = {w: e for w, e in engines.items() if e != ours and not isinstance(e, OSError)}

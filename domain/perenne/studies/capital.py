@@ -1,7 +1,7 @@
 """The capital study: supplied charges aggregated to the SCR, with no projection."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, TypeVar
 
 import polars as pl
@@ -12,8 +12,10 @@ from perenne.company.sectors import for_holdings
 from perenne.company.settings import shock_sets_in
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
+from perenne.findings import Finding
 from perenne.formats.insurer import holdings
 from perenne.formats.settings import Amount, Rate, Settings, Share, doc
+from perenne.messages import Message
 from perenne.results import Progress, Result
 from perenne.solvency import own_funds
 from perenne.solvency.assumptions import OtherCharges, Overrides, SignedAmount
@@ -149,7 +151,7 @@ def calculate(
         metrics,
         {"scr_tree": allocation, "regulatory_parameters": regime.table()},
         [check],
-        _warnings(settings, scr, regime),
+        list(_findings(settings, scr, regime)),
     )
     result |= _coverage(settings, max(0.0, scr.gross), regime)
     return result | _recalibrations(settings, inputs, regime)
@@ -198,29 +200,45 @@ def _aggregate(settings: CapitalSettings, regime: Regime) -> tree.Charge:
         added["adj_dt"] = -formulas.loss_absorbed_by_deferred_tax(
             loss, tax.rate, tax.net_liability, tax.demonstrated_asset
         )
-    limits = {"adj_tp": ("the basic SCR", bscr.gross), "adj_dt": ("the loss left to absorb", loss)}
+    limits = {
+        "adj_tp": (Message("the basic SCR"), bscr.gross),
+        "adj_dt": (Message("the loss left to absorb"), loss),
+    }
     for name, (what, limit) in limits.items():
         if -added.get(name, 0.0) > limit * (1 + 1e-12):
-            cause = f"absorbs more than {what}, {limit:,.2f}"
+            cause = Message("absorbs more than {what}, {limit:,.2f}", what=what, limit=limit)
             raise InputError(Fault("study", cause, None, f"charges.{name}", f"{added[name]:.15g}"))
     return tree.total_scr(bscr, {name: added[name] for name in _ADDED if name in added})
 
 
-def _warnings(settings: CapitalSettings, scr: tree.Charge, regime: Regime) -> list[str]:
-    charges, warnings = scr.by_name(), []
-    missing = tree.missing_risks(scr) + [name for name in _ADDED[:3] if name not in charges]
-    if missing:
-        warnings.append(f"Not supplied, and so left out of the SCR: {', '.join(missing)}.")
+def _findings(settings: CapitalSettings, scr: tree.Charge, regime: Regime) -> Iterator[str]:
+    charges = scr.by_name()
+    if missing := tree.missing_risks(scr) + [name for name in _ADDED[:3] if name not in charges]:
+        yield Finding(
+            "charges_not_supplied",
+            "serious",
+            "Not supplied, and so left out of the SCR: {names}.",
+            about="charges",
+            names=missing,
+        )
     if settings.charges.interest and settings.interest_direction is None:
-        warnings.append(
+        yield Finding(
+            "interest_direction_assumed",
+            "note",
             "interest_direction is not set: the correlations of the down shock, which are the "
-            "higher, were used."
+            "higher, were used.",
+            about="interest_direction",
         )
     if "interest" in charges and settings.valuation_date is None and settings.regime is None:
-        warnings.append("Neither valuation_date nor regime is set: the 2026 rules were used.")
+        yield Finding(
+            "regime_assumed",
+            "note",
+            "Neither valuation_date nor regime is set: the 2026 rules were used.",
+            about="regime",
+        )
     if settings.deferred_tax and settings.deferred_tax.demonstrated_asset:
-        warnings.append(UNTESTED_TAX_ASSET)
-    return [*warnings, *regime.departures()]
+        yield UNTESTED_TAX_ASSET
+    yield from regime.departures()
 
 
 def _coverage(settings: CapitalSettings, scr: float, regime: Regime) -> Result:
@@ -235,8 +253,14 @@ def _coverage(settings: CapitalSettings, scr: float, regime: Regime) -> Result:
         metrics |= {"linear_mcr": linear, "mcr": mcr.amount}
         if floor is None and mcr.absolute_floor > mcr.combined:
             warnings.append(
-                f"The MCR is its absolute floor, {mcr.amount:,.0f} euros. If amounts are not in "
-                "euros, set mcr.absolute_floor."
+                Finding(
+                    "mcr_floor_in_euros",
+                    "note",
+                    "The MCR is its absolute floor, {amount:,.0f} euros. If amounts are not in "
+                    "euros, set mcr.absolute_floor.",
+                    about="mcr.absolute_floor",
+                    amount=mcr.amount,
+                )
             )
             warnings += regime.caveats("mcr_absolute_floor")
     if funds := settings.own_funds:
@@ -249,7 +273,11 @@ def _coverage(settings: CapitalSettings, scr: float, regime: Regime) -> Result:
         if scr > 0:
             metrics["solvency_ratio"] = eligible.total / scr
         else:
-            warnings.append("The SCR is zero, so there is no solvency ratio.")
+            warnings.append(
+                Finding(
+                    "no_solvency_ratio", "note", "The SCR is zero, so there is no solvency ratio."
+                )
+            )
         if metrics.get("mcr"):
             covering = own_funds.eligible_for_mcr(basic, metrics["mcr"], regime).total
             metrics |= {"own_funds_for_mcr": covering, "mcr_ratio": covering / metrics["mcr"]}
@@ -264,37 +292,64 @@ def _recalibrations(
     if not planned.shocks:
         return Result()
     if "assets" in inputs and settings.valuation_date is None:
-        cause = "this setting is required with inputs.assets"
+        cause = Message("this setting is required with inputs.assets")
         raise InputError(Fault("study", cause, column="valuation_date"))
     adjustment = formulas.bounded_adjustment(settings.symmetric_adjustment or 0.0, regime)
     scaler = Scaler.of(inputs.get("assets"), adjustment, regime)
     planned = for_holdings(planned, scaler.exposures)
     refused = dict.fromkeys(
         (name for name in planned.shocks if name not in planned.cases),
-        "it has no effect column, and an event needs a valuation study",
+        Message("it has no effect column, and an event needs a valuation study"),
     )
     positions, warnings = {}, list(planned.warnings)
     for name, rows in planned.cases.items():
         try:
             factors, notes = scaler.charge_factors(rows, settings.charges.given())
         except UnscalableError as error:
-            refused[name] = str(error)
+            refused[name] = error.args[0]
             continue
         positions[name] = _position(_scaled(settings, factors, regime), regime)
         warnings += notes
         if "assets" in inputs and name in planned.shocks:
             warnings += unmatched_warnings(name, rows, scaler.exposures)
         if settings.symmetric_adjustment is None and any("equity" in key for key in factors):
-            warnings.append("symmetric_adjustment is not set: the equity charges take it as zero.")
-    causes = [f"Shock {name} is not applied: {cause}" for name, cause in refused.items()]
+            warnings.append(
+                Finding(
+                    "symmetric_adjustment_assumed",
+                    "note",
+                    "symmetric_adjustment is not set: the equity charges take it as zero.",
+                    about="symmetric_adjustment",
+                )
+            )
+    causes = [
+        Message("Shock {name} is not applied: {cause}", name=name, cause=cause)
+        for name, cause in refused.items()
+    ]
     if not positions:
         raise InputError(*(Fault("study", cause, column="inputs.shocks") for cause in causes))
     if settings.charges.adj_tp or settings.charges.adj_dt:
         warnings.append(
-            "Under a recalibration, the adjustments supplied fall in proportion to the basic SCR, "
-            "and never rise. Give net_charges and deferred_tax to have them calculated."
+            Finding(
+                "adjustments_scaled",
+                "note",
+                "Under a recalibration, the adjustments supplied fall in proportion to the "
+                "basic SCR, and never rise. Give net_charges and deferred_tax to have them "
+                "calculated.",
+                about="charges",
+            )
         )
-    noted = Result(warnings=warnings + [f"{cause}." for cause in causes])
+    warnings += [
+        Finding(
+            "shock_not_applied",
+            "note",
+            "Shock {name} is not applied: {cause}.",
+            about="inputs.shocks",
+            name=name,
+            cause=cause,
+        )
+        for name, cause in refused.items()
+    ]
+    noted = Result(warnings=warnings)
     return noted | impacts.impacts(_position(settings, regime), positions, planned)
 
 

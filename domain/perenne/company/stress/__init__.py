@@ -11,7 +11,7 @@ from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.company.shock_rows import stress_of
 from perenne.company.stress.assets import repriced
-from perenne.company.stress.contracts import with_contracts_shocked
+from perenne.company.stress.contracts import approximations, with_contracts_shocked
 from perenne.company.stress.markets import moved, moved_symmetric_adjustment, with_spreads
 from perenne.company.value import Position, value
 from perenne.findings import Finding
@@ -93,13 +93,4 @@ def stress_findings(
                 adjustment=words[key],
                 names=names,
             )
-    if names := [
-        name for name, rows in events.items() if len(rows.filter(risk="disability", key="1"))
-    ]:
-        yield Finding(
-            "first_year_disability_ignored",
-            "note",
-            "In {names}, disability rates take the size of the later years in the first year too.",
-            about="inputs.shocks",
-            names=names,
-        )
+    yield from approximations(events, before.fund.model.fund.assumptions)

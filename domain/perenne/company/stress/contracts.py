@@ -1,5 +1,6 @@
 """A fund's contracts and assumptions after an event on lives, lapses or expenses."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,8 @@ from msgspec.structs import replace as changed
 
 from perenne.company.revaluation import ValuedFund
 from perenne.company.stress.assets import having_paid
+from perenne.findings import Finding
+from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.preparation.contracts import Cover
 from perenne.fund.stress import Stress
@@ -49,6 +52,39 @@ def with_contracts_shocked(fund: EuroFund, effects: Stress, before: ValuedFund) 
         )
     fund = _with_laws(replace(fund, lines=lines), covers, book)
     return _after_exits(fund, leaving) if leaving.any() else fund
+
+
+def approximations(
+    events: Mapping[str, pl.DataFrame], assumptions: FundAssumptions
+) -> Iterator[Finding]:
+    """What these events do to contracts that no assumptions can state."""
+
+    def having(rows: pl.Expr) -> list[str]:
+        return [name for name, event in events.items() if len(event.filter(rows))]
+
+    if names := having((col("risk") == "disability") & (col("key") == "1")):
+        yield Finding(
+            "first_year_disability_ignored",
+            "note",
+            "In {names}, disability rates take the size of the later years in the first year too.",
+            about="inputs.shocks",
+            names=names,
+        )
+    law = assumptions.dynamic_lapses
+    reacts = (law.least or law.most) and any(
+        p.dynamic_lapses for p in assumptions.products.values()
+    )
+    uneven = (col("risk") == "lapse") & (col("adverse_only") | (col("limit") < 1))
+    if reacts and (names := having(uneven)):
+        yield Finding(
+            "dynamic_lapses_approximated",
+            "serious",
+            "In {names}, the choice of contracts and the limit apply to structural lapses alone. "
+            "All contracts share one law of dynamic lapses, which ignores an adverse shock and "
+            "knows no limit.",
+            about="inputs.shocks",
+            names=names,
+        )
 
 
 def _by_policy(book: Book, by_line: Floats) -> Floats:

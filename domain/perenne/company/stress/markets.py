@@ -48,7 +48,7 @@ def moved(market: Market, rows: pl.DataFrame, before: RegimeCurves) -> Market:
             after = replace(after, discount_shift=shift)
         if "volatility_adjustment" in risks and market.volatility_adjustment:
             size = before.volatility_adjustment * (1 + _size(rows, "volatility_adjustment"))
-            after = replace(after, stressed_adjustment=size, volatility_adjustment=size != 0)
+            after = _adjusted(after, size, before)
         _ = after.basis
     except CurveError as error:
         cause = Message("leaves no curve that can be built: {error}", error=error.args[0])
@@ -146,9 +146,22 @@ def with_spreads(market: Market, rows: pl.DataFrame, before: RegimeCurves) -> Ma
     if regime.rules("volatility_adjustment") == "2027":
         kept = {bonds: 1 - regime.value(f"va_correction_{bonds}_second") for bonds in moves}
         spread = sum(weights[bonds] * kept[bonds] * move for bonds, move in moves.items())
-        ratio = before.result.metrics.get("credit_spread_sensitivity_ratio", 1.0)
-        spread *= ratio / sum(weights.values())
+        ratio = _sensitivity_ratio(market, before)
+        spread *= (1.0 if ratio is None else ratio) / sum(weights.values())
     size = market.stressed_adjustment or before.volatility_adjustment
     size += round(regime.value("va_application_ratio") * spread, 4)
     supplied_on = market.supplied_on or market.curves.discount
-    return replace(market, stressed_adjustment=size, supplied_on=supplied_on)
+    return replace(_adjusted(market, size, before), supplied_on=supplied_on)
+
+
+def _sensitivity_ratio(market: Market, curves: RegimeCurves) -> float | None:
+    given = market.curve.credit_spread_sensitivity_ratio
+    return curves.result.metrics.get("credit_spread_sensitivity_ratio", given)
+
+
+def _adjusted(market: Market, size: float, before: RegimeCurves) -> Market:
+    """The company's sensitivity ratio is no longer measured, and is kept for a later event."""
+    curve = changed(
+        market.curve, credit_spread_sensitivity_ratio=_sensitivity_ratio(market, before)
+    )
+    return replace(market, curve=curve, stressed_adjustment=size, volatility_adjustment=size != 0)

@@ -9,7 +9,9 @@ from msgspec import Meta
 
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults
+from perenne.findings import Finding
 from perenne.formats.settings import Settings, doc, suggestion
+from perenne.messages import Message
 from perenne.results import Result
 from perenne.solvency.risks.tree import Charge, tree_table
 from perenne.solvency.shock_sets.recalibration import SCENARIO
@@ -21,9 +23,12 @@ TABLES = {
     "each combination, beside the regulatory ones",
     "shock_impact_charges": "Likewise, each charge of the SCR's tree",
 }
-_STANDING = (
+_STANDING = Finding(
+    "recalibrations_have_no_standing",
+    "note",
     "Recalibrated shocks have no regulatory standing. Their figures stand beside the SCR, and "
-    "replace none of it."
+    "replace none of it.",
+    about="inputs.shocks",
 )
 
 
@@ -58,20 +63,23 @@ def plan(sets: Sequence[Dataset], settings: ImpactSettings) -> Plan:
             with_options(dataset.table).partition_by("shock", as_dict=True).items()
         ):
             if name in shocks:
-                cause = "also names a shock of another set; rename one"
+                cause = Message("also names a shock of another set; rename one")
                 faults.add(Fault(dataset.name, cause, column="shock", value=name))
             shocks[name] = rows
     alone = {name: rows for name, rows in shocks.items() if rows["effect"][0]}
-    warnings = [_STANDING] * bool(alone)
+    warnings: list[str] = [_STANDING] * bool(alone)
     combined = {}
     for name, members in settings.combinations.items():
         causes = [
-            f"{member} is not a shock with an effect; "
-            + (suggestion(member, list(alone)) if alone else "the inputs have none")
+            Message(
+                "{name} is not a shock with an effect; {hint}",
+                name=member,
+                hint=suggestion(member, list(alone)) if alone else Message("the inputs have none"),
+            )
             for member in members
             if member not in alone
         ]
-        causes += ["is already the name of a shock"] * (name in shocks)
+        causes += [Message("is already the name of a shock")] * (name in shocks)
         if not causes:
             combined[name] = _joined(alone, members)
             causes = _rivals(combined[name])
@@ -81,8 +89,14 @@ def plan(sets: Sequence[Dataset], settings: ImpactSettings) -> Plan:
         everything = _joined(alone, list(alone))
         if rivals := _rivals(everything):
             warnings.append(
-                f"The shocks are applied one at a time only: {rivals[0]}. Name those to apply "
-                "together under impact.combinations."
+                Finding(
+                    "shocks_not_combined",
+                    "note",
+                    "The shocks are applied one at a time only: {cause}. Name those to apply "
+                    "together under impact.combinations.",
+                    about="impact.combinations",
+                    cause=rivals[0],
+                )
             )
         else:
             combined[TOGETHER] = everything
@@ -93,7 +107,7 @@ def _joined(shocks: Mapping[str, pl.DataFrame], names: Sequence[str]) -> pl.Data
     return pl.concat([shocks[name] for name in dict.fromkeys(names)], how="diagonal_relaxed")
 
 
-def _rivals(rows: pl.DataFrame) -> list[str]:
+def _rivals(rows: pl.DataFrame) -> list[Message]:
     """Shocks that size one selection in one way are alternatives."""
     risk = pl.col("risk").replace("spread_widening", "spread")
     groups = rows.with_columns(SCENARIO).group_by(
@@ -102,7 +116,11 @@ def _rivals(rows: pl.DataFrame) -> list[str]:
     rivals = groups.agg(pl.col("shock").unique(maintain_order=True))
     rivals = rivals.filter(pl.col("shock").list.len() > 1)
     return [
-        f"{names[0]} and {names[1]} are alternatives for {scenario.replace('_', ' ')}"
+        Message(
+            "{names:and} are alternatives for {scenario}",
+            names=names[:2],
+            scenario=scenario.replace("_", " "),
+        )
         for scenario, names in rivals.select("scenario", "shock").head(1).iter_rows()
     ]
 

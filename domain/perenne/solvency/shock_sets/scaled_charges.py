@@ -11,9 +11,11 @@ import numpy as np
 import polars as pl
 
 from perenne.datasets import Dataset, Source
+from perenne.findings import Finding
 from perenne.formats.insurer.holdings import read_holdings
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Curve
+from perenne.messages import Message
 from perenne.portfolio.assets.exposures import Exposures, holding_lines
 from perenne.solvency.assumptions import SolvencyAssumptions
 from perenne.solvency.risks.scenarios import Shock, asset_shocks
@@ -68,20 +70,34 @@ class Scaler:
         by_scenario = dict(self._on_assets(rows.filter(on_assets)))
         by_scenario |= self._on_contracts(rows.filter(~on_assets))
         if not by_scenario:
-            raise UnscalableError("it meets none of the holdings")
+            raise UnscalableError(Message("it meets none of the holdings"))
         factors: dict[str, float] = {}
-        warnings = []
+        warnings: list[str] = []
         for scenario, factor in by_scenario.items():
             names = [name for name in (scenario, *_HEALTH.get(scenario, ())) if name in given]
             if not names:
-                raise UnscalableError(f"it needs charges.{scenario} as a figure of its own")
+                raise UnscalableError(
+                    Message("it needs charges.{name} as a figure of its own", name=scenario)
+                )
             factors |= dict.fromkeys(names, factor)
             if scenario not in given and {"life", "lapse"} & set(given):
                 warnings.append(
-                    "A mass lapse shock moves the life charge only if lapse_mass is given."
+                    Finding(
+                        "mass_lapse_not_scaled",
+                        "note",
+                        "A mass lapse shock moves the life charge only if lapse_mass is given.",
+                        about="charges.lapse_mass",
+                    )
                 )
         if "health_slt_lapse" in factors:
-            warnings.append("health_slt_lapse is scaled as if its mass scenario always binds.")
+            warnings.append(
+                Finding(
+                    "health_lapse_scaled",
+                    "note",
+                    "health_slt_lapse is scaled as if its mass scenario always binds.",
+                    about="charges.health_slt_lapse",
+                )
+            )
         return factors, warnings
 
     def _on_assets(self, rows: pl.DataFrame) -> Iterator[tuple[str, float]]:
@@ -91,10 +107,12 @@ class Scaler:
             | (col("selector").fill_null("category") != "category")
         )
         if not self.known_holdings and len(rows.filter(selective)):
-            raise UnscalableError("it needs the holdings, as inputs.assets")
+            raise UnscalableError(Message("it needs the holdings, as inputs.assets"))
         for scenario, loss in self._losses(rows).items():
             if not (before := self.loss(scenario)):
-                raise UnscalableError(f"the holdings bear no regulatory {scenario} loss to scale")
+                raise UnscalableError(
+                    Message("the holdings bear no regulatory {name} loss to scale", name=scenario)
+                )
             yield scenario, loss / before
 
     @cached_property
@@ -120,5 +138,7 @@ class Scaler:
             scenario = row["scenario"]
             regulatory = scenario in _PARAMETERS and self.regime.value(_PARAMETERS[scenario])
             if row["selector"] or not regulatory:
-                raise UnscalableError(f"its {row['risk']} rows need a valuation study")
+                raise UnscalableError(
+                    Message("its {risk} rows need a valuation study", risk=row["risk"])
+                )
             yield scenario, row["size"] / regulatory

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from perenne.findings import Finding
 from perenne.formats.insurer.holdings import IS_EXEMPT
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.solvency.shock_sets.responsible import IS_RESPONSIBLE
 
 col = pl.col
@@ -20,6 +22,7 @@ PRECEDENCE = (
 _BY_NAME = ("category", "holding_id", "exposure_id")
 _CLASSES = {"equity": "equity", "property": "property", "spread": "bond", "spread_widening": "bond"}
 _SCOPES = {None: pl.lit(True), "responsible": IS_RESPONSIBLE, "other": ~IS_RESPONSIBLE}
+_CLOSED_LISTS = ("category", "credit_step", "energy_class")
 _SHOWN = 8
 
 
@@ -77,20 +80,32 @@ def value_factors(rows: pl.DataFrame, exposures: pl.DataFrame) -> Floats:
     return factors
 
 
-def unmatched_warnings(name: str, rows: pl.DataFrame, exposures: pl.DataFrame) -> list[str]:
+def unmatched_warnings(name: str, rows: pl.DataFrame, exposures: pl.DataFrame) -> list[Finding]:
     """Selections that meet no holding: a slip, or a sector that is not held.
 
-    A table by rating or by energy class is not expected to find every class.
+    A table by category, rating or energy class is not expected to find every class.
     """
     keys = []
     for key, part in _groups(rows):
         held = set(exposures.with_columns(key=key)["key"])
         missing = [
-            each or part["scope"][0] or f"its {part['risk'][0]} rows"
+            each or part["scope"][0] or Message("its {risk} rows", risk=part["risk"][0])
             for each in part["key"]
             if each not in held
         ]
-        if part["selector"][0] not in ("credit_step", "energy_class") or len(missing) == len(part):
+        if part["selector"][0] not in _CLOSED_LISTS or len(missing) == len(part):
             keys += missing
-    more = f" and {len(keys) - _SHOWN} more" if len(keys) > _SHOWN else ""
-    return [f"Shock {name} meets no holding for {', '.join(keys[:_SHOWN])}{more}."] * bool(keys)
+    if not keys:
+        return []
+    if len(keys) > _SHOWN:
+        keys = [Message("{keys} and {count} more", keys=keys[:_SHOWN], count=len(keys) - _SHOWN)]
+    return [
+        Finding(
+            "shock_meets_no_holding",
+            "note",
+            "Shock {name} meets no holding for {keys}.",
+            about="inputs.shocks",
+            name=name,
+            keys=keys,
+        )
+    ]
