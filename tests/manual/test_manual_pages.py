@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from perenne.company import best_estimate as fund_result
+from perenne.company import best_estimate
 from perenne.fund.steps.accounts import Accounts
 from tests.manual import settings_reference
 
@@ -32,7 +32,7 @@ def test_the_reference_of_the_assumptions_is_that_of_the_settings():
 def test_every_item_of_the_accounts_and_every_table_of_the_fund_is_defined():
     page = text_of("results.md")
     assert [
-        name for name in (*Accounts.fields(), *fund_result.TABLES) if f"`{name}`" not in page
+        name for name in (*Accounts.fields(), *best_estimate.TABLES) if f"`{name}`" not in page
     ] == []
 
 

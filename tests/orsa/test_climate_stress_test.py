@@ -14,7 +14,7 @@ RANK = col("portfolio").replace_strict({"green": 0, "equal": 1, "brown": 2})
 
 @pytest.fixture(scope="module")
 def script():
-    return runpy.run_path(str(Path(__file__).parents[3] / "examples" / "climate_stress_test.py"))
+    return runpy.run_path(str(Path(__file__).parents[2] / "examples" / "climate_stress_test.py"))
 
 
 def test_a_brown_portfolio_loses_more_than_a_green_one(script, tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ import datetime
 import polars as pl
 import pytest
 
-from perenne.orsa import tables as findings
+from perenne.orsa import tables
 from perenne.orsa.cases import CaseName, case_of
 from perenne.orsa.stages import next_stage
 from perenne_api.reports import render
@@ -69,7 +69,7 @@ def test_deviations_of_the_published_results_are_the_published_ones(shared):
         metric=pl.lit("pvfp"),
         value="pvfp_meur",
     )
-    found = findings.comparisons(published, "baseline").filter(
+    found = tables.comparisons(published, "baseline").filter(
         comparison="deviation", strategy="constant", granularity=22
     )
     for portfolio, deviations in {

@@ -45,20 +45,23 @@ def test_the_plan_writes_business_and_pays_dividends(example):
     assert ours.company.fund.books.equity - theirs.company.fund.books.equity == pytest.approx(
         -5.1e6
     )
-    assert (ours.solvency.premiums, theirs.solvency.premiums) == (8e6, 0)
+    assert (ours.company.solvency.premiums, theirs.company.solvency.premiums) == (8e6, 0)
     later = next_stage(ours, growing.steps[2027])
-    assert (later.solvency.premiums, later.solvency.previous_premiums) == (12e6, 8e6)
+    assert (later.company.solvency.premiums, later.company.solvency.previous_premiums) == (
+        12e6,
+        8e6,
+    )
     assert later.company.fund.lines.filter(pl.col("policy_id").str.starts_with("N"))[
         "age"
     ].to_list() == [51, 50]
     units = theirs.company.fund.lines["unit_linked_reserve"].sum()
-    assert theirs.solvency.unit_linked_expenses == pytest.approx(700_000 * units / 245e6)
+    assert theirs.company.solvency.unit_linked_expenses == pytest.approx(700_000 * units / 245e6)
 
 
 def test_a_later_curve_has_the_pathways_rates_and_its_dates_extrapolation(example):
     table = HEADER + "baseline,spot_rate,,2026,0.01\nbaseline,spot_rate,,2027,0.01\n"
     route = route_of(example, inputs__pathways=example.write("low.csv", table))
-    old, new = (route.steps[year].curve.basic for year in (2026, 2027))
+    old, new = (route.steps[year].year.closing.curves.basic for year in (2026, 2027))
     assert np.append(old.spot[:10], new.spot[:20]) == pytest.approx(0.01, abs=1e-9)
     # Regulation 2015/35, Art. 46: 40 years past the first smoothing point, with alpha at 11%.
     ufr, last = np.log(1.033), np.log(1.01)
@@ -69,10 +72,13 @@ def test_a_later_curve_has_the_pathways_rates_and_its_dates_extrapolation(exampl
 
 def test_on_the_opening_curve_the_fund_meets_the_pathways_only_when_valued(example):
     route = route_of(example, ageing_curve="opening")
-    opening = route.start.curve.basic
-    assert all(step.year.closing_curve is opening for step in route.steps.values())
-    stop = route.stops[2027]
-    assert (stop.year.opening_curve, stop.year.closing_curve) == (opening, stop.curve.basic)
+    opening = route.start.market.basis.basic
+    assert all(step.year.events.closing_curve is opening for step in route.steps.values())
+    stop = route.stops[2027].year
+    assert (stop.events.opening_curve, stop.events.closing_curve) == (
+        opening,
+        stop.closing.basis.basic,
+    )
 
 
 def test_the_volatility_adjustment_follows_each_dates_rules(example):
@@ -88,8 +94,8 @@ def test_the_volatility_adjustment_follows_each_dates_rules(example):
 def test_the_symmetric_adjustment_can_stay_as_it_opens(example):
     for choice, stays in (("constant", True), ("formula", False)):
         route = route_of(example, later_symmetric_adjustment=choice)
-        opening = route.start.solvency.symmetric_adjustment
-        assert (route.steps[2027].symmetric_adjustment == opening) == stays
+        opening = route.start.company.solvency.symmetric_adjustment
+        assert (route.steps[2027].year.symmetric_adjustment == opening) == stays
 
 
 def test_the_symmetric_adjustment_forgets_its_opening_value_in_three_years():

@@ -115,7 +115,7 @@ def test_spreads_reach_the_bonds_inside_funds_but_not_the_units_bought_afterward
         "inputs__new_business": "policies.csv",
     }
     routes = (route_of(example, pathway, **keys) for pathway in (0, 1))
-    usual, wide = (next_stage(route.start, route.steps[2026]).insurer for route in routes)
+    usual, wide = (next_stage(route.start, route.steps[2026]).company.fund for route in routes)
     before, after = (i.holdings.filter(holding_id="F")["market_value"][0] for i in (usual, wide))
     # A zero-coupon bond of term d keeps exp(-d s) of its value when its spread rises by s.
     assert after / before == pytest.approx(0.4 + 0.6 * np.exp(-5 * 0.01))
@@ -137,13 +137,13 @@ def test_a_tax_loss_carried_forward_is_set_against_the_deferred_tax(example):
     # IAS 12, paragraph 34: an unused loss is an asset of the tax rate times that loss.
     changes = {"expenses.one_off": 1.5e7, "solvency.deferred_tax.recoverable_asset": 1e9}
     route = route_of(example, horizon=2026, inputs__assumptions=example.assuming(changes))
-    standing, settings = next_stage(route.start, route.steps[2026]), example.study()[0].settings
-    insurer = standing.insurer
-    losses, rate = insurer.carried.tax_losses, insurer.assumptions.tax.corporate
-    forgotten = replace(insurer, carried=replace(insurer.carried, tax_losses=0.0))
+    stage = next_stage(route.start, route.steps[2026])
+    fund = stage.company.fund
+    losses, rate = fund.brought_forward.tax_losses, fund.assumptions.tax.corporate
+    forgotten = replace(fund, brought_forward=replace(fund.brought_forward, tax_losses=0.0))
     ours, theirs = (
-        solvency_at(replace(standing, insurer=each), settings)["metrics"]
-        for each in (insurer, forgotten)
+        solvency_at(replace(stage, company=replace(stage.company, fund=each)))["metrics"]
+        for each in (fund, forgotten)
     )
     assert losses > 1e6
     relief = theirs["net_deferred_tax_liability"] - ours["net_deferred_tax_liability"]
@@ -270,7 +270,7 @@ def test_the_real_ngfs_workbook_drives_a_french_pathway(example, shared):
         ({"horizon": 2025}, "is not from 2026"),
         ({"years": [2030]}, '"2030" is not from 2026 to the horizon, 2027'),
         ({"strategies": ["divest"], "granularities": [1]}, "only constant weights go with one"),
-        ({"strategies": ["planned"]}, "needs investment.sector_weights"),
+        ({"strategies": ["planned"]}, "needs assumptions.investment.sector_weights"),
         ({"plan": {"volumes": {"2026": 2}}}, "inputs.new_business"),
         ({"sector_map": {"L68": "Bricks"}}, 'sector_map.L68: "Bricks" is not a NACE'),
         ({"ngfs": {"channel": "physical"}}, "inputs.ngfs: is required by"),
@@ -289,8 +289,8 @@ def test_an_unknown_sector_is_named_and_can_be_mapped(example):
     ):
         example.run(inputs__assets=assets)
     mapped = route_of(example, 2, inputs__assets=assets, sector_map={"Oil": "19.20"})
-    usual = route_of(example, 2).steps[2027].year.sector_returns
-    assert mapped.steps[2027].year.sector_returns["Oil"] == usual["C19.2"] != usual["L68"]
+    usual = route_of(example, 2).steps[2027].year.events.sector_returns
+    assert mapped.steps[2027].year.events.sector_returns["Oil"] == usual["C19.2"] != usual["L68"]
 
 
 @pytest.mark.parametrize(

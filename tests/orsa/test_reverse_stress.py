@@ -146,6 +146,7 @@ def test_a_shock_reaches_the_parts_of_a_fund_that_is_looked_through(example):
 def test_the_scr_after_a_rise_in_deaths_and_expenses_is_that_of_the_dearer_assumptions(example):
     given = perenne.read(example.folder / "assumptions.toml").document
     costs = ("expense_per_policy", "expense_per_claim", "reserve_expense", "benefit_expense")
+    costs += ("reserve_commission", "unit_linked_commission")
     dearer = {f"expenses.{key}": 3 * given["expenses"][key] for key in ("fixed", "investment")}
     for name, product in given["products"].items():
         dearer |= {f"products.{name}.{key}": 3 * product[key] for key in costs}
@@ -156,11 +157,11 @@ def test_the_scr_after_a_rise_in_deaths_and_expenses_is_that_of_the_dearer_assum
     for name in ("scr_market", "net_scr_market", "scr_expense", "net_scr_expense"):
         assert found[name] == pytest.approx(by_hand[name], rel=1e-9)
     assert found["scr_expense"] > 2.5 * example.run("valuation").metrics["scr_expense"]
-    assert found["bscr"] == pytest.approx(by_hand["bscr"], rel=1e-3)
+    assert found["bscr"] == pytest.approx(by_hand["bscr"], rel=1e-9)
 
 
 def test_the_answer_comes_with_the_checks_and_warnings_of_its_position(example):
-    shocks = example.write("flight.csv", "risk,size,adverse_only\nmass_lapse,0.2,true\n")
+    shocks = example.write("flight.csv", "risk,size\nmass_lapse,0.2\n")
     bare = example.text("assumptions.toml").replace("non_life = 0", "")
     changes = {"inputs__shocks": shocks, "inputs__assumptions": example.write("bare.toml", bare)}
     found = example.run("reverse_stress", **changes, largest_multiple=1, steps=1)
@@ -168,7 +169,7 @@ def test_the_answer_comes_with_the_checks_and_warnings_of_its_position(example):
     said = " ".join(found.warnings)
     assert "left out of the SCR: non_life" in said
     trials = found.tables["reverse_stress_trials"]
-    assert trials["own_funds"][-1] < trials["own_funds"][0]
+    assert trials["scr"][-1] < 0.9 * trials["scr"][0]
 
 
 def test_a_pathways_multiple_of_one_is_the_pathway(example):
@@ -186,7 +187,8 @@ def test_a_stress_that_is_too_mild_is_said_to_be(example):
     found = example.run("reverse_stress", inputs__shocks="builtin:acpr-derived-2023", steps=1)
     assert found.metrics["target_reached"] == 0
     assert "multiple" not in found.metrics
-    assert found.warnings[0].startswith("No multiple from 0 to 5")
+    (said,) = (each for each in found.findings if each.code == "target_not_reached")
+    assert said.startswith("No multiple from 0 to 5")
     assert "None in range" in Page(render(view_of("reverse_stress", found))).text
 
 

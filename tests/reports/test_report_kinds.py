@@ -1,15 +1,18 @@
 """The reports of real runs on the example insurer, and one of them in a browser."""
 
 import shutil
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from perenne.climate.published.standard_stresses import STRESSES
 from perenne.examples import ExampleOptions, example_files
 from perenne.studies.core.study import Study, files_in
-from perenne_api.reports import render
+from perenne_api.reports import InputView, render
 from tests.reports.views import MARKUP, Page, view_of
 from tests.support import unavailable
+from tests.web import untranslated
 
 SMALL = {"scenarios.count": 64, "scenarios.years": 15}
 
@@ -73,10 +76,22 @@ def test_the_sensitivities_show_each_cases_effect(run):
     case = {"<i>volatile</i>": {"scenarios.equity.volatility": 0.3}}
     view = run("sensitivities", {"cases": case, "grid": {}, "capital": True})
     effects = view.result.tables["sensitivities"].filter(sensitivity="<i>volatile</i>")
-    shown = number(Page(render(view)).row("<i>volatile</i>")[-1])
-    assert shown == pytest.approx(
-        100 * effects.filter(metric="solvency_ratio")["effect"][0], abs=0.05
-    )
+    ratio = effects.filter(metric="solvency_ratio").row(0, named=True)
+    position, changes, _ = (r for r in Page(render(view)).rows if r[:1] == ["<i>volatile</i>"])
+    shown = [number(cell) for cell in (*position[3:6], changes[-1])]
+    expected = [100 * ratio[part] for part in ("value", "effect", "effect_se", "effect")]
+    assert shown == pytest.approx(expected, abs=0.05)
+
+
+def test_the_built_in_stresses_have_names_in_both_languages(run):
+    small = {"scenarios.count": 8, "scenarios.years": 5, "cases": {}, "grid": {}}
+    view = run("sensitivities", small | {"inputs.shocks": "builtin:standard-stresses"})
+    assert len(Page(render(view)).row("rates_up_50")) == 7
+    view = replace(view, inputs=[InputView("shocks", "builtin:standard-stresses", 1, "d" * 64)])
+    firsts = {row[0] for row in Page(render(view)).rows if row}
+    assert firsts.isdisjoint(STRESSES)
+    assert "Rates up 50 basis points" in firsts
+    assert untranslated.lacking(untranslated.drawn(view)) == []
 
 
 def test_a_browser_draws_every_chart_with_no_error_and_no_request(valuation, tmp_path):

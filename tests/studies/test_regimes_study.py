@@ -1,11 +1,13 @@
 import datetime
+from dataclasses import replace
 
 import pytest
 
 import perenne
+from perenne.company.value import value
 from perenne.examples import ExampleOptions, example_files
 from perenne.formats.settings import with_values
-from perenne.results import Check, Result
+from perenne.results import Check
 from perenne.studies import regimes
 from perenne.studies.core.study import Study, files_in
 
@@ -132,7 +134,14 @@ def test_a_check_that_fails_under_the_2026_rules_is_reported_under_its_own_name(
     folder, monkeypatch
 ):
     checks = [Check("books_balance", True, {}), Check("stochastic_leak", False, {"leak": 0.5})]
-    monkeypatch.setattr(regimes, "fund_summary", lambda valued: Result(checks=checks))
+
+    def failing_in_2026(company, market, *more, **named):
+        position = value(company, market, *more, **named)
+        if market.regime.rules("extrapolation") == "2026":
+            vars(position)["summary"] = replace(position.summary, checks=checks)
+        return position
+
+    monkeypatch.setattr(regimes, "value", failing_in_2026)
     found = {check.name: check for check in run(folder, "regimes").checks}
     assert [name for name in found if name.endswith("_2026")] == ["stochastic_leak_2026"]
     assert found["stochastic_leak_2026"] == Check("stochastic_leak_2026", False, {"leak": 0.5})

@@ -75,6 +75,8 @@ class Column:
     key: str
     label: Words
     unit: Unit = "text"
+    words: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """What to say in place of some of its texts."""
 
 
 @dataclass(frozen=True, eq=False)

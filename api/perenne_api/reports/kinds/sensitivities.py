@@ -1,18 +1,21 @@
 """The report of changed assumptions, valued on the same random numbers."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import polars as pl
 
 from perenne.climate.published.standard_stresses import NAME
+from perenne.studies.core.inputs import BUILTIN
 from perenne_api.reports.content import (
     Bars,
     Block,
+    Column,
     Figures,
     Listing,
     Section,
     Series,
+    Table,
     Text,
     Unit,
     Value,
@@ -57,23 +60,23 @@ _STRESSES = {
     "ufr_down_50": "Ultimate forward rate down 50 basis points",
     "combined_crisis": "Combined crisis",
 }
-_POSITION: dict[tuple[str, str], tuple[str, Unit]] = {
-    ("own_funds", "value"): ("Own funds", "euro"),
-    ("scr", "value"): ("SCR", "euro"),
-    ("solvency_ratio", "value"): ("Solvency ratio", "ratio"),
-    ("solvency_ratio", "effect"): ("Change", "points"),
-    ("solvency_ratio", "effect_se"): ("Its standard error", "points"),
-    ("symmetric_adjustment", "value"): ("Symmetric adjustment", "percent"),
-    ("volatility_adjustment", "value"): ("Volatility adjustment", "basis_points"),
+_POSITION: dict[str, tuple[str, Unit]] = {
+    "value_own_funds": ("Own funds", "euro"),
+    "value_scr": ("SCR", "euro"),
+    "value_solvency_ratio": ("Solvency ratio", "ratio"),
+    "effect_solvency_ratio": ("Change", "points"),
+    "effect_se_solvency_ratio": ("Its standard error", "points"),
+    "value_symmetric_adjustment": ("Symmetric adjustment", "percent"),
+    "value_volatility_adjustment": ("Volatility adjustment", "basis_points"),
 }
-Namer = Callable[[str], Words]
+Names = Mapping[str, str]
 
 
 def sections(view: RunView) -> list[Section]:
     metrics = view.result.metrics
     table = view.result.tables["sensitivities"]
     cases = table.filter(pl.col("sensitivity") != "base")
-    name = _namer(view)
+    names = _names(view)
     position = figures_of(metrics, solvency_ratio="ratio", own_funds="euro", scr="euro")
     fund = figures_of(metrics, best_estimate="euro", fdb="euro", tvog="euro", pvfp="euro")
     lead = (
@@ -82,47 +85,43 @@ def sections(view: RunView) -> list[Section]:
     )
     return [
         Section("base", "Base case", [Figures(row) for row in (position, fund) if row]),
-        Section("solvency", "Solvency after each case", _solvency(table, name)),
-        Section("effects", "Effects", _effects(cases, name), lead),
-        Section("cases", "Cases", [_changes(cases, name)]),
+        Section("solvency", "Solvency after each case", _solvency(table, names)),
+        Section("effects", "Effects", _effects(cases, names), lead),
+        Section("cases", "Cases", [_changes(cases, names)]),
     ]
 
 
-def _namer(view: RunView) -> Namer:
+def _names(view: RunView) -> Names:
     """Only the library's own stresses are put in words: a user's may take one of their names."""
-    built_in = any(each.name.endswith(NAME) and each.version is None for each in view.inputs)
-    return lambda case: _STRESSES[case] if built_in and case in _STRESSES else verbatim(case)
+    built_in = any(each.name.removeprefix(BUILTIN) == NAME for each in view.inputs)
+    return {"base": "Base case"} | (_STRESSES if built_in else {})
 
 
-def _solvency(table: pl.DataFrame, name: Namer) -> list[Block]:
+def _name(case: str, names: Names) -> Words:
+    return names.get(case) or verbatim(case)
+
+
+def _solvency(table: pl.DataFrame, names: Names) -> list[Block]:
     """The tornado, and the table that solvency reports print."""
-    found = table.rows_by_key(["sensitivity", "metric"], named=True, unique=True)
-    ratios = table.filter(pl.col("sensitivity") != "base", metric="solvency_ratio")
+    is_base = pl.col("sensitivity") == "base"
+    ratios = table.filter(~is_base, metric="solvency_ratio")
     if ratios.is_empty():
         return []
-    shown = {key: column for key, column in _POSITION.items() if ("base", key[0]) in found}
-    rows: list[list[Value | Words]] = [
-        [
-            "Base case" if case == "base" else name(case),
-            *(
-                Value(
-                    found[case, metric][part] if case != "base" or part == "value" else None, unit
-                )
-                for (metric, part), (_, unit) in shown.items()
-            ),
-        ]
-        for case in ("base", *ratios["sensitivity"])
-    ]
+    table = table.with_columns(pl.when(~is_base).then(pl.col("effect", "effect_se")))
+    wide = table.pivot("metric", index="sensitivity", values=["value", "effect", "effect_se"])
+    columns = [Column(key, *shown) for key, shown in _POSITION.items() if key in wide.columns]
     changes = ratios.select("sensitivity", solvency_ratio="effect")
     return [
-        _ranked(changes, name, "Change in the solvency ratio", "points", "solvency_ratio"),
-        Listing(
-            "Own funds, SCR and ratio", ["Case", *(words for words, _ in shown.values())], rows
+        _ranked(changes, names, "Change in the solvency ratio", "points", "solvency_ratio"),
+        Table(
+            "Own funds, SCR and ratio",
+            wide.with_columns(strong=is_base),
+            [Column("sensitivity", "Case", words=names), *columns],
         ),
     ]
 
 
-def _effects(cases: pl.DataFrame, name: Namer) -> list[Block]:
+def _effects(cases: pl.DataFrame, names: Names) -> list[Block]:
     if cases.is_empty():
         return []
     errors = cases.drop_nulls("effect_se").with_columns(
@@ -131,37 +130,35 @@ def _effects(cases: pl.DataFrame, name: Namer) -> list[Block]:
     wide = pl.concat([cases, errors]).pivot(
         "metric", index="sensitivity", values="effect", aggregate_function="first"
     )
-    shown = {key: column for key, column in _EFFECTS.items() if key in wide.columns}
-    rows: list[list[Value | Words]] = [
-        [name(row["sensitivity"]), *(Value(row[key], unit) for key, (_, unit) in shown.items())]
-        for row in wide.iter_rows(named=True)
-    ]
+    columns = [Column(key, *shown) for key, shown in _EFFECTS.items() if key in wide.columns]
     return [
-        _ranked(wide, name, "Change in the fund's values", "euro", "best_estimate", "pvfp"),
-        Listing(
-            "Change from the base case", ["Case", *(words for words, _ in shown.values())], rows
+        _ranked(wide, names, "Change in the fund's values", "euro", "best_estimate", "pvfp"),
+        Table(
+            "Change from the base case",
+            wide,
+            [Column("sensitivity", "Case", words=names), *columns],
         ),
     ]
 
 
-def _ranked(effects: pl.DataFrame, name: Namer, title: str, unit: Unit, *metrics: str) -> Bars:
+def _ranked(effects: pl.DataFrame, names: Names, title: str, unit: Unit, *metrics: str) -> Bars:
     """The cases that move the first metric most."""
     largest = effects.sort(pl.col(metrics[0]).abs(), descending=True, maintain_order=True)
     shown = largest.head(_CHARTED)
     counts = {"shown": Value(shown.height, "count"), "cases": Value(effects.height, "count")}
     return Bars(
         title,
-        [name(case) for case in shown["sensitivity"]],
+        [_name(case, names) for case in shown["sensitivity"]],
         [Series(label(metric), shown[metric].to_list()) for metric in metrics],
         unit,
         Text("The {shown} largest of {cases} cases.", counts) if effects.height > _CHARTED else "",
     )
 
 
-def _changes(cases: pl.DataFrame, name: Namer) -> Listing:
+def _changes(cases: pl.DataFrame, names: Names) -> Listing:
     rows = [
         (
-            Value("") if position else name(case),
+            Value("") if position else _name(case, names),
             Value(key),
             Value(json.dumps(value, ensure_ascii=False)),
         )

@@ -13,6 +13,7 @@ import jinja2
 
 from perenne_api.reports.content import (
     AnyChart,
+    Cell,
     Column,
     Figures,
     Listing,
@@ -133,6 +134,11 @@ def _table(table: Table, language: Language, link: Link) -> _Grid:
     def style(column: Column) -> str:
         return "" if column.unit in _WORDS else "number"
 
+    def text(column: Column, cell: Cell) -> str:
+        if isinstance(cell, str) and cell in column.words:
+            return language.words(column.words[cell])
+        return language.cell(cell, column.unit, scales[column.unit])
+
     headings = [
         _Cell(language.words(c.label), style(c), language.words(scales[c.unit].heading))
         for c in table.columns
@@ -142,7 +148,7 @@ def _table(table: Table, language: Language, link: Link) -> _Grid:
             f"depth-{row.get('depth') or 0}" + (" strong" if row.get("strong") else ""),
             [
                 _Cell(
-                    language.cell(row[c.key], c.unit, scales[c.unit]),
+                    text(c, row[c.key]),
                     style(c),
                     address=link(c.key, row[c.key]) if _identifies(c) else None,
                 )

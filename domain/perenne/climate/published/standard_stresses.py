@@ -5,6 +5,7 @@ import polars as pl
 from perenne.datasets import Dataset
 from perenne.formats.insurer.holdings import CREDIT_CATEGORIES
 from perenne.formats.insurer.shock_sets import shock_set
+from perenne.messages import Message
 
 NAME = "standard-stresses"
 Row = tuple[str, str | None, str | None, float]
@@ -48,7 +49,8 @@ STRESSES = {
 def _standard_stresses() -> Dataset:
     rows = [(name, *row) for name, own in STRESSES.items() for row in own]
     table = pl.DataFrame(rows, ["shock", "risk", "selector", "key", "size"], orient="row")
-    return shock_set(NAME, table)
+    caveat = Message("These sizes are customary: no rule sets them, and they have no probability")
+    return shock_set(f"builtin:{NAME}", table, [caveat])
 
 
 SHOCK_SETS = {NAME: _standard_stresses}

@@ -35,13 +35,12 @@ def moved(market: Market, rows: pl.DataFrame, before: RegimeCurves) -> Market:
     """`before` are the market's curves, with the company's own adjustment."""
     risks, after = set(rows["risk"]), market
     try:
+        if "ufr" in risks:
+            after = _ufr_higher(after, _size(rows, "ufr"))
         if "swap_rates" in risks:
             after = _swaps_higher(after, _size(rows, "swap_rates"))
         if "interest" in risks:
             after = _spot_higher(after, by_maturity(rows, "interest", before.basic))
-        if "ufr" in risks:
-            ufr = after.basis.method.ufr + _size(rows, "ufr")
-            after = replace(after, curve=changed(after.curve, ufr=ufr))
         if "discount" in risks:
             earlier = 0.0 if market.discount_shift is None else market.discount_shift
             shift = earlier + by_maturity(rows, "discount", before.basic)
@@ -62,6 +61,18 @@ def moved(market: Market, rows: pl.DataFrame, before: RegimeCurves) -> Market:
     if market.supplied is not None and after is not market:
         after = replace(after, supplied_on=market.supplied_on or market.curves.discount)
     return after
+
+
+def _ufr_higher(market: Market, size: float) -> Market:
+    """Spot rates that state no ultimate forward rate would never be rebuilt, so they are moved."""
+    basis = market.basis
+    ufr = basis.method.ufr + size
+    if basis.as_given and basis.quotes.ufr is None:
+        shift = basis.moved(basis.liquid, ufr_shift=size).spot - basis.basic.spot
+        market = _spot_higher(market, shift, basis.liquid)
+        document = {**market.quotes.document, "ufr": ufr}
+        market = replace(market, quotes=replace(market.quotes, document=document))
+    return replace(market, curve=changed(market.curve, ufr=ufr))
 
 
 def _swaps_higher(market: Market, size: float) -> Market:
