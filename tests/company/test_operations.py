@@ -51,6 +51,7 @@ def opening(mixed):
         "mortality,-0.2,,,true",
         "catastrophe,0.0015,,,true",
         "lapse,0.5",
+        "lapse,0.5,,,true",
         "expense,0.1",
         "expense_inflation,0.01",
     ],

@@ -43,7 +43,7 @@ def test_categories_that_are_merely_not_held_draw_no_note(result, savings):
 
 
 @pytest.mark.parametrize(
-    ("row", "told"), [("lapse,0.5", False), ("lapse,0.5,,,true", True), ("lapse,1,,,,0.01", True)]
+    ("row", "told"), [("lapse,0.5", False), ("lapse,0.5,,,true", False), ("lapse,1,,,,0.01", True)]
 )
 def test_a_lapse_shock_that_dynamic_lapses_cannot_follow_says_so(savings, row, told):
     found = savings.run({"kind": "sensitivities"}, shocks=event(row)).findings

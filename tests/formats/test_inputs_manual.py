@@ -25,7 +25,7 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 READERS = (
     *("insurer.policies", "insurer.holdings", "insurer.shock_sets", "mortality.mortality_tables"),
     *("mortality.populations", "climate.temperatures", "climate.emissions"),
-    "mortality.attributed_deaths",
+    *("mortality.attributed_deaths", "insurer.lapse_tables"),
 )
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from perenne.company.assumptions import assumptions_in, read_assumptions
 from perenne.company.revaluation import ValuedFund
 from perenne.datasets import Source
-from perenne.formats.insurer import holdings, policies, shock_sets
+from perenne.formats.insurer import holdings, lapse_tables, policies, shock_sets
 from perenne.formats.mortality.mortality_tables import read_mortality_table
 from perenne.formats.settings import decode
 from perenne.fund.euro_fund import assemble_fund
@@ -52,7 +52,9 @@ def constant_mortality(rate):
     return [{"table": "flat", "age": age, "qx": rate} for age in range(120)]
 
 
-def insurer(contracts, assets, assumptions, *, mortality=None, years=5, steps=1, fold=True):
+def insurer(
+    contracts, assets, assumptions, *, mortality=None, lapses=None, years=5, steps=1, fold=True
+):
     contracts = [{"policy_id": f"P{number}"} | row for number, row in enumerate(contracts)]
     assets = [{"holding_id": f"H{number}"} | row for number, row in enumerate(assets)]
     assumed = read_assumptions(Source("assumptions.json", json.dumps(assumptions).encode()))
@@ -66,6 +68,7 @@ def insurer(contracts, assets, assumptions, *, mortality=None, years=5, steps=1,
         years=years,
         steps_per_year=steps,
         fold=fold,
+        lapse_table=lapses and lapse_tables.KIND.read(table("lapses.csv", lapses)),
     )
 
 

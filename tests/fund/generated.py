@@ -166,7 +166,7 @@ def generated(seed):
         "profit_sharing": sharing,
     }
     names = rng.choices(list(kinds), k=rng.randint(1, 14))
-    return {
+    arguments = {
         "contracts": [_policy(rng, name, kinds[name]) for name in names],
         "assets": _assets(rng),
         "assumptions": assumptions,
@@ -175,3 +175,68 @@ def generated(seed):
         "years": rng.choice([8, 25] if steps == 12 else [1, 12, 60]),
         "count": 8,
     }
+    return _with_own_terms(arguments, random.Random(-seed)) if seed % 3 else arguments
+
+
+def _with_own_terms(arguments, rng):
+    """What only some insurers have: laws by product, terms on the row, floors and expectations."""
+    assumptions = arguments["assumptions"]
+    assumptions["dynamic_laws"] = {
+        "nervous": {"alpha": -0.03, "beta": 0.0, "most": 0.2},
+        "mild": {"beta": -0.002, "gamma": 0.0, "most": 0.1, "least": -0.01},
+    }
+    assumptions["expected_rate"] = _some(
+        rng, weight=0.25, spread=0.004, regulated_savings=0.9, opening=0.026
+    )
+    assumptions["profit_sharing"] |= _some(rng, budget=[0.027, 0.024], margin_limit=0.3)
+    products, lapses = assumptions["products"], []
+    for name, product in products.items():
+        product |= _some(rng, paid_up_rate=0.1, age_shifts={"F": {20: -4, 62: -2}, "M": {0: 1}})
+        if product.get("kind") == "annuity":
+            continue
+        product |= _some(
+            rng,
+            lapse_law="nervous" if product.get("dynamic_lapses", True) else None,
+            partial_surrender_law="mild",
+            unit_bonus={10: 0.005, 30: 0.01},
+            floor_charge=0.001,
+            floor_risk_charge=0.02,
+            floor_end_age=75,
+            ratio_band=0.3,
+        )
+        laws = _some(
+            rng, lapse=0.1, partial_surrender=0.05, surrender_penalty=0.05, paid_up_rate=0.2
+        )
+        lapses += [
+            {"product": name, "seniority": seniority, "age": age}
+            | {law: rng.uniform(0, most) for law, most in laws.items()}
+            for seniority in (0, 2, 5)
+            for age in (18, 61, 72)
+            if laws
+        ]
+    for row in arguments["contracts"]:
+        row |= _some(rng, fee=0.005, reserve_commission=0.003, profit_share=0.95)
+        is_annuity = products[row["product"]].get("kind") == "annuity"
+        row |= _annuity_terms(rng) if is_annuity else _savings_terms(rng, row)
+    return arguments | {"lapses": lapses or None}
+
+
+def _annuity_terms(rng):
+    certain = rng.choice([1, 2, 10])
+    terms = _some(
+        rng, certain_years=certain, annuity_years=certain + rng.choice([0, 5]), annuity_growth=0.02
+    )
+    step = {"annuity_step": rng.choice([-0.3, 0.5]), "step_years": rng.choice([1, 4])}
+    return terms | (step if rng.random() < 0.4 else {})
+
+
+def _savings_terms(rng, row):
+    ends = f"{rng.choice([2024, 2026, 2029])}-12-31"
+    terms = _some(rng, unit_linked_fee=0.007, unit_linked_commission=0.002, guarantee_end_date=ends)
+    if "premium" not in row:
+        terms |= _some(rng, withdrawal=row["euro_reserve"] * rng.choice([0.04, 0.3]))
+    if units := row.get("unit_linked_reserve"):
+        terms["death_floor"] = units * rng.uniform(0.8, 1.5)
+        if "term" in row:
+            terms |= _some(rng, maturity_floor=1.2 * units)
+    return terms

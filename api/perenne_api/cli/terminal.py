@@ -74,12 +74,25 @@ def _opened(older: bool) -> "Store":
 
 @contextmanager
 def progress_bar() -> Iterator["Progress"]:
-    """A bar on standard error. A log gets a line at each tenth of the work instead."""
+    """A bar on standard error. A log gets a line at each tenth of the work instead.
+
+    A stage that is a finding cannot wait for the result: it is written once, and stays.
+    """
+    from perenne.findings import Finding
+
+    warned: set[str] = set()
+
+    def is_warning(stage: str) -> bool:
+        if isinstance(stage, Finding) and stage not in warned:
+            warned.add(stage)
+            note(stage)
+        return isinstance(stage, Finding)
+
     if not sys.stderr.isatty():
-        shown = set()
+        shown: set[int] = set()
 
         def line(share: float, stage: str) -> None:
-            if int(share * 10) not in shown:
+            if not is_warning(stage) and int(share * 10) not in shown:
                 shown.add(int(share * 10))
                 note(f"{share:4.0%} {stage}")
 
@@ -92,7 +105,12 @@ def progress_bar() -> Iterator["Progress"]:
     stages = progress.TextColumn("{task.description}", markup=False)
     with progress.Progress(*columns, stages, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=1)
-        yield lambda share, stage: bar.update(task, completed=share, description=stage)
+
+        def advance(share: float, stage: str) -> None:
+            if not is_warning(stage):
+                bar.update(task, completed=share, description=stage)
+
+        yield advance
 
 
 def prepare_streams() -> None:

@@ -40,6 +40,7 @@ def assemble(settings: FundSettings, inputs: Mapping[str, Dataset]) -> tuple[Com
             years=scenarios.years,
             steps_per_year=scenarios.steps_per_year,
             fold=settings.engine.fold,
+            lapse_table=inputs.get("lapse_table"),
         )
     with faults.gathering():
         market = Market(

@@ -84,10 +84,9 @@ class ValuedFund:
 
     @computed_once
     def capital_at_risk(self) -> float:
-        """Savings pay their reserves on death, and annuities their reversion (Art. 251)."""
+        """What death or disability would cost today, beyond the best estimate (Art. 251)."""
         book = self.model.fund.book
-        savings = book.split(book.column("euro_reserve") + book.column("unit_linked_reserve"))[0]
-        on_death = np.append(savings, book.annuities.reversion_values)
+        on_death = book.due_on_death
         on_disability = book.column("policy_count") * book.setting("disability_benefit")
         due = book.by_contract(np.maximum(on_death, on_disability) - self.contract_values.by_line)
         return float(np.maximum(0.0, due).sum())

@@ -39,6 +39,8 @@ def value(
     Whatever is the same as in an `earlier` position is taken from it.
     """
     fund, curves = company.fund, market.curves
+    for finding in fund.book.noise:
+        progress(0.0, finding)
     progress(0.0, "Scenarios")
     known = earlier.first if earlier and earlier.market.draws_like(market) else None
     if known and known.model.fund is fund and _same(known.model.basic.spot, curves.basic.spot):

@@ -80,6 +80,21 @@ class DynamicLapses(Settings, frozen=True, kw_only=True):
             raise ValueError(Message("the thresholds must satisfy alpha < beta <= gamma < delta"))
 
 
+class ExpectedRate(Settings, frozen=True, kw_only=True):
+    """The rate that policyholders expect. Lapses and the crediting target both look at it. By
+    default it is the reference rate itself."""
+
+    weight: Annotated[Share, doc("Share of its gap to the market that it closes each year")] = 1.0
+    spread: Annotated[Rate, doc("Taken off the reference rate")] = 0.0
+    regulated_savings: Annotated[
+        Annotated[float, Meta(ge=0, le=2)], doc("It is at least this multiple of the one-year rate")
+    ] = 0.0
+    opening: Annotated[
+        Rate | None,
+        doc("Last year's rate on the market; with a weight under one, by default the fund's own"),
+    ] = None
+
+
 class Investment(Settings, frozen=True, kw_only=True):
     """How the general fund's assets are managed. Weights are shares of market value."""
 
@@ -186,6 +201,13 @@ class ProfitSharing(Settings, frozen=True, kw_only=True):
         doc("Products share one rate net of fees, or one before their fees"),
     ] = "net"
     reference_term: Annotated[Term, doc("Of the rate that policies and lapses look at")] = 10
+    budget: Annotated[
+        tuple[Rate, ...],
+        doc("The mean rates aimed at in the first years, in place of the policy's"),
+    ] = ()
+    margin_limit: Annotated[
+        Share, doc("The most of a year's financial margin that is given up for a target")
+    ] = 1.0
     financial_share: Annotated[Share, doc("Legal share of financial income")] = 0.85
     technical_share: Annotated[Share, doc("Legal share of a technical profit")] = 0.9
     premium_allowance: Annotated[
@@ -230,5 +252,7 @@ class FundAssumptions(Settings, frozen=True, kw_only=True):
     expenses: Expenses = Expenses()
     tax: Tax = Tax()
     dynamic_lapses: DynamicLapses = DynamicLapses()
+    dynamic_laws: dict[str, DynamicLapses] = {}
+    expected_rate: ExpectedRate = ExpectedRate()
     investment: Investment = Investment()
     profit_sharing: ProfitSharing = ProfitSharing()

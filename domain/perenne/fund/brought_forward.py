@@ -15,7 +15,7 @@ class BroughtForward:
     share_of_policies: Floats
     """By segment: the opening key for fixed expenses."""
     credited_rates: Mapping[tuple[float, ...], float]
-    """Last year's, by `Promise`."""
+    """Last year's, by `ContractSide.promise_keys`."""
     mean_reference_rate: float
     tax_losses: float
     legal_deficit: float

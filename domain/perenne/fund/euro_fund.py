@@ -22,6 +22,7 @@ from perenne.fund.preparation.investment_plan import corridor_findings, plan_fau
 from perenne.messages import Message
 from perenne.portfolio.assets.exposures import BOOK_VALUE, holding_lines
 from perenne.portfolio.contracts.book import Book, Grid
+from perenne.portfolio.contracts.lapse_laws import NO_TABLE, LapseLaws, unknown_products
 from perenne.portfolio.contracts.lines import policy_lines
 from perenne.portfolio.contracts.mortality import MortalityTables
 
@@ -38,10 +39,13 @@ class EuroFund:
     grid: Grid
     brought_forward: BroughtForward | None = None
     """Set once the fund has aged."""
+    laws: LapseLaws = NO_TABLE
 
     @computed_once
     def book(self) -> Book:
-        return Book(self.lines, self.assumptions.products, self.tables, self.date, self.grid)
+        return Book(
+            self.lines, self.assumptions.products, self.tables, self.date, self.grid, self.laws
+        )
 
     def __getstate__(self) -> dict[str, object]:
         """Sent to another process, it folds its book again."""
@@ -81,6 +85,7 @@ def assemble_fund(
     years: int,
     steps_per_year: int,
     fold: bool = True,
+    lapse_table: Dataset | None = None,
 ) -> EuroFund:
     """Raise every fault that only shows when the inputs are put together."""
     tables = MortalityTables(None if mortality is None else mortality.table)
@@ -88,10 +93,14 @@ def assemble_fund(
         assumptions = on_own_table(assumptions)
     faults = Faults()
     faults.extend(unknown_names(assumptions, tables, assumptions_name))
+    laws = LapseLaws.of(lapse_table, assumptions.products)
     if not faults.found:
         with faults.gathering():
             products, funds = assumptions.products, assumptions.unit_linked_funds
             lines = policy_lines(policies, products, funds, tables, date)
+            faults.extend(laws.faults(lines, policies.name))
+    if lapse_table is not None:
+        faults.extend(unknown_products(lapse_table, assumptions.products))
     with faults.gathering():
         holdings = holding_lines(assets, date)
     faults.extend(plan_faults(assets.table, assumptions, assumptions_name))
@@ -103,7 +112,7 @@ def assemble_fund(
         faults.add(Fault(assumptions_name, cause, column="investment.rebalancings_per_year"))
     faults.raise_any()
     grid = Grid(years, steps_per_year, fold)
-    fund = EuroFund(date, assumptions, lines, holdings, books, tables, grid)
+    fund = EuroFund(date, assumptions, lines, holdings, books, tables, grid, laws=laws)
     faults.extend(fund.book.faults(policies.name))
     faults.raise_any()
     return fund
@@ -133,6 +142,10 @@ def unknown_names(
                     "is not a mortality table; {hint}", hint=suggestion(table, tables.names)
                 )
                 yield Fault(source, cause, column=f"products.{name}", value=table)
+        for key in ("lapse_law", "partial_surrender_law"):
+            if (law := getattr(product, key)) is not None and law not in assumptions.dynamic_laws:
+                cause = Message("is not in dynamic_laws")
+                yield Fault(source, cause, column=f"products.{name}.{key}", value=law)
         fund = product.unit_linked_fund
         if fund is not None and fund not in funds:
             cause = Message(

@@ -11,7 +11,14 @@ from perenne.fund.preparation.contracts import ContractSide, Cover
 from perenne.fund.preparation.rules import calendar_of, rules_of
 from perenne.fund.projection import COMPONENTS, OpeningState, Projection, project
 from perenne.fund.steps.accounts import Flows
-from perenne.fund.steps.inputs import GUARANTEES_ONLY, SEGMENT_CODES, UNIT_LINKED, Contracts, Market
+from perenne.fund.steps.inputs import (
+    GUARANTEES_ONLY,
+    NO_LAW,
+    SEGMENT_CODES,
+    UNIT_LINKED,
+    Contracts,
+    Market,
+)
 from perenne.fund.steps.state import Sheet
 from perenne.fund.steps.year import Model
 from perenne.fund.stress import NO_STRESS, Stress
@@ -149,7 +156,8 @@ class FundModel:
         rules["policy"], rules["terminal_share_of_gains"] = GUARANTEES_ONLY, 0.0
         groups["switch_to_unit_linked"] = groups["switch_to_euro"] = 0.0
         promises = case.model.contracts.promises.copy()
-        promises["dynamic_lapses"], promises["profit_share"] = False, 0.0
+        promises["lapse_law"] = promises["partial_surrender_law"] = NO_LAW
+        promises["profit_share"] = 0.0
         sheet = case.opening.sheet.copy()
         sheet["equity"] += sheet["ppe"].sum()
         sheet["ppe"] = 0.0
@@ -182,7 +190,7 @@ class FundModel:
                 brought_forward.tax_losses,
                 brought_forward.legal_deficit,
             )
-            for pool, promise in enumerate(self.contracts.promises.tolist()):
+            for pool, promise in enumerate(self.contracts.promise_keys()):
                 credited[pool] = brought_forward.credited_rates.get(promise, credited[pool])
         # Cash that a shock takes is a loss of the first year, which policyholders may share.
         interest = (

@@ -15,6 +15,7 @@ from perenne.fund.steps.state import (
     MOMENTS,
     START,
     Explanation,
+    Floor,
     Fund,
     Liabilities,
     Path,
@@ -106,6 +107,7 @@ class Memory(NamedTuple):
     holdings: Records
     prices: Records
     paths: Records
+    floors: Records
     pools: Records
     totals: Records
     pending: Records
@@ -172,7 +174,13 @@ class _Run:
             own.sheet[0], own.accounts[0], own.accounts[1], own.rungs, own.holdings, own.prices
         )
         book = Liabilities(
-            own.paths, own.pools, own.totals[0], own.pending, own.posted, own.discretionary
+            own.paths,
+            own.floors,
+            own.pools,
+            own.totals[0],
+            own.pending,
+            own.posted,
+            own.discretionary,
         )
         state = State(
             memory, fund, book, own.today[0], own.growth, self.closing_sheets, self.history
@@ -203,6 +211,7 @@ def _opening_memory(model: Model, opening: OpeningState) -> Memory:
     strands, market = model.contracts.strands, model.market
     pending = np.zeros((len(MOMENTS), *opening.flows.shape))
     pending[START] = opening.flows
+    covered = strands["opening_units"] if strands["has_floor"].any() else np.zeros(0)
     return Memory(
         opening.sheet,
         Accounts.table(2, **opening.to_date),
@@ -212,6 +221,7 @@ def _opening_memory(model: Model, opening: OpeningState) -> Memory:
         Path.table(
             len(strands), euro=strands["opening_euro"], units=strands["opening_units"], in_force=1.0
         ),
+        Floor.table(len(covered), share=1.0, units=covered),
         Pool.table(len(opening.credited_rates), credited_rate=opening.credited_rates),
         Totals.zeros(1),
         Flows.over(pending),

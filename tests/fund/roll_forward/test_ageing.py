@@ -49,6 +49,15 @@ def test_ageing_and_projecting_the_rest_reproduces_the_tail_of_one_projection(se
     for row in arguments["contracts"]:
         if "premium" in row or "additional_premium" in row:
             row["reversion"] = 0
+    # Each date draws its own bands, shares a withdrawal out again, and puts new units under floors.
+    for row in arguments["contracts"]:
+        product = arguments["assumptions"]["products"][row["product"]]
+        if product.get("kind") != "annuity":
+            product["ratio_band"] = 0
+        if "premium" in row or "switch_to_unit_linked" in product:
+            row["death_floor"] = row["maturity_floor"] = None
+        if "unit_linked_reserve" in row or "switch_to_unit_linked" in product:
+            row["withdrawal"] = None
     fund = insurer(**arguments)
     whole = central_accounts(fund, CURVE)
     items = [name for name in whole.dtype.names if name not in ("deflator", "terminal_result")]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from perenne.examples.insurers import pension
 from perenne.formats.settings import decode
-from perenne.fund.assumptions import FundAssumptions
+from perenne.fund.assumptions import DynamicLapses, FundAssumptions
 from perenne.fund.preparation.investment_plan import converging
 from perenne.fund.preparation.rules import rules_of
 from perenne.fund.steps.accounts import Accounts
@@ -48,7 +48,7 @@ def oldest_first(amounts):
 
 def pools(reserves, rates):
     return [
-        SimpleNamespace(base=base, least_rate=rate, fee_gap=0.0)
+        SimpleNamespace(base=base, least_rate=rate, gap=0.0)
         for base, rate in zip(reserves, rates, strict=True)
     ]
 
@@ -152,7 +152,7 @@ def test_a_weight_converges_in_equal_steps():
 
 
 def test_dynamic_lapses_follow_the_middle_of_the_acpr_corridor():
-    added = [dynamic_lapse(gap / 100, rules()) for gap in (-6, -3, 0, 2, 4)]
+    added = [dynamic_lapse(gap / 100, DynamicLapses()) for gap in (-6, -3, 0, 2, 4)]
     assert added == pytest.approx([0.3, 0.15, 0, -0.025, -0.05])
 
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace as changed
 from perenne.company.revaluation import ValuedFund
 from perenne.company.stress.assets import having_paid
 from perenne.findings import Finding
-from perenne.fund.assumptions import FundAssumptions
+from perenne.fund.assumptions import DynamicLapses, FundAssumptions
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.preparation.contracts import Cover
 from perenne.fund.stress import Stress
@@ -25,6 +25,7 @@ from perenne.portfolio.contracts.life_shock import (
 )
 from perenne.portfolio.contracts.lines import SIZES
 from perenne.portfolio.contracts.products import COSTS, Product, by_product
+from perenne.portfolio.contracts.terms import held
 
 col = pl.col
 
@@ -51,7 +52,7 @@ def with_contracts_shocked(fund: EuroFund, effects: Stress, before: ValuedFund) 
             annuity=pl.when(pl.Series(revised != 0)).then(raised).otherwise("annuity")
         )
     fund = _with_laws(replace(fund, lines=lines), covers, book)
-    return _after_exits(fund, leaving) if leaving.any() else fund
+    return _after_exits(fund, leaving, _by_policy(book, book.penalties)) if leaving.any() else fund
 
 
 def approximations(
@@ -70,18 +71,16 @@ def approximations(
             about="inputs.shocks",
             names=names,
         )
-    law = assumptions.dynamic_lapses
-    reacts = (law.least or law.most) and any(
-        p.dynamic_lapses for p in assumptions.products.values()
-    )
-    uneven = (col("risk") == "lapse") & (col("adverse_only") | (col("limit") < 1))
-    if reacts and (names := having(uneven)):
+    laws = list(assumptions.dynamic_laws.values())
+    if any(product.dynamic_lapses for product in assumptions.products.values()):
+        laws.append(assumptions.dynamic_lapses)
+    reacts = any(law.least or law.most for law in laws)
+    if reacts and (names := having((col("risk") == "lapse") & (col("limit") < 1))):
         yield Finding(
             "dynamic_lapses_approximated",
             "serious",
-            "In {names}, the choice of contracts and the limit apply to structural lapses alone. "
-            "All contracts share one law of dynamic lapses, which ignores an adverse shock and "
-            "knows no limit.",
+            "In {names}, the limit applies to structural lapses alone: dynamic ones take the "
+            "whole relative change.",
             about="inputs.shocks",
             names=names,
         )
@@ -110,7 +109,9 @@ def _with_costs(fund: EuroFund, effects: Stress) -> EuroFund:
         **{cost: getattr(given, cost) * level for cost in ("fixed", "one_off", "investment")},
         inflation_margin=given.inflation_margin + effects.expense_inflation,
     )
-    return replace(fund, assumptions=changed(assumptions, products=products, expenses=expenses))
+    assumptions = changed(assumptions, products=products, expenses=expenses)
+    lines = fund.lines.with_columns(col(name) * level for name in held(fund.lines, COSTS))
+    return replace(fund, assumptions=assumptions, lines=lines)
 
 
 def _with_laws(fund: EuroFund, covers: list[Cover], book: Book) -> EuroFund:
@@ -119,11 +120,18 @@ def _with_laws(fund: EuroFund, covers: list[Cover], book: Book) -> EuroFund:
     products = {name: _lapsing(product, first) for name, product in own.items()}
     codes, lines = {code: code for code in range(len(own))}, fund.lines
     apart = [cover for cover in covers[1:] if _laws(cover.shock) != _laws(first)]
-    tables = fund.tables
+    tables, given = fund.tables, fund.laws.shocked(first.lapse)
+    usual, named = fund.assumptions.dynamic_lapses, fund.assumptions.dynamic_laws
+    laws = {name: _reacting(law, first) for name, law in named.items()}
     if apart:
         shock, suffix = apart[0].shock, f" (stressed {len(own)})"
         chosen = sum((cover.share for cover in apart if cover.share is not None), np.zeros(1))
-        products |= {name + suffix: _lapsing(product, shock) for name, product in own.items()}
+        products |= {
+            name + suffix: _with_own_laws(_lapsing(product, shock), suffix)
+            for name, product in own.items()
+        }
+        laws |= {name + suffix: _reacting(law, shock) for name, law in {"": usual, **named}.items()}
+        given |= fund.laws.shocked(shock.lapse, suffix)
         moved = pl.Series(_by_policy(book, chosen) > 0)
         lines = lines.with_columns(
             product_code=col("product_code") + len(own) * moved.cast(pl.Int64)
@@ -131,10 +139,31 @@ def _with_laws(fund: EuroFund, covers: list[Cover], book: Book) -> EuroFund:
         copies = {code + len(own): code for code in codes}
         tables = tables.stressed(copies, shock.mortality, shock.catastrophe)
     tables = tables.stressed(codes, first.mortality, first.catastrophe)
-    law, (change, _) = fund.assumptions.dynamic_lapses, first.lapse
-    law = changed(law, least=law.least * (1 + change), most=law.most * (1 + change))
-    assumptions = changed(fund.assumptions, products=products, dynamic_lapses=law)
-    return replace(fund, assumptions=assumptions, lines=lines, tables=tables)
+    assumptions = changed(
+        fund.assumptions,
+        products=products,
+        dynamic_lapses=_reacting(usual, first),
+        dynamic_laws=laws,
+    )
+    structural = replace(fund.laws, given=given)
+    return replace(fund, assumptions=assumptions, lines=lines, tables=tables, laws=structural)
+
+
+def _reacting(law: DynamicLapses, shock: LifeShock) -> DynamicLapses:
+    factor = 1 + shock.lapse[0]
+    return changed(law, least=law.least * factor, most=law.most * factor)
+
+
+def _with_own_laws(product: Product, suffix: str) -> Product:
+    """It follows the copies of its dynamic laws that bear this suffix."""
+    if product.is_annuity:
+        return product
+    partial = product.partial_surrender_law
+    return changed(
+        product,
+        lapse_law=(product.lapse_law or "") + suffix if product.dynamic_lapses else None,
+        partial_surrender_law=partial and partial + suffix,
+    )
 
 
 def _laws(shock: LifeShock) -> tuple[object, ...]:
@@ -149,19 +178,22 @@ def _lapsing(product: Product, shock: LifeShock) -> Product:
         lapse=tuple(shocked_rate(rate, *shock.lapse) for rate in product.lapse),
         partial_surrender=tuple(shocked_rate(r, *shock.lapse) for r in product.partial_surrender),
         exit_rate=shocked_rate(product.exit_rate, *shock.lapse),
+        paid_up_rate=product.paid_up_rate
+        if product.is_annuity
+        else shocked_rate(product.paid_up_rate, *shock.lapse),
     )
 
 
-def _after_exits(fund: EuroFund, leaving: Floats) -> EuroFund:
+def _after_exits(fund: EuroFund, leaving: Floats, penalty: Floats) -> EuroFund:
     """This share of each line is paid and gone. Penalties, less handling costs, go to equity."""
     lines, assumptions = fund.lines, fund.assumptions
     euro, units, count = (
         lines[name].to_numpy() * leaving
         for name in ("euro_reserve", "unit_linked_reserve", "policy_count")
     )
-    penalty, handling, per_claim = (
+    handling, per_claim = (
         by_product(assumptions.products, name, lines)
-        for name in ("surrender_penalty", "benefit_expense", "expense_per_claim")
+        for name in ("benefit_expense", "expense_per_claim")
     )
     margin = float((euro + units) @ (penalty - (1 - penalty) * handling) - count @ per_claim)
     books, expenses = fund.books, assumptions.expenses

@@ -27,6 +27,7 @@ MARGINS = {
     "euro_fees": 1,
     "unit_linked_fees": 1,
     "loadings": 1,
+    "floor_benefits": -1,
     "underwriting_margin": 1,
     "expenses": -1,
     "commissions": -1,

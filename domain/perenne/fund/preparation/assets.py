@@ -10,6 +10,7 @@ import polars as pl
 from perenne.compiled.records import Records
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward
+from perenne.fund.preparation.expected_rate import expected_rates
 from perenne.fund.preparation.investment_plan import class_targets, pot_weights
 from perenne.fund.steps.inputs import BONDS, CASH, Market, Plan, Pot
 from perenne.fund.steps.state import Holding, Rung
@@ -86,6 +87,7 @@ class AssetSide:
         investment, sharing = assumptions.investment, assumptions.profit_sharing
         self._years, self._steps_per_year = scenarios.years, scenarios.steps_per_year
         self._rungs = scenarios.years + terms_needed(holdings, assumptions) + 2
+        self._assumptions = assumptions
         self._reference_term = sharing.reference_term
         self._class = classes_of(holdings)
         self.at_cost = (self._class != BONDS) & (self._class != CASH)
@@ -179,6 +181,9 @@ class AssetSide:
             coupons,
             rates[::per_year],
             np.concatenate([rates[:1] if past is None else 0 * rates[:1] + past, by_year]),
+            expected_rates(
+                rates[::per_year], scenarios.zero_coupon[::per_year, :, 0], self._assumptions
+            ),
         )
         return Market(*(np.require(path, np.float64, ["C", "W"]) for path in paths))
 

@@ -1,6 +1,6 @@
 """A book of contracts, shocked or not, in the form that the recurrence reads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +8,16 @@ import polars as pl
 
 from perenne.caching import computed_once
 from perenne.compiled.records import Records
-from perenne.fund.assumptions import FundAssumptions, Tax
+from perenne.fund.assumptions import FundAssumptions
+from perenne.fund.preparation.groups import deductions_of, groups_of, laws_of, promises_of
 from perenne.fund.preparation.strands import annuity_strands, by_strand, savings_strands
 from perenne.fund.steps.inputs import (
     ANNUITIES,
     EURO_SAVINGS,
+    NO_LAW,
     SEGMENT_CODES,
     UNIT_LINKED,
     Contracts,
-    Group,
-    Promise,
     Schedule,
 )
 from perenne.market.curve import Floats
@@ -39,8 +39,9 @@ from perenne.portfolio.contracts.life_shock import (
     LifeShock,
 )
 from perenne.portfolio.contracts.mortality import Ints
-from perenne.portfolio.contracts.products import Product, by_product
+from perenne.portfolio.contracts.products import by_product
 from perenne.portfolio.contracts.savings import GROUP_KEY, Savings, Survival
+from perenne.portfolio.contracts.terms import NO_TERM, held
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +58,17 @@ class ContractSide:
     def __init__(self, book: Book, assumptions: FundAssumptions, index_of_fund: Ints) -> None:
         self.book, self._steps = book, book.steps
         parts: tuple[Savings, Annuities] = (book.savings, book.annuities)
-        keys, groups = zip(*(numbered(part.fold.cohorts, GROUP_KEY) for part in parts), strict=True)
-        self.keys, self._savings_groups = pl.concat(keys), len(keys[0])
-        self._group_of_cohort = (groups[0], groups[1] + self._savings_groups)
-        self.groups = _groups(self.keys, book.products, assumptions.tax)
-        self._is_gross = assumptions.profit_sharing.common_rate == "gross"
-        self.promises, self.groups["pool"] = _promises(
-            self.keys, self.groups, book.products, assumptions.tax, self._is_gross
+        cohorts = (part.fold.cohorts for part in parts)
+        keys, groups = zip(
+            *(numbered(each, held(each, GROUP_KEY)) for each in cohorts), strict=True
         )
+        self.keys, self._savings_groups = pl.concat(keys, how="diagonal"), len(keys[0])
+        self._group_of_cohort = (groups[0], groups[1] + self._savings_groups)
+        self.groups = groups_of(self.keys, book.products, assumptions.tax)
+        self._assumptions, self._laws = assumptions, laws_of(assumptions)
+        self.promises, self.groups["pool"] = promises_of(self.keys, self.groups, assumptions)
+        partial_laws = self.promises["partial_surrender_law"][self.groups["pool"]]
+        self.groups["has_dynamic_partials"] = partial_laws != NO_LAW
         self.groups["has_units"] = self.keys["fund_code"].to_numpy() >= 0
         self.groups["index"] = index_of_fund[self.keys["fund_code"].to_numpy()]
         group_of_line, count = groups[0][book.savings.fold.cohort_of_line], len(self.groups)
@@ -72,21 +76,32 @@ class ContractSide:
         in_units = sum_by(group_of_line, policies * book.split(book.unit_linked_share)[0], count)
         in_all = sum_by(group_of_line, policies, count)
         self.groups["unit_linked_share_of_policies"] = in_units / np.where(in_all > 0, in_all, 1)
-        lapse, bought = book.savings.by_seniority("lapse").T, book.annuities.annuity_bought().T
-        partial = book.savings.by_seniority("partial_surrender").T
-        self._savings_schedule = Schedule.table(
-            *lapse.shape, lapse=lapse, partial_surrender=partial
-        )
+        laws = {
+            n: book.savings.law(n).T for n in ("lapse", "partial_surrender", "surrender_penalty")
+        }
+        self._savings_schedule = Schedule.table(*laws["lapse"].shape, **laws)
+        bought = book.annuities.annuity_bought().T
         self._annuity_schedule = Schedule.table(*bought.shape, annuity_bought=bought)
         self._recent_series: dict[tuple[object, ...], Floats] = {}
 
     def rates_around(self, mean_rate: float) -> Floats:
         """What each promise was credited, for want of its own record, given the fund's mean."""
         reserves, gaps = self.book.column("euro_reserve"), np.zeros(len(self.promises))
-        if self._is_gross and reserves.any():
-            gaps = self.promises["fee"] - np.average(self.book.setting("fee"), weights=reserves)
-        rates: Floats = np.maximum(self.promises["guaranteed_rate"], mean_rate - gaps)
+        promises = self.promises
+        if promises["deduction"].any() and reserves.any():
+            deductions = deductions_of(self.book.lines, self._assumptions)
+            gaps = promises["deduction"] - np.average(deductions, weights=reserves)
+        ended = promises["guarantee_drop"] * (promises["guarantee_years"] <= 0)
+        rates: Floats = np.maximum(promises["guaranteed_rate"] - ended, mean_rate - gaps)
         return rates
+
+    def promise_keys(self, years_on: int = 0) -> list[tuple[float, ...]]:
+        """What decides each promise's credited rate, as it will read some years on."""
+        promises = self.promises.copy()
+        promises["guarantee_years"] -= years_on * (promises["guarantee_years"] < NO_TERM)
+        promises["lapse_law"] = promises["partial_surrender_law"] = NO_LAW
+        keys: list[tuple[float, ...]] = promises.tolist()
+        return keys
 
     def series(self, part: Savings | Annuities, shock: LifeShock) -> Floats:
         """Kept for the unshocked lives and for the latest shock, which is asked for twice."""
@@ -145,12 +160,17 @@ class ContractSide:
         groups, group = self.groups.copy(), np.append(np.sort(saving_group), paying_group)
         bounds = np.searchsorted(group, np.arange(len(groups) + 1))
         groups["first"], groups["last"] = bounds[:-1], bounds[1:]
+        schedule = self._savings_schedule.take(saving["cohort"], axis=1, mode="wrap")
+        if saving["takes_premiums"].any():
+            by_copy = np.concatenate([savings.paying(lapse) for lapse in lapses])
+            schedule["paying"] = by_copy[saving["cohort"]].T
         return Contracts(
             groups,
             self._savings_groups,
             self.promises,
+            self._laws,
             np.concatenate([saving, paying]),
-            self._savings_schedule.take(saving["cohort"], axis=1, mode="wrap"),
+            schedule,
             self._annuity_schedule.take(paying["cohort"], axis=1),
             Survival.over(
                 by_strand(savings_weights.reshape(-1, *savings_weights.shape[2:]), saving)
@@ -198,7 +218,7 @@ class ContractSide:
         book = self.book
         units = book.column("unit_linked_reserve") * unit_prices[book.lines["fund_code"].to_numpy()]
         reserves = (book.column("euro_reserve"), units)
-        penalty, handling = book.setting("surrender_penalty"), book.setting("benefit_expense")
+        penalty, handling = book.penalties, book.setting("benefit_expense")
         claims = book.column("policy_count") * book.setting("expense_per_claim")
         shares = (1 - book.unit_linked_share, book.unit_linked_share)
         euro, unit = (
@@ -211,38 +231,3 @@ class ContractSide:
             "expenses": (euro, unit),
             "units_sold": (0 * units, units),
         }
-
-
-def _groups(keys: pl.DataFrame, products: Mapping[str, Product], tax: Tax) -> Records:
-    def setting(name: str) -> Floats:
-        return by_product(products, name, keys)
-
-    copied = set(Group.fields()) & set(Product.__struct_fields__)
-    groups = Group.table(len(keys), **{name: setting(name) for name in copied})
-    groups["technical_rate"] = keys["guaranteed_rate"].to_numpy()
-    groups["guaranteed_rate"] = groups["technical_rate"] - setting("fee_within_guarantee")
-    groups["has_inflows"] = setting("premium_years") + setting("switches") > 0
-    groups["premium_expense"] += tax.turnover
-    groups["disability_cost"] = setting("disability_rate") * setting("disability_benefit")
-    return groups
-
-
-def _promises(
-    keys: pl.DataFrame, groups: Records, products: Mapping[str, Product], tax: Tax, is_gross: bool
-) -> tuple[Records, Ints]:
-    """The distinct promises, and that of each group."""
-
-    def setting(name: str) -> Floats:
-        return by_product(products, name, keys)
-
-    is_savings = 1 - setting("is_annuity")
-    terms = {
-        "guaranteed_rate": groups["guaranteed_rate"].copy(),
-        "profit_share": setting("profit_share"),
-        "fee": setting("fee") * ((setting("profit_share") > 0) | is_gross),
-        "levy_rate": tax.social_levies * setting("social_levies") * is_savings,
-        "dynamic_lapses": setting("dynamic_lapses") * is_savings * keys["has_euro"].to_numpy(),
-        "is_annuity": setting("is_annuity"),
-    }
-    distinct, of_group = numbered(pl.DataFrame(terms), list(terms))
-    return Promise.table(len(distinct), **{c.name: c.to_numpy() for c in distinct}), of_group

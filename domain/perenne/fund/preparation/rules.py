@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from perenne.compiled.records import Records
-from perenne.fund.assumptions import FundAssumptions, Method, Policy, SaleOrder
+from perenne.fund.assumptions import ExpectedRate, FundAssumptions, Method, Policy, SaleOrder
 from perenne.fund.steps.inputs import Calendar, Rules
 from perenne.fund.stress import Stress
 from perenne.portfolio.assets.pots import ASSET_CLASSES
@@ -21,7 +21,6 @@ def rules_of(assumptions: FundAssumptions, steps_per_year: int) -> Records:
     """One row of `Rules`, but for the shares of each segment, which depend on the contracts."""
     investment, sharing, tax = assumptions.investment, assumptions.profit_sharing, assumptions.tax
     tables = (
-        assumptions.dynamic_lapses,
         sharing,
         sharing.wealth,
         sharing.original,
@@ -60,7 +59,9 @@ def rules_of(assumptions: FundAssumptions, steps_per_year: int) -> Records:
         "turnover_tax": tax.turnover,
         "corporate_tax": tax.corporate,
         "policy": get_args(Policy).index(sharing.policy),
-        "gross_common_rate": sharing.common_rate == "gross",
+        "has_deductions": sharing.common_rate == "gross"
+        or any(product.unit_bonus for product in assumptions.products.values()),
+        "aims_at_expected_rate": assumptions.expected_rate != ExpectedRate(),
         "ppe_refresh": sharing.policy == "wealth"
         if sharing.ppe_refresh is None
         else sharing.ppe_refresh,
@@ -80,8 +81,11 @@ def calendar_of(
     year, middle = steps // steps_per_year, (steps + 0.5) / steps_per_year
     fixed, follows = expenses.fixed * (year < expenses.fixed_years), expenses.fixed_follows_book
     first_year, later = stress.disability
+    budget = assumptions.profit_sharing.budget
     return Calendar.table(
         len(steps),
+        has_budget=year < len(budget),
+        budget=np.append(budget, 0.0)[np.minimum(year, len(budget))],
         expense_drift=(1 + expenses.inflation_margin + stress.expense_inflation) ** middle,
         expense_shock=1 + stress.expense_level,
         overheads=(fixed * (not follows) + expenses.one_off * (year == 0)) / steps_per_year,

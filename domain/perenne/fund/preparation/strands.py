@@ -10,24 +10,39 @@ from perenne.portfolio.contracts.annuities import ANY_RATE, Annuities
 from perenne.portfolio.contracts.fold import AMOUNTS, FIRST, POLICIES, PREMIUM, SECOND, sum_by
 from perenne.portfolio.contracts.mortality import Ints
 from perenne.portfolio.contracts.savings import Savings
+from perenne.portfolio.contracts.terms import RATIO_KEY, term_of
 
 
 def savings_strands(savings: Savings, switches: NDArray[np.bool_]) -> Records:
-    """In a cohort without `switches` the two reserves never mix, and one strand carries both."""
+    """In a cohort without `switches` the two reserves never mix, and one strand carries both.
+
+    A fixed withdrawal may spend one before the other, so it takes two strands too.
+    """
+    death, maturity, withdrawal, years = (
+        term_of(savings.fold.cohorts, name).to_numpy() for name in RATIO_KEY
+    )
+    apart = switches | (withdrawal > 0)
     has_units, has_premiums = (
         sum_by(savings.fold.cohort_of_line, savings.amounts[kind], len(switches)) > 0
         for kind in (SECOND, PREMIUM)
     )
     opening = {"opening_euro": 1.0, "first_amount": FIRST, "counts_policies": True}
     units = {"opening_units": 1.0, "second_amount": SECOND}
-    return np.concatenate(
+    strands = np.concatenate(
         [
-            _strands(~switches, **opening, **units),
-            _strands(switches, **opening, second_amount=FIRST),
-            _strands(switches & has_units, **units, first_amount=SECOND),
+            _strands(~apart, **opening, **units),
+            _strands(apart, **opening, second_amount=FIRST),
+            _strands(apart & has_units, **units, first_amount=SECOND),
             _premium_strands(has_premiums),
         ]
     )
+    cohort = strands["cohort"]
+    strands["death_floor"] = death[cohort] * strands["opening_units"]
+    strands["maturity_floor"] = maturity[cohort] * strands["opening_units"]
+    strands["has_floor"] = strands["death_floor"] + strands["maturity_floor"] > 0
+    strands["floor_years"] = years[cohort]
+    strands["withdrawal"] = withdrawal[cohort] * ~strands["takes_premiums"]
+    return strands
 
 
 def annuity_strands(annuities: Annuities) -> Records:

@@ -1,5 +1,6 @@
 """Contracts a year later: the fold run backwards on the closing state of each strand."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ from perenne.fund.preparation.contracts import ContractSide
 from perenne.fund.steps.inputs import Contracts
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.annuities import ANY_RATE
-from perenne.portfolio.contracts.fold import AMOUNTS, Fold
-from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK
-from perenne.portfolio.contracts.lines import NO_SPOUSE, NO_TERM
-from perenne.portfolio.contracts.products import by_product
+from perenne.portfolio.contracts.fold import AMOUNTS, SECOND, Fold
+from perenne.portfolio.contracts.life_shock import NO_LAPSE_SHOCK, NO_LIFE_SHOCK
+from perenne.portfolio.contracts.lines import NO_SPOUSE
+from perenne.portfolio.contracts.products import ROW_TERMS, by_product
 from perenne.portfolio.contracts.savings import Survival
+from perenne.portfolio.contracts.terms import ANNUITY_TERMS, NO_TERM, held
 
 col = pl.col
 _SUMMED = ["policy_count", "euro_reserve", "annuity", "premium", "additional_premium"]
@@ -34,24 +36,41 @@ class Strands(NamedTuple):
         return total
 
 
-def aged_lines(side: ContractSide, contracts: Contracts, paths: Records) -> pl.DataFrame:
+def aged_lines(
+    side: ContractSide, contracts: Contracts, paths: Records, floors: Records
+) -> pl.DataFrame:
     """The lines of `portfolio.lines.policy_lines`, after one projected year."""
     groups, count = contracts.groups, contracts.savings_groups
     split = groups["last"][count - 1] if count else 0
-    savings = _aged_savings(side, contracts, Strands(contracts.strands[:split], paths[:split]))
+    savings = _aged_savings(
+        side, contracts, Strands(contracts.strands[:split], paths[:split]), floors[:split]
+    )
     annuities = _aged_annuities(side, Strands(contracts.strands[split:], paths[split:]))
     columns = [name for name in side.book.policies.columns if name != "separate"]
-    lines = pl.concat([savings.select(columns), annuities.select(columns)], how="vertical_relaxed")
+    columns += [name for name in held(annuities, ANNUITY_TERMS) if name not in columns]
+    parts = (part.select(held(part, columns)) for part in (savings, annuities))
+    lines = pl.concat(parts, how="diagonal_relaxed")
     lines = lines.sort("position", maintain_order=True).drop("position")
     within_boundary = pl.Series(by_product(side.book.products, "premium_years", lines) > 1)
     still_paying = within_boundary & (~col("is_annuity") | (col("deferral") > 0))
-    lines = lines.with_columns(col("premium", "additional_premium") * still_paying, col("age") + 1)
+    lines = lines.with_columns(
+        col("premium", "additional_premium") * still_paying, col("age") + 1, col("seniority") + 1
+    )
+    lines = lines.with_columns(
+        _a_year_less(name) for name in held(lines, ["term", "guarantee_years"])
+    )
     in_force = lines.filter(pl.sum_horizontal(*_SUMMED, "unit_linked_reserve") > 0)
     # A fund that has run off keeps one empty line.
     return in_force if len(in_force) else lines.head(1).with_columns(col("age") - 1)
 
 
-def _aged_savings(side: ContractSide, contracts: Contracts, strands: Strands) -> pl.DataFrame:
+def _a_year_less(name: str) -> pl.Expr:
+    return col(name) - (col(name) < NO_TERM)
+
+
+def _aged_savings(
+    side: ContractSide, contracts: Contracts, strands: Strands, floors: Records
+) -> pl.DataFrame:
     savings, fold = side.book.savings, side.book.savings.fold
     last = Survival.over(side.series(savings, NO_LIFE_SHOCK))[:, side.book.steps_per_year - 1]
     alive = (last["surviving"] - last["maturing"])[fold.life_of_line]
@@ -63,20 +82,33 @@ def _aged_savings(side: ContractSide, contracts: Contracts, strands: Strands) ->
     shares[strands.rules["cohort"]] = np.repeat(
         groups["unit_linked_share_of_policies"], groups["last"] - groups["first"]
     )
-    oldest = pl.Series(by_product(side.book.products, "last_seniority", savings.lines))
-    return savings.lines.with_columns(
-        col("policy_count", "premium") * in_force,
+    paying = pl.Series(savings.paying(NO_LAPSE_SHOCK)[fold.cohort_of_line, 0])
+    lines = savings.lines.with_columns(
+        col(held(savings.lines, ["policy_count", "withdrawal"])) * in_force,
+        premium=col("premium") * in_force * paying,
         euro_reserve=alive * strands.amounts(fold, savings.amounts, "first_amount", "euro"),
         unit_linked_reserve=alive
         * strands.amounts(fold, savings.amounts, "second_amount", "units"),
         unit_linked_share=shares[fold.cohort_of_line],
-        seniority=pl.min_horizontal(col("seniority") + 1, oldest.cast(pl.Int64)),
-        term=col("term") - (col("term") < NO_TERM),
+    )
+    if not len(floors):
+        return lines
+    # Units bought during the year raise the floors by their value, as net premiums do.
+    covered, by_cohort = strands.rules["has_floor"], np.zeros(len(fold.cohorts), floors.dtype)
+    by_cohort[strands.rules["cohort"][covered]] = floors[covered]
+    left = by_cohort[fold.cohort_of_line]
+    bought = col("unit_linked_reserve") - pl.Series(alive * left["units"] * savings.amounts[SECOND])
+    return lines.with_columns(
+        (col(name) * pl.Series(alive * left["share"]) + bought.clip(0.0)) * (col(name) > 0)
+        for name in held(lines, ["death_floor", "maturity_floor"])
     )
 
 
 def _aged_annuities(side: ContractSide, strands: Strands) -> pl.DataFrame:
-    """A couple becomes up to three lines: both alive, the annuitant alone, the spouse alone."""
+    """A couple becomes up to three lines: both alive, the annuitant alone, the spouse alone.
+
+    Payments that are certain and outlive the annuitant make a fourth, beyond the spouse's share.
+    """
     annuities, fold = side.book.annuities, side.book.annuities.fold
     life, amounts = fold.life_of_line, annuities.amounts
     states = annuities.survival(NO_LIFE_SHOCK)
@@ -85,29 +117,64 @@ def _aged_annuities(side: ContractSide, strands: Strands) -> pl.DataFrame:
     reserved = strands.amounts(fold, amounts, "first_amount", "euro")
     acquired = strands.amounts(fold, amounts, "second_amount", "euro")
     is_own_pocket = col("bought_at") == ANY_RATE
+    paying = 1 - by_product(side.book.products, "paid_up_rate", annuities.lines)
+    running = np.ones(len(life))
+    if annuities.profile is not None:
+        level = (annuities.profile.on_life + annuities.profile.certain)[life, 1]
+        acquired, running = acquired * level, 1.0 * (level > 0)
 
-    def in_state(chance: Floats, factors: Floats, share: pl.Expr) -> pl.DataFrame:
+    def in_state(chance: Floats, factor: Floats, share: pl.Expr) -> pl.DataFrame:
         return annuities.lines.with_columns(
-            col("policy_count") * chance,
-            col("premium", "additional_premium") * is_own_pocket * chance,
-            euro_reserve=reserved * chance * factors[life, 1],
+            col("policy_count") * (chance * running),
+            col("premium", "additional_premium") * is_own_pocket * (chance * paying),
+            euro_reserve=reserved * chance * factor,
             annuity=share * acquired * chance,
-            deferral=(col("deferral") - 1).clip(0),
         )
 
     alone = {"reversion": 0.0, "spouse_female": False, "spouse_age": NO_SPOUSE}
     factors, whole = annuities.factors, pl.lit(1.0)
+    reversion = annuities.lines["reversion"].to_numpy()
+    beyond_reversion = (1 - reversion) * factors.nobody[life, 1]
     parts = [
-        in_state(kept * own * spouse, factors.both, whole).with_columns(col("spouse_age") + 1),
-        in_state(kept * own * (1 - spouse), factors.annuitant, whole).with_columns(**alone),
-        in_state(kept * deceased * spouse, factors.spouse, col("reversion"))
+        in_state(kept * own * spouse, factors.both[life, 1], whole).with_columns(
+            col("spouse_age") + (col("reversion") > 0)
+        ),
+        in_state(kept * own * (1 - spouse), factors.annuitant[life, 1], whole).with_columns(
+            **alone
+        ),
+        in_state(
+            kept * deceased * spouse, factors.spouse[life, 1] - beyond_reversion, col("reversion")
+        )
         .filter(col("reversion") > 0)
         .with_columns(female="spouse_female", age="spouse_age", generation="spouse_generation")
         .with_columns(**alone),
     ]
-    lines = pl.concat(parts, how="vertical_relaxed").with_columns(
-        spouse_generation=pl.when(col("reversion") > 0).then("spouse_generation").otherwise(0)
+    if "certain_years" in annuities.lines.columns:
+        heirs = in_state(
+            kept * deceased * (1 - spouse * reversion), factors.nobody[life, 1], whole
+        ).with_columns(
+            policy_count=annuities.lines["policy_count"]
+            * pl.Series(kept * deceased * (1 - spouse)),
+            annuity_years="certain_years",
+            **alone,
+        )
+        parts.append(heirs.filter(col("certain_years") > 1, col("deferral") == 0))
+    lines = pl.concat(parts, how="diagonal_relaxed")
+    lines = lines.with_columns(
+        *_years_of_payment(lines),
+        deferral=(col("deferral") - 1).clip(0),
+        spouse_generation=pl.when(col("reversion") > 0).then("spouse_generation").otherwise(0),
     )
-    key = ["policy_id", *fold.lives.columns]
+    key = ["policy_id", *held(lines, list(dict.fromkeys([*fold.lives.columns, *ANNUITY_TERMS])))]
+    key += held(lines, ROW_TERMS)
     others = pl.exclude(*key, *_SUMMED).first()
     return lines.group_by(key, maintain_order=True).agg(col(_SUMMED).sum(), others)
+
+
+def _years_of_payment(lines: pl.DataFrame) -> Iterator[pl.Expr]:
+    """The terms that count them, a year later. A step that has been taken is no longer to come."""
+    paid = col("deferral") == 0
+    for name in held(lines, ["certain_years", "annuity_years", "step_years"]):
+        yield pl.when(paid).then(_a_year_less(name).clip(0)).otherwise(name)
+    if len(held(lines, ["annuity_step", "step_years"])) == 2:
+        yield col("annuity_step") * ~(paid & (col("step_years") == 1))

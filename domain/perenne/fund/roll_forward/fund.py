@@ -9,19 +9,21 @@ import polars as pl
 from msgspec.structs import replace as changed
 
 from perenne.datasets import Dataset
+from perenne.errors import InputError
 from perenne.formats.insurer.holdings import BOND_TYPES
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward
 from perenne.fund.euro_fund import EuroFund, book_value
 from perenne.fund.model import FundModel
 from perenne.fund.opening_books import OpeningBooks
+from perenne.fund.preparation.expected_rate import smoothed_rates
 from perenne.fund.projection import project_one_path
 from perenne.fund.repricing import at_values
 from perenne.fund.roll_forward.contracts import aged_lines
 from perenne.fund.roll_forward.holdings import aged_holdings, bond_issuers
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.fund.steps.accounts import Accounts
-from perenne.market.curve import Curve
+from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet, central_path
 from perenne.portfolio.assets.exposures import Exposures, unit_linked_values
 from perenne.portfolio.contracts.lines import policy_lines
@@ -36,17 +38,20 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
     sheet, date = closing.sheet[0], _next_year(fund.date)
     assumptions = fund.assumptions
 
-    lines = aged_lines(model.contracts, case.model.contracts, closing.paths)
+    lines = aged_lines(model.contracts, case.model.contracts, closing.paths, closing.floors)
     paid_out, received = year.new_business_cost + year.dividend, 0.0
     if year.new_business is not None and len(year.new_business):
         written = Dataset("policies", f"new business of {date.year}", year.new_business)
         funds = assumptions.unit_linked_funds
         new = policy_lines(written, assumptions.products, funds, fund.tables, date)
-        lines = pl.concat([lines, new], how="vertical_relaxed")
+        if faults := fund.laws.faults(new, written.name):
+            raise InputError(*faults)
+        lines = pl.concat([lines, new], how="diagonal_relaxed")
         received = float(new["euro_reserve"].to_numpy().sum())
 
     before, after = (float(each["policy_count"].to_numpy().sum()) for each in (fund.lines, lines))
     growth = after / before if assumptions.expenses.fixed_follows_book and before else 1.0
+    assumptions = _aged_expectations(assumptions, case.model.market.reference_rate)
     assumptions = _aged_assumptions(assumptions, year, float(sheet["last_credited_rate"]), growth)
     issuers = (
         fund.brought_forward.issuers if fund.brought_forward else bond_issuers(model.assets.bonds)
@@ -61,7 +66,7 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
         float(sheet["capitalisation_reserve"]),
         float(sheet["equity"]) - paid_out,
     )
-    promises = model.contracts.promises.tolist()
+    promises = model.contracts.promise_keys(years_on=1)
     brought_forward = BroughtForward(
         case.model.plan.targets[-1],
         model.rules["share_of_policies"][0],
@@ -72,7 +77,9 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
         issuers,
     )
     tables = fund.tables.changed(year.mortality)
-    aged = EuroFund(date, assumptions, lines, holdings, books, tables, fund.grid, brought_forward)
+    aged = EuroFund(
+        date, assumptions, lines, holdings, books, tables, fund.grid, brought_forward, fund.laws
+    )
     return _with_spreads(aged, year), dict(
         zip(Accounts.fields(), closing.accounts[0].tolist(), strict=True)
     )
@@ -100,6 +107,15 @@ def _path(year: RealWorldYear, steps_per_year: int, terms: int) -> ScenarioSet:
         inflation=(1 + year.inflation) ** elapsed,
         sectors={name: (1 + rate) ** elapsed for name, rate in year.sector_returns.items()},
     )
+
+
+def _aged_expectations(assumptions: FundAssumptions, reference: Floats) -> FundAssumptions:
+    """Policyholders remember the year's rates, and the budget has one year less."""
+    rule, sharing = assumptions.expected_rate, assumptions.profit_sharing
+    if rule.weight < 1 or rule.opening is not None:
+        rule = changed(rule, opening=float(smoothed_rates(reference, assumptions)[1, 0]))
+    sharing = changed(sharing, budget=sharing.budget[1:])
+    return changed(assumptions, expected_rate=rule, profit_sharing=sharing)
 
 
 def _aged_assumptions(

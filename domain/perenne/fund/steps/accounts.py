@@ -9,6 +9,7 @@ class Accounts(Record):
 
     deflator: Lanes
     reference_rate: Lanes
+    expected_rate: Lanes
     # Contracts of the general fund
     opening_reserves: Lanes
     premiums: Lanes
@@ -64,6 +65,7 @@ class Accounts(Record):
     euro_fees: Lanes
     unit_linked_fees: Lanes
     loadings: Lanes
+    floor_benefits: Lanes
     underwriting_margin: Lanes
     technical_result: Lanes
     tax: Lanes
@@ -120,6 +122,8 @@ class Flows(Record):
     """The mean reserve, times the time for which it was held."""
     acquisition: Lanes
     """The part of `expenses` and `commissions` that premiums bring."""
+    floor_benefits: Lanes
+    """The part of `deaths` and `maturities` that floors add to the units."""
 
 
 PREMIUMS = Flows.fields().index("premiums")

@@ -142,7 +142,7 @@ def draw_up_profit(fund: Fund, flows: Records) -> Lanes:
     year.benefits = benefits(savings) + benefits(flows[ANNUITIES])
     year.surrenders = savings.surrenders + flows[ANNUITIES].surrenders
     year.switches, year.social_levies = savings.switches, savings.social_levies
-    year.unit_linked_fees = units.fees
+    year.unit_linked_fees, year.floor_benefits = units.fees, units.floor_benefits
     year.loadings += units.loadings
     ppe_change = year.ppe_allocation + year.legal_top_up - year.ppe_release
     ppe_change -= year.ppe_forced_release + year.ppe_cap_release
@@ -154,7 +154,7 @@ def draw_up_profit(fund: Fund, flows: Records) -> Lanes:
         - (year.credited + year.exit_interest + year.euro_fees)
         - (ppe_change + year.final_bonus)
     )
-    margins = year.financial_margin + year.underwriting_margin + year.loadings
+    margins = year.financial_margin + year.underwriting_margin + year.loadings - year.floor_benefits
     return margins + year.euro_fees + year.unit_linked_fees - year.expenses - year.commissions
 
 

@@ -16,6 +16,8 @@ WEALTH, ORIGINAL, COMPETITOR, GUARANTEES_ONLY = range(4)
 BONDS, CASH = ASSET_CLASSES.index("bonds"), ASSET_CLASSES.index("cash")
 EQUITY = ASSET_CLASSES.index("equity")
 
+NO_LAW = -1
+
 TIE = 1e-9
 """Weights, or ratios of book to market value, that are this close are equal: lest rounding
 decide a trade."""
@@ -29,13 +31,6 @@ class Rules(Record):
     """The scalar assumptions, under the names that they have in `fund.assumptions`."""
 
     steps_per_year: int
-    # Dynamic lapses
-    alpha: float
-    beta: float
-    gamma: float
-    delta: float
-    least: float
-    most: float
     # Investment
     method: int
     interim_method: int
@@ -57,7 +52,11 @@ class Rules(Record):
     share_of_euro_reserves: BySegment
     # Profit sharing
     policy: int
-    gross_common_rate: bool
+    has_deductions: bool
+    """Whether some `Promise` may have one."""
+    aims_at_expected_rate: bool
+    """Else the wealth and the original policy look at the year's mean reference rate."""
+    margin_limit: float
     financial_share: float
     technical_share: float
     premium_allowance: float
@@ -104,17 +103,38 @@ class Calendar(Record):
     overheads_per_policy: float
     """Yearly and before inflation: the fixed expenses that follow the book in force."""
     disability_factor: float
+    has_budget: bool
+    budget: float
+    """The mean rate aimed at for the year."""
+
+
+class DynamicLaw(Record):
+    """As in `fund.assumptions.DynamicLapses`."""
+
+    alpha: float
+    beta: float
+    gamma: float
+    delta: float
+    least: float
+    most: float
 
 
 class Promise(Record):
     """What is owed to some groups, which are therefore credited one rate."""
 
     guaranteed_rate: float
+    guarantee_drop: float
+    """What comes off it once `guarantee_years` have passed."""
+    guarantee_years: int
     profit_share: float
     fee: float
-    """Zero unless there is a `profit_share` or a common gross rate to take it from."""
+    """Zero unless there is a `profit_share` to take it from."""
+    deduction: float
+    """From the common rate: the fee if that rate is gross, less any bonus tied to units."""
     levy_rate: float
-    dynamic_lapses: bool
+    lapse_law: int
+    """Its row of `Contracts.laws`, or `NO_LAW`. So is the next."""
+    partial_surrender_law: int
     is_annuity: bool
 
 
@@ -129,7 +149,10 @@ class Group(Record):
     has_inflows: bool
     """Premiums or switches."""
     guaranteed_rate: float
-    """Net of the fee."""
+    """Net of the fee. The next two are as in `Promise`."""
+    guarantee_drop: float
+    guarantee_years: int
+    has_dynamic_partials: bool
     technical_rate: float
     index: int
     """The column of `Market.growth` that its units follow."""
@@ -141,6 +164,9 @@ class Group(Record):
     premium_loading: float
     switch_loading: float
     surrender_penalty: float
+    """Of annuities. That of savings is in their `Schedule`, and the same for the whole group."""
+    floor_charge: float
+    floor_risk_charge: float
     premium_commission: float
     reserve_commission: float
     unit_linked_commission: float
@@ -170,6 +196,14 @@ class Strand(Record):
     opening_units: float
     takes_premiums: bool
     counts_policies: bool
+    has_floor: bool
+    death_floor: float
+    """For one opening euro of units. So is the next."""
+    maturity_floor: float
+    floor_years: int
+    """For which the death floor still runs."""
+    withdrawal: float
+    """Yearly, for one opening euro."""
     lapse_change: float
     lapse_limit: float
     bought_at: float
@@ -181,6 +215,9 @@ class Schedule(Record):
 
     lapse: float
     partial_surrender: float
+    surrender_penalty: float
+    paying: float
+    """The share of savings contracts in force that have not gone paid-up."""
     annuity_bought: float
     """By one euro of net premium, at the year-end's reserve."""
 
@@ -190,6 +227,8 @@ class Contracts(NamedTuple):
     """Of `Group`: those of savings, then those of annuities."""
     savings_groups: int
     promises: Records
+    laws: Records
+    """Of `DynamicLaw`."""
     strands: Records
     """Of `Strand`, group after group."""
     savings_schedule: Records
@@ -244,3 +283,5 @@ class Market(NamedTuple):
     """(years + 1, scenarios), at each year-end."""
     mean_reference_rate: Floats
     """(years + 1, scenarios), over the year that ends then."""
+    expected_rate: Floats
+    """(years + 1, scenarios): what policyholders compare their rate with at each year-end."""

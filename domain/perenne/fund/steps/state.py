@@ -86,11 +86,14 @@ class Pool(Record):
     """The credited rate less social levies."""
     kept_guarantee: Lanes
     """The guaranteed rate, likewise."""
-    fee_gap: Lanes
-    """What its fee takes off the common rate: the excess over the mean fee, or nothing."""
+    guaranteed_rate: Lanes
+    """This year's."""
+    gap: Lanes
+    """What it gets less than the common rate: the excess of its deduction over the mean one."""
     least_rate: Lanes
     """This year's guaranteed or contractual rate."""
     dynamic_lapse: Lanes
+    dynamic_partial: Lanes
     principal: Lanes
     """The euro reserve of the contracts that stay, before this year's interest."""
     base: Lanes
@@ -112,6 +115,15 @@ class Path(Record):
     in_force: Lanes
 
 
+class Floor(Record):
+    """The floors of one `Strand`, given that the insured is alive."""
+
+    share: Lanes
+    """What surrenders and switches have left of them."""
+    units: Lanes
+    """The units that they cover: what is left of the opening ones."""
+
+
 class Totals(Record):
     """Sums over all contracts, in the current step."""
 
@@ -127,6 +139,8 @@ class Liabilities(NamedTuple):
     """The contracts' side."""
 
     paths: Records
+    floors: Records
+    """Of `Floor`: one for each path, or none if no contract has a floor."""
     pools: Records
     totals: Totals
     pending: Records

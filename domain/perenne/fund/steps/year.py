@@ -23,7 +23,7 @@ from perenne.fund.steps.closing import (
 from perenne.fund.steps.contracts.groups import (
     advance_contracts,
     credit_contracts,
-    set_dynamic_lapses,
+    open_pools,
 )
 from perenne.fund.steps.inputs import EURO_SAVINGS, Contracts, Market, Plan, Rules
 from perenne.fund.steps.ledger import clear, close_ledger, post
@@ -114,8 +114,8 @@ def open_year(model: Model, fund: Fund, book: Liabilities, step: Step) -> None:
         clear(fund.year)
     leaving = model.reserves_leaving if step.number == 0 else 0.0
     fund.year.opening_reserves = fund.sheet.reserves - leaving
-    reference_rate = across(model.market.reference_rate[step.year], step.first)
-    set_dynamic_lapses(model.contracts, book, model.rules, reference_rate)
+    expected_rate = across(model.market.expected_rate[step.year], step.first)
+    open_pools(model.contracts, book, expected_rate, step)
 
 
 @inlined
@@ -151,11 +151,13 @@ def close_year(model: Model, fund: Fund, book: Liabilities, sums: Explanation, s
     rules, market, contracts = model.rules, model.market, model.contracts
     deflator = fund.year.deflator = step.today.end_deflator
     fund.year.reference_rate = across(market.reference_rate[step.year + 1], step.first)
+    fund.year.expected_rate = across(market.expected_rate[step.year + 1], step.first)
     mean_rate = across(market.mean_reference_rate[step.year + 1], step.first)
+    calendar = model.calendar[step.number]
     measure_policyholders_share(fund, book.posted)
     update_asset_reserves(fund, rules)
     draw_up_income(fund, book)
-    share_profits(fund, mean_rate, rules, model.plan.pots, contracts.promises, book.pools)
+    share_profits(fund, mean_rate, calendar, rules, model.plan.pots, contracts.promises, book.pools)
     credit_contracts(contracts, book, sums, step)
     close_reserves(fund, book.pending[END, EURO_SAVINGS])
     pay_last_contracts(fund, book, rules)

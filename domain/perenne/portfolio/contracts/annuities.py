@@ -18,6 +18,7 @@ from perenne.portfolio.contracts.annuity_factors import (
     Factors,
     annuity_factors,
     payment_dates,
+    payment_profile,
     weight_of_new_table,
 )
 from perenne.portfolio.contracts.fold import SECOND, Fold
@@ -25,6 +26,7 @@ from perenne.portfolio.contracts.life_shock import LifeShock, shocked_rate
 from perenne.portfolio.contracts.mortality import AGES, MortalityTables
 from perenne.portfolio.contracts.products import Product, by_product
 from perenne.portfolio.contracts.savings import GROUP_KEY, between_year_ends, even_survival
+from perenne.portfolio.contracts.terms import ANNUITY_TERMS, held
 
 HIGHEST_TECHNICAL_RATE = 0.035
 TECHNICAL_RATE_STEP = 0.0025
@@ -41,6 +43,7 @@ _LIFE_KEY = [
     "spouse_female",
     "spouse_generation",
     "spouse_age",
+    *ANNUITY_TERMS,
 ]
 
 
@@ -106,14 +109,16 @@ class Annuities:
             lines.with_columns(pl.col("premium", "additional_premium") * boundary)
         )
         # What a premium buys depends on the life, so those who pay one fold with their like only.
-        buyer = pl.when(pl.col("premium") > 0).then(pl.struct(_LIFE_KEY).rank("dense")).otherwise(0)
+        life = pl.struct(held(lines, _LIFE_KEY)).rank("dense")
+        buyer = pl.when(pl.col("premium") > 0).then(life).otherwise(0)
         self.lines = lines.with_columns(buyer=buyer)
         self.fold = Fold.of(self.lines, [*GROUP_KEY, "bought_at", "buyer", "separate"], _LIFE_KEY)
         self._products, self._years, self._steps_per_year = products, years, steps_per_year
 
         lives = self.fold.lives
         self._deferral = lives["deferral"].to_numpy()
-        names = [product.experience_table for product in products.values()]
+        self.profile = payment_profile(lives, years + 1)
+        names = [product.experience for product in products.values()]
         self._rates = [tables.experience(names, lives, years, who) for who in ("", "spouse_")]
         self._excess = [tables.excess(lives, who) for who in ("", "spouse_")]
         self.factors = self._reserving_factors(tables, calendar_year)
@@ -139,7 +144,7 @@ class Annuities:
 
     def _reserving_factors(self, tables: MortalityTables, calendar_year: int) -> Factors:
         lives, span = self.fold.lives, max(self._years, AGES)
-        factors = np.zeros((3, len(lives), self._years + 1))
+        factors = np.zeros((len(Factors._fields), len(lives), self._years + 1))
         for code, product in enumerate(self._products.values()):
             rows = (lives["product_code"] == code).to_numpy()
             if not rows.any():
@@ -159,14 +164,17 @@ class Annuities:
                     own["deferral"].to_numpy(),
                     own["reversion"].to_numpy(),
                     payment_dates(product.payments_per_year, product.paid_in_arrears),
+                    payment_profile(own, span),
                 )
                 factors[:, rows] += np.stack(found)[:, :, : self._years + 1] * share
         return Factors(*factors)
 
     def _premium_years(self) -> Floats:
-        """(lives, years): one while premiums are due."""
+        """(lives, years): while premiums are due, the share who have not gone paid-up."""
         boundary = by_product(self._products, "premium_years", self.fold.lives)
-        due: Floats = 1.0 * (np.arange(self._years) < np.minimum(boundary, self._deferral)[:, None])
+        kept = 1 - by_product(self._products, "paid_up_rate", self.fold.lives)
+        in_time = np.arange(self._years) < np.minimum(boundary, self._deferral)[:, None]
+        due: Floats = (in_time * kept[:, None]).cumprod(axis=1)
         return due
 
     def annuity_bought(self) -> Floats:
@@ -208,6 +216,10 @@ class Annuities:
         reserve = own * (spouse * self.factors.both + (1 - spouse) * self.factors.annuitant)
         reserve += deceased * spouse * self.factors.spouse
         in_force = own + deceased * spouse
+        if self.profile is not None:
+            heirs = deceased * (1 - spouse)
+            reserve += heirs * self.factors.nobody
+            in_force = in_force * (sum(self.profile) > 0) + heirs * (self.profile.certain > 0)
 
         reserve, in_force, alive, staying = (
             between_year_ends(values, per_year) for values in (reserve, in_force, own, kept)
@@ -237,6 +249,9 @@ class Annuities:
                 alive = own_start + date * own_change
                 widowed = (retired[rows] - alive) * (spouse_start + date * spouse_change)
                 paid = instalment * (alive + reversion * widowed)
+                if self.profile is not None:
+                    on_life, certain = (part[rows, :-1] for part in self.profile)
+                    paid = paid * on_life + instalment * retired[rows] * certain
                 position = round(date * per_year, 9)
                 step = int(np.ceil(position) - 1 if product.paid_in_arrears else position)
                 early[rows, :, step] += paid * (1 - (position - step))

@@ -15,10 +15,13 @@ from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.portfolio.contracts.annuities import Annuities
 from perenne.portfolio.contracts.fold import FIRST, PREMIUM, SECOND, sum_by
+from perenne.portfolio.contracts.lapse_laws import PENALTY, LapseLaws
 from perenne.portfolio.contracts.life_shock import LifeShock
 from perenne.portfolio.contracts.mortality import Ints, MortalityTables
 from perenne.portfolio.contracts.products import Product, by_product
 from perenne.portfolio.contracts.savings import Savings
+from perenne.portfolio.contracts.term_findings import noise_findings, term_findings
+from perenne.portfolio.contracts.terms import resolved, term_of
 
 RESERVE_TOLERANCE = 0.02
 """Of annuity reserves: the gap to our own factors above which the user is warned."""
@@ -40,16 +43,19 @@ class Book:
         tables: MortalityTables,
         date: datetime.date,
         grid: Grid,
+        laws: LapseLaws,
     ) -> None:
         years, steps_per_year, fold = grid
         self.steps, self.steps_per_year = years * steps_per_year, steps_per_year
         position = pl.int_range(pl.len())
-        lines = lines.with_columns(position=position, separate=0 if fold else position)
-        self.products, self.policies = products, lines
+        lines = resolved(lines, products).with_columns(
+            pl.col("seniority").fill_null(0), position=position, separate=0 if fold else position
+        )
+        self.products, self.policies, self._laws = products, lines, laws
         annuity, savings, annuities = lines["is_annuity"], lines, lines.clear()
         if annuity.any():
             savings, annuities = lines.filter(~annuity), lines.filter(annuity)
-        self.savings = Savings(savings, products, tables, years, steps_per_year)
+        self.savings = Savings(savings, products, tables, laws, years, steps_per_year)
         self.annuities = Annuities(annuities, products, tables, years, steps_per_year, date.year)
         self.lines = savings.vstack(self.annuities.lines[lines.columns]).rechunk()
 
@@ -66,6 +72,22 @@ class Book:
 
     def setting(self, name: str) -> Floats:
         return by_product(self.products, name, self.lines)
+
+    @computed_once
+    def penalties(self) -> Floats:
+        """What each line would lose if it left today."""
+        if not self._laws.given:
+            return self.setting(PENALTY)
+        return self._laws.rates(self.products, PENALTY, self.lines, 1)[:, 0]
+
+    @property
+    def due_on_death(self) -> Floats:
+        """Savings pay their reserves or their floor, and annuities what outlives the annuitant."""
+        lines, fold = self.savings.lines, self.savings.fold
+        runs = term_of(fold.cohorts, "floor_years").to_numpy()[fold.cohort_of_line] > 0
+        floor = term_of(lines, "death_floor").to_numpy() * runs
+        units = np.maximum(lines["unit_linked_reserve"].to_numpy(), floor)
+        return np.append(lines["euro_reserve"].to_numpy() + units, self.annuities.reversion_values)
 
     @property
     def cohort_count(self) -> int:
@@ -117,7 +139,14 @@ class Book:
                 rates[self.column("product_code") == code] = shock.mass_lapse["product", name]
         return rates
 
+    @computed_once
+    def noise(self) -> list[Finding]:
+        """Known before any projection, which it would make long."""
+        return list(noise_findings([self.savings.fold.cohorts, self.annuities.fold.cohorts]))
+
     def findings(self) -> Iterator[Finding]:
+        yield from self.noise
+        yield from term_findings(self.savings, self.products, self.steps // self.steps_per_year)
         premiums = pl.col("premium") + pl.col("additional_premium")
         outside = pl.Series(by_product(self.products, "premium_years", self.policies) == 0)
         if ignored := self.policies.select((premiums * outside).sum()).item():

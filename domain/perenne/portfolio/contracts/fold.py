@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from perenne.compiled.functions import entry_point, summing
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.mortality import Ints
+from perenne.portfolio.contracts.terms import held
 
 FIRST, SECOND, PREMIUM, POLICIES = AMOUNTS = range(4)
 """The amounts in which a contract is linear: two reserves or rights, its premium and its count."""
@@ -76,6 +77,8 @@ class Fold:
 
     @classmethod
     def of(cls, lines: pl.DataFrame, cohort_key: Sequence[str], life_key: Sequence[str]) -> "Fold":
+        """A name of either key that is no column of the lines is passed over."""
+        cohort_key, life_key = held(lines, cohort_key), held(lines, life_key)
         key = list(dict.fromkeys([*cohort_key, *life_key]))
         cells, cell_of_line = numbered(lines, key)
         cohorts, cohort_of_cell = numbered(cells, cohort_key)

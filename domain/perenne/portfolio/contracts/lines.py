@@ -11,17 +11,18 @@ from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults
 from perenne.formats.reading.tables import Rule, row_faults, rule_faults
 from perenne.messages import Message
-from perenne.portfolio.contracts.mortality import Ints, MortalityTables
+from perenne.portfolio.contracts.mortality import Ints, MortalityTables, ShiftedTable
 from perenne.portfolio.contracts.products import Product, UnitLinkedFund
+from perenne.portfolio.contracts.terms import AMOUNT_TERMS, NO_TERM, own_terms, term_rules
 
 col = pl.col
 NO_SPOUSE = -1
-NO_TERM = 1000
 SIZES = (
     *("policy_count", "euro_reserve", "unit_linked_reserve"),
     *("premium", "additional_premium", "annuity"),
+    f"^({'|'.join(AMOUNT_TERMS)})$",
 )
-"""The columns that double when a line does."""
+"""The columns that double when a line does, for `pl.col`. The last may be absent."""
 
 
 def years_between(start: pl.Expr, end: pl.Expr) -> pl.Expr:
@@ -55,7 +56,9 @@ def policy_lines(
     )
     frame = _completed(frame, date)
     faults = Faults()
-    faults.extend(rule_faults(frame, policies.name, list(_product_rules(products, funds))))
+    faults.extend(
+        rule_faults(frame, policies.name, [*_product_rules(products, funds), *term_rules(frame)])
+    )
     faults.extend(_table_faults(frame, policies.name, products, tables))
     faults.found.sort(key=lambda fault: (fault.row is None, fault.row or 0))
     faults.raise_any()
@@ -88,7 +91,8 @@ def policy_lines(
         "spouse_female",
         "spouse_age",
         "spouse_generation",
-        seniority=pl.min_horizontal(col("seniority").fill_null(0), "last_seniority"),
+        "seniority",
+        *own_terms(frame, products, years_between(pl.lit(date), col("guarantee_end_date"))),
         unit_linked_share=unit_linked_share(col("premium_unit_linked_share")),
         has_euro=has_euro.any().over("policy_id") if has_pockets else has_euro,
         term=col("term").fill_null(NO_TERM),
@@ -210,7 +214,7 @@ def _table_faults(
         values = np.column_stack([column.to_numpy().astype(np.int64) for column in lives])
         causes: dict[tuple[int, ...], str] = {}
         for code, product in enumerate(products.values()):
-            for table in reversed(product.tables):
+            for table in dict.fromkeys([product.experience, *reversed(product.tables)]):
                 causes |= _outside(values[values[:, 0] == code], table, tables)
         if causes:
             worded = {str(cause): cause for cause in causes.values()}
@@ -225,7 +229,9 @@ def _table_faults(
                 yield replace(fault, cause=worded.get(fault.cause, fault.cause))
 
 
-def _outside(lives: Ints, table: str, tables: MortalityTables) -> dict[tuple[int, ...], str]:
+def _outside(
+    lives: Ints, table: str | ShiftedTable, tables: MortalityTables
+) -> dict[tuple[int, ...], str]:
     """Why each of these rows of product, sex, generation and age has no rates, if it has none."""
     if not len(lives):
         return {}
@@ -235,7 +241,7 @@ def _outside(lives: Ints, table: str, tables: MortalityTables) -> dict[tuple[int
         tuple(lives[life].tolist()): (
             Message(
                 "is outside table {table}, which covers ages {first} to {last}",
-                table=table,
+                table=str(table),
                 first=int(first[life]),
                 last=int(last[life]),
             )
@@ -243,7 +249,7 @@ def _outside(lives: Ints, table: str, tables: MortalityTables) -> dict[tuple[int
             else Message(
                 "belongs to generation {year}, for which table {table} has no rates for this sex",
                 year=str(generation[life]),
-                table=table,
+                table=str(table),
             )
         )
         for life in np.flatnonzero((age < first) | (age > last))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,18 @@ AGES = 132
 """Ages 0 to 131. Nobody outlives the last."""
 
 Ints = NDArray[np.int64]
+
+
+Shifts = tuple[tuple[tuple[int, int], ...], ...]
+"""For men, then women: the years added from each age on, in the order of the ages."""
+
+
+class ShiftedTable(NamedTuple):
+    name: str
+    shifts: Shifts
+
+    def __str__(self) -> str:
+        return f"{self.name} (age_shifts)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +52,18 @@ class MortalityTable:
             ]
         ended = np.maximum.accumulate(~np.isnan(rates), axis=2) & np.isnan(rates)
         return cls(np.where(ended, 1.0, rates), first)
+
+    def shifted(self, shifts: Shifts) -> "MortalityTable":
+        """Each rate is that of the shifted age (A132-19). It starts after its last gap."""
+        rates = np.empty_like(self.rates)
+        for female, bands in enumerate(shifts):
+            added = np.zeros(AGES, np.int64)
+            for age, years in bands:
+                added[age:] = years
+            rates[female] = self.rates[female][:, np.minimum(np.arange(AGES) + added, AGES - 1)]
+        rates[..., -1] = self.rates[..., -1]
+        before = np.maximum.accumulate(np.isnan(rates)[..., ::-1], axis=2)[..., ::-1]
+        return MortalityTable(np.where(before, np.nan, rates), self.first_generation)
 
     def _cohorts(self, generation: Ints) -> Ints:
         if self.first_generation is None:
@@ -110,7 +135,7 @@ class MortalityTables:
         return found
 
     def experience(
-        self, names: list[str], lives: pl.DataFrame, years: int, who: str = ""
+        self, names: Sequence[str | ShiftedTable], lives: pl.DataFrame, years: int, who: str = ""
     ) -> Floats:
         """As `paths`, with those changes."""
         rates = self.paths(names, lives, years, who)
@@ -121,10 +146,14 @@ class MortalityTables:
             changed[rows] *= factors[ages[rows]]
         return np.where(rates == 1, 1.0, np.minimum(1.0, changed))
 
-    def __getitem__(self, name: str) -> MortalityTable:
+    def __getitem__(self, name: str | ShiftedTable) -> MortalityTable:
+        if isinstance(name, ShiftedTable):
+            return self[name.name].shifted(name.shifts)
         return self.own.get(name) or _regulatory(name)
 
-    def paths(self, names: list[str], lives: pl.DataFrame, years: int, who: str = "") -> Floats:
+    def paths(
+        self, names: Sequence[str | ShiftedTable], lives: pl.DataFrame, years: int, who: str = ""
+    ) -> Floats:
         """(lives, years). `names` has the table of each product; `who` may be `spouse_`."""
         product, female, generation, age = (
             lives[name].cast(pl.Int64).to_numpy()

@@ -10,9 +10,12 @@ from msgspec import Meta
 from perenne.formats.settings import Amount, Charge, Settings, Share, doc
 from perenne.market.curve import Floats
 from perenne.messages import Message
+from perenne.portfolio.contracts.mortality import ShiftedTable
 
 Years = Annotated[int, Meta(ge=0, le=130)]
 BySeniority = Annotated[tuple[Share, ...], Meta(min_length=1, max_length=131)]
+
+_SEXES: tuple[Literal["M", "F"], ...] = ("M", "F")
 
 SAVINGS_ONLY = (
     "lapse",
@@ -27,6 +30,13 @@ SAVINGS_ONLY = (
     "switch_loading",
     "switch_expense",
     "social_levies",
+    "lapse_law",
+    "partial_surrender_law",
+    "unit_bonus",
+    "floor_charge",
+    "floor_risk_charge",
+    "floor_end_age",
+    "ratio_band",
 )
 ANNUITY_ONLY = (
     "reserving_table",
@@ -45,6 +55,11 @@ COSTS = (
     *("premium_expense", "reserve_expense", "benefit_expense", "switch_expense"),
 )
 """What a shock to expenses raises."""
+ROW_TERMS = (
+    *("fee", "unit_linked_fee", "reserve_commission", "unit_linked_commission"),
+    "profit_share",
+)
+"""The settings that a contract's own row may override."""
 
 
 class Product(Settings, frozen=True, kw_only=True):
@@ -81,6 +96,10 @@ class Product(Settings, frozen=True, kw_only=True):
         str | None, doc("Experience table; THTF00-02 for savings and TG05 for annuities by default")
     ] = None
     mortality_factor: Annotated[float, Meta(ge=0, le=5), doc("Multiplies that table")] = 1.0
+    age_shifts: Annotated[
+        dict[Literal["M", "F"], dict[Years, Annotated[int, Meta(ge=-30, le=30)]]],
+        doc("By sex, the years added to the age in that table, from each age on (A132-19)"),
+    ] = {}
     disability_rate: Annotated[Share, doc("Yearly probability of a disability claim")] = 0.0
     disability_benefit: Annotated[Amount, doc("Lump sum for each such claim")] = 0.0
 
@@ -91,6 +110,23 @@ class Product(Settings, frozen=True, kw_only=True):
         0.0,
     )
     dynamic_lapses: Annotated[bool, doc("Whether lapses react to the credited rate")] = True
+    lapse_law: Annotated[
+        str | None, doc("How they react: one of dynamic_laws, or by default dynamic_lapses")
+    ] = None
+    partial_surrender_law: Annotated[
+        str | None, doc("One of dynamic_laws; by default partial surrenders do not react")
+    ] = None
+    paid_up_rate: Annotated[Share, doc("Yearly rate at which premiums stop")] = 0.0
+    unit_bonus: Annotated[
+        dict[Annotated[int, Meta(ge=0, le=100)], Annotated[float, Meta(ge=0, le=0.05)]],
+        doc("Added to the common rate, from each percentage of units in the contract on"),
+    ] = {}
+    floor_charge: Annotated[Charge, doc("On the units that a floor covers")] = 0.0
+    floor_risk_charge: Annotated[Charge, doc("On the excess of a death floor over them")] = 0.0
+    floor_end_age: Annotated[Years | None, doc("The age at which a death floor ends")] = None
+    ratio_band: Annotated[
+        Share, doc("Floors or withdrawals this close, relative to the reserves, take their mean")
+    ] = 0.05
     social_levies: Annotated[bool, doc("Whether levies are withheld from interest")] = True
     unit_linked_fund: Annotated[str | None, doc("For policies that name none")] = None
     premium_unit_linked_share: Annotated[Share, doc("Share of premiums that buys units")] = 0.0
@@ -116,11 +152,16 @@ class Product(Settings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         foreign = ANNUITY_ONLY if self.kind == "savings" else SAVINGS_ONLY
         defaults = dict(zip(self.__struct_fields__, self.__struct_defaults__, strict=True))
+        defaults["unit_bonus"] = {}
         misplaced = [name for name in foreign if getattr(self, name) != defaults[name]]
         if misplaced:
             raise ValueError(
                 Message("a product of kind {kind} has no {keys}", kind=self.kind, keys=misplaced)
             )
+        if any(age + by < 0 for shifts in self.age_shifts.values() for age, by in shifts.items()):
+            raise ValueError(Message("age_shifts lead below the age of zero"))
+        if self.lapse_law and not self.dynamic_lapses:
+            raise ValueError(Message("lapse_law needs dynamic_lapses"))
 
     @property
     def is_annuity(self) -> bool:
@@ -131,6 +172,13 @@ class Product(Settings, frozen=True, kw_only=True):
         return self.mortality_table or ("THTF00-02" if self.kind == "savings" else "TG05")
 
     @property
+    def experience(self) -> str | ShiftedTable:
+        if not self.age_shifts:
+            return self.experience_table
+        men, women = (tuple(sorted(self.age_shifts.get(sex, {}).items())) for sex in _SEXES)
+        return ShiftedTable(self.experience_table, (men, women))
+
+    @property
     def tables(self) -> list[str]:
         """Every mortality table that the product uses."""
         reserving = [self.reserving_table, self.former_reserving_table]
@@ -138,9 +186,8 @@ class Product(Settings, frozen=True, kw_only=True):
         return [name for name in dict.fromkeys(used) if name is not None]
 
     @property
-    def fee_within_guarantee(self) -> float:
-        """What is taken from the guaranteed rate before it is credited."""
-        return self.fee if self.guarantee == "gross" else 0.0
+    def guarantee_bears_fee(self) -> bool:
+        return self.guarantee == "gross"
 
     @property
     def last_seniority(self) -> int:
@@ -167,9 +214,12 @@ class UnitLinkedFund(Settings, frozen=True, kw_only=True):
 
 
 def by_product(products: Mapping[str, Product], setting: str, rows: pl.DataFrame) -> Floats:
-    """One setting for each of some rows that have a `product_code`."""
+    """One setting for each of some rows that have a `product_code`, unless they give their own."""
     values = np.array([getattr(product, setting) for product in products.values()], np.float64)
     chosen: Floats = values[rows["product_code"].to_numpy()]
+    if setting in ROW_TERMS and setting in rows.columns:
+        own = rows[setting].to_numpy()
+        return np.where(np.isnan(own), chosen, own)
     return chosen
 
 

@@ -1,18 +1,22 @@
 """Savings contracts, folded. Their first amount is the euro reserve, and the second the units."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
 
 from perenne.compiled.records import Record
+from perenne.formats.insurer.lapse_tables import LAWS
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.fold import Fold
-from perenne.portfolio.contracts.life_shock import LifeShock
+from perenne.portfolio.contracts.lapse_laws import PENALTY, LapseLaws, shocked
+from perenne.portfolio.contracts.life_shock import LapseShock, LifeShock
 from perenne.portfolio.contracts.mortality import MortalityTables
-from perenne.portfolio.contracts.products import Product, by_product
+from perenne.portfolio.contracts.products import ROW_TERMS, Product, by_product
+from perenne.portfolio.contracts.terms import RATIO_KEY, ratios
 
 GROUP_KEY = ["product_code", "guaranteed_rate", "fund_code", "has_euro"]
+GROUP_KEY += [*ROW_TERMS, "guarantee_years", "unit_bonus", "penalty_seniority", "penalty_age"]
 
 
 class Survival(Record):
@@ -32,13 +36,14 @@ class Savings:
         lines: pl.DataFrame,
         products: Mapping[str, Product],
         tables: MortalityTables,
+        laws: LapseLaws,
         years: int,
         steps_per_year: int,
     ) -> None:
-        self.lines = lines
+        self.lines, self._laws = lines, laws
         self.fold = Fold.of(
-            lines,
-            [*GROUP_KEY, "seniority", "separate"],
+            lines.with_columns(*_bands(lines, products, laws), *ratios(lines, products, years)),
+            [*GROUP_KEY, "band_seniority", "band_age", *RATIO_KEY, "separate"],
             ["product_code", "female", "generation", "age", "term"],
         )
         within_boundary = by_product(products, "premium_years", lines) > 0
@@ -51,7 +56,7 @@ class Savings:
             ]
         )
         self._products, self._years, self._steps_per_year = products, years, steps_per_year
-        names = [product.experience_table for product in products.values()]
+        names = [product.experience for product in products.values()]
         self._rates = tables.experience(names, self.fold.lives, years)
         self._excess = tables.excess(self.fold.lives)
 
@@ -68,15 +73,35 @@ class Savings:
         opening, surviving = alive[:, :-1] * (steps < last), alive[:, 1:] * (steps < last)
         return np.stack([opening, surviving, surviving * (steps + 1 == last)], axis=2)
 
-    def by_seniority(self, setting: str) -> Floats:
-        """(cohorts, years): a rate that depends on seniority, as each cohort ages."""
+    def law(self, setting: str) -> Floats:
+        """(cohorts, years): one of the structural laws, as each cohort ages."""
         cohorts = self.fold.cohorts
-        seniority = cohorts["seniority"].to_numpy()[:, None] + np.arange(self._years)
-        rates = np.zeros(seniority.shape)
-        for code, product in enumerate(self._products.values()):
-            rows, table = cohorts["product_code"].to_numpy() == code, getattr(product, setting)
-            rates[rows] = np.array(table)[np.minimum(seniority[rows], len(table) - 1)]
-        return rates
+        rows = cohorts.select(
+            "product_code",
+            seniority="band_seniority",
+            age="band_age" if "band_age" in cohorts.columns else pl.lit(0),
+        )
+        return self._laws.rates(self._products, setting, rows, self._years)
+
+    def paying(self, shock: LapseShock) -> Floats:
+        """(cohorts, years): the share of those in force who have not gone paid-up."""
+        rates = self.law("paid_up_rate")
+        paying: Floats = (1 - (shocked(rates, shock) if rates.any() else rates)).cumprod(axis=1)
+        return paying
+
+
+def _bands(
+    lines: pl.DataFrame, products: Mapping[str, Product], laws: LapseLaws
+) -> Iterator[pl.Series]:
+    """Where each line stands in its laws, as far as they tell lines apart."""
+    code = lines["product_code"].to_numpy()
+    for prefix, settings in {"band": LAWS, "penalty": (PENALTY,)}.items():
+        for key, last in zip(
+            ("seniority", "age"), laws.last_bands(products, settings), strict=True
+        ):
+            name = f"{prefix}_{key}"
+            if last.any() or name == "band_seniority":
+                yield pl.Series(name, np.minimum(lines[key].to_numpy(), last[code]))
 
 
 def even_survival(rates: Floats, per_year: int) -> Floats:

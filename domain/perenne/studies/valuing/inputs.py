@@ -5,7 +5,7 @@ from perenne.climate.published import SHOCK_SET
 from perenne.company import assumptions
 from perenne.company.settings import SHOCK_ROLES
 from perenne.formats.climate import iamc
-from perenne.formats.insurer import allocations, holdings, policies, tripartite
+from perenne.formats.insurer import allocations, holdings, lapse_tables, policies, tripartite
 from perenne.formats.mortality import mortality_tables
 from perenne.market.scenarios import stored_scenarios
 from perenne.solvency.curves import CURVE
@@ -19,6 +19,7 @@ INPUTS = {
     "assumptions": Input(assumptions.KIND),
     "curve": Input(CURVE, check=cross_checks.curve),
     "mortality": Input(mortality_tables.KIND, required=False),
+    "lapse_table": Input(lapse_tables.KIND, required=False),
     "scenarios": Input(stored_scenarios.KIND, required=False),
     "shocks": Input(SHOCK_SET, required=False),
     "allocation": Input(allocations.KIND, required=False),

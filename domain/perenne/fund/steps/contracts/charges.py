@@ -2,16 +2,21 @@
 
 from perenne.compiled.functions import inlined
 from perenne.compiled.lanes import Lanes
-from perenne.fund.steps.inputs import Group, Rules
+from perenne.fund.steps.inputs import DynamicLaw, Group, Promise
 from perenne.fund.steps.state import Step
 
 
 @inlined
-def dynamic_lapse(gap: Lanes, law: Rules) -> Lanes:
+def dynamic_lapse(gap: Lanes, law: DynamicLaw) -> Lanes:
     """The lapse rate added when the credited rate exceeds the market's by `gap`."""
     behind = min(1.0, max(0.0, (gap - law.beta) / (law.alpha - law.beta)))
     ahead = min(1.0, max(0.0, (gap - law.gamma) / (law.delta - law.gamma)))
     return law.most * behind + law.least * ahead
+
+
+@inlined
+def guarantee_in(year: int, terms: Group | Promise) -> float:
+    return terms.guaranteed_rate - (terms.guarantee_drop if year >= terms.guarantee_years else 0.0)
 
 
 @inlined

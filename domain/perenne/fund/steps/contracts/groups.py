@@ -3,11 +3,12 @@
 from perenne.compiled.functions import compiled, inlined
 from perenne.compiled.lanes import Lanes, in_every_lane, summed, where
 from perenne.fund.steps.contracts.annuities import advance_annuities, revalue_annuities
-from perenne.fund.steps.contracts.charges import dynamic_lapse, exposure_of
+from perenne.fund.steps.contracts.charges import dynamic_lapse, exposure_of, guarantee_in
 from perenne.fund.steps.contracts.savings import advance_savings, credit_savings
 from perenne.fund.steps.inputs import (
     ANNUITIES,
     EURO_SAVINGS,
+    NO_LAW,
     UNIT_LINKED,
     Calendar,
     Contracts,
@@ -18,14 +19,17 @@ from perenne.fund.steps.state import END, MIDDLE, Explanation, Liabilities, Step
 
 
 @inlined
-def set_dynamic_lapses(
-    contracts: Contracts, book: Liabilities, rules: Rules, reference_rate: Lanes
-) -> None:
-    """Last year's credited rate, set against the market, drives this year's lapses."""
+def open_pools(contracts: Contracts, book: Liabilities, expected_rate: Lanes, step: Step) -> None:
+    """The year's guarantees, and its surrenders: last year's credited rate, set against what
+    policyholders expected, drives them."""
     for number in range(len(contracts.promises)):
-        if contracts.promises[number].dynamic_lapses:
-            pool = book.pools[number]
-            pool.dynamic_lapse = dynamic_lapse(pool.credited_rate - reference_rate, rules)
+        pool, promise = book.pools[number], contracts.promises[number]
+        pool.guaranteed_rate = guarantee_in(step.year, promise)
+        gap = pool.credited_rate - expected_rate
+        if promise.lapse_law != NO_LAW:
+            pool.dynamic_lapse = dynamic_lapse(gap, contracts.laws[promise.lapse_law])
+        if promise.partial_surrender_law != NO_LAW:
+            pool.dynamic_partial = dynamic_lapse(gap, contracts.laws[promise.partial_surrender_law])
 
 
 @inlined
@@ -84,9 +88,9 @@ def credit_contracts(
     for number in range(len(book.pools)):
         pool, promise = book.pools[number], contracts.promises[number]
         levied = promise.levy_rate * max(0.0, pool.credited_rate)
-        least_levied = promise.levy_rate * max(0.0, promise.guaranteed_rate)
+        least_levied = promise.levy_rate * max(0.0, pool.guaranteed_rate)
         pool.kept_rate = pool.credited_rate - levied
-        pool.kept_guarantee = promise.guaranteed_rate - least_levied
+        pool.kept_guarantee = pool.guaranteed_rate - least_levied
         book.pending[END, EURO_SAVINGS].social_levies += levied * pool.base
         on_bonuses = levied * pool.base - least_levied * (pool.base - pool.bonus)
         book.discretionary[EURO_SAVINGS].social_levies += on_bonuses * step.today.end_deflator

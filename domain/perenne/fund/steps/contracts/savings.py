@@ -5,9 +5,10 @@ then bring in its size and its deaths.
 """
 
 from perenne.compiled.functions import inlined
-from perenne.compiled.lanes import Lanes, in_every_lane
+from perenne.compiled.lanes import Lanes, in_every_lane, ratio
 from perenne.compiled.records import Records
 from perenne.fund.steps.contracts.charges import over_step, policy_expenses, variable_expenses
+from perenne.fund.steps.contracts.floors import advance_floor, pay_maturity_floor
 from perenne.fund.steps.contracts.savings_costs import (
     cost_bonus_step,
     cost_bonus_year_end,
@@ -42,18 +43,34 @@ from perenne.portfolio.contracts.savings import Survival
 
 
 @inlined
-def persistence(pool: Pool, strand: Strand, schedule: Schedule, step: Step) -> tuple[Lanes, float]:
+def not_leaving(rate: Lanes, strand: Strand, step: Step) -> Lanes:
+    """The share that a yearly rate of exits leaves in the step, under the strand's lapse shock."""
+    if strand.lapse_change != 0.0:
+        rate = shocked_rate(rate, strand.lapse_change, strand.lapse_limit)
+    if step.length < 1.0:
+        rate = over_step(rate, step)
+    return 1.0 - rate
+
+
+@inlined
+def persistence(
+    group: Group, pool: Pool, strand: Strand, schedule: Schedule, step: Step
+) -> tuple[Lanes, Lanes]:
     """The share of a strand's policies that do not lapse in the step, and the share of their
     reserves that partial surrenders leave."""
-    lapse = min(1.0, max(0.0, schedule.lapse + pool.dynamic_lapse))
-    partial = schedule.partial_surrender
-    if strand.lapse_change != 0.0:
-        lapse = shocked_rate(lapse, strand.lapse_change, strand.lapse_limit)
-        partial = shocked_rate(partial, strand.lapse_change, strand.lapse_limit)
-    if step.length < 1.0:
-        lapse = over_step(lapse, step)
-        partial = over_step(partial, step)
-    return 1.0 - lapse, 1.0 - partial
+    stay = not_leaving(min(1.0, max(0.0, schedule.lapse + pool.dynamic_lapse)), strand, step)
+    if group.has_dynamic_partials:
+        partial = min(1.0, max(0.0, schedule.partial_surrender + pool.dynamic_partial))
+        return stay, not_leaving(partial, strand, step)
+    return stay, in_every_lane(not_leaving(schedule.partial_surrender, strand, step))
+
+
+@inlined
+def after_withdrawal(kept: Lanes, path: Path, strand: Strand, terms: Terms, step: Step) -> Lanes:
+    """What remains of the share `kept` once each policy has drawn its fixed amount, or all."""
+    units = path.units * step.today.half_growth * terms.after_half_fee
+    worth = exit_value(path.euro, path.late, terms) + units
+    return max(0.0, kept - ratio(strand.withdrawal * step.length * path.in_force, worth))
 
 
 @inlined
@@ -93,23 +110,26 @@ def advance_savings(
     step: Step,
 ) -> Volumes:
     """One group's step: deaths, surrenders, premiums, switches, fees and expenses."""
-    pool, terms = book.pools[group.pool], terms_of(group, step)
+    penalty = contracts.savings_schedule[step.year, group.first].surrender_penalty
+    pool, terms = book.pools[group.pool], terms_of(group, penalty, step)
     after_fee = 1.0 - group.unit_linked_fee * step.length
     unit_growth = after_fee * step.growth[group.index]
-    premiums = in_every_lane(0.0)
+    premiums = charged = in_every_lane(0.0)
     euro = late = bonus = units = policies = Stock(premiums, premiums, premiums)
     for position in range(group.first, group.last):
         strand, path = contracts.strands[position], book.paths[position]
         weights = contracts.savings_weights[step.number, position]
         schedule = contracts.savings_schedule[step.year, position]
         first, second = weights[FIRST], weights[SECOND]
-        premium = terms.premium if strand.takes_premiums else 0.0
-        stay, kept = persistence(pool, strand, schedule, step)
+        premium = terms.premium * schedule.paying if strand.takes_premiums else 0.0
+        stay, kept = persistence(group, pool, strand, schedule, step)
+        if strand.withdrawal > 0.0:
+            kept = after_withdrawal(kept, path, strand, terms, step)
         if step.explain:
             own = sums.savings_costs[step.number, position]
             cost_step(own, path, group, terms, stay, kept, premium, disability_cost, step)
             own_bonus = sums.savings_bonuses[step.number, position, FIRST]
-            cost_bonus_step(own_bonus, path, group, terms, stay * kept, step)
+            cost_bonus_step(own_bonus, path, terms, stay * kept, step)
         in_force, left = path.in_force * stay, stay * kept
         policies = counted_in(policies, path.in_force, in_force, weights[COUNT])
         path.in_force = in_force
@@ -127,14 +147,20 @@ def advance_savings(
             invest(path, terms, premium * in_force, after_fee, step)
         if group.has_units:
             path.units *= unit_growth
+            if strand.has_floor:
+                staying = left * (1.0 - terms.to_euro)
+                charged += advance_floor(
+                    position, group, unit_growth, staying, contracts, book, sums, step
+                )
         if first.maturing > 0.0:
             book.totals.maturing += path.euro * first.maturing
     total = Volumes(euro, late, bonus, units, policies, premiums)
     pay_euro_side(group, terms, total, pool, book.pending[MIDDLE, EURO_SAVINGS], step)
-    pay_bonuses(group, terms, bonus, pool, book.discretionary[EURO_SAVINGS], step)
+    pay_bonuses(terms, bonus, pool, book.discretionary[EURO_SAVINGS], step)
     if group.has_units or group.unit_linked_share_of_policies > 0.0:
         held = pay_unit_linked_side(group, terms, total, book.pending[MIDDLE, UNIT_LINKED], step)
         book.totals.unit_linked_reserves += held * step.growth[group.index] / step.today.half_growth
+        book.totals.unit_linked_reserves -= charged
     return total
 
 
@@ -169,9 +195,7 @@ def credit_savings(
         earning = path.euro - path.late
         if step.explain:
             own_bonus = sums.savings_bonuses[step.number, position, FIRST]
-            cost_interest(
-                sums.savings_costs[step.number, position], own_bonus, path, group, pool, step
-            )
+            cost_interest(sums.savings_costs[step.number, position], own_bonus, path, pool, step)
         path.bonus += pool.kept_rate * earning - pool.kept_guarantee * (earning - path.bonus)
         path.euro += pool.kept_rate * earning
         path.late = 0.0
@@ -185,3 +209,5 @@ def credit_savings(
             )
         if weights[FIRST].maturing + weights[SECOND].maturing + weights[COUNT].maturing > 0.0:
             mature(path, group, weights, book, step)
+        if len(book.floors) and contracts.strands[position].maturity_floor > 0.0:
+            pay_maturity_floor(position, contracts, book, sums, step)

@@ -20,11 +20,8 @@ from perenne.portfolio.contracts.savings import Survival
 
 
 @inlined
-def outgo(
-    group: Group, step: Step, died: float, surrendered: float, premiums: float, switched: float
-) -> float:
+def outgo(group: Group, step: Step, benefits: float, premiums: float, switched: float) -> float:
     """What one side of a contract pays out on these movements."""
-    benefits = died + surrendered * (1.0 - group.surrender_penalty)
     expenses = variable_expenses(group, step, 0.0, benefits, premiums, switched)
     return benefits + expenses + commissions(group, step, 0.0, 0.0, premiums) - premiums
 
@@ -36,7 +33,7 @@ def cost_step(
     group: Group,
     terms: Terms,
     stay: Lanes,
-    kept: float,
+    kept: Lanes,
     premium: float,
     disability_cost: float,
     step: Step,
@@ -47,21 +44,24 @@ def cost_step(
     in_euros = holding_cost(group, step, group.reserve_commission)
     in_units = holding_cost(group, step, group.unit_linked_commission)
     in_force, worth = path.in_force * deflator, exit_value(path.euro, path.late, terms) * deflator
-    value, left = summed(worth), summed(worth * stay) * kept
+    remaining, after_penalty = stay * kept, 1.0 - terms.surrender_penalty
+    value, left = summed(worth), summed(worth * remaining)
     paid = premium * summed(in_force * stay) if premium > 0.0 else 0.0
-    stayed = summed(path.euro * deflator * stay) * kept * (1.0 - terms.to_units)
+    stayed = summed(path.euro * deflator * remaining) * (1.0 - terms.to_units)
     euro, out = costs[FIRST], left * terms.to_units
-    euro.opening += outgo(group, step, value, 0.0, 0.0, 0.0)
+    euro.opening += outgo(group, step, value, 0.0, 0.0)
     euro.opening += in_euros * summed(path.euro * deflator)
-    euro.surviving += outgo(group, step, -value, value - left, paid, out)
+    euro.surviving += outgo(group, step, (value - left) * after_penalty - value, paid, out)
     euro.surviving += in_euros * (stayed + paid * terms.euro_bought)
     euro.surviving += in_units * (out * terms.kept_on_switch + paid * terms.units_bought)
     if group.has_units:
         worth = path.units * today.start_deflator * today.weight
-        value, left, net = summed(worth), summed(worth * stay) * kept, terms.after_half_fee
+        value, left, net = summed(worth), summed(worth * remaining), terms.after_half_fee
         units, out = costs[SECOND], left * net * terms.to_euro
-        units.opening += outgo(group, step, value * net, 0.0, 0.0, 0.0) + in_units * value
-        units.surviving += outgo(group, step, -value * net, (value - left) * net, 0.0, out)
+        units.opening += outgo(group, step, value * net, 0.0, 0.0) + in_units * value
+        units.surviving += outgo(
+            group, step, ((value - left) * after_penalty - value) * net, 0.0, out
+        )
         units.surviving += in_units * left * (1.0 - terms.to_euro)
         units.surviving += in_euros * out * terms.kept_on_switch
     policies, indexed = costs[COUNT], in_force * today.expense_index
@@ -74,25 +74,21 @@ def cost_step(
 
 
 @inlined
-def cost_bonus_step(
-    cost: Survival, path: Path, group: Group, terms: Terms, left: Lanes, step: Step
-) -> None:
+def cost_bonus_step(cost: Survival, path: Path, terms: Terms, left: Lanes, step: Step) -> None:
     """The discretionary part of the benefits in `cost_step`."""
     worth = exit_value(path.bonus, 0.0, terms) * step.today.middle_deflator * step.today.weight
     value, staying = summed(worth), summed(worth * left)
     cost.opening += value
-    cost.surviving += (value - staying) * (1.0 - group.surrender_penalty) - value
+    cost.surviving += (value - staying) * (1.0 - terms.surrender_penalty) - value
     cost.surviving += staying * terms.to_units * terms.kept_on_switch
 
 
 @inlined
-def cost_interest(
-    costs: Records, bonus: Survival, path: Path, group: Group, pool: Pool, step: Step
-) -> None:
+def cost_interest(costs: Records, bonus: Survival, path: Path, pool: Pool, step: Step) -> None:
     """The social levies on the interest about to be credited."""
     earning, deflator = path.euro - path.late, step.today.end_deflator * step.today.weight
     levies = summed((pool.credited_rate - pool.kept_rate) * earning * deflator)
-    guaranteed = (group.guaranteed_rate - pool.kept_guarantee) * (earning - path.bonus)
+    guaranteed = (pool.guaranteed_rate - pool.kept_guarantee) * (earning - path.bonus)
     costs[FIRST].surviving += levies
     bonus.surviving += levies - summed(guaranteed * deflator)
 

@@ -8,6 +8,7 @@ from perenne.fund.steps.accounts import Flows
 from perenne.fund.steps.contracts.charges import (
     commissions,
     exposure_of,
+    guarantee_in,
     over_step,
     policy_expenses,
     variable_expenses,
@@ -22,6 +23,7 @@ class Terms(NamedTuple):
     date: float
     """The middle of the step, as a share of the year."""
     guaranteed_rate: float
+    surrender_penalty: float
     premium: float
     """The share of a yearly premium that is due."""
     euro_bought: float
@@ -53,11 +55,12 @@ class Volumes(NamedTuple):
 
 
 @inlined
-def terms_of(group: Group, step: Step) -> Terms:
+def terms_of(group: Group, surrender_penalty: float, step: Step) -> Terms:
     invested = 1.0 - group.premium_loading
     return Terms(
         step.elapsed + step.length / 2,
-        group.guaranteed_rate,
+        guarantee_in(step.year, group),
+        surrender_penalty,
         step.length if step.year < group.premium_years else 0.0,
         invested * (1.0 - group.premium_unit_linked_share),
         invested * group.premium_unit_linked_share,
@@ -101,7 +104,7 @@ def pay_euro_side(
     surrendered = living - exit_value(euro.staying, late.staying, terms)
     out, from_units = switched(total, terms, step)
     premiums = total.premiums * (1.0 - group.premium_unit_linked_share)
-    penalty = surrendered * group.surrender_penalty
+    penalty = surrendered * terms.surrender_penalty
     benefits = opening - living + surrendered - penalty
     switches = (out - from_units) * terms.kept_on_switch
     loadings = premiums * group.premium_loading + out * group.switch_loading + penalty
@@ -127,9 +130,7 @@ def pay_euro_side(
 
 
 @inlined
-def pay_bonuses(
-    group: Group, terms: Terms, bonus: Stock, pool: Pool, discretionary: Flows, step: Step
-) -> None:
+def pay_bonuses(terms: Terms, bonus: Stock, pool: Pool, discretionary: Flows, step: Step) -> None:
     """The part of the euro side's benefits that past bonuses made (Art. 1(35) of the Regulation).
 
     It leaves with the scenario's own exits, so what those cost the guarantees is no part of it.
@@ -137,7 +138,7 @@ def pay_bonuses(
     worth = step.today.middle_deflator * (1.0 + terms.guaranteed_rate * terms.date)
     surrendered = bonus.living - bonus.staying
     discretionary.deaths += (bonus.held - bonus.living) * worth
-    discretionary.surrenders += surrendered * (1.0 - group.surrender_penalty) * worth
+    discretionary.surrenders += surrendered * (1.0 - terms.surrender_penalty) * worth
     discretionary.switches += bonus.staying * (terms.to_units * terms.kept_on_switch) * worth
     pool.bonus += bonus.staying * (1.0 - terms.to_units)
 
@@ -156,7 +157,7 @@ def pay_unit_linked_side(
     surrendered = (total.units.living - total.units.staying) * (price * net)
     from_euro, out = switched(total, terms, step)
     premiums = total.premiums * group.premium_unit_linked_share
-    penalty = surrendered * group.surrender_penalty
+    penalty = surrendered * terms.surrender_penalty
     arrived = total.premiums * terms.units_bought + from_euro * terms.kept_on_switch
     stayed = total.units.staying * price * (1.0 - terms.to_euro)
     exposure = exposure_of(opening, stayed + arrived, step)

@@ -21,13 +21,14 @@ class Situation(NamedTuple):
     """What a policy may look at, besides the year's accounts."""
 
     last_rate: Lanes
-    mean_reference_rate: Lanes
+    market_rate: Lanes
+    """The rate that policyholders expect, or the year's mean reference rate."""
     ppe: Lanes
     unrealised_gains: Lanes
     margin: Lanes
-    """The insurer's share of financial income."""
+    """The insurer's share of financial income, as far as a target may take it."""
     retained: Lanes
-    """The part of that margin that comes from policyholders' assets."""
+    """The part of that margin that comes from policyholders' assets, likewise."""
 
 
 class WealthTarget(NamedTuple):
@@ -64,7 +65,7 @@ def wealth_target(
 def wealth_policy(year: Accounts, now: Situation, rules: Rules) -> None:
     base = year.credited_base
     market_rate = (
-        rules.last_rate_weight * now.last_rate + rules.market_rate_weight * now.mean_reference_rate
+        rules.last_rate_weight * now.last_rate + rules.market_rate_weight * now.market_rate
     )
     year.wealth = (rules.usable_ppe * now.ppe + rules.usable_gains * now.unrealised_gains) / base
     target = wealth_target(
@@ -83,7 +84,7 @@ def wealth_policy(year: Accounts, now: Situation, rules: Rules) -> None:
 @compiled
 def original_policy(year: Accounts, now: Situation, rules: Rules) -> None:
     """Bellmane (2022), section 4: the upper bonus if income alone exceeds it, else the lower."""
-    rate, base = now.mean_reference_rate, year.credited_base
+    rate, base = now.market_rate, year.credited_base
     upper = max(0.0, rules.upper_margin + rules.upper_multiple * rate) * base
     lower = max(0.0, rules.lower_margin + rules.lower_multiple * rate) * base
     aims_high = year.distributable > upper
@@ -93,6 +94,16 @@ def original_policy(year: Accounts, now: Situation, rules: Rules) -> None:
     realise_gains(year, year.target - year.credited, 1.0)
     release_ppe(year, year.target - year.credited, now.ppe)
     give_up_margin(year, where(aims_high, 0.0, year.target - year.credited), now.margin)
+
+
+@compiled
+def budget_policy(year: Accounts, now: Situation, rate: float) -> None:
+    """A budgeted rate is met from the PPE and then from gains, but never from the margin."""
+    year.market_amount = rate * year.credited_base
+    year.target = max(year.guaranteed, year.market_amount)
+    put_surplus_aside(year)
+    release_ppe(year, year.target - year.credited, now.ppe)
+    realise_gains(year, year.target - year.credited, 1.0)
 
 
 @inlined

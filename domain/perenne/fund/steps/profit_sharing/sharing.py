@@ -17,11 +17,13 @@ from perenne.fund.steps.inputs import (
     GUARANTEES_ONLY,
     ORIGINAL,
     WEALTH,
+    Calendar,
     Rules,
 )
 from perenne.fund.steps.profit_sharing.financing import fund_guarantees
 from perenne.fund.steps.profit_sharing.policies import (
     Situation,
+    budget_policy,
     competitor_policy,
     competitor_rate,
     original_policy,
@@ -30,7 +32,7 @@ from perenne.fund.steps.profit_sharing.policies import (
 from perenne.fund.steps.profit_sharing.spreading import (
     common_rate,
     cost_at,
-    set_fee_gaps,
+    set_gaps,
     set_rates,
 )
 from perenne.fund.steps.reserves import age_vintages, pass_through, release_oldest, total_ppe
@@ -88,7 +90,7 @@ def set_least_rates(
     owed = beyond = in_every_lane(0.0)
     for number in range(len(promises)):
         promise, pool = promises[number], pools[number]
-        least = in_every_lane(promise.guaranteed_rate)
+        least = pool.guaranteed_rate
         if promise.profit_share > 0.0:
             legal = max(least, rules.financial_share * fund_yield - promise.fee)
             least = max(least, promise.profit_share * fund_yield - promise.fee)
@@ -101,23 +103,34 @@ def set_least_rates(
 
 @inlined
 def apply_policy(
-    fund: Fund, now: Situation, promised_margin: Lanes, rules: Rules, pots: Records, pools: Records
+    fund: Fund,
+    now: Situation,
+    margin: Lanes,
+    calendar: Calendar,
+    rules: Rules,
+    pots: Records,
+    pools: Records,
 ) -> None:
-    """Fund the guarantees, then set a target and finance it. Where nobody is left, do nothing."""
+    """Fund the guarantees, then set a target and finance it. Where nobody is left, do nothing.
+
+    `margin` is what the guarantees take from the insurer before any gain is realised.
+    """
     year, saved = items(fund.year), items(fund.saved_year)
     nobody_left = fund.year.credited_base <= SMALLEST_BASE
     if anywhere(nobody_left):
         for item in range(len(year)):
             saved[item] = year[item]
     measure_available(fund, pots)
-    fund_guarantees(fund.year, now.retained if rules.policy == COMPETITOR else promised_margin)
-    if rules.policy == WEALTH:
+    fund_guarantees(fund.year, margin)
+    if calendar.has_budget:
+        budget_policy(fund.year, now, calendar.budget)
+    elif rules.policy == WEALTH:
         wealth_policy(fund.year, now, rules)
     elif rules.policy == ORIGINAL:
         original_policy(fund.year, now, rules)
     else:
-        rate = competitor_rate(now.last_rate, fund.year.reference_rate, rules)
-        fund.year.market_amount = fund.year.reference_rate * fund.year.credited_base
+        rate = competitor_rate(now.last_rate, fund.year.expected_rate, rules)
+        fund.year.market_amount = fund.year.expected_rate * fund.year.credited_base
         fund.year.target = cost_at(rate, pools)[0]
         competitor_policy(fund.year, now, rules)
     if anywhere(nobody_left):
@@ -147,13 +160,13 @@ def move_ppe(fund: Fund, rules: Rules, owed: Lanes) -> None:
 
 
 @inlined
-def spread_credit(fund: Fund, rules: Rules, pools: Records) -> None:
+def spread_credit(fund: Fund, calendar: Calendar, rules: Rules, pools: Records) -> None:
     sheet, year, base = fund.sheet, fund.year, fund.year.credited_base
     has_policyholders = base > SMALLEST_BASE
     year.credited += year.ppe_forced_release
     extra = per_euro(year.ppe_cap_release, base)
-    if rules.policy == COMPETITOR:
-        rate = competitor_rate(sheet.last_credited_rate, year.reference_rate, rules)
+    if rules.policy == COMPETITOR and not calendar.has_budget:
+        rate = competitor_rate(sheet.last_credited_rate, year.expected_rate, rules)
         wanted, raised = year.target - year.guaranteed, year.credited - year.guaranteed
         reached = min(1.0, ratio(raised, wanted))
         extra += per_euro(raised - reached * wanted, base)
@@ -171,6 +184,7 @@ def spread_credit(fund: Fund, rules: Rules, pools: Records) -> None:
 def share_profits(
     fund: Fund,
     mean_reference_rate: Lanes,
+    calendar: Calendar,
     rules: Rules,
     pots: Records,
     promises: Records,
@@ -188,18 +202,20 @@ def share_profits(
         nothing = in_every_lane(0.0)
         set_rates(nothing, nothing, nothing, pools)
         return
-    if rules.gross_common_rate:
-        set_fee_gaps(year.credited_base, promises, pools)
+    if rules.has_deductions:
+        set_gaps(year.credited_base, promises, pools)
 
+    retained = income * (1.0 - rules.financial_share) * share
     now = Situation(
         sheet.last_credited_rate,
-        mean_reference_rate,
+        year.expected_rate if rules.aims_at_expected_rate else mean_reference_rate,
         ppe,
         share * unrealised_gains(fund),
-        income * (1.0 - rules.financial_share * share),
-        income * (1.0 - rules.financial_share) * share,
+        rules.margin_limit * income * (1.0 - rules.financial_share * share),
+        rules.margin_limit * retained,
     )
-    apply_policy(fund, now, promised_margin, rules, pots, pools)
+    margin = retained if rules.policy == COMPETITOR else promised_margin
+    apply_policy(fund, now, margin, calendar, rules, pots, pools)
 
     realised = year.realised_gains - year.realised_losses
     financial_part = rules.financial_share * (share * income + realised) - year.euro_fees
@@ -209,4 +225,4 @@ def share_profits(
     debit = max(0.0, -(year.legal_minimum + year.euro_fees))
     sheet.legal_deficit = debit if rules.carry_losses_forward else 0.0
     move_ppe(fund, rules, year.legal_minimum - year.exit_interest)
-    spread_credit(fund, rules, pools)
+    spread_credit(fund, calendar, rules, pools)

@@ -1,4 +1,4 @@
-"""Spreading the year's credit over groups whose guarantees and fees differ."""
+"""Spreading the year's credit over groups whose guarantees, fees and bonuses differ."""
 
 from perenne.compiled.functions import compiled
 from perenne.compiled.lanes import Lanes, anywhere, in_every_lane, ratio, where
@@ -6,13 +6,13 @@ from perenne.compiled.records import Records
 
 
 @compiled
-def set_fee_gaps(base: Lanes, promises: Records, pools: Records) -> None:
-    """Under a common gross rate. Measured from the mean fee, so the common rate stays a net one."""
-    fees = in_every_lane(0.0)
+def set_gaps(base: Lanes, promises: Records, pools: Records) -> None:
+    """Measured from the mean deduction, so that the common rate stays a mean net one."""
+    total = in_every_lane(0.0)
     for number in range(len(pools)):
-        fees += promises[number].fee * pools[number].base
+        total += promises[number].deduction * pools[number].base
     for number in range(len(pools)):
-        pools[number].fee_gap = promises[number].fee - ratio(fees, base)
+        pools[number].gap = promises[number].deduction - ratio(total, base)
 
 
 @compiled
@@ -21,7 +21,7 @@ def cost_at(rate: Lanes, pools: Records) -> tuple[Lanes, Lanes]:
     cost = slope = in_every_lane(0.0)
     for number in range(len(pools)):
         base, least = pools[number].base, pools[number].least_rate
-        offered = rate - pools[number].fee_gap
+        offered = rate - pools[number].gap
         cost += base * max(least, offered)
         slope += where(least < offered, base, 0.0)
     return cost, slope
@@ -29,7 +29,7 @@ def cost_at(rate: Lanes, pools: Records) -> tuple[Lanes, Lanes]:
 
 @compiled
 def common_rate(credit: Lanes, base: Lanes, pools: Records) -> Lanes:
-    """The rate r at which the sum of reserve times max(own rate, r - fee gap) equals `credit`.
+    """The rate r at which the sum of reserve times max(own rate, r - gap) equals `credit`.
 
     That sum is convex and piecewise linear, so Newton's method from above ends on the exact
     answer, with at most one step for each group. It never steps back up: over the slope of a
@@ -50,5 +50,5 @@ def common_rate(credit: Lanes, base: Lanes, pools: Records) -> Lanes:
 def set_rates(rate: Lanes, reached: Lanes, extra: Lanes, pools: Records) -> None:
     """Each group gets its own rate, the share `reached` of the way up to `rate`, and `extra`."""
     for number in range(len(pools)):
-        least, offered = pools[number].least_rate, rate - pools[number].fee_gap
+        least, offered = pools[number].least_rate, rate - pools[number].gap
         pools[number].credited_rate = least + reached * max(0.0, offered - least) + extra
