@@ -80,9 +80,9 @@ def tasks(folder: Path, policies: int) -> None:
     settings, inputs = on_one_thread(study.settings), study.read_inputs(files_in(folder))
     case = case_of(CaseName(), settings, inputs)
     company, market = assemble(settings, case.inputs)
-    outlook = pathways_of(settings, inputs, company.fund, market, settings.pathways, [])
+    outlook = pathways_of(settings, inputs, company.main_fund, market, settings.pathways, [])
     standing = opening_stage(case, company, market)
-    route = Planner(settings, inputs, company.fund, outlook).route(
+    route = Planner(settings, inputs, company, outlook).route(
         case, standing, outlook.pathways[1], [2050]
     )
     solvency_at(next_stage(standing, route.steps[2026]))

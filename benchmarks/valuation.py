@@ -78,15 +78,15 @@ def best_estimate(folder):
     for _ in range(16):
         start = time.perf_counter()
         company, market = assemble(settings, inputs)
-        scenarios = market.scenario_set(company.fund.terms)
+        scenarios = market.scenario_set(company.main_fund.terms)
         drawn = time.perf_counter()
-        model = FundModel(company.fund, scenarios, market.curves.basic, market.threads)
+        model = FundModel(company.main_fund, scenarios, market.curves.basic, market.threads)
         model.project(model.base_case).outgo.mean()
         timings.append((time.perf_counter() - start, time.perf_counter() - drawn))
     seconds, fund_alone = map(statistics.median, zip(*timings[1:], strict=True))
     print(
         f"one best estimate, 1,000 policies: {seconds:.3f} s, of which {fund_alone:.3f} s after "
-        f"folding and drawing the scenarios; {company.fund.book.cohort_count} cohorts"
+        f"folding and drawing the scenarios; {company.main_fund.book.cohort_count} cohorts"
     )
 
 

@@ -132,3 +132,8 @@ class DatasetKind:
             return self.recognises(source)
         except InputError:
             return False
+
+
+def optional(column: str) -> pl.Expr:
+    """A column that datasets stored by earlier versions lack, and that is then null."""
+    return pl.coalesce(pl.col(f"^{column}$"), pl.lit(None)).alias(column)

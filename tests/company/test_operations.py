@@ -65,9 +65,9 @@ def test_a_stress_costs_what_the_same_shock_costs_within_the_projection(opening,
 @pytest.mark.parametrize("row", ["lapse,0.5,,,true", "lapse,-0.5,,,true,0.01"])
 def test_so_does_an_adverse_lapse_shock_where_no_lapse_is_dynamic(mixed, row):
     company, market = mixed.assembled()
-    given = company.fund.assumptions
+    given = company.main_fund.assumptions
     still = changed(given, dynamic_lapses=changed(given.dynamic_lapses, least=0.0, most=0.0))
-    state = replace(company, fund=replace(company.fund, assumptions=still)), market
+    state = company.with_fund("general", replace(company.main_fund, assumptions=still)), market
     within = value(*state).fund.revalue(rows_of(row))
     found = value(*after(state, row)).fund.base
     assert found.net_assets == pytest.approx(within.net_assets, rel=1e-8)

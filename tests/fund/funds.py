@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from perenne.company.assumptions import assumptions_in, read_assumptions
-from perenne.company.revaluation import ValuedFund
+from perenne.company.valued.fund import ValuedFund
 from perenne.datasets import Source
 from perenne.formats.insurer import holdings, lapse_tables, policies, shock_sets
 from perenne.formats.mortality.mortality_tables import read_mortality_table

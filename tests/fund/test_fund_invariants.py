@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from perenne.company.best_estimate import fund_checks, fund_metrics
 from perenne.company.shock_rows import stress_of
+from perenne.company.valued.best_estimate import fund_checks, fund_metrics
 from perenne.fund.explanation.checks import asset_return_leaks, book_imbalance
 from perenne.fund.explanation.tables import margin_table
 from perenne.fund.preparation.contracts import Cover

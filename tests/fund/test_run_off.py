@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from perenne.company.best_estimate import fund_checks, fund_metrics
+from perenne.company.valued.best_estimate import fund_checks, fund_metrics
 from tests.fund.funds import central_accounts, holding, policy, valued
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from perenne.company import best_estimate
+from perenne.company.valued import best_estimate
 from perenne.fund.steps.accounts import Accounts
 from tests.manual import settings_reference
 

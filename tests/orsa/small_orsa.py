@@ -63,10 +63,10 @@ def route_of(example, pathway=0, case=CaseName(), **changes):  # noqa: B008
     settings = study.settings
     case = case_of(case, settings, inputs, settings.divestment_years)
     company, market = assemble(settings, case.inputs)
-    outlook = pathways_of(settings, inputs, company.fund, market, settings.pathways, [])
+    outlook = pathways_of(settings, inputs, company.main_fund, market, settings.pathways, [])
     chosen = with_indices(outlook.pathways, case.index_weights)[pathway]
     planner, start = (
-        Planner(settings, inputs, company.fund, outlook),
+        Planner(settings, inputs, company, outlook),
         opening_stage(case, company, market),
     )
     return planner.route(case, start, chosen, [settings.horizon])

@@ -131,9 +131,11 @@ def test_divestment_follows_the_published_shares(example, portfolio, granularity
     standing, found = route.start, []
     for year, step in route.steps.items():
         standing = next_stage(standing, step)
-        held = standing.company.fund.holdings.filter(asset_type="equity")["sector", "market_value"]
+        held = standing.company.main_fund.holdings.filter(asset_type="equity")[
+            "sector", "market_value"
+        ]
         brown = sum(standing.brown_shares[label] * value for label, value in held.rows())
         found += [100 * brown / held["market_value"].sum()] * (year in (2025, 2030, 2040, 2050))
     assert found == pytest.approx(shares, abs=0.01)
     # Nested projections read the same calendar, which has not moved with the date.
-    assert sorted(standing.company.fund.assumptions.investment.sector_weights) == [2022, 2062]
+    assert sorted(standing.company.main_fund.assumptions.investment.sector_weights) == [2022, 2062]

@@ -39,11 +39,13 @@ def test_the_plan_writes_business_and_pays_dividends(example):
     growing = route_of(example, inputs__new_business=example.write("sales.csv", sales), plan=plan)
     closed = route_of(example)
     ours, theirs = (next_stage(route.start, route.steps[2026]) for route in (growing, closed))
-    assert ours.company.fund.books.reserves - theirs.company.fund.books.reserves == pytest.approx(
-        8e6
+    assert (
+        ours.company.main_fund.books.reserves - theirs.company.main_fund.books.reserves
+        == pytest.approx(8e6)
     )
-    assert ours.company.fund.books.equity - theirs.company.fund.books.equity == pytest.approx(
-        -5.1e6
+    assert (
+        ours.company.main_fund.books.equity - theirs.company.main_fund.books.equity
+        == pytest.approx(-5.1e6)
     )
     assert (ours.company.solvency.premiums, theirs.company.solvency.premiums) == (8e6, 0)
     later = next_stage(ours, growing.steps[2027])
@@ -51,10 +53,10 @@ def test_the_plan_writes_business_and_pays_dividends(example):
         12e6,
         8e6,
     )
-    assert later.company.fund.lines.filter(pl.col("policy_id").str.starts_with("N"))[
+    assert later.company.main_fund.lines.filter(pl.col("policy_id").str.starts_with("N"))[
         "age"
     ].to_list() == [51, 50]
-    units = theirs.company.fund.lines["unit_linked_reserve"].sum()
+    units = theirs.company.main_fund.lines["unit_linked_reserve"].sum()
     assert theirs.company.solvency.unit_linked_expenses == pytest.approx(700_000 * units / 245e6)
 
 

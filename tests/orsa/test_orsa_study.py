@@ -92,7 +92,9 @@ def test_the_loss_to_spreads_is_close_to_the_fall_in_the_bonds(example):
     keys = {"inputs__pathways": example.write("wide.csv", table), "horizon": 2026}
     routes = (route_of(example, pathway, **keys) for pathway in (0, 1))
     usual, wide = (next_stage(route.start, route.steps[2026]) for route in routes)
-    before, after = (each.company.fund.holdings["market_value"].sum() for each in (usual, wide))
+    before, after = (
+        each.company.main_fund.holdings["market_value"].sum() for each in (usual, wide)
+    )
     # A modified duration is short of the exact one by a year's yield.
     assert wide.losses["sovereign_bond", ""] == pytest.approx(before - after, rel=0.05)
 
@@ -115,7 +117,7 @@ def test_spreads_reach_the_bonds_inside_funds_but_not_the_units_bought_afterward
         "inputs__new_business": "policies.csv",
     }
     routes = (route_of(example, pathway, **keys) for pathway in (0, 1))
-    usual, wide = (next_stage(route.start, route.steps[2026]).company.fund for route in routes)
+    usual, wide = (next_stage(route.start, route.steps[2026]).company.main_fund for route in routes)
     before, after = (i.holdings.filter(holding_id="F")["market_value"][0] for i in (usual, wide))
     # A zero-coupon bond of term d keeps exp(-d s) of its value when its spread rises by s.
     assert after / before == pytest.approx(0.4 + 0.6 * np.exp(-5 * 0.01))
@@ -138,7 +140,7 @@ def test_a_tax_loss_carried_forward_is_set_against_the_deferred_tax(example):
     changes = {"expenses.one_off": 1.5e7, "solvency.deferred_tax.recoverable_asset": 1e9}
     route = route_of(example, horizon=2026, inputs__assumptions=example.assuming(changes))
     stage = next_stage(route.start, route.steps[2026])
-    fund = stage.company.fund
+    fund = stage.company.main_fund
     losses, rate = fund.brought_forward.tax_losses, fund.assumptions.tax.corporate
     forgotten = replace(fund, brought_forward=replace(fund.brought_forward, tax_losses=0.0))
     ours, theirs = (

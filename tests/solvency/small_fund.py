@@ -12,11 +12,12 @@ import polars as pl
 
 from perenne.formats.settings import decode
 from perenne.solvency.assumptions import SolvencyAssumptions
-from perenne.solvency.capital import solvency_figures, under_shocks
+from perenne.solvency.capital import solvency_figures
 from perenne.solvency.curves import CURVE, CurveSettings, regime_curves
 from perenne.solvency.reporting.report import capital_summary, explained
 from perenne.solvency.rules.regime import regime_for
-from perenne.solvency.valued_fund import Balance, Books
+from perenne.solvency.stressed import under_shocks
+from perenne.solvency.valued_fund import Balance, Books, Structure
 
 M = 1e6
 CLOSE = datetime.date(2025, 12, 31)
@@ -82,6 +83,7 @@ class SmallFund:
     capital_at_risk = 10 * M
     revisable_annuities = False
     disability_cover = False
+    structure = Structure()
     unit_linked_expenses = 0.0
 
     def __init__(self, curves, holdings=HOLDINGS, fdb=200 * M, guaranteed=GUARANTEED):

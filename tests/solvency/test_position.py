@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from perenne.errors import InputError
 from perenne.formats.insurer.holdings import CREDIT_CATEGORIES, EQUITY_CATEGORIES
-from perenne.solvency.capital import solvency_figures, under_shocks
+from perenne.solvency.capital import solvency_figures
 from perenne.solvency.reporting.report import TABLES
+from perenne.solvency.stressed import under_shocks
 from tests.solvency.small_fund import (
     HOLDINGS,
     LIFE_COSTS,

@@ -132,7 +132,7 @@ def test_the_leak_is_small_and_the_standard_error_honest_over_seeds(study):
 def test_the_example_has_150_cohorts_at_100_000_policies(tmp_path):
     described = Study.from_file(write(tmp_path, policies=100_000))
     inputs = described.read_inputs(files_in(tmp_path))
-    assert assemble(described.settings, inputs)[0].fund.book.cohort_count >= 150
+    assert assemble(described.settings, inputs)[0].main_fund.book.cohort_count >= 150
 
 
 @pytest.mark.parametrize("date", EIOPA)

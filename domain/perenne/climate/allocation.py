@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from perenne.datasets import Dataset
+from perenne.datasets import Dataset, optional
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.allocations import allocation, weights_in
+from perenne.fund.membership import GENERAL, in_fund
 from perenne.messages import Message
 
 NO_SECTOR = "(no sector)"
@@ -19,6 +20,8 @@ _MOVABLE = (
     (pl.col("asset_type") == "equity")
     & ~pl.col("category").str.starts_with("strategic")
     & (_MARKET > 0)
+    & in_fund(GENERAL)
+    & ~optional("not_for_sale").fill_null(False)
 )
 _INHERITED = ("asset_type", "category", "currency", "rating", "credit_step", "income_yield")
 
@@ -32,7 +35,7 @@ def sector_weights(assets: Dataset) -> dict[str, float]:
 def with_allocation(assets: Dataset, weights: Mapping[str, float]) -> Dataset:
     """The directly held equities at these weights, at unchanged total market and book value.
 
-    Funds, infrastructure lines and strategic participations stay as they are. Within a sector the
+    Only the general fund's move; funds, infrastructure and what is not for sale stay. In a sector,
     lines keep their proportions. A sector that is not named is sold. One that is not held is
     bought with today's mix of categories, currencies and ratings, in lines no larger than today's
     average, each from a new issuer. No gain is realised and no cost is paid.

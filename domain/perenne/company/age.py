@@ -1,12 +1,20 @@
 """`age`: the company and its market a real-world year later."""
 
+import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import polars as pl
 from msgspec.structs import replace as changed
 
-from perenne.company.company import Company
+from perenne.company.company import COMPANY, Company
 from perenne.company.market import Market
+from perenne.company.outside.protection import a_year_on
+from perenne.company.outside.supplied import Supplied
+from perenne.company.outside.treaties import PROTECTION
 from perenne.fund.euro_fund import EuroFund
+from perenne.fund.explanation.totals import total_accounts
+from perenne.fund.membership import rows_of
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.solvency.assumptions import SolvencyAssumptions
@@ -22,42 +30,159 @@ class Year:
 
 
 def age(company: Company, market: Market, year: Year) -> tuple[Company, Market]:
-    """The year passes through the valuation's own recurrence, on one path."""
-    before, events = company.fund, year.events
+    """Each fund's year passes through the valuation's own recurrence, on one path."""
+    events, funds, accounts = year.events, {}, {}
+    for name, fund in company.funds.items():
+        funds[name], accounts[name] = _fund_aged(fund, _events_of(name, events, company.treasury))
+    aged, outside = _outside_aged(replace(company, funds=funds), company.date, events, accounts)
+    aged, whole = _closed(aged, accounts, outside, aged.other_provisions - company.other_provisions)
+    premiums = whole["premiums"] + whole["new_euro_reserves"]
+    solvency = _a_year_on(company, aged, premiums, year.symmetric_adjustment)
+    closing = replace(year.closing, scenarios=market.scenarios, threads=market.threads)
+    accounts[COMPANY] = whole
+    return replace(aged, solvency=solvency, accounts=accounts, tax_when_stated=None), closing
+
+
+def _written(rows: pl.DataFrame | None) -> tuple[float, float]:
+    """The euro and the unit-linked reserves of new contracts."""
+    if rows is None:
+        return 0.0, 0.0
+    return float(rows["euro_reserve"].to_numpy().sum()), float(
+        rows["unit_linked_reserve"].to_numpy().sum()
+    )
+
+
+def _events_of(name: str, events: RealWorldYear, treasury: str) -> RealWorldYear:
+    """A fund writes its own contracts, at its share of their cost. The treasury pays dividends."""
+    rows = None if events.new_business is None else rows_of(events.new_business, name)
+    share = sum(_written(rows)) / (sum(_written(events.new_business)) or 1.0)
+    return replace(
+        events,
+        new_business=None if rows is None or rows.is_empty() else rows,
+        new_business_cost=events.new_business_cost * share,
+        dividend=events.dividend * (name == treasury),
+    )
+
+
+def _fund_aged(before: EuroFund, events: RealWorldYear) -> tuple[EuroFund, dict[str, float]]:
     fund, accounts = roll_forward(before, events)
-    written = {"euro_reserve": 0.0, "unit_linked_reserve": 0.0}
     if events.new_business is not None:
-        written = {name: float(events.new_business[name].to_numpy().sum()) for name in written}
         # An insurer that still writes business is no nearer the end of its fixed expenses.
         expenses = changed(
             fund.assumptions.expenses, fixed_years=before.assumptions.expenses.fixed_years
         )
         fund = replace(fund, assumptions=changed(fund.assumptions, expenses=expenses))
-    accounts |= {
-        "new_euro_reserves": written["euro_reserve"],
-        "new_unit_linked_reserves": written["unit_linked_reserve"],
+    euro, units = _written(events.new_business)
+    return fund, accounts | {
+        "new_euro_reserves": euro,
+        "new_unit_linked_reserves": units,
         "acquisition_cost": events.new_business_cost,
         "planned_dividend": events.dividend,
     }
-    premiums = accounts["premiums"] + written["euro_reserve"]
-    solvency = _a_year_on(company.solvency, before, fund, premiums, year.symmetric_adjustment)
-    closing = replace(year.closing, scenarios=market.scenarios, threads=market.threads)
-    return Company(fund, solvency, accounts=accounts), closing
+
+
+def _outside_aged(
+    company: Company,
+    opening: datetime.date,
+    events: RealWorldYear,
+    accounts: Mapping[str, Mapping[str, float]],
+) -> tuple[Company, tuple[float, float]]:
+    """Other business and treaties a year on, and the cash that each of the two has brought."""
+    protection, outgo, ceded = company.protection, 0.0, 0.0
+    supplied: dict[str, Supplied] = {}
+    if protection:
+        protection, outgo = a_year_on(protection, events.inflation, events.mortality)
+    for treaty in company.treaties.values():
+        if treaty.kind == "mass_lapse":
+            ceded += treaty.premium * min(1.0, treaty.years(opening))
+        else:
+            result = (
+                -outgo
+                if treaty.covers == PROTECTION
+                else _result_on_provisions(accounts[treaty.covers])
+            )
+            ceded += treaty.share * result
+    for name, business in company.supplied.items():
+        left, paid = business.a_year_on(events.closing_curve)
+        supplied |= {name: left} if left else {}
+        outgo += paid
+    treaties = {
+        name: treaty
+        for name, treaty in company.treaties.items()
+        if (treaty.end_date is None or treaty.end_date > company.date)
+        and (protection or treaty.covers != PROTECTION)
+    }
+    return replace(company, protection=protection, supplied=supplied, treaties=treaties), (
+        -outgo,
+        -ceded,
+    )
+
+
+def _result_on_provisions(year: Mapping[str, float]) -> float:
+    """Before tax: what the euro business and the assets behind its provisions have earned."""
+    own = (1 - year["policyholders_share"]) * year["financial_income"] + year["shareholders_gains"]
+    return (
+        year["net_result"] + year["tax"] + year["debt_interest"] - year["unit_linked_result"] - own
+    )
+
+
+def _closed(
+    company: Company,
+    accounts: Mapping[str, Mapping[str, float]],
+    cash: tuple[float, float],
+    provisions: float,
+) -> tuple[Company, dict[str, float]]:
+    """Each fund has paid tax and a dividend as if it stood alone. The treasury settles the
+    difference with those of the whole company."""
+    whole, rules = total_accounts([*accounts.values()]), company.funds[company.treasury].assumptions
+    business, reinsurance = cash[0] - provisions, cash[1]
+    taxable = whole["taxable_profit"] + business + reinsurance - company.tax_losses
+    company = replace(company, tax_losses=max(0.0, -taxable))
+    whole |= {"other_business_result": business, "reinsurance_result": reinsurance}
+    if len(accounts) == 1 and not any(cash) and not provisions:
+        return company, whole
+    notional = rules.tax.corporate * sum(
+        accounts[name]["capitalisation_transfer"]
+        * fund.assumptions.investment.capitalisation_net_of_tax
+        for name, fund in company.funds.items()
+    )
+    more_tax = rules.tax.corporate * max(0.0, taxable) - notional - whole["tax"]
+    result = whole["net_result"] + business + reinsurance - more_tax
+    profits = sum(max(0.0, year["net_result"]) for year in accounts.values())
+    more_dividend = max(
+        -whole["dividend"], rules.profit_sharing.dividend_share * (max(0.0, result) - profits)
+    )
+    received = sum(cash) - more_tax - more_dividend
+    changes = {
+        "tax": more_tax,
+        "dividend": more_dividend,
+        "debts": provisions,
+        "equity": received - provisions,
+    }
+    changes |= dict.fromkeys(("cash", "market_assets", "book_assets"), received)
+    changes |= {"net_cash_paid": -received, "taxable_profit": business + reinsurance}
+    whole |= {name: whole[name] + change for name, change in changes.items()} | {
+        "net_result": result
+    }
+    return company.settled(received, provisions), whole
 
 
 def _a_year_on(
-    solvency: SolvencyAssumptions,
-    before: EuroFund,
-    after: EuroFund,
+    before: Company,
+    after: Company,
     premiums: float,
     symmetric_adjustment: float | None,
 ) -> SolvencyAssumptions:
-    """Figures that belong to one date move with it. Whatever lies outside the fund stays."""
+    """Figures that belong to one date move with it. What is known by its amount alone stays."""
 
     def growth(*columns: str) -> float | None:
-        old, new = (float(each.lines.select(columns).to_numpy().sum()) for each in (before, after))
+        old, new = (
+            sum(float(fund.lines.select(columns).to_numpy().sum()) for fund in each.funds.values())
+            for each in (before, after)
+        )
         return new / old if old > 0 else None
 
+    solvency = before.solvency
     units, expenses = growth("unit_linked_reserve"), solvency.unit_linked_expenses
     tax, run_off = (
         solvency.deferred_tax,

@@ -1,19 +1,40 @@
 """The assumptions file, as a dataset whose document spells out every default."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
+from perenne.company.outside.supplied import OtherBusiness
+from perenne.company.outside.treaties import Treaty
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import InputError
-from perenne.formats.settings import decode, encode, parse_settings
-from perenne.fund.assumptions import FundAssumptions
+from perenne.formats.settings import Settings, decode, doc, encode, parse_settings
+from perenne.fund.assumptions import FundAssumptions, Investment, Opening, ProfitSharing
+from perenne.fund.debts import Debt
+from perenne.portfolio.protection.contracts import Cover
 from perenne.solvency.assumptions import SolvencyAssumptions
+
+
+class FundRules(Settings, frozen=True, kw_only=True):
+    """A euro fund with its own assets and legal account. A table given here replaces the top-level
+    one whole."""
+
+    ring_fenced: Annotated[bool, doc("Its own funds cannot absorb losses elsewhere (Art. 80)")] = (
+        False
+    )
+    opening: Annotated[Opening | None, doc("By default, no reserves besides the contracts'")] = None
+    investment: Annotated[Investment | None, doc("By default the top-level one")] = None
+    profit_sharing: Annotated[ProfitSharing | None, doc("By default the top-level one")] = None
 
 
 class Assumptions(FundAssumptions, frozen=True, kw_only=True):
     solvency: SolvencyAssumptions = SolvencyAssumptions()
+    euro_funds: dict[str, FundRules] = {}
+    debts: dict[str, Debt] = {}
+    protection: dict[str, Cover] = {}
+    other_business: dict[str, OtherBusiness] = {}
+    treaties: dict[str, Treaty] = {}
 
 
 def read_assumptions(source: Source) -> Dataset:
@@ -26,7 +47,15 @@ def read_assumptions(source: Source) -> Dataset:
 def assumptions_in(dataset: Dataset) -> Assumptions:
     """Products and funds come in the order of their names, so that no sum depends on the file's."""
     document = dict(dataset.document)
-    for table in ("products", "unit_linked_funds"):
+    for table in (
+        "products",
+        "unit_linked_funds",
+        "euro_funds",
+        "debts",
+        "protection",
+        "other_business",
+        "treaties",
+    ):
         document[table] = dict(sorted(document.get(table, {}).items()))
     try:
         return msgspec.convert(document, Assumptions, str_keys=True)

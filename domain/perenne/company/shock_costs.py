@@ -9,12 +9,12 @@ from perenne.company.stress import stress
 from perenne.company.value import Position, value
 from perenne.formats.insurer.shock_sets import ASSET_RISKS, MARKET_RISKS
 from perenne.results import Progress, Result, within
-from perenne.solvency.capital import Stressed, solvency_figures, with_moved_tax, with_shocks
+from perenne.solvency.capital import solvency_figures, with_moved_tax
 from perenne.solvency.risks.charges import scenario_losses
 from perenne.solvency.shock_sets import impacts
 from perenne.solvency.shock_sets.recalibration import recalibrated
 from perenne.solvency.shock_sets.selections import unmatched_warnings
-from perenne.solvency.valued_fund import SEGMENTS
+from perenne.solvency.stressed import Stressed, with_shocks
 
 TABLES = {
     "shock_costs": "With inputs.shocks: each shock's cost to the fund, gross and net of the fall "
@@ -52,8 +52,8 @@ def shock_costs(
 ) -> Result:
     if not shocks:
         return Result()
-    valued = position.fund
-    base, error = valued.base, valued.model.scenarios.standard_error
+    valued = position.valued
+    base, error = valued.base, valued.scenarios.standard_error
     costs, segments = [], []
     for done, (name, rows) in enumerate(shocks.items()):
         progress(done / len(shocks), f"Shock {name}")
@@ -61,7 +61,7 @@ def shock_costs(
             after = stress(
                 position.company, position.market, rows, keeps_plan=True, before=position
             )
-            shocked = value(*after, earlier=position).fund.base
+            shocked = value(*after, earlier=position).valued.base
         else:
             shocked = valued.revalue(rows)
         gross, net = scenario_losses(base, shocked, 0.0)
@@ -69,7 +69,8 @@ def shock_costs(
             {
                 "shock": name,
                 "asset_loss": base.assets - shocked.assets,
-                "best_estimate_change": net - (base.assets - shocked.assets),
+                "best_estimate_change": sum(shocked.best_estimate.values())
+                - sum(base.best_estimate.values()),
                 "gross": gross,
                 "net": net,
                 "net_se": error(base.net_assets_by_scenario - shocked.net_assets_by_scenario),
@@ -84,7 +85,7 @@ def shock_costs(
                 - base.best_estimate[segment],
                 "fdb_change": shocked.fdb[segment] - base.fdb[segment],
             }
-            for segment in SEGMENTS
+            for segment in base.best_estimate
         ]
     tables = {"shock_costs": pl.DataFrame(costs), "shock_cost_segments": pl.DataFrame(segments)}
     return Result(tables=tables)

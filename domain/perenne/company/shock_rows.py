@@ -27,12 +27,11 @@ _SEGMENTS = [*SEGMENTS, "group_pension"]
 def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
     """`rows` are those of one shock. Those of `MARKET_RISKS` need a new market as well."""
     is_asset = rows["risk"].is_in(ASSET_RISKS)
-    others = rows.filter(~is_asset).to_dicts()
     risks, values, curve = set(rows["risk"]), None, None
     rates = by_maturity(rows, "interest", model.basic)
     if risks & {"interest", "swap_rates"}:
         # Bonds follow market yields at every maturity, whatever the extrapolation makes of them.
-        yields = model.basic.spot + rates + _sizes(others, "swap_rates").get(None, 0.0)
+        yields = model.basic.spot + rates + float(rows.filter(risk="swap_rates")["size"].sum())
         values = model.exposures.values_on(Curve(yields))
     if is_asset.any():
         values = model.exposures.values if values is None else values
@@ -42,6 +41,12 @@ def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
             model.scenarios.curve.spot + rates + by_maturity(rows, "discount", model.basic)
         )
 
+    return replace(on_contracts(rows), curve=curve, exposure_values=values)
+
+
+def on_contracts(rows: pl.DataFrame) -> Stress:
+    """What the rows do to lives, lapses and expenses."""
+    others = rows.filter(~col("risk").is_in([*ASSET_RISKS, "interest", "discount"])).to_dicts()
     life = [row for row in others if row["risk"] in _LIFE_RISKS]
     everyone = _life_shock([row for row in life if not row["adverse_only"]], NO_LIFE_SHOCK)
     adverse = [row for row in life if row["adverse_only"]]
@@ -49,8 +54,8 @@ def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
     costs = [row for row in others if not row["adverse_only"] or row["size"] > 0]
     disability = _sizes(costs, "disability")
     return Stress(
-        curve,
-        values,
+        None,
+        None,
         everyone,
         _life_shock(adverse, everyone) if adverse else None,
         _sizes(costs, "expense").get(None, 0.0),

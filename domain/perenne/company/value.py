@@ -5,27 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from perenne.caching import computed_once
-from perenne.company import best_estimate
 from perenne.company.company import Company
 from perenne.company.market import Market
-from perenne.company.revaluation import ValuedFund
 from perenne.company.settings import Output
+from perenne.company.valued import best_estimate
+from perenne.company.valued.company import ValuedCompany
+from perenne.company.valued.fund import ValuedFund
+from perenne.company.valued.tables import tables_of
 from perenne.fund.model import FundModel
-from perenne.market.curve import Floats
+from perenne.market.curve import Curve
+from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.market.scenarios.stored_scenarios import extrapolation_warnings
 from perenne.market.scenarios.validation import replicates
 from perenne.results import Progress, Result, no_progress, within
 from perenne.solvency import precision
-from perenne.solvency.capital import (
-    Figures,
-    Stressed,
-    solvency_figures,
-    under_shocks,
-    with_moved_tax,
-)
+from perenne.solvency.capital import Figures, solvency_figures, with_moved_tax
 from perenne.solvency.curves import RegimeCurves, own_adjustment
 from perenne.solvency.reporting import report
 from perenne.solvency.shock_sets import responsible
+from perenne.solvency.stressed import Stressed, under_shocks
 
 
 def value(
@@ -38,31 +36,49 @@ def value(
 
     Whatever is the same as in an `earlier` position is taken from it.
     """
-    fund, curves = company.fund, market.curves
-    for finding in fund.book.noise:
-        progress(0.0, finding)
+    curves = market.curves
+    for fund in company.funds.values():
+        for finding in fund.book.noise:
+            progress(0.0, finding)
     progress(0.0, "Scenarios")
     known = earlier.first if earlier and earlier.market.draws_like(market) else None
-    if known and known.model.fund is fund and _same(known.model.basic.spot, curves.basic.spot):
-        first = known
+    if known and known.scenarios.zero_coupon.shape[2] == company.terms:
+        scenarios = known.scenarios
     else:
-        reusable = known and known.model.scenarios.zero_coupon.shape[2] == fund.terms
-        scenarios = known.model.scenarios if known and reusable else market.scenario_set(fund.terms)
-        progress(0.05, "Best estimate")
-        first = ValuedFund(FundModel(fund, scenarios, curves.basic, market.threads))
+        scenarios = market.scenario_set(company.terms)
+    progress(0.05, "Best estimate")
+    valued = first = _valued(company, market, scenarios, known)
     own = own_adjustment(curves, first)
-    valued = first
     if own.discount is not curves.discount:
         progress(0.15, "Best estimate with the insurer's own adjustment")
-        if earlier and first is known and _same(earlier.curves.discount.spot, own.discount.spot):
-            valued = earlier.fund
+        if (
+            earlier
+            and scenarios is earlier.first.scenarios
+            and _same(earlier.curves.discount, own.discount)
+        ):
+            valued = _valued(company, market, earlier.valued.scenarios, earlier.valued)
         else:
             valued = first.on_curve(own.discount)
     return Position(company, market, own, valued, first, within(progress, 0.2, 1.0))
 
 
-def _same(one: Floats, other: Floats) -> bool:
-    return np.array_equal(one, other)
+def _valued(
+    company: Company, market: Market, scenarios: ScenarioSet, known: ValuedCompany | None
+) -> ValuedCompany:
+    basic, funds = market.curves.basic, {}
+    same = (
+        known.funds if known and known.scenarios is scenarios and _same(known.basic, basic) else {}
+    )
+    for name, fund in company.funds.items():
+        is_same = name in same and same[name].model.fund is fund
+        funds[name] = (
+            same[name] if is_same else ValuedFund(FundModel(fund, scenarios, basic, market.threads))
+        )
+    return ValuedCompany(company, funds, market.regime)
+
+
+def _same(one: Curve, other: Curve) -> bool:
+    return np.array_equal(one.spot, other.spot)
 
 
 class Position:
@@ -73,28 +89,28 @@ class Position:
         company: Company,
         market: Market,
         curves: RegimeCurves,
-        fund: ValuedFund,
-        first: ValuedFund,
+        valued: ValuedCompany,
+        first: ValuedCompany,
         progress: Progress,
     ) -> None:
-        self.company, self.market, self.curves, self.fund = company, market, curves, fund
+        self.company, self.market, self.curves, self.valued = company, market, curves, valued
         self.first = first
-        """The fund on the market's curves, before the adjustment is scaled to the company."""
+        """On the market's curves, before the adjustment is scaled to the company."""
         self._progress = progress
 
     @computed_once
     def summary(self) -> Result:
         """The metrics, checks and findings of the best estimate and of its curves."""
         market, own = self.market, self.curves.result
-        findings = extrapolation_warnings(market.supplied, self.company.fund.terms)
+        findings = extrapolation_warnings(market.supplied, self.company.terms)
         findings += market.scenarios.idle_table_warnings()
         curves = Result(own.metrics, checks=own.checks, warnings=[*own.warnings, *findings])
-        return best_estimate.fund_summary(self.fund) | curves
+        return best_estimate.summary(self.valued) | curves
 
     def _under_shocks(self, progress: Progress, life_only: bool) -> Stressed:
         company, regime = self.company, self.market.regime
         stressed = under_shocks(
-            self.fund, self.curves, regime, company.solvency, progress, life_only
+            self.valued, self.curves, regime, company.solvency, progress, life_only
         )
         if company.tax_when_stated is None:
             return stressed
@@ -116,13 +132,13 @@ class Position:
     @computed_once
     def capital(self) -> Result:
         """The summary, with the SCR, own funds and the ratios."""
-        findings = best_estimate.beside_own_funds(self.fund, self.figures.eligible.total)
+        findings = best_estimate.beside_own_funds(self.valued, self.figures.eligible.total)
         own = report.capital_summary(self.stressed, self.figures)
         return self.summary | own | Result(warnings=list(findings))
 
     @computed_once
     def left_out(self) -> precision.LeftOut:
-        return precision.left_out_figures(self.stressed, replicates(self.fund.model.scenarios))
+        return precision.left_out_figures(self.stressed, replicates(self.valued.scenarios))
 
     @property
     def standard_errors(self) -> dict[str, float]:
@@ -130,11 +146,13 @@ class Position:
 
     def report(self, output: Output) -> Result:
         """Everything: the capital with its standard errors, its explanation and the templates."""
-        tables = best_estimate.fund_tables(self.fund, output)
+        tables = tables_of(self.valued, self.stressed, output)
         result = self.capital | Result(self.standard_errors, tables | self.curves.result.tables)
         result |= report.explained(self.stressed)
-        if responsible.is_described(self.fund.exposures):
-            result |= responsible.responsible_shares(self.fund.exposures.filter(unit_linked=False))
+        if responsible.is_described(self.valued.exposures):
+            result |= responsible.responsible_shares(
+                self.valued.exposures.filter(unit_linked=False)
+            )
         return result
 
     def with_its_tax(self, company: Company) -> Company:

@@ -1,7 +1,7 @@
 """The fictional insurer along the illustrative climate pathways."""
 
 from perenne.examples import ExampleOptions
-from perenne.examples.valuation import study_text, valuation_date
+from perenne.examples.valuation import insurer_of, study_text, valuation_date
 
 HORIZON = 2050
 
@@ -27,20 +27,13 @@ _PLAN = """
 volumes = {{ {first} = 1.0, {horizon} = 1.5 }}  # multiples of new_business.csv
 acquisition_cost = 0.005
 """
-_BUYERS = (
-    # Product, age, contracts for each hundred in force, euro and unit-linked premium of each
-    ("multi_fund", 45, 1.5, 17_000, 8_000),
-    ("multi_fund", 62, 2.0, 28_000, 10_000),
-    ("online", 40, 1.5, 8_000, 6_000),
-    ("private", 60, 0.25, 120_000, 80_000),
-)
 
 
-def _new_business(policies: int) -> str:
+def _new_business(policies: int, buyers: tuple[tuple[str, int, float, int, int], ...]) -> str:
     lines = [
         "policy_id,product,sex,age,policy_count,euro_reserve,unit_linked_reserve,unit_linked_fund"
     ]
-    for product, age, share, euro, units in _BUYERS:
+    for product, age, share, euro, units in buyers:
         count = share * policies / 200
         lines += [
             f"NEW-{product}-{sex}{age},{product},{sex},{age},{count:.5f},{count * euro:.2f},"
@@ -51,16 +44,16 @@ def _new_business(policies: int) -> str:
 
 
 def files(options: ExampleOptions) -> dict[str, bytes]:
-    """The standard insurer goes on writing business. The others are in run-off."""
+    """An insurer with no `BUYERS` is in run-off."""
     inputs, plan, texts = _INPUTS, "", {}
-    if options.insurer == "standard":
+    if buyers := getattr(insurer_of(options), "BUYERS", ()):
         inputs += (
             'new_business = "new_business.csv"  # one year\'s sales; leave out for a run-off\n'
         )
         plan = _PLAN.format(
             first=min(valuation_date(options).year + 1, HORIZON - 1), horizon=HORIZON
         )
-        texts["new_business.csv"] = _new_business(options.policies)
+        texts["new_business.csv"] = _new_business(options.policies, buyers)
     ahead = [year for year in (2035, HORIZON) if year > valuation_date(options).year]
     settings = _SETTINGS.format(horizon=HORIZON, driver_years=ahead)
     comment = "The full solvency position in every year of each climate pathway."

@@ -1,11 +1,12 @@
 """A fictional insurer's files, and the study that values it."""
 
 import datetime
+from types import ModuleType
 
 from perenne.datasets import Dataset, Source
 from perenne.errors import Fault, InputError
 from perenne.examples import ExampleOptions
-from perenne.examples.insurers import mixed, pension, savings, standard
+from perenne.examples.insurers import company, mixed, pension, savings, standard
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Curve
 from perenne.messages import Message
@@ -14,7 +15,13 @@ from perenne.solvency.curves.settings import CurveSettings
 from perenne.solvency.rules.regime import regime_for
 from perenne.studies.core.inputs import BUILTIN, builtin
 
-INSURERS = {"standard": standard, "mixed": mixed, "pension": pension, "savings": savings}
+INSURERS = {
+    "standard": standard,
+    "mixed": mixed,
+    "pension": pension,
+    "savings": savings,
+    "company": company,
+}
 CURVE_FILE = "swap_rates.csv"
 
 _STUDY = """\
@@ -36,12 +43,17 @@ seed = 1
 """
 
 
-def valuation_date(options: ExampleOptions) -> datetime.date:
+def insurer_of(options: ExampleOptions) -> ModuleType:
     if options.insurer not in INSURERS:
         hint = suggestion(options.insurer, list(INSURERS))
         cause = Message("is not an example insurer; {hint}", hint=hint)
         raise InputError(Fault("example", cause, column="insurer", value=options.insurer))
-    date: datetime.date = options.date or INSURERS[options.insurer].DATE
+    return INSURERS[options.insurer]
+
+
+def valuation_date(options: ExampleOptions) -> datetime.date:
+    insurer = insurer_of(options)
+    date: datetime.date = options.date or insurer.DATE
     return date
 
 
@@ -56,6 +68,7 @@ def study_text(
     kind: str, comment: str, options: ExampleOptions, settings: str = "", inputs: str = ""
 ) -> str:
     """The keys that every study of the fund shares. The last two arguments add whole lines."""
+    others = getattr(insurer_of(options), "INPUTS", ())
     return _STUDY.format(
         comment=comment,
         kind=kind,
@@ -63,7 +76,7 @@ def study_text(
         curve=curve_reference(options),
         years=40 if options.insurer == "savings" else 50,
         settings=settings,
-        inputs=inputs,
+        inputs="".join(f'{name} = "{name}.csv"\n' for name in others) + inputs,
     )
 
 
@@ -89,6 +102,8 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
         curve = builtin(CURVE, reference)
     insurer = source.build(options.policies, options.bonds, date, _basic_curve(curve, date))
     texts["assumptions.toml"] = insurer.assumptions
-    texts["policies.csv"] = insurer.policies.write_csv(float_scientific=False)
-    texts["assets.csv"] = insurer.assets.write_csv(float_scientific=False)
+    tables = {"policies": insurer.policies, "assets": insurer.assets, **insurer.others}
+    texts |= {
+        f"{name}.csv": each.write_csv(float_scientific=False) for name, each in tables.items()
+    }
     return {name: text.encode() for name, text in texts.items()}

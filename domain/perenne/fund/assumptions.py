@@ -18,8 +18,23 @@ SaleOrder = Literal["pro_rata", "highest_gain", "shortest_first", "constant_weig
 Policy = Literal["wealth", "original", "competitor"]
 
 
+class YearToDate(Settings, frozen=True, kw_only=True):
+    """The fund's accounts from 1 January to a valuation date inside the year."""
+
+    financial_income: Annotated[
+        Annotated[float, Meta(ge=-1e15, le=1e15)] | None,
+        doc("Net, with realised gains; by default from the holdings' yields"),
+    ] = None
+    fees: Annotated[Amount | None, doc("On euro reserves; by default from the products")] = None
+    expenses: Annotated[Amount | None, doc("With commissions, on euro business; likewise")] = None
+    exit_interest: Annotated[Amount, doc("Already paid to those who left")] = 0.0
+    accrued_rate: Annotated[
+        Rate, doc("The yearly rate of the interest that savings reserves already hold")
+    ] = 0.0
+
+
 class Opening(Settings, frozen=True, kw_only=True):
-    """The general fund's statutory liabilities at the valuation date, besides its contracts."""
+    """A fund's statutory liabilities at the valuation date, besides its contracts."""
 
     equity: Annotated[
         float | None,
@@ -32,6 +47,7 @@ class Opening(Settings, frozen=True, kw_only=True):
         tuple[Amount, ...], doc("What remains of each allocation, the latest first")
     ] = ()
     last_credited_rate: Annotated[Rate, doc("Last year's mean rate, net of fees")] = 0.022
+    year_to_date: YearToDate = YearToDate()
 
     def __post_init__(self) -> None:
         total = sum(self.ppe_vintages)

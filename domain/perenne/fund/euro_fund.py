@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 from msgspec.structs import replace
@@ -15,6 +15,7 @@ from perenne.formats.mortality.mortality_tables import DEFAULT_NAME
 from perenne.formats.settings import suggestion
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward
+from perenne.fund.debts import Funding
 from perenne.fund.departures import departures
 from perenne.fund.opening_books import OpeningBooks, opening_books
 from perenne.fund.preparation.assets import terms_needed
@@ -23,7 +24,7 @@ from perenne.messages import Message
 from perenne.portfolio.assets.exposures import BOOK_VALUE, holding_lines
 from perenne.portfolio.contracts.book import Book, Grid
 from perenne.portfolio.contracts.lapse_laws import NO_TABLE, LapseLaws, unknown_products
-from perenne.portfolio.contracts.lines import policy_lines
+from perenne.portfolio.contracts.lines import SIZES, policy_lines
 from perenne.portfolio.contracts.mortality import MortalityTables
 
 
@@ -40,6 +41,12 @@ class EuroFund:
     brought_forward: BroughtForward | None = None
     """Set once the fund has aged."""
     laws: LapseLaws = NO_TABLE
+    funding: Funding = field(default_factory=Funding)
+
+    @property
+    def has_contracts(self) -> bool:
+        """A fund with none keeps one empty line."""
+        return bool(self.lines.select(pl.any_horizontal(pl.col(SIZES) > 0).any()).item())
 
     @computed_once
     def book(self) -> Book:
@@ -86,8 +93,15 @@ def assemble_fund(
     steps_per_year: int,
     fold: bool = True,
     lapse_table: Dataset | None = None,
+    funding: Funding | None = None,
+    outside_assets: float = 0.0,
+    prefix: str = "",
 ) -> EuroFund:
-    """Raise every fault that only shows when the inputs are put together."""
+    """Raise every fault that only shows when the inputs are put together.
+
+    The last three arguments are those of `opening_books`.
+    """
+    funding = funding or Funding()
     tables = MortalityTables(None if mortality is None else mortality.table)
     if DEFAULT_NAME in tables.own:
         assumptions = on_own_table(assumptions)
@@ -103,16 +117,24 @@ def assemble_fund(
         faults.extend(unknown_products(lapse_table, assumptions.products))
     with faults.gathering():
         holdings = holding_lines(assets, date)
-    faults.extend(plan_faults(assets.table, assumptions, assumptions_name))
+    faults.extend(plan_faults(assets.table, assumptions, assumptions_name, prefix))
     with faults.gathering():
         reserves = float(policies.table["euro_reserve"].to_numpy().sum())
-        books = opening_books(book_value(assets.table), reserves, assumptions, assumptions_name)
+        books = opening_books(
+            book_value(assets.table),
+            reserves,
+            assumptions,
+            assumptions_name,
+            funding,
+            outside_assets,
+            prefix,
+        )
     if assumptions.investment.rebalancings_per_year > steps_per_year:
         cause = Message("needs monthly steps: set scenarios.steps_per_year = 12 in the study")
         faults.add(Fault(assumptions_name, cause, column="investment.rebalancings_per_year"))
     faults.raise_any()
     grid = Grid(years, steps_per_year, fold)
-    fund = EuroFund(date, assumptions, lines, holdings, books, tables, grid, laws=laws)
+    fund = EuroFund(date, assumptions, lines, holdings, books, tables, grid, None, laws, funding)
     faults.extend(fund.book.faults(policies.name))
     faults.raise_any()
     return fund

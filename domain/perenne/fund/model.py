@@ -76,6 +76,10 @@ class FundModel:
         return Exposures(holdings, funds, self._unit_values, self.basic, self.scenarios.break_even)
 
     @computed_once
+    def _debt_schedule(self) -> dict[str, Floats]:
+        return self.fund.funding.schedule(self.fund.date, self.scenarios.times)
+
+    @computed_once
     def _markets(self) -> tuple[Market, Market]:
         return self._markets_on(None)
 
@@ -113,9 +117,12 @@ class FundModel:
         flows = self._opening_flows(covers, unit_prices, stress)
         leaving = np.delete(Flows.over(flows), UNIT_LINKED)
         years, steps_per_year = self.scenarios.years, self.scenarios.steps_per_year
+        calendar = calendar_of(self.fund.assumptions, stress, years, steps_per_year, self._policies)
+        for name, amounts in self._debt_schedule.items():
+            calendar[name] = amounts
         model = Model(
             self.rules[0],
-            calendar_of(self.fund.assumptions, stress, years, steps_per_year, self._policies),
+            calendar,
             self._repriced(contracts, unit_prices),
             assets.plan,
             market,
@@ -124,7 +131,9 @@ class FundModel:
             settles=True,
             explain=False,
         )
-        total = float(assets.class_value.sum() + self._unit_values @ unit_prices[:-1])
+        total = float(
+            assets.class_value.sum() + assets.retained + self._unit_values @ unit_prices[:-1]
+        )
         return Case(model, self._opening_state(assets, flows), central, total)
 
     def _assets_under(self, stress: Stress) -> tuple[OpeningAssets, Floats]:
@@ -177,7 +186,9 @@ class FundModel:
             bond_book=assets.bond_book,
             class_value=assets.class_value,
             floating_nominal=assets.rungs["floating"].sum(),
-            reserves=books.reserves,
+            retained=assets.retained,
+            reserves=books.reserves - books.accrued_on_annuities,
+            debts=self.fund.funding.total,
             ppe=books.ppe,
             liquidity_reserve=books.liquidity_reserve,
             capitalisation_reserve=books.capitalisation_reserve,
@@ -197,13 +208,19 @@ class FundModel:
             books.to_date.get("cash_interest", 0.0) + assets.cash - self.unshocked_assets.cash
         )
         to_date = {**books.to_date, "cash_interest": interest}
-        return OpeningState(sheet, to_date, assets.rungs, assets.holdings, credited, flows)
+        return OpeningState(
+            sheet, to_date, assets.rungs, assets.holdings, credited, flows, books.elapsed
+        )
 
     def _repriced(self, contracts: Contracts, unit_prices: Floats) -> Contracts:
         groups, strands = contracts.groups, contracts.strands.copy()
         prices = unit_prices[self.contracts.keys["fund_code"].to_numpy()]
         strands["opening_units"] *= np.repeat(prices, groups["last"] - groups["first"])
-        return contracts._replace(strands=strands)
+        if self.fund.books.elapsed:
+            # Only such groups weigh their money by its date.
+            groups = groups.copy()
+            groups["has_inflows"] = True
+        return contracts._replace(groups=groups, strands=strands)
 
     def _opening_flows(self, covers: list[Cover], unit_prices: Floats, stress: Stress) -> Floats:
         flows, book = np.zeros((len(SEGMENT_CODES), len(COMPONENTS))), self.fund.book

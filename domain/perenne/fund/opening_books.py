@@ -8,6 +8,7 @@ import numpy as np
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.fund.assumptions import LONGEST_PPE_LIMIT, FundAssumptions
+from perenne.fund.debts import Funding
 from perenne.fund.steps.accounts import INCOME
 from perenne.market.curve import Floats
 from perenne.messages import Message
@@ -18,7 +19,7 @@ BALANCE_TOLERANCE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class OpeningBooks:
-    """The general fund at book value."""
+    """A fund at book value."""
 
     assets: float
     reserves: float
@@ -30,34 +31,78 @@ class OpeningBooks:
     findings: tuple[Finding, ...] = ()
     to_date: Mapping[str, float] = field(default_factory=dict)
     """Items of the first year's `Accounts` that are already earned, and not yet shared or taxed."""
+    elapsed: float = 0.0
+    """The share of the financial year that has passed."""
+    accrued_on_annuities: float = 0.0
+    """This year's technical interest, which their reserves already hold."""
+
+    @property
+    def earned_on_assets(self) -> float:
+        return sum((self.to_date.get(name, 0.0) for name in INCOME), 0.0)
 
     @property
     def result_to_date(self) -> float:
-        """With the reserves and equity, it makes up the assets."""
-        return sum((self.to_date.get(name, 0.0) for name in INCOME), 0.0)
+        """With the reserves, the debts and equity, it makes up the assets."""
+        income, expenses, interest = (
+            self.to_date.get(f"{name}_to_date", 0.0)
+            for name in ("income", "expenses", "exit_interest")
+        )
+        return self.earned_on_assets + income - expenses - interest - self.accrued_on_annuities
 
 
 def opening_books(
-    assets: float, reserves: float, assumptions: FundAssumptions, source: str
+    assets: float,
+    reserves: float,
+    assumptions: FundAssumptions,
+    source: str,
+    funding: Funding,
+    outside_assets: float = 0.0,
+    prefix: str = "",
 ) -> OpeningBooks:
-    """Equity is what balances the books. If the assumptions state it, the two must agree."""
+    """Equity is what balances the books. If the assumptions state it, the two must agree.
+
+    A stated one may count the `outside_assets` that equity funds. `prefix` leads to its keys.
+    """
     given, limit = assumptions.opening, assumptions.profit_sharing.ppe_years
     others = given.ppe + given.liquidity_reserve + given.capitalisation_reserve
-    equity = assets - reserves - others
+    equity = assets - reserves - others - funding.total
     faults, findings = [], []
-    if given.equity is not None and abs(equity - given.equity) > max(1, BALANCE_TOLERANCE * assets):
-        cause = Message(
-            "does not balance the opening balance sheet: book assets are {assets:,.2f}, euro "
-            "reserves {reserves:,.2f} and other reserves {others:,.2f}, which leaves {equity:,.2f}",
-            assets=assets,
-            reserves=reserves,
-            others=others,
-            equity=equity,
+
+    def is_stated(amount: float) -> bool:
+        return given.equity is None or abs(amount - given.equity) <= max(
+            1, BALANCE_TOLERANCE * assets
         )
-        faults.append(Fault(source, cause, column="opening.equity", value=f"{given.equity:.2f}"))
+
+    standing = funding.standing_debts + funding.other
+    if not (is_stated(equity) or is_stated(equity + outside_assets)):
+        if is_stated(equity + standing):
+            overstated = Finding(
+                "equity_includes_debts",
+                "note",
+                "{key} includes {debts:euros} of debts and other liabilities. They are not equity, "
+                "which is taken as {equity:euros}.",
+                about=f"assumptions.{prefix}opening.equity",
+                key=f"assumptions.{prefix}opening.equity",
+                debts=standing,
+                equity=equity,
+            )
+            findings.append(overstated)
+        else:
+            cause = Message(
+                "does not balance the opening balance sheet: book assets are {assets:,.2f}, euro "
+                "reserves {reserves:,.2f} and other reserves and debts {others:,.2f}, which leaves "
+                "{equity:,.2f}",
+                assets=assets,
+                reserves=reserves,
+                others=others + funding.total,
+                equity=equity,
+            )
+            faults.append(
+                Fault(source, cause, None, f"{prefix}opening.equity", f"{given.equity:.2f}")
+            )
     if any(given.ppe_vintages[limit:]):
-        cause = Message("has an amount older than the limit of {limit} years", limit=limit)
-        faults.append(Fault(source, cause, column="opening.ppe_vintages"))
+        cause = Message("has an amount older than the limit of {years} years", years=limit)
+        faults.append(Fault(source, cause, column=f"{prefix}opening.ppe_vintages"))
     if faults:
         raise InputError(*faults)
     if equity < 0 and given.equity is None:
@@ -77,7 +122,7 @@ def opening_books(
             "ppe_without_vintages",
             "note",
             "The PPE has no vintages: it is spread evenly over {years} years.",
-            about="assumptions.opening.ppe_vintages",
+            about=f"assumptions.{prefix}opening.ppe_vintages",
             years=limit,
         )
         findings.append(spread)

@@ -1,7 +1,7 @@
 """Running the recurrence over fixed blocks of scenarios, and summing them in a fixed order."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +52,12 @@ class OpeningState:
     """Last year's, by promise."""
     flows: Floats
     """(segments, components): paid at once."""
+    elapsed: float
+    """Of the financial year. The opening reserves have earned interest since it began."""
+
+
+def _no_cohort() -> Floats:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +69,18 @@ class Detail:
     discretionary: Floats
     nominal: Floats
     in_force: Floats
-    savings_costs: Floats
+    savings_costs: Floats = field(default_factory=_no_cohort)
     """By cohort, in the shape of the fold's weights. So are the next three."""
-    annuity_costs: Floats
-    savings_bonuses: Floats
-    annuity_bonuses: Floats
+    annuity_costs: Floats = field(default_factory=_no_cohort)
+    savings_bonuses: Floats = field(default_factory=_no_cohort)
+    annuity_bonuses: Floats = field(default_factory=_no_cohort)
+    tax_losses: float = 0.0
+    """Brought forward at the opening date."""
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Present values by scenario. With the best estimate, the last three make up the assets."""
+    """Present values by scenario. With the best estimate, the last four make up the assets."""
 
     best_estimate: Floats
     """(segments, scenarios). So is `fdb`, the part of it that is not guaranteed."""
@@ -81,6 +89,7 @@ class Projection:
     shareholders: Floats
     tax: Floats
     own_expenses: Floats
+    creditors: Floats
     detail: Detail | None
 
     @property
@@ -90,7 +99,7 @@ class Projection:
 
     @property
     def all_payments(self) -> Floats:
-        return self.outgo + self.shareholders + self.tax + self.own_expenses
+        return self.outgo + self.shareholders + self.tax + self.own_expenses + self.creditors
 
     @property
     def explained(self) -> Detail:
@@ -131,6 +140,7 @@ def project(model: Model, opening: OpeningState, threads: int) -> Projection:
         flows, costs = means[:4], means[4:]
         strands = np.split(model.contracts.strands, [costs[0].shape[1]])
         detail = Detail(accounts, *flows, *map(by_cohort, costs, strands * 2))
+        detail = replace(detail, tax_losses=float(opening.sheet["tax_losses"][0]))
     return Projection(
         np.ascontiguousarray(closing["best_estimate"].T),
         np.ascontiguousarray(closing["fdb"].T),
@@ -138,6 +148,7 @@ def project(model: Model, opening: OpeningState, threads: int) -> Projection:
         closing["paid_to_shareholders"],
         closing["paid_in_tax"],
         closing["paid_in_own_expenses"],
+        closing["paid_to_creditors"],
         detail,
     )
 
@@ -219,7 +230,11 @@ def _opening_memory(model: Model, opening: OpeningState) -> Memory:
         opening.holdings,
         np.zeros(market.zero_coupon.shape[1]),
         Path.table(
-            len(strands), euro=strands["opening_euro"], units=strands["opening_units"], in_force=1.0
+            len(strands),
+            euro=strands["opening_euro"],
+            late=-opening.elapsed * strands["opening_euro"],
+            units=strands["opening_units"],
+            in_force=1.0,
         ),
         Floor.table(len(covered), share=1.0, units=covered),
         Pool.table(len(opening.credited_rates), credited_rate=opening.credited_rates),

@@ -43,5 +43,9 @@ def cash_lines(holdings: pl.DataFrame, cash: float) -> pl.DataFrame:
     spread = banks.with_columns(market_value=max(0.0, cash) * share)
     rest = cash if banks.is_empty() else min(0.0, cash)
     line = {"holding_id": "Cash", "asset_type": "cash", "category": "state_guaranteed"}
-    other = pl.DataFrame([line | {"market_value": rest}] * (rest != 0), schema=holdings.schema)
+    line |= {"issuer": "Cash", "currency": "EUR"}
+    other = pl.DataFrame(
+        [line | {"market_value": rest, "plan_weight": 0.0, "is_new": False}] * (rest != 0),
+        schema=holdings.schema,
+    )
     return pl.concat([spread, other]).with_columns(book_value="market_value")

@@ -97,10 +97,10 @@ def supplied_rows(
 def add_ons(stage: Stage, shocks: list[pl.DataFrame]) -> list[dict[str, Any]]:
     """The fall in assets less the best estimate, on the same scenarios, before tax."""
     before = value(stage.company, stage.market)
-    valued, base, found = before.fund, before.fund.base, []
+    valued, base, found = before.valued, before.valued.base, []
     for rows in shocks:
         after = stress(stage.company, stage.market, rows, keeps_plan=True, before=before)
-        shocked = value(*after, earlier=before).fund.base
+        shocked = value(*after, earlier=before).valued.base
         by_scenario = base.net_assets_by_scenario - shocked.net_assets_by_scenario
         found.append(
             {
@@ -108,7 +108,7 @@ def add_ons(stage: Stage, shocks: list[pl.DataFrame]) -> list[dict[str, Any]]:
                 "asset_loss": base.assets - shocked.assets,
                 "net_assets": base.net_assets,
                 "add_on": base.net_assets - shocked.net_assets,
-                "add_on_se": float(valued.model.scenarios.standard_error(by_scenario)),
+                "add_on_se": float(valued.scenarios.standard_error(by_scenario)),
             }
         )
     return found

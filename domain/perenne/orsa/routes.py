@@ -14,7 +14,8 @@ from perenne.company.market import Market
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.fund.euro_fund import EuroFund
+from perenne.formats.reading.tables import row_faults
+from perenne.fund.membership import FUND_OF_ROW, SHAREHOLDERS
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.messages import Message
 from perenne.orsa import later_markets
@@ -50,12 +51,12 @@ class Planner:
         self,
         settings: PathSettings,
         inputs: Mapping[str, Dataset],
-        fund: EuroFund,
+        company: Company,
         pathways: PathwaySet,
     ) -> None:
         self._settings, self._pathways = settings, pathways
         self._markets: dict[bytes, list[Market]] = {}
-        self._sales = _yearly_sales(inputs.get("new_business"), fund)
+        self._sales = _yearly_sales(inputs.get("new_business"), company)
         if self._sales is None and (settings.plan.volumes or settings.plan.acquisition_cost):
             cause = Message("is required by plan.volumes and plan.acquisition_cost")
             raise InputError(Fault("study", cause, column="inputs.new_business"))
@@ -139,11 +140,18 @@ def _widening(case: Case, pathway: Pathway) -> dict[str, list[float]]:
     return {label: np.diff(pathway.spreads[c], prepend=0.0).tolist() for label, c in codes.items()}
 
 
-def _yearly_sales(sales: Dataset | None, fund: EuroFund) -> pl.DataFrame | None:
+def _yearly_sales(sales: Dataset | None, company: Company) -> pl.DataFrame | None:
     """Each year's buyers have the ages that the file's have at the opening date."""
     if sales is None:
         return None
-    assumptions = fund.assumptions
+    fund, assumptions = company.main_fund, company.main_fund.assumptions
+    names = [name for name in company.funds if name != SHAREHOLDERS]
+    cause = Message("is not a fund of this company; choose from {names}", names=names)
+    rows = sales.table.with_columns(euro_fund=FUND_OF_ROW)
+    if faults := row_faults(
+        rows, sales.name, ~pl.col("euro_fund").is_in(names), "euro_fund", cause
+    ):
+        raise InputError(*faults)
     fresh = sales.table.with_columns(
         seniority=pl.lit(0, pl.Int64), issue_date=pl.lit(None, pl.Date)
     )

@@ -10,6 +10,7 @@ from perenne.company.age import Year, age
 from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.company.value import Position, value
+from perenne.company.valued.best_estimate import fund_metrics
 from perenne.orsa.cases import IS_SHARE
 from perenne.orsa.sector_losses import Losses, Shortfalls, with_year
 
@@ -29,8 +30,8 @@ class Stage:
     """Of each label of equities."""
     losses: Losses = field(default_factory=dict)
     """Since the opening date."""
-    accounts: tuple[Mapping[str, float], ...] = ()
-    """Of each year that has passed."""
+    accounts: tuple[Mapping[str, Mapping[str, float]], ...] = ()
+    """Of each year that has passed, as in `Company`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Step:
 
 def next_stage(stage: Stage, step: Step) -> Stage:
     company, market = age(stage.company, stage.market, step.year)
-    holdings = stage.company.fund.holdings, company.fund.holdings
+    holdings = stage.company.holdings, company.holdings
     losses = with_year(stage.losses, *holdings, step.year.events, step.shortfalls)
     return Stage(company, market, stage.brown_shares, losses, (*stage.accounts, company.accounts))
 
@@ -67,14 +68,19 @@ def solvency_at(stage: Stage) -> dict[str, Any]:
     position = value(stage.company, stage.market)
     found = position_values(position)
     adjustments = {name: found["metrics"].pop(name) for name in _ADJUSTMENTS}
-    metrics = _book_metrics(stage) | {"net_assets": position.fund.base.net_assets} | adjustments
+    metrics = _book_metrics(stage) | {"net_assets": position.valued.base.net_assets} | adjustments
     metrics["ten_year_rate"] = position.curves.basic.spot[9]
     return found | {
-        "date": stage.company.fund.date.isoformat(),
+        "date": stage.company.date.isoformat(),
         "binding_interest_shock": position.stressed.bscr.by_name()["interest"].binding or None,
         "regime": stage.market.regime.name,
         "metrics": found["metrics"] | {name: float(amount) for name, amount in metrics.items()},
         "losses": [[*key, loss] for key, loss in stage.losses.items()],
+        "funds": {
+            name: fund_metrics(fund)
+            for name, fund in position.valued.funds.items()
+            if len(position.valued.funds) > 1
+        },
         "accounts": list(stage.accounts),
     }
 
@@ -90,10 +96,11 @@ def _held(holdings: pl.DataFrame, column: str) -> dict[str, float]:
 
 
 def _book_metrics(stage: Stage) -> dict[str, float]:
-    fund = stage.company.fund
-    market, book = (_held(fund.holdings, name) for name in ("market_value", "book_value"))
-    metrics = {"book_equity": fund.books.equity, "ppe": float(fund.books.ppe.sum())}
-    metrics["euro_reserves"] = fund.books.reserves
+    holdings, books = stage.company.holdings, [fund.books for fund in stage.company.funds.values()]
+    market, book = (_held(holdings, name) for name in ("market_value", "book_value"))
+    metrics = {"book_equity": sum(each.equity + each.result_to_date for each in books)}
+    metrics["ppe"] = sum(float(each.ppe.sum()) for each in books)
+    metrics["euro_reserves"] = sum(each.reserves for each in books)
     if book.get(PROPERTY, 0.0) > 0:
         metrics["property_unrealised"] = market[PROPERTY] / book[PROPERTY] - 1
     for values in (market, book):

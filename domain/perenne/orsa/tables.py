@@ -10,6 +10,7 @@ from msgspec.structs import asdict
 
 from perenne.climate.pathways.pathway import INDEX, Pathway
 from perenne.climate.sectors import eiopa_groups, sectors
+from perenne.company.company import COMPANY
 from perenne.findings import Finding, finding_from
 from perenne.messages import Message
 from perenne.orsa.cases import IS_CORPORATE_BOND, IS_SHARE, Case, CaseName
@@ -25,6 +26,8 @@ TABLES = {
     "orsa_drivers": "With driver_years: each gap to the baseline, split by full revaluation",
     "orsa_limits": "Each limit of the risk appetite on each pathway, with its first breach",
     "orsa_accounts": "The main case's statutory accounts in each year of each pathway",
+    "orsa_fund_accounts": "With several funds: the same by fund, each taxed as if it stood alone",
+    "orsa_fund_figures": "With several funds: each one's metrics at each date of the main case",
     "sector_losses": "Losses against the baseline on equities, property and spreads, by sector",
     "climate_exposure": "The opening holdings by sector, for the materiality assessment",
     "climate_pathways": "The yearly returns, rates, spreads and mortality that were applied",
@@ -161,17 +164,31 @@ def _breach(pathway: str, metric: str, level: float, year: Any, found: Any) -> F
     )
 
 
-def accounts(dates: Sequence[Date], opening: int) -> pl.DataFrame:
+def accounts(dates: Sequence[Date], opening: int) -> dict[str, pl.DataFrame]:
+    """The company's and, if it has several funds, theirs with their figures."""
     last = {date.pathway: date.found["accounts"] for date in dates}
     rows = [
-        (pathway, year, item, value)
+        (pathway, year, fund, item, value)
         for pathway, years in last.items()
-        for year, items in enumerate(years, start=opening + 1)
+        for year, funds in enumerate(years, start=opening + 1)
+        for fund, items in funds.items()
         for item, value in items.items()
         if item != "deflator"
     ]
-    schema = {"pathway": pl.String, "year": pl.Int64, "item": pl.String, "value": pl.Float64}
-    return pl.DataFrame(rows, schema, orient="row")
+    schema = {"pathway": pl.String, "year": pl.Int64, "euro_fund": pl.String}
+    table = pl.DataFrame(rows, schema | {"item": pl.String, "value": pl.Float64}, orient="row")
+    tables = {"orsa_accounts": table.filter(euro_fund=COMPANY).drop("euro_fund")}
+    if by_fund := [
+        (date.pathway, date.year, fund, metric, float(value))
+        for date in dates
+        for fund, metrics in date.found["funds"].items()
+        for metric, value in metrics.items()
+    ]:
+        tables["orsa_fund_accounts"] = table.filter(col("euro_fund") != COMPANY)
+        tables["orsa_fund_figures"] = pl.DataFrame(
+            by_fund, [*schema, "metric", "value"], orient="row"
+        )
+    return tables
 
 
 def sector_losses(dates: Sequence[Date], case: Case, baseline: str) -> pl.DataFrame:

@@ -5,7 +5,7 @@ The names below are public. A valuation goes through the modules in this order:
     rules/          the dated parameters in force, each with its source, and the formulas
     assumptions     what the user says under [solvency]
     curves/         the basic, adjusted and shocked curves
-    valued_fund     what the formula needs of a valued fund, which `company.revaluation` provides
+    valued_fund     what the formula needs of a valued fund, which `company.valued.fund` provides
     risks/          each scenario, its gross and net charge, and their tree up to the basic SCR
     capital         the SCR, the MCR and the ratios, from `run_off` (the risk margin),
                     `balance_sheet` and `own_funds`; `precision` gives their standard errors

@@ -181,6 +181,18 @@ class DeferredTax(Settings, frozen=True, kw_only=True):
     ] = 0.0
 
 
+class Transitional(Settings, frozen=True, kw_only=True):
+    """The approved transitional deduction from technical provisions (R351-17)."""
+
+    gap: Annotated[Amount, doc("Between Solvency II and former provisions, as of 2016-01-01")] = 0.0
+    limit: Annotated[Amount | None, doc("The most that the ACPR allows")] = None
+
+    def deduction(self, year: int) -> float:
+        """It falls at each year's end, to nothing on 2032-01-01."""
+        amount = self.gap * min(1.0, max(0.0, (2032 - year) / (2032 - 2016)))
+        return amount if self.limit is None else min(amount, self.limit)
+
+
 class NonLifeBusiness(Settings, frozen=True, kw_only=True):
     """Non-life business, health not similar to life included, valued outside Perenne."""
 
@@ -202,7 +214,7 @@ class SolvencyAssumptions(Settings, frozen=True, kw_only=True):
         tuple[str, ...], doc("Holdings that become long-term equity under the 2027 rules")
     ] = ()
     premiums: Annotated[
-        Amount | None, doc("Life premiums earned in the last 12 months, less unit-linked")
+        Amount | None, doc("Earned by the euro funds in the last 12 months, less unit-linked")
     ] = None
     previous_premiums: Annotated[Amount | None, doc("The same for the 12 months before")] = None
     unit_linked_expenses: Annotated[
@@ -224,4 +236,5 @@ class SolvencyAssumptions(Settings, frozen=True, kw_only=True):
     deferred_tax: DeferredTax = DeferredTax()
     charges: OtherCharges = OtherCharges()
     non_life: NonLifeBusiness = NonLifeBusiness()
+    transitional: Transitional = Transitional()
     overrides: Overrides = {}

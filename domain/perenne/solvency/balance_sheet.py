@@ -1,16 +1,12 @@
 """The lines of the Solvency II balance sheet, beside those of the statutory accounts."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Literal
 
 import msgspec
 import polars as pl
 
 from perenne.solvency.assumptions import Counterparty, SolvencyAssumptions
-from perenne.solvency.valued_fund import Balance, Books
-
-Side = Literal["assets", "liabilities"]
+from perenne.solvency.valued_fund import Balance, Books, Line
 
 _CLAIMS = {
     "cash": "cash",
@@ -23,14 +19,6 @@ _CLAIMS = {
     "derivative": "derivative_assets",
     "reinsurance": "life_recoverables",
 }
-
-
-@dataclass(frozen=True)
-class Line:
-    side: Side
-    item: str
-    economic: float
-    statutory: float
 
 
 def net_assets(lines: Iterable[Line]) -> tuple[float, float]:
@@ -79,8 +67,8 @@ def _claim(party: Counterparty) -> Line:
 
 
 def with_profit(by_segment: Mapping[str, float]) -> float:
-    """The sum over the general fund's contracts, which all share in its profits."""
-    return sum((value for segment, value in by_segment.items() if segment != "unit_linked"), 0.0)
+    """The sum over the euro contracts, which all share in their fund's profits."""
+    return by_segment.get("euro_savings", 0.0) + by_segment.get("annuities", 0.0)
 
 
 def provision_lines(
@@ -98,6 +86,10 @@ def provision_lines(
         ),
         "unit_linked_risk_margin": (margins["unit_linked"], 0.0),
     }
+    for segment in ("other_life", "health"):
+        if segment in best_estimate:
+            amounts[f"{segment}_best_estimate"] = best_estimate[segment], books.reserves[segment]
+            amounts[f"{segment}_risk_margin"] = margins[segment], 0.0
     return [Line("liabilities", item, *values) for item, values in amounts.items()]
 
 

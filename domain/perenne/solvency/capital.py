@@ -1,59 +1,25 @@
-"""From a valued fund to its SCR, own funds and ratios, with no table and no explanation."""
+"""From a company under its shocks to its SCR, own funds and ratios, with no explanation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from msgspec import structs
-from numpy.typing import NDArray
 
-from perenne.results import Progress, no_progress, within
-from perenne.solvency import balance_sheet, own_funds, run_off
-from perenne.solvency.assumptions import SolvencyAssumptions, SurplusMethod
-from perenne.solvency.balance_sheet import Line, with_profit
-from perenne.solvency.curves import RegimeCurves
+from perenne.solvency import balance_sheet, own_funds, ring_fencing, run_off
+from perenne.solvency.assumptions import SurplusMethod
 from perenne.solvency.own_funds import Tiers
 from perenne.solvency.risks import tree
-from perenne.solvency.risks.charges import Outcome, aggregate, revalue_all, scenario_charge
-from perenne.solvency.risks.default import default_charges
-from perenne.solvency.risks.scenarios import Scenarios, Shock, regulatory_scenarios
+from perenne.solvency.risks.charges import aggregate, recharged
+from perenne.solvency.risks.default import counterparty_claims, default_charges
+from perenne.solvency.risks.mitigation import UNDERWRITING, treaty_claims
 from perenne.solvency.rules import formulas
-from perenne.solvency.rules.regime import Regime
-from perenne.solvency.valued_fund import SEGMENTS, Balance, Valued
+from perenne.solvency.stressed import Stressed
+from perenne.solvency.valued_fund import ALL_SEGMENTS, Balance, Line
 
-
-@dataclass(frozen=True, eq=False)
-class Stressed:
-    """A fund under every regulatory shock: all that needs a projection."""
-
-    valued: Valued
-    curves: RegimeCurves
-    regime: Regime
-    assumptions: SolvencyAssumptions
-    scenarios: Scenarios
-    base: Balance
-    outcomes: Mapping[str, Outcome]
-    bscr: tree.Charge
-    patterns: run_off.Patterns
-    unadjusted: "Stressed | None" = None
-    """With a volatility adjustment: the fund without it, under the life shocks alone."""
-
-    @property
-    def reference(self) -> "Stressed":
-        """What the undertaking that takes the book over would see."""
-        return self.unadjusted or self
-
-    def on(self, scenarios: NDArray[np.bool_]) -> "Stressed":
-        """As it would be on some of its scenarios, with the same patterns of run-off."""
-        base, outcomes = self.base.on(scenarios), {}
-        for name, outcome in self.outcomes.items():
-            shock = outcome.shock
-            balance = outcome.balance.on(scenarios) if len(shock.rows) else base
-            charge = scenario_charge(name, base, balance, shock.outside_loss)
-            outcomes[name] = Outcome(shock, balance, charge)
-        bscr = aggregate(outcomes, self.assumptions.charges.given(), self.regime)
-        unadjusted = self.unadjusted and self.unadjusted.on(scenarios)
-        return replace(self, base=base, outcomes=outcomes, bscr=bscr, unadjusted=unadjusted)
+LINES = ("life", "unit_linked", "other_life", "health")
+"""Of business, as the balance sheet names them. The first is that with profits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +28,8 @@ class Figures:
 
     surplus_funds: float
     fdb: float
-    """Less surplus funds."""
+    """Less surplus funds. `net_fdb` is also net of reinsurance."""
+    net_fdb: float
     volumes: formulas.Volumes
     run_off: run_off.RunOff
     lines: list[Line]
@@ -78,6 +45,14 @@ class Figures:
     available: Tiers
     eligible: Tiers
     eligible_for_mcr: Tiers
+    subordinated: Tiers
+    transitional: float
+    parts: Mapping[str, ring_fencing.Part]
+
+    @property
+    def restriction(self) -> float:
+        """What ring-fencing takes from own funds."""
+        return sum((part.deduction for part in self.parts.values()), 0.0)
 
     @property
     def solvency_ratio(self) -> float:
@@ -95,79 +70,29 @@ class Figures:
         return _amount(self.lines, *items)
 
     def metrics(self) -> dict[str, float]:
-        best_estimate = self.amount("life_best_estimate", "unit_linked_best_estimate")
-        return tree.tree_metrics(self.scr) | {
-            "risk_margin": self.run_off.risk_margin,
-            "surplus_funds": self.surplus_funds,
-            "technical_provisions": best_estimate + self.run_off.risk_margin,
-            "net_deferred_tax_liability": self.deferred_tax,
-            "excess_of_assets": self.excess_of_assets,
-            "basic_own_funds": self.basic.total,
-            "own_funds": self.eligible.total,
-            "solvency_ratio": self.solvency_ratio,
-            "linear_mcr": self.mcr.linear,
-            "mcr": self.mcr.amount,
-            "own_funds_for_mcr": self.eligible_for_mcr.total,
-            "mcr_ratio": self.mcr_ratio,
-        }
-
-
-def under_shocks(
-    valued: Valued,
-    curves: RegimeCurves,
-    regime: Regime,
-    assumptions: SolvencyAssumptions,
-    progress: Progress = no_progress,
-    life_only: bool = False,
-) -> Stressed:
-    """Value the fund again under each shock to which it is exposed.
-
-    The life shocks alone give the risk margin, and so the balance sheet, but no SCR.
-    """
-    supplied = assumptions.charges.given()
-    tree.basic_scr(supplied, regime)  # refuses contradictory charges before the long work
-    scenarios = regulatory_scenarios(valued, curves, regime, assumptions)
-    shocks = _on_lives(scenarios.shocks) if life_only else scenarios.shocks
-    return _revalued(valued, curves, regime, assumptions, scenarios, shocks, progress)
-
-
-def _on_lives(shocks: Sequence[Shock]) -> list[Shock]:
-    return [shock for shock in shocks if shock.name in (*tree.PARTS["life"], *tree.PARTS["lapse"])]
-
-
-def with_shocks(stressed: Stressed, shocks: Sequence[Shock], progress: Progress) -> Stressed:
-    """The same fund, had some of its scenarios other sizes."""
-    basis = stressed.valued, stressed.curves, stressed.regime, stressed.assumptions
-    by_name = {shock.name: shock for shock in (*stressed.scenarios.shocks, *shocks)}
-    return _revalued(*basis, stressed.scenarios, list(by_name.values()), progress)
-
-
-def _revalued(
-    valued: Valued,
-    curves: RegimeCurves,
-    regime: Regime,
-    assumptions: SolvencyAssumptions,
-    scenarios: Scenarios,
-    shocks: Sequence[Shock],
-    progress: Progress,
-) -> Stressed:
-    unadjusted, share = None, 0.6 if curves.is_adjusted else 1.0
-    outcomes = revalue_all(valued, shocks, within(progress, 0.0, share))
-    if curves.is_adjusted:
-        basic = replace(curves, discount=curves.basic, volatility_adjustment=0.0)
-        life, rest = _on_lives(shocks), within(progress, share, 1.0)
-        unadjusted = _revalued(valued.unadjusted, basic, regime, assumptions, scenarios, life, rest)
-    bscr = aggregate(outcomes, assumptions.charges.given(), regime)
-    patterns = run_off.run_off_patterns(
-        valued.cash_flows,
-        curves.discount,
-        valued.base,
-        outcomes,
-        bscr.by_name()["life"],
-        assumptions.risk_margin,
-    )
-    basis = valued, curves, regime, assumptions, scenarios
-    return Stressed(*basis, valued.base, outcomes, bscr, patterns, unadjusted)
+        best_estimate = self.amount(*(f"{line}_best_estimate" for line in LINES))
+        optional = {"transitional_deduction": self.transitional} if self.transitional else {}
+        optional |= {"ring_fencing_deduction": self.restriction} if self.parts else {}
+        return (
+            tree.tree_metrics(self.scr)
+            | optional
+            | {
+                "risk_margin": self.run_off.risk_margin,
+                "surplus_funds": self.surplus_funds,
+                "technical_provisions": best_estimate
+                + self.run_off.risk_margin
+                - self.transitional,
+                "net_deferred_tax_liability": self.deferred_tax,
+                "excess_of_assets": self.excess_of_assets,
+                "basic_own_funds": self.basic.total,
+                "own_funds": self.eligible.total,
+                "solvency_ratio": self.solvency_ratio,
+                "linear_mcr": self.mcr.linear,
+                "mcr": self.mcr.amount,
+                "own_funds_for_mcr": self.eligible_for_mcr.total,
+                "mcr_ratio": self.mcr_ratio,
+            }
+        )
 
 
 def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = None) -> Figures:
@@ -178,12 +103,15 @@ def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = 
     volumes = _volumes(stressed, surplus)
     projected = _project_capital(stressed.reference, method)
 
-    lines = balance_sheet.outside_lines(assumptions)
+    lines = [*balance_sheet.outside_lines(assumptions), *valued.structure.lines]
+    if transitional := assumptions.transitional.deduction(regime.valuation_date.year):
+        lines.append(Line("liabilities", "transitional_deduction", -transitional, 0.0))
     lines += balance_sheet.provision_lines(
         valued.books, stressed.base, surplus, projected.by_segment
     )
     economic, statutory = balance_sheet.net_assets(lines)
-    before_tax = stressed.base.assets + economic
+    # On a part of the scenarios, the treaties are not quite worth what their lines say.
+    before_tax = stressed.base.assets + economic + stressed.base.outside - valued.base.outside
     # Surplus funds will reach policyholders, so they never become taxable profit.
     untaxed = before_tax - surplus - valued.books.assets - statutory
     calculated_tax = valued.tax_rate * (untaxed - valued.books.tax_losses)
@@ -192,28 +120,33 @@ def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = 
         tax = max(calculated_tax, -assumptions.deferred_tax.recoverable_asset) + 0.0
     lines.append(balance_sheet.deferred_tax_line(tax))
 
-    scr = _scr(stressed, fdb, volumes, tax)
+    scr, parts = _scr(stressed, surplus, volumes, tax, projected.risk_margin)
     obligations = formulas.LifeObligations(
         guaranteed=_amount(lines, "life_best_estimate") - fdb - _amount(lines, "life_recoverables"),
         discretionary=fdb,
         unit_linked=_amount(lines, "unit_linked_best_estimate")
         - _amount(lines, "unit_linked_recoverables"),
+        other_life=sum(
+            _amount(lines, f"{line}_best_estimate") - _amount(lines, f"{line}_recoverables")
+            for line in LINES[2:]
+        ),
         capital_at_risk=valued.capital_at_risk,
     )
     linear = formulas.linear_mcr(obligations, regime) + assumptions.non_life.linear_mcr
     mcr = formulas.minimum_capital(linear, scr.gross, regime)
 
     items, tax_asset = assumptions.own_funds, max(0.0, -tax)
-    basic = Tiers(
-        before_tax - tax - items.own_shares - items.foreseeable_dividends - tax_asset,
-        items.subordinated_tier1,
-        items.subordinated_tier2,
-        items.subordinated_tier3 + tax_asset,
+    debts = Tiers(0.0, items.subordinated_tier1, items.subordinated_tier2, items.subordinated_tier3)
+    debts += valued.structure.subordinated
+    set_apart = (
+        items.own_shares + items.foreseeable_dividends + sum(p.deduction for p in parts.values())
     )
+    basic = debts + Tiers(before_tax - tax - set_apart - tax_asset, tier3=tax_asset)
     available = basic + Tiers(tier2=items.ancillary_tier2, tier3=items.ancillary_tier3)
     return Figures(
         surplus_funds=surplus,
-        fdb=fdb,
+        fdb=fdb + stressed.base.ceded_fdb,
+        net_fdb=fdb,
         volumes=volumes,
         run_off=projected,
         lines=lines,
@@ -227,6 +160,9 @@ def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = 
         available=available,
         eligible=own_funds.eligible_for_scr(available, scr.gross, regime),
         eligible_for_mcr=own_funds.eligible_for_mcr(basic, mcr.amount, regime),
+        subordinated=debts,
+        transitional=transitional,
+        parts=parts,
     )
 
 
@@ -247,15 +183,16 @@ def with_moved_tax(calculated: float, other: Stressed) -> Stressed:
 
 def valued_surplus_funds(stressed: Stressed, method: SurplusMethod) -> float:
     """Surplus funds by one method, before they are limited to the discretionary benefits."""
-    vintages = stressed.valued.books.ppe_vintages
-    given = stressed.assumptions.surplus_funds.admissible
-    admissible = sum(vintages[:-1], 0.0) if given is None else min(given, sum(vintages))
+    books, given = stressed.valued.books, stressed.assumptions.surplus_funds.admissible
+    admissible = books.admissible_ppe if given is None else min(given, sum(books.ppe_vintages))
     if method == "none":
         return 0.0
     if method == "flat":
         return own_funds.surplus_funds_flat(admissible, stressed.regime)
     benefits = run_off.by_segment_and_year(stressed.valued.cash_flows, *run_off.BENEFITS)
-    shared = np.delete(benefits, SEGMENTS.index("unit_linked"), axis=0).sum(axis=0)
+    shared = benefits[[ALL_SEGMENTS.index(name) for name in ("euro_savings", "annuities")]].sum(
+        axis=0
+    )
     prices = stressed.curves.discount.discount(np.arange(1, len(shared) + 1))
     return own_funds.surplus_funds_by_cash_flows(admissible, shared, prices, stressed.regime)
 
@@ -265,7 +202,8 @@ def _amount(lines: list[Line], *items: str) -> float:
 
 
 def _surplus_and_fdb(stressed: Stressed, method: SurplusMethod) -> tuple[float, float]:
-    whole_fdb = sum(stressed.base.fdb.values())
+    """The FDB that remains is net of reinsurance."""
+    whole_fdb = stressed.base.net_fdb
     surplus = min(valued_surplus_funds(stressed, method), max(0.0, whole_fdb))
     return surplus, whole_fdb - surplus
 
@@ -277,10 +215,14 @@ def _volumes(stressed: Stressed, surplus: float) -> formulas.Volumes:
     expenses = assumptions.unit_linked_expenses
     if expenses is None:
         expenses = stressed.valued.unit_linked_expenses
+    by_segment, (other, previous_other) = (
+        stressed.base.best_estimate,
+        stressed.valued.structure.premiums,
+    )
     return formulas.Volumes(
-        life_premiums=premiums,
-        previous_life_premiums=premiums if previous is None else previous,
-        life_provisions=with_profit(stressed.base.best_estimate) - surplus,
+        life_premiums=premiums + other,
+        previous_life_premiums=(premiums if previous is None else previous) + previous_other,
+        life_provisions=sum(v for name, v in by_segment.items() if name != "unit_linked") - surplus,
         unit_linked_expenses=expenses,
         non_life_premiums=non_life.premiums,
         previous_non_life_premiums=(
@@ -291,31 +233,96 @@ def _volumes(stressed: Stressed, surplus: float) -> formulas.Volumes:
 
 
 def _project_capital(stressed: Stressed, method: SurplusMethod) -> run_off.RunOff:
-    """Life obligations alone: the risk margin of health and non-life business is supplied."""
+    """The risk margin of business whose charges are supplied as totals is supplied too.
+
+    A mass-lapse treaty brings its relief, and its reinsurer's risk, only for as long as it runs.
+    """
     regime, (surplus, fdb) = stressed.regime, _surplus_and_fdb(stressed, method)
-    volumes = _volumes(stressed, surplus)
-    claims = [c for c in stressed.scenarios.claims if c.kind in run_off.INSURANCE_CLAIMS]
-    default = tree.basic_scr(default_charges(claims, regime), regime).gross
-    life_volumes = replace(
-        volumes, non_life_premiums=0.0, previous_non_life_premiums=0.0, non_life_provisions=0.0
+    volumes = replace(
+        _volumes(stressed, surplus),
+        non_life_premiums=0.0,
+        previous_non_life_premiums=0.0,
+        non_life_provisions=0.0,
     )
-    life, basic = stressed.bscr.by_name()["life"], stressed.curves.basic
-    return run_off.project_capital(
-        stressed.patterns, life, default, fdb, life_volumes, basic, regime
-    )
+    structure = stressed.valued.structure
+    standing = counterparty_claims(stressed.assumptions.counterparties, regime)
+    standing = [claim for claim in standing if claim.kind in run_off.INSURANCE_CLAIMS]
+
+    def with_ended(ended: list[str]) -> run_off.RunOff:
+        base, outcomes = stressed.base, stressed.outcomes
+        for treaty in ended:
+            outcomes = recharged(base, outcomes, partial(Balance.without, treaty=treaty))
+            base = base.without(treaty)
+        reinsurers = {
+            name: party for name, party in structure.reinsurers.items() if name not in ended
+        }
+        claims = standing + treaty_claims(reinsurers, base, outcomes, regime, UNDERWRITING)
+        default = tree.basic_scr(default_charges(claims, regime), regime).gross
+        has_health = "health" in base.best_estimate
+        charges = (
+            aggregate(outcomes, {}, regime) if ended or has_health else stressed.bscr
+        ).by_name()
+        health = charges["health_slt"] if has_health else run_off.NO_HEALTH
+        basic = stressed.curves.basic
+        return run_off.project_capital(
+            stressed.patterns, charges["life"], default, fdb, volumes, basic, regime, health
+        )
+
+    by_end = sorted(structure.lapse_covers, key=structure.lapse_covers.__getitem__)
+    projected = with_ended(by_end)
+    for place in reversed(range(len(by_end))):
+        projected = with_ended(by_end[:place]).until(
+            structure.lapse_covers[by_end[place]], projected
+        )
+    return projected
 
 
-def _scr(stressed: Stressed, fdb: float, volumes: formulas.Volumes, tax: float) -> tree.Charge:
+def _scr(
+    stressed: Stressed, surplus: float, volumes: formulas.Volumes, tax: float, risk_margin: float
+) -> tuple[tree.Charge, dict[str, ring_fencing.Part]]:
     bscr, assumptions = stressed.bscr, stressed.assumptions
     operational = formulas.operational_risk(bscr.gross, volumes, stressed.regime)
+    fdb = stressed.base.net_fdb - surplus
     by_provisions = formulas.loss_absorbed_by_provisions(bscr.gross, bscr.net, fdb)
+    added = {"operational": operational, "adj_tp": -by_provisions}
+    loss = bscr.gross + operational - by_provisions
+    parts = _notional(stressed, surplus, operational, risk_margin)
+    if parts:
+        added["ring_fencing"] = sum(part.notional_scr for part in parts.values()) - loss
+        loss += added["ring_fencing"]
+    demonstrated = assumptions.deferred_tax.demonstrated_asset
     by_tax = formulas.loss_absorbed_by_deferred_tax(
-        bscr.gross + operational - by_provisions,
-        stressed.valued.tax_rate,
-        tax,
-        assumptions.deferred_tax.demonstrated_asset,
+        loss, stressed.valued.tax_rate, tax, demonstrated
     )
-    added = {"operational": operational, "adj_tp": -by_provisions, "adj_dt": -by_tax}
+    added["adj_dt"] = -by_tax
     if assumptions.capital_add_on:
         added["add_on"] = assumptions.capital_add_on
-    return tree.total_scr(bscr, added)
+    after_tax = 1 - by_tax / loss if loss > 0 else 1.0
+    parts = {name: replace(p, notional_scr=p.notional_scr * after_tax) for name, p in parts.items()}
+    return tree.total_scr(bscr, added), parts
+
+
+def _notional(
+    stressed: Stressed, surplus: float, operational: float, risk_margin: float
+) -> dict[str, ring_fencing.Part]:
+    """Each part's SCR before tax, which is the company's. Parts share operational risk and the
+    risk margin by their best estimates, and surplus funds by their PPE."""
+    sizes = {n: max(0.0, sum(p.base.best_estimate.values())) for n, p in stressed.parts.items()}
+    parts = {}
+    for name, part in stressed.parts.items():
+        share, books = sizes[name] / (sum(sizes.values()) or 1.0), part.valued.books
+        own_surplus = surplus * books.admissible_ppe / (stressed.valued.books.admissible_ppe or 1.0)
+        outcomes = ring_fencing.in_the_directions_of(
+            stressed.bscr, stressed.outcomes, part.outcomes
+        )
+        bscr = aggregate(outcomes, part.assumptions.charges.given(), stressed.regime)
+        fdb = part.base.net_fdb - own_surplus
+        absorbed = formulas.loss_absorbed_by_provisions(bscr.gross, bscr.net, fdb)
+        restricted = ring_fencing.restricted_own_funds(
+            part.base.net_assets + own_surplus - share * risk_margin,
+            books.equity + books.capitalisation_reserve + own_surplus,
+        )
+        notional = bscr.gross - absorbed + share * operational
+        is_fenced = name != ring_fencing.REMAINING
+        parts[name] = ring_fencing.Part(bscr.gross, bscr.net, notional, restricted * is_fenced)
+    return parts

@@ -10,7 +10,8 @@ import numpy as np
 
 from perenne.market.curve import Floats
 from perenne.market.scenarios.sampling import ReplicateError
-from perenne.solvency.capital import Stressed, solvency_figures
+from perenne.solvency.capital import solvency_figures
+from perenne.solvency.stressed import Stressed
 
 LeftOut = Mapping[str, Floats]
 """Each metric, without each group in turn."""

@@ -1,8 +1,8 @@
 """The capital of the undertaking that takes the book over (Regulation 2015/35, Art. 37 to 39).
 
-It bears life underwriting risk, default risk on reinsurers, intermediaries and policyholders, and
-operational risk. Provisions still absorb losses; deferred taxes do not. It applies no volatility
-adjustment (EIOPA's Q&A 2350).
+It bears life and health underwriting risk, default risk on reinsurers, intermediaries and
+policyholders, and operational risk. Provisions still absorb losses; deferred taxes do not. It
+applies no volatility adjustment (EIOPA's Q&A 2350).
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from perenne.solvency.risks.charges import Outcome
 from perenne.solvency.risks.tree import Charge
 from perenne.solvency.rules import formulas
 from perenne.solvency.rules.regime import RISKS, Regime
-from perenne.solvency.valued_fund import SEGMENTS, Balance
+from perenne.solvency.valued_fund import ALL_SEGMENTS, SEGMENTS, Balance, by_segment
 
 BENEFITS = ("deaths", "surrenders", "maturities", "annuities", "social_levies", "terminal")
 INSURANCE_CLAIMS = (
@@ -27,6 +27,7 @@ INSURANCE_CLAIMS = (
 )
 """The kinds of counterparty that pass to the reference undertaking."""
 
+NO_HEALTH = Charge("health", 0.0, 0.0)
 MOSTLY_PAID_UP = 0.5
 """Of the value of benefits: a best estimate that premiums bring below this measures no risk."""
 
@@ -44,8 +45,8 @@ _DRIVERS = {
 def by_segment_and_year(cash_flows: pl.DataFrame, *columns: str) -> Floats:
     """The sum of some columns of the cash flows, shaped (segment, year)."""
     years = cash_flows["year"].to_numpy().astype(np.int64)
-    segments = [SEGMENTS.index(segment) for segment in cash_flows["segment"]]
-    amounts = np.zeros((len(SEGMENTS), int(years.max(initial=1))))
+    segments = [ALL_SEGMENTS.index(segment) for segment in cash_flows["segment"]]
+    amounts = np.zeros((len(ALL_SEGMENTS), int(years.max(initial=1))))
     totals = cash_flows.select(pl.sum_horizontal(columns)).to_series().to_numpy()
     np.add.at(amounts, (np.array(segments, dtype=np.int64), years - 1), totals)
     return amounts
@@ -59,6 +60,8 @@ class Patterns:
     """For each life risk, shaped (segment, year); today's shares add up to one."""
     book: Floats
     """The same for the risks that follow the whole book."""
+    health: Floats
+    """By year, for health similar to life."""
 
 
 def run_off_patterns(
@@ -81,6 +84,9 @@ def run_off_patterns(
         return np.maximum(left(by_segment_and_year(cash_flows, *columns)), 0.0)
 
     benefits = flows(*BENEFITS)
+    if (missing := benefits[:, :1] <= 0)[len(SEGMENTS) :].any():
+        # Business that is supplied by its net flows may show nothing but profits.
+        benefits[len(SEGMENTS) :] += (missing * flows("premiums"))[len(SEGMENTS) :]
     book = benefits / (benefits[:, 0].sum() or 1.0)
     if method == "proportional":
         best_estimate = left(by_segment_and_year(cash_flows, "net_outgo")).sum(axis=0)
@@ -103,7 +109,8 @@ def run_off_patterns(
         rises = _rises(base, outcomes[charge.binding or charge.name].balance) * (driver[:, 0] > 0)
         scales = rises / (rises.sum() or 1.0) / np.where(driver[:, 0] > 0, driver[:, 0], 1.0)
         patterns[charge.name] = scales[:, None] * driver if rises.any() else book
-    return Patterns(patterns, book)
+    health = benefits[ALL_SEGMENTS.index("health")]
+    return Patterns(patterns, book, health / (health[0] or 1.0))
 
 
 def _rises(base: Balance, shocked: Balance) -> Floats:
@@ -111,7 +118,7 @@ def _rises(base: Balance, shocked: Balance) -> Floats:
 
     def changes(amounts: str) -> Floats:
         before, after = getattr(base, amounts), getattr(shocked, amounts)
-        return np.array([after.get(name, 0.0) - before.get(name, 0.0) for name in SEGMENTS])
+        return np.array([after.get(name, 0.0) - before.get(name, 0.0) for name in ALL_SEGMENTS])
 
     guaranteed = np.maximum(changes("best_estimate") - changes("fdb"), 0.0)
     return guaranteed if guaranteed.any() else np.maximum(changes("best_estimate"), 0.0)
@@ -122,7 +129,18 @@ class RunOff:
     """The projected capital, by year from today, and the risk margin by segment."""
 
     years: Mapping[str, Floats]
-    by_segment: Mapping[str, float]
+    shares: Floats
+    """(segments, years): of each year's cost."""
+
+    @property
+    def by_segment(self) -> dict[str, float]:
+        return by_segment(self.shares @ self.years["cost"])
+
+    def until(self, years: float, later: "RunOff") -> "RunOff":
+        """This capital for so many years, and then the other."""
+        kept = np.clip(years - np.arange(len(self.years["scr"])), 0.0, 1.0)
+        amounts = {n: kept * own + (1 - kept) * later.years[n] for n, own in self.years.items()}
+        return RunOff(amounts, kept * self.shares + (1 - kept) * later.shares)
 
     @property
     def risk_margin(self) -> float:
@@ -137,29 +155,49 @@ def project_capital(
     volumes: formulas.Volumes,
     basic_curve: Curve,
     regime: Regime,
+    health: Charge = NO_HEALTH,
 ) -> RunOff:
     """Aggregate each year's charges again. Default and operational risk follow the book."""
     lives, modules = regime.correlation("life"), regime.correlation("bscr")
-    today = modules.aggregate({"life": life.gross, "default": default})
+    today = modules.aggregate({"life": life.gross, "health": health.gross, "default": default})
     operational = formulas.operational_risk(today, volumes, regime)
     book = patterns.book.sum(axis=0)
     totals = {risk: pattern.sum(axis=0) for risk, pattern in patterns.life.items()}
     rows, weights = [], np.zeros_like(patterns.book)
     for year, left in enumerate(book):
+        cared = patterns.health[year]
         gross = {part.name: part.gross * totals[part.name][year] for part in life.parts}
         net = {part.name: part.net * totals[part.name][year] for part in life.parts}
-        bscr = modules.aggregate({"life": lives.aggregate(gross), "default": default * left})
-        net_bscr = modules.aggregate({"life": lives.aggregate(net), "default": default * left})
+        bscr = modules.aggregate(
+            {
+                "life": lives.aggregate(gross),
+                "health": health.gross * cared,
+                "default": default * left,
+            }
+        )
+        net_bscr = modules.aggregate(
+            {"life": lives.aggregate(net), "health": health.net * cared, "default": default * left}
+        )
         absorbed = formulas.loss_absorbed_by_provisions(bscr, net_bscr, fdb * left)
         scr = bscr - absorbed + operational * left
-        rows.append((*gross.values(), default * left, bscr, -absorbed, operational * left, scr))
+        rows.append(
+            (
+                *gross.values(),
+                health.gross * cared,
+                default * left,
+                bscr,
+                -absorbed,
+                operational * left,
+                scr,
+            )
+        )
         weights[:, year] = (operational + default) * patterns.book[:, year]
+        weights[ALL_SEGMENTS.index("health"), year] += health.net * cared
         for risk, share in lives.allocate(net).items():
             if share > 0:
                 weights[:, year] += share * patterns.life[risk][:, year] / totals[risk][year]
-    names = (*RISKS["life"], "default", "bscr", "adj_tp", "operational", "scr")
+    names = (*RISKS["life"], "health", "default", "bscr", "adj_tp", "operational", "scr")
     years = dict(zip(names, np.array(rows).T + 0.0, strict=True))
     years["cost"] = formulas.capital_costs(years["scr"], basic_curve, regime)
     weights[0, weights.sum(axis=0) == 0] = 1.0
-    margins = weights / weights.sum(axis=0) @ years["cost"]
-    return RunOff(years, dict(zip(SEGMENTS, margins.tolist(), strict=True)))
+    return RunOff(years, weights / weights.sum(axis=0))

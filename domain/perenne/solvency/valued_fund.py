@@ -1,20 +1,24 @@
 """What the standard formula needs from a valuation of the fund. Amounts are in euros."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, Protocol
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from perenne.market.curve import Floats
+from perenne.solvency.assumptions import Counterparty
+from perenne.solvency.own_funds import Tiers
 
 SEGMENTS = ("euro_savings", "unit_linked", "annuities")
+"""Those of a euro fund."""
+ALL_SEGMENTS = (*SEGMENTS, "other_life", "health")
 
 
 def by_segment(amounts: Floats) -> dict[str, float]:
-    return dict(zip(SEGMENTS, amounts.tolist(), strict=True))
+    return dict(zip(ALL_SEGMENTS[: len(amounts)], amounts.tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,10 @@ class Balance:
     samples: Floats
     """(2, segments, scenarios): the best estimate and the FDB, for standard errors."""
     contracts_shocked: int = 0
+    treaties: Mapping[str, Floats] = field(default_factory=dict)
+    """(2, scenarios): what each adds to net assets, and the discretionary part of that."""
+    other: float = 0.0
+    """What else a shock can move, such as debts, which count negatively."""
 
     @classmethod
     def of(cls, assets: float, values: Floats, samples: Floats, shocked: int = 0) -> "Balance":
@@ -41,16 +49,36 @@ class Balance:
     def on(self, scenarios: NDArray[np.bool_]) -> "Balance":
         """As it would be on some of its scenarios."""
         samples = self.samples[:, :, scenarios]
-        return Balance.of(self.assets, self.exposure_values, samples, self.contracts_shocked)
+        own = Balance.of(self.assets, self.exposure_values, samples, self.contracts_shocked)
+        treaties = {name: values[:, scenarios] for name, values in self.treaties.items()}
+        return replace(own, treaties=treaties, other=self.other)
+
+    def without(self, treaty: str) -> "Balance":
+        return replace(self, treaties={n: v for n, v in self.treaties.items() if n != treaty})
+
+    @property
+    def outside(self) -> float:
+        """The part of net assets that is neither holdings nor the best estimate."""
+        return self.other + sum(float(values[0].mean()) for values in self.treaties.values())
+
+    @property
+    def ceded_fdb(self) -> float:
+        return sum((float(values[1].mean()) for values in self.treaties.values()), 0.0)
+
+    @property
+    def net_fdb(self) -> float:
+        return sum(self.fdb.values()) - self.ceded_fdb
 
     @property
     def net_assets_by_scenario(self) -> Floats:
-        net: Floats = self.assets - self.samples[0].sum(axis=0)
+        net: Floats = self.assets + self.other - self.samples[0].sum(axis=0)
+        for values in self.treaties.values():
+            net = net + values[0]
         return net
 
     @property
     def net_assets(self) -> float:
-        return self.assets - sum(self.best_estimate.values())
+        return self.assets + self.outside - sum(self.best_estimate.values())
 
 
 @dataclass(frozen=True)
@@ -68,6 +96,43 @@ class Books:
     equity: float
     tax_losses: float = 0.0
     """Carried forward by an aged fund, less any profit that is not yet taxed."""
+    ceded_ppe: float = 0.0
+    """The reinsurers' share of the PPE that is not due in the coming year."""
+
+    @property
+    def admissible_ppe(self) -> float:
+        return sum(self.ppe_vintages[:-1], 0.0) - self.ceded_ppe
+
+
+@dataclass(frozen=True)
+class Line:
+    """Of the balance sheet."""
+
+    side: Literal["assets", "liabilities"]
+    item: str
+    economic: float
+    statutory: float
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """What a company has besides holdings and contracts, before any shock."""
+
+    lines: Sequence[Line] = ()
+    """Its debts, recoverables and deposits."""
+    subordinated: Tiers = field(default_factory=Tiers)
+    """The debts among them that are own funds."""
+    reinsurers: Mapping[str, Counterparty] = field(default_factory=dict)
+    """By treaty, with no risk-mitigating effect yet."""
+    lapse_covers: Mapping[str, float] = field(default_factory=dict)
+    """The years that each mass-lapse treaty has to run."""
+    premiums: tuple[float, float] = (0.0, 0.0)
+    """Of business outside the euro funds: in the last 12 months, and the 12 before."""
+    ring_fenced: Mapping[str, "Valued"] = field(default_factory=dict)
+    remaining: "Valued | None" = None
+    """With ring-fenced funds, the rest of the company."""
+    is_part: bool = False
+    """One of those, which has no risk margin of its own."""
 
 
 class Valued(Protocol):
@@ -78,6 +143,9 @@ class Valued(Protocol):
 
     @property
     def books(self) -> Books: ...
+
+    @property
+    def structure(self) -> Structure: ...
 
     @property
     def tax_rate(self) -> float: ...

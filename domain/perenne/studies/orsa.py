@@ -67,7 +67,7 @@ def _driver_order(main: _Prepared, settings: OrsaSettings) -> dict[str, list[str
     if not settings.driver_years:
         return {}
     years, (baseline, *others) = (
-        max(settings.driver_years) - main.start.company.fund.date.year,
+        max(settings.driver_years) - main.start.company.date.year,
         main.pathways,
     )
     return {pathway.name: differing_drivers(baseline, pathway, years) for pathway in others}
@@ -108,12 +108,12 @@ def calculate(
     faults.raise_any()
     held = sorted({code for case in cases for code in case.index_weights})
     company, market = openings[0]
-    given = pathways_of(settings, inputs, company.fund, market, settings.pathways, held)
+    given = pathways_of(settings, inputs, company.main_fund, market, settings.pathways, held)
     prepared = [
         _prepare(case, opening_stage(case, *opening), given, settings)
         for case, opening in zip(cases, openings, strict=True)
     ]
-    routes = _routes(prepared, Planner(settings, inputs, company.fund, given), settings, years)
+    routes = _routes(prepared, Planner(settings, inputs, company, given), settings, years)
 
     journal = Journal(on_one_thread(settings), inputs)
     with workers_of(settings.engine) as workers:
@@ -215,7 +215,7 @@ def _paths(
         "orsa_figures": figures,
         "orsa_comparisons": orsa_tables.comparisons(figures, baseline),
         "orsa_drivers": orsa_tables.drivers(chains),
-        "orsa_accounts": orsa_tables.accounts(own, first),
+        **orsa_tables.accounts(own, first),
         "sector_losses": orsa_tables.sector_losses(own, main.case, baseline),
         "climate_pathways": orsa_tables.applied(main.pathways, first),
     }

@@ -69,7 +69,7 @@ def _of_shock(
         raise InputError(Fault("study", cause, column="shock", value=settings.shock))
     before = value(*assemble(settings, inputs))
     chosen = replace(shocks, table=shocks.table.filter(shock=name))
-    events, findings = events_in([chosen], before.fund.exposures, settings.sector_map)
+    events, findings = events_in([chosen], before.valued.exposures, settings.sector_map)
     company = before.with_its_tax(before.company)
     start = Stage(company, replace(before.market, threads=1), {})
 
@@ -88,12 +88,12 @@ def _of_pathway(
     years, case = valued_years(settings, {}), case_of(CaseName(), settings, inputs)
     company, market = assemble(settings, case.inputs)
     held = list(case.index_weights)
-    given = pathways_of(settings, inputs, company.fund, market, [settings.pathway], held)
+    given = pathways_of(settings, inputs, company.main_fund, market, [settings.pathway], held)
     if len(given.pathways) == 1 or not years:
         cause = Message("needs a pathway other than the baseline, and a year after the opening one")
         raise InputError(Fault("study", cause, column="pathway", value=settings.pathway))
     baseline, pathway = with_indices(given.pathways, case.index_weights)
-    planner = Planner(settings, inputs, company.fund, given)
+    planner = Planner(settings, inputs, company, given)
     start = opening_stage(case, company, market)
 
     def submit(schedule: Schedule, multiples: Sequence[float]) -> None:

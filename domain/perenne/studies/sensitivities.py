@@ -81,7 +81,7 @@ def _events(
     base: Position, cases: list[Case], sets: list[Dataset], settings: SensitivitySettings
 ) -> tuple[dict[str, pl.DataFrame], list[Finding]]:
     """Those that can be valued, by name, and what the reader must know of them."""
-    events, findings = events_in(sets, base.fund.exposures, settings.sector_map)
+    events, findings = events_in(sets, base.valued.exposures, settings.sector_map)
     if clashes := sorted(events.keys() & {BASE, *(case.name for case in cases)}):
         cause = Message("names both a case and a shock; rename one")
         raise InputError(*(Fault("study", cause, None, "inputs.shocks", name) for name in clashes))
@@ -124,7 +124,7 @@ def _found(position: Position, names: tuple[str, ...]) -> Result:
 
 def _samples(position: Position) -> dict[str, Floats]:
     """Each scenario's part in the metrics that are means."""
-    projection = position.fund.model.base
+    projection = position.valued.projections[0]
     outgo, fdb = projection.outgo, projection.fdb.sum(axis=0)
     samples = {"best_estimate": outgo, "guaranteed_best_estimate": outgo - fdb, "fdb": fdb}
     return samples | {"tvog": outgo, "pvfp": projection.profits}
@@ -133,7 +133,7 @@ def _samples(position: Position) -> dict[str, Floats]:
 def _rows(
     name: str, changes: Mapping[str, Any], own: Position, base: Position, names: tuple[str, ...]
 ) -> list[dict[str, Any]]:
-    error, before = base.fund.model.scenarios.standard_error, _samples(base)
+    error, before = base.valued.scenarios.standard_error, _samples(base)
     errors = {metric: error(values - before[metric]) for metric, values in _samples(own).items()}
     if "scr" in names:
         errors |= {n: jackknife_error(own.left_out[n] - base.left_out[n]) for n in _CAPITAL_METRICS}

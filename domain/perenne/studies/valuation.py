@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
-from perenne.company import best_estimate, shock_costs
+from perenne.company import shock_costs
 from perenne.company.assembly import assemble
 from perenne.company.settings import ValuationSettings, shock_sets_in
+from perenne.company.valued import tables
 from perenne.datasets import Dataset
 from perenne.errors import Faults
 from perenne.results import Progress, Result, no_progress, within
@@ -55,7 +56,7 @@ KIND = StudyKind(
     settings=ValuationSettings,
     inputs=INPUTS | SHOCK_INPUTS,
     calculate=on_cluster(calculate),
-    tables=best_estimate.TABLES
+    tables=tables.TABLES
     | report.TABLES
     | shock_costs.TABLES
     | curves.TABLES

@@ -2,10 +2,10 @@
 
 import pytest
 
-from perenne.company.revaluation import ValuedFund
 from perenne.company.shock_rows import stress_of
 from perenne.company.stress.assets import repriced
 from perenne.company.stress.contracts import with_contracts_shocked
+from perenne.company.valued.fund import ValuedFund
 from perenne.fund.model import FundModel
 from tests.company.insurer import rows_of
 from tests.fund.funds import best_estimate, valued

@@ -28,7 +28,7 @@ class Estimated:
 
     name: str
     sectors: Sectors
-    warnings: list[str]
+    warnings: Sequence[str]
     members: Dataset
     indices: Panel | None
     supplied: Dataset | None

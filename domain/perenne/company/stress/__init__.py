@@ -9,7 +9,8 @@ from msgspec.structs import replace as changed
 
 from perenne.company.company import Company
 from perenne.company.market import Market
-from perenne.company.shock_rows import stress_of
+from perenne.company.outside.protection import after_event
+from perenne.company.shock_rows import on_contracts, stress_of
 from perenne.company.stress.assets import repriced
 from perenne.company.stress.contracts import approximations, with_contracts_shocked
 from perenne.company.stress.markets import moved, moved_symmetric_adjustment, with_spreads
@@ -44,9 +45,13 @@ def stress(
     assumptions leave to the opening holdings stay those of the eve, as in the regulatory shocks.
     """
     before = before or value(company, market)
-    effects = stress_of(shocks, before.fund.model)
-    fund = repriced(before.fund.model, effects, keeps_plan)
-    fund = with_contracts_shocked(fund, effects, before.fund)
+    valued, funds = before.valued, {}
+    for name, fund in valued.funds.items():
+        effects = stress_of(valued.rows_for(name, shocks), fund.model)
+        funds[name] = with_contracts_shocked(
+            repriced(fund.model, effects, keeps_plan), effects, fund
+        )
+    stressed = _outside_the_funds(replace(company, funds=funds), shocks, before)
     solvency, after = company.solvency, moved(market, shocks, before.curves)
     if moving.symmetric_adjustment and solvency.symmetric_adjustment is not None:
         adjustment = moved_symmetric_adjustment(
@@ -55,7 +60,30 @@ def stress(
         solvency = changed(solvency, symmetric_adjustment=adjustment)
     if moving.volatility_adjustment and after.volatility_adjustment:
         after = with_spreads(after, shocks, before.curves)
-    return before.with_its_tax(replace(company, fund=fund, solvency=solvency)), after
+    return before.with_its_tax(replace(stressed, solvency=solvency)), after
+
+
+def _outside_the_funds(company: Company, shocks: pl.DataFrame, before: Position) -> Company:
+    """Other business takes the event too. A mass-lapse cover that pays is then used up."""
+    valued, effects, after = before.valued, on_contracts(shocks), company
+    if valued.business:
+        book, regime = valued.business.book, before.market.regime
+        after = replace(
+            company,
+            protection=after_event(book, valued.scenarios.curve, effects) if book else None,
+            supplied={name: each.after(effects, regime) for name, each in company.supplied.items()},
+        )
+    recovered = {}
+    if "mass_lapse" in shocks["risk"] and company.treaties:
+        now, then = valued.cessions(), valued.cessions(shocks)
+        covers = (name for name, treaty in company.treaties.items() if treaty.kind == "mass_lapse")
+        recovered = {
+            n: paid for n in covers if (paid := float((then[n].net - now[n].net)[0].mean())) > 0
+        }
+    after = replace(
+        after, treaties={n: t for n, t in company.treaties.items() if n not in recovered}
+    )
+    return after.settled(sum(recovered.values()), after.other_provisions - company.other_provisions)
 
 
 def stress_findings(
@@ -93,4 +121,4 @@ def stress_findings(
                 adjustment=words[key],
                 names=names,
             )
-    yield from approximations(events, before.fund.model.fund.assumptions)
+    yield from approximations(events, before.company.main_fund.assumptions)

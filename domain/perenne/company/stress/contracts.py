@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace as changed
 
-from perenne.company.revaluation import ValuedFund
 from perenne.company.stress.assets import having_paid
+from perenne.company.valued.fund import ValuedFund
 from perenne.findings import Finding
 from perenne.fund.assumptions import DynamicLapses, FundAssumptions
 from perenne.fund.euro_fund import EuroFund

@@ -28,7 +28,7 @@ _TARGETS = {
 }
 
 
-def _annuities(count: int, random: np.random.Generator) -> pl.DataFrame:
+def annuities(count: int, random: np.random.Generator) -> pl.DataFrame:
     """Each annuity is what its reserve buys."""
     age = np.clip(random.normal(63, 13, count), 32, 98).astype(np.int64)
     deferred, married = age < 64, random.random(count) < 0.35
@@ -106,8 +106,8 @@ def _further_assets(total: float) -> list[pl.DataFrame]:
 def build(
     policy_count: int, bond_count: int, date: datetime.date, curve: Curve
 ) -> FictionalInsurer:
-    annuities, random = policy_count // 3, np.random.default_rng(3)
-    contracts = [*standard.savings(policy_count - annuities, random), _annuities(annuities, random)]
+    third, random = policy_count // 3, np.random.default_rng(3)
+    contracts = [*standard.savings(policy_count - third, random), annuities(third, random)]
     policies = policy_table(contracts)
     figures, random = standard.opening_figures(policies), np.random.default_rng(4)
     total = standard.book_assets(policies, figures)

@@ -1,7 +1,7 @@
 """What the fictional insurers have in common."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 
 import numpy as np
@@ -17,6 +17,8 @@ class FictionalInsurer:
     policies: pl.DataFrame
     assets: pl.DataFrame
     assumptions: str
+    others: dict[str, pl.DataFrame] = field(default_factory=dict)
+    """The further inputs that its module names in `INPUTS`."""
 
 
 def assumptions_text(*names: str, **figures: object) -> str:

@@ -43,6 +43,13 @@ GENERATIONS = (
     Generation("private", 0.05, (0, 16), (0.0,), 61, 130_000, 0.40),
     Generation("capitalisation", 0.05, (0, 14), (0.0, 0.0, 0.01), 58, 45_000, 0.0),
 )
+BUYERS = (
+    # Product, age, contracts for each hundred in force, euro and unit-linked premium of each
+    ("multi_fund", 45, 1.5, 17_000, 8_000),
+    ("multi_fund", 62, 2.0, 28_000, 10_000),
+    ("online", 40, 1.5, 8_000, 6_000),
+    ("private", 60, 0.25, 120_000, 80_000),
+)
 SECTORS = {
     "OTHER": 0.42,
     "C10-C18+C20-C22+C25-C33": 0.30,
@@ -73,9 +80,11 @@ _RATINGS = {"AAA": 0.05, "AA": 0.2, "A": 0.42, "BBB": 0.3, "BB": 0.03}
 _RATING_SPREADS = np.array([0.003, 0.005, 0.007, 0.011, 0.022])
 
 
-def savings(count: int, random: np.random.Generator) -> list[pl.DataFrame]:
-    counts = counts_of(count, [generation.share for generation in GENERATIONS])
-    return [_contracts(*pair, random) for pair in zip(GENERATIONS, counts.tolist(), strict=True)]
+def savings(
+    count: int, random: np.random.Generator, generations: tuple[Generation, ...] = GENERATIONS
+) -> list[pl.DataFrame]:
+    counts = counts_of(count, [generation.share for generation in generations])
+    return [_contracts(*pair, random) for pair in zip(generations, counts.tolist(), strict=True)]
 
 
 def _contracts(generation: Generation, count: int, random: np.random.Generator) -> pl.DataFrame:
@@ -111,7 +120,12 @@ def _contracts(generation: Generation, count: int, random: np.random.Generator) 
 
 
 def bonds(
-    count: int, book: float, date: datetime.date, curve: Curve, random: np.random.Generator
+    count: int,
+    book: float,
+    date: datetime.date,
+    curve: Curve,
+    random: np.random.Generator,
+    extra_coupon: float = 0.0,
 ) -> pl.DataFrame:
     """Bought over the last fifteen years, many of them when yields were near zero."""
     is_state = np.arange(count) < np.ceil(0.3 * count)
@@ -126,7 +140,7 @@ def bonds(
     yield_then = np.interp(
         held, [0, 3, 4.5, 7, 11, 14, 17], [0.028, 0.028, 0.004, 0.008, 0.017, 0.034, 0.04]
     )
-    coupon = np.round((yield_then + spread) / 0.00125) * 0.00125
+    coupon = np.round((yield_then + spread + extra_coupon) / 0.00125) * 0.00125
     book_price = bond_prices(
         coupon, years, Curve.flat(0.0), np.log1p(coupon + random.normal(0, 0.002, count))
     )

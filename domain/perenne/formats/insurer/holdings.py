@@ -124,6 +124,10 @@ COLUMNS = (
     Column("sustainable_objective", "text", "Of the holding's management",
            choices=("social", "environmental", "none"), aliases=("objectif durable",),
            synonyms=(("environnemental", "environmental"), ("aucun", "none"))),
+    Column("euro_fund", "text", "Blank for the general fund; shareholders for their own assets",
+           aliases=("canton",)),
+    Column("not_for_sale", "boolean", "Never traded; by default strategic and long-term equities",
+           aliases=("non cessible",)),
 )
 # fmt: on
 

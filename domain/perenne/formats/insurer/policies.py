@@ -93,6 +93,8 @@ COLUMNS = (
            minimum=-0.99, maximum=3, aliases=("palier",)),
     Column("step_years", "integer", "Years of payment still to come before that step",
            minimum=1, maximum=60, aliases=("duree du palier",)),
+    Column("euro_fund", "text", "One of the assumptions' euro_funds; blank for the general fund",
+           aliases=("canton",)),
 )
 # fmt: on
 

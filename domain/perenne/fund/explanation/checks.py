@@ -9,7 +9,7 @@ from perenne.market.curve import Floats
 
 def book_imbalance(accounts: AccountsByItem) -> float:
     """The largest gap between book assets and book liabilities, over the largest item that day."""
-    items = ("reserves", "ppe", "liquidity_reserve", "capitalisation_reserve", "equity")
+    items = ("reserves", "ppe", "liquidity_reserve", "capitalisation_reserve", "debts", "equity")
     gap = accounts["book_assets"] - sum(accounts[name] for name in items)
     size = sum(np.abs(accounts[name]) for name in (*items, "opening_reserves", "premiums"))
     return float((np.abs(gap) / np.maximum(np.maximum.accumulate(size, axis=0), 1.0)).max())

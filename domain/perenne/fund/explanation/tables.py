@@ -31,6 +31,7 @@ MARGINS = {
     "underwriting_margin": 1,
     "expenses": -1,
     "commissions": -1,
+    "debt_interest": -1,
     "tax": -1,
     "terminal_result": 1,
 }
@@ -95,6 +96,34 @@ def component_table(detail: Detail, segments: Sequence[str]) -> pl.DataFrame:
             "guaranteed": certain + 0.0,
             "fdb": total - certain,
         }
+    )
+
+
+def components_of(cash_flows: pl.DataFrame, of_funds: pl.DataFrame) -> pl.DataFrame:
+    """A `component_table` with the business outside the funds, whose flows are in `cash_flows`.
+
+    What that adds to the FDB is taken to lie in its maturities.
+    """
+    totals = cash_flows.group_by("segment", maintain_order=True).sum()
+    rows = totals.unpivot(
+        list(FLOWS), index="segment", variable_name="component", value_name="best_estimate"
+    )
+    fdb = totals.select("segment", whole=pl.col("net_outgo") - pl.col("guaranteed_outgo"))
+    known = of_funds.select("segment", "component", "fdb")
+    rows = rows.join(known, ["segment", "component"], "left", maintain_order="left").join(
+        fdb, "segment", maintain_order="left"
+    )
+    is_added = pl.col("component") == "maturities"
+    rows = rows.with_columns(pl.col("fdb").fill_null(0.0)).with_columns(
+        pl.col("best_estimate") * (1 - 2 * (pl.col("component") == "premiums").cast(pl.Int64)),
+        pl.col("fdb") + is_added * (pl.col("whole") - pl.col("fdb").sum().over("segment")),
+    )
+    order = pl.col("segment").replace_strict(
+        totals["segment"], range(len(totals)), return_dtype=pl.Int64
+    )
+    guaranteed = (pl.col("best_estimate") - pl.col("fdb")).alias("guaranteed")
+    return rows.sort(order, maintain_order=True).select(
+        "segment", "component", "best_estimate", guaranteed, "fdb"
     )
 
 

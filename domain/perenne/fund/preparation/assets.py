@@ -12,7 +12,7 @@ from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward
 from perenne.fund.preparation.expected_rate import expected_rates
 from perenne.fund.preparation.investment_plan import class_targets, pot_weights
-from perenne.fund.steps.inputs import BONDS, CASH, Market, Plan, Pot
+from perenne.fund.steps.inputs import BONDS, CASH, RETAINED, Market, Plan, Pot
 from perenne.fund.steps.state import Holding, Rung
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet
@@ -39,6 +39,7 @@ class OpeningAssets:
     cash: float
     bond_book: float
     class_value: Floats
+    retained: float
     ladders: Ladders
 
 
@@ -91,6 +92,7 @@ class AssetSide:
         self._reference_term = sharing.reference_term
         self._class = classes_of(holdings)
         self.at_cost = (self._class != BONDS) & (self._class != CASH)
+        self._for_sale = ~holdings["not_for_sale"].fill_null(False).to_numpy()
         self.bonds = holdings[np.flatnonzero(self._class == BONDS)]
         values = self._by_class(holdings["market_value"].to_numpy())
         values = values if brought_forward is None else brought_forward.class_weights
@@ -101,7 +103,7 @@ class AssetSide:
             for name, weight in zip(ASSET_CLASSES, self._targets.T, strict=True)
             if weight.any()
         ]
-        held = self._class[holdings["plan_weight"].to_numpy() > 0]
+        held = self._class[(holdings["plan_weight"].to_numpy() > 0) & self._for_sale]
         holds_funds = ASSET_CLASSES.index("funds") in held
         if investment.sale_order.get("funds") == "constant_weights" and holds_funds:
             # A pot for new funds would take the whole weight of the class.
@@ -122,19 +124,20 @@ class AssetSide:
         years = calendar_year + np.arange(scenarios.years + 1)
         self._pot_weights = pot_weights(self.pots, investment.sector_weights, years)
         kind = self.pots["asset_class"].to_numpy()
-        ordinary_equity = (kind == "equity") & ~self.pots["long_term"].to_numpy()
+        for_sale = ~self.pots["not_for_sale"].to_numpy()
+        ordinary_equity = (kind == "equity") & for_sale
         self._pot_rules = Pot.table(
             len(self.pots),
-            asset_class=[ASSET_CLASSES.index(name) for name in kind],
+            asset_class=np.where(for_sale, [ASSET_CLASSES.index(name) for name in kind], RETAINED),
             index=[index[mix] for mix in own_mixes],
             income_yield=self.pots["income_yield"].to_numpy(),
             pays_coupon=self.pots["pays_coupon"].to_numpy(),
             automatic_realisation=investment.automatic_realisation * ordinary_equity,
-            realisable=[name in _realisable(assumptions) for name in kind],
+            realisable=for_sale & np.isin(kind, list(_realisable(assumptions))),
         )
 
     def _by_class(self, values: Floats) -> Floats:
-        return sum_by(self._class, values, len(ASSET_CLASSES))
+        return sum_by(self._class, values * self._for_sale, len(ASSET_CLASSES))
 
     def opening(self, values: Floats, curve: Curve, break_even: Curve) -> OpeningAssets:
         """The assets at these market values, one for each holding. Book values do not move."""
@@ -160,6 +163,7 @@ class AssetSide:
             float(class_value[CASH]),
             float(self.bonds["book_value"].to_numpy().sum()),
             class_value,
+            float(values[~self._for_sale].sum()),
             ladders,
         )
 

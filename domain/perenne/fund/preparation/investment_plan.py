@@ -11,6 +11,7 @@ from perenne.fund.assumptions import FundAssumptions, Investment
 from perenne.fund.steps.inputs import CASH
 from perenne.market.curve import Floats
 from perenne.messages import Message
+from perenne.portfolio.assets.exposures import NOT_FOR_SALE
 from perenne.portfolio.assets.pots import ASSET_CLASSES, class_names
 from perenne.portfolio.contracts.mortality import Ints
 
@@ -39,7 +40,10 @@ def pot_weights(
 ) -> Floats:
     """(years, pots). A sector's weight is shared between its pots as they opened."""
     weights = np.tile(pots["purchase_weight"].to_numpy(), (len(years), 1))
-    dates, equities = sorted(sector_weights), (pots["asset_class"] == "equity").to_numpy()
+    dates, equities = (
+        sorted(sector_weights),
+        ((pots["asset_class"] == "equity") & ~pots["not_for_sale"]).to_numpy(),
+    )
     for sector in set(pots["own_sector"].filter(equities)) if dates else ():
         own = equities & (pots["own_sector"] == sector).to_numpy()
         path = np.interp(years, dates, [sector_weights[date].get(sector, 0.0) for date in dates])
@@ -50,9 +54,12 @@ def pot_weights(
     return weights
 
 
-def plan_faults(holdings: pl.DataFrame, assumptions: FundAssumptions, source: str) -> list[Fault]:
+def plan_faults(
+    holdings: pl.DataFrame, assumptions: FundAssumptions, source: str, prefix: str = ""
+) -> list[Fault]:
     """A class that is held must be named, lest it be sold off by oversight."""
     investment, is_held = assumptions.investment, holdings["market_value"].to_numpy() > 0
+    is_held &= ~holdings.select(NOT_FOR_SALE).to_series().to_numpy()
     faults, kind = [], class_names(holdings)
     unnamed = set(kind[is_held].tolist()) - {*investment.target, "cash"}
     if investment.target and unnamed:
@@ -60,12 +67,14 @@ def plan_faults(holdings: pl.DataFrame, assumptions: FundAssumptions, source: st
             "gives no weight to {names}, which the fund holds; write 0 to sell it",
             names=sorted(unnamed),
         )
-        faults.append(Fault(source, cause, column="investment.target"))
+        faults.append(Fault(source, cause, column=f"{prefix}investment.target"))
     held = {sector or "" for sector in holdings["sector"].to_numpy()[is_held & (kind == "equity")]}
     for year, weights in investment.sector_weights.items():
         for sector in sorted(name for name in set(weights) - held if weights[name] > 0):
             cause = Message("is not the sector of any equity held")
-            faults.append(Fault(source, cause, None, f"investment.sector_weights.{year}", sector))
+            faults.append(
+                Fault(source, cause, None, f"{prefix}investment.sector_weights.{year}", sector)
+            )
     return faults
 
 

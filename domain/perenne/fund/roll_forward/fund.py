@@ -78,7 +78,16 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
     )
     tables = fund.tables.changed(year.mortality)
     aged = EuroFund(
-        date, assumptions, lines, holdings, books, tables, fund.grid, brought_forward, fund.laws
+        date,
+        assumptions,
+        lines,
+        holdings,
+        books,
+        tables,
+        fund.grid,
+        brought_forward,
+        fund.laws,
+        fund.funding.at(date),
     )
     return _with_spreads(aged, year), dict(
         zip(Accounts.fields(), closing.accounts[0].tolist(), strict=True)

@@ -59,7 +59,7 @@ def aged_holdings(
     return aged.with_columns(
         col("currency").fill_null("EUR"),
         col("issuer").fill_null(col("holding_id")),
-        col("is_new").fill_null(False),
+        col("is_new", "not_for_sale").fill_null(False),
         col("plan_weight").fill_null(0.0),
     )
 

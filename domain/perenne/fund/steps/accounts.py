@@ -20,6 +20,11 @@ class Accounts(Record):
     expenses: Lanes
     commissions: Lanes
     dynamic_lapse_rate: Lanes
+    # Before the valuation date, if that lies inside the financial year
+    income_to_date: Lanes
+    fees_to_date: Lanes
+    expenses_to_date: Lanes
+    exit_interest_to_date: Lanes
     # Financial income
     bond_income: Lanes
     dividends_and_rents: Lanes
@@ -30,6 +35,7 @@ class Accounts(Record):
     floating_sale_result: Lanes
     capitalisation_transfer: Lanes
     liquidity_charge: Lanes
+    repo_interest: Lanes
     investment_expenses: Lanes
     financial_income: Lanes
     # Profit sharing
@@ -68,6 +74,9 @@ class Accounts(Record):
     floor_benefits: Lanes
     underwriting_margin: Lanes
     technical_result: Lanes
+    unit_linked_result: Lanes
+    debt_interest: Lanes
+    taxable_profit: Lanes
     tax: Lanes
     net_result: Lanes
     dividend: Lanes
@@ -86,6 +95,7 @@ class Accounts(Record):
     ppe: Lanes
     liquidity_reserve: Lanes
     capitalisation_reserve: Lanes
+    debts: Lanes
     equity: Lanes
 
 

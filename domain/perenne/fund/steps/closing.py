@@ -6,7 +6,7 @@ from perenne.compiled.functions import compiled, inlined
 from perenne.compiled.lanes import Lanes, anywhere, in_every_lane, ratio, where
 from perenne.compiled.records import Records
 from perenne.fund.steps.accounts import Flows
-from perenne.fund.steps.assets.holdings import unrealised_gains
+from perenne.fund.steps.assets.holdings import shared_gains
 from perenne.fund.steps.assets.rebalancing import invested
 from perenne.fund.steps.inputs import (
     ANNUITIES,
@@ -15,6 +15,7 @@ from perenne.fund.steps.inputs import (
     EURO_SAVINGS,
     GUARANTEES_ONLY,
     UNIT_LINKED,
+    Calendar,
     Rules,
 )
 from perenne.fund.steps.profit_sharing.sharing import SMALLEST_BASE
@@ -36,12 +37,27 @@ def benefits(flows: Flows) -> Lanes:
 
 
 @inlined
+def serve_debts(fund: Fund, calendar: Calendar, step: Step) -> None:
+    """Interest and repayments fall at the end of the step."""
+    rate = step.today.start_deflator / step.today.end_deflator - 1.0
+    on_repos = rate * calendar.repos_floating + calendar.repos_interest
+    on_others = rate * calendar.debts_floating + calendar.debts_interest
+    paid = on_repos + on_others + calendar.repaid
+    fund.year.repo_interest += on_repos
+    fund.year.debt_interest += on_others
+    fund.year.net_cash_paid += paid
+    fund.sheet.cash -= paid
+    fund.sheet.debts -= calendar.repaid
+    fund.sheet.paid_to_creditors += paid * step.today.end_deflator
+
+
+@inlined
 def charge_investment_expenses(fund: Fund, book: Liabilities, rules: Rules, step: Step) -> None:
     """Those on policyholders' provisions enter the best estimate; shareholders bear the rest."""
     sheet, year = fund.sheet, fund.year
     provisions = year.opening_reserves + total_ppe(sheet.ppe)
     own_funds = sheet.equity + sheet.capitalisation_reserve + sheet.liquidity_reserve
-    assets = provisions + max(0.0, own_funds)
+    assets = provisions + max(0.0, own_funds + sheet.debts)
     expenses = step.expense_shock * rules.investment_expense * assets
     if rules.policy != GUARANTEES_ONLY:
         income = year.bond_income + year.dividends_and_rents + year.cash_interest
@@ -68,6 +84,8 @@ def draw_up_income(fund: Fund, book: Liabilities) -> None:
         + year.automatic_gains
         + year.trading_gains
         + (year.bond_sale_result - year.capitalisation_transfer)
+        + year.income_to_date
+        - year.repo_interest
         - year.liquidity_charge
         - year.investment_expenses
     )
@@ -91,7 +109,10 @@ def draw_up_income(fund: Fund, book: Liabilities) -> None:
             year.euro_fees += paid.fees
     released = fund.sheet.reserves + year.premiums + year.exit_interest - paid_out - principal
     year.underwriting_margin = released - year.loadings
-    year.technical_result = released + year.euro_fees - costs
+    year.exit_interest += year.exit_interest_to_date
+    year.euro_fees += year.fees_to_date
+    year.exit_fees += year.fees_to_date
+    year.technical_result = released + year.euro_fees - costs - year.expenses_to_date
     fund.sheet.reserves = principal
 
 
@@ -101,13 +122,12 @@ def close_reserves(fund: Fund, at_year_end: Flows) -> None:
 
 
 @inlined
-def share_of_gains(reserves: Lanes, fund: Fund, rules: Rules) -> Lanes:
+def share_of_gains(reserves: Lanes, fund: Fund, pots: Records, rules: Rules) -> Lanes:
     """What the holders of these last reserves take of the gains on assets at cost.
 
     The gains on the shareholders' part of the assets are theirs, as its income is.
     """
-    gains = fund.year.policyholders_share * max(0.0, unrealised_gains(fund))
-    share = rules.terminal_share_of_gains * gains
+    share = rules.terminal_share_of_gains * max(0.0, shared_gains(fund, pots))
     return where(reserves > SMALLEST_BASE, share, 0.0)
 
 
@@ -120,13 +140,13 @@ def pay_bonus(amount: Lanes, deflator: Lanes, book: Liabilities, rules: Rules) -
 
 
 @inlined
-def pay_last_contracts(fund: Fund, book: Liabilities, rules: Rules) -> None:
+def pay_last_contracts(fund: Fund, pots: Records, book: Liabilities, rules: Rules) -> None:
     """If the euro contracts end before the horizon, the last take what they would have there."""
     sheet, year = fund.sheet, fund.year
     ended = sheet.reserves <= SMALLEST_BASE
     if anywhere(ended):
         released = release_oldest(sheet.ppe, where(ended, math.inf, 0.0))
-        gains = share_of_gains(year.opening_reserves, fund, rules)
+        gains = share_of_gains(year.opening_reserves, fund, pots, rules)
         year.ppe_forced_release += released
         year.final_bonus = released + where(ended, gains, 0.0)
         pay_bonus(year.final_bonus, year.deflator, book, rules)
@@ -136,6 +156,7 @@ def pay_last_contracts(fund: Fund, book: Liabilities, rules: Rules) -> None:
 def draw_up_profit(fund: Fund, flows: Records) -> Lanes:
     """The year's margins, and their sum before tax."""
     year, savings, units = fund.year, flows[EURO_SAVINGS], flows[UNIT_LINKED]
+    year.expenses += year.expenses_to_date
     for segment in range(len(flows)):
         year.expenses += flows[segment].expenses + flows[segment].overheads
         year.commissions += flows[segment].commissions
@@ -144,6 +165,8 @@ def draw_up_profit(fund: Fund, flows: Records) -> Lanes:
     year.switches, year.social_levies = savings.switches, savings.social_levies
     year.unit_linked_fees, year.floor_benefits = units.fees, units.floor_benefits
     year.loadings += units.loadings
+    costs = units.expenses + units.overheads + units.commissions + units.floor_benefits
+    year.unit_linked_result = units.fees + units.loadings - costs
     ppe_change = year.ppe_allocation + year.legal_top_up - year.ppe_release
     ppe_change -= year.ppe_forced_release + year.ppe_cap_release
     year.financial_margin = (
@@ -155,7 +178,8 @@ def draw_up_profit(fund: Fund, flows: Records) -> Lanes:
         - (ppe_change + year.final_bonus)
     )
     margins = year.financial_margin + year.underwriting_margin + year.loadings - year.floor_benefits
-    return margins + year.euro_fees + year.unit_linked_fees - year.expenses - year.commissions
+    costs = year.expenses + year.commissions + year.debt_interest
+    return margins + year.euro_fees + year.unit_linked_fees - costs
 
 
 @inlined
@@ -165,7 +189,8 @@ def pay_tax_and_dividend(profit: Lanes, fund: Fund, rules: Rules, deflator: Lane
     # Notional tax comes back from the capitalisation reserve, whose movements are then taxed.
     notional = year.capitalisation_transfer * rules.notional_tax
     taxed_transfer = year.capitalisation_transfer if rules.notional_tax > 0.0 else 0.0
-    taxable = profit + taxed_transfer - sheet.tax_losses
+    year.taxable_profit = profit + taxed_transfer
+    taxable = year.taxable_profit - sheet.tax_losses
     sheet.tax_losses = max(0.0, -taxable)
     tax_paid = rules.corporate_tax * max(0.0, taxable)
     year.tax = tax_paid - notional
@@ -187,9 +212,9 @@ def pay_tax_and_dividend(profit: Lanes, fund: Fund, rules: Rules, deflator: Lane
 def draw_up_balance_sheet(fund: Fund, totals: Totals) -> None:
     sheet, year = fund.sheet, fund.year
     year.bonds, year.equities = sheet.class_value[BONDS], sheet.class_value[EQUITY]
-    year.other_investments = invested(fund) - year.bonds - year.equities
+    year.other_investments = invested(fund) + sheet.retained - year.bonds - year.equities
     year.cash = sheet.cash
-    year.market_assets = invested(fund) + sheet.cash
+    year.market_assets = invested(fund) + sheet.retained + sheet.cash
     year.book_assets = book_assets(fund)
     year.reserves = sheet.reserves
     year.unit_linked_reserves = totals.unit_linked_reserves
@@ -197,17 +222,23 @@ def draw_up_balance_sheet(fund: Fund, totals: Totals) -> None:
     year.ppe = total_ppe(sheet.ppe)
     year.liquidity_reserve = sheet.liquidity_reserve
     year.capitalisation_reserve = sheet.capitalisation_reserve
+    year.debts = sheet.debts
     year.equity = sheet.equity
 
 
 @compiled
 def settle(
-    fund: Fund, book: Liabilities, rules: Rules, promises: Records, opening_reserve: Lanes
+    fund: Fund,
+    pots: Records,
+    book: Liabilities,
+    rules: Rules,
+    promises: Records,
+    opening_reserve: Lanes,
 ) -> None:
     """At the horizon policyholders take their reserves, the PPE and a share of the gains at cost.
 
-    Shareholders take the rest, or make up for it. `opening_reserve` is the capitalisation
-    reserve that they began with, which is no profit.
+    Debts are repaid. Shareholders take the rest, or make up for it. `opening_reserve` is the
+    capitalisation reserve that they began with, which is no profit.
     """
     sheet, year, pending = fund.sheet, fund.year, book.pending[END]
     annuities = in_every_lane(0.0)
@@ -215,13 +246,14 @@ def settle(
         if promises[number].is_annuity:
             pool = book.pools[number]
             annuities += pool.principal + pool.credited_rate * pool.base
-    bonus = total_ppe(sheet.ppe) + share_of_gains(sheet.reserves, fund, rules)
+    bonus = total_ppe(sheet.ppe) + share_of_gains(sheet.reserves, fund, pots, rules)
     pending[ANNUITIES].terminal_reserves = annuities
     pending[EURO_SAVINGS].terminal_reserves = sheet.reserves - annuities
     pending[UNIT_LINKED].terminal_reserves = book.totals.unit_linked_reserves
     pending[UNIT_LINKED].units_sold = book.totals.unit_linked_reserves
     pay_bonus(bonus, year.deflator, book, rules)
-    left = invested(fund) + sheet.cash - sheet.reserves - bonus
+    left = invested(fund) + sheet.retained + sheet.cash - sheet.reserves - bonus - sheet.debts
+    sheet.paid_to_creditors += sheet.debts * year.deflator
     year.terminal_result = left - sheet.equity - opening_reserve
     sheet.paid_to_shareholders += left * year.deflator
     sheet.profits += year.terminal_result * year.deflator

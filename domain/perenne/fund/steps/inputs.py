@@ -15,6 +15,8 @@ PRO_RATA, HIGHEST_GAIN, SHORTEST_FIRST, CONSTANT_WEIGHTS = range(4)
 WEALTH, ORIGINAL, COMPETITOR, GUARANTEES_ONLY = range(4)
 BONDS, CASH = ASSET_CLASSES.index("bonds"), ASSET_CLASSES.index("cash")
 EQUITY = ASSET_CLASSES.index("equity")
+RETAINED = -1
+"""In place of the class of a pot that is not for sale."""
 
 NO_LAW = -1
 
@@ -103,6 +105,16 @@ class Calendar(Record):
     overheads_per_policy: float
     """Yearly and before inflation: the fixed expenses that follow the book in force."""
     disability_factor: float
+    repos_floating: float
+    """The amount that bears the rate on cash. `debts_floating` likewise, for the other debts."""
+    repos_interest: float
+    """Paid in the step on top of that. So is `debts_interest`."""
+    debts_floating: float
+    debts_interest: float
+    repaid: float
+    """At the end of the step."""
+    other_funding: float
+    """What is owed during the step, repos apart."""
     has_budget: bool
     budget: float
     """The mean rate aimed at for the year."""

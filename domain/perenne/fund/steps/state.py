@@ -21,6 +21,8 @@ class Sheet(Record):
     bond_book: Lanes
     class_value: ByClass
     """Market values, as of the last marking or trade."""
+    retained: Lanes
+    """The market value of what is not for sale, which no class counts."""
     orders: ByClass
     """What is to be bought of each class on this date, less what is to be sold."""
     floating_nominal: Lanes
@@ -29,6 +31,8 @@ class Sheet(Record):
     """By age. Age zero is this year's allocation."""
     liquidity_reserve: Lanes
     capitalisation_reserve: Lanes
+    debts: Lanes
+    """At book value: whatever funds the assets and is neither a reserve nor equity."""
     equity: Lanes
     last_credited_rate: Lanes
     tax_losses: Lanes
@@ -37,6 +41,7 @@ class Sheet(Record):
     fdb: BySegment
     """The part of it that is benefits beyond the guarantees."""
     paid_to_shareholders: Lanes
+    paid_to_creditors: Lanes
     paid_in_tax: Lanes
     paid_in_own_expenses: Lanes
     """Investment expenses on shareholders' assets."""

@@ -18,6 +18,7 @@ from perenne.fund.steps.closing import (
     draw_up_profit,
     pay_last_contracts,
     pay_tax_and_dividend,
+    serve_debts,
     settle,
 )
 from perenne.fund.steps.contracts.groups import (
@@ -133,6 +134,7 @@ def project_step(
         manage_assets(book.totals.maturing, fund, plan, rules, market, opening, step.first)
 
     collect_income(fund, model, step, date)
+    serve_debts(fund, model.calendar[step.number], step)
     advance_contracts(model.contracts, book, sums, rules, model.calendar[step.number], step)
     if step.closes_year:
         charge_investment_expenses(fund, book, rules, step)
@@ -154,13 +156,13 @@ def close_year(model: Model, fund: Fund, book: Liabilities, sums: Explanation, s
     fund.year.expected_rate = across(market.expected_rate[step.year + 1], step.first)
     mean_rate = across(market.mean_reference_rate[step.year + 1], step.first)
     calendar = model.calendar[step.number]
-    measure_policyholders_share(fund, book.posted)
+    measure_policyholders_share(fund, book.posted, calendar.other_funding)
     update_asset_reserves(fund, rules)
     draw_up_income(fund, book)
     share_profits(fund, mean_rate, calendar, rules, model.plan.pots, contracts.promises, book.pools)
     credit_contracts(contracts, book, sums, step)
     close_reserves(fund, book.pending[END, EURO_SAVINGS])
-    pay_last_contracts(fund, book, rules)
+    pay_last_contracts(fund, model.plan.pots, book, rules)
     post(END, deflator, deflator, fund, book, sums, step)
     pay_tax_and_dividend(draw_up_profit(fund, book.posted), fund, rules, deflator)
 
@@ -194,7 +196,9 @@ def project_scenarios(model: Model, state: State, sums: Explanation, first: int)
         if step.closes_year:
             close_year(model, fund, book, sums, step)
             if step.is_last:
-                settle(fund, book, rules, model.contracts.promises, opening_reserve)
+                settle(
+                    fund, model.plan.pots, book, rules, model.contracts.promises, opening_reserve
+                )
             if step.explain:
                 draw_up_balance_sheet(fund, book.totals)
                 keep(items(fund.year), state.history[:, year, first // WIDTH])

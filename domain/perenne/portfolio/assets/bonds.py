@@ -74,7 +74,7 @@ class BondPrices:
         self.spreads = solve_yields(self._line, self._times, deflated, self._prices)
         self.riskless_values = sum_by(self._line, deflated, len(self._prices))
         """What each bond's promised flows are worth on the basic curve."""
-        yields = solve_yields(self._line, self._times, flows, self._prices)
+        self.yields = yields = solve_yields(self._line, self._times, flows, self._prices)
         timed = flows * self._times * np.exp(-yields[self._line] * (self._times + 1))
         self.modified_duration: Floats = np.clip(self._per_euro(timed), 0.0, np.ceil(years))
         """A floating bond's is that of a fixed one that pays the forward rates. The bound is for a

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from perenne.datasets import Dataset
+from perenne.datasets import Dataset, optional
 from perenne.errors import InputError
 from perenne.formats.insurer.holdings import BOND_TYPES, CREDIT_CATEGORIES
 from perenne.formats.reading.tables import Rule, rule_faults
@@ -27,6 +27,9 @@ _PARTS = {
 }
 BOOK_VALUE = pl.when(col("asset_type") == "cash").then("market_value").otherwise("book_value")
 """Cash stands at its market value."""
+NOT_FOR_SALE = optional("not_for_sale").fill_null(
+    col("category").str.contains("long_term|strategic").fill_null(False)
+)
 _SHORTEST = 1 / 365
 LOWEST_SPREAD, DEAREST = -0.01, 0.02
 """A bond is too dear if it yields this far under the basic curve, and its price exceeds its
@@ -43,6 +46,7 @@ def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
         book_value=BOOK_VALUE,
         plan_weight="market_value",
         is_new=False,
+        not_for_sale=NOT_FOR_SALE,
         years=pl.when(is_bond)
         .then(years_between(pl.lit(date), col("maturity_date")))
         .when(col("asset_type") == "perpetual_bond")
@@ -53,6 +57,11 @@ def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
     rules = [
         Rule(col("years") <= 0, "maturity_date", matured),
         Rule(col("years") > PERPETUITY, "maturity_date", too_far),
+        Rule(
+            col("not_for_sale") & (is_bond | (col("asset_type") == "cash")),
+            "not_for_sale",
+            Message("is for holdings kept at cost, not for dated bonds or cash"),
+        ),
     ]
     if faults := rule_faults(lines, assets.name, rules):
         raise InputError(*faults)

@@ -65,9 +65,10 @@ def gather_pots(
 ) -> tuple[pl.DataFrame, Ints]:
     """The pots, and the pot of each holding; `holdings` are those at cost alone.
 
-    Equities are gathered by sector, and funds by mix. The classes in `by_line` keep a pot for each
-    holding. Those in `bought` get an empty pot for their purchases where they need one: new funds
-    are pure equity, and the other classes buy more of their holdings by `plan_weight`.
+    Equities are gathered by sector, and funds by mix; what is not for sale stays apart. The classes
+    in `by_line` keep a pot for each holding. Those in `bought` get an empty pot for their purchases
+    where they need one: new funds are pure equity, and the other classes buy more of their holdings
+    by `plan_weight`.
     """
     col, kind = pl.col, pl.col("asset_class")
     usual = {
@@ -82,7 +83,7 @@ def gather_pots(
         "book_value",
         "is_new",
         sector=pl.when(kind.is_in(["equity", "infrastructure"])).then("sector").fill_null(""),
-        long_term=col("category").str.contains("long_term|strategic").fill_null(False),
+        not_for_sale=col("not_for_sale").fill_null(False),
         line=pl.when(kind.is_in(list(by_line)) & ~col("is_new")).then("holding_id").fill_null(""),
         equity=col("equity_share").fill_null(1.0 - kind.is_in(list(_PURE))),
         real_estate=col("property_share").fill_null(1.0 * (kind == "property")),
@@ -92,17 +93,25 @@ def gather_pots(
         duration=pl.when(has_bonds).then("duration").fill_null(0.0),
         income=col("income_yield").fill_null(kind.replace_strict(usual, return_dtype=pl.Float64)),
     )
-    is_held = (lines["plan_weight"].to_numpy() > 0) & ~lines["is_new"].to_numpy()
+    is_held = (lines["plan_weight"].to_numpy() > 0) & ~(
+        lines["is_new"] | lines["not_for_sale"]
+    ).to_numpy()
     held = set(classes.to_numpy()[is_held])
     new = [
         {**_PURE.get(name, Mix(equity=1.0))._asdict(), "asset_class": name, "income": usual[name]}
         for name in usual
         if name in bought and (name == "funds" or name not in held)
     ]
-    blank = {"is_new": True, "long_term": False, "line": "", "plan_weight": 1.0, "book_value": 0.0}
+    blank = {
+        "is_new": True,
+        "not_for_sale": False,
+        "line": "",
+        "plan_weight": 1.0,
+        "book_value": 0.0,
+    }
     if new:
         lines = lines.vstack(pl.DataFrame([blank | pot for pot in new], schema=lines.schema))
-    key = ["asset_class", "is_new", "long_term", "line", *Mix._fields]
+    key = ["asset_class", "is_new", "not_for_sale", "line", *Mix._fields]
     pots, pot_of_line = numbered(lines, key)
 
     def total(*factors: str) -> pl.Expr:
@@ -110,6 +119,7 @@ def gather_pots(
         return pl.lit(pl.Series(sum_by(pot_of_line, amounts, len(pots))))
 
     buys = pl.when(col("is_new").any().over(kind)).then(1.0 * col("is_new")).otherwise("size")
+    buys *= ~col("not_for_sale")
     pots = pots.with_columns(
         own_sector="sector",
         sector=pl.when(col("sector").is_in(list(sectors))).then("sector").fill_null(""),

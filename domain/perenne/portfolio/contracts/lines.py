@@ -1,7 +1,7 @@
 """Policies completed from their products, and checked against them and the mortality tables."""
 
 import datetime
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -59,7 +59,8 @@ def policy_lines(
     faults.extend(
         rule_faults(frame, policies.name, [*_product_rules(products, funds), *term_rules(frame)])
     )
-    faults.extend(_table_faults(frame, policies.name, products, tables))
+    used = [[*each.tables, each.experience] for each in products.values()]
+    faults.extend(table_faults(frame, policies.name, used, tables))
     faults.found.sort(key=lambda fault: (fault.row is None, fault.row or 0))
     faults.raise_any()
     codes = {name: code for code, name in enumerate(funds)}
@@ -201,27 +202,34 @@ def _product_rules(
     )
 
 
-def _table_faults(
-    frame: pl.DataFrame, name: str, products: Mapping[str, Product], tables: MortalityTables
+def table_faults(
+    frame: pl.DataFrame,
+    name: str,
+    used: Sequence[Sequence[str | ShiftedTable]],
+    tables: MortalityTables,
+    lives: Sequence[str] = ("", "spouse_"),
 ) -> Iterator[Fault]:
-    """A life outside a table is refused: no neighbouring age or generation stands in for it."""
-    for who in ("", "spouse_"):
+    """A life outside a table is refused: no neighbouring age or generation stands in for it.
+
+    `used` has the tables of each product.
+    """
+    for who in lives:
         keys = ["product_code", f"{who}female", f"{who}generation", f"{who}age"]
         if not (frame[f"{who}age"] >= 0).any():
             continue
         query = frame.lazy().select(keys).filter(col(f"{who}age") >= 0).unique().drop_nulls()
-        lives = query.collect(engine="in-memory")
-        values = np.column_stack([column.to_numpy().astype(np.int64) for column in lives])
+        distinct = query.collect(engine="in-memory")
+        values = np.column_stack([column.to_numpy().astype(np.int64) for column in distinct])
         causes: dict[tuple[int, ...], str] = {}
-        for code, product in enumerate(products.values()):
-            for table in dict.fromkeys([product.experience, *reversed(product.tables)]):
+        for code, names in enumerate(used):
+            for table in dict.fromkeys(reversed(names)):
                 causes |= _outside(values[values[:, 0] == code], table, tables)
         if causes:
             worded = {str(cause): cause for cause in causes.values()}
             found = [causes.get(tuple(life)) for life in values.tolist()]
             why = pl.Series([cause and str(cause) for cause in found], dtype=pl.String)
             marked = frame.join(
-                lives.with_columns(why=why), on=keys, how="left", maintain_order="left"
+                distinct.with_columns(why=why), on=keys, how="left", maintain_order="left"
             )
             for fault in row_faults(
                 marked, name, col("why").is_not_null(), f"{who}age", col("why")

@@ -10,11 +10,12 @@ from perenne.findings import Finding, Severity
 from perenne.messages import Message
 from perenne.solvency import own_funds
 from perenne.solvency.assumptions import SolvencyAssumptions
-from perenne.solvency.capital import Figures, Stressed, solvency_figures, valued_surplus_funds
+from perenne.solvency.capital import Figures, solvency_figures, valued_surplus_funds
 from perenne.solvency.risks import tree
 from perenne.solvency.risks.charges import aggregate, starting_with
 from perenne.solvency.risks.spread import BORROWS_ABROAD
 from perenne.solvency.rules.regime import Regime
+from perenne.solvency.stressed import Stressed
 
 _NAMED = 3
 _MATERIAL = 0.01

@@ -1,17 +1,19 @@
 """The tables that explain a solvency position."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from perenne.solvency import balance_sheet
-from perenne.solvency.capital import Figures, Stressed
+from perenne.solvency.capital import Figures
 from perenne.solvency.risks import tree
 from perenne.solvency.risks.charges import currency_scenarios, starting_with
 from perenne.solvency.rules.regime import PARAMETERS_TABLE
-from perenne.solvency.valued_fund import SEGMENTS
+from perenne.solvency.stressed import Stressed
+from perenne.solvency.valued_fund import ALL_SEGMENTS
 
 TABLES = {
     "scr_tree": tree.TABLE,
@@ -23,6 +25,7 @@ TABLES = {
     "concentration_names": "The names above their concentration threshold",
     "default_claims": "The exposures of the counterparty default module",
     "balance_sheet": "The Solvency II balance sheet, beside the statutory one",
+    "ring_fencing": "With ring-fenced funds: each part's notional SCR and restricted own funds",
     "own_funds": "Own funds by tier: basic, available and eligible",
     "surplus_funds": "The position with each way of counting the PPE as surplus funds",
     "projected_capital": "The reference undertaking's yearly capital; cost sums to the risk margin",
@@ -37,7 +40,10 @@ def explain(
 ) -> dict[str, pl.DataFrame]:
     """Every table of `TABLES`. `methods` holds the figures by method for surplus funds."""
     years = figures.run_off.years
-    return {
+    parts = [
+        {"part": name, **asdict(p), "deduction": p.deduction} for name, p in figures.parts.items()
+    ]
+    return ({"ring_fencing": pl.DataFrame(parts)} if parts else {}) | {
         "scr_tree": tree.tree_table(figures.scr),
         "regulatory_shocks": pl.concat(shock.rows for shock in stressed.scenarios.shocks),
         "shock_balances": _balances(stressed),
@@ -85,7 +91,7 @@ def _segments(stressed: Stressed) -> pl.DataFrame:
     balances = {"base": base} | {name: o.balance for name, o in stressed.outcomes.items()}
     rows = []
     for name, balance in balances.items():
-        for segment in (segment for segment in SEGMENTS if segment in base.best_estimate):
+        for segment in (segment for segment in ALL_SEGMENTS if segment in base.best_estimate):
             total, fdb = balance.best_estimate[segment], balance.fdb.get(segment, 0.0)
             change, fdb_change = total - base.best_estimate[segment], fdb - base.fdb.get(segment, 0)
             rows.append((name, segment, total, total - fdb, fdb, change, change - fdb_change))

@@ -1,16 +1,20 @@
 """The solvency position of a valued fund: figures, explanation, templates and warnings."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import get_args
+
+from msgspec import structs
 
 from perenne.findings import Finding
 from perenne.results import Check, Result
-from perenne.solvency.assumptions import SurplusMethod
-from perenne.solvency.capital import Figures, Stressed, solvency_figures
+from perenne.solvency.assumptions import SurplusMethod, Transitional
+from perenne.solvency.capital import Figures, solvency_figures
 from perenne.solvency.reporting import explanation, templates
 from perenne.solvency.reporting.caveats import position_warnings
 from perenne.solvency.reporting.template_checks import check_templates
 from perenne.solvency.risks import tree
+from perenne.solvency.stressed import Stressed
 
 TABLES = explanation.TABLES | {"templates": templates.TABLE}
 NEGLIGIBLE = 0.005
@@ -33,12 +37,17 @@ def explained(stressed: Stressed) -> Result:
         stressed, figures, tables["balance_sheet"], stressed.reference.base.best_estimate
     )
     reported = figures.metrics() | {"best_estimate": sum(stressed.base.best_estimate.values())}
+    reported["ceded_fdb"] = stressed.base.ceded_fdb
     gains = templates.gains_set_aside(stressed)
     checks = [
         tree.allocation_check(tables["scr_tree"]),
         *check_templates(tables["templates"], reported, stressed.regime, gains),
     ]
     metrics = {"solvency_ratio_without_surplus_funds": methods["none"].solvency_ratio}
+    if figures.transitional:
+        without = structs.replace(stressed.assumptions, transitional=Transitional())
+        ratio = solvency_figures(replace(stressed, assumptions=without)).solvency_ratio
+        metrics["solvency_ratio_without_transitional"] = ratio
     return Result(metrics, tables, checks)
 
 

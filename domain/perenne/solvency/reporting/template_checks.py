@@ -20,7 +20,8 @@ _ByCell = Mapping[tuple[str, str], float]
 def check_templates(
     cells: pl.DataFrame, metrics: Mapping[str, float], regime: Regime, gains: _ByCell
 ) -> list[Check]:
-    """`metrics` are those of the run, with `best_estimate`; `gains`, its `gains_set_aside`."""
+    """`metrics` are those of the run, with `best_estimate` and `ceded_fdb`;
+    `gains`, its `gains_set_aside`."""
     values = {
         (template, row, column): value
         for template, row, column, value in cells.select(
@@ -54,7 +55,7 @@ def check_templates(
         "s25_adds_up": _scr(scr),
         "s25_agrees_with_s02_s12_s23": [
             (scr("R0220", "C0100"), funds("R0580", "C0010")),
-            (scr("R0460", "C0100"), provisions("R0250", "C0150")),
+            (scr("R0460", "C0100") + metrics["ceded_fdb"], provisions("R0250", "C0150")),
             (scr("R0600", "C0110"), sheet("R0040", "C0010")),
             (scr("R0630", "C0110"), sheet("R0780", "C0010")),
         ],
@@ -65,8 +66,13 @@ def check_templates(
         "s26_agrees_with_s25": _modules(market, life, scr, regime),
         "s28_agrees_with_s12_s23_s25": _mcr(mcr, provisions, funds, scr),
         "agree_with_metrics": [
-            (sheet("R0670 R0710", "C0010") + funds("R0070", "C0010"), metrics["best_estimate"]),
-            (sheet("R0680 R0720", "C0010"), metrics["risk_margin"]),
+            (
+                sheet("R0630 R0670 R0710", "C0010")
+                - provisions("R0120", "C0150")
+                + funds("R0070", "C0010"),
+                metrics["best_estimate"],
+            ),
+            (sheet("R0640 R0680 R0720", "C0010"), metrics["risk_margin"]),
             (scr("R0100", "C0040"), metrics["bscr"]),
             (scr("R0220", "C0100"), metrics["scr"]),
             (mcr("R0400", "C0070"), metrics["mcr"]),
@@ -93,17 +99,22 @@ def _balance_sheet(sheet: _Reader) -> Iterator[_Pair]:
 
 
 def _provisions(provisions: _Reader) -> Iterator[_Pair]:
-    for line in ("C0020", "C0030 C0040 C0050", "C0150"):
-        yield provisions("R0030 R0100", line), provisions("R0200", line)
+    for line in ("C0020", "C0030 C0040 C0050", "C0060 C0070", "C0150", "C0160 C0170", "C0210"):
+        yield provisions("R0030 R0100 R0120", line), provisions("R0200", line)
         yield provisions("R0080 R0090", line), provisions("R0030", line)
         yield provisions("R0230 R0260", line), provisions("R0030 R0270 R0280", line)
-    yield provisions("R0200", "C0020 C0030"), provisions("R0200", "C0150")
+    yield provisions("R0200", "C0020 C0030 C0060"), provisions("R0200", "C0150")
     yield provisions("R0240 R0250", "C0020"), provisions("R0230", "C0020")
 
 
 def _provisions_on_sheet(provisions: _Reader, sheet: _Reader) -> Iterator[_Pair]:
-    for line, rows in (("C0020", "R0670 R0680 R0330"), ("C0030 C0040 C0050", "R0710 R0720 R0340")):
-        for own, on_sheet in zip(("R0030", "R0100", "R0080"), rows.split(), strict=True):
+    lines = {
+        "C0020 C0060 C0070": "R0670 R0680 R0330",
+        "C0030 C0040 C0050": "R0710 R0720 R0340",
+        "C0160 C0170": "R0630 R0640 R0320",
+    }
+    for line, rows in lines.items():
+        for own, on_sheet in zip(("R0030 R0120", "R0100", "R0080"), rows.split(), strict=True):
             yield provisions(own, line), sheet(on_sheet, "C0010")
 
 
@@ -114,14 +125,14 @@ def _own_funds(funds: _Reader) -> Iterator[_Pair]:
         yield funds("R0290 R0400", column), funds("R0500", column)
     for row in ("R0290", "R0500", "R0510", "R0540", "R0550"):
         yield funds(row, "C0020 C0030 C0040 C0050"), funds(row, "C0010")
-    yield funds("R0710 R0720 R0730 R0760", "C0060"), funds("R0700", "C0060")
+    yield funds("R0710 R0720 R0730 R0740 R0760", "C0060"), funds("R0700", "C0060")
     yield funds("R0760", "C0060"), funds("R0130", "C0010")
 
 
 def _scr(scr: _Reader) -> Iterator[_Pair]:
     for column in ("C0030", "C0040"):
         yield scr("R0010 R0020 R0030 R0040 R0050 R0060 R0070", column), scr("R0100", column)
-    yield scr("R0100", "C0040") + scr("R0130 R0140 R0150", "C0100"), scr("R0200", "C0100")
+    yield scr("R0100", "C0040") + scr("R0120 R0130 R0140 R0150", "C0100"), scr("R0200", "C0100")
     yield scr("R0200 R0210", "C0100"), scr("R0220", "C0100")
     absorbed = min(scr("R0100", "C0040") - scr("R0100", "C0030"), scr("R0460", "C0100"))
     yield -max(0.0, absorbed), scr("R0140", "C0100")
@@ -154,10 +165,11 @@ def _modules(market: _Reader, life: _Reader, scr: _Reader, regime: Regime) -> It
 
 
 def _mcr(mcr: _Reader, provisions: _Reader, funds: _Reader, scr: _Reader) -> Iterator[_Pair]:
-    discretionary = provisions("R0250", "C0020")
+    discretionary = scr("R0460", "C0100")
     yield mcr("R0210", "C0050"), max(0.0, provisions("R0090", "C0020") - discretionary)
     yield mcr("R0220", "C0050"), max(0.0, discretionary)
     yield mcr("R0230", "C0050"), max(0.0, provisions("R0090", "C0040 C0050"))
+    yield mcr("R0240", "C0050"), max(0.0, provisions("R0090", "C0070 C0170"))
     yield mcr("R0010", "C0010") + mcr("R0200", "C0040"), mcr("R0300", "C0070")
     yield mcr("R0310", "C0070"), scr("R0220", "C0100")
     linear, cap, floor, least = (mcr(row, "C0070") for row in ("R0300", "R0320", "R0330", "R0350"))

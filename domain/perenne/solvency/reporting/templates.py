@@ -8,13 +8,14 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from perenne.solvency.balance_sheet import with_profit
-from perenne.solvency.capital import Figures, Stressed
+from perenne.solvency.capital import LINES, Figures
 from perenne.solvency.own_funds import Tiers
+from perenne.solvency.ring_fencing import REMAINING
 from perenne.solvency.risks.charges import Outcome, scenario_losses, starting_with
 from perenne.solvency.risks.tree import MODULES, PARTS, Charge
 from perenne.solvency.rules.regime import data_table
 from perenne.solvency.run_off import BENEFITS
+from perenne.solvency.stressed import Stressed
 
 TITLES = {
     "S.02.01": "Balance sheet",
@@ -37,6 +38,7 @@ ASSET_ROWS = {
     "government_bonds": "R0140", "corporate_bonds": "R0150", "funds": "R0180",
     "derivative_assets": "R0190", "other_investments": "R0210", "unit_linked_assets": "R0220",
     "mortgages": "R0250", "other_loans": "R0260", "life_recoverables": "R0330",
+    "other_life_recoverables": "R0330", "health_recoverables": "R0320",
     "unit_linked_recoverables": "R0340", "deposits_to_cedants": "R0350",
     "insurance_receivables": "R0360", "other_receivables": "R0380", "own_shares": "R0390",
     "cash": "R0410", "other_assets": "R0420",
@@ -44,6 +46,9 @@ ASSET_ROWS = {
 LIABILITY_ROWS = {
     "non_life_best_estimate": "R0540", "non_life_risk_margin": "R0550",
     "life_best_estimate": "R0670", "life_risk_margin": "R0680",
+    "other_life_best_estimate": "R0670", "other_life_risk_margin": "R0680",
+    "health_best_estimate": "R0630", "health_risk_margin": "R0640",
+    "transitional_deduction": "R0670",
     "unit_linked_best_estimate": "R0710", "unit_linked_risk_margin": "R0720",
     "other_provisions": "R0750", "reinsurers_deposits": "R0770",
     "deferred_tax_liabilities": "R0780", "derivative_liabilities": "R0790", "bank_debts": "R0800",
@@ -54,11 +59,12 @@ LIABILITY_ROWS = {
 _SUBTOTALS = {
     "R0100": "R0110 R0120", "R0130": "R0140 R0150",
     "R0070": "R0080 R0090 R0100 R0130 R0180 R0190 R0210",
-    "R0230": "R0250 R0260", "R0310": "R0330", "R0270": "R0310 R0340",
-    "R0520": "R0540 R0550", "R0510": "R0520", "R0650": "R0670 R0680", "R0600": "R0650",
+    "R0230": "R0250 R0260", "R0310": "R0320 R0330", "R0270": "R0310 R0340",
+    "R0520": "R0540 R0550", "R0510": "R0520", "R0650": "R0670 R0680",
+    "R0610": "R0630 R0640", "R0600": "R0610 R0650",
     "R0690": "R0710 R0720", "R0850": "R0860 R0870",
 }
-_ECONOMIC_ONLY = ("R0540", "R0550", "R0670", "R0680", "R0710", "R0720")
+_ECONOMIC_ONLY = ("R0540", "R0550", "R0630", "R0640", "R0670", "R0680", "R0710", "R0720")
 MARKET_ROWS = {
     "interest": "R0100", "interest_down": "R0110", "interest_up": "R0120", "equity": "R0200",
     "equity_type1": "R0210", "equity_type2": "R0250", "equity_infrastructure_corporate": "R0291",
@@ -127,11 +133,12 @@ def _balance_sheet(lines: pl.DataFrame) -> Iterator[Cell]:
     codes = ASSET_ROWS | LIABILITY_ROWS | {"excess_of_assets": "R1000"}
     for column, basis in (("C0010", "economic"), ("C0020", "statutory")):
         values = dict.fromkeys(codes.values(), 0.0)
-        values |= {codes[item]: value for item, value in lines.select("item", basis).rows()}
+        for item, value in lines.select("item", basis).rows():
+            values[codes[item]] += value
         for total, parts in _SUBTOTALS.items():
             values[total] = sum(values[part] for part in parts.split())
-        values["R0500"] = sum(values[code] for code in ASSET_ROWS.values())
-        values["R0900"] = sum(values[code] for code in LIABILITY_ROWS.values())
+        values["R0500"] = sum(values[code] for code in sorted({*ASSET_ROWS.values()}))
+        values["R0900"] = sum(values[code] for code in sorted({*LIABILITY_ROWS.values()}))
         hidden = _ECONOMIC_ONLY if basis == "statutory" else ()
         yield from ((row, column, value) for row, value in values.items() if row not in hidden)
 
@@ -140,29 +147,41 @@ def _provisions(
     stressed: Stressed, figures: Figures, unadjusted: Mapping[str, float]
 ) -> Iterator[Cell]:
     valued, adjusted = stressed.valued, bool(stressed.curves.volatility_adjustment)
-    totals: dict[str, float] = {}
-    for line, parent in (("life", "C0020"), ("unit_linked", "C0030")):
-        linked = line == "unit_linked"
+    totals: dict[tuple[str, str], float] = {}
+    # Each line's column, that of its best estimate, and that of its total.
+    columns = {
+        "life": ("C0020", "C0020", "C0150"),
+        "unit_linked": ("C0030", _unit_linked_column(stressed), "C0150"),
+        "other_life": ("C0060", "C0070", "C0150"),
+        "health": ("C0160", "C0170", "C0210"),
+    }
+    for line in LINES:
+        segments, is_shared = (
+            ["euro_savings", "annuities"] if line == "life" else [line],
+            line == "life",
+        )
+        if segments[0] not in valued.base.best_estimate:
+            continue
 
-        def part(amounts: Mapping[str, float], linked: bool = linked) -> float:
-            return amounts.get("unit_linked", 0.0) if linked else with_profit(amounts)
+        def part(amounts: Mapping[str, float], segments: list[str] = segments) -> float:
+            return sum(amounts.get(segment, 0.0) for segment in segments)
 
-        flows = valued.cash_flows.filter((pl.col("segment") == "unit_linked") == linked)
+        flows = valued.cash_flows.filter(pl.col("segment").is_in(segments))
         flow = {name: float(flows[name].sum()) for name in flows.columns if name != "segment"}
         gross, margin = (
             figures.amount(f"{line}_best_estimate"),
             figures.amount(f"{line}_risk_margin"),
         )
         ceded = figures.amount(f"{line}_recoverables")
-        surplus = 0.0 if linked else figures.surplus_funds
+        surplus, deducted = figures.surplus_funds * is_shared, figures.transitional * is_shared
         benefits = sum(flow[name] for name in BENEFITS) - surplus
         values = {
             "R0030": gross,
             "R0080": ceded,
             "R0090": gross - ceded,
             "R0100": margin,
-            "R0200": gross + margin,
-            "R0210": gross + margin - ceded,
+            "R0200": gross + margin - deducted,
+            "R0210": gross + margin - deducted - ceded,
             "R0230": benefits,
             "R0260": flow["expenses"] + flow["commissions"] + max(0.0, flow["switches"]),
             "R0270": flow["premiums"],
@@ -171,13 +190,15 @@ def _provisions(
             "R0330": gross if adjusted else 0.0,
             "R0340": part(unadjusted) - surplus + margin,
         }
-        if not linked:
+        if deducted:
+            values["R0120"] = -deducted
+        if is_shared:
             values |= {"R0240": benefits - figures.fdb, "R0250": figures.fdb}
+        parent, by_guarantee, total = columns[line]
         for row, value in values.items():
-            totals[row] = totals.get(row, 0.0) + value
-            by_guarantee = linked and row in ("R0030", "R0080", "R0090")
-            yield row, _unit_linked_column(stressed) if by_guarantee else parent, value
-    yield from ((row, "C0150", value) for row, value in totals.items())
+            totals[row, total] = totals.get((row, total), 0.0) + value
+            yield row, by_guarantee if row in ("R0030", "R0080", "R0090") else parent, value
+    yield from ((*cell, value) for cell, value in totals.items())
 
 
 def _unit_linked_column(stressed: Stressed) -> str:
@@ -195,11 +216,11 @@ def _own_funds(stressed: Stressed, figures: Figures) -> Iterator[Cell]:
     }
     apart = sum(listed.values()) + tax_asset
     reserve = figures.excess_of_assets - items.own_shares - items.foreseeable_dividends - apart
-    debts = Tiers(0, items.subordinated_tier1, items.subordinated_tier2, items.subordinated_tier3)
+    reserve -= figures.restriction
     ancillary = Tiers(tier2=items.ancillary_tier2, tier3=items.ancillary_tier3)
     # Each row, with the first and the last tier that it may hold.
     rows = {row: (Tiers(value), 0, 0) for row, value in (listed | {"R0130": reserve}).items()} | {
-        "R0140": (debts, 1, 3),
+        "R0140": (figures.subordinated, 1, 3),
         "R0160": (Tiers(tier3=tax_asset), 3, 3),
         "R0290": (figures.basic, 0, 3),
         "R0400": (ancillary, 2, 3),
@@ -226,6 +247,8 @@ def _own_funds(stressed: Stressed, figures: Figures) -> Iterator[Cell]:
         R0730=apart,
         R0760=reserve,
     )
+    if figures.parts:
+        yield "R0740", "C0060", figures.restriction
 
 
 def _column(column: str, **values: float) -> Iterator[Cell]:
@@ -245,8 +268,14 @@ def _scr(stressed: Stressed, figures: Figures) -> Iterator[Cell]:
         R0200=figures.scr.gross - add_on,
         R0210=add_on,
         R0220=figures.scr.gross,
-        R0460=figures.fdb,
+        R0460=figures.net_fdb,
     )
+    if figures.parts:
+        remaining = figures.parts[REMAINING].notional_scr
+        fenced = sum(part.notional_scr for part in figures.parts.values()) - remaining
+        yield from _column(
+            "C0100", R0120=charges["ring_fencing"].gross, R0410=remaining, R0420=fenced
+        )
     asset, liability = max(0.0, -figures.deferred_tax), max(0.0, figures.deferred_tax)
     released = min(absorbed, liability)
     loss = figures.scr.gross - add_on + absorbed
@@ -279,10 +308,11 @@ def _before_and_after(
 ) -> Iterator[Cell]:
     """The assets that the shocks touch, and the whole best estimate."""
     base = stressed.valued.base
-    liabilities, fdb = sum(base.best_estimate.values()), sum(base.fdb.values())
+    liabilities, fdb = sum(base.best_estimate.values()), base.net_fdb
     loss = sum(base.assets - o.balance.assets + o.shock.outside_loss for o in outcomes)
+    loss += sum(base.outside - o.balance.outside for o in outcomes)
     rise = sum(sum(o.balance.best_estimate.values()) - liabilities for o in outcomes)
-    absorbed = sum(fdb - sum(o.balance.fdb.values()) for o in outcomes)
+    absorbed = sum(fdb - o.balance.net_fdb for o in outcomes)
     yield row, "C0020", assets
     yield row, "C0030", liabilities
     yield row, "C0040", assets - loss

@@ -1,6 +1,6 @@
 """Charges by full revaluation, gross and net of loss absorption (Regulation 2015/35, Art. 83)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from perenne.results import Progress
@@ -8,6 +8,8 @@ from perenne.solvency.risks.scenarios import Shock
 from perenne.solvency.risks.tree import PARTS, Charge, basic_scr, worst
 from perenne.solvency.rules.regime import Regime
 from perenne.solvency.valued_fund import Balance, Valued
+
+_NO_OTHER_HEALTH = {"health_nslt": 0.0, "health_catastrophe": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Outcome:
 def scenario_losses(base: Balance, shocked: Balance, outside_loss: float) -> tuple[float, float]:
     """Gross, then net. Net is the fall in own funds; gross, the same had the FDB not moved."""
     net = base.net_assets - shocked.net_assets + outside_loss
-    return net + sum(base.fdb.values()) - sum(shocked.fdb.values()), net
+    return net + base.net_fdb - shocked.net_fdb, net
 
 
 def scenario_charge(
@@ -84,5 +86,24 @@ def aggregate(
             if not name.startswith(("currency", "interest"))
         ),
     ]
-    gross = {charge.name: charge.gross for charge in charges} | dict(supplied)
-    return basic_scr(gross, regime, {charge.name: charge.net for charge in charges})
+    gross, net = ({c.name: getattr(c, side) for c in charges} for side in ("gross", "net"))
+    if "health_slt_mortality" in gross and supplied.get("health") == 0:
+        # It said that there is no health business besides what is calculated.
+        supplied = {n: a for n, a in supplied.items() if n != "health"} | _NO_OTHER_HEALTH
+    for name, amount in supplied.items():
+        gross[name], net[name] = gross.get(name, 0.0) + amount, net.get(name, 0.0) + amount
+    return basic_scr(gross, regime, net)
+
+
+def recharged(
+    base: Balance, outcomes: Mapping[str, Outcome], change: Callable[[Balance], Balance]
+) -> dict[str, Outcome]:
+    """The outcomes, had every balance this `change`."""
+    base, found = change(base), {}
+    for name, outcome in outcomes.items():
+        shock = outcome.shock
+        balance = change(outcome.balance) if len(shock.rows) else base
+        found[name] = Outcome(
+            shock, balance, scenario_charge(name, base, balance, shock.outside_loss)
+        )
+    return found

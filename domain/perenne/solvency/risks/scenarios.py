@@ -1,7 +1,7 @@
 """The standard formula's scenarios, written as rows of a shock set."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import polars as pl
@@ -17,6 +17,10 @@ from perenne.solvency.risks.tree import EQUITY_TYPES, PARTS
 from perenne.solvency.rules.formulas import bounded_adjustment, equity_fall
 from perenne.solvency.rules.regime import Regime
 from perenne.solvency.valued_fund import Valued
+
+HEALTH_PREFIX = "health_slt_"
+LIFE_SCENARIOS = (*PARTS["life"], *PARTS["lapse"])
+"""These reach life business alone, and those with the prefix health business alone."""
 
 SCHEMA = pl.Schema(
     {
@@ -84,9 +88,19 @@ def regulatory_scenarios(
         *_currency(held, regime),
         *_default(held, claims, regime),
         *_life(valued, regime),
+        *(_health(regime) if "health" in valued.base.best_estimate else ()),
         _shock("intangible", [], regime.value("intangible_factor") * assumptions.intangible_assets),
     ]
     return Scenarios(shocks, adjustment, exposures, names, base, claims)
+
+
+def with_claims(scenarios: Scenarios, more: list[default.Claim], regime: Regime) -> Scenarios:
+    """With claims that could only be sized once the other shocks were valued."""
+    claims, held = scenarios.claims + more, scenarios.exposures.filter(pl.col("market_value") > 0)
+    resized = {shock.name: shock for shock in _default(held, claims, regime)}
+    return replace(
+        scenarios, claims=claims, shocks=[resized.get(s.name, s) for s in scenarios.shocks]
+    )
 
 
 def asset_shocks(
@@ -237,18 +251,15 @@ def _default(held: pl.DataFrame, claims: list[default.Claim], regime: Regime) ->
     yield _shock("default_type2", [], charges["default_type2"])
 
 
-def _life(valued: Valued, regime: Regime) -> Iterator[Shock]:
+def _on_lives(regime: Regime) -> dict[str, list[_Row]]:
     """Art. 137 to 143. An adverse row applies only to the contracts whose provisions rise."""
     value = regime.value
 
     def adverse(risk: str, parameter: str, limit: float | None = None) -> _Row:
         return _Row(risk, size=value(parameter), limit=limit, adverse_only=True)
 
-    flows = valued.cash_flows
-    moves = (flows["surrenders"] != 0) | (flows["premiums"] != 0)
-    can_leave = any(valued.surrender_values.values()) or bool(moves.any())
     pensions = adverse("mass_lapse", "mass_lapse_group_pension")
-    scenarios = {
+    return {
         "mortality": [adverse("mortality", "mortality_shock")],
         "longevity": [adverse("mortality", "longevity_shock")],
         "disability": [
@@ -268,7 +279,26 @@ def _life(valued: Valued, regime: Regime) -> Iterator[Shock]:
         ],
         "catastrophe": [adverse("catastrophe", "catastrophe_shock")],
     }
+
+
+def _life(valued: Valued, regime: Regime) -> Iterator[Shock]:
+    flows = valued.cash_flows
+    moves = (flows["surrenders"] != 0) | (flows["premiums"] != 0)
+    can_leave = (
+        "other_life" in valued.base.best_estimate
+        or any(valued.surrender_values.values())
+        or bool(moves.any())
+    )
     exposed = {"disability": valued.disability_cover, "revision": valued.revisable_annuities}
     exposed |= dict.fromkeys(PARTS["lapse"], can_leave)
-    for name, rows in scenarios.items():
+    for name, rows in _on_lives(regime).items():
         yield _shock(name, rows if exposed.get(name, True) else [])
+
+
+def _health(regime: Regime) -> Iterator[Shock]:
+    """Art. 152 to 159 take the sizes of the life shocks, but for revision."""
+    scenarios = _on_lives(regime) | {
+        "revision": [_Row("revision", size=regime.value("health_revision_shock"))]
+    }
+    del scenarios["catastrophe"]
+    return (_shock(HEALTH_PREFIX + name, rows) for name, rows in scenarios.items())

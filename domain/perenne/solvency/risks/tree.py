@@ -32,10 +32,11 @@ PARTS = {
     "health": tuple(f"health_{name}" for name in RISKS["health"]),
     "health_nslt": tuple(f"health_nslt_{name}" for name in RISKS["nslt"]),
     "health_slt": tuple(f"health_slt_{name}" for name in RISKS["life"][:-1]),
+    "health_slt_lapse": tuple(f"health_slt_lapse_{name}" for name in ("up", "down", "mass")),
 }
 """The risks that each risk is made of."""
 
-_WORST_OF = ("interest", "lapse")
+_WORST_OF = ("interest", "lapse", "health_slt_lapse")
 _NAMES = [*MODULES, "intangible", *(part for parts in PARTS.values() for part in parts)]
 
 TABLE = (
@@ -122,7 +123,7 @@ def basic_scr(
 
 
 def total_scr(bscr: Charge, others: Mapping[str, float]) -> Charge:
-    """Add `operational`, `adj_tp`, `adj_dt` and `add_on` (Directive 2009/138/EC, Art. 103).
+    """Add `operational`, the adjustments and `add_on` (Directive 2009/138/EC, Art. 103).
 
     The net basic SCR has already absorbed losses, so the net `adj_tp` is only what the limit on
     absorption takes back. Gross and net then add up to the same SCR.

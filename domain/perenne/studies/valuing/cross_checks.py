@@ -14,6 +14,7 @@ from perenne.datasets import Dataset
 from perenne.errors import Faults, InputError
 from perenne.formats.mortality.mortality_tables import DEFAULT_NAME
 from perenne.fund.euro_fund import on_own_table, unknown_names
+from perenne.fund.membership import GENERAL, rows_of
 from perenne.fund.preparation.investment_plan import plan_faults
 from perenne.portfolio.assets.exposures import holding_lines
 from perenne.portfolio.contracts.lines import policy_lines
@@ -41,7 +42,7 @@ def assets(rows: Dataset, study: Mapping[str, Any], others: Others) -> None:
             holding_lines(rows, date)
     whole, given = others.get("assets"), others.get("assumptions")
     if whole and given and "allocation" not in others:
-        faults.extend(plan_faults(whole.table, assumptions_in(given), given.name))
+        faults.extend(plan_faults(rows_of(whole.table, GENERAL), assumptions_in(given), given.name))
     faults.raise_any()
 
 

@@ -5,7 +5,14 @@ from perenne.climate.published import SHOCK_SET
 from perenne.company import assumptions
 from perenne.company.settings import SHOCK_ROLES
 from perenne.formats.climate import iamc
-from perenne.formats.insurer import allocations, holdings, lapse_tables, policies, tripartite
+from perenne.formats.insurer import (
+    allocations,
+    holdings,
+    lapse_tables,
+    policies,
+    protection,
+    tripartite,
+)
 from perenne.formats.mortality import mortality_tables
 from perenne.market.scenarios import stored_scenarios
 from perenne.solvency.curves import CURVE
@@ -16,6 +23,7 @@ INPUTS = {
     "policies": Input(policies.KIND, check=cross_checks.policies),
     "assets": Input(holdings.KIND, check=cross_checks.assets),
     "look_through": Input(tripartite.KIND, required=False),
+    "protection": Input(protection.KIND, required=False),
     "assumptions": Input(assumptions.KIND),
     "curve": Input(CURVE, check=cross_checks.curve),
     "mortality": Input(mortality_tables.KIND, required=False),

@@ -38,7 +38,7 @@ def precisely(company: Company, market: Market, progress: Progress) -> tuple[Pos
         if error <= wanted or count >= limit or market.supplied is not None:
             break
         count = min(limit, 100 * math.ceil(MARGIN * count * (error / wanted) ** 2 / 100))
-    count = position.fund.model.scenarios.count
+    count = position.valued.scenarios.count
     missed = Finding(
         "precision_not_reached",
         "serious",

@@ -5,7 +5,16 @@ import math
 from perenne.compiled.functions import compiled, inlined
 from perenne.compiled.lanes import Lanes, Mask, anywhere, in_every_lane, ratio, where
 from perenne.compiled.records import Records
-from perenne.fund.steps.inputs import BONDS, CASH, CONSTANT_WEIGHTS, HIGHEST_GAIN, TIE, Plan, Rules
+from perenne.fund.steps.inputs import (
+    BONDS,
+    CASH,
+    CONSTANT_WEIGHTS,
+    HIGHEST_GAIN,
+    RETAINED,
+    TIE,
+    Plan,
+    Rules,
+)
 from perenne.fund.steps.state import Fund, Holding, Step
 
 
@@ -15,7 +24,7 @@ def grow_holdings(fund: Fund, pots: Records, step: Step) -> None:
     class_value = fund.sheet.class_value
     for asset_class in range(BONDS + 1, CASH):
         class_value[asset_class] = 0.0
-    income = in_every_lane(0.0)
+    income = fund.sheet.retained = in_every_lane(0.0)
     for number in range(len(pots)):
         pot, holding = pots[number], fund.holdings[number]
         value = holding.value * step.growth[pot.index]
@@ -23,7 +32,10 @@ def grow_holdings(fund: Fund, pots: Records, step: Step) -> None:
         if pot.pays_coupon:
             paid = min(value, holding.value * step.today.perpetual_yield * step.length)
         holding.value = value - paid
-        class_value[pot.asset_class] += value - paid
+        if pot.asset_class == RETAINED:
+            fund.sheet.retained += value - paid
+        else:
+            class_value[pot.asset_class] += value - paid
         income += paid
     fund.sheet.cash += income
     fund.year.dividends_and_rents += income
@@ -46,6 +58,16 @@ def unrealised_gains(fund: Fund) -> Lanes:
     for number in range(len(fund.holdings)):
         total += fund.holdings[number].value - fund.holdings[number].book
     return total
+
+
+@inlined
+def shared_gains(fund: Fund, pots: Records) -> Lanes:
+    """Policyholders' share of the net gains, but for those on what is not for sale."""
+    total = in_every_lane(0.0)
+    for number in range(len(pots)):
+        if pots[number].asset_class != RETAINED:
+            total += fund.holdings[number].value - fund.holdings[number].book
+    return total * fund.year.policyholders_share
 
 
 @inlined

@@ -8,7 +8,7 @@ from perenne.compiled.records import Records, items
 from perenne.fund.steps.assets.holdings import (
     measure_available,
     realise_for_policyholders,
-    unrealised_gains,
+    shared_gains,
 )
 from perenne.fund.steps.inputs import (
     ANNUITIES,
@@ -56,11 +56,14 @@ def policyholders_share(provisions: Lanes, own_funds: Lanes) -> Lanes:
 
 
 @inlined
-def measure_policyholders_share(fund: Fund, flows: Records) -> None:
-    """A132-14: the year's mean technical provisions, over all the investments at book value."""
+def measure_policyholders_share(fund: Fund, flows: Records, other_funding: float) -> None:
+    """A132-14: the year's mean technical provisions, over all the investments at book value.
+
+    Those that repos fund are left out, as their income is net of the repos' interest.
+    """
     sheet, reserves = fund.sheet, flows[EURO_SAVINGS].exposure + flows[ANNUITIES].exposure
     provisions = reserves + total_ppe(sheet.ppe) + sheet.liquidity_reserve
-    own_funds = sheet.equity + sheet.capitalisation_reserve
+    own_funds = sheet.equity + sheet.capitalisation_reserve + other_funding
     fund.year.policyholders_share = policyholders_share(provisions, own_funds)
 
 
@@ -69,7 +72,9 @@ def income_to_share(fund: Fund, provisions: Lanes) -> Lanes:
     """What a ruined fund's overdraft earns at negative rates comes from nobody's assets."""
     sheet, year = fund.sheet, fund.year
     assets = provisions + sheet.equity + sheet.capitalisation_reserve + sheet.liquidity_reserve
-    return year.financial_income - where(assets < 0.0, max(0.0, year.cash_interest), 0.0)
+    return year.financial_income - where(
+        assets + sheet.debts < 0.0, max(0.0, year.cash_interest), 0.0
+    )
 
 
 @inlined
@@ -210,7 +215,7 @@ def share_profits(
         sheet.last_credited_rate,
         year.expected_rate if rules.aims_at_expected_rate else mean_reference_rate,
         ppe,
-        share * unrealised_gains(fund),
+        shared_gains(fund, pots),
         rules.margin_limit * income * (1.0 - rules.financial_share * share),
         rules.margin_limit * retained,
     )

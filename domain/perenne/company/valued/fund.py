@@ -12,18 +12,21 @@ from perenne.fund.explanation.tables import cash_flow_table
 from perenne.fund.model import Case, FundModel
 from perenne.fund.projection import COMPONENTS, Projection
 from perenne.fund.steps.inputs import UNIT_LINKED
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Floats
+from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.solvency.valued_fund import SEGMENTS, Balance, Books, by_segment
 
 
 class ValuedFund:
-    """The `Valued` of `solvency.balance`. Every shock reuses the base's random numbers."""
+    """Every shock reuses the base's random numbers."""
 
     def __init__(self, model: FundModel) -> None:
         self.model = model
         self.contract_values = ContractValues(model)
         self.base = _balance(model.base_case, model.exposures.values, model.base, 0)
         self._balances: dict[tuple[Any, ...], Balance] = {}
+        self._has_contracts = model.fund.has_contracts or bool(model.fund.books.ppe.any())
+        self._rebased: ValuedFund | None = None
         self.tax_rate = model.fund.assumptions.tax.corporate
         self.exposures = model.exposures.table
         self.revisable_annuities = bool(model.fund.book.annuities.revisable.any())
@@ -34,23 +37,36 @@ class ValuedFund:
 
     def revalue(self, shock: pl.DataFrame) -> Balance:
         """A shock that was already valued is not projected again."""
+        if shock.is_empty():
+            return self.base
         key = tuple(shock.drop("shock").rows())
         if key not in self._balances:
             model, stress = self.model, stress_of(shock, self.model)
+            if not self._has_contracts:
+                values = model.exposure_values(stress)
+                self._balances[key] = Balance.of(float(values.sum()), values, self.base.samples)
+                return self._balances[key]
             covers, shocked = self.contract_values.covers(stress)
             case, values = model.case(stress, covers), model.exposure_values(stress)
             self._balances[key] = _balance(case, values, model.project(case), shocked)
         return self._balances[key]
 
-    def on_curve(self, discount: Curve) -> "ValuedFund":
-        """On the same draws, with another volatility adjustment."""
-        model = self.model
-        scenarios = model.scenarios.rebased(discount)
-        return ValuedFund(FundModel(model.fund, scenarios, model.basic, model.threads))
+    def holdings_value(self, balance: Balance) -> float:
+        """Its assets in that balance sheet, but for the unit-linked ones."""
+        return balance.assets - float(
+            balance.exposure_values @ self.exposures["unit_linked"].to_numpy()
+        )
 
-    @computed_once
-    def unadjusted(self) -> "ValuedFund":
-        return self.on_curve(self.model.basic)
+    def on(self, scenarios: ScenarioSet) -> "ValuedFund":
+        """On the same draws at other discount rates. The latest is kept, with its shocks."""
+        model, kept = self.model, self._rebased
+        if kept is None or not np.array_equal(
+            kept.model.scenarios.curve.spot, scenarios.curve.spot
+        ):
+            kept = self._rebased = ValuedFund(
+                FundModel(model.fund, scenarios, model.basic, model.threads)
+            )
+        return kept
 
     @property
     def unit_linked_expenses(self) -> float:
@@ -67,7 +83,6 @@ class ValuedFund:
         books, units = fund.books, fund.book.column("unit_linked_reserve")
         reserves = self.model.contracts.by_segment(fund.book.column("euro_reserve"), units)
         limit = fund.assumptions.profit_sharing.ppe_years
-        losses = fund.brought_forward.tax_losses if fund.brought_forward else 0.0
         return Books(
             books.assets + float(units.sum()),
             by_segment(reserves),
@@ -75,7 +90,7 @@ class ValuedFund:
             books.liquidity_reserve,
             books.capitalisation_reserve,
             books.equity + books.result_to_date,
-            losses - books.result_to_date,
+            -books.result_to_date,
         )
 
     @computed_once

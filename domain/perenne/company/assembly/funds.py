@@ -1,0 +1,191 @@
+"""Policies and holdings shared out between the euro funds, each with its own rules and debts."""
+
+import datetime
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import polars as pl
+from msgspec.structs import replace as changed
+
+from perenne.company.assumptions import Assumptions, FundRules
+from perenne.company.outside.treaties import PROTECTION
+from perenne.datasets import Dataset
+from perenne.errors import Fault
+from perenne.formats.reading.tables import Rule, rule_faults
+from perenne.fund.assumptions import Investment, Opening, ProfitSharing, YearToDate
+from perenne.fund.debts import Debt, Funding
+from perenne.fund.euro_fund import book_value
+from perenne.fund.membership import FUND_OF_ROW, GENERAL, SHAREHOLDERS, rows_of
+from perenne.fund.year_to_date import elapsed_share
+from perenne.messages import Message
+from perenne.portfolio.contracts.lines import SIZES
+from perenne.solvency.assumptions import SolvencyAssumptions
+from perenne.solvency.balance_sheet import net_assets, outside_lines
+
+col = pl.col
+_BEAR_INTEREST = (
+    *("reinsurers_deposits", "bank_debts", "financial_debts"),
+    *("subordinated_in_own_funds", "subordinated_outside_own_funds"),
+)
+
+
+def _named_in(table: pl.DataFrame) -> set[str]:
+    return set(table.with_columns(euro_fund=FUND_OF_ROW)["euro_fund"].unique())
+
+
+def fund_names(policies: Dataset, assets: Dataset, assumptions: Assumptions) -> list[str]:
+    """Those that have a contract or a holding, in the company's order."""
+    used = _named_in(policies.table) | _named_in(assets.table)
+    declared = [name for name in assumptions.euro_funds if name not in (GENERAL, SHAREHOLDERS)]
+    return [name for name in (GENERAL, *declared, SHAREHOLDERS) if name in used]
+
+
+def undeclared(rows: Dataset, assumptions: Assumptions, *, contracts: bool) -> list[Fault]:
+    names = [n for n in dict.fromkeys((GENERAL, *assumptions.euro_funds)) if n != SHAREHOLDERS]
+    names += [SHAREHOLDERS] * (not contracts)
+    if _named_in(rows.table) <= set(names):
+        return []
+    cause = Message("is not in assumptions.euro_funds; choose from {names}", names=names)
+    return rule_faults(
+        rows.table, rows.name, [Rule(~col("euro_fund").is_in(names), "euro_fund", cause)]
+    )
+
+
+def structure_faults(
+    policies: Dataset, assets: Dataset, assumptions: Assumptions, source: str, date: datetime.date
+) -> Iterator[Fault]:
+    """What does not fit between the funds, the debts and the treaties."""
+    yield from undeclared(policies, assumptions, contracts=True)
+    yield from undeclared(assets, assumptions, contracts=False)
+    names, insured = fund_names(policies, assets, assumptions), _named_in(policies.table)
+    for name in names:
+        if name not in _named_in(assets.table):
+            cause = Message("has contracts, and no holding in {assets}", assets=assets.name)
+            yield Fault(policies.name, cause, None, "euro_fund", name)
+    for name, rules in assumptions.euro_funds.items():
+        key = f"euro_funds.{name}"
+        if name in (GENERAL, PROTECTION):
+            cause = Message("is a name that is taken; the general fund has the top-level tables")
+            yield Fault(source, cause, column=key)
+        elif name not in names:
+            yield Fault(source, Message("has no contract and no holding"), column=key)
+        elif name == SHAREHOLDERS and rules.ring_fenced:
+            yield Fault(source, Message("cannot be ring-fenced"), column=key)
+    if all(assumptions.euro_funds.get(name, FundRules()).ring_fenced for name in names):
+        cause = Message("are all ring-fenced: give the shareholders' assets too")
+        yield Fault(source, cause, column="euro_funds")
+    openings = {
+        f"euro_funds.{n}.opening": rules.opening for n, rules in assumptions.euro_funds.items()
+    }
+    for key, opening in {"opening": assumptions.opening, **openings}.items():
+        if opening and opening.year_to_date != YearToDate() and not elapsed_share(date):
+            cause = Message("is for a closing inside the year, but {date} is a year-end", date=date)
+            yield Fault(source, cause, column=f"{key}.year_to_date")
+    if GENERAL not in names and changed(assumptions.opening, last_credited_rate=0) != Opening(
+        last_credited_rate=0
+    ):
+        yield Fault(
+            source,
+            Message("is the general fund's, which has no contract and no holding"),
+            column="opening",
+        )
+
+    ended = Message("is not after the valuation date, {date}", date=date)
+    unknown = Message("is not a fund of this company; choose from {names}", names=names)
+    for name, debt in assumptions.debts.items():
+        if debt.maturity_date <= date:
+            yield Fault(source, ended, None, f"debts.{name}.maturity_date", str(debt.maturity_date))
+        if debt.euro_fund not in (None, *names):
+            yield Fault(source, unknown, None, f"debts.{name}.euro_fund", debt.euro_fund)
+    ceded: dict[tuple[str, str], float] = {}
+    for name, treaty in assumptions.treaties.items():
+        if treaty.end_date and treaty.end_date <= date:
+            yield Fault(source, ended, None, f"treaties.{name}.end_date", str(treaty.end_date))
+        if treaty.covers not in (*insured, *[PROTECTION] * bool(assumptions.protection)):
+            cause = Message("has no contract, so the treaty cedes nothing")
+            yield Fault(source, cause, None, f"treaties.{name}.covers", treaty.covers)
+        layer = treaty.covers, treaty.kind
+        ceded[layer] = ceded.get(layer, 0.0) + treaty.share
+        if treaty.kind == "quota_share" and ceded[layer] > 1 + 1e-9:
+            cause = Message(
+                "takes the share ceded of {covers} to {share:.0%}",
+                covers=treaty.covers,
+                share=ceded[layer],
+            )
+            yield Fault(source, cause, column=f"treaties.{name}.share")
+
+
+def prefix_of(name: str) -> str:
+    """What leads to a fund's own keys."""
+    return "" if name == GENERAL else f"euro_funds.{name}."
+
+
+def rules_of(
+    name: str, assumptions: Assumptions, holdings: pl.DataFrame, share: float
+) -> Assumptions:
+    """A fund's assumptions. It bears this `share` of the company's fixed expenses."""
+    expenses = assumptions.expenses
+    expenses = changed(expenses, fixed=expenses.fixed * share, one_off=expenses.one_off * share)
+    if name == GENERAL:
+        return changed(assumptions, expenses=expenses)
+    own, investment, sharing = (
+        assumptions.euro_funds.get(name, FundRules()),
+        assumptions.investment,
+        assumptions.profit_sharing,
+    )
+    steered = {sector for weights in investment.sector_weights.values() for sector in weights}
+    if name == SHAREHOLDERS:
+        investment, sharing = Investment(), ProfitSharing(dividend_share=sharing.dividend_share)
+    elif not steered <= set(holdings.filter(asset_type="equity")["sector"].fill_null("")):
+        investment = changed(investment, sector_weights={})
+    return changed(
+        assumptions,
+        opening=own.opening or Opening(last_credited_rate=assumptions.opening.last_credited_rate),
+        investment=own.investment or investment,
+        profit_sharing=own.profit_sharing or sharing,
+        expenses=expenses,
+    )
+
+
+def contracts_of(name: str, policies: Dataset) -> Dataset:
+    """A fund with none takes one empty line."""
+    rows = rows_of(policies.table, name)
+    if rows.is_empty():
+        rows = policies.table.head(1).with_columns(col(SIZES).fill_null(0.0) * 0.0)
+    return replace(policies, table=rows)
+
+
+def holdings_of(
+    name: str, assets: Dataset, contracts: Dataset, assumptions: Assumptions
+) -> Dataset:
+    """With the assets that reinsurers hold for their share, taken to be like the fund's own."""
+    rows, treaties = rows_of(assets.table, name), assumptions.treaties.values()
+    away = sum(
+        t.share for t in treaties if t.kind == "quota_share" and t.covers == name and not t.deposit
+    )
+    if away and book_value(rows) > 0:
+        own = assumptions.euro_funds.get(name)
+        opening = assumptions.opening if own is None else own.opening or Opening()
+        factor = 1 + away * (
+            float(contracts.table["euro_reserve"].sum()) + opening.ppe
+        ) / book_value(rows)
+        rows = rows.with_columns(
+            col("market_value", "book_value", "nominal", "collateral") * factor
+        )
+    return replace(assets, table=rows)
+
+
+def holder_of(debt: Debt, names: list[str], treasury: str) -> str:
+    return debt.euro_fund or (names[0] if debt.kind == "repo" else treasury)
+
+
+def outside_funding(
+    debts: Mapping[str, Debt], solvency: SolvencyAssumptions, provisions: float
+) -> tuple[Funding, float]:
+    """What the treasury's assets stand for besides equity, and the outside assets that equity
+    funds. Liabilities that are known only by their amount first pay for those assets."""
+    lines = outside_lines(solvency)
+    owed = provisions - net_assets(lines)[1]
+    with_interest = sum(line.statutory for line in lines if line.item in _BEAR_INTEREST)
+    standing = min(with_interest, max(0.0, owed))
+    return Funding(debts, standing, max(0.0, owed) - standing), max(0.0, -owed)

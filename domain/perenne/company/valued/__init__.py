@@ -1,0 +1,1 @@
+"""A company once its funds are projected: what `value` reads its figures from."""

@@ -1,0 +1,1 @@
+"""Borrower and term cover, whose flows are the same in every scenario."""

@@ -1,0 +1,126 @@
+import datetime
+
+import pytest
+from msgspec.structs import replace
+
+import perenne
+from perenne.company.outside.treaties import Treaty
+from perenne.solvency.risks.default import counterparty_claims
+from perenne.solvency.rules.regime import regime_for
+from tests.company.parts.companies import (
+    REINSURER,
+    STILL,
+    after,
+    cash,
+    in_year,
+    orsa,
+    run,
+    savings_fund,
+)
+from tests.fund.funds import DATE, policy
+
+QUOTA_SHARE = {"kind": "quota_share", "share": 0.3, **REINSURER}
+LAPSE_COVER = {"kind": "mass_lapse", "share": 1.0, "end_date": "2028-12-31", **REINSURER}
+UNITS = {
+    "products": {"plain": {"unit_linked_fee": 0.01, "lapse": [0.05], "unit_linked_fund": "cash"}},
+    "unit_linked_funds": {"cash": {"cash": 1}},
+    "tax": {"corporate": 0},
+}
+IN_UNITS = [policy(euro_reserve=0.0, unit_linked_reserve=10_000)], [cash(500)]
+
+
+def covered(study=run, *event, **terms):
+    return study(*event, *IN_UNITS, UNITS | {"treaties": {"cover": LAPSE_COVER | terms}}, STILL)
+
+
+@pytest.fixture(scope="module")
+def bare():
+    return run(*IN_UNITS, UNITS, STILL).metrics
+
+
+def test_the_layer_the_loss_given_default_and_the_expected_default_worked_by_hand():
+    regime = regime_for(DATE)
+    cover = Treaty(**LAPSE_COVER | {"end_date": datetime.date(2028, 12, 31)})
+    assert cover.recovery(400, 0.4) == pytest.approx(200)
+    party = cover.counterparty(0.0, 0.0)
+    (claim,) = counterparty_claims([replace(party, risk_mitigation=140)], regime)
+    assert claim.loss_given_default == pytest.approx(35)
+    assert Treaty(**QUOTA_SHARE).expected_default(300, 8, regime) == pytest.approx(0.60, abs=0.001)
+
+
+def test_a_lapse_cover_lowers_the_mass_lapse_alone_and_the_next_shock_then_binds(bare):
+    metrics = covered(attachment=0.05).metrics
+    assert metrics["scr_lapse_mass"] == pytest.approx(bare["scr_lapse_mass"] / 8)
+    assert metrics["scr_lapse"] == pytest.approx(bare["scr_lapse_up"])
+    assert bare["scr_lapse_up"] < bare["scr_lapse"]
+
+
+def test_the_relief_of_a_treaty_is_exposed_to_its_reinsurers_default(bare):
+    metrics = covered().metrics
+    loss = 0.5 * 0.5 * (bare["scr_life"] - metrics["scr_life"])
+    # Art. 200 and 201 for one name at step 2: three deviations.
+    assert metrics["scr_default"] == pytest.approx(3 * loss * (0.0005 * 0.9995) ** 0.5)
+
+
+def test_a_cover_with_half_a_year_to_run_counts_for_half(bare):
+    metrics = covered(end_date="2026-06-30").metrics
+    assert metrics["scr_lapse_mass"] == pytest.approx(0.75 * bare["scr_lapse_mass"], rel=0.005)
+
+
+def test_a_cover_relieves_the_risk_margin_only_while_it_runs(bare):
+    short, long = (
+        covered(end_date=f"{year}-12-31").metrics["risk_margin"] for year in (2027, 2060)
+    )
+    assert long < short < bare["risk_margin"]
+
+
+def test_its_premiums_are_a_negative_recoverable_and_are_paid_as_years_pass():
+    assert covered(premium=2).metrics["recoverables"] == pytest.approx(
+        -2 * (1 + 1 / 1.03 + 1.03**-2)
+    )
+    year = in_year(covered(orsa, premium=2), 2026, "orsa_accounts")
+    assert year["reinsurance_result"] == pytest.approx(-2)
+
+
+def test_a_mass_lapse_that_happens_is_recovered(bare):
+    event = [{"risk": "mass_lapse", "size": 0.4}]
+    gain = covered(after, event)["assets"] - after(event, *IN_UNITS, UNITS, STILL)["assets"]
+    assert gain == pytest.approx(bare["scr_lapse_mass"] / 2)
+
+
+def test_a_quota_share_with_a_deposit_cedes_its_share_of_provisions_and_of_life_risk():
+    gross = run(*savings_fund(), {}).metrics
+    result = run(*savings_fund(), {"treaties": {"savings": QUOTA_SHARE | {"deposit": True}}})
+    assert result.metrics["best_estimate"] == pytest.approx(gross["best_estimate"])
+    assert result.metrics["recoverables"] == pytest.approx(0.3 * gross["best_estimate"], rel=1e-4)
+    for name in ("net_scr_expense", "net_scr_lapse_mass"):
+        assert result.metrics[name] == pytest.approx(0.7 * gross[name], rel=1e-3)
+    assert result.metrics["scr_market"] < gross["scr_market"]
+
+
+def test_without_a_deposit_the_same_treaty_only_adds_default_risk():
+    def metrics(held, deposit):
+        treaties = {"savings": QUOTA_SHARE | {"deposit": deposit}}
+        return run([policy(euro_reserve=10_000)], [cash(held)], {"treaties": treaties}).metrics
+
+    deposited, paid_over = metrics(10_800, True), metrics(7_800, False)
+    assert paid_over["best_estimate"] == pytest.approx(deposited["best_estimate"])
+    assert paid_over["book_equity"] == pytest.approx(800)
+    assert paid_over["scr_default"] > 5 * deposited["scr_default"]
+    assert paid_over["own_funds"] == pytest.approx(deposited["own_funds"], rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("treaties", "named"),
+    [
+        ({"a": QUOTA_SHARE | {"share": 0}}, "treaties.a.share"),
+        ({"a": QUOTA_SHARE | {"share": 1.2}}, "treaties.a.share"),
+        ({"a": QUOTA_SHARE, "b": QUOTA_SHARE | {"share": 0.8}}, "treaties.b.share.*110%"),
+        ({"a": QUOTA_SHARE | {"covers": "protection"}}, "treaties.a.covers.*cedes nothing"),
+        ({"a": LAPSE_COVER | {"attachment": 0.4}}, "treaties.a.*cedes nothing"),
+        ({"a": QUOTA_SHARE | {"credit_step": 5}}, "treaties.a.*Art. 211"),
+    ],
+)
+def test_a_treaty_that_cedes_nothing_or_too_much_is_refused_by_name(treaties, named):
+    with pytest.raises(perenne.InputError, match=named):
+        run(*savings_fund(), {"treaties": treaties})
