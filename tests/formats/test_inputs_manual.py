@@ -26,6 +26,7 @@ READERS = (
     *("insurer.policies", "insurer.holdings", "insurer.shock_sets", "mortality.mortality_tables"),
     *("mortality.populations", "climate.temperatures", "climate.emissions"),
     *("mortality.attributed_deaths", "insurer.lapse_tables"),
+    *("insurer.movements", "insurer.credited_rates"),
 )
 
 

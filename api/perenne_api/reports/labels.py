@@ -72,11 +72,14 @@ _METRIC_UNITS: dict[Unit, str] = {
     "points": r"ratio_change(_\w+)?|transition_add_on",
     "basis_points": r"leak(_se|_deterministic)?|volatility_adjustment"
     r"|swaption_(rmse|largest_error)",
-    "count": r"contracts|cohorts|cases|limits_breached|dates_valued|\w+_observations",
+    "count": r"contracts|cohorts|cases|limits_breached|dates_valued|\w+_observations"
+    r"|contract_years|years_observed",
     "integer": r"(\w+_)?year",
+    "coefficient": r"mortality_factor|(last|market)_rate_weight",
     "percent": r"symmetric_adjustment|expected_return|risk|shock_loss|mean_lapse_rate|lapse_excess"
     r"|shock_(regulatory|lee_carter|climate)\w*|(backtest_)?mape_\w+|largest_(deflator|equity)_gap"
     r"|(equity_shock|mass_lapse_shock|spread_widening)(_low|_high|_parent)?|(market|carbon)_drift"
+    r"|(lapse|partial_surrender|paid_up)_rate"
     r"|(market|carbon|index|property)_volatility(_low|_high|_unadjusted)?",
 }
 """The names of the metrics in each unit, as patterns."""

@@ -40,6 +40,7 @@ def test_an_event_on_contracts_costs_what_the_projection_says(seed):
 @pytest.mark.parametrize("seed", [seed for seed in range(430, 440) if seed % 3])
 def test_floors_and_withdrawals_leave_with_a_mass_lapse_and_floors_stay_when_units_fall(seed):
     arguments = exact(seed)
+    arguments["assumptions"]["investment"] = {}
     before = valued(**arguments)
     halved = after(before, rows_of("mass_lapse,0.5")).model.fund.lines
     for name in {"death_floor", "maturity_floor", "withdrawal"} & set(halved.columns):

@@ -34,7 +34,7 @@ class LapseLaws:
         if table is None:
             return cls()
         parts = {
-            name: {law: _array(bands(rows), law) for law in LAWS if not rows[law].has_nulls()}
+            name: {law: law_of(bands(rows), law) for law in LAWS if not rows[law].has_nulls()}
             for (name,), rows in table.table.partition_by("product", as_dict=True).items()
         }
         savings = (name for name, product in products.items() if not product.is_annuity)
@@ -113,8 +113,9 @@ def unknown_products(table: Dataset, products: Mapping[str, Product]) -> Iterato
         yield Fault(table.name, cause, row, "product", rows["product"][0])
 
 
-def _array(cells: pl.DataFrame, law: str) -> Floats:
-    """No longer, either way, than up to its last change: contracts beyond it fold together."""
+def law_of(cells: pl.DataFrame, law: str) -> Floats:
+    """One column of a full grid of bands. The array stops at its last change, either way, so
+    that the contracts beyond it fold together."""
     cells = cells.sort("seniority", "age")
     values = np.full((cells["seniority"][-1] + 1, cells["age"][-1] + 1), np.nan)
     for seniority, age, rate in cells.select("seniority", "age", law).rows():
