@@ -283,11 +283,11 @@ def _finding_gaps(before: Result, after: Result, same_engine: bool) -> Iterator[
     Version 0.1.0 gave none a code, which leaves nothing to compare.
     """
     if same_engine:
-        sentences = ({found.message: "given" for found in of.findings} for of in (before, after))
-        yield from _value_gaps("warning", *sentences)
+        old, new = ({found.message: "given" for found in of.findings} for of in (before, after))
+        yield from _value_gaps("warning", old, new)
     elif any(found.code != UNCODED for found in before.findings):
-        codes = ({f.code: f.severity for f in reversed(of.findings)} for of in (before, after))
-        yield from _value_gaps("finding", *codes)
+        had, has = ({f.code: f.severity for f in reversed(of.findings)} for of in (before, after))
+        yield from _value_gaps("finding", had, has)
 
 
 def _value_gaps(

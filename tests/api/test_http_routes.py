@@ -254,7 +254,7 @@ def test_tables_come_as_pages_csv_or_parquet_and_text_stays_text(site):
     page = answer(site.call("viewer", "GET", f"{path}?limit=1&offset=3"))
     assert (page["items"], page["total"]) == ([{"policy_id": "P", "best_estimate": 4.0}], 4)
     csv = site.call("viewer", "GET", f"{path}?format=csv").text
-    assert csv.splitlines()[1:4] == ["'=1+1,-1.5", "'-A1,2.0", "-12,3.0"]
+    assert csv.splitlines()[1:4] == ['"\'=1+1",-1.5', '"\'-A1",2.0', '"-12",3.0']
     assert pl.read_parquet(site.call("viewer", "GET", f"{path}?format=parquet").content).equals(
         table
     )

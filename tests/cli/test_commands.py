@@ -54,7 +54,7 @@ def test_run_prints_the_fixed_json_and_sql_returns_its_figures(perenne):
     }
     query = f"SELECT name, value FROM metrics WHERE run = '{printed['run']}' AND name = 'scr'"
     assert perenne("sql", query, "--json") == [{"name": "scr", "value": 125}]
-    assert perenne("sql", query, "--csv") == "name,value\nscr,125.0\n"
+    assert perenne("sql", query, "--csv") == '"name","value"\n"scr",125.0\n'
     perenne("sql", "FROM policy_values", "-o", "values.parquet")
     assert pl.read_parquet("values.parquet")["best_estimate"].to_list() == [100, 300, 600]
     assert "policy_values(run, policy_id, best_estimate)" in perenne("sql")

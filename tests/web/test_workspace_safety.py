@@ -203,7 +203,7 @@ def test_a_formula_stays_text_in_downloads(site):
     table = site.get("viewer", f"/runs/{site.run}/tables/policy_values/download")
     assert list(csv.reader(io.StringIO(table.text)))[1:] == [["'=1+1", "1.0"], [MARKUP, "-2.0"]]
     query = {"query": """SELECT '=A1' AS "=B1" """, "format": "csv"}
-    assert site.post("viewer", "/sql", query).text.split() == ["'=B1", "'=A1"]
+    assert site.post("viewer", "/sql", query).text.split() == ['"\'=B1"', '"\'=A1"']
 
 
 def test_bodies_above_the_limits_are_refused(site):

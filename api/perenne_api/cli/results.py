@@ -12,7 +12,7 @@ from perenne_api.cli import language, terminal
 from perenne_api.cli.terminal import Entity, Json, Overwrite, RunName, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from perenne_api.services.downloads import TableFormat
+    from perenne_api.services.table_files import TableFormat
     from perenne_db.paging import Page
 
 TITLE = "Read results"
@@ -85,7 +85,7 @@ def download(
     form = _format_of(terminal.new_file(file, overwrite))
     with terminal.session(exporting=True) as (store, actor):
         dataset = load(store, actor, reference, entity, whole=False).dataset
-        _write(file, dataset_file(dataset, form), json)
+        _write(file, dataset_file(dataset, form, language.chosen()), json)
 
 
 def show(run: RunName, /, *, json: Json = False) -> None:
@@ -113,7 +113,7 @@ def sql(
     json: Json = False,
 ) -> None:
     """Query stored results."""
-    from perenne_api.services.downloads import table_file
+    from perenne_api.services.table_files import table_file
     from perenne_db.sql import catalogue
     from perenne_db.sql import query as engine
 
@@ -126,11 +126,11 @@ def sql(
             return
         rows = engine.query(store, actor, query)
     if output:
-        _write(output, table_file(rows, form), json, row_count=rows.height)
+        _write(output, table_file(rows, form, language.chosen()), json, row_count=rows.height)
     elif json:
         terminal.write_bytes(table_file(rows, "json") + b"\n")
     elif csv:
-        terminal.write_bytes(table_file(rows, "csv"))
+        terminal.write_bytes(table_file(rows, "csv", language.chosen()))
     else:
         print_table(rows.columns, rows.head(_ROWS_SHOWN).rows())
         if rows.height > _ROWS_SHOWN:

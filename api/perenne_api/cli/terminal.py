@@ -128,7 +128,7 @@ def read_line() -> str:
     """A line piped in, in UTF-8 with or without PowerShell's mark, or else in the code page."""
     if sys.stdin.isatty() or not isinstance(sys.stdin, io.TextIOWrapper):
         return sys.stdin.readline().rstrip("\r\n")
-    line = sys.stdin.buffer.readline().rstrip(b"\r\n")
+    line: bytes = sys.stdin.buffer.readline().rstrip(b"\r\n")
     try:
         return line.decode("utf-8-sig")
     except UnicodeDecodeError:

@@ -62,7 +62,7 @@ def _address(request: AnyRequest) -> str:
 async def sign_in(request: AnyRequest, store: TheStore, data: JSONBody[SignIn]) -> tokens.NewToken:
     """Exchange a name and a password for a token. Failures are throttled."""
     arguments = (data.name, data.password, _address(request), data.days)
-    return await common.in_turn(request, users.sign_in, store, *arguments)
+    return await common.in_turn(request, users.sign_in, store, *arguments, lane="passwords")
 
 
 @get("/tokens", sync_to_thread=True)
@@ -89,7 +89,7 @@ async def change_password(
 ) -> None:
     """Change your password, which revokes all your tokens."""
     arguments = (data.old, data.new, _address(request))
-    await common.in_turn(request, users.change_password, store, actor, *arguments)
+    await common.in_turn(request, users.change_password, store, actor, *arguments, lane="passwords")
 
 
 @get("/users", role="admin", sync_to_thread=True)

@@ -7,7 +7,7 @@ from litestar import Response, Router, get, post
 from litestar.params import FromPath, JSONBody
 
 from perenne.studies.core.kinds import study_kind, study_kind_names
-from perenne_api.http import common, description
+from perenne_api.http import common, description, transfers
 from perenne_api.http.common import AnyRequest, Caller, Format, IdempotencyKey, Paging, TheStore
 from perenne_api.http.runs import queued
 from perenne_api.services import studies
@@ -69,12 +69,13 @@ async def compare_table(
     table: FromPath[str],
     data: JSONBody[Compared],
     form: Format = "json",
+    language: common.CsvLanguage = "en",
 ) -> Response[bytes]:
     """One table of several runs, with a column `COLUMN:RUN` for each figure of each."""
 
     def respond() -> Response[bytes]:
         rows = comparison.side_by_side(store, actor, data.runs, table)
-        return common.table_page(rows.lazy(), form, table, window)
+        return transfers.table_page(rows.lazy(), form, table, window, language)
 
     return await common.in_turn(request, respond)
 
@@ -98,17 +99,15 @@ async def analyse_change(
 @post("/sql", status_code=200, opt=description.TABLE_ROWS)
 async def run_query(
     request: AnyRequest,
-    store: TheStore,
     actor: Caller,
     data: JSONBody[Query],
     form: Format = "json",
+    language: common.CsvLanguage = "en",
 ) -> Response[bytes]:
     """One SELECT over the runs that you may see. JSON is a list of row objects."""
 
-    def respond() -> Response[bytes]:
-        return common.table_response(query.query(store, actor, data.query), form, "query")
-
-    return await common.in_turn(request, respond)
+    asked = (request, actor, data.query, form, language)
+    return await common.in_turn(request, transfers.query_response, *asked, lane="queries")
 
 
 @get("/sql/tables", sync_to_thread=True)

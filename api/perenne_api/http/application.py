@@ -3,7 +3,6 @@
 from importlib.metadata import version
 from typing import Any
 
-import anyio
 import msgspec
 from litestar import Litestar, Request, Router, get
 from litestar.di import Provide
@@ -22,14 +21,15 @@ from perenne_api.http import (
     readiness,
     runs,
 )
+from perenne_api.http.turns import Turns
 from perenne_api.operations import metrics, requests
 from perenne_api.operations.provider import Provider
 from perenne_api.web import site
+from perenne_api.worker.pool import Pool
 from perenne_db.configuration import MEGABYTE
 from perenne_db.store import Store
 
 LARGEST_JSON_BODY = MEGABYTE
-HEAVY_REQUESTS_AT_ONCE = 4
 
 
 class _Description(JsonRenderPlugin):
@@ -60,6 +60,7 @@ def create_app(store: Store) -> Litestar:
             "window": Provide(common.provide_window, sync_to_thread=False),
         },
     )
+    pool = Pool(store)
     app = Litestar(
         [health, readiness.ready, metrics.scrape, guarded, site.router(store)],
         dependencies={"store": Provide(lambda: store, sync_to_thread=False)},
@@ -67,6 +68,7 @@ def create_app(store: Store) -> Litestar:
         request_max_body_size=LARGEST_JSON_BODY,
         response_headers={"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"},
         logging_config=None,
+        on_shutdown=[lambda: pool.close()],
         openapi_config=OpenAPIConfig(
             "Perenne",
             version("perenne"),
@@ -79,7 +81,7 @@ def create_app(store: Store) -> Litestar:
     )
     app.state.store = store
     app.state.probe = readiness.Probe(store)
-    app.state.heavy_work = anyio.CapacityLimiter(HEAVY_REQUESTS_AT_ONCE)
+    app.state.turns, app.state.pool = Turns(), pool
     app.state.provider = Provider.from_environment()
     app.state.metrics = metrics.Metrics(store)
     app.asgi_handler = requests.observed(app.asgi_handler, store, app.state.metrics)

@@ -1,15 +1,11 @@
 """What routes share: the caller, paging, bodies that are files, and tables as responses."""
 
-import io
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
-import anyio
 import msgspec
-import polars as pl
-from litestar import Request, Response
+from litestar import Request
 from litestar.connection import ASGIConnection
 from litestar.di import NamedDependency
 from litestar.handlers import BaseRouteHandler
@@ -24,12 +20,13 @@ from litestar.openapi.spec import (
 from litestar.params import HeaderParameter, QueryParameter, SkipValidation
 
 from perenne.messages import Message
-from perenne_api.services.downloads import TableFormat, table_file
+from perenne.wording import Language
+from perenne_api.http.turns import Lane, Turns
+from perenne_api.services.table_files import TableFormat
 from perenne_db import reviews, tokens
 from perenne_db.access import Actor
-from perenne_db.configuration import MEGABYTE
-from perenne_db.errors import TooLarge, Unauthenticated
-from perenne_db.paging import Page, Window
+from perenne_db.errors import Unauthenticated
+from perenne_db.paging import Window
 from perenne_db.store import Store
 
 T = TypeVar("T")
@@ -47,6 +44,10 @@ Entity = Annotated[
     QueryParameter(max_length=100, description="The legal entity; by default your only one"),
 ]
 Format = Annotated[TableFormat, QueryParameter(name="format")]
+CsvLanguage = Annotated[
+    Language,
+    QueryParameter(description="A French CSV file has semicolons, decimal commas and a BOM"),
+]
 IdempotencyKey = Annotated[
     str | None,
     HeaderParameter(
@@ -92,9 +93,18 @@ def provide_actor(request: AnyRequest) -> Actor:
     return actor
 
 
-async def in_turn(request: AnyRequest, work: Callable[..., T], *arguments: Any) -> T:
+def caller_of(request: AnyRequest) -> str:
+    """The user's name, or a stranger's address."""
+    actor = request.state.get("actor")
+    return str(actor.name if actor else request.client.host if request.client else "")
+
+
+async def in_turn(
+    request: AnyRequest, work: Callable[..., T], *arguments: Any, lane: Lane = "other"
+) -> T:
     """Heavy work waits for one of a few places, so that it cannot crowd out quick requests."""
-    return await anyio.to_thread.run_sync(work, *arguments, limiter=request.app.state.heavy_work)
+    turns: Turns = request.app.state.turns
+    return await turns.take(lane, caller_of(request), lambda: work(*arguments))
 
 
 def file_body(description: str) -> type[Operation]:
@@ -114,40 +124,3 @@ def provide_window(
     offset: Annotated[int, QueryParameter(ge=0, le=1_000_000_000)] = 0,
 ) -> Window:
     return Window(limit, offset)
-
-
-async def uploaded(request: AnyRequest, store: Store) -> bytes:
-    """The body, refused as soon as its announced or its received size passes the limit."""
-    limit = store.limits.upload_mb
-    refusal = TooLarge(Message("the upload is larger than the limit of {limit:g} MB", limit=limit))
-    if (request.content_length or 0) > limit * MEGABYTE:
-        raise refusal
-    content = io.BytesIO()
-    async for chunk in request.stream():
-        content.write(chunk)
-        if content.tell() > limit * MEGABYTE:
-            raise refusal
-    return content.getvalue()
-
-
-def download(content: bytes, media_type: str, name: str) -> Response[bytes]:
-    plain = re.sub(r"[^A-Za-z0-9_.-]", "_", name)
-    disposition = f'attachment; filename="{plain}"'
-    return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})
-
-
-def table_response(table: pl.DataFrame, form: TableFormat, name: str) -> Response[bytes]:
-    if form == "json":
-        return Response(table_file(table, form), media_type=TABLE_TYPES[form])
-    return download(table_file(table, form), TABLE_TYPES[form], f"{name}.{form}")
-
-
-def table_page(
-    table: pl.LazyFrame, form: TableFormat, name: str, window: Window
-) -> Response[bytes]:
-    """A page of rows as JSON, or the whole table as a file."""
-    if form != "json":
-        return table_response(table.collect(), form, name)
-    rows = table.slice(window.offset, window.limit).collect().to_dicts()
-    page = Page(rows, table.select(pl.len()).collect().item(), window.limit, window.offset)
-    return Response(msgspec.json.encode(page), media_type=TABLE_TYPES[form])

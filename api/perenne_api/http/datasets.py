@@ -5,10 +5,10 @@ from typing import Annotated
 from litestar import Response, Router, get, post
 from litestar.params import FromPath, FromQuery, JSONBody, QueryParameter
 
-from perenne.datasets import ROW, Source
-from perenne_api.http import common, description
+from perenne.datasets import ROW
+from perenne_api.http import common, description, transfers
 from perenne_api.http.common import AnyRequest, Caller, Entity, Filter, Format, Paging, TheStore
-from perenne_api.services import studies, uploads
+from perenne_api.services import received, studies, uploads
 from perenne_db import datasets, reviews, versions
 from perenne_db.paging import Page
 
@@ -35,13 +35,15 @@ async def upload_dataset(
 ) -> versions.Version:
     """Store a file as the next version of a name. Values already held give that version back."""
     entity = actor.entity(entity)
-    source = Source(filename or name, await common.uploaded(request, store))
 
-    def store_it() -> versions.Version:
+    def store_it(file: received.Received) -> versions.Version:
         mapping = uploads.mapping_of(reading or [], studies.stored_in(store, actor, entity))
-        return uploads.upload(store, actor, source, name, kind, entity, mapping)
+        return transfers.read_apart(
+            request, received.upload, file, actor, name, kind, entity, mapping
+        )
 
-    return await common.in_turn(request, store_it)
+    async with transfers.uploaded(request, filename or name) as file:
+        return await common.in_turn(request, store_it, file, lane="uploads")
 
 
 @get(sync_to_thread=True)
@@ -77,12 +79,13 @@ async def get_dataset_table(
     reference: FromPath[str],
     entity: Entity = None,
     form: Format = "json",
+    language: common.CsvLanguage = "en",
 ) -> Response[bytes]:
     """The rows as they were read: a page of JSON, or all of them as CSV or Parquet."""
 
     def respond() -> Response[bytes]:
         table = datasets.scan(store, actor, reference, entity).drop(ROW, strict=False)
-        return common.table_page(table, form, reference, window)
+        return transfers.table_page(table, form, reference, window, language)
 
     return await common.in_turn(request, respond)
 

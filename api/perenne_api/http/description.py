@@ -24,7 +24,7 @@ _PROBLEMS = {
     "409": "It does not fit the present state",
     "413": "The body is above the limit",
     "422": "The file, study or query has faults",
-    "429": "Too many sign-ins have failed",
+    "429": "Too many sign-ins have failed, or too many of your requests are waiting",
     "503": "The database or the files cannot be reached",
 }
 

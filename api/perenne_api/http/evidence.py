@@ -1,14 +1,14 @@
 """Routes for the audit trail and for evidence packs."""
 
-import io
 from typing import Annotated
 
 from litestar import Router, get, post
 from litestar.params import QueryParameter
 
-from perenne_api.http import common
+from perenne_api.http import common, transfers
 from perenne_api.http.common import AnyRequest, Caller, Filter, Paging, TheStore
-from perenne_db import audit, packs, verification
+from perenne_api.services import received
+from perenne_db import audit, verification
 from perenne_db.paging import Page
 
 Head = Annotated[
@@ -52,13 +52,12 @@ async def verify_store(
     operation_class=common.file_body("An evidence pack, from any installation"),
 )
 async def verify_pack(
-    request: AnyRequest, store: TheStore, head: Head = None, signer: Signer = None
+    request: AnyRequest, head: Head = None, signer: Signer = None
 ) -> verification.Verification:
     """Verify an evidence pack. Nothing is stored."""
-    content = io.BytesIO(await common.uploaded(request, store))
-    return await common.in_turn(
-        request, lambda: packs.verify_here(store, packs.read(content), head, signer)
-    )
+    async with transfers.uploaded(request, "pack") as file:
+        task = (request, received.verify_pack, file, head, signer)
+        return await common.in_turn(request, transfers.read_apart, *task, lane="uploads")
 
 
 ROUTER = Router("/", tags=["Evidence"], route_handlers=[list_events, verify_store, verify_pack])

@@ -25,6 +25,7 @@ _STATUS = {
     errors.OverQuota: 409,
     errors.TooLarge: 413,
     errors.Throttled: 429,
+    errors.Busy: 429,
 }
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
@@ -51,10 +52,17 @@ def problem_of(request: Request[Any, Any, Any], error: Exception) -> Problem:
     status, detail, faults = _described(error)
     if status >= 500:
         logger.error("%s %s failed", request.method, request.url.path, exc_info=error)
+    if isinstance(error, errors.Throttled) and _through_unknown_proxy(request):
+        logger.warning("sign-in is throttled behind a proxy that FORWARDED_ALLOW_IPS does not name")
     language: Language = "fr" if request.query_params.get("language") == "fr" else "en"
     detail = described(faults, language) or worded(detail, language)
     listed = [fault.worded(language) for fault in faults]
     return Problem("about:blank", HTTPStatus(status).phrase, status, detail, listed)
+
+
+def _through_unknown_proxy(request: Request[Any, Any, Any]) -> bool:
+    named = request.headers.get("X-Forwarded-For")
+    return bool(named and request.client and request.client.host not in named)
 
 
 def faults_of(error: Exception) -> list[Fault]:
@@ -67,6 +75,10 @@ def respond(request: Request[Any, Any, Any], error: Exception) -> Response[bytes
     problem = problem_of(request, error)
     status = problem.status
     headers = _HEADERS.get(status, {}) | (getattr(error, "headers", None) or {})
+    if "X-Forwarded-For" in request.headers:  # A proxy that is cut off answers 502 in our place.
+        headers.pop("Connection", None)
+    if isinstance(error, errors.Busy):
+        headers |= _HEADERS[503]
     return Response(
         msgspec.json.encode(problem), status_code=status, media_type=MEDIA_TYPE, headers=headers
     )

@@ -1,7 +1,6 @@
 """Routes for runs and their results."""
 
 import datetime
-import io
 import time
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
@@ -11,7 +10,7 @@ import msgspec
 from litestar import Response, Router, get, post
 from litestar.params import FromPath, FromQuery, JSONBody, QueryParameter
 
-from perenne_api.http import common, description
+from perenne_api.http import common, description, transfers
 from perenne_api.http.common import (
     AnyRequest,
     Caller,
@@ -23,10 +22,13 @@ from perenne_api.http.common import (
 )
 from perenne_api.reports.language import Code
 from perenne_api.services import downloads, reruns, studies
-from perenne_db import audit, comparison, packs, queue, results, reviews, runs
+from perenne_db import audit, comparison, queue, results, reviews, runs
 from perenne_db.access import Actor
 from perenne_db.paging import Page
 from perenne_db.store import Store
+
+LONGEST_WAIT_SECONDS = 55
+"""Proxies and load balancers give up on a silent server after 60 s, unless told otherwise."""
 
 _EXAMPLE = {"kind": "capital", "charges": {"market": 80.0, "life": 40.0}}
 
@@ -101,7 +103,7 @@ async def get_run(
     language: FromQuery[Code] = "en",
 ) -> runs.RunDetail:
     """A run's progress and, once it has succeeded, its metrics, checks, findings and tables."""
-    deadline = time.monotonic() + wait
+    deadline = time.monotonic() + min(wait, LONGEST_WAIT_SECONDS)
     while True:
         found = await anyio.to_thread.run_sync(runs.get_run, store, actor, run, language)
         if found.status not in runs.UNFINISHED or time.monotonic() >= deadline:
@@ -133,12 +135,13 @@ async def get_table(
     run: FromPath[str],
     table: FromPath[str],
     form: Format = "json",
+    language: common.CsvLanguage = "en",
 ) -> Response[bytes]:
     """One table of a result: a page of JSON, or all of it as CSV or Parquet."""
 
     def respond() -> Response[bytes]:
         rows = results.scan(store, actor, run, table)
-        return common.table_page(rows, form, f"{run}-{table}", window)
+        return transfers.table_page(rows, form, f"{run}-{table}", window, language)
 
     return await common.in_turn(request, respond)
 
@@ -165,7 +168,7 @@ async def get_report(
     content = await common.in_turn(
         request, lambda: downloads.report(store, actor, run, excel=excel, language=language)
     )
-    return common.download(content, common.EXCEL if excel else "text/html", f"{run}.{form}")
+    return transfers.download(content, common.EXCEL if excel else "text/html", f"{run}.{form}")
 
 
 @post("/{run:str}/reviews", role="analyst", sync_to_thread=True)
@@ -203,9 +206,7 @@ async def get_pack(
     request: AnyRequest, store: TheStore, actor: Caller, run: FromPath[str]
 ) -> Response[bytes]:
     """The evidence pack: inputs, settings, versions, checks, results and approvals."""
-    content = io.BytesIO()
-    await common.in_turn(request, packs.export, store, actor, run, content)
-    return common.download(content.getvalue(), "application/zip", f"{run}.zip")
+    return await common.in_turn(request, transfers.pack_response, store, actor, run)
 
 
 ROUTER = Router(

@@ -15,6 +15,7 @@ from perenne_db import users
 from perenne_db.access import operator
 from perenne_db.errors import StoreError
 from perenne_db.privacy import sweeping
+from perenne_db.storage import scratch
 from perenne_db.store import Store
 
 logger = logging.getLogger("perenne.http")
@@ -27,6 +28,7 @@ def serve(store: Store, host: str, port: int, workers: int) -> None:
         sweeping.sweep(store)
     except (OSError, StoreError):
         logger.exception("erased files could not be swept")
+    scratch.clear_abandoned()
     config = uvicorn.Config(
         create_app(store), log_config=None, server_header=False, timeout_graceful_shutdown=5
     )

@@ -1,51 +1,24 @@
 """Tables and reports as files."""
 
-import io
 from dataclasses import replace
-from typing import Literal
 
 import msgspec
-import polars as pl
-import polars.selectors as cs
 
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
 from perenne_api import reports
 from perenne_api.reports.language import Code, spoken
+from perenne_api.services.table_files import TableFormat, table_file
 from perenne_db import results, runs
 from perenne_db.access import Actor
-from perenne_db.parquet import parquet_bytes
 from perenne_db.store import Store
 
-TableFormat = Literal["json", "csv", "parquet"]
 
-_FORMULA = r"^([=+@\t\r]|-.*[^\d.,])"
-"""A spreadsheet would run text that begins like this; an apostrophe keeps it text."""
-
-
-def table_file(table: pl.DataFrame, form: TableFormat) -> bytes:
-    if form == "parquet":
-        return parquet_bytes(table)
-    if form == "json":
-        return msgspec.json.encode(table.to_dicts())
-    lists = [name for name, dtype in table.schema.items() if dtype.is_nested()]
-    flat = table.with_columns(
-        pl.Series(name, [msgspec.json.encode(value).decode() for value in table[name].to_list()])
-        for name in lists
-    )
-    text = (cs.string() | cs.categorical() | cs.enum()).cast(pl.String)
-    buffer = io.BytesIO()
-    headers = pl.Series(flat.columns, dtype=pl.String).str.replace(_FORMULA, "'$1")
-    flat = flat.with_columns(text.str.replace(_FORMULA, "'$1"))
-    flat.rename(dict(zip(flat.columns, headers, strict=True))).write_csv(buffer)
-    return buffer.getvalue()
-
-
-def dataset_file(dataset: Dataset, form: TableFormat) -> bytes:
+def dataset_file(dataset: Dataset, form: TableFormat, language: Code = "en") -> bytes:
     """Its table as it was read, or its document if that is all it has."""
     if dataset.table.width:
-        return table_file(dataset.table.drop(ROW, strict=False), form)
+        return table_file(dataset.table.drop(ROW, strict=False), form, language)
     if form != "json":
         raise InputError(Fault(dataset.name, Message("is a document, not a table: ask for JSON")))
     return msgspec.json.format(msgspec.json.encode(dataset.document))

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,7 @@ from perenne_api.reports.page import Link, no_link
 from perenne_api.web.visit import Visit
 from perenne_db.datasets import flattened
 from perenne_db.paging import Page, Window
+from perenne_db.store import Store
 
 FILTER = "is."
 """Before a column's name in an address, it keeps the rows that hold the value."""
@@ -52,6 +54,23 @@ class Grid:
     filters: Mapping[str, str]
 
 
+class Wanted(NamedTuple):
+    """The page that an address asks for. `sort` is a column, with a minus sign for descending."""
+
+    filters: Mapping[str, str]
+    search: str
+    sort: str
+    window: Window
+
+
+class Found(NamedTuple):
+    """A page's rows, how many match in all, and the filters that applied."""
+
+    rows: pl.DataFrame
+    total: int
+    filters: Mapping[str, str]
+
+
 def browse(
     visit: Visit,
     table: pl.LazyFrame,
@@ -60,24 +79,42 @@ def browse(
     link: Link = no_link,
 ) -> Grid:
     """The page that the address asks for. `name` is the table's, and `kind` its study's."""
-    schema, query = table.collect_schema(), visit.request.query_params
+    return of_page(visit, page_of(table, wanted_by(visit)), name, kind, link)
+
+
+def wanted_by(visit: Visit) -> Wanted:
+    pairs = visit.request.query_params.items()
+    filters = {key.removeprefix(FILTER): value for key, value in pairs if key.startswith(FILTER)}
+    return Wanted(filters, visit.asked("search"), visit.asked("sort"), visit.window())
+
+
+def page_of(table: pl.LazyFrame, wanted: Wanted) -> Found:
+    schema, window = table.collect_schema(), wanted.window
     plain = [column for column, dtype in schema.items() if not dtype.is_nested()]
-    filters = {c: query[FILTER + c] for c in plain if FILTER + c in query}
+    filters = {column: wanted.filters[column] for column in plain if column in wanted.filters}
     for column, value in filters.items():
         table = table.filter(cs.by_name(column).cast(pl.String) == value)
-    if text := visit.asked("search"):
-        found = _TEXT.cast(pl.String).str.contains_any([text], ascii_case_insensitive=True)
+    if wanted.search:
+        found = _TEXT.cast(pl.String).str.contains_any([wanted.search], ascii_case_insensitive=True)
         table = table.filter(pl.any_horizontal(False, found))
-    window = visit.window()
-    if (column := visit.asked("sort").removeprefix("-")) in plain:
+    if (column := wanted.sort.removeprefix("-")) in plain:
         whole = table.collect()
-        rows, total = _sorted(whole, column, visit.asked("sort")[0] == "-", window), whole.height
-    else:
-        counting = table.select(pl.len())
-        rows, counted = pl.collect_all([table.slice(window.offset, window.limit), counting])
-        total = counted.item() if schema else 0
-    grid = laid_out(visit, rows, name, kind, link)
-    return Grid(grid.headings, Page(grid.page.items, total, *window), filters)
+        return Found(_sorted(whole, column, wanted.sort[0] == "-", window), whole.height, filters)
+    counting = table.select(pl.len())
+    rows, counted = pl.collect_all([table.slice(window.offset, window.limit), counting])
+    return Found(rows, counted.item() if schema else 0, filters)
+
+
+def page_of_file(store: Store, path: Path, wanted: Wanted) -> Found:
+    """A task for the pool."""
+    return page_of(pl.scan_parquet(path, glob=False), wanted)
+
+
+def of_page(
+    visit: Visit, found: Found, name: str = "", kind: str = "", link: Link = no_link
+) -> Grid:
+    grid = laid_out(visit, found.rows, name, kind, link)
+    return Grid(grid.headings, Page(grid.page.items, found.total, *visit.window()), found.filters)
 
 
 def laid_out(

@@ -2,30 +2,28 @@
 
 import contextlib
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import anyio
-from litestar.datastructures import UploadFile
 from litestar.handlers import HTTPRouteHandler
 
-from perenne.datasets import Source
 from perenne.errors import Fault
 from perenne.messages import Message
-from perenne_api.http import common, problems
+from perenne_api.http import common, problems, transfers
 from perenne_api.http.common import AnyRequest
+from perenne_api.http.turns import Lane
 from perenne_api.web import sessions, unsent
 from perenne_api.web.addresses import address
+from perenne_api.web.forms.posted import LARGEST_FORM, fields_and_file
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import tokens
 from perenne_db.access import Role
-from perenne_db.configuration import MEGABYTE
 from perenne_db.errors import Unauthenticated
 from perenne_db.store import Store
 
 GET, POST, BOTH = ("GET",), ("POST",), ("GET", "POST")
-LARGEST_FORM = 2 * MEGABYTE
 
 _TITLES = {
     403: "This is not open to you",
@@ -45,7 +43,8 @@ _STALE = Message(
 class Route:
     """A page. `role` is the least that may open it; without one it is public.
 
-    `answer` takes the visit, then the path's parameters by name. `heavy` work waits its turn.
+    `answer` takes the visit, then the path's parameters by name. `heavy` work waits its turn
+    in its `lane`.
     """
 
     path: str
@@ -54,23 +53,24 @@ class Route:
     role: Role | None = "observer"
     heavy: bool = False
     takes_file: bool = False
+    lane: Lane = "other"
 
 
 def handler(route: Route, store: Store) -> HTTPRouteHandler:
     async def handle(request: AnyRequest) -> Answer:
         visit = Visit(request, store)
         try:
-            return await _answer(route, visit)
+            async with contextlib.AsyncExitStack() as kept:
+                return await _answer(route, visit, kept)
         except Exception as error:
             return failure(visit, error)
 
-    largest = store.limits.upload_mb * MEGABYTE if route.takes_file else LARGEST_FORM
     methods: list[object] = list(route.methods)
     return HTTPRouteHandler(
         route.path,
         http_method=methods,  # type: ignore[arg-type]
         status_code=200,
-        request_max_body_size=int(largest),
+        request_max_body_size=None if route.takes_file else LARGEST_FORM,
     )(handle)
 
 
@@ -88,23 +88,31 @@ def recognise(visit: Visit) -> None:
     visit.secret = token if visit.user else visit.request.cookies.get(sessions.VISITOR, "")
 
 
-async def _answer(route: Route, visit: Visit) -> Answer:
+async def _answer(route: Route, visit: Visit, kept: contextlib.AsyncExitStack) -> Answer:
     """Too low a role is turned away before any of the body is read, as is a stranger's file."""
     request = visit.request
     await anyio.to_thread.run_sync(recognise, visit)
+    request.state.actor = visit.user
     if route.role and visit.user is None:
         return await _to_sign_in(route, visit)
     if route.role:
         visit.actor.require(route.role, Message("do this"))
     if visit.posted:
-        await _read_form(visit)
+        if route.takes_file:
+            path = await kept.enter_async_context(transfers.place_for_a_file(request))
+            fields, visit.file = await fields_and_file(request, path)
+            _keep(visit, fields.items())
+        else:
+            await _read_form(visit)
         if not sessions.is_genuine(request, visit.secret, visit.typed("proof")):
             if visit.user and (form := unsent.of(visit)):
                 return unsent.offer(visit, form)
             visit.faults = [Fault("", _STALE)]
             return visit.page("failure.html", 403, title=visit.say("The form was not accepted"))
     work = partial(route.answer, visit, **request.path_params)
-    return await (common.in_turn(request, work) if route.heavy else anyio.to_thread.run_sync(work))
+    if route.heavy:
+        return await common.in_turn(request, work, lane=route.lane)
+    return await anyio.to_thread.run_sync(work)
 
 
 async def _to_sign_in(route: Route, visit: Visit) -> Answer:
@@ -128,9 +136,9 @@ def sign_in_form(visit: Visit, kept: unsent.Unsent | None, empty: bool = False) 
 
 
 async def _read_form(visit: Visit) -> None:
-    for name, value in (await visit.request.form()).multi_items():
-        if isinstance(value, UploadFile):
-            visit.file = Source(value.filename[:200], await value.read())
-            await value.close()
-        else:
-            visit.form[name] = str(value).replace("\r\n", "\n")
+    _keep(visit, (await visit.request.form()).multi_items())
+
+
+def _keep(visit: Visit, fields: Iterable[tuple[str, object]]) -> None:
+    typed = ((name, value) for name, value in fields if isinstance(value, str))
+    visit.form |= {name: value.replace("\r\n", "\n") for name, value in typed}

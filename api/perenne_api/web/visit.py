@@ -13,7 +13,6 @@ import jinja2
 from litestar import Response
 from markupsafe import Markup
 
-from perenne.datasets import Source
 from perenne.errors import Fault, InputError, grouped
 from perenne.messages import as_message, worded
 from perenne_api.http.common import AnyRequest
@@ -21,6 +20,7 @@ from perenne_api.reports.content import AnyChart, Cell, Section, Text, Unit, Val
 from perenne_api.reports.labels import label
 from perenne_api.reports.language import Language, spoken
 from perenne_api.reports.page import Link, no_link, section_html
+from perenne_api.services.received import Received
 from perenne_api.web import addresses, sessions, static
 from perenne_db import runs, users
 from perenne_db.access import Actor
@@ -55,7 +55,7 @@ class Visit:
     secret: str = ""
     user: Actor | None = None
     form: dict[str, str] = field(default_factory=dict)
-    file: Source | None = None
+    file: Received | None = None
     faults: list[Fault] = field(default_factory=list)
     charted: bool = False
 

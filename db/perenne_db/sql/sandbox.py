@@ -6,6 +6,7 @@ offered; and DuckDB is locked so that it can open their files and no other.
 
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Iterator
@@ -23,6 +24,8 @@ _PLAIN_TYPE = re.compile(
     r"(BOOLEAN|U?(TINY|SMALL|BIG)INT|U?INTEGER|FLOAT|DOUBLE|VARCHAR)(\[\])*"
     r"|DATE|TIMESTAMP( WITH TIME ZONE)?"
 )
+_DATE = re.compile(r"DATE|TIMESTAMP( WITH TIME ZONE)?")
+_NUMBER = re.compile(r"BOOLEAN|U?\w*INT(EGER)?|FLOAT|DOUBLE|DECIMAL\([\d,]*\)")
 _ONE_SELECT = "must be exactly one SELECT statement"
 
 
@@ -34,7 +37,12 @@ class UnknownTable(Exception):
     """The query names a table that the caller does not have."""
 
 
-def answer(job: dict[str, Any]) -> None:
+class EndlessDate(Exception):
+    """A column of the answer holds a date that Python and spreadsheets do not have."""
+
+
+def answer(job: dict[str, Any]) -> int:
+    """Write the answer's file, and return about how many bytes it takes once unpacked."""
     _limit_process(job["seconds"], job["memory_mb"])
     connection = connect(job["memory_mb"])
     check(connection, job["query"], set(job["tables"]))
@@ -53,8 +61,30 @@ def answer(job: dict[str, Any]) -> None:
         raise Refused(f"gives more than the limit of {job['rows']:,} rows: aggregate or add LIMIT")
     held = connection.table("_answer")
     columns = ", ".join(map(_portable, held.columns, map(str, held.types)))
+    size = _measured(connection, dict(zip(held.columns, map(str, held.types), strict=True)))
     target = _literal(job["answer"])
     connection.sql(f"COPY (SELECT {columns} FROM _answer) TO {target} (USE_TMP_FILE false)")
+    return size
+
+
+def _measured(connection: duckdb.DuckDBPyConnection, types: dict[str, str]) -> int:
+    """Eight bytes for each cell, and the length of whatever is not a number or a date."""
+    dates = [name for name, kind in types.items() if _DATE.fullmatch(kind)]
+    outside = [
+        f"bool_or({_quoted(name)} NOT BETWEEN '0001-01-01' AND '9999-12-31 23:59:59.999999')"
+        for name in dates
+    ]
+    lengths = [
+        f"sum(strlen(CAST({_quoted(name)} AS VARCHAR)))"
+        for name, kind in types.items()
+        if not (_NUMBER.fullmatch(kind) or _DATE.fullmatch(kind))
+    ]
+    asked = ", ".join([*outside, *lengths, f"8 * {len(types)} * count(*)"])
+    [found] = connection.sql(f"SELECT {asked} FROM _answer").fetchall()
+    for name, endless in zip(dates, found, strict=False):
+        if endless:
+            raise EndlessDate(name)
+    return sum(int(size or 0) for size in found[len(dates) :])
 
 
 def connect(memory_mb: float) -> duckdb.DuckDBPyConnection:
@@ -79,14 +109,18 @@ def lock(connection: duckdb.DuckDBPyConnection, paths: list[str]) -> None:
 
 def _limit_process(seconds: float, memory_mb: float) -> None:
     """Bound what DuckDB's own accounting misses, and end even if the parent has died."""
-    if sys.platform != "win32":
+    if sys.platform == "win32":
+        import threading
+
+        timer = threading.Timer(seconds + 5, os._exit, [1])
+        timer.daemon = True
+        timer.start()
+    else:
         import resource
         import signal
 
         signal.alarm(math.ceil(seconds) + 5)
         if sys.platform == "linux":
-            import os
-
             most = int(2 * memory_mb + 512 + 64 * (os.cpu_count() or 1)) * 2**20
             resource.setrlimit(resource.RLIMIT_DATA, (most, most))
 
@@ -144,12 +178,16 @@ def _nodes(value: Any) -> Iterator[dict[str, Any]]:
 
 def _portable(name: str, type_name: str) -> str:
     """The column in a type that JSON, CSV and Parquet all carry."""
-    column = '"' + name.replace('"', '""') + '"'
+    column = _quoted(name)
     if _PLAIN_TYPE.fullmatch(type_name):
         return column
     numeric = re.fullmatch(r"(?:DECIMAL\(.*\)|(U?HUGEINT))((?:\[\])*)", type_name)
     target = f"{'BIGINT' if numeric[1] else 'DOUBLE'}{numeric[2]}" if numeric else "VARCHAR"
     return f"CAST({column} AS {target}) AS {column}"
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
 
 
 def _literal(text: str) -> str:
@@ -161,10 +199,12 @@ def _list(texts: list[str]) -> str:
 
 
 def main() -> None:
-    job = json.load(sys.stdin)
-    verdict = {}
+    job = json.load(sys.stdin.buffer)
+    verdict: dict[str, Any] = {}
     try:
-        answer(job)
+        verdict["bytes"] = answer(job)
+    except EndlessDate as error:
+        verdict["endless"] = str(error)
     except UnknownTable as error:
         verdict["unknown"] = str(error)
     except (duckdb.OutOfMemoryException, MemoryError):

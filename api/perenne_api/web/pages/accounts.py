@@ -132,9 +132,9 @@ def _days(visit: Visit) -> int:
 
 
 PAGES = [
-    Route("/sign-in", sign_in, BOTH, role=None),
+    Route("/sign-in", sign_in, BOTH, role=None, heavy=True, lane="passwords"),
     Route("/sign-out", sign_out, POST),
-    Route("/account", account, BOTH),
+    Route("/account", account, BOTH, heavy=True, lane="passwords"),
     Route("/users", everyone, BOTH, "admin"),
     Route("/users/{name:str}", one_user, BOTH, "admin"),
 ]

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-from perenne_api.http import common
+from perenne_api.http import transfers
 from perenne_api.reports.content import Block, Chart, Section, Series, Text, Unit, Value, verbatim
 from perenne_api.reports.kinds import analysis_of_change
 from perenne_api.reports.labels import kind_of_figures, metric_unit
@@ -123,7 +123,7 @@ def table(visit: Visit, name: str) -> Answer:
     chosen = _chosen(visit)
     rows = comparison.side_by_side(visit.store, visit.actor, chosen, name)
     if form := visit.choice("format", Literal["csv", "parquet"]):
-        return common.table_response(rows, form, name)
+        return transfers.table_response(rows, form, name, visit.language.code)
     kinds = {visit.run(run).kind for run in chosen}
     grid = grids.browse(visit, rows.lazy(), name, "capital" if "capital" in kinds else "")
     return visit.page("compare_table.html", table=name, chosen=chosen, grid=grid)

@@ -2,9 +2,11 @@
 
 from typing import Any, Literal
 
+from perenne.datasets import ROW
 from perenne.studies.core.kinds import dataset_kinds
-from perenne_api.http import common
+from perenne_api.http import common, transfers
 from perenne_api.services import downloads
+from perenne_api.services.table_files import TableFormat
 from perenne_api.web import grids
 from perenne_api.web.addresses import of_version
 from perenne_api.web.pages.editing import EDITABLE
@@ -88,10 +90,13 @@ def review(visit: Visit, entity: str, reference: str) -> Answer:
 
 
 def download(visit: Visit, entity: str, reference: str) -> Answer:
-    form: downloads.TableFormat = visit.choice("format", Literal["csv", "parquet", "json"]) or "csv"
+    form: TableFormat = visit.choice("format", Literal["csv", "parquet", "json"]) or "csv"
+    if versions.get_version(visit.store, visit.actor, reference, entity).column_types:
+        rows = datasets.scan(visit.store, visit.actor, reference, entity).drop(ROW, strict=False)
+        return transfers.table_response(rows, form, reference, visit.language.code)
     dataset = datasets.load(visit.store, visit.actor, reference, entity, whole=False).dataset
     content = downloads.dataset_file(dataset, form)
-    return common.download(content, common.TABLE_TYPES[form], f"{reference}.{form}")
+    return transfers.download(content, common.TABLE_TYPES[form], f"{reference}.{form}")
 
 
 def _page(visit: Visit, template: str, version: versions.VersionDetail, **values: Any) -> Answer:

@@ -1,12 +1,12 @@
 """The review queue, the audit trail, and verification of the store or of a pack."""
 
-import io
-
 from perenne.errors import Fault, InputError
+from perenne_api.http import transfers
+from perenne_api.services import received
 from perenne_api.web import grids
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import audit, packs, runs, verification, versions
+from perenne_db import audit, runs, verification, versions
 
 
 def queue(visit: Visit) -> Answer:
@@ -42,8 +42,8 @@ def verify(visit: Visit) -> Answer:
             elif visit.file is None:
                 raise InputError(Fault("", visit.say("Choose a file")))
             else:
-                pack, signer = packs.read(io.BytesIO(visit.file.content)), visit.typed("signer")
-                verdict = packs.verify_here(visit.store, pack, head, signer.strip() or None)
+                asked = (visit.file, head, visit.typed("signer").strip() or None)
+                verdict = transfers.read_apart(visit.request, received.verify_pack, *asked)
     return visit.page("verify.html", verdict=verdict)
 
 

@@ -1,20 +1,20 @@
 """A finished run: its report, its figures and tables, its inputs, and its downloads."""
 
-import io
 from typing import Literal
 
-from perenne_api.http import common
+from perenne_api.http import common, transfers
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.labels import kind_of_figures, metric_unit, money_of
 from perenne_api.reports.page import notice_html
 from perenne_api.services import downloads
+from perenne_api.services.table_files import TableFormat
 from perenne_api.web import grids, sessions
 from perenne_api.web.pages.links import links_of, of_metric
 from perenne_api.web.pages.runs import RUN, progress, run_page
 from perenne_api.web.pages.tracing import traceable
 from perenne_api.web.routing import Route
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import packs, results, runs, versions
+from perenne_db import results, runs, versions
 from perenne_db.paging import Window
 
 _FOLLOWERS = Window(10)
@@ -74,9 +74,9 @@ def inputs(visit: Visit, run: str) -> Answer:
 
 
 def download_table(visit: Visit, run: str, name: str) -> Answer:
-    form: downloads.TableFormat = visit.choice("format", Literal["csv", "parquet"]) or "csv"
-    rows = results.load_table(visit.store, visit.actor, run, name)
-    return common.table_response(rows, form, f"{run}-{name}")
+    form: TableFormat = visit.choice("format", Literal["csv", "parquet"]) or "csv"
+    rows = results.scan(visit.store, visit.actor, run, name)
+    return transfers.table_response(rows, form, f"{run}-{name}", visit.language.code)
 
 
 def download(visit: Visit, run: str) -> Answer:
@@ -84,13 +84,11 @@ def download(visit: Visit, run: str) -> Answer:
     store, actor = visit.store, visit.actor
     form = visit.choice("format", Literal["html", "xlsx", "zip"]) or "html"
     if form == "zip":
-        pack = io.BytesIO()
-        packs.export(store, actor, run, pack)
-        return common.download(pack.getvalue(), "application/zip", f"{run}.zip")
+        return transfers.pack_response(store, actor, run)
     code = sessions.language_of(visit.request)
     content = downloads.report(store, actor, run, excel=form == "xlsx", language=code)
     media_type = common.EXCEL if form == "xlsx" else "text/html"
-    return common.download(content, media_type, f"{run}.{form}")
+    return transfers.download(content, media_type, f"{run}.{form}")
 
 
 PAGES = [

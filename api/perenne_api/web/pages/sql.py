@@ -2,13 +2,13 @@
 
 from typing import Literal
 
-from perenne_api.http import common
+from perenne_api.http import transfers
 from perenne_api.web import grids
 from perenne_api.web.addresses import address
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.sql import catalogue, saved
-from perenne_db.sql.query import query
+from perenne_db.sql.query import answered
 
 _LONGEST_ADDRESS = 6000
 EXAMPLES = {
@@ -49,11 +49,14 @@ def editor(visit: Visit) -> Answer:
         own = address("sql", query=text, name=name)
         if visit.posted and not form and len(own) <= _LONGEST_ADDRESS:
             return visit.redirect(own)
+        if text.strip() and form:
+            return transfers.query_response(visit.request, actor, text, form, visit.language.code)
         if text.strip():
-            rows = query(store, actor, text)
-            if form:
-                return common.table_response(rows, form, "query")
-            grid = grids.browse(visit, rows.lazy())
+            with answered(store, actor, text) as answer:
+                found = transfers.on_answer(
+                    visit.request, answer, grids.page_of_file, answer.path, grids.wanted_by(visit)
+                )
+            grid = grids.of_page(visit, found)
     return visit.page(
         "sql.html",
         text=text,
@@ -65,4 +68,4 @@ def editor(visit: Visit) -> Answer:
     )
 
 
-PAGES = [Route("/sql", editor, BOTH, heavy=True)]
+PAGES = [Route("/sql", editor, BOTH, heavy=True, lane="queries")]

@@ -9,7 +9,8 @@ from perenne.datasets import Dataset, Reading
 from perenne.errors import Fault, InputError
 from perenne.formats import mappings
 from perenne.studies.core.kinds import dataset_kinds
-from perenne_api.services import studies, uploads
+from perenne_api.http import transfers
+from perenne_api.services import received, studies, uploads
 from perenne_api.web import grids
 from perenne_api.web.addresses import of_version
 from perenne_api.web.forms.fields import Form
@@ -31,11 +32,18 @@ def upload(visit: Visit) -> Answer:
             kind, mapping = visit.typed("kind") or None, _mapping(visit, reading)
             name = visit.typed("name").strip() or datasets.name_from(PurePath(visit.file.name).stem)
             if visit.typed("store"):
-                stored = uploads.upload(
-                    store, actor, visit.file, name, kind, visit.entity(), mapping
+                stored = transfers.read_apart(
+                    visit.request,
+                    received.upload,
+                    visit.file,
+                    actor,
+                    name,
+                    kind,
+                    visit.entity(),
+                    mapping,
                 )
                 return visit.redirect(of_version(stored, stored="yes"))
-            found = uploads.inspect(visit.file, kind, mapping)
+            found = transfers.read_apart(visit.request, received.inspect, visit.file, kind, mapping)
             rows = grids.filled(pl.DataFrame(found.first_rows))
             shown = {
                 "found": found,
@@ -59,4 +67,6 @@ def _mapping(visit: Visit, reading: Form) -> Dataset | None:
     return uploads.mapping_with({key: value for key, value in options.items() if value}, find)
 
 
-PAGES = [Route("/data/upload", upload, BOTH, "analyst", heavy=True, takes_file=True)]
+PAGES = [
+    Route("/data/upload", upload, BOTH, "analyst", heavy=True, lane="uploads", takes_file=True)
+]

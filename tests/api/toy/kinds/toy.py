@@ -36,6 +36,13 @@ class Toy(Settings, frozen=True, kw_only=True):
 def read_amounts(source):
     if not source.content.startswith(b"toy_id,"):
         raise InputError(Fault(source.name, "is not a table of amounts"))
+    if b"greedy" in source.content[:30]:
+        hoard = [b"x" * 100_000_000 for _ in range(8)]
+        time.sleep(60 * bool(hoard))
+    if b"fatal" in source.content[:30]:
+        os._exit(9)
+    if b"slow" in source.content[:30]:
+        time.sleep(60)
     table = pl.read_csv(
         io.BytesIO(source.content), schema={"toy_id": pl.String, "amount": pl.Float64}
     )
