@@ -49,6 +49,10 @@ services:
     <<: *perenne
     command: [serve, --host, 0.0.0.0, --workers, "0"]
     restart: unless-stopped
+    environment:
+      <<: *environment
+      # Only this host can reach the port, and its proxy comes from an address of Docker's choosing.
+      FORWARDED_ALLOW_IPS: "*"
     ports:
       - 127.0.0.1:8000:8000
     depends_on:

@@ -186,7 +186,11 @@ def test_every_route_against_every_role_and_a_foreign_entity(site, caller):
     assert found == expected
     described = site.client.get("http://127.0.0.1/schema/openapi.json").json()["paths"]
     routes = {f"{m.upper()} {p.removeprefix('/api/v1')}" for p in described for m in described[p]}
-    assert routes - {request[0] for request in requests} == {"GET /health", "POST /tokens"}
+    assert routes - {request[0] for request in requests} == {
+        "GET /health",
+        "GET /ready",
+        "POST /tokens",
+    }
 
 
 @pytest.mark.parametrize(

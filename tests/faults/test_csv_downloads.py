@@ -18,8 +18,9 @@ FRENCH = '\ufeff"label";"value";"note"\n"Clôture;=6*7;";-1234,5;"a;=6*7;"\n'
 
 def test_text_is_quoted_and_a_french_file_has_its_own_separators_and_a_mark():
     assert table_file(TABLE, "csv", "fr").decode() == FRENCH
-    english = '"label","value","note"\n"Clôture;=6*7;",-1234.5,"a;\'=6*7;"\n'
+    english = '"label","value","note"\n"Clôture;\'=6*7;",-1234.5,"a;\'=6*7;"\n'
     assert table_file(TABLE, "csv").decode() == english
+    assert table_file(TABLE.select("label"), "csv").decode() == '"label"\n"Clôture;=6*7;"\n'
 
 
 def test_commands_and_the_api_give_the_french_file_on_request(site):

@@ -22,7 +22,7 @@ _FORMULA = r"^([=+@\t\r]|-.*[^\d.,])"
 _INNER_FORMULA = r'([;\r\n])("*[=+@-])'
 """A French spreadsheet splits any file at semicolons, and heeds quotes only where a cell begins.
 
-In a file with commas, then, quotes protect the first column alone.
+So quotes do not protect a file with commas between its columns.
 """
 
 
@@ -75,16 +75,16 @@ def _batches(table: pl.DataFrame | pl.LazyFrame) -> Iterator[pl.DataFrame]:
 def _as_text(rows: pl.DataFrame, french: bool) -> pl.DataFrame:
     """Lists become JSON, and no text, a header included, can be taken for a formula."""
 
-    def harmless(text: pl.Series, first: bool) -> pl.Series:
+    def harmless(text: pl.Series) -> pl.Series:
         text = text.cast(pl.String).str.replace(_FORMULA, "'$1")
-        return text if french or first else text.str.replace_all(_INNER_FORMULA, "$1'$2")
+        return text if french or rows.width == 1 else text.str.replace_all(_INNER_FORMULA, "$1'$2")
 
     columns = []
-    for position, column in enumerate(rows):
+    for column in rows:
         if column.dtype.is_nested():
             written = [msgspec.json.encode(value).decode() for value in column.to_list()]
             column = pl.Series(column.name, written, dtype=pl.String)
         if column.dtype in (pl.String, pl.Categorical, pl.Enum):
-            column = harmless(column, not position)
-        columns.append(column.alias(harmless(pl.Series([column.name]), not position).item()))
+            column = harmless(column)
+        columns.append(column.alias(harmless(pl.Series([column.name])).item()))
     return pl.DataFrame(columns)
