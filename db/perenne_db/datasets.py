@@ -108,7 +108,7 @@ def add_version(connection: sa.Connection, author: str, entity: str, staged: Sta
         "digest": dataset.digest,
         "source": dataset.name,
         "document": dict(dataset.document),
-        "notes": list(dataset.notes),
+        "notes": list(map(str, dataset.notes)),
         "author": author,
         "created_at": schema.now(),
     }

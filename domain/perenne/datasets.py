@@ -1,9 +1,11 @@
 """Datasets: immutable, validated inputs, identified by a hash of their content."""
 
 import hashlib
+import io
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+import zipfile
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -12,14 +14,18 @@ import msgspec
 import polars as pl
 
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 
 ROW = "row"
 """The column that holds each line's row number in its file. It serves messages, not the hash."""
 
-NOT_READ = "Columns not read: "
-"""Starts the note that lists them."""
-
-Unit = Literal["plain", "per_cent", "per_mille", "thousands", "millions"]
+# fmt: off
+Unit = Literal[
+    "plain", "per_cent", "per_mille", "basis_points", "per_100000", "thousands", "millions",
+    "years", "months", "days", "returns",
+]
+# fmt: on
+Cell = str | int | float | bool
 
 
 class Reading(
@@ -39,9 +45,17 @@ class Reading(
     sheet: str | None = None
     columns: dict[str, str] = {}
     """The file's header for each column."""
-    values: dict[str, dict[str, str]] = {}
+    values: dict[str, dict[str, Cell]] = {}
     """By column, what each of the file's codes stands for."""
     units: dict[str, Unit] = {}
+    constants: dict[str, Cell] = {}
+    """The value of each column that the file lacks."""
+    rows: dict[str, Cell | list[Cell]] = {}
+    """By header or column, the values of the only rows to read."""
+    ignore: str | list[str] = []
+    """Headers that are left unread on purpose."""
+    totals: dict[str, float | dict[str, float]] = {}
+    """By column, what it must add up to: in all, or for each product or class of asset."""
 
 
 _UNAIDED = Reading()
@@ -62,12 +76,37 @@ class Source:
         reading = msgspec.structs.replace(self.reading, encoding=None, separator=None, sheet=None)
         return Source(self.name, text.encode(), reading, self.columns_read)
 
+    def without_units(self, columns: Iterable[str]) -> "Source":
+        """For a reader that applies the reading's units of these columns itself."""
+        applied = set(columns)
+        self.columns_read.update(applied)
+        units = {name: unit for name, unit in self.reading.units.items() if name not in applied}
+        reading = msgspec.structs.replace(self.reading, units=units)
+        return replace(self, reading=reading) if applied else self
+
     @classmethod
     def from_path(cls, path: Path) -> "Source":
+        """A folder, or a name with `*`, stands for its files as a zip archive of them would."""
         try:
-            return cls(path.name, path.read_bytes())
+            files = sorted(path.glob("*") if path.is_dir() else _matching(path))
+            files = [file for file in files if file.is_file() and file.name[0] not in ".~"]
+            return cls(path.name, _zipped(files) if files else path.read_bytes())
         except OSError as error:
-            raise InputError(Fault(str(path), f"cannot be read: {error.strerror}")) from error
+            cause = Message("cannot be read: {reason}", reason=error.strerror)
+            raise InputError(Fault(str(path), cause)) from error
+
+
+def _matching(path: Path) -> list[Path]:
+    several = "*" in path.name and "**" not in path.name and not path.exists()
+    return list(path.parent.glob(path.name)) if several else []
+
+
+def _zipped(files: list[Path]) -> bytes:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for file in files:
+            archive.writestr(zipfile.ZipInfo(file.name), file.read_bytes())
+    return content.getvalue()
 
 
 @dataclass(frozen=True, eq=False)

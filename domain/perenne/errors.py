@@ -45,6 +45,8 @@ class Fault:
     column: str | None = None
     value: str | None = None
     setting: bool = field(default=False, compare=False)
+    header: str | None = field(default=None, compare=False)
+    """What the file calls the column, where that is another name."""
 
     @property
     def key(self) -> str | None:
@@ -89,7 +91,8 @@ class Fault:
 def fault_from(record: Mapping[str, Any]) -> Fault:
     """Version 0.1.0 recorded the cause as a sentence only."""
     cause = message_from(record) if "template" in record else record["cause"]
-    place = {name: record[name] for name in ("row", "column", "value", "setting") if name in record}
+    names = ("row", "column", "value", "setting", "header")
+    place = {name: record[name] for name in names if name in record}
     return Fault(record["source"], cause, **place)
 
 
@@ -168,7 +171,9 @@ def _place(fault: Fault) -> list[str]:
     place = [fault.source] if fault.source else []
     if fault.row is not None:
         place.append(Message("line {row}" if fault.key else "row {row}", row=fault.row))
-    if fault.column is not None:
+    if fault.column is not None and fault.header:
+        place.append(Message('column "{header}" ({name})', header=fault.header, name=fault.column))
+    elif fault.column is not None:
         place.append(Message("key {name}" if fault.key else "column {name}", name=fault.column))
     return place
 

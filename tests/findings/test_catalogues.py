@@ -19,11 +19,8 @@ from perenne.wording import french
 from tests.findings import bare, catalogue
 
 PENDING = (
-    "domain/perenne/calibration/history/",
     "domain/perenne/company/",
-    "domain/perenne/datasets.py",
     "domain/perenne/examples/",
-    "domain/perenne/formats/",
     "domain/perenne/orsa/",
     "domain/perenne/solvency/",
     "domain/perenne/studies/capital.py",

@@ -23,7 +23,7 @@ from perenne.studies.mortality import KIND
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 READERS = (
-    *("insurer.policies", "insurer.holdings", "insurer.shock_sets", "mortality.mortality_tables"),
+    *("insurer.policies", "insurer.holdings", "insurer.shock_sets", "mortality.table_layouts"),
     *("mortality.populations", "climate.temperatures", "climate.emissions"),
     *("mortality.attributed_deaths", "insurer.lapse_tables"),
     *("insurer.movements", "insurer.credited_rates"),
@@ -45,7 +45,7 @@ def reference(reader):
                 f"to {column.maximum:g}" if bounded else "or more"
             )
         blank = "required" if column.required else "" if column.default is None else column.default
-        aliases = ", ".join(alias for alias in column.aliases if "(" not in alias)
+        aliases = ", ".join(x for x in (*column.aliases, *column.fallbacks) if "(" not in x)
         lines.append(f"| `{column.name}` | {values} | {blank} | {column.description} | {aliases} |")
     return "\n".join(lines) + "\n\n"
 

@@ -79,8 +79,21 @@ def test_a_row_with_a_fault_of_its_own_is_still_checked_against_the_other_files(
 
 
 def test_a_run_warns_of_a_column_that_it_did_not_read(study):
+    rewrite(study.with_name("policies.csv"), "guaranteed_rate", "X17")
+    (finding,) = (found for found in perenne.run(study, QUICK).findings if '"X17"' in found)
+    assert (finding.code, finding.severity) == ("figures_not_read", "serious")
+    assert "reading.policies.ignore" in finding
+    quiet = perenne.run(study, QUICK | {"reading.policies.ignore": "X17"})
+    assert not [found for found in quiet.warnings if "X17" in found]
+
+
+def test_a_key_that_a_fault_names_works_as_typed(study):
+    expected = perenne.run(study, QUICK).metrics
     rewrite(study.with_name("policies.csv"), "guaranteed_rate", "TX_MIN")
-    assert 'policies.csv: columns not read: "TX_MIN".' in perenne.run(study, QUICK).warnings
+    (fault,) = faults(perenne.run, study, QUICK)
+    key = "reading.policies.columns.guaranteed_rate"
+    assert (fault.column, key in fault.cause) == ("TX_MIN", True)
+    assert perenne.run(study, QUICK | {key: "TX_MIN"}).metrics == expected
 
 
 def test_python_takes_numpys_numbers_and_refuses_what_is_no_table(study):

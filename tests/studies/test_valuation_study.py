@@ -266,12 +266,13 @@ def test_faults_in_the_assumptions_name_their_line(study, tmp_path):
     assert "did you mean fixed_years?" in found
 
 
-def test_a_generation_outside_its_table_is_refused(study):
+def test_a_life_born_after_its_table_takes_the_last_generation(study):
     values = assumptions(study)
     values["products"]["pension"] = {"kind": "annuity", "retirement_age": 64}
     child = {"policy_id": ["A"], "product": "pension", "sex": "F", "age": 12, "euro_reserve": 10.0}
-    (fault,) = faults(study, policies=pl.DataFrame(child), assumptions=values)
-    assert "generation 2013, for which table TG05 has no rates" in fault
+    found = perenne.run(study, inputs={"policies": pl.DataFrame(child), "assumptions": values})
+    (late,) = (each for each in found.findings if each.code == "born_after_table")
+    assert (late.severity, late.values["year"], late.values["table"]) == ("serious", 2005, "TG05")
 
 
 def test_birth_and_issue_dates_stand_for_age_and_seniority(study, result):

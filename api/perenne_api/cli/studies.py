@@ -106,8 +106,10 @@ def _calculate(
     with terminal.session() as (store, actor):
         with terminal.progress_bar() as progress:
             progress(0.0, "Reading the inputs")
-            identifier = run_now(store, actor, prepare(store, actor), progress)
-        print_outcome(get_run(store, actor, identifier, language.chosen()), as_json, figures_first)
+            request = prepare(store, actor)
+            identifier = run_now(store, actor, request, progress)
+        run = get_run(store, actor, identifier, language.chosen())
+        print_outcome(run, as_json, figures_first, (x.dataset for x in request.inputs.values()))
 
 
 def inspect(
@@ -158,12 +160,17 @@ def upload(
 ) -> None:
     """Store a file as a dataset version, which studies can name."""
     from perenne.datasets import Source
+    from perenne.formats.insurer.totals import control_totals
     from perenne_api.services import uploads
+    from perenne_db.versions import get_version
 
     mapping = _mapping(reading, entity)
     with terminal.session() as (store, actor):
         version = uploads.upload(store, actor, Source.from_path(file), name, kind, entity, mapping)
-    terminal.report(version, f"Stored as {version.reference} ({version.kind}).", json)
+        notes = get_version(store, actor, version.reference, version.entity).notes
+    stored = f"Stored as {version.reference} ({version.kind})."
+    totals = map(language.in_words, control_totals(notes))
+    terminal.report(version, "\n  ".join([stored, *totals]), json)
 
 
 def _mapping(reading: list[str] | None, entity: str | None) -> "Dataset | None":

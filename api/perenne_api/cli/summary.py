@@ -1,8 +1,11 @@
 """A run on the terminal: its breaches, what puts its figures in doubt, the figures, the notes."""
 
+from collections.abc import Iterable
 from typing import Any
 
+from perenne.datasets import Dataset
 from perenne.findings import Severity, by_subject
+from perenne.formats.insurer.totals import control_totals
 from perenne.messages import Message
 from perenne_api.cli import language
 from perenne_api.cli.language import in_words
@@ -13,7 +16,9 @@ from perenne_api.reports.language import spoken
 from perenne_db.runs import RunDetail
 
 
-def print_outcome(run: RunDetail, as_json: bool, figures_first: bool = False) -> None:
+def print_outcome(
+    run: RunDetail, as_json: bool, figures_first: bool = False, read: Iterable[Dataset] = ()
+) -> None:
     """What a command that has just calculated a run prints. A breach is first in any case."""
     if as_json:
         print_json(outcome(run))
@@ -23,6 +28,9 @@ def print_outcome(run: RunDetail, as_json: bool, figures_first: bool = False) ->
     for part in reversed(parts) if figures_first else parts:
         part(run)
     _print_grouped(run, "note", Message("Notes"))
+    for dataset in read:
+        if totals := control_totals(dataset.notes):
+            say("\n  ".join([f"\n{dataset.name}", *map(in_words, totals)]))
     passed = sum(check["passed"] for check in run.checks)
     ending = [Message("{passed} of {count} checks passed.", passed=passed, count=len(run.checks))]
     if rules := sum(finding.severity == "rule" for finding in run.findings):

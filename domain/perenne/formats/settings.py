@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import msgspec
@@ -13,6 +13,7 @@ from msgspec import Meta
 from perenne.datasets import Source
 from perenne.errors import Fault, InputError
 from perenne.formats.reading.files import as_utf8
+from perenne.messages import Message, as_message
 
 T = TypeVar("T")
 KeyPath = tuple[str, ...]
@@ -23,7 +24,11 @@ MAX_NESTING = 32
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^[ \t\[]*+|[{{,][ \t]*+)(?:{_KEY_PART}){{{MAX_NESTING}}}", re.M)
 """The TOML parser's memory grows with the square of a dotted key's length."""
-_TOO_DEEP = f"has settings nested over {MAX_NESTING} levels deep"
+_TOO_DEEP = Message("has settings nested over {limit} levels deep", limit=MAX_NESTING)
+_SPACES = re.compile(
+    r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|([\u00a0\u202f\u2007\u2009])|[\u200b\ufeff]"""
+)
+"""Quoted text, or else a space that a word processor put before = or after a figure."""
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Rate = Annotated[float, Meta(ge=-0.2, le=0.2)]
@@ -46,7 +51,7 @@ def doc(description: str) -> Meta:
 def parse_toml(source: Source) -> tuple[dict[str, Any], str]:
     """The file's values, and its text for `decode` to find lines in."""
     _check_size(source)
-    text = as_utf8(source.name, source.content)[0].decode()
+    text = _with_plain_spaces(as_utf8(source.name, source.content)[0].decode())
     if _LONG_KEY.search(text):
         raise InputError(Fault(source.name, _TOO_DEEP))
     try:
@@ -55,22 +60,45 @@ def parse_toml(source: Source) -> tuple[dict[str, Any], str]:
         raise InputError(Fault(source.name, _TOO_DEEP)) from error
     except ValueError as error:
         line = re.search(r"at line (\d+)", str(error))
-        cause = f"is not valid TOML: {error}"
-        raise InputError(Fault(source.name, cause, int(line[1]) if line else None)) from error
+        row = int(line[1]) if line else None
+        cause = _syntax_cause(str(error), "".join(text.split("\n")[row - 1 : row]) if row else "")
+        raise InputError(Fault(source.name, cause, row, setting=True)) from error
     return _shallow(values, source.name), text
+
+
+def _with_plain_spaces(text: str) -> str:
+    if text.isascii():
+        return text
+    return _SPACES.sub(lambda found: found[1] or " " * bool(found[2]), text)
+
+
+def _syntax_cause(error: str, line: str) -> str:
+    """The parser's words, with what a word processor or a French habit did to the line."""
+    bare = re.sub(r""""[^"]*"|#.*""", "", line)
+    cause = Message("is not valid TOML: {error}", error=error)
+    if re.search("[“”«»‘’]", bare):
+        return Message("{cause}; type straight quotes in place of curly ones", cause=cause)
+    if re.search(r"=\s*[-+−]?[0-9]+(,[0-9]+| [0-9]{3}|(\.[0-9]+)? ?%)|=\s*[−–]", bare):
+        return Message(
+            "{cause}; write numbers as -0.015 or 1500000, with no comma, space or per cent sign",
+            cause=cause,
+        )
+    return cause
 
 
 def parse_settings(source: Source) -> tuple[dict[str, Any], str]:
     """Like `parse_toml`, for a file that may hold the same keys in JSON."""
     _check_size(source)
-    if not source.content.lstrip().startswith(b"{"):
+    content = as_utf8(source.name, source.content)[0]
+    if not content.lstrip().startswith(b"{"):
         return parse_toml(source)
     try:
-        values = msgspec.json.decode(source.content)
+        values = msgspec.json.decode(_with_plain_spaces(content.decode()))
     except RecursionError as error:
         raise InputError(Fault(source.name, _TOO_DEEP)) from error
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise InputError(Fault(source.name, f"is not valid JSON: {error}")) from error
+        cause = Message("is not valid JSON: {error}", error=str(error))
+        raise InputError(Fault(source.name, cause)) from error
     return _shallow(values, source.name), ""
 
 
@@ -78,7 +106,7 @@ def parse_change(text: str, source: str) -> tuple[str, Any]:
     """KEY=VALUE. A value that is not TOML is taken as text, so that names need no quotes."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip() or key.count(".") >= MAX_NESTING:
-        raise InputError(Fault(source, "is not of the form KEY=VALUE", value=text))
+        raise InputError(Fault(source, Message("is not of the form KEY=VALUE"), value=text))
     try:
         content = f"value = {value}".encode(errors="replace")
         return key.strip(), parse_toml(Source(source, content))[0]["value"]
@@ -88,7 +116,9 @@ def parse_change(text: str, source: str) -> tuple[str, Any]:
 
 def _check_size(source: Source) -> None:
     if len(source.content) > MAX_SETTINGS_BYTES:
-        cause = f"is over the {MAX_SETTINGS_BYTES:,} bytes that settings may take"
+        cause = Message(
+            "is over the {limit:,} bytes that settings may take", limit=MAX_SETTINGS_BYTES
+        )
         raise InputError(Fault(source.name, cause))
 
 
@@ -137,7 +167,16 @@ def with_values(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
 def suggestion(name: str, choices: list[str]) -> str:
     """The end of a message about an unknown name."""
     close = difflib.get_close_matches(name, choices, n=1)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(choices)}"
+    if close:
+        return Message("did you mean {name}?", name=close[0])
+    return Message("choose from {choices}", choices=choices)
+
+
+def choose(choices: Sequence[str]) -> str:
+    """The end of a message about a cell that may be blank."""
+    return (
+        Message("choose from {choices}", choices=choices) if choices else Message("leave it blank")
+    )
 
 
 def line_of(path: KeyPath, text: str) -> int | None:
@@ -171,7 +210,7 @@ def _faults(value: Any, expected: Any, path: KeyPath) -> Iterator[tuple[KeyPath,
     if inner:
         return
     if isinstance(value, float) and not math.isfinite(value):
-        yield path, str(value), "is not a finite number"
+        yield path, str(value), Message("is not a finite number")
         return
     try:
         msgspec.convert(value, expected, str_keys=True)
@@ -196,22 +235,42 @@ def _inner_faults(
             if key in fields:
                 yield from _faults(item, fields[key].type, (*path, key))
             else:
-                yield (*path, key), None, f"unknown setting; {suggestion(key, list(fields))}"
+                advice = suggestion(key, list(fields))
+                yield (*path, key), None, Message("unknown setting; {advice}", advice=advice)
         for key, field in fields.items():
             if field.required and key not in value:
-                yield (*path, key), None, "this setting is required"
+                yield (*path, key), None, Message("this setting is required")
 
 
 def _cause(error: msgspec.ValidationError, value: Any, expected: Any) -> str:
     message = str(error).replace("`", "")
-    if isinstance(value, Mapping):
-        return message
+    if isinstance(error.__cause__, ValueError) and isinstance(value, Mapping):
+        return as_message(error.__cause__)  # A rule among the keys of one table.
     if message.startswith("Invalid enum value") and get_args(expected):
-        return f"is not one of {', '.join(dict.fromkeys(map(str, get_args(expected))))}"
+        choices = list(dict.fromkeys(map(str, get_args(expected))))
+        return Message("is not one of {choices}", choices=choices)
     limit = re.fullmatch(r"Expected float <=? (\S+)", message)
     if limit and float(limit[1]) <= 2 and value / 100 <= float(limit[1]):
-        return f"is above {limit[1]}; rates are decimals, so write {value / 100:g} for {value:g}%"
-    return f"is not valid: {message[0].lower()}{message[1:]}"
+        return Message(
+            "is above {limit}; rates are decimals, so write {decimal:typed} for {written:typed}%",
+            limit=limit[1],
+            decimal=value / 100,
+            written=value,
+        )
+    return Message("is not valid: {reason}", reason=_reason(message))
+
+
+def _reason(message: str) -> str:
+    """What msgspec expected, as a message where it has one of the usual forms."""
+    if found := re.fullmatch(r"Expected (int|float) ([<>]=? \S+)", message):
+        return Message("expected {type} {bound}", type=found[1], bound=found[2])
+    if found := re.fullmatch(r"Expected (\w+) of length ([<>]?=? ?\d+)", message):
+        return Message("expected {type} of length {bound}", type=found[1], bound=found[2])
+    if found := re.fullmatch(r"Expected ([\w |]+), got (\w+)", message):
+        return Message("expected {type}, got {other}", type=found[1], other=found[2])
+    if message == "Invalid RFC3339 encoded date":
+        return Message("write a date as YYYY-MM-DD")
+    return message[0].lower() + message[1:]
 
 
 def changed_keys(settings: Settings, keys: Iterable[str]) -> list[str]:

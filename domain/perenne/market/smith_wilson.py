@@ -23,6 +23,7 @@ ALPHA_STEPS = 1_000_000
 
 _STRIDE = 2_000
 _PRICE_MATCH = 2e-5
+_FORWARD_STEP = 0.02
 
 
 class CurveError(ValueError):
@@ -112,15 +113,23 @@ def calibrate(instruments: Instruments, ufr: float, convergence: Convergence) ->
     raise CurveError(Message("no alpha below 1 brings these rates to the ultimate forward rate"))
 
 
-def from_swap_vector(vector: Floats, convergence: Convergence) -> SmithWilson:
+def from_swap_vector(
+    vector: Floats, convergence: Convergence, known_ufr: float | None = None
+) -> SmithWilson:
     """The curve of a vector fitted to annual swaps, published without its UFR or its alpha.
 
-    Between the last two swaps only the longest pays, so there the vector falls by the UFR each
-    year, and its last value tells that swap's rate. Alpha is what gives that rate back.
+    Between two swaps only the longer ones pay, so there the vector falls by the UFR each year.
+    After the last such years, its last value tells the longest swap's rate, and alpha is what
+    gives that rate back. With a swap in nearly every year, the UFR must be known.
     """
-    if len(vector) < 4 or not 1 < vector[-3] / (vector[-2] or np.inf) < 1.1:
+    with np.errstate(all="ignore"):
+        falls = vector[:-2] / vector[1:-1] - 1
+    between = (falls > 0) & (falls < 0.1) & (np.abs(falls - falls.round(4)) < 2e-6)
+    ufr = round(float(falls[between][-1]), 4) if between.any() else known_ufr
+    if len(vector) < 4 or ufr is None:
         raise CurveError(Message("this is not the calibration vector of annual swaps"))
-    ufr = round(float(vector[-3] / vector[-2]) - 1, 4)
+    if not between[-1]:
+        return _converging(vector, ufr, convergence)
     rate = vector[-2] / (vector[-1] * (1 + ufr) - vector[-2])
 
     def errors(prices: Floats) -> Floats:
@@ -140,6 +149,24 @@ def from_adjusted_vector(
         return prices - Curve(liquid.spot + adjustment).discount(liquid.maturities)
 
     return _matching(vector, basic.ufr, convergence, errors)
+
+
+def _converging(vector: Floats, ufr: float, convergence: Convergence) -> SmithWilson:
+    """The model with the least alpha that converges in time, as its publisher chose it."""
+    dates, least = np.arange(1.0, len(vector) + 1), convergence.least_alpha
+
+    def converges(alpha: float) -> int:
+        gap = SmithWilson(dates, vector, ufr, alpha).gap(convergence.maturity)
+        return int(abs(gap) <= convergence.tolerance)
+
+    alpha = least if converges(least) else next(_changes(converges, least), None)
+    if alpha is not None:
+        model = SmithWilson(dates, vector, ufr, alpha)
+        prices = model.prices(len(dates))
+        # A wrong value or a wrong UFR leaves no smooth curve: the vector's terms nearly cancel.
+        if (prices > 0).all() and np.abs(np.diff(np.log(prices), 2)).max() < _FORWARD_STEP:
+            return model
+    raise CurveError(Message("no alpha fits this calibration vector"))
 
 
 def _matching(

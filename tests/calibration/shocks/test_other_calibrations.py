@@ -253,7 +253,8 @@ def test_returns_and_yields_do_not_pass_for_spreads():
 def test_wide_spreads_are_not_divided_by_a_hundred_twice():
     cells = [f"{6 + 3 * np.sin(month / 5):.2f}%" for month in range(72)]
     inputs = {"spreads": pl.DataFrame({"date": months(72), "High yield": cells})}
-    assert "mostly under 10" in refusal("shocks", inputs, units={"spreads": "percent"})
+    stated = run("shocks", inputs, units={"spreads": "percent"})
+    assert stated.metrics == run("shocks", inputs).metrics
 
 
 def test_an_index_that_is_retained_for_its_name_alone_is_pointed_out():

@@ -176,9 +176,8 @@ def test_an_amount_given_for_only_some_positions_of_an_asset_is_refused():
 
 
 @pytest.mark.parametrize("header", ["C0170 (k€)", "Montant en milliers (C0170)"])
-def test_a_code_in_thousands_needs_its_unit_to_be_set(header):
+def test_a_code_in_thousands_is_converted_once(header):
     source = archive([POSITIONS[0].replace("C0170", header), *POSITIONS[1:]], ASSETS, BOOKS)
-    (fault,) = faults(read_holdings, source)
-    assert "units.C0170" in fault.cause
+    assert read_holdings(source).table["market_value"][0] == 1_015_000
     scaled = replace(source, reading=Reading(units={"C0170": "thousands"}))
     assert read_holdings(scaled).table["market_value"][0] == 1_015_000

@@ -165,7 +165,7 @@ def test_a_contract_counted_on_each_of_its_pockets_is_warned_of():
     read = read_policies(text(header, "7,a,savings,F,50,30,1", "7,b,savings,F,50,10,1"))
     assert read.table["policy_count"].to_list() == [1, 1]
     assert read.document["caveats"][0].startswith("1 contracts have a policy_count")
-    assert read.notes[-1].endswith("counted twice is at row 2")
+    assert "The first contract that is counted twice is at row 2" in read.notes
 
 
 def test_an_age_that_contradicts_the_date_of_birth_is_refused():

@@ -112,7 +112,7 @@ def test_a_triangle_and_a_list_are_the_same_correlations():
 @pytest.mark.parametrize(
     ("kind", "text", "words"),
     [
-        (swaptions.KIND, ",1Y,2Y\n1Y,65,0.006\n", 'row 2, column 1Y: "65" is not a volatility'),
+        (swaptions.KIND, ",1Y,2Y\n1Y,65,0.006\n", 'row 2, column 1Y: "65" .* or basis_points'),
         (swaptions.KIND, "expiry,tenor,vol\n1Y,soon,0.006\n", 'tenor: "soon" is not a period'),
         (swaptions.KIND, "expiry,tenor,vol\n1Y,1,0.006\n12M,1,0.007\n", "row 3.*repeated"),
         (swaptions.KIND, "#\n20160205 SWAPTION/RATE_NVOL/EUR/1Y/1Y/ATM -1\n", "row 2.*negative"),

@@ -38,7 +38,7 @@ MAY, APRIL = datetime.date(2020, 5, 4), datetime.date(2020, 4, 5)
         ("issue_date", "04/05/2020", "dates", "month_first", APRIL),
         ("TMG (%)", "0.05", "units", {"guaranteed_rate": "per_cent"}, 0.0005),
         ("TMG (%)", "0.05", "units", {"guaranteed_rate": "plain"}, 0.05),
-        ("PM (k€)", "1,1", "units", {"euro_reserve": "thousands"}, 1100),
+        ("PM (m€)", "1,1", "units", {"euro_reserve": "thousands"}, 1100),
     ],
 )
 def test_a_doubt_names_the_setting_that_settles_it(header, cell, key, choice, expected):
@@ -108,8 +108,7 @@ def test_other_keys_are_laid_over_the_mapping(tmp_path):
 
 def test_a_mapped_header_keeps_its_unit_in_view():
     source = text("policy_id;product;sex;age;Encours (k€)", "1;a;F;50;7")
-    found = faults(lambda: read(source, columns={"euro_reserve": "Encours (k€)"}))
-    assert "units.euro_reserve" in found[0].cause
+    assert read(source, columns={"euro_reserve": "Encours (k€)"}).table["euro_reserve"][0] == 7000
 
 
 @pytest.mark.parametrize(

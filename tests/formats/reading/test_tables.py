@@ -3,13 +3,14 @@ import datetime
 import gzip
 import io
 import random
+from dataclasses import replace
 
 import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from perenne.datasets import Source
+from perenne.datasets import Reading, Source
 from perenne.errors import InputError
 from perenne.formats.reading import files
 from perenne.formats.reading.columns import Column
@@ -133,7 +134,6 @@ def test_cells_are_read_as_their_column_writes_them(name, cells, values):
         ("amount", "12 5O0,00", "letter O"),
         ("amount", "12 34", "not a number"),
         ("amount", "1,2,3", "not a number"),
-        ("amount", "-", "not a number"),
         ("amount", "5%", "percentage"),
         ("amount", "NaN", "not a finite"),
         ("amount", "1e999", "not a finite"),
@@ -167,7 +167,9 @@ def test_a_unit_in_the_header_is_applied_or_refused():
     source = one_column("rate", "0,025", header="Rate (%)")
     assert "percentage" in faults(read_table, source, COLUMNS)[0].cause
     source = one_column("amount", "12", header="Montant (k€)")
-    assert places(faults(read_table, source, COLUMNS)) == [(1, "amount", "Montant (k€)")]
+    assert read_table(source, COLUMNS).frame["amount"].to_list() == [12_000]
+    source = one_column("amount", "12", header="Montant (USD)")
+    assert places(faults(read_table, source, COLUMNS)) == [(1, "amount", "Montant (USD)")]
 
 
 @given(st.lists(st.integers(-(10**13), 10**13), min_size=1, max_size=5), st.integers(0, 3))
@@ -220,7 +222,8 @@ def test_a_workbooks_error_value_is_not_a_blank():
 def test_a_table_on_two_sheets_is_refused_unless_one_is_chosen():
     source = workbook(A=[NAMES, RECORDS[0]], B=[NAMES, RECORDS[1]])
     assert '"A", "B"' in faults(read_table, source, COLUMNS)[0].cause
-    assert read_table(source, COLUMNS, sheet="B").frame["id"].to_list() == ["008"]
+    chosen = replace(source, reading=Reading(sheet="B"))
+    assert read_table(chosen, COLUMNS).frame["id"].to_list() == ["008"]
 
 
 def test_header_cell_and_rule_faults_come_together():

@@ -3,7 +3,7 @@
 Whatever is left out on the way is written to a `Log`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -13,8 +13,13 @@ from perenne.calibration.history.log import Log
 from perenne.calibration.history.quotes import FREQUENCY_NAMES, LONGEST_STEP, Quotes, month_end
 from perenne.calibration.history.windows import Window, inside
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
 from perenne.market.curve import Floats
 from perenne.market.statistics.estimators import Dates
+from perenne.messages import Message
+
+_CUT = 0.1
+"""The share of a history that may be lost to a shorter one without a finding."""
 
 
 def _gaps(quotes: Quotes) -> np.typing.NDArray[np.bool_]:
@@ -36,7 +41,9 @@ def levels(quotes: Quotes) -> Quotes:
     if not quotes.are_returns:
         return quotes
     if len(after := quotes.dates[_gaps(quotes)]):
-        raise quotes.fault(f"lacks returns before {after[0]}, so they cannot be compounded")
+        raise quotes.fault(
+            Message("lacks returns before {date}, so they cannot be compounded", date=after[0])
+        )
     dates, values = np.append(_opening(quotes), quotes.dates), np.cumprod(1 + quotes.values)
     return replace(quotes, dates=dates, values=np.append(1.0, values), are_returns=False)
 
@@ -66,7 +73,15 @@ def period_levels(quotes: Quotes, frequency: int, log: Log) -> Quotes:
 def _refuse_slower(quotes: Quotes, frequency: int, what: str) -> None:
     if quotes.frequency < frequency:
         own, needed = FREQUENCY_NAMES[quotes.frequency], FREQUENCY_NAMES[frequency]
-        raise quotes.fault(f"is {own}, and {needed} {what} are needed")
+        raise quotes.fault(
+            Message(
+                "is {own}, and {needed} returns are needed"
+                if what == "returns"
+                else "is {own}, and {needed} values are needed",
+                own=own,
+                needed=needed,
+            )
+        )
 
 
 def common_levels(series: Sequence[Quotes], log: Log) -> list[Quotes]:
@@ -78,10 +93,39 @@ def common_levels(series: Sequence[Quotes], log: Log) -> list[Quotes]:
     dates = reduce(np.intersect1d, (each.dates for each in found))
     names = ", ".join(each.name for each in series)
     if len(dates) < 3:
-        raise InputError(Fault(series[0].source, f"has under three common dates for {names}"))
+        cause = Message("has under three common dates for {names}", names=names)
+        raise InputError(Fault(series[0].source, cause))
+    log.warnings += _cut_short(found, dates, None)
     for each in found:
         log.add(each, f"not a date of each of {names}", np.setdiff1d(each.dates, dates))
     return [each.at(np.isin(each.dates, dates)) for each in found]
+
+
+def _cut_short(series: Sequence[Quotes], common: Dates, window: Window | None) -> Iterator[Finding]:
+    """A series that starts late, or ends early, takes away much of another's history."""
+    held = {each: each.dates[inside(each.dates, window)] for each in series}
+    longest = max(held, key=lambda each: len(held[each]))
+    before, after = (held[longest] < common[0]).sum(), (held[longest] > common[-1]).sum()
+    if before + after < _CUT * len(held[longest]):
+        return
+    if before >= after:
+        short = max(series, key=lambda each: held[each][0])
+    else:
+        short = min(series, key=lambda each: held[each][-1])
+    # Published factors go back decades before any returns: that is no loss.
+    grave = short.source == longest.source and before + after > len(common)
+    yield Finding(
+        "history_cut_short",
+        "serious" if grave else "note",
+        "{short} runs only from {first} to {last}, so the estimate uses {kept:,} of the {count:,} "
+        "dates of {long}. Leave it out, or give it a longer history.",
+        short=short.name,
+        first=short.dates[0].item(),
+        last=short.dates[-1].item(),
+        kept=len(common),
+        count=len(held[longest]),
+        long=longest.name,
+    )
 
 
 def in_window(quotes: Quotes, name: str, window: Window | None, key: str) -> Quotes:
@@ -91,9 +135,15 @@ def in_window(quotes: Quotes, name: str, window: Window | None, key: str) -> Quo
     start, end = np.datetime64(window[0]), np.datetime64(window[1])
     first, last = np.searchsorted(quotes.dates, [start, end + 1])
     if last - first < 2:
-        cause = (
-            f"the window {name}, {window[0]} to {window[1]}, is empty for {quotes.name}, which "
-            f"runs from {quotes.dates[0]} to {quotes.dates[-1]}"
+        cause = Message(
+            "the window {name}, {start} to {end}, is empty for {series}, which runs from {first} "
+            "to {last}",
+            name=name,
+            start=window[0],
+            end=window[1],
+            series=quotes.name,
+            first=quotes.dates[0],
+            last=quotes.dates[-1],
         )
         raise InputError(Fault("study", cause, column=f"{key}.{name}"))
     return quotes.at(slice(max(first - 1, 0), last))
@@ -122,7 +172,9 @@ def period_returns(quotes: Quotes, frequency: int, log: Log) -> Quotes:
             closed = replace(run.at(closing), dates=ends, frequency=frequency)
             parts.append(step_returns(closed, log))
     if not parts:
-        raise quotes.fault(f"covers no whole {FREQUENCY_NAMES[frequency]} period")
+        raise quotes.fault(
+            Message("covers no whole {frequency} period", frequency=FREQUENCY_NAMES[frequency])
+        )
     dates = np.concatenate([part.dates for part in parts])
     partial = ~np.isin(_period_ends(quotes.dates, frequency), dates)
     log.add(
@@ -141,23 +193,38 @@ def on_dates(series: Sequence[Quotes], dates: Dates, log: Log, reason: str) -> F
     return matrix
 
 
-def common_dates(series: Sequence[Quotes], window: Window | None, key: str, fewest: int) -> Dates:
+def common_dates(
+    series: Sequence[Quotes], window: Window | None, key: str, fewest: int, log: Log
+) -> Dates:
     """The dates of a window that all these series have."""
     dates: Dates = reduce(np.intersect1d, (each.dates for each in series))
     dates = dates[inside(dates, window)]
     if len(dates) >= fewest:
+        log.warnings += _cut_short(series, dates, window)
         return dates
     for each in series:
         if not len(each.dates):
-            raise each.fault("is too short a history: it has no return")
+            raise each.fault(Message("is too short a history: it has no return"))
     youngest = max(series, key=lambda each: each.dates[0])
     first_to_end = min(series, key=lambda each: each.dates[-1])
-    spans = "; ".join(
-        f"{each.name} runs from {each.dates[0]} to {each.dates[-1]}"
-        for each in dict.fromkeys((youngest, first_to_end))
+    spans = [
+        Message(
+            "{series} runs from {first} to {last}",
+            series=x.name,
+            first=x.dates[0],
+            last=x.dates[-1],
+        )
+        for x in dict.fromkeys((youngest, first_to_end))
+    ]
+    cause = Message(
+        "the window is too short a history, with {count} common periods, and {fewest} are needed: "
+        "{spans}"
+        if len(dates)
+        else "the window is empty, and {fewest} are needed: {spans}",
+        count=len(dates),
+        fewest=fewest,
+        spans=spans,
     )
-    held = f"is too short a history, with {len(dates)} common periods" if len(dates) else "is empty"
-    cause = f"the window {held}, and {fewest} are needed: {spans}"
     raise InputError(Fault("study", cause, column=key))
 
 
@@ -167,6 +234,10 @@ def refuse_gaps(series: Sequence[Quotes], dates: Dates) -> None:
     for each in series:
         expected = month_end(np.arange(months[0], months[-1] + 1, 12 // each.frequency))
         if len(missing := np.setdiff1d(expected, each.dates)):
-            cause = f"has a gap: {len(missing)} periods cannot be used, from {missing[0]}"
+            cause = Message(
+                "has a gap: {count} periods cannot be used, from {date}",
+                count=len(missing),
+                date=missing[0],
+            )
             faults.extend(each.fault(cause).faults)
     faults.raise_any()

@@ -17,6 +17,7 @@ class Log:
     rows: list[tuple[str, str, str, int, datetime.date, datetime.date, bool]] = field(
         default_factory=list
     )
+    warnings: list[str] = field(default_factory=list)
 
     def add(self, series: Quotes, what: str, dates: Dates, dropped: bool = True) -> None:
         if len(dates):
@@ -26,4 +27,5 @@ class Log:
     def result(self) -> Result:
         schema = ["source", "series", "event", "count", "first_date", "last_date", "dropped"]
         rows = pl.DataFrame(list(dict.fromkeys(self.rows)), schema=schema, orient="row")
-        return Result(tables={"history_log": rows} if self.rows else {})
+        tables = {"history_log": rows} if self.rows else {}
+        return Result(tables=tables, warnings=list(dict.fromkeys(self.warnings)))

@@ -13,6 +13,7 @@ from perenne.calibration.history.windows import Window
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
 from perenne.market.statistics.estimators import Dates
+from perenne.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Panel:
     @classmethod
     def of(cls, returns: Sequence[Quotes], window: Window | None, key: str, log: Log) -> "Panel":
         """From returns of one frequency. `key` is the setting that gives the `window`."""
-        dates = alignment.common_dates(returns, window, key, FEWEST_RETURNS)
+        dates = alignment.common_dates(returns, window, key, FEWEST_RETURNS, log)
         reason = "outside the dates that every series has in the period"
         simple = alignment.on_dates(returns, dates, log, reason)
         return cls(returns[0].source, dates, np.log1p(simple), returns[0].frequency)
@@ -42,7 +43,12 @@ class Panel:
 
     def require(self, purpose: str, fewest: int = FEWEST_RETURNS) -> None:
         if (held := len(self.dates)) < fewest:
-            cause = f"is too short a history for {purpose}: {held} returns, and {fewest} are needed"
+            cause = Message(
+                "is too short a history for {purpose}: {count} returns, and {fewest} are needed",
+                purpose=purpose,
+                count=held,
+                fewest=fewest,
+            )
             raise InputError(Fault(self.source, cause))
 
     def net_of_cash(self, rates: Quotes, log: Log) -> "Panel":
@@ -52,7 +58,7 @@ class Panel:
         known = np.isin(self.dates, earned.dates)
         log.add(rates, "a month of returns that has no cash rate", self.dates[~known])
         kept = self.at(known)
-        kept.require("the months of the cash rate")
+        kept.require(Message("the months of the cash rate"))
         alignment.refuse_gaps([earned], kept.dates)
         interest = np.log1p(earned.values[np.isin(earned.dates, kept.dates)]) / MONTHS
         return replace(kept, log_returns=kept.log_returns - interest[:, None])

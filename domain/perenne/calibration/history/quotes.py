@@ -7,17 +7,18 @@ import numpy as np
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Floats
 from perenne.market.statistics.estimators import Dates
+from perenne.messages import Message
 
 MONTHS = 12
 FEWEST_RETURNS = 12
 """Below this, no volatility, correlation or beta is estimated."""
 FREQUENCY_NAMES = {
-    252: "daily",
-    52: "weekly",
-    12: "monthly",
-    4: "quarterly",
-    2: "half-yearly",
-    1: "yearly",
+    252: Message("daily"),
+    52: Message("weekly"),
+    12: Message("monthly"),
+    4: Message("quarterly"),
+    2: Message("half-yearly"),
+    1: Message("yearly"),
 }
 LONGEST_STEP = 10
 """The days beyond which a daily or weekly series has a hole."""

@@ -14,8 +14,10 @@ from perenne.calibration.history.quotes import FREQUENCY_NAMES, Quotes, frequenc
 from perenne.calibration.history.windows import Window, inside
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults, InputError
+from perenne.formats.market.histories import in_decimals
 from perenne.formats.settings import suggestion
 from perenne.market.statistics.estimators import Dates
+from perenne.messages import Message
 
 ReturnUnit = Literal["price", "decimal", "percent"]
 Unit = Literal["price", "decimal", "percent", "basis_points"]
@@ -35,7 +37,9 @@ def only_series(dataset: Dataset, name: str | None, key: str) -> str:
     """`name`, which the setting `key` may leave out if the history has a single series."""
     offered = series_names(dataset)
     if name is None and len(offered) > 1:
-        cause = f"name a series of {dataset.name}; choose from {', '.join(offered)}"
+        cause = Message(
+            "name a series of {file}; choose from {choices}", file=dataset.name, choices=offered
+        )
         raise InputError(Fault("study", cause, column=key))
     return name or offered[0]
 
@@ -77,14 +81,17 @@ class Reader:
             with faults.gathering():
                 if (name,) not in parts:
                     advice = suggestion(name, series_names(self.dataset)[:200])
-                    cause = f"is not a series of this file; {advice}"
+                    cause = Message("is not a series of this file; {advice}", advice=advice)
                     raise InputError(Fault(self.dataset.name, cause, value=name))
                 found.append(self._checked(name, parts[name,], what))
         faults.raise_any()
         return found
 
     def _checked(self, name: str, rows: pl.DataFrame, what: Nature) -> Quotes:
-        dates, values = rows["date"].to_numpy(), rows["value"].to_numpy() * _SCALES[self.unit]
+        # What the file gave in per cent or basis points is in decimals already.
+        converted = in_decimals(self.dataset, name)
+        dates, values = rows["date"].to_numpy(), rows["value"].to_numpy()
+        values = values * (1.0 if converted else _SCALES[self.unit])
         are_returns = self.unit != "price" and what in ("risky", "cash")
         given = Quotes(self.dataset.name, name, dates, values, _frequency(dates), are_returns)
         needed = self._needed(given)
@@ -104,14 +111,22 @@ class Reader:
         needed = dates <= np.datetime64(self.end or datetime.date.max)
         self.log.add(quotes, "after the valuation date", dates[~needed])
         if not needed.any():
-            raise quotes.fault(f"has no value on or before the valuation date, {self.end}")
+            raise quotes.fault(
+                Message("has no value on or before the valuation date, {date}", date=self.end)
+            )
         if self.period is None:
             return needed
         first, last = self.period
         within = inside(dates, (first.replace(day=1), last))
         if not (needed & within).any():
-            span = f"it runs from {dates[needed][0]} to {dates[needed][-1]}"
-            raise quotes.fault(f"has no value in the period from {first} to {last}; {span}")
+            cause = Message(
+                "has no value in the period from {start} to {end}; it runs from {first} to {last}",
+                start=first,
+                end=last,
+                first=dates[needed][0],
+                last=dates[needed][-1],
+            )
+            raise quotes.fault(cause)
         within[max(int(within.argmax()) - 1, 0)] = True
         self.log.add(quotes, "outside the period", dates[needed & ~within])
         return needed & within
@@ -121,47 +136,71 @@ class Reader:
         months = np.diff(dates.astype("datetime64[M]")).astype(int)
         if (close := months < 12 // quotes.frequency).any():
             first = int(close.argmax())
-            fault = "has another value too soon, on" if months[first] else "repeats the month of"
-            raise quotes.fault(
-                f"is {FREQUENCY_NAMES[quotes.frequency]}, but {fault} {dates[first + 1]}"
+            cause = Message(
+                "is {frequency}, but has another value too soon, on {date}"
+                if months[first]
+                else "is {frequency}, but repeats the month of {date}",
+                frequency=FREQUENCY_NAMES[quotes.frequency],
+                date=dates[first + 1],
             )
+            raise quotes.fault(cause)
         self.log.add(quotes, "taken to stand at the month's end", dates[ends != dates], False)
         return replace(quotes, dates=ends)
 
-    def _refuse_values(self, quotes: Quotes, rows: pl.DataFrame, what: Nature) -> None:
-        values, advice = quotes.values, f'if the file is in per cent, set {self.key} = "percent"'
+    def _implausible(self, quotes: Quotes, what: Nature) -> tuple[NDArray[np.bool_], str]:
+        """Which values cannot be, and why."""
+        values = quotes.values
+        advice = Message('if the file is in per cent, set {key} = "percent"', key=self.key)
         if what == "rate":
-            wrong, cause = np.abs(values) > 0.25, "is not an interest rate: write 0.03 or 3% for 3%"
-        elif self.unit == "price":
-            wrong = values <= 0
-            cause = f'is not a positive price; for returns, set {self.key} = "decimal" or "percent"'
-            if not wrong.any():
-                wrong = np.abs(np.diff(np.log(values), prepend=np.log(values[0]))) > np.log(20)
-                cause = "is over twenty times, or under a twentieth of, the price before it"
-        elif what == "spread":
-            wrong, cause = np.abs(values) > 0.4, f"is not a spread; {advice} (or basis_points)"
-        elif what == "cash":
-            wrong = np.abs(values) * quotes.frequency > 0.25
-            cause = f"is not one period's return on cash; {advice}"
-        else:
-            wrong = (values <= -1) | (values > 4)
-            cause = f"is not a return above -1 and up to 4; {advice}"
-        if wrong.any():
-            more = f" ({wrong.sum()} values of this series are like it)" * int(wrong.sum() > _SHOWN)
+            return np.abs(values) > 0.25, Message(
+                "is not an interest rate: write 0.03 or 3% for 3%"
+            )
+        if self.unit == "price" and (values <= 0).any():
+            return values <= 0, Message(
+                'is not a positive price; for returns, set {key} = "decimal" or "percent"',
+                key=self.key,
+            )
+        if self.unit == "price":
+            jumps = np.abs(np.diff(np.log(values), prepend=np.log(values[0]))) > np.log(20)
+            return jumps, Message(
+                "is over twenty times, or under a twentieth of, the price before it"
+            )
+        if what == "spread":
+            cause = Message("is not a spread; {advice} (or basis_points)", advice=advice)
+            return np.abs(values) > 0.4, cause
+        if what == "cash":
+            cause = Message("is not one period's return on cash; {advice}", advice=advice)
+            return np.abs(values) * quotes.frequency > 0.25, cause
+        cause = Message("is not a return above -1 and up to 4; {advice}", advice=advice)
+        return (values <= -1) | (values > 4), cause
+
+    def _refuse_values(self, quotes: Quotes, rows: pl.DataFrame, what: Nature) -> None:
+        (wrong, cause), sizes = self._implausible(quotes, what), np.abs(quotes.values)
+        if count := int(wrong.sum()):
+            if count > _SHOWN:
+                cause = Message(
+                    "{cause} ({count} values of this series are like it)", cause=cause, count=count
+                )
             raise InputError(
                 *(
-                    Fault(
-                        quotes.source, cause + more, row.get(ROW), quotes.name, f"{row['value']:g}"
-                    )
-                    for row in rows.filter(wrong).head(1 if more else _SHOWN).to_dicts()
+                    Fault(quotes.source, cause, row.get(ROW), quotes.name, f"{row['value']:g}")
+                    for row in rows.filter(wrong).head(1 if count > _SHOWN else _SHOWN).to_dicts()
                 )
             )
-        if what == "spread" and self.unit != "price" and np.abs(values).max() < 0.0005:
-            raise quotes.fault(f"never reaches 5 basis points; is {self.key} right?")
-        if what == "spread" and _SCALES[self.unit] < 1 and np.median(np.abs(values)) < 0.001:
+        if what != "spread" or self.unit == "price":
+            return
+        if sizes.max() < 0.0005:
             raise quotes.fault(
-                f"is mostly under 10 basis points; is {self.key} right? Cells with a per cent sign "
-                "need no unit, and spreads that are truly so small can be given as decimals"
+                Message("never reaches 5 basis points; is {key} right?", key=self.key)
+            )
+        scaled = _SCALES[self.unit] < 1 and not in_decimals(self.dataset, quotes.name)
+        if scaled and np.median(sizes) < 0.001:
+            raise quotes.fault(
+                Message(
+                    "is mostly under 10 basis points; is {key} right? Spreads that are truly so "
+                    "small can be given as decimals",
+                    key=self.key,
+                )
             )
 
     def _refuse_scale(self, quotes: Quotes) -> None:
@@ -173,8 +212,13 @@ class Reader:
         volatility = np.std(moves) * np.sqrt(quotes.frequency)
         if volatility < 0.004 or (quotes.are_returns and volatility > 2):
             raise quotes.fault(
-                f"has a volatility of {volatility:.2%} a year: are per cent and decimals mixed? It "
-                f'was read as "{self.unit}"; see {self.key}'
+                Message(
+                    "has a volatility of {volatility:.2%} a year: are per cent and decimals mixed? "
+                    'It was read as "{unit}"; see {key}',
+                    volatility=volatility,
+                    unit=self.unit,
+                    key=self.key,
+                )
             )
         sizes, dates = np.abs(moves[moves != 0]), quotes.dates[moves != 0]
         if quotes.are_returns and len(sizes) >= 2 * _RUN:
@@ -183,8 +227,12 @@ class Reader:
             if steps.max() > np.log(30):
                 near = dates[int(np.median(np.flatnonzero(steps > np.log(30)))) + _RUN]
                 raise quotes.fault(
-                    f"changes scale {np.exp(steps.max()):.0f}-fold near {near}: per cent is mixed "
-                    "with decimals"
+                    Message(
+                        "changes scale {factor:.0f}-fold near {date}: per cent is mixed with "
+                        "decimals",
+                        factor=np.exp(steps.max()),
+                        date=near,
+                    )
                 )
 
 

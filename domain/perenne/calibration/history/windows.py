@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perenne.market.statistics import estimators
+from perenne.messages import Message
 
 Window = tuple[datetime.date, datetime.date]
 FULL = "full"
@@ -21,4 +22,6 @@ def refuse_backwards(windows: Mapping[str, Window | None]) -> None:
     """For the settings that hold windows."""
     for name, window in windows.items():
         if window and window[0] > window[1]:
-            raise ValueError(f"the window {name} is empty: it ends before it starts")
+            raise ValueError(
+                Message("the window {name} is empty: it ends before it starts", name=name)
+            )

@@ -58,7 +58,7 @@ def factor_data(
     needed = [each for role, each in factors.items() if role != "read" or not build]
     quoted = np.unique(np.concatenate([each.dates for each in series]))
     needed.append(replace(series[0], name=series[0].source, dates=quoted))
-    dates = alignment.common_dates(needed, settings.period, "carbon.period", FEWEST_PERIODS)
+    dates = alignment.common_dates(needed, settings.period, "carbon.period", FEWEST_PERIODS, log)
     returns = alignment.on_dates(series, dates, log, _OUTSIDE)
     columns = dict(
         zip(factors, alignment.on_dates([*factors.values()], dates, log, _OUTSIDE).T, strict=True)

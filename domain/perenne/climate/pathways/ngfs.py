@@ -110,7 +110,12 @@ def _converted(dataset: Dataset, rows: pl.DataFrame, meaning: _Meaning) -> pl.Da
     first, value = rows.row(0, named=True), pl.col("value")
     unit = " ".join(first["unit"].lower().split())
     is_index = meaning.level.endswith("_index")
-    if unit.startswith(("% difference", "abs. difference")):
+    based = dataset.table.filter(
+        scenario=BASELINE, variable=_CHANNEL.sub("", first["variable"]), region=first["region"]
+    )
+    if is_index and unit.startswith("% difference") and based.is_empty():
+        found = _rows(rows, meaning.gap, meaning.key, value / 100)  # It needs no level.
+    elif unit.startswith(("% difference", "abs. difference")):
         base = select_series(
             dataset,
             variable=_CHANNEL.sub("", first["variable"]),

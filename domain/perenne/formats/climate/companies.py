@@ -10,6 +10,7 @@ from perenne.errors import Fault
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.headers import find_header
 from perenne.formats.reading.tables import read_dataset, repeat_faults, row_faults
+from perenne.messages import Message
 
 # fmt: off
 COLUMNS = (
@@ -19,8 +20,9 @@ COLUMNS = (
     Column("year", "integer", "At whose end the figures stood", minimum=1900, maximum=2200,
            aliases=("annee",)),
     Column("capitalisation", "number", "In any one unit", minimum=0,
-           aliases=("market_cap", "capitalization")),
-    Column("emissions", "number", "Of the year, in any one unit", minimum=0, aliases=("co2",)),
+           aliases=("market_cap", "capitalization"), hint=r"capitali[sz]ation|\b(mkt|market) cap"),
+    Column("emissions", "number", "Of the year, in any one unit", minimum=0, aliases=("co2",),
+           hint=r"^(?!.*intensit).*(emissions?|\b(ghg|ges)\b)"),
     Column("revenue", "number", "Of the year, in any one unit", minimum=0,
            aliases=("chiffre d'affaires",)),
     Column("score", "number", "A vendor's score"),
@@ -39,11 +41,15 @@ def read_companies(source: Source) -> Dataset:
 def _faults(name: str, frame: pl.DataFrame) -> Iterator[Fault]:
     broken, year, sector = partial(row_faults, frame, name), pl.col("year"), pl.col("sector")
     yield from repeat_faults(frame, name, ["company", "year"])
-    yield from broken(year.is_null() & year.is_not_null().any(), "year", "is given on other rows")
+    yield from broken(
+        year.is_null() & year.is_not_null().any(), "year", Message("is given on other rows")
+    )
     differs = sector != sector.drop_nulls().first().over("company")
-    yield from broken(differs, "sector", "differs from the company's first row")
+    yield from broken(differs, "sector", Message("differs from the company's first row"))
     for column in ("capitalisation", "revenue"):
-        yield from broken(pl.col(column) == 0, column, "must be above 0, or blank if unknown")
+        yield from broken(
+            pl.col(column) == 0, column, Message("must be above 0, or blank if unknown")
+        )
 
 
 def _recognises(source: Source) -> bool:

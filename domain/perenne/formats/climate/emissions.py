@@ -6,11 +6,13 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Faults
-from perenne.formats.reading.cells import parse_dates, plain
+from perenne.formats.reading.cells import plain
 from perenne.formats.reading.columns import Column
+from perenne.formats.reading.dates import parse_dates, period_ends
 from perenne.formats.reading.files import refusal
 from perenne.formats.reading.headers import find_headers
 from perenne.formats.reading.tables import read_dataset, repeat_faults, row_faults
+from perenne.messages import Message
 
 _UNITS = ("Mt", "kt", "Gg", "t", "Mt CO2e", "µg/m3")
 
@@ -53,7 +55,7 @@ def read_emissions(source: Source) -> Dataset:
     years = _years_across(source)
     dataset = _read_across(source, years) if years else _read_down(source)
     if all(dataset.table[name].is_null().all() for name in POLLUTANTS):
-        raise refusal(source.name, f"has no whole year of any of {', '.join(POLLUTANTS)}")
+        raise refusal(source.name, Message("has no whole year of any of {names}", names=POLLUTANTS))
     return replace(dataset, table=dataset.table.select("year", *POLLUTANTS).sort("year"))
 
 
@@ -79,13 +81,16 @@ def _read_across(source: Source, years: list[str]) -> Dataset:
 def _read_down(source: Source) -> Dataset:
     dataset = read_dataset("emissions", source, COLUMNS)
     written = dataset.table["year"]
-    yearly = 2 * written.str.contains(r"^[0-9]{4}([.,]0+)?$").sum() > len(written)
-    pattern = r"^([0-9]{4})([.,]0+)?$" if yearly else r"^([0-9]{4}-[0-9]{2})$"
-    dates = parse_dates(written.str.replace(pattern, "$1-01-01" if yearly else "$1-01")).values
+    years = written.str.contains(r"^[0-9]{4}([.,]0+)?$")
+    yearly = 2 * years.sum() > len(written)
+    periods = written.str.replace("[.,]0+$", "") if yearly else written.set(years, None)
+    dates = period_ends(periods).fill_null(parse_dates(written).values)
     rows = dataset.table.with_columns(date=dates)
     faults = Faults()
     undated = pl.col("date").is_null()
-    faults.extend(row_faults(rows, source.name, undated, "year", "is not a year, month or date"))
+    faults.extend(
+        row_faults(rows, source.name, undated, "year", Message("is not a year, month or date"))
+    )
     key = rows.drop_nulls("date").with_columns(year=pl.col("date").dt.year() if yearly else "date")
     faults.extend(repeat_faults(key, source.name, ["year"]))
     faults.raise_any()
@@ -96,7 +101,7 @@ def _read_down(source: Source) -> Dataset:
         )
         for name in POLLUTANTS
     )
-    averaged = () if yearly else ("Each year with all twelve months was averaged",)
+    averaged = () if yearly else (Message("Each year with all twelve months was averaged"),)
     return replace(dataset, table=table, notes=dataset.notes + averaged)
 
 

@@ -13,6 +13,8 @@ from perenne.formats.reading.columns import Column
 from perenne.formats.reading.files import refusal
 from perenne.formats.reading.headers import find_header
 from perenne.formats.reading.tables import has_columns, read_table, repeat_faults
+from perenne.formats.reading.wide import LABEL, read_wide
+from perenne.messages import Message
 
 KEYS = ("model", "scenario", "region", "variable", "unit")
 LABELS = (
@@ -33,21 +35,26 @@ def read_pathways(source: Source) -> Dataset:
     header = find_header(source, (*LABELS, YEAR, VALUE))
     if "year" in header.positions or "value" in header.positions:
         if "value" not in header.positions:
-            raise InputError(Fault(source.name, "this column is missing", header.row, "value"))
+            raise InputError(
+                Fault(source.name, Message("this column is missing"), header.row, "value")
+            )
         rules = partial(_faults, source.name, (*KEYS, "year"))
         table = read_table(source, (*LABELS, YEAR, VALUE), rules)
         frame = table.frame
     else:
-        years = {name: year for name in header.others if (year := year_of(name))}
-        if not years:
-            raise refusal(source.name, "has no column for each year, and no year and value columns")
-        columns = [Column(name, "number", "That year's value") for name in years]
-        table = read_table(source, (*LABELS, *columns), partial(_faults, source.name, KEYS))
-        frame = table.frame.unpivot(list(years), index=[*KEYS, ROW], variable_name="year")
-        frame = frame.with_columns(pl.col("year").replace_strict(years, return_dtype=pl.Int64))
+        labels = {at: name for at, name in header.unclaimed.items() if year_of(name)}
+        if not labels:
+            cause = Message("has no column for each year, and no year and value columns")
+            raise refusal(source.name, cause)
+        table = read_wide(
+            source, header, LABELS, labels, VALUE, partial(_faults, source.name, KEYS)
+        )
+        years = {name: year_of(name) for name in labels.values()}
+        year = pl.col(LABEL).replace_strict(years, return_dtype=pl.Int64)
+        frame = table.frame.with_columns(year=year)
     frame = frame.select(*KEYS, "year", "value", ROW).drop_nulls("value").sort(*KEYS, "year")
     if frame.is_empty():
-        raise refusal(source.name, "has a header but no value under it")
+        raise refusal(source.name, Message("has a header but no value under it"))
     return Dataset("iamc", source.name, frame, notes=table.notes)
 
 
@@ -83,9 +90,11 @@ def select_series(
         chosen = [name] if name in chosen else chosen
         if len(chosen) != 1:
             listed = "; ".join(offered[:_MOST_CHOICES]) + "; ..." * (len(offered) > _MOST_CHOICES)
-            cause = f"name one {key}" if chosen else f"is not among the file's {key}s"
-            about = "" if key == "variable" else f" for {variable}"
-            cause += f"{about}; choose from {listed}"
+            cause = Message("is not among the file's {key}s", key=key)
+            cause = Message("name one {key}", key=key) if chosen else cause
+            if key != "variable":
+                cause = Message("{cause} for {variable}", cause=cause, variable=variable)
+            cause = Message("{cause}; choose from {choices}", cause=cause, choices=listed)
             raise InputError(Fault(dataset.name, cause, column=key, value=name))
         rows = rows.filter(pl.col(key) == chosen[0])
     return rows
@@ -119,7 +128,9 @@ def select_levels(
     level = base * (1 + move / 100) if "%" in first["unit"] else base + move
     joined = rows.join(baseline.select("year", base="value"), on="year", maintain_order="left")
     if joined.is_empty():
-        raise refusal(dataset.name, f"has no baseline in the years of {variable}")
+        raise refusal(
+            dataset.name, Message("has no baseline in the years of {variable}", variable=variable)
+        )
     return joined.with_columns(value=level, unit=pl.lit(baseline["unit"][0])).drop("base")
 
 

@@ -10,6 +10,7 @@ from perenne.errors import Fault
 from perenne.formats.insurer.holdings import ENERGY_CLASSES
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.tables import has_columns, read_dataset, row_faults
+from perenne.messages import Message
 
 # fmt: off
 COLUMNS = (
@@ -35,7 +36,7 @@ def read_property_sales(source: Source) -> Dataset:
 
 def _faults(name: str, frame: pl.DataFrame) -> Iterator[Fault]:
     for column in ("price", "area"):
-        yield from row_faults(frame, name, pl.col(column) <= 0, column, "must be above 0")
+        yield from row_faults(frame, name, pl.col(column) <= 0, column, Message("must be above 0"))
 
 
 KIND = DatasetKind(

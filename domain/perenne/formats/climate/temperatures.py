@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from perenne.datasets import NOT_READ, ROW, Dataset, DatasetKind, Source
+from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Faults
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.files import decoded_text, file_format, refusal, tabulated, unpacked
 from perenne.formats.reading.headers import find_header, find_headers
-from perenne.formats.reading.tables import read_dataset, repeat_faults, row_faults
+from perenne.formats.reading.tables import quoting, read_dataset, repeat_faults, row_faults
+from perenne.formats.reading.unread import lists_unread
+from perenne.messages import Message
 
 TEMPERATURES = ("minimum", "maximum", "mean")
 MEASURES = (*TEMPERATURES, "rain", "sunshine")
@@ -65,19 +67,31 @@ def read_temperatures(source: Source) -> Dataset:
     faults = Faults()
     faults.extend(repeat_faults(frame, source.name, ["date", "station"]))
     for name, (low, high) in _BOUNDS.items():
-        cause = f"is not from {low} to {high}; is it in another unit, or a code for no value?"
+        cause = Message(
+            "is not from {low} to {high}; is it in another unit, or a code for no value?",
+            low=low,
+            high=high,
+        )
         faults.extend(
             row_faults(frame, source.name, ~pl.col(name).is_between(low, high), name, cause)
         )
+    faults.found = quoting(faults.found, dataset.notes)
     faults.raise_any()
     if all(frame[name].is_null().all() for name in TEMPERATURES):
-        raise refusal(source.name, "has no minimum, maximum or mean temperature")
+        raise refusal(source.name, Message("has no minimum, maximum or mean temperature"))
     notes = list(dataset.notes)
     if publisher.name:
-        notes = [f"Read as {publisher.name}", *(n for n in notes[1:] if NOT_READ not in n)]
+        notes = [note for note in notes if not lists_unread(note)]
+        notes[0] = Message("Read as {file}", file=publisher.name)
     for name in MEASURES:
         if blanked := frame[name].null_count() - dataset.table[name].null_count():
-            notes.append(f"Column {name}: {blanked:,} missing or doubtful values were left out")
+            notes.append(
+                Message(
+                    "Column {column}: {count:,} missing or doubtful values were left out",
+                    column=name,
+                    count=blanked,
+                )
+            )
     halfway = (pl.col("minimum") + pl.col("maximum")) / 2
     frame = frame.with_columns(pl.col("mean").fill_null(halfway)).sort("station", "date")
     return replace(dataset, table=frame, notes=tuple(notes))
@@ -100,10 +114,14 @@ def _as_table(source: Source) -> tuple[Source, _Publisher]:
             return _drias(source, text)
     names = {name.upper() for name in find_header(source, COLUMNS).names}
     if names & {"Q_TX", "Q_TN", "Q_TG"}:
-        return source, _Publisher("an ECA&D series, in tenths of a degree", (-9999,), (1, 9), 10)
+        return source, _Publisher(
+            Message("an ECA&D series, in tenths of a degree"), (-9999,), (1, 9), 10
+        )
     if "NUM_POSTE" in names:
-        return source, _Publisher("Météo-France's daily station data", doubtful=(2,))
-    return source, _Publisher("ODRÉ's regional temperatures" if "TMOY (°C)" in names else "")
+        return source, _Publisher(Message("Météo-France's daily station data"), doubtful=(2,))
+    return source, _Publisher(
+        Message("ODRÉ's regional temperatures") if "TMOY (°C)" in names else ""
+    )
 
 
 def _drias(source: Source, text: str) -> tuple[Source, _Publisher]:
@@ -118,14 +136,19 @@ def _drias(source: Source, text: str) -> tuple[Source, _Publisher]:
     for number, symbol in symbols.items():
         if symbol.startswith("tas") and (unit := units.get(number, "")) not in ("C", "°C", "degC"):
             if unit != "K":
-                raise refusal(source.name, f'gives {symbol} in "{unit}"; export it in °C or K')
+                raise refusal(
+                    source.name,
+                    Message(
+                        'gives {symbol} in "{unit}"; export it in °C or K', symbol=symbol, unit=unit
+                    ),
+                )
             offsets[measures.get(symbol.removesuffix("Adjust") + "Adjust", "")] = -273.15
     missing = re.findall(r"parametre manquant \d+ *: *(-?\d+(?:\.\d+)?)", comments)
     layout = re.search(r'Format de la ligne *:\s*#\s*"(.*)"', comments)
     header = layout[1] if layout and lines[first].strip()[:1].isdigit() else ""
     body = "\n".join([*[""] * (first - 1), header, *lines[first:]])
     table = source.rewritten(body) if re.search("[;,]", lines[first]) else tabulated(source, body)
-    return table, _Publisher("a DRIAS export", tuple(map(float, missing)), offsets=offsets)
+    return table, _Publisher(Message("a DRIAS export"), tuple(map(float, missing)), offsets=offsets)
 
 
 def _recognises(source: Source) -> bool:

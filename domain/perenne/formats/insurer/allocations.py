@@ -11,6 +11,7 @@ from perenne.errors import Fault
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.headers import find_header
 from perenne.formats.reading.tables import read_dataset, repeat_faults
+from perenne.messages import Message
 
 # fmt: off
 COLUMNS = (
@@ -30,7 +31,7 @@ def read_allocation(source: Source) -> Dataset:
     total = float(dataset.table["weight"].sum())
     if abs(total - 1) <= 1e-9:
         return dataset
-    note = f"The weights added up to {total:.6g}, and were scaled to one"
+    note = Message("The weights added up to {total:.6g}, and were scaled to one", total=total)
     table = dataset.table.with_columns(pl.col("weight") / total)
     return replace(dataset, table=table, notes=(*dataset.notes, note))
 
@@ -49,7 +50,8 @@ def _faults(name: str, frame: pl.DataFrame) -> Iterator[Fault]:
     yield from repeat_faults(frame, name, ["sector"])
     total = float(frame["weight"].sum())
     if frame.height and not frame["weight"].has_nulls() and abs(total - 1) > ROUNDING:
-        yield Fault(name, f"the weights add up to {total:.6g}, not 1", column="weight")
+        cause = Message("the weights add up to {total:.6g}, not 1", total=total)
+        yield Fault(name, cause, column="weight")
 
 
 def _recognises(source: Source) -> bool:

@@ -11,15 +11,20 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from perenne.datasets import NOT_READ, ROW, Source
+from perenne.datasets import ROW, Source
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
 from perenne.formats.insurer import cic
 from perenne.formats.insurer.codes import country_codes
+from perenne.formats.insurer.inventories import with_states_placed
+from perenne.formats.insurer.lots import added_together, lot_faults
 from perenne.formats.reading.columns import Column, amount
 from perenne.formats.reading.files import members, refusal
 from perenne.formats.reading.headers import find_headers
-from perenne.formats.reading.tables import Table, read_table, repeat_faults, row_faults
-from perenne.formats.reading.values import DTYPES
+from perenne.formats.reading.tables import Table, of_its_own, read_table, repeat_faults, row_faults
+from perenne.formats.reading.unread import lists_unread
+from perenne.formats.reading.values import BLANK, DTYPES
+from perenne.messages import Message
 
 col = pl.col
 _ID, _VALUE, _CIC = "C0040", "C0170", "C0290"
@@ -49,7 +54,7 @@ _LINKED = col("C0090").str.contains(r"(?i)^1\b|[:_]x119$|^unit.linked")
 _NOT_LINKED = col("C0090").str.contains(r"(?i)^2\b|[:_]x91$|^(neither|ni) ")
 _NO_MATURITY = 9999
 _RATED = ("cash", "equity", "infrastructure")
-_ADD = "add a column {} to either table, or a table of holding_id and {}"
+_OF_THE_TEMPLATE = re.compile("C0[0-9]{3}")
 
 Rules = Callable[[str, pl.DataFrame], Iterable[Fault]]
 
@@ -77,16 +82,21 @@ def examine_asset_list(
 ) -> tuple[Table, list[str]]:
     """The holdings' `columns`, one row for each asset, and what had to be assumed."""
     parts, notes = _parts(source, columns)
-    positions = _only(parts, _VALUE, "positions held (S.06.02.01.01)", source.name)
-    _only(parts, _CIC, "information on assets (S.06.02.01.02)", source.name)
+    positions = _only(parts, _VALUE, Message("positions held (S.06.02.01.01)"), source.name)
+    _only(parts, _CIC, Message("information on assets (S.06.02.01.02)"), source.name)
     frame = positions.frame
     if "C0090" in frame.columns:
-        cause = "is not 1 (unit-linked or index-linked) or 2 (neither)"
+        cause = Message("is not 1 (unit-linked or index-linked) or 2 (neither)")
         if unclear := row_faults(frame, positions.name, ~_LINKED & ~_NOT_LINKED, "C0090", cause):
             raise InputError(*unclear)
         linked = _LINKED.fill_null(False)
         if count := frame.filter(linked).height:
-            notes.append(f"{count:,} unit-linked positions were left out: the policies give them")
+            notes.append(
+                Message(
+                    "{count:,} unit-linked positions were left out: the policies give them",
+                    count=count,
+                )
+            )
         frame = frame.filter(~linked)
     others = [part for part in parts if part is not positions]
     frame = _joined(positions.name, frame, others)
@@ -95,37 +105,43 @@ def examine_asset_list(
         for each in (*TEMPLATE, *columns)
         if each.name not in frame.columns
     )
-    holdings = _translated(frame)
+    holdings = with_states_placed(_translated(frame))[0]
     faults = list(_template_faults(positions.name, holdings))
     known = holdings.filter(col("asset_type").is_not_null())
     identifiers = dict(holdings.select(ROW, "holding_id").iter_rows())
     faults += (_advised(fault, identifiers) for fault in rules(positions.name, known))
     table = holdings.select(*(column.name for column in columns), ROW)
-    caveats = _caveats(holdings) + _strays(positions, others) + _unmarked(positions.frame)
+    caveats = [*_caveats(holdings), *_strays(positions, others), *_unmarked(positions.frame)]
     return Table(table, tuple(notes), tuple(faults)), caveats
 
 
 def _parts(source: Source, columns: Sequence[Column]) -> tuple[list[_Part], list[str]]:
-    added = [replace(c, required=False, default=None) for c in columns if c.name != "holding_id"]
+    optional = {"required": False, "default": None, "spare": False, "fallbacks": (), "hint": ""}
+    added = [replace(c, **optional) for c in columns if c.name != "holding_id"]  # type: ignore[arg-type]
     every = (*TEMPLATE, *added)
     parts, faults = [], Faults()
-    notes = ["The S.06.02 list of assets. Positions in one asset were added together"]
+    notes: list[str] = [
+        Message("The S.06.02 list of assets. Positions in one asset were added together")
+    ]
     for file in members(source):
         for header in find_headers(file, every):
             if _ID not in header.positions:
                 continue
-            sheet = header.sheet.name
-            name = f'{file.name}, sheet "{sheet}"' if sheet else file.name
+            name = header.sheet.place
+            header.ignored |= {
+                at for at, x in header.unclaimed.items() if _OF_THE_TEMPLATE.search(x)
+            }
             try:
-                table = read_table(file, every, sheet=sheet)
+                table = read_table(file, every, header=header)
             except InputError as error:
                 faults.extend(replace(fault, source=name) for fault in error.faults)
                 continue
             frame = table.frame.with_columns(col(_ID).str.strip_prefix("ISIN/"))
             parts.append(_Part(name, frame.select(*header.positions, ROW)))
-            notes += [f"{name}: {note}" for note in table.notes if NOT_READ not in note]
-            if unknown := [text for text in header.others if not re.search("C0[0-9]{3}", text)]:
-                notes.append(NOT_READ + ", ".join(f'"{text}"' for text in unknown))
+            notes += [
+                note if lists_unread(note) else Message("{place}: {note}", place=name, note=note)
+                for note in of_its_own(table.notes)
+            ]
     faults.raise_any()
     return parts, notes
 
@@ -133,10 +149,20 @@ def _parts(source: Source, columns: Sequence[Column]) -> tuple[list[_Part], list
 def _only(parts: list[_Part], mark: str, title: str, name: str) -> _Part:
     found = [part for part in parts if mark in part.frame.columns]
     if not found:
-        cause = f"is an S.06.02 list of assets without its table of {title}"
-        raise refusal(name, f"{cause}; give both tables, in one workbook or in one zip")
+        cause = Message(
+            "is an S.06.02 list of assets without its table of {title}; give both tables, in one "
+            "workbook or in one zip",
+            title=title,
+        )
+        raise refusal(name, cause)
     if len(found) > 1:
-        raise refusal(name, f"has {len(found)} tables with the column {mark}; keep the {title}")
+        cause = Message(
+            "has {count} tables with the column {column}; keep the {title}",
+            count=len(found),
+            column=mark,
+            title=title,
+        )
+        raise refusal(name, cause)
     return found[0]
 
 
@@ -145,23 +171,15 @@ def _joined(name: str, positions: pl.DataFrame, others: list[_Part]) -> pl.DataF
     faults = Faults()
     amounts = [column for column in _AMOUNTS if column in positions.columns]
     facts = [c for c in positions.columns if c not in (*amounts, _ID, ROW, "C0090")]
-    for column in facts:
-        differs = col(column) != col(column).drop_nulls().first().over(_ID)
-        cause = "differs from an earlier position in the same asset"
-        faults.extend(row_faults(positions, name, differs, column, cause))
-    for column in amounts:
-        partly = col(column).is_null() & col(column).is_not_null().any().over(_ID)
-        cause = "is blank, but given for another position in the same asset"
-        faults.extend(row_faults(positions, name, partly, column, cause))
-    frame = positions.group_by(_ID, maintain_order=True).agg(
-        *(pl.when(col(c).null_count() == 0).then(col(c).sum()) for c in amounts),
-        col(*facts, ROW).drop_nulls().first(),
-    )
+    faults.extend(lot_faults(positions, name, _ID, amounts, facts))
+    frame = added_together(positions, _ID, amounts, facts)
     for part in others:
         other = part.frame
         faults.extend(repeat_faults(other, part.name, [_ID]))
         for column in sorted(set(other.columns) & set(frame.columns) - {_ID, ROW}):
-            faults.add(Fault(part.name, "is also in another table; keep one", column=column))
+            faults.add(
+                Fault(part.name, Message("is also in another table; keep one"), column=column)
+            )
         fresh = [column for column in other.columns if column not in frame.columns]
         other = other.select(_ID, *fresh).unique(_ID)
         frame = frame.join(other, on=_ID, how="left", maintain_order="left")
@@ -214,55 +232,92 @@ def _translated(frame: pl.DataFrame) -> pl.DataFrame:
 def _template_faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
     untyped, coded = col("asset_type").is_null(), col("cic").str.contains(cic.PATTERN)
     described = ~untyped | col("cic").is_not_null()
-    cause = "has no CIC code (C0290) in the table of information on assets"
+    cause = Message("has no CIC code (C0290) in the table of information on assets")
     yield from row_faults(holdings, name, ~described, _ID, cause)
     yield from row_faults(holdings, name, untyped & ~coded, _CIC, cic.NOT_A_CODE)
-    cause = "is a kind of asset that the fund model does not have; say what stands for it: "
-    advice = _ADD.format("asset_type", "asset_type")
-    yield from row_faults(holdings, name, untyped & coded, _CIC, cause + advice)
+    cause = Message(
+        "is a kind of asset that the fund model does not have; say what stands for it: {advice}",
+        advice=_add("asset_type"),
+    )
+    yield from row_faults(holdings, name, untyped & coded, _CIC, cause)
     for column, shown in (("market_value", _VALUE), ("currency", "C0280")):
-        blank = described & col(column).is_null()
-        yield from row_faults(holdings, name, blank, shown, "is blank, but required")
-    cause = "has no book value, which S.06.02 does not hold; " + _ADD.format(*["book_value"] * 2)
+        yield from row_faults(holdings, name, described & col(column).is_null(), shown, BLANK)
+    cause = Message(
+        "has no book value, which S.06.02 does not hold; {advice}", advice=_add("book_value")
+    )
     yield from row_faults(holdings, name, described & col("book_value").is_null(), _ID, cause)
+
+
+def _add(column: str | None) -> str:
+    return Message(
+        "add a column {column} to either table, or a table of holding_id and {column}",
+        column=column,
+    )
 
 
 def _advised(fault: Fault, identifiers: dict[int, str]) -> Fault:
     if fault.row is None or not fault.cause.startswith("is required"):
         return fault
-    advice = _ADD.format(fault.column, fault.column)
-    cause = f"{fault.cause}; the list gives none for {identifiers[fault.row]}: {advice}"
+    cause = Message(
+        "{cause}; the list gives none for {holding}: {advice}",
+        cause=fault.cause,
+        holding=identifiers[fault.row],
+        advice=_add(fault.column),
+    )
     return replace(fault, cause=cause)
 
 
-def _strays(positions: _Part, others: list[_Part]) -> list[str]:
+def _strays(positions: _Part, others: list[_Part]) -> Iterator[str]:
     """A mistyped identifier would lose what its row says."""
-    found = []
     for part in others:
         strays = part.frame.join(positions.frame, on=_ID, how="anti", maintain_order="left")[_ID]
         if len(strays):
-            found.append(f"{len(strays):,} rows of {part.name} match no position: {strays[0]}")
-    return found
+            yield Finding(
+                "assets_without_position",
+                "note",
+                "{count:,} rows of {table} match no position: {holding}.",
+                count=len(strays),
+                table=part.name,
+                holding=strays[0],
+            )
 
 
-def _unmarked(positions: pl.DataFrame) -> list[str]:
+def _unmarked(positions: pl.DataFrame) -> Iterator[str]:
     """Unit-linked assets would count twice, since the policies give them too."""
     count = positions["C0090"].null_count() if "C0090" in positions.columns else positions.height
-    text = "positions have no C0090 and count in the general fund; write 1 for a unit-linked one"
-    return [f"{count:,} {text}"] if count else []
+    if count:
+        yield Finding(
+            "unit_linked_unmarked",
+            "serious",
+            "{count:,} positions have no C0090 and count in the general fund; write 1 for a "
+            "unit-linked one.",
+            count=count,
+        )
 
 
-def _caveats(holdings: pl.DataFrame) -> list[str]:
-    deduced = col("stated_category").is_null()
-    assumed = {
-        "bonds are taken as fixed-rate, since S.06.02 does not mark floating or linked ones; "
-        "give asset_type to say otherwise": col("stated_type").is_null()
-        & (col("asset_type") == "fixed_bond"),
-        "supranational, regional or local bonds are exempt from spread risk, as EEA states are; "
-        "give category for an issuer that the regulation does not list": deduced
-        & cic.EXEMPT_IF_LISTED,
-        "government bonds of CIC 19 count as corporate; give category to say otherwise": deduced
-        & cic.OTHER_PUBLIC,
-    }
-    counts = {text: holdings.filter(where).height for text, where in assumed.items()}
-    return [f"{count:,} {text}" for text, count in counts.items() if count]
+def _caveats(holdings: pl.DataFrame) -> Iterator[str]:
+    deduced = holdings.filter(col("stated_category").is_null())
+    if count := holdings.filter(col("stated_type").is_null(), asset_type="fixed_bond").height:
+        yield Finding(
+            "bonds_taken_as_fixed",
+            "note",
+            "{count:,} bonds are taken as fixed-rate, since S.06.02 does not mark floating or "
+            "linked ones; give asset_type to say otherwise.",
+            count=count,
+        )
+    if count := deduced.filter(cic.EXEMPT_IF_LISTED).height:
+        yield Finding(
+            "public_bonds_exempt",
+            "note",
+            "{count:,} supranational, regional or local bonds are exempt from spread risk, as EEA "
+            "states are; give category for an issuer that the regulation does not list.",
+            count=count,
+        )
+    if count := deduced.filter(cic.OTHER_PUBLIC).height:
+        yield Finding(
+            "public_bonds_as_corporate",
+            "note",
+            "{count:,} government bonds of CIC 19 count as corporate; give category to say "
+            "otherwise.",
+            count=count,
+        )

@@ -7,9 +7,10 @@ the columns `cic`, `country` (the issuer's) and `currency`.
 import polars as pl
 
 from perenne.formats.insurer.codes import EEA, EURO_AREA, OECD_OUTSIDE_EEA
+from perenne.messages import Message
 
 PATTERN = r"^[A-Z]{2}[0-9A-F][0-9]$"
-NOT_A_CODE = "is not a CIC code, which is a country, a category and a digit, such as FR11"
+NOT_A_CODE = Message("is not a CIC code, which is a country, a category and a digit, such as FR11")
 
 CATEGORY = pl.col("cic").str.slice(2, 1)
 SUB_CATEGORY = pl.col("cic").str.slice(2, 2)

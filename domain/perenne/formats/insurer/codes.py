@@ -1,10 +1,13 @@
 """Currency and country codes, and credit ratings."""
 
+import itertools
 import re
 
 import polars as pl
 
-from perenne.formats.reading.cells import plain
+from perenne.formats.reading.cells import plain, words
+from perenne.formats.reading.columns import Foreign
+from perenne.messages import Message
 
 _ISO_4217 = """
 AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN BZD
@@ -16,6 +19,14 @@ SRD SSP STN SVC SYP SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU UZS 
 XCD XCG XOF XPF YER ZAR ZMW ZWG
 """
 CURRENCIES = _ISO_4217.split()
+NOT_A_CURRENCY = Message("is not an ISO 4217 currency code")
+EEA_CURRENCIES = ["BGN", "CHF", "CZK", "DKK", "EUR", "HUF", "ISK", "NOK", "PLN", "RON", "SEK"]
+OTHER_CURRENCY = Foreign(
+    r"\b(devise|currency|ccy|monnaie)\b",
+    Message("amounts are taken as euros, and only a holding has a column currency"),
+    harmful="^(?!eur)[a-z]{3}$",
+    unless="currency",
+)
 
 _EURO_AREA = "AT BE BG CY DE EE ES FI FR GR HR IE IT LT LU LV MT NL PT SI SK"
 _OTHER_EEA = "CZ DK HU IS LI NO PL RO SE"
@@ -32,6 +43,23 @@ switzerland:CH chile:CL colombia:CO costarica:CR unitedkingdom:GB israel:IL japa
 korearepublicof:KR newzealand:NZ turkey:TR turkiye:TR unitedstates:US europeanunioninstitutions:EU
 supranationalissuers:XA
 """
+_IN_FRENCH = """
+autriche:AT belgique:BE allemagne:DE bund:DE espagne:ES finlande:FI francais:FR francaise:FR oat:FR
+grece:GR irlande:IE italie:IT btp:IT paysbas:NL danemark:DK hongrie:HU norvege:NO pologne:PL
+roumanie:RO suede:SE australie:AU suisse:CH chili:CL royaumeuni:GB uk:GB gilt:GB japon:JP mexique:MX
+turquie:TR etatsunis:US usa:US us:US bresil:BR brazil:BR chine:CN china:CN maroc:MA morocco:MA
+"""
+
+
+def countries_named(issuers: pl.Series) -> pl.Series:
+    """The code of a country that each issuer's name holds, in English or in French; else null."""
+    names = dict(pair.split(":") for pair in (_COUNTRY_NAMES + _IN_FRENCH).split())
+    codes = {}
+    for text in issuers.drop_nulls().unique():
+        parts = words(text).split()
+        spellings = (*parts, *map("".join, itertools.pairwise(parts)))
+        codes[text] = next((names[word] for word in spellings if word in names), None)
+    return pl.Series(issuers.name, map(codes.get, issuers), pl.String)
 
 
 def country_codes(countries: pl.Series) -> pl.Series:

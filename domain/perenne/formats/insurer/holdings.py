@@ -3,22 +3,40 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
+from perenne.findings import Finding
+from perenne.formats.caveats import with_caveats
+from perenne.formats.insurer import inventories
 from perenne.formats.insurer.asset_lists import examine_asset_list, is_asset_list
-from perenne.formats.insurer.codes import CURRENCIES, credit_steps
+from perenne.formats.insurer.codes import (
+    CURRENCIES,
+    EEA_CURRENCIES,
+    NOT_A_CURRENCY,
+    OTHER_CURRENCY,
+    credit_steps,
+)
+from perenne.formats.insurer.lots import added_together, lot_faults
+from perenne.formats.insurer.totals import with_totals
 from perenne.formats.reading.cells import plain
-from perenne.formats.reading.columns import Column, amount
+from perenne.formats.reading.columns import Column, Foreign, amount
+from perenne.formats.reading.headers import Header, find_header
 from perenne.formats.reading.tables import (
+    OTHER,
+    Table,
     checked,
     examine_table,
     repeat_faults,
     resembles,
     row_faults,
 )
+from perenne.formats.reading.values import BLANK
+from perenne.formats.settings import choose
+from perenne.messages import Message
 
 BOND_TYPES = ("fixed_bond", "zero_coupon_bond", "floating_bond", "linked_bond")
 ASSET_TYPES = (
@@ -54,49 +72,88 @@ CATEGORIES = tuple(dict.fromkeys(CREDIT_CATEGORIES + EQUITY_CATEGORIES + CASH_CA
 ENERGY_CLASSES = tuple("ABCDEFG")
 FUND_SHARES = ("equity_share", "property_share", "bond_share", "cash_share")
 
-IN_EEA_CURRENCY = pl.col("currency").is_in(
-    ["BGN", "CHF", "CZK", "DKK", "EUR", "HUF", "ISK", "NOK", "PLN", "RON", "SEK"]
-)
+IN_EEA_CURRENCY = pl.col("currency").is_in(EEA_CURRENCIES)
 IS_EXEMPT = (pl.col("category") == "sovereign_supranational") | (
     (pl.col("category") == "sovereign_eea") & IN_EEA_CURRENCY
 )
 """Bonds with no spread or concentration charge (Regulation 2015/35, Art. 180(2) and 187(3))."""
 
+_TYPE_WORDS = {
+    "fixed_bond": "obligation a taux fixe, obligation, obligations, obligation taux fixe, oat, "
+    "taux fixe, bond, bonds, emprunt d'etat",
+    "floating_bond": "obligation a taux variable, obligation taux variable, taux variable, frn",
+    "linked_bond": "obligation indexee, obligations indexees, oati",
+    "perpetual_bond": "obligation perpetuelle, tsdi",
+    "zero_coupon_bond": "zero coupon, obligation zero coupon",
+    "equity": "action, actions, action cotee, actions cotees, equities, share, shares",
+    "infrastructure": "infrastructures",
+    "property": "immobilier, scpi, sci, immeuble, immeubles, real estate",
+    "fund": "opc, opcvm, fonds, sicav, fcp, fcpr, fpci, opci, etf, funds",
+    "cash": "tresorerie, liquidite, liquidites, disponibilites, compte courant, depot a vue",
+}
+_CATEGORY_WORDS = {
+    inventories.SOVEREIGN: "souverain, souveraine, souverains, etat, etats, emprunt d'etat, "
+    "government, govies",
+    "sovereign_eea": "souverain eee, souverain ue, souverain zone euro",
+    "sovereign_non_eea": "souverain hors eee",
+    "sovereign_supranational": "supranational, supra",
+    "corporate": "entreprise, entreprises, prive, privee, credit, corp",
+    "covered": "obligation securisee, securisee, obligation fonciere, covered bond",
+    "bank": "banque",
+}
+
+
+def _synonyms(words: dict[str, str]) -> tuple[tuple[str, str], ...]:
+    return tuple((word, choice) for choice, text in words.items() for word in text.split(", "))
+
+
 # fmt: off
+RESIDUAL_MATURITY = Column(
+    "residual_maturity", "number", "Years from the valuation date to a bond's maturity",
+    minimum=0, maximum=150, in_years=True, stands_for="maturity_date", spare=True,
+    aliases=("maturite residuelle", "duree residuelle", "duree restante", "duree de vie residuelle",
+             "years to maturity", "time to maturity"))
 COLUMNS = (
-    Column("holding_id", "text", "The line's identifier", required=True,
-           aliases=("isin", "code isin")),
+    Column("holding_id", "text", "The security's identifier; its lots are added together",
+           required=True, aliases=("isin", "code isin"),
+           fallbacks=("id", "identifiant", "code valeur", "code titre")),
     Column("asset_type", "text", "What is held", required=True, choices=ASSET_TYPES,
-           aliases=("type d'actif",),
-           synonyms=(("action", "equity"), ("actions", "equity"), ("immobilier", "property"),
-                     ("opc", "fund"), ("opcvm", "fund"), ("tresorerie", "cash"),
-                     ("obligation a taux fixe", "fixed_bond"),
-                     ("obligation a taux variable", "floating_bond"),
-                     ("obligation indexee", "linked_bond"),
-                     ("obligation perpetuelle", "perpetual_bond"),
-                     ("zero coupon", "zero_coupon_bond"))),
+           aliases=("type d'actif",), synonyms=_synonyms(_TYPE_WORDS),
+           fallbacks=("classe d'actif", "classe d'actifs", "nature de l'actif", "type de titre",
+                      "asset class")),
     amount("market_value", "In euros, accrued interest included",
-           "valeur de marche", "valeur de realisation", "valeur boursiere", required=True),
+           "valeur de marche", "valeur de realisation", "valeur boursiere", required=True,
+           fallbacks=("vm", "valorisation", "valeur de marche pied de coupon", "clean value",
+                      "valeur de marche hors coupon couru", "valeur de marche coupon inclus",
+                      "valeur de marche coupon couru inclus", "clean market value",
+                      "dirty value", "dirty market value")),
     amount("book_value", "In euros, accrued interest included",
-           "valeur nette comptable", "vnc", required=True),
-    amount("nominal", "Of a bond, in euros; indexed to date for a linked bond", "valeur nominale"),
+           "valeur nette comptable", "vnc", required=True,
+           fallbacks=("valeur comptable", "vc", "valeur au bilan")),
+    amount("nominal", "Of a bond, in euros; indexed to date for a linked bond", "valeur nominale",
+           fallbacks=("montant nominal", "face value")),
     Column("coupon_rate", "rate", "Yearly coupon; the margin of a floating bond",
-           minimum=-0.05, maximum=0.25, aliases=("coupon", "taux de coupon", "taux facial")),
-    Column("maturity_date", "date", "Of a bond",
-           aliases=("date d'echeance", "echeance", "date de maturite")),
+           minimum=-0.05, maximum=0.25, aliases=("coupon", "taux de coupon", "taux facial"),
+           fallbacks=("taux nominal",)),
+    Column("maturity_date", "date", "Of a bond; or give residual_maturity",
+           aliases=("date d'echeance", "echeance", "date de maturite"),
+           fallbacks=("maturite", "maturity"), undated="residual_maturity"),
+    RESIDUAL_MATURITY,
     Column("category", "text",
            "Regulatory category of a bond, an equity, a cash account or a fund's equity part",
-           choices=CATEGORIES,
-           aliases=("categorie",)),
+           choices=CATEGORIES, aliases=("categorie",), synonyms=_synonyms(_CATEGORY_WORDS)),
     Column("rating", "text",
            "AAA to D, Aaa to C, a step from 0 to 6, or unrated; several are split by /. "
-           "Read into credit_step, which is null when unrated", aliases=("notation",)),
+           "Read into credit_step, which is null when unrated", aliases=("notation",),
+           hint=r"^(?!.*(esg|isr|date|agenc)).*\b(rating|notation|cqs|credit quality)\b"),
     Column("issuer", "text", "The group, or the building; by default the holding itself",
-           aliases=("emetteur",)),
+           aliases=("emetteur",), fallbacks=("nom de l'emetteur", "nom emetteur", "issuer name"),
+           hint=r"^(groupe?|libelle|code) (de l )?(emetteur|issuer)$|^issuer group$"),
     Column("currency", "text", "ISO 4217 code", default="EUR", aliases=("devise",)),
     Column("sector", "text", "Economic sector", aliases=("secteur",)),
     Column("income_yield", "rate", "Dividends or rents over market value; by default the class's",
-           minimum=0, maximum=0.25, aliases=("taux de rendement",)),
+           minimum=0, maximum=0.25, aliases=("taux de rendement",),
+           hint=r"(taux|tx|rendement|yield).*(dividend|loyer|locati)|(dividend|rental) yield"),
     Column("equity_share", "rate", "Of a fund; the four shares add up to one",
            minimum=0, maximum=1),
     Column("property_share", "rate", "Of a fund", minimum=0, maximum=1),
@@ -105,7 +162,7 @@ COLUMNS = (
     Column("duration", "number",
            "Modified duration of a fund's bonds. For a bond, it replaces the calculated one "
            "in the spread charge", minimum=0, maximum=60, aliases=("sensibilite",)),
-    amount("collateral", "Risk-adjusted collateral of an unrated bond"),
+    amount("collateral", "Risk-adjusted collateral of an unrated bond", hint="collateral|surete"),
     Column("issuer_type", "text", "For unrated issuers; insurer_below_mcr overrides a rating",
            choices=("bank", "insurer", "insurer_below_mcr")),
     Column("issuer_solvency_ratio", "rate", "Of an unrated insurer", minimum=0, maximum=20),
@@ -128,6 +185,17 @@ COLUMNS = (
            aliases=("canton",)),
     Column("not_for_sale", "boolean", "Never traded; by default strategic and long-term equities",
            aliases=("non cessible",)),
+    *inventories.COLUMNS,
+)
+FOREIGN = (
+    Foreign(r"plus values?|moins values?|\b(pmvl|pvl|poids|weight|ytm|tri)\b|actuariel|unreali"),
+    Foreign(r"\b(canton|portefeuille|portfolio|affectation|poche)\b",
+            Message("the policies give unit-linked assets, so leave them out with the reading's "
+                    "rows"), harmful=r"\b(uc|unites? de compte|unit linked)\b"),
+    Foreign(r"type (de )?(taux|coupon)|(rate|coupon) type|indexation",
+            Message("asset_type must say which bonds are floating or linked"),
+            harmful="variable|revisable|float|frn|index|inflat"),
+    OTHER_CURRENCY,
 )
 # fmt: on
 
@@ -147,14 +215,17 @@ _LOOKED_THROUGH = (_TYPE == "fund") & pl.any_horizontal(
 )
 _SHARES_TOLERANCE = 1e-6
 _USUAL_PRICES = (0.05, 3.0)
+_AMOUNTS = ("market_value", "book_value", "nominal", "collateral")
+_KEPT = tuple(column for column in COLUMNS if column not in inventories.COLUMNS)
+_FACTS = tuple(column.name for column in _KEPT if column.name not in ("holding_id", *_AMOUNTS))
 
 
 def read_holdings(source: Source) -> Dataset:
     """The holdings with their defaults filled in, and `credit_step` read from `rating`."""
     if is_asset_list(source):
-        read, caveats = examine_asset_list(source, COLUMNS, _faults)
+        read, caveats = examine_asset_list(source, _KEPT, _faults)
     else:
-        read, caveats = examine_table(source, COLUMNS, partial(_faults, source.name)), []
+        read, caveats = _examine_inventory(source)
     steps = credit_steps(read.frame["rating"])
     table = read.frame.select(pl.exclude(ROW)).with_columns(
         pl.col("category").fill_null(_TYPE.replace_strict(_DEFAULT_CATEGORIES, default=None)),
@@ -169,7 +240,47 @@ def read_holdings(source: Source) -> Dataset:
     caveats += _issuers_spelled_twice(read.frame["issuer"]) + _odd_prices(read.frame)
     caveats += _issuers_unnamed(table.filter(read.frame["issuer"].is_null()))
     caveats += _rate_durations(table)
-    return replace(dataset, document={"caveats": caveats}) if caveats else dataset
+    return with_totals(with_caveats(dataset, caveats), source, _TYPE, _AMOUNTS[:3])
+
+
+def _examine_inventory(source: Source) -> tuple[Table, list[str]]:
+    """One row for each security, with values that include accrued interest."""
+    header = find_header(source, COLUMNS)
+    changes: dict[str, dict[str, Any]] = {
+        "market_value": {"required": not header.has("price")},
+        "book_value": {"required": not header.has("unit_cost")},
+    }
+    columns = [replace(column, **changes.get(column.name, {})) for column in COLUMNS]
+    rules = partial(_inventory_faults, source, header)
+    read = examine_table(source, columns, rules, foreign=FOREIGN)
+    frame, placed = inventories.with_states_placed(inventories.priced(read.frame))
+    frame, accrued = inventories.with_accrued_interest(frame, header)
+    frame, notes = frame.select(*(column.name for column in _KEPT), ROW), read.notes
+    if not read.faults and (lots := frame["holding_id"].is_duplicated().sum()):
+        frame = added_together(frame, "holding_id", _AMOUNTS, _FACTS).select(frame.columns)
+        notes += (Message("{count:,} rows are lots, and were added together", count=lots),)
+    return replace(read, frame=frame, notes=notes), [*placed, *accrued]
+
+
+def _inventory_faults(source: Source, header: Header, read: pl.DataFrame) -> Iterator[Fault]:
+    name, holdings = source.name, inventories.with_states_placed(inventories.priced(read))[0]
+    yield from inventories.accrual_faults(holdings, header, source.reading)
+    if header.has("price"):
+        cause = Message(
+            "is blank, and no value in euros follows from price, quantity and nominal without doubt"
+        )
+        yield from row_faults(
+            holdings, name, pl.col("market_value").is_null(), "market_value", cause
+        )
+    if header.has("unit_cost"):
+        yield from row_faults(holdings, name, pl.col("book_value").is_null(), "book_value", BLANK)
+    if holdings["holding_id"].is_duplicated().any():
+        # A row that repeats another in every cell was more likely pasted twice than bought twice.
+        others = [column for column in holdings.columns if column.startswith(OTHER)]
+        whole = holdings.with_columns(amounts=pl.struct(*_AMOUNTS, *others).hash())
+        yield from repeat_faults(whole, name, ["holding_id", "amounts"])
+        yield from lot_faults(holdings, name, "holding_id", _AMOUNTS, _FACTS)
+    yield from _faults(name, holdings)
 
 
 def _odd_prices(holdings: pl.DataFrame) -> list[str]:
@@ -179,8 +290,20 @@ def _odd_prices(holdings: pl.DataFrame) -> list[str]:
     if odd.is_empty():
         return []
     first, worth = odd.select("holding_id", price).row(0)
-    more = f", and {odd.height - 1:,} more bonds are as far from par" * (odd.height > 1)
-    return [f"{first} is worth {worth:,.1%} of its nominal{more}: check that nominals are in euros"]
+    return [
+        Finding(
+            "far_from_par",
+            "serious",
+            "{holding} is worth {worth:,.1%} of its nominal, and {count:,} more bonds are as far "
+            "from par: check that nominals are in euros."
+            if odd.height > 1
+            else "{holding} is worth {worth:,.1%} of its nominal: check that nominals are in "
+            "euros.",
+            holding=first,
+            worth=worth,
+            count=odd.height - 1,
+        )
+    ]
 
 
 def _rate_durations(holdings: pl.DataFrame) -> list[str]:
@@ -189,8 +312,14 @@ def _rate_durations(holdings: pl.DataFrame) -> list[str]:
     if short.is_empty():
         return []
     return [
-        f"{short.height:,} floating bonds, such as {short['holding_id'][0]}, have a duration of a "
-        "year or less, which sets their spread charge: leave it blank if it is to the next fixing"
+        Finding(
+            "floating_duration",
+            "serious",
+            "{count:,} floating bonds, such as {holding}, have a duration of a year or less, which "
+            "sets their spread charge: leave it blank if it is to the next fixing.",
+            count=short.height,
+            holding=short["holding_id"][0],
+        )
     ]
 
 
@@ -198,11 +327,20 @@ def _issuers_spelled_twice(issuers: pl.Series) -> list[str]:
     spellings: dict[str, list[str]] = {}
     for issuer in issuers.drop_nulls().unique().sort():
         spellings.setdefault(plain(issuer), []).append(issuer)
-    alike = [" and ".join(f'"{x}"' for x in names) for names in spellings.values() if names[1:]]
-    if not alike:
-        return []
-    more = f", and {len(alike) - 1:,} more like them," * (len(alike) > 1)
-    return [f"{alike[0]}{more} count as different issuers, which may hide a concentration"]
+    alike = [names for names in spellings.values() if names[1:]]
+    return [
+        Finding(
+            "issuer_spelled_twice",
+            "serious",
+            "{names:and}, and {count:,} more like them, count as different issuers, which may hide "
+            "a concentration."
+            if alike[1:]
+            else "{names:and} count as different issuers, which may hide a concentration.",
+            names=[f'"{name}"' for name in names],
+            count=len(alike) - 1,
+        )
+        for names in alike[:1]
+    ]
 
 
 def _issuers_unnamed(unnamed: pl.DataFrame) -> list[str]:
@@ -211,41 +349,49 @@ def _issuers_unnamed(unnamed: pl.DataFrame) -> list[str]:
     if len(bonds) < 2:
         return []
     return [
-        f"{len(bonds):,} bonds, such as {bonds[0]}, have no issuer: each counts as an issuer of "
-        "its own, which may hide a concentration"
+        Finding(
+            "issuer_missing",
+            "serious",
+            "{count:,} bonds, such as {holding}, have no issuer: each counts as an issuer of its "
+            "own, which may hide a concentration.",
+            count=len(bonds),
+            holding=bonds[0],
+        )
     ]
 
 
 def _faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
     broken = partial(row_faults, holdings, name)
-    yield from repeat_faults(holdings, name, ["holding_id"])
     yield from _bond_faults(name, holdings)
     yield from _fund_faults(name, holdings)
     for asset_type, categories in _CATEGORIES.items():
-        advice = f"choose from {', '.join(categories)}" if categories else "leave it blank"
         yield from broken(
             (asset_type == _TYPE) & ~pl.col("category").is_in(categories),
             "category",
-            f"is not a category of {asset_type}; {advice}",
+            Message(
+                "is not a category of {type}; {advice}", type=asset_type, advice=choose(categories)
+            ),
         )
     yield from broken(
         ~pl.col("rating").is_in(list(credit_steps(holdings["rating"]))),
         "rating",
-        "is not a rating; write AAA to D, Aaa to C, a step from 0 to 6, or unrated",
+        Message("is not a rating; write AAA to D, Aaa to C, a step from 0 to 6, or unrated"),
     )
     yield from broken(
-        ~_TYPE.is_in(_BONDS) & (pl.col("collateral") > 0), "collateral", "is for bonds only"
+        ~_TYPE.is_in(_BONDS) & (pl.col("collateral") > 0),
+        "collateral",
+        Message("is for bonds only"),
     )
     yield from broken(
         pl.col("issuer_solvency_ratio").is_not_null() & pl.col("issuer_type").is_null(),
         "issuer_solvency_ratio",
-        "counts only for an insurer; write insurer as issuer_type",
+        Message("counts only for an insurer; write insurer as issuer_type"),
     )
-    yield from broken(pl.col("sfdr_article") == 7, "sfdr_article", "is not 6, 8 or 9")
+    yield from broken(pl.col("sfdr_article") == 7, "sfdr_article", Message("is not 6, 8 or 9"))
     yield from broken(
         ~pl.col("currency").str.to_uppercase().is_in(CURRENCIES),
         "currency",
-        "is not an ISO 4217 currency code",
+        NOT_A_CURRENCY,
     )
 
 
@@ -253,26 +399,30 @@ def _bond_faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
     broken = partial(row_faults, holdings, name)
     bond, zero_coupon = _TYPE.is_in(_BONDS), _TYPE == "zero_coupon_bond"
     for column in ("nominal", "market_value", "book_value"):
-        yield from broken(bond & (pl.col(column) == 0), column, "must be above 0 for a bond")
+        yield from broken(
+            bond & (pl.col(column) == 0), column, Message("must be above 0 for a bond")
+        )
     needs = {
         "nominal": bond,
         "category": bond,
-        "maturity_date": _TYPE.is_in(BOND_TYPES),
+        "maturity_date": _TYPE.is_in(BOND_TYPES) & pl.col("residual_maturity").is_null(),
         "coupon_rate": bond & ~zero_coupon,
     }
     for column, needed in needs.items():
-        yield from broken(needed & pl.col(column).is_null(), column, "is required for a bond")
+        yield from broken(
+            needed & pl.col(column).is_null(), column, Message("is required for a bond")
+        )
     yield from broken(
         zero_coupon & (pl.col("coupon_rate") != 0),
         "coupon_rate",
-        "must be 0 or blank for a zero-coupon bond",
+        Message("must be 0 or blank for a zero-coupon bond"),
     )
     yield from row_faults(
         holdings.with_columns(pl.col("currency").str.to_uppercase()),
         name,
         bond & ~IS_EXEMPT.fill_null(False) & pl.col("rating").is_null(),
         "rating",
-        "is required for a bond that bears spread risk; write unrated if it has none",
+        Message("is required for a bond that bears spread risk; write unrated if it has none"),
     )
 
 
@@ -282,17 +432,21 @@ def _fund_faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
     yield from broken(
         _LOOKED_THROUGH & ((total - 1).abs() > _SHARES_TOLERANCE),
         "holding_id",
-        pl.format(
-            f"has shares that add up to {{}}, not 1 ({', '.join(FUND_SHARES)})", total.round(8)
+        lambda row: Message(
+            "has shares that add up to {total:.8g}, not 1 ({columns})",
+            total=sum(row[share] or 0.0 for share in FUND_SHARES),
+            columns=FUND_SHARES,
         ),
     )
     yield from broken(
         (_TYPE == "fund") & (pl.col("bond_share") > 0) & pl.col("duration").is_null(),
         "duration",
-        "is required for a fund that holds bonds",
+        Message("is required for a fund that holds bonds"),
     )
     for share in FUND_SHARES:
-        yield from broken((_TYPE != "fund") & (pl.col(share) > 0), share, "is for funds only")
+        yield from broken(
+            (_TYPE != "fund") & (pl.col(share) > 0), share, Message("is for funds only")
+        )
 
 
 KIND = DatasetKind(

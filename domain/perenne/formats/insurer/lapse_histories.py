@@ -9,12 +9,13 @@ from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.tables import has_columns, read_dataset, repeat_faults, row_faults
+from perenne.messages import Message
 
 # fmt: off
 COLUMNS = (
     Column("year", "integer", "The calendar year", required=True, minimum=1900, maximum=2200,
            aliases=("annee",)),
-    Column("age", "text", "An age or a band of ages"),
+    Column("age", "text", "An age or a band of ages", hint=r"\bages?\b"),
     Column("in_force", "number", "Contracts, members or reserves", required=True, minimum=0,
            aliases=("effectif", "adherents")),
     Column("lapses", "number", "Those that left, in the same unit", required=True, minimum=0,
@@ -30,9 +31,13 @@ def read_lapse_history(source: Source) -> Dataset:
 def _faults(name: str, frame: pl.DataFrame) -> Iterator[Fault]:
     in_force = pl.col("in_force")
     yield from repeat_faults(frame, name, ["year", "age"])
-    yield from row_faults(frame, name, pl.col("lapses") > in_force, "lapses", "exceeds in_force")
+    yield from row_faults(
+        frame, name, pl.col("lapses") > in_force, "lapses", Message("exceeds in_force")
+    )
     empty = in_force.sum().over("year") == 0
-    yield from row_faults(frame, name, empty, "in_force", "leaves its year with nobody in force")
+    yield from row_faults(
+        frame, name, empty, "in_force", Message("leaves its year with nobody in force")
+    )
 
 
 KIND = DatasetKind(

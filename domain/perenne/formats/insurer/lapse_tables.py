@@ -9,22 +9,32 @@ import polars as pl
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.reading.columns import Column
-from perenne.formats.reading.tables import has_columns, read_dataset, repeat_faults, row_faults
+from perenne.formats.reading.tables import (
+    has_columns,
+    has_faulty_cells,
+    read_dataset,
+    repeat_faults,
+    row_faults,
+)
 from perenne.messages import Message
 
 # fmt: off
 COLUMNS = (
     Column("product", "text", "A savings product; blank for all that have no rows of their own",
-           aliases=("produit", "code produit")),
+           aliases=("produit", "code produit"), hint=r"\b(produit|product)\b"),
     Column("seniority", "integer", "The lower end of a band of whole years since issue",
-           minimum=0, maximum=130, aliases=("anciennete",)),
-    Column("age", "integer", "The lower end of a band of attained ages", minimum=0, maximum=130),
+           minimum=0, maximum=130, aliases=("anciennete",), in_years=True,
+           hint="anciennete|seniority|policy year"),
+    Column("age", "integer", "The lower end of a band of attained ages", minimum=0, maximum=130,
+           in_years=True, hint=r"\bages?\b"),
     Column("lapse", "rate", "Yearly rate of full surrenders", minimum=0, maximum=1,
-           aliases=("rachat total", "rachats totaux", "taux de rachat")),
+           aliases=("rachat total", "rachats totaux", "taux de rachat"),
+           hint=r"^(?!.*(partiel|partial|penal)).*(rachat|lapse|surrender)"),
     Column("partial_surrender", "rate", "Share of the reserve withdrawn each year",
-           minimum=0, maximum=1, aliases=("rachat partiel", "rachats partiels")),
+           minimum=0, maximum=1, aliases=("rachat partiel", "rachats partiels"),
+           hint="partiel|partial"),
     Column("surrender_penalty", "rate", "Kept from each surrender", minimum=0, maximum=0.2,
-           aliases=("penalite", "penalite de rachat")),
+           aliases=("penalite", "penalite de rachat"), hint="penal"),
     Column("paid_up_rate", "rate", "Yearly rate at which premiums stop", minimum=0, maximum=1,
            aliases=("paid up", "taux de reduction")),
 )
@@ -49,7 +59,7 @@ def bands(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _faults(name: str, frame: pl.DataFrame) -> Iterator[Fault]:
-    if frame.width > len(COLUMNS) + 1:
+    if has_faulty_cells(frame):
         return  # Cells that could not be read would pass for holes.
     if len(frame) and all(frame[law].null_count() == len(frame) for law in LAWS):
         yield Fault(name, Message("gives no law; add a column among {laws}", laws=LAWS))

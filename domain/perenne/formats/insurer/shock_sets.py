@@ -8,11 +8,15 @@ import polars as pl
 
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
-from perenne.formats.insurer.codes import CURRENCIES
+from perenne.formats.caveats import with_caveats
+from perenne.formats.insurer.codes import CURRENCIES, NOT_A_CURRENCY
 from perenne.formats.insurer.holdings import CATEGORIES, ENERGY_CLASSES
 from perenne.formats.reading.cells import parse_numbers
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.tables import read_dataset, repeat_faults, resembles, row_faults
+from perenne.formats.reading.units import period_years
+from perenne.formats.settings import choose
+from perenne.messages import Message
 
 ASSET_SELECTORS = (
     "exposure_id",
@@ -88,17 +92,20 @@ COLUMNS = (
     Column("risk", "text", "What is shocked", required=True, choices=tuple(SELECTORS),
            aliases=("risque",)),
     Column("selector", "text", "What `key` refers to; blank for everything",
-           choices=tuple(dict.fromkeys(name for names in SELECTORS.values() for name in names))),
-    Column("key", "text", "The sector, category, age, maturity or other value selected"),
+           choices=tuple(dict.fromkeys(name for names in SELECTORS.values() for name in names)),
+           hint=r"^(selecteur|sector|secteur|categor(y|ie)|issuer|emetteur|produi?c?t)$"),
+    Column("key", "text", "The sector, category, age, maturity or other value selected",
+           hint="^(cle|age|maturit[ye])$"),
     Column("size", "rate", "Signed: a fall of 39% is -0.39", required=True,
            minimum=-1, maximum=10),
-    Column("limit", "rate", "The largest absolute move of a surrender rate", minimum=0, maximum=1),
+    Column("limit", "rate", "The largest absolute move of a surrender rate", minimum=0, maximum=1,
+           hint=r"\b(limite?|plafond|cap)\b"),
     Column("adverse_only", "boolean", "Apply only to the contracts whose provisions rise",
-           default=False),
+           default=False, hint="adverse|defavorable"),
     Column("scope", "text", "Only the responsible holdings, or only the others; blank for all",
-           choices=("responsible", "other")),
+           choices=("responsible", "other"), hint="^(perimetre|portee)$"),
     Column("effect", "text", "On the regulatory size of the risk; blank for an event",
-           choices=tuple(EFFECTS)),
+           choices=tuple(EFFECTS), hint="^effet$"),
 )
 # fmt: on
 
@@ -116,16 +123,19 @@ SIZES = {
 _RISK, _SELECTOR, _KEY, _SIZE = (pl.col(name) for name in ("risk", "selector", "key", "size"))
 _NUMBER = pl.col("key_as_number")
 _KEYS = {
-    "age": (_NUMBER.is_in([float(age) for age in range(131)]), "a whole age from 0 to 130"),
-    "maturity": (_NUMBER.is_between(0, 150), "a maturity from 0 to 150 years"),
+    "age": (
+        _NUMBER.is_in([float(age) for age in range(131)]),
+        Message("is not a whole age from 0 to 130"),
+    ),
+    "maturity": (_NUMBER.is_between(0, 150), Message("is not a maturity from 0 to 150 years")),
     "credit_step": (
         _NUMBER.is_in([float(step) for step in range(7)]) | (_KEY == "unrated"),
-        "a credit step from 0 to 6, or unrated",
+        Message("is not a credit step from 0 to 6, or unrated"),
     ),
-    "year": (_KEY.is_in(["1", "later"]), "1 or later"),
-    "category": (_KEY.is_in(CATEGORIES), f"one of {', '.join(CATEGORIES)}"),
-    "energy_class": (_KEY.is_in(ENERGY_CLASSES), "an energy class from A to G"),
-    "currency": (_KEY.is_in(CURRENCIES), "an ISO 4217 currency code"),
+    "year": (_KEY.is_in(["1", "later"]), Message("is not 1 or later")),
+    "category": (_KEY.is_in(CATEGORIES), Message("is not one of {choices}", choices=CATEGORIES)),
+    "energy_class": (_KEY.is_in(ENERGY_CLASSES), Message("is not an energy class from A to G")),
+    "currency": (_KEY.is_in(CURRENCIES), NOT_A_CURRENCY),
 }
 
 
@@ -138,8 +148,7 @@ def read_shock_set(source: Source) -> Dataset:
 def shock_set(name: str, rows: pl.DataFrame, caveats: Sequence[str] = ()) -> Dataset:
     """Calculated rows as a dataset. They pass the checks of a file, and take its defaults."""
     dataset = read_shock_set(Source(name, rows.write_csv().encode()))
-    document = {"caveats": [caveat.removesuffix(".") for caveat in caveats]} if caveats else {}
-    return replace(dataset, document=document, notes=())
+    return with_caveats(replace(dataset, notes=()), caveats)
 
 
 def uniform_rows(shock: str, risk: str, size: float, effect: str = "replace") -> pl.DataFrame:
@@ -149,6 +158,8 @@ def uniform_rows(shock: str, risk: str, size: float, effect: str = "replace") ->
 
 def _with_plain_keys(shocks: pl.DataFrame) -> pl.DataFrame:
     numbers = parse_numbers(shocks["key"].str.replace(",", ".")).values
+    terms = shocks.select(pl.when(_SELECTOR == "maturity").then(_KEY))[:, 0]
+    numbers = numbers.fill_null(pl.Series(map(period_years, terms), dtype=pl.Float64))
     numeric = _SELECTOR.is_in(["age", "maturity", "credit_step", "year"]) & _NUMBER.is_not_null()
     return shocks.with_columns(key_as_number=numbers).with_columns(
         key=pl.when(numeric)
@@ -166,45 +177,62 @@ def _faults(name: str, written: pl.DataFrame) -> Iterator[Fault]:
     broken = partial(row_faults, shocks, name)
     yield from repeat_faults(shocks, name, ["risk", "shock", "selector", "key", "scope", "effect"])
     yield from broken(
-        _SELECTOR.is_not_null() & _KEY.is_null(), "key", "is required with a selector"
+        _SELECTOR.is_not_null() & _KEY.is_null(), "key", Message("is required with a selector")
     )
-    yield from broken(_SELECTOR.is_null() & _KEY.is_not_null(), "key", "needs a selector")
-    for selector, (valid, wanted) in _KEYS.items():
+    yield from broken(_SELECTOR.is_null() & _KEY.is_not_null(), "key", Message("needs a selector"))
+    for selector, (valid, cause) in _KEYS.items():
         invalid = (selector == _SELECTOR) & _KEY.is_not_null() & ~valid.fill_null(False)
-        yield from broken(invalid, "key", f"is not {wanted}")
+        yield from broken(invalid, "key", cause)
     for risk in shocks["risk"].drop_nulls().unique(maintain_order=True):
         selectors, (low, high) = SELECTORS[risk], SIZES[risk]
-        advice = f"choose from {', '.join(selectors)}" if selectors else "leave it blank"
         yield from broken(
             (risk == _RISK) & ~_SELECTOR.is_in(selectors),
             "selector",
-            f"is not a selector of {risk}; {advice}",
+            Message("is not a selector of {risk}; {advice}", risk=risk, advice=choose(selectors)),
         )
         yield from broken(
             (risk == _RISK) & ~_SIZE.is_between(low, high),
             "size",
-            f"is not from {low:g} to {high:g}, as {risk} needs; sizes are decimals (0.01 is 1%)",
+            Message(
+                "is not from {low:g} to {high:g}, as {risk} needs; sizes are decimals (0.01 is 1%)",
+                low=low,
+                high=high,
+                risk=risk,
+            ),
         )
     yield from _effect_faults(name, shocks)
     first = pl.col("shock").first().over(pl.col("shock").str.to_lowercase())
-    cause = pl.format('differs from "{}" by its case alone; use one spelling', first)
-    yield from broken(pl.col("shock") != first, "shock", cause)
+    yield from row_faults(
+        shocks.with_columns(first=first),
+        name,
+        pl.col("shock") != first,
+        "shock",
+        lambda row: Message(
+            'differs from "{other}" by its case alone; use one spelling', other=row["first"]
+        ),
+    )
     yield from broken(
-        (_RISK != "lapse") & pl.col("limit").is_not_null(), "limit", "is for the lapse risk only"
+        (_RISK != "lapse") & pl.col("limit").is_not_null(),
+        "limit",
+        Message("is for the lapse risk only"),
     )
 
 
 def _effect_faults(name: str, shocks: pl.DataFrame) -> Iterator[Fault]:
     broken, effect = partial(row_faults, shocks, name), pl.col("effect")
     for choice, risks in EFFECTS.items():
-        cause = f"applies only to {', '.join(risks)}; leave it blank"
+        cause = Message("applies only to {risks}; leave it blank", risks=risks)
         yield from broken((effect == choice) & ~_RISK.is_in(risks), "effect", cause)
     mixed = effect.is_null() & effect.is_not_null().any().over("shock")
-    yield from broken(mixed, "effect", "is required, since other rows of this shock have one")
+    yield from broken(
+        mixed, "effect", Message("is required, since other rows of this shock have one")
+    )
     misplaced = pl.col("scope").is_not_null() & ~_RISK.is_in(ASSET_RISKS)
-    yield from broken(misplaced, "scope", "is for the risks on assets only")
+    yield from broken(misplaced, "scope", Message("is for the risks on assets only"))
     gain = (effect == "replace") & _RISK.is_in(["equity", "property", "spread"]) & (_SIZE > 0)
-    yield from broken(gain, "size", "would replace a fall by a rise; a fall of 39% is -0.39")
+    yield from broken(
+        gain, "size", Message("would replace a fall by a rise; a fall of 39% is -0.39")
+    )
 
 
 KIND = DatasetKind(

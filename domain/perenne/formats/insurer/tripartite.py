@@ -9,16 +9,21 @@ import datetime
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import polars as pl
 
-from perenne.datasets import NOT_READ, Dataset, DatasetKind, Source
+from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault, Faults, InputError
+from perenne.findings import Finding
+from perenne.formats.caveats import with_caveats
 from perenne.formats.insurer import cic
-from perenne.formats.insurer.codes import CURRENCIES, country_codes, credit_steps
-from perenne.formats.reading.columns import Column
+from perenne.formats.insurer.codes import CURRENCIES, NOT_A_CURRENCY, country_codes, credit_steps
+from perenne.formats.reading.columns import PUBLISHED, Column
 from perenne.formats.reading.files import members, refusal
 from perenne.formats.reading.tables import read_dataset, resembles, row_faults
+from perenne.formats.reading.unread import lists_unread
+from perenne.messages import Message
 
 col = pl.col
 
@@ -64,20 +69,28 @@ def read_tripartite(source: Source) -> Dataset:
     faults, frames, notes = Faults(), [], []
     for file in members(source):
         with faults.gathering():
-            read = read_dataset(KIND.name, file, COLUMNS, partial(_faults, file.name))
+            read = read_dataset(
+                KIND.name, file, COLUMNS, partial(_faults, file.name), foreign=PUBLISHED
+            )
             frames.append(_classified(read.table))
-            notes += [note for note in read.notes if NOT_READ not in note]
+            notes += [note for note in read.notes if not lists_unread(note)]
     faults.raise_any()
     held = pl.concat([frame.select("fund").unique() for frame in frames])["fund"]
     if held.is_duplicated().any():
-        raise refusal(source.name, f"has the fund {held.filter(held.is_duplicated())[0]} twice")
+        twice = held.filter(held.is_duplicated())[0]
+        raise refusal(source.name, Message("has the fund {fund} twice", fund=twice))
     positions = pl.concat(frames)
     parts = _parts(positions)
     notes.append(
-        f"{positions.height:,} positions of {len(held):,} funds make {parts.height:,} parts"
+        Message(
+            "{positions:,} positions of {funds:,} funds make {parts:,} parts",
+            positions=positions.height,
+            funds=len(held),
+            parts=parts.height,
+        )
     )
-    document = {"caveats": _caveats(positions)}
-    return Dataset(KIND.name, source.name, parts, document, tuple(dict.fromkeys(notes)))
+    dataset = Dataset(KIND.name, source.name, parts, {"caveats": []}, tuple(dict.fromkeys(notes)))
+    return with_caveats(dataset, _caveats(positions))
 
 
 def _field(name: str) -> pl.Expr:
@@ -131,7 +144,7 @@ def _classified(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def _faults(name: str, table: pl.DataFrame) -> Iterator[Fault]:
-    def broken(where: pl.Expr, field: str, cause: str | pl.Expr) -> list[Fault]:
+    def broken(where: pl.Expr, field: str, cause: str) -> list[Fault]:
         return row_faults(table, name, where, _FIELDS[field].name, cause)
 
     frame = _classified(table)
@@ -140,18 +153,27 @@ def _faults(name: str, table: pl.DataFrame) -> Iterator[Fault]:
         return pl.lit(frame.select(where).to_series())
 
     yield from broken(marked(~col("cic").str.contains(cic.PATTERN)), "cic", cic.NOT_A_CODE)
-    yield from broken(marked(~_KNOWN_CURRENCY), "currency", "is not an ISO 4217 currency code")
+    yield from broken(marked(~_KNOWN_CURRENCY), "currency", NOT_A_CURRENCY)
     unrated = ~col("rating").is_in(list(credit_steps(frame["rating"])))
-    yield from broken(marked(unrated), "rating", "is not a step from 0 to 6, or 9 for unrated")
+    yield from broken(
+        marked(unrated), "rating", Message("is not a step from 0 to 6, or 9 for unrated")
+    )
     undated = marked(_BOND & col("duration").is_null()) & _field("maturity").is_null()
-    yield from broken(undated, "duration", "is required for a bond that has no maturity date")
+    yield from broken(
+        undated, "duration", Message("is required for a bond that has no maturity date")
+    )
     other = col("date") != col("date").first().over("fund")
-    yield from broken(marked(other), "date", "is a second date for this fund; keep one")
+    yield from broken(marked(other), "date", Message("is a second date for this fund; keep one"))
     total = _field("weight").sum().over(_field("fund"))
     whole = _field("weight").null_count().over(_field("fund")) == 0
     off = _field("fund").is_first_distinct() & whole & ((total - 1).abs() > TOLERANCE)
-    cause = pl.format("has weights that add up to {}, not 1", total.round(4))
-    yield from broken(off & (_field("fund").null_count() == 0), "fund", cause)
+    yield from row_faults(
+        table.with_columns(total=total.round(4)),
+        name,
+        off & (_field("fund").null_count() == 0),
+        _FIELDS["fund"].name,
+        lambda row: Message("has weights that add up to {total:g}, not 1", total=row["total"]),
+    )
 
 
 def _parts(positions: pl.DataFrame) -> pl.DataFrame:
@@ -175,31 +197,68 @@ def _parts(positions: pl.DataFrame) -> pl.DataFrame:
     return kept.with_columns((col("weight") / col("weight").sum().over("fund")).round(14))
 
 
-def _caveats(positions: pl.DataFrame) -> list[str]:
-    floating = _BOND & (col("spread_duration").abs() > col("duration") + 1)
-    losses = {
-        "Derivatives count as cash in euros at their market value: neither their hedge nor their "
-        "leverage is seen": cic.IS_DERIVATIVE,
-        "Funds within funds, structured notes, securitisations, mortgages and other assets count "
-        "as type 2 equity": col("opaque"),
-        "Short positions and debts are netted against like assets, or else against the whole fund, "
-        "which hides leverage": (col("weight") < 0) & ~cic.IS_DERIVATIVE,
-        "Bonds with no duration (field 90) take their years to maturity": col("estimated"),
-        "Bonds whose credit sensitivity (field 92) exceeds their duration by over a year have too "
-        "low a spread charge": floating,
-        "Supranational, regional and local bonds are exempt from spread risk, as EEA states "
-        "are": cic.EXEMPT_IF_LISTED,
-        "Government bonds with no issuer country (field 52), or of CIC 19, count as corporate": (
-            _BOND & (cic.credit_category().is_null() | cic.OTHER_PUBLIC)
-        ),
-    }
-    found = []
-    for text, where in losses.items():
+def _caveats(positions: pl.DataFrame) -> Iterator[str]:
+    def concerned(where: pl.Expr) -> Iterator[dict[str, Any]]:
         shares = positions.filter(where).group_by("fund").agg(col("weight").abs().sum().round(6))
-        if shares.height:
-            fund, share = shares.sort("weight", "fund").row(-1)
-            found.append(f"{text} (funds concerned: {shares.height}; most, {share:.1%} of {fund})")
-    return found
+        for fund, share in shares.sort("weight", "fund").tail(1).iter_rows():
+            yield {"count": shares.height, "share": share, "fund": fund}
+
+    for funds in concerned(cic.IS_DERIVATIVE):
+        yield Finding(
+            "fund_derivatives",
+            "note",
+            "Derivatives count as cash in euros at their market value: neither their hedge nor "
+            "their leverage is seen (funds concerned: {count}; most, {share:.1%} of {fund}).",
+            **funds,
+        )
+    for funds in concerned(col("opaque")):
+        yield Finding(
+            "fund_not_looked_through",
+            "note",
+            "Funds within funds, structured notes, securitisations, mortgages and other assets "
+            "count as type 2 equity (funds concerned: {count}; most, {share:.1%} of {fund}).",
+            **funds,
+        )
+    for funds in concerned((col("weight") < 0) & ~cic.IS_DERIVATIVE):
+        yield Finding(
+            "fund_short_positions",
+            "note",
+            "Short positions and debts are netted against like assets, or else against the whole "
+            "fund, which hides leverage (funds concerned: {count}; most, {share:.1%} of {fund}).",
+            **funds,
+        )
+    for funds in concerned(col("estimated")):
+        yield Finding(
+            "fund_duration_missing",
+            "note",
+            "Bonds with no duration (field 90) take their years to maturity (funds concerned: "
+            "{count}; most, {share:.1%} of {fund}).",
+            **funds,
+        )
+    for funds in concerned(_BOND & (col("spread_duration").abs() > col("duration") + 1)):
+        yield Finding(
+            "fund_floating_duration",
+            "note",
+            "Bonds whose credit sensitivity (field 92) exceeds their duration by over a year have "
+            "too low a spread charge (funds concerned: {count}; most, {share:.1%} of {fund}).",
+            **funds,
+        )
+    for funds in concerned(cic.EXEMPT_IF_LISTED):
+        yield Finding(
+            "fund_public_bonds_exempt",
+            "note",
+            "Supranational, regional and local bonds are exempt from spread risk, as EEA states "
+            "are (funds concerned: {count}; most, {share:.1%} of {fund}).",
+            **funds,
+        )
+    for funds in concerned(_BOND & (cic.credit_category().is_null() | cic.OTHER_PUBLIC)):
+        yield Finding(
+            "fund_public_bonds_as_corporate",
+            "note",
+            "Government bonds with no issuer country (field 52), or of CIC 19, count as corporate "
+            "(funds concerned: {count}; most, {share:.1%} of {fund}).",
+            **funds,
+        )
 
 
 def looked_through(assets: Dataset, funds: Dataset, date: datetime.date) -> Dataset:
@@ -212,21 +271,33 @@ def looked_through(assets: Dataset, funds: Dataset, date: datetime.date) -> Data
         assets.name,
         described & ((col("asset_type") != "fund") | col("equity_share").is_not_null()),
         "holding_id",
-        f"is described by {funds.name}, so it must be a fund whose four shares are blank",
+        Message(
+            "is described by {file}, so it must be a fund whose four shares are blank",
+            file=funds.name,
+        ),
     )
     faults += row_faults(
         holdings,
         assets.name,
         described & (col("asset_type") == "fund") & ~col("category").is_in(["type1", "type2"]),
         "category",
-        f"would be lost, since {funds.name} gives the fund's categories; leave it blank",
+        Message(
+            "would be lost, since {file} gives the fund's categories; leave it blank",
+            file=funds.name,
+        ),
     )
     if holdings.filter(described).is_empty():
-        cause = f"describes no fund of {assets.name}: field 1 must equal a holding_id"
+        cause = Message(
+            "describes no fund of {file}: field 1 must equal a holding_id", file=assets.name
+        )
         faults.append(Fault(funds.name, cause))
     for fund, dated in parts.select("holding_id", "date").unique(maintain_order=True).iter_rows():
         if abs((date - dated).days) > OLDEST_DAYS:
-            cause = f"is dated {dated}, over a year from the valuation date, {date}"
+            cause = Message(
+                "is dated {dated}, over a year from the valuation date, {date}",
+                dated=dated,
+                date=date,
+            )
             faults.append(Fault(funds.name, cause, value=fund))
     if faults:
         raise InputError(*faults)

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import itertools
 import math
 import re
 import zipfile
@@ -14,8 +15,9 @@ import polars as pl
 
 from perenne.datasets import Source
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.reading.files import ARCHIVE_ERRORS, check_expansion, refusal
+from perenne.formats.reading.files import ARCHIVE_ERRORS, check_expansion, damaged, refusal
 from perenne.formats.reading.sheets import Sheet, sheets
+from perenne.messages import Message
 
 SPOT_RANGE = (-0.1, 0.25)
 MATURITIES = 150
@@ -37,7 +39,7 @@ Rows = Sequence[tuple[Any, ...]]
 class TermStructures:
     """`table` has `maturity`, `spot` and, if published, `spot_with_va`. Parameters are decimals."""
 
-    date: datetime.date
+    date: datetime.date | None
     table: pl.DataFrame
     parameters: dict[str, float]
 
@@ -64,7 +66,8 @@ def out_of_monthly_zip(source: Source) -> Source:
                 if re.search(pattern, member.filename, re.I) and "__MACOSX" not in member.filename
             ]
             if len(found) > 1:
-                raise refusal(source.name, f"holds {len(found)} curve workbooks; give one of them")
+                cause = Message("holds {count} curve workbooks; give one of them", count=len(found))
+                raise refusal(source.name, cause)
             if found:
                 check_expansion(source.name, len(source.content), found[0].file_size)
                 with archive.open(found[0]) as stream:
@@ -73,7 +76,7 @@ def out_of_monthly_zip(source: Source) -> Source:
     except InputError:
         raise
     except ARCHIVE_ERRORS as error:
-        raise refusal(source.name, f"is a damaged or protected archive: {error}") from error
+        raise damaged(source.name, error) from error
     return source
 
 
@@ -91,7 +94,7 @@ def read_term_structures(source: Source) -> TermStructures:
     faults = Faults()
     spots: dict[str, list[float]] = {}
     parameters: dict[str, float] = {}
-    dates = set()
+    dates: set[datetime.date] = set()
     for name, column in zip(_SPOT_SHEETS, ("spot", "spot_with_va"), strict=True):
         if name not in found:
             continue
@@ -99,18 +102,19 @@ def read_term_structures(source: Source) -> TermStructures:
             sheet = found[name]
             rows = sheet.cells().rows()
             cells = _labelled(sheet, rows, "Euro")
-            dates.add(_date(sheet, cells))
+            dates.update(_identifier_dates(cells))
             spots[column] = _series(sheet, cells, MATURITIES, SPOT_RANGE)
             if column == "spot":
                 parameters |= _parameters(sheet, cells, ("ufr", "alpha", "cra"))
             else:
                 parameters |= _adjustments(sheet, rows, cells)
     if len(dates) > 1:
-        listed = " and ".join(map(str, sorted(dates)))
-        faults.add(Fault(source.name, f"has curves of different dates: {listed}"))
+        cause = Message("has curves of different dates: {dates:and}", dates=sorted(dates))
+        faults.add(Fault(source.name, cause))
     faults.raise_any()
     table = pl.DataFrame({"maturity": pl.int_range(1, MATURITIES + 1, eager=True), **spots})
-    return TermStructures(dates.pop(), table, parameters)
+    date = dates.pop() if dates else _menu_date(found) or _date_in(source.name)
+    return TermStructures(date, table, parameters)
 
 
 def read_vectors(source: Source) -> Vectors:
@@ -121,13 +125,13 @@ def read_vectors(source: Source) -> Vectors:
         if name in found:
             with faults.gathering():
                 sheet = found[name]
-                cells = _labelled(sheet, sheet.cells().rows(), "EUR", labels_beside=True)
+                cells = _labelled(sheet, sheet.cells().rows(), "EUR", in_pairs=True)
                 count = max((int(label) for _, label, _ in cells if label.isdecimal()), default=1)
                 vectors[name] = _series(sheet, cells, min(count, MATURITIES), (-1e6, 1e6))
     faults.raise_any()
-    stamp = re.search(r"(?<!\d)(20\d\d)[-_]?(\d\d)[-_]?(\d\d)(?!\d)", source.name)
-    date = _real_date(*stamp.groups()) if stamp else None
-    return Vectors(date, vectors[_VECTOR_SHEETS[0]], vectors.get(_VECTOR_SHEETS[1]))
+    return Vectors(
+        _date_in(source.name), vectors[_VECTOR_SHEETS[0]], vectors.get(_VECTOR_SHEETS[1])
+    )
 
 
 _Cells = list[tuple[int, str, str]]
@@ -138,30 +142,49 @@ def _by_name(source: Source) -> dict[str, Sheet]:
     return {sheet.name.strip().lower(): sheet for sheet in sheets(source)}
 
 
-def _labelled(sheet: Sheet, rows: Rows, heading: str, labels_beside: bool = False) -> _Cells:
-    """Labels are in the column before the heading's, or else in the one that counts the years."""
+def _labelled(sheet: Sheet, rows: Rows, heading: str, in_pairs: bool = False) -> _Cells:
+    """Labels are in the column that counts the years.
+
+    `in_pairs`, each curve has its own such column, and its heading may be one column astray.
+    """
     for index, row in enumerate(rows[:20]):
         names = [(cell or "").strip().lower() for cell in row[:-1]]
-        if heading.lower() in names[1:]:
-            column = names.index(heading.lower(), 1)
-            below = rows[index + 1 :]
-            counting = (at for at in range(column) if any(row[at] == "1" for row in below))
-            labels = column - 1 if labels_beside else next(counting, column - 1)
-            return [
-                (row[-1], (row[labels] or "").strip().lower(), (row[column] or "").strip())
-                for row in below
-            ]
-    raise refusal(sheet.source, f'has no column "{heading}" in sheet "{sheet.name}"')
-
-
-def _date(sheet: Sheet, cells: _Cells) -> datetime.date:
-    """From the curve's identifier, such as EUR_31_12_2025_SWP_LLP_20_EXT_40_UFR_3.30."""
-    for _, _, value in cells:
-        stamp = re.match(r"EUR_(\d\d?)_(\d\d?)_(\d{4})(?!\d)", value)
-        if stamp and (date := _real_date(*stamp.groups()[::-1])):
-            return date
-    cause = f'has no dated identifier, such as EUR_31_12_2025_SWP, in sheet "{sheet.name}"'
+        if heading.lower() not in names:
+            continue
+        column, below = names.index(heading.lower()), rows[index + 1 :]
+        counting = [at for at in range(len(names) - 1) if _counts([row[at] for row in below])]
+        labels = min(counting, default=max(column - 1, 0))
+        if in_pairs:
+            near = (at for at in (column - 1, column - 2, column) if at in counting)
+            labels = next(near, max(column - 1, 0))
+            column = min(labels + 1, len(names) - 1)
+        return [
+            (row[-1], (row[labels] or "").strip().lower(), (row[column] or "").strip())
+            for row in below
+        ]
+    cause = Message('has no column "{name}" in sheet "{sheet}"', name=heading, sheet=sheet.name)
     raise refusal(sheet.source, cause)
+
+
+def _counts(cells: list[str | None]) -> bool:
+    return ("1", "2") in itertools.pairwise(cells)
+
+
+def _identifier_dates(cells: _Cells) -> list[datetime.date]:
+    """From the curve's identifier, such as EUR_31_12_2025_SWP_LLP_20. Some months have none."""
+    stamps = (re.match(r"EUR?_(\d\d?)_(\d\d?)_(\d{4})(?!\d)", value) for _, _, value in cells)
+    return [date for stamp in stamps if stamp and (date := _real_date(*stamp.groups()[::-1]))]
+
+
+def _menu_date(found: dict[str, Sheet]) -> datetime.date | None:
+    menu = found["main_menu"].head if "main_menu" in found else []
+    said = (cell for row in menu for cell in row if "curves as of" in cell.lower())
+    return _date_in(next(said, ""))
+
+
+def _date_in(text: str) -> datetime.date | None:
+    stamp = re.search(r"(?<!\d)(20\d\d)[-_]?(\d\d)[-_]?(\d\d)(?!\d)", text)
+    return _real_date(*stamp.groups()) if stamp else None
 
 
 def _real_date(year: str, month: str, day: str) -> datetime.date | None:
@@ -178,8 +201,9 @@ def _number(sheet: Sheet, row: int, text: str, bounds: tuple[float, float]) -> f
         value = math.nan
     if bounds[0] <= value <= bounds[1]:
         return value
-    cause = "is not a number" if math.isnan(value) else "is not between {:g} and {:g}"
-    cause = cause.format(*bounds) if text else "is blank"
+    cause = Message("is not between {low:g} and {high:g}", low=bounds[0], high=bounds[1])
+    if math.isnan(value):
+        cause = Message("is not a number") if text else Message("is blank")
     raise InputError(Fault(sheet.source, cause, row, f'euro of "{sheet.name}"', text or None))
 
 
@@ -190,13 +214,20 @@ def _series(sheet: Sheet, cells: _Cells, count: int, bounds: tuple[float, float]
     for row, label, text in cells:
         if label.isdecimal():
             if int(label) in values:
-                faults.add(Fault(sheet.source, "is repeated", row, f'of "{sheet.name}"', label))
+                faults.add(
+                    Fault(sheet.source, Message("is repeated"), row, f'of "{sheet.name}"', label)
+                )
             values[int(label)] = math.nan
             with faults.gathering():
                 values[int(label)] = _number(sheet, row, text, bounds)
     years = range(1, count + 1)
     if missing := [year for year in years if year not in values]:
-        cause = f'lacks {len(missing)} maturities in sheet "{sheet.name}", from {missing[0]} years'
+        cause = Message(
+            'lacks {count} maturities in sheet "{sheet}", from {first} years',
+            count=len(missing),
+            sheet=sheet.name,
+            first=missing[0],
+        )
         faults.add(Fault(sheet.source, cause))
     faults.raise_any()
     return [values[year] for year in years]
@@ -219,7 +250,8 @@ def _adjustments(sheet: Sheet, rows: Rows, euro: _Cells) -> dict[str, float]:
     name = _PARAMETERS["va"][0]
     adjustments = _parameters(sheet, euro, ("va",))
     if not adjustments:
-        raise refusal(sheet.source, f'has no euro value on the row "VA" of sheet "{sheet.name}"')
+        cause = Message('has no euro value on the row "VA" of sheet "{sheet}"', sheet=sheet.name)
+        raise refusal(sheet.source, cause)
     try:
         french = _parameters(sheet, _labelled(sheet, rows, "France"), ("va",))
     except InputError:

@@ -12,6 +12,7 @@ from perenne.formats.reading.cells import plain
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.headers import find_header
 from perenne.formats.reading.tables import has_columns, read_dataset, repeat_faults, row_faults
+from perenne.messages import Message
 
 # fmt: off
 COLUMNS = (
@@ -23,9 +24,9 @@ COLUMNS = (
            aliases=("member", "company", "ticker")),
     Column("climate_class", "text", "For ordered calibrations and trends", default="neutral",
            choices=("green", "neutral", "brown"),
-           synonyms=(("vert", "green"), ("neutre", "neutral"), ("brun", "brown"))),
+           synonyms=(("vert", "green"), ("neutre", "neutral"), ("brun", "brown")), hint="climat"),
     Column("volatility", "rate", "Replaces the estimate", minimum=0.001, maximum=1,
-           aliases=("volatilite",)),
+           aliases=("volatilite",), hint=r"\bvol(atilit[ye])?\b"),
     Column("carbon_correlation", "rate", "Replaces the estimate", minimum=-0.99, maximum=0.99),
 )
 PAIR_COLUMNS = (
@@ -50,9 +51,11 @@ def _sector_faults(name: str, frame: pl.DataFrame) -> Iterator[Fault]:
     yield from repeat_faults(_with_series(frame), name, ["series"])
     for column in ("climate_class", "volatility", "carbon_correlation"):
         differs = pl.col(column) != pl.col(column).drop_nulls().first().over("sector")
-        yield from row_faults(frame, name, differs, column, "differs from its sector's first row")
+        yield from row_faults(
+            frame, name, differs, column, Message("differs from its sector's first row")
+        )
     weightless = (pl.col("weight") == 0) & (pl.col("weight").sum().over("sector") == 0)
-    cause = "leaves its sector without any weight"
+    cause = Message("leaves its sector without any weight")
     yield from row_faults(frame, name, weightless, "weight", cause)
 
 
@@ -67,7 +70,7 @@ def read_correlations(source: Source) -> Dataset:
         headers = set(map(plain, header.others))
         names = [name for name in labels.unique(maintain_order=True) if plain(name) in headers]
         if len(names) < labels.n_unique():
-            cause = "needs the columns other and correlation, or a column for each sector"
+            cause = Message("needs the columns other and correlation, or a column for each sector")
             raise InputError(Fault(source.name, cause, header.row))
         columns = [Column(name, "rate", "", minimum=-1, maximum=1) for name in names]
         dataset = read_dataset("sector_correlations", source, (PAIR_COLUMNS[0], *columns))
@@ -75,7 +78,7 @@ def read_correlations(source: Source) -> Dataset:
             names, index=["sector", ROW], variable_name="other", value_name="correlation"
         ).drop_nulls("correlation")
     if pairs.is_empty():
-        raise InputError(Fault(source.name, "holds no correlation"))
+        raise InputError(Fault(source.name, Message("holds no correlation")))
     first, second, value = pl.col("sector"), pl.col("other"), pl.col("correlation")
     pairs = pairs.select(
         pl.min_horizontal(first, second).alias("sector"),
@@ -84,10 +87,20 @@ def read_correlations(source: Source) -> Dataset:
         ROW,
     )
     broken = partial(row_faults, pairs, source.name)
-    faults = broken((first == second) & (value != 1), "correlation", "is on the diagonal, not 1")
+    faults = broken(
+        (first == second) & (value != 1), "correlation", Message("is on the diagonal, not 1")
+    )
     differs = (value - value.first().over(first, second)).abs() > 1e-9
-    mismatch = pl.format("differs from the other figure for {} and {}", first, second)
-    if faults := faults + broken(differs, "correlation", mismatch):
+    faults += broken(
+        differs,
+        "correlation",
+        lambda row: Message(
+            "differs from the other figure for {one} and {other}",
+            one=row["sector"],
+            other=row["other"],
+        ),
+    )
+    if faults:
         raise InputError(*faults)
     distinct = pairs.filter(first != second).unique(["sector", "other"], keep="first")
     return replace(dataset, table=distinct.sort("sector", "other"))

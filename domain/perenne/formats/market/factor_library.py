@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from perenne.datasets import Source
 from perenne.formats.reading.cells import plain
 from perenne.formats.reading.files import decoded_text, refusal, unpacked
+from perenne.messages import Message
 
 MISSING = (-99.99, -999.0)
 
@@ -44,8 +45,11 @@ def library_table(source: Source) -> LibraryTable:
         returns = [title for title in titles if re.search("(?i)return|factor|weighted --", title)]
         found = [title for title in returns if plain(title) == plain(wanted)]
         if not found:
-            offered = "; ".join(returns) or "only one, without a title"
-            raise refusal(source.name, f'has no table of returns "{wanted}"; it has {offered}')
+            offered = "; ".join(returns) or Message("only one, without a title")
+            cause = Message(
+                'has no table of returns "{title}"; it has {titles}', title=wanted, titles=offered
+            )
+            raise refusal(source.name, cause)
         chosen = titles.index(found[0])
     table = tables[chosen]
     above = "\n" * text.count("\n", 0, table.start())

@@ -1,6 +1,7 @@
 """Dated series of prices, returns or rates, long or wide, in either order of dates."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -14,25 +15,47 @@ from perenne.formats.market.factor_library import (
     is_library_file,
     library_table,
 )
-from perenne.formats.reading.cells import DAY_FIRST, Parsed, date_orders, parse_dates, trimmed
-from perenne.formats.reading.columns import Column
+from perenne.formats.market.vendors import (
+    BESIDE_A_CLOSE,
+    closing_column,
+    is_titled,
+    periods_across,
+    series_of,
+    stacked_header,
+)
+from perenne.formats.reading.cells import plain
+from perenne.formats.reading.columns import PUBLISHED, Column, Foreign
+from perenne.formats.reading.dates import are_dates, period_ends
 from perenne.formats.reading.files import refusal
-from perenne.formats.reading.headers import Header, find_header
-from perenne.formats.reading.tables import read_table, repeat_faults, row_faults
+from perenne.formats.reading.headers import Header, find_header, find_headers, settle_unit
+from perenne.formats.reading.sheets import quoted
+from perenne.formats.reading.tables import read_table, repeat_faults
+from perenne.formats.reading.wide import LABEL, read_wide
+from perenne.messages import Message
 
 # fmt: off
-DATE = Column("date", "text", "A day, a month (2024-03), 2024-Q1 or a year", required=True,
-              aliases=("month", "mois", "period", "periode", "quarter", "trimestre"))
+DATE = Column("date", "text", "A day, a month, a quarter or a year", required=True, periods=True,
+              aliases=("month", "mois", "period", "periode", "quarter", "trimestre"),
+              fallbacks=("observation date", "time period", "dates", "datetime", "jour", "seance",
+                         "date de cotation", "date de valeur"))
 SERIES = Column("series", "text", "The name of the series, in a long table", required=True,
-                aliases=("serie", "stock", "ticker", "symbol", "name", "nom", "sector", "secteur"))
+                aliases=("serie", "stock", "ticker", "symbol", "name", "nom", "sector", "secteur"),
+                fallbacks=("key", "series key", "idbank"))
 MEASURES = (
-    Column("price", "number", "A price or an index", aliases=("prix", "cours", "close")),
-    Column("return", "rate", "The period's simple return", aliases=("returns", "rendement")),
-    Column("value", "rate", "A price, a return or a rate", aliases=("valeur",)),
+    Column("price", "number", "A price or an index", aliases=("prix", "cours", "close"),
+           quoted=True),
+    Column("return", "rate", "The period's simple return", aliases=("returns", "rendement"),
+           quoted=True),
+    Column("value", "rate", "A price, a return or a rate", aliases=("valeur",),
+           fallbacks=("obs value",), quoted=True),
 )
 FREQUENCY = Column("frequency", "text", "Not used: the dates show it", aliases=("frequence",))
 # fmt: on
-_QUOTE_COLUMNS = {"open", "high", "low"}
+_ALL_CONVERTED = Message("Every series was converted to decimals")
+_OF_THE_LIBRARY = "data library, as returns in per cent"
+_CONVERTED = "Converted to decimals: {names}"
+_COLUMNS = (DATE, SERIES, FREQUENCY, *MEASURES)
+_BESIDE = (Foreign("^(time period|codes?)$"),)
 
 
 def read_history(source: Source) -> Dataset:
@@ -42,105 +65,145 @@ def read_history(source: Source) -> Dataset:
     """
     if is_library_file(source):
         return _read_library(library_table(source))
-    header = find_header(source, (DATE, SERIES, FREQUENCY, *MEASURES))
+    if not any(map(_is_plain, find_headers(source, _COLUMNS))):
+        if across := periods_across(source):
+            return _read_across(source, *across)
+        if stacked := stacked_header(source):
+            labels, closes = series_of(stacked)
+            return _read_wide(source, stacked, labels, "price" if closes else "value", PUBLISHED)
+    header = find_header(source, _COLUMNS)
+    mapped = [column for column in MEASURES if column.name in source.reading.columns]
+    if not mapped and (closing := closing_column(header)) is not None:
+        header.positions["price"] = closing
+        header.faults = [fault for fault in header.faults if fault.column != "price"]
+        settle_unit(header, MEASURES[0], "", source.reading)
+        mapped = [MEASURES[0]]
     measures = [column for column in MEASURES if column.name in header.positions]
-    quoted = _QUOTE_COLUMNS & {name.lower() for name in header.others}
-    if "series" in header.positions or (measures and (quoted or not header.others)):
-        if len(measures) != 1:
-            raise refusal(source.name, "needs exactly one of the columns price, return and value")
-        return _read_long(source, header, measures[0])
-    return _read_wide(source)
+    standard = plain(header.name_of("value")) == "obsvalue"
+    named = header.has("series") and plain(header.name_of("series")) != "key"
+    if mapped or standard or named or (measures and not header.others):
+        if len(mapped or measures) != 1:
+            cause = Message("needs exactly one of the columns price, return and value")
+            raise refusal(source.name, cause)
+        foreign = PUBLISHED if standard else (*_BESIDE, *BESIDE_A_CLOSE)
+        return _read_long(source, header, (mapped or measures)[0], foreign)
+    return _read_wide(source, header, _labels(header), "value", _BESIDE)
 
 
-def _read_long(source: Source, header: Header, measure: Column) -> Dataset:
-    named = "series" in header.positions
-    series = SERIES if named else replace(SERIES, required=False, default=measure.name)
-    measure = _numeric(header, header.names[header.positions[measure.name]], measure)
-    order = _date_order(header)
-    rules = partial(_faults, source.name, order, ["date", "series"])
-    table = read_table(source, (DATE, series, FREQUENCY, measure), rules)
-    frame = _dated(table.frame, order).rename({measure.name: "value"})
-    return _dataset(source.name, frame, measure.name, table.notes)
+def _is_plain(header: Header) -> bool:
+    """One row names the dates and each series."""
+    names = [name for name in header.names if name]
+    return "date" in header.positions and 1 < len(names) == len(set(names))
 
 
-def _read_wide(source: Source) -> Dataset:
-    header = find_header(source, (DATE, FREQUENCY))
-    names = [name for name in dict.fromkeys(header.others) if not header.holds_remarks(name)]
-    if not names or ROW in names:
-        raise refusal(source.name, 'needs a column for each series, none of them named "row"')
-    columns = [_numeric(header, name, Column(name, "rate", "One series")) for name in names]
-    order = _date_order(header)
-    rules = partial(_faults, source.name, order, ["date"])
-    table = read_table(source, (DATE, FREQUENCY, *columns), rules)
-    return _dataset(source.name, _stacked(_dated(table.frame, order), names), "value", table.notes)
+def _labels(header: Header) -> dict[int, str]:
+    keys = (header.positions.get(name) for name in ("date", "frequency"))
+    taken = {*keys, *header.filters.values(), *header.ignored}
+    return {
+        position: name
+        for position, name in enumerate(header.names)
+        if name and position not in taken and not header.holds_remarks(position)
+        if not re.fullmatch("timeperiod|codes?", plain(name))
+    }
 
 
-def _numeric(header: Header, name: str, column: Column) -> Column:
+def _figures(measure: Column) -> Column:
     """A column without per cent signs may hold prices, where 1,190 could have thousands."""
-    in_per_cent = "%" in name + header.first_cells(name)
-    return column if in_per_cent or column.name == "return" else replace(column, type="number")
+    return measure if measure.name == "return" else replace(measure, type="number")
 
 
-def _stacked(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
-    return pl.concat(frame.select("date", ROW, series=pl.lit(n), value=frame[n]) for n in names)
+def _repeats(name: str, key: list[str], frame: pl.DataFrame) -> list[Fault]:
+    return repeat_faults(frame.drop_nulls("date"), name, key)
 
 
-def _dataset(name: str, frame: pl.DataFrame, measure: str, notes: tuple[str, ...]) -> Dataset:
+def _read_long(
+    source: Source, header: Header, measure: Column, foreign: tuple[Foreign, ...]
+) -> Dataset:
+    for other in MEASURES:
+        if other is not measure:
+            header.positions.pop(other.name, None)
+    series = (
+        SERIES if header.has("series") else replace(SERIES, required=False, default=measure.name)
+    )
+    columns = (DATE, series, FREQUENCY, _figures(measure))
+    rules = partial(_repeats, source.name, ["date", "series"])
+    table = read_table(source, columns, rules, header=header, foreign=foreign)
+    frame = table.frame.rename({measure.name: "value"})
+    decimals = frame["series"].unique() if table.in_decimals else ()
+    return _dataset(source.name, frame, measure.name, table.notes, decimals)
+
+
+def _read_wide(
+    source: Source,
+    header: Header,
+    labels: dict[int, str],
+    measure: str,
+    foreign: tuple[Foreign, ...],
+) -> Dataset:
+    if not labels:
+        raise refusal(source.name, Message("needs a column for each series"))
+    rules = partial(_repeats, source.name, ["date"])
+    value = _figures(MEASURES[-1])
+    table = read_wide(source, header, (DATE, FREQUENCY), labels, value, rules, foreign=foreign)
+    frame = table.frame.rename({LABEL: "series"})
+    return _dataset(source.name, frame, measure, table.notes, sorted(table.in_decimals))
+
+
+def _read_across(source: Source, header: Header, labels: dict[int, str]) -> Dataset:
+    rules = partial(repeat_faults, source_name=source.name, key=["series"])
+    value = _figures(MEASURES[-1])
+    table = read_wide(source, header, (SERIES,), labels, value, rules, foreign=PUBLISHED)
+    frame = table.frame.with_columns(date=period_ends(table.frame[LABEL]))
+    decimals = frame["series"].unique() if len(table.in_decimals) == len(labels) else ()
+    return _dataset(source.name, frame, "value", table.notes, decimals)
+
+
+def _dataset(
+    name: str, frame: pl.DataFrame, measure: str, notes: Iterable[str], decimals: Collection[str]
+) -> Dataset:
     rows = frame.select("series", "date", "value", ROW).drop_nulls("value").sort("series", "date")
     if rows.is_empty():
-        raise refusal(name, "has a header but no value under it")
-    return Dataset("history", name, rows, {"measure": measure}, notes)
+        raise refusal(name, Message("has a header but no value under it"))
+    if len(decimals):
+        every = set(decimals) >= set(rows["series"].unique())
+        notes = [*notes, _ALL_CONVERTED if every else Message(_CONVERTED, names=quoted(decimals))]
+    return Dataset("history", name, rows, {"measure": measure}, tuple(notes))
 
 
-def _date_order(header: Header) -> tuple[str, frozenset[str]]:
-    """What the header declares of day and month, and what to assume if the cells do not show."""
-    usual = frozenset() if header.sheet.separator == "," else frozenset([DAY_FIRST])
-    return header.units.get("date", ""), usual
-
-
-def _parsed_dates(cells: pl.Series, order: tuple[str, frozenset[str]]) -> Parsed:
-    """A month, a quarter or a year stands for its last day."""
-    text = pl.col("date")
-    quarter = text.str.extract_groups(r"(?i)^([0-9]{4})[- ]?[QT]([1-4])$").struct
-    month = text.str.extract_groups(r"^([12][0-9]{3})[-/M]?(0[1-9]|1[0-2])$").struct
-    ends = pl.coalesce(
-        pl.date(quarter[0].cast(pl.Int32), quarter[1].cast(pl.Int32) * 3, 1),
-        pl.date(month[0].cast(pl.Int32), month[1].cast(pl.Int32), 1),
-        pl.date(text.str.extract(r"^([12][0-9]{3})$").cast(pl.Int32), 12, 1),
-    ).dt.month_end()
-    declared, usual = order
-    days = parse_dates(cells, frozenset([declared]) if declared else date_orders([cells]) or usual)
-    periods = cells.to_frame("date").select(ends)[:, 0]
-    return Parsed(periods.fill_null(days.values), days.causes)
-
-
-def _dated(frame: pl.DataFrame, order: tuple[str, frozenset[str]]) -> pl.DataFrame:
-    return frame.with_columns(date=_parsed_dates(frame["date"], order).values)
-
-
-def _faults(
-    name: str, order: tuple[str, frozenset[str]], key: list[str], frame: pl.DataFrame
-) -> Iterator[Fault]:
-    parsed = _parsed_dates(frame["date"], order)
-    unread = parsed.values.is_null() & frame["date"].is_not_null()
-    for cause, where in parsed.causes.items():
-        here = unread & where.fill_null(False)
-        yield from row_faults(frame, name, pl.lit(here), "date", cause)
-        unread &= ~here
-    yield from repeat_faults(frame.with_columns(date=parsed.values).drop_nulls("date"), name, key)
+def in_decimals(history: Dataset, series: str) -> bool:
+    """Whether a series was converted from a unit that its file gave, as the notes say."""
+    start = _CONVERTED.partition("{")[0]
+    listed = (note for note in history.notes if note.startswith(start))
+    library = any(note.endswith(_OF_THE_LIBRARY) for note in history.notes)
+    return (
+        library or _ALL_CONVERTED in history.notes or any(f'"{series}"' in note for note in listed)
+    )
 
 
 def _read_library(table: LibraryTable) -> Dataset:
-    dataset = _read_wide(table.source)
+    reading = table.source.reading
+    # The layout says that it is in per cent, so a reading that says so has nothing to add.
+    stated = {name for name, unit in reading.units.items() if unit == "per_cent"}
+    source = table.source.without_units(stated)
+    header = find_header(source, (DATE, FREQUENCY))
+    dataset = _read_wide(source, header, _labels(header), "return", ())
     known = dataset.table.filter(~pl.col("value").is_in(MISSING))
-    named = f'the table "{table.title}"' if table.title else "the first table"
-    notes = [f"Read {named} of Kenneth French's data library, as returns in per cent"]
+    notes = [
+        Message(
+            'Read the table "{title}" of Kenneth French\'s data library, as returns in per cent',
+            title=table.title,
+        )
+        if table.title
+        else Message(
+            "Read the first table of Kenneth French's data library, as returns in per cent"
+        )
+    ]
     if missing := dataset.table.height - known.height:
-        notes.append(f"Left out {missing:,} values that are marked as missing")
+        notes.append(Message("Left out {count:,} values that are marked as missing", count=missing))
     if table.others:
-        notes.append(f"Tables not read: {'; '.join(table.others)}")
+        notes.append(Message("Tables not read: {titles}", titles="; ".join(table.others)))
     returns = known.with_columns(pl.col("value") / 100)
-    return _dataset(dataset.name, returns, "return", tuple(notes))
+    return _dataset(dataset.name, returns, "return", notes, ())
 
 
 def _recognises(source: Source) -> bool:
@@ -150,15 +213,18 @@ def _recognises(source: Source) -> bool:
     """
     if is_library_file(source):
         return True
-    header = find_header(source, (DATE, SERIES, FREQUENCY))
-    at = header.positions.get("date")
-    if at not in (0, 1, len(header.names) - 1):
+    headers = [header for header in find_headers(source, _COLUMNS) if _is_plain(header)]
+    if not headers:
+        stacked = stacked_header(source)
+        # Years alone, under no name of ours, start many tables that are no history.
+        alone = stacked and not stacked.sheet.name and not stacked.top(0)[0].isdecimal()
+        telling = alone or (stacked and is_titled(stacked))
+        return bool(telling or periods_across(source))
+    header = headers[0]
+    at = header.positions["date"]
+    if at not in (0, 1, len(header.names) - 1) and not header.has("value"):
         return False
-    top = [row[at] for row in header.sheet.head[header.row :] if len(row) > at]
-    either_way = ("", frozenset([DAY_FIRST]))
-    dates = _parsed_dates(trimmed(pl.Series("date", top, pl.String)), either_way).values
-    figures = [name for name in header.others if not header.holds_remarks(name)]
-    if figures and dates.drop_nulls().n_unique() > 1:
+    if _labels(header) and are_dates(set(header.top(at)), periods=True).sum() > 1:
         return True
     # The top of a long table may hold a single date.
     return read_history(source).table["date"].n_unique() > 1

@@ -9,9 +9,10 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
-from perenne.formats.reading.columns import Column
+from perenne.formats.reading.columns import Column, Foreign
 from perenne.formats.reading.files import refusal
 from perenne.formats.reading.tables import has_columns, read_dataset, repeat_faults, row_faults
+from perenne.messages import Message
 
 OPEN_AGE = 130
 """The last age of a band such as 95+."""
@@ -36,6 +37,7 @@ COLUMNS = (
 # fmt: on
 
 _DEATHS = (pl.col("measure").str.to_lowercase() == "deaths") & (pl.col("metric") != "percent")
+_BOUNDS = (Foreign("^(upper|lower)$"),)
 _NO_BAND = r"(?i)standardi[sz]ed|neonatal|month|day"
 
 
@@ -44,12 +46,16 @@ def read_attributed_deaths(source: Source) -> Dataset:
 
     The metric `rate` comes out per person.
     """
-    dataset = read_dataset("attributed_deaths", source, COLUMNS, partial(_faults, source.name))
+    dataset = read_dataset(
+        "attributed_deaths", source, COLUMNS, partial(_faults, source.name), foreign=_BOUNDS
+    )
     kept = dataset.table.filter(_DEATHS & ~pl.col("age").str.contains(_NO_BAND))
     if kept["cause"].n_unique() > 1:
         kept = kept.filter(pl.col("cause").str.to_lowercase() == "all causes")
     if kept.is_empty():
-        raise refusal(source.name, "has no numbers or rates of deaths for all causes together")
+        raise refusal(
+            source.name, Message("has no numbers or rates of deaths for all causes together")
+        )
     bands = {label: band for label in kept["age"].unique() if (band := _band(label))}
     table = kept.select(
         "risk",
@@ -63,7 +69,12 @@ def read_attributed_deaths(source: Source) -> Dataset:
     )
     notes = list(dataset.notes)
     if left_out := dataset.table.height - table.height:
-        notes.append(f"{left_out} rows of other measures, metrics, causes or ages were left out")
+        notes.append(
+            Message(
+                "{count} rows of other measures, metrics, causes or ages were left out",
+                count=left_out,
+            )
+        )
     return replace(dataset, table=table, notes=tuple(notes))
 
 
@@ -83,10 +94,14 @@ def _band(label: str) -> tuple[int, int] | None:
 def _faults(name: str, rows: pl.DataFrame) -> Iterator[Fault]:
     bands = [label for label in rows["age"].drop_nulls().unique() if _band(label)]
     unknown = ~pl.col("age").is_in(bands) & ~pl.col("age").str.contains(_NO_BAND)
-    yield from row_faults(rows, name, unknown, "age", "is not an age band, such as 5-9 years")
+    yield from row_faults(
+        rows, name, unknown, "age", Message("is not an age band, such as 5-9 years")
+    )
     place = pl.col("location")
     other = place.is_first_distinct() & (place != place.first())
-    yield from row_faults(rows, name, other, "location", "is a second location; export only one")
+    yield from row_faults(
+        rows, name, other, "location", Message("is a second location; export only one")
+    )
     key = ["year", "measure", "location", "sex", "age", "cause", "risk", "metric"]
     yield from repeat_faults(rows, name, key)
 

@@ -10,6 +10,7 @@ from perenne.formats.reading.cells import decimal_marks, parse_numbers, plain, t
 from perenne.formats.reading.files import refusal
 from perenne.formats.reading.sheets import Sheet, sheets
 from perenne.formats.reading.tables import repeat_faults, row_faults
+from perenne.messages import Message
 
 _PER = 100_000
 
@@ -18,7 +19,9 @@ def read_death_probabilities(source: Source) -> Dataset:
     """Rows of `territory` (france or metropolitan), `sex`, `year`, `age` and `probability`."""
     found = _tables(source)
     if not found:
-        raise refusal(source.name, "has no sheet of quotients de mortalité by year and age")
+        raise refusal(
+            source.name, Message("has no sheet of quotients de mortalité by year and age")
+        )
     faults = Faults()
     frames = []
     for sheet, row in found:
@@ -28,9 +31,9 @@ def read_death_probabilities(source: Source) -> Dataset:
     table = pl.concat(frames)
     faults.extend(repeat_faults(table, source.name, ["year", "territory", "sex", "age"]))
     faults.raise_any()
-    notes = ["Read as INSEE's death probabilities per 100,000, by age reached in the year"]
+    notes = [Message("Read as INSEE's death probabilities per 100,000, by age reached in the year")]
     if years := table.filter("provisional")["year"].unique().sort().to_list():
-        notes.append(f"Provisional years: {', '.join(map(str, years))}")
+        notes.append(Message("Provisional years: {years}", years=years))
     return Dataset("death_probabilities", source.name, table.drop("provisional"), notes=(*notes,))
 
 
@@ -57,9 +60,11 @@ def _read_sheet(sheet: Sheet, row: int) -> pl.DataFrame:
     name = f"{sheet.source}, sheet {sheet.name}" if sheet.name else sheet.source
     title = _title(sheet, row)
     if "pour100000" not in title or "ageatteint" not in title:
-        raise refusal(name, "does not say that it is per 100,000 and by age reached in the year")
+        raise refusal(
+            name, Message("does not say that it is per 100,000 and by age reached in the year")
+        )
     if ("femmes" in title) == ("hommes" in title):
-        raise refusal(name, "has a title that names no single sex")
+        raise refusal(name, Message("has a title that names no single sex"))
     ages = {str(i): age for i, age in enumerate(map(_age, sheet.head[row - 1])) if age is not None}
     label = pl.col(str(max(int(next(iter(ages))) - 1, 0)))
     cells = (
@@ -81,12 +86,19 @@ def _read_sheet(sheet: Sheet, row: int) -> pl.DataFrame:
     faults = Faults()
     undated = frame.with_columns(year=cells["label"]).filter(frame["year"].is_null())
     faults.extend(
-        row_faults(undated, name, pl.col(ROW).is_first_distinct(), "year", "is not a year")
+        row_faults(undated, name, pl.col(ROW).is_first_distinct(), "year", Message("is not a year"))
     )
     shown = frame.with_columns(probability=written, valid=pl.col("probability").is_between(0, 1))
     wrong = pl.col("probability").is_not_null() & ~pl.col("valid").fill_null(False)
-    cause = pl.format("is not a number from 0 to 100,000, at age {}", "age")
-    faults.extend(row_faults(shown, name, wrong, "probability", cause))
+    faults.extend(
+        row_faults(
+            shown,
+            name,
+            wrong,
+            "probability",
+            lambda row: Message("is not a number from 0 to 100,000, at age {age}", age=row["age"]),
+        )
+    )
     faults.raise_any()
     return frame.drop_nulls("probability")
 

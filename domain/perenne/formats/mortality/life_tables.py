@@ -7,6 +7,7 @@ from perenne.errors import Faults
 from perenne.formats.reading.cells import parse_numbers, plain, trimmed
 from perenne.formats.reading.sheets import Sheet, sheets
 from perenne.formats.reading.tables import row_faults
+from perenne.messages import Message
 
 _SEXES = {"femmes": "F", "hommes": "M"}
 _PER = 100_000
@@ -35,7 +36,7 @@ def read_life_tables(source: Source) -> pl.DataFrame:
             sound = pl.col("value").is_between(0, 1) & pl.col("age").is_in(
                 [*map(float, range(131))]
             )
-            cause = f"is not a number of deaths per {_PER:,} at a whole age"
+            cause = Message("is not a number of deaths per 100,000 at a whole age")
             faults.extend(row_faults(frame, place, ~sound.fill_null(False), "qx", cause))
             name = f"INSEE-{sheet.name.strip()}".removesuffix("-")
             parts.append(frame.drop("qx").with_columns(table=pl.lit(name), sex=pl.lit(sex)))

@@ -1,4 +1,4 @@
-"""Numbers, dates and words as people type them. What could be read two ways is not guessed."""
+"""Numbers and words as people type them. What could be read two ways is not guessed."""
 
 import re
 import unicodedata
@@ -8,9 +8,13 @@ from functools import lru_cache
 
 import polars as pl
 
-DAY_FIRST, MONTH_FIRST = "day first", "month first"
+from perenne.formats.reading.files import reading_key
+from perenne.messages import Message
+
 EITHER_MARK = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 """A number such as 1,234, whose mark could set apart thousands or decimals."""
+
+NOT_FINITE = Message("is not a finite number")
 
 _CELL = pl.col("cell")
 _SPACES = r"[\s'’]"
@@ -19,27 +23,7 @@ _WRITTEN_WITH = {
     ".": r"^[+-]?([0-9]*(\.[0-9]*)?([eE][+-]?[0-9]+)?|[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?)$",
     ",": r"^[+-]?([0-9]*(,[0-9]*)?([eE][+-]?[0-9]+)?|[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?)$",
 }
-_CLOCK = r"[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?( ?[AP]M)?(Z| ?UTC|[+-][0-9:]{2,5})?"
-# SAS puts a colon before the time, and Db2 writes 2025-12-31-00.00.00.000000.
-_TIME = rf"([T :]{_CLOCK}|-[0-9]{{2}}\.[0-9]{{2}}\.[0-9]{{2}}\.[0-9]+)$"
 _SIGNIFICANT = re.compile(r"[^\W_]+|[%‰$£]|(?<=\d)[.,](?=\d)|^-(?=\d)")
-_YEAR_LAST = r"^([0-9]{1,2})[-/. ]([0-9]{1,2})[-/. ]([0-9]{4})$"
-_MONTHS = (
-    "jan|janv|janvier|january",
-    "feb|f[eé]v|f[eé]vr|f[eé]vrier|february",
-    "mar|mars|march",
-    "apr|avr|avril|april",
-    "may|mai",
-    "jun|juin|june",
-    "jul|juil|juillet|july",
-    "aug|ao[uû]t?|august",
-    "sept?|septembre|september",
-    "oct|octobre|october",
-    "nov|novembre|november",
-    "d[eé]c|d[eé]cembre|december",
-)
-_EXCEL_EPOCH = -25569  # 1899-12-30, in days since 1970
-_EXCEL_LAST_DAY = "2958465"  # the maturity of a perpetual bond in regulatory templates
 
 
 @dataclass(frozen=True)
@@ -55,6 +39,12 @@ def plain(text: str) -> str:
     """A header or a choice without its case, accents, spaces and punctuation."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(_SIGNIFICANT.findall(letters)).replace(",", ".")
+
+
+def words(text: str) -> str:
+    """A header as lower-case words without accents: "date d echeance" for `Date d'échéance`."""
+    apart = unicodedata.normalize("NFKD", re.sub("(?<=[a-z])(?=[A-Z])", " ", text))
+    return " ".join(re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", apart).casefold()))
 
 
 def trimmed(cells: pl.Series) -> pl.Series:
@@ -101,7 +91,7 @@ def parse_numbers(
         other = digits.str.contains(_WRITTEN_WITH["," if mark == "." else "."])
         other = (other & ~digits.str.contains(_WRITTEN_WITH[mark])).fill_null(False)
         rest = _parse_typed_numbers(cells.set(other, None), marks, rate)
-        cause = f'does not have the decimal mark "{mark}" that the reading gives'
+        cause = Message('does not have the decimal mark "{mark}" that the reading gives', mark=mark)
         return Parsed(rest.values, {cause: other} | rest.causes)
     values = cells.cast(pl.Float64, strict=False)
     if values.null_count() == cells.null_count() and (rate or marks == {"."}):
@@ -118,7 +108,7 @@ def finite(values: pl.Series) -> Parsed:
     broken = ~values.is_finite()
     if not broken.any():
         return Parsed(values)
-    return Parsed(values.set(broken.fill_null(False), None), {"is not a finite number": broken})
+    return Parsed(values.set(broken.fill_null(False), None), {NOT_FINITE: broken})
 
 
 def _parse_typed_numbers(cells: pl.Series, marks: frozenset[str], rate: bool) -> Parsed:
@@ -164,74 +154,19 @@ def _parse_typed_numbers(cells: pl.Series, marks: frozenset[str], rate: bool) ->
     frame = frame.with_columns(
         value=value.otherwise(hundredths if rate else None), undecided=undecided
     )
-    either_way = "could have thousands or decimals; set the reading's decimal to point or comma"
+    either_way = Message(
+        "could have thousands or decimals; set {key} to point or comma", key=reading_key("decimal")
+    )
+    percentage = Message("is a percentage, which this column does not take")
     return Parsed(
         finite(frame["value"]).values,
         {
             either_way: frame["undecided"],
-            "is a percentage, which this column does not take": frame["per_cent"] & (not rate),
-            "is not a finite number": ~cells.cast(pl.Float64, strict=False).is_finite(),
-            "is not a number (letter O in place of a zero?)": cells.str.contains(
+            percentage: frame["per_cent"] & (not rate),
+            NOT_FINITE: ~cells.cast(pl.Float64, strict=False).is_finite(),
+            Message("is not a number (letter O in place of a zero?)"): cells.str.contains(
                 r"^[0-9\s.,+-]*([0-9][Oo]|[Oo][0-9.,])[0-9Oo\s.,]*$"
             ),
-            "is not a number": cells.is_not_null(),
-        },
-    )
-
-
-def date_orders(columns: Iterable[pl.Series]) -> frozenset[str]:
-    """The orders of day and month that some cell proves: 31/12/2025 does, 01/02/2025 does not."""
-    orders = set()
-    for cells in columns:
-        parts = cells.str.replace(_TIME, "").str.extract_groups(_YEAR_LAST).struct.unnest()
-        first, second = (parts[:, position].cast(pl.Int32) for position in (0, 1))
-        orders |= {DAY_FIRST} if (first.is_between(13, 31) & (second <= 12)).any() else set()
-        orders |= {MONTH_FIRST} if (second.is_between(13, 31) & (first <= 12)).any() else set()
-    return frozenset(orders)
-
-
-def parse_dates(cells: pl.Series, orders: frozenset[str] = frozenset([DAY_FIRST])) -> Parsed:
-    """Trimmed text as dates. 01/02/2025 is read if `orders` holds exactly one order."""
-    distinct = cells.drop_nulls().unique()
-    text = _CELL.str.replace(_TIME, "").str.to_lowercase()
-    frame = distinct.to_frame("cell").with_columns(text=text)
-    text = pl.col("text")
-    if frame["text"].str.contains("[a-z]").any():
-        frame = frame.with_columns(text.str.replace(r"^([^0-9\s]+) ([0-9]{1,2}),? ", "$2 $1 "))
-        for month, names in enumerate(_MONTHS, start=1):
-            named = rf"^([0-9]{{1,2}})(?:er)?[-/ ]?(?:{names})\.?[-/ ]?([0-9]{{4}})$"
-            frame = frame.with_columns(text.str.replace(named, f"${{2}}-{month}-${{1}}"))
-
-    def date(pattern: str, iso: str) -> pl.Expr:
-        written = pl.when(text.str.contains(pattern)).then(text.str.replace(pattern, iso))
-        return written.str.to_date("%Y-%m-%d", strict=False)
-
-    day_first, month_first = date(_YEAR_LAST, "$3-$2-$1"), date(_YEAR_LAST, "$3-$1-$2")
-    undecided = (day_first != month_first) & (len(orders) != 1)
-    serial = text.str.extract(r"^([0-9]{4,6})([.,][0-9]+)?$").cast(pl.Int32)
-    value = pl.coalesce(
-        date(r"^([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})$", "$1-$2-$3"),
-        date(r"^((?:1[89]|2[01])[0-9]{2})([0-9]{2})([0-9]{2})$", "$1-$2-$3"),
-        pl.when(~undecided.fill_null(False)).then(
-            month_first if orders == {MONTH_FIRST} else day_first
-        ),
-        pl.when(text == _EXCEL_LAST_DAY).then(pl.date(9999, 12, 31)),
-        # A smaller number could be a year, and a larger one a year and a month.
-        pl.when(serial.is_between(2300, 110_000)).then((serial + _EXCEL_EPOCH).cast(pl.Date)),
-    )
-    frame = frame.select(
-        "cell",
-        value=pl.when(value.dt.year() >= 1000).then(value),
-        undecided=undecided,
-        short=text.str.contains(r"^[0-9]{1,2}[-/. ][^-/ ]+[-/. ][0-9]{2}$"),
-    )
-    read = cells.to_frame("cell").join(frame, on="cell", how="left", maintain_order="left")
-    either_way = "could be day first or month first; set the reading's dates to "
-    return Parsed(
-        read["value"],
-        {
-            either_way + "day_first or month_first": read["undecided"],
-            "has a two-digit year; write all four digits": read["short"],
-            "is not a date; write YYYY-MM-DD or DD/MM/YYYY": cells.is_not_null(),
+            Message("is not a number"): cells.is_not_null(),
         },
     )

@@ -13,6 +13,7 @@ from typing import Literal
 
 from perenne.datasets import Source
 from perenne.errors import Fault, InputError
+from perenne.messages import Message
 
 MAX_BYTES = 1_500_000_000
 """The largest file, once unpacked: five million policies at 300 bytes each."""
@@ -32,6 +33,8 @@ _MARKS = (
 )
 ARCHIVE_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
 
+READING_KEY = "the reading's {key}"
+
 FileFormat = Literal["text", "xlsx", "xls", "parquet"]
 
 
@@ -40,11 +43,21 @@ def refusal(name: str, cause: str) -> InputError:
     return InputError(Fault(name, cause))
 
 
+def reading_key(*path: str) -> Message:
+    """A key of the reading, for a message. A study puts `reading.<input>.` before it."""
+    return Message(READING_KEY, key=".".join(path))
+
+
+def damaged(name: str, error: Exception) -> InputError:
+    return refusal(name, Message("is a damaged or protected archive: {error}", error=str(error)))
+
+
 def unpacked(source: Source) -> bytes:
     """The content, out of its gzip wrapper or of a zip archive that holds one file."""
     content = source.content
     if len(content) > MAX_BYTES:
-        raise refusal(source.name, f"is larger than the limit of {MAX_BYTES:,} bytes")
+        cause = Message("is larger than the limit of {limit:,} bytes", limit=MAX_BYTES)
+        raise refusal(source.name, cause)
     try:
         if content.startswith(b"\x1f\x8b"):
             content = _gunzipped(source)
@@ -53,7 +66,7 @@ def unpacked(source: Source) -> bytes:
     except InputError:
         raise
     except ARCHIVE_ERRORS as error:
-        raise refusal(source.name, f"is a damaged or protected archive: {error}") from error
+        raise damaged(source.name, error) from error
     return content
 
 
@@ -81,7 +94,7 @@ def members(source: Source) -> list[Source]:
     except InputError:
         raise
     except ARCHIVE_ERRORS as error:
-        raise refusal(source.name, f"is a damaged or protected archive: {error}") from error
+        raise damaged(source.name, error) from error
     return found
 
 
@@ -109,14 +122,17 @@ def as_utf8(name: str, content: bytes, declared: str | None = None) -> tuple[byt
         try:
             content = content.decode(encoding).encode()
         except UnicodeError as error:
-            raise refusal(name, f"is not valid {encoding.upper()} text") from error
+            cause = Message("is not valid {encoding} text", encoding=encoding.upper())
+            raise refusal(name, cause) from error
     while content.startswith(codecs.BOM_UTF8):
         content = content[len(codecs.BOM_UTF8) :]
     content = content.rstrip(b"\x00\x1a")
     if content.startswith((b"RDX2", b"RDX3", b"RDA2", b"RDA3")):
-        raise refusal(name, "is an R data file, which is not read; export its table as CSV")
+        raise refusal(
+            name, Message("is an R data file, which is not read; export its table as CSV")
+        )
     if b"\x00" in content or content.startswith((b"%PDF", b"BZh9", b"\xfd7zXZ")):
-        raise refusal(name, "is not text, an Excel workbook or a Parquet file")
+        raise refusal(name, Message("is not text, an Excel workbook or a Parquet file"))
     if not content.isascii():
         try:
             # macOS may write é as e and an accent, which must not make another product or issuer.
@@ -139,7 +155,7 @@ def _from_windows(content: bytes) -> tuple[bytes, str]:
         lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
         content.decode(errors="surrogateescape"),
     )
-    return text.encode(), "mixed UTF-8 and Windows-1252"
+    return text.encode(), Message("mixed UTF-8 and Windows-1252")
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -159,7 +175,10 @@ def check_expansion(name: str, packed: int, size: int) -> None:
     """Refuse content that unpacks beyond the limits."""
     limit = min(MAX_BYTES, max(_ALWAYS_UNPACKED, MAX_EXPANSION * packed))
     if size > limit:
-        raise refusal(name, f"unpacks to more than the limit of {limit:,} bytes for its size")
+        cause = Message(
+            "unpacks to more than the limit of {limit:,} bytes for its size", limit=limit
+        )
+        raise refusal(name, cause)
 
 
 def _gunzipped(source: Source) -> bytes:
@@ -178,9 +197,10 @@ def _unzipped(name: str, content: bytes) -> bytes:
     if "xl/workbook.xml" in members:
         return content
     if "xl/workbook.bin" in members or "mimetype" in members:
-        raise refusal(name, "is a kind of workbook that is not read; save it as xlsx")
+        raise refusal(name, Message("is a kind of workbook that is not read; save it as xlsx"))
     if len(members) != 1:
-        raise refusal(name, f"is an archive of {len(members)} files; give the one to read")
+        cause = Message("is an archive of {count} files; give the one to read", count=len(members))
+        raise refusal(name, cause)
     inner = _extracted(archive, members[0])
     if inner.startswith(b"PK\x03\x04"):
         check_expansion(name, len(content), _unpacked_size(_listed(name, inner)[0]))
@@ -190,7 +210,10 @@ def _unzipped(name: str, content: bytes) -> bytes:
 def _listed(name: str, content: bytes) -> tuple[zipfile.ZipFile, list[str]]:
     """An archive that is within the limits, and the names of its files."""
     if content.count(b"PK\x01\x02") > MAX_MEMBERS:
-        raise refusal(name, f"is an archive of more than the limit of {MAX_MEMBERS:,} files")
+        cause = Message(
+            "is an archive of more than the limit of {limit:,} files", limit=MAX_MEMBERS
+        )
+        raise refusal(name, cause)
     archive = zipfile.ZipFile(io.BytesIO(content))
     check_expansion(name, len(content), _unpacked_size(archive))
     return archive, [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
@@ -210,3 +233,13 @@ def tabulated(source: Source, text: str) -> Source:
     table = io.StringIO()
     csv.writer(table).writerows(line.split() for line in text.split("\n"))
     return source.rewritten(table.getvalue())
+
+
+def aligned_table(source: Source, header: re.Pattern[bytes]) -> Source:
+    """As CSV, a file with this header whose cells spaces align; or else the file itself."""
+    content = unpacked(source)
+    start = content[:4000].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    found = header.search(start.replace(b"\r", b"\n"))
+    if file_format(content) != "text" or not found or b" " not in found[0].strip():
+        return source
+    return tabulated(source, decoded_text(source))

@@ -6,7 +6,7 @@ import itertools
 import re
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 
 import polars as pl
@@ -16,6 +16,7 @@ from perenne.errors import Fault, InputError
 from perenne.formats.reading.files import as_utf8, file_format, refusal, unpacked
 from perenne.formats.reading.parquet import check_unpacked_size
 from perenne.formats.reading.workbooks import MAX_CELLS, Workbook
+from perenne.messages import Message
 
 HEAD_ROWS = 100
 """How far down a header is looked for."""
@@ -25,6 +26,12 @@ MAX_COLUMNS = 5_000
 MAX_LINE = 1_000_000
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}
+_SEPARATOR_NAMES = {
+    ",": Message("commas"),
+    ";": Message("semicolons"),
+    "\t": Message("tabs"),
+    "|": Message("bars"),
+}
 _FULL_ROWS = 5
 _HEAD_BYTES = 1 << 20
 _POLARS_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
@@ -57,10 +64,26 @@ class Sheet(ABC):
         """For each of the `cells` of a workbook, whether it is a number. None for other files."""
         return None
 
+    def ends_mid_row(self, below: int) -> bool:
+        """The last line has no end and too few cells, in a file whose rows are otherwise full."""
+        return False
+
+    @property
+    def place(self) -> str:
+        """The file and the sheet, for a fault."""
+        return f'{self.source}, sheet "{self.name}"' if self.name else self.source
+
     def _check_size(self, rows: int, columns: int) -> None:
         if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
-            limits = f"{MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"
-            cause = f"has {rows:,} rows of {columns:,} columns; the limits are {limits}"
+            cause = Message(
+                "has {rows:,} rows of {columns:,} columns; the limits are {most_rows:,} rows, "
+                "{most_columns:,} columns and {most_cells:,} cells",
+                rows=rows,
+                columns=columns,
+                most_rows=MAX_ROWS,
+                most_columns=MAX_COLUMNS,
+                most_cells=MAX_CELLS,
+            )
             raise refusal(self.source, cause)
 
 
@@ -77,18 +100,21 @@ def sheets(source: Source) -> list[Sheet]:
         return opened
     chosen = [sheet for sheet in opened if sheet.name.strip() == wanted.strip()]
     if not chosen:
-        names = ", ".join(f'"{sheet.name}"' for sheet in opened if sheet.name) or "none"
-        raise refusal(source.name, f'has no sheet "{wanted}"; it has {names}')
+        names = quoted(sheet.name for sheet in opened if sheet.name) or [Message("none")]
+        cause = Message('has no sheet "{sheet}"; it has {names}', sheet=wanted, names=names)
+        raise refusal(source.name, cause)
     return chosen
 
 
-def with_header(source: Source, sheet: Sheet, row: int, names: list[str]) -> Source:
-    """A sheet as a file of its own, with other names on one row. Rows keep their numbers."""
+def cut_out(source: Source, sheet: Sheet, rows: Iterable[Sequence[str | None]]) -> Source:
+    """Rows of a sheet as a file of their own. Empty ones before them keep their numbers."""
     text = io.StringIO()
-    rows = sheet.cells(row).drop(ROW).rows()
-    writer = csv.writer(text, delimiter=sheet.separator or ",")
-    writer.writerows([*sheet.head[: row - 1], names, *rows])
+    csv.writer(text, delimiter=sheet.separator or ",", lineterminator="\n").writerows(rows)
     return source.rewritten(text.getvalue())
+
+
+def quoted(names: Iterable[str]) -> list[str]:
+    return [f'"{name}"' for name in names]
 
 
 def _open(name: str, content: bytes, reading: Reading) -> list[Sheet]:
@@ -111,9 +137,11 @@ class _WorkbookSheet(Sheet):
     def __init__(self, source: str, workbook: Workbook, name: str) -> None:
         super().__init__(source)
         self.name = name
-        self.description = f'sheet "{name}" of an Excel workbook'
+        self.description = Message('sheet "{name}" of an Excel workbook', name=name)
         if not workbook.shows_errors:
-            self.description += " (xls: an error value such as #N/A reads as blank)"
+            self.description = Message(
+                "{sheet} (xls: an error value such as #N/A reads as blank)", sheet=self.description
+            )
         self._workbook = workbook
 
     @cached_property
@@ -131,7 +159,7 @@ class _WorkbookSheet(Sheet):
 class _ParquetSheet(Sheet):
     """The column names stand for row 1, as they would in a spreadsheet."""
 
-    description = "a Parquet file"
+    description = Message("a Parquet file")
 
     def __init__(self, source: str, content: bytes) -> None:
         super().__init__(source)
@@ -141,7 +169,7 @@ class _ParquetSheet(Sheet):
             self._check_size(self._scan.select(pl.len()).collect().item(), len(self._schema))
             check_unpacked_size(source, content)
         except _POLARS_ERRORS as error:
-            raise refusal(source, "is a damaged Parquet file") from error
+            raise refusal(source, Message("is a damaged Parquet file")) from error
 
     @property
     def head(self) -> list[list[str]]:
@@ -162,7 +190,7 @@ class _ParquetSheet(Sheet):
             columns = itertools.starmap(column, enumerate(self._schema.dtypes()))
             frame = self._scan.select(columns).collect()
         except _POLARS_ERRORS as error:
-            raise refusal(self.source, "is a damaged Parquet file") from error
+            raise refusal(self.source, Message("is a damaged Parquet file")) from error
         if not below:
             frame = pl.concat([pl.DataFrame(self.head, frame.schema, orient="row"), frame])
         return _numbered(frame, 2 if below else 1).slice(max(below - 1, 0))
@@ -176,12 +204,16 @@ class _TextSheet(Sheet):
         self._content, encoding = as_utf8(source, content, reading.encoding)
         sample = self._content.lstrip(b"\n")[: 1 << 16].decode(errors="ignore")
         self.separator = _SEPARATORS[reading.separator] if reading.separator else _separator(sample)
-        word = next(word for word, sign in _SEPARATORS.items() if sign == self.separator)
-        self.description = f"{encoding} text separated by {word}s"
+        signs = _SEPARATOR_NAMES[self.separator]
+        self.description = Message(
+            "{encoding} text separated by {signs}", encoding=encoding, signs=signs
+        )
+        if "Windows" in encoding:
+            self.description = Message(
+                "{text} (if accents look wrong, set the reading's encoding)", text=self.description
+            )
         blanks = (sign.encode() for sign in ' \t"' if sign != self.separator)
         self.needs_trimming = any(x in self._content for x in blanks) or not self._content.isascii()
-        if "Windows" in encoding:
-            self.description += " (if accents look wrong, set the reading's encoding)"
 
     @cached_property
     def _head(self) -> list[tuple[list[str], int]]:
@@ -194,7 +226,7 @@ class _TextSheet(Sheet):
         try:
             rows = [(row, reader.line_num) for row in itertools.islice(reader, count)]
         except csv.Error as error:
-            cause = "has an endless cell; is a closing quote missing?"
+            cause = Message("has an endless cell; is a closing quote missing?")
             raise InputError(Fault(self.source, cause, reader.line_num)) from error
         self._check_size(len(rows), max((len(row) for row, _ in rows), default=0))
         return rows
@@ -213,18 +245,13 @@ class _TextSheet(Sheet):
             frame = self._regular(skipped, lines, width, ())
         if frame is None:
             frame = self._irregular(skipped, below, width)
-        if below and self._is_cut_short(below, width):
-            cause = "stops in the middle of this row; was the file cut short?"
-            raise InputError(Fault(self.source, cause, below + frame.height))
         return _numbered(frame, below + 1)
 
-    def _is_cut_short(self, below: int, width: int) -> bool:
-        """The last line has no end and too few cells, in a file whose rows are otherwise full."""
+    def ends_mid_row(self, below: int) -> bool:
         last = self._content[self._content.rfind(b"\n") + 1 :]
-        rows = self.head[below:-1]
+        rows, width = self.head[below:-1], len(self.head[below - 1])
         full = len(rows) >= _FULL_ROWS and all(len(row) == width for row in rows)
-        short = 0 < last.count(self.separator.encode()) < width - 1
-        return full and short and not last.lstrip(b'"').startswith(("©".encode(), b"#"))
+        return full and 0 < last.count(self.separator.encode()) < width - 1
 
     def _regular(
         self, skipped: int, lines: int, width: int, numbers: Collection[int]
@@ -272,12 +299,13 @@ class _TextSheet(Sheet):
                 row += 1
                 yield record
         except csv.Error as error:
-            cause = "has a quote that is not closed at the end of its cell"
+            cause = Message("has a quote that is not closed at the end of its cell")
             raise InputError(Fault(self.source, cause, row + 1)) from error
 
     def _line(self, line: str) -> str:
         if len(line) > MAX_LINE:
-            raise refusal(self.source, f"has a line over the limit of {MAX_LINE:,} characters")
+            cause = Message("has a line over the limit of {limit:,} characters", limit=MAX_LINE)
+            raise refusal(self.source, cause)
         return line.rstrip(" \r\n") + "\n"
 
 

@@ -14,6 +14,7 @@ import polars as pl
 
 from perenne.errors import InputError
 from perenne.formats.reading.files import ARCHIVE_ERRORS, check_expansion, file_format, refusal
+from perenne.messages import Message
 
 MAX_CELLS = 250_000_000
 MAX_SHEET_CELLS = 60_000_000
@@ -78,7 +79,8 @@ class Workbook:
             # The Rust reader's panics are not Exceptions, and their class cannot be imported.
             if not isinstance(error, damage) and type(error).__name__ != "PanicException":
                 raise
-            raise refusal(self._name, "is a damaged or password-protected workbook") from error
+            cause = Message("is a damaged or password-protected workbook")
+            raise refusal(self._name, cause) from error
 
     def _archive(self) -> zipfile.ZipFile:
         return zipfile.ZipFile(io.BytesIO(self._content))
@@ -120,9 +122,13 @@ class Workbook:
                 columns = cells.str.extract(r"([A-Z]+)").unique()
                 width = max(width, 1 + max(map(_position, columns)))
             if height * width > MAX_SHEET_CELLS:
-                cause = (
-                    f'has cells spread over {height:,} rows and {width:,} columns in "{sheet}"; '
-                    f"the limit is {MAX_SHEET_CELLS:,} cells"
+                cause = Message(
+                    'has cells spread over {rows:,} rows and {columns:,} columns in "{sheet}"; '
+                    "the limit is {limit:,} cells",
+                    rows=height,
+                    columns=width,
+                    sheet=sheet,
+                    limit=MAX_SHEET_CELLS,
                 )
                 raise refusal(self._name, cause)
         return errors

@@ -8,8 +8,9 @@ import polars as pl
 
 from perenne.datasets import Dataset, optional
 from perenne.errors import InputError
-from perenne.formats.insurer.holdings import BOND_TYPES, CREDIT_CATEGORIES
+from perenne.formats.insurer.holdings import BOND_TYPES, CREDIT_CATEGORIES, RESIDUAL_MATURITY
 from perenne.formats.reading.tables import Rule, rule_faults
+from perenne.formats.reading.values import with_later_columns
 from perenne.market.curve import Curve, Floats
 from perenne.messages import Message
 from perenne.portfolio.assets.bonds import PERPETUITY, BondPrices
@@ -42,13 +43,13 @@ def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
     `plan_weight` and `is_new` say what purchases will follow: see `pots.gather_pots`.
     """
     is_bond = col("asset_type").is_in(BOND_TYPES)
-    lines = assets.table.with_columns(
+    lines = with_later_columns(assets.table, [RESIDUAL_MATURITY]).with_columns(
         book_value=BOOK_VALUE,
         plan_weight="market_value",
         is_new=False,
         not_for_sale=NOT_FOR_SALE,
         years=pl.when(is_bond)
-        .then(years_between(pl.lit(date), col("maturity_date")))
+        .then(years_between(pl.lit(date), col("maturity_date")).fill_null(col("residual_maturity")))
         .when(col("asset_type") == "perpetual_bond")
         .then(PERPETUITY),
     )

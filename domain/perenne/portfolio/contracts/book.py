@@ -51,7 +51,7 @@ class Book:
         lines = resolved(lines, products).with_columns(
             pl.col("seniority").fill_null(0), position=position, separate=0 if fold else position
         )
-        self.products, self.policies, self._laws = products, lines, laws
+        self.products, self.policies, self._laws, self._tables = products, lines, laws, tables
         annuity, savings, annuities = lines["is_annuity"], lines, lines.clear()
         if annuity.any():
             savings, annuities = lines.filter(~annuity), lines.filter(annuity)
@@ -170,3 +170,33 @@ class Book:
                 about="inputs.policies",
                 share=float(gap / reserves),
             )
+        yield from self._born_late()
+
+    def _born_late(self) -> Iterator[Finding]:
+        """Lives born after a table's last generation."""
+        spouse = pl.when(pl.col("spouse_age") >= 0).then("spouse_generation")
+        born, reserve = pl.max_horizontal("generation", spouse), pl.col("euro_reserve")
+        latest = self.policies.select(born.max()).item() or 0
+        for table in dict.fromkeys(name for each in self.products.values() for name in each.tables):
+            codes = [
+                code for code, each in enumerate(self.products.values()) if table in each.tables
+            ]
+            if (last := self._tables[table].last_generation) is None or latest <= last:
+                continue
+            late = pl.col("product_code").is_in(codes) & (born > last)
+            count, share = self.policies.select(
+                late.sum(), share=(reserve * late).sum() / reserve.sum().clip(1)
+            ).row(0)
+            if count:
+                yield Finding(
+                    "born_after_table",
+                    "serious" if share > 0.05 else "note",
+                    "{count:# line covers a life|# lines cover lives} born after {year}, the last "
+                    "generation of table {table}, whose rates stand in ({share:.1%} of the euro "
+                    "reserves).",
+                    about="inputs.policies",
+                    count=count,
+                    year=last,
+                    table=table,
+                    share=share,
+                )

@@ -2,14 +2,17 @@
 
 import datetime
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults
+from perenne.formats.insurer.policies import COLUMNS
 from perenne.formats.reading.tables import Rule, row_faults, rule_faults
+from perenne.formats.reading.values import with_later_columns
 from perenne.messages import Message
 from perenne.portfolio.contracts.mortality import Ints, MortalityTables, ShiftedTable
 from perenne.portfolio.contracts.products import Product, UnitLinkedFund
@@ -23,6 +26,8 @@ SIZES = (
     f"^({'|'.join(AMOUNT_TERMS)})$",
 )
 """The columns that double when a line does, for `pl.col`. The last may be absent."""
+_NEVER = datetime.date(2200, 1, 1)
+"""A later maturity, such as 31/12/9999, is how systems write whole life."""
 
 
 def years_between(start: pl.Expr, end: pl.Expr) -> pl.Expr:
@@ -51,7 +56,7 @@ def policy_lines(
     `unit_linked_share` splits the line's policy count between segments. A contract that never
     `has_euro` reserves, in any of its pockets, takes no notice of the credited rate.
     """
-    frame = policies.table.join(
+    frame = with_later_columns(policies.table, COLUMNS).join(
         _product_frame(products), on="product", how="left", maintain_order="left"
     )
     frame = _completed(frame, date)
@@ -60,6 +65,7 @@ def policy_lines(
         rule_faults(frame, policies.name, [*_product_rules(products, funds), *term_rules(frame)])
     )
     used = [[*each.tables, each.experience] for each in products.values()]
+    faults.extend(_sex_faults(frame, policies.name, used, tables))
     faults.extend(table_faults(frame, policies.name, used, tables))
     faults.found.sort(key=lambda fault: (fault.row is None, fault.row or 0))
     faults.raise_any()
@@ -130,20 +136,24 @@ def _completed(frame: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
             return pl.lit(None, pl.Int64)
         return (years_between(col(column), pl.lit(date)) + shift + 1e-9).floor().cast(pl.Int64)
 
-    has_spouse = col("reversion") > 0
+    has_spouse, female = col("reversion") > 0, col("sex").eq_missing("F")
+    dated = ~col("is_annuity") & (col("maturity_date") < _NEVER)
     return frame.with_columns(
-        col("age").fill_null(since("birth_date", 0.5)),
-        col("seniority").fill_null(since("issue_date", 0.0)),
+        col("age").fill_null(since("birth_date", 0.5)).fill_null(date.year - col("birth_year")),
+        col("seniority")
+        .fill_null(since("issue_date", 0.0))
+        .fill_null(date.year - col("issue_year")),
+        col("term").fill_null(pl.when(dated).then((-since("maturity_date", 0.5)).clip(1))),
         col("guaranteed_rate").fill_null(col("usual_rate")),
         col("unit_linked_fund").fill_null(col("usual_fund")),
-        female=col("sex") == "F",
-        spouse_female=has_spouse & (col("spouse_sex") == "F").fill_null(col("sex") == "M"),
+        female=female,
+        spouse_female=has_spouse & (col("spouse_sex") == "F").fill_null(~female),
         spouse_age=pl.when(has_spouse).then("spouse_age").otherwise(NO_SPOUSE),
         needs_fund=(col("unit_linked_reserve") > 0)
         | col("switches_to_units")
         | ((col("premium_unit_linked_share") > 0) & (col("premium") > 0)),
     ).with_columns(
-        generation=col("birth_date").dt.year().cast(pl.Int64).fill_null(date.year - col("age")),
+        generation=pl.coalesce(col("birth_date").dt.year(), "birth_year", date.year - col("age")),
         spouse_generation=date.year - col("spouse_age"),
         deferral=(col("retirement_age").fill_null(col("usual_retirement")) - col("age"))
         .fill_null(0)
@@ -156,6 +166,7 @@ def _product_rules(
     products: Mapping[str, Product], funds: Mapping[str, UnitLinkedFund]
 ) -> Iterator[Rule]:
     savings, annuity = ~col("is_annuity"), col("is_annuity")
+    dated = col("maturity_date").is_between(col("valuation_date"), _NEVER)
     yield Rule(
         col("product_code").is_null(),
         "product",
@@ -165,6 +176,19 @@ def _product_rules(
         yield Rule(
             col(column) > col("valuation_date"), column, Message("is after the valuation date")
         )
+    yield Rule(
+        annuity & col("annuity_years").is_null() & (col("deferral") == 0) & dated,
+        "maturity_date",
+        Message("is for savings only; an annuity takes retirement_age and annuity_years"),
+    )
+    for column in ("birth_year", "issue_year"):
+        later = col(column) > col("valuation_date").dt.year()
+        yield Rule(later, column, Message("is after the valuation date"))
+    yield Rule(
+        savings & (col("maturity_date") <= col("valuation_date")),
+        "maturity_date",
+        Message("is not after the valuation date; leave it blank for a contract that is renewed"),
+    )
     yield Rule(
         (col("age") - years_between(col("birth_date"), col("valuation_date"))).abs() > 1 + 1e-9,
         "age",
@@ -202,6 +226,26 @@ def _product_rules(
     )
 
 
+def _sex_faults(
+    frame: pl.DataFrame,
+    name: str,
+    used: Sequence[Sequence[str | ShiftedTable]],
+    tables: MortalityTables,
+) -> Iterator[Fault]:
+    """A file may have no sex only if no table tells the sexes apart."""
+    if not frame["sex"].has_nulls() or frame["sex"].is_not_null().any():
+        return
+    needed = (table for code in frame["product_code"].drop_nulls().unique() for table in used[code])
+    if by_sex := sorted({str(table) for table in needed if not tables[table].is_unisex}):
+        cause = Message(
+            "this column is missing, and the rates of {tables:and} differ by sex; give it, choose "
+            "a table for both sexes, or set {key} to M or F",
+            tables=by_sex,
+            key="reading.policies.constants.sex",
+        )
+        yield Fault(name, cause, column="sex")
+
+
 def table_faults(
     frame: pl.DataFrame,
     name: str,
@@ -209,7 +253,7 @@ def table_faults(
     tables: MortalityTables,
     lives: Sequence[str] = ("", "spouse_"),
 ) -> Iterator[Fault]:
-    """A life outside a table is refused: no neighbouring age or generation stands in for it.
+    """A life outside a table is refused, unless it was born after the last generation.
 
     `used` has the tables of each product.
     """
@@ -220,45 +264,57 @@ def table_faults(
         query = frame.lazy().select(keys).filter(col(f"{who}age") >= 0).unique().drop_nulls()
         distinct = query.collect(engine="in-memory")
         values = np.column_stack([column.to_numpy().astype(np.int64) for column in distinct])
-        causes: dict[tuple[int, ...], str] = {}
+        causes: dict[tuple[int, ...], tuple[str, str]] = {}
         for code, names in enumerate(used):
             for table in dict.fromkeys(reversed(names)):
                 causes |= _outside(values[values[:, 0] == code], table, tables)
-        if causes:
-            worded = {str(cause): cause for cause in causes.values()}
-            found = [causes.get(tuple(life)) for life in values.tolist()]
-            why = pl.Series([cause and str(cause) for cause in found], dtype=pl.String)
+        for column in dict.fromkeys(column for column, _ in causes.values()):
+            found = [causes.get(tuple(life), ("", ""))[0] == column for life in values.tolist()]
             marked = frame.join(
-                distinct.with_columns(why=why), on=keys, how="left", maintain_order="left"
+                distinct.with_columns(found=pl.Series(found)),
+                on=keys,
+                how="left",
+                maintain_order="left",
             )
-            for fault in row_faults(
-                marked, name, col("why").is_not_null(), f"{who}age", col("why")
-            ):
-                yield replace(fault, cause=worded.get(fault.cause, fault.cause))
+            cause = partial(_cause_for, causes, keys)
+            yield from row_faults(marked, name, col("found"), who + column, cause)
+
+
+def _cause_for(
+    causes: Mapping[tuple[int, ...], tuple[str, str]], keys: list[str], row: dict[str, Any]
+) -> str:
+    return causes[tuple(int(row[key]) for key in keys)][1]
 
 
 def _outside(
     lives: Ints, table: str | ShiftedTable, tables: MortalityTables
-) -> dict[tuple[int, ...], str]:
-    """Why each of these rows of product, sex, generation and age has no rates, if it has none."""
+) -> dict[tuple[int, ...], tuple[str, str]]:
+    """For rows of product, sex, generation and age that have no rates: the column, and why."""
     if not len(lives):
         return {}
     _, female, generation, age = lives.T
     first, last = tables[table].age_range(female, generation)
-    return {
-        tuple(lives[life].tolist()): (
+    causes: dict[tuple[int, ...], tuple[str, str]] = {}
+    for life in np.flatnonzero((age < first) | (age > last)):
+        column, cause = (
+            "age",
             Message(
                 "is outside table {table}, which covers ages {first} to {last}",
                 table=str(table),
-                first=int(first[life]),
-                last=int(last[life]),
+                first=first[life],
+                last=last[life],
+            ),
+        )
+        if np.isnan(tables[table].rates[female[life]]).all():
+            column, cause = (
+                "sex",
+                Message("is a sex for which table {table} has no rates", table=str(table)),
             )
-            if first[life] >= 0
-            else Message(
+        elif first[life] < 0:
+            cause = Message(
                 "belongs to generation {year}, for which table {table} has no rates for this sex",
                 year=str(generation[life]),
                 table=str(table),
             )
-        )
-        for life in np.flatnonzero((age < first) | (age > last))
-    }
+        causes[tuple(lives[life].tolist())] = column, cause
+    return causes

@@ -68,12 +68,22 @@ class MortalityTable:
     def _cohorts(self, generation: Ints) -> Ints:
         if self.first_generation is None:
             return np.zeros_like(generation)
-        return generation - self.first_generation
+        cohorts: Ints = np.minimum(generation - self.first_generation, self.rates.shape[1] - 1)
+        return cohorts
+
+    @property
+    def last_generation(self) -> int | None:
+        """Lives born later take its rates."""
+        return self.first_generation and self.first_generation + self.rates.shape[1] - 1
+
+    @property
+    def is_unisex(self) -> bool:
+        return np.array_equal(self.rates[0], self.rates[1], equal_nan=True)
 
     def age_range(self, female: Ints, generation: Ints) -> tuple[Ints, Ints]:
         """The first and last ages of each life's table; both -1 where it has none."""
         cohorts = self._cohorts(generation)
-        inside = (cohorts >= 0) & (cohorts < self.rates.shape[1])
+        inside = cohorts >= 0
         rates = self.rates[female, np.where(inside, cohorts, 0)]
         known = inside & ~np.isnan(rates).all(axis=1)
         first, last = (~np.isnan(rates)).argmax(axis=1), (rates == 1).argmax(axis=1)

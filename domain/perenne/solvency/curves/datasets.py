@@ -44,7 +44,9 @@ def _read(source: Source) -> Dataset:
     file = eiopa.out_of_monthly_zip(source)
     if eiopa.has_term_structures(file):
         published = eiopa.read_term_structures(file)
-        document = published.parameters | _dated(published.date)
+        document = published.parameters | (
+            _dated(published.date) if published.date else {"date_lost": True}
+        )
         note = "EIOPA's term structures: the euro's spot sheets. Shocked curves are recalculated"
         return _dataset(source.name, published.table, document, note)
     if eiopa.has_vectors(file):
@@ -58,7 +60,8 @@ def _read(source: Source) -> Dataset:
 def _from_vectors(name: str, vectors: eiopa.Vectors) -> Dataset:
     convergence = convergence_of(regime_for(_BUILTIN_DATE), len(vectors.basic))
     try:
-        basic = smith_wilson.from_swap_vector(np.array(vectors.basic), convergence)
+        ufr = _ufr_of(vectors.date.year) if vectors.date else None
+        basic = smith_wilson.from_swap_vector(np.array(vectors.basic), convergence, ufr)
         spots = {"spot": basic.curve(YEARS).spot}
         document: dict[str, Any] = {"rules": "2026", "ufr": basic.ufr, "alpha": basic.alpha}
         if vectors.adjusted:
@@ -80,6 +83,12 @@ def _from_vectors(name: str, vectors: eiopa.Vectors) -> Dataset:
         "from the vectors, and the date from the file's name"
     )
     return _dataset(name, table, document, note)
+
+
+def _ufr_of(year: int) -> float | None:
+    """The first that is listed had stood since 2014."""
+    by_year: dict[int, float] = dict(data_table("ufr_eur").iter_rows())
+    return by_year.get(max(year, min(by_year)))
 
 
 def _dated(date: datetime.date) -> dict[str, Any]:

@@ -4,10 +4,11 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from perenne.datasets import Dataset, DatasetKind, PartlyReadError, Reading, Source
+from perenne.datasets import Dataset, DatasetKind, PartlyReadError, Source
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats import mappings
-from perenne.formats.settings import decode, line_of, suggestion
+from perenne.formats.reading.tables import quoting
+from perenne.formats.settings import line_of, suggestion
 from perenne.messages import Message
 from perenne.studies.core.kinds import StudyKind
 
@@ -85,7 +86,7 @@ class Inputs:
             else:
                 try:
                     own = {key: item for key, item in options.items() if key != mappings.BASE}
-                    decode(own, Reading, source)
+                    mappings.decode_reading(own, source)
                 except InputError as error:
                     for each in error.faults:
                         path = (each.column or "").split(".")
@@ -103,12 +104,12 @@ class Inputs:
         datasets: dict[str, Dataset] = {}
         partly: dict[str, Dataset] = {}
         for role in self.references:
-            with faults.gathering():
-                try:
-                    datasets |= self._read(role, resolve)
-                except PartlyReadError as error:
+            try:
+                datasets |= self._read(role, resolve)
+            except InputError as error:
+                faults.extend(mappings.for_input(role, fault) for fault in error.faults)
+                if isinstance(error, PartlyReadError):
                     partly[role] = error.readable
-                    raise
         if faults.found:
             # The calculation would check the inputs against one another, but it will not start.
             named = self.values.get("inputs")
@@ -121,7 +122,7 @@ class Inputs:
                 if entry and entry.check and role not in changing:
                     with faults.gathering():
                         entry.check(dataset, self.values, others)
-            faults.found = located(faults.found, datasets.values())
+            faults.found = located(faults.found, (datasets | partly).values())
         faults.raise_any()
         return datasets
 
@@ -152,6 +153,8 @@ def located(faults: Iterable[Fault], datasets: Iterable[Dataset]) -> list[Fault]
     datasets = list(datasets)
     documents = {dataset.name for dataset in datasets if not dataset.table.width}
     faults = [replace(f, setting=True) if f.source in documents else f for f in faults]
+    notes = {dataset.name: dataset.notes for dataset in datasets}
+    faults = [quoting([fault], notes.get(fault.source, ()))[0] for fault in faults]
     texts = {dataset.name: dataset.text for dataset in datasets if dataset.text}
     return [
         replace(fault, row=line_of(tuple(fault.column.split(".")), texts[fault.source]))

@@ -1,23 +1,21 @@
 """A study: a kind, its settings and the names of its inputs."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from perenne.datasets import NOT_READ, Dataset, Source
+from perenne.datasets import Dataset, Source
 from perenne.errors import Faults, InputError
-from perenne.findings import Finding, Severity
+from perenne.formats.caveats import findings_of
 from perenne.formats.settings import Settings, decode, encode, parse_toml, with_values
-from perenne.messages import Message, as_message
+from perenne.messages import Message
 from perenne.results import Progress, Result, no_progress
 from perenne.studies.core.inputs import Inputs, Resolver, located
 from perenne.studies.core.kinds import StudyKind, study_kind
 
 _NOT_SETTINGS = ("kind", "inputs", "reading")
-_OF_THE_INSURER = ("policies", "assets")
-_WITH_DEFAULTS = (*_OF_THE_INSURER, "shock_set")
 
 
 @dataclass(frozen=True)
@@ -88,31 +86,8 @@ class Study:
         broken = [name for name, value in result.metrics.items() if not math.isfinite(value)]
         if broken:
             raise ArithmeticError(Message("the calculation gave no finite {names}", names=broken))
-        caveats = (found for role in sorted(inputs) for found in _caveats(role, inputs[role]))
+        caveats = (found for role in sorted(inputs) for found in findings_of(role, inputs[role]))
         return replace(result, warnings=[*result.warnings, *caveats])
-
-
-def _caveats(role: str, dataset: Dataset) -> Iterator[Finding]:
-    """What a run must say of an input. A stored dataset keeps these as text, without a severity.
-
-    A doubt about the insurer's own contracts or assets bears on the headline figures. An optional
-    column under an unknown header would be lost.
-    """
-    severity: Severity = "serious" if dataset.kind in _OF_THE_INSURER else "note"
-    place = {"about": f"inputs.{role}", "name": dataset.name}
-    for text in dataset.document.get("caveats", ()):
-        yield Finding(
-            "input_caveat", severity, "{name}: {caveat}", caveat=as_message(f"{text}."), **place
-        )
-    for note in dataset.notes if dataset.kind in _WITH_DEFAULTS else ():
-        if note.startswith(NOT_READ):
-            yield Finding(
-                "columns_not_read",
-                "note",
-                "{name}: columns not read: {columns}.",
-                columns=note.removeprefix(NOT_READ),
-                **place,
-            )
 
 
 def files_in(folder: Path) -> Resolver:

@@ -8,7 +8,8 @@ import polars as pl
 from perenne.calibration.bootstrap import interval
 from perenne.calibration.mortality.climate.index import Index
 from perenne.calibration.mortality.climate.sensitivities import Response, p_value
-from perenne.calibration.mortality.history import spans
+from perenne.calibration.mortality.history import History, spans
+from perenne.calibration.mortality.lee_carter import LeeCarter
 from perenne.calibration.mortality.model import (
     BENCHMARK,
     CLIMATE,
@@ -64,9 +65,30 @@ def fit_result(
         ),
         "mortality_fit": fit,
     }
+    noise = _sampling_noise(history, benchmark)
     unconverged = sum(not model.lee_carter.converged for model in models.values())
     check = Check("mortality_fit_converged", not unconverged, {"unconverged_fits": unconverged})
-    return Result(metrics | _overall(fit, ""), tables, [check], sources.warnings)
+    return Result(metrics | _overall(fit, ""), tables, [check], [*sources.warnings, *noise])
+
+
+def _sampling_noise(history: History, fit: LeeCarter) -> list[str]:
+    """With few deaths, chance moves k from year to year, and the shock takes that for risk.
+
+    A year's k has the variance 1 / sum(b² x deaths), and a change has that of two years.
+    """
+    variances = 1 / (fit.b**2 @ (history.exposures * np.exp(fit.log_rates)))
+    share = min(1.0, float(2 * variances.mean() / max(np.diff(fit.k).var(ddof=1), 1e-300)))
+    warning = Finding(
+        "sampling_noise",
+        "serious",
+        "With about {deaths:,.0f} deaths a year, sampling noise explains some {share:.0%} of the "
+        "variance of the trend's yearly changes, so the shocks are overstated. Calibrate on a "
+        "larger population.",
+        about="inputs.deaths",
+        deaths=history.deaths.sum(axis=0).mean(),
+        share=share,
+    )
+    return [warning] if share > 0.25 else []
 
 
 def _overall(measures: pl.DataFrame, prefix: str) -> dict[str, float]:
