@@ -15,7 +15,7 @@ from perenne.market.curve import Curve, Floats
 from perenne.solvency.risks.charges import Outcome
 from perenne.solvency.risks.tree import Charge
 from perenne.solvency.rules import formulas
-from perenne.solvency.rules.regime import RISKS, Regime
+from perenne.solvency.rules.regime import Regime
 from perenne.solvency.valued_fund import ALL_SEGMENTS, SEGMENTS, Balance, by_segment
 
 BENEFITS = ("deaths", "surrenders", "maturities", "annuities", "social_levies", "terminal")
@@ -47,7 +47,7 @@ def by_segment_and_year(cash_flows: pl.DataFrame, *columns: str) -> Floats:
     years = cash_flows["year"].to_numpy().astype(np.int64)
     segments = [ALL_SEGMENTS.index(segment) for segment in cash_flows["segment"]]
     amounts = np.zeros((len(ALL_SEGMENTS), int(years.max(initial=1))))
-    totals = cash_flows.select(pl.sum_horizontal(columns)).to_series().to_numpy()
+    totals = np.sum([cash_flows[name].to_numpy() for name in columns], axis=0)
     np.add.at(amounts, (np.array(segments, dtype=np.int64), years - 1), totals)
     return amounts
 
@@ -163,41 +163,22 @@ def project_capital(
     operational = formulas.operational_risk(today, volumes, regime)
     book = patterns.book.sum(axis=0)
     totals = {risk: pattern.sum(axis=0) for risk, pattern in patterns.life.items()}
-    rows, weights = [], np.zeros_like(patterns.book)
-    for year, left in enumerate(book):
-        cared = patterns.health[year]
-        gross = {part.name: part.gross * totals[part.name][year] for part in life.parts}
-        net = {part.name: part.net * totals[part.name][year] for part in life.parts}
-        bscr = modules.aggregate(
-            {
-                "life": lives.aggregate(gross),
-                "health": health.gross * cared,
-                "default": default * left,
-            }
-        )
-        net_bscr = modules.aggregate(
-            {"life": lives.aggregate(net), "health": health.net * cared, "default": default * left}
-        )
-        absorbed = formulas.loss_absorbed_by_provisions(bscr, net_bscr, fdb * left)
-        scr = bscr - absorbed + operational * left
-        rows.append(
-            (
-                *gross.values(),
-                health.gross * cared,
-                default * left,
-                bscr,
-                -absorbed,
-                operational * left,
-                scr,
-            )
-        )
-        weights[:, year] = (operational + default) * patterns.book[:, year]
-        weights[ALL_SEGMENTS.index("health"), year] += health.net * cared
-        for risk, share in lives.allocate(net).items():
-            if share > 0:
-                weights[:, year] += share * patterns.life[risk][:, year] / totals[risk][year]
-    names = (*RISKS["life"], "health", "default", "bscr", "adj_tp", "operational", "scr")
-    years = dict(zip(names, np.array(rows).T + 0.0, strict=True))
+    gross = {part.name: part.gross * totals[part.name] for part in life.parts}
+    net = {part.name: part.net * totals[part.name] for part in life.parts}
+    others = {"health": health.gross * patterns.health, "default": default * book}
+    net_others = others | {"health": health.net * patterns.health}
+    bscr, net_bscr = (
+        modules.aggregate_each({"life": lives.aggregate_each(side)} | rest)
+        for side, rest in ((gross, others), (net, net_others))
+    )
+    absorbed = np.vectorize(formulas.loss_absorbed_by_provisions)(bscr, net_bscr, fdb * book)
+    years = gross | others | {"bscr": bscr, "adj_tp": 0.0 - absorbed}
+    years |= {"operational": operational * book, "scr": bscr - absorbed + operational * book}
+    weights = (operational + default) * patterns.book
+    weights[ALL_SEGMENTS.index("health")] += net_others["health"]
+    for risk, share in lives.allocate_each(net).items():
+        scale = np.divide(share, totals[risk], out=np.zeros_like(share), where=share > 0)
+        weights += scale * patterns.life[risk]
     years["cost"] = formulas.capital_costs(years["scr"], basic_curve, regime)
     weights[0, weights.sum(axis=0) == 0] = 1.0
     return RunOff(years, weights / weights.sum(axis=0))

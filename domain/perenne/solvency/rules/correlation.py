@@ -39,6 +39,22 @@ class Correlation:
         parts = vector * (self.matrix @ vector) / total if total else np.zeros_like(vector)
         return {risk: float(parts[self.risks.index(risk)]) for risk in charges}
 
+    def aggregate_each(self, charges: Mapping[str, Floats]) -> Floats:
+        """`aggregate` for each date of a projection."""
+        return np.sqrt(np.maximum(0.0, self._products(charges).sum(axis=0)))
+
+    def allocate_each(self, charges: Mapping[str, Floats]) -> dict[str, Floats]:
+        """`allocate` for each date of a projection."""
+        total = self.aggregate_each(charges)
+        parts = self._products(charges) / np.where(total > 0, total, np.inf)
+        return dict(zip(charges, parts, strict=True))
+
+    def _products(self, charges: Mapping[str, Floats]) -> Floats:
+        """x_i (Cx)_i, shaped (risk, date)."""
+        rows, amounts = [self.risks.index(risk) for risk in charges], np.array([*charges.values()])
+        products: Floats = amounts * (self.matrix[np.ix_(rows, rows)] @ amounts)
+        return products
+
     def _total(self, vector: Floats) -> float:
         return math.sqrt(max(0.0, float(vector @ self.matrix @ vector)))
 
