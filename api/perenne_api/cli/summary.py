@@ -144,6 +144,8 @@ def metric_text(name: str, value: float, change: bool = False) -> str:
     unit = metric_unit(name)
     if unit == "points" or (unit == "ratio" and change):
         return f"{100 * value:+z.1f} points"
+    if unit == "unsigned_points":
+        return f"{100 * value:z.1f} points"
     if unit == "ratio":
         return f"{value:z.1%}"
     if unit == "integer":

@@ -17,6 +17,7 @@ Unit = Literal[
     "percent",  # a rate or a share, to two decimals of a per cent
     "ratio",  # a coverage ratio or a rough share, to one decimal of a per cent
     "points",  # a signed change in a ratio, in percentage points
+    "unsigned_points",  # the standard error of a ratio
     "basis_points",
     "years",  # a duration
     "count",

@@ -13,6 +13,8 @@ VALUATION_CHECK_UNITS: dict[str, Unit] = {
     "*_leak*": "basis_points",
     "books_balance*": "basis_points",
     "contract_values_add_up*": "basis_points",
+    "fdb_comes_from_bonuses*": "basis_points",
+    "net_bscr_within_gross*": "euro",
     "martingale_*.worst_gap": "basis_points",
     "martingale_*.band": "basis_points",
 }

@@ -17,6 +17,10 @@ _LABELS = {
     "add_on": "Capital add-on",
     "own_funds": "Eligible own funds",
     "best_estimate_se": "Standard error of the best estimate",
+    "own_funds_se": "Standard error of own funds",
+    "scr_se": "Standard error of the SCR",
+    "solvency_ratio_se": "Standard error of the solvency ratio",
+    "scenario_count": "Scenarios drawn",
     "fdb": "Future discretionary benefits",
     "tvog": "Time value of options",
     "pvfp": "Present value of future profits",
@@ -60,20 +64,22 @@ _SPELLINGS = {
 }
 
 _METRIC_UNITS: dict[Unit, str] = {
-    "euro": r"assets|fdb|tvog|pvfp(_se)?|(net_)?bscr|scr|(linear_)?mcr|risk_margin|adj_tp|adj_dt"
+    "euro": r"assets|fdb|tvog|pvfp(_se)?|(net_)?bscr|scr(_se)?|(linear_)?mcr|risk_margin"
+    r"|adj_tp|adj_dt"
     r"|(net_)?scr_(market|interest|equity|property|spread|concentration|currency|default(_type\d)?"
     r"|life|mortality|longevity|disability|expense|revision|lapse|catastrophe|health|non_life"
     r"|intangible|operational)|best_estimate(_se|_central|_euro_savings|_unit_linked|_annuities)?"
     r"|guaranteed_best_estimate|shareholder_(value|expenses)|future_tax|book_equity"
     r"|diversification|surplus_funds|technical_provisions|net_deferred_tax_liability"
-    r"|excess_of_assets|(basic_)?own_funds(_for_mcr)?|climate_add_on|overall_solvency_needs",
+    r"|excess_of_assets|(basic_)?own_funds(_for_mcr|_se)?|climate_add_on|overall_solvency_needs",
     "ratio": r"(solvency|mcr|unstressed|credit_spread_sensitivity)_ratio(_without_surplus_funds)?"
     r"|(responsible|brown|green)_share|brown_exposure",
     "points": r"ratio_change(_\w+)?|transition_add_on",
+    "unsigned_points": r"solvency_ratio_se",
     "basis_points": r"leak(_se|_deterministic)?|volatility_adjustment"
     r"|swaption_(rmse|largest_error)",
     "count": r"contracts|cohorts|cases|limits_breached|dates_valued|\w+_observations"
-    r"|contract_years|years_observed",
+    r"|contract_years|years_observed|scenario_count",
     "integer": r"(\w+_)?year",
     "coefficient": r"mortality_factor|(last|market)_rate_weight",
     "percent": r"symmetric_adjustment|expected_return|risk|shock_loss|mean_lapse_rate|lapse_excess"

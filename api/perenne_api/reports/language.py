@@ -40,6 +40,7 @@ _SCALES: dict[Unit, Scale] = {
     "percent": Scale(100, 2, "%", "{}%"),
     "ratio": Scale(100, 1, "%", "{}%"),
     "points": Scale(100, 1, "points", f"{{}}{_SPACE}points", signed=True),
+    "unsigned_points": Scale(100, 1, "points", f"{{}}{_SPACE}points"),
     "basis_points": Scale(10_000, 1, "basis points", f"{{}}{_SPACE}bp"),
     "years": Scale(1, 1, "years", f"{{}}{_SPACE}years"),
     "coefficient": Scale(1, 2),

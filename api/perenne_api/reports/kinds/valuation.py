@@ -1,5 +1,7 @@
 """The report of a valuation: position, balance sheet, capital, cash flows and profit sharing."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from perenne.results import Result
@@ -15,7 +17,9 @@ from perenne_api.reports.content import (
     Series,
     Table,
     Text,
+    Unit,
     Value,
+    Words,
 )
 from perenne_api.reports.fund_parts import (
     VALUATION_CHECK_UNITS,
@@ -60,22 +64,32 @@ def sections(view: RunView) -> list[Section]:
     ]
 
 
+def _error(metrics: Mapping[str, float], name: str, unit: Unit = "euro") -> Words:
+    """Nothing for a run that was stored without it."""
+    if f"{name}_se" not in metrics:
+        return ""
+    return Text("Standard error {error}", {"error": Value(metrics[f"{name}_se"], unit)})
+
+
 def _summary(result: Result) -> list[Block]:
     metrics = result.metrics
     without = Value(metrics["solvency_ratio_without_surplus_funds"], "ratio")
+    error = _error(metrics, "solvency_ratio", "unsigned_points")
     note = Text("{ratio} without surplus funds", {"ratio": without})
+    if isinstance(error, Text):
+        both = "Standard error {error}; {ratio} without surplus funds"
+        note = Text(both, {**error.values, "ratio": without})
     covered = Text("Covered at {ratio}", {"ratio": Value(metrics["mcr_ratio"], "ratio")})
     ratio = metrics["solvency_ratio"]
     position = [
-        Figure("Solvency ratio", ratio, "ratio", note if metrics["surplus_funds"] else ""),
-        *figures_of(metrics, own_funds="euro", scr="euro"),
+        Figure("Solvency ratio", ratio, "ratio", note if metrics["surplus_funds"] else error),
+        *(Figure(label(n), metrics[n], "euro", _error(metrics, n)) for n in ("own_funds", "scr")),
         Figure("MCR", metrics["mcr"], "euro", covered),
     ]
-    error = Text("Standard error {error}", {"error": Value(metrics["best_estimate_se"], "euro")})
     surplus = Text("Before deducting surplus funds")
     provisions = [
         Figure("The fund's assets, at market value", metrics["assets"], "euro"),
-        Figure("Best estimate", metrics["best_estimate"], "euro", error),
+        Figure("Best estimate", metrics["best_estimate"], "euro", _error(metrics, "best_estimate")),
         Figure(label("fdb"), metrics["fdb"], "euro", surplus if metrics["surplus_funds"] else ""),
         *figures_of(metrics, risk_margin="euro"),
     ]
