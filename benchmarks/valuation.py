@@ -134,19 +134,26 @@ def first_demo(folder):
 
 
 def sampling(folder):
-    """Not a timing: the leak and the standard error over 60 seeds."""
-    path, runs = write(folder), []
-    for seed in range(1, 61):
-        study = Study.from_file(path, {"scenarios.seed": seed})
-        inputs = study.read_inputs(files_in(folder))
-        position = value(*assemble(study.settings, inputs))
+    """Not a timing: the leak and the standard errors over 60 seeds."""
+    for insurer in ("standard", "savings"):
+        over_seeds(insurer, write(folder, insurer=insurer), 60)
+
+
+def over_seeds(label, path, seeds):
+    inputs, runs = Study.from_file(path).read_inputs(files_in(path.parent)), []
+    for seed in range(1, seeds + 1):
+        settings = Study.from_file(path, {"scenarios.seed": seed}).settings
+        position = value(*assemble(settings, inputs))
         runs.append(position.capital.metrics | position.standard_errors)
     table = pl.DataFrame(runs)
-    ratios = table["best_estimate_se"] / table["best_estimate"].std()
-    print(
-        f"median size of the leak: {table['leak'].abs().median():.3%}; standard error over the "
-        f"spread: median {ratios.median():.2f}, from {ratios.min():.2f} to {ratios.max():.2f}"
-    )
+    print(f"{label}: median size of the leak {table['leak'].abs().median():.3%}")
+    for name in ("best_estimate", "own_funds", "scr", "solvency_ratio"):
+        spread = table[name].std()
+        ratios = table[f"{name}_se"] / spread
+        print(
+            f"  {name}: spread {spread:.3g}; standard error over the spread: median "
+            f"{ratios.median():.2f}, from {ratios.min():.2f} to {ratios.max():.2f}"
+        )
 
 
 CASES = [best_estimate, files_to_scr, annuities, growth, stresses, first_demo, sampling]

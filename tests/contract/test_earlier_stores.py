@@ -66,6 +66,19 @@ def test_a_rerun_keeps_every_metric_table_and_column(perenne):
     assert perenne("audit", "verify")["verified"]
 
 
+def test_a_rerun_of_its_valuation_names_the_corrected_figures_and_the_old_settings(perenne):
+    run = next(run["run"] for run in perenne("runs") if run["kind"] == "valuation")
+    rerun = perenne("rerun", run, codes=(1,))
+    assert not rerun["same_engine"]
+    for name in ("fdb", "risk_margin", "solvency_ratio"):
+        assert f'"{name}"' in json.dumps(rerun)
+    findings = perenne("show", rerun["run"])["findings"]
+    assert {each["about"] for each in findings if each["code"] == "departs_from_law"} == {
+        "assumptions.profit_sharing.carry_losses_forward",
+        "assumptions.investment.capitalisation_net_of_tax",
+    }
+
+
 def test_its_pack_is_verified_and_rerun(perenne):
     assert perenne("verify", "home/written/pack.zip")["verified"]
     rerun = perenne("rerun", "home/written/pack.zip", codes=(0, 1))

@@ -1,4 +1,7 @@
-"""Seeded insurers that mix every product, asset and rule at random."""
+"""Seeded insurers that mix every product, asset and rule at random.
+
+Whatever is added here comes under the invariants, and under the economic laws of tests/laws.
+"""
 
 import random
 
@@ -132,7 +135,7 @@ def _investment(rng, steps):
         reinvestment_term=rng.choice([1, 5, 15]),
         automatic_realisation=0.1,
         liquidity_reserve=rng.choice(["at_once", "none"]),
-        capitalisation_net_of_tax=True,
+        capitalisation_net_of_tax=False,
     )
 
 
@@ -146,7 +149,7 @@ def generated(seed):
         ppe_refresh=rng.random() < 0.5,
         ppe_cap=0.03,
         ppe_years=rng.choice([3, 15]),
-        carry_losses_forward=True,
+        carry_losses_forward=False,
         premium_allowance=0.045,
         dividend_share=0.4,
         equity_cap=0.1,
@@ -175,6 +178,8 @@ def generated(seed):
         "years": rng.choice([8, 25] if steps == 12 else [1, 12, 60]),
         "count": 8,
     }
+    sharing |= _some(rng, common_rate="gross")
+    assumptions["expenses"] |= _some(rng, fixed_follows_book=True)
     return _with_own_terms(arguments, random.Random(-seed)) if seed % 3 else arguments
 
 
