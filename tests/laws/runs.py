@@ -11,7 +11,7 @@ STILL = {
 } | {"scenarios.count": 1}
 
 
-def run(contracts, assets, assumptions, changes=None, curve="builtin:eur-2025-12-31"):
+def run(contracts, assets, assumptions, changes=None, lapses=None):
     def table(rows, key):
         named = [{key: f"{key[0].upper()}{number}"} | row for number, row in enumerate(rows)]
         return pl.DataFrame(named, infer_schema_length=None, strict=False)
@@ -23,8 +23,9 @@ def run(contracts, assets, assumptions, changes=None, curve="builtin:eur-2025-12
             "policies": table(contracts, "policy_id"),
             "assets": table(assets, "holding_id"),
             "assumptions": assumptions,
-            "curve": curve,
-        },
+            "curve": "builtin:eur-2025-12-31",
+        }
+        | ({"lapses": pl.DataFrame(lapses, infer_schema_length=None)} if lapses else {}),
     )
 
 

@@ -19,7 +19,13 @@ few_seeds = pytest.mark.parametrize("seed", range(520, 524))
 
 
 def with_terms(arguments, savings=None, **terms):
-    """Every product takes these terms, and savings products those of `savings` too."""
+    """Every product takes these terms, and savings products those of `savings` too.
+
+    No row keeps a term of its own in their place.
+    """
+    for row in arguments["contracts"]:
+        for name in terms | (savings or {}):
+            row.pop(name, None)
     for product in arguments["assumptions"]["products"].values():
         product |= terms | ({} if product.get("kind") == "annuity" else savings or {})
     return arguments
@@ -31,7 +37,7 @@ def with_table(arguments, name, **settings):
 
 
 def without_bonuses(seed):
-    arguments = with_terms(generated(seed), profit_share=0, guarantee="net")
+    arguments = with_terms(generated(seed), {"unit_bonus": {}}, profit_share=0, guarantee="net")
     arguments["assumptions"]["profit_sharing"] = NO_BONUS
     return with_table(arguments, "opening", ppe=0, ppe_vintages=[])
 
@@ -40,7 +46,7 @@ def whole_valuation(arguments, changes=None):
     grid = {"scenarios.years": min(12, arguments["years"]), "scenarios.count": 8}
     grid["scenarios.steps_per_year"] = arguments["steps"]
     inputs = (arguments[name] for name in ("contracts", "assets", "assumptions"))
-    return run(*inputs, grid | (changes or {})).metrics
+    return run(*inputs, grid | (changes or {}), arguments.get("lapses")).metrics
 
 
 @seeds
@@ -73,6 +79,7 @@ def test_the_contracts_discretionary_costs_add_up_to_the_fdb(seed):
 @seeds
 def test_a_fee_passed_on_as_commission_leaves_no_margin(seed):
     units = {"unit_linked_fee": 0.009, "unit_linked_commission": 0.009}
+    units |= {"floor_charge": 0, "floor_risk_charge": 0}
     terms = {"fee": 0.007, "reserve_commission": 0.007, "premium_commission": 0}
     accounts = valued(**with_terms(generated(seed), units, **terms)).model.base.explained.accounts
     fees = accounts["euro_fees"] + accounts["unit_linked_fees"]
