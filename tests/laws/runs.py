@@ -25,7 +25,7 @@ def run(contracts, assets, assumptions, changes=None, lapses=None):
             "assumptions": assumptions,
             "curve": "builtin:eur-2025-12-31",
         }
-        | ({"lapses": pl.DataFrame(lapses, infer_schema_length=None)} if lapses else {}),
+        | ({"lapse_table": pl.DataFrame(lapses, infer_schema_length=None)} if lapses else {}),
     )
 
 

@@ -89,9 +89,9 @@ def test_a_fee_passed_on_as_commission_leaves_no_margin(seed):
 
 @seeds
 def test_yearly_and_monthly_steps_agree_on_fees_commissions_and_expenses(seed):
+    # With no bonus, since gains realised within the year would change the book that bears them.
     def values(steps):
-        arguments = with_table(generated(seed), "investment", rebalancings_per_year=1)
-        # At 15%, sales within the year move the credited rate by whole points, and so the book.
+        arguments = with_table(without_bonuses(seed), "investment", rebalancings_per_year=1)
         curve = min(0.06, arguments["curve"])
         fund = valued(**arguments | {"steps": steps, "years": 12, "curve": curve})
         flows = fund.model.base_central.explained.deflated.sum(axis=(0, 1))
