@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from perenne.company.valued import best_estimate
+from perenne.company.valued import tables
 from perenne.fund.steps.accounts import Accounts
 from tests.manual import settings_reference
 
@@ -31,9 +31,7 @@ def test_the_reference_of_the_assumptions_is_that_of_the_settings():
 
 def test_every_item_of_the_accounts_and_every_table_of_the_fund_is_defined():
     page = text_of("results.md")
-    assert [
-        name for name in (*Accounts.fields(), *best_estimate.TABLES) if f"`{name}`" not in page
-    ] == []
+    assert [name for name in (*Accounts.fields(), *tables.TABLES) if f"`{name}`" not in page] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,7 +7,7 @@ from perenne.solvency.risks.charges import Outcome
 from perenne.solvency.risks.tree import PARTS, basic_scr
 from perenne.solvency.rules.formulas import Volumes
 from perenne.solvency.run_off import BENEFITS, project_capital, run_off_patterns
-from perenne.solvency.valued_fund import SEGMENTS, Balance
+from perenne.solvency.valued_fund import ALL_SEGMENTS, SEGMENTS, Balance
 from tests.solvency.small_fund import M, position, setting
 
 REGIME = setting()[1]
@@ -19,7 +19,7 @@ def balance(**provisions):
 
 def run_off(method, gross, net=None, fdb=0.0):
     """Savings that pay 100 after a year, and annuities that pay 25 for four, at a rate of zero."""
-    idle = dict.fromkeys([*BENEFITS, "expenses", "commissions", "opening_reserve"], 0.0)
+    idle = dict.fromkeys([*BENEFITS, "expenses", "commissions", "premiums", "opening_reserve"], 0.0)
     rows = [idle | {"segment": "euro_savings", "year": 1, "deaths": 100.0, "net_outgo": 100.0}] + [
         idle | {"segment": "annuities", "year": year, "annuities": 25.0, "net_outgo": 25.0}
         for year in (1, 2, 3, 4)
@@ -40,7 +40,7 @@ def test_each_risk_runs_off_with_the_business_that_bears_it():
     assert projected.risk_margin == pytest.approx(0.06 * 20)
     # Euler gives mortality 4 x (4 - 2) / 8 = 1 of the first year's capital.
     expected = {"euro_savings": 0.06, "unit_linked": 0, "annuities": 0.06 * 19}
-    assert projected.by_segment == pytest.approx(expected)
+    assert projected.by_segment == pytest.approx(dict.fromkeys(ALL_SEGMENTS, 0.0) | expected)
 
 
 def test_the_proportional_method_follows_the_whole_best_estimate():
@@ -71,7 +71,9 @@ def test_the_reference_undertaking_keeps_reinsurers_but_neither_markets_nor_bank
 
 @pytest.mark.parametrize("method", ["drivers", "proportional"])
 def test_a_book_that_opens_tiny_and_grows_by_premiums_does_not_multiply_its_charges(method):
-    idle = dict.fromkeys([*BENEFITS, "expenses", "commissions"], 0.0) | {"segment": "euro_savings"}
+    idle = dict.fromkeys([*BENEFITS, "expenses", "commissions", "premiums"], 0.0) | {
+        "segment": "euro_savings"
+    }
     rows = [
         idle | {"year": 1, "opening_reserve": 0.01, "net_outgo": -99.99},
         idle | {"year": 2, "opening_reserve": 100.0, "deaths": 100.0, "net_outgo": 100.0},
