@@ -55,6 +55,10 @@ def test_the_manual_has_each_tables_columns(reader):
     assert reference(reader) in page("inputs.md")
 
 
+def test_the_manual_has_the_columns_of_the_derivatives():
+    assert reference("insurer.derivatives") in page("hedges.md")
+
+
 def test_the_manual_has_each_risks_selectors_and_sizes():
     rows = {
         line.split("`")[1]: line for line in page("inputs.md").splitlines() if line[:3] == "| `"

@@ -9,7 +9,7 @@ import polars as pl
 from perenne.company.assumptions import assumptions_in, read_assumptions
 from perenne.company.valued.fund import ValuedFund
 from perenne.datasets import Source
-from perenne.formats.insurer import holdings, lapse_tables, policies, shock_sets
+from perenne.formats.insurer import derivatives, holdings, lapse_tables, policies, shock_sets
 from perenne.formats.mortality.mortality_tables import read_mortality_table
 from perenne.formats.settings import decode
 from perenne.fund.euro_fund import assemble_fund
@@ -52,8 +52,28 @@ def constant_mortality(rate):
     return [{"table": "flat", "age": age, "qx": rate} for age in range(120)]
 
 
+def derivative(kind, notional, strike, years, value, book=None, **columns):
+    terms = {"kind": kind, "notional": notional, "strike": strike, "rating": "A"}
+    values = {"market_value": value, "book_value": value if book is None else book}
+    return {**terms, "maturity_date": f"{2025 + years}-12-31", **values, **columns}
+
+
+def read_hedges(rows):
+    rows = [{"holding_id": f"D{number}"} | row for number, row in enumerate(rows)]
+    return derivatives.KIND.read(table("derivatives.csv", rows))
+
+
 def insurer(
-    contracts, assets, assumptions, *, mortality=None, lapses=None, years=5, steps=1, fold=True
+    contracts,
+    assets,
+    assumptions,
+    *,
+    mortality=None,
+    lapses=None,
+    years=5,
+    steps=1,
+    fold=True,
+    hedges=(),
 ):
     contracts = [{"policy_id": f"P{number}"} | row for number, row in enumerate(contracts)]
     assets = [{"holding_id": f"H{number}"} | row for number, row in enumerate(assets)]
@@ -69,6 +89,7 @@ def insurer(
         steps_per_year=steps,
         fold=fold,
         lapse_table=lapses and lapse_tables.KIND.read(table("lapses.csv", lapses)),
+        derivatives=read_hedges(hedges) if hedges else None,
     )
 
 

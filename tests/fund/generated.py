@@ -5,7 +5,7 @@ Whatever is added here comes under the invariants, and under the economic laws o
 
 import random
 
-from tests.fund.funds import bond, holding, policy
+from tests.fund.funds import bond, derivative, holding, policy
 
 
 def _some(rng, **options):
@@ -139,6 +139,48 @@ def _investment(rng, steps):
     )
 
 
+def _with_hedges_and_credit(arguments, rng):
+    """Drawn apart, and for half of the seeds, so that the plain portfolios stay as they are."""
+    rated = {"category": "corporate", "rating": "A"}
+    assets = [
+        bond(52, 51, 50, 0.05, 20, call_date="2030-06-30", **rated),
+        bond(38, 40, 40, 0.02, 9, call_date="2026-09-30", call_price=1.01, **rated),
+        bond(33, 30, 30, 0.01, 6, "convertible_bond", equity_share=0.3, **rated),
+        bond(20, 20, 20, 0.01, 4, "floating_bond", category="securitisation", rating="AA"),
+        bond(24, 25, 25, 0.01, 8, "linked_bond", category="corporate", rating="BB"),
+        holding("equity", 14, 16, impairment=9, currency="USD"),
+    ]
+    hedges = [
+        derivative("cap", 300, 0.04, 10, 4.5, 6, term=10),
+        derivative("floor", -50, 0.01, 6, -0.4, start_date="2027-06-30", rating="BB"),
+        derivative("payer_swaption", 100, 0.04, 5, 1.4, 2, term=10, clearing="bilateral"),
+        derivative("receiver_swaption", 40, 0.02, 2, 0.3, term=5, maturity_date="2027-05-15"),
+        derivative("payer_swap", 80, 0.03, 15, -1.5, 0, counterparty="Bank", collateral=1),
+        derivative("receiver_swap", 30, 0.025, 3, 0.2, 0, maturity_date="2028-08-31"),
+        derivative("equity_put", 60, 0.8, 3, 2.3, 3, counterparty="Bank"),
+        derivative("equity_call", -20, 1.1, 1, -0.3, maturity_date="2026-06-30", rolled=True),
+        derivative("currency_forward", 90, None, 2, 0.8, 0, currency="USD"),
+    ]
+    arguments["assets"] += rng.sample(assets, rng.randint(0, len(assets)))
+    arguments["hedges"] = rng.sample(hedges, rng.randint(0, len(hedges)))
+    arguments["market"] = _some(rng, credit={"volatility": 0.07, "loadings": {"sovereign": 0.3}})
+    assumptions = arguments["assumptions"]
+    assumptions["investment"] |= _some(
+        rng,
+        impairment_threshold=0.2,
+        liquidity_spreading_years=5,
+        new_funds={"equity": 0.2, "bonds": 0.8, "duration": 3},
+        bond_purchases=[
+            {"weight": 0.5},
+            {"weight": 0.3, "term": 7, "credit": "high_yield"},
+            {"weight": 0.2, "term": 20, "credit": "sovereign"},
+        ],
+    )
+    if "liquidity_reserve" in assumptions["opening"]:
+        assumptions["opening"]["liquidity_deferral"] = 1
+    return arguments
+
+
 def generated(seed):
     """The arguments of `funds.valued`."""
     rng = random.Random(seed)
@@ -180,6 +222,8 @@ def generated(seed):
     }
     sharing |= _some(rng, common_rate="gross")
     assumptions["expenses"] |= _some(rng, fixed_follows_book=True)
+    if seed % 8 >= 4:
+        arguments = _with_hedges_and_credit(arguments, random.Random(-seed))
     return _with_own_terms(arguments, random.Random(-seed)) if seed % 3 else arguments
 
 

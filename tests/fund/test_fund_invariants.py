@@ -46,7 +46,8 @@ def test_a_shocked_fund_balances_and_leaks_nothing(seed):
     stress = stress_of(shock(*EVERYTHING), model)
     case = model.case(stress, [Cover(stress.everyone)])
     central = model.central(case, explain=True)
-    assert central.all_payments[0] == pytest.approx(stress.exposure_values.sum(), rel=1e-9)
+    paid = central.all_payments[0] + (case.hedges.time_value if case.hedges else 0.0)
+    assert paid == pytest.approx(stress.exposure_values.sum(), rel=1e-9)
     assert book_imbalance(central.explained.accounts) < 1e-9
 
 
@@ -80,13 +81,14 @@ def test_the_mean_leak_vanishes_when_every_kind_of_asset_is_a_martingale(seed):
 @pytest.mark.parametrize("seed", range(300, 340))
 def test_a_scenario_takes_no_notice_of_those_projected_beside_it(seed):
     wild = {"equity": {"volatility": 0.5}, "hull_white": {"volatility": 0.02}}
-    model = valued(**generated(seed) | {"count": 11, "market": wild}).model
+    arguments = generated(seed)
+    model = valued(**arguments | {"count": 11, "market": arguments.get("market", {}) | wild}).model
     case, market = model.base_case, model.base_case.model.market
     for scenario in range(11):
         paths = {
             name: np.ascontiguousarray(values[..., [scenario]])
             for name, values in market._asdict().items()
-            if name != "inflation_forward"
+            if name not in ("inflation_forward", "spread_loadings")
         }
         alone = case.model._replace(market=market._replace(**paths), explain=True)
         accounts = project(alone, case.opening, 1).explained.accounts

@@ -71,10 +71,11 @@ _METRIC_UNITS: dict[Unit, str] = {
     r"|intangible|operational)|best_estimate(_se|_central|_euro_savings|_unit_linked|_annuities)?"
     r"|guaranteed_best_estimate|shareholder_(value|expenses)|future_tax|book_equity"
     r"|diversification|surplus_funds|technical_provisions|net_deferred_tax_liability"
-    r"|excess_of_assets|(basic_)?own_funds(_for_mcr|_se)?|climate_add_on|overall_solvency_needs",
+    r"|excess_of_assets|(basic_)?own_funds(_for_mcr|_se)?|climate_add_on|overall_solvency_needs"
+    r"|option_time_value|scr_without_hedges",
     "ratio": r"(solvency|mcr|unstressed|credit_spread_sensitivity)_ratio(_without_surplus_funds)?"
-    r"|(responsible|brown|green)_share|brown_exposure",
-    "points": r"ratio_change(_\w+)?|transition_add_on",
+    r"|solvency_ratio_without_hedges|(responsible|brown|green)_share|brown_exposure",
+    "points": r"ratio_change(_\w+)?|transition_add_on|solvency_ratio_from_hedges",
     "unsigned_points": r"solvency_ratio_se",
     "basis_points": r"leak(_se|_deterministic)?|volatility_adjustment"
     r"|swaption_(rmse|largest_error)",

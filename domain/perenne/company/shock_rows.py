@@ -13,14 +13,17 @@ from perenne.fund.model import FundModel
 from perenne.fund.stress import Stress
 from perenne.market.curve import Curve, Floats
 from perenne.messages import Message
+from perenne.portfolio.assets.derivatives import DerivativePrices
+from perenne.portfolio.assets.exposures import Exposures
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LifeShock
 from perenne.portfolio.contracts.mortality import AGES
-from perenne.solvency.shock_sets.selections import value_factors
+from perenne.solvency.shock_sets.selections import hedge_factors, value_factors
 from perenne.solvency.valued_fund import SEGMENTS
 
 col = pl.col
 Rows = list[dict[str, Any]]
 _LIFE_RISKS = ["mortality", "catastrophe", "lapse", "mass_lapse", "revision"]
+_VOLATILITIES = ("rate_volatility", "equity_volatility")
 _SEGMENTS = [*SEGMENTS, "group_pension"]
 
 
@@ -29,19 +32,41 @@ def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
     is_asset = rows["risk"].is_in(ASSET_RISKS)
     risks, values, curve = set(rows["risk"]), None, None
     rates = by_maturity(rows, "interest", model.basic)
+    yields = model.basic.spot
     if risks & {"interest", "swap_rates"}:
         # Bonds follow market yields at every maturity, whatever the extrapolation makes of them.
         yields = model.basic.spot + rates + float(rows.filter(risk="swap_rates")["size"].sum())
         values = model.exposures.values_on(Curve(yields))
+    factors, derivatives = np.ones(len(model.exposures.values)), None
     if is_asset.any():
-        values = model.exposures.values if values is None else values
-        values = values * value_factors(rows, model.exposures.table)
+        factors = value_factors(rows, model.exposures.table)
+        values = factors * (model.exposures.values if values is None else values)
+    if model.derivatives and (values is not None or risks & set(_VOLATILITIES)):
+        values = model.exposures.values.copy() if values is None else values
+        derivatives = _repriced(model.derivatives, model.exposures, rows, Curve(yields), factors)
+        values[model.exposures.of_derivatives] = derivatives["market_value"]
     if risks & {"interest", "discount"}:
         curve = Curve(
             model.scenarios.curve.spot + rates + by_maturity(rows, "discount", model.basic)
         )
 
-    return replace(on_contracts(rows), curve=curve, exposure_values=values)
+    return replace(on_contracts(rows), curve=curve, exposure_values=values, derivatives=derivatives)
+
+
+def _repriced(
+    prices: DerivativePrices,
+    exposures: Exposures,
+    rows: pl.DataFrame,
+    curve: Curve,
+    factors: Floats,
+) -> pl.DataFrame:
+    """A derivative's factor is the move in what it is written on."""
+    own, before = exposures.of_derivatives, prices.lines["market_value"].to_numpy()
+    volatilities = (1 + float(rows.filter(risk=risk)["size"].sum()) for risk in _VOLATILITIES)
+    lines = prices.moved(curve, factors[own], *volatilities)
+    gains = lines["market_value"].to_numpy() - before
+    kept = hedge_factors(rows, exposures.table[own], gains)
+    return lines.with_columns(market_value=before + kept * gains)
 
 
 def on_contracts(rows: pl.DataFrame) -> Stress:

@@ -17,6 +17,7 @@ from perenne.market.curve import Curve
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.market.scenarios.stored_scenarios import extrapolation_warnings
 from perenne.market.scenarios.validation import replicates
+from perenne.portfolio.assets.exposures import IS_DERIVATIVE
 from perenne.results import Progress, Result, no_progress, within
 from perenne.solvency import precision
 from perenne.solvency.capital import Figures, solvency_figures, with_moved_tax
@@ -107,10 +108,10 @@ class Position:
         curves = Result(own.metrics, checks=own.checks, warnings=[*own.warnings, *findings])
         return best_estimate.summary(self.valued) | curves
 
-    def _under_shocks(self, progress: Progress, life_only: bool) -> Stressed:
+    def _under_shocks(self, progress: Progress, life_only: bool, hedged: bool = True) -> Stressed:
         company, regime = self.company, self.market.regime
         stressed = under_shocks(
-            self.valued, self.curves, regime, company.solvency, progress, life_only
+            self.valued, self.curves, regime, company.solvency, progress, life_only, hedged
         )
         if company.tax_when_stated is None:
             return stressed
@@ -144,14 +145,25 @@ class Position:
     def standard_errors(self) -> dict[str, float]:
         return precision.standard_errors(self.left_out)
 
+    def _hedge_worth(self) -> dict[str, float]:
+        """Against the same balance sheet. Only the shocks that move derivatives are run again."""
+        if all(fund.derivatives is None for fund in self.company.funds.values()):
+            return {}
+        unhedged = solvency_figures(self._under_shocks(no_progress, life_only=False, hedged=False))
+        return {
+            "scr_without_hedges": unhedged.scr.gross,
+            "solvency_ratio_without_hedges": unhedged.solvency_ratio,
+            "solvency_ratio_from_hedges": self.figures.solvency_ratio - unhedged.solvency_ratio,
+        }
+
     def report(self, output: Output) -> Result:
         """Everything: the capital with its standard errors, its explanation and the templates."""
         tables = tables_of(self.valued, self.stressed, output)
         result = self.capital | Result(self.standard_errors, tables | self.curves.result.tables)
-        result |= report.explained(self.stressed)
+        result |= report.explained(self.stressed) | Result(self._hedge_worth())
         if responsible.is_described(self.valued.exposures):
             result |= responsible.responsible_shares(
-                self.valued.exposures.filter(unit_linked=False)
+                self.valued.exposures.filter(~IS_DERIVATIVE, unit_linked=False)
             )
         return result
 

@@ -65,6 +65,18 @@ def ratio(amount: Lanes, whole: Lanes) -> Lanes:
     return amount / where(whole > 0.0, whole, math.inf)
 
 
+@inlined
+def exponential(power: Lanes) -> Lanes:
+    """To twelve digits for powers from -3 to 3, and eight out to 10. The processor has no
+    instruction for it, so a series is summed for a small power and then squared."""
+    small, total = power / 64.0, in_every_lane(1.0)
+    for order in range(7, 0, -1):
+        total = 1.0 + total * small * (1.0 / order)
+    for _ in range(6):
+        total *= total
+    return total
+
+
 # What follows tells Numba how to compile them.
 
 

@@ -10,7 +10,7 @@ from perenne.formats.reading.unread import unread_in
 from perenne.messages import as_message
 
 _OF_THE_INSURER = ("policies", "assets")
-_WITH_DEFAULTS = (*_OF_THE_INSURER, "shock_set")
+_WITH_DEFAULTS = (*_OF_THE_INSURER, "derivatives", "shock_set")
 """Kinds in which even a label may be an optional column under an unknown header."""
 
 

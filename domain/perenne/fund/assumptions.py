@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from perenne.formats.settings import Amount, Charge, Rate, Settings, Share, doc
+from perenne.market.scenarios.scenario_settings import CreditClass
 from perenne.messages import Message
 from perenne.portfolio.assets.pots import AssetClass, RiskyClass, YieldingClass
 from perenne.portfolio.contracts.products import Product, UnitLinkedFund, Years, require_unit_sum
@@ -42,6 +43,9 @@ class Opening(Settings, frozen=True, kw_only=True):
     ] = None
     capitalisation_reserve: Annotated[Amount, doc("Réserve de capitalisation")] = 0.0
     liquidity_reserve: Annotated[Amount, doc("Provision pour risque d'exigibilité")] = 0.0
+    liquidity_deferral: Annotated[
+        Amount, doc("The part of that provision whose charge is still to be spread (A343-1-3)")
+    ] = 0.0
     ppe: Annotated[Amount, doc("Provision pour participation aux excédents")] = 0.0
     ppe_vintages: Annotated[
         tuple[Amount, ...], doc("What remains of each allocation, the latest first")
@@ -50,6 +54,8 @@ class Opening(Settings, frozen=True, kw_only=True):
     year_to_date: YearToDate = YearToDate()
 
     def __post_init__(self) -> None:
+        if self.liquidity_deferral > self.liquidity_reserve:
+            raise ValueError(Message("liquidity_deferral cannot exceed liquidity_reserve"))
         total = sum(self.ppe_vintages)
         if self.ppe_vintages and abs(total - self.ppe) > max(0.05, 1e-6 * self.ppe):
             raise ValueError(
@@ -111,6 +117,16 @@ class ExpectedRate(Settings, frozen=True, kw_only=True):
     ] = None
 
 
+class BondPurchase(Settings, frozen=True, kw_only=True):
+    """One share of the bonds that the fund buys, at par and at a fixed rate."""
+
+    weight: Annotated[Share, doc("Its share of each purchase; the weights add up to one")]
+    term: Annotated[Term | None, doc("In years; by default reinvestment_term")] = None
+    credit: Annotated[
+        CreditClass | None, doc("Its class of credit; by default the mix of the opening bonds")
+    ] = None
+
+
 class Investment(Settings, frozen=True, kw_only=True):
     """How the general fund's assets are managed. Weights are shares of market value."""
 
@@ -139,6 +155,10 @@ class Investment(Settings, frozen=True, kw_only=True):
         ),
     ] = {}
     reinvestment_term: Annotated[Term, doc("Of the par bonds bought, in years")] = 10
+    bond_purchases: tuple[BondPurchase, ...] = ()
+    new_funds: Annotated[
+        UnitLinkedFund | None, doc("The mix of the funds bought; by default that of those held")
+    ] = None
     income_yield: Annotated[
         dict[YieldingClass, Charge],
         doc("For holdings that give none; by default 2%, property 3.5%"),
@@ -150,6 +170,14 @@ class Investment(Settings, frozen=True, kw_only=True):
     liquidity_reserve: Annotated[
         Literal["thirds", "at_once", "none"], doc("How the PRE follows a net unrealised loss")
     ] = "thirds"
+    liquidity_spreading_years: Annotated[
+        Annotated[int, Meta(ge=1, le=8)] | None,
+        doc("The duration of the liabilities, over which the PRE's charge is spread (R343-6)"),
+    ] = None
+    impairment_threshold: Annotated[
+        Annotated[float, Meta(ge=0, le=0.9)] | None,
+        doc("A line at cost is impaired if it stays this far under its cost: usually 0.2"),
+    ] = None
     capitalisation_net_of_tax: Annotated[
         bool, doc("The capitalisation reserve moves net of notional tax (A343-3-1)")
     ] = True
@@ -159,6 +187,8 @@ class Investment(Settings, frozen=True, kw_only=True):
             require_unit_sum(sum(self.target.values()))
         elif self.corridor or self.convergence_year:
             raise ValueError(Message("corridor and convergence_year need a target"))
+        if self.bond_purchases:
+            require_unit_sum(sum(purchase.weight for purchase in self.bond_purchases))
         for weights in self.sector_weights.values():
             require_unit_sum(sum(weights.values()))
         for name, (least, most) in self.corridor.items():

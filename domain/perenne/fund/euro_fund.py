@@ -21,6 +21,7 @@ from perenne.fund.opening_books import OpeningBooks, opening_books
 from perenne.fund.preparation.assets import terms_needed
 from perenne.fund.preparation.investment_plan import corridor_findings, plan_faults
 from perenne.messages import Message
+from perenne.portfolio.assets import derivatives as hedges
 from perenne.portfolio.assets.exposures import BOOK_VALUE, holding_lines
 from perenne.portfolio.contracts.book import Book, Grid
 from perenne.portfolio.contracts.lapse_laws import NO_TABLE, LapseLaws, unknown_products
@@ -42,6 +43,8 @@ class EuroFund:
     """Set once the fund has aged."""
     laws: LapseLaws = NO_TABLE
     funding: Funding = field(default_factory=Funding)
+    derivatives: pl.DataFrame | None = None
+    """As from `portfolio.assets.derivatives.derivative_lines`. Never empty."""
 
     @property
     def has_contracts(self) -> bool:
@@ -61,7 +64,8 @@ class EuroFund:
     @property
     def terms(self) -> int:
         """How many zero-coupon prices its scenarios must carry."""
-        return terms_needed(self.holdings, self.assumptions)
+        own = terms_needed(self.holdings, self.assumptions)
+        return max(own, hedges.terms_needed(self.derivatives))
 
     @property
     def findings(self) -> list[Finding]:
@@ -93,6 +97,7 @@ def assemble_fund(
     steps_per_year: int,
     fold: bool = True,
     lapse_table: Dataset | None = None,
+    derivatives: Dataset | None = None,
     funding: Funding | None = None,
     outside_assets: float = 0.0,
     prefix: str = "",
@@ -121,7 +126,7 @@ def assemble_fund(
     with faults.gathering():
         reserves = float(policies.table["euro_reserve"].to_numpy().sum())
         books = opening_books(
-            book_value(assets.table),
+            book_value(assets.table, derivatives and derivatives.table),
             reserves,
             assumptions,
             assumptions_name,
@@ -129,19 +134,26 @@ def assemble_fund(
             outside_assets,
             prefix,
         )
+    contracts = None
+    if derivatives is not None and len(derivatives.table):
+        with faults.gathering():
+            contracts = hedges.derivative_lines(derivatives, date)
     if assumptions.investment.rebalancings_per_year > steps_per_year:
         cause = Message("needs monthly steps: set scenarios.steps_per_year = 12 in the study")
         faults.add(Fault(assumptions_name, cause, column="investment.rebalancings_per_year"))
     faults.raise_any()
     grid = Grid(years, steps_per_year, fold)
-    fund = EuroFund(date, assumptions, lines, holdings, books, tables, grid, None, laws, funding)
+    fund = EuroFund(
+        date, assumptions, lines, holdings, books, tables, grid, None, laws, funding, contracts
+    )
     faults.extend(fund.book.faults(policies.name))
     faults.raise_any()
     return fund
 
 
-def book_value(holdings: pl.DataFrame) -> float:
-    return float(holdings.select(BOOK_VALUE).to_numpy().sum())
+def book_value(holdings: pl.DataFrame, derivatives: pl.DataFrame | None = None) -> float:
+    own = float(holdings.select(BOOK_VALUE).to_numpy().sum())
+    return own + hedges.total(derivatives, "book_value")
 
 
 def on_own_table(assumptions: FundAssumptions) -> FundAssumptions:

@@ -8,6 +8,7 @@ from perenne.caching import computed_once
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.preparation.assets import AssetSide, OpeningAssets
 from perenne.fund.preparation.contracts import ContractSide, Cover
+from perenne.fund.preparation.hedges import HedgeFlows, Hedges
 from perenne.fund.preparation.rules import calendar_of, rules_of
 from perenne.fund.projection import COMPONENTS, OpeningState, Projection, project
 from perenne.fund.steps.accounts import Flows
@@ -24,6 +25,7 @@ from perenne.fund.steps.year import Model
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet
+from perenne.portfolio.assets.derivatives import DerivativePrices
 from perenne.portfolio.assets.exposures import Exposures, unit_linked_values
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK
 
@@ -37,6 +39,7 @@ class Case:
     central_market: Market
     assets: float
     """At market value, unit-linked ones included."""
+    hedges: Hedges | None = None
 
 
 class FundModel:
@@ -73,7 +76,13 @@ class FundModel:
     @computed_once
     def exposures(self) -> Exposures:
         holdings, funds = self.fund.holdings, self.fund.assumptions.unit_linked_funds
-        return Exposures(holdings, funds, self._unit_values, self.basic, self.scenarios.break_even)
+        curves, rates = (self.basic, self.scenarios.break_even), self.scenarios.hull_white
+        return Exposures(holdings, funds, self._unit_values, *curves, self.fund.derivatives, rates)
+
+    @computed_once
+    def derivatives(self) -> DerivativePrices | None:
+        lines = self.fund.derivatives
+        return None if lines is None else DerivativePrices(lines, self.basic)
 
     @computed_once
     def _debt_schedule(self) -> dict[str, Floats]:
@@ -91,7 +100,17 @@ class FundModel:
     @computed_once
     def unshocked_assets(self) -> OpeningAssets:
         values = self.fund.holdings["market_value"].to_numpy()
-        return self.assets.opening(values, self.scenarios.curve, self.scenarios.break_even)
+        lines = self.derivatives.lines if self.derivatives else None
+        return self.assets.opening(values, self.scenarios.curve, self.scenarios.break_even, lines)
+
+    def _hedges(self, assets: OpeningAssets, markets: tuple[Market, Market]) -> Hedges | None:
+        if assets.derivatives is None and assets.calls is None:
+            return None
+        return HedgeFlows(self.scenarios, markets).of(assets.derivatives, assets.calls)
+
+    @computed_once
+    def _unshocked_hedges(self) -> Hedges | None:
+        return self._hedges(self.unshocked_assets, self._markets)
 
     @computed_once
     def base_case(self) -> Case:
@@ -112,6 +131,11 @@ class FundModel:
         """`covers` says which contracts live under which of the stress's life shocks."""
         assets, unit_prices = self._assets_under(stress)
         market, central = self._markets_on(stress.curve) if stress.curve else self._markets
+        is_base = assets is self.unshocked_assets
+        hedges = self._unshocked_hedges if is_base else self._hedges(assets, (market, central))
+        if hedges:
+            market = market._replace(hedges=hedges.paths)
+            central = central._replace(hedges=hedges.central)
         unshocked = covers[0].shock == NO_LIFE_SHOCK and len(covers) == 1
         contracts = self.contracts.unshocked if unshocked else self.contracts.contracts(covers)
         flows = self._opening_flows(covers, unit_prices, stress)
@@ -131,10 +155,8 @@ class FundModel:
             settles=True,
             explain=False,
         )
-        total = float(
-            assets.class_value.sum() + assets.retained + self._unit_values @ unit_prices[:-1]
-        )
-        return Case(model, self._opening_state(assets, flows), central, total)
+        total = assets.value + float(self._unit_values @ unit_prices[:-1])
+        return Case(model, self._opening_state(assets, flows), central, total, hedges)
 
     def _assets_under(self, stress: Stress) -> tuple[OpeningAssets, Floats]:
         """The general fund, and the worth of one euro of each unit-linked fund, then of none."""
@@ -145,7 +167,10 @@ class FundModel:
         holdings, units = np.split(by_line, [len(self.fund.holdings)])
         np.divide(units, self._unit_values, out=unit_prices[:-1], where=self._unit_values > 0)
         curve = stress.curve or self.scenarios.curve
-        return self.assets.opening(holdings, curve, self.scenarios.break_even), unit_prices
+        lines = stress.derivatives
+        if lines is None and self.derivatives:
+            lines = self.derivatives.lines
+        return self.assets.opening(holdings, curve, self.scenarios.break_even, lines), unit_prices
 
     def project(self, case: Case, explain: bool = False) -> Projection:
         projection = project(case.model._replace(explain=explain), case.opening, self.threads)
@@ -187,10 +212,12 @@ class FundModel:
             class_value=assets.class_value,
             floating_nominal=assets.rungs["floating"].sum(),
             retained=assets.retained,
+            hedge_book=assets.hedge_book,
             reserves=books.reserves - books.accrued_on_annuities,
             debts=self.fund.funding.total,
             ppe=books.ppe,
             liquidity_reserve=books.liquidity_reserve,
+            liquidity_deferral=books.liquidity_deferral,
             capitalisation_reserve=books.capitalisation_reserve,
             equity=books.equity,
             last_credited_rate=last_rate,

@@ -26,6 +26,7 @@ class OpeningBooks:
     ppe: Floats
     """By age, from zero."""
     liquidity_reserve: float
+    """Net of `liquidity_deferral`."""
     capitalisation_reserve: float
     equity: float
     findings: tuple[Finding, ...] = ()
@@ -35,6 +36,7 @@ class OpeningBooks:
     """The share of the financial year that has passed."""
     accrued_on_annuities: float = 0.0
     """This year's technical interest, which their reserves already hold."""
+    liquidity_deferral: float = 0.0
 
     @property
     def earned_on_assets(self) -> float:
@@ -64,7 +66,8 @@ def opening_books(
     A stated one may count the `outside_assets` that equity funds. `prefix` leads to its keys.
     """
     given, limit = assumptions.opening, assumptions.profit_sharing.ppe_years
-    others = given.ppe + given.liquidity_reserve + given.capitalisation_reserve
+    liquidity_reserve = given.liquidity_reserve - given.liquidity_deferral
+    others = given.ppe + liquidity_reserve + given.capitalisation_reserve
     equity = assets - reserves - others - funding.total
     faults, findings = [], []
 
@@ -133,8 +136,9 @@ def opening_books(
         assets,
         reserves,
         ppe,
-        given.liquidity_reserve,
+        liquidity_reserve,
         given.capitalisation_reserve,
         equity,
         tuple(findings),
+        liquidity_deferral=given.liquidity_deferral,
     )

@@ -228,7 +228,7 @@ def _opening_memory(model: Model, opening: OpeningState) -> Memory:
         Accounts.table(2, **opening.to_date),
         opening.rungs,
         opening.holdings,
-        np.zeros(market.zero_coupon.shape[1]),
+        np.zeros((len(model.plan.ladders), market.zero_coupon.shape[1])),
         Path.table(
             len(strands),
             euro=strands["opening_euro"],

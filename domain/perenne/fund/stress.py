@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import polars as pl
+
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LifeShock
 
@@ -20,6 +22,8 @@ class Stress:
     expense_inflation: float = 0.0
     disability: tuple[float, float] = (0.0, 0.0)
     """The relative change in claims in the first year, and afterwards."""
+    derivatives: pl.DataFrame | None = None
+    """The fund's own, repriced. Given whenever `exposure_values` are."""
 
 
 NO_STRESS = Stress()

@@ -44,3 +44,27 @@ def implied_volatilities(exposures: Floats, volatilities: Floats, with_rates: Fl
     total = np.cumsum(volatilities**2) + 2 * np.einsum("y,yt->t", with_rates, cross) + variance
     implied: Floats = np.sqrt(np.maximum(total, 0.0) / np.arange(1, len(total) + 1))
     return implied
+
+
+def normal_option(side: Floats, forward: Floats, strike: Floats, deviation: Floats) -> Floats:
+    """Bachelier's call (`side` 1) or put (-1), not discounted. `deviation` is at expiry."""
+    from scipy.special import ndtr
+
+    gain, deviation = side * (forward - strike), np.maximum(deviation, 1e-12)
+    score = gain / deviation
+    price: Floats = gain * ndtr(score) + deviation * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+    return price
+
+
+def lognormal_option(
+    side: ArrayLike, forward: Floats, strike: ArrayLike, deviation: ArrayLike
+) -> Floats:
+    """Likewise by Black's formula, where `deviation` is that of the logarithm."""
+    from scipy.special import ndtr
+
+    side, strike, deviation = np.asarray(side), np.asarray(strike), np.maximum(deviation, 1e-12)
+    score = np.log(forward / strike) / deviation + deviation / 2
+    price: Floats = side * (
+        forward * ndtr(side * score) - strike * ndtr(side * (score - deviation))
+    )
+    return price

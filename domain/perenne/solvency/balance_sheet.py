@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import msgspec
 import polars as pl
 
+from perenne.formats.insurer.holdings import SECURITISATIONS
 from perenne.solvency.assumptions import Counterparty, SolvencyAssumptions
 from perenne.solvency.valued_fund import Balance, Books, Line
 
@@ -107,10 +108,13 @@ def holding_lines(exposures: pl.DataFrame) -> Iterator[Line]:
     kind, category = pl.col("asset_class"), pl.col("category").cast(pl.String)
     items = {
         "unit_linked_assets": pl.col("unit_linked"),
+        "derivative_liabilities": (kind == "derivative") & (pl.col("market_value") < 0),
+        "derivative_assets": kind == "derivative",
         "funds": pl.col("looked_through") | (pl.col("asset_type") == "fund"),
         "cash": kind == "cash",
         "property": kind == "property",
         "government_bonds": (kind == "bond") & category.str.starts_with("sovereign"),
+        "collateralised_securities": category.is_in(SECURITISATIONS),
         "corporate_bonds": kind == "bond",
         "participations": category.str.starts_with("strategic"),
         "listed_equities": category.str.ends_with("type1"),
@@ -120,6 +124,8 @@ def holding_lines(exposures: pl.DataFrame) -> Iterator[Line]:
     book = pl.col("book_value").fill_null(pl.col("market_value"))
     lines = exposures.select(item.alias("item"), "market_value", book)
     for (name,), part in lines.partition_by("item", as_dict=True).items():
-        yield Line(
-            "assets", name, float(part["market_value"].sum()), float(part["book_value"].sum())
-        )
+        value, booked = float(part["market_value"].sum()), float(part["book_value"].sum())
+        if name == "derivative_liabilities":
+            yield Line("liabilities", name, -value, -booked)
+        else:
+            yield Line("assets", name, value, booked)

@@ -15,7 +15,7 @@ from perenne.solvency.curves import RegimeCurves
 from perenne.solvency.ring_fencing import REMAINING
 from perenne.solvency.risks import tree
 from perenne.solvency.risks.charges import Outcome, aggregate, recharged, revalue_all
-from perenne.solvency.risks.mitigation import treaty_claims
+from perenne.solvency.risks.mitigation import derivative_claims, treaty_claims
 from perenne.solvency.risks.scenarios import (
     HEALTH_PREFIX,
     LIFE_SCENARIOS,
@@ -69,27 +69,34 @@ def under_shocks(
     assumptions: SolvencyAssumptions,
     progress: Progress = no_progress,
     life_only: bool = False,
+    hedged: bool = True,
 ) -> Stressed:
     """Value the company again under each shock to which it is exposed.
 
-    The shocks on lives alone give the risk margin, and so the balance sheet, but no SCR.
+    The shocks on lives alone give the risk margin, and so the balance sheet, but no SCR. Unless
+    `hedged`, derivatives keep their value in every shock and bear no default charge.
     """
     supplied, structure = assumptions.charges.given(), valued.structure
     tree.basic_scr(supplied, regime)  # refuses contradictory charges before the long work
-    scenarios = regulatory_scenarios(valued, curves, regime, assumptions)
+    scenarios = regulatory_scenarios(valued, curves, regime, assumptions, hedged)
     if life_only:
         shocks = _on_lives(scenarios.shocks)
         return _revalued(valued, curves, regime, assumptions, scenarios, shocks, progress)
-    if structure.reinsurers:
+    has_hedges = hedged and "derivative" in scenarios.exposures["asset_class"]
+    if structure.reinsurers or has_hedges:
         others = [shock for shock in scenarios.shocks if not shock.name.startswith("default")]
         outcomes = revalue_all(valued, others, within(progress, 0.0, 0.6))
         claims = treaty_claims(structure.reinsurers, valued.base, outcomes, regime)
+        if has_hedges:
+            claims += derivative_claims(scenarios.exposures, valued.base, outcomes, regime)
         scenarios, progress = with_claims(scenarios, claims, regime), within(progress, 0.6, 1.0)
     whole = _revalued(valued, curves, regime, assumptions, scenarios, scenarios.shocks, progress)
     if structure.remaining is None:
         return whole
     parts = {
-        name: under_shocks(part, curves, regime, _of_part(assumptions, part, name == REMAINING))
+        name: under_shocks(
+            part, curves, regime, _of_part(assumptions, part, name == REMAINING), hedged=hedged
+        )
         for name, part in (*structure.ring_fenced.items(), (REMAINING, structure.remaining))
     }
     return replace(whole, parts=parts)

@@ -45,6 +45,10 @@ def central_accounts(fund, curve):
 def test_ageing_and_projecting_the_rest_reproduces_the_tail_of_one_projection(seed):
     arguments = generated(seed) | {"years": 12}
     del arguments["curve"], arguments["count"]
+    arguments.pop("market", None)
+    # An option's time value is not earned on the central path, so only swaps can be compared.
+    arguments["hedges"] = [h for h in arguments.get("hedges", ()) if h["kind"].endswith("swap")]
+    arguments["assets"] = [line for line in arguments["assets"] if "call_date" not in line]
     # Once a spouse has died in deferral, an aged line's premiums buy a single-life annuity.
     for row in arguments["contracts"]:
         if "premium" in row or "additional_premium" in row:

@@ -27,6 +27,7 @@ from perenne_api.reports.fund_parts import (
     cash_flows,
     profit_sharing,
 )
+from perenne_api.reports.hedge_parts import hedges
 from perenne_api.reports.impact_parts import (
     allocation_beside_today,
     recalibrations,
@@ -54,6 +55,7 @@ def sections(view: RunView) -> list[Section]:
         Section("allocation", "The allocation beside today", allocation_beside_today(result)),
         Section("balance-sheet", "Balance sheet", _balance_sheet(result)),
         Section("capital", "Capital", _capital(result)),
+        Section("hedges", "Hedges", hedges(result)),
         Section("own-funds", "Own funds and risk margin", _own_funds(result)),
         Section("other-shocks", "Shocks outside the SCR", _other_shocks(result)),
         *recalibrations(result, "euro"),

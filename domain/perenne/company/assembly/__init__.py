@@ -73,6 +73,8 @@ def _company(
         raise InputError(*faults.found, *misfits)
     faults.extend(_health_faults(assumptions, protection, source))
     names = funds.fund_names(policies, assets, assumptions)
+    derivatives = inputs.get("derivatives")
+    faults.extend(funds.derivative_faults(derivatives, names))
     ring_fenced = tuple(name for name, rules in assumptions.euro_funds.items() if rules.ring_fenced)
     treasury, count = treasury_among(names, ring_fenced), _count(policies)
     provisions = sum(each.statutory_provision for each in assumptions.other_business.values())
@@ -87,7 +89,7 @@ def _company(
         if name == treasury:
             funding, outside_assets = funds.outside_funding(debts, assumptions.solvency, provisions)
         contracts = funds.contracts_of(name, policies)
-        holdings = funds.holdings_of(name, assets, contracts, assumptions)
+        holdings, hedges = funds.holdings_of(name, assets, derivatives, contracts, assumptions)
         share = _count(contracts) / count if count else 1 / len(names)
         with faults.gathering():
             made[name] = assemble_fund(
@@ -101,6 +103,7 @@ def _company(
                 steps_per_year=grid.steps_per_year,
                 fold=grid.fold,
                 lapse_table=inputs.get("lapse_table"),
+                derivatives=hedges,
                 funding=funding,
                 outside_assets=outside_assets,
                 prefix=funds.prefix_of(name),

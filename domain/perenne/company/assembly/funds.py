@@ -9,7 +9,7 @@ from msgspec.structs import replace as changed
 
 from perenne.company.assumptions import Assumptions, FundRules
 from perenne.company.outside.treaties import PROTECTION
-from perenne.datasets import Dataset
+from perenne.datasets import Dataset, optional
 from perenne.errors import Fault
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.fund.assumptions import Investment, Opening, ProfitSharing, YearToDate
@@ -115,6 +115,15 @@ def structure_faults(
             yield Fault(source, cause, column=f"treaties.{name}.share")
 
 
+def derivative_faults(derivatives: Dataset | None, names: list[str]) -> list[Fault]:
+    """`names` are the funds that have a contract or a holding."""
+    if derivatives is None:
+        return []
+    cause = Message("is not a fund of this company; choose from {names}", names=names)
+    rule = Rule(~FUND_OF_ROW.is_in(names), "euro_fund", cause)
+    return rule_faults(derivatives.table, derivatives.name, [rule])
+
+
 def prefix_of(name: str) -> str:
     """What leads to a fund's own keys."""
     return "" if name == GENERAL else f"euro_funds.{name}."
@@ -156,23 +165,32 @@ def contracts_of(name: str, policies: Dataset) -> Dataset:
 
 
 def holdings_of(
-    name: str, assets: Dataset, contracts: Dataset, assumptions: Assumptions
-) -> Dataset:
+    name: str,
+    assets: Dataset,
+    derivatives: Dataset | None,
+    contracts: Dataset,
+    assumptions: Assumptions,
+) -> tuple[Dataset, Dataset | None]:
     """With the assets that reinsurers hold for their share, taken to be like the fund's own."""
+    hedges = None if derivatives is None else rows_of(derivatives.table, name)
     rows, treaties = rows_of(assets.table, name), assumptions.treaties.values()
     away = sum(
         t.share for t in treaties if t.kind == "quota_share" and t.covers == name and not t.deposit
     )
-    if away and book_value(rows) > 0:
+    if away and book_value(rows, hedges) > 0:
         own = assumptions.euro_funds.get(name)
         opening = assumptions.opening if own is None else own.opening or Opening()
         factor = 1 + away * (
             float(contracts.table["euro_reserve"].sum()) + opening.ppe
-        ) / book_value(rows)
+        ) / book_value(rows, hedges)
         rows = rows.with_columns(
-            col("market_value", "book_value", "nominal", "collateral") * factor
+            col("market_value", "book_value", "nominal", "collateral") * factor,
+            optional("impairment").cast(pl.Float64) * factor,
         )
-    return replace(assets, table=rows)
+        amounts = col("market_value", "book_value", "notional", "collateral")
+        hedges = None if hedges is None else hedges.with_columns(amounts * factor)
+    held = None if derivatives is None or hedges is None else replace(derivatives, table=hedges)
+    return replace(assets, table=rows), held
 
 
 def holder_of(debt: Debt, names: list[str], treasury: str) -> str:

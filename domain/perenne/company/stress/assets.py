@@ -6,7 +6,7 @@ import polars as pl
 from msgspec.structs import replace as changed
 
 from perenne.formats.insurer.holdings import BOND_TYPES
-from perenne.fund.euro_fund import EuroFund
+from perenne.fund.euro_fund import EuroFund, book_value
 from perenne.fund.model import FundModel
 from perenne.fund.repricing import at_values, cash_lines
 from perenne.fund.stress import Stress
@@ -23,6 +23,7 @@ def repriced(model: FundModel, effects: Stress, keeps_plan: bool) -> EuroFund:
     fund = model.fund
     if effects.exposure_values is None:
         return fund
+    fund = replace(fund, derivatives=effects.derivatives)
     if keeps_plan or fund.brought_forward:
         return at_values(_with_targets(fund), model.exposures, effects.exposure_values)
     fund = at_values(fund, model.exposures, effects.exposure_values)
@@ -60,13 +61,13 @@ def having_paid(fund: EuroFund, amount: float) -> EuroFund:
         trading_gains=gain.filter(~kind.is_in(BOND_TYPES)).sum(),
     ).row(0, named=True)
     others = others.with_columns(
-        col("market_value", "book_value", "nominal", "collateral") * (1 - sold)
+        col("market_value", "book_value", "nominal", "collateral", "impairment") * (1 - sold)
     )
     left = 0.0 if 0 < sold < 1 else cash + sold * invested
     holdings = pl.concat([others, cash_lines(fund.holdings, left)])
     books = fund.books
     to_date = {name: books.to_date.get(name, 0.0) + result for name, result in results.items()}
     books = replace(
-        books, assets=float(holdings["book_value"].sum()), to_date={**books.to_date, **to_date}
+        books, assets=book_value(holdings, fund.derivatives), to_date={**books.to_date, **to_date}
     )
     return replace(fund, holdings=holdings, books=books)

@@ -8,6 +8,7 @@ from perenne.company.valued.company import ValuedCompany
 from perenne.company.valued.fund import ValuedFund
 from perenne.findings import Finding
 from perenne.fund.explanation import horizon
+from perenne.fund.explanation.assets import asset_findings
 from perenne.fund.explanation.checks import asset_return_leaks, book_imbalance
 from perenne.fund.membership import GENERAL
 from perenne.fund.projection import COMPONENTS, Projection
@@ -53,6 +54,8 @@ def _projected(
     books = [
         fund.model.fund.book for fund in funds if fund.model.fund.has_contracts or len(funds) == 1
     ]
+    hedges = [fund.model.base_case.hedges for fund in funds]
+    time_value = sum(each.time_value for each in hedges if each)
     return {
         "assets": assets,
         "best_estimate": best_estimate,
@@ -69,7 +72,8 @@ def _projected(
         "shareholder_expenses": float(base.own_expenses.mean()),
         "leak": float(_leaks(assets, base).mean()),
         "leak_se": error(_leaks(assets, base)),
-        "leak_deterministic": float(_leaks(assets, central)[0]),
+        "leak_deterministic": float(_leaks(assets - time_value, central)[0]),
+        **({"option_time_value": time_value} if any(hedges) else {}),
         "book_equity": sum(fund.books.equity for fund in funds),
         "contracts": sum(len(book.contracts[0]) for book in books),
         "cohorts": sum(book.cohort_count for book in books),
@@ -96,7 +100,8 @@ def company_metrics(valued: ValuedCompany) -> dict[str, float]:
 
 def fund_checks(valued: ValuedFund, metrics: dict[str, float]) -> list[Check]:
     model, fund, scale = valued.model, valued.model.fund, _scale(valued.base.assets)
-    accounts, holdings = model.base.explained.accounts, float(fund.holdings["market_value"].sum())
+    accounts, opening = model.base.explained.accounts, model.unshocked_assets
+    holdings = float(opening.class_value.sum()) + opening.retained + opening.hedge_book
     asset_leaks = asset_return_leaks(
         accounts, holdings, fund.books.assets - fund.books.earned_on_assets
     )
@@ -132,7 +137,9 @@ def _findings(valued: ValuedCompany, metrics: dict[str, float]) -> Iterator[Find
     yield from company.findings
     told: set[Finding] = set()
     for name, fund in valued.funds.items():
-        found = (*fund.model.fund.findings, *_overpriced_bonds(fund, _scale(valued.base.assets)))
+        scale = _scale(valued.base.assets)
+        found = [*fund.model.fund.findings, *_overpriced_bonds(fund, scale)]
+        found += asset_findings(fund.model, NEGLIGIBLE_LEAK * scale)
         for finding in (each for each in found if each not in told):
             located = Message("In {fund}: {finding}", fund=name, finding=finding)
             yield finding if name == GENERAL else finding.restated(located)

@@ -37,6 +37,8 @@ class ValuedFund:
 
     def revalue(self, shock: pl.DataFrame) -> Balance:
         """A shock that was already valued is not projected again."""
+        if self.model.derivatives is None and "hedge" in shock["risk"]:
+            shock = shock.filter(pl.col("risk") != "hedge")
         if shock.is_empty():
             return self.base
         key = tuple(shock.drop("shock").rows())

@@ -8,6 +8,7 @@ from perenne.company.valued.company import ValuedCompany
 from perenne.company.valued.fund import ValuedFund
 from perenne.errors import Fault, InputError
 from perenne.fund.explanation import tables as explanation
+from perenne.fund.explanation.assets import derivative_table
 from perenne.fund.projection import Projection
 from perenne.messages import Message
 from perenne.solvency.risks.charges import scenario_losses
@@ -25,6 +26,8 @@ TABLES = {
     "replays": "Full yearly accounts of the central scenario and of those chosen in [output]",
     "scenario_values": "With output.by_scenario: each scenario's best estimate, PVFP and leak",
     "scenario_accounts": "With output.by_scenario: each scenario's yearly accounts",
+    "derivatives": "With inputs.derivatives: each contract's price beside the scenarios' value of "
+    "it, its implied volatility, and the share of it that the SCR recognises",
     "fund_figures": "Each fund's metrics, before reinsurance and with tax as if it stood alone",
     "fund_charges": "What each fund loses in each regulatory shock; a gain is negative",
     "fund_components": "With several funds: best_estimate_components by fund",
@@ -127,6 +130,9 @@ def _by_fund(valued: ValuedCompany, stressed: Stressed) -> dict[str, pl.DataFram
             charges, ["euro_fund", "shock", "asset_loss", "gross", "net"], orient="row"
         ),
     }
+    models = {name: fund.model for name, fund in valued.funds.items() if fund.model.derivatives}
+    if models:
+        tables["derivatives"] = _stacked({name: derivative_table(m) for name, m in models.items()})
     if len(valued.funds) > 1:
         own = {
             name: _explained(f.model.base, f.model.base_central) for name, f in valued.funds.items()

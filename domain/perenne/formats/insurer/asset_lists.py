@@ -48,7 +48,7 @@ TEMPLATE = (
 )
 # fmt: on
 
-_AMOUNTS = ("C0140", _VALUE, "market_value", "book_value", "nominal", "collateral")
+_AMOUNTS = ("C0140", _VALUE, "market_value", "book_value", "nominal", "collateral", "impairment")
 # An option of a closed list comes as its number, its label, both, or its code in XBRL.
 _LINKED = col("C0090").str.contains(r"(?i)^1\b|[:_]x119$|^unit.linked")
 _NOT_LINKED = col("C0090").str.contains(r"(?i)^2\b|[:_]x91$|^(neither|ni) ")

@@ -11,7 +11,7 @@ from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.findings import Finding
 from perenne.formats.caveats import with_caveats
-from perenne.formats.insurer import inventories
+from perenne.formats.insurer import convertibles, inventories
 from perenne.formats.insurer.asset_lists import examine_asset_list, is_asset_list
 from perenne.formats.insurer.codes import (
     CURRENCIES,
@@ -42,11 +42,18 @@ BOND_TYPES = ("fixed_bond", "zero_coupon_bond", "floating_bond", "linked_bond")
 ASSET_TYPES = (
     *BOND_TYPES,
     "perpetual_bond",
+    "convertible_bond",
     "equity",
     "infrastructure",
     "property",
     "fund",
     "cash",
+)
+SECURITISATIONS = (
+    "securitisation",
+    "securitisation_sts_senior",
+    "securitisation_sts_junior",
+    "resecuritisation",
 )
 CREDIT_CATEGORIES = (
     "sovereign_eea",
@@ -56,6 +63,7 @@ CREDIT_CATEGORIES = (
     "covered",
     "infrastructure",
     "infrastructure_corporate",
+    *SECURITISATIONS,
 )
 EQUITY_CATEGORIES = (
     "type1",
@@ -84,6 +92,7 @@ _TYPE_WORDS = {
     "floating_bond": "obligation a taux variable, obligation taux variable, taux variable, frn",
     "linked_bond": "obligation indexee, obligations indexees, oati",
     "perpetual_bond": "obligation perpetuelle, tsdi",
+    "convertible_bond": "obligation convertible, obligations convertibles, convertible, oceane",
     "zero_coupon_bond": "zero coupon, obligation zero coupon",
     "equity": "action, actions, action cotee, actions cotees, equities, share, shares",
     "infrastructure": "infrastructures",
@@ -99,6 +108,7 @@ _CATEGORY_WORDS = {
     "sovereign_supranational": "supranational, supra",
     "corporate": "entreprise, entreprises, prive, privee, credit, corp",
     "covered": "obligation securisee, securisee, obligation fonciere, covered bond",
+    "securitisation": "titrisation",
     "bank": "banque",
 }
 
@@ -139,6 +149,9 @@ COLUMNS = (
            aliases=("date d'echeance", "echeance", "date de maturite"),
            fallbacks=("maturite", "maturity"), undated="residual_maturity"),
     RESIDUAL_MATURITY,
+    Column("call_date", "date", "The next on which the issuer may redeem a bond",
+           aliases=("date de call", "next call date")),
+    Column("call_price", "rate", "As a share of the nominal; by default 1", minimum=0.1, maximum=2),
     Column("category", "text",
            "Regulatory category of a bond, an equity, a cash account or a fund's equity part",
            choices=CATEGORIES, aliases=("categorie",), synonyms=_synonyms(_CATEGORY_WORDS)),
@@ -154,8 +167,8 @@ COLUMNS = (
     Column("income_yield", "rate", "Dividends or rents over market value; by default the class's",
            minimum=0, maximum=0.25, aliases=("taux de rendement",),
            hint=r"(taux|tx|rendement|yield).*(dividend|loyer|locati)|(dividend|rental) yield"),
-    Column("equity_share", "rate", "Of a fund; the four shares add up to one",
-           minimum=0, maximum=1),
+    Column("equity_share", "rate", "Of a fund, whose four shares add up to one. Of a convertible "
+           "bond, delta x parity over its value", minimum=0, maximum=1),
     Column("property_share", "rate", "Of a fund", minimum=0, maximum=1),
     Column("bond_share", "rate", "Of a fund", minimum=0, maximum=1),
     Column("cash_share", "rate", "Of a fund", minimum=0, maximum=1),
@@ -163,6 +176,8 @@ COLUMNS = (
            "Modified duration of a fund's bonds. For a bond, it replaces the calculated one "
            "in the spread charge", minimum=0, maximum=60, aliases=("sensibilite",)),
     amount("collateral", "Risk-adjusted collateral of an unrated bond", hint="collateral|surete"),
+    amount("impairment", "The provision for lasting impairment that book_value is net of",
+           "pdd", "provision pour depreciation durable"),
     Column("issuer_type", "text", "For unrated issuers; insurer_below_mcr overrides a rating",
            choices=("bank", "insurer", "insurer_below_mcr")),
     Column("issuer_solvency_ratio", "rate", "Of an unrated insurer", minimum=0, maximum=20),
@@ -200,7 +215,8 @@ FOREIGN = (
 # fmt: on
 
 _TYPE = pl.col("asset_type")
-_BONDS = (*BOND_TYPES, "perpetual_bond")
+_DATED = (*BOND_TYPES, "convertible_bond")
+_BONDS = (*_DATED, "perpetual_bond")
 _CATEGORIES = {
     **dict.fromkeys(_BONDS, CREDIT_CATEGORIES),
     "equity": EQUITY_CATEGORIES,
@@ -215,7 +231,7 @@ _LOOKED_THROUGH = (_TYPE == "fund") & pl.any_horizontal(
 )
 _SHARES_TOLERANCE = 1e-6
 _USUAL_PRICES = (0.05, 3.0)
-_AMOUNTS = ("market_value", "book_value", "nominal", "collateral")
+_AMOUNTS = ("market_value", "book_value", "nominal", "collateral", "impairment")
 _KEPT = tuple(column for column in COLUMNS if column not in inventories.COLUMNS)
 _FACTS = tuple(column.name for column in _KEPT if column.name not in ("holding_id", *_AMOUNTS))
 
@@ -239,8 +255,9 @@ def read_holdings(source: Source) -> Dataset:
     dataset = checked("assets", source.name, replace(read, frame=table))
     caveats += _issuers_spelled_twice(read.frame["issuer"]) + _odd_prices(read.frame)
     caveats += _issuers_unnamed(table.filter(read.frame["issuer"].is_null()))
-    caveats += _rate_durations(table)
-    return with_totals(with_caveats(dataset, caveats), source, _TYPE, _AMOUNTS[:3])
+    caveats += _rate_durations(table) + convertibles.caveats(read.frame)
+    dataset = with_totals(with_caveats(dataset, caveats), source, _TYPE, _AMOUNTS[:3])
+    return replace(dataset, table=convertibles.in_two_parts(table, read.frame["equity_share"]))
 
 
 def _examine_inventory(source: Source) -> tuple[Table, list[str]]:
@@ -364,6 +381,7 @@ def _faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
     broken = partial(row_faults, holdings, name)
     yield from _bond_faults(name, holdings)
     yield from _fund_faults(name, holdings)
+    yield from _feature_faults(name, holdings)
     for asset_type, categories in _CATEGORIES.items():
         yield from broken(
             (asset_type == _TYPE) & ~pl.col("category").is_in(categories),
@@ -405,7 +423,7 @@ def _bond_faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
     needs = {
         "nominal": bond,
         "category": bond,
-        "maturity_date": _TYPE.is_in(BOND_TYPES) & pl.col("residual_maturity").is_null(),
+        "maturity_date": _TYPE.is_in(_DATED) & pl.col("residual_maturity").is_null(),
         "coupon_rate": bond & ~zero_coupon,
     }
     for column, needed in needs.items():
@@ -444,9 +462,30 @@ def _fund_faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
         Message("is required for a fund that holds bonds"),
     )
     for share in FUND_SHARES:
+        holders = ["fund", "convertible_bond"] if share == "equity_share" else ["fund"]
         yield from broken(
-            (_TYPE != "fund") & (pl.col(share) > 0), share, Message("is for funds only")
+            ~_TYPE.is_in(holders) & (pl.col(share) > 0), share, Message("is for funds only")
         )
+
+
+def _feature_faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
+    broken, call = partial(row_faults, holdings, name), pl.col("call_date")
+    yield from broken(
+        call > pl.col("maturity_date"), "call_date", Message("is after maturity_date")
+    )
+    yield from broken(
+        ~_TYPE.is_in(_BONDS) & call.is_not_null(), "call_date", Message("is for bonds only")
+    )
+    yield from broken(
+        pl.col("call_price").is_not_null() & call.is_null(),
+        "call_price",
+        Message("needs a call_date"),
+    )
+    yield from broken(
+        _TYPE.is_in([*_DATED, "cash"]) & (pl.col("impairment") > 0),
+        "impairment",
+        Message("is for holdings at cost only; give a bond's book_value net of its provision"),
+    )
 
 
 KIND = DatasetKind(

@@ -38,6 +38,9 @@ SELECTORS = {
     "assets": ASSET_SELECTORS,
     # A bond loses `size` for each year of its duration. Those of EEA states are spared.
     "spread_widening": ASSET_SELECTORS,
+    # What a derivative gains or loses in the shock changes by `size`, relatively. With
+    # `adverse_only`, only a gain does.
+    "hedge": ("exposure_id", "holding_id", "issuer"),
     # `size` is added to the basic spot rate: linear between maturities and flat outside them.
     "interest": ("maturity",),
     # Likewise, to the discount rate alone, on top of `interest`: the volatility adjustment's move.
@@ -80,7 +83,9 @@ MARKET_RISKS = (
 """Those that move what the curves and scenarios are made from. They are always events."""
 EFFECTS = {
     "replace": tuple(
-        risk for risk in SELECTORS if risk not in ("assets", "interest", "discount", *MARKET_RISKS)
+        risk
+        for risk in SELECTORS
+        if risk not in ("assets", "hedge", "interest", "discount", *MARKET_RISKS)
     ),
     "add": tuple(risk for risk in ASSET_RISKS if risk != "assets"),
 }
@@ -117,6 +122,7 @@ SIZES = {
     "spread_widening": (0.0, 1.0),
     "catastrophe": (-0.1, 0.1),
     "mass_lapse": (0.0, 1.0),
+    "hedge": (-1.0, 0.0),
 }
 """The smallest and largest size for each risk. Beyond them lies a percentage typed as a number."""
 

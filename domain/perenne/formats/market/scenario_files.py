@@ -14,6 +14,7 @@ from perenne.formats.market.scenario_layouts import (
     KEYS,
     SCENARIO,
     SECTOR,
+    SPREAD,
     STEP,
     TIME,
     VALUE,
@@ -35,7 +36,7 @@ from perenne.formats.reading.tables import (
 )
 from perenne.messages import Message
 
-__all__ = ["SECTOR", "bond_columns", "read_scenarios", "recognises"]
+__all__ = ["SECTOR", "SPREAD", "bond_columns", "read_scenarios", "recognises"]
 
 ROLLED = "one_year_rate"
 """As the constant of a missing deflator: it discounts at each year's one-year rate."""
@@ -256,7 +257,7 @@ def _rules(column: str, are_returns: bool) -> Iterator[tuple[pl.Expr, str]]:
         return
     if are_returns:
         yield (value <= -1) | (value > 4), Message("is not a return above -1 and up to 4")
-    elif column.startswith("rate_") or column == "dividend_yield":
+    elif column.startswith(("rate_", SPREAD)) or column == "dividend_yield":
         yield ~value.is_between(-0.5, 1), Message("is not from -0.5 to 1; rates are decimals")
     elif _is_index(column):
         first_step = pl.col(STEP) == pl.col(STEP).filter(~_OPENING).min()

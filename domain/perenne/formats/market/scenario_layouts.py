@@ -2,7 +2,7 @@
 
 The variables are `deflator`, `equity`, `property` and `inflation`; bonds of any terms, as `zc_N`
 (price), `rate_N` (yearly spot rate) or `year_end_N` (price of the bond that pays at the Nth coming
-year-end); and optionally `sector:NAME`, `dividend_yield` and `replicate`.
+year-end); and optionally `sector:NAME`, `spread:CLASS`, `dividend_yield` and `replicate`.
 """
 
 import re
@@ -40,13 +40,15 @@ TERM = Column("term", "integer", "Of the bond, for a variable zc, rate or year_e
 # fmt: on
 KEYS = (SCENARIO, TIME, VARIABLE, VALUE, TERM)
 INDICES = ("equity", "property", "inflation")
-SECTOR = "sector:"
+SECTOR, SPREAD = "sector:", "spread:"
+_CREDIT_CLASSES = ("sovereign", "aaa", "aa", "a", "bbb", "high_yield")
 STEP = "step"
 """The time in months."""
 FIRST_YEAR = 1900
 
 _NAMES = {
     **{plain(name): name for name in ("deflator", *INDICES, "dividend_yield", "replicate")},
+    **{plain(SPREAD + name): SPREAD + name for name in _CREDIT_CLASSES},
     **dict.fromkeys(("deflateur", "deflateurs", "deflators"), "deflator"),
     **dict.fromkeys(("action", "actions", "equities"), "equity"),
     **dict.fromkeys(("immobilier", "immo", "realestate"), "property"),

@@ -10,12 +10,17 @@ import polars as pl
 from perenne.compiled.records import Records
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward
+from perenne.fund.preparation.bond_plan import BondPlan, longest_purchase
+from perenne.fund.preparation.calls import CallableBonds
 from perenne.fund.preparation.expected_rate import expected_rates
+from perenne.fund.preparation.hedges import with_forwards_in_holdings
 from perenne.fund.preparation.investment_plan import class_targets, pot_weights
-from perenne.fund.steps.inputs import BONDS, CASH, RETAINED, Market, Plan, Pot
+from perenne.fund.steps.inputs import BONDS, CASH, HEDGE_ITEMS, RETAINED, Market, Plan, Pot
 from perenne.fund.steps.state import Holding, Rung
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet
+from perenne.portfolio.assets.callables import IS_CALLABLE
+from perenne.portfolio.assets.derivatives import total
 from perenne.portfolio.assets.ladders import Ladders, fold_bonds
 from perenne.portfolio.assets.perpetuals import PERPETUAL_TERMS, perpetual_returns
 from perenne.portfolio.assets.pots import (
@@ -41,6 +46,18 @@ class OpeningAssets:
     class_value: Floats
     retained: float
     ladders: Ladders
+    derivatives: pl.DataFrame | None
+    calls: pl.DataFrame | None
+    """The options that issuers hold on the bonds."""
+
+    @property
+    def value(self) -> float:
+        options = total(self.derivatives, "market_value") + total(self.calls, "market_value")
+        return float(self.class_value.sum()) + self.retained + options
+
+    @property
+    def hedge_book(self) -> float:
+        return total(self.derivatives, "book_value")
 
 
 def terms_needed(holdings: pl.DataFrame, assumptions: FundAssumptions) -> int:
@@ -56,7 +73,8 @@ def terms_needed(holdings: pl.DataFrame, assumptions: FundAssumptions) -> int:
             funds + 1,
             *(fund.duration + 1 for fund in assumptions.unit_linked_funds.values()),
             PERPETUAL_TERMS if investment.target.get("perpetuals") or "perpetuals" in kind else 0,
-            investment.reinvestment_term,
+            investment.new_funds.duration + 1 if investment.new_funds else 0,
+            longest_purchase(investment),
             assumptions.profit_sharing.reference_term,
             2,
         )
@@ -64,13 +82,14 @@ def terms_needed(holdings: pl.DataFrame, assumptions: FundAssumptions) -> int:
     return terms
 
 
+def _mix_of(fund: UnitLinkedFund) -> Mix:
+    duration = fund.duration if fund.bonds else 0.0
+    return Mix(fund.equity, fund.property, fund.bonds, fund.cash, duration=duration)
+
+
 def _unit_mixes(funds: Mapping[str, UnitLinkedFund]) -> list[Mix]:
     """One for each fund, and a last one for contracts that hold no units."""
-    mixes = [
-        Mix(fund.equity, fund.property, fund.bonds, fund.cash, duration=fund.duration)
-        for fund in funds.values()
-    ]
-    return [*mixes, Mix(cash=1.0)]
+    return [*map(_mix_of, funds.values()), Mix(cash=1.0)]
 
 
 class AssetSide:
@@ -93,7 +112,15 @@ class AssetSide:
         self._class = classes_of(holdings)
         self.at_cost = (self._class != BONDS) & (self._class != CASH)
         self._for_sale = ~holdings["not_for_sale"].fill_null(False).to_numpy()
-        self.bonds = holdings[np.flatnonzero(self._class == BONDS)]
+        self._holdings, self._lived = holdings, scenarios.is_real_world
+        bonds = holdings[np.flatnonzero(self._class == BONDS)]
+        issuers = bonds.with_columns(weight="plan_weight")
+        issuers = issuers if brought_forward is None else brought_forward.issuers
+        risky = scenarios.credit.classes if scenarios.credit else ()
+        self._bond_plan = BondPlan(bonds, issuers, investment, risky)
+        self.bonds, self._callables = self._bond_plan.bonds, None
+        if not self._lived and bonds.select(IS_CALLABLE.any()).item():
+            self._callables = CallableBonds(self.bonds, scenarios)
         values = self._by_class(holdings["market_value"].to_numpy())
         values = values if brought_forward is None else brought_forward.class_weights
         self._targets = class_targets(values, assumptions, scenarios.times, calendar_year)
@@ -109,13 +136,16 @@ class AssetSide:
             # A pot for new funds would take the whole weight of the class.
             bought = [name for name in bought if name != "funds"]
         by_line = [name for name, order in investment.sale_order.items() if order == "highest_gain"]
+        impairs = investment.impairment_threshold is not None
         self.pots, self.pot_of_line = gather_pots(
             holdings[np.flatnonzero(self.at_cost)],
             investment.income_yield,
-            by_line,
+            ASSET_CLASSES if impairs else by_line,
             bought,
             scenarios.sectors,
+            investment.new_funds and _mix_of(investment.new_funds),
         )
+        self._impairment = self.pots["impairment"].to_numpy() * impairs
         own_mixes = list(map(Mix, *(self.pots[name].to_list() for name in Mix._fields)))
         unit_mixes = _unit_mixes(assumptions.unit_linked_funds)
         self._mixes = list(dict.fromkeys(own_mixes + unit_mixes))
@@ -139,15 +169,34 @@ class AssetSide:
     def _by_class(self, values: Floats) -> Floats:
         return sum_by(self._class, values * self._for_sale, len(ASSET_CLASSES))
 
-    def opening(self, values: Floats, curve: Curve, break_even: Curve) -> OpeningAssets:
+    def opening(
+        self,
+        values: Floats,
+        curve: Curve,
+        break_even: Curve,
+        derivatives: pl.DataFrame | None = None,
+    ) -> OpeningAssets:
         """The assets at these market values, one for each holding. Book values do not move."""
-        bond_values = values[self._class == BONDS]
-        ladders = fold_bonds(self.bonds, bond_values, curve, break_even, self._years, self._rungs)
+        is_bond, bonds, calls = self._class == BONDS, self.bonds, None
+        if derivatives is not None and not self._lived:
+            values, derivatives = with_forwards_in_holdings(self._holdings, values, derivatives)
+        if self._callables:
+            values, bonds = values.copy(), self._callables.bonds
+            values[is_bond], calls = self._callables.split(values[is_bond], curve)
+        shape = self._bond_plan.count, self._rungs, self._years
+        ladders = fold_bonds(bonds, values[is_bond], curve, break_even, shape)
         amortisation = between_year_ends(ladders.amortisation, self._steps_per_year)
-        by_date = np.ascontiguousarray(amortisation.transpose(2, 0, 1))
+        plan = Plan(
+            self._pot_rules,
+            self._targets,
+            self._pot_weights,
+            np.ascontiguousarray(amortisation.transpose(2, 0, 1)),
+            self._bond_plan.ladders(ladders.longest),
+            self._bond_plan.purchases,
+        )
         class_value = self._by_class(values)
         return OpeningAssets(
-            Plan(self._pot_rules, self._targets, self._pot_weights, by_date, ladders.longest),
+            plan,
             Rung.table(
                 *ladders.coupon.shape,
                 coupon=ladders.coupon,
@@ -159,12 +208,15 @@ class AssetSide:
                 len(self.pots),
                 value=sum_by(self.pot_of_line, values[self.at_cost], len(self.pots)),
                 book=self.pots["book_value"].to_numpy(),
+                impairment=self._impairment,
             ),
             float(class_value[CASH]),
             float(self.bonds["book_value"].to_numpy().sum()),
             class_value,
             float(values[~self._for_sale].sum()),
             ladders,
+            derivatives,
+            calls,
         )
 
     def market(self, scenarios: ScenarioSet) -> Market:
@@ -176,6 +228,8 @@ class AssetSide:
         growth = coupons = np.zeros((scenarios.steps, scenarios.count))
         if any(mix.perpetuals for mix in self._mixes):
             growth, coupons = perpetual_returns(scenarios)
+        credit = scenarios.credit
+        no_credit = (np.zeros((0, 0, scenarios.count)),) * 2 + (np.zeros((0, 0, 0, 2)),)
         paths = (
             scenarios.deflator,
             scenarios.zero_coupon.swapaxes(1, 2),
@@ -188,6 +242,8 @@ class AssetSide:
             expected_rates(
                 rates[::per_year], scenarios.zero_coupon[::per_year, :, 0], self._assumptions
             ),
+            np.zeros((0, len(HEDGE_ITEMS), scenarios.count)),
+            *((credit.spreads, credit.survival, credit.loadings) if credit else no_credit),
         )
         return Market(*(np.require(path, np.float64, ["C", "W"]) for path in paths))
 

@@ -41,6 +41,7 @@ def rules_of(assumptions: FundAssumptions, steps_per_year: int) -> Records:
     ).T
     orders = {"equity": "constant_weights", **investment.sale_order}
     usual_cap = ORIGINAL_PPE_CAP if sharing.policy == "original" else _NO_CAP
+    threshold = investment.impairment_threshold
     values |= {
         "steps_per_year": steps_per_year,
         "method": get_args(Method).index(investment.method),
@@ -52,8 +53,9 @@ def rules_of(assumptions: FundAssumptions, steps_per_year: int) -> Records:
         "sale_order": [
             get_args(SaleOrder).index(orders.get(name, "pro_rata")) for name in ASSET_CLASSES
         ],
-        "reinvestment_term": investment.reinvestment_term,
         "liquidity_reserve_speed": _LIQUIDITY_RESERVE_SPEED[investment.liquidity_reserve],
+        "liquidity_spreading": 1 / (investment.liquidity_spreading_years or math.inf),
+        "impaired_below": 0.0 if threshold is None else 1 - threshold,
         "notional_tax": tax.corporate * investment.capitalisation_net_of_tax,
         "investment_expense": assumptions.expenses.investment,
         "turnover_tax": tax.turnover,

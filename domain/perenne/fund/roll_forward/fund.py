@@ -19,8 +19,10 @@ from perenne.fund.opening_books import OpeningBooks
 from perenne.fund.preparation.expected_rate import smoothed_rates
 from perenne.fund.projection import project_one_path
 from perenne.fund.repricing import at_values
+from perenne.fund.roll_forward.calls import with_calls_decided
 from perenne.fund.roll_forward.contracts import aged_lines
-from perenne.fund.roll_forward.holdings import aged_holdings, bond_issuers
+from perenne.fund.roll_forward.holdings import aged_holdings
+from perenne.fund.roll_forward.purchases import bond_issuers
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.fund.steps.accounts import Accounts
 from perenne.market.curve import Curve, Floats
@@ -32,6 +34,7 @@ from perenne.portfolio.contracts.lines import policy_lines
 def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[str, float]]:
     """The fund a year later, and that year's accounts before new business and extra dividend."""
     path = _path(year, fund.grid.steps_per_year, fund.terms)
+    fund = replace(fund, holdings=with_calls_decided(fund.holdings, year))
     model = FundModel(fund, path, year.opening_curve, threads=1)
     case = model.base_case
     closing = project_one_path(case.model, case.opening)
@@ -56,15 +59,17 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
     issuers = (
         fund.brought_forward.issuers if fund.brought_forward else bond_issuers(model.assets.bonds)
     )
-    cash = float(sheet["cash"]) + received - paid_out
+    derivatives, premiums = _aged_derivatives(model, year)
+    cash = float(sheet["cash"]) + received - paid_out - premiums
     holdings = aged_holdings(model, closing.rungs, closing.holdings, cash, issuers, year)
     books = OpeningBooks(
-        book_value(holdings),
+        book_value(holdings, derivatives),
         float(lines["euro_reserve"].to_numpy().sum()),
         sheet["ppe"].copy(),
         float(sheet["liquidity_reserve"]),
         float(sheet["capitalisation_reserve"]),
         float(sheet["equity"]) - paid_out,
+        liquidity_deferral=float(sheet["liquidity_deferral"]),
     )
     promises = model.contracts.promise_keys(years_on=1)
     brought_forward = BroughtForward(
@@ -89,9 +94,19 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
         fund.laws,
         fund.funding.at(date),
     )
+    aged = replace(aged, derivatives=derivatives)
     return _with_spreads(aged, year), dict(
         zip(Accounts.fields(), closing.accounts[0].tolist(), strict=True)
     )
+
+
+def _aged_derivatives(model: FundModel, year: RealWorldYear) -> tuple[pl.DataFrame | None, float]:
+    """Those that are left, and the premiums of those that were bought anew."""
+    if model.derivatives is None:
+        return None, 0.0
+    lines = model.derivatives.later(1.0, year.closing_curve, year.equity_return)
+    premiums = float(lines.filter("renewed")["book_value"].sum())
+    return None if lines.is_empty() else lines.drop("renewed"), premiums
 
 
 def _next_year(date: datetime.date) -> datetime.date:
@@ -115,6 +130,7 @@ def _path(year: RealWorldYear, steps_per_year: int, terms: int) -> ScenarioSet:
         real_estate=(1 + year.property_return) ** elapsed,
         inflation=(1 + year.inflation) ** elapsed,
         sectors={name: (1 + rate) ** elapsed for name, rate in year.sector_returns.items()},
+        is_real_world=True,
     )
 
 

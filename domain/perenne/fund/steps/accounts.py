@@ -33,6 +33,8 @@ class Accounts(Record):
     trading_gains: Lanes
     bond_sale_result: Lanes
     floating_sale_result: Lanes
+    hedge_income: Lanes
+    impairment_result: Lanes
     capitalisation_transfer: Lanes
     liquidity_charge: Lanes
     repo_interest: Lanes
@@ -94,6 +96,7 @@ class Accounts(Record):
     policies: Lanes
     ppe: Lanes
     liquidity_reserve: Lanes
+    liquidity_deferral: Lanes
     capitalisation_reserve: Lanes
     debts: Lanes
     equity: Lanes
@@ -102,6 +105,7 @@ class Accounts(Record):
 INCOME = (
     *("bond_income", "dividends_and_rents", "cash_interest"),
     *("automatic_gains", "trading_gains", "bond_sale_result"),
+    *("hedge_income", "impairment_result"),
 )
 """The items that the assets earn before profit sharing."""
 

@@ -25,7 +25,7 @@ from perenne.fund.steps.state import END, Fund, Liabilities, Step, Totals
 
 @inlined
 def book_assets(fund: Fund) -> Lanes:
-    total = fund.sheet.cash + fund.sheet.bond_book
+    total = fund.sheet.cash + fund.sheet.bond_book + fund.sheet.hedge_book
     for number in range(len(fund.holdings)):
         total += fund.holdings[number].book
     return total
@@ -83,6 +83,7 @@ def draw_up_income(fund: Fund, book: Liabilities) -> None:
         + year.cash_interest
         + year.automatic_gains
         + year.trading_gains
+        + (year.hedge_income + year.impairment_result)
         + (year.bond_sale_result - year.capitalisation_transfer)
         + year.income_to_date
         - year.repo_interest
@@ -214,13 +215,14 @@ def draw_up_balance_sheet(fund: Fund, totals: Totals) -> None:
     year.bonds, year.equities = sheet.class_value[BONDS], sheet.class_value[EQUITY]
     year.other_investments = invested(fund) + sheet.retained - year.bonds - year.equities
     year.cash = sheet.cash
-    year.market_assets = invested(fund) + sheet.retained + sheet.cash
+    year.market_assets = invested(fund) + sheet.retained + sheet.cash + sheet.hedge_book
     year.book_assets = book_assets(fund)
     year.reserves = sheet.reserves
     year.unit_linked_reserves = totals.unit_linked_reserves
     year.policies = totals.policies
     year.ppe = total_ppe(sheet.ppe)
     year.liquidity_reserve = sheet.liquidity_reserve
+    year.liquidity_deferral = sheet.liquidity_deferral
     year.capitalisation_reserve = sheet.capitalisation_reserve
     year.debts = sheet.debts
     year.equity = sheet.equity

@@ -13,6 +13,10 @@ FIRST, SECOND, COUNT = ROLES = range(3)
 FULL, CASH_DRIVEN, BUY_ONLY = range(3)
 PRO_RATA, HIGHEST_GAIN, SHORTEST_FIRST, CONSTANT_WEIGHTS = range(4)
 WEALTH, ORIGINAL, COMPETITOR, GUARANTEES_ONLY = range(4)
+HEDGE_FLOW, HEDGE_BOOK, HEDGE_GAIN = HEDGE_ITEMS = range(3)
+"""What derivatives pay at a year-end, their book value then, and the unrealised gain of those
+written on assets at cost."""
+NO_CREDIT = -1
 BONDS, CASH = ASSET_CLASSES.index("bonds"), ASSET_CLASSES.index("cash")
 EQUITY = ASSET_CLASSES.index("equity")
 RETAINED = -1
@@ -43,8 +47,11 @@ class Rules(Record):
     sale_order: ByClass
     steers_sectors: bool
     """Equity pots go back to their weights each year, even if the class does not trade."""
-    reinvestment_term: int
     liquidity_reserve_speed: float
+    liquidity_spreading: float
+    """The share of the loss that is charged each year. Zero if the charge is not spread."""
+    impaired_below: float
+    """The share of its cost under which a line's loss may be lasting. Zero if none is."""
     notional_tax: float
     # Expenses and tax
     investment_expense: float
@@ -264,6 +271,26 @@ class Pot(Record):
     realisable: bool
 
 
+class Ladder(Record):
+    """Bonds of one kind and one class of credit, in rungs by year of maturity."""
+
+    kind: int
+    credit: int
+    """Its class in the `Market`, or `NO_CREDIT`."""
+    longest: int
+    """The last maturity of its opening bonds."""
+    longest_bought: int
+    """The longest term of its purchases."""
+
+
+class Purchase(Record):
+    """A share of every purchase of bonds."""
+
+    ladder: int
+    term: int
+    weight: float
+
+
 class Plan(NamedTuple):
     """How the assets are described and steered."""
 
@@ -275,8 +302,10 @@ class Plan(NamedTuple):
     """(year-ends, pots): each pot's share of what its class buys, or holds if it is steered."""
     amortisation: Floats
     """(dates, ladders, maturities): the opening bonds' book value less their redemption."""
-    longest: tuple[int, int, int]
-    """The last maturity of the opening bonds in each ladder."""
+    ladders: Records
+    """Of `Ladder`."""
+    purchases: Records
+    """Of `Purchase`."""
 
 
 class Market(NamedTuple):
@@ -297,3 +326,9 @@ class Market(NamedTuple):
     """(years + 1, scenarios), over the year that ends then."""
     expected_rate: Floats
     """(years + 1, scenarios): what policyholders compare their rate with at each year-end."""
+    hedges: Floats
+    """(years, `HEDGE_ITEMS`, scenarios), with no year if the fund holds no derivative."""
+    spreads: Floats
+    """As in `market.scenarios.credit.CreditPaths`. So are the next two."""
+    survival: Floats
+    spread_loadings: Floats

@@ -3,6 +3,7 @@
 from perenne.compiled.functions import compiled, inlined
 from perenne.compiled.lanes import LaneArray, Lanes, Mask, in_every_lane, where
 from perenne.fund.steps.assets.holdings import unrealised_gains
+from perenne.fund.steps.assets.impairment import provide_for_impairment
 from perenne.fund.steps.inputs import Rules
 from perenne.fund.steps.state import Fund
 
@@ -13,6 +14,27 @@ def liquidity_reserve(previous: Lanes, loss: Lanes, speed: float) -> Lanes:
     return min(loss, previous + speed * loss)
 
 
+@inlined
+def deferred_charge(previous: Lanes, allocation: Lanes, loss: Lanes, spreading: float) -> Lanes:
+    """It takes each allocation and release, and runs off by a share of the loss (A343-1-3)."""
+    return max(0.0, min(loss, previous + allocation - spreading * loss))
+
+
+@inlined
+def update_liquidity_reserve(fund: Fund, rules: Rules) -> None:
+    """The loss is net of impairment, and of the gains on the assets' own hedges (R343-5)."""
+    sheet = fund.sheet
+    loss = max(0.0, -unrealised_gains(fund) - sheet.hedge_gain)
+    previous = sheet.liquidity_reserve + sheet.liquidity_deferral
+    reserve = liquidity_reserve(previous, loss, rules.liquidity_reserve_speed)
+    deferral = in_every_lane(0.0)
+    if rules.liquidity_spreading > 0.0:
+        allocation, spreading = reserve - previous, rules.liquidity_spreading
+        deferral = deferred_charge(sheet.liquidity_deferral, allocation, loss, spreading)
+    fund.year.liquidity_charge = reserve - deferral - sheet.liquidity_reserve
+    sheet.liquidity_reserve, sheet.liquidity_deferral = reserve - deferral, deferral
+
+
 @compiled
 def update_asset_reserves(fund: Fund, rules: Rules) -> None:
     """Results on the sale of bonds, floating ones apart (R343-14), bypass income as far as the
@@ -21,10 +43,9 @@ def update_asset_reserves(fund: Fund, rules: Rules) -> None:
     result = year.bond_sale_result - year.floating_sale_result
     year.capitalisation_transfer = max(result, -sheet.capitalisation_reserve)
     sheet.capitalisation_reserve += year.capitalisation_transfer * (1.0 - rules.notional_tax)
-    loss = max(0.0, -unrealised_gains(fund))
-    reserve = liquidity_reserve(sheet.liquidity_reserve, loss, rules.liquidity_reserve_speed)
-    year.liquidity_charge = reserve - sheet.liquidity_reserve
-    sheet.liquidity_reserve = reserve
+    if rules.impaired_below > 0.0:
+        provide_for_impairment(fund, rules.impaired_below)
+    update_liquidity_reserve(fund, rules)
 
 
 @inlined

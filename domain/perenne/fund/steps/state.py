@@ -26,10 +26,15 @@ class Sheet(Record):
     orders: ByClass
     """What is to be bought of each class on this date, less what is to be sold."""
     floating_nominal: Lanes
+    hedge_book: Lanes
+    hedge_gain: Lanes
+    """Unrealised, on the derivatives written on assets at cost."""
     reserves: Lanes
     ppe: Vintages
     """By age. Age zero is this year's allocation."""
     liquidity_reserve: Lanes
+    """Net of the next item, the part of its charge that is put off to later years."""
+    liquidity_deferral: Lanes
     capitalisation_reserve: Lanes
     debts: Lanes
     """At book value: whatever funds the assets and is neither a reserve nor equity."""
@@ -65,6 +70,10 @@ class Holding(Record):
 
     value: Lanes
     book: Lanes
+    impairment: Lanes
+    """The provision that `book` is net of, between a year's close and the next one's opening."""
+    opening_loss: Lanes
+    """Positive if the year opened with a loss deep enough to be lasting."""
 
 
 @holds_lanes
@@ -80,7 +89,7 @@ class Fund(NamedTuple):
     holdings: Records
     """Of `Holding`."""
     prices: LaneArray
-    """Of zero-coupon bonds by term, as of the last marking."""
+    """(ladders, terms): of one euro expected from each ladder, as of the last marking."""
 
 
 class Pool(Record):

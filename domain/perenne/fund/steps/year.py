@@ -7,8 +7,10 @@ import numpy as np
 from perenne.compiled.functions import compiled, entry_point, inlined
 from perenne.compiled.lanes import WIDTH, LaneArray, Lanes, across, anywhere, where
 from perenne.compiled.records import Records, holds_lanes, items
-from perenne.fund.steps.assets.bonds import Date, collect_coupons, mark_bonds
+from perenne.fund.steps.assets.bonds import Date, bear_defaults, collect_coupons, mark_bonds
+from perenne.fund.steps.assets.hedges import collect_hedges
 from perenne.fund.steps.assets.holdings import grow_holdings, realise_automatic_gains
+from perenne.fund.steps.assets.impairment import take_back_impairment
 from perenne.fund.steps.assets.rebalancing import execute_orders, meet_deficit, rebalance
 from perenne.fund.steps.closing import (
     charge_investment_expenses,
@@ -81,8 +83,11 @@ def collect_income(fund: Fund, model: Model, step: Step, date: Date) -> None:
     grow_holdings(fund, plan.pots, step)
     if step.closes_year:
         price_index = across(model.market.inflation[date.number], step.first)
-        collect_coupons(fund, plan, model.rules, price_index, date)
-        mark_bonds(fund, plan, model.rules, model.market, date, step.first)
+        if len(model.market.survival) > 0:
+            bear_defaults(fund, plan, model.market, date, step.first)
+        collect_coupons(fund, plan, price_index, date)
+        mark_bonds(fund, plan, model.market, date, step.first)
+        collect_hedges(fund, model.market, step)
         realise_automatic_gains(fund, plan.pots)
 
 
@@ -99,7 +104,7 @@ def manage_assets(
         return
     at_year_end = date.number > 0 and date.elapsed == 0.0
     if not at_year_end:
-        mark_bonds(fund, plan, rules, market, date, first)
+        mark_bonds(fund, plan, market, date, first)
     meet_deficit(due, fund, plan, rules, date)
     if rebalances:
         rebalance(
@@ -113,6 +118,8 @@ def open_year(model: Model, fund: Fund, book: Liabilities, step: Step) -> None:
     """The first year's accounts open with what was earned to date."""
     if step.number > 0:
         clear(fund.year)
+    if model.rules.impaired_below > 0.0:
+        take_back_impairment(fund, model.rules.impaired_below)
     leaving = model.reserves_leaving if step.number == 0 else 0.0
     fund.year.opening_reserves = fund.sheet.reserves - leaving
     expected_rate = across(model.market.expected_rate[step.year], step.first)

@@ -4,6 +4,12 @@ import numpy as np
 
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Curve, Floats
+from perenne.market.scenarios.credit import (
+    CreditPaths,
+    factor_paths,
+    modelled_credit,
+    spread_paths,
+)
 from perenne.market.scenarios.rates.gaussian import GaussianModel, decayed_time
 from perenne.market.scenarios.rates.libor import LiborModel
 from perenne.market.scenarios.rates.model import RateModel
@@ -19,8 +25,10 @@ __all__ = ["ScenarioSettings", "generate", "rate_model"]
 
 IMPORTANCE = (1.0, 0.7, 0.35, 0.05)
 """Rough shares of equities, rates, property and prices in a fund's volatility."""
+LEAST_CREDIT_VOLATILITY = 1e-8
+"""Below it, the factor moves by less than rounding."""
 MOST_VALUES = 500_000_000
-MAIN, FURTHER_RATES, SECTORS, DIVIDENDS = range(4)
+MAIN, FURTHER_RATES, SECTORS, DIVIDENDS, CREDIT = range(5)
 """Separate streams of draws, so that adding one part leaves the others' paths as they were."""
 
 
@@ -64,7 +72,18 @@ def generate(
         sectors={} if sectors is None else _sectors(sectors, equity, deflator, settings, threads),
         standard_error=sampling_error(settings.count),
         dividend_yield=None if dividends is None else _dividend_yield(dividends, settings),
+        credit=_credit(settings, terms, threads),
+        hull_white=settings.hull_white,
     )
+
+
+def _credit(settings: ScenarioSettings, terms: int, threads: int) -> CreditPaths | None:
+    credit = settings.credit
+    if credit.volatility < LEAST_CREDIT_VOLATILITY:
+        return None
+    normals = draw((1.0, 0.3), settings.count, settings.years, 1, (CREDIT, settings.seed), threads)
+    spreads = spread_paths(credit, factor_paths(credit, normals))
+    return modelled_credit(credit, spreads, terms) if spreads else None
 
 
 def _draw(

@@ -6,6 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from perenne.market.curve import Curve, Floats
+from perenne.market.scenarios.credit import CreditPaths
+from perenne.market.scenarios.scenario_settings import HullWhiteSettings
+
+USUAL_HULL_WHITE = HullWhiteSettings()
 
 
 def independent_error(values: Floats) -> float:
@@ -42,6 +46,11 @@ class ScenarioSet:
     """(dates, scenarios): the continuous yield that `equity` and the sectors include."""
     precision: float = 1e-9
     """The relative error in a price that rounding alone may explain."""
+    credit: CreditPaths | None = None
+    hull_white: HullWhiteSettings = USUAL_HULL_WHITE
+    """Prices the issuers' calls on bonds, whatever model drew the rates."""
+    is_real_world: bool = False
+    """It is the one path that the insurer lives through, whose flows no price constrains."""
 
     @property
     def count(self) -> int:
@@ -109,6 +118,9 @@ class ScenarioSet:
             path,
             sectors=dict.fromkeys(self.sectors, path.equity),
             dividend_yield=None if yields is None else yields.mean(axis=1, keepdims=True),
+            credit=self.credit and self.credit.central(),
+            hull_white=self.hull_white,
+            is_real_world=self.is_real_world,
         )
 
 

@@ -1,6 +1,6 @@
 """The `[scenarios]` table of a study. The defaults are plausible for the euro, not calibrated."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 from msgspec import Meta
@@ -16,6 +16,9 @@ RateVolatility = Annotated[float, Meta(ge=0, le=0.1)]
 Speed = Annotated[float, Meta(ge=0, le=2)]
 Correlation = Annotated[float, Meta(ge=-1, le=1)]
 ByYear = Annotated[tuple[Volatility, ...], Meta(min_length=1)]
+Loading = Annotated[float, Meta(ge=0, le=20)]
+CreditClass = Literal["sovereign", "aaa", "aa", "a", "bbb", "high_yield"]
+CREDIT_CLASSES: tuple[CreditClass, ...] = get_args(CreditClass)
 
 DRIVERS = ("equity", "rates", "property", "inflation")
 """The order of the rows of the correlation matrix."""
@@ -98,6 +101,34 @@ class InflationSettings(Settings, frozen=True, kw_only=True):
     volatility: Annotated[RateVolatility, doc("Yearly volatility of the price index")] = 0.01
 
 
+class CreditLoadings(Settings, frozen=True, kw_only=True):
+    """Each class's spread, as a multiple of the factor. At a level of 1%, the defaults give
+    EIOPA's long-term average spreads of non-financial euro bonds at five years (2025-12-31)."""
+
+    sovereign: Annotated[Loading, doc("Bonds that are exempt from spread risk")] = 0.0
+    aaa: Annotated[Loading, doc("Credit step 0")] = 0.07
+    aa: Annotated[Loading, doc("Credit step 1")] = 0.49
+    a: Annotated[Loading, doc("Credit step 2")] = 0.8
+    bbb: Annotated[Loading, doc("Credit step 3, and unrated bonds")] = 1.45
+    high_yield: Annotated[Loading, doc("Credit steps 4 to 6")] = 4.11
+
+
+class CreditSettings(Settings, frozen=True, kw_only=True):
+    """Spreads and defaults follow dX = mean_reversion (level - X) dt + volatility sqrt(X) dW."""
+
+    volatility: Annotated[
+        Volatility, doc("Multiplies the root of the factor; at 0, bonds have no credit risk")
+    ] = 0.0
+    mean_reversion: Annotated[
+        float, Meta(ge=0.01, le=5), doc("Speed at which the factor returns, a year")
+    ] = 0.3
+    level: Annotated[float, Meta(gt=0, le=0.1), doc("Its long-run level")] = 0.01
+    initial: Annotated[
+        Annotated[float, Meta(ge=0, le=0.2)] | None, doc("Today's factor; by default the level")
+    ] = None
+    loadings: CreditLoadings = CreditLoadings()
+
+
 class CorrelationSettings(Settings, frozen=True, kw_only=True):
     """Between one step's shocks. `rates` is the shock to the ten-year rate."""
 
@@ -134,6 +165,7 @@ class ScenarioSettings(Settings, frozen=True, kw_only=True):
     equity: EquitySettings = EquitySettings()
     property: PropertySettings = PropertySettings()
     inflation: InflationSettings = InflationSettings()
+    credit: CreditSettings = CreditSettings()
     correlations: CorrelationSettings = CorrelationSettings()
 
     def __post_init__(self) -> None:

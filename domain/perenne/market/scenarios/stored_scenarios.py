@@ -1,15 +1,24 @@
 """Scenario sets as datasets: those that a study drew, and those that users bring."""
 
+import msgspec
 import numpy as np
 import polars as pl
 
 from perenne.datasets import Dataset, DatasetKind
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.formats.market.scenario_files import SECTOR, bond_columns, read_scenarios, recognises
+from perenne.formats.market.scenario_files import (
+    SECTOR,
+    SPREAD,
+    bond_columns,
+    read_scenarios,
+    recognises,
+)
 from perenne.market.curve import Curve, Floats
+from perenne.market.scenarios.credit import CreditPaths, modelled_credit, supplied_credit
 from perenne.market.scenarios.sampling import ReplicateError
 from perenne.market.scenarios.scenario_set import ScenarioSet, independent_error
+from perenne.market.scenarios.scenario_settings import CREDIT_CLASSES, CreditSettings
 from perenne.messages import Message
 
 KIND = DatasetKind("scenario_set", "Risk-neutral economic scenarios", read_scenarios, recognises)
@@ -34,6 +43,9 @@ def scenario_table(scenarios: ScenarioSet) -> pl.DataFrame:
     }
     if scenarios.dividend_yield is not None:
         columns["dividend_yield"] = scenarios.dividend_yield
+    if credit := scenarios.credit:
+        by_date = credit.spreads[np.arange(dates) // scenarios.steps_per_year]
+        columns |= {SPREAD + name: by_date[:, place] for place, name in enumerate(credit.classes)}
     if isinstance(scenarios.standard_error, ReplicateError):
         columns["replicate"] = np.tile(scenarios.standard_error.replicate + 1.0, dates)
     family = "zc" if scenarios.steps_per_year == 1 else "year_end"
@@ -53,6 +65,8 @@ def scenario_dataset(scenarios: ScenarioSet, name: str) -> Dataset:
         "spot": scenarios.curve.spot.tolist(),
         "inflation_forward": scenarios.inflation_forward.tolist(),
     }
+    if scenarios.credit and scenarios.credit.model:
+        document["credit"] = msgspec.to_builtins(scenarios.credit.model)
     return Dataset(KIND.name, name, scenario_table(scenarios), document)
 
 
@@ -83,11 +97,13 @@ def scenarios_from(dataset: Dataset, curve: Curve, terms: int) -> ScenarioSet:
         span = max(terms, round(times[-1]))
         forward = _implied_inflation(deflator, inflation, per_year, span)
     groups = paths("replicate")[0] if "replicate" in table.columns else None
+    zero_coupon = _zero_coupon(dataset, curve, times, terms)
+    spreads = {n: paths(SPREAD + n)[::per_year] for n in CREDIT_CLASSES if SPREAD + n in table}
     return ScenarioSet(
         curve=curve,
         steps_per_year=per_year,
         deflator=deflator,
-        zero_coupon=_zero_coupon(dataset, curve, times, terms),
+        zero_coupon=zero_coupon,
         equity=index("equity"),
         real_estate=index("property"),
         inflation=inflation,
@@ -98,7 +114,19 @@ def scenarios_from(dataset: Dataset, curve: Curve, terms: int) -> ScenarioSet:
         else ReplicateError(np.unique(groups, return_inverse=True)[1]),
         dividend_yield=paths("dividend_yield") if "dividend_yield" in table.columns else None,
         precision=ScenarioSet.precision if "spot" in dataset.document else FILE_PRECISION,
+        credit=_credit(dataset, spreads, deflator[::per_year], zero_coupon[::per_year]),
     )
+
+
+def _credit(
+    dataset: Dataset, spreads: dict[str, Floats], deflator: Floats, prices: Floats
+) -> CreditPaths | None:
+    if not spreads:
+        return None
+    if "credit" not in dataset.document:
+        return supplied_credit(spreads, deflator, prices)
+    model = msgspec.convert(dataset.document["credit"], CreditSettings)
+    return modelled_credit(model, spreads, prices.shape[2])
 
 
 def extrapolation_warnings(dataset: Dataset | None, terms: int) -> list[str]:

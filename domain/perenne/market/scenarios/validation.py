@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from perenne.market.curve import Floats
+from perenne.market.scenarios.credit import CreditPaths
 from perenne.market.scenarios.sampling import ReplicateError
 from perenne.market.scenarios.scenario_set import ScenarioSet, independent_error
 from perenne.market.statistics.student import student_bound
@@ -125,6 +126,24 @@ def _deflated_prices(scenarios: ScenarioSet) -> Iterator[tuple[str, dict[str, Fl
     yield "sectors", {name: deflator * path[ends] for name, path in scenarios.sectors.items()}
     if available:
         yield "inflation", {"indexed bond": _indexed_bond(scenarios, ends)}
+    if available > 1 and scenarios.credit:
+        yield "credit", _risky_bonds(scenarios, scenarios.credit)
+
+
+def _risky_bonds(scenarios: ScenarioSet, credit: CreditPaths) -> dict[str, Floats]:
+    """By class, the deflated value of a bond of up to five years, after its defaults, sold and
+    bought anew each year."""
+    term, dates = (
+        min(5, scenarios.zero_coupon.shape[2]),
+        slice(None, None, scenarios.steps_per_year),
+    )
+
+    def price(years_left: int) -> Floats:
+        riskless = scenarios.deflator[dates] * scenarios.zero_coupon[dates, :, years_left - 1]
+        return riskless[:, None] * credit.discounts(years_left)
+
+    values = np.cumprod(credit.survival[1:] * price(term - 1)[1:] / price(term)[:-1], axis=0)
+    return {f"{name} bond": values[:, place] for place, name in enumerate(credit.classes)}
 
 
 def _indexed_bond(scenarios: ScenarioSet, ends: slice) -> Floats:

@@ -8,12 +8,17 @@ import polars as pl
 
 from perenne.datasets import Dataset, optional
 from perenne.errors import InputError
-from perenne.formats.insurer.holdings import BOND_TYPES, CREDIT_CATEGORIES, RESIDUAL_MATURITY
+from perenne.formats.insurer.derivatives import FORWARD, ON_EQUITIES
+from perenne.formats.insurer.holdings import BOND_TYPES, COLUMNS, CREDIT_CATEGORIES
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.formats.reading.values import with_later_columns
 from perenne.market.curve import Curve, Floats
+from perenne.market.scenarios.scenario_set import USUAL_HULL_WHITE
+from perenne.market.scenarios.scenario_settings import HullWhiteSettings
 from perenne.messages import Message
 from perenne.portfolio.assets.bonds import PERPETUITY, BondPrices
+from perenne.portfolio.assets.callables import IS_CALLABLE, Callables
+from perenne.portfolio.assets.derivatives import RECOGNISED
 from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.contracts.lines import years_between
 from perenne.portfolio.contracts.products import UnitLinkedFund
@@ -31,6 +36,12 @@ BOOK_VALUE = pl.when(col("asset_type") == "cash").then("market_value").otherwise
 NOT_FOR_SALE = optional("not_for_sale").fill_null(
     col("category").str.contains("long_term|strategic").fill_null(False)
 )
+IS_DERIVATIVE = col("asset_class") == "derivative"
+_LATER = [
+    column
+    for column in COLUMNS
+    if column.name in ("residual_maturity", "call_date", "call_price", "impairment")
+]
 _SHORTEST = 1 / 365
 LOWEST_SPREAD, DEAREST = -0.01, 0.02
 """A bond is too dear if it yields this far under the basic curve, and its price exceeds its
@@ -43,7 +54,8 @@ def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
     `plan_weight` and `is_new` say what purchases will follow: see `pots.gather_pots`.
     """
     is_bond = col("asset_type").is_in(BOND_TYPES)
-    lines = with_later_columns(assets.table, [RESIDUAL_MATURITY]).with_columns(
+    lines = with_later_columns(assets.table, _LATER).with_columns(
+        call_years=years_between(pl.lit(date), col("call_date")),
         book_value=BOOK_VALUE,
         plan_weight="market_value",
         is_new=False,
@@ -135,8 +147,34 @@ def _looked_through(lines: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _with_derivatives(table: pl.DataFrame, lines: pl.DataFrame | None, line: int) -> pl.DataFrame:
+    """A derivative's `category` is what it is written on: type1, currency or interest."""
+    table = table.with_columns(
+        recognised=pl.lit(None, pl.Float64), clearing=pl.lit(None, pl.String)
+    )
+    if lines is None:
+        return table
+    underlying = dict.fromkeys(ON_EQUITIES, "type1") | {FORWARD: "currency"}
+    rows = lines.select(
+        *("holding_id", "market_value", "book_value", "currency", "credit_step"),
+        *("collateral", "clearing"),
+        asset_type=pl.lit("derivative"),
+        asset_class=pl.lit("derivative"),
+        category=col("kind").replace_strict(underlying, default="interest"),
+        nominal="notional",
+        issuer="counterparty",
+        recognised=RECOGNISED,
+        unit_linked=False,
+        looked_through=False,
+        line=pl.lit(line, pl.Int64),
+        exposure_id=(pl.int_range(1, pl.len() + 1) + len(table)).cast(pl.String),
+    )
+    return pl.concat([table, rows], how="diagonal")
+
+
 class Exposures:
-    """`table` has a row for each holding or part of a fund, unit-linked funds last.
+    """`table` has a row for each holding or part of a fund, then those of the unit-linked funds,
+    then the derivatives.
 
     Its `line` is the position among the holdings, then among the unit-linked funds.
     """
@@ -148,6 +186,8 @@ class Exposures:
         unit_values: Floats,
         curve: Curve,
         break_even: Curve,
+        derivatives: pl.DataFrame | None = None,
+        rates: HullWhiteSettings = USUAL_HULL_WHITE,
     ) -> None:
         units = _unit_linked_lines(funds, unit_values, holdings.schema)
         lines = pl.concat(
@@ -155,7 +195,8 @@ class Exposures:
         )
         table = _looked_through(lines.with_columns(line=pl.int_range(pl.len())))
         table = table.filter(~col("unit_linked") | (col("market_value") > 0))
-        self._lines = len(lines)
+        self._lines, self.of_derivatives = len(lines), slice(len(table), None)
+        table = _with_derivatives(table, derivatives, len(lines))
         self._is_bond = ((table["asset_class"] == "bond") & (table["market_value"] > 0)).to_numpy()
         in_fund = pl.when("looked_through")
         bonds = table.filter(self._is_bond)
@@ -172,6 +213,12 @@ class Exposures:
         self._bonds = BondPrices(bonds, curve, break_even)
         durations = np.zeros(len(table))
         durations[self._is_bond] = self._bonds.modified_duration
+        self._callable = np.flatnonzero(table.select(IS_CALLABLE)[:, 0].to_numpy() & self._is_bond)
+        if len(self._callable):
+            callables = bonds.filter(IS_CALLABLE)
+            self._calls = Callables(callables, rates)
+            self._spreads = self._calls.spreads(curve, callables["market_value"].to_numpy())
+            durations[self._callable] = self._calls.durations(curve, self._spreads)
         self.table = table.with_columns(
             duration=pl.when(col("asset_class") == "bond").then(
                 col("duration").fill_null(pl.Series(durations))
@@ -193,10 +240,12 @@ class Exposures:
         )
 
     def values_on(self, curve: Curve) -> Floats:
-        """Market values on another basic curve."""
+        """Market values on another basic curve. Those of derivatives stay."""
         values = self.values.copy()
         values[self._is_bond] *= self._bonds.price_ratios(curve)
+        if len(self._callable):
+            values[self._callable] = self._calls.prices(curve, self._spreads)
         return values
 
     def by_line(self, values: Floats) -> Floats:
-        return sum_by(self.table["line"].to_numpy(), values, self._lines)
+        return sum_by(self.table["line"].to_numpy(), values, self._lines + 1)[:-1]

@@ -16,8 +16,11 @@ from perenne.portfolio.assets.bonds import ragged, solve_yields
 from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.contracts.mortality import Ints
 
-NOMINAL, INDEXED, FLOATING = LADDERS = range(3)
-_LADDER_OF_TYPE = {"linked_bond": INDEXED, "floating_bond": FLOATING}
+NOMINAL, INDEXED, FLOATING = KINDS = range(3)
+"""Of ladder. A fund's first three ladders are the risk-free ones of these kinds."""
+KIND = pl.col("asset_type").replace_strict(
+    {"linked_bond": INDEXED, "floating_bond": FLOATING}, default=NOMINAL, return_dtype=pl.Int64
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +33,10 @@ class Ladders:
     """The nominal on which the short rate is paid, on top of `coupon`."""
     amortisation: Floats
     """(ladders, maturities, year-ends): the book value less the redemption."""
-    longest: tuple[int, int, int]
+    longest: Ints
     pieces: pl.DataFrame
-    """As from `split_bonds`, with the `scale` of their flows and their book value in a year."""
+    """As from `split_bonds`, with their `ladder`, the `scale` of their flows and their book value
+    in a year."""
 
 
 def split_bonds(bonds: pl.DataFrame) -> pl.DataFrame:
@@ -44,15 +48,13 @@ def split_bonds(bonds: pl.DataFrame) -> pl.DataFrame:
     maturity = np.append(before, before + 1)[shares > 0]
     pieces = pl.DataFrame({"line": line, "maturity": maturity, "share": share})
     terms = pl.DataFrame([bonds[name] for name in ("asset_type", "nominal", "coupon_rate")])[line]
-    return with_ladders(pieces.hstack(terms), nominal=pl.col("nominal") * pl.col("share"))
+    return with_kinds(pieces.hstack(terms), nominal=pl.col("nominal") * pl.col("share"))
 
 
-def with_ladders(pieces: pl.DataFrame, **more: pl.Expr) -> pl.DataFrame:
+def with_kinds(pieces: pl.DataFrame, **more: pl.Expr) -> pl.DataFrame:
     return pieces.with_columns(
         **more,
-        ladder=pl.col("asset_type").replace_strict(
-            _LADDER_OF_TYPE, default=NOMINAL, return_dtype=pl.Int64
-        ),
+        kind=KIND,
         floats=pl.col("asset_type") == "floating_bond",
     )
 
@@ -69,26 +71,33 @@ class YearlyFlows(NamedTuple):
 def yearly_flows(pieces: pl.DataFrame, curve: Curve, break_even: Curve) -> YearlyFlows:
     maturity = pieces["maturity"].to_numpy()
     piece, rank = ragged(maturity)
-    nominal, coupon, floats, ladder = (
-        pieces[name].to_numpy()[piece] for name in ("nominal", "coupon_rate", "floats", "ladder")
+    nominal, coupon, floats, kind = (
+        pieces[name].to_numpy()[piece] for name in ("nominal", "coupon_rate", "floats", "kind")
     )
     dates = np.arange(maturity.max(initial=0) + 1.0)
     discount = curve.discount(dates)
     forward = discount[:-1] / discount[1:] - 1
     amount = nominal * (coupon + floats * forward[rank] + (rank + 1 == maturity[piece]))
-    prices = np.stack([discount, discount / break_even.discount(dates), discount])[ladder, rank + 1]
+    prices = np.stack([discount, discount / break_even.discount(dates), discount])[kind, rank + 1]
     return YearlyFlows(piece, rank + 1, amount, amount * prices)
 
 
 def fold_bonds(
-    bonds: pl.DataFrame, values: Floats, curve: Curve, break_even: Curve, years: int, rungs: int
+    bonds: pl.DataFrame,
+    values: Floats,
+    curve: Curve,
+    break_even: Curve,
+    shape: tuple[int, int, int],
 ) -> Ladders:
-    """Calibrate `bonds` to these market values. One that is worth nothing is left out."""
+    """Calibrate `bonds` to these market values, each in its `ladder`. One that is worth nothing
+    is left out. `shape` counts the ladders, their rungs and the years projected."""
+    ladders, rungs, years = shape
     kept = np.flatnonzero(values > 0)
     if len(kept) < len(values):
         bonds, values = bonds[kept], values[kept]
     pieces = split_bonds(bonds)
-    line, maturity, ladder = (pieces[name].to_numpy() for name in ("line", "maturity", "ladder"))
+    line, maturity = (pieces[name].to_numpy() for name in ("line", "maturity"))
+    ladder = bonds["ladder"].to_numpy()[line]
     flows = yearly_flows(pieces, curve, break_even)
     owner = line[flows.piece]
     scale = (values / sum_by(owner, flows.value, len(values)))[line]
@@ -97,26 +106,23 @@ def fold_bonds(
     redemption = scale * pieces["nominal"].to_numpy()
 
     def by_rung(amounts: Floats) -> Floats:
-        sums = sum_by(ladder * rungs + maturity, amounts, len(LADDERS) * rungs)
-        return sums.reshape(len(LADDERS), rungs)
+        sums = sum_by(ladder * rungs + maturity, amounts, ladders * rungs)
+        return sums.reshape(ladders, rungs)
 
     due = np.zeros((maturity.max(initial=0), len(line)))
     due[flows.year - 1, flows.piece] = expected
-    amortisation = np.zeros((len(LADDERS), rungs, years + 1))
+    amortisation = np.zeros((ladders, rungs, years + 1))
     book = next_book = np.zeros(len(line))
     one_year = np.exp(-yields[line])
     for year in reversed(range(len(due))):
         next_book, book = book, (book + due[year]) * one_year
         if year <= years:
             amortisation[:, :, year] = by_rung((book - redemption) * (year < maturity))
-    nominal, indexed, floating = (
-        int(maturity[ladder == which].max(initial=0)) for which in LADDERS
-    )
     return Ladders(
         by_rung(redemption * pieces["coupon_rate"].to_numpy()),
         by_rung(redemption),
         by_rung(redemption * pieces["floats"].to_numpy()),
         amortisation,
-        (nominal, indexed, floating),
-        pieces.with_columns(line=kept[line], scale=scale, next_book=next_book),
+        np.array([maturity[ladder == which].max(initial=0) for which in range(ladders)]),
+        pieces.with_columns(line=kept[line], ladder=ladder, scale=scale, next_book=next_book),
     )

@@ -62,13 +62,14 @@ def gather_pots(
     by_line: Collection[str],
     bought: Collection[str],
     sectors: Collection[str],
+    new_funds: Mix | None = None,
 ) -> tuple[pl.DataFrame, Ints]:
     """The pots, and the pot of each holding; `holdings` are those at cost alone.
 
     Equities are gathered by sector, and funds by mix; what is not for sale stays apart. The classes
-    in `by_line` keep a pot for each holding. Those in `bought` get an empty pot for their purchases
-    where they need one: new funds are pure equity, and the other classes buy more of their holdings
-    by `plan_weight`.
+    in `by_line` keep a pot for each holding. A class buys more of its holdings, by `plan_weight`.
+    One in `bought` gets an empty pot for its purchases if it holds nothing, and so do funds if
+    `new_funds` gives their mix.
     """
     col, kind = pl.col, pl.col("asset_class")
     usual = {
@@ -82,6 +83,7 @@ def gather_pots(
         "plan_weight",
         "book_value",
         "is_new",
+        col("impairment").fill_null(0.0),
         sector=pl.when(kind.is_in(["equity", "infrastructure"])).then("sector").fill_null(""),
         not_for_sale=col("not_for_sale").fill_null(False),
         line=pl.when(kind.is_in(list(by_line)) & ~col("is_new")).then("holding_id").fill_null(""),
@@ -97,10 +99,11 @@ def gather_pots(
         lines["is_new"] | lines["not_for_sale"]
     ).to_numpy()
     held = set(classes.to_numpy()[is_held])
+    mixes = _PURE | ({"funds": new_funds} if new_funds else {})
     new = [
-        {**_PURE.get(name, Mix(equity=1.0))._asdict(), "asset_class": name, "income": usual[name]}
+        {**mixes.get(name, Mix(equity=1.0))._asdict(), "asset_class": name, "income": usual[name]}
         for name in usual
-        if name in bought and (name == "funds" or name not in held)
+        if name in bought and (name not in held or (name == "funds" and new_funds))
     ]
     blank = {
         "is_new": True,
@@ -108,6 +111,7 @@ def gather_pots(
         "line": "",
         "plan_weight": 1.0,
         "book_value": 0.0,
+        "impairment": 0.0,
     }
     if new:
         lines = lines.vstack(pl.DataFrame([blank | pot for pot in new], schema=lines.schema))
@@ -124,6 +128,7 @@ def gather_pots(
         own_sector="sector",
         sector=pl.when(col("sector").is_in(list(sectors))).then("sector").fill_null(""),
         book_value=total("book_value"),
+        impairment=total("impairment"),
         pays_coupon=is_perpetual,
         size=total("plan_weight"),
         income_yield=(total("plan_weight", "income") / total("plan_weight")).fill_nan(0.0),

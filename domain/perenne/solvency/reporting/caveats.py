@@ -7,13 +7,14 @@ from dataclasses import replace
 import polars as pl
 
 from perenne.findings import Finding, Severity
+from perenne.formats.insurer.holdings import SECURITISATIONS
 from perenne.messages import Message
 from perenne.solvency import own_funds
 from perenne.solvency.assumptions import SolvencyAssumptions
 from perenne.solvency.capital import Figures, solvency_figures, valued_surplus_funds
 from perenne.solvency.risks import tree
 from perenne.solvency.risks.charges import aggregate, starting_with
-from perenne.solvency.risks.spread import BORROWS_ABROAD
+from perenne.solvency.risks.spread import BORROWS_ABROAD, securitisation_rule
 from perenne.solvency.rules.regime import Regime
 from perenne.solvency.stressed import Stressed
 
@@ -373,5 +374,9 @@ def _parameters_relied_on(stressed: Stressed, figures: Figures) -> Iterator[Find
         loss = claim.loss_given_default
         for rule in claim.rules:
             at_stake[rule] += min(loss, type1) if claim.factor is None else claim.factor * loss
+    positions = scenarios.exposures.filter(_CATEGORY.is_in(SECURITISATIONS))
+    for category, step, value in positions.select("category", "credit_step", "market_value").rows():
+        if factor := securitisation_rule(category, step):
+            at_stake[factor] += value * stressed.regime.value(factor)
     for rule, amount in at_stake.items():
         yield from stressed.regime.caveats(rule, material=_is_material(amount, figures))

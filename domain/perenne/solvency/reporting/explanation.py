@@ -107,7 +107,7 @@ def _holdings(stressed: Stressed) -> pl.DataFrame:
         market_value=pl.Series(before, dtype=pl.Float64),
     )
     losses = np.array([before - o.balance.exposure_values for o in stressed.outcomes.values()])
-    shocks, rows = np.nonzero(np.abs(losses) > 1e-12 * before)
+    shocks, rows = np.nonzero(np.abs(losses) > 1e-12 * np.abs(before))
     names = pl.Series("shock", list(stressed.outcomes)).gather(shocks)
     return lines[rows].insert_column(0, names).with_columns(loss=losses[shocks, rows])
 

@@ -35,7 +35,8 @@ Cell = tuple[str, str, float]
 ASSET_ROWS = {
     "intangible_assets": "R0030", "deferred_tax_assets": "R0040", "property": "R0080",
     "participations": "R0090", "listed_equities": "R0110", "unlisted_equities": "R0120",
-    "government_bonds": "R0140", "corporate_bonds": "R0150", "funds": "R0180",
+    "government_bonds": "R0140", "corporate_bonds": "R0150",
+    "collateralised_securities": "R0170", "funds": "R0180",
     "derivative_assets": "R0190", "other_investments": "R0210", "unit_linked_assets": "R0220",
     "mortgages": "R0250", "other_loans": "R0260", "life_recoverables": "R0330",
     "other_life_recoverables": "R0330", "health_recoverables": "R0320",
@@ -57,7 +58,7 @@ LIABILITY_ROWS = {
     "subordinated_in_own_funds": "R0870", "other_liabilities": "R0880",
 }
 _SUBTOTALS = {
-    "R0100": "R0110 R0120", "R0130": "R0140 R0150",
+    "R0100": "R0110 R0120", "R0130": "R0140 R0150 R0170",
     "R0070": "R0080 R0090 R0100 R0130 R0180 R0190 R0210",
     "R0230": "R0250 R0260", "R0310": "R0320 R0330", "R0270": "R0310 R0340",
     "R0520": "R0540 R0550", "R0510": "R0520", "R0650": "R0670 R0680",

@@ -65,8 +65,9 @@ def concentration_risk(names: Iterable[SingleName], assets: float) -> float:
 
 
 def assets_in_scope(exposures: pl.DataFrame) -> pl.DataFrame:
-    """Neither unit-linked assets nor cash, which the default module covers (Art. 184(2))."""
-    return exposures.filter(~pl.col("unit_linked"), pl.col("asset_class") != "cash")
+    """Neither unit-linked assets nor what the default module covers (Art. 184(2))."""
+    elsewhere = pl.col("asset_class").is_in(["cash", "derivative"])
+    return exposures.filter(~pl.col("unit_linked"), ~elsewhere)
 
 
 def single_names(exposures: pl.DataFrame, regime: Regime) -> list[HeldName]:

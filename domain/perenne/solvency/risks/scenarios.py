@@ -9,6 +9,7 @@ import polars as pl
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.holdings import EQUITY_CATEGORIES
 from perenne.messages import Message
+from perenne.portfolio.assets.exposures import IS_DERIVATIVE
 from perenne.solvency.assumptions import SolvencyAssumptions
 from perenne.solvency.curves import RegimeCurves
 from perenne.solvency.risks import concentration, default
@@ -16,6 +17,7 @@ from perenne.solvency.risks.spread import spread_stress, spread_stresses
 from perenne.solvency.risks.tree import EQUITY_TYPES, PARTS
 from perenne.solvency.rules.formulas import bounded_adjustment, equity_fall
 from perenne.solvency.rules.regime import Regime
+from perenne.solvency.shock_sets.selections import RISK_CLASS
 from perenne.solvency.valued_fund import Valued
 
 HEALTH_PREFIX = "health_slt_"
@@ -70,22 +72,31 @@ class Scenarios:
 
 
 def regulatory_scenarios(
-    valued: Valued, curves: RegimeCurves, regime: Regime, assumptions: SolvencyAssumptions
+    valued: Valued,
+    curves: RegimeCurves,
+    regime: Regime,
+    assumptions: SolvencyAssumptions,
+    hedged: bool = True,
 ) -> Scenarios:
+    """Unless `hedged`, derivatives keep their value in every shock."""
     exposures = _classify(valued.exposures, regime, assumptions)
-    held = exposures.filter(pl.col("market_value") > 0)
+    held = exposures.filter((pl.col("market_value") > 0) | IS_DERIVATIVE)
     adjustment = bounded_adjustment(assumptions.symmetric_adjustment or 0.0, regime)
     names = concentration.single_names(held, regime)
     base = float(concentration.assets_in_scope(held)["market_value"].sum())
     base += assumptions.other_assets
     claims = default.cash_claims(held, regime)
     claims += default.counterparty_claims(assumptions.counterparties, regime)
-    shocks = [
+    market = [
         *_interest(valued, "interest_down", curves.interest_shock("down")),
         *_interest(valued, "interest_up", curves.interest_shock("up")),
         *asset_shocks(held, adjustment, regime, assumptions),
         _concentration(names, base),
         *_currency(held, regime),
+    ]
+    derivatives = held.filter(IS_DERIVATIVE)
+    shocks = [
+        *(_as_recognised(shock, derivatives, hedged) for shock in market),
         *_default(held, claims, regime),
         *_life(valued, regime),
         *(_health(regime) if "health" in valued.base.best_estimate else ()),
@@ -123,6 +134,19 @@ def currency_move(currency: str, regime: Regime) -> float:
 def _shock(name: str, rows: Iterable[_Row], outside_loss: float = 0.0) -> Shock:
     columns = list(zip(*((name, *row) for row in rows if row.size), strict=True))
     return Shock(name, pl.DataFrame(columns or None, SCHEMA, orient="col"), outside_loss)
+
+
+def _as_recognised(shock: Shock, derivatives: pl.DataFrame, hedged: bool) -> Shock:
+    """A derivative's loss counts, and the `recognised` share of its gain (Art. 209 to 212)."""
+    if derivatives.is_empty():
+        return shock
+    moved = pl.lit("interest" in shock.rows["risk"])
+    moved |= (pl.col("category") == "type1") & (shock.name == "equity_type1")
+    if shock.name.startswith("currency"):
+        moved = pl.col("currency") == shock.name.rpartition("_")[2]
+    shares = derivatives.filter(moved).select("exposure_id", "recognised").rows()
+    cuts = (_Row("hedge", "exposure_id", key, hedged * s - 1, None, hedged) for key, s in shares)
+    return replace(shock, rows=pl.concat([shock.rows, _shock(shock.name, cuts).rows]))
 
 
 def _falls(risk: str, falls: Iterable[tuple[str, float]]) -> list[_Row]:
@@ -188,7 +212,7 @@ def _equity(
     held: pl.DataFrame, adjustment: float, regime: Regime, assumptions: SolvencyAssumptions
 ) -> Iterator[Shock]:
     falls = {category: equity_fall(category, adjustment, regime) for category in EQUITY_CATEGORIES}
-    lines = held.filter(asset_class="equity").select("exposure_id", "category").rows()
+    lines = held.filter(RISK_CLASS == "equity").select("exposure_id", "category").rows()
     for name in EQUITY_TYPES:
         own = ((key, falls[category]) for key, category in lines if equity_type(category) == name)
         rows = _falls("equity", own)

@@ -1,4 +1,4 @@
-"""Spread risk on bonds and loans (Regulation 2015/35, Art. 176 and 180)."""
+"""Spread risk on bonds, loans and securitisations (Regulation 2015/35, Art. 176 to 180)."""
 
 import math
 from functools import cache
@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.formats.insurer.holdings import CREDIT_CATEGORIES, IN_EEA_CURRENCY
+from perenne.formats.insurer.holdings import CREDIT_CATEGORIES, IN_EEA_CURRENCY, SECURITISATIONS
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Floats
 from perenne.messages import Message
@@ -88,6 +88,9 @@ def _stresses(
     if category in ("sovereign_eea", "sovereign_supranational") or issuer_type == "state":
         return np.zeros(durations.shape)
     years = np.maximum(durations, regime.value("spread_minimum_duration"))
+    if category in SECURITISATIONS:
+        rule = securitisation_rule(category, credit_step)
+        return np.minimum(1.0, years * (regime.value(rule) if rule else 1.0))
     if issuer_type == "insurer_below_mcr":
         return _at_step("bond", regime.value("spread_step_below_mcr"), years)
     if credit_step is not None:
@@ -100,6 +103,11 @@ def _stresses(
     stress, kept = _from_table("bond", _UNRATED, years), regime.value("spread_collateral_share")
     secured = kept * stress + (1 - kept) * np.maximum(0.0, 1 - covers)
     return np.where(covers <= 1 - stress, stress, secured)
+
+
+def securitisation_rule(category: str, credit_step: int | None) -> str | None:
+    """The parameter of its stress for a year of duration. Unrated, it loses all (Art. 178)."""
+    return None if credit_step is None else f"spread_{category}_step_{min(credit_step, 5)}"
 
 
 def _step_by_solvency(issuer_type: str | None, ratio: float | None, regime: Regime) -> float | None:

@@ -12,7 +12,7 @@ from perenne.market.curve import Floats
 from perenne.solvency.risks.scenarios import SCHEMA, Shock, equity_type
 from perenne.solvency.rules.formulas import adjustment_weight
 from perenne.solvency.rules.regime import Regime
-from perenne.solvency.shock_sets.selections import narrowest_changes
+from perenne.solvency.shock_sets.selections import RISK_CLASS, narrowest_changes
 
 col = pl.col
 _RISK = col("risk")
@@ -52,13 +52,14 @@ def recalibrated(
     `adjustment` is still added to an equity shock that replaces the regulatory one.
     """
     scenarios = exposures.select(
-        pl.when(col("asset_class") == "equity")
+        pl.when(RISK_CLASS == "equity")
         .then(col("category").replace({c: f"equity_{equity_type(c)}" for c in EQUITY_CATEGORIES}))
         .otherwise(col("asset_class").replace("bond", "spread"))
     )[:, 0].to_numpy()
     replaced = -narrowest_changes(rows.filter(effect="replace"), exposures)
-    for category in exposures.filter(asset_class="equity")["category"].unique():
-        here = (exposures["category"] == category) & (exposures["asset_class"] == "equity")
+    is_equity = exposures.select(RISK_CLASS == "equity")[:, 0]
+    for category in exposures.filter(is_equity)["category"].unique():
+        here = (exposures["category"] == category) & is_equity
         replaced[here.to_numpy()] += adjustment_weight(category, regime) * adjustment
     added, met = np.zeros(exposures.height), ~np.isnan(replaced)
     for part in rows.filter(effect="add").partition_by("shock"):
@@ -85,6 +86,7 @@ def _with_falls(shock: Shock, falls: Floats, exposures: pl.DataFrame) -> Shock:
         for key, fall in zip(exposures["exposure_id"], falls.tolist(), strict=True)
         if fall
     ]
+    rows += shock.rows.filter(risk="hedge").rows()
     return replace(shock, rows=pl.DataFrame(rows, schema=SCHEMA, orient="row"))
 
 

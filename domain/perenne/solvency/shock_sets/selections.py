@@ -10,6 +10,7 @@ from perenne.formats.insurer.holdings import IS_EXEMPT
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Floats
 from perenne.messages import Message
+from perenne.portfolio.assets.exposures import IS_DERIVATIVE
 from perenne.solvency.shock_sets.responsible import IS_RESPONSIBLE
 
 col = pl.col
@@ -24,6 +25,13 @@ _CLASSES = {"equity": "equity", "property": "property", "spread": "bond", "sprea
 _SCOPES = {None: pl.lit(True), "responsible": IS_RESPONSIBLE, "other": ~IS_RESPONSIBLE}
 _CLOSED_LISTS = ("category", "credit_step", "energy_class")
 _SHOWN = 8
+RISK_CLASS = (
+    pl.when(IS_DERIVATIVE & (col("category") == "type1"))
+    .then(pl.lit("equity"))
+    .otherwise("asset_class")
+)
+"""An equity option meets the shocks of listed equities. What a row does to a derivative, it does
+to the index or the currency that the derivative is written on."""
 
 
 def with_options(rows: pl.DataFrame) -> pl.DataFrame:
@@ -45,7 +53,11 @@ def _groups(rows: pl.DataFrame) -> Iterator[tuple[pl.Expr, pl.DataFrame]]:
     ):
         met = _SCOPES[scope]
         if risk in _CLASSES:
-            met &= col("asset_class") == _CLASSES[risk]
+            met &= _CLASSES[risk] == RISK_CLASS
+        elif selector != "currency":
+            met &= RISK_CLASS != "derivative"
+        if selector in ("issuer", "credit_step"):
+            met &= ~IS_DERIVATIVE
         if selector not in _BY_NAME and (effect or risk == "spread_widening"):
             if risk == "equity":
                 met &= col("category") == "type1"
@@ -77,6 +89,18 @@ def value_factors(rows: pl.DataFrame, exposures: pl.DataFrame) -> Floats:
     factors = np.ones(exposures.height)
     for changes in _changes(rows, exposures):
         factors *= 1 + np.nan_to_num(changes)
+    return factors
+
+
+def hedge_factors(rows: pl.DataFrame, derivatives: pl.DataFrame, gains: Floats) -> Floats:
+    """The share of its gain, or of its loss, that the `hedge` rows leave to each derivative."""
+    factors = np.ones(len(gains))
+    groups = rows.filter(risk="hedge").partition_by("selector", "adverse_only", as_dict=True)
+    for (selector, gains_only), part in groups.items():
+        sizes = dict(part.select("key", "size").rows())
+        keys = derivatives[selector] if selector else [None] * len(gains)
+        own = np.array([sizes.get(key, 0.0) for key in keys])
+        factors *= 1 + own * ((gains > 0) | (not gains_only))
     return factors
 
 

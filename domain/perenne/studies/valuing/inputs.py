@@ -7,6 +7,7 @@ from perenne.company.settings import SHOCK_ROLES
 from perenne.formats.climate import iamc
 from perenne.formats.insurer import (
     allocations,
+    derivatives,
     holdings,
     lapse_tables,
     policies,
@@ -24,6 +25,7 @@ INPUTS = {
     "assets": Input(holdings.KIND, check=cross_checks.assets),
     "look_through": Input(tripartite.KIND, required=False),
     "protection": Input(protection.KIND, required=False),
+    "derivatives": Input(derivatives.KIND, required=False),
     "assumptions": Input(assumptions.KIND),
     "curve": Input(CURVE, check=cross_checks.curve),
     "mortality": Input(mortality_tables.KIND, required=False),

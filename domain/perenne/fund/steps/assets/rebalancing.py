@@ -32,7 +32,7 @@ def execute_orders(steers_sectors: bool, fund: Fund, plan: Plan, rules: Rules, d
     """If it `steers_sectors`, each sector of equities goes to its weight in the same trade."""
     orders, value = fund.sheet.orders, fund.sheet.class_value
     if anywhere(orders[BONDS] > 0.0):
-        buy_bonds(max(0.0, orders[BONDS]), fund, rules, date)
+        buy_bonds(max(0.0, orders[BONDS]), fund, plan, date)
     if anywhere(orders[BONDS] < 0.0):
         sell_bonds(max(0.0, -orders[BONDS]), fund, plan, rules, date)
     for asset_class in range(BONDS + 1, CASH):
