@@ -18,34 +18,18 @@ from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne.wording import french
 from tests.findings import bare, catalogue
 
-PENDING = (
-    "domain/perenne/company/",
-    "domain/perenne/examples/",
-    "domain/perenne/orsa/",
-    "domain/perenne/solvency/",
-    "domain/perenne/studies/capital.py",
-    "domain/perenne/parallel/",
-    "domain/perenne/studies/orsa.py",
-    "domain/perenne/studies/regimes.py",
-    "domain/perenne/studies/reverse_stress.py",
-    "domain/perenne/studies/sensitivities.py",
-    "domain/perenne/studies/valuation.py",
-    "domain/perenne/studies/valuing/",
-)
-"""The parts of the source whose sentences are not all converted yet."""
-
 info = cache(msgspec.inspect.type_info)
 
 REBUILDING = ("domain/perenne/messages.py", "domain/perenne/findings.py")
 """They make messages from stored templates."""
 
 
-def done(uses):
-    return [use for use in uses if not use.path.startswith(PENDING + REBUILDING)]
+def written(uses):
+    return [use for use in uses if not use.path.startswith(REBUILDING)]
 
 
 def test_no_cause_or_warning_is_a_bare_string():
-    assert [place for place in bare.bare() if not place.startswith(PENDING)] == []
+    assert bare.bare() == []
 
 
 @pytest.mark.parametrize(
@@ -63,9 +47,9 @@ def test_a_bare_string_is_found(body):
 
 
 def test_every_template_is_a_literal_with_its_french():
-    assert len(done(catalogue.uses())) > 300
-    assert [(u.path, u.call.lineno) for u in done(catalogue.uses()) if u.template is None] == []
-    assert [(use.path, use.template) for use in done(catalogue.lacking())] == []
+    assert len(written(catalogue.uses())) > 300
+    assert [(u.path, u.call.lineno) for u in written(catalogue.uses()) if u.template is None] == []
+    assert [(use.path, use.template) for use in written(catalogue.lacking())] == []
 
 
 def test_every_call_gives_the_fields_of_its_template():
@@ -109,7 +93,7 @@ def test_every_french_template_can_be_filled_and_found_again_from_its_english():
 
 
 def test_findings_have_a_known_severity_and_a_plain_code():
-    for use in (use for use in done(catalogue.uses()) if catalogue.called(use.call) == "Finding"):
+    for use in (use for use in written(catalogue.uses()) if catalogue.called(use.call) == "Finding"):
         codes, severities = (catalogue.literals(a, ast.Module([])) for a in use.call.args[:2])
         assert set(severities) <= {*SEVERITIES, None}, use.path
         assert all(re.fullmatch(r"[a-z][a-z0-9_]+", code) for code in codes if code), use.path
@@ -118,7 +102,7 @@ def test_findings_have_a_known_severity_and_a_plain_code():
 def keys_in(template):
     """Dotted names, with * for a field. Files, Python's names and articles of law are no keys."""
     dotted = re.findall(r"(?<![\w./*-])[a-z_]\w+(?:\.[\w*]+)+", re.sub(r"\{.*?\}", "*", template))
-    others = r"(polars|perenne)\..*|.*\.(csv|json|toml|parquet|xlsx?|zip|gz|html|md|txt|xml)"
+    others = r"(polars|perenne|dask)\..*|.*\.(csv|json|toml|parquet|xlsx?|zip|gz|html|md|txt|xml)"
     return [key for key in dotted if not re.fullmatch(others, key)]
 
 
@@ -167,7 +151,7 @@ def works_as_typed(key):
 
 def test_every_key_that_a_message_names_works_as_typed():
     named = set()
-    for use in done(catalogue.uses()):
+    for use in written(catalogue.uses()):
         named |= {(use.path, key) for key in keys_in(use.template)}
         about = (k.value for k in use.call.keywords if k.arg == "about")
         named |= {(use.path, v.value) for v in about if isinstance(v, ast.Constant) and v.value}

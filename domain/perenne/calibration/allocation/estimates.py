@@ -39,7 +39,7 @@ class Estimated:
         cls, name: str, members: Dataset, indices: Panel, supplied: Dataset | None
     ) -> "Estimated":
         sectors, result = estimate_sectors(members, SectorHistory(indices), supplied)
-        warnings, share = result.warnings, 0.0
+        warnings, share = list(result.warnings), 0.0
         if supplied is None:
             sectors, share = shrunk_if_short(sectors, indices.log_returns)
         if share:
@@ -73,7 +73,7 @@ def estimate_windows(
             raise InputError(Fault("study", cause, column="inputs.history"))
         other = settings.other_correlations
         sectors, result = estimate_sectors(members, None, supplied, other_correlations=other)
-        return {FULL: Estimated(FULL, sectors, result.warnings, members, None, supplied)}
+        return {FULL: Estimated(FULL, sectors, list(result.warnings), members, None, supplied)}
     unit, end = settings.units.history, settings.valuation_date
     reader = Reader.of(inputs["history"], unit, "price", "units.history", log, end)
     quotes = reader.read(members.table["series"].to_list())
