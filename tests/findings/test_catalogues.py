@@ -93,7 +93,9 @@ def test_every_french_template_can_be_filled_and_found_again_from_its_english():
 
 
 def test_findings_have_a_known_severity_and_a_plain_code():
-    for use in (use for use in written(catalogue.uses()) if catalogue.called(use.call) == "Finding"):
+    for use in (
+        use for use in written(catalogue.uses()) if catalogue.called(use.call) == "Finding"
+    ):
         codes, severities = (catalogue.literals(a, ast.Module([])) for a in use.call.args[:2])
         assert set(severities) <= {*SEVERITIES, None}, use.path
         assert all(re.fullmatch(r"[a-z][a-z0-9_]+", code) for code in codes if code), use.path
