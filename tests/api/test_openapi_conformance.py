@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -44,6 +45,6 @@ def test_schemathesis_finds_no_server_error_and_no_undescribed_response(toy, tmp
             text=True,
         )
         assert found.returncode == 0, found.stdout[-6000:] + found.stderr
-        assert server.log.read_text().count('HTTP/1.1" 2') > 50
+        assert len(re.findall(r" 2\d\d \d+ ms", server.log.read_text())) > 50
         assert "Traceback" not in server.log.read_text()
         assert verification.verify(store, ADMIN).verified

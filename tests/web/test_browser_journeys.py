@@ -175,6 +175,7 @@ def test_the_pages_off_those_journeys_are_sound_too(served):
     with signed_in(served, "admin") as page:
         for path in (
             *("/data", "/data/shock-set", "/studies", "/users", "/users/viewer", "/account"),
+            *("/installation", "/audit/access", "/erasures", "/pseudonyms"),
             *(f"{run}/tables", f"{run}/inputs", f"{run}/log", "/sql?query=FROM+checks+LIMIT+3"),
         ):
             page.goto(path)

@@ -13,9 +13,9 @@ ACTIONS = {
     "sign_in.failed": "Failed sign-in",
 }
 SCOPES = {
-    "contracts": "Some contracts, wherever they are",
+    "contracts": "Some contracts",
     "datasets": "Whole dataset versions",
-    "expired": "All that has passed the retention period",
+    "expired": "All that has expired",
 }
 STATES = {"requested": "Awaits approval", "done": "Erased", "declined": "Declined"}
 
