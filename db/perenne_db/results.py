@@ -27,6 +27,9 @@ from perenne_db.sql.catalogue import STORE_TABLES
 from perenne_db.store import Store
 
 _FILES_AT_ONCE = 4
+_TABLE = sa.select(schema.result_tables.c.column_types, contracts.table_file).where(
+    *(schema.result_tables.c[key] == sa.bindparam(key) for key in ("run", "name"))
+)
 
 
 @dataclass(frozen=True)
@@ -138,11 +141,9 @@ def scan_unseen(store: Store, actor: Actor, run: str, name: str) -> pl.LazyFrame
 
 
 def _find_table(store: Store, actor: Actor, run: str, name: str) -> tuple[str, Any]:
-    tables = schema.result_tables.c
-    query = sa.select(tables.column_types, contracts.table_file)
     with store.reading() as connection:
         entity = runs.find(connection, actor, run).entity
-        table = connection.execute(query.where(tables.run == run, tables.name == name)).first()
+        table = connection.execute(_TABLE, {"run": run, "name": name}).first()
     if table is None:
         raise NotFound(Message("the run {run} has no table {name}", run=run, name=name))
     return entity, table

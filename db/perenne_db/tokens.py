@@ -55,16 +55,19 @@ def confirm(connection: sa.Connection, actor: Actor) -> None:
         raise Unauthenticated(Message("your rights changed while this request was under way"))
 
 
+# Every request asks this, and to build a query takes longer than to answer it.
+_trust, _now = schema.identities.c.trusted_until, sa.bindparam("now", type_=schema.Instant)
+_BEARER = (
+    sa.select(users.c.name, users.c.role, schema.user_entities.c.entity)
+    .select_from(tokens.join(users).join(schema.user_entities).outerjoin(schema.identities))
+    .where(tokens.c.digest == sa.bindparam("digest"), users.c.active)
+    .where(tokens.c.revoked_at.is_(None), tokens.c.expires_at > _now)
+    .where(_trust.is_(None) | (_trust > _now))
+)
+
+
 def _bearer(connection: sa.Connection, digest: str) -> Actor:
-    grants, trust = schema.user_entities, schema.identities.c.trusted_until
-    query = (
-        sa.select(users.c.name, users.c.role, grants.c.entity)
-        .select_from(tokens.join(users).join(grants).outerjoin(schema.identities))
-        .where(tokens.c.digest == digest, users.c.active)
-        .where(tokens.c.revoked_at.is_(None), tokens.c.expires_at > schema.now())
-        .where(trust.is_(None) | (trust > schema.now()))
-    )
-    rows = connection.execute(query).all()
+    rows = connection.execute(_BEARER, {"digest": digest, "now": schema.now()}).all()
     if not rows:
         raise Unauthenticated(Message("the token is unknown, expired or revoked"))
     return Actor(rows[0].name, rows[0].role, tuple(sorted(row.entity for row in rows)))

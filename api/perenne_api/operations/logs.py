@@ -28,7 +28,7 @@ class Discreet(logging.Formatter):
             chain.append(error)
             error = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
         return "\n".join(
-            "".join(traceback.format_tb(each.__traceback__)) + _summary(each)
+            "".join(["Traceback:\n", *traceback.format_tb(each.__traceback__), _summary(each)])
             for each in reversed(chain)
         )
 

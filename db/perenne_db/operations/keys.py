@@ -24,6 +24,10 @@ from perenne_db.store import Store
 
 Purpose = Literal["signing", "pseudonyms"]
 
+_IN_USE = sa.select(keys).where(
+    keys.c.purpose == sa.bindparam("purpose"), keys.c.retired_at.is_(None)
+)
+
 
 class Key(msgspec.Struct, frozen=True):
     """What may be known of a key. A signing key has a `public_key`, in PEM."""
@@ -116,8 +120,7 @@ def _fingerprint(purpose: Purpose, content: bytes) -> str:
 
 
 def _in_use(connection: sa.Connection, purpose: Purpose) -> Key | None:
-    query = sa.select(keys).where(keys.c.purpose == purpose, keys.c.retired_at.is_(None))
-    row = connection.execute(query).first()
+    row = connection.execute(_IN_USE, {"purpose": purpose}).first()
     return None if row is None else msgspec.convert(schema.values_of(row), Key)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 import sqlalchemy as sa
@@ -131,15 +131,23 @@ def list_accesses(
         return page(connection, query, window, built(Access))
 
 
-def _line(*line: str | None, address: str | None) -> dict[str, str | None]:
-    named = dict(zip(("actor", "action", "entity", "subject", "detail"), line, strict=True))
-    return named | {"address": present().address if address is None else address}
+_COLUMNS = ("actor", "action", "entity", "subject", "detail", "address")
+_ALIKE = (
+    sa.select(accesses.c.id)
+    .where(accesses.c.at > sa.bindparam("since"))
+    .where(*(accesses.c[name].is_not_distinct_from(sa.bindparam(name)) for name in _COLUMNS))
+    .limit(1)
+)
+
+
+def _line(*line: str | None, address: str | None) -> dict[str, Any]:
+    where = present().address if address is None else address
+    return dict(zip(_COLUMNS, (*line, where), strict=True))
 
 
 def _noted(connection: sa.Connection, *line: str | None, address: str | None = None) -> bool:
-    alike = matching(accesses, **_line(*line, address=address))
-    recent = sa.select(accesses.c.id).where(accesses.c.at > now() - SAME_READING, *alike)
-    return connection.scalar(recent.limit(1)) is not None
+    values = _line(*line, address=address) | {"since": now() - SAME_READING}
+    return connection.scalar(_ALIKE, values) is not None
 
 
 def _add(connection: sa.Connection, *line: str | None, address: str | None = None) -> None:

@@ -6,6 +6,7 @@ A table holds contracts if it has a column of `PERSONAL`, whichever study or fil
 import datetime
 import re
 from collections.abc import Collection
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -89,7 +90,8 @@ def run_as_seen(connection: sa.Connection, actor: Actor, run: dict[str, Any]) ->
     """A run's row or outcome, without the sentences that would tell this actor of a contract."""
     if run["error"] and withholds_faults(connection, actor, run["id"]):
         return run | {"error": str(WITHHELD), "faults": []}
-    if seen_by(actor) and not notices(connection, "run", run["id"]):
+    quotes = any(QUOTED.search(warning) for warning in run["warnings"] or ())
+    if not quotes or (seen_by(actor) and not notices(connection, "run", run["id"])):
         return run
     return run | {key: unquoted(run[key]) for key in ("warnings", "faults")}
 
@@ -153,10 +155,14 @@ def require_whole(connection: sa.Connection, version_id: int) -> None:
 
 def notices(connection: sa.Connection, column: str, key: str | int) -> list[Notice]:
     """The erasures of a `run` or of a `version_id`."""
+    return [Notice(*row) for row in connection.execute(_notices_query(column), {"key": key})]
+
+
+@cache
+def _notices_query(column: str) -> sa.Select[Any]:
     parts = erased_parts.c
     query = sa.select(parts.erasure, erasures.c.decided_at, parts.name, parts.row_count)
-    rows = connection.execute(query.join(erasures).where(parts[column] == key).order_by(parts.id))
-    return [Notice(*row) for row in rows]
+    return query.join(erasures).where(parts[column] == sa.bindparam("key")).order_by(parts.id)
 
 
 def is_erased(digest: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
