@@ -251,7 +251,8 @@ def test_files_that_outlive_an_erasure_are_reported_and_swept(tmp_path, monkeypa
         assert ["erasure sweep" in p for p in verification.verify(store, ADMIN).problems] == [
             True
         ] * 2
-        assert (sweeping.sweep(store), sweeping.sweep(store)) == (3, 0)
+        assert (sweeping.sweep(store), sweeping.sweep(store)) == (2, 0)
+        assert sweeping.sweep_strays(store) == 1
         assert (store.files.holds(stray), store.files.holds(fresh)) == (False, True)
         assert "ZK-" not in everything_in(store)
         assert verification.verify(store, ADMIN).verified
@@ -275,7 +276,7 @@ def test_the_manuals_commands_erase_and_every_reader_is_told(site, perenne):
     assert "removed by erasure 1" in text(site.post("viewer", "/audit/verification"))
     assert "erasure 1 removed" in perenne("backup")
     assert "erasure 1 took contracts" in perenne("rerun", run, code=2)
-    assert "Files deleted: 0" in perenne("erasure", "sweep")
+    assert "Files deleted: 0" in perenne("erasure", "sweep", "--strays")
 
 
 def test_the_workspace_and_the_api_take_the_same_two_steps(site):

@@ -96,13 +96,19 @@ def list_erasures(*, limit: Limit = 50, json: Json = False) -> None:
     print_page(page, [*columns, "decided_by", "reason"], "erasures", json)
 
 
-def sweep(*, json: Json = False) -> None:
+def sweep(
+    *,
+    strays: Annotated[
+        bool, Parameter(help="Also files of contracts, over a day old, that nothing refers to.")
+    ] = False,
+    json: Json = False,
+) -> None:
     """Delete erased files that are still here, as in another machine's cache."""
     from perenne_db.privacy import sweeping
 
     with terminal.session() as (store, actor):
         actor.require("admin", Message("sweep erased files"))
-        count = sweeping.sweep(store)
+        count = sweeping.sweep(store) + (sweeping.sweep_strays(store) if strays else 0)
     terminal.report({"deleted": count}, f"Files deleted: {count}.", json)
 
 

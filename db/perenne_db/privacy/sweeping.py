@@ -23,7 +23,7 @@ def sweep(store: Store) -> int:
             return 0
         erased = contracts.erased_files(connection)
         current = list(bundles.parts(connection))
-        known = set(connection.scalars(sa.select(schema.files.c.digest)))
+    store.require_own_files()
     removed = bundles.keep_only(store.files, current)
     for digest in sorted(erased):
         if store.files.holds(digest):
@@ -31,18 +31,28 @@ def sweep(store: Store) -> int:
                 if digest in contracts.erased_files(connection):
                     store.files.remove(digest)
                     removed += 1
-    for digest in store.files.written_before(time.time() - STRAY_AFTER_SECONDS, known):
-        if _holds_contracts(store, digest):
-            store.files.remove(digest)
-            removed += 1
     if store.embedded:  # The write-ahead log still holds the rows as they were.
         with store.engine.connect() as connection:
             connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
     return removed
 
 
+def sweep_strays(store: Store) -> int:
+    """Delete contracts that nothing refers to, as a cancelled run or a failed upload can leave.
+
+    Only on an admin's word: to a copy of a database, all that the original stored since is stray.
+    """
+    store.require_own_files()
+    with store.reading() as connection:
+        known = set(connection.scalars(sa.select(schema.files.c.digest)))
+    old = store.files.written_before(time.time() - STRAY_AFTER_SECONDS, known)
+    strays = [digest for digest in old if _holds_contracts(store, digest)]
+    for digest in strays:
+        store.files.remove(digest)
+    return len(strays)
+
+
 def _holds_contracts(store: Store, digest: str) -> bool:
-    """A cancelled run or a failed upload can leave such a file, which nothing refers to."""
     try:
         return contracts.among(scan_table(store.files.get(digest)).collect_schema().names())
     except (StoreError, pl.exceptions.PolarsError):
