@@ -30,6 +30,7 @@ class WordedFault:
     code: str
     message: str
     figures: dict[str, Any]
+    header: str | None
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Fault:
             *(str(self.source), cause.in_language(language), self.row, column, value),
             *(column if self.key else None, self.code, self.to_message().in_language(language)),
             cause.figures,
+            self.header and str(self.header),
         )
 
     def to_record(self) -> dict[str, Any]:
