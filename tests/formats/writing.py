@@ -9,6 +9,7 @@ import xlsxwriter
 
 from perenne.datasets import Source
 from perenne.errors import InputError
+from perenne.formats.mappings import mapping_from, read_with
 
 
 def text(*lines, encoding="utf-8"):
@@ -37,6 +38,11 @@ def faults(read, *arguments):
     with pytest.raises(InputError) as raised:
         read(*arguments)
     return raised.value.faults
+
+
+def mapped(read, source, **reading):
+    """Read a file as a study's `[reading.<input>]` would."""
+    return read_with(mapping_from(reading, None, "reading"), read, source)
 
 
 def places(found):

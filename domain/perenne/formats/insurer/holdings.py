@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
-from perenne.errors import Fault
+from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.caveats import with_caveats
 from perenne.formats.insurer import convertibles, inventories
@@ -24,16 +24,19 @@ from perenne.formats.insurer.lots import added_together, lot_faults
 from perenne.formats.insurer.totals import with_totals
 from perenne.formats.reading.cells import plain
 from perenne.formats.reading.columns import Column, Foreign, amount
-from perenne.formats.reading.headers import Header, find_header
+from perenne.formats.reading.files import members
+from perenne.formats.reading.headers import Header, find_header, with_own_columns
 from perenne.formats.reading.tables import (
     OTHER,
     Table,
     checked,
     examine_table,
+    in_row_order,
     repeat_faults,
     resembles,
     row_faults,
 )
+from perenne.formats.reading.unread import lists_unread
 from perenne.formats.reading.values import BLANK
 from perenne.formats.settings import choose
 from perenne.messages import Message
@@ -241,7 +244,7 @@ def read_holdings(source: Source) -> Dataset:
     if is_asset_list(source):
         read, caveats = examine_asset_list(source, _KEPT, _faults)
     else:
-        read, caveats = _examine_inventory(source)
+        read, caveats = _examine_inventories(source)
     steps = credit_steps(read.frame["rating"])
     table = read.frame.select(pl.exclude(ROW)).with_columns(
         pl.col("category").fill_null(_TYPE.replace_strict(_DEFAULT_CATEGORIES, default=None)),
@@ -258,6 +261,27 @@ def read_holdings(source: Source) -> Dataset:
     caveats += _rate_durations(table) + convertibles.caveats(read.frame)
     dataset = with_totals(with_caveats(dataset, caveats), source, _TYPE, _AMOUNTS[:3])
     return replace(dataset, table=convertibles.in_two_parts(table, read.frame["equity_share"]))
+
+
+def _examine_inventories(source: Source) -> tuple[Table, list[str]]:
+    """Several files, such as one of bonds and one of equities, are one inventory."""
+    files = members(source)
+    if len(files) == 1:
+        return _examine_inventory(source)
+    tables, caveats = zip(*(_examine_inventory(with_own_columns(f)) for f in files), strict=True)
+    if faults := [fault for table in tables for fault in in_row_order(table.faults)]:
+        raise InputError(*faults)
+    frame = pl.concat(table.frame for table in tables)
+    if len(twice := frame.filter(pl.col("holding_id").is_duplicated())["holding_id"]):
+        cause = Message("is in several files; keep it in one")
+        raise InputError(Fault(source.name, cause, column="holding_id", value=twice[0]))
+    notes = (
+        note if lists_unread(note) else Message("{place}: {note}", place=file.name, note=note)
+        for file, table in zip(files, tables, strict=True)
+        for note in table.notes
+    )
+    found = [note for table in tables for note in table.notes if isinstance(note, Finding)]
+    return Table(frame, tuple(notes)), [*found, *(each for some in caveats for each in some)]
 
 
 def _examine_inventory(source: Source) -> tuple[Table, list[str]]:
@@ -492,5 +516,8 @@ KIND = DatasetKind(
     "assets",
     "The general fund's holdings: a row for each, or the S.06.02 list of assets",
     read_holdings,
-    lambda source: resembles(source, COLUMNS) or is_asset_list(source),
+    lambda source: (
+        all(resembles(with_own_columns(file), COLUMNS) for file in members(source))
+        or is_asset_list(source)
+    ),
 )

@@ -43,7 +43,7 @@ COLUMNS = (
            default="", aliases=("poche", "compartiment")),
     Column("product", "text", "A product of the assumptions", required=True,
            aliases=("produit", "code produit")),
-    Column("sex", "text", "The column may lack if the mortality tables are the same for both",
+    Column("sex", "text", "M or F",
            required=True, choices=("M", "F"), aliases=("sexe", "sexe de l'assure", "sexe assure"),
            synonyms=SEXES, fallbacks=("genre", "gender"),
            hint=_OWN + r"\b(sexe?|genre|gender|civilite)\b"),

@@ -65,15 +65,19 @@ def read_history(source: Source) -> Dataset:
     """
     if is_library_file(source):
         return _read_library(library_table(source))
-    if not any(map(_is_plain, find_headers(source, _COLUMNS))):
-        if across := periods_across(source):
-            return _read_across(source, *across)
-        if stacked := stacked_header(source):
-            labels, closes = series_of(stacked)
-            return _read_wide(source, stacked, labels, "price" if closes else "value", PUBLISHED)
+    if across := periods_across(source):
+        return _read_across(source, *across)
+    plain_header = any(map(_is_plain, find_headers(source, _COLUMNS)))
+    if not plain_header and (stacked := stacked_header(source)):
+        labels, closes = series_of(stacked)
+        return _read_wide(source, stacked, labels, "price" if closes else "value", PUBLISHED)
     header = find_header(source, _COLUMNS)
     mapped = [column for column in MEASURES if column.name in source.reading.columns]
+    name = None
     if not mapped and (closing := closing_column(header)) is not None:
+        # The series keeps the name by which studies have known it.
+        in_english = {"open", "high", "low"} & set(map(plain, header.others))
+        name = None if in_english and header.has("price") else header.names[closing]
         header.positions["price"] = closing
         header.faults = [fault for fault in header.faults if fault.column != "price"]
         settle_unit(header, MEASURES[0], "", source.reading)
@@ -86,7 +90,7 @@ def read_history(source: Source) -> Dataset:
             cause = Message("needs exactly one of the columns price, return and value")
             raise refusal(source.name, cause)
         foreign = PUBLISHED if standard else (*_BESIDE, *BESIDE_A_CLOSE)
-        return _read_long(source, header, (mapped or measures)[0], foreign)
+        return _read_long(source, header, (mapped or measures)[0], foreign, name)
     return _read_wide(source, header, _labels(header), "value", _BESIDE)
 
 
@@ -117,13 +121,15 @@ def _repeats(name: str, key: list[str], frame: pl.DataFrame) -> list[Fault]:
 
 
 def _read_long(
-    source: Source, header: Header, measure: Column, foreign: tuple[Foreign, ...]
+    source: Source, header: Header, measure: Column, foreign: tuple[Foreign, ...], name: str | None
 ) -> Dataset:
     for other in MEASURES:
         if other is not measure:
             header.positions.pop(other.name, None)
     series = (
-        SERIES if header.has("series") else replace(SERIES, required=False, default=measure.name)
+        SERIES
+        if header.has("series")
+        else replace(SERIES, required=False, default=name or measure.name)
     )
     columns = (DATE, series, FREQUENCY, _figures(measure))
     rules = partial(_repeats, source.name, ["date", "series"])
@@ -211,15 +217,14 @@ def _recognises(source: Source) -> bool:
 
     Faulty cells must not hide it, so that they are reported as such.
     """
-    if is_library_file(source):
+    if is_library_file(source) or periods_across(source):
         return True
     headers = [header for header in find_headers(source, _COLUMNS) if _is_plain(header)]
     if not headers:
         stacked = stacked_header(source)
         # Years alone, under no name of ours, start many tables that are no history.
         alone = stacked and not stacked.sheet.name and not stacked.top(0)[0].isdecimal()
-        telling = alone or (stacked and is_titled(stacked))
-        return bool(telling or periods_across(source))
+        return bool(alone or (stacked and is_titled(stacked)))
     header = headers[0]
     at = header.positions["date"]
     if at not in (0, 1, len(header.names) - 1) and not header.has("value"):

@@ -83,7 +83,7 @@ def read_scenarios(source: Source) -> Dataset:
     faults.extend(_path_faults(source.name, frame, returns))
     faults.raise_any()
     if returns:
-        frame = frame.with_columns((1 + pl.col(returns)).cum_prod().over("scenario"))
+        frame = frame.with_columns((pl.col(returns) + 1).cum_prod().over("scenario"))
         notes.append(Message("The returns of {names:and} were compounded", names=returns))
     table = frame.select("scenario", "time", pl.exclude(*_KEY, "time", ROW))
     return with_caveats(Dataset("scenario_set", source.name, table, notes=(*dict.fromkeys(notes),)))

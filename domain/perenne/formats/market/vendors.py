@@ -68,16 +68,18 @@ def is_titled(header: Header) -> bool:
 
 def _row_of_names(sheet: Sheet, start: int) -> int | None:
     """Of the rows just above the data, the one with titles, or else the first that is no remark."""
-    rows: dict[int, str] = {}
-    for number in range(start, 0, -1):
-        cells = sheet.head[number - 1]
-        if rows and not any(cells):
-            break
-        if any(cells[1:]):
-            rows[number] = cells[0]
-    if any(re.search("[0-9]", label) for label in rows.values()):
-        return None  # A faulty date is no header.
-    return min(_named(_TITLES, rows) or rows, default=None)
+    above = dict(enumerate(sheet.head[:start], start=1))
+    labels = {number: cells[0] for number, cells in above.items() if any(cells[1:])}
+    if titled := _named(_TITLES, labels):
+        first = min(titled)
+    else:
+        gaps = (n for n, cells in above.items() if not any(cells) and n < max(labels, default=0))
+        gap = max(gaps, default=0)
+        first = min((number for number in labels if number > gap), default=0)
+    # A faulty date is no header, and French's library has a reader that knows its unit.
+    faulty = any(re.search("[0-9]", label) for number, label in labels.items() if number >= first)
+    library = any("This file was created" in cell for cell in sheet.head[0])
+    return None if faulty or library or not first else first
 
 
 def series_of(header: Header) -> tuple[dict[int, str], bool]:

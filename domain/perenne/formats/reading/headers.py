@@ -4,8 +4,10 @@ import re
 import weakref
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+
+import msgspec
 
 from perenne.datasets import Reading, Source
 from perenne.errors import Fault
@@ -208,6 +210,15 @@ def on_several_sheets(source: Source, found: Sequence[Sheet]) -> Exception:
         key=reading_key("sheet"),
     )
     return refusal(source.name, cause)
+
+
+def with_own_columns(file: Source) -> Source:
+    """One of several files that share a reading, without the mapped headers that it lacks."""
+    if not file.reading.columns:
+        return file
+    held = {key for sheet in sheets(file) for key in _rows_by_key(sheet)}
+    columns = {name: text for name, text in file.reading.columns.items() if plain(text) in held}
+    return replace(file, reading=msgspec.structs.replace(file.reading, columns=columns))
 
 
 def header_at(

@@ -150,7 +150,8 @@ def examine_table(
     values: dict[str, Values] = {}
     unread, renamed = [], {}
     for column in columns:
-        whole = column.spare and not values[column.stands_for].values.has_nulls()
+        first = values.get(column.stands_for)
+        whole = column.spare and first is not None and not first.values.has_nulls()
         if column.name in header.constants:
             values[column.name] = _constant(header, column, len(rows), habits, faults)
         elif column.name not in header.positions or whole:
