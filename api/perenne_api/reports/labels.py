@@ -70,12 +70,14 @@ _METRIC_UNITS: dict[Unit, str] = {
     r"|life|mortality|longevity|disability|expense|revision|lapse|catastrophe|health|non_life"
     r"|intangible|operational)|best_estimate(_se|_central|_euro_savings|_unit_linked|_annuities)?"
     r"|guaranteed_best_estimate|shareholder_(value|expenses)|future_tax|book_equity"
+    r"|new_business_(premiums|value(_se)?|scr)"
     r"|diversification|surplus_funds|technical_provisions|net_deferred_tax_liability"
     r"|excess_of_assets|(basic_)?own_funds(_for_mcr|_se)?|climate_add_on|overall_solvency_needs"
     r"|option_time_value|scr_without_hedges",
     "ratio": r"(solvency|mcr|unstressed|credit_spread_sensitivity)_ratio(_without_surplus_funds)?"
     r"|solvency_ratio_without_hedges|(responsible|brown|green)_share|brown_exposure",
-    "points": r"ratio_change(_\w+)?|transition_add_on|solvency_ratio_from_hedges",
+    "points": r"(new_business_)?ratio_change(_\w+)?|transition_add_on"
+    r"|solvency_ratio_from_hedges",
     "unsigned_points": r"solvency_ratio_se",
     "basis_points": r"leak(_se|_deterministic)?|volatility_adjustment"
     r"|swaption_(rmse|largest_error)",
@@ -86,7 +88,7 @@ _METRIC_UNITS: dict[Unit, str] = {
     "percent": r"symmetric_adjustment|expected_return|risk|shock_loss|mean_lapse_rate|lapse_excess"
     r"|shock_(regulatory|lee_carter|climate)\w*|(backtest_)?mape_\w+|largest_(deflator|equity)_gap"
     r"|(equity_shock|mass_lapse_shock|spread_widening)(_low|_high|_parent)?|(market|carbon)_drift"
-    r"|(lapse|partial_surrender|paid_up)_rate"
+    r"|(lapse|partial_surrender|paid_up)_rate|new_business_margin"
     r"|(market|carbon|index|property)_volatility(_low|_high|_unadjusted)?",
 }
 """The names of the metrics in each unit, as patterns."""

@@ -7,7 +7,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from perenne.datasets import Dataset
-from perenne.formats.settings import Settings, Share, doc
+from perenne.formats.settings import Rate, Settings, Share, doc
 from perenne.market.scenarios.scenario_settings import ScenarioSettings
 from perenne.parallel.engine import Engine
 from perenne.solvency.curves.settings import CurveSettings
@@ -42,8 +42,15 @@ class Output(Settings, frozen=True, kw_only=True):
     ] = (0.05, 0.95)
 
 
+class NewBusiness(Settings, frozen=True, kw_only=True):
+    """How inputs.new_business is valued."""
+
+    acquisition_cost: Annotated[Rate, doc("Less loadings, on the reserves written")] = 0.0
+
+
 class ValuationSettings(FundSettings, frozen=True, kw_only=True):
     output: Output = Output()
+    new_business: NewBusiness = NewBusiness()
     impact: ImpactSettings = ImpactSettings()
     sector_map: SectorMap = {}
 

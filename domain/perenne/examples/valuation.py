@@ -80,7 +80,7 @@ def study_text(
     )
 
 
-def _basic_curve(dataset: Dataset, date: datetime.date) -> Curve:
+def basic_curve(dataset: Dataset, date: datetime.date) -> Curve:
     return regime_curves(
         dataset,
         valuation_date=date,
@@ -100,7 +100,7 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
         curve = CURVE.read(Source(CURVE_FILE, texts[CURVE_FILE].encode()))
     else:
         curve = builtin(CURVE, reference)
-    insurer = source.build(options.policies, options.bonds, date, _basic_curve(curve, date))
+    insurer = source.build(options.policies, options.bonds, date, basic_curve(curve, date))
     texts["assumptions.toml"] = insurer.assumptions
     tables = {"policies": insurer.policies, "assets": insurer.assets, **insurer.others}
     texts |= {

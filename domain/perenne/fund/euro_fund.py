@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from perenne.caching import computed_once
 from perenne.datasets import Dataset
-from perenne.errors import Fault, Faults
+from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
 from perenne.formats.mortality.mortality_tables import DEFAULT_NAME
 from perenne.formats.settings import suggestion
@@ -56,6 +56,14 @@ class EuroFund:
         return Book(
             self.lines, self.assumptions.products, self.tables, self.date, self.grid, self.laws
         )
+
+    def lines_for(self, policies: Dataset, date: datetime.date) -> pl.DataFrame:
+        """Those that these new contracts would add on that date."""
+        products, funds = self.assumptions.products, self.assumptions.unit_linked_funds
+        lines = policy_lines(policies, products, funds, self.tables, date)
+        if faults := self.laws.faults(lines, policies.name):
+            raise InputError(*faults)
+        return lines
 
     def __getstate__(self) -> dict[str, object]:
         """Sent to another process, it folds its book again."""

@@ -13,8 +13,8 @@ from perenne.solvency import curves
 from perenne.solvency.reporting import report
 from perenne.solvency.shock_sets import impacts, responsible
 from perenne.studies.core.kinds import StudyKind
-from perenne.studies.valuing import allocation_impact
-from perenne.studies.valuing.inputs import INPUTS, SHOCK_INPUTS
+from perenne.studies.valuing import allocation_impact, new_business
+from perenne.studies.valuing.inputs import INPUTS, PATHWAY_INPUTS, SHOCK_INPUTS
 from perenne.studies.valuing.opening import precisely, with_count_of
 from perenne.studies.valuing.placement import on_cluster
 
@@ -29,10 +29,15 @@ def valuation(
     with faults.gathering():
         planned = impacts.plan(shock_sets_in(inputs), settings.impact)
     faults.raise_any()
-    last = 0.75 if planned.shocks else 0.95
+    sales = inputs.get("new_business")
+    written = new_business.new_lines(company, sales) if sales else {}
+    last = 0.5 if written else 0.75 if planned.shocks else 0.95
     position, sampling = precisely(company, market, within(progress, 0.05, last))
     result = position.report(settings.output) | sampling
     progress(last, "Own funds and templates")
+    if written:
+        cost, part = settings.new_business.acquisition_cost, within(progress, last, 0.9)
+        result, last = result | new_business.value_added(position, written, cost, part), 0.9
     rest = within(progress, last, 1.0)
     return result | shock_costs.costs_and_impacts(position, planned, settings.sector_map, rest)
 
@@ -44,7 +49,11 @@ def calculate(
     if "allocation" not in inputs:
         return valuation(settings, inputs, progress)
     result = valuation(settings, inputs, within(progress, 0.0, 0.5))
-    others = {role: dataset for role, dataset in inputs.items() if role != "allocation"}
+    others = {
+        role: dataset
+        for role, dataset in inputs.items()
+        if role not in ("allocation", "new_business")
+    }
     today = valuation(with_count_of(result, settings), others, within(progress, 0.5, 1.0))
     compared = allocation_impact.beside_today(today, result, inputs["assets"], inputs["allocation"])
     return Result(warnings=compared.warnings) | result | compared
@@ -54,14 +63,15 @@ KIND = StudyKind(
     name="valuation",
     description="Value the fund, and calculate its SCR, MCR, own funds and solvency ratio",
     settings=ValuationSettings,
-    inputs=INPUTS | SHOCK_INPUTS,
+    inputs=INPUTS | SHOCK_INPUTS | {"new_business": PATHWAY_INPUTS["new_business"]},
     calculate=on_cluster(calculate),
     tables=tables.TABLES
     | report.TABLES
     | shock_costs.TABLES
     | curves.TABLES
     | responsible.TABLES
-    | allocation_impact.TABLES,
+    | allocation_impact.TABLES
+    | new_business.TABLES,
     headline=(
         "assets",
         "best_estimate",
@@ -75,6 +85,7 @@ KIND = StudyKind(
         "mcr",
         "solvency_ratio",
         "solvency_ratio_se",
+        "new_business_value",
         "leak",
     ),
 )

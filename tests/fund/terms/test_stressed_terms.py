@@ -8,7 +8,7 @@ from perenne.company.stress.contracts import with_contracts_shocked
 from perenne.company.valued.fund import ValuedFund
 from perenne.fund.model import FundModel
 from tests.company.insurer import rows_of
-from tests.fund.funds import best_estimate, valued
+from tests.fund.funds import best_estimate, bond, valued
 from tests.fund.generated import generated
 
 EVENTS = ["lapse,0.5", "lapse,-0.3,,,true", "mortality,0.15,,,true", "expense,0.1"]
@@ -41,6 +41,7 @@ def test_an_event_on_contracts_costs_what_the_projection_says(seed):
 def test_floors_and_withdrawals_leave_with_a_mass_lapse_and_floors_stay_when_units_fall(seed):
     arguments = exact(seed)
     arguments["assumptions"]["investment"] = {}
+    arguments["assets"] = [bond(2000, 2000, 2000, 0.03, 10)]
     before = valued(**arguments)
     halved = after(before, rows_of("mass_lapse,0.5")).model.fund.lines
     for name in {"death_floor", "maturity_floor", "withdrawal"} & set(halved.columns):
@@ -48,5 +49,5 @@ def test_floors_and_withdrawals_leave_with_a_mass_lapse_and_floors_stay_when_uni
     arguments["contracts"] = [row | {"withdrawal": None} for row in arguments["contracts"]]
     before, rows = valued(**arguments), rows_of("equity,-0.3")
     assert best_estimate(after(before, rows).base) == pytest.approx(
-        best_estimate(before.revalue(rows)), rel=1e-3
+        best_estimate(before.revalue(rows)), rel=1e-6
     )

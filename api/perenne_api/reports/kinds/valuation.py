@@ -34,6 +34,7 @@ from perenne_api.reports.impact_parts import (
     responsible_holdings,
 )
 from perenne_api.reports.labels import label
+from perenne_api.reports.product_parts import by_product, new_business
 from perenne_api.reports.solvency_parts import figures_of, scr_detail, scr_waterfall
 from perenne_api.reports.view import RunView
 
@@ -60,6 +61,8 @@ def sections(view: RunView) -> list[Section]:
         Section("other-shocks", "Shocks outside the SCR", _other_shocks(result)),
         *recalibrations(result, "euro"),
         Section("responsible", "Responsible holdings", responsible_holdings(result)),
+        Section("products", "Results by product", by_product(result)),
+        Section("new-business", "New business", new_business(result)),
         Section("cash-flows", "Cash flows", cash_flows(result)),
         Section("profit-sharing", "Profit sharing", profit_sharing(result), _RISK_NEUTRAL),
         Section("curves", "Risk-free rates", [_curves(result)]),

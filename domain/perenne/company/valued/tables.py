@@ -9,6 +9,7 @@ from perenne.company.valued.fund import ValuedFund
 from perenne.errors import Fault, InputError
 from perenne.fund.explanation import tables as explanation
 from perenne.fund.explanation.assets import derivative_table
+from perenne.fund.explanation.products import product_tables
 from perenne.fund.projection import Projection
 from perenne.messages import Message
 from perenne.solvency.risks.charges import scenario_losses
@@ -17,6 +18,8 @@ from perenne.solvency.valued_fund import SEGMENTS
 
 TABLES = {
     "policy_values": "Each contract's reserves and best estimate; the latter add up to the fund's",
+    "product_values": "Each product's reserves, best estimate and FDB, by fund",
+    "product_cash_flows": "Mean deflated net outgo and its guaranteed part, by product and year",
     "best_estimate_components": "The best estimate, its guaranteed part and FDB by segment and "
     "component",
     "cash_flows": "Mean flows by segment and year, not discounted",
@@ -80,7 +83,7 @@ def tables_of(valued: ValuedCompany, stressed: Stressed, output: Output) -> dict
                 "leak": (assets - base.all_payments) / max(abs(assets), 1.0),
             }
         )
-    return tables | _by_fund(valued, stressed) | _outside(valued)
+    return tables | _by_product(valued) | _by_fund(valued, stressed) | _outside(valued)
 
 
 def _explained(base: Projection, central: Projection) -> dict[str, pl.DataFrame]:
@@ -106,6 +109,16 @@ def _policy_values(valued: ValuedFund) -> pl.DataFrame:
     }
     best_estimate = book.by_contract(valued.contract_values.by_line)
     return book.contracts[0].with_columns(**reserves, best_estimate=best_estimate)
+
+
+def _by_product(valued: ValuedCompany) -> dict[str, pl.DataFrame]:
+    funds = {n: f.model for n, f in valued.funds.items() if f.model.fund.has_contracts}
+    own = {name: product_tables(model) for name, model in funds.items()}
+    return {
+        table: _stacked({name: tables[number] for name, tables in own.items()})
+        for number, table in enumerate(("product_values", "product_cash_flows"))
+        if own
+    }
 
 
 def _by_fund(valued: ValuedCompany, stressed: Stressed) -> dict[str, pl.DataFrame]:

@@ -9,7 +9,6 @@ import polars as pl
 from msgspec.structs import replace as changed
 
 from perenne.datasets import Dataset
-from perenne.errors import InputError
 from perenne.formats.insurer.holdings import BOND_TYPES
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward
@@ -28,7 +27,6 @@ from perenne.fund.steps.accounts import Accounts
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet, central_path
 from perenne.portfolio.assets.exposures import Exposures, unit_linked_values
-from perenne.portfolio.contracts.lines import policy_lines
 
 
 def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[str, float]]:
@@ -45,10 +43,7 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
     paid_out, received = year.new_business_cost + year.dividend, 0.0
     if year.new_business is not None and len(year.new_business):
         written = Dataset("policies", f"new business of {date.year}", year.new_business)
-        funds = assumptions.unit_linked_funds
-        new = policy_lines(written, assumptions.products, funds, fund.tables, date)
-        if faults := fund.laws.faults(new, written.name):
-            raise InputError(*faults)
+        new = fund.lines_for(written, date)
         lines = pl.concat([lines, new], how="diagonal_relaxed")
         received = float(new["euro_reserve"].to_numpy().sum())
 
