@@ -39,6 +39,8 @@ GUARANTEES = {0.0: 0.8, 0.01: 0.12, 0.025: 0.08}
 AGES = {35: 0.05, 45: 0.09, 55: 0.16, 63: 0.2, 70: 0.2, 77: 0.15, 84: 0.1, 90: 0.05}
 UNITS, ANNUITIES, MEAN_RESERVE = 0.28, 0.05, 40_000
 PPE, CAPITALISATION_RESERVE, PREMIUMS = 0.04, 0.015, 0.07
+EXTRA_COUPON = 0.004
+"""On the bonds of the standard example, so that the assets yield about the ACPR's 2.8%."""
 HEALTH = 0.0018
 """The median health charge of five large insurers. Death cover is taken to be as large."""
 
@@ -75,7 +77,9 @@ def holdings_of(book, risky_share, curve):
     """Equities and property stand a quarter above their cost. No corporate name is large."""
     risky = book * risky_share
     lines = [
-        standard.bonds(300, 0.97 * book - risky, DATE, curve, np.random.default_rng(2)),
+        standard.bonds(
+            300, 0.97 * book - risky, DATE, curve, np.random.default_rng(2), EXTRA_COUPON
+        ),
         parts.at_cost("equity", 0.65 * risky, 0.52 * risky, np.ones(40), category="type1"),
         parts.at_cost("equity", 0.15 * risky, 0.12 * risky, np.ones(10), category="type2"),
         parts.at_cost("property", 0.45 * risky, 0.36 * risky, np.ones(10)),

@@ -14,9 +14,11 @@ from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.insurer.movements import DESCRIPTION, EXITS, PRESENCES, before_issue
+from perenne.formats.insurer.policies import COLUMNS
 from perenne.formats.reading.tables import Rule, rule_faults
+from perenne.formats.reading.values import with_later_columns
 from perenne.messages import Message
-from perenne.portfolio.contracts.lines import years_between
+from perenne.portfolio.contracts.lines import in_years, years_between
 
 col = pl.col
 LIFE = ["product", "female", "generation", "age", "seniority"]
@@ -119,12 +121,11 @@ def _since(name: str, date: datetime.date) -> pl.Expr:
 
 def _contracts(policies: Dataset, date: datetime.date) -> pl.DataFrame:
     """One row for each contract, with its pockets added up."""
-    rows = policies.table.select(
+    rows = in_years(with_later_columns(policies.table, COLUMNS), date, pl.lit(True)).select(
         *(ROW, "policy_id", "product", "term", "issue_date", "birth_date", "seniority"),
-        female=col("sex") == "F",
-        generation=col("birth_date").dt.year().cast(pl.Int64).fill_null(date.year - col("age")),
-        exact_age=col("age").cast(pl.Float64).fill_null(_since("birth_date", date)),
-        held=(col("seniority") + 0.5).fill_null(_since("issue_date", date)),
+        *("female", "generation"),
+        exact_age=col("age").cast(pl.Float64),
+        held=col("seniority") + 0.5,
         count="policy_count",
         reserve=col("euro_reserve") + col("unit_linked_reserve"),
         premium="premium",

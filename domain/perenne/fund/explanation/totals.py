@@ -14,7 +14,7 @@ T = TypeVar("T", Floats, float)
 
 _COMMON = ("deflator", "reference_rate")
 _RATES = (
-    *("dynamic_lapse_rate", "policyholders_share", "credited_rate"),
+    *("dynamic_lapse_rate", "policyholders_share", "credited_rate", "expected_rate"),
     *("wealth", "lower_threshold", "upper_threshold", "full_threshold"),
 )
 

@@ -130,35 +130,47 @@ def _product_frame(products: Mapping[str, Product]) -> pl.DataFrame:
     )
 
 
-def _completed(frame: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
+def in_years(frame: pl.DataFrame, date: datetime.date, may_mature: pl.Expr) -> pl.DataFrame:
+    """Policies with their age, generation, seniority and term, from whichever columns give them."""
+
     def since(column: str, shift: float) -> pl.Expr:
         if frame[column].null_count() == len(frame):
             return pl.lit(None, pl.Int64)
         return (years_between(col(column), pl.lit(date)) + shift + 1e-9).floor().cast(pl.Int64)
 
-    has_spouse, female = col("reversion") > 0, col("sex").eq_missing("F")
-    dated = ~col("is_annuity") & (col("maturity_date") < _NEVER)
+    dated = may_mature & (col("maturity_date") < _NEVER)
     return frame.with_columns(
         col("age").fill_null(since("birth_date", 0.5)).fill_null(date.year - col("birth_year")),
         col("seniority")
         .fill_null(since("issue_date", 0.0))
         .fill_null(date.year - col("issue_year")),
         col("term").fill_null(pl.when(dated).then((-since("maturity_date", 0.5)).clip(1))),
-        col("guaranteed_rate").fill_null(col("usual_rate")),
-        col("unit_linked_fund").fill_null(col("usual_fund")),
-        female=female,
-        spouse_female=has_spouse & (col("spouse_sex") == "F").fill_null(~female),
-        spouse_age=pl.when(has_spouse).then("spouse_age").otherwise(NO_SPOUSE),
-        needs_fund=(col("unit_linked_reserve") > 0)
-        | col("switches_to_units")
-        | ((col("premium_unit_linked_share") > 0) & (col("premium") > 0)),
+        female=col("sex").eq_missing("F"),
     ).with_columns(
-        generation=pl.coalesce(col("birth_date").dt.year(), "birth_year", date.year - col("age")),
-        spouse_generation=date.year - col("spouse_age"),
-        deferral=(col("retirement_age").fill_null(col("usual_retirement")) - col("age"))
-        .fill_null(0)
-        .clip(0),
-        valuation_date=pl.lit(date),
+        generation=pl.coalesce(col("birth_date").dt.year(), "birth_year", date.year - col("age"))
+    )
+
+
+def _completed(frame: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
+    has_spouse = col("reversion") > 0
+    return (
+        in_years(frame, date, ~col("is_annuity"))
+        .with_columns(
+            col("guaranteed_rate").fill_null(col("usual_rate")),
+            col("unit_linked_fund").fill_null(col("usual_fund")),
+            spouse_female=has_spouse & (col("spouse_sex") == "F").fill_null(~col("female")),
+            spouse_age=pl.when(has_spouse).then("spouse_age").otherwise(NO_SPOUSE),
+            needs_fund=(col("unit_linked_reserve") > 0)
+            | col("switches_to_units")
+            | ((col("premium_unit_linked_share") > 0) & (col("premium") > 0)),
+        )
+        .with_columns(
+            spouse_generation=date.year - col("spouse_age"),
+            deferral=(col("retirement_age").fill_null(col("usual_retirement")) - col("age"))
+            .fill_null(0)
+            .clip(0),
+            valuation_date=pl.lit(date),
+        )
     )
 
 
