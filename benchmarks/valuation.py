@@ -15,6 +15,7 @@ from pathlib import Path
 
 import polars as pl
 
+import perenne
 from perenne import examples
 from perenne.company.assembly import assemble
 from perenne.company.value import value
@@ -128,6 +129,42 @@ def stresses(folder):
     )
 
 
+def several_funds(folder):
+    """The same cohorts in one fund and in three, each with a third of every holding."""
+    study = write(folder, policies=100_000, bonds=2_000)
+    policies, assets = (pl.read_csv(folder / f"{name}.csv") for name in ("policies", "assets"))
+    funds = {"online": "second", "heritage": "second", "private": "third", "classic": "third"}
+    policies = policies.with_columns(
+        euro_fund=pl.col("product").replace_strict(funds, default=None)
+    )
+    shares = policies.group_by("euro_fund").agg(pl.sum("euro_reserve"))
+    assumptions = dict(perenne.read(folder / "assumptions.toml").document)
+    assumptions["opening"] = {"last_credited_rate": 0.025}
+    amounts = pl.col("market_value", "book_value", "nominal")
+    is_bond = pl.col("asset_type") == "fixed_bond"
+    parts = []
+    for place, (name, reserves) in enumerate(shares.rows()):
+        own = assets.filter(~is_bond | (pl.int_range(pl.len()) % 3 == place))
+        own = own.with_columns(amounts * pl.when(is_bond).then(3.0).otherwise(1.0))
+        scale = 1.13 * reserves / own["book_value"].sum()
+        parts.append(own.with_columns(amounts * scale, euro_fund=pl.lit(name, pl.String)))
+    three = {"policies": policies, "assets": pl.concat(parts)}
+    three["assumptions"] = assumptions | {"euro_funds": {"second": {}, "third": {}}}
+    one = {"policies": policies.drop("euro_fund"), "assets": assets, "assumptions": assumptions}
+    for label, inputs in {"one fund": one, "three funds": three}.items():
+        timings = []
+        for _ in range(4):
+            start = time.perf_counter()
+            cohorts = perenne.run(study, inputs=inputs).metrics["cohorts"]
+            timings.append(time.perf_counter() - start)
+        print(f"{label}, in memory: {statistics.median(timings[1:]):.2f} s, {cohorts:.0f} cohorts")
+
+
+def company(folder):
+    options = {"insurer": "company", "policies": 1_000_000, "bonds": 10_000}
+    run("the company, 1,000,000 contracts", folder, repeats=1, **options)
+
+
 def first_demo(folder):
     seconds, _, metrics = command(folder, "demo", PERENNE_CACHE=str(folder / "empty cache"))
     print(f"first demo, compilation included: {seconds:.1f} s, {metrics['cohorts']:.0f} cohorts")
@@ -156,7 +193,17 @@ def over_seeds(label, path, seeds):
         )
 
 
-CASES = [best_estimate, files_to_scr, annuities, growth, stresses, first_demo, sampling]
+CASES = [
+    best_estimate,
+    files_to_scr,
+    annuities,
+    growth,
+    stresses,
+    several_funds,
+    company,
+    first_demo,
+    sampling,
+]
 
 if __name__ == "__main__":
     for case in CASES:

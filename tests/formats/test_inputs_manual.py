@@ -26,7 +26,7 @@ READERS = (
     *("insurer.policies", "insurer.holdings", "insurer.shock_sets", "mortality.table_layouts"),
     *("mortality.populations", "climate.temperatures", "climate.emissions"),
     *("mortality.attributed_deaths", "insurer.lapse_tables"),
-    *("insurer.movements", "insurer.credited_rates"),
+    *("insurer.movements", "insurer.credited_rates", "insurer.protection"),
 )
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 from msgspec.inspect import DictType, LiteralType, Metadata, StructType, type_info
 
-from perenne.fund.assumptions import FundAssumptions
+from perenne.company.assumptions import Assumptions
 
 PAGE = Path(__file__).resolve().parents[2] / "docs/assumptions.md"
 MARK = "<!-- Below: python -m tests.manual.settings_reference -->\n"
@@ -38,6 +38,8 @@ def sections(struct, path=""):
         info, name = _bare(field.type), f"{path}{field.name}"
         if isinstance(info, DictType) and isinstance(info.value_type, StructType):
             info, name = info.value_type, f"{name}.NAME"
+        if name == "solvency":
+            continue  # docs/solvency.md has its keys
         if isinstance(info, StructType):
             tables.extend(sections(info, f"{name}."))
         else:
@@ -51,7 +53,7 @@ def sections(struct, path=""):
 
 def page():
     introduction = PAGE.read_text("utf-8").partition(MARK)[0]
-    return introduction + MARK + "\n" + "\n\n".join(sections(type_info(FundAssumptions))) + "\n"
+    return introduction + MARK + "\n" + "\n\n".join(sections(type_info(Assumptions))) + "\n"
 
 
 if __name__ == "__main__":

@@ -8,13 +8,15 @@ from typing import Any
 from perenne_api.reports.content import Unit
 
 _ABBREVIATIONS = {"scr", "bscr", "mcr", "fdb", "ppe", "tvog", "pvfp", "ufr", "eea", "qrt", "orsa"}
-_ABBREVIATIONS |= {"eiopa", "acpr", "ngfs", "llfr", "rmse", "mape"}
+_ABBREVIATIONS |= {"eiopa", "acpr", "ngfs", "llfr", "rmse", "mape", "slt"}
 
 _LABELS = {
     "bscr": "Basic SCR",
     "adj_tp": "Loss absorbed by provisions",
     "adj_dt": "Loss absorbed by deferred taxes",
     "add_on": "Capital add-on",
+    "ring_fencing": "Loss of diversification from ring-fencing",
+    "deduction": "Deducted",
     "own_funds": "Eligible own funds",
     "best_estimate_se": "Standard error of the best estimate",
     "own_funds_se": "Standard error of own funds",
@@ -71,6 +73,8 @@ _METRIC_UNITS: dict[Unit, str] = {
     r"|intangible|operational)|best_estimate(_se|_central|_euro_savings|_unit_linked|_annuities)?"
     r"|guaranteed_best_estimate|shareholder_(value|expenses)|future_tax|book_equity"
     r"|new_business_(premiums|value(_se)?|scr)"
+    r"|recoverables|(ring_fencing|transitional)_deduction|(scr_)?ring_fencing"
+    r"|best_estimate_(other_life|health)|(net_)?scr_health_\w+"
     r"|diversification|surplus_funds|technical_provisions|net_deferred_tax_liability"
     r"|excess_of_assets|(basic_)?own_funds(_for_mcr|_se)?|climate_add_on|overall_solvency_needs"
     r"|option_time_value|scr_without_hedges",

@@ -108,7 +108,7 @@ def opening_books(
         faults.append(Fault(source, cause, column=f"{prefix}opening.ppe_vintages"))
     if faults:
         raise InputError(*faults)
-    if equity < 0 and given.equity is None:
+    if equity < -1 and given.equity is None:  # a euro is rounding
         negative = Finding(
             "negative_equity",
             "serious",

@@ -14,6 +14,7 @@ STILL = {
     for model in ("hull_white", "equity", "property", "inflation")
 } | {"scenarios.count": 1}
 SAVINGS = {"fee": 0.007, "reserve_expense": 0.002, "lapse": [0.05]}
+NACE = {"energy": "B06.1", "retail": "G47"}
 REINSURER = {"reinsurer": "Fictional reinsurer", "credit_step": 2}
 BASELINE = pl.DataFrame(
     {"pathway": "baseline", "variable": "inflation", "year": [2026, 2060], "value": 0.02}
@@ -73,6 +74,10 @@ def after(event, contracts, assets, assumptions, changes=None, **inputs):
     )
 
 
+def charges(result, kind="gross"):
+    return dict(result.tables["scr_tree"]["name", kind].rows())
+
+
 def of_fund(result, name):
     return dict(result.tables["fund_figures"].filter(euro_fund=name)["metric", "value"].rows())
 
@@ -95,7 +100,7 @@ def generated_company(seed):
     """The arguments of `run`: a generated fund, with the other parts of a company at random."""
     rng, fund = random.Random(seed), generated(seed)
     contracts, assets, assumptions = fund["contracts"], fund["assets"], fund["assumptions"]
-    assets = [*assets, cash(400)]
+    assets = [row | {"sector": NACE.get(row.get("sector"))} for row in [*assets, cash(400)]]
     own = {name: assumptions[name] for name in ("opening", "investment", "profit_sharing")}
     own["profit_sharing"] = own["profit_sharing"] | {"ppe_years": 15}
     assumptions["euro_funds"] = {"per": own | {"ring_fenced": rng.random() < 0.5}}

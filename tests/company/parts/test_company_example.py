@@ -40,6 +40,14 @@ def test_it_is_built_on_the_markets_averages(tmp_path):
     def surrenders(row, product):
         return product["lapse"][min(row["seniority"], 24)] + product["partial_surrender"][0]
 
+    held = pl.read_csv(folder / "assets.csv", infer_schema_length=None)
+    rates = {"equity": 0.02, "property": 0.035, "cash": 0.02}
+    others = col("market_value") * col("asset_type").replace_strict(rates, default=0.0)
+    income = (col("nominal") * col("coupon_rate")).fill_null(0) + others
+    fund = held.filter(col("euro_fund").is_null())
+    assert fund.select(income.sum() / col("book_value").sum()).item() == pytest.approx(
+        0.028, abs=0.001
+    )
     assert len(products) >= 40
     assert mean(lambda row, _: row["guaranteed_rate"]) == pytest.approx(0.0032, abs=0.0004)
     assert mean(lambda _, product: product["fee"]) == pytest.approx(0.0063, abs=0.0002)

@@ -35,7 +35,7 @@ def test_a_debt_moves_with_rates():
         assets = [*par_bonds(10_800), cash(300, euro_fund="shareholders")]
         arguments = CONTRACTS, assets, UNTAXED | {"debts": debts}, STILL
         moved = after([{"risk": "interest", "size": 0.01}], *arguments)
-        return run(*arguments).metrics["excess_of_assets"] - moved["excess_of_assets"]
+        return run(*arguments).metrics["own_funds"] - moved["own_funds"]
 
     shocked = 9 * annuity(0.04, 10) + 300 * 1.04**-10
     assert loss({"notes": NOTES | {"rate": 0.03}}) - loss({}) == pytest.approx(shocked - 300)

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import perenne
-from tests.company.parts.companies import REINSURER, STILL, after, cash, in_year, orsa, run
+from tests.company.parts.companies import REINSURER, STILL, after, cash, charges, in_year, orsa, run
 from tests.fund.funds import policy
 
 FLAT = STILL | {"scenarios.inflation.rate": 0.0}
@@ -27,10 +27,11 @@ def borrower(study=run, *event, cover=None, loan=None, **assumptions):
 
 
 def test_borrower_cover_has_the_value_and_the_charges_worked_by_hand():
-    metrics = borrower().metrics
-    expected = {"best_estimate": -1080.46, "scr_mortality": 269.21, "scr_catastrophe": 292.66}
-    expected |= {"scr_lapse_mass": 432.18, "scr_lapse_up": 235.56, "scr_lapse_down": 0}
-    assert {name: metrics[name] for name in expected} == pytest.approx(expected, abs=0.005)
+    result = borrower()
+    assert result.metrics["best_estimate"] == pytest.approx(-1080.46, abs=0.005)
+    expected = {"mortality": 269.21, "catastrophe": 292.66}
+    expected |= {"lapse_mass": 432.18, "lapse_up": 235.56, "lapse_down": 0}
+    assert {name: charges(result)[name] for name in expected} == pytest.approx(expected, abs=0.005)
 
 
 def test_fewer_lapses_are_a_gain():
@@ -45,15 +46,16 @@ def test_level_cover_for_one_year_is_its_claim_less_its_premium():
 
 
 def test_disability_cover_is_health_business_with_its_own_charge():
-    metrics = borrower(cover=DISABILITY, loan={"duration": 2, "loan_rate": 0}).metrics
+    result = borrower(cover=DISABILITY, loan={"duration": 2, "loan_rate": 0})
+    metrics, disability = result.metrics, charges(result)["health_slt_disability"]
     staying, v = 0.999 * 0.92, 1 / 1.03
     first, second = 200 * (v + 0.75 * v * v), 200 * staying * v * v
     costs = (0.4 * 200 + 15 / 4 - 200) * (1 + staying * v)
     assert metrics["best_estimate_health"] == pytest.approx(first + second + costs)
     # Art. 156: inception rises by 35% and then by 25%, and recoveries fall by 20%.
     shocked = 1.35 * 200 * (v + 0.8 * v * v) + 1.25 * second
-    assert metrics["scr_health_slt_disability"] == pytest.approx(shocked - first - second)
-    assert metrics["scr_health"] > metrics["scr_health_slt_disability"]
+    assert disability == pytest.approx(shocked - first - second)
+    assert metrics["scr_health"] > disability
 
 
 def test_protection_reaches_the_risk_margin_operational_risk_and_the_mcr():
@@ -77,7 +79,7 @@ def test_a_quota_share_of_protection_takes_its_share_of_value_and_of_each_shock(
     metrics = borrower(treaties={"loans": treaty}).metrics
     assert metrics["best_estimate"] == pytest.approx(-1080.46, abs=0.005)
     assert metrics["recoverables"] == pytest.approx(-0.3 * 1080.46, abs=0.005)
-    assert metrics["scr_lapse_mass"] == pytest.approx(0.7 * 432.18, abs=0.005)
+    assert metrics["scr_lapse"] == pytest.approx(0.7 * 432.18, abs=0.005)
 
 
 FUNERAL = {"best_estimate": -200, "cash_flows": [-103] * 2, "capital_at_risk": 1e5}
@@ -96,7 +98,7 @@ def test_supplied_business_joins_each_sub_module_before_it_is_aggregated():
     assert metrics["scr_operational"] == pytest.approx(0.04 * 150)
     assert metrics["linear_mcr"] == pytest.approx(70)
     assert metrics["risk_margin"] > 0.06 * 50 / 1.03
-    assert metrics["scr_interest_up"] > 0
+    assert metrics["scr_interest"] > 0
 
 
 def test_supplied_health_business_is_charged_as_health():
@@ -109,7 +111,9 @@ def test_supplied_business_takes_an_event_and_runs_off():
         -140
     )
     year = in_year(supplied(orsa), 2026)
-    assert year["best_estimate"] == pytest.approx(-100, abs=0.1)
+    # The last flow, and half of what the flows left unexplained.
+    unexplained = -200 + 103 * (1.03**-0.5 + 1.03**-1.5)
+    assert year["best_estimate"] == pytest.approx(-103 * 1.03**-0.5 + unexplained / 2)
     assert year["scr_life"] == pytest.approx(25)
 
 

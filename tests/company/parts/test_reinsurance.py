@@ -12,6 +12,7 @@ from tests.company.parts.companies import (
     STILL,
     after,
     cash,
+    charges,
     in_year,
     orsa,
     run,
@@ -35,7 +36,8 @@ def covered(study=run, *event, **terms):
 
 @pytest.fixture(scope="module")
 def bare():
-    return run(*IN_UNITS, UNITS, STILL).metrics
+    result = run(*IN_UNITS, UNITS, STILL)
+    return result.metrics | charges(result)
 
 
 def test_the_layer_the_loss_given_default_and_the_expected_default_worked_by_hand():
@@ -49,10 +51,10 @@ def test_the_layer_the_loss_given_default_and_the_expected_default_worked_by_han
 
 
 def test_a_lapse_cover_lowers_the_mass_lapse_alone_and_the_next_shock_then_binds(bare):
-    metrics = covered(attachment=0.05).metrics
-    assert metrics["scr_lapse_mass"] == pytest.approx(bare["scr_lapse_mass"] / 8)
-    assert metrics["scr_lapse"] == pytest.approx(bare["scr_lapse_up"])
-    assert bare["scr_lapse_up"] < bare["scr_lapse"]
+    found = charges(covered(attachment=0.05))
+    assert found["lapse_mass"] == pytest.approx(bare["lapse_mass"] / 8)
+    assert found["lapse"] == pytest.approx(bare["lapse_up"])
+    assert bare["lapse_up"] < bare["lapse"]
 
 
 def test_the_relief_of_a_treaty_is_exposed_to_its_reinsurers_default(bare):
@@ -63,8 +65,8 @@ def test_the_relief_of_a_treaty_is_exposed_to_its_reinsurers_default(bare):
 
 
 def test_a_cover_with_half_a_year_to_run_counts_for_half(bare):
-    metrics = covered(end_date="2026-06-30").metrics
-    assert metrics["scr_lapse_mass"] == pytest.approx(0.75 * bare["scr_lapse_mass"], rel=0.005)
+    found = charges(covered(end_date="2026-06-30"))
+    assert found["lapse_mass"] == pytest.approx(0.75 * bare["lapse_mass"], rel=0.005)
 
 
 def test_a_cover_relieves_the_risk_margin_only_while_it_runs(bare):
@@ -84,8 +86,9 @@ def test_its_premiums_are_a_negative_recoverable_and_are_paid_as_years_pass():
 
 def test_a_mass_lapse_that_happens_is_recovered(bare):
     event = [{"risk": "mass_lapse", "size": 0.4}]
-    gain = covered(after, event)["assets"] - after(event, *IN_UNITS, UNITS, STILL)["assets"]
-    assert gain == pytest.approx(bare["scr_lapse_mass"] / 2)
+    with_it, without = covered(after, event), after(event, *IN_UNITS, UNITS, STILL)
+    gain = sum(with_it[name] - without[name] for name in ("own_funds", "risk_margin"))
+    assert gain == pytest.approx(bare["lapse_mass"] / 2)
 
 
 def test_a_quota_share_with_a_deposit_cedes_its_share_of_provisions_and_of_life_risk():
@@ -93,7 +96,7 @@ def test_a_quota_share_with_a_deposit_cedes_its_share_of_provisions_and_of_life_
     result = run(*savings_fund(), {"treaties": {"savings": QUOTA_SHARE | {"deposit": True}}})
     assert result.metrics["best_estimate"] == pytest.approx(gross["best_estimate"])
     assert result.metrics["recoverables"] == pytest.approx(0.3 * gross["best_estimate"], rel=1e-4)
-    for name in ("net_scr_expense", "net_scr_lapse_mass"):
+    for name in ("net_scr_expense", "net_scr_lapse"):
         assert result.metrics[name] == pytest.approx(0.7 * gross[name], rel=1e-3)
     assert result.metrics["scr_market"] < gross["scr_market"]
 

@@ -1,5 +1,6 @@
 import math
 
+import polars as pl
 import pytest
 
 import perenne
@@ -69,7 +70,9 @@ def test_policyholders_get_nothing_of_a_gain_that_is_not_theirs_or_not_for_sale(
     def best_estimate(value):
         contracts, assets = savings_fund()
         subsidiary = holding("equity", value, 200, income_yield=0.0, **columns)
-        return run(contracts, [*assets, subsidiary], {}).metrics["best_estimate"]
+        # Inside the fund, R343-5 rightly sets its gain against other holdings' losses.
+        rules = {} if "euro_fund" in columns else {"investment": {"liquidity_reserve": "none"}}
+        return run(contracts, [*assets, subsidiary], rules).metrics["best_estimate"]
 
     assert best_estimate(400) == pytest.approx(best_estimate(200), rel=1e-12)
 
@@ -105,7 +108,7 @@ def test_ring_fencing_loses_diversification_and_restricts_own_funds():
 def test_a_ring_fenced_funds_notional_scr_is_that_of_a_company_of_its_own():
     untaxed = {"tax": {"corporate": 0}}
     general = savings_fund()
-    pensions = [policy(age=50, euro_reserve=2000)], [*par_bonds(1500), holding("equity", 1500)]
+    pensions = [policy(age=50, euro_reserve=2000)], [*par_bonds(2500), holding("equity", 500)]
     both = [one + in_fund("per", other) for one, other in zip(general, pensions, strict=True)]
     merged, fenced = (run(*both, untaxed | funds) for funds in (PER, FENCED))
     parts = {row["part"]: row for row in fenced.tables["ring_fencing"].to_dicts()}
@@ -138,7 +141,7 @@ def test_each_fund_credits_its_ppe_within_its_own_limit():
 
 def test_results_by_fund_add_up_to_the_companys():
     result = run(*halves())
-    by_policy = result.tables["policy_values"].group_by("euro_fund").sum()
+    by_policy = result.tables["policy_values"].group_by("euro_fund").agg(pl.sum("best_estimate"))
     for name, total in by_policy["euro_fund", "best_estimate"].rows():
         assert total == pytest.approx(of_fund(result, name)["best_estimate"])
     assert by_policy["best_estimate"].sum() == pytest.approx(result.metrics["best_estimate"])

@@ -4,6 +4,7 @@ import polars as pl
 
 from perenne_api.reports import climate_parts
 from perenne_api.reports.climate_parts import of_main_case, titled
+from perenne_api.reports.company_parts import funds_along_the_baseline
 from perenne_api.reports.content import (
     Block,
     Chart,
@@ -49,6 +50,7 @@ def sections(view: RunView) -> list[Section]:
     return [
         _paths(view),
         _gaps(view),
+        funds_along_the_baseline(tables),
         climate_parts.losses(tables),
         climate_parts.add_ons(view.result),
         climate_parts.cases(tables),

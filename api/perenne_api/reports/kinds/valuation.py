@@ -6,6 +6,7 @@ import polars as pl
 
 from perenne.results import Result
 from perenne.solvency.reporting.templates import ASSET_ROWS, LIABILITY_ROWS
+from perenne_api.reports.company_parts import company_parts
 from perenne_api.reports.content import (
     Block,
     Chart,
@@ -55,6 +56,7 @@ def sections(view: RunView) -> list[Section]:
         Section("summary", "Summary", _summary(result)),
         Section("allocation", "The allocation beside today", allocation_beside_today(result)),
         Section("balance-sheet", "Balance sheet", _balance_sheet(result)),
+        company_parts(result.tables),
         Section("capital", "Capital", _capital(result)),
         Section("hedges", "Hedges", hedges(result)),
         Section("own-funds", "Own funds and risk margin", _own_funds(result)),

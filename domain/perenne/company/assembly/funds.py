@@ -144,7 +144,10 @@ def rules_of(
     )
     steered = {sector for weights in investment.sector_weights.values() for sector in weights}
     if name == SHAREHOLDERS:
-        investment, sharing = Investment(), ProfitSharing(dividend_share=sharing.dividend_share)
+        # A PRE is a technical provision, and would give policyholders a share of this income.
+        investment = changed(own.investment or Investment(), liquidity_reserve="none")
+        sharing = ProfitSharing(dividend_share=sharing.dividend_share)
+        own = changed(own, investment=investment)
     elif not steered <= set(holdings.filter(asset_type="equity")["sector"].fill_null("")):
         investment = changed(investment, sector_weights={})
     return changed(

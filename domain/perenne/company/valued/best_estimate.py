@@ -10,7 +10,7 @@ from perenne.findings import Finding
 from perenne.fund.explanation import horizon
 from perenne.fund.explanation.assets import asset_findings
 from perenne.fund.explanation.checks import asset_return_leaks, book_imbalance
-from perenne.fund.membership import GENERAL
+from perenne.fund.membership import GENERAL, SHAREHOLDERS
 from perenne.fund.projection import COMPONENTS, Projection
 from perenne.market.curve import Floats
 from perenne.market.scenarios.validation import martingale_checks
@@ -132,15 +132,21 @@ def _unearned_fdb(valued: ValuedFund, fdb: float) -> float:
     )
 
 
+def _lawful_keys(fund: str, ring_fenced: tuple[str, ...]) -> list[str]:
+    """A132-16 gives a PER's books fifteen years, and the shareholders' assets bear no PRE."""
+    keys = ["assumptions.profit_sharing.ppe_years"] * (fund in ring_fenced)
+    return keys + ["assumptions.investment.liquidity_reserve"] * (fund == SHAREHOLDERS)
+
+
 def _findings(valued: ValuedCompany, metrics: dict[str, float]) -> Iterator[Finding]:
     company, scenarios = valued.company, valued.scenarios
     yield from company.findings
     told: set[Finding] = set()
     for name, fund in valued.funds.items():
-        scale = _scale(valued.base.assets)
+        scale, lawful = _scale(valued.base.assets), _lawful_keys(name, company.ring_fenced)
         found = [*fund.model.fund.findings, *_overpriced_bonds(fund, scale)]
         found += asset_findings(fund.model, NEGLIGIBLE_LEAK * scale)
-        for finding in (each for each in found if each not in told):
+        for finding in (each for each in found if each not in told and each.about not in lawful):
             located = Message("In {fund}: {finding}", fund=name, finding=finding)
             yield finding if name == GENERAL else finding.restated(located)
         told.update(found)

@@ -34,6 +34,7 @@ _OF_EURO_RESERVES = {
     "premiums": 0.07,
     "previous_premiums": 0.065,
     "lapse_cover_premium": 0.00004,
+    "health_catastrophe": 0.00005,
 }
 _PPE_VINTAGES = np.array([8, 10, 14, 20, 20, 16, 8, 4.0])
 
