@@ -75,7 +75,7 @@ def after(event, contracts, assets, assumptions, changes=None, **inputs):
 
 
 def charges(result, kind="gross"):
-    return dict(result.tables["scr_tree"]["name", kind].rows())
+    return dict(result.tables["scr_tree"]["risk", kind].rows())
 
 
 def of_fund(result, name):
