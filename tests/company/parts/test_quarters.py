@@ -12,8 +12,9 @@ PRODUCT = {"fee": 0.007, "reserve_expense": 0.003, "mortality_factor": 0, "dynam
 OPENING = {"last_credited_rate": 0.025, "ppe": 300}
 
 
-def closing(elapsed, study=run, reserve=10_000, changes=None, **to_date):
-    """In a world where nothing happens but interest and expenses."""
+def closing(elapsed, study=run, reserve=10_000, older=0.0, **to_date):
+    """In a world where nothing happens but interest and expenses. The share `older` of the
+    contracts have passed their anniversary."""
     growth = (1 + RATE) ** elapsed
     bonds = [
         row | {name: row[name] * growth for name in ("market_value", "book_value")}
@@ -23,8 +24,12 @@ def closing(elapsed, study=run, reserve=10_000, changes=None, **to_date):
     opening = OPENING | ({"year_to_date": to_date} if to_date else {})
     assumptions = {"opening": opening, "products": {"plain": PRODUCT | {"lapse": [0, 0.06]}}}
     date = datetime.date.fromisoformat(QUARTERS.get(elapsed, "2025-12-31"))
-    changes = STILL | {"valuation_date": date, "scenarios.years": 50} | (changes or {})
-    return study([policy(age=55, euro_reserve=reserve)], assets, assumptions, changes, rate=RATE)
+    changes = STILL | {"valuation_date": date, "scenarios.years": 50}
+    contracts = [
+        policy(age=55 + years, seniority=years, euro_reserve=reserve * share, policy_count=share)
+        for years, share in enumerate([1 - older, older])
+    ]
+    return study(contracts, assets, assumptions, changes, rate=RATE)
 
 
 def test_own_funds_pass_smoothly_through_the_four_quarters():
@@ -32,7 +37,7 @@ def test_own_funds_pass_smoothly_through_the_four_quarters():
     first = in_year(year, 2025)["own_funds"]
     last = in_year(year, 2026)["own_funds"] + in_year(year, 2026, "orsa_accounts")["dividend"]
     for elapsed in QUARTERS:
-        result = closing(elapsed)
+        result = closing(elapsed, older=elapsed)
         on_the_line = first + elapsed * (last - first)
         assert result.metrics["own_funds"] == pytest.approx(on_the_line, rel=0.01)
         assert abs(result.metrics["leak_deterministic"]) < 1e-9
@@ -46,7 +51,7 @@ def test_the_accounts_of_the_year_to_date_replace_the_estimate():
     assert given.metrics["own_funds"] == pytest.approx(
         closing(0.75).metrics["own_funds"], rel=0.002
     )
-    assert given.metrics["book_equity"] == pytest.approx(700)
+    assert given.metrics["book_equity"] == pytest.approx(700 + income - 22.5)
 
 
 def test_interest_that_reserves_already_hold_is_not_credited_twice():
