@@ -67,7 +67,18 @@ def test_yfinance_gives_each_tickers_close():
 
 @pytest.mark.parametrize(
     "label",
-    ["06/2024", "2024/06", "2024M06", "juin 2024", "Jun-24", "2024Jun", "T2 2024", "2024-S1"],
+    [
+        "06/2024",
+        "2024/06",
+        "2024M06",
+        "juin 2024",
+        "Jun-24",
+        "2024Jun",
+        "T2 2024",
+        "2024-S1",
+        "2024-06 (p)",
+        "30-Jun-24",
+    ],
 )
 def test_a_period_stands_for_its_last_day(label):
     table = read_history(text("date;price", f"{label};1")).table
@@ -120,6 +131,12 @@ def test_a_vendors_swap_curve_loses_only_its_money_market_tenors():
 def test_months_without_a_unit_are_not_advised_as_years():
     lines = "maturity,spot", "12,0.02", "240,0.03"
     assert "if these are months" in faults(read_curve_table, text(*lines))[0].cause
+
+
+def test_one_strike_among_several_is_not_advised():
+    quotes = (f"{expiry},5,{strike},0.006" for expiry in (1, 5) for strike in (0.02, 0.03))
+    (fault,) = faults(read_swaptions, text("expiry,tenor,strike,volatility", *quotes))
+    assert "at the money" in fault.cause
 
 
 def test_a_matrix_takes_basis_points_from_its_title():

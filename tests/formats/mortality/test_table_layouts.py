@@ -29,6 +29,7 @@ def at_sixty(source, **reading):
         ("Hommes|age,qx|60,0.2|61,1||Femmes|age,qx|60,0.1|61,1", BY_SEX),
         ("A|age,qx|60,0.2|61,1||B|age,lx|60,100|61,90", NAMED),
         ("A,,,B,|age,qx,,age,qx|60,0.2,,59,0.05|61,1,,60,0.1", NAMED),
+        (",,A,,B|age,lx,qx,lx,qx|60,7,0.2,7,0.1|61,7,1,7,1", NAMED),
         (",A,,B,|age,lx,qx,lx,qx|60,7,0.2,7,0.1|61,7,1,7,1|e60,21.5,,23.5,", NAMED),
     ],
 )

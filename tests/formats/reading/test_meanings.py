@@ -37,7 +37,10 @@ def with_column(header, cell, **reading):
         ("DT_EFFET", "15/06/2011", "columns.issue_date"),
         ("Prime mensuelle", "100", "for a year"),
         ("Durée du contrat", "20", "the years left"),
-        ("DT_ECH", "31/12/2030", "maturity_date"),
+        ("DT_ECH", "31/12/2030", "columns.maturity_date"),
+        ("end_of_contract", "31/12/2030", "columns.maturity_date"),
+        ("Terme", "20", "the years left"),
+        ("Part UC", "30%", "unit_linked_reserve"),
         ("Avance", "500", "no such"),
         ("Statut", "Racheté", "in force"),
         ("Devise", "USD", "euros"),
@@ -123,6 +126,8 @@ def test_periods_add_up_in_either_language():
         (*ROWS[:2], ";A Total;;;300", *ROWS[2:], ";B Total;;;1200", ";Grand Total;;;1500"),
         (*ROWS[:2], ";;;;300", *ROWS[2:], ";;;;1200"),
         ("Total portefeuille;;;;1500", *ROWS),
+        (";;;;-", *ROWS, "Nombre de contrats : 4"),
+        (*ROWS, "", "Données provisoires; non auditées"),
         (*ROWS[:2], HEADER, *ROWS[2:]),
         (*ROWS, "Extrait le 05/01/2026; service fictif", "(1) hors avances; voir annexe"),
     ],
@@ -144,6 +149,11 @@ def test_a_total_that_the_records_do_not_reach_is_told_to_every_run():
 def test_a_blank_reserve_is_zero_only_beside_another():
     assert read(f"{HEADER};PM UC", "1;A;F;50;;70").table["euro_reserve"].item() == 0
     assert places(faults(read, f"{HEADER};PM UC", "1;A;F;50;;")) == [(2, "euro_reserve", None)]
+
+
+def test_grouped_rows_need_no_identifier():
+    table = read("Produit;Sexe;Âge moyen;Nb contrats;PM", "A;F;52,6;30;900", "A;M;40;5;70").table
+    assert table.select("policy_id", "age").rows() == [("2", 53), ("3", 40)]
 
 
 def test_a_constant_stands_for_a_missing_column_and_is_checked():

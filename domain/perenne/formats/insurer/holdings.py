@@ -91,7 +91,9 @@ IS_EXEMPT = (pl.col("category") == "sovereign_supranational") | (
 
 _TYPE_WORDS = {
     "fixed_bond": "obligation a taux fixe, obligation, obligations, obligation taux fixe, oat, "
-    "taux fixe, bond, bonds, emprunt d'etat",
+    "taux fixe, bond, bonds, emprunt d'etat, obligation d'etat, obligations d'etat, "
+    "obligation souveraine, obligation d'entreprise, obligations d'entreprise, "
+    "obligation corporate, obligations a taux fixe",
     "floating_bond": "obligation a taux variable, obligation taux variable, taux variable, frn",
     "linked_bond": "obligation indexee, obligations indexees, oati",
     "perpetual_bond": "obligation perpetuelle, tsdi",
@@ -100,7 +102,8 @@ _TYPE_WORDS = {
     "equity": "action, actions, action cotee, actions cotees, equities, share, shares",
     "infrastructure": "infrastructures",
     "property": "immobilier, scpi, sci, immeuble, immeubles, real estate",
-    "fund": "opc, opcvm, fonds, sicav, fcp, fcpr, fpci, opci, etf, funds",
+    "fund": "opc, opcvm, fonds, sicav, fcp, fcpr, fpci, opci, etf, funds, opcvm actions, "
+    "opcvm obligataire, opcvm monetaire, opcvm diversifie",
     "cash": "tresorerie, liquidite, liquidites, disponibilites, compte courant, depot a vue",
 }
 _CATEGORY_WORDS = {
@@ -109,7 +112,7 @@ _CATEGORY_WORDS = {
     "sovereign_eea": "souverain eee, souverain ue, souverain zone euro",
     "sovereign_non_eea": "souverain hors eee",
     "sovereign_supranational": "supranational, supra",
-    "corporate": "entreprise, entreprises, prive, privee, credit, corp",
+    "corporate": "entreprise, entreprises, prive, privee, credit, corp, financiere, financier",
     "covered": "obligation securisee, securisee, obligation fonciere, covered bond",
     "securitisation": "titrisation",
     "bank": "banque",
@@ -133,7 +136,7 @@ COLUMNS = (
     Column("asset_type", "text", "What is held", required=True, choices=ASSET_TYPES,
            aliases=("type d'actif",), synonyms=_synonyms(_TYPE_WORDS),
            fallbacks=("classe d'actif", "classe d'actifs", "nature de l'actif", "type de titre",
-                      "asset class")),
+                      "asset class", "nature")),
     amount("market_value", "In euros, accrued interest included",
            "valeur de marche", "valeur de realisation", "valeur boursiere", required=True,
            fallbacks=("vm", "valorisation", "valeur de marche pied de coupon", "clean value",

@@ -88,7 +88,8 @@ COLUMNS = (
            "Guaranteed rate, or an annuity's technical rate; by default the product's",
            minimum=0, maximum=0.1,
            aliases=("tmg", "taux minimum garanti", "taux garanti", "taux technique"),
-           hint=r"\b(tmga?|tmag|mgr)\b|^(?=.*\b(taux|tx|rate)\b).*(gu?ar|tech|\bmini?(mum)?\b)"),
+           hint=r"\b(tmga?|tmag|mgr)\b|^(taux|tx|rate)$|"
+                r"^(?=.*\b(taux|tx|rate)\b).*(gu?ar|tech|\bmini?(mum)?\b)"),
     Column("term", "integer", "Years to maturity of a savings contract; blank for whole life",
            minimum=1, maximum=130, aliases=("duree restante",), in_years=True, rounded=True,
            fallbacks=("duree residuelle", "maturite residuelle", "remaining term"),
@@ -96,7 +97,9 @@ COLUMNS = (
     Column("maturity_date", "date", "Gives the term, to the nearest year, where it is blank",
            stands_for="term", spare=True, undated="term",
            aliases=("date d'echeance", "echeance", "date de terme", "date de maturite",
-                    "date de fin", "date de fin de contrat", "end date", "expiry date")),
+                    "date de fin", "date de fin de contrat", "end date", "expiry date"),
+           hint=r"^(?!.*(garanti|tmg|prochain|next|prime|mois|month|period))"
+                r".*\b(terme|echeance|ech|maturit[ye]|expir\w+|fin|end)\b"),
     amount("premium", "Scheduled gross premiums a year", "prime", "prime annuelle", default=0.0,
            fallbacks=("primes annuelles", "cotisation annuelle", "annual premium"),
            hint=r"^(?!.*(initial|total|unique|single|paid|verse(e?s)?\b|libre|nb|nombre))"
@@ -180,6 +183,9 @@ FOREIGN = (
     Foreign(r"^(type (de )?)?(support|fonds|fund)( type)?$",
             Message("a reserve in units goes in the column unit_linked_reserve"),
             harmful=r"\b(uc|ul|unites? de compte|unit linked)\b", unless="unit_linked_reserve"),
+    Foreign(r"\b(part|poids|share|taux|pct)( d| de| of| en)? (uc|ul|units|unit linked)$",
+            Message("a reserve in units goes in the column unit_linked_reserve"),
+            unless="unit_linked_reserve"),
     OTHER_CURRENCY,
 )
 # fmt: on
@@ -188,14 +194,19 @@ _TOTALS = ("policy_count", "euro_reserve", "unit_linked_reserve", "premium", "an
 
 def read_policies(source: Source) -> Dataset:
     """What depends on the product or on the valuation date is checked by the study."""
+    header = find_header(source, COLUMNS)
+    numbered = header.has("policy_count") and not (header.has("policy_id") or header.has("pocket"))
     changes: dict[str, dict[str, Any]] = {
+        "policy_id": {"required": not numbered or "policy_id" in source.reading.columns},
         "policy_count": {"default": None},
         "unit_linked_reserve": {"default": None},
-        "sex": {"required": find_header(source, COLUMNS).has("sex")},
+        "sex": {"required": header.has("sex")},
     }
     columns = [replace(column, **changes.get(column.name, {})) for column in COLUMNS]
     table = examine_table(source, columns, partial(_faults, source.name), foreign=FOREIGN)
     frame = table.frame.with_columns(pl.col("euro_reserve", "unit_linked_reserve").fill_null(0.0))
+    if numbered:
+        frame = frame.with_columns(policy_id=pl.col(ROW).cast(pl.String))
     caveats, notes = _counted_twice(frame)
     table = replace(table, frame=_counted(frame), notes=(*table.notes, *notes))
     dataset = checked("policies", source.name, table, vital=("issue_date", "retirement_age"))
@@ -236,7 +247,8 @@ def _counted_twice(policies: pl.DataFrame) -> tuple[list[str], list[str]]:
 
 def _faults(name: str, policies: pl.DataFrame) -> Iterator[Fault]:
     col = pl.col
-    yield from repeat_faults(policies, name, ["policy_id", "pocket"], part="pocket")
+    named = policies.drop_nulls("policy_id") if policies["policy_id"].has_nulls() else policies
+    yield from repeat_faults(named, name, ["policy_id", "pocket"], part="pocket")
     rules = [
         Rule(
             col("euro_reserve").is_null() & col("unit_linked_reserve").is_null(),

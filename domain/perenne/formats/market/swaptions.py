@@ -107,7 +107,12 @@ def _faults(name: str, written: pl.DataFrame) -> Iterator[Fault]:
         yield from row_faults(
             frame, name, ~pl.col(column).is_between(0, 100, "right"), column, cause
         )
-    yield from repeat_faults(frame.drop_nulls(["expiry", "tenor"]), name, _QUOTE)
+    repeats = repeat_faults(frame.drop_nulls(["expiry", "tenor"]), name, _QUOTE)
+    cause = Message(
+        "has several strikes; keep those at the money, or mark them in a column moneyness"
+    )
+    for fault in repeats:
+        yield replace(fault, cause=cause) if "strike" in str(fault.column).lower() else fault
 
 
 def _engine_quotes(source: Source) -> Source | None:

@@ -58,7 +58,7 @@ _REGULATORY: dict[str, dict[str | None, int]] = {
 REGULATORY_TABLES = tuple(_REGULATORY)
 
 _VALUE = pl.col("value")
-_ALIGNED_HEADER = re.compile(rb"(?im)^\s*Year[ \t]+Age[ \t]+(mx|qx)\b")
+_ALIGNED_HEADER = re.compile(rb"(?im)^\s*Year[ \t\xc2\xa0]+Age[ \t\xc2\xa0]+(mx|qx)\b")
 
 
 @cache
@@ -228,7 +228,7 @@ def _closed(lives: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
 
 def _recognises(source: Source) -> bool:
     def names_tables(header: Header) -> bool:
-        regulatory = [plain(name) for name in REGULATORY_TABLES]
+        regulatory = [*map(plain, REGULATORY_TABLES), "th", "tf", "ensemble"]
         labels = table_labels(header).values()
         named = (is_year(x) or sex_of(x) or plain(x) in regulatory for x in labels)
         return bool(labels) and set(header.positions) == {"age"} and all(named)

@@ -33,7 +33,7 @@ COLUMNS = (
 )
 # fmt: on
 
-_ALIGNED_HEADER = re.compile(rb"(?im)^\s*Year[ \t]+Age[ \t]+(Female|Male|Total)\b")
+_ALIGNED_HEADER = re.compile(rb"(?im)^\s*Year[ \t\xc2\xa0]+Age[ \t\xc2\xa0]+(Female|Male|Total)\b")
 _BY_SEX = (
     Foreign(
         "^(sexe?|gender|genre)$",

@@ -212,12 +212,20 @@ def _groups(header: Header) -> dict[int, str]:
         return {}
     if sum(map(bool, above)) < 2 or _DATABASE.search(words(header.title)):
         return {}
-    groups, group = {}, ""
-    for position, name in enumerate(header.names):
-        group = "".join(above[position : position + 1]) or group
-        if name and group and position != header.positions["age"]:
-            groups[position] = group
-    return groups
+    names = {
+        at: plain(x) for at, x in enumerate(header.names) if x and at != header.positions["age"]
+    }
+    runs: list[list[int]] = [[]]
+    for position, name in names.items():
+        if name in (names[at] for at in runs[-1]):
+            runs.append([])
+        runs[-1].append(position)
+    titles = [[above[at] for at in run if at < len(above) and above[at]] for run in runs]
+    if all(len(title) == 1 for title in titles):
+        # A title may stand above any column of its block.
+        return {at: title[0] for run, title in zip(runs, titles, strict=True) for at in run}
+    latest = ((at, next(filter(None, above[at::-1]), "")) for at in names)
+    return {position: title for position, title in latest if title}
 
 
 def table_labels(header: Header) -> dict[int, str]:

@@ -122,16 +122,24 @@ def monthly_order(cells: pl.Series) -> frozenset[str]:
     return frozenset([DAY_FIRST if first == {1} else MONTH_FIRST])
 
 
+def with_centuries(cells: pl.Series) -> pl.Series:
+    """In a history, the two digits after a month's name are a year that has passed."""
+    text = pl.col(cells.name)
+    short = text.str.extract(r"(?i)^(?:[0-9]{1,2}[-/ ])?[a-zéû]{3,}\.?[-/ ]'?([0-9]{2})$")
+    year = short.cast(pl.Int32)
+    year += pl.when(year < _FIRST_SHORT_YEAR).then(2000).otherwise(1900)
+    whole = text.str.head(-2).str.strip_suffix("'") + year.cast(pl.String)
+    return cells.to_frame().select(whole.fill_null(text))[:, 0]
+
+
 def period_ends(cells: pl.Series) -> pl.Series:
     """The last day of each month, quarter, half-year or year; null for any other cell."""
     frame = cells.drop_nulls().unique().to_frame("cell")
     text = pl.col("text")
-    frame = frame.with_columns(text=_CELL.str.to_lowercase().str.replace_all(r"\s+", " "))
+    written = _CELL.str.to_lowercase().str.replace_all(r"\s+", " ")
+    frame = frame.with_columns(text=written.str.replace(r" ?\([pr]\)$", ""))  # Provisional, revised
     if frame["text"].str.contains("[a-zé]{3}").any():
-        short = text.str.extract(r"^[a-zéû]{3,}\.?[-/ ]'?([0-9]{2})$").cast(pl.Int32)
-        year = short + pl.when(short < _FIRST_SHORT_YEAR).then(2000).otherwise(1900)
-        whole = text.str.head(-2).str.strip_suffix("'") + year.cast(pl.String)
-        frame = frame.with_columns(text=whole.fill_null(text))
+        frame = frame.with_columns(text=with_centuries(frame["text"]))
         for month, names in enumerate(_MONTHS, start=1):
             named = rf"^(?:(?:{names})\.?[-/ ]?([0-9]{{4}})|([0-9]{{4}})[-/ ]?(?:{names})\.?)$"
             frame = frame.with_columns(text.str.replace(named, f"${{1}}${{2}}-{month:02}"))
@@ -146,6 +154,7 @@ def period_ends(cells: pl.Series) -> pl.Series:
 
 def are_dates(cells: Iterable[str], periods: bool = False) -> pl.Series:
     """Which cells are dates in some order of day and month, or with `periods` months and years."""
-    texts = pl.Series(list(cells), dtype=pl.String)
+    texts = pl.Series("cell", list(cells), dtype=pl.String)
+    texts = with_centuries(texts) if periods else texts
     found = parse_dates(texts).values.fill_null(parse_dates(texts, frozenset([MONTH_FIRST])).values)
     return (found.fill_null(period_ends(texts)) if periods else found).is_not_null()

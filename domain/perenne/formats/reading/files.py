@@ -240,6 +240,6 @@ def aligned_table(source: Source, header: re.Pattern[bytes]) -> Source:
     content = unpacked(source)
     start = content[:4000].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     found = header.search(start.replace(b"\r", b"\n"))
-    if file_format(content) != "text" or not found or b" " not in found[0].strip():
+    if file_format(content) != "text" or not found or not re.search(b"[ \xa0]", found[0].strip()):
         return source
     return tabulated(source, decoded_text(source))

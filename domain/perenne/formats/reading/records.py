@@ -29,7 +29,9 @@ _REMARK = (
     r"|(fin d[eu]|end of) |©|[#*]+ |\(\d\) "
 )
 _FOOTNOTE = re.compile(rf"(?i){_REMARK}")
-_LONE_FOOTNOTE = re.compile(rf"(?i){_REMARK}|[#*]|\(?\d+ (rows|lignes|enregistrements|records)")
+_LONE_FOOTNOTE = re.compile(
+    rf"(?i){_REMARK}|[#*]|\(?\d+ (rows|lignes|enregistrements|records)|[^:]{{4,40}}: "
+)
 _MOST_TOTALS = 2_000
 _SHOWN = 12
 
@@ -48,7 +50,7 @@ def records_only(
     first = [
         str(cell) for row in cells.drop(ROW).head(1).rows() for cell in row if cell is not None
     ]
-    if len(first) > 1 and not "".join(first).strip("-"):
+    if first and not "".join(first).strip("-"):
         cells = cells.slice(1)  # Database tools underline the header.
     present = {str(header.positions[c.name]): c for c in columns if c.name in header.positions}
     footnotes = _footnotes(cells, header, present)
@@ -149,7 +151,7 @@ def _footnotes(cells: pl.DataFrame, header: Header, present: dict[str, Column]) 
         numbers = (re.fullmatch(r"[-+(]?[0-9][^a-df-z]*", str(record[name])) for name in figures)
         if not isinstance(texts[0], str) or (not lone and (not figures or any(numbers))):
             break
-        apart = lone and " " in texts[0] and record[ROW] > tail[index - 1][ROW] + 1
+        apart = " " in texts[0] and record[ROW] > tail[index - 1][ROW] + 1
         if apart or (_LONE_FOOTNOTE if lone else _FOOTNOTE).match(texts[0]):
             found = [later[ROW] for later in tail[index:]]
         elif not lone:

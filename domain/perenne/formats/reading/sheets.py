@@ -26,12 +26,6 @@ MAX_COLUMNS = 5_000
 MAX_LINE = 1_000_000
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}
-_SEPARATOR_NAMES = {
-    ",": Message("commas"),
-    ";": Message("semicolons"),
-    "\t": Message("tabs"),
-    "|": Message("bars"),
-}
 _FULL_ROWS = 5
 _HEAD_BYTES = 1 << 20
 _POLARS_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
@@ -204,10 +198,12 @@ class _TextSheet(Sheet):
         self._content, encoding = as_utf8(source, content, reading.encoding)
         sample = self._content.lstrip(b"\n")[: 1 << 16].decode(errors="ignore")
         self.separator = _SEPARATORS[reading.separator] if reading.separator else _separator(sample)
-        signs = _SEPARATOR_NAMES[self.separator]
-        self.description = Message(
-            "{encoding} text separated by {signs}", encoding=encoding, signs=signs
-        )
+        self.description = {
+            ",": Message("{encoding} text separated by commas", encoding=encoding),
+            ";": Message("{encoding} text separated by semicolons", encoding=encoding),
+            "\t": Message("{encoding} text separated by tabs", encoding=encoding),
+            "|": Message("{encoding} text separated by bars", encoding=encoding),
+        }[self.separator]
         if "Windows" in encoding:
             self.description = Message(
                 "{text} (if accents look wrong, set the reading's encoding)", text=self.description

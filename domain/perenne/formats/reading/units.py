@@ -52,7 +52,7 @@ _LENGTHS = {
     "d|days?|j|jours?": 1 / 365,
 }
 _PART = re.compile(r"([0-9]{1,5}(?:[.,][0-9]+)?)[ -]?([a-zé]*)\.?(?: et | and | ?)")
-_OPEN = re.compile(r"(?i)\s*(?:(?:et|ou|and|or) (?:plus|over|more|\+)|\+)$")
+_OPEN = re.compile(r"(?i)\s*(?:(?:et|ou|and|or) (?:plus|over|more|\+)|\+)$|^(?:>=|≥) ?")
 _DAYS_IN_360 = 365.25 / 360
 _SETTLEMENT = 7 / 365
 """How far holidays and settlement move a date from its anniversary."""

@@ -85,9 +85,9 @@ def unread_columns(
             continue
         shape = _shape(telling.head(_SAMPLE))
         current = position not in header.outdone and not _PAST.search(words(name))
-        if current and (
-            cause := _foreign(name, shape, telling, known) or _meaning(name, shape, optional)
-        ):
+        meaning, advice = _meaning(name, shape, optional), _foreign(name, shape, telling, known)
+        # A date cannot be in another unit, as a monthly amount or a whole duration is.
+        if current and (cause := (meaning or advice) if shape == "date" else (advice or meaning)):
             faults.append(header.fault(cause, name))
         elif shape != "text" and not _LABEL.search(words(name)):
             figures.append(name)
@@ -132,6 +132,7 @@ def _meaning(name: str, shape: str, absent: Sequence[Column]) -> str | None:
         column
         for column in absent
         if shape != "text" or column.read_as in ("text", "boolean")
+        if (shape == "date") == (column.read_as == "date") or re.search("date|dt ", words(name))
         if shape != "date" or column.read_as == "date"
         if not (column.is_numeric and _LABEL.search(words(name)))
         if _hints(name, column) or _closest([name], [column.name, *column.aliases], _MISSPELT)

@@ -17,6 +17,7 @@ from perenne.formats.reading.dates import (
     monthly_order,
     parse_dates,
     period_ends,
+    with_centuries,
 )
 from perenne.formats.reading.files import reading_key
 from perenne.formats.reading.units import POWERS, converted, period_years, without_open_end
@@ -173,6 +174,7 @@ def _chosen(cells: pl.Series, spellings: dict[str, str]) -> pl.Series:
 
 def _dates(cells: pl.Series, column: Column, habits: Habits, unit: str, notes: list[str]) -> Parsed:
     declared = frozenset([_ORDERS.get(habits.reading.dates or "", unit)]) & {*_ORDERS.values()}
+    cells = with_centuries(cells) if column.periods else cells
     distinct = cells.drop_nulls().unique()
     year_last = distinct.str.contains(r"^[0-9]{1,2}[-/. ][0-9]{1,2}[-/. ]").any()
     shown = date_orders([distinct]) if year_last else frozenset()
@@ -198,6 +200,8 @@ def _numbers(cells: pl.Series, column: Column, habits: Habits, unit: str, read: 
         parsed = _percentages(cells, column, habits, read)
     else:
         signed = cells.str.ends_with("%").fill_null(False)
+        if column.quoted and not column.stands_for:
+            cells = cells.str.strip_prefix("$")  # A series' returns are the same in any unit.
         in_per_cent = column.quoted and (signed.any() or unit == "per_cent")
         rate = column.type in ("rate", "text") or in_per_cent  # Neither has thousands.
         parsed = _as_written(cells, rate, habits)
