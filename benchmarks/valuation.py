@@ -20,6 +20,7 @@ from perenne import examples
 from perenne.company.assembly import assemble
 from perenne.company.value import value
 from perenne.examples import ExampleOptions
+from perenne.examples.insurers.company.hedges import of_funds
 from perenne.fund.model import FundModel
 from perenne.studies.core.study import Study, files_in
 
@@ -193,9 +194,22 @@ def over_seeds(label, path, seeds):
         )
 
 
+def hedges(folder):
+    """10,000 bonds, then the same with 200 derivatives and credit risk."""
+    study = Study.from_file(write(folder, policies=100_000, bonds=10_000))
+    insurer, market = assemble(study.settings, study.read_inputs(files_in(folder)))
+    books = dict.fromkeys(("general", "per"), insurer.main_fund.books.assets)
+    table = of_funds(books, insurer.date, market.curves.basic, copies=25).drop("euro_fund")
+    table.with_columns(book_value=0.0).write_csv(folder / "derivatives.csv")
+    run("100,000 policies, 10,000 bonds", folder, bonds=10_000)
+    more = "inputs.derivatives=derivatives.csv", "scenarios.credit.volatility=0.05"
+    run("with 200 derivatives and credit risk", folder, *more, bonds=10_000)
+
+
 CASES = [
     best_estimate,
     files_to_scr,
+    hedges,
     annuities,
     growth,
     stresses,

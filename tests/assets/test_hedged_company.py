@@ -6,6 +6,7 @@ import pytest
 import perenne
 from perenne.company.shock_rows import stress_of
 from perenne.company.stress.assets import repriced
+from perenne.errors import InputError
 from perenne.fund.explanation.checks import book_imbalance
 from perenne.fund.model import FundModel
 from perenne.fund.roll_forward.fund import roll_forward
@@ -13,7 +14,7 @@ from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.market.curve import Curve
 from perenne.solvency.risks.tree import basic_scr
 from perenne.solvency.rules.regime import regime_for
-from tests.fund.funds import DATE, derivative, holding, insurer, policy, shock, valued
+from tests.fund.funds import DATE, bond, derivative, holding, insurer, policy, shock, valued
 from tests.fund.generated import generated
 from tests.reports.views import view_of
 from tests.web import untranslated
@@ -116,6 +117,26 @@ def test_a_holding_and_its_perfect_hedge_have_no_charge_between_them(folder):
     assert run(folder, assets=assets).metrics["scr_currency"] > 10000
     hedged = run(folder, forward, assets=assets).metrics
     assert [hedged["scr_currency"], hedged["net_scr_currency"]] == pytest.approx([0, 0], abs=1e-3)
+
+
+def test_a_securitisation_has_its_own_rows_in_the_templates(folder):
+    line = bond(50000, 50000, 50000, 0.03, 9, category="securitisation", rating="AAA", duration=5)
+    line = {name: str(value) for name, value in line.items()} | {"holding_id": "ABS"}
+    assets = pl.read_csv(folder / "assets.csv", infer_schema_length=0)
+    result = run(folder, assets=pl.concat([assets, pl.DataFrame([line])], how="diagonal"))
+    assert [c.name for c in result.checks if c.name.startswith("templates") and not c.passed] == []
+    cells = result.tables["templates"].select("template", "row_code", "column_code", "value").rows()
+    cells = {cell[:3]: cell[3] for cell in cells}
+    assert cells["S.02.01", "R0170", "C0010"] == cells["S.26.01", "R0450", "C0020"] == 50000
+    assert cells["S.26.01", "R0450", "C0040"] == pytest.approx(50000 * (1 - 0.625))
+    charges = [cells["S.26.01", row, "C0080"] for row in ("R0410", "R0450", "R0400")]
+    assert charges[0] + charges[1] == pytest.approx(charges[2])
+    assert "spread_securitisation_step_0" in [finding.about for finding in result.findings]
+
+
+def test_a_derivative_of_an_unknown_fund_is_refused(folder, plain):
+    with pytest.raises(InputError, match=r"row 2, column euro_fund.*is not a fund"):
+        run(folder, put(plain, euro_fund="pensions"))
 
 
 def test_a_put_softens_the_stress_on_equities(folder, plain):

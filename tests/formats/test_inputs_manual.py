@@ -15,7 +15,7 @@ from perenne.calibration.mortality.settings import (
 )
 from perenne.datasets import Reading
 from perenne.formats import settings
-from perenne.formats.insurer import asset_lists, shock_sets, tripartite
+from perenne.formats.insurer import asset_lists, derivative_lists, shock_sets, tripartite
 from perenne.formats.mortality import xtbml
 from perenne.formats.mortality.mortality_tables import REGULATORY_TABLES
 from perenne.formats.reading import files, sheets, tables, workbooks
@@ -79,7 +79,10 @@ def test_the_manual_has_the_limits_and_the_regulatory_tables():
 
 def test_the_manual_has_every_key_of_a_reading_and_every_field_of_the_templates():
     assert all(f"| `{key}` |" in page("inputs.md") for key in Reading.__struct_fields__)
-    fields = [column.name.split("_")[0] for column in (*asset_lists.TEMPLATE, *tripartite.COLUMNS)]
+    fields = [
+        column.name.split("_")[0]
+        for column in (*asset_lists.TEMPLATE, *derivative_lists.TEMPLATE, *tripartite.COLUMNS)
+    ]
     assert [name for name in fields if f"`{name}`" not in page("asset-templates.md")] == []
 
 

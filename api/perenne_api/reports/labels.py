@@ -84,7 +84,7 @@ _METRIC_UNITS: dict[Unit, str] = {
     r"|solvency_ratio_from_hedges",
     "unsigned_points": r"solvency_ratio_se",
     "basis_points": r"leak(_se|_deterministic)?|volatility_adjustment"
-    r"|swaption_(rmse|largest_error)",
+    r"|swaption_(rmse|largest_error)|mean_spread|yearly_spread_deviation",
     "count": r"contracts|cohorts|cases|limits_breached|dates_valued|\w+_observations"
     r"|contract_years|years_observed|scenario_count",
     "integer": r"(\w+_)?year",

@@ -105,6 +105,7 @@ class Position:
         market, own = self.market, self.curves.result
         findings = extrapolation_warnings(market.supplied, self.company.terms)
         findings += market.scenarios.idle_table_warnings()
+        findings += market.scenarios.default_warnings() if market.supplied is None else []
         curves = Result(own.metrics, checks=own.checks, warnings=[*own.warnings, *findings])
         return best_estimate.summary(self.valued) | curves
 

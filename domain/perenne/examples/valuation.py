@@ -40,7 +40,13 @@ curve = "{curve}"  # or EIOPA's Term_Structures workbook of that date
 count = 1000
 years = {years}
 seed = 1
-"""
+{models}"""
+FITTED_HULL_WHITE = {"mean_reversion": 0.0034, "volatility": 0.00655}
+"""To the euro swaptions of 2025-09-30, by the `scenarios` study."""
+_FITTED = """\
+hull_white.mean_reversion = {mean_reversion}  # both fitted to the euro swaptions of 2025-09-30
+hull_white.volatility = {volatility}
+""".format(**FITTED_HULL_WHITE)
 
 
 def insurer_of(options: ExampleOptions) -> ModuleType:
@@ -68,13 +74,15 @@ def study_text(
     kind: str, comment: str, options: ExampleOptions, settings: str = "", inputs: str = ""
 ) -> str:
     """The keys that every study of the fund shares. The last two arguments add whole lines."""
-    others = getattr(insurer_of(options), "INPUTS", ())
+    insurer = insurer_of(options)
+    others = getattr(insurer, "INPUTS", ())
     return _STUDY.format(
         comment=comment,
         kind=kind,
         date=valuation_date(options),
         curve=curve_reference(options),
         years=40 if options.insurer == "savings" else 50,
+        models=_FITTED * (insurer.DATE.year >= 2025) + getattr(insurer, "SCENARIOS", ""),
         settings=settings,
         inputs="".join(f'{name} = "{name}.csv"\n' for name in others) + inputs,
     )

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from perenne.calibration.history import log
 from perenne.calibration.history.panel import Panel
-from perenne.calibration.scenarios import equity_volatility, swaption_fit
+from perenne.calibration.scenarios import credit_fit, equity_volatility, swaption_fit
 from perenne.calibration.scenarios.carbon_fit import FITTED_YEARS, CarbonSectors, fit_carbon
 from perenne.calibration.scenarios.real_world import real_world_shocks
 from perenne.calibration.scenarios.sector_methods import describe_sectors, sector_model
@@ -101,6 +101,12 @@ def _calibrate(
         result |= fitted
     else:
         defaulted.append("property")
+    if "spread_history" in study.inputs:
+        index_terms = settings.history.spread_class, settings.history.spread_term
+        credit, fitted = credit_fit.fit_credit(study.spreads(), models.credit, *index_terms)
+        models, result = replace(models, credit=credit), result | fitted
+    elif models.credit.volatility:
+        defaulted.append("credit")
     warning = Finding(
         "not_calibrated",
         "note",
@@ -122,7 +128,18 @@ def _parameters(models: ScenarioSettings) -> pl.DataFrame:
     values = msgspec.to_builtins(models)
     values["correlations"]["rates_inflation"] = models.correlation_matrix()[1, 3]
     values["equity.dividends"] = values["equity"].pop("dividends") or {}
-    tables = (models.model, "equity", "equity.dividends", "property", "inflation", "correlations")
+    tables: tuple[str, ...] = (
+        models.model,
+        "equity",
+        "equity.dividends",
+        "property",
+        "inflation",
+        "correlations",
+    )
+    if models.credit.volatility:
+        values["credit.loadings"] = values["credit"].pop("loadings")
+        values["credit"]["initial"] = models.credit.opening
+        tables += ("credit", "credit.loadings")
     rows = [
         (f"{table}.{key}", year if np.ndim(value) else None, float(figure))
         for table in tables
@@ -265,6 +282,7 @@ KIND = StudyKind(
         "carbon_history": Input(histories.KIND, required=False),
         "oil_history": Input(histories.KIND, required=False),
         "property_history": Input(histories.KIND, required=False),
+        "spread_history": Input(histories.KIND, required=False),
         "ngfs": Input(iamc.KIND, required=False),
     },
     calculate=calculate,

@@ -9,7 +9,12 @@ from perenne.calibration.history.reader import ReturnUnit
 from perenne.calibration.history.windows import FULL, Window, refuse_backwards
 from perenne.calibration.sectors.trend import Horizon, TrendSettings
 from perenne.formats.settings import Amount, Charge, Settings, doc
-from perenne.market.scenarios.scenario_settings import Correlation, ScenarioSettings, Volatility
+from perenne.market.scenarios.scenario_settings import (
+    Correlation,
+    CreditClass,
+    ScenarioSettings,
+    Volatility,
+)
 from perenne.messages import Message
 from perenne.solvency.curves import CurveSettings
 from perenne.solvency.rules.regime import RegimeName
@@ -40,6 +45,9 @@ class Units(Settings, frozen=True, kw_only=True):
     carbon_history: StatedUnit = None
     oil_history: StatedUnit = None
     property_history: StatedUnit = None
+    spread_history: Annotated[
+        Literal["decimal", "percent", "basis_points"] | None, doc("By default decimals")
+    ] = None
 
 
 class HistorySettings(Settings, frozen=True, kw_only=True):
@@ -51,6 +59,11 @@ class HistorySettings(Settings, frozen=True, kw_only=True):
     carbon: Annotated[str | None, doc("The carbon price's series")] = None
     oil: Annotated[str | None, doc("The oil price's series")] = None
     property: Annotated[str | None, doc("The property index, which sets its volatility")] = None
+    spread: Annotated[str | None, doc("The series of inputs.spread_history, if it has several")] = (
+        None
+    )
+    spread_class: Annotated[CreditClass, doc("The class of credit of that index")] = "bbb"
+    spread_term: Annotated[int, Meta(ge=1, le=30), doc("Its term, in years")] = 5
 
     def __post_init__(self) -> None:
         refuse_backwards({"period": self.period})

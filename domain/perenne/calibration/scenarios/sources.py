@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from perenne.calibration.history import alignment
 from perenne.calibration.history.log import Log
 from perenne.calibration.history.panel import Panel
-from perenne.calibration.history.quotes import MONTHS
+from perenne.calibration.history.quotes import MONTHS, Quotes
 from perenne.calibration.history.reader import Reader, only_series, series_names
 from perenne.calibration.scenarios.settings import ScenarioStudySettings, SectorSettings, Units
 from perenne.calibration.sectors.indices import SectorHistory, sector_indices
@@ -52,6 +52,16 @@ class Sources:
         """Its monthly returns or, if it is slower, its own."""
         found = self._named_series("property")
         return found and self._returns(*found, monthly=False)
+
+    def spreads(self) -> Quotes:
+        """At month-ends. A gap would pass for a month's change."""
+        history, settings, role = self.inputs["spread_history"], self.settings, "spread_history"
+        unit, dates = settings.units.spread_history or "decimal", settings.history.period
+        reader = Reader(history, unit, f"units.{role}", self.log, settings.valuation_date, dates)
+        name = only_series(history, settings.history.spread, "history.spread")
+        monthly = alignment.period_levels(reader.read([name], "spread")[0], MONTHS, self.log)
+        alignment.refuse_gaps([monthly], monthly.dates)
+        return monthly
 
     def sector_history(self) -> SectorHistory | None:
         """None if there is no history, or if the sectors' table leaves nothing to estimate."""
@@ -105,6 +115,7 @@ def refuse_loose_ends(study: Sources) -> None:
         (settings.pathway, "pathway", "history"),
         (settings.described, "described", "scenarios"),
         (history.cash_rate, "history.cash_rate", "history"),
+        (history.spread, "history.spread", "spread_history"),
         ("swap_curve" in given, "inputs.swap_curve", "swaptions"),
         ("sector_correlations" in given, "inputs.sector_correlations", "sectors"),
         ("carbon_history" in given, "inputs.carbon_history", "history"),

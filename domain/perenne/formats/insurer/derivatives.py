@@ -8,7 +8,9 @@ import polars as pl
 
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
+from perenne.formats.caveats import with_caveats
 from perenne.formats.insurer.codes import CURRENCIES, credit_steps
+from perenne.formats.insurer.derivative_lists import examine_derivative_list, is_derivative_list
 from perenne.formats.reading.columns import Column, amount
 from perenne.formats.reading.tables import (
     Rule,
@@ -31,7 +33,7 @@ RATE_STRIKES, EQUITY_STRIKES = (-0.05, 0.25), (0.1, 2.5)
 
 
 def _signed(name: str, description: str, *aliases: str) -> Column:
-    return replace(amount(name, description, *aliases, required=True), minimum=-1e13)
+    return amount(name, description, *aliases, required=True, minimum=-1e13)
 
 
 # fmt: off
@@ -70,13 +72,16 @@ COLUMNS = (
 
 def read_derivatives(source: Source) -> Dataset:
     """From a plain table or from S.08.01, with `credit_step` read from `rating`."""
-    read = examine_table(source, COLUMNS, partial(_faults, source.name))
+    if is_derivative_list(source):
+        read = examine_derivative_list(source, COLUMNS, _faults)
+    else:
+        read = examine_table(source, COLUMNS, partial(_faults, source.name))
     steps = credit_steps(read.frame["rating"])
     table = read.frame.with_columns(
         pl.col("currency").str.to_uppercase(),
         pl.Series("credit_step", map(steps.get, read.frame["rating"]), pl.Int64),
     )
-    return checked("derivatives", source.name, replace(read, frame=table))
+    return with_caveats(checked("derivatives", source.name, replace(read, frame=table)))
 
 
 def _faults(name: str, rows: pl.DataFrame) -> Iterator[Fault]:
@@ -145,5 +150,5 @@ KIND = DatasetKind(
     "derivatives",
     "The funds' derivatives: a row for each, or the S.08.01 list of open derivatives",
     read_derivatives,
-    lambda source: resembles(source, COLUMNS),
+    lambda source: resembles(source, COLUMNS) or is_derivative_list(source),
 )

@@ -53,10 +53,6 @@ def _step(settings: CreditSettings) -> tuple[float, float, float]:
     return decay, variance * (1 - decay) / (4 * speed), 4 * speed * settings.level / variance
 
 
-def _initial(settings: CreditSettings) -> float:
-    return settings.level if settings.initial is None else settings.initial
-
-
 def affine_terms(settings: CreditSettings, loadings: Floats, terms: int) -> tuple[Floats, Floats]:
     """A and B, (classes, terms + 1). They are those of the yearly sum, not of the integral, so
     deflated prices are exact martingales on the grid."""
@@ -72,7 +68,7 @@ def affine_terms(settings: CreditSettings, loadings: Floats, terms: int) -> tupl
 def model_spread(settings: CreditSettings, credit_class: str, term: int) -> float:
     """Today's continuous spread with no shift. A market spread under it needs a negative one."""
     a, b = affine_terms(settings, np.array([getattr(settings.loadings, credit_class)]), term)
-    return float(a[0, term] + b[0, term] * _initial(settings)) / term
+    return float(a[0, term] + b[0, term] * settings.opening) / term
 
 
 def factor_paths(settings: CreditSettings, normals: Floats) -> Floats:
@@ -81,7 +77,7 @@ def factor_paths(settings: CreditSettings, normals: Floats) -> Floats:
 
     decay, scale, freedom = _step(settings)
     uniforms = special.ndtr(normals).clip(1e-15, 1 - 1e-15)
-    paths = np.full((normals.shape[1] + 1, normals.shape[2]), _initial(settings))
+    paths = np.full((normals.shape[1] + 1, normals.shape[2]), settings.opening)
     for year in range(normals.shape[1]):
         centre = paths[year] * decay / scale
         if freedom > 1:
@@ -109,7 +105,7 @@ def modelled_credit(
     paths = np.stack(list(spreads.values()), axis=1)
     dates, ahead = np.arange(len(paths))[:, None], np.arange(1, terms + 1)
     a, b = affine_terms(settings, loadings, len(paths) + terms)
-    expected = a + b * _initial(settings)
+    expected = a + b * settings.opening
     first = (expected[:, dates + ahead] - expected[:, dates] - a[:, None, ahead]).swapaxes(0, 1)
     second = np.broadcast_to(b[:, ahead] / loadings[:, None], first.shape)
     survival = np.ones_like(paths)

@@ -128,6 +128,10 @@ class CreditSettings(Settings, frozen=True, kw_only=True):
     ] = None
     loadings: CreditLoadings = CreditLoadings()
 
+    @property
+    def opening(self) -> float:
+        return self.level if self.initial is None else self.initial
+
 
 class CorrelationSettings(Settings, frozen=True, kw_only=True):
     """Between one step's shocks. `rates` is the shock to the ten-year rate."""
@@ -199,6 +203,21 @@ class ScenarioSettings(Settings, frozen=True, kw_only=True):
             )
             for name in changed_keys(self, ("hull_white", "g2", "libor"))
             if name != self.model
+        ]
+
+    def default_warnings(self) -> list[str]:
+        """For a valuation that draws its own scenarios."""
+        if self.model in changed_keys(self, (self.model,)):
+            return []
+        return [
+            Finding(
+                "default_volatilities",
+                "note",
+                "[scenarios.{model}] has its default values, which are not calibrated. The "
+                "scenarios study fits the volatilities of rates and equities to market quotes.",
+                about=f"scenarios.{self.model}",
+                model=self.model,
+            )
         ]
 
     def correlation_matrix(self) -> Floats:

@@ -142,7 +142,8 @@ def _risky_bonds(scenarios: ScenarioSet, credit: CreditPaths) -> dict[str, Float
         riskless = scenarios.deflator[dates] * scenarios.zero_coupon[dates, :, years_left - 1]
         return riskless[:, None] * credit.discounts(years_left)
 
-    values = np.cumprod(credit.survival[1:] * price(term - 1)[1:] / price(term)[:-1], axis=0)
+    returns = credit.survival[1:] * price(term - 1)[1:] / price(term)[:-1]
+    values = np.cumprod(returns, axis=0, dtype=np.float64)
     return {f"{name} bond": values[:, place] for place, name in enumerate(credit.classes)}
 
 

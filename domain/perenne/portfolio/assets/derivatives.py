@@ -8,6 +8,7 @@ import datetime
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from perenne.datasets import Dataset
 from perenne.errors import InputError
@@ -35,6 +36,7 @@ hedge counts pro rata unless it is rolled (Art. 209(2) and (3))."""
 _RISES = ("cap", "payer_swaption", "payer_swap", "equity_call")
 _HIGHEST_VOLATILITY = {"rates": 0.04, "equities": 2.0}
 _BISECTIONS = 44
+_OPENING = ("market_value", "notional", "years")
 
 
 def derivative_lines(derivatives: Dataset, date: datetime.date) -> pl.DataFrame:
@@ -79,7 +81,7 @@ def terms_needed(derivatives: pl.DataFrame | None) -> int:
     )
 
 
-def _is(lines: pl.DataFrame, *kinds: str) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+def _is(lines: pl.DataFrame, *kinds: str) -> NDArray[np.bool_]:
     return lines["kind"].is_in(kinds).to_numpy()
 
 
@@ -124,6 +126,12 @@ class _Periods:
             self._side[own], forward[own], self._strike[own], deviation[own]
         )
         return sum_by(self._line, self._weight * payoffs, self._count)
+
+
+def model_values(lines: pl.DataFrame, curve: Curve, volatilities: Floats) -> Floats:
+    """Of options and swaps, at these normal volatilities for rates and Black's for equities."""
+    values: Floats = lines["notional"].to_numpy() * _Periods(lines, curve).prices(volatilities)
+    return values
 
 
 class DerivativePrices:
@@ -206,6 +214,3 @@ class DerivativePrices:
             )
             .drop("is_held")
         )
-
-
-_OPENING = ("market_value", "notional", "years")

@@ -60,7 +60,7 @@ def check_templates(
             (scr("R0630", "C0110"), sheet("R0780", "C0010")),
         ],
         "s26_charges_follow_from_balance_sheets": [
-            *_shocks(market, "R0110 R0120 R0210 R0250 R0291 R0292 R0300 R0410 R0500", gains),
+            *_shocks(market, "R0110 R0120 R0210 R0250 R0291 R0292 R0300 R0410 R0450 R0500", gains),
             *_shocks(life, "R0100 R0200 R0300 R0410 R0420 R0430 R0500 R0600 R0700", {}),
         ],
         "s26_agrees_with_s25": _modules(market, life, scr, regime),

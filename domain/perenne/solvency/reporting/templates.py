@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from perenne.formats.insurer.holdings import SECURITISATIONS
 from perenne.solvency.capital import LINES, Figures
 from perenne.solvency.own_funds import Tiers
 from perenne.solvency.ring_fencing import REMAINING
@@ -305,9 +306,9 @@ def _charges(
 
 
 def _before_and_after(
-    row: str, stressed: Stressed, outcomes: Sequence[Outcome], assets: float
+    row: str, stressed: Stressed, outcomes: Sequence[Outcome], assets: float, share: float = 1.0
 ) -> Iterator[Cell]:
-    """The assets that the shocks touch, and the whole best estimate."""
+    """The assets that the shocks touch, and the whole best estimate, with a `share` of the loss."""
     base = stressed.valued.base
     liabilities, fdb = sum(base.best_estimate.values()), base.net_fdb
     loss = sum(base.assets - o.balance.assets + o.shock.outside_loss for o in outcomes)
@@ -316,9 +317,9 @@ def _before_and_after(
     absorbed = sum(fdb - o.balance.net_fdb for o in outcomes)
     yield row, "C0020", assets
     yield row, "C0030", liabilities
-    yield row, "C0040", assets - loss
-    yield row, "C0050", liabilities + rise
-    yield row, "C0070", liabilities + rise + absorbed
+    yield row, "C0040", assets - share * loss
+    yield row, "C0050", liabilities + share * rise
+    yield row, "C0070", liabilities + share * (rise + absorbed)
 
 
 def gains_set_aside(stressed: Stressed) -> dict[tuple[str, str], float]:
@@ -338,10 +339,10 @@ def _market(stressed: Stressed) -> Iterator[Cell]:
     outcomes, market = stressed.outcomes, stressed.bscr.by_name()["market"]
     yield from _charges(market, MARKET_ROWS, "R0700", "R0800", "C0060", "C0080")
     scenarios = {row: [outcomes[name]] for name, row in MARKET_ROWS.items() if name in outcomes}
-    scenarios["R0410"] = scenarios.pop("R0400")
+    del scenarios["R0400"]
     by_currency = _INTEREST_ROWS | {"R0610": "currency_up", "R0620": "currency_down"}
     scenarios |= {row: starting_with(outcomes, name) for row, name in by_currency.items()}
-    for row in ("R0410", "R0610", "R0620"):
+    for row in ("R0610", "R0620"):
         yield row, "C0060", sum(outcome.charge.net for outcome in scenarios[row])
         yield row, "C0080", sum(outcome.charge.gross for outcome in scenarios[row])
 
@@ -356,7 +357,23 @@ def _market(stressed: Stressed) -> Iterator[Cell]:
 
     for row, shocked in scenarios.items():
         yield from _before_and_after(row, stressed, shocked, sum(map(touched, shocked)))
+    yield from _spread(stressed, touched(outcomes["spread"]))
     yield from _market_details(stressed, outside)
+
+
+def _spread(stressed: Stressed, assets: float) -> Iterator[Cell]:
+    """Bonds and securitisations fall in one scenario, and share its charge by their losses."""
+    outcome, before = stressed.outcomes["spread"], stressed.valued.base.exposure_values
+    securitised = stressed.scenarios.exposures["category"].is_in(SECURITISATIONS).to_numpy()
+    losses, held = before - outcome.balance.exposure_values, float(before[securitised].sum())
+    parts = {"R0410": (assets, 1.0)}
+    if own := float(losses[securitised].sum()):
+        share = own / (float(losses.sum()) + outcome.shock.outside_loss)
+        parts = {"R0410": (assets - held, 1 - share), "R0450": (held, share)}
+    for row, (value, share) in parts.items():
+        yield row, "C0060", share * outcome.charge.net
+        yield row, "C0080", share * outcome.charge.gross
+        yield from _before_and_after(row, stressed, [outcome], value, share)
 
 
 def _market_details(stressed: Stressed, outside: Mapping[str, float]) -> Iterator[Cell]:
@@ -370,7 +387,10 @@ def _market_details(stressed: Stressed, outside: Mapping[str, float]) -> Iterato
     } | {
         "R0414": ("spread", bond & (category == "infrastructure_corporate").to_numpy()),
         "R0413": ("spread", bond & (category == "infrastructure").to_numpy()),
-        "R0412": ("spread", bond & ~category.str.starts_with("infrastructure").to_numpy()),
+        "R0412": (
+            "spread",
+            bond & ~category.str.contains("^infrastructure|securitisation").to_numpy(),
+        ),
     }
     for row, (name, selected) in details.items():
         outcome = stressed.outcomes[name]

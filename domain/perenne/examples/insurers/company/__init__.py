@@ -1,4 +1,4 @@
-"""A large bancassurer: a general fund, a ring-fenced PER, debts, borrower cover and treaties.
+"""A large bancassurer: a general fund, a ring-fenced PER, hedges, debts, borrowers and treaties.
 
 It is built on the French market's averages for 2025 (ACPR, Analyses et synthèses 179 and 180).
 """
@@ -8,7 +8,7 @@ import datetime
 import numpy as np
 
 from perenne.examples.insurers import standard
-from perenne.examples.insurers.company import contracts, holdings
+from perenne.examples.insurers.company import contracts, hedges, holdings
 from perenne.examples.insurers.parts import (
     FictionalInsurer,
     asset_table,
@@ -21,7 +21,8 @@ from perenne.fund.year_to_date import elapsed_share
 from perenne.market.curve import Curve
 
 DATE = standard.DATE
-INPUTS = ("protection",)
+INPUTS = ("protection", "derivatives")
+SCENARIOS = "credit.volatility = 0.05  # spreads and defaults; fictional\n"
 BUYERS = tuple((f"{product}_branches", *rest) for product, *rest in standard.BUYERS)
 
 ASSET_YIELD, PPE, EXPENSES = 0.028, 0.04, 0.004
@@ -80,6 +81,9 @@ def build(
     books[SHAREHOLDERS] = float(borrowers["reserve"].sum()) + sum(
         figures[name] for name in ("equity", "tier_1_notes", "tier_2_notes")
     )
+    derivatives = hedges.of_funds(books, date, curve)
+    for name in books:
+        books[name] -= float(rows_of(derivatives, name)["book_value"].sum())
     assets = holdings.of_funds(books, bond_count, date, curve, np.random.default_rng(7))
     text = assumptions_text(
         "company/rules",
@@ -91,4 +95,5 @@ def build(
         **{f"in_{years}_years": _years_after(date, years) for years in (1, 3, 6, 10)},
         **figures,
     )
-    return FictionalInsurer(policies, asset_table(assets), text, {"protection": borrowers})
+    others = {"protection": borrowers, "derivatives": derivatives}
+    return FictionalInsurer(policies, asset_table(assets), text, others)

@@ -32,6 +32,19 @@ def _shareholders(total: float) -> list[pl.DataFrame]:
     ]
 
 
+def _with_special_bonds(bonds: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
+    """A few of the corporate bonds are callable, convertible or securitisations."""
+    is_corporate, maturity = pl.col("category") == "corporate", pl.col("maturity_date")
+    turn = pl.when(is_corporate).then(is_corporate.cum_sum() % 40)
+    call = maturity.dt.offset_by("-2y")
+    return bonds.with_columns(
+        call_date=pl.when(turn % 10 == 1, call > date).then(call),
+        asset_type=pl.when(turn == 3).then(pl.lit("convertible_bond")).otherwise("asset_type"),
+        equity_share=pl.when(turn == 3).then(0.25),
+        category=pl.when(turn == 5).then(pl.lit("securitisation_sts_senior")).otherwise("category"),
+    )
+
+
 def of_funds(
     books: Mapping[str, float],
     bond_count: int,
@@ -48,7 +61,9 @@ def of_funds(
         )
         rest = total - sum(float(part["book_value"].sum()) for part in parts)
         bonds = (
-            standard.bonds(count, rest, date, curve, random, _EXTRA_COUPON)
+            _with_special_bonds(
+                standard.bonds(count, rest, date, curve, random, _EXTRA_COUPON), date
+            )
             if count
             else bank_accounts(rest)
         )
