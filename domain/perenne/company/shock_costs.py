@@ -41,7 +41,7 @@ def costs_and_impacts(
         if name not in planned.cases or not rows["risk"].is_in(ASSET_RISKS).any()
     }
     return (
-        Result(warnings=planned.warnings + warnings)
+        Result(warnings=[*planned.warnings, *warnings])
         | shock_costs(position, events, within(progress, 0.0, 0.5))
         | _recalibrations(stressed, planned, within(progress, 0.5, 1.0))
     )

@@ -106,7 +106,7 @@ def _years(
         happens = list(random.random((3, len(book))) < chances)
         book = book.with_columns(
             movement=pl.Series(np.select(happens, ["death", "lapse", "partial_surrender"], "")),
-            date=start + pl.duration(days=pl.Series(random.integers(1, 365, len(book)))),
+            date=start + pl.duration(days=pl.lit(pl.Series(random.integers(1, 365, len(book))))),
         )
         withdrawn = (col("amount") * _WITHDRAWN * (col("movement") == "partial_surrender")).round(2)
         yield book.filter(col("movement") != "").select(

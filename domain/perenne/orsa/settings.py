@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from perenne.climate.dividend_model import DividendSettings
 from perenne.climate.pathways.ngfs import NgfsSettings
-from perenne.company.settings import FundSettings, Output, SectorMap, ValuationSettings
+from perenne.company.settings import FundSettings, NewBusiness, Output, SectorMap, ValuationSettings
 from perenne.formats.settings import Charge, Settings, doc
 from perenne.solvency.shock_sets.impacts import ImpactSettings
 
@@ -90,5 +90,6 @@ class OrsaSettings(PathSettings, frozen=True, kw_only=True):
     impact: ImpactSettings = ImpactSettings()
 
     def of_the_opening(self) -> ValuationSettings:
-        keys = ValuationSettings.__struct_fields__
-        return ValuationSettings(**{key: getattr(self, key) for key in keys})
+        keys = (key for key in ValuationSettings.__struct_fields__ if key != "new_business")
+        sales = NewBusiness(acquisition_cost=self.plan.acquisition_cost)
+        return ValuationSettings(**{key: getattr(self, key) for key in keys}, new_business=sales)

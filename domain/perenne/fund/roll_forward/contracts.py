@@ -96,7 +96,7 @@ def _aged_savings(
     # Units bought during the year raise the floors by their value, as net premiums do.
     covered, by_cohort = strands.rules["has_floor"], np.zeros(len(fold.cohorts), floors.dtype)
     by_cohort[strands.rules["cohort"][covered]] = floors[covered]
-    left = by_cohort[fold.cohort_of_line]
+    left: Records = by_cohort[fold.cohort_of_line]
     bought = col("unit_linked_reserve") - pl.Series(alive * left["units"] * savings.amounts[SECOND])
     return lines.with_columns(
         (col(name) * pl.Series(alive * left["share"]) + bought.clip(0.0)) * (col(name) > 0)

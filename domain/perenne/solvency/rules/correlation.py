@@ -41,7 +41,8 @@ class Correlation:
 
     def aggregate_each(self, charges: Mapping[str, Floats]) -> Floats:
         """`aggregate` for each date of a projection."""
-        return np.sqrt(np.maximum(0.0, self._products(charges).sum(axis=0)))
+        totals: Floats = np.sqrt(np.maximum(0.0, self._products(charges).sum(axis=0)))
+        return totals
 
     def allocate_each(self, charges: Mapping[str, Floats]) -> dict[str, Floats]:
         """`allocate` for each date of a projection."""

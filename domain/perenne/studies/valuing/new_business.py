@@ -77,9 +77,8 @@ def value_added(
         "tax": cost * tax_rate - change("net_deferred_tax_liability"),
     }
     items["reinsurance_and_surplus_funds"] = added - sum(items.values())
-    premiums = received + float(
-        after.valued.cash_flows["premiums"].sum() - before.valued.cash_flows["premiums"].sum()
-    )
+    with_it, without = (float(each.valued.cash_flows["premiums"].sum()) for each in (after, before))
+    premiums = received + with_it - without
     error = jackknife_error(
         after.left_out["excess_of_assets"] - before.left_out["excess_of_assets"]
     )
