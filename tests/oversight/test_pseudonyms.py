@@ -6,6 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from perenne import examples
+from perenne.datasets import Source
+from perenne.errors import InputError
+from perenne_api.services import studies, uploads
 from perenne_db import datasets, versions
 from perenne_db.errors import StoreError
 from perenne_db.operations import keys
@@ -16,25 +20,57 @@ from tests.oversight.holdings import NUMBERS, api, everything_in, portfolio, rec
 from tests.web.sites import SMALL, insurer_files, landed, text
 
 
-def expected(secret, identifier):
-    return "ps_" + hmac.digest(bytes.fromhex(secret), identifier.encode(), "sha256").hex()[:24]
+def expected(key, secret, identifier):
+    digest = hmac.digest(bytes.fromhex(secret), identifier.encode(), "sha256").hex()
+    return f"ps_{key.fingerprint[:4]}_{digest[:24]}"
 
 
-@given(st.binary(min_size=32, max_size=32), st.lists(st.text()))
-def test_a_pseudonym_is_the_standard_librarys_hmac(key, identifiers):
-    made = pseudonyms._pseudonyms(key.hex().encode(), identifiers)
-    assert made == [expected(key.hex(), identifier) for identifier in identifiers]
+@given(st.binary(min_size=32, max_size=32).map(bytes.hex), st.lists(st.text()))
+def test_a_pseudonym_is_the_standard_librarys_hmac(secret, identifiers):
+    key = keys.Key("0123abcd", "pseudonyms", None, None, None)
+    made = pseudonyms._pseudonyms(key, secret.encode(), identifiers)
+    assert made == [expected(key, secret, identifier) for identifier in identifiers]
+
+
+def test_a_study_cannot_mix_numbers_and_pseudonyms_or_two_keys(embedded):
+    def orsa(*references):
+        inputs = dict(zip(("policies", "new_business"), references, strict=True))
+        studies.from_file(
+            embedded, ANALYST, folder / "orsa.toml", {f"inputs.{r}": v for r, v in inputs.items()}
+        )
+
+    def upload():
+        file = Source.from_path(folder / "policies.csv")
+        return uploads.upload(embedded, ANALYST, file).reference
+
+    folder = embedded.configuration.home / "insurer"
+    examples.write(
+        examples.example_files(
+            examples.ExampleOptions(policies=30, bonds=5), ["valuation", "orsa"]
+        ),
+        folder,
+    )
+    numbers = upload()
+    orsa(numbers, "new_business.csv")
+    for _ in range(2):
+        keys.create(embedded, ADMIN, "pseudonyms")
+        with pytest.raises(InputError, match="do not all name contracts"):
+            orsa(numbers, "new_business.csv")
+        numbers = upload()
+        orsa(numbers, "new_business.csv")
+        keys.retire(embedded, ADMIN, "pseudonyms")
 
 
 def test_an_upload_is_stored_under_pseudonyms_that_can_be_looked_up(site, monkeypatch):
     monkeypatch.setattr(pseudonyms, "_ROWS_AT_ONCE", 2)
     landed(site.post("admin", "/installation", {"make": "pseudonyms"}))
-    path = keys.path_of(site.store, keys.in_use(site.store, "pseudonyms"))
+    key = keys.in_use(site.store, "pseudonyms")
+    path = keys.path_of(site.store, key)
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
     lines = [f"{number},savings,F,50,100" for number in NUMBERS]
     file = "\n".join(["policy_id,product,sex,age,euro_reserve", *lines])
     answer(api(site, "analyst", "POST", "/datasets?name=policies", content=file), 201)
-    names = [expected(path.read_text(), number) for number in NUMBERS]
+    names = [expected(key, path.read_text(), number) for number in NUMBERS]
     rows = answer(api(site, "viewer", "GET", "/datasets/policies@1/table"))["items"]
     assert [row["policy_id"] for row in rows] == names
     downloaded = api(site, "analyst", "GET", "/datasets/policies@1/table?format=csv").content

@@ -49,7 +49,7 @@ def from_file(
     find = files_or(stored_in(store, actor, entity), path.parent)
     values, text = parse_toml(Source.from_path(path))
     study, inputs = _read(Changed.of(values, changes or {}, path.name), find, path.name, text)
-    return Request(entity, study.to_values(), inputs, label)
+    return _request(store, entity, study, inputs, label)
 
 
 def from_values(
@@ -72,6 +72,15 @@ def from_values(
             Study.from_values(values)
     faults.raise_any()
     study, inputs = _read(changed, stored_in(store, actor, entity))
+    return _request(store, entity, study, inputs, label)
+
+
+def _request(
+    store: Store, entity: str, study: Study, inputs: Mapping[str, Named], label: str
+) -> Request:
+    new = {role: named.dataset for role, named in inputs.items() if named.version_id is None}
+    stored = {role: named.dataset for role, named in inputs.items() if role not in new}
+    pseudonyms.require_alike(store, stored, new)
     return Request(entity, study.to_values(), inputs, label)
 
 
