@@ -82,7 +82,9 @@ def _best_fit(grid: pl.DataFrame, settings: ExperienceSettings) -> tuple[Floats,
     the nearest below it that somebody was, or of the first.
     """
     is_seen = grid["size"].is_not_null().to_numpy()
-    crude, size = (grid[name].to_numpy()[is_seen] for name in ("crude", "size"))
+    crude, size, exposure = (grid[n].to_numpy()[is_seen] for n in ("crude", "size", "exposure"))
+    # Bands weigh by their exposure, so that the law gives back the events, with the same precision.
+    size = exposure * (exposure.sum() / (exposure**2 / size).sum())
     seniority, age = (_nearest_seen(grid[n].to_numpy(), is_seen) for n in ("seniority", "age"))
     fits = []
 

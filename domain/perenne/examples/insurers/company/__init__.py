@@ -8,7 +8,7 @@ import datetime
 import numpy as np
 
 from perenne.examples.insurers import standard
-from perenne.examples.insurers.company import contracts, hedges, holdings
+from perenne.examples.insurers.company import contracts, hedges, holdings, terms
 from perenne.examples.insurers.parts import (
     FictionalInsurer,
     asset_table,
@@ -21,7 +21,7 @@ from perenne.fund.year_to_date import elapsed_share
 from perenne.market.curve import Curve
 
 DATE = standard.DATE
-INPUTS = ("protection", "derivatives")
+INPUTS = ("protection", "derivatives", "lapse_table")
 SCENARIOS = "credit.volatility = 0.05  # spreads and defaults; fictional\n"
 BUYERS = tuple((f"{product}_branches", *rest) for product, *rest in standard.BUYERS)
 
@@ -68,6 +68,7 @@ def build(
     random = np.random.default_rng(6)
     policies = policy_table(contracts.savings_and_pensions(policy_count, random))
     borrowers = contracts.borrowers(max(1, policy_count // 5), random)
+    policies = terms.with_own_terms(policies, date, np.random.default_rng(8))
     euro, units = (float(policies[name].sum()) for name in ("euro_reserve", "unit_linked_reserve"))
     figures = {name: max(1, round(share * euro)) for name, share in _OF_EURO_RESERVES.items()}
 
@@ -95,5 +96,5 @@ def build(
         **{f"in_{years}_years": _years_after(date, years) for years in (1, 3, 6, 10)},
         **figures,
     )
-    others = {"protection": borrowers, "derivatives": derivatives}
+    others = {"protection": borrowers, "derivatives": derivatives, "lapse_table": terms.LAPSE_TABLE}
     return FictionalInsurer(policies, asset_table(assets), text, others)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from perenne.examples.insurers import mixed, standard
+from perenne.examples.insurers.company.terms import OF_PRODUCTS
 from perenne.examples.insurers.parts import assumptions_text, counts_of
 from perenne.examples.insurers.standard import Generation
 
@@ -87,6 +88,7 @@ def products_text() -> str:
             unit_linked_commission=round(0.45 * terms.unit_linked_fee, 4),
             lapses=np.round(terms.lapse * network.lapses * _BY_SENIORITY, 4).tolist(),
         )
+        + OF_PRODUCTS.get(f"{generation}_{name}", "")
         for generation, terms in _TERMS.items()
         for name, network in NETWORKS.items()
     )
