@@ -5,7 +5,7 @@
 The file has a row for each insurer, in millions of euros at 2025-12-31, with the columns of
 `COLUMNS`. Three figures are fitted: the best estimate by the size of the book, own funds by the
 shareholders' assets, and the gross market charge by the share of equities and property. Everything
-else is the same for all. `docs/real-insurers.md` discusses the gaps.
+else is the same for all. `docs/validation.md` discusses the gaps.
 """
 
 import datetime
