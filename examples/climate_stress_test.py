@@ -1,8 +1,8 @@
 """Three equity portfolios, two strategies and three granularities under a delayed transition.
 
 After Dobresco (2025), whose findings are tested one by one. That study's pathways, curves and
-contracts are not published, so this one runs the fictional `savings` insurer on the illustrative
-pathways: directions can be compared, sizes only roughly. Nothing is tuned to agree.
+contracts are not published, so this one runs the fictional `savings` insurer on a pathway that
+is worked back from its table A.24: directions can be compared, sizes only roughly.
 
     python examples/climate_stress_test.py [--count 1000]
 """
@@ -16,7 +16,6 @@ from typing import Any, NamedTuple
 import polars as pl
 
 import perenne
-from perenne.climate.pathways import illustrative
 
 PORTFOLIOS = ("green", "equal", "brown")
 YEARS = (2025, 2030, 2040, 2050)
@@ -30,6 +29,7 @@ STUDY = {
     "portfolios": PORTFOLIOS,
     "strategies": ["constant", "divest"],
     "granularities": [22, 2, 1],
+    "inputs.pathways": "builtin:acpr-derived-delayed",
     "inputs.shocks": "builtin:acpr-derived-2023",
     "scenarios.model": "g2",
 }
@@ -43,14 +43,10 @@ class Finding(NamedTuple):
 
 
 def calculate(changes: Mapping[str, Any]) -> perenne.Result:
-    # In the source, unit-linked funds follow the insurer's own equities. They do so here once the
-    # pathway gives no elasticity for the market as a whole.
-    whole_market = (pl.col("variable") == "elasticity") & (pl.col("key") == "")
-    pathways = illustrative.dataset().table.filter(~whole_market)
     with tempfile.TemporaryDirectory() as scratch:
         folder = perenne.example(scratch, insurer="savings", policies=100, bonds=24)
         study = folder / "valuation.toml"
-        return perenne.run(study, {**STUDY, **changes}, inputs={"pathways": pathways})
+        return perenne.run(study, {**STUDY, **changes})
 
 
 def rising(values: Sequence[float]) -> bool:

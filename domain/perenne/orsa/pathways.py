@@ -114,6 +114,15 @@ def pathways_of(
             about="inputs.pathways",
         )
         findings.insert(0, illustrative)
+    if table and table.document.get("derived"):
+        derived = Finding(
+            "pathways_derived",
+            "serious",
+            "The pathway is derived from published outcomes of the ACPR's 2023 exercise, and its "
+            "course from year to year is assumed. It is not the ACPR's own scenario.",
+            about="inputs.pathways",
+        )
+        findings.insert(0, derived)
     return PathwaySet(pathways, in_full, market, _sources(rows), findings)
 
 

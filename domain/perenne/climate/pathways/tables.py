@@ -5,7 +5,7 @@ from functools import partial
 
 import polars as pl
 
-from perenne.climate.pathways import illustrative
+from perenne.climate.pathways import derived, illustrative
 from perenne.climate.pathways.variables import DATASET_KIND, ISSUERS, SCHEMA, VARIABLES, Key
 from perenne.climate.sectors import acpr_sector
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
@@ -141,5 +141,9 @@ KIND = DatasetKind(
     "Climate pathways as a plain table: sectors, rates, spreads, prices and mortality by year",
     read_pathway_table,
     lambda source: has_columns(source, LABELS) and not iamc.KIND.recognises(source),
-    {"illustrative": illustrative.dataset},
+    {
+        "illustrative": illustrative.dataset,
+        "acpr-derived-delayed": derived.delayed_transition,
+        "acpr-derived-short-term": derived.short_term,
+    },
 )
