@@ -16,6 +16,8 @@ import perenne
 
 MILLION = 1e6
 EARLY_YEARS = 15
+PUBLISHED_RATIO = 1.44
+"""The source's, under the original policy."""
 SEVEN_YEAR_PLAN = {
     "investment.convergence_year": 2027,
     "investment.target": {
@@ -48,14 +50,32 @@ def value_cases(scenarios):
         folder = perenne.example(name, insurer="pension", policies=2_000)
         assumptions = perenne.read(folder / "assumptions.toml").document
         settings = {"scenarios.count": scenarios, "output.by_scenario": True}
-        return {
-            case: perenne.run(
-                folder / "valuation.toml",
-                settings,
-                inputs={"assumptions": changed(assumptions, changes)},
-            )
-            for case, changes in CASES.items()
+
+        def valued(case, **inputs):
+            inputs["assumptions"] = changed(assumptions, CASES[case])
+            return perenne.run(folder / "valuation.toml", settings, inputs=inputs)
+
+        results = {case: valued(case) for case in CASES}
+        figures = results["original"].metrics
+        capital = max(0.0, PUBLISHED_RATIO * figures["scr"] - figures["own_funds"])
+        assets = with_capital(pl.read_csv(folder / "assets.csv", infer_schema=False), capital)
+        return results | {
+            f"{case}, with capital": valued(case, assets=assets) for case in ("original", "wealth")
         }
+
+
+def with_capital(assets, amount):
+    """Cash in the shareholders' own fund, which policyholders have no share in."""
+    line = {"holding_id": "Capital", "asset_type": "cash", "category": "state_guaranteed"}
+    line |= {"euro_fund": "shareholders"}
+    line |= dict.fromkeys(("market_value", "book_value"), f"{amount:.2f}")
+    return pl.concat([assets, pl.DataFrame([line])], how="diagonal")
+
+
+def break_even_ratio(before, after):
+    """Own funds lost for each euro of SCR saved. A ratio above it rises, and one below it falls."""
+    lost, saved = (before.metrics[name] - after.metrics[name] for name in ("own_funds", "scr"))
+    return lost / saved
 
 
 def early(result, expression, replay=None):
@@ -108,6 +128,14 @@ def findings(results):
             (after > before) == rises,
             (before, after),
         )
+    for words, end in (("", ""), (", from the source's 144%", ", with capital")):
+        pair = results["original" + end], results["wealth" + end]
+        before, after = (result.metrics["solvency_ratio"] for result in pair)
+        yield (
+            f"Switching raises the ratio{words} (before, after, break-even)",
+            after > before,
+            (before, after, break_even_ratio(*pair)),
+        )
     for name in ("guaranteed_best_estimate", "scr_equity"):
         before, after = metric(name)
         yield (
@@ -153,9 +181,9 @@ def findings(results):
 def main(scenarios=1000):
     results = value_cases(scenarios)
     names = ("best_estimate", "guaranteed_best_estimate", "fdb", "own_funds", "bscr", "scr")
-    print(f"{'EUR million':26}", *(f"{case[:12]:>12}" for case in results))
+    print(f"{'EUR million':26}", *(f"{case[:22]:>22}" for case in results))
     for name in names:
-        print(f"{name:26}", *(f"{r.metrics[name] / MILLION:12.1f}" for r in results.values()))
+        print(f"{name:26}", *(f"{r.metrics[name] / MILLION:22.1f}" for r in results.values()))
     print()
     for finding, holds, figures in findings(results):
         shown = ", ".join(item if isinstance(item, str) else f"{item:.4g}" for item in figures)

@@ -58,9 +58,9 @@ def figure(result, metric, **keys):
     return result.tables["orsa_figures"].filter(metric=metric, **keys)["value"].to_list()
 
 
-def route_of(example, pathway=0, case=CaseName(), **changes):  # noqa: B008
+def route_of(example, pathway=0, case=CaseName(), more=None, **changes):  # noqa: B008
     study, inputs = example.study(**changes)
-    settings = study.settings
+    settings, inputs = study.settings, inputs | (more or {})
     case = case_of(case, settings, inputs, settings.divestment_years)
     company, market = assemble(settings, case.inputs)
     outlook = pathways_of(settings, inputs, company.main_fund, market, settings.pathways, [])

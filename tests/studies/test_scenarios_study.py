@@ -120,7 +120,9 @@ def test_other_models_pass_validation(folder, changes):
 
 
 def test_a_pathway_feeds_the_generator_and_equal_scenarios_move_nothing(folder):
-    result = run(folder, SMALL | {"pathway.feed_generator": True})
+    result = run(
+        folder, SMALL | {"pathway.feed_generator": True, "pathway.zero_insignificant": False}
+    )
     path = result.tables["volatility_paths"].filter(sector="C24")["volatility"].to_numpy()
     used = result.tables["sector_volatilities"].filter(sector="C24", year=12)["volatility"].item()
     assert used == pytest.approx(np.sqrt(np.mean(path[133:145] ** 2)))

@@ -46,7 +46,7 @@ _LIMITS = (
     "Each pathway is one future. No probability is given, and the add-on is no 99.5% quantile.",
     "Management follows the fund's rules and the plan on every pathway. Nobody reacts to a breach.",
     "Bonds earn the risk-free rate, net of defaults. Spreads move prices, but no rating migrates.",
-    "Nested scenarios keep today's volatilities. Only their starting curve follows the pathway.",
+    "Nested scenarios keep today's volatilities, unless a calibrated set gives them a path.",
     "The 2027 rules, the ultimate forward rate and the MCR's floor stay until the horizon.",
     "Climate changes neither lapses nor sales directly. Legal and reputational risks are left out.",
 )
@@ -122,6 +122,55 @@ def add_ons(result: Result) -> Section:
     return Section(
         "add_ons", "Instantaneous shocks", [Figures(figures), Table("", table, columns)], lead
     )
+
+
+def recalibrated(tables: Tables) -> Section:
+    if (table := tables.get("orsa_recalibrated_scr")) is None:
+        return Section("recalibrated", "", [])
+    blocks: list[Block] = []
+    for part in table.partition_by("pathway"):
+        shocks = part.partition_by("shock")
+        series = [Series("Regulatory", shocks[0]["regulatory_solvency_ratio"].to_list())]
+        series += [Series(titled(s["shock"][0]), s["solvency_ratio"].to_list()) for s in shocks]
+        title = Text("Solvency ratio on {name}", {"name": Value(part["pathway"][0], "name")})
+        blocks.append(Chart(title, shocks[0]["year"].to_list(), "Year", series, "ratio", half=True))
+    columns = [
+        Column("pathway", "Pathway", "name"),
+        Column("shock", "Shock", "name"),
+        Column("year", "Year", "integer"),
+        Column("regulatory_scr", "Regulatory SCR", "euro"),
+        Column("scr", "Recalibrated SCR", "euro"),
+        Column("ratio_change", "Change in the ratio", "points"),
+    ]
+    ends = table.filter((col("year") == col("year").min()) | (col("year") == col("year").max()))
+    lead = (
+        "At each date, the SCR is calculated again with the recalibrated shocks. It has no "
+        "regulatory standing, and the limits and the dividends follow the regulatory one."
+    )
+    blocks.append(Table("", ends, columns))
+    return Section("recalibrated", "The SCR under recalibrated shocks", blocks, lead)
+
+
+def materiality(result: Result) -> Section:
+    if (table := result.tables.get("climate_materiality")) is None:
+        return Section("materiality", "", [])
+    columns = [
+        Column("exposure", "Exposure", "name"),
+        Column("climate_risk", "Climate risk", "name"),
+        Column("prudential_risk", "Prudential risk", "name"),
+        Column("amount", "Amount", "euro"),
+        Column("loss", "Worst loss", "euro"),
+        Column("pathway", "Pathway", "name"),
+        Column("share_of_own_funds", "Of own funds", "ratio"),
+        Column("verdict", "Verdict", "name"),
+    ]
+    lead = Text(
+        "A risk is marked material if its worst loss on any pathway exceeds {threshold} of opening "
+        "own funds. Losses on assets are before profit sharing and tax. A risk that is not "
+        "measured may still be material: the board must judge it by other means.",
+        {"threshold": Value(result.metrics["materiality_threshold"], "ratio")},
+    )
+    return Section("materiality", "Materiality of climate risks", [Table("", table, columns)], lead)
 
 
 def cases(tables: Tables) -> Section:

@@ -1,11 +1,12 @@
 """The holdings that an insurer would have under another allocation of its equities."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import polars as pl
 
+from perenne.climate.sectors import group_of
 from perenne.datasets import Dataset, optional
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.allocations import allocation, weights_in
@@ -26,28 +27,45 @@ _MOVABLE = (
 _INHERITED = ("asset_type", "category", "currency", "rating", "credit_step", "income_yield")
 
 
-def sector_weights(assets: Dataset) -> dict[str, float]:
-    """Today's weights of the equities that an allocation moves."""
-    held = assets.table.filter(_MOVABLE).group_by(_SECTOR, maintain_order=True).agg(_MARKET.sum())
+def _among(assets: Dataset, groups: Collection[str], aliases: Mapping[str, str] | None) -> pl.Expr:
+    """Each line's group, or its own sector if it falls in none."""
+    found = {
+        label: label if label in groups else group_of((aliases or {}).get(label, label), groups)
+        for label in assets.table["sector"].drop_nulls().unique()
+    }
+    return _SECTOR.replace({label: group for label, group in found.items() if group})
+
+
+def sector_weights(
+    assets: Dataset, groups: Collection[str] = (), aliases: Mapping[str, str] | None = None
+) -> dict[str, float]:
+    """Today's weights of the equities that an allocation moves, gathered in its `groups`."""
+    sector = _among(assets, groups, aliases).alias("sector")
+    held = assets.table.filter(_MOVABLE).group_by(sector, maintain_order=True).agg(_MARKET.sum())
     return dict(held.select("sector", _MARKET / _MARKET.sum()).iter_rows())
 
 
-def with_allocation(assets: Dataset, weights: Mapping[str, float]) -> Dataset:
+def with_allocation(
+    assets: Dataset, weights: Mapping[str, float], aliases: Mapping[str, str] | None = None
+) -> Dataset:
     """The directly held equities at these weights, at unchanged total market and book value.
 
     Only the general fund's move; funds, infrastructure and what is not for sale stay. In a sector,
     lines keep their proportions. A sector that is not named is sold. One that is not held is
     bought with today's mix of categories, currencies and ratings, in lines no larger than today's
     average, each from a new issuer. No gain is realised and no cost is paid.
+
+    A weight for a GICS group or a broad NACE code goes to the lines whose codes fall within it.
     """
     targets = weights_in(allocation("allocation", weights))
-    today, equities = sector_weights(assets), assets.table.filter(_MOVABLE)
+    today, equities = sector_weights(assets, targets, aliases), assets.table.filter(_MOVABLE)
     if not today:
         raise InputError(
             Fault(assets.name, Message("holds no equity directly, so no allocation applies"))
         )
     scales = {sector: targets.get(sector, 0.0) / weight for sector, weight in today.items()}
-    scale = pl.when(_MOVABLE).then(_SECTOR.replace_strict(scales, default=1.0)).otherwise(1.0)
+    group = _among(assets, targets, aliases)
+    scale = pl.when(_MOVABLE).then(group.replace_strict(scales, default=1.0)).otherwise(1.0)
     kept = assets.table.filter(scale > 0).with_columns(_MARKET * scale, _BOOK * scale)
     new = {sector: weight for sector, weight in targets.items() if weight and sector not in today}
     table = pl.concat([kept, *(_bought(equities, *each) for each in new.items())], how="diagonal")

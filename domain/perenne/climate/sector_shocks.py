@@ -5,7 +5,15 @@ from functools import partial
 
 import polars as pl
 
-from perenne.climate.sectors import activities, published_table, sectors, shares_among
+from perenne.climate.sectors import (
+    activities,
+    gics_group,
+    gics_key,
+    gics_named,
+    published_table,
+    sectors,
+    shares_among,
+)
 from perenne.findings import Finding
 from perenne.solvency.shock_sets.selections import with_options
 
@@ -49,9 +57,9 @@ def on_held_sectors(
 ) -> pl.DataFrame:
     """The same shocks, with their sector rows restated for the NACE codes that a fund holds.
 
-    A row for C19 then reaches a holding coded C19.20. Rows for sectors that are not held go; a key
-    that is no NACE code stays as it is, so that a slip still shows as unmatched. `aliases` give
-    the code of a name that is none.
+    A row for C19, or else for Energy, then reaches a holding coded C19.20. Rows for sectors that
+    are not held go; a key that is neither a NACE code nor a GICS group stays as it is, so that a
+    slip still shows as unmatched. `aliases` give the code of a name that is none.
     """
     codes = _codes(held, aliases)
 
@@ -62,8 +70,15 @@ def on_held_sectors(
             if not (whole and _is_split(code, sizes))
         }
         found = {label: size for label, size in reached.items() if size is not None}
-        others = {key: size for key, size in sizes.items() if not _is_code(key)}
-        return found | others or sizes
+        by_group = {
+            label: sizes[k] for label, code in codes.items() if (k := gics_key(code, sizes))
+        }
+        others = {
+            key: size
+            for key, size in sizes.items()
+            if not _is_code(key) and (key in codes or not gics_named(key))
+        }
+        return by_group | found | others or sizes
 
     displaces = _displaces(rows)
     return pl.concat(
@@ -78,7 +93,9 @@ def unreached_warnings(
     """The holdings that `on_held_sectors` passes over, although the shock may be meant for them."""
     codes, keys = _codes(held, aliases), set(rows.filter(_BY_SECTOR)["key"])
     unknown = [
-        label for label, code in codes.items() if not (_is_code(code) or {label, code} & keys)
+        label
+        for label, code in codes.items()
+        if not (_is_code(code) or {label, code} & keys or gics_key(code, keys))
     ]
     if unknown and any(map(activities, keys)):
         yield (
@@ -93,7 +110,13 @@ def unreached_warnings(
             )
         )
     groups = [part["key"] for part in _sector_groups(rows.filter(_displaces(rows)))]
-    if split := [label for label, code in codes.items() if any(_is_split(code, g) for g in groups)]:
+    by_group = any(map(gics_named, keys))
+    if split := [
+        label
+        for label, code in codes.items()
+        if any(_is_split(code, g) for g in groups)
+        or (by_group and _is_code(code) and not (gics_group(code) or shares_among(code, keys)))
+    ]:
         yield (
             Finding(
                 "sector_partly_shocked",

@@ -2,7 +2,8 @@
 
 The 22 sectors are those of the ACPR's 2023 exercise; their GICS groups, the brown set and the three
 portfolios come from Dobresco (2025), tables 2.3, 2.4 and A.7. The 23 groups are those of EIOPA's
-2022 climate stress test.
+2022 climate stress test. Those tables leave most of industry and services in two catch-all sectors,
+whose divisions take the GICS group of `data/gics_groups.csv`. That table is model-labelled.
 """
 
 import re
@@ -13,6 +14,7 @@ from importlib.resources import files
 
 import polars as pl
 
+from perenne.formats.reading.cells import plain
 from perenne.messages import Message
 
 Activities = frozenset[tuple[int, int]]
@@ -142,3 +144,58 @@ def acpr_sector(label: str) -> Sector:
 def eiopa_groups(label: str) -> list[str]:
     """EIOPA's groups that a label touches: one for a NACE division or anything finer."""
     return list(shares_among(label, published_table("eiopa_2022_equity_shocks")["group"]))
+
+
+@cache
+def _gics_names() -> Mapping[str, str]:
+    rows = published_table("gics_groups").select("gics", "french").rows()
+    return {plain(name): group for group, french in rows for name in (group, french)}
+
+
+def gics_named(label: str) -> str | None:
+    """The GICS group that a label names, in English or French."""
+    return _gics_names().get(plain(label))
+
+
+@cache
+def _gics_of_activities() -> Mapping[tuple[int, int], str]:
+    found = {
+        activity: sectors()[code].gics
+        for code, covered in coverage(sectors()).items()
+        for activity in covered
+    }
+    for group, codes in published_table("gics_groups").drop_nulls()["gics", "divisions"].rows():
+        found |= dict.fromkeys(activities(codes), group)
+    return found
+
+
+@cache
+def gics_group(label: str) -> str | None:
+    """That of a GICS name, one of the 22 sectors or a NACE code. None if it spans several."""
+    if named := gics_named(label):
+        return named
+    if whole := sectors().get(label.strip().upper()):
+        return whole.gics
+    groups = {_gics_of_activities()[activity] for activity in activities(label)}
+    return groups.pop() if len(groups) == 1 else None
+
+
+def gics_key(label: str, keys: Iterable[str]) -> str | None:
+    """The key that names a label's GICS group."""
+    group = gics_group(label)
+    return next((key for key in keys if group and gics_named(key) == group), None)
+
+
+def group_of(label: str, groups: Iterable[str]) -> str | None:
+    """The one of some groups that holds all of a label: by name, NACE code or GICS group.
+
+    A group called Other takes only what falls in the sector of that name.
+    """
+    names = list(groups)
+    if label in names:
+        return label
+    shares = shares_among(label, [name for name in names if not _is_rest(name)])
+    if whole := [name for name, share in shares.items() if share > 1 - 1e-9]:
+        return whole[0]
+    is_other = list(shares_among(label, sectors())) == [OTHER]
+    return gics_key(label, names) or next((n for n in names if is_other and _is_rest(n)), None)

@@ -15,6 +15,7 @@ from perenne.company.outside.treaties import PROTECTION
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.explanation.totals import total_accounts
 from perenne.fund.membership import rows_of
+from perenne.fund.roll_forward.buildings import with_energy_classes
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.solvency.assumptions import SolvencyAssumptions
@@ -32,6 +33,7 @@ class Year:
 def age(company: Company, market: Market, year: Year) -> tuple[Company, Market]:
     """Each fund's year passes through the valuation's own recurrence, on one path."""
     events, funds, accounts = year.events, {}, {}
+    company = _with_mortality(company, events.mortality_during)
     for name, fund in company.funds.items():
         funds[name], accounts[name] = _fund_aged(fund, _events_of(name, events, company.treasury))
     aged, outside = _outside_aged(replace(company, funds=funds), company.date, events, accounts)
@@ -41,6 +43,19 @@ def age(company: Company, market: Market, year: Year) -> tuple[Company, Market]:
     closing = replace(year.closing, scenarios=market.scenarios, threads=market.threads)
     accounts[COMPANY] = whole
     return replace(aged, solvency=solvency, accounts=accounts, tax_when_stated=None), closing
+
+
+def _with_mortality(company: Company, change: tuple[float, ...] | None) -> Company:
+    """For the year's own deaths. Ageing then leaves the lasting change in its place."""
+    if change is None:
+        return company
+    funds, protection = dict(company.funds), company.protection
+    for name, fund in funds.items():
+        if (tables := fund.tables.during(change)) is not fund.tables:
+            funds[name] = replace(fund, tables=tables)
+    if protection:
+        protection = replace(protection, tables=protection.tables.during(change))
+    return replace(company, funds=funds, protection=protection)
 
 
 def _written(rows: pl.DataFrame | None) -> tuple[float, float]:
@@ -66,6 +81,7 @@ def _events_of(name: str, events: RealWorldYear, treasury: str) -> RealWorldYear
 
 def _fund_aged(before: EuroFund, events: RealWorldYear) -> tuple[EuroFund, dict[str, float]]:
     fund, accounts = roll_forward(before, events)
+    fund = with_energy_classes(fund, events.energy_classes)
     if events.new_business is not None:
         # An insurer that still writes business is no nearer the end of its fixed expenses.
         expenses = changed(

@@ -7,6 +7,7 @@ import numpy as np
 from perenne.caching import computed_once
 from perenne.datasets import Dataset
 from perenne.market.curve import Curve, Floats
+from perenne.market.scenarios.calibrated import Generator
 from perenne.market.scenarios.generator import generate
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.market.scenarios.scenario_settings import ScenarioSettings
@@ -34,6 +35,8 @@ class Market:
     """The volatility adjustment, if a stress has set it."""
     discount_shift: Floats | None = None
     """What a stress has added to the discount rates alone."""
+    generator: Generator | None = None
+    """That of a set supplied for an earlier date, in place of `scenarios`."""
 
     @computed_once
     def basis(self) -> Basis:
@@ -58,6 +61,8 @@ class Market:
     def scenario_set(self, terms: int) -> ScenarioSet:
         """On the discount curve, with zero-coupon prices for this many years."""
         discount = self.curves.discount
+        if own := self.generator:
+            return generate(discount, own.settings, terms, own.sectors, self.threads)
         if self.supplied is None:
             return generate(discount, self.scenarios, terms, threads=self.threads)
         if self.supplied_on is None:
@@ -69,5 +74,6 @@ class Market:
         return (
             self.scenarios == other.scenarios
             and self.supplied is other.supplied
+            and self.generator is other.generator
             and np.array_equal(self.curves.discount.spot, other.curves.discount.spot)
         )

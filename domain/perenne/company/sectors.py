@@ -1,14 +1,28 @@
-"""A shock set's sectors, restated in the codes of the company's holdings."""
+"""The sectors of a shock set or a scenario set, in the codes of the company's holdings."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from perenne.climate.sector_shocks import on_held_sectors, unreached_warnings
+from perenne.climate.sectors import group_of
+from perenne.company.company import Company
 from perenne.datasets import Dataset
 from perenne.findings import Finding, in_order
+from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.solvency.shock_sets.impacts import ImpactSettings, Plan, plan
 from perenne.solvency.shock_sets.selections import unmatched_warnings
+
+
+def with_held_sectors(scenarios: ScenarioSet, company: Company) -> ScenarioSet:
+    """A sector that is held takes the path of the group that it falls in."""
+    if not (paths := scenarios.sectors):
+        return scenarios
+    shares = company.holdings.filter(pl.col("asset_type").is_in(["equity", "infrastructure"]))
+    labels = shares["sector"].drop_nulls().unique().sort()
+    found = {label: paths[group] for label in labels if (group := group_of(label, paths))}
+    return replace(scenarios, sectors={**paths, **found})
 
 
 def on_holdings(

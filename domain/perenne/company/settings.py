@@ -28,6 +28,7 @@ class FundSettings(Settings, frozen=True, kw_only=True):
     curve: CurveSettings = CurveSettings()
     scenarios: ScenarioSettings = ScenarioSettings()
     engine: Engine = Engine()
+    sector_map: SectorMap = {}
 
 
 class Output(Settings, frozen=True, kw_only=True):
@@ -52,7 +53,6 @@ class ValuationSettings(FundSettings, frozen=True, kw_only=True):
     output: Output = Output()
     new_business: NewBusiness = NewBusiness()
     impact: ImpactSettings = ImpactSettings()
-    sector_map: SectorMap = {}
 
 
 def shock_sets_in(inputs: Mapping[str, Dataset]) -> list[Dataset]:

@@ -43,7 +43,7 @@ def costs_and_impacts(
     return (
         Result(warnings=[*planned.warnings, *warnings])
         | shock_costs(position, events, within(progress, 0.0, 0.5))
-        | _recalibrations(stressed, planned, within(progress, 0.5, 1.0))
+        | recalibrations(stressed, planned, within(progress, 0.5, 1.0))
     )
 
 
@@ -91,7 +91,7 @@ def shock_costs(
     return Result(tables=tables)
 
 
-def _recalibrations(stressed: Stressed, planned: impacts.Plan, progress: Progress) -> Result:
+def recalibrations(stressed: Stressed, planned: impacts.Plan, progress: Progress) -> Result:
     """Only the scenarios that change are valued again, and each of those once."""
     if not planned.cases:
         return Result()

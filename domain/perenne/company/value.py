@@ -7,6 +7,7 @@ import numpy as np
 from perenne.caching import computed_once
 from perenne.company.company import Company
 from perenne.company.market import Market
+from perenne.company.sectors import with_held_sectors
 from perenne.company.settings import Output
 from perenne.company.valued import best_estimate
 from perenne.company.valued.company import ValuedCompany
@@ -46,7 +47,7 @@ def value(
     if known and known.scenarios.zero_coupon.shape[2] == company.terms:
         scenarios = known.scenarios
     else:
-        scenarios = market.scenario_set(company.terms)
+        scenarios = with_held_sectors(market.scenario_set(company.terms), company)
     progress(0.05, "Best estimate")
     valued = first = _valued(company, market, scenarios, known)
     own = own_adjustment(curves, first)

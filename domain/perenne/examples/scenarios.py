@@ -82,6 +82,7 @@ method = 3
 scenario = "Delayed transition"
 reference = "Current policies"
 drivers = ["carbon", "oil"]
+zero_insignificant = true  # leave out the slopes that cannot be told from zero
 feed_generator = false
 
 [real_world]

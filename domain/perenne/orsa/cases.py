@@ -129,7 +129,7 @@ def case_of(
     kept, assets = dict(inputs), inputs["assets"]
     allocation = kept.pop("allocation", None)
     if allocation and name.portfolio == "own":
-        assets = with_allocation(assets, weights_in(allocation))
+        assets = with_allocation(assets, weights_in(allocation), settings.sector_map)
     codes = sector_codes(assets, settings.sector_map)
     if name.portfolio != "own":
         assets = with_allocation(_relabelled(assets, codes), portfolio_weights(name.portfolio))

@@ -105,6 +105,16 @@ def pathways_of(
         usual = filling.filled(pathways[0].name, baseline, baseline, market, last)
         in_full.append((usual, filling.filled(name, series, baseline, market, last)))
     findings = list(_findings(pathways, given, market.year, held))
+    if export and ngfs.lacks_its_baseline(export):
+        no_baseline = Finding(
+            "export_has_no_baseline",
+            "note",
+            "{name} gives differences and no baseline. They are added to this study's baseline, "
+            "which follows the opening market where no table gives it.",
+            about="inputs.ngfs",
+            name=export.name,
+        )
+        findings.append(no_baseline)
     if table and table.document.get("illustrative"):
         illustrative = Finding(
             "pathways_illustrative",
@@ -137,6 +147,10 @@ def _chosen_rows(
     in_table = table.table["pathway"].unique(maintain_order=True).to_list() if table else []
     in_export = ngfs.scenario_names(export) if export else []
     offered = {plain(name): name for name in (*in_table, *in_export)}
+    implied = {}
+    if export and ngfs.lacks_its_baseline(export) and plain(ngfs.BASELINE) not in offered:
+        offered[plain(ngfs.BASELINE)] = ngfs.BASELINE
+        implied[plain(ngfs.BASELINE)] = ngfs.implied_baseline(settings.horizon)
     asked = [
         ("baseline", settings.baseline),
         *(("pathways", n) for n in wanted or offered.values()),
@@ -152,6 +166,7 @@ def _chosen_rows(
     rows, faults = {}, Faults()
     for key in dict.fromkeys(plain(name) for _, name in asked):
         parts = [_table_rows(table, name) for name in in_table if table and plain(name) == key]
+        parts += [implied[key]] if key in implied else []
         own = pl.concat(parts).select("variable", "key").unique() if parts else None
         with faults.gathering():
             for name in (name for name in in_export if plain(name) == key):

@@ -17,9 +17,11 @@ from perenne.findings import Finding
 from perenne.formats.reading.tables import row_faults
 from perenne.fund.membership import FUND_OF_ROW, SHAREHOLDERS
 from perenne.fund.roll_forward.year import RealWorldYear
+from perenne.market.scenarios.calibrated import Generator
 from perenne.messages import Message
 from perenne.orsa import later_markets
 from perenne.orsa.cases import Case
+from perenne.orsa.generators import with_generator
 from perenne.orsa.pathways import PathwaySet
 from perenne.orsa.sector_losses import Shortfalls
 from perenne.orsa.settings import PathSettings
@@ -69,7 +71,7 @@ class Planner:
             self._markets[key] = later_markets.later_markets(
                 settings, start.market, pathway.rates, pathway.name
             )
-        markets = self._markets[key]
+        markets = with_generator(self._markets[key], start.market, pathway.name)
         adjustments = [start.company.solvency.symmetric_adjustment] * len(markets)
         if settings.later_symmetric_adjustment == "formula" and adjustments[0] is not None:
             prices = pathway.equities[INDEX] * (1 - self._pathways.market.dividend_yield)
@@ -93,7 +95,9 @@ class Planner:
                 break_even=settings.scenarios.inflation.rate,
                 sector_returns={label: returns[label][passed] for label in case.members if label},
                 spread_changes={label: moves[passed] for label, moves in widening.items()},
-                mortality=tuple(pathway.mortality[passed].tolist()),
+                mortality=tuple(pathway.lasting_mortality[passed].tolist()),
+                mortality_during=tuple(pathway.mortality[passed].tolist()),
+                energy_classes={k: float(f[passed] - 1) for k, f in pathway.energy_classes.items()},
                 new_business=sales,
                 new_business_cost=cost,
                 dividend=settings.plan.dividends.get(year, 0.0) + declared,
@@ -103,7 +107,9 @@ class Planner:
                 label: own[passed] - usual_widening[label][passed]
                 for label, own in widening.items()
             }
-            shortfalls = Shortfalls(short, short.pop(PROPERTY), wider)
+            shortfalls = Shortfalls(
+                short, short.pop(PROPERTY), wider, _by_class(baseline, pathway, passed)
+            )
             step = steps[year] = Step(
                 Year(passing, markets[passed], adjustments[passed]), shortfalls
             )
@@ -132,6 +138,18 @@ def _returns(case: Case, pathway: Pathway) -> dict[str, list[float]]:
     factors = {label: pathway.mixed(case.weights(label)) for label in case.members}
     factors |= {INDEX: pathway.equities[INDEX], PROPERTY: pathway.real_estate}
     return {label: (factor - 1).tolist() for label, factor in factors.items()}
+
+
+def _by_class(baseline: Pathway, pathway: Pathway, year: int) -> dict[str, float]:
+    """What the buildings of each energy class earn less than on the baseline."""
+    usual, own = (
+        {
+            name: each.real_estate[year] * beyond[year]
+            for name, beyond in each.energy_classes.items()
+        }
+        for each in (baseline, pathway)
+    )
+    return {name: float(usual[name] - own[name]) for name in own}
 
 
 def _widening(case: Case, pathway: Pathway) -> dict[str, list[float]]:
@@ -186,7 +204,7 @@ def route_findings(settings: PathSettings, company: Company, market: Market) -> 
             "regime = 2026 keeps the 2026 rules at every date, although they end in January 2027.",
             about="regime",
         )
-    if market.supplied is not None:
+    if market.supplied is not None and Generator.of(market.supplied) is None:
         yield Finding(
             "supplied_scenarios_open_only",
             "note",

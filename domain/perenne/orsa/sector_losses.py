@@ -26,6 +26,8 @@ class Shortfalls(NamedTuple):
     real_estate: float
     spreads: Mapping[str, float]
     """Of widening, by label and for `corporate` and `sovereign`."""
+    energy_classes: Mapping[str, float]
+    """Of return, in place of `real_estate`."""
 
 
 def with_year(
@@ -48,8 +50,10 @@ def _on_returns(
     shares = holdings.filter(IS_SHARE).select(col("sector").fill_null(""), "market_value")
     for label, value in shares.rows():
         yield ("equity", label), value * gaps.equities.get(label, gaps.equities[""])
-    for value in holdings.filter(asset_type="property")["market_value"]:
-        yield ("property", ""), value * gaps.real_estate
+    for name, value in holdings.filter(asset_type="property")[
+        "energy_class", "market_value"
+    ].rows():
+        yield ("property", ""), value * gaps.energy_classes.get(name, gaps.real_estate)
 
 
 def _on_spreads(

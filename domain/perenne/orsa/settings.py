@@ -6,8 +6,8 @@ from msgspec import Meta
 
 from perenne.climate.dividend_model import DividendSettings
 from perenne.climate.pathways.ngfs import NgfsSettings
-from perenne.company.settings import FundSettings, NewBusiness, Output, SectorMap, ValuationSettings
-from perenne.formats.settings import Charge, Settings, doc
+from perenne.company.settings import FundSettings, NewBusiness, Output, ValuationSettings
+from perenne.formats.settings import Charge, Settings, Share, doc
 from perenne.solvency.shock_sets.impacts import ImpactSettings
 
 LONGEST = 80
@@ -53,7 +53,6 @@ class PathSettings(FundSettings, frozen=True, kw_only=True):
     ] = ()
     baseline: Annotated[str, doc("The pathway with which the others are compared")] = "baseline"
     ngfs: NgfsSettings = NgfsSettings()
-    sector_map: SectorMap = {}
     plan: Plan = Plan()
     later_symmetric_adjustment: Annotated[
         Literal["formula", "constant"], doc("Later ones follow the pathway's index, or stay")
@@ -85,6 +84,9 @@ class OrsaSettings(PathSettings, frozen=True, kw_only=True):
         tuple[Year, ...], doc("Years in which each gap to the baseline is split by driver")
     ] = ()
     limits: Limits = Limits()
+    materiality_threshold: Annotated[
+        Share, doc("The share of opening own funds above which a climate loss is material")
+    ] = 0.05
     dividend_model: DividendSettings = DividendSettings()
     output: Output = Output()
     impact: ImpactSettings = ImpactSettings()

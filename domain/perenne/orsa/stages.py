@@ -1,7 +1,7 @@
 """The company at one date of a pathway, with what the ORSA keeps of the way there."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
@@ -12,6 +12,7 @@ from perenne.company.market import Market
 from perenne.company.value import Position, value
 from perenne.company.valued.best_estimate import fund_metrics
 from perenne.orsa.cases import IS_SHARE
+from perenne.orsa.recalibrated import Recalibrations
 from perenne.orsa.sector_losses import Losses, Shortfalls, with_year
 
 col = pl.col
@@ -32,6 +33,7 @@ class Stage:
     """Since the opening date."""
     accounts: tuple[Mapping[str, Mapping[str, float]], ...] = ()
     """Of each year that has passed, as in `Company`."""
+    recalibrations: Recalibrations | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,8 @@ def next_stage(stage: Stage, step: Step) -> Stage:
     company, market = age(stage.company, stage.market, step.year)
     holdings = stage.company.holdings, company.holdings
     losses = with_year(stage.losses, *holdings, step.year.events, step.shortfalls)
-    return Stage(company, market, stage.brown_shares, losses, (*stage.accounts, company.accounts))
+    accounts = (*stage.accounts, company.accounts)
+    return replace(stage, company=company, market=market, losses=losses, accounts=accounts)
 
 
 def position_values(position: Position) -> dict[str, Any]:
@@ -81,6 +84,7 @@ def solvency_at(stage: Stage) -> dict[str, Any]:
             for name, fund in position.valued.funds.items()
             if len(position.valued.funds) > 1
         },
+        "recalibrated": stage.recalibrations.at(position) if stage.recalibrations else [],
         "accounts": list(stage.accounts),
     }
 

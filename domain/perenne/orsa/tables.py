@@ -9,7 +9,7 @@ import polars as pl
 from msgspec.structs import asdict
 
 from perenne.climate.pathways.pathway import INDEX, Pathway
-from perenne.climate.sectors import eiopa_groups, sectors
+from perenne.climate.sectors import eiopa_groups, gics_group, sectors
 from perenne.company.company import COMPANY
 from perenne.findings import Finding, finding_from
 from perenne.messages import Message
@@ -229,7 +229,7 @@ def exposure(
             groups = (
                 sector.code,
                 sector.label,
-                sector.gics,
+                gics_group(sector_map.get(label, label)),
                 ", ".join(eiopa),
                 sector.climate_class,
             )
@@ -247,6 +247,9 @@ def applied(pathways: Sequence[Pathway], opening: int) -> pl.DataFrame:
     def series(pathway: Pathway) -> Iterator[tuple[str, str, Any]]:
         yield from (("equity_return", key, f - 1) for key, f in pathway.equities.items())
         yield "property_return", INDEX, pathway.real_estate - 1
+        for key, beyond in pathway.energy_classes.items():
+            if (beyond != 1).any():
+                yield "property_return", key, pathway.real_estate * beyond - 1
         yield from (("spot_rate", str(m), pathway.rates[:, m - 1]) for m in (1, 5, 10, 20, 30))
         yield from (("spread_shift", key, shift) for key, shift in pathway.spreads.items())
         yield "inflation", INDEX, pathway.inflation

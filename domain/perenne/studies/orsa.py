@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from dataclasses import replace as with_fields
 from functools import partial
 from typing import Any
 
@@ -16,9 +17,10 @@ from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.messages import Message
-from perenne.orsa import add_ons
+from perenne.orsa import add_ons, materiality, recalibrated
 from perenne.orsa import tables as orsa_tables
 from perenne.orsa.cases import Case, CaseName, case_names, case_of, own_strategy
+from perenne.orsa.generators import generator_findings
 from perenne.orsa.pathways import PathwaySet, pathways_of, valued_years, warming_findings
 from perenne.orsa.routes import Planner, Route, opening_stage, route_findings
 from perenne.orsa.schedule import Schedule
@@ -100,7 +102,7 @@ def calculate(
     with faults.gathering():
         years = valued_years(settings, {"driver_years": settings.driver_years})
     with faults.gathering():
-        impacts.plan(shock_sets_in(inputs), settings.impact)
+        planned = impacts.plan(shock_sets_in(inputs), settings.impact)
     with faults.gathering():
         names = case_names(settings, inputs)
         cases = [case_of(name, settings, inputs, settings.divestment_years) for name in names]
@@ -113,6 +115,10 @@ def calculate(
         _prepare(case, opening_stage(case, *opening), given, settings)
         for case, opening in zip(cases, openings, strict=True)
     ]
+    if planned.cases and names[0].granularity == 22:
+        beside = recalibrated.Recalibrations(planned, settings.sector_map)
+        start = with_fields(prepared[0].start, recalibrations=beside)
+        prepared[0] = with_fields(prepared[0], start=start)
     routes = _routes(prepared, Planner(settings, inputs, company, given), settings, years)
 
     journal = Journal(on_one_thread(settings), inputs)
@@ -132,10 +138,14 @@ def calculate(
 
     findings = [*given.findings, *warming_findings(given.pathways)]
     findings += route_findings(settings, company, market)
+    findings += generator_findings(market, [pathway.name for pathway in given.pathways])
     findings += _main_case_findings(names[0], inputs)
     result = Result(tables={"climate_sources": given.sources}, warnings=findings)
     result |= _paths(prepared, found, years, settings, opening)
     result |= _exposure(prepared[0], settings, inputs) | _add_ons(prepared, found)
+    own_funds, threshold = result.metrics["own_funds"], settings.materiality_threshold
+    risks = materiality.materiality(result.tables, company, own_funds, threshold)
+    result |= Result({"materiality_threshold": threshold}, {"climate_materiality": risks})
     journal.close()
     return result
 
@@ -216,6 +226,7 @@ def _paths(
         "orsa_comparisons": orsa_tables.comparisons(figures, baseline),
         "orsa_drivers": orsa_tables.drivers(chains),
         **orsa_tables.accounts(own, first),
+        **recalibrated.tables((date.pathway, date.year, date.found) for date in own),
         "sector_losses": orsa_tables.sector_losses(own, main.case, baseline),
         "climate_pathways": orsa_tables.applied(main.pathways, first),
     }
@@ -279,7 +290,12 @@ KIND = StudyKind(
     settings=OrsaSettings,
     inputs={**valuation.KIND.inputs, **PATHWAY_INPUTS},
     calculate=on_enough_scenarios(calculate),
-    tables={**valuation.KIND.tables, **orsa_tables.TABLES},
+    tables={
+        **valuation.KIND.tables,
+        **orsa_tables.TABLES,
+        **recalibrated.TABLES,
+        **materiality.TABLES,
+    },
     headline=(
         "own_funds",
         "scr",

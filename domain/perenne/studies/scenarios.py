@@ -16,7 +16,7 @@ from perenne.calibration.scenarios.real_world import real_world_shocks
 from perenne.calibration.scenarios.sector_methods import describe_sectors, sector_model
 from perenne.calibration.scenarios.settings import PathwaySettings, ScenarioStudySettings
 from perenne.calibration.scenarios.sources import Sources, refuse_loose_ends
-from perenne.calibration.scenarios.volatility_drivers import volatility_paths
+from perenne.calibration.scenarios.volatility_drivers import NOISY_SLOPES, volatility_paths
 from perenne.calibration.sectors.estimates import Sectors, estimate_sectors
 from perenne.calibration.sectors.indices import SectorHistory
 from perenne.climate.volatility_paths import yearly_volatilities
@@ -27,6 +27,7 @@ from perenne.formats.climate import iamc
 from perenne.formats.market import equity_sectors, histories, swaptions
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios import consistency, stored_scenarios
+from perenne.market.scenarios.calibrated import Generator, VolatilityPath
 from perenne.market.scenarios.generator import generate, rate_model
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.market.scenarios.scenario_settings import ScenarioSettings, by_year
@@ -49,7 +50,8 @@ def calculate(
     refuse_loose_ends(study)
     progress(0.0, "Calibrating rates and equities")
     curve, result = study.curve("curve")
-    imported, models, sectors = inputs.get("scenarios"), settings.scenarios, None
+    imported, models = inputs.get("scenarios"), settings.scenarios
+    sectors = path = None
     if imported:
         scenarios = stored_scenarios.scenarios_from(imported, curve, settings.terms)
         grid = {"years": scenarios.years, "steps_per_year": scenarios.steps_per_year}
@@ -59,7 +61,7 @@ def calculate(
         result |= calibrated
     if "sectors" in inputs:
         progress(0.3, "Calibrating sectors")
-        sectors, estimated = _sectors(study, models)
+        sectors, path, estimated = _sectors(study, models)
         result |= estimated
     if not imported:
         progress(0.5, "Drawing scenarios")
@@ -67,7 +69,9 @@ def calculate(
         scenarios = generate(curve, models, settings.terms, sectors, os.cpu_count() or 1)
     progress(0.7, "Validating scenarios")
     result |= _validate(study, scenarios, models, sectors) | study.log.result()
-    stored = imported or stored_scenarios.scenario_dataset(scenarios, "scenario_set")
+    stored = imported or Generator(models, sectors, path).kept_with(
+        stored_scenarios.scenario_dataset(scenarios, "scenario_set")
+    )
     metrics = {"scenarios": float(scenarios.count), "years": float(scenarios.years)}
     tables = {"scenario_percentiles": consistency.percentile_table(scenarios)}
     if settings.export_paths:
@@ -150,7 +154,9 @@ def _parameters(models: ScenarioSettings) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=schema, orient="row")
 
 
-def _sectors(study: Sources, models: ScenarioSettings) -> tuple[SectorModel, Result]:
+def _sectors(
+    study: Sources, models: ScenarioSettings
+) -> tuple[SectorModel, VolatilityPath | None, Result]:
     settings, history = study.settings, study.sector_history()
     sectors, result = estimate_sectors(
         study.inputs["sectors"],
@@ -160,10 +166,16 @@ def _sectors(study: Sources, models: ScenarioSettings) -> tuple[SectorModel, Res
         zero_insignificant=settings.sectors.zero_insignificant,
     )
     index = by_year(models.equity.volatility, max(models.years, FITTED_YEARS))
-    total = specific = None
+    total = specific = path = None
     if settings.pathway:
         monthly, paths = _volatility_paths(study, settings.pathway, sectors, history)
         total = yearly_volatilities(monthly, models.years) if settings.fed_by_pathway else None
+        path = VolatilityPath(
+            settings.pathway.scenario,
+            yearly_volatilities(monthly, len(monthly) // 12 + 2),
+            total is not None,
+            any(found.code == NOISY_SLOPES for found in paths.findings),
+        )
         result |= paths
     if settings.carbon:
         carbon = CarbonSectors.of(sectors, settings.carbon)
@@ -181,7 +193,7 @@ def _sectors(study: Sources, models: ScenarioSettings) -> tuple[SectorModel, Res
     result |= describe_sectors(model, index[: models.years], specific)
     if settings.real_world:
         result |= real_world_shocks(sectors, history, settings.real_world, models.seed)
-    return model, result
+    return model, path, result
 
 
 def _volatility_paths(
@@ -300,7 +312,8 @@ KIND = StudyKind(
         "sector_volatilities": "The total and specific volatilities used, by sector and year",
         "index_volatilities": "The weighted sectors' volatility beside the index's, by year",
         "volatility_paths": "Sector volatilities along the pathway, by month",
-        "volatility_slopes": "The change in volatility for a unit log return of each driver",
+        "volatility_slopes": "The change in volatility for a unit log return of each driver, "
+        "with its standard error",
         "real_world_shocks": "Losses exceeded once in 200, by window, sector and horizon",
         "return_densities": "Historical and modelled densities of monthly sector log returns",
         **log.TABLES,

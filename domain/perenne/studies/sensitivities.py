@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from perenne.company.assembly import assemble
 from perenne.company.sectors import events_in
-from perenne.company.settings import FundSettings, SectorMap, shock_sets_in
+from perenne.company.settings import FundSettings, shock_sets_in
 from perenne.company.stress import Adjustments, stress, stress_findings
 from perenne.company.stress.markets import VOLATILITIES
 from perenne.company.value import Position, value
@@ -46,7 +46,6 @@ class SensitivitySettings(FundSettings, frozen=True, kw_only=True):
     ] = {}
     capital: Annotated[bool, doc("Calculate the SCR and own funds of each case too")] = False
     moving: Adjustments = Adjustments()
-    sector_map: SectorMap = {}
 
     def __post_init__(self) -> None:
         if BASE in self.cases:

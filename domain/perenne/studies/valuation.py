@@ -55,7 +55,9 @@ def calculate(
         if role not in ("allocation", "new_business")
     }
     today = valuation(with_count_of(result, settings), others, within(progress, 0.5, 1.0))
-    compared = allocation_impact.beside_today(today, result, inputs["assets"], inputs["allocation"])
+    compared = allocation_impact.beside_today(
+        today, result, inputs["assets"], inputs["allocation"], settings.sector_map
+    )
     return Result(warnings=compared.warnings) | result | compared
 
 

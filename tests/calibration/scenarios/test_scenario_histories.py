@@ -105,6 +105,25 @@ def test_volatility_follows_drivers_from_files_of_their_own(drift):
     assert any("lowest or highest" in warning for warning in capped.warnings)
 
 
+def test_slopes_show_their_errors_and_noise_is_not_applied_in_silence():
+    from statsmodels.regression.linear_model import OLS
+
+    pathway = {"scenario": "S", "carbon_variable": "CO2", "last_year": 2030, "rolling_months": 6}
+    inputs = {"carbon_history": PRICES.select("date", "carbon"), "ngfs": PATHWAYS}
+    rolling = pl.Series(held(LEVELS)).rolling_std(6).drop_nulls().to_numpy() * 12**0.5
+    fit = OLS(np.diff(rolling), np.c_[np.ones(114), np.log1p(RETURNS[6:, 2])]).fit()
+    assert fit.pvalues[1] > 0.05
+    applied = with_sectors(PRICES, inputs, pathway=pathway)
+    assert applied.tables["volatility_slopes"].row(0)[2:] == approx(
+        (fit.params[1], fit.bse[1], fit.pvalues[1], fit.params[1])
+    )
+    left_out = with_sectors(PRICES, inputs, pathway=pathway | {"zero_insignificant": True})
+    assert left_out.tables["volatility_paths"]["volatility"].n_unique() == 1
+    code = "volatility_slopes_not_significant"
+    severities = [[f.severity for f in r.findings if f.code == code] for r in (applied, left_out)]
+    assert severities == [["serious"], []]
+
+
 def index_of(levels, spacing=3):
     dates = months(spacing * len(levels), "2000-03")[::spacing]
     return {"property_history": pl.DataFrame({"date": dates, "index": list(levels)})}

@@ -53,7 +53,9 @@ def sections(view: RunView) -> list[Section]:
         funds_along_the_baseline(tables),
         climate_parts.losses(tables),
         climate_parts.add_ons(view.result),
+        climate_parts.recalibrated(tables),
         climate_parts.cases(tables),
+        climate_parts.materiality(view.result),
         climate_parts.exposure(tables),
         climate_parts.assumptions(view),
     ]

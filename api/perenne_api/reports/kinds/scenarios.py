@@ -248,6 +248,16 @@ def _sectors(tables: Tables) -> Iterator[Block]:
     if (paths := tables.get("volatility_paths")) is not None:
         yearly = paths.filter(pl.col("month") % 12 == 0).with_columns(year=pl.col("month") // 12)
         yield _by_sector("Volatilities along the pathway", yearly, "year", "Year", heaviest)
+    if (slopes := tables.get("volatility_slopes")) is not None and "applied" in slopes.columns:
+        columns = [
+            Column("driver", "Driver", "name"),
+            Column("sector", "Sector", "text"),
+            Column("slope", "Slope", "percent"),
+            Column("standard_error", "Its standard error", "percent"),
+            Column("p_value", "p-value", "coefficient"),
+            Column("applied", "Slope applied", "percent"),
+        ]
+        yield Table("How volatilities have followed each driver", slopes, columns)
 
 
 def _shocks(tables: Tables) -> Iterator[Block]:

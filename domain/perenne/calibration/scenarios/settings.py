@@ -151,6 +151,9 @@ class PathwaySettings(Settings, frozen=True, kw_only=True):
     historical_drift: Annotated[
         bool, doc("Add the history's mean change, as published; it swamps the scenario")
     ] = False
+    zero_insignificant: Annotated[
+        bool, doc("Set to zero the slopes that cannot be told from it")
+    ] = False
     lowest_volatility: Annotated[Volatility, doc("No path goes lower")] = 0.05
     highest_volatility: Annotated[Volatility, doc("No path goes higher")] = 0.6
     feed_generator: Annotated[bool, doc("Draw the sectors with these volatilities")] = False

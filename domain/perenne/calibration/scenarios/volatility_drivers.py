@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -17,8 +18,12 @@ from perenne.findings import Finding
 from perenne.formats.climate.iamc import select_levels
 from perenne.market.curve import Floats
 from perenne.market.statistics import estimators
+from perenne.market.statistics.regression import least_squares, with_intercept
 from perenne.messages import Message
 from perenne.results import Result
+
+LEVEL = 0.05
+NOISY_SLOPES = "volatility_slopes_not_significant"
 
 
 def volatility_paths(
@@ -41,6 +46,10 @@ def volatility_paths(
     rolling = estimators.rolling_volatility(common.log_returns, window, MONTHS)
     returns = np.hstack([series.on(dates).log_returns for series in drivers.values()])
     response = VolatilityResponse.estimate(rolling, returns[window:])
+    fit = least_squares(with_intercept(returns[window:]), np.diff(rolling, axis=0))
+    slopes, is_noise = response.slopes, ~(fit.p_values[1:] <= LEVEL)
+    if settings.zero_insignificant:
+        response = replace(response, slopes=np.where(is_noise, 0.0, slopes))
 
     def moves(scenario: str) -> Floats:
         paths = [_prices(pathways, driver, scenario, start, settings) for driver in drivers]
@@ -64,7 +73,10 @@ def volatility_paths(
             {
                 "driver": np.repeat(list(drivers), len(names)),
                 "sector": np.tile(names, len(drivers)),
-                "slope": response.slopes.ravel(),
+                "slope": slopes.ravel(),
+                "standard_error": fit.standard_errors[1:].ravel(),
+                "p_value": fit.p_values[1:].ravel(),
+                "applied": response.slopes.ravel(),
             }
         ),
     }
@@ -75,7 +87,19 @@ def volatility_paths(
         about="pathway",
         names=held,
     )
-    return paths, Result(tables=tables, warnings=[warning] * bool(held))
+    noise = Finding(
+        NOISY_SLOPES,
+        "serious",
+        "Of the {total} slopes that move sector volatilities along the pathway, {count} cannot be "
+        "told from zero at {level:.0%}, and are applied all the same. "
+        "pathway.zero_insignificant = true leaves them out.",
+        about="pathway.zero_insignificant",
+        total=is_noise.size,
+        count=int(is_noise.sum()),
+        level=LEVEL,
+    )
+    applies_noise = bool(is_noise.any()) and not settings.zero_insignificant
+    return paths, Result(tables=tables, warnings=[noise] * applies_noise + [warning] * bool(held))
 
 
 def _prices(

@@ -55,7 +55,9 @@ def _from_the_crash(gap: float) -> dict[int, float]:
 
 
 def short_term() -> Dataset:
-    exposed = [code for code, each in sectors().items() if each.gics in ("industrials", "utilities")]
+    exposed = [
+        code for code, each in sectors().items() if each.gics in ("industrials", "utilities")
+    ]
     gaps = {"": SHORT_TERM["equities"]} | dict.fromkeys(exposed, SHORT_TERM["exposed"])
     spread = -math.log1p(SHORT_TERM["government_bonds"]) / BOND_DURATION
     stays = "Assumed: the whole fall comes in 2025, and stays"

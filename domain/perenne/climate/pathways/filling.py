@@ -14,6 +14,7 @@ from perenne.climate.pathways.pathway import INDEX, Pathway
 from perenne.climate.pathways.variables import ISSUERS, VARIABLES
 from perenne.climate.sectors import sectors
 from perenne.errors import Fault
+from perenne.formats.insurer.holdings import ENERGY_CLASSES
 from perenne.market.curve import Curve, Floats
 from perenne.messages import Message
 from perenne.portfolio.contracts.mortality import AGES
@@ -21,6 +22,8 @@ from perenne.portfolio.contracts.mortality import AGES
 MATURITIES = 100
 GAPS = ("elasticity", "property_gap", "rate_shift", "spread_shift", "inflation_shift", "mortality")
 """Variables that are nil at the opening date, whose balance sheet all pathways share."""
+LASTING_YEARS = 5
+"""A change in mortality is lasting as far as it holds through this many more years."""
 
 _EQUITY_LEVELS = ("equity_return", "equity_index", "value_added")
 _PROPERTY_LEVELS = ("property_return", "property_index")
@@ -194,6 +197,13 @@ class _Filler:
     def _opening_weight(self, series: Series) -> Floats:
         return self.from_opening(Series(series.years, 0 * series.values), 1.0)
 
+    def beyond_market(self, energy_class: str) -> Floats:
+        """A class's own gap takes the place of the property market's."""
+        own, market = (self.gap("property_gap", keys) for keys in ([energy_class, ""], [""]))
+        level = np.append(1.0, (1 + own) / (1 + market))
+        factors: Floats = level[1:] / level[:-1]
+        return factors
+
     def has_index(self) -> bool:
         """Whether whatever is given by sector is given for the whole market too."""
         for variables in (_EQUITY_LEVELS, ("elasticity",)):
@@ -206,11 +216,23 @@ class _Filler:
         return True
 
 
+def _mortality(
+    layers: Sequence[Given], market: OpeningMarket, horizon: int
+) -> tuple[Floats, Floats]:
+    """(years, ages): each year's change in death rates, and the part of it that lasts."""
+    fill = _Filler(layers, market, horizon + LASTING_YEARS)
+    changes = fill.surface("mortality", np.arange(float(AGES)), fill.from_opening)
+    if changes is None:
+        changes = np.zeros((len(fill.years), AGES))
+    ahead = np.lib.stride_tricks.sliding_window_view(changes, LASTING_YEARS + 1, axis=0)
+    return ahead[..., 0].copy(), np.clip(0.0, ahead.min(axis=-1), ahead.max(axis=-1))
+
+
 def filled(name: str, own: Given, baseline: Given, market: OpeningMarket, horizon: int) -> Pathway:
     """The series must be free of `series_faults`."""
     fill = _Filler([own, baseline], market, horizon)
     codes = [*sectors(), *[INDEX] * fill.has_index()]
-    mortality = fill.surface("mortality", np.arange(float(AGES)), fill.from_opening)
+    mortality, lasting_mortality = _mortality(fill.layers, market, horizon)
     added = {code: fill.find(["value_added"], [code, INDEX]) for code in codes}
     levels = {code: fill.level(found[1]) for code, found in added.items() if found}
     declared = own.get("physical_risk", {}).get("")
@@ -226,10 +248,12 @@ def filled(name: str, own: Given, baseline: Given, market: OpeningMarket, horizo
         spreads={key: fill.gap("spread_shift", [key, ""]) for key in ISSUERS}
         | {code: fill.gap("spread_shift", [code, "corporate", ""]) for code in sectors()},
         inflation=fill.inflation + fill.gap("inflation_shift", [""]),
-        mortality=np.zeros((len(fill.years), AGES)) if mortality is None else mortality,
+        mortality=mortality,
+        lasting_mortality=lasting_mortality,
         value_added={code: 100 * level[1:] / level[0] for code, level in levels.items()},
         warming=float(own["warming"][""].values[-1]) if "warming" in own else None,
         physical_risk=deaths or bool(declared and declared.values.any()),
+        energy_classes={name: fill.beyond_market(name) for name in ENERGY_CLASSES},
     )
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from perenne.climate.pathways.variables import SCHEMA, VARIABLES
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.climate.iamc import select_series
+from perenne.formats.climate.iamc import model_named, select_series
 from perenne.formats.reading.cells import plain
 from perenne.formats.settings import Settings, doc
 from perenne.messages import Message
@@ -52,9 +52,23 @@ def scenario_names(dataset: Dataset) -> list[str]:
     return dataset.table["scenario"].unique().sort().to_list()
 
 
+def lacks_its_baseline(dataset: Dataset) -> bool:
+    """Whether the export gives differences, without the scenario that they are taken from."""
+    has_differences = dataset.table["unit"].str.contains("(?i)difference").any()
+    return has_differences and plain(BASELINE) not in map(plain, scenario_names(dataset))
+
+
+def implied_baseline(year: int) -> pl.DataFrame:
+    """Rows that change nothing, so that the opening market fills every variable."""
+    origin = "Not given. The export holds differences alone"
+    row = (BASELINE, "physical_risk", "", year, 0.0, origin)
+    return pl.DataFrame([row], {**SCHEMA, "origin": pl.String}, orient="row")
+
+
 def pathway_rows(dataset: Dataset, scenario: str, settings: NgfsSettings) -> pl.DataFrame:
     """The rows of one scenario, with the `origin` of each. A difference stays a difference."""
-    model, faults = _model(dataset, settings.model), Faults()
+    macroeconomic = dataset.table.filter(~pl.col("variable").str.contains(_WARMING))
+    model, faults = model_named(macroeconomic, settings.model), Faults()
     offered = dataset.table.filter(scenario=scenario)["variable"].unique().sort().to_list()
     parts = []
     for name, meaning in _MEANINGS.items():
@@ -76,13 +90,6 @@ def pathway_rows(dataset: Dataset, scenario: str, settings: NgfsSettings) -> pl.
         raise InputError(Fault(dataset.name, cause, column="scenario", value=scenario))
     parts += _warming(dataset, scenario)
     return pl.concat(parts).unique(list(SCHEMA)[:4], keep="first", maintain_order=True)
-
-
-def _model(dataset: Dataset, wanted: str | None) -> str | None:
-    """The one model whose name holds `wanted`; else `wanted`, for the selection to explain."""
-    macroeconomic = dataset.table.filter(~pl.col("variable").str.contains(_WARMING))
-    found = [m for m in macroeconomic["model"].unique() if wanted and plain(wanted) in plain(m)]
-    return found[0] if len(found) == 1 else wanted
 
 
 def _variable(
@@ -113,8 +120,9 @@ def _converted(dataset: Dataset, rows: pl.DataFrame, meaning: _Meaning) -> pl.Da
     based = dataset.table.filter(
         scenario=BASELINE, variable=_CHANNEL.sub("", first["variable"]), region=first["region"]
     )
-    if is_index and unit.startswith("% difference") and based.is_empty():
-        found = _rows(rows, meaning.gap, meaning.key, value / 100)  # It needs no level.
+    # A relative gap in prices needs no level, and nor does a gap in a rate that is named in %.
+    if unit.startswith("% difference" if is_index else "abs. difference") and based.is_empty():
+        found = _rows(rows, meaning.gap, meaning.key, value / 100)
     elif unit.startswith(("% difference", "abs. difference")):
         base = select_series(
             dataset,

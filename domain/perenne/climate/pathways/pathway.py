@@ -1,7 +1,7 @@
 """A climate pathway, complete: every driver in every year from the opening to the horizon."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,11 +27,15 @@ class Pathway:
     """The change since the opening date: for sovereigns, corporates and each sector."""
     inflation: Floats
     mortality: Floats
-    """(years, ages): the relative change in death rates."""
+    """(years, ages): the relative change in death rates during the year."""
+    lasting_mortality: Floats
+    """(years, ages): the part of it that stays, and that the year's valuation takes for life."""
     value_added: Mapping[str, Floats]
     """Real, by sector, where it is given: an index of 100 at the opening date."""
     warming: float | None = None
     physical_risk: bool = False
+    energy_classes: Mapping[str, Floats] = field(default_factory=dict)
+    """By energy class: what multiplies the return factors of `real_estate`."""
 
     def mixed(self, weights: Mapping[str, float]) -> Floats:
         """The return factors of sectors that are held at constant weights."""
@@ -64,6 +68,9 @@ def between(baseline: Pathway, pathway: Pathway, multiples: Mapping[str, float])
     def added(driver: str, base: Floats, moved: Floats) -> Floats:
         return base + (moved - base) * multiples.get(driver, 0.0)
 
+    def deaths(base: Floats, moved: Floats) -> Floats:
+        return compounded("mortality", 1 + base, 1 + moved) - 1
+
     return replace(
         pathway,
         equities={
@@ -77,7 +84,12 @@ def between(baseline: Pathway, pathway: Pathway, multiples: Mapping[str, float])
             for key, base in baseline.spreads.items()
         },
         inflation=added("inflation", baseline.inflation, pathway.inflation),
-        mortality=compounded("mortality", 1 + baseline.mortality, 1 + pathway.mortality) - 1,
+        mortality=deaths(baseline.mortality, pathway.mortality),
+        lasting_mortality=deaths(baseline.lasting_mortality, pathway.lasting_mortality),
+        energy_classes={
+            key: compounded("property", base, pathway.energy_classes[key])
+            for key, base in baseline.energy_classes.items()
+        },
     )
 
 
@@ -86,7 +98,9 @@ def differing_drivers(baseline: Pathway, pathway: Pathway, years: int) -> list[s
 
     def arrays(of: Pathway) -> tuple[list[Floats], ...]:
         equities, spreads = ([by[key] for key in sorted(by)] for by in (of.equities, of.spreads))
-        return equities, [of.real_estate], [of.rates], spreads, [of.inflation], [of.mortality]
+        buildings = [of.real_estate, *of.energy_classes.values()]
+        deaths = [of.mortality, of.lasting_mortality]
+        return equities, buildings, [of.rates], spreads, [of.inflation], deaths
 
     return [
         driver

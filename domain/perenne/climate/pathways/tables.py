@@ -11,6 +11,7 @@ from perenne.climate.sectors import acpr_sector
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.climate import iamc
+from perenne.formats.insurer.holdings import ENERGY_CLASSES
 from perenne.formats.reading.cells import plain
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.files import refusal
@@ -23,8 +24,8 @@ LABELS = (
     Column("pathway", "text", "The pathway's name", required=True,
            aliases=("scenario", "trajectoire")),
     Column("variable", "text", "What the row gives", required=True, choices=tuple(VARIABLES)),
-    Column("key", "text", "A sector, maturity, kind of issuer or age; blank for all", default="",
-           aliases=("cle", "sector", "secteur")),
+    Column("key", "text", "A sector, maturity, kind of issuer, age or energy class; blank for all",
+           default="", aliases=("cle", "sector", "secteur")),
 )
 YEAR = Column("year", "integer", "Calendar year", required=True, minimum=1900, maximum=2200,
               aliases=("annee",))
@@ -63,6 +64,10 @@ def _plain_key(kind: Key, key: str) -> str:
         return key
     if kind == "none":
         raise ValueError(Message("is not used by this variable; leave it blank"))
+    if kind == "energy_class":
+        if key.upper() not in ENERGY_CLASSES:
+            raise ValueError(Message("is not an energy class from A to G"))
+        return key.upper()
     if kind == "issuer" and key.lower() in ISSUERS:
         return key.lower()
     if kind in ("sector", "issuer"):

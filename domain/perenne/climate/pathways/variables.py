@@ -7,7 +7,7 @@ import polars as pl
 
 DATASET_KIND = "pathways"
 
-Key = Literal["none", "sector", "maturity", "issuer", "age"]
+Key = Literal["none", "sector", "maturity", "issuer", "age", "energy_class"]
 ISSUERS = ("corporate", "sovereign")
 
 
@@ -27,7 +27,7 @@ VARIABLES = {
     "elasticity": Variable("sector", -0.999, 2.0),
     "property_index": Variable("none", 1e-9, 1e15),
     "property_return": Variable("none", -0.99, 1.0),
-    "property_gap": Variable("none", -0.999, 2.0),
+    "property_gap": Variable("energy_class", -0.999, 2.0),
     "spot_rate": Variable("maturity", -0.05, 0.2),
     "rate_shift": Variable("maturity", -0.1, 0.1),
     "spread_shift": Variable("issuer", -0.1, 0.2),

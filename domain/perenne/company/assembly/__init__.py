@@ -41,7 +41,7 @@ def assemble(settings: FundSettings, inputs: Mapping[str, Dataset]) -> tuple[Com
             with faults.gathering():
                 assets = looked_through(assets, inputs["look_through"], date)
         if "allocation" in inputs:
-            assets = with_allocation(assets, weights_in(inputs["allocation"]))
+            assets = with_allocation(assets, weights_in(inputs["allocation"]), settings.sector_map)
         grid = Grid(scenarios.years, scenarios.steps_per_year, settings.engine.fold)
         company = _company({**inputs, "assets": assets}, assumptions, date, grid)
     with faults.gathering():

@@ -53,7 +53,7 @@ def moved(market: Market, rows: pl.DataFrame, before: RegimeCurves) -> Market:
         cause = Message("leaves no curve that can be built: {error}", error=error.args[0])
         raise InputError(Fault("study", cause, None, "inputs.shocks", rows["shock"][0])) from error
     if risks & set(VOLATILITIES):
-        if market.supplied is not None:
+        if market.supplied is not None or market.generator:
             cause = Message("changes a volatility, which the supplied scenarios cannot follow")
             raise InputError(Fault("study", cause, None, "inputs.shocks", rows["shock"][0]))
         equity, rates = (1 + _size(rows, risk) for risk in VOLATILITIES)

@@ -28,6 +28,8 @@ YEAR = Column("year", "integer", "Calendar year", required=True, minimum=1700, m
 VALUE = Column("value", "number", "In the row's unit")
 _YEAR_HEADER = re.compile(r"[XxYy]?([12][0-9]{3})(\.0)?")
 _MOST_CHOICES = 30
+CHANNEL = re.compile(r"\((transition|physical|combined)[^()]*\)$")
+"""What NiGEM adds to a variable's name where it gives a difference from its baseline."""
 
 
 def read_pathways(source: Source) -> Dataset:
@@ -104,6 +106,25 @@ def _spellings(key: str, item: str) -> tuple[str, str]:
     return plain(item), plain(item.rpartition("|")[2] if key == "region" else item)
 
 
+def model_named(rows: pl.DataFrame, wanted: str | None) -> str | None:
+    """The one model whose name holds `wanted`; else `wanted`, for the selection to explain."""
+    found = [m for m in rows["model"].unique() if wanted and plain(wanted) in plain(m)]
+    return found[0] if len(found) == 1 else wanted
+
+
+def _as_given(dataset: Dataset, variable: str, scenario: str) -> str:
+    """The variable's name in this scenario. One channel never stands in for another."""
+    pairs = dataset.table.select("scenario", "variable").unique().rows()
+    offered = {plain(name): name for own, name in pairs if plain(own) == plain(scenario)}
+    others = (
+        [CHANNEL.sub("", variable)]
+        if CHANNEL.search(variable)
+        else [f"{variable}({channel})" for channel in ("combined", "transition", "physical")]
+    )
+    names = (offered.get(plain(name)) for name in (variable, *others))
+    return next(filter(None, names), variable)
+
+
 def select_levels(
     dataset: Dataset,
     *,
@@ -112,14 +133,19 @@ def select_levels(
     region: str | None = None,
     model: str | None = None,
 ) -> pl.DataFrame:
-    """Like `select_series`, but a difference from NiGEM's baseline is turned into a level."""
+    """Like `select_series`, but a difference from NiGEM's baseline is turned into a level.
+
+    The variable may be named with or without its channel, and the model by a part of its name.
+    """
+    variable = _as_given(dataset, variable, scenario)
+    model = model_named(dataset.table.filter(variable=variable), model)
     rows = select_series(dataset, variable=variable, scenario=scenario, region=region, model=model)
     first = rows.row(0, named=True)
     if "difference" not in first["unit"].lower():
         return rows
     baseline = select_series(
         dataset,
-        variable=re.sub(r"\((transition|physical|combined)[^()]*\)$", "", first["variable"]),
+        variable=CHANNEL.sub("", first["variable"]),
         scenario="Baseline",
         region=first["region"],
         model=first["model"],

@@ -27,6 +27,10 @@ class RealWorldYear:
     """Over the year, by a corporate bond's sector, else under `corporate` or `sovereign`."""
     mortality: tuple[float, ...] = (0.0,) * AGES
     """By age, the relative change from the experience tables that holds from the year's end on."""
+    mortality_during: tuple[float, ...] | None = None
+    """The same for the year's own deaths, such as a hot summer's. By default, as the year opens."""
+    energy_classes: Mapping[str, float] = field(default_factory=dict)
+    """By energy class, what the prices of buildings gain on `property_return`."""
     new_business: pl.DataFrame | None = None
     """Rows of a policies table, written at the year's end against their reserves in cash."""
     new_business_cost: float = 0.0

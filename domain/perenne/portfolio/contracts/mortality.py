@@ -123,6 +123,14 @@ class MortalityTables:
         tables._change, tables._excess = np.array(change), {}
         return tables
 
+    def during(self, change: Sequence[float]) -> "MortalityTables":
+        """At the same date, with that difference. These very tables, if they have it already."""
+        if np.array_equal(change, self._change):
+            return self
+        tables = copy(self)
+        tables._change = np.array(change)
+        return tables
+
     def stressed(
         self, codes: Mapping[int, int], change: Sequence[float], excess: Sequence[float]
     ) -> "MortalityTables":

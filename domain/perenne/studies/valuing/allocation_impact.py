@@ -1,5 +1,7 @@
 """A valuation under another allocation of the equities, beside that of today's holdings."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from perenne.climate.allocation import sector_weights, with_allocation
@@ -20,8 +22,15 @@ _ITEMS = (
 )
 
 
-def beside_today(today: Result, allocated: Result, assets: Dataset, allocation: Dataset) -> Result:
-    held, wanted = sector_weights(assets), weights_in(allocation)
+def beside_today(
+    today: Result,
+    allocated: Result,
+    assets: Dataset,
+    allocation: Dataset,
+    aliases: Mapping[str, str],
+) -> Result:
+    wanted = weights_in(allocation)
+    held = sector_weights(assets, wanted, aliases)
     weights = pl.DataFrame(
         [(sector, held.get(sector, 0.0), wanted.get(sector, 0.0)) for sector in held | wanted],
         schema=["sector", "today", "allocated"],
@@ -54,7 +63,7 @@ def beside_today(today: Result, allocated: Result, assets: Dataset, allocation: 
             sectors=new,
         )
         findings.append(bought)
-    types = [_by_category(each) for each in (assets, with_allocation(assets, wanted))]
+    types = [_by_category(each) for each in (assets, with_allocation(assets, wanted, aliases))]
     moved = max(types[0], key=lambda name: types[0][name] - types[1].get(name, 0.0))
     if types[0][moved] - types[1].get(moved, 0.0) > 0.01:
         shifted = Finding(
