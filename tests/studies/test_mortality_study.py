@@ -11,7 +11,7 @@ from perenne.climate.pathways import tables as pathway_tables
 from perenne.datasets import Source
 from perenne.examples import ExampleOptions, example_files
 from perenne.examples.mortality import HARVESTING, SENSITIVITIES
-from perenne.formats.climate import emissions
+from perenne.formats.climate import emissions, temperatures
 from perenne.formats.mortality import attributed_deaths, mortality_tables, populations
 from perenne.formats.settings import with_values
 from perenne.studies.core.study import Study, files_in
@@ -86,7 +86,7 @@ def test_the_examples_known_parameters_are_recovered(result):
     assert metrics["harvesting_lagged_low"] < HARVESTING < metrics["harvesting_lagged_high"]
     assert metrics["mape_climate"] < metrics["mape_lee_carter"]
     assert all(check.passed for check in result.checks)
-    assert set(result.tables) == set(KIND.tables)
+    assert set(result.tables) == {name for name in KIND.tables if "pollution" not in name}
     assert set(KIND.headline) <= set(metrics)
 
 
@@ -271,16 +271,107 @@ def test_the_projected_table_is_valid_and_follows_the_parameters(result):
     assert qx == pytest.approx(over_both_years(calendar_rates(result, 70, 2030)))
 
 
-def test_the_pathway_is_the_ratio_of_the_two_tables_and_reads_back(result):
+def test_the_pathway_is_the_same_fit_with_and_without_the_trend_and_reads_back(result):
     rows = result.datasets["mortality_pathway"].table
     again = pathway_tables.KIND.read(Source("rows.csv", rows.write_csv().encode())).table
     assert_frame_equal(again.select(rows.columns), rows, check_row_order=False)
-    tables = result.datasets["projected_mortality"].table
-    for age, year in (40, 2025), (70, 2030), (90, 2103):
-        climate = tables.filter(table="climate", generation=year - age, age=age)["qx"].item()
-        changes = rows.filter(pl.col("year").is_between(year, year + 1), key=str(age))["value"]
-        moved = calendar_rates(result, age, year) * (1 + changes.to_numpy())
-        assert climate == pytest.approx(over_both_years(moved), rel=1e-11)
+    index = result.tables["climate_index"]
+    slope = np.polyfit(index["year"], index["standardised"], 1)[0]
+    lasting = 1 + result.metrics["harvesting_lagged"]
+    for age, year in (40, 2025), (70, 2030), (60, 2103):
+        d = result.tables["climate_lee_carter"]["d"][age]
+        change = rows.filter(year=year, key=str(age))["value"].item()
+        # The pathway is on probabilities, which rise a little less than the force of mortality.
+        assert change == pytest.approx(np.expm1(d * lasting * slope * (year - 2024)), rel=0.015)
+
+
+def summers(hot_days):
+    rows = [
+        (datetime.date(year, 6, 1) + datetime.timedelta(day), 36.0 if day < count else 25.0)
+        for year, count in hot_days.items()
+        for day in range(92)
+    ]
+    table = pl.DataFrame(rows, ["date", "maximum"], orient="row")
+    return temperatures.KIND.read(Source("summers.csv", table.write_csv().encode()))
+
+
+def changes_at(result, age):
+    rows = result.datasets["mortality_pathway"].table.filter(pathway="climate_mortality")
+    return rows.filter(key=str(age))["value"].to_numpy()
+
+
+def test_on_french_data_more_heat_never_saves_lives(french_files, france):
+    tripling = summers({year: round(4 + (year - 2019) * 8 / 31) for year in range(2019, 2101)})
+    inputs = without(french_files, "death_probabilities") | {"temperature_projection": tripling}
+    warmer = run(inputs, ages=[0, 110], years=[1990, 2018], backtest_years=0)
+    for age in range(40, 91):
+        assert (changes_at(france, age) > 0).all()
+        assert (changes_at(warmer, age) > changes_at(france, age)).all()
+    assert (np.diff(changes_at(warmer, 75)) > 0).all()
+
+
+def test_a_pathway_made_from_daily_weather_gives_the_trend_and_no_single_summer(example):
+    steady = dict.fromkeys(range(2025, 2105), 20)
+    settings = {"index": {"variables": ["days_35"]}, "backtest_years": 0, "shock_ages": [75, 75]}
+    found = [
+        run(example | {"temperature_projection": summers(days)}, **settings)
+        for days in (steady, steady | {2060: 51})
+    ]
+    tables = found[0].tables
+    per_day = (
+        tables["climate_variables"]["coefficient"].item() * tables["climate_lee_carter"]["d"][75]
+    )
+    per_day *= 1 + found[0].metrics["harvesting_lagged"]
+    # 31 more hot days in one summer are one more in each of the 31 years around it.
+    gap = changes_at(found[1], 75) - changes_at(found[0], 75)
+    assert gap.max() == pytest.approx(per_day, rel=0.05)
+
+
+def test_a_small_populations_noise_is_serious_and_follows_its_shocks(example, result):
+    random = np.random.default_rng(1)
+
+    def thinned(table):
+        return table.with_columns(total=1.0 * random.poisson(table["total"].to_numpy() / 300))
+
+    small = changed(without(example, "temperatures"), "deaths", thinned)
+    small = changed(small, "exposures", lambda table: table.with_columns(pl.col("total") / 300))
+    found = run(small, ages=[50, 95], backtest_years=0)
+    assert [f.severity for f in found.findings if f.code == "sampling_noise"] == ["serious"]
+    assert "sampling noise" in found.datasets["mortality_shocks"].document["caveats"][0]
+    assert not warned(result, "sampling noise")
+
+
+def test_heat_and_pollution_are_told_apart_in_one_model(example):
+    from statsmodels.regression.linear_model import OLS
+
+    settings = {"index": {"variables": ["days_35"]}, "climate": {"harvesting": False}}
+    alone = run(example, backtest_years=0, **settings)
+    heat = alone.tables["climate_index"]["standardised"].to_numpy()
+    nox = 2000 + 60 * np.append(0, heat) + np.random.default_rng(2).normal(0, 100, 31)
+    dirt = ((nox - nox[1:].mean()) / nox[1:].std(ddof=1))[1:]
+    factor = pl.col("year").replace_strict(range(1995, 2025), np.exp(0.03 * dirt).tolist())
+    inputs = changed(example, "deaths", lambda table: table.with_columns(pl.col("total") * factor))
+    lines = (f"{year},{value}" for year, value in enumerate(nox, start=1994))
+    found = run(inputs | {"emissions": emissions.KIND.read(text("year,nox", *lines))}, **settings)
+    deaths, exposures = (
+        inputs[role]
+        .table.filter(pl.col("age").is_between(65, 100))
+        .group_by("year")
+        .sum()
+        .sort("year")["total"]
+        for role in ("deaths", "exposures")
+    )
+    design = np.c_[np.ones(29), np.diff(heat), np.diff(dirt)]
+    joint = OLS(np.diff(np.log(deaths / exposures)), design).fit().params[1:]
+    oldest = [
+        found.tables[f"{n}_sensitivities"]["sensitivity"][-1] for n in ("climate", "pollution")
+    ]
+    assert oldest == pytest.approx(joint, rel=1e-6)
+    assert oldest[1] == pytest.approx(0.03, abs=0.005)
+    assert found.metrics["pollution_p_value"] < 0.01
+    assert found.metrics["shock_climate"] > 1.5 * alone.metrics["shock_climate"]
+    assert found.metrics["backtest_mape_climate"] < found.metrics["backtest_mape_lee_carter"]
+    assert "Pollution, net of heat" in Page(render(view_of("mortality", found))).text
 
 
 def test_an_overlay_alone_gives_a_pathway_that_stays_within_its_bounds(example):
@@ -357,7 +448,8 @@ def test_a_summer_with_too_many_missing_days_is_named(example):
 
 def test_inputs_that_do_not_go_together_are_named(example):
     assert "inputs.exposures" in refusal(without(example, "exposures"))
-    assert "one cause" in refusal(example | {"emissions": example["temperatures"]})
+    both = example | {"emissions": example["temperatures"]}
+    assert "one cause" in refusal(both, climate={"calibration": "literal"})
     assert "needs inputs.attributed_deaths" in refusal(example, index={"significance": 0.05})
     assert "no summer after 2024" in refusal(
         example | {"temperature_projection": example["temperatures"]}

@@ -25,15 +25,19 @@ def calculate(
     models = estimates.fit_models(sources, settings)
     result = estimates.fit_result(models, sources, settings)
     draws = []
-    if CLIMATE in models and (term := models[CLIMATE].climate):
+    if CLIMATE in models:
         progress(0.05, "Testing the climate term")
         random = np.random.default_rng([settings.seed, 0])
-        draws = [resampled(term.evidence, term.index, random) for _ in range(settings.bootstrap)]
+        draws = [
+            [resampled(term.evidence, term.index, random) for _ in range(settings.bootstrap)]
+            for term in models[CLIMATE].terms
+        ]
         result |= estimates.climate_result(models[CLIMATE], draws, sources, settings)
     progress(0.15, "Backtesting and projecting")
     result |= estimates.backtest_result(sources, settings)
     result |= projected_tables.projection_result(models, inputs, settings)
-    doubts = [found.message for found in result.findings if found.code == estimates.NOT_SIGNIFICANT]
+    carried = (estimates.NOT_SIGNIFICANT, estimates.SAMPLING_NOISE)
+    doubts = [found.message for found in result.findings if found.code in carried]
     part = within(progress, 0.25, 1.0)
     return result | shock_results.shock_result(models, draws, settings, doubts, part)
 
@@ -64,6 +68,9 @@ KIND = StudyKind(
         "climate_variables": "What became of each candidate variable, and its weight in the index",
         "climate_index": "The index by year, before and after harvesting",
         "climate_index_projection": "The index along the projected table",
+        "pollution_sensitivities": "With both causes: the sensitivities to pollution, net of heat",
+        "pollution_variables": "With both causes: each pollutant's weight in its index",
+        "pollution_index": "With both causes: the pollution index by year",
         "life_expectancy": "Period life expectancy by model and year, with projected quantiles",
         "mortality_shocks": "One-year 99.5% shocks by model and age, with their 95% intervals",
     },

@@ -70,7 +70,7 @@ def test_screening_changes_a_shock_by_under_a_hundredth_of_itself(model, dynamic
 def test_the_cohort_reading_follows_the_diagonal_of_a_shocked_projection(model, dynamics, later):
     process = Process.of(model, dynamics)
     variables = process.variables(46) + 2 * np.array([1] + [later] * 45)[:, None]
-    table = model.log_rates(process.k(46) + 3, process.effect(variables))
+    table = model.log_rates(process.k(46) + 3, *process.effects(variables))
     lives = shocks.lives_ahead(process, np.array([65]), "cohort")
     surprise = 2 / model.climate.values[1:].std(ddof=1)
     moved = lives.log_rates + 3 * lives.on_k + surprise * lives.on_index

@@ -33,6 +33,7 @@ def sections(view: RunView) -> list[Section]:
         Section("summary", "Summary", [_headline(result, models)], _verdict(result)),
         Section("shocks", "One-year shocks", _shocks(result, models)),
         Section("climate", "Climate index", _climate(result) if "climate" in models else []),
+        Section("pollution", "Pollution, net of heat", _pollution(result)),
         Section("parameters", "Fitted parameters", _parameters(result, models)),
         Section("fit", "Fit", [_errors(result), *(_residuals(result, name) for name in models)]),
         Section("life_expectancy", "Life expectancy", [_fan(result, name) for name in models]),
@@ -94,6 +95,23 @@ def _shocks(result: Result, models: list[str]) -> list[Block]:
         chart("Period reading", "", "The coming year's table applies for life."),
         chart("Cohort reading", "_cohort", "Each generation lives through the projected years."),
     ]
+
+
+def _pollution(result: Result) -> list[Block]:
+    if (table := result.tables.get("pollution_sensitivities")) is None:
+        return []
+    columns = [
+        *_BAND,
+        Column("sensitivity", "Estimate", "percent"),
+        Column("low", "Low", "percent"),
+        Column("high", "High", "percent"),
+    ]
+    note = Text(
+        "Heat and pollution are fitted together, and the climate index above is that of heat. "
+        "For pollution, p = {p}.",
+        {"p": Value(result.metrics["pollution_p_value"], "number")},
+    )
+    return [Table("Rise in mortality for one standard deviation", table, columns, note)]
 
 
 def _climate(result: Result) -> list[Block]:

@@ -1,4 +1,4 @@
-"""What climate adds to Lee-Carter's death rates, as pathways that an ORSA can carry."""
+"""What the climate's trend adds to death rates, as pathways that an ORSA can carry."""
 
 from collections.abc import Iterator, Sequence
 

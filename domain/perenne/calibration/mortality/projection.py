@@ -32,7 +32,7 @@ class Process:
     def of(cls, model: Model, dynamics: Dynamics, years: Integers | None = None) -> "Process":
         """`years` are positions among the yearly changes, for a bootstrap draw."""
         k = model.lee_carter.k
-        values = model.climate.values[1:] if model.climate else np.zeros((len(k), 0))
+        values = np.hstack([np.zeros((len(k), 0)), *(term.values[1:] for term in model.terms)])
         changes = np.diff(np.column_stack([k, values]), axis=0)
         design = with_intercept(np.arange(1.0 - len(k), 1.0))
         line = least_squares(design, values).coefficients
@@ -54,20 +54,28 @@ class Process:
         """(years, variables)."""
         start, slope = self.line
         if self.model.climate and self.dynamics != "trend":
-            start, slope = self.model.climate.values[-1], self.changes[:, 1:].mean(axis=0)
+            start = np.concatenate([term.values[-1] for term in self.model.terms])
+            slope = self.changes[:, 1:].mean(axis=0)
         return np.asarray(np.maximum(start + np.outer(np.arange(1, horizon + 1), slope), 0))
 
-    def effect(self, variables: Floats) -> Floats:
-        """The index after harvesting, along (years, ..., variables) that follow the history."""
-        climate = self.model.climate
-        if climate is None:
-            return np.zeros(variables.shape[:-1])
-        last = np.broadcast_to(climate.values[-1], (1, *variables.shape[1:]))
-        return climate.response.effect(climate.index.of(np.concatenate([last, variables])))
+    def indices(self, variables: Floats) -> list[Floats]:
+        """Each term's index, from (..., variables)."""
+        terms = self.model.terms
+        parts = np.split(
+            variables, np.cumsum([term.values.shape[1] for term in terms], dtype=int), -1
+        )
+        return [term.index.of(part) for term, part in zip(terms, parts[:-1], strict=True)]
+
+    def effects(self, variables: Floats) -> list[Floats]:
+        """Each index after harvesting, along (years, ..., variables) that follow the history."""
+        return [
+            term.response.effect(np.insert(index, 0, term.evidence.index[-1], axis=0))
+            for term, index in zip(self.model.terms, self.indices(variables), strict=True)
+        ]
 
     def central(self, horizon: int) -> Floats:
         """Log rates, (ages, years)."""
-        return self.model.log_rates(self.k(horizon), self.effect(self.variables(horizon)))
+        return self.model.log_rates(self.k(horizon), *self.effects(self.variables(horizon)))
 
     def simulate(self, horizon: int, scenarios: int, seed: int) -> tuple[Floats, Floats]:
         """k, (years, scenarios), and the variables, (years, scenarios, variables).

@@ -27,12 +27,17 @@ class Lives:
     """The years ahead of a person of each age: arrays of (ages, years ahead).
 
     `log_rates` are central, and infinite past `LAST_COUNTED_AGE`. They move by `on_k` and
-    `on_index` times the coming year's surprises.
+    `on_index` times the coming year's surprises, and by `on_pollution` in a model of both causes.
     """
 
     log_rates: Floats
     on_k: Floats
     on_index: Floats
+    on_pollution: Floats | None = None
+
+    @property
+    def loadings(self) -> list[Floats]:
+        return [each for each in (self.on_k, self.on_index, self.on_pollution) if each is not None]
 
 
 def probabilities(log_rates: Floats) -> Floats:
@@ -74,34 +79,34 @@ def lives_ahead(process: Process, ages: Integers, reading: Reading) -> Lives:
     log_rates = np.where(
         attained > LAST_COUNTED_AGE, np.inf, process.central(len(ahead))[rows, years]
     )
-    passed_on = np.zeros(len(ahead))
-    if model.climate:
-        surprise = np.concatenate([[0, 1], np.full(len(ahead) - 1, process.persistence)])
-        passed_on = model.climate.response.effect(surprise)
-    return Lives(log_rates, model.b[rows], model.d[rows] * passed_on[years])
+    surprise = np.concatenate([[0, 1], np.full(len(ahead) - 1, process.persistence)])
+    on_terms = [
+        term.d(model.ages)[rows] * term.response.effect(surprise)[years] for term in model.terms
+    ]
+    return Lives(log_rates, model.b[rows], *on_terms or [np.zeros(rows.shape)])
 
 
-def surprises(process: Process, scenarios: int, seed: int) -> tuple[Floats, Floats]:
-    """The coming year's departures of k and of the index from their central values."""
+def surprises(process: Process, scenarios: int, seed: int) -> list[Floats]:
+    """The coming year's departures of k and of each index from their central values."""
     k, variables = process.simulate(1, scenarios, seed)
-    climate = process.model.climate
-    if climate is None:
-        return k[0] - process.k(1), np.zeros(scenarios)
-    index = climate.index.of(variables[0]) - climate.index.of(process.variables(1))
-    return k[0] - process.k(1), index
+    pairs = zip(process.indices(variables[0]), process.indices(process.variables(1)), strict=True)
+    indices = [drawn - central for drawn, central in pairs]
+    return [k[0] - process.k(1), *(indices or [np.zeros(scenarios)])]
 
 
-def one_year_shocks(lives: Lives, k: Floats, index: Floats) -> Floats:
+def one_year_shocks(lives: Lives, *surprises: Floats) -> Floats:
     """By age, from the life expectancies of every scenario's surprises."""
     targets = []
-    for rates, on_k, on_index in zip(lives.log_rates, lives.on_k, lives.on_index, strict=True):
+    for rates, *loadings in zip(lives.log_rates, *lives.loadings, strict=True):
         ahead = np.isfinite(rates)
-        moved = rates[ahead] + np.outer(k, on_k[ahead]) + np.outer(index, on_index[ahead])
+        moved = rates[ahead]
+        for surprise, loading in zip(surprises, loadings, strict=True):
+            moved = moved + np.outer(surprise, loading[ahead])
         targets.append(np.quantile(life_expectancy(probabilities(moved)), TAIL))
     return equivalent_shock(probabilities(lives.log_rates), np.array(targets))
 
 
-def screened_shocks(lives: Lives, k: Floats, index: Floats) -> Floats:
+def screened_shocks(lives: Lives, *surprises: Floats) -> Floats:
     """Nearly the same, for a bootstrap draw: only a few scenarios are valued at each age.
 
     They are those nearest the quantile when the scenarios are ranked to first order.
@@ -110,14 +115,15 @@ def screened_shocks(lives: Lives, k: Floats, index: Floats) -> Floats:
     # A rise in one year's log rate costs its force of mortality times the years lived after it.
     later = np.cumprod(1 - central, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
     cost = later * np.exp(np.where(central < 1, lives.log_rates, 0))
-    slopes = [-(cost * loading).sum(axis=1) for loading in (lives.on_k, lives.on_index)]
-    gain = np.einsum("ia,is->as", np.array(slopes), np.array([k, index]))
-    rank, share = divmod(TAIL * (len(k) - 1), 1)
+    slopes = [-(cost * loading).sum(axis=1) for loading in lives.loadings]
+    gain = np.einsum("ia,is->as", np.array(slopes), np.array(surprises))
+    rank, share = divmod(TAIL * (len(surprises[0]) - 1), 1)
     margin = int(rank) // 3
     count = int(rank) + margin + 2
     worst = np.argpartition(gain, count, axis=1)[:, :count]
     order = np.take_along_axis(gain, worst, axis=1).argsort(axis=1)[:, int(rank) - margin :]
     near = np.take_along_axis(worst, order, axis=1).T[..., None]
-    moved = lives.log_rates + k[near] * lives.on_k + index[near] * lives.on_index
+    pairs = zip(surprises, lives.loadings, strict=True)
+    moved = sum((surprise[near] * loading for surprise, loading in pairs), lives.log_rates)
     below, above = np.sort(life_expectancy(probabilities(moved)), axis=0)[margin : margin + 2]
     return equivalent_shock(central, below + share * (above - below))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from perenne.calibration.mortality.climate.attribution import (
     Attribution,
@@ -24,6 +25,7 @@ from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
+from perenne.formats.climate.emissions import POLLUTANTS
 from perenne.formats.settings import changed_keys
 from perenne.messages import Message
 
@@ -36,12 +38,14 @@ _INDEX_KEYS = {
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """`counted` is false when the history comes from death probabilities."""
+    """`counted` is false when the history comes from death probabilities.
+
+    `causes` are heat, pollution or both, in that order, each with its attributed deaths.
+    """
 
     history: History
     counted: bool
-    drivers: Drivers | None
-    attribution: Attribution | None
+    causes: list[tuple[Drivers, Attribution | None]]
     warnings: list[str]
 
 
@@ -50,25 +54,24 @@ def gather_sources(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -
         raise InputError(*conflicts)
     counted = "deaths" in inputs
     attributed = inputs.get("attributed_deaths")
-    drivers = None
-    if "temperatures" in inputs:
-        drivers = heat_drivers(inputs["temperatures"], settings.index, attributed is not None)
-    elif "emissions" in inputs:
-        drivers = pollution_drivers(inputs["emissions"], settings.index)
+    causes = _drivers(settings, inputs)
 
     tables = {role: inputs[role].table for role in ("deaths", "exposures") if counted}
     if not counted:
         table = inputs["death_probabilities"].table
         tables["death_probabilities"] = table.filter(territory=settings.territory)
-    if attributed and drivers:
-        tables["attributed_deaths"] = attributed_rows(attributed, drivers.cause, settings.sex)
     covered = {f"{inputs[role].name} ({role})": set(rows["year"]) for role, rows in tables.items()}
-    if drivers:
-        covered[drivers.source] = drivers.years
+    burdens = {}
+    for drivers in causes:
+        if attributed:
+            rows = burdens[drivers.cause] = attributed_rows(attributed, drivers.cause, settings.sex)
+            name = f"{attributed.name} (attributed_deaths)"
+            covered[name] = set(rows["year"]) & covered.get(name, set(rows["year"]))
+        covered[drivers.source] = drivers.years & covered.get(drivers.source, drivers.years)
     years = common_years(covered, settings.years)
 
     warnings = []
-    if drivers and not _has_year_before(drivers, years):
+    if late := [drivers for drivers in causes if not _has_year_before(drivers, years)]:
         warnings.append(
             Finding(
                 "first_year_left_out",
@@ -77,7 +80,7 @@ def gather_sources(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -
                 "does not give {before}.",
                 about="years",
                 year=years[0],
-                source=drivers.source,
+                source=late[0].source,
                 before=years[0] - 1,
             )
         )
@@ -88,17 +91,34 @@ def gather_sources(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -
             history = counted_history(inputs["deaths"], inputs["exposures"], settings, years)
         else:
             history = history_from_probabilities(inputs["death_probabilities"], settings, years)
-    with faults.gathering():
-        if drivers:
+    for drivers in causes:
+        with faults.gathering():
             drivers.candidates(years)
     faults.raise_any()
-    rates = None
-    if attributed:
-        if not counted and tables["attributed_deaths"]["metric"][0] == "number":
+    rates = {}
+    for risk, rows in burdens.items():
+        assert attributed is not None
+        if not counted and rows["metric"][0] == "number":
             cause = Message("must give rates, since death probabilities come without exposures")
             raise InputError(Fault(attributed.name, cause, column="metric"))
-        rates = attribution(attributed.name, tables["attributed_deaths"], history)
-    return Sources(history, counted, drivers, rates, warnings + _masked(history, settings))
+        rates[risk] = attribution(attributed.name, rows, history)
+    paired = [(drivers, rates.get(drivers.cause)) for drivers in causes]
+    return Sources(history, counted, paired, warnings + _masked(history, settings))
+
+
+def _drivers(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -> list[Drivers]:
+    """With both causes, each takes its own among `index.variables`."""
+    heat = pollution = settings.index
+    if "temperatures" in inputs and "emissions" in inputs:
+        names = heat.variables
+        heat = replace(heat, variables=tuple(n for n in names if n not in POLLUTANTS))
+        pollution = replace(pollution, variables=tuple(n for n in names if n in POLLUTANTS))
+    found = []
+    if "temperatures" in inputs:
+        found.append(heat_drivers(inputs["temperatures"], heat, "attributed_deaths" in inputs))
+    if "emissions" in inputs:
+        found.append(pollution_drivers(inputs["emissions"], pollution))
+    return found
 
 
 def _has_year_before(drivers: Drivers, years: Integers) -> bool:
@@ -125,10 +145,10 @@ def _conflicts(settings: MortalitySettings, inputs: Mapping[str, Dataset]) -> It
                 Message("poisson needs deaths and exposures; write fit = 'svd' with probabilities"),
             )
         )
-    if heat and pollution:
-        causes.append(
-            ("inputs.emissions", Message("give it or temperatures: one study fits one cause"))
-        )
+    climate = settings.climate
+    if heat and pollution and (climate.calibration == "literal" or climate.variant == "M3-V1"):
+        cause = Message("the literal calibration and variant M3-V1 fit one cause at a time")
+        causes.append(("inputs.emissions", cause))
     if "attributed_deaths" in inputs and not (heat or pollution):
         causes.append(
             ("inputs.attributed_deaths", Message("needs temperatures or emissions to explain it"))

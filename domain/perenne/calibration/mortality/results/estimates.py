@@ -1,11 +1,14 @@
 """The fitted models as results: parameters, the index, significance, fit and backtest."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from perenne.calibration.bootstrap import interval
+from perenne.calibration.mortality.climate.attribution import Attribution
+from perenne.calibration.mortality.climate.drivers import Drivers
 from perenne.calibration.mortality.climate.index import Index
 from perenne.calibration.mortality.climate.sensitivities import Response, p_value
 from perenne.calibration.mortality.history import History, spans
@@ -17,17 +20,20 @@ from perenne.calibration.mortality.model import (
     Model,
     fit_benchmark,
     fit_climate,
+    fit_together,
 )
 from perenne.calibration.mortality.results import validation
-from perenne.calibration.mortality.settings import MIN_YEARS, MortalitySettings
+from perenne.calibration.mortality.settings import MIN_YEARS, Fit, MortalitySettings
 from perenne.calibration.mortality.sources import Sources
 from perenne.errors import InputError
 from perenne.findings import Finding
 from perenne.market.statistics.regression import least_squares, with_intercept
+from perenne.messages import Message
 from perenne.results import Check, Result
 
 LEVEL = 0.05
 NOT_SIGNIFICANT = "climate_term_not_significant"
+SAMPLING_NOISE = "sampling_noise"
 
 
 def fit_models(
@@ -35,9 +41,11 @@ def fit_models(
 ) -> dict[str, Model]:
     history = sources.history.during(years)
     models = {BENCHMARK: fit_benchmark(history, settings)}
-    if sources.drivers:
-        attribution = sources.attribution.during(years) if sources.attribution else None
-        models[CLIMATE] = fit_climate(history, sources.drivers, attribution, settings)
+    causes = [(drivers, rates and rates.during(years)) for drivers, rates in sources.causes]
+    if len(causes) == 1:
+        models[CLIMATE] = fit_climate(history, *causes[0], settings)
+    elif causes:
+        models[CLIMATE] = fit_together(history, causes, settings)
     return models
 
 
@@ -65,21 +73,33 @@ def fit_result(
         ),
         "mortality_fit": fit,
     }
-    noise = _sampling_noise(history, benchmark)
+    noise: list[str] = []
+    if sources.counted:
+        share = metrics["sampling_noise_share"] = noise_share(history, benchmark, settings.fit)
+        noise = _sampling_noise(history, share)
     unconverged = sum(not model.lee_carter.converged for model in models.values())
     check = Check("mortality_fit_converged", not unconverged, {"unconverged_fits": unconverged})
     return Result(metrics | _overall(fit, ""), tables, [check], [*sources.warnings, *noise])
 
 
-def _sampling_noise(history: History, fit: LeeCarter) -> list[str]:
-    """With few deaths, chance moves k from year to year, and the shock takes that for risk.
+def noise_share(history: History, fit: LeeCarter, method: Fit) -> float:
+    """The part of the variance of k's yearly changes that chance alone would give.
 
-    A year's k has the variance 1 / sum(b² x deaths), and a change has that of two years.
+    With D the expected deaths, a year's k has the variance 1 / sum(b² D) by Poisson likelihood, and
+    sum(b² / D) / sum(b²)² by singular values. A change has that of two years.
     """
-    variances = 1 / (fit.b**2 @ (history.exposures * np.exp(fit.log_rates)))
-    share = min(1.0, float(2 * variances.mean() / max(np.diff(fit.k).var(ddof=1), 1e-300)))
+    deaths, squares = history.exposures * np.exp(fit.log_rates), fit.b**2
+    if method == "poisson":
+        variances = 1 / (squares @ deaths)
+    else:
+        variances = squares @ (1 / np.maximum(deaths, 1.0)) / squares.sum() ** 2
+    return min(1.0, float(2 * variances.mean() / max(np.diff(fit.k).var(ddof=1), 1e-300)))
+
+
+def _sampling_noise(history: History, share: float) -> list[str]:
+    """With few deaths, chance moves k from year to year, and the shock takes that for risk."""
     warning = Finding(
-        "sampling_noise",
+        SAMPLING_NOISE,
         "serious",
         "With about {deaths:,.0f} deaths a year, sampling noise explains some {share:.0%} of the "
         "variance of the trend's yearly changes, so the shocks are overstated. Calibrate on a "
@@ -122,7 +142,7 @@ def backtest_result(sources: Sources, settings: MortalitySettings) -> Result:
         models = fit_models(sources, settings, slice(kept))
         held_out = sources.history.during(slice(kept, None))
         forecasts = {
-            name: validation.forecast(model, held_out, sources.drivers)
+            name: validation.forecast(model, held_out, [drivers for drivers, _ in sources.causes])
             for name, model in models.items()
         }
     except InputError as error:
@@ -143,12 +163,37 @@ def backtest_result(sources: Sources, settings: MortalitySettings) -> Result:
 
 
 def climate_result(
-    model: Model, draws: list[Response], sources: Sources, settings: MortalitySettings
+    model: Model, draws: list[list[Response]], sources: Sources, settings: MortalitySettings
 ) -> Result:
-    """`draws` are the bootstrap's responses."""
+    """`draws` are the bootstrap's responses, for each term."""
+    result = _term_result(model, draws[0], *sources.causes[0], settings)
+    if model.pollution is None:
+        return result
+    second = Model(model.history, model.lee_carter, model.pollution)
+    own = _term_result(second, draws[1], *sources.causes[1], settings)
+    return result | Result(
+        {f"pollution_{name.removeprefix('climate_')}": x for name, x in own.metrics.items()},
+        {
+            f"pollution_{name}": own.tables[f"climate_{name}"]
+            for name in ("sensitivities", "variables", "index")
+        },
+        [
+            replace(check, name=f"pollution_{check.name.removeprefix('climate_')}")
+            for check in own.checks
+        ],
+        [each.restated(Message("For pollution: {finding}", finding=each)) for each in own.findings],
+    )
+
+
+def _term_result(
+    model: Model,
+    draws: list[Response],
+    drivers: Drivers,
+    attribution: Attribution | None,
+    settings: MortalitySettings,
+) -> Result:
     climate, history, fit = model.climate, model.history, model.lee_carter
     assert climate is not None
-    assert sources.drivers is not None
     response, groups = climate.response, np.array(climate.evidence.groups)
     d = np.array([draw.d for draw in draws])
     d_low, d_high = interval(d)
@@ -184,11 +229,11 @@ def climate_result(
         metrics["index_r_squared"] = float(regression.r_squared)
         metrics["index_adjusted_r_squared"] = float(regression.adjusted_r_squared)
     warnings = _warnings(climate, settings)
-    warnings += sources.drivers.left_out(history.years, climate.index.variables)
+    warnings += drivers.left_out(history.years, climate.index.variables)
     return (
         _significance(climate, settings)
         | Result(metrics, tables, warnings=warnings)
-        | _index_on_changes(climate, sources)
+        | _index_on_changes(climate, attribution)
     )
 
 
@@ -224,12 +269,12 @@ def _significance(climate: ClimateTerm, settings: MortalitySettings) -> Result:
     )
 
 
-def _index_on_changes(climate: ClimateTerm, sources: Sources) -> Result:
+def _index_on_changes(climate: ClimateTerm, attribution: Attribution | None) -> Result:
     """Two series with trends agree by themselves; their yearly changes do not."""
-    if sources.attribution is None:
+    if attribution is None:
         return Result()
     changes = np.diff(climate.evidence.index[1:])
-    fit = least_squares(with_intercept(changes), np.diff(sources.attribution.overall))
+    fit = least_squares(with_intercept(changes), np.diff(attribution.overall))
     p = float(fit.p_values[1])
     passed = bool(p <= LEVEL and fit.coefficients[1] > 0)
     figures = {"p_value": p, "level": LEVEL, "r_squared": float(fit.r_squared)}

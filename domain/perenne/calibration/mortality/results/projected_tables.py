@@ -6,13 +6,14 @@ import numpy as np
 import polars as pl
 
 from perenne.calibration.mortality import pathway, shocks
+from perenne.calibration.mortality.climate import warming
 from perenne.calibration.mortality.climate.drivers import heat_drivers
 from perenne.calibration.mortality.climate.index import values_in
 from perenne.calibration.mortality.history import Integers, spans
-from perenne.calibration.mortality.model import BENCHMARK, LAST_AGE, Model
+from perenne.calibration.mortality.model import LAST_AGE, Model
 from perenne.calibration.mortality.projection import Process, vector_borne_amounts
 from perenne.calibration.mortality.results.shock_results import shock_ages
-from perenne.calibration.mortality.settings import IndexSettings, MortalitySettings
+from perenne.calibration.mortality.settings import IndexSettings, MortalitySettings, VectorBorne
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
@@ -34,35 +35,35 @@ def projection_result(
 ) -> Result:
     """The central tables, the climate model's along a temperature projection if there is one."""
     horizon = LAST_AGE + NEW_GENERATIONS
-    tables, fans, plain = [], [], {}
+    tables, fans = [], []
     result = Result()
     for name, model in models.items():
         process = Process.of(model, settings.climate.dynamics)
-        variables = process.variables(horizon)
+        variables, summers = process.variables(horizon), None
         if model.climate:
             if projection := inputs.get("temperature_projection"):
-                variables, result = _along(projection, process, variables, settings.index)
+                variables, summers, result = _along(projection, process, variables, settings.index)
             future = model.history.years[-1] + 1 + np.arange(settings.projection_years)
             path = {
                 "year": future,
-                "standardised": model.climate.index.of(variables)[: len(future)],
-                "after_harvesting": process.effect(variables)[: len(future)],
+                "standardised": process.indices(variables)[0][: len(future)],
+                "after_harvesting": process.effects(variables)[0][: len(future)],
             }
             result |= Result(tables={"climate_index_projection": pl.DataFrame(path)})
         k = np.append(model.lee_carter.k, process.k(horizon))
         years = model.history.years[0] + np.arange(len(k))
-        log_rates = model.log_rates(k, np.append(model.effect, process.effect(variables)))
+        ahead = zip(model.terms, process.effects(variables), strict=True)
+        log_rates = model.log_rates(k, *(np.append(term.effect, later) for term, later in ahead))
         # The benchmark stays plain, so that the two tables differ by all that climate brings.
         overlay = settings.vector_borne if name == list(models)[-1] else None
-        plain[name] = shocks.probabilities(log_rates)
-        q = plain[name] + vector_borne_amounts(overlay, years)
+        q = shocks.probabilities(log_rates) + vector_borne_amounts(overlay, years)
         tables.append(_by_generation(name, model.ages, years, q, years[-horizon - 1]))
         fans.append(_fan(name, process, q, settings))
         if model.climate or overlay:
-            ages, ahead = shock_ages(model, settings), slice(-horizon, pathway.YEARS - horizon)
-            changes = (q / plain[BENCHMARK] - 1)[ages - model.ages[0], ahead]
+            ages, later = shock_ages(model, settings), years[-horizon:][: pathway.YEARS]
+            changes = _lasting_changes(process, summers, overlay, later)[ages - model.ages[0]]
             result |= pathway.pathway_result(
-                ages, years[ahead], changes, settings.pathways, inputs.get("pathways")
+                ages, later, changes, settings.pathways, inputs.get("pathways")
             )
     dataset = Dataset("mortality_table", "projected_mortality", pl.concat(tables))
     warning = Finding(
@@ -81,10 +82,32 @@ def projection_result(
     )
 
 
+def _lasting_changes(
+    process: Process,
+    summers: tuple[Integers, Floats] | None,
+    overlay: VectorBorne | None,
+    years: Integers,
+) -> Floats:
+    """(ages, years): the same fit with the index's trend and the overlay, over that without.
+
+    Beside heat, pollution is the same in both.
+    """
+    model, horizon = process.model, len(years)
+    usual = moved = model.log_rates(process.k(horizon), *(np.zeros(horizon) for _ in model.terms))
+    if term := model.climate:
+        trend = warming.trend(term, model.history.years, horizon, summers)
+        moved = usual + np.outer(model.d, warming.lasting_effect(term, trend))
+    q = shocks.probabilities(moved) + vector_borne_amounts(overlay, years)
+    return np.asarray(q / shocks.probabilities(usual) - 1)
+
+
 def _along(
     projection: Dataset, process: Process, own: Floats, settings: IndexSettings
-) -> tuple[Floats, Result]:
-    """The projection's summers; before them the model's `own`, and after them their last mean."""
+) -> tuple[Floats, tuple[Integers, Floats], Result]:
+    """The projection's summers; before them the model's `own`, and after them their last mean.
+
+    Also gives those summers alone, with their years.
+    """
     climate, history = process.model.climate, process.model.history
     assert climate is not None
     names = climate.index.variables
@@ -103,8 +126,8 @@ def _along(
     drivers.candidates(years)
     values = values_in(drivers.table, years, names)
     variables = own.copy()
-    variables[years - first] = values
-    variables[years[-1] - first + 1 :] = values[-_SETTLED_YEARS:].mean(axis=0)
+    variables[years - first, : len(names)] = values
+    variables[years[-1] - first + 1 :, : len(names)] = values[-_SETTLED_YEARS:].mean(axis=0)
     lasting = climate.response.u + climate.response.v
     warnings: list[str] = [
         Finding(
@@ -131,7 +154,7 @@ def _along(
                 seen=seen,
             )
         )
-    return variables, Result(warnings=warnings)
+    return variables, (years, values), Result(warnings=warnings)
 
 
 def _by_generation(
@@ -166,10 +189,15 @@ def _fan(name: str, process: Process, q: Floats, settings: MortalitySettings) ->
         horizon, min(settings.draws, _MOST_FAN_SCENARIOS), settings.seed
     )
     on_k = k - process.k(horizon)[:, None]
-    on_index = process.effect(variables) - process.effect(process.variables(horizon))[:, None]
+    effects = zip(
+        process.effects(variables), process.effects(process.variables(horizon)), strict=True
+    )
+    on_terms = [drawn - usual[:, None] for drawn, usual in effects]
     quantiles = np.full((len(years), len(FAN)), np.nan)
     for year in range(horizon):
-        moves = np.outer(on_k[year], model.b[rows]) + np.outer(on_index[year], model.d[rows])
+        moves = np.outer(on_k[year], model.b[rows])
+        for term, on_term in zip(model.terms, on_terms, strict=True):
+            moves += np.outer(on_term[year], term.d(model.ages[rows]))
         simulated = 1 - (1 - np.minimum(central[past + year], 1)) ** np.exp(moves)
         quantiles[past + year] = np.quantile(shocks.life_expectancy(simulated), list(FAN.values()))
     columns = {"model": name, "age": age, "year": years, "central": shocks.life_expectancy(central)}

@@ -35,12 +35,12 @@ def shock_ages(model: Model, settings: MortalitySettings) -> Integers:
 
 def shock_result(
     models: Mapping[str, Model],
-    draws: list[Response],
+    draws: list[list[Response]],
     settings: MortalitySettings,
     doubts: list[str],
     progress: Progress,
 ) -> Result:
-    """Each bootstrap draw has its own response, yearly changes and scenarios.
+    """Each bootstrap draw has its own response for each term, yearly changes and scenarios.
 
     The shock set carries the `doubts` about the fit, and its own, to the runs that use it.
     """
@@ -51,8 +51,10 @@ def shock_result(
     for number in range(settings.bootstrap):
         progress(number / settings.bootstrap, "Bootstrapping the shocks")
         drawn = dict(models)
-        if CLIMATE in models and (term := models[CLIMATE].climate):
-            drawn[CLIMATE] = replace(models[CLIMATE], climate=replace(term, response=draws[number]))
+        if model := models.get(CLIMATE):
+            pairs = zip(model.terms, draws, strict=True)
+            terms = (replace(term, response=responses[number]) for term, responses in pairs)
+            drawn[CLIMATE] = Model(model.history, model.lee_carter, *terms)
         years = blocks(len(models[BENCHMARK].history.years) - 1, BLOCK, random)
         samples.append(_shocks(drawn, ages, settings, int(random.integers(2**62)), years))
 
@@ -115,10 +117,10 @@ def _shocks(
     sizes = {}
     for name, model in models.items():
         process = Process.of(model, settings.climate.dynamics, resampled_years)
-        k, index = shocks.surprises(process, settings.draws, seed)
+        surprises = shocks.surprises(process, settings.draws, seed)
         for key, reading in zip((name, f"{name}_cohort"), shocks.READINGS, strict=True):
             lives = shocks.lives_ahead(process, ages, reading)
-            sizes[key] = solve(lives, k, index)
+            sizes[key] = solve(lives, *surprises)
     return sizes
 
 

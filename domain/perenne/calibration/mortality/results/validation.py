@@ -1,6 +1,6 @@
 """How close each model comes to the observed death rates, by band of ages."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -59,15 +59,16 @@ def comparison(
     return pl.concat(tables)
 
 
-def forecast(model: Model, held_out: History, drivers: Drivers | None) -> Floats:
+def forecast(model: Model, held_out: History, causes: Sequence[Drivers]) -> Floats:
     """Log rates for the years after a model's own: k drifts, and the index is the one observed."""
     process = Process.of(model, "random_walk")
-    effect = np.zeros(len(held_out.years))
-    if model.climate and drivers:
-        names = model.climate.index.variables
+    variables = [np.zeros((len(held_out.years), 0))]
+    for term, drivers in zip(model.terms, causes, strict=False):
+        names = term.index.variables
         replace(drivers, required=names, optional=()).candidates(held_out.years)
-        effect = process.effect(values_in(drivers.table, held_out.years, names))
-    return model.log_rates(process.k(len(effect)), effect)[: len(held_out.ages)]
+        variables.append(values_in(drivers.table, held_out.years, names))
+    k, effects = process.k(len(held_out.years)), process.effects(np.hstack(variables))
+    return model.log_rates(k, *effects)[: len(held_out.ages)]
 
 
 def residuals(name: str, model: Model, counted: bool) -> pl.DataFrame:
