@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from perenne.climate import dividend_model
 from perenne.climate.pathways import ngfs
+from perenne.climate.pathways.pathway import with_indices
 from perenne.climate.pathways.tables import KIND
 from perenne.datasets import Source
 from perenne.errors import InputError
@@ -23,9 +24,10 @@ def beside_baseline(builtin, name):
 
 def test_the_derived_delayed_transition_returns_the_published_shocks(shared):
     pair = beside_baseline("acpr-derived-delayed", "delayed_transition")
+    pair = with_indices(list(pair), {"OTHER": 1.0})
     found = dividend_model.sector_shocks(*pair, dividend_model.DividendSettings())
     published = pl.read_csv(shared / "data/climate-orsa/instantaneous_shocks.csv")
-    assert {code: 100 * shock for code, (shock, _) in found.items()} == pytest.approx(
+    assert {code: 100 * shock for code, (shock, _) in found.items() if code} == pytest.approx(
         dict(published.rows()), abs=1e-6
     )
 

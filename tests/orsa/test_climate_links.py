@@ -175,7 +175,7 @@ def crash(example):
         inputs__pathways=example.write("crash.csv", table),
         inputs__shocks=example.write("sizes.csv", rows),
         horizon=2026,
-        materiality_threshold=0.01,
+        materiality_threshold=0.0005,
     )
 
 
@@ -197,6 +197,7 @@ def test_the_materiality_table_is_filled_from_the_runs_exposures_and_losses(exam
     assert rows["property"]["amount"] == approx(
         assets.filter(asset_type="property")["market_value"].sum()
     )
+    assert rows["property"]["loss"] < 0.0005 * crash.metrics["own_funds"] < refining / 2
     verdicts = [rows[name]["verdict"] for name in ("brown_equities", "property", "insured_lives")]
     assert verdicts == ["material", "below_threshold", "not_measured"]
     view = view_of("orsa", crash)
