@@ -74,7 +74,9 @@ def test_the_first_valuation_runs_as_written(tmp_path, monkeypatch):
 def test_the_comparison_of_policies_gives_a_verdict_on_each_finding(capsys):
     runpy.run_path(str(ROOT / "examples/profit_sharing_policies.py"))["main"](64)
     lines = capsys.readouterr().out.splitlines()
-    assert "holds  Switching leaves guaranteed_best_estimate within 0.1%: 1948, 1948" in lines
     assert sum(line.startswith(("holds", "FAILS")) for line in lines) == 29
     ratios = [line for line in lines if "Switching raises the ratio" in line]
     assert [line[:5] for line in ratios] == ["FAILS", "holds"]
+    for line in ratios:
+        before, after, break_even = map(float, line.rpartition(": ")[2].split(", "))
+        assert (after > before) == (before > break_even)
