@@ -9,7 +9,6 @@ import pytest
 import perenne
 from perenne.climate.allocation import with_allocation
 from perenne.company.assembly import assemble
-from perenne.company.company import COMPANY
 from perenne.company.value import value
 from perenne.market.scenarios.calibrated import Generator, VolatilityPath
 from perenne.market.scenarios.scenario_settings import ScenarioSettings
@@ -40,11 +39,12 @@ def assets_of(example):
 
 
 def test_one_hot_summer_takes_its_lives_and_leaves_the_tables_as_they_were(example):
-    table = example.write("hot.csv", QUIET + "hot,mortality,,2026,0.03\nhot,mortality,,2027,0\n")
-    stages = [aged(route_of(example, n, inputs__pathways=table)) for n in (0, 1)]
-    usual, hot = (stage.company.main_fund for stage in stages)
-    deaths = [stage.company.accounts[COMPANY]["deaths"] for stage in stages]
-    assert deaths[1] / deaths[0] == approx(1.03, rel=1e-3)
+    rows = "hot,mortality,,2026,0.03\nhot,mortality,,2027,0\nmild,mortality,,2026,-0.6\n"
+    table = example.write("hot.csv", QUIET + rows + "mild,mortality,,2027,0\n")
+    stages = [aged(route_of(example, n, inputs__pathways=table)) for n in range(3)]
+    usual, hot, _ = funds = [stage.company.main_fund for stage in stages]
+    left = [fund.lines["policy_count"].sum() for fund in funds]
+    assert (left[0] - left[1]) / (left[2] - left[0]) == approx(0.03 / 0.6, rel=1e-3)
     same_lives = replace(usual, tables=hot.tables)
     company, market = stages[0].company, stages[0].market
     with_its_tables = company.with_fund(next(iter(company.funds)), same_lives)
