@@ -39,6 +39,8 @@ def test_schemathesis_finds_no_server_error_and_no_undescribed_response(toy, tmp
                 ),
                 *("--header", f"Authorization: Bearer {token}", "--checks", checks),
                 *("--phases", "examples,fuzzing", "--max-examples", "8", "--seed", "1"),
+                *("--request-timeout", "60"),
+                *("--exclude-path", "/ready"),  # With no worker, 503 is its right answer.
             ],
             cwd=tmp_path,
             capture_output=True,

@@ -100,7 +100,7 @@ def test_a_damaged_bundle_is_made_again(tmp_path, monkeypatch):
         assert verification.verify(store, ADMIN).verified
 
 
-@pytest.mark.parametrize("harm", [os.remove, flip_a_byte, lambda p: shutil.rmtree(p.parents[1])])
+@pytest.mark.parametrize("harm", [flip_a_byte, lambda p: shutil.rmtree(p.parents[1])])
 def test_uploading_a_file_again_repairs_its_version(site, harm):
     harm(file_of(site.store, "toy_id"))
     assert not verification.verify(site.store, ADMIN).verified

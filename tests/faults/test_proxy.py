@@ -12,7 +12,7 @@ from perenne_api.http import runs as routes
 from perenne_db import schema, users
 from tests.api.processes import PATIENCE, answer
 from tests.api.toy_sites import STUDY, toy_site
-from tests.db.stores import ADMIN, know_toy, new_store
+from tests.db.stores import ADMIN, AMOUNTS, know_toy, new_store
 from tests.faults.services import free_port, listening, program
 
 SHIPPED = (Path(__file__).parents[2] / "deploy" / "nginx.conf").read_text("utf-8")
@@ -99,15 +99,20 @@ def test_a_large_upload_its_run_and_a_large_answer_pass_through(site):
 def test_the_workspace_has_secure_cookies_long_addresses_and_a_discreet_log(site):
     client = visitor(site, "127.0.0.4")
 
-    def post(path, **fields):
+    def post(path, files=None, **fields):
         proof = re.search(r'name="proof" value="(\w+)"', client.get(path).text)[1]
-        return client.post(path, data=fields | {"proof": proof})
+        return client.post(path, data=fields | {"proof": proof}, files=files)
 
     signed = post("/sign-in", name="actuary", password=PASSWORD)
     assert "secure" in signed.headers["Set-Cookie"].lower()
     assert "max-age" in signed.headers["Strict-Transport-Security"]
     sent = post("/sql", query=f"SELECT length('{'P1234' * 1100}') + 2 AS size")
     assert "5502" in client.get(sent.headers["Location"]).text
+    large = {"query": "SELECT n, n / 2 AS half FROM range(200000) t(n)", "language": "fr"}
+    assert "199999" in client.get("/sql", params=large | {"sort": "-n"}).text
+    file = client.get("/sql", params=large | {"format": "csv"}).content
+    assert (file[:14], file[-15:]) == ('\ufeff"n";"half"\n'.encode(), b"199999;99999,5\n")
+    assert "book.csv" in post("/data/upload", {"file": ("book.csv", AMOUNTS)}, reading="").text
     logged = "".join(log.read_text() for log in site.folder.glob("*.log"))
     assert ("GET /sql" in logged, "P1234" in logged) == (True, False)
     plain = httpx.get(f"http://127.0.0.1:{site.plain}/runs", trust_env=False)

@@ -58,6 +58,13 @@ class Pool:
             raise outcome
         return cast(T, outcome)
 
+    def prepare(self, load: Callable[[], object]) -> None:
+        """Start a process for a task that is likely to come, and have it `load` what that needs."""
+        with self._lock:
+            if not self._idle:
+                self._idle.append(self._started())
+                self._idle[-1].send(load)
+
     def close(self) -> None:
         with self._lock:
             for child in (*self._idle, *self._busy):

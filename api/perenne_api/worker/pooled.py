@@ -54,7 +54,10 @@ def main() -> None:
         Path("/proc/self/oom_score_adj").write_bytes(b"1000")
     store = Store(received.get())
     while True:
-        subject, task, arguments, options = received.get()
+        if callable(message := received.get()):
+            message()
+            continue
+        subject, task, arguments, options = message
         server.send(_reply(subject, partial(task, store, *arguments, **options)))
 
 

@@ -51,6 +51,8 @@ def upload(visit: Visit) -> Answer:
                 "grid": grids.laid_out(visit, rows, found.kind),
                 "values": grids.keyed_values(visit, found.document),
             }
+    if not visit.posted:
+        visit.request.app.state.pool.prepare(dataset_kinds)  # While the user chooses a file.
     held = versions.list_versions(store, actor, Window(200), kind=mappings.KIND.name)
     return visit.page(
         "upload.html",
