@@ -122,7 +122,7 @@ class Reader:
         if not text:
             if shape.optional:
                 return None
-            if shape.kind == "list" and not shape.length:
+            if (shape.kind == "list" and not shape.length) or shape.default == []:
                 return []
             if shape.kind == "text" and shape.default == "":
                 return ""
