@@ -14,10 +14,9 @@ from tests.orsa.small_orsa import HEADER, figure, route_of
 
 def test_with_nothing_given_the_path_is_the_tail_of_the_central_projection(example):
     # Rates beyond ten years are not looked at, and a later curve is quoted at each of those.
+    # The fund starts with no bond, and so buys those of a state, which earn no spread.
     quiet = example.write("quiet.csv", HEADER + "baseline,warming,,2100,2\n")
-    assets = pl.read_csv(example.folder / "assets.csv").filter(
-        pl.col("maturity_date").fill_null("") < "2036"
-    )
+    assets = pl.read_csv(example.folder / "assets.csv").filter(pl.col("maturity_date").is_null())
     text = example.text("assumptions.toml").replace("equity = 70000000", "")
     files = {"inputs__assets": example.write("short.csv", assets.write_csv())}
     files["inputs__assumptions"] = example.write("free.toml", text)
@@ -39,14 +38,10 @@ def test_the_plan_writes_business_and_pays_dividends(example):
     growing = route_of(example, inputs__new_business=example.write("sales.csv", sales), plan=plan)
     closed = route_of(example)
     ours, theirs = (next_stage(route.start, route.steps[2026]) for route in (growing, closed))
-    assert (
-        ours.company.main_fund.books.reserves - theirs.company.main_fund.books.reserves
-        == pytest.approx(8e6)
-    )
-    assert (
-        ours.company.main_fund.books.equity - theirs.company.main_fund.books.equity
-        == pytest.approx(-5.1e6)
-    )
+    one, other = (each.company.main_fund.books for each in (ours, theirs))
+    # Half of them are written as the year opens, and are then credited or leave.
+    assert one.reserves - other.reserves == pytest.approx(8e6, rel=0.02)
+    assert one.equity - other.equity == pytest.approx(-5e6)
     assert (ours.company.solvency.premiums, theirs.company.solvency.premiums) == (8e6, 0)
     later = next_stage(ours, growing.steps[2027])
     assert (later.company.solvency.premiums, later.company.solvency.previous_premiums) == (
@@ -55,7 +50,7 @@ def test_the_plan_writes_business_and_pays_dividends(example):
     )
     assert later.company.main_fund.lines.filter(pl.col("policy_id").str.starts_with("N"))[
         "age"
-    ].to_list() == [51, 50]
+    ].to_list() == [52, 51, 51, 50]
     units = theirs.company.main_fund.lines["unit_linked_reserve"].sum()
     assert theirs.company.solvency.unit_linked_expenses == pytest.approx(700_000 * units / 245e6)
 

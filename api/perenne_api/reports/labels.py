@@ -17,6 +17,8 @@ _LABELS = {
     "add_on": "Capital add-on",
     "ring_fencing": "Loss of diversification from ring-fencing",
     "deduction": "Deducted",
+    "provisions_over_best_estimate": "Provisions less the best estimate",
+    "tier_limits": "Limits on tiers",
     "own_funds": "Eligible own funds",
     "best_estimate_se": "Standard error of the best estimate",
     "own_funds_se": "Standard error of own funds",
@@ -98,7 +100,7 @@ _METRIC_UNITS: dict[Unit, str] = {
 """The names of the metrics in each unit, as patterns."""
 
 _QUALIFIERS = re.compile(
-    r"^(opening|closing|lowest|stressed|regulatory|change_in)_|_(2026|2027|today)$"
+    r"^(opening|closing|lowest|stressed|regulatory|change_in)_|_(2026|2027|today|with_actions)$"
 )
 
 

@@ -2,11 +2,12 @@
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 from msgspec.structs import replace as changed
 
+from perenne.company import renewals
 from perenne.company.company import COMPANY, Company
 from perenne.company.market import Market
 from perenne.company.outside.protection import a_year_on
@@ -28,16 +29,21 @@ class Year:
     events: RealWorldYear
     closing: Market
     symmetric_adjustment: float | None
+    renewed: Mapping[str, int] = field(default_factory=dict)
+    """Some of `renewals.renewable`. The rest runs off."""
 
 
 def age(company: Company, market: Market, year: Year) -> tuple[Company, Market]:
     """Each fund's year passes through the valuation's own recurrence, on one path."""
     events, funds, accounts = year.events, {}, {}
     company = _with_mortality(company, events.mortality_during)
+    company, due = renewals.prolonged(company, year.renewed)
     for name, fund in company.funds.items():
         funds[name], accounts[name] = _fund_aged(fund, _events_of(name, events, company.treasury))
-    aged, outside = _outside_aged(replace(company, funds=funds), company.date, events, accounts)
-    aged, whole = _closed(aged, accounts, outside, aged.other_provisions - company.other_provisions)
+    aged = renewals.reissued(replace(company, funds=funds), due, events.closing_curve)
+    aged, outside = _outside_aged(aged, company.date, year, accounts)
+    provisions = aged.other_provisions - company.other_provisions
+    aged, whole = _closed(aged, accounts, outside, provisions, events.payout)
     premiums = whole["premiums"] + whole["new_euro_reserves"]
     solvency = _a_year_on(company, aged, premiums, year.symmetric_adjustment)
     closing = replace(year.closing, scenarios=market.scenarios, threads=market.threads)
@@ -100,14 +106,14 @@ def _fund_aged(before: EuroFund, events: RealWorldYear) -> tuple[EuroFund, dict[
 def _outside_aged(
     company: Company,
     opening: datetime.date,
-    events: RealWorldYear,
+    year: Year,
     accounts: Mapping[str, Mapping[str, float]],
 ) -> tuple[Company, tuple[float, float]]:
     """Other business and treaties a year on, and the cash that each of the two has brought."""
-    protection, outgo, ceded = company.protection, 0.0, 0.0
+    protection, events, outgo, ceded = company.protection, year.events, 0.0, 0.0
     supplied: dict[str, Supplied] = {}
     if protection:
-        protection, outgo = a_year_on(protection, events.inflation, events.mortality)
+        protection, outgo = a_year_on(protection, events.inflation, events.mortality, year.renewed)
     for treaty in company.treaties.values():
         if treaty.kind == "mass_lapse":
             ceded += treaty.premium * min(1.0, treaty.years(opening))
@@ -119,7 +125,8 @@ def _outside_aged(
             )
             ceded += treaty.share * result
     for name, business in company.supplied.items():
-        left, paid = business.a_year_on(events.closing_curve)
+        later = business.renewed if name in year.renewed else business.a_year_on
+        left, paid = later(events.closing_curve)
         supplied |= {name: left} if left else {}
         outgo += paid
     treaties = {
@@ -147,6 +154,7 @@ def _closed(
     accounts: Mapping[str, Mapping[str, float]],
     cash: tuple[float, float],
     provisions: float,
+    payout: float,
 ) -> tuple[Company, dict[str, float]]:
     """Each fund has paid tax and a dividend as if it stood alone. The treasury settles the
     difference with those of the whole company."""
@@ -166,7 +174,8 @@ def _closed(
     result = whole["net_result"] + business + reinsurance - more_tax
     profits = sum(max(0.0, year["net_result"]) for year in accounts.values())
     more_dividend = max(
-        -whole["dividend"], rules.profit_sharing.dividend_share * (max(0.0, result) - profits)
+        -whole["dividend"],
+        payout * rules.profit_sharing.dividend_share * (max(0.0, result) - profits),
     )
     received = sum(cash) - more_tax - more_dividend
     changes = {

@@ -12,7 +12,7 @@ from perenne.findings import Finding
 from perenne.fund.debts import Debt
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.membership import SHAREHOLDERS
-from perenne.fund.repricing import cash_lines
+from perenne.fund.repricing import keeping_its_targets, with_cash
 from perenne.portfolio.protection.contracts import Protection
 from perenne.solvency.assumptions import SolvencyAssumptions
 
@@ -90,8 +90,6 @@ class Company:
         if not cash and not provisions:
             return self
         fund = self.funds[self.treasury]
-        is_cash = pl.col("asset_type") == "cash"
-        held = float(fund.holdings.filter(is_cash)["market_value"].sum())
         books = replace(
             fund.books,
             assets=fund.books.assets + cash,
@@ -99,13 +97,21 @@ class Company:
         )
         fund = replace(
             fund,
-            holdings=pl.concat(
-                [fund.holdings.filter(~is_cash), cash_lines(fund.holdings, held + cash)]
-            ),
+            holdings=with_cash(fund.holdings, cash),
             books=books,
             funding=replace(fund.funding, other=fund.funding.other + provisions),
         )
         return self.with_fund(self.treasury, fund)
+
+    def with_debt(self, owner: str, name: str, debt: Debt) -> "Company":
+        """In place of the debt of that name, or else newly issued for cash."""
+        fund = self.funds[owner]
+        if name not in fund.funding.debts:
+            books = replace(fund.books, assets=fund.books.assets + debt.book_value)
+            holdings = with_cash(fund.holdings, debt.book_value)
+            fund = replace(keeping_its_targets(fund), holdings=holdings, books=books)
+        funding = replace(fund.funding, debts={**fund.funding.debts, name: debt})
+        return self.with_fund(owner, replace(fund, funding=funding))
 
 
 COMPANY = "(company)"

@@ -1,5 +1,7 @@
 """The fictional insurer along the illustrative climate pathways."""
 
+import json
+
 from perenne.examples import ExampleOptions
 from perenne.examples.valuation import insurer_of, study_text, valuation_date
 
@@ -26,6 +28,20 @@ _PLAN = """
 [plan]
 volumes = {{ {first} = 1.0, {horizon} = 1.5 }}  # multiples of new_business.csv
 acquisition_cost = 0.005
+# constant_balance_sheet = true  # in place of volumes
+{renewed}
+[capital_policy]  # the report sets the results with it beside those without
+floor = 1.3  # below this ratio, no dividend
+target = 1.5  # from this one on, the whole dividend
+ceiling = 2.2  # own funds beyond this one are paid out
+
+[[capital_policy.recovery]]
+below = 1.2
+equities_sold = 0.25
+
+[[capital_policy.recovery]]
+below = 1.0
+restore_to = 1.2
 """
 
 
@@ -50,8 +66,11 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
         inputs += (
             'new_business = "new_business.csv"  # one year\'s sales; leave out for a run-off\n'
         )
+        renewed = list(getattr(insurer_of(options), "RENEWED", ()))
         plan = _PLAN.format(
-            first=min(valuation_date(options).year + 1, HORIZON - 1), horizon=HORIZON
+            renewed=f"renewed = {json.dumps(renewed)}\n" if renewed else "",
+            first=min(valuation_date(options).year + 1, HORIZON - 1),
+            horizon=HORIZON,
         )
         texts["new_business.csv"] = _new_business(options.policies, buyers)
     ahead = [year for year in (2035, HORIZON) if year > valuation_date(options).year]

@@ -20,4 +20,6 @@ class BroughtForward:
     tax_losses: float
     legal_deficit: float
     issuers: pl.DataFrame
-    """The opening bonds' issuers, categories and ratings, which purchases follow."""
+    """The opening bonds' issuers, categories, ratings and spreads, which purchases follow."""
+    spread_moves: Mapping[str, float]
+    """Since then, as `RealWorldYear.spread_changes`."""

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace as changed
 
 from perenne.fund.euro_fund import EuroFund
 from perenne.market.curve import Floats
 from perenne.portfolio.assets.exposures import BOOK_VALUE, Exposures
+from perenne.portfolio.assets.pots import ASSET_CLASSES, AssetClass, classes_of
+from perenne.portfolio.contracts.fold import sum_by
 
 col = pl.col
 
@@ -33,6 +36,33 @@ def at_values(fund: EuroFund, exposures: Exposures, values: Floats) -> EuroFund:
         holdings=holdings,
         books=replace(books, assets=books.assets + gain, equity=books.equity + gain),
     )
+
+
+def class_weights(holdings: pl.DataFrame) -> dict[AssetClass, float]:
+    """Of what is for sale, an overdraft apart. Empty if there is nothing."""
+    held = holdings.filter(~col("not_for_sale").fill_null(False))
+    values = sum_by(classes_of(held), held["market_value"].to_numpy(), len(ASSET_CLASSES)).clip(0.0)
+    if not values.any():
+        return {}
+    return dict(zip(ASSET_CLASSES, (values / values.sum()).tolist(), strict=True))
+
+
+def with_investment(fund: EuroFund, **changes: object) -> EuroFund:
+    investment = changed(fund.assumptions.investment, **changes)
+    return replace(fund, assumptions=changed(fund.assumptions, investment=investment))
+
+
+def keeping_its_targets(fund: EuroFund) -> EuroFund:
+    """Weights that the assumptions leave to the holdings stay today's, whatever then moves."""
+    if fund.assumptions.investment.target or fund.brought_forward:
+        return fund
+    return with_investment(fund, target=class_weights(fund.holdings), convergence_year=None)
+
+
+def with_cash(holdings: pl.DataFrame, received: float) -> pl.DataFrame:
+    is_cash = col("asset_type") == "cash"
+    held = float(holdings.filter(is_cash)["market_value"].sum())
+    return pl.concat([holdings.filter(~is_cash), cash_lines(holdings, held + received)])
 
 
 def cash_lines(holdings: pl.DataFrame, cash: float) -> pl.DataFrame:

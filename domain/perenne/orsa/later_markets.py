@@ -1,5 +1,6 @@
 """What a later date's market gives a valuation: its curve and its symmetric adjustment."""
 
+import dataclasses
 import datetime
 from typing import Any
 
@@ -10,6 +11,7 @@ from msgspec.structs import replace
 from perenne.climate.pathways.variables import VARIABLES
 from perenne.company.market import Market
 from perenne.company.settings import FundSettings
+from perenne.company.stress.markets import reference_widening
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.market.curve import Curve, Floats
@@ -17,6 +19,7 @@ from perenne.market.smith_wilson import CurveError
 from perenne.messages import Message
 from perenne.solvency.curves import CURVE
 from perenne.solvency.curves.basis import EURO_SWAPS
+from perenne.solvency.curves.volatility_adjustment import sizing_of
 from perenne.solvency.rules.formulas import symmetric_adjustment
 from perenne.solvency.rules.regime import Regime, data_table, regime_for
 
@@ -29,7 +32,7 @@ def later_markets(
 ) -> list[Market]:
     """Each year's market rates, quoted as swaps and extrapolated under that date's rules.
 
-    The ultimate forward rate and the spreads behind the volatility adjustment stay as they open.
+    The ultimate forward rate stays as it opens.
     """
     limits = VARIABLES["spot_rate"]
     if rates.min() < limits.least or rates.max() > limits.most:
@@ -78,6 +81,19 @@ def later_markets(
             cause = Message("cannot be built at {date}: {error}", date=date, error=error.args[0])
             raise InputError(Fault(quotes.name, cause)) from error
     return markets
+
+
+def on_wider_spreads(market: Market, government: float, other: float) -> Market:
+    """With the volatility adjustment that follows these moves since the opening date."""
+    if not market.volatility_adjustment or not (government or other):
+        return market
+    regime, widening = market.regime, reference_widening(government, other, market.regime)
+    sizing = sizing_of(market.quotes.name, market.basis.quotes, regime, market.curve)
+    if sizing.given is not None:
+        size = sizing.given + round(regime.value("va_application_ratio") * widening, 4)
+        return dataclasses.replace(market, stressed_adjustment=size)
+    curve = replace(market.curve, risk_corrected_spread=sizing.spread + widening)
+    return dataclasses.replace(market, curve=curve)
 
 
 def _same_rules(date: datetime.date, opening: Regime) -> bool:

@@ -26,8 +26,15 @@ BELOW, WELL_ABOVE = 2.0, 2.5
 """Degrees of warming. The Directive gives no figure for "significantly above" 2 °C."""
 
 _IF_MISSING = {
-    ("equity_return", "equity_index", "value_added"): "Equities earn the forward rates",
-    ("property_return", "property_index"): "Property earns the forward rates",
+    (
+        "equity_return",
+        "equity_index",
+        "value_added",
+    ): "Equities earn the forward rates and risk_premia.equity",
+    (
+        "property_return",
+        "property_index",
+    ): "Property earns the forward rates and risk_premia.property",
     ("spot_rate",): "The forward rates of the opening curve",
     ("inflation",): "The rate of scenarios.inflation",
 }
@@ -95,6 +102,8 @@ def pathways_of(
     faults.raise_any()
 
     market, baseline = _opening_market(fund, opening), next(iter(given.values()))
+    premia = settings.risk_premia
+    market = replace(market, equity_premium=premia.equity, property_premium=premia.property)
     pathways = [
         filling.filled(name, series, baseline, market, settings.horizon)
         for name, series in given.items()

@@ -4,18 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 
 from perenne.climate.pathways.pathway import INDEX, Pathway, with_indices
 from perenne.climate.pathways.variables import ISSUERS
 from perenne.company.age import Year
 from perenne.company.company import Company
 from perenne.company.market import Market
+from perenne.company.renewals import renewable
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.formats.reading.tables import row_faults
-from perenne.fund.membership import FUND_OF_ROW, SHAREHOLDERS
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.market.scenarios.calibrated import Generator
 from perenne.messages import Message
@@ -23,11 +21,15 @@ from perenne.orsa import later_markets
 from perenne.orsa.cases import Case
 from perenne.orsa.generators import with_generator
 from perenne.orsa.pathways import PathwaySet
+from perenne.orsa.sales import Sales
 from perenne.orsa.sector_losses import Shortfalls
 from perenne.orsa.settings import PathSettings
 from perenne.orsa.stages import PROPERTY, Stage, Step
-from perenne.portfolio.contracts.lines import SIZES, policy_lines
 from perenne.solvency.balance_sheet import outside_lines
+from perenne.solvency.risks.default import default_probability
+from perenne.solvency.rules.regime import Regime
+
+RECOVERY = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +60,8 @@ class Planner:
     ) -> None:
         self._settings, self._pathways = settings, pathways
         self._markets: dict[bytes, list[Market]] = {}
-        self._sales = _yearly_sales(inputs.get("new_business"), company)
-        if self._sales is None and (settings.plan.volumes or settings.plan.acquisition_cost):
-            cause = Message("is required by plan.volumes and plan.acquisition_cost")
-            raise InputError(Fault("study", cause, column="inputs.new_business"))
+        self._sales = Sales(settings.plan, inputs, company)
+        self._renewed = _renewed(settings.plan.renewed, company)
 
     def route(self, case: Case, start: Stage, pathway: Pathway, years: Sequence[int]) -> Route:
         """`pathway` has its index."""
@@ -72,6 +72,8 @@ class Planner:
                 settings, start.market, pathway.rates, pathway.name
             )
         markets = with_generator(self._markets[key], start.market, pathway.name)
+        moves = zip(markets, *(pathway.spreads[k] for k in ("sovereign", "corporate")), strict=True)
+        markets = [later_markets.on_wider_spreads(each, float(a), float(b)) for each, a, b in moves]
         adjustments = [start.company.solvency.symmetric_adjustment] * len(markets)
         if settings.later_symmetric_adjustment == "formula" and adjustments[0] is not None:
             prices = pathway.equities[INDEX] * (1 - self._pathways.market.dividend_yield)
@@ -84,7 +86,7 @@ class Planner:
 
         steps, stops, previous = {}, {}, start.market.basis.basic
         for passed, year in enumerate(range(opening + 1, max(years, default=opening) + 1)):
-            sales, cost = self._sales_in(year)
+            sales, cost = self._sales.of(year)
             declared = start.company.solvency.own_funds.foreseeable_dividends * (passed == 0)
             passing = RealWorldYear(
                 opening_curve=previous,
@@ -101,6 +103,7 @@ class Planner:
                 new_business=sales,
                 new_business_cost=cost,
                 dividend=settings.plan.dividends.get(year, 0.0) + declared,
+                default_losses=_default_losses(start.market.regime),
             )
             short = {label: usual[label][passed] - own[passed] for label, own in returns.items()}
             wider = {
@@ -111,7 +114,9 @@ class Planner:
                 short, short.pop(PROPERTY), wider, _by_class(baseline, pathway, passed)
             )
             step = steps[year] = Step(
-                Year(passing, markets[passed], adjustments[passed]), shortfalls
+                Year(passing, markets[passed], adjustments[passed], self._renewed),
+                shortfalls,
+                settings.plan.constant_balance_sheet,
             )
             if settings.ageing_curve == "opening":
                 still = replace(step.year, events=replace(passing, closing_curve=previous))
@@ -120,17 +125,6 @@ class Planner:
                 stops[year] = step
             previous = steps[year].year.events.closing_curve
         return Route(start, steps, stops)
-
-    def _sales_in(self, year: int) -> tuple[pl.DataFrame | None, float]:
-        """The contracts written in a year, and what they cost to acquire."""
-        plan = self._settings.plan
-        years = sorted(plan.volumes)
-        volume = float(np.interp(year, years, [plan.volumes[y] for y in years])) if years else 1.0
-        if self._sales is None or not volume:
-            return None, 0.0
-        sales = self._sales.with_columns(pl.col(SIZES) * volume, pl.col("policy_id") + f" ({year})")
-        reserves = float(sales.select("euro_reserve", "unit_linked_reserve").to_numpy().sum())
-        return sales, plan.acquisition_cost * reserves
 
 
 def _returns(case: Case, pathway: Pathway) -> dict[str, list[float]]:
@@ -158,24 +152,19 @@ def _widening(case: Case, pathway: Pathway) -> dict[str, list[float]]:
     return {label: np.diff(pathway.spreads[c], prepend=0.0).tolist() for label, c in codes.items()}
 
 
-def _yearly_sales(sales: Dataset | None, company: Company) -> pl.DataFrame | None:
-    """Each year's buyers have the ages that the file's have at the opening date."""
-    if sales is None:
-        return None
-    fund, assumptions = company.main_fund, company.main_fund.assumptions
-    names = [name for name in company.funds if name != SHAREHOLDERS]
-    cause = Message("is not a fund of this company; choose from {names}", names=names)
-    rows = sales.table.with_columns(euro_fund=FUND_OF_ROW)
-    if faults := row_faults(
-        rows, sales.name, ~pl.col("euro_fund").is_in(names), "euro_fund", cause
-    ):
-        raise InputError(*faults)
-    fresh = sales.table.with_columns(
-        seniority=pl.lit(0, pl.Int64), issue_date=pl.lit(None, pl.Date)
+def _renewed(names: Sequence[str], company: Company) -> dict[str, int]:
+    terms = renewable(company)
+    cause = Message("is no debt, treaty, protection product or other business of the assumptions")
+    if unknown := [name for name in names if name not in terms]:
+        raise InputError(*(Fault("study", cause, None, "plan.renewed", name) for name in unknown))
+    return {name: terms[name] for name in names}
+
+
+def _default_losses(regime: Regime) -> tuple[float, ...]:
+    """The probabilities of Art. 199, with the recovery of Art. 54(2)."""
+    return tuple(
+        (1 - RECOVERY) * default_probability(step, None, None, regime) for step in range(7)
     )
-    products, funds = assumptions.products, assumptions.unit_linked_funds
-    lines = policy_lines(replace(sales, table=fresh), products, funds, fund.tables, fund.date)
-    return fresh.with_columns(age=lines["age"], birth_date=pl.lit(None, pl.Date))
 
 
 def route_findings(settings: PathSettings, company: Company, market: Market) -> Iterator[Finding]:
@@ -185,17 +174,10 @@ def route_findings(settings: PathSettings, company: Company, market: Market) -> 
         yield Finding(
             "outside_items_frozen",
             "note",
-            "Whatever [solvency] holds outside the fund (counterparties, debts, other assets and "
-            "supplied charges) keeps its opening amount at every date, and earns or pays nothing.",
+            "What [solvency] gives by its amount alone (counterparties, liabilities, other assets "
+            "and supplied charges) keeps that amount at every date. What is described under "
+            "[debts], [treaties] or [other_business] runs off, or is renewed.",
             about="assumptions.solvency",
-        )
-    if settings.volatility_adjustment:
-        yield Finding(
-            "adjustment_frozen",
-            "note",
-            "The spreads behind the volatility adjustment keep their opening level: it does not "
-            "rise when a pathway widens spreads.",
-            about="volatility_adjustment",
         )
     if str(settings.regime) == "2026":
         yield Finding(

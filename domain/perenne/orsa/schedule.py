@@ -4,7 +4,9 @@ from collections import deque
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
+from perenne.orsa.capital_policy import next_managed_stage
 from perenne.orsa.routes import Route
+from perenne.orsa.settings import CapitalPolicy
 from perenne.orsa.stages import Stage, next_stage, solvency_at
 from perenne.parallel.journal import Journal
 from perenne.parallel.workers import Task, Workers, as_finished
@@ -84,6 +86,31 @@ class Schedule:
                     aged.append(((*name, year), at_stop))
             value_all_but(DATES_AHEAD)
         value_all_but(0)
+
+    def managed(self, routes: Mapping[K, Route], opening: Hashable, policy: CapitalPolicy) -> None:
+        """As `along`, but each year waits for the valuation before it, of which the first has the
+        name `opening`. Every year of these routes is a stop."""
+        submit = self._workers.submit
+        missing = {
+            name: [year for year in route.stops if self._is_missing((*name, year))]
+            for name, route in routes.items()
+        }
+        last = {name: max(years) for name, years in missing.items() if years}
+        states = {name: (self._start(routes[name].start), opening) for name in last}
+        for year in sorted({year for name in last for year in routes[name].steps}):
+            for name in (name for name in last if year <= last[name]):
+                (before, valued), route = states[name], routes[name]
+                found = self._tasks[valued] if valued in self._tasks else self._results[valued]
+                stage = at_stop = submit(
+                    next_managed_stage, before, route.steps[year], found, policy
+                )
+                if year in missing[name]:
+                    if route.stops[year] is not route.steps[year]:
+                        at_stop = submit(
+                            next_managed_stage, before, route.stops[year], found, policy
+                        )
+                    self._tasks[*name, year] = submit(solvency_at, at_stop)
+                states[name] = stage, (*name, year)
 
     def results(self, progress: Progress) -> dict[Any, Any]:
         """Wait for every task, and keep each as it finishes. The schedule is then empty again."""

@@ -7,7 +7,8 @@ from msgspec import Meta
 from perenne.climate.dividend_model import DividendSettings
 from perenne.climate.pathways.ngfs import NgfsSettings
 from perenne.company.settings import FundSettings, NewBusiness, Output, ValuationSettings
-from perenne.formats.settings import Charge, Settings, Share, doc
+from perenne.formats.settings import Amount, Charge, Settings, Share, doc
+from perenne.messages import Message
 from perenne.solvency.shock_sets.impacts import ImpactSettings
 
 LONGEST = 80
@@ -20,18 +21,76 @@ Strategy = Literal["constant", "divest", "planned"]
 Granularity = Literal[22, 2, 1]
 
 
+Volumes = dict[Year, Annotated[float, Meta(ge=0, le=1000)]]
+
+
 class Plan(Settings, frozen=True, kw_only=True):
     """The business plan, which is the same on every pathway."""
 
     volumes: Annotated[
-        dict[Year, Annotated[float, Meta(ge=0, le=1000)]],
+        Volumes,
         doc("Multiples of inputs.new_business: linear between years, flat outside; by default 1"),
     ] = {}
+    product_volumes: Annotated[
+        dict[str, Volumes], doc("For these products, in place of volumes")
+    ] = {}
+    constant_balance_sheet: Annotated[
+        bool, doc("New business keeps provisions level; with no file, it is like recent contracts")
+    ] = False
     acquisition_cost: Annotated[Charge, doc("Less loadings, on the reserves written")] = 0.0
     dividends: Annotated[
         dict[Year, Annotated[float, Meta(ge=-1e15, le=1e15)]],
         doc("Paid in these years on top of the share of profit; negative to inject capital"),
     ] = {}
+    renewed: Annotated[
+        tuple[str, ...], doc("The debts, treaties, protection and other business that go on")
+    ] = ()
+
+    def __post_init__(self) -> None:
+        if self.constant_balance_sheet and self.volumes:
+            raise ValueError(Message("constant_balance_sheet sets the volumes itself"))
+
+
+class RiskPremia(Settings, frozen=True, kw_only=True):
+    """Over the forward rates, where the baseline gives no returns of its own."""
+
+    equity: Annotated[Charge, doc("Yearly")] = 0.0
+    property: Annotated[Charge, doc("Yearly")] = 0.0
+
+
+class Recovery(Settings, frozen=True, kw_only=True):
+    """What management does in the year after the ratio has closed below a trigger."""
+
+    below: Annotated[Ratio, doc("The trigger")]
+    restore_to: Annotated[Ratio | None, doc("Shareholders inject what this ratio lacked")] = None
+    new_business_cut: Annotated[Share, doc("The share of that year's sales given up")] = 0.0
+    subordinated_debt: Annotated[Amount, doc("Tier 2 for ten years, issued once")] = 0.0
+    debt_spread: Annotated[Charge, doc("At which it is issued")] = 0.03
+    equities_sold: Annotated[Share, doc("The share of equities switched to bonds, once")] = 0.0
+
+    def __post_init__(self) -> None:
+        if not (
+            self.restore_to or self.new_business_cut or self.subordinated_debt or self.equities_sold
+        ):
+            raise ValueError(Message("a recovery action needs something to do"))
+        if self.restore_to is not None and self.restore_to < self.below:
+            raise ValueError(Message("restore_to is below the trigger"))
+
+
+class CapitalPolicy(Settings, frozen=True, kw_only=True):
+    """Each year's dividend and recovery actions follow the ratio at which it opens."""
+
+    floor: Annotated[Ratio | None, doc("Below this ratio no dividend is paid")] = None
+    target: Annotated[
+        Ratio | None, doc("From this one on it is paid in full; by default from the floor")
+    ] = None
+    ceiling: Annotated[Ratio | None, doc("Own funds beyond this ratio are paid out too")] = None
+    recovery: tuple[Recovery, ...] = ()
+
+    def __post_init__(self) -> None:
+        given = [ratio for ratio in (self.floor, self.target, self.ceiling) if ratio is not None]
+        if given != sorted(given) or (self.floor is None and self.target is not None):
+            raise ValueError(Message("a target needs a floor, and floor <= target <= ceiling"))
 
 
 class Limits(Settings, frozen=True, kw_only=True):
@@ -54,6 +113,7 @@ class PathSettings(FundSettings, frozen=True, kw_only=True):
     baseline: Annotated[str, doc("The pathway with which the others are compared")] = "baseline"
     ngfs: NgfsSettings = NgfsSettings()
     plan: Plan = Plan()
+    risk_premia: RiskPremia = RiskPremia()
     later_symmetric_adjustment: Annotated[
         Literal["formula", "constant"], doc("Later ones follow the pathway's index, or stay")
     ] = "formula"
@@ -87,6 +147,7 @@ class OrsaSettings(PathSettings, frozen=True, kw_only=True):
     materiality_threshold: Annotated[
         Share, doc("The share of opening own funds above which a climate loss is material")
     ] = 0.05
+    capital_policy: CapitalPolicy = CapitalPolicy()
     dividend_model: DividendSettings = DividendSettings()
     output: Output = Output()
     impact: ImpactSettings = ImpactSettings()

@@ -11,8 +11,10 @@ from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.company.value import Position, value
 from perenne.company.valued.best_estimate import fund_metrics
+from perenne.orsa.bridge import parts_of_own_funds
 from perenne.orsa.cases import IS_SHARE
 from perenne.orsa.recalibrated import Recalibrations
+from perenne.orsa.sales import reserves_in, with_volume
 from perenne.orsa.sector_losses import Losses, Shortfalls, with_year
 
 col = pl.col
@@ -34,6 +36,8 @@ class Stage:
     accounts: tuple[Mapping[str, Mapping[str, float]], ...] = ()
     """Of each year that has passed, as in `Company`."""
     recalibrations: Recalibrations | None = None
+    actions: tuple[tuple[int, str, int, float], ...] = ()
+    """What the capital policy has done: the year, the action, its recovery rule and its size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +46,35 @@ class Step:
 
     year: Year
     shortfalls: Shortfalls
+    keeps_provisions_level: bool = False
+    """Its new business is then scaled to that end, and cut by the share `sales_cut`."""
+    sales_cut: float = 0.0
+
+
+def _provisions(company: Company) -> float:
+    return sum(reserves_in(fund.lines) for fund in company.funds.values())
+
+
+def _aged(stage: Stage, step: Step) -> tuple[Company, Market]:
+    """Closing provisions are nearly linear in the volume written, so two trials find it."""
+
+    def writing(multiple: float) -> tuple[Company, Market]:
+        year = replace(step.year, events=with_volume(step.year.events, multiple))
+        return age(stage.company, stage.market, year)
+
+    sales = step.year.events.new_business
+    if not step.keeps_provisions_level or sales is None or not reserves_in(sales):
+        return age(stage.company, stage.market, step.year)
+    closed = writing(0.0)
+    left = _provisions(closed[0])
+    if (lacking := _provisions(stage.company) - left) <= 0:
+        return closed
+    trial = lacking / reserves_in(sales)
+    return writing((1 - step.sales_cut) * trial * lacking / (_provisions(writing(trial)[0]) - left))
 
 
 def next_stage(stage: Stage, step: Step) -> Stage:
-    company, market = age(stage.company, stage.market, step.year)
+    company, market = _aged(stage, step)
     holdings = stage.company.holdings, company.holdings
     losses = with_year(stage.losses, *holdings, step.year.events, step.shortfalls)
     accounts = (*stage.accounts, company.accounts)
@@ -86,6 +115,8 @@ def solvency_at(stage: Stage) -> dict[str, Any]:
         },
         "recalibrated": stage.recalibrations.at(position) if stage.recalibrations else [],
         "accounts": list(stage.accounts),
+        "actions": [list(action) for action in stage.actions],
+        "own_funds": parts_of_own_funds(position),
     }
 
 

@@ -25,6 +25,7 @@ TABLES = {
     "against 22 sectors",
     "orsa_drivers": "With driver_years: each gap to the baseline, split by full revaluation",
     "orsa_limits": "Each limit of the risk appetite on each pathway, with its first breach",
+    "own_funds_bridge": "What moves own funds to each date valued, from the one before",
     "orsa_accounts": "The main case's statutory accounts in each year of each pathway",
     "orsa_fund_accounts": "With several funds: the same by fund, each taxed as if it stood alone",
     "orsa_fund_figures": "With several funds: each one's metrics at each date of the main case",

@@ -17,14 +17,14 @@ from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.messages import Message
-from perenne.orsa import add_ons, materiality, recalibrated
+from perenne.orsa import add_ons, managed, materiality, recalibrated
 from perenne.orsa import tables as orsa_tables
 from perenne.orsa.cases import Case, CaseName, case_names, case_of, own_strategy
 from perenne.orsa.generators import generator_findings
 from perenne.orsa.pathways import PathwaySet, pathways_of, valued_years, warming_findings
 from perenne.orsa.routes import Planner, Route, opening_stage, route_findings
 from perenne.orsa.schedule import Schedule
-from perenne.orsa.settings import OrsaSettings
+from perenne.orsa.settings import CapitalPolicy, OrsaSettings
 from perenne.orsa.stages import Stage, solvency_at
 from perenne.orsa.tables import Date
 from perenne.parallel.journal import Journal
@@ -39,6 +39,7 @@ from perenne.studies.valuing.placement import on_one_thread
 
 ROUNDING = 1e-9
 _OPENING, _ADD_ONS, _PATH, _PARTLY = "opening", "add_ons", "path", "partly"
+_MANAGED = "managed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +120,14 @@ def calculate(
         beside = recalibrated.Recalibrations(planned, settings.sector_map)
         start = with_fields(prepared[0].start, recalibrations=beside)
         prepared[0] = with_fields(prepared[0], start=start)
-    routes = _routes(prepared, Planner(settings, inputs, company, given), settings, years)
+    planner, main = Planner(settings, inputs, company, given), prepared[0]
+    routes = _routes(prepared, planner, settings, years)
+    every_year = range(company.date.year + 1, max(years, default=0) + 1)
+    managed_routes = {
+        (_MANAGED, pathway.name): planner.route(main.case, main.start, pathway, every_year)
+        for pathway in main.pathways
+        if settings.capital_policy != CapitalPolicy()
+    }
 
     journal = Journal(on_one_thread(settings), inputs)
     with workers_of(settings.engine) as workers:
@@ -128,6 +136,7 @@ def calculate(
         for each in prepared:
             schedule.at_opening((_OPENING, *each.case.name), solvency_at, each.start)
         schedule.along(routes)
+        schedule.managed(managed_routes, (_OPENING, *main.case.name), settings.capital_policy)
         for each in prepared:
             if shocks := each.pathway_shocks + each.supplied_shocks:
                 name = (_ADD_ONS, *each.case.name)
@@ -146,6 +155,14 @@ def calculate(
     own_funds, threshold = result.metrics["own_funds"], settings.materiality_threshold
     risks = materiality.materiality(result.tables, company, own_funds, threshold)
     result |= Result({"materiality_threshold": threshold}, {"climate_materiality": risks})
+    if managed_routes:
+        first = found[_OPENING, *main.case.name]
+        dates = [
+            Date(main.case.name, pathway, year, found.get((_MANAGED, pathway, year), first))
+            for _, pathway in managed_routes
+            for year in (company.date.year, *every_year)
+        ]
+        result |= managed.managed(dates, settings.limits)
     journal.close()
     return result
 
@@ -239,6 +256,7 @@ def _paths(
     return (
         Result({"dates_valued": len(valued)}, tables, [same])
         | orsa_tables.limits(path, settings.limits)
+        | managed.with_bridge(own, "own_funds_bridge")
         | opening
         | orsa_tables.later_verdicts(valued, opening.findings)
     )
@@ -295,6 +313,7 @@ KIND = StudyKind(
         **orsa_tables.TABLES,
         **recalibrated.TABLES,
         **materiality.TABLES,
+        **managed.TABLES,
     },
     headline=(
         "own_funds",
@@ -306,4 +325,5 @@ KIND = StudyKind(
         "overall_solvency_needs",
         "dates_valued",
     ),
+    suggested={"plan": {"constant_balance_sheet": True}},
 )

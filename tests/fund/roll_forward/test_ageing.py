@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from perenne.formats.insurer import policies
+from perenne.formats.insurer.holdings import BOND_TYPES
 from perenne.fund.model import FundModel
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.market.curve import Curve
 from perenne.market.scenarios.scenario_set import central_path
+from perenne.portfolio.assets.bonds import BondPrices
 from perenne.portfolio.assets.exposures import Exposures
 from perenne.portfolio.contracts.mortality import AGES
 from perenne.solvency.risks.concentration import single_names
@@ -41,6 +43,14 @@ def central_accounts(fund, curve):
     return first_accounts(FundModel(fund, path, curve, 1).base)
 
 
+def with_riskless_bonds(fund):
+    is_bond = fund.holdings["asset_type"].is_in(BOND_TYPES).to_numpy()
+    values = fund.holdings["market_value"].to_numpy().copy()
+    prices = BondPrices(fund.holdings.filter(is_bond), CURVE, Curve.flat(INFLATION))
+    values[is_bond] = prices.riskless_values
+    return replace(fund, holdings=fund.holdings.with_columns(market_value=values))
+
+
 @pytest.mark.parametrize("seed", range(300, 330))
 def test_ageing_and_projecting_the_rest_reproduces_the_tail_of_one_projection(seed):
     arguments = generated(seed) | {"years": 12}
@@ -62,7 +72,13 @@ def test_ageing_and_projecting_the_rest_reproduces_the_tail_of_one_projection(se
             row["death_floor"] = row["maturity_floor"] = None
         if "unit_linked_reserve" in row or "switch_to_unit_linked" in product:
             row["withdrawal"] = None
-    fund = insurer(**arguments)
+    # A real year is a risk-neutral one only if no bond has a spread and no premium is left out.
+    for product in arguments["assumptions"]["products"].values():
+        product["premium_years"] = 30
+    if arguments["steps"] > 1:
+        # What was bought within the year stands apart, and would be sold in another order.
+        arguments["assumptions"]["investment"].get("sale_order", {}).pop("bonds", None)
+    fund = with_riskless_bonds(insurer(**arguments))
     whole = central_accounts(fund, CURVE)
     items = [name for name in whole.dtype.names if name not in ("deflator", "terminal_result")]
     for elapsed in range(5):
@@ -183,9 +199,11 @@ def test_new_business_and_dividends_leave_the_books_balanced():
     year = central_year(0, new_business=rows, new_business_cost=1, dividend=4)
     aged, accounts = roll_forward(quiet([holding("cash", 120)]), year)
     books = aged.books
-    assert (books.reserves, books.equity) == pytest.approx((130, accounts["equity"] - 5))
+    assert (books.reserves, books.equity) == pytest.approx((130, accounts["equity"]))
+    assert accounts["expenses"] == pytest.approx(1, rel=0.02)
+    assert books.equity == pytest.approx(20 + accounts["net_result"] - 4)
     assert books.assets == pytest.approx(books.reserves + books.equity)
-    assert aged.lines["age"].to_list() == [61, 40]
+    assert aged.lines["age"].to_list() == [61, 41, 40]
 
 
 def test_a_change_in_mortality_holds_from_the_end_of_its_year():

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from perenne_api.reports import climate_parts
+from perenne_api.reports import climate_parts, plan_parts
 from perenne_api.reports.climate_parts import of_main_case, titled
 from perenne_api.reports.company_parts import funds_along_the_baseline
 from perenne_api.reports.content import (
@@ -49,7 +49,10 @@ def sections(view: RunView) -> list[Section]:
     tables = view.result.tables
     return [
         _paths(view),
+        plan_parts.with_and_without_actions(tables),
         _gaps(view),
+        plan_parts.own_funds_moves(tables),
+        plan_parts.projected_accounts(tables),
         funds_along_the_baseline(tables),
         climate_parts.losses(tables),
         climate_parts.add_ons(view.result),

@@ -41,7 +41,7 @@ def copy(visit: Visit, run: str) -> Answer:
 def _start(
     visit: Visit, kind: StudyKind[Any], entity: str, original: runs.RunDetail | None
 ) -> Answer:
-    study = studies.on_this_machine(original.study) if original else {}
+    study = studies.on_this_machine(original.study) if original else dict(kind.suggested)
     money = "€" if money_of(kind.name) == "euro" else "unit supplied"
     settings = Form(visit, shape_of(kind.settings), "study", study, money, _ONLY_ON_THE_SERVER)
     changes = Form(visit, Shape("group", parts=(_CHANGES,)), "more", {})

@@ -1,7 +1,7 @@
 """From the rows of a pathway table to a complete pathway: what is missing, and what fills it.
 
 Years between two given ones are linear. A variable that a pathway lacks is the baseline's. One that
-the baseline lacks too is what the opening market implies, with no risk premium.
+the baseline lacks too is what the opening market implies, with the study's risk premia.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -41,6 +41,8 @@ class OpeningMarket:
     inflation: float
     dividend_yield: float
     rental_yield: float
+    equity_premium: float = 0.0
+    property_premium: float = 0.0
 
     def forward_rates(self, years: int) -> Floats:
         """(years, maturities): the spot rates that the curve implies at each later year-end."""
@@ -160,7 +162,9 @@ class _Filler:
         found = self.find(levels, keys)
         if found is None:
             growth = self.market.curve.discount(np.arange(len(self.years) + 1))
-            factors = growth[:-1] / growth[1:]
+            is_property = levels == _PROPERTY_LEVELS
+            premium = self.market.property_premium if is_property else self.market.equity_premium
+            factors = growth[:-1] / growth[1:] + premium
         elif found[0].endswith("_return"):
             factors = 1 + self.rate(found[1])
         else:

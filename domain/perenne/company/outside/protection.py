@@ -1,5 +1,6 @@
 """Protection cover under a shock, after an event, and a year on."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -65,14 +66,17 @@ def after_event(book: ProtectionBook, curve: Curve, effects: Stress) -> Protecti
 
 
 def a_year_on(
-    protection: Protection, inflation: float, mortality: tuple[float, ...]
+    protection: Protection, inflation: float, mortality: tuple[float, ...], renewed: Collection[str]
 ) -> tuple[Protection | None, float]:
-    """Those who stay, and the year's net outgo. A claim is paid at once, in full."""
+    """Those who stay, and the year's net outgo. A claim is paid at once, in full.
+
+    New contracts keep the book of each `renewed` product as it is.
+    """
     book = ProtectionBook(protection, Curve.flat(inflation))
     premiums, commissions, claims, expenses = (
         each[:, 0].sum() for each in book.totals(Curve.flat(0.0))
     )
-    after, prices = book.a_year_on(), (1 + inflation) * (1 + protection.inflation_margin)
+    after, prices = book.a_year_on(renewed), (1 + inflation) * (1 + protection.inflation_margin)
     if after is not None:
         products = {
             name: changed(cover, expense_per_policy=cover.expense_per_policy * prices)

@@ -131,6 +131,13 @@ class Supplied:
         )
         return Supplied(terms, curve), first + (1 - left) * unexplained
 
+    def renewed(self, curve: Curve) -> tuple["Supplied", float]:
+        """As `a_year_on`, but what ran off is written again, at a price that earns nothing."""
+        left, paid = self.a_year_on(curve)
+        value = float(self.deflated_flows(curve).sum())
+        terms = changed(self.terms, best_estimate=value, previous_premiums=self.terms.premiums)
+        return Supplied(terms, curve), paid - value + (left.terms.best_estimate if left else 0.0)
+
 
 def _scaled(terms: OtherBusiness, factor: float) -> OtherBusiness:
     amounts = ("statutory_provision", "fdb", "capital_at_risk", "premiums")

@@ -3,15 +3,12 @@
 from dataclasses import replace
 
 import polars as pl
-from msgspec.structs import replace as changed
 
 from perenne.formats.insurer.holdings import BOND_TYPES
 from perenne.fund.euro_fund import EuroFund, book_value
 from perenne.fund.model import FundModel
-from perenne.fund.repricing import at_values, cash_lines
+from perenne.fund.repricing import at_values, cash_lines, keeping_its_targets
 from perenne.fund.stress import Stress
-from perenne.portfolio.assets.pots import ASSET_CLASSES, classes_of
-from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.contracts.lines import unit_linked_share
 
 col = pl.col
@@ -25,7 +22,7 @@ def repriced(model: FundModel, effects: Stress, keeps_plan: bool) -> EuroFund:
         return fund
     fund = replace(fund, derivatives=effects.derivatives)
     if keeps_plan or fund.brought_forward:
-        return at_values(_with_targets(fund), model.exposures, effects.exposure_values)
+        return at_values(keeping_its_targets(fund), model.exposures, effects.exposure_values)
     fund = at_values(fund, model.exposures, effects.exposure_values)
     share = unit_linked_share(col("unit_linked_share"))
     return replace(
@@ -35,22 +32,13 @@ def repriced(model: FundModel, effects: Stress, keeps_plan: bool) -> EuroFund:
     )
 
 
-def _with_targets(fund: EuroFund) -> EuroFund:
-    assumptions, holdings = fund.assumptions, fund.holdings
-    values = sum_by(classes_of(holdings), holdings["market_value"].to_numpy(), len(ASSET_CLASSES))
-    if assumptions.investment.target or fund.brought_forward or values.sum() <= 0:
-        return fund
-    target = dict(zip(ASSET_CLASSES, (values / values.sum()).tolist(), strict=True))
-    investment = changed(assumptions.investment, target=target, convergence_year=None)
-    return replace(fund, assumptions=changed(assumptions, investment=investment))
-
-
 def having_paid(fund: EuroFund, amount: float) -> EuroFund:
-    """From cash, then by selling the same share of every other holding, then by borrowing.
+    """From cash, then by selling the same share of all that is for sale, then by borrowing.
 
     The results of those sales wait in the year's accounts, to be shared and taxed with the rest.
     """
-    others = fund.holdings.filter(~_IS_CASH)
+    is_kept = col("not_for_sale").fill_null(False)
+    others = fund.holdings.filter(~_IS_CASH, ~is_kept)
     cash = float(fund.holdings.filter(_IS_CASH)["market_value"].sum()) - amount
     invested = float(others["market_value"].sum())
     sold = min(1.0, max(0.0, -cash) / invested) if invested > 0 else 0.0
@@ -64,7 +52,7 @@ def having_paid(fund: EuroFund, amount: float) -> EuroFund:
         col("market_value", "book_value", "nominal", "collateral", "impairment") * (1 - sold)
     )
     left = 0.0 if 0 < sold < 1 else cash + sold * invested
-    holdings = pl.concat([others, cash_lines(fund.holdings, left)])
+    holdings = pl.concat([others, fund.holdings.filter(is_kept), cash_lines(fund.holdings, left)])
     books = fund.books
     to_date = {name: books.to_date.get(name, 0.0) + result for name, result in results.items()}
     books = replace(

@@ -140,25 +140,31 @@ def moved_symmetric_adjustment(adjustment: float, rows: pl.DataFrame, regime: Re
     return adjustment + level * _size(rows, "equity", "type1")
 
 
-def with_spreads(market: Market, rows: pl.DataFrame, before: RegimeCurves) -> Market:
-    """With the adjustment that the reference portfolio gives once its spreads have widened.
+def reference_widening(government: float, other: float, regime: Regime) -> float:
+    """What these moves add to the risk-corrected spread of the reference portfolio.
 
     Under the 2026 rules the risk correction stays. Under those of 2027 the weights are scaled to
     add up to one, and the correction takes its middle share of the widening (Art. 50 and 51).
     """
-    regime, weights = market.regime, REFERENCE_PORTFOLIO
-    moves = {
-        "government": _size(rows.filter(selector="category"), "spread_widening", "sovereign_eea"),
-        "other": _size(rows, "spread_widening", "corporate"),
-    }
-    if not any(moves.values()):
+    moves, weights = {"government": government, "other": other}, REFERENCE_PORTFOLIO
+    if regime.rules("volatility_adjustment") == "2026":
+        return sum(weights[bonds] * move for bonds, move in moves.items())
+    kept = {bonds: 1 - regime.value(f"va_correction_{bonds}_second") for bonds in moves}
+    return sum(weights[b] * kept[b] * move for b, move in moves.items()) / sum(weights.values())
+
+
+def with_spreads(market: Market, rows: pl.DataFrame, before: RegimeCurves) -> Market:
+    """With the adjustment that the reference portfolio gives once its spreads have widened."""
+    government = _size(rows.filter(selector="category"), "spread_widening", "sovereign_eea")
+    regime, other = market.regime, _size(rows, "spread_widening", "corporate")
+    if not government and not other:
         return market
-    spread = sum(weights[bonds] * move for bonds, move in moves.items())
-    if regime.rules("volatility_adjustment") == "2027":
-        kept = {bonds: 1 - regime.value(f"va_correction_{bonds}_second") for bonds in moves}
-        spread = sum(weights[bonds] * kept[bonds] * move for bonds, move in moves.items())
-        ratio = _sensitivity_ratio(market, before)
-        spread *= (1.0 if ratio is None else ratio) / sum(weights.values())
+    spread, ratio = (
+        reference_widening(government, other, regime),
+        _sensitivity_ratio(market, before),
+    )
+    if regime.rules("volatility_adjustment") == "2027" and ratio is not None:
+        spread *= ratio
     size = market.stressed_adjustment or before.volatility_adjustment
     size += round(regime.value("va_application_ratio") * spread, 4)
     supplied_on = market.supplied_on or market.curves.discount

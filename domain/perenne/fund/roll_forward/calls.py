@@ -13,9 +13,11 @@ _IS_DATED = IS_CALLABLE & (col("asset_type") != "perpetual_bond")
 _AN_INSTANT = 1e-6
 
 
-def _closing_parts(bonds: pl.DataFrame, year: RealWorldYear) -> tuple[Floats, Floats, Floats]:
-    """At the close: each bond's value, scaled up by what its call took off it at the opening,
-    then its value if never called and if called. A call within the year is decided then."""
+def _closing_parts(
+    bonds: pl.DataFrame, year: RealWorldYear
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each bond's opening price over that with no call. Then, at the close: its value, that if
+    never called, and that if called. A call within the year is decided then."""
     opening = Callables(bonds, USUAL_HULL_WHITE)
     spreads = opening.spreads(year.opening_curve, bonds["market_value"].to_numpy())
     price, straight, _ = opening.parts(year.opening_curve, spreads)
@@ -23,7 +25,7 @@ def _closing_parts(bonds: pl.DataFrame, year: RealWorldYear) -> tuple[Floats, Fl
     later = bonds.with_columns(years=(col("years") - 1).clip(2 * _AN_INSTANT), call_years=call)
     spreads = spreads + bonds.select(year.spread_change(col("sector")))[:, 0].to_numpy()
     closing = Callables(later, USUAL_HULL_WHITE).parts(year.closing_curve, spreads)
-    return closing[0] * straight / price, closing[1], closing[2]
+    return price / straight, closing[0], closing[1], closing[2]
 
 
 def with_calls_decided(holdings: pl.DataFrame, year: RealWorldYear) -> pl.DataFrame:
@@ -31,16 +33,17 @@ def with_calls_decided(holdings: pl.DataFrame, year: RealWorldYear) -> pl.DataFr
     due = holdings.select(_IS_DATED & (col("call_years") <= 1 + 1e-9))[:, 0].to_numpy()
     if not due.any():
         return holdings
-    _, straight, called = _closing_parts(holdings.filter(due), year)
+    _, _, straight, called = _closing_parts(holdings.filter(due), year)
     years = holdings["years"].to_numpy().copy()
     years[np.flatnonzero(due)[called < straight]] = 1.0
     return holdings.with_columns(years=pl.Series(years, nan_to_null=True))
 
 
-def call_moves(bonds: pl.DataFrame, year: RealWorldYear) -> Floats:
-    """What the year's change in the value of its call makes of each bond's price."""
-    moves, has_call = np.ones(len(bonds)), bonds.select(_IS_DATED)[:, 0].to_numpy()
+def left_by_calls(bonds: pl.DataFrame, year: RealWorldYear) -> Floats:
+    """(2, bonds): each price over that with no call, at the opening and at the close."""
+    left = np.ones((2, len(bonds)))
+    has_call = bonds.select(_IS_DATED & (col("years") > 1))[:, 0].to_numpy()
     if has_call.any():
-        value, straight, _ = _closing_parts(bonds.filter(has_call), year)
-        moves[has_call] = value / straight
-    return moves
+        opening, value, straight, _ = _closing_parts(bonds.filter(has_call), year)
+        left[:, has_call] = opening, value / straight
+    return left

@@ -51,8 +51,7 @@ def aged_lines(
     parts = (part.select(held(part, columns)) for part in (savings, annuities))
     lines = pl.concat(parts, how="diagonal_relaxed")
     lines = lines.sort("position", maintain_order=True).drop("position")
-    within_boundary = pl.Series(by_product(side.book.products, "premium_years", lines) > 1)
-    still_paying = within_boundary & (~col("is_annuity") | (col("deferral") > 0))
+    still_paying = ~col("is_annuity") | (col("deferral") > 0)
     lines = lines.with_columns(
         col("premium", "additional_premium") * still_paying, col("age") + 1, col("seniority") + 1
     )

@@ -2,13 +2,13 @@
 
 import calendar
 import datetime
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 from msgspec.structs import replace as changed
 
-from perenne.datasets import Dataset
 from perenne.formats.insurer.holdings import BOND_TYPES
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward
@@ -18,11 +18,12 @@ from perenne.fund.opening_books import OpeningBooks
 from perenne.fund.preparation.expected_rate import smoothed_rates
 from perenne.fund.projection import project_one_path
 from perenne.fund.repricing import at_values
+from perenne.fund.roll_forward import new_business
+from perenne.fund.roll_forward.bonds import LivedBonds
 from perenne.fund.roll_forward.calls import with_calls_decided
 from perenne.fund.roll_forward.contracts import aged_lines
 from perenne.fund.roll_forward.holdings import aged_holdings
-from perenne.fund.roll_forward.purchases import bond_issuers
-from perenne.fund.roll_forward.year import RealWorldYear
+from perenne.fund.roll_forward.year import RealWorldYear, added_moves, by_issuer
 from perenne.fund.steps.accounts import Accounts
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet, central_path
@@ -30,43 +31,38 @@ from perenne.portfolio.assets.exposures import Exposures, unit_linked_values
 
 
 def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[str, float]]:
-    """The fund a year later, and that year's accounts before new business and extra dividend."""
+    """The fund a year later, and that year's accounts."""
+    date, lived, late = _next_year(fund.date), _as_it_lives(fund, year), fund.lines.clear()
+    if year.new_business is not None and len(year.new_business):
+        share = new_business.opening_share(fund)
+        early = new_business.written(fund, year.new_business, share, fund.date)
+        late = new_business.written(fund, year.new_business, 1 - share, date)
+        lived = new_business.with_contracts(lived, early)
     path = _path(year, fund.grid.steps_per_year, fund.terms)
-    fund = replace(fund, holdings=with_calls_decided(fund.holdings, year))
-    model = FundModel(fund, path, year.opening_curve, threads=1)
-    case = model.base_case
+    model = FundModel(lived, path, year.opening_curve, threads=1)
+    bonds, received = LivedBonds(model, year), float(late["euro_reserve"].sum())
+    case = bonds.in_place_of_those_of(model.base_case, fund.grid.steps_per_year)
+    # The last premiums come in as a debt would, in time to be invested on the closing day.
+    case.model.calendar["repaid"][-1] -= received
     closing = project_one_path(case.model, case.opening)
-    sheet, date = closing.sheet[0], _next_year(fund.date)
-    assumptions = fund.assumptions
+    sheet = closing.sheet[0]
 
     lines = aged_lines(model.contracts, case.model.contracts, closing.paths, closing.floors)
-    paid_out, received = year.new_business_cost + year.dividend, 0.0
-    if year.new_business is not None and len(year.new_business):
-        written = Dataset("policies", f"new business of {date.year}", year.new_business)
-        new = fund.lines_for(written, date)
-        lines = pl.concat([lines, new], how="diagonal_relaxed")
-        received = float(new["euro_reserve"].to_numpy().sum())
-
-    before, after = (float(each["policy_count"].to_numpy().sum()) for each in (fund.lines, lines))
-    growth = after / before if assumptions.expenses.fixed_follows_book and before else 1.0
-    assumptions = _aged_expectations(assumptions, case.model.market.reference_rate)
-    assumptions = _aged_assumptions(assumptions, year, float(sheet["last_credited_rate"]), growth)
-    issuers = (
-        fund.brought_forward.issuers if fund.brought_forward else bond_issuers(model.assets.bonds)
-    )
+    lines = pl.concat([lines, late], how="diagonal_relaxed")
     derivatives, premiums = _aged_derivatives(model, year)
-    cash = float(sheet["cash"]) + received - paid_out - premiums
-    holdings = aged_holdings(model, closing.rungs, closing.holdings, cash, issuers, year)
+    cash = float(sheet["cash"]) - year.dividend - premiums
+    holdings = aged_holdings(model, bonds.closing_lines(closing.rungs), closing.holdings, cash)
     books = OpeningBooks(
         book_value(holdings, derivatives),
         float(lines["euro_reserve"].to_numpy().sum()),
         sheet["ppe"].copy(),
         float(sheet["liquidity_reserve"]),
         float(sheet["capitalisation_reserve"]),
-        float(sheet["equity"]) - paid_out,
+        float(sheet["equity"]) - year.dividend,
         liquidity_deferral=float(sheet["liquidity_deferral"]),
     )
     promises = model.contracts.promise_keys(years_on=1)
+    earlier = fund.brought_forward.spread_moves if fund.brought_forward else {}
     brought_forward = BroughtForward(
         case.model.plan.targets[-1],
         model.rules["share_of_policies"][0],
@@ -74,25 +70,61 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
         float(case.model.market.mean_reference_rate[1, 0]),
         float(sheet["tax_losses"]),
         float(sheet["legal_deficit"]),
-        issuers,
+        bonds.issuers,
+        added_moves(earlier, year.spread_changes),
     )
-    tables = fund.tables.changed(year.mortality)
-    aged = EuroFund(
-        date,
-        assumptions,
-        lines,
-        holdings,
-        books,
-        tables,
-        fund.grid,
-        brought_forward,
-        fund.laws,
-        fund.funding.at(date),
+    before, after = (float(each["policy_count"].to_numpy().sum()) for each in (fund.lines, lines))
+    growth = after / before if fund.assumptions.expenses.fixed_follows_book and before else 1.0
+    assumptions = _aged_expectations(fund.assumptions, case.model.market.reference_rate)
+    aged = replace(
+        fund,
+        date=date,
+        assumptions=_aged_assumptions(
+            assumptions, year, float(sheet["last_credited_rate"]), growth
+        ),
+        lines=lines,
+        holdings=holdings,
+        books=books,
+        tables=fund.tables.changed(year.mortality),
+        brought_forward=brought_forward,
+        funding=fund.funding.at(date),
+        derivatives=derivatives,
     )
-    aged = replace(aged, derivatives=derivatives)
-    return _with_spreads(aged, year), dict(
-        zip(Accounts.fields(), closing.accounts[0].tolist(), strict=True)
+    aged = _with_spreads(aged, year, earlier, len(late))
+    accounts = dict(zip(Accounts.fields(), closing.accounts[0].tolist(), strict=True))
+    repriced = float(aged.holdings["market_value"].sum()) - float(holdings["market_value"].sum())
+    changes = dict.fromkeys(("cash", "book_assets", "equity"), -year.dividend) | {
+        "opening_reserves": fund.books.reserves - lived.books.reserves,
+        "reserves": received,
+        "debts": -received,
+        "policies": float(late["policy_count"].sum()),
+        "other_investments": repriced,
+        "market_assets": repriced - year.dividend,
+    }
+    accounts |= {name: accounts[name] + change for name, change in changes.items()}
+    return aged, accounts | {"unit_linked_reserves": float(aged.lines["unit_linked_reserve"].sum())}
+
+
+def _as_it_lives(fund: EuroFund, year: RealWorldYear) -> EuroFund:
+    """Premiums are paid whatever the contract boundary, and the plan sets costs and dividends."""
+    given, sharing = fund.assumptions, fund.assumptions.profit_sharing
+    products = {
+        name: changed(product, premium_years=max(1, product.premium_years))
+        for name, product in given.products.items()
+    }
+    if year.payout < 1:
+        sharing = changed(
+            sharing, dividend_share=sharing.dividend_share * year.payout, equity_cap=None
+        )
+    pays = fund.lines.select((pl.col("premium") + pl.col("additional_premium") > 0).any()).item()
+    sells = year.new_business is not None
+    assumptions = changed(
+        given,
+        products=products if pays or sells else given.products,
+        expenses=changed(given.expenses, one_off=given.expenses.one_off + year.new_business_cost),
+        profit_sharing=sharing,
     )
+    return replace(fund, assumptions=assumptions, holdings=with_calls_decided(fund.holdings, year))
 
 
 def _aged_derivatives(model: FundModel, year: RealWorldYear) -> tuple[pl.DataFrame | None, float]:
@@ -141,14 +173,13 @@ def _aged_expectations(assumptions: FundAssumptions, reference: Floats) -> FundA
 def _aged_assumptions(
     assumptions: FundAssumptions, year: RealWorldYear, credited_rate: float, growth: float
 ) -> FundAssumptions:
-    """Amounts move to the new date's euros, and periods shorten by a year. Fixed expenses take
-    the book's `growth`."""
+    """Amounts move to the new date's euros, and the contract boundary rolls forward. Fixed
+    expenses take the book's `growth`."""
     expenses = assumptions.expenses
     prices = (1 + year.inflation) * (1 + expenses.inflation_margin)
     products = {
         name: changed(
             product,
-            premium_years=max(0, product.premium_years - 1),
             expense_per_policy=product.expense_per_policy * prices,
             expense_per_claim=product.expense_per_claim * prices,
         )
@@ -165,20 +196,23 @@ def _aged_assumptions(
     )
 
 
-def _with_spreads(fund: EuroFund, year: RealWorldYear) -> EuroFund:
+def _with_spreads(
+    fund: EuroFund, year: RealWorldYear, earlier: Mapping[str, float], late: int
+) -> EuroFund:
     """The year's change in spreads on the bonds that ageing does not reprice one by one:
-    perpetuals, and those inside funds, unit-linked ones included. Each moves by its duration."""
-    if not any(year.spread_changes.values()):
+    perpetuals, and those inside funds, unit-linked ones included. Each moves by its duration, and
+    earns what the `earlier` years added to its spread. The last lines are the `late` contracts."""
+    if not any([*year.spread_changes.values(), *earlier.values()]):
         return fund
     funds, lines = fund.assumptions.unit_linked_funds, fund.lines
     unit_values = unit_linked_values(lines, funds)
     break_even = Curve.flat(year.break_even)
     exposures = Exposures(fund.holdings, funds, unit_values, year.closing_curve, break_even)
-    change = year.spread_change(pl.when(~pl.col("looked_through")).then("sector"))
+    sector = pl.when(~pl.col("looked_through")).then("sector")
+    gain = by_issuer(earlier, sector) - year.spread_change(sector) * pl.col("duration")
     is_left = (pl.col("asset_class") == "bond") & ~pl.col("asset_type").is_in(BOND_TYPES)
-    kept = pl.when(is_left).then((-change * pl.col("duration")).exp()).otherwise(1.0)
+    kept = pl.when(is_left).then(gain.exp()).otherwise(1.0)
     values = exposures.values * exposures.table.select(kept).to_series().to_numpy()
     repriced = at_values(fund, exposures, values)
-    # The year's new contracts come last, and buy their units at the closing prices.
-    older = len(lines) - (0 if year.new_business is None else len(year.new_business))
+    older = len(lines) - late  # the others buy their units at the closing prices
     return replace(repriced, lines=pl.concat([repriced.lines[:older], lines[older:]]))

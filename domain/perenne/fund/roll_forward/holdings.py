@@ -1,4 +1,4 @@
-"""Holdings a year later: ladders and pots turned back into lines."""
+"""Holdings a year later: pots turned back into lines."""
 
 from collections.abc import Mapping
 
@@ -8,12 +8,9 @@ import polars as pl
 from perenne.compiled.records import Records
 from perenne.fund.model import FundModel
 from perenne.fund.repricing import cash_lines
-from perenne.fund.roll_forward.calls import call_moves
-from perenne.fund.roll_forward.purchases import NAMES_IN_A_NEW_CLASS, bought_bonds
-from perenne.fund.roll_forward.year import RealWorldYear
-from perenne.market.curve import Curve, Floats
+from perenne.fund.roll_forward.purchases import NAMES_IN_A_NEW_CLASS
+from perenne.market.curve import Floats
 from perenne.portfolio.assets.bonds import PERPETUITY
-from perenne.portfolio.assets.ladders import INDEXED, with_kinds, yearly_flows
 from perenne.portfolio.assets.pots import CLASS_OF_TYPE
 from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.contracts.products import UnitLinkedFund
@@ -22,25 +19,11 @@ col = pl.col
 
 
 def aged_holdings(
-    model: FundModel,
-    rungs: Records,
-    pots: Records,
-    cash: float,
-    issuers: pl.DataFrame,
-    year: RealWorldYear,
+    model: FundModel, bonds: pl.DataFrame, pots: Records, cash: float
 ) -> pl.DataFrame:
-    """`rungs`, `pots` and `cash` are the closing state of the year's one scenario."""
+    """`bonds`, `pots` and `cash` are the closing state of the year's one scenario."""
     holdings = model.fund.holdings
-    bonds = pl.concat(
-        [_held_bonds(model, rungs, year), bought_bonds(model, rungs, issuers)],
-        how="diagonal_relaxed",
-    )
-    parts = [
-        holdings.clear(),
-        _priced(bonds, year),
-        _at_cost(model, pots),
-        cash_lines(holdings, cash),
-    ]
+    parts = [holdings.clear(), bonds, _at_cost(model, pots), cash_lines(holdings, cash)]
     aged = pl.concat(parts, how="diagonal_relaxed").select(holdings.columns)
     return aged.with_columns(
         col("call_years") - 1,
@@ -49,35 +32,6 @@ def aged_holdings(
         col("is_new", "not_for_sale").fill_null(False),
         col("plan_weight").fill_null(0.0),
     )
-
-
-def _held_bonds(model: FundModel, rungs: Records, year: RealWorldYear) -> pl.DataFrame:
-    pieces = model.unshocked_assets.ladders.pieces.filter(col("maturity") > 1)
-    ladder, maturity = pieces["ladder"].to_numpy(), pieces["maturity"].to_numpy()
-    index = np.where(ladder == INDEXED, 1 + year.inflation, 1.0)
-    held = pl.Series(rungs["opening_share"][ladder, maturity] * index)
-    lines = model.assets.bonds[pieces["line"]].with_columns(
-        col("collateral") * pieces["share"] * held,
-        nominal=pieces["nominal"] * held,
-        book_value=pieces["next_book"] * held,
-        years=pieces["maturity"] - 1.0,
-        duration=None,
-        scale=pieces["scale"] * call_moves(model.assets.bonds, year)[pieces["line"].to_numpy()],
-    )
-    return lines.filter(held > 0)
-
-
-def _priced(bonds: pl.DataFrame, year: RealWorldYear) -> pl.DataFrame:
-    """On the closing curve, with the year's change in spreads."""
-    spread = year.spread_change(col("sector"))
-    flows = yearly_flows(
-        with_kinds(bonds.with_columns(maturity=col("years").cast(pl.Int64))),
-        year.closing_curve,
-        Curve.flat(year.break_even),
-    )
-    widening = np.exp(-bonds.select(spread).to_series().to_numpy()[flows.piece] * flows.year)
-    values = sum_by(flows.piece, flows.value * widening, len(bonds))
-    return bonds.with_columns(market_value=col("scale") * values)
 
 
 def _at_cost(model: FundModel, pots: Records) -> pl.DataFrame:

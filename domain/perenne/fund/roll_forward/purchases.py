@@ -1,14 +1,13 @@
-"""The bonds that a year bought, as lines with an issuer."""
+"""The issuers whose bonds a year buys, and their spreads."""
 
-import numpy as np
+from collections.abc import Mapping
+
 import polars as pl
 
-from perenne.compiled.records import Records
 from perenne.fund.assumptions import Investment
-from perenne.fund.model import FundModel
-from perenne.fund.preparation.bond_plan import CREDIT_CLASS, longest_purchase, purchases_of
+from perenne.fund.preparation.bond_plan import CREDIT_CLASS, purchases_of
+from perenne.fund.roll_forward.year import RealWorldYear, by_issuer
 from perenne.market.scenarios.scenario_settings import CREDIT_CLASSES
-from perenne.portfolio.assets.ladders import NOMINAL
 
 col = pl.col
 ISSUERS_A_YEAR = 12
@@ -18,62 +17,48 @@ NAMES_IN_A_NEW_CLASS = 100
 
 _CREDIT = ["category", "credit_step", "currency"]
 _NAME = [*_CREDIT, "rating", "issuer", "sector", "issuer_type", "issuer_solvency_ratio"]
-_DUST = 1e-12
+_USUAL_SPREADS = (-0.005, 0.05)
+"""Beyond these, a bond's spread says nothing of what its issuer's new bonds will pay."""
 
 
 def bond_issuers(bonds: pl.DataFrame) -> pl.DataFrame:
-    """Each issuer's share of the bonds, or the State alone for a fund that holds none."""
+    """Each issuer's share of the bonds and its mean `spread`, or the State alone for a fund that
+    holds none."""
     if bonds.is_empty():
         state = {"category": "sovereign_eea", "issuer": "State", "market_value": 1.0}
-        state["currency"] = "EUR"
+        state |= {"currency": "EUR", "years": 1.0, "spread": 0.0}
         bonds = pl.DataFrame([state], schema=bonds.schema)
-    issuers = bonds.group_by(_NAME, maintain_order=True).agg(weight=col("market_value").sum())
+    exposure = col("market_value") * col("years")
+    issuers = bonds.group_by(_NAME, maintain_order=True).agg(
+        weight=col("market_value").sum(),
+        spread=(col("spread").clip(*_USUAL_SPREADS) * exposure).sum() / exposure.sum(),
+    )
     return issuers.with_columns(col("weight") / col("weight").sum())
 
 
-def bought_bonds(model: FundModel, rungs: Records, issuers: pl.DataFrame) -> pl.DataFrame:
-    """They earn the risk-free rate, net of defaults, and carry the other risks of the opening
-    bonds, or of those in the class of credit that the plan names."""
-    investment, date = model.fund.assumptions.investment, model.fund.date
-    maturities = np.arange(2, longest_purchase(investment) + 2)
-    closing = rungs[NOMINAL, maturities]
-    opening = model.unshocked_assets.rungs[NOMINAL, maturities]
-    nominal, coupon = (
-        closing[name] - closing["opening_share"] * opening[name]
-        for name in ("redemption", "coupon")
-    )
-    bought = nominal > _DUST * closing["redemption"]
-    lots = pl.DataFrame(
-        {
-            "years": maturities[bought] - 1.0,
-            "nominal": nominal[bought],
-            "coupon_rate": coupon[bought] / nominal[bought],
-        }
-    )
-    chosen = _issuers_by_term(issuers, investment, date.year)
-    # What was bought within the year is a year nearer its maturity than its term.
-    is_term = col("years").is_in(chosen["term"].implode())
-    lots = lots.with_columns(term=pl.when(is_term).then("years").otherwise(col("years") + 1))
-    return lots.join(chosen, on="term", maintain_order="left_right").with_columns(
-        nominal=col("nominal") * col("weight"),
-        book_value=col("nominal") * col("weight"),
-        holding_id=pl.lit(f"Bought in {date.year + 1}: ") + col("issuer"),
-        asset_type=pl.lit("fixed_bond"),
-        scale=1.0,
-    )
-
-
-def _issuers_by_term(issuers: pl.DataFrame, investment: Investment, year: int) -> pl.DataFrame:
-    """The year's issuers, with their `weight` in the purchases of each `term`."""
-    turn = (pl.int_range(pl.len()) - year * ISSUERS_A_YEAR) % pl.len()
-    parts = [
+def issuers_bought(
+    issuers: pl.DataFrame,
+    moves: Mapping[str, float],
+    investment: Investment,
+    year: RealWorldYear,
+    calendar_year: int,
+) -> list[pl.DataFrame]:
+    """For each of the plan's purchases: its issuers, their `weight` in it, and their spreads as
+    the year opens and closes. `moves` are those of the earlier years. A class that the fund did
+    not hold pays for its defaults and no more."""
+    turn = (pl.int_range(pl.len()) - calendar_year * ISSUERS_A_YEAR) % pl.len()
+    opening = col("spread").fill_null(year.default_loss) + by_issuer(moves, col("sector"))
+    return [
         _in_class(issuers, credit)
         .with_columns(col("weight").sum().over(_CREDIT) / col("weight").sum())
         .filter(turn.over(_CREDIT) < ISSUERS_A_YEAR)
-        .with_columns(col("weight") * weight / pl.len().over(_CREDIT), term=1.0 * term)
-        for credit, term, weight in purchases_of(investment)
+        .with_columns(
+            col("weight") / pl.len().over(_CREDIT),
+            spread=opening,
+            closing_spread=opening + year.spread_change(col("sector")),
+        )
+        for credit, _, _ in purchases_of(investment)
     ]
-    return pl.concat(parts).with_columns(col("weight") / col("weight").sum().over("term"))
 
 
 def _in_class(issuers: pl.DataFrame, credit: str | None) -> pl.DataFrame:

@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from perenne.formats.insurer.holdings import IS_EXEMPT
 from perenne.market.curve import Curve
 from perenne.portfolio.contracts.mortality import AGES
+
+_UNRATED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +35,42 @@ class RealWorldYear:
     energy_classes: Mapping[str, float] = field(default_factory=dict)
     """By energy class, what the prices of buildings gain on `property_return`."""
     new_business: pl.DataFrame | None = None
-    """Rows of a policies table, written at the year's end against their reserves in cash."""
+    """Rows of a policies table, written through the year against their reserves in cash."""
     new_business_cost: float = 0.0
-    """Acquisition costs less loadings, taken from equity."""
+    """Acquisition costs less loadings: an expense of the year."""
     dividend: float = 0.0
     """Paid at the year's end, on top of the assumptions' share of profit. Negative to inject."""
+    payout: float = 1.0
+    """Multiplies that share. Below one, `equity_cap` pays nothing out either."""
+    default_losses: tuple[float, ...] = (0.0,) * 7
+    """By credit step, the share of a bond that the year's defaults take, net of recoveries."""
 
     def spread_change(self, sector: pl.Expr) -> pl.Expr:
-        """That of each bond of a table that has their `category`."""
-        changes = {"sovereign": 0.0, "corporate": 0.0, **self.spread_changes}
-        by_sector = sector.replace_strict(changes, default=None, return_dtype=pl.Float64)
-        return (
-            pl.when(pl.col("category").str.starts_with("sovereign"))
-            .then(changes["sovereign"])
-            .otherwise(by_sector.fill_null(changes["corporate"]))
-        )
+        return by_issuer(self.spread_changes, sector)
+
+    @property
+    def default_loss(self) -> pl.Expr:
+        """That of each bond of a table. An unrated one is at step 3; an EEA state is safe."""
+        step = pl.col("credit_step").fill_null(_UNRATED)
+        loss = step.replace_strict(dict(enumerate(self.default_losses)), return_dtype=pl.Float64)
+        return pl.when(IS_EXEMPT).then(0.0).otherwise(loss)
+
+
+def by_issuer(moves: Mapping[str, float], sector: pl.Expr) -> pl.Expr:
+    """The move in the spread of each bond of a table that has their `category`."""
+    moves = {"sovereign": 0.0, "corporate": 0.0, **moves}
+    by_sector = sector.replace_strict(moves, default=None, return_dtype=pl.Float64)
+    return (
+        pl.when(pl.col("category").str.starts_with("sovereign"))
+        .then(moves["sovereign"])
+        .otherwise(by_sector.fill_null(moves["corporate"]))
+    )
+
+
+def added_moves(*moves: Mapping[str, float]) -> dict[str, float]:
+    """Each is as `spread_changes`."""
+
+    def of(each: Mapping[str, float], key: str) -> float:
+        return each.get(key, 0.0 if key == "sovereign" else each.get("corporate", 0.0))
+
+    return {key: sum(of(each, key) for each in moves) for own in moves for key in own}

@@ -88,9 +88,13 @@ def fold_bonds(
     curve: Curve,
     break_even: Curve,
     shape: tuple[int, int, int],
+    spreads: Floats | None = None,
 ) -> Ladders:
     """Calibrate `bonds` to these market values, each in its `ladder`. One that is worth nothing
-    is left out. `shape` counts the ladders, their rungs and the years projected."""
+    is left out. `shape` counts the ladders, their rungs and the years projected.
+
+    With `spreads`, flows are discounted at them too, and so stay those of the contracts.
+    """
     ladders, rungs, years = shape
     kept = np.flatnonzero(values > 0)
     if len(kept) < len(values):
@@ -100,7 +104,10 @@ def fold_bonds(
     ladder = bonds["ladder"].to_numpy()[line]
     flows = yearly_flows(pieces, curve, break_even)
     owner = line[flows.piece]
-    scale = (values / sum_by(owner, flows.value, len(values)))[line]
+    worth = (
+        flows.value if spreads is None else flows.value * np.exp(-spreads[kept][owner] * flows.year)
+    )
+    scale = (values / sum_by(owner, worth, len(values)))[line]
     expected, times = flows.amount * scale[flows.piece], flows.year.astype(np.float64)
     yields = solve_yields(owner, times, expected, bonds["book_value"].to_numpy())
     redemption = scale * pieces["nominal"].to_numpy()

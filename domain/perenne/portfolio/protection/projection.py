@@ -4,6 +4,7 @@ Premiums, commissions and expenses fall as a year opens, and claims as it ends. 
 business, and disability cover health similar to life (Regulation 2015/35, Art. 55).
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -179,11 +180,13 @@ class ProtectionBook:
         amounts: Floats = self.capital * self._loan[0][self._cell, 0]
         return amounts
 
-    def a_year_on(self) -> Protection | None:
+    def a_year_on(self, renewed: Collection[str]) -> Protection | None:
         """Those who stay. A provision runs off with them, evenly over the years that are left."""
         staying = pl.Series(self._decrements(NO_LIFE_SHOCK)[1][self._cell, 1])
         left = pl.col("duration") - pl.col("seniority")
         lines = self.protection.lines.with_columns(pl.col("reserve") * (1 - 1 / left))
         lines = lines.with_columns(pl.col(SIZES) * staying, pl.col("age", "seniority") + 1)
-        lines = lines.filter(staying > 0)
+        is_renewed = pl.col("product").is_in(list(renewed))
+        again = self.protection.lines.filter(is_renewed).with_columns(pl.col("generation") + 1)
+        lines = pl.concat([lines.filter(staying > 0, ~is_renewed), again])
         return replace(self.protection, lines=lines) if len(lines) else None

@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from perenne import studies
@@ -50,6 +50,8 @@ class StudyKind(Generic[S]):
     calculate: Callable[[S, Mapping[str, Dataset], Progress], Result]
     tables: Mapping[str, str]
     headline: tuple[str, ...]
+    suggested: Mapping[str, Any] = field(default_factory=dict)
+    """What a blank form starts with, where a key's default is not the usual choice."""
 
 
 def study_kind_names() -> list[str]:

@@ -23,6 +23,7 @@ from perenne.market.curve import Curve
 DATE = standard.DATE
 INPUTS = ("protection", "derivatives", "lapse_table")
 SCENARIOS = "credit.volatility = 0.05  # spreads and defaults; fictional\n"
+RENEWED = ("tier_1_notes", "tier_2_notes", "repos", "lapse_cover", "borrower", "term_cover")
 BUYERS = tuple((f"{product}_branches", *rest) for product, *rest in standard.BUYERS)
 
 ASSET_YIELD, PPE, EXPENSES = 0.028, 0.04, 0.004

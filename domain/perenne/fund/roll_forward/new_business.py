@@ -1,0 +1,38 @@
+"""Contracts written through a year: half as it opens, and half as it closes."""
+
+import datetime
+from dataclasses import replace
+
+import polars as pl
+
+from perenne.datasets import Dataset
+from perenne.fund.euro_fund import EuroFund
+from perenne.fund.repricing import keeping_its_targets, with_cash
+from perenne.portfolio.contracts.lines import SIZES
+
+
+def written(fund: EuroFund, rows: pl.DataFrame, share: float, date: datetime.date) -> pl.DataFrame:
+    """The lines of this share of the contracts, as they stand at that date."""
+    sold = Dataset(
+        "policies",
+        f"new business of {fund.date.year + 1}",
+        rows.with_columns(pl.col(SIZES) * share),
+    )
+    return fund.lines_for(sold, date)
+
+
+def opening_share(fund: EuroFund) -> float:
+    """Less than half after a quarter's end, as those contracts earn interest from 1 January."""
+    return 0.5 / (1 + fund.books.elapsed)
+
+
+def with_contracts(fund: EuroFund, lines: pl.DataFrame) -> EuroFund:
+    """Their euro reserves arrive as cash."""
+    received, books = float(lines["euro_reserve"].sum()), fund.books
+    early = lines.with_columns(pl.col("policy_id") + " early")
+    return replace(
+        keeping_its_targets(fund),
+        lines=pl.concat([fund.lines, early], how="diagonal_relaxed"),
+        holdings=with_cash(fund.holdings, received),
+        books=replace(books, assets=books.assets + received, reserves=books.reserves + received),
+    )

@@ -1,0 +1,43 @@
+"""The main case under its capital policy, in tables that stand beside those without it."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from perenne.orsa import bridge, tables
+from perenne.orsa.settings import Limits
+from perenne.orsa.tables import Date
+from perenne.results import Result
+
+TABLES = {
+    "managed_path": "With a capital policy: solvency_path once it is followed, in every year",
+    "managed_actions": "What it does in each year, and the recovery rule that asks for it",
+    "managed_accounts": "The statutory accounts once it is followed",
+    "managed_bridge": "What then moves own funds",
+    "managed_limits": "The limits of the risk appetite then",
+}
+
+
+def with_bridge(dates: Sequence[Date], table: str) -> Result:
+    pathways = dict.fromkeys(date.pathway for date in dates)
+    paths = {p: [(d.year, d.found) for d in dates if d.pathway == p] for p in pathways}
+    return bridge.bridge(paths, table)
+
+
+def managed(dates: Sequence[Date], appetite: Limits) -> Result:
+    path, last = tables.solvency_path(dates), {date.pathway: date.found for date in dates}
+    limits = tables.limits(path, appetite)
+    schema = {"pathway": pl.String, "year": pl.Int64, "action": pl.String, "rule": pl.Int64}
+    actions = [
+        (pathway, year, action, rule or None, size)
+        for pathway, found in last.items()
+        for year, action, rule, size in found["actions"]
+    ]
+    found = {
+        "managed_path": path,
+        "managed_actions": pl.DataFrame(actions, schema | {"size": pl.Float64}, orient="row"),
+        "managed_accounts": tables.accounts(dates, dates[0].year)["orsa_accounts"],
+        "managed_limits": limits.tables["orsa_limits"],
+    }
+    metrics = {f"{name}_with_actions": value for name, value in limits.metrics.items()}
+    return Result(metrics, found) | with_bridge(dates, "managed_bridge")
