@@ -39,8 +39,9 @@ def test_the_plan_writes_business_and_pays_dividends(example):
     closed = route_of(example)
     ours, theirs = (next_stage(route.start, route.steps[2026]) for route in (growing, closed))
     one, other = (each.company.main_fund.books for each in (ours, theirs))
-    # Half of them are written as the year opens, and are then credited or leave.
-    assert one.reserves - other.reserves == pytest.approx(8e6, rel=0.02)
+    # Half are written as the year opens, and some of those leave within it.
+    assert ours.company.accounts["general"]["new_euro_reserves"] == pytest.approx(8e6)
+    assert 7e6 < one.reserves - other.reserves < 8e6
     assert one.equity - other.equity == pytest.approx(-5e6)
     assert (ours.company.solvency.premiums, theirs.company.solvency.premiums) == (8e6, 0)
     later = next_stage(ours, growing.steps[2027])
