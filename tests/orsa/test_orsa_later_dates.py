@@ -42,7 +42,10 @@ def test_the_plan_writes_business_and_pays_dividends(example):
     # Half are written as the year opens, and some of those leave within it.
     assert ours.company.accounts["general"]["new_euro_reserves"] == pytest.approx(8e6)
     assert 7e6 < one.reserves - other.reserves < 8e6
-    assert one.equity - other.equity == pytest.approx(-5e6)
+    first, second = (each.company.accounts["general"] for each in (ours, theirs))
+    kept = first["net_result"] - first["dividend"] - second["net_result"] + second["dividend"]
+    assert one.equity - other.equity == pytest.approx(kept - 5e6)
+    assert first["expenses"] - second["expenses"] == pytest.approx(1e5, rel=0.05)
     assert (ours.company.solvency.premiums, theirs.company.solvency.premiums) == (8e6, 0)
     later = next_stage(ours, growing.steps[2027])
     assert (later.company.solvency.premiums, later.company.solvency.previous_premiums) == (

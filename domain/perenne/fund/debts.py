@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Annotated, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from perenne.portfolio.assets.bonds import solve_yields
 from perenne.portfolio.contracts.lines import years_between
 
 
+@lru_cache(maxsize=1024)
 def years_until(date: datetime.date, end: datetime.date) -> float:
     return float(pl.select(years_between(pl.lit(date), pl.lit(end))).item())
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from perenne.caching import computed_once
 from perenne.market.curve import Floats
 from perenne.solvency.assumptions import Counterparty
 from perenne.solvency.own_funds import Tiers
@@ -56,16 +57,16 @@ class Balance:
     def without(self, treaty: str) -> "Balance":
         return replace(self, treaties={n: v for n, v in self.treaties.items() if n != treaty})
 
-    @property
+    @computed_once
     def outside(self) -> float:
         """The part of net assets that is neither holdings nor the best estimate."""
         return self.other + sum(float(values[0].mean()) for values in self.treaties.values())
 
-    @property
+    @computed_once
     def ceded_fdb(self) -> float:
         return sum((float(values[1].mean()) for values in self.treaties.values()), 0.0)
 
-    @property
+    @computed_once
     def net_fdb(self) -> float:
         return sum(self.fdb.values()) - self.ceded_fdb
 
@@ -76,7 +77,7 @@ class Balance:
             net = net + values[0]
         return net
 
-    @property
+    @computed_once
     def net_assets(self) -> float:
         return self.assets + self.outside - sum(self.best_estimate.values())
 

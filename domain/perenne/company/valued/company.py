@@ -115,7 +115,7 @@ class ValuedCompany:
         """Those of a shock that can reach one fund, with its own ids."""
         if rows.is_empty() or rows["shock"][0].startswith(HEALTH_PREFIX):
             return rows.clear()
-        if list(self.company.funds) == [GENERAL]:
+        if list(self.company.funds) == [GENERAL] or "exposure_id" not in rows["selector"].to_list():
             return rows
         by_id, key = (col("selector") == "exposure_id").fill_null(False), col("key")
         is_own = (
@@ -137,12 +137,11 @@ class ValuedCompany:
         return {name: fund.revalue(self.rows_for(name, shock)) for name, fund in self.funds.items()}
 
     def revalue(self, shock: pl.DataFrame) -> Balance:
-        balances = self.fund_balances(shock)
         if self._is_plain:
-            return balances[GENERAL]
+            return self.fund_balances(shock)[GENERAL]
         key = tuple(shock.rows())
         if key not in self._balances:
-            self._balances[key] = self._joined(balances, shock)
+            self._balances[key] = self._joined(self.fund_balances(shock), shock)
         return self._balances[key]
 
     @property

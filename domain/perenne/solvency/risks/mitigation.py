@@ -31,12 +31,10 @@ def treaty_claims(
         charges = aggregate(found, {}, regime).by_name()
         return sum(charges[name].gross for name in modules if name in charges)
 
-    parties = []
+    parties, with_all = [], capital(outcomes) if reinsurers else 0.0
     for treaty, party in reinsurers.items():
         without = recharged(base, outcomes, partial(Balance.without, treaty=treaty))
-        parties.append(
-            replace(party, risk_mitigation=max(0.0, capital(without) - capital(outcomes)))
-        )
+        parties.append(replace(party, risk_mitigation=max(0.0, capital(without) - with_all)))
     return counterparty_claims(parties, regime)
 
 

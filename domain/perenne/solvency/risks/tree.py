@@ -7,6 +7,7 @@ at or below it is absent from the tree, which is not the same as a charge of zer
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -231,7 +232,12 @@ def _correlation(name: str, regime: Regime, direction: str) -> Correlation:
     else:
         source = {"market": f"market_{direction}", "health_slt": "life", "health_nslt": "nslt"}
         matrix = regime.correlation(source.get(name, name)).matrix[:size, :size]
-    return Correlation(name, PARTS[name], matrix)
+    return _checked(name, matrix.tobytes())
+
+
+@lru_cache(maxsize=256)
+def _checked(name: str, matrix: bytes) -> Correlation:
+    return Correlation(name, PARTS[name], np.frombuffer(matrix).reshape(len(PARTS[name]), -1))
 
 
 def _below(name: str) -> Iterator[str]:
