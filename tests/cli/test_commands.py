@@ -237,7 +237,7 @@ def test_a_run_whose_file_was_read_with_a_mapping_is_rerun_and_bridged(perenne):
 def test_a_dataset_that_a_run_produced_or_changed_can_be_downloaded(perenne):
     perenne("run", "toy.toml", "--set", "rates.toy.shock=0.2")
     perenne("download", "toy_shocks@1", "shocks.csv")
-    assert Path("shocks.csv").read_text() == "shock,risk,size\ntoy,equity,-0.2\n"
+    assert Path("shocks.csv").read_text() == '"shock","risk","size"\n"toy","equity",-0.2\n'
     assert "ask for JSON" in perenne("download", "rates@1", "rates.csv", code=2)
     perenne("download", "rates@1", "rates.json")
     assert (
