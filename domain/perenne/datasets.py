@@ -76,6 +76,11 @@ class Source:
         reading = msgspec.structs.replace(self.reading, encoding=None, separator=None, sheet=None)
         return Source(self.name, text.encode(), reading, self.columns_read)
 
+    def published_in(self, **units: str) -> None:
+        """For a layout that has its own units: a reading may state them, and no others."""
+        stated = self.reading.units.items()
+        self.columns_read.update(name for name, unit in stated if units.get(name) == unit)
+
     def without_units(self, columns: Iterable[str]) -> "Source":
         """For a reader that applies the reading's units of these columns itself."""
         applied = set(columns)

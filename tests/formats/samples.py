@@ -73,6 +73,26 @@ SAMPLES = {
         "history",
         "This file was created for a test||,Mkt-RF,RF|202001,1.5,0.1|202002,-2.25,0.1",
     ),
+    "quotes": (
+        "history",
+        "Price,Close,Open|Ticker,A,A|Date,,|2020-01-31,100,99|2020-02-29,101.5,100",
+    ),
+    "inventory_of_holdings": (
+        "assets",
+        "isin,type d'actif,vnc,quantite,cours,coupon couru|X,Actions,5,2,3,"
+        "|X,Actions,6,1,3,|Total,,11,,,",
+    ),
+    "blocks": ("mortality_table", "A|age,qx,qy|60,0.2,0.1|61+,1,1||B|age,lx|60,100|61,90"),
+    "scenarios": (
+        "scenario_set",
+        "scenario,time,term,deflator,equity,property,inflation,rate|1,2025,1,1,1,1,1,0.02"
+        "|1,2026,1,0.98,1.1,1,1,0.03",
+    ),
+    "scenarios_across": (
+        "scenario_set",
+        "scenario,variable,0,1|1,deflator,1,0.98|1,equity,1,1.1|1,property,1,1|1,inflation,1,1"
+        "|1,zc_1,0.98,0.97",
+    ),
     "iamc": ("iamc", "Model,Scenario,Region,Variable,Unit,2020,2025|M,S,EU,Price,EUR,1.5,2"),
     "pathways": ("pathways", "pathway,variable,key,year,value|b,warming,,2100,1.6"),
     "assumptions": (

@@ -53,7 +53,11 @@ def any_reading(sample, generator):
         "separator": "semicolon",
         "columns": {one: other},
         "values": {one: {"1": generator.choice(SLIPS)}},
-        "units": {one: generator.choice(["per_cent", "millions"])},
+        "units": {one: generator.choice(["per_cent", "millions", "months", "returns"])},
+        "constants": {one: generator.choice(SLIPS)},
+        "rows": {one: generator.choice([other, 1])},
+        "ignore": [one],
+        "totals": {one: 1.0},
     }
     return Reading(**dict(generator.sample(sorted(options.items()), 2)))
 

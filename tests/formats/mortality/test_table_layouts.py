@@ -3,6 +3,7 @@
 import pytest
 
 from perenne.formats.mortality.mortality_tables import read_mortality_table
+from tests.formats.samples import SAMPLES
 from tests.formats.writing import faults, mapped, text, workbook
 
 BY_SEX = [("own", "F", 0.1), ("own", "M", 0.2)]
@@ -57,3 +58,11 @@ def test_the_databases_cohort_tables_give_generations():
 def test_any_other_table_of_several_years_asks_which():
     lines = "year,age,qx", "2030,60,0.2", "2030,61,1", "2040,60,0.1", "2040,61,1"
     assert "rows.year to 2030 or 2040" in faults(read_mortality_table, text(*lines))[0].cause
+
+
+def test_the_true_unit_of_a_published_layout_may_be_stated_and_no_other():
+    source = text(*SAMPLES["life_table"][1].split("|"))
+    stated = mapped(read_mortality_table, source, units={"qx": "per_100000"})
+    assert stated.table.filter(age=0)["qx"].to_list() == [0.00357, 0.00424]
+    wrong = faults(lambda: mapped(read_mortality_table, source, units={"qx": "per_mille"}))
+    assert wrong[0].column == "units.qx"

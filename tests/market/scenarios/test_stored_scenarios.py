@@ -125,7 +125,7 @@ HERE = (pl.col("scenario") == 7) & (pl.col("time") == 2)
         (lambda t: pl.concat([t, t.filter(HERE)]), "is repeated: row 88"),
         (lambda t: t.drop("property"), "property: this variable is missing"),
         (lambda t: t.drop(pl.selectors.starts_with("zc")), "needs bonds"),
-        (lambda t: t.with_columns(pl.col("equity") - 1), "not returns"),
+        (lambda t: t.with_columns(pl.col("equity") - 1), "if the column holds returns"),
         (lambda t: t.with_columns(pl.col("deflator") * 100), "must open at 1"),
         (lambda t: t.with_columns(pl.col("time") * 0.3), "whole number of months"),
         (lambda t: t.filter(pl.col("time") == 0), "whole number of years"),

@@ -57,6 +57,7 @@ def out_of_monthly_zip(source: Source) -> Source:
     """The curve workbook inside EIOPA's monthly archive; any other file as it stands."""
     if not source.content.startswith(b"PK\x03\x04"):
         return source
+    source.published_in(spot="plain", maturity="years")
     try:
         archive = zipfile.ZipFile(io.BytesIO(source.content))
         for pattern in (r"term_structures?\.xlsx$", r"qb_sw\.xlsx$"):

@@ -66,6 +66,7 @@ _ENGINE_QUOTE = re.compile(
 def read_swaptions(source: Source) -> Dataset:
     """One row for each quote, with its expiry and tenor in years."""
     if listed := _engine_quotes(source):
+        source.published_in(volatility="plain")
         note = Message("Read the euro at-the-money quotes of a market data file")
         table = Table(_read_engine_quotes(listed), (note,))
     elif not has_columns(source, COLUMNS) and (found := _matrices(source)):

@@ -17,6 +17,7 @@ _PER = 100_000
 
 def read_death_probabilities(source: Source) -> Dataset:
     """Rows of `territory` (france or metropolitan), `sex`, `year`, `age` and `probability`."""
+    source.published_in(probability="per_100000", qx="per_100000")
     found = _tables(source)
     if not found:
         raise refusal(

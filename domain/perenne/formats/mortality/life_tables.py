@@ -20,6 +20,7 @@ def is_life_table(source: Source) -> bool:
 def read_life_tables(source: Source) -> pl.DataFrame:
     """`table`, `sex`, `age`, `value` (a probability) and `row`. Sheet 2025 is table INSEE-2025."""
     faults, parts = Faults(), []
+    source.published_in(qx="per_100000", age="years")
     for sheet in sheets(source):
         if (layout := _layout(sheet)) is None:
             continue

@@ -25,6 +25,7 @@ def is_xtbml(source: Source) -> bool:
 
 def read_xtbml(source: Source) -> tuple[str, pl.DataFrame]:
     """The table's title, and its `generation`, `age` and `value`: a rate, or survivors."""
+    source.published_in(qx="plain", age="years")
     text = decoded_text(source)
     if len(text) > MAX_CHARACTERS or re.search("<!(DOCTYPE|ENTITY)", text):
         cause = Message(
