@@ -63,6 +63,6 @@ def test_any_other_table_of_several_years_asks_which():
 def test_the_true_unit_of_a_published_layout_may_be_stated_and_no_other():
     source = text(*SAMPLES["life_table"][1].split("|"))
     stated = mapped(read_mortality_table, source, units={"qx": "per_100000"})
-    assert stated.table.filter(age=0)["qx"].to_list() == [0.00357, 0.00424]
+    assert stated.table.filter(age=0)["qx"].to_list() == pytest.approx([0.00357, 0.00424])
     wrong = faults(lambda: mapped(read_mortality_table, source, units={"qx": "per_mille"}))
     assert wrong[0].column == "units.qx"

@@ -160,6 +160,8 @@ def test_a_constant_stands_for_a_missing_column_and_is_checked():
     lines = "N° contrat;Age;PM", "1;50;100"
     table = read(*lines, constants={"product": "A", "guaranteed_rate": "1,5%"}).table
     assert table.select("product", "guaranteed_rate").row(0) == ("A", 0.015)
+    french = read(*lines, decimal="comma", constants={"product": "A", "premium": 12.5})
+    assert french.table["premium"].item() == 12.5
     (fault,) = faults(lambda: read(*lines, constants={"product": "A", "sex": "X"}))
     assert (fault.value, "constants.sex" in fault.cause) == ("X", True)
     assert "remove" in faults(lambda: read(HEADER, *ROWS, constants={"sex": "F"}))[0].cause

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import msgspec
 import polars as pl
 
 from perenne.datasets import ROW, Dataset, PartlyReadError, Source
@@ -30,7 +31,7 @@ RowCause = str | pl.Expr | Callable[[dict[str, Any]], str]
 
 _UNREAD = "unread:"
 _SHEETS_NOT_READ = "Sheets not read: {names}"
-_RENAMED = "Headers: {pairs}"
+_RENAMED = "Headers read: {pairs}"
 _MOST_CHOICES = 200
 
 
@@ -216,8 +217,13 @@ def _constant(
     header: Header, column: Column, height: int, habits: Habits, faults: list[Fault]
 ) -> Values:
     text = header.constants[column.name]
-    typed = replace(habits, marks=frozenset(), separator=None)
-    read = read_values(pl.Series([text or None], dtype=pl.String), column, typed, "")
+    # It was typed in the reading, so the file's decimal mark says nothing of it.
+    reading = msgspec.structs.replace(habits.reading, decimal=None)
+    typed, unit = (
+        Habits(frozenset(), habits.orders, None, reading),
+        reading.units.get(column.name, ""),
+    )
+    read = read_values(pl.Series([text or None], dtype=pl.String), column, typed, unit)
     if read.broken.width:
         cause = Message(
             "{cause} (in {key})",
