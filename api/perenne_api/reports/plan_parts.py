@@ -66,7 +66,7 @@ _BALANCE_SHEET = {
     "Capitalisation reserve": col("capitalisation_reserve"),
     "Mathematical provisions": col("reserves"),
     "PPE": col("ppe"),
-    "PRE, net of its deferral": col("liquidity_reserve") - col("liquidity_deferral"),
+    "PRE, net of its deferral": col("liquidity_reserve"),
     "Unit-linked provisions": col("unit_linked_reserves"),
     "Debts and other provisions": col("debts"),
 }
