@@ -54,7 +54,8 @@ def require_alike(store: Store, stored: Mapping[str, Dataset], new: Mapping[str,
     held = {role: d.table for role, d in {**stored, **new}.items() if IDENTIFIER in d.table.columns}
     if len(held) < 2:
         return
-    key, ways = keys.in_use(store, "pseudonyms"), set()
+    key = keys.in_use(store, "pseudonyms")
+    ways: set[str] = set()
     for role, table in held.items():
         numbers = _prefix(key) if key and role in new else ""
         prefixes = table[IDENTIFIER].cast(pl.String).drop_nulls().str.extract(_FORM)
