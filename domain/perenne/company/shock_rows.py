@@ -23,6 +23,7 @@ from perenne.solvency.valued_fund import SEGMENTS
 col = pl.col
 Rows = list[dict[str, Any]]
 _LIFE_RISKS = ["mortality", "catastrophe", "lapse", "mass_lapse", "revision"]
+_ROUNDING = 1e-13
 _VOLATILITIES = ("rate_volatility", "equity_volatility")
 _SEGMENTS = [*SEGMENTS, "group_pension"]
 
@@ -65,6 +66,7 @@ def _repriced(
     volatilities = (1 + float(rows.filter(risk=risk)["size"].sum()) for risk in _VOLATILITIES)
     lines = prices.moved(curve, factors[own], *volatilities)
     gains = lines["market_value"].to_numpy() - before
+    gains *= np.abs(gains) > _ROUNDING * np.abs(lines["notional"].to_numpy())
     kept = hedge_factors(rows, exposures.table[own], gains)
     return lines.with_columns(market_value=before + kept * gains)
 

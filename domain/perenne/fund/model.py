@@ -103,14 +103,22 @@ class FundModel:
         lines = self.derivatives.lines if self.derivatives else None
         return self.assets.opening(values, self.scenarios.curve, self.scenarios.break_even, lines)
 
+    @computed_once
+    def _hedge_flows(self) -> HedgeFlows:
+        return HedgeFlows(self.scenarios, self._markets)
+
+    @computed_once
+    def _unshocked_hedges(self) -> Hedges:
+        return self._hedge_flows.of(self.unshocked_assets.derivatives, self.unshocked_assets.calls)
+
     def _hedges(self, assets: OpeningAssets, markets: tuple[Market, Market]) -> Hedges | None:
         if assets.derivatives is None and assets.calls is None:
             return None
-        return HedgeFlows(self.scenarios, markets).of(assets.derivatives, assets.calls)
-
-    @computed_once
-    def _unshocked_hedges(self) -> Hedges | None:
-        return self._hedges(self.unshocked_assets, self._markets)
+        if assets is self.unshocked_assets:
+            return self._unshocked_hedges
+        is_base = markets[0] is self._markets[0]
+        flows = self._hedge_flows if is_base else HedgeFlows(self.scenarios, markets)
+        return flows.of(assets.derivatives, assets.calls)
 
     @computed_once
     def base_case(self) -> Case:
@@ -131,9 +139,7 @@ class FundModel:
         """`covers` says which contracts live under which of the stress's life shocks."""
         assets, unit_prices = self._assets_under(stress)
         market, central = self._markets_on(stress.curve) if stress.curve else self._markets
-        is_base = assets is self.unshocked_assets
-        hedges = self._unshocked_hedges if is_base else self._hedges(assets, (market, central))
-        if hedges:
+        if hedges := self._hedges(assets, (market, central)):
             market = market._replace(hedges=hedges.paths)
             central = central._replace(hedges=hedges.central)
         unshocked = covers[0].shock == NO_LIFE_SHOCK and len(covers) == 1

@@ -97,22 +97,49 @@ class HedgeFlows:
         equity = scenarios.equity * scenarios.deflator
         self._paths = _YearEnds(markets[0], equity, per_year)
         self._central = _YearEnds(markets[1], np.ones((len(equity), 1)), per_year)
-        self._ledgers = [_Ledger(market, self._lived) for market in (self._paths, self._central)]
+        self._known: dict[tuple[str, bytes], Hedges] = {}
         ends = scenarios.times[::per_year]
         self._times = np.append(ends, ends[-1] + np.arange(1, markets[0].zero_coupon.shape[1] + 1))
 
     def of(self, derivatives: pl.DataFrame | None, calls: pl.DataFrame | None) -> Hedges:
-        lines = [] if derivatives is None else derivatives.to_dicts()
-        modelled = np.array([self._add(line) for line in lines])
-        price = sum(line["market_value"] for line in lines)
+        """Most shocks leave either the equity options or the others as they were."""
+        parts, modelled = [], np.zeros(0 if derivatives is None else len(derivatives))
+        if derivatives is not None:
+            on_equities = derivatives["kind"].is_in(ON_EQUITIES).to_numpy()
+            for own in filter(np.any, (on_equities, ~on_equities)):
+                parts.append(self._of_derivatives(derivatives.filter(own)))
+                modelled[own] = parts[-1].modelled
         if calls is not None:
+            ledgers = self._ledgers()
             for (year,), alike in calls.partition_by("call_year", as_dict=True).items():
-                self._add_calls(year, alike)
-            price += float(calls["market_value"].to_numpy().sum())
-        paths, central = (ledger.closed() for ledger in self._ledgers)
-        return Hedges(paths, central, price - self._central.value(central[:, HEDGE_FLOW]), modelled)
+                self._add_calls(year, alike, ledgers)
+            parts.append(self._closed(ledgers, calls, []))
+        return Hedges(
+            np.sum([part.paths for part in parts], axis=0),
+            np.sum([part.central for part in parts], axis=0),
+            sum(part.time_value for part in parts),
+            modelled,
+        )
 
-    def _add(self, line: Line) -> float:
+    def _of_derivatives(self, lines: pl.DataFrame) -> Hedges:
+        terms = lines.select("market_value", "notional", "strike", "volatility").to_numpy()
+        key = lines["holding_id"][0], terms.tobytes()
+        if key not in self._known:
+            ledgers = self._ledgers()
+            modelled = [self._add(line, ledgers) for line in lines.to_dicts()]
+            self._known[key] = self._closed(ledgers, lines, modelled)
+        return self._known[key]
+
+    def _ledgers(self) -> list[_Ledger]:
+        return [_Ledger(market, self._lived) for market in (self._paths, self._central)]
+
+    def _closed(self, ledgers: list[_Ledger], lines: pl.DataFrame, modelled: list[float]) -> Hedges:
+        paths, central = (ledger.closed() for ledger in ledgers)
+        price = float(lines["market_value"].to_numpy().sum())
+        time_value = price - self._central.value(central[:, HEDGE_FLOW])
+        return Hedges(paths, central, time_value, np.array(modelled))
+
+    def _add(self, line: Line, ledgers: list[_Ledger]) -> float:
         """Post one derivative, and return what the scenarios make it worth."""
         last = int(np.searchsorted(self._times, line["years"] - 1e-9).clip(1))
         dates = np.arange(last) == last - 1
@@ -121,7 +148,7 @@ class HedgeFlows:
             dates = (np.minimum(closing, line["years"]) - np.maximum(opening, line["start"])).clip(
                 0
             )
-        flows = [self._payoffs(line, dates, ledger.market) for ledger in self._ledgers]
+        flows = [self._payoffs(line, dates, ledger.market) for ledger in ledgers]
         # A swap's or a forward's price needs no scenario, and must not take their sampling error.
         is_linear = line["kind"] in (*SWAPS, FORWARD)
         market = self._central if is_linear else self._paths
@@ -132,7 +159,7 @@ class HedgeFlows:
             annuity = dates @ market.mean_deflator[1 : last + 1]
             rest = (line["market_value"] - scale * modelled) / annuity
         book = line["book_value"] * (1 - self._times[1:] / line["years"]).clip(0.0)
-        for ledger, own in zip(self._ledgers, flows, strict=True):
+        for ledger, own in zip(ledgers, flows, strict=True):
             ledger.flows[:last] += scale * own + rest * dates[:, None]
             ledger.book += book
             if line["kind"] in ON_EQUITIES:
@@ -188,7 +215,7 @@ class HedgeFlows:
         value: Floats = line["notional"] * discount * price
         return value
 
-    def _add_calls(self, year: int, calls: pl.DataFrame) -> None:
+    def _add_calls(self, year: int, calls: pl.DataFrame, ledgers: list[_Ledger]) -> None:
         """The calls of one year. Where the issuer's choice goes against the ladder, the fund pays
         the gap between the coupon and the market's rate in each year that is left."""
         terms, side, strike, nominal, price = (
@@ -197,7 +224,7 @@ class HedgeFlows:
         longest = terms.max()
         is_due = 1.0 * (np.arange(longest)[:, None] < terms)
         payoffs = []
-        for ledger in self._ledgers:
+        for ledger in ledgers:
             prices = ledger.market.prices(year)[:longest]
             rates = ((1 - prices) / prices.cumsum(axis=0))[terms - 1]
             gaps = np.maximum(0.0, side[:, None] * (rates - strike[:, None]))
@@ -207,7 +234,7 @@ class HedgeFlows:
         scale = np.divide(price, modelled, out=np.zeros(len(price)), where=modelled < 0)
         scale = scale.clip(0.0, LARGEST_SCALE)
         rest = (price - scale * modelled) / annuities.mean(axis=1)
-        for ledger, own in zip(self._ledgers, payoffs, strict=True):
+        for ledger, own in zip(ledgers, payoffs, strict=True):
             ledger.flows[year : year + longest] += is_due @ (scale[:, None] * own + rest[:, None])
 
 
