@@ -217,6 +217,7 @@ def test_compare_report_export_and_rerun(perenne):
     assert "inputs.rates" in Path(perenne("report", "latest", "--json")["file"]).read_text()
     assert Path(perenne("report", first, "--excel", "--json")["file"]).read_bytes()[:2] == b"PK"
     assert "already exists" in perenne("report", first, "-o", "toy.toml", code=2)
+    assert "has no templates" in perenne("report", first, "-o", "cells.csv", code=2)
     pack = perenne("export", first, "--json")
     assert perenne("verify", pack["file"], "--head", pack["head"]).startswith("Verified")
     assert "to the last digit" in perenne("rerun", first)

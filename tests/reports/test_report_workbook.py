@@ -11,7 +11,8 @@ from perenne_api.reports import ApprovalView, spreadsheet, workbook
 from tests.reports.views import NOW, view_of
 from tests.solvency.small_fund import position
 
-TEMPLATES = ["S.02.01", "S.12.01", "S.23.01", "S.25.01", "S.26.01", "S.26.03", "S.28.01"]
+TEMPLATES = ["S.02.01", "S.12.01", "S.13.01", "S.23.01", "S.25.01", "S.26.01", "S.26.02", "S.26.03"]
+TEMPLATES += ["S.26.06", "S.28.01", "S.02.01.02", "S.12.01.02", "S.23.01.02"]
 
 
 def rows_of(book, name):
@@ -26,18 +27,31 @@ def coded_cells(rows):
             columns = row[2:]
         elif (row[1] or "").startswith("R"):
             for column, value in zip(columns, row[2:], strict=True):
-                if value is not None:
+                if value is not None and re.match(r"-?\d", value):
                     yield (row[1], column), float(value)
 
 
-def test_every_cell_of_the_seven_templates_stands_at_its_codes():
+def test_every_cell_of_the_templates_stands_at_its_codes():
     result = position()
     book = fastexcel.read_excel(workbook(view_of("valuation_part", result)))
-    assert book.sheet_names[:8] == ["Run", *TEMPLATES]
+    assert book.sheet_names[: 1 + len(TEMPLATES)] == ["Run", *TEMPLATES]
     for name in TEMPLATES:
-        cells = result.tables["templates"].filter(template=name)
+        cells = result.tables["templates"].filter(template=name).drop_nulls("value")
         expected = {(r, c): v for r, c, v in cells["row_code", "column_code", "value"].rows()}
         assert dict(coded_cells(rows_of(book, name))) == pytest.approx(expected, abs=1e-6)
+
+
+def test_names_and_choices_are_written_in_words():
+    result = position(counterparties=[{"name": "=1+1", "kind": "cash", "value": 1e9}])
+    rows = rows_of(fastexcel.read_excel(workbook(view_of("valuation_part", result))), "S.26.02")
+    by_code = {row[1]: row[2] for row in rows}
+    assert (by_code["R0110"], by_code["R0010"]) == ("=1+1", "Simplifications not used")
+
+
+def test_templates_stored_without_text_or_funds_still_open():
+    cells = position().tables["templates"].drop_nulls("value").drop("text", "fund", "taxonomy")
+    book = fastexcel.read_excel(workbook(view_of("new_kind", Result(tables={"templates": cells}))))
+    assert book.sheet_names == ["Run", *TEMPLATES]
 
 
 def test_templates_do_not_crowd_out_another_kinds_own_tables():

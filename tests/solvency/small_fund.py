@@ -159,6 +159,7 @@ class SmallFund:
                     dict.fromkeys([*idle.split(), "switches"], 0.0)
                     | {"segment": segment, "year": year, "maturities": paid, "net_outgo": paid}
                     | {"opening_reserve": amount}
+                    | {"guaranteed_outgo": paid - self.base.fdb[segment] * (year == TERM)}
                 )
         return pl.DataFrame(rows)
 

@@ -154,7 +154,10 @@ def report(
     with terminal.session() as (store, actor):
         run = identify(store, actor, run)
         path = terminal.new_file(output or Path(f"{run}.{'xlsx' if excel else 'html'}"), overwrite)
-        content = downloads.report(store, actor, run, excel=excel, language=language.chosen())
+        if path.suffix.lower() == ".csv" and not excel:
+            content = downloads.template_cells(store, actor, run)
+        else:
+            content = downloads.report(store, actor, run, excel=excel, language=language.chosen())
     _write(path, content, json, run=run)
 
 

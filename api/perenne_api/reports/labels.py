@@ -110,7 +110,9 @@ def label(name: str) -> str:
     if name in _LABELS:
         return _LABELS[name]
     if name.startswith("templates_"):
-        return "Templates: " + re.sub(r"\bs(\d\d)\b", r"S.\1", " ".join(name.split("_")[1:]))
+        return "Templates: " + re.sub(
+            r"\bs(\d\d)\b", r"S.\1", " ".join(name.split("_")[1:])
+        ).replace("eiopa", "EIOPA")
     text = " ".join(word.upper() if word in _ABBREVIATIONS else word for word in name.split("_"))
     for plain, spelt in _SPELLINGS.items():
         text = re.sub(rf"\b{plain}\b", spelt, text)

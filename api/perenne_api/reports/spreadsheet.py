@@ -11,8 +11,9 @@ import polars as pl
 import xlsxwriter
 
 from perenne.findings import SEVERITIES, by_subject
+from perenne.solvency.reporting import eiopa
 from perenne.solvency.reporting.templates import TITLES
-from perenne.solvency.rules.regime import data_table
+from perenne.solvency.ring_fencing import REMAINING
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.content import Value
 from perenne_api.reports.labels import kind_of_figures, label, money_of
@@ -41,18 +42,30 @@ _LINE_HEIGHT = 13.5
 _NAME_WIDTH, _TEXT_WIDTH, _LABEL_WIDTH, _FIGURE_WIDTH = 22, 120, 72, 20
 _EUROS = "#,##0;-#,##0;0"
 _CELL_FORMATS = {
+    ("S.22.01", "R0120"): "0.0%",
+    ("S.22.01", "R0130"): "0.0%",
     ("S.23.01", "R0620"): "0.0%",
     ("S.23.01", "R0640"): "0.0%",
     ("S.25.01", "R0590"): '"Yes";;"No"',
+    ("S.26.02", "C0060"): "0.000%",
 }
+"""By row or by column. Like the totals, they hold for the quarterly and the funds' forms too."""
+_CHOICES = dict.fromkeys(
+    (eiopa.NO_SIMPLIFICATION, eiopa.NONE_OF_THE_SIMPLIFICATIONS), "Simplifications not used"
+)
+_OF_A_VALUATION = ("workings", "validation_rules")
 _TOTALS = {
     "S.02.01": "R0500 R0900 R1000",
     "S.12.01": "R0200",
     "S.23.01": "R0290 R0540 R0550 R0620 R0640 R0760",
     "S.25.01": "R0100 R0220",
     "S.26.01": "R0800",
+    "S.26.02": "R0400",
     "S.26.03": "R0900",
+    "S.26.04": "R0800 R1700",
+    "S.26.06": "R0340",
     "S.28.01": "R0400",
+    "S.28.02": "R0400 R0560",
 }
 
 
@@ -110,7 +123,7 @@ def write(view: RunView, language: Language) -> bytes:
     book = _Book(output)
     book.book.set_properties({"title": f"Perenne run {view.run}", "created": view.created_at})
     templates = view.result.tables.get("templates")
-    names = [] if view.kind == "valuation" else list(view.result.tables)  # Its own: the templates
+    names = [n for n in view.result.tables if view.kind != "valuation" or n in _OF_A_VALUATION]
     tables = {n: view.result.tables[n] for n in names if n not in ("templates", "policy_values")}
     left_out = {
         name: f"More than {MAX_ROWS:,} rows: query it in SQL"
@@ -121,8 +134,13 @@ def write(view: RunView, language: Language) -> bytes:
         left_out["policy_values"] = "It holds every contract: query it in SQL"
     _cover(book, view, left_out, language)
     if templates is not None:
-        for (name,), cells in templates.partition_by("template", as_dict=True).items():
-            _template(book, view, name, cells)
+        # Release 0.1.0 stored neither of these columns.
+        lacking = {
+            n: pl.lit(None, pl.String) for n in ("text", "fund") if n not in templates.columns
+        }
+        forms = templates.with_columns(**lacking).partition_by("template", as_dict=True)
+        for (name,), cells in forms.items():
+            _template(book, view, name, cells, language)
     if view.result.metrics:
         _plain(book, "metrics", pl.DataFrame(view.result.metrics).unpivot(variable_name="name"))
     for name, frame in tables.items():
@@ -180,35 +198,43 @@ def _stored_units(view: RunView) -> str:
     return f"Amounts are in {money}. Rates and ratios are decimals."
 
 
-def _template(book: _Book, view: RunView, name: str, cells: pl.DataFrame) -> None:
-    tables = cells.partition_by("table_code", as_dict=True)
+def _template(
+    book: _Book, view: RunView, name: str, cells: pl.DataFrame, language: Language
+) -> None:
+    """A fund's form has the tables of each fund in turn, then those of the remaining part."""
+    tables, say = cells.partition_by("fund", "table_code", as_dict=True), language.words
     widest = max(table["column_code"].n_unique() for table in tables.values())
     sheet = book.sheet(name, [_LABEL_WIDTH, 8, *[_FIGURE_WIDTH] * widest])
     if widest <= 2:
         sheet.set_portrait()
-    book.put(sheet, 0, 0, f"{name}  {TITLES.get(name, '')}", "title")
+    book.put(sheet, 0, 0, f"{name}  {say(TITLES.get(name, ''))}", "title")
     origin = [view.entity, str(view.study.get("valuation_date", "")), f"run {view.run}"]
     book.put(sheet, 1, 0, ", ".join(filter(None, origin)), "note")
-    book.put(sheet, 2, 0, "Amounts in euros. A grey cell is not calculated.", "note")
-    sheet.freeze_panes(6 if len(tables) == 1 else 0, 2)
-    top = 4
-    for (code,), table in tables.items():
-        top = _template_table(book, sheet, top, name, code, table) + 1
+    book.put(sheet, 2, 0, say("Amounts in euros. A grey cell is not calculated."), "note")
+    top, shown = 4, None
+    for (fund, code), table in tables.items():
+        if fund != shown:
+            book.put(sheet, top, 0, say("Remaining part") if fund == REMAINING else fund, "part")
+            top, shown = top + 1, fund
+        top = _template_table(book, sheet, top, code, table, language) + 1
+    sheet.freeze_panes(6 if len(tables) == 1 and shown is None else 0, 2)
 
 
 def _template_table(
-    book: _Book, sheet: Any, top: int, name: str, code: str, cells: pl.DataFrame
+    book: _Book, sheet: Any, top: int, code: str, cells: pl.DataFrame, language: Language
 ) -> int:
     """Write one table from row `top`, and return the first row after it."""
     columns = cells.select("column_code", "column_label").unique().sort("column_code").rows()
-    values = {(r, c): v for r, c, v in cells.select("row_code", "column_code", "value").rows()}
+    name, values = code.replace("SR", "S")[:7], {}
+    for row_code, column, value, text in cells["row_code", "column_code", "value", "text"].rows():
+        is_choice = column == "C0010" and text in _CHOICES
+        worded = language.words(_CHOICES[text]) if is_choice else text
+        values[row_code, column] = worded if value is None else value
     for at, text in enumerate((code, None)):
         book.put(sheet, top, at, text, "heading")
         book.put(sheet, top + 1, at, None, "code")
-    parents = dict(
-        data_table("template_codes").filter(table_code=code)["code", "parent_label"].rows()
-    )
-    headings = {c: ": ".join(filter(None, (parents.get(c), text))) for c, text in columns}
+    parents = {c: eiopa.headings()[code, c].parent for c, _ in columns}
+    headings = {c: ": ".join(filter(None, (parents[c], text))) for c, text in columns}
     _make_room(sheet, top, _FIGURE_WIDTH, *headings.values())
     for at, (column, heading) in enumerate(headings.items(), start=2):
         book.put(sheet, top, at, heading, "heading", align="center")
@@ -223,11 +249,18 @@ def _template_table(
         above = above[: above.index(parent) + 1] if parent else []
         total = row_code in _TOTALS.get(name, "")
         book.put(sheet, row, 0, text, "cell", align="left", indent=len(above), bold=total)
-        _make_room(sheet, row, _LABEL_WIDTH - len(above), text)
+        # Text in a narrow column wraps as if it were this many times as long.
+        texts = (values.get((row_code, column)) for column, _ in columns)
+        stretched = (
+            f"{t} " * (_LABEL_WIDTH // _FIGURE_WIDTH + 1) for t in texts if isinstance(t, str)
+        )
+        _make_room(sheet, row, _LABEL_WIDTH - len(above), text, *stretched)
         book.put(sheet, row, 1, row_code, "code")
-        number = _CELL_FORMATS.get((name, row_code), _EUROS)
         for at, (column, _) in enumerate(columns, start=2):
             value = values.get((row_code, column))
+            number = _CELL_FORMATS.get((name, row_code)) or _CELL_FORMATS.get(
+                (name, column), _EUROS
+            )
             style = "absent" if value is None else "cell"
             book.put(sheet, row, at, value, style, num_format=number, bold=total)
         above, row = [*above, text], row + 1

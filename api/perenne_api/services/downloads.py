@@ -49,6 +49,14 @@ def run_view(store: Store, actor: Actor, run: str) -> reports.RunView:
     )
 
 
+def template_cells(store: Store, actor: Actor, run: str) -> bytes:
+    """Every cell of a run's templates, as CSV for a filing tool, whatever the reader's language."""
+    tables = results.browse_result(store, actor, run).tables
+    if "templates" not in tables:
+        raise InputError(Fault(run, Message("has no templates: a valuation fills them")))
+    return table_file(tables["templates"], "csv")
+
+
 def report(
     store: Store, actor: Actor, run: str, *, excel: bool = False, language: Code = "en"
 ) -> bytes:

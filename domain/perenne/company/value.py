@@ -11,6 +11,7 @@ from perenne.company.sectors import with_held_sectors
 from perenne.company.settings import Output
 from perenne.company.valued import best_estimate
 from perenne.company.valued.company import ValuedCompany
+from perenne.company.valued.disclosures import disclosures
 from perenne.company.valued.fund import ValuedFund
 from perenne.company.valued.tables import tables_of
 from perenne.fund.model import FundModel
@@ -162,7 +163,11 @@ class Position:
         """Everything: the capital with its standard errors, its explanation and the templates."""
         tables = tables_of(self.valued, self.stressed, output)
         result = self.capital | Result(self.standard_errors, tables | self.curves.result.tables)
-        result |= report.explained(self.stressed) | Result(self._hedge_worth())
+        phased_in = (
+            self.market.curve.phase_in and self.market.regime.rules("extrapolation") == "2027"
+        )
+        more = disclosures(self.valued, phased_in)
+        result |= report.explained(self.stressed, more) | Result(self._hedge_worth())
         if responsible.is_described(self.valued.exposures):
             result |= responsible.responsible_shares(
                 self.valued.exposures.filter(~IS_DERIVATIVE, unit_linked=False)

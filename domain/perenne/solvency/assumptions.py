@@ -225,6 +225,10 @@ class SolvencyAssumptions(Settings, frozen=True, kw_only=True):
         0.0
     )
     capital_add_on: Amount = 0.0
+    capital_add_on_type: Annotated[
+        Literal["a", "c", "d"],
+        doc("Its point in Art. 37(1) of the Directive, for S.25.01"),
+    ] = "a"
     risk_margin: Annotated[
         Literal["drivers", "proportional"],
         doc("Run capital off by a driver for each risk, or in proportion to the best estimate"),

@@ -324,5 +324,13 @@ def _notional(
         )
         notional = bscr.gross - absorbed + share * operational
         is_fenced = name != ring_fencing.REMAINING
-        parts[name] = ring_fencing.Part(bscr.gross, bscr.net, notional, restricted * is_fenced)
+        parts[name] = ring_fencing.Part(
+            bscr.gross,
+            bscr.net,
+            notional,
+            restricted * is_fenced,
+            0.0 - absorbed,
+            own_surplus,
+            share,
+        )
     return parts

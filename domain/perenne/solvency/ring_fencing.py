@@ -17,6 +17,10 @@ class Part:
     net_bscr: float
     notional_scr: float
     restricted_own_funds: float = 0.0
+    adj_tp: float = 0.0
+    surplus_funds: float = 0.0
+    share: float = 0.0
+    """Of the company's operational risk and risk margin."""
 
     @property
     def deduction(self) -> float:

@@ -36,6 +36,7 @@ from perenne_api.reports.impact_parts import (
 )
 from perenne_api.reports.labels import label
 from perenne_api.reports.product_parts import by_product, new_business
+from perenne_api.reports.return_parts import validation, workings
 from perenne_api.reports.solvency_parts import figures_of, scr_detail, scr_waterfall
 from perenne_api.reports.view import RunView
 
@@ -60,6 +61,7 @@ def sections(view: RunView) -> list[Section]:
         Section("capital", "Capital", _capital(result)),
         Section("hedges", "Hedges", hedges(result)),
         Section("own-funds", "Own funds and risk margin", _own_funds(result)),
+        *workings(result),
         Section("other-shocks", "Shocks outside the SCR", _other_shocks(result)),
         *recalibrations(result, "euro"),
         Section("responsible", "Responsible holdings", responsible_holdings(result)),
@@ -68,6 +70,7 @@ def sections(view: RunView) -> list[Section]:
         Section("cash-flows", "Cash flows", cash_flows(result)),
         Section("profit-sharing", "Profit sharing", profit_sharing(result), _RISK_NEUTRAL),
         Section("curves", "Risk-free rates", [_curves(result)]),
+        *validation(result),
     ]
 
 

@@ -26,6 +26,7 @@ class Cession:
     """(2, scenarios): after the reinsurer's expected default, and its discretionary part."""
     assets: float = 0.0
     """The reinsurer's part of the fund's holdings, at market value: held by it, or deposited."""
+    expected_default: float = 0.0
 
     @property
     def net(self) -> Floats:
@@ -90,8 +91,9 @@ class Reinsurance:
             ceded = treaty.share * balance.samples[:, _EURO].sum(axis=1)
             assets = reinsurers_part(treaty, fund.model.fund) * fund.holdings_value(balance)
         exposed = float(ceded[0].mean()) - assets * treaty.deposit
-        ceded[0] -= treaty.expected_default(exposed, self._duration(treaty.covers), self._regime)
-        return Cession(ceded, assets)
+        default = treaty.expected_default(exposed, self._duration(treaty.covers), self._regime)
+        ceded[0] -= default
+        return Cession(ceded, assets, default)
 
     def _lapse_cover(self, treaty: Treaty, balance: Balance, lapsed: float, count: int) -> Cession:
         """It covers what the quota shares leave. With under a year to run, it counts in proportion

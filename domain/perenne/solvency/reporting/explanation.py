@@ -52,7 +52,7 @@ def explain(
         "binding_scenarios": _binding(stressed),
         "concentration_names": _names(stressed),
         "default_claims": _claims(stressed),
-        "balance_sheet": _balance_sheet(stressed, figures),
+        "balance_sheet": balance_sheet_table(stressed, figures),
         "own_funds": _own_funds(figures),
         "surplus_funds": _surplus_funds(stressed, methods),
         "projected_capital": pl.DataFrame({"year": np.arange(len(years["scr"])), **years}),
@@ -163,7 +163,7 @@ def _claims(stressed: Stressed) -> pl.DataFrame:
     return _table(rows, columns, name=_TEXT, kind=_TEXT)
 
 
-def _balance_sheet(stressed: Stressed, figures: Figures) -> pl.DataFrame:
+def balance_sheet_table(stressed: Stressed, figures: Figures) -> pl.DataFrame:
     lines = [*balance_sheet.holding_lines(stressed.valued.exposures), *figures.lines]
     rows: list[Sequence[Any]] = [
         (line.side, line.item, line.economic, line.statutory) for line in lines

@@ -1,22 +1,27 @@
 """The solvency position of a valued fund: figures, explanation, templates and warnings."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import get_args
-
-from msgspec import structs
 
 from perenne.findings import Finding
 from perenne.results import Check, Result
-from perenne.solvency.assumptions import SurplusMethod, Transitional
+from perenne.solvency.assumptions import SurplusMethod
 from perenne.solvency.capital import Figures, solvency_figures
-from perenne.solvency.reporting import explanation, templates
+from perenne.solvency.reporting import explanation, templates, validation, workings
 from perenne.solvency.reporting.caveats import position_warnings
+from perenne.solvency.reporting.eiopa import taxonomy_of
 from perenne.solvency.reporting.template_checks import check_templates
+from perenne.solvency.reporting.templates.cells import Disclosures
+from perenne.solvency.reporting.templates.own_funds import without_measures
+from perenne.solvency.reporting.templates.shocks import gains_set_aside
 from perenne.solvency.risks import tree
 from perenne.solvency.stressed import Stressed
 
-TABLES = explanation.TABLES | {"templates": templates.TABLE}
+TABLES = explanation.TABLES | {
+    "workings": workings.TABLE,
+    "templates": templates.TABLE,
+    "validation_rules": validation.TABLE,
+}
 NEGLIGIBLE = 0.005
 """Of the basic SCR: under a point of a usual ratio."""
 
@@ -28,26 +33,27 @@ def capital_summary(stressed: Stressed, figures: Figures) -> Result:
     return Result(figures.metrics() | adjustment, {}, [absorption_check(stressed)], findings)
 
 
-def explained(stressed: Stressed) -> Result:
+def explained(stressed: Stressed, more: Disclosures | None = None) -> Result:
     """Its tables and templates, with their checks."""
     methods = {name: solvency_figures(stressed, name) for name in get_args(SurplusMethod)}
     figures = methods[stressed.assumptions.surplus_funds.method]
-    tables = explanation.explain(stressed, figures, methods)
-    tables["templates"] = templates.fill_templates(
-        stressed, figures, tables["balance_sheet"], stressed.reference.base.best_estimate
-    )
+    without, taxonomy = without_measures(stressed, figures), taxonomy_of(stressed.regime)
+    sheets = templates.fill_templates(stressed, figures, without, more or Disclosures())
+    tables = explanation.explain(stressed, figures, methods) | {
+        "workings": workings.workings(stressed, figures),
+        "templates": templates.cell_table(sheets, taxonomy),
+        "validation_rules": validation.validate(sheets, taxonomy),
+    }
     reported = figures.metrics() | {"best_estimate": sum(stressed.base.best_estimate.values())}
     reported["ceded_fdb"] = stressed.base.ceded_fdb
-    gains = templates.gains_set_aside(stressed)
     checks = [
         tree.allocation_check(tables["scr_tree"]),
-        *check_templates(tables["templates"], reported, stressed.regime, gains),
+        *check_templates(tables["templates"], reported, stressed.regime, gains_set_aside(stressed)),
+        validation.rules_check(tables["validation_rules"]),
     ]
     metrics = {"solvency_ratio_without_surplus_funds": methods["none"].solvency_ratio}
     if figures.transitional:
-        without = structs.replace(stressed.assumptions, transitional=Transitional())
-        ratio = solvency_figures(replace(stressed, assumptions=without)).solvency_ratio
-        metrics["solvency_ratio_without_transitional"] = ratio
+        metrics["solvency_ratio_without_transitional"] = without.transitional.solvency_ratio
     return Result(metrics, tables, checks)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import polars as pl
 
 from perenne.results import Check
-from perenne.solvency.reporting.templates import LIFE_ROWS, MARKET_ROWS
+from perenne.solvency.own_funds import is_nil
+from perenne.solvency.reporting.templates.shocks import LIFE_ROWS, MARKET_ROWS
 from perenne.solvency.risks.tree import PARTS
 from perenne.solvency.rules.regime import Regime
 
@@ -26,7 +27,9 @@ def check_templates(
         (template, row, column): value
         for template, row, column, value in cells.select(
             "template", "row_code", "column_code", "value"
-        ).rows()
+        )
+        .drop_nulls()
+        .rows()
     }
 
     def reader(template: str) -> _Reader:
@@ -41,6 +44,7 @@ def check_templates(
         reader, ("S.02.01", "S.12.01", "S.23.01", "S.25.01", "S.26.01", "S.26.03", "S.28.01")
     )
     scale = max(sheet("R0500", "C0010"), sheet("R0900", "C0010"), 1.0)
+    ratio = 0.0 if is_nil(metrics["scr"]) else metrics["solvency_ratio"]
     relations = {
         "s02_balances": _balance_sheet(sheet),
         "s12_adds_up": _provisions(provisions),
@@ -60,7 +64,7 @@ def check_templates(
             (scr("R0630", "C0110"), sheet("R0780", "C0010")),
         ],
         "s26_charges_follow_from_balance_sheets": [
-            *_shocks(market, "R0110 R0120 R0210 R0250 R0291 R0292 R0300 R0410 R0450 R0500", gains),
+            *_shocks(market, "R0110 R0120 R0210 R0250 R0291 R0292 R0300 R0410 R0450", gains),
             *_shocks(life, "R0100 R0200 R0300 R0410 R0420 R0430 R0500 R0600 R0700", {}),
         ],
         "s26_agrees_with_s25": _modules(market, life, scr, regime),
@@ -77,7 +81,7 @@ def check_templates(
             (scr("R0220", "C0100"), metrics["scr"]),
             (mcr("R0400", "C0070"), metrics["mcr"]),
             (funds("R0540", "C0010"), metrics["own_funds"]),
-            (funds("R0620", "C0010") * scale, metrics["solvency_ratio"] * scale),
+            (funds("R0620", "C0010") * scale, ratio * scale),
         ],
     }
     return [_check(name, pairs, scale) for name, pairs in relations.items()]
@@ -102,9 +106,11 @@ def _provisions(provisions: _Reader) -> Iterator[_Pair]:
     for line in ("C0020", "C0030 C0040 C0050", "C0060 C0070", "C0150", "C0160 C0170", "C0210"):
         yield provisions("R0030 R0100 R0120", line), provisions("R0200", line)
         yield provisions("R0080 R0090", line), provisions("R0030", line)
-        yield provisions("R0230 R0260", line), provisions("R0030 R0270 R0280", line)
+        outgo = "R0240 R0250 R0260" if line == "C0020" else "R0230 R0260"
+        yield provisions(outgo, line), provisions("R0030 R0270 R0280", line)
     yield provisions("R0200", "C0020 C0030 C0060"), provisions("R0200", "C0150")
-    yield provisions("R0240 R0250", "C0020"), provisions("R0230", "C0020")
+    benefits = provisions("R0240 R0250", "C0020") + provisions("R0230", "C0030 C0060")
+    yield benefits, provisions("R0230", "C0150")
 
 
 def _provisions_on_sheet(provisions: _Reader, sheet: _Reader) -> Iterator[_Pair]:

@@ -43,18 +43,22 @@ def type1_default(probabilities: ArrayLike, losses: ArrayLike, regime: Regime) -
     return total
 
 
-def default_charges(claims: Iterable[Claim], regime: Regime) -> dict[str, float]:
-    """Both types. A name's probability is the mean of its claims', weighted by their losses."""
+def type1_names(claims: Iterable[Claim]) -> dict[str, tuple[float, float]]:
+    """Each name's loss given default, and the mean probability of its claims, weighted by it."""
     names: dict[str, tuple[float, float]] = {}
-    type2 = 0.0
     for claim in claims:
         loss = claim.loss_given_default
-        type2 += (claim.factor or 0.0) * loss
         if claim.probability is not None and loss > 0:
             total, expected = names.get(claim.name, (0.0, 0.0))
             names[claim.name] = (total + loss, expected + claim.probability * loss)
-    probabilities = [expected / total for total, expected in names.values()]
-    type1 = type1_default(probabilities, [total for total, _ in names.values()], regime)
+    return {name: (total, expected / total) for name, (total, expected) in names.items()}
+
+
+def default_charges(claims: Sequence[Claim], regime: Regime) -> dict[str, float]:
+    """Both types."""
+    names = type1_names(claims).values()
+    type1 = type1_default([chance for _, chance in names], [loss for loss, _ in names], regime)
+    type2 = sum(((claim.factor or 0.0) * claim.loss_given_default for claim in claims), 0.0)
     return {"default_type1": type1, "default_type2": type2}
 
 

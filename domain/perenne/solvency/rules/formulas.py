@@ -57,8 +57,30 @@ class Volumes:
     non_life_provisions: float = 0.0
 
 
+@dataclass(frozen=True)
+class OperationalSteps:
+    """What leads to the charge for operational risk, before unit-linked expenses."""
+
+    on_premiums: float
+    on_provisions: float
+    cap: float
+
+    @property
+    def basic(self) -> float:
+        return max(self.on_premiums, self.on_provisions)
+
+    @property
+    def capped(self) -> float:
+        return min(self.cap, self.basic)
+
+
 def operational_risk(bscr: float, volumes: Volumes, regime: Regime) -> float:
     """The charge for operational risk, from the gross basic SCR (Art. 204)."""
+    capped = operational_steps(bscr, volumes, regime).capped
+    return capped + regime.value("operational_unit_linked_expenses") * volumes.unit_linked_expenses
+
+
+def operational_steps(bscr: float, volumes: Volumes, regime: Regime) -> OperationalSteps:
 
     def with_growth(premiums: float, previous: float) -> float:
         threshold = regime.value("operational_growth_threshold")
@@ -74,10 +96,8 @@ def operational_risk(bscr: float, volumes: Volumes, regime: Regime) -> float:
     on_non_life = regime.value("operational_non_life_provisions") * max(
         0.0, volumes.non_life_provisions
     )
-    capped = min(
-        regime.value("operational_bscr_cap") * bscr, max(on_premiums, on_life + on_non_life)
-    )
-    return capped + regime.value("operational_unit_linked_expenses") * volumes.unit_linked_expenses
+    cap = regime.value("operational_bscr_cap") * bscr
+    return OperationalSteps(on_premiums, on_life + on_non_life, cap)
 
 
 def loss_absorbed_by_provisions(gross_bscr: float, net_bscr: float, fdb: float) -> float:
