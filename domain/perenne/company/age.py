@@ -1,6 +1,5 @@
 """`age`: the company and its market a real-world year later."""
 
-import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -13,6 +12,7 @@ from perenne.company.market import Market
 from perenne.company.outside.protection import a_year_on
 from perenne.company.outside.supplied import Supplied
 from perenne.company.outside.treaties import PROTECTION
+from perenne.company.valued.reinsurance import reinsurers_part
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.explanation.totals import total_accounts
 from perenne.fund.membership import rows_of
@@ -41,7 +41,7 @@ def age(company: Company, market: Market, year: Year) -> tuple[Company, Market]:
     for name, fund in company.funds.items():
         funds[name], accounts[name] = _fund_aged(fund, _events_of(name, events, company.treasury))
     aged = renewals.reissued(replace(company, funds=funds), due, events.closing_curve)
-    aged, outside = _outside_aged(aged, company.date, year, accounts)
+    aged, outside = _outside_aged(aged, company, year, accounts)
     provisions = aged.other_provisions - company.other_provisions
     aged, whole = _closed(aged, accounts, outside, provisions, events.payout)
     premiums = whole["premiums"] + whole["new_euro_reserves"]
@@ -105,7 +105,7 @@ def _fund_aged(before: EuroFund, events: RealWorldYear) -> tuple[EuroFund, dict[
 
 def _outside_aged(
     company: Company,
-    opening: datetime.date,
+    opening: Company,
     year: Year,
     accounts: Mapping[str, Mapping[str, float]],
 ) -> tuple[Company, tuple[float, float]]:
@@ -116,14 +116,15 @@ def _outside_aged(
         protection, outgo = a_year_on(protection, events.inflation, events.mortality, year.renewed)
     for treaty in company.treaties.values():
         if treaty.kind == "mass_lapse":
-            ceded += treaty.premium * min(1.0, treaty.years(opening))
+            ceded += treaty.premium * min(1.0, treaty.years(opening.date))
+        elif treaty.covers == PROTECTION:
+            ceded -= treaty.share * outgo
         else:
-            result = (
-                -outgo
-                if treaty.covers == PROTECTION
-                else _result_on_provisions(accounts[treaty.covers])
-            )
-            ceded += treaty.share * result
+            before, after = opening.funds[treaty.covers], company.funds[treaty.covers]
+            ceded += treaty.share * _result_on_provisions(accounts[treaty.covers])
+            # The reinsurer's part of the holdings changes hands at market value.
+            gains = float((after.holdings["market_value"] - after.holdings["book_value"]).sum())
+            ceded += (reinsurers_part(treaty, before) - reinsurers_part(treaty, after)) * gains
     for name, business in company.supplied.items():
         later = business.renewed if name in year.renewed else business.a_year_on
         left, paid = later(events.closing_curve)
@@ -142,8 +143,12 @@ def _outside_aged(
 
 
 def _result_on_provisions(year: Mapping[str, float]) -> float:
-    """Before tax: what the euro business and the assets behind its provisions have earned."""
-    own = (1 - year["policyholders_share"]) * year["financial_income"] + year["shareholders_gains"]
+    """Before tax: what the euro business and the assets behind its provisions have earned. That
+    includes their part of what went to the capitalisation reserve and the PRE, which the insurer
+    keeps."""
+    share = year["policyholders_share"]
+    own = (1 - share) * year["financial_income"] + year["shareholders_gains"]
+    own -= share * (year["capitalisation_transfer"] + year["liquidity_charge"])
     return (
         year["net_result"] + year["tax"] + year["debt_interest"] - year["unit_linked_result"] - own
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from perenne.company.outside.supplied import Supplied
-from perenne.company.outside.treaties import Treaty
+from perenne.company.outside.treaties import PROTECTION, Treaty, ceded_share
 from perenne.findings import Finding
 from perenne.fund.debts import Debt
 from perenne.fund.euro_fund import EuroFund
@@ -71,9 +71,13 @@ class Company:
 
     @property
     def other_provisions(self) -> float:
-        """Statutory, of the business outside the euro funds."""
+        """Statutory and net of reinsurance, of the business outside the euro funds."""
         supplied = sum((each.terms.statutory_provision for each in self.supplied.values()), 0.0)
-        return supplied + (sum(self.protection.reserves) if self.protection else 0.0)
+        reserves = sum(self.protection.reserves) if self.protection else 0.0
+        return supplied + reserves * (1 - self.ceded(PROTECTION))
+
+    def ceded(self, covered: str) -> float:
+        return ceded_share(self.treaties, covered)
 
     def quota_shares(self, covered: str) -> dict[str, Treaty]:
         return {

@@ -13,11 +13,14 @@ from perenne.market.curve import Curve
 
 
 def renewable(company: Company) -> dict[str, int]:
-    """By name, each one's new term in whole years. A debt's is the term that it has left."""
+    """By name, each one's new term in whole years. A debt's is what it has left, and at least
+    the ten years of Art. 73 if it is own funds.
+    """
     covers = company.protection.products if company.protection else ()
     terms = dict.fromkeys([*company.treaties, *covers, *company.supplied], 1)
     return terms | {
-        name: max(1, round(debt.years(company.date))) for name, (_, debt) in company.debts.items()
+        name: max(10 if debt.tier else 1, round(debt.years(company.date)))
+        for name, (_, debt) in company.debts.items()
     }
 
 

@@ -51,6 +51,11 @@ class EuroFund:
         """A fund with none keeps one empty line."""
         return bool(self.lines.select(pl.any_horizontal(pl.col(SIZES) > 0).any()).item())
 
+    @property
+    def accrued_interest(self) -> float:
+        """Per euro of savings: this year's interest that their holders already have."""
+        return self.assumptions.opening.year_to_date.accrued_rate * self.books.elapsed
+
     @computed_once
     def book(self) -> Book:
         return Book(

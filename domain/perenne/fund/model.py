@@ -13,6 +13,7 @@ from perenne.fund.preparation.rules import calendar_of, rules_of
 from perenne.fund.projection import COMPONENTS, OpeningState, Projection, project
 from perenne.fund.steps.accounts import Flows
 from perenne.fund.steps.inputs import (
+    EURO_SAVINGS,
     GUARANTEES_ONLY,
     NO_LAW,
     SEGMENT_CODES,
@@ -157,7 +158,9 @@ class FundModel:
             assets.plan,
             market,
             exits_at_once=bool(flows.any()),
-            reserves_leaving=float((leaving["surrenders"] + leaving["loadings"]).sum()),
+            reserves_leaving=float(
+                (leaving["surrenders"] + leaving["loadings"] - leaving["exit_interest"]).sum()
+            ),
             settles=True,
             explain=False,
         )
@@ -268,6 +271,9 @@ class FundModel:
                 for name, (euro, units) in exits.items():
                     paid = self.contracts.by_segment(euro * leaving, units * leaving)
                     flows[:, COMPONENTS.index(name)] += paid
+        savings = Flows.over(flows)[EURO_SAVINGS : EURO_SAVINGS + 1]
+        savings["exit_interest"] = self.fund.accrued_interest * savings["surrenders"]
+        savings["surrenders"] += savings["exit_interest"]
         return flows
 
 

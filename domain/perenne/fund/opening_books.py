@@ -51,6 +51,18 @@ class OpeningBooks:
         )
         return self.earned_on_assets + income - expenses - interest - self.accrued_on_annuities
 
+    @property
+    def provisions_result_to_date(self) -> float:
+        """That result, but for the income of the assets behind own funds and debts."""
+        provisions, assets = (
+            self.reserves + float(self.ppe.sum()),
+            self.assets - self.result_to_date,
+        )
+        income = self.earned_on_assets + self.to_date.get("income_to_date", 0.0)
+        return self.result_to_date - income * (
+            1 - provisions / assets if assets > provisions else 0
+        )
+
 
 def opening_books(
     assets: float,

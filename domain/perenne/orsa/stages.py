@@ -133,7 +133,7 @@ def _held(holdings: pl.DataFrame, column: str) -> dict[str, float]:
 def _book_metrics(stage: Stage) -> dict[str, float]:
     holdings, books = stage.company.holdings, [fund.books for fund in stage.company.funds.values()]
     market, book = (_held(holdings, name) for name in ("market_value", "book_value"))
-    metrics = {"book_equity": sum(each.equity + each.result_to_date for each in books)}
+    metrics = {"book_equity": sum(each.equity for each in books)}
     metrics["ppe"] = sum(float(each.ppe.sum()) for each in books)
     metrics["euro_reserves"] = sum(each.reserves for each in books)
     if book.get(PROPERTY, 0.0) > 0:

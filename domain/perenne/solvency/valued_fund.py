@@ -41,6 +41,8 @@ class Balance:
     """(2, scenarios): what each adds to net assets, and the discretionary part of that."""
     other: float = 0.0
     """What else a shock can move, such as debts, which count negatively."""
+    lapsed: float = 0.0
+    """Of one fund: the share of its surrender values that a mass lapse takes."""
 
     @classmethod
     def of(cls, assets: float, values: Floats, samples: Floats, shocked: int = 0) -> "Balance":
@@ -84,7 +86,7 @@ class Balance:
 
 @dataclass(frozen=True)
 class Books:
-    """The opening statutory balance sheet. Assets equal the sum of the other amounts."""
+    """The opening statutory balance sheet. Equity leaves out the result of a year under way."""
 
     assets: float
     """At book value, unit-linked assets included."""

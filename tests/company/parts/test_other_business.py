@@ -128,3 +128,24 @@ def test_supplied_business_takes_an_event_and_runs_off():
 def test_a_loan_that_cannot_be_is_refused_by_row_and_column(loan, named):
     with pytest.raises(perenne.InputError, match=named):
         borrower(loan=loan)
+
+
+def test_a_supplied_gain_does_not_offset_the_losses_of_other_contracts():
+    annuities = {
+        "pensions": {"best_estimate": 10, "cash_flows": [10], "losses": {"mortality": -400}}
+    }
+    metrics = borrower(other_business=annuities).metrics
+    assert metrics["scr_mortality"] == pytest.approx(269.21, abs=0.005)
+
+
+def test_cover_for_disability_alone_pays_nothing_on_death():
+    metrics = borrower(cover=DISABILITY | {"death_premium": 0}).metrics
+    assert (metrics["best_estimate_other_life"], metrics["scr_mortality"]) == (0, 0)
+
+
+def test_ceded_provisions_of_protection_are_an_asset_in_the_books():
+    treaty = {"kind": "quota_share", "share": 0.5, "covers": "protection", **REINSURER}
+    result = borrower(loan={"reserve": 3000}, treaties={"loans": treaty})
+    assert result.metrics["book_equity"] == pytest.approx(10_000 - 1500)
+    sheet = result.tables["balance_sheet"].filter(side="net_assets")
+    assert sheet["statutory"].item() == pytest.approx(10_000 - 1500)

@@ -3,7 +3,17 @@ import datetime
 import pytest
 
 import perenne
-from tests.company.parts.companies import STILL, cash, codes, in_year, orsa, par_bonds, run
+from tests.company.parts.companies import (
+    REINSURER,
+    STILL,
+    after,
+    cash,
+    codes,
+    in_year,
+    orsa,
+    par_bonds,
+    run,
+)
 from tests.fund.funds import policy
 
 RATE, EXPENSES = 0.033, 30
@@ -51,7 +61,7 @@ def test_the_accounts_of_the_year_to_date_replace_the_estimate():
     assert given.metrics["own_funds"] == pytest.approx(
         closing(0.75).metrics["own_funds"], rel=0.002
     )
-    assert given.metrics["book_equity"] == pytest.approx(700 + income - 22.5)
+    assert given.metrics["book_equity"] == pytest.approx(700)
 
 
 def test_interest_that_reserves_already_hold_is_not_credited_twice():
@@ -75,3 +85,35 @@ def test_the_transitional_deduction_falls_by_sixteenths_and_bears_tax():
     assert plain["technical_provisions"] - eased["technical_provisions"] == pytest.approx(600)
     assert eased["own_funds"] - plain["own_funds"] == pytest.approx(445.02)
     assert eased["bscr"] == plain["bscr"]
+
+
+SEPTEMBER = STILL | {"valuation_date": datetime.date(2026, 9, 30)}
+UNTAXED = {"tax": {"corporate": 0}}
+TO_DATE = {"financial_income": 240, "fees": 0, "expenses": 0}
+
+
+@pytest.mark.parametrize("deposit", [True, False])
+def test_a_reinsurer_of_everything_is_owed_the_income_of_the_provisions_to_date(deposit):
+    treaty = {"kind": "quota_share", "share": 1, "deposit": deposit, **REINSURER, "credit_step": 0}
+    assumptions = UNTAXED | {"treaties": {"all": treaty}, "opening": {"year_to_date": TO_DATE}}
+    own = 800 + 240 * 800 / 10_800
+    assets = [cash(11_040 if deposit else own)]
+    metrics = run([policy(euro_reserve=10_000)], assets, assumptions, SEPTEMBER).metrics
+    assert metrics["excess_of_assets"] + metrics["risk_margin"] == pytest.approx(own, abs=1)
+
+
+def test_income_to_date_is_not_among_a_ring_fenced_funds_restricted_own_funds():
+    contracts = [policy(euro_reserve=100), policy(euro_reserve=10_000, euro_fund="per")]
+    per = {"ring_fenced": True, "opening": {"year_to_date": TO_DATE}}
+    assets = [cash(500), cash(10_540, euro_fund="per")]
+    parts = run(contracts, assets, {"euro_funds": {"per": per}}, SEPTEMBER).tables["ring_fencing"]
+    assert parts.filter(part="per")["restricted_own_funds"].item() == pytest.approx(300)
+
+
+def test_those_who_leave_at_once_take_the_interest_that_they_already_have():
+    assumptions = {"opening": {"year_to_date": TO_DATE | {"accrued_rate": 0.02}}}
+    arguments = [policy(euro_reserve=10_150)], [cash(11_040)], assumptions, SEPTEMBER
+    left = after([{"risk": "mass_lapse", "size": 0.4}], *arguments)
+    balances = run(*arguments).tables["shock_balances"].filter(shock="lapse_mass")
+    shocked = balances["guaranteed"].item() + balances["fdb"].item()
+    assert left["best_estimate"] + 4060 == pytest.approx(shocked)

@@ -18,7 +18,7 @@ from tests.company.parts.companies import (
     run,
     savings_fund,
 )
-from tests.fund.funds import DATE, policy
+from tests.fund.funds import DATE, bond, policy
 
 QUOTA_SHARE = {"kind": "quota_share", "share": 0.3, **REINSURER}
 LAPSE_COVER = {"kind": "mass_lapse", "share": 1.0, "end_date": "2028-12-31", **REINSURER}
@@ -121,9 +121,41 @@ def test_without_a_deposit_the_same_treaty_only_adds_default_risk():
         ({"a": QUOTA_SHARE, "b": QUOTA_SHARE | {"share": 0.8}}, "treaties.b.share.*110%"),
         ({"a": QUOTA_SHARE | {"covers": "protection"}}, "treaties.a.covers.*cedes nothing"),
         ({"a": LAPSE_COVER | {"attachment": 0.4}}, "treaties.a.*cedes nothing"),
+        ({"a": LAPSE_COVER, "b": LAPSE_COVER | {"attachment": 0.3}}, "treaties.b.share.*200%"),
+        ({"a": QUOTA_SHARE | {"solvency_ratio": 0.6}}, "treaties.a.*Art. 211"),
         ({"a": QUOTA_SHARE | {"credit_step": 5}}, "treaties.a.*Art. 211"),
     ],
 )
 def test_a_treaty_that_cedes_nothing_or_too_much_is_refused_by_name(treaties, named):
     with pytest.raises(perenne.InputError, match=named):
         run(*savings_fund(), {"treaties": treaties})
+
+
+@pytest.mark.parametrize(
+    ("terms", "kept"),
+    [({"group_pension": True}, 50 / 70), ({"unit_linked_fee": 0, "reserve_expense": 0.01}, 1.0)],
+    ids=["70% leave", "20% leave"],
+)
+def test_a_lapse_cover_pays_on_the_share_that_really_leaves(terms, kept):
+    plain = UNITS["products"]["plain"]
+    products = {"plain": plain | terms, "other": plain | ({} if kept == 1 else terms)}
+    contracts = [*IN_UNITS[0], IN_UNITS[0][0] | {"product": "other"}]
+    without, with_it = (
+        charges(run(contracts, IN_UNITS[1], UNITS | {"products": products, "treaties": t}, STILL))
+        for t in ({}, {"cover": LAPSE_COVER})
+    )
+    assert with_it["lapse_mass"] == pytest.approx(kept * without["lapse_mass"])
+
+
+def test_as_a_fund_that_is_wholly_ceded_ages_its_bond_gains_stay_the_reinsurers():
+    treaty = QUOTA_SHARE | {"share": 1, "deposit": True, "credit_step": 0}
+    assumptions = {"tax": {"corporate": 0}, "treaties": {"all": treaty}}
+    assumptions |= {
+        "products": {"plain": {"lapse": [0.4]}},
+        "profit_sharing": {"dividend_share": 0},
+    }
+    assets = [bond(11_550, 10_500, 10_500, 0.0417, 10)]
+    result = orsa([policy(euro_reserve=10_000)], assets, assumptions, STILL)
+    assert in_year(result, 2026, "orsa_accounts")["capitalisation_transfer"] > 250
+    # The insurer's own 550 earn 3%. Its share of the assets is measured once a year.
+    assert in_year(result, 2026)["own_funds"] == pytest.approx(550 * 1.03, rel=0.03)

@@ -13,6 +13,7 @@ from perenne.company.assumptions import Assumptions, assumptions_in
 from perenne.company.company import Company, treasury_among
 from perenne.company.market import Market
 from perenne.company.outside.supplied import Supplied
+from perenne.company.outside.treaties import PROTECTION, ceded_share
 from perenne.company.settings import FundSettings, shock_sets_in
 from perenne.company.shock_rows import contract_key_faults
 from perenne.datasets import Dataset
@@ -78,7 +79,8 @@ def _company(
     ring_fenced = tuple(name for name, rules in assumptions.euro_funds.items() if rules.ring_fenced)
     treasury, count = treasury_among(names, ring_fenced), _count(policies)
     provisions = sum(each.statutory_provision for each in assumptions.other_business.values())
-    provisions += sum(protection.reserves) if protection else 0.0
+    if protection:
+        provisions += sum(protection.reserves) * (1 - ceded_share(assumptions.treaties, PROTECTION))
     for name in names:
         debts = {
             n: d
@@ -166,7 +168,11 @@ def _on_the_market(company: Company, assumptions: Assumptions, market: Market) -
             }
             fund = replace(fund, funding=replace(fund.funding, debts=priced))
         key = f"assumptions.{funds.prefix_of(name)}opening.year_to_date"
-        company = company.with_fund(name, with_year_to_date(fund, curve, break_even, key))
+        fund, away = (
+            with_year_to_date(fund, curve, break_even, key),
+            ceded_share(company.treaties, name, away=True),
+        )
+        company = company.with_fund(name, funds.with_reinsurers_income(fund, away))
     supplied = {name: Supplied(terms, curve) for name, terms in assumptions.other_business.items()}
     return replace(company, supplied=supplied, findings=tuple(findings))
 

@@ -8,14 +8,15 @@ import polars as pl
 from msgspec.structs import replace as changed
 
 from perenne.company.assumptions import Assumptions, FundRules
-from perenne.company.outside.treaties import PROTECTION
+from perenne.company.outside.treaties import PROTECTION, Treaty, ceded_share
 from perenne.datasets import Dataset, optional
 from perenne.errors import Fault
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.fund.assumptions import Investment, Opening, ProfitSharing, YearToDate
 from perenne.fund.debts import Debt, Funding
-from perenne.fund.euro_fund import book_value
+from perenne.fund.euro_fund import EuroFund, book_value
 from perenne.fund.membership import FUND_OF_ROW, GENERAL, SHAREHOLDERS, rows_of
+from perenne.fund.repricing import keeping_its_targets, with_cash
 from perenne.fund.year_to_date import elapsed_share
 from perenne.messages import Message
 from perenne.portfolio.contracts.lines import SIZES
@@ -95,22 +96,24 @@ def structure_faults(
     for name, debt in assumptions.debts.items():
         if debt.maturity_date <= date:
             yield Fault(source, ended, None, f"debts.{name}.maturity_date", str(debt.maturity_date))
+        if debt.tier and assumptions.euro_funds.get(debt.euro_fund or "", FundRules()).ring_fenced:
+            cause = Message("is ring-fenced, so a debt that it holds cannot have a tier (Art. 80)")
+            yield Fault(source, cause, None, f"debts.{name}.euro_fund", debt.euro_fund)
         if debt.euro_fund not in (None, *names):
             yield Fault(source, unknown, None, f"debts.{name}.euro_fund", debt.euro_fund)
-    ceded: dict[tuple[str, str], float] = {}
+    earlier: list[Treaty] = []
     for name, treaty in assumptions.treaties.items():
         if treaty.end_date and treaty.end_date <= date:
             yield Fault(source, ended, None, f"treaties.{name}.end_date", str(treaty.end_date))
         if treaty.covers not in (*insured, *[PROTECTION] * bool(assumptions.protection)):
             cause = Message("has no contract, so the treaty cedes nothing")
             yield Fault(source, cause, None, f"treaties.{name}.covers", treaty.covers)
-        layer = treaty.covers, treaty.kind
-        ceded[layer] = ceded.get(layer, 0.0) + treaty.share
-        if treaty.kind == "quota_share" and ceded[layer] > 1 + 1e-9:
+        earlier.append(treaty)
+        if (share := _most_ceded(earlier, treaty)) > 1 + 1e-9:
             cause = Message(
                 "takes the share ceded of {covers} to {share:.0%}",
                 covers=treaty.covers,
-                share=ceded[layer],
+                share=share,
             )
             yield Fault(source, cause, column=f"treaties.{name}.share")
 
@@ -122,6 +125,27 @@ def derivative_faults(derivatives: Dataset | None, names: list[str]) -> list[Fau
     cause = Message("is not a fund of this company; choose from {names}", names=names)
     rule = Rule(~FUND_OF_ROW.is_in(names), "euro_fund", cause)
     return rule_faults(derivatives.table, derivatives.name, [rule])
+
+
+def _most_ceded(treaties: list[Treaty], last: Treaty) -> float:
+    """By those like the `last`, where their layers overlap most. Quota shares have one layer."""
+    alike = [each for each in treaties if (each.covers, each.kind) == (last.covers, last.kind)]
+    return max(
+        sum(each.share for each in alike if each.attachment <= rate < each.detachment)
+        for rate in {max(each.attachment, last.attachment) for each in alike}
+        if rate < last.detachment
+    )
+
+
+def with_reinsurers_income(fund: EuroFund, away: float) -> EuroFund:
+    """After a quarter's end, reinsurers also hold what their share `away` has earned so far."""
+    if not (away and fund.books.elapsed):
+        return fund
+    books, held = fund.books, 0.0
+    for _ in range(8):  # what they hold bears a little on the provisions' share of the income
+        held = away * books.provisions_result_to_date
+        books = replace(books, assets=fund.books.assets + held, equity=fund.books.equity + held)
+    return replace(keeping_its_targets(fund), holdings=with_cash(fund.holdings, held), books=books)
 
 
 def prefix_of(name: str) -> str:
@@ -176,10 +200,7 @@ def holdings_of(
 ) -> tuple[Dataset, Dataset | None]:
     """With the assets that reinsurers hold for their share, taken to be like the fund's own."""
     hedges = None if derivatives is None else rows_of(derivatives.table, name)
-    rows, treaties = rows_of(assets.table, name), assumptions.treaties.values()
-    away = sum(
-        t.share for t in treaties if t.kind == "quota_share" and t.covers == name and not t.deposit
-    )
+    rows, away = rows_of(assets.table, name), ceded_share(assumptions.treaties, name, away=True)
     if away and book_value(rows, hedges) > 0:
         own = assumptions.euro_funds.get(name)
         opening = assumptions.opening if own is None else own.opening or Opening()

@@ -101,7 +101,8 @@ class Supplied:
         terms, multiples = self.terms, _multiples(effects, regime, self.terms.line == "health")
         gross = sum(loss * multiples[name] for name, loss in terms.losses.items())
         net = sum(terms.net_losses.get(n, loss) * multiples[n] for n, loss in terms.losses.items())
-        return gross, net
+        # A regulatory life shock spares the business whose provisions it would lower (Art. 137(2)).
+        return (0.0, 0.0) if effects.adverse is not None and net < 0 else (gross, net)
 
     def after(self, effects: Stress, regime: Regime) -> "Supplied":
         """An event's loss joins the best estimate. Those who leave take their risks with them."""

@@ -1,6 +1,7 @@
 """Reinsurance. It is the shareholders' alone (A132-15), so it is valued after the projection."""
 
 import datetime
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 import numpy as np
@@ -66,11 +67,11 @@ class Treaty(Settings, frozen=True, kw_only=True):
         if self.deposit and self.covers == PROTECTION:
             raise ValueError(Message("a deposit is for the treaty of a euro fund"))
         is_rated = self.credit_step is not None and self.credit_step <= _LOWEST_STEP
-        if not (is_rated or (self.solvency_ratio or 0.0) >= 1):
+        if not (is_rated if self.solvency_ratio is None else self.solvency_ratio >= 1):
             raise ValueError(
                 Message(
-                    "a treaty counts only if its reinsurer has a credit_step of 3 or better, or a "
-                    "solvency_ratio of at least 1 (Art. 211)"
+                    "a treaty counts only if its reinsurer has a solvency_ratio of at least 1 or, "
+                    "with none, a credit_step of 3 or better (Art. 211)"
                 )
             )
 
@@ -105,6 +106,12 @@ class Treaty(Settings, frozen=True, kw_only=True):
         return self.premium * float(
             np.minimum(1.0, self.years(date) - starts) @ curve.discount(starts)
         )
+
+
+def ceded_share(treaties: Mapping[str, Treaty], covered: str, *, away: bool = False) -> float:
+    """By quota shares; with `away`, by those alone that have no deposit."""
+    shares = (t for t in treaties.values() if t.kind == "quota_share" and t.covers == covered)
+    return sum((treaty.share for treaty in shares if not (away and treaty.deposit)), 0.0)
 
 
 def modified_duration(deflated: Floats, curve: Curve) -> float:

@@ -200,10 +200,16 @@ def _after_exits(fund: EuroFund, leaving: Floats, penalty: Floats) -> EuroFund:
     if expenses.fixed_follows_book and count.any():
         kept = 1 - count.sum() / lines["policy_count"].to_numpy().sum()
         assumptions = changed(assumptions, expenses=changed(expenses, fixed=expenses.fixed * kept))
-    fund = replace(
-        fund,
-        assumptions=assumptions,
-        lines=lines.with_columns(col(SIZES) * pl.Series(1 - leaving)),
-        books=replace(books, reserves=books.reserves - euro.sum(), equity=books.equity + margin),
+    interest = fund.accrued_interest * float(
+        euro @ ((1 - penalty) * ~lines["is_annuity"].to_numpy())
     )
-    return having_paid(fund, float(euro.sum()) - margin)
+    paid = books.to_date.get("exit_interest_to_date", 0.0) + interest
+    books = replace(
+        books,
+        reserves=books.reserves - euro.sum(),
+        equity=books.equity + margin,
+        to_date={**books.to_date, "exit_interest_to_date": paid},
+    )
+    lines = lines.with_columns(col(SIZES) * pl.Series(1 - leaving))
+    fund = replace(fund, assumptions=assumptions, lines=lines, books=books)
+    return having_paid(fund, float(euro.sum()) + interest - margin)

@@ -151,23 +151,14 @@ class ValuedCompany:
 
     def cessions(self, rows: pl.DataFrame | None = None) -> dict[str, Cession]:
         if rows is None:
-            return self._cessions(
-                {name: fund.base for name, fund in self.funds.items()}, None, self._protection
-            )
+            bases = {name: fund.base for name, fund in self.funds.items()}
+            return self._reinsurance.cessions(bases, self._protection)
         protection = self.business.provisions(rows)[1] if self.business else None
-        return self._cessions(self.fund_balances(rows), rows, protection)
+        return self._reinsurance.cessions(self.fund_balances(rows), protection)
 
     @computed_once
     def _protection(self) -> Floats | None:
         return self.business.provisions(None)[1] if self.business else None
-
-    def _cessions(
-        self, balances: Mapping[str, Balance], rows: pl.DataFrame | None, protection: Floats | None
-    ) -> dict[str, Cession]:
-        lapsed = 0.0
-        if rows is not None and not rows["shock"][0].startswith(HEALTH_PREFIX):
-            lapsed = float(rows.filter(col("selector").is_null(), risk="mass_lapse")["size"].sum())
-        return self._reinsurance.cessions(balances, protection, lapsed)
 
     def _joined(self, balances: Mapping[str, Balance], rows: pl.DataFrame | None) -> Balance:
         samples, protection = (
@@ -178,7 +169,7 @@ class ValuedCompany:
             provisions, protection = self.business.provisions(rows)
             samples = np.pad(samples, ((0, 0), (0, self.business.segments - len(SEGMENTS)), (0, 0)))
             samples += provisions[:, :, None]
-        cessions = self._cessions(balances, rows, protection)
+        cessions = self._reinsurance.cessions(balances, protection)
         away = sum(
             each.assets
             for name, each in cessions.items()
@@ -244,9 +235,6 @@ class ValuedCompany:
             remaining=rest,
         )
 
-    def _ceded(self, covered: str) -> float:
-        return sum(treaty.share for treaty in self.company.quota_shares(covered).values())
-
     @computed_once
     def books(self) -> Books:
         own = {name: fund.books for name, fund in self.funds.items()}
@@ -274,7 +262,7 @@ class ValuedCompany:
             total("capitalisation_reserve"),
             total("equity"),
             total("tax_losses") + self.company.tax_losses,
-            sum(self._ceded(name) * books.admissible_ppe for name, books in own.items()),
+            sum(self.company.ceded(name) * books.admissible_ppe for name, books in own.items()),
         )
 
     @computed_once
@@ -292,10 +280,11 @@ class ValuedCompany:
     @computed_once
     def capital_at_risk(self) -> float:
         own = sum(
-            fund.capital_at_risk * (1 - self._ceded(name)) for name, fund in self.funds.items()
+            fund.capital_at_risk * (1 - self.company.ceded(name))
+            for name, fund in self.funds.items()
         )
         return own + (
-            self.business.capital_at_risk(self._ceded(PROTECTION)) if self.business else 0.0
+            self.business.capital_at_risk(self.company.ceded(PROTECTION)) if self.business else 0.0
         )
 
     @computed_once

@@ -1,5 +1,6 @@
 """The fund's economic balance sheet, before and after a shock, by full revaluation."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from perenne.fund.explanation.contract_values import ContractValues
 from perenne.fund.explanation.tables import cash_flow_table
 from perenne.fund.model import Case, FundModel
 from perenne.fund.projection import COMPONENTS, Projection
+from perenne.fund.steps.accounts import Flows
 from perenne.fund.steps.inputs import UNIT_LINKED
 from perenne.market.curve import Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet
@@ -50,8 +52,15 @@ class ValuedFund:
                 return self._balances[key]
             covers, shocked = self.contract_values.covers(stress)
             case, values = model.case(stress, covers), model.exposure_values(stress)
-            self._balances[key] = _balance(case, values, model.project(case), shocked)
+            balance = _balance(case, values, model.project(case), shocked)
+            self._balances[key] = replace(balance, lapsed=self._share_leaving(case))
         return self._balances[key]
+
+    def _share_leaving(self, case: Case) -> float:
+        """At once, of what can be surrendered."""
+        flows = Flows.over(case.opening.flows)
+        paid = float((flows["surrenders"] - flows["exit_interest"]).sum())
+        return paid / (sum(self.surrender_values.values()) or paid) if paid else 0.0
 
     def holdings_value(self, balance: Balance) -> float:
         """Its assets in that balance sheet, but for the unit-linked ones."""
@@ -91,7 +100,7 @@ class ValuedFund:
             tuple(books.ppe[1 : limit + 1].tolist()),
             books.liquidity_reserve,
             books.capitalisation_reserve,
-            books.equity + books.result_to_date,
+            books.equity,
             -books.result_to_date,
         )
 

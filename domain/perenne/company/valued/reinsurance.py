@@ -35,7 +35,11 @@ class Cession:
 
 
 def ceded_provisions(treaty: Treaty, fund: EuroFund) -> float:
-    return treaty.share * (fund.books.reserves + float(fund.books.ppe.sum()))
+    """With what they have earned since the year began."""
+    books = fund.books
+    return treaty.share * (
+        books.reserves + float(books.ppe.sum()) + books.provisions_result_to_date
+    )
 
 
 def reinsurers_part(treaty: Treaty, fund: EuroFund) -> float:
@@ -68,16 +72,16 @@ class Reinsurance:
         return modified_duration(by_year.astype(np.float64), self._discount)
 
     def cessions(
-        self, balances: Mapping[str, Balance], protection: Floats | None, lapsed: float = 0.0
+        self, balances: Mapping[str, Balance], protection: Floats | None
     ) -> dict[str, Cession]:
-        """`protection` is its best estimate by segment, and `lapsed` the rate of any mass lapse."""
+        """`protection` is its best estimate by segment."""
         count, found = next(iter(balances.values())).samples.shape[2], {}
         for name, treaty in self.treaties.items():
             if treaty.kind == "quota_share":
                 found[name] = self._quota_share(treaty, balances, protection, count)
         for name, treaty in self.treaties.items():
             if treaty.kind == "mass_lapse":
-                found[name] = self._lapse_cover(treaty, balances[treaty.covers], lapsed, count)
+                found[name] = self._lapse_cover(treaty, balances[treaty.covers], count)
         return found
 
     def _quota_share(
@@ -95,12 +99,12 @@ class Reinsurance:
         ceded[0] -= default
         return Cession(ceded, assets, default)
 
-    def _lapse_cover(self, treaty: Treaty, balance: Balance, lapsed: float, count: int) -> Cession:
+    def _lapse_cover(self, treaty: Treaty, balance: Balance, count: int) -> Cession:
         """It covers what the quota shares leave. With under a year to run, it counts in proportion
         (Art. 209(2))."""
         date, base = self._company.date, self._funds[treaty.covers].base
         losses = base.net_assets_by_scenario - balance.net_assets_by_scenario
-        if lapsed:
+        if balance.lapsed:
             for each in self._company.quota_shares(treaty.covers).values():
                 before, after = (
                     self._quota_share(each, {treaty.covers: b}, None, count)
@@ -108,7 +112,7 @@ class Reinsurance:
                 )
                 losses = losses - (after.net[0] - before.net[0])
         loss = float(losses.mean())
-        share = treaty.recovery(loss, lapsed) / loss if loss > 0 else 0.0
+        share = treaty.recovery(loss, balance.lapsed) / loss if loss > 0 else 0.0
         value = share * min(1.0, treaty.years(date)) * losses - treaty.premiums_due(
             date, self._discount
         )
@@ -118,10 +122,12 @@ class Reinsurance:
         found = []
         for name, treaty in self.treaties.items():
             cession, value = cessions[name], float(cessions[name].recoverable[0].mean())
-            if treaty.covers == PROTECTION and protection is not None:
+            if treaty.covers == PROTECTION and protection is not None and self._company.protection:
                 health = treaty.share * float(protection[OF_PROTECTION[1] :].sum())
-                found.append(Line("assets", "other_life_recoverables", value - health, 0.0))
-                found += [Line("assets", "health_recoverables", health, 0.0)] * bool(health)
+                death, disability = (treaty.share * r for r in self._company.protection.reserves)
+                found.append(Line("assets", "other_life_recoverables", value - health, death))
+                if health or disability:
+                    found.append(Line("assets", "health_recoverables", health, disability))
                 continue
             fund = self._company.funds[treaty.covers]
             book = ceded_provisions(treaty, fund) * (treaty.kind == "quota_share")

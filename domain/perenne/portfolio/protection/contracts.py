@@ -46,6 +46,11 @@ class Cover(Settings, frozen=True, kw_only=True):
     ] = 0.0
     lapse: Annotated[BySeniority, doc("At seniority 0, 1, ...; the last one continues")] = (0.0,)
 
+    @property
+    def pays_on_death(self) -> bool:
+        """Unless its only premium is for disability."""
+        return bool(self.death_premium) or not self.disability_premium
+
     def __post_init__(self) -> None:
         if bool(self.disability_premium) != any(self.disability_rates.values()):
             raise ValueError(Message("disability_premium and disability_rates go together"))

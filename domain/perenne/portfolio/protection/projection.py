@@ -135,7 +135,10 @@ class ProtectionBook:
         )
         inception = self._laws[2] * (1 + np.where(self._years == 0, *basis.inception))
         claims = [
-            deaths * capital * prices[1:],
+            deaths
+            * capital
+            * prices[1:]
+            * self._by_cell([each.pays_on_death for each in products]),
             inception * self._claim_values(prices, basis.recovery),
         ]
         drift = (1 + self.protection.inflation_margin + basis.expense_inflation) ** self._years
