@@ -29,6 +29,7 @@ SHOCKED = {"inputs.shocks": "builtin:sustainability-combined-40"}
 STUDIES = [
     ("allocation", {"horizons": [10]}),
     ("capital", {}),
+    ("experience", {}),
     ("mortality", {"draws": 1000, "bootstrap": 20}),
     (
         "orsa",

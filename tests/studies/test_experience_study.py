@@ -315,3 +315,12 @@ def test_a_valuation_reads_what_the_example_writes_and_its_report_is_in_both_lan
     own = Study.from_file(tmp_path / "experience.toml", {"ages": [0, 60]})
     result = own.calculate(own.read_inputs(files_in(tmp_path)))
     assert untranslated.lacking(untranslated.drawn(view_of("experience", result))) == []
+
+
+@pytest.mark.parametrize("insurer", ["pension", "savings", "company"])
+def test_every_example_insurer_has_a_past_that_the_study_takes(insurer, tmp_path):
+    write(example_files(ExampleOptions(insurer, 10, 5), ["valuation", "experience"]), tmp_path)
+    own = Study.from_file(tmp_path / "experience.toml", {"seniorities": [0]})
+    result = own.calculate(own.read_inputs(files_in(tmp_path)))
+    assert result.metrics["contract_years"] > 9000
+    assert all(check.passed for check in result.checks)

@@ -85,7 +85,7 @@ def progress_bar() -> Iterator["Progress"]:
     def is_warning(stage: str) -> bool:
         if isinstance(stage, Finding) and stage not in warned:
             warned.add(stage)
-            note(stage)
+            note(language.in_words(stage))
         return isinstance(stage, Finding)
 
     if not sys.stderr.isatty():

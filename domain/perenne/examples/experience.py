@@ -17,7 +17,7 @@ from perenne.portfolio.contracts.products import Product, by_product
 
 col = pl.col
 YEARS = 5
-MOST_CONTRACTS = 10_000
+FEWEST_CONTRACTS, MOST_CONTRACTS = 2_000, 10_000
 SURRENDERS, DEATHS = 1.15, 0.9
 """What happened, over what the assumptions expect."""
 
@@ -39,7 +39,8 @@ assumptions = "assumptions.toml"  # what was expected
 
 def files(options: ExampleOptions) -> dict[str, bytes]:
     date = valuation.valuation_date(options)
-    own = valuation.files(replace(options, policies=min(options.policies, MOST_CONTRACTS), bonds=1))
+    count = min(max(options.policies, FEWEST_CONTRACTS), MOST_CONTRACTS)
+    own = valuation.files(replace(options, policies=count, bonds=1))
     products = assumptions_in(read_assumptions(Source("", own["assumptions.toml"]))).products
     contracts = pl.read_csv(io.BytesIO(own["policies.csv"]), infer_schema_length=None)
     texts = {

@@ -1,12 +1,17 @@
 """Terms on the contract's row: fees, guarantees that end, withdrawals, and shapes of annuity."""
 
+import contextlib
 import copy
 
 import numpy as np
+import polars as pl
 import pytest
 
+from perenne.company.market import Market
 from perenne.errors import InputError
+from perenne.examples import ExampleOptions, example_files, write
 from perenne.portfolio.contracts.products import ROW_TERMS
+from perenne_api.cli import main
 from tests.fund import test_annuities as annuities
 from tests.fund.funds import (
     NO_TAX,
@@ -130,3 +135,22 @@ def test_noise_that_multiplies_cohorts_is_named_before_any_projection(noise, nam
     ]
     fund = insurer(contracts, [holding("cash", 1)], {"products": {"plain": {}}})
     assert [found.figures["column"] for found in fund.book.noise] == named
+
+
+def test_the_command_line_says_so_at_once_and_in_the_readers_language(
+    tmp_path, monkeypatch, capsys
+):
+    write(example_files(ExampleOptions(policies=1500, bonds=5), ["valuation"]), tmp_path)
+    policies = pl.read_csv(tmp_path / "policies.csv", infer_schema=False)
+    noise = np.random.default_rng(0).normal(0.007, 1e-6, len(policies))
+    policies.with_columns(fee=noise).write_csv(tmp_path / "policies.csv")
+    monkeypatch.setenv("PERENNE_HOME", str(tmp_path / "home"))
+    monkeypatch.delenv("PERENNE_DATABASE_URL", raising=False)
+
+    def wait(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Market, "scenario_set", wait)
+    with contextlib.suppress(KeyboardInterrupt, SystemExit):
+        main(["run", str(tmp_path / "valuation.toml"), "--language", "fr"])
+    assert "La colonne fee prend" in capsys.readouterr().err

@@ -8,7 +8,7 @@ Unit = Literal["money", "decimal", "years", "multiple", "plain"]
 
 _BY_NAME: dict[Unit, str] = {
     "plain": r"(\w+_)?mean_reversion|decay|angle|discount_factor|lowest_price|overrides",
-    "multiple": r"(\w+_)?(factors?|multiple)|penalty|stress|volumes",
+    "multiple": r"(\w+_)?(factors?|multiple)|penalty|stress|volumes|regulated_savings",
     "years": r"durations?",
     "decimal": r"(\w+_)?ratio",
 }

@@ -35,7 +35,8 @@ def advance_floor(
     floor.units = units * staying - charge
     book.paths[position].units -= charge
 
-    flows, taken = book.pending[MIDDLE, UNIT_LINKED], charge * weights.surviving
+    flows = book.pending[MIDDLE, UNIT_LINKED]
+    taken: Lanes = charge * weights.surviving
     paid = at_risk * (weights.opening - weights.surviving) / today.half_growth
     flows.deaths += paid
     flows.floor_benefits += paid
