@@ -76,7 +76,8 @@ def test_the_comparison_of_policies_gives_a_verdict_on_each_finding(capsys):
     lines = capsys.readouterr().out.splitlines()
     assert sum(line.startswith(("holds", "FAILS")) for line in lines) == 29
     ratios = [line for line in lines if "Switching raises the ratio" in line]
-    assert [line[:5] for line in ratios] == ["FAILS", "holds"]
-    for line in ratios:
-        before, after, break_even = map(float, line.rpartition(": ")[2].split(", "))
-        assert (after > before) == (before > break_even)
+    poor, rich = ([float(x) for x in line.rpartition(": ")[2].split(", ")] for line in ratios)
+    # Shareholders' cash lifts the ratio to the source's, and leaves the break-even as it was.
+    assert (rich[0], rich[2]) == pytest.approx((1.44, poor[2]), rel=1e-3)
+    for line, (before, _, break_even) in zip(ratios, (poor, rich), strict=True):
+        assert line.startswith("holds") == (before > break_even)

@@ -10,13 +10,13 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from perenne.climate.dividend_prices import PRICE, implied_rate, price_shock
 from perenne.climate.pathways.pathway import Pathway
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import Settings, doc
 from perenne.market.curve import Floats
 from perenne.messages import Message
 
-CAPITAL_SHARE, PAYOUT, PRICE = 1 / 3, 1 / 2, 100.0
 HIGHEST_RATE = 0.5
 """A solved rate is used only if it lies between zero and this."""
 
@@ -31,28 +31,6 @@ class DividendSettings(Settings, frozen=True, kw_only=True):
         dict[str, DiscountRate], doc("Rates that replace it, by sector")
     ] = {}
     cap_gains: Annotated[bool, doc("A sector that would gain keeps its value")] = False
-
-
-def _present_values(value_added: Floats, rate: float) -> Floats:
-    values: Floats = (
-        CAPITAL_SHARE * PAYOUT * value_added * (1 + rate) ** -np.arange(1.0, len(value_added) + 1)
-    )
-    return values
-
-
-def implied_rate(value_added: Floats) -> float:
-    """The discount rate that gives a price of 100."""
-    from scipy.optimize import brentq
-
-    def excess(log_growth: float) -> float:
-        return float(np.log(_present_values(value_added, np.expm1(log_growth)).sum() / PRICE))
-
-    with np.errstate(over="ignore", under="ignore"):
-        return float(np.expm1(brentq(lambda x: min(excess(x), 1e3), -30.0, 40.0, xtol=1e-14)))
-
-
-def price_shock(value_added: Floats, elasticities: Floats, rate: float) -> float:
-    return float(np.average(elasticities, weights=_present_values(value_added, rate)))
 
 
 def sector_shocks(

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from perenne.climate.dividend_model import implied_rate, price_shock
+from perenne.climate.dividend_prices import implied_rate, price_shock
 from perenne.climate.pathways import illustrative
 from perenne.climate.pathways.illustrative import GROWTH, LAST, Series
 from perenne.climate.sector_shocks import acpr_derived_sizes

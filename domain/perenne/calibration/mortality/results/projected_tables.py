@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from perenne.calibration.mortality import pathway, shocks
-from perenne.calibration.mortality.climate import warming
+from perenne.calibration.mortality import pathway, shocks, warming
 from perenne.calibration.mortality.climate.drivers import heat_drivers
 from perenne.calibration.mortality.climate.index import values_in
 from perenne.calibration.mortality.history import Integers, spans
