@@ -6,7 +6,10 @@ import numpy as np
 import polars as pl
 import pytest
 
+from perenne.company.assembly.funds import rules_of
+from perenne.company.assumptions import Assumptions
 from perenne.errors import InputError
+from perenne.formats.settings import decode
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.fund.steps.reserves import deferred_charge, liquidity_reserve
@@ -140,3 +143,11 @@ def test_purchases_are_risky_only_in_a_class_that_has_credit_risk():
 
     assert spread_of_income("sovereign") == pytest.approx(0, abs=1e-9)
     assert spread_of_income("bbb") > 0.3
+
+
+def test_only_the_general_fund_inherits_the_spreading():
+    keys = assumptions(liquidity_spreading_years=8) | {"euro_funds": {"per": {}}}
+    stated = decode(keys, Assumptions, "test")
+    held = pl.DataFrame({"asset_type": ["equity"], "sector": [""]})
+    funds = (rules_of(name, stated, held, 0.5) for name in ("general", "per"))
+    assert [fund.investment.liquidity_spreading_years for fund in funds] == [8, None]

@@ -166,6 +166,8 @@ def rules_of(
         assumptions.investment,
         assumptions.profit_sharing,
     )
+    # R343-6: spreading the liquidity-risk reserve does not reach separate books.
+    investment = changed(investment, liquidity_spreading_years=None)
     steered = {sector for weights in investment.sector_weights.values() for sector in weights}
     if name == SHAREHOLDERS:
         # A PRE is a technical provision, and would give policyholders a share of this income.
