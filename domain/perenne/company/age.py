@@ -11,7 +11,7 @@ from perenne.company.company import COMPANY, Company
 from perenne.company.market import Market
 from perenne.company.outside.protection import a_year_on
 from perenne.company.outside.supplied import Supplied
-from perenne.company.outside.treaties import PROTECTION
+from perenne.company.outside.treaties import PROTECTION, Treaty
 from perenne.company.valued.reinsurance import reinsurers_part
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.explanation.totals import total_accounts
@@ -120,11 +120,7 @@ def _outside_aged(
         elif treaty.covers == PROTECTION:
             ceded -= treaty.share * outgo
         else:
-            before, after = opening.funds[treaty.covers], company.funds[treaty.covers]
-            ceded += treaty.share * _result_on_provisions(accounts[treaty.covers])
-            # The reinsurer's part of the holdings changes hands at market value.
-            gains = float((after.holdings["market_value"] - after.holdings["book_value"]).sum())
-            ceded += (reinsurers_part(treaty, before) - reinsurers_part(treaty, after)) * gains
+            ceded += _owed_to_reinsurer(treaty, opening, company, accounts[treaty.covers])
     for name, business in company.supplied.items():
         later = business.renewed if name in year.renewed else business.a_year_on
         left, paid = later(events.closing_curve)
@@ -140,6 +136,18 @@ def _outside_aged(
         -outgo,
         -ceded,
     )
+
+
+def _owed_to_reinsurer(
+    treaty: Treaty, opening: Company, closing: Company, year: Mapping[str, float]
+) -> float:
+    """Its share of the result. Its part of the holdings also changes hands, at market value."""
+    before, after = opening.funds[treaty.covers], closing.funds[treaty.covers]
+    result = treaty.share * _result_on_provisions(year)
+    if treaty.covers == closing.treasury:
+        after = replace(after, books=replace(after.books, assets=after.books.assets - result))
+    gains = float((after.holdings["market_value"] - after.holdings["book_value"]).sum())
+    return result + (reinsurers_part(treaty, before) - reinsurers_part(treaty, after)) * gains
 
 
 def _result_on_provisions(year: Mapping[str, float]) -> float:
