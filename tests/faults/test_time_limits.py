@@ -8,7 +8,7 @@ from tests.db.stores import ADMIN
 
 
 def test_a_frozen_calculation_is_killed_and_its_run_tried_again(site):
-    worker, run = site.start("worker", PERENNE_STALL_SECONDS="3"), submit(site, gate="gate")
+    worker, run = site.start("worker", PERENNE_STALL_SECONDS="5"), submit(site, gate="gate")
     first = reaches(site, run, stage="Waiting").attempts
     (calculator,) = psutil.Process(worker.pid).children()
     calculator.suspend()
@@ -16,7 +16,7 @@ def test_a_frozen_calculation_is_killed_and_its_run_tried_again(site):
     assert reaches(site, run, status="succeeded").attempts > first
     assert not calculator.is_running()
     log = [line.message for line in runs.get_log(site.store, ADMIN, run).items]
-    assert "Queued again: the calculation gave no sign of life for 3 s" in log
+    assert "Queued again: the calculation gave no sign of life for 5 s" in log
 
 
 def test_a_run_that_passes_its_time_limit_fails_at_once_and_frees_the_worker(site):

@@ -19,6 +19,8 @@ from perenne_db.store import Store
 
 POLL_SECONDS = 0.25
 REPORT_SECONDS = 0.5
+START_SECONDS = 60.0
+"""How long a new calculator may take to load, before its silence counts."""
 GRACE_SECONDS = 2.0
 """How long a calculation that is no longer wanted has to stop, before its process is killed."""
 
@@ -87,7 +89,8 @@ def _supervise(
     calculator.send(lease)
     interval = min(REPORT_SECONDS, store.limits.lease_seconds / 4)
     share, stage, due = 0.0, "Starting", time.monotonic() + interval
-    started = heard = time.monotonic()
+    started = time.monotonic()
+    heard = started + START_SECONDS
     while (message := calculator.receive(interval)) != "done":
         if message == DEAD or stop.is_set():
             calculator.kill()
