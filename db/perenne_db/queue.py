@@ -109,7 +109,7 @@ def give_back(store: Store, lease: Lease, reason: str, *, counts: bool = True) -
         _update(connection, lease.run, state | again)
         log(connection, lease.run, [f"Queued again: {reason}"])
         subject = records.run_subject(lease.run)
-        details = {"reason": reason}
+        details = {"reason": str(reason)}
         audit.record(connection, lease.worker, "run.requeued", subject, row.entity, details)
 
 

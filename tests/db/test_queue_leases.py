@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from perenne.messages import Message
 from perenne_db import audit, queue, results, runs, verification
 from perenne_db.access import Actor
 from perenne_db.errors import Conflict, Forbidden
@@ -17,6 +18,13 @@ def actions(store, run):
     return [event.action for event in audit.list_events(store, ADMIN, subject=f"run:{run}").items][
         ::-1
     ]
+
+
+def test_the_reason_for_giving_a_run_back_may_be_a_message(store):
+    results.enqueue(store, ANALYST, request())
+    queue.give_back(store, queue.take(store, "worker"), Message("the file store did not answer"))
+    (event,) = audit.list_events(store, ADMIN, action="run.requeued").items
+    assert event.details == {"reason": "the file store did not answer"}
 
 
 def test_each_run_is_taken_by_one_worker(store):
