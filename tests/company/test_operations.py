@@ -57,8 +57,8 @@ def opening(mixed):
     ],
 )
 def test_a_stress_costs_what_the_same_shock_costs_within_the_projection(opening, row):
-    within = value(*opening).fund.revalue(rows_of(row))
-    found = value(*after(opening, row, keeps_plan=True)).fund.base
+    within = value(*opening).valued.revalue(rows_of(row))
+    found = value(*after(opening, row, keeps_plan=True)).valued.base
     assert found.net_assets == pytest.approx(within.net_assets, rel=1e-8)
 
 
@@ -68,8 +68,8 @@ def test_so_does_an_adverse_lapse_shock_where_no_lapse_is_dynamic(mixed, row):
     given = company.main_fund.assumptions
     still = changed(given, dynamic_lapses=changed(given.dynamic_lapses, least=0.0, most=0.0))
     state = company.with_fund("general", replace(company.main_fund, assumptions=still)), market
-    within = value(*state).fund.revalue(rows_of(row))
-    found = value(*after(state, row)).fund.base
+    within = value(*state).valued.revalue(rows_of(row))
+    found = value(*after(state, row)).valued.base
     assert found.net_assets == pytest.approx(within.net_assets, rel=1e-8)
 
 

@@ -42,8 +42,13 @@ STUDIES = [
     ("shocks", {}),
     ("valuation", SMALL | SHOCKED | {"output.by_scenario": True}),
     ("valuation", SMALL | {"inputs.allocation": "fictional_weights.csv"}),
+    ("mortality", {"draws": 1000, "bootstrap": 20, "inputs.emissions": "emissions.csv"}),
 ]
 """Changes to the examples, such that every table that some kind declares is in a result."""
+OF_THE_COMPANY = [
+    ("orsa", SMALL | SHOCKED | {"horizon": 2026, "driver_years": [], "pathways": ["baseline"]})
+]
+EMISSIONS = "year,nox\n" + "".join(f"{year},{100 + year * 7 % 11}\n" for year in range(1990, 2025))
 
 COMMANDS = {
     "migrate": "migrate",
@@ -76,16 +81,39 @@ COMMANDS = {
     "user revoke": "user revoke reader",
     "backup": "backup backup.zip",
     "restore": "restore backup.zip",
+    "user leave": "user leave reader",
+    "accesses": "accesses",
+    "controls": "controls",
+    "workers": "workers",
+    "key new": "key new signing",
+    "key public": "key public",
+    "key list": "key list",
+    "key retire": "key retire signing",
+    "key new for pseudonyms": "key new pseudonyms",
+    "pseudonym": "pseudonym 000412",
+    "user add of a reviewer": "user add second --role reviewer",
+    "erasure request": "erasure request --dataset amounts@1 --reason Old",
+    "erasure decline": "erasure decline 1",
+    "erasure request again": "erasure request --dataset amounts@1 --reason Old",
+    "erasure list": "erasure list",
+    "erasure approve": "erasure approve 2",
+    "erasure sweep": "erasure sweep",
 }
 """In order, on the toy study. `demo` prints what `run` does; `serve` and `worker` print no JSON."""
 
-FAILING = {"run that is refused": 2, "rerun": 1}
+FAILING = {"run that is refused": 2, "rerun": 1, "workers": 1}
 
 
 def results():
     with tempfile.TemporaryDirectory() as folder:
         perenne.example(folder, policies=30, bonds=5)
-        return [(kind, perenne.run(f"{folder}/{kind}.toml", changes)) for kind, changes in STUDIES]
+        Path(folder, "emissions.csv").write_text(EMISSIONS)
+        perenne.example(f"{folder}/company", insurer="company", policies=30, bonds=5)
+        return [
+            (kind, perenne.run(f"{within}/{kind}.toml", changes))
+            for within, studies in ((folder, STUDIES), (f"{folder}/company", OF_THE_COMPANY))
+            for kind, changes in studies
+        ]
 
 
 def result_facts(kind, result):
@@ -123,6 +151,8 @@ def printed():
         patch.setattr(examples, "example_files", lambda options: toy)
         for name, line in COMMANDS.items():
             patch.setenv("PERENNE_HOME", "restored" if name == "restore" else "home")
+            token = found.get("user add of a reviewer", {}).get("token")
+            patch.setenv("PERENNE_TOKEN", token if name.startswith("erasure request") else "")
             with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())) as output:
                 code = main([*shlex.split(line.format(**found.get("run", {}))), "--json"])
             found[name] = json.loads(output.buffer.getvalue())

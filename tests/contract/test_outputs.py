@@ -21,9 +21,7 @@ def test_every_kind_of_study_keeps_its_metrics_checks_tables_and_columns():
     results = outputs.results()
     offered = set().union(*(outputs.result_facts(*each) for each in results))
     assert facts.breaches(promised("result"), offered) == []
-    assert {subject for subject, _ in promised("result")} == {
-        f"result {kind}" for kind in study_kind_names()
-    }
+    assert {kind for kind, _ in results} == set(study_kind_names())
     layouts = defaultdict(set)
     for _, result in results:
         for name, table in result.tables.items():
@@ -36,8 +34,7 @@ def test_every_kind_of_study_keeps_its_metrics_checks_tables_and_columns():
 def test_every_command_keeps_the_keys_and_types_of_its_json():
     assert facts.breaches(promised("json"), outputs.command_facts(outputs.printed())) == []
     commands = {subject.removeprefix("command ") for subject, _ in surface.commands(application())}
-    recorded = {subject.removeprefix("json ") for subject, _ in promised("json")}
-    assert commands - recorded == {"demo", "serve", "worker"}
+    assert commands - outputs.COMMANDS.keys() == {"demo", "serve", "worker"}
 
 
 TABLE = pl.DataFrame({"year": [1], "paid": [2.0]})

@@ -14,7 +14,7 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
-from perenne import studies
+from perenne import examples, studies
 from perenne.datasets import Dataset
 from perenne.results import Check, Result
 from perenne_db import results
@@ -101,6 +101,7 @@ def toy(monkeypatch):
 
 def know_toy(monkeypatch):
     monkeypatch.setattr(studies, "__path__", [*studies.__path__, str(TOY / "kinds")])
+    monkeypatch.setattr(examples, "__path__", [*examples.__path__, str(TOY / "examples")])
     monkeypatch.setenv("PYTHONPATH", str(TOY), prepend=os.pathsep)
 
 

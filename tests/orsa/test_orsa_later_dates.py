@@ -45,7 +45,8 @@ def test_the_plan_writes_business_and_pays_dividends(example):
     first, second = (each.company.accounts["general"] for each in (ours, theirs))
     kept = first["net_result"] - first["dividend"] - second["net_result"] + second["dividend"]
     assert one.equity - other.equity == pytest.approx(kept - 5e6)
-    assert first["expenses"] - second["expenses"] == pytest.approx(1e5, rel=0.05)
+    # The acquisition cost, and half a year of the new contracts' own expenses.
+    assert 1e5 < first["expenses"] - second["expenses"] < 1e5 + 0.005 * 5e6
     assert (ours.company.solvency.premiums, theirs.company.solvency.premiums) == (8e6, 0)
     later = next_stage(ours, growing.steps[2027])
     assert (later.company.solvency.premiums, later.company.solvency.previous_premiums) == (

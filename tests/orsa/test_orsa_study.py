@@ -144,7 +144,7 @@ def test_a_tax_loss_carried_forward_is_set_against_the_deferred_tax(example):
     losses, rate = fund.brought_forward.tax_losses, fund.assumptions.tax.corporate
     forgotten = replace(fund, brought_forward=replace(fund.brought_forward, tax_losses=0.0))
     ours, theirs = (
-        solvency_at(replace(stage, company=replace(stage.company, fund=each)))["metrics"]
+        solvency_at(replace(stage, company=stage.company.with_fund("general", each)))["metrics"]
         for each in (fund, forgotten)
     )
     assert losses > 1e6

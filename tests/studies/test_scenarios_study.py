@@ -230,7 +230,7 @@ def test_a_study_with_no_volatility_and_no_market_data_passes(folder, count):
         ({"carbon.form": "index", "sectors.adjustment": "none"}, "keep one"),
         ({"sectors.method": 2, "sectors.index_volatility": 0.2}, "needs sectors.method 3"),
         ({"units.oil_history": "percent"}, "needs inputs.oil_history"),
-        ({"carbon.systemic_volatility": 0.1}, 'needs form = "index"'),
+        ({"carbon.systemic_volatility": 0.1}, 'needs carbon.form = "index"'),
         ({"described": True}, "needs inputs.scenarios"),
     ],
 )
@@ -297,4 +297,5 @@ def test_the_tvog_falls_under_the_shock_mostly_through_the_unrealised_loss(alm):
     guaranteed = [each["best_estimate"] - each["fdb"] for each in found]
     assert guaranteed == pytest.approx([guaranteed[0]] * 3, rel=1e-9)
     central, shocked, written_down = (each["tvog"] for each in found)
-    assert 0 < central - written_down < 0.3 * (central - shocked)
+    # The manual says that the unrealised loss explains two thirds of the fall.
+    assert (central - written_down) / (central - shocked) == pytest.approx(1 / 3, abs=0.05)

@@ -121,7 +121,8 @@ def keys(annotation):
 
 @pytest.mark.parametrize("name", [*KINDS, "scenarios"])
 def test_the_manual_names_every_key_input_and_table(name):
-    pages = ["scenario-study", "sectors", "scenarios", "curves"] if name == "scenarios" else [name]
+    of_scenarios = ["scenario-study", "sectors", "scenarios", "credit", "curves", "valuation"]
+    pages = of_scenarios if name == "scenarios" else [name]
     kind, page = study_kind(name), "".join((DOCS / f"{n}.md").read_text("utf-8") for n in pages)
     names = {*keys(kind.settings), *kind.inputs, *kind.tables}
     if name == "shocks":

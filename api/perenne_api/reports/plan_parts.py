@@ -100,9 +100,9 @@ def _statement(title: str, accounts: pl.DataFrame, lines: Mapping[str, pl.Expr])
 
 
 def projected_accounts(tables: Mapping[str, pl.DataFrame]) -> Section:
-    """Empty for a run whose accounts lack these items."""
+    """Empty for a run of one date, or for one of version 0.1.0."""
     accounts, blocks = _of_baseline(tables["orsa_accounts"]), list[Block]()
-    if "own_funds_bridge" in tables:
+    if len(tables.get("own_funds_bridge", ())):
         blocks = [
             _statement("Income statement", accounts, INCOME_STATEMENT),
             _statement("Statutory balance sheet", accounts, _BALANCE_SHEET),
@@ -114,7 +114,7 @@ def projected_accounts(tables: Mapping[str, pl.DataFrame]) -> Section:
 
 
 def own_funds_moves(tables: Mapping[str, pl.DataFrame]) -> Section:
-    if "own_funds_bridge" not in tables:
+    if not len(tables.get("own_funds_bridge", ())):
         return Section("moves", "", [])
     steps = tables["own_funds_bridge"]
     years = _of_baseline(steps).select(line="cause", year=col("year").cast(str), amount="amount")

@@ -16,6 +16,7 @@ from perenne.company.value import Position
 from perenne.results import Check, Result
 
 ROUNDING = 1e-8
+_SCHEMA = {"pathway": pl.String, "year": pl.Int64, "cause": pl.String, "amount": pl.Float64}
 _CAUSE_OF_ENDING = {
     "best_estimate": "provisions_over_best_estimate",
     "risk_margin": "risk_margin",
@@ -78,6 +79,6 @@ def bridge(paths: Mapping[str, Sequence[tuple[int, Mapping[str, Any]]]], table: 
             worst = max(worst, abs(gap) / max(1.0, abs(before["metrics"]["assets"])))
             steps = {"opening_own_funds": opening, **moves, "closing_own_funds": closing}
             rows += [(pathway, year, cause, float(amount)) for cause, amount in steps.items()]
-    frame = pl.DataFrame(rows, ["pathway", "year", "cause", "amount"], orient="row")
+    frame = pl.DataFrame(rows, _SCHEMA, orient="row")
     check = Check(f"{table}_adds_up", worst <= ROUNDING, {"gap": worst, "limit": ROUNDING})
     return Result(tables={table: frame}, checks=[check])

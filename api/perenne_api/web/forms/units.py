@@ -8,9 +8,9 @@ Unit = Literal["money", "decimal", "years", "multiple", "plain"]
 
 _BY_NAME: dict[Unit, str] = {
     "plain": r"(\w+_)?mean_reversion|decay|angle|discount_factor|lowest_price|overrides",
-    "multiple": r"(\w+_)?(factors?|multiple)|penalty|stress|volumes|regulated_savings",
+    "multiple": r"(\w+_)?(factors?|multiple)|penalty|stress|(product_)?volumes|loadings|regulated_savings",
     "years": r"durations?",
-    "decimal": r"(\w+_)?ratio",
+    "decimal": r"(\w+_)?ratio|floor|target|ceiling|below|restore_to",
 }
 _SPANS = re.compile(r"(\w+_)?(years|terms?|horizons?|ages?|expiry|tenor)|class_starts")
 _LARGEST_AMOUNT, _LARGEST_DECIMAL, _LONGEST_SPAN = 1e12, 2, 1000
