@@ -48,6 +48,7 @@ STUDIES = [
 OF_THE_COMPANY = [
     ("orsa", SMALL | SHOCKED | {"horizon": 2026, "driver_years": [], "pathways": ["baseline"]})
 ]
+POLICIES = "policy_id,product,sex,age,seniority,euro_reserve\n000412,plain,F,60,3,1000\n"
 EMISSIONS = "year,nox\n" + "".join(f"{year},{100 + year * 7 % 11}\n" for year in range(1990, 2025))
 
 COMMANDS = {
@@ -81,6 +82,7 @@ COMMANDS = {
     "user revoke": "user revoke reader",
     "backup": "backup backup.zip",
     "restore": "restore backup.zip",
+    "upload of contracts": "upload policies.csv --kind policies",
     "user leave": "user leave reader",
     "accesses": "accesses",
     "controls": "controls",
@@ -92,9 +94,10 @@ COMMANDS = {
     "key new for pseudonyms": "key new pseudonyms",
     "pseudonym": "pseudonym 000412",
     "user add of a reviewer": "user add second --role reviewer",
-    "erasure request": "erasure request --dataset amounts@1 --reason Old",
+    "user add of an admin": "user add third --role admin",
+    "erasure request": "erasure request --dataset policies@1 --reason Old",
     "erasure decline": "erasure decline 1",
-    "erasure request again": "erasure request --dataset amounts@1 --reason Old",
+    "erasure request again": "erasure request --dataset policies@1 --reason Old",
     "erasure list": "erasure list",
     "erasure approve": "erasure approve 2",
     "erasure sweep": "erasure sweep",
@@ -149,10 +152,12 @@ def printed():
         know_toy(patch)
         toy = examples.example_files(ExampleOptions(), ["toy"])
         patch.setattr(examples, "example_files", lambda options: toy)
+        Path("policies.csv").write_text(POLICIES)
         for name, line in COMMANDS.items():
             patch.setenv("PERENNE_HOME", "restored" if name == "restore" else "home")
-            token = found.get("user add of a reviewer", {}).get("token")
-            patch.setenv("PERENNE_TOKEN", token if name.startswith("erasure request") else "")
+            if name.startswith("erasure"):
+                role = "a reviewer" if "request" in name else "an admin"
+                patch.setenv("PERENNE_TOKEN", found[f"user add of {role}"]["token"])
             with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())) as output:
                 code = main([*shlex.split(line.format(**found.get("run", {}))), "--json"])
             found[name] = json.loads(output.buffer.getvalue())

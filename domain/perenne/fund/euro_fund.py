@@ -139,7 +139,7 @@ def assemble_fund(
     with faults.gathering():
         reserves = float(policies.table["euro_reserve"].to_numpy().sum())
         books = opening_books(
-            book_value(assets.table, derivatives and derivatives.table),
+            book_value(assets.table, derivatives.table if derivatives else None),
             reserves,
             assumptions,
             assumptions_name,

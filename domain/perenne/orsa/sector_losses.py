@@ -37,7 +37,7 @@ def with_year(
     year: RealWorldYear,
     gaps: Shortfalls,
 ) -> Losses:
-    """`opening` and `closing` are the year's holdings. Bonds bought in it lose nothing to spreads."""
+    """`opening` and `closing` are the year's holdings. Its purchases lose nothing to spreads."""
     found, held = dict(losses), closing.join(opening, on="holding_id", how="semi")
     for key, loss in (*_on_returns(opening, gaps), *_on_spreads(held, year, gaps.spreads)):
         found[key] = found.get(key, 0.0) + loss

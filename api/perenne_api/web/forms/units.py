@@ -8,7 +8,8 @@ Unit = Literal["money", "decimal", "years", "multiple", "plain"]
 
 _BY_NAME: dict[Unit, str] = {
     "plain": r"(\w+_)?mean_reversion|decay|angle|discount_factor|lowest_price|overrides",
-    "multiple": r"(\w+_)?(factors?|multiple)|penalty|stress|(product_)?volumes|loadings|regulated_savings",
+    "multiple": r"(\w+_)?(factors?|multiple|volumes)|penalty|stress|regulated_savings"
+    r"|sovereign|a{1,3}|bbb|high_yield",
     "years": r"durations?",
     "decimal": r"(\w+_)?ratio|floor|target|ceiling|below|restore_to",
 }

@@ -143,7 +143,7 @@ class AssetSide:
             ASSET_CLASSES if impairs else by_line,
             bought,
             scenarios.sectors,
-            investment.new_funds and _mix_of(investment.new_funds),
+            _mix_of(investment.new_funds) if investment.new_funds else None,
         )
         self._impairment = self.pots["impairment"].to_numpy() * impairs
         own_mixes = list(map(Mix, *(self.pots[name].to_list() for name in Mix._fields)))

@@ -65,7 +65,7 @@ class _YearEnds:
 
     def value(self, flows: Floats) -> float:
         """Of (years, scenarios) of flows, from the first year."""
-        return float((flows * self.deflator[1 : len(flows) + 1]).sum()) / self.count
+        return float((flows * self.deflator[1 : len(flows) + 1]).sum() / self.count)
 
 
 class _Ledger:

@@ -98,7 +98,9 @@ def scenarios_from(dataset: Dataset, curve: Curve, terms: int) -> ScenarioSet:
         forward = _implied_inflation(deflator, inflation, per_year, span)
     groups = paths("replicate")[0] if "replicate" in table.columns else None
     zero_coupon = _zero_coupon(dataset, curve, times, terms)
-    spreads = {n: paths(SPREAD + n)[::per_year] for n in CREDIT_CLASSES if SPREAD + n in table}
+    spreads: dict[str, Floats] = {
+        n: paths(SPREAD + n)[::per_year] for n in CREDIT_CLASSES if SPREAD + n in table
+    }
     return ScenarioSet(
         curve=curve,
         steps_per_year=per_year,
