@@ -133,7 +133,10 @@ def stresses(folder):
 def several_funds(folder):
     """The same cohorts in one fund and in three, each with a third of every holding."""
     study = write(folder, policies=100_000, bonds=2_000)
-    policies, assets = (pl.read_csv(folder / f"{name}.csv") for name in ("policies", "assets"))
+    policies, assets = (
+        pl.read_csv(folder / f"{name}.csv", infer_schema_length=None)
+        for name in ("policies", "assets")
+    )
     funds = {"online": "second", "heritage": "second", "private": "third", "classic": "third"}
     policies = policies.with_columns(
         euro_fund=pl.col("product").replace_strict(funds, default=None)

@@ -142,15 +142,13 @@ def test_a_tax_loss_carried_forward_is_set_against_the_deferred_tax(example):
     stage = next_stage(route.start, route.steps[2026])
     fund = stage.company.main_fund
     losses, rate = fund.brought_forward.tax_losses, fund.assumptions.tax.corporate
-    forgotten = replace(fund, brought_forward=replace(fund.brought_forward, tax_losses=0.0))
     ours, theirs = (
-        solvency_at(replace(stage, company=stage.company.with_fund("general", each)))["metrics"]
-        for each in (fund, forgotten)
+        solvency_at(replace(stage, company=each))["metrics"]
+        for each in (stage.company, replace(stage.company, tax_losses=0.0))
     )
     assert losses > 1e6
     relief = theirs["net_deferred_tax_liability"] - ours["net_deferred_tax_liability"]
-    # The tax that the fund will pay also has a slight effect on the best estimate.
-    assert relief == pytest.approx(rate * losses, rel=0.01)
+    assert relief == pytest.approx(rate * losses)
 
 
 def test_a_published_shock_costs_as_much_on_mapped_names_as_on_codes(example):

@@ -247,7 +247,9 @@ def test_a_form_cannot_name_a_file_or_a_scheduler(site):
     assert "cannot be set over HTTP" in answer
 
 
-def test_a_new_kind_of_study_needs_no_page(site, monkeypatch):
+def test_a_new_kind_of_study_needs_no_page(empty, monkeypatch):
+    # A new server, whose processes for uploads start once the kind is known.
+    site = empty
     stores.know_toy(monkeypatch)
     for name, content in (("amounts", stores.AMOUNTS), ("rates", stores.RATES)):
         values = {"store": "yes", "kind": f"toy_{name}"}

@@ -22,7 +22,7 @@ def links_of(run: RunDetail, risks: frozenset[str] = frozenset()) -> Link:
     """`risks` are the risks and shocks that have a page."""
 
     def link(key: str, value: Any) -> str | None:
-        if key == "figure":
+        if key == "figure" and not isinstance(value, str):  # a table may have such a column too
             equal = [name for name, held in run.metrics.items() if held == value.value]
             named = [name for name in equal if label(name) == value.label]
             if named or (len(equal) == 1 and value.value):
