@@ -1,7 +1,8 @@
 """The `sensitivities` study: changed assumptions and events, valued on the same random numbers."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 import polars as pl
@@ -19,7 +20,8 @@ from perenne.findings import Finding
 from perenne.formats.settings import doc
 from perenne.market.curve import Floats
 from perenne.messages import Message
-from perenne.results import Check, Progress, Result, within
+from perenne.parallel.workers import as_finished, workers_of
+from perenne.results import Check, Progress, Result
 from perenne.solvency.precision import jackknife_error
 from perenne.studies.core.kinds import StudyKind
 from perenne.studies.valuing.cases import Case, cases_of
@@ -67,10 +69,24 @@ def calculate(
     names += _ADJUSTMENTS * bool(sets)
     result = first = _found(base, names)
     rows, count = _rows(BASE, {}, base, base, names), len(cases) + len(events)
-    for done, (name, changes, position) in enumerate(_valued(base, cases, events, settings), 1):
-        within(progress, done / (count + 1), 1.0)(0.0, f"Case {name}")
-        result |= _beyond(first, name, _found(position, names), name in events)
-        rows += _rows(name, changes, position, base, names)
+    done: dict[str, tuple[Result, list[dict[str, Any]]]] = {}
+
+    def report() -> None:
+        progress((len(done) + 1) / (count + 1), f"Valued {len(done)} of {count} cases")
+
+    # Cases run side by side, which uses the cores better than each one can.
+    threads = max(1, settings.engine.thread_count // max(1, count))
+    with workers_of(settings.engine) as workers:
+        given: dict[str, Case | pl.DataFrame] = {case.name: case for case in cases} | events
+        tasks = {
+            name: workers.submit(_compared, base, name, case, settings, names, threads)
+            for name, case in given.items()
+        }
+        for name, outcome in as_finished(workers, tasks, report):
+            done[name] = outcome
+    for name in given:
+        result |= _beyond(first, name, done[name][0], name in events)
+        rows += done[name][1]
     table = pl.DataFrame(rows, schema_overrides={"effect_se": pl.Float64})
     errors = base.standard_errors if "scr" in names else {}
     return result | Result(errors | {"cases": count}, {"sensitivities": table}, warnings=findings)
@@ -98,22 +114,24 @@ def _events(
     return events, [*findings, *stress_findings(events, settings.moving, base)]
 
 
-def _valued(
+def _compared(
     base: Position,
-    cases: list[Case],
-    events: Mapping[str, pl.DataFrame],
+    name: str,
+    case: Case | pl.DataFrame,
     settings: SensitivitySettings,
-) -> Iterator[tuple[str, Mapping[str, Any], Position]]:
-    """Each case's name, what it changes, and its position."""
-    for case in cases:
-        company, market = assemble(case.settings, case.inputs)
-        company = base.with_its_tax(company) if settings.capital or events else company
-        yield case.name, case.changes, value(company, market, earlier=base)
-    for name, rows in events.items():
-        after = stress(base.company, base.market, rows, settings.moving, before=base)
-        sizes = rows.select("risk", "key", "size").rows()
+    names: tuple[str, ...],
+    threads: int,
+) -> tuple[Result, list[dict[str, Any]]]:
+    """What a case, or the rows of an event, give; and its rows of the table."""
+    if isinstance(case, Case):
+        (company, market), changes = assemble(case.settings, case.inputs), case.changes
+        company = base.with_its_tax(company) if "scr" in names else company
+    else:
+        company, market = stress(base.company, base.market, case, settings.moving, before=base)
+        sizes = case.select("risk", "key", "size").rows()
         changes = {risk + (f".{key}" if key else ""): size for risk, key, size in sizes}
-        yield name, changes, value(*after, earlier=base)
+    position = value(company, replace(market, threads=threads), earlier=base)
+    return _found(position, names), _rows(name, changes, position, base, names)
 
 
 def _found(position: Position, names: tuple[str, ...]) -> Result:

@@ -162,3 +162,11 @@ def test_funds_that_do_not_fit_are_refused_by_name(contracts, assets, assumption
     general = savings_fund()
     with pytest.raises(perenne.InputError, match=named):
         run(general[0] + contracts, general[1] + assets, assumptions)
+
+
+def test_two_funds_may_hold_the_same_security():
+    contracts, assets, assumptions = halves()
+    count = len(assets) // 2
+    named = [row | {"holding_id": f"ISIN{number % count}"} for number, row in enumerate(assets)]
+    shared = run(contracts, named, assumptions).metrics
+    assert shared == pytest.approx(run(contracts, assets, assumptions).metrics)

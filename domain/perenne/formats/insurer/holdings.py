@@ -221,6 +221,8 @@ FOREIGN = (
 # fmt: on
 
 _TYPE = pl.col("asset_type")
+_POSITION = pl.concat_str("holding_id", pl.col("euro_fund").fill_null("general"), separator="\n")
+"""Two funds may hold the same security."""
 _DATED = (*BOND_TYPES, "convertible_bond")
 _BONDS = (*_DATED, "perpetual_bond")
 _CATEGORIES = {
@@ -300,8 +302,9 @@ def _examine_inventory(source: Source) -> tuple[Table, list[str]]:
     frame, placed = inventories.with_states_placed(inventories.priced(read.frame))
     frame, accrued = inventories.with_accrued_interest(frame, header)
     frame, notes = frame.select(*(column.name for column in _KEPT), ROW), read.notes
-    if not read.faults and (lots := frame["holding_id"].is_duplicated().sum()):
-        frame = added_together(frame, "holding_id", _AMOUNTS, _FACTS).select(frame.columns)
+    if not read.faults and (lots := frame.select(_POSITION.is_duplicated().sum()).item()):
+        keyed, facts = frame.with_columns(position=_POSITION), ["holding_id", *_FACTS]
+        frame = added_together(keyed, "position", _AMOUNTS, facts).select(frame.columns)
         notes += (Message("{count:,} rows are lots, and were added together", count=lots),)
     return replace(read, frame=frame, notes=notes), [*placed, *accrued]
 
@@ -321,9 +324,11 @@ def _inventory_faults(source: Source, header: Header, read: pl.DataFrame) -> Ite
     if holdings["holding_id"].is_duplicated().any():
         # A row that repeats another in every cell was more likely pasted twice than bought twice.
         others = [column for column in holdings.columns if column.startswith(OTHER)]
-        whole = holdings.with_columns(amounts=pl.struct(*_AMOUNTS, *others).hash())
+        whole = holdings.with_columns(amounts=pl.struct(*_AMOUNTS, *others, "euro_fund").hash())
         yield from repeat_faults(whole, name, ["holding_id", "amounts"])
-        yield from lot_faults(holdings, name, "holding_id", _AMOUNTS, _FACTS)
+        yield from lot_faults(
+            holdings.with_columns(position=_POSITION), name, "position", _AMOUNTS, _FACTS
+        )
     yield from _faults(name, holdings)
 
 
