@@ -16,8 +16,8 @@ from pathlib import Path
 
 from perenne.company.assembly import assemble
 from perenne.examples import ExampleOptions, example_files
-from perenne.orsa.cases import CaseName, case_of
-from perenne.orsa.pathways import pathways_of
+from perenne.orsa.climate.cases import CaseName, case_of
+from perenne.orsa.climate.pathways import pathways_of
 from perenne.orsa.routes import Planner, opening_stage
 from perenne.orsa.stages import next_stage, solvency_at
 from perenne.studies.core.study import Study, files_in

@@ -15,7 +15,8 @@ from perenne.calibration.mortality.settings import (
 )
 from perenne.datasets import Reading
 from perenne.formats import settings
-from perenne.formats.insurer import asset_lists, derivative_lists, shock_sets, tripartite
+from perenne.formats.insurer import shock_sets
+from perenne.formats.insurer.templates import asset_lists, derivative_lists, tripartite
 from perenne.formats.mortality import xtbml
 from perenne.formats.mortality.mortality_tables import REGULATORY_TABLES
 from perenne.formats.reading import files, sheets, tables, workbooks
@@ -26,7 +27,7 @@ READERS = (
     *("insurer.policies", "insurer.holdings", "insurer.shock_sets", "mortality.table_layouts"),
     *("mortality.populations", "climate.temperatures", "climate.emissions"),
     *("mortality.attributed_deaths", "insurer.lapse_tables"),
-    *("insurer.movements", "insurer.credited_rates", "insurer.protection"),
+    *("insurer.past.movements", "insurer.past.credited_rates", "insurer.protection"),
 )
 
 

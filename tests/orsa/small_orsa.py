@@ -9,8 +9,8 @@ from perenne.company.assembly import assemble
 from perenne.datasets import Source
 from perenne.examples import ExampleOptions, example_files
 from perenne.formats.settings import parse_toml, with_values
-from perenne.orsa.cases import CaseName, case_of
-from perenne.orsa.pathways import pathways_of
+from perenne.orsa.climate.cases import CaseName, case_of
+from perenne.orsa.climate.pathways import pathways_of
 from perenne.orsa.routes import Planner, opening_stage
 from perenne.results import no_progress
 from perenne.studies.core.study import Study, files_in

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from perenne.orsa.tables import comparisons
+from perenne.orsa.results.tables import comparisons
 
 col = pl.col
 RANK = col("portfolio").replace_strict({"green": 0, "equal": 1, "brown": 2})

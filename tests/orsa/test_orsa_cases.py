@@ -5,8 +5,8 @@ import datetime
 import polars as pl
 import pytest
 
-from perenne.orsa import tables
-from perenne.orsa.cases import CaseName, case_of
+from perenne.orsa.climate.cases import CaseName, case_of
+from perenne.orsa.results import tables
 from perenne.orsa.stages import next_stage
 from perenne_api.reports import render
 from tests.orsa.small_orsa import FIGURES, HEADER, figure, route_of

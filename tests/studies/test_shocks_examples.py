@@ -12,7 +12,7 @@ from perenne.climate.published.recalibrations import SHOCK_SETS
 from perenne.datasets import Source
 from perenne.examples import ExampleOptions, example_files
 from perenne.formats.climate import companies, property_sales
-from perenne.formats.insurer import lapse_histories
+from perenne.formats.insurer.past import lapse_histories
 from perenne.formats.settings import Settings
 from perenne.studies.core.kinds import study_kind
 from perenne.studies.core.study import Study

@@ -18,11 +18,11 @@ from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.market.scenarios.calibrated import Generator
 from perenne.messages import Message
 from perenne.orsa import later_markets
-from perenne.orsa.cases import Case
-from perenne.orsa.generators import with_generator
-from perenne.orsa.pathways import PathwaySet
+from perenne.orsa.climate.cases import Case
+from perenne.orsa.climate.generators import with_generator
+from perenne.orsa.climate.pathways import PathwaySet
+from perenne.orsa.climate.sector_losses import Shortfalls
 from perenne.orsa.sales import Sales
-from perenne.orsa.sector_losses import Shortfalls
 from perenne.orsa.settings import PathSettings
 from perenne.orsa.stages import PROPERTY, Stage, Step
 from perenne.solvency.balance_sheet import outside_lines

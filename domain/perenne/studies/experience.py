@@ -16,7 +16,8 @@ from perenne.calibration.experience.years import Observed, from_movements, from_
 from perenne.company import assumptions as assumption_files
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.insurer import credited_rates, lapse_tables, movements, policies
+from perenne.formats.insurer import lapse_tables, policies
+from perenne.formats.insurer.past import credited_rates, movements
 from perenne.formats.mortality import mortality_tables
 from perenne.formats.reading.tables import row_faults
 from perenne.fund.assumptions import FundAssumptions

@@ -17,16 +17,17 @@ from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.messages import Message
-from perenne.orsa import add_ons, managed, materiality, recalibrated
-from perenne.orsa import tables as orsa_tables
-from perenne.orsa.cases import Case, CaseName, case_names, case_of, own_strategy
-from perenne.orsa.generators import generator_findings
-from perenne.orsa.pathways import PathwaySet, pathways_of, valued_years, warming_findings
+from perenne.orsa.climate import recalibrated
+from perenne.orsa.climate.cases import Case, CaseName, case_names, case_of, own_strategy
+from perenne.orsa.climate.generators import generator_findings
+from perenne.orsa.climate.pathways import PathwaySet, pathways_of, valued_years, warming_findings
+from perenne.orsa.results import add_ons, managed, materiality
+from perenne.orsa.results import tables as orsa_tables
+from perenne.orsa.results.tables import Date
 from perenne.orsa.routes import Planner, Route, opening_stage, route_findings
 from perenne.orsa.schedule import Schedule
 from perenne.orsa.settings import CapitalPolicy, OrsaSettings
 from perenne.orsa.stages import Stage, solvency_at
-from perenne.orsa.tables import Date
 from perenne.parallel.journal import Journal
 from perenne.parallel.workers import as_finished, workers_of
 from perenne.results import Check, Progress, Result, no_progress, within

@@ -19,8 +19,8 @@ from perenne.findings import Finding, finding_from
 from perenne.formats.settings import changed_keys, doc
 from perenne.messages import Message
 from perenne.orsa import reverse_search
-from perenne.orsa.cases import CaseName, case_of
-from perenne.orsa.pathways import pathways_of, valued_years
+from perenne.orsa.climate.cases import CaseName, case_of
+from perenne.orsa.climate.pathways import pathways_of, valued_years
 from perenne.orsa.routes import Planner, opening_stage, route_findings
 from perenne.orsa.schedule import Schedule
 from perenne.orsa.settings import PathSettings

@@ -7,7 +7,12 @@ import pytest
 
 from perenne.datasets import Source
 from perenne.formats.insurer.holdings import read_holdings
-from perenne.formats.insurer.tripartite import COLUMNS, KIND, looked_through, read_tripartite
+from perenne.formats.insurer.templates.tripartite import (
+    COLUMNS,
+    KIND,
+    looked_through,
+    read_tripartite,
+)
 from perenne.formats.reading.sheets import sheets
 from tests.formats.templates import TRIPARTITE
 from tests.formats.writing import faults, text, zipped

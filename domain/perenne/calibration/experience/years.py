@@ -13,7 +13,7 @@ import polars as pl
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.formats.insurer.movements import DESCRIPTION, EXITS, PRESENCES, before_issue
+from perenne.formats.insurer.past.movements import DESCRIPTION, EXITS, PRESENCES, before_issue
 from perenne.formats.insurer.policies import COLUMNS
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.formats.reading.values import with_later_columns

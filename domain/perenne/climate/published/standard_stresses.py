@@ -3,7 +3,7 @@
 import polars as pl
 
 from perenne.datasets import Dataset
-from perenne.formats.insurer.holdings import CREDIT_CATEGORIES
+from perenne.formats.insurer.holding_columns import CREDIT_CATEGORIES
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.messages import Message
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from perenne.formats.insurer.holdings import BOND_TYPES
+from perenne.formats.insurer.holding_columns import BOND_TYPES
 from perenne.fund.euro_fund import EuroFund, book_value
 from perenne.fund.model import FundModel
 from perenne.fund.repricing import at_values, cash_lines, keeping_its_targets

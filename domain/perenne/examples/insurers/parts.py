@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 import polars as pl
 
-from perenne.formats.insurer import holdings, policies
+from perenne.formats.insurer import holding_columns, policies
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.contracts.mortality import Ints
 
@@ -53,7 +53,9 @@ def asset_table(parts: list[pl.DataFrame]) -> pl.DataFrame:
     prefix = pl.col("asset_type").str.split("_").list.last().str.to_uppercase()
     number = pl.int_range(1, pl.len() + 1).over(prefix).cast(pl.String).str.zfill(4)
     table = table.with_columns(holding_id=prefix + "-" + number)
-    return table.select(column.name for column in holdings.COLUMNS if column.name in table.columns)
+    return table.select(
+        column.name for column in holding_columns.COLUMNS if column.name in table.columns
+    )
 
 
 def maturity_dates(date: datetime.date, years: Floats) -> pl.Series:

@@ -10,7 +10,10 @@ from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.caveats import with_caveats
 from perenne.formats.insurer.codes import CURRENCIES, credit_steps
-from perenne.formats.insurer.derivative_lists import examine_derivative_list, is_derivative_list
+from perenne.formats.insurer.templates.derivative_lists import (
+    examine_derivative_list,
+    is_derivative_list,
+)
 from perenne.formats.reading.columns import Column, amount
 from perenne.formats.reading.tables import (
     Rule,

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace as changed
 
-from perenne.formats.insurer.holdings import BOND_TYPES
+from perenne.formats.insurer.holding_columns import BOND_TYPES
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward
 from perenne.fund.euro_fund import EuroFund, book_value

@@ -9,7 +9,7 @@ import polars as pl
 from perenne.datasets import Dataset, optional
 from perenne.errors import InputError
 from perenne.formats.insurer.derivatives import FORWARD, ON_EQUITIES
-from perenne.formats.insurer.holdings import BOND_TYPES, COLUMNS, CREDIT_CATEGORIES
+from perenne.formats.insurer.holding_columns import BOND_TYPES, COLUMNS, CREDIT_CATEGORIES
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.formats.reading.values import with_later_columns
 from perenne.market.curve import Curve, Floats

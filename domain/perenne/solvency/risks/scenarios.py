@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.formats.insurer.holdings import EQUITY_CATEGORIES
+from perenne.formats.insurer.holding_columns import EQUITY_CATEGORIES
 from perenne.messages import Message
 from perenne.portfolio.assets.exposures import IS_DERIVATIVE
 from perenne.solvency.assumptions import SolvencyAssumptions

@@ -8,7 +8,11 @@ import numpy as np
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.formats.insurer.holdings import CREDIT_CATEGORIES, IN_EEA_CURRENCY, SECURITISATIONS
+from perenne.formats.insurer.holding_columns import (
+    CREDIT_CATEGORIES,
+    IN_EEA_CURRENCY,
+    SECURITISATIONS,
+)
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Floats
 from perenne.messages import Message

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from perenne.formats.insurer.holdings import EQUITY_CATEGORIES
+from perenne.formats.insurer.holding_columns import EQUITY_CATEGORIES
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Floats
 from perenne.solvency.risks.scenarios import SCHEMA, Shock, equity_type

@@ -12,8 +12,8 @@ from perenne.formats.insurer import (
     lapse_tables,
     policies,
     protection,
-    tripartite,
 )
+from perenne.formats.insurer.templates import tripartite
 from perenne.formats.mortality import mortality_tables
 from perenne.market.scenarios import stored_scenarios
 from perenne.solvency.curves import CURVE

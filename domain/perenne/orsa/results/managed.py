@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from perenne.orsa import bridge, tables
+from perenne.orsa import bridge
+from perenne.orsa.results import tables
+from perenne.orsa.results.tables import Date
 from perenne.orsa.settings import Limits
-from perenne.orsa.tables import Date
 from perenne.results import Result
 
 TABLES = {

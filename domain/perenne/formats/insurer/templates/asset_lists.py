@@ -12,11 +12,11 @@ import polars as pl
 from perenne.datasets import ROW, Source
 from perenne.errors import Fault
 from perenne.findings import Finding
-from perenne.formats.insurer import cic
 from perenne.formats.insurer.codes import country_codes
-from perenne.formats.insurer.derivative_lists import is_derivative_list
 from perenne.formats.insurer.inventories import with_states_placed
-from perenne.formats.insurer.template_tables import (
+from perenne.formats.insurer.templates import cic
+from perenne.formats.insurer.templates.derivative_lists import is_derivative_list
+from perenne.formats.insurer.templates.template_tables import (
     ID,
     Part,
     add_column,

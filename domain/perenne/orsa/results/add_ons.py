@@ -16,7 +16,7 @@ from perenne.company.value import value
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults
 from perenne.messages import as_message
-from perenne.orsa.cases import Case
+from perenne.orsa.climate.cases import Case
 from perenne.orsa.stages import Stage
 from perenne.solvency.shock_sets.selections import with_options
 

@@ -13,7 +13,7 @@ from perenne.climate.sectors import eiopa_groups, gics_group, sectors
 from perenne.company.company import COMPANY
 from perenne.findings import Finding, finding_from
 from perenne.messages import Message
-from perenne.orsa.cases import IS_CORPORATE_BOND, IS_SHARE, Case, CaseName
+from perenne.orsa.climate.cases import IS_CORPORATE_BOND, IS_SHARE, Case, CaseName
 from perenne.orsa.settings import Limits
 from perenne.results import Check, Result
 

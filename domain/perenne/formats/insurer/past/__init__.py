@@ -1,0 +1,1 @@
+"""What the contracts did, and what they were credited."""

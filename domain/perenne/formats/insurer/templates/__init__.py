@@ -1,0 +1,1 @@
+"""Assets as the regulator's and the managers' templates list them."""
