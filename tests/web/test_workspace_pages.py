@@ -258,6 +258,12 @@ def test_a_new_kind_of_study_needs_no_page(empty, monkeypatch):
     assert (run.study["scale"], run.study["inputs"]["amounts"]) == (2, "amounts@1")
 
 
+def test_a_blank_orsa_form_describes_a_going_concern(site):
+    typed = {"study.valuation_date": "2025-12-31", "inputs.curve": "builtin:eur-2025-12-31"}
+    run = started(site, site.submit("analyst", "/studies/orsa?entity=life", typed))
+    assert run.study["plan"]["constant_balance_sheet"] is True
+
+
 def test_editing_assumptions_changes_only_what_was_typed(site):
     path = "/data/life/assumptions@1/edit?language=fr"
     assert landed(site.submit("analyst", path)).startswith("/data/life/assumptions@1?")

@@ -170,3 +170,7 @@ def test_two_funds_may_hold_the_same_security():
     named = [row | {"holding_id": f"ISIN{number % count}"} for number, row in enumerate(assets)]
     shared = run(contracts, named, assumptions).metrics
     assert shared == pytest.approx(run(contracts, assets, assumptions).metrics)
+
+
+def test_the_number_of_threads_changes_no_figure():
+    assert run(*halves(), {"engine.threads": 3}).metrics == run(*halves()).metrics
