@@ -25,11 +25,18 @@ from perenne_db.errors import Refusal, StoreError
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("perenne")
+
+
 def application() -> App:
     app = App(
         name="perenne",
         help="Solvency II valuation and capital for French life insurers, contract by contract.",
         help_format="plaintext",
+        version=_version,
         default_parameter=Parameter(negative=()),
         result_action="return_value",
     )
