@@ -12,7 +12,7 @@ from perenne.findings import Finding
 from perenne.fund.debts import Debt
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.membership import SHAREHOLDERS
-from perenne.fund.repricing import keeping_its_targets, with_cash
+from perenne.fund.repricing import having_received, with_cash
 from perenne.portfolio.protection.contracts import Protection
 from perenne.solvency.assumptions import SolvencyAssumptions
 
@@ -111,9 +111,7 @@ class Company:
         """In place of the debt of that name, or else newly issued for cash."""
         fund = self.funds[owner]
         if name not in fund.funding.debts:
-            books = replace(fund.books, assets=fund.books.assets + debt.book_value)
-            holdings = with_cash(fund.holdings, debt.book_value)
-            fund = replace(keeping_its_targets(fund), holdings=holdings, books=books)
+            fund = having_received(fund, debt.book_value)
         funding = replace(fund.funding, debts={**fund.funding.debts, name: debt})
         return self.with_fund(owner, replace(fund, funding=funding))
 

@@ -4,12 +4,12 @@ import datetime
 from collections.abc import Mapping
 from dataclasses import replace
 
-import polars as pl
 from msgspec.structs import replace as changed
 
 from perenne.company.company import Company
 from perenne.fund.debts import Debt
 from perenne.market.curve import Curve
+from perenne.portfolio.contracts.lines import years_after
 
 
 def renewable(company: Company) -> dict[str, int]:
@@ -22,11 +22,6 @@ def renewable(company: Company) -> dict[str, int]:
         name: max(10 if debt.tier else 1, round(debt.years(company.date)))
         for name, (_, debt) in company.debts.items()
     }
-
-
-def years_after(date: datetime.date, years: int) -> datetime.date:
-    later: datetime.date = pl.select(pl.lit(date).dt.offset_by(f"{years}y")).item()
-    return later
 
 
 def prolonged(company: Company, renewed: Mapping[str, int]) -> tuple[Company, list[str]]:

@@ -59,6 +59,12 @@ def keeping_its_targets(fund: EuroFund) -> EuroFund:
     return with_investment(fund, target=class_weights(fund.holdings), convergence_year=None)
 
 
+def having_received(fund: EuroFund, cash: float) -> EuroFund:
+    """Its assets grow and its targets stay. The caller books what the cash stands for."""
+    books = replace(fund.books, assets=fund.books.assets + cash)
+    return replace(keeping_its_targets(fund), holdings=with_cash(fund.holdings, cash), books=books)
+
+
 def with_cash(holdings: pl.DataFrame, received: float) -> pl.DataFrame:
     is_cash = col("asset_type") == "cash"
     held = float(holdings.filter(is_cash)["market_value"].sum())

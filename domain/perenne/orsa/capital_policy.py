@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from perenne.company.company import Company
-from perenne.company.renewals import at_par, years_after
+from perenne.company.renewals import at_par
 from perenne.fund.debts import Debt
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.repricing import class_weights, with_investment
 from perenne.orsa.sales import with_volume
 from perenne.orsa.settings import CapitalPolicy
 from perenne.orsa.stages import Stage, Step, next_stage
+from perenne.portfolio.contracts.lines import years_after
 
 DEBT_YEARS = 10
 NO_RULE = 0

@@ -17,6 +17,7 @@ from perenne.errors import Fault, InputError
 from perenne.market.curve import Curve, Floats
 from perenne.market.smith_wilson import CurveError
 from perenne.messages import Message
+from perenne.portfolio.contracts.lines import years_after
 from perenne.solvency.curves import CURVE
 from perenne.solvency.curves.basis import EURO_SWAPS
 from perenne.solvency.curves.volatility_adjustment import sizing_of
@@ -60,7 +61,7 @@ def later_markets(
 
     markets, date = [], first.valuation_date
     for spot in rates:
-        date = pl.select(pl.lit(date).dt.offset_by("1y")).item()
+        date = years_after(date, 1)
         regime = regime_for(date, settings.regime, dict(first.overrides))
         table = pl.DataFrame({"maturity": tenors, "swap_rate": Curve(spot).par_rates(tenors)})
         quotes = Dataset(CURVE.name, f"the curve of {name}", table, document)

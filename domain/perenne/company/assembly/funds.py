@@ -16,7 +16,7 @@ from perenne.fund.assumptions import Investment, Opening, ProfitSharing, YearToD
 from perenne.fund.debts import Debt, Funding
 from perenne.fund.euro_fund import EuroFund, book_value
 from perenne.fund.membership import FUND_OF_ROW, GENERAL, SHAREHOLDERS, rows_of
-from perenne.fund.repricing import keeping_its_targets, with_cash
+from perenne.fund.repricing import having_received
 from perenne.fund.year_to_date import elapsed_share
 from perenne.messages import Message
 from perenne.portfolio.contracts.lines import SIZES
@@ -145,7 +145,7 @@ def with_reinsurers_income(fund: EuroFund, away: float) -> EuroFund:
     for _ in range(8):  # what they hold bears a little on the provisions' share of the income
         held = away * books.provisions_result_to_date
         books = replace(books, assets=fund.books.assets + held, equity=fund.books.equity + held)
-    return replace(keeping_its_targets(fund), holdings=with_cash(fund.holdings, held), books=books)
+    return replace(having_received(fund, held), books=books)
 
 
 def prefix_of(name: str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from perenne.caching import computed_once
 from perenne.company.company import Company
 from perenne.company.outside.treaties import PROTECTION, Treaty, modified_duration
 from perenne.company.valued.business import OF_PROTECTION, ValuedBusiness
@@ -63,6 +64,11 @@ class Reinsurance:
         self._company, self._funds, self._business = company, funds, business
         self._discount, self._regime = discount, regime
 
+    @computed_once
+    def _durations(self) -> dict[str, float]:
+        ceded = {t.covers for t in self.treaties.values() if t.kind == "quota_share"}
+        return {covered: self._duration(covered) for covered in ceded}
+
     def _duration(self, covered: str) -> float:
         if covered == PROTECTION and self._business:
             flows = self._business.protection_flows
@@ -95,7 +101,7 @@ class Reinsurance:
             ceded = treaty.share * balance.samples[:, _EURO].sum(axis=1)
             assets = reinsurers_part(treaty, fund.model.fund) * fund.holdings_value(balance)
         exposed = float(ceded[0].mean()) - assets * treaty.deposit
-        default = treaty.expected_default(exposed, self._duration(treaty.covers), self._regime)
+        default = treaty.expected_default(exposed, self._durations[treaty.covers], self._regime)
         ceded[0] -= default
         return Cession(ceded, assets, default)
 

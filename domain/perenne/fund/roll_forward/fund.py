@@ -1,7 +1,5 @@
 """One real-world year, through the valuation's own recurrence. The closing state opens the next."""
 
-import calendar
-import datetime
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -28,11 +26,12 @@ from perenne.fund.steps.accounts import Accounts
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet, central_path
 from perenne.portfolio.assets.exposures import Exposures, unit_linked_values
+from perenne.portfolio.contracts.lines import years_after
 
 
 def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[str, float]]:
     """The fund a year later, and that year's accounts."""
-    date, lived, late = _next_year(fund.date), _as_it_lives(fund, year), fund.lines.clear()
+    date, lived, late = years_after(fund.date, 1), _as_it_lives(fund, year), fund.lines.clear()
     if year.new_business is not None and len(year.new_business):
         share = new_business.opening_share(fund)
         early = new_business.written(fund, year.new_business, share, fund.date)
@@ -134,11 +133,6 @@ def _aged_derivatives(model: FundModel, year: RealWorldYear) -> tuple[pl.DataFra
     lines = model.derivatives.later(1.0, year.closing_curve, year.equity_return)
     premiums = float(lines.filter("renewed")["book_value"].sum())
     return None if lines.is_empty() else lines.drop("renewed"), premiums
-
-
-def _next_year(date: datetime.date) -> datetime.date:
-    last_day = calendar.monthrange(date.year + 1, date.month)[1]
-    return date.replace(year=date.year + 1, day=min(date.day, last_day))
 
 
 def _path(year: RealWorldYear, steps_per_year: int, terms: int) -> ScenarioSet:

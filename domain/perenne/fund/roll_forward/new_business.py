@@ -7,7 +7,7 @@ import polars as pl
 
 from perenne.datasets import Dataset
 from perenne.fund.euro_fund import EuroFund
-from perenne.fund.repricing import keeping_its_targets, with_cash
+from perenne.fund.repricing import having_received
 from perenne.portfolio.contracts.lines import SIZES
 
 
@@ -28,11 +28,13 @@ def opening_share(fund: EuroFund) -> float:
 
 def with_contracts(fund: EuroFund, lines: pl.DataFrame) -> EuroFund:
     """Their euro reserves arrive as cash."""
-    received, books = float(lines["euro_reserve"].sum()), fund.books
-    early = lines.with_columns(pl.col("policy_id") + " early")
+    received = float(lines["euro_reserve"].sum())
+    fund, early = (
+        having_received(fund, received),
+        lines.with_columns(pl.col("policy_id") + " early"),
+    )
     return replace(
-        keeping_its_targets(fund),
+        fund,
         lines=pl.concat([fund.lines, early], how="diagonal_relaxed"),
-        holdings=with_cash(fund.holdings, received),
-        books=replace(books, assets=books.assets + received, reserves=books.reserves + received),
+        books=replace(fund.books, reserves=fund.books.reserves + received),
     )

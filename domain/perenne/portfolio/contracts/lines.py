@@ -30,6 +30,12 @@ _NEVER = datetime.date(2200, 1, 1)
 """A later maturity, such as 31/12/9999, is how systems write whole life."""
 
 
+def years_after(date: datetime.date, years: int) -> datetime.date:
+    """29 February gives the 28th in a common year."""
+    later: datetime.date = pl.Series([date]).dt.offset_by(f"{years}y").item()
+    return later
+
+
 def years_between(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     """Each month counts for a twelfth of a year."""
 
