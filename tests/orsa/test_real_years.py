@@ -176,3 +176,11 @@ def test_own_funds_move_by_causes_that_leave_no_remainder(seed):
         *moves, closing = steps["amount"]
         assert sum(moves) == pytest.approx(closing, abs=1e-6)
         assert closing == in_year(result, steps["year"][0])["own_funds"]
+
+
+def test_the_accounts_show_buildings_at_the_prices_of_their_energy_class():
+    building = holding("property", 100, energy_class="G", income_yield=0.0)
+    fund = insurer([policy(euro_reserve=50)], [building], HOLDS)
+    usual, fallen = (roll_forward(fund, year(energy_classes=gaps))[1] for gaps in ({}, {"G": -0.2}))
+    assert usual["other_investments"] - fallen["other_investments"] == pytest.approx(20)
+    assert usual["market_assets"] - fallen["market_assets"] == pytest.approx(20)

@@ -16,7 +16,6 @@ from perenne.company.valued.reinsurance import reinsurers_part
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.explanation.totals import total_accounts
 from perenne.fund.membership import rows_of
-from perenne.fund.roll_forward.buildings import with_energy_classes
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.solvency.assumptions import SolvencyAssumptions
@@ -87,7 +86,6 @@ def _events_of(name: str, events: RealWorldYear, treasury: str) -> RealWorldYear
 
 def _fund_aged(before: EuroFund, events: RealWorldYear) -> tuple[EuroFund, dict[str, float]]:
     fund, accounts = roll_forward(before, events)
-    fund = with_energy_classes(fund, events.energy_classes)
     if events.new_business is not None:
         # An insurer that still writes business is no nearer the end of its fixed expenses.
         expenses = changed(

@@ -18,6 +18,7 @@ from perenne.fund.projection import project_one_path
 from perenne.fund.repricing import at_values
 from perenne.fund.roll_forward import new_business
 from perenne.fund.roll_forward.bonds import LivedBonds
+from perenne.fund.roll_forward.buildings import with_energy_classes
 from perenne.fund.roll_forward.calls import with_calls_decided
 from perenne.fund.roll_forward.contracts import aged_lines
 from perenne.fund.roll_forward.holdings import aged_holdings
@@ -89,7 +90,7 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
         funding=fund.funding.at(date),
         derivatives=derivatives,
     )
-    aged = _with_spreads(aged, year, earlier, len(late))
+    aged = with_energy_classes(_with_spreads(aged, year, earlier, len(late)), year.energy_classes)
     accounts = dict(zip(Accounts.fields(), closing.accounts[0].tolist(), strict=True))
     repriced = float(aged.holdings["market_value"].sum()) - float(holdings["market_value"].sum())
     changes = dict.fromkeys(("cash", "book_assets", "equity"), -year.dividend) | {
