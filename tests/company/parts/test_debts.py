@@ -1,6 +1,10 @@
 import pytest
 
 import perenne
+from perenne.company.company import Company
+from perenne.company.renewals import renewable
+from perenne.fund.debts import Debt
+from perenne.solvency.assumptions import SolvencyAssumptions
 from tests.company.parts.companies import (
     STILL,
     after,
@@ -11,7 +15,7 @@ from tests.company.parts.companies import (
     par_bonds,
     run,
 )
-from tests.fund.funds import policy
+from tests.fund.funds import DATE, insurer, policy
 
 CONTRACTS = [policy(euro_reserve=10_000)]
 NOTES = {"kind": "subordinated", "book_value": 300, "rate": 0.05, "maturity_date": "2035-12-31"}
@@ -93,3 +97,21 @@ def test_debts_given_by_amount_are_not_equity_even_if_the_file_says_so(stated):
 def test_a_debt_that_cannot_be_is_refused_by_name(terms, named):
     with pytest.raises(perenne.InputError, match=named):
         run(CONTRACTS, par_bonds(11_100), {"debts": {"notes": NOTES | terms}})
+
+
+def test_a_debt_inside_a_ring_fence_cannot_be_the_companys_own_funds():
+    assumptions = {"euro_funds": {"per": {"ring_fenced": True}}}
+    assumptions["debts"] = {"notes": NOTES | {"tier": 2, "euro_fund": "per"}}
+    with pytest.raises(perenne.InputError, match=r"debts\.notes\.euro_fund.*Art\. 80"):
+        run(CONTRACTS, [cash(10_800), cash(300, euro_fund="per")], assumptions)
+
+
+def test_own_funds_are_issued_again_for_ten_years_at_least():
+    # Regulation 2015/35, Art. 73(1)(c)
+    short = NOTES | {"maturity_date": DATE.replace(year=2027)}
+    debts = {"tiered": Debt(**short | {"tier": 2}), "plain": Debt(**short)}
+    fund = insurer(CONTRACTS, [cash(11_000)], {"products": {"plain": {}}})
+    company = Company({"general": fund}, SolvencyAssumptions())
+    for name, debt in debts.items():
+        company = company.with_debt("general", name, debt)
+    assert renewable(company) == {"tiered": 10, "plain": 2}
