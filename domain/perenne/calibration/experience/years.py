@@ -18,7 +18,7 @@ from perenne.formats.insurer.policies import COLUMNS
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.formats.reading.values import with_later_columns
 from perenne.messages import Message
-from perenne.portfolio.contracts.lines import in_years, years_between
+from perenne.portfolio.contracts.lines import in_years, years_after, years_between
 
 col = pl.col
 LIFE = ["product", "female", "generation", "age", "seniority"]
@@ -43,7 +43,7 @@ def from_policies(
 ) -> Observed:
     """`files` go back a year at a time. A contract that is gone has lapsed, unless its term had
     come or a movement says otherwise."""
-    books = [_contracts(file, _years_before(date, back)) for back, file in enumerate(files)]
+    books = [_contracts(file, years_after(date, -back)) for back, file in enumerate(files)]
     moves = _dated(movements, date, books) if movements else None
     years, unexplained = {}, 0
     for back in range(1, len(books)):
@@ -104,11 +104,6 @@ def from_movements(
         gone, unknown = 1.0 * col("exit").is_not_null(), pl.lit(None, pl.Float64)
         years[date.year - back + 1] = _outcomes(rows, gone, col("exit"), unknown, back)
     return Observed(years, _has(moves, "death"))
-
-
-def _years_before(date: datetime.date, years: int) -> datetime.date:
-    earlier: datetime.date = pl.Series([date]).dt.offset_by(f"-{years}y").item()
-    return earlier
 
 
 def _has(moves: pl.DataFrame | None, *kinds: str) -> bool:
