@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import register_jitable
 
 from perenne.engine_version import PACKAGE, hash_files
@@ -41,6 +41,14 @@ def summing(function: F) -> F:
 
 
 class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        """Numba knows a file by its path and date, so that each installation would compile anew."""
+        super().__init__(function)
+        source = hash_files({Path(function.__code__.co_filename).resolve()})[:16]
+        self._cache_path = _cache_folder()
+        name = f"{self._impl.filename_base}-{source}"
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, source)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Numba would first import its whole compiler and SciPy, which takes most of a second.
         Code that allocates nothing runs without them."""
