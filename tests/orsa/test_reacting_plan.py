@@ -6,7 +6,7 @@ import perenne
 from perenne.orsa.capital_policy import decisions
 from perenne.orsa.settings import CapitalPolicy
 from perenne_api.reports import render
-from perenne_api.reports.plan_parts import INCOME_STATEMENT
+from perenne_api.reports.parts.plan import INCOME_STATEMENT
 from tests.company.parts.companies import SAVINGS, STILL, cash, in_year, orsa, par_bonds, rows
 from tests.fund.funds import holding, policy
 from tests.reports.views import Page, view_of

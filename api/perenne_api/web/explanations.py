@@ -5,7 +5,7 @@ import polars as pl
 from perenne.results import Result
 from perenne_api.reports.content import Block, Column, Figure, Figures, Section, Table, Unit
 from perenne_api.reports.labels import label
-from perenne_api.reports.solvency_parts import RETAINED, figures_of, scr_waterfall
+from perenne_api.reports.parts.solvency import RETAINED, figures_of, scr_waterfall
 
 _LARGEST = 15
 _BY_SHOCK = ("regulatory_shocks", "shock_segments", "shock_holdings")

@@ -19,8 +19,8 @@ from perenne_api.reports.content import (
     Value,
     verbatim,
 )
-from perenne_api.reports.history_parts import INTERVAL, history_section
 from perenne_api.reports.labels import label
+from perenne_api.reports.parts.history import INTERVAL, history_section
 from perenne_api.reports.view import RunView
 
 TITLE = "Equity allocation under climate limits"

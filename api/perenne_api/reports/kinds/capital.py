@@ -1,8 +1,8 @@
 """The report of supplied charges, aggregated."""
 
 from perenne_api.reports.content import Figures, Section, Unit
-from perenne_api.reports.impact_parts import recalibrations
-from perenne_api.reports.solvency_parts import figures_of, scr_detail, scr_waterfall
+from perenne_api.reports.parts.impact import recalibrations
+from perenne_api.reports.parts.solvency import figures_of, scr_detail, scr_waterfall
 from perenne_api.reports.view import RunView
 
 TITLE = "Capital from supplied charges"

@@ -2,9 +2,6 @@
 
 import polars as pl
 
-from perenne_api.reports import climate_parts, plan_parts
-from perenne_api.reports.climate_parts import of_main_case, titled
-from perenne_api.reports.company_parts import funds_along_the_baseline
 from perenne_api.reports.content import (
     Block,
     Chart,
@@ -21,8 +18,11 @@ from perenne_api.reports.content import (
     Value,
     Waterfall,
 )
-from perenne_api.reports.fund_parts import VALUATION_CHECK_UNITS
 from perenne_api.reports.labels import label, metric_unit
+from perenne_api.reports.parts import climate, plan
+from perenne_api.reports.parts.climate import of_main_case, titled
+from perenne_api.reports.parts.company import funds_along_the_baseline
+from perenne_api.reports.parts.fund import VALUATION_CHECK_UNITS
 from perenne_api.reports.view import RunView
 
 col = pl.col
@@ -49,18 +49,18 @@ def sections(view: RunView) -> list[Section]:
     tables = view.result.tables
     return [
         _paths(view),
-        plan_parts.with_and_without_actions(tables),
+        plan.with_and_without_actions(tables),
         _gaps(view),
-        plan_parts.own_funds_moves(tables),
-        plan_parts.projected_accounts(tables),
+        plan.own_funds_moves(tables),
+        plan.projected_accounts(tables),
         funds_along_the_baseline(tables),
-        climate_parts.losses(tables),
-        climate_parts.add_ons(view.result),
-        climate_parts.recalibrated(tables),
-        climate_parts.cases(tables),
-        climate_parts.materiality(view.result),
-        climate_parts.exposure(tables),
-        climate_parts.assumptions(view),
+        climate.losses(tables),
+        climate.add_ons(view.result),
+        climate.recalibrated(tables),
+        climate.cases(tables),
+        climate.materiality(view.result),
+        climate.exposure(tables),
+        climate.assumptions(view),
     ]
 
 

@@ -12,8 +12,8 @@ from perenne_api.reports.content import (
     Unit,
     Waterfall,
 )
-from perenne_api.reports.fund_parts import VALUATION_CHECK_UNITS
 from perenne_api.reports.labels import label
+from perenne_api.reports.parts.fund import VALUATION_CHECK_UNITS
 from perenne_api.reports.view import RunView
 
 TITLE = "From the 2026 rules to the 2027 rules"

@@ -21,7 +21,7 @@ from perenne_api.reports.content import (
     Words,
     verbatim,
 )
-from perenne_api.reports.history_parts import INTERVAL, history_section
+from perenne_api.reports.parts.history import INTERVAL, history_section
 from perenne_api.reports.view import RunView
 
 TITLE = "Economic scenarios"

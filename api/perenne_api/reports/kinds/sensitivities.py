@@ -22,9 +22,9 @@ from perenne_api.reports.content import (
     Words,
     verbatim,
 )
-from perenne_api.reports.fund_parts import VALUATION_CHECK_UNITS
 from perenne_api.reports.labels import label
-from perenne_api.reports.solvency_parts import figures_of
+from perenne_api.reports.parts.fund import VALUATION_CHECK_UNITS
+from perenne_api.reports.parts.solvency import figures_of
 from perenne_api.reports.view import RunView
 
 TITLE = "Sensitivities"

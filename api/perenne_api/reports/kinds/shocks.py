@@ -24,8 +24,8 @@ from perenne_api.reports.content import (
     Waterfall,
     verbatim,
 )
-from perenne_api.reports.history_parts import history_section
-from perenne_api.reports.impact_parts import responsible_holdings
+from perenne_api.reports.parts.history import history_section
+from perenne_api.reports.parts.impact import responsible_holdings
 from perenne_api.reports.view import RunView
 
 TITLE = "Green, brown and sustainability shocks"

@@ -6,7 +6,6 @@ import polars as pl
 
 from perenne.results import Result
 from perenne.solvency.reporting.templates import ASSET_ROWS, LIABILITY_ROWS
-from perenne_api.reports.company_parts import company_parts
 from perenne_api.reports.content import (
     Block,
     Chart,
@@ -22,22 +21,23 @@ from perenne_api.reports.content import (
     Value,
     Words,
 )
-from perenne_api.reports.fund_parts import (
+from perenne_api.reports.labels import label
+from perenne_api.reports.parts.company import company_parts
+from perenne_api.reports.parts.fund import (
     VALUATION_CHECK_UNITS,
     best_estimate_by,
     cash_flows,
     profit_sharing,
 )
-from perenne_api.reports.hedge_parts import hedges
-from perenne_api.reports.impact_parts import (
+from perenne_api.reports.parts.hedges import hedges
+from perenne_api.reports.parts.impact import (
     allocation_beside_today,
     recalibrations,
     responsible_holdings,
 )
-from perenne_api.reports.labels import label
-from perenne_api.reports.product_parts import by_product, new_business
-from perenne_api.reports.return_parts import validation, workings
-from perenne_api.reports.solvency_parts import figures_of, scr_detail, scr_waterfall
+from perenne_api.reports.parts.products import by_product, new_business
+from perenne_api.reports.parts.returns import validation, workings
+from perenne_api.reports.parts.solvency import figures_of, scr_detail, scr_waterfall
 from perenne_api.reports.view import RunView
 
 TITLE = "Solvency II valuation"

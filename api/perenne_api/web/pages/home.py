@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from perenne_api.reports.content import Block, Figures, Listing, Section, Value
-from perenne_api.reports.solvency_parts import figures_of, scr_waterfall
+from perenne_api.reports.parts.solvency import figures_of, scr_waterfall
 from perenne_api.services import studies
 from perenne_api.web.addresses import address
 from perenne_api.web.pages.links import links_of

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from perenne_api.reports.climate_parts import titled
 from perenne_api.reports.content import (
     Block,
     Chart,
@@ -18,6 +17,7 @@ from perenne_api.reports.content import (
     Words,
 )
 from perenne_api.reports.labels import label
+from perenne_api.reports.parts.climate import titled
 
 col = pl.col
 _SHOWN = 5

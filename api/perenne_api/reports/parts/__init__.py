@@ -1,0 +1,1 @@
+"""Sections and blocks that the reports of several kinds share, by subject."""
