@@ -3,6 +3,7 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY api api
 COPY db db
+COPY docs docs
 COPY domain domain
 COPY migrations migrations
 RUN python -m venv /opt/perenne \

@@ -101,6 +101,7 @@ COMMANDS = {
     "erasure list": "erasure list",
     "erasure approve": "erasure approve 2",
     "erasure sweep": "erasure sweep",
+    "manual": "manual --output manual",
 }
 """In order, on the toy study. `demo` prints what `run` does; `serve` and `worker` print no JSON."""
 

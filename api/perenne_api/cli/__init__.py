@@ -13,6 +13,7 @@ from perenne.messages import Message
 from perenne_api.cli import (
     evidence,
     language,
+    manual,
     operations,
     privacy,
     results,
@@ -42,6 +43,7 @@ def application() -> App:
     )
     for position, module in enumerate((studies, results, evidence, team, operations, privacy)):
         module.register(app, Group(module.TITLE, sort_key=position))
+    manual.register(app, Group(manual.TITLE, sort_key=position + 1))
     language.offer(app)
     return app
 

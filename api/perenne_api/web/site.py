@@ -4,7 +4,7 @@ from litestar import Router
 
 from perenne_api.http import problems
 from perenne_api.http.common import AnyRequest
-from perenne_api.web import routing, static
+from perenne_api.web import manual, routing, static
 from perenne_api.web.pages import (
     accounts,
     comparison,
@@ -36,7 +36,8 @@ ROUTES = [
 
 def router(store: Store) -> Router:
     handlers = [routing.handler(route, store) for route in ROUTES]
-    return Router("/", route_handlers=[static.serve, *handlers], include_in_schema=False)
+    files = [static.serve, manual.home, manual.serve]
+    return Router("/", route_handlers=[*files, *handlers], include_in_schema=False)
 
 
 def respond(request: AnyRequest, error: Exception) -> Answer:
