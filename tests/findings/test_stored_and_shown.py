@@ -156,7 +156,7 @@ def test_pages_and_the_api_word_findings_and_stored_faults(store):
     with site_on(store) as site:
         for page in ("", "/tables", "/inputs"):
             shown = text(site.get("viewer", f"/runs/{run}{page}?language=fr"))
-            assert in_this_order(shown, f"Dépassement {IN_FRENCH[0]}", IN_FRENCH[1])
+            assert in_this_order(shown, f"Limite franchie {IN_FRENCH[0]}", IN_FRENCH[1])
         shown = text(site.get("viewer", f"/runs/{failed}?language=fr"))
         assert shown.count("est inférieur à 0,5") == 5
         assert "et 35 de plus" in shown

@@ -60,7 +60,7 @@ def _products(table: pl.DataFrame, note: str, *others: Column) -> Table:
         ratio=pl.when(pl.col("reserves") > 0).then(pl.col("best_estimate") / pl.col("reserves"))
     )
     columns = [
-        *[Column("euro_fund", "Fund")] * (table["euro_fund"].n_unique() > 1),
+        *[Column("euro_fund", "Euro fund")] * (table["euro_fund"].n_unique() > 1),
         Column("product", "Product"),
         Column("policy_count", "Contracts", "count"),
         Column("reserves", "Reserves", "euro"),

@@ -107,7 +107,7 @@ def validation(result: Result) -> list[Section]:
             Column(
                 "severity", "Effect", words={"error": "Blocks a filing", "warning": "Warns only"}
             ),
-            *([Column("fund", "Fund")] if failed["fund"].is_not_null().any() else []),
+            *([Column("fund", "Euro fund")] if failed["fund"].is_not_null().any() else []),
             Column("left", "Left side", "coefficient"),
             Column("right", "Right side", "coefficient"),
         ]
