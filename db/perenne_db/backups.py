@@ -22,7 +22,7 @@ from perenne_db.sql import bundles
 from perenne_db.store import Store
 
 _MANIFEST = "backup.json"
-_REVISIONS = ("0001", schema.REVISION)
+_REVISIONS = ("0001", "0002", schema.REVISION)
 """Migrations have only added tables and optional columns, so the rows of any of these load."""
 _BATCH = 2000
 _PASSING = (schema.sign_in_attempts, schema.workers, schema.file_store)
@@ -64,21 +64,21 @@ def back_up(store: Store, actor: Actor, target: IO[bytes], passphrase: str | Non
                 revision=revision,
             )
         )
-    current = revision == schema.REVISION
+    overseen = revision != "0001"  # It has keys, erasures and the record of access.
     with ExitStack() as stack:
         if passphrase is not None:
             target = stack.enter_context(encryption.encrypting(target, passphrase))
-        if current:
+        if overseen:
             _record_export(store, actor)
         archive = stack.enter_context(archives.writing(target))
         with store.reading() as connection:
             held = sa.inspect(connection).get_table_names()
             tables = {t.name: _dump(connection, t, archive) for t in _TABLES if t.name in held}
-            erased = contracts.erased_files(connection) if current else set()
+            erased = contracts.erased_files(connection) if overseen else set()
             files = set(connection.scalars(sa.select(schema.files.c.digest))) - erased
             head = audit.head(connection)[1]
             done = sa.select(schema.erasures.c.id).where(schema.erasures.c.state == "done")
-            erasures = sorted(connection.scalars(done)) if current else []
+            erasures = sorted(connection.scalars(done)) if overseen else []
         saved, problems = [], []
         for digest in sorted(files):
             try:
@@ -86,7 +86,7 @@ def back_up(store: Store, actor: Actor, target: IO[bytes], passphrase: str | Non
                 saved.append(digest)
             except StoreError as error:  # One damaged file must not stop the rest being saved.
                 problems.append(str(error))
-        if passphrase is not None and current:
+        if passphrase is not None and overseen:
             problems += _add_keys(store, archive)
         manifest = _Manifest("perenne-backup-1", str(revision), head, tables, saved)
         archive.writestr(_MANIFEST, msgspec.json.encode(manifest))

@@ -3,6 +3,7 @@
 Seals already written depend on these exact keys. Never rename, add or drop one.
 """
 
+import datetime
 from functools import cache
 from typing import Any
 
@@ -29,6 +30,20 @@ _ERASURE = (
     *("id", "entity", "reason", "datasets", "contract_count", "requested_by", "requested_at"),
     *("state", "decided_by", "decided_at"),
 )
+_CLOSING = (
+    *("entity", "valuation_date", "state", "company", "logo", "appetite_limit", "appetite_target"),
+    *("commentary", "studies", "author", "created_at"),
+)
+_OF_A_CLOSING = {
+    "inputs": ("role", "version_id"),
+    "runs": (
+        *("kind", "run", "state", "origin", "then_change", "reason", "author", "at"),
+        *("decided_by", "decided_at", "comment"),
+    ),
+    "answers": ("finding", "answered", "text", "author", "at"),
+    "steps": ("state", "author", "comment", "at", "alone", "edition"),
+    "papers": ("edition", "language", "format", "file"),
+}
 
 
 def run_subject(run: str) -> str:
@@ -41,6 +56,18 @@ def version_subject(entity: str, name: str, version: int) -> str:
 
 def user_subject(name: str) -> str:
     return f"user:{name}"
+
+
+def closing_subject(entity: str, date: datetime.date) -> str:
+    return f"closing:{entity}/{date}"
+
+
+def closing_record(connection: sa.Connection, key: int) -> Record:
+    owners = {part: schema.metadata.tables[f"closing_{part}"].c.closing for part in _OF_A_CLOSING}
+    return _rows(connection, schema.closings.c.id, key, _CLOSING)[0] | {
+        part: _rows(connection, owners[part], key, names, "id")
+        for part, names in _OF_A_CLOSING.items()
+    }
 
 
 def version_record(connection: sa.Connection, version_id: int) -> Record:

@@ -21,9 +21,10 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    text,
 )
 
-REVISION = "0002"
+REVISION = "0003"
 """The migration that gives this schema."""
 
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -378,6 +379,89 @@ workers = Table(
     _required("started_at", Instant),
     _required("seen", Double),
     Column("run", Words),
+)
+
+# An entity at a date. `studies` holds each kind's settings; `state` repeats the last step's.
+closings = Table(
+    "closings",
+    metadata,
+    _key("id", Integer),
+    _required("entity", Words, ForeignKey("entities.name")),
+    _required("valuation_date", Date),
+    _required("state", Words),
+    _required("company", Words),
+    Column("logo", Words, ForeignKey("files.digest")),
+    _required("appetite_limit", Double),
+    Column("appetite_target", Double),
+    _required("commentary", Words),
+    _required("studies", JSON),
+    _required("author", Words),
+    _required("created_at", Instant),
+    UniqueConstraint("entity", "valuation_date"),
+)
+
+
+def _of_closing(name: str, *parts: Any) -> Table:
+    owner = _required("closing", Integer, ForeignKey("closings.id"), index=True)
+    return Table(name, metadata, _key("id", Integer), owner, *parts)
+
+
+# A role without a version is one that the closing still awaits.
+closing_inputs = _of_closing(
+    "closing_inputs",
+    _required("role", Words),
+    Column("version_id", Integer, ForeignKey("dataset_versions.id"), index=True),
+    UniqueConstraint("closing", "role"),
+)
+
+# Each run that was named for a kind, and what became of it. A proposal without a run removes one.
+_OFFICIAL = text("state = 'official'")
+closing_runs = _of_closing(
+    "closing_runs",
+    _required("kind", Words),
+    Column("run", Words, ForeignKey("runs.id"), index=True),
+    _required("state", Words),
+    _required("origin", Words),
+    _required("then_change", Boolean),
+    _required("reason", Words),
+    _required("author", Words),
+    _required("at", Instant),
+    Column("decided_by", Words),
+    Column("decided_at", Instant),
+    _required("comment", Words),
+    Index(None, "closing", "kind", unique=True, sqlite_where=_OFFICIAL, postgresql_where=_OFFICIAL),
+)
+
+# `answered` holds the sentences that were answered, so that other figures need another answer.
+closing_answers = _of_closing(
+    "closing_answers",
+    _required("finding", Words),
+    _required("answered", JSON),
+    _required("text", Words),
+    _required("author", Words),
+    _required("at", Instant),
+    UniqueConstraint("closing", "finding"),
+)
+
+# The steps to a signature. Each signature keeps in `edition` all that its paper is made from.
+closing_steps = _of_closing(
+    "closing_steps",
+    _required("state", Words),
+    _required("author", Words),
+    _required("comment", Words),
+    _required("at", Instant),
+    _required("alone", Boolean),
+    Column("edition", JSON(none_as_null=True)),
+)
+
+# The signed papers, as they were first written. `edition` counts a closing's signatures from 1.
+closing_papers = _of_closing(
+    "closing_papers",
+    _required("edition", Integer),
+    _required("language", Words),
+    _required("format", Words),
+    _required("file", Words, ForeignKey("files.digest")),
+    UniqueConstraint("closing", "edition", "language", "format"),
 )
 
 

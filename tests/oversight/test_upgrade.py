@@ -1,4 +1,4 @@
-"""The store that version 0.1.0 wrote, on each database, through the second migration."""
+"""The store that version 0.1.0 wrote, on each database, through the later migrations."""
 
 import zipfile
 
@@ -56,7 +56,7 @@ def test_a_store_of_the_first_version_upgrades_whole(database, tmp_path, perenne
         head = perenne("backup", "before.zip", "--json")["head"]
         assert head == before[schema.audit_events][-1].hash
 
-        assert perenne("migrate", "--json") == {"schema": "0002"}
+        assert perenne("migrate", "--json") == {"schema": schema.REVISION}
         assert rows_of(store, first) == before
         assert perenne("audit", "verify", "--head", head, "--json")["verified"]
         assert perenne("verify", "home/written/pack.zip", "--json")["verified"]
