@@ -154,7 +154,7 @@ def test_a_small_mass_lapse_is_paid_from_cash(savings):
     left = 1 - paid / savings.assets.filter(asset_type="cash")["market_value"].sum()
     assets = times(savings.assets, ["market_value", "book_value"], left, asset_type="cash")
     reserves = col("euro_reserve", "unit_linked_reserve")
-    policies = savings.policies.with_columns(reserves * 0.99, policy_count=0.99)
+    policies = savings.policies.with_columns(reserves * 0.99, col("policy_count") * 0.99)
     by_hand = savings.run(assets=assets, policies=policies, assumptions=assumptions)
     found = savings.stressed(event("mass_lapse,0.01"), assumptions=assumptions)
     assert found == same(by_hand.metrics)

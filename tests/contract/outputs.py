@@ -33,7 +33,9 @@ STUDIES = [
     ("mortality", {"draws": 1000, "bootstrap": 20}),
     (
         "orsa",
-        SMALL | {"horizon": 2026, "driver_years": [2026], "pathways": ["baseline", "hot_house"]},
+        SMALL
+        | {"horizon": 2026, "driver_years": [2026], "pathways": ["baseline", "hot_house"]}
+        | {"limits.solvency_ratio": 5},
     ),
     ("regimes", SMALL),
     ("reverse_stress", SMALL),

@@ -286,7 +286,7 @@ def test_birth_and_issue_dates_stand_for_age_and_seniority(study, result):
 
 def test_pockets_add_up_to_their_contract(study, result):
     halves = policies(study).with_columns(
-        pl.col("euro_reserve", "unit_linked_reserve") / 2, policy_count=0.5
+        pl.col("euro_reserve", "unit_linked_reserve", "policy_count") / 2
     )
     pockets = pl.concat(halves.with_columns(pocket=pl.lit(name)) for name in "ab")
     run = perenne.run(study, QUICK, inputs={"policies": pockets})

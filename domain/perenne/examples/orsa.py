@@ -3,6 +3,7 @@
 import json
 
 from perenne.examples import ExampleOptions
+from perenne.examples.insurers.parts import LEAST_CONTRACTS
 from perenne.examples.valuation import insurer_of, study_text, valuation_date
 
 HORIZON = 2050
@@ -72,7 +73,7 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
             first=min(valuation_date(options).year + 1, HORIZON - 1),
             horizon=HORIZON,
         )
-        texts["new_business.csv"] = _new_business(options.policies, buyers)
+        texts["new_business.csv"] = _new_business(max(options.policies, LEAST_CONTRACTS), buyers)
     ahead = [year for year in (2035, HORIZON) if year > valuation_date(options).year]
     settings = _SETTINGS.format(horizon=HORIZON, driver_years=ahead)
     comment = "The full solvency position in every year of each climate pathway."

@@ -12,6 +12,8 @@ from perenne.examples.insurers.parts import (
     assumptions_text,
     at_cost,
     bank_accounts,
+    contracts_per_row,
+    grouped,
     policy_table,
 )
 from perenne.market.curve import Curve
@@ -109,6 +111,7 @@ def build(
     third, random = policy_count // 3, np.random.default_rng(3)
     contracts = [*standard.savings(policy_count - third, random), annuities(third, random)]
     policies = policy_table(contracts)
+    policies = grouped(policies, contracts_per_row(policies))
     figures, random = standard.opening_figures(policies), np.random.default_rng(4)
     total = standard.book_assets(policies, figures)
     others = [*standard.other_assets(total, random), *_further_assets(total)]

@@ -1,6 +1,7 @@
 """What the fictional insurers have in common."""
 
 import datetime
+import math
 from dataclasses import dataclass, field
 from importlib.resources import files
 
@@ -10,6 +11,12 @@ import polars as pl
 from perenne.formats.insurer import holding_columns, policies
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.contracts.mortality import Ints
+
+LEAST_EURO_RESERVES = 60e6
+"""Own funds are about a tenth of them, and the MCR is never under 4 million euros."""
+LEAST_CONTRACTS = 1_800
+"""About as many as make those reserves."""
+_AMOUNTS = "^(euro_reserve|unit_linked_reserve|premium|death_floor|withdrawal|capital|reserve)$"
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,18 @@ def policy_table(parts: list[pl.DataFrame]) -> pl.DataFrame:
     numbers = pl.int_range(1, pl.len() + 1).cast(pl.String).str.zfill(8)
     table = table.with_columns(policy_id="P" + numbers)
     return table.select(column.name for column in policies.COLUMNS if column.name in table.columns)
+
+
+def contracts_per_row(policies: pl.DataFrame) -> int:
+    """Enough for an insurer of few rows to cover its MCR."""
+    return math.ceil(LEAST_EURO_RESERVES / float(policies["euro_reserve"].sum()))
+
+
+def grouped(contracts: pl.DataFrame, count: int) -> pl.DataFrame:
+    """Each row stands for `count` like contracts."""
+    if count == 1:
+        return contracts
+    return contracts.with_columns((pl.col(_AMOUNTS) * count).round(2), policy_count=count)
 
 
 def asset_table(parts: list[pl.DataFrame]) -> pl.DataFrame:

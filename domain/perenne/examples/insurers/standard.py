@@ -13,7 +13,9 @@ from perenne.examples.insurers.parts import (
     at_cost,
     bank_accounts,
     bond_prices,
+    contracts_per_row,
     counts_of,
+    grouped,
     maturity_dates,
     parts_of,
     policy_table,
@@ -228,6 +230,7 @@ def build(
     policy_count: int, bond_count: int, date: datetime.date, curve: Curve
 ) -> FictionalInsurer:
     policies = policy_table(savings(policy_count, np.random.default_rng(1)))
+    policies = grouped(policies, contracts_per_row(policies))
     figures, random = opening_figures(policies), np.random.default_rng(2)
     total = book_assets(policies, figures)
     others = other_assets(total, random)

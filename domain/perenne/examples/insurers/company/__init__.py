@@ -13,6 +13,8 @@ from perenne.examples.insurers.parts import (
     FictionalInsurer,
     asset_table,
     assumptions_text,
+    contracts_per_row,
+    grouped,
     parts_of,
     policy_table,
 )
@@ -70,6 +72,8 @@ def build(
     policies = policy_table(contracts.savings_and_pensions(policy_count, random))
     borrowers = contracts.borrowers(max(1, policy_count // 5), random)
     policies = terms.with_own_terms(policies, date, np.random.default_rng(8))
+    count = contracts_per_row(policies)
+    policies, borrowers = grouped(policies, count), grouped(borrowers, count)
     euro, units = (float(policies[name].sum()) for name in ("euro_reserve", "unit_linked_reserve"))
     figures = {name: max(1, round(share * euro)) for name, share in _OF_EURO_RESERVES.items()}
 

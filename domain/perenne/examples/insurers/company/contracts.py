@@ -141,8 +141,8 @@ def _pensions(count: int, random: np.random.Generator) -> list[pl.DataFrame]:
 
 
 def savings_and_pensions(count: int, random: np.random.Generator) -> list[pl.DataFrame]:
-    """At least one contract in each fund."""
-    savings, pensions = counts_of(max(2, count), [1 - _PER_SHARE, _PER_SHARE]).tolist()
+    """At least three contracts, and one in each fund."""
+    savings, pensions = counts_of(max(3, count), [1 - _PER_SHARE, _PER_SHARE]).tolist()
     return [_savings(savings, random), *_pensions(pensions, random)]
 
 
