@@ -20,12 +20,9 @@ from perenne.orsa.climate.cases import CaseName, case_of
 from perenne.orsa.climate.pathways import pathways_of
 from perenne.orsa.routes import Planner, opening_stage
 from perenne.orsa.stages import next_stage, solvency_at
+from perenne.parallel.processes import KEPT_MEMORY, ONE_THREAD
 from perenne.studies.core.study import Study, files_in
 from perenne.studies.valuing.placement import on_one_thread
-
-ONE_THREAD = dict.fromkeys(("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-KEPT_MEMORY = {"MALLOC_TRIM_THRESHOLD_": "268435456", "MALLOC_MMAP_THRESHOLD_": "33554432"}
-"""As docs/cluster.md starts its workers."""
 
 
 def study_in(folder: Path, policies: int, **changes: object) -> Study:

@@ -1,20 +1,11 @@
 """What the processes that work on behalf of a server or a command have in common."""
 
-import subprocess
 import sys
-from typing import Any
 
 from perenne_db.configuration import MEGABYTE
 
 WATCH_SECONDS = 0.05
 """How often a process's memory is looked at."""
-
-
-def apart() -> dict[str, Any]:
-    """Options of `Popen` by which Ctrl-C reaches only the parent, which decides what follows."""
-    if sys.platform == "win32":
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    return {"start_new_session": True}
 
 
 def memory_mb(pid: int) -> float:

@@ -12,10 +12,10 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 from perenne.datasets import Dataset
 from perenne.errors import InputError
 from perenne.messages import Message
+from perenne.parallel.pipes import Parent
 from perenne.results import Progress
 from perenne_api.operations import logs
 from perenne_api.services.calculation import calculate, on_cluster
-from perenne_api.worker.pipes import Parent
 from perenne_db import datasets, queue, results, runs
 from perenne_db.access import Actor
 from perenne_db.errors import StoreError, Unreachable

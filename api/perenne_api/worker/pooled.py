@@ -14,8 +14,8 @@ from sqlalchemy import exc
 
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
+from perenne.parallel.pipes import Parent
 from perenne_api.operations import logs
-from perenne_api.worker.pipes import Parent
 from perenne_db.configuration import MEGABYTE
 from perenne_db.errors import Refusal, StoreError
 from perenne_db.store import Store

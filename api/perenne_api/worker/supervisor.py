@@ -10,8 +10,8 @@ import time
 
 from sqlalchemy.exc import SQLAlchemyError
 
+from perenne.parallel.pipes import DEAD, Child
 from perenne_api.operations import logs
-from perenne_api.worker.pipes import DEAD, Child
 from perenne_db import queue
 from perenne_db.errors import StoreError, Unreachable
 from perenne_db.operations.workers import Heartbeat

@@ -19,11 +19,6 @@ DATES_AHEAD = 6
 valuation, and the others need dates to go on with."""
 
 
-def opened(stage: Stage) -> Stage:
-    """As a task, this sends an opening position to the cluster once for all that start from it."""
-    return stage
-
-
 class Schedule:
     """A task's name is a tuple of texts and numbers. One that the journal holds is not done again,
     and a route is aged only as far as its last missing date."""
@@ -41,7 +36,7 @@ class Schedule:
 
     def _start(self, stage: Stage) -> Task:
         if stage not in self._starts:
-            self._starts[stage] = self._workers.submit(opened, stage)
+            self._starts[stage] = self._workers.share(stage)
         return self._starts[stage]
 
     def at_opening(

@@ -1,1 +1,1 @@
-"""Running a study's tasks on threads or on a cluster, and resuming them."""
+"""Running a study's tasks on threads, processes or a cluster, and resuming them."""

@@ -53,12 +53,23 @@ def _checked(engine: str, function: Callable[..., Any], *arguments: Any) -> Any:
     return function(*(a.value if isinstance(a, _Sealed) else a for a in arguments))
 
 
+def _itself(value: Any) -> Any:
+    return value
+
+
 class Cluster:
     """Inputs go to the scheduler inside tasks, so whatever a lost worker held can be made again."""
 
     def __init__(self, distributed: Any, client: Any, patience: float) -> None:
         self._distributed, self._client, self._patience = distributed, client, patience
         self._order, self._study = itertools.count(), uuid.uuid4().hex
+
+    @property
+    def count(self) -> int:
+        return max(1, sum(self._client.nthreads().values()))
+
+    def share(self, value: Any) -> Any:
+        return self.submit(_itself, value)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         place = next(self._order)

@@ -1,4 +1,4 @@
-"""The finished dates of an unfinished study, kept so that it can resume."""
+"""The finished tasks of an unfinished study, kept so that it can resume."""
 
 import hashlib
 import json

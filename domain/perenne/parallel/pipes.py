@@ -11,24 +11,30 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any
-
-from perenne_db.processes import apart
 
 DEAD = "dead"
 """The last message of a child."""
 
 
+def _apart() -> dict[str, Any]:
+    """Options of `Popen` by which Ctrl-C reaches only the parent, which decides what follows."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
 class Child:
     """The parent's end. The child runs `module`, which opens a `Parent`."""
 
-    def __init__(self, module: str) -> None:
+    def __init__(self, module: str, environment: Mapping[str, str] | None = None) -> None:
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            **apart(),
+            env=environment,
+            **_apart(),
         )
         self._received: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
