@@ -283,7 +283,7 @@ POLICY = {"policy_id": "A", "product": "plain", "sex": "F", "age": 60, "euro_res
         ),
         ({"policies": [POLICY], "policies_2": [POLICY]}, "needs inputs.policies_1"),
         ({"policies": [POLICY], "policies_1": [POLICY]}, "row 2, column seniority"),
-        ({}, "needs movements"),
+        ({}, "needs inputs.movements"),
     ],
 )
 def test_a_faulty_past_is_refused(inputs, fault):

@@ -16,7 +16,7 @@ from tests.web.sites import MARKUP, PASSWORD, add_users, controls, landed, site_
 ONLY = {
     "analyst": {
         *("/example", "/data/upload", "/data/shock-set", "/data/{entity}/{reference}/edit"),
-        *("/studies", "/studies/{kind}", "/compare/bridge"),
+        *("/studies", "/studies/{kind}", "/studies/{kind}/example", "/compare/bridge"),
         *("/runs/{run}/copy", "/runs/{run}/cancel", "/runs/{run}/rerun"),
     },
     "reviewer": {"/erasures"},

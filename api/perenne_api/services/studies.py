@@ -1,6 +1,7 @@
 """Turn a study file, a study sent over HTTP or an earlier run into a request for a run."""
 
 import dataclasses
+import importlib.util
 import re
 import tempfile
 from collections.abc import Callable, Mapping
@@ -17,6 +18,7 @@ from perenne.messages import Message
 from perenne.results import Progress, no_progress
 from perenne.studies.core.changes import Changed
 from perenne.studies.core.inputs import BUILTIN
+from perenne.studies.core.readiness import require_ready
 from perenne.studies.core.study import Study
 from perenne_api.services import analysis_of_change
 from perenne_api.services.calculation import calculate
@@ -31,6 +33,9 @@ from perenne_db.store import Store
 from perenne_db.versions import REFERENCE
 
 Finder = Callable[[DatasetKind, str], Named]
+
+EXAMPLE = "example-"
+"""Before the name of a fictional dataset, which no form takes by default."""
 
 _PATH_OR_URL = re.compile(r"\w://|^(/|~/|\.\.?[/\\]|\\\\|[A-Za-z]:[/\\])")
 
@@ -59,11 +64,17 @@ def from_values(
     changes: Mapping[str, Any] | None = None,
     entity: str | None = None,
     label: str = "",
+    made: Mapping[str, Named] | None = None,
 ) -> Request:
-    """A study from someone who has no access to this machine: it can name nothing on it."""
+    """A study from someone who has no access to this machine: it can name nothing on it.
+
+    It is refused if it could not start. `made` are, by role, datasets that a form has just made.
+    """
     actor.require("analyst", Message("submit a run"))
     entity = actor.entity(entity)
-    changed = Changed.of(values, changes or {}, "study")
+    new = {f"{named.name}@0": (role, named) for role, named in (made or {}).items()}
+    naming = {f"inputs.{role}": reference for reference, (role, _) in new.items()}
+    changed = Changed.of(values, {**(changes or {}), **naming}, "study")
     values = changed.values
     faults = Faults()
     faults.extend(_outside_references(values))
@@ -71,7 +82,9 @@ def from_values(
         with faults.gathering():
             Study.from_values(values)
     faults.raise_any()
-    study, inputs = _read(changed, stored_in(store, actor, entity))
+    stored = stored_in(store, actor, entity)
+    study, inputs = _read(changed, lambda kind, at: new[at][1] if at in new else stored(kind, at))
+    require_ready(study, {role: named.dataset for role, named in inputs.items()})
     return _request(store, entity, study, inputs, label)
 
 
@@ -89,6 +102,24 @@ def example(store: Store, actor: Actor, label: str, entity: str | None = None) -
     with tempfile.TemporaryDirectory(prefix="perenne-example-") as folder:
         examples.write(examples.example_files(ExampleOptions(), ["valuation"]), Path(folder))
         return from_file(store, actor, Path(folder, "valuation.toml"), None, entity, label)
+
+
+def has_example(kind: str) -> bool:
+    return importlib.util.find_spec(f"{examples.__name__}.{kind}") is not None
+
+
+def example_of(
+    store: Store, actor: Actor, kind: str, label: str, entity: str | None = None
+) -> Request:
+    """The example of any kind of study, with its datasets under names of their own."""
+    if not has_example(kind):
+        raise NotFound(Message("there is no example of {kind}", kind=kind))
+    kinds = list(dict.fromkeys(("valuation", kind)))
+    with tempfile.TemporaryDirectory(prefix="perenne-example-") as folder:
+        examples.write(examples.example_files(ExampleOptions(), kinds), Path(folder))
+        request = from_file(store, actor, Path(folder, f"{kind}.toml"), None, entity, label)
+    inputs = {role: Named(EXAMPLE + n.name, n.dataset) for role, n in request.inputs.items()}
+    return dataclasses.replace(request, inputs=inputs)
 
 
 def rerun_of(store: Store, actor: Actor, run: str) -> Request:

@@ -15,6 +15,8 @@ from perenne_db.errors import NotFound
 _PLACES = {
     "workspace.css": ("perenne_api.web", "assets/workspace.css", "text/css"),
     "workspace.js": ("perenne_api.web", "assets/workspace.js", "text/javascript"),
+    "studies.css": ("perenne_api.web", "assets/studies.css", "text/css"),
+    "studies.js": ("perenne_api.web", "assets/studies.js", "text/javascript"),
     "icon.svg": ("perenne_api.web", "assets/icon.svg", "image/svg+xml"),
     "report.css": ("perenne_api.reports.page", "report.css", "text/css"),
     "charts.js": ("perenne_api.reports.page", "charts.js", "text/javascript"),

@@ -160,10 +160,15 @@ class Visit:
         known = english in self.language.catalogue
         sentence = self.say(str(english)) if known else worded(english, self.language.code)
         escaped = str(Markup.escape(sentence))
+        escaped = re.sub(r"`?\binputs\.([a-z0-9_]+)`?", self._quoted_input, escaped)
         text = Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escaped))
         if self.language.code == "en" or known or sentence != english:
             return text
         return Markup('<span lang="en">{}</span>').format(text)
+
+    def _quoted_input(self, key: re.Match[str]) -> str:
+        """A form shows an input under its name, not under its key."""
+        return str(Markup.escape(self.say("“{name}”", name=self.name(key[1]))))
 
     def drawn(self, sections: Sequence[Section], link: Link = no_link) -> Markup:
         shown = [section for section in sections if section.blocks or section.lead]

@@ -31,11 +31,14 @@ from perenne.studies.core.kinds import Input, StudyKind
 _ERROR = 1e-6
 
 
-def calculate(
-    settings: AllocationSettings, inputs: Mapping[str, Dataset], progress: Progress
-) -> Result:
-    progress(0.0, "Volatilities and correlations")
-    log, choice = history_log.Log(), settings.choice
+Rules = Mapping[bool, tuple[Floats, Floats, Floats]]
+"""The lower and upper bounds and the penalty: without the limits, then with."""
+
+
+def _posed(
+    settings: AllocationSettings, inputs: Mapping[str, Dataset], log: history_log.Log
+) -> tuple[dict[str, Estimated], Rules, Floats | None]:
+    """The estimates, the limits, and each sector's loss under the shock."""
     windows = estimate_windows(inputs, settings, log)
     sectors, everyone, losses = windows[FULL].sectors, np.zeros(0), None
     penalty = np.zeros(len(sectors.names))
@@ -47,6 +50,16 @@ def calculate(
     free = (*limits.free_bounds(sectors, settings), 0 * penalty)
     limited = (*limits.bounds(sectors, settings, losses, everyone), penalty)
     rules = {False: free} if np.array_equal(free, limited) else {False: free, True: limited}
+    return windows, rules, losses
+
+
+def calculate(
+    settings: AllocationSettings, inputs: Mapping[str, Dataset], progress: Progress
+) -> Result:
+    progress(0.0, "Volatilities and correlations")
+    log, choice = history_log.Log(), settings.choice
+    windows, rules, losses = _posed(settings, inputs, log)
+    sectors = windows[FULL].sectors
     solved = dict(_solved(windows, rules, settings, within(progress, 0.0, 0.5)))
 
     place = choice.window, choice.horizon or settings.horizons[0], True in rules
@@ -66,11 +79,10 @@ def calculate(
 
 def _solved(
     windows: Mapping[str, Estimated],
-    rules: Mapping[bool, tuple[Floats, Floats, Floats]],
+    rules: Rules,
     settings: AllocationSettings,
     progress: Progress,
 ) -> Iterator[tuple[tuple[str, int, bool], Solved]]:
-    """`rules` are the lower and upper bounds and the penalty: without the limits, then with."""
     cases = list(product(windows.values(), dict.fromkeys(settings.horizons), rules))
     for done, (window, horizon, limited) in enumerate(cases):
         progress(done / len(cases), f"Frontiers: {window.name}, horizon {horizon}")
@@ -215,6 +227,7 @@ KIND = StudyKind(
         "assets": Input(holdings.KIND, required=False),
     },
     calculate=calculate,
+    check=lambda settings, inputs: _posed(settings, inputs, history_log.Log()),
     tables=tables.TABLES | history_log.TABLES,
     headline=("expected_return", "risk", "ratio", "shock_loss", "brown_share", "green_share"),
 )

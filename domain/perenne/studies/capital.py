@@ -16,7 +16,7 @@ from perenne.findings import Finding
 from perenne.formats.insurer import holdings
 from perenne.formats.settings import Amount, Rate, Settings, Share, doc
 from perenne.messages import Message
-from perenne.results import Progress, Result
+from perenne.results import Progress, Result, no_progress
 from perenne.solvency import own_funds
 from perenne.solvency.assumptions import OtherCharges, Overrides, SignedAmount
 from perenne.solvency.reporting.caveats import UNTESTED_TAX_ASSET
@@ -381,6 +381,7 @@ KIND = StudyKind(
     settings=CapitalSettings,
     inputs=SHOCK_INPUTS | {"assets": Input(holdings.KIND, required=False)},
     calculate=calculate,
+    check=lambda settings, inputs: calculate(settings, inputs, no_progress),
     tables={"scr_tree": tree.TABLE, "regulatory_parameters": PARAMETERS_TABLE} | impacts.TABLES,
     headline=("bscr", "scr"),
 )

@@ -42,7 +42,7 @@ def calculate(
     if "credited_rates" in inputs:
         result, weights = crediting_result(inputs["credited_rates"].table, settings.confidence)
         changes = {tuple(key.split(".")): value for key, value in weights.items()}
-    if "credited_rates" not in inputs or inputs.keys() & {"movements", *POLICY_ROLES}:
+    if _fits_laws(inputs):
         laws, factors = _laws(settings, inputs, progress)
         result |= laws
         changes |= {
@@ -56,6 +56,16 @@ def calculate(
         fitted = replace(assumption_files.with_document(given, document, name), text="", notes=())
         result |= Result(datasets={name: fitted})
     return result
+
+
+def _fits_laws(inputs: Mapping[str, Dataset]) -> bool:
+    return "credited_rates" not in inputs or bool(inputs.keys() & {"movements", *POLICY_ROLES})
+
+
+def _check(settings: ExperienceSettings, inputs: Mapping[str, Dataset]) -> None:
+    if _fits_laws(inputs):
+        _expectations(inputs)
+        _observed(settings, inputs)
 
 
 def _laws(
@@ -119,7 +129,10 @@ def _observed(settings: ExperienceSettings, inputs: Mapping[str, Dataset]) -> Ob
     if len(roles) > 1:
         return from_policies([inputs[role] for role in roles[: settings.years + 1]], moves, date)
     if moves is None:
-        cause = Message("needs movements, or policies and policies_1, or credited_rates")
+        cause = Message(
+            "needs inputs.movements, or inputs.policies and inputs.policies_1, or "
+            "inputs.credited_rates"
+        )
         raise InputError(Fault("study", cause, column="inputs"))
     return from_movements(moves, inputs.get("policies"), date, settings.years)
 
@@ -180,6 +193,7 @@ KIND = StudyKind(
         "mortality": Input(mortality_tables.KIND, required=False),
     },
     calculate=calculate,
+    check=_check,
     tables={
         "experience_rates": "Exposure, crude and smoothed rates with intervals, by law and band",
         "actual_and_expected": "Events against the assumptions, by law, product and year",

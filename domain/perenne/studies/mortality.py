@@ -57,6 +57,7 @@ KIND = StudyKind(
         "pathways": Input(pathway_tables.KIND, required=False),
     },
     calculate=calculate,
+    check=gather_sources,
     tables={
         "lee_carter": "Plain Lee-Carter's level a and loading b, by age",
         "mortality_trend": "Each model's time index k, by year",

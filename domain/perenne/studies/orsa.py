@@ -96,10 +96,10 @@ def _routes(
     return routes
 
 
-def calculate(
-    settings: OrsaSettings, inputs: Mapping[str, Dataset], progress: Progress = no_progress
-) -> Result:
-    progress(0.0, "Laying out the pathways")
+def _laid_out(
+    settings: OrsaSettings, inputs: Mapping[str, Dataset]
+) -> tuple[list[_Prepared], PathwaySet, Planner, list[int]]:
+    """Every case, the main one first, with the pathways and the years to value."""
     faults = Faults()
     with faults.gathering():
         years = valued_years(settings, {"driver_years": settings.driver_years})
@@ -121,7 +121,16 @@ def calculate(
         beside = recalibrated.Recalibrations(planned, settings.sector_map)
         start = with_fields(prepared[0].start, recalibrations=beside)
         prepared[0] = with_fields(prepared[0], start=start)
-    planner, main = Planner(settings, inputs, company, given), prepared[0]
+    return prepared, given, Planner(settings, inputs, company, given), years
+
+
+def calculate(
+    settings: OrsaSettings, inputs: Mapping[str, Dataset], progress: Progress = no_progress
+) -> Result:
+    progress(0.0, "Laying out the pathways")
+    prepared, given, planner, years = _laid_out(settings, inputs)
+    main = prepared[0]
+    company, market = main.start.company, main.start.market
     routes = _routes(prepared, planner, settings, years)
     every_year = range(company.date.year + 1, max(years, default=0) + 1)
     managed_routes = {
@@ -132,7 +141,7 @@ def calculate(
 
     journal = Journal(on_one_thread(settings), inputs)
     with workers_of(settings.engine) as workers:
-        plain = workers.submit(valuation.valuation, *_plain_valuation(settings, cases[0]))
+        plain = workers.submit(valuation.valuation, *_plain_valuation(settings, main.case))
         schedule = Schedule(workers, journal)
         for each in prepared:
             schedule.at_opening((_OPENING, *each.case.name), solvency_at, each.start)
@@ -149,7 +158,7 @@ def calculate(
     findings = [*given.findings, *warming_findings(given.pathways)]
     findings += route_findings(settings, company, market)
     findings += generator_findings(market, [pathway.name for pathway in given.pathways])
-    findings += _main_case_findings(names[0], inputs)
+    findings += _main_case_findings(main.case.name, inputs)
     result = Result(tables={"climate_sources": given.sources}, warnings=findings)
     result |= _paths(prepared, found, years, settings, opening)
     result |= _exposure(prepared[0], settings, inputs) | _add_ons(prepared, found)
@@ -309,6 +318,7 @@ KIND = StudyKind(
     settings=OrsaSettings,
     inputs={**valuation.KIND.inputs, **PATHWAY_INPUTS},
     calculate=on_enough_scenarios(calculate),
+    check=_laid_out,
     tables={
         **valuation.KIND.tables,
         **orsa_tables.TABLES,

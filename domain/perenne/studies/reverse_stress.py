@@ -54,10 +54,7 @@ class ReverseSettings(PathSettings, frozen=True, kw_only=True):
     steps: Annotated[int, Meta(ge=1, le=200), doc("In which the range is first scanned")] = 10
 
 
-def _of_shock(
-    settings: ReverseSettings, inputs: Mapping[str, Dataset]
-) -> tuple[Submit, list[Finding]]:
-    shocks = inputs["shocks"]
+def _shock_name(settings: ReverseSettings, shocks: Dataset) -> str:
     offered = shocks.table.filter(pl.col("effect").is_null())["shock"].unique().sort().to_list()
     name = settings.shock or (offered[0] if len(offered) == 1 else None)
     if name is None or name not in offered:
@@ -67,6 +64,13 @@ def _of_shock(
         if not offered:
             cause = Message("{name} holds recalibrations alone, and no event", name=shocks.name)
         raise InputError(Fault("study", cause, column="shock", value=settings.shock))
+    return str(name)
+
+
+def _of_shock(
+    settings: ReverseSettings, inputs: Mapping[str, Dataset]
+) -> tuple[Submit, list[Finding]]:
+    shocks, name = inputs["shocks"], _shock_name(settings, inputs["shocks"])
     before = value(*assemble(settings, inputs))
     chosen = replace(shocks, table=shocks.table.filter(shock=name))
     events, findings = events_in([chosen], before.valued.exposures, settings.sector_map)
@@ -123,6 +127,15 @@ def _refuse_conflicts(settings: ReverseSettings, inputs: Mapping[str, Dataset]) 
         )
     if idle:
         raise InputError(*(Fault("study", cause, column=key) for key in idle))
+
+
+def _check(settings: ReverseSettings, inputs: Mapping[str, Dataset]) -> None:
+    _refuse_conflicts(settings, inputs)
+    if settings.pathway is None:
+        _shock_name(settings, inputs["shocks"])
+        assemble(settings, inputs)
+    else:
+        _of_pathway(settings, inputs)
 
 
 def calculate(
@@ -227,6 +240,7 @@ KIND = StudyKind(
     settings=ReverseSettings,
     inputs=INPUTS | PATHWAY_INPUTS,
     calculate=on_enough_scenarios(calculate),
+    check=_check,
     tables={"reverse_stress_trials": "Own funds, SCR and ratio at each multiple tried, by year"},
     headline=("multiple", "target_reached", "unstressed_ratio", "stressed_solvency_ratio"),
 )

@@ -79,6 +79,17 @@ def calculate(
     return Result(metrics, tables, datasets={} if imported else {"scenario_set": stored}) | result
 
 
+def _check(settings: ScenarioStudySettings, inputs: Mapping[str, Dataset]) -> None:
+    study = Sources(settings, inputs)
+    refuse_loose_ends(study)
+    study.curve("curve")
+    if "sectors" in inputs:
+        history = study.sector_history()
+        _estimated(study, history)
+        if settings.pathway:
+            _drivers(study, settings.pathway)
+
+
 def _calibrate(
     study: Sources, curve: Curve, models: ScenarioSettings
 ) -> tuple[ScenarioSettings, Result]:
@@ -154,17 +165,21 @@ def _parameters(models: ScenarioSettings) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=schema, orient="row")
 
 
+def _estimated(study: Sources, history: SectorHistory | None) -> tuple[Sectors, Result]:
+    return estimate_sectors(
+        study.inputs["sectors"],
+        history,
+        study.inputs.get("sector_correlations"),
+        other_correlations=study.settings.sectors.other_correlations,
+        zero_insignificant=study.settings.sectors.zero_insignificant,
+    )
+
+
 def _sectors(
     study: Sources, models: ScenarioSettings
 ) -> tuple[SectorModel, VolatilityPath | None, Result]:
     settings, history = study.settings, study.sector_history()
-    sectors, result = estimate_sectors(
-        study.inputs["sectors"],
-        history,
-        study.inputs.get("sector_correlations"),
-        other_correlations=settings.sectors.other_correlations,
-        zero_insignificant=settings.sectors.zero_insignificant,
-    )
+    sectors, result = _estimated(study, history)
     index = by_year(models.equity.volatility, max(models.years, FITTED_YEARS))
     total = specific = path = None
     if settings.pathway:
@@ -203,14 +218,19 @@ def _volatility_paths(
         raise InputError(
             Fault("study", Message("needs the sectors in inputs.history"), column="pathway")
         )
+    drivers, date = _drivers(study, pathway), study.settings.valuation_date
+    pathways = study.inputs["ngfs"]
+    return volatility_paths(sectors.names, history.indices, drivers, pathways, date, pathway)
+
+
+def _drivers(study: Sources, pathway: PathwaySettings) -> dict[str, Panel]:
     drivers: dict[str, Panel] = {}
     for driver in pathway.drivers:
         if (returns := study.driver(driver)) is None:
             cause = Message("needs history.{driver} or inputs.{driver}_history", driver=driver)
             raise InputError(Fault("study", cause, column="pathway.drivers", value=driver))
         drivers[driver] = returns
-    pathways, date = study.inputs["ngfs"], study.settings.valuation_date
-    return volatility_paths(sectors.names, history.indices, drivers, pathways, date, pathway)
+    return drivers
 
 
 def _validate(
@@ -298,6 +318,7 @@ KIND = StudyKind(
         "ngfs": Input(iamc.KIND, required=False),
     },
     calculate=calculate,
+    check=_check,
     tables={
         "scenario_parameters": "The generator's parameters after calibration, by their keys",
         "scenario_tests": "Each simulated figure beside its target, and the gap allowed",

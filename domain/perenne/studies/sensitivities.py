@@ -54,14 +54,26 @@ class SensitivitySettings(FundSettings, frozen=True, kw_only=True):
             raise ValueError(Message("{name} is the name of the unchanged case", name=BASE))
 
 
-def calculate(
-    settings: SensitivitySettings, inputs: Mapping[str, Dataset], progress: Progress
-) -> Result:
+def _asked(
+    settings: SensitivitySettings, inputs: Mapping[str, Dataset]
+) -> tuple[list[Case], list[Dataset]]:
     cases, sets = cases_of(settings.cases, settings.grid, settings, inputs), shock_sets_in(inputs)
     if not cases and not sets:
         raise InputError(
             Fault("study", Message("give at least one of cases, grid and inputs.shocks"))
         )
+    return cases, sets
+
+
+def _check(settings: SensitivitySettings, inputs: Mapping[str, Dataset]) -> None:
+    _asked(settings, inputs)
+    assemble(settings, inputs)
+
+
+def calculate(
+    settings: SensitivitySettings, inputs: Mapping[str, Dataset], progress: Progress
+) -> Result:
+    cases, sets = _asked(settings, inputs)
     progress(0.0, f"Case {BASE}")
     base = value(*assemble(settings, inputs))
     events, findings = _events(base, cases, sets, settings)
@@ -188,6 +200,7 @@ KIND = StudyKind(
     settings=SensitivitySettings,
     inputs=INPUTS | SHOCK_INPUTS,
     calculate=on_cluster(on_enough_scenarios(calculate)),
+    check=_check,
     tables={
         "sensitivities": "Each case's metrics, their change from the base case and the standard "
         "error of that change"

@@ -18,7 +18,9 @@ from perenne.calibration.shocks import (
     transition,
 )
 from perenne.calibration.shocks.calibrated import Calibrated
+from perenne.calibration.shocks.factor_data import factor_data
 from perenne.calibration.shocks.settings import (
+    CarbonSettings,
     LapseSettings,
     PropertySettings,
     ShocksSettings,
@@ -117,6 +119,26 @@ def _refuse_gaps(settings: ShocksSettings, inputs: Mapping[str, Dataset]) -> Non
         raise InputError(*faults)
 
 
+def _check(settings: ShocksSettings, inputs: Mapping[str, Dataset]) -> None:
+    _refuse_gaps(settings, inputs)
+    readers = _readers(settings, inputs, Log())
+    if "returns" in inputs:
+        factor_data(readers, inputs.get("companies"), settings.carbon or CarbonSettings())
+
+
+def _readers(
+    settings: ShocksSettings, inputs: Mapping[str, Dataset], log: Log
+) -> dict[str, Reader]:
+    end = settings.valuation_date
+    return {
+        role: Reader.of(
+            inputs[role], getattr(settings.units, role), usual, f"units.{role}", log, end
+        )
+        for role, usual in _USUAL_UNITS.items()
+        if role in inputs
+    }
+
+
 def _calibrate(
     settings: ShocksSettings,
     inputs: Mapping[str, Dataset],
@@ -125,14 +147,7 @@ def _calibrate(
     progress: Progress,
 ) -> list[Calibrated]:
     """Each runs even if another is refused, so that the user sees every fault."""
-    end = settings.valuation_date
-    readers = {
-        role: Reader.of(
-            inputs[role], getattr(settings.units, role), usual, f"units.{role}", log, end
-        )
-        for role, usual in _USUAL_UNITS.items()
-        if role in inputs
-    }
+    end, readers = settings.valuation_date, _readers(settings, inputs, log)
     faults, found = Faults(), []
     if "indices" in inputs:
         with faults.gathering():
@@ -180,6 +195,7 @@ KIND = StudyKind(
     settings=ShocksSettings,
     inputs={role: Input(kind, required=False) for role, kind in _INPUTS.items()},
     calculate=calculate,
+    check=_check,
     tables={name: text for part in _WITH_TABLES for name, text in part.TABLES.items()},
     headline=(
         *("equity_shock", "equity_shock_low", "equity_shock_high", "equity_shock_parent"),

@@ -2,8 +2,12 @@
 
 from collections.abc import Mapping
 
+import polars as pl
+
 from perenne.company import shock_costs
 from perenne.company.assembly import assemble
+from perenne.company.company import Company
+from perenne.company.market import Market
 from perenne.company.settings import ValuationSettings, shock_sets_in
 from perenne.company.valued import tables
 from perenne.datasets import Dataset
@@ -19,10 +23,10 @@ from perenne.studies.valuing.opening import precisely, with_count_of
 from perenne.studies.valuing.placement import on_cluster
 
 
-def valuation(
-    settings: ValuationSettings, inputs: Mapping[str, Dataset], progress: Progress = no_progress
-) -> Result:
-    progress(0.0, "Folding the contracts")
+def _assembled(
+    settings: ValuationSettings, inputs: Mapping[str, Dataset]
+) -> tuple[Company, Market, impacts.Plan, dict[str, pl.DataFrame]]:
+    """With the shocks to cost, and the new business by fund."""
     faults = Faults()
     with faults.gathering():
         company, market = assemble(settings, inputs)
@@ -30,7 +34,14 @@ def valuation(
         planned = impacts.plan(shock_sets_in(inputs), settings.impact)
     faults.raise_any()
     sales = inputs.get("new_business")
-    written = new_business.new_lines(company, sales) if sales else {}
+    return company, market, planned, new_business.new_lines(company, sales) if sales else {}
+
+
+def valuation(
+    settings: ValuationSettings, inputs: Mapping[str, Dataset], progress: Progress = no_progress
+) -> Result:
+    progress(0.0, "Folding the contracts")
+    company, market, planned, written = _assembled(settings, inputs)
     last = 0.5 if written else 0.75 if planned.shocks else 0.95
     position, sampling = precisely(company, market, within(progress, 0.05, last))
     result = position.report(settings.output) | sampling
@@ -67,6 +78,7 @@ KIND = StudyKind(
     settings=ValuationSettings,
     inputs=INPUTS | SHOCK_INPUTS | {"new_business": PATHWAY_INPUTS["new_business"]},
     calculate=on_cluster(calculate),
+    check=_assembled,
     tables=tables.TABLES
     | report.TABLES
     | shock_costs.TABLES

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import polars as pl
 
 from perenne.climate.published.standard_stresses import NAME
-from perenne.studies.core.inputs import BUILTIN
 from perenne_api.reports.content import (
     Bars,
     Block,
@@ -42,7 +41,7 @@ _EFFECTS: dict[str, tuple[str, Unit]] = {
     "scr": ("SCR", "euro"),
     "solvency_ratio": ("Solvency ratio", "points"),
 }
-_STRESSES = {
+STRESS_WORDS = {
     "rates_up_50": "Rates up 50 basis points",
     "rates_down_50": "Rates down 50 basis points",
     "equity_down_25": "Equities down 25%",
@@ -93,8 +92,8 @@ def sections(view: RunView) -> list[Section]:
 
 def _names(view: RunView) -> Names:
     """Only the library's own stresses are put in words: a user's may take one of their names."""
-    built_in = any(each.name.removeprefix(BUILTIN) == NAME for each in view.inputs)
-    return {"base": "Base case"} | (_STRESSES if built_in else {})
+    built_in = any(each.name.endswith(NAME) for each in view.inputs)
+    return {"base": "Base case"} | (STRESS_WORDS if built_in else {})
 
 
 def _name(case: str, names: Names) -> Words:

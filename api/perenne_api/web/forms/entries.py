@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from perenne.errors import Fault
+from perenne_api.reports.labels import label
 from perenne_api.reports.language import Language
 from perenne_api.web.forms import numbers
 from perenne_api.web.forms.shapes import Shape
@@ -61,6 +62,13 @@ def without_row(entries: Entries, row: str) -> Entries:
     return {name: text for name, text in entries.items() if not f"{name}.".startswith(f"{row}.")}
 
 
+def choice_words(choice: Any, language: Language) -> str:
+    if isinstance(choice, bool):
+        return language.words("Yes" if choice else "No")
+    word = isinstance(choice, str) and re.fullmatch(r"[a-z][a-z0-9_]*", choice)
+    return language.words(label(choice)) if word else str(choice)
+
+
 def text_of(shape: Shape, value: Any, language: Language) -> str:
     if value is None:
         return ""
@@ -74,7 +82,12 @@ def text_of(shape: Shape, value: Any, language: Language) -> str:
     listed = next((s for s in (shape, *shape.parts) if s.kind == "list"), None)
     if listed is None or not isinstance(value, list):
         return json.dumps(value, ensure_ascii=False)
-    items = [text_of(listed.item(n), item, language) for n, item in enumerate(value)]
+    items = [
+        choice_words(item, language)
+        if listed.item(n).kind == "choice"
+        else text_of(listed.item(n), item, language)
+        for n, item in enumerate(value)
+    ]
     if any(";" in item or item[:1] in "[" for item in items) or (not items and shape.optional):
         return json.dumps(value, ensure_ascii=False)
     return "; ".join(items) + (";" if shape.kind == "either" and len(items) == 1 else "")
@@ -131,7 +144,8 @@ class Reader:
             return self._number(shape, text)
         if shape.kind == "choice":
             for choice in shape.choices:
-                if text_of(shape, choice, self.language) == text:
+                words = choice_words(choice, self.language).casefold()
+                if text_of(shape, choice, self.language) == text or words == text.casefold():
                     return choice
             raise ValueError("is not one of the choices")
         if shape.kind == "date":

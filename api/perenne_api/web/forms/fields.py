@@ -1,11 +1,11 @@
 """A form for typed settings: its text, its values, and the fields that a template draws."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from perenne.errors import Fault, InputError
+from perenne_api.reports.setting_words import setting_label
 from perenne_api.web.forms import entries, numbers
 from perenne_api.web.forms.shapes import Shape
 from perenne_api.web.visit import Visit
@@ -30,6 +30,13 @@ class Field:
     parts: list["Field"] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     open: bool = False
+
+
+def _key_words(table: Shape) -> str:
+    key = table.parts[0]
+    if key.kind != "integer":
+        return "Name"
+    return "Year" if (key.least or 0) >= 1900 else "Term or age, in years"
 
 
 class Form:
@@ -78,7 +85,7 @@ class Form:
         if shape.kind == "group":
             parts = ((part, entries.dotted(key, part.name)) for part in shape.parts)
             drawn.parts = [
-                self._field(p, f"{place}.{p.name}", inner, self.visit.name(p.name))
+                self._field(p, f"{place}.{p.name}", inner, self.visit.say(setting_label(inner)))
                 for p, inner in parts
                 if inner not in self.hidden
             ]
@@ -98,24 +105,22 @@ class Form:
         inner = entries.dotted(key, own)
         parts = [self._field(shape.parts[-1], f"{place}.value", inner, say("Value"))]
         if shape.kind == "table":
-            parts.insert(0, self._field(shape.parts[0], f"{place}.key", "", say("Key")))
+            parts.insert(0, self._field(shape.parts[0], f"{place}.key", "", say(_key_words(shape))))
         label = own or say("New entry")
         return Field("row", place, inner, label, parts=parts, open=parts[-1].open)
 
     def _describe(self, drawn: Field, shape: Shape) -> None:
         say = self.visit.say
         if shape.kind == "choice":
-            drawn.choices = [
-                (entries.text_of(shape, choice, self.language), self._choice(choice))
-                for choice in shape.choices
-            ]
+            texts = {entries.text_of(shape, each, self.language): each for each in shape.choices}
+            drawn.choices = [(text, self._choice(choice)) for text, choice in texts.items()]
             return
         leaves = shape.leaves()
         number = next((leaf for leaf in leaves if leaf.kind in ("number", "integer")), None)
         if number:
             drawn.unit = say(self.money if number.unit == "money" else _UNITS.get(number.unit, ""))
             drawn.hints += self._limits(number)
-        words = [str(choice) for leaf in leaves for choice in leaf.choices]
+        words = [self._choice(choice) for leaf in leaves for choice in leaf.choices]
         drawn.hints += [say("Choices: {choices}", choices=", ".join(words))] if words else []
         if shape.length:
             drawn.hints.append(say("{count} values, with ; between", count=shape.length))
@@ -127,10 +132,7 @@ class Form:
                 drawn.hints.append(say("Default: {value}", value=default))
 
     def _choice(self, choice: Any) -> str:
-        if isinstance(choice, bool):
-            return self.visit.show(choice)
-        word = isinstance(choice, str) and re.fullmatch(r"[a-z][a-z0-9_]+", choice)
-        return self.visit.name(choice) if word else str(choice)
+        return entries.choice_words(choice, self.language)
 
     def _limits(self, shape: Shape) -> list[str]:
         """The bound that only keeps an amount finite is left unsaid."""

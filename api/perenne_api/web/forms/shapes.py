@@ -1,6 +1,7 @@
 """What a form needs to know of a type: its parts, limits, choices, help and unit."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 import msgspec
@@ -38,6 +39,7 @@ class Shape:
         return [leaf for part in self.parts for leaf in part.leaves()] or [self]
 
 
+@cache
 def shape_of(annotation: Any) -> Shape:
     return _shape(inspect.type_info(annotation))
 

@@ -52,6 +52,11 @@ class StudyKind(Generic[S]):
     headline: tuple[str, ...]
     suggested: Mapping[str, Any] = field(default_factory=dict)
     """What a blank form starts with, where a key's default is not the usual choice."""
+    check: Callable[[S, Mapping[str, Dataset]], object] | None = None
+    """The quick first steps of `calculate`, which refuse inputs that are missing or do not fit.
+
+    It runs before a study is queued. A kind that needs one of its optional inputs must have it.
+    """
 
 
 def study_kind_names() -> list[str]:

@@ -1,0 +1,1 @@
+"""The forms of studies: their layouts, their starting values, and changes chosen from lists."""
