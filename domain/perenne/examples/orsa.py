@@ -60,9 +60,10 @@ def _new_business(policies: int, buyers: tuple[tuple[str, int, float, int, int],
     return "\n".join(lines) + "\n"
 
 
-def files(options: ExampleOptions) -> dict[str, bytes]:
-    """An insurer with no `BUYERS` is in run-off."""
-    inputs, plan, texts = _INPUTS, "", {}
+def business_plan(options: ExampleOptions) -> tuple[str, str, dict[str, str]]:
+    """A study's further inputs and tables, and their files. An insurer with no `BUYERS` is in
+    run-off."""
+    inputs, plan, texts = "", "", {}
     if buyers := getattr(insurer_of(options), "BUYERS", ()):
         inputs += (
             'new_business = "new_business.csv"  # one year\'s sales; leave out for a run-off\n'
@@ -74,9 +75,14 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
             horizon=HORIZON,
         )
         texts["new_business.csv"] = _new_business(max(options.policies, LEAST_CONTRACTS), buyers)
+    return inputs, _LIMITS + plan, texts
+
+
+def files(options: ExampleOptions) -> dict[str, bytes]:
+    inputs, plan, texts = business_plan(options)
     ahead = [year for year in (2035, HORIZON) if year > valuation_date(options).year]
     settings = _SETTINGS.format(horizon=HORIZON, driver_years=ahead)
     comment = "The full solvency position in every year of each climate pathway."
-    study = study_text("orsa", comment, options, settings, inputs)
-    texts["orsa.toml"] = study + _LIMITS + plan
+    study = study_text("orsa", comment, options, settings, _INPUTS + inputs)
+    texts["orsa.toml"] = study + plan
     return {name: text.encode() for name, text in texts.items()}

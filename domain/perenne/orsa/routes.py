@@ -65,13 +65,34 @@ class Planner:
 
     def route(self, case: Case, start: Stage, pathway: Pathway, years: Sequence[int]) -> Route:
         """`pathway` has its index."""
-        settings, opening = self._settings, self._pathways.market.year
         key = pathway.rates.tobytes()
         if key not in self._markets:
-            self._markets[key] = later_markets.later_markets(
-                settings, start.market, pathway.rates, pathway.name
-            )
-        markets = with_generator(self._markets[key], start.market, pathway.name)
+            self._markets[key] = self._later_markets(start, pathway)
+        baseline = with_indices(self._pathways.pathways[:1], case.index_weights)[0]
+        shortfalls = list(_shortfalls(case, baseline, pathway))
+        return self._route(case, start, pathway, years, self._markets[key], shortfalls)
+
+    def drawn(self, case: Case, start: Stage, pathway: Pathway, years: Sequence[int]) -> Route:
+        """One of thousands: its curves are not kept, nor is it compared with the baseline."""
+        markets = self._later_markets(start, pathway)
+        return self._route(case, start, pathway, years, markets, [None] * len(markets))
+
+    def _later_markets(self, start: Stage, pathway: Pathway) -> list[Market]:
+        return later_markets.later_markets(
+            self._settings, start.market, pathway.rates, pathway.name
+        )
+
+    def _route(
+        self,
+        case: Case,
+        start: Stage,
+        pathway: Pathway,
+        years: Sequence[int],
+        markets: list[Market],
+        shortfalls: Sequence[Shortfalls | None],
+    ) -> Route:
+        settings, opening = self._settings, self._pathways.market.year
+        markets = with_generator(markets, start.market, pathway.name)
         moves = zip(markets, *(pathway.spreads[k] for k in ("sovereign", "corporate")), strict=True)
         markets = [later_markets.on_wider_spreads(each, float(a), float(b)) for each, a, b in moves]
         adjustments = [start.company.solvency.symmetric_adjustment] * len(markets)
@@ -79,10 +100,7 @@ class Planner:
             prices = pathway.equities[INDEX] * (1 - self._pathways.market.dividend_yield)
             regimes = [market.regime for market in markets]
             adjustments = [*later_markets.symmetric_adjustments(adjustments[0], prices, regimes)]
-        returns = _returns(case, pathway)
-        baseline = with_indices(self._pathways.pathways[:1], case.index_weights)[0]
-        usual, usual_widening = _returns(case, baseline), _widening(case, baseline)
-        widening = _widening(case, pathway)
+        returns, widening = _returns(case, pathway), _widening(case, pathway)
 
         steps, stops, previous = {}, {}, start.market.basis.basic
         for passed, year in enumerate(range(opening + 1, max(years, default=opening) + 1)):
@@ -105,17 +123,9 @@ class Planner:
                 dividend=settings.plan.dividends.get(year, 0.0) + declared,
                 default_losses=_default_losses(start.market.regime),
             )
-            short = {label: usual[label][passed] - own[passed] for label, own in returns.items()}
-            wider = {
-                label: own[passed] - usual_widening[label][passed]
-                for label, own in widening.items()
-            }
-            shortfalls = Shortfalls(
-                short, short.pop(PROPERTY), wider, _by_class(baseline, pathway, passed)
-            )
             step = steps[year] = Step(
                 Year(passing, markets[passed], adjustments[passed], self._renewed),
-                shortfalls,
+                shortfalls[passed],
                 settings.plan.constant_balance_sheet,
             )
             if settings.ageing_curve == "opening":
@@ -132,6 +142,16 @@ def _returns(case: Case, pathway: Pathway) -> dict[str, list[float]]:
     factors = {label: pathway.mixed(case.weights(label)) for label in case.members}
     factors |= {INDEX: pathway.equities[INDEX], PROPERTY: pathway.real_estate}
     return {label: (factor - 1).tolist() for label, factor in factors.items()}
+
+
+def _shortfalls(case: Case, baseline: Pathway, pathway: Pathway) -> Iterator[Shortfalls]:
+    """Those of each year."""
+    returns, widening = _returns(case, pathway), _widening(case, pathway)
+    usual, usual_widening = _returns(case, baseline), _widening(case, baseline)
+    for year in range(len(pathway.inflation)):
+        short = {label: usual[label][year] - own[year] for label, own in returns.items()}
+        wider = {label: own[year] - usual_widening[label][year] for label, own in widening.items()}
+        yield Shortfalls(short, short.pop(PROPERTY), wider, _by_class(baseline, pathway, year))
 
 
 def _by_class(baseline: Pathway, pathway: Pathway, year: int) -> dict[str, float]:

@@ -45,7 +45,8 @@ class Step:
     """One year of a route."""
 
     year: Year
-    shortfalls: Shortfalls
+    shortfalls: Shortfalls | None
+    """None where the losses of sectors are not followed."""
     keeps_provisions_level: bool = False
     """Its new business is then scaled to that end, and cut by the share `sales_cut`."""
     sales_cut: float = 0.0
@@ -75,9 +76,10 @@ def _aged(stage: Stage, step: Step) -> tuple[Company, Market]:
 
 def next_stage(stage: Stage, step: Step) -> Stage:
     company, market = _aged(stage, step)
-    holdings = stage.company.holdings, company.holdings
-    losses = with_year(stage.losses, *holdings, step.year.events, step.shortfalls)
-    accounts = (*stage.accounts, company.accounts)
+    losses, accounts = stage.losses, (*stage.accounts, company.accounts)
+    if step.shortfalls is not None:
+        holdings = stage.company.holdings, company.holdings
+        losses = with_year(losses, *holdings, step.year.events, step.shortfalls)
     return replace(stage, company=company, market=market, losses=losses, accounts=accounts)
 
 
@@ -97,7 +99,11 @@ def position_values(position: Position) -> dict[str, Any]:
 
 def solvency_at(stage: Stage) -> dict[str, Any]:
     """The full standard formula at one date, as plain JSON values."""
-    position = value(stage.company, stage.market)
+    return solvency_of(stage, value(stage.company, stage.market))
+
+
+def solvency_of(stage: Stage, position: Position) -> dict[str, Any]:
+    """The same, once the stage has been valued."""
     found = position_values(position)
     adjustments = {name: found["metrics"].pop(name) for name in _ADJUSTMENTS}
     metrics = _book_metrics(stage) | {"net_assets": position.valued.base.net_assets} | adjustments

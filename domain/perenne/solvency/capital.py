@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import structs
@@ -15,7 +16,7 @@ from perenne.solvency.risks.charges import aggregate, recharged
 from perenne.solvency.risks.default import counterparty_claims, default_charges
 from perenne.solvency.risks.mitigation import UNDERWRITING, treaty_claims
 from perenne.solvency.rules import formulas
-from perenne.solvency.stressed import Stressed
+from perenne.solvency.stressed import Stressed, Unshocked
 from perenne.solvency.valued_fund import ALL_SEGMENTS, Balance, Line
 
 LINES = ("life", "unit_linked", "other_life", "health")
@@ -103,22 +104,8 @@ def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = 
     volumes = _volumes(stressed, surplus)
     projected = _project_capital(stressed.reference, method)
 
-    lines = [*balance_sheet.outside_lines(assumptions), *valued.structure.lines]
-    if transitional := assumptions.transitional.deduction(regime.valuation_date.year):
-        lines.append(Line("liabilities", "transitional_deduction", -transitional, 0.0))
-    lines += balance_sheet.provision_lines(
-        valued.books, stressed.base, surplus, projected.by_segment
-    )
-    economic, statutory = balance_sheet.net_assets(lines)
-    # On a part of the scenarios, the treaties are not quite worth what their lines say.
-    before_tax = stressed.base.assets + economic + stressed.base.outside - valued.base.outside
-    # Surplus funds will reach policyholders, so they never become taxable profit.
-    untaxed = before_tax - surplus - valued.books.assets - statutory
-    calculated_tax = valued.tax_rate * (untaxed - valued.books.tax_losses)
-    tax = assumptions.deferred_tax.net_liability
-    if tax is None:
-        tax = max(calculated_tax, -assumptions.deferred_tax.recoverable_asset) + 0.0
-    lines.append(balance_sheet.deferred_tax_line(tax))
+    sheet = _sheet(stressed, surplus, projected.by_segment)
+    lines, transitional, before_tax, calculated_tax, tax, debts = sheet
 
     scr, parts = _scr(stressed, surplus, volumes, tax, projected.risk_margin)
     obligations = formulas.LifeObligations(
@@ -136,8 +123,6 @@ def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = 
     mcr = formulas.minimum_capital(linear, scr.gross, regime)
 
     items, tax_asset = assumptions.own_funds, max(0.0, -tax)
-    debts = Tiers(0.0, items.subordinated_tier1, items.subordinated_tier2, items.subordinated_tier3)
-    debts += valued.structure.subordinated
     set_apart = (
         items.own_shares + items.foreseeable_dividends + sum(p.deduction for p in parts.values())
     )
@@ -166,6 +151,47 @@ def solvency_figures(stressed: Stressed, surplus_method: SurplusMethod | None = 
     )
 
 
+class _Sheet(NamedTuple):
+    lines: list[Line]
+    transitional: float
+    before_tax: float
+    calculated_tax: float
+    tax: float
+    subordinated: Tiers
+
+
+def _sheet(
+    stressed: Stressed | Unshocked, surplus: float, risk_margin: Mapping[str, float]
+) -> _Sheet:
+    valued, regime, assumptions = stressed.valued, stressed.regime, stressed.assumptions
+    lines = [*balance_sheet.outside_lines(assumptions), *valued.structure.lines]
+    if transitional := assumptions.transitional.deduction(regime.valuation_date.year):
+        lines.append(Line("liabilities", "transitional_deduction", -transitional, 0.0))
+    lines += balance_sheet.provision_lines(valued.books, stressed.base, surplus, risk_margin)
+    economic, statutory = balance_sheet.net_assets(lines)
+    # On a part of the scenarios, the treaties are not quite worth what their lines say.
+    before_tax = stressed.base.assets + economic + stressed.base.outside - valued.base.outside
+    # Surplus funds will reach policyholders, so they never become taxable profit.
+    untaxed = before_tax - surplus - valued.books.assets - statutory
+    calculated_tax = valued.tax_rate * (untaxed - valued.books.tax_losses)
+    tax = assumptions.deferred_tax.net_liability
+    if tax is None:
+        tax = max(calculated_tax, -assumptions.deferred_tax.recoverable_asset) + 0.0
+    lines.append(balance_sheet.deferred_tax_line(tax))
+    items = assumptions.own_funds
+    debts = Tiers(0.0, items.subordinated_tier1, items.subordinated_tier2, items.subordinated_tier3)
+    debts += valued.structure.subordinated
+    return _Sheet(lines, transitional, before_tax, calculated_tax, tax, debts)
+
+
+def funds_before_deductions(company: Unshocked, risk_margin: Mapping[str, float]) -> float:
+    """The excess of assets and the subordinated debts (Directive 2009/138/EC, Art. 88), with a
+    risk margin that is given by segment. It takes no shock."""
+    surplus, _ = _surplus_and_fdb(company, company.assumptions.surplus_funds.method)
+    sheet = _sheet(company, surplus, risk_margin)
+    return sheet.before_tax - sheet.tax + sheet.subordinated.total
+
+
 def with_moved_tax(calculated: float, other: Stressed) -> Stressed:
     """`other`, whose deferred tax was stated when it was `calculated` at that amount.
 
@@ -181,7 +207,7 @@ def with_moved_tax(calculated: float, other: Stressed) -> Stressed:
     return replace(other, assumptions=structs.replace(other.assumptions, deferred_tax=changed))
 
 
-def valued_surplus_funds(stressed: Stressed, method: SurplusMethod) -> float:
+def valued_surplus_funds(stressed: Stressed | Unshocked, method: SurplusMethod) -> float:
     """Surplus funds by one method, before they are limited to the discretionary benefits."""
     books, given = stressed.valued.books, stressed.assumptions.surplus_funds.admissible
     admissible = books.admissible_ppe if given is None else min(given, sum(books.ppe_vintages))
@@ -201,7 +227,7 @@ def _amount(lines: list[Line], *items: str) -> float:
     return sum((line.economic for line in lines if line.item in items), 0.0)
 
 
-def _surplus_and_fdb(stressed: Stressed, method: SurplusMethod) -> tuple[float, float]:
+def _surplus_and_fdb(stressed: Stressed | Unshocked, method: SurplusMethod) -> tuple[float, float]:
     """The FDB that remains is net of reinsurance."""
     whole_fdb = stressed.base.net_fdb
     surplus = min(valued_surplus_funds(stressed, method), max(0.0, whole_fdb))

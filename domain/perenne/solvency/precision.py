@@ -20,13 +20,16 @@ MOST_GROUPS = 20
 """With this many, a standard error is itself known to about a sixth."""
 
 
-def left_out_figures(stressed: Stressed, replicates: ReplicateError) -> LeftOut:
-    """A group is made of whole replicates."""
+def subsets_of(stressed: Stressed, replicates: ReplicateError) -> list[Stressed]:
+    """Without each group in turn. A group is made of whole replicates."""
     count = replicates.degrees_of_freedom + 1
     groups = min(count, MOST_GROUPS)
     group = replicates.replicate * groups // count
-    subsets = [stressed.on(group != each) for each in range(groups)] if groups > 1 else [stressed]
-    metrics = [solvency_figures(subset).metrics() for subset in subsets]
+    return [stressed.on(group != each) for each in range(groups)] if groups > 1 else [stressed]
+
+
+def left_out_figures(stressed: Stressed, replicates: ReplicateError) -> LeftOut:
+    metrics = [solvency_figures(subset).metrics() for subset in subsets_of(stressed, replicates)]
     return {name: np.array([each[name] for each in metrics]) for name in metrics[0]}
 
 

@@ -29,6 +29,17 @@ from perenne.solvency.valued_fund import Balance, Valued
 
 
 @dataclass(frozen=True, eq=False)
+class Unshocked:
+    """The part of `Stressed` that the best estimate alone gives."""
+
+    valued: Valued
+    curves: RegimeCurves
+    regime: Regime
+    assumptions: SolvencyAssumptions
+    base: Balance
+
+
+@dataclass(frozen=True, eq=False)
 class Stressed:
     valued: Valued
     curves: RegimeCurves

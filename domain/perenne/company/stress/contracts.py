@@ -55,6 +55,14 @@ def with_contracts_shocked(fund: EuroFund, effects: Stress, before: ValuedFund) 
     return _after_exits(fund, leaving, _by_policy(book, book.penalties)) if leaving.any() else fund
 
 
+def with_structural_lapses(fund: EuroFund, change: float) -> EuroFund:
+    """Every contract's structural exit rates take this relative change, from now on."""
+    shock, given = LifeShock(lapse=(change, 1.0)), fund.assumptions
+    products = {name: _lapsing(product, shock) for name, product in given.products.items()}
+    laws = replace(fund.laws, given=fund.laws.shocked(shock.lapse))
+    return replace(fund, assumptions=changed(given, products=products), laws=laws)
+
+
 def approximations(
     events: Mapping[str, pl.DataFrame], assumptions: FundAssumptions
 ) -> Iterator[Finding]:

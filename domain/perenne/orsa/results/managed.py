@@ -25,18 +25,23 @@ def with_bridge(dates: Sequence[Date], table: str) -> Result:
     return bridge.bridge(paths, table)
 
 
-def managed(dates: Sequence[Date], appetite: Limits) -> Result:
-    path, last = tables.solvency_path(dates), {date.pathway: date.found for date in dates}
-    limits = tables.limits(path, appetite)
+def actions_of(dates: Sequence[Date]) -> pl.DataFrame:
+    last = {date.pathway: date.found for date in dates}
     schema = {"pathway": pl.String, "year": pl.Int64, "action": pl.String, "rule": pl.Int64}
     actions = [
         (pathway, year, action, rule or None, size)
         for pathway, found in last.items()
         for year, action, rule, size in found["actions"]
     ]
+    return pl.DataFrame(actions, schema | {"size": pl.Float64}, orient="row")
+
+
+def managed(dates: Sequence[Date], appetite: Limits) -> Result:
+    path = tables.solvency_path(dates)
+    limits = tables.limits(path, appetite)
     found = {
         "managed_path": path,
-        "managed_actions": pl.DataFrame(actions, schema | {"size": pl.Float64}, orient="row"),
+        "managed_actions": actions_of(dates),
         "managed_accounts": tables.accounts(dates, dates[0].year)["orsa_accounts"],
         "managed_limits": limits.tables["orsa_limits"],
     }

@@ -1,0 +1,1 @@
+"""The ORSA along drawn real-world paths, and the one-year loss of own funds."""

@@ -1,0 +1,1 @@
+"""From the valued paths to tables, each probability and quantile with its interval."""
