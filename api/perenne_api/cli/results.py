@@ -141,23 +141,34 @@ def report(
     run: RunName,
     /,
     *,
-    excel: Annotated[bool, Parameter(help="The regulatory templates as a workbook.")] = False,
+    excel: Annotated[bool, Parameter(help="The templates and tables as a workbook.")] = False,
+    pdf: Annotated[bool, Parameter(help="The report as a PDF.")] = False,
+    word: Annotated[bool, Parameter(help="The report as a Word document, to edit.")] = False,
     output: Output = None,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Write a run's report as one HTML page, by default RUN.html."""
+    """Write a run's report as a page, a PDF, a Word document or a workbook; by default RUN.html."""
+    from perenne_api.reports import FileFormat, format_of
     from perenne_api.services import downloads
     from perenne_db.runs import identify
 
-    excel = excel or (output is not None and output.suffix.lower() == ".xlsx")
+    flags: dict[FileFormat, bool] = {"xlsx": excel, "pdf": pdf, "docx": word}
+    asked = [form for form, given in flags.items() if given]
+    named = format_of(output) if output else None
+    if len(asked) > 1:
+        raise InputError(Fault("report", Message("takes only one of --excel, --pdf and --word")))
+    if (pdf or word) and named not in (None, *asked):
+        cause = Message("must end in .{suffix}, to open as what it is", suffix=asked[0])
+        raise InputError(Fault(str(output), cause))
+    form = asked[0] if asked else named or "html"
     with terminal.session() as (store, actor):
         run = identify(store, actor, run)
-        path = terminal.new_file(output or Path(f"{run}.{'xlsx' if excel else 'html'}"), overwrite)
-        if path.suffix.lower() == ".csv" and not excel:
+        path = terminal.new_file(output or Path(f"{run}.{form}"), overwrite)
+        if path.suffix.lower() == ".csv" and not asked:
             content = downloads.template_cells(store, actor, run)
         else:
-            content = downloads.report(store, actor, run, excel=excel, language=language.chosen())
+            content = downloads.report(store, actor, run, form, language.chosen())
     _write(path, content, json, run=run)
 
 

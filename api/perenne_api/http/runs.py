@@ -3,13 +3,14 @@
 import datetime
 import time
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import anyio
 import msgspec
 from litestar import Response, Router, get, post
 from litestar.params import FromPath, FromQuery, JSONBody, QueryParameter
 
+from perenne_api import reports
 from perenne_api.http import common, description, transfers
 from perenne_api.http.common import (
     AnyRequest,
@@ -154,21 +155,20 @@ def get_log(
     return runs.get_log(store, actor, run, window)
 
 
-@get("/{run:str}/report", opt=description.files("text/html", common.EXCEL))
+@get("/{run:str}/report", opt=description.files(*reports.MEDIA_TYPES.values()))
 async def get_report(
     request: AnyRequest,
     store: TheStore,
     actor: Caller,
     run: FromPath[str],
-    form: Annotated[Literal["html", "xlsx"], QueryParameter(name="format")] = "html",
+    form: Annotated[reports.FileFormat, QueryParameter(name="format")] = "html",
     language: FromQuery[Code] = "en",
 ) -> Response[bytes]:
-    """The report as one page, or the regulatory templates as a workbook."""
-    excel = form == "xlsx"
+    """The report as a page, a PDF or a Word document; or the tables as a workbook."""
     content = await common.in_turn(
-        request, lambda: downloads.report(store, actor, run, excel=excel, language=language)
+        request, lambda: downloads.report(store, actor, run, form, language)
     )
-    return transfers.download(content, common.EXCEL if excel else "text/html", f"{run}.{form}")
+    return transfers.download(content, reports.MEDIA_TYPES[form], f"{run}.{form}")
 
 
 @post("/{run:str}/reviews", role="analyst", sync_to_thread=True)

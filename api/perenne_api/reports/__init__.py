@@ -1,13 +1,37 @@
-"""A run as a printable page, or as a workbook.
+"""A run as a page, a PDF, a Word document or a workbook.
 
-`kinds/` says what each kind of study shows, in the terms of `content`. `page/` and `spreadsheet`
-lay that out, and `language` writes its words and numbers.
+`kinds/` says what each kind of study shows, in the terms of `content`. `page/`, `documents/` and
+`spreadsheet` lay that out, and `language` writes its words and numbers.
 """
+
+from pathlib import PurePath
+from typing import Literal
 
 from perenne_api.reports.language import ENGLISH, Language
 from perenne_api.reports.view import ApprovalView, InputView, RunView
 
-__all__ = ["ApprovalView", "InputView", "RunView", "render", "workbook"]
+__all__ = ["ApprovalView", "InputView", "RunView", "render", "workbook", "written"]
+
+FileFormat = Literal["html", "xlsx", "pdf", "docx"]
+MEDIA_TYPES: dict[FileFormat, str] = {
+    "html": "text/html",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "pdf": "application/pdf",
+    "docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
+}
+
+
+def format_of(path: PurePath) -> FileFormat | None:
+    return next((form for form in MEDIA_TYPES if path.suffix.lower() == f".{form}"), None)
+
+
+def written(view: RunView, form: FileFormat, language: Language = ENGLISH) -> bytes:
+    """The content of a file."""
+    from perenne_api.reports.documents import run_document
+
+    if form in ("pdf", "docx"):
+        return run_document(view, language, "pdf" if form == "pdf" else "word")
+    return workbook(view, language) if form == "xlsx" else render(view, language).encode()
 
 
 def render(view: RunView, language: Language = ENGLISH) -> str:
@@ -19,7 +43,7 @@ def render(view: RunView, language: Language = ENGLISH) -> str:
 
 
 def workbook(view: RunView, language: Language = ENGLISH) -> bytes:
-    """An Excel workbook: the run's identity and findings, then its templates or else its tables."""
+    """An Excel workbook: the run's identity and findings, its templates, and its tables."""
     from perenne_api.reports.spreadsheet import write
 
     return write(view, language)

@@ -12,15 +12,18 @@ from typing import Any
 
 from perenne.findings import SEVERITIES
 from perenne.results import Check
-from perenne_api.reports import findings, generic, kinds
+from perenne_api.reports import generic, kinds
 from perenne_api.reports.content import Figure, Listing, Report, Section, Text, Unit, Value
 from perenne_api.reports.labels import label
+from perenne_api.reports.parts import findings
 from perenne_api.reports.view import RunView
 
 _CARRIED = re.compile(r"(opening|closing)\.metrics\.")
+_BRIDGED = re.compile(r"(opening|closing)\.")
 
 
-def report_of(view: RunView) -> Report:
+def report_of(view: RunView, *, traced: bool = True) -> Report:
+    """A `traced` report has the identifiers and hashes that lead an auditor back to the store."""
     module = _module_of(view.kind)
     checks = view.result.checks
     units: Mapping[str, Unit] = getattr(module, "CHECK_UNITS", {})
@@ -28,7 +31,7 @@ def report_of(view: RunView) -> Report:
     found = view.result.findings
     graded = {grade: [each for each in found if each.severity == grade] for grade in SEVERITIES}
     sections = [*module.sections(view), findings.notes(found), _checks(checks, units)]
-    sections += [_inputs(view), _approvals(view), findings.register(found)]
+    sections += [_inputs(view, traced), _approvals(view), findings.register(found)]
     counts = {
         "passed": Value(len(checks) - len(failed), "count"),
         "checks": Value(len(checks), "count"),
@@ -36,10 +39,10 @@ def report_of(view: RunView) -> Report:
         "notes": Value(len(graded["note"]), "count"),
     }
     return Report(
-        title=getattr(module, "TITLE", label(view.kind)),
+        title=title_of(view.kind),
         subject=view.entity,
-        status=label(view.approvals[-1].decision) if view.approvals else "Not reviewed",
-        facts=_facts(view),
+        status=status_of(view),
+        facts=[fact for fact in _facts(view) if traced or fact.label != "Run"],
         verdict=Text(
             "Checks passed: {passed} of {checks}. Serious findings: {serious}. Notes: {notes}.",
             counts,
@@ -49,7 +52,9 @@ def report_of(view: RunView) -> Report:
         serious=graded["serious"],
         sections=[section for section in sections if section.blocks or section.lead],
         footer=Text(
-            "Run {run}, calculated by Perenne {version}. Source hash {hash}.",
+            "Run {run}, calculated by Perenne {version}. Source hash {hash}."
+            if traced
+            else "Calculated by Perenne {version}.",
             {
                 "run": Value(view.run),
                 "version": Value(view.engine_version),
@@ -57,6 +62,14 @@ def report_of(view: RunView) -> Report:
             },
         ),
     )
+
+
+def title_of(kind: str) -> str:
+    return getattr(_module_of(kind), "TITLE", label(kind))
+
+
+def status_of(view: RunView) -> str:
+    return label(view.approvals[-1].decision) if view.approvals else "Not reviewed"
 
 
 def _module_of(kind: str) -> ModuleType:
@@ -101,25 +114,28 @@ def _checks(checks: list[Check], units: Mapping[str, Unit]) -> Section:
     return Section("checks", "Checks", [Listing("", ("Check", "Verdict", "Figures"), rows)])
 
 
-def _inputs(view: RunView) -> Section:
+def _inputs(view: RunView, traced: bool) -> Section:
+    headings = ("Role", "Name", "Version", "SHA-256 of the content")[: 3 + traced]
     datasets = [
         (label(item.role), Value(item.name), Value(item.version, "integer"), Value(item.digest))
         for item in view.inputs
     ]
     study = {key: value for key, value in view.study.items() if key not in ("kind", "inputs")}
-    # An analysis of change carries the metrics of its two runs, which are no settings.
-    flat = (pair for pair in _flattened(study) if not _CARRIED.match(pair[0]))
-    settings = [(Value(key), Value(value)) for key, value in flat]
+    # An analysis of change carries its two runs, whose metrics are no settings.
+    carried = _CARRIED if traced else _BRIDGED
+    settings = [
+        (Value(key, "key"), value) for key, value in _flattened(study) if not carried.match(key)
+    ]
     middle = (len(settings) + 1) // 2
     blocks = [
-        Listing("Datasets", ("Role", "Name", "Version", "SHA-256 of the content"), datasets),
+        Listing("Datasets", headings, [row[: len(headings)] for row in datasets]),
         Listing("Settings", ("Key", "Value"), settings[:middle], half=True),
         Listing("Settings, continued", ("Key", "Value"), settings[middle:], half=True),
     ]
     return Section("inputs", "Inputs", [block for block in blocks if block.rows])
 
 
-def _flattened(values: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def _flattened(values: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Value]]:
     """Settings by dotted key, as a study file writes them. Those that are unset are left out."""
     for key, value in values.items():
         if isinstance(value, Mapping):
@@ -127,9 +143,12 @@ def _flattened(values: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[st
         elif isinstance(value, list) and value and all(isinstance(v, Mapping) for v in value):
             yield from _flattened(dict(enumerate(value, start=1)), f"{prefix}{key}.")
         elif isinstance(value, str | datetime.date):
-            yield f"{prefix}{key}", str(value)
+            yield f"{prefix}{key}", Value(str(value))
         elif value is not None:
-            yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False, default=str)
+            yield (
+                f"{prefix}{key}",
+                Value(json.dumps(value, ensure_ascii=False, default=str), "setting"),
+            )
 
 
 def _approvals(view: RunView) -> Section:

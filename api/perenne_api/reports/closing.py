@@ -17,7 +17,10 @@ class Appetite:
 
 @dataclass(frozen=True)
 class Answer:
-    """What a person wrote about one serious finding of the official run of a `kind`."""
+    """What a person wrote about one serious finding of the official run of a `kind`.
+
+    `finding` is its code, followed by `:` and what it is about if it says so.
+    """
 
     kind: str
     finding: str

@@ -26,6 +26,8 @@ Unit = Literal[
     "number",  # no unit: significant digits
     "text",  # shown as it stands
     "name",  # one of the product's identifiers, shown by its label
+    "key",  # a setting's dotted key: as it is typed on a page, in words on paper
+    "setting",  # a setting's value in JSON: likewise
 ]
 """Rates, ratios, points and basis points are all given as decimals."""
 
@@ -40,10 +42,10 @@ class Value:
 
 @dataclass(frozen=True)
 class Text:
-    """A sentence whose `{placeholders}` take values."""
+    """A sentence whose `{placeholders}` take values, or other words."""
 
     template: str
-    values: Mapping[str, Value] = field(default_factory=dict)
+    values: Mapping[str, "Value | Words"] = field(default_factory=dict)
 
 
 Words = str | Text
@@ -131,8 +133,17 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Level:
+    label: Words
+    value: float
+
+
+@dataclass(frozen=True)
 class Bars:
-    """Horizontal bars, one group for each category, from the top down."""
+    """Horizontal bars, one group for each category, from the top down.
+
+    `levels` are lines across them: the least that is accepted, then what is aimed for.
+    """
 
     title: Words
     categories: Sequence[Words]
@@ -140,6 +151,7 @@ class Bars:
     unit: Unit
     note: Words = ""
     half: bool = False
+    levels: Sequence[Level] = ()
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,18 @@
 """Words and numbers as a reader writes them."""
 
 import datetime
+import json
 import math
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 from perenne import wording
 from perenne.messages import Message
+from perenne_api.reports import plain
 from perenne_api.reports.content import Cell, Text, Unit, Value, Words
 from perenne_api.reports.labels import label
 
@@ -18,6 +21,8 @@ Code = wording.Language
 MISSING = "–"
 _MINUS = "−"
 _SPACE = "\N{NO-BREAK SPACE}"
+_LEAST, _MOST_DECIMALS = 1e-6, 8
+"""No figure has an exponent: one that is smaller is only said to be so."""
 
 
 @dataclass(frozen=True)
@@ -66,18 +71,31 @@ def scale_of(unit: Unit, values: Iterable[Cell]) -> Scale:
 
 @dataclass(frozen=True)
 class Language:
-    """`catalogue` maps English words, sentences and unit patterns to this language's."""
+    """`catalogue` maps English words, sentences and unit patterns to this language's.
+
+    A `plain` reader types no key: see `on_paper`.
+    """
 
     code: Code
     decimal_mark: str
     thousands_mark: str
     date_format: str
     catalogue: Mapping[str, str] = field(default_factory=dict)
+    plain: bool = False
+
+    def on_paper(self) -> "Language":
+        """For documents and workbooks: keys are put in words, and control characters dropped."""
+        return replace(self, plain=True)
 
     def words(self, words: Words) -> str:
         if isinstance(words, Text):
-            values = {name: self.value(value) for name, value in words.values.items()}
+            values = {
+                name: self.value(each) if isinstance(each, Value) else self.words(each)
+                for name, each in words.values.items()
+            }
             return self.words(words.template).format(**values)
+        if self.plain:
+            return plain.Wording(self.code, self.catalogue).sentence(words)
         if isinstance(words, Message):
             return words.in_language(self.code)
         return self.catalogue.get(words, words)
@@ -107,14 +125,36 @@ class Language:
             return cell.strftime(self.date_format)
         if isinstance(cell, int | float) and unit != "text":
             return self._number(cell, scale) if math.isfinite(cell) else MISSING
-        return self.words(label(str(cell))) if unit == "name" else str(cell)
+        if unit == "name":
+            return self.words(label(str(cell)))
+        if not self.plain:
+            return str(cell)
+        if unit == "key":
+            return plain.Wording(self.code, self.catalogue).key(str(cell))
+        if unit == "setting":
+            return self._setting(json.loads(str(cell)))
+        return plain.printable(str(cell))
+
+    def _setting(self, value: Any) -> str:
+        if isinstance(value, list):
+            return self.words("{}; {}").format("", "").join(map(self._setting, value)) or MISSING
+        if isinstance(value, dict):
+            pairs = (f"{self.value(Value(k, 'key'))} {self._setting(v)}" for k, v in value.items())
+            return f"({', '.join(pairs)})"
+        return self.cell(value, "number", Scale(grouped=False, digits=12))
 
     def _number(self, number: float, scale: Scale) -> str:
         size, grouping = abs(number) * scale.factor, "," if scale.grouped else ""
         if scale.decimals is not None:
             digits = f"{size:{grouping}.{scale.decimals}f}"
+        elif 0 < size < _LEAST:
+            bound = self._number(math.copysign(_LEAST, number), Scale())
+            return f"{'<' if number > 0 else '>'}{_SPACE}{bound}"
         else:
-            digits = f"{size:,.0f}" if 1e5 <= size < 1e15 else f"{size:,.{scale.digits}g}"
+            whole = math.floor(math.log10(size)) + 1 if size else 1
+            decimals = min(max(scale.digits - whole, 0), max(scale.digits, _MOST_DECIMALS))
+            digits = f"{size:{grouping}.{decimals}f}"
+            digits = digits.rstrip("0").rstrip(".") if decimals else digits
         nil = not digits.strip("0.,")
         sign = "" if nil else _MINUS if number < 0 else "+" if scale.signed else ""
         marks = {ord(","): self.thousands_mark, ord("."): self.decimal_mark}

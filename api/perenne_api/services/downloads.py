@@ -58,11 +58,6 @@ def template_cells(store: Store, actor: Actor, run: str) -> bytes:
 
 
 def report(
-    store: Store, actor: Actor, run: str, *, excel: bool = False, language: Code = "en"
+    store: Store, actor: Actor, run: str, form: reports.FileFormat = "html", language: Code = "en"
 ) -> bytes:
-    view = run_view(store, actor, run)
-    return (
-        reports.workbook(view, spoken(language))
-        if excel
-        else reports.render(view, spoken(language)).encode()
-    )
+    return reports.written(run_view(store, actor, run), form, spoken(language))

@@ -107,7 +107,7 @@ def _crediting(tables: Mapping[str, pl.DataFrame]) -> Iterator[Block]:
         Series("Reference rate", fit["reference_rate"].to_list()),
     ]
     yield Chart("Past rates", fit["year"].to_list(), "Year", series, "percent", half=True)
-    columns = [Column("setting", "Setting"), Column("estimate", "Estimate", "number")]
+    columns = [Column("setting", "Setting", "key"), Column("estimate", "Estimate", "number")]
     yield Table(
         "Fitted settings", tables["crediting_weights"], [*columns, *_interval("number")], half=True
     )

@@ -47,8 +47,12 @@ def _verdict(result: Result) -> Text:
         return Text("Lee-Carter, fitted from {first} to {last} with no climate input.", values)
     values["p"] = Value(metrics["climate_p_value"], "number")
     if next(check for check in result.checks if check.name == "climate_term_is_significant").passed:
-        return Text("From {first} to {last}, the climate term is significant (p = {p}).", values)
-    return Text("From {first} to {last}, the climate term is not significant (p = {p}).", values)
+        return Text(
+            "From {first} to {last}, the climate term is significant (p-value {p}).", values
+        )
+    return Text(
+        "From {first} to {last}, the climate term is not significant (p-value {p}).", values
+    )
 
 
 def _headline(result: Result, models: list[str]) -> Figures:
@@ -108,7 +112,7 @@ def _pollution(result: Result) -> list[Block]:
     ]
     note = Text(
         "Heat and pollution are fitted together, and the climate index above is that of heat. "
-        "For pollution, p = {p}.",
+        "For pollution, p-value {p}.",
         {"p": Value(result.metrics["pollution_p_value"], "number")},
     )
     return [Table("Rise in mortality for one standard deviation", table, columns, note)]

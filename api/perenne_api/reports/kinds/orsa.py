@@ -78,6 +78,10 @@ def _chart(
     return Chart(title, parts[0]["year"].to_list(), "Year", series, unit, False, level, note, half)
 
 
+def ratio_chart(path: pl.DataFrame, limit: float) -> Chart:
+    return _chart("Solvency ratio", path, "solvency_ratio", "ratio", limit)
+
+
 def _paths(view: RunView) -> Section:
     path, limits = view.result.tables["solvency_path"], view.result.tables["orsa_limits"]
     lowest = path.sort("solvency_ratio", maintain_order=True).row(0, named=True)
@@ -117,7 +121,7 @@ def _paths(view: RunView) -> Section:
     columns = [Column(str(n), titled(name), "ratio") for n, name in enumerate(names)]
     blocks: list[Block] = [
         Figures(headline),
-        _chart("Solvency ratio", path, "solvency_ratio", "ratio", level),
+        ratio_chart(path, level),
         _chart("Eligible own funds", path, "own_funds", "euro", half=True),
         _chart("SCR", path, "scr", "euro", half=True),
         Table("Solvency ratio by year", by_year, [Column("year", "Year", "integer"), *columns]),

@@ -153,7 +153,7 @@ def _calibration(tables: Tables) -> Iterator[Block]:
         years = equity["year"].to_list()
         yield Chart("Equity volatility", years, "Year", series, "percent", half=True)
     if (parameters := tables.get("scenario_parameters")) is not None:
-        columns = [Column("parameter", "Key in [scenarios]"), Column("value", "Value", "number")]
+        columns = [Column("parameter", "Setting", "key"), Column("value", "Value", "number")]
         yield Table("Parameters used", parameters.filter(pl.col("year").is_null()), columns)
 
 

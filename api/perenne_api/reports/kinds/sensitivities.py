@@ -75,7 +75,7 @@ def sections(view: RunView) -> list[Section]:
     metrics = view.result.metrics
     table = view.result.tables["sensitivities"]
     cases = table.filter(pl.col("sensitivity") != "base")
-    names = _names(view)
+    names = case_names(view)
     position = figures_of(metrics, solvency_ratio="ratio", own_funds="euro", scr="euro")
     fund = figures_of(metrics, best_estimate="euro", fdb="euro", tvog="euro", pvfp="euro")
     lead = (
@@ -90,13 +90,13 @@ def sections(view: RunView) -> list[Section]:
     ]
 
 
-def _names(view: RunView) -> Names:
+def case_names(view: RunView) -> Names:
     """Only the library's own stresses are put in words: a user's may take one of their names."""
     built_in = any(each.name.endswith(NAME) for each in view.inputs)
     return {"base": "Base case"} | (STRESS_WORDS if built_in else {})
 
 
-def _name(case: str, names: Names) -> Words:
+def case_name(case: str, names: Names) -> Words:
     return names.get(case) or verbatim(case)
 
 
@@ -147,7 +147,7 @@ def _ranked(effects: pl.DataFrame, names: Names, title: str, unit: Unit, *metric
     counts = {"shown": Value(shown.height, "count"), "cases": Value(effects.height, "count")}
     return Bars(
         title,
-        [_name(case, names) for case in shown["sensitivity"]],
+        [case_name(case, names) for case in shown["sensitivity"]],
         [Series(label(metric), shown[metric].to_list()) for metric in metrics],
         unit,
         Text("The {shown} largest of {cases} cases.", counts) if effects.height > _CHARTED else "",
@@ -157,9 +157,9 @@ def _ranked(effects: pl.DataFrame, names: Names, title: str, unit: Unit, *metric
 def _changes(cases: pl.DataFrame, names: Names) -> Listing:
     rows = [
         (
-            Value("") if position else _name(case, names),
-            Value(key),
-            Value(json.dumps(value, ensure_ascii=False)),
+            Value("") if position else case_name(case, names),
+            Value(key, "key"),
+            Value(json.dumps(value, ensure_ascii=False), "setting"),
         )
         for case, changes in cases["sensitivity", "changes"].unique(maintain_order=True).rows()
         for position, (key, value) in enumerate(json.loads(changes).items())

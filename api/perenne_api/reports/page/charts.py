@@ -5,7 +5,6 @@ import itertools
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from perenne_api.reports.content import (
@@ -19,13 +18,21 @@ from perenne_api.reports.content import (
     Words,
 )
 from perenne_api.reports.language import Language, Scale, scale_of
+from perenne_api.reports.layout.look import (
+    AMBER,
+    BAR_COLOURS,
+    GRID,
+    INK,
+    LEVEL_COLOURS,
+    LINE_COLOURS,
+    MUTED,
+    NAVY,
+    TEAL,
+)
+from perenne_api.reports.layout.waterfalls import cascade
 
 Json = dict[str, Any]
 
-_INK, _MUTED, _GRID = "#1c2733", "#566270", "#e6e9ed"
-_NAVY, _TEAL, _AMBER = "#1d3c5e", "#2f8a8a", "#c2792b"
-_COLOURS = (_NAVY, _TEAL, _AMBER, "#8a9bb0", "#7d5a8c", "#6f8f45", "#a8483f", "#d3b866")
-_BAR_COLOURS = (_NAVY, "#8fb8cc", _AMBER, _TEAL, *_COLOURS[3:])
 _DASHES = ("solid", "dash", "dot", "dashdot", "5px,2px")
 _SYMBOLS = ("circle", "square-open", "diamond", "triangle-up-open")
 _FONT = 'system-ui, "Segoe UI", Helvetica, Arial, sans-serif'
@@ -49,7 +56,7 @@ def plotly_figure(chart: AnyChart, language: Language) -> Json:
     common = {
         "height": 290,
         "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
-        "font": {"family": _FONT, "size": 11, "color": _INK},
+        "font": {"family": _FONT, "size": 11, "color": INK},
         "separators": language.decimal_mark + language.thousands_mark,
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
@@ -97,15 +104,15 @@ class _Pen:
         return _axis("" if suffix else self.words(self.scale.heading)) | {
             "ticksuffix": self.language.words(self.scale.pattern).format("") if suffix else "",
             "ticklabelstandoff": 3,
-            "gridcolor": _GRID,
-            "zerolinecolor": _MUTED,
+            "gridcolor": GRID,
+            "zerolinecolor": MUTED,
             "separatethousands": True,
             "exponentformat": "none",
         }
 
 
 def _axis(title: str = "") -> Json:
-    heading = {"text": title, "font": {"size": 11, "color": _MUTED}, "standoff": 8}
+    heading = {"text": title, "font": {"size": 11, "color": MUTED}, "standoff": 8}
     return {"title": heading, "automargin": True, "fixedrange": True}
 
 
@@ -125,9 +132,9 @@ def _lines(chart: Chart, pen: _Pen) -> tuple[list[Json], Json]:
         name, rank = pen.words(series.label), next(ranks[series.style])
         trace = {"name": name, "x": x, "y": pen.scaled(series.values)}
         trace |= pen.hover((f"{name}<br>{axis} {value:g}" for value in x), series.values)
-        colour = _INK if barred and not rank else _COLOURS[rank % len(_COLOURS)]
+        colour = INK if barred and not rank else LINE_COLOURS[rank % len(LINE_COLOURS)]
         if series.style == "bar":
-            marker = {"color": _BAR_COLOURS[rank % len(_BAR_COLOURS)]}
+            marker = {"color": BAR_COLOURS[rank % len(BAR_COLOURS)]}
             data.append(trace | {"type": "bar", "marker": marker})
         elif series.style == "band":
             data += _band(trace, series, pen, rank)
@@ -146,19 +153,19 @@ def _lines(chart: Chart, pen: _Pen) -> tuple[list[Json], Json]:
     }
     if chart.reference is not None:
         level = chart.reference * pen.scale.factor
-        line = {"color": _MUTED, "width": 1, "dash": "dot"}
+        line = {"color": MUTED, "width": 1, "dash": "dot"}
         span = {"xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
         layout["shapes"] = [{"type": "line", "line": line, **span}]
         if level:  # At the edge of the plot, a bare line would pass for the axis.
             text = pen.language.with_unit(chart.reference, pen.unit, pen.scale)
             place = {"xref": "paper", "x": 1, "y": level, "xanchor": "right", "yanchor": "bottom"}
-            font = {"size": 10, "color": _MUTED}
+            font = {"size": 10, "color": MUTED}
             layout["annotations"] = [{"text": text, "showarrow": False, "font": font, **place}]
     return data, layout
 
 
 def _band(lower: Json, series: Series, pen: _Pen, rank: int) -> list[Json]:
-    edge = {"mode": "lines", "line": {"width": 0, "color": _NAVY}}
+    edge = {"mode": "lines", "line": {"width": 0, "color": NAVY}}
     upper = lower | {"y": pen.scaled(series.upper), "fill": "tonexty"}
     upper |= pen.hover([lower["name"]] * len(series.upper), series.upper)
     return [
@@ -184,16 +191,23 @@ def _bars(chart: Bars, pen: _Pen) -> tuple[list[Json], Json]:
             "marker": {"color": colour},
             **pen.hover(labels, series.values),
         }
-        for series, colour in zip(chart.series, itertools.cycle(_BAR_COLOURS))
+        for series, colour in zip(chart.series, itertools.cycle(BAR_COLOURS))
     ]
     sizes = [0.0, *(x for series in chart.series for x in pen.scaled(series.values) if x)]
-    low, high = min(sizes), max(sizes)
+    levels = [level.value * pen.scale.factor for level in chart.levels]
+    low, high = min(sizes + levels), max(sizes + levels)
     room = 0.16 * (high - low) or 1.0
     layout = {
         "height": 75 + len(labels) * (14 + 11 * len(data)),
         "xaxis": pen.value_axis() | {"range": [low - room * (low < 0), high + room]},
         "yaxis": _category_axis(labels) | {"range": [len(labels) - 0.5, -0.5]},
         "bargap": 0.28,
+        "shapes": [
+            {"type": "line", "yref": "paper", "x0": x, "x1": x, "y0": 0, "y1": 1}
+            | {"line": {"color": colour, "width": 1, "dash": "dash"}}
+            | {"label": {"text": pen.words(level.label), "textposition": "end"}}
+            for level, x, colour in zip(chart.levels, levels, itertools.cycle(LEVEL_COLOURS))
+        ],
     }
     return data, layout
 
@@ -205,7 +219,7 @@ def _heat_map(chart: HeatMap, pen: _Pen) -> tuple[list[Json], Json]:
         "y": [float(value) for value in chart.y],
         "z": [pen.scaled(row) for row in chart.values],
         "zmid": 0,
-        "colorscale": [[0, _NAVY], [0.5, "#f4f4f2"], [1, _AMBER]],
+        "colorscale": [[0, NAVY], [0.5, "#f4f4f2"], [1, AMBER]],
         "colorbar": {"title": {"text": pen.words(pen.scale.heading)}, "thickness": 10},
         "hoverongaps": False,
         "hoverinfo": "x+y+z",
@@ -217,32 +231,35 @@ def _heat_map(chart: HeatMap, pen: _Pen) -> tuple[list[Json], Json]:
 
 
 def _waterfall(chart: Waterfall, pen: _Pen) -> tuple[list[Json], Json]:
-    width = (55 if chart.half else 115) // max(len(chart.steps), 1)
-    labels = [pen.words(step.label, max(width, 8)) for step in chart.steps]
-    values = [step.value for step in chart.steps]
-    signed = replace(pen.scale, signed=True)
-    texts = [
-        pen.language.cell(step.value, pen.unit, pen.scale if step.total else signed)
-        for step in chart.steps
-    ]
+    found = cascade(chart)
+    steps = [bar.step for bar in found.bars]
+    width = (55 if chart.half else 115) // max(len(steps), 1)
+    labels = [pen.words(step.label, max(width, 8)) for step in steps]
+    ends = [bar.end for bar in found.bars]
+    moves = (end - before for before, end in itertools.pairwise([0.0, *ends]))
+    heights = [step.value if step.total else move for step, move in zip(steps, moves, strict=True)]
     trace = {
         "type": "waterfall",
         "x": list(range(len(labels))),
-        "y": pen.scaled(values),
-        "measure": ["absolute" if step.total else "relative" for step in chart.steps],
-        "text": texts,
+        "y": pen.scaled(heights),
+        "measure": ["absolute" if step.total else "relative" for step in steps],
+        "text": found.figures(pen.unit, pen.language),
         "textposition": "outside",
         "cliponaxis": False,
-        "totals": {"marker": {"color": _NAVY}},
-        "increasing": {"marker": {"color": _TEAL}},
-        "decreasing": {"marker": {"color": _AMBER}},
-        "connector": {"mode": "spanning", "line": {"color": _MUTED, "width": 0.6}},
-        **pen.hover(labels, values),
+        "totals": {"marker": {"color": NAVY}},
+        "increasing": {"marker": {"color": TEAL}},
+        "decreasing": {"marker": {"color": AMBER}},
+        "connector": {"mode": "spanning", "line": {"color": MUTED, "width": 0.6}},
+        **pen.hover(labels, [step.value for step in steps]),
     }
+    axis = pen.value_axis()
+    if found.floor:
+        farthest = max(ends, key=abs)
+        axis["range"] = pen.scaled(sorted([found.floor, farthest + (farthest - found.floor) / 12]))
     layout = {
         "height": 310,
         "margin": {"l": 8, "r": 8, "t": 20, "b": 8},
         "xaxis": _category_axis(labels) | {"tickangle": 0},
-        "yaxis": pen.value_axis(),
+        "yaxis": axis,
     }
     return [trace], layout

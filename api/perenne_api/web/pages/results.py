@@ -2,7 +2,8 @@
 
 from typing import Literal
 
-from perenne_api.http import common, transfers
+from perenne_api.http import transfers
+from perenne_api.reports import MEDIA_TYPES
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.labels import kind_of_figures, metric_unit, money_of
 from perenne_api.reports.page import notice_html
@@ -82,13 +83,12 @@ def download_table(visit: Visit, run: str, name: str) -> Answer:
 def download(visit: Visit, run: str) -> Answer:
     """The report as one file, the workbook, or the evidence pack."""
     store, actor = visit.store, visit.actor
-    form = visit.choice("format", Literal["html", "xlsx", "zip"]) or "html"
+    form = visit.choice("format", Literal["html", "xlsx", "pdf", "docx", "zip"]) or "html"
     if form == "zip":
         return transfers.pack_response(store, actor, run)
     code = sessions.language_of(visit.request)
-    content = downloads.report(store, actor, run, excel=form == "xlsx", language=code)
-    media_type = common.EXCEL if form == "xlsx" else "text/html"
-    return transfers.download(content, media_type, f"{run}.{form}")
+    content = downloads.report(store, actor, run, form, code)
+    return transfers.download(content, MEDIA_TYPES[form], f"{run}.{form}")
 
 
 PAGES = [

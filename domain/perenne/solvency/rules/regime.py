@@ -102,6 +102,11 @@ def _parameters() -> dict[str, _Parameter]:
     }
 
 
+def description_of(name: str) -> str | None:
+    """What a parameter is, in words."""
+    return _parameters()[name].description if name in _parameters() else None
+
+
 @dataclass(frozen=True)
 class Regime:
     """The rules that apply at a valuation date. Make one with `regime_for`."""
