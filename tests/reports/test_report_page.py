@@ -43,10 +43,14 @@ FRENCH = Language(
         (0.02076, "percent", "2.08%"),
         (0.123, "points", "+12.3 points"),
         (0.0014, "basis_points", "14.0 bp"),
-        (1e-9, "basis_points", "1e-05 bp"),
+        (1e-9, "basis_points", "0.00001 bp"),
         (2050, "integer", "2050"),
         (100_000, "count", "100,000"),
-        (1.5e-12, "number", "1.5e-12"),
+        (3.5e-12, "number", "< 0.000001"),
+        (-3.5e-12, "number", "> −0.000001"),
+        (2.5e-5, "number", "0.000025"),
+        (1234.5678, "number", "1,234.57"),
+        (2e15, "number", "2,000,000,000,000,000"),
         (None, "euro", "–"),
         (float("nan"), "percent", "–"),
         ("adj_tp", "name", "Loss absorbed by provisions"),
@@ -74,11 +78,11 @@ def test_a_metric_is_shown_in_its_unit(name, value, expected):
     assert ENGLISH.value(Value(value, metric_unit(name))).replace("\xa0", " ") == expected
 
 
-def test_a_users_name_is_not_translated_and_a_nil_step_has_no_sign():
-    steps = [Step(verbatim("Checks"), 500, True), Step("Checks", 1e-9), Step("More", 200)]
+def test_a_users_name_is_not_translated():
+    steps = [Step(verbatim("Checks"), 500, True), Step("Checks", -50), Step("More", 200)]
     figure = plotly_figure(Waterfall("Bridge", steps, "euro"), FRENCH)
     assert figure["layout"]["xaxis"]["ticktext"] == ["Checks", "Contrôles", "More"]
-    assert figure["data"][0]["text"] == ["500", "0", "+200"]
+    assert figure["data"][0]["text"] == ["500", "−50", "+200"]
 
 
 def test_another_language_changes_words_numbers_and_dates():

@@ -45,6 +45,7 @@ from perenne_db.store import Store
 _PROSE = re.compile(r"([✓✗] )?[A-Z][a-z]*\b.*|SCR\b.*|MCR\b.*|\{\w+\} [a-z].*|(is|has) .*", re.S)
 _NOT_PROSE = re.compile(
     r"[A-Z][a-z]*(-[A-Z][a-z]+)+|Origin|Host|Accept|Location|Vary|Field|Shape|Templates: |S\.\\1"
+    r"|Regular|Bold|Source Sans Pro|Glyph \.\* missing"
 )
 _STATES = ("draft", "submitted", "approved", "rejected", "queued", "running", "succeeded", "failed")
 

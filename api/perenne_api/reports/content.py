@@ -4,6 +4,8 @@ Titles, labels and notes are English, and are looked up whole in the reader's la
 that holds figures or users' text is a `Text`, so that it is translated before they go in.
 """
 
+from __future__ import annotations
+
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -45,7 +47,7 @@ class Text:
     """A sentence whose `{placeholders}` take values, or other words."""
 
     template: str
-    values: Mapping[str, "Value | Words"] = field(default_factory=dict)
+    values: Mapping[str, Value | Words] = field(default_factory=dict)
 
 
 Words = str | Text
@@ -143,6 +145,7 @@ class Bars:
     """Horizontal bars, one group for each category, from the top down.
 
     `levels` are lines across them: the least that is accepted, then what is aimed for.
+    The first few, `faded`, are only there to be compared with.
     """
 
     title: Words
@@ -152,6 +155,7 @@ class Bars:
     note: Words = ""
     half: bool = False
     levels: Sequence[Level] = ()
+    faded: int = 0
 
 
 @dataclass(frozen=True)

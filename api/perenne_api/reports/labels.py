@@ -104,6 +104,10 @@ _QUALIFIERS = re.compile(
 )
 
 
+def has_label(name: str) -> bool:
+    return name in _LABELS
+
+
 @lru_cache(maxsize=4096)
 def label(name: str) -> str:
     """An identifier in words. One that has no entry is spelt out."""

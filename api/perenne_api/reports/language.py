@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, Self
 
 from perenne import wording
 from perenne.messages import Message
@@ -83,7 +83,7 @@ class Language:
     catalogue: Mapping[str, str] = field(default_factory=dict)
     plain: bool = False
 
-    def on_paper(self) -> "Language":
+    def on_paper(self) -> Self:
         """For documents and workbooks: keys are put in words, and control characters dropped."""
         return replace(self, plain=True)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from perenne.messages import Message
 from perenne.wording import Language
-from perenne_api.reports.labels import label
+from perenne_api.reports.labels import has_label, label
 
 _BREAKS = re.compile(r"\r\n|[\r\v\f\x85\u2028\u2029]")
 _UNPRINTABLE = re.compile(
@@ -24,7 +24,7 @@ _TECHNICAL = re.compile(
     r"|(?P<number>-?\d(?:[.,]\d+)?e[-+]\d+))(?![\w}])"
 )
 _FILE = re.compile(r".*\.(csv|tsv|txt|xls[xmb]?|ods|parquet|toml|json|xml|zip|gz)")
-_UNCONFIRMED = "This result relies on {name} = "
+_UNCONFIRMED = "relies on {name} = {value:typed}, which is not confirmed"
 
 
 def printable(text: str) -> str:
@@ -50,7 +50,7 @@ class Wording:
             return self._without_keys(self._say(words), [], "")
         text, values = words.in_language(self.code), list(_within(words))
         for each in values:
-            if isinstance(each, Message) and each.template.startswith(_UNCONFIRMED):
+            if isinstance(each, Message) and _UNCONFIRMED in each.template:
                 text = text.replace(each.in_language(self.code), self._unconfirmed(**each.values))
         names = [each for each in values if type(each) is str]
         return self._without_keys(text, names, getattr(words, "about", None) or "")
@@ -79,7 +79,8 @@ class Wording:
         def worded(found: re.Match[str]) -> str:
             key = found["table"] or found["key"] or ""
             is_given = any(found[0] in name for name in names)
-            if _FILE.fullmatch(key) or (is_given and not _is_setting(key, about)):
+            is_ours = not is_given or has_label(key) or _is_setting(key, about)
+            if _FILE.fullmatch(key) or not is_ours:
                 return found[0]
             if key:
                 return self._say("“{}”").format(self.key(key))

@@ -4,6 +4,8 @@ Blocks become a `Paper`, which `pdf` and `word` each lay out. Neither needs a br
 or a font on the machine.
 """
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Literal
 
 from perenne_api.reports.closing import ClosingView
@@ -34,14 +36,14 @@ def run_document(
     return _written(run_paper(view, _composer(language, format)), format)
 
 
-def _composer(language: Language | Code, format: Format) -> "Composer":
+def _composer(language: Language | Code, format: Format) -> Composer:
     from perenne_api.reports.documents.composing import Composer
 
     reader = spoken(language) if isinstance(language, str) else language
     return Composer(reader, "svg" if format == "pdf" else "png")
 
 
-def _written(paper: "Paper", format: Format) -> bytes:
+def _written(paper: Paper, format: Format) -> bytes:
     if format == "pdf":
         from perenne_api.reports.documents import pdf
 

@@ -1,6 +1,7 @@
 """From a report's blocks to the items of a paper."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Literal
 
@@ -33,7 +34,9 @@ class Composer:
     """Gathers `items`, in the reader's words."""
 
     def __init__(self, language: Language, pictures: drawing.PictureFormat) -> None:
-        self.language, self._pictures = language.on_paper(), pictures
+        dates = "%d %b %Y" if language.code == "en" else language.date_format
+        self.language = replace(language.on_paper(), date_format=dates)
+        self._pictures = pictures
         self.say = self.language.words
         self.items: list[paper.Item] = []
 
@@ -51,7 +54,7 @@ class Composer:
 
     def banner(self, tone: paper.Tone, title: Words, lines: Iterable[Words]) -> None:
         if said := [self.say(line) for line in lines]:
-            self.items.append(paper.Banner(tone, self.say(title), said))
+            self.items.append(paper.Banner(tone, self.say(title), list(filter(None, said))))
 
     def figures(self, figures: Sequence[Figure], alarming: Sequence[Words] = ()) -> None:
         """In rows of even length."""

@@ -46,7 +46,7 @@
   let breach = item.tone == "breach"
   let colour = (breach: red, warning: amber, draft: muted).at(item.tone)
   block(
-    width: 100%, above: 9pt, below: 9pt, inset: (x: 11pt, y: 8pt),
+    width: 100%, above: 9pt, below: 9pt, inset: (x: 11pt, y: 8pt), sticky: item.lines.len() == 1,
     fill: if breach { red } else { colour.lighten(92%) }, stroke: (left: 3pt + colour),
     {
       set text(if breach { 11pt } else { 9pt }, fill: if breach { white } else { ink })

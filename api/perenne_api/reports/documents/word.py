@@ -56,16 +56,19 @@ def _styled(paragraph: WordParagraph, style: str, text: str = "") -> WordParagra
     return paragraph
 
 
-def _run(paragraph: WordParagraph, text: str, *styles: str) -> Run:
+def _run(paragraph: WordParagraph, text: str, style: str) -> Run:
     run = paragraph.add_run(text)
-    for style in filter(None, styles):
+    if style:
         run._r.style = style_id(style)
+    if style in ("passed", "failed"):
+        run.bold = True  # In a style, it would cancel the bold of its paragraph's.
     return run
 
 
 def _picture(paragraph: WordParagraph, png: bytes, width: float, description: str) -> None:
     shape: Any = paragraph.add_run().add_picture(io.BytesIO(png), Pt(width))
     shape._inline.docPr.set("descr", description)
+    shape._inline.attrib.update({f"dist{side}": "0" for side in "TBLR"})
 
 
 def _table(document: Document, style: str, rows: int, widths: Sequence[float]) -> Table:
@@ -91,7 +94,7 @@ def _masthead(document: Document, paper: Paper) -> None:
         place.paragraph_format.space_after = Pt(5)
         _picture(place, paper.logo.png, paper.logo.width, paper.owner)
     _styled(cells[-2].paragraphs[0], "company", paper.owner)
-    _styled(cells[-1].paragraphs[0], "status", paper.status)
+    _run(_styled(cells[-1].paragraphs[0], "status"), paper.status, "passed" * paper.final)
     for cell in cells:
         cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.CENTER
     _styled(document.add_paragraph(), "title", paper.title)
@@ -126,6 +129,7 @@ def _item(document: Document, item: Item) -> None:
         case Banner():
             banner = _styled(document.add_paragraph(), item.tone)
             banner.add_run(item.title.upper() if item.tone == "breach" else item.title).bold = True
+            banner.paragraph_format.keep_with_next = len(item.lines) == 1 or None
             banner.add_run("".join(f"\n{line}" for line in item.lines))
         case Tiles():
             _tiles(document, item)
@@ -140,16 +144,14 @@ def _tiles(document: Document, item: Tiles) -> None:
     rows = _cells(_table(document, "figures table", 3, [WIDTH / count] * count))
     for tile, label, value, note in zip(item.tiles, *rows, strict=True):
         _styled(label.paragraphs[0], "figure label", tile.label)
-        _run(
-            _styled(value.paragraphs[0], "figure value"), tile.value, "failed" * tile.alarming
-        ).bold = True
+        _run(_styled(value.paragraphs[0], "figure value"), tile.value, "failed" * tile.alarming)
         _styled(note.paragraphs[0], "figure note", tile.note)
     _styled(document.add_paragraph(), "spacer")
 
 
 def _ruled(document: Document, item: Ruled) -> None:
-    if item.title:
-        _styled(document.add_paragraph(), "caption", item.title)
+    above = _styled(document.add_paragraph(), "caption" if item.title else "spacer", item.title)
+    above.paragraph_format.keep_with_next = True
     rows = [("strong", item.grid.headings), *item.grid.rows]
     table = _table(document, "ruled table", len(rows), item.widths)
     for number, (cells, (style, shown)) in enumerate(zip(_cells(table), rows, strict=True)):

@@ -83,7 +83,7 @@ def blank(language: str) -> Document:
         _paragraph_style(document, name, style)
     for name, colour in _CHARACTERS.items():
         font = document.styles.add_style(name.title(), WD_STYLE_TYPE.CHARACTER).font
-        font.color.rgb, font.bold = RGBColor.from_string(colour[1:]), name != "detail"
+        font.color.rgb = RGBColor.from_string(colour[1:])
     _table_styles(document)
     _embed_font(document)
     return document

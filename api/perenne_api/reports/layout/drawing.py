@@ -204,14 +204,17 @@ def _bars(chart: Bars, pen: _Pen) -> float:
         y = np.arange(len(x)) + (rank - (count - 1) / 2) * thickness
         colour = _cycled(look.BAR_COLOURS, rank)
         colours = [RED if len(levels) and size < levels[0] else colour for size in x]
+        colours[: chart.faded] = [look.FADED] * chart.faded
         drawn = axes.barh(y, x, thickness, color=colours)
         entries += [(drawn, series.label)] * (count > 1)
         for size, place, value in zip(x, y, series.values, strict=True):
-            text = pen.language.cell(value, chart.unit, scale)
+            write = pen.language.with_unit if len(levels) else pen.language.cell
+            text = write(value, chart.unit, scale)
             pen.beside(size, place, text, size < 0, size=8 if count < 3 else 7)
         sizes += x.tolist()
     for rank, (level, size) in enumerate(zip(chart.levels, levels, strict=True)):
         style = {"color": _cycled(look.LEVEL_COLOURS, rank), "linestyle": _DASHES[1 + rank % 2]}
+        axes.axvline(size, color="white", linewidth=2.4)
         entries.append((axes.axvline(size, linewidth=1.2, **style), level.label))
     low, high = min(sizes), max(sizes)
     room = (0.1 if pen.width > 300 else 0.25) * (high - low) or 1.0

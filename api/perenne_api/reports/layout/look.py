@@ -3,7 +3,7 @@
 from importlib.resources import files
 from pathlib import Path
 
-INK, MUTED, GRID = "#1c2733", "#566270", "#e6e9ed"
+INK, MUTED, FADED, GRID = "#1c2733", "#566270", "#b9c4d0", "#e6e9ed"
 NAVY, TEAL, AMBER, RED = "#1d3c5e", "#2f8a8a", "#c2792b", "#a32c22"
 LINE_COLOURS = (NAVY, TEAL, AMBER, "#8a9bb0", "#7d5a8c", "#6f8f45", "#a8483f", "#d3b866")
 BAR_COLOURS = (NAVY, "#8fb8cc", AMBER, TEAL, *LINE_COLOURS[3:])

@@ -21,6 +21,7 @@ from perenne_api.reports.language import Language, Scale, scale_of
 from perenne_api.reports.layout.look import (
     AMBER,
     BAR_COLOURS,
+    FADED,
     GRID,
     INK,
     LEVEL_COLOURS,
@@ -188,7 +189,7 @@ def _bars(chart: Bars, pen: _Pen) -> tuple[list[Json], Json]:
             "cliponaxis": False,
             "constraintext": "none",
             "textfont": {"size": 10},
-            "marker": {"color": colour},
+            "marker": {"color": [FADED] * chart.faded + [colour] * (len(labels) - chart.faded)},
             **pen.hover(labels, series.values),
         }
         for series, colour in zip(chart.series, itertools.cycle(BAR_COLOURS))

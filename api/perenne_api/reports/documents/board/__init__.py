@@ -19,14 +19,14 @@ _CHAPTERS = (change.chapter, stresses.chapter, outlook.orsa, outlook.stochastic_
 def board_paper(closing: ClosingView, composer: Composer) -> Paper:
     standing, say = Standing(closing), composer.say
     chapters = [found for chapter in _CHAPTERS if (found := chapter(standing))]
-    front.first_page(standing, chapters, composer)
+    left_over = front.first_page(standing, chapters, composer)
     for number, chapter in enumerate(chapters):
         composer.heading(chapter.title, new_page=not number)
         composer.paragraph(*chapter.sentences, style="lead")
         composer.banner("warning", "To be read with care", chapter.cautions)
         composer.blocks(*chapter.blocks)
     _commentary(closing.commentary, composer, new_page=not chapters)
-    annex.annex(standing, composer)
+    annex.annex(standing, left_over, composer)
     logo = logo_of(closing.logo) if closing.logo else None
     if closing.logo and logo is None:
         composer.paragraph(

@@ -1,7 +1,7 @@
 """The annex of the board paper: the SCR, checks, findings, rules and signatures."""
 
 from perenne_api.reports.assembly import title_of
-from perenne_api.reports.content import Listing, Value, Words, verbatim
+from perenne_api.reports.content import Listing, Table, Value, Words, verbatim
 from perenne_api.reports.documents.board import doubts
 from perenne_api.reports.documents.board.standing import Standing, said
 from perenne_api.reports.documents.composing import Composer
@@ -9,8 +9,9 @@ from perenne_api.reports.labels import label
 from perenne_api.reports.parts.solvency import scr_waterfall
 
 
-def annex(standing: Standing, composer: Composer) -> None:
+def annex(standing: Standing, left_over: list[Table], composer: Composer) -> None:
     composer.heading("Annex", new_page=True)
+    composer.blocks(*left_over)
     if standing.valuation and "scr_tree" in (tables := standing.valuation.result.tables):
         composer.heading("What makes up the capital required", 2)
         composer.blocks(scr_waterfall(tables["scr_tree"], "euro"))
@@ -88,4 +89,4 @@ def _signatures(standing: Standing, composer: Composer) -> None:
     if rows:
         composer.blocks(Listing("", ("Decision", "By", "When", "Comment"), rows))
     if not standing.signed:
-        composer.paragraph("It is not signed, and its figures may change.")
+        composer.paragraph("Draft: this paper is not signed, and its figures may change.")

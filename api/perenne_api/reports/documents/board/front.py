@@ -22,26 +22,33 @@ _COMPARED = ("assets", "best_estimate", "risk_margin", "own_funds", "scr", "mcr"
 _UNMOVED = 0.0005
 
 
-def first_page(standing: Standing, chapters: Sequence[Chapter], composer: Composer) -> None:
+def first_page(standing: Standing, chapters: Sequence[Chapter], composer: Composer) -> list[Table]:
+    """Returns what a breach or an alert left no room for."""
     found = standing.valuation.result.findings if standing.valuation else []
     breaches = [each for each in found if each.severity == "breach"]
     composer.banner("breach", "Breach", [*breaches, *standing.below_appetite])
     if not standing.signed:
-        composer.banner("draft", "Draft paper", ["It is not signed, and its figures may change."])
+        composer.banner(
+            "draft", "Draft: this paper is not signed, and its figures may change.", [""]
+        )
     if standing.ratio is None:
         composer.paragraph("This closing has no official valuation yet, and so no ratio.")
     else:
         _figures(standing, standing.ratio, composer)
-    alerts = [alert for chapter in chapters for alert in chapter.alerts]
+    alerts = [alert for chapter in chapters for alert in (*chapter.alerts, *chapter.cautions)]
     composer.banner("warning", "For the board's attention", alerts)
     briefs = [list(_position(standing)), *(c.brief for c in chapters), doubts.brief(standing)]
-    if standing.ratio is None and not any(briefs):
-        return
-    composer.heading("In brief", 2)
+    if any(briefs):
+        composer.heading("In brief", 2)
     for sentences in briefs:
         composer.paragraph(*sentences, style="bullet")
-    if standing.ratio is not None:
-        composer.blocks(_history(standing), *_compared(standing))
+    if standing.ratio is None:
+        return []
+    composer.blocks(_history(standing))
+    if breaches or standing.below_appetite or alerts:
+        return [_main_figures(standing)]
+    composer.blocks(_main_figures(standing))
+    return []
 
 
 def _figures(standing: Standing, now: float, composer: Composer) -> None:
@@ -110,10 +117,11 @@ def _history(standing: Standing) -> Bars:
         [Series("Solvency ratio", [metrics["solvency_ratio"] for _, metrics in closings])],
         "ratio",
         levels=standing.levels,
+        faded=len(closings) - 1,
     )
 
 
-def _compared(standing: Standing) -> list[Table]:
+def _main_figures(standing: Standing) -> Table:
     date, before = standing.last or (None, dict[str, float]())
     now = standing.metrics
     rows = [(label(name), now[name], before.get(name)) for name in _COMPARED if name in now]
@@ -128,4 +136,5 @@ def _compared(standing: Standing) -> list[Table]:
             Column("before", said("{date}", date=Value(date)), "euro"),
             Column("change", "Change", "euro"),
         ]
-    return [Table("", frame.with_columns(change=pl.col("now") - pl.col("before")), columns)]
+    frame = frame.with_columns(change=pl.col("now") - pl.col("before"))
+    return Table("Main figures", frame, columns)

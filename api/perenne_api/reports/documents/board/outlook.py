@@ -54,7 +54,7 @@ def orsa(standing: Standing) -> Chapter | None:
         [chart, _pathways(tables, standing.limit)],
         brief,
         alerts,
-        _cautions(standing, run, path["solvency_ratio"][0]),
+        _cautions(standing, "The ORSA", run, path["solvency_ratio"][0]),
     )
 
 
@@ -100,11 +100,12 @@ def _pathways(tables: dict[str, pl.DataFrame], limit: float) -> Listing:
     return Listing("", headings, rows)
 
 
-def _cautions(standing: Standing, run: RunView, opening: float | None) -> list[Words]:
+def _cautions(standing: Standing, study: Words, run: RunView, opening: float | None) -> list[Words]:
     stated = run.study.get("valuation_date")
     if stated and (date := datetime.date.fromisoformat(str(stated))) != standing.closing.date:
-        return [said("This study starts from {date}, not from the closing.", date=Value(date))]
-    return standing.departure(opening)
+        sentence = "{study}: the starting date is {date}, not the closing's."
+        return [said(sentence, study=study, date=Value(date))]
+    return standing.departure(study, opening)
 
 
 def stochastic_orsa(standing: Standing) -> Chapter | None:

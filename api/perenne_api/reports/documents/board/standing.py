@@ -15,7 +15,7 @@ _UNSEEN = 0.0005
 
 @dataclass(frozen=True)
 class Chapter:
-    """`brief` goes on the first page, and so do `alerts`, where they cannot be missed."""
+    """`brief` goes on the first page, and so do `alerts` and `cautions`, in a frame."""
 
     title: Words
     sentences: Sequence[Words]
@@ -73,15 +73,15 @@ class Standing:
         sentence = "The solvency ratio, {ratio}, is below the risk appetite's limit of {limit}."
         return [said(sentence, ratio=Value(self.ratio, unit), limit=ratio(self.limit))]
 
-    def departure(self, base: float | None) -> list[Words]:
+    def departure(self, study: Words, base: float | None) -> list[Words]:
         """A study whose own ratio is not the closing's was run with other settings."""
         if base is None or self.ratio is None or abs(base - self.ratio) < _UNSEEN:
             return []
         sentence = (
-            "This study puts the closing's ratio at {base}, where the official valuation gives "
-            "{ratio}: their settings or their scenarios differ."
+            "{study}: the starting ratio is {base}, not the closing's {ratio}, because settings or "
+            "scenarios differ."
         )
-        return [said(sentence, base=ratio(base), ratio=ratio(self.ratio))]
+        return [said(sentence, study=study, base=ratio(base), ratio=ratio(self.ratio))]
 
 
 def said(template: str, **values: Value | Words) -> Text:

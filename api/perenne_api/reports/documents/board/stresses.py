@@ -55,15 +55,15 @@ def chapter(standing: Standing) -> Chapter | None:
         sentence = "Stresses that leave the SCR uncovered: {count} of {cases}."
         alerts.append(said(sentence, count=uncovered, **values))
     within = [said("None takes it below the limit of {limit}.", **values)] * (not alerts)
-    shown = cases.head(_CHARTED)
+    shown, base = cases.head(_CHARTED), run.result.metrics.get("solvency_ratio")
     chart = Bars(
         "The solvency ratio after the worst stresses",
-        [sensitivities.case_name(case, names) for case in shown["sensitivity"]],
-        [Series("Solvency ratio", shown["solvency_ratio"].to_list())],
+        [sensitivities.case_name(case, names) for case in ("base", *shown["sensitivity"])],
+        [Series("Solvency ratio", [base, *shown["solvency_ratio"]])],
         "ratio",
+        faded=1,
         levels=standing.levels,
     )
-    base = run.result.metrics.get("solvency_ratio")
     method = "Each stress strikes on the closing date, and the whole SCR is calculated again."
     return Chapter(
         _TITLE,
@@ -71,7 +71,7 @@ def chapter(standing: Standing) -> Chapter | None:
         [chart, _table(cases, names, run.result.metrics)],
         [lowest, *within],
         alerts,
-        standing.departure(base),
+        standing.departure(_TITLE, base),
     )
 
 
