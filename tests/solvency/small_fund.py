@@ -80,6 +80,7 @@ HOLDINGS = (
 
 class SmallFund:
     tax_rate = 0.25
+    threads = 1
     capital_at_risk = 10 * M
     revisable_annuities = False
     disability_cover = False

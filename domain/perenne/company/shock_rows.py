@@ -30,16 +30,15 @@ _SEGMENTS = [*SEGMENTS, "group_pension"]
 
 def stress_of(rows: pl.DataFrame, model: FundModel) -> Stress:
     """`rows` are those of one shock. Those of `MARKET_RISKS` need a new market as well."""
-    is_asset = rows["risk"].is_in(ASSET_RISKS)
     risks, values, curve = set(rows["risk"]), None, None
     rates = by_maturity(rows, "interest", model.basic)
     yields = model.basic.spot
     if risks & {"interest", "swap_rates"}:
         # Bonds follow market yields at every maturity, whatever the extrapolation makes of them.
-        yields = model.basic.spot + rates + float(rows.filter(risk="swap_rates")["size"].sum())
+        yields = model.basic.spot + rates + _total(rows, "swap_rates")
         values = model.exposures.values_on(Curve(yields))
     factors, derivatives = np.ones(len(model.exposures.values)), None
-    if is_asset.any():
+    if not risks.isdisjoint(ASSET_RISKS):
         factors = value_factors(rows, model.exposures.table)
         values = factors * (model.exposures.values if values is None else values)
     if model.derivatives and (values is not None or risks & set(_VOLATILITIES)):
@@ -63,7 +62,7 @@ def _repriced(
 ) -> pl.DataFrame:
     """A derivative's factor is the move in what it is written on."""
     own, before = exposures.of_derivatives, prices.lines["market_value"].to_numpy()
-    volatilities = (1 + float(rows.filter(risk=risk)["size"].sum()) for risk in _VOLATILITIES)
+    volatilities = (1 + _total(rows, risk) for risk in _VOLATILITIES)
     lines = prices.moved(curve, factors[own], *volatilities)
     gains = lines["market_value"].to_numpy() - before
     gains *= np.abs(gains) > _ROUNDING * np.abs(lines["notional"].to_numpy())
@@ -73,7 +72,7 @@ def _repriced(
 
 def on_contracts(rows: pl.DataFrame) -> Stress:
     """What the rows do to lives, lapses and expenses."""
-    others = rows.filter(~col("risk").is_in([*ASSET_RISKS, "interest", "discount"])).to_dicts()
+    others = _of_risks(rows, set(rows["risk"]) - {*ASSET_RISKS, "interest", "discount"})
     life = [row for row in others if row["risk"] in _LIFE_RISKS]
     everyone = _life_shock([row for row in life if not row["adverse_only"]], NO_LIFE_SHOCK)
     adverse = [row for row in life if row["adverse_only"]]
@@ -94,13 +93,25 @@ def on_contracts(rows: pl.DataFrame) -> Stress:
     )
 
 
+def _of_risks(rows: pl.DataFrame, risks: set[str]) -> Rows:
+    """Most shocks have one risk, and need no query."""
+    held = set(rows["risk"].to_list())
+    if held.isdisjoint(risks):
+        return []
+    return (rows if held <= risks else rows.filter(col("risk").is_in(risks))).to_dicts()
+
+
+def _total(rows: pl.DataFrame, risk: str) -> float:
+    return float(sum(row["size"] for row in _of_risks(rows, {risk})))
+
+
 def _sizes(rows: Rows, risk: str) -> dict[str | None, float]:
     return {row["key"]: row["size"] for row in rows if row["risk"] == risk}
 
 
 def by_maturity(rows: pl.DataFrame, risk: str, curve: Curve) -> Floats:
     """The move of each of the curve's rates: linear between the rows' maturities, flat outside."""
-    sizes = dict(rows.filter(risk=risk).select("key", "size").iter_rows())
+    sizes = _sizes(_of_risks(rows, {risk}), risk)
     moves = np.full(len(curve.spot), sizes.get(None, 0.0))
     if points := sorted((float(key), size) for key, size in sizes.items() if key is not None):
         moves += np.interp(curve.maturities, *np.array(points).T)

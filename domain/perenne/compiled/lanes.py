@@ -49,6 +49,11 @@ def in_every_lane(value: float) -> Lanes:
     return value
 
 
+def plus_product(total: Lanes, first: Lanes, second: Lanes) -> Lanes:
+    """In one instruction, where the processor has it."""
+    return total + first * second
+
+
 def summed(value: Lanes) -> float:
     """Over the lanes, in a fixed order."""
     return value
@@ -160,10 +165,16 @@ def _instruction(name: str, *first: str) -> Callable[..., Any]:
 
 
 def _llvm_function(name: str) -> Callable[..., Any]:
-    declared = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{WIDTH}f64"
-    return lambda builder, value: builder.call(
-        cgutils.get_or_insert_function(builder.module, *declared), [value]
-    )
+    def call(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
+        declared = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        return builder.call(declared, values)
+
+    return call
+
+
+def _plus_product(builder: Any, total: Any, first: Any, second: Any) -> Any:
+    return _llvm_function("fmuladd")(builder, first, second, total)
 
 
 def _choice(comparison: str) -> Callable[..., Any]:
@@ -195,6 +206,7 @@ _define(min, LANES(LANES, LANES), _choice("<"))
 _define(abs, LANES(LANES), _llvm_function("fabs"))
 _define(math.sqrt, LANES(LANES), _llvm_function("sqrt"))
 _define(math.floor, LANES(LANES), _llvm_function("floor"))
+_define(plus_product, LANES(LANES, LANES, LANES), _plus_product)
 _define(where, LANES(MASK, LANES, LANES), _instruction("select"))
 _define(anywhere, types.boolean(MASK), _any)
 _define(in_every_lane, LANES(LANES), lambda builder, value: value)

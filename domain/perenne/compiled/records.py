@@ -14,6 +14,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
+from perenne.compiled.functions import inlined
 from perenne.compiled.lanes import LANES, WIDTH, LaneArray
 
 T = TypeVar("T")
@@ -73,6 +74,12 @@ def numbers_of(records: Records) -> NDArray[np.float64]:
     return records[..., None].view(np.float64)
 
 
+def turned(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(a, b, fields) as (b, a, fields). Whole rows are moved, which is several times faster."""
+    rows = numbers.view(np.dtype((np.void, numbers.itemsize * numbers.shape[2])))
+    return np.ascontiguousarray(rows.swapaxes(0, 1)).view(np.float64)
+
+
 def lane_array(*shape: int) -> LaneArray:
     """Not yet filled. It starts on a cache line, which no lanes then straddle."""
     size = _PLAIN_LANES.itemsize * int(np.prod(shape))
@@ -96,6 +103,12 @@ def _widened(layout: np.dtype[Any]) -> np.dtype[Any]:
     if layout.names is None:
         return _PLAIN_LANES
     return np.dtype([(name, "f8", (*layout[name].shape, WIDTH)) for name in layout.names])
+
+
+@inlined
+def positions(first: int, last: int) -> range:
+    """Unsigned, so that an array indexed by them is not checked for a negative index."""
+    return range(np.uint64(first), np.uint64(last))
 
 
 def items(record: Record) -> LaneArray:

@@ -212,6 +212,14 @@ class FundModel:
             replace(case, model=model, opening=replace(case.opening, sheet=sheet)), explain
         )
 
+    @computed_once
+    def _credited_rates(self) -> Floats:
+        credited = self.contracts.rates_around(self.fund.assumptions.opening.last_credited_rate)
+        if brought_forward := self.fund.brought_forward:
+            for pool, promise in enumerate(self.contracts.promise_keys()):
+                credited[pool] = brought_forward.credited_rates.get(promise, credited[pool])
+        return credited
+
     def _opening_state(self, assets: OpeningAssets, flows: Floats) -> OpeningState:
         books, last_rate = self.fund.books, self.fund.assumptions.opening.last_credited_rate
         sheet = Sheet.table(
@@ -231,27 +239,29 @@ class FundModel:
             equity=books.equity,
             last_credited_rate=last_rate,
         )
-        credited = self.contracts.rates_around(last_rate)
         if brought_forward := self.fund.brought_forward:
             sheet["tax_losses"], sheet["legal_deficit"] = (
                 brought_forward.tax_losses,
                 brought_forward.legal_deficit,
             )
-            for pool, promise in enumerate(self.contracts.promise_keys()):
-                credited[pool] = brought_forward.credited_rates.get(promise, credited[pool])
         # Cash that a shock takes is a loss of the first year, which policyholders may share.
         interest = (
             books.to_date.get("cash_interest", 0.0) + assets.cash - self.unshocked_assets.cash
         )
         to_date = {**books.to_date, "cash_interest": interest}
         return OpeningState(
-            sheet, to_date, assets.rungs, assets.holdings, credited, flows, books.elapsed
+            sheet,
+            to_date,
+            assets.rungs,
+            assets.holdings,
+            self._credited_rates,
+            flows,
+            books.elapsed,
         )
 
     def _repriced(self, contracts: Contracts, unit_prices: Floats) -> Contracts:
         groups, strands = contracts.groups, contracts.strands.copy()
-        prices = unit_prices[self.contracts.keys["fund_code"].to_numpy()]
-        strands["opening_units"] *= np.repeat(prices, groups["last"] - groups["first"])
+        strands["opening_units"] *= unit_prices[strands["fund"]]
         if self.fund.books.elapsed:
             # Only such groups weigh their money by its date.
             groups = groups.copy()

@@ -1,24 +1,27 @@
 """Running the recurrence over fixed blocks of scenarios, and summing them in a fixed order."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from perenne.compiled.lanes import WIDTH, LaneArray
-from perenne.compiled.records import Records, laid_out, lane_array, numbers_of
+from perenne.compiled.records import Records, laid_out, lane_array, numbers_of, turned
 from perenne.fund.preparation.strands import by_cohort
 from perenne.fund.steps.accounts import Accounts, Flows
-from perenne.fund.steps.inputs import SEGMENT_CODES
+from perenne.fund.steps.inputs import MEASURES, SEGMENT_CODES
 from perenne.fund.steps.state import (
     MOMENTS,
     START,
+    Cost,
     Explanation,
     Floor,
     Fund,
     Liabilities,
     Path,
+    Persistence,
     Pool,
     Sheet,
     Today,
@@ -26,7 +29,7 @@ from perenne.fund.steps.state import (
 )
 from perenne.fund.steps.year import Model, State, project_block
 from perenne.market.curve import Floats
-from perenne.market.scenarios.threads import in_order
+from perenne.market.scenarios.threads import in_order, usable
 from perenne.portfolio.contracts.annuities import Expected
 from perenne.portfolio.contracts.savings import Survival
 
@@ -70,7 +73,7 @@ class Detail:
     nominal: Floats
     in_force: Floats
     savings_costs: Floats = field(default_factory=_no_cohort)
-    """By cohort, in the shape of the fold's weights. So are the next three."""
+    """In the shape of the fold's weights. So are the next three."""
     annuity_costs: Floats = field(default_factory=_no_cohort)
     savings_bonuses: Floats = field(default_factory=_no_cohort)
     annuity_bonuses: Floats = field(default_factory=_no_cohort)
@@ -115,7 +118,11 @@ class Memory(NamedTuple):
     rungs: Records
     holdings: Records
     prices: Records
+    persistence: Records
     paths: Records
+    annuity_paths: Records
+    costs: Records
+    bonus_costs: Records
     floors: Records
     pools: Records
     totals: Records
@@ -129,7 +136,9 @@ class Memory(NamedTuple):
 def project(model: Model, opening: OpeningState, threads: int) -> Projection:
     run = _Run(model, opening)
     totals: list[Floats] = []
-    for _, sums in in_order(run.block, range(0, run.count, BLOCK), threads):
+    # One call needs Python's lock only once, and nothing is summed unless it is to explain.
+    size = BLOCK if model.explain or usable(threads) > 1 else run.count
+    for _, sums in in_order(partial(run.block, size=size), range(0, run.count, size), threads):
         own = [*sums[:4], *map(numbers_of, sums[4:])]
         totals = [np.add(a, b, out=a) for a, b in zip(totals, own, strict=True)] if totals else own
     closing = Sheet.over(np.ascontiguousarray(run.by_scenario(run.closing_sheets).T))
@@ -137,10 +146,18 @@ def project(model: Model, opening: OpeningState, threads: int) -> Projection:
     detail = None
     if model.explain:
         means = [total / run.count for total in totals]
-        flows, costs = means[:4], means[4:]
-        strands = np.split(model.contracts.strands, [costs[0].shape[1]])
-        detail = Detail(accounts, *flows, *map(by_cohort, costs, strands * 2))
-        detail = replace(detail, tax_losses=float(opening.sheet["tax_losses"][0]))
+        deflated, discretionary, nominal, in_force = means[:4]
+        savings, annuities, savings_bonuses, annuity_bonuses = means[4:]
+        strands, tax_losses = model.contracts.annuity_strands, opening.sheet["tax_losses"][0]
+        detail = Detail(
+            accounts,
+            *(deflated, discretionary, nominal, in_force),
+            turned(savings),
+            by_cohort(annuities, strands),
+            turned(savings_bonuses),
+            by_cohort(annuity_bonuses, strands),
+            float(tax_losses),
+        )
     return Projection(
         np.ascontiguousarray(closing["best_estimate"].T),
         np.ascontiguousarray(closing["fdb"].T),
@@ -178,14 +195,18 @@ class _Run:
     def by_scenario(self, output: LaneArray) -> Floats:
         return output.view(np.float64)[..., : self.count]
 
-    def block(self, start: int) -> tuple[LaneArray, Explanation]:
+    def block(self, start: int, size: int = BLOCK) -> tuple[LaneArray, Explanation]:
         memory = lane_array(len(self.numbers))
         own = Memory(*laid_out(memory, self.parts))
         fund = Fund(
             own.sheet[0], own.accounts[0], own.accounts[1], own.rungs, own.holdings, own.prices
         )
         book = Liabilities(
+            own.persistence,
             own.paths,
+            own.annuity_paths,
+            own.costs,
+            own.bonus_costs,
             own.floors,
             own.pools,
             own.totals[0],
@@ -197,13 +218,13 @@ class _Run:
             memory, fund, book, own.today[0], own.growth, self.closing_sheets, self.history
         )
         sums = self._blank_sums()
-        project_block(self.model, self.numbers, state, sums, start, min(start + BLOCK, self.count))
+        project_block(self.model, self.numbers, state, sums, start, min(start + size, self.count))
         return memory, sums
 
     def _blank_sums(self) -> Explanation:
         contracts, shape = self.model.contracts, (self.years, len(SEGMENT_CODES))
         savings, annuities = (
-            weights.shape if self.model.explain else (0, 0, 0)
+            weights.shape if self.model.explain else (0,) * weights.ndim
             for weights in (contracts.savings_weights, contracts.annuity_weights)
         )
         return Explanation(
@@ -213,13 +234,14 @@ class _Run:
             np.zeros((*shape, 2)),
             Survival.zeros(*savings),
             Expected.zeros(*annuities),
-            Survival.zeros(*savings[:2], 1),
+            Survival.zeros(*savings),
             Expected.zeros(*annuities),
         )
 
 
 def _opening_memory(model: Model, opening: OpeningState) -> Memory:
-    strands, market = model.contracts.strands, model.market
+    contracts, market = model.contracts, model.market
+    strands, annuities = contracts.strands, contracts.annuity_strands["opening_euro"]
     pending = np.zeros((len(MOMENTS), *opening.flows.shape))
     pending[START] = opening.flows
     covered = strands["opening_units"] if strands["has_floor"].any() else np.zeros(0)
@@ -229,13 +251,16 @@ def _opening_memory(model: Model, opening: OpeningState) -> Memory:
         opening.rungs,
         opening.holdings,
         np.zeros((len(model.plan.ladders), market.zero_coupon.shape[1])),
+        Persistence.table(len(MEASURES) * len(contracts.bands) + 1, before=1.0, after=1.0),
         Path.table(
             len(strands),
             euro=strands["opening_euro"],
             late=-opening.elapsed * strands["opening_euro"],
             units=strands["opening_units"],
-            in_force=1.0,
         ),
+        Path.table(len(annuities), euro=annuities, late=-opening.elapsed * annuities),
+        Cost.zeros(len(strands) * model.explain),
+        Cost.zeros(len(strands) * model.explain),
         Floor.table(len(covered), share=1.0, units=covered),
         Pool.table(len(opening.credited_rates), credited_rate=opening.credited_rates),
         Totals.zeros(1),

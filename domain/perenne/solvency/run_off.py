@@ -45,7 +45,7 @@ _DRIVERS = {
 def by_segment_and_year(cash_flows: pl.DataFrame, *columns: str) -> Floats:
     """The sum of some columns of the cash flows, shaped (segment, year)."""
     years = cash_flows["year"].to_numpy().astype(np.int64)
-    segments = [ALL_SEGMENTS.index(segment) for segment in cash_flows["segment"]]
+    segments = [ALL_SEGMENTS.index(segment) for segment in cash_flows["segment"].to_list()]
     amounts = np.zeros((len(ALL_SEGMENTS), int(years.max(initial=1))))
     totals = np.sum([cash_flows[name].to_numpy() for name in columns], axis=0)
     np.add.at(amounts, (np.array(segments, dtype=np.int64), years - 1), totals)
@@ -171,7 +171,9 @@ def project_capital(
         modules.aggregate_each({"life": lives.aggregate_each(side)} | rest)
         for side, rest in ((gross, others), (net, net_others))
     )
-    absorbed = np.vectorize(formulas.loss_absorbed_by_provisions)(bscr, net_bscr, fdb * book)
+    absorbed = np.array(
+        [*map(formulas.loss_absorbed_by_provisions, bscr, net_bscr, fdb * book)], np.float64
+    )
     years = gross | others | {"bscr": bscr, "adj_tp": 0.0 - absorbed}
     years |= {"operational": operational * book, "scr": bscr - absorbed + operational * book}
     weights = (operational + default) * patterns.book

@@ -151,6 +151,10 @@ class Valued(Protocol):
     def structure(self) -> Structure: ...
 
     @property
+    def threads(self) -> int:
+        """How many may call `revalue` together."""
+
+    @property
     def tax_rate(self) -> float: ...
 
     @property

@@ -29,10 +29,16 @@ class ValuedBusiness:
         has_health = "health" in lines or any(cover.disability_premium for cover in covers)
         self.segments = len(ALL_SEGMENTS) - (not has_health)
         """How many of `ALL_SEGMENTS` the company has."""
+        self._shocked: dict[tuple[object, ...], Floats] = {}
 
     @computed_once
     def contract_values(self) -> Floats:
         return contract_values(self.book, self._discount) if self.book else np.zeros((2, 0))
+
+    @computed_once
+    def _totals(self) -> Floats:
+        totals: Floats = self.contract_values.sum(axis=1)
+        return totals
 
     def provisions(self, rows: pl.DataFrame | None) -> tuple[Floats, Floats]:
         """Under a shock or none, by segment: the best estimate and the FDB of all this business,
@@ -49,13 +55,16 @@ class ValuedBusiness:
             basic = Curve(basic.spot + rates)
         reached = {LIFE: not name.startswith(HEALTH_PREFIX), HEALTH: name not in LIFE_SCENARIOS}
         if self.book:
-            values = self.contract_values
+            values = self._totals
             if rows is not None and not rows["risk"].is_in(ASSET_RISKS).all():
                 is_disability = name == f"{HEALTH_PREFIX}disability"
                 recovery = self._regime.value("health_recovery_shock") * is_disability
-                shocked = contract_values(self.book, discount, effects, recovery)
-                values = np.where(np.array([[reached[LIFE]], [reached[HEALTH]]]), shocked, values)
-            protection[OF_PROTECTION] = values.sum(axis=1)
+                key = (recovery, *rows.drop("shock").rows())
+                if key not in self._shocked:
+                    shocked = contract_values(self.book, discount, effects, recovery)
+                    self._shocked[key] = shocked.sum(axis=1)
+                values = np.where([reached[LIFE], reached[HEALTH]], self._shocked[key], values)
+            protection[OF_PROTECTION] = values
         found[0] += protection
         for each in self._company.supplied.values():
             is_reached = reached[HEALTH if each.terms.line == "health" else LIFE]

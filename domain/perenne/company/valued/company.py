@@ -36,15 +36,23 @@ class ValuedCompany:
     What belongs to no fund goes with the treasury.
     """
 
-    def __init__(self, company: Company, funds: Mapping[str, ValuedFund], regime: Regime) -> None:
+    def __init__(
+        self,
+        company: Company,
+        funds: Mapping[str, ValuedFund],
+        regime: Regime,
+        business: ValuedBusiness | None = None,
+    ) -> None:
         self.company, self.funds, self._regime = company, funds, regime
         model = next(iter(funds.values())).model
         self.scenarios, self.basic = model.scenarios, model.basic
-        self.tax_rate = model.fund.assumptions.tax.corporate
+        self.tax_rate, self.threads = model.fund.assumptions.tax.corporate, model.threads
         self.business = None
         if company.treasury in funds and (company.protection or company.supplied):
             discount, break_even = self.scenarios.curve, self.scenarios.break_even
-            self.business = ValuedBusiness(company, self.basic, discount, break_even, regime)
+            self.business = business or ValuedBusiness(
+                company, self.basic, discount, break_even, regime
+            )
         self._reinsurance = Reinsurance(company, funds, self.business, self.scenarios.curve, regime)
         self._debts = [debt for owner, debt in company.debts.values() if owner in funds]
         self._owned = {
@@ -226,7 +234,8 @@ class ValuedCompany:
             return structure
 
         def part(names: list[str]) -> "ValuedCompany":
-            return ValuedCompany(company, {name: self.funds[name] for name in names}, self._regime)
+            funds = {name: self.funds[name] for name in names}
+            return ValuedCompany(company, funds, self._regime, self.business)
 
         rest = part([name for name in self.funds if name not in company.ring_fenced])
         return replace(

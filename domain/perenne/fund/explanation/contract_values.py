@@ -32,6 +32,8 @@ class Costs:
     savings: Floats
     annuities: Floats
     shared: float
+    copy: int | None = None
+    """Which of the two is meant, if the projection held each savings cohort twice."""
 
     @classmethod
     def of(cls, detail: Detail) -> "Costs":
@@ -39,25 +41,23 @@ class Costs:
         return cls(detail.savings_costs, detail.annuity_costs, shared)
 
     @classmethod
-    def guaranteed(cls, detail: Detail) -> "Costs":
-        """Without the discretionary benefits."""
+    def discretionary(cls, detail: Detail) -> "Costs":
+        """The part of those that bonuses make."""
+        return cls(detail.savings_bonuses, detail.annuity_bonuses, _total(detail, "terminal_bonus"))
+
+    @classmethod
+    def marginal(cls, detail: Detail, redistributed: float) -> "Costs":
+        """Without this share of the bonuses."""
+        own, bonuses = cls.of(detail), cls.discretionary(detail)
         return cls(
-            detail.savings_costs - detail.savings_bonuses,
-            detail.annuity_costs - detail.annuity_bonuses,
-            _total(detail, "investment_expenses"),
+            own.savings - redistributed * bonuses.savings,
+            own.annuities - redistributed * bonuses.annuities,
+            own.shared - redistributed * bonuses.shared,
         )
 
-    def halves(self) -> tuple["Costs", "Costs"]:
-        """Of a projection that holds each savings cohort twice."""
-        first, second = np.split(self.savings, 2)
-        return replace(self, savings=first), replace(self, savings=second)
-
-    def towards(self, other: "Costs", share: float) -> "Costs":
-        return Costs(
-            self.savings + share * (other.savings - self.savings),
-            self.annuities + share * (other.annuities - self.annuities),
-            self.shared + share * (other.shared - self.shared),
-        )
+    def of_weights(self, savings: Floats, annuities: Floats) -> float:
+        pairs = (savings, self.savings), (annuities, self.annuities)
+        return sum(float(np.einsum("rsf,rsf->", *pair)) for pair in pairs)
 
 
 class ContractValues:
@@ -73,25 +73,27 @@ class ContractValues:
 
     @computed_once
     def _marginal_costs(self) -> Costs:
-        model = self._model
-        own, guaranteed = Costs.of(model.base.explained), Costs.guaranteed(model.base.explained)
-        own_change, guaranteed_change = (
-            (self._values(_PROBE, costs) - self._values(NO_LIFE_SHOCK, costs)).sum()
-            for costs in (own, guaranteed)
+        model, detail = self._model, self._model.base.explained
+        leaving = self._book.mass_lapse(_PROBE)
+        weights = model.contracts.weights([Cover(NO_LIFE_SHOCK, leaving)])
+        own, bonuses = (
+            costs.of_weights(*weights) + costs.shared * float((leaving * model.euro_shares).sum())
+            for costs in (Costs.of(detail), Costs.discretionary(detail))
         )
+        paid = float((leaving * self._exit_costs).sum())
         after = model.project(model.case(NO_STRESS, [Cover(_PROBE)]))
-        return own.towards(guaranteed, self._redistributed(after, own_change, guaranteed_change))
+        return Costs.marginal(detail, self._redistributed(after, paid - own, -bonuses))
 
-    def _redistributed(self, after: Projection, own: float, guaranteed: float) -> float:
+    def _redistributed(self, after: Projection, own: float, bonuses: float) -> float:
         """Of the bonuses that a shock moves, the share that merely passes between contracts.
 
-        `own` and `guaranteed` are the changes in the contracts' values, with bonuses and without,
-        and `after` is the fund with every contract shocked.
+        `own` is the change in the contracts' values, of which `bonuses` are a part, and `after` is
+        the fund with every contract shocked.
         """
-        if abs(guaranteed - own) <= RISE_TOLERANCE * self._model.base_case.assets:
+        if abs(bonuses) <= RISE_TOLERANCE * self._model.base_case.assets:
             return 0.0
         change = float((after.outgo - self._model.base.outgo).mean())
-        return min(1.0, max(0.0, (change - own) / (guaranteed - own)))
+        return min(1.0, max(0.0, (own - change) / bonuses))
 
     def covers(self, stress: Stress) -> tuple[list[Cover], int]:
         """Who lives under which of a stress's life shocks, and how many contracts are shocked."""
@@ -140,31 +142,36 @@ class ContractValues:
         )
         if before == after or not len(self._book.savings.lines):
             return None, None
-        model = self._model
-        case = model.case(NO_STRESS, [Cover(before, np.zeros(len(self._book.lines))), Cover(after)])
+        model, none = self._model, np.zeros(len(self._book.lines))
+        case = model.case(NO_STRESS, [Cover(before, none), Cover(after)])
         shocked = model.project(case, explain=True)
-        own = Costs.of(shocked.explained).halves()
-        guaranteed = Costs.guaranteed(shocked.explained).halves()
-        own_change, guaranteed_change = (
-            (self._values(after, costs[1]) - self._values(before, costs[0])).sum()
-            for costs in (own, guaranteed)
+        moved = model.contracts.weights([Cover(before, none - 1), Cover(after)])
+        own, bonuses = (
+            costs(shocked.explained).of_weights(*moved) for costs in (Costs.of, Costs.discretionary)
         )
-        share = self._redistributed(shocked, own_change, guaranteed_change)
-        return own[0].towards(guaranteed[0], share), own[1].towards(guaranteed[1], share)
+        marginal = Costs.marginal(shocked.explained, self._redistributed(shocked, own, bonuses))
+        return replace(marginal, copy=0), replace(marginal, copy=1)
+
+    @computed_once
+    def _exit_costs(self) -> Floats:
+        exits = self._model.contracts.unshocked_exit_flows
+        costs: Floats = np.add(*exits["surrenders"]) + np.add(*exits["expenses"])
+        return costs
 
     def _values(self, shock: LifeShock, costs: Costs) -> Floats:
         """By line, but for the fixed expenses, which no exit would save."""
         side, savings, annuities = self._model.contracts, self._book.savings, self._book.annuities
         saved, acquired = side.amounts(shock)
+        rows = side.stakes().rows[0] if costs.copy is None else side.stakes(2).rows[costs.copy]
         staying = costs.shared * self._model.euro_shares + np.append(
-            savings.fold.values(saved, side.series(savings, shock), costs.savings),
-            annuities.fold.values(acquired, side.series(annuities, shock), costs.annuities),
+            savings.fold.values(saved, side.series(savings, shock), rows, costs.savings),
+            annuities.fold.values(
+                acquired, side.series(annuities, shock), annuities.fold.rows, costs.annuities
+            ),
         )
         if not shock.mass_lapse:
             return staying
-        exits = side.unshocked_exit_flows
-        paid = sum(exits["surrenders"]) + sum(exits["expenses"])
-        return staying + self._book.mass_lapse(shock) * (paid - staying)
+        return staying + self._book.mass_lapse(shock) * (self._exit_costs - staying)
 
 
 def _total(detail: Detail, *components: str) -> float:

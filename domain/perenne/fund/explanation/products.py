@@ -7,7 +7,7 @@ from perenne.fund.explanation.tables import net_outgo
 from perenne.fund.model import FundModel
 from perenne.fund.projection import COMPONENTS
 from perenne.market.curve import Floats
-from perenne.portfolio.contracts.fold import sum_by
+from perenne.portfolio.contracts.fold import NO_ROW, sum_by
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK
 
 _HELD = ("policy_count", "euro_reserve", "unit_linked_reserve")
@@ -60,14 +60,21 @@ def _own_flows(model: FundModel) -> Floats:
     """(2, products, years): what the contracts themselves cost, and its discretionary part."""
     book, detail = model.fund.book, model.base.explained
     flows = np.zeros((2, len(book.products), book.steps))
-    for part, *costs in (
-        (book.savings, detail.savings_costs, detail.savings_bonuses),
-        (book.annuities, detail.annuity_costs, detail.annuity_bonuses),
+    for part, rows, *costs in (
+        (
+            book.savings,
+            model.contracts.stakes().rows[0],
+            detail.savings_costs,
+            detail.savings_bonuses,
+        ),
+        (book.annuities, book.annuities.fold.rows, detail.annuity_costs, detail.annuity_bonuses),
     ):
         weights, series = np.zeros(costs[0].shape), model.contracts.series(part, NO_LIFE_SHOCK)
-        part.fold.add(part.amounts, np.ones(len(part.lines)), series, weights)
-        code = part.fold.cohorts["product_code"].to_numpy()
+        part.fold.add(part.amounts, np.ones(len(part.lines)), series, rows, weights)
+        cohort, amount = np.nonzero(rows != NO_ROW)
+        code = np.zeros(len(weights), np.int64)
+        code[rows[cohort, amount]] = part.fold.cohorts["product_code"].to_numpy()[cohort]
         for total, each in zip(flows, costs, strict=True):
-            np.add.at(total, code, (weights * each).sum(axis=(1, 3)))
+            np.add.at(total, code, np.einsum("rsf,rsf->rs", weights, each))
     by_year: Floats = flows.reshape(*flows.shape[:2], -1, book.steps_per_year).sum(axis=3)
     return by_year

@@ -109,6 +109,7 @@ class AssetSide:
         self._rungs = scenarios.years + terms_needed(holdings, assumptions) + 2
         self._assumptions = assumptions
         self._reference_term = sharing.reference_term
+        self._first: tuple[list[Floats], Ladders] | None = None
         self._class = classes_of(holdings)
         self.at_cost = (self._class != BONDS) & (self._class != CASH)
         self._for_sale = ~holdings["not_for_sale"].fill_null(False).to_numpy()
@@ -169,6 +170,18 @@ class AssetSide:
     def _by_class(self, values: Floats) -> Floats:
         return sum_by(self._class, values * self._for_sale, len(ASSET_CLASSES))
 
+    def _ladders(
+        self, bonds: pl.DataFrame, values: Floats, curve: Curve, break_even: Curve
+    ) -> Ladders:
+        """The first are kept, since many shocks leave the bonds alone."""
+        key = [values, curve.spot, break_even.spot]
+        if self._first and all(map(np.array_equal, key, self._first[0])):
+            return self._first[1]
+        shape = self._bond_plan.count, self._rungs, self._years
+        ladders = fold_bonds(bonds, values, curve, break_even, shape)
+        self._first = self._first or (key, ladders)
+        return ladders
+
     def opening(
         self,
         values: Floats,
@@ -183,8 +196,7 @@ class AssetSide:
         if self._callables:
             values, bonds = values.copy(), self._callables.bonds
             values[is_bond], calls = self._callables.split(values[is_bond], curve)
-        shape = self._bond_plan.count, self._rungs, self._years
-        ladders = fold_bonds(bonds, values[is_bond], curve, break_even, shape)
+        ladders = self._ladders(bonds, values[is_bond], curve, break_even)
         amortisation = between_year_ends(ladders.amortisation, self._steps_per_year)
         plan = Plan(
             self._pot_rules,

@@ -7,30 +7,31 @@ import numpy as np
 import polars as pl
 
 from perenne.caching import computed_once
-from perenne.compiled.records import Records
+from perenne.compiled.records import Records, turned
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.preparation.groups import deductions_of, groups_of, laws_of, promises_of
-from perenne.fund.preparation.strands import annuity_strands, by_strand, savings_strands
+from perenne.fund.preparation.stakes import Stakes, stakes_of
+from perenne.fund.preparation.strands import annuity_strands, by_strand
 from perenne.fund.steps.inputs import (
     ANNUITIES,
     EURO_SAVINGS,
     NO_LAW,
     SEGMENT_CODES,
     UNIT_LINKED,
+    Band,
     Contracts,
+    GroupStep,
     Schedule,
 )
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.annuities import Annuities, Expected
 from perenne.portfolio.contracts.book import Book
 from perenne.portfolio.contracts.fold import (
-    AMOUNTS,
     FIRST,
-    POLICIES,
     PREMIUM,
     SECOND,
+    distinct,
     numbered,
-    sum_by,
 )
 from perenne.portfolio.contracts.life_shock import (
     NO_LAPSE_SHOCK,
@@ -39,8 +40,7 @@ from perenne.portfolio.contracts.life_shock import (
     LifeShock,
 )
 from perenne.portfolio.contracts.mortality import Ints
-from perenne.portfolio.contracts.products import by_product
-from perenne.portfolio.contracts.savings import GROUP_KEY, Savings, Survival
+from perenne.portfolio.contracts.savings import GROUP_KEY, IN_UNITS, Savings, Survival
 from perenne.portfolio.contracts.terms import NO_TERM, held
 
 
@@ -52,36 +52,38 @@ class Cover:
     share: Floats | None = None
 
 
+def _lapses_of(covers: Sequence[Cover]) -> list[LapseShock]:
+    return list(dict.fromkeys(cover.shock.lapse for cover in covers))
+
+
 class ContractSide:
-    """Turns a book into groups, strands and weights."""
+    """Turns a book into groups, bands, strands and weights."""
 
     def __init__(self, book: Book, assumptions: FundAssumptions, index_of_fund: Ints) -> None:
         self.book, self._steps = book, book.steps
         parts: tuple[Savings, Annuities] = (book.savings, book.annuities)
-        cohorts = (part.fold.cohorts for part in parts)
-        keys, groups = zip(
-            *(numbered(each, held(each, GROUP_KEY)) for each in cohorts), strict=True
-        )
-        self.keys, self._savings_groups = pl.concat(keys, how="diagonal"), len(keys[0])
+        folded = (part.fold.cohorts for part in parts)
+        keys, groups = zip(*(numbered(each, held(each, GROUP_KEY)) for each in folded), strict=True)
+        self._savings_groups, terms = len(keys[0]), pl.concat(keys, how="diagonal")
         self._group_of_cohort = (groups[0], groups[1] + self._savings_groups)
-        self.groups = groups_of(self.keys, book.products, assumptions.tax)
+        self.groups = groups_of(terms, book.products, assumptions.tax)
         self._assumptions, self._laws = assumptions, laws_of(assumptions)
-        self.promises, self.groups["pool"] = promises_of(self.keys, self.groups, assumptions)
-        partial_laws = self.promises["partial_surrender_law"][self.groups["pool"]]
-        self.groups["has_dynamic_partials"] = partial_laws != NO_LAW
-        self.groups["has_units"] = self.keys["fund_code"].to_numpy() >= 0
-        self.groups["index"] = index_of_fund[self.keys["fund_code"].to_numpy()]
-        group_of_line, count = groups[0][book.savings.fold.cohort_of_line], len(self.groups)
-        policies = book.savings.amounts[POLICIES]
-        in_units = sum_by(group_of_line, policies * book.split(book.unit_linked_share)[0], count)
-        in_all = sum_by(group_of_line, policies, count)
-        self.groups["unit_linked_share_of_policies"] = in_units / np.where(in_all > 0, in_all, 1)
-        laws = {
-            n: book.savings.law(n).T for n in ("lapse", "partial_surrender", "surrender_penalty")
-        }
-        self._savings_schedule = Schedule.table(*laws["lapse"].shape, **laws)
-        bought = book.annuities.annuity_bought().T
-        self._annuity_schedule = Schedule.table(*bought.shape, annuity_bought=bought)
+        self.promises, self.groups["pool"] = promises_of(terms, self.groups, assumptions)
+        savings, self._index_of_fund = book.savings, index_of_fund
+        cohorts, pool = savings.fold.cohorts, self.groups["pool"][groups[0]]
+        has_units = cohorts["fund_code"].to_numpy() >= 0
+        self.groups["has_units"][groups[0][has_units | savings.holds[:, IN_UNITS]]] = True
+        self._banded, self.band_of_cohort = distinct(
+            pool, *savings.band_key, cohorts["separate"].to_numpy()
+        )
+        pool = pool[self._banded]
+        has_law = self.promises["partial_surrender_law"][pool] != NO_LAW
+        self._bands = Band.table(len(pool), pool=pool, has_dynamic_partials=has_law)
+        laws = {name: savings.law(name, self._banded).T for name in ("lapse", "partial_surrender")}
+        self._schedule = Schedule.table(*laws["lapse"].shape, **laws)
+        penalties = savings.law("surrender_penalty", distinct(groups[0])[0]).T
+        self._penalties = penalties.repeat(book.steps_per_year, axis=0)
+        self._stakes: dict[int, Stakes] = {}
         self._recent_series: dict[tuple[object, ...], Floats] = {}
 
     def rates_around(self, mean_rate: float) -> Floats:
@@ -104,18 +106,19 @@ class ContractSide:
         return keys
 
     def series(self, part: Savings | Annuities, shock: LifeShock) -> Floats:
-        """Kept for the unshocked lives and for the latest shock, which is asked for twice."""
+        """Kept for the unshocked lives and for the two latest shocks, which are asked for twice."""
 
         def key(which: LifeShock) -> tuple[object, ...]:
             lapse = which.lapse if part is self.book.annuities else NO_LAPSE_SHOCK
             return part, which.mortality, which.catastrophe, lapse
 
         kept = self._recent_series
-        if key(shock) not in kept:
-            for stale in [old for old in kept if old[0] is part and old != key(NO_LIFE_SHOCK)]:
-                del kept[stale]
-            kept[key(shock)] = part.series(shock)
-        return kept[key(shock)]
+        if (found := kept.get(key(shock))) is None:
+            shocked = [old for old in list(kept) if old[0] is part and old != key(NO_LIFE_SHOCK)]
+            for stale in shocked[:-1]:
+                kept.pop(stale, None)
+            found = kept[key(shock)] = part.series(shock)
+        return found
 
     def amounts(self, shock: LifeShock) -> tuple[Floats, Floats]:
         """(AMOUNTS, lines) of savings and of annuities, after any revision or stop to premiums."""
@@ -139,56 +142,69 @@ class ContractSide:
     def unshocked(self) -> Contracts:
         return self.contracts([Cover(NO_LIFE_SHOCK)])
 
-    def contracts(self, covers: Sequence[Cover]) -> Contracts:
-        """Savings cohorts are repeated for each distinct lapse shock, in order of appearance."""
-        savings, annuities = self.book.savings, self.book.annuities
-        lapses = list(dict.fromkeys(cover.shock.lapse for cover in covers))
-        cohorts, shape = len(savings.fold.cohorts), (len(AMOUNTS), self._steps)
-        savings_weights = np.zeros((len(lapses), cohorts, *shape, len(Survival.fields())))
-        annuity_weights = np.zeros((len(annuities.fold.cohorts), *shape, len(Expected.fields())))
+    def stakes(self, copies: int = 1) -> Stakes:
+        if copies not in self._stakes:
+            group, band = self._group_of_cohort[0], self.band_of_cohort
+            stakes = stakes_of(self.book.savings, self.groups, group, band, copies)
+            stakes.strands["index"] = self._index_of_fund[stakes.strands["fund"]]
+            self._stakes[copies] = stakes
+        return self._stakes[copies]
+
+    def weights(self, covers: Sequence[Cover]) -> tuple[Floats, Floats]:
+        """(rows, steps, fields) of savings and of annuities. The cohorts of savings are repeated
+        for each distinct lapse shock, in order of appearance."""
+        savings, annuities, lapses = self.book.savings, self.book.annuities, _lapses_of(covers)
+        stakes, rows = self.stakes(len(lapses)), annuities.fold.rows
+        saved = np.zeros((len(stakes.persistence), self._steps, len(Survival.fields())))
+        acquired = np.zeros((rows.size, self._steps, len(Expected.fields())))
         for cover in covers:
             shock, shares = cover.shock, self.book.split(self._staying(cover))
-            saved, acquired = self.amounts(shock)
-            own_weights = savings_weights[lapses.index(shock.lapse)]
-            savings.fold.add(saved, shares[0], self.series(savings, shock), own_weights)
-            annuities.fold.add(acquired, shares[1], self.series(annuities, shock), annuity_weights)
+            amounts, own = self.amounts(shock), stakes.rows[lapses.index(shock.lapse)]
+            savings.fold.add(amounts[0], shares[0], self.series(savings, shock), own, saved)
+            annuities.fold.add(amounts[1], shares[1], self.series(annuities, shock), rows, acquired)
+        return saved, acquired
 
-        saving = np.concatenate([self._savings_strands(*copy) for copy in enumerate(lapses)])
-        saving_group = self._group_of_cohort[0][saving["cohort"] % max(1, cohorts)]
-        saving = saving[np.argsort(saving_group, kind="stable")]
+    def contracts(self, covers: Sequence[Cover]) -> Contracts:
+        savings, lapses = self.book.savings, _lapses_of(covers)
+        stakes, (saved, acquired) = self.stakes(len(lapses)), self.weights(covers)
         paying, paying_group = self._annuity_strands
-        groups, group = self.groups.copy(), np.append(np.sort(saving_group), paying_group)
-        bounds = np.searchsorted(group, np.arange(len(groups) + 1))
-        groups["first"], groups["last"] = bounds[:-1], bounds[1:]
-        schedule = self._savings_schedule.take(saving["cohort"], axis=1, mode="wrap")
-        if saving["takes_premiums"].any():
-            by_copy = np.concatenate([savings.paying(lapse) for lapse in lapses])
-            schedule["paying"] = by_copy[saving["cohort"]].T
+        groups, count = self.groups.copy(), self._savings_groups
+        numbers = np.arange(len(groups))
+        for part, of_strand in (
+            (slice(count), stakes.group_of_strand),
+            (slice(count, None), paying_group),
+        ):
+            groups["first"][part] = np.searchsorted(of_strand, numbers[part])
+            groups["last"][part] = np.searchsorted(of_strand, numbers[part], side="right")
+        bands, schedule = np.tile(self._bands, len(lapses)), np.tile(self._schedule, len(lapses))
+        bands["lapse_change"], bands["lapse_limit"] = np.repeat(lapses, len(self._bands), axis=0).T
+        if stakes.strands["takes_premiums"].any():
+            by_copy = [savings.paying(lapse, self._banded) for lapse in lapses]
+            schedule["paying"] = np.concatenate(by_copy).T
         return Contracts(
             groups,
-            self._savings_groups,
+            count,
             self.promises,
             self._laws,
-            np.concatenate([saving, paying]),
+            self._group_steps,
+            bands,
             schedule,
-            self._annuity_schedule.take(paying["cohort"], axis=1),
-            Survival.over(
-                by_strand(savings_weights.reshape(-1, *savings_weights.shape[2:]), saving)
-            ),
-            Expected.over(by_strand(annuity_weights, paying)),
+            stakes.strands,
+            stakes.persistence.astype(np.uint32),
+            Survival.over(turned(saved)),
+            paying,
+            self._annuity_bought,
+            Expected.over(by_strand(acquired, paying)),
         )
 
     @computed_once
-    def _unshocked_strands(self) -> Records:
-        savings = self.book.savings
-        switches = by_product(self.book.products, "switches", savings.fold.cohorts) > 0
-        return savings_strands(savings, switches)
-
-    def _savings_strands(self, copy: int, lapse: LapseShock) -> Records:
-        strands = self._unshocked_strands.copy()
-        strands["cohort"] += copy * len(self.book.savings.fold.cohorts)
-        strands["lapse_change"], strands["lapse_limit"] = lapse
-        return strands
+    def _group_steps(self) -> Records:
+        fold, known = self.book.savings.fold, GroupStep.zeros(*self._penalties.shape)
+        known["surrender_penalty"] = self._penalties
+        last = fold.lives["term"].to_numpy()[fold.life_of_cell] * self.book.steps_per_year - 1
+        due = (last >= 0) & (last < self._steps)
+        known["matures"][last[due], self._group_of_cohort[0][fold.cohort_of_cell[due]]] = True
+        return known
 
     @computed_once
     def _annuity_strands(self) -> tuple[Records, Ints]:
@@ -196,6 +212,11 @@ class ContractSide:
         strands = annuity_strands(self.book.annuities)
         group = self._group_of_cohort[1][strands["cohort"]]
         return strands[np.argsort(group, kind="stable")], np.sort(group)
+
+    @computed_once
+    def _annuity_bought(self) -> Floats:
+        by_cohort = self.book.annuities.annuity_bought()
+        return np.ascontiguousarray(by_cohort[self._annuity_strands[0]["cohort"]].T)
 
     def by_segment(self, euro: Floats, units: Floats) -> Floats:
         """Sum amounts by line into segments."""
@@ -206,7 +227,7 @@ class ContractSide:
 
     @computed_once
     def unshocked_exit_flows(self) -> dict[str, tuple[Floats, Floats]]:
-        return self.exit_flows(np.ones(self.keys["fund_code"].to_numpy().max() + 2), 1.0)
+        return self.exit_flows(np.ones(len(self._index_of_fund)), 1.0)
 
     def exit_flows(
         self, unit_prices: Floats, expense_factor: float

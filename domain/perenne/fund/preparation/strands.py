@@ -1,48 +1,14 @@
-"""The strands that follow each cohort, and the passage between cohorts' weights and theirs."""
+"""The strands that follow each cohort of annuities, and the passage between their weights."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from perenne.compiled.records import Records
-from perenne.fund.steps.inputs import COUNT, Strand
+from perenne.fund.steps.inputs import COUNT, AnnuityStrand
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.annuities import ANY_RATE, Annuities
-from perenne.portfolio.contracts.fold import AMOUNTS, FIRST, POLICIES, PREMIUM, SECOND, sum_by
+from perenne.portfolio.contracts.fold import AMOUNTS, FIRST, POLICIES, PREMIUM, SECOND
 from perenne.portfolio.contracts.mortality import Ints
-from perenne.portfolio.contracts.savings import Savings
-from perenne.portfolio.contracts.terms import RATIO_KEY, term_of
-
-
-def savings_strands(savings: Savings, switches: NDArray[np.bool_]) -> Records:
-    """In a cohort without `switches` the two reserves never mix, and one strand carries both.
-
-    A fixed withdrawal may spend one before the other, so it takes two strands too.
-    """
-    death, maturity, withdrawal, years = (
-        term_of(savings.fold.cohorts, name).to_numpy() for name in RATIO_KEY
-    )
-    apart = switches | (withdrawal > 0)
-    has_units, has_premiums = (
-        sum_by(savings.fold.cohort_of_line, savings.amounts[kind], len(switches)) > 0
-        for kind in (SECOND, PREMIUM)
-    )
-    opening = {"opening_euro": 1.0, "first_amount": FIRST, "counts_policies": True}
-    units = {"opening_units": 1.0, "second_amount": SECOND}
-    strands = np.concatenate(
-        [
-            _strands(~apart, **opening, **units),
-            _strands(apart, **opening, second_amount=FIRST),
-            _strands(apart & has_units, **units, first_amount=SECOND),
-            _premium_strands(has_premiums),
-        ]
-    )
-    cohort = strands["cohort"]
-    strands["death_floor"] = death[cohort] * strands["opening_units"]
-    strands["maturity_floor"] = maturity[cohort] * strands["opening_units"]
-    strands["has_floor"] = strands["death_floor"] + strands["maturity_floor"] > 0
-    strands["floor_years"] = years[cohort]
-    strands["withdrawal"] = withdrawal[cohort] * ~strands["takes_premiums"]
-    return strands
 
 
 def annuity_strands(annuities: Annuities) -> Records:
@@ -62,7 +28,7 @@ def annuity_strands(annuities: Annuities) -> Records:
 
 def _strands(chosen: NDArray[np.bool_], **fields: float) -> Records:
     cohorts = np.flatnonzero(chosen)
-    return Strand.table(len(cohorts), cohort=cohorts, **fields)
+    return AnnuityStrand.table(len(cohorts), cohort=cohorts, **fields)
 
 
 def _premium_strands(chosen: NDArray[np.bool_]) -> Records:
@@ -75,20 +41,19 @@ def _amounts(strands: Records) -> tuple[Ints, Ints, Ints]:
 
 
 def by_strand(weights: Floats, strands: Records) -> Floats:
-    """From (cohorts, AMOUNTS, steps, fields) to (steps, strands, ROLES, fields), the order in
+    """From (cohorts x AMOUNTS, steps, fields) to (steps, strands, ROLES, fields), the order in
     which the recurrence reads them."""
-    chosen = weights[strands["cohort"][:, None], np.column_stack(_amounts(strands))]
-    chosen[~strands["counts_policies"], -1] = 0.0
+    chosen = weights[strands["cohort"][:, None] * len(AMOUNTS) + np.column_stack(_amounts(strands))]
+    chosen[~strands["counts_policies"], COUNT] = 0.0
     return np.ascontiguousarray(chosen.transpose(2, 0, 1, 3))
 
 
 def by_cohort(costs: Floats, strands: Records) -> Floats:
-    """The reverse, for the cost of one unit of each weight. The last roles may be absent."""
+    """The reverse, for the cost of one unit of each weight. No two strands have the same amount."""
     steps, _, _, fields = costs.shape
-    cohort = strands["cohort"]
-    sums = np.zeros((cohort.max(initial=-1) + 1, len(AMOUNTS), steps, fields))
-    counted = costs.transpose(2, 1, 0, 3).copy()
-    counted[COUNT:, ~strands["counts_policies"]] = 0.0
-    for own, amount in zip(counted, _amounts(strands), strict=False):
-        np.add.at(sums, (cohort, amount), own)
+    cohort, counts = strands["cohort"], strands["counts_policies"]
+    sums = np.zeros(((cohort.max(initial=-1) + 1) * len(AMOUNTS), steps, fields))
+    for role, amount in enumerate(_amounts(strands)):
+        own = counts if role == COUNT else slice(None)
+        sums[(cohort * len(AMOUNTS) + amount)[own]] += costs[:, own, role].swapaxes(0, 1)
     return sums

@@ -1,17 +1,16 @@
 """Contracts a year later: the fold run backwards on the closing state of each strand."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from perenne.compiled.records import Records
 from perenne.fund.preparation.contracts import ContractSide
-from perenne.fund.steps.inputs import Contracts
+from perenne.fund.projection import Memory
+from perenne.fund.steps.inputs import MEASURES, OF_POLICIES
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.annuities import ANY_RATE
-from perenne.portfolio.contracts.fold import AMOUNTS, SECOND, Fold
+from perenne.portfolio.contracts.fold import SECOND, Fold
 from perenne.portfolio.contracts.life_shock import NO_LAPSE_SHOCK, NO_LIFE_SHOCK
 from perenne.portfolio.contracts.lines import NO_SPOUSE
 from perenne.portfolio.contracts.products import ROW_TERMS, by_product
@@ -22,30 +21,10 @@ col = pl.col
 _SUMMED = ["policy_count", "euro_reserve", "annuity", "premium", "additional_premium"]
 
 
-class Strands(NamedTuple):
-    """Those of savings or those of annuities, and their closing paths."""
-
-    rules: Records
-    paths: Records
-
-    def amounts(self, fold: Fold, amounts: Floats, source: str, state: str) -> Floats:
-        """By line: the closing `state` of each strand, times the amount that is its `source`."""
-        units = np.zeros((len(fold.cohorts), len(AMOUNTS)))
-        units[self.rules["cohort"], self.rules[source]] = self.paths[state]
-        total: Floats = (amounts * units[fold.cohort_of_line].T).sum(axis=0)
-        return total
-
-
-def aged_lines(
-    side: ContractSide, contracts: Contracts, paths: Records, floors: Records
-) -> pl.DataFrame:
+def aged_lines(side: ContractSide, closing: Memory) -> pl.DataFrame:
     """The lines of `portfolio.lines.policy_lines`, after one projected year."""
-    groups, count = contracts.groups, contracts.savings_groups
-    split = groups["last"][count - 1] if count else 0
-    savings = _aged_savings(
-        side, contracts, Strands(contracts.strands[:split], paths[:split]), floors[:split]
-    )
-    annuities = _aged_annuities(side, Strands(contracts.strands[split:], paths[split:]))
+    savings = _aged_savings(side, closing)
+    annuities = _aged_annuities(side, closing.annuity_paths["euro"])
     columns = [name for name in side.book.policies.columns if name != "separate"]
     columns += [name for name in held(annuities, ANNUITY_TERMS) if name not in columns]
     parts = (part.select(held(part, columns)) for part in (savings, annuities))
@@ -67,43 +46,56 @@ def _a_year_less(name: str) -> pl.Expr:
     return col(name) - (col(name) < NO_TERM)
 
 
-def _aged_savings(
-    side: ContractSide, contracts: Contracts, strands: Strands, floors: Records
-) -> pl.DataFrame:
-    savings, fold = side.book.savings, side.book.savings.fold
+def _by_line(fold: Fold, amounts: Floats, per_unit: Floats) -> Floats:
+    """Given what one unit of each of (cohorts, amounts) has become."""
+    total = np.zeros(len(fold.cohort_of_line))
+    for amount, unit in zip(amounts, per_unit.T, strict=False):
+        if unit.any():
+            total += amount * unit[fold.cohort_of_line]
+    return total
+
+
+def _aged_savings(side: ContractSide, closing: Memory) -> pl.DataFrame:
+    savings, fold, stakes = side.book.savings, side.book.savings.fold, side.stakes()
+    cohort, rows, left = fold.cohort_of_line, stakes.rows[0], closing.persistence["after"]
+
+    def per_unit(by_strand: Floats) -> Floats:
+        """The last place is for `NO_ROW`."""
+        by_stake = by_strand[stakes.strand_of_stake] * left[stakes.persistence]
+        by_row: Floats = np.append(by_stake, 0.0)[rows]
+        return by_row
+
     last = Survival.over(side.series(savings, NO_LIFE_SHOCK))[:, side.book.steps_per_year - 1]
     alive = (last["surviving"] - last["maturing"])[fold.life_of_line]
-    staying = np.zeros(len(fold.cohorts))
-    staying[strands.rules["cohort"]] = strands.paths["in_force"]
-    in_force = pl.Series(alive * staying[fold.cohort_of_line])
-    shares = np.zeros(len(fold.cohorts))
-    groups = contracts.groups[: contracts.savings_groups]
-    shares[strands.rules["cohort"]] = np.repeat(
-        groups["unit_linked_share_of_policies"], groups["last"] - groups["first"]
+    staying = left[OF_POLICIES :: len(MEASURES)][side.band_of_cohort]
+    in_force = pl.Series(alive * staying[cohort])
+    paying = pl.Series(savings.paying(NO_LAPSE_SHOCK, np.arange(len(rows)))[cohort, 0])
+    euro, units = (
+        alive * _by_line(fold, savings.amounts, per_unit(closing.paths[name]))
+        for name in ("euro", "units")
     )
-    paying = pl.Series(savings.paying(NO_LAPSE_SHOCK)[fold.cohort_of_line, 0])
     lines = savings.lines.with_columns(
         col(held(savings.lines, ["policy_count", "withdrawal"])) * in_force,
         premium=col("premium") * in_force * paying,
-        euro_reserve=alive * strands.amounts(fold, savings.amounts, "first_amount", "euro"),
-        unit_linked_reserve=alive
-        * strands.amounts(fold, savings.amounts, "second_amount", "units"),
-        unit_linked_share=shares[fold.cohort_of_line],
+        euro_reserve=euro,
+        unit_linked_reserve=units,
+        unit_linked_share=savings.share_in_units,
     )
-    if not len(floors):
+    if not len(closing.floors):
         return lines
     # Units bought during the year raise the floors by their value, as net premiums do.
-    covered, by_cohort = strands.rules["has_floor"], np.zeros(len(fold.cohorts), floors.dtype)
-    by_cohort[strands.rules["cohort"][covered]] = floors[covered]
-    left: Records = by_cohort[fold.cohort_of_line]
-    bought = col("unit_linked_reserve") - pl.Series(alive * left["units"] * savings.amounts[SECOND])
+    share, covered = (
+        alive * per_unit(closing.floors[name] * stakes.strands["has_floor"])[cohort, SECOND]
+        for name in ("share", "units")
+    )
+    bought = col("unit_linked_reserve") - pl.Series(covered * savings.amounts[SECOND])
     return lines.with_columns(
-        (col(name) * pl.Series(alive * left["share"]) + bought.clip(0.0)) * (col(name) > 0)
+        (col(name) * pl.Series(share) + bought.clip(0.0)) * (col(name) > 0)
         for name in held(lines, ["death_floor", "maturity_floor"])
     )
 
 
-def _aged_annuities(side: ContractSide, strands: Strands) -> pl.DataFrame:
+def _aged_annuities(side: ContractSide, yearly_amounts: Floats) -> pl.DataFrame:
     """A couple becomes up to three lines: both alive, the annuitant alone, the spouse alone.
 
     Payments that are certain and outlive the annuitant make a fourth, beyond the spouse's share.
@@ -113,8 +105,10 @@ def _aged_annuities(side: ContractSide, strands: Strands) -> pl.DataFrame:
     states = annuities.survival(NO_LIFE_SHOCK)
     own, spouse, kept = (state[life, 1] for state in states[:3])
     deceased = np.maximum(0.0, states.alive_at_retirement[life, 0] - own)
-    reserved = strands.amounts(fold, amounts, "first_amount", "euro")
-    acquired = strands.amounts(fold, amounts, "second_amount", "euro")
+    strands, per_unit = side.unshocked.annuity_strands, np.zeros((2, *fold.rows.shape))
+    for own_units, source in zip(per_unit, ("first_amount", "second_amount"), strict=True):
+        own_units[strands["cohort"], strands[source]] = yearly_amounts
+    reserved, acquired = (_by_line(fold, amounts, each) for each in per_unit)
     is_own_pocket = col("bought_at") == ANY_RATE
     paying = 1 - by_product(side.book.products, "paid_up_rate", annuities.lines)
     running = np.ones(len(life))

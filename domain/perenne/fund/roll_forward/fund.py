@@ -47,7 +47,7 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
     closing = project_one_path(case.model, case.opening)
     sheet = closing.sheet[0]
 
-    lines = aged_lines(model.contracts, case.model.contracts, closing.paths, closing.floors)
+    lines = aged_lines(model.contracts, closing)
     lines = pl.concat([lines, late], how="diagonal_relaxed")
     derivatives, premiums = _aged_derivatives(model, year)
     cash = float(sheet["cash"]) - year.dividend - premiums

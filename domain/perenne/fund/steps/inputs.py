@@ -2,6 +2,9 @@
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from perenne.compiled.records import Record, Records
 from perenne.fund.assumptions import LONGEST_PPE_LIMIT
 from perenne.market.curve import Floats
@@ -9,7 +12,12 @@ from perenne.portfolio.assets.pots import ASSET_CLASSES
 
 EURO_SAVINGS, UNIT_LINKED, ANNUITIES = SEGMENT_CODES = range(3)
 FIRST, SECOND, COUNT = ROLES = range(3)
-"""A strand's weights: those of its two amounts, and that of its policies."""
+"""An annuity strand's weights: those of its two amounts, and that of its policies."""
+ALL_POLICIES, UNIT_POLICIES, MONEY = range(3)
+"""A savings group's first two strands count its policies, and those of them that belong to the
+unit-linked segment. The strands of money follow."""
+OF_RESERVES, OF_POLICIES = MEASURES = range(2)
+"""A band's two rows of `Persistence`."""
 FULL, CASH_DRIVEN, BUY_ONLY = range(3)
 PRO_RATA, HIGHEST_GAIN, SHORTEST_FIRST, CONSTANT_WEIGHTS = range(4)
 WEALTH, ORIGINAL, COMPETITOR, GUARANTEES_ONLY = range(4)
@@ -22,12 +30,13 @@ EQUITY = ASSET_CLASSES.index("equity")
 RETAINED = -1
 """In place of the class of a pot that is not for sale."""
 
-NO_LAW = -1
+NO_LAW = SHARED = -1
 
 TIE = 1e-9
 """Weights, or ratios of book to market value, that are this close are equal: lest rounding
 decide a trade."""
 
+Places = NDArray[np.uint32]
 ByClass = Annotated[Floats, len(ASSET_CLASSES)]
 BySegment = Annotated[Floats, len(SEGMENT_CODES)]
 Vintages = Annotated[Floats, LONGEST_PPE_LIMIT + 1]
@@ -158,7 +167,7 @@ class Promise(Record):
 
 
 class Group(Record):
-    """Contracts of one product, guarantee and fund. Its strands are `first` to `last`."""
+    """Contracts of one product and guarantee. Its strands are `first` to `last`."""
 
     first: int
     last: int
@@ -171,11 +180,7 @@ class Group(Record):
     """Net of the fee. The next two are as in `Promise`."""
     guarantee_drop: float
     guarantee_years: int
-    has_dynamic_partials: bool
     technical_rate: float
-    index: int
-    """The column of `Market.growth` that its units follow."""
-    unit_linked_share_of_policies: float
     # As in `portfolio.products.Product`
     premium_years: int
     fee: float
@@ -183,7 +188,7 @@ class Group(Record):
     premium_loading: float
     switch_loading: float
     surrender_penalty: float
-    """Of annuities. That of savings is in their `Schedule`, and the same for the whole group."""
+    """Of annuities. That of savings is in their `GroupStep`."""
     floor_charge: float
     floor_risk_charge: float
     premium_commission: float
@@ -201,21 +206,53 @@ class Group(Record):
     switch_to_euro: float
 
 
-class Strand(Record):
-    """The path of one opening euro, or of one euro of yearly premium, within a cohort.
+class GroupStep(Record):
+    """What is known in advance about one step of a savings group."""
 
-    `first_amount` and `second_amount` say which of the cohort's folded amounts multiply it: the
-    euro and the unit-linked reserve of savings, or an annuity's reserve and its payments.
+    surrender_penalty: float
+    matures: bool
+    """Whether some of its contracts reach their term."""
+
+
+class Band(Record):
+    """Savings contracts that surrender alike: one promise, law, seniority and age."""
+
+    pool: int
+    has_dynamic_partials: bool
+    lapse_change: float
+    lapse_limit: float
+
+
+class Schedule(Record):
+    """A band's year."""
+
+    lapse: float
+    partial_surrender: float
+    paying: float
+    """The share of the contracts in force that have not gone paid-up."""
+
+
+class Strand(Record):
+    """The path of one opening euro of savings, or of one euro of yearly premium.
+
+    Surrenders only scale such a path, so one strand serves many bands: each has a *stake* in it,
+    numbered from `first` to `last`. That fails with premiums or a fixed withdrawal. The strand
+    then has one stake, and bears the surrenders of its `band` itself.
     """
 
-    cohort: int
-    first_amount: int
-    second_amount: int
+    first: int
+    last: int
+    band: int
+    """Or `SHARED`."""
+    fund: int
+    index: int
+    """The column of `Market.growth` that the units of that unit-linked fund follow."""
+    has_euro: bool
+    has_units: bool
+    takes_premiums: bool
+    has_floor: bool
     opening_euro: float
     opening_units: float
-    takes_premiums: bool
-    counts_policies: bool
-    has_floor: bool
     death_floor: float
     """For one opening euro of units. So is the next."""
     maturity_floor: float
@@ -223,22 +260,23 @@ class Strand(Record):
     """For which the death floor still runs."""
     withdrawal: float
     """Yearly, for one opening euro."""
-    lapse_change: float
-    lapse_limit: float
+
+
+class AnnuityStrand(Record):
+    """The path of one euro of annuity, or of one euro of yearly premium, within a cohort.
+
+    `first_amount` and `second_amount` say which of the cohort's folded amounts multiply it: its
+    reserve and its payments.
+    """
+
+    cohort: int
+    first_amount: int
+    second_amount: int
+    opening_euro: float
+    takes_premiums: bool
+    counts_policies: bool
     bought_at: float
     """Negative, or the technical rate that must be in force for premiums to reach this strand."""
-
-
-class Schedule(Record):
-    """A cohort's year."""
-
-    lapse: float
-    partial_surrender: float
-    surrender_penalty: float
-    paying: float
-    """The share of savings contracts in force that have not gone paid-up."""
-    annuity_bought: float
-    """By one euro of net premium, at the year-end's reserve."""
 
 
 class Contracts(NamedTuple):
@@ -248,13 +286,20 @@ class Contracts(NamedTuple):
     promises: Records
     laws: Records
     """Of `DynamicLaw`."""
+    group_steps: Records
+    """(steps, groups of savings) of `GroupStep`."""
+    bands: Records
+    schedule: Records
+    """(years, bands) of `Schedule`."""
     strands: Records
     """Of `Strand`, group after group."""
-    savings_schedule: Records
-    """(years, strands of savings) of `Schedule`."""
-    annuity_schedule: Records
+    stakes: Places
+    """The row of `Liabilities.persistence` that scales each."""
     savings_weights: Records
-    """(steps, strands of savings, ROLES) of `portfolio.savings.Survival`."""
+    """(steps, stakes) of `portfolio.savings.Survival`."""
+    annuity_strands: Records
+    annuity_bought: Floats
+    """(years, strands of annuities): by one euro of net premium, at the year-end's reserve."""
     annuity_weights: Records
     """(steps, strands of annuities, ROLES) of `portfolio.annuities.Expected`."""
 

@@ -24,6 +24,7 @@ def read_market(market: Market, calendar: Calendar, step: Step) -> None:
     today.start_deflator = across(market.deflator[start], first)
     today.end_deflator = across(market.deflator[end], first)
     today.half_growth = math.sqrt(today.start_deflator / today.end_deflator)
+    today.half_discount = 1.0 / today.half_growth
     today.middle_deflator = today.end_deflator * today.half_growth
     prices = (across(market.inflation[start], first) + across(market.inflation[end], first)) / 2.0
     today.expense_index = prices * (calendar.expense_drift * calendar.expense_shock)

@@ -116,8 +116,16 @@ class Pool(Record):
     """The part of either that projected bonuses made. Of savings only."""
 
 
+class Persistence(Record):
+    """What surrenders have left of a band's opening reserves, or of its policies."""
+
+    before: Lanes
+    """The current step."""
+    after: Lanes
+
+
 class Path(Record):
-    """One `Strand`, given that the insured is alive."""
+    """One strand, given that the insured is alive."""
 
     euro: Lanes
     """The euro reserve; for annuities, the yearly amount."""
@@ -126,7 +134,15 @@ class Path(Record):
     bonus: Lanes
     """The part of `euro` that projected bonuses made. The rest is guaranteed."""
     units: Lanes
-    in_force: Lanes
+
+
+class Cost(Record):
+    """What one unit of each of a savings strand's `Weights` costs in the current step, deflated."""
+
+    held: Lanes
+    living: Lanes
+    staying: Lanes
+    maturing: Lanes
 
 
 class Floor(Record):
@@ -152,7 +168,13 @@ class Totals(Record):
 class Liabilities(NamedTuple):
     """The contracts' side."""
 
+    persistence: Records
+    """Those of each band, then one that stays at one, for the strands that are not shared."""
     paths: Records
+    annuity_paths: Records
+    costs: Records
+    """Of `Cost`, for each path when explaining. `bonus_costs` are their discretionary part."""
+    bonus_costs: Records
     floors: Records
     """Of `Floor`: one for each path, or none if no contract has a floor."""
     pools: Records
@@ -173,6 +195,8 @@ class Today(Record):
     end_deflator: Lanes
     half_growth: Lanes
     """Of cash, over half the step."""
+    half_discount: Lanes
+    """Its inverse."""
     expense_index: Lanes
     technical_rate: Lanes
     perpetual_yield: Lanes
@@ -216,5 +240,5 @@ class Explanation(NamedTuple):
     """The deflated cost of one unit of each of `Contracts.savings_weights`."""
     annuity_costs: Records
     savings_bonuses: Records
-    """The discretionary part of those costs. For savings, only the first role has one."""
+    """The discretionary part of those costs."""
     annuity_bonuses: Records

@@ -28,6 +28,7 @@ from perenne.fund.steps.contracts.groups import (
     credit_contracts,
     open_pools,
 )
+from perenne.fund.steps.contracts.savings_costs import keep_costs
 from perenne.fund.steps.inputs import EURO_SAVINGS, Contracts, Market, Plan, Rules
 from perenne.fund.steps.ledger import clear, close_ledger, post
 from perenne.fund.steps.market import read_market
@@ -212,6 +213,8 @@ def project_scenarios(model: Model, state: State, sums: Explanation, first: int)
             if step.is_last:
                 post(END, fund.year.deflator, fund.year.deflator, fund, book, sums, step)
             close_ledger(fund, book, sums, step)
+        if step.explain:
+            keep_costs(model.contracts, book, sums, step)
 
 
 @inlined

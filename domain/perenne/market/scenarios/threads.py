@@ -1,7 +1,8 @@
 """Sharing work between threads. The pieces are fixed, so no digit depends on how many."""
 
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -9,13 +10,27 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
-def in_order(work: Callable[[T], R], pieces: Iterable[T], threads: int) -> Iterator[R]:
-    """The result of each piece. Few are alive at once, since they may be large."""
-    pieces = list(pieces)
-    if threads == 1 or len(pieces) == 1:
+_own = threading.local()
+
+
+def usable(threads: int) -> int:
+    """Work that is itself a piece of other work has only its share of that work's threads."""
+    return min(threads, getattr(_own, "share", threads))
+
+
+def in_order(
+    work: Callable[[T], R], pieces: Iterable[T], threads: int, at_once: int | None = None
+) -> Generator[R, None, None]:
+    """The result of each piece. Few are alive together, since they may be large.
+
+    If fewer pieces run `at_once` than there are threads, each may use several.
+    """
+    pieces, available = list(pieces), usable(threads)
+    threads = min(available, at_once or available, len(pieces))
+    if threads <= 1:
         yield from map(work, pieces)
         return
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads, "", setattr, (_own, "share", available // threads))
     try:
         running: deque[Future[R]] = deque()
         for piece in pieces:

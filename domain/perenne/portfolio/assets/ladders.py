@@ -46,17 +46,11 @@ def split_bonds(bonds: pl.DataFrame) -> pl.DataFrame:
     shares = np.append(1 - (years - before), years - before)
     line, share = np.tile(np.arange(len(years)), 2)[shares > 0], shares[shares > 0]
     maturity = np.append(before, before + 1)[shares > 0]
-    pieces = pl.DataFrame({"line": line, "maturity": maturity, "share": share})
-    terms = pl.DataFrame([bonds[name] for name in ("asset_type", "nominal", "coupon_rate")])[line]
-    return with_kinds(pieces.hstack(terms), nominal=pl.col("nominal") * pl.col("share"))
-
-
-def with_kinds(pieces: pl.DataFrame, **more: pl.Expr) -> pl.DataFrame:
-    return pieces.with_columns(
-        **more,
-        kind=KIND,
-        floats=pl.col("asset_type") == "floating_bond",
+    kind, nominal, coupon = (
+        c.to_numpy()[line] for c in bonds.select(KIND, "nominal", "coupon_rate")
     )
+    pieces = {"line": line, "maturity": maturity, "share": share, "nominal": nominal * share}
+    return pl.DataFrame(pieces | {"coupon_rate": coupon, "kind": kind, "floats": kind == FLOATING})
 
 
 class YearlyFlows(NamedTuple):
@@ -125,11 +119,12 @@ def fold_bonds(
         next_book, book = book, (book + due[year]) * one_year
         if year <= years:
             amortisation[:, :, year] = by_rung((book - redemption) * (year < maturity))
+    more = {"line": kept[line], "ladder": ladder, "scale": scale, "next_book": next_book}
     return Ladders(
         by_rung(redemption * pieces["coupon_rate"].to_numpy()),
         by_rung(redemption),
         by_rung(redemption * pieces["floats"].to_numpy()),
         amortisation,
         np.array([maturity[ladder == which].max(initial=0) for which in range(ladders)]),
-        pieces.with_columns(line=kept[line], ladder=ladder, scale=scale, next_book=next_book),
+        pieces.drop("line").hstack(pl.DataFrame(more)),
     )

@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from perenne.caching import computed_once
 from perenne.compiled.functions import entry_point, summing
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.mortality import Ints
@@ -21,6 +22,9 @@ from perenne.portfolio.contracts.terms import held
 
 FIRST, SECOND, PREMIUM, POLICIES = AMOUNTS = range(4)
 """The amounts in which a contract is linear: two reserves or rights, its premium and its count."""
+
+NO_ROW = -1
+"""For an amount that a cohort does not have."""
 
 _WIDEST_RANGE, _LARGEST_NUMBER = 2**16, 2**62
 
@@ -33,12 +37,14 @@ def _gather(amounts: Floats, shares: Floats, cell: Ints, by_cell: Floats) -> Non
 
 
 @entry_point
-def _accumulate(by_cell: Floats, cohort: Ints, life: Ints, series: Floats, sums: Floats) -> None:
+def _accumulate(
+    by_cell: Floats, cohort: Ints, life: Ints, series: Floats, rows: Ints, sums: Floats
+) -> None:
     for cell in range(len(cohort)):
         for kind in range(by_cell.shape[1]):
             amount = by_cell[cell, kind]
             if amount != 0.0:
-                total, one = sums[cohort[cell], kind], series[life[cell]]
+                total, one = sums[rows[cohort[cell], kind]], series[life[cell]]
                 for position in range(len(one)):
                     total[position] += amount * one[position]
 
@@ -52,11 +58,15 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @entry_point
-def _price(costs: Floats, cohort: Ints, life: Ints, series: Floats, prices: Floats) -> None:
+def _price(
+    costs: Floats, cohort: Ints, life: Ints, series: Floats, rows: Ints, prices: Floats
+) -> None:
     for cell in range(len(cohort)):
         one = series[life[cell]]
         for kind in range(prices.shape[1]):
-            prices[cell, kind] = _dot(costs[cohort[cell], kind], one)
+            row = rows[cohort[cell], kind]
+            if row != NO_ROW:
+                prices[cell, kind] = _dot(costs[row], one)
 
 
 @entry_point
@@ -85,32 +95,38 @@ class Fold:
         lives, life_of_cell = numbered(cells, life_key)
         return cls(cohorts, lives, cell_of_line, cohort_of_cell, life_of_cell)
 
-    @property
+    @computed_once
     def cohort_of_line(self) -> Ints:
         return self.cohort_of_cell[self.cell_of_line]
 
-    @property
+    @computed_once
     def life_of_line(self) -> Ints:
         return self.life_of_cell[self.cell_of_line]
 
-    def add(self, amounts: Floats, shares: Floats, series: Floats, weights: Floats) -> None:
-        """Add a share of (AMOUNTS, lines), times (lives, ...), to (cohorts, AMOUNTS, ...)."""
-        by_cell = np.zeros((len(self.cohort_of_cell), len(AMOUNTS)))
-        if by_cell.size:
-            _gather(np.ascontiguousarray(amounts), shares, self.cell_of_line, by_cell)
-            sums = weights.reshape(len(weights), len(AMOUNTS), -1)
-            flat = series.reshape(len(series), -1)
-            _accumulate(by_cell, self.cohort_of_cell, self.life_of_cell, flat, sums)
+    @property
+    def rows(self) -> Ints:
+        """(cohorts, AMOUNTS): a row of weights for each."""
+        return np.arange(len(self.cohorts) * len(AMOUNTS)).reshape(-1, len(AMOUNTS))
 
-    def values(self, amounts: Floats, series: Floats, costs: Floats) -> Floats:
+    def add(
+        self, amounts: Floats, shares: Floats, series: Floats, rows: Ints, weights: Floats
+    ) -> None:
+        """Add a share of (amounts, lines), times (lives, ...), to the `weights`, in the `rows`
+        that (cohorts, amounts) have there."""
+        by_cell = np.zeros((len(self.cohort_of_cell), len(amounts)))
+        if weights.size and shares.any():
+            _gather(np.ascontiguousarray(amounts), shares, self.cell_of_line, by_cell)
+            sums, flat = weights.reshape(len(weights), -1), series.reshape(len(series), -1)
+            _accumulate(by_cell, self.cohort_of_cell, self.life_of_cell, flat, rows, sums)
+
+    def values(self, amounts: Floats, series: Floats, rows: Ints, costs: Floats) -> Floats:
         """Each line's value, given the cost of one unit of each weight."""
         prices = np.zeros((len(self.cohort_of_cell), len(AMOUNTS)))
         values = np.zeros(len(self.cell_of_line))
-        if prices.size:
-            each = np.ascontiguousarray(costs).reshape(len(costs), len(AMOUNTS), -1)
-            flat = series.reshape(len(series), -1)
-            _price(each, self.cohort_of_cell, self.life_of_cell, flat, prices)
-            _value(np.ascontiguousarray(amounts), self.cell_of_line, prices, values)
+        if costs.size:
+            each, flat = costs.reshape(len(costs), -1), series.reshape(len(series), -1)
+            _price(each, self.cohort_of_cell, self.life_of_cell, flat, rows, prices)
+            _value(np.ascontiguousarray(amounts[: len(AMOUNTS)]), self.cell_of_line, prices, values)
         return values
 
 
@@ -120,23 +136,31 @@ def sum_by(positions: Ints, amounts: Floats, count: int) -> Floats:
 
 
 def numbered(rows: pl.DataFrame, key: Sequence[str]) -> tuple[pl.DataFrame, Ints]:
-    """The distinct keys in sorted order, and the position of each row's key among them.
-
-    Each row becomes one number, with a digit for each column of the key. None may be null.
-    """
+    """The distinct keys in sorted order, and the position of each row's key among them. None may
+    be null."""
     columns = [rows[name] for name in key]
-    numbers, count = np.zeros(len(rows), np.int64), 1
-    if not len(rows):
-        return pl.DataFrame(columns), numbers
+    examples, positions = distinct(*(column.to_numpy() for column in columns))
+    return pl.DataFrame(columns)[examples], positions
+
+
+def distinct(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
+    """A row for each distinct key, in sorted order, and the position of each row's key among them.
+
+    Each row becomes one number, with a digit for each column of the key.
+    """
+    numbers, count = np.zeros(len(columns[0]), np.int64), 1
+    if not len(numbers):
+        return numbers, numbers
     for column in columns:
-        digits, base = _digits(column.to_numpy())
+        digits, base = _digits(column)
         if count * base > _LARGEST_NUMBER:
             numbers, count = _digits(numbers)
-        numbers, count = numbers * base + digits, count * base
-    distinct, positions = np.unique(numbers, return_inverse=True)
-    examples = np.empty(len(distinct), np.uint32)
-    examples[positions] = np.arange(len(rows))
-    return pl.DataFrame(columns)[examples], positions
+        if base > 1:
+            numbers, count = numbers * base + digits, count * base
+    found, positions = np.unique(numbers, return_inverse=True)
+    examples = np.empty(len(found), np.int64)
+    examples[positions] = np.arange(len(numbers))
+    return examples, positions
 
 
 def _digits(values: NDArray[Any]) -> tuple[Ints, int]:
@@ -145,5 +169,7 @@ def _digits(values: NDArray[Any]) -> tuple[Ints, int]:
         low, high = int(values.min()), int(values.max())
         if high - low < _WIDEST_RANGE:
             return values.astype(np.int64) - low, high - low + 1
-    distinct = np.unique(values)
-    return np.searchsorted(distinct, values), len(distinct)
+    if values.dtype.kind == "f" and values.min() == values.max():
+        return np.zeros(len(values), np.int64), 1
+    found = np.unique(values)
+    return np.searchsorted(found, values), len(found)

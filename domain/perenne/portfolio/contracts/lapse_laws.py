@@ -52,18 +52,26 @@ class LapseLaws:
         last: Ints = np.array(shapes).max(axis=1).T - 1
         return last
 
+    def families(self, products: Mapping[str, Product]) -> Ints:
+        """A number for each product, which is the same if their laws of exit are."""
+        numbers: dict[tuple[object, ...], int] = {}
+        laws = ([self.law(*each, n) for n in LAWS if n != PENALTY] for each in products.items())
+        keys = (tuple((law.shape, law.tobytes()) for law in own) for own in laws)
+        return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
     def rates(
         self, products: Mapping[str, Product], setting: str, rows: pl.DataFrame, years: int
     ) -> Floats:
         """(rows, years), as rows that have a `product_code`, a `seniority` and an `age` age."""
         code, seniority, age = (rows[n].to_numpy() for n in ("product_code", "seniority", "age"))
-        rates, passed = np.zeros((len(rows), years)), np.arange(years)
-        for number, (name, product) in enumerate(products.items()):
-            own, law = code == number, self.law(name, product, setting)
-            rates[own] = law[
-                np.minimum(seniority[own, None] + passed, len(law) - 1),
-                np.minimum(age[own, None] + passed, law.shape[1] - 1),
-            ]
+        laws = [self.law(*each, setting) for each in products.items()]
+        height, width = np.array([law.shape for law in laws]).T
+        start = np.cumsum(height * width) - height * width
+        passed, own = np.arange(years), code[:, None]
+        cell = np.minimum(seniority[:, None] + passed, height[own] - 1)
+        if width.max() > 1:
+            cell = cell * width[own] + np.minimum(age[:, None] + passed, width[own] - 1)
+        rates: Floats = np.concatenate([law.ravel() for law in laws])[start[own] + cell]
         return rates
 
     def shocked(self, shock: LapseShock, suffix: str = "") -> dict[str, Mapping[str, Floats]]:
@@ -98,8 +106,9 @@ NO_TABLE = LapseLaws()
 
 
 def shocked(rates: Floats, shock: LapseShock) -> Floats:
-    found: Floats = np.vectorize(shocked_rate, otypes=[float])(np.nan_to_num(rates), *shock)
-    return np.where(np.isnan(rates), np.nan, found)
+    values, places = np.unique(rates, return_inverse=True)
+    found = np.array([shocked_rate(rate, *shock) for rate in values.tolist()])
+    return np.where(np.isnan(rates), np.nan, found[places].reshape(rates.shape))
 
 
 def unknown_products(table: Dataset, products: Mapping[str, Product]) -> Iterator[Fault]:

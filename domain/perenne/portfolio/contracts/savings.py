@@ -4,19 +4,23 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from perenne.caching import computed_once
 from perenne.compiled.records import Record
 from perenne.formats.insurer.lapse_tables import LAWS
 from perenne.market.curve import Floats
-from perenne.portfolio.contracts.fold import Fold
+from perenne.portfolio.contracts.fold import AMOUNTS, Fold, numbered, sum_by
 from perenne.portfolio.contracts.lapse_laws import PENALTY, LapseLaws, shocked
 from perenne.portfolio.contracts.life_shock import LapseShock, LifeShock
-from perenne.portfolio.contracts.mortality import MortalityTables
+from perenne.portfolio.contracts.mortality import Ints, MortalityTables
 from perenne.portfolio.contracts.products import ROW_TERMS, Product, by_product
-from perenne.portfolio.contracts.terms import RATIO_KEY, ratios
+from perenne.portfolio.contracts.terms import RATIO_KEY, held, ratios
 
-GROUP_KEY = ["product_code", "guaranteed_rate", "fund_code", "has_euro"]
+GROUP_KEY = ["product_code", "guaranteed_rate", "has_euro"]
 GROUP_KEY += [*ROW_TERMS, "guarantee_years", "unit_bonus", "penalty_seniority", "penalty_age"]
+IN_UNITS = len(AMOUNTS)
+"""A further amount of savings: the policies that count in the unit-linked segment."""
 
 
 class Survival(Record):
@@ -43,22 +47,31 @@ class Savings:
         self.lines, self._laws = lines, laws
         self.fold = Fold.of(
             lines.with_columns(*_bands(lines, products, laws), *ratios(lines, products, years)),
-            [*GROUP_KEY, "band_seniority", "band_age", *RATIO_KEY, "separate"],
+            [*GROUP_KEY, "fund_code", "band_seniority", "band_age", *RATIO_KEY, "separate"],
             ["product_code", "female", "generation", "age", "term"],
         )
         within_boundary = by_product(products, "premium_years", lines) > 0
+        policies = lines["policy_count"].to_numpy()
+        self.share_in_units = _share_in_units(self.fold, lines)
         self.amounts = np.stack(
             [
                 lines["euro_reserve"].to_numpy(),
                 lines["unit_linked_reserve"].to_numpy(),
                 lines["premium"].to_numpy() * within_boundary,
-                lines["policy_count"].to_numpy(),
+                policies,
+                policies * self.share_in_units,
             ]
         )
         self._products, self._years, self._steps_per_year = products, years, steps_per_year
         names = [product.experience for product in products.values()]
         self._rates = tables.experience(names, self.fold.lives, years)
         self._excess = tables.excess(self.fold.lives)
+
+    @computed_once
+    def holds(self) -> NDArray[np.bool_]:
+        """(cohorts, amounts): whether each has any."""
+        cohort, count = self.fold.cohort_of_line, len(self.fold.cohorts)
+        return np.column_stack([sum_by(cohort, amount, count) != 0 for amount in self.amounts])
 
     def series(self, shock: LifeShock) -> Floats:
         """(lives, steps, fields of `Survival`). Deaths are even over each year."""
@@ -73,21 +86,38 @@ class Savings:
         opening, surviving = alive[:, :-1] * (steps < last), alive[:, 1:] * (steps < last)
         return np.stack([opening, surviving, surviving * (steps + 1 == last)], axis=2)
 
-    def law(self, setting: str) -> Floats:
-        """(cohorts, years): one of the structural laws, as each cohort ages."""
-        cohorts = self.fold.cohorts
-        rows = cohorts.select(
-            "product_code",
-            seniority="band_seniority",
-            age="band_age" if "band_age" in cohorts.columns else pl.lit(0),
-        )
-        return self._laws.rates(self._products, setting, rows, self._years)
+    def law(self, setting: str, cohorts: Ints) -> Floats:
+        """(cohorts, years): one of the structural laws, as these cohorts age."""
+        return self._laws.rates(self._products, setting, self._bands[cohorts], self._years)
 
-    def paying(self, shock: LapseShock) -> Floats:
+    @computed_once
+    def _bands(self) -> pl.DataFrame:
+        cohorts = self.fold.cohorts
+        age = cohorts["band_age"] if "band_age" in cohorts.columns else np.zeros(len(cohorts), int)
+        code, seniority = cohorts["product_code"], cohorts["band_seniority"]
+        return pl.DataFrame({"product_code": code, "seniority": seniority, "age": age})
+
+    @computed_once
+    def band_key(self) -> list[Ints]:
+        """By cohort: those in which it is the same have the same structural surrenders."""
+        code, seniority, age = (column.to_numpy() for column in self._bands)
+        return [self._laws.families(self._products)[code], seniority, age]
+
+    def paying(self, shock: LapseShock, cohorts: Ints) -> Floats:
         """(cohorts, years): the share of those in force who have not gone paid-up."""
-        rates = self.law("paid_up_rate")
+        rates = self.law("paid_up_rate", cohorts)
         paying: Floats = (1 - (shocked(rates, shock) if rates.any() else rates)).cumprod(axis=1)
         return paying
+
+
+def _share_in_units(fold: Fold, lines: pl.DataFrame) -> Floats:
+    """By line: the mean of the policies of its group and unit-linked fund."""
+    keys, of_cohort = numbered(fold.cohorts, held(fold.cohorts, [*GROUP_KEY, "fund_code"]))
+    of_line, policies = of_cohort[fold.cohort_of_line], lines["policy_count"].to_numpy()
+    in_units = sum_by(of_line, policies * lines["unit_linked_share"].to_numpy(), len(keys))
+    in_all = sum_by(of_line, policies, len(keys))
+    shares: Floats = (in_units / np.where(in_all > 0, in_all, 1))[of_line]
+    return shares
 
 
 def _bands(

@@ -155,11 +155,10 @@ class ProtectionBook:
     def values(self, curve: Curve, basis: Basis) -> Floats:
         """(LINES, contracts): best estimates, after any mass lapse."""
         flows = self.flows(curve, basis)
-        per_euro = (flows.claims + flows.commissions - flows.premiums).sum(axis=2)[:, self._cell]
-        values: Floats = (
-            per_euro * self.capital + flows.expenses.sum(axis=2)[:, self._cell] * self.count
-        )
-        return values * (1 - self.leaving(basis.lives))
+        premiums, commissions, claims, expenses = (each.sum(axis=2) for each in flows)
+        values: Floats = (claims + commissions - premiums).take(self._cell, axis=1) * self.capital
+        values += expenses.take(self._cell, axis=1) * self.count
+        return values * (1 - self.leaving(basis.lives)) if basis.lives.mass_lapse else values
 
     def leaving(self, shock: LifeShock) -> Floats:
         """The share of each contract that a mass lapse takes."""

@@ -1,13 +1,18 @@
 """Charges by full revaluation, gross and net of loss absorption (Regulation 2015/35, Art. 83)."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
+from perenne.market.scenarios.threads import in_order
 from perenne.results import Progress
 from perenne.solvency.risks.scenarios import Shock
 from perenne.solvency.risks.tree import PARTS, Charge, basic_scr, worst
 from perenne.solvency.rules.regime import Regime
 from perenne.solvency.valued_fund import Balance, Valued
+
+SHOCKS_AT_ONCE = 4
+"""One shock is prepared while others are projected. Each holds its own weights in memory."""
 
 _NO_OTHER_HEALTH = {"health_nslt": 0.0, "health_catastrophe": 0.0}
 
@@ -38,10 +43,13 @@ def scenario_charge(
 def revalue_all(valued: Valued, shocks: Sequence[Shock], progress: Progress) -> dict[str, Outcome]:
     """The outcome of each shock. One that has no rows costs no projection."""
     projected = [shock for shock in shocks if len(shock.rows)]
-    balances = {}
-    for done, shock in enumerate(projected):
-        progress(done / len(projected), f"Shock: {shock.name.replace('_', ' ')}")
-        balances[shock.name] = valued.revalue(shock.rows)
+    # Changes in lapse rates take the longest, so they start first.
+    projected.sort(key=lambda shock: not shock.name.endswith(("lapse_up", "lapse_down")))
+    rows, balances = [shock.rows for shock in projected], {}
+    with closing(in_order(valued.revalue, rows, valued.threads, SHOCKS_AT_ONCE)) as results:
+        for done, shock in enumerate(projected):
+            progress(done / len(projected), f"Shock: {shock.name.replace('_', ' ')}")
+            balances[shock.name] = next(results)
     outcomes = {}
     for shock in shocks:
         balance = balances.get(shock.name, valued.base)

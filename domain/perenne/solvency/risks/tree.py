@@ -7,7 +7,7 @@ at or below it is absent from the tree, which is not the same as a charge of zer
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -211,18 +211,14 @@ def _worst_of(name: str, parts: tuple[Charge, ...]) -> Charge:
 
 
 def _correlated(name: str, parts: tuple[Charge, ...], correlation: Correlation) -> Charge:
-    gross = {part.name: part.gross for part in parts}
-    net = {part.name: part.net for part in parts}
-    return Charge(
-        name,
-        correlation.aggregate(gross),
-        correlation.aggregate(net),
-        parts,
-        tuple(correlation.allocate(gross).values()),
-        tuple(correlation.allocate(net).values()),
+    (gross, gross_shares), (net, net_shares) = (
+        correlation.split({part.name: getattr(part, side) for part in parts})
+        for side in ("gross", "net")
     )
+    return Charge(name, gross, net, parts, gross_shares, net_shares)
 
 
+@lru_cache(maxsize=256)
 def _correlation(name: str, regime: Regime, direction: str) -> Correlation:
     size = len(PARTS[name])
     if name in ("equity", "default"):
@@ -232,18 +228,12 @@ def _correlation(name: str, regime: Regime, direction: str) -> Correlation:
     else:
         source = {"market": f"market_{direction}", "health_slt": "life", "health_nslt": "nslt"}
         matrix = regime.correlation(source.get(name, name)).matrix[:size, :size]
-    return _checked(name, matrix.tobytes())
+    return Correlation(name, PARTS[name], matrix)
 
 
-@lru_cache(maxsize=256)
-def _checked(name: str, matrix: bytes) -> Correlation:
-    return Correlation(name, PARTS[name], np.frombuffer(matrix).reshape(len(PARTS[name]), -1))
-
-
-def _below(name: str) -> Iterator[str]:
-    for part in PARTS.get(name, ()):
-        yield part
-        yield from _below(part)
+@cache
+def _below(name: str) -> tuple[str, ...]:
+    return tuple(each for part in PARTS.get(name, ()) for each in (part, *_below(part)))
 
 
 def _charge_faults(charges: Mapping[str, float], source: str) -> Iterator[Fault]:

@@ -34,10 +34,14 @@ class Correlation:
 
     def allocate(self, charges: Mapping[str, float]) -> dict[str, float]:
         """Euler's allocation, x_i (Cx)_i / total, whose parts add up to the aggregate."""
+        return dict(zip(charges, self.split(charges)[1], strict=True))
+
+    def split(self, charges: Mapping[str, float]) -> tuple[float, tuple[float, ...]]:
+        """The aggregate, and its allocation in the order of the charges."""
         vector = self._vector(charges)
         total = self._total(vector)
-        parts = vector * (self.matrix @ vector) / total if total else np.zeros_like(vector)
-        return {risk: float(parts[self.risks.index(risk)]) for risk in charges}
+        parts = (vector * (self.matrix @ vector) / total if total else 0 * vector).tolist()
+        return total, tuple(parts[self.risks.index(risk)] for risk in charges)
 
     def aggregate_each(self, charges: Mapping[str, Floats]) -> Floats:
         """`aggregate` for each date of a projection."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from perenne.compiled.functions import inlined
 from perenne.compiled.lanes import Lanes, in_every_lane, summed, where
-from perenne.compiled.records import Records
+from perenne.compiled.records import Records, positions
 from perenne.fund.steps.contracts.charges import (
     commissions,
     exposure_of,
@@ -16,7 +16,15 @@ from perenne.fund.steps.contracts.charges import (
     policy_expenses,
     variable_expenses,
 )
-from perenne.fund.steps.inputs import ANNUITIES, COUNT, FIRST, SECOND, Contracts, Group, Strand
+from perenne.fund.steps.inputs import (
+    ANNUITIES,
+    COUNT,
+    FIRST,
+    SECOND,
+    AnnuityStrand,
+    Contracts,
+    Group,
+)
 from perenne.fund.steps.state import END, MIDDLE, START, Explanation, Liabilities, Path, Step
 
 
@@ -36,7 +44,7 @@ class AnnuityVolumes(NamedTuple):
 
 
 @inlined
-def is_open(strand: Strand, step: Step) -> Lanes:
+def is_open(strand: AnnuityStrand, step: Step) -> Lanes:
     """One if premiums reach a strand today, else zero."""
     if strand.bought_at < 0.0:
         return in_every_lane(1.0)
@@ -54,7 +62,12 @@ def buy_annuity(path: Path, premium: Lanes, price: float, group: Group, step: St
 
 @inlined
 def cost_strand(
-    costs: Records, path: Path, strand: Strand, group: Group, disability_cost: float, step: Step
+    costs: Records,
+    path: Path,
+    strand: AnnuityStrand,
+    group: Group,
+    disability_cost: float,
+    step: Step,
 ) -> None:
     """What one unit of each weight costs in this step: the fold, run backwards."""
     today, reserve, payments = step.today, costs[FIRST], costs[SECOND]
@@ -139,9 +152,8 @@ def advance_annuities(
     bonus_exits = bonus_early = bonus_late = in_every_lane(0.0)
     policies = claims = 0.0
     costs, today = sums.annuity_costs, step.today
-    for position in range(group.first, group.last):
-        strand, path = contracts.strands[position], book.paths[position]
-        own = position - contracts.savings_weights.shape[1]
+    for own in positions(group.first, group.last):
+        strand, path = contracts.annuity_strands[own], book.annuity_paths[own]
         if step.explain:
             cost_strand(costs[step.number, own], path, strand, group, disability_cost, step)
         weights = contracts.annuity_weights[step.number, own]
@@ -154,7 +166,7 @@ def advance_annuities(
         bonus_early += path.bonus * payments.early
         bonus_late += path.bonus * payments.late
         if strand.takes_premiums:
-            price = contracts.annuity_schedule[step.year, own].annuity_bought
+            price = contracts.annuity_bought[step.year, own]
             if price > 0.0:
                 premium = is_open(strand, step) * step.length
                 premiums += premium * reserve.paying
@@ -184,8 +196,8 @@ def revalue_annuities(
     credited_rate = book.pools[group.pool].credited_rate
     rise = (credited_rate - group.technical_rate) / (1.0 + group.technical_rate)
     least_rise = (group.guaranteed_rate - group.technical_rate) / (1.0 + group.technical_rate)
-    for position in range(group.first, group.last):
-        path, own = book.paths[position], position - contracts.savings_weights.shape[1]
+    for own in positions(group.first, group.last):
+        path = book.annuity_paths[own]
         earning = path.euro - path.late
         path.bonus += rise * earning - least_rise * (earning - path.bonus)
         path.euro += rise * earning

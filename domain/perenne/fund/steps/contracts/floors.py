@@ -4,28 +4,29 @@ Nothing shares their cost: units are outside the profit-sharing account (A132-11
 """
 
 from perenne.compiled.functions import inlined
-from perenne.compiled.lanes import Lanes, summed
-from perenne.fund.steps.inputs import SECOND, UNIT_LINKED, Contracts, Group
-from perenne.fund.steps.state import END, MIDDLE, Explanation, Liabilities, Step
+from perenne.compiled.lanes import Lanes
+from perenne.fund.steps.accounts import Flows
+from perenne.fund.steps.contracts.surrenders import Stock
+from perenne.fund.steps.inputs import UNIT_LINKED, Group, Strand
+from perenne.fund.steps.state import MIDDLE, Floor, Liabilities, Step
 
 
 @inlined
 def advance_floor(
     position: int,
+    strand: Strand,
     group: Group,
     growth: Lanes,
     staying: Lanes,
-    contracts: Contracts,
+    weights: Stock,
     book: Liabilities,
-    sums: Explanation,
     step: Step,
-) -> Lanes:
+) -> None:
     """The step's dead get their floor, and those who are `staying` in units pay the charge.
 
-    `growth` is that of the units, net of their fee. Returns the units that the charge takes.
+    `growth` is that of the units, net of their fee.
     """
-    strand, floor, today = contracts.strands[position], book.floors[position], step.today
-    weights = contracts.savings_weights[step.number, position, SECOND]
+    floor, today = book.floors[position], step.today
     runs = step.year < strand.floor_years
     units = floor.units * growth
     at_risk = max(0.0, (strand.death_floor if runs else 0.0) * floor.share - units)
@@ -36,29 +37,25 @@ def advance_floor(
     book.paths[position].units -= charge
 
     flows = book.pending[MIDDLE, UNIT_LINKED]
-    taken: Lanes = charge * weights.surviving
-    paid = at_risk * (weights.opening - weights.surviving) / today.half_growth
+    taken = charge * weights.staying * today.half_discount
+    paid = at_risk * (weights.held - weights.living) * today.half_discount
     flows.deaths += paid
     flows.floor_benefits += paid
-    flows.fees += taken / today.half_growth
-    flows.units_sold += taken / today.half_growth
+    flows.fees += taken
+    flows.units_sold += taken
     if step.explain:
-        cost = sums.savings_costs[step.number, position, SECOND]
-        value = summed(at_risk * today.end_deflator * today.weight)
-        cost.opening += value
-        cost.surviving -= value
-    return taken
+        cost, value = book.costs[position], at_risk * today.end_deflator * today.weight
+        cost.held += value
+        cost.living -= value
 
 
 @inlined
-def pay_maturity_floor(
-    position: int, contracts: Contracts, book: Liabilities, sums: Explanation, step: Step
-) -> None:
-    floor, flows = book.floors[position], book.pending[END, UNIT_LINKED]
-    lacking = max(0.0, contracts.strands[position].maturity_floor * floor.share - floor.units)
-    paid = lacking * contracts.savings_weights[step.number, position, SECOND].maturing
+def lacking_at_term(strand: Strand, floor: Floor) -> Lanes:
+    return max(0.0, strand.maturity_floor * floor.share - floor.units)
+
+
+@inlined
+def pay_maturity_floor(strand: Strand, floor: Floor, maturing: Lanes, flows: Flows) -> None:
+    paid = lacking_at_term(strand, floor) * maturing
     flows.maturities += paid
     flows.floor_benefits += paid
-    if step.explain:
-        value = summed(lacking * step.today.end_deflator * step.today.weight)
-        sums.savings_costs[step.number, position, SECOND].maturing += value

@@ -5,6 +5,8 @@ from perenne.compiled.lanes import Lanes, in_every_lane, summed, where
 from perenne.fund.steps.contracts.annuities import advance_annuities, revalue_annuities
 from perenne.fund.steps.contracts.charges import dynamic_lapse, exposure_of, guarantee_in
 from perenne.fund.steps.contracts.savings import advance_savings, credit_savings
+from perenne.fund.steps.contracts.savings_costs import cost_policies
+from perenne.fund.steps.contracts.surrenders import surrender
 from perenne.fund.steps.inputs import (
     ANNUITIES,
     EURO_SAVINGS,
@@ -55,23 +57,27 @@ def advance_contracts(
     for number in range(len(book.pools)):
         pool = book.pools[number]
         pool.principal = pool.base = pool.bonus = 0.0
+    surrender(contracts, book, step)
     for number in range(len(contracts.groups)):
         group = contracts.groups[number]
         disability_cost = group.disability_cost * calendar.disability_factor
         if number < contracts.savings_groups:
-            saved = advance_savings(group, disability_cost, contracts, book, explanation, step)
+            known = contracts.group_steps[step.number, number]
+            saved = advance_savings(group, known, contracts, book, step)
             segment, opening, staying = EURO_SAVINGS, saved.policies.held, saved.policies.staying
-            in_units = opening * group.unit_linked_share_of_policies
+            in_units = saved.unit_policies.held
             count_in_force(EURO_SAVINGS, saved.euro.held, opening - in_units, explanation, step)
             count_in_force(UNIT_LINKED, saved.units.held, in_units, explanation, step)
+            if step.explain:
+                cost_policies(group, disability_cost, book, step)
         else:
             paid = advance_annuities(group, disability_cost, contracts, book, explanation, step)
             segment, opening = ANNUITIES, in_every_lane(paid.policies)
             staying = opening - paid.claims
             count_in_force(ANNUITIES, paid.held, opening, explanation, step)
-        book.pending[MIDDLE, segment].deaths += disability_cost * exposure_of(
-            opening, staying, step
-        )
+        if disability_cost != 0.0:
+            claims = disability_cost * exposure_of(opening, staying, step)
+            book.pending[MIDDLE, segment].deaths += claims
         book.totals.opening_policies += opening
         book.totals.policies += staying
     overheads = calendar.overheads * step.today.expense_index
@@ -97,6 +103,6 @@ def credit_contracts(
     for number in range(len(contracts.groups)):
         group = contracts.groups[number]
         if number < contracts.savings_groups:
-            credit_savings(group, contracts, book, explanation, step)
+            credit_savings(group, contracts.group_steps[step.number, number], contracts, book, step)
         else:
             revalue_annuities(group, contracts, book, explanation, step)

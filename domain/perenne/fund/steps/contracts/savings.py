@@ -1,23 +1,16 @@
 """Savings contracts. Exits, premiums and switches fall mid-step; maturities at the year-end.
 
-A strand follows one unit of money in a contract whose insured stays alive; the cohort's weights
-then bring in its size and its deaths.
+A strand follows one unit of money in a contract that goes on; its weights then bring in the size of
+the contracts, their deaths and their surrenders.
 """
 
-from perenne.compiled.functions import inlined
-from perenne.compiled.lanes import Lanes, in_every_lane, ratio
-from perenne.compiled.records import Records
-from perenne.fund.steps.contracts.charges import over_step, policy_expenses, variable_expenses
+from perenne.compiled.functions import compiled, inlined
+from perenne.compiled.lanes import Lanes, in_every_lane, plus_product, ratio
+from perenne.compiled.records import positions
+from perenne.fund.steps.contracts.charges import policy_expenses, variable_expenses
 from perenne.fund.steps.contracts.floors import advance_floor, pay_maturity_floor
-from perenne.fund.steps.contracts.savings_costs import (
-    cost_bonus_step,
-    cost_bonus_year_end,
-    cost_interest,
-    cost_step,
-    cost_year_end,
-)
+from perenne.fund.steps.contracts.savings_costs import cost_interest, cost_step, cost_year_end
 from perenne.fund.steps.contracts.savings_flows import (
-    Stock,
     Terms,
     Volumes,
     exit_value,
@@ -26,60 +19,54 @@ from perenne.fund.steps.contracts.savings_flows import (
     pay_unit_linked_side,
     terms_of,
 )
+from perenne.fund.steps.contracts.surrenders import (
+    Stock,
+    maturing_of,
+    not_surrendered,
+    persistence_of,
+    weights_of,
+)
 from perenne.fund.steps.inputs import (
-    COUNT,
+    ALL_POLICIES,
     EURO_SAVINGS,
-    FIRST,
-    SECOND,
+    MONEY,
+    OF_POLICIES,
+    SHARED,
     UNIT_LINKED,
+    UNIT_POLICIES,
     Contracts,
     Group,
-    Schedule,
+    GroupStep,
     Strand,
 )
-from perenne.fund.steps.state import END, MIDDLE, Explanation, Liabilities, Path, Pool, Step
-from perenne.portfolio.contracts.life_shock import shocked_rate
-from perenne.portfolio.contracts.savings import Survival
+from perenne.fund.steps.state import END, MIDDLE, Liabilities, Path, Step
 
 
 @inlined
-def not_leaving(rate: Lanes, strand: Strand, step: Step) -> Lanes:
-    """The share that a yearly rate of exits leaves in the step, under the strand's lapse shock."""
-    if strand.lapse_change != 0.0:
-        rate = shocked_rate(rate, strand.lapse_change, strand.lapse_limit)
-    if step.length < 1.0:
-        rate = over_step(rate, step)
-    return 1.0 - rate
-
-
-@inlined
-def persistence(
-    group: Group, pool: Pool, strand: Strand, schedule: Schedule, step: Step
+def own_movements(
+    strand: Strand, path: Path, terms: Terms, contracts: Contracts, book: Liabilities, step: Step
 ) -> tuple[Lanes, Lanes]:
-    """The share of a strand's policies that do not lapse in the step, and the share of their
-    reserves that partial surrenders leave."""
-    stay = not_leaving(min(1.0, max(0.0, schedule.lapse + pool.dynamic_lapse)), strand, step)
-    if group.has_dynamic_partials:
-        partial = min(1.0, max(0.0, schedule.partial_surrender + pool.dynamic_partial))
-        return stay, not_leaving(partial, strand, step)
-    return stay, in_every_lane(not_leaving(schedule.partial_surrender, strand, step))
+    """Of a strand that is not shared: what surrenders leave of it, and the premium that it gets.
+
+    Each policy draws its fixed withdrawal, or all that it has.
+    """
+    stay, kept = not_surrendered(strand.band, contracts, book, step)
+    in_force = persistence_of(strand.band, OF_POLICIES, book)
+    if strand.withdrawal > 0.0:
+        units = path.units * step.today.half_growth * terms.after_half_fee
+        worth = exit_value(path.euro, path.late, terms) + units
+        kept = max(0.0, kept - ratio(strand.withdrawal * step.length * in_force.before, worth))
+    paying = contracts.schedule[step.year, strand.band].paying
+    return stay * kept, in_force.after * (terms.premium * paying if strand.takes_premiums else 0.0)
 
 
 @inlined
-def after_withdrawal(kept: Lanes, path: Path, strand: Strand, terms: Terms, step: Step) -> Lanes:
-    """What remains of the share `kept` once each policy has drawn its fixed amount, or all."""
-    units = path.units * step.today.half_growth * terms.after_half_fee
-    worth = exit_value(path.euro, path.late, terms) + units
-    return max(0.0, kept - ratio(strand.withdrawal * step.length * path.in_force, worth))
-
-
-@inlined
-def counted_in(total: Stock, amount: Lanes, left: Lanes, weights: Survival) -> Stock:
-    """Add a strand that held `amount`, of which surrenders have `left` this much."""
+def counted_in(total: Stock, amount: Lanes, left: Lanes, weights: Stock) -> Stock:
+    """Add a strand that held `amount`, of which its own surrenders have `left` a share."""
     return Stock(
-        total.held + amount * weights.opening,
-        total.living + amount * weights.surviving,
-        total.staying + left * weights.surviving,
+        plus_product(total.held, amount, weights.held),
+        plus_product(total.living, amount, weights.living),
+        plus_product(total.staying, amount * left, weights.staying),
     )
 
 
@@ -97,117 +84,114 @@ def invest(path: Path, terms: Terms, paid: Lanes, after_fee: float, step: Step) 
     path.late = path.late * (1.0 - terms.to_units) + euro_in * terms.date
     path.bonus *= 1.0 - terms.to_units
     units_in *= terms.after_half_fee / after_fee
-    path.units = path.units * (1.0 - terms.to_euro) + units_in / step.today.half_growth
+    path.units = path.units * (1.0 - terms.to_euro) + units_in * step.today.half_discount
 
 
 @inlined
 def advance_savings(
-    group: Group,
-    disability_cost: float,
-    contracts: Contracts,
-    book: Liabilities,
-    sums: Explanation,
-    step: Step,
+    group: Group, known: GroupStep, contracts: Contracts, book: Liabilities, step: Step
 ) -> Volumes:
     """One group's step: deaths, surrenders, premiums, switches, fees and expenses."""
-    penalty = contracts.savings_schedule[step.year, group.first].surrender_penalty
-    pool, terms = book.pools[group.pool], terms_of(group, penalty, step)
+    pool, terms = book.pools[group.pool], terms_of(group, known.surrender_penalty, step)
     after_fee = 1.0 - group.unit_linked_fee * step.length
-    unit_growth = after_fee * step.growth[group.index]
-    premiums = charged = in_every_lane(0.0)
-    euro = late = bonus = units = policies = Stock(premiums, premiums, premiums)
-    for position in range(group.first, group.last):
+    premiums = closing_units = nothing = in_every_lane(0.0)
+    euro = late = bonus = units = Stock(nothing, nothing, nothing)
+    for position in positions(group.first + MONEY, group.last):
         strand, path = contracts.strands[position], book.paths[position]
-        weights = contracts.savings_weights[step.number, position]
-        schedule = contracts.savings_schedule[step.year, position]
-        first, second = weights[FIRST], weights[SECOND]
-        premium = terms.premium * schedule.paying if strand.takes_premiums else 0.0
-        stay, kept = persistence(group, pool, strand, schedule, step)
-        if strand.withdrawal > 0.0:
-            kept = after_withdrawal(kept, path, strand, terms, step)
+        weights, left, paid = weights_of(strand, contracts, book, step), in_every_lane(1.0), nothing
+        if strand.band != SHARED:
+            left, paid = own_movements(strand, path, terms, contracts, book, step)
         if step.explain:
-            own = sums.savings_costs[step.number, position]
-            cost_step(own, path, group, terms, stay, kept, premium, disability_cost, step)
-            own_bonus = sums.savings_bonuses[step.number, position, FIRST]
-            cost_bonus_step(own_bonus, path, terms, stay * kept, step)
-        in_force, left = path.in_force * stay, stay * kept
-        policies = counted_in(policies, path.in_force, in_force, weights[COUNT])
-        path.in_force = in_force
-        euro = counted_in(euro, path.euro, path.euro * left, first)
-        path.euro *= left
-        bonus = counted_in(bonus, path.bonus, path.bonus * left, first)
-        path.bonus *= left
-        if group.has_units:
-            units = counted_in(units, path.units, path.units * left, second)
+            cost_step(position, strand, group, terms, left, paid, book, step)
+        if strand.has_euro:
+            euro = counted_in(euro, path.euro, left, weights)
+            path.euro *= left
+            bonus = counted_in(bonus, path.bonus, left, weights)
+            path.bonus *= left
+        if strand.has_units:
+            units = counted_in(units, path.units, left, weights)
             path.units *= left
         if group.has_inflows:
-            late = counted_in(late, path.late, path.late * left, first)
+            late = counted_in(late, path.late, left, weights)
             path.late *= left
-            premiums += premium * in_force * first.surviving
-            invest(path, terms, premium * in_force, after_fee, step)
-        if group.has_units:
-            path.units *= unit_growth
+            premiums += paid * weights.staying
+            invest(path, terms, paid, after_fee, step)
+        if strand.has_units:
+            growth = after_fee * step.growth[strand.index]
+            path.units *= growth
             if strand.has_floor:
                 staying = left * (1.0 - terms.to_euro)
-                charged += advance_floor(
-                    position, group, unit_growth, staying, contracts, book, sums, step
-                )
-        if first.maturing > 0.0:
-            book.totals.maturing += path.euro * first.maturing
-    total = Volumes(euro, late, bonus, units, policies, premiums)
+                advance_floor(position, strand, group, growth, staying, weights, book, step)
+            closing_units = plus_product(closing_units, path.units, weights.staying)
+        if known.matures and strand.has_euro:
+            book.totals.maturing += path.euro * maturing_of(strand, contracts, book, step)
+    policies = weights_of(contracts.strands[group.first + ALL_POLICIES], contracts, book, step)
+    in_units = weights_of(contracts.strands[group.first + UNIT_POLICIES], contracts, book, step)
+    total = Volumes(euro, late, bonus, units, policies, in_units, premiums)
     pay_euro_side(group, terms, total, pool, book.pending[MIDDLE, EURO_SAVINGS], step)
-    pay_bonuses(terms, bonus, pool, book.discretionary[EURO_SAVINGS], step)
-    if group.has_units or group.unit_linked_share_of_policies > 0.0:
-        held = pay_unit_linked_side(group, terms, total, book.pending[MIDDLE, UNIT_LINKED], step)
-        book.totals.unit_linked_reserves += held * step.growth[group.index] / step.today.half_growth
-        book.totals.unit_linked_reserves -= charged
+    pay_bonuses(group, terms, bonus, pool, book.discretionary[EURO_SAVINGS], step)
+    if group.has_units:
+        pay_unit_linked_side(group, terms, total, book.pending[MIDDLE, UNIT_LINKED], step)
+        book.totals.unit_linked_reserves += closing_units
+    return total
+
+
+@compiled
+def mature(group: Group, contracts: Contracts, book: Liabilities, step: Step) -> None:
+    """Pay the contracts that reach their term, this year's bonus included."""
+    euro, units = book.pending[END, EURO_SAVINGS], book.pending[END, UNIT_LINKED]
+    rate = variable_expenses(group, step, 0.0, 1.0, 0.0, 0.0)
+    for position in range(group.first + MONEY, group.last):
+        strand, path = contracts.strands[position], book.paths[position]
+        weight = maturing_of(strand, contracts, book, step)
+        euro_due, units_due = path.euro * weight, path.units * weight
+        euro.maturities += euro_due
+        book.discretionary[EURO_SAVINGS].maturities += path.bonus * weight * step.today.end_deflator
+        euro.expenses += euro_due * rate
+        units.maturities += units_due
+        units.units_sold += units_due
+        units.expenses += units_due * rate
+        book.totals.unit_linked_reserves -= units_due
+        if strand.maturity_floor > 0.0:
+            pay_maturity_floor(strand, book.floors[position], weight, units)
+    claims = maturing_of(contracts.strands[group.first + ALL_POLICIES], contracts, book, step)
+    in_units = maturing_of(contracts.strands[group.first + UNIT_POLICIES], contracts, book, step)
+    handling = policy_expenses(group, step, 0.0, 1.0) * step.today.expense_index
+    euro.expenses += handling * (claims - in_units)
+    units.expenses += handling * in_units
+    book.totals.policies -= claims
+
+
+@compiled
+def bonus_remaining(group: Group, contracts: Contracts, book: Liabilities, step: Step) -> Lanes:
+    """What past bonuses make of the reserves that are left after the step."""
+    total = in_every_lane(0.0)
+    for position in range(group.first + MONEY, group.last):
+        strand = contracts.strands[position]
+        staying = weights_of(strand, contracts, book, step).staying
+        total += book.paths[position].bonus * (staying - maturing_of(strand, contracts, book, step))
     return total
 
 
 @inlined
-def mature(path: Path, group: Group, weights: Records, book: Liabilities, step: Step) -> None:
-    """Pay the contracts that reach their term, this year's bonus included."""
-    euro, units = book.pending[END, EURO_SAVINGS], book.pending[END, UNIT_LINKED]
-    share = group.unit_linked_share_of_policies
-    rate = variable_expenses(group, step, 0.0, 1.0, 0.0, 0.0)
-    euro_due, units_due = path.euro * weights[FIRST].maturing, path.units * weights[SECOND].maturing
-    claims = path.in_force * weights[COUNT].maturing
-    handling = policy_expenses(group, step, 0.0, claims) * step.today.expense_index
-    euro.maturities += euro_due
-    bonus_due = path.bonus * weights[FIRST].maturing
-    book.discretionary[EURO_SAVINGS].maturities += bonus_due * step.today.end_deflator
-    euro.expenses += euro_due * rate + handling * (1.0 - share)
-    units.maturities += units_due
-    units.units_sold += units_due
-    units.expenses += units_due * rate + handling * share
-    book.totals.unit_linked_reserves -= units_due
-    book.totals.policies -= claims
-
-
-@inlined
 def credit_savings(
-    group: Group, contracts: Contracts, book: Liabilities, sums: Explanation, step: Step
+    group: Group, known: GroupStep, contracts: Contracts, book: Liabilities, step: Step
 ) -> None:
     """Add the year's interest, less social levies, to one group's contracts."""
     pool = book.pools[group.pool]
-    for position in range(group.first, group.last):
-        path, weights = book.paths[position], contracts.savings_weights[step.number, position]
-        earning = path.euro - path.late
-        if step.explain:
-            own_bonus = sums.savings_bonuses[step.number, position, FIRST]
-            cost_interest(sums.savings_costs[step.number, position], own_bonus, path, pool, step)
-        path.bonus += pool.kept_rate * earning - pool.kept_guarantee * (earning - path.bonus)
-        path.euro += pool.kept_rate * earning
-        path.late = 0.0
-        if step.explain:
-            cost_year_end(sums.savings_costs[step.number, position], path, group, step)
-            cost_bonus_year_end(sums.savings_bonuses[step.number, position, FIRST], path, step)
-        if step.is_last:
-            remaining = path.bonus * (weights[FIRST].surviving - weights[FIRST].maturing)
-            book.discretionary[EURO_SAVINGS].terminal_reserves += (
-                remaining * step.today.end_deflator
-            )
-        if weights[FIRST].maturing + weights[SECOND].maturing + weights[COUNT].maturing > 0.0:
-            mature(path, group, weights, book, step)
-        if len(book.floors) and contracts.strands[position].maturity_floor > 0.0:
-            pay_maturity_floor(position, contracts, book, sums, step)
+    for position in positions(group.first + MONEY, group.last):
+        strand, path = contracts.strands[position], book.paths[position]
+        if strand.has_euro:
+            earning = path.euro - path.late
+            if step.explain:
+                cost_interest(position, pool, book, step)
+            path.bonus += pool.kept_rate * earning - pool.kept_guarantee * (earning - path.bonus)
+            path.euro += pool.kept_rate * earning
+            path.late = 0.0
+        if step.explain and (known.matures or step.is_last):
+            cost_year_end(position, strand, group, book, step)
+    if step.is_last:
+        remaining = bonus_remaining(group, contracts, book, step)
+        book.discretionary[EURO_SAVINGS].terminal_reserves += remaining * step.today.end_deflator
+    if known.matures:
+        mature(group, contracts, book, step)

@@ -13,6 +13,7 @@ from perenne.fund.steps.contracts.charges import (
     policy_expenses,
     variable_expenses,
 )
+from perenne.fund.steps.contracts.surrenders import Stock
 from perenne.fund.steps.inputs import Group
 from perenne.fund.steps.state import Pool, Step
 
@@ -35,14 +36,6 @@ class Terms(NamedTuple):
     """What remains of units that bear the fee for half the step, as they come in or leave."""
 
 
-class Stock(NamedTuple):
-    """One amount as the step opens, after deaths, and after surrenders too."""
-
-    held: Lanes
-    living: Lanes
-    staying: Lanes
-
-
 class Volumes(NamedTuple):
     """A group's sums over its strands during one step. See `Path` for the first four."""
 
@@ -51,6 +44,8 @@ class Volumes(NamedTuple):
     bonus: Stock
     units: Stock
     policies: Stock
+    unit_policies: Stock
+    """Those of them that count in the unit-linked segment."""
     premiums: Lanes
 
 
@@ -64,8 +59,8 @@ def terms_of(group: Group, surrender_penalty: float, step: Step) -> Terms:
         step.length if step.year < group.premium_years else 0.0,
         invested * (1.0 - group.premium_unit_linked_share),
         invested * group.premium_unit_linked_share,
-        over_step(group.switch_to_unit_linked, step),
-        over_step(group.switch_to_euro, step),
+        over_step(group.switch_to_unit_linked, step) if group.has_inflows else 0.0,
+        over_step(group.switch_to_euro, step) if group.has_inflows else 0.0,
         1.0 - group.switch_loading,
         1.0 - group.unit_linked_fee * step.length / 2,
     )
@@ -86,42 +81,69 @@ def switched(total: Volumes, terms: Terms, step: Step) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def indexed_expenses(group: Group, policies: Stock, step: Step) -> Lanes:
-    years, claims = (
-        exposure_of(policies.held, policies.staying, step),
-        policies.held - policies.staying,
+def indexed_expenses(group: Group, held: Lanes, staying: Lanes, step: Step) -> Lanes:
+    """Of these policies."""
+    years = exposure_of(held, staying, step)
+    return policy_expenses(group, step, years, held - staying) * step.today.expense_index
+
+
+@inlined
+def pay_inflows(
+    group: Group, terms: Terms, premiums: Lanes, out: Lanes, back: Lanes, flows: Flows, step: Step
+) -> Lanes:
+    """One side's premiums, and its switches `out` and `back`. Returns what they take from it."""
+    switches = (out - back) * terms.kept_on_switch
+    loadings = premiums * group.premium_loading + out * group.switch_loading
+    flows.expenses += variable_expenses(group, step, 0.0, 0.0, premiums, out)
+    flows.commissions += commissions(group, step, 0.0, 0.0, premiums)
+    flows.premiums += premiums
+    flows.switches += switches
+    flows.loadings += loadings
+    return switches + loadings - premiums
+
+
+@inlined
+def pay_exits(
+    group: Group, terms: Terms, died: Lanes, surrendered: Lanes, flows: Flows, step: Step
+) -> None:
+    penalty = surrendered * terms.surrender_penalty
+    flows.deaths += died
+    flows.surrenders += surrendered - penalty
+    flows.loadings += penalty
+    flows.expenses += (died + (surrendered - penalty)) * (
+        step.expense_shock * group.benefit_expense
     )
-    return policy_expenses(group, step, years, claims) * step.today.expense_index
+
+
+@inlined
+def pay_running_costs(
+    group: Group, commission: float, exposure: Lanes, of_policies: Lanes, flows: Flows, step: Step
+) -> None:
+    flows.expenses += exposure * (step.expense_shock * group.reserve_expense) + of_policies
+    flows.commissions += exposure * (step.expense_shock * commission)
 
 
 @inlined
 def pay_euro_side(
     group: Group, terms: Terms, total: Volumes, pool: Pool, flows: Flows, step: Step
 ) -> None:
-    euro, late = total.euro, total.late
-    opening = exit_value(euro.held, late.held, terms)
-    living = exit_value(euro.living, late.living, terms)
-    surrendered = living - exit_value(euro.staying, late.staying, terms)
-    out, from_units = switched(total, terms, step)
-    premiums = total.premiums * (1.0 - group.premium_unit_linked_share)
-    penalty = surrendered * terms.surrender_penalty
-    benefits = opening - living + surrendered - penalty
-    switches = (out - from_units) * terms.kept_on_switch
-    loadings = premiums * group.premium_loading + out * group.switch_loading + penalty
-    arrived = total.premiums * terms.euro_bought + from_units * terms.kept_on_switch
-    principal = euro.staying * (1.0 - terms.to_units) + arrived
-    base = principal - late.staying * (1.0 - terms.to_units) - arrived * terms.date
-    per_policy = indexed_expenses(group, total.policies, step)
+    euro, late, every, in_units = total.euro, total.late, total.policies, total.unit_policies
+    died = exit_value(euro.held - euro.living, late.held - late.living, terms)
+    surrendered = exit_value(euro.living - euro.staying, late.living - late.staying, terms)
+    pay_exits(group, terms, died, surrendered, flows, step)
+    paid, principal, base = died + surrendered, euro.staying, euro.staying
+    if group.has_inflows:
+        out, from_units = switched(total, terms, step)
+        premiums = total.premiums * (1.0 - group.premium_unit_linked_share)
+        paid += pay_inflows(group, terms, premiums, out, from_units, flows, step)
+        arrived = total.premiums * terms.euro_bought + from_units * terms.kept_on_switch
+        principal = euro.staying * (1.0 - terms.to_units) + arrived
+        base = principal - late.staying * (1.0 - terms.to_units) - arrived * terms.date
+    held, staying = every.held - in_units.held, every.staying - in_units.staying
     exposure = exposure_of(euro.held, principal, step)
-    expenses = variable_expenses(group, step, exposure, benefits, premiums, out)
-    flows.expenses += expenses + per_policy * (1.0 - group.unit_linked_share_of_policies)
-    flows.commissions += commissions(group, step, group.reserve_commission, exposure, premiums)
-    flows.deaths += opening - living
-    flows.surrenders += surrendered - penalty
-    flows.premiums += premiums
-    flows.switches += switches
-    flows.loadings += loadings
-    flows.exit_interest += benefits + switches + loadings - premiums + principal - euro.held
+    of_policies = indexed_expenses(group, held, staying, step)
+    pay_running_costs(group, group.reserve_commission, exposure, of_policies, flows, step)
+    flows.exit_interest += paid + principal - euro.held
     flows.exposure += exposure
     flows.fees += exposure * group.fee
     flows.exit_fees += (exposure - base if step.closes_year else exposure) * group.fee
@@ -130,7 +152,9 @@ def pay_euro_side(
 
 
 @inlined
-def pay_bonuses(terms: Terms, bonus: Stock, pool: Pool, discretionary: Flows, step: Step) -> None:
+def pay_bonuses(
+    group: Group, terms: Terms, bonus: Stock, pool: Pool, discretionary: Flows, step: Step
+) -> None:
     """The part of the euro side's benefits that past bonuses made (Art. 1(35) of the Regulation).
 
     It leaves with the scenario's own exits, so what those cost the guarantees is no part of it.
@@ -139,40 +163,31 @@ def pay_bonuses(terms: Terms, bonus: Stock, pool: Pool, discretionary: Flows, st
     surrendered = bonus.living - bonus.staying
     discretionary.deaths += (bonus.held - bonus.living) * worth
     discretionary.surrenders += surrendered * (1.0 - terms.surrender_penalty) * worth
-    discretionary.switches += bonus.staying * (terms.to_units * terms.kept_on_switch) * worth
+    if group.has_inflows:
+        discretionary.switches += bonus.staying * (terms.to_units * terms.kept_on_switch) * worth
     pool.bonus += bonus.staying * (1.0 - terms.to_units)
 
 
 @inlined
 def pay_unit_linked_side(
     group: Group, terms: Terms, total: Volumes, flows: Flows, step: Step
-) -> Lanes:
-    """Units are sold to meet these flows and the fee; the general fund keeps the difference.
-
-    Returns the mid-step value of the units that stay, after the fee.
-    """
-    price, net = step.today.half_growth, terms.after_half_fee
-    opening = total.units.held * price
-    died = (total.units.held - total.units.living) * (price * net)
-    surrendered = (total.units.living - total.units.staying) * (price * net)
-    from_euro, out = switched(total, terms, step)
-    premiums = total.premiums * group.premium_unit_linked_share
-    penalty = surrendered * terms.surrender_penalty
-    arrived = total.premiums * terms.units_bought + from_euro * terms.kept_on_switch
-    stayed = total.units.staying * price * (1.0 - terms.to_euro)
-    exposure = exposure_of(opening, stayed + arrived, step)
-    closing = stayed * (1.0 - group.unit_linked_fee * step.length) + arrived * net
-    per_policy = indexed_expenses(group, total.policies, step)
-    expenses = variable_expenses(group, step, exposure, died + surrendered - penalty, premiums, out)
-    flows.expenses += expenses + per_policy * group.unit_linked_share_of_policies
-    flows.commissions += commissions(group, step, group.unit_linked_commission, exposure, premiums)
-    on_premiums = step.expense_shock * (group.premium_expense + group.premium_commission)
-    flows.acquisition += on_premiums * premiums
-    flows.deaths += died
-    flows.surrenders += surrendered - penalty
-    flows.premiums += premiums
-    flows.switches += (out - from_euro) * terms.kept_on_switch
-    flows.loadings += premiums * group.premium_loading + out * group.switch_loading + penalty
+) -> None:
+    """Units are sold to meet these flows and the fee; the general fund keeps the difference."""
+    units, price, net = total.units, step.today.half_growth, terms.after_half_fee
+    died = (units.held - units.living) * (price * net)
+    pay_exits(group, terms, died, (units.living - units.staying) * (price * net), flows, step)
+    opening, stayed = units.held * price, units.staying * price * (1.0 - terms.to_euro)
+    closing = stayed * (1.0 - group.unit_linked_fee * step.length)
+    if group.has_inflows:
+        from_euro, out = switched(total, terms, step)
+        premiums = total.premiums * group.premium_unit_linked_share
+        pay_inflows(group, terms, premiums, out, from_euro, flows, step)
+        on_premiums = step.expense_shock * (group.premium_expense + group.premium_commission)
+        flows.acquisition += on_premiums * premiums
+        arrived = total.premiums * terms.units_bought + from_euro * terms.kept_on_switch
+        stayed, closing = stayed + arrived, closing + arrived * net
+    exposure, policies = exposure_of(opening, stayed, step), total.unit_policies
+    of_policies = indexed_expenses(group, policies.held, policies.staying, step)
+    pay_running_costs(group, group.unit_linked_commission, exposure, of_policies, flows, step)
     flows.fees += exposure * group.unit_linked_fee
     flows.units_sold += opening - closing
-    return closing
