@@ -42,6 +42,7 @@ STUDIES = [
     ("scenarios", {"scenarios.count": 64, "scenarios.years": 20, "export_paths": True}),
     ("sensitivities", SMALL | {"capital": True}),
     ("shocks", {}),
+    ("stochastic_orsa", SMALL | {"paths": 4, "horizon": 1, "one_year.paths": 2}),
     ("valuation", SMALL | SHOCKED | {"output.by_scenario": True}),
     ("valuation", SMALL | {"inputs.allocation": "fictional_weights.csv"}),
     ("mortality", {"draws": 1000, "bootstrap": 20, "inputs.emissions": "emissions.csv"}),

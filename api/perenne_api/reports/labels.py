@@ -24,6 +24,11 @@ _LABELS = {
     "own_funds_se": "Standard error of own funds",
     "scr_se": "Standard error of the SCR",
     "solvency_ratio_se": "Standard error of the solvency ratio",
+    "economic_capital": "One-year 99.5% loss",
+    "economic_capital_low": "One-year 99.5% loss, lower bound",
+    "economic_capital_high": "One-year 99.5% loss, upper bound",
+    "probability_of_breach_low": "Probability of breach, lower bound",
+    "probability_of_breach_high": "Probability of breach, upper bound",
     "scenario_count": "Scenarios drawn",
     "fdb": "Future discretionary benefits",
     "tvog": "Time value of options",
@@ -79,8 +84,10 @@ _METRIC_UNITS: dict[Unit, str] = {
     r"|best_estimate_(other_life|health)|(net_)?scr_health_\w+"
     r"|diversification|surplus_funds|technical_provisions|net_deferred_tax_liability"
     r"|excess_of_assets|(basic_)?own_funds(_for_mcr|_se)?|climate_add_on|overall_solvency_needs"
+    r"|(economic_capital|inner_bias)(_low|_high)?|(central|unexpected)_loss"
     r"|option_time_value|scr_without_hedges",
     "ratio": r"(solvency|mcr|unstressed|credit_spread_sensitivity)_ratio(_without_surplus_funds)?"
+    r"|probability_of_breach(_low|_high)?|economic_capital_to_scr"
     r"|solvency_ratio_without_hedges|(responsible|brown|green)_share|brown_exposure",
     "points": r"(new_business_)?ratio_change(_\w+)?|transition_add_on"
     r"|solvency_ratio_from_hedges",
@@ -88,12 +95,14 @@ _METRIC_UNITS: dict[Unit, str] = {
     "basis_points": r"leak(_se|_deterministic)?|volatility_adjustment"
     r"|swaption_(rmse|largest_error)|mean_spread|yearly_spread_deviation",
     "count": r"contracts|cohorts|cases|limits_breached|dates_valued|\w+_observations"
+    r"|(one_year_|refined_)?paths"
     r"|contract_years|years_observed|scenario_count",
-    "integer": r"(\w+_)?year",
+    "integer": r"(\w+_)?year|worst_path",
     "coefficient": r"mortality_factor|(last|market)_rate_weight",
     "percent": r"symmetric_adjustment|expected_return|risk|shock_loss|mean_lapse_rate|lapse_excess"
     r"|shock_(regulatory|lee_carter|climate)\w*|(backtest_)?mape_\w+|largest_(deflator|equity)_gap"
     r"|(equity_shock|mass_lapse_shock|spread_widening)(_low|_high|_parent)?|(market|carbon)_drift"
+    r"|(equity|property)_premium"
     r"|(lapse|partial_surrender|paid_up)_rate|new_business_margin"
     r"|(market|carbon|index|property)_volatility(_low|_high|_unadjusted)?",
 }

@@ -46,11 +46,10 @@ class StochasticOrsaSettings(StochasticSettings, frozen=True, kw_only=True):
     mortality_model: MortalityModel = MortalityModel()
 
 
-def simulation_of(
-    settings: StochasticOrsaSettings, inputs: Mapping[str, Dataset], progress: Progress
-) -> tuple[Simulation, Position, Result]:
-    """What the paths share, the opening position, and what is already known of the result."""
-    progress(0.0, "Laying out the pathways")
+def _laid_out(
+    settings: StochasticOrsaSettings, inputs: Mapping[str, Dataset]
+) -> tuple[Simulation, Result]:
+    """What the paths share, but for the opening figures, and what is known before any."""
     first, faults = settings.valuation_date.year, Faults()
     if settings.horizon <= LONGEST:
         settings = changed(settings, horizon=first + settings.horizon)
@@ -76,17 +75,27 @@ def simulation_of(
     planner = Planner(settings, inputs, company, given)
     world = RealWorld(settings, case, company, market, pathway.name, fitted)
 
-    position = value(company, market, within(progress, 0.0, 0.0))
-    start = opening_stage(case, company, market)
-    opening, policy = solvency_of(start, position), settings.capital_policy
-    light = replace(case, inputs={})
-    simulation = Simulation(planner, light, pathway, world, policy, start, opening, years)
+    start, light = opening_stage(case, company, market), replace(case, inputs={})
+    policy = settings.capital_policy
+    simulation = Simulation(planner, light, pathway, world, policy, start, {}, years)
     findings = [*world.findings, *given.findings, *(fitted.warnings if fitted else ())]
     findings += route_findings(settings, company, market)
     findings += generator_findings(market, [pathway.name])
     findings += _premium_findings(settings, given)
     known = Result(_premia(pathway, given), {"climate_sources": given.sources}, warnings=findings)
-    return simulation, position, known
+    return simulation, known
+
+
+def simulation_of(
+    settings: StochasticOrsaSettings, inputs: Mapping[str, Dataset], progress: Progress
+) -> tuple[Simulation, Position, Result]:
+    """With the opening position."""
+    progress(0.0, "Laying out the pathways")
+    simulation, known = _laid_out(settings, inputs)
+    start, threads = simulation.start, settings.engine.thread_count
+    market = replace(start.market, threads=threads)
+    position = value(start.company, market, within(progress, 0.0, 0.0))
+    return replace(simulation, opening=solvency_of(start, position)), position, known
 
 
 def calculate(
@@ -158,6 +167,7 @@ KIND = StudyKind(
         **{role: mortality.KIND.inputs[role] for role in surprises.ROLES},
     },
     calculate=on_enough_scenarios(calculate),
+    check=_laid_out,
     tables={
         **over_time.TABLES,
         **economic_capital.TABLES,

@@ -84,6 +84,18 @@ LAYOUTS = {
         }
         | _BASIS,
     ),
+    "stochastic_orsa": Layout(
+        "How likely are we to breach our limits, and does the SCR match our risks?",
+        AHEAD,
+        ("pathways", "new_business"),
+        "With no pathways, the illustrative ones are used.",
+        {
+            "Real-world paths": ("paths", "horizon", "pathway", "one_year.paths"),
+            "Plan and risk appetite": ("limits.solvency_ratio", "plan.constant_balance_sheet"),
+            "Capital policy": tuple(f"capital_policy.{k}" for k in ("floor", "target", "ceiling")),
+        }
+        | _BASIS,
+    ),
     "allocation": Layout(
         "How should equities be spread between sectors, within climate limits?",
         AHEAD,
