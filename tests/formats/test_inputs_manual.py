@@ -1,6 +1,5 @@
 """The manual lists the columns, settings and limits that the code has."""
 
-import importlib
 from pathlib import Path
 
 import msgspec
@@ -21,6 +20,7 @@ from perenne.formats.mortality import xtbml
 from perenne.formats.mortality.mortality_tables import REGULATORY_TABLES
 from perenne.formats.reading import files, sheets, tables, workbooks
 from perenne.studies.mortality import KIND
+from tests.manual.reference import columns
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 READERS = (
@@ -35,29 +35,13 @@ def page(name):
     return (DOCS / name).read_text(encoding="utf-8")
 
 
-def reference(reader):
-    """A reader's columns, as the manual should show them."""
-    lines = ["| Column | Values | If blank | Meaning | Other headers |", "|---|---|---|---|---|"]
-    for column in importlib.import_module(f"perenne.formats.{reader}").COLUMNS:
-        values = ", ".join(column.choices) or column.type
-        if column.minimum is not None:
-            bounded = column.maximum is not None and column.maximum < 1e9
-            values += f", {column.minimum:g} " + (
-                f"to {column.maximum:g}" if bounded else "or more"
-            )
-        blank = "required" if column.required else "" if column.default is None else column.default
-        aliases = ", ".join(x for x in (*column.aliases, *column.fallbacks) if "(" not in x)
-        lines.append(f"| `{column.name}` | {values} | {blank} | {column.description} | {aliases} |")
-    return "\n".join(lines) + "\n\n"
-
-
 @pytest.mark.parametrize("reader", READERS)
 def test_the_manual_has_each_tables_columns(reader):
-    assert reference(reader) in page("inputs.md")
+    assert columns(reader) + "\n\n" in page("inputs.md")
 
 
 def test_the_manual_has_the_columns_of_the_derivatives():
-    assert reference("insurer.derivatives") in page("hedges.md")
+    assert columns("insurer.derivatives") + "\n\n" in page("hedges.md")
 
 
 def test_the_manual_has_each_risks_selectors_and_sizes():

@@ -12,14 +12,15 @@ PAGE = Path(__file__).resolve().parents[2] / "docs/assumptions.md"
 MARK = "<!-- Below: python -m tests.manual.settings_reference -->\n"
 
 
-def _bare(info):
+def bare(info):
     return info.type if isinstance(info, Metadata) else info
 
 
-def _row(field):
+def described(field):
+    """Its default, and what it means."""
     about = (getattr(field.type, "extra_json_schema", None) or {}).get("description", "")
-    if isinstance(_bare(field.type), LiteralType):
-        about += ". One of " + ", ".join(f"`{value}`" for value in _bare(field.type).values)
+    if isinstance(bare(field.type), LiteralType):
+        about += ". One of " + ", ".join(f"`{value}`" for value in bare(field.type).values)
     default = field.default
     blank = default in (None, (), msgspec.NODEFAULT)
     shown = (
@@ -27,15 +28,15 @@ def _row(field):
         if blank
         else f"`{default:.4g}`"
         if isinstance(default, float)
-        else f"`{json.dumps(default)}`"
+        else f"`{json.dumps(msgspec.to_builtins(default))}`"
     )
-    return f"| `{field.name}` | {shown} | {about} |"
+    return shown, about
 
 
 def sections(struct, path=""):
     rows, tables = [], []
     for field in struct.fields:
-        info, name = _bare(field.type), f"{path}{field.name}"
+        info, name = bare(field.type), f"{path}{field.name}"
         if isinstance(info, DictType) and isinstance(info.value_type, StructType):
             info, name = info.value_type, f"{name}.NAME"
         if name == "solvency":
@@ -43,7 +44,7 @@ def sections(struct, path=""):
         if isinstance(info, StructType):
             tables.extend(sections(info, f"{name}."))
         else:
-            rows.append(_row(field))
+            rows.append(f"| `{field.name}` | {' | '.join(described(field))} |")
     if rows:
         yield "\n".join(
             [f"## `[{path[:-1]}]`", "", "| Key | Default | Meaning |", "|---|---|---|", *rows]

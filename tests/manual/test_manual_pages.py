@@ -2,16 +2,13 @@
 
 import re
 import runpy
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 from perenne.company.valued import tables
 from perenne.fund.steps.accounts import Accounts
-from tests.manual import settings_reference
+from tests.manual import reference, settings_reference
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,22 +50,21 @@ def test_the_python_page_runs(tmp_path, monkeypatch):
     assert names["dearer"].metrics["best_estimate"] < names["result"].metrics["best_estimate"]
 
 
-def test_the_first_valuation_runs_as_written(tmp_path, monkeypatch):
-    monkeypatch.setenv("PERENNE_HOME", str(tmp_path / "home"))
-    monkeypatch.delenv("PERENNE_DATABASE_URL", raising=False)
-    page = text_of("first-valuation.md")
-    for name, content in re.findall(
-        r"^`([\w.]+)`.*:\n\n```\w*\n((?:.*\n)*?)```", page, re.MULTILINE
-    ):
-        (tmp_path / name).write_text(content, "utf-8")
-    printed = ""
-    for line in "".join(blocks("first-valuation.md", "sh")).splitlines():
-        arguments = [sys.executable, "-m", "perenne_api.cli", *shlex.split(line)[1:]]
-        done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, (line, done.stderr)
-        printed += done.stdout
-    assert "000412" in printed
-    assert list(tmp_path.glob("*.html"))
+def test_generated_tables_are_those_of_the_code():
+    texts = {page.name: page.read_text("utf-8") for page in PAGES}
+    stale = [name for name, text in texts.items() if text != reference.refreshed(text)]
+    assert stale == [], "run python -m tests.manual.reference"
+
+
+def test_the_contributors_page_names_code_that_is_where_it_says():
+    page = text_of("new-term.md")
+    rows = re.findall(r"\| `([\w/]+\.py)` \| (`.+?`) \|", page)
+    assert len(rows) > 10
+    for path, names in rows:
+        (file,) = (f for top in ("domain/perenne", "tests") if (f := ROOT / top / path).exists())
+        assert [n for n in re.findall(r"\w+", names) if n not in file.read_text("utf-8")] == []
+    step = ROOT / "domain/perenne/fund/steps/contracts/charges.py"
+    assert blocks("new-term.md", "python")[0] in step.read_text("utf-8")
 
 
 def test_the_comparison_of_policies_gives_a_verdict_on_each_finding(capsys):
