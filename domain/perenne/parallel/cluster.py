@@ -66,7 +66,7 @@ class Cluster:
 
     @property
     def count(self) -> int:
-        return max(1, sum(self._client.nthreads().values()))
+        return max(1, int(sum(self._client.nthreads().values())))
 
     def share(self, value: Any) -> Any:
         return self.submit(_itself, value)

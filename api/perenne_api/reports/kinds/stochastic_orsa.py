@@ -217,7 +217,10 @@ def _one_year(view: RunView) -> Section:
     total = split.select(
         pl.lit("total").alias("risk"),
         col("loss", "standard_formula").sum(),
-        **{end: pl.lit(metrics.get(f"economic_capital_{end}"), float) for end in ("low", "high")},
+        **{
+            end: pl.lit(metrics.get(f"economic_capital_{end}"), pl.Float64)
+            for end in ("low", "high")
+        },
     )
     parts = pl.concat([split, total], how="diagonal").with_columns(strong=col("risk") == "total")
     parts, alone = (_named(t, "risk", _RISKS) for t in (parts, tables["one_year_risks_alone"]))
