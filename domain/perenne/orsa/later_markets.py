@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -101,13 +102,19 @@ def _same_rules(date: datetime.date, opening: Regime) -> bool:
     return regime_for(date).name == regime_for(opening.valuation_date).name
 
 
+@cache
+def _excess_by_pace() -> tuple[Floats, Floats]:
+    """Steady paces of an index, and how far each leaves it above its average."""
+    paces = np.linspace(-1.0, 1.0, 4001)
+    return paces, 1 / np.exp(np.outer(paces, _MONTHS)).mean(axis=1) - 1
+
+
 def symmetric_adjustments(opening: float, prices: Floats, regimes: list[Regime]) -> list[float]:
     """By Art. 172, from the yearly factors of a price index that moves evenly within each year.
 
     Before the opening date the index grew at the steady pace that gives the opening adjustment.
     """
-    paces, rules = np.linspace(-1.0, 1.0, 4001), regimes[0]
-    excess = 1 / np.exp(np.outer(paces, _MONTHS)).mean(axis=1) - 1
+    (paces, excess), rules = _excess_by_pace(), regimes[0]
     wanted = rules.value("symmetric_adjustment_offset")
     wanted += opening / (rules.value("symmetric_adjustment_scale") or 1.0)
     times = np.append([-3.0, 0.0], np.arange(1.0, len(prices) + 1))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from perenne.climate.pathways.pathway import INDEX, Pathway, with_indices
 from perenne.climate.pathways.variables import ISSUERS
@@ -61,6 +62,7 @@ class Planner:
         self._settings, self._pathways = settings, pathways
         self._markets: dict[bytes, list[Market]] = {}
         self._sales = Sales(settings.plan, inputs, company)
+        self._known_lines: dict[object, pl.DataFrame] = {}
         self._renewed = _renewed(settings.plan.renewed, company)
 
     def route(self, case: Case, start: Stage, pathway: Pathway, years: Sequence[int]) -> Route:
@@ -75,7 +77,8 @@ class Planner:
     def drawn(self, case: Case, start: Stage, pathway: Pathway, years: Sequence[int]) -> Route:
         """One of thousands: its curves are not kept, nor is it compared with the baseline."""
         markets = self._later_markets(start, pathway)
-        return self._route(case, start, pathway, years, markets, [None] * len(markets))
+        unfollowed = [None] * len(markets)
+        return self._route(case, start, pathway, years, markets, unfollowed, self._known_lines)
 
     def _later_markets(self, start: Stage, pathway: Pathway) -> list[Market]:
         return later_markets.later_markets(
@@ -90,6 +93,7 @@ class Planner:
         years: Sequence[int],
         markets: list[Market],
         shortfalls: Sequence[Shortfalls | None],
+        known_lines: dict[object, pl.DataFrame] | None = None,
     ) -> Route:
         settings, opening = self._settings, self._pathways.market.year
         markets = with_generator(markets, start.market, pathway.name)
@@ -119,6 +123,7 @@ class Planner:
                 mortality_during=tuple(pathway.mortality[passed].tolist()),
                 energy_classes={k: float(f[passed] - 1) for k, f in pathway.energy_classes.items()},
                 new_business=sales,
+                known_lines=known_lines,
                 new_business_cost=cost,
                 dividend=settings.plan.dividends.get(year, 0.0) + declared,
                 default_losses=_default_losses(start.market.regime),

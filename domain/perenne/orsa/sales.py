@@ -61,8 +61,11 @@ def reserves_in(rows: pl.DataFrame) -> float:
 def with_volume(year: RealWorldYear, multiple: float) -> RealWorldYear:
     if year.new_business is None or multiple <= 0:
         return replace(year, new_business=None, new_business_cost=0.0)
+    if multiple == 1:
+        return year
     rows = year.new_business.with_columns(col(SIZES) * multiple)
-    return replace(year, new_business=rows, new_business_cost=year.new_business_cost * multiple)
+    cost = year.new_business_cost * multiple
+    return replace(year, new_business=rows, new_business_cost=cost, known_lines=None)
 
 
 def _like_recent_contracts(policies: Dataset, company: Company) -> Dataset:

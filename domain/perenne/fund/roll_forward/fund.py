@@ -35,8 +35,8 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
     date, lived, late = years_after(fund.date, 1), _as_it_lives(fund, year), fund.lines.clear()
     if year.new_business is not None and len(year.new_business):
         share = new_business.opening_share(fund)
-        early = new_business.written(fund, year.new_business, share, fund.date)
-        late = new_business.written(fund, year.new_business, 1 - share, date)
+        early = new_business.of_year(fund, year, share, fund.date)
+        late = new_business.of_year(fund, year, 1 - share, date)
         lived = new_business.with_contracts(lived, early)
     path = _path(year, fund.grid.steps_per_year, fund.terms)
     model = FundModel(lived, path, year.opening_curve, threads=1)

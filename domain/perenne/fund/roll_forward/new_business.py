@@ -8,6 +8,7 @@ import polars as pl
 from perenne.datasets import Dataset
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.repricing import having_received
+from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.portfolio.contracts.lines import SIZES
 
 
@@ -19,6 +20,17 @@ def written(fund: EuroFund, rows: pl.DataFrame, share: float, date: datetime.dat
         rows.with_columns(pl.col(SIZES) * share),
     )
     return fund.lines_for(sold, date)
+
+
+def of_year(fund: EuroFund, year: RealWorldYear, share: float, date: datetime.date) -> pl.DataFrame:
+    """As `written`, for the contracts of a year that has some."""
+    rows, known = year.new_business, year.known_lines
+    assert rows is not None
+    if known is None:
+        return written(fund, rows, share, date)
+    if (key := (rows.hash_rows().to_numpy().tobytes(), share, date)) not in known:
+        known[key] = written(fund, rows, share, date)
+    return known[key]
 
 
 def opening_share(fund: EuroFund) -> float:

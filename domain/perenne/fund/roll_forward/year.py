@@ -36,6 +36,8 @@ class RealWorldYear:
     """By energy class, what the prices of buildings gain on `property_return`."""
     new_business: pl.DataFrame | None = None
     """Rows of a policies table, written through the year against their reserves in cash."""
+    known_lines: dict[object, pl.DataFrame] | None = None
+    """Shared by paths that write these same rows, which are then checked and completed once."""
     new_business_cost: float = 0.0
     """Acquisition costs less loadings: an expense of the year."""
     dividend: float = 0.0
