@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 from perenne.studies.core.kinds import dataset_kinds, study_kind_names
+from perenne_api.reports.language import spoken
 from perenne_api.services import studies
 from perenne_db import datasets, packs, queue, results, runs, tokens, users, verification, versions
 from perenne_db.access import Actor
@@ -141,7 +142,8 @@ def test_figures_and_warnings_follow_the_readers_language(site):
     assert french.cookies["perenne_language"] == "fr"
     assert site.result.findings
     for finding in site.result.findings:
-        assert " ".join(finding.in_language("fr").split()) in text(french)
+        assert " ".join(spoken("fr").on_paper().words(finding).split()) in text(french)
+    assert not re.search(r"\b(scenarios|solvency|inputs)\.[a-z]", text(french))
     assert '<html lang="fr">' in site.get("viewer", f"{path}/download?language=fr").text
 
 
@@ -151,14 +153,14 @@ def test_a_shocks_page_shows_its_charge_and_its_largest_holding(site):
     largest = tables["shock_holdings"].filter(shock="spread").top_k(1, by="loss")["holding_id"][0]
     page = site.get("viewer", f"/runs/{site.run}/trace/spread")
     assert "Solvency ratio › SCR › Basic SCR › Market › Spread" in text(page)
-    assert f"Net charge €{net:,.0f}" in text(page)
+    assert f"Net charge €{net / 1e6:.2f} million" in text(page)
     assert next(link for link in links(page) if "holding?" in link).endswith(largest)
 
 
 def test_a_count_of_contracts_is_not_shown_in_euros(site):
     page = text(site.get("viewer", f"/runs/{site.run}/tables/discounted_cash_flows"))
-    assert "opening_reserve € policies" in page
-    assert "policies €" not in page
+    assert "Opening reserve € Policies" in page
+    assert "Policies €" not in page
 
 
 def test_the_decimals_of_a_list_are_shown_and_so_is_what_is_no_number(site):
@@ -172,8 +174,8 @@ def test_ratios_of_one_row_share_a_unit_and_their_changes_are_in_points(empty):
     tables = {"shock_impacts": pl.DataFrame(impacts), "orsa_drivers": pl.DataFrame(drivers)}
     run = stored_run(empty.store, tables=tables)
     pages = {name: text(empty.get("viewer", f"/runs/{run}/tables/{name}")) for name in tables}
-    assert "ratio_change points 150.0 125.0 −25.00" in pages["shock_impacts"]
-    assert "solvency_ratio points rates −9.00" in pages["orsa_drivers"]
+    assert "Ratio change points 150.0 125.0 −25.00" in pages["shock_impacts"]
+    assert "Solvency ratio points Rates −9.00" in pages["orsa_drivers"]
 
 
 def test_a_bridge_between_supplied_charges_is_not_in_euros(site):
@@ -186,7 +188,7 @@ def test_a_bridge_between_supplied_charges_is_not_in_euros(site):
 
     bridge = ran(studies.change_between(site.store, ANALYST, capital(80.0), capital(100.0)))
     page = text(site.get("viewer", f"/runs/{bridge}/tables"))
-    assert "change_in_scr 20.00" in page
+    assert "Change in SCR 20.00" in page
     assert "euros" not in page
 
 

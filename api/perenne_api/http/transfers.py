@@ -3,8 +3,9 @@
 import re
 from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, asynccontextmanager
+from functools import partial
 from pathlib import Path
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import IO, Concatenate, ParamSpec, TypeVar
 
 import anyio
 import msgspec
@@ -15,10 +16,10 @@ from litestar.response import Stream
 
 from perenne.messages import Message
 from perenne.wording import Language
-from perenne_api.http.common import TABLE_TYPES, AnyRequest, caller_of
+from perenne_api.http.common import EXCEL, TABLE_TYPES, AnyRequest, caller_of
 from perenne_api.services import table_files
 from perenne_api.services.received import Received
-from perenne_api.services.table_files import TableFormat
+from perenne_api.services.table_files import FileFormat, TableFormat
 from perenne_api.worker.pool import Bounds, Pool
 from perenne_db import packs
 from perenne_db.access import Actor
@@ -95,14 +96,21 @@ def download(content: bytes, media_type: str, name: str) -> Response[bytes]:
     return Response(content, media_type=media_type, headers=_attached(name))
 
 
-def table_response(
-    table: pl.DataFrame | pl.LazyFrame, form: TableFormat, name: str, language: Language
+def file_response(
+    fill: Callable[[IO[bytes]], object], media_type: str, name: str
 ) -> Response[bytes]:
     def write(path: Path) -> None:
         with path.open("wb") as file:
-            table_files.write_table(table, form, file, language)
+            fill(file)
 
-    return _written(write, TABLE_TYPES[form], _attached(f"{name}.{form}"))
+    return _written(write, media_type, _attached(name))
+
+
+def table_response(
+    table: pl.DataFrame | pl.LazyFrame, form: FileFormat, name: str, language: Language
+) -> Response[bytes]:
+    write = partial(table_files.write_table, table, form, language=language)
+    return file_response(write, _media_type(form), f"{name}.{form}")
 
 
 def table_page(
@@ -117,15 +125,11 @@ def table_page(
 
 
 def pack_response(store: Store, actor: Actor, run: str) -> Response[bytes]:
-    def write(path: Path) -> None:
-        with path.open("wb") as file:
-            packs.export(store, actor, run, file)
-
-    return _written(write, "application/zip", _attached(f"{run}.zip"))
+    return file_response(partial(packs.export, store, actor, run), "application/zip", f"{run}.zip")
 
 
 def query_response(
-    request: AnyRequest, actor: Actor, text: str, form: TableFormat, language: Language
+    request: AnyRequest, actor: Actor, text: str, form: FileFormat, language: Language
 ) -> Response[bytes]:
     def write(path: Path) -> None:
         with answered(request.app.state.store, actor, text) as answer:
@@ -135,7 +139,7 @@ def query_response(
                 on_answer(request, answer, table_files.convert, answer.path, path, form, language)
 
     headers = {} if form == "json" else _attached(f"query.{form}")
-    return _written(write, TABLE_TYPES[form], headers)
+    return _written(write, _media_type(form), headers)
 
 
 def on_answer(
@@ -151,6 +155,10 @@ def on_answer(
         return task(pool.store, *arguments, **options)
     bounds = Bounds("query", _CONVERSION_SECONDS, 4 * pool.store.limits.sql_memory_mb + 500)
     return pool.run(bounds, task, *arguments, **options)
+
+
+def _media_type(form: FileFormat) -> str:
+    return EXCEL if form == "xlsx" else TABLE_TYPES[form]
 
 
 def _attached(name: str) -> dict[str, str]:

@@ -12,6 +12,7 @@ from typing import Any
 from perenne.messages import Message
 from perenne.wording import Language
 from perenne_api.reports.labels import has_label, label
+from perenne_api.reports.setting_words import setting_label
 
 _BREAKS = re.compile(r"\r\n|[\r\v\f\x85\u2028\u2029]")
 _UNPRINTABLE = re.compile(
@@ -41,19 +42,21 @@ class Wording:
         """Each of its parts by its label, as the forms show them."""
         parts = re.split(r"(?<!\d)\.(?=\w)|\.(?=[^\W\d])", printable(key))
         return " › ".join(
-            self._say(label(part)) if re.fullmatch(r"[a-z][a-z0-9_]*", part) else part
-            for part in parts
+            self._say(setting_label(".".join(parts[:end])))
+            if re.fullmatch(r"[a-z][a-z0-9_]*", part)
+            else part
+            for end, part in enumerate(parts, start=1)
         )
 
     def sentence(self, words: str) -> str:
         if not isinstance(words, Message):
-            return self._without_keys(self._say(words), [], "")
+            return self.without_keys(self._say(words), [], "")
         text, values = words.in_language(self.code), list(_within(words))
         for each in values:
             if isinstance(each, Message) and _UNCONFIRMED in each.template:
                 text = text.replace(each.in_language(self.code), self._unconfirmed(**each.values))
         names = [each for each in values if type(each) is str]
-        return self._without_keys(text, names, getattr(words, "about", None) or "")
+        return self.without_keys(text, names, getattr(words, "about", None) or "")
 
     def _say(self, words: str) -> str:
         return self.catalogue.get(words, words)
@@ -73,7 +76,7 @@ class Wording:
         digits = f"{number:z.9f}".rstrip("0").rstrip(".")
         return digits.replace(".", "," if self.code == "fr" else ".")
 
-    def _without_keys(self, text: str, names: list[str], about: str) -> str:
+    def without_keys(self, text: str, names: list[str], about: str) -> str:
         """`names` were put into the sentence. They are a user's, unless they are keys."""
 
         def worded(found: re.Match[str]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec import inspect
 
+from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.reports.content import Text, Value
 from perenne_api.reports.labels import label
 
@@ -53,9 +54,14 @@ _WORDS = {
 
 def setting_label(key: str) -> str:
     """Of the last part of a key."""
-    parts = key.split(".")
-    forms = (key, f"{parts[0]}.*.{parts[-1]}", ".".join(parts[-2:]))
+    parts = key.removeprefix("assumptions.").split(".")
+    forms = (".".join(parts), f"{parts[0]}.*.{parts[-1]}", ".".join(parts[-2:]))
     return next((_WORDS[form] for form in forms if form in _WORDS), None) or label(parts[-1])
+
+
+def settings_of(kind: str) -> Any:
+    """The type of a run's settings, as far as it is known."""
+    return study_kind(kind).settings if kind in study_kind_names() else Any
 
 
 def described(settings: Any, key: str, value: Any) -> tuple[Text, bool]:

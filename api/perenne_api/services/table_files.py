@@ -1,19 +1,23 @@
-"""A table as JSON, CSV or Parquet, written a batch of rows at a time."""
+"""A table as JSON, CSV, Parquet or Excel, written a batch of rows at a time."""
 
 import codecs
 import io
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
 import msgspec
 import polars as pl
 
 from perenne.wording import Language
+from perenne_api.services.sheets import Sheet, write_sheets
 from perenne_db.store import Store
 
 TableFormat = Literal["json", "csv", "parquet"]
+FileFormat = TableFormat | Literal["xlsx"]
+Download = Literal["csv", "parquet", "xlsx"]
+"""What a page offers."""
 
 _CELLS_IN_A_BATCH = 200_000
 
@@ -26,14 +30,14 @@ So quotes do not protect a file with commas between its columns.
 """
 
 
-def table_file(table: pl.DataFrame, form: TableFormat, language: Language = "en") -> bytes:
+def table_file(table: pl.DataFrame, form: FileFormat, language: Language = "en") -> bytes:
     content = io.BytesIO()
     write_table(table, form, content, language)
     return content.getvalue()
 
 
 def convert(
-    store: Store, parquet: Path, target: Path, form: TableFormat, language: Language
+    store: Store, parquet: Path, target: Path, form: FileFormat, language: Language
 ) -> None:
     """A task for the pool."""
     with target.open("wb") as file:
@@ -41,11 +45,13 @@ def convert(
 
 
 def write_table(
-    table: pl.DataFrame | pl.LazyFrame, form: TableFormat, file: IO[bytes], language: Language
+    table: pl.DataFrame | pl.LazyFrame, form: FileFormat, file: IO[bytes], language: Language
 ) -> None:
     """A French CSV file has semicolons, decimal commas and the mark by which Excel knows UTF-8."""
     if form == "parquet":
         table.lazy().sink_parquet(file, compression="zstd", compression_level=1)
+    elif form == "xlsx":
+        write_sheets(file, [Sheet("Perenne", table.collect_schema().names(), rows_of(table))])
     elif form == "json":
         file.write(b"[")
         for number, rows in enumerate(_batches(table)):
@@ -63,6 +69,10 @@ def write_table(
                 quote_style="non_numeric",
             )
             file.write(text.encode())
+
+
+def rows_of(table: pl.DataFrame | pl.LazyFrame) -> Iterator[tuple[Any, ...]]:
+    return (row for batch in _batches(table) for row in batch.iter_rows())
 
 
 def _batches(table: pl.DataFrame | pl.LazyFrame) -> Iterator[pl.DataFrame]:

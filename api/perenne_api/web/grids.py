@@ -11,10 +11,13 @@ import polars as pl
 import polars.selectors as cs
 
 from perenne.datasets import ROW
+from perenne.studies.core.kinds import dataset_kinds
 from perenne_api.reports.content import Unit
 from perenne_api.reports.labels import metric_unit, money_of
 from perenne_api.reports.language import MISSING, Scale
 from perenne_api.reports.page import Link, no_link
+from perenne_api.reports.setting_words import described
+from perenne_api.web.tables import words
 from perenne_api.web.visit import Visit
 from perenne_db.datasets import flattened
 from perenne_db.paging import Page, Window
@@ -29,7 +32,10 @@ _TABLES_OF_AMOUNTS = {
     *("discounted_cash_flows", "own_funds", "policy_values", "projected_capital", "pvfp_margins"),
     *("scr_tree", "shock_balances", "shock_holdings", "shock_segments"),
     *("climate_add_ons", "concentration_names", "sector_losses"),
-    *("shock_cost_segments", "shock_costs"),
+    *("shock_cost_segments", "shock_costs", "shock_impact_charges"),
+    *("fund_cash_flows", "fund_charges", "fund_components", "fund_margins"),
+    *("product_cash_flows", "product_values", "protection_values"),
+    *("managed_bridge", "new_business_value", "own_funds_bridge"),
 }
 _AMOUNTS = {"euro_reserve", "unit_linked_reserve", "market_value", "book_value", "nominal"}
 _RATES = {"spot", "guaranteed_rate", "coupon_rate"}
@@ -61,6 +67,7 @@ class Wanted(NamedTuple):
     search: str
     sort: str
     window: Window
+    meant: tuple[str, ...] = ()
 
 
 class Found(NamedTuple):
@@ -79,7 +86,21 @@ def browse(
     link: Link = no_link,
 ) -> Grid:
     """The page that the address asks for. `name` is the table's, and `kind` its study's."""
-    return of_page(visit, page_of(table, wanted_by(visit)), name, kind, link)
+    wanted = wanted_by(visit)
+    if wanted.search and _is_a_result(name, kind):
+        wanted = wanted._replace(meant=_meant(visit, table, name, wanted.search))
+    return of_page(visit, page_of(table, wanted), name, kind, link)
+
+
+def _meant(visit: Visit, table: pl.LazyFrame, name: str, search: str) -> tuple[str, ...]:
+    """The identifiers whose words, which are what the reader sees, hold the text."""
+    columns = [c for c in table.select(_TEXT).collect_schema() if c in words.IDENTIFIERS]
+    return tuple(
+        value
+        for column in columns
+        for value in table.select(column).unique().drop_nulls().collect()[column]
+        if search.casefold() in words.cell(name, column, value, visit.language).casefold()
+    )
 
 
 def wanted_by(visit: Visit) -> Wanted:
@@ -96,7 +117,8 @@ def page_of(table: pl.LazyFrame, wanted: Wanted) -> Found:
         table = table.filter(cs.by_name(column).cast(pl.String) == value)
     if wanted.search:
         found = _TEXT.cast(pl.String).str.contains_any([wanted.search], ascii_case_insensitive=True)
-        table = table.filter(pl.any_horizontal(False, found))
+        meant = _TEXT.cast(pl.String).is_in(wanted.meant) if wanted.meant else False
+        table = table.filter(pl.any_horizontal(meant, found))
     if (column := wanted.sort.removeprefix("-")) in plain:
         whole = table.collect()
         return Found(_sorted(whole, column, wanted.sort[0] == "-", window), whole.height, filters)
@@ -127,16 +149,26 @@ def laid_out(
     """All of a few rows. In a table of several runs, a column is named `COLUMN:RUN`."""
     if ROW in rows.columns:
         rows = pl.DataFrame([rows[ROW], *(c for c in rows if c.name != ROW)])
-    headings, columns = [], []
+    headings, columns, worded = [], [], _is_a_result(name, kind)
     for column in rows:
         title, _, run = column.name.partition(":") if name else (column.name, "", "")
-        scale = _scale(column.alias(title), name, kind)
+        scale = scale_of(column.alias(title), name, kind)
         under = " · ".join(filter(None, (run, visit.say(scale.heading))))
+        values, write = column.to_list(), _writer(visit, scale)
+        if worded:
+            texts = [write(words.cell(name, title, value, visit.language)) for value in values]
+            title = visit.say(words.heading(name, title))
+        else:
+            texts = [write(value) for value in values]
         headings.append(Heading(column.name, title, under, column.dtype.is_numeric()))
-        write = _writer(visit, scale)
-        columns.append([(write(value), link(column.name, value)) for value in column.to_list()])
+        columns.append([(t, link(column.name, v)) for t, v in zip(texts, values, strict=True)])
     cells = [list(row) for row in zip(*columns, strict=True)]
     return Grid(headings, Page(cells, rows.height, max(rows.height, 1), 0), {})
+
+
+def _is_a_result(name: str, kind: str) -> bool:
+    """An input keeps the columns of its file, and a query its own."""
+    return bool(name) and (bool(kind) or name not in dataset_kinds())
 
 
 def filled(rows: pl.DataFrame) -> pl.DataFrame:
@@ -157,6 +189,17 @@ def keyed_values(visit: Visit, document: dict[str, Any]) -> list[tuple[str, str]
     return list(zip(flat, plain_values(visit, list(flat.values())), strict=True))
 
 
+def worded_values(
+    visit: Visit, settings: Any, document: dict[str, Any]
+) -> list[tuple[str, str, str]]:
+    """Likewise, each key with its words: `settings` is the document's type."""
+    values, found = dict(flattened(document)), []
+    for key, text in keyed_values(visit, document):
+        said, is_a_name = described(settings, key, values[key])
+        found.append((key, visit.say(said), visit.name(text) if is_a_name else text))
+    return found
+
+
 def _sorted(table: pl.DataFrame, column: str, descending: bool, window: Window) -> pl.DataFrame:
     """Only the one column is sorted; ties keep their order, so that pages never overlap."""
     ranked = pl.DataFrame({"key": table[column]}).with_row_index()
@@ -172,14 +215,14 @@ def _sorted(table: pl.DataFrame, column: str, descending: bool, window: Window) 
     return table[order["index"].slice(skipped, window.limit)]
 
 
-def _scale(column: pl.Series, table: str, kind: str) -> Scale:
+def scale_of(column: pl.Series, table: str, kind: str) -> Scale:
     dtype = column.dtype
     while isinstance(dtype, pl.List | pl.Array):
         dtype = dtype.inner  # type: ignore[assignment]
     if not dtype.is_float():
         return Scale(decimals=0, grouped=column.name in _COUNTS)
     unit: Unit = metric_unit(column.name, kind) if table else "number"
-    of_amounts = table in _TABLES_OF_AMOUNTS and column.name != "policies"
+    of_amounts = table in _TABLES_OF_AMOUNTS and column.name not in ("policies", "policy_count")
     if table and (column.name in _AMOUNTS or of_amounts):
         unit = money_of(kind)
     if unit in ("euro", "amount"):

@@ -7,6 +7,7 @@ from perenne_api.http.common import AnyRequest
 from perenne_api.web import manual, routing, static
 from perenne_api.web.pages import (
     accounts,
+    breakdown,
     comparison,
     data,
     editing,
@@ -27,7 +28,7 @@ ROUTES = [
     route
     for part in (
         *(accounts, home, data, uploading, editing, starting),
-        *(runs, results, tracing, comparison, sql, governance),
+        *(runs, results, breakdown, tracing, comparison, sql, governance),
         *(single_sign_on, controls, privacy),
     )
     for route in part.PAGES

@@ -14,14 +14,17 @@ from litestar import Response
 from markupsafe import Markup
 
 from perenne.errors import Fault, InputError, grouped
+from perenne.findings import WordedFinding
 from perenne.messages import as_message, worded
 from perenne_api.http.common import AnyRequest
 from perenne_api.reports.content import AnyChart, Cell, Section, Text, Unit, Value, Words
 from perenne_api.reports.labels import label
 from perenne_api.reports.language import Language, spoken
 from perenne_api.reports.page import Link, no_link, section_html
+from perenne_api.reports.plain import Wording
 from perenne_api.services.received import Received
-from perenne_api.web import addresses, sessions, static
+from perenne_api.web import addresses, manual_links, sessions, static
+from perenne_api.web.tables import words as table_words
 from perenne_db import runs, users
 from perenne_db.access import Actor
 from perenne_db.errors import Refusal
@@ -71,6 +74,11 @@ class Visit:
     @property
     def language(self) -> Language:
         return spoken(sessions.language_of(self.request, self.typed("language")))
+
+    @property
+    def keyless(self) -> Language:
+        """For reports and findings. Keys are English, so a French page puts them in words."""
+        return self.language if self.language.code == "en" else self.language.on_paper()
 
     # What was asked
 
@@ -166,6 +174,12 @@ class Visit:
             return text
         return Markup('<span lang="en">{}</span>').format(text)
 
+    def finding(self, found: WordedFinding) -> str:
+        if not self.keyless.plain:
+            return found.message
+        wording = Wording(self.language.code, self.language.catalogue)
+        return wording.without_keys(found.message, [str(found.figures)], found.about or "")
+
     def _quoted_input(self, key: re.Match[str]) -> str:
         """A form shows an input under its name, not under its key."""
         return str(Markup.escape(self.say("“{name}”", name=self.name(key[1]))))
@@ -173,18 +187,26 @@ class Visit:
     def drawn(self, sections: Sequence[Section], link: Link = no_link) -> Markup:
         shown = [section for section in sections if section.blocks or section.lead]
         self.charted |= any(isinstance(b, AnyChart) for section in shown for b in section.blocks)
-        return Markup("".join(section_html(section, self.language, link) for section in shown))
+        return Markup("".join(section_html(section, self.keyless, link) for section in shown))
 
     # Answers
 
     def page(self, template: str, status: int = 200, **values: Any) -> Answer:
         common = {"visit": self, "say": self.say, "show": self.show, "name": self.name}
+        common["manual"] = self._manual(values)
         html = _environment().get_template(template).render(common | values)
         response = Response(html, status_code=status, media_type="text/html", headers=_HEADERS)
         if self.asked("language"):
             code, seconds = self.language.code, sessions.LANGUAGE_SECONDS
             sessions.keep(self.request, response, sessions.LANGUAGE, code, seconds)
         return response
+
+    def _manual(self, values: dict[str, Any]) -> str:
+        route = str(self.request.scope.get("path_template", ""))
+        run = values.get("run") or values.get("original")
+        kind = self.request.scope.get("path_params", {}).get("kind") or getattr(run, "kind", "")
+        page = manual_links.page_of(route, kind)
+        return f"/manual/{page}/" if page else "/manual/"
 
     def redirect(self, target: str) -> Answer:
         return Response(b"", status_code=303, media_type="text/html", headers={"Location": target})
@@ -202,6 +224,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.globals |= {
         "address": addresses.address,
+        "title_of": table_words.title,
         "grouped": grouped,
         "of_version": addresses.of_version,
         "of_subject": addresses.of_subject,

@@ -68,7 +68,7 @@ def scr_detail(tree: pl.DataFrame, unit: Unit) -> list[Block]:
     columns = [
         Column("risk", "Risk", "name"),
         *([Column("binds", "Scenario", "name")] if tree["binds"].any() else []),
-        *(Column(side, label(side), unit) for side in sides),
+        *(Column(side, f"{label(side)} charge", unit) for side in sides),
         Column("gross_diversification", "Diversification, gross", unit),
         *(Column(f"{side}_allocated", f"Allocated, {side}", unit) for side in sides),
     ]

@@ -12,6 +12,7 @@ from perenne_api.reports.kinds import analysis_of_change
 from perenne_api.reports.labels import kind_of_figures, metric_unit
 from perenne_api.reports.language import scale_of
 from perenne_api.services import downloads, studies
+from perenne_api.services.table_files import Download
 from perenne_api.web import grids
 from perenne_api.web.addresses import address
 from perenne_api.web.pages.links import of_metric
@@ -122,7 +123,7 @@ def bridge(visit: Visit) -> Answer:
 def table(visit: Visit, name: str) -> Answer:
     chosen = _chosen(visit)
     rows = comparison.side_by_side(visit.store, visit.actor, chosen, name)
-    if form := visit.choice("format", Literal["csv", "parquet"]):
+    if form := visit.choice("format", Download):
         return transfers.table_response(rows, form, name, visit.language.code)
     kinds = {visit.run(run).kind for run in chosen}
     grid = grids.browse(visit, rows.lazy(), name, "capital" if "capital" in kinds else "")

@@ -6,7 +6,6 @@ from perenne.datasets import ROW
 from perenne.studies.core.kinds import dataset_kinds
 from perenne_api.http import common, transfers
 from perenne_api.services import downloads
-from perenne_api.services.table_files import TableFormat
 from perenne_api.web import grids
 from perenne_api.web.addresses import of_version
 from perenne_api.web.pages.editing import EDITABLE
@@ -90,7 +89,7 @@ def review(visit: Visit, entity: str, reference: str) -> Answer:
 
 
 def download(visit: Visit, entity: str, reference: str) -> Answer:
-    form: TableFormat = visit.choice("format", Literal["csv", "parquet", "json"]) or "csv"
+    form = visit.choice("format", Literal["csv", "parquet", "json", "xlsx"]) or "csv"
     if versions.get_version(visit.store, visit.actor, reference, entity).column_types:
         rows = datasets.scan(visit.store, visit.actor, reference, entity).drop(ROW, strict=False)
         return transfers.table_response(rows, form, reference, visit.language.code)

@@ -7,13 +7,15 @@ from perenne_api.reports import MEDIA_TYPES
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.labels import kind_of_figures, metric_unit, money_of
 from perenne_api.reports.page import notice_html
+from perenne_api.reports.setting_words import settings_of
 from perenne_api.services import downloads
-from perenne_api.services.table_files import TableFormat
+from perenne_api.services.table_files import Download
 from perenne_api.web import grids, sessions
 from perenne_api.web.pages.links import links_of, of_metric
 from perenne_api.web.pages.runs import RUN, progress, run_page
 from perenne_api.web.pages.tracing import traceable
 from perenne_api.web.routing import Route
+from perenne_api.web.tables import workbooks
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import results, runs, versions
 from perenne_db.paging import Window
@@ -28,7 +30,7 @@ def report(visit: Visit, run: str) -> Answer:
     view = downloads.run_view(visit.store, visit.actor, run)
     content = report_of(view)
     sections = visit.drawn(content.sections, links_of(found, traceable(view.result)))
-    shown = {"report": content, "notice": notice_html(content, visit.language)}
+    shown = {"report": content, "notice": notice_html(content, visit.keyless)}
     return run_page(visit, "run_report.html", found, sections=sections, **shown)
 
 
@@ -70,14 +72,22 @@ def inputs(visit: Visit, run: str) -> Answer:
         unit=metric_unit(figure, kind_of_figures(found.kind, found.study)),
         makers=makers,
         users=users,
-        settings=grids.keyed_values(visit, settings),
+        settings=grids.worded_values(visit, settings_of(found.kind), settings),
     )
 
 
 def download_table(visit: Visit, run: str, name: str) -> Answer:
-    form: TableFormat = visit.choice("format", Literal["csv", "parquet"]) or "csv"
+    form: Download = visit.choice("format", Download) or "csv"
     rows = results.scan(visit.store, visit.actor, run, name)
+    if form == "xlsx":
+        sheet = workbooks.of_table(visit, rows, name, visit.run(run).kind)
+        return workbooks.response([sheet], f"{run}-{name}")
     return transfers.table_response(rows, form, f"{run}-{name}", visit.language.code)
+
+
+def report_tables(visit: Visit, run: str) -> Answer:
+    sections = report_of(downloads.run_view(visit.store, visit.actor, run)).sections
+    return workbooks.response(list(workbooks.of_sections(sections, visit.language.on_paper())), run)
 
 
 def download(visit: Visit, run: str) -> Answer:
@@ -96,6 +106,7 @@ PAGES = [
     Route(f"{RUN}/tables", tables),
     Route(f"{RUN}/tables/{{name:str}}", table, heavy=True),
     Route(f"{RUN}/tables/{{name:str}}/download", download_table, heavy=True),
+    Route(f"{RUN}/report/download", report_tables, heavy=True),
     Route(f"{RUN}/inputs", inputs),
     Route(f"{RUN}/download", download, heavy=True),
 ]

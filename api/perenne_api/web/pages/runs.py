@@ -7,6 +7,7 @@ from perenne_api.services import analysis_of_change, reruns, studies
 from perenne_api.web import grids
 from perenne_api.web.addresses import address
 from perenne_api.web.routing import BOTH, POST, Route
+from perenne_api.web.tables import log_words
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import queue, results, reviews, runs, tags
 from perenne_db.paging import Window
@@ -51,7 +52,7 @@ def progress(visit: Visit, run: runs.RunDetail) -> Answer:
     last = Window(_LOG_LINES, max(total - _LOG_LINES, 0))
     lines = runs.get_log(visit.store, visit.actor, run.run, last)
     faults = runs.faults_of(visit.store, visit.actor, run.run) if run.faults else []
-    return run_page(visit, "run_log.html", run, log=lines, faults=faults)
+    return run_page(visit, "run_log.html", run, log=lines, faults=faults, logged=log_words.worded)
 
 
 def log(visit: Visit, run: str) -> Answer:

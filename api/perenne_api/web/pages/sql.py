@@ -1,8 +1,7 @@
 """The SQL editor. A query's answer has an address, so that it can be shared."""
 
-from typing import Literal
-
 from perenne_api.http import transfers
+from perenne_api.services.table_files import Download
 from perenne_api.web import grids
 from perenne_api.web.addresses import address
 from perenne_api.web.routing import BOTH, Route
@@ -45,7 +44,7 @@ def editor(visit: Visit) -> Answer:
             saved.save(store, actor, name, text)
         elif visit.typed("forget"):
             saved.forget(store, actor, visit.typed("forget"))
-        form = visit.choice("format", Literal["csv", "parquet"])
+        form = visit.choice("format", Download)
         own = address("sql", query=text, name=name)
         if visit.posted and not form and len(own) <= _LONGEST_ADDRESS:
             return visit.redirect(own)

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import polars as pl
 
+from perenne.company.assumptions import Assumptions
 from perenne.datasets import ROW
 from perenne.messages import Message
 from perenne.results import Result
@@ -119,7 +120,7 @@ def _line(
                 "row": rows[ROW][0] if ROW in rows.columns else None,
                 "address": of_version(version, **{grids.FILTER + key: identifier}),
                 "grid": grids.laid_out(visit, grids.filled(rows), version.kind),
-                "terms": grids.keyed_values(visit, terms),
+                "terms": grids.worded_values(visit, Assumptions, terms),
             }
     if line is None and not any(section.blocks for section in sections):
         raise NotFound(

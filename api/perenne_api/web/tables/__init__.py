@@ -1,0 +1,1 @@
+"""Results as tables: their words, their breakdowns, and their Excel files."""
