@@ -51,6 +51,9 @@ def example(
     ] = None,
     date: Annotated[datetime.date | None, Parameter(help="The valuation date, YYYY-MM-DD.")] = None,
     insurer: Annotated[str | None, Parameter(help="Which fictional insurer.")] = None,
+    next_closing: Annotated[
+        bool, Parameter(help="Write the same insurer's closing of a year later.")
+    ] = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -62,6 +65,7 @@ def example(
     if folder.exists() and not folder.is_dir():
         raise InputError(Fault(str(folder), Message("is not a folder")))
     given: dict[str, Any] = {"policies": policies, "bonds": bonds, "date": date, "insurer": insurer}
+    given["next_closing"] = next_closing
     options = ExampleOptions(**{key: value for key, value in given.items() if value is not None})
     files = examples.example_files(options)
     examples.write(files, folder, overwrite=overwrite)

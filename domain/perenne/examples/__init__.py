@@ -23,6 +23,8 @@ class ExampleOptions:
     bonds: int = 200
     date: datetime.date | None = None
     """By default the insurer's own."""
+    next_closing: bool = False
+    """The same insurer a year after that date."""
 
 
 def example_files(options: ExampleOptions, kinds: list[str] | None = None) -> dict[str, bytes]:

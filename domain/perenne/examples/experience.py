@@ -40,7 +40,7 @@ assumptions = "assumptions.toml"  # what was expected
 def files(options: ExampleOptions) -> dict[str, bytes]:
     date = valuation.valuation_date(options)
     count = min(max(options.policies, FEWEST_CONTRACTS), MOST_CONTRACTS)
-    own = valuation.files(replace(options, policies=count, bonds=1))
+    own = valuation.files(replace(options, policies=count, bonds=1, date=date, next_closing=False))
     products = assumptions_in(read_assumptions(Source("", own["assumptions.toml"]))).products
     contracts = pl.read_csv(io.BytesIO(own["policies.csv"]), infer_schema_length=None)
     texts = {

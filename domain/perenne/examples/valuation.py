@@ -1,15 +1,19 @@
 """A fictional insurer's files, and the study that values it."""
 
 import datetime
+from dataclasses import replace
+from functools import lru_cache
 from types import ModuleType
 
 from perenne.datasets import Dataset, Source
 from perenne.errors import Fault, InputError
 from perenne.examples import ExampleOptions
 from perenne.examples.insurers import company, mixed, pension, savings, standard
+from perenne.examples.insurers.parts import CURVE_FILE
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Curve
 from perenne.messages import Message
+from perenne.portfolio.contracts.lines import years_after
 from perenne.solvency.curves import CURVE, regime_curves
 from perenne.solvency.curves.settings import CurveSettings
 from perenne.solvency.rules.regime import regime_for
@@ -22,8 +26,8 @@ INSURERS = {
     "savings": savings,
     "company": company,
 }
-CURVE_FILE = "swap_rates.csv"
 
+_COMMENT = "Best estimate, SCR and ratio."
 _STUDY = """\
 # {comment} The insurer is fictional.
 kind = "{kind}"
@@ -60,11 +64,13 @@ def insurer_of(options: ExampleOptions) -> ModuleType:
 def valuation_date(options: ExampleOptions) -> datetime.date:
     insurer = insurer_of(options)
     date: datetime.date = options.date or insurer.DATE
-    return date
+    return years_after(date, 1) if options.next_closing else date
 
 
 def curve_reference(options: ExampleOptions) -> str:
     date, insurer = valuation_date(options), INSURERS[options.insurer]
+    if options.next_closing:
+        return CURVE_FILE
     if f"eur-{date}" in CURVE.builtins:
         return f"{BUILTIN}eur-{date}"
     return CURVE_FILE if date == insurer.DATE else f"{BUILTIN}illustrative"
@@ -99,9 +105,11 @@ def basic_curve(dataset: Dataset, date: datetime.date) -> Curve:
 
 
 def files(options: ExampleOptions) -> dict[str, bytes]:
+    if options.next_closing:
+        return dict(_next_closing(options))
     date, reference = valuation_date(options), curve_reference(options)
     source = INSURERS[options.insurer]
-    texts = {"valuation.toml": study_text("valuation", "Best estimate, SCR and ratio.", options)}
+    texts = {"valuation.toml": study_text("valuation", _COMMENT, options)}
     if reference == CURVE_FILE:
         rows = (f"{tenor},{rate}\n" for tenor, rate in source.SWAP_RATES.items())
         texts[CURVE_FILE] = "maturity,swap_rate\n" + "".join(rows)
@@ -115,3 +123,12 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
         f"{name}.csv": each.write_csv(float_scientific=False) for name, each in tables.items()
     }
     return {name: text.encode() for name, text in texts.items()}
+
+
+@lru_cache(maxsize=1)
+def _next_closing(options: ExampleOptions) -> dict[str, bytes]:
+    from perenne.examples.next_closing import following
+
+    inputs = 'actuals = "actuals.csv"  # for the analysis of change since the last closing\n'
+    study = study_text("valuation", _COMMENT, options, inputs=inputs).encode()
+    return following(files(replace(options, next_closing=False))) | {"valuation.toml": study}

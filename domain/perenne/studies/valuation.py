@@ -18,7 +18,7 @@ from perenne.solvency.reporting import report
 from perenne.solvency.shock_sets import impacts, responsible
 from perenne.studies.core.kinds import StudyKind
 from perenne.studies.valuing import allocation_impact, new_business
-from perenne.studies.valuing.inputs import INPUTS, PATHWAY_INPUTS, SHOCK_INPUTS
+from perenne.studies.valuing.inputs import INPUTS, PATHWAY_INPUTS, PERIOD_INPUTS, SHOCK_INPUTS
 from perenne.studies.valuing.opening import precisely, with_count_of
 from perenne.studies.valuing.placement import on_cluster
 
@@ -76,7 +76,7 @@ KIND = StudyKind(
     name="valuation",
     description="Value the fund, and calculate its SCR, MCR, own funds and solvency ratio",
     settings=ValuationSettings,
-    inputs=INPUTS | SHOCK_INPUTS | {"new_business": PATHWAY_INPUTS["new_business"]},
+    inputs=INPUTS | SHOCK_INPUTS | {"new_business": PATHWAY_INPUTS["new_business"]} | PERIOD_INPUTS,
     calculate=on_cluster(calculate),
     check=_assembled,
     tables=tables.TABLES

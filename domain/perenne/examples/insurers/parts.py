@@ -12,6 +12,8 @@ from perenne.formats.insurer import holding_columns, policies
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.contracts.mortality import Ints
 
+CURVE_FILE = "swap_rates.csv"
+
 LEAST_EURO_RESERVES = 60e6
 """Own funds are about a tenth of them, and the MCR is never under 4 million euros."""
 LEAST_CONTRACTS = 1_800

@@ -88,7 +88,12 @@ class BondPrices:
     def _per_euro(self, values: Floats) -> Floats:
         return sum_by(self._line, values, len(self._prices)) / self._prices
 
+    def values_at(self, spreads: Floats, curve: Curve) -> Floats:
+        """What each bond is worth at another spread."""
+        spread = np.exp(-spreads[self._line] * self._times)
+        flows = self._flows(curve) * curve.discount(self._times) * spread
+        return sum_by(self._line, flows, len(self._prices))
+
     def price_ratios(self, curve: Curve) -> Floats:
         """Each price on another curve, over the opening one. Spreads and inflation stay."""
-        spread = np.exp(-self.spreads[self._line] * self._times)
-        return self._per_euro(self._flows(curve) * curve.discount(self._times) * spread)
+        return self.values_at(self.spreads, curve) / self._prices

@@ -13,6 +13,7 @@ from perenne.formats.insurer import (
     policies,
     protection,
 )
+from perenne.formats.insurer.past import actuals, movements
 from perenne.formats.insurer.templates import tripartite
 from perenne.formats.mortality import mortality_tables
 from perenne.market.scenarios import stored_scenarios
@@ -35,6 +36,11 @@ INPUTS = {
     "allocation": Input(allocations.KIND, required=False),
 }
 SHOCK_INPUTS = dict.fromkeys(SHOCK_ROLES, INPUTS["shocks"])
+PERIOD_INPUTS = {
+    "actuals": Input(actuals.KIND, required=False),
+    "movements": Input(movements.KIND, required=False),
+}
+"""They change no figure of a valuation. The analysis of change that ends on it reads them."""
 PATHWAY_INPUTS = {
     "pathways": Input(pathway_tables.KIND, required=False),
     "ngfs": Input(iamc.KIND, required=False),

@@ -1,0 +1,1 @@
+"""The closing that was expected: the company aged, and written back as files."""
