@@ -118,8 +118,12 @@ def example(
     policies: int = ExampleOptions.policies,
     bonds: int = ExampleOptions.bonds,
     date: datetime.date | None = None,
+    next_closing: bool = False,
 ) -> Path:
-    """Write a fictional insurer's files and a study of each kind, and return their folder."""
-    options = ExampleOptions(insurer, policies, bonds, date)
+    """Write a fictional insurer's files and a study of each kind, and return their folder.
+
+    With `next_closing`, they are the same insurer's a year later.
+    """
+    options = ExampleOptions(insurer, policies, bonds, date, next_closing)
     examples.write(examples.example_files(options), Path(folder))
     return Path(folder)

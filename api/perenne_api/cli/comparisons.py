@@ -50,26 +50,39 @@ def print_tables(store: Store, actor: Actor, chosen: list[str], name: str, as_js
         print_table(table.columns, table.rows())
 
 
-def print_bridge(store: Store, actor: Actor, chosen: list[str], as_json: bool) -> None:
+def print_bridge(
+    store: Store, actor: Actor, chosen: list[str], as_json: bool, by_input: bool = False
+) -> None:
+    from perenne_api.reports.language import spoken
+    from perenne_api.reports.parts.change_words import step_words
     from perenne_api.services import studies
 
     if len(chosen) != 2:
         raise InputError(Fault("--bridge", Message("takes exactly two runs")))
-    request = studies.change_between(store, actor, *chosen)
+    request = studies.change_between(store, actor, chosen[0], chosen[1], by_input)
     with terminal.progress_bar() as progress:
         identifier = studies.run_now(store, actor, request, progress)
     run = runs.get_run(store, actor, identifier, language.chosen())
-    rows = results.load_table(store, actor, run.run, "bridge").to_dicts()
+    tables = {
+        name: results.load_table(store, actor, run.run, name).to_dicts() for name in run.tables
+    }
     if as_json:
-        print_json(summary.outcome(run) | {"bridge": rows})
+        print_json(summary.outcome(run) | tables)
         return
     summary.print_outcome(run, as_json)
     names = [name.removeprefix("closing_") for name in run.metrics if name.startswith("closing_")]
-    steps: dict[str, dict[str, terminal.Figure | None]] = {}
-    for row in rows:
+    words, steps = (
+        spoken(language.chosen()).words,
+        dict[tuple[int, str], dict[str, terminal.Figure | None]](),
+    )
+    for row in tables.get("causes", tables["bridge"]):
         moves = row["step"] > 0
         figure = _figure(row["metric"], row["movement" if moves else "value"], change=moves)
-        steps.setdefault(row["change"], {})[row["metric"]] = figure
-    steps["closing"] = {name: _figure(name, run.metrics[f"closing_{name}"]) for name in names}
+        step = row.get("change") or words(step_words(row["cause"], row["detail"]))
+        steps.setdefault((row["step"], step), {})[row["metric"]] = figure
+    last = words("Closing") if "causes" in tables else "closing"
+    steps[len(steps), last] = {
+        name: _figure(name, run.metrics[f"closing_{name}"]) for name in names
+    }
     say()
-    print_table(["step", *names], [[step, *map(of.get, names)] for step, of in steps.items()])
+    print_table(["step", *names], [[step, *map(of.get, names)] for (_, step), of in steps.items()])

@@ -176,7 +176,10 @@ def compare(
     *runs: Annotated[str, Parameter(help="Two or more runs.")],
     table: Annotated[str | None, Parameter(help="Set this table side by side instead.")] = None,
     bridge: Annotated[
-        bool, Parameter(help="Analyse the change between two runs, one input at a time.")
+        bool, Parameter(help="Analyse the change between two runs; for valuations, by cause.")
+    ] = False,
+    by_input: Annotated[
+        bool, Parameter(help="Bridge two valuations one input at a time instead.")
     ] = False,
     json: Json = False,
 ) -> None:
@@ -186,8 +189,8 @@ def compare(
 
     with terminal.session() as (store, actor):
         chosen = [identify(store, actor, run) for run in runs]
-        if bridge:
-            comparisons.print_bridge(store, actor, chosen, json)
+        if bridge or by_input:
+            comparisons.print_bridge(store, actor, chosen, json, by_input)
         elif table:
             comparisons.print_tables(store, actor, chosen, table, json)
         else:

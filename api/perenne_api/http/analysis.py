@@ -22,10 +22,11 @@ class Compared(common.Body, frozen=True):
 
 
 class Bridged(common.Body, frozen=True):
-    """Two runs of one kind and one entity."""
+    """Two runs of one kind and one entity. Valuations go by cause, unless `by_input`."""
 
     opening: common.Name
     closing: common.Name
+    by_input: bool = False
 
 
 class Query(common.Body, frozen=True):
@@ -88,10 +89,10 @@ async def analyse_change(
     data: JSONBody[Bridged],
     key: IdempotencyKey = None,
 ) -> Response[runs.RunDetail]:
-    """Queue an analysis of change. It is a run, whose table `bridge` holds the steps."""
+    """Queue an analysis of change. It is a run, with the tables `bridge` and `causes`."""
 
     def prepare() -> results.Request:
-        return studies.change_between(store, actor, data.opening, data.closing)
+        return studies.change_between(store, actor, data.opening, data.closing, data.by_input)
 
     return await queued(request, store, actor, prepare, key, data)
 

@@ -13,7 +13,7 @@ from typing import Any
 from perenne.findings import SEVERITIES
 from perenne.results import Check
 from perenne_api.reports import generic, kinds
-from perenne_api.reports.content import Figure, Listing, Report, Section, Text, Unit, Value
+from perenne_api.reports.content import Figure, Listing, Report, Section, Text, Unit, Value, Words
 from perenne_api.reports.labels import label
 from perenne_api.reports.parts import findings
 from perenne_api.reports.view import RunView
@@ -114,10 +114,17 @@ def _checks(checks: list[Check], units: Mapping[str, Unit]) -> Section:
     return Section("checks", "Checks", [Listing("", ("Check", "Verdict", "Figures"), rows)])
 
 
+def _role(role: str) -> Words:
+    """Those of an analysis of change begin with their run's side."""
+    side, _, own = role.rpartition(".")
+    names = {"side": Value(side, "name"), "role": Value(own, "name")}
+    return Text("{side} › {role}", names) if side else label(role)
+
+
 def _inputs(view: RunView, traced: bool) -> Section:
     headings = ("Role", "Name", "Version", "SHA-256 of the content")[: 3 + traced]
     datasets = [
-        (label(item.role), Value(item.name), Value(item.version, "integer"), Value(item.digest))
+        (_role(item.role), Value(item.name), Value(item.version, "integer"), Value(item.digest))
         for item in view.inputs
     ]
     study = {key: value for key, value in view.study.items() if key not in ("kind", "inputs")}

@@ -80,7 +80,7 @@ class Column:
     key: str
     label: Words
     unit: Unit = "text"
-    words: Mapping[str, str] = field(default_factory=dict, hash=False)
+    words: Mapping[str, Words] = field(default_factory=dict, hash=False)
     """What to say in place of some of its texts."""
 
 

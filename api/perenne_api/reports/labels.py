@@ -109,7 +109,7 @@ _METRIC_UNITS: dict[Unit, str] = {
 """The names of the metrics in each unit, as patterns."""
 
 _QUALIFIERS = re.compile(
-    r"^(opening|closing|lowest|stressed|regulatory|change_in)_|_(2026|2027|today|with_actions)$"
+    r"^(opening|closing|lowest|stressed|regulatory|change_in|unexplained)_|_(2026|2027|today|with_actions)$"
 )
 
 

@@ -1,4 +1,4 @@
-"""From one run to another, revaluing after each change, so that the movements leave no remainder.
+"""From one run to another: two valuations by cause, and any two runs one input at a time.
 
 Its study holds both runs' studies and figures, and its inputs are theirs under the roles
 `opening.ROLE` and `closing.ROLE`. So it is queued, rerun and exported like any other run.
@@ -8,10 +8,12 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
+from perenne import change
+from perenne.change.walk import BRIDGED, Step, failed_check, valued_together
 from perenne.datasets import Dataset
 from perenne.engine_version import source_hash
 from perenne.errors import InputError
@@ -23,10 +25,15 @@ from perenne_db.rounding import TOLERANCE, Scales
 
 KIND = "analysis_of_change"
 TABLES: Mapping[str, str] = {
-    "bridge": "Each metric after each step of an analysis of change, and the step's movement"
+    "bridge": "Each metric after each step of an analysis of change, and the step's movement",
+    **change.TABLES,
 }
+Method = Literal["cause", "input"]
+"""The key `by` of its study. One that was stored without it goes by input."""
+
 _BRIDGED = ("own_funds", "scr", "solvency_ratio")
 _LARGEST_GROUP = 4
+_OPENING_ENGINE, _CLOSING_ENGINE = "engine of the opening run", "engine of the closing run"
 
 Metrics = Mapping[str, float]
 
@@ -74,44 +81,84 @@ class _Position:
 def calculate(
     values: Mapping[str, Any], inputs: Mapping[str, Dataset], progress: Progress
 ) -> Result:
+    if values.get("by") != "cause":
+        return _by_input(values, inputs, progress)
+    try:
+        return _by_cause(values, inputs, progress)
+    except InputError as error:
+        refused = Finding(
+            "causes_not_found",
+            "serious",
+            "The change cannot be analysed by cause, and is bridged one input at a time: {where} "
+            "{cause}.",
+            where=error.faults[0].column or error.faults[0].source,
+            cause=error.faults[0].cause,
+        )
+        return _by_input(values, inputs, progress) | Result(warnings=[refused])
+
+
+def method_for(opening: Mapping[str, Any], closing: Mapping[str, Any]) -> Method:
+    """Causes need two valuations, in the order of their dates."""
+    if opening["kind"] != "valuation":
+        return "input"
+    return "cause" if str(opening["valuation_date"]) <= str(closing["valuation_date"]) else "input"
+
+
+def _by_cause(
+    values: Mapping[str, Any], inputs: Mapping[str, Dataset], progress: Progress
+) -> Result:
+    """If this engine gives other figures than a run holds, the gap is a change of model."""
+    opening, closing = (
+        change.Valuation.of(
+            values[side]["study"],
+            {role: inputs[f"{side}.{role}"] for role in values[side]["study"]["inputs"]},
+            values[side]["metrics"],
+        )
+        for side in ("opening", "closing")
+    )
+    progress(0.0, "Best estimate")
+    start = opening if values["opening"]["source_hash"] == source_hash() else opening.again()
+    end, names = closing.again(), list(BRIDGED)
+    before, gap = (
+        _largest_gap(own.metrics, stored.metrics, names)
+        for own, stored in ((start, opening), (end, closing))
+    )
+    steps, found = change.steps_between(
+        start if before > TOLERANCE else opening,
+        end if gap > TOLERANCE else closing,
+        within(progress, 0.1, 1.0),
+    )
+    if before > TOLERANCE:
+        engine = Step("model", _OPENING_ENGINE, start.metrics)
+        steps[:1] = [Step("opening", "", opening.metrics), engine]
+    if gap > TOLERANCE:
+        steps.append(Step("model", _CLOSING_ENGINE, closing.metrics))
+    kept = [name for name in opening.metrics if all(name in step.metrics for step in steps)]
+    table = _bridge([(step.name, step.metrics) for step in steps], kept)
+    return Result({}, {"bridge": table}, [_reproduced(gap)]) | change.bridged(steps) | found
+
+
+def _by_input(
+    values: Mapping[str, Any], inputs: Mapping[str, Dataset], progress: Progress
+) -> Result:
     opening, closing = values["opening"], values["closing"]
     start = _Position.of("opening", opening["study"], inputs)
     end = _Position.of("closing", closing["study"], inputs)
     names = [name for name in opening["metrics"] if name in closing["metrics"]]
     steps: list[tuple[str, Metrics]] = [("opening", opening["metrics"])]
     warnings: list[str] = []
-    checks = []
     if opening["source_hash"] != source_hash() or not start.changes_to(end):
         again = start.value(within(progress, 0, 0)).metrics
         if _largest_gap(again, opening["metrics"], names) > TOLERANCE:
-            steps.append(("engine of the opening run", again))
+            steps.append((_OPENING_ENGINE, again))
     for keys, result in _revaluations(start, end, progress):
-        change = " + ".join(keys)
-        steps.append((change, result.metrics))
-        if len(keys) > 1:
-            warnings.append(
-                Finding(
-                    "changes_valued_together",
-                    "note",
-                    "These cannot be valued apart, so they make one step: {change}.",
-                    change=change,
-                )
-            )
-        warnings += [
-            Finding(
-                "check_fails_at_a_step",
-                "serious",
-                "After {change}, the check {check} fails.",
-                change=change,
-                check=c.name,
-            )
-            for c in result.checks
-            if not c.passed
-        ]
+        name = " + ".join(keys)
+        steps.append((name, result.metrics))
+        warnings += [valued_together(name)] * (len(keys) > 1)
+        warnings += [failed_check(name, check.name) for check in result.checks if not check.passed]
     gap = _largest_gap(steps[-1][1], closing["metrics"], names)
-    checks.append(Check("closing_run_reproduced", gap <= TOLERANCE, {"largest_relative_gap": gap}))
     if gap > TOLERANCE:
-        steps.append(("engine of the closing run", closing["metrics"]))
+        steps.append((_CLOSING_ENGINE, closing["metrics"]))
     kept = [name for name in names if all(name in metrics for _, metrics in steps)]
     if lost := [name for name in names if name not in kept]:
         warnings.append(
@@ -122,15 +169,13 @@ def calculate(
                 names=lost,
             )
         )
-    totals: dict[str, float] = {}
-    for name in [name for name in _BRIDGED if name in kept] or kept[:3]:
-        first, last = opening["metrics"][name], closing["metrics"][name]
-        totals |= {
-            f"opening_{name}": first,
-            f"change_in_{name}": last - first,
-            f"closing_{name}": last,
-        }
-    return Result(totals, {"bridge": _bridge(steps, kept)}, checks, warnings)
+    shown = [name for name in _BRIDGED if name in kept] or kept[:3]
+    totals = change.totals(opening["metrics"], closing["metrics"], shown)
+    return Result(totals, {"bridge": _bridge(steps, kept)}, [_reproduced(gap)], warnings)
+
+
+def _reproduced(gap: float) -> Check:
+    return Check("closing_run_reproduced", gap <= TOLERANCE, {"largest_relative_gap": gap})
 
 
 def _revaluations(
@@ -174,9 +219,9 @@ def _largest_gap(found: Metrics, expected: Metrics, names: list[str]) -> float:
 
 def _bridge(steps: list[tuple[str, Metrics]], names: list[str]) -> pl.DataFrame:
     rows = [
-        (step, change, name, float(metrics[name]))
+        (step, after, name, float(metrics[name]))
         for name in names
-        for step, (change, metrics) in enumerate(steps)
+        for step, (after, metrics) in enumerate(steps)
     ]
     columns = {"step": pl.Int64, "change": pl.String, "metric": pl.String, "value": pl.Float64}
     table = pl.DataFrame(rows, schema=columns, orient="row")

@@ -130,8 +130,10 @@ def rerun_of(store: Store, actor: Actor, run: str) -> Request:
     return Request(original.entity, on_this_machine(original.study), inputs, original.label, run)
 
 
-def change_between(store: Store, actor: Actor, opening: str, closing: str) -> Request:
-    """An analysis of change from one run to another."""
+def change_between(
+    store: Store, actor: Actor, opening: str, closing: str, by_input: bool = False
+) -> Request:
+    """An analysis of change from one run to another: by cause if it can be, unless `by_input`."""
     actor.require("analyst", Message("analyse a change"))
     first, last = _succeeded(store, actor, opening), _succeeded(store, actor, closing)
     if (first.kind, first.entity) != (last.kind, last.entity):
@@ -145,6 +147,7 @@ def change_between(store: Store, actor: Actor, opening: str, closing: str) -> Re
         study[side] = {"run": run.run, "study": on_this_machine(run.study), **figures}
         loaded = datasets.load_inputs(store, run.run)
         inputs |= {f"{side}.{role}": named for role, named in loaded.items()}
+    study["by"] = "input" if by_input else analysis_of_change.method_for(first.study, last.study)
     study["valuation_date"] = last.study.get("valuation_date")
     return Request(first.entity, study, inputs, _bridge_label(opening, closing))
 

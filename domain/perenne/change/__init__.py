@@ -14,7 +14,7 @@ from perenne.change.actual.accounts import TABLE as ACCOUNTS
 from perenne.change.files import Files, Key
 from perenne.change.same_date import at_one_date
 from perenne.change.two_dates import between_dates
-from perenne.change.walk import Step, Walk
+from perenne.change.walk import BRIDGED, Step, Walk
 from perenne.company.value import value
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
@@ -27,7 +27,6 @@ TABLES = {
     "of change, with the step's cause and movement",
     "actual_and_expected": ACCOUNTS,
 }
-BRIDGED = ("own_funds", "scr", "solvency_ratio", "best_estimate")
 MUCH_UNEXPLAINED = {"own_funds": 0.02, "scr": 0.05}
 """Of the larger of the opening and the closing figure."""
 

@@ -47,7 +47,7 @@ class Files:
     net_of_interest: bool = False
     """Savings reserves leave out the year's accrued interest, which `assembled` adds."""
     fitted: Mapping[str, Curve] = field(default_factory=dict)
-    """By its digest, the curve on which a supplied scenario set opens. It can then follow others."""
+    """By digest, the curve on which a supplied scenario set opens. It can then be rebased."""
 
     @classmethod
     def of(cls, study: Mapping[str, Any], inputs: Mapping[str, Dataset]) -> "Files":
@@ -68,11 +68,12 @@ class Files:
         return found
 
     def with_keys(self, changes: Mapping[Key, Any]) -> "Files":
-        """A key that is set to `ABSENT` is removed."""
+        """A key that is set to `ABSENT` is removed. These very files, if nothing changes."""
         values = self.values
         for key, value in changes.items():
-            values = _with(values, key, value)
-        return replace(self, values=values) if changes else self
+            if not (value is self[key] or (isinstance(value, int | float) and value == self[key])):
+                values = _with(values, key, value)
+        return self if values is self.values else replace(self, values=values)
 
     def has(self, role: str) -> bool:
         return role in self.values["inputs"]

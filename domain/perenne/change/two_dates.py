@@ -26,6 +26,7 @@ _STATED: tuple[Key, ...] = (
 )
 """Amounts that replace a calculation at one date. They would mask every step between the two."""
 _VOLUMES: tuple[Key, ...] = ((*_SOLVENCY, "premiums"), (*_SOLVENCY, "previous_premiums"))
+_FIXED_YEARS = ("assumptions", "expenses", "fixed_years")
 _DEFINITIONS = ("products", "unit_linked_funds", "dynamic_laws", "protection")
 _DEBTS, _TREATIES = ("assumptions", "debts"), ("assumptions", "treaties")
 
@@ -129,6 +130,8 @@ def _take_experience(
 def _take_assumptions(walk: Walk, start: Files, end: Files) -> None:
     """Ageing indexes costs. Those that the closing leaves at their opening amounts are one step."""
     walk.adopt(walk.files.with_keys(_definitions(walk.files, end)))
+    if min(walk.files[_FIXED_YEARS], end[_FIXED_YEARS]) >= end.market.scenarios.years:
+        walk.files = walk.files.with_keys({_FIXED_YEARS: end[_FIXED_YEARS]})  # beyond the horizon
     keys = walk.pending(end, "assumptions")
     unmoved = {key: value for key, value in keys.items() if alike(value, start[key])}
     changes = changes_in({key: value for key, value in keys.items() if key not in unmoved})

@@ -6,13 +6,14 @@ from typing import Any
 
 from msgspec.structs import replace as changed
 
-from perenne.change.files import Files, Key, differences
+from perenne.change.files import Files, Key, alike, differences
 from perenne.change.keys import CAUSES, Change, cause_of
 from perenne.company.value import Position, value
 from perenne.errors import InputError
 from perenne.findings import Finding
 from perenne.results import Progress
 
+BRIDGED = ("own_funds", "scr", "solvency_ratio", "best_estimate")
 _NEVER_WHOLE = ("policies", "assets", "protection", "derivatives")
 
 
@@ -40,13 +41,13 @@ class Walk:
         self._failed: set[str] = set()
 
     def pending(self, end: Files, cause: str) -> dict[Key, Any]:
-        """The keys of one cause that still differ. The company's own tables are never among them."""
+        """The keys of one cause that still differ. Contracts and holdings are never among them."""
         tables = {("inputs", role): self.files["inputs", role] for role in _NEVER_WHOLE}
         keys = differences(self.files, end.with_keys(tables))
         return {key: value for key, value in keys.items() if cause_of(key)[0] == cause}
 
     def value(self, cause: str, detail: str, files: Files) -> None:
-        """Take a step, or raise the faults of its files."""
+        """Take a step, or raise the faults of its files. One that moves nothing is not listed."""
         self._done = max(self._done, CAUSES.index(cause) / len(CAUSES))
         stage = f"Changing {detail or cause}"
         self._progress(self._done, stage)
@@ -62,7 +63,9 @@ class Walk:
         )
         result = position.capital
         self.files, self.position = files, position
-        self.steps.append(Step(cause, detail, result.metrics))
+        last = self.steps[-1].metrics
+        if cause == "time" or not all(alike(result.metrics[name], last[name]) for name in BRIDGED):
+            self.steps.append(Step(cause, detail, result.metrics))
         for check in result.checks:
             if not check.passed and check.name not in self._failed:
                 self._failed.add(check.name)
@@ -84,7 +87,7 @@ class Walk:
             self.files = files
 
     def take_all(self, changes: Sequence[Change], last: Mapping[str, float] | None = None) -> None:
-        """One at a time, or with the others that it needs. `last` are the figures after them all."""
+        """One at a time, or with the others that it needs. `last` are the final figures."""
         pending = list(changes)
         while pending:
             for group in _groups(pending):

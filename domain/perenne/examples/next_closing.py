@@ -30,6 +30,7 @@ REVISED_LAPSES, SYMMETRIC_ADJUSTMENT = 1.1, 0.03
 """The closing multiplies the largest product's lapses by the first, and adds the second."""
 
 _HEADING = "# A fictional insurer at {date}. Rates are yearly decimals, and amounts are euros.\n\n"
+_BANK_DEBTS = ("assumptions", "solvency", "liabilities", "bank_debts")
 _TABLES = ("policies", "assets", "protection", "derivatives")
 
 
@@ -126,6 +127,10 @@ def _sales(savers: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
 
 def as_users_files(files: Files, assumptions: bytes) -> dict[str, bytes]:
     """Its tables, its swap rates, and the `assumptions` with the keys that have changed."""
+    held = files.table("assets")
+    if overdraft := -float(held.filter(col("market_value") < 0)["market_value"].sum()):
+        files = files.with_keys({_BANK_DEBTS: files[_BANK_DEBTS] + overdraft})
+        files = files.with_table("assets", held.filter(col("market_value") >= 0))
     tables = {role: files.inputs[role].table for role in _TABLES if files.has(role)}
     tables["assets"] = tables["assets"].with_columns(
         maturity_date=date_after(files.date, col("residual_maturity")), residual_maturity=None

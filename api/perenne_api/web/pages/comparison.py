@@ -13,6 +13,7 @@ from perenne_api.reports.labels import kind_of_figures, metric_unit
 from perenne_api.reports.language import scale_of
 from perenne_api.services import downloads, studies
 from perenne_api.services.table_files import Download
+from perenne_api.services.analysis_of_change import method_for
 from perenne_api.web import grids
 from perenne_api.web.addresses import address
 from perenne_api.web.pages.links import of_metric
@@ -45,8 +46,11 @@ def compare(visit: Visit) -> Answer:
     view = None
     if bridge and bridge.status == "succeeded":
         view = downloads.run_view(store, actor, bridge.run)
+    has_causes = pair and method_for(found[0].study, found[1].study) == "cause"
     return visit.page(
         "compare.html",
+        has_causes=has_causes,
+        by_cause=view is not None and "causes" in view.result.tables,
         compared=compared,
         metrics=[_metric(visit, row, found) for row in compared.metrics],
         headline={name for run in found for name in run.headline},
@@ -114,9 +118,9 @@ def _style(ratios: dict[int, float], years: list[int]) -> Literal["line", "point
 
 def bridge(visit: Visit) -> Answer:
     ends = [visit.typed("opening"), visit.typed("closing")]
-    results.enqueue(
-        visit.store, visit.actor, studies.change_between(visit.store, visit.actor, *ends)
-    )
+    by_input = visit.typed("by") == "input"
+    request = studies.change_between(visit.store, visit.actor, ends[0], ends[1], by_input)
+    results.enqueue(visit.store, visit.actor, request)
     return visit.redirect(address("compare", run=ends) + "#bridge")
 
 

@@ -1,4 +1,4 @@
-"""What only the period's accounts can tell, what is assumed without them, and the two side by side."""
+"""What only the period's accounts tell, what is assumed without them, and the two side by side."""
 
 import datetime
 import math

@@ -28,7 +28,7 @@ from perenne.portfolio.protection.projection import ProtectionBook
 
 col = pl.col
 FEWEST_MIXED = 0.2
-"""Of a unit-linked fund: the share held beside euro reserves from which those contracts price it."""
+"""Of a unit-linked fund: the share that contracts with euros too must hold, to price it."""
 
 _FIXED = ("assumptions", "expenses", "fixed")
 _COUNT, _EURO, _UNITS = col("policy_count"), col("euro_reserve"), col("unit_linked_reserve")
@@ -260,7 +260,7 @@ class Experience:
         return self._with_its_costs(files, books.funded(after, flows, self._closing))
 
     def with_other_flows(self, files: Files) -> Files:
-        """Partial surrenders, premiums and switches: what is left to reach each saver's reserves."""
+        """Withdrawals, premiums and switches: the gap that is left to each saver's reserves."""
         rows = _rows(files, "policies")
         is_saver = ~col("arrived") & ~col("annuitant")
         amounts = {

@@ -188,9 +188,7 @@ def take_markets(walk: Walk, prices: Prices, closing: Files) -> None:
 
 def _stressed(walk: Walk, risk: str, rows: pl.DataFrame) -> tuple[Files, Market]:
     event = shock_set("period", rows.with_columns(shock=pl.lit("period"), risk=pl.lit(risk))).table
-    company, market = stress(
-        *walk.files.assembled, event, before=walk.position
-    )
+    company, market = stress(*walk.files.assembled, event, before=walk.position)
     return filed(company, market, walk.files), market
 
 

@@ -36,7 +36,7 @@ def has_stable_identifiers(opening: Files, closing: Files, years: float) -> bool
 
 
 def expected_laws(opening: Files, years: float) -> pl.DataFrame:
-    """By line: the `death_rate` over the period, whether it `can_leave` alive, and its `penalty`."""
+    """By line: the period's `death_rate`, whether it `can_leave` alive, and its `penalty`."""
     company, span, parts = opening.company, math.ceil(years), []
 
     def within_period(rates: Floats, factor: Floats) -> Floats:
