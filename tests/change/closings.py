@@ -44,7 +44,12 @@ class Closing:
         return self.with_table(role, pl.DataFrame(rows)).setting({f"inputs.{role}": f"{role}.csv"})
 
     def with_actuals(self, start=OPENING, end=CLOSING, **items):
-        rows = {"item": [*items], "start": start, "end": end, "amount": [*map(float, items.values())]}
+        rows = {
+            "item": [*items],
+            "start": start,
+            "end": end,
+            "amount": [*map(float, items.values())],
+        }
         return self.giving("actuals", rows)
 
     @property

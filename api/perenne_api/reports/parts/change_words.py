@@ -1,10 +1,9 @@
 """The steps of an analysis of change, in words."""
 
 from perenne.company.assumptions import Assumptions
-from perenne.studies.core.kinds import study_kind
 from perenne_api.reports.content import Text, Value, Words
 from perenne_api.reports.labels import label
-from perenne_api.reports.setting_words import described
+from perenne_api.reports.setting_words import described, settings_of
 
 CAUSES = {
     "opening": "Opening",
@@ -74,7 +73,7 @@ def _key_words(key: str, kind: str) -> Words:
     if head == "inputs":
         return Text("Input: {role}", {"role": Value(rest, "name")})
     if head != "assumptions":
-        return described(study_kind(kind).settings, key, None)[0]
+        return described(settings_of(kind), key, None)[0]
     words = described(Assumptions, rest, None)[0]
     if ".*." in rest:
         return Text("{term}, in several products", {"term": [*words.values.values()][-1]})

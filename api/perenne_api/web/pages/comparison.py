@@ -12,8 +12,8 @@ from perenne_api.reports.kinds import analysis_of_change
 from perenne_api.reports.labels import kind_of_figures, metric_unit
 from perenne_api.reports.language import scale_of
 from perenne_api.services import downloads, studies
-from perenne_api.services.table_files import Download
 from perenne_api.services.analysis_of_change import method_for
+from perenne_api.services.table_files import Download
 from perenne_api.web import grids
 from perenne_api.web.addresses import address
 from perenne_api.web.pages.links import of_metric
