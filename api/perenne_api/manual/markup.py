@@ -58,6 +58,8 @@ def draw(markdown: str, address: Callable[[str], str]) -> Page:
             sections.append(Section(int(token.tag[1]), title, anchor))
         elif token.type in ("th_open", "td_open") and "style" in token.attrs:
             token.attrSet("class", str(token.attrs.pop("style")).removeprefix("text-align:"))
+        elif token.type == "tr_close" and sections:
+            sections[-1].words.append("·")
         elif token.type in ("inline", "fence") and token.info != "math":
             _point_links(token.children or [], address)
             if sections and tokens[position - 1].type != "heading_open":
