@@ -6,7 +6,7 @@ A feature comes under all of them as soon as tests/fund/generated.py draws it.
 import numpy as np
 import pytest
 
-from perenne.fund.explanation.contract_values import Costs
+from perenne.fund.explanation.costs import Costs
 from perenne.fund.projection import COMPONENTS
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK
 from tests.fund.funds import best_estimate, shock, valued

@@ -74,12 +74,6 @@ def numbers_of(records: Records) -> NDArray[np.float64]:
     return records[..., None].view(np.float64)
 
 
-def turned(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
-    """(a, b, fields) as (b, a, fields). Whole rows are moved, which is several times faster."""
-    rows = numbers.view(np.dtype((np.void, numbers.itemsize * numbers.shape[2])))
-    return np.ascontiguousarray(rows.swapaxes(0, 1)).view(np.float64)
-
-
 def lane_array(*shape: int) -> LaneArray:
     """Not yet filled. It starts on a cache line, which no lanes then straddle."""
     size = _PLAIN_LANES.itemsize * int(np.prod(shape))

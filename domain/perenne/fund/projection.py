@@ -1,15 +1,14 @@
 """Running the recurrence over fixed blocks of scenarios, and summing them in a fixed order."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from perenne.compiled.lanes import WIDTH, LaneArray
-from perenne.compiled.records import Records, laid_out, lane_array, numbers_of, turned
-from perenne.fund.preparation.strands import by_cohort
+from perenne.compiled.records import Records, laid_out, lane_array, numbers_of
 from perenne.fund.steps.accounts import Accounts, Flows
 from perenne.fund.steps.inputs import MEASURES, SEGMENT_CODES
 from perenne.fund.steps.state import (
@@ -24,6 +23,7 @@ from perenne.fund.steps.state import (
     Persistence,
     Pool,
     Sheet,
+    StakeCost,
     Today,
     Totals,
 )
@@ -31,7 +31,6 @@ from perenne.fund.steps.year import Model, State, project_block
 from perenne.market.curve import Floats
 from perenne.market.scenarios.threads import in_order, usable
 from perenne.portfolio.contracts.annuities import Expected
-from perenne.portfolio.contracts.savings import Survival
 
 BLOCK = 16 * WIDTH
 """Scenarios in a block. Fixed, so that no sum depends on the number of threads."""
@@ -73,7 +72,7 @@ class Detail:
     nominal: Floats
     in_force: Floats
     savings_costs: Floats = field(default_factory=_no_cohort)
-    """In the shape of the fold's weights. So are the next three."""
+    """With the fields of its records as a last axis. So are the next three."""
     annuity_costs: Floats = field(default_factory=_no_cohort)
     savings_bonuses: Floats = field(default_factory=_no_cohort)
     annuity_bonuses: Floats = field(default_factory=_no_cohort)
@@ -145,19 +144,9 @@ def project(model: Model, opening: OpeningState, threads: int) -> Projection:
     accounts = dict(zip(Accounts.fields(), run.by_scenario(run.history), strict=True))
     detail = None
     if model.explain:
-        means = [total / run.count for total in totals]
-        deflated, discretionary, nominal, in_force = means[:4]
-        savings, annuities, savings_bonuses, annuity_bonuses = means[4:]
-        strands, tax_losses = model.contracts.annuity_strands, opening.sheet["tax_losses"][0]
-        detail = Detail(
-            accounts,
-            *(deflated, discretionary, nominal, in_force),
-            turned(savings),
-            by_cohort(annuities, strands),
-            turned(savings_bonuses),
-            by_cohort(annuity_bonuses, strands),
-            float(tax_losses),
-        )
+        means: list[Any] = [np.divide(total, run.count, out=total) for total in totals]
+        detail = Detail(accounts, *means)
+        detail = replace(detail, tax_losses=float(opening.sheet["tax_losses"][0]))
     return Projection(
         np.ascontiguousarray(closing["best_estimate"].T),
         np.ascontiguousarray(closing["fdb"].T),
@@ -225,16 +214,16 @@ class _Run:
         contracts, shape = self.model.contracts, (self.years, len(SEGMENT_CODES))
         savings, annuities = (
             weights.shape if self.model.explain else (0,) * weights.ndim
-            for weights in (contracts.savings_weights, contracts.annuity_weights)
+            for weights in (contracts.savings_weights.maturing, contracts.annuity_weights)
         )
         return Explanation(
             np.zeros((*shape, len(COMPONENTS))),
             np.zeros((*shape, len(COMPONENTS))),
             np.zeros((*shape, len(COMPONENTS))),
             np.zeros((*shape, 2)),
-            Survival.zeros(*savings),
+            StakeCost.zeros(*savings),
             Expected.zeros(*annuities),
-            Survival.zeros(*savings),
+            StakeCost.zeros(*savings),
             Expected.zeros(*annuities),
         )
 

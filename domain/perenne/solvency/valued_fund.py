@@ -51,9 +51,11 @@ class Balance:
 
     def on(self, scenarios: NDArray[np.bool_]) -> "Balance":
         """As it would be on some of its scenarios."""
-        samples = self.samples[:, :, scenarios]
+        samples = self.samples.compress(scenarios, axis=2)
         own = Balance.of(self.assets, self.exposure_values, samples, self.contracts_shocked)
-        treaties = {name: values[:, scenarios] for name, values in self.treaties.items()}
+        treaties = {
+            name: values.compress(scenarios, axis=1) for name, values in self.treaties.items()
+        }
         return replace(own, treaties=treaties, other=self.other)
 
     def without(self, treaty: str) -> "Balance":

@@ -31,7 +31,9 @@ _BEAR_INTEREST = (
 
 
 def _named_in(table: pl.DataFrame) -> set[str]:
-    return set(table.with_columns(euro_fund=FUND_OF_ROW)["euro_fund"].unique())
+    if "euro_fund" not in table.columns or table["euro_fund"].null_count() == len(table):
+        return {GENERAL} if len(table) else set()
+    return set(table.select("euro_fund").unique().select(FUND_OF_ROW).to_series())
 
 
 def fund_names(policies: Dataset, assets: Dataset, assumptions: Assumptions) -> list[str]:

@@ -7,14 +7,16 @@ contract's best estimate, less that part of its discretionary benefits. The part
 whole fund: by a mass lapse, or for a change in lapse rates by that change itself.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from perenne.caching import computed_once
+from perenne.fund.explanation.costs import Costs, total_of
 from perenne.fund.model import FundModel
 from perenne.fund.preparation.contracts import Cover
-from perenne.fund.projection import COMPONENTS, Detail, Projection
+from perenne.fund.preparation.strands import by_cohort
+from perenne.fund.projection import Projection
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LifeShock
@@ -25,41 +27,6 @@ RISE_TOLERANCE = 1e-9
 _PROBE = LifeShock(mass_lapse={(None, None): 0.4})
 
 
-@dataclass(frozen=True, eq=False)
-class Costs:
-    """What one unit of each weight costs, and the flows shared out by euro reserve."""
-
-    savings: Floats
-    annuities: Floats
-    shared: float
-    copy: int | None = None
-    """Which of the two is meant, if the projection held each savings cohort twice."""
-
-    @classmethod
-    def of(cls, detail: Detail) -> "Costs":
-        shared = _total(detail, "investment_expenses", "terminal_bonus")
-        return cls(detail.savings_costs, detail.annuity_costs, shared)
-
-    @classmethod
-    def discretionary(cls, detail: Detail) -> "Costs":
-        """The part of those that bonuses make."""
-        return cls(detail.savings_bonuses, detail.annuity_bonuses, _total(detail, "terminal_bonus"))
-
-    @classmethod
-    def marginal(cls, detail: Detail, redistributed: float) -> "Costs":
-        """Without this share of the bonuses."""
-        own, bonuses = cls.of(detail), cls.discretionary(detail)
-        return cls(
-            own.savings - redistributed * bonuses.savings,
-            own.annuities - redistributed * bonuses.annuities,
-            own.shared - redistributed * bonuses.shared,
-        )
-
-    def of_weights(self, savings: Floats, annuities: Floats) -> float:
-        pairs = (savings, self.savings), (annuities, self.annuities)
-        return sum(float(np.einsum("rsf,rsf->", *pair)) for pair in pairs)
-
-
 class ContractValues:
     def __init__(self, model: FundModel) -> None:
         self._model, self._book = model, model.fund.book
@@ -68,21 +35,22 @@ class ContractValues:
     def by_line(self) -> Floats:
         """Each line's best estimate. They add up to the fund's."""
         detail = self._model.base.explained
-        overheads = _total(detail, "overheads") * self._model.policy_shares
+        overheads = total_of(detail, "overheads") * self._model.policy_shares
         return self._values(NO_LIFE_SHOCK, Costs.of(detail)) + overheads
 
     @computed_once
     def _marginal_costs(self) -> Costs:
         model, detail = self._model, self._model.base.explained
-        leaving = self._book.mass_lapse(_PROBE)
-        weights = model.contracts.weights([Cover(NO_LIFE_SHOCK, leaving)])
-        own, bonuses = (
-            costs.of_weights(*weights) + costs.shared * float((leaving * model.euro_shares).sum())
-            for costs in (Costs.of(detail), Costs.discretionary(detail))
+        leaving, case = self._book.mass_lapse(_PROBE), model.case(NO_STRESS, [Cover(_PROBE)])
+        own, bonuses = Costs.of(detail), Costs.discretionary(detail)
+        own_change, bonus_change = (
+            costs.total(case.model.contracts)
+            - costs.total(model.contracts.unshocked)
+            - costs.shared * float((leaving * model.euro_shares).sum())
+            for costs in (own, bonuses)
         )
-        paid = float((leaving * self._exit_costs).sum())
-        after = model.project(model.case(NO_STRESS, [Cover(_PROBE)]))
-        return Costs.marginal(detail, self._redistributed(after, paid - own, -bonuses))
+        own_change += float((leaving * self._exit_costs).sum())
+        return own.less(self._redistributed(model.project(case), own_change, bonus_change), bonuses)
 
     def _redistributed(self, after: Projection, own: float, bonuses: float) -> float:
         """Of the bonuses that a shock moves, the share that merely passes between contracts.
@@ -142,15 +110,18 @@ class ContractValues:
         )
         if before == after or not len(self._book.savings.lines):
             return None, None
-        model, none = self._model, np.zeros(len(self._book.lines))
-        case = model.case(NO_STRESS, [Cover(before, none), Cover(after)])
+        model, side = self._model, self._model.contracts
+        case = model.case(NO_STRESS, [Cover(before, np.zeros(len(self._book.lines))), Cover(after)])
         shocked = model.project(case, explain=True)
-        moved = model.contracts.weights([Cover(before, none - 1), Cover(after)])
+        former = side.for_everyone(before)
+        changed = former._replace(annuity_weights=case.model.contracts.annuity_weights)
         own, bonuses = (
-            costs(shocked.explained).of_weights(*moved) for costs in (Costs.of, Costs.discretionary)
+            [costs(shocked.explained).of_stakes(side.stakes_of_copy(copy)) for copy in range(2)]
+            for costs in (Costs.of, Costs.discretionary)
         )
-        marginal = Costs.marginal(shocked.explained, self._redistributed(shocked, own, bonuses))
-        return replace(marginal, copy=0), replace(marginal, copy=1)
+        changes = (costs[1].total(changed) - costs[0].total(former) for costs in (own, bonuses))
+        share = self._redistributed(shocked, *changes)
+        return own[0].less(share, bonuses[0]), own[1].less(share, bonuses[1])
 
     @computed_once
     def _exit_costs(self) -> Floats:
@@ -162,17 +133,15 @@ class ContractValues:
         """By line, but for the fixed expenses, which no exit would save."""
         side, savings, annuities = self._model.contracts, self._book.savings, self._book.annuities
         saved, acquired = side.amounts(shock)
-        rows = side.stakes().rows[0] if costs.copy is None else side.stakes(2).rows[costs.copy]
+        of_annuities = by_cohort(costs.annuities, side.unshocked.annuity_strands)
         staying = costs.shared * self._model.euro_shares + np.append(
-            savings.fold.values(saved, side.series(savings, shock), rows, costs.savings),
+            savings.fold.values(
+                saved, side.series(savings, shock), side.stakes().rows[0], costs.of_series
+            ),
             annuities.fold.values(
-                acquired, side.series(annuities, shock), annuities.fold.rows, costs.annuities
+                acquired, side.series(annuities, shock), annuities.fold.rows, of_annuities
             ),
         )
         if not shock.mass_lapse:
             return staying
         return staying + self._book.mass_lapse(shock) * (self._exit_costs - staying)
-
-
-def _total(detail: Detail, *components: str) -> float:
-    return float(detail.deflated[:, :, [COMPONENTS.index(name) for name in components]].sum())

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
+from perenne.fund.explanation.costs import Costs
 from perenne.fund.explanation.tables import net_outgo
 from perenne.fund.model import FundModel
 from perenne.fund.projection import COMPONENTS
 from perenne.market.curve import Floats
-from perenne.portfolio.contracts.fold import NO_ROW, sum_by
-from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK
+from perenne.portfolio.contracts.fold import sum_by
 
 _HELD = ("policy_count", "euro_reserve", "unit_linked_reserve")
 
@@ -58,23 +58,17 @@ def product_tables(model: FundModel) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 def _own_flows(model: FundModel) -> Floats:
     """(2, products, years): what the contracts themselves cost, and its discretionary part."""
-    book, detail = model.fund.book, model.base.explained
+    book, detail, contracts = model.fund.book, model.base.explained, model.contracts.unshocked
+    rows, held = model.contracts.stakes().rows[0], book.savings.holds
+    saved, acquired = (
+        part.fold.cohorts["product_code"].to_numpy() for part in (book.savings, book.annuities)
+    )
+    of_stake = np.zeros(len(contracts.stakes), np.int64)
+    of_stake[rows[held]] = saved[np.nonzero(held)[0]]
+    codes = of_stake, acquired[contracts.annuity_strands["cohort"]]
     flows = np.zeros((2, len(book.products), book.steps))
-    for part, rows, *costs in (
-        (
-            book.savings,
-            model.contracts.stakes().rows[0],
-            detail.savings_costs,
-            detail.savings_bonuses,
-        ),
-        (book.annuities, book.annuities.fold.rows, detail.annuity_costs, detail.annuity_bonuses),
-    ):
-        weights, series = np.zeros(costs[0].shape), model.contracts.series(part, NO_LIFE_SHOCK)
-        part.fold.add(part.amounts, np.ones(len(part.lines)), series, rows, weights)
-        cohort, amount = np.nonzero(rows != NO_ROW)
-        code = np.zeros(len(weights), np.int64)
-        code[rows[cohort, amount]] = part.fold.cohorts["product_code"].to_numpy()[cohort]
-        for total, each in zip(flows, costs, strict=True):
-            np.add.at(total, code, np.einsum("rsf,rsf->rs", weights, each))
+    for total, costs in zip(flows, (Costs.of(detail), Costs.discretionary(detail)), strict=True):
+        for code, each in zip(codes, costs.by_step(contracts), strict=True):
+            np.add.at(total, code, each.T)
     by_year: Floats = flows.reshape(*flows.shape[:2], -1, book.steps_per_year).sum(axis=3)
     return by_year

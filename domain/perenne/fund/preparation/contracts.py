@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from perenne.caching import computed_once
-from perenne.compiled.records import Records, turned
+from perenne.compiled.records import Records
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.preparation.groups import deductions_of, groups_of, laws_of, promises_of
 from perenne.fund.preparation.stakes import Stakes, stakes_of
@@ -138,6 +138,9 @@ class ContractSide:
         share = np.ones(len(self.book.lines)) if cover.share is None else cover.share
         return share * (1 - self.book.mass_lapse(cover.shock)) if cover.shock.mass_lapse else share
 
+    def for_everyone(self, shock: LifeShock) -> Contracts:
+        return self.unshocked if shock == NO_LIFE_SHOCK else self.contracts([Cover(shock)])
+
     @computed_once
     def unshocked(self) -> Contracts:
         return self.contracts([Cover(NO_LIFE_SHOCK)])
@@ -150,12 +153,19 @@ class ContractSide:
             self._stakes[copies] = stakes
         return self._stakes[copies]
 
-    def weights(self, covers: Sequence[Cover]) -> tuple[Floats, Floats]:
-        """(rows, steps, fields) of savings and of annuities. The cohorts of savings are repeated
-        for each distinct lapse shock, in order of appearance."""
+    def stakes_of_copy(self, copy: int) -> Ints:
+        """Where each stake stands for one of two copies of the cohorts."""
+        one, held = self.stakes(), self.book.savings.holds
+        places = np.empty(len(one.persistence), np.int64)
+        places[one.rows[0][held]] = self.stakes(2).rows[copy][held]
+        return places
+
+    def _weights(self, covers: Sequence[Cover]) -> tuple[Floats, Floats]:
+        """By stake of savings, and by row of the annuities' fold. Savings have a copy of their
+        cohorts for each distinct lapse shock, in order of appearance."""
         savings, annuities, lapses = self.book.savings, self.book.annuities, _lapses_of(covers)
         stakes, rows = self.stakes(len(lapses)), annuities.fold.rows
-        saved = np.zeros((len(stakes.persistence), self._steps, len(Survival.fields())))
+        saved = np.zeros((len(stakes.persistence), 2 * self._steps + 1))
         acquired = np.zeros((rows.size, self._steps, len(Expected.fields())))
         for cover in covers:
             shock, shares = cover.shock, self.book.split(self._staying(cover))
@@ -166,7 +176,7 @@ class ContractSide:
 
     def contracts(self, covers: Sequence[Cover]) -> Contracts:
         savings, lapses = self.book.savings, _lapses_of(covers)
-        stakes, (saved, acquired) = self.stakes(len(lapses)), self.weights(covers)
+        stakes, (saved, acquired) = self.stakes(len(lapses)), self._weights(covers)
         paying, paying_group = self._annuity_strands
         groups, count = self.groups.copy(), self._savings_groups
         numbers = np.arange(len(groups))
@@ -191,7 +201,7 @@ class ContractSide:
             schedule,
             stakes.strands,
             stakes.persistence.astype(np.uint32),
-            Survival.over(turned(saved)),
+            Survival.of(np.ascontiguousarray(saved.T)),
             paying,
             self._annuity_bought,
             Expected.over(by_strand(acquired, paying)),

@@ -65,8 +65,8 @@ def _aged_savings(side: ContractSide, closing: Memory) -> pl.DataFrame:
         by_row: Floats = np.append(by_stake, 0.0)[rows]
         return by_row
 
-    last = Survival.over(side.series(savings, NO_LIFE_SHOCK))[:, side.book.steps_per_year - 1]
-    alive = (last["surviving"] - last["maturing"])[fold.life_of_line]
+    by_life = Survival.of(side.series(savings, NO_LIFE_SHOCK).T).in_force
+    alive = by_life[side.book.steps_per_year][fold.life_of_line]
     staying = left[OF_POLICIES :: len(MEASURES)][side.band_of_cohort]
     in_force = pl.Series(alive * staying[cohort])
     paying = pl.Series(savings.paying(NO_LAPSE_SHOCK, np.arange(len(rows)))[cohort, 0])

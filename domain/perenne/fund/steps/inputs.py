@@ -9,6 +9,7 @@ from perenne.compiled.records import Record, Records
 from perenne.fund.assumptions import LONGEST_PPE_LIMIT
 from perenne.market.curve import Floats
 from perenne.portfolio.assets.pots import ASSET_CLASSES
+from perenne.portfolio.contracts.savings import Survival
 
 EURO_SAVINGS, UNIT_LINKED, ANNUITIES = SEGMENT_CODES = range(3)
 FIRST, SECOND, COUNT = ROLES = range(3)
@@ -295,8 +296,8 @@ class Contracts(NamedTuple):
     """Of `Strand`, group after group."""
     stakes: Places
     """The row of `Liabilities.persistence` that scales each."""
-    savings_weights: Records
-    """(steps, stakes) of `portfolio.savings.Survival`."""
+    savings_weights: Survival
+    """By stake."""
     annuity_strands: Records
     annuity_bought: Floats
     """(years, strands of annuities): by one euro of net premium, at the year-end's reserve."""

@@ -137,12 +137,21 @@ class Path(Record):
 
 
 class Cost(Record):
-    """What one unit of each of a savings strand's `Weights` costs in the current step, deflated."""
+    """What one unit of each weight of a savings strand costs in the current step, deflated."""
 
     held: Lanes
     living: Lanes
     staying: Lanes
     maturing: Lanes
+
+
+class StakeCost(Record):
+    """Likewise for one unit of a stake, over all the scenarios: in force as the step opens, alive
+    as it closes, and maturing then."""
+
+    opening: float
+    surviving: float
+    maturing: float
 
 
 class Floor(Record):
@@ -237,8 +246,9 @@ class Explanation(NamedTuple):
     in_force: Floats
     """(years, segments, 2): opening reserves and policies."""
     savings_costs: Records
-    """The deflated cost of one unit of each of `Contracts.savings_weights`."""
+    """(steps, stakes) of `StakeCost`."""
     annuity_costs: Records
+    """The deflated cost of one unit of each of `Contracts.annuity_weights`."""
     savings_bonuses: Records
     """The discretionary part of those costs."""
     annuity_bonuses: Records

@@ -32,41 +32,67 @@ _WIDEST_RANGE, _LARGEST_NUMBER = 2**16, 2**62
 @entry_point
 def _gather(amounts: Floats, shares: Floats, cell: Ints, by_cell: Floats) -> None:
     for line in range(len(cell)):
-        for kind in range(len(amounts)):
-            by_cell[cell[line], kind] += amounts[kind, line] * shares[line]
+        share = shares[line]
+        if share != 0.0:
+            total = by_cell[cell[line]]
+            for kind in range(len(amounts)):
+                total[kind] += amounts[kind, line] * share
+
+
+@entry_point
+def _measure(series: Floats, lengths: Ints) -> None:
+    """Without the zeros at its end, a life's series is often half as long."""
+    for life in range(len(series)):
+        length = series.shape[1]
+        while length > 0 and series[life, length - 1] == 0.0:
+            length -= 1
+        lengths[life] = length
 
 
 @entry_point
 def _accumulate(
-    by_cell: Floats, cohort: Ints, life: Ints, series: Floats, rows: Ints, sums: Floats
+    by_cell: Floats,
+    cohort: Ints,
+    life: Ints,
+    series: Floats,
+    lengths: Ints,
+    rows: Ints,
+    sums: Floats,
 ) -> None:
-    for cell in range(len(cohort)):
+    for cell in range(len(by_cell)):
+        one, length = series[life[cell]], lengths[life[cell]]
         for kind in range(by_cell.shape[1]):
             amount = by_cell[cell, kind]
             if amount != 0.0:
-                total, one = sums[rows[cohort[cell], kind]], series[life[cell]]
-                for position in range(len(one)):
+                total = sums[rows[cohort[cell], kind]]
+                for position in range(length):
                     total[position] += amount * one[position]
 
 
 @summing
-def _dot(first: Floats, second: Floats) -> float:
+def _dot(first: Floats, second: Floats, length: int) -> float:
     total = 0.0
-    for position in range(len(first)):
+    for position in range(length):
         total += first[position] * second[position]
     return total
 
 
 @entry_point
 def _price(
-    costs: Floats, cohort: Ints, life: Ints, series: Floats, rows: Ints, prices: Floats
+    costs: Floats,
+    cohort: Ints,
+    life: Ints,
+    series: Floats,
+    lengths: Ints,
+    rows: Ints,
+    prices: Floats,
 ) -> None:
-    for cell in range(len(cohort)):
-        one = series[life[cell]]
+    for cell in range(len(prices)):
+        one, length = series[life[cell]], lengths[life[cell]]
         for kind in range(prices.shape[1]):
             row = rows[cohort[cell], kind]
             if row != NO_ROW:
-                prices[cell, kind] = _dot(costs[row], one)
+                prices[cell, kind] = _dot(costs[row], one, length)
 
 
 @entry_point
@@ -108,6 +134,11 @@ class Fold:
         """(cohorts, AMOUNTS): a row of weights for each."""
         return np.arange(len(self.cohorts) * len(AMOUNTS)).reshape(-1, len(AMOUNTS))
 
+    def _with(self, series: Floats) -> tuple[Ints, Ints, Floats, Ints]:
+        flat, lengths = series.reshape(len(series), -1), np.empty(len(series), np.int64)
+        _measure(flat, lengths)
+        return self.cohort_of_cell, self.life_of_cell, flat, lengths
+
     def add(
         self, amounts: Floats, shares: Floats, series: Floats, rows: Ints, weights: Floats
     ) -> None:
@@ -116,16 +147,14 @@ class Fold:
         by_cell = np.zeros((len(self.cohort_of_cell), len(amounts)))
         if weights.size and shares.any():
             _gather(np.ascontiguousarray(amounts), shares, self.cell_of_line, by_cell)
-            sums, flat = weights.reshape(len(weights), -1), series.reshape(len(series), -1)
-            _accumulate(by_cell, self.cohort_of_cell, self.life_of_cell, flat, rows, sums)
+            _accumulate(by_cell, *self._with(series), rows, weights.reshape(len(weights), -1))
 
     def values(self, amounts: Floats, series: Floats, rows: Ints, costs: Floats) -> Floats:
         """Each line's value, given the cost of one unit of each weight."""
         prices = np.zeros((len(self.cohort_of_cell), len(AMOUNTS)))
         values = np.zeros(len(self.cell_of_line))
         if costs.size:
-            each, flat = costs.reshape(len(costs), -1), series.reshape(len(series), -1)
-            _price(each, self.cohort_of_cell, self.life_of_cell, flat, rows, prices)
+            _price(costs.reshape(len(costs), -1), *self._with(series), rows, prices)
             _value(np.ascontiguousarray(amounts[: len(AMOUNTS)]), self.cell_of_line, prices, values)
         return values
 

@@ -38,10 +38,14 @@ class LifeShock:
     def death_rates(self, rates: Floats, factor: Floats, age: Ints, excess: Floats) -> Floats:
         """(lives, years). A table's last age stays the last."""
         age = np.maximum(age, 0)
-        change = np.array(self.mortality)[attained_ages(age, rates.shape[1])]
-        shocked = rates * factor[:, None] * (1 + change)
+        shocked = rates * factor[:, None]
+        if len(set(self.mortality)) > 1:
+            shocked *= 1 + np.array(self.mortality)[attained_ages(age, rates.shape[1])]
+        elif self.mortality[0]:
+            shocked *= 1 + self.mortality[0]
         shocked[:, 0] += np.array(self.catastrophe)[age] + excess
-        return np.where(rates == 1, 1.0, np.clip(shocked, 0.0, 1.0))
+        shocked[rates == 1] = 1.0
+        return np.clip(shocked, 0.0, 1.0, out=shocked)
 
 
 NO_LIFE_SHOCK = LifeShock()

@@ -1,13 +1,13 @@
 """Savings contracts, folded. Their first amount is the euro reserve, and the second the units."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from perenne.caching import computed_once
-from perenne.compiled.records import Record
 from perenne.formats.insurer.lapse_tables import LAWS
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.fold import AMOUNTS, Fold, numbered, sum_by
@@ -23,13 +23,19 @@ IN_UNITS = len(AMOUNTS)
 """A further amount of savings: the policies that count in the unit-linked segment."""
 
 
-class Survival(Record):
-    """A life's step: the probability of each state, were there no lapse."""
+class Survival(NamedTuple):
+    """What becomes of lives, or of sums of them, were there no lapse."""
 
-    opening: float
-    surviving: float
-    maturing: float
-    """The part of `surviving` that reaches its term at the end of the step."""
+    in_force: Floats
+    """(steps + 1, ...): as each step opens."""
+    maturing: Floats
+    """(steps, ...): alive at the end of the step, which is their term."""
+
+    @classmethod
+    def of(cls, series: Floats) -> "Survival":
+        """From the two, end to end."""
+        dates = (len(series) + 1) // 2
+        return cls(series[:dates], series[dates:])
 
 
 class Savings:
@@ -74,17 +80,18 @@ class Savings:
         return np.column_stack([sum_by(cohort, amount, count) != 0 for amount in self.amounts])
 
     def series(self, shock: LifeShock) -> Floats:
-        """(lives, steps, fields of `Survival`). Deaths are even over each year."""
+        """(lives, the two parts of `Survival`). Deaths are even over each year."""
         lives, per_year = self.fold.lives, self._steps_per_year
         factor = by_product(self._products, "mortality_factor", lives)
         rates = shock.death_rates(self._rates, factor, lives["age"].to_numpy(), self._excess)
         alive = even_survival(rates, per_year)
-        steps, last = (
-            np.arange(self._years * per_year),
-            lives["term"].to_numpy()[:, None] * per_year,
-        )
-        opening, surviving = alive[:, :-1] * (steps < last), alive[:, 1:] * (steps < last)
-        return np.stack([opening, surviving, surviving * (steps + 1 == last)], axis=2)
+        steps, term = self._years * per_year, lives["term"].to_numpy() * per_year
+        series = np.zeros((len(lives), 2 * steps + 1))
+        series[:, : steps + 1] = alive
+        due = np.flatnonzero(term <= steps)
+        series[due, : steps + 1] *= np.arange(steps + 1) < term[due, None]
+        series[due, steps + term[due]] += alive[due, term[due]] * (term[due] > 0)
+        return series
 
     def law(self, setting: str, cohorts: Ints) -> Floats:
         """(cohorts, years): one of the structural laws, as these cohorts age."""
@@ -136,8 +143,9 @@ def _bands(
 
 def even_survival(rates: Floats, per_year: int) -> Floats:
     """(lives, years x per_year + 1): survival to each date, with exits even over each year."""
-    staying: Floats = np.column_stack([np.ones(len(rates)), 1 - rates])
-    return between_year_ends(staying.cumprod(axis=1), per_year)
+    staying = np.ones((len(rates), rates.shape[1] + 1))
+    staying[:, 1:] -= rates
+    return between_year_ends(np.cumprod(staying, axis=1, out=staying), per_year)
 
 
 def between_year_ends(values: Floats, per_year: int) -> Floats:

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.holding_columns import EQUITY_CATEGORIES
+from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.portfolio.assets.exposures import IS_DERIVATIVE
 from perenne.solvency.assumptions import SolvencyAssumptions
@@ -35,6 +37,7 @@ SCHEMA = pl.Schema(
         "adverse_only": pl.Boolean,
     }
 )
+_NO_ROWS = pl.DataFrame(schema=SCHEMA)
 
 
 class _Row(NamedTuple):
@@ -133,7 +136,17 @@ def currency_move(currency: str, regime: Regime) -> float:
 
 def _shock(name: str, rows: Iterable[_Row], outside_loss: float = 0.0) -> Shock:
     columns = list(zip(*((name, *row) for row in rows if row.size), strict=True))
-    return Shock(name, pl.DataFrame(columns or None, SCHEMA, orient="col"), outside_loss)
+    frame = pl.DataFrame(columns, SCHEMA, orient="col") if columns else _NO_ROWS
+    return Shock(name, frame, outside_loss)
+
+
+def _falling(name: str, risk: str, ids: pl.Series, falls: Floats, outside_loss: float) -> Shock:
+    """As `_shock` of `_falls`, for as many exposures as a fund has."""
+    if not falls.any():
+        return Shock(name, _NO_ROWS, outside_loss)
+    common = _shock(name, _falls(risk, [("", 1.0)])).rows[np.zeros(len(ids), np.uint32)]
+    rows = common.with_columns(key=ids, size=pl.Series(-falls)).filter(pl.Series(falls != 0))
+    return Shock(name, rows, outside_loss)
 
 
 def _as_recognised(shock: Shock, derivatives: pl.DataFrame, hedged: bool) -> Shock:
@@ -227,7 +240,6 @@ def _property(held: pl.DataFrame, regime: Regime) -> Shock:
 
 def _spread(held: pl.DataFrame, regime: Regime, assumptions: SolvencyAssumptions) -> Shock:
     bonds = held.filter(pl.col("asset_class") == "bond")
-    falls = zip(bonds["exposure_id"], spread_stresses(bonds, regime).tolist(), strict=True)
     outside = 0.0
     for loan in assumptions.counterparties:
         if loan.kind == "defaulted_loan" and loan.value and regime.rules("default") == "2026":
@@ -240,7 +252,9 @@ def _spread(held: pl.DataFrame, regime: Regime, assumptions: SolvencyAssumptions
                 solvency_ratio=loan.solvency_ratio,
                 collateral_cover=loan.collateral / loan.value,
             )
-    return _shock("spread", _falls("spread", falls), outside)
+    return _falling(
+        "spread", "spread", bonds["exposure_id"], spread_stresses(bonds, regime), outside
+    )
 
 
 def _concentration(names: list[concentration.HeldName], base: float) -> Shock:

@@ -21,7 +21,8 @@ from perenne.fund.steps.contracts.savings_flows import (
 )
 from perenne.fund.steps.contracts.surrenders import (
     Stock,
-    maturing_of,
+    at_term,
+    going_on,
     not_surrendered,
     persistence_of,
     weights_of,
@@ -98,7 +99,8 @@ def advance_savings(
     euro = late = bonus = units = Stock(nothing, nothing, nothing)
     for position in positions(group.first + MONEY, group.last):
         strand, path = contracts.strands[position], book.paths[position]
-        weights, left, paid = weights_of(strand, contracts, book, step), in_every_lane(1.0), nothing
+        weights = weights_of(strand, known.matures, contracts, book, step)
+        left, paid = in_every_lane(1.0), nothing
         if strand.band != SHARED:
             left, paid = own_movements(strand, path, terms, contracts, book, step)
         if step.explain:
@@ -124,9 +126,10 @@ def advance_savings(
                 advance_floor(position, strand, group, growth, staying, weights, book, step)
             closing_units = plus_product(closing_units, path.units, weights.staying)
         if known.matures and strand.has_euro:
-            book.totals.maturing += path.euro * maturing_of(strand, contracts, book, step)
-    policies = weights_of(contracts.strands[group.first + ALL_POLICIES], contracts, book, step)
-    in_units = weights_of(contracts.strands[group.first + UNIT_POLICIES], contracts, book, step)
+            book.totals.maturing += path.euro * at_term(strand, contracts, book, step).staying
+    counts = contracts.strands[group.first :]
+    policies = weights_of(counts[ALL_POLICIES], known.matures, contracts, book, step)
+    in_units = weights_of(counts[UNIT_POLICIES], known.matures, contracts, book, step)
     total = Volumes(euro, late, bonus, units, policies, in_units, premiums)
     pay_euro_side(group, terms, total, pool, book.pending[MIDDLE, EURO_SAVINGS], step)
     pay_bonuses(group, terms, bonus, pool, book.discretionary[EURO_SAVINGS], step)
@@ -143,7 +146,7 @@ def mature(group: Group, contracts: Contracts, book: Liabilities, step: Step) ->
     rate = variable_expenses(group, step, 0.0, 1.0, 0.0, 0.0)
     for position in range(group.first + MONEY, group.last):
         strand, path = contracts.strands[position], book.paths[position]
-        weight = maturing_of(strand, contracts, book, step)
+        weight = at_term(strand, contracts, book, step).staying
         euro_due, units_due = path.euro * weight, path.units * weight
         euro.maturities += euro_due
         book.discretionary[EURO_SAVINGS].maturities += path.bonus * weight * step.today.end_deflator
@@ -154,8 +157,10 @@ def mature(group: Group, contracts: Contracts, book: Liabilities, step: Step) ->
         book.totals.unit_linked_reserves -= units_due
         if strand.maturity_floor > 0.0:
             pay_maturity_floor(strand, book.floors[position], weight, units)
-    claims = maturing_of(contracts.strands[group.first + ALL_POLICIES], contracts, book, step)
-    in_units = maturing_of(contracts.strands[group.first + UNIT_POLICIES], contracts, book, step)
+    claims = at_term(contracts.strands[group.first + ALL_POLICIES], contracts, book, step).staying
+    in_units = at_term(
+        contracts.strands[group.first + UNIT_POLICIES], contracts, book, step
+    ).staying
     handling = policy_expenses(group, step, 0.0, 1.0) * step.today.expense_index
     euro.expenses += handling * (claims - in_units)
     units.expenses += handling * in_units
@@ -167,9 +172,8 @@ def bonus_remaining(group: Group, contracts: Contracts, book: Liabilities, step:
     """What past bonuses make of the reserves that are left after the step."""
     total = in_every_lane(0.0)
     for position in range(group.first + MONEY, group.last):
-        strand = contracts.strands[position]
-        staying = weights_of(strand, contracts, book, step).staying
-        total += book.paths[position].bonus * (staying - maturing_of(strand, contracts, book, step))
+        staying = going_on(contracts.strands[position], contracts, book, step).staying
+        total += book.paths[position].bonus * staying
     return total
 
 

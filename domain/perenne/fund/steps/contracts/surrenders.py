@@ -8,6 +8,7 @@ from perenne.compiled.records import positions
 from perenne.fund.steps.contracts.charges import over_step
 from perenne.fund.steps.inputs import OF_POLICIES, OF_RESERVES, Band, Contracts, Strand
 from perenne.fund.steps.state import Liabilities, Persistence, Step
+from perenne.market.curve import Floats
 from perenne.portfolio.contracts.life_shock import shocked_rate
 
 
@@ -65,23 +66,40 @@ def surrender(contracts: Contracts, book: Liabilities, step: Step) -> None:
 
 
 @inlined
-def weights_of(strand: Strand, contracts: Contracts, book: Liabilities, step: Step) -> Stock:
-    """How much of a strand the fund has. Most of a large book's time is spent in this loop."""
+def over_stakes(
+    strand: Strand, opening: Floats, closing: Floats, contracts: Contracts, book: Liabilities
+) -> Stock:
+    """Most of a large book's time is spent in this loop."""
     held = living = staying = in_every_lane(0.0)
-    stakes, weights = contracts.stakes, contracts.savings_weights[step.number]
     for stake in positions(strand.first, strand.last):
-        left, alive = book.persistence[stakes[stake]], weights[stake]
-        held = plus_product(held, left.before, alive.opening)
-        living = plus_product(living, left.before, alive.surviving)
-        staying = plus_product(staying, left.after, alive.surviving)
+        left = book.persistence[contracts.stakes[stake]]
+        held = plus_product(held, left.before, opening[stake])
+        living = plus_product(living, left.before, closing[stake])
+        staying = plus_product(staying, left.after, closing[stake])
     return Stock(held, living, staying)
 
 
 @compiled
-def maturing_of(strand: Strand, contracts: Contracts, book: Liabilities, step: Step) -> Lanes:
-    """The part of its `staying` weight that reaches its term as the step ends."""
-    maturing = in_every_lane(0.0)
-    for stake in range(strand.first, strand.last):
-        due = contracts.savings_weights[step.number, stake].maturing
-        maturing = plus_product(maturing, book.persistence[contracts.stakes[stake]].after, due)
-    return maturing
+def at_term(strand: Strand, contracts: Contracts, book: Liabilities, step: Step) -> Stock:
+    """The part of its weights that matures as the step ends."""
+    due = contracts.savings_weights.maturing[step.number]
+    return over_stakes(strand, due, due, contracts, book)
+
+
+@inlined
+def going_on(strand: Strand, contracts: Contracts, book: Liabilities, step: Step) -> Stock:
+    """The rest."""
+    in_force = contracts.savings_weights.in_force
+    return over_stakes(strand, in_force[step.number], in_force[step.number + 1], contracts, book)
+
+
+@inlined
+def weights_of(
+    strand: Strand, matures: bool, contracts: Contracts, book: Liabilities, step: Step
+) -> Stock:
+    """How much of a strand the fund has."""
+    held, living, staying = going_on(strand, contracts, book, step)
+    if matures:
+        due = at_term(strand, contracts, book, step)
+        living, staying = living + due.living, staying + due.staying
+    return Stock(held, living, staying)

@@ -1,0 +1,28 @@
+import threading
+
+from perenne.caching import computed_once
+from perenne.market.scenarios.threads import in_order, usable
+
+
+def test_pieces_that_run_together_share_the_threads():
+    assert list(in_order(lambda _: usable(8), range(6), 8, at_once=2)) == [4] * 6
+    assert list(in_order(lambda _: usable(8), range(6), 2)) == [1] * 6
+    assert list(in_order(lambda _: usable(8), range(1), 8)) == [8]
+
+
+def test_threads_that_ask_together_get_one_and_the_same_value():
+    together, calls = threading.Barrier(4), []
+
+    class Fund:
+        @computed_once
+        def book(self):
+            calls.append(threading.Event().wait(0.02))
+            return object()
+
+    fund = Fund()
+
+    def ask(_):
+        together.wait(10)
+        return fund.book
+
+    assert len({id(book) for book in in_order(ask, range(4), 4)}) == len(calls) == 1
