@@ -38,6 +38,16 @@ class ContractValues:
         overheads = total_of(detail, "overheads") * self._model.policy_shares
         return self._values(NO_LIFE_SHOCK, Costs.of(detail)) + overheads
 
+    def under(self, covers: list[Cover], costs: Costs) -> Floats:
+        """By line and but for the fixed expenses, given the costs of a projection with `covers`."""
+        lapses = list(dict.fromkeys(cover.shock.lapse for cover in covers))
+        values, side = np.zeros(len(self._book.lines)), self._model.contracts
+        for cover in covers:
+            copy = lapses.index(cover.shock.lapse)
+            own = costs.of_stakes(side.stakes_of_copy(copy)) if lapses[1:] else costs
+            values += self._values(cover.shock, own) * (1.0 if cover.share is None else cover.share)
+        return values
+
     @computed_once
     def _marginal_costs(self) -> Costs:
         model, detail = self._model, self._model.base.explained
