@@ -83,10 +83,6 @@ class Reproduction(msgspec.Struct, frozen=True):
 
 def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
     found = _details(store, actor, chosen)
-    metrics = []
-    for name, values in _aligned([run.metrics for run in found]):
-        changes = [None if None in (value, values[0]) else value - values[0] for value in values]
-        metrics.append(MetricRow(name, values, changes))
     settings = [
         {
             key: value
@@ -100,7 +96,7 @@ def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
     for role, versions in _aligned([run.inputs for run in found]):
         if len({version and version.digest for version in versions}) > 1:
             differences.append(Difference(f"inputs.{role}", [v and v.reference for v in versions]))
-            if all(versions) and all(_open(store, actor, v) for v in versions):
+            if all(versions) and all(is_open(store, actor, v) for v in versions):
                 held = [
                     datasets.load(store, actor, v.reference, v.entity).dataset for v in versions
                 ]
@@ -110,7 +106,15 @@ def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
         counts = [table and table.row_count for table in listed]
         identical = len(set(counts)) == 1 and _identical(store, actor, chosen, name, counts[0])
         tables.append(TableRow(name, counts, identical))
-    return Comparison(list(chosen), metrics, differences, tables)
+    return Comparison(list(chosen), metric_rows(found), differences, tables)
+
+
+def metric_rows(found: Sequence[runs.RunDetail]) -> list[MetricRow]:
+    rows = []
+    for name, values in _aligned([run.metrics for run in found]):
+        changes = [None if None in (value, values[0]) else value - values[0] for value in values]
+        rows.append(MetricRow(name, values, changes))
+    return rows
 
 
 def side_by_side(store: Store, actor: Actor, chosen: Sequence[str], name: str) -> pl.DataFrame:
@@ -176,7 +180,7 @@ def reproduction(
     return Reproduction(run, original, close, not found, same_engine, found, machine)
 
 
-def _open(store: Store, actor: Actor, version: Version) -> bool:
+def is_open(store: Store, actor: Actor, version: Version) -> bool:
     """Whether its cells and totals may be shown, and are still those that the run used."""
     held = get_version(store, actor, version.reference, version.entity)
     allowed = contracts.seen_by(actor) or not contracts.among(held.column_types)

@@ -146,6 +146,23 @@ def save(
         return built(versions.Version)(row.one())
 
 
+def save_all(
+    store: Store, actor: Actor, entity: str, inputs: Mapping[str, Named]
+) -> dict[str, str]:
+    """Store a study's inputs as a run would, and give each role's `name@version`."""
+    actor.require("analyst", Message("store a dataset"))
+    if any(named.version_id is None for named in inputs.values()):
+        quotas.require_storage(store, actor)
+    staged = {role: stage(store, actor.entity(entity), named) for role, named in inputs.items()}
+    naming = sa.select(versions.reference_column)
+    with store.writing() as connection:
+        held = {role: add_version(connection, actor.name, entity, s) for role, s in staged.items()}
+        return {
+            role: connection.execute(naming.where(dataset_versions.c.id == key)).scalar_one()
+            for role, key in held.items()
+        }
+
+
 def load(
     store: Store, actor: Actor, reference: str, entity: str | None = None, *, whole: bool = True
 ) -> Named:

@@ -22,10 +22,14 @@ class TableFile:
 
     def register(self, connection: sa.Connection) -> dict[str, Any]:
         """The columns by which another row refers to the file."""
-        known = sa.select(schema.files.c.size).where(schema.files.c.digest == self.digest)
-        if connection.scalar(known) is None:
-            connection.execute(schema.files.insert(), {"digest": self.digest, "size": self.size})
+        register_file(connection, self.digest, self.size)
         return {"file": self.digest, "row_count": self.row_count, "column_types": self.column_types}
+
+
+def register_file(connection: sa.Connection, digest: str, size: int) -> None:
+    known = sa.select(schema.files.c.size).where(schema.files.c.digest == digest)
+    if connection.scalar(known) is None:
+        connection.execute(schema.files.insert(), {"digest": digest, "size": size})
 
 
 def column_types(table: pl.DataFrame) -> dict[str, str]:

@@ -93,11 +93,11 @@ def next_steps(actor: Actor, author: str, steps: list[Review]) -> list[Decision]
     return [
         decision
         for decision, (role, allowed, _) in _STEPS.items()
-        if actor.holds(role) and present in allowed and _impartial(actor, decision, author, steps)
+        if actor.holds(role) and present in allowed and impartial(actor, decision, author, steps)
     ]
 
 
-def _impartial(actor: Actor, decision: Decision, author: str, steps: list[Review]) -> bool:
+def impartial(actor: Actor, decision: Decision, author: str, steps: list[Review]) -> bool:
     submitters = {step.author for step in steps if step.state == "submitted"}
     # To withdraw is to vouch for less, so a reviewer who finds a fault in their own work may.
     return decision in ("submit", "withdraw") or actor.name not in submitters | {author}
@@ -109,7 +109,7 @@ def decide(
     require_role(actor, decision)
     _, allowed, state = _STEPS[decision]
     steps = history(connection, target.column, target.key)
-    if not _impartial(actor, decision, target.author, steps):
+    if not impartial(actor, decision, target.author, steps):
         raise Forbidden(
             Message("you cannot {decision} what you wrote or submitted", decision=decision)
         )
@@ -134,6 +134,13 @@ def decide(
                 Message("is longer than {most:,} characters", most=LONGEST_COMMENT),
             )
         )
+    return add_step(connection, actor, target, state, comment)
+
+
+def add_step(
+    connection: sa.Connection, actor: Actor, target: Reviewed, state: State, comment: str
+) -> Review:
+    """The caller has checked that the actor may take it."""
     row = {"state": state, "author": actor.name, "comment": comment, "at": now()}
     connection.execute(reviews.insert(), row | {target.column: target.key})
     stored = records.review_records(connection, target.column, target.key)[-1]

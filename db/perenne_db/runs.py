@@ -12,6 +12,7 @@ from perenne.messages import Message, worded
 from perenne.wording import Language
 from perenne_db import findings, records, reviews, schema, versions
 from perenne_db.access import Actor
+from perenne_db.closings import approvals
 from perenne_db.errors import Conflict, NotFound
 from perenne_db.paging import FIRST_PAGE, Page, Window, built, matching, page
 from perenne_db.privacy import contracts
@@ -169,23 +170,6 @@ def list_runs(
         return page(connection, query, window, built(Run))
 
 
-def approved_positions(store: Store, actor: Actor) -> dict[str, list[str]]:
-    """For each entity, the valuation last approved for each valuation date, oldest date first."""
-    steps = schema.reviews.c
-    query = (
-        sa.select(*runs.c["entity", "valuation_date", "id"])
-        .join_from(runs, schema.reviews)
-        .where(actor.visible(runs.c.entity), runs.c.kind == "valuation", steps.state == "approved")
-        .where(reviews.state_of("run", runs.c.id) == "approved")
-        .order_by(runs.c.entity, runs.c.valuation_date, steps.id)
-    )
-    found: dict[str, dict[datetime.date, str]] = {}
-    with store.reading() as connection:
-        for entity, date, run in connection.execute(query):
-            found.setdefault(entity, {})[date] = run
-    return {entity: list(by_date.values()) for entity, by_date in found.items()}
-
-
 def metric_of(store: Store, actor: Actor, chosen: list[str], name: str) -> dict[str, float]:
     """One metric, by run, for those of the runs that have it."""
     metrics = schema.metrics.c
@@ -248,7 +232,13 @@ def review_run(
         row = find(connection, actor, run)
         require_result(run, row.status)
         target = reviews.Reviewed("run", run, records.run_subject(run), row.entity, row.author)
-        return reviews.decide(connection, actor, target, decision, comment)
+        if decision == "withdraw":
+            approvals.require_unsigned(connection, run)
+        variant = decision == "approve" and approvals.is_variant(connection, row)
+        step = reviews.decide(connection, actor, target, decision, comment)
+        if variant:
+            approvals.keep_as_variant(connection, actor.name, row)
+        return step
 
 
 def _flat(check: records.Record) -> dict[str, Any]:

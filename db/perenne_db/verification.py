@@ -118,6 +118,9 @@ def seal_problems(events: Iterable[audit.Event], stored: Seals) -> Iterator[tupl
         anew = event.action == "run.erased" and event.subject in failed
         if anew and sealed[event.subject, "outcome"] == [event.details.get("replaces")]:
             sealed[event.subject, "outcome"] = [event.details.get("seal", "")]
+        if event.action.startswith("closing."):  # Each seals the whole, unless it discards it.
+            discards = event.action == "closing.discarded"
+            sealed[event.subject, "record"] = [] if discards else [event.details.get("seal", "")]
         if part := _PARTS.get(event.action):
             earlier = [] if part in _REPLACED else sealed[event.subject, part]
             sealed[event.subject, part] = [*earlier, event.details.get("seal", "")]
@@ -174,4 +177,8 @@ def _stored_seals(connection: sa.Connection) -> tuple[Seals, dict[str, str | Non
         seals["store", "keys"], entities["store"] = [audit.seal(held)], None
     for number, entity in connection.execute(sa.select(*schema.erasures.c["id", "entity"])).all():
         add(f"erasure:{number}", entity, record=[records.erasure_record(connection, number)])
+    opened = sa.select(*schema.closings.c["id", "entity", "valuation_date"])
+    for key, entity, date in connection.execute(opened).all():
+        subject = records.closing_subject(entity, date)
+        add(subject, entity, record=[records.closing_record(connection, key)])
     return seals, entities

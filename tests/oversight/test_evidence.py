@@ -15,6 +15,7 @@ import pytest
 
 from perenne.errors import InputError
 from perenne_db import audit, packs, results, runs, verification
+from perenne_db.closings.reading import list_closings
 from perenne_db.errors import Conflict, Forbidden
 from perenne_db.operations import encryption, keys
 from tests.api.processes import answer
@@ -164,14 +165,14 @@ def approved(store):
     return run
 
 
-def test_a_withdrawn_approval_keeps_its_history_and_gives_way_to_the_one_before(store):
+def test_a_withdrawn_approval_keeps_its_history_and_can_be_given_again(store):
     earlier, run = approved(store), approved(store)
     with pytest.raises(InputError, match="say why"):
         runs.review_run(store, REVIEWER, run, "withdraw", " ")
     with pytest.raises(Forbidden):
         runs.review_run(store, ANALYST, run, "withdraw", "Wrong curve")
     runs.review_run(store, REVIEWER, run, "withdraw", "Wrong curve")
-    assert runs.approved_positions(store, ADMIN) == {"life": [earlier]}
+    assert [each.valuation for each in list_closings(store, ADMIN).items] == [earlier]
     assert [r.run for r in runs.list_runs(store, ADMIN, review="approved").items] == [earlier]
     for decision in ("withdraw", "approve"):
         with pytest.raises(Conflict):
@@ -181,7 +182,7 @@ def test_a_withdrawn_approval_keeps_its_history_and_gives_way_to_the_one_before(
     assert packs.verify(pack).verified
     runs.review_run(store, ANALYST, run, "submit")
     runs.review_run(store, REVIEWER, run, "approve")
-    assert runs.approved_positions(store, ADMIN) == {"life": [run]}
+    assert runs.list_runs(store, ADMIN, review="approved").total == 2
     execute(store, "DELETE FROM reviews WHERE state = 'withdrawn'")
     assert not verification.verify(store, ADMIN).verified
 

@@ -1,9 +1,6 @@
 """What forms start from: a closing's inputs and studies, and never a variant's."""
 
-from collections.abc import Iterator
 from typing import Any
-
-import sqlalchemy as sa
 
 from perenne_db.access import Actor
 from perenne_db.closings import reading, studies
@@ -17,7 +14,7 @@ def pinned_inputs(store: Store, actor: Actor, entity: str | None = None) -> dict
     The mapping with which a role's file was read is under `mapping.ROLE`.
     """
     with store.reading() as connection:
-        for closing in _latest_first(connection, actor.entity(entity)):
+        for closing in reading.latest_first(connection, actor.entity(entity)):
             return {role: version.reference for role, version in closing.pinned.items()}
     return {}
 
@@ -31,17 +28,10 @@ def official_study(
     which the caller keeps those that the kind knows. None before the first closing.
     """
     with store.reading() as connection:
-        for closing in _latest_first(connection, actor.entity(entity)):
+        for closing in reading.latest_first(connection, actor.entity(entity)):
             if closing.pinned and all(closing.inputs.values()):
                 return _study(closing, kind)
     return None
-
-
-def _latest_first(connection: sa.Connection, entity: str) -> Iterator[Closing]:
-    for summary in reversed(reading.history(connection, entity)):
-        closing = reading.find(connection, entity, summary.date)
-        if VALUATION in closing.studies:
-            yield closing
 
 
 def _study(closing: Closing, kind: str) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Finding closings: those that were opened, and those that are only approved runs."""
 
 import datetime
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
@@ -23,6 +24,7 @@ from perenne_db.closings.model import (
 from perenne_db.closings.views import every_closing, official_runs
 from perenne_db.errors import NotFound
 from perenne_db.paging import FIRST_PAGE, Page, Window, built, page
+from perenne_db.runs import Run
 from perenne_db.schema import closing_inputs, closing_runs, closings, runs
 from perenne_db.store import Store
 
@@ -88,6 +90,38 @@ def earlier(connection: sa.Connection, closing: Closing) -> list[ClosingSummary]
     """Oldest first: the last closing that has a figure, and the final ones before that."""
     valued = [each for each in history(connection, closing.entity, closing.date) if each.valuation]
     return ([each for each in valued[:-1] if each.state in FINAL] + valued[-1:])[-EARLIER_CLOSINGS:]
+
+
+def latest_first(
+    connection: sa.Connection, entity: str, before: datetime.date | None = None
+) -> Iterator[Closing]:
+    """An entity's closings that have, or plan, a valuation."""
+    for summary in reversed(history(connection, entity, before)):
+        closing = find(connection, entity, summary.date)
+        if VALUATION in closing.studies:
+            yield closing
+
+
+def unsigned(connection: sa.Connection, actor: Actor, most: int) -> list[Closing]:
+    """Those that were opened and are not final: the submitted first, then the latest."""
+    held = closings.c
+    query = sa.select(held.entity, held.valuation_date).where(actor.visible(held.entity))
+    query = query.order_by(held.state != "submitted", held.valuation_date.desc(), held.entity)
+    rows = connection.execute(query.where(held.state.not_in(FINAL)).limit(most)).all()
+    return [find(connection, entity, date) for entity, date in rows]
+
+
+def is_official(store: Store, run: Run) -> bool | None:
+    """None if there is no closing at the run's date."""
+    named, there = (
+        official_runs.c,
+        (_every.entity == run.entity, _every.valuation_date == run.valuation_date),
+    )
+    with store.reading() as connection:
+        if connection.scalar(sa.select(_every.state).where(*there)) is None:
+            return None
+        own = (named.entity == run.entity, named.valuation_date == run.valuation_date)
+        return run.run in set(connection.scalars(sa.select(named.run).where(*own)))
 
 
 def key_of(connection: sa.Connection, entity: str, date: datetime.date) -> int | None:

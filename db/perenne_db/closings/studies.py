@@ -4,9 +4,13 @@ Any other input is pinned for one kind alone, as `KIND.ROLE`.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
-from perenne_db.closings.model import VALUATION, Closing
+from perenne.errors import InputError
+from perenne.formats.settings import decode, encode
+from perenne.studies.core.kinds import study_kind
+from perenne_db.closings.model import VALUATION, Appetite, Closing
 from perenne_db.datasets import flattened
 from perenne_db.versions import Version
 
@@ -63,11 +67,39 @@ def study_of(closing: Closing, kind: str) -> dict[str, Any]:
     return {"kind": kind, "valuation_date": closing.date.isoformat(), **own, "inputs": inputs}
 
 
+def is_shared(key: str) -> bool:
+    """Of a dotted key of a study that values the company."""
+    return key.partition(".")[0] in BASIS or key.removeprefix("inputs.") in SHARED_ROLES
+
+
+def appetite_from(closing: Closing, study: Mapping[str, Any]) -> Appetite | None:
+    """A closing that has stated no appetite takes that of a study, such as the ORSA."""
+    limit = study.get("limits", {}).get("solvency_ratio", 1.0)
+    return Appetite(limit) if closing.appetite == Appetite() and limit > 1 else None
+
+
+def spelt_out(study: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's settings once checked, with every default written out."""
+    kind = study_kind(study["kind"])
+    own = settings_of(study) | {"valuation_date": study["valuation_date"]}
+    return {"kind": kind.name, **encode(decode(own, kind.settings, "study"))}
+
+
 def differing_keys(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
     """The dotted keys in which two studies' settings differ, apart from how they are run."""
-    one, other = (
-        {key: value for key, value in flattened(settings_of(study)) if value not in ({}, [], ())}
-        for study in (first, second)
-    )
-    keys = (key for key in one | other if not key.startswith("engine."))
-    return [key for key in keys if one.get(key) != other.get(key)]
+    return list(differing_values(first, second))
+
+
+def differing_values(
+    first: Mapping[str, Any], second: Mapping[str, Any]
+) -> dict[str, tuple[Any, Any]]:
+    one, other = _flat(first), _flat(second)
+    if one.keys() != other.keys():  # An earlier version's study lacks the keys added since.
+        with suppress(InputError):
+            one, other = _flat(spelt_out(first)), _flat(spelt_out(second))
+    pairs = ((key, (one.get(key), other.get(key))) for key in one | other)
+    return {key: (a, b) for key, (a, b) in pairs if a != b and not key.startswith("engine.")}
+
+
+def _flat(study: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in flattened(settings_of(study)) if value not in ({}, [], ())}

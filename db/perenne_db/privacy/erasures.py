@@ -33,6 +33,7 @@ class Erasure(msgspec.Struct, frozen=True):
     """Of `contract_count` contracts, or of all in `datasets` if that is zero.
 
     `contracts` names them until the request is decided. `runs` are those that lose, or lost, rows.
+    `closings` are the dates of those that pin its datasets: they keep their figures and papers.
     """
 
     id: int
@@ -47,6 +48,7 @@ class Erasure(msgspec.Struct, frozen=True):
     requested_at: datetime.datetime
     decided_by: str | None
     decided_at: datetime.datetime | None
+    closings: list[datetime.date] = []
 
 
 def request(
@@ -181,6 +183,9 @@ def _expired(connection: sa.Connection, entity: str) -> list[str]:
     since, held = schema.now() - years * _YEAR, dataset_versions.c
     used = sa.select(schema.run_inputs.c.version_id).join(schema.runs)
     recent = (held.created_at > since) | held.id.in_(used.where(schema.runs.c.created_at > since))
+    pinned = sa.select(schema.closing_inputs.c.version_id).join(schema.closings)
+    lately = (schema.closings.c.created_at > since, schema.closing_inputs.c.version_id.is_not(None))
+    recent |= held.id.in_(pinned.where(*lately))
     own = sa.select(versions.reference_column, held.digest, recent).where(
         held.entity == entity, contracts.in_table(dataset_versions), cutting.has_rows
     )
@@ -229,4 +234,8 @@ def _described(connection: sa.Connection, row: Any) -> Erasure:
         parts = erased_parts.c
         touched = sa.select(parts.run).where(parts.erasure == row.id, parts.run.is_not(None))
     more = {"contracts": row.contracts or [], "runs": sorted(set(connection.scalars(touched)))}
+    pinning = schema.closings.join(schema.closing_inputs).join(dataset_versions)
+    dates = sa.select(schema.closings.c.valuation_date).select_from(pinning)
+    cut = (schema.closings.c.entity == row.entity, versions.reference_column.in_(row.datasets))
+    more["closings"] = sorted(set(connection.scalars(dates.where(*cut))))
     return msgspec.convert(schema.values_of(row) | more, Erasure)

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from perenne_db import findings, runs, schema, versions
 from perenne_db.access import Actor
+from perenne_db.closings.views import every_closing, official_runs
 from perenne_db.parquet import column_types
 from perenne_db.privacy import contracts
 from perenne_db.store import Store
@@ -25,7 +26,7 @@ class Relational:
 
     description: str
     query: sa.Select[Any]
-    entity: sa.Column[Any]
+    entity: sa.ColumnElement[Any]
     rows: Callable[[Iterable[Any]], Iterable[Any]] = iter
     columns: sa.Select[Any] | None = None
 
@@ -50,6 +51,15 @@ _reviewed_entity = sa.func.coalesce(_run.entity, _version.entity)
 def _lineage(description: str, links: sa.Table) -> Relational:
     query = sa.select(links.c.run, links.c.role, _version.entity, _dataset, _version.kind)
     return Relational(description, query.join_from(links, schema.dataset_versions), _version.entity)
+
+
+def _of_closings(description: str, table: sa.Table, *columns: Any) -> Relational:
+    closing = schema.closings.c
+    query = sa.select(closing.entity, closing.valuation_date, *columns)
+    whole = query.select_from(table.join(schema.closings))
+    if table is schema.closing_inputs:
+        whole = whole.outerjoin(schema.dataset_versions, table.c.version_id == _version.id)
+    return Relational(description, whole, closing.entity)
 
 
 RELATIONAL = {
@@ -107,7 +117,7 @@ RELATIONAL = {
             *_review["state", "author", "comment"],
             _review.at.label("reviewed_at"),
         ).select_from(schema.reviews.outerjoin(schema.runs).outerjoin(schema.dataset_versions)),
-        _reviewed_entity,  # type: ignore[arg-type]
+        _reviewed_entity,
     ),
     "erasures": Relational(
         "Each table that lost rows to an erasure: a run's, or a dataset version's",
@@ -117,6 +127,33 @@ RELATIONAL = {
             schema.erasures.c.decided_at.label("erased_at"),
         ).join_from(schema.erased_parts, schema.erasures),
         schema.erasures.c.entity,
+    ),
+    "closings": Relational(
+        "Every closing, with the run of its official valuation",
+        sa.select(every_closing),
+        every_closing.c.entity,
+    ),
+    "closing_runs": Relational(
+        "The official run of each kind at each closing",
+        sa.select(official_runs),
+        official_runs.c.entity,
+    ),
+    "closing_inputs": _of_closings(
+        "The dataset versions that each opened closing pins, or awaits",
+        schema.closing_inputs,
+        schema.closing_inputs.c.role,
+        _dataset,
+    ),
+    "closing_answers": _of_closings(
+        "What was written about each serious finding of a closing",
+        schema.closing_answers,
+        *schema.closing_answers.c["finding", "text", "author"],
+    ),
+    "closing_steps": _of_closings(
+        "Each submission, signature and reopening of a closing",
+        schema.closing_steps,
+        *schema.closing_steps.c["state", "author", "comment", "alone"],
+        schema.closing_steps.c.at.label("decided_at"),
     ),
 }
 
