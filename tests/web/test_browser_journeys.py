@@ -89,7 +89,7 @@ def test_an_analyst_corrects_a_faulty_file_runs_and_compares(served):
         return {"name": "policies.csv", "mimeType": "text/csv", "buffer": content}
 
     with signed_in(served, "analyst") as page:
-        follow(page, "Upload a file", check=False)
+        page.goto("/data/upload")
         page.get_by_label("Drop a file here").set_input_files(book("12 5O0"))
         fault = page.get_by_role("alert").locator("tbody tr")
         expect(fault).to_have_text(re.compile("policies.csv4euro_reserve12 5O0.*not a number"))
@@ -136,7 +136,7 @@ def test_a_reviewer_approves_in_french_on_a_narrow_screen(served):
         page.goto(f"/runs/{served.closing}/review")
         press(page, "Submit for review")
     with signed_in(served, "reviewer", "fr-FR", width=390) as page:
-        expect(page.get_by_text("Aucune valorisation n’est encore approuvée")).to_be_visible()
+        expect(page.get_by_text("Chiffre provisoire")).to_be_visible()
         follow(page, "Revues")
         follow(page, f"Closing {MARKUP}")
         press(page, "Rejeter")

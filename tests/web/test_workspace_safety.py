@@ -15,7 +15,13 @@ from tests.web.sites import MARKUP, PASSWORD, add_users, controls, landed, site_
 
 ONLY = {
     "analyst": {
-        *("/example", "/data/upload", "/data/shock-set", "/data/{entity}/{reference}/edit"),
+        *(
+            "/example",
+            "/start",
+            "/data/upload",
+            "/data/shock-set",
+            "/data/{entity}/{reference}/edit",
+        ),
         *("/studies", "/studies/{kind}", "/studies/{kind}/example", "/compare/bridge"),
         *("/runs/{run}/copy", "/runs/{run}/cancel", "/runs/{run}/rerun"),
     },
@@ -37,7 +43,13 @@ def site(tmp_path_factory):
 
 def every_request(site):
     """Each route's pattern, method, and an address within the entity `life`."""
-    values = {"run": site.run, "entity": "life", "reference": "policies@1", "kind": "capital"}
+    values = {
+        "run": site.run,
+        "entity": "life",
+        "date": "2025-12-31",
+        "reference": "policies@1",
+        "kind": "capital",
+    }
     for route in ROUTES:
         pattern = route.path.replace(":str", "")
         for method in route.methods:

@@ -11,6 +11,7 @@ from cyclopts import App, CycloptsError, Group, Parameter
 from perenne.errors import InputError
 from perenne.messages import Message
 from perenne_api.cli import (
+    closings,
     evidence,
     language,
     manual,
@@ -41,7 +42,8 @@ def application() -> App:
         default_parameter=Parameter(negative=()),
         result_action="return_value",
     )
-    for position, module in enumerate((studies, results, evidence, team, operations, privacy)):
+    modules = (studies, results, closings, evidence, team, operations, privacy)
+    for position, module in enumerate(modules):
         module.register(app, Group(module.TITLE, sort_key=position))
     manual.register(app, Group(manual.TITLE, sort_key=position + 1))
     language.offer(app)

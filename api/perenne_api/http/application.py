@@ -13,6 +13,7 @@ from litestar.openapi.spec import Components, SecurityScheme
 from perenne_api.http import (
     accounts,
     analysis,
+    closings,
     common,
     datasets,
     description,
@@ -51,7 +52,8 @@ def create_app(store: Store) -> Litestar:
     guarded = Router(
         "/api/v1",
         route_handlers=[
-            part.ROUTER for part in (datasets, runs, analysis, evidence, accounts, oversight)
+            part.ROUTER
+            for part in (datasets, runs, closings, analysis, evidence, accounts, oversight)
         ],
         guards=[common.guard],
         security=[{"bearer": []}],

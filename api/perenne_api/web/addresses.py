@@ -4,6 +4,7 @@ import re
 from typing import Any
 from urllib.parse import quote, urlencode
 
+from perenne_db.closings.model import Closing, ClosingSummary
 from perenne_db.versions import Version
 
 
@@ -18,12 +19,16 @@ def of_version(version: Version, *parts: str, **query: Any) -> str:
     return address("data", version.entity, version.reference, *parts, **query)
 
 
+def of_closing(closing: Closing | ClosingSummary, *parts: str, **query: Any) -> str:
+    return address("closings", closing.entity, closing.date.isoformat(), *parts, **query)
+
+
 def of_subject(subject: str) -> str | None:
     """The page of a subject of the audit trail."""
     kind, _, name = subject.partition(":")
     if kind == "erasure":
         return address("erasures")
-    section = {"run": "runs", "dataset": "data"}.get(kind)
+    section = {"run": "runs", "dataset": "data", "closing": "closings"}.get(kind)
     return address(section, *name.split("/")) if section else None
 
 

@@ -8,6 +8,7 @@ from perenne_api.web import manual, routing, static
 from perenne_api.web.pages import (
     accounts,
     breakdown,
+    closings,
     comparison,
     data,
     editing,
@@ -30,6 +31,7 @@ ROUTES = [
         *(accounts, home, data, uploading, editing, starting),
         *(runs, results, breakdown, tracing, comparison, sql, governance),
         *(single_sign_on, controls, privacy),
+        closings,
     )
     for route in part.PAGES
 ]

@@ -17,6 +17,7 @@ _PLACES = {
     "workspace.js": ("perenne_api.web", "assets/workspace.js", "text/javascript"),
     "studies.css": ("perenne_api.web", "assets/studies.css", "text/css"),
     "studies.js": ("perenne_api.web", "assets/studies.js", "text/javascript"),
+    "closings.css": ("perenne_api.web", "assets/closings.css", "text/css"),
     "icon.svg": ("perenne_api.web", "assets/icon.svg", "image/svg+xml"),
     "report.css": ("perenne_api.reports.page", "report.css", "text/css"),
     "charts.js": ("perenne_api.reports.page", "charts.js", "text/javascript"),

@@ -227,6 +227,7 @@ def _environment() -> jinja2.Environment:
         "title_of": table_words.title,
         "grouped": grouped,
         "of_version": addresses.of_version,
+        "of_closing": addresses.of_closing,
         "of_subject": addresses.of_subject,
         "asset": static.address,
         "proof": sessions.proof,

@@ -16,6 +16,7 @@ from perenne.parallel.pipes import Parent
 from perenne.results import Progress
 from perenne_api.operations import logs
 from perenne_api.services.calculation import calculate, on_cluster
+from perenne_api.services.closings.running import follow_up
 from perenne_db import datasets, queue, results, runs
 from perenne_db.access import Actor
 from perenne_db.errors import StoreError, Unreachable
@@ -53,6 +54,7 @@ def execute(store: Store, lease: queue.Lease, progress: Progress) -> None:
         outcome = _calculated(store, run.study, held, progress)
         progress(1.0, "Storing")
         patiently(lambda: results.publish(store, lease, run.entity, outcome))
+        patiently(lambda: follow_up(store, lease.run))
     except Stopped:
         pass
     except InputError as error:

@@ -4,6 +4,7 @@ from perenne.errors import Fault, InputError
 from perenne_api.http import transfers
 from perenne_api.services import received
 from perenne_api.web import grids
+from perenne_api.web.pages.home import awaiting
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import audit, runs, verification, versions
@@ -15,6 +16,7 @@ def queue(visit: Visit) -> Answer:
     return visit.page(
         "reviews.html",
         mine=mine,
+        closings=awaiting.of_closings(visit, mine=mine),
         runs=runs.list_runs(store, actor, window, review="submitted", to_review=mine),
         versions=versions.list_versions(store, actor, window, review="submitted", to_review=mine),
     )
@@ -61,6 +63,21 @@ ACTIONS = {
     "review.approved": "Approval",
     "review.rejected": "Rejection",
     "review.withdrawn": "Approval withdrawn",
+    "run.kept_as_variant": "Approved as a variant",
+    "closing.opened": "Closing opened",
+    "closing.planned": "Closing's inputs or studies set",
+    "closing.changed": "Closing's name, appetite or commentary set",
+    "closing.runs_named": "Official runs named or proposed",
+    "closing.replaced": "Replacement accepted",
+    "closing.replacement_declined": "Replacement declined",
+    "closing.answered": "Findings answered",
+    "closing.submitted": "Closing submitted",
+    "closing.withdrawn": "Closing taken back",
+    "closing.rejected": "Closing rejected",
+    "closing.signed": "Closing signed",
+    "closing.paper_kept": "Signed paper kept",
+    "closing.reopened": "Closing reopened",
+    "closing.discarded": "Closing discarded",
     "erasure.requested": "Erasure requested",
     "erasure.declined": "Erasure declined",
     "erasure.done": "Erasure carried out",

@@ -10,6 +10,7 @@ from perenne_api.web.routing import BOTH, POST, Route
 from perenne_api.web.tables import log_words
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import queue, results, reviews, runs, tags
+from perenne_db.closings.reading import is_official
 from perenne_db.paging import Window
 
 RUN = "/runs/{run:str}"
@@ -21,6 +22,7 @@ def run_page(visit: Visit, template: str, run: runs.RunDetail, **values: Any) ->
     return visit.page(
         template,
         run=run,
+        official=is_official(visit.store, run),
         tags=tags.tags_of(visit.store, visit.actor, [run.run])[run.run],
         **values,
     )

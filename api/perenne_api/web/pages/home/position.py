@@ -1,0 +1,142 @@
+"""An entity's figure, and what a risk officer asks of it."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from perenne.climate.published.standard_stresses import NAME
+from perenne_api.reports.content import Waterfall
+from perenne_api.reports.kinds import analysis_of_change, sensitivities
+from perenne_api.services import downloads
+from perenne_api.services.studies import EXAMPLE
+from perenne_api.web.visit import Visit
+from perenne_db import results, runs
+from perenne_db.closings import agreement, doubts, reading
+from perenne_db.closings.model import (
+    CHANGE,
+    FINAL,
+    ORSA,
+    STRESSES,
+    VALUATION,
+    Appetite,
+    Closing,
+    ClosingSummary,
+)
+from perenne_db.paging import Window
+
+_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Valued:
+    """A valuation, and the closing of which it is the official one."""
+
+    run: runs.RunDetail
+    closing: Closing | None
+    breaches: list[str]
+
+    @property
+    def ratio(self) -> float | None:
+        return self.run.metrics.get("solvency_ratio")
+
+    @property
+    def final(self) -> bool:
+        return self.closing is not None and self.closing.state in FINAL
+
+    @property
+    def fictional(self) -> bool:
+        return any(version.name.startswith(EXAMPLE) for version in self.run.inputs.values())
+
+    @property
+    def appetite(self) -> Appetite:
+        return self.closing.appetite if self.closing else Appetite()
+
+
+@dataclass(frozen=True)
+class Standing:
+    """`figure` is the last final one or, failing that, a draft. `coming` is a later draft."""
+
+    figure: Valued | None
+    coming: Valued | None
+
+
+@dataclass(frozen=True)
+class Position:
+    """`earlier` is latest first. Each move and each stress has its words, then its figures."""
+
+    earlier: list[ClosingSummary] = field(default_factory=list)
+    runs: dict[str, str] = field(default_factory=dict)
+    moves: list[tuple[str, float]] = field(default_factory=list)
+    stresses: list[tuple[str, float, float]] = field(default_factory=list)
+    lowest_ahead: float | None = None
+
+
+def standing_of(visit: Visit, entity: str) -> Standing:
+    with visit.store.reading() as connection:
+        valued = [each for each in reading.history(connection, entity) if each.valuation]
+        final = [each for each in valued if each.state in FINAL]
+        dates = dict.fromkeys(each.date for each in (*final[-1:], *valued[-1:]))
+        shown = [reading.find(connection, entity, date) for date in dates]
+    if shown:
+        first, *later = (_valued(visit, closing.runs[VALUATION], closing) for closing in shown)
+        return Standing(first, later[0] if later else None)
+    latest = runs.list_runs(
+        visit.store, visit.actor, Window(1), entity=entity, kind=VALUATION, status="succeeded"
+    )
+    return Standing(_valued(visit, latest.items[0].run, None) if latest.items else None, None)
+
+
+def _valued(visit: Visit, run: str, closing: Closing | None) -> Valued:
+    found = visit.run(run)
+    breaches = [each.message for each in found.findings if each.severity == "breach"]
+    if closing:
+        beyond = doubts.beyond_appetite(found.metrics.get("solvency_ratio"), closing.appetite)
+        breaches += [each.in_language(visit.language.code) for each in beyond]
+    return Valued(found, closing, breaches)
+
+
+def position_of(visit: Visit, standing: Standing) -> Position:
+    closing = standing.figure.closing if standing.figure else None
+    if closing is None:
+        return Position()
+    with visit.store.reading() as connection:
+        earlier = reading.earlier(connection, closing)[::-1]
+        current = agreement.current_runs(connection, closing)
+    orsa = visit.run(current[ORSA]).metrics if ORSA in current else {}
+    return Position(
+        [each for each in earlier if each.state in FINAL or each is earlier[0]][: _ROWS - 1],
+        current,
+        _moves(visit, current[CHANGE]) if CHANGE in current else [],
+        _worst(visit, current[STRESSES]) if STRESSES in current else [],
+        orsa.get("lowest_solvency_ratio"),
+    )
+
+
+def _moves(visit: Visit, run: str) -> list[tuple[str, float]]:
+    """The largest steps of the ratio's bridge, and the others together, so that they add up."""
+    view = downloads.run_view(visit.store, visit.actor, run)
+    blocks = (block for section in analysis_of_change.sections(view) for block in section.blocks)
+    bridges = (b for b in blocks if isinstance(b, Waterfall) and b.unit in ("ratio", "points"))
+    steps = [step for bridge in list(bridges)[:1] for step in bridge.steps if not step.total]
+    steps.sort(key=lambda step: -abs(step.value))
+    shown = steps if len(steps) <= _ROWS else steps[: _ROWS - 1]
+    moves = [(visit.say(step.label), step.value) for step in shown]
+    if others := steps[len(shown) :]:
+        moves.append((visit.say("All other causes"), sum(step.value for step in others)))
+    return moves
+
+
+def _worst(visit: Visit, run: str) -> list[tuple[str, float, float]]:
+    found = visit.run(run)
+    if "sensitivities" not in found.tables:
+        return []
+    table = results.load_table(visit.store, visit.actor, run, "sensitivities")
+    ratios = table.filter(pl.col("sensitivity") != "base", metric="solvency_ratio")
+    built_in = any(version.name.endswith(NAME) for version in found.inputs.values())
+    words = sensitivities.STRESS_WORDS if built_in else {}
+    return [
+        (visit.say(words[case]) if case in words else case, value, effect)
+        for case, value, effect in ratios.sort("value")["sensitivity", "value", "effect"][
+            :_ROWS
+        ].rows()
+    ]
