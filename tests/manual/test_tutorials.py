@@ -22,6 +22,7 @@ def squeezed(text):
         ("first-valuation", "000412 45,2", 1),
         ("first-valuation-fr", "000412 45,2", 1),
         ("first-orsa", "hot_house mortality", 1),
+        ("closing", "Verified", 0),
         ("moving", "1 of 1 checks passed", 0),
     ],
 )

@@ -10,7 +10,7 @@ from perenne.messages import Message
 from perenne.wording import Language
 from perenne_db.access import Actor
 from perenne_db.closings import agreement, doubts, official, reading, studies
-from perenne_db.closings.model import CHANGE, FINAL, USUAL_KINDS, VALUATION, Closing
+from perenne_db.closings.model import CHANGE, FINAL, USUAL_KINDS, VALUATION, Appetite, Closing
 from perenne_db.closings.preparation import is_cut
 from perenne_db.versions import Version
 
@@ -136,6 +136,12 @@ def _paper(
         said = Message("Answered: {done} of {count}.", done=len(raised) - left, count=len(raised))
         said = said if raised else Message("No breach, serious finding or failed check.")
         yield Point("paper", "answers", "blocking" if left else "done", said)
+    if closing.appetite == Appetite():
+        unstated = Message("Not stated. State it first: the ORSA is run against its limit.")
+        yield Point("paper", "appetite", "attention", unstated)
+    else:
+        stated = Message("The limit is {limit:.1%}.", limit=closing.appetite.limit)
+        yield Point("paper", "appetite", "done", stated)
     for subject, text in (("company_name", closing.company), ("commentary", closing.commentary)):
         said = Message("Written.") if text else Message("Not written.")
         yield Point("paper", subject, "done" if text else "attention", said)

@@ -58,7 +58,7 @@ def start(store: Store, actor: Actor, date: datetime.date, entity: str | None = 
 
 def _following(connection: sa.Connection, last: Closing) -> Closing:
     def lasts(role: str, version: versions.Version | None) -> bool:
-        if version is None or role.rpartition(".")[2] in studies.DATED_ROLES:
+        if version is None or role.rpartition(".")[2] in studies.DATED_ROLES + studies.PERIOD_ROLES:
             return version is not None and role.startswith(studies.MAPPING)
         return not is_cut(connection, version)
 

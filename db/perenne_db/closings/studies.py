@@ -18,6 +18,8 @@ DATED_ROLES = (
     *("policies", "assets", "curve", "protection", "derivatives", "look_through", "scenarios"),
 )
 """They describe one date, so a new closing awaits its own."""
+PERIOD_ROLES = ("actuals", "movements")
+"""They tell what happened since the last closing, so they are not carried forward either."""
 SHARED_ROLES = (*DATED_ROLES, "assumptions", "mortality", "lapse_table")
 REQUIRED_ROLES = ("policies", "assets", "curve", "assumptions")
 MAPPING = "mapping."

@@ -10,7 +10,12 @@ from perenne_api.cli.terminal import Figure, cell, print_table, say
 from perenne_api.reports.content import Value
 from perenne_api.reports.labels import label, metric_unit
 from perenne_api.reports.language import spoken
-from perenne_api.services.closings.dossier import HEADLINE, ClosingDetail, ClosingDifferences
+from perenne_api.services.closings.dossier import (
+    HEADLINE,
+    ClosingDetail,
+    ClosingDifferences,
+    in_brief,
+)
 from perenne_db.closings.checklist import ChecklistItem
 
 _MARKS = {"done": "[x]", "attention": "[?]", "under_way": "[~]", "blocking": "[ ]"}
@@ -93,7 +98,19 @@ def print_differences(date: datetime.date, found: ClosingDifferences) -> None:
     ]
     print_table(["metric", *dates, "change"], rows)
     say()
-    print_table(["key", *dates], [[each.key, *each.values] for each in found.differences])
+    singly, alike, details = in_brief(found.differences)
+    print_table(["key", *dates], [[each.key, *each.values] for each in singly])
+    for key, count, change in alike:
+        said = Message(
+            "{key}: {change:+.2%} in each of {count} products.", key=key, change=change, count=count
+        )
+        say(in_words(said))
+    if details:
+        say(
+            in_words(
+                Message("--json lists {count:,} more, by product and by cell.", count=len(details))
+            )
+        )
     for title, findings in (
         (Message("New findings"), found.new_findings),
         (Message("Findings that have gone"), found.former_findings),

@@ -1,8 +1,9 @@
 """What an approver reads: figures, checklist, findings, and what differs from last time."""
 
 import datetime
+import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -19,6 +20,17 @@ from perenne_db.store import Store
 from perenne_db.versions import Version
 
 HEADLINE = ("solvency_ratio", "own_funds", "scr", "mcr", "best_estimate", "risk_margin")
+_OF_A_PRODUCT = re.compile(r"assumptions\.products\.[^.]+\.(.+)")
+_CELL = re.compile(r"(?!assumptions\.)[a-z_]+\.\d+\.[a-z_]+")
+_MANY = 4
+
+
+class Alike(NamedTuple):
+    """One key of some products, which all changed by the same share."""
+
+    key: str
+    products: int
+    change: float
 
 
 class ClosingDetail(Closing, frozen=True, kw_only=True):
@@ -96,6 +108,26 @@ def differences(
     return ClosingDifferences(last.date, metrics, found, _only_in(new, old), _only_in(old, new))
 
 
+def in_brief(found: list[Difference]) -> tuple[list[Difference], list[Alike], list[Difference]]:
+    """Those to read one by one, the changes that many products share, and the details left out.
+
+    Otherwise one revised lapse law would be lost among fifty indexed expenses.
+    """
+    groups: dict[tuple[str, float], list[Difference]] = {}
+    for each in found:
+        of_product, (old, new) = _OF_A_PRODUCT.fullmatch(each.key), each.values
+        if of_product and isinstance(old, float) and isinstance(new, float) and old:
+            groups.setdefault((of_product[1], round(new / old - 1, 4)), []).append(each)
+    shared = {common: group for common, group in groups.items() if len(group) >= _MANY}
+    folded = {each.key for group in shared.values() for each in group}
+    folded |= {each.key for each in found if _CELL.fullmatch(each.key)}
+    return (
+        [each for each in found if each.key not in folded],
+        [Alike(key, len(group), change) for (key, change), group in shared.items()],
+        [each for each in found if each.key in folded],
+    )
+
+
 def _of_presentation(last: Closing, closing: Closing) -> Iterator[Difference]:
     pairs: dict[str, list[Any]] = {
         "company": [last.company, closing.company],
@@ -135,7 +167,8 @@ def _of_input(
     opened = [v for v in held if v and comparison.is_open(store, actor, v)]
     if len(opened) == len(held):
         loaded = [datasets.load(store, actor, v.reference, v.entity).dataset for v in opened]
-        yield from comparison.input_differences(role, loaded)
+        found = comparison.input_differences(role, loaded)
+        yield from (each for each in found if any(v not in (None, [], {}) for v in each.values))
 
 
 def _only_in(run: runs.RunDetail, other: runs.RunDetail) -> list[WordedFinding]:

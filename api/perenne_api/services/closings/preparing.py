@@ -87,6 +87,12 @@ def pin(
     closing = _open_for_change(store, actor, date, entity)
     roles = roles_of(closing)
     roles |= {studies.MAPPING + role: mappings.KIND for role in roles}
+    references = {  # The valuation's own inputs need not say so.
+        f"{VALUATION}.{role}"
+        if f"{VALUATION}.{role}" in roles and role in studies.PERIOD_ROLES
+        else role: reference
+        for role, reference in references.items()
+    }
     faults, pins, new = Faults(), {}, {}
     for role, reference in references.items():
         with faults.gathering():

@@ -8,6 +8,7 @@ from perenne.studies.core.inputs import BUILTIN
 from perenne_api.services.studies import EXAMPLE
 from perenne_api.web.visit import Visit
 from perenne_db import datasets, versions
+from perenne_db.closings import studies
 from perenne_db.paging import Window
 from perenne_db.versions import Version
 
@@ -60,7 +61,8 @@ def _latest(visit: Visit, role: str, names: list[str], held: list[Version]) -> V
     ]
     plain = role.rpartition(".")[2]
     fitting = [v for v in own if v.name in (*names, plain)]
-    if not fitting and plain == role:  # New business is of the kind of the contracts in force.
+    if not fitting and plain in (role, *studies.PERIOD_ROLES):
+        # New business is of the same kind as the contracts in force.
         fitting = [v for v in own if v.name != "new_business"]
     for version in fitting:
         detail = versions.get_version(visit.store, visit.actor, version.reference, version.entity)

@@ -18,6 +18,7 @@ _SUBJECTS = {
     "sensitivities": "Stresses",
     "last_closing": "Last closing",
     "answers": "Answers to findings",
+    "appetite": "Risk appetite",
     "company_name": "Company's name",
     "commentary": "Commentary",
 }

@@ -22,6 +22,7 @@ from perenne_db.versions import Version
 
 WITHOUT = "none"
 """The choice to do without a role, which no reference can be taken for."""
+_OF_THE_PERIOD = [f"{VALUATION}.{role}" for role in studies.PERIOD_ROLES]
 
 
 def inputs(visit: Visit, entity: str, date: str) -> Answer:
@@ -45,7 +46,8 @@ def inputs(visit: Visit, entity: str, date: str) -> Answer:
     choices = choices_for(visit, entity, roles, before | closing.pinned)
     chosen = {role: _chosen(closing, choice, before) for role, choice in choices.items()}
     usual = [role for role in dict.fromkeys([*closing.inputs, *roles]) if role in roles]
-    first = [role for role in usual if role in closing.inputs or chosen[role] != WITHOUT]
+    called_for = [*closing.inputs, *_OF_THE_PERIOD[: bool(before)]]
+    first = [role for role in usual if role in called_for or chosen[role] != WITHOUT]
     return closing_page(
         visit,
         "inputs",
@@ -64,10 +66,12 @@ def _chosen(closing: ClosingDetail, choice: Choice, before: dict[str, Version]) 
     role, latest = choice.role, choice.latest
     if role in closing.pinned:
         return closing.pinned[role].reference
-    beginning = not before and "policies" not in closing.pinned and role != "scenarios"
-    if role not in closing.inputs and not beginning:
+    welcome = role in _OF_THE_PERIOD if before else role in studies.SHARED_ROLES
+    beginning = "policies" not in closing.pinned and role != "scenarios"
+    if role not in closing.inputs and not (beginning and welcome):
         return WITHOUT
-    if latest and (role not in before or latest.created_at > before[role].created_at):
+    then = before.get(role) or before.get("policies")
+    if latest and (then is None or latest.created_at > then.created_at):
         return latest.reference
     dated = (name for name in choice.options if f"eur-{closing.date}" in name)
     return next(dated, "") if role in closing.inputs else WITHOUT

@@ -7,6 +7,7 @@ from typing import Literal
 
 from perenne.company.assumptions import Assumptions
 from perenne.errors import Fault, Faults, InputError
+from perenne.portfolio.contracts.products import Product
 from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.http import transfers
 from perenne_api.reports.labels import metric_unit
@@ -31,7 +32,6 @@ from perenne_db.closings import people, preparation, signing, studies
 from perenne_db.closings.model import VALUATION, Appetite, Closing
 from perenne_db.comparison import Difference, MetricRow
 
-_CELL = re.compile(r"(?!assumptions)[a-z_.]+\.\d+\.[a-z_]+$")
 _KEYS = {
     "company": "Company's name",
     "appetite.limit": "Limit of the risk appetite",
@@ -122,6 +122,7 @@ def review(visit: Visit, entity: str, date: str) -> Answer:
             deciding.decide(store, actor, *asked, alone=alone, seal=seal, language=code)
             return to(visit, closing, *["paper"] * (decision == "sign"))
     changed = dossier.differences(store, actor, closing, code)
+    singly, alike, details = dossier.in_brief(changed.differences)
     with store.reading() as connection:
         own = closing.state != "submitted" or actor.name in people.preparers(connection, closing)
     return closing_page(
@@ -131,14 +132,9 @@ def review(visit: Visit, entity: str, date: str) -> Answer:
         figures=figures_of(visit, closing),
         changed=changed,
         metrics=[_metric(visit, row) for row in changed.metrics if row.values[0] != row.values[1]],
-        differences=[
-            _difference(visit, closing, d) for d in changed.differences if not _CELL.match(d.key)
-        ],
-        cells=[
-            (d.key, grids.plain_values(visit, d.values))
-            for d in changed.differences
-            if _CELL.match(d.key)
-        ],
+        differences=[_difference(visit, closing, each) for each in singly],
+        alike=[(visit.say(described(Product, each.key, None)[0]), each) for each in alike],
+        cells=[(each.key, grids.plain_values(visit, each.values)) for each in details],
         notes={kind: visit.run(run).findings for kind, run in closing.official.items()},
         own=own,
     )

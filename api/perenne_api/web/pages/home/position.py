@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from perenne.climate.published.standard_stresses import NAME
-from perenne_api.reports.content import Waterfall
-from perenne_api.reports.kinds import analysis_of_change, sensitivities
-from perenne_api.services import downloads
+from perenne_api.reports.kinds import sensitivities
+from perenne_api.reports.parts.change_words import cause_words
 from perenne_api.services.studies import EXAMPLE
 from perenne_api.web.visit import Visit
 from perenne_db import results, runs
@@ -25,6 +24,7 @@ from perenne_db.closings.model import (
 from perenne_db.paging import Window
 
 _ROWS = 5
+_UNEXPLAINED = "unexplained"
 
 
 @dataclass(frozen=True)
@@ -113,17 +113,20 @@ def position_of(visit: Visit, standing: Standing) -> Position:
 
 
 def _moves(visit: Visit, run: str) -> list[tuple[str, float]]:
-    """The largest steps of the ratio's bridge, and the others together, so that they add up."""
-    view = downloads.run_view(visit.store, visit.actor, run)
-    blocks = (block for section in analysis_of_change.sections(view) for block in section.blocks)
-    bridges = (b for b in blocks if isinstance(b, Waterfall) and b.unit in ("ratio", "points"))
-    steps = [step for bridge in list(bridges)[:1] for step in bridge.steps if not step.total]
-    steps.sort(key=lambda step: -abs(step.value))
-    shown = steps if len(steps) <= _ROWS else steps[: _ROWS - 1]
-    moves = [(visit.say(step.label), step.value) for step in shown]
-    if others := steps[len(shown) :]:
-        moves.append((visit.say("All other causes"), sum(step.value for step in others)))
-    return moves
+    """The largest causes, the others together, and what is unexplained. They add up."""
+    if "causes" not in visit.run(run).tables:
+        return []
+    causes = results.load_table(visit.store, visit.actor, run, "causes")
+    steps = causes.filter(metric="solvency_ratio").sort("step")[1:]
+    moves: dict[str, float] = dict(
+        steps.group_by("cause", maintain_order=True).agg(pl.col("movement").sum()).rows()
+    )
+    unexplained = moves.pop(_UNEXPLAINED, 0.0)
+    ranked = sorted(moves.items(), key=lambda move: -abs(move[1]))
+    shown = [(visit.say(cause_words(cause)), size) for cause, size in ranked[: _ROWS - 1] if size]
+    if others := sum(size for _, size in ranked[_ROWS - 1 :]):
+        shown.append((visit.say("All other causes"), others))
+    return [*shown, (visit.say(cause_words(_UNEXPLAINED)), unexplained)]
 
 
 def _worst(visit: Visit, run: str) -> list[tuple[str, float, float]]:
