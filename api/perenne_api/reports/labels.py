@@ -84,7 +84,7 @@ _METRIC_UNITS: dict[Unit, str] = {
     r"|best_estimate_(other_life|health)|(net_)?scr_health_\w+"
     r"|diversification|surplus_funds|technical_provisions|net_deferred_tax_liability"
     r"|excess_of_assets|(basic_)?own_funds(_for_mcr|_se)?|climate_add_on|overall_solvency_needs"
-    r"|(economic_capital|inner_bias)(_low|_high)?|(central|unexpected)_loss"
+    r"|(economic_capital|inner_bias|unexpected_loss)(_low|_high)?|central_loss"
     r"|option_time_value|scr_without_hedges",
     "ratio": r"(solvency|mcr|unstressed|credit_spread_sensitivity)_ratio(_without_surplus_funds)?"
     r"|probability_of_breach(_low|_high)?|economic_capital_to_scr"

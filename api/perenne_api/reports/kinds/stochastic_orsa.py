@@ -272,7 +272,7 @@ def _sampling(view: RunView) -> Section:
     spread = [Series("Loss", np.percentile(losses, shares).tolist())]
     figures = [
         _estimate(view, "Error from inner sampling, now removed", "inner_bias", "euro"),
-        Figure("Loss beyond the central path's", view.result.metrics["unexpected_loss"], "euro"),
+        _estimate(view, "Loss beyond the central path's", "unexpected_loss", "euro"),
     ]
     blocks: list[Block] = [
         Figures(figures),

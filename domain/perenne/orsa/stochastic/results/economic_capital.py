@@ -58,7 +58,7 @@ def economic_capital(losses: Losses, opening: Position) -> Result:
         **_with_bounds("economic_capital", final),
         **_with_bounds("inner_bias", Estimate(bias, bias - inner, bias + inner)),
         "central_loss": central,
-        "unexpected_loss": final.value - central,
+        **_with_bounds("unexpected_loss", Estimate(*(each - central for each in final))),
         "one_year_paths": count,
         "refined_paths": len(own),
     }
