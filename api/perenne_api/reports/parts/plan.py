@@ -58,7 +58,7 @@ INCOME_STATEMENT = {
     "Net result": col("net_result"),
     "Dividends, net of capital raised": -col("dividend") - col("planned_dividend"),
 }
-_BALANCE_SHEET = {
+BALANCE_SHEET = {
     "Investments at book value": col("book_assets"),
     "Unit-linked assets": col("unit_linked_reserves"),
     "Total assets": col("book_assets") + col("unit_linked_reserves"),
@@ -70,7 +70,7 @@ _BALANCE_SHEET = {
     "Unit-linked provisions": col("unit_linked_reserves"),
     "Debts and other provisions": col("debts"),
 }
-_TOTALS = ("Result before financing and tax", "Net result", "Total assets")
+TOTALS = ("Result before financing and tax", "Net result", "Total assets")
 _LEVELS = ("opening_own_funds", "closing_own_funds")
 
 
@@ -95,7 +95,7 @@ def _statement(title: str, accounts: pl.DataFrame, lines: Mapping[str, pl.Expr])
         col("year").cast(str), **lines
     )
     return _by_year(
-        title, wide.transpose(include_header=True, header_name="line", column_names="year"), _TOTALS
+        title, wide.transpose(include_header=True, header_name="line", column_names="year"), TOTALS
     )
 
 
@@ -105,7 +105,7 @@ def projected_accounts(tables: Mapping[str, pl.DataFrame]) -> Section:
     if len(tables.get("own_funds_bridge", ())):
         blocks = [
             _statement("Income statement", accounts, INCOME_STATEMENT),
-            _statement("Statutory balance sheet", accounts, _BALANCE_SHEET),
+            _statement("Statutory balance sheet", accounts, BALANCE_SHEET),
         ]
     lead = (
         "On the baseline, before management's actions. Premiums and claims in units are left out."

@@ -16,7 +16,7 @@ from perenne_api.reports.content import (
 from perenne_api.reports.labels import label
 
 _TITLES = {"scr_operational": "Operational risk"}
-_TERMS = {
+TERMS = {
     "reference_bscr": "Basic SCR of the reference undertaking, today",
     "reference_operational_risk": "Its operational risk",
     "reference_absorption": "Its loss absorbed by provisions",
@@ -86,7 +86,7 @@ def _steps(figure: str, steps: pl.DataFrame) -> Table:
     )
     columns = [
         Column("symbol", ""),
-        Column("term", "Item", "name", _TERMS),
+        Column("term", "Item", "name", TERMS),
         Column("formula", "Formula"),
         Column("article", "Article"),
         *([Column("rate", "Rate", "percent")] if "percent" in steps["unit"] else []),

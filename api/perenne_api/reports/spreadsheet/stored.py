@@ -1,0 +1,71 @@
+"""Metrics and tables as they are stored, one to a sheet. English keeps the names that SQL has."""
+
+from typing import Any
+
+import polars as pl
+
+from perenne_api.reports.content import Unit, Value
+from perenne_api.reports.labels import kind_of_figures, label, metric_unit
+from perenne_api.reports.spreadsheet.book import Book, make_room
+from perenne_api.reports.view import RunView
+
+_WIDEST, _FIGURE_WIDTH = 72, 15
+_IDENTIFIERS = {
+    *("metric", "item", "figure", "term", "unit", "severity", "outcome", "reason", "status"),
+    *("risk", "parent", "segment", "component", "margin", "side", "cause", "action", "driver"),
+    *("asset_class", "climate_class", "variable", "law", "comparison", "verdict"),
+}
+"""The columns that hold the product's own names, and never a user's."""
+_KEYS: dict[str, Unit] = {"parameter": "key", "setting": "key", "changes": "setting"}
+_SHORT_NAMES = ("metrics", "workings", "validation_rules")
+
+
+def write_metrics(book: Book, view: RunView) -> None:
+    metrics, kind = view.result.metrics, kind_of_figures(view.kind, view.study)
+    shown = (Value(value, metric_unit(name, kind)) for name, value in metrics.items())
+    said = (book.name(name) if book.name(name) != name else book.say(label(name)) for name in metrics)
+    columns = {
+        "name": list(metrics),
+        "value": pl.Series(list(metrics.values()), dtype=pl.Float64, strict=False),
+        "label": list(said),
+        "rounded": list(map(book.language.value, shown)),
+    }
+    write(book, "metrics", pl.DataFrame(columns))
+
+
+def write(book: Book, name: str, frame: pl.DataFrame) -> None:
+    columns = [_worded(book, series) for series in frame]
+    widths = [_width(series) for series in columns]
+    sheet = book.sheet(book.name(name) if name in _SHORT_NAMES else name, widths)
+    sheet.freeze_panes(1, 0)
+    sheet.repeat_rows(0)
+    headings = [book.name(series.name) for series in columns]
+    make_room(sheet, 0, _FIGURE_WIDTH, *(text for text in headings if " " in text), "")
+    for column, (heading, series) in enumerate(zip(headings, columns, strict=True)):
+        side = {"align": "right"} if series.dtype.is_numeric() else {"align": "left", "indent": 1}
+        book.put(sheet, 0, column, heading, "heading", **side)
+        for row, value in enumerate(series, start=1):
+            book.put(sheet, row, column, value, **(side | _look(value)))
+
+
+def _look(value: Any) -> dict[str, Any]:
+    """A spreadsheet's general format would give small numbers an exponent."""
+    if isinstance(value, float):
+        return {"style": "plain", "num_format": "#,##0.00" if abs(value) >= 100 else "0.00####"}
+    wraps = isinstance(value, str) and len(value) > _WIDEST
+    return {"style": "plain", "text_wrap": wraps}
+
+
+def _worded(book: Book, series: pl.Series) -> pl.Series:
+    if series.dtype not in (pl.String, pl.Enum, pl.Categorical):
+        return series
+    series = series.cast(pl.String)
+    texts = series.unique().drop_nulls()
+    if series.name in _KEYS:
+        return series.replace({t: book.language.value(Value(t, _KEYS[series.name])) for t in texts})
+    return series.replace({t: book.name(t) for t in texts}) if series.name in _IDENTIFIERS else series
+
+
+def _width(series: pl.Series) -> float:
+    longest = series.str.len_chars().max() if series.dtype == pl.String else _FIGURE_WIDTH
+    return min(max(len(series.name), longest if isinstance(longest, int) else 0, 12), _WIDEST) + 3
