@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import polars as pl
 
@@ -64,7 +65,10 @@ class Result:
         )
 
 
-def finished(result: Result) -> Result:
+R = TypeVar("R", bound=Result)
+
+
+def finished(result: R) -> R:
     """For callers outside the calculation: its warnings are of the plain type `str`.
 
     Until then they stay findings, so that a part's warnings can be passed on to the whole.

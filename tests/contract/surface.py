@@ -35,6 +35,7 @@ BOUNDS |= {f"max{of}": "length <=" for of in ("Length", "Items", "Properties")}
 BOUNDS |= {"pattern": "matches"}
 PYTHON = {
     "perenne": " ".join(perenne.__all__),
+    "perenne.notebook": "Calculation.report",
     "perenne.solvency": " ".join(perenne.solvency.__all__),
     "perenne_db.access": "operator",
     "perenne_db.sql.query": "query",

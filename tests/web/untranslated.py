@@ -101,7 +101,7 @@ def settings():
 def in_reports():
     folder = Path(reports.__file__).parent
     yield from in_templates(folder)
-    yield from in_modules(folder, skipped=("spreadsheet",))
+    yield from in_modules(folder, skipped=("book", "templates"))
     yield from map(label, (*ASSET_ROWS, *LIABILITY_ROWS))
     yield from (sector.label for sector in sectors().values())
 

@@ -53,7 +53,7 @@ def report_of(view: RunView, *, traced: bool = True) -> Report:
         sections=[section for section in sections if section.blocks or section.lead],
         footer=Text(
             "Run {run}, calculated by Perenne {version}. Source hash {hash}."
-            if traced
+            if traced and view.run
             else "Calculated by Perenne {version}.",
             {
                 "run": Value(view.run),
@@ -85,12 +85,12 @@ def _facts(view: RunView) -> list[Figure]:
     parameters = view.result.tables.get("regulatory_parameters")
     if parameters is not None:
         facts.append(Figure("Rules", ", ".join(sorted(set(parameters["rules"]))), "text"))
-    return [
-        *facts,
+    facts += [
         Figure("Run", view.run, "text"),
         Figure("Author", view.author, "text"),
         Figure("Calculated", view.finished_at or view.created_at, "text"),
     ]
+    return [fact for fact in facts if fact.value]  # What was never stored has no author.
 
 
 def _figures(check: Check, units: Mapping[str, Unit]) -> list[Figure]:

@@ -1,13 +1,12 @@
 """Reports for `perenne.run`, which finds this module by the entry point `perenne.reports`."""
 
 import base64
-from collections.abc import Mapping
+from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import jinja2
 
-from perenne import engine_version
+from perenne.engine_version import source_hash
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
 from perenne.notebook import Calculation
@@ -61,12 +60,12 @@ def _view(result: Calculation) -> reports.RunView:
         kind=result.study["kind"],
         author="",
         created_at=result.finished_at,
-        engine_version=engine_version.version(),
-        source_hash=engine_version.source_hash(),
+        engine_version=version("perenne"),
+        source_hash=source_hash(),
         study=result.study,
         inputs=[
-            reports.InputView(role, name, None, digest)
-            for role, (name, digest) in result.inputs.items()
+            reports.InputView(role, dataset.name, None, dataset.digest)
+            for role, dataset in result.inputs.items()
         ],
         result=result,
     )

@@ -25,7 +25,13 @@ _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14, "font_color": NAVY},
     "part": {"bold": True, "font_size": 11, "font_color": NAVY},
     "note": {"font_color": "#566270"},
-    "heading": {"bold": True, "font_color": "#FFFFFF", "bg_color": NAVY, "text_wrap": True, "valign": "vcenter"},
+    "heading": {
+        "bold": True,
+        "font_color": "#FFFFFF",
+        "bg_color": NAVY,
+        "text_wrap": True,
+        "valign": "vcenter",
+    },
     "code": {"font_color": "#566270", "bg_color": "#F3F5F8", "align": "center", **_RULED},
     "cell": {"text_wrap": True, **_RULED},
     "failed": {"bold": True, "font_color": "#A32C22", **_RULED},
@@ -46,7 +52,7 @@ class Book:
     def __init__(self, output: io.BytesIO, language: Language) -> None:
         self.language = language.on_paper()
         self.say = self.language.words
-        font = {"font_name": "Calibri", "font_size": 10}
+        font = {"font_name": "Arial", "font_size": 10}
         options = {"in_memory": True, "remove_timezone": True, "default_format_properties": font}
         self.book = xlsxwriter.Workbook(output, options)
         self._formats: dict[str, Any] = {}
@@ -112,5 +118,3 @@ def make_room(sheet: Any, row: int, width: int, *texts: str) -> None:
         sum(len(textwrap.wrap(line, width)) or 1 for line in text.split("\n")) for text in texts
     )
     sheet.set_row(row, min(_LINE_HEIGHT * max(heights) + 2, 409))
-
-

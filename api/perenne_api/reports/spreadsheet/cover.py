@@ -40,6 +40,7 @@ def write(book: Book, view: RunView, left_out: Mapping[str, Words]) -> None:
         "Annex: register of rules": found["rule"],
     }
     sheet = book.sheet("Run", [_NAME_WIDTH, _TEXT_WIDTH])
+    sheet.set_portrait()
     book.put(sheet, 0, 0, say(report.title), "title")
     row = 2
     for title, lines in parts.items():

@@ -9,7 +9,7 @@ from perenne_api.reports.labels import kind_of_figures, label, metric_unit
 from perenne_api.reports.spreadsheet.book import Book, make_room
 from perenne_api.reports.view import RunView
 
-_WIDEST, _FIGURE_WIDTH = 72, 15
+_WIDEST, _FIGURE_WIDTH = 110, 15
 _IDENTIFIERS = {
     *("metric", "item", "figure", "term", "unit", "severity", "outcome", "reason", "status"),
     *("risk", "parent", "segment", "component", "margin", "side", "cause", "action", "driver"),
@@ -23,7 +23,9 @@ _SHORT_NAMES = ("metrics", "workings", "validation_rules")
 def write_metrics(book: Book, view: RunView) -> None:
     metrics, kind = view.result.metrics, kind_of_figures(view.kind, view.study)
     shown = (Value(value, metric_unit(name, kind)) for name, value in metrics.items())
-    said = (book.name(name) if book.name(name) != name else book.say(label(name)) for name in metrics)
+    said = (
+        book.name(name) if book.name(name) != name else book.say(label(name)) for name in metrics
+    )
     columns = {
         "name": list(metrics),
         "value": pl.Series(list(metrics.values()), dtype=pl.Float64, strict=False),
@@ -40,20 +42,22 @@ def write(book: Book, name: str, frame: pl.DataFrame) -> None:
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     headings = [book.name(series.name) for series in columns]
-    make_room(sheet, 0, _FIGURE_WIDTH, *(text for text in headings if " " in text), "")
+    make_room(sheet, 0, _FIGURE_WIDTH - 2, *(text for text in headings if " " in text), "")
     for column, (heading, series) in enumerate(zip(headings, columns, strict=True)):
         side = {"align": "right"} if series.dtype.is_numeric() else {"align": "left", "indent": 1}
         book.put(sheet, 0, column, heading, "heading", **side)
         for row, value in enumerate(series, start=1):
-            book.put(sheet, row, column, value, **(side | _look(value)))
+            book.put(sheet, row, column, value, "plain", valign="top", **(side | _look(value)))
+    texts = [series for series in columns if series.dtype == pl.String and _width(series) > _WIDEST]
+    for row, cells in enumerate(zip(*texts, strict=True), start=1):
+        make_room(sheet, row, _WIDEST, *(cell or "" for cell in cells))
 
 
 def _look(value: Any) -> dict[str, Any]:
     """A spreadsheet's general format would give small numbers an exponent."""
     if isinstance(value, float):
-        return {"style": "plain", "num_format": "#,##0.00" if abs(value) >= 100 else "0.00####"}
-    wraps = isinstance(value, str) and len(value) > _WIDEST
-    return {"style": "plain", "text_wrap": wraps}
+        return {"num_format": "#,##0.00" if abs(value) >= 100 else "0.00####"}
+    return {"text_wrap": isinstance(value, str) and len(value) > _WIDEST}
 
 
 def _worded(book: Book, series: pl.Series) -> pl.Series:
@@ -63,7 +67,9 @@ def _worded(book: Book, series: pl.Series) -> pl.Series:
     texts = series.unique().drop_nulls()
     if series.name in _KEYS:
         return series.replace({t: book.language.value(Value(t, _KEYS[series.name])) for t in texts})
-    return series.replace({t: book.name(t) for t in texts}) if series.name in _IDENTIFIERS else series
+    return (
+        series.replace({t: book.name(t) for t in texts}) if series.name in _IDENTIFIERS else series
+    )
 
 
 def _width(series: pl.Series) -> float:

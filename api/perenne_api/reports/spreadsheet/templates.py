@@ -10,6 +10,8 @@ from perenne.solvency.ring_fencing import REMAINING
 from perenne_api.reports.spreadsheet.book import EUROS, Book, make_room
 
 _LABEL_WIDTH, _FIGURE_WIDTH = 72, 20
+_MOST_UPRIGHT, _MOST_ACROSS = 5, 14
+"""Columns that a printed page takes."""
 _CELL_FORMATS = {
     ("S.22.01", "R0120"): "0.0%",
     ("S.22.01", "R0130"): "0.0%",
@@ -51,23 +53,26 @@ def _template(book: Book, name: str, cells: pl.DataFrame, origin: str) -> None:
     """A fund's form has the tables of each fund in turn, then those of the remaining part."""
     tables, say = cells.partition_by("fund", "table_code", as_dict=True), book.official
     widest = max(table["column_code"].n_unique() for table in tables.values())
+    is_wide = widest > _MOST_ACROSS
     sheet = book.sheet(name, [_LABEL_WIDTH, 8, *[_FIGURE_WIDTH] * widest])
-    if widest <= 2:
+    sheet.repeat_columns(0, 1)
+    sheet.fit_to_pages(-(-widest // 8) if is_wide else 1, int(cells["fund"].is_null().all()))
+    if widest <= _MOST_UPRIGHT:
         sheet.set_portrait()
     title = f"{name}  {say(TITLES.get(name, ''))}"
     top = book.title(sheet, title, origin, "Amounts in euros. A grey cell is not calculated.")
-    shown = None
+    shown, starts = None, []
     for (fund, code), table in tables.items():
         if fund != shown:
             book.put(sheet, top, 0, say("Remaining part") if fund == REMAINING else fund, "part")
+            starts.append(top)
             top, shown = top + 1, fund
         top = _template_table(book, sheet, top, code, table) + 1
+    sheet.set_h_pagebreaks(starts[1:])
     sheet.freeze_panes(6 if len(tables) == 1 and shown is None else 0, 2)
 
 
-def _template_table(
-    book: Book, sheet: Any, top: int, code: str, cells: pl.DataFrame
-) -> int:
+def _template_table(book: Book, sheet: Any, top: int, code: str, cells: pl.DataFrame) -> int:
     """Write one table from row `top`, and return the first row after it."""
     columns = cells.select("column_code", "column_label").unique().sort("column_code").rows()
     name, values = code.replace("SR", "S")[:7], {}
@@ -80,22 +85,25 @@ def _template_table(
         book.put(sheet, top, at, text, "heading")
         book.put(sheet, top + 1, at, None, "code")
     parents = {c: eiopa.headings()[code, c].parent for c, _ in columns}
-    headings = {c: " – ".join(map(book.official, filter(None, (parents[c], text)))) for c, text in columns}
+    headings = {
+        c: " – ".join(map(book.official, filter(None, (parents[c], text)))) for c, text in columns
+    }
     make_room(sheet, top, _FIGURE_WIDTH, *headings.values())
     for at, (column, heading) in enumerate(headings.items(), start=2):
-        book.put(sheet, top, at, heading, "heading", align="center")
+        book.put(sheet, top, at, heading, "heading", align="center", left=1, left_color="#FFFFFF")
         book.put(sheet, top + 1, at, column, "code")
     row = top + 2
     rows = cells.select("row_code", "row_label", "row_parent").unique(maintain_order=True).rows()
     above: list[str] = []
     for row_code, text, parent in rows:
         if parent and parent not in above:
-            book.put(sheet, row, 0, book.official(parent), "cell", bold=True)
-            make_room(sheet, row, _LABEL_WIDTH, book.official(parent))
+            book.put(sheet, row, 0, book.official(parent), "plain", bold=True)
             above, row = [parent], row + 1
         above = above[: above.index(parent) + 1] if parent else []
         total = row_code in _TOTALS.get(name, "")
-        book.put(sheet, row, 0, book.official(text), "cell", align="left", indent=len(above), bold=total)
+        book.put(
+            sheet, row, 0, book.official(text), "cell", align="left", indent=len(above), bold=total
+        )
         # Text in a narrow column wraps as if it were this many times as long.
         texts = (values.get((row_code, column)) for column, _ in columns)
         stretched = (
@@ -105,14 +113,10 @@ def _template_table(
         book.put(sheet, row, 1, row_code, "code")
         for at, (column, _) in enumerate(columns, start=2):
             value = values.get((row_code, column))
-            number = _CELL_FORMATS.get((name, row_code)) or _CELL_FORMATS.get(
-                (name, column), EUROS
-            )
+            number = _CELL_FORMATS.get((name, row_code)) or _CELL_FORMATS.get((name, column), EUROS)
             if row_code == _YES_OR_NO and name.endswith("25.01"):
                 number = '"{}";;"{}"'.format(*map(book.official, ("Yes", "No")))
             style = "absent" if value is None else "cell"
             book.put(sheet, row, at, value, style, num_format=number, bold=total)
         above, row = [*above, text], row + 1
     return row
-
-

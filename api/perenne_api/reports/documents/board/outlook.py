@@ -5,10 +5,10 @@ from typing import Any
 
 import polars as pl
 
-from perenne_api.reports.assembly import report_of
-from perenne_api.reports.content import Block, Chart, Listing, Value, Words
+from perenne_api.reports.content import Block, Chart, Figures, Listing, Value, Words
 from perenne_api.reports.documents.board.standing import Chapter, Standing, euros, ratio, said
 from perenne_api.reports.kinds import orsa as report
+from perenne_api.reports.kinds import stochastic_orsa as random_paths
 from perenne_api.reports.parts.climate import titled
 from perenne_api.reports.view import RunView
 
@@ -111,14 +111,26 @@ def _cautions(standing: Standing, study: Words, run: RunView, opening: float | N
 def stochastic_orsa(standing: Standing) -> Chapter | None:
     if (run := standing.closing.runs.get("stochastic_orsa")) is None:
         return None
-    metrics = run.result.metrics
-    brief = [
-        said(
-            "Along random paths, the probability of a breach is {chance}.",
-            chance=ratio(metrics["probability_of_breach"]),
-        )
-    ]
-    blocks: list[Block] = [
-        b for section in report_of(run).sections for b in section.blocks if isinstance(b, Chart)
-    ][:1]
-    return Chapter("The years to come, along random paths", brief, blocks, brief)
+    metrics, tables = run.result.metrics, run.result.tables
+    sections = {section.key: section for section in random_paths.sections(run)}
+    chance = said(
+        "Along {paths} random paths up to {year}, the probability of breaching one of that study's "
+        "limits is {chance} (95% interval: {low} to {high}).",
+        paths=Value(metrics["paths"], "count"),
+        year=Value(max(tables["stochastic_paths"]["year"]), "integer"),
+        chance=ratio(metrics["probability_of_breach"]),
+        **{end: ratio(metrics.get(f"probability_of_breach_{end}")) for end in ("low", "high")},
+    )
+    sentences: list[Words] = [chance]
+    for level in tables["central_limits"].filter(metric="solvency_ratio")["level"][:1]:
+        sentences.append(said("Its limit on the solvency ratio is {limit}.", limit=ratio(level)))
+    sentence = "The loss of one year in two hundred is put at {loss}, against an SCR of {scr}."
+    sentences.append(
+        said(sentence, loss=euros(metrics["economic_capital"]), scr=euros(metrics["scr"]))
+    )
+    blocks: list[Block] = [each for each in sections["summary"].blocks if isinstance(each, Figures)]
+    blocks += [each for each in sections["fans"].blocks if isinstance(each, Chart)][:2]
+    cautions = _cautions(standing, random_paths.TITLE, run, metrics["solvency_ratio"])
+    return Chapter(
+        "The years to come, along random paths", sentences, blocks, [chance], (), cautions
+    )
