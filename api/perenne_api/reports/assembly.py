@@ -114,7 +114,7 @@ def _checks(checks: list[Check], units: Mapping[str, Unit]) -> Section:
     return Section("checks", "Checks", [Listing("", ("Check", "Verdict", "Figures"), rows)])
 
 
-def _role(role: str) -> Words:
+def role_words(role: str) -> Words:
     """Those of an analysis of change begin with their run's side."""
     side, _, own = role.rpartition(".")
     names = {"side": Value(side, "name"), "role": Value(own, "name")}
@@ -124,7 +124,12 @@ def _role(role: str) -> Words:
 def _inputs(view: RunView, traced: bool) -> Section:
     headings = ("Role", "Name", "Version", "SHA-256 of the content")[: 3 + traced]
     datasets = [
-        (_role(item.role), Value(item.name), Value(item.version, "integer"), Value(item.digest))
+        (
+            role_words(item.role),
+            Value(item.name),
+            Value(item.version, "integer"),
+            Value(item.digest),
+        )
         for item in view.inputs
     ]
     study = {key: value for key, value in view.study.items() if key not in ("kind", "inputs")}

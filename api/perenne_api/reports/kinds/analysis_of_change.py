@@ -151,11 +151,9 @@ def _by_input(view: RunView) -> Section:
     bridge = view.result.tables["bridge"]
     closing = (name for name in view.result.metrics if name.startswith("closing_"))
     names = [name.removeprefix("closing_") for name in closing]
-    runs = {side: Value(view.study[side]["run"]) for side in ("opening", "closing")}
-    lead = Text(
-        "From the run {opening} to the run {closing}. Each change adds to those before it and is "
-        "valued in full, so its effect depends on the order; the total does not.",
-        runs,
+    lead = (
+        "Each change adds to those before it and is valued in full, so its effect depends on the "
+        "order; the total does not."
     )
     kind, bridged = kind_of_figures(view.kind, view.study), view.study["opening"]["study"]["kind"]
     words = {change: detail_words(change, bridged) for change in bridge["change"].unique()}

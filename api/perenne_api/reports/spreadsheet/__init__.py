@@ -3,7 +3,7 @@
 import datetime
 import io
 
-from perenne_api.reports.content import Text, Value
+from perenne_api.reports.content import Text, Value, Words
 from perenne_api.reports.language import Language
 from perenne_api.reports.spreadsheet import cover, projections, stored, templates
 from perenne_api.reports.spreadsheet.book import Book
@@ -11,6 +11,8 @@ from perenne_api.reports.view import RunView
 
 MAX_ROWS = 100_000
 """Of one table. A longer one is named on the first sheet instead of being cut."""
+_OF_CONTRACTS = ("policy_values", "protection_values")
+"""A workbook is passed around, so these are not even read."""
 _OF_A_VALUATION = ("workings", "validation_rules")
 
 
@@ -21,10 +23,12 @@ def write(view: RunView, language: Language) -> bytes:
     book.book.set_properties({"keywords": references, "created": view.created_at})
     names = [name for name in tables if view.kind != "valuation" or name in _OF_A_VALUATION]
     too_long = Text("More than {rows} rows: query it in SQL", {"rows": Value(MAX_ROWS, "count")})
-    left_out = {name: too_long for name in names if tables[name].height > MAX_ROWS}
-    # A workbook is passed around.
-    personal = Text("It holds every contract: query it in SQL")
-    left_out |= {name: personal for name in names if "policy_id" in tables[name].columns}
+    left_out: dict[str, Words] = {}
+    for name in names:
+        if name in _OF_CONTRACTS or "policy_id" in tables[name].columns:
+            left_out[name] = "It holds every contract: query it in SQL"
+        elif tables[name].height > MAX_ROWS:
+            left_out[name] = too_long
     cover.write(book, view, left_out)
     date = view.study.get("valuation_date")
     day = book.language.value(Value(datetime.date.fromisoformat(str(date)))) if date else ""

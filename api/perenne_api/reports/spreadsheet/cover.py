@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from perenne.findings import SEVERITIES, by_subject
-from perenne_api.reports.assembly import report_of
+from perenne_api.reports.assembly import report_of, role_words
 from perenne_api.reports.content import Text, Value, Words, verbatim
 from perenne_api.reports.labels import kind_of_figures, label, money_of
 from perenne_api.reports.spreadsheet.book import Book, make_room
@@ -61,7 +61,8 @@ def _alone(value: Value) -> Text:
 
 def _input(item: InputView) -> Line:
     values = {"name": Value(item.name), "version": Value(item.version, "integer")}
-    return label(item.role), Text("{name}, version {version}" if item.version else "{name}", values)
+    named = Text("{name}, version {version}" if item.version else "{name}", values)
+    return role_words(item.role), named
 
 
 def _approval(step: ApprovalView) -> Line:

@@ -9,7 +9,7 @@ from perenne.solvency.reporting.templates import TITLES
 from perenne.solvency.ring_fencing import REMAINING
 from perenne_api.reports.spreadsheet.book import EUROS, Book, make_room
 
-_LABEL_WIDTH, _FIGURE_WIDTH = 72, 20
+_LABEL_WIDTH, _LETTERS, _FIGURE_WIDTH = 72, 80, 20
 _MOST_UPRIGHT, _MOST_ACROSS = 5, 14
 """Columns that a printed page takes."""
 _CELL_FORMATS = {
@@ -106,10 +106,8 @@ def _template_table(book: Book, sheet: Any, top: int, code: str, cells: pl.DataF
         )
         # Text in a narrow column wraps as if it were this many times as long.
         texts = (values.get((row_code, column)) for column, _ in columns)
-        stretched = (
-            f"{t} " * (_LABEL_WIDTH // _FIGURE_WIDTH + 1) for t in texts if isinstance(t, str)
-        )
-        make_room(sheet, row, _LABEL_WIDTH - len(above), book.official(text), *stretched)
+        stretched = (f"{t} " * (_LETTERS // _FIGURE_WIDTH) for t in texts if isinstance(t, str))
+        make_room(sheet, row, _LETTERS - 2 * len(above), book.official(text), *stretched)
         book.put(sheet, row, 1, row_code, "code")
         for at, (column, _) in enumerate(columns, start=2):
             value = values.get((row_code, column))

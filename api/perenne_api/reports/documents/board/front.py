@@ -7,6 +7,7 @@ import polars as pl
 from perenne_api.reports.content import Bars, Column, Figure, Series, Table, Value, Words
 from perenne_api.reports.documents.board import doubts
 from perenne_api.reports.documents.board.standing import (
+    UNSEEN,
     Chapter,
     Standing,
     euros,
@@ -19,7 +20,6 @@ from perenne_api.reports.labels import label
 
 _CLOSINGS = 4
 _COMPARED = ("assets", "best_estimate", "risk_margin", "own_funds", "scr", "mcr")
-_UNMOVED = 0.0005
 
 
 def first_page(standing: Standing, chapters: Sequence[Chapter], composer: Composer) -> list[Table]:
@@ -38,8 +38,8 @@ def first_page(standing: Standing, chapters: Sequence[Chapter], composer: Compos
     alerts = [alert for chapter in chapters for alert in (*chapter.alerts, *chapter.cautions)]
     composer.banner("warning", "For the board's attention", alerts)
     briefs = [list(_position(standing)), *(c.brief for c in chapters), doubts.brief(standing)]
-    if any(briefs):
-        composer.heading("In brief", 2)
+    briefs.append(_lacking(standing, composer))
+    composer.heading("In brief", 2)
     for sentences in briefs:
         composer.paragraph(*sentences, style="bullet")
     if standing.ratio is None:
@@ -101,12 +101,23 @@ def _position(standing: Standing) -> Iterator[Words]:
             if move > 0
             else "It has fallen by {gap} since {date}."
         )
-        sentence = moved if abs(move) >= _UNMOVED else "It has not moved since {date}."
+        sentence = moved if abs(move) >= UNSEEN else "It has not moved since {date}."
         yield said(sentence, gap=points(move), date=Value(date))
     else:
         yield "There is no earlier closing to compare it with."
-    if (error := standing.metrics.get("solvency_ratio_se", 0.0)) >= _UNMOVED:
+    if (error := standing.metrics.get("solvency_ratio_se", 0.0)) >= UNSEEN:
         yield said("Its sampling error is {error}.", error=points(error))
+
+
+def _lacking(standing: Standing, composer: Composer) -> list[Words]:
+    """A board should know what it has not been shown."""
+    usual = {"sensitivities": "Stresses", "orsa": "ORSA"}
+    usual = ({"analysis_of_change": "Analysis of change"} if standing.last else {}) | usual
+    names = [
+        composer.say(name) for kind, name in usual.items() if kind not in standing.closing.runs
+    ]
+    sentence = "Left out, for want of an official calculation: {studies}."
+    return [said(sentence, studies=Value(", ".join(names)))] * bool(names)
 
 
 def _history(standing: Standing) -> Bars:

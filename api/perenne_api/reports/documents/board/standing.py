@@ -9,7 +9,7 @@ from perenne_api.reports.content import Block, Level, Text, Unit, Value, Words
 from perenne_api.reports.view import RunView
 
 _SIGNED = ("approved", "signed")
-_UNSEEN = 0.0005
+UNSEEN = 0.0005
 """A gap between two ratios that their one decimal would not show."""
 
 
@@ -69,13 +69,13 @@ class Standing:
     def below_appetite(self) -> list[Words]:
         if self.ratio is None or not 1 < self.limit > self.ratio:
             return []
-        unit: Unit = "percent" if self.limit - self.ratio < 2 * _UNSEEN else "ratio"
+        unit: Unit = "percent" if self.limit - self.ratio < 2 * UNSEEN else "ratio"
         sentence = "The solvency ratio, {ratio}, is below the risk appetite's limit of {limit}."
         return [said(sentence, ratio=Value(self.ratio, unit), limit=ratio(self.limit))]
 
     def departure(self, study: Words, base: float | None) -> list[Words]:
         """A study whose own ratio is not the closing's was run with other settings."""
-        if base is None or self.ratio is None or abs(base - self.ratio) < _UNSEEN:
+        if base is None or self.ratio is None or abs(base - self.ratio) < UNSEEN:
             return []
         sentence = (
             "{study}: the starting ratio is {base}, not the closing's {ratio}, because settings or "
