@@ -61,9 +61,11 @@ class Closing:
         return replace(self, files=self.files | {"assumptions.toml": text})
 
     def receiving(self, amount):
-        """In the first bank account."""
-        is_first = (col("asset_type") == "cash").cum_sum().eq(1) & (col("asset_type") == "cash")
-        return self.editing("assets", col("market_value", "book_value") + amount * is_first)
+        """At its banks, in proportion."""
+        cash = col("market_value") * (col("asset_type") == "cash")
+        return self.editing(
+            "assets", col("market_value", "book_value") + amount * cash / cash.sum()
+        )
 
     def read(self):
         study = tomllib.loads(self.files["valuation.toml"].decode())

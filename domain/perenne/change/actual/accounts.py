@@ -29,7 +29,8 @@ class Actuals:
         self, dataset: Dataset | None, opening: datetime.date, closing: datetime.date
     ) -> None:
         self.years, self.findings = period(opening, closing), list[Finding]()
-        self.has_year_end = elapsed_share(closing) < self.years - 1e-6
+        self.year_ends = math.ceil(self.years - elapsed_share(closing) - 1e-6)
+        """How many times the accounts were closed."""
         self._items: dict[str, float] = {}
         if dataset is None:
             return

@@ -122,9 +122,12 @@ class Experience:
         }
 
     def credited(self) -> pl.Expr:
-        """For a row of policies: its euro reserve at the rate credited, over that expected."""
+        """For a row of policies: its euro reserve at the rate credited, over that expected.
+
+        The files give the last rate alone. Earlier years are taken to have had the same gap.
+        """
         factor, expected, closing = pl.lit(1.0), self._expected, self._closing
-        if not self._given.has_year_end:
+        if not self._given.year_ends:
             return factor
         levies = expected.assumptions.tax.social_levies * ~col("annuitant")
         kept = 1 - levies * of_product(expected.assumptions.products, "social_levies").fill_null(
@@ -135,7 +138,7 @@ class Experience:
                 each[(*opening_key(fund), "last_credited_rate")] for each in (expected, closing)
             )
             if own is not ABSENT:
-                ratio = (1 + kept * own) / (1 + kept * usual)
+                ratio = ((1 + kept * own) / (1 + kept * usual)) ** self._given.year_ends
                 factor = pl.when(col("euro_fund") == fund).then(ratio).otherwise(factor)
         return factor
 

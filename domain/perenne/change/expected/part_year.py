@@ -113,7 +113,7 @@ class PartYear:
                 key: self._document(before.get(key, ABSENT), after.get(key, ABSENT), key)
                 for key in {**before, **after}
             }
-        if name == "cash_flows":
+        if name in ("cash_flows", "ppe_vintages"):
             return [
                 *itertools.starmap(
                     self._document, itertools.zip_longest(before, after, fillvalue=0.0)
