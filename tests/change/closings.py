@@ -2,6 +2,7 @@
 
 import datetime
 import tomllib
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cache
 
@@ -11,6 +12,7 @@ import tomlkit
 from perenne import change
 from perenne.change.expected.filing import as_tables
 from perenne.change.expected.roll_forward import expected_years, rolled
+from perenne.change.files import Files
 from perenne.datasets import Source
 from perenne.examples import ExampleOptions, example_files
 from perenne.examples.next_closing import as_users_files
@@ -91,8 +93,13 @@ def opening(insurer="standard", date=OPENING):
 
 @cache
 def as_expected(insurer="standard", date=CLOSING):
-    """Aged on the forward curve, and written out."""
-    first, files = first_closing(insurer), as_tables(opening(insurer).files)
+    return aged(first_closing(insurer), date)
+
+
+def aged(first, date):
+    """On the forward curve, and written out."""
+    study, inputs = first.read()
+    files = as_tables(Files.of(study.to_values(), inputs))
     later = rolled(files, expected_years(files, date), date).files
     settings = {"valuation_date": str(date), "inputs.curve": "swap_rates.csv"}
     return Closing(first.files | as_users_files(later, first.files["assumptions.toml"]), settings)
@@ -101,10 +108,10 @@ def as_expected(insurer="standard", date=CLOSING):
 def movements(result, metric="own_funds"):
     """By cause, or by cause and detail."""
     rows = result.tables["causes"].filter(col("step") > 0, metric=metric)
-    return {
-        f"{cause}: {detail}" if detail else cause: movement
-        for cause, detail, movement in rows["cause", "detail", "movement"].rows()
-    }
+    found = defaultdict(float)
+    for cause, detail, movement in rows["cause", "detail", "movement"].rows():
+        found[f"{cause}: {detail}" if detail else cause] += movement
+    return dict(found)
 
 
 def codes(result):

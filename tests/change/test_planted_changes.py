@@ -17,6 +17,7 @@ from perenne.examples.next_closing import as_users_files
 from tests.change.closings import (
     CLOSING,
     Closing,
+    aged,
     as_expected,
     codes,
     first_closing,
@@ -178,9 +179,11 @@ def test_a_company_aged_as_expected_leaves_nothing_unexplained(insurer):
     assert not [finding for finding in result.findings if finding.severity != "note"]
     # The closing's files are those of the aged company, which is here valued without any file.
     files = as_tables(opening(insurer).files)
-    aged = value(*age(*files.assembled, *expected_years(files, CLOSING))).capital.metrics
-    assert result.metrics["closing_own_funds"] == pytest.approx(aged["own_funds"], rel=1e-3)
-    assert result.metrics["closing_best_estimate"] == pytest.approx(aged["best_estimate"], rel=1e-4)
+    direct = value(*age(*files.assembled, *expected_years(files, CLOSING))).capital.metrics
+    assert result.metrics["closing_own_funds"] == pytest.approx(direct["own_funds"], rel=1e-3)
+    assert result.metrics["closing_best_estimate"] == pytest.approx(
+        direct["best_estimate"], rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("plant", PLANTS)
@@ -198,6 +201,35 @@ def test_annuitants_who_die_release_their_reserves_under_mortality():
     result = change.analyse(opening("mixed"), annuitants_die(as_expected("mixed")).valued())
     assert_alone(result, "mortality")
     assert movements(result)["mortality"] > 0
+
+
+def test_two_years_as_expected_leave_nothing_unexplained():
+    later = as_expected(date=CLOSING.replace(year=2027))
+    assert_alone(change.analyse(opening(), later.valued()))
+
+
+def test_the_volatility_adjustment_moves_apart_from_the_curve():
+    adjusted = {"volatility_adjustment": True, "curve.volatility_adjustment": 0.0014}
+    closing = as_expected().setting(adjusted | {"curve.volatility_adjustment": 0.003})
+    result = change.analyse(first_closing().setting(adjusted).valued(), closing.valued())
+    assert_alone(result, "markets: volatility_adjustment")
+    assert movements(result, "best_estimate")["markets: volatility_adjustment"] < 0
+
+
+def test_a_foreseen_dividend_costs_own_funds_when_it_is_foreseen_and_not_when_it_is_paid():
+    key, paid = "solvency.own_funds.foreseeable_dividends", -movements(usual())[DIVIDENDS]
+    closing = as_expected().assuming({key: paid}).receiving(paid - 2e5)
+    result = change.analyse(first_closing().assuming({key: 2e5}).valued(), closing.valued())
+    assert movements(result)[DIVIDENDS] == pytest.approx(-paid, rel=0.03)
+    assert abs(result.metrics["unexplained_own_funds"]) < 1e-3 * result.metrics["opening_own_funds"]
+
+
+def test_subordinated_debt_that_falls_due_is_a_capital_flow():
+    first = first_closing().assuming({"debts.notes": NOTES | {"maturity_date": str(CLOSING)}})
+    first = first.receiving(3e5)
+    result = change.analyse(first.valued(), aged(first, CLOSING).valued())
+    assert_alone(result, "capital: capital_and_debts")
+    assert movements(result)["capital: capital_and_debts"] == pytest.approx(-3e5)
 
 
 def test_several_changes_in_a_whole_company_each_find_their_cause():

@@ -67,8 +67,8 @@ class Files:
             found = found.get(name, ABSENT) if isinstance(found, Mapping) else ABSENT
         return found
 
-    def with_keys(self, changes: Mapping[Key, Any]) -> "Files":
-        """A key that is set to `ABSENT` is removed. These very files, if nothing changes."""
+    def with_keys(self, changes: Mapping[Any, Any]) -> "Files":
+        """A `Key` that is set to `ABSENT` is removed. These very files, if nothing changes."""
         values = self.values
         for key, value in changes.items():
             if not (value is self[key] or (isinstance(value, int | float) and value == self[key])):

@@ -152,7 +152,8 @@ def _on_method(years: float) -> Iterator[Finding]:
             "several_years",
             "note",
             "The closings are {months:.0f} months apart, and every surprise is valued at the later "
-            "one. What it earned or cost in between, and the business that came and went, are "
-            "unexplained. Bridge each closing to the next to see them.",
+            "one. What it earned or cost in between, the rates credited in the earlier years and "
+            "the business that came and went are partly unexplained. Bridge each closing to the "
+            "next to see them.",
             months=12 * years,
         )

@@ -67,7 +67,7 @@ def _a_year_later(opening: Files) -> tuple[Files, pl.DataFrame]:
         new_business=sales if sold else None,
         new_business_cost=ACQUISITION_COST * sold,
     )
-    lapses = {
+    lapses: dict[Key, list[float]] = {
         ("assumptions", "products", name, law): list(getattr(product, law))
         for name, product in given.products.items()
         for law in ("lapse", "partial_surrender")

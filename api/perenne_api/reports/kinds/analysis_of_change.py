@@ -136,7 +136,7 @@ def _steps(rows: Mapping[str, pl.DataFrame]) -> Table:
 def _accounts(accounts: pl.DataFrame) -> Iterator[Listing]:
     titles = {"flow": "Over the period", "balance": "At the closing"}
     for part, title in titles.items():
-        rows = [
+        rows: list[tuple[Value | Words, ...]] = [
             (
                 _ITEMS.get(item) or label(item),
                 *(Value(x, _UNITS.get(item, "euro")) for x in figures),

@@ -31,6 +31,8 @@ from perenne.portfolio.contracts.products import ROW_TERMS, Product
 col = pl.col
 HOLDING = ["euro_fund", "holding_id"]
 HOLDING_AMOUNTS = ("market_value", "book_value", "nominal", "collateral", "impairment")
+HIGHEST_RATE = 0.2
+"""That the assumptions can state. A fund that pays out its PPE may have credited more."""
 _SEX = pl.when("female").then(pl.lit("F")).otherwise(pl.lit("M"))
 
 
@@ -234,6 +236,6 @@ def _opening(fund: EuroFund) -> Opening:
         liquidity_deferral=deferral,
         ppe=float(vintages.sum()),
         ppe_vintages=tuple(vintages.tolist()),
-        last_credited_rate=given.last_credited_rate if fund.has_contracts else 0.0,
+        last_credited_rate=min(given.last_credited_rate, HIGHEST_RATE) * fund.has_contracts,
         year_to_date=to_date,
     )
