@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
@@ -41,6 +41,10 @@ class Output(Settings, frozen=True, kw_only=True):
     replay_quantiles: Annotated[
         tuple[Share, ...], doc("Likewise for the scenarios at these quantiles of the PVFP")
     ] = (0.05, 0.95)
+    cost_of_capital: Annotated[
+        Literal["none", "allocated", "marginal"],
+        doc("The SCR by holding, issuer, product and hedge; marginal also revalues small sales"),
+    ] = "none"
 
 
 class NewBusiness(Settings, frozen=True, kw_only=True):

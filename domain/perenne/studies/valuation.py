@@ -9,6 +9,7 @@ from perenne.company.assembly import assemble
 from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.company.settings import ValuationSettings, shock_sets_in
+from perenne.company.value import value
 from perenne.company.valued import tables
 from perenne.datasets import Dataset
 from perenne.errors import Faults
@@ -16,6 +17,7 @@ from perenne.results import Progress, Result, no_progress, within
 from perenne.solvency import curves
 from perenne.solvency.reporting import report
 from perenne.solvency.shock_sets import impacts, responsible
+from perenne.steering import capital, effects
 from perenne.studies.core.kinds import StudyKind
 from perenne.studies.valuing import allocation_impact, new_business
 from perenne.studies.valuing.inputs import INPUTS, PATHWAY_INPUTS, PERIOD_INPUTS, SHOCK_INPUTS
@@ -43,9 +45,18 @@ def valuation(
     progress(0.0, "Folding the contracts")
     company, market, planned, written = _assembled(settings, inputs)
     last = 0.5 if written else 0.75 if planned.shocks else 0.95
+    costing = settings.output.cost_of_capital
+    last *= 0.2 if costing == "marginal" else 0.5 if "trades" in inputs else 1.0
     position, sampling = precisely(company, market, within(progress, 0.05, last))
     result = position.report(settings.output) | sampling
     progress(last, "Own funds and templates")
+    if "trades" in inputs:
+        actual = {role: dataset for role, dataset in inputs.items() if role != "trades"}
+        today = value(assemble(settings, actual)[0], position.market, earlier=position)
+        result |= effects.beside_today(today, position, inputs["assets"], inputs["trades"])
+    if costing != "none":
+        part, last = within(progress, last, max(last, 0.8)), max(last, 0.8)
+        result |= capital.cost_of_capital(position, costing == "marginal", part)
     if written:
         cost, part = settings.new_business.acquisition_cost, within(progress, last, 0.9)
         result, last = result | new_business.value_added(position, written, cost, part), 0.9
@@ -85,6 +96,8 @@ KIND = StudyKind(
     | curves.TABLES
     | responsible.TABLES
     | allocation_impact.TABLES
+    | capital.TABLES
+    | effects.TABLES
     | new_business.TABLES,
     headline=(
         "assets",

@@ -9,6 +9,7 @@ from msgspec.structs import replace as changed
 from perenne.climate.allocation import with_allocation
 from perenne.company.assembly import funds
 from perenne.company.assembly.findings import company_findings
+from perenne.company.assembly.trades import with_trades
 from perenne.company.assumptions import Assumptions, assumptions_in
 from perenne.company.company import Company, treasury_among
 from perenne.company.market import Market
@@ -60,7 +61,8 @@ def assemble(settings: FundSettings, inputs: Mapping[str, Dataset]) -> tuple[Com
         products = [*assumptions.products, *assumptions.protection]
         faults.extend(contract_key_faults(shocks.table, products, shocks.name))
     faults.raise_any()
-    return _on_the_market(company, assumptions, market), market
+    company = _on_the_market(company, assumptions, market)
+    return with_trades(company, market, inputs) if "trades" in inputs else company, market
 
 
 def _company(

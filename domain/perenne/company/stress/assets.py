@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from perenne.formats.insurer.holding_columns import BOND_TYPES
-from perenne.fund.euro_fund import EuroFund, book_value
+from perenne.fund.euro_fund import EuroFund
 from perenne.fund.model import FundModel
 from perenne.fund.repricing import at_values, cash_lines, keeping_its_targets
 from perenne.fund.stress import Stress
+from perenne.fund.trading import having_booked, resized, sale_results
 from perenne.portfolio.contracts.lines import unit_linked_share
 
 col = pl.col
@@ -42,20 +42,7 @@ def having_paid(fund: EuroFund, amount: float) -> EuroFund:
     cash = float(fund.holdings.filter(_IS_CASH)["market_value"].sum()) - amount
     invested = float(others["market_value"].sum())
     sold = min(1.0, max(0.0, -cash) / invested) if invested > 0 else 0.0
-    kind, gain = col("asset_type"), sold * (col("market_value") - col("book_value"))
-    results = others.select(
-        bond_sale_result=gain.filter(kind.is_in(BOND_TYPES)).sum(),
-        floating_sale_result=gain.filter(kind == "floating_bond").sum(),
-        trading_gains=gain.filter(~kind.is_in(BOND_TYPES)).sum(),
-    ).row(0, named=True)
-    others = others.with_columns(
-        col("market_value", "book_value", "nominal", "collateral", "impairment") * (1 - sold)
-    )
+    results, others = sale_results(others, sold), resized(others, sold)
     left = 0.0 if 0 < sold < 1 else cash + sold * invested
     holdings = pl.concat([others, fund.holdings.filter(is_kept), cash_lines(fund.holdings, left)])
-    books = fund.books
-    to_date = {name: books.to_date.get(name, 0.0) + result for name, result in results.items()}
-    books = replace(
-        books, assets=book_value(holdings, fund.derivatives), to_date={**books.to_date, **to_date}
-    )
-    return replace(fund, holdings=holdings, books=books)
+    return having_booked(fund, holdings, fund.derivatives, results)

@@ -10,10 +10,12 @@ import polars as pl
 from perenne.climate.allocation import with_allocation
 from perenne.climate.pathways.pathway import INDEX
 from perenne.climate.sectors import OTHER, acpr_sector, portfolio_weights, sectors
+from perenne.company.assembly.trades import WITH_ALLOCATION
 from perenne.company.assumptions import assumptions_in, with_document
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.insurer.allocations import weights_in
+from perenne.formats.insurer.proposals.trades import with_amounts_traded
 from perenne.formats.reading.tables import row_faults
 from perenne.formats.settings import with_values
 from perenne.messages import Message, as_message
@@ -128,19 +130,22 @@ def case_of(
     """The own portfolio on 22 sectors keeps its labels, so it opens as the plain valuation does."""
     kept, assets = dict(inputs), inputs["assets"]
     allocation = kept.pop("allocation", None)
+    if (trades := kept.get("trades")) and (allocation or name.portfolio != "own"):
+        raise InputError(WITH_ALLOCATION)
     if allocation and name.portfolio == "own":
         assets = with_allocation(assets, weights_in(allocation), settings.sector_map)
-    codes = sector_codes(assets, settings.sector_map)
+    codes = sector_codes(_as_traded(assets, trades), settings.sector_map)
     if name.portfolio != "own":
         assets = with_allocation(_relabelled(assets, codes), portfolio_weights(name.portfolio))
         codes |= {code: code for code in sectors()}
-    values = _values_by_label(assets.table.filter(IS_SHARE))
+    values = _values_by_label(_as_traded(assets, trades).table.filter(IS_SHARE))
     merged = {label: _merged(label, codes, name.granularity) for label in values}
     members: dict[str, dict[str, float]] = {}
     for label, value in values.items():
         members.setdefault(merged[label], {})[label] = value
     if name.granularity != 22:
         assets = _relabelled(assets, merged)
+        kept |= {"trades": _relabelled(trades, merged)} if trades else {}
     case = Case(name, kept | {"assets": assets}, codes, members)
 
     calendar: dict[int, dict[str, float]] = {}
@@ -158,6 +163,10 @@ def case_of(
     plan = {"investment.sector_weights": {str(year): w for year, w in calendar.items()}}
     assumptions = with_document(given, with_values(given.document, plan), given.name)
     return replace(case, inputs={**case.inputs, "assumptions": assumptions})
+
+
+def _as_traded(assets: Dataset, trades: Dataset | None) -> Dataset:
+    return with_amounts_traded(assets, trades) if trades else assets
 
 
 def _values_by_label(holdings: pl.DataFrame) -> dict[str, float]:
@@ -187,7 +196,8 @@ def _relabelled(assets: Dataset, labels: Mapping[str, str]) -> Dataset:
 
 def _divestment(case: Case, opening: int, years: int) -> dict[int, dict[str, float]]:
     """Brown weights fall in equal steps to nothing; neutral ones take their place pro rata."""
-    values = _values_by_label(case.inputs["assets"].table.filter(asset_type="equity"))
+    held = _as_traded(case.inputs["assets"], case.inputs.get("trades"))
+    values = _values_by_label(held.table.filter(asset_type="equity"))
     neutral = {label: value * (not case.brown_share(label)) for label, value in values.items()}
     if not any(neutral.values()):
         cause = Message("needs some equities outside the brown sectors, to buy in their place")

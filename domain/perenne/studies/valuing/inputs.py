@@ -14,6 +14,7 @@ from perenne.formats.insurer import (
     protection,
 )
 from perenne.formats.insurer.past import actuals, movements
+from perenne.formats.insurer.proposals import trades
 from perenne.formats.insurer.templates import tripartite
 from perenne.formats.mortality import mortality_tables
 from perenne.market.scenarios import stored_scenarios
@@ -34,6 +35,7 @@ INPUTS = {
     "scenarios": Input(stored_scenarios.KIND, required=False),
     "shocks": Input(SHOCK_SET, required=False),
     "allocation": Input(allocations.KIND, required=False),
+    "trades": Input(trades.KIND, required=False),
 }
 SHOCK_INPUTS = dict.fromkeys(SHOCK_ROLES, INPUTS["shocks"])
 PERIOD_INPUTS = {

@@ -1,0 +1,1 @@
+"""What an insurer considers doing, and the data that it steers by."""
