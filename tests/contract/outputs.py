@@ -37,6 +37,7 @@ STUDIES = [
         | {"horizon": 2026, "driver_years": [2026], "pathways": ["baseline", "hot_house"]}
         | {"limits.solvency_ratio": 5},
     ),
+    ("optimisation", SMALL | {"search.points": 4, "outlook_years": 1, "limits.brown_share": 0.08}),
     ("regimes", SMALL),
     ("reverse_stress", SMALL),
     ("scenarios", {"scenarios.count": 64, "scenarios.years": 20, "export_paths": True}),
@@ -44,6 +45,7 @@ STUDIES = [
     ("shocks", {}),
     ("stochastic_orsa", SMALL | {"paths": 4, "horizon": 1, "one_year.paths": 2}),
     ("valuation", SMALL | SHOCKED | {"output.by_scenario": True}),
+    ("valuation", SMALL | {"inputs.trades": "trades.csv", "output.cost_of_capital": "allocated"}),
     ("valuation", SMALL | {"inputs.allocation": "fictional_weights.csv"}),
     ("mortality", {"draws": 1000, "bootstrap": 20, "inputs.emissions": "emissions.csv"}),
 ]

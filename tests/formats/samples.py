@@ -21,6 +21,8 @@ SAMPLES = {
         "holding_id,asset_type,market_value,book_value,rating,cash_share"
         "|1,fund,5,5,A,1|2,cash,5,5,,",
     ),
+    "trades": ("trades", "holding_id,amount,side,dealing_cost|1,5,sell,0.001|2,5,buy,"),
+    "intensities": ("carbon_intensities", "issuer,sector,carbon_intensity|A,,120|,C24,900"),
     "asset_list": ("assets", "|".join(_JOINED)),
     "tripartite": ("look_through", "|".join(TRIPARTITE)),
     "shock_set": (

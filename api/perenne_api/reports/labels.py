@@ -79,6 +79,7 @@ _METRIC_UNITS: dict[Unit, str] = {
     r"|life|mortality|longevity|disability|expense|revision|lapse|catastrophe|health|non_life"
     r"|intangible|operational)|best_estimate(_se|_central|_euro_savings|_unit_linked|_annuities)?"
     r"|guaranteed_best_estimate|shareholder_(value|expenses)|future_tax|book_equity"
+    r"|yearly_cost_of_capital|dealing_costs|gains_realised"
     r"|new_business_(premiums|value(_se)?|scr)"
     r"|recoverables|(ring_fencing|transitional)_deduction|(scr_)?ring_fencing"
     r"|best_estimate_(other_life|health)|(net_)?scr_health_\w+"
@@ -88,6 +89,7 @@ _METRIC_UNITS: dict[Unit, str] = {
     r"|option_time_value|scr_without_hedges",
     "ratio": r"(solvency|mcr|unstressed|credit_spread_sensitivity)_ratio(_without_surplus_funds)?"
     r"|probability_of_breach(_low|_high)?|economic_capital_to_scr"
+    r"|solvency_ratio_searched|turnover"
     r"|solvency_ratio_without_hedges|(responsible|brown|green)_share|brown_exposure",
     "points": r"(new_business_)?ratio_change(_\w+)?|transition_add_on"
     r"|solvency_ratio_from_hedges",
@@ -96,14 +98,14 @@ _METRIC_UNITS: dict[Unit, str] = {
     r"|swaption_(rmse|largest_error)|mean_spread|yearly_spread_deviation",
     "count": r"contracts|cohorts|cases|limits_breached|dates_valued|\w+_observations"
     r"|(one_year_|refined_)?paths"
-    r"|contract_years|years_observed|scenario_count",
+    r"|points_valued|contract_years|years_observed|scenario_count",
     "integer": r"(\w+_)?year|worst_path",
     "coefficient": r"mortality_factor|(last|market)_rate_weight",
     "percent": r"symmetric_adjustment|expected_return|risk|shock_loss|mean_lapse_rate|lapse_excess"
     r"|shock_(regulatory|lee_carter|climate)\w*|(backtest_)?mape_\w+|largest_(deflator|equity)_gap"
     r"|(equity_shock|mass_lapse_shock|spread_widening)(_low|_high|_parent)?|(market|carbon)_drift"
     r"|(equity|property)_premium"
-    r"|(lapse|partial_surrender|paid_up)_rate|new_business_margin"
+    r"|(lapse|partial_surrender|paid_up|credited)_rate|new_business_margin"
     r"|(market|carbon|index|property)_volatility(_low|_high|_unadjusted)?",
 }
 """The names of the metrics in each unit, as patterns."""

@@ -20,6 +20,7 @@ from perenne_db.store import Store
 
 _SEARCHED = {
     "allocation": ("table portfolios.", "table portfolio_weights.", "dataset allocation."),
+    "optimisation": ("",),
     "scenarios": ("",),
 }
 """By kind, the figures that follow from an optimiser: portfolios, and all of a calibrated set."""

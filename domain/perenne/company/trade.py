@@ -21,9 +21,10 @@ from perenne.fund.trading import (
     sale_results,
     unwinding_result,
     with_book_of,
+    worth,
 )
 from perenne.messages import Message
-from perenne.portfolio.assets.derivatives import derivative_lines, total
+from perenne.portfolio.assets.derivatives import derivative_lines
 from perenne.portfolio.assets.exposures import holding_lines
 from perenne.portfolio.assets.pots import class_names
 
@@ -211,13 +212,9 @@ def _dealt(
         results |= unwinding_result(lines, col("sold"))
         hedges = [each for each in (_after(lines), *hedges) if len(each)]
     derivatives = pl.concat(hedges, how="diagonal_relaxed") if hedges else None
-    received = _worth(fund.holdings, fund.derivatives) - _worth(holdings, derivatives) - costs
+    received = worth(fund.holdings, fund.derivatives) - worth(holdings, derivatives) - costs
     after = having_booked(fund, with_cash(holdings, received), derivatives, results)
     return with_book_of(after, fund)
-
-
-def _worth(holdings: pl.DataFrame, derivatives: pl.DataFrame | None) -> float:
-    return total(holdings, "market_value") + total(derivatives, "market_value")
 
 
 def _with_shares(lines: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:

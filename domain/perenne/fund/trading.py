@@ -11,9 +11,14 @@ import polars as pl
 
 from perenne.formats.insurer.holding_columns import BOND_TYPES
 from perenne.fund.euro_fund import EuroFund, book_value
+from perenne.portfolio.assets.derivatives import total
 
 col = pl.col
 _UNREALISED = col("market_value") - col("book_value")
+
+
+def worth(holdings: pl.DataFrame, derivatives: pl.DataFrame | None) -> float:
+    return total(holdings, "market_value") + total(derivatives, "market_value")
 
 
 def sale_results(holdings: pl.DataFrame, sold: pl.Expr | float) -> dict[str, float]:

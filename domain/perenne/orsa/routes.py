@@ -126,7 +126,7 @@ class Planner:
                 known_lines=known_lines,
                 new_business_cost=cost,
                 dividend=settings.plan.dividends.get(year, 0.0) + declared,
-                default_losses=_default_losses(start.market.regime),
+                default_losses=default_losses(start.market.regime),
             )
             step = steps[year] = Step(
                 Year(passing, markets[passed], adjustments[passed], self._renewed),
@@ -185,7 +185,7 @@ def _renewed(names: Sequence[str], company: Company) -> dict[str, int]:
     return {name: terms[name] for name in names}
 
 
-def _default_losses(regime: Regime) -> tuple[float, ...]:
+def default_losses(regime: Regime) -> tuple[float, ...]:
     """The probabilities of Art. 199, with the recovery of Art. 54(2)."""
     return tuple(
         (1 - RECOVERY) * default_probability(step, None, None, regime) for step in range(7)

@@ -38,10 +38,11 @@ from perenne_api.reports.parts.impact import (
 from perenne_api.reports.parts.products import by_product, new_business
 from perenne_api.reports.parts.returns import validation, workings
 from perenne_api.reports.parts.solvency import figures_of, scr_detail, scr_waterfall
+from perenne_api.reports.parts.steering import STEERING_CHECK_UNITS, cost_of_capital, trade_effects
 from perenne_api.reports.view import RunView
 
 TITLE = "Solvency II valuation"
-CHECK_UNITS = VALUATION_CHECK_UNITS
+CHECK_UNITS = VALUATION_CHECK_UNITS | STEERING_CHECK_UNITS
 
 _LARGEST = 8
 _CURVE_YEARS = 60
@@ -56,10 +57,12 @@ def sections(view: RunView) -> list[Section]:
     return [
         Section("summary", "Summary", _summary(result)),
         Section("allocation", "The allocation beside today", allocation_beside_today(result)),
+        Section("trades", "The trades", trade_effects(result)),
         Section("balance-sheet", "Balance sheet", _balance_sheet(result)),
         company_parts(result.tables),
         Section("capital", "Capital", _capital(result)),
         Section("hedges", "Hedges", hedges(result)),
+        cost_of_capital(result),
         Section("own-funds", "Own funds and risk margin", _own_funds(result)),
         *workings(result),
         Section("other-shocks", "Shocks outside the SCR", _other_shocks(result)),

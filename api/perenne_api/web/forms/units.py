@@ -7,9 +7,10 @@ Unit = Literal["money", "decimal", "years", "multiple", "plain"]
 """A `decimal` is a rate or a share, which the form also shows in per cent."""
 
 _BY_NAME: dict[Unit, str] = {
-    "plain": r"(\w+_)?mean_reversion|decay|angle|discount_factor|lowest_price|overrides",
+    "plain": r"(\w+_)?mean_reversion|decay|angle|discount_factor|lowest_price|overrides"
+    r"|profit_sharing|carbon_intensity",
     "multiple": r"(\w+_)?(factors?|multiple|volumes)|penalty|stress|regulated_savings"
-    r"|sovereign|a{1,3}|bbb|high_yield",
+    r"|sovereign|a{1,3}|bbb|high_yield|hedges",
     "years": r"durations?",
     "decimal": r"(\w+_)?ratio|floor|target|ceiling|below|restore_to",
 }

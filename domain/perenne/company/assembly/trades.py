@@ -50,7 +50,7 @@ def with_trades(company: Company, market: Market, inputs: Mapping[str, Dataset])
     if company.solvency.deferred_tax.net_liability is not None:
         after = value(company, market).with_its_tax(after)
     findings = [PROPOSED, *_undone(company, after)]
-    if not deals["cost"].any():
+    if not deals["cost"].sum():
         free = Finding(
             "no_dealing_cost",
             "note",

@@ -3,6 +3,7 @@
 import polars as pl
 
 from perenne.company.value import Position
+from perenne.messages import Message
 from perenne.results import Check, Progress, Result, within
 from perenne.steering.capital.allocation import AMOUNTS, KEY, allocated, rows_of
 from perenne.steering.capital.holdings import CONTRACTS, by_holding, keyed
@@ -22,7 +23,7 @@ _SUMMED = ["value", *AMOUNTS, "marginal_scr", "marginal_scr_se"]
 
 def cost_of_capital(position: Position, marginal: bool, progress: Progress) -> Result:
     """Each table adds up to the SCR. `marginal` costs take some more valuations."""
-    progress(0.0, "Cost of capital")
+    progress(0.0, Message("Sharing out the SCR"))
     stressed, figures, valued = position.stressed, position.figures, position.valued
     charge = figures.scr.by_name()["operational"].gross
     operational = rows_of([(*CONTRACTS, 0.0, 0.0)]).select(*KEY, operational=charge)

@@ -14,6 +14,7 @@ import polars as pl
 from perenne.company.trade import HEDGES, SECURITY, positions_of, sold_in_part
 from perenne.company.value import Position, value
 from perenne.market.curve import Floats
+from perenne.messages import Message
 from perenne.results import Progress
 from perenne.solvency.precision import jackknife_error
 from perenne.steering.capital.allocation import KEY
@@ -37,12 +38,17 @@ def marginal_costs(position: Position, shares: pl.DataFrame, progress: Progress)
     for (lines, _), own in zip(groups, sales, strict=True):
         falls = []
         for sold in own:
-            progress(done / count, f"Marginal costs: sale {done + 1} of {count}")
+            progress(
+                done / count,
+                Message("Marginal costs: {done} of {count} sales", done=done, count=count),
+            )
             falls.append(_fall(position, lines, sold))
             done += 1
         costs = _fitted(lines, np.array(own), np.array(falls))
         errors = pl.Series([jackknife_error(left_out) for left_out in costs[:, 1:]])
-        found.append(lines.select(*KEY, marginal_scr=pl.Series(costs[:, 0]), marginal_scr_se=errors))
+        found.append(
+            lines.select(*KEY, marginal_scr=pl.Series(costs[:, 0]), marginal_scr_se=errors)
+        )
     empty = shares.clear().select(*KEY, marginal_scr="scr", marginal_scr_se="scr")
     return pl.concat([empty, *found])
 
@@ -126,7 +132,9 @@ def _fall(position: Position, lines: pl.DataFrame, sold: Floats) -> Floats:
     shares = lines.select(holding_id="name", sold=pl.Series(sold))
     company = position.with_its_tax(sold_in_part(position.company, lines["euro_fund"][0], shares))
     after = value(company, position.market, earlier=position)
-    old, new = (np.append(each.figures.scr.gross, each.left_out["scr"]) for each in (position, after))
+    old, new = (
+        np.append(each.figures.scr.gross, each.left_out["scr"]) for each in (position, after)
+    )
     return old - new
 
 

@@ -109,6 +109,25 @@ LAYOUTS = {
             ),
         },
     ),
+    "optimisation": Layout(
+        "Which allocation, hedges and profit sharing serve us best, within our limits?",
+        AHEAD,
+        ("shocks", "derivatives"),
+        "Name at least one lever. A limit on a stressed ratio names an event of the shock set.",
+        {
+            "What to look for": ("aim", "risk_premia.equity", "risk_premia.property"),
+            "What may move": tuple(
+                f"levers.{name}"
+                for name in ("allocation", "sectors", "duration", "hedges", "profit_sharing")
+            ),
+            "What must hold": tuple(
+                f"limits.{name}"
+                for name in ("solvency_ratio", "stressed_ratio", "brown_share", "turnover")
+            ),
+        }
+        | _BASIS,
+        {"inputs.shocks": _STRESSES, "levers.allocation.equity": [0.0, 0.2]},
+    ),
     "experience": Layout(
         "Which lapse and mortality laws does our own past support?",
         CALIBRATING,

@@ -141,7 +141,7 @@ def _read_as(
 
 
 def with_amounts_traded(assets: Dataset, trades: Dataset) -> Dataset:
-    """Enough to tell what each sector will weigh: only market values move, and nothing is booked."""
+    """Enough to tell what each sector will weigh: market values move, and nothing is booked."""
     key = [col("holding_id"), col("^euro_fund$").fill_null("general")]
     held, listed = (each.table.with_columns(key) for each in (assets, trades))
     on = [name for name in ("holding_id", "euro_fund") if name in held.columns]

@@ -1,0 +1,132 @@
+"""A search without derivatives, for a costly function that jumps.
+
+Every point is valued in full, and only such values are ever compared. Between them, a radial
+interpolation suggests where to look next, near the best point of each part of the frontier, at
+several distances at once. A jump misleads it for a round, and is then among its data. Rounds have
+a fixed size, so the points do not depend on the number of workers.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist
+from scipy.stats import qmc
+
+from perenne.market.curve import Floats
+
+AIM, AGAINST, SLACKS = 0, 1, slice(2, None)
+"""The columns of scores. The frontier sets the first against the second, and both are better when
+higher. Each slack is a share of its limit, negative where that is broken."""
+
+ROUND = 8
+LEVELS = 7
+"""Parts of the frontier, its two ends included."""
+_RADII = (0.6, 0.15, 0.04, 0.01)
+"""Of each lever's range, for the points of a round that seek the choice."""
+_CANDIDATES, _ZOOMS = 400, (1.0, 0.3, 0.1, 0.03)
+_DECIMALS = 5
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The highest score in `column`, with `AGAINST` at least at `floor`, which has that `scale`."""
+
+    floor: float = -np.inf
+    scale: float = 1.0
+    column: int = AIM
+
+    def shortfalls(self, scores: Floats) -> Floats:
+        below = (self.floor - scores[:, AGAINST]).clip(0.0) / self.scale
+        total: Floats = below + (-scores[:, SLACKS]).clip(0.0).sum(axis=1)
+        return total
+
+    def best(self, scores: Floats) -> int:
+        """If no point meets the limits, the nearest. A tie goes to the first."""
+        return int(np.lexsort((-scores[:, self.column], self.shortfalls(scores)))[0])
+
+
+def frontier(scores: Floats) -> NDArray[np.bool_]:
+    """The points that meet the slacks, and that no other such point beats on both counts."""
+    found, highest = np.zeros(len(scores), bool), -np.inf
+    for place in np.lexsort((-scores[:, AIM], -scores[:, AGAINST])):
+        if (scores[place, SLACKS] >= 0).all() and scores[place, AIM] > highest:
+            found[place], highest = True, scores[place, AIM]
+    return found
+
+
+def search(
+    score: Callable[[Floats], Floats], start: Floats, goal: Goal, count: int, seed: int
+) -> None:
+    """Have at most `count` points of the unit cube scored, in batches."""
+    random = np.random.default_rng(seed)
+    points = _first_points(start, count, random)
+    scores, turn = score(points), 0
+    while len(points) < count:
+        guess, batch = _interpolated(points, scores), points[:0]
+        wanted = list(_goals(scores, goal, turn, 1 - len(points) / count))[: count - len(points)]
+        for own, radius in wanted:
+            centre, taken = points[own.best(scores)], np.vstack([points, batch])
+            batch = np.vstack([batch, _suggested(guess, own, centre, radius, taken, random)])
+        if not len(batch):
+            return
+        points, scores, turn = (
+            np.vstack([points, batch]),
+            np.vstack([scores, score(batch)]),
+            turn + 1,
+        )
+
+
+def _first_points(start: Floats, count: int, random: np.random.Generator) -> Floats:
+    """The start, each lever alone at each of its bounds, then points spread over the cube."""
+    alone = np.eye(len(start), dtype=bool)
+    spread = qmc.Halton(len(start), rng=random).random(max(2, count // 8))
+    points = np.vstack([start, np.where(alone, 0.0, start), np.where(alone, 1.0, start), spread])
+    _, first = np.unique(points.round(_DECIMALS - 1), axis=0, return_index=True)
+    chosen: Floats = points[np.sort(first)][:count]
+    return chosen
+
+
+def _interpolated(points: Floats, scores: Floats) -> Callable[[Floats], Floats]:
+    """A little smoothing keeps it sound where two close points lie on either side of a jump."""
+    guess: Callable[[Floats], Floats] = RBFInterpolator(
+        points, scores, kernel="cubic", degree=1, smoothing=1e-9
+    )
+    return guess
+
+
+def _goals(scores: Floats, goal: Goal, turn: int, left: float) -> Iterator[tuple[Goal, float]]:
+    """A round's goals, each with how far to look. Those of the frontier take turns."""
+    yield from ((goal, radius) for radius in _RADII)
+    ends = Goal(), Goal(column=AGAINST)
+    low, high = (scores[each.best(scores), AGAINST] for each in ends)
+    inner = (Goal(floor, goal.scale) for floor in np.linspace(low, high, LEVELS)[1:-1])
+    parts, each = [*ends, *inner], ROUND - len(_RADII)
+    for number in range(turn * each, (turn + 1) * each):
+        yield parts[number % LEVELS], 0.1 + 0.7 * left
+
+
+def _suggested(
+    guess: Callable[[Floats], Floats],
+    goal: Goal,
+    centre: Floats,
+    radius: float,
+    taken: Floats,
+    random: np.random.Generator,
+) -> Floats:
+    """The best guess within `radius` that is not too near a point already taken, if there is one.
+
+    Half of the candidates move only some levers, which finds the corners and the cheap trades.
+    """
+    best, shape = taken[:0], (_CANDIDATES, len(centre))
+    for zoom in _ZOOMS:
+        moves = random.uniform(-1, 1, shape) * radius * zoom
+        moves[::2] *= random.random(moves[::2].shape) < 0.5
+        near = ((best[0] if len(best) else centre) + moves).clip(centre - radius, centre + radius)
+        candidates = np.vstack([best, near.clip(0.0, 1.0).round(_DECIMALS)])
+        candidates = candidates[cdist(candidates, taken).min(axis=1) > radius / 10]
+        if len(candidates):
+            best = candidates[[goal.best(guess(candidates))]]
+    return best
