@@ -34,6 +34,8 @@ def round_trip(fund, holding, gain, changes=None, **columns):
         pl.when(is_it).then(pl.lit(cell)).otherwise(name).alias(name)
         for name, cell in columns.items()
     )
+    # With this much cash, the year sells nothing of its own accord.
+    assets = assets.with_columns(col("market_value", "book_value") * (1 + 9 * (col("asset_type") == "cash")))
     inputs = {"assets": assets, "assumptions": fund.assuming(STILL | (changes or {}))}
     both = trades("holding_id,amount", f"{holding},{-price}", f"{holding},{price}")
     before, after = first_year(fund, **inputs), first_year(fund, trades=both, **inputs)
@@ -175,7 +177,9 @@ def test_a_valuation_sets_the_trades_beside_today_and_an_orsa_opens_on_them(fund
     assert result.tables["trade_values"]["change"].sum() == pytest.approx(
         -result.metrics["dealing_costs"]
     )
-    assert {"after_proposed_trades", "trades_leave_the_target"} <= codes(result)
+    assert "after_proposed_trades" in codes(result)
+    large = trades("holding_id,amount", f"BOND-0001,{-fund.line('BOND-0001')['market_value']}")
+    assert "trades_leave_the_target" in codes(fund.assembled(trades=large)[0])
     assert [c.name for c in result.checks if not c.passed and "stochastic" not in c.name] == []
 
     new = trades(

@@ -8,6 +8,7 @@ a fixed size, so the points do not depend on the number of workers.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ higher. Each slack is a share of its limit, negative where that is broken."""
 ROUND = 8
 LEVELS = 7
 """Parts of the frontier, its two ends included."""
-_RADII = (0.6, 0.15, 0.04, 0.01)
+_RADII, _RIVAL, _HOPE, _APART = (0.3, 0.08, 0.02), 0.12, 4.0, 0.1
 """Of each lever's range, for the points of a round that seek the choice."""
 _CANDIDATES, _ZOOMS = 400, (1.0, 0.3, 0.1, 0.03)
 _DECIMALS = 5
@@ -48,6 +49,15 @@ class Goal:
         return int(np.lexsort((-scores[:, self.column], self.shortfalls(scores)))[0])
 
 
+class _Look(NamedTuple):
+    """Where to seek a goal. With `hope`, a point is guessed the better the less is known of it."""
+
+    goal: Goal
+    centre: Floats
+    radius: float
+    hope: float = 0.0
+
+
 def frontier(scores: Floats) -> NDArray[np.bool_]:
     """The points that meet the slacks, and that no other such point beats on both counts."""
     found, highest = np.zeros(len(scores), bool), -np.inf
@@ -66,10 +76,10 @@ def search(
     scores, turn = score(points), 0
     while len(points) < count:
         guess, batch = _interpolated(points, scores), points[:0]
-        wanted = list(_goals(scores, goal, turn, 1 - len(points) / count))[: count - len(points)]
-        for own, radius in wanted:
-            centre, taken = points[own.best(scores)], np.vstack([points, batch])
-            batch = np.vstack([batch, _suggested(guess, own, centre, radius, taken, random)])
+        looks = list(_looks(points, scores, goal, turn, 1 - len(points) / count))
+        for look in looks[: count - len(points)]:
+            taken = np.vstack([points, batch])
+            batch = np.vstack([batch, _suggested(guess, scores.std(axis=0), look, taken, random)])
         if not len(batch):
             return
         points, scores, turn = (
@@ -97,36 +107,43 @@ def _interpolated(points: Floats, scores: Floats) -> Callable[[Floats], Floats]:
     return guess
 
 
-def _goals(scores: Floats, goal: Goal, turn: int, left: float) -> Iterator[tuple[Goal, float]]:
-    """A round's goals, each with how far to look. Those of the frontier take turns."""
-    yield from ((goal, radius) for radius in _RADII)
+def _looks(points: Floats, scores: Floats, goal: Goal, turn: int, left: float) -> Iterator[_Look]:
+    """Those of one round: around the best point, around a rival that a jump may cut off from it,
+    over the whole cube, and at some parts of the frontier in turn."""
+    best = points[goal.best(scores)]
+    yield from (_Look(goal, best, radius) for radius in _RADII)
+    if (is_far := np.abs(points - best).max(axis=1) > 2 * _RIVAL).any():
+        yield _Look(goal, points[is_far][goal.best(scores[is_far])], _RIVAL, _HOPE)
+    yield _Look(goal, best, 1.0, _HOPE)
     ends = Goal(), Goal(column=AGAINST)
     low, high = (scores[each.best(scores), AGAINST] for each in ends)
     inner = (Goal(floor, goal.scale) for floor in np.linspace(low, high, LEVELS)[1:-1])
-    parts, each = [*ends, *inner], ROUND - len(_RADII)
+    parts, each = [*ends, *inner], ROUND - len(_RADII) - 2
     for number in range(turn * each, (turn + 1) * each):
-        yield parts[number % LEVELS], 0.1 + 0.7 * left
+        part = parts[number % LEVELS]
+        yield _Look(part, points[part.best(scores)], 0.1 + 0.7 * left)
 
 
 def _suggested(
     guess: Callable[[Floats], Floats],
-    goal: Goal,
-    centre: Floats,
-    radius: float,
+    spreads: Floats,
+    look: _Look,
     taken: Floats,
     random: np.random.Generator,
 ) -> Floats:
-    """The best guess within `radius` that is not too near a point already taken, if there is one.
+    """The best guess that is not too near a point already taken, if there is one.
 
     Half of the candidates move only some levers, which finds the corners and the cheap trades.
     """
+    goal, centre, radius, hope = look
     best, shape = taken[:0], (_CANDIDATES, len(centre))
     for zoom in _ZOOMS:
         moves = random.uniform(-1, 1, shape) * radius * zoom
         moves[::2] *= random.random(moves[::2].shape) < 0.5
         near = ((best[0] if len(best) else centre) + moves).clip(centre - radius, centre + radius)
         candidates = np.vstack([best, near.clip(0.0, 1.0).round(_DECIMALS)])
-        candidates = candidates[cdist(candidates, taken).min(axis=1) > radius / 10]
-        if len(candidates):
-            best = candidates[[goal.best(guess(candidates))]]
+        gaps = cdist(candidates, taken).min(axis=1)
+        if (is_new := gaps > radius * _APART).any():
+            hoped = guess(candidates[is_new]) + np.outer(hope * gaps[is_new] / len(centre), spreads)
+            best = candidates[is_new][[goal.best(hoped)]]
     return best
