@@ -25,8 +25,10 @@ def codes(result):
 
 
 class Example:
-    def __init__(self, folder, name):
-        write(example_files(ExampleOptions(name, 24, 30), ["valuation", "optimisation"]), folder)
+    def __init__(self, folder, name, date=None):
+        write(
+            example_files(ExampleOptions(name, 24, 30, date), ["valuation", "optimisation"]), folder
+        )
         self.folder = folder
         self.values = with_values(tomllib.loads((folder / "valuation.toml").read_text()), SMALL)
         self.inputs = Study.from_values(self.values).read_inputs(files_in(folder))

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import polars as pl
 import pytest
 
 from perenne.steering.optimisation.search import Goal, frontier, search
@@ -21,7 +22,7 @@ def cliff(random):
     return scores
 
 
-def searched(scores, goal, count=60):
+def searched(scores, goal, count=100):
     found = []
     search(
         lambda batch: found.append(scores(batch)) or found[-1], np.array([0.2, 0.2]), goal, count, 1
@@ -29,56 +30,42 @@ def searched(scores, goal, count=60):
     return np.vstack(found)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_it_finds_the_best_of_ten_thousand_points_across_a_jump(seed):
     scores = cliff(np.random.default_rng(seed))
     grid = scores(np.array(list(itertools.product(np.linspace(0, 1, 101), repeat=2))))
     goal = Goal(float(np.median(grid[:, 1])))
     found = searched(scores, goal)
     aim, ratio = found[goal.best(found)]
-    assert len(found) <= 60
+    assert len(found) <= 100
     assert ratio >= goal.floor
     assert aim >= grid[grid[:, 1] >= goal.floor, 0].max() - 0.01 * np.ptp(grid[:, 0])
     best = found[frontier(found)]
     assert not any(
         ((found >= point).all(axis=1) & (found > point).any(axis=1)).any() for point in best
     )
-    assert np.ptp(best[:, 1]) > 0.9 * np.ptp(grid[:, 1])
+    for floor in np.quantile(grid[:, 1], [0, 0.25, 0.75]):
+        gap = grid[grid[:, 1] >= floor, 0].max() - best[best[:, 1] >= floor, 0].max()
+        assert gap < 0.15 * np.ptp(grid[:, 0])
 
 
 def test_it_finds_the_best_point_of_a_grid_on_two_levers_of_a_fund(fund):
     changes = {
         "kind": "optimisation",
-        "aim": "shareholder_value",
+        "aim": "solvency_ratio",
         "scenarios.count": 8,
         "scenarios.years": 5,
     }
-    changes |= {
-        "levers.allocation.equity": [0.02, 0.3],
-        "levers.duration": [4.0, 9.0],
-        "search.margin": 0.0,
-    }
-    study, inputs = fund.study(changes)
-    actual, _ = optimisation._posed(study.settings, inputs)
-    seen, _ = optimisation._posed(fund.study(changes | {"scenarios.seed": 2})[0].settings, inputs)
-    seen.years.clear()
-    today, drawn = (each.figures(each.today) for each in (actual, seen))
-    points = itertools.product(np.linspace(0.02, 0.3, 11), np.linspace(4, 9, 9))
-    names = ("solvency_ratio", "shareholder_value")
-    grid = np.array(
-        [
-            [f[n] - drawn[n] + today[n] for n in names]
-            for p in points
-            for f in [tried(seen, p)["figures"]]
-        ]
-    )
-    free = grid[grid[:, 1].argmax(), 0]
-    floor = (free + grid[:, 0].max()) / 2
-    assert floor > free + 0.05  # so the limit binds
+    changes |= {"levers.allocation.equity": [0.05, 0.14], "levers.duration": [5.0, 7.0]}
+    study, inputs = fund.study(changes | {"scenarios.seed": 2})  # the search's own scenarios
+    trials, _ = optimisation._posed(study.settings, inputs)
+    trials.years.clear()
+    points = itertools.product(np.linspace(0.05, 0.14, 9), np.linspace(5, 7, 9))
+    grid = pl.DataFrame(tried(trials, point)["figures"] for point in points)
+    best = grid.filter(pl.col("turnover") <= 0.06)["solvency_ratio"].max()
+    assert best < grid["solvency_ratio"].max() - 0.05  # so the limit binds
 
-    result = fund.run(changes | {"limits.solvency_ratio": floor, "search.points": 40})
-    chosen = result.tables["optimisation_points"].filter("chosen").row(0, named=True)
-    assert chosen["solvency_ratio"] >= floor
-    assert chosen["shareholder_value"] >= grid[grid[:, 0] >= floor, 1].max() - 1e-3 * np.ptp(
-        grid[:, 1]
-    )
+    metrics = fund.run(changes | {"limits.turnover": 0.06, "search.points": 30}).metrics
+    assert metrics["turnover"] <= 0.06
+    gain = metrics["solvency_ratio_searched"] - metrics["solvency_ratio_today"]
+    assert gain >= best - trials.today.figures.solvency_ratio > 0

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from perenne.company.trade import ceded_scales, trade
 from perenne.company.value import value
 from perenne.errors import InputError
-from tests.steering.insurers import codes, trades
+from tests.steering.insurers import Example, codes, trades
 
 col = pl.col
 TAX = 0.2583
@@ -35,7 +35,9 @@ def round_trip(fund, holding, gain, changes=None, **columns):
         for name, cell in columns.items()
     )
     # With this much cash, the year sells nothing of its own accord.
-    assets = assets.with_columns(col("market_value", "book_value") * (1 + 9 * (col("asset_type") == "cash")))
+    assets = assets.with_columns(
+        col("market_value", "book_value") * (1 + 9 * (col("asset_type") == "cash"))
+    )
     inputs = {"assets": assets, "assumptions": fund.assuming(STILL | (changes or {}))}
     both = trades("holding_id,amount", f"{holding},{-price}", f"{holding},{price}")
     before, after = first_year(fund, **inputs), first_year(fund, trades=both, **inputs)
@@ -123,27 +125,28 @@ def test_purchases_give_what_the_next_mornings_files_would(fund, changes):
 
 
 @pytest.fixture(scope="module")
-def whole(company):
-    """At a quarter's end, with each line that can be sold."""
-    assembled = company.assembled(
-        {"valuation_date": datetime.date(2025, 9, 30), "inputs.curve": "builtin:illustrative"}
-    )[0]
+def whole(tmp_path_factory):
+    """The company at a quarter's end, with each line that can be sold."""
+    company = Example(tmp_path_factory.mktemp("quarter"), "company", datetime.date(2026, 9, 30))
+    assembled = company.assembled()[0]
     lines = company.assets.filter(
         col("asset_type") != "cash", ~col("category").fill_null("").str.starts_with("strategic")
     )
     hedges = company.inputs["derivatives"].table
-    return assembled, [
-        *lines["holding_id", "euro_fund", "market_value"].rows(),
-        *hedges["holding_id", "euro_fund", "notional"].rows(),
-    ]
+    return (
+        company,
+        assembled,
+        [
+            *lines["holding_id", "euro_fund", "market_value"].rows(),
+            *hedges["holding_id", "euro_fund", "notional"].rows(),
+        ],
+    )
 
 
 @settings(max_examples=15)
 @given(st.data())
-def test_any_list_conserves_value_but_for_its_costs_and_keeps_the_books_balanced(
-    company, whole, data
-):
-    before, lines = whole
+def test_any_list_conserves_value_but_for_its_costs_and_keeps_the_books_balanced(whole, data):
+    company, before, lines = whole
     chosen = data.draw(st.lists(st.sampled_from(lines), min_size=1, max_size=8, unique=True))
     shares = [data.draw(st.sampled_from([-1.0, -0.3, 0.001])) for _ in chosen]
     rows = [
@@ -193,9 +196,9 @@ def test_a_valuation_sets_the_trades_beside_today_and_an_orsa_opens_on_them(fund
     brown = shares.filter(
         col("sector").is_in(["D35.1", "C19.2", "B06.1", "D35.2-D35.3", "C23", "C24"])
     )
-    assert orsa.tables["solvency_path"]["brown_share"][0] == pytest.approx(
-        (brown["market_value"].sum() + 3000) / shares["market_value"].sum()
-    )
+    assert orsa.tables["orsa_figures"].filter(metric="brown_share", year=2025)[
+        "value"
+    ].item() == pytest.approx((brown["market_value"].sum() + 3000) / shares["market_value"].sum())
     assert all(check.passed for check in orsa.checks if check.name == "opening_equals_valuation")
 
 

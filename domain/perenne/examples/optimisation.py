@@ -10,7 +10,7 @@ col = pl.col
 _SETTINGS = """\
 aim = "expected_return"  # or "shareholder_value", "credited_rate", "solvency_ratio"
 risk_premia = { equity = 0.04, property = 0.025 }  # assumed
-search.points = 48  # a quick look; by default 20, and 20 more for each lever
+search.points = 48  # a quick look; by default 80, and 10 more for each lever
 """
 _INPUTS = """\
 shocks = "builtin:standard-stresses"

@@ -154,6 +154,7 @@ def _with_derivatives(table: pl.DataFrame, lines: pl.DataFrame | None, line: int
     )
     if lines is None:
         return table
+    last = int(table["exposure_id"][-1]) if len(table) else 0  # empty unit-linked funds leave gaps
     underlying = dict.fromkeys(ON_EQUITIES, "type1") | {FORWARD: "currency"}
     rows = lines.select(
         *("holding_id", "market_value", "book_value", "currency", "credit_step"),
@@ -167,7 +168,7 @@ def _with_derivatives(table: pl.DataFrame, lines: pl.DataFrame | None, line: int
         unit_linked=False,
         looked_through=False,
         line=pl.lit(line, pl.Int64),
-        exposure_id=(pl.int_range(1, pl.len() + 1) + len(table)).cast(pl.String),
+        exposure_id=(pl.int_range(1, pl.len() + 1) + last).cast(pl.String),
     )
     return pl.concat([table, rows], how="diagonal")
 

@@ -13,6 +13,7 @@ import polars as pl
 
 from perenne.company.trade import HEDGES, SECURITY, positions_of, sold_in_part
 from perenne.company.value import Position, value
+from perenne.formats.insurer.holding_columns import BOND_TYPES
 from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Progress
@@ -24,8 +25,10 @@ SALE = 0.002
 """Of a fund's holdings: the size of each sale."""
 LARGEST_SHARE = 0.05
 """Of a line. Hedges, whose price says little of their size, are always unwound by this much."""
-FEATURES = ("size", "gain", "interest", "concentration", "currency", "other")
-"""The last four are the line's allocated SCR, by risk."""
+RISKS = ("interest", "concentration", "currency", "other")
+FEATURES = ("size", "gain", "early_size", "early_gain", *RISKS)
+"""A bond's early amounts fade with its maturity. The last are the line's allocated SCR, by risk."""
+_EARLY_YEARS = 5.0
 _NEGLIGIBLE = 1e-3
 
 
@@ -57,8 +60,8 @@ def _groups(position: Position, shares: pl.DataFrame) -> Iterator[tuple[pl.DataF
     """The lines of each fund's each class or kind of hedge, and the fund's size."""
     risk, scr = col("risk").str.replace("interest_.*", "interest"), col("scr")
     risks = shares.group_by(KEY).agg(
-        *(scr.filter(risk == name).sum().alias(name) for name in FEATURES[2:-1]),
-        other=scr.filter(~risk.is_in(FEATURES)).sum(),
+        *(scr.filter(risk == name).sum().alias(name) for name in RISKS[:-1]),
+        other=scr.filter(~risk.is_in(RISKS)).sum(),
     )
     for name, fund in position.company.funds.items():
         lines = positions_of(fund).filter(col("asset_class") != "cash", col("size") != 0)
@@ -80,7 +83,12 @@ def _groups(position: Position, shares: pl.DataFrame) -> Iterator[tuple[pl.DataF
         steeper = col("name").replace_strict(
             _steeper(position, name), default=1.0, return_dtype=pl.Float64
         )
-        lines = lines.with_columns(col("concentration") * steeper)
+        terms = fund.holdings.filter(col("asset_type").is_in(BOND_TYPES))
+        years = col("name").replace_strict(
+            terms["holding_id"], terms["years"], default=np.inf, return_dtype=pl.Float64
+        )
+        early = (col("size", "gain") * (-years / _EARLY_YEARS).exp()).name.prefix("early_")
+        lines = lines.with_columns(col("concentration") * steeper, early)
         for own in lines.partition_by("group"):
             yield own, float(fund.holdings["market_value"].abs().sum())
 
@@ -104,12 +112,12 @@ def _steeper(position: Position, fund: str) -> dict[str, float]:
 
 def _features(lines: pl.DataFrame) -> dict[str, Floats]:
     """The size, and those that tell the lines apart."""
-    size, scale = lines["size"].to_numpy(), float(np.abs(lines[FEATURES[2:]].to_numpy()).sum())
+    size, scale = lines["size"].to_numpy(), float(np.abs(lines[RISKS].to_numpy()).sum())
     found = {"size": size}
     for name in FEATURES[1:]:
         own = lines[name].to_numpy()
         spread = np.abs(own - size * own.sum() / size.sum()).sum()
-        if spread > _NEGLIGIBLE * (size.sum() if name == "gain" else scale):
+        if spread > _NEGLIGIBLE * (scale if name in RISKS else size.sum()):
             found[name] = own
     return found
 
@@ -140,7 +148,7 @@ def _fall(position: Position, lines: pl.DataFrame, sold: Floats) -> Floats:
 
 def _fitted(lines: pl.DataFrame, sales: Floats, falls: Floats) -> Floats:
     """The least change to Euler's shares, along the features, that gives every sale's result."""
-    first: Floats = lines[FEATURES[2:]].to_numpy().sum(axis=1, keepdims=True)
+    first: Floats = lines[RISKS].to_numpy().sum(axis=1, keepdims=True)
     largest = sales.max(axis=1, keepdims=True)
     among, falls = sales / largest, falls / largest
     if len(sales) == len(lines):

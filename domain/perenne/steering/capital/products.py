@@ -119,12 +119,12 @@ def _provisions(fund: ValuedFund, covers: list[Cover], detail: Detail, balance: 
     """(2, products): the best estimate and the FDB. Flows of the whole fund are shared as in
     `product_values`."""
     model = fund.model
-    whole, guaranteed = (
+    whole, bonuses = (
         fund.contract_values.under(covers, costs)
-        for costs in (Costs.of(detail), Costs.guaranteed(detail))
+        for costs in (Costs.of(detail), Costs.discretionary(detail))
     )
     overheads = detail.deflated[:, :, COMPONENTS.index("overheads")].sum() * model.policy_shares
-    pairs = (whole + overheads, balance.best_estimate), (whole - guaranteed, balance.fdb)
+    pairs = (whole + overheads, balance.best_estimate), (bonuses, balance.fdb)
     return np.array(
         [
             _by_product(fund, own + (sum(total.values()) - own.sum()) * model.euro_shares)

@@ -164,7 +164,9 @@ class Orders:
 
     def reaching(self, asked: Mapping[Key, float]) -> tuple[pl.DataFrame, dict[Key, float]]:
         """The rows of a list of trades, and where they leave the levers."""
-        multiple = pl.Series([asked["hedges", name] for name in self._hedges["lever"]], dtype=pl.Float64)
+        multiple = pl.Series(
+            [asked["hedges", name] for name in self._hedges["lever"]], dtype=pl.Float64
+        )
         more = pl.lit(multiple) - col("is_held")
         hedges = self._hedges.with_columns(
             (col("amount", "premium") * more).round(2), dealing_cost=pl.lit(self._hedge_rate)

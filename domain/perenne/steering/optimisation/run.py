@@ -21,7 +21,7 @@ from perenne.steering.optimisation.search import search
 from perenne.steering.optimisation.settings import OptimisationSettings
 from perenne.steering.optimisation.trials import Figures, Trials, tried
 
-POINTS_A_LEVER = 20
+POINTS, POINTS_A_LEVER = 80, 10
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def searched(
         market=search_market(actual.market, settings.search.count),
         years=actual.years if settings.aim in outlook.FIGURES else [],
     )
-    count = settings.search.points or POINTS_A_LEVER * (len(levers) + 1)
+    count = settings.search.points or POINTS + POINTS_A_LEVER * len(levers)
     progress(0.0, Message("Today, on the search's scenarios"))
     drawn, seconds = timed(lambda: trials.figures(trials.today))
     least, most = np.array([(lever.least, lever.most) for lever in levers]).T

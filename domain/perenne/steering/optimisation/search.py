@@ -25,8 +25,11 @@ higher. Each slack is a share of its limit, negative where that is broken."""
 ROUND = 8
 LEVELS = 7
 """Parts of the frontier, its two ends included."""
-_RADII, _RIVAL, _HOPE, _APART = (0.3, 0.08, 0.02), 0.12, 4.0, 0.1
-"""Of each lever's range, for the points of a round that seek the choice."""
+_RADII, _RIVAL = (0.3, 0.08, 0.02), 0.08
+"""Of each lever's range: how far to look from the best point, and from its rival."""
+_APART = 0.04
+"""Of the radius: the least distance from a point already taken."""
+_HOPE = 4.0
 _CANDIDATES, _ZOOMS = 400, (1.0, 0.3, 0.1, 0.03)
 _DECIMALS = 5
 

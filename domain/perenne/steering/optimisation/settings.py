@@ -78,7 +78,7 @@ class Search(Settings, frozen=True, kw_only=True):
 
     points: Annotated[
         Annotated[int, Meta(ge=4, le=2000)] | None,
-        doc("How many are valued; by default 20, and 20 more for each lever"),
+        doc("How many are valued; by default 80, and 10 more for each lever"),
     ] = None
     count: Annotated[
         int, Meta(ge=1, le=100_000), doc("Scenarios for each point, if scenarios.count is no lower")
