@@ -3,7 +3,9 @@
 import polars as pl
 import pytest
 
+from perenne.company.shock_rows import stress_of
 from perenne.company.value import value
+from perenne.fund.explanation.costs import Costs, total_of
 from perenne.results import no_progress
 from perenne.steering.capital import TABLES, cost_of_capital
 from perenne_api import reports
@@ -65,8 +67,13 @@ def test_the_report_shows_each_view_with_its_total_in_both_languages(whole):
     assert lacking(drawn(view)) == []
 
 
-def test_a_buildings_share_is_eulers(fund):
-    position = value(*fund.assembled())
+@pytest.fixture(scope="module")
+def opening(fund):
+    return value(*fund.assembled())
+
+
+def test_a_buildings_share_is_eulers(opening):
+    position = opening
     table = cost_of_capital(position, False, no_progress).tables["holding_capital"]
     charges, regime = position.figures.scr.by_name(), position.market.regime
 
@@ -132,3 +139,15 @@ def test_a_marginal_cost_agrees_with_revaluing_a_small_sale_and_eulers_share_doe
         misses = {name: miss + abs(line[name] - saved) for name, miss in misses.items()}
     assert len(lines) == 6
     assert misses["marginal_scr"] < misses["scr"] / 2
+
+
+@pytest.mark.parametrize("shock", ["lapse_up", "lapse_down", "mortality", "equity_type1"])
+def test_the_contracts_own_values_make_up_a_shocked_best_estimate(opening, shock):
+    """So nothing but the flows of the whole fund is shared between products by a key."""
+    outcome, valued = opening.stressed.outcomes[shock], opening.valued.funds["general"]
+    stress, model = stress_of(outcome.shock.rows, valued.model), valued.model
+    covers, _ = valued.contract_values.covers(stress)
+    detail = model.project(model.case(stress, covers), explain=True).explained
+    own = valued.contract_values.under(covers, Costs.of(detail)).sum()
+    whole = sum(outcome.balance.best_estimate.values())
+    assert own + total_of(detail, "overheads") == pytest.approx(whole, rel=1e-9)

@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from perenne.company.stress import stress
 from perenne.company.value import value
 from perenne.fund.repricing import class_weights
 from perenne.market.curve import Curve
@@ -87,23 +88,16 @@ def steered(company, stated, tmp_path_factory):
         )
 
 
-def test_a_valuation_of_the_datasets_gives_the_ratios_reported_and_those_searched(
-    company, stated, steered
-):
+def test_a_valuation_of_the_datasets_gives_the_ratios_reported(company, steered):
     chosen, metrics = by_role(steered), steered.metrics
     assert set(chosen) == {"trades", "assumptions"}
-    stress = (
-        company.study(STRESSES)[1]["shocks"]
-        .table.filter(shock="equity_down_25")
-        .drop("row", strict=False)
+    assert company.run(**chosen).metrics["solvency_ratio"] == pytest.approx(
+        metrics["solvency_ratio"], rel=1e-12
     )
-    table = company.run({"kind": "sensitivities"}, shocks=stress, **chosen).tables["sensitivities"]
-    fresh = steered.tables["optimisation_figures"].filter(col("figure").str.ends_with("_ratio"))[
-        "fresh"
-    ]
-    assert table.filter(metric="solvency_ratio")["value"].to_list() == pytest.approx(
-        fresh.to_list(), rel=1e-9
-    )
+    rows = company.study(STRESSES)[1]["shocks"].table.filter(shock="equity_down_25")
+    stressed = value(*stress(*company.assembled(**chosen), rows)).figures.solvency_ratio
+    fresh = steered.tables["optimisation_figures"]["fresh"]
+    assert fresh[1] == pytest.approx(stressed, rel=1e-9)
     assert fresh[0] == metrics["solvency_ratio"] != metrics["solvency_ratio_searched"]
     assert [c.name for c in steered.checks if not c.passed and "stochastic" not in c.name] == []
 

@@ -56,11 +56,11 @@ def test_it_finds_the_best_point_of_a_grid_on_two_levers_of_a_fund(fund):
         "scenarios.count": 8,
         "scenarios.years": 5,
     }
-    changes |= {"levers.allocation.equity": [0.05, 0.14], "levers.duration": [5.0, 7.0]}
+    changes |= {"levers.allocation.equity": [0.05, 0.14], "levers.duration": [6.5, 8.5]}
     study, inputs = fund.study(changes | {"scenarios.seed": 2})  # the search's own scenarios
     trials, _ = optimisation._posed(study.settings, inputs)
     trials.years.clear()
-    points = itertools.product(np.linspace(0.05, 0.14, 9), np.linspace(5, 7, 9))
+    points = itertools.product(np.linspace(0.05, 0.14, 9), np.linspace(6.5, 8.5, 9))
     grid = pl.DataFrame(tried(trials, point)["figures"] for point in points)
     best = grid.filter(pl.col("turnover") <= 0.06)["solvency_ratio"].max()
     assert best < grid["solvency_ratio"].max() - 0.05  # so the limit binds

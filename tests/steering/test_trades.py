@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from perenne.climate.sectors import acpr_sector
 from perenne.company.trade import ceded_scales, trade
 from perenne.company.value import value
 from perenne.errors import InputError
@@ -186,16 +187,15 @@ def test_a_valuation_sets_the_trades_beside_today_and_an_orsa_opens_on_them(fund
     assert [c.name for c in result.checks if not c.passed and "stochastic" not in c.name] == []
 
     new = trades(
-        "holding_id,amount,asset_type,sector", "COAL,3000,equity,B05", "EQUITY-0001,-3000,,"
+        "holding_id,amount,asset_type,sector", "GAS,3000,equity,B06.2", "EQUITY-0001,-3000,,"
     )
     orsa = fund.run(
         {"kind": "orsa", "horizon": 2026, "pathways": ["baseline"], "granularities": [2]},
         trades=new,
     )
     shares = fund.assets.filter(asset_type="equity")
-    brown = shares.filter(
-        col("sector").is_in(["D35.1", "C19.2", "B06.1", "D35.2-D35.3", "C23", "C24"])
-    )
+    is_brown = [acpr_sector(label).climate_class == "brown" for label in shares["sector"]]
+    brown = shares.filter(pl.Series(is_brown))
     assert orsa.tables["orsa_figures"].filter(metric="brown_share", year=2025)[
         "value"
     ].item() == pytest.approx((brown["market_value"].sum() + 3000) / shares["market_value"].sum())

@@ -10,9 +10,9 @@ from perenne.company.shock_rows import stress_of
 from perenne.company.valued.business import ValuedBusiness
 from perenne.company.valued.company import ValuedCompany
 from perenne.company.valued.fund import ValuedFund
-from perenne.fund.explanation.contract_values import Costs
+from perenne.fund.explanation.costs import Costs, total_of
 from perenne.fund.preparation.contracts import Cover
-from perenne.fund.projection import COMPONENTS, Detail
+from perenne.fund.projection import Detail
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK
@@ -123,7 +123,7 @@ def _provisions(fund: ValuedFund, covers: list[Cover], detail: Detail, balance: 
         fund.contract_values.under(covers, costs)
         for costs in (Costs.of(detail), Costs.discretionary(detail))
     )
-    overheads = detail.deflated[:, :, COMPONENTS.index("overheads")].sum() * model.policy_shares
+    overheads = total_of(detail, "overheads") * model.policy_shares
     pairs = (whole + overheads, balance.best_estimate), (bonuses, balance.fdb)
     return np.array(
         [
