@@ -5,7 +5,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Annotated, Any, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import msgspec
 from msgspec import Meta
@@ -224,7 +224,10 @@ def _inner_faults(
 ) -> Iterator[tuple[KeyPath, str | None, str]]:
     arguments = get_args(expected)
     if isinstance(value, Mapping) and get_origin(expected) is dict:
+        names = get_args(arguments[0]) if get_origin(arguments[0]) is Literal else ()
         for key, item in value.items():
+            if names and str(key) not in map(str, names):
+                yield path, str(key), Message("is not one of {choices}", choices=names)
             yield from _faults(item, arguments[1], (*path, str(key)))
     elif isinstance(value, list) and (get_origin(expected) is list or arguments[1:] == (...,)):
         for position, item in enumerate(value, start=1):

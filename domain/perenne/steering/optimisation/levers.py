@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import polars as pl
 from msgspec import structs
@@ -26,12 +27,11 @@ from perenne.messages import Message
 from perenne.portfolio.assets.pots import ASSET_CLASSES
 from perenne.steering.optimisation.footprint import brown_labels
 from perenne.steering.optimisation.orders import Key, Orders
-from perenne.steering.optimisation.settings import Levers, OptimisationSettings
+from perenne.steering.optimisation.settings import Levers, OptimisationSettings, Parameter
 
 col = pl.col
 BROWN = "brown"
 TRADES = "optimised_trades"
-_CAPS = ("ppe_cap", "equity_cap")
 
 
 @dataclass(frozen=True)
@@ -223,7 +223,7 @@ def _numbers(fund: EuroFund) -> dict[str, tuple[str, float | None]]:
         name: (prefix + name, level)
         for prefix, table in tables.items()
         for name, level in structs.asdict(table).items()
-        if isinstance(level, float) or name in _CAPS
+        if name in get_args(Parameter)
     }
 
 

@@ -13,6 +13,14 @@ from perenne.orsa.settings import RiskPremia
 from perenne.portfolio.assets.pots import AssetClass, RiskyClass
 
 Aim = Literal["shareholder_value", "expected_return", "credited_rate", "solvency_ratio"]
+Parameter = Literal[
+    "margin_limit", "financial_share", "technical_share", "ppe_cap", "dividend_share", "equity_cap",
+    "last_rate_weight", "market_rate_weight", "least_wealth", "lowest_factor", "highest_factor",
+    "decrease_factor", "increase_factor", "usable_ppe", "usable_gains", "realisable_gains",
+    "upper_margin", "upper_multiple", "lower_margin", "lower_multiple",
+    "upward_speed", "downward_speed", "lowest_share", "compulsory_release",
+]  # fmt: skip
+"""Those of profit sharing that management decides: under any policy, then under each of three."""
 Ratio = Annotated[float, Meta(gt=0, le=20)]
 _Multiple = Annotated[float, Meta(ge=0, le=100)]
 _Years = Annotated[float, Meta(ge=0, le=60)]
@@ -35,8 +43,8 @@ class Levers(Settings, frozen=True, kw_only=True):
         doc("For a contract or a kind of derivative: a multiple of the notional held or offered"),
     ] = {}
     profit_sharing: Annotated[
-        dict[str, tuple[float, float]],
-        doc("A number of assumptions.profit_sharing, or of the policy that it names"),
+        dict[Parameter, tuple[float, float]],
+        doc("A parameter of the fund's profit sharing, or of the policy that it follows"),
     ] = {}
 
     def bounds(self) -> Iterator[tuple[str, str, tuple[float, float]]]:
