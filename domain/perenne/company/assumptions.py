@@ -10,6 +10,8 @@ from perenne.company.outside.treaties import Treaty
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import InputError
 from perenne.formats.settings import Settings, decode, doc, encode, parse_settings
+from perenne.formats.workbook.reader import has_topics, is_workbook, read_workbook
+from perenne.formats.workbook.topics import Topic
 from perenne.fund.assumptions import FundAssumptions, Investment, Opening, ProfitSharing
 from perenne.fund.debts import Debt
 from perenne.portfolio.protection.contracts import Cover
@@ -37,8 +39,34 @@ class Assumptions(FundAssumptions, frozen=True, kw_only=True):
     treaties: dict[str, Treaty] = {}
 
 
+def _of_funds(name: str, *fields: str) -> Topic:
+    return Topic(name, Assumptions, ("euro_funds",), fixed=(), only=(*fields, name))
+
+
+TOPICS = {
+    topic.name: topic
+    for topic in (
+        Topic("products", Assumptions, ("products",)),
+        Topic("unit_linked_funds", Assumptions, ("unit_linked_funds",)),
+        Topic("dynamic_laws", Assumptions, ("dynamic_laws",), fixed=("dynamic_lapses",)),
+        _of_funds("opening", "ring_fenced"),
+        _of_funds("investment"),
+        _of_funds("profit_sharing"),
+        Topic("company", Assumptions, fixed=(), only=("expenses", "tax", "expected_rate")),
+        Topic("solvency", Assumptions, fixed=("solvency",), but=("counterparties",)),
+        *(Topic(name, Assumptions, (name,)) for name in ("debts", "treaties", "protection")),
+        Topic("other_business", Assumptions, ("other_business",)),
+        Topic("counterparties", Assumptions, ("solvency", "counterparties")),
+    )
+}
+"""The sheets of the workbook and the pages of the workbench. Each setting is in one of them."""
+
+
 def read_assumptions(source: Source) -> Dataset:
-    """From TOML, or from the same keys in JSON."""
+    """From TOML, from the same keys in JSON, or from a workbook of the `TOPICS`."""
+    if is_workbook(source):
+        read, notes = read_workbook(source, Assumptions, TOPICS)
+        return Dataset(KIND.name, source.name, document=encode(read), notes=notes)
     values, text = parse_settings(source)
     document = encode(decode(values, Assumptions, source.name, text))
     return Dataset(KIND.name, source.name, document=document, text=text)
@@ -68,6 +96,8 @@ def with_document(dataset: Dataset, values: dict[str, Any], name: str) -> Datase
 
 
 def _recognises(source: Source) -> bool:
+    if is_workbook(source):
+        return has_topics(source)
     try:
         values, _ = parse_settings(source)
     except InputError:

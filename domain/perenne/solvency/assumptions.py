@@ -21,7 +21,7 @@ SurplusMethod = Literal["none", "flat", "cash_flow"]
 TYPE1_KINDS = ("reinsurance", "derivative", "cash", "commitment", "deposit_with_cedant")
 
 _MITIGATING = ("reinsurance", "derivative")
-_KINDS_BY_TERM = {
+KINDS_BY_TERM = {
     "risk_mitigation": _MITIGATING,
     "collateral": (*_MITIGATING, "mortgage", "defaulted_loan"),
     "collateral_set_apart": _MITIGATING,
@@ -116,7 +116,7 @@ class Counterparty(Settings, frozen=True, kw_only=True):
                 Message("{name} is an insurer: give its solvency_ratio", name=self.name)
             )
         for term in changed_keys(self, self.__struct_fields__):
-            kinds = _KINDS_BY_TERM.get(term, (self.kind,))
+            kinds = KINDS_BY_TERM.get(term, (self.kind,))
             if self.kind not in kinds:
                 raise ValueError(
                     Message(

@@ -17,7 +17,7 @@ from perenne.solvency.risks.default import default_probability
 from perenne.solvency.rules.regime import Regime
 
 PROTECTION = "protection"
-_ONLY_FOR = {
+ONLY_FOR = {
     "quota_share": ("deposit",),
     "mass_lapse": ("attachment", "detachment", "limit", "premium", "end_date"),
 }
@@ -51,7 +51,7 @@ class Treaty(Settings, frozen=True, kw_only=True):
     end_date: Annotated[datetime.date | None, doc("Of a mass-lapse cover")] = None
 
     def __post_init__(self) -> None:
-        foreign = [key for kind, keys in _ONLY_FOR.items() if kind != self.kind for key in keys]
+        foreign = [key for kind, keys in ONLY_FOR.items() if kind != self.kind for key in keys]
         if idle := changed_keys(self, foreign):
             raise ValueError(
                 Message("a treaty of kind {kind} has no {keys}", kind=self.kind, keys=idle)

@@ -58,6 +58,15 @@ class Sheet(ABC):
         """For each of the `cells` of a workbook, whether it is a number. None for other files."""
         return None
 
+    def hollow_cells(self) -> Iterable[tuple[int, int, str]]:
+        """Merged cells and formulas with no result, which read as blank: row, column and cause."""
+        return ()
+
+    @property
+    def first_column(self) -> int:
+        """The position in its workbook of the first column of `cells`, once they are read."""
+        return 0
+
     def ends_mid_row(self, below: int) -> bool:
         """The last line has no end and too few cells, in a file whose rows are otherwise full."""
         return False
@@ -148,6 +157,13 @@ class _WorkbookSheet(Sheet):
 
     def holds_numbers(self, below: int) -> pl.DataFrame:
         return _numbered(self._workbook.holds_numbers(self.name), 1).slice(below)
+
+    def hollow_cells(self) -> Iterable[tuple[int, int, str]]:
+        return self._workbook.hollow_cells(self.name)
+
+    @property
+    def first_column(self) -> int:
+        return self._workbook.first_columns.get(self.name, 0)
 
 
 class _ParquetSheet(Sheet):

@@ -22,6 +22,11 @@ MAX_SHEET_CELLS = 60_000_000
 
 _ERROR_CELL = re.compile(rb'r="([A-Z]+)(\d+)"[^<>]* t="e"[^<>]*>(?:(?!c>).)*?v>(#[^<]*)<', re.S)
 _FILLED_CELL = r'c r="[A-Z]{1,3}[0-9]+"[^<>]*[^/]>|c r="[A-Z]{1,3}[0-9]+">'
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+)([0-9]+):([A-Z]+)[0-9]+"')
+_NO_RESULT = re.compile(
+    rb'<c r="([A-Z]+)([0-9]+)"(?![^<>]* t="str")[^<>]*>'
+    rb"<f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
+)
 
 
 class Workbook:
@@ -31,6 +36,8 @@ class Workbook:
         self._name = name
         self._content = content
         self.shows_errors = file_format(content) == "xlsx"
+        self.first_columns: dict[str, int] = {}
+        """Where the `grid` of each sheet that was read starts: 0 for column A."""
         self._error_cells: dict[str, list[tuple[int, int, str]]] = {}
         with self._reading():
             if file_format(content) == "xlsx":
@@ -52,7 +59,7 @@ class Workbook:
                 return text
             numbers = reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float")
             grid = pl.DataFrame(map(_with_every_digit, text, numbers.to_polars()))
-            first = loaded.selected_columns[0].absolute_index
+            first = self.first_columns[sheet] = loaded.selected_columns[0].absolute_index
             for position in {column for _, column, _ in self._error_cells[sheet]}:
                 found = [cell for cell in self._error_cells[sheet] if cell[1] == position]
                 at, _, values = zip(*found, strict=True)
@@ -67,6 +74,18 @@ class Workbook:
             # Only a number converts to a boolean: text that looks like one does not.
             cells = reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="boolean")
             return cells.to_polars().select(pl.all().is_not_null())
+
+    def hollow_cells(self, sheet: str) -> Iterator[tuple[int, int, str]]:
+        """The row and column in `grid` of cells that read as blank but do not look it, and why."""
+        merged = Message("is merged with other cells; give each its own value")
+        unknown = Message("is a formula with no result; open the workbook in Excel and save it")
+        first = self.first_columns.get(sheet, 0)
+        with self._reading():
+            for xml in self._blocks(sheet) if self.shows_errors else ():
+                found = [(at, row, merged) for _, row, at in _MERGED.findall(xml)]
+                found += [(at, row, unknown) for at, row in _NO_RESULT.findall(xml)]
+                for letters, row, cause in found:
+                    yield int(row) - 1, _position(letters.decode()) - first, cause
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -146,6 +165,12 @@ class Workbook:
 def _position(letters: str) -> int:
     """0 for column A."""
     return reduce(lambda number, letter: 26 * number + ord(letter) - 64, letters, 0) - 1
+
+
+def column_letters(position: int) -> str:
+    """A for 0."""
+    rest, last = divmod(position, 26)
+    return (column_letters(rest - 1) if rest else "") + chr(65 + last)
 
 
 def _with_every_digit(text: pl.Series, numbers: pl.Series) -> pl.Series:

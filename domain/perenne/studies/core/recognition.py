@@ -10,10 +10,11 @@ from perenne.formats import unused
 from perenne.formats.mappings import as_mapped, read_with
 from perenne.formats.reading.files import members, unpacked
 from perenne.formats.settings import suggestion
+from perenne.formats.workbook.reader import is_workbook
 from perenne.messages import Message
 from perenne.studies.core.kinds import dataset_kinds
 
-_LEAST_TELLING = "history"
+LEAST_TELLING = "history"
 """Any dated figures pass for a history, so every other kind is tried first."""
 
 
@@ -35,13 +36,9 @@ def read_any(
             )
             raise InputError(Fault("kind", cause, value=kind))
         return kinds[kind], kinds[kind].read(source)
-    # An oversized or damaged file is refused as such, once.
-    if len(members(source)) == 1:
-        unpacked(source)
-    candidates = [each for each in kinds.values() if each.fits(source)]
+    candidates = [kinds[name] for name in likely_kinds(source)]
     if not candidates:
         raise InputError(Fault(source.name, unused.reason(source) or _unknown(source, kinds)))
-    candidates.sort(key=lambda each: each.name == _LEAST_TELLING)
     if len(candidates) == 1:
         return candidates[0], candidates[0].read(source)
     doubt = Message(
@@ -58,6 +55,18 @@ def read_any(
                 dataset, notes=(*dataset.notes, Message("The file {doubt}", doubt=doubt))
             )
     raise InputError(*faults)
+
+
+def likely_kinds(source: Source) -> list[str]:
+    """Those that recognise a file, the likeliest first."""
+    # An oversized or damaged file is refused as such, once.
+    if len(members(source)) == 1:
+        unpacked(source)
+    kinds = dataset_kinds()
+    if is_workbook(source) and kinds["assumptions"].fits(source):
+        return ["assumptions"]  # Its labels would pass for the headers of other tables.
+    found = (name for name, kind in kinds.items() if kind.fits(source))
+    return sorted(found, key=lambda name: name == LEAST_TELLING)
 
 
 def _unknown(source: Source, kinds: Iterable[str]) -> str:
