@@ -14,6 +14,7 @@ from perenne.formats.insurer.templates.derivative_lists import (
     examine_derivative_list,
     is_derivative_list,
 )
+from perenne.formats.insurer.totals import with_totals
 from perenne.formats.reading.columns import Column, amount
 from perenne.formats.reading.tables import (
     Rule,
@@ -84,7 +85,8 @@ def read_derivatives(source: Source) -> Dataset:
         pl.col("currency").str.to_uppercase(),
         pl.Series("credit_step", map(steps.get, read.frame["rating"]), pl.Int64),
     )
-    return with_caveats(checked("derivatives", source.name, replace(read, frame=table)))
+    dataset = with_caveats(checked("derivatives", source.name, replace(read, frame=table)))
+    return with_totals(dataset, source, pl.col("kind"), ("notional", "market_value", "book_value"))
 
 
 def _faults(name: str, rows: pl.DataFrame) -> Iterator[Fault]:

@@ -8,6 +8,7 @@ import polars as pl
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.insurer.policies import COLUMNS as POLICY_COLUMNS
+from perenne.formats.insurer.totals import with_totals
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.tables import Rule, read_dataset, repeat_faults, resembles, rule_faults
 from perenne.messages import Message
@@ -32,7 +33,8 @@ COLUMNS = (
 
 
 def read_protection(source: Source) -> Dataset:
-    return read_dataset("protection", source, COLUMNS, partial(_faults, source.name))
+    dataset = read_dataset("protection", source, COLUMNS, partial(_faults, source.name))
+    return with_totals(dataset, source, pl.col("product"), ("policy_count", "capital", "reserve"))
 
 
 def _faults(name: str, rows: pl.DataFrame) -> Iterator[Fault]:
