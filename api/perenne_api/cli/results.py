@@ -71,7 +71,10 @@ def datasets(
 
 def download(
     reference: Annotated[str, Parameter(help="A dataset's NAME@VERSION.")],
-    file: Annotated[Path, Parameter(help="A .csv, .parquet or .json file to write.")],
+    file: Annotated[
+        Path,
+        Parameter(help="A .csv, .parquet, .json or .xlsx file to write."),
+    ],
     /,
     *,
     entity: Entity = None,
@@ -82,7 +85,8 @@ def download(
     from perenne_api.services.downloads import dataset_file
     from perenne_db.datasets import load
 
-    form = _format_of(terminal.new_file(file, overwrite))
+    workbook = terminal.new_file(file, overwrite).suffix.lower() == ".xlsx"
+    form: Literal[TableFormat, "xlsx"] = "xlsx" if workbook else _format_of(file)
     with terminal.session(exporting=True) as (store, actor):
         dataset = load(store, actor, reference, entity, whole=False).dataset
         _write(file, dataset_file(dataset, form, language.chosen()), json)

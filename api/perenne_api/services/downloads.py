@@ -9,16 +9,20 @@ from perenne.errors import Fault, InputError
 from perenne.messages import Message
 from perenne_api import reports
 from perenne_api.reports.language import Code, spoken
-from perenne_api.services.table_files import TableFormat, table_file
+from perenne_api.services import table_files
 from perenne_db import results, runs
 from perenne_db.access import Actor
 from perenne_db.store import Store
 
 
-def dataset_file(dataset: Dataset, form: TableFormat, language: Code = "en") -> bytes:
+def dataset_file(dataset: Dataset, form: table_files.FileFormat, language: Code = "en") -> bytes:
     """Its table as it was read, or its document if that is all it has."""
     if dataset.table.width:
-        return table_file(dataset.table.drop(ROW, strict=False), form, language)
+        return table_files.table_file(dataset.table.drop(ROW, strict=False), form, language)
+    if form == "xlsx":
+        from perenne_api.intake.assumptions.workbook import assumptions_workbook
+
+        return assumptions_workbook(dataset, language)
     if form != "json":
         raise InputError(Fault(dataset.name, Message("is a document, not a table: ask for JSON")))
     return msgspec.json.format(msgspec.json.encode(dataset.document))
@@ -54,7 +58,7 @@ def template_cells(store: Store, actor: Actor, run: str) -> bytes:
     tables = results.browse_result(store, actor, run).tables
     if "templates" not in tables:
         raise InputError(Fault(run, Message("has no templates: a valuation fills them")))
-    return table_file(tables["templates"], "csv")
+    return table_files.table_file(tables["templates"], "csv")
 
 
 def report(

@@ -1,0 +1,1 @@
+"""How data enters through the workspace: `tables` by guided import, `assumptions` in grids."""

@@ -1,0 +1,1 @@
+"""The assumptions in words and grids, for the workbench and for the workbook."""
