@@ -61,7 +61,7 @@ def measure(client: httpx.Client, first: str, second: str) -> None:
         "One contract, with its input row": lambda: f"{run}/contract?id=P{draw(1, CONTRACTS):08}",
         "Input file, any page": lambda: f"/data/{DEFAULT_ENTITY}/policies@1?page={draw(1, pages)}",
         "Copy of a run": lambda: f"{run}/copy",
-        "Assumptions form": lambda: f"/data/{DEFAULT_ENTITY}/assumptions@1/edit",
+        "Assumptions form": lambda: "/assumptions?from=assumptions@1",
         "Comparison": lambda: f"/compare?run={first}&run={second}",
         "SQL editor": lambda: "/sql",
     }

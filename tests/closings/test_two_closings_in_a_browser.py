@@ -56,6 +56,9 @@ class Person:
             self.page.locator("#file").set_input_files(file)
             with self.page.expect_navigation():
                 self.page.locator("[name=store]").click()
+            if name == "assumptions.toml" and "/import/" in self.page.url:
+                self.fill("Reason for the changes", "The year's reserves")
+                self.press("Save as a new version")
 
     def open(self, date):
         self.go("link", "Closings", "header")

@@ -112,7 +112,8 @@ def test_the_workspace_has_secure_cookies_long_addresses_and_a_discreet_log(site
     assert "199999" in client.get("/sql", params=large | {"sort": "-n"}).text
     file = client.get("/sql", params=large | {"format": "csv"}).content
     assert (file[:14], file[-15:]) == ('\ufeff"n";"half"\n'.encode(), b"199999;99999,5\n")
-    assert "book.csv" in post("/data/upload", {"file": ("book.csv", AMOUNTS)}, reading="").text
+    sent = post("/data/upload", {"file": ("book.csv", AMOUNTS)})
+    assert "book.csv" in client.get(sent.headers["Location"]).text
     logged = "".join(log.read_text() for log in site.folder.glob("*.log"))
     assert ("GET /sql" in logged, "P1234" in logged) == (True, False)
     plain = httpx.get(f"http://127.0.0.1:{site.plain}/runs", trust_env=False)

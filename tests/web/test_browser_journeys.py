@@ -91,10 +91,8 @@ def test_an_analyst_corrects_a_faulty_file_runs_and_compares(served):
     with signed_in(served, "analyst") as page:
         page.goto("/data/upload")
         page.get_by_label("Drop a file here").set_input_files(book("12 5O0"))
-        fault = page.get_by_role("alert").locator("tbody tr")
-        expect(fault).to_have_text(re.compile("policies.csv4euro_reserve12 5O0.*not a number"))
-        sound(page)
-        page.get_by_label("Drop a file here").set_input_files(book("12500"))
+        expect(page.locator(".cause")).to_have_text(re.compile(r"not a number.*412 5O0", re.S))
+        page.get_by_label("Or send a corrected file").set_input_files(book("12500"))
         expect(page.get_by_text("policies.csv has no fault")).to_be_visible()
         assert versions.list_versions(served.store, ADMIN, name="policies").total == 1
         press(page, "Store as a version of policies")
@@ -102,6 +100,7 @@ def test_an_analyst_corrects_a_faulty_file_runs_and_compares(served):
             datasets.load(served.store, ANALYST, "policies@2").dataset.table["euro_reserve"][2]
             == 12500
         )
+        follow(page, "policies@2")
         follow(page, "Differences")
 
         page.goto(f"/runs/{served.closing}")
@@ -181,7 +180,8 @@ def test_the_pages_off_those_journeys_are_sound_too(served):
             page.goto(path)
             sound(page)
         page.goto("/data/life/assumptions@1/edit")
-        page.get_by_text("Tax", exact=True).click()
+        press(page, "Expenses and tax")
         page.get_by_label("Corporate tax").fill("0.315")
-        expect(page.get_by_text("= 31.5%")).to_be_visible()
+        page.keyboard.press("Tab")
+        expect(page.get_by_label("Corporate tax")).to_have_value("31.5%")
         sound(page)

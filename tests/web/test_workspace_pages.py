@@ -267,14 +267,15 @@ def test_a_blank_orsa_form_describes_a_going_concern(site):
 
 
 def test_editing_assumptions_changes_only_what_was_typed(site):
-    path = "/data/life/assumptions@1/edit?language=fr"
-    assert landed(site.submit("analyst", path)).startswith("/data/life/assumptions@1?")
-    target = landed(site.submit("analyst", path, {"values.tax.corporate": "31,5 %"}))
+    path = "/assumptions?from=assumptions@1&topic=company&language=fr"
+    typed = {"cell|tax.corporate|0|0": "31,5 %", "reason": "Finance act", "save": "yes"}
+    landed(site.submit("analyst", path, typed))
     before, after = (
         dict(datasets.flattened(held(site, f"assumptions@{n}").document)) for n in "12"
     )
     assert {key: v for key, v in after.items() if before[key] != v} == {"tax.corporate": 0.315}
-    assert "tax.corporate 0.2583 0.315" in text(site.get("viewer", target))
+    differences = text(site.get("viewer", "/data/life/assumptions@2/differences"))
+    assert "Corporate tax 25.83% (default) 31.5%" in differences
 
 
 def test_a_shock_set_is_edited_row_by_row(site):
@@ -301,11 +302,12 @@ def test_reading_options_apply_to_an_upload_and_versions_show_their_changed_rows
     original = insurer_files()["policies.csv"].decode()
     rows = original.replace("euro_reserve", "mystery", 1).splitlines()
     file = {"file": ("book.csv", "\n".join(rows[:2] + rows[3:]).encode())}
-    values = {"name": "policies", "kind": "policies", "reading.columns.0": "yes"}
-    values |= {"reading.columns.0.key": "euro_reserve", "reading.columns.0.value": "mystery"}
-    assert "book.csv has no fault" in text(site.post("analyst", "/data/upload", values, files=file))
+    path = landed(site.post("analyst", "/data/upload", {"kind": "policies"}, files=file))
+    mapped = {f"column|{rows[0].split(',').index('mystery')}": "euro_reserve"}
+    checked = site.get("analyst", landed(site.submit("analyst", path, mapped)))
+    assert "book.csv has no fault" in text(checked)
     assert versions.list_versions(site.store, ADMIN, name="policies").total == 1
-    landed(site.post("analyst", "/data/upload", values | {"store": "yes"}, files=file))
+    landed(site.post("analyst", path, controls(checked) | {"store": "yes"}))
     page = text(site.get("viewer", "/data/life/policies@2/differences"))
     assert "row_count 120 119" in page
     assert re.findall(r"P\d{8}", page) == [rows[2].split(",")[0]]

@@ -22,6 +22,7 @@ ONLY = {
             "/data/shock-set",
             "/data/{entity}/{reference}/edit",
         ),
+        *("/import", "/import/{name}", "/import/templates/{kind}", "/assumptions"),
         *("/studies", "/studies/{kind}", "/studies/{kind}/example", "/compare/bridge"),
         *("/runs/{run}/copy", "/runs/{run}/cancel", "/runs/{run}/rerun"),
     },

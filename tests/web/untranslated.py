@@ -33,6 +33,7 @@ from perenne.solvency.reporting.templates import ASSET_ROWS, LIABILITY_ROWS
 from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
 from perenne.wording import french
 from perenne_api import reports, web
+from perenne_api.intake.tables.layouts import LAYOUTS, names_of
 from perenne_api.reports.labels import label
 from perenne_api.reports.language import spoken
 from perenne_api.services import downloads
@@ -44,7 +45,9 @@ from perenne_db.store import Store
 
 _PROSE = re.compile(r"([✓✗] )?[A-Z][a-z]*\b.*|SCR\b.*|MCR\b.*|\{\w+\} [a-z].*|(is|has) .*", re.S)
 _NOT_PROSE = re.compile(
-    r"[A-Z][a-z]*(-[A-Z][a-z]+)+|Origin|Host|Accept|Location|Vary|Field|Shape|Templates: |S\.\\1"
+    r"[A-Z][a-z]*(-[A-Z][a-z]+)+|Origin|Host"
+    r"|Accept|Location|Vary|Field|Shape|Wording|Calibri|[MF]|is not a"
+    r"|(Control total of|Headers read:|Read with the mapping) (\(.*)?|Templates: |S\.\\1"
     r"|Regular|Bold|Source Sans Pro|Glyph \.\* missing"
 )
 _STATES = ("draft", "submitted", "approved", "rejected", "queued", "running", "succeeded", "failed")
@@ -76,6 +79,7 @@ def pages():
     folder = Path(web.__file__).parent
     yield from in_templates(folder)
     yield from in_modules(folder)
+    yield from in_modules(folder.with_name("intake"))
     yield from map(
         label, (*ROLES, *_STATES, "withdrawn", "cancelled", "analysis_of_change", "changes")
     )
@@ -95,6 +99,9 @@ def settings():
         yield from (label(kind.name), kind.description)
     for column in shock_sets.COLUMNS:
         yield from (label(column.name), column.description, *map(label, column.choices))
+    for kind, layout in LAYOUTS.items():
+        yield from (column.description for column in layout.columns)
+        yield from (words for words in names_of(kind, spoken("en")).values() if words[1:])
     yield from (*of(shape_of(Assumptions)), *of(shape_of(Reading)))
 
 

@@ -23,6 +23,7 @@ from perenne_api.http import (
     runs,
 )
 from perenne_api.http.turns import Turns
+from perenne_api.intake.tables.waiting import Waiting
 from perenne_api.operations import metrics, requests
 from perenne_api.operations.provider import Provider
 from perenne_api.web import site
@@ -62,7 +63,7 @@ def create_app(store: Store) -> Litestar:
             "window": Provide(common.provide_window, sync_to_thread=False),
         },
     )
-    pool = Pool(store)
+    pool, waiting = Pool(store), Waiting()
     app = Litestar(
         [health, readiness.ready, metrics.scrape, guarded, site.router(store)],
         dependencies={"store": Provide(lambda: store, sync_to_thread=False)},
@@ -70,7 +71,7 @@ def create_app(store: Store) -> Litestar:
         request_max_body_size=LARGEST_JSON_BODY,
         response_headers={"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"},
         logging_config=None,
-        on_shutdown=[lambda: pool.close()],
+        on_shutdown=[lambda: pool.close(), lambda: waiting.close()],
         openapi_config=OpenAPIConfig(
             "Perenne",
             version("perenne"),
@@ -84,6 +85,7 @@ def create_app(store: Store) -> Litestar:
     app.state.store = store
     app.state.probe = readiness.Probe(store)
     app.state.turns, app.state.pool = Turns(), pool
+    app.state.waiting = waiting
     app.state.provider = Provider.from_environment()
     app.state.metrics = metrics.Metrics(store)
     app.asgi_handler = requests.observed(app.asgi_handler, store, app.state.metrics)

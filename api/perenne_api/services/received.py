@@ -35,12 +35,6 @@ def upload(
     return uploads.upload(store, actor, file.source(), name, kind, entity, mapping)
 
 
-def inspect(
-    store: Store, file: Received, kind: str | None, mapping: Dataset | None
-) -> uploads.Inspection:
-    return uploads.inspect(file.source(), kind, mapping)
-
-
 def verify_pack(store: Store, file: Received, head: str | None, signer: str | None) -> Verification:
     with file.path.open("rb") as content:
         return packs.verify_here(store, packs.read(content), head, signer)

@@ -19,8 +19,8 @@ from perenne_api.web.pages import (
     sql,
     starting,
     tracing,
-    uploading,
 )
+from perenne_api.web.pages.intake import importing, workbench
 from perenne_api.web.pages.oversight import controls, privacy, single_sign_on
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.store import Store
@@ -28,7 +28,7 @@ from perenne_db.store import Store
 ROUTES = [
     route
     for part in (
-        *(accounts, home, data, uploading, editing, starting),
+        *(accounts, home, data, importing, workbench, editing, starting),
         *(runs, results, breakdown, tracing, comparison, sql, governance),
         *(single_sign_on, controls, privacy),
         closings,

@@ -18,6 +18,8 @@ _PLACES = {
     "studies.css": ("perenne_api.web", "assets/studies.css", "text/css"),
     "studies.js": ("perenne_api.web", "assets/studies.js", "text/javascript"),
     "closings.css": ("perenne_api.web", "assets/closings.css", "text/css"),
+    "intake.css": ("perenne_api.web", "assets/intake.css", "text/css"),
+    "intake.js": ("perenne_api.web", "assets/intake.js", "text/javascript"),
     "icon.svg": ("perenne_api.web", "assets/icon.svg", "image/svg+xml"),
     "report.css": ("perenne_api.reports.page", "report.css", "text/css"),
     "charts.js": ("perenne_api.reports.page", "charts.js", "text/javascript"),

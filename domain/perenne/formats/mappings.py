@@ -20,7 +20,7 @@ _LONGEST_QUOTED = 2_000
 
 def read_mapping(source: Source) -> Dataset:
     values, text = parse_settings(source)
-    return _dataset(values, source.name, text)
+    return mapping_dataset(values, source.name, text)
 
 
 def mapping_from(
@@ -29,7 +29,7 @@ def mapping_from(
     """The mapping that `options` name, if any, with their other keys laid over it."""
     own = {key: value for key, value in options.items() if key != BASE}
     if BASE not in options:
-        return _dataset(own, name)
+        return mapping_dataset(own, name)
     base = find(KIND, str(options[BASE]))
     if not own:
         return base
@@ -38,7 +38,7 @@ def mapping_from(
         name=str(options[BASE]),
         digest=base.digest,
     )
-    return replace(_dataset(_merged(base.document, own), name), notes=(note,))
+    return replace(mapping_dataset(_merged(base.document, own), name), notes=(note,))
 
 
 def as_mapped(mapping: Dataset, source: Source) -> Source:
@@ -97,7 +97,7 @@ def _unused(source: Source) -> Iterator[str]:
         yield from (f"{key}.{x}" for x in getattr(reading, key) if f"{key}.{x}" not in used)
 
 
-def _dataset(values: Mapping[str, Any], name: str, text: str = "") -> Dataset:
+def mapping_dataset(values: Mapping[str, Any], name: str, text: str = "") -> Dataset:
     document = msgspec.to_builtins(decode_reading(values, name, text))
     return Dataset(KIND.name, name, document=document)
 

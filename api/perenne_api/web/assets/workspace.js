@@ -61,54 +61,10 @@ async function follow(part) {
   setTimeout(follow, 1000, part);
 }
 
-// Sends the upload form without leaving the page, so that the chosen file stays chosen.
-function keepFile(form) {
-  const [file, zone, outcome] = ["#file", ".drop", "#outcome"].map((s) => form.querySelector(s));
-  let latest = 0;
-  form.addEventListener("submit", async (event) => {
-    event.preventDefault();
-    const turn = ++latest;
-    const body = new FormData(form, event.submitter);
-    if (body.has("add") || body.has("remove")) body.delete("file");
-    form.ariaBusy = "true";
-    try {
-      const response = await fetch(location.pathname, { method: "POST", body });
-      if (response.redirected) return location.assign(response.url);
-      const page = parsed(await response.text());
-      if (turn !== latest) return;
-      if (!response.ok) return outcome.replaceChildren(page.querySelector(".notice"));
-      for (const part of all("[data-part]", form)) {
-        const fresh = page.getElementById(part.id);
-        part.replaceChildren(...fresh.childNodes);
-        if (fresh.open) part.open = true;
-      }
-      prepare();
-      announce();
-      all("button[name=add]", form).find((button) => button.value === body.get("add"))?.focus();
-    } catch {
-      const notice = { className: "notice failing", textContent: file.dataset.lost };
-      outcome.replaceChildren(Object.assign(document.createElement("p"), notice));
-    } finally {
-      if (turn === latest) form.ariaBusy = null;
-    }
-  });
-  // What is stored must be what was shown, so any change withdraws the offer to store.
-  form.addEventListener("input", () => form.querySelector("[name=store]")?.remove());
-  file.addEventListener("click", () => (file.value = ""));
-  file.addEventListener("change", () => file.files.length && form.requestSubmit());
-  zone.addEventListener("dragover", (event) => event.preventDefault());
-  zone.addEventListener("drop", (event) => {
-    event.preventDefault();
-    file.files = event.dataTransfer.files;
-    form.requestSubmit();
-  });
-}
-
 prepare();
 announce();
 all(".control input").forEach(echo);
 all(".plot").forEach((plot) => plot.on("plotly_afterplot", () => markCut(plot.parentElement)));
-all("form.upload").forEach(keepFile);
 all("[data-live]").forEach((part) => setTimeout(follow, 700, part));
 addEventListener("resize", prepare);
 addEventListener("load", prepare);

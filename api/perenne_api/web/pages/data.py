@@ -9,6 +9,8 @@ from perenne_api.services import downloads
 from perenne_api.web import grids
 from perenne_api.web.addresses import of_version
 from perenne_api.web.pages.editing import EDITABLE
+from perenne_api.web.pages.intake import history
+from perenne_api.web.pages.intake.road import road
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import PAGE_ROWS, Answer, Visit
 from perenne_db import comparison, datasets, reviews, runs, versions
@@ -36,6 +38,8 @@ def listing(visit: Visit) -> Answer:
 
 def contents(visit: Visit, entity: str, reference: str) -> Answer:
     version = versions.get_version(visit.store, visit.actor, reference, entity)
+    if history.has_grids(version):
+        return _page(visit, "intake/values.html", version, **history.values_of(visit, version))
     grid = None
     if version.column_types and visit.may_read(version.column_types):
         table = datasets.scan(visit.store, visit.actor, reference, entity)
@@ -50,6 +54,7 @@ def differences(visit: Visit, entity: str, reference: str) -> Answer:
     held = versions.list_versions(store, actor, _SIBLINGS, entity=entity, name=version.name)
     before = f"{version.name}@{version.version - 1}" if version.version > 1 else ""
     against, values, rows = visit.asked("against") or before, [], []
+    worded = None
     if against:
         old, new = (
             datasets.load(store, actor, r, entity, whole=False).dataset
@@ -59,6 +64,8 @@ def differences(visit: Visit, entity: str, reference: str) -> Answer:
             (found.key.partition(".")[2], grids.plain_values(visit, found.values))
             for found in comparison.input_differences("input", [old, new])
         ]
+        if history.has_grids(old) and history.has_grids(new):
+            worded = history.differences(visit, old.document, new.document)
         changed = zip((against, reference), comparison.changed_rows(old, new), strict=True)
         rows = [
             (side, part.height, grids.laid_out(visit, grids.filled(part.head(PAGE_ROWS)), old.kind))
@@ -66,7 +73,14 @@ def differences(visit: Visit, entity: str, reference: str) -> Answer:
             if part.height
         ]
     shown = {"held": held, "against": against, "values": values, "rows": rows}
-    return _page(visit, "version_differences.html", version, **shown)
+    return _page(visit, "version_differences.html", version, worded=worded, **shown)
+
+
+def reasons(visit: Visit, entity: str, reference: str) -> Answer:
+    version = versions.get_version(visit.store, visit.actor, reference, entity)
+    if not history.has_grids(version):
+        return visit.redirect(of_version(version, "differences"))
+    return _page(visit, "intake/history.html", version, **history.history_of(visit, version))
 
 
 def lineage(visit: Visit, entity: str, reference: str) -> Answer:
@@ -94,12 +108,16 @@ def download(visit: Visit, entity: str, reference: str) -> Answer:
         rows = datasets.scan(visit.store, visit.actor, reference, entity).drop(ROW, strict=False)
         return transfers.table_response(rows, form, reference, visit.language.code)
     dataset = datasets.load(visit.store, visit.actor, reference, entity, whole=False).dataset
-    content = downloads.dataset_file(dataset, form)
-    return transfers.download(content, common.TABLE_TYPES[form], f"{reference}.{form}")
+    content = downloads.dataset_file(dataset, form, visit.language.code)
+    media_type = common.EXCEL if form == "xlsx" else common.TABLE_TYPES[form]
+    return transfers.download(content, media_type, f"{reference}.{form}")
 
 
 def _page(visit: Visit, template: str, version: versions.VersionDetail, **values: Any) -> Answer:
-    return visit.page(template, version=version, editable=version.kind in EDITABLE, **values)
+    leads_on = visit.asked("stored") and version.kind == "assumptions"
+    onward = road(visit, version.entity, version).next if leads_on else None
+    editable = version.kind in EDITABLE
+    return visit.page(template, version=version, editable=editable, onward=onward, **values)
 
 
 _VERSION = "/data/{entity:str}/{reference:str}"
@@ -107,6 +125,7 @@ PAGES = [
     Route("/data", listing),
     Route(_VERSION, contents, heavy=True),
     Route(f"{_VERSION}/differences", differences, heavy=True),
+    Route(f"{_VERSION}/history", reasons, heavy=True),
     Route(f"{_VERSION}/lineage", lineage),
     Route(f"{_VERSION}/review", review, BOTH),
     Route(f"{_VERSION}/download", download, heavy=True),

@@ -1,4 +1,4 @@
-"""Edit assumptions, mappings and shock sets. Saving stores a new version and changes no other."""
+"""Edit mappings and shock sets. Saving stores a new version and changes no other."""
 
 import csv
 import io
@@ -6,14 +6,13 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from perenne.company.assumptions import Assumptions
 from perenne.datasets import Dataset, Reading, Source
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer import shock_sets
 from perenne.formats.reading.columns import Column
 from perenne.messages import Message
 from perenne.studies.core.kinds import dataset_kinds
-from perenne_api.web.addresses import of_version
+from perenne_api.web.addresses import address, of_version
 from perenne_api.web.forms.fields import Form
 from perenne_api.web.forms.shapes import Shape, shape_of
 from perenne_api.web.routing import BOTH, Route
@@ -21,8 +20,7 @@ from perenne_api.web.visit import Answer, Visit
 from perenne_db import datasets
 from perenne_db.errors import Conflict, NotFound
 
-_DOCUMENTS = {"assumptions": Assumptions, "mapping": Reading}
-EDITABLE = (*_DOCUMENTS, "shock_set")
+EDITABLE = ("assumptions", "mapping", "shock_set")
 MOST_SHOCK_ROWS = 1000
 
 
@@ -30,6 +28,8 @@ def edit(visit: Visit, entity: str, reference: str) -> Answer:
     held = datasets.load(visit.store, visit.actor, reference, entity)
     if held.dataset.kind not in EDITABLE:
         raise Conflict(Message("Download this dataset, change the file and upload it"))
+    if held.dataset.kind == "assumptions":
+        return visit.redirect(address("assumptions", entity=entity, **{"from": reference}))
     return _edit(visit, held.dataset, held.name, reference, entity)
 
 
@@ -50,7 +50,7 @@ def _edit(visit: Visit, original: Dataset, name: str, origin: str, entity: str |
         rows = original.table.to_dicts() or [{}]
         form = Form(visit, _SHOCK_SET, "values", {"rows": rows})
     else:
-        form = Form(visit, shape_of(_DOCUMENTS[original.kind]), "values", original.document)
+        form = Form(visit, shape_of(Reading), "values", original.document)
     if form.sent:
         with visit.attempt():
             source = f"form, from {origin}" if origin else "form"

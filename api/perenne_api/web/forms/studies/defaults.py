@@ -27,9 +27,13 @@ def blank_study(
         "inputs": defaults.pinned_inputs(store, actor, entity)
     }
     inputs = {role: each for role, each in official["inputs"].items() if role in kind.inputs}
+    asked = {role: each for role in kind.inputs if (each := visit.asked(f"inputs.{role}"))}
+    if asked.get("curve", inputs.get("curve")) != inputs.get("curve"):
+        official.pop("valuation_date", None)  # Files just imported may be of a later date.
+    inputs |= asked
     for role, entry in kind.inputs.items():
         if entry.required and role not in inputs:
-            latest = _latest(visit, role, offered[entry.kind.name])
+            latest = latest_for(visit, role, offered[entry.kind.name])
             inputs |= {role: latest} if latest else {}
     known = {k: v for k, v in official.items() if k in kind.settings.__struct_encode_fields__}
     study = {**kind.suggested, **known, "inputs": inputs}
@@ -39,7 +43,7 @@ def blank_study(
     return study if start.keys() & known.keys() else with_values(study, start)
 
 
-def _latest(visit: Visit, role: str, stored: Sequence[versions.Version]) -> str | None:
+def latest_for(visit: Visit, role: str, stored: Sequence[versions.Version]) -> str | None:
     """Of the dataset that bears the role's name, or of the only one of its kind."""
     own = [version for version in stored if not version.name.startswith(EXAMPLE)]
     alone = len({version.name for version in own}) == 1
