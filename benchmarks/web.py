@@ -5,6 +5,7 @@
 Without a URL it uses SQLite. The URL must be that of an empty database, which is left filled.
 """
 
+import datetime
 import random
 import sys
 import tempfile
@@ -17,6 +18,7 @@ from platform_api import RUNS, fill, serving, timed
 from perenne import examples
 from perenne.examples import ExampleOptions
 from perenne_api.services import studies
+from perenne_api.services.closings import preparing, running
 from perenne_api.web.sessions import SESSION
 from perenne_api.web.visit import PAGE_ROWS
 from perenne_db import audit, runs, tokens, users
@@ -25,6 +27,8 @@ from perenne_db.configuration import Configuration
 from perenne_db.store import Store
 
 CONTRACTS, REQUESTS, TARGET_MS = 1_000_000, 20, 300
+MARCH = datetime.date(2026, 3, 31)
+CLOSING = f"/closings/{DEFAULT_ENTITY}/{MARCH}"
 REVIEWER = Actor("reviewer", "reviewer", (DEFAULT_ENTITY,))
 
 
@@ -42,11 +46,26 @@ def closings(store: Store, folder: Path) -> list[str]:
     return stored
 
 
+def next_closing(store: Store, folder: Path) -> None:
+    """A quarter later, on other contracts and with its stresses, as its reviewer finds it."""
+    options = ExampleOptions(policies=CONTRACTS, bonds=2000, date=MARCH)
+    examples.write(examples.example_files(options, ["valuation"]), folder)
+    where = (store, operator(), MARCH)
+    preparing.open_closing(*where)
+    preparing.load_study(*where, folder / "valuation.toml", {"scenarios.count": 32})
+    running.run_now(*where, ["valuation", "sensitivities"])
+
+
 def measure(client: httpx.Client, first: str, second: str) -> None:
     run, draw = f"/runs/{first}", random.Random(1).randint
     contracts, pages = f"{run}/tables/policy_values", CONTRACTS // PAGE_ROWS
     paths = {
         "Home": lambda: "/",
+        "Closings": lambda: "/closings",
+        **{
+            f"A closing: {page or 'checklist'}": lambda page=page: f"{CLOSING}/{page}".rstrip("/")
+            for page in ("", "inputs", "studies/valuation", "answers", "paper", "review")
+        },
         "Runs, any page": lambda: f"/runs?page={draw(1, RUNS // PAGE_ROWS)}",
         "Runs, searched": lambda: f"/runs?search={draw(10, 99)}",
         "Review queue": lambda: "/reviews",
@@ -79,6 +98,7 @@ def main(folder: Path, url: str | None) -> None:
             sys.exit("The database is not empty.")
         fill(store)
         stored = closings(store, folder)
+        next_closing(store, folder / "march")
         users.add_user(store, operator(), REVIEWER.name, REVIEWER.role)
         cookies = {SESSION: tokens.issue(store, operator(), REVIEWER.name, 1).token}
     with (

@@ -9,9 +9,11 @@ from PIL import Image
 from perenne.datasets import Source
 from perenne.findings import Finding
 from perenne_api.services import uploads
+from perenne_api.services.closings import dossier
 from perenne_db import queue, runs, users
 from perenne_db.closings import official, preparation, reading, signing
 from perenne_db.closings.model import Appetite
+from perenne_db.comparison import Difference
 from tests.api.processes import answer
 from tests.closings import made
 from tests.closings.made import DECEMBER, MARCH, read
@@ -121,10 +123,12 @@ def test_a_study_keeps_its_settings_when_its_form_is_sent_unchanged(site):
 def test_the_papers_form_keeps_words_as_text_and_refuses_what_is_no_image(site):
     made.valued(site.store, findings=[made.doubt()])
     words = {"company": MARKUP, "commentary": f"</textarea>{MARKUP}", "limit": "130", "target": ""}
-    broken = site.post("analyst", f"{CLOSING}/paper", words, files={"file": ("a.png", png()[:60])})
+    broken = site.post(
+        "analyst", f"{CLOSING}/paper/words", words, files={"file": ("a.png", png()[:60])}
+    )
     assert "is not a whole PNG or JPEG image" in text(broken)
     assert read(site.store).company == ""
-    landed(site.post("analyst", f"{CLOSING}/paper", words, files={"file": ("a.png", png())}))
+    landed(site.post("analyst", f"{CLOSING}/paper/words", words, files={"file": ("a.png", png())}))
     landed(site.post("analyst", f"{CLOSING}/answers", {"answer.leak:scenarios.count": MARKUP}))
     closing = read(site.store)
     assert (closing.company, closing.appetite) == (MARKUP, Appetite(1.3))
@@ -142,7 +146,8 @@ def test_a_closing_is_closed_to_other_entities_and_unchanged_by_viewers(page, op
     assert opened.get("viewer", "/closings/life/someday" + page).status_code == 404
     assert opened.get("viewer", CLOSING + page).status_code == 200
     sent = controls(opened.get("analyst", CLOSING + page))
-    assert "you need the role analyst" in text(opened.post("viewer", CLOSING + page, sent))
+    target = CLOSING + page.replace("paper", "paper/words")
+    assert "you need the role analyst" in text(opened.post("viewer", target, sent))
     assert read(opened.store).seal == seal
 
 
@@ -209,3 +214,13 @@ def test_a_program_prepares_and_queues_a_closing_over_http(site):
     api("analyst", "POST", f"{one}/reviews", 422, json={"decision": "submit"})
     api("analyst", "GET", f"{one}/paper", 409)
     assert api("viewer", "GET")["items"][0]["solvency_ratio"] is None
+
+
+def test_a_change_that_many_products_share_is_said_once():
+    def changed(product, key, old, new):
+        return Difference(f"assumptions.products.{product}.{key}", [old, new])
+
+    indexed = [changed(f"p{n}", "expense_per_policy", 10.0 * n, 10.2 * n) for n in range(1, 9)]
+    revised = [changed("p1", "lapse.1", 0.04, 0.044), changed("p9", "expense_per_policy", 5.0, 9.0)]
+    singly, alike, details = dossier.in_brief([*indexed, *revised])
+    assert (singly, alike, details) == (revised, [("expense_per_policy", 8, 0.02)], indexed)

@@ -108,7 +108,39 @@ COMMANDS = {
     "erasure sweep": "erasure sweep",
     "manual": "manual --output manual",
 }
-"""In order, on the toy study. `demo` prints what `run` does; `serve` and `worker` print no JSON."""
+_CLOSING = {
+    "open": "",
+    "study": "life/valuation.toml --set scenarios.count=16 --set scenarios.years=5",
+    "pin": "assets=life/assets.csv",
+    "set": "--company Fictional --limit 1.1 --target 1.5 --commentary Words",
+    "run": "--only valuation",
+    "use": "{capital}",
+    "drop": "capital --reason Unwanted",
+    "decline": "--comment Wanted",
+    "drop again": "capital --reason Unwanted",
+    "accept": "--alone",
+    "answer": "{finding} Known",
+    "submit": "",
+    "withdraw": "",
+    "submit again": "",
+    "reject": "--comment Unclear",
+    "sign": "--alone",
+    "show": "",
+    "differences": "",
+    "paper": "",
+    "reopen": "--comment Unclear",
+}
+COMMANDS |= {
+    "closing variant": "run life/capital.toml",
+    **{f"closing {c}": f"closing {c.split()[0]} 2025-12-31 {rest}" for c, rest in _CLOSING.items()},
+    "closing list": "closing list",
+    "closing open again": "closing open 2026-12-31",
+    "closing discard": "closing discard 2026-12-31",
+}
+"""In order, on the toy study; those of a closing, on a small insurer in a store of their own.
+
+`demo` prints what `run` does; `serve` and `worker` print no JSON.
+"""
 
 FAILING = {"run that is refused": 2, "rerun": 1, "workers": 1}
 
@@ -155,6 +187,7 @@ def printed():
     ):
         for variable in {name for name in os.environ if name.startswith("PERENNE_")}:
             patch.delenv(variable)
+        perenne.example("life", policies=30, bonds=5)
         know_toy(patch)
         toy = examples.example_files(ExampleOptions(), ["toy"])
         patch.setattr(examples, "example_files", lambda options: toy)
@@ -164,10 +197,16 @@ def printed():
             if name.startswith("erasure"):
                 role = "a reviewer" if "request" in name else "an admin"
                 patch.setenv("PERENNE_TOKEN", found[f"user add of {role}"]["token"])
-            with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())) as output:
-                code = main([*shlex.split(line.format(**found.get("run", {}))), "--json"])
-            found[name] = json.loads(output.buffer.getvalue())
-            assert code == FAILING.get(name, 0), found[name]
+            fields = [found.get("run", {})]
+            if name.startswith("closing"):
+                patch.setenv("PERENNE_HOME", "closings")
+                patch.delenv("PERENNE_TOKEN", raising=False)
+                fields = [{"capital": found.get("closing variant", {}).get("run")}]
+            for values in found["closing accept"]["findings"] if "{finding}" in line else fields:
+                with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())) as output:
+                    code = main([*shlex.split(line.format(**values)), "--json"])
+                found[name] = json.loads(output.buffer.getvalue())
+                assert code == FAILING.get(name, 0), found[name]
     return found
 
 

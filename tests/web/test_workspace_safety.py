@@ -25,6 +25,7 @@ ONLY = {
         *("/import", "/import/{name}", "/import/templates/{kind}", "/assumptions"),
         *("/studies", "/studies/{kind}", "/studies/{kind}/example", "/compare/bridge"),
         *("/runs/{run}/copy", "/runs/{run}/cancel", "/runs/{run}/rerun"),
+        "/closings/{entity}/{date}/paper/words",
     },
     "reviewer": {"/erasures"},
     "admin": {"/users", "/users/{name}", "/installation", "/audit/access"},

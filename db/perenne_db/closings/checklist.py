@@ -91,9 +91,7 @@ def _input(
             return "attention", Message("The same as at the last closing: is it this date's?")
         if role == "assumptions":
             return "attention", Message("As at the last closing, opening reserves included.")
-    if version.review == "approved":
-        return "done", Message("Approved.")
-    return "done", Message("Not approved on its own.")
+    return "done", _approval(closing, version.review)
 
 
 def _run(connection: sa.Connection, closing: Closing, kind: str) -> tuple[Mark, Message]:
@@ -119,9 +117,13 @@ def _run(connection: sa.Connection, closing: Closing, kind: str) -> tuple[Mark, 
         return "blocking", Message("Outdated. Changed since: {keys}.", keys=keys)
     if named.review in ("rejected", "withdrawn"):
         return "blocking", Message("Its review refused it, or its approval was withdrawn.")
-    if named.review == "approved":
-        return "done", Message("Approved.")
-    return "done", Message("Not approved on its own.")
+    return "done", _approval(closing, named.review)
+
+
+def _approval(closing: Closing, review: str) -> Message:
+    if review == "approved":
+        return Message("Approved.")
+    return Message("Not reviewed.") if closing.state in FINAL else Message("Not yet approved.")
 
 
 def _paper(

@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 import sqlalchemy as sa
+from msgspec.structs import replace
 
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
@@ -46,11 +47,14 @@ def start(store: Store, actor: Actor, date: datetime.date, entity: str | None = 
             )
         last = next(reading.latest_first(connection, entity, date), None)
         closing = _following(connection, last or Closing(entity=entity, date=date, state="draft"))
-        own = {"date": date, "studies": _from_year(closing.studies, date.year)}
+        closing = replace(closing, date=date, studies=_from_year(closing.studies, date.year))
         if held:  # Runs that were approved at this date stay official.
-            own |= {"studies": own["studies"] | held.studies, "nominations": held.nominations}  # type: ignore[operator]
-            own |= {"inputs": closing.inputs | held.inputs}
-        change = create(connection, actor, msgspec.structs.replace(closing, **own))
+            both = {
+                "studies": closing.studies | held.studies,
+                "inputs": closing.inputs | held.inputs,
+            }
+            closing = replace(closing, nominations=held.nominations, **both)
+        change = create(connection, actor, closing)
         change.details["from"] = last and last.date
         change.seal("closing.opened")
         return change.now()
@@ -182,7 +186,7 @@ def answer(
     """Answer findings, each named by its key. A code alone names all that have it."""
     with changing(store, actor, date, entity, "closing.answered") as change:
         raised = doubts.raised(change.connection, actor, change.closing)
-        by_key = {}
+        by_key: dict[str, str] = {}
         for name, text in answers.items():
             fitting = [name] if name in raised else [k for k in raised if k.startswith(f"{name}:")]
             if not fitting:

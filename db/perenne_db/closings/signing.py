@@ -37,7 +37,7 @@ def next_steps(connection: sa.Connection, actor: Actor, closing: Closing) -> lis
         return ["sign"] if closing.state in OPEN else allowed
     if actor.name in people.preparers(connection, closing):
         return [decision for decision in allowed if decision not in ("sign", "reject")]
-    return allowed
+    return [decision for decision in allowed if decision != "withdraw" or "reject" not in allowed]
 
 
 def decide(
@@ -142,7 +142,7 @@ def keep_paper(
     """Returns the paper that is kept: this one, unless another request was quicker."""
     digest, states = store.files.put(content), (*OPEN, *FINAL, "submitted")
     where = (closing.date, closing.entity, "closing.paper_kept")
-    with changing(store, actor, *where, "observer", states) as change:  # type: ignore[arg-type]
+    with changing(store, actor, *where, "observer", states) as change:
         kept = _paper_file(change.connection, change.key, edition, language, form)
         if kept is None:
             register_file(change.connection, digest, len(content))

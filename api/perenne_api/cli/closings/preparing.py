@@ -1,5 +1,6 @@
 """Commands that prepare a closing and run it."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -206,4 +207,14 @@ def discard(
     terminal.report({"discarded": date}, language.in_words(said), json)
 
 
-COMMANDS = (open_closing, study, pin, set_closing, run, use, drop, answer, discard)
+COMMANDS: tuple[Callable[..., None], ...] = (
+    open_closing,
+    study,
+    pin,
+    set_closing,
+    run,
+    use,
+    drop,
+    answer,
+    discard,
+)

@@ -117,7 +117,7 @@ def paper(
     terminal.report({"file": str(path), "edition": found.edition}, f"Wrote {path}", json)
 
 
-COMMANDS = (
+COMMANDS: tuple[Callable[..., None], ...] = (
     *(list_closing, show, differences),
     _deciding(
         "accept", "Accept the runs that someone else has proposed in place of official ones."

@@ -120,12 +120,17 @@ def in_brief(found: list[Difference]) -> tuple[list[Difference], list[Alike], li
             groups.setdefault((of_product[1], round(new / old - 1, 4)), []).append(each)
     shared = {common: group for common, group in groups.items() if len(group) >= _MANY}
     folded = {each.key for group in shared.values() for each in group}
-    folded |= {each.key for each in found if _CELL.fullmatch(each.key)}
+    folded |= {each.key for each in found if _CELL.fullmatch(each.key) or _is_nil(each)}
     return (
         [each for each in found if each.key not in folded],
         [Alike(key, len(group), change) for (key, change), group in shared.items()],
         [each for each in found if each.key in folded],
     )
+
+
+def _is_nil(found: Difference) -> bool:
+    """A reserve of zero, against none at all."""
+    return ".opening." in found.key and not any(found.values)
 
 
 def _of_presentation(last: Closing, closing: Closing) -> Iterator[Difference]:

@@ -49,7 +49,8 @@ def open_closing(
         STRESSES: {},
         ORSA: {"horizon": date.year + _PLAN_YEARS},
     }
-    settings, inputs = {}, {}
+    settings: dict[str, dict[str, Any]] = {}
+    inputs: dict[str, Named] = {}
     for kind in (kind for kind in usual if kind not in closing.studies):
         known = study_kind(kind)
         values = {**known.suggested, **usual[kind], "kind": kind, "valuation_date": str(date)}
@@ -93,7 +94,9 @@ def pin(
         else role: reference
         for role, reference in references.items()
     }
-    faults, pins, new = Faults(), {}, {}
+    faults = Faults()
+    pins: dict[str, str] = {}
+    new: dict[str, Named] = {}
     for role, reference in references.items():
         with faults.gathering():
             if role not in roles and (reference or role not in closing.inputs):

@@ -89,7 +89,8 @@ def study(visit: Visit, entity: str, date: str, kind: str) -> Answer:
         "engine",
         *(studies.BASIS if follows else ()),
     )
-    form = Form(visit, _without(shape_of(known.settings), fixed), "study", values)
+    settings: type = known.settings
+    form = Form(visit, _without(shape_of(settings), fixed), "study", values)
     if form.sent:
         with visit.attempt():
             typed = values | form.values()

@@ -26,7 +26,7 @@ from perenne_api.web.pages.closings.common import (
     to,
 )
 from perenne_api.web.pages.closings.overview import figures_of
-from perenne_api.web.routing import BOTH, Route
+from perenne_api.web.routing import BOTH, POST, Route
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.closings import people, preparation, signing, studies
 from perenne_db.closings.model import VALUATION, Appetite, Closing
@@ -147,7 +147,11 @@ def _difference(
     target, (before, after) = None, found.values
     if found.key.startswith("inputs.") and before and after:
         target = address("data", closing.entity, after, "differences", against=before)
-    return _in_words(visit, found.key), grids.plain_values(visit, found.values), target
+    short = [
+        float(f"{v:.6g}") if isinstance(v, float) and abs(v) < 1e4 else v for v in found.values
+    ]
+    values = found.values if short[0] == short[1] else short
+    return _in_words(visit, found.key), grids.plain_values(visit, values), target
 
 
 def _in_words(visit: Visit, key: str) -> str:
@@ -180,7 +184,8 @@ def _metric(visit: Visit, row: MetricRow) -> tuple[str, list[str]]:
 
 PAGES = [
     Route(f"{CLOSING}/answers", answers, BOTH),
-    Route(f"{CLOSING}/paper", paper, BOTH, takes_file=True),
+    Route(f"{CLOSING}/paper", paper),
+    Route(f"{CLOSING}/paper/words", paper, POST, "analyst", heavy=True, takes_file=True),
     Route(f"{CLOSING}/paper/download", download, heavy=True),
     Route(f"{CLOSING}/review", review, BOTH, heavy=True),
 ]

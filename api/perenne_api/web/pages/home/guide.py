@@ -13,7 +13,7 @@ from perenne_api.web.pages.closings.common import typed_date
 from perenne_api.web.visit import Visit
 from perenne_db import runs, versions
 from perenne_db.closings import preparation, reading, studies
-from perenne_db.closings.model import OPEN, VALUATION, Closing
+from perenne_db.closings.model import VALUATION
 from perenne_db.errors import NotFound, Refusal
 
 _ROLES = [
@@ -48,25 +48,29 @@ def guide_for(visit: Visit, entity: str) -> Guide:
         name = max(name for name in inputs["curve"].kind.builtins if name.startswith("eur-"))
         chosen["curve"] = next(option for option in choices["curve"].options if name in option)
         curve = dict(builtin(inputs["curve"].kind, BUILTIN + name).document)
-    begun = _begun(visit, entity)
-    named = begun.named("official").get(VALUATION) if begun else None
-    attempt = visit.run(named.run) if named and named.run else None
+    attempt = _last_attempt(visit, entity)
     return Guide(
         {r: each for r, each in choices.items() if chosen[r] or r in studies.REQUIRED_ROLES},
         {role: visit.form.get(f"inputs.{role}", chosen[role]) for role in chosen},
-        visit.form.get("date", str(curve.get("date") or (begun.date if begun else ""))),
+        visit.form.get(
+            "date", str(curve.get("date") or (attempt.valuation_date if attempt else ""))
+        ),
         attempt,
         runs.faults_of(visit.store, visit.actor, attempt.run) if attempt and attempt.faults else [],
     )
 
 
-def _begun(visit: Visit, entity: str) -> Closing | None:
+def _last_attempt(visit: Visit, entity: str) -> runs.RunDetail | None:
     with visit.store.reading() as connection:
-        return next((c for c in reading.latest_first(connection, entity) if c.state in OPEN), None)
+        named = [
+            c.named("official").get(VALUATION) for c in reading.latest_first(connection, entity)
+        ]
+    last = max(filter(None, named), key=lambda each: each.at, default=None)
+    return visit.run(last.run) if last and last.run else None
 
 
 def first_valuation(visit: Visit) -> None:
-    """An earlier try at another date, which gave no figure, is discarded."""
+    """If it is refused, no closing is left behind."""
     store, actor, entity, date = visit.store, visit.actor, visit.entity(), typed_date(visit)
     pins = {
         role: visit.typed(f"inputs.{role}") or None
@@ -81,12 +85,6 @@ def first_valuation(visit: Visit) -> None:
         if opened:
             preparation.discard(store, actor, date, entity=entity)
         raise
-    with store.reading() as connection:
-        others = [each for each in reading.latest_first(connection, entity) if each.date != date]
-    for other in others:
-        tries = other.nominations
-        if tries and all(n.status == "failed" and n.author == actor.name for n in tries):
-            preparation.discard(store, actor, other.date, entity=entity)
 
 
 def _open(visit: Visit, date: datetime.date, entity: str) -> bool:

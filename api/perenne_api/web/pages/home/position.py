@@ -102,11 +102,16 @@ def position_of(visit: Visit, standing: Standing) -> Position:
     with visit.store.reading() as connection:
         earlier = reading.earlier(connection, closing)[::-1]
         current = agreement.current_runs(connection, closing)
+        change = closing.named("official").get(CHANGE)
+        # The last closing may have been reopened and changed since this one was signed.
+        bridged = (
+            change and CHANGE in current and not agreement.departures(connection, closing, change)
+        )
     orsa = visit.run(current[ORSA]).metrics if ORSA in current else {}
     return Position(
         [each for each in earlier if each.state in FINAL or each is earlier[0]][: _ROWS - 1],
         current,
-        _moves(visit, current[CHANGE]) if CHANGE in current else [],
+        _moves(visit, current[CHANGE]) if bridged else [],
         _worst(visit, current[STRESSES]) if STRESSES in current else [],
         orsa.get("lowest_solvency_ratio"),
     )
