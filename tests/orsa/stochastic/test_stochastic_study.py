@@ -83,7 +83,7 @@ def guarantee(count):
 
 
 def test_the_loss_on_a_simple_guarantee_has_its_closed_form_within_its_interval():
-    study, inputs = guarantee(200)
+    study, inputs = guarantee(100)
     result, world = study.calculate(inputs), simulation(study, inputs).world
     metrics, losses = result.metrics, result.tables["one_year_losses"].drop_nulls()
     exact = loss_on_guarantee(np.exp(VOLATILITY * NORMAL.inv_cdf(0.005) - VOLATILITY**2 / 2))

@@ -100,9 +100,12 @@ def opening(year: OneYear, is_refined: bool) -> dict[str, Any]:
     return _in_full(value(replace(company, solvency=solvency), market))
 
 
-def screened(year: OneYear, moves: Deviations) -> float:
+def screened(year: OneYear, moves: Deviations, on_tail_scenarios: bool = False) -> float:
     stage = aged(year.merged, moves)
-    funds = with_risk_margin(value(stage.company, stage.market), year.risk_margin)
+    market = stage.market
+    if on_tail_scenarios:
+        market = _on_tail_scenarios(market, year.tail_scenarios)
+    funds = with_risk_margin(value(stage.company, market), year.risk_margin)
     return float(in_todays_euros(year.merged.start, stage, funds))
 
 

@@ -46,14 +46,12 @@ class Losses:
     """Of screening, and of refining."""
     openings: tuple[Found, Found]
     """Likewise."""
-    central: float
-    """Screened."""
     tail: tail.Tail
     refined: dict[int, Found]
     """By the path's number, the central one included."""
     splits: dict[int, list[float]]
     alone: dict[str, list[tuple[Deviations, float]]]
-    """Each risk at its two extremes, screened."""
+    """Each risk at its two extremes, screened on the scenarios of refining."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,24 +172,21 @@ def _losses(work: _Work, year: OneYear, shared: Task, count: int, seconds: Secon
     extremes = [year.whole.world.extremes(level) for level in (TAIL, 1 - TAIL)]
     single = {(risk, side): {risk: extremes[side][risk]} for risk in RISKS for side in (0, 1)}
     moving = (
-        (key, (one_year.screened, shared, moves))
+        (key, (one_year.screened, shared, moves, True))
         for key, moves in single.items()
         if moves[key[0]].any()
     )
     found = dict(work.results("alone", stage, moving, seconds.screening))
-    market = year.whole.start.market
+    still, market = refined[CENTRAL]["screened"], year.whole.start.market
+    drawn = (Generator.of(market.supplied) or Generator(market.scenarios)).settings
     return Losses(
-        (
-            (Generator.of(market.supplied) or Generator(market.scenarios)).settings.count,
-            year.tail_scenarios,
-        ),
+        (drawn.count, year.tail_scenarios),
         (openings[False], openings[True]),
-        central,
         worst,
         refined,
         {number: splits[number] for number in numbers},
         {
-            risk: [(single[risk, side], found.get((risk, side), central)) for side in (0, 1)]
+            risk: [(single[risk, side], found.get((risk, side), still)) for side in (0, 1)]
             for risk in RISKS
         },
     )

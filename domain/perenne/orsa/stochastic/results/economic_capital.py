@@ -137,7 +137,7 @@ def _allocated(opening: Position) -> Mapping[str, float]:
 def _alone(losses: Losses, opening: Position) -> pl.DataFrame:
     """The worse of each risk's two extremes, against the central path. The formula's is its
     largest net charge, less the deferred tax that this charge alone would release."""
-    figures, rows = opening.figures, []
+    figures, central, rows = opening.figures, losses.refined[CENTRAL]["screened"], []
     charges, tax = figures.scr.by_name(), opening.company.solvency.deferred_tax
     for risk, extremes in losses.alone.items():
         moves, funds = min(extremes, key=lambda each: each[1])
@@ -145,7 +145,7 @@ def _alone(losses: Losses, opening: Position) -> pl.DataFrame:
         net -= loss_absorbed_by_deferred_tax(
             net, opening.valued.tax_rate, figures.deferred_tax, tax.demonstrated_asset
         )
-        rows.append((risk, float(drivers(moves)[risk][0]), losses.central - funds, net))
+        rows.append((risk, float(drivers(moves)[risk][0]), central - funds, net))
     schema = {"risk": pl.String} | _amounts("move", "loss", "standard_formula")
     return pl.DataFrame(rows, schema, orient="row")
 
