@@ -5,6 +5,7 @@ exactly once, however many workers have held it.
 """
 
 import secrets
+import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,9 @@ from perenne_db.schema import runs
 from perenne_db.store import Store
 
 MOST_ATTEMPTS = 3
+
+ARRIVAL = threading.Event()
+"""Set when this process queues a run, so that its own workers need not wait for their next look."""
 
 
 @dataclass(frozen=True)

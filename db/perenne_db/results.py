@@ -109,6 +109,7 @@ def enqueue(
         quotas.require_place_in_queue(connection, actor)
         _add_run(connection, actor, run, request, inputs, more)
         queue.log(connection, run, [f"Queued by {actor.name}"])
+    queue.ARRIVAL.set()
     return run
 
 

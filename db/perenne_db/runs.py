@@ -1,13 +1,15 @@
 """Finding runs: their state, figures, lineage, log and review."""
 
 import datetime
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
 import msgspec
 import sqlalchemy as sa
 
 from perenne.errors import Fault, WordedFault, described
-from perenne.findings import WordedFinding
+from perenne.findings import Finding, WordedFinding
 from perenne.messages import Message, worded
 from perenne.wording import Language
 from perenne_db import findings, records, reviews, schema, versions
@@ -179,8 +181,17 @@ def metric_of(store: Store, actor: Actor, chosen: list[str], name: str) -> dict[
         return {row.run: row.value for row in connection.execute(query.where(*wanted))}
 
 
-def get_run(store: Store, actor: Actor, run: str, language: Language = "en") -> RunDetail:
-    """Its findings, faults and error are in the language asked for. `warnings` stay English."""
+def get_run(
+    store: Store,
+    actor: Actor,
+    run: str,
+    language: Language = "en",
+    say: Callable[[Finding], str] | None = None,
+) -> RunDetail:
+    """Its findings, faults and error are in the language asked for. `warnings` stay English.
+
+    `say` words each finding, for a reader who needs more than its translation.
+    """
     with store.reading() as connection:
         row = _as_seen(connection, actor, run)
         faults, error = findings.faults_in(row), row["error"]
@@ -189,7 +200,10 @@ def get_run(store: Store, actor: Actor, run: str, language: Language = "en") -> 
             "run": run,
             "error": described(faults, language) or (error and worded(error, language)),
             "faults": [fault.worded(language) for fault in faults],
-            "findings": [each.worded(language) for each in findings.findings_in(row)],
+            "findings": [
+                replace(each.worded(language), message=say(each)) if say else each.worded(language)
+                for each in findings.findings_in(row)
+            ],
             "libraries": row["libraries"] or {},
             "headline": row["headline"] or [],
             "warnings": row["warnings"] or [],

@@ -24,7 +24,7 @@ ONLY = {
         ),
         *("/import", "/import/{name}", "/import/templates/{kind}", "/assumptions"),
         *("/studies", "/studies/{kind}", "/studies/{kind}/example", "/compare/bridge"),
-        *("/runs/{run}/copy", "/runs/{run}/cancel", "/runs/{run}/rerun"),
+        *("/runs/{run}/what-if", "/runs/{run}/copy", "/runs/{run}/cancel", "/runs/{run}/rerun"),
         "/closings/{entity}/{date}/paper/words",
     },
     "reviewer": {"/erasures"},

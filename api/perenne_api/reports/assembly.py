@@ -18,8 +18,8 @@ from perenne_api.reports.labels import label
 from perenne_api.reports.parts import findings
 from perenne_api.reports.view import RunView
 
-_CARRIED = re.compile(r"(opening|closing)\.metrics\.")
-_BRIDGED = re.compile(r"(opening|closing)\.")
+_CARRIED = re.compile(r"(opening|closing|base)\.metrics\.")
+_BRIDGED = re.compile(r"(opening|closing|base)\.")
 
 
 def report_of(view: RunView, *, traced: bool = True) -> Report:

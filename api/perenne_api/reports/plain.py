@@ -50,13 +50,13 @@ class Wording:
 
     def sentence(self, words: str) -> str:
         if not isinstance(words, Message):
-            return self.without_keys(self._say(words), [], "")
+            return self._without_keys(self._say(words), [], "")
         text, values = words.in_language(self.code), list(_within(words))
         for each in values:
             if isinstance(each, Message) and _UNCONFIRMED in each.template:
                 text = text.replace(each.in_language(self.code), self._unconfirmed(**each.values))
         names = [each for each in values if type(each) is str]
-        return self.without_keys(text, names, getattr(words, "about", None) or "")
+        return self._without_keys(text, names, getattr(words, "about", None) or "")
 
     def _say(self, words: str) -> str:
         return self.catalogue.get(words, words)
@@ -76,7 +76,7 @@ class Wording:
         digits = f"{number:z.9f}".rstrip("0").rstrip(".")
         return digits.replace(".", "," if self.code == "fr" else ".")
 
-    def without_keys(self, text: str, names: list[str], about: str) -> str:
+    def _without_keys(self, text: str, names: list[str], about: str) -> str:
         """`names` were put into the sentence. They are a user's, unless they are keys."""
 
         def worded(found: re.Match[str]) -> str:

@@ -9,7 +9,7 @@ from perenne.datasets import Dataset
 from perenne.engine_version import source_hash
 from perenne.results import Progress, no_progress
 from perenne.studies.core.study import Study
-from perenne_api.services import analysis_of_change, machine
+from perenne_api.services import analysis_of_change, machine, what_if
 from perenne_db.results import Outcome
 from perenne_db.schema import now
 
@@ -27,6 +27,9 @@ def calculate(
     if values["kind"] == analysis_of_change.KIND:
         result = analysis_of_change.calculate(values, inputs, followed)
         headline, descriptions = tuple(result.metrics), analysis_of_change.TABLES
+    elif values["kind"] == what_if.KIND:
+        result = what_if.calculate(values, inputs, followed)
+        headline, descriptions = what_if.HEADLINE, what_if.TABLES
     else:
         study = Study.from_values(values)
         result = study.calculate(inputs, followed)
@@ -38,6 +41,8 @@ def calculate(
 
 def on_cluster(values: Mapping[str, Any], scheduler: str) -> Mapping[str, Any]:
     """The study with its work sent to a Dask scheduler, if it is of a kind that can send it."""
+    if values["kind"] == what_if.KIND:
+        return values
     if values["kind"] == analysis_of_change.KIND:
         sides = {side: values[side] for side in ("opening", "closing")}
         return {**values} | {

@@ -20,7 +20,7 @@ from perenne.studies.core.changes import Changed
 from perenne.studies.core.inputs import BUILTIN
 from perenne.studies.core.readiness import require_ready
 from perenne.studies.core.study import Study
-from perenne_api.services import analysis_of_change
+from perenne_api.services import analysis_of_change, what_if
 from perenne_api.services.calculation import calculate
 from perenne_db import datasets, results, runs
 from perenne_db.access import Actor
@@ -138,6 +138,8 @@ def change_between(
     first, last = _succeeded(store, actor, opening), _succeeded(store, actor, closing)
     if (first.kind, first.entity) != (last.kind, last.entity):
         raise Conflict(Message("an analysis of change needs two runs of one kind and one entity"))
+    if first.kind == what_if.KIND:
+        raise Conflict(Message("a what-if has its own bridge, from its base"))
     if first.kind == analysis_of_change.KIND:
         raise Conflict(Message("an analysis of change cannot itself be bridged"))
     study: dict[str, Any] = {"kind": analysis_of_change.KIND}

@@ -27,6 +27,7 @@ BY_ROUTE = {
     "/closings": "closing",
     "/closings/{entity}/{date}/review": "governance",
     "/start": "workspace",
+    "/runs/{run}/what-if": "what-if",
     "/compare": "comparison",
     "/sql": "sql",
     "/reviews": "governance",
@@ -44,14 +45,16 @@ BY_KIND = {
     "capital": "solvency",
     "experience": "experience",
     "mortality": "mortality",
+    "optimisation": "allocation",
     "orsa": "orsa",
     "regimes": "solvency",
     "reverse_stress": "reverse-stress",
     "scenarios": "scenario-study",
     "sensitivities": "stresses",
     "shocks": "shocks",
-    "stochastic_orsa": "orsa",
+    "stochastic_orsa": "stochastic-orsa",
     "valuation": "valuation",
+    "what_if": "what-if",
 }
 _OF_A_KIND = ("/studies/{kind}", "/runs/{run}", "/runs/{run}/copy")
 

@@ -19,6 +19,7 @@ from perenne_api.web.pages import (
     sql,
     starting,
     tracing,
+    what_if,
 )
 from perenne_api.web.pages.intake import importing, workbench
 from perenne_api.web.pages.oversight import controls, privacy, single_sign_on
@@ -29,7 +30,7 @@ ROUTES = [
     route
     for part in (
         *(accounts, home, data, importing, workbench, editing, starting),
-        *(runs, results, breakdown, tracing, comparison, sql, governance),
+        *(runs, results, breakdown, what_if, tracing, comparison, sql, governance),
         *(single_sign_on, controls, privacy),
         closings,
     )

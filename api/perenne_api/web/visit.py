@@ -14,14 +14,12 @@ from litestar import Response
 from markupsafe import Markup
 
 from perenne.errors import Fault, InputError, grouped
-from perenne.findings import WordedFinding
 from perenne.messages import as_message, worded
 from perenne_api.http.common import AnyRequest
 from perenne_api.reports.content import AnyChart, Cell, Section, Text, Unit, Value, Words
 from perenne_api.reports.labels import label
 from perenne_api.reports.language import Language, spoken
 from perenne_api.reports.page import Link, no_link, section_html
-from perenne_api.reports.plain import Wording
 from perenne_api.services.received import Received
 from perenne_api.web import addresses, manual_links, sessions, static
 from perenne_api.web.tables import words as table_words
@@ -112,7 +110,7 @@ class Visit:
 
     def run(self, run: str) -> runs.RunDetail:
         """With its findings in the visitor's language."""
-        return runs.get_run(self.store, self.actor, run, self.language.code)
+        return runs.get_run(self.store, self.actor, run, self.language.code, self.keyless.words)
 
     def entities(self) -> list[str]:
         return users.entities_of(self.store, self.actor)
@@ -173,12 +171,6 @@ class Visit:
         if self.language.code == "en" or known or sentence != english:
             return text
         return Markup('<span lang="en">{}</span>').format(text)
-
-    def finding(self, found: WordedFinding) -> str:
-        if not self.keyless.plain:
-            return found.message
-        wording = Wording(self.language.code, self.language.catalogue)
-        return wording.without_keys(found.message, [str(found.figures)], found.about or "")
 
     def _quoted_input(self, key: re.Match[str]) -> str:
         """A form shows an input under its name, not under its key."""

@@ -45,9 +45,10 @@ def work(store: Store, stop: threading.Event) -> None:
         while not stop.is_set():
             try:
                 heart.beat()
+                queue.ARRIVAL.clear()
                 lease = queue.take(store, name)
                 if lease is None:
-                    stop.wait(POLL_SECONDS)
+                    queue.ARRIVAL.wait(POLL_SECONDS)
                     continue
                 if not calculator.alive:
                     calculator.kill()

@@ -80,7 +80,8 @@ class Form:
 
     def _field(self, shape: Shape, place: str, key: str, label: str) -> Field:
         text = self.entries.get(place, "")
-        drawn = Field(shape.kind, place, key, label, shape.help, text, shape.optional)
+        about = "" if self.visit.say(shape.help) == label else shape.help
+        drawn = Field(shape.kind, place, key, label, about, text, shape.optional)
         drawn.faults = [fault for fault in self.visit.faults if key and fault.column == key]
         if shape.kind == "group":
             parts = ((part, entries.dotted(key, part.name)) for part in shape.parts)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from perenne.studies.core.kinds import study_kind_names
-from perenne_api.services import analysis_of_change, reruns, studies
+from perenne_api.services import analysis_of_change, reruns, studies, what_if
 from perenne_api.web import grids
 from perenne_api.web.addresses import address
 from perenne_api.web.routing import BOTH, POST, Route
@@ -23,6 +23,7 @@ def run_page(visit: Visit, template: str, run: runs.RunDetail, **values: Any) ->
         template,
         run=run,
         official=is_official(visit.store, run),
+        has_what_if=run.kind == what_if.KIND or what_if.values_a_company(run.kind),
         tags=tags.tags_of(visit.store, visit.actor, [run.run])[run.run],
         **values,
     )
@@ -44,7 +45,7 @@ def listing(visit: Visit) -> Answer:
         runs=found,
         tags=tags.tags_of(visit.store, visit.actor, shown),
         ratios=runs.metric_of(visit.store, visit.actor, shown, "solvency_ratio"),
-        kinds=[*study_kind_names(), analysis_of_change.KIND],
+        kinds=[*study_kind_names(), analysis_of_change.KIND, what_if.KIND],
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from perenne.company.settings import FundSettings
 from perenne.errors import Faults, InputError
 from perenne.studies.core.inputs import BUILTIN, builtin
 from perenne.studies.core.kinds import Input, StudyKind, study_kind, study_kind_names
@@ -15,7 +16,7 @@ from perenne_api.web.forms.shapes import shape_of
 from perenne_api.web.forms.studies import levers
 from perenne_api.web.forms.studies.cases import Cases
 from perenne_api.web.forms.studies.changes import Changes, together
-from perenne_api.web.forms.studies.defaults import Offered, blank_study
+from perenne_api.web.forms.studies.defaults import Offered, blank_study, own
 from perenne_api.web.forms.studies.layouts import LAYOUTS, THEMES, layout_of, taken
 from perenne_api.web.routing import BOTH, POST, Route
 from perenne_api.web.visit import Answer, Visit
@@ -25,6 +26,7 @@ from perenne_db.paging import Window
 
 _OFFERED = Window(100)
 _ONLY_ON_THE_SERVER = ("engine.scheduler",)
+_PARTS = ("look_through", "protection", "derivatives", "mortality", "lapse_table")
 _BUILTINS = {
     "standard-stresses": "Standard stresses",
     "illustrative": "Illustrative",
@@ -92,6 +94,14 @@ def _start(
         for role, entry in kind.inputs.items()
     }
     usual = [role for role, field in inputs.items() if field.text or not field.optional]
+    # A stored part of the company that is left out must be seen to be.
+    usual += [
+        r
+        for r in _PARTS
+        if r in inputs
+        and issubclass(kind.settings, FundSettings)
+        and own(offered[kind.inputs[r].kind.name])
+    ]
     first = [inputs.pop(role) for role in dict.fromkeys([*usual, *layout.inputs])]
     first.sort(key=lambda field: list(kind.inputs).index(field.key.removeprefix("inputs.")))
     rest = settings.fields()

@@ -1,5 +1,7 @@
 """The sensitivities that insurers print in their solvency reports, at their usual sizes."""
 
+from collections.abc import Mapping, Sequence
+
 import polars as pl
 
 from perenne.datasets import Dataset
@@ -46,11 +48,18 @@ STRESSES = {
 }
 
 
+def event_rows(
+    name: str, events: Mapping[str, Sequence[Row]], caveats: Sequence[str] = ()
+) -> Dataset:
+    """A shock set of these events."""
+    rows = [(event, *row) for event, own in events.items() for row in own]
+    columns = dict.fromkeys(("shock", "risk", "selector", "key"), pl.String) | {"size": pl.Float64}
+    return shock_set(name, pl.DataFrame(rows, columns, orient="row"), caveats)
+
+
 def _standard_stresses() -> Dataset:
-    rows = [(name, *row) for name, own in STRESSES.items() for row in own]
-    table = pl.DataFrame(rows, ["shock", "risk", "selector", "key", "size"], orient="row")
     caveat = Message("These sizes are customary: no rule sets them, and they have no probability")
-    return shock_set(f"builtin:{NAME}", table, [caveat])
+    return event_rows(f"builtin:{NAME}", STRESSES, [caveat])
 
 
 SHOCK_SETS = {NAME: _standard_stresses}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from perenne.climate.published.standard_stresses import NAME, STRESSES, Row
+from perenne.climate.published.standard_stresses import NAME, STRESSES, Row, event_rows
 from perenne.company.settings import SHOCK_ROLES
 from perenne.errors import Fault, InputError
 from perenne.studies.core.inputs import BUILTIN
@@ -13,7 +13,6 @@ from perenne_api.web.forms.studies.changes import (
     Change,
     Changes,
     Line,
-    events_set,
     lines_of,
     together,
 )
@@ -37,7 +36,7 @@ class Cases:
     ) -> None:
         self.visit, inputs = visit, study["inputs"]
         offered = [
-            *levers.moves(visit, levers.MARKET | levers.OTHER_MOVES, visit.say("Stresses")),
+            *levers.moves(visit, levers.MOVES, visit.say("Stresses")),
             *levers.of_assumptions(visit, assumptions),
             *levers.of_the_study(visit, None, "scenarios" not in inputs),
         ]
@@ -82,7 +81,7 @@ class Cases:
         if events.keys() == standard == STRESSES.keys():
             study["inputs"][free[0]] = BUILTIN + NAME
             return {}
-        return {free[0]: datasets.Named(_CHOSEN, events_set(_CHOSEN, events))}
+        return {free[0]: datasets.Named(_CHOSEN, event_rows(_CHOSEN, events))}
 
 
 def _standard_among(visit: Visit, entity: str, reference: str) -> set[str]:

@@ -4,12 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import polars as pl
-
 from perenne.climate.published.standard_stresses import Row
-from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.insurer.shock_sets import shock_set
+from perenne.studies.valuing.what_if import rows_of
 from perenne_api.web.forms import entries
 from perenne_api.web.forms.studies.levers import Lever, shown
 from perenne_api.web.visit import Visit
@@ -28,12 +25,13 @@ class Line:
 
 @dataclass(frozen=True)
 class Change:
-    """Dotted keys with their `values`, or the `rows` of a shock."""
+    """Dotted keys with their `values`, or the `rows` of a `move`."""
 
     case: str
     words: str
     values: dict[str, Any] = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
+    move: str = ""
 
 
 class Changes:
@@ -83,7 +81,7 @@ class Changes:
         if lever.move:
             size = lever.move.size(visit, line.value)
             words = f"{lever.words} {lever.move.shown(visit, size)}"
-            return Change(line.case, words, rows=lever.move.rows(size))
+            return Change(line.case, words, {}, rows_of(lever.move.name, size), lever.move.name)
         assert lever.shape is not None
         value = entries.Reader({}, visit.language, visit.say).scalar(lever.shape, line.value)
         words = f"{lever.words} → {shown(visit, lever.shape, value)}"
@@ -95,6 +93,13 @@ def lines_of(
 ) -> list[Line] | None:
     """The lines that set these keys; None if the list cannot."""
     named, lines = {lever.name: lever for lever in levers}, []
+    for each in named.values():
+        alike = len(each.keys) > 1 and list(values.items()) == [
+            (k, values.get(each.keys[0])) for k in each.keys
+        ]
+        if alike and each.shape and each.choice in (None, values[each.keys[0]]):
+            typed = shown(visit, each.shape, values[each.keys[0]]) if each.choice is None else ""
+            return [Line(each.name, typed, case)]
     for key, value in values.items():
         if f"{key}={value}" in named:
             lines.append(Line(f"{key}={value}", "", case))
@@ -105,12 +110,6 @@ def lines_of(
     return lines or None
 
 
-def events_set(name: str, events: Mapping[str, Sequence[Row]]) -> Dataset:
-    rows = [(event, *row) for event, own in events.items() for row in own]
-    columns = dict.fromkeys(("shock", "risk", "selector", "key"), pl.String) | {"size": pl.Float64}
-    return shock_set(name, pl.DataFrame(rows, columns, orient="row"))
-
-
 def together(visit: Visit, changes: Sequence[Change]) -> Change:
     """As one change, in which nothing may be changed twice."""
     values, rows = dict[str, Any](), list[Row]()
@@ -119,4 +118,4 @@ def together(visit: Visit, changes: Sequence[Change]) -> Change:
         if moved or values.keys() & change.values.keys():
             raise InputError(Fault("", visit.say("is changed twice"), column=change.words))
         values, rows = values | change.values, rows + change.rows
-    return Change("", ", ".join(change.words for change in changes), values, rows)
+    return Change("", " + ".join(change.words for change in changes), values, rows)

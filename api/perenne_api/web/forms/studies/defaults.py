@@ -43,11 +43,14 @@ def blank_study(
     return study if start.keys() & known.keys() else with_values(study, start)
 
 
+def own(stored: Sequence[versions.Version]) -> list[versions.Version]:
+    return [version for version in stored if not version.name.startswith(EXAMPLE)]
+
+
 def latest_for(visit: Visit, role: str, stored: Sequence[versions.Version]) -> str | None:
     """Of the dataset that bears the role's name, or of the only one of its kind."""
-    own = [version for version in stored if not version.name.startswith(EXAMPLE)]
-    alone = len({version.name for version in own}) == 1
-    for version in (each for each in own if each.name == role or alone):
+    alone = len({version.name for version in own(stored)}) == 1
+    for version in (each for each in own(stored) if each.name == role or alone):
         held = versions.get_version(visit.store, visit.actor, version.reference, version.entity)
         for_a_variant = any(_CHANGED_BY_KEY in note for note in held.notes)
         if version.review == "approved" or not (for_a_variant or version.review == "rejected"):

@@ -5,69 +5,69 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
-from perenne.climate.published.standard_stresses import STRESSES, Row
 from perenne.company.assumptions import Assumptions
 from perenne.company.settings import FundSettings
 from perenne.formats.insurer.shock_sets import SIZES
 from perenne.portfolio.contracts.products import ANNUITY_ONLY, SAVINGS_ONLY
+from perenne.studies.valuing.what_if import rows_of
+from perenne_api.reports.kinds import what_if
 from perenne_api.reports.setting_words import described, setting_label
 from perenne_api.web.forms import entries, numbers
 from perenne_api.web.forms.shapes import Shape, shape_of
 from perenne_api.web.visit import Visit
 
 ASSUMED = "assumptions."
-_POINTS, _PER_CENT = 10_000, 100
 
 
 @dataclass(frozen=True)
 class Move:
-    """A standard stress at any size. `scale` of the unit that is typed make one."""
+    """A standard stress at any size, typed in basis points or else in per cent."""
 
+    name: str
     words: str
-    like: str
-    scale: int
+    in_points: bool
 
     @property
     def unit(self) -> str:
-        return "basis points" if self.scale == _POINTS else "%"
+        return "basis points" if self.in_points else "%"
 
-    def rows(self, size: float) -> list[Row]:
-        return [(*row[:3], size) for row in STRESSES[self.like]]
+    @property
+    def sign(self) -> str:
+        return "bp" if self.in_points else "%"
+
+    @property
+    def _scale(self) -> int:
+        return 10_000 if self.in_points else 100
 
     def size(self, visit: Visit, text: str) -> float:
         """Raises `ValueError`, in the reader's language."""
-        typed = numbers.parsed(text.removesuffix(self.unit), visit.language)
-        if typed is None or (text.endswith("%") and self.scale == _POINTS):
+        typed = numbers.parsed(text.removesuffix(visit.say(self.sign)), visit.language)
+        if typed is None or (text.endswith("%") and self.in_points):
             raise ValueError(visit.say("is not a number of {unit}", unit=visit.say(self.unit)))
-        low, high = (round(end * self.scale) for end in SIZES[STRESSES[self.like][0][0]])
+        low, high = (round(end * self._scale) for end in SIZES[rows_of(self.name, 0.0)[0][0]])
         if not low <= typed <= high:
             raise ValueError(visit.say("is not from {low} to {high}", low=low, high=high))
-        return float(Decimal(repr(typed)) / self.scale)
+        return float(Decimal(repr(typed)) / self._scale)
+
+    def typed(self, visit: Visit, size: float) -> str:
+        return numbers.written(float(Decimal(repr(size)) * self._scale), visit.language)
 
     def shown(self, visit: Visit, size: float) -> str:
-        digits = numbers.written(round(size * self.scale, 8), visit.language)
-        pattern = "{}\N{NO-BREAK SPACE}bp" if self.scale == _POINTS else "{}%"
-        return "+" * (size > 0) + visit.say(pattern).format(digits)
+        pattern = "{}\N{NO-BREAK SPACE}bp" if self.in_points else "{}%"
+        return "+" * (size > 0) + visit.say(pattern).format(self.typed(visit, size))
 
 
-MARKET = {
-    "rates": Move("Swap rates", "rates_up_50", _POINTS),
-    "equity": Move("Equities", "equity_down_25", _PER_CENT),
-    "property": Move("Property", "property_down_25", _PER_CENT),
-    "sovereign": Move("Sovereign spreads", "sovereign_up_50", _POINTS),
-    "corporate": Move("Corporate spreads", "corporate_up_50", _POINTS),
+MOVES = {
+    name: Move(name, words, unit == "basis_points") for name, (words, unit) in what_if.MOVES.items()
 }
-OTHER_MOVES = {
-    "lapse": Move("Lapse rates, relative change", "lapses_up_10", _PER_CENT),
-    "mass_lapse": Move("Mass lapse", "mass_lapse_20", _PER_CENT),
-    "mortality": Move("Death rates, relative change", "mortality_up_5", _PER_CENT),
-    "expense": Move("Expenses, relative change", "expenses_up_10", _PER_CENT),
-    "equity_volatility": Move(
-        "Equity volatility, relative change", "equity_volatility_up_25", _PER_CENT
-    ),
-    "rate_volatility": Move("Rate volatility, relative change", "rate_volatility_up_25", _PER_CENT),
-    "ufr": Move("Ultimate forward rate", "ufr_down_50", _POINTS),
-}
+MARKET, OTHER_MARKETS, BEHAVIOUR = (
+    {name: MOVES[name] for name in names}
+    for names in (
+        ("rates", "sovereign", "corporate", "equity", "property"),
+        ("ufr", "equity_volatility", "rate_volatility"),
+        ("lapse", "mass_lapse", "mortality", "expense"),
+    )
+)
 
 _USUAL = (
     *("profit_sharing.policy", "profit_sharing.financial_share", "profit_sharing.dividend_share"),
