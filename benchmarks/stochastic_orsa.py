@@ -74,6 +74,7 @@ def loop(study: Study, folder: Path, count: int, profiled: str | None) -> None:
     for name, (task, dates) in tasks.items():
         if profiled not in (None, name):
             continue
+        one_year.screen(year, range(1, 2))  # Loads what a path needs.
         times, profile = count if name == "screen" else max(1, count // 5), cProfile.Profile()
         start = time.process_time()
         for number in range(1, times + 1):
