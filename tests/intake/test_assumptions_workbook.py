@@ -1,6 +1,7 @@
 """Workbooks are edited with openpyxl, by their labels, as an actuary would find the cells."""
 
 import io
+import json
 import shutil
 import subprocess
 from functools import cache
@@ -13,11 +14,13 @@ from hypothesis import strategies as st
 from perenne.company.assumptions import KIND, TOPICS, Assumptions
 from perenne.datasets import Source
 from perenne.errors import InputError
+from perenne.examples import write
 from perenne.examples.valuation import INSURERS
 from perenne.studies.core.recognition import read_any
+from perenne_api.cli import main
 from perenne_api.intake.assumptions.workbook import assumptions_workbook, draft_workbook
 from perenne_api.web.forms.shapes import shape_of
-from tests.intake.documents import RARE, dataset_of, example, generated
+from tests.intake.documents import RARE, dataset_of, example, files_of, generated
 from tests.support import unavailable
 
 
@@ -130,6 +133,24 @@ def test_it_is_recognised_and_survives_libreoffice(tmp_path):
     assert (kind.name, dataset.digest) == ("assumptions", example("company").digest)
 
 
+def test_the_command_line_writes_a_workbook_on_which_a_study_runs(tmp_path, monkeypatch, capsys):
+    def perenne(*arguments):
+        assert main([*arguments, "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PERENNE_HOME", str(tmp_path / "home"))
+    for name in ("PERENNE_DATABASE_URL", "PERENNE_FILES_URL", "PERENNE_TOKEN"):
+        monkeypatch.delenv(name, raising=False)
+    write(files_of("standard"), tmp_path)
+    study = ("run", "valuation.toml", "--set", "scenarios.count=8", "--set", "scenarios.years=8")
+    from_toml = perenne(*study)
+    perenne("download", "assumptions@1", "assumptions.xlsx")
+    from_excel = perenne(*study, "--set", "inputs.assumptions=assumptions.xlsx")
+    assert from_excel["metrics"] == from_toml["metrics"]
+    assert perenne("inspect", "assumptions.xlsx")["digest"] == example("standard").digest
+
+
 def test_it_shows_words_and_no_key_and_holds_no_formula():
     book = openpyxl.load_workbook(io.BytesIO(draft_workbook(dataset_of(RARE).document, "fr")))
     assert not [c for sheet in book for row in sheet for c in row if c.data_type == "f"]
@@ -233,6 +254,10 @@ def _with_a_name_twice(book):
     book["Products"]["G4"] = book["Products"]["F4"].value
 
 
+def _with_entries_pasted_over_the_remarks(book):
+    next(each for each in book["Debts"][4] if each.value == "Meaning").value = "loan"
+
+
 def _with_no_name(book):
     book["Debts"]["F4"] = None
 
@@ -255,6 +280,7 @@ def _with_weights_that_do_not_add_up(book):
         (_with_merged_cells, "is merged with other cells"),
         (_with_a_row_of_ones_own, 'row 7, column F: "0.01" is on a row that is no known'),
         (_with_a_name_twice, "is the name of an earlier column"),
+        (_with_entries_pasted_over_the_remarks, '"loan" heads a column that is not read'),
         (_with_no_name, "row 4, column F: is blank, though the column has values"),
         (_with_rules_that_are_switched_off, "counts only if the head of its part says yes"),
         (_with_weights_that_do_not_add_up, 'row 4, column "balanced" (F): the weights add up'),

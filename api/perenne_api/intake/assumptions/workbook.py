@@ -20,8 +20,10 @@ from perenne_api.reports.language import Code
 from perenne_api.web.forms.shapes import Shape
 
 _KEY, _LABEL, _INDEX, _DEFAULT, _FIRST = 0, 1, 2, 4, 5
-_NAMES_ROW, _SPARE = 3, 2
+_NAMES_ROW, _SPARE = 3, 3
 _LEAST_SENIORITIES = 12
+_REMARKS = ("Assumption", "Default", "Meaning", "Your notes")
+"""The headings of the columns that are not read."""
 _LINE = {"bottom": 1, "bottom_color": "#D9DEE4", "valign": "top"}
 _BOX = {"border": 1, "border_color": "#D9DEE4", "valign": "top", "align": "right"}
 _STYLES: dict[str, dict[str, Any]] = {
@@ -104,6 +106,8 @@ class _Book:
         for row, choice in enumerate(self._listed, start=2):
             sheet.write_string(row, 0, str(choice))
             sheet.write_string(row, 1, self.words.choice(choice))
+        for row, heading in enumerate(_REMARKS, start=len(self._listed) + 2):
+            sheet.write_row(row, 0, [reader.REMARK, self.words.say(heading)])
         sheet.protect()
         self.book.close()
 
@@ -131,6 +135,7 @@ class _Sheet:
             for setting in part.settings:
                 self._values(setting, ())
                 self._about(setting)
+        self.sheet.print_area(1, _LABEL, self.row, self.end - 1)
         refusal = self.words.say("This column is not read. Type in a column to its right.")
         guard = {"validate": "custom", "value": "=FALSE", "error_message": refusal}
         self.sheet.data_validation(_NAMES_ROW, _DEFAULT, self.row, _DEFAULT, guard)
@@ -159,15 +164,13 @@ class _Sheet:
         advice += [say("To lengthen a law, insert rows.")] * bool(depth)
         self._text(2, _LABEL, " ".join(advice), "quiet")
         sheet.write_string(self.row, _KEY, reader.NAMES)
-        for column, text in enumerate((say("Assumption"), "", "", say("Default")), start=_LABEL):
+        for column, text in enumerate((say(_REMARKS[0]), "", "", say(_REMARKS[1])), start=_LABEL):
             self._text(self.row, column, text, "name" if column == _DEFAULT else "names")
         names = [self.words.owner(topic, owner.name) for owner in self.owners]
         names = [as_cell(name) for name in names] + [""] * _SPARE
         for column, name in zip(range(_FIRST, self.end), names, strict=False):
             self._text(self.row, column, name, "name")
-        sheet.write_row(
-            self.row, self.end, [say("Meaning"), say("Your notes")], self.book.style("names")
-        )
+        sheet.write_row(self.row, self.end, list(map(say, _REMARKS[2:])), self.book.style("names"))
 
     def _text(self, row: int, column: int, text: str, style: str) -> None:
         if text:
@@ -198,7 +201,7 @@ class _Sheet:
             held.add((str(_LEAST_SENIORITIES),))
         for axis in (axis for axis in setting.axes if axis.choices):
             self.book.listed(axis.choices)
-        for index in layout.rows_of(setting.axes, held, _SPARE + 1):
+        for index in layout.rows_of(setting.axes, held, _SPARE):
             self._values(setting, index)
             steps = zip(setting.axes, self.words.steps(setting, index), strict=True)
             for column, (axis, step) in enumerate(steps, start=_INDEX):

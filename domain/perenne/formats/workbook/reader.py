@@ -101,8 +101,8 @@ def _mark(sheet: Sheet) -> tuple[str, int, int] | None:
     """A sheet's topic, with the row and the column of the cell that gives it."""
     for row, cells in enumerate(sheet.head):
         for column, text in enumerate(cells):
-            if text.startswith(SHEET):
-                return text.removeprefix(SHEET), row, column
+            if text.lower().startswith(SHEET):
+                return text.lower().removeprefix(SHEET), row, column
     return None
 
 
@@ -118,7 +118,10 @@ class _Grid:
             raise refusal(sheet.place, cause)
         self.sheet, self.name, self.top, self.keys = sheet, sheet.name, top, keys
         self.rows = [[(cell or "").strip() for cell in row] for row in cells.rows()]
-        self.roles, self.numbers = self.rows[top], sheet.holds_numbers(0)
+        marks, self.numbers = map(str.lower, self.rows[top]), sheet.holds_numbers(0)
+        self.roles = [
+            mark if mark.startswith((SHEET, FIXED, REMARK, *INDEXES)) else "" for mark in marks
+        ]
 
     def cell(self, row: int, role: str) -> str:
         return self.rows[row][self.roles.index(role)] if role in self.roles else ""
@@ -161,6 +164,7 @@ class _Reader:
             for column, role in enumerate(grid.roles)
             if role == FIXED or (not role and any(grid.rows[r][column] for r in (head, *below)))
         ]
+        self.faults += self._overwritten(grid, head)
         for row, column, cause in grid.sheet.hollow_cells():
             if row >= head and not "".join(grid.roles[column : column + 1]).replace(FIXED, ""):
                 letters = column_letters(grid.sheet.first_column + column)
@@ -183,6 +187,17 @@ class _Reader:
             key = key.rpartition(".")[0]
         place = self.places[key] if key else Fault(self.source.name, "")
         return replace(place, cause=fault.cause, value=fault.value)
+
+    def _overwritten(self, grid: _Grid, head: int) -> list[Fault]:
+        """Entries that are pasted past the empty columns land on those of remarks."""
+        cause = Message("heads a column that is not read; insert columns for more entries")
+        remarks = [column for column, role in enumerate(grid.roles) if role == REMARK][1:]
+        return [
+            grid.fault(cause, head, column)
+            for column in remarks
+            if (heading := grid.rows[head][column])
+            if REMARK not in self.words.get(plain(heading), ())
+        ]
 
     def _name(
         self, topic: Topic, grid: _Grid, head: int, column: int, taken: set[str]
