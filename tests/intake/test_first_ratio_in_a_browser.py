@@ -132,6 +132,8 @@ def test_three_excel_files_give_a_first_ratio_in_25_clicks(browser, code, tmp_pa
             )
             book = datasets.load(store, ANALYST, "policies@1").dataset.table
             assert book["euro_reserve"].sum() == 90e6
+            user.go(user.page.get_by_role("link", name="Perenne", exact=True))
+            expect(user.page.locator("main")).to_contain_text(shown)
             if code == "fr":
                 datasets.save(store, ANALYST, "company", example("company"))
                 edit_a_whole_company(user)

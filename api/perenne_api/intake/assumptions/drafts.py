@@ -28,7 +28,7 @@ class Problem(NamedTuple):
     topic: Topic
     owner: str | None = None
     setting: Setting | None = None
-    index: Index | None = None
+    row: Index | None = None
 
 
 class Terms(NamedTuple):
@@ -147,7 +147,7 @@ def _places(draft: Document) -> dict[str, Problem]:
                 places[".".join(path)] = here = here._replace(setting=setting)
                 for index in setting.cells(owner.values) if setting.axes else [()]:
                     keys = (*owner.path, *setting.keys_at(index))
-                    places[".".join(keys)] = here._replace(index=index)
+                    places[".".join(keys)] = here._replace(row=index)
     return places
 
 

@@ -215,7 +215,7 @@ class Wording:
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        found = {}
+        found: dict[str, str] = {}
         for topic in reversed(TOPICS.values()):
             for setting in topic.settings.values():
                 choices = shape_at(topic, setting).choices

@@ -42,20 +42,13 @@ def require_impersonal(reading: Mapping[str, Any], header: Header | None = None)
         raise InputError(*(Fault("", cause, column=name) for name in personal))
 
 
-def previous(
-    store: Store, actor: Actor, entity: str, kind: str, name: str
-) -> versions.VersionDetail | None:
-    """The latest version of that name and kind."""
-    held = versions.list_versions(store, actor, Window(1), entity=entity, kind=kind, name=name)
-    return next((versions.get_version(store, actor, v.reference, entity) for v in held.items), None)
-
-
 def remembered(store: Store, actor: Actor, entity: str, kind: str, name: str) -> str:
     """The mapping of the latest version of that name or, if the name is new, of that kind."""
-    held = versions.list_versions(store, actor, Window(1), entity=entity, kind=kind).items
-    for each in (name, *(version.name for version in held)):
-        if last := previous(store, actor, entity, kind, each):
-            return next((found[1] for found in map(_NAMED.match, last.notes[::-1]) if found), "")
+    for each in (name, None):
+        held = versions.list_versions(store, actor, Window(1), entity=entity, kind=kind, name=each)
+        for last in held.items:
+            notes = versions.get_version(store, actor, last.reference, entity).notes
+            return next((found[1] for found in map(_NAMED.match, notes[::-1]) if found), "")
     return ""
 
 

@@ -6,6 +6,7 @@ from perenne.datasets import ROW
 from perenne.studies.core.kinds import dataset_kinds
 from perenne_api.http import common, transfers
 from perenne_api.services import downloads
+from perenne_api.services.table_files import FileFormat
 from perenne_api.web import grids
 from perenne_api.web.addresses import of_version
 from perenne_api.web.pages.editing import EDITABLE
@@ -103,7 +104,7 @@ def review(visit: Visit, entity: str, reference: str) -> Answer:
 
 
 def download(visit: Visit, entity: str, reference: str) -> Answer:
-    form = visit.choice("format", Literal["csv", "parquet", "json", "xlsx"]) or "csv"
+    form: FileFormat = visit.choice("format", Literal["csv", "parquet", "json", "xlsx"]) or "csv"
     if versions.get_version(visit.store, visit.actor, reference, entity).column_types:
         rows = datasets.scan(visit.store, visit.actor, reference, entity).drop(ROW, strict=False)
         return transfers.table_response(rows, form, reference, visit.language.code)

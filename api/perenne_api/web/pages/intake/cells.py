@@ -52,7 +52,7 @@ def text_of(words: Wording, shape: Shape, value: Any) -> str:
 
 def entries_of(topic: Topic, owners: list[Owner], words: Wording, spare: bool) -> dict[str, str]:
     """The cells that apply. With `spare` rows, a law can be lengthened."""
-    found = {}
+    found: dict[str, str] = {}
     for setting in topic.settings.values():
         held = {
             column: setting.cells(owner.values)

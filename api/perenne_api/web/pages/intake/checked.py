@@ -46,7 +46,7 @@ class FaultyRow(NamedTuple):
 class Cause(NamedTuple):
     place: str
     sentence: str
-    count: int
+    times: int
     rows: list[FaultyRow]
 
 

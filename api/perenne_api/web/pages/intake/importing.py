@@ -19,7 +19,7 @@ from perenne_api.web.addresses import address, of_version
 from perenne_api.web.forms.fields import Form
 from perenne_api.web.pages.intake import choices, workbench
 from perenne_api.web.pages.intake.checked import Checked
-from perenne_api.web.pages.intake.road import FILES, road
+from perenne_api.web.pages.intake.road import FILES, latest, road
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import Answer, Visit
 from perenne_db import versions
@@ -66,7 +66,9 @@ def check(visit: Visit, name: str) -> Answer:
         return visit.redirect(address("import", entity=upload.entity))
     if visit.file:
         return visit.redirect(address("import", _replaced(visit, upload).key))
-    if visit.posted and visit.typed("seen"):
+    if visit.posted and not visit.typed("seen"):
+        return visit.redirect(address("import", upload.key))
+    if visit.posted:
         shape = choices.options_shape(bool(visit.typed("lists")))
         options = Form(visit, shape, "reading", upload.reading)
         if options.sent:
@@ -137,9 +139,8 @@ def _seal(upload: Upload) -> str:
 
 
 def _store(visit: Visit, upload: Upload) -> Answer:
-    store, actor, entity = visit.store, visit.actor, upload.entity
-    last = mappings.previous(store, actor, entity, upload.kind, upload.name)
-    if upload.kind == "assumptions" and last:
+    actor, entity = visit.actor, upload.entity
+    if upload.kind == "assumptions" and (last := _previous(visit, upload)):
         seen = _examined(visit, upload)
         if seen.found is None:
             raise InputError(*seen.faults)
@@ -152,6 +153,15 @@ def _store(visit: Visit, upload: Upload) -> Answer:
     if stored.kind in FILES:
         return visit.redirect(address("import", stored=stored.reference, entity=entity))
     return visit.redirect(of_version(stored, stored="yes"))
+
+
+def _previous(visit: Visit, upload: Upload) -> versions.VersionDetail | None:
+    last = latest(visit, upload.entity, upload.kind, upload.name) if upload.kind else None
+    return (
+        versions.get_version(visit.store, visit.actor, last.reference, last.entity)
+        if last
+        else None
+    )
 
 
 def _examined(visit: Visit, upload: Upload) -> examination.Examination:
@@ -171,14 +181,13 @@ def _page(visit: Visit, upload: Upload, options: Form | None) -> Answer:
     held = versions.list_versions(
         store, actor, Window(200), entity=upload.entity, kind=MAPPING.name
     )
-    previous = mappings.previous(store, actor, upload.entity, upload.kind, upload.name)
     document: dict[str, Any] = seen.found.document if seen.found else {}
     return visit.page(
         "intake/check.html",
         upload=upload,
         seen=seen,
         seal=_seal(upload),
-        checked=Checked(visit, upload.kind, seen, previous),
+        checked=Checked(visit, upload.kind, seen, _previous(visit, upload)),
         road=road(visit, upload.entity),
         options=options.fields(),
         kinds=sorted(dataset_kinds(), key=visit.name),

@@ -35,12 +35,13 @@ class Road:
     next: Step
 
 
-def latest(visit: Visit, entity: str, kind: str) -> versions.Version | None:
+def latest(
+    visit: Visit, entity: str, kind: str, name: str | None = None
+) -> versions.Version | None:
     """As a study's form would choose: not an example's, a variant's or a rejected one."""
-    held = versions.list_versions(
-        visit.store, visit.actor, _OFFERED, entity=entity, kind=kind
-    ).items
-    reference = latest_for(visit, kind, held)
+    store, actor = visit.store, visit.actor
+    held = versions.list_versions(store, actor, _OFFERED, entity=entity, kind=kind, name=name).items
+    reference = latest_for(visit, name or kind, held)
     return next((version for version in held if version.reference == reference), None)
 
 

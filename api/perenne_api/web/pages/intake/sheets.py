@@ -141,9 +141,10 @@ class Sheet:
         default, options = words.default(topic, setting), self._options(setting, shape)
         for column, owner in columns.items():
             name = cells.cell_name(setting, column, number)
-            if (text := self.entries.get(name)) is None:
+            if name not in self.entries:
                 row.cells.append(None)
                 continue
+            text = self.entries[name]
             label = ", ".join([row.label, *filter(None, steps), *[owner] * bool(topic.table)])
             shown = dict(options or ()).get(text, text)
             unset = not number and not setting.cells(self.owners[column].values)

@@ -20,7 +20,6 @@ from perenne_api.intake.assumptions import changes, drafts, layout, workbook
 from perenne_api.intake.assumptions.words import wording
 from perenne_api.services.studies import stored_in
 from perenne_api.web.addresses import of_version
-from perenne_api.web.forms.studies.defaults import latest_for
 from perenne_api.web.pages.intake import cells, history
 from perenne_api.web.pages.intake.road import latest, road
 from perenne_api.web.pages.intake.sheets import Sheet
@@ -91,8 +90,7 @@ def _latest_of_each_name(visit: Visit, entity: str) -> list[versions.Version]:
         visit.store, visit.actor, Window(200), entity=entity, kind=KIND.name
     )
     names = list(dict.fromkeys(version.name for version in held.items))[:_MOST_OFFERED]
-    usable = {latest_for(visit, name, [v for v in held.items if v.name == name]) for name in names}
-    return [version for version in held.items if version.reference in usable]
+    return list(filter(None, (latest(visit, entity, KIND.name, name) for name in names)))
 
 
 def _choice_of_start(
@@ -173,22 +171,19 @@ def _save(bench: Bench) -> Answer:
         )
         raise InputError(Fault("", cause))
     dataset = replace(dataset, notes=changes.notes_of(bench.base, made))
-    newest = _newest(bench, name)
+    held = versions.list_versions(
+        visit.store, visit.actor, Window(1), entity=bench.entity, name=name
+    )
     saved = datasets.save(visit.store, visit.actor, name, dataset, bench.entity)
-    known = newest is not None and saved.version <= newest.version
+    known = saved.version <= held.total
     return visit.redirect(of_version(saved, "history", stored="already" if known else "yes"))
-
-
-def _newest(bench: Bench, name: str) -> versions.Version | None:
-    store, actor = bench.visit.store, bench.visit.actor
-    held = versions.list_versions(store, actor, Window(1), entity=bench.entity, name=name)
-    return next(iter(held.items), None)
 
 
 def _page(bench: Bench, here: str, faults: dict[str, str] | None = None) -> Answer:
     visit, words = bench.visit, wording(bench.visit.language.code)
     made, problems = _with_reasons(bench), drafts.checked(bench.draft, "")[1]
-    later = _newest(bench, bench.base.partition("@")[0]) if bench.base else None
+    name, _, number = bench.base.partition("@")
+    later = latest(visit, bench.entity, KIND.name, name) if name else None
     common: dict[str, Any] = {
         "bench": bench,
         "draft": json.dumps(bench.draft, ensure_ascii=False, separators=(",", ":")),
@@ -197,8 +192,8 @@ def _page(bench: Bench, here: str, faults: dict[str, str] | None = None) -> Answ
         "rare_topics": layout.RARE_TOPICS,
         "change_counts": Counter(each.topic.name for each in made),
         "problem_counts": Counter(each.topic.name for each in problems),
-        "later": later if later and later.reference != bench.base else None,
-        "stored_as": visit.form.get("name", bench.base.partition("@")[0] or KIND.name),
+        "later": later if later and later.version > int(number) else None,
+        "stored_as": visit.form.get("name", name or KIND.name),
         "reasons": {k: v for k, v in visit.form.items() if k.partition("|")[0] == REASON and v},
     }
     if here == REVIEW:
@@ -219,18 +214,18 @@ def _page(bench: Bench, here: str, faults: dict[str, str] | None = None) -> Answ
         bench.draft,
         editable=True,
         typed=visit.form if faults else None,
-        faults={name: words.sentence(cause) for name, cause in (faults or {}).items()},
+        faults={cell: words.sentence(cause) for cell, cause in (faults or {}).items()},
         changed={each.key for each in made} if bench.base else (),
     )
     loose = []
     for each in (each for each in problems if each.topic is topic and not faults):
-        cell = sheet.cell_at(each.owner, each.setting, each.index) if each.setting else None
+        cell = sheet.cell_at(each.owner, each.setting, each.row) if each.setting else None
         if cell:
             cell.fault = words.sentence(each.cause)
         else:
             loose.append((_place(bench, each), words.sentence(each.cause)))
-    shown = {"sheet": sheet, "loose": loose, "unread": bool(faults), "tables": REGULATORY_TABLES}
-    return visit.page("intake/workbench.html", here=topic.name, **shown, **common)
+    common |= {"sheet": sheet, "loose": loose, "unread": bool(faults), "tables": REGULATORY_TABLES}
+    return visit.page("intake/workbench.html", here=topic.name, **common)
 
 
 def _place(bench: Bench, problem: drafts.Problem) -> str:
