@@ -345,3 +345,15 @@ def test_the_manual_names_every_command():
     commands = [name for name in application() if not name.startswith("-")]
     assert len(commands) > 20
     assert [name for name in commands if f"`{name}" not in manual] == []
+
+
+def test_a_report_takes_its_format_from_a_flag_or_from_its_files_name(perenne):
+    run = perenne("run", "toy.toml", "--json")["run"]
+    assert perenne("report", run, "--pdf", "--json")["file"] == f"{run}.pdf"
+    perenne("report", run, "--word")
+    perenne("report", run, "-o", "named.pdf", "--language", "fr")
+    starts = [Path(name).read_bytes()[:2] for name in (f"{run}.pdf", f"{run}.docx", "named.pdf")]
+    assert starts == [b"%P", b"PK", b"%P"]
+    assert "only one of" in perenne("report", run, "--pdf", "--word", code=2)
+    assert "must end in .docx" in perenne("report", run, "--word", "-o", "other.pdf", code=2)
+    assert not Path("other.pdf").exists()

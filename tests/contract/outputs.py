@@ -4,6 +4,7 @@ Record it with `python -m tests.contract.outputs [--rewrite]`.
 """
 
 import contextlib
+import functools
 import io
 import json
 import os
@@ -145,6 +146,7 @@ COMMANDS |= {
 FAILING = {"run that is refused": 2, "rerun": 1, "workers": 1}
 
 
+@functools.cache
 def results():
     with tempfile.TemporaryDirectory() as folder:
         perenne.example(folder, policies=30, bonds=5)

@@ -126,7 +126,7 @@ def test_the_terminal_the_report_and_the_workbook_put_each_finding_in_its_place(
     perenne("report", run, "-o", "r.xlsx")
     cells = fastexcel.read_excel("r.xlsx").load_sheet("Run", header_row=None).to_polars().rows()
     cover = spaced(" ".join(cell or "" for row in cells for cell in row))
-    assert in_this_order(cover, breach, serious, run, note, "Annexe", rule)
+    assert in_this_order(cover, breach, serious, "Auteur", note, "Annexe", rule)
 
 
 def test_every_command_takes_a_language():

@@ -1,13 +1,21 @@
 import io
+import itertools
 import re
+import tomllib
 import zipfile
+from importlib.resources import files
 
 import fastexcel
 import polars as pl
 import pytest
 
+import perenne
+from perenne.examples import ExampleOptions, example_files, write
 from perenne.results import Check, Result
+from perenne.solvency.reporting import eiopa
+from perenne.solvency.reporting.templates import TITLES
 from perenne_api.reports import ApprovalView, spreadsheet, workbook
+from perenne_api.reports.language import spoken
 from tests.reports.views import NOW, view_of
 from tests.solvency.small_fund import position
 
@@ -99,3 +107,67 @@ def test_the_first_sheet_names_failed_checks_and_tables_left_out(monkeypatch):
     assert cover["Failed"] == "Books balance"
     assert "More than 2 rows" in cover["long"]
     assert len(book.sheet_names) == 3
+
+
+@pytest.fixture(scope="module")
+def company(tmp_path_factory):
+    files = example_files(ExampleOptions("company", 30, 6), ["valuation"])
+    write(files, folder := tmp_path_factory.mktemp("company"))
+    return perenne.run(folder / "valuation.toml", {"scenarios.count": 8, "scenarios.years": 8})
+
+
+def blocks_of(book, name):
+    """Each titled block of a sheet of projections, as a frame."""
+    rows, found = rows_of(book, name), {}
+    for at, row in enumerate(rows):
+        if row[0] == "Year":
+            years = itertools.takewhile(lambda each: (each[0] or "").isdigit(), rows[at + 1 :])
+            headings = [heading for heading in row if heading]
+            lines = [[*map(float, each[: len(headings)])] for each in years]
+            found[rows[at - 1][0]] = pl.DataFrame(lines, headings, orient="row")
+    return found
+
+
+def test_the_cash_flows_add_up_across_and_down_to_the_best_estimate(company):
+    blocks = blocks_of(fastexcel.read_excel(workbook(view_of("valuation", company))), "Cash flows")
+    whole = blocks["Discounted: the whole company"]
+    assert whole["Net outgo"].sum() == pytest.approx(company.metrics["best_estimate"])
+    assert "Not discounted: Euro savings" in blocks
+    for flows in blocks.values():
+        across = flows.drop("Year", "Net outgo").sum_horizontal()
+        assert across.to_list() == pytest.approx(flows["Net outgo"].to_list(), abs=1e-2)
+
+
+def test_the_accounts_balance_and_their_remainder_is_the_charges_on_units(company):
+    blocks = blocks_of(fastexcel.read_excel(workbook(view_of("valuation", company))), "Accounts")
+    sheet, income = blocks["Statutory balance sheet"], blocks["Income statement"]
+    liabilities = sheet[:, sheet.columns.index("Total assets") + 1 :].sum_horizontal()
+    assert liabilities.to_list() == pytest.approx(sheet["Total assets"].to_list(), abs=1)
+    items = company.tables["yearly_accounts"].pivot("item", index="year", values="mean")
+    least = items["unit_linked_fees"] - items["floor_benefits"]
+    left = income["Charges on units, net of floors"] - least
+    assert ((left > -1) & (left < items["loadings"] + 1)).all()
+
+
+def test_the_french_workbook_has_the_same_cells_under_french_labels(company):
+    view = view_of("valuation", company)
+    english, french = (fastexcel.read_excel(workbook(view, spoken(code))) for code in ("en", "fr"))
+    assert {"Flux de trésorerie", "Comptes", "Indicateurs"} <= set(french.sheet_names)
+    assert [*coded_cells(rows_of(french, "S.02.01"))] == [*coded_cells(rows_of(english, "S.02.01"))]
+    assert ("Total de l’actif", "R0500") in [row[:2] for row in rows_of(french, "S.02.01")]
+
+
+def test_every_label_of_eiopa_has_its_french():
+    known = tomllib.loads((files(spreadsheet) / "french.toml").read_text("utf-8"))["templates"]
+    labels = {text for each in eiopa.headings().values() for text in (each.label, each.parent)}
+    worded = [text for text in (*labels, *TITLES.values()) if re.search("[a-z]", text or "")]
+    assert [text for text in worded if text not in known] == []
+
+
+def test_control_characters_are_dropped_and_no_table_of_contracts_is_listed():
+    tables = {
+        "names": pl.DataFrame({"a": ["x\x00y\x1b"]}),
+        "own": pl.DataFrame({"policy_id": ["P"]}),
+    }
+    book = fastexcel.read_excel(workbook(view_of("new_kind", Result(tables=tables))))
+    assert (book.sheet_names, rows_of(book, "names")[1]) == (["Run", "names"], ("xy",))

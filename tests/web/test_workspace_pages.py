@@ -346,6 +346,19 @@ def test_a_failed_run_shows_its_error_and_a_rerun_its_verdict(site):
     assert "Identical to the original" in text(site.get("viewer", f"/runs/{again}/reproduction"))
 
 
+@pytest.mark.parametrize(("form", "start"), [("pdf", b"%PDF"), ("docx", b"PK")])
+def test_a_runs_page_leads_to_its_documents_and_so_does_the_api(site, form, start):
+    study = {"kind": "capital", "charges": {"life": 1}}
+    run = studies.run_now(site.store, ANALYST, studies.from_values(site.store, ANALYST, study))
+    address = f"/runs/{run}/download?format={form}"
+    assert address in site.get("viewer", f"/runs/{run}").text
+    bearer = {"Authorization": f"Bearer {site.token('viewer')}"}
+    by_api = site.client.get(f"/api/v1/runs/{run}/report?format={form}", headers=bearer)
+    for answer in (site.get("viewer", address), by_api):
+        assert answer.content.startswith(start)
+        assert f"{run}.{form}" in answer.headers["content-disposition"]
+
+
 def test_the_pack_downloads_and_verifies_unless_the_head_is_foreign(site):
     pack = site.get("viewer", f"/runs/{site.run}/download?format=zip").content
     assert packs.read(io.BytesIO(pack)).result().metrics == site.result.metrics

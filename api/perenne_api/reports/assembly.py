@@ -17,6 +17,7 @@ from perenne_api.reports.content import Figure, Listing, Report, Section, Text, 
 from perenne_api.reports.labels import label
 from perenne_api.reports.parts import findings
 from perenne_api.reports.view import RunView
+from perenne_db.access import DEFAULT_ENTITY
 
 _CARRIED = re.compile(r"(opening|closing|base)\.metrics\.")
 _BRIDGED = re.compile(r"(opening|closing|base)\.")
@@ -40,7 +41,7 @@ def report_of(view: RunView, *, traced: bool = True) -> Report:
     }
     return Report(
         title=title_of(view.kind),
-        subject=view.entity,
+        subject=named(view.entity),
         status=status_of(view),
         facts=[fact for fact in _facts(view) if traced or fact.label != "Run"],
         verdict=Text(
@@ -62,6 +63,11 @@ def report_of(view: RunView, *, traced: bool = True) -> Report:
             },
         ),
     )
+
+
+def named(entity: str) -> str:
+    """The entity that nobody chose has no name to put at the head of a page."""
+    return "" if entity == DEFAULT_ENTITY else entity
 
 
 def title_of(kind: str) -> str:
@@ -138,7 +144,7 @@ def _inputs(view: RunView, traced: bool) -> Section:
     settings = [
         (Value(key, "key"), value) for key, value in _flattened(study) if not carried.match(key)
     ]
-    middle = (len(settings) + 1) // 2
+    middle = (len(settings) + 1) // 2 if traced else len(settings)
     blocks = [
         Listing("Datasets", headings, [row[: len(headings)] for row in datasets]),
         Listing("Settings", ("Key", "Value"), settings[:middle], half=True),

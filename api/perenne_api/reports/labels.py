@@ -62,6 +62,26 @@ _LABELS = {
     "cash_flow": "Cash flows",
 }
 
+STRESS_WORDS = {
+    "rates_up_50": "Rates up 50 basis points",
+    "rates_down_50": "Rates down 50 basis points",
+    "equity_down_25": "Equities down 25%",
+    "property_down_25": "Property down 25%",
+    "sovereign_up_50": "Sovereign spreads up 50 basis points",
+    "corporate_up_50": "Corporate spreads up 50 basis points",
+    "equity_volatility_up_25": "Equity volatility up 25%",
+    "rate_volatility_up_25": "Rate volatility up 25%",
+    "lapses_up_10": "Lapses up 10%",
+    "mass_lapse_20": "Mass lapse of 20%",
+    "mortality_up_5": "Death rates up 5%",
+    "longevity_5": "Death rates down 5%",
+    "expenses_up_10": "Expenses up 10%",
+    "no_volatility_adjustment": "No volatility adjustment",
+    "ufr_down_50": "Ultimate forward rate down 50 basis points",
+    "combined_crisis": "Combined crisis",
+}
+"""Those of the library of stresses."""
+
 _SPELLINGS = {
     "unit linked": "unit-linked",
     "non life": "non-life",

@@ -11,7 +11,7 @@ from typing import Any
 
 from perenne.messages import Message
 from perenne.wording import Language
-from perenne_api.reports.labels import has_label, label
+from perenne_api.reports.labels import STRESS_WORDS, has_label, label
 from perenne_api.reports.setting_words import setting_label
 
 _BREAKS = re.compile(r"\r\n|[\r\v\f\x85\u2028\u2029]")
@@ -82,6 +82,8 @@ class Wording:
         def worded(found: re.Match[str]) -> str:
             key = found["table"] or found["key"] or ""
             is_given = any(found[0] in name for name in names)
+            if key in STRESS_WORDS:
+                return self._say("“{}”").format(self._say(STRESS_WORDS[key]))
             is_ours = not is_given or has_label(key) or _is_setting(key, about)
             if _FILE.fullmatch(key) or not is_ours:
                 return found[0]

@@ -146,7 +146,9 @@ def _spans(grid: Grid) -> list[tuple[float, float]]:
         found = [(max(least, _ems(heading.unit)), most / 2)]
         for style, cells in grid.rows:
             least, most = span(cells[at], 0 if at else depth_of(style) * INDENT / _SIZES[-1])
-            found.append((most if cells[at].style in ("number", "passed") else least, most))
+            found.append(
+                (most if cells[at].style in ("number", "passed", "failed") else least, most)
+            )
         least = max(least for least, _ in found)
         spans.append((least, max(least, *(most for _, most in found))))
     return spans

@@ -52,7 +52,8 @@
       set text(if breach { 11pt } else { 9pt }, fill: if breach { white } else { ink })
       set par(spacing: 0.75em)
       par(strong(if breach { text(13pt, tracking: 1pt, upper(item.title)) } else { text(colour, item.title) }))
-      for line in item.lines { par(if breach { strong(line) } else { line }) }
+      if item.lines.len() > 1 and not breach { list(spacing: 0.8em, ..item.lines) }
+      else { for line in item.lines { par(if breach { strong(line) } else { line }) } }
     },
   )
 }
@@ -107,7 +108,7 @@
   column-gutter: length("gutter"),
   row-gutter: 4pt,
   ..item.pictures.map(each => caption(each.title)),
-  ..item.pictures.map(each => drawn(each.image, each.width, each.title)),
+  ..item.pictures.map(each => align(bottom, drawn(each.image, each.width, each.title))),
   ..item.pictures.map(each => note(each.note)),
 ))
 

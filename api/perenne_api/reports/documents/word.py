@@ -130,7 +130,8 @@ def _item(document: Document, item: Item) -> None:
             banner = _styled(document.add_paragraph(), item.tone)
             banner.add_run(item.title.upper() if item.tone == "breach" else item.title).bold = True
             banner.paragraph_format.keep_with_next = len(item.lines) == 1 or None
-            banner.add_run("".join(f"\n{line}" for line in item.lines))
+            mark = "•  " * (len(item.lines) > 1 and item.tone != "breach")
+            banner.add_run("".join(f"\n{mark}{line}" for line in item.lines))
         case Tiles():
             _tiles(document, item)
         case Ruled():

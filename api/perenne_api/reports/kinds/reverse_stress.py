@@ -3,9 +3,11 @@
 import polars as pl
 
 from perenne_api.reports.content import Chart, Column, Figure, Figures, Section, Series, Table
+from perenne_api.reports.parts.fund import VALUATION_CHECK_UNITS
 from perenne_api.reports.view import RunView
 
 TITLE = "Reverse stress test"
+CHECK_UNITS = VALUATION_CHECK_UNITS
 
 
 def sections(view: RunView) -> list[Section]:

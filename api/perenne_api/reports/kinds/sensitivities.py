@@ -21,7 +21,7 @@ from perenne_api.reports.content import (
     Words,
     verbatim,
 )
-from perenne_api.reports.labels import label
+from perenne_api.reports.labels import STRESS_WORDS, label
 from perenne_api.reports.parts.fund import VALUATION_CHECK_UNITS
 from perenne_api.reports.parts.solvency import figures_of
 from perenne_api.reports.view import RunView
@@ -40,24 +40,6 @@ _EFFECTS: dict[str, tuple[str, Unit]] = {
     "own_funds": ("Own funds", "euro"),
     "scr": ("SCR", "euro"),
     "solvency_ratio": ("Solvency ratio", "points"),
-}
-STRESS_WORDS = {
-    "rates_up_50": "Rates up 50 basis points",
-    "rates_down_50": "Rates down 50 basis points",
-    "equity_down_25": "Equities down 25%",
-    "property_down_25": "Property down 25%",
-    "sovereign_up_50": "Sovereign spreads up 50 basis points",
-    "corporate_up_50": "Corporate spreads up 50 basis points",
-    "equity_volatility_up_25": "Equity volatility up 25%",
-    "rate_volatility_up_25": "Rate volatility up 25%",
-    "lapses_up_10": "Lapses up 10%",
-    "mass_lapse_20": "Mass lapse of 20%",
-    "mortality_up_5": "Death rates up 5%",
-    "longevity_5": "Death rates down 5%",
-    "expenses_up_10": "Expenses up 10%",
-    "no_volatility_adjustment": "No volatility adjustment",
-    "ufr_down_50": "Ultimate forward rate down 50 basis points",
-    "combined_crisis": "Combined crisis",
 }
 _POSITION: dict[str, tuple[str, Unit]] = {
     "value_own_funds": ("Own funds", "euro"),

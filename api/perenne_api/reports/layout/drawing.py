@@ -133,8 +133,10 @@ class _Pen:
     def legend(self, entries: Sequence[tuple[Any, Words]]) -> float:
         """Above the chart. Returns the height that it takes."""
         texts = [self.wrapped(label, 0.8) for _, label in entries]
-        widest = _LETTER * max(map(len, texts)) + 36
-        across = max(1, min(len(texts), int(self.width / widest)))
+        widths = np.array([_LETTER * len(text) + 34 for text in texts])
+        across = len(texts)
+        while across > 1 and sum(map(max, np.array_split(widths, across))) > self.width:
+            across -= 1
         handles = [handle for handle, _ in entries]
         spacing: dict[str, Any] = {"columnspacing": 1.2, "labelspacing": 0.25, "borderpad": 0}
         self.figure.legend(handles, texts, loc="outside upper left", ncols=across, **spacing)
@@ -155,7 +157,7 @@ def _lines(chart: Chart, pen: _Pen) -> float:
     above, below, entries = np.zeros(len(x)), np.zeros(len(x)), []
     for series in chart.series:
         rank, y = next(ranks[series.style]), _scaled(series.values, scale)
-        colour = INK if "bar" in ranks and not rank else _cycled(look.LINE_COLOURS, rank)
+        colour = _cycled(look.LINE_COLOURS, rank + 2 * ("bar" in ranks))  # Not the bars' own.
         drawn: Any
         if series.style == "bar":
             y = np.nan_to_num(y)

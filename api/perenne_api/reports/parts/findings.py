@@ -22,7 +22,13 @@ def register(findings: Sequence[Finding]) -> Section:
 def _rows(findings: Sequence[Finding]) -> list[tuple[Value | str, Finding]]:
     """The subject is written once for each group."""
     return [
-        (Value("") if position else Value(subject, "key") if subject else "In general", finding)
+        (Value("") if position else _subject(subject, finding), finding)
         for subject, group in by_subject(findings).items()
         for position, finding in enumerate(group)
     ]
+
+
+def _subject(subject: str, finding: Finding) -> Value | str:
+    if finding.code == "parameter_not_confirmed":
+        return "Regulatory parameter"
+    return Value(subject, "key") if subject else "In general"

@@ -3,6 +3,7 @@
 import datetime
 import io
 
+from perenne_api.reports.assembly import named
 from perenne_api.reports.content import Text, Value, Words
 from perenne_api.reports.language import Language
 from perenne_api.reports.spreadsheet import cover, projections, stored, templates
@@ -32,7 +33,7 @@ def write(view: RunView, language: Language) -> bytes:
     cover.write(book, view, left_out)
     date = view.study.get("valuation_date")
     day = book.language.value(Value(datetime.date.fromisoformat(str(date)))) if date else ""
-    origin = ", ".join(filter(None, (view.entity, day)))
+    origin = ", ".join(filter(None, (named(view.entity), day)))
     if "templates" in tables:
         templates.write(book, tables["templates"], origin)
     projections.write(book, tables, origin)

@@ -20,7 +20,7 @@ Line = tuple[Words, Words]
 def write(book: Book, view: RunView, left_out: Mapping[str, Words]) -> None:
     report, say = report_of(view, traced=False), book.say
     facts: list[Line] = [(f.label, _alone(Value(f.value, f.unit))) for f in report.facts]
-    facts += [("Entity", verbatim(view.entity))] * bool(view.entity)
+    facts += [("Entity", verbatim(report.subject))] * bool(report.subject)
     facts += [("Engine version", verbatim(view.engine_version))]
     checks = sorted(view.result.checks, key=lambda check: check.passed)
     found: dict[str, list[Line]] = {severity: [] for severity in SEVERITIES}

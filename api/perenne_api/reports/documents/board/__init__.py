@@ -4,6 +4,7 @@ import datetime
 
 from babel.dates import format_date
 
+from perenne_api.reports.assembly import named
 from perenne_api.reports.closing import ClosingView
 from perenne_api.reports.content import Text, Value, verbatim
 from perenne_api.reports.documents.board import annex, change, front, outlook, stresses
@@ -39,7 +40,7 @@ def board_paper(closing: ClosingView, composer: Composer) -> Paper:
     return Paper(
         title=say(Text("Solvency at {date}", date)),
         subtitle=say("Report to the board of directors"),
-        owner=say(verbatim(closing.company)),
+        owner=say(verbatim(named(closing.company))),
         logo=logo,
         status=say("Signed paper" if standing.signed else "Draft paper"),
         final=standing.signed,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from perenne.climate.published.standard_stresses import NAME
-from perenne_api.reports.kinds import sensitivities
+from perenne_api.reports.labels import STRESS_WORDS
 from perenne_api.reports.parts.change_words import cause_words
 from perenne_api.services.studies import EXAMPLE
 from perenne_api.web.visit import Visit
@@ -141,7 +141,7 @@ def _worst(visit: Visit, run: str) -> list[tuple[str, float, float]]:
     table = results.load_table(visit.store, visit.actor, run, "sensitivities")
     ratios = table.filter(pl.col("sensitivity") != "base", metric="solvency_ratio")
     built_in = any(version.name.endswith(NAME) for version in found.inputs.values())
-    words = sensitivities.STRESS_WORDS if built_in else {}
+    words = STRESS_WORDS if built_in else {}
     return [
         (visit.say(words[case]) if case in words else case, value, effect)
         for case, value, effect in ratios.sort("value")["sensitivity", "value", "effect"][
