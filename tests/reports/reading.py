@@ -6,7 +6,6 @@ import shutil
 import subprocess
 
 import docx
-import openpyxl
 from docx.oxml.ns import qn
 from PIL import Image
 
@@ -36,13 +35,6 @@ def word_lines(content):
     """Each paragraph, those of tables included."""
     body = docx.Document(io.BytesIO(content)).element.body
     return [flat(paragraph.text) for paragraph in body.iter(qn("w:p")) if paragraph.text]
-
-
-def cells_of(content):
-    """Each cell that holds something, with the name of its sheet."""
-    for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True):
-        for row in sheet.iter_rows():
-            yield from ((sheet.title, cell) for cell in row if cell.value is not None)
 
 
 def image(form="PNG", size=(90, 30), mode="RGB"):

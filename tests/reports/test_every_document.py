@@ -1,6 +1,5 @@
 """Every kind of run as PDF, Word and Excel: nothing meant for a machine reaches its reader."""
 
-import dataclasses
 import datetime
 import io
 import itertools
@@ -93,10 +92,7 @@ def test_the_word_document_has_the_figures_of_the_page_and_no_hairline(kind, und
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_workbook_has_no_key_hash_or_exponent(kind):
-    own = view(kind)
-    tables = {n: t if n == "templates" else t.head(300) for n, t in own.result.tables.items()}
-    own = dataclasses.replace(own, result=dataclasses.replace(own.result, tables=tables))
-    with zipfile.ZipFile(io.BytesIO(reports.workbook(own, spoken("fr")))) as book:
+    with zipfile.ZipFile(io.BytesIO(reports.workbook(view(kind), spoken("fr")))) as book:
         texts = re.findall(r"<t[^>]*>([^<]*)</t>", book.read("xl/sharedStrings.xml").decode())
         styles = book.read("xl/styles.xml").decode().partition("<cellXfs")[2]
         sheets = "".join(book.read(n).decode() for n in book.namelist() if "worksheets/" in n)

@@ -59,6 +59,11 @@ def test_on_paper_our_keys_are_words_and_a_users_names_stay(sentence, expected):
     assert ENGLISH.words(sentence) == sentence
 
 
+def test_a_grids_case_is_named_in_words():
+    case = Value("tax.corporate = 1e-05, regime = 2027", "key")
+    assert ENGLISH.on_paper().value(case) == "Tax › Corporate tax = 0.00001, Rules applied = 2027"
+
+
 def test_a_setting_is_written_for_its_reader():
     shown = spoken("fr").on_paper().value(Value("[2030, 1e-05, true]", "setting"))
     assert " ".join(shown.split()) == "2030 ; 0,00001 ; Oui"

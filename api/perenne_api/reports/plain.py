@@ -24,6 +24,8 @@ _TECHNICAL = re.compile(
     rf"|(?P<key>{_NAME}(?:\.\w+)+|[a-z][a-z0-9]*(?:_[a-z0-9]+)+)"
     r"|(?P<number>-?\d(?:[.,]\d+)?e[-+]\d+))(?![\w}])"
 )
+_ASSIGNED = re.compile(r"(?<!\S)[a-z][\w.]*(?= = )")
+_EXPONENT = re.compile(r"(?<![\w.])\d(?:\.\d+)?e[-+]\d+\b")
 _FILE = re.compile(r".*\.(csv|tsv|txt|xls[xmb]?|ods|parquet|toml|json|xml|zip|gz)")
 _UNCONFIRMED = "relies on {name} = {value:typed}, which is not confirmed"
 
@@ -39,7 +41,10 @@ class Wording:
     catalogue: Mapping[str, str]
 
     def key(self, key: str) -> str:
-        """Each of its parts by its label, as the forms show them."""
+        """Each of its parts by its label, as the forms show them. It may be `key = value, ...`."""
+        if " = " in key:
+            pairs = _ASSIGNED.sub(lambda found: self.key(found[0]), printable(key))
+            return _EXPONENT.sub(lambda found: self._number(float(found[0])), pairs)
         parts = re.split(r"(?<!\d)\.(?=\w)|\.(?=[^\W\d])", printable(key))
         return " › ".join(
             self._say(setting_label(".".join(parts[:end])))

@@ -191,7 +191,7 @@ def _frontier(result: Result, aim: str, against: str) -> list[Block]:
 
 
 def _use(result: Result) -> Words:
-    given = [Value(f"inputs.{dataset.kind} = {name}") for name, dataset in result.datasets.items()]
+    given = [Value(f"inputs.{each.kind} = {name}", "key") for name, each in result.datasets.items()]
     if len(given) == 2:
         both = "To take this point into a valuation or an ORSA, give it both {one} and {other}."
         return Text(both, dict(zip(("one", "other"), given, strict=True)))

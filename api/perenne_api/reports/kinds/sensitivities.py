@@ -50,7 +50,7 @@ _POSITION: dict[str, tuple[str, Unit]] = {
     "value_symmetric_adjustment": ("Symmetric adjustment", "percent"),
     "value_volatility_adjustment": ("Volatility adjustment", "basis_points"),
 }
-Names = Mapping[str, str]
+Names = Mapping[str, Words]
 
 
 def sections(view: RunView) -> list[Section]:
@@ -75,7 +75,11 @@ def sections(view: RunView) -> list[Section]:
 def case_names(view: RunView) -> Names:
     """Only the library's own stresses are put in words: a user's may take one of their names."""
     built_in = any(each.name.endswith(NAME) for each in view.inputs)
-    return {"base": "Base case"} | (STRESS_WORDS if built_in else {})
+    names: dict[str, Words] = {"base": "Base case", **(STRESS_WORDS if built_in else {})}
+    for case in view.result.tables["sensitivities"]["sensitivity"].unique():
+        if " = " in case and case not in view.study.get("cases", ()):  # The grid has named it.
+            names[case] = Text("{case}", {"case": Value(case, "key")})
+    return names
 
 
 def case_name(case: str, names: Names) -> Words:

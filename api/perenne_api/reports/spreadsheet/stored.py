@@ -16,7 +16,11 @@ _IDENTIFIERS = {
     *("asset_class", "climate_class", "variable", "law", "comparison", "verdict"),
 }
 """The columns that hold the product's own names, and never a user's."""
-_KEYS: dict[str, Unit] = {"parameter": "key", "setting": "key", "changes": "setting"}
+_KEYS: dict[str, Unit] = dict.fromkeys(
+    ("parameter", "setting", "lever", "optimisation_values.name"), "key"
+)
+_KEYS["changes"] = "setting"
+"""The columns that hold dotted keys, in any table or in one."""
 _SHORT_NAMES = ("metrics", "workings", "validation_rules")
 
 
@@ -36,7 +40,7 @@ def write_metrics(book: Book, view: RunView) -> None:
 
 
 def write(book: Book, name: str, frame: pl.DataFrame) -> None:
-    columns = [_worded(book, series) for series in frame]
+    columns = [_worded(book, name, series) for series in frame]
     widths = [_width(series) for series in columns]
     sheet = book.sheet(book.name(name) if name in _SHORT_NAMES else name, widths)
     sheet.freeze_panes(1, 0)
@@ -60,16 +64,17 @@ def _look(value: Any) -> dict[str, Any]:
     return {"text_wrap": isinstance(value, str) and len(value) > _WIDEST}
 
 
-def _worded(book: Book, series: pl.Series) -> pl.Series:
+def _worded(book: Book, table: str, series: pl.Series) -> pl.Series:
     if series.dtype not in (pl.String, pl.Enum, pl.Categorical):
         return series
     series = series.cast(pl.String)
     texts = series.unique().drop_nulls()
-    if series.name in _KEYS:
-        return series.replace({t: book.language.value(Value(t, _KEYS[series.name])) for t in texts})
-    return (
-        series.replace({t: book.name(t) for t in texts}) if series.name in _IDENTIFIERS else series
-    )
+    unit = _KEYS.get(series.name) or _KEYS.get(f"{table}.{series.name}")
+    if series.name == "sensitivity":  # A grid names its cases by their keys.
+        unit, texts = "key", texts.filter(texts.str.contains(" = "))
+    if unit:
+        return series.replace({text: book.language.value(Value(text, unit)) for text in texts})
+    return series.replace({text: book.name(text) for text in texts if series.name in _IDENTIFIERS})
 
 
 def _width(series: pl.Series) -> float:
