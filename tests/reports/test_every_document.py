@@ -56,6 +56,11 @@ def view(kind):
     return view_of(study["kind"], result, study=study, inputs=named, run=RUN, source_hash="5a" * 32)
 
 
+def numbers(cells):
+    found = (cell for cell in cells if re.fullmatch(r"[−+-]?\d[\d,]*(\.\d+)?", cell))
+    return {float(cell.replace("−", "-").replace(",", "")) for cell in found}
+
+
 @pytest.mark.parametrize("found", ["set scenarios.count", RUN, "3.5e-12", "3,5E-12"])
 def test_the_guard_finds_what_it_should(found):
     assert TECHNICAL.search(found)
@@ -76,8 +81,7 @@ def test_the_word_document_has_the_figures_of_the_page_and_no_hairline(kind, und
     lines = word_lines(reports.written(view(kind), "docx"))
     assert TECHNICAL.findall(" ".join(lines)) == []
     page = Page(reports.render(view(kind)).partition('id="inputs"')[0])
-    figures = {cell for row in page.rows for cell in row if re.fullmatch(r"[−+]?[\d,]+\.\d+", cell)}
-    assert figures <= set(lines)
+    assert numbers(cell for row in page.rows for cell in row) <= numbers(lines)
     for chart in (chart for chart in undrawn if isinstance(chart, Waterfall)):
         figure = plotly_figure(chart, ENGLISH)
         bars = list(zip(figure["data"][0]["measure"], figure["data"][0]["y"], strict=True))
