@@ -6,8 +6,10 @@ import pytest
 from perenne.company.shock_rows import stress_of
 from perenne.company.value import value
 from perenne.fund.explanation.costs import Costs, total_of
+from perenne.fund.explanation.products import product_tables
 from perenne.results import no_progress
 from perenne.steering.capital import TABLES, cost_of_capital
+from perenne.steering.capital.products import Products
 from perenne_api import reports
 from tests.reports.views import Page, view_of
 from tests.steering.insurers import trades
@@ -151,3 +153,22 @@ def test_the_contracts_own_values_make_up_a_shocked_best_estimate(opening, shock
     own = valued.contract_values.under(covers, Costs.of(detail)).sum()
     whole = sum(outcome.balance.best_estimate.values())
     assert own + total_of(detail, "overheads") == pytest.approx(whole, rel=1e-9)
+
+
+def test_a_mass_lapse_takes_bonuses_from_the_products_that_leave(opening):
+    """Their surrender values are guaranteed, so the gross loss exceeds the net one."""
+    outcome = opening.stressed.outcomes["lapse_mass"]
+    products = Products(opening.valued, opening.market.regime)
+    losses = products.split(opening.valued, opening.stressed, outcome).filter(kind="product")
+    assert losses.select(col("gross", "net").sum()).row(0) == pytest.approx(
+        (outcome.charge.gross, outcome.charge.net)
+    )
+    bonuses = dict(
+        product_tables(opening.valued.funds["general"].model)[0]["product", "fdb"].rows()
+    )
+    lost = [
+        (gross - net) / bonuses[name] for name, gross, net in losses["name", "gross", "net"].rows()
+    ]
+    # 40% leave, and those who stay inherit some of their bonuses.
+    assert 0.1 < max(lost) < 0.5
+    assert min(lost) > -0.5

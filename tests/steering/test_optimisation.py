@@ -22,7 +22,7 @@ col = pl.col
 QUICK = {"kind": "optimisation", "search.points": 4, "outlook_years": 1, "aim": "solvency_ratio"}
 EQUITY = QUICK | {
     "levers.allocation.equity": [0.05, 0.2],
-    "limits.turnover": 0.06,
+    "limits.portfolio_turnover": 0.06,
     "search.points": 8,
 }
 STRESSES = {"inputs.shocks": "builtin:standard-stresses"}
@@ -222,7 +222,7 @@ def assert_same(result, expected):
 
 def test_the_highest_ratio_takes_the_turnover_allowed_and_moves_the_target(fund, plain):
     assert plain.metrics["solvency_ratio"] > plain.metrics["solvency_ratio_today"]
-    assert 0.055 < plain.metrics["turnover"] <= 0.06
+    assert 0.055 < plain.metrics["portfolio_turnover"] <= 0.06
     target = by_role(plain)["assumptions"].document["investment"]["target"]
     assert target["equity"] == pytest.approx(
         plain.tables["optimisation_levers"]["chosen"].item(), abs=1e-6
@@ -282,7 +282,9 @@ def test_limits_that_no_point_meets_are_reported_with_the_nearest(fund):
 
 def test_a_limit_that_fails_only_on_fresh_scenarios_is_a_breach(fund):
     settings = fund.study(EQUITY | {"limits.solvency_ratio": 1.5})[0].settings
-    today, found, fresh = ({"solvency_ratio": x, "turnover": 0.0} for x in (1.4, 1.53, 1.49))
+    today, found, fresh = (
+        {"solvency_ratio": x, "portfolio_turnover": 0.0} for x in (1.4, 1.53, 1.49)
+    )
     points = [run.Point(None, [], today), run.Point([], [], found)]
     result = results.result_of(points, 1, fresh, [], Scoring(settings, True))
     assert [(f.code, f.severity) for f in result.findings] == [

@@ -62,10 +62,10 @@ def test_it_finds_the_best_point_of_a_grid_on_two_levers_of_a_fund(fund):
     trials.years.clear()
     points = itertools.product(np.linspace(0.05, 0.14, 9), np.linspace(6.5, 8.5, 9))
     grid = pl.DataFrame(tried(trials, point)["figures"] for point in points)
-    best = grid.filter(pl.col("turnover") <= 0.06)["solvency_ratio"].max()
+    best = grid.filter(pl.col("portfolio_turnover") <= 0.06)["solvency_ratio"].max()
     assert best < grid["solvency_ratio"].max() - 0.05  # so the limit binds
 
-    metrics = fund.run(changes | {"limits.turnover": 0.06, "search.points": 30}).metrics
-    assert metrics["turnover"] <= 0.06
+    metrics = fund.run(changes | {"limits.portfolio_turnover": 0.06, "search.points": 30}).metrics
+    assert metrics["portfolio_turnover"] <= 0.06
     gain = metrics["solvency_ratio_searched"] - metrics["solvency_ratio_today"]
     assert gain >= best - trials.today.figures.solvency_ratio > 0

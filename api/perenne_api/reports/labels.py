@@ -109,7 +109,7 @@ _METRIC_UNITS: dict[Unit, str] = {
     r"|option_time_value|scr_without_hedges",
     "ratio": r"(solvency|mcr|unstressed|credit_spread_sensitivity)_ratio(_without_surplus_funds)?"
     r"|probability_of_breach(_low|_high)?|economic_capital_to_scr"
-    r"|solvency_ratio_searched|turnover"
+    r"|solvency_ratio_searched|portfolio_turnover"
     r"|solvency_ratio_without_hedges|(responsible|brown|green)_share|brown_exposure",
     "points": r"(new_business_)?ratio_change(_\w+)?|transition_add_on"
     r"|solvency_ratio_from_hedges",

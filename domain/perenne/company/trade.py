@@ -10,7 +10,7 @@ from perenne.company.company import Company
 from perenne.company.outside.treaties import ceded_share
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.insurer.proposals.trades import new_derivatives, new_holdings
+from perenne.formats.insurer.proposals.trades import in_full, new_derivatives, new_holdings
 from perenne.formats.reading.tables import Rule, row_faults, rule_faults
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.membership import FUND_OF_ROW, rows_of
@@ -64,7 +64,7 @@ def trade(
     Each fund settles in its own cash. Weights that the assumptions leave to the holdings become
     those after the trades, as they would in the next morning's files.
     """
-    rows, names = trades.table.with_columns(euro_fund=FUND_OF_ROW), list(company.funds)
+    rows, names = in_full(trades).table.with_columns(euro_fund=FUND_OF_ROW), list(company.funds)
     cause = Message("is not a fund of this company; choose from {names}", names=names)
     faults, deals = Faults(), []
     faults.extend(row_faults(rows, trades.name, ~col("euro_fund").is_in(names), "euro_fund", cause))

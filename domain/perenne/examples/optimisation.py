@@ -23,7 +23,7 @@ _TABLES = """
 [limits]
 solvency_ratio = 1.6
 stressed_ratio.equity_down_25 = 1.3
-turnover = 0.15
+portfolio_turnover = 0.15
 {brown}
 [dealing_costs]  # assumed
 bonds = 0.001

@@ -171,6 +171,6 @@ KIND = StudyKind(
     headline=(
         *("solvency_ratio", "solvency_ratio_today", "solvency_ratio_se"),
         *("expected_return", "expected_return_today", "credited_rate", "credited_rate_today"),
-        *("shareholder_value", "shareholder_value_today", "turnover", "limits_breached"),
+        *("shareholder_value", "shareholder_value_today", "portfolio_turnover", "limits_breached"),
     ),
 )

@@ -32,7 +32,9 @@ TITLE = "Optimisation"
 CHECK_UNITS = VALUATION_CHECK_UNITS | STEERING_CHECK_UNITS
 
 _UNITS: dict[str, Unit] = {
-    **dict.fromkeys(("solvency_ratio", "stressed_ratio", "turnover", "brown_share"), "ratio"),
+    **dict.fromkeys(
+        ("solvency_ratio", "stressed_ratio", "portfolio_turnover", "brown_share"), "ratio"
+    ),
     **dict.fromkeys(("expected_return", "credited_rate"), "percent"),
     "shareholder_value": "euro",
     "carbon_intensity": "coefficient",
@@ -46,7 +48,7 @@ _LEVER_UNITS: dict[str, Unit] = {
 }
 _AXES = {
     "solvency_ratio": ("Solvency ratio, in %", 100),
-    "turnover": ("Turnover, in %", 100),
+    "portfolio_turnover": ("Turnover, in %", 100),
     "shareholder_value": ("Shareholders' value, in € million", 1e-6),
 }
 _FRONTIER_ROWS = 10
@@ -102,7 +104,10 @@ def _lever_name(lever: Mapping[str, Any]) -> Words:
         "hedges": "Multiple of the notional: {name}",
         "profit_sharing": "Profit sharing: {name}",
     }
-    return Text(templates[kind], {"name": Value(name, "name" if kind == "allocation" else "text")})
+    return Text(
+        templates[kind],
+        {"name": Value(name, "name" if kind in ("allocation", "profit_sharing") else "text")},
+    )
 
 
 def _levers(result: Result) -> Listing:
@@ -146,12 +151,11 @@ def _frontier(result: Result, aim: str, against: str) -> list[Block]:
         result.tables["optimisation_points"].sort(against, "point"),
         col("point") == 0,
     )
-    kinds = {
-        "Frontier": col("frontier"),
-        "Today": is_today,
-        "Chosen point": col("chosen"),
-        "Other points tried": ~(col("frontier") | is_today | col("chosen")),
-    }
+    kinds = (
+        {"Frontier": col("frontier")} if points["frontier"].any() else {"Points tried": ~is_today}
+    )
+    kinds |= {"Today": is_today, "Chosen point": col("chosen")}
+    points = points.filter(pl.any_horizontal(kinds.values()))
     series = [
         Series(name, points.select(pl.when(among).then(aim))[aim].to_list(), "points")
         for name, among in kinds.items()

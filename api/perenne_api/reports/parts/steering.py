@@ -39,7 +39,7 @@ _UNNAMED = {
 }
 _PARTIES = {
     "policyholders": "Policyholders",
-    "shareholders": "Shareholders",
+    "shareholders": "The shareholders",
     "tax": "Tax",
     "creditors_and_expenses": "Creditors and the shareholders' expenses",
     "leak": "Sampling error",

@@ -15,7 +15,7 @@ from perenne.company.assumptions import assumptions_in, with_document
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.insurer.allocations import weights_in
-from perenne.formats.insurer.proposals.trades import with_amounts_traded
+from perenne.formats.insurer.proposals.trades import in_full, with_amounts_traded
 from perenne.formats.reading.tables import row_faults
 from perenne.formats.settings import with_values
 from perenne.messages import Message, as_message
@@ -145,7 +145,7 @@ def case_of(
         members.setdefault(merged[label], {})[label] = value
     if name.granularity != 22:
         assets = _relabelled(assets, merged)
-        kept |= {"trades": _relabelled(trades, merged)} if trades else {}
+        kept |= {"trades": _relabelled(in_full(trades), merged)} if trades else {}
     case = Case(name, kept | {"assets": assets}, codes, members)
 
     calendar: dict[int, dict[str, float]] = {}

@@ -119,12 +119,12 @@ def _provisions(fund: ValuedFund, covers: list[Cover], detail: Detail, balance: 
     """(2, products): the best estimate and the FDB. Flows of the whole fund are shared as in
     `product_values`."""
     model = fund.model
-    whole, bonuses = (
+    whole, guaranteed = (
         fund.contract_values.under(covers, costs)
-        for costs in (Costs.of(detail), Costs.discretionary(detail))
+        for costs in (Costs.of(detail), Costs.guaranteed(detail))
     )
     overheads = total_of(detail, "overheads") * model.policy_shares
-    pairs = (whole + overheads, balance.best_estimate), (bonuses, balance.fdb)
+    pairs = (whole + overheads, balance.best_estimate), (whole - guaranteed, balance.fdb)
     return np.array(
         [
             _by_product(fund, own + (sum(total.values()) - own.sum()) * model.euro_shares)

@@ -20,7 +20,13 @@ TABLES = {
     "optimisation_values": "Every point's levers and stressed ratios",
 }
 FIGURES = (
-    *("solvency_ratio", "shareholder_value", "expected_return", "credited_rate", "turnover"),
+    *(
+        "solvency_ratio",
+        "shareholder_value",
+        "expected_return",
+        "credited_rate",
+        "portfolio_turnover",
+    ),
     *("brown_share", "carbon_intensity"),
 )
 
@@ -36,7 +42,7 @@ def result_of(
 ) -> Result:
     today, found = points[0].figures, points[chosen].figures
     metrics = {name: fresh[name] for name in FIGURES if name in fresh}
-    metrics |= {f"{name}_today": today[name] for name in metrics if name != "turnover"}
+    metrics |= {f"{name}_today": today[name] for name in metrics if name != "portfolio_turnover"}
     metrics |= {
         "solvency_ratio_searched": found["solvency_ratio"],
         "limits_breached": sum(not limit.is_met(fresh) for limit in scoring.limits),

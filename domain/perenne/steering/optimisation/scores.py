@@ -10,7 +10,7 @@ from perenne.steering.optimisation.search import Goal
 from perenne.steering.optimisation.settings import OptimisationSettings
 from perenne.steering.optimisation.trials import STRESSED, Figures
 
-CAPPED = ("brown_share", "carbon_intensity", "turnover")
+CAPPED = ("brown_share", "carbon_intensity", "portfolio_turnover")
 _LEAST_SCALE = 0.01
 
 
@@ -57,7 +57,7 @@ class Scoring:
             "solvency_ratio",
         )
         if self.aim == self.against:
-            self.against = "turnover" if trades_anything else "shareholder_value"
+            self.against = "portfolio_turnover" if trades_anything else "shareholder_value"
         self._margin, self._side = settings.search.margin, Limit(self.against, 0.0).side
         self._others = [limit for limit in self.limits if limit.figure != self.against]
         self.goal = Goal()

@@ -76,7 +76,7 @@ class Limits(Settings, frozen=True, kw_only=True):
         Annotated[float, Meta(ge=0, le=1e6)] | None,
         doc("The most, as a mean of inputs.carbon_intensities over equities and corporate bonds"),
     ] = None
-    turnover: Annotated[
+    portfolio_turnover: Annotated[
         Share | None, doc("The most: the larger of sales and purchases, over the funds' holdings")
     ] = None
 
@@ -108,7 +108,9 @@ class OptimisationSettings(FundSettings, frozen=True, kw_only=True):
         doc("Over each sale and each purchase; for hedges, over the notional"),
     ] = {}
     risk_premia: RiskPremia = RiskPremia()
-    sector_premia: Annotated[dict[str, Rate], doc("In place of risk_premia.equity, by sector")] = {}
+    sector_premia: Annotated[
+        dict[str, Rate], doc("By sector, in place of the premium of all equities")
+    ] = {}
     outlook_years: Annotated[
         int,
         Meta(ge=1, le=15),

@@ -89,7 +89,7 @@ class Trials:
         found = {
             "solvency_ratio": position.figures.solvency_ratio,
             "shareholder_value": position.valued.projections[0].shareholders.mean(),
-            "turnover": turnover,
+            "portfolio_turnover": turnover,
             **self.footprint.of(company),
         }
         for name in self.events:

@@ -122,7 +122,12 @@ LAYOUTS = {
             ),
             "What must hold": tuple(
                 f"limits.{name}"
-                for name in ("solvency_ratio", "stressed_ratio", "brown_share", "turnover")
+                for name in (
+                    "solvency_ratio",
+                    "stressed_ratio",
+                    "brown_share",
+                    "portfolio_turnover",
+                )
             ),
         }
         | _BASIS,

@@ -17,6 +17,7 @@ from perenne.formats.reading.tables import (
     repeat_faults,
     rule_faults,
 )
+from perenne.formats.reading.values import with_later_columns
 from perenne.messages import Message
 
 col = pl.col
@@ -48,7 +49,7 @@ _NOT_DESCRIBING = (
 )
 _OF_HOLDINGS, _OF_DERIVATIVES = (
     [
-        replace(column, required=False, aliases=aliases, fallbacks=(), hint="")
+        replace(column, required=False, default=None, aliases=aliases, fallbacks=(), hint="")
         for column in columns
         if column.name not in _NOT_DESCRIBING and column not in inventories.COLUMNS
         for aliases in [() if column.name == "kind" else column.aliases]
@@ -62,9 +63,16 @@ _SIGNED = pl.when(col("side") == "sell").then(-col("amount")).otherwise("amount"
 
 
 def read_trades(source: Source) -> Dataset:
-    """Amounts come out signed, with no `side`."""
+    """Amounts come out signed, with no `side`. Columns that describe nothing are left out."""
     dataset = read_dataset(KIND.name, source, COLUMNS, partial(_faults, source.name))
-    return replace(dataset, table=dataset.table.with_columns(amount=_SIGNED).drop("side"))
+    table = dataset.table.with_columns(amount=_SIGNED).drop("side")
+    blank = [c.name for c in COLUMNS[len(OWN_COLUMNS) :] if table[c.name].is_null().all()]
+    return replace(dataset, table=table.drop(blank))
+
+
+def in_full(trades: Dataset) -> Dataset:
+    """With every column, blank if it was left out."""
+    return replace(trades, table=with_later_columns(trades.table, COLUMNS))
 
 
 def _faults(name: str, rows: pl.DataFrame) -> Iterator[Fault]:
@@ -143,7 +151,7 @@ def _read_as(
 def with_amounts_traded(assets: Dataset, trades: Dataset) -> Dataset:
     """Enough to tell what each sector will weigh: market values move, and nothing is booked."""
     key = [col("holding_id"), col("^euro_fund$").fill_null("general")]
-    held, listed = (each.table.with_columns(key) for each in (assets, trades))
+    held, listed = (each.table.with_columns(key) for each in (assets, in_full(trades)))
     on = [name for name in ("holding_id", "euro_fund") if name in held.columns]
     net = listed.group_by(on).agg(traded=col("amount").sum())
     value = col("market_value")
