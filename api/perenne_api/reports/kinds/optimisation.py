@@ -124,7 +124,14 @@ def _levers(result: Result) -> Listing:
         )
         for lever in levers.to_dicts()
     ]
-    headings = ("Lever", *["Fund"] * several, "Lower bound", "Upper bound", "Today", "Chosen point")
+    headings = (
+        "Lever",
+        *["Euro fund"] * several,
+        "Lower bound",
+        "Upper bound",
+        "Today",
+        "Chosen point",
+    )
     return Listing("Levers", headings, rows)
 
 

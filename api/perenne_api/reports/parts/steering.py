@@ -94,7 +94,7 @@ def _view(table: pl.DataFrame, title: str, value: str) -> Table:
     marginal = "marginal_scr" in table.columns and table["marginal_scr"].count() > 0
     columns = [
         Column("name", "Name", words=words),
-        *[Column("euro_fund", "Fund")] * several,
+        *[Column("euro_fund", "Euro fund")] * several,
         Column("value", value, "euro"),
         Column("bscr", "Basic SCR", "euro"),
         Column("operational", "Operational risk", "euro"),
@@ -168,7 +168,7 @@ def _deals(result: Result) -> list[Block]:
         purchases=(-cash).clip(0.0).sum(),
     )
     columns = [
-        *[Column("euro_fund", "Fund")] * (deals["euro_fund"].n_unique() > 1),
+        *[Column("euro_fund", "Euro fund")] * (deals["euro_fund"].n_unique() > 1),
         Column("asset_class", "Asset class", "name"),
         Column("sales", "Sales", "euro"),
         Column("purchases", "Purchases", "euro"),
