@@ -51,13 +51,14 @@ class Person:
 
     def upload(self, files):
         for name, content in files.items():
-            self.page.goto("/data/upload")
+            self.page.goto(f"/import?name={Path(name).stem}")
             file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
-            self.page.locator("#file").set_input_files(file)
             with self.page.expect_navigation():
-                self.page.locator("[name=store]").click()
-            if name == "assumptions.toml" and "/import/" in self.page.url:
-                self.fill("Reason for the changes", "The year's reserves")
+                self.page.locator("#file").set_input_files(file)
+            with self.page.expect_navigation():
+                self.page.locator("button[name=store]").first.click()
+            if self.page.locator("#reason").count():  # Changed assumptions need one.
+                self.page.locator("#reason").fill("The year's review")
                 self.press("Save as a new version")
 
     def open(self, date):

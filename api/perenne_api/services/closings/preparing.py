@@ -33,7 +33,9 @@ _USUAL_INPUTS = {
     STRESSES: {"shocks": "builtin:standard-stresses"},
     ORSA: {"pathways": "builtin:illustrative"},
 }
-_READ_WITH = re.compile(r"Read with the mapping .*?, whose digest is ([0-9a-f]{64})")
+_READ_WITH = re.compile(
+    r"Its mapping is kept as (\S+)|Read with the mapping .*?, whose digest is ([0-9a-f]{64})"
+)
 
 
 def open_closing(
@@ -157,9 +159,12 @@ def _stored(
         cause = Message("holds {kind}, not {wanted}", kind=version.kind, wanted=kind.name)
         raise InputError(Fault(reference, cause, column=role))
     pins = {role: reference}
-    if digests := {found[1] for note in version.notes if (found := _READ_WITH.match(note))}:
-        held = versions.list_versions(store, actor, Window(1000), entity=entity, kind="mapping")
-        for mapping in (each for each in held.items if each.digest in digests):
+    if said := {found[1] or found[2] for found in map(_READ_WITH.match, version.notes) if found}:
+        held = versions.list_versions(
+            store, actor, Window(1000), entity=entity, kind="mapping"
+        ).items
+        named = [each for each in held if each.reference in said]
+        for mapping in (*named, *(each for each in held if each.digest in said)):
             pins.setdefault(studies.MAPPING + role, mapping.reference)
     return pins
 
