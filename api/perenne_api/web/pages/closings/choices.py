@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from perenne.datasets import DatasetKind
 from perenne.studies.core.inputs import BUILTIN
-from perenne_api.services.studies import EXAMPLE
+from perenne_api.web.forms.studies.defaults import latest_for
 from perenne_api.web.visit import Visit
 from perenne_db import datasets, versions
 from perenne_db.closings import studies
@@ -13,7 +13,6 @@ from perenne_db.paging import Window
 from perenne_db.versions import Version
 
 _OFFERED = Window(100)
-_CHANGED_BY_KEY = " was set to "
 
 
 @dataclass(frozen=True)
@@ -52,21 +51,14 @@ def _words(visit: Visit, version: Version) -> str:
 
 
 def _latest(visit: Visit, role: str, names: list[str], held: list[Version]) -> Version | None:
-    """Never the example's, a refused one, or one that was changed for a variant."""
-    own = [
-        version
-        for version in held
-        if not version.name.startswith((EXAMPLE, datasets.name_from(BUILTIN)))
-        if version.review not in ("rejected", "withdrawn")
-    ]
+    """Of a name that the role has had, or else of any. As in a form, it is never a variant's."""
     plain = role.rpartition(".")[2]
-    fitting = [v for v in own if v.name in (*names, plain)]
-    if not fitting and plain in (role, *studies.PERIOD_ROLES):
+    own = [v for v in held if not v.name.startswith(datasets.name_from(BUILTIN))]
+    tried = [v.name for v in own if v.name in (*names, plain)]
+    if not tried and plain in (role, *studies.PERIOD_ROLES):
         # New business is of the same kind as the contracts in force.
-        fitting = [v for v in own if v.name != "new_business"]
-    for version in fitting:
-        detail = versions.get_version(visit.store, visit.actor, version.reference, version.entity)
-        made = detail.produced_by or any(_CHANGED_BY_KEY in note for note in detail.notes)
-        if version.review == "approved" or not (made or detail.erasures):
-            return version
+        tried = [v.name for v in own if v.name != "new_business"]
+    for name in dict.fromkeys(tried):
+        if reference := latest_for(visit, name, [v for v in own if v.name == name]):
+            return next(v for v in own if v.reference == reference)
     return None
