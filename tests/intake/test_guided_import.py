@@ -202,6 +202,18 @@ def test_a_file_that_is_no_table_is_refused_in_words(site, content, said):
     assert (answer.status_code, said in text(answer)) == (200, True)
 
 
+def test_a_kind_with_no_template_takes_the_keys_of_a_reading(site):
+    path = sent(site, b"risk,mystery\nequity,-0.3\n", "crash.csv", kind="shock_set")
+    assert "this column is missing" in text(site.get("analyst", path))
+    form = controls(site.submit("analyst", path, {"add": "reading.columns"}))
+    form |= {"reading.columns.0.key": "size", "reading.columns.0.value": "mystery"}
+    assert "has no fault" in text(site.get("analyst", landed(site.post("analyst", path, form))))
+    assert "are stored as crash@1" in text(after(site, path, {"store": "yes"}))
+    assert held(site, "crash@1").table["size"].to_list() == [-0.3]
+    path = sent(site, b"risk,mystery\nequity,-0.4\n", "crash.csv", kind="shock_set")
+    assert "are stored as crash@2" in text(after(site, path, {"store": "yes"}))
+
+
 def test_the_french_page_shows_no_identifier(site):
     path = sent(site, files.holdings(), expected="assets")
     page = text(site.get("analyst", f"{path}?language=fr"))

@@ -144,6 +144,15 @@ def test_each_change_needs_a_reason_and_the_history_shows_it(site):
     )
 
 
+def test_a_version_from_a_file_shows_its_changes_without_reasons(site):
+    for fee in (0.01, 0.02):
+        datasets.save(site.store, ANALYST, "filed", dataset_of({"products": {"a": {"fee": fee}}}))
+    for tab in ("history", "differences"):
+        page = text(site.get("viewer", f"/data/life/filed@2/{tab}"))
+        assert "Products · a Fee on euro reserves 1% 2%" in page
+        assert ("no reason was recorded" in page) == (tab == "history")
+
+
 def test_a_cell_that_cannot_be_read_keeps_the_page_and_all_that_was_typed(site):
     typed = {"cell|fee|0|0": "7", "cell|fee|1|0": "1%", "cell|lapse|0|2": "3%", "go": "review"}
     page = press(site, opened(site, "from=standard@1"), typed)

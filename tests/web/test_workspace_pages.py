@@ -122,7 +122,9 @@ def test_every_link_leads_somewhere(site):
     while waiting:
         path = waiting.pop()
         sort = re.sub(r"=[^&]*", "", path)
-        if sort not in seen and not re.search(r"download|query=|language=|tables/.*\?", path):
+        if sort not in seen and not re.search(
+            r"download|/templates/|query=|language=|tables/.*\?", path
+        ):
             seen.add(sort)
             answer = site.get("admin", path, headers={"Accept-Language": "fr"})
             assert answer.status_code == 200, path

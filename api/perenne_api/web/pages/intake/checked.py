@@ -106,7 +106,7 @@ class Checked:
             if text and (name, text) not in offered:
                 offered.add((name, text))
                 control = f"{name}|row{number}"
-            own = "" if alike else f"{self._place(name)} {sentence}" if not one else sentence
+            own = "" if alike else sentence if one else " · ".join([self._place(name), sentence])
             cells = seen.rows.get(number, {})
             shown = [(cell, seen.columns[at].read_as == name) for at, cell in cells.items()]
             rows.append(FaultyRow(number, text or fault.value or "", own, control, shown))

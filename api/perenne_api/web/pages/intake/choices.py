@@ -69,7 +69,7 @@ def _totals(visit: Visit) -> Iterator[tuple[str, float]]:
     for name, text in (each for each in _named(visit.form, "total") if each[1]):
         number = None if "%" in text else numbers.parsed(text.replace("€", ""), visit.language)
         if number is None:
-            cause = "is not a number, or can be read in two ways"
-            visit.faults.append(Fault("", visit.say(cause), column=name, value=text))
+            cause = visit.say("is not a number, or can be read in two ways")
+            visit.faults.append(Fault("", cause, column=name, value=text))
         else:
             yield name, float(number)
