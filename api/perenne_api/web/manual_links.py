@@ -45,7 +45,7 @@ BY_KIND = {
     "capital": "solvency",
     "experience": "experience",
     "mortality": "mortality",
-    "optimisation": "allocation",
+    "optimisation": "optimisation",
     "orsa": "orsa",
     "regimes": "solvency",
     "reverse_stress": "reverse-stress",
