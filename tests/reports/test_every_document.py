@@ -3,6 +3,7 @@
 import datetime
 import io
 import itertools
+import pkgutil
 import re
 import tomllib
 import zipfile
@@ -12,43 +13,58 @@ import pytest
 
 from perenne.datasets import Source
 from perenne.examples import ExampleOptions, example_files
+from perenne.formats.settings import encode
+from perenne.results import no_progress
 from perenne.studies.core.kinds import study_kind_names
 from perenne.studies.core.study import Study
 from perenne_api import reports
-from perenne_api.reports import InputView
+from perenne_api.reports import InputView, kinds
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.closing import Appetite, ClosingView
 from perenne_api.reports.content import Waterfall
 from perenne_api.reports.documents import board_paper
 from perenne_api.reports.language import ENGLISH, spoken
 from perenne_api.reports.page.charts import plotly_figure
-from perenne_api.services import analysis_of_change
+from perenne_api.services import analysis_of_change, what_if
 from tests.contract import outputs
 from tests.reports.reading import TECHNICAL, flat, pdf_pages, word_lines
 from tests.reports.views import Page, view_of
 
 RUN = "a2f8abed6cd6"
-KINDS = [*study_kind_names(), "by cause", "by input"]
+KINDS = [*study_kind_names(), "by cause", "by input", what_if.KIND]
+
+
+def valuation(volatility):
+    files = example_files(ExampleOptions(policies=20, bonds=5), ["valuation"])
+    values = tomllib.loads(files["valuation.toml"].decode())
+    values["scenarios"] |= {"count": 8, "years": 5, "equity": {"volatility": volatility}}
+    return Study.with_inputs(values, lambda kind, name: kind.read(Source(name, files[name])))
 
 
 def bridged(by):
     """A fall in the volatility of equities, at one date."""
-    files = example_files(ExampleOptions(policies=20, bonds=5), ["valuation"])
     study, inputs = {"kind": analysis_of_change.KIND, "by": by}, {}
-    for side, volatility in (("opening", 0.25), ("closing", 0.18)):
-        values = tomllib.loads(files["valuation.toml"].decode())
-        values["scenarios"] |= {"count": 8, "years": 5, "equity": {"volatility": volatility}}
-        own, read = Study.with_inputs(values, lambda k, name: k.read(Source(name, files[name])))
+    for side, (own, read) in (("opening", valuation(0.25)), ("closing", valuation(0.18))):
         figures = {"source_hash": "5a" * 32, "metrics": own.calculate(read).metrics}
         study[side] = {"run": RUN, "study": own.to_values(), **figures}
         inputs |= {f"{side}.{role}": dataset for role, dataset in read.items()}
-    return study, inputs, analysis_of_change.calculate(study, inputs, lambda *_: None)
+    return study, inputs, analysis_of_change.calculate(study, inputs, no_progress)
+
+
+def asked():
+    own, inputs = valuation(0.18)
+    question = {"changes": [{"assumptions.tax.corporate": 0.31}], "stress": "equity_down_25"}
+    study = own.to_values() | {"kind": what_if.KIND, "base": {"run": RUN, "source_hash": "5a" * 32}}
+    study["question"] = encode(what_if.question_of({"question": question}))
+    return study, inputs, what_if.calculate(study, inputs, no_progress)
 
 
 @cache
 def view(kind):
     if kind.startswith("by "):
         study, inputs, result = bridged(kind.removeprefix("by "))
+    elif kind == what_if.KIND:
+        study, inputs, result = asked()
     else:
         result = next(result for name, result in outputs.results() if name == kind)
         study, inputs = result.study, result.inputs
@@ -59,6 +75,11 @@ def view(kind):
 def numbers(cells):
     found = (cell for cell in cells if re.fullmatch(r"[−+-]?\d[\d,]*(\.\d+)?", cell))
     return {float(cell.replace("−", "-").replace(",", "")) for cell in found}
+
+
+def test_no_kind_of_report_escapes():
+    modules = {module.name for module in pkgutil.iter_modules(kinds.__path__)}
+    assert modules <= {*KINDS, analysis_of_change.KIND}
 
 
 @pytest.mark.parametrize("found", ["set scenarios.count", RUN, "3.5e-12", "3,5E-12"])

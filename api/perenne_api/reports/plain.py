@@ -45,7 +45,7 @@ class Wording:
         if " = " in key:
             pairs = _ASSIGNED.sub(lambda found: self.key(found[0]), printable(key))
             return _EXPONENT.sub(lambda found: self._number(float(found[0])), pairs)
-        parts = re.split(r"(?<!\d)\.(?=\w)|\.(?=[^\W\d])", printable(key))
+        parts = re.split(r"(?<!\d)\.(?=[\w*])|\.(?=[^\W\d])", printable(key))
         return " › ".join(
             self._say(setting_label(".".join(parts[:end])))
             if re.fullmatch(r"[a-z][a-z0-9_]*", part)
@@ -120,6 +120,6 @@ def _roots() -> set[str]:
     from perenne.company.assumptions import Assumptions
     from perenne.studies.core.kinds import study_kind, study_kind_names
 
-    declared = [Assumptions, *(study_kind(name).settings for name in study_kind_names())]
+    declared: list[Any] = [Assumptions, *(study_kind(name).settings for name in study_kind_names())]
     names = {name for settings in declared for name in settings.__struct_fields__}
     return names | {"assumptions", "inputs", "reading"}

@@ -72,7 +72,7 @@ def _picture(paragraph: WordParagraph, png: bytes, width: float, description: st
 
 
 def _table(document: Document, style: str, rows: int, widths: Sequence[float]) -> Table:
-    table = document.add_table(0, len(widths))
+    table: Table = document.add_table(0, len(widths))
     table._tbl.tblStyle_val, table.autofit = style_id(style), False
     for column, width in zip(table.columns, widths, strict=True):
         column.width = Pt(width)

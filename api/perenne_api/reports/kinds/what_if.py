@@ -23,7 +23,7 @@ from perenne_api.reports.content import (
     Words,
 )
 from perenne_api.reports.kinds import sensitivities
-from perenne_api.reports.labels import label
+from perenne_api.reports.labels import STRESS_WORDS, label
 from perenne_api.reports.parts.change_words import detail_words
 from perenne_api.reports.setting_words import described
 from perenne_api.reports.view import RunView
@@ -71,9 +71,7 @@ def sections(view: RunView) -> list[Section]:
         blocks.append(_bridge("The ratio, change by change", ratios, steps, note))
     note = "Own funds move first, over the SCR of the base. Modules are gross of loss absorption."
     blocks.append(_bridge("The ratio, item by item", ratios, by_item(base, variant), note))
-    lead = Text(
-        "From the run {run}, on the same random numbers.", {"run": Value(view.study["base"]["run"])}
-    )
+    lead = "Both are valued on the same random numbers."
     return [
         Section("answer", "Beside the base", blocks),
         Section(
@@ -109,7 +107,7 @@ def _bridge(title: str, ratios: tuple[float, float], steps: list[Step], note: st
 def _step(detail: str) -> Words:
     if detail in MOVES:
         return MOVES[detail][0]
-    return sensitivities.STRESS_WORDS.get(detail) or detail_words(detail)
+    return STRESS_WORDS.get(detail) or detail_words(detail)
 
 
 def _side_by_side(figures: pl.DataFrame) -> Table:
@@ -133,7 +131,7 @@ def _asked(question: Mapping[str, Any]) -> Listing:
         words = Text("{fund}: from {sold} to {bought}", values | {"fund": fund})
         rows.append((words, Value(switch["share"], "percent")))
     if question["stress"]:
-        rows.append((sensitivities.STRESS_WORDS[question["stress"]], Value(True)))
+        rows.append((STRESS_WORDS[question["stress"]], Value(True)))
     rows += [
         (MOVES[name][0], Value(size, MOVES[name][1])) for name, size in question["moves"].items()
     ]

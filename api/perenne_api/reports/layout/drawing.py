@@ -251,8 +251,8 @@ def _waterfall(chart: Waterfall, pen: _Pen) -> float:
     else:
         axes.axvline(0, color=MUTED, linewidth=0.6)
     height = pen.rows([step.label for step in steps], found.scale)
-    for text, step in zip(axes.get_yticklabels(), steps, strict=True):
-        text.set_fontweight("bold" if step.total else "normal")
+    for tick, step in zip(axes.get_yticklabels(), steps, strict=True):
+        tick.set_fontweight("bold" if step.total else "normal")
     return height
 
 

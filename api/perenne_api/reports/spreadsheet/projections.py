@@ -63,8 +63,9 @@ def _cash_flows(tables: Tables) -> Iterator[_Block]:
         if (flows := tables.get(name)) is None:
             continue
         segments = flows.partition_by("segment", as_dict=True).items()
-        parts = [(Text(each, {"segment": label(segment)}), own) for (segment,), own in segments]
-        for title, rows in [(whole, flows), *parts]:
+        parts: list[tuple[Words, pl.DataFrame]] = [(whole, flows)]
+        parts += [(Text(each, {"segment": label(segment)}), own) for (segment,), own in segments]
+        for title, rows in parts:
             years = rows.select("year", **_FLOWS).group_by("year").sum().sort("year")
             if years.select(pl.any_horizontal(pl.exclude("year").abs() >= 0.5).any()).item():
                 yield _Block(title, years, summed=True)

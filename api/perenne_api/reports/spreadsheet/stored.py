@@ -1,5 +1,6 @@
 """Metrics and tables as they are stored, one to a sheet. English keeps the names that SQL has."""
 
+import re
 from typing import Any
 
 import polars as pl
@@ -21,6 +22,7 @@ _KEYS: dict[str, Unit] = dict.fromkeys(
 )
 _KEYS["changes"] = "setting"
 """The columns that hold dotted keys, in any table or in one."""
+_DOTTED = re.compile(r"\b[a-z_]+(?:\.[\w*]+)+")
 _SHORT_NAMES = ("metrics", "workings", "validation_rules")
 
 
@@ -67,11 +69,17 @@ def _look(value: Any) -> dict[str, Any]:
 def _worded(book: Book, table: str, series: pl.Series) -> pl.Series:
     if series.dtype not in (pl.String, pl.Enum, pl.Categorical):
         return series
+
+    def worded(key: re.Match[str]) -> str:
+        return book.language.value(Value(key[0], "key"))
+
     series = series.cast(pl.String)
     texts = series.unique().drop_nulls()
     unit = _KEYS.get(series.name) or _KEYS.get(f"{table}.{series.name}")
     if series.name == "sensitivity":  # A grid names its cases by their keys.
         unit, texts = "key", texts.filter(texts.str.contains(" = "))
+    if series.name in ("detail", "change"):  # A step of a bridge, which may name several keys.
+        return series.replace({text: _DOTTED.sub(worded, text) for text in texts})
     if unit:
         return series.replace({text: book.language.value(Value(text, unit)) for text in texts})
     return series.replace({text: book.name(text) for text in texts if series.name in _IDENTIFIERS})

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from perenne_api.http import transfers
-from perenne_api.reports import MEDIA_TYPES
+from perenne_api.reports import MEDIA_TYPES, FileFormat
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.labels import kind_of_figures, metric_unit, money_of
 from perenne_api.reports.page import notice_html
@@ -93,7 +93,8 @@ def report_tables(visit: Visit, run: str) -> Answer:
 def download(visit: Visit, run: str) -> Answer:
     """The report as one file, the workbook, or the evidence pack."""
     store, actor = visit.store, visit.actor
-    form = visit.choice("format", Literal["html", "xlsx", "pdf", "docx", "zip"]) or "html"
+    forms = Literal["html", "xlsx", "pdf", "docx", "zip"]
+    form: FileFormat | Literal["zip"] = visit.choice("format", forms) or "html"
     if form == "zip":
         return transfers.pack_response(store, actor, run)
     code = sessions.language_of(visit.request)

@@ -7,8 +7,7 @@ from perenne.company.settings import FundSettings
 from perenne.errors import Faults, InputError
 from perenne.studies.core.inputs import BUILTIN, builtin
 from perenne.studies.core.kinds import Input, StudyKind, study_kind, study_kind_names
-from perenne_api.reports.kinds.sensitivities import STRESS_WORDS
-from perenne_api.reports.labels import money_of
+from perenne_api.reports.labels import STRESS_WORDS, money_of
 from perenne_api.services import studies
 from perenne_api.web.addresses import address
 from perenne_api.web.forms.fields import Field, Form

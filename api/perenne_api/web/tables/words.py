@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from perenne_api.reports.kinds.sensitivities import STRESS_WORDS
-from perenne_api.reports.labels import label
+from perenne_api.reports.labels import STRESS_WORDS, label
 from perenne_api.reports.language import Language, spoken
 
 _TITLES = {

@@ -78,7 +78,7 @@ def _pathways(tables: dict[str, pl.DataFrame], limit: float) -> Listing:
             breach=col("year").filter(ratios < limit).min(),
         )
     )
-    rows = [
+    rows: list[list[Value | Words]] = [
         [
             titled(name),
             *(ratio(lowest), Value(year, "integer"), ratio(last), Value(breach, "integer")),

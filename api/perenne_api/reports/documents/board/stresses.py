@@ -79,7 +79,7 @@ def _table(cases: pl.DataFrame, names: sensitivities.Names, base: dict[str, floa
     figures = {
         name: pl.lit(base.get(name), pl.Float64) for name in ("own_funds", "scr", "solvency_ratio")
     }
-    first = pl.select(sensitivity=pl.lit("base"), strong=True, **figures)
+    first = pl.select(sensitivity=pl.lit("base"), strong=True).with_columns(**figures)
     columns = [
         Column("sensitivity", "Case", words=names),
         Column("own_funds", "Own funds", "euro"),

@@ -11,7 +11,7 @@ from perenne.fund.membership import FUND_OF_ROW
 from perenne.portfolio.assets.pots import AssetClass, class_names
 from perenne.studies.valuing.switches import Switch
 from perenne.studies.valuing.what_if import Question
-from perenne_api.reports.kinds.sensitivities import STRESS_WORDS
+from perenne_api.reports.labels import STRESS_WORDS
 from perenne_api.services import what_if
 from perenne_api.web.forms import numbers
 from perenne_api.web.forms.studies import levers
