@@ -213,7 +213,11 @@ def _a_year_on(
 
     def growth(*columns: str) -> float | None:
         old, new = (
-            sum(float(fund.lines.select(columns).to_numpy().sum()) for fund in each.funds.values())
+            sum(
+                float(fund.lines[n].to_numpy().sum())
+                for fund in each.funds.values()
+                for n in columns
+            )
             for each in (before, after)
         )
         return new / old if old > 0 else None

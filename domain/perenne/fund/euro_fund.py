@@ -46,9 +46,11 @@ class EuroFund:
     derivatives: pl.DataFrame | None = None
     """As from `portfolio.assets.derivatives.derivative_lines`. Never empty."""
 
-    @property
+    @computed_once
     def has_contracts(self) -> bool:
         """A fund with none keeps one empty line."""
+        if (self.lines["euro_reserve"].to_numpy() > 0).any():
+            return True
         return bool(self.lines.select(pl.any_horizontal(pl.col(SIZES) > 0).any()).item())
 
     @property
@@ -74,7 +76,7 @@ class EuroFund:
         """Sent to another process, it folds its book again."""
         return {name: value for name, value in vars(self).items() if name != "book"}
 
-    @property
+    @computed_once
     def terms(self) -> int:
         """How many zero-coupon prices its scenarios must carry."""
         own = terms_needed(self.holdings, self.assumptions)

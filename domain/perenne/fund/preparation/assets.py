@@ -31,7 +31,7 @@ from perenne.portfolio.assets.pots import (
     gather_pots,
     mix_growth,
 )
-from perenne.portfolio.contracts.fold import sum_by
+from perenne.portfolio.contracts.fold import rows_at, sum_by
 from perenne.portfolio.contracts.products import UnitLinkedFund
 from perenne.portfolio.contracts.savings import between_year_ends
 
@@ -114,9 +114,9 @@ class AssetSide:
         self.at_cost = (self._class != BONDS) & (self._class != CASH)
         self._for_sale = ~holdings["not_for_sale"].fill_null(False).to_numpy()
         self._holdings, self._lived = holdings, scenarios.is_real_world
-        bonds = holdings[np.flatnonzero(self._class == BONDS)]
-        issuers = bonds.with_columns(weight="plan_weight")
-        issuers = issuers if brought_forward is None else brought_forward.issuers
+        bonds = rows_at(holdings, np.flatnonzero(self._class == BONDS))
+        past = brought_forward
+        issuers = past.issuers if past else bonds.hstack([bonds["plan_weight"].alias("weight")])
         risky = scenarios.credit.classes if scenarios.credit else ()
         self._bond_plan = BondPlan(bonds, issuers, investment, risky)
         self.bonds, self._callables = self._bond_plan.bonds, None
@@ -139,7 +139,7 @@ class AssetSide:
         by_line = [name for name, order in investment.sale_order.items() if order == "highest_gain"]
         impairs = investment.impairment_threshold is not None
         self.pots, self.pot_of_line = gather_pots(
-            holdings[np.flatnonzero(self.at_cost)],
+            rows_at(holdings, np.flatnonzero(self.at_cost)),
             investment.income_yield,
             ASSET_CLASSES if impairs else by_line,
             bought,

@@ -59,7 +59,7 @@ class BondPlan:
             keys = bonds.select(KIND, CREDIT_CLASS).rows()
             ladder = pl.Series([ladder_of(*key) for key in keys], dtype=pl.Int64)
             held = _class_weights(issuers) or held
-        self.bonds = bonds.with_columns(ladder=ladder)
+        self.bonds = bonds.hstack([ladder.alias("ladder")])
 
         bought: defaultdict[tuple[int, int], float] = defaultdict(float)
         for credit, term, weight in purchases_of(investment):

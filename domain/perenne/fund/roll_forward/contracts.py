@@ -23,19 +23,20 @@ _SUMMED = ["policy_count", "euro_reserve", "annuity", "premium", "additional_pre
 
 def aged_lines(side: ContractSide, closing: Memory) -> pl.DataFrame:
     """The lines of `portfolio.lines.policy_lines`, after one projected year."""
-    savings = _aged_savings(side, closing)
-    annuities = _aged_annuities(side, closing.annuity_paths["euro"])
     columns = [name for name in side.book.policies.columns if name != "separate"]
-    columns += [name for name in held(annuities, ANNUITY_TERMS) if name not in columns]
-    parts = (part.select(held(part, columns)) for part in (savings, annuities))
-    lines = pl.concat(parts, how="diagonal_relaxed")
-    lines = lines.sort("position", maintain_order=True).drop("position")
+    lines = _aged_savings(side, closing)
+    if len(side.book.annuities.lines):
+        annuities = _aged_annuities(side, closing.annuity_paths["euro"])
+        columns += [name for name in held(annuities, ANNUITY_TERMS) if name not in columns]
+        parts = (part.select(held(part, columns)) for part in (lines, annuities))
+        lines = pl.concat(parts, how="diagonal_relaxed").sort("position", maintain_order=True)
+    lines = lines.drop("position", "separate", strict=False)
     still_paying = ~col("is_annuity") | (col("deferral") > 0)
     lines = lines.with_columns(
-        col("premium", "additional_premium") * still_paying, col("age") + 1, col("seniority") + 1
-    )
-    lines = lines.with_columns(
-        _a_year_less(name) for name in held(lines, ["term", "guarantee_years"])
+        col("premium", "additional_premium") * still_paying,
+        col("age") + 1,
+        col("seniority") + 1,
+        *map(_a_year_less, held(lines, ["term", "guarantee_years"])),
     )
     in_force = lines.filter(pl.sum_horizontal(*_SUMMED, "unit_linked_reserve") > 0)
     # A fund that has run off keeps one empty line.

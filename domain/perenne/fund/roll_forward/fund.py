@@ -48,7 +48,7 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
     sheet = closing.sheet[0]
 
     lines = aged_lines(model.contracts, closing)
-    lines = pl.concat([lines, late], how="diagonal_relaxed")
+    lines = pl.concat([lines, late], how="diagonal_relaxed", rechunk=True)
     derivatives, premiums = _aged_derivatives(model, year)
     cash = float(sheet["cash"]) - year.dividend - premiums
     holdings = aged_holdings(model, bonds.closing_lines(closing.rungs), closing.holdings, cash)
@@ -124,7 +124,8 @@ def _as_it_lives(fund: EuroFund, year: RealWorldYear) -> EuroFund:
         expenses=changed(given.expenses, one_off=given.expenses.one_off + year.new_business_cost),
         profit_sharing=sharing,
     )
-    return replace(fund, assumptions=assumptions, holdings=with_calls_decided(fund.holdings, year))
+    holdings, grid = with_calls_decided(fund.holdings, year), fund.grid._replace(years=1)
+    return replace(fund, assumptions=assumptions, holdings=holdings, grid=grid)
 
 
 def _aged_derivatives(model: FundModel, year: RealWorldYear) -> tuple[pl.DataFrame | None, float]:
@@ -210,4 +211,7 @@ def _with_spreads(
     values = exposures.values * exposures.table.select(kept).to_series().to_numpy()
     repriced = at_values(fund, exposures, values)
     older = len(lines) - late  # the others buy their units at the closing prices
-    return replace(repriced, lines=pl.concat([repriced.lines[:older], lines[older:]]))
+    units = pl.concat(
+        [repriced.lines["unit_linked_reserve"][:older], lines["unit_linked_reserve"][older:]]
+    )
+    return replace(repriced, lines=lines.with_columns(units))

@@ -165,7 +165,7 @@ def _sectors(
 ) -> dict[str, Floats]:
     """The sectors' own shocks become their log returns, and then their paths."""
     per_year = settings.steps_per_year
-    returns = _draw((1.0,) * len(model.names), settings, SECTORS, threads)
+    returns = _draw((1.0,) * len(model.names), settings, SECTORS, threads).copy()
     paths = np.empty((len(model.names), *deflator.shape))
 
     def correlate(year: int) -> None:

@@ -69,6 +69,11 @@ def sampling_error(count: int) -> ReplicateError:
     return ReplicateError(np.repeat(np.arange(len(sizes)), sizes))
 
 
+_MOST_KEPT, _LARGEST_KEPT = 8, 1_000_000
+_latest: dict[tuple[object, ...], Floats] = {}
+"""Every stress and every later date draws the same numbers again."""
+
+
 def draw(
     importance: Sequence[float],
     count: int,
@@ -80,8 +85,27 @@ def draw(
     """(drivers, steps, scenarios) of standard normals, independent along each path.
 
     `importance` is each driver's rough share in a fund's volatility. Monthly draws add up to the
-    yearly draws of the same seed.
+    yearly draws of the same seed. They are shared, and so cannot be written to.
     """
+    key = (tuple(importance), count, years, steps_per_year, tuple(seed))
+    if (shocks := _latest.get(key)) is None:
+        shocks = _drawn(importance, count, years, steps_per_year, seed, threads)
+        shocks.flags.writeable = False
+        if shocks.size <= _LARGEST_KEPT:
+            for stale in list(_latest)[: 1 - _MOST_KEPT]:
+                _latest.pop(stale, None)
+            _latest[key] = shocks
+    return shocks
+
+
+def _drawn(
+    importance: Sequence[float],
+    count: int,
+    years: int,
+    steps_per_year: int,
+    seed: Sequence[int],
+    threads: int,
+) -> Floats:
     drivers = len(importance)
     components, sizes = _principal_components(years)
     place = np.argsort(np.argsort(-np.outer(importance, sizes).ravel(), kind="stable"))

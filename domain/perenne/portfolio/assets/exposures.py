@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -19,7 +20,7 @@ from perenne.messages import Message
 from perenne.portfolio.assets.bonds import PERPETUITY, BondPrices
 from perenne.portfolio.assets.callables import IS_CALLABLE, Callables
 from perenne.portfolio.assets.derivatives import RECOGNISED
-from perenne.portfolio.contracts.fold import sum_by
+from perenne.portfolio.contracts.fold import rows_at, sum_by
 from perenne.portfolio.contracts.lines import years_between
 from perenne.portfolio.contracts.products import UnitLinkedFund
 
@@ -110,41 +111,45 @@ def _unit_linked_lines(
     return pl.DataFrame(rows, schema=schema)
 
 
-def _describes(part: str, share: str) -> pl.Expr:
-    """A fund's category is that of its equities, or of its bonds if it holds nothing else."""
-    if part == "bond":
-        return (col(share) == 1) & col("category").is_in(CREDIT_CATEGORIES)
-    return pl.lit(part == "equity")
-
-
 def _looked_through(lines: pl.DataFrame) -> pl.DataFrame:
-    kind, is_open = col("asset_type"), col("equity_share").is_not_null()
-    whole = lines.filter(~is_open).with_columns(
-        asset_class=pl.when(kind.str.ends_with("_bond"))
+    """A fund's category is that of its equities, or of its bonds if it holds nothing else."""
+    shares = np.column_stack([lines[name].to_numpy() for name in _PARTS.values()])
+    is_open = ~np.isnan(shares[:, 0])
+    line, part = np.nonzero(np.column_stack([is_open[:, None] & (shares > 0), ~is_open]))
+    opened = is_open[line]
+    share = np.where(opened, shares[line, part % len(_PARTS)], 1.0)
+    whole = np.where(opened, np.nansum(shares, axis=1)[line], 1.0)
+    more = {"line": line, "part": pl.Series([*_PARTS, None]).gather(part), "share": share}
+    rows = rows_at(lines, line).hstack(pl.DataFrame(more | {"whole": whole}))
+    return rows.with_columns(*_through()).drop("part", "share", "whole")
+
+
+@cache
+def _through() -> list[pl.Expr]:
+    kind, part = col("asset_type"), col("part")
+    asset_class = (
+        pl.when(part.is_not_null())
+        .then(part)
+        .when(kind.str.ends_with("_bond"))
         .then(pl.lit("bond"))
         .when(kind.is_in(["infrastructure", "fund"]))
         .then(pl.lit("equity"))
-        .otherwise(kind),
-        category=pl.when(kind == "fund").then(pl.lit("type2")).otherwise("category"),
-        looked_through=False,
+        .otherwise(kind)
     )
-    parts = [
-        lines.filter(is_open & (col(share) > 0)).with_columns(
-            col("market_value", "book_value") * col(share) / pl.sum_horizontal(_PARTS.values()),
-            asset_class=pl.lit(name),
-            category=pl.when(_describes(name, share)).then("category"),
-            looked_through=True,
-        )
-        for name, share in _PARTS.items()
+    only_bonds = (part == "bond") & (col("share") == 1) & col("category").is_in(CREDIT_CATEGORIES)
+    category = (
+        pl.when(part.is_null() & (kind == "fund"))
+        .then(pl.lit("type2"))
+        .when(part.is_null() | (part == "equity") | only_bonds)
+        .then("category")
+    )
+    return [
+        col("market_value", "book_value") * col("share") / col("whole"),
+        asset_class.alias("asset_class"),
+        category.fill_null(asset_class.replace_strict(_USUAL_CATEGORY)).alias("category"),
+        part.is_not_null().alias("looked_through"),
+        pl.int_range(1, pl.len() + 1).cast(pl.String).alias("exposure_id"),
     ]
-    return (
-        pl.concat([whole, *parts])
-        .sort("line", maintain_order=True)
-        .with_columns(
-            col("category").fill_null(col("asset_class").replace_strict(_USUAL_CATEGORY)),
-            exposure_id=pl.int_range(1, pl.len() + 1).cast(pl.String),
-        )
-    )
 
 
 def _with_derivatives(table: pl.DataFrame, lines: pl.DataFrame | None, line: int) -> pl.DataFrame:
@@ -191,11 +196,11 @@ class Exposures:
         rates: HullWhiteSettings = USUAL_HULL_WHITE,
     ) -> None:
         units = _unit_linked_lines(funds, unit_values, holdings.schema)
-        lines = pl.concat(
-            [holdings.with_columns(unit_linked=False), units.with_columns(unit_linked=True)]
-        )
-        table = _looked_through(lines.with_columns(line=pl.int_range(pl.len())))
-        table = table.filter(~col("unit_linked") | (col("market_value") > 0))
+        lines = holdings.vstack(units)
+        is_unit = pl.Series("unit_linked", np.arange(len(lines)) >= len(holdings))
+        table = _looked_through(lines.hstack([is_unit]))
+        if not (unit_values > 0).all():
+            table = table.filter(~col("unit_linked") | (col("market_value") > 0))
         self._lines, self.of_derivatives = len(lines), slice(len(table), None)
         table = _with_derivatives(table, derivatives, len(lines))
         self._is_bond = ((table["asset_class"] == "bond") & (table["market_value"] > 0)).to_numpy()

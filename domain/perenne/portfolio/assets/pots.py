@@ -1,6 +1,7 @@
 """Holdings at cost, gathered in pots that follow one mix of indices and are traded together."""
 
 from collections.abc import Collection, Mapping
+from itertools import repeat
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -49,7 +50,8 @@ _PURE = {"property": Mix(real_estate=1.0), "perpetuals": Mix(perpetuals=1.0)}
 def classes_of(holdings: pl.DataFrame) -> Ints:
     """Each holding's position in `ASSET_CLASSES`."""
     codes = {kind: ASSET_CLASSES.index(name) for kind, name in CLASS_OF_TYPE.items()}
-    return np.array([codes.get(kind, 0) for kind in holdings["asset_type"].to_list()], np.int64)
+    kinds = holdings["asset_type"].to_list()
+    return np.fromiter(map(codes.get, kinds, repeat(0)), np.int64, len(kinds))
 
 
 def class_names(holdings: pl.DataFrame) -> NDArray[np.str_]:

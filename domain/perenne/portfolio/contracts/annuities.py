@@ -94,6 +94,20 @@ def with_additional_pockets(lines: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([own, pockets])
 
 
+def _with_buyers(lines: pl.DataFrame, products: Mapping[str, Product]) -> pl.DataFrame:
+    """What a premium buys depends on the life, so those who pay one fold with their like only."""
+    if lines.is_empty():
+        return lines.hstack(
+            [pl.Series("bought_at", [], pl.Float64), pl.Series("buyer", [], pl.UInt32)]
+        )
+    boundary = pl.Series(by_product(products, "premium_years", lines) > 0)
+    lines = with_additional_pockets(
+        lines.with_columns(pl.col("premium", "additional_premium") * boundary)
+    )
+    life = pl.struct(held(lines, _LIFE_KEY)).rank("dense")
+    return lines.with_columns(buyer=pl.when(pl.col("premium") > 0).then(life).otherwise(0))
+
+
 class Annuities:
     def __init__(
         self,
@@ -104,14 +118,7 @@ class Annuities:
         steps_per_year: int,
         calendar_year: int,
     ) -> None:
-        boundary = pl.Series(by_product(products, "premium_years", lines) > 0)
-        lines = with_additional_pockets(
-            lines.with_columns(pl.col("premium", "additional_premium") * boundary)
-        )
-        # What a premium buys depends on the life, so those who pay one fold with their like only.
-        life = pl.struct(held(lines, _LIFE_KEY)).rank("dense")
-        buyer = pl.when(pl.col("premium") > 0).then(life).otherwise(0)
-        self.lines = lines.with_columns(buyer=buyer)
+        self.lines = lines = _with_buyers(lines, products)
         self.fold = Fold.of(self.lines, [*GROUP_KEY, "bought_at", "buyer", "separate"], _LIFE_KEY)
         self._products, self._years, self._steps_per_year = products, years, steps_per_year
 
@@ -146,7 +153,7 @@ class Annuities:
         lives, span = self.fold.lives, max(self._years, AGES)
         factors = np.zeros((len(Factors._fields), len(lives), self._years + 1))
         for code, product in enumerate(self._products.values()):
-            rows = (lives["product_code"] == code).to_numpy()
+            rows = lives["product_code"].to_numpy() == code
             if not rows.any():
                 continue
             own, former = lives.filter(rows), product.former_reserving_table
@@ -240,7 +247,9 @@ class Annuities:
         lives, per_year = self.fold.lives, self._steps_per_year
         early, late = np.zeros((2, len(lives), self._years, per_year))
         for code, product in enumerate(self._products.values()):
-            rows = (lives["product_code"] == code).to_numpy()
+            rows = lives["product_code"].to_numpy() == code
+            if not rows.any():
+                continue
             reversion = lives["reversion"].to_numpy()[rows, None]
             own_start, spouse_start = own[rows, :-1], spouse[rows, :-1]
             own_change, spouse_change = np.diff(own[rows]), np.diff(spouse[rows])

@@ -51,13 +51,16 @@ class Book:
         lines = resolved(lines, products).with_columns(
             pl.col("seniority").fill_null(0), position=position, separate=0 if fold else position
         )
+        lines = lines.rechunk()
         self.products, self.policies, self._laws, self._tables = products, lines, laws, tables
         annuity, savings, annuities = lines["is_annuity"], lines, lines.clear()
         if annuity.any():
             savings, annuities = lines.filter(~annuity), lines.filter(annuity)
         self.savings = Savings(savings, products, tables, laws, years, steps_per_year)
         self.annuities = Annuities(annuities, products, tables, years, steps_per_year, date.year)
-        self.lines = savings.vstack(self.annuities.lines[lines.columns]).rechunk()
+        self.lines = savings
+        if len(annuities):
+            self.lines = savings.vstack(self.annuities.lines[lines.columns]).rechunk()
 
     def faults(self, source: str) -> list[Fault]:
         worthless = pl.Series(self.annuities.opening_factor == 0) & (pl.col("euro_reserve") > 0)
@@ -96,7 +99,7 @@ class Book:
     @computed_once
     def contracts(self) -> tuple[pl.DataFrame, Ints]:
         """Each contract's id and product, in the file's order, and the contract of each line."""
-        ids, positions = self.policies.select("policy_id", "product"), self.lines["position"]
+        ids, positions = self.policies["policy_id", "product"], self.lines["position"]
         if ids["policy_id"].hash().n_unique() == len(ids):
             return ids, positions.to_numpy()
         distinct = ids.unique("policy_id", keep="first", maintain_order=True)

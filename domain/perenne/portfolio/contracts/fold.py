@@ -14,7 +14,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from perenne.caching import computed_once
 from perenne.compiled.functions import entry_point, summing
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.mortality import Ints
@@ -25,8 +24,6 @@ FIRST, SECOND, PREMIUM, POLICIES = AMOUNTS = range(4)
 
 NO_ROW = -1
 """For an amount that a cohort does not have."""
-
-_WIDEST_RANGE, _LARGEST_NUMBER = 2**16, 2**62
 
 
 @entry_point
@@ -107,6 +104,8 @@ class Fold:
     cohorts: pl.DataFrame
     """Their keys, in sorted order. So are `lives`."""
     lives: pl.DataFrame
+    cohort_of_line: Ints
+    life_of_line: Ints
     cell_of_line: Ints
     cohort_of_cell: Ints
     life_of_cell: Ints
@@ -114,20 +113,10 @@ class Fold:
     @classmethod
     def of(cls, lines: pl.DataFrame, cohort_key: Sequence[str], life_key: Sequence[str]) -> "Fold":
         """A name of either key that is no column of the lines is passed over."""
-        cohort_key, life_key = held(lines, cohort_key), held(lines, life_key)
-        key = list(dict.fromkeys([*cohort_key, *life_key]))
-        cells, cell_of_line = numbered(lines, key)
-        cohorts, cohort_of_cell = numbered(cells, cohort_key)
-        lives, life_of_cell = numbered(cells, life_key)
-        return cls(cohorts, lives, cell_of_line, cohort_of_cell, life_of_cell)
-
-    @computed_once
-    def cohort_of_line(self) -> Ints:
-        return self.cohort_of_cell[self.cell_of_line]
-
-    @computed_once
-    def life_of_line(self) -> Ints:
-        return self.life_of_cell[self.cell_of_line]
+        cohorts, cohort = numbered(lines, held(lines, cohort_key))
+        lives, life = numbered(lines, held(lines, life_key))
+        examples, cell_of_line = distinct(cohort, life)
+        return cls(cohorts, lives, cohort, life, cell_of_line, cohort[examples], life[examples])
 
     @property
     def rows(self) -> Ints:
@@ -167,9 +156,14 @@ def sum_by(positions: Ints, amounts: Floats, count: int) -> Floats:
 def numbered(rows: pl.DataFrame, key: Sequence[str]) -> tuple[pl.DataFrame, Ints]:
     """The distinct keys in sorted order, and the position of each row's key among them. None may
     be null."""
-    columns = [rows[name] for name in key]
+    columns = [rows.get_column(name) for name in key]
     examples, positions = distinct(*(column.to_numpy() for column in columns))
-    return pl.DataFrame(columns)[examples], positions
+    return rows_at(pl.DataFrame(columns), examples), positions
+
+
+def rows_at(rows: pl.DataFrame, positions: Ints) -> pl.DataFrame:
+    """Given its own type of index, Polars checks no signs."""
+    return rows[pl.Series(positions.astype(np.uint32))]
 
 
 def distinct(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
@@ -182,23 +176,40 @@ def distinct(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
         return numbers, numbers
     for column in columns:
         digits, base = _digits(column)
-        if count * base > _LARGEST_NUMBER:
-            numbers, count = _digits(numbers)
         if base > 1:
+            if count * base > _widest(numbers):
+                numbers, count = _ranks(numbers, count)
             numbers, count = numbers * base + digits, count * base
-    found, positions = np.unique(numbers, return_inverse=True)
-    examples = np.empty(len(found), np.int64)
-    examples[positions] = np.arange(len(numbers))
+    positions, count = _ranks(numbers, count)
+    examples = np.empty(count, np.int64)
+    examples[positions] = np.arange(len(positions))
     return examples, positions
+
+
+def _widest(numbers: Ints) -> int:
+    """Up to this range, ticking numbers off is quicker than sorting them."""
+    return 32 * len(numbers) + 1024
+
+
+def _ranks(numbers: Ints, count: int) -> tuple[Ints, int]:
+    """Of whole numbers below `count`: each one's place among the distinct, and how many are."""
+    if count > _widest(numbers):
+        found, places = np.unique(numbers, return_inverse=True)
+        return places, len(found)
+    seen, places = np.zeros(count, np.bool_), np.empty(count, np.int64)
+    seen[numbers] = True
+    found = np.flatnonzero(seen)
+    places[found] = np.arange(len(found))
+    return places[numbers], len(found)
 
 
 def _digits(values: NDArray[Any]) -> tuple[Ints, int]:
     """Whole numbers in the same order as the values, and one that they all lie below."""
-    if values.dtype.kind in "biu":
-        low, high = int(values.min()), int(values.max())
-        if high - low < _WIDEST_RANGE:
-            return values.astype(np.int64) - low, high - low + 1
-    if values.dtype.kind == "f" and values.min() == values.max():
-        return np.zeros(len(values), np.int64), 1
+    if values.dtype.kind in "biuf":
+        low, high = values.min().item(), values.max().item()
+        if low == high:
+            return np.zeros(0, np.int64), 1
+        if values.dtype.kind != "f" and high - low < _widest(values):
+            return np.subtract(values, int(low), dtype=np.int64), int(high - low + 1)
     found = np.unique(values)
     return np.searchsorted(found, values), len(found)

@@ -1,5 +1,6 @@
 """Policies completed from their products, and checked against them and the mortality tables."""
 
+import calendar
 import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -32,8 +33,8 @@ _NEVER = datetime.date(2200, 1, 1)
 
 def years_after(date: datetime.date, years: int) -> datetime.date:
     """29 February gives the 28th in a common year."""
-    later: datetime.date = pl.Series([date]).dt.offset_by(f"{years}y").item()
-    return later
+    year = date.year + years
+    return date.replace(year, day=min(date.day, calendar.monthrange(year, date.month)[1]))
 
 
 def years_between(start: pl.Expr, end: pl.Expr) -> pl.Expr:

@@ -91,14 +91,16 @@ class MortalityTable:
 
     def path(self, female: Ints, generation: Ints, age: Ints, years: int) -> Floats:
         """(lives, years): the death rate of each coming year."""
-        ages = attained_ages(age, years)
-        rates: Floats = self.rates[female[:, None], self._cohorts(generation)[:, None], ages]
+        first = (
+            female * self.rates.shape[1] + self._cohorts(generation) % self.rates.shape[1]
+        ) * AGES
+        rates: Floats = self.rates.take(attained_ages(age, years) + first[:, None])
         return rates
 
 
 def attained_ages(age: Ints, years: int) -> Ints:
-    ages: Ints = np.minimum(age[:, None] + np.arange(years), AGES - 1)
-    return ages
+    ages: Ints = age[:, None] + np.arange(years)
+    return np.minimum(ages, AGES - 1, out=ages)
 
 
 @cache
@@ -157,12 +159,15 @@ class MortalityTables:
     ) -> Floats:
         """As `paths`, with those changes."""
         rates = self.paths(names, lives, years, who)
+        if not len(rates) or not (self._change.any() or self._factors):
+            return rates
         ages = attained_ages(np.maximum(lives[f"{who}age"].to_numpy(), 0), years)
-        changed = rates * (1 + self._change[ages])
+        changed = rates * (1 + self._change)[ages]
         for code, factors in self._factors.items():
             rows = lives["product_code"].to_numpy() == code
             changed[rows] *= factors[ages[rows]]
-        return np.where(rates == 1, 1.0, np.minimum(1.0, changed))
+        changed[rates == 1] = 1.0
+        return np.minimum(1.0, changed, out=changed)
 
     def __getitem__(self, name: str | ShiftedTable) -> MortalityTable:
         if isinstance(name, ShiftedTable):
@@ -174,11 +179,12 @@ class MortalityTables:
     ) -> Floats:
         """(lives, years). `names` has the table of each product; `who` may be `spouse_`."""
         product, female, generation, age = (
-            lives[name].cast(pl.Int64).to_numpy()
+            lives[name].to_numpy().astype(np.int64)
             for name in ("product_code", f"{who}female", f"{who}generation", f"{who}age")
         )
         rates = np.ones((len(lives), years))
-        for code in np.unique(product):
-            rows = (product == code) & (age >= 0)
-            rates[rows] = self[names[code]].path(female[rows], generation[rows], age[rows], years)
+        for name in dict.fromkeys(names):
+            rows = np.array([each == name for each in names])[product] & (age >= 0)
+            if rows.any():
+                rates[rows] = self[name].path(female[rows], generation[rows], age[rows], years)
         return rates

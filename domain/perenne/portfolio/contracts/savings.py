@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from perenne.caching import computed_once
 from perenne.formats.insurer.lapse_tables import LAWS
 from perenne.market.curve import Floats
-from perenne.portfolio.contracts.fold import AMOUNTS, Fold, numbered, sum_by
+from perenne.portfolio.contracts.fold import AMOUNTS, Fold, distinct, rows_at, sum_by
 from perenne.portfolio.contracts.lapse_laws import PENALTY, LapseLaws, shocked
 from perenne.portfolio.contracts.life_shock import LapseShock, LifeShock
 from perenne.portfolio.contracts.mortality import Ints, MortalityTables
@@ -52,7 +52,7 @@ class Savings:
     ) -> None:
         self.lines, self._laws = lines, laws
         self.fold = Fold.of(
-            lines.with_columns(*_bands(lines, products, laws), *ratios(lines, products, years)),
+            lines.hstack([*_bands(lines, products, laws), *ratios(lines, products, years)]),
             [*GROUP_KEY, "fund_code", "band_seniority", "band_age", *RATIO_KEY, "separate"],
             ["product_code", "female", "generation", "age", "term"],
         )
@@ -95,7 +95,7 @@ class Savings:
 
     def law(self, setting: str, cohorts: Ints) -> Floats:
         """(cohorts, years): one of the structural laws, as these cohorts age."""
-        return self._laws.rates(self._products, setting, self._bands[cohorts], self._years)
+        return self._laws.rates(self._products, setting, rows_at(self._bands, cohorts), self._years)
 
     @computed_once
     def _bands(self) -> pl.DataFrame:
@@ -119,7 +119,8 @@ class Savings:
 
 def _share_in_units(fold: Fold, lines: pl.DataFrame) -> Floats:
     """By line: the mean of the policies of its group and unit-linked fund."""
-    keys, of_cohort = numbered(fold.cohorts, held(fold.cohorts, [*GROUP_KEY, "fund_code"]))
+    key = held(fold.cohorts, [*GROUP_KEY, "fund_code"])
+    keys, of_cohort = distinct(*(fold.cohorts[name].to_numpy() for name in key))
     of_line, policies = of_cohort[fold.cohort_of_line], lines["policy_count"].to_numpy()
     in_units = sum_by(of_line, policies * lines["unit_linked_share"].to_numpy(), len(keys))
     in_all = sum_by(of_line, policies, len(keys))

@@ -7,6 +7,7 @@ those rules, and rebuilt from its liquid part under any other.
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -45,12 +46,20 @@ class SmithWilsonMethod:
 
     def from_swaps(self, swaps: Mapping[int, float]) -> Curve:
         liquid = {tenor: rate for tenor, rate in swaps.items() if tenor <= self.last_liquid_point}
-        instruments = Instruments.par_swaps(list(liquid), list(liquid.values()))
-        return smith_wilson.calibrate(instruments, self.ufr, self.convergence).curve(YEARS)
+        return _through_swaps(tuple(liquid), tuple(liquid.values()), self.ufr, self.convergence)
 
     def extend(self, liquid: Curve, adjustment: float = 0.0, ufr_shift: float = 0.0) -> Curve:
         bonds = Instruments.zero_coupons(Curve(liquid.spot[: self.last_liquid_point] + adjustment))
         return smith_wilson.calibrate(bonds, self.ufr + ufr_shift, self.convergence).curve(YEARS)
+
+
+@lru_cache(maxsize=64)
+def _through_swaps(
+    tenors: tuple[int, ...], rates: tuple[float, ...], ufr: float, convergence: Convergence
+) -> Curve:
+    """A later date's curve is asked for when its route is laid out, and again when it is valued."""
+    instruments = Instruments.par_swaps(list(tenors), list(rates))
+    return smith_wilson.calibrate(instruments, ufr, convergence).curve(YEARS)
 
 
 @dataclass(frozen=True)
