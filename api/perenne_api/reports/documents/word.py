@@ -77,7 +77,7 @@ def _table(document: Document, style: str, rows: int, widths: Sequence[float]) -
     for column, width in zip(table.columns, widths, strict=True):
         column.width = Pt(width)
     for _ in range(rows):
-        table.add_row()
+        table.add_row()  # type: ignore[no-untyped-call]
     return table
 
 
