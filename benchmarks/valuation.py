@@ -4,16 +4,16 @@ Every case has 1,000 scenarios and 50 years unless it says otherwise. A `perenne
 process, from its start to the stored result, in a store that already exists. Times are medians.
 """
 
-import json
 import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import polars as pl
+from msgspec.structs import replace
+from release import command
 
 import perenne
 from perenne import examples
@@ -23,9 +23,6 @@ from perenne.examples import ExampleOptions
 from perenne.examples.insurers.company.hedges import of_funds
 from perenne.fund.model import FundModel
 from perenne.studies.core.study import Study, files_in
-
-PERENNE = Path(sys.executable).with_name("perenne")
-GIB = 2**20  # in the kibibytes that Linux reports
 
 
 def write(folder, change=None, **options):
@@ -38,24 +35,6 @@ def write(folder, change=None, **options):
     return folder / "valuation.toml"
 
 
-def command(folder, *arguments, **environment):
-    """Seconds, peak memory in GiB and metrics."""
-    environment = os.environ | {"PERENNE_HOME": str(folder / "home")} | environment
-    environment.pop("PERENNE_DATABASE_URL", None)
-    start = time.perf_counter()
-    with subprocess.Popen(
-        [PERENNE, *arguments, "--json"],
-        env=environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-    ) as process:
-        output = json.loads(process.stdout.read())
-        usage = os.wait4(process.pid, 0)[2]
-    seconds = time.perf_counter() - start
-    assert all(check["passed"] for check in output["checks"]), output["checks"]
-    return seconds, usage.ru_maxrss / GIB, output["metrics"]
-
-
 def run(label, folder, *settings, change=None, repeats=3, policies=100_000, bonds=2_000, **options):
     """Each repeat is in a store that holds a small run, so the inputs are stored each time."""
     arguments = [word for setting in settings for word in ("--set", setting)]
@@ -64,10 +43,10 @@ def run(label, folder, *settings, change=None, repeats=3, policies=100_000, bond
     timings = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as home:
-            command(folder, "run", small, "--set", "scenarios.years=1", PERENNE_HOME=home)
-            timings.append(command(folder, "run", study, *arguments, PERENNE_HOME=home))
+            command(home, "run", small, "--set", "scenarios.years=1")
+            timings.append(command(home, "run", study, *arguments))
     seconds, memory, metrics = sorted(timings, key=lambda timing: timing[0])[repeats // 2]
-    print(f"{label}: {seconds:.2f} s, {memory:.2f} GiB, {metrics['cohorts']:,.0f} cohorts")
+    print(f"{label}: {seconds:.2f} s, {memory:.2f} GB, {metrics['cohorts']:,.0f} cohorts")
 
 
 def best_estimate(folder):
@@ -77,7 +56,8 @@ def best_estimate(folder):
         write(folder, lambda t: t.with_columns(one_product), policies=1_000, bonds=200)
     )
     inputs, settings, timings = study.read_inputs(files_in(folder)), study.settings, []
-    for _ in range(16):
+    for seed in range(16):
+        settings = replace(settings, scenarios=replace(settings.scenarios, seed=seed))
         start = time.perf_counter()
         company, market = assemble(settings, inputs)
         scenarios = market.scenario_set(company.main_fund.terms)
@@ -93,7 +73,6 @@ def best_estimate(folder):
 
 
 def files_to_scr(folder):
-    run("100,000 policies", folder)
     run("1,000,000 policies", folder, policies=1_000_000)
 
 
@@ -122,11 +101,11 @@ def stresses(folder):
     options = ExampleOptions(policies=100_000, bonds=2_000)
     examples.write(examples.example_files(options, ["valuation", "sensitivities"]), folder)
     before = os.times()
-    seconds, memory, metrics = command(folder, "run", folder / "stresses.toml")
+    seconds, memory, metrics = command(folder / "home", "run", folder / "stresses.toml")
     used = sum(os.times()[2:4]) - sum(before[2:4])
     print(
         f"{metrics['cases']:.0f} stresses with capital, 100,000 policies: {seconds:.1f} s, "
-        f"{used:.1f} s of processor, {memory:.2f} GiB"
+        f"{used:.1f} s of processor, {memory:.2f} GB"
     )
 
 
@@ -157,21 +136,11 @@ def several_funds(folder):
     one = {"policies": policies.drop("euro_fund"), "assets": assets, "assumptions": assumptions}
     for label, inputs in {"one fund": one, "three funds": three}.items():
         timings = []
-        for _ in range(4):
+        for seed in range(4):
             start = time.perf_counter()
-            cohorts = perenne.run(study, inputs=inputs).metrics["cohorts"]
+            cohorts = perenne.run(study, {"scenarios.seed": seed}, inputs=inputs).metrics["cohorts"]
             timings.append(time.perf_counter() - start)
         print(f"{label}, in memory: {statistics.median(timings[1:]):.2f} s, {cohorts:.0f} cohorts")
-
-
-def company(folder):
-    options = {"insurer": "company", "policies": 1_000_000, "bonds": 10_000}
-    run("the company, 1,000,000 contracts", folder, repeats=1, **options)
-
-
-def first_demo(folder):
-    seconds, _, metrics = command(folder, "demo", PERENNE_CACHE=str(folder / "empty cache"))
-    print(f"first demo, compilation included: {seconds:.1f} s, {metrics['cohorts']:.0f} cohorts")
 
 
 def sampling(folder):
@@ -217,8 +186,6 @@ CASES = [
     growth,
     stresses,
     several_funds,
-    company,
-    first_demo,
     sampling,
 ]
 
