@@ -1,6 +1,7 @@
 """The application in this process: every route against every role, and what each refuses."""
 
 import dataclasses
+import datetime
 import gzip
 import io
 from types import SimpleNamespace
@@ -14,6 +15,7 @@ from perenne_api.http.application import create_app
 from perenne_api.services import reruns, studies, uploads
 from perenne_db import datasets, packs, results, runs, tokens, users, versions
 from perenne_db.access import ROLES, Actor
+from perenne_db.closings import preparation
 from perenne_db.privacy import erasures
 from tests.api.processes import answer
 from tests.db.stores import (
@@ -98,6 +100,13 @@ def requests_of(site, caller):
     own = tokens.issue(site.store, ADMIN, caller if caller != "nobody" else "other", 1).id
     others = tokens.issue(site.store, ADMIN, "other", 1).id
     upload = {"params": life | {"name": "more", "kind": "toy_amounts"}, "content": AMOUNTS}
+    year = 2030 + CALLERS.index(caller)
+    closing = {"date": preparation.start(site.store, AUTHOR, datetime.date(year, 3, 31)).date}
+    valuation = closing | {"kind": "valuation"}
+
+    def of_life(**body):
+        return {"params": life, "json": body}
+
     # fmt: off
     return [
         ("POST /datasets", "analyst", 201, 403, {}, upload),
@@ -132,6 +141,23 @@ def requests_of(site, caller):
          {"json": pair}),
         ("POST /comparisons/bridge", "analyst", 202, 404, {},
          {"json": {"opening": site.run, "closing": site.again}}),
+        ("GET /closings", "observer", 200, 200, {}, {}),
+        ("POST /closings", "analyst", 201, 403, {}, {"json": {"date": f"{year}-06-30"} | life}),
+        ("GET /closings/{date}", "observer", 200, 404, closing, {}),
+        ("PATCH /closings/{date}", "analyst", 200, 403, closing, of_life(company="Fictional")),
+        ("PUT /closings/{date}/logo", "analyst", 200, 403, closing, {"params": life}),
+        ("PATCH /closings/{date}/inputs", "analyst", 200, 403, closing,
+         of_life(inputs={"curve": "builtin:illustrative"})),
+        ("PATCH /closings/{date}/studies/{kind}", "analyst", 200, 403, valuation,
+         of_life(changes={"scenarios.count": 16})),
+        ("POST /closings/{date}/runs", "analyst", 422, 403, closing, of_life()),
+        ("PUT /closings/{date}/runs/{kind}", "analyst", 409, 403, valuation, of_life(run=None)),
+        ("PATCH /closings/{date}/answers", "analyst", 200, 403, closing, of_life(answers={})),
+        ("GET /closings/{date}/differences", "observer", 200, 403, closing, {"params": life}),
+        ("GET /closings/{date}/paper", "observer", 409, 403, closing, {"params": life}),
+        ("POST /closings/{date}/reviews", "analyst", 422, 403, closing, of_life(**submit)),
+        ("POST /closings/{date}/reviews", "reviewer", 409, 403, closing, of_life(decision="sign")),
+        ("DELETE /closings/{date}", "analyst", 204, 403, closing, {"params": life}),
         ("POST /sql", "observer", 200, 200, {}, {"json": {"query": "FROM metrics"}}),
         ("GET /sql/tables", "observer", 200, 200, {}, {}),
         ("GET /kinds", "observer", 200, 200, {}, {}),

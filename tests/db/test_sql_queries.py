@@ -1,4 +1,5 @@
 import dataclasses
+import datetime
 import re
 import shutil
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 from perenne.datasets import Dataset
 from perenne.errors import InputError
 from perenne_db import datasets, runs, verification
+from perenne_db.closings import preparation
 from perenne_db.sql import bundles, catalogue, gathering, sandbox
 from perenne_db.sql.query import query
 from tests.db.stores import ADMIN, ANALYST, FOREIGNER, VIEWER, new_store, stored_run
@@ -31,6 +33,10 @@ def test_every_table_holds_the_callers_rows_and_no_others(store):
     expected |= {"datasets": 3, "assumptions": 4, "reviews": 1, "shock_sets": 1, "policy_values": 2}
     expected |= dict.fromkeys(["curves", "solvency_path", "lee_carter", "mortality_shocks"], 0)
     expected |= {"erasures": 0, "findings": 1}
+    for actor in (ANALYST, FOREIGNER):
+        preparation.start(store, actor, datetime.date(2025, 12, 31))
+    expected |= {"closings": 1, "closing_inputs": 4}
+    expected |= dict.fromkeys(["closing_runs", "closing_answers", "closing_steps"], 0)
     assert {table.name for table in catalogue.list_tables(store, VIEWER)} == set(expected)
     counts = "SELECT " + ", ".join(f"(SELECT count(*) FROM {name}) AS {name}" for name in expected)
     assert query(store, VIEWER, counts).to_dicts() == [expected]

@@ -69,8 +69,8 @@ def open_closing(
 def roles_of(closing: Closing) -> dict[str, DatasetKind]:
     """Each role that the closing's studies can take, and the kind of dataset that it needs."""
     return {
-        studies.place_of({"kind": kind, **settings}, role): entry.kind
-        for kind, settings in ({VALUATION: {}} | closing.studies).items()
+        studies.place_of({"kind": kind, **closing.studies.get(kind, {})}, role): entry.kind
+        for kind in (VALUATION, *closing.studies)
         for role, entry in study_kind(kind).inputs.items()
     }
 
