@@ -77,7 +77,9 @@ def print_bridge(
     )
     for row in tables.get("causes", tables["bridge"]):
         moves = row["step"] > 0
-        figure = _figure(row["metric"], row["movement" if moves else "value"], change=moves)
+        size = row["movement" if moves else "value"]
+        is_euros = "cause" in row and row["metric"] != "solvency_ratio"
+        figure = _figure(row["metric"], round(size) if is_euros else size, change=moves)
         step = row.get("change") or words(step_words(row["cause"], row["detail"]))
         steps.setdefault((row["step"], step), {})[row["metric"]] = figure
     last = words("Closing") if "causes" in tables else "closing"

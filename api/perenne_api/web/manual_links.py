@@ -41,7 +41,7 @@ BY_ROUTE = {
 
 BY_KIND = {
     "allocation": "allocation",
-    "analysis_of_change": "comparison",
+    "analysis_of_change": "analysis-of-change",
     "capital": "solvency",
     "experience": "experience",
     "mortality": "mortality",

@@ -105,11 +105,11 @@ def _change(rows: pl.DataFrame) -> Figure:
 
 
 def _steps(rows: Mapping[str, pl.DataFrame]) -> Table:
-    """A cause, then its steps. Those that move no figure are left out."""
+    """A cause, then its steps. Those that move no figure by a millionth are left out."""
     steps = rows["own_funds"].select(
         "cause", "detail", **{name: own["movement"] for name, own in rows.items()}
     )[1:]
-    moved = (col(name).abs() > 1e-9 * abs(own["value"][0]) for name, own in rows.items())
+    moved = (col(name).abs() > 1e-6 * abs(own["value"][0]) for name, own in rows.items())
     steps = steps.filter(pl.any_horizontal(moved) | (col("cause") == "unexplained"))
     lines: list[dict[str, object]] = []
     words: dict[str, Words] = {}
