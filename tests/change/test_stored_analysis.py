@@ -11,9 +11,10 @@ from perenne_api.reports.assembly import report_of
 from perenne_api.reports.content import Waterfall
 from perenne_api.reports.language import spoken
 from perenne_api.services import calculation, downloads, studies
-from perenne_db import results
+from perenne_db import results, runs
 from tests.change.closings import SMALL, movements
 from tests.db.stores import ANALYST, new_store
+from tests.web.sites import add_users, site_on, text
 from tests.web.untranslated import drawn, lacking
 
 
@@ -113,3 +114,19 @@ def test_figures_that_another_engine_gave_are_a_change_of_model(store, asked, cl
     result = analysed(store, studies.change_between(store, ANALYST, closings[0], old)).result
     assert movements(result) == {"model: engine of the closing run": pytest.approx(-1e4)}
     assert not result.checks[0].passed
+
+
+def test_the_comparison_page_shows_the_causes_and_offers_the_other_bridge(store, closings, view):
+    add_users(store)
+    address, ends = (
+        "/compare?run={}&run={}",
+        dict(zip(("opening", "closing"), closings, strict=True)),
+    )
+    with site_on(store) as site:
+        page = text(site.get("analyst", address.format(*closings)))
+        for words in ("Lapse experience", "Actual against expected", "Bridge one input at a time"):
+            assert words in page
+        assert "swap A and B" in text(site.get("analyst", address.format(*closings[::-1])))
+        site.post("analyst", "/compare/bridge", ends | {"by": "input"})
+    queued = studies.bridge_between(store, ANALYST, *closings)
+    assert runs.get_run(store, ANALYST, queued.run).study["by"] == "input"
