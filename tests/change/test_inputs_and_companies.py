@@ -5,6 +5,7 @@ import datetime
 import pytest
 
 from perenne import change
+from perenne.change import books
 from perenne.change.actual.accounts import Actuals
 from perenne.change.expected.filing import as_tables
 from perenne.change.expected.roll_forward import expected_years, rolled
@@ -15,7 +16,7 @@ from perenne.errors import InputError
 from perenne.formats.insurer.past.actuals import read_actuals
 from perenne.results import Result
 from perenne.studies.core.study import Study
-from tests.change.closings import CLOSING, OPENING, movements
+from tests.change.closings import CLOSING, OPENING, movements, opening
 from tests.company.parts import companies
 
 
@@ -52,19 +53,30 @@ def test_a_faulty_row_of_actuals_is_named(row, fault):
         actuals("dividends,2025-12-31,2026-12-31,100", row)
 
 
+@pytest.mark.parametrize("flow", [5e5, -5e5, -1e9])
+def test_money_from_or_to_policyholders_moves_assets_by_its_amount_even_with_an_overdraft(flow):
+    closing = as_tables(opening().files)
+    before = books.receiving(closing, {"general": -5e6})
+    after = books.funded(before, {"general": flow}, closing)
+    moves = [books.in_table(each, "assets", "market_value")["general"] for each in (before, after)]
+    assert moves[1] - moves[0] == pytest.approx(flow)
+    cash = after.table("assets").filter(books.IS_CASH)
+    assert cash["book_value"].equals(cash["market_value"])
+
+
 @pytest.mark.parametrize(("seed", "date"), [(2, datetime.date(2026, 6, 30)), (4, CLOSING)])
 def test_a_generated_company_survives_its_files_and_its_ageing(seed, date, monkeypatch):
     """It has funds, debts, quota shares, protection and supplied business."""
     asked = []
     monkeypatch.setattr(Study, "calculate", lambda *given: asked.extend(given) or Result())
     companies.run(**companies.generated_company(seed))
-    opening = change.Valuation.of(asked[0].to_values(), asked[1], {}).again()
-    files = as_tables(opening.files)
+    first = change.Valuation.of(asked[0].to_values(), asked[1], {}).again()
+    files = as_tables(first.files)
     again = change.Valuation(files, {}).again()
     for name in BRIDGED:
-        assert again.metrics[name] == pytest.approx(opening.metrics[name], rel=1e-6)
+        assert again.metrics[name] == pytest.approx(first.metrics[name], rel=1e-6)
     later = rolled(files, expected_years(files, date), date).files
     closing = change.Valuation(Files.of(later.values, later.inputs), {}).again()
-    moves = movements(change.analyse(opening, closing))
+    moves = movements(change.analyse(first, closing))
     assert {step.partition(":")[0] for step in moves} <= {"time", "capital", "unexplained"}
-    assert abs(moves["unexplained"]) < 1e-3 * abs(opening.metrics["own_funds"])
+    assert abs(moves["unexplained"]) < 1e-3 * abs(first.metrics["own_funds"])

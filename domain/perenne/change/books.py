@@ -51,9 +51,10 @@ def receiving(files: Files, amounts: Mapping[str, float]) -> Files:
 def traded(assets: pl.DataFrame, factor: pl.Expr) -> pl.DataFrame:
     """Each line multiplied, at today's price. Its unrealised gain stays, to be realised later."""
     book = col("book_value") + (factor - 1) * col("market_value")
+    least = pl.when(~IS_CASH).then((1 - MOST_SOLD) * factor * col("book_value"))
     return assets.with_columns(
         col("market_value", "nominal", "collateral") * factor,
-        book_value=pl.max_horizontal(book, (1 - MOST_SOLD) * factor * col("book_value")),
+        book_value=pl.max_horizontal(book, least),
         kept=factor > 0,
     ).filter("kept")[assets.columns]
 
