@@ -15,7 +15,7 @@ from perenne_db import datasets, runs, versions
 from tests.api.processes import PATIENCE, installation
 from tests.db.stores import ADMIN, ANALYST, new_store
 from tests.intake import files
-from tests.intake.documents import example
+from tests.intake.documents import dataset_of, example
 from tests.support import unavailable
 from tests.web.sites import PASSWORD, add_users
 from tests.web.test_browser_journeys import sound
@@ -136,6 +136,8 @@ def test_three_excel_files_give_a_first_ratio_in_25_clicks(browser, code, tmp_pa
             expect(user.page.locator("main")).to_contain_text(shown)
             if code == "fr":
                 datasets.save(store, ANALYST, "company", example("company"))
+                changed = dataset_of(held | {"tax": {"corporate": 0.3}})
+                datasets.save(store, ANALYST, "assumptions", changed)
                 edit_a_whole_company(user)
 
 
@@ -174,10 +176,16 @@ def set_the_assumptions(user):
 
 def edit_a_whole_company(user):
     page = user.page
-    for path in ("/assumptions", "/data/life/company@1", "/data/life/company@1/edit"):
+    page.goto("/import")
+    user.choose_file("crash.csv", b"risk,size\nequity,-3\n")
+    held = "/data/life/company@1"
+    for path in ("/assumptions", "/data/life/assumptions@2/differences", held):
         page.goto(path)
         sound(page)
-    for topic in ("Dynamic lapses", "Investment", "Solvency", "Treaties"):
+    page.goto("/assumptions?from=company@1&topic=investment")
+    page.locator("#advanced summary").click()
+    sound(page)
+    for topic in ("Dynamic lapses", "Treaties"):
         user.press(topic)
     user.paste(user.cell("Share", "lapse_cover"), [["10%", "20%", "30%"]])
     expect(page.locator("#pasted")).to_contain_text("Rien n’a été collé")

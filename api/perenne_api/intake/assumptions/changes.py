@@ -48,8 +48,9 @@ def between(before: Document, after: Document) -> list[Change]:
         for name, owner in (new | old | new).items():
             key = ".".join(owner.path)
             if (name in old) != (name in new):
-                sides = ({} if name in side else None for side in (old, new))
-                found.setdefault(key, Change(key, topic, name, None, *sides))
+                there: Cells = {}
+                was, now = (there, None) if name in old else (None, there)
+                found.setdefault(key, Change(key, topic, name, None, was, now))
             if name in new:
                 found |= {each.key: each for each in _of_owner(topic, old.get(name), owner)}
     return list(found.values())

@@ -11,7 +11,7 @@ from perenne_api.reports.language import spoken
 
 _LEAST = 0.72
 _IDLE = {"cd", "code", "mt", "mnt", "montant", "lib", "de", "du", "des", "d", "l", "en", "of", "a"}
-_SHORT = {"dt": "date", "tx": "taux", "nb": "nombre"}
+_SHORT = {"dt": "date", "tx": "taux", "nb": "nombre", "cnt": "contrat"}
 _SHORT |= dict.fromkeys(("n", "no", "num", "id"), "numero")
 _SEXES = {"1": "M", "2": "F", "mr": "M", "monsieur": "M", "mme": "F", "madame": "F", "mlle": "F"}
 """With the figures of INSEE and of the social security number."""

@@ -165,10 +165,10 @@ class _Reader:
             if role == FIXED or (not role and any(grid.rows[r][column] for r in (head, *below)))
         ]
         self.faults += self._overwritten(grid, head)
-        for row, column, cause in grid.sheet.hollow_cells():
+        for row, column, why in grid.sheet.hollow_cells():
             if row >= head and not "".join(grid.roles[column : column + 1]).replace(FIXED, ""):
                 letters = column_letters(grid.sheet.first_column + column)
-                self.faults.append(Fault(grid.sheet.place, cause, row + 1, letters))
+                self.faults.append(Fault(grid.sheet.place, why, row + 1, letters))
         rows, taken = self._rows(topic, grid, below, columns), set[str]()
         self.places.setdefault(".".join(topic.table), Fault(grid.sheet.place, "", head + 1))
         for column in columns:
@@ -265,7 +265,7 @@ class _Reader:
             self.faults += [fault(Message("does not apply to this column"), row) for row in filled]
         off: list[Setting] = []
         for key, setting in owner.settings.items():
-            cells, before = {}, len(self.faults)
+            cells, before = dict[Index, Any](), len(self.faults)
             for index, row in rows.get(key, {}).items():
                 self._place((*owner.path, *setting.keys_at(index)), fault("", row))
                 if not (text := grid.rows[row][column]):

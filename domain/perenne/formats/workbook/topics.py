@@ -7,7 +7,7 @@ workbook and the workbench show the same grids, and in both a blank cell stands 
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -56,7 +56,8 @@ class Setting:
     axes: tuple[Axis, ...] = ()
     default: Any = None
     required: bool = False
-    switch: type[dict[str, Any]] | type[list[Any]] | None = None
+    switch: Callable[[], Any] | None = None
+    """It makes the part, empty."""
 
     @property
     def key(self) -> str:
