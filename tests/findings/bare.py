@@ -27,6 +27,7 @@ def _takers():
         else:
             continue
         found[node.name] |= {at for at, name in enumerate(names) if _HOLDER.fullmatch(name)}
+    del found["Step"]  # The cause of a step of the analysis of change is an identifier.
     return found
 
 

@@ -16,6 +16,7 @@ from perenne_api.reports import generic, kinds
 from perenne_api.reports.content import Figure, Listing, Report, Section, Text, Unit, Value, Words
 from perenne_api.reports.labels import label
 from perenne_api.reports.parts import findings
+from perenne_api.reports.setting_words import described, settings_of
 from perenne_api.reports.view import RunView
 from perenne_db.access import DEFAULT_ENTITY
 
@@ -142,7 +143,9 @@ def _inputs(view: RunView, traced: bool) -> Section:
     # An analysis of change carries its two runs, whose metrics are no settings.
     carried = _CARRIED if traced else _BRIDGED
     settings = [
-        (Value(key, "key"), value) for key, value in _flattened(study) if not carried.match(key)
+        (Value(key, "key"), _chosen(view.kind, key, value))
+        for key, value in _flattened(study)
+        if not carried.match(key)
     ]
     middle = (len(settings) + 1) // 2 if traced else len(settings)
     blocks = [
@@ -151,6 +154,12 @@ def _inputs(view: RunView, traced: bool) -> Section:
         Listing("Settings, continued", ("Key", "Value"), settings[middle:], half=True),
     ]
     return Section("inputs", "Inputs", [block for block in blocks if block.rows])
+
+
+def _chosen(kind: str, key: str, value: Value) -> Value:
+    """One of a setting's choices is written as keys are."""
+    is_a_choice = value.unit == "text" and described(settings_of(kind), key, value.value)[1]
+    return Value(value.value, "key") if is_a_choice else value
 
 
 def _flattened(values: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Value]]:

@@ -1,6 +1,6 @@
 """What needs a written answer before a signature: breaches, serious findings and failed checks."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -9,7 +9,6 @@ import sqlalchemy as sa
 
 from perenne.findings import Finding
 from perenne.messages import Message
-from perenne.wording import Language
 from perenne_db import findings, runs, schema
 from perenne_db.access import Actor
 from perenne_db.closings.model import VALUATION, Appetite, Closing, WrittenAnswer
@@ -53,13 +52,15 @@ class Raised:
         own = (each for each in answers if each.finding == self.key)
         return next((each for each in own if set(self.english) <= set(each.answered)), None)
 
-    def worded(self, closing: Closing, last: Closing | None, language: Language) -> Doubt:
+    def worded(
+        self, closing: Closing, last: Closing | None, say: Callable[[Message], str]
+    ) -> Doubt:
         written = (*closing.answers, *(last.answers if last else ()))
         return Doubt(
             self.key,
             self.severity,
             self.kinds,
-            [sentence.in_language(language) for sentence in self.sentences],
+            list(map(say, self.sentences)),
             self.answer_among(closing.answers),
             next((each.text for each in written if each.finding == self.key), ""),
         )

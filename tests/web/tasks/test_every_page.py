@@ -4,6 +4,7 @@ A new route is walked too. If its address needs more than `PARTS`, it goes in `A
 """
 
 import re
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
@@ -23,6 +24,7 @@ PARTS = {"entity": "life", "reference": "assumptions@2", "kind": "valuation", "d
 ADDRESSES = {
     "/users/{name}": ["/users/viewer"],
     "/data/{entity}/{reference}": ["/data/life/policies@1", "/data/life/assumptions@2"],
+    "/import/{name}": ["{waiting}"],
     "/studies/{kind}": [f"/studies/{kind}" for kind in study_kind_names()],
     "/runs/{run}/results": [f"/runs/{{run}}/results?by={by}" for by in ("product", "fund", "year")],
     "/runs/{run}/tables/{name}": ["/runs/{run}/tables/scr_tree"],
@@ -36,8 +38,8 @@ ADDRESSES = {
 }
 NO_PAGES = r".*/download|/sign-in.*|/import/templates/.*"
 """Files, and the way in, which `signed_in` checks."""
-OF_A_FILE = r"/sql.*|/data/life/policies@1|.*/(contract|holding)\?.*"
-"""These show a file's or a query's own columns."""
+OF_A_FILE = r"/audit|/import/.+|/sql.*|/data/life/policies@1|.*/(contract|holding)\?.*"
+"""These show a file's or a query's own columns, or an event as it was hashed."""
 
 VISIBLE = """() => {
     const main = document.querySelector("main").cloneNode(true);
@@ -55,7 +57,15 @@ def named(served):
     date = runs.get_run(store, ADMIN, run).valuation_date
     preparation.start(store, ANALYST, date, "life")
     official.use(store, ANALYST, date, run, entity="life")
-    return PARTS | {"run": run, "other": other, "again": again}
+    with signed_in(served, "admin") as page:
+        page.goto("/import")
+        file = {"name": "assets.csv", "mimeType": "text/csv"}
+        page.locator("input[type=file]").first.set_input_files(
+            file | {"buffer": insurer_files()["assets.csv"]}
+        )
+        page.wait_for_url("**/import/*")
+        waiting = urlsplit(page.url).path
+    return PARTS | {"waiting": waiting, "run": run, "other": other, "again": again}
 
 
 def test_every_page_passes_axe_and_is_all_in_french(served, named):
@@ -73,6 +83,7 @@ def test_every_page_passes_axe_and_is_all_in_french(served, named):
                     )
                 sound(page)
                 english = page.locator('main [lang="en"]').all_text_contents()
+                english = [words for words in english if words != "English"]
                 keys = set(re.findall(r"\b[a-z]+(?:_[a-z0-9]+)+\b", page.evaluate(VISIBLE)))
                 keys = set() if re.fullmatch(OF_A_FILE, address) else keys - users_own
                 found |= {address: [*english, *sorted(keys)]} if english or keys else {}

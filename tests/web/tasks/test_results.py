@@ -16,6 +16,7 @@ from perenne.errors import InputError
 from perenne_api.services import sheets, studies
 from perenne_api.services.table_files import table_file
 from perenne_db import results, runs
+from tests.contract.outputs import STUDIES
 from tests.db.stores import ADMIN
 from tests.web.sites import SMALL, text
 
@@ -71,6 +72,18 @@ def test_the_years_of_a_fund_or_of_a_product_add_up_to_its_best_estimate(site, c
         assert outgo == pytest.approx(contracts.filter(**chosen)["best_estimate"].sum())
     answer = site.get("foreigner", f"/runs/{run}/results?by=year&product=none")
     assert "is not one of the choices" in text(answer)
+
+
+def test_an_orsa_reads_along_the_pathway_that_is_chosen(site, tmp_path):
+    options = examples.ExampleOptions(policies=60, bonds=8)
+    examples.write(examples.example_files(options), tmp_path)
+    changes = dict(STUDIES)["orsa"]
+    request = studies.from_file(site.store, ADMIN, tmp_path / "orsa.toml", changes, "pensions")
+    run = studies.run_now(site.store, ADMIN, request)
+    path = results.load_result(site.store, ADMIN, run).tables["solvency_path"]
+    last = path.row(-1, named=True)
+    years = records(breakdown(site, run, by="pathway", pathway=last["pathway"])["Position by year"])
+    assert years[last["year"]]["Solvency ratio"] == pytest.approx(last["solvency_ratio"])
 
 
 def test_every_table_is_in_french_and_downloads_whole_to_excel(site, company):

@@ -9,14 +9,16 @@ from perenne.examples import ExampleOptions
 from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.reports.language import spoken
 from perenne_api.services import studies
+from perenne_api.services.closings import preparing
 from perenne_api.web.forms import entries
 from perenne_api.web.forms.shapes import shape_of
 from perenne_db import datasets, runs
-from tests.db.stores import ADMIN, ANALYST
-from tests.web.sites import controls, insurer_files, landed, text
+from tests.db.stores import ADMIN, ANALYST, new_store
+from tests.web.sites import add_users, controls, insurer_files, landed, site_on, text, valuation
 
 ASSUMED = tomllib.loads(insurer_files()["assumptions.toml"].decode())
 USERS_NAMES = [*ASSUMED["products"], *ASSUMED["unit_linked_funds"]]
+TAX = "assumptions.tax.corporate"
 UNTICKED = {f"stress.{name}": "" for name in STRESSES}
 
 
@@ -55,11 +57,24 @@ def test_a_valuation_starts_from_the_form_as_it_is_drawn(site):
 
 
 def test_what_was_changed_for_one_run_is_not_the_next_forms_default(site):
-    typed = {"change.0.what": "assumptions.tax.corporate", "change.0.value": "31,5 %"}
+    typed = {"change.0.what": TAX, "change.0.value": "31,5 %"}
     run = started(site, site.submit("analyst", "/studies/valuation?language=fr", typed))
     changed = datasets.load(site.store, ANALYST, run.study["inputs"]["assumptions"]).dataset
     assert changed.document["tax"]["corporate"] == 0.315
     assert controls(site.get("analyst", "/studies/orsa"))["inputs.assumptions"] == "assumptions@1"
+
+
+def test_a_form_starts_from_the_closings_pins_and_not_from_later_versions(tmp_path):
+    with new_store("sqlite", tmp_path) as store, site_on(store) as site:
+        add_users(store)
+        valuation(store, "First")
+        pinned = runs.get_run(store, ADMIN, valuation(store, "Pinned", {TAX: 0.3}))
+        valuation(store, "Variant", {TAX: 0.4})
+        preparing.open_closing(store, ANALYST, pinned.valuation_date)
+        preparing.pin(store, ANALYST, pinned.valuation_date, pinned.study["inputs"])
+        for kind in ("valuation", "sensitivities", "optimisation", "stochastic_orsa"):
+            form = controls(site.get("analyst", f"/studies/{kind}"))
+            assert form["inputs.assumptions"] == "assumptions@2", kind
 
 
 @pytest.mark.parametrize(

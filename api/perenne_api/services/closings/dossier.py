@@ -2,12 +2,14 @@
 
 import datetime
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
 
 from perenne.findings import WordedFinding
+from perenne.messages import Message
 from perenne.wording import Language
 from perenne_db import comparison, datasets, records, runs
 from perenne_db.access import Actor
@@ -64,7 +66,10 @@ def detail(
     date: datetime.date,
     entity: str | None = None,
     language: Language = "en",
+    say: Callable[[Message], str] | None = None,
 ) -> ClosingDetail:
+    """`say` words each finding, for a reader who needs more than its translation."""
+    say = say or partial(Message.in_language, language=language)
     with store.reading() as connection:
         closing = reading.find(connection, actor.entity(entity), date)
         last = checklist.last_closing(connection, closing)
@@ -79,13 +84,17 @@ def detail(
             last_closing=last.date if last else None,
             checklist=[point.worded(language) for point in points],
             ready=not checklist.obstacles(points),
-            findings=[each.worded(closing, last, language) for each in raised],
+            findings=[each.worded(closing, last, say) for each in raised],
             decisions=signing.next_steps(connection, actor, closing),
         )
 
 
 def differences(
-    store: Store, actor: Actor, closing: Closing, language: Language = "en"
+    store: Store,
+    actor: Actor,
+    closing: Closing,
+    language: Language = "en",
+    say: Callable[[Message], str] | None = None,
 ) -> ClosingDifferences:
     """Of the official runs as they were calculated, whatever has been pinned since."""
     with store.reading() as connection:
@@ -94,7 +103,7 @@ def differences(
         return ClosingDifferences(last.date if last else None)
     before, after = (
         {
-            kind: runs.get_run(store, actor, run, language)
+            kind: runs.get_run(store, actor, run, language, say)
             for kind, run in each.runs.items()
             if kind != CHANGE
         }

@@ -16,6 +16,7 @@ from perenne_api.services.analysis_of_change import method_for
 from perenne_api.services.table_files import Download
 from perenne_api.web import grids
 from perenne_api.web.addresses import address
+from perenne_api.web.pages.closings.review import key_in_words
 from perenne_api.web.pages.links import of_metric
 from perenne_api.web.routing import POST, Route
 from perenne_api.web.visit import Answer, Visit
@@ -55,6 +56,7 @@ def compare(visit: Visit) -> Answer:
         metrics=[_metric(visit, row, found) for row in compared.metrics],
         headline={name for run in found for name in run.headline},
         differences=[(d.key, grids.plain_values(visit, d.values)) for d in compared.differences],
+        in_words=lambda key: key_in_words(visit, key, found[0].kind),
         bridgeable=pair and found[0].kind != "analysis_of_change",
         bridge=bridge,
         bridged=view and visit.run(view.run),

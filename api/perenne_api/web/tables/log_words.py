@@ -1,4 +1,4 @@
-"""The lines of a run's log, which are stored in English, in the reader's language."""
+"""The lines of a log or of the record of access, stored in English, in the reader's language."""
 
 import re
 
@@ -15,16 +15,24 @@ _LINES = (
     "Frontiers: {name}, horizon {number}",
     "Multiple {number}",
     "Case {word}",
+    "Changing {word}",
     "Shock: {word}",
     "Shock {word}",
     "Failed: {sentence}",
     "Queued again: {sentence}",
+    "look-up of {count}",
 )
 _FIELDS = {"number": r"[\d.e+-]+", "done": r"\d+", "count": r"\d+"}
 _PATTERNS = {
     line: re.sub(r"\{(\w+)\}", lambda m: f"(?P<{m[1]}>{_FIELDS.get(m[1], '.+')})", line)
     for line in _LINES
 }
+
+
+def access(visit: Visit, detail: str) -> str:
+    """What was read, such as a table, or why a sign-in failed."""
+    title = words.title(detail)
+    return visit.say(title) if title != detail else worded(visit, detail)
 
 
 def worded(visit: Visit, line: str) -> Markup:

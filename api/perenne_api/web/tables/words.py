@@ -7,6 +7,8 @@ from perenne_api.reports.language import Language, spoken
 
 _TITLES = {
     "binding_scenarios": "Scenarios that bind",
+    "breach_probabilities": "Probability of a breach",
+    "central_limits": "Limits on the central path",
     "concentration_names": "Concentration by issuer",
     "default_claims": "Exposures to counterparties",
     "fund_accounts": "Yearly accounts by fund",
@@ -15,12 +17,32 @@ _TITLES = {
     "fund_components": "Best estimate components by fund",
     "fund_figures": "Figures by fund",
     "fund_margins": "Future profits by fund and margin",
+    "one_year_estimates": "Estimates of the one-year loss",
+    "one_year_losses": "One-year loss by path",
+    "one_year_risks_alone": "One-year loss of each risk alone",
+    "one_year_split": "One-year loss and SCR by risk",
+    "optimisation_figures": "Figures and limits of the optimisation",
+    "optimisation_levers": "Levers of the optimisation",
+    "optimisation_points": "Points searched",
+    "optimisation_values": "Levers and stressed ratios by point",
     "product_cash_flows": "Discounted cash flows by product",
     "product_values": "Values by product",
     "pvfp_margins": "Future profits by margin",
+    "replayed_accounts": "Accounts of the replayed paths",
+    "replayed_actions": "Actions on the replayed paths",
+    "replayed_bridge": "Own funds bridge of the replayed paths",
+    "replayed_figures": "Figures of the replayed paths",
+    "replayed_markets": "Markets of the replayed paths",
     "scr_tree": "The SCR, risk by risk",
     "shock_balances": "The balance sheet under each shock",
+    "stochastic_fans": "Quantiles by year",
+    "stochastic_paths": "Figures by path and year",
+    "trade_accounts": "First year's accounts after the trades",
+    "trade_deals": "Proceeds and cost of each trade",
+    "trade_impacts": "Figures before and after the trades",
+    "trade_values": "Who gains or loses by the trades",
     "workings": "How each figure is calculated",
+    "worst_path_drivers": "Risks on the worst paths",
 }
 _HEADINGS = {
     "p005": "Quantile 0.5%",
@@ -40,6 +62,14 @@ _HEADINGS = {
     "gross_allocated": "Allocated, gross",
     "net_allocated": "Allocated, net",
     "gross_diversification": "Diversification, gross",
+    "fresh": "On fresh scenarios",
+    "met": "Limit met",
+    "searched": "As searched",
+    "screened": "First estimate",
+    "move": "Size of the move",
+    "in_year": "In the year",
+    "first_time": "For the first time",
+    "by_then": "By then",
     "r_squared": "R²",
     "mape": "Mean error",
     "a": "a",
@@ -77,6 +107,7 @@ IDENTIFIERS = frozenset(
         *("method", "metric", "model", "outcome", "parent", "pathway", "portfolio"),
         *("prudential_risk", "reason", "risk", "segment", "selector", "sensitivity", "severity"),
         *("shock", "side", "strategy", "term", "test", "unit", "variable", "verdict", "years"),
+        *("axis", "measure", "party", "risk_limit"),
     }
 )
 """The columns whose cells may be the product's own identifiers."""
@@ -96,7 +127,7 @@ def heading(table: str, column: str) -> str:
 def cell(table: str, column: str, value: Any, language: Language) -> Any:
     """One of the product's identifiers in words. Anything else, such as a user's name, stays."""
     if column in _SENTENCES and isinstance(value, str):
-        return language.words(value)
+        return language.words(heading(table, value) if value.isidentifier() else value)
     if column not in IDENTIFIERS or not isinstance(value, str):
         return value
     if column == "euro_fund" and value not in _OWN_FUNDS:

@@ -64,8 +64,8 @@ class Cases:
         for name, changes in named.items():
             change = together(self.visit, changes)
             if name in (*study["cases"], *STRESSES) or (change.rows and change.values):
-                cause = "A case holds either stresses or assumptions, under a name of its own"
-                raise InputError(Fault("", self.visit.say(cause), value=name))
+                rule = "A case holds either stresses or assumptions, under a name of its own"
+                raise InputError(Fault("", self.visit.say(rule), value=name))
             if change.rows:
                 events[name] = change.rows
             else:
@@ -76,8 +76,8 @@ class Cases:
         if not events:
             return {}
         if not free:
-            cause = "The stresses need one of the shock sets under Advanced to be left blank"
-            raise InputError(Fault("", self.visit.say(cause)))
+            rule = "The stresses need one of the shock sets under Advanced to be left blank"
+            raise InputError(Fault("", self.visit.say(rule)))
         if events.keys() == standard == STRESSES.keys():
             study["inputs"][free[0]] = BUILTIN + NAME
             return {}

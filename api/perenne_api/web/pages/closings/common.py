@@ -41,7 +41,8 @@ def typed_date(visit: Visit) -> datetime.date:
 
 
 def found(visit: Visit, entity: str, date: str) -> ClosingDetail:
-    return dossier.detail(visit.store, visit.actor, date_in(date), entity, visit.language.code)
+    words = (visit.language.code, visit.keyless.words)
+    return dossier.detail(visit.store, visit.actor, date_in(date), entity, *words)
 
 
 def subject_words(visit: Visit, subject: str) -> str:

@@ -111,7 +111,7 @@ def study(visit: Visit, entity: str, date: str, kind: str) -> Answer:
         follows=follows,
         usual=usual,
         rest=rest,
-        values=grids.keyed_values(visit, studies.settings_of(values)),
+        values=grids.worded_values(visit, settings, studies.settings_of(values)),
     )
 
 

@@ -12,7 +12,7 @@ from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.http import transfers
 from perenne_api.reports.labels import metric_unit
 from perenne_api.reports.language import scale_of
-from perenne_api.reports.setting_words import described
+from perenne_api.reports.setting_words import described, settings_of
 from perenne_api.services.closings import deciding, dossier, papers, preparing
 from perenne_api.web import grids
 from perenne_api.web.addresses import address
@@ -121,7 +121,7 @@ def review(visit: Visit, entity: str, date: str) -> Answer:
             asked = (closing.date, decision, visit.typed("comment"), entity)
             deciding.decide(store, actor, *asked, alone=alone, seal=seal, language=code)
             return to(visit, closing, *["paper"] * (decision == "sign"))
-    changed = dossier.differences(store, actor, closing, code)
+    changed = dossier.differences(store, actor, closing, code, visit.keyless.words)
     singly, alike, details = dossier.in_brief(changed.differences)
     with store.reading() as connection:
         own = closing.state != "submitted" or actor.name in people.preparers(connection, closing)
@@ -151,10 +151,10 @@ def _difference(
         float(f"{v:.6g}") if isinstance(v, float) and abs(v) < 1e4 else v for v in found.values
     ]
     values = found.values if short[0] == short[1] else short
-    return _in_words(visit, found.key), grids.plain_values(visit, values), target
+    return key_in_words(visit, found.key), grids.plain_values(visit, values), target
 
 
-def _in_words(visit: Visit, key: str) -> str:
+def key_in_words(visit: Visit, key: str, kind: str = VALUATION) -> str:
     """The key of a difference: an input, one of its totals or assumptions, or a setting."""
     head, _, rest = key.partition(".")
     if key in _KEYS:
@@ -169,7 +169,7 @@ def _in_words(visit: Visit, key: str) -> str:
     if head in study_kind_names() and head not in studies.SHARED_ROLES:
         words = described(study_kind(head).settings, rest, None)[0]
         return f"{subject_words(visit, head)} › {visit.say(words)}"
-    return visit.say(described(study_kind(VALUATION).settings, key, None)[0])
+    return visit.say(described(settings_of(kind), key, None)[0])
 
 
 def _metric(visit: Visit, row: MetricRow) -> tuple[str, list[str]]:

@@ -1,9 +1,11 @@
 """Contract data: who read it, finding a contract behind its pseudonym, and erasures."""
 
+from functools import partial
 from typing import Literal
 
 from perenne_api.web.addresses import address
 from perenne_api.web.routing import BOTH, Route
+from perenne_api.web.tables import log_words
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.privacy import accesses, erasures, pseudonyms
 
@@ -29,7 +31,8 @@ def record(visit: Visit) -> Answer:
         until=visit.date("until"),
         **visit.filters("by", "action", "subject", "entity"),
     )
-    return visit.page("oversight/accesses.html", accesses=found, actions=ACTIONS)
+    in_words = partial(log_words.access, visit)
+    return visit.page("oversight/accesses.html", accesses=found, actions=ACTIONS, in_words=in_words)
 
 
 def look_up(visit: Visit) -> Answer:
