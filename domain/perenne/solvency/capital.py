@@ -14,7 +14,7 @@ from perenne.solvency.own_funds import Tiers
 from perenne.solvency.risks import tree
 from perenne.solvency.risks.charges import aggregate, recharged
 from perenne.solvency.risks.default import counterparty_claims, default_charges
-from perenne.solvency.risks.mitigation import UNDERWRITING, treaty_claims
+from perenne.solvency.risks.mitigation import treaty_claims
 from perenne.solvency.rules import formulas
 from perenne.solvency.stressed import Stressed, Unshocked
 from perenne.solvency.valued_fund import ALL_SEGMENTS, Balance, Line
@@ -282,7 +282,7 @@ def _project_capital(stressed: Stressed, method: SurplusMethod) -> run_off.RunOf
         reinsurers = {
             name: party for name, party in structure.reinsurers.items() if name not in ended
         }
-        claims = standing + treaty_claims(reinsurers, base, outcomes, regime, UNDERWRITING)
+        claims = standing + treaty_claims(reinsurers, base, outcomes, regime)
         default = tree.basic_scr(default_charges(claims, regime), regime).gross
         has_health = "health" in base.best_estimate
         charges = (

@@ -64,6 +64,18 @@ def test_the_relief_of_a_treaty_is_exposed_to_its_reinsurers_default(bare):
     assert metrics["scr_default"] == pytest.approx(3 * loss * (0.0005 * 0.9995) ** 0.5)
 
 
+def test_a_treatys_relief_in_market_risk_is_no_part_of_its_loss_given_default():
+    gross = run(*savings_fund(), {}).metrics
+    net = run(*savings_fund(), {"treaties": {"savings": QUOTA_SHARE | {"deposit": True}}})
+    metrics, sheet = net.metrics, dict(net.tables["balance_sheet"]["item", "economic"].rows())
+    assert gross["scr_market"] - metrics["scr_market"] > 0.2 * gross["scr_market"]
+    # Art. 192(2): half of the recoverable and of half the effect on underwriting risk, less half of
+    # the collateral (Art. 197(7)). Then Art. 200 and 201 for one name at step 2.
+    exposed = metrics["recoverables"] + 0.5 * (gross["scr_life"] - metrics["scr_life"])
+    loss = max(0.0, 0.5 * exposed - 0.5 * sheet["reinsurers_deposits"])
+    assert metrics["scr_default"] == pytest.approx(3 * loss * (0.0005 * 0.9995) ** 0.5, abs=1e-3)
+
+
 def test_a_cover_with_half_a_year_to_run_counts_for_half(bare):
     found = charges(covered(end_date="2026-06-30"))
     assert found["lapse_mass"] == pytest.approx(0.75 * bare["lapse_mass"], rel=0.005)

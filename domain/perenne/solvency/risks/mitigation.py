@@ -1,6 +1,6 @@
 """What a treaty or a hedge saves in capital, and so puts at risk if its counterparty defaults."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace as updated
 from functools import partial
 
@@ -23,13 +23,13 @@ def treaty_claims(
     base: Balance,
     outcomes: Mapping[str, Outcome],
     regime: Regime,
-    modules: Sequence[str] = (*UNDERWRITING, "market"),
 ) -> list[Claim]:
-    """Art. 196: the risk-mitigating effect is these modules without the treaty, less with it."""
+    """The risk-mitigating effect is the underwriting charge without the treaty, less that with it
+    (Art. 196). What it saves in market risk does not count (Art. 192(2)(b))."""
 
     def capital(found: Mapping[str, Outcome]) -> float:
         charges = aggregate(found, {}, regime).by_name()
-        return sum(charges[name].gross for name in modules if name in charges)
+        return sum(charges[name].gross for name in UNDERWRITING if name in charges)
 
     parties, with_all = [], capital(outcomes) if reinsurers else 0.0
     for treaty, party in reinsurers.items():
