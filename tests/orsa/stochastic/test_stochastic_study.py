@@ -1,6 +1,7 @@
 """The study as a whole: against the ORSA, against a closed form, and wherever it runs."""
 
 from statistics import NormalDist
+from unittest.mock import Mock, patch
 
 import numpy as np
 import polars as pl
@@ -8,7 +9,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from perenne.findings import Finding
-from perenne.orsa.stochastic import paths
+from perenne.orsa.stochastic import paths, tail
+from perenne.orsa.stochastic.deviations import RISKS
+from perenne.orsa.stochastic.results import economic_capital
+from perenne.orsa.stochastic.run import Losses
 from perenne.parallel import duration, workers
 from perenne.studies.core.study import Study
 from perenne_api.reports import render
@@ -98,6 +102,26 @@ def test_the_loss_on_a_simple_guarantee_has_its_closed_form_within_its_interval(
     assert alone["loss"][0] == pytest.approx(exact - loss_on_guarantee(1.0), rel=0.03)
     parts = dict(result.tables["one_year_split"]["risk", "loss"].rows())
     assert parts["equities"] == pytest.approx(metrics["unexpected_loss"], rel=0.01)
+
+
+@pytest.mark.parametrize(("central", "understated"), [(-30.0, True), (30.0, False)])
+def test_the_formula_is_judged_on_the_unexpected_loss(central, understated):
+    # R352-2. Against an SCR of 100: 120 less an expected profit, or 80 and an expected cost.
+    unexpected = 120.0 if understated else 80.0
+    losses = np.full(1000, unexpected + central)
+
+    def funds(amount):
+        return {"funds": amount, "screened": amount, "left_out": [amount] * 4}
+
+    worst = tail.refined_tail(losses, lambda places: {place: losses[place] for place in places})
+    refined = {0: funds(-central)} | {place + 1: funds(-losses[place]) for place in worst.refined}
+    splits = {place + 1: [unexpected / len(RISKS)] * len(RISKS) for place in worst.near}
+    found = Losses((1, 1), (funds(0.0), funds(0.0)), worst, refined, splits, {})
+    opening = Mock(**{"figures.scr.gross": 100.0})
+    with patch.object(economic_capital, "_allocated", return_value={}):
+        result = economic_capital.economic_capital(found, opening)
+    assert (result.metrics["economic_capital"] > 100) != understated
+    assert ("loss_exceeds_scr" in codes(result)) == understated
 
 
 @pytest.fixture(scope="module")

@@ -107,6 +107,7 @@ def _summary(view: RunView) -> Section:
         Figure("Opening solvency ratio", metrics["solvency_ratio"], "ratio"),
         _estimate(view, "Probability of breaching a limit", "probability_of_breach", "ratio"),
         _estimate(view, "One-year 99.5% loss", "economic_capital", "euro"),
+        _estimate(view, "Loss beyond the central path's", "unexpected_loss", "euro"),
         Figure("SCR", metrics["scr"], "euro"),
     ]
     lead = Text(
@@ -252,7 +253,8 @@ def _one_year(view: RunView) -> Section:
         "How far the risk profile departs from the standard formula (Directive 2009/138/EC, "
         "Art. 45). The loss is today's basic own funds, less those of a year later in today's "
         "euros. It is after tax, includes the year's new business and expected profit, and leaves "
-        "out dividends and new capital."
+        "out dividends and new capital. The SCR covers unexpected losses only (R352-2), so set it "
+        "against the loss beyond the central path's."
     )
     return Section("one-year", "The one-year loss and the standard formula", blocks, lead)
 
@@ -270,10 +272,7 @@ def _sampling(view: RunView) -> Section:
     ]
     shares = np.linspace(0, 100, min(len(losses), 201))
     spread = [Series("Loss", np.percentile(losses, shares).tolist())]
-    figures = [
-        _estimate(view, "Error from inner sampling, now removed", "inner_bias", "euro"),
-        _estimate(view, "Loss beyond the central path's", "unexpected_loss", "euro"),
-    ]
+    figures = [_estimate(view, "Error from inner sampling, now removed", "inner_bias", "euro")]
     blocks: list[Block] = [
         Figures(figures),
         Table("From the first estimate to the last", steps, columns),

@@ -54,11 +54,12 @@ def economic_capital(losses: Losses, opening: Position) -> Result:
     )
     central, count = today["funds"] - losses.refined[CENTRAL]["funds"], len(tail.screened)
     bias, scr = first.value - more.value, opening.figures.scr.gross
+    unexpected = Estimate(*(each - central for each in final))
     metrics = {
         **_with_bounds("economic_capital", final),
         **_with_bounds("inner_bias", Estimate(bias, bias - inner, bias + inner)),
         "central_loss": central,
-        **_with_bounds("unexpected_loss", Estimate(*(each - central for each in final))),
+        **_with_bounds("unexpected_loss", unexpected),
         "one_year_paths": count,
         "refined_paths": len(own),
     }
@@ -82,7 +83,7 @@ def economic_capital(losses: Losses, opening: Position) -> Result:
         "one_year_risks_alone": _alone(losses, opening),
     }
     enclosed = Check("tail_is_enclosed", tail.is_enclosed, {"refined": len(own), "paths": count})
-    return Result(metrics, tables, [enclosed], list(_findings(final, count, scr, split)))
+    return Result(metrics, tables, [enclosed], list(_findings(unexpected, count, scr, split)))
 
 
 def _amounts(*names: str) -> dict[str, type[pl.Float64]]:
@@ -151,6 +152,8 @@ def _alone(losses: Losses, opening: Position) -> pl.DataFrame:
 
 
 def _findings(found: Estimate, paths: int, scr: float, split: pl.DataFrame) -> Iterator[Finding]:
+    """`found` is the unexpected loss, which is what the SCR covers (R352-2). The year's expected
+    profit must not hide a gap, nor an expected cost make one."""
     if paths < FEWEST_PATHS:
         yield Finding(
             "too_few_paths",
@@ -165,8 +168,9 @@ def _findings(found: Estimate, paths: int, scr: float, split: pl.DataFrame) -> I
         yield Finding(
             "loss_exceeds_scr",
             "serious",
-            "The one-year 99.5% loss, {loss:euros}, exceeds the SCR of {scr:euros} by more than "
-            "sampling explains. On these volatilities, the standard formula understates the risk.",
+            "The one-year 99.5% loss beyond the central path's, {loss:euros}, exceeds the SCR of "
+            "{scr:euros} by more than sampling explains. On these volatilities, the standard "
+            "formula understates the risk.",
             about="real_world",
             loss=found.value,
             scr=scr,
