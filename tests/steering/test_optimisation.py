@@ -1,5 +1,8 @@
 """The `optimisation` study, as a user runs it."""
 
+import math
+from statistics import NormalDist
+
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -9,7 +12,7 @@ from perenne.company.value import value
 from perenne.fund.repricing import class_weights
 from perenne.market.curve import Curve
 from perenne.parallel import duration
-from perenne.steering.optimisation import results, run
+from perenne.steering.optimisation import outlook, results, run
 from perenne.steering.optimisation.scores import Scoring
 from perenne.studies import optimisation
 from perenne_api import reports
@@ -206,6 +209,34 @@ def test_the_expected_return_rises_by_the_premium_on_what_is_held(fund):
     assert 0.05 * weight < expected(0.05) - expected(0.0) < 0.05 * weight / 0.9
 
 
+@pytest.mark.parametrize("premium", [0.0, 0.04])
+def test_an_option_earns_its_expected_value_and_not_that_of_the_central_path(fund, premium):
+    # A one-year put at the money, at Black's price. The central path leaves it worthless.
+    notional, volatility, normal = 100_000.0, 0.2, NormalDist()
+    rate = float(fund.assembled()[1].curves.basic.spot[0])
+
+    def payoff(growth):
+        forward = growth * math.exp(-0.02)
+        d = math.log(forward) / volatility + volatility / 2
+        return notional * (normal.cdf(volatility - d) - forward * normal.cdf(-d))
+
+    price = payoff(1 + rate) / (1 + rate)
+    put = OFFER.with_columns(
+        notional=notional, strike=1.0, maturity_date=pl.lit("2026-12-31"), market_value=price
+    ).with_columns(book_value="market_value")
+
+    def earned(**inputs):
+        changes = EQUITY | {"risk_premia.equity": premium}
+        assumptions = fund.assuming({"opening.equity": None})
+        study, inputs = fund.study(changes, assumptions=assumptions, **inputs)
+        trials, _ = optimisation._posed(study.settings, inputs)
+        own = trials.company.main_fund
+        return outlook.earnings(own, own, trials.years)[0]
+
+    gain = earned(derivatives=put) - earned()
+    assert gain == pytest.approx(payoff(1 + rate + premium) - price, abs=0.01 * price)
+
+
 @pytest.fixture(scope="module")
 def plain(fund, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
@@ -278,6 +309,20 @@ def test_limits_that_no_point_meets_are_reported_with_the_nearest(fund):
     assert "against 1500.00% in limits.solvency_ratio" in breach
     assert result.tables["optimisation_levers"]["chosen"].item() == pytest.approx(0.05)
     assert result.metrics["limits_breached"] == 1
+
+
+@pytest.mark.parametrize(
+    ("ratio", "other", "chosen"), [(1.51, 0.029, 0), (1.51, 0.031, 1), (1.49, 0.029, 1)]
+)
+def test_today_is_kept_if_it_meets_the_limits_and_no_point_gains(fund, ratio, other, chosen):
+    # 151% is inside the search's margin, but it is no figure of the search.
+    changes = QUICK | {"aim": "expected_return", "limits.solvency_ratio": 1.5}
+    points = [
+        run.Point(asked, [], {"solvency_ratio": own, "expected_return": aim})
+        for asked, own, aim in ((None, ratio, 0.03), ([], 1.53, other))
+    ]
+    scoring = Scoring(fund.study(changes)[0].settings, True)
+    assert results.chosen_among(points, [], scoring) == chosen
 
 
 def test_a_limit_that_fails_only_on_fresh_scenarios_is_a_breach(fund):

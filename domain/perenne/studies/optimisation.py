@@ -129,8 +129,7 @@ def calculate(
     scoring = Scoring(settings, trials.controls.trades_anything)
     journal = Journal(on_one_thread(settings), inputs)
     points = searched(trials, scoring, settings, journal, within(progress, 0.01, 0.95))
-    among = results.candidates(points, levers)
-    chosen = among[scoring.choice([points[number].figures for number in among])]
+    chosen = results.chosen_among(points, levers, scoring)
 
     # From the datasets themselves, as a valuation would read them.
     after, fresh, made = today, points[0].figures, dict[str, Dataset]()

@@ -37,6 +37,12 @@ def candidates(points: Sequence[Point], levers: Sequence[Lever]) -> list[int]:
     return list(range(0 if inside else 1, len(points)))
 
 
+def chosen_among(points: Sequence[Point], levers: Sequence[Lever], scoring: Scoring) -> int:
+    among = candidates(points, levers)
+    best = among[scoring.choice([points[number].figures for number in among])]
+    return 0 if 0 in among and scoring.is_as_good(points[0].figures, points[best].figures) else best
+
+
 def result_of(
     points: Sequence[Point], chosen: int, fresh: Figures, levers: Sequence[Lever], scoring: Scoring
 ) -> Result:
@@ -183,7 +189,7 @@ def _findings(
             "no_better_than_today",
             "serious",
             "On fresh scenarios the chosen point has a lower {aim} than today's position, which "
-            "meets the limits too. Sampling error or search.margin led to it.",
+            "meets the limits too. Sampling error led to it: raise search.count.",
             about="aim",
             aim=scoring.aim,
         )

@@ -12,6 +12,8 @@ from perenne.steering.optimisation.trials import STRESSED, Figures
 
 CAPPED = ("brown_share", "carbon_intensity", "portfolio_turnover")
 _LEAST_SCALE = 0.01
+_ROUNDING = 1e-7
+"""Of the aim: what trades of a few cents may gain."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,11 @@ class Scoring:
 
     def meets_limits(self, figures: Figures) -> bool:
         return all(limit.is_met(figures) for limit in self.limits)
+
+    def is_as_good(self, today: Figures, found: Figures) -> bool:
+        """Today's figures are not the search's, so they need no margin."""
+        gain = found[self.aim] - today[self.aim]
+        return self.meets_limits(today) and gain <= _ROUNDING * abs(today[self.aim])
 
     def choice(self, points: Sequence[Figures]) -> int:
         """The best that clears every margin; else, among those that meet the limits if any does,
