@@ -61,6 +61,27 @@ def test_a_bonds_loss_is_taken_from_the_reserve_only_as_far_as_it_lasts(fund):
     assert change["financial_income"] - change["bond_income"] == pytest.approx(-600, abs=2)
 
 
+def test_a_sale_of_the_oldest_lot_realises_that_lots_gain(fund):
+    # A343-3-1. Half of the line was bought first, for 500 less than its price today.
+    line, before = fund.line("BOND-0001"), fund.assembled()[0]
+    half = line["market_value"] / 2
+    listed = trades("holding_id,amount,book_value_sold", f"BOND-0001,{-half},{half - 500}")
+    after, deals = trade(before, listed, {"general": 1.0})
+    assert deals["realised_gain"].item() == pytest.approx(500)
+    assert after.main_fund.books.to_date["bond_sale_result"] == pytest.approx(500)
+    left = after.holdings.filter(holding_id="BOND-0001")
+    assert left["book_value"].item() == pytest.approx(line["book_value"] - (half - 500))
+    assert left["nominal"].item() == pytest.approx(line["nominal"] / 2)
+    for amount, lots, words in (
+        (5, 5, "only for the sale"),
+        (-half, 1e9, "and else less"),
+        (-2 * half, 5, "if all is sold"),
+    ):
+        wrong = trades("holding_id,amount,book_value_sold", f"BOND-0001,{amount},{lots}")
+        with pytest.raises(InputError, match=f"row 2, column book_value_sold.*{words}"):
+            trade(before, wrong, {"general": 1.0})
+
+
 def test_a_floating_bonds_gain_is_income(fund):
     # R343-14 leaves floating-rate bonds out of the reserve.
     _, change = round_trip(fund, "BOND-0001", 1000.0, asset_type="floating_bond", coupon_rate=0.005)

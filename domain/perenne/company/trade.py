@@ -40,6 +40,9 @@ _CENT = 0.01
 _IS_CASH = col("asset_type") == "cash"
 _IS_NEW = col("size").is_null()
 _IS_SALE = (col("amount") * col("size") < 0).fill_null(False)
+_IS_ALL = col("amount").abs() > col("size").abs() - _CENT
+_SHARES = ("sold", "bought", "booked")
+"""Of a line: what is sold, what is bought, and the book value of what is sold."""
 
 
 def ceded_scales(company: Company, assets: Dataset) -> dict[str, float]:
@@ -109,6 +112,7 @@ def positions_of(fund: EuroFund, scale: float = 1.0) -> pl.DataFrame:
 
 def _faults(orders: pl.DataFrame, source: str) -> Iterator[Fault]:
     is_hedge, is_holding = col("kind").is_not_null(), col("asset_type").is_not_null()
+    lots, book = col("book_value_sold"), col("book_value")
     rules = [
         Rule(
             _IS_NEW & ~is_hedge & (~is_holding | (col("amount") < 0)),
@@ -137,6 +141,20 @@ def _faults(orders: pl.DataFrame, source: str) -> Iterator[Fault]:
             "premium",
             Message("is required for a new derivative"),
         ),
+        Rule(
+            lots.is_not_null() & (~_IS_SALE | (col("asset_class") == HEDGES)),
+            "book_value_sold",
+            Message("is only for the sale of a holding"),
+        ),
+        Rule(
+            _IS_SALE
+            & pl.when(_IS_ALL).then((lots - book).abs() > ROUNDING).otherwise(lots >= book),
+            "book_value_sold",
+            lambda row: Message(
+                "must be all of the line's book value, {book:euros}, if all is sold, and else less",
+                book=row["book_value"],
+            ),
+        ),
     ]
     yield from rule_faults(orders, source, rules)
 
@@ -148,11 +166,12 @@ def _traded(
     if faults := list(_faults(orders, source)):
         raise InputError(*faults)
     share = (col("amount") / col("size")).abs()
-    is_all = col("amount").abs() > col("size").abs() - _CENT
+    lots = pl.when(~_IS_ALL).then(col("book_value_sold") / col("book_value"))
     orders = orders.with_columns(
-        sold=pl.when(_IS_SALE).then(pl.when(is_all).then(1.0).otherwise(share)).otherwise(0.0),
+        sold=pl.when(_IS_SALE).then(pl.when(_IS_ALL).then(1.0).otherwise(share)).otherwise(0.0),
         bought=pl.when(_IS_SALE | _IS_NEW).then(0.0).otherwise(share),
-    )
+    ).with_columns(booked=lots.fill_null(col("sold")))
+    gain = col("sold") * col("market_value") - col("booked") * col("book_value")
     price = pl.when(col("kind").is_null()).then("amount").otherwise("premium")
     paid = (
         pl.when(_IS_NEW).then(price).otherwise((col("bought") - col("sold")) * col("market_value"))
@@ -167,7 +186,7 @@ def _traded(
         "amount",
         ROW,
         cash=-paid,
-        realised_gain=(col("sold") * (col("market_value") - col("book_value"))).fill_null(0.0),
+        realised_gain=gain.fill_null(0.0),
         cost=col("amount").abs() * col("dealing_cost").fill_null(0.0),
     )
     costs = float(deals["cost"].sum()) * scale
@@ -183,14 +202,15 @@ def _traded(
         )
         raise InputError(Fault(source, cause))
 
-    shares = orders.group_by("holding_id").agg(col("sold", "bought").sum())
+    shares = orders.group_by("holding_id").agg(col(_SHARES).sum())
     new = _new_lines(orders.filter(_IS_NEW), fund, source, scale)
     return _dealt(fund, shares, costs, *new), deals
 
 
 def sold_in_part(company: Company, name: str, shares: pl.DataFrame) -> Company:
     """With the share `sold` of each `holding_id` of one fund turned into cash, at no cost."""
-    fund = _dealt(company.funds[name], shares.with_columns(bought=0.0), 0.0, [], [])
+    shares = shares.with_columns(bought=0.0, booked="sold")
+    fund = _dealt(company.funds[name], shares, 0.0, [], [])
     return company.with_fund(name, fund)
 
 
@@ -203,7 +223,7 @@ def _dealt(
 ) -> EuroFund:
     """Dealing costs are a financial charge of the year. Cash takes whatever the rest changes by."""
     lines = _with_shares(fund.holdings, shares)
-    results = sale_results(lines, col("sold"))
+    results = sale_results(lines, col("sold"), col("booked"))
     results["trading_gains"] -= costs
     lines = lines.with_columns(col("plan_weight") * (1 - col("sold") + col("bought")))
     holdings = pl.concat([_after(lines), *new_lines], how="diagonal_relaxed")
@@ -220,13 +240,13 @@ def _dealt(
 def _with_shares(lines: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
     return lines.with_columns(
         SECURITY.replace_strict(shares["holding_id"], shares[name], default=0.0).alias(name)
-        for name in ("sold", "bought")
+        for name in _SHARES
     )
 
 
 def _after(lines: pl.DataFrame) -> pl.DataFrame:
     left = lines.filter((col("sold") < 1) | (col("bought") > 0))
-    return resized(left, col("sold"), col("bought")).drop("sold", "bought")
+    return resized(left, col("sold"), col("bought"), col("booked")).drop(_SHARES)
 
 
 def _new_lines(

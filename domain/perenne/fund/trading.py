@@ -21,9 +21,14 @@ def worth(holdings: pl.DataFrame, derivatives: pl.DataFrame | None) -> float:
     return total(holdings, "market_value") + total(derivatives, "market_value")
 
 
-def sale_results(holdings: pl.DataFrame, sold: pl.Expr | float) -> dict[str, float]:
-    """By item of the accounts, what selling this share of each line realises."""
+def sale_results(
+    holdings: pl.DataFrame, sold: pl.Expr | float, booked: pl.Expr | None = None
+) -> dict[str, float]:
+    """By item of the accounts, what selling this share of each line realises. The lots sold hold
+    the share `booked` of its book value, by default the same."""
     kind, gain = col("asset_type"), sold * _UNREALISED
+    if booked is not None:
+        gain += (sold - booked) * col("book_value")
     return holdings.select(
         bond_sale_result=gain.filter(kind.is_in(BOND_TYPES)).sum(),
         floating_sale_result=gain.filter(kind == "floating_bond").sum(),
@@ -36,15 +41,19 @@ def unwinding_result(derivatives: pl.DataFrame, sold: pl.Expr) -> dict[str, floa
 
 
 def resized(
-    lines: pl.DataFrame, sold: pl.Expr | float, bought: pl.Expr | float = 0.0
+    lines: pl.DataFrame,
+    sold: pl.Expr | float,
+    bought: pl.Expr | float = 0.0,
+    booked: pl.Expr | None = None,
 ) -> pl.DataFrame:
     """Holdings or derivatives, after a share of each was sold and then a share bought. What is
     bought enters the books at its price."""
     kept = 1 - sold
+    still_booked = kept if booked is None else 1 - booked
     return lines.with_columns(
         col("^(market_value|nominal|notional|collateral)$") * (kept + bought),
         col("^impairment$") * kept,
-        book_value=col("book_value") * kept + col("market_value") * bought,
+        book_value=col("book_value") * still_booked + col("market_value") * bought,
     )
 
 

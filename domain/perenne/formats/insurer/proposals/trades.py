@@ -37,6 +37,8 @@ OWN_COLUMNS = (
     Column("euro_fund", "text", "Blank for the general fund; shareholders for their own assets",
            aliases=("canton",)),
     amount("premium", "Paid for a new derivative; negative if received", minimum=-1e13),
+    amount("book_value_sold", "Of the lots that a sale takes; by default, the line's average",
+           "valeur comptable cedee"),
 )
 # fmt: on
 _NOT_DESCRIBING = (
