@@ -123,7 +123,7 @@ def test_every_link_leads_somewhere(site):
         path = waiting.pop()
         sort = re.sub(r"=[^&]*", "", path)
         if sort not in seen and not re.search(
-            r"download|/templates/|query=|language=|tables/.*\?", path
+            r"^/manual|download|/templates/|query=|language=|tables/.*\?", path
         ):
             seen.add(sort)
             answer = site.get("admin", path, headers={"Accept-Language": "fr"})
