@@ -155,7 +155,7 @@ def test_a_fall_in_equities_within_a_quarter_is_the_markets():
 def test_the_year_to_date_gives_an_overrun_of_expenses():
     def dearer(files):
         spent = files.document["opening"]["year_to_date"]["expenses"]
-        return files.assuming({"opening.year_to_date.expenses": spent + 2e4}).receiving(-2e4)
+        return files.assuming({"opening.year_to_date.expenses": spent + 6e4}).receiving(-6e4)
 
     result = bridge(1, 2, dearer)
     cost = dearer(closing(2)).valued().metrics["own_funds"] - valued(2).metrics["own_funds"]

@@ -149,6 +149,7 @@ class FundModel:
         leaving = np.delete(Flows.over(flows), UNIT_LINKED)
         years, steps_per_year = self.scenarios.years, self.scenarios.steps_per_year
         calendar = calendar_of(self.fund.assumptions, stress, years, steps_per_year, self._policies)
+        calendar["account_years"][:steps_per_year] += self.fund.books.elapsed
         for name, amounts in self._debt_schedule.items():
             calendar[name] = amounts
         model = Model(

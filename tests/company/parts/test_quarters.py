@@ -22,7 +22,7 @@ PRODUCT = {"fee": 0.007, "reserve_expense": 0.003, "mortality_factor": 0, "dynam
 OPENING = {"last_credited_rate": 0.025, "ppe": 300}
 
 
-def closing(elapsed, study=run, reserve=10_000, older=0.0, **to_date):
+def closing(elapsed, study=run, reserve=10_000, older=0.0, sharing=None, **to_date):
     """In a world where nothing happens but interest and expenses. The share `older` of the
     contracts have passed their anniversary."""
     growth = (1 + RATE) ** elapsed
@@ -33,6 +33,7 @@ def closing(elapsed, study=run, reserve=10_000, older=0.0, **to_date):
     assets = [*bonds, cash(1100 * growth - EXPENSES * elapsed)]
     opening = OPENING | ({"year_to_date": to_date} if to_date else {})
     assumptions = {"opening": opening, "products": {"plain": PRODUCT | {"lapse": [0, 0.06]}}}
+    assumptions["profit_sharing"] = sharing or {}
     date = datetime.date.fromisoformat(QUARTERS.get(elapsed, "2025-12-31"))
     changes = STILL | {"valuation_date": date, "scenarios.years": 50}
     contracts = [
@@ -52,6 +53,21 @@ def test_own_funds_pass_smoothly_through_the_four_quarters():
         assert result.metrics["own_funds"] == pytest.approx(on_the_line, rel=0.01)
         assert abs(result.metrics["leak_deterministic"]) < 1e-9
         assert "year_to_date_estimated" in codes(result)
+
+
+def first_account(result):
+    return result.tables["replays"].filter(replay="central").row(0, named=True)
+
+
+@pytest.mark.parametrize("elapsed", QUARTERS)
+def test_a_longer_first_account_makes_the_fund_no_poorer(elapsed):
+    # Half of a PPE of 300 is usable, and nobody leaves a reserve of 10,000.
+    assert first_account(closing(elapsed))["wealth"] == pytest.approx(0.015)
+
+
+def test_a_longer_first_account_does_not_raise_the_cap_on_the_ppe():
+    year = first_account(closing(0.75, sharing={"ppe_cap": 0.01}))
+    assert year["ppe"] == pytest.approx(100)
 
 
 def test_the_accounts_of_the_year_to_date_replace_the_estimate():

@@ -86,6 +86,7 @@ def calendar_of(
     budget = assumptions.profit_sharing.budget
     return Calendar.table(
         len(steps),
+        account_years=1.0,
         has_budget=year < len(budget),
         budget=np.append(budget, 0.0)[np.minimum(year, len(budget))],
         expense_drift=(1 + expenses.inflation_margin + stress.expense_inflation) ** middle,

@@ -132,6 +132,8 @@ class Calendar(Record):
     """At the end of the step."""
     other_funding: float
     """What is owed during the step, repos apart."""
+    account_years: float
+    """The length of the account that the step belongs to: over one after a quarter's end."""
     has_budget: bool
     budget: float
     """The mean rate aimed at for the year."""

@@ -29,6 +29,8 @@ class Situation(NamedTuple):
     """The insurer's share of financial income, as far as a target may take it."""
     retained: Lanes
     """The part of that margin that comes from policyholders' assets, likewise."""
+    years: float = 1.0
+    """For which the rate is credited."""
 
 
 class WealthTarget(NamedTuple):
@@ -41,19 +43,25 @@ class WealthTarget(NamedTuple):
 
 @compiled
 def wealth_target(
-    wealth: Lanes, market_rate: Lanes, income: Lanes, guaranteed: Lanes, rules: Rules
+    wealth: Lanes,
+    market_rate: Lanes,
+    income: Lanes,
+    guaranteed: Lanes,
+    rules: Rules,
+    years: float = 1.0,
 ) -> WealthTarget:
     """Bellmane (2022), equations 32 to 47: a plateau at the market rate between two ramps.
 
-    All arguments are rates on the euro reserves.
+    Wealth is a share of the euro reserves, and the rest are yearly rates on them. What income
+    lacks must be found for all the `years` of the account.
     """
     base = max(market_rate, guaranteed)
     lowest = max(guaranteed, rules.lowest_factor * min(income, base))
     highest = rules.highest_factor * max(income, base)
-    cushion = (highest if rules.literal_thresholds else base) - income
+    cushion = years * ((highest if rules.literal_thresholds else base) - income)
     lower = max(rules.least_wealth, rules.decrease_factor * base + cushion)
     upper = max(lower, rules.increase_factor * base + cushion)
-    full = max(upper, rules.increase_factor * base + highest - income)
+    full = max(upper, rules.increase_factor * base + years * (highest - income))
     climbed = ratio(max(0.0, wealth - rules.least_wealth), lower - rules.least_wealth)
     first_ramp = lowest + (base - lowest) * climbed
     second_ramp = highest - (highest - base) * ratio(max(0.0, full - wealth), full - upper)
@@ -67,9 +75,15 @@ def wealth_policy(year: Accounts, now: Situation, rules: Rules) -> None:
     market_rate = (
         rules.last_rate_weight * now.last_rate + rules.market_rate_weight * now.market_rate
     )
-    year.wealth = (rules.usable_ppe * now.ppe + rules.usable_gains * now.unrealised_gains) / base
+    usable = rules.usable_ppe * now.ppe + rules.usable_gains * now.unrealised_gains
+    year.wealth = usable * now.years / base
     target = wealth_target(
-        year.wealth, market_rate, year.distributable / base, year.guaranteed / base, rules
+        year.wealth,
+        market_rate,
+        year.distributable / base,
+        year.guaranteed / base,
+        rules,
+        now.years,
     )
     year.market_amount, year.target = market_rate * base, target.rate * base
     year.lower_threshold = target.lower_threshold

@@ -145,7 +145,7 @@ def apply_policy(
 
 
 @inlined
-def move_ppe(fund: Fund, rules: Rules, owed: Lanes) -> None:
+def move_ppe(fund: Fund, rules: Rules, owed: Lanes, years: float) -> None:
     """Apply the policy's movements, the age limit, the legal minimum and the cap, in that order."""
     year, vintages = fund.year, fund.sheet.ppe
     has_policyholders = year.credited_base > SMALLEST_BASE
@@ -158,7 +158,8 @@ def move_ppe(fund: Fund, rules: Rules, owed: Lanes) -> None:
         vintages, year.ppe_allocation, year.ppe_release, rules.ppe_years, has_policyholders
     )
     vintages[0] += year.legal_top_up
-    excess = where(has_policyholders, total_ppe(vintages) - rules.ppe_cap * year.credited_base, 0.0)
+    cap = rules.ppe_cap / years * year.credited_base
+    excess = where(has_policyholders, total_ppe(vintages) - cap, 0.0)
     if anywhere(excess > 0.0):
         year.ppe_cap_release = release_oldest(vintages, excess)
     age_vintages(vintages, rules.ppe_years)
@@ -218,6 +219,7 @@ def share_profits(
         shared_gains(fund, pots),
         rules.margin_limit * income * (1.0 - rules.financial_share * share),
         rules.margin_limit * retained,
+        calendar.account_years,
     )
     margin = retained if rules.policy == COMPETITOR else promised_margin
     apply_policy(fund, now, margin, calendar, rules, pots, pools)
@@ -229,5 +231,5 @@ def share_profits(
     # The legal account is drawn up before the fees are taken from what it gives.
     debit = max(0.0, -(year.legal_minimum + year.euro_fees))
     sheet.legal_deficit = debit if rules.carry_losses_forward else 0.0
-    move_ppe(fund, rules, year.legal_minimum - year.exit_interest)
+    move_ppe(fund, rules, year.legal_minimum - year.exit_interest, calendar.account_years)
     spread_credit(fund, calendar, rules, pools)
