@@ -14,6 +14,7 @@ from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.fund.steps.reserves import deferred_charge, liquidity_reserve
 from perenne.market.curve import Curve
+from tests.company.parts import companies
 from tests.fund.funds import NO_TAX, bond, first_accounts, holding, insurer, policy, valued
 from tests.fund.test_closed_forms import IMMORTAL, NO_BONUS
 from tests.fund.test_fund_invariants import assert_exact
@@ -151,3 +152,15 @@ def test_only_the_general_fund_inherits_the_spreading():
     held = pl.DataFrame({"asset_type": ["equity"], "sector": [""]})
     funds = (rules_of(name, stated, held, 0.5) for name in ("general", "per"))
     assert [fund.investment.liquidity_spreading_years for fund in funds] == [8, None]
+
+
+def test_a_ring_fenced_fund_that_spreads_the_charge_departs_from_the_law():
+    # R343-6, second paragraph: the deferral does not affect a separate set of books.
+    contracts, assets = companies.savings_fund()
+    both = (each + companies.in_fund("per", each) for each in (contracts, assets))
+    spreading = {"investment": {"liquidity_spreading_years": 8}}
+    keys = spreading | {"euro_funds": {"per": spreading | {"ring_fenced": True}}}
+    result = companies.run(*both, keys, companies.STILL)
+    assert [each.about for each in result.findings if each.code == "departs_from_law"] == [
+        "assumptions.euro_funds.per.investment.liquidity_spreading_years"
+    ]

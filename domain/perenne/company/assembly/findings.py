@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
+from perenne.company.assembly.funds import prefix_of
 from perenne.company.company import Company
 from perenne.findings import Finding
 from perenne.fund.membership import SHAREHOLDERS
+from perenne.messages import Message
 
 
 def company_findings(company: Company) -> Iterator[Finding]:
@@ -36,6 +38,17 @@ def company_findings(company: Company) -> Iterator[Finding]:
             "shareholders' assets too, which may be higher or lower.",
             about="inputs.assets",
         )
+    for name in company.ring_fenced:
+        if company.funds[name].assumptions.investment.liquidity_spreading_years:
+            key = f"assumptions.{prefix_of(name)}investment.liquidity_spreading_years"
+            yield Finding(
+                "departs_from_law",
+                "serious",
+                "{key} departs from the law: {rule}.",
+                about=key,
+                key=key,
+                rule=Message("R343-6 does not spread the PRE's charge within separate books"),
+            )
     if company.protection:
         yield Finding(
             "protection_outside_legal_account",
