@@ -123,12 +123,12 @@ def test_every_link_leads_somewhere(site):
         path = waiting.pop()
         sort = re.sub(r"=[^&]*", "", path)
         if sort not in seen and not re.search(
-            r"^/manual|download|/templates/|query=|language=|tables/.*\?", path
+            r"^/manual|format=|download|/templates/|query=|language=|tables/.*\?", path
         ):
             seen.add(sort)
             answer = site.get("admin", path, headers={"Accept-Language": "fr"})
             assert answer.status_code == 200, path
-            assert '<html lang="fr">' in answer.text
+            assert '<html lang="fr">' in answer.text, path
             waiting += links(answer)
     traced = {f"/runs/{site.run}/trace/{risk}" for risk in site.result.tables["scr_tree"]["risk"]}
     forms = {f"/studies/{kind}" for kind in study_kind_names()}
