@@ -237,6 +237,14 @@ def test_an_option_earns_its_expected_value_and_not_that_of_the_central_path(fun
     assert gain == pytest.approx(payoff(1 + rate + premium) - price, abs=0.01 * price)
 
 
+@pytest.mark.parametrize("aim", ["credited_rate", "expected_return"])
+def test_only_the_credited_rate_is_said_to_undervalue_hedges(fund, aim):
+    changes = QUICK | {"aim": aim, "levers.hedges.OFFER": [0.0, 1.0]}
+    study, inputs = fund.study(changes, hedge_offers=OFFER)
+    said = {each.code for each in optimisation._posed(study.settings, inputs)[1]}
+    assert ("hedges_on_one_path" in said) == (aim == "credited_rate")
+
+
 @pytest.fixture(scope="module")
 def plain(fund, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:

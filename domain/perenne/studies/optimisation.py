@@ -110,6 +110,14 @@ def _caveats(trials: Trials, settings: OptimisationSettings) -> Iterator[Finding
             "The trades bear no dealing cost, which flatters them.",
             about="dealing_costs",
         )
+    if settings.aim == "credited_rate" and any(x.table == "hedges" for x in trials.controls.levers):
+        yield Finding(
+            "hedges_on_one_path",
+            "serious",
+            "The credited rate is that of the central path, on which an option costs its premium "
+            "and seldom pays. This aim therefore undervalues hedges.",
+            about="aim",
+        )
     if not has_other_scenarios(trials.market):
         yield Finding(
             "no_fresh_scenarios",
