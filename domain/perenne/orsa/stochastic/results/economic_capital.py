@@ -77,7 +77,7 @@ def economic_capital(losses: Losses, opening: Position) -> Result:
             {"path": np.arange(1, count + 1), "screened": tail.screened, "refined": refined}
         ),
         "one_year_estimates": pl.DataFrame(
-            steps, schema | _amounts("loss", "low", "high"), orient="row"
+            steps, {**schema, **_amounts("loss", "low", "high")}, orient="row"
         ),
         "one_year_split": split,
         "one_year_risks_alone": _alone(losses, opening),
