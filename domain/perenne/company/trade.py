@@ -14,7 +14,7 @@ from perenne.formats.insurer.proposals.trades import in_full, new_derivatives, n
 from perenne.formats.reading.tables import Rule, row_faults, rule_faults
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.membership import FUND_OF_ROW, rows_of
-from perenne.fund.repricing import with_cash
+from perenne.fund.repricing import with_cash, with_targets_moved
 from perenne.fund.trading import (
     having_booked,
     resized,
@@ -234,7 +234,7 @@ def _dealt(
     derivatives = pl.concat(hedges, how="diagonal_relaxed") if hedges else None
     received = worth(fund.holdings, fund.derivatives) - worth(holdings, derivatives) - costs
     after = having_booked(fund, with_cash(holdings, received), derivatives, results)
-    return with_book_of(after, fund)
+    return with_book_of(with_targets_moved(after, fund), fund)
 
 
 def _with_shares(lines: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:

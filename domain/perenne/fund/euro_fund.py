@@ -20,6 +20,7 @@ from perenne.fund.departures import departures
 from perenne.fund.opening_books import OpeningBooks, opening_books
 from perenne.fund.preparation.assets import terms_needed
 from perenne.fund.preparation.investment_plan import corridor_findings, plan_faults
+from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.portfolio.assets import derivatives as hedges
 from perenne.portfolio.assets.exposures import BOOK_VALUE, holding_lines
@@ -45,6 +46,8 @@ class EuroFund:
     funding: Funding = field(default_factory=Funding)
     derivatives: pl.DataFrame | None = None
     """As from `portfolio.assets.derivatives.derivative_lines`. Never empty."""
+    planned_on: Floats | None = None
+    """Until it ages: the values by class that give its opening weights, if not its holdings'."""
 
     @computed_once
     def has_contracts(self) -> bool:

@@ -51,7 +51,7 @@ class FundModel:
         self.fund, self.scenarios, self.basic, self.threads = fund, scenarios, basic, threads
         brought_forward = fund.brought_forward
         self.assets = AssetSide(
-            fund.holdings, assumptions, scenarios, fund.date.year, brought_forward
+            fund.holdings, assumptions, scenarios, fund.date.year, brought_forward, fund.planned_on
         )
         self.contracts = ContractSide(book, assumptions, self.assets.index_of_fund)
         self._unit_values = unit_linked_values(book.lines, assumptions.unit_linked_funds)
@@ -152,8 +152,10 @@ class FundModel:
         calendar["account_years"][:steps_per_year] += self.fund.books.elapsed
         for name, amounts in self._debt_schedule.items():
             calendar[name] = amounts
+        rules = self.rules.copy()
+        rules["turnover_tax"] *= 1 + stress.expense_level
         model = Model(
-            self.rules[0],
+            rules[0],
             calendar,
             self._repriced(contracts, unit_prices),
             assets.plan,

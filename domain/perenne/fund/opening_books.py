@@ -35,7 +35,7 @@ class OpeningBooks:
     elapsed: float = 0.0
     """The share of the financial year that has passed."""
     accrued_on_annuities: float = 0.0
-    """This year's technical interest, which their reserves already hold."""
+    """What their reserves already hold of this year's charges: interest, and any revision."""
     liquidity_deferral: float = 0.0
 
     @property

@@ -38,10 +38,14 @@ def at_values(fund: EuroFund, exposures: Exposures, values: Floats) -> EuroFund:
     )
 
 
+def _class_values(holdings: pl.DataFrame) -> Floats:
+    held = holdings.filter(~col("not_for_sale").fill_null(False))
+    return sum_by(classes_of(held), held["market_value"].to_numpy(), len(ASSET_CLASSES))
+
+
 def class_weights(holdings: pl.DataFrame) -> dict[AssetClass, float]:
     """Of what is for sale, an overdraft apart. Empty if there is nothing."""
-    held = holdings.filter(~col("not_for_sale").fill_null(False))
-    values = sum_by(classes_of(held), held["market_value"].to_numpy(), len(ASSET_CLASSES)).clip(0.0)
+    values = _class_values(holdings).clip(0.0)
     if not values.any():
         return {}
     return dict(zip(ASSET_CLASSES, (values / values.sum()).tolist(), strict=True))
@@ -53,10 +57,21 @@ def with_investment(fund: EuroFund, **changes: object) -> EuroFund:
 
 
 def keeping_its_targets(fund: EuroFund) -> EuroFund:
-    """Weights that the assumptions leave to the holdings stay today's, whatever then moves."""
-    if fund.assumptions.investment.target or fund.brought_forward:
+    """Weights that the assumptions leave to the holdings stay today's, whatever then moves.
+
+    They are its targets if none is stated, or else those from which it converges.
+    """
+    if fund.planned_on is not None or fund.brought_forward:
         return fund
-    return with_investment(fund, target=class_weights(fund.holdings), convergence_year=None)
+    return replace(fund, planned_on=_class_values(fund.holdings))
+
+
+def with_targets_moved(fund: EuroFund, before: EuroFund) -> EuroFund:
+    """Those weights follow what has changed in its holdings, even if they were being kept."""
+    if fund.planned_on is None:
+        return fund
+    moves = _class_values(fund.holdings) - _class_values(before.holdings)
+    return replace(fund, planned_on=np.maximum(0.0, fund.planned_on + moves))
 
 
 def having_received(fund: EuroFund, cash: float) -> EuroFund:
@@ -81,7 +96,7 @@ def cash_lines(holdings: pl.DataFrame, cash: float) -> pl.DataFrame:
     line = {"holding_id": "Cash", "asset_type": "cash", "category": "state_guaranteed"}
     line |= {"issuer": "Cash", "currency": "EUR"}
     other = pl.DataFrame(
-        [line | {"market_value": rest, "plan_weight": 0.0, "is_new": False}] * (rest != 0),
+        [line | {"market_value": rest, "plan_weight": 0.0, "is_new": False}] if rest else [],
         schema=holdings.schema,
     )
     return pl.concat([spread, other]).with_columns(book_value="market_value")

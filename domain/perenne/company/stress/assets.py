@@ -6,7 +6,7 @@ import polars as pl
 
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.model import FundModel
-from perenne.fund.repricing import at_values, cash_lines, keeping_its_targets
+from perenne.fund.repricing import at_values, cash_lines, keeping_its_targets, with_targets_moved
 from perenne.fund.stress import Stress
 from perenne.fund.trading import having_booked, resized, sale_results
 from perenne.portfolio.contracts.lines import unit_linked_share
@@ -17,13 +17,13 @@ _IS_CASH = col("asset_type") == "cash"
 
 def repriced(model: FundModel, effects: Stress, keeps_plan: bool) -> EuroFund:
     """An aged fund always keeps its plan, which no longer comes from its holdings."""
-    fund = model.fund
+    fund = keeping_its_targets(model.fund) if keeps_plan else model.fund
     if effects.exposure_values is None:
         return fund
     fund = replace(fund, derivatives=effects.derivatives)
     if keeps_plan or fund.brought_forward:
-        return at_values(keeping_its_targets(fund), model.exposures, effects.exposure_values)
-    fund = at_values(fund, model.exposures, effects.exposure_values)
+        return at_values(fund, model.exposures, effects.exposure_values)
+    fund = with_targets_moved(at_values(fund, model.exposures, effects.exposure_values), fund)
     share = unit_linked_share(col("unit_linked_share"))
     return replace(
         fund,

@@ -16,7 +16,6 @@ from perenne.fund.preparation.contracts import Cover
 from perenne.fund.stress import Stress
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.book import Book
-from perenne.portfolio.contracts.fold import SECOND
 from perenne.portfolio.contracts.life_shock import (
     NO_LAPSE_SHOCK,
     NO_LIFE_SHOCK,
@@ -45,13 +44,8 @@ def with_contracts_shocked(fund: EuroFund, effects: Stress, before: ValuedFund) 
         stopping += _by_policy(book, share * book.discontinued(shock) * shock.paid_up)
         revised += _by_policy(book, share * rises * shock.revision)
     lines = fund.lines.with_columns(col("premium", "additional_premium") * pl.Series(1 - stopping))
-    if revised.any():
-        acquired = np.append(np.zeros(len(book.savings.lines)), book.annuities.amounts[SECOND])
-        raised = pl.Series(_by_policy(book, acquired) * (1 + revised))
-        lines = lines.with_columns(
-            annuity=pl.when(pl.Series(revised != 0)).then(raised).otherwise("annuity")
-        )
-    fund = _with_laws(replace(fund, lines=lines), covers, book)
+    fund = replace(fund, lines=lines)
+    fund = _with_laws(_revised(fund, revised) if revised.any() else fund, covers, book)
     return _after_exits(fund, leaving, _by_policy(book, book.penalties)) if leaving.any() else fund
 
 
@@ -101,6 +95,18 @@ def _by_policy(book: Book, by_line: Floats) -> Floats:
     return found
 
 
+def _revised(fund: EuroFund, rises: Floats) -> EuroFund:
+    """Annuities rise with their reserves, which is a charge of the coming technical account."""
+    books, added = fund.books, float(fund.lines["euro_reserve"].to_numpy() @ rises)
+    books = replace(
+        books,
+        reserves=books.reserves + added,
+        accrued_on_annuities=books.accrued_on_annuities + added,
+    )
+    lines = fund.lines.with_columns(col("annuity", "euro_reserve") * pl.Series(1 + rises))
+    return replace(fund, lines=lines, books=books)
+
+
 def _with_costs(fund: EuroFund, effects: Stress) -> EuroFund:
     assumptions, level = fund.assumptions, 1 + effects.expense_level
     products = {
@@ -117,7 +123,8 @@ def _with_costs(fund: EuroFund, effects: Stress) -> EuroFund:
         **{cost: getattr(given, cost) * level for cost in ("fixed", "one_off", "investment")},
         inflation_margin=given.inflation_margin + effects.expense_inflation,
     )
-    assumptions = changed(assumptions, products=products, expenses=expenses)
+    tax = changed(assumptions.tax, turnover=assumptions.tax.turnover * level)
+    assumptions = changed(assumptions, products=products, expenses=expenses, tax=tax)
     lines = fund.lines.with_columns(col(name) * level for name in held(fund.lines, COSTS))
     return replace(fund, assumptions=assumptions, lines=lines)
 

@@ -102,6 +102,7 @@ class AssetSide:
         scenarios: ScenarioSet,
         calendar_year: int,
         brought_forward: BroughtForward | None,
+        planned_on: Floats | None = None,
     ) -> None:
         self._brought_forward = brought_forward
         investment, sharing = assumptions.investment, assumptions.profit_sharing
@@ -123,6 +124,7 @@ class AssetSide:
         if not self._lived and bonds.select(IS_CALLABLE.any()).item():
             self._callables = CallableBonds(self.bonds, scenarios)
         values = self._by_class(holdings["market_value"].to_numpy())
+        values = values if planned_on is None else planned_on
         values = values if brought_forward is None else brought_forward.class_weights
         self._targets = class_targets(values, assumptions, scenarios.times, calendar_year)
 
