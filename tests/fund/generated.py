@@ -8,13 +8,13 @@ import random
 from tests.fund.funds import bond, derivative, holding, policy
 
 
-def _some(rng, **options):
+def some(rng, **options):
     """Each setting at its value or left out."""
     return {name: value for name, value in options.items() if rng.random() < 0.55}
 
 
 def _product(rng, kind):
-    common = _some(
+    common = some(
         rng,
         guarantee="gross",
         profit_share=0.9,
@@ -38,7 +38,7 @@ def _product(rng, kind):
         return (
             common
             | {"kind": kind, "retirement_age": 64}
-            | _some(
+            | some(
                 rng,
                 exit_rate=0.03,
                 payments_per_year=rng.choice([2, 4, 12]),
@@ -51,7 +51,7 @@ def _product(rng, kind):
     return (
         common
         | {"unit_linked_fund": "balanced"}
-        | _some(
+        | some(
             rng,
             lapse=[0.02, 0.1, 0.04],
             partial_surrender=[0.03],
@@ -73,12 +73,12 @@ def _policy(rng, name, kind):
     row |= {"euro_reserve": rng.uniform(10, 200), "guaranteed_rate": rng.choice([0, 0.01, 0.035])}
     if kind == "savings":
         own = {"unit_linked_reserve": rng.uniform(5, 90), "unit_linked_fund": "shares"}
-        return row | _some(rng, term=rng.randint(1, 20), premium=6, policy_count=3, **own)
+        return row | some(rng, term=rng.randint(1, 20), premium=6, policy_count=3, **own)
     if rng.random() < 0.4:
         row |= {"reversion": 0.6, "spouse_age": age - 2}
     if age < 64:
-        row |= _some(rng, premium=5, additional_premium=2)
-    return row | _some(rng, annuity=row["euro_reserve"] / 18)
+        row |= some(rng, premium=5, additional_premium=2)
+    return row | some(rng, annuity=row["euro_reserve"] / 18)
 
 
 def _assets(rng):
@@ -118,14 +118,14 @@ def _investment(rng, steps):
     weights = [rng.choice([0, 1, 2]) + 6 * (name == "bonds") for name in classes]
     target = {name: weight / sum(weights) for name, weight in zip(classes, weights, strict=True)}
     corridor = {name: [weight / 2, min(1, weight + 0.03)] for name, weight in target.items()}
-    steering = {"target": target} | _some(rng, corridor=corridor, convergence_year=2031)
-    orders = _some(
+    steering = {"target": target} | some(rng, corridor=corridor, convergence_year=2031)
+    orders = some(
         rng,
         bonds=rng.choice(["shortest_first", "highest_gain"]),
         equity=rng.choice(["pro_rata", "highest_gain"]),
         property="highest_gain",
     )
-    return (steering if rng.random() < 0.7 else {}) | _some(
+    return (steering if rng.random() < 0.7 else {}) | some(
         rng,
         method=rng.choice(methods),
         interim_method=rng.choice(methods),
@@ -163,9 +163,9 @@ def _with_hedges_and_credit(arguments, rng):
     ]
     arguments["assets"] += rng.sample(assets, rng.randint(0, len(assets)))
     arguments["hedges"] = rng.sample(hedges, rng.randint(0, len(hedges)))
-    arguments["market"] = _some(rng, credit={"volatility": 0.07, "loadings": {"sovereign": 0.3}})
+    arguments["market"] = some(rng, credit={"volatility": 0.07, "loadings": {"sovereign": 0.3}})
     assumptions = arguments["assumptions"]
-    assumptions["investment"] |= _some(
+    assumptions["investment"] |= some(
         rng,
         impairment_threshold=0.2,
         liquidity_spreading_years=5,
@@ -186,7 +186,7 @@ def generated(seed):
     rng = random.Random(seed)
     steps = rng.choice([1, 1, 12])
     kinds = {f"product{number}": rng.choice(["savings", "annuity"]) for number in range(3)}
-    sharing = {"policy": rng.choice(["wealth", "original", "competitor"])} | _some(
+    sharing = {"policy": rng.choice(["wealth", "original", "competitor"])} | some(
         rng,
         ppe_refresh=rng.random() < 0.5,
         ppe_cap=0.03,
@@ -203,10 +203,10 @@ def generated(seed):
             "balanced": {"equity": 0.4, "bonds": 0.5, "cash": 0.1, "duration": 6.3},
             "shares": {"equity": 0.8, "property": 0.2},
         },
-        "opening": _some(rng, capitalisation_reserve=8, liquidity_reserve=2)
+        "opening": some(rng, capitalisation_reserve=8, liquidity_reserve=2)
         | {"ppe": 30, "ppe_vintages": [10, 5, 15]},
-        "expenses": _some(rng, fixed=0.5, one_off=1, investment=0.001, inflation_margin=0.005),
-        "tax": _some(rng, turnover=0.0016),
+        "expenses": some(rng, fixed=0.5, one_off=1, investment=0.001, inflation_margin=0.005),
+        "tax": some(rng, turnover=0.0016),
         "investment": _investment(rng, steps),
         "profit_sharing": sharing,
     }
@@ -220,8 +220,8 @@ def generated(seed):
         "years": rng.choice([8, 25] if steps == 12 else [1, 12, 60]),
         "count": 8,
     }
-    sharing |= _some(rng, common_rate="gross")
-    assumptions["expenses"] |= _some(rng, fixed_follows_book=True)
+    sharing |= some(rng, common_rate="gross")
+    assumptions["expenses"] |= some(rng, fixed_follows_book=True)
     if seed % 8 >= 4:
         arguments = _with_hedges_and_credit(arguments, random.Random(-seed))
     return _with_own_terms(arguments, random.Random(-seed)) if seed % 3 else arguments
@@ -234,16 +234,16 @@ def _with_own_terms(arguments, rng):
         "nervous": {"alpha": -0.03, "beta": 0.0, "most": 0.2},
         "mild": {"beta": -0.002, "gamma": 0.0, "most": 0.1, "least": -0.01},
     }
-    assumptions["expected_rate"] = _some(
+    assumptions["expected_rate"] = some(
         rng, weight=0.25, spread=0.004, regulated_savings=0.9, opening=0.026
     )
-    assumptions["profit_sharing"] |= _some(rng, budget=[0.027, 0.024], margin_limit=0.3)
+    assumptions["profit_sharing"] |= some(rng, budget=[0.027, 0.024], margin_limit=0.3)
     products, lapses = assumptions["products"], []
     for name, product in products.items():
-        product |= _some(rng, paid_up_rate=0.1, age_shifts={"F": {20: -4, 62: -2}, "M": {0: 1}})
+        product |= some(rng, paid_up_rate=0.1, age_shifts={"F": {20: -4, 62: -2}, "M": {0: 1}})
         if product.get("kind") == "annuity":
             continue
-        product |= _some(
+        product |= some(
             rng,
             lapse_law="nervous" if product.get("dynamic_lapses", True) else None,
             partial_surrender_law="mild",
@@ -253,7 +253,7 @@ def _with_own_terms(arguments, rng):
             floor_end_age=75,
             ratio_band=0.3,
         )
-        laws = _some(
+        laws = some(
             rng, lapse=0.1, partial_surrender=0.05, surrender_penalty=0.05, paid_up_rate=0.2
         )
         lapses += [
@@ -264,7 +264,7 @@ def _with_own_terms(arguments, rng):
             if laws
         ]
     for row in arguments["contracts"]:
-        row |= _some(rng, fee=0.005, reserve_commission=0.003, profit_share=0.95)
+        row |= some(rng, fee=0.005, reserve_commission=0.003, profit_share=0.95)
         is_annuity = products[row["product"]].get("kind") == "annuity"
         row |= _annuity_terms(rng) if is_annuity else _savings_terms(rng, row)
     return arguments | {"lapses": lapses or None}
@@ -272,7 +272,7 @@ def _with_own_terms(arguments, rng):
 
 def _annuity_terms(rng):
     certain = rng.choice([1, 2, 10])
-    terms = _some(
+    terms = some(
         rng, certain_years=certain, annuity_years=certain + rng.choice([0, 5]), annuity_growth=0.02
     )
     step = {"annuity_step": rng.choice([-0.3, 0.5]), "step_years": rng.choice([1, 4])}
@@ -281,11 +281,11 @@ def _annuity_terms(rng):
 
 def _savings_terms(rng, row):
     ends = f"{rng.choice([2024, 2026, 2029])}-12-31"
-    terms = _some(rng, unit_linked_fee=0.007, unit_linked_commission=0.002, guarantee_end_date=ends)
+    terms = some(rng, unit_linked_fee=0.007, unit_linked_commission=0.002, guarantee_end_date=ends)
     if "premium" not in row:
-        terms |= _some(rng, withdrawal=row["euro_reserve"] * rng.choice([0.04, 0.3]))
+        terms |= some(rng, withdrawal=row["euro_reserve"] * rng.choice([0.04, 0.3]))
     if units := row.get("unit_linked_reserve"):
         terms["death_floor"] = units * rng.uniform(0.8, 1.5)
         if "term" in row:
-            terms |= _some(rng, maturity_floor=1.2 * units)
+            terms |= some(rng, maturity_floor=1.2 * units)
     return terms

@@ -2,10 +2,13 @@
 
 import datetime
 import random
+from unittest.mock import patch
 
 import polars as pl
 
 import perenne
+from perenne.results import Result
+from perenne.studies.core.study import Study
 from tests.fund.funds import DATE, bond, holding, policy
 from tests.fund.generated import generated
 
@@ -51,6 +54,14 @@ def run(contracts, assets, assumptions, changes=None, *, rate=0.03, protection=N
     assumptions = {"products": {"plain": SAVINGS}} | assumptions
     study = {name: settings.pop(name) for name in ("kind", "valuation_date")}
     return perenne.run(study, settings, inputs=tables | {"assumptions": assumptions} | inputs)
+
+
+def prepared(*arguments, **inputs):
+    """The study and the inputs of `run`, uncalculated."""
+    found = []
+    with patch.object(Study, "calculate", lambda *given: found.append(given[:2]) or Result()):
+        run(*arguments, **inputs)
+    return found[0]
 
 
 def orsa(contracts, assets, assumptions, changes=None, horizon=2026, **inputs):

@@ -1,9 +1,7 @@
 """Stochastic ORSAs of small companies, and what their paths share."""
 
-from unittest.mock import patch
 
-from perenne.results import Result, no_progress
-from perenne.studies.core.study import Study
+from perenne.results import no_progress
 from perenne.studies.stochastic_orsa import simulation_of
 from tests.company.parts import companies
 from tests.fund.funds import policy
@@ -27,12 +25,9 @@ def only(**volatilities):
 
 def prepared(contracts, assets, assumptions, changes=None, **inputs):
     """The study and its inputs, uncalculated."""
-    found = []
     usual = {"kind": "stochastic_orsa", "horizon": 1, "paths": 1}
     inputs = {"pathways": companies.BASELINE} | inputs
-    with patch.object(Study, "calculate", lambda *given: found.append(given[:2]) or Result()):
-        companies.run(contracts, assets, assumptions, usual | (changes or {}), **inputs)
-    return found[0]
+    return companies.prepared(contracts, assets, assumptions, usual | (changes or {}), **inputs)
 
 
 def simulation(study, inputs):
