@@ -8,6 +8,7 @@ import random
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 import pytest
 
 from perenne.company.age import age
@@ -177,13 +178,19 @@ def trades_cost_their_dealing_costs_and_no_more(life):
 
 def _approximated(position):
     """The risks that a shock within the projection does not follow exactly (docs/stresses.md)."""
-    market, fund = position.market, position.company.main_fund
-    risks = ["interest"] * market.volatility_adjustment
+    market, risks = position.market, []
+    risks += ["interest"] * market.volatility_adjustment
     risks += ["interest", "discount"] * (market.scenarios.model == "libor")
-    products = fund.assumptions.products.values()
-    is_banded = any(each.ratio_band and not each.is_annuity for each in products)
-    if is_banded and held(fund.lines, AMOUNT_TERMS):
-        risks += ["interest", "equity", "property", "spread_widening"]
+    for name, valued in position.valued.funds.items():
+        fund, products = valued.model.fund, valued.model.fund.assumptions.products.values()
+        with_units = fund.lines.filter(pl.col("unit_linked_reserve") > 0)
+        is_banded = any(each.ratio_band and not each.is_annuity for each in products)
+        terms = held(with_units, AMOUNT_TERMS if is_banded else ["withdrawal"])
+        if any((with_units[term] > 0).any() for term in terms):
+            risks += ["interest", "equity", "property", "spread_widening"]
+        is_ceding = position.company.ceded(name) and fund.books.to_date
+        if is_ceding or valued.model.contracts.promises["deduction"].any():
+            risks.append("revision")
     return risks
 
 

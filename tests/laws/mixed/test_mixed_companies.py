@@ -69,6 +69,12 @@ def test_a_revision_raises_the_reserves_of_annuities_with_their_payments(terms):
     assert_one_cost(before, "revision,0.03")
 
 
+def test_a_discount_event_outlasts_the_scaling_of_the_adjustment_to_the_company():
+    changes = {"regime": "2027", "volatility_adjustment": True}
+    changes["curve.risk_corrected_spread"] = 0.005
+    assert_one_cost(position(*savings_fund(), {}, changes), "discount,0.002")
+
+
 def test_a_kept_plan_converges_from_the_weights_of_the_eve():
     target = {"bonds": 0.7, "equity": 0.2, "property": 0.05, "cash": 0.05}
     investment = {"target": target, "convergence_year": 2031}

@@ -1,6 +1,5 @@
 """Stochastic ORSAs of small companies, and what their paths share."""
 
-
 from perenne.results import no_progress
 from perenne.studies.stochastic_orsa import simulation_of
 from tests.company.parts import companies

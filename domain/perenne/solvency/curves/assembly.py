@@ -43,6 +43,8 @@ class RegimeCurves:
     _basis: Basis = field(repr=False)
     _sizing: Sizing = field(repr=False)
     _ratio: float | None = field(repr=False)
+    _shift: Floats | None = field(default=None, repr=False)
+    """What a stress has added to the discount rates."""
 
     @property
     def is_adjusted(self) -> bool:
@@ -59,7 +61,8 @@ class RegimeCurves:
             way: (basic, Curve(discount.spot + shift))
             for way, (basic, discount) in self._shocked.items()
         }
-        return replace(self, discount=Curve(self.discount.spot + shift), _shocked=shocked)
+        higher = Curve(self.discount.spot + shift)
+        return replace(self, discount=higher, _shocked=shocked, _shift=shift)
 
     def interest_shock(self, direction: Direction) -> pl.DataFrame:
         """The rows of a shock set that take both curves to their shocked values."""
@@ -127,7 +130,10 @@ def own_adjustment(curves: RegimeCurves, valued: Valued) -> RegimeCurves:
     provisions = best_estimate(curves.basic) - best_estimate(curves._basis.adjusted(notional))
     assets = _spread_loss(valued, np.full(len(curves.basic.spot), notional))
     ratio = sensitivity_ratio(assets / notional, provisions / notional)
-    return _assemble(curves._basis, sizing, ratio, Result(warnings=curves.result.warnings), curves)
+    notes = Result(warnings=curves.result.warnings)
+    if curves._shift is not None:
+        return _assemble(curves._basis, sizing, ratio, notes).discounting_higher(curves._shift)
+    return _assemble(curves._basis, sizing, ratio, notes, curves)
 
 
 def _spread_loss(valued: Valued, spread: Floats) -> float:
