@@ -11,9 +11,9 @@ from pathlib import Path
 import perenne
 from perenne import change
 from perenne_api.services import studies
-from perenne_db import results, runs
 from perenne_db.access import operator
 from perenne_db.configuration import Configuration
+from perenne_db.contents import results, runs
 from perenne_db.store import Store
 
 WHAT_IF = {"assumptions.tax.corporate": 0.3, "scenarios.equity.volatility": 0.22}

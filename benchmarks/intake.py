@@ -20,9 +20,10 @@ from perenne_api.intake.assumptions.workbook import assumptions_workbook
 from perenne_api.intake.tables.examination import examine
 from perenne_api.services.received import Received
 from perenne_api.web.sessions import SESSION
-from perenne_db import datasets, tokens, users
 from perenne_db.access import DEFAULT_ENTITY, operator
+from perenne_db.accounts import tokens, users
 from perenne_db.configuration import Configuration
+from perenne_db.contents import datasets
 from perenne_db.store import Store
 
 

@@ -26,9 +26,11 @@ from perenne.datasets import Dataset
 from perenne.examples import ExampleOptions
 from perenne.results import Check, Result
 from perenne_api.services import studies
-from perenne_db import audit, datasets, results, tokens, users, verification
 from perenne_db.access import DEFAULT_ENTITY, operator
+from perenne_db.accounts import tokens, users
 from perenne_db.configuration import Configuration
+from perenne_db.contents import datasets, results
+from perenne_db.evidence import audit, verification
 from perenne_db.schema import now
 from perenne_db.store import Store
 

@@ -20,8 +20,8 @@ import psutil
 from platform_api import serving
 
 import perenne
-from perenne_db import tokens, users
 from perenne_db.access import Role, operator
+from perenne_db.accounts import tokens, users
 from perenne_db.configuration import MEGABYTE, Configuration
 from perenne_db.store import Store
 

@@ -13,10 +13,9 @@ from pathlib import Path
 from perenne import examples
 from perenne.examples import ExampleOptions
 from perenne_api.services import studies
-from perenne_db import backups
 from perenne_db.access import DEFAULT_ENTITY, Actor
 from perenne_db.configuration import Configuration
-from perenne_db.operations import keys
+from perenne_db.operations import backups, keys
 from perenne_db.privacy import erasures, pseudonyms
 from perenne_db.store import Store
 

@@ -15,9 +15,9 @@ from perenne import examples
 from perenne.examples import ExampleOptions
 from perenne_api.services import studies
 from perenne_api.services.calculation import calculate
-from perenne_db import results
 from perenne_db.access import operator
 from perenne_db.configuration import Configuration
+from perenne_db.contents import results
 from perenne_db.store import Store
 
 

@@ -21,9 +21,11 @@ from perenne_api.services import studies
 from perenne_api.services.closings import preparing, running
 from perenne_api.web.sessions import SESSION
 from perenne_api.web.visit import PAGE_ROWS
-from perenne_db import audit, runs, tokens, users
 from perenne_db.access import DEFAULT_ENTITY, Actor, operator
+from perenne_db.accounts import tokens, users
 from perenne_db.configuration import Configuration
+from perenne_db.contents import runs
+from perenne_db.evidence import audit
 from perenne_db.store import Store
 
 CONTRACTS, REQUESTS, TARGET_MS = 1_000_000, 20, 300

@@ -19,8 +19,8 @@ from perenne import examples
 from perenne.examples import ExampleOptions
 from perenne_api.services import studies
 from perenne_api.web.sessions import SESSION, proof
-from perenne_db import tokens, users
 from perenne_db.access import operator
+from perenne_db.accounts import tokens, users
 from perenne_db.configuration import Configuration
 from perenne_db.store import Store
 

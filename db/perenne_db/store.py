@@ -11,12 +11,11 @@ import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
-from perenne_db import ownership
 from perenne_db.configuration import Configuration
 from perenne_db.errors import StoreError
-from perenne_db.files import Files
 from perenne_db.schema import REVISION
-from perenne_db.storage import postgresql
+from perenne_db.storage import ownership, postgresql
+from perenne_db.storage.files import Files
 
 _WRITERS_LOCK = 0x504552454E4E45  # "PERENNE", as the key of PostgreSQL's advisory lock
 _PATIENCE_SECONDS = 60

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 
 import httpx
 
-from perenne_db import tokens, users
+from perenne_db.accounts import tokens, users
 from tests.db.stores import ADMIN
 
 PERENNE = [sys.executable, "-m", "perenne_api.cli"]

@@ -6,7 +6,7 @@ import pytest
 from perenne.datasets import Source
 from perenne_api.reports.assembly import report_of
 from perenne_api.services import calculation, downloads, reruns, studies, uploads
-from perenne_db import results, runs
+from perenne_db.contents import results, runs
 from perenne_db.errors import Conflict
 from tests.db.stores import AMOUNTS, ANALYST, RATES, new_store, stored_run
 

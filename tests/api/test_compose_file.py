@@ -14,8 +14,8 @@ import pytest
 import sqlalchemy as sa
 import yaml
 
-from perenne_db import backups
 from perenne_db.configuration import Configuration
+from perenne_db.operations import backups
 from perenne_db.store import Store
 from tests.api.processes import PERENNE, answer, environment, installation
 from tests.db.stores import ADMIN, execute, new_store, stored_run

@@ -13,9 +13,11 @@ from litestar.testing import TestClient
 from perenne.datasets import Dataset, Source
 from perenne_api.http.application import create_app
 from perenne_api.services import reruns, studies, uploads
-from perenne_db import datasets, packs, results, runs, tokens, users, versions
 from perenne_db.access import ROLES, Actor
+from perenne_db.accounts import tokens, users
 from perenne_db.closings import preparation
+from perenne_db.contents import datasets, results, runs, versions
+from perenne_db.evidence import packs
 from perenne_db.privacy import erasures
 from tests.api.processes import answer
 from tests.db.stores import (

@@ -4,7 +4,7 @@ import sys
 
 from perenne.datasets import Source
 from perenne_api.services import studies, uploads
-from perenne_db import verification
+from perenne_db.evidence import verification
 from tests.api.processes import installation
 from tests.db.stores import ADMIN, AMOUNTS, ANALYST, new_store
 

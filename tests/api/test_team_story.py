@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from perenne_db import runs
+from perenne_db.contents import runs
 from tests.api.processes import PERENNE, answer, environment, installation
 from tests.db.stores import ADMIN, AMOUNTS, RATES, new_configuration, new_store
 from tests.support import unavailable

@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import sqlalchemy as sa
 
-from perenne_db import audit, queue
+from perenne_db.contents import queue
+from perenne_db.evidence import audit
 from tests.api.processes import answer
 from tests.api.toy_sites import STUDY, open_gate, reaches, submit, toy_site
 from tests.db.stores import ADMIN, AMOUNTS, ANALYST, DATABASES, new_store, on_server

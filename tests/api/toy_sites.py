@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 from perenne.datasets import Source
 from perenne_api.services import studies, uploads
-from perenne_db import audit, results, runs, verification
+from perenne_db.contents import results, runs
+from perenne_db.evidence import audit, verification
 from perenne_db.paging import Window
 from tests.api.processes import installation, until
 from tests.db.stores import ADMIN, AMOUNTS, ANALYST, RATES

@@ -9,9 +9,9 @@ from perenne.examples import ExampleOptions, example_files, write
 from perenne_api.reports import render
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.content import Waterfall
-from perenne_api.reports.language import spoken
+from perenne_api.reports.words.language import spoken
 from perenne_api.services import calculation, downloads, studies
-from perenne_db import results, runs
+from perenne_db.contents import results, runs
 from tests.change.closings import SMALL, movements
 from tests.db.stores import ANALYST, new_store
 from tests.web.sites import add_users, site_on, text

@@ -8,9 +8,9 @@ from perenne.datasets import Dataset
 from perenne.findings import Finding
 from perenne.results import Result
 from perenne.studies.core.kinds import study_kind
-from perenne_db import results, runs
 from perenne_db.closings import checklist, official, preparation, reading, signing, studies
-from perenne_db.datasets import Named
+from perenne_db.contents import results, runs
+from perenne_db.contents.datasets import Named
 from perenne_db.schema import now
 from tests.db.stores import ANALYST, REVIEWER, assumptions, policies
 

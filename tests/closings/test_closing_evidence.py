@@ -4,11 +4,14 @@ import zipfile
 
 import pytest
 
-from perenne_db import backups, records, reviews, runs, tokens, verification
 from perenne_db.access import Actor
+from perenne_db.accounts import tokens
 from perenne_db.closings import official, preparation, reading, signing
 from perenne_db.configuration import Configuration
+from perenne_db.contents import runs
 from perenne_db.errors import Conflict, StoreError
+from perenne_db.evidence import records, reviews, verification
+from perenne_db.operations import backups
 from perenne_db.privacy import erasures
 from perenne_db.store import Store
 from tests.closings import made

@@ -4,11 +4,13 @@ import pytest
 
 from perenne.errors import InputError
 from perenne.results import Check
-from perenne_db import queue, results, runs, users, verification
 from perenne_db.access import Actor, operator
+from perenne_db.accounts import users
 from perenne_db.closings import defaults, official, preparation, reading, signing
 from perenne_db.closings.model import Appetite
+from perenne_db.contents import queue, results, runs
 from perenne_db.errors import Conflict, Forbidden, NotFound
+from perenne_db.evidence import verification
 from tests.closings import made
 from tests.closings.made import DECEMBER, MARCH, obstacles, read
 from tests.db.stores import ADMIN, ANALYST, FOREIGNER, REVIEWER, VIEWER

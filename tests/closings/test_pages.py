@@ -10,10 +10,11 @@ from perenne.datasets import Source
 from perenne.findings import Finding
 from perenne_api.services import uploads
 from perenne_api.services.closings import dossier
-from perenne_db import queue, runs, users
+from perenne_db.accounts import users
 from perenne_db.closings import official, preparation, reading, signing
 from perenne_db.closings.model import Appetite
-from perenne_db.comparison import Difference
+from perenne_db.contents import queue, runs
+from perenne_db.contents.comparison import Difference
 from tests.api.processes import answer
 from tests.closings import made
 from tests.closings.made import DECEMBER, MARCH, read

@@ -7,9 +7,10 @@ import pytest
 from perenne.errors import InputError
 from perenne_api.services import studies
 from perenne_api.services.closings import preparing, running
-from perenne_db import datasets, queue, results, runs, verification, versions
 from perenne_db.closings import official, preparation, signing
+from perenne_db.contents import datasets, queue, results, runs, versions
 from perenne_db.errors import Conflict, NotFound
+from perenne_db.evidence import verification
 from perenne_db.privacy import erasures
 from tests.closings import made
 from tests.closings.made import DECEMBER, MARCH, obstacles, read

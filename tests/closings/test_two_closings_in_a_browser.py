@@ -14,9 +14,10 @@ from playwright.sync_api import expect, sync_playwright
 
 from perenne.examples import ExampleOptions, example_files
 from perenne_api.reports.content import Value
-from perenne_api.reports.language import spoken
-from perenne_db import results, runs, verification
+from perenne_api.reports.words.language import spoken
 from perenne_db.closings import reading
+from perenne_db.contents import results, runs
+from perenne_db.evidence import verification
 from tests.api.processes import PATIENCE, installation
 from tests.closings.test_pages import png
 from tests.db.stores import ADMIN, ANALYST, new_store

@@ -19,7 +19,7 @@ from perenne import examples
 from perenne.datasets import ROW
 from perenne.examples import ExampleOptions
 from perenne_api.cli import main
-from perenne_db.parquet import column_types
+from perenne_db.storage.parquet import column_types
 from tests.contract.facts import CHOICE, record
 from tests.db.stores import know_toy
 

@@ -12,7 +12,7 @@ from perenne.company import assumptions
 from perenne.studies import valuation
 from perenne.studies.core.study import Study
 from perenne_api.cli import main
-from perenne_db.datasets import flattened
+from perenne_db.contents.datasets import flattened
 from tests.contract.write_store import STORES
 
 

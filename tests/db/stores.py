@@ -17,10 +17,10 @@ import sqlalchemy as sa
 from perenne import examples, studies
 from perenne.datasets import Dataset
 from perenne.results import Check, Result
-from perenne_db import results
 from perenne_db.access import Actor
 from perenne_db.configuration import Configuration, Limits
-from perenne_db.datasets import Named
+from perenne_db.contents import results
+from perenne_db.contents.datasets import Named
 from perenne_db.schema import now
 from perenne_db.store import Store
 from tests.support import unavailable

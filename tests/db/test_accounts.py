@@ -2,9 +2,11 @@ import pytest
 import sqlalchemy as sa
 
 from perenne.errors import InputError
-from perenne_db import schema, tokens, users, verification
+from perenne_db import schema
 from perenne_db.access import Actor
+from perenne_db.accounts import tokens, users
 from perenne_db.errors import Conflict, Throttled, Unauthenticated
+from perenne_db.evidence import verification
 from tests.db.stores import ADMIN, execute
 
 PASSWORD = "a password for tests"

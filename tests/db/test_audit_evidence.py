@@ -7,8 +7,11 @@ from contextlib import nullcontext
 import pytest
 
 from perenne.errors import InputError
-from perenne_db import audit, backups, packs, queue, results, runs, tokens, users, verification
+from perenne_db.accounts import tokens, users
+from perenne_db.contents import queue, results, runs
 from perenne_db.errors import Conflict, Forbidden
+from perenne_db.evidence import audit, packs, verification
+from perenne_db.operations import backups
 from perenne_db.paging import Window
 from tests.db.stores import (
     ADMIN,

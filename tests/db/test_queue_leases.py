@@ -3,9 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from perenne.messages import Message
-from perenne_db import audit, queue, results, runs, verification
 from perenne_db.access import Actor
+from perenne_db.contents import queue, results, runs
 from perenne_db.errors import Conflict, Forbidden
+from perenne_db.evidence import audit, verification
 from perenne_db.store import Store
 from tests.db.stores import ADMIN, ANALYST, execute, outcome, request
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from perenne.results import Check, Result
-from perenne_db import comparison
+from perenne_db.contents import comparison
 from perenne_db.errors import NotFound
 from tests.db.stores import FOREIGNER, VIEWER, outcome, stored_run
 

@@ -10,8 +10,9 @@ import pytest
 
 from perenne.datasets import Dataset
 from perenne.errors import InputError
-from perenne_db import datasets, runs, verification
 from perenne_db.closings import preparation
+from perenne_db.contents import datasets, runs
+from perenne_db.evidence import verification
 from perenne_db.sql import bundles, catalogue, gathering, sandbox
 from perenne_db.sql.query import query
 from tests.db.stores import ADMIN, ANALYST, FOREIGNER, VIEWER, new_store, stored_run

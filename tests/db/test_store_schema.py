@@ -9,8 +9,9 @@ from alembic.script import ScriptDirectory
 
 import perenne_migrations
 from perenne.errors import InputError
-from perenne_db import runs, schema
+from perenne_db import schema
 from perenne_db.configuration import Configuration, Limits
+from perenne_db.contents import runs
 from perenne_db.errors import StoreError
 from perenne_db.store import Store
 from tests.db.stores import ANALYST, execute, stored_run

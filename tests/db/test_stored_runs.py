@@ -6,10 +6,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from perenne.errors import InputError
-from perenne_db import audit, datasets, results, runs, verification, versions
 from perenne_db.access import Actor
 from perenne_db.configuration import Configuration
+from perenne_db.contents import datasets, results, runs, versions
 from perenne_db.errors import Conflict, Forbidden, NotFound, StoreError
+from perenne_db.evidence import audit, verification
 from perenne_db.paging import Window
 from perenne_db.sql.query import query
 from perenne_db.store import Store

@@ -10,8 +10,8 @@ import pytest
 
 import perenne
 from perenne.results import Check, Result
-from perenne_db import comparison
-from perenne_db.rounding import Scales
+from perenne_db.contents import comparison
+from perenne_db.evidence.rounding import Scales
 
 BEFORE = Result(
     {"own_funds": 1.2e9, "solvency_ratio": 1.85, "mean_lapse_rate": 2e-5, "leak_amount": 512.0},

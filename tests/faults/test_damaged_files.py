@@ -7,8 +7,9 @@ import shutil
 import polars as pl
 import pytest
 
-from perenne_db import audit, datasets, verification
+from perenne_db.contents import datasets
 from perenne_db.errors import StoreError
+from perenne_db.evidence import audit, verification
 from perenne_db.sql import bundles, gathering
 from perenne_db.sql.query import query
 from perenne_db.storage import ledger

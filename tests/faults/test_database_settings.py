@@ -14,8 +14,8 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
-from perenne_db import runs
 from perenne_db.configuration import Configuration
+from perenne_db.contents import runs
 from perenne_db.errors import StoreError
 from perenne_db.store import Store
 from tests.api.processes import Installation, answer

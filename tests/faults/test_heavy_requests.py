@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from perenne_api.http import turns
-from perenne_db import users
+from perenne_db.accounts import users
 from perenne_db.errors import Busy
 from tests.api.processes import answer, until
 from tests.api.toy_sites import toy_site

@@ -9,7 +9,8 @@ import httpx
 import pytest
 
 from perenne_api.http import runs as routes
-from perenne_db import schema, users
+from perenne_db import schema
+from perenne_db.accounts import users
 from tests.api.processes import PATIENCE, answer
 from tests.api.toy_sites import STUDY, toy_site
 from tests.db.stores import ADMIN, AMOUNTS, know_toy, new_store

@@ -10,9 +10,10 @@ from contextlib import suppress
 import httpx
 import pytest
 
-from perenne_db import runs, verification
 from perenne_db.configuration import Configuration, Limits
+from perenne_db.contents import runs
 from perenne_db.errors import StoreError
+from perenne_db.evidence import verification
 from perenne_db.sql.query import query
 from perenne_db.store import Store
 from tests.api.processes import answer, until

@@ -2,7 +2,7 @@
 
 import psutil
 
-from perenne_db import runs
+from perenne_db.contents import runs
 from tests.api.toy_sites import open_gate, reaches, submit
 from tests.db.stores import ADMIN
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from perenne_db import users
+from perenne_db.accounts import users
 from tests.api.processes import answer, environment
 from tests.api.toy_sites import STUDY, open_gate, reaches, submit, toy_site
 from tests.db.stores import new_store

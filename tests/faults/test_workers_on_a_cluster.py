@@ -9,7 +9,7 @@ import perenne
 from perenne.datasets import Source
 from perenne_api.services import uploads
 from perenne_api.services.calculation import on_cluster
-from perenne_db import runs
+from perenne_db.contents import runs
 from tests.api.processes import answer
 from tests.api.toy_sites import STUDY, reaches
 from tests.db.stores import ADMIN, ANALYST

@@ -15,7 +15,8 @@ from perenne.messages import Message
 from perenne.results import Result
 from perenne.wording import french
 from perenne_api.cli import application, main
-from perenne_db import comparison, packs, queue, results, runs, verification
+from perenne_db.contents import comparison, queue, results, runs
+from perenne_db.evidence import packs, verification
 from perenne_db.sql.query import query
 from perenne_db.store import Store
 from tests.contract.write_store import STORES

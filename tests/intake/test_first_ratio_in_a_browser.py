@@ -10,8 +10,8 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from perenne_api.reports.language import spoken
-from perenne_db import datasets, runs, versions
+from perenne_api.reports.words.language import spoken
+from perenne_db.contents import datasets, runs, versions
 from tests.api.processes import PATIENCE, installation
 from tests.db.stores import ADMIN, ANALYST, new_store
 from tests.intake import files

@@ -11,8 +11,9 @@ from perenne.studies.core.recognition import read_any
 from perenne_api.intake.tables import suggestions, waiting
 from perenne_api.intake.tables.layouts import LAYOUTS, TEMPLATES
 from perenne_api.intake.tables.templates import template
-from perenne_api.reports.language import spoken
-from perenne_db import datasets, tokens, versions
+from perenne_api.reports.words.language import spoken
+from perenne_db.accounts import tokens
+from perenne_db.contents import datasets, versions
 from tests.api.processes import until
 from tests.db.stores import ADMIN, ANALYST
 from tests.intake import files

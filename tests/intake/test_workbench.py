@@ -12,9 +12,9 @@ from perenne.formats.insurer import policies
 from perenne.formats.workbook.topics import chosen
 from perenne_api.intake.assumptions import drafts, layout
 from perenne_api.intake.assumptions.words import Wording, wording
-from perenne_api.reports.language import spoken
+from perenne_api.reports.words.language import spoken
 from perenne_api.web.pages.intake import cells, curves
-from perenne_db import datasets, versions
+from perenne_db.contents import datasets, versions
 from tests.db.stores import ANALYST
 from tests.intake.documents import RARE, dataset_of, example, generated
 from tests.web import untranslated

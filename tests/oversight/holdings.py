@@ -8,8 +8,10 @@ import polars as pl
 import sqlalchemy as sa
 
 from perenne.datasets import Dataset
-from perenne_db import packs, results, schema
-from perenne_db.datasets import Named
+from perenne_db import schema
+from perenne_db.contents import results
+from perenne_db.contents.datasets import Named
+from perenne_db.evidence import packs
 from perenne_db.paging import Window
 from perenne_db.privacy import accesses
 from tests.db.stores import ADMIN, ANALYST, outcome, request

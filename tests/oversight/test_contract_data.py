@@ -13,8 +13,9 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.results import Result
 from perenne_api.services import reruns, studies
-from perenne_db import datasets, queue, results, users
 from perenne_db.access import Actor
+from perenne_db.accounts import users
+from perenne_db.contents import datasets, queue, results
 from perenne_db.operations import controls
 from perenne_db.sql.query import query
 from tests.api.processes import answer

@@ -10,27 +10,17 @@ import pytest
 
 from perenne.errors import Fault, InputError
 from perenne_api.services import studies
-from perenne_db import (
-    audit,
-    backups,
-    comparison,
-    datasets,
-    packs,
-    queue,
-    records,
-    results,
-    runs,
-    schema,
-    verification,
-)
+from perenne_db import schema
 from perenne_db.access import Actor, operator
 from perenne_db.configuration import Configuration
+from perenne_db.contents import comparison, datasets, queue, results, runs
 from perenne_db.errors import Conflict, Forbidden, NotFound
-from perenne_db.operations import controls
-from perenne_db.parquet import write_table
+from perenne_db.evidence import audit, packs, records, verification
+from perenne_db.operations import backups, controls
 from perenne_db.privacy import cutting, erasures, sweeping
 from perenne_db.sql import bundles, saved
 from perenne_db.sql.query import query
+from perenne_db.storage.parquet import write_table
 from perenne_db.store import Store
 from tests.api.processes import answer
 from tests.db.stores import ADMIN, ANALYST, FOREIGNER, REVIEWER, VIEWER, execute, new_store

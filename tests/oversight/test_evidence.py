@@ -14,9 +14,10 @@ from pathlib import Path
 import pytest
 
 from perenne.errors import InputError
-from perenne_db import audit, packs, results, runs, verification
 from perenne_db.closings.reading import list_closings
+from perenne_db.contents import results, runs
 from perenne_db.errors import Conflict, Forbidden
+from perenne_db.evidence import audit, packs, verification
 from perenne_db.operations import encryption, keys
 from tests.api.processes import answer
 from tests.db.stores import ADMIN, ANALYST, REVIEWER, execute, outcome, request

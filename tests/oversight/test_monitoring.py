@@ -11,7 +11,8 @@ import sqlalchemy as sa
 from prometheus_client.parser import text_string_to_metric_families
 
 from perenne_api.operations.logs import Discreet
-from perenne_db import datasets, queue, results, runs, users
+from perenne_db.accounts import users
+from perenne_db.contents import datasets, queue, results, runs
 from perenne_db.errors import OverQuota
 from perenne_db.operations import controls, quotas, totals, workers
 from tests.api.processes import answer, installation, until

@@ -10,7 +10,7 @@ from perenne import examples
 from perenne.datasets import Source
 from perenne.errors import InputError
 from perenne_api.services import studies, uploads
-from perenne_db import datasets, versions
+from perenne_db.contents import datasets, versions
 from perenne_db.errors import StoreError
 from perenne_db.operations import keys
 from perenne_db.privacy import erasures, pseudonyms

@@ -15,10 +15,11 @@ from perenne.errors import InputError
 from perenne_api.operations import provider as providers
 from perenne_api.operations.provider import Provider
 from perenne_api.web.sessions import SESSION, proof
-from perenne_db import schema, tokens, users, verification
+from perenne_db import schema
 from perenne_db.access import Actor
-from perenne_db.accounts import leavers
+from perenne_db.accounts import leavers, tokens, users
 from perenne_db.errors import Conflict, Unauthenticated
+from perenne_db.evidence import verification
 from tests.db.stores import ADMIN
 from tests.oversight.holdings import recorded
 from tests.web.sites import PASSWORD, landed, links, site_on, text

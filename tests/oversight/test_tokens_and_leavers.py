@@ -3,10 +3,11 @@ import datetime
 import pytest
 
 from perenne.errors import InputError
-from perenne_db import results, runs, tokens, users, verification
 from perenne_db.access import Actor
-from perenne_db.accounts import leavers
+from perenne_db.accounts import leavers, tokens, users
+from perenne_db.contents import results, runs
 from perenne_db.errors import Conflict, Throttled, Unauthenticated
+from perenne_db.evidence import verification
 from perenne_db.operations import controls
 from perenne_db.privacy import accesses
 from perenne_db.schema import now

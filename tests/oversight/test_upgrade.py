@@ -7,7 +7,8 @@ import sqlalchemy as sa
 from alembic import command
 
 import perenne_migrations
-from perenne_db import schema, tokens
+from perenne_db import schema
+from perenne_db.accounts import tokens
 from perenne_db.configuration import Configuration
 from perenne_db.store import Store
 from tests.contract.write_store import STORES

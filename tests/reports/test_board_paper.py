@@ -12,8 +12,8 @@ from perenne.findings import Finding
 from perenne.results import Check, Result
 from perenne.solvency.own_funds import breaches
 from perenne_api.reports import ApprovalView
-from perenne_api.reports.closing import Answer, Appetite, ClosingView
 from perenne_api.reports.documents import board_paper
+from perenne_api.reports.documents.closing import Answer, Appetite, ClosingView
 from tests.reports.reading import flat, image, pdf_pages, word_lines
 from tests.reports.views import NOW, view_of
 

@@ -20,11 +20,11 @@ from perenne.studies.core.study import Study
 from perenne_api import reports
 from perenne_api.reports import InputView, kinds
 from perenne_api.reports.assembly import report_of
-from perenne_api.reports.closing import Appetite, ClosingView
 from perenne_api.reports.content import Waterfall
 from perenne_api.reports.documents import board_paper
-from perenne_api.reports.language import ENGLISH, spoken
+from perenne_api.reports.documents.closing import Appetite, ClosingView
 from perenne_api.reports.page.charts import plotly_figure
+from perenne_api.reports.words.language import ENGLISH, spoken
 from perenne_api.services import analysis_of_change, what_if
 from tests.contract import outputs
 from tests.reports.reading import TECHNICAL, flat, pdf_pages, word_lines

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from perenne.findings import Finding
 from perenne.messages import Message
 from perenne_api.reports.content import Step, Value, Waterfall
-from perenne_api.reports.language import ENGLISH, spoken
 from perenne_api.reports.layout.waterfalls import cascade, note_of
+from perenne_api.reports.words.language import ENGLISH, spoken
 
 
 def bridge(opening, *moves):

@@ -17,10 +17,10 @@ from perenne_api.reports.content import (
     Waterfall,
     verbatim,
 )
-from perenne_api.reports.labels import metric_unit
-from perenne_api.reports.language import ENGLISH, Language
 from perenne_api.reports.page import section_html
 from perenne_api.reports.page.charts import plotly_figure
+from perenne_api.reports.words.labels import metric_unit
+from perenne_api.reports.words.language import ENGLISH, Language
 from tests.reports.views import MARKUP, NOW, Page, view_of
 
 FRENCH = Language(

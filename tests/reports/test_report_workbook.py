@@ -15,7 +15,7 @@ from perenne.results import Check, Result
 from perenne.solvency.reporting import eiopa
 from perenne.solvency.reporting.templates import TITLES
 from perenne_api.reports import ApprovalView, spreadsheet, workbook
-from perenne_api.reports.language import spoken
+from perenne_api.reports.words.language import spoken
 from tests.reports.views import NOW, view_of
 from tests.solvency.small_fund import position
 

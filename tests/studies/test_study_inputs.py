@@ -13,7 +13,8 @@ from perenne.examples import ExampleOptions
 from perenne_api.cli import main
 from perenne_api.http.application import create_app
 from perenne_api.services import studies
-from perenne_db import runs, tokens, users
+from perenne_db.accounts import tokens, users
+from perenne_db.contents import runs
 from tests.db.stores import ADMIN, ANALYST, new_store
 from tests.formats.templates import TRIPARTITE
 from tests.formats.writing import faults

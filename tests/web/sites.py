@@ -15,7 +15,7 @@ from perenne.examples import ExampleOptions
 from perenne_api.http.application import create_app
 from perenne_api.services import studies
 from perenne_api.web.sessions import SESSION, proof
-from perenne_db import tokens, users
+from perenne_db.accounts import tokens, users
 from tests.db.stores import ADMIN, ANALYST
 
 PASSWORD = "correct horse battery"

@@ -11,7 +11,7 @@ from importlib.resources import files
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from perenne_db import datasets, runs, versions
+from perenne_db.contents import datasets, runs, versions
 from tests.api.processes import PATIENCE, installation
 from tests.db.stores import ADMIN, ANALYST, new_store
 from tests.support import unavailable

@@ -8,7 +8,7 @@ import pytest
 from perenne.examples import ExampleOptions, example_files
 from perenne.studies.core.study import Study, files_in
 from perenne_api.reports.content import Value
-from perenne_api.reports.language import spoken
+from perenne_api.reports.words.language import spoken
 from tests.reports.views import view_of
 from tests.web import untranslated
 

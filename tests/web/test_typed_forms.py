@@ -10,7 +10,7 @@ from msgspec import Meta
 from perenne.company.assumptions import Assumptions
 from perenne.formats.settings import Settings, decode, encode
 from perenne.studies.core.kinds import study_kind, study_kind_names
-from perenne_api.reports.language import spoken
+from perenne_api.reports.words.language import spoken
 from perenne_api.web.forms import entries, numbers
 from perenne_api.web.forms.shapes import shape_of
 from tests.web.sites import insurer_files

@@ -8,11 +8,13 @@ import polars as pl
 import pytest
 
 from perenne.studies.core.kinds import dataset_kinds, study_kind_names
-from perenne_api.reports.language import spoken
+from perenne_api.reports.words.language import spoken
 from perenne_api.services import studies
-from perenne_db import datasets, packs, queue, results, runs, tokens, users, verification, versions
 from perenne_db.access import Actor
+from perenne_db.accounts import tokens, users
+from perenne_db.contents import datasets, queue, results, runs, versions
 from perenne_db.errors import Unauthenticated
+from perenne_db.evidence import packs, verification
 from perenne_db.schema import now
 from tests.db import stores
 from tests.db.stores import ADMIN, ANALYST, REVIEWER, new_store, reused_database, store, stored_run

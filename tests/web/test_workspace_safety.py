@@ -8,7 +8,8 @@ import pytest
 from perenne_api.web.routing import LARGEST_FORM
 from perenne_api.web.sessions import SESSION, proof
 from perenne_api.web.site import ROUTES
-from perenne_db import runs, tokens, users
+from perenne_db.accounts import tokens, users
+from perenne_db.contents import runs
 from perenne_db.sql import saved
 from tests.db.stores import ADMIN, new_store, stored_run
 from tests.web.sites import MARKUP, PASSWORD, add_users, controls, landed, site_on, text

@@ -34,13 +34,13 @@ from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_nam
 from perenne.wording import french
 from perenne_api import reports, web
 from perenne_api.intake.tables.layouts import LAYOUTS, names_of
-from perenne_api.reports.labels import label
-from perenne_api.reports.language import spoken
+from perenne_api.reports.words.labels import label
+from perenne_api.reports.words.language import spoken
 from perenne_api.services import downloads
 from perenne_api.web.forms.shapes import shape_of
-from perenne_db import runs
 from perenne_db.access import ROLES, operator
 from perenne_db.configuration import Configuration
+from perenne_db.contents import runs
 from perenne_db.store import Store
 
 _PROSE = re.compile(r"([✓✗] )?[A-Z][a-z]*\b.*|SCR\b.*|MCR\b.*|\{\w+\} [a-z].*|(is|has) .*", re.S)

@@ -4,8 +4,8 @@ from perenne.errors import Fault, InputError
 from perenne.messages import Message
 from perenne_api.cli import language, summary, terminal
 from perenne_api.cli.terminal import cell, print_json, print_table, say
-from perenne_db import comparison, results, runs
 from perenne_db.access import Actor
+from perenne_db.contents import comparison, results, runs
 from perenne_db.store import Store
 
 
@@ -53,8 +53,8 @@ def print_tables(store: Store, actor: Actor, chosen: list[str], name: str, as_js
 def print_bridge(
     store: Store, actor: Actor, chosen: list[str], as_json: bool, by_input: bool = False
 ) -> None:
-    from perenne_api.reports.language import spoken
     from perenne_api.reports.parts.change_words import step_words
+    from perenne_api.reports.words.language import spoken
     from perenne_api.services import studies
 
     if len(chosen) != 2:

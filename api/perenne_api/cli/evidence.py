@@ -12,7 +12,7 @@ from perenne_api.cli.results import Limit, Output, print_page
 from perenne_api.cli.terminal import Entity, Json, Overwrite, RunName, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from perenne_db.verification import Verification
+    from perenne_db.evidence.verification import Verification
 
 TITLE = "Govern and prove"
 
@@ -31,7 +31,7 @@ def review(
     json: Json = False,
 ) -> None:
     """Submit a run or a dataset for review, decide on someone else's, or withdraw an approval."""
-    from perenne_db import runs, versions
+    from perenne_db.contents import runs, versions
 
     with terminal.session() as (store, actor):
         if "@" in subject:
@@ -52,7 +52,7 @@ def rerun(
     """Calculate a run again from its stored inputs, and report any difference."""
     from perenne_api.cli import summary
     from perenne_api.services import reruns
-    from perenne_db import runs
+    from perenne_db.contents import runs
 
     with terminal.session() as (store, actor):
         with terminal.progress_bar() as progress:
@@ -88,8 +88,9 @@ def export(
     run: RunName, /, *, output: Output = None, overwrite: Overwrite = False, json: Json = False
 ) -> None:
     """Write a run's evidence pack, by default RUN.zip."""
-    from perenne_db import packs, runs
-    from perenne_db.files import replacing
+    from perenne_db.contents import runs
+    from perenne_db.evidence import packs
+    from perenne_db.storage.files import replacing
 
     with terminal.session() as (store, actor):
         run = runs.identify(store, actor, run)
@@ -109,7 +110,7 @@ def verify(
     json: Json = False,
 ) -> int:
     """Verify an evidence pack. It needs no store."""
-    from perenne_db import packs
+    from perenne_db.evidence import packs
 
     signer = _fingerprint(key) if key else None
     return print_verification(packs.verify(packs.read(pack), head, signer), json)
@@ -129,7 +130,7 @@ def _fingerprint(key: Path) -> str:
 
 def audit_verify(*, head: Head = None, json: Json = False) -> int:
     """Check the chain of events, and every stored figure and file against it."""
-    from perenne_db import verification
+    from perenne_db.evidence import verification
 
     with terminal.session() as (store, actor):
         return print_verification(verification.verify(store, actor, head), json)
@@ -145,7 +146,7 @@ def audit_log(
     json: Json = False,
 ) -> None:
     """List audit events, newest first."""
-    from perenne_db.audit import list_events
+    from perenne_db.evidence.audit import list_events
     from perenne_db.paging import Window
 
     with terminal.session() as (store, actor):

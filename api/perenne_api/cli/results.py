@@ -37,8 +37,8 @@ def runs(
     json: Json = False,
 ) -> None:
     """List runs, newest first."""
+    from perenne_db.contents.runs import list_runs
     from perenne_db.paging import Window
-    from perenne_db.runs import list_runs
 
     filters: dict[str, Any] = {"kind": kind, "status": status, "review": review, "label": label}
     filters |= {"valuation_date": date, "dataset": dataset, "entity": entity}
@@ -58,8 +58,8 @@ def datasets(
     json: Json = False,
 ) -> None:
     """List stored dataset versions, newest first."""
+    from perenne_db.contents.versions import list_versions
     from perenne_db.paging import Window
-    from perenne_db.versions import list_versions
 
     with terminal.session() as (store, actor):
         page = list_versions(
@@ -83,7 +83,7 @@ def download(
 ) -> None:
     """Write a stored dataset to a file."""
     from perenne_api.services.downloads import dataset_file
-    from perenne_db.datasets import load
+    from perenne_db.contents.datasets import load
 
     workbook = terminal.new_file(file, overwrite).suffix.lower() == ".xlsx"
     form: Literal[TableFormat, "xlsx"] = "xlsx" if workbook else _format_of(file)
@@ -95,7 +95,7 @@ def download(
 def show(run: RunName, /, *, json: Json = False) -> None:
     """Show a run: its figures, checks, tables, inputs and review."""
     from perenne_api.cli.summary import print_detail
-    from perenne_db.runs import get_run, identify
+    from perenne_db.contents.runs import get_run, identify
 
     with terminal.session() as (store, actor):
         found = get_run(store, actor, identify(store, actor, run), language.chosen())
@@ -155,7 +155,7 @@ def report(
     """Write a run's report as a page, a PDF, a Word document or a workbook; by default RUN.html."""
     from perenne_api.reports import FileFormat, format_of
     from perenne_api.services import downloads
-    from perenne_db.runs import identify
+    from perenne_db.contents.runs import identify
 
     flags: dict[FileFormat, bool] = {"xlsx": excel, "pdf": pdf, "docx": word}
     asked = [form for form, given in flags.items() if given]
@@ -189,7 +189,7 @@ def compare(
 ) -> None:
     """Compare runs: their figures, and which inputs differ."""
     from perenne_api.cli import comparisons
-    from perenne_db.runs import identify
+    from perenne_db.contents.runs import identify
 
     with terminal.session() as (store, actor):
         chosen = [identify(store, actor, run) for run in runs]
@@ -220,7 +220,7 @@ def _format_of(path: Path) -> "TableFormat":
 
 
 def _write(path: Path, content: bytes, as_json: bool, **facts: object) -> None:
-    from perenne_db.files import replacing
+    from perenne_db.storage.files import replacing
 
     with replacing(path) as file:
         file.write(content)

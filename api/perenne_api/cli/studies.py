@@ -15,8 +15,8 @@ from perenne_api.cli.terminal import Entity, Json, Overwrite, print_json, print_
 if TYPE_CHECKING:
     from perenne.datasets import Dataset, DatasetKind
     from perenne_db.access import Actor
-    from perenne_db.datasets import Named
-    from perenne_db.results import Request
+    from perenne_db.contents.datasets import Named
+    from perenne_db.contents.results import Request
     from perenne_db.store import Store
 
 TITLE = "Calculate"
@@ -105,7 +105,7 @@ def _calculate(
 ) -> None:
     from perenne_api.cli.summary import print_outcome
     from perenne_api.services.studies import run_now
-    from perenne_db.runs import get_run
+    from perenne_db.contents.runs import get_run
 
     with terminal.session() as (store, actor):
         with terminal.progress_bar() as progress:
@@ -128,7 +128,7 @@ def inspect(
     """Say what a file is and how it was read. Nothing is stored."""
     from perenne.datasets import Source
     from perenne_api.services import uploads
-    from perenne_db.datasets import flattened
+    from perenne_db.contents.datasets import flattened
 
     found = uploads.inspect(Source.from_path(file), kind, _mapping(reading, entity))
     if json:
@@ -166,7 +166,7 @@ def upload(
     from perenne.datasets import Source
     from perenne.formats.insurer.totals import control_totals
     from perenne_api.services import uploads
-    from perenne_db.versions import get_version
+    from perenne_db.contents.versions import get_version
 
     mapping = _mapping(reading, entity)
     with terminal.session() as (store, actor):

@@ -11,9 +11,9 @@ from perenne_api.cli import language
 from perenne_api.cli.language import in_words
 from perenne_api.cli.terminal import Figure, cell, print_json, print_table, say
 from perenne_api.reports.content import Value
-from perenne_api.reports.labels import kind_of_figures, label, metric_unit
-from perenne_api.reports.language import spoken
-from perenne_db.runs import RunDetail
+from perenne_api.reports.words.labels import kind_of_figures, label, metric_unit
+from perenne_api.reports.words.language import spoken
+from perenne_db.contents.runs import RunDetail
 
 
 def print_outcome(

@@ -83,9 +83,9 @@ def backup(
     json: Json = False,
 ) -> int:
     """Write the whole store, database and files, to one archive."""
-    from perenne_db import backups
-    from perenne_db.files import replacing
+    from perenne_db.operations import backups
     from perenne_db.schema import now
+    from perenne_db.storage.files import replacing
 
     passphrase = _passphrase(ask=encrypt, twice=True)
     if encrypt and passphrase is None:
@@ -106,8 +106,9 @@ def backup(
 
 def restore(file: Path, /, *, json: Json = False) -> int:
     """Fill an empty store from a backup of either database, then verify it."""
-    from perenne_db import backups, verification
     from perenne_db.access import operator
+    from perenne_db.evidence import verification
+    from perenne_db.operations import backups
     from perenne_db.operations.encryption import is_encrypted
     from perenne_db.store import Store
 
@@ -128,7 +129,7 @@ def add_user(
     json: Json = False,
 ) -> None:
     """Add a user and print a first token. On a terminal, it asks for a password."""
-    from perenne_db import tokens, users
+    from perenne_db.accounts import tokens, users
 
     password = _password(password_stdin, prompt=not json and sys.stdin.isatty())
     with terminal.session() as (store, actor):
@@ -154,7 +155,7 @@ def change_user(
     json: Json = False,
 ) -> None:
     """Change a user's role, entities or password, or disable the account."""
-    from perenne_db import users
+    from perenne_db.accounts import users
 
     password = _password(password_stdin, prompt=False)
     with terminal.session() as (store, actor):
@@ -179,7 +180,7 @@ def leave(name: str, /, *, json: Json = False) -> None:
 
 def list_users(*, limit: Limit = 1000, json: Json = False) -> None:
     """List users."""
-    from perenne_db import users
+    from perenne_db.accounts import users
     from perenne_db.paging import Window
 
     with terminal.session() as (store, actor):
@@ -189,7 +190,7 @@ def list_users(*, limit: Limit = 1000, json: Json = False) -> None:
 
 def issue_token(name: str, /, *, days: Days = 90, json: Json = False) -> None:
     """Print a new token for a user."""
-    from perenne_db import tokens
+    from perenne_db.accounts import tokens
 
     with terminal.session() as (store, actor):
         token = tokens.issue(store, actor, name, days)
@@ -198,7 +199,7 @@ def issue_token(name: str, /, *, days: Days = 90, json: Json = False) -> None:
 
 def revoke_tokens(name: str, /, *, json: Json = False) -> None:
     """Revoke all of a user's tokens."""
-    from perenne_db import tokens
+    from perenne_db.accounts import tokens
 
     with terminal.session() as (store, actor):
         count = tokens.revoke_all(store, actor, name)

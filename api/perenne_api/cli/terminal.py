@@ -49,7 +49,7 @@ def session(*, exporting: bool = False, older: bool = False) -> Iterator[tuple["
 
     with _opened(older) as store, occasion("command line", exporting=exporting):
         if token := os.getenv("PERENNE_TOKEN"):
-            from perenne_db.tokens import authenticate
+            from perenne_db.accounts.tokens import authenticate
 
             yield store, authenticate(store, token)
         else:

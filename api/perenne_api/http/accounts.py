@@ -8,9 +8,8 @@ from litestar.params import FromPath, JSONBody
 
 from perenne_api.http import common
 from perenne_api.http.common import AnyRequest, Caller, Name, Paging, TheStore
-from perenne_db import tokens, users
 from perenne_db.access import LONGEST_USER_NAME, Actor, Role
-from perenne_db.accounts import leavers
+from perenne_db.accounts import leavers, tokens, users
 from perenne_db.paging import Page
 
 UserName = Annotated[str, msgspec.Meta(min_length=1, max_length=LONGEST_USER_NAME)]

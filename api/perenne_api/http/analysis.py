@@ -11,7 +11,7 @@ from perenne_api.http import common, description, transfers
 from perenne_api.http.common import AnyRequest, Caller, Format, IdempotencyKey, Paging, TheStore
 from perenne_api.http.runs import queued
 from perenne_api.services import studies
-from perenne_db import comparison, results, runs
+from perenne_db.contents import comparison, results, runs
 from perenne_db.sql import catalogue, query
 
 

@@ -12,13 +12,13 @@ from perenne.errors import Fault, InputError
 from perenne.messages import Message
 from perenne_api.http import common, description, transfers
 from perenne_api.http.common import AnyRequest, Caller, Entity, Filter, Paging, TheStore
-from perenne_api.reports.language import Code
+from perenne_api.reports.words.language import Code
 from perenne_api.services.closings import deciding, dossier, papers, preparing, running
 from perenne_api.services.closings.dossier import ClosingDetail
-from perenne_db import runs
 from perenne_db.access import Actor
 from perenne_db.closings import official, preparation, reading
 from perenne_db.closings.model import Appetite, ClosingSummary, State
+from perenne_db.contents import runs
 from perenne_db.paging import Page
 from perenne_db.store import Store
 

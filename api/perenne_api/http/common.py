@@ -23,9 +23,10 @@ from perenne.messages import Message
 from perenne.wording import Language
 from perenne_api.http.turns import Lane, Turns
 from perenne_api.services.table_files import TableFormat
-from perenne_db import reviews, tokens
 from perenne_db.access import Actor
+from perenne_db.accounts import tokens
 from perenne_db.errors import Unauthenticated
+from perenne_db.evidence import reviews
 from perenne_db.paging import Window
 from perenne_db.store import Store
 

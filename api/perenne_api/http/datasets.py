@@ -9,7 +9,8 @@ from perenne.datasets import ROW
 from perenne_api.http import common, description, transfers
 from perenne_api.http.common import AnyRequest, Caller, Entity, Filter, Format, Paging, TheStore
 from perenne_api.services import received, studies, uploads
-from perenne_db import datasets, reviews, versions
+from perenne_db.contents import datasets, versions
+from perenne_db.evidence import reviews
 from perenne_db.paging import Page
 
 

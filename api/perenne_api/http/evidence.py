@@ -8,7 +8,7 @@ from litestar.params import QueryParameter
 from perenne_api.http import common, transfers
 from perenne_api.http.common import AnyRequest, Caller, Filter, Paging, TheStore
 from perenne_api.services import received
-from perenne_db import audit, verification
+from perenne_db.evidence import audit, verification
 from perenne_db.paging import Page
 
 Head = Annotated[

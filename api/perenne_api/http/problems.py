@@ -13,7 +13,7 @@ from perenne.errors import Fault, InputError, WordedFault, described
 from perenne.messages import Message, as_message, worded
 from perenne.wording import Language
 from perenne_db import errors
-from perenne_db.users import THROTTLE_PERIOD
+from perenne_db.accounts.users import THROTTLE_PERIOD
 
 MEDIA_TYPE = "application/problem+json"
 

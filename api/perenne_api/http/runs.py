@@ -21,10 +21,11 @@ from perenne_api.http.common import (
     Paging,
     TheStore,
 )
-from perenne_api.reports.language import Code
+from perenne_api.reports.words.language import Code
 from perenne_api.services import downloads, reruns, studies
-from perenne_db import audit, comparison, queue, results, reviews, runs
 from perenne_db.access import Actor
+from perenne_db.contents import comparison, queue, results, runs
+from perenne_db.evidence import audit, reviews
 from perenne_db.paging import Page
 from perenne_db.store import Store
 

@@ -11,8 +11,8 @@ import uvicorn
 from perenne_api.http.application import create_app
 from perenne_api.operations import logs
 from perenne_api.worker.supervisor import TERMINATIONS, work
-from perenne_db import users
 from perenne_db.access import operator
+from perenne_db.accounts import users
 from perenne_db.errors import StoreError
 from perenne_db.privacy import sweeping
 from perenne_db.storage import scratch

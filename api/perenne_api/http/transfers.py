@@ -21,10 +21,10 @@ from perenne_api.services import table_files
 from perenne_api.services.received import Received
 from perenne_api.services.table_files import FileFormat, TableFormat
 from perenne_api.worker.pool import Bounds, Pool
-from perenne_db import packs
 from perenne_db.access import Actor
 from perenne_db.configuration import MEGABYTE
 from perenne_db.errors import TooLarge
+from perenne_db.evidence import packs
 from perenne_db.paging import Page, Window
 from perenne_db.sql.query import Answer, answered
 from perenne_db.storage import scratch

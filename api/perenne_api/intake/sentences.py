@@ -6,7 +6,7 @@ from typing import Any
 
 from perenne.formats.reading.files import READING_KEY
 from perenne.messages import Message, as_message, message_from
-from perenne_api.reports.language import Language
+from perenne_api.reports.words.language import Language
 
 _NAMING = ("choices", "column", "columns", "keys", "kind", "kinds", "laws", "term", "type", "units")
 """The fields of a message that hold identifiers."""

@@ -1,14 +1,14 @@
 """A run as a page, a PDF, a Word document or a workbook.
 
 `kinds/` says what each kind of study shows, in the terms of `content`. `page/`, `documents/` and
-`spreadsheet` lay that out, and `language` writes its words and numbers.
+`spreadsheet` lay that out, and `words/` writes its words and numbers.
 """
 
 from pathlib import PurePath
 from typing import Literal
 
-from perenne_api.reports.language import ENGLISH, Language
 from perenne_api.reports.view import ApprovalView, InputView, RunView
+from perenne_api.reports.words.language import ENGLISH, Language
 
 __all__ = ["ApprovalView", "InputView", "RunView", "render", "workbook", "written"]
 

@@ -14,10 +14,10 @@ from perenne.findings import SEVERITIES
 from perenne.results import Check
 from perenne_api.reports import generic, kinds
 from perenne_api.reports.content import Figure, Listing, Report, Section, Text, Unit, Value, Words
-from perenne_api.reports.labels import label
 from perenne_api.reports.parts import findings
-from perenne_api.reports.setting_words import described, settings_of
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import label
+from perenne_api.reports.words.setting_words import described, settings_of
 from perenne_db.access import DEFAULT_ENTITY
 
 _CARRIED = re.compile(r"(opening|closing|base)\.metrics\.")

@@ -4,8 +4,8 @@ import polars as pl
 
 from perenne.results import Result
 from perenne_api.reports.content import Column, Listing, Section, Table, Text, Unit, Value
-from perenne_api.reports.labels import label, metric_unit
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import label, metric_unit
 
 _ROWS = 25
 _STORED = "Figures are shown as stored: amounts in euros, rates and ratios as decimals."

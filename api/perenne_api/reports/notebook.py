@@ -13,9 +13,9 @@ from perenne.notebook import Calculation
 from perenne_api import reports
 from perenne_api.reports.assembly import report_of
 from perenne_api.reports.content import AnyChart, Figures, Value
-from perenne_api.reports.language import Code, spoken
 from perenne_api.reports.layout.waterfalls import note_of
 from perenne_api.reports.page import asset
+from perenne_api.reports.words.language import Code, spoken
 
 _MOST_FIGURES, _MOST_CHARTS, _MOST_WARNINGS, _WIDTH = 8, 3, 3, 500
 

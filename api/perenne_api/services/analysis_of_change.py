@@ -20,8 +20,8 @@ from perenne.errors import InputError
 from perenne.findings import Finding
 from perenne.results import Check, Progress, Result, within
 from perenne.studies.core.study import Study
-from perenne_api.reports.labels import ratios_among
-from perenne_db.rounding import TOLERANCE, Scales
+from perenne_api.reports.words.labels import ratios_among
+from perenne_db.evidence.rounding import TOLERANCE, Scales
 
 KIND = "analysis_of_change"
 TABLES: Mapping[str, str] = {

@@ -10,7 +10,7 @@ from perenne.engine_version import source_hash
 from perenne.results import Progress, no_progress
 from perenne.studies.core.study import Study
 from perenne_api.services import analysis_of_change, machine, what_if
-from perenne_db.results import Outcome
+from perenne_db.contents.results import Outcome
 from perenne_db.schema import now
 
 

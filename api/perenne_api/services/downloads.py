@@ -8,10 +8,10 @@ from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
 from perenne_api import reports
-from perenne_api.reports.language import Code, spoken
+from perenne_api.reports.words.language import Code, spoken
 from perenne_api.services import table_files
-from perenne_db import results, runs
 from perenne_db.access import Actor
+from perenne_db.contents import results, runs
 from perenne_db.store import Store
 
 

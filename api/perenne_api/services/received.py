@@ -5,11 +5,11 @@ from pathlib import Path
 
 from perenne.datasets import Dataset, Source
 from perenne_api.services import uploads
-from perenne_db import packs
 from perenne_db.access import Actor
+from perenne_db.contents.versions import Version
+from perenne_db.evidence import packs
+from perenne_db.evidence.verification import Verification
 from perenne_db.store import Store
-from perenne_db.verification import Verification
-from perenne_db.versions import Version
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,16 @@ from pathlib import Path
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
 from perenne.results import Progress, Result, no_progress
-from perenne_api.reports.labels import ratios_among
+from perenne_api.reports.words.labels import ratios_among
 from perenne_api.services import studies
-from perenne_db import comparison, packs, results, runs
 from perenne_db.access import Actor
-from perenne_db.comparison import Reproduction
+from perenne_db.contents import comparison, results, runs
+from perenne_db.contents.comparison import Reproduction
 from perenne_db.errors import Conflict
+from perenne_db.evidence import packs
+from perenne_db.evidence.rounding import Scales
 from perenne_db.operations import keys
 from perenne_db.privacy import pseudonyms
-from perenne_db.rounding import Scales
 from perenne_db.store import Store
 
 _SEARCHED = {

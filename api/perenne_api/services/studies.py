@@ -22,15 +22,15 @@ from perenne.studies.core.readiness import require_ready
 from perenne.studies.core.study import Study
 from perenne_api.services import analysis_of_change, what_if
 from perenne_api.services.calculation import calculate
-from perenne_db import datasets, results, runs
 from perenne_db.access import Actor
-from perenne_db.datasets import Named
+from perenne_db.contents import datasets, results, runs
+from perenne_db.contents.datasets import Named
+from perenne_db.contents.results import Request
+from perenne_db.contents.versions import REFERENCE
 from perenne_db.errors import Conflict, NotFound
 from perenne_db.operations import quotas
 from perenne_db.privacy import pseudonyms
-from perenne_db.results import Request
 from perenne_db.store import Store
-from perenne_db.versions import REFERENCE
 
 Finder = Callable[[DatasetKind, str], Named]
 

@@ -16,11 +16,11 @@ from perenne.studies.core.kinds import study_kind_names
 from perenne.studies.core.recognition import read_any
 from perenne.studies.core.study import Study
 from perenne_api.services.studies import Finder
-from perenne_db import datasets
 from perenne_db.access import Actor, checked_name
-from perenne_db.parquet import column_types
+from perenne_db.contents import datasets
+from perenne_db.contents.versions import Version
+from perenne_db.storage.parquet import column_types
 from perenne_db.store import Store
-from perenne_db.versions import Version
 
 _ROWS_SHOWN = 5
 

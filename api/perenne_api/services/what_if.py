@@ -20,8 +20,8 @@ from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne.studies.valuing import what_if
 from perenne.studies.valuing.inputs import INPUTS
 from perenne.studies.valuing.what_if import COMPARED, Question, WhatIf
-from perenne_db import datasets, results, runs
 from perenne_db.access import Actor
+from perenne_db.contents import datasets, results, runs
 from perenne_db.errors import Conflict
 from perenne_db.paging import Window
 from perenne_db.store import Store

@@ -5,7 +5,7 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from perenne_db.closings.model import Closing, ClosingSummary
-from perenne_db.versions import Version
+from perenne_db.contents.versions import Version
 
 
 def address(*parts: str, **query: Any) -> str:

@@ -18,8 +18,8 @@ from perenne_api.web import sessions, unsent
 from perenne_api.web.addresses import address
 from perenne_api.web.forms.posted import LARGEST_FORM, fields_and_file
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import tokens
 from perenne_db.access import Role
+from perenne_db.accounts import tokens
 from perenne_db.errors import Unauthenticated
 from perenne_db.store import Store
 
@@ -128,7 +128,7 @@ async def _to_sign_in(route: Route, visit: Visit) -> Answer:
 def sign_in_form(visit: Visit, kept: unsent.Unsent | None, empty: bool = False) -> Answer:
     """`kept` is a form that waits for the session. An `empty` installation has no user."""
     visit.secret = visit.secret or secrets.token_urlsafe(32)
-    answer = visit.page("sign_in.html", empty=empty, unsent=kept)
+    answer = visit.page("accounts/sign_in.html", empty=empty, unsent=kept)
     if not visit.user:
         seconds = sessions.VISITOR_SECONDS
         sessions.keep(visit.request, answer, sessions.VISITOR, visit.secret, seconds)

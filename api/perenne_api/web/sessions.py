@@ -11,7 +11,7 @@ from typing import Any, cast, get_args
 from litestar import Response
 
 from perenne_api.http.common import AnyRequest
-from perenne_api.reports.language import Code
+from perenne_api.reports.words.language import Code
 
 SESSION, VISITOR, LANGUAGE = "perenne_session", "perenne_visitor", "perenne_language"
 """`VISITOR` stands in for the session on the sign-in form."""

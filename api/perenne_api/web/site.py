@@ -5,24 +5,10 @@ from litestar import Router
 from perenne_api.http import problems
 from perenne_api.http.common import AnyRequest
 from perenne_api.web import manual, routing, static
-from perenne_api.web.pages import (
-    accounts,
-    breakdown,
-    closings,
-    comparison,
-    data,
-    editing,
-    governance,
-    home,
-    results,
-    runs,
-    sql,
-    starting,
-    tracing,
-    what_if,
-)
+from perenne_api.web.pages import accounts, closings, data, editing, home, sql, starting, what_if
 from perenne_api.web.pages.intake import importing, workbench
-from perenne_api.web.pages.oversight import controls, privacy, single_sign_on
+from perenne_api.web.pages.oversight import controls, governance, privacy, single_sign_on
+from perenne_api.web.pages.runs import breakdown, comparison, following, results, tracing
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.store import Store
 
@@ -30,7 +16,7 @@ ROUTES = [
     route
     for part in (
         *(accounts, home, data, importing, workbench, editing, starting),
-        *(runs, results, breakdown, what_if, tracing, comparison, sql, governance),
+        *(following, results, breakdown, what_if, tracing, comparison, sql, governance),
         *(single_sign_on, controls, privacy),
         closings,
     )

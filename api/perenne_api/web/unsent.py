@@ -44,4 +44,4 @@ def carried_by(visit: Visit) -> Unsent | None:
 
 def offer(visit: Visit, form: Unsent) -> Answer:
     """Ask the user to send it again, with the proof of the present session."""
-    return visit.page("unsent.html", unsent=form)
+    return visit.page("accounts/unsent.html", unsent=form)

@@ -17,14 +17,15 @@ from perenne.errors import Fault, InputError, grouped
 from perenne.messages import as_message, worded
 from perenne_api.http.common import AnyRequest
 from perenne_api.reports.content import AnyChart, Cell, Section, Text, Unit, Value, Words
-from perenne_api.reports.labels import label
-from perenne_api.reports.language import Language, spoken
 from perenne_api.reports.page import Link, no_link, section_html
+from perenne_api.reports.words.labels import label
+from perenne_api.reports.words.language import Language, spoken
 from perenne_api.services.received import Received
 from perenne_api.web import addresses, manual_links, sessions, static
 from perenne_api.web.tables import words as table_words
-from perenne_db import runs, users
 from perenne_db.access import Actor
+from perenne_db.accounts import users
+from perenne_db.contents import runs
 from perenne_db.errors import Refusal
 from perenne_db.paging import Window
 from perenne_db.privacy import contracts

@@ -17,8 +17,8 @@ from perenne.results import Progress
 from perenne_api.operations import logs
 from perenne_api.services.calculation import calculate, on_cluster
 from perenne_api.services.closings.running import follow_up
-from perenne_db import datasets, queue, results, runs
 from perenne_db.access import Actor
+from perenne_db.contents import datasets, queue, results, runs
 from perenne_db.errors import StoreError, Unreachable
 from perenne_db.store import Store
 

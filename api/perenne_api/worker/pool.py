@@ -8,7 +8,7 @@ from typing import Concatenate, NamedTuple, ParamSpec, TypeVar, cast
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
 from perenne.parallel.pipes import DEAD, Child
-from perenne_db.processes import WATCH_SECONDS, memory_mb
+from perenne_db.operations.processes import WATCH_SECONDS, memory_mb
 from perenne_db.store import Store
 
 P = ParamSpec("P")

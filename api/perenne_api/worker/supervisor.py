@@ -12,7 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from perenne.parallel.pipes import DEAD, Child
 from perenne_api.operations import logs
-from perenne_db import queue
+from perenne_db.contents import queue
 from perenne_db.errors import StoreError, Unreachable
 from perenne_db.operations.workers import Heartbeat
 from perenne_db.store import Store

@@ -1,1 +1,1 @@
-"""Accounts that an identity provider vouches for, and people who leave."""
+"""Users and their tokens, those that an identity provider vouches for, and people who leave."""

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from perenne.messages import Message
-from perenne_db import records, schema, tokens, users
+from perenne_db import schema
 from perenne_db.access import Actor, Role, checked_user_name
+from perenne_db.accounts import tokens, users
 from perenne_db.errors import Forbidden
+from perenne_db.evidence import records
 from perenne_db.privacy import accesses
 from perenne_db.schema import identities
 from perenne_db.store import Store

@@ -6,10 +6,12 @@ import msgspec
 import sqlalchemy as sa
 
 from perenne.messages import Message
-from perenne_db import queue, schema, tokens, users
+from perenne_db import schema
 from perenne_db.access import Actor
+from perenne_db.accounts import tokens, users
+from perenne_db.contents import queue
+from perenne_db.contents.runs import UNFINISHED
 from perenne_db.errors import Conflict
-from perenne_db.runs import UNFINISHED
 from perenne_db.store import Store
 
 

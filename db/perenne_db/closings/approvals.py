@@ -5,9 +5,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from perenne.messages import Message
-from perenne_db import audit, records
 from perenne_db.closings.views import official_runs
 from perenne_db.errors import Conflict
+from perenne_db.evidence import audit, records
 from perenne_db.paging import matching
 from perenne_db.schema import closing_runs, closings
 

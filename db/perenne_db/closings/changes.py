@@ -11,11 +11,13 @@ import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
-from perenne_db import audit, records, reviews, schema, versions
+from perenne_db import schema
 from perenne_db.access import Actor, Role, register_entity
 from perenne_db.closings import reading
 from perenne_db.closings.model import OPEN, Closing, ClosingStep, Nomination, State
+from perenne_db.contents import versions
 from perenne_db.errors import Conflict, StoreError
+from perenne_db.evidence import audit, records, reviews
 from perenne_db.paging import matching
 from perenne_db.schema import closing_inputs, closing_runs, closing_steps, closings
 from perenne_db.store import Store

@@ -12,7 +12,7 @@ from perenne_db.access import Actor
 from perenne_db.closings import agreement, doubts, official, reading, studies
 from perenne_db.closings.model import CHANGE, FINAL, USUAL_KINDS, VALUATION, Appetite, Closing
 from perenne_db.closings.preparation import is_cut
-from perenne_db.versions import Version
+from perenne_db.contents.versions import Version
 
 Group = Literal["inputs", "runs", "paper"]
 Mark = Literal["done", "attention", "under_way", "blocking"]

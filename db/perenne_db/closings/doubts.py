@@ -9,9 +9,10 @@ import sqlalchemy as sa
 
 from perenne.findings import Finding
 from perenne.messages import Message
-from perenne_db import findings, runs, schema
+from perenne_db import schema
 from perenne_db.access import Actor
 from perenne_db.closings.model import VALUATION, Appetite, Closing, WrittenAnswer
+from perenne_db.contents import findings, runs
 from perenne_db.privacy import contracts
 
 Gravity = Literal["breach", "serious"]

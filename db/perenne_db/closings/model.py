@@ -5,8 +5,9 @@ from typing import Any, Literal
 
 import msgspec
 
-from perenne_db import reviews, runs
-from perenne_db.versions import Version
+from perenne_db.contents import runs
+from perenne_db.contents.versions import Version
+from perenne_db.evidence import reviews
 
 VALUATION, STRESSES, ORSA, CHANGE = "valuation", "sensitivities", "orsa", "analysis_of_change"
 USUAL_KINDS = (VALUATION, STRESSES, ORSA, CHANGE)

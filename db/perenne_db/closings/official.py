@@ -8,12 +8,14 @@ import msgspec
 import sqlalchemy as sa
 
 from perenne.messages import Message
-from perenne_db import records, reviews, runs, schema
+from perenne_db import schema
 from perenne_db.access import Actor
 from perenne_db.closings import agreement, people, reading, studies
 from perenne_db.closings.changes import Change, changing, checked_words, required_words
 from perenne_db.closings.model import CHANGE, VALUATION, Closing, Nomination, Origin, Standing
+from perenne_db.contents import runs
 from perenne_db.errors import Conflict
+from perenne_db.evidence import records, reviews
 from perenne_db.paging import matching
 from perenne_db.schema import closing_inputs, closing_runs, closings
 from perenne_db.store import Store

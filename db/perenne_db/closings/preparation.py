@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
-from perenne_db import audit, records, schema, versions
+from perenne_db import schema
 from perenne_db.access import Actor
 from perenne_db.closings import doubts, reading, studies
 from perenne_db.closings.changes import (
@@ -23,10 +23,12 @@ from perenne_db.closings.changes import (
     required_words,
 )
 from perenne_db.closings.model import VALUATION, Appetite, Closing
+from perenne_db.contents import versions
 from perenne_db.errors import Conflict, NotFound
-from perenne_db.parquet import register_file
+from perenne_db.evidence import audit, records
 from perenne_db.privacy import contracts
 from perenne_db.schema import closing_answers, closing_inputs, closings
+from perenne_db.storage.parquet import register_file
 from perenne_db.store import Store
 
 LONGEST_NAME, LONGEST_COMMENTARY, HIGHEST_RATIO = 120, 20_000, 10.0

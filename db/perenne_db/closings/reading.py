@@ -8,7 +8,7 @@ import msgspec
 import sqlalchemy as sa
 
 from perenne.messages import Message
-from perenne_db import audit, records, reviews, schema, versions
+from perenne_db import schema
 from perenne_db.access import Actor
 from perenne_db.closings import studies
 from perenne_db.closings.model import (
@@ -22,9 +22,11 @@ from perenne_db.closings.model import (
     State,
 )
 from perenne_db.closings.views import every_closing, official_runs
+from perenne_db.contents import versions
+from perenne_db.contents.runs import Run
 from perenne_db.errors import NotFound
+from perenne_db.evidence import audit, records, reviews
 from perenne_db.paging import FIRST_PAGE, Page, Window, built, page
-from perenne_db.runs import Run
 from perenne_db.schema import closing_inputs, closing_runs, closings, runs
 from perenne_db.store import Store
 

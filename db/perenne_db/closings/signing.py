@@ -7,14 +7,16 @@ import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
-from perenne_db import records, reviews, runs, schema, versions
+from perenne_db import schema
 from perenne_db.access import Actor, Role
 from perenne_db.closings import agreement, checklist, doubts, people, reading
 from perenne_db.closings.changes import Change, changing, checked_words, required_words
 from perenne_db.closings.model import FINAL, OPEN, Closing, ClosingStep, Edition, State
+from perenne_db.contents import runs, versions
+from perenne_db.evidence import records, reviews
 from perenne_db.paging import matching
-from perenne_db.parquet import register_file
 from perenne_db.schema import closing_papers
+from perenne_db.storage.parquet import register_file
 from perenne_db.store import Store
 
 Decision = Literal["submit", "withdraw", "sign", "reject", "reopen"]

@@ -11,8 +11,8 @@ from perenne.errors import InputError
 from perenne.formats.settings import decode, encode
 from perenne.studies.core.kinds import study_kind
 from perenne_db.closings.model import VALUATION, Appetite, Closing
-from perenne_db.datasets import flattened
-from perenne_db.versions import Version
+from perenne_db.contents.datasets import flattened
+from perenne_db.contents.versions import Version
 
 DATED_ROLES = (
     *("policies", "assets", "curve", "protection", "derivatives", "look_through", "scenarios"),

@@ -1,1 +1,1 @@
-"""What an admin sets and watches: controls, quotas, keys and workers."""
+"""What an admin sets and watches: controls, quotas, keys, workers and backups."""

@@ -1,8 +1,10 @@
 """Give a database another file store, after its files were moved or lost."""
 
 from perenne.messages import Message
-from perenne_db import audit, ownership, schema
+from perenne_db import schema
 from perenne_db.access import Actor
+from perenne_db.evidence import audit
+from perenne_db.storage import ownership
 from perenne_db.store import Store
 
 

@@ -11,9 +11,10 @@ import sqlalchemy as sa
 
 from perenne.errors import Fault, Faults
 from perenne.messages import Message
-from perenne_db import audit, records, schema
+from perenne_db import schema
 from perenne_db.access import Actor, user_name
 from perenne_db.errors import NotFound
+from perenne_db.evidence import audit, records
 from perenne_db.schema import controls
 from perenne_db.store import Store
 

@@ -14,12 +14,13 @@ import msgspec
 import sqlalchemy as sa
 
 from perenne.messages import Message
-from perenne_db import audit, records, schema
+from perenne_db import schema
 from perenne_db.access import Actor
 from perenne_db.errors import Conflict, StoreError
-from perenne_db.files import replacing
+from perenne_db.evidence import audit, records
 from perenne_db.operations import signatures
 from perenne_db.schema import keys
+from perenne_db.storage.files import replacing
 from perenne_db.store import Store
 
 Purpose = Literal["signing", "pseudonyms"]

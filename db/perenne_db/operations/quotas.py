@@ -4,13 +4,14 @@ import msgspec
 import sqlalchemy as sa
 
 from perenne.messages import Message
-from perenne_db import schema, users
+from perenne_db import schema
 from perenne_db.access import Actor, user_name
+from perenne_db.accounts import users
 from perenne_db.configuration import MEGABYTE
+from perenne_db.contents.runs import UNFINISHED
 from perenne_db.errors import OverQuota
 from perenne_db.operations.controls import in_force
 from perenne_db.privacy import contracts
-from perenne_db.runs import UNFINISHED
 from perenne_db.store import Store
 
 

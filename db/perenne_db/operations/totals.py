@@ -5,9 +5,10 @@ from typing import Any, NamedTuple, get_args
 
 import sqlalchemy as sa
 
-from perenne_db import audit, schema
+from perenne_db import schema
+from perenne_db.contents.runs import Status
+from perenne_db.evidence import audit
 from perenne_db.privacy import contracts
-from perenne_db.runs import Status
 from perenne_db.store import Store
 
 RECENT = datetime.timedelta(minutes=15)

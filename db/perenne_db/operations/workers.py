@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from perenne.engine_version import source_hash
 from perenne.messages import Message
 from perenne_db.access import Actor
-from perenne_db.queue import clock
+from perenne_db.contents.queue import clock
 from perenne_db.schema import now, values_of, workers
 from perenne_db.store import Store
 

@@ -14,9 +14,10 @@ import sqlalchemy as sa
 
 from perenne.findings import Finding
 from perenne.messages import Message
-from perenne_db import records, schema
+from perenne_db import schema
 from perenne_db.access import Actor
 from perenne_db.errors import Conflict
+from perenne_db.evidence import records
 from perenne_db.privacy import accesses
 from perenne_db.schema import dataset_versions, erased_parts, erasures, result_tables
 from perenne_db.store import Store

@@ -14,13 +14,15 @@ import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
-from perenne_db import audit, records, schema, versions
+from perenne_db import schema
+from perenne_db.contents import versions
+from perenne_db.contents.runs import UNFINISHED
 from perenne_db.errors import Conflict
-from perenne_db.parquet import TableFile, scan_table, write_table
+from perenne_db.evidence import audit, records
 from perenne_db.privacy import contracts
 from perenne_db.privacy.contracts import IDENTIFIER
-from perenne_db.runs import UNFINISHED
 from perenne_db.schema import dataset_versions, erased_parts, result_tables, run_inputs, runs
+from perenne_db.storage.parquet import TableFile, scan_table, write_table
 from perenne_db.store import Store
 
 ERASED = "(erased)"

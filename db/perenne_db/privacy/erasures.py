@@ -13,9 +13,12 @@ import sqlalchemy as sa
 
 from perenne.errors import Fault, InputError
 from perenne.messages import Message
-from perenne_db import audit, records, reviews, schema, tokens, versions
+from perenne_db import schema
 from perenne_db.access import Actor
+from perenne_db.accounts import tokens
+from perenne_db.contents import versions
 from perenne_db.errors import Conflict, Forbidden, NotFound
+from perenne_db.evidence import audit, records, reviews
 from perenne_db.operations.controls import in_force
 from perenne_db.paging import FIRST_PAGE, Page, Window, matching, page
 from perenne_db.privacy import contracts, cutting, pseudonyms, sweeping

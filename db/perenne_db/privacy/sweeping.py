@@ -7,9 +7,9 @@ import sqlalchemy as sa
 
 from perenne_db import schema
 from perenne_db.errors import StoreError
-from perenne_db.parquet import scan_table
 from perenne_db.privacy import contracts
 from perenne_db.sql import bundles
+from perenne_db.storage.parquet import scan_table
 from perenne_db.store import Store
 
 STRAY_AFTER_SECONDS = 24 * 3600

@@ -18,9 +18,9 @@ import sqlalchemy as sa
 
 from perenne_db import schema
 from perenne_db.errors import StoreError
-from perenne_db.files import Files, replacing
-from perenne_db.parquet import read_table
 from perenne_db.privacy import contracts
+from perenne_db.storage.files import Files, replacing
+from perenne_db.storage.parquet import read_table
 from perenne_db.store import Store
 
 FILES_IN_A_BUNDLE = 100

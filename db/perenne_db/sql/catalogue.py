@@ -9,11 +9,12 @@ import msgspec
 import polars as pl
 import sqlalchemy as sa
 
-from perenne_db import findings, runs, schema, versions
+from perenne_db import schema
 from perenne_db.access import Actor
 from perenne_db.closings.views import every_closing, official_runs
-from perenne_db.parquet import column_types
+from perenne_db.contents import findings, runs, versions
 from perenne_db.privacy import contracts
+from perenne_db.storage.parquet import column_types
 from perenne_db.store import Store
 
 

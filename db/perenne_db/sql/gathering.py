@@ -11,12 +11,13 @@ from typing import NamedTuple
 import polars as pl
 import sqlalchemy as sa
 
-from perenne_db import schema, versions
+from perenne_db import schema
 from perenne_db.access import Actor
-from perenne_db.parquet import read_table
+from perenne_db.contents import versions
 from perenne_db.privacy import queries
 from perenne_db.sql import bundles
 from perenne_db.sql.catalogue import ALWAYS_THERE, RELATIONAL, SHOCK_SETS, Relational
+from perenne_db.storage.parquet import read_table
 from perenne_db.store import Store
 
 BYTES_IN_A_COPY = 8_000_000

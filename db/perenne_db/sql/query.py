@@ -20,7 +20,7 @@ from perenne.errors import Fault, InputError
 from perenne.messages import Message, as_message
 from perenne_db.access import Actor
 from perenne_db.errors import StoreError
-from perenne_db.processes import WATCH_SECONDS, memory_mb
+from perenne_db.operations.processes import WATCH_SECONDS, memory_mb
 from perenne_db.sql import catalogue, gathering
 from perenne_db.storage import scratch
 from perenne_db.store import Store

@@ -1,1 +1,1 @@
-"""What the store asks of the places that hold it: PostgreSQL, a remote file store, its disk."""
+"""The places that hold the store: its files, here or remote, its archives, and PostgreSQL."""

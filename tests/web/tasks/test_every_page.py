@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 from perenne.studies.core.kinds import study_kind_names
 from perenne_api.services import studies
 from perenne_api.web.site import ROUTES
-from perenne_db import runs
 from perenne_db.closings import official, preparation
+from perenne_db.contents import runs
 from tests.db.stores import ADMIN, ANALYST
 from tests.web.sites import insurer_files, valuation
 from tests.web.test_browser_journeys import press, served, signed_in, sound

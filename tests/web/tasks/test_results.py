@@ -15,7 +15,7 @@ from perenne import examples
 from perenne.errors import InputError
 from perenne_api.services import sheets, studies
 from perenne_api.services.table_files import table_file
-from perenne_db import results, runs
+from perenne_db.contents import results, runs
 from tests.contract.outputs import STUDIES
 from tests.db.stores import ADMIN
 from tests.web.sites import SMALL, text

@@ -7,12 +7,12 @@ import pytest
 from perenne.climate.published.standard_stresses import STRESSES
 from perenne.examples import ExampleOptions
 from perenne.studies.core.kinds import study_kind, study_kind_names
-from perenne_api.reports.language import spoken
+from perenne_api.reports.words.language import spoken
 from perenne_api.services import studies
 from perenne_api.services.closings import preparing
 from perenne_api.web.forms import entries
 from perenne_api.web.forms.shapes import shape_of
-from perenne_db import datasets, runs
+from perenne_db.contents import datasets, runs
 from tests.db.stores import ADMIN, ANALYST, new_store
 from tests.web.sites import add_users, controls, insurer_files, landed, site_on, text, valuation
 

@@ -14,7 +14,7 @@ from perenne_api.reports.kinds.what_if import by_item
 from perenne_api.services import reruns, studies
 from perenne_api.web.pages import what_if
 from perenne_api.worker.calculator import execute
-from perenne_db import datasets, queue, results, runs
+from perenne_db.contents import datasets, queue, results, runs
 from tests.db.stores import ADMIN, ANALYST, new_store
 from tests.web.sites import SMALL, add_users, controls, landed, links, site_on, text, valuation
 

@@ -151,8 +151,8 @@ def use(
     date: Date, run: RunName, /, *, reason: Reason = "", entity: Entity = None, json: Json = False
 ) -> None:
     """Make official a run that was made apart, or propose it in place of the official one."""
-    from perenne_db import runs
     from perenne_db.closings import official
+    from perenne_db.contents import runs
 
     with then_shown(date, entity, json) as (store, actor):
         official.use(store, actor, date, runs.identify(store, actor, run), reason, entity)

@@ -8,8 +8,8 @@ from perenne_api.cli.language import in_words
 from perenne_api.cli.summary import metric_text
 from perenne_api.cli.terminal import Figure, cell, print_table, say
 from perenne_api.reports.content import Value
-from perenne_api.reports.labels import label, metric_unit
-from perenne_api.reports.language import spoken
+from perenne_api.reports.words.labels import label, metric_unit
+from perenne_api.reports.words.language import spoken
 from perenne_api.services.closings.dossier import (
     HEADLINE,
     ClosingDetail,

@@ -106,7 +106,7 @@ def paper(
 ) -> None:
     """Write the board paper. It is a draft until the closing is signed."""
     from perenne_api.services.closings import papers
-    from perenne_db.files import replacing
+    from perenne_db.storage.files import replacing
 
     form: papers.Format = "word" if word or (output and output.suffix == ".docx") else "pdf"
     with terminal.session() as (store, actor):

@@ -15,8 +15,8 @@ from perenne.company.assumptions import TOPICS
 from perenne.formats.workbook.topics import Cells, Document, Owner, Setting, Topic, chosen
 from perenne.messages import Message
 from perenne_api.intake.assumptions.layout import is_off
-from perenne_db import versions
 from perenne_db.access import Actor
+from perenne_db.contents import versions
 from perenne_db.store import Store
 
 _BASE = "Edited from {reference}"

@@ -11,9 +11,9 @@ from perenne.company.outside.treaties import PROTECTION
 from perenne.formats.workbook.topics import Cells, Index, Setting, Topic
 from perenne.fund.membership import GENERAL, SHAREHOLDERS
 from perenne_api.intake.sentences import in_words
-from perenne_api.reports.labels import label
-from perenne_api.reports.language import MISSING, Code, Language, spoken
-from perenne_api.reports.setting_words import setting_label
+from perenne_api.reports.words.labels import label
+from perenne_api.reports.words.language import MISSING, Code, Language, spoken
+from perenne_api.reports.words.setting_words import setting_label
 from perenne_api.web.forms.shapes import Shape, shape_of
 
 TITLES = {

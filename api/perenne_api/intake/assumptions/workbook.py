@@ -16,7 +16,7 @@ from perenne.formats.workbook.topics import Index, Owner, Setting, Topic, as_cel
 from perenne.messages import Message
 from perenne_api.intake.assumptions import layout
 from perenne_api.intake.assumptions.words import Wording, shape_at, wording
-from perenne_api.reports.language import Code
+from perenne_api.reports.words.language import Code
 from perenne_api.web.forms.shapes import Shape
 
 _KEY, _LABEL, _INDEX, _DEFAULT, _FIRST = 0, 1, 2, 4, 5

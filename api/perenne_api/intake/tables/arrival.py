@@ -13,8 +13,8 @@ from perenne_api.intake.tables import mappings, suggestions
 from perenne_api.intake.tables.examination import MOST_HEADERS, header_of
 from perenne_api.intake.tables.layouts import LAYOUTS
 from perenne_api.services.received import Received
-from perenne_db import datasets
 from perenne_db.access import Actor
+from perenne_db.contents import datasets
 from perenne_db.store import Store
 
 _LEAST_HEADERS = 3

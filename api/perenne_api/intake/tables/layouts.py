@@ -17,8 +17,8 @@ from perenne.formats.insurer.templates.asset_lists import is_asset_list
 from perenne.formats.insurer.templates.derivative_lists import is_derivative_list
 from perenne.formats.market import curve_tables, eiopa
 from perenne.formats.reading.columns import Column
-from perenne_api.reports.labels import label
-from perenne_api.reports.language import Language
+from perenne_api.reports.words.labels import label
+from perenne_api.reports.words.language import Language
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from perenne.studies.core.recognition import read_any
 from perenne_api.intake.tables.layouts import LAYOUTS
 from perenne_api.services.received import Received
 from perenne_api.services.studies import stored_in
-from perenne_db import datasets, versions
 from perenne_db.access import Actor, checked_name
+from perenne_db.contents import datasets, versions
 from perenne_db.paging import Window
 from perenne_db.privacy.contracts import PERSONAL
 from perenne_db.store import Store

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from perenne.formats.reading.cells import plain, words
 from perenne.formats.reading.columns import Column
 from perenne_api.intake.tables.layouts import choices_of, english_of
-from perenne_api.reports.language import spoken
+from perenne_api.reports.words.language import spoken
 
 _LEAST = 0.72
 _IDLE = {"cd", "code", "mt", "mnt", "montant", "lib", "de", "du", "des", "d", "l", "en", "of", "a"}

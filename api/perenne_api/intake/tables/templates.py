@@ -11,7 +11,7 @@ from perenne.formats.reading.cells import plain
 from perenne.formats.reading.columns import Column
 from perenne_api.intake.sentences import in_words
 from perenne_api.intake.tables.layouts import TEMPLATES, choices_of, names_of
-from perenne_api.reports.language import Language
+from perenne_api.reports.words.language import Language
 
 _LAST_ROW = 1_048_575
 _ABBREVIATION = re.compile(r"(?i)\b(pm|uc|pb|isin|dpe)\b")

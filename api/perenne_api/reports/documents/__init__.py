@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
-from perenne_api.reports.closing import ClosingView
-from perenne_api.reports.language import ENGLISH, Code, Language, spoken
+from perenne_api.reports.documents.closing import ClosingView
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.language import ENGLISH, Code, Language, spoken
 
 if TYPE_CHECKING:
     from perenne_api.reports.documents.composing import Composer

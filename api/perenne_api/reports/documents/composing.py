@@ -20,10 +20,10 @@ from perenne_api.reports.content import (
 )
 from perenne_api.reports.documents import paper
 from perenne_api.reports.documents.paper import GUTTER, INDENT, PADDING, WIDTH
-from perenne_api.reports.language import Language
 from perenne_api.reports.layout import drawing, look
 from perenne_api.reports.layout.grids import Grid, GridCell, depth_of, grid_of
 from perenne_api.reports.layout.waterfalls import note_of
+from perenne_api.reports.words.language import Language
 
 _SIZES = (8.5, 8.0, 7.5, 7.0, 6.5, 6.0)
 _MOST_TILES, _LONGEST_WHOLE, _LONGEST_WORD = 4, 22, 13

@@ -19,9 +19,9 @@ from perenne_api.reports.content import (
     Value,
     verbatim,
 )
-from perenne_api.reports.labels import label
 from perenne_api.reports.parts.history import INTERVAL, history_section
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import label
 
 TITLE = "Equity allocation under climate limits"
 CHECK_UNITS: dict[str, Unit] = {"weights_keep_to_their_limits": "percent"}

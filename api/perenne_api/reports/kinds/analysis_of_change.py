@@ -20,9 +20,9 @@ from perenne_api.reports.content import (
     Waterfall,
     Words,
 )
-from perenne_api.reports.labels import kind_of_figures, label, metric_unit
 from perenne_api.reports.parts.change_words import cause_words, detail_words
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import kind_of_figures, label, metric_unit
 
 TITLE = "Analysis of change"
 col = pl.col

@@ -17,8 +17,8 @@ from perenne_api.reports.content import (
     Unit,
     Value,
 )
-from perenne_api.reports.labels import label, metric_unit
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import label, metric_unit
 
 TITLE = "The insurer's own experience"
 CHECK_UNITS: dict[str, Unit] = {"laws_give_back_the_events": "percent"}

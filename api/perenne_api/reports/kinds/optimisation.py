@@ -22,10 +22,10 @@ from perenne_api.reports.content import (
     Words,
     verbatim,
 )
-from perenne_api.reports.labels import label
 from perenne_api.reports.parts.fund import VALUATION_CHECK_UNITS
 from perenne_api.reports.parts.steering import STEERING_CHECK_UNITS, trade_effects
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import label
 
 col = pl.col
 TITLE = "Optimisation"

@@ -18,12 +18,12 @@ from perenne_api.reports.content import (
     Value,
     Waterfall,
 )
-from perenne_api.reports.labels import label, metric_unit
 from perenne_api.reports.parts import climate, plan
 from perenne_api.reports.parts.climate import of_main_case, titled
 from perenne_api.reports.parts.company import funds_along_the_baseline
 from perenne_api.reports.parts.fund import VALUATION_CHECK_UNITS
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import label, metric_unit
 
 col = pl.col
 TITLE = "Climate ORSA"

@@ -12,9 +12,9 @@ from perenne_api.reports.content import (
     Unit,
     Waterfall,
 )
-from perenne_api.reports.labels import label
 from perenne_api.reports.parts.fund import VALUATION_CHECK_UNITS
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import label
 
 TITLE = "From the 2026 rules to the 2027 rules"
 CHECK_UNITS: dict[str, Unit] = VALUATION_CHECK_UNITS | {

@@ -21,10 +21,10 @@ from perenne_api.reports.content import (
     Words,
     verbatim,
 )
-from perenne_api.reports.labels import STRESS_WORDS, label
 from perenne_api.reports.parts.fund import VALUATION_CHECK_UNITS
 from perenne_api.reports.parts.solvency import figures_of
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import STRESS_WORDS, label
 
 TITLE = "Sensitivities"
 CHECK_UNITS = VALUATION_CHECK_UNITS

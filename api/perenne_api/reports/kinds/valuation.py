@@ -21,7 +21,6 @@ from perenne_api.reports.content import (
     Value,
     Words,
 )
-from perenne_api.reports.labels import label
 from perenne_api.reports.parts.company import company_parts
 from perenne_api.reports.parts.fund import (
     VALUATION_CHECK_UNITS,
@@ -40,6 +39,7 @@ from perenne_api.reports.parts.returns import validation, workings
 from perenne_api.reports.parts.solvency import figures_of, scr_detail, scr_waterfall
 from perenne_api.reports.parts.steering import STEERING_CHECK_UNITS, cost_of_capital, trade_effects
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import label
 
 TITLE = "Solvency II valuation"
 CHECK_UNITS = VALUATION_CHECK_UNITS | STEERING_CHECK_UNITS

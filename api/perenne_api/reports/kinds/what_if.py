@@ -23,10 +23,10 @@ from perenne_api.reports.content import (
     Words,
 )
 from perenne_api.reports.kinds import sensitivities
-from perenne_api.reports.labels import STRESS_WORDS, label
 from perenne_api.reports.parts.change_words import detail_words
-from perenne_api.reports.setting_words import described
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import STRESS_WORDS, label
+from perenne_api.reports.words.setting_words import described
 
 TITLE = "What if"
 CHECK_UNITS = sensitivities.CHECK_UNITS

@@ -21,10 +21,10 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from perenne_api.reports.content import AnyChart, Bars, Chart, HeatMap, Unit, Waterfall, Words
-from perenne_api.reports.language import Language, Scale, scale_of
 from perenne_api.reports.layout import look
 from perenne_api.reports.layout.look import AMBER, GRID, INK, MUTED, NAVY, RED, TEAL
 from perenne_api.reports.layout.waterfalls import cascade
+from perenne_api.reports.words.language import Language, Scale, scale_of
 
 PictureFormat = Literal["svg", "png"]
 

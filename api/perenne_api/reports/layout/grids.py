@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from perenne_api.reports.content import Cell, Column, Listing, Table, Text, Value
-from perenne_api.reports.language import Language, scale_of
+from perenne_api.reports.words.language import Language, scale_of
 
 _WORDS = ("text", "name", "key", "setting")
 

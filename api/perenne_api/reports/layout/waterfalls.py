@@ -7,7 +7,7 @@ not drawn, and never joins another: a note under the chart gives its name and it
 from dataclasses import dataclass, replace
 
 from perenne_api.reports.content import AnyChart, Listing, Step, Table, Unit, Value, Waterfall
-from perenne_api.reports.language import Language, Scale, scale_of
+from perenne_api.reports.words.language import Language, Scale, scale_of
 
 THINNEST = 0.0125
 """Of the length of the axis."""

@@ -9,12 +9,12 @@ from importlib.resources import files
 import jinja2
 
 from perenne_api.reports.content import AnyChart, Figures, Report, Section, Value
-from perenne_api.reports.language import Language
 from perenne_api.reports.layout.grids import Link as Link
 from perenne_api.reports.layout.grids import grid_of
 from perenne_api.reports.layout.grids import no_link as no_link
 from perenne_api.reports.layout.waterfalls import note_of
 from perenne_api.reports.page.charts import plotly_figure
+from perenne_api.reports.words.language import Language
 
 
 def document(report: Report, language: Language) -> str:

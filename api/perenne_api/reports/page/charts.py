@@ -17,7 +17,6 @@ from perenne_api.reports.content import (
     Waterfall,
     Words,
 )
-from perenne_api.reports.language import Language, Scale, scale_of
 from perenne_api.reports.layout.look import (
     AMBER,
     BAR_COLOURS,
@@ -31,6 +30,7 @@ from perenne_api.reports.layout.look import (
     TEAL,
 )
 from perenne_api.reports.layout.waterfalls import cascade
+from perenne_api.reports.words.language import Language, Scale, scale_of
 
 Json = dict[str, Any]
 

@@ -2,8 +2,8 @@
 
 from perenne.company.assumptions import Assumptions
 from perenne_api.reports.content import Text, Value, Words
-from perenne_api.reports.labels import label
-from perenne_api.reports.setting_words import described, settings_of
+from perenne_api.reports.words.labels import label
+from perenne_api.reports.words.setting_words import described, settings_of
 
 CAUSES = {
     "opening": "Opening",

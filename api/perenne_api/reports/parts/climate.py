@@ -23,8 +23,8 @@ from perenne_api.reports.content import (
     Value,
     Words,
 )
-from perenne_api.reports.labels import label
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import label
 
 col = pl.col
 Tables = Mapping[str, pl.DataFrame]

@@ -7,7 +7,7 @@ import polars as pl
 from perenne.fund.membership import GENERAL, SHAREHOLDERS
 from perenne.solvency.ring_fencing import REMAINING
 from perenne_api.reports.content import Block, Chart, Column, Section, Series, Table, Text, Value
-from perenne_api.reports.labels import label
+from perenne_api.reports.words.labels import label
 
 col = pl.col
 _BY_FUND = ("assets", "best_estimate", "fdb", "pvfp", "book_equity")

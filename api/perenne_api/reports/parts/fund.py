@@ -4,7 +4,7 @@ import polars as pl
 
 from perenne.results import Result
 from perenne_api.reports.content import Bars, Block, Chart, Column, Series, Table, Unit
-from perenne_api.reports.labels import label
+from perenne_api.reports.words.labels import label
 
 VALUATION_CHECK_UNITS: dict[str, Unit] = {
     "scr_allocation_adds_up": "euro",

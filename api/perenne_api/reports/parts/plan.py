@@ -16,8 +16,8 @@ from perenne_api.reports.content import (
     Value,
     Words,
 )
-from perenne_api.reports.labels import label
 from perenne_api.reports.parts.climate import titled
+from perenne_api.reports.words.labels import label
 
 col = pl.col
 _SHOWN = 5

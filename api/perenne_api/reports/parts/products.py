@@ -14,7 +14,7 @@ from perenne_api.reports.content import (
     Value,
     Waterfall,
 )
-from perenne_api.reports.labels import label
+from perenne_api.reports.words.labels import label
 
 _RESERVES = pl.col("euro_reserve") + pl.col("unit_linked_reserve")
 

@@ -13,7 +13,7 @@ from perenne_api.reports.content import (
     Text,
     Value,
 )
-from perenne_api.reports.labels import label
+from perenne_api.reports.words.labels import label
 
 _TITLES = {"scr_operational": "Operational risk"}
 TERMS = {

@@ -15,7 +15,7 @@ from perenne_api.reports.content import (
     Unit,
     Waterfall,
 )
-from perenne_api.reports.labels import label
+from perenne_api.reports.words.labels import label
 
 _SHORT = {"adj_tp": "Absorbed by provisions", "adj_dt": "Absorbed by taxes"}
 

@@ -15,7 +15,7 @@ from perenne_api.reports.content import (
     Unit,
     Value,
 )
-from perenne_api.reports.labels import label
+from perenne_api.reports.words.labels import label
 
 col = pl.col
 STEERING_CHECK_UNITS: dict[str, Unit] = {
@@ -116,13 +116,13 @@ def trade_effects(result: Result) -> list[Block]:
     tables = result.tables
     if "trade_impacts" not in tables:
         return []
-    rows = [
-        (
+    rows: list[list[Value | str]] = [
+        [
             label(item.removeprefix("scr_")),
             *(Value(each, "ratio" if is_ratio else "euro") for each in (today, after)),
             Value(change, "points" if is_ratio else "euro"),
             Value(error, "unsigned_points" if is_ratio else "euro"),
-        )
+        ]
         for item, today, after, error, change in tables["trade_impacts"].rows()
         for is_ratio in [item == "solvency_ratio"]
         if today or after

@@ -5,10 +5,10 @@ import io
 
 from perenne_api.reports.assembly import named
 from perenne_api.reports.content import Text, Value, Words
-from perenne_api.reports.language import Language
 from perenne_api.reports.spreadsheet import cover, projections, stored, templates
 from perenne_api.reports.spreadsheet.book import Book
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.language import Language
 
 MAX_ROWS = 100_000
 """Of one table. A longer one is named on the first sheet instead of being cut."""

@@ -12,11 +12,11 @@ from typing import Any
 
 import xlsxwriter
 
-from perenne_api.reports.labels import label
-from perenne_api.reports.language import Language
 from perenne_api.reports.layout.look import NAVY
 from perenne_api.reports.parts.returns import TERMS
-from perenne_api.reports.plain import printable
+from perenne_api.reports.words.labels import label
+from perenne_api.reports.words.language import Language
+from perenne_api.reports.words.plain import printable
 
 EUROS = "#,##0"
 _NIL = 5e-7

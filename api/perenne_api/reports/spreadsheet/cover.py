@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from perenne.findings import SEVERITIES, by_subject
 from perenne_api.reports.assembly import report_of, role_words
 from perenne_api.reports.content import Text, Value, Words, verbatim
-from perenne_api.reports.labels import kind_of_figures, label, money_of
 from perenne_api.reports.spreadsheet.book import Book, make_room
 from perenne_api.reports.view import ApprovalView, InputView, RunView
+from perenne_api.reports.words.labels import kind_of_figures, label, money_of
 
 _NAME_WIDTH, _TEXT_WIDTH = 26, 115
 _UNITS = {

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from perenne_api.reports.content import Text, Words
-from perenne_api.reports.labels import label
 from perenne_api.reports.parts.climate import titled
 from perenne_api.reports.parts.plan import BALANCE_SHEET, INCOME_STATEMENT, TOTALS
 from perenne_api.reports.spreadsheet.book import EUROS, Book, make_room
+from perenne_api.reports.words.labels import label
 
 col = pl.col
 Tables = Mapping[str, pl.DataFrame]

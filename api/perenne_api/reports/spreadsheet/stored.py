@@ -6,9 +6,9 @@ from typing import Any
 import polars as pl
 
 from perenne_api.reports.content import Unit, Value
-from perenne_api.reports.labels import kind_of_figures, label, metric_unit
 from perenne_api.reports.spreadsheet.book import Book, make_room
 from perenne_api.reports.view import RunView
+from perenne_api.reports.words.labels import kind_of_figures, label, metric_unit
 
 _WIDEST, _FIGURE_WIDTH = 110, 15
 _IDENTIFIERS = {

@@ -3,7 +3,7 @@
 import datetime
 from typing import Literal
 
-from perenne_api.reports.language import Code
+from perenne_api.reports.words.language import Code
 from perenne_api.services.closings import papers
 from perenne_db.access import Actor
 from perenne_db.closings import official, signing

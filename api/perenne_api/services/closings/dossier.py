@@ -11,15 +11,16 @@ import msgspec
 from perenne.findings import WordedFinding
 from perenne.messages import Message
 from perenne.wording import Language
-from perenne_db import comparison, datasets, records, runs
 from perenne_db.access import Actor
 from perenne_db.closings import checklist, doubts, reading, signing, studies
 from perenne_db.closings.checklist import ChecklistItem
 from perenne_db.closings.doubts import Doubt
 from perenne_db.closings.model import CHANGE, VALUATION, Closing
-from perenne_db.comparison import Difference, MetricRow
+from perenne_db.contents import comparison, datasets, runs
+from perenne_db.contents.comparison import Difference, MetricRow
+from perenne_db.contents.versions import Version
+from perenne_db.evidence import records
 from perenne_db.store import Store
-from perenne_db.versions import Version
 
 HEADLINE = ("solvency_ratio", "own_funds", "scr", "mcr", "best_estimate", "risk_margin")
 _OF_A_PRODUCT = re.compile(r"assumptions\.products\.[^.]+\.(.+)")

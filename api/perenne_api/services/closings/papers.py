@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 from perenne.messages import Message
-from perenne_api.reports import closing as views
-from perenne_api.reports.language import Code, spoken
+from perenne_api.reports.documents import closing as views
 from perenne_api.reports.view import ApprovalView
+from perenne_api.reports.words.language import Code, spoken
 from perenne_api.services import downloads
-from perenne_db import runs
 from perenne_db.access import Actor
 from perenne_db.closings import doubts, reading, signing
 from perenne_db.closings.model import VALUATION, Closing, ClosingStep, Edition
+from perenne_db.contents import runs
 from perenne_db.errors import Conflict, NotFound
 from perenne_db.store import Store
 

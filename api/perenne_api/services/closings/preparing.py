@@ -16,15 +16,15 @@ from perenne.studies.core.changes import Changed
 from perenne.studies.core.inputs import BUILTIN, builtin
 from perenne.studies.core.kinds import study_kind
 from perenne_api.services import studies as requests
-from perenne_db import datasets, versions
 from perenne_db.access import Actor
 from perenne_db.closings import preparation, reading, studies
 from perenne_db.closings.changes import require_state
 from perenne_db.closings.model import ORSA, STRESSES, VALUATION, Closing
 from perenne_db.configuration import MEGABYTE
-from perenne_db.datasets import Named
+from perenne_db.contents import datasets, versions
+from perenne_db.contents.datasets import Named
+from perenne_db.contents.results import Request
 from perenne_db.paging import Window
-from perenne_db.results import Request
 from perenne_db.store import Store
 
 LARGEST_LOGO = 2 * MEGABYTE

@@ -10,13 +10,13 @@ from perenne.messages import Message
 from perenne.results import Progress, no_progress, within
 from perenne.studies.core.kinds import study_kind
 from perenne_api.services import studies as requests
-from perenne_db import queue, results, runs
 from perenne_db.access import Actor
 from perenne_db.closings import agreement, checklist, official, reading, studies
 from perenne_db.closings.changes import require_state
 from perenne_db.closings.model import CHANGE, USUAL_KINDS, VALUATION, Closing
+from perenne_db.contents import queue, results, runs
+from perenne_db.contents.results import Request
 from perenne_db.errors import Conflict, Refusal
-from perenne_db.results import Request
 from perenne_db.store import Store
 
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from perenne.errors import Fault
-from perenne_api.reports.labels import label
-from perenne_api.reports.language import Language
+from perenne_api.reports.words.labels import label
+from perenne_api.reports.words.language import Language
 from perenne_api.web.forms import numbers
 from perenne_api.web.forms.shapes import Shape
 

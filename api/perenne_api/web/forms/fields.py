@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from perenne.errors import Fault, InputError
-from perenne_api.reports.setting_words import setting_label
+from perenne_api.reports.words.setting_words import setting_label
 from perenne_api.web.forms import entries, numbers
 from perenne_api.web.forms.shapes import Shape
 from perenne_api.web.visit import Visit

@@ -4,7 +4,7 @@ import math
 import re
 from decimal import Decimal
 
-from perenne_api.reports.language import Language
+from perenne_api.reports.words.language import Language
 
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{mark}][0-9]{{3}})+") for mark in ",."}

@@ -6,9 +6,8 @@ from perenne_api.web.addresses import address, local
 from perenne_api.web.pages.oversight.controls import LABELS, typed_controls
 from perenne_api.web.routing import BOTH, POST, Route, sign_in_form
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import tokens, users
 from perenne_db.access import LONGEST_USER_NAME, ROLES, Role, operator
-from perenne_db.accounts import identities, leavers
+from perenne_db.accounts import identities, leavers, tokens, users
 from perenne_db.operations import controls, quotas
 from perenne_db.paging import Window
 
@@ -60,7 +59,7 @@ def account(visit: Visit) -> Answer:
             return visit.redirect(address("sign-in", changed="yes"))
     held = tokens.list_tokens(store, actor, visit.window(), user=actor.name, live=True)
     return visit.page(
-        "account.html",
+        "accounts/account.html",
         tokens=held,
         shortest=users.SHORTEST_PASSWORD,
         issued=issued,
@@ -79,7 +78,9 @@ def everyone(visit: Visit) -> Answer:
             users.add_user(visit.store, visit.actor, name, role, _entities(visit), password)
             return visit.redirect(address("users", name))
     listed = users.list_users(visit.store, visit.actor, visit.window())
-    return visit.page("users.html", users=listed, roles=ROLES, shortest=users.SHORTEST_PASSWORD)
+    return visit.page(
+        "accounts/users.html", users=listed, roles=ROLES, shortest=users.SHORTEST_PASSWORD
+    )
 
 
 def one_user(visit: Visit, name: str) -> Answer:
@@ -102,7 +103,7 @@ def one_user(visit: Visit, name: str) -> Answer:
             if not (issued or left):
                 return visit.redirect(address("users", name, saved="yes"))
     return visit.page(
-        "user.html",
+        "accounts/user.html",
         user=users.get_user(store, actor, name),
         left=left,
         usage=quotas.usage(store, actor, name),

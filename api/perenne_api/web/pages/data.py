@@ -7,14 +7,15 @@ from perenne.studies.core.kinds import dataset_kinds
 from perenne_api.http import common, transfers
 from perenne_api.services import downloads
 from perenne_api.services.table_files import FileFormat
-from perenne_api.web import grids
 from perenne_api.web.addresses import of_version
 from perenne_api.web.pages.editing import EDITABLE
 from perenne_api.web.pages.intake import history
 from perenne_api.web.pages.intake.road import road
 from perenne_api.web.routing import BOTH, Route
+from perenne_api.web.tables import grids
 from perenne_api.web.visit import PAGE_ROWS, Answer, Visit
-from perenne_db import comparison, datasets, reviews, runs, versions
+from perenne_db.contents import comparison, datasets, runs, versions
+from perenne_db.evidence import reviews
 from perenne_db.operations import keys
 from perenne_db.paging import Window
 
@@ -30,7 +31,7 @@ def listing(visit: Visit) -> Answer:
         **visit.filters("search", "kind", "entity", "name"),
     )
     return visit.page(
-        "data.html",
+        "data/list.html",
         versions=found,
         kinds=sorted(dataset_kinds()),
         pseudonyms=keys.in_use(visit.store, "pseudonyms"),
@@ -46,7 +47,7 @@ def contents(visit: Visit, entity: str, reference: str) -> Answer:
         table = datasets.scan(visit.store, visit.actor, reference, entity)
         grid = grids.browse(visit, table, version.kind)
     values = grids.keyed_values(visit, version.document)
-    return _page(visit, "version.html", version, grid=grid, values=values)
+    return _page(visit, "data/contents.html", version, grid=grid, values=values)
 
 
 def differences(visit: Visit, entity: str, reference: str) -> Answer:
@@ -74,7 +75,7 @@ def differences(visit: Visit, entity: str, reference: str) -> Answer:
             if part.height
         ]
     shown = {"held": held, "against": against, "values": values, "rows": rows}
-    return _page(visit, "version_differences.html", version, worded=worded, **shown)
+    return _page(visit, "data/differences.html", version, worded=worded, **shown)
 
 
 def reasons(visit: Visit, entity: str, reference: str) -> Answer:
@@ -88,7 +89,7 @@ def lineage(visit: Visit, entity: str, reference: str) -> Answer:
     store, actor = visit.store, visit.actor
     version = versions.get_version(store, actor, reference, entity)
     used = runs.list_runs(store, actor, visit.window(), entity=entity, dataset=version.reference)
-    return _page(visit, "version_lineage.html", version, used=used)
+    return _page(visit, "data/lineage.html", version, used=used)
 
 
 def review(visit: Visit, entity: str, reference: str) -> Answer:
@@ -100,7 +101,7 @@ def review(visit: Visit, entity: str, reference: str) -> Answer:
             versions.review_version(store, actor, reference, decision or "submit", comment, entity)
             return visit.redirect(of_version(version, "review"))
     steps = reviews.next_steps(actor, version.author, version.reviews)
-    return _page(visit, "version_review.html", version, decisions=steps)
+    return _page(visit, "data/review.html", version, decisions=steps)
 
 
 def download(visit: Visit, entity: str, reference: str) -> Answer:

@@ -17,7 +17,7 @@ from perenne_api.web.forms.fields import Form
 from perenne_api.web.forms.shapes import Shape, shape_of
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import datasets
+from perenne_db.contents import datasets
 from perenne_db.errors import Conflict, NotFound
 
 EDITABLE = ("assumptions", "mapping", "shock_set")
@@ -63,7 +63,7 @@ def _edit(visit: Visit, original: Dataset, name: str, origin: str, entity: str |
             parts = ("differences",) if saved.version > 1 else ()
             return visit.redirect(of_version(saved, *parts, stored="yes"))
     return visit.page(
-        "edit_shocks.html" if tabular else "edit.html",
+        "data/edit_shocks.html" if tabular else "data/edit.html",
         form=form.fields(),
         origin=origin,
         entity=entity,

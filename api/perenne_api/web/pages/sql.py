@@ -2,9 +2,9 @@
 
 from perenne_api.http import transfers
 from perenne_api.services.table_files import Download
-from perenne_api.web import grids
 from perenne_api.web.addresses import address
 from perenne_api.web.routing import BOTH, Route
+from perenne_api.web.tables import grids
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.sql import catalogue, saved
 from perenne_db.sql.query import answered

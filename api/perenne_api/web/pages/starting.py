@@ -7,7 +7,7 @@ from perenne.company.settings import FundSettings
 from perenne.errors import Faults, InputError
 from perenne.studies.core.inputs import BUILTIN, builtin
 from perenne.studies.core.kinds import Input, StudyKind, study_kind, study_kind_names
-from perenne_api.reports.labels import STRESS_WORDS, money_of
+from perenne_api.reports.words.labels import STRESS_WORDS, money_of
 from perenne_api.services import studies
 from perenne_api.web.addresses import address
 from perenne_api.web.forms.fields import Field, Form
@@ -19,7 +19,7 @@ from perenne_api.web.forms.studies.defaults import Offered, blank_study, own
 from perenne_api.web.forms.studies.layouts import LAYOUTS, THEMES, layout_of, taken
 from perenne_api.web.routing import BOTH, POST, Route
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import datasets, results, runs, versions
+from perenne_db.contents import datasets, results, runs, versions
 from perenne_db.errors import NotFound
 from perenne_db.paging import Window
 

@@ -8,11 +8,11 @@ from perenne_api.reports.kinds import what_if as report
 from perenne_api.services import downloads, what_if
 from perenne_api.web.addresses import address
 from perenne_api.web.forms.studies.question import QuestionForm
-from perenne_api.web.pages.runs import RUN, run_page
+from perenne_api.web.pages.runs.following import RUN, run_page
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.tables import log_words
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import results, runs
+from perenne_db.contents import results, runs
 from perenne_db.errors import Conflict, NotFound
 
 _PATIENCE = {"queued": 0.5, "running": 4.0}

@@ -7,7 +7,7 @@ import polars as pl
 
 from perenne.results import Result
 from perenne_api.reports.content import Block, Chart, Column, Series, Table, Unit, Words, verbatim
-from perenne_api.reports.labels import label, metric_unit
+from perenne_api.reports.words.labels import label, metric_unit
 from perenne_api.web.tables import words
 
 col = pl.col

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from perenne_api.reports.labels import STRESS_WORDS, label
-from perenne_api.reports.language import Language, spoken
+from perenne_api.reports.words.labels import STRESS_WORDS, label
+from perenne_api.reports.words.language import Language, spoken
 
 _TITLES = {
     "binding_scenarios": "Scenarios that bind",

@@ -7,11 +7,10 @@ import polars as pl
 
 from perenne_api.http import common, transfers
 from perenne_api.reports.content import Column, Listing, Section, Table, Text, Value
-from perenne_api.reports.language import Language
+from perenne_api.reports.words.language import Language
 from perenne_api.services import table_files
 from perenne_api.services.sheets import Sheet, Styled, write_sheets
-from perenne_api.web import grids
-from perenne_api.web.tables import words
+from perenne_api.web.tables import grids, words
 from perenne_api.web.visit import Answer, Visit
 
 _FORMATS = {

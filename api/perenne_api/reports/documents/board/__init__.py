@@ -5,14 +5,14 @@ import datetime
 from babel.dates import format_date
 
 from perenne_api.reports.assembly import named
-from perenne_api.reports.closing import ClosingView
 from perenne_api.reports.content import Text, Value, verbatim
 from perenne_api.reports.documents.board import annex, change, front, outlook, stresses
 from perenne_api.reports.documents.board.standing import Standing
+from perenne_api.reports.documents.closing import ClosingView
 from perenne_api.reports.documents.composing import Composer
 from perenne_api.reports.documents.logos import logo_of
 from perenne_api.reports.documents.paper import Paper
-from perenne_api.reports.language import Code
+from perenne_api.reports.words.language import Code
 
 _CHAPTERS = (change.chapter, stresses.chapter, outlook.orsa, outlook.stochastic_orsa)
 

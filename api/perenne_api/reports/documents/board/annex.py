@@ -5,8 +5,8 @@ from perenne_api.reports.content import Listing, Table, Value, Words, verbatim
 from perenne_api.reports.documents.board import doubts
 from perenne_api.reports.documents.board.standing import Standing, said
 from perenne_api.reports.documents.composing import Composer
-from perenne_api.reports.labels import label
 from perenne_api.reports.parts.solvency import scr_waterfall
+from perenne_api.reports.words.labels import label
 
 
 def annex(standing: Standing, left_over: list[Table], composer: Composer) -> None:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from perenne_api.reports.closing import Answer
 from perenne_api.reports.content import Value, Words
 from perenne_api.reports.documents.board.standing import Standing, said
+from perenne_api.reports.documents.closing import Answer
 
 
 @dataclass

@@ -16,7 +16,7 @@ from perenne_api.reports.documents.board.standing import (
     said,
 )
 from perenne_api.reports.documents.composing import Composer
-from perenne_api.reports.labels import label
+from perenne_api.reports.words.labels import label
 
 _CLOSINGS = 4
 _COMPARED = ("assets", "best_estimate", "risk_margin", "own_funds", "scr", "mcr")

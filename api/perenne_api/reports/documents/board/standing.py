@@ -4,8 +4,8 @@ import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from perenne_api.reports.closing import ClosingView
 from perenne_api.reports.content import Block, Level, Text, Unit, Value, Words
+from perenne_api.reports.documents.closing import ClosingView
 from perenne_api.reports.view import RunView
 
 _SIGNED = ("approved", "signed")

@@ -7,7 +7,7 @@ from perenne.climate.published.standard_stresses import NAME, STRESSES, Row, eve
 from perenne.company.settings import SHOCK_ROLES
 from perenne.errors import Fault, InputError
 from perenne.studies.core.inputs import BUILTIN
-from perenne_api.reports.labels import STRESS_WORDS
+from perenne_api.reports.words.labels import STRESS_WORDS
 from perenne_api.web.forms.studies import levers
 from perenne_api.web.forms.studies.changes import (
     Change,
@@ -17,7 +17,7 @@ from perenne_api.web.forms.studies.changes import (
     together,
 )
 from perenne_api.web.visit import Visit
-from perenne_db import datasets, versions
+from perenne_db.contents import datasets, versions
 
 _CHOSEN = f"chosen-{NAME}"
 _USUAL = tuple(STRESSES)[:6]

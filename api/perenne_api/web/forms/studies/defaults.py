@@ -9,8 +9,8 @@ from perenne.studies.core.kinds import StudyKind
 from perenne_api.services.studies import EXAMPLE
 from perenne_api.web.forms.studies.layouts import layout_of
 from perenne_api.web.visit import Visit
-from perenne_db import versions
 from perenne_db.closings import defaults
+from perenne_db.contents import versions
 
 Offered = Mapping[str, Sequence[versions.Version]]
 """By kind of dataset, the latest first."""

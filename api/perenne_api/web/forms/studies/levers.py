@@ -11,7 +11,7 @@ from perenne.formats.insurer.shock_sets import SIZES
 from perenne.portfolio.contracts.products import ANNUITY_ONLY, SAVINGS_ONLY
 from perenne.studies.valuing.what_if import rows_of
 from perenne_api.reports.kinds import what_if
-from perenne_api.reports.setting_words import described, setting_label
+from perenne_api.reports.words.setting_words import described, setting_label
 from perenne_api.web.forms import entries, numbers
 from perenne_api.web.forms.shapes import Shape, shape_of
 from perenne_api.web.visit import Visit

@@ -11,14 +11,14 @@ from perenne.fund.membership import FUND_OF_ROW
 from perenne.portfolio.assets.pots import AssetClass, class_names
 from perenne.studies.valuing.switches import Switch
 from perenne.studies.valuing.what_if import Question
-from perenne_api.reports.labels import STRESS_WORDS
+from perenne_api.reports.words.labels import STRESS_WORDS
 from perenne_api.services import what_if
 from perenne_api.web.forms import numbers
 from perenne_api.web.forms.studies import levers
 from perenne_api.web.forms.studies.changes import Changes, Line, lines_of, together
 from perenne_api.web.tables import words
 from perenne_api.web.visit import Visit
-from perenne_db import datasets, runs, versions
+from perenne_db.contents import datasets, runs, versions
 
 _CLASSES = get_args(AssetClass)
 

@@ -7,10 +7,10 @@ from perenne.datasets import DatasetKind
 from perenne.studies.core.inputs import BUILTIN
 from perenne_api.web.forms.studies.defaults import latest_for
 from perenne_api.web.visit import Visit
-from perenne_db import datasets, versions
 from perenne_db.closings import studies
+from perenne_db.contents import datasets, versions
+from perenne_db.contents.versions import Version
 from perenne_db.paging import Window
-from perenne_db.versions import Version
 
 _OFFERED = Window(100)
 

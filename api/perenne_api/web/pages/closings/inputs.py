@@ -7,18 +7,18 @@ from perenne.messages import Message
 from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.services.closings import preparing
 from perenne_api.services.closings.dossier import ClosingDetail
-from perenne_api.web import grids
 from perenne_api.web.forms.fields import Form
 from perenne_api.web.forms.shapes import Shape, shape_of
 from perenne_api.web.forms.studies.layouts import layout_of, taken
 from perenne_api.web.pages.closings.choices import Choice, choices_for
 from perenne_api.web.pages.closings.common import CLOSING, closing_page, found, to
 from perenne_api.web.routing import BOTH, Route
+from perenne_api.web.tables import grids
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.closings import reading, studies
 from perenne_db.closings.model import USUAL_KINDS, VALUATION
+from perenne_db.contents.versions import Version
 from perenne_db.errors import NotFound
-from perenne_db.versions import Version
 
 WITHOUT = "none"
 """The choice to do without a role, which no reference can be taken for."""

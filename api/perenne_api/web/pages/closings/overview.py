@@ -6,17 +6,17 @@ from typing import Literal
 
 from perenne.errors import Fault, InputError
 from perenne_api.reports.content import Figure, Figures, Section, Text, Value
-from perenne_api.reports.labels import label, metric_unit
+from perenne_api.reports.words.labels import label, metric_unit
 from perenne_api.services.closings import deciding, dossier, preparing, running
 from perenne_api.services.closings.dossier import ClosingDetail
 from perenne_api.web.addresses import address, of_closing
 from perenne_api.web.pages.closings.common import CLOSING, closing_page, found, to, typed_date
-from perenne_api.web.pages.links import links_of
+from perenne_api.web.pages.runs.links import links_of
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import runs
 from perenne_db.closings import official, people, preparation, reading
 from perenne_db.closings.model import VALUATION
+from perenne_db.contents import runs
 from perenne_db.paging import Window
 
 Action = Literal["open", "run", "use", "drop", "accept", "decline", "discard"]

@@ -10,11 +10,10 @@ from perenne.errors import Fault, Faults, InputError
 from perenne.portfolio.contracts.products import Product
 from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.http import transfers
-from perenne_api.reports.labels import metric_unit
-from perenne_api.reports.language import scale_of
-from perenne_api.reports.setting_words import described, settings_of
+from perenne_api.reports.words.labels import metric_unit
+from perenne_api.reports.words.language import scale_of
+from perenne_api.reports.words.setting_words import described, settings_of
 from perenne_api.services.closings import deciding, dossier, papers, preparing
-from perenne_api.web import grids
 from perenne_api.web.addresses import address
 from perenne_api.web.forms import numbers
 from perenne_api.web.pages.closings.common import (
@@ -27,10 +26,11 @@ from perenne_api.web.pages.closings.common import (
 )
 from perenne_api.web.pages.closings.overview import figures_of
 from perenne_api.web.routing import BOTH, POST, Route
+from perenne_api.web.tables import grids
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.closings import people, preparation, signing, studies
 from perenne_db.closings.model import VALUATION, Appetite, Closing
-from perenne_db.comparison import Difference, MetricRow
+from perenne_db.contents.comparison import Difference, MetricRow
 
 _KEYS = {
     "company": "Company's name",

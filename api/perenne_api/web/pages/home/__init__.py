@@ -3,10 +3,10 @@
 from perenne_api.services import studies
 from perenne_api.web.addresses import address
 from perenne_api.web.pages.home import awaiting, guide, position
-from perenne_api.web.pages.links import of_metric
+from perenne_api.web.pages.runs.links import of_metric
 from perenne_api.web.routing import POST, Route
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import results, runs
+from perenne_db.contents import results, runs
 from perenne_db.paging import Window
 
 _FEW = Window(6)

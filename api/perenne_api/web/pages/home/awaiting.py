@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from perenne_api.web.addresses import address, of_closing, of_version
 from perenne_api.web.visit import Visit
-from perenne_db import runs, versions
 from perenne_db.closings import checklist, people, reading, signing
 from perenne_db.closings.model import Closing
+from perenne_db.contents import runs, versions
 from perenne_db.paging import Window
 
 _UNSIGNED = 12

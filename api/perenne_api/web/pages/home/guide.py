@@ -11,9 +11,9 @@ from perenne_api.services.closings import preparing, running
 from perenne_api.web.pages.closings.choices import Choice, choices_for
 from perenne_api.web.pages.closings.common import typed_date
 from perenne_api.web.visit import Visit
-from perenne_db import runs, versions
 from perenne_db.closings import preparation, reading, studies
 from perenne_db.closings.model import VALUATION
+from perenne_db.contents import runs, versions
 from perenne_db.errors import NotFound, Refusal
 
 _ROLES = [

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from perenne.climate.published.standard_stresses import NAME
-from perenne_api.reports.labels import STRESS_WORDS
 from perenne_api.reports.parts.change_words import cause_words
+from perenne_api.reports.words.labels import STRESS_WORDS
 from perenne_api.services.studies import EXAMPLE
 from perenne_api.web.visit import Visit
-from perenne_db import results, runs
 from perenne_db.closings import agreement, doubts, reading
 from perenne_db.closings.model import (
     CHANGE,
@@ -21,6 +20,7 @@ from perenne_db.closings.model import (
     Closing,
     ClosingSummary,
 )
+from perenne_db.contents import results, runs
 from perenne_db.paging import Window
 
 _ROWS = 5

@@ -25,7 +25,7 @@ from perenne.fund.membership import SHAREHOLDERS
 from perenne.messages import Message
 from perenne_api.intake.assumptions import layout
 from perenne_api.intake.assumptions.words import Wording, shape_at, wording
-from perenne_api.reports.language import Language, spoken
+from perenne_api.reports.words.language import Language, spoken
 from perenne_api.web.forms import entries, numbers
 from perenne_api.web.forms.shapes import Shape
 

@@ -13,11 +13,11 @@ from perenne.formats.reading.units import units_of
 from perenne_api.intake.sentences import in_words
 from perenne_api.intake.tables.examination import Examination, totals_in
 from perenne_api.intake.tables.layouts import LAYOUTS, choices_of, names_of
-from perenne_api.reports.language import MISSING, Scale
-from perenne_api.web import grids
+from perenne_api.reports.words.language import MISSING, Scale
 from perenne_api.web.forms import numbers
+from perenne_api.web.tables import grids
 from perenne_api.web.visit import Visit
-from perenne_db.versions import VersionDetail
+from perenne_db.contents.versions import VersionDetail
 
 _CONTROLS = {
     "columns": "the list under “Columns”",

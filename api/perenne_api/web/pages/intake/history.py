@@ -8,10 +8,10 @@ from perenne.datasets import Dataset
 from perenne.formats.workbook.topics import Cells, chosen
 from perenne_api.intake.assumptions import changes, layout
 from perenne_api.intake.assumptions.words import Wording, wording
-from perenne_api.reports.language import MISSING
+from perenne_api.reports.words.language import MISSING
 from perenne_api.web.pages.intake.sheets import Sheet
 from perenne_api.web.visit import Visit
-from perenne_db import versions
+from perenne_db.contents import versions
 from perenne_db.paging import Window
 
 _VERSIONS_ON_A_PAGE = 5

@@ -14,15 +14,15 @@ from perenne_api.intake.tables import arrival, examination, mappings
 from perenne_api.intake.tables.layouts import TEMPLATES
 from perenne_api.intake.tables.templates import template
 from perenne_api.intake.tables.waiting import Upload, Waiting
-from perenne_api.web import grids
 from perenne_api.web.addresses import address, of_version
 from perenne_api.web.forms.fields import Form
 from perenne_api.web.pages.intake import choices, workbench
 from perenne_api.web.pages.intake.checked import Checked
 from perenne_api.web.pages.intake.road import FILES, latest, road
 from perenne_api.web.routing import BOTH, Route
+from perenne_api.web.tables import grids
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import versions
+from perenne_db.contents import versions
 from perenne_db.errors import NotFound
 from perenne_db.paging import Window
 

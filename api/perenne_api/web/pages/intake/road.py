@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from perenne_api.web.addresses import address
 from perenne_api.web.forms.studies.defaults import latest_for
 from perenne_api.web.visit import Visit
-from perenne_db import versions
+from perenne_db.contents import versions
 from perenne_db.paging import Window
 
 FILES = ("policies", "assets", "curve")

@@ -25,7 +25,7 @@ from perenne_api.web.pages.intake.road import latest, road
 from perenne_api.web.pages.intake.sheets import Sheet
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import Answer, Visit
-from perenne_db import datasets, versions
+from perenne_db.contents import datasets, versions
 from perenne_db.paging import Window
 
 REVIEW, REASON = "review", "reason"

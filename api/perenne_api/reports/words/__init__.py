@@ -1,0 +1,1 @@
+"""How identifiers, keys, sentences and numbers are written for a reader."""

@@ -1,0 +1,1 @@
+"""What the store holds: dataset versions, and runs from their queue to their results."""

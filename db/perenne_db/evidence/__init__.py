@@ -1,0 +1,1 @@
+"""What an auditor relies on: the trail, its seals, reviews, packs and reproduction."""
