@@ -1,8 +1,8 @@
 """What every study returns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -63,6 +63,14 @@ class Result:
             [*self.findings, *other.findings],
             self.datasets | other.datasets,
         )
+
+
+def typed_table(
+    rows: Iterable[Sequence[Any]], columns: str, **types: type[pl.DataType]
+) -> pl.DataFrame:
+    """`columns` are names with spaces between them. Each holds amounts, unless `types` names it."""
+    schema = {name: types.get(name, pl.Float64) for name in columns.split()}
+    return pl.DataFrame(list(rows), schema, orient="row")
 
 
 R = TypeVar("R", bound=Result)

@@ -23,7 +23,7 @@ class ValuedBusiness:
         self, company: Company, basic: Curve, discount: Curve, break_even: Curve, regime: Regime
     ) -> None:
         self._company, self._basic, self._discount, self._regime = company, basic, discount, regime
-        self.book = company.protection and ProtectionBook(company.protection, break_even)
+        self.book = ProtectionBook(company.protection, break_even) if company.protection else None
         covers = company.protection.products.values() if company.protection else ()
         lines = {each.terms.line for each in company.supplied.values()}
         has_health = "health" in lines or any(cover.disability_premium for cover in covers)

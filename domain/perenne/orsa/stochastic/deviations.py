@@ -37,7 +37,8 @@ def _cash(deviations: Deviations, years: int) -> Floats:
     """What cash earns beyond the pathway's. Equities and property earn their premia over it."""
     if "rates" not in deviations:
         return np.zeros(years)
-    return np.log1p(np.append(0.0, deviations["rates"][: years - 1, 0]))
+    beyond: Floats = np.log1p(np.append(0.0, deviations["rates"][: years - 1, 0]))
+    return beyond
 
 
 def moved(pathway: Pathway, deviations: Deviations, years: int) -> Pathway:

@@ -131,8 +131,8 @@ def run(
             figures[number - 1], held = found["rows"], held + found["held"]
         worst = 1 + int(figures[:, :, FIGURES.index("solvency_ratio")].min(axis=1).argmin())
         kept = list(dict.fromkeys([CENTRAL, worst, *settings.replay]))
-        jobs = ((number, (_replay, shared, number)) for number in kept)
-        replays = dict(work.results("replay", Message("Replaying paths in full"), jobs, path))
+        again = ((number, (_replay, shared, number)) for number in kept)
+        replays = dict(work.results("replay", Message("Replaying paths in full"), again, path))
         losses = _losses(work, year, shared, count, seconds)
     return Outcome(figures, held, {number: replays[number] for number in kept}, losses, merging)
 
@@ -170,14 +170,18 @@ def _losses(work: _Work, year: OneYear, shared: Task, count: int, seconds: Secon
     near = ((n, (one_year.split, shared, n, central, float(funds[n]))) for n in numbers)
     splits = dict(work.results("split", stage, near, seconds.screening * (len(RISKS) - 1)))
     extremes = [year.whole.world.extremes(level) for level in (TAIL, 1 - TAIL)]
-    single = {(risk, side): {risk: extremes[side][risk]} for risk in RISKS for side in (0, 1)}
+    single: dict[tuple[str, int], Deviations] = {
+        (risk, side): {risk: extremes[side][risk]} for risk in RISKS for side in (0, 1)
+    }
     moving = (
         (key, (one_year.screened, shared, moves, True))
         for key, moves in single.items()
         if moves[key[0]].any()
     )
-    found = dict(work.results("alone", stage, moving, seconds.screening))
-    still, market = refined[CENTRAL]["screened"], year.whole.start.market
+    alone: dict[tuple[str, int], float] = dict(
+        work.results("alone", stage, moving, seconds.screening)
+    )
+    still, market = float(refined[CENTRAL]["screened"]), year.whole.start.market
     drawn = (Generator.of(market.supplied) or Generator(market.scenarios)).settings
     return Losses(
         (drawn.count, year.tail_scenarios),
@@ -186,7 +190,7 @@ def _losses(work: _Work, year: OneYear, shared: Task, count: int, seconds: Secon
         refined,
         {number: splits[number] for number in numbers},
         {
-            risk: [(single[risk, side], found.get((risk, side), still)) for side in (0, 1)]
+            risk: [(single[risk, side], alone.get((risk, side), still)) for side in (0, 1)]
             for risk in RISKS
         },
     )

@@ -52,7 +52,7 @@ class Tail:
     def with_losses(self, losses: dict[int, float]) -> Floats:
         """Those of all paths. The others move as these do on average, and stay out of the tail."""
         paths, own = list(losses), np.array(list(losses.values()))
-        found = self.screened + (own - self.screened[paths]).mean()
+        found: Floats = self.screened + (own - self.screened[paths]).mean()
         found = np.minimum(found, np.sort(own)[-depth(len(found))])
         found[paths] = own
         return found

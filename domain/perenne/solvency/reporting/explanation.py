@@ -1,12 +1,13 @@
 """The tables that explain a solvency position."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from perenne.results import typed_table
 from perenne.solvency import balance_sheet
 from perenne.solvency.capital import Figures
 from perenne.solvency.risks import tree
@@ -60,12 +61,6 @@ def explain(
     }
 
 
-def _table(rows: Iterable[Sequence[Any]], columns: str, **types: type[pl.DataType]) -> pl.DataFrame:
-    """Columns hold amounts unless `types` says otherwise."""
-    schema = {name: types.get(name, pl.Float64) for name in columns.split()}
-    return pl.DataFrame(list(rows), schema=schema, orient="row")
-
-
 def _balances(stressed: Stressed) -> pl.DataFrame:
     cases = [("base", True, stressed.valued.base, 0.0, None, None)] + [
         (name, len(o.shock.rows) > 0, o.balance, o.shock.outside_loss, o.charge.gross, o.charge.net)
@@ -77,7 +72,7 @@ def _balances(stressed: Stressed) -> pl.DataFrame:
         amounts = (balance.assets, total, total - fdb, fdb, balance.net_assets)
         rows.append((name, revalued, balance.contracts_shocked, *amounts, *charges))
     columns = "shock revalued contracts_shocked assets best_estimate guaranteed fdb net_assets"
-    return _table(
+    return typed_table(
         rows,
         f"{columns} outside_loss gross net",
         shock=_TEXT,
@@ -96,7 +91,7 @@ def _segments(stressed: Stressed) -> pl.DataFrame:
             change, fdb_change = total - base.best_estimate[segment], fdb - base.fdb.get(segment, 0)
             rows.append((name, segment, total, total - fdb, fdb, change, change - fdb_change))
     columns = "shock segment best_estimate guaranteed fdb best_estimate_change guaranteed_change"
-    return _table(rows, columns, shock=_TEXT, segment=_TEXT)
+    return typed_table(rows, columns, shock=_TEXT, segment=_TEXT)
 
 
 def _holdings(stressed: Stressed) -> pl.DataFrame:
@@ -126,7 +121,7 @@ def _binding(stressed: Stressed) -> pl.DataFrame:
         for way in interest.parts
         for o in starting_with(stressed.outcomes, f"{way.name}_")
     ]
-    return _table(rows, "risk shock gross net binds", risk=_TEXT, shock=_TEXT, binds=_FLAG)
+    return typed_table(rows, "risk shock gross net binds", risk=_TEXT, shock=_TEXT, binds=_FLAG)
 
 
 def _names(stressed: Stressed) -> pl.DataFrame:
@@ -144,7 +139,7 @@ def _names(stressed: Stressed) -> pl.DataFrame:
         if name.excess(base)
     ]
     columns = "issuer category credit_step exposure excess loss"
-    return _table(rows, columns, issuer=_TEXT, category=_TEXT, credit_step=_COUNT)
+    return typed_table(rows, columns, issuer=_TEXT, category=_TEXT, credit_step=_COUNT)
 
 
 def _claims(stressed: Stressed) -> pl.DataFrame:
@@ -160,7 +155,7 @@ def _claims(stressed: Stressed) -> pl.DataFrame:
         for claim in stressed.scenarios.claims
     ]
     columns = "name kind value loss_given_default probability factor"
-    return _table(rows, columns, name=_TEXT, kind=_TEXT)
+    return typed_table(rows, columns, name=_TEXT, kind=_TEXT)
 
 
 def balance_sheet_table(stressed: Stressed, figures: Figures) -> pl.DataFrame:
@@ -170,7 +165,7 @@ def balance_sheet_table(stressed: Stressed, figures: Figures) -> pl.DataFrame:
     ]
     statutory = stressed.valued.books.assets + balance_sheet.net_assets(figures.lines)[1]
     rows.append(("net_assets", "excess_of_assets", figures.excess_of_assets, statutory))
-    table = _table(rows, "side item economic statutory", side=_TEXT, item=_TEXT)
+    table = typed_table(rows, "side item economic statutory", side=_TEXT, item=_TEXT)
     summed = table.group_by("side", "item", maintain_order=True).sum()
     return summed.sort("side", maintain_order=True)
 
@@ -183,7 +178,9 @@ def _own_funds(figures: Figures) -> pl.DataFrame:
         "eligible_for_mcr": figures.eligible_for_mcr,
     }
     rows = [(item, *tiers.amounts, tiers.total) for item, tiers in items.items()]
-    return _table(rows, "item tier1_unrestricted tier1_restricted tier2 tier3 total", item=_TEXT)
+    return typed_table(
+        rows, "item tier1_unrestricted tier1_restricted tier2 tier3 total", item=_TEXT
+    )
 
 
 def _surplus_funds(stressed: Stressed, methods: dict[str, Figures]) -> pl.DataFrame:
@@ -193,4 +190,4 @@ def _surplus_funds(stressed: Stressed, methods: dict[str, Figures]) -> pl.DataFr
         for name, f in methods.items()
     ]
     columns = "method selected surplus_funds own_funds scr solvency_ratio"
-    return _table(rows, columns, method=_TEXT, selected=_FLAG)
+    return typed_table(rows, columns, method=_TEXT, selected=_FLAG)

@@ -143,7 +143,8 @@ def _fall(position: Position, lines: pl.DataFrame, sold: Floats) -> Floats:
     old, new = (
         np.append(each.figures.scr.gross, each.left_out["scr"]) for each in (position, after)
     )
-    return old - new
+    fall: Floats = old - new
+    return fall
 
 
 def _fitted(lines: pl.DataFrame, sales: Floats, falls: Floats) -> Floats:

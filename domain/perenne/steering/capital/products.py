@@ -16,6 +16,7 @@ from perenne.fund.projection import Detail
 from perenne.market.curve import Floats
 from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK
+from perenne.results import typed_table
 from perenne.solvency.capital import Figures
 from perenne.solvency.risks.charges import Outcome
 from perenne.solvency.rules.formulas import operational_steps
@@ -80,7 +81,7 @@ class Products:
 
     def sizes(self) -> pl.DataFrame:
         """By `KEY`: each product's best estimate as its `value`, and its `euros` and `units`."""
-        rows = []
+        rows: list[tuple[object, ...]] = []
         for name, (values, _) in self._bases.items():
             fund = self._whole.funds[name]
             book = fund.model.fund.book
@@ -95,10 +96,9 @@ class Products:
         for product, business in self._outside.items():
             value = float(business.provisions(None)[0][0].sum())
             rows.append(("product", None, product, value, sum(business.reserves.values()), 0.0))
-        schema = dict.fromkeys(KEY, pl.String()) | dict.fromkeys(
-            ("value", "euros", "units"), pl.Float64()
+        return typed_table(
+            rows, " ".join([*KEY, "value euros units"]), **dict.fromkeys(KEY, pl.String)
         )
-        return pl.DataFrame(rows, schema, orient="row")
 
     def operational(self, stressed: Stressed, figures: Figures) -> pl.DataFrame:
         """The part on unit-linked expenses goes by units, and the rest by the other reserves."""
@@ -112,7 +112,7 @@ class Products:
 
 def _by_product(fund: ValuedFund, by_line: Floats) -> Floats:
     book = fund.model.fund.book
-    return sum_by(book.column("product_code"), by_line, len(book.products))
+    return sum_by(book.lines["product_code"].to_numpy(), by_line, len(book.products))
 
 
 def _provisions(fund: ValuedFund, covers: list[Cover], detail: Detail, balance: Balance) -> Floats:

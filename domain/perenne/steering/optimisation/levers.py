@@ -68,7 +68,7 @@ class Controls:
         for name, own in given.items():
             fund, scale = company.funds[name], self.scales[name]
             bounds = {(table, key): limits for table, key, limits in own.bounds()}
-            hedges = _hedges(fund, scale, offers and rows_of(offers.table, name), own)
+            hedges = _hedges(fund, scale, rows_of(offers.table, name) if offers else None, own)
             brown = (
                 brown_labels(inputs["assets"], settings.sector_map) if BROWN in own.sectors else ()
             )

@@ -106,7 +106,9 @@ class Orders:
     def levels(self, values: Floats) -> dict[Key, float]:
         """Where the levers on holdings stand when the lines have these values."""
         shares = self._by_class(values) / (values.sum() or 1.0)
-        found = {("allocation", ASSET_CLASSES[each]): shares[each] for each in self._classes}
+        found: dict[Key, float] = {
+            ("allocation", ASSET_CLASSES[each]): shares[each] for each in self._classes
+        }
         equities = values * self._moves * (self._class == EQUITY)
         for name in self._names("sectors"):
             found["sectors", name] = equities[self._sector == name].sum() / (equities.sum() or 1.0)
@@ -155,7 +157,8 @@ class Orders:
     def _by_sector(self, values: Floats, asked: Mapping[Key, float]) -> Floats:
         equities, names = self._moves & (self._class == EQUITY), self._names("sectors")
         rest, whole = equities & (self._sector == ""), values[equities].sum()
-        weights = settled(*self._of("sectors", asked), 1.0 * (not rest.any()), 1.0)
+        weights, lower, upper = self._of("sectors", asked)
+        weights = settled(weights, lower, upper, 1.0 * (not rest.any()), 1.0)
         values = values.copy()
         groups = [*(equities & (self._sector == name) for name in names), rest]
         for own, weight in zip(groups, [*weights, max(0.0, 1 - weights.sum())], strict=True):

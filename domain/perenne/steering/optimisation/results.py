@@ -6,7 +6,7 @@ import polars as pl
 
 from perenne.findings import Finding
 from perenne.messages import Message
-from perenne.results import Result
+from perenne.results import Result, typed_table
 from perenne.steering.optimisation.levers import Lever
 from perenne.steering.optimisation.run import Point
 from perenne.steering.optimisation.scores import Limit, Scoring
@@ -63,12 +63,6 @@ def result_of(
     return Result(metrics, tables, warnings=list(_findings(points, chosen, fresh, levers, scoring)))
 
 
-def _table(
-    rows: Sequence[Sequence[object]], columns: str, **types: type[pl.DataType]
-) -> pl.DataFrame:
-    return pl.DataFrame(rows, {n: types.get(n, pl.Float64) for n in columns.split()}, orient="row")
-
-
 def _figures(today: Figures, found: Figures, fresh: Figures, scoring: Scoring) -> pl.DataFrame:
     limits, rows = {limit.figure: limit for limit in scoring.limits}, []
     roles = {scoring.aim: "aim", scoring.against: "against"}
@@ -89,7 +83,9 @@ def _figures(today: Figures, found: Figures, fresh: Figures, scoring: Scoring) -
             )
         )
     columns = "figure shock axis today searched fresh bound met"
-    return _table(rows, columns, figure=pl.String, shock=pl.String, axis=pl.String, met=pl.Boolean)
+    return typed_table(
+        rows, columns, figure=pl.String, shock=pl.String, axis=pl.String, met=pl.Boolean
+    )
 
 
 def _levers(levers: Sequence[Lever], chosen: Point) -> pl.DataFrame:
@@ -107,7 +103,7 @@ def _levers(levers: Sequence[Lever], chosen: Point) -> pl.DataFrame:
         for each, level in zip(levers, chosen.levels, strict=True)
     ]
     texts = dict.fromkeys(("lever", "euro_fund", "kind", "name"), pl.String)
-    return _table(rows, "lever euro_fund kind name least most today chosen", **texts)
+    return typed_table(rows, "lever euro_fund kind name least most today chosen", **texts)
 
 
 def _points(
@@ -126,7 +122,7 @@ def _points(
         for number, point in enumerate(points)
     ]
     flags = dict.fromkeys(("chosen", "frontier", "meets_limits"), pl.Boolean)
-    return _table(rows, " ".join(("point", *flags, *FIGURES)), point=pl.Int64, **flags)
+    return typed_table(rows, " ".join(("point", *flags, *FIGURES)), point=pl.Int64, **flags)
 
 
 def _values(points: Sequence[Point], levers: Sequence[Lever]) -> pl.DataFrame:
@@ -136,7 +132,7 @@ def _values(points: Sequence[Point], levers: Sequence[Lever]) -> pl.DataFrame:
         rows += [
             (number, name, x) for name, x in point.figures.items() if name.startswith(STRESSED)
         ]
-    return _table(rows, "point name value", point=pl.Int64, name=pl.String)
+    return typed_table(rows, "point name value", point=pl.Int64, name=pl.String)
 
 
 def _missed(limit: Limit, figures: Figures) -> Message:

@@ -15,7 +15,7 @@ from perenne.market.statistics.value_at_risk import TAIL
 from perenne.orsa.stochastic.deviations import RISKS, drivers
 from perenne.orsa.stochastic.paths import CENTRAL
 from perenne.orsa.stochastic.run import Losses
-from perenne.results import Check, Result
+from perenne.results import Check, Result, typed_table
 from perenne.solvency.risks.tree import tree_table
 from perenne.solvency.rules.formulas import loss_absorbed_by_deferred_tax
 
@@ -69,25 +69,20 @@ def economic_capital(losses: Losses, opening: Position) -> Result:
         ("more_scenarios", len(own), losses.scenarios[1], *more.widened(inner, inner).cells),
         ("own_risk_margin", len(own), losses.scenarios[1], *final.cells),
     ]
-    schema = {"step": pl.String, "paths": pl.Int64, "scenarios": pl.Int64}
+    columns = "step paths scenarios loss low high"
+    estimates = typed_table(steps, columns, step=pl.String, paths=pl.Int64, scenarios=pl.Int64)
     split = _split(losses, final.value, central, opening)
     refined = pl.Series([tail.refined.get(place) for place in range(count)], dtype=pl.Float64)
     tables = {
         "one_year_losses": pl.DataFrame(
             {"path": np.arange(1, count + 1), "screened": tail.screened, "refined": refined}
         ),
-        "one_year_estimates": pl.DataFrame(
-            steps, {**schema, **_amounts("loss", "low", "high")}, orient="row"
-        ),
+        "one_year_estimates": estimates,
         "one_year_split": split,
         "one_year_risks_alone": _alone(losses, opening),
     }
     enclosed = Check("tail_is_enclosed", tail.is_enclosed, {"refined": len(own), "paths": count})
     return Result(metrics, tables, [enclosed], list(_findings(unexpected, count, scr, split)))
-
-
-def _amounts(*names: str) -> dict[str, type[pl.Float64]]:
-    return dict.fromkeys(names, pl.Float64)
 
 
 def _with_bounds(name: str, found: Estimate) -> dict[str, float]:
@@ -119,8 +114,7 @@ def _split(losses: Losses, total: float, central: float, opening: Position) -> p
     ]
     rows.append(("central_path", central, None, None, 0.0))
     rows.append(("not_drawn", 0.0, None, None, opening.figures.scr.gross - sum(formula.values())))
-    schema = {"risk": pl.String} | _amounts("loss", "low", "high", "standard_formula")
-    return pl.DataFrame(rows, schema, orient="row")
+    return typed_table(rows, "risk loss low high standard_formula", risk=pl.String)
 
 
 def _allocated(opening: Position) -> Mapping[str, float]:
@@ -147,8 +141,7 @@ def _alone(losses: Losses, opening: Position) -> pl.DataFrame:
             net, opening.valued.tax_rate, figures.deferred_tax, tax.demonstrated_asset
         )
         rows.append((risk, float(drivers(moves)[risk][0]), central - funds, net))
-    schema = {"risk": pl.String} | _amounts("move", "loss", "standard_formula")
-    return pl.DataFrame(rows, schema, orient="row")
+    return typed_table(rows, "risk move loss standard_formula", risk=pl.String)
 
 
 def _findings(found: Estimate, paths: int, scr: float, split: pl.DataFrame) -> Iterator[Finding]:

@@ -18,7 +18,7 @@ from perenne.market.statistics.student import student_bound
 from perenne.orsa.settings import Limits
 from perenne.orsa.stochastic.deviations import DRIVERS
 from perenne.orsa.stochastic.paths import FIGURES
-from perenne.results import Result
+from perenne.results import Result, typed_table
 
 Flags = NDArray[np.bool_]
 
@@ -42,7 +42,6 @@ _MEASURES: dict[str, Callable[[Flags], Flags]] = {
     "first_time": lambda below: below & (below.cumsum(axis=1) == 1),
     "by_then": lambda below: below.cumsum(axis=1) > 0,
 }
-_BOUNDS = dict.fromkeys(("low", "high"), pl.Float64)
 
 
 def over_time(
@@ -79,8 +78,7 @@ def _fans(
             for level in LEVELS:
                 found = exact_intervals.quantile(sample, level).widened(error, error)
                 rows.append((name, year, level, *found.cells))
-    schema = {"metric": pl.String, "year": pl.Int64, "level": pl.Float64, "value": pl.Float64}
-    return pl.DataFrame(rows, schema | _BOUNDS, orient="row")
+    return typed_table(rows, "metric year level value low high", metric=pl.String, year=pl.Int64)
 
 
 def breach_probabilities(
@@ -102,9 +100,9 @@ def breach_probabilities(
             for year, each in zip(years, hits.T.tolist(), strict=True):
                 yield name, level, year, measure, *_probability(each, len(below[0]))
 
-    schema = {"risk_limit": pl.String, "level": pl.Float64, "year": pl.Int64, "measure": pl.String}
-    found = [row for name, own in sets.items() for row in rows(name, own)]
-    return pl.DataFrame(found, schema | {"probability": pl.Float64} | _BOUNDS, orient="row")
+    found = (row for name, own in sets.items() for row in rows(name, own))
+    columns = "risk_limit level year measure probability low high"
+    return typed_table(found, columns, risk_limit=pl.String, year=pl.Int64, measure=pl.String)
 
 
 def _probability(hits: list[int], paths: int) -> Estimate:
@@ -128,6 +126,6 @@ def worst_path_drivers(figures: Mapping[str, Floats]) -> pl.DataFrame:
             half = student_bound(count - 1, 0.05) * own.std(ddof=1) / np.sqrt(count)
             found = own.mean(), own.mean() - half, own.mean() + half, usual.mean()
             rows.append((name, count, *map(float, (*found, ((own - usual) / spread).mean()))))
-    amounts = dict.fromkeys(("mean", "low", "high", "all_paths", "standard_deviations"), pl.Float64)
-    table = pl.DataFrame(rows, {"driver": pl.String, "paths": pl.Int64} | amounts, orient="row")
+    columns = "driver paths mean low high all_paths standard_deviations"
+    table = typed_table(rows, columns, driver=pl.String, paths=pl.Int64)
     return table.sort(pl.col("standard_deviations").abs(), descending=True, maintain_order=True)

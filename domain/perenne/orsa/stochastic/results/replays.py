@@ -56,7 +56,7 @@ def replays(simulation: Simulation, outcome: Outcome, limits: Limits) -> Result:
     known = [finding_from(record) for record in simulation.opening["findings"]]
     appetite = orsa_tables.limits(orsa_tables.solvency_path(central), limits)
     tables["central_limits"] = appetite.tables["orsa_limits"]
-    metrics = {"worst_path": list(outcome.replays)[1]}
+    metrics: dict[str, float] = {"worst_path": list(outcome.replays)[1]}
     checks = [*bridge.checks, _same_again(outcome, simulation.opening["metrics"])]
     verdicts = orsa_tables.later_verdicts([*central[1:], *others], known)
     return Result(metrics, tables, checks, appetite.findings) | verdicts
