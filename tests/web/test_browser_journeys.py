@@ -121,10 +121,8 @@ def test_an_analyst_corrects_a_faulty_file_runs_and_compares(served):
         for box in page.get_by_role("checkbox").all():
             box.check()
         press(page, "Compare the ticked runs")
-        expect(page.get_by_role("row", name="assumptions.tax.corporate 0.2583 0.3")).to_be_visible()
-        expect(
-            page.get_by_role("row", name="inputs.policies policies@1 policies@2")
-        ).to_be_visible()
+        expect(page.get_by_role("row", name="Tax › Corporate tax 0.2583 0.3")).to_be_visible()
+        expect(page.get_by_role("row", name="Policies policies@1 policies@2")).to_be_visible()
         press(page, "Calculate the bridge")
         expect(page.locator("#bridge .plot .waterfalllayer .trace")).to_have_count(3)
         sound(page)

@@ -198,7 +198,7 @@ class Visit:
         route = str(self.request.scope.get("path_template", ""))
         run = values.get("run") or values.get("original")
         kind = self.request.scope.get("path_params", {}).get("kind") or getattr(run, "kind", "")
-        page = manual_links.page_of(route, kind)
+        page = manual_links.page_of(route, kind or "")
         return f"/manual/{page}/" if page else "/manual/"
 
     def redirect(self, target: str) -> Answer:

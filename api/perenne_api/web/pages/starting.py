@@ -82,7 +82,8 @@ def _start(
         cases = Cases(visit, entity, study, assumptions, original is not None)
     changes = Changes(visit, "change", levers.of_assumptions(visit, assumptions))
     money = "€" if money_of(kind.name) == "euro" else "unit supplied"
-    settings = Form(visit, shape_of(kind.settings), "study", study, money, _ONLY_ON_THE_SERVER)
+    declared: type = kind.settings
+    settings = Form(visit, shape_of(declared), "study", study, money, _ONLY_ON_THE_SERVER)
     if settings.sent:
         with visit.attempt():
             request = _request(visit, kind, entity, study["inputs"], settings, changes, cases)
@@ -177,7 +178,8 @@ def _offer_events(
             held = builtin(kind.inputs["shocks"].kind, reference)
         else:
             held = datasets.load(visit.store, visit.actor, reference, entity).dataset
-        names = held.table["shock"].unique(maintain_order=True) if held.kind == "shock_set" else []
+        is_a_set = held.kind == "shock_set"
+        names = held.table["shock"].unique(maintain_order=True).to_list() if is_a_set else []
     except (InputError, NotFound):
         names = []
     field.kind = "choice"

@@ -63,7 +63,8 @@ class Changes:
             except ValueError as error:
                 self.causes[number] = cause = self.visit.say(str(error))
                 lever = self.levers.get(line.what)
-                faults.append(Fault("", cause, None, lever and lever.words, line.value or None))
+                words = lever.words if lever else None
+                faults.append(Fault("", cause, None, words, line.value or None))
         if faults:
             raise InputError(*faults)
         return found

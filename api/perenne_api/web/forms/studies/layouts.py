@@ -32,7 +32,7 @@ class Layout:
     start: Mapping[str, Any] = field(default_factory=dict)
 
 
-_BASIS = {
+_BASIS: dict[str, tuple[str, ...]] = {
     "Basis of the valuation": (
         *("valuation_date", "volatility_adjustment"),
         *("scenarios.count", "scenarios.years"),
@@ -176,9 +176,10 @@ def layout_of(kind: StudyKind[Any]) -> Layout:
         return LAYOUTS[kind.name]
     of_a_company = issubclass(kind.settings, FundSettings)
     shared = FundSettings.__struct_fields__ if of_a_company else ()
+    settings: type = kind.settings
     own = tuple(
         part.name
-        for part in shape_of(kind.settings).parts
+        for part in shape_of(settings).parts
         if part.name not in shared and part.kind not in ("group", "table", "rows")
     )
     return Layout(parts={"Settings": own} | (_BASIS if of_a_company else {}))

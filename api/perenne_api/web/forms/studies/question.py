@@ -107,7 +107,8 @@ class QuestionForm:
         if share is None or not 0.0001 <= share <= 1:
             cause = visit.say("is not a share from 0.01% to 100%")
             raise InputError(Fault("", cause, None, visit.say("Share of the fund"), text))
-        sold, bought = (visit.choice(side, AssetClass) or "cash" for side in ("sold", "bought"))
+        sold: AssetClass = visit.choice("sold", AssetClass) or "cash"
+        bought: AssetClass = visit.choice("bought", AssetClass) or "cash"
         fund = visit.typed("euro_fund") or next(iter(self.weights))
         return Switch(euro_fund=fund, sold=sold, bought=bought, share=share)
 

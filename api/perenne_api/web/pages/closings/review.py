@@ -164,6 +164,8 @@ def key_in_words(visit: Visit, key: str, kind: str = VALUATION) -> str:
     if total := re.fullmatch(r"(.+)\.(?:row_count|sum\((\w+)\))", key):
         what = visit.say("Total of {column}", column=total[2]) if total[2] else visit.say("Rows")
         return f"{subject_words(visit, total[1])} › {what}"
+    if head in studies.SHARED_ROLES and (cell := re.fullmatch(r"(\d+)\.(\w+)", rest)):
+        return " › ".join((subject_words(visit, head), *cell.groups()))
     if head == "assumptions":
         return visit.say(described(Assumptions, rest, None)[0])
     if head in study_kind_names() and head not in studies.SHARED_ROLES:
