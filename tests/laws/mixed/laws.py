@@ -20,6 +20,8 @@ from perenne.company.trade import ceded_scales
 from perenne.company.value import value
 from perenne.fund.membership import rows_of as rows_in
 from perenne.fund.trading import worth
+from perenne.market.curve import Curve
+from perenne.portfolio.assets.callables import IS_CALLABLE
 from perenne.portfolio.assets.derivatives import total
 from perenne.portfolio.contracts.terms import AMOUNT_TERMS, held
 from tests.company.insurer import rows_of
@@ -188,6 +190,8 @@ def _approximated(position):
         terms = held(with_units, AMOUNT_TERMS if is_banded else ["withdrawal"])
         if any((with_units[term] > 0).any() for term in terms):
             risks += ["interest", "equity", "property", "spread_widening"]
+        if len(fund.holdings.filter(IS_CALLABLE)):
+            risks += ["interest", "discount", "spread_widening"]
         is_ceding = position.company.ceded(name) and fund.books.to_date
         if is_ceding or valued.model.contracts.promises["deduction"].any():
             risks.append("revision")
@@ -208,6 +212,12 @@ def _parts(valued, rows, of_funds_alone):
     return found | ({} if of_funds_alone else {"best_estimate": sum(whole.best_estimate.values())})
 
 
+def _with_the_adjustment_of(eve, position):
+    """An event measures the sensitivity ratio of the 2027 rules again, and a shock does not."""
+    move = position.market.curves.discount.spot - eve.market.curves.discount.spot
+    return position.first.on_curve(Curve(eve.curves.discount.spot + move))
+
+
 def a_stress_costs_what_the_same_shock_costs_within_the_projection(life):
     rng = life.draws("shock")
     stage = rng.choice([*life.positions])
@@ -215,7 +225,11 @@ def a_stress_costs_what_the_same_shock_costs_within_the_projection(life):
     event = event_within_projection(rng, but=_approximated(position))
     # After an event, protection has one basis for all its contracts and covers.
     is_adverse = any(row.endswith("true") for row in event)
-    found = _parts(after(position, event, keeps_plan=True).valued, None, is_adverse)
+    shocked = after(position, event, keeps_plan=True)
+    valued = shocked.valued
+    if shocked.curves.volatility_adjustment != position.curves.volatility_adjustment:
+        valued = _with_the_adjustment_of(position, shocked)
+    found = _parts(valued, None, is_adverse)
     agree(found, _parts(position.valued, rows_of(*event), is_adverse), (stage, event))
 
 

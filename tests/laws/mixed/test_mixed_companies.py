@@ -19,7 +19,7 @@ from tests.company.parts.companies import (
     prepared,
     savings_fund,
 )
-from tests.fund.funds import policy
+from tests.fund.funds import bond, policy
 from tests.laws.mixed import laws
 
 SEPTEMBER = {"valuation_date": datetime.date(2026, 9, 30)}
@@ -102,6 +102,12 @@ def test_trades_last_in_a_reinsured_fund_at_a_quarters_end():
 def test_an_overdraft_may_be_one_of_numpys_numbers():
     holdings = position([policy()], par_bonds(110), {}, STILL).company.main_fund.holdings
     assert cash_lines(holdings, np.float64(-3))["market_value"].to_list() == [-3]
+
+
+def test_a_callable_bond_that_a_mass_lapse_has_sold_is_worth_nothing():
+    assets = [bond(90, 90, 90, 0.04, 10, call_date="2028-12-31")]
+    ruined = laws.after(position([policy()], assets, {}), ["mass_lapse,1"])
+    assert ruined.valued.base.net_assets == pytest.approx(-10)
 
 
 def test_impairment_can_make_a_fall_in_equities_raise_bonuses():

@@ -18,6 +18,7 @@ LAST_MONTHS = 0.5
 """Years before maturity in which a call changes too little to count."""
 IS_CALLABLE = (
     col("asset_type").is_in(["fixed_bond", "zero_coupon_bond", "perpetual_bond"])
+    & (col("nominal") > 0)
     & (col("call_years") > 0)
     & (col("years") - col("call_years") > LAST_MONTHS)
 ).fill_null(False)
