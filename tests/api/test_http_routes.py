@@ -116,6 +116,8 @@ def requests_of(site, caller):
         ("GET /datasets/{reference}", "observer", 200, 403, {"reference": "rates@1"},
          {"params": life}),
         ("GET /datasets/{reference}/table", "observer", 200, 404, {"reference": "amounts@1"}, {}),
+        ("GET /datasets/{reference}/workbook", "observer", 422, 403, {"reference": "rates@1"},
+         {"params": life}),
         ("POST /datasets/{reference}/reviews", "analyst", 201, 404,
          {"reference": new_dataset(site, submit=False)}, {"json": submit}),
         ("POST /datasets/{reference}/reviews", "reviewer", 201, 403,

@@ -1,5 +1,7 @@
 """One official figure: how it is named, replaced, signed and carried to the next closing."""
 
+import dataclasses
+
 import pytest
 
 from perenne.errors import InputError
@@ -239,3 +241,35 @@ def test_roles_and_entities_bound_what_is_seen_and_done(embedded):
     ):
         with pytest.raises(Forbidden):
             refused()
+
+
+@pytest.mark.parametrize(
+    ("horizon", "years", "expected"),
+    [(2030, [2026, 2030], (2031, [2027, 2031])), (2050, [2026, 2050], (2050, [2050]))],
+)
+def test_a_plan_keeps_its_length_and_a_far_horizon_its_date(embedded, horizon, years, expected):
+    made.valued(embedded)
+    plan = {"dividends": {"2026": 1e6, "2027": 2e6}}
+    orsa = made.run(embedded, kind="orsa", horizon=horizon, years=years, plan=plan)
+    official.use(embedded, ANALYST, DECEMBER, orsa)
+    study = preparation.start(embedded, ANALYST, MARCH).studies["orsa"]
+    assert (study["horizon"], study["years"]) == expected
+    assert study["plan"]["dividends"] == {"2027": 2e6}
+
+
+def test_a_discarded_closing_does_not_come_back_as_an_approved_one(store):
+    made.approve(store, made.valued(store))
+    preparation.discard(store, REVIEWER, DECEMBER, "Wrong book")
+    assert reading.list_closings(store, ADMIN).items == []
+    assert verification.verify(store, ADMIN).verified
+
+
+def test_a_what_if_is_never_official(embedded):
+    asked = made.request()
+    asked = dataclasses.replace(asked, study=asked.study | {"kind": "what_if"})
+    what_if = made.approve(embedded, results.save_run(embedded, ANALYST, asked, made.outcome()))
+    assert reading.list_closings(embedded, ADMIN).items == []
+    valuation = made.valued(embedded)
+    with pytest.raises(Conflict, match="cannot be official"):
+        official.use(embedded, ANALYST, DECEMBER, what_if)
+    assert read(embedded).runs == {"valuation": valuation}

@@ -4,9 +4,12 @@ import polars as pl
 import pytest
 
 from perenne.results import Check, Result
-from perenne_db.contents import comparison
+from perenne_db.access import Actor
+from perenne_db.contents import comparison, datasets
 from perenne_db.errors import NotFound
-from tests.db.stores import FOREIGNER, VIEWER, outcome, stored_run
+from perenne_db.evidence.reproduction import compare_rerun
+from perenne_db.privacy import accesses
+from tests.db.stores import ADMIN, ANALYST, FOREIGNER, VIEWER, outcome, policies, stored_run
 
 
 def test_a_comparison_names_each_value_that_differs(store):
@@ -60,7 +63,7 @@ def test_a_verdict_that_follows_the_figures_does_not_shift_the_rows(store):
 
 def against(**changed):
     before = outcome().result
-    return comparison.reproduction("a", before, "b", dataclasses.replace(before, **changed), True)
+    return compare_rerun("a", before, "b", dataclasses.replace(before, **changed), True)
 
 
 def test_rounding_is_reported_but_still_reproduces():
@@ -95,3 +98,16 @@ def values(identifiers, estimates):
 )
 def test_any_other_difference_does_not_reproduce(changed):
     assert not against(**changed).reproduced
+
+
+def test_large_books_are_compared_by_totals_that_are_read_once(store, monkeypatch):
+    books = [policies(*[reserve] * count) for reserve, count in ((2.0, 600), (3.0, 700))]
+    held = [datasets.save(store, ANALYST, "policies", book) for book in books]
+    found = comparison.version_differences(store, ANALYST, "policies", held)
+    assert [each.values for each in found[1:]] == [[600, 700], [1200.0, 2100.0]]
+    assert found[1:] == comparison.input_differences("policies", books)
+    monkeypatch.setattr(store.files, "get", None)
+    assert comparison.version_differences(store, VIEWER, "policies", held) == found
+    assert accesses.list_accesses(store, ADMIN, by=VIEWER.name).total == 2
+    observer = Actor("observer", "observer", ("life",))
+    assert comparison.version_differences(store, observer, "policies", held) == found[:1]

@@ -10,7 +10,7 @@ import pytest
 
 import perenne
 from perenne.results import Check, Result
-from perenne_db.contents import comparison
+from perenne_db.evidence.reproduction import compare_rerun
 from perenne_db.evidence.rounding import Scales
 
 BEFORE = Result(
@@ -26,7 +26,7 @@ RATIOS = ("solvency_ratio", "mean_lapse_rate")
 
 def reproduces(after, searched=()):
     scales = Scales.of(BEFORE, RATIOS, searched)
-    return comparison.reproduction("a", BEFORE, "b", after, True, (), scales).reproduced
+    return compare_rerun("a", BEFORE, "b", after, True, (), scales).reproduced
 
 
 def with_metric(name, value):
@@ -76,7 +76,7 @@ def test_sums_taken_in_any_order_reproduce():
         total, other = sum(amounts), sum(draws.sample(amounts, len(amounts)))
         before = Result({"total": total, "gap": 0.0})
         after = Result({"total": other, "gap": other - total})
-        assert comparison.reproduction("a", before, "b", after, True).reproduced
+        assert compare_rerun("a", before, "b", after, True).reproduced
 
 
 @pytest.mark.parametrize("study", ["valuation", "allocation"])

@@ -15,8 +15,9 @@ from perenne.messages import Message
 from perenne.results import Result
 from perenne.wording import french
 from perenne_api.cli import application, main
-from perenne_db.contents import comparison, queue, results, runs
+from perenne_db.contents import queue, results, runs
 from perenne_db.evidence import packs, verification
+from perenne_db.evidence.reproduction import compare_rerun
 from perenne_db.sql.query import query
 from perenne_db.store import Store
 from tests.contract.write_store import STORES
@@ -193,4 +194,4 @@ def test_the_warnings_of_the_first_version_are_notes(perenne, tmp_path):
 )
 def test_a_rerun_by_another_engine_may_reword_a_finding(before, same_engine, reproduced):
     first, again = Result(warnings=[before]), Result(warnings=FINDINGS[3:])
-    assert comparison.reproduction("a", first, "b", again, same_engine).reproduced == reproduced
+    assert compare_rerun("a", first, "b", again, same_engine).reproduced == reproduced

@@ -3,7 +3,10 @@
 import io
 import json
 import shutil
+import sqlite3
 import subprocess
+import zipfile
+from contextlib import closing
 from functools import cache
 
 import openpyxl
@@ -12,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from perenne.company.assumptions import KIND, TOPICS, Assumptions
-from perenne.datasets import Source
+from perenne.datasets import Dataset, Source
 from perenne.errors import InputError
 from perenne.examples import write
 from perenne.examples.valuation import INSURERS
@@ -20,6 +23,10 @@ from perenne.studies.core.recognition import read_any
 from perenne_api.cli import main
 from perenne_api.intake.assumptions.workbook import assumptions_workbook, draft_workbook
 from perenne_api.web.forms.shapes import shape_of
+from perenne_db.contents import datasets
+from perenne_db.contents.datasets import flattened
+from tests.contract.write_store import STORES
+from tests.db.stores import ANALYST, policies
 from tests.intake.documents import RARE, dataset_of, example, files_of, generated
 from tests.support import unavailable
 
@@ -103,6 +110,34 @@ def test_rare_settings_and_awkward_names_come_back_unchanged(language):
 def test_any_name_and_every_digit_come_back(laws, equity):
     products = {name: {"lapse": law} for name, law in laws.items()}
     assert comes_back(dataset_of({"products": products, "opening": {"equity": equity}}), "fr")
+
+
+def test_assumptions_of_the_first_release_come_back_with_the_same_values(tmp_path):
+    with zipfile.ZipFile(STORES / "0.1.0.zip") as archive:
+        database = archive.extract("perenne.sqlite", tmp_path)
+    with closing(sqlite3.connect(database)) as connection:
+        query = "SELECT document FROM dataset_versions WHERE kind = 'assumptions'"
+        old = json.loads(connection.execute(query).fetchone()[0])
+    back = read(assumptions_workbook(Dataset(KIND.name, "old", document=old), "fr")).document
+    assert old["profit_sharing"]["carry_losses_forward"] is False  # The default has changed since.
+    assert dict(flattened(old)).items() <= dict(flattened(back)).items()
+
+
+def test_a_name_that_looks_like_a_spreadsheets_own_markup_stays_text():
+    assert comes_back(dataset_of({"products": {"<r><t>a</t></r>": {}}}), "en")
+
+
+def test_the_api_gives_the_workbook_of_assumptions_to_their_entity_alone(site):
+    held = datasets.save(site.store, ANALYST, "over-http", example("company"))
+    book = datasets.save(site.store, ANALYST, "book-over-http", policies(1.0))
+
+    def asked(user, version):
+        path = f"/api/v1/datasets/{version.reference}/workbook?entity=life&language=fr"
+        return site.client.get(path, headers={"Authorization": f"Bearer {site.token(user)}"})
+
+    assert read(asked("viewer", held).content).digest == held.digest
+    assert asked("foreigner", held).status_code == 403
+    assert "contient policies, et non assumptions" in asked("viewer", book).text
 
 
 def test_a_negative_zero_keeps_its_sign_which_the_digest_sees():

@@ -14,8 +14,9 @@ from perenne_api.intake.tables.templates import template
 from perenne_api.reports.words.language import spoken
 from perenne_db.accounts import tokens
 from perenne_db.contents import datasets, versions
+from perenne_db.privacy import erasures
 from tests.api.processes import until
-from tests.db.stores import ADMIN, ANALYST
+from tests.db.stores import ADMIN, ANALYST, REVIEWER, policies
 from tests.intake import files
 from tests.intake.documents import files_of
 from tests.web.sites import MARKUP, controls, landed, text
@@ -220,3 +221,18 @@ def test_the_french_page_shows_no_identifier(site):
     page = text(site.get("analyst", f"{path}?language=fr"))
     assert "Obligation à taux fixe 10 84 000 000,00" in " ".join(page.split())
     assert re.findall(r"\b[a-z]+_[a-z_]+\b", page) == []
+
+
+@pytest.mark.parametrize("on_this_server", [True, False])
+def test_an_erasure_takes_the_files_that_wait(site, on_this_server):
+    stored = datasets.save(site.store, ANALYST, "old", policies(7.0, 1.0 + on_this_server))
+    path = sent(site, BOOK.encode(), "book.csv")
+    file = on_disk(site)[-1]
+    asked = erasures.request(site.store, REVIEWER, "Too old", datasets=[stored.reference])
+    if on_this_server:
+        landed(site.post("admin", "/erasures", {"decision": "approve", "erasure": str(asked.id)}))
+        assert not file.exists()
+    else:
+        erasures.decide(site.store, ADMIN, asked.id, "approve")
+    assert "upload it again" in text(site.get("analyst", path))
+    assert not file.exists()

@@ -126,7 +126,7 @@ def test_the_largest_causes_and_what_is_unexplained_are_named(undrawn):
 def test_each_finding_has_its_answer_beside_it_or_says_that_it_has_none(undrawn):
     answers = [Answer("valuation", "noisy:scenarios.count", "Accepted this time.", "analyst")]
     view = closing(1.4, [NOISY], [Check("books_balance", False)], answers=answers)
-    tables = docx.Document(io.BytesIO(board_paper(view, "en", "word"))).tables
+    tables = docx.Document(io.BytesIO(board_paper(view, "en", "docx"))).tables
     (table,) = (each for each in tables if each.cell(0, 0).text == "Finding")
     rows = [[flat(cell.text) for cell in row.cells] for row in table.rows[1:]]
     assert [answer for _, answer in rows] == [
@@ -140,7 +140,7 @@ def test_a_closing_with_no_run_has_a_paper_that_says_so():
     assert "no official valuation" in first_page(ClosingView(company="Life", date=DATE, runs={}))
 
 
-@pytest.mark.parametrize("form", ["pdf", "word"])
+@pytest.mark.parametrize("form", ["pdf", "docx"])
 def test_users_text_stays_text(form):
     typed = TYPED.replace("*b*", "*\x00b\x1b\ud800*")
     view = closing(
@@ -171,7 +171,7 @@ def test_users_text_stays_text(form):
     ids=["png", "wide jpeg", "cut short", "gif", "svg", "huge"],
 )
 def test_a_logo_is_drawn_or_else_left_out_with_a_note(logo, shown, undrawn):
-    pdf, word = (board_paper(closing(logo=logo), "en", form) for form in ("pdf", "word"))
+    pdf, word = (board_paper(closing(logo=logo), "en", form) for form in ("pdf", "docx"))
     assert (b"/Subtype/Image" in pdf.replace(b" ", b"")) == shown
     assert len(docx.Document(io.BytesIO(word)).inline_shapes) == 1 + shown
     assert ("logo is left out" in pdf_pages(pdf)[-1]) != shown
@@ -179,7 +179,7 @@ def test_a_logo_is_drawn_or_else_left_out_with_a_note(logo, shown, undrawn):
 
 def test_the_word_file_is_made_of_styles_and_both_carry_their_font(undrawn):
     view = closing(commentary="One.\n\nTwo.")
-    content = board_paper(view, "en", "word")
+    content = board_paper(view, "en", "docx")
     document = docx.Document(io.BytesIO(content))
     styles = {each.text: each.style.name for each in document.paragraphs}
     assert styles["Solvency at 31 December 2025"] == "Title"

@@ -144,7 +144,7 @@ def test_the_board_paper_of_real_runs_has_its_chapters_in_order(change, undrawn)
     assert "Why the ratio moved" in others[0][:100]  # The first page did not overflow.
     titles = ("Why the ratio moved", "The stresses", "The years to come: the ORSA")
     titles += ("The years to come, along random paths", "Commentary", "Annex", "Signatures")
-    lines = word_lines(board_paper(closing, "en", "word"))
+    lines = word_lines(board_paper(closing, "en", "docx"))
     assert [line for line in lines if line in titles] == list(titles)
     assert TECHNICAL.findall(" ".join([first, *others, *lines])) == []
     french = pdf_pages(board_paper(closing, "fr", "pdf"))

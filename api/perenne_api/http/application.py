@@ -63,7 +63,7 @@ def create_app(store: Store) -> Litestar:
             "window": Provide(common.provide_window, sync_to_thread=False),
         },
     )
-    pool, waiting = Pool(store), Waiting()
+    pool, waiting = Pool(store), Waiting(store)
     app = Litestar(
         [health, readiness.ready, metrics.scrape, guarded, site.router(store)],
         dependencies={"store": Provide(lambda: store, sync_to_thread=False)},

@@ -12,6 +12,7 @@ from perenne.errors import Fault, InputError
 from perenne.messages import Message
 from perenne_api.http import common, description, transfers
 from perenne_api.http.common import AnyRequest, Caller, Entity, Filter, Paging, TheStore
+from perenne_api.reports.documents import Format
 from perenne_api.reports.words.language import Code
 from perenne_api.services.closings import deciding, dossier, papers, preparing, running
 from perenne_api.services.closings.dossier import ClosingDetail
@@ -294,7 +295,7 @@ async def get_closing_paper(
     actor: Caller,
     date: Date,
     entity: Entity = None,
-    form: Annotated[papers.Format, QueryParameter(name="format")] = "pdf",
+    form: Annotated[Format, QueryParameter(name="format")] = "pdf",
     language: FromQuery[Code] = "en",
     edition: Annotated[int | None, QueryParameter(description="A signature, from 1")] = None,
 ) -> Response[bytes]:

@@ -8,7 +8,8 @@ from litestar.params import FromPath, FromQuery, JSONBody, QueryParameter
 from perenne.datasets import ROW
 from perenne_api.http import common, description, transfers
 from perenne_api.http.common import AnyRequest, Caller, Entity, Filter, Format, Paging, TheStore
-from perenne_api.services import received, studies, uploads
+from perenne_api.reports.words.language import Code
+from perenne_api.services import downloads, received, studies, uploads
 from perenne_db.contents import datasets, versions
 from perenne_db.evidence import reviews
 from perenne_db.paging import Page
@@ -91,6 +92,27 @@ async def get_dataset_table(
     return await common.in_turn(request, respond)
 
 
+@get("/{reference:str}/workbook", opt=description.files(common.EXCEL))
+async def get_assumptions_workbook(
+    request: AnyRequest,
+    store: TheStore,
+    actor: Caller,
+    reference: FromPath[str],
+    entity: Entity = None,
+    language: FromQuery[Code] = "en",
+) -> Response[bytes]:
+    """Assumptions as an Excel workbook, which can be edited and uploaded as their next version."""
+
+    def written() -> bytes:
+        kind = versions.get_version(store, actor, reference, entity).kind
+        versions.require_kind(reference, kind, "assumptions")
+        dataset = datasets.load(store, actor, reference, entity).dataset
+        return downloads.dataset_file(dataset, "xlsx", language)
+
+    content = await common.in_turn(request, written)
+    return transfers.download(content, common.EXCEL, f"{reference}.xlsx")
+
+
 @post("/{reference:str}/reviews", role="analyst", sync_to_thread=True)
 def review_dataset(
     store: TheStore,
@@ -106,5 +128,8 @@ def review_dataset(
 ROUTER = Router(
     "/datasets",
     tags=["Datasets"],
-    route_handlers=[upload_dataset, list_datasets, get_dataset, get_dataset_table, review_dataset],
+    route_handlers=[
+        *(upload_dataset, list_datasets, get_dataset, get_dataset_table),
+        *(get_assumptions_workbook, review_dataset),
+    ],
 )

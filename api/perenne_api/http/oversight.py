@@ -153,8 +153,13 @@ async def decide_erasure(
     data: JSONBody[ErasureDecision],
 ) -> erasures.Erasure:
     """As an admin, approve someone else's request, which erases for good. Or decline one."""
-    arguments = (erasure, data.decision, data.comment)
-    return await common.in_turn(request, erasures.decide, store, actor, *arguments)
+
+    def decide() -> erasures.Erasure:
+        decided = erasures.decide(store, actor, erasure, data.decision, data.comment)
+        request.app.state.waiting.drop_erased()
+        return decided
+
+    return await common.in_turn(request, decide)
 
 
 ROUTER = Router(

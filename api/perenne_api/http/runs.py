@@ -24,8 +24,9 @@ from perenne_api.http.common import (
 from perenne_api.reports.words.language import Code
 from perenne_api.services import downloads, reruns, studies
 from perenne_db.access import Actor
-from perenne_db.contents import comparison, queue, results, runs
+from perenne_db.contents import queue, results, runs
 from perenne_db.evidence import audit, reviews
+from perenne_db.evidence.reproduction import Reproduction
 from perenne_db.paging import Page
 from perenne_db.store import Store
 
@@ -197,7 +198,7 @@ async def rerun(
 @get("/{run:str}/reproduction")
 async def get_reproduction(
     request: AnyRequest, store: TheStore, actor: Caller, run: FromPath[str]
-) -> comparison.Reproduction:
+) -> Reproduction:
     """Every difference between a finished rerun and its original."""
     return await common.in_turn(request, reruns.reproduction, store, actor, run)
 

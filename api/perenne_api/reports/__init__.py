@@ -29,8 +29,8 @@ def written(view: RunView, form: FileFormat, language: Language = ENGLISH) -> by
     """The content of a file."""
     from perenne_api.reports.documents import run_document
 
-    if form in ("pdf", "docx"):
-        return run_document(view, language, "pdf" if form == "pdf" else "word")
+    if form == "pdf" or form == "docx":
+        return run_document(view, language, form)
     return workbook(view, language) if form == "xlsx" else render(view, language).encode()
 
 

@@ -10,10 +10,10 @@ from perenne.results import Progress, Result, no_progress
 from perenne_api.reports.words.labels import ratios_among
 from perenne_api.services import studies
 from perenne_db.access import Actor
-from perenne_db.contents import comparison, results, runs
-from perenne_db.contents.comparison import Reproduction
+from perenne_db.contents import results, runs
 from perenne_db.errors import Conflict
 from perenne_db.evidence import packs
+from perenne_db.evidence.reproduction import Reproduction, compare_rerun
 from perenne_db.evidence.rounding import Scales
 from perenne_db.operations import keys
 from perenne_db.privacy import pseudonyms
@@ -79,6 +79,4 @@ def _judged(
     searched = _SEARCHED.get(again.kind, ()) if machine != again.libraries else ()
     scales = Scales.of(before, ratios_among(before.metrics), searched)
     same_engine, machines = source_hash == again.source_hash, [machine, again.libraries]
-    return comparison.reproduction(
-        original, before, again.run, after, same_engine, machines, scales
-    )
+    return compare_rerun(original, before, again.run, after, same_engine, machines, scales)

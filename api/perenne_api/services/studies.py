@@ -26,7 +26,7 @@ from perenne_db.access import Actor
 from perenne_db.contents import datasets, results, runs
 from perenne_db.contents.datasets import Named
 from perenne_db.contents.results import Request
-from perenne_db.contents.versions import REFERENCE
+from perenne_db.contents.versions import REFERENCE, require_kind
 from perenne_db.errors import Conflict, NotFound
 from perenne_db.operations import quotas
 from perenne_db.privacy import pseudonyms
@@ -222,15 +222,7 @@ def stored_in(store: Store, actor: Actor, entity: str) -> Finder:
             raise InputError(
                 Fault(reference, Message("is not stored for the entity {entity}", entity=entity))
             ) from error
-        if named.dataset.kind != kind.name:
-            raise InputError(
-                Fault(
-                    reference,
-                    Message(
-                        "holds {kind}, not {wanted}", kind=named.dataset.kind, wanted=kind.name
-                    ),
-                )
-            )
+        require_kind(reference, named.dataset.kind, kind.name)
         return named
 
     return find

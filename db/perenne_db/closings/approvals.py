@@ -12,10 +12,17 @@ from perenne_db.paging import matching
 from perenne_db.schema import closing_runs, closings
 
 
+def can_be_official(kind: str) -> bool:
+    """A what-if cannot: it is a question put to another run, and has no study of its own."""
+    return kind != "what_if"
+
+
 def is_variant(connection: sa.Connection, run: Any) -> bool:
     """Whether a run's date has another official run of its kind, or a closing that lacks it."""
     if run.valuation_date is None:
         return False
+    if not can_be_official(run.kind):
+        return True
     named = official_runs.c
     same = (named.entity == run.entity, named.valuation_date == run.valuation_date)
     official = connection.scalar(sa.select(named.run).where(*same, named.kind == run.kind))
@@ -25,9 +32,9 @@ def is_variant(connection: sa.Connection, run: Any) -> bool:
     return connection.scalar(sa.select(closings.c.id).where(*opened)) is not None
 
 
-def keep_as_variant(connection: sa.Connection, by: str, run: Any) -> None:
+def keep_as_variant(connection: sa.Connection, by: str, run: str, entity: str) -> None:
     """The view of official runs reads this event, which nobody can alter."""
-    audit.record(connection, by, "run.kept_as_variant", records.run_subject(run.id), run.entity)
+    audit.record(connection, by, "run.kept_as_variant", records.run_subject(run), entity)
 
 
 def require_unsigned(connection: sa.Connection, run: str) -> None:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from perenne.messages import Message
 from perenne_db import schema
 from perenne_db.access import Actor
-from perenne_db.closings import agreement, people, reading, studies
+from perenne_db.closings import agreement, approvals, people, reading, studies
 from perenne_db.closings.changes import Change, changing, checked_words, required_words
 from perenne_db.closings.model import CHANGE, VALUATION, Closing, Nomination, Origin, Standing
 from perenne_db.contents import runs
@@ -84,6 +84,8 @@ def use(
                     date=date,
                 )
             )
+        if not approvals.can_be_official(row.kind):
+            raise Conflict(Message("a what-if cannot be official: run its change as a valuation"))
         if closing.runs.get(row.kind) == run:
             raise Conflict(Message("the run {run} is already official", run=run))
         named = _name(change, row.kind, run, "variant", reason)

@@ -13,7 +13,7 @@ from perenne.errors import Fault, InputError
 from perenne.messages import Message
 from perenne_db import schema
 from perenne_db.access import Actor
-from perenne_db.closings import doubts, reading, studies
+from perenne_db.closings import approvals, doubts, reading, studies
 from perenne_db.closings.changes import (
     changing,
     checked_words,
@@ -32,7 +32,6 @@ from perenne_db.storage.parquet import register_file
 from perenne_db.store import Store
 
 LONGEST_NAME, LONGEST_COMMENTARY, HIGHEST_RATIO = 120, 20_000, 10.0
-_YEAR_LISTS = ("years", "driver_years")
 
 
 def start(store: Store, actor: Actor, date: datetime.date, entity: str | None = None) -> Closing:
@@ -49,7 +48,11 @@ def start(store: Store, actor: Actor, date: datetime.date, entity: str | None = 
             )
         last = next(reading.latest_first(connection, entity, date), None)
         closing = _following(connection, last or Closing(entity=entity, date=date, state="draft"))
-        closing = replace(closing, date=date, studies=_from_year(closing.studies, date.year))
+        rolled = {
+            kind: studies.rolled_forward(settings, closing.date.year, date.year)
+            for kind, settings in closing.studies.items()
+        }
+        closing = replace(closing, date=date, studies=rolled)
         if held:  # Runs that were approved at this date stay official.
             both = {
                 "studies": closing.studies | held.studies,
@@ -80,19 +83,6 @@ def _following(connection: sa.Connection, last: Closing) -> Closing:
 def is_cut(connection: sa.Connection, version: versions.Version) -> bool:
     key = versions.find(connection, version.entity, version.reference).id
     return bool(contracts.notices(connection, "version_id", key))
-
-
-def _from_year(planned: Mapping[str, Any], year: int) -> dict[str, Any]:
-    """Without the years to value that have now passed."""
-    return {
-        kind: {
-            key: [each for each in value if each > year]
-            if key in _YEAR_LISTS and isinstance(value, list)
-            else value
-            for key, value in settings.items()
-        }
-        for kind, settings in planned.items()
-    }
 
 
 def describe(
@@ -225,6 +215,10 @@ def discard(
         if VALUATION in closing.runs:
             actor.require("reviewer", Message("discard a closing that has a figure"))
             required_words("reason", reason, Message("say why it is discarded"))
+        for named in closing.named("official").values():
+            # With no closing at its date, an approved run would be taken for a final one.
+            if named.run and named.review == "approved" and named.origin != "approval":
+                approvals.keep_as_variant(connection, actor.name, named.run, entity)
         key = reading.key_of(connection, entity, date)
         for part in ("inputs", "runs", "answers", "steps"):
             table = schema.metadata.tables[f"closing_{part}"]

@@ -147,19 +147,12 @@ def look_for(connection: sa.Connection, entity: str, date: datetime.date) -> Clo
 
 
 def inputs_of_run(connection: sa.Connection, run: str) -> dict[str, dict[str, Any]]:
-    return _versions(connection, schema.run_inputs, schema.run_inputs.c.run == run)
-
-
-def _versions(
-    connection: sa.Connection, links: sa.Table, own: sa.ColumnElement[bool]
-) -> dict[str, dict[str, Any]]:
-    query = versions.summaries.add_columns(links.c.role).join_from(schema.dataset_versions, links)
-    return {row.role: schema.values_of(row) for row in connection.execute(query.where(own))}
+    return versions.linked(connection, schema.run_inputs, schema.run_inputs.c.run == run)
 
 
 def _opened(connection: sa.Connection, key: int) -> dict[str, Any]:
     record = records.closing_record(connection, key)
-    pinned = _versions(connection, closing_inputs, closing_inputs.c.closing == key)
+    pinned = versions.linked(connection, closing_inputs, closing_inputs.c.closing == key)
     named = sa.select(closing_runs, *_PROGRESS).outerjoin(runs).order_by(closing_runs.c.id)
     nominations = connection.execute(named.where(closing_runs.c.closing == key))
     return record | {

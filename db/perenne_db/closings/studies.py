@@ -10,7 +10,7 @@ from typing import Any
 from perenne.errors import InputError
 from perenne.formats.settings import decode, encode
 from perenne.studies.core.kinds import study_kind
-from perenne_db.closings.model import VALUATION, Appetite, Closing
+from perenne_db.closings.model import USUAL_KINDS, VALUATION, Appetite, Closing
 from perenne_db.contents.datasets import flattened
 from perenne_db.contents.versions import Version
 
@@ -24,7 +24,14 @@ SHARED_ROLES = (*DATED_ROLES, "assumptions", "mortality", "lapse_table")
 REQUIRED_ROLES = ("policies", "assets", "curve", "assumptions")
 MAPPING = "mapping."
 BASIS = ("regime", "volatility_adjustment", "curve", "scenarios", "engine", "sector_map")
+_YEAR_LISTS = ("years", "driver_years")
+_LONGEST_PLAN = 10
 _NOT_SETTINGS = ("kind", "inputs", "reading", "valuation_date")
+
+
+def planned(closing: Closing) -> list[str]:
+    """The kinds of which it has a study, in the order of a paper."""
+    return [k for k in dict.fromkeys((*USUAL_KINDS, *closing.studies)) if k in closing.studies]
 
 
 def values_the_company(settings: Mapping[str, Any]) -> bool:
@@ -67,6 +74,25 @@ def study_of(closing: Closing, kind: str) -> dict[str, Any]:
         own["limits"] = own["limits"] | {"solvency_ratio": closing.appetite.limit}
     inputs = {role: version.reference for role, version in inputs_of(closing, kind).items()}
     return {"kind": kind, "valuation_date": closing.date.isoformat(), **own, "inputs": inputs}
+
+
+def rolled_forward(settings: Mapping[str, Any], last: int, year: int) -> dict[str, Any]:
+    """The settings of a closing in the year `last`, for one in `year`.
+
+    A business plan keeps its length. A far horizon, such as a climate pathway's 2050, is a date and
+    stays. Years to value and dividends that have now passed are left out.
+    """
+    rolled, shift = dict(settings), 0
+    if last < (settings.get("horizon") or 0) <= last + _LONGEST_PLAN:
+        shift = year - last
+        rolled["horizon"] += shift
+    for key in _YEAR_LISTS:
+        if isinstance(settings.get(key), list):
+            rolled[key] = [each + shift for each in settings[key] if each + shift > year]
+    if dividends := settings.get("plan", {}).get("dividends"):
+        coming = {paid: amount for paid, amount in dividends.items() if int(paid) > year}
+        rolled["plan"] = settings["plan"] | {"dividends": coming}
+    return rolled
 
 
 def is_shared(key: str) -> bool:

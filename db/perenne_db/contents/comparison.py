@@ -1,6 +1,7 @@
-"""Runs side by side, what differs in their inputs, and whether a rerun matches its original."""
+"""Runs side by side, and what differs in their inputs."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -8,15 +9,14 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, InputError
-from perenne.findings import UNCODED
 from perenne.messages import Message
-from perenne.results import Result
 from perenne_db.access import Actor
 from perenne_db.contents import datasets, results, runs
-from perenne_db.contents.versions import Version, get_version
+from perenne_db.contents.versions import Version, VersionDetail, find, get_version
 from perenne_db.errors import NotFound
-from perenne_db.evidence.rounding import Scales
 from perenne_db.privacy import contracts
+from perenne_db.storage.files import Files
+from perenne_db.storage.parquet import scan_table
 from perenne_db.store import Store
 
 MOST_RUNS = 10
@@ -56,31 +56,6 @@ class Comparison(msgspec.Struct, frozen=True):
     tables: list[TableRow]
 
 
-class Discrepancy(msgspec.Struct, frozen=True):
-    """One thing that a rerun gave otherwise. For a column, the two values furthest apart."""
-
-    what: str
-    original: Any
-    rerun: Any
-    relative_gap: float | None = None
-    rounding: bool = False
-
-
-class Reproduction(msgspec.Struct, frozen=True):
-    """`identical` is to the last digit; `reproduced` allows for rounding.
-
-    `machine` is what differs in the processor and the libraries, from the original to the rerun.
-    """
-
-    run: str
-    original: str
-    reproduced: bool
-    identical: bool
-    same_engine: bool
-    differences: list[Discrepancy]
-    machine: list[Difference] = []
-
-
 def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
     found = _details(store, actor, chosen)
     settings = [
@@ -92,17 +67,11 @@ def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
         | {"source_hash": run.source_hash}
         for run in found
     ]
-    differences = list(_differing(settings))
-    for role, versions in _aligned([run.inputs for run in found]):
-        if len({version and version.digest for version in versions}) > 1:
-            differences.append(Difference(f"inputs.{role}", [v and v.reference for v in versions]))
-            if all(versions) and all(is_open(store, actor, v) for v in versions):
-                held = [
-                    datasets.load(store, actor, v.reference, v.entity).dataset for v in versions
-                ]
-                differences += input_differences(role, held)
+    differences = list(differing(settings))
+    for role, versions in aligned([run.inputs for run in found]):
+        differences += version_differences(store, actor, role, versions)
     tables = []
-    for name, listed in _aligned([run.tables for run in found]):
+    for name, listed in aligned([run.tables for run in found]):
         counts = [table and table.row_count for table in listed]
         identical = len(set(counts)) == 1 and _identical(store, actor, chosen, name, counts[0])
         tables.append(TableRow(name, counts, identical))
@@ -111,7 +80,7 @@ def compare(store: Store, actor: Actor, chosen: Sequence[str]) -> Comparison:
 
 def metric_rows(found: Sequence[runs.RunDetail]) -> list[MetricRow]:
     rows = []
-    for name, values in _aligned([run.metrics for run in found]):
+    for name, values in aligned([run.metrics for run in found]):
         changes = [None if None in (value, values[0]) else value - values[0] for value in values]
         rows.append(MetricRow(name, values, changes))
     return rows
@@ -154,39 +123,6 @@ def side_by_side(store: Store, actor: Actor, chosen: Sequence[str], name: str) -
     return joined.select(joined[column] for column in (*keys, *paired))
 
 
-def reproduction(
-    original: str,
-    before: Result,
-    run: str,
-    after: Result,
-    same_engine: bool,
-    machines: Sequence[Mapping[str, str]] = (),
-    scales: Scales | None = None,
-) -> Reproduction:
-    scales = scales or Scales.of(before)
-    found = [
-        *_value_gaps("metric", before.metrics, after.metrics, scales),
-        *_value_gaps("check", _check_values(before), _check_values(after), scales),
-        *_finding_gaps(before, after, same_engine),
-        *_table_gaps("table", before.tables, after.tables, scales),
-        *_table_gaps("dataset", _dataset_tables(before), _dataset_tables(after), scales),
-        *_value_gaps("dataset", _document_values(before), _document_values(after), scales),
-    ]
-    found = [
-        msgspec.structs.replace(gap, rounding=scales.is_rounding(gap.what, gap.relative_gap))
-        for gap in found
-    ]
-    close, machine = all(gap.rounding for gap in found), list(_differing(machines))
-    return Reproduction(run, original, close, not found, same_engine, found, machine)
-
-
-def is_open(store: Store, actor: Actor, version: Version) -> bool:
-    """Whether its cells and totals may be shown, and are still those that the run used."""
-    held = get_version(store, actor, version.reference, version.entity)
-    allowed = contracts.seen_by(actor) or not contracts.among(held.column_types)
-    return allowed and not held.erasures
-
-
 def _details(store: Store, actor: Actor, chosen: Sequence[str]) -> list[runs.RunDetail]:
     if not 2 <= len(chosen) <= MOST_RUNS:
         raise InputError(Fault("runs", Message("compare from 2 to {most} runs", most=MOST_RUNS)))
@@ -196,24 +132,62 @@ def _details(store: Store, actor: Actor, chosen: Sequence[str]) -> list[runs.Run
     return found
 
 
-def _aligned(mappings: Sequence[Mapping[str, Any]]) -> Iterator[tuple[str, list[Any]]]:
+def aligned(mappings: Sequence[Mapping[str, Any]]) -> Iterator[tuple[str, list[Any]]]:
     for key in dict.fromkeys(key for mapping in mappings for key in mapping):
         yield key, [mapping.get(key) for mapping in mappings]
 
 
-def _differing(mappings: Sequence[Mapping[str, Any]]) -> Iterator[Difference]:
-    for key, values in _aligned(mappings):
+def differing(mappings: Sequence[Mapping[str, Any]]) -> Iterator[Difference]:
+    for key, values in aligned(mappings):
         if any(value != values[0] for value in values):
             yield Difference(key, values)
 
 
+def version_differences(
+    store: Store, actor: Actor, role: str, held: Sequence[Version | None]
+) -> list[Difference]:
+    """The versions that a role took and, where the actor may see it, what differs in them."""
+    if len({version and version.digest for version in held}) == 1:
+        return []
+    found = [Difference(f"inputs.{role}", [version and version.reference for version in held])]
+    details = [get_version(store, actor, v.reference, v.entity) for v in held if v]
+    if len(details) < len(held) or not all(_is_open(actor, each) for each in details):
+        return found
+    if all(each.row_count <= _SMALL_TABLE for each in details):
+        loaded = [datasets.load(store, actor, v.reference, v.entity).dataset for v in details]
+        return found + input_differences(role, loaded)
+    summaries = [_summary(role, v.document, _stored_totals(store, actor, v)) for v in details]
+    return found + list(differing(summaries))
+
+
+def _is_open(actor: Actor, version: VersionDetail) -> bool:
+    """Whether its cells and totals may be shown, and are still those that the run used."""
+    allowed = contracts.seen_by(actor) or not contracts.among(version.column_types)
+    return allowed and not version.erasures
+
+
+def _stored_totals(store: Store, actor: Actor, version: Version) -> dict[str, Any]:
+    with store.reading() as connection:
+        row = find(connection, version.entity, version.reference)
+    file = contracts.open_version(store, actor, row)
+    return _file_totals(store.files, file) if file else _totals(pl.DataFrame())
+
+
+@lru_cache(maxsize=64)
+def _file_totals(files: Files, digest: str) -> dict[str, Any]:
+    """A file never changes, so its figures are decoded once, and its other columns never."""
+    rows = scan_table(files.get(digest))
+    figures = rows.select(pl.selectors.float()).collect().rechunk()
+    return _totals(figures) | {"row_count": rows.select(pl.len()).collect().item()}
+
+
 def input_differences(role: str, held: list[Dataset]) -> list[Difference]:
     """Each key of a document. For a table, its totals, and its cells if few of them differ."""
-    summaries = [dict(datasets.flattened(d.document, f"{role}.")) | _totals(role, d) for d in held]
-    found = list(_differing(summaries))
+    summaries = [_summary(role, d.document, _totals(d.table)) for d in held]
+    found = list(differing(summaries))
     if len({d.table.height for d in held}) == 1 and held[0].table.height <= _SMALL_TABLE:
         rows = [{role: d.table.drop(ROW, strict=False).to_dicts() or None} for d in held]
-        cells = list(_differing([dict(datasets.flattened(table)) for table in rows]))
+        cells = list(differing([dict(datasets.flattened(table)) for table in rows]))
         found += cells if len(cells) <= _MOST_CELLS else []
     return found
 
@@ -232,10 +206,13 @@ def changed_rows(before: Dataset, after: Dataset) -> tuple[pl.DataFrame, pl.Data
     return gone, come
 
 
-def _totals(role: str, dataset: Dataset) -> dict[str, Any]:
-    table = dataset.table.drop(ROW, strict=False)
-    sums = {f"{role}.sum({c.name})": c.sum() for c in table.iter_columns() if c.dtype.is_float()}
-    return {f"{role}.row_count": table.height} | sums
+def _summary(role: str, document: Mapping[str, Any], totals: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(datasets.flattened({**document, **totals}, f"{role}."))
+
+
+def _totals(table: pl.DataFrame) -> dict[str, Any]:
+    sums = {f"sum({c.name})": c.sum() for c in table.iter_columns() if c.dtype.is_float()}
+    return {"row_count": table.height} | sums
 
 
 def _identical(store: Store, actor: Actor, chosen: Sequence[str], name: str, height: int) -> bool:
@@ -262,71 +239,3 @@ def _keys(tables: list[pl.DataFrame]) -> list[str]:
             if not any(table.select(keys).is_duplicated().any() for table in tables):
                 break
     return keys
-
-
-def _check_values(result: Result) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for position, check in enumerate(result.checks, start=1):
-        name = f"{check.name} ({position})" if check.name in values else check.name
-        values[name] = "passed" if check.passed else "failed"
-        values |= {f"{name}.{key}": figure for key, figure in check.figures.items()}
-    return values
-
-
-def _dataset_tables(result: Result) -> dict[str, pl.DataFrame]:
-    return {role: dataset.table for role, dataset in result.datasets.items()}
-
-
-def _document_values(result: Result) -> dict[str, Any]:
-    return dict(datasets.flattened({role: d.document for role, d in result.datasets.items()}))
-
-
-def _finding_gaps(before: Result, after: Result, same_engine: bool) -> Iterator[Discrepancy]:
-    """Another engine may word a finding otherwise, so only its code and severity must agree.
-
-    Version 0.1.0 gave none a code, which leaves nothing to compare.
-    """
-    if same_engine:
-        old, new = ({found.message: "given" for found in of.findings} for of in (before, after))
-        yield from _value_gaps("warning", old, new)
-    elif any(found.code != UNCODED for found in before.findings):
-        had, has = ({f.code: f.severity for f in reversed(of.findings)} for of in (before, after))
-        yield from _value_gaps("finding", had, has)
-
-
-def _value_gaps(
-    what: str, before: Mapping[str, Any], after: Mapping[str, Any], scales: Scales | None = None
-) -> Iterator[Discrepancy]:
-    for difference in _differing([before, after]):
-        old, new = difference.values
-        figures = isinstance(old, float) and isinstance(new, float)
-        gap = scales.gap(difference.key, old, new) if scales and figures else None
-        yield Discrepancy(f"{what} {difference.key}", old, new, gap)
-
-
-def _table_gaps(
-    what: str, before: Mapping[str, pl.DataFrame], after: Mapping[str, pl.DataFrame], scales: Scales
-) -> Iterator[Discrepancy]:
-    for name, (old, new) in _aligned([before, after]):
-        shapes = [
-            None if t is None else f"{t.height} rows of {', '.join(t.columns)}" for t in (old, new)
-        ]
-        if shapes[0] != shapes[1]:
-            yield Discrepancy(f"{what} {name}", shapes[0], shapes[1])
-            continue
-        for column in old.columns:
-            if not old[column].equals(new[column]):
-                yield _column_gap(f"{what} {name}.{column}", old[column], new[column], scales)
-
-
-def _column_gap(what: str, old: pl.Series, new: pl.Series, scales: Scales) -> Discrepancy:
-    if old.dtype.is_float() and new.dtype.is_float():
-        gaps = scales.gaps(old, new)
-        if gaps.is_finite().fill_null(False).all():
-            row = gaps.arg_max() or 0
-            return Discrepancy(f"{what}, row {row + 1}", old[row], new[row], gaps[row])
-    pairs = enumerate(zip(old.to_list(), new.to_list(), strict=True), start=1)
-    row, (first, second) = next(
-        (p for p in pairs if repr(p[1][0]) != repr(p[1][1])), (1, (old.dtype, new.dtype))
-    )
-    return Discrepancy(f"{what}, row {row}", str(first), str(second))

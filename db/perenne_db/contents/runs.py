@@ -212,8 +212,12 @@ def get_run(
             "metrics": {metric["name"]: metric["value"] for metric in figures["metrics"]},
             "checks": [_flat(check) for check in figures["checks"]],
             "tables": dict(sorted(figures["tables"].items())),
-            "inputs": _linked(connection, schema.run_inputs, run),
-            "outputs": _linked(connection, schema.run_outputs, run),
+            "inputs": versions.linked(
+                connection, schema.run_inputs, schema.run_inputs.c.run == run
+            ),
+            "outputs": versions.linked(
+                connection, schema.run_outputs, schema.run_outputs.c.run == run
+            ),
             "reviews": reviews.history(connection, "run", run),
             "erasures": contracts.notices(connection, "run", run),
         }
@@ -253,16 +257,10 @@ def review_run(
         variant = decision == "approve" and approvals.is_variant(connection, row)
         step = reviews.decide(connection, actor, target, decision, comment)
         if variant:
-            approvals.keep_as_variant(connection, actor.name, row)
+            approvals.keep_as_variant(connection, actor.name, run, row.entity)
         return step
 
 
 def _flat(check: records.Record) -> dict[str, Any]:
     verdict = {"name": check["name"], "passed": check["passed"]}
     return {**verdict, **check["figures"], **verdict}
-
-
-def _linked(connection: sa.Connection, links: sa.Table, run: str) -> dict[str, Any]:
-    query = versions.summaries.add_columns(links.c.role).join_from(schema.dataset_versions, links)
-    rows = connection.execute(query.where(links.c.run == run).order_by(links.c.role))
-    return {row.role: schema.values_of(row) for row in rows}

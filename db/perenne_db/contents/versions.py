@@ -79,6 +79,21 @@ def find(connection: sa.Connection, entity: str, reference: str) -> Any:
     return row
 
 
+def linked(
+    connection: sa.Connection, links: sa.Table, own: sa.ColumnElement[bool]
+) -> dict[str, dict[str, Any]]:
+    """By role, the summaries of the versions that a run or a closing refers to."""
+    query = summaries.add_columns(links.c.role).join_from(dataset_versions, links)
+    rows = connection.execute(query.where(own).order_by(links.c.role))
+    return {row.role: schema.values_of(row) for row in rows}
+
+
+def require_kind(reference: str, kind: str, wanted: str, role: str | None = None) -> None:
+    if kind != wanted:
+        cause = Message("holds {kind}, not {wanted}", kind=kind, wanted=wanted)
+        raise InputError(Fault(reference, cause, column=role))
+
+
 def list_versions(
     store: Store,
     actor: Actor,

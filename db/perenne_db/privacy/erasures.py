@@ -135,6 +135,13 @@ def list_erasures(
         return page(connection, query, window, lambda row: _described(connection, row))
 
 
+def count_done(store: Store, entity: str) -> int:
+    """For whoever holds a file outside the store, to learn that there has been another."""
+    done = sa.select(sa.func.count()).where(*matching(erasures, entity=entity, state="done"))
+    with store.reading() as connection:
+        return connection.execute(done).scalar_one()
+
+
 def _decline(store: Store, actor: Actor, number: int, comment: str) -> Erasure:
     actor.require("reviewer", Message("decline an erasure"))
     with store.writing() as connection:

@@ -13,6 +13,7 @@ from perenne_api.cli.results import Limit, Output, print_page
 from perenne_api.cli.terminal import Entity, Json, Overwrite
 
 if TYPE_CHECKING:
+    from perenne_api.reports.documents import Format
     from perenne_api.services.closings.deciding import Decision
 
 Comment = Annotated[str, Parameter(help="Needed to reject, decline or reopen.")]
@@ -108,7 +109,7 @@ def paper(
     from perenne_api.services.closings import papers
     from perenne_db.storage.files import replacing
 
-    form: papers.Format = "word" if word or (output and output.suffix == ".docx") else "pdf"
+    form: Format = "docx" if word or (output and output.suffix == ".docx") else "pdf"
     with terminal.session() as (store, actor):
         found = papers.paper(store, actor, date, entity, language.chosen(), form, edition)
     path = terminal.new_file(output or Path(found.name), overwrite)

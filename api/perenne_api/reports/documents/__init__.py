@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from perenne_api.reports.documents.composing import Composer
     from perenne_api.reports.documents.paper import Paper
 
-Format = Literal["pdf", "word"]
+Format = Literal["pdf", "docx"]
 
 
 def board_paper(

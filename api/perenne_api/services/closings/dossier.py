@@ -16,9 +16,8 @@ from perenne_db.closings import checklist, doubts, reading, signing, studies
 from perenne_db.closings.checklist import ChecklistItem
 from perenne_db.closings.doubts import Doubt
 from perenne_db.closings.model import CHANGE, VALUATION, Closing
-from perenne_db.contents import comparison, datasets, runs
+from perenne_db.contents import comparison, runs
 from perenne_db.contents.comparison import Difference, MetricRow
-from perenne_db.contents.versions import Version
 from perenne_db.evidence import records
 from perenne_db.store import Store
 
@@ -170,20 +169,8 @@ def _of_runs(
     for role in old.inputs | new.inputs:
         if own or not studies.is_shared(f"inputs.{role}"):
             held = [run.inputs.get(role) for run in (old, new)]
-            yield from _of_input(store, actor, prefix + role, held)
-
-
-def _of_input(
-    store: Store, actor: Actor, role: str, held: list[Version | None]
-) -> Iterator[Difference]:
-    if len({version and version.digest for version in held}) == 1:
-        return
-    yield Difference(f"inputs.{role}", [version and version.reference for version in held])
-    opened = [v for v in held if v and comparison.is_open(store, actor, v)]
-    if len(opened) == len(held):
-        loaded = [datasets.load(store, actor, v.reference, v.entity).dataset for v in opened]
-        found = comparison.input_differences(role, loaded)
-        yield from (each for each in found if any(v not in (None, [], {}) for v in each.values))
+            found = comparison.version_differences(store, actor, prefix + role, held)
+            yield from (each for each in found if any(v not in (None, [], {}) for v in each.values))
 
 
 def _only_in(run: runs.RunDetail, other: runs.RunDetail) -> list[WordedFinding]:

@@ -2,9 +2,11 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import Literal
+from typing import get_args
 
 from perenne.messages import Message
+from perenne_api import reports
+from perenne_api.reports.documents import Format, board_paper
 from perenne_api.reports.documents import closing as views
 from perenne_api.reports.view import ApprovalView
 from perenne_api.reports.words.language import Code, spoken
@@ -16,11 +18,7 @@ from perenne_db.contents import runs
 from perenne_db.errors import Conflict, NotFound
 from perenne_db.store import Store
 
-Format = Literal["pdf", "word"]
-MEDIA_TYPES: dict[Format, str] = {
-    "pdf": "application/pdf",
-    "word": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
-}
+MEDIA_TYPES = {form: reports.MEDIA_TYPES[form] for form in get_args(Format)}
 _DECISIONS = {"signed": "approved", "reopened": "withdrawn"}
 
 
@@ -43,8 +41,6 @@ def paper(
     edition: int | None = None,
 ) -> Paper:
     """As the closing now stands, or as one of its signatures left it."""
-    from perenne_api.reports.documents import board_paper
-
     closing = reading.get_closing(store, actor, date, entity)
     if edition is None and closing.state == "signed":
         edition = len(closing.editions)
@@ -57,7 +53,7 @@ def paper(
     mark = (
         f"signed-{edition}" if edition else "approved" if closing.state == "approved" else "draft"
     )
-    name = f"{closing.entity}-{date}-{mark}-{language}.{'docx' if form == 'word' else form}"
+    name = f"{closing.entity}-{date}-{mark}-{language}.{form}"
     content = signing.kept_paper(store, closing, edition, language, form) if edition else None
     if content is None:
         content = board_paper(view_of(store, closing, edition, language), spoken(language), form)

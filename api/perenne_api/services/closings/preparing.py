@@ -155,9 +155,7 @@ def _stored(
 ) -> dict[str, str]:
     """The version, and the stored mapping with which its file was read."""
     version = versions.get_version(store, actor, reference, entity)
-    if version.kind != kind.name:
-        cause = Message("holds {kind}, not {wanted}", kind=version.kind, wanted=kind.name)
-        raise InputError(Fault(reference, cause, column=role))
+    versions.require_kind(reference, version.kind, kind.name, role)
     pins = {role: reference}
     if said := {found[1] or found[2] for found in map(_READ_WITH.match, version.notes) if found}:
         held = versions.list_versions(

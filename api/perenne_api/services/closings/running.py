@@ -13,7 +13,7 @@ from perenne_api.services import studies as requests
 from perenne_db.access import Actor
 from perenne_db.closings import agreement, checklist, official, reading, studies
 from perenne_db.closings.changes import require_state
-from perenne_db.closings.model import CHANGE, USUAL_KINDS, VALUATION, Closing
+from perenne_db.closings.model import CHANGE, VALUATION, Closing
 from perenne_db.contents import queue, results, runs
 from perenne_db.contents.results import Request
 from perenne_db.errors import Conflict, Refusal
@@ -46,8 +46,7 @@ def due(store: Store, closing: Closing) -> list[str]:
                 return False
             return bool(agreement.departures(connection, closing, named))
 
-        planned = dict.fromkeys(k for k in (*USUAL_KINDS, *closing.studies) if k in closing.studies)
-        kinds = list(filter(lacks, planned))
+        kinds = list(filter(lacks, studies.planned(closing)))
         bridged = checklist.last_closing(connection, closing) and not official.change_is_coming(
             closing
         )

@@ -16,7 +16,7 @@ from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.tables import grids
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.closings import reading, studies
-from perenne_db.closings.model import USUAL_KINDS, VALUATION
+from perenne_db.closings.model import VALUATION
 from perenne_db.contents.versions import Version
 from perenne_db.errors import NotFound
 
@@ -101,13 +101,12 @@ def study(visit: Visit, entity: str, date: str, kind: str) -> Answer:
     usual = [
         taken(rest, key) for key in keys if key not in fixed and key.split(".")[0] not in fixed
     ]
-    kinds = dict.fromkeys(k for k in (*USUAL_KINDS, *closing.studies) if k in closing.studies)
     return closing_page(
         visit,
         "study",
         closing,
         kind=kind,
-        kinds=list(kinds),
+        kinds=studies.planned(closing),
         follows=follows,
         usual=usual,
         rest=rest,

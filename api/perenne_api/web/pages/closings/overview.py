@@ -15,6 +15,7 @@ from perenne_api.web.pages.runs.links import links_of
 from perenne_api.web.routing import BOTH, Route
 from perenne_api.web.visit import Answer, Visit
 from perenne_db.closings import official, people, preparation, reading
+from perenne_db.closings.approvals import can_be_official
 from perenne_db.closings.model import VALUATION
 from perenne_db.contents import runs
 from perenne_db.paging import Window
@@ -55,7 +56,7 @@ def overview(visit: Visit, entity: str, date: str) -> Answer:
     same = runs.list_runs(
         store, actor, _VARIANTS, entity=entity, valuation_date=closing.date, status="succeeded"
     )
-    variants = [run for run in same.items if run.run not in named]
+    variants = [run for run in same.items if run.run not in named and can_be_official(run.kind)]
     shown = [*filter(None, (each.run for each in closing.nominations)), *(r.run for r in variants)]
     proposed = closing.named("proposed")
     with store.reading() as connection:

@@ -10,6 +10,7 @@ from perenne.errors import Fault, Faults, InputError
 from perenne.portfolio.contracts.products import Product
 from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.http import transfers
+from perenne_api.reports.documents import Format
 from perenne_api.reports.words.labels import metric_unit
 from perenne_api.reports.words.language import scale_of
 from perenne_api.reports.words.setting_words import described, settings_of
@@ -103,7 +104,7 @@ def _ratio(visit: Visit, name: str) -> float | None:
 
 
 def download(visit: Visit, entity: str, date: str) -> Answer:
-    form: papers.Format = visit.choice("format", papers.Format) or "pdf"
+    form: Format = visit.choice("format", Format) or "pdf"
     code = visit.choice("in", Literal["en", "fr"]) or visit.language.code
     asked = visit.asked("edition")
     edition = int(asked) if asked.isdecimal() and len(asked) < 8 else None

@@ -78,9 +78,8 @@ def _needed(visit: Visit, entity: str, reference: str) -> drafts.Needed:
     if not reference:
         return drafts.Needed({}, [], [])
     store, actor = visit.store, visit.actor
-    if (kind := versions.get_version(store, actor, reference, entity).kind) != "policies":
-        cause = Message("holds {kind}, not {wanted}", kind=kind, wanted="policies")
-        raise InputError(Fault(reference, cause))
+    kind = versions.get_version(store, actor, reference, entity).kind
+    versions.require_kind(reference, kind, "policies")
     table: pl.LazyFrame = datasets.scan(store, actor, reference, entity)
     return drafts.needed_by(table)
 

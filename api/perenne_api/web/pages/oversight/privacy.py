@@ -51,6 +51,7 @@ def erasing(visit: Visit) -> Answer:
             if decision := visit.choice("decision", erasures.Decision):
                 number = visit.typed("erasure")[:12]
                 erasures.decide(store, actor, int(number) if number.isdecimal() else 0, decision)
+                visit.request.app.state.waiting.drop_erased()
             else:
                 scope = visit.choice("scope", Literal["contracts", "datasets", "expired"])
                 erasures.request(
