@@ -124,7 +124,7 @@ def test_an_analyst_corrects_a_faulty_file_runs_and_compares(served):
         expect(page.get_by_role("row", name="Tax › Corporate tax 0.2583 0.3")).to_be_visible()
         expect(page.get_by_role("row", name="Policies policies@1 policies@2")).to_be_visible()
         press(page, "Calculate the bridge")
-        expect(page.locator("#bridge .plot .waterfalllayer .trace")).to_have_count(3)
+        expect(page.locator("#bridge .plot .waterfalllayer .trace")).to_have_count(4)
         sound(page)
 
 
