@@ -15,7 +15,7 @@ from perenne_api.intake.assumptions.words import Wording, wording
 from perenne_api.reports.words.language import spoken
 from perenne_api.web.pages.intake import cells, curves
 from perenne_db.contents import datasets, versions
-from tests.db.stores import ANALYST
+from tests.db.stores import ANALYST, REVIEWER
 from tests.intake.documents import RARE, dataset_of, example, generated
 from tests.web import untranslated
 from tests.web.sites import MARKUP, controls, landed, text
@@ -266,3 +266,15 @@ def test_an_uploaded_workbook_is_reviewed_with_its_reasons(site):
 def test_a_damaged_draft_is_refused(site, draft):
     answer = site.post("analyst", "/assumptions", {"draft": draft, "topic": "products"})
     assert (answer.status_code, "lost its draft" in text(answer)) == (422, True)
+
+
+def test_a_version_whose_approval_was_withdrawn_is_not_offered(site):
+    first, second = (
+        datasets.save(site.store, ANALYST, "doubtful", dataset_of({"products": {name: {}}}))
+        for name in "ab"
+    )
+    for actor, decision in ((ANALYST, "submit"), (REVIEWER, "approve"), (REVIEWER, "withdraw")):
+        versions.review_version(site.store, actor, second.reference, decision, "A slip")
+    page = text(site.get("analyst", "/assumptions"))
+    assert first.reference in page
+    assert second.reference not in page

@@ -9,7 +9,8 @@ Labels made from a result's identifiers show only when a report is drawn: give a
     python -m tests.web.untranslated stale [FOLDER]
 
 lists the entries that nothing looks up, and whose words are nowhere in the source. Labels put
-together from several identifiers are among them unless a run in FOLDER has them.
+together from several identifiers are among them unless `tests/contract` records them, or a run in
+FOLDER has them.
 """
 
 import ast
@@ -134,6 +135,12 @@ def stored(home):
                 yield from drawn(downloads.run_view(store, operator(), run.run))
 
 
+def recorded():
+    """The labels of the metrics, checks and columns that the example studies give."""
+    for record in (Path(__file__).parents[1] / "contract").rglob("outputs*.txt"):
+        yield from map(label, set(re.findall(r"[a-z]\w+", record.read_text("utf-8"))))
+
+
 def lacking(phrases):
     worded = (text for text in phrases if re.search(r"[A-Za-z]", re.sub(r"\{\w*\}", "", text)))
     known = spoken("fr").catalogue.keys() | french.catalogue().keys()
@@ -147,8 +154,9 @@ def stale(phrases):
     folders = (Path(package.__file__).parent for package in (perenne, perenne_api, perenne_db))
     paths = (path for folder in folders for path in folder.rglob("*"))
     source = words(" ".join(p.read_text() for p in paths if p.suffix in (".py", ".html", ".csv")))
-    unused = spoken("fr").catalogue.keys() - set(phrases)
-    return sorted(text for text in unused if "{}" not in text and words(text) not in source)
+    unused = spoken("fr").catalogue.keys() - {*phrases, *recorded()}
+    worded = (text for text in unused if "{}" not in text and words(text).strip())
+    return sorted(text for text in worded if words(text) not in source)
 
 
 if __name__ == "__main__":

@@ -53,7 +53,8 @@ def latest_for(visit: Visit, role: str, stored: Sequence[versions.Version]) -> s
     for version in (each for each in own(stored) if each.name == role or alone):
         held = versions.get_version(visit.store, visit.actor, version.reference, version.entity)
         for_a_variant = any(_CHANGED_BY_KEY in note for note in held.notes)
-        if version.review == "approved" or not (for_a_variant or version.review == "rejected"):
+        refused = version.review in ("rejected", "withdrawn")
+        if version.review == "approved" or not (for_a_variant or refused):
             return version.reference
     return None
 

@@ -64,7 +64,7 @@ ACTIONS = {
     "review.approved": "Approval",
     "review.rejected": "Rejection",
     "review.withdrawn": "Approval withdrawn",
-    "run.kept_as_variant": "Approved as a variant",
+    "run.kept_as_variant": "Kept as a variant",
     "closing.opened": "Closing opened",
     "closing.planned": "Closing's inputs or studies set",
     "closing.changed": "Closing's name, appetite or commentary set",
