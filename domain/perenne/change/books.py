@@ -8,11 +8,11 @@ import polars as pl
 from perenne.change.files import Files, opening_key
 from perenne.company.assembly.funds import holder_of
 from perenne.company.outside.treaties import PROTECTION, ceded_share
+from perenne.formats.insurer.holding_columns import IS_CASH
 from perenne.fund.repricing import with_cash
 from perenne.solvency.balance_sheet import net_assets, outside_lines
 
 col = pl.col
-IS_CASH = col("asset_type") == "cash"
 MOST_SOLD = 0.9
 """Of a fund's holdings, to pay those who leave. Beyond it, the fund borrows."""
 

@@ -10,6 +10,7 @@ from perenne.climate.sectors import group_of
 from perenne.company.company import Company
 from perenne.datasets import Dataset
 from perenne.findings import Finding, in_order
+from perenne.formats.insurer.holding_columns import IS_SHARE
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.solvency.shock_sets.impacts import ImpactSettings, Plan, plan
 from perenne.solvency.shock_sets.selections import unmatched_warnings
@@ -19,7 +20,7 @@ def with_held_sectors(scenarios: ScenarioSet, company: Company) -> ScenarioSet:
     """A sector that is held takes the path of the group that it falls in."""
     if not (paths := scenarios.sectors):
         return scenarios
-    shares = company.holdings.filter(pl.col("asset_type").is_in(["equity", "infrastructure"]))
+    shares = company.holdings.filter(IS_SHARE)
     labels = shares["sector"].drop_nulls().unique().sort()
     found = {label: paths[group] for label in labels if (group := group_of(label, paths))}
     return replace(scenarios, sectors={**paths, **found})

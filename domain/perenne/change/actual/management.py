@@ -7,13 +7,12 @@ import polars as pl
 from perenne.change import books
 from perenne.change.actual.accounts import Actuals
 from perenne.change.actual.contracts import Experience
-from perenne.change.books import IS_CASH
 from perenne.change.expected.filing import HOLDING
 from perenne.change.expected.roll_forward import FORESEEABLE, Rolled
 from perenne.change.files import ROUNDING, Files, Key, alike, moves, opening_key
 from perenne.change.walk import Walk
 from perenne.datasets import ROW
-from perenne.formats.insurer.holding_columns import BOND_TYPES
+from perenne.formats.insurer.holding_columns import BOND_TYPES, IS_CASH
 
 col = pl.col
 _KEY = ["euro_fund", "class"]

@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 
 from perenne.change.actual.accounts import Actuals
-from perenne.change.books import IS_CASH
 from perenne.change.expected.filing import HOLDING, filed
 from perenne.change.files import ROUNDING, Files, moves
 from perenne.change.keys import changes_in
@@ -18,7 +17,7 @@ from perenne.change.walk import Walk
 from perenne.company.market import Market
 from perenne.company.stress import stress
 from perenne.findings import Finding
-from perenne.formats.insurer.holding_columns import FUND_SHARES
+from perenne.formats.insurer.holding_columns import FUND_SHARES, IS_CASH
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.formats.settings import encode
 from perenne.portfolio.assets.pots import gather_pots

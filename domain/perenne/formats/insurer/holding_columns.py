@@ -52,6 +52,12 @@ CATEGORIES = tuple(dict.fromkeys(CREDIT_CATEGORIES + EQUITY_CATEGORIES + CASH_CA
 ENERGY_CLASSES = tuple("ABCDEFG")
 FUND_SHARES = ("equity_share", "property_share", "bond_share", "cash_share")
 
+_TYPE = pl.col("asset_type")
+IS_CASH = _TYPE == "cash"
+IS_SHARE = _TYPE.is_in(["equity", "infrastructure"])
+"""Equities that are held directly, and so have a sector."""
+IS_CORPORATE_BOND = _TYPE.str.ends_with("_bond") & ~pl.col("category").str.starts_with("sovereign")
+
 IN_EEA_CURRENCY = pl.col("currency").is_in(EEA_CURRENCIES)
 IS_EXEMPT = (pl.col("category") == "sovereign_supranational") | (
     (pl.col("category") == "sovereign_eea") & IN_EEA_CURRENCY

@@ -15,6 +15,7 @@ from perenne.company.assumptions import assumptions_in, with_document
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.insurer.allocations import weights_in
+from perenne.formats.insurer.holding_columns import IS_CORPORATE_BOND, IS_SHARE
 from perenne.formats.insurer.proposals.trades import in_full, with_amounts_traded
 from perenne.formats.reading.tables import row_faults
 from perenne.formats.settings import with_values
@@ -22,10 +23,6 @@ from perenne.messages import Message, as_message
 from perenne.orsa.settings import OrsaSettings, PathSettings
 
 col = pl.col
-IS_SHARE = col("asset_type").is_in(["equity", "infrastructure"])
-IS_CORPORATE_BOND = col("asset_type").str.ends_with("_bond") & ~col("category").str.starts_with(
-    "sovereign"
-)
 WHOLE = "all"
 """The one sector of the coarsest granularity."""
 

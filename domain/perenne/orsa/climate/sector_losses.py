@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perenne.formats.insurer.holding_columns import BOND_TYPES
+from perenne.formats.insurer.holding_columns import BOND_TYPES, IS_CORPORATE_BOND, IS_SHARE
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.market.curve import Curve
-from perenne.orsa.climate.cases import IS_CORPORATE_BOND, IS_SHARE
 from perenne.portfolio.assets.bonds import BondPrices
 
 col = pl.col

@@ -12,8 +12,9 @@ from perenne.climate.pathways.pathway import INDEX, Pathway
 from perenne.climate.sectors import eiopa_groups, gics_group, sectors
 from perenne.company.company import COMPANY
 from perenne.findings import Finding, finding_from
+from perenne.formats.insurer.holding_columns import IS_CORPORATE_BOND, IS_SHARE
 from perenne.messages import Message
-from perenne.orsa.climate.cases import IS_CORPORATE_BOND, IS_SHARE, Case, CaseName
+from perenne.orsa.climate.cases import Case, CaseName
 from perenne.orsa.settings import Limits
 from perenne.results import Check, Result
 

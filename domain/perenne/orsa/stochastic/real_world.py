@@ -18,6 +18,7 @@ from perenne.climate.sectors import group_of, sectors
 from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.findings import Finding
+from perenne.formats.insurer.holding_columns import IS_CORPORATE_BOND
 from perenne.market.curve import Floats
 from perenne.market.scenarios.calibrated import Generator
 from perenne.market.scenarios.credit import affine_terms, factor_paths
@@ -29,7 +30,7 @@ from perenne.market.scenarios.scenario_settings import (
     by_year,
 )
 from perenne.market.statistics.correlation import cholesky
-from perenne.orsa.climate.cases import IS_CORPORATE_BOND, Case
+from perenne.orsa.climate.cases import Case
 from perenne.orsa.settings import LONGEST
 from perenne.orsa.stochastic.deviations import Deviations
 from perenne.orsa.stochastic.settings import RealWorldSettings, StochasticSettings

@@ -10,7 +10,7 @@ import polars as pl
 from perenne.datasets import Dataset, optional
 from perenne.errors import InputError
 from perenne.formats.insurer.derivatives import FORWARD, ON_EQUITIES
-from perenne.formats.insurer.holding_columns import BOND_TYPES, COLUMNS, CREDIT_CATEGORIES
+from perenne.formats.insurer.holding_columns import BOND_TYPES, COLUMNS, CREDIT_CATEGORIES, IS_CASH
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.formats.reading.values import with_later_columns
 from perenne.market.curve import Curve, Floats
@@ -32,12 +32,19 @@ _PARTS = {
     "bond": "bond_share",
     "cash": "cash_share",
 }
-BOOK_VALUE = pl.when(col("asset_type") == "cash").then("market_value").otherwise("book_value")
+BOOK_VALUE = pl.when(IS_CASH).then("market_value").otherwise("book_value")
 """Cash stands at its market value."""
 NOT_FOR_SALE = optional("not_for_sale").fill_null(
     col("category").str.contains("long_term|strategic").fill_null(False)
 )
 IS_DERIVATIVE = col("asset_class") == "derivative"
+RISK_CLASS = (
+    pl.when(IS_DERIVATIVE & (col("category") == "type1"))
+    .then(pl.lit("equity"))
+    .otherwise("asset_class")
+)
+"""An equity option meets the shocks of listed equities. What a row does to a derivative, it does
+to the index or the currency that the derivative is written on."""
 _LATER = [
     column
     for column in COLUMNS
@@ -72,7 +79,7 @@ def holding_lines(assets: Dataset, date: datetime.date) -> pl.DataFrame:
         Rule(col("years") <= 0, "maturity_date", matured),
         Rule(col("years") > PERPETUITY, "maturity_date", too_far),
         Rule(
-            col("not_for_sale") & (is_bond | (col("asset_type") == "cash")),
+            col("not_for_sale") & (is_bond | IS_CASH),
             "not_for_sale",
             Message("is for holdings kept at cost, not for dated bonds or cash"),
         ),

@@ -11,7 +11,7 @@ from perenne.errors import Fault, InputError
 from perenne.formats.insurer.holding_columns import EQUITY_CATEGORIES
 from perenne.market.curve import Floats
 from perenne.messages import Message
-from perenne.portfolio.assets.exposures import IS_DERIVATIVE
+from perenne.portfolio.assets.exposures import IS_DERIVATIVE, RISK_CLASS
 from perenne.solvency.assumptions import SolvencyAssumptions
 from perenne.solvency.curves import RegimeCurves
 from perenne.solvency.risks import concentration, default
@@ -19,7 +19,6 @@ from perenne.solvency.risks.spread import spread_stress, spread_stresses
 from perenne.solvency.risks.tree import EQUITY_TYPES, PARTS
 from perenne.solvency.rules.formulas import bounded_adjustment, equity_fall
 from perenne.solvency.rules.regime import Regime
-from perenne.solvency.shock_sets.selections import RISK_CLASS
 from perenne.solvency.valued_fund import Valued
 
 HEALTH_PREFIX = "health_slt_"

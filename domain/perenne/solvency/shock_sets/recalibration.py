@@ -9,10 +9,11 @@ import polars as pl
 from perenne.formats.insurer.holding_columns import EQUITY_CATEGORIES
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Floats
+from perenne.portfolio.assets.exposures import RISK_CLASS
 from perenne.solvency.risks.scenarios import SCHEMA, Shock, equity_type
 from perenne.solvency.rules.formulas import adjustment_weight
 from perenne.solvency.rules.regime import Regime
-from perenne.solvency.shock_sets.selections import RISK_CLASS, narrowest_changes
+from perenne.solvency.shock_sets.selections import narrowest_changes
 
 col = pl.col
 _RISK = col("risk")

@@ -10,7 +10,7 @@ from perenne.formats.insurer.holding_columns import IS_EXEMPT
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Floats
 from perenne.messages import Message
-from perenne.portfolio.assets.exposures import IS_DERIVATIVE
+from perenne.portfolio.assets.exposures import IS_DERIVATIVE, RISK_CLASS
 from perenne.solvency.shock_sets.responsible import IS_RESPONSIBLE
 
 col = pl.col
@@ -25,13 +25,6 @@ _CLASSES = {"equity": "equity", "property": "property", "spread": "bond", "sprea
 _SCOPES = {None: pl.lit(True), "responsible": IS_RESPONSIBLE, "other": ~IS_RESPONSIBLE}
 _CLOSED_LISTS = ("category", "credit_step", "energy_class")
 _SHOWN = 8
-RISK_CLASS = (
-    pl.when(IS_DERIVATIVE & (col("category") == "type1"))
-    .then(pl.lit("equity"))
-    .otherwise("asset_class")
-)
-"""An equity option meets the shocks of listed equities. What a row does to a derivative, it does
-to the index or the currency that the derivative is written on."""
 
 
 def with_options(rows: pl.DataFrame) -> pl.DataFrame:
