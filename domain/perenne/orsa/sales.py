@@ -7,10 +7,9 @@ import numpy as np
 import polars as pl
 
 from perenne.company.company import Company
+from perenne.company.new_business import as_issued, misplaced_sales
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, InputError
-from perenne.formats.reading.tables import row_faults
-from perenne.fund.membership import FUND_OF_ROW, SHAREHOLDERS
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.messages import Message
 from perenne.orsa.settings import Plan
@@ -83,17 +82,9 @@ def _like_recent_contracts(policies: Dataset, company: Company) -> Dataset:
 
 def _of_new_buyers(sales: Dataset, company: Company) -> pl.DataFrame:
     """Each year's buyers have the ages that the file's have at the opening date."""
-    fund, assumptions = company.main_fund, company.main_fund.assumptions
-    names = [name for name in company.funds if name != SHAREHOLDERS]
-    cause = Message("is not a fund of this company; choose from {names}", names=names)
-    rows = sales.table.with_columns(euro_fund=FUND_OF_ROW)
-    if faults := row_faults(
-        rows, sales.name, ~pl.col("euro_fund").is_in(names), "euro_fund", cause
-    ):
+    if faults := misplaced_sales(company, sales):
         raise InputError(*faults)
-    fresh = sales.table.with_columns(
-        seniority=pl.lit(0, pl.Int64), issue_date=pl.lit(None, pl.Date)
-    )
-    products, funds = assumptions.products, assumptions.unit_linked_funds
-    lines = policy_lines(replace(sales, table=fresh), products, funds, fund.tables, fund.date)
-    return fresh.with_columns(age=lines["age"], birth_date=pl.lit(None, pl.Date))
+    fresh, fund = as_issued(sales), company.main_fund
+    products, funds = fund.assumptions.products, fund.assumptions.unit_linked_funds
+    lines = policy_lines(fresh, products, funds, fund.tables, fund.date)
+    return fresh.table.with_columns(age=lines["age"], birth_date=pl.lit(None, pl.Date))

@@ -8,6 +8,7 @@ from perenne.company import shock_costs
 from perenne.company.assembly import assemble
 from perenne.company.company import Company
 from perenne.company.market import Market
+from perenne.company.new_business import new_lines
 from perenne.company.settings import ValuationSettings, shock_sets_in
 from perenne.company.value import value
 from perenne.company.valued import tables
@@ -36,7 +37,7 @@ def _assembled(
         planned = impacts.plan(shock_sets_in(inputs), settings.impact)
     faults.raise_any()
     sales = inputs.get("new_business")
-    return company, market, planned, new_business.new_lines(company, sales) if sales else {}
+    return company, market, planned, new_lines(company, sales) if sales else {}
 
 
 def valuation(

@@ -15,7 +15,7 @@ from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.fund.assumptions import Investment, Opening, ProfitSharing, YearToDate
 from perenne.fund.debts import Debt, Funding
 from perenne.fund.euro_fund import EuroFund, book_value
-from perenne.fund.membership import FUND_OF_ROW, GENERAL, SHAREHOLDERS, rows_of
+from perenne.fund.membership import FUND_OF_ROW, GENERAL, SHAREHOLDERS, rows_of, unknown_fund
 from perenne.fund.repricing import having_received
 from perenne.fund.year_to_date import elapsed_share
 from perenne.messages import Message
@@ -94,7 +94,7 @@ def structure_faults(
         )
 
     ended = Message("is not after the valuation date, {date}", date=date)
-    unknown = Message("is not a fund of this company; choose from {names}", names=names)
+    unknown = unknown_fund(names)
     for name, debt in assumptions.debts.items():
         if debt.maturity_date <= date:
             yield Fault(source, ended, None, f"debts.{name}.maturity_date", str(debt.maturity_date))
@@ -124,7 +124,7 @@ def derivative_faults(derivatives: Dataset | None, names: list[str]) -> list[Fau
     """`names` are the funds that have a contract or a holding."""
     if derivatives is None:
         return []
-    cause = Message("is not a fund of this company; choose from {names}", names=names)
+    cause = unknown_fund(names)
     rule = Rule(~FUND_OF_ROW.is_in(names), "euro_fund", cause)
     return rule_faults(derivatives.table, derivatives.name, [rule])
 

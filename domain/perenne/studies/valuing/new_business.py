@@ -7,18 +7,10 @@ miss what they take from those, or bring them.
 from dataclasses import replace
 
 import polars as pl
-from msgspec.structs import replace as changed
 
-from perenne.company.company import Company
+from perenne.company.new_business import having_written
 from perenne.company.value import Position, value
-from perenne.datasets import Dataset
-from perenne.errors import Faults
 from perenne.findings import Finding
-from perenne.formats.reading.tables import row_faults
-from perenne.fund.euro_fund import EuroFund
-from perenne.fund.membership import FUND_OF_ROW, SHAREHOLDERS, rows_of
-from perenne.fund.repricing import cash_lines
-from perenne.messages import Message
 from perenne.results import Progress, Result
 from perenne.solvency.precision import jackknife_error
 
@@ -30,34 +22,11 @@ TABLES = {
 _RESERVES = col("euro_reserve") + col("unit_linked_reserve")
 
 
-def new_lines(company: Company, sales: Dataset) -> dict[str, pl.DataFrame]:
-    """By fund, the contracts as if they were issued today."""
-    fresh = sales.table.with_columns(
-        policy_id="(new) " + col("policy_id"),
-        seniority=pl.lit(0, pl.Int64),
-        issue_date=pl.lit(None, pl.Date),
-        euro_fund=FUND_OF_ROW,
-    )
-    names, faults, lines = [name for name in company.funds if name != SHAREHOLDERS], Faults(), {}
-    cause = Message("is not a fund of this company; choose from {names}", names=names)
-    faults.extend(row_faults(fresh, sales.name, ~col("euro_fund").is_in(names), "euro_fund", cause))
-    for name in names:
-        if len(rows := rows_of(fresh, name)):
-            with faults.gathering():
-                lines[name] = company.funds[name].lines_for(
-                    replace(sales, table=rows), company.date
-                )
-    faults.raise_any()
-    return lines
-
-
 def value_added(
     before: Position, lines: dict[str, pl.DataFrame], acquisition_cost: float, progress: Progress
 ) -> Result:
     """Acquisition costs are paid at once, and save their tax."""
-    company = before.company
-    for name, new in lines.items():
-        company = company.with_fund(name, _having_written(company.funds[name], new))
+    company = having_written(before.company, lines)
     received = sum(float(new.select(_RESERVES.sum()).item()) for new in lines.values())
     cost, tax_rate = acquisition_cost * received, before.valued.tax_rate
     company = before.with_its_tax(company.settled(-cost * (1 - tax_rate), 0.0))
@@ -105,33 +74,6 @@ _FREE = Finding(
     "New business is valued with no acquisition cost, which flatters it.",
     about="new_business.acquisition_cost",
 )
-
-
-def _having_written(fund: EuroFund, new: pl.DataFrame) -> EuroFund:
-    """The euros received buy more of each holding that is for sale, at today's prices."""
-    received, holdings = float(new["euro_reserve"].sum()), fund.holdings
-    for_sale = (col("market_value") > 0) & ~col("not_for_sale").fill_null(False)
-    held = float(holdings.filter(for_sale)["market_value"].sum())
-    if held > 0:
-        more = for_sale * (received / held)
-        holdings = holdings.with_columns(
-            col("market_value", "nominal", "collateral", "plan_weight") * (1 + more),
-            book_value=col("book_value") + more * col("market_value"),
-        )
-    else:
-        holdings = pl.concat([holdings, cash_lines(holdings.clear(), received)])
-    lines, expenses = (
-        pl.concat([fund.lines, new], how="diagonal_relaxed"),
-        fund.assumptions.expenses,
-    )
-    if expenses.fixed_follows_book and (count := float(fund.lines["policy_count"].sum())):
-        growth = float(lines["policy_count"].sum()) / count
-        expenses = changed(expenses, fixed=expenses.fixed * growth)
-    books = replace(
-        fund.books, assets=fund.books.assets + received, reserves=fund.books.reserves + received
-    )
-    assumptions = changed(fund.assumptions, expenses=expenses)
-    return replace(fund, lines=lines, holdings=holdings, books=books, assumptions=assumptions)
 
 
 def _by_product(after: Position, lines: dict[str, pl.DataFrame]) -> pl.DataFrame:

@@ -8,6 +8,7 @@ from perenne.errors import Fault, InputError
 from perenne.formats.insurer.proposals.trades import trade_list
 from perenne.formats.settings import Settings
 from perenne.fund.euro_fund import EuroFund
+from perenne.fund.membership import unknown_fund
 from perenne.fund.repricing import with_investment
 from perenne.messages import Message
 from perenne.portfolio.assets.pots import AssetClass, class_names
@@ -27,10 +28,7 @@ class Switch(Settings, frozen=True, kw_only=True):
 def switched(company: Company, switch: Switch) -> Company:
     """Each line is sold or bought in proportion, through the books and at no cost."""
     if switch.euro_fund not in company.funds:
-        cause = Message(
-            "is not a fund of this company; choose from {names}", names=[*company.funds]
-        )
-        raise InputError(Fault("", cause, value=switch.euro_fund))
+        raise InputError(Fault("", unknown_fund(company.funds), value=switch.euro_fund))
     if switch.sold == switch.bought:
         raise InputError(Fault("", Message("Sell one class of assets and buy another")))
     holdings = company.funds[switch.euro_fund].holdings
