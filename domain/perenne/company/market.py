@@ -1,8 +1,9 @@
 """What a company is valued on at one date: the rules, the curves and the scenarios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec.structs import replace as changed
 
 from perenne.caching import computed_once
 from perenne.datasets import Dataset
@@ -68,6 +69,26 @@ class Market:
         if self.supplied_on is None:
             return scenarios_from(self.supplied, discount, terms)
         return scenarios_from(self.supplied, self.supplied_on, terms).rebased(discount)
+
+    @property
+    def drawn_by(self) -> Generator:
+        """What draws its scenarios. For a set that was drawn elsewhere, what draws later dates'."""
+        return self.generator or Generator.of(self.supplied) or Generator(self.scenarios)
+
+    @property
+    def can_draw(self) -> bool:
+        """Whether other scenarios like its own can be had."""
+        return bool(self.supplied is None or self.generator or Generator.of(self.supplied))
+
+    def on_other_draws(self, count: int) -> "Market":
+        """So that a choice made on one set is judged on another. Itself, unless it `can_draw`."""
+        if not self.can_draw:
+            return self
+        own = self.drawn_by
+        settings = changed(own.settings, count=count, seed=own.settings.seed + 1)
+        if self.supplied is None and self.generator is None:
+            return replace(self, scenarios=settings)
+        return replace(self, generator=replace(own, settings=settings))
 
     def draws_like(self, other: "Market") -> bool:
         """Whether the two have the same scenarios."""

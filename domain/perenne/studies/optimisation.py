@@ -26,7 +26,7 @@ from perenne.steering.optimisation.datasets import chosen_inputs
 from perenne.steering.optimisation.footprint import Footprint
 from perenne.steering.optimisation.levers import Controls
 from perenne.steering.optimisation.outlook import FIGURES, central_years
-from perenne.steering.optimisation.run import has_other_scenarios, searched
+from perenne.steering.optimisation.run import searched
 from perenne.steering.optimisation.scores import Scoring
 from perenne.steering.optimisation.settings import OptimisationSettings
 from perenne.steering.optimisation.trials import Trials
@@ -118,7 +118,7 @@ def _caveats(trials: Trials, settings: OptimisationSettings) -> Iterator[Finding
             "and seldom pays. This aim therefore undervalues hedges.",
             about="aim",
         )
-    if not has_other_scenarios(trials.market):
+    if not trials.market.can_draw:
         yield Finding(
             "no_fresh_scenarios",
             "serious",

@@ -13,7 +13,6 @@ import numpy as np
 from msgspec.structs import replace as changed
 
 from perenne.company.company import COMPANY, Company
-from perenne.company.market import Market
 from perenne.company.value import Position, value
 from perenne.market.scenarios.calibrated import Generator
 from perenne.market.scenarios.validation import replicates
@@ -77,13 +76,6 @@ def _in_full(position: Position) -> dict[str, Any]:
     return {"funds": funds, "left_out": left_out}
 
 
-def _on_tail_scenarios(market: Market, count: int) -> Market:
-    """Other draws than those that chose the tail, so that their luck is not kept."""
-    own = market.generator or Generator(market.scenarios)
-    settings = changed(own.settings, count=count, seed=own.settings.seed + 1)
-    return replace(market, generator=replace(own, settings=settings))
-
-
 def opening(year: OneYear, is_refined: bool) -> dict[str, Any]:
     """As later dates are valued, so that no change of method counts as a loss: on drawn scenarios,
     and with the deferred tax and the admissible PPE that are calculated."""
@@ -96,7 +88,7 @@ def opening(year: OneYear, is_refined: bool) -> dict[str, Any]:
     )
     market = replace(market, supplied=None, generator=Generator.of(market.supplied))
     if is_refined:
-        market = _on_tail_scenarios(market, year.tail_scenarios)
+        market = market.on_other_draws(year.tail_scenarios)
     return _in_full(value(replace(company, solvency=solvency), market))
 
 
@@ -104,7 +96,7 @@ def screened(year: OneYear, moves: Deviations, on_tail_scenarios: bool = False) 
     stage = aged(year.merged, moves)
     market = stage.market
     if on_tail_scenarios:
-        market = _on_tail_scenarios(market, year.tail_scenarios)
+        market = market.on_other_draws(year.tail_scenarios)
     funds = with_risk_margin(value(stage.company, market), year.risk_margin)
     return float(in_todays_euros(year.merged.start, stage, funds))
 
@@ -114,9 +106,10 @@ def screen(year: OneYear, numbers: range) -> list[float]:
 
 
 def refine(year: OneYear, number: int) -> dict[str, Any]:
-    """`screened` is what screening would have found on these scenarios."""
+    """On other draws than those that chose the tail, so that their luck is not kept. `screened` is
+    what screening would have found on them."""
     start, stage = year.whole.start, aged(year.whole, year.whole.deviations(number, 1))
-    position = value(stage.company, _on_tail_scenarios(stage.market, year.tail_scenarios))
+    position = value(stage.company, stage.market.on_other_draws(year.tail_scenarios))
     found = _in_full(position)
     return {
         "funds": in_todays_euros(start, stage, found["funds"]),

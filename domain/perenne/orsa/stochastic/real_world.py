@@ -82,7 +82,7 @@ class RealWorld:
         fitted: Mortality | None,
     ) -> None:
         given, years = settings.real_world, settings.horizon - company.date.year
-        generator = Generator.of(market.supplied) or Generator(market.scenarios)
+        generator = market.drawn_by
         yearly = [generator.along(pathway, year) for year in range(years)]
         usual = rates = generator.settings
         if given.rate_volatility is not None:

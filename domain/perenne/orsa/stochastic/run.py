@@ -8,7 +8,6 @@ import numpy as np
 
 from perenne.company.value import value
 from perenne.market.curve import Floats
-from perenne.market.scenarios.calibrated import Generator
 from perenne.market.statistics.value_at_risk import TAIL
 from perenne.messages import Message
 from perenne.orsa.stochastic import one_year, paths, tail
@@ -182,7 +181,7 @@ def _losses(work: _Work, year: OneYear, shared: Task, count: int, seconds: Secon
         work.results("alone", stage, moving, seconds.screening)
     )
     still, market = float(refined[CENTRAL]["screened"]), year.whole.start.market
-    drawn = (Generator.of(market.supplied) or Generator(market.scenarios)).settings
+    drawn = market.drawn_by.settings
     return Losses(
         (drawn.count, year.tail_scenarios),
         (openings[False], openings[True]),

@@ -4,12 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from msgspec.structs import replace as changed
 
 from perenne.company.market import Market
 from perenne.market.curve import Floats
-from perenne.market.scenarios.calibrated import Generator
-from perenne.market.scenarios.scenario_settings import ScenarioSettings
 from perenne.messages import Message
 from perenne.parallel.duration import announced, timed
 from perenne.parallel.journal import Journal
@@ -33,22 +30,9 @@ class Point:
     figures: Figures
 
 
-def has_other_scenarios(market: Market) -> bool:
-    return market.supplied is None or Generator.of(market.supplied) is not None
-
-
 def search_market(market: Market, count: int) -> Market:
-    """Other draws of the same generator. A set that was drawn elsewhere has none."""
-
-    def other(settings: ScenarioSettings) -> ScenarioSettings:
-        return changed(settings, seed=settings.seed + 1, count=min(count, settings.count))
-
-    market = replace(market, threads=1)
-    if market.supplied is None:
-        return replace(market, scenarios=other(market.scenarios))
-    if generator := Generator.of(market.supplied):
-        return replace(market, generator=replace(generator, settings=other(generator.settings)))
-    return market
+    """At most `count` other draws, on one thread."""
+    return replace(market, threads=1).on_other_draws(min(count, market.drawn_by.settings.count))
 
 
 def searched(
