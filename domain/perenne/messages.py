@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterator, KeysView, Mapping, Set, ValuesView
+from collections.abc import Iterator, KeysView, Mapping, Sequence, Set, ValuesView
 from typing import Any, Self
 
 from perenne.wording import ENGLISH, Language
@@ -126,3 +126,10 @@ def _figure(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, str | datetime.date) else value
+
+
+def first_few(names: Sequence[str], most: int) -> list[str] | Message:
+    """As a value of a message: all the names, or the first and how many more there are."""
+    if len(names) <= most:
+        return list(names)
+    return Message("{names} and {more} more", names=names[:most], more=len(names) - most)

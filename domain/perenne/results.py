@@ -31,6 +31,11 @@ class Check:
     figures: Mapping[str, float] = field(default_factory=dict)
 
 
+def gap_check(name: str, gap: float, limit: float) -> Check:
+    """It passes if the gap, either way, is within the limit."""
+    return Check(name, bool(abs(gap) <= limit), {"gap": float(gap), "limit": limit})
+
+
 @dataclass(frozen=True)
 class Result:
     """Named metrics and tables, checks, findings, and the datasets that the study produced.

@@ -11,7 +11,6 @@ from perenne.change.keys import CAUSES, Change, changes_in
 from perenne.change.walk import Walk
 from perenne.datasets import ROW
 
-col = pl.col
 _ASSETS = ("inputs", "assets")
 _MARKET_ORDER = ("interest_rates", "spreads", "equity", "property", "funds")
 

@@ -7,7 +7,7 @@ whose divisions take the GICS group of `data/gics_groups.csv`. That table is mod
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -21,7 +21,6 @@ Activities = frozenset[tuple[int, int]]
 """Pairs of a division and a group. The group is zero where no exercise splits the division."""
 
 OTHER = "OTHER"
-PORTFOLIOS = ("green", "equal", "brown")
 
 _SECTIONS = {
     "A": (1, 3), "B": (5, 9), "C": (10, 33), "D": (35, 35), "E": (36, 39), "F": (41, 43),
@@ -62,7 +61,7 @@ def sectors() -> Mapping[str, Sector]:
 
 
 def portfolio_weights(name: str) -> dict[str, float]:
-    """The shares of equities in one of `PORTFOLIOS`, by sector."""
+    """The shares of equities in the green, the equal or the brown portfolio, by sector."""
     return {
         code: pct / 100
         for code, pct in published_table("acpr_sectors")["sector", f"{name}_pct"].rows()
@@ -199,3 +198,8 @@ def group_of(label: str, groups: Iterable[str]) -> str | None:
         return whole[0]
     is_other = list(shares_among(label, sectors())) == [OTHER]
     return gics_key(label, names) or next((n for n in names if is_other and _is_rest(n)), None)
+
+
+def group_of_label(label: str, groups: Collection[str], aliases: Mapping[str, str]) -> str | None:
+    """As `group_of`, for a name in the assets: its own if it is a group, or else its alias's."""
+    return label if label in groups else group_of(aliases.get(label, label), groups)

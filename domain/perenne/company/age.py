@@ -222,27 +222,21 @@ def _a_year_on(
         )
         return new / old if old > 0 else None
 
-    solvency = before.solvency
+    solvency = before.solvency.without_stated_amounts().for_holdings(after.holdings["holding_id"])
     units, expenses = growth("unit_linked_reserve"), solvency.unit_linked_expenses
     tax, run_off = (
         solvency.deferred_tax,
         min(1.0, growth("euro_reserve", "unit_linked_reserve") or 0.0),
     )
-    held = set(after.holdings["holding_id"])
     return changed(
         solvency,
         symmetric_adjustment=symmetric_adjustment,
         premiums=premiums,
         previous_premiums=premiums if solvency.premiums is None else solvency.premiums,
         unit_linked_expenses=None if units is None or expenses is None else expenses * units,
-        long_term_equity_from_2027=tuple(
-            h for h in solvency.long_term_equity_from_2027 if h in held
-        ),
         own_funds=changed(solvency.own_funds, foreseeable_dividends=0.0),
-        surplus_funds=changed(solvency.surplus_funds, admissible=None),
         deferred_tax=changed(
             tax,
-            net_liability=None,
             recoverable_asset=tax.recoverable_asset * run_off,
             demonstrated_asset=tax.demonstrated_asset * run_off,
         ),

@@ -49,6 +49,11 @@ def for_holdings(
     return Plan(shocks, cases, planned.warnings + [w for name in shocks for w in found[name][1]])
 
 
+def event_names(shocks: Dataset) -> list[str]:
+    """Those of a set's shocks that are no recalibration, in order."""
+    return shocks.table.filter(pl.col("effect").is_null())["shock"].unique().sort().to_list()
+
+
 def events_in(
     sets: Sequence[Dataset], exposures: pl.DataFrame, sector_map: Mapping[str, str]
 ) -> tuple[dict[str, pl.DataFrame], list[Finding]]:

@@ -13,7 +13,7 @@ import polars as pl
 
 from perenne.company.company import COMPANY
 from perenne.company.value import Position
-from perenne.results import Check, Result
+from perenne.results import Result, gap_check
 
 ROUNDING = 1e-8
 _SCHEMA = {"pathway": pl.String, "year": pl.Int64, "cause": pl.String, "amount": pl.Float64}
@@ -80,5 +80,5 @@ def bridge(paths: Mapping[str, Sequence[tuple[int, Mapping[str, Any]]]], table: 
             steps = {"opening_own_funds": opening, **moves, "closing_own_funds": closing}
             rows += [(pathway, year, cause, float(amount)) for cause, amount in steps.items()]
     frame = pl.DataFrame(rows, _SCHEMA, orient="row")
-    check = Check(f"{table}_adds_up", worst <= ROUNDING, {"gap": worst, "limit": ROUNDING})
+    check = gap_check(f"{table}_adds_up", worst, ROUNDING)
     return Result(tables={table: frame}, checks=[check])

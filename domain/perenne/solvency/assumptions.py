@@ -4,10 +4,12 @@ Amounts are in euros. Assets and liabilities named here lie outside the assets t
 balance sheet at the value given, and no loss on them is shared with policyholders.
 """
 
+from collections.abc import Iterable
 from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import replace
 
 from perenne.formats.settings import Amount, Settings, changed_keys, doc
 from perenne.messages import Message
@@ -242,3 +244,17 @@ class SolvencyAssumptions(Settings, frozen=True, kw_only=True):
     non_life: NonLifeBusiness = NonLifeBusiness()
     transitional: Transitional = Transitional()
     overrides: Overrides = {}
+
+    def for_holdings(self, held: Iterable[str]) -> "SolvencyAssumptions":
+        """It no longer names as long-term equity what is not among these."""
+        left = set(held)
+        named = tuple(holding for holding in self.long_term_equity_from_2027 if holding in left)
+        return replace(self, long_term_equity_from_2027=named)
+
+    def without_stated_amounts(self) -> "SolvencyAssumptions":
+        """The deferred tax and the admissible PPE are calculated: stated ones hold at one date."""
+        return replace(
+            self,
+            deferred_tax=replace(self.deferred_tax, net_liability=None),
+            surplus_funds=replace(self.surplus_funds, admissible=None),
+        )

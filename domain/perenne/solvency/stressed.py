@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from msgspec import structs
 from numpy.typing import NDArray
 
 from perenne.results import Progress, no_progress, within
@@ -115,14 +114,12 @@ def under_shocks(
 
 def _of_part(whole: SolvencyAssumptions, part: Valued, is_remaining: bool) -> SolvencyAssumptions:
     """Whatever lies outside the funds belongs to the remaining part."""
-    held = set(part.exposures["holding_id"])
-    named = tuple(holding for holding in whole.long_term_equity_from_2027 if holding in held)
     own = (
         whole
         if is_remaining
         else SolvencyAssumptions(symmetric_adjustment=whole.symmetric_adjustment)
     )
-    return structs.replace(own, long_term_equity_from_2027=named)
+    return own.for_holdings(part.exposures["holding_id"])
 
 
 def _on_lives(shocks: Sequence[Shock]) -> list[Shock]:

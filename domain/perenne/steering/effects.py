@@ -5,7 +5,7 @@ import polars as pl
 from perenne.company.trade import ceded_scales, trade
 from perenne.company.value import Position
 from perenne.datasets import Dataset
-from perenne.results import Check, Result
+from perenne.results import Result, gap_check
 from perenne.solvency.precision import jackknife_error
 
 col = pl.col
@@ -62,9 +62,7 @@ def beside_today(
     gains = [now[name] - before[name] for name in before]
     tables["trade_values"] = pl.DataFrame({"party": list(before), "change": gains})
     gap = (sum(gains) + costs) / max(abs(today.valued.base.assets), 1.0)
-    conserved = Check(
-        "trades_conserve_value", abs(gap) <= ROUNDING, {"gap": gap, "limit": ROUNDING}
-    )
+    conserved = gap_check("trades_conserve_value", gap, ROUNDING)
     return Result(metrics, tables, [conserved])
 
 

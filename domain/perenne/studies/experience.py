@@ -26,7 +26,7 @@ from perenne.messages import Message
 from perenne.portfolio.contracts.lapse_laws import LapseLaws, unknown_products
 from perenne.portfolio.contracts.mortality import MortalityTables
 from perenne.portfolio.contracts.products import Product
-from perenne.results import Check, Progress, Result
+from perenne.results import Progress, Result, gap_check
 from perenne.studies.core.kinds import Input, StudyKind
 
 col = pl.col
@@ -112,7 +112,7 @@ def _rates(
         return result
     sums = kept.group_by("law").agg(col("actual").sum(), fitted=col("rate").dot("exposure"))
     gap = float(sums.select((col("fitted") / col("actual") - 1).abs().max()).item())
-    check = Check("laws_give_back_the_events", gap <= _BALANCE, {"gap": gap, "limit": _BALANCE})
+    check = gap_check("laws_give_back_the_events", gap, _BALANCE)
     return result | Result(
         checks=[check], datasets={written.NAME: written.lapse_table(kept, given)}
     )

@@ -7,7 +7,7 @@ import polars as pl
 from msgspec.structs import replace as changed
 
 from perenne.company.assembly import assemble
-from perenne.company.sectors import events_in
+from perenne.company.sectors import event_names, events_in
 from perenne.company.settings import shock_sets_in
 from perenne.company.stress import stress, stress_findings
 from perenne.company.value import Position, value
@@ -48,8 +48,7 @@ def _events(
     if not sets:
         cause = Message("is required by limits.stressed_ratio")
         raise InputError(Fault("study", cause, column="inputs.shocks"))
-    rows = sets[0].table
-    offered = rows.filter(pl.col("effect").is_null())["shock"].unique().sort().to_list()
+    rows, offered = sets[0].table, event_names(sets[0])
     if faults := [
         Fault("study", cause, column=f"limits.stressed_ratio.{name}")
         for name in names

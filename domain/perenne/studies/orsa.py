@@ -30,7 +30,7 @@ from perenne.orsa.settings import CapitalPolicy, OrsaSettings
 from perenne.orsa.stages import Stage, solvency_at
 from perenne.parallel.journal import Journal
 from perenne.parallel.workers import as_finished, workers_of
-from perenne.results import Check, Progress, Result, no_progress, within
+from perenne.results import Progress, Result, gap_check, no_progress, within
 from perenne.solvency.shock_sets import impacts
 from perenne.studies import valuation
 from perenne.studies.core.kinds import StudyKind
@@ -261,7 +261,7 @@ def _paths(
         abs(path[name][0] - opening.metrics[name]) / max(opening.metrics["assets"], 1.0)
         for name in ("best_estimate", "risk_margin", "own_funds", "scr")
     )
-    same = Check("opening_equals_valuation", gap <= ROUNDING, {"gap": gap, "limit": ROUNDING})
+    same = gap_check("opening_equals_valuation", gap, ROUNDING)
     valued = [date for date in dates if date.year != first or date.pathway == baseline]
     return (
         Result({"dates_valued": len(valued)}, tables, [same])

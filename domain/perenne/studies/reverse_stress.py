@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from perenne.climate.pathways.pathway import DRIVERS, between, with_indices
 from perenne.company.assembly import assemble
-from perenne.company.sectors import events_in
+from perenne.company.sectors import event_names, events_in
 from perenne.company.settings import ValuationSettings
 from perenne.company.stress import STILL, stress_findings
 from perenne.company.value import value
@@ -55,7 +55,7 @@ class ReverseSettings(PathSettings, frozen=True, kw_only=True):
 
 
 def _shock_name(settings: ReverseSettings, shocks: Dataset) -> str:
-    offered = shocks.table.filter(pl.col("effect").is_null())["shock"].unique().sort().to_list()
+    offered = event_names(shocks)
     name = settings.shock or (offered[0] if len(offered) == 1 else None)
     if name is None or name not in offered:
         cause = Message(

@@ -15,7 +15,7 @@ from perenne.fund.projection import COMPONENTS, Projection
 from perenne.market.curve import Floats
 from perenne.market.scenarios.validation import martingale_checks
 from perenne.messages import Message
-from perenne.results import Check, Result
+from perenne.results import Check, Result, gap_check
 from perenne.solvency.valued_fund import by_segment
 
 ROUNDING = 1e-9
@@ -115,10 +115,7 @@ def fund_checks(valued: ValuedFund, metrics: dict[str, float]) -> list[Check]:
         "contract_values_add_up": (gap, ROUNDING),
         "fdb_comes_from_bonuses": (_unearned_fdb(valued, metrics["fdb"]) / scale, ROUNDING),
     }
-    return [
-        Check(name, bool(abs(value) <= limit), {"gap": float(value), "limit": limit})
-        for name, (value, limit) in limits.items()
-    ]
+    return [gap_check(name, value, limit) for name, (value, limit) in limits.items()]
 
 
 def _unearned_fdb(valued: ValuedFund, fdb: float) -> float:

@@ -10,7 +10,7 @@ from perenne.formats.insurer.derivatives import FORWARD, ON_EQUITIES, OPTIONS, S
 from perenne.fund.model import FundModel
 from perenne.fund.preparation.bond_plan import CREDIT_CLASS
 from perenne.market.scenarios.credit import model_spread
-from perenne.messages import Message
+from perenne.messages import Message, first_few
 from perenne.portfolio.assets.bonds import BondPrices
 from perenne.portfolio.assets.derivatives import RECOGNISED, WORST_STEP
 from perenne.portfolio.assets.exposures import IS_DERIVATIVE
@@ -46,10 +46,7 @@ def asset_findings(model: FundModel, material: float) -> Iterator[Finding]:
 
 
 def _names(lines: pl.DataFrame) -> list[str] | Message:
-    names = lines["holding_id"].unique(maintain_order=True).to_list()
-    if len(names) <= _NAMED:
-        return names
-    return Message("{names} and {more} more", names=names[:_NAMED], more=len(names) - _NAMED)
+    return first_few(lines["holding_id"].unique(maintain_order=True).to_list(), _NAMED)
 
 
 def _odd_prices(model: FundModel, lines: pl.DataFrame, material: float) -> Iterator[Finding]:

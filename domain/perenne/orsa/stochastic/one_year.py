@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace as changed
 
 from perenne.company.company import COMPANY, Company
 from perenne.company.value import Position, value
@@ -80,12 +79,7 @@ def opening(year: OneYear, is_refined: bool) -> dict[str, Any]:
     """As later dates are valued, so that no change of method counts as a loss: on drawn scenarios,
     and with the deferred tax and the admissible PPE that are calculated."""
     company, market = year.whole.start.company, year.whole.start.market
-    given = company.solvency
-    solvency = changed(
-        given,
-        deferred_tax=changed(given.deferred_tax, net_liability=None),
-        surplus_funds=changed(given.surplus_funds, admissible=None),
-    )
+    solvency = company.solvency.without_stated_amounts()
     market = replace(market, supplied=None, generator=Generator.of(market.supplied))
     if is_refined:
         market = market.on_other_draws(year.tail_scenarios)

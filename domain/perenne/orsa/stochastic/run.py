@@ -19,7 +19,7 @@ from perenne.orsa.stochastic.settings import StochasticSettings
 from perenne.parallel.duration import announced, timed
 from perenne.parallel.journal import Journal
 from perenne.parallel.workers import Job, Task, Workers, journalled, workers_of
-from perenne.results import Check, Progress
+from perenne.results import Check, Progress, gap_check
 
 K = TypeVar("K", bound=Hashable)
 
@@ -106,7 +106,7 @@ def trial(
     funds = figures.excess_of_assets + figures.subordinated.total
     gap = abs(same - one_year.in_todays_euros(start, central, funds))
     gap /= max(1.0, position.valued.base.assets)
-    check = Check("screening_equals_valuation", gap <= ROUNDING, {"gap": gap, "limit": ROUNDING})
+    check = gap_check("screening_equals_valuation", gap, ROUNDING)
     # About half of a valuation grows with its scenarios.
     refining = ageing + (valuing + shocking) * (1 + more / count) / 2
     return year, Seconds(ageing + valuing + shocking, screening, refining), check

@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.findings import Finding, Severity
 from perenne.formats.insurer.holding_columns import SECURITISATIONS
-from perenne.messages import Message
+from perenne.messages import Message, first_few
 from perenne.solvency import own_funds
 from perenne.solvency.assumptions import SolvencyAssumptions
 from perenne.solvency.capital import Figures, solvency_figures, valued_surplus_funds
@@ -214,14 +214,10 @@ def _holdings(held: pl.DataFrame) -> Iterator[Finding]:
                 about="inputs.assets",
                 treatment=treatment,
                 value=float(flagged["market_value"].sum()),
-                names=_first(flagged["holding_id"].unique(maintain_order=True).to_list()),
+                names=first_few(
+                    flagged["holding_id"].unique(maintain_order=True).to_list(), _NAMED
+                ),
             )
-
-
-def _first(names: list[str]) -> list[str] | Message:
-    if len(names) <= _NAMED:
-        return names
-    return Message("{names} and {more} more", names=names[:_NAMED], more=len(names) - _NAMED)
 
 
 def _groupings(figures: Figures, held: pl.DataFrame) -> Iterator[Finding]:

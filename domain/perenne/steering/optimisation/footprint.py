@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from perenne.climate.sectors import group_of, sectors
+from perenne.climate.sectors import group_of_label, sectors
 from perenne.company.company import Company
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
@@ -39,11 +39,7 @@ class Footprint:
             by_label = {
                 label: groups[group]
                 for label in assets.table["sector"].drop_nulls().unique()
-                if (
-                    group := label
-                    if label in groups
-                    else group_of(aliases.get(label, label), groups)
-                )
+                if (group := group_of_label(label, groups, aliases))
             }
             self._intensities = (
                 dict(given.table.filter(named)["issuer", "carbon_intensity"].rows()),

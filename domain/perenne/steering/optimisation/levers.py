@@ -7,7 +7,7 @@ from typing import get_args
 import polars as pl
 from msgspec import structs
 
-from perenne.climate.sectors import group_of
+from perenne.climate.sectors import group_of_label
 from perenne.company.company import Company
 from perenne.company.trade import ceded_scales
 from perenne.company.value import Position
@@ -208,10 +208,7 @@ def _sector_levers(
 ) -> dict[str, str]:
     """A brown sector that has a lever of its own is left out of `brown`."""
     labels, groups = fund.holdings["sector"].drop_nulls().unique(), [n for n in names if n != BROWN]
-    found = {
-        label: label if label in groups else group_of(aliases.get(label, label), groups)
-        for label in labels
-    }
+    found = {label: group_of_label(label, groups, aliases) for label in labels}
     return {label: group or BROWN for label, group in found.items() if group or label in brown}
 
 

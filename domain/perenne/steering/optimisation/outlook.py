@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from perenne.climate.sectors import group_of
+from perenne.climate.sectors import group_of_label
 from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.errors import Fault, InputError
@@ -30,10 +30,7 @@ def central_years(
     """Rates follow today's forward rates, spreads stay, and bonds bear their expected defaults."""
     labels, given = company.holdings.filter(IS_SHARE)["sector"].drop_nulls(), settings.sector_premia
     aliases, premia = settings.sector_map, settings.risk_premia
-    groups = {
-        label: label if label in given else group_of(aliases.get(label, label), given)
-        for label in labels.unique().sort()
-    }
+    groups = {label: group_of_label(label, given, aliases) for label in labels.unique().sort()}
     if idle := [name for name in given if name not in groups.values()]:
         cause = Message("is not the sector of any equity held")
         raise InputError(*(Fault("study", cause, None, "sector_premia", n) for n in idle))

@@ -14,7 +14,7 @@ from perenne.orsa.settings import Limits
 from perenne.orsa.stochastic import deviations
 from perenne.orsa.stochastic.paths import CENTRAL, SOLVENCY, Found, Simulation
 from perenne.orsa.stochastic.run import ROUNDING, Outcome
-from perenne.results import Check, Result
+from perenne.results import Check, Result, gap_check
 
 TABLES = {
     "replayed_figures": "Every figure of each replayed path at each date; path 0 is central",
@@ -85,4 +85,4 @@ def _same_again(outcome: Outcome, opening: Mapping[str, float]) -> Check:
         for number, dates in outcome.replays.items()
         if CENTRAL < number <= len(outcome.figures)
     ) / max(1.0, opening["assets"])
-    return Check("replay_equals_path", gap <= ROUNDING, {"gap": gap, "limit": ROUNDING})
+    return gap_check("replay_equals_path", gap, ROUNDING)
