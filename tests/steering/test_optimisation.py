@@ -12,7 +12,7 @@ from perenne.company.value import value
 from perenne.fund.repricing import class_weights
 from perenne.market.curve import Curve
 from perenne.parallel import duration
-from perenne.steering.optimisation import outlook, results, run
+from perenne.steering.optimisation import expected_figures, results, run
 from perenne.steering.optimisation.scores import Scoring
 from perenne.studies import optimisation
 from perenne_api import reports
@@ -231,7 +231,7 @@ def test_an_option_earns_its_expected_value_and_not_that_of_the_central_path(fun
         study, inputs = fund.study(changes, assumptions=assumptions, **inputs)
         trials, _ = optimisation._posed(study.settings, inputs)
         own = trials.company.main_fund
-        return outlook.earnings(own, own, trials.years)[0]
+        return expected_figures.earnings(own, own, trials.years)[0]
 
     gain = earned(derivatives=put) - earned()
     assert gain == pytest.approx(payoff(1 + rate + premium) - price, abs=0.01 * price)

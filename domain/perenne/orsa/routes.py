@@ -27,10 +27,7 @@ from perenne.orsa.sales import Sales
 from perenne.orsa.settings import PathSettings
 from perenne.orsa.stages import PROPERTY, Stage, Step
 from perenne.solvency.balance_sheet import outside_lines
-from perenne.solvency.risks.default import default_probability
-from perenne.solvency.rules.regime import Regime
-
-RECOVERY = 0.3
+from perenne.solvency.risks.default import default_losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,13 +180,6 @@ def _renewed(names: Sequence[str], company: Company) -> dict[str, int]:
     if unknown := [name for name in names if name not in terms]:
         raise InputError(*(Fault("study", cause, None, "plan.renewed", name) for name in unknown))
     return {name: terms[name] for name in names}
-
-
-def default_losses(regime: Regime) -> tuple[float, ...]:
-    """The probabilities of Art. 199, with the recovery of Art. 54(2)."""
-    return tuple(
-        (1 - RECOVERY) * default_probability(step, None, None, regime) for step in range(7)
-    )
 
 
 def route_findings(settings: PathSettings, company: Company, market: Market) -> Iterator[Finding]:

@@ -23,9 +23,9 @@ from perenne.results import Progress, Result, no_progress, within
 from perenne.steering import effects
 from perenne.steering.optimisation import results
 from perenne.steering.optimisation.datasets import chosen_inputs
+from perenne.steering.optimisation.expected_figures import FIGURES, central_years
 from perenne.steering.optimisation.footprint import Footprint
 from perenne.steering.optimisation.levers import Controls
-from perenne.steering.optimisation.outlook import FIGURES, central_years
 from perenne.steering.optimisation.run import searched
 from perenne.steering.optimisation.scores import Scoring
 from perenne.steering.optimisation.settings import OptimisationSettings

@@ -64,8 +64,7 @@ def expected_years(files: Files, date: datetime.date, renewed: Collection[str] =
     terms = {name: term for name, term in renewable(company).items() if name in renewed}
     years, curve = [], market.basis.basic
     for later in forward_markets(files, range(1, count + 1)):
-        rate = float(curve.spot[0])
-        events = RealWorldYear(curve, later.basis.basic, rate, rate, inflation, inflation)
+        events = RealWorldYear.risk_free(curve, later.basis.basic, inflation)
         years.append(Year(events, later, company.solvency.symmetric_adjustment, terms))
         curve = later.basis.basic
     return years

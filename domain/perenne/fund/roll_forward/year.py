@@ -47,6 +47,12 @@ class RealWorldYear:
     default_losses: tuple[float, ...] = (0.0,) * 7
     """By credit step, the share of a bond that the year's defaults take, net of recoveries."""
 
+    @classmethod
+    def risk_free(cls, opening: Curve, closing: Curve, inflation: float) -> "RealWorldYear":
+        """Equities and property earn the one-year rate, and prices rise as the market expects."""
+        rate = float(opening.spot[0])
+        return cls(opening, closing, rate, rate, inflation, inflation)
+
     def spread_change(self, sector: pl.Expr) -> pl.Expr:
         return by_issuer(self.spread_changes, sector)
 

@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 from perenne.solvency.assumptions import TYPE1_KINDS, Counterparty
 from perenne.solvency.rules.regime import Regime
 
+RECOVERY = 0.3
+"""Of a bond that defaults (Art. 54(2))."""
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -164,4 +167,11 @@ def _type2_claim(party: Counterparty, regime: Regime) -> Claim:
             rules.append(floor)
     return Claim(
         party.name, party.kind, party.value, loss, None, regime.value(factor), (factor, *rules)
+    )
+
+
+def default_losses(regime: Regime) -> tuple[float, ...]:
+    """By credit step, the share of a bond that a real-world year is expected to take (Art. 199)."""
+    return tuple(
+        (1 - RECOVERY) * default_probability(step, None, None, regime) for step in range(7)
     )

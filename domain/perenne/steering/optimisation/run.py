@@ -12,7 +12,7 @@ from perenne.parallel.duration import announced, timed
 from perenne.parallel.journal import Journal
 from perenne.parallel.workers import Job, journalled, workers_of
 from perenne.results import Progress, within
-from perenne.steering.optimisation import outlook
+from perenne.steering.optimisation import expected_figures
 from perenne.steering.optimisation.scores import Scoring
 from perenne.steering.optimisation.search import search
 from perenne.steering.optimisation.settings import OptimisationSettings
@@ -51,7 +51,7 @@ def searched(
     trials = replace(
         actual,
         market=search_market(actual.market, settings.search.count),
-        years=actual.years if settings.aim in outlook.FIGURES else [],
+        years=actual.years if settings.aim in expected_figures.FIGURES else [],
     )
     count = settings.search.points or POINTS + POINTS_A_LEVER * len(levers)
     progress(0.0, Message("Today, on the search's scenarios"))

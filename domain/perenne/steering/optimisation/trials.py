@@ -15,9 +15,9 @@ from perenne.company.value import Position, value
 from perenne.datasets import Dataset
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.fund.trading import with_book_of, worth
+from perenne.steering.optimisation.expected_figures import expected
 from perenne.steering.optimisation.footprint import Footprint
 from perenne.steering.optimisation.levers import Controls
-from perenne.steering.optimisation.outlook import expected
 
 Figures = dict[str, float]
 STRESSED = "stressed_ratio."
@@ -36,7 +36,7 @@ class Trials:
     events: Mapping[str, pl.DataFrame]
     moving: Adjustments
     years: list[RealWorldYear]
-    """Empty if no figure of the outlook is needed."""
+    """Empty if no expected return or credited rate is needed."""
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -1,6 +1,7 @@
 """The expected return and the credited rate, from ageing the funds through central years."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -17,8 +18,8 @@ from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.fund.trading import worth
 from perenne.market.curve import Curve, Floats
 from perenne.messages import Message
-from perenne.orsa.routes import default_losses
 from perenne.portfolio.assets.derivatives import DerivativePrices, total
+from perenne.solvency.risks.default import default_losses
 from perenne.steering.optimisation.settings import OptimisationSettings
 
 FIGURES = ("expected_return", "credited_rate")
@@ -38,13 +39,10 @@ def central_years(
     for _ in range(settings.outlook_years):
         rate = float(curve.spot[0])
         later = Curve.from_prices(curve.discount(curve.maturities + 1) * (1 + rate))
-        yield RealWorldYear(
-            opening_curve=curve,
-            closing_curve=later,
+        yield replace(
+            RealWorldYear.risk_free(curve, later, inflation),
             equity_return=rate + premia.equity,
             property_return=rate + premia.property,
-            inflation=inflation,
-            break_even=inflation,
             sector_returns={label: rate + given[group] for label, group in groups.items() if group},
             default_losses=default_losses(market.regime),
         )
