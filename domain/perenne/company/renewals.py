@@ -9,7 +9,7 @@ from msgspec.structs import replace as changed
 from perenne.company.company import Company
 from perenne.fund.debts import Debt
 from perenne.market.curve import Curve
-from perenne.portfolio.contracts.lines import years_after
+from perenne.portfolio.dates import years_after
 
 
 def renewable(company: Company) -> dict[str, int]:

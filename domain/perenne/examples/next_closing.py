@@ -15,8 +15,9 @@ from perenne.change.files import ABSENT, Files, Key, differences
 from perenne.company.assumptions import read_assumptions
 from perenne.datasets import ROW, Dataset, Source
 from perenne.examples.insurers.parts import CURVE_FILE
-from perenne.portfolio.contracts.lines import SIZES, years_after
+from perenne.portfolio.contracts.lines import SIZES
 from perenne.portfolio.contracts.mortality import AGES
+from perenne.portfolio.dates import years_after
 from perenne.studies.core.study import Study
 
 col = pl.col

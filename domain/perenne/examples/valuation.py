@@ -13,7 +13,7 @@ from perenne.examples.insurers.parts import CURVE_FILE
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Curve
 from perenne.messages import Message
-from perenne.portfolio.contracts.lines import years_after
+from perenne.portfolio.dates import years_after
 from perenne.solvency.curves import CURVE, regime_curves
 from perenne.solvency.curves.settings import CurveSettings
 from perenne.solvency.rules.regime import regime_for

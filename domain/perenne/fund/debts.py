@@ -3,23 +3,16 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Annotated, Literal
 
 import numpy as np
-import polars as pl
 from msgspec import Meta
 
 from perenne.formats.settings import Rate, Settings, doc
 from perenne.market.curve import Curve, Floats
 from perenne.messages import Message
 from perenne.portfolio.assets.bonds import solve_yields
-from perenne.portfolio.contracts.lines import years_between
-
-
-@lru_cache(maxsize=1024)
-def years_until(date: datetime.date, end: datetime.date) -> float:
-    return float(pl.select(years_between(pl.lit(date), pl.lit(end))).item())
+from perenne.portfolio.dates import years_until
 
 
 class Debt(Settings, frozen=True, kw_only=True):

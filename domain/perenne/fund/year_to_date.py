@@ -16,8 +16,8 @@ from perenne.fund.euro_fund import EuroFund
 from perenne.market.curve import Curve
 from perenne.portfolio.assets.bonds import BondPrices
 from perenne.portfolio.assets.pots import gather_pots
-from perenne.portfolio.contracts.lines import years_between
 from perenne.portfolio.contracts.products import by_product
+from perenne.portfolio.dates import years_between
 
 col = pl.col
 

@@ -12,7 +12,7 @@ from perenne.fund.repricing import class_weights, with_investment
 from perenne.orsa.sales import with_volume
 from perenne.orsa.settings import CapitalPolicy
 from perenne.orsa.stages import Stage, Step, next_stage
-from perenne.portfolio.contracts.lines import years_after
+from perenne.portfolio.dates import years_after
 
 DEBT_YEARS = 10
 NO_RULE = 0

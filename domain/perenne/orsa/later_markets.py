@@ -18,9 +18,9 @@ from perenne.errors import Fault, InputError
 from perenne.market.curve import Curve, Floats
 from perenne.market.smith_wilson import CurveError
 from perenne.messages import Message
-from perenne.portfolio.contracts.lines import years_after
+from perenne.portfolio.dates import years_after
 from perenne.solvency.curves import CURVE
-from perenne.solvency.curves.basis import EURO_SWAPS
+from perenne.solvency.curves.quotes import EURO_SWAPS
 from perenne.solvency.curves.volatility_adjustment import sizing_of
 from perenne.solvency.rules.formulas import symmetric_adjustment
 from perenne.solvency.rules.regime import Regime, data_table, regime_for

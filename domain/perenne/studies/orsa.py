@@ -21,9 +21,11 @@ from perenne.orsa.climate import recalibrated
 from perenne.orsa.climate.cases import Case, CaseName, case_names, case_of, own_strategy
 from perenne.orsa.climate.generators import generator_findings
 from perenne.orsa.climate.pathways import PathwaySet, pathways_of, valued_years, warming_findings
-from perenne.orsa.results import add_ons, managed, materiality
+from perenne.orsa.results import add_ons, climate, managed, materiality
 from perenne.orsa.results import tables as orsa_tables
+from perenne.orsa.results.limits import against_limits
 from perenne.orsa.results.tables import Date
+from perenne.orsa.results.verdicts import later_verdicts
 from perenne.orsa.routes import Planner, Route, opening_stage, route_findings
 from perenne.orsa.schedule import Schedule
 from perenne.orsa.settings import CapitalPolicy, OrsaSettings
@@ -254,8 +256,8 @@ def _paths(
         "orsa_drivers": orsa_tables.drivers(chains),
         **orsa_tables.accounts(own, first),
         **recalibrated.tables((date.pathway, date.year, date.found) for date in own),
-        "sector_losses": orsa_tables.sector_losses(own, main.case, baseline),
-        "climate_pathways": orsa_tables.applied(main.pathways, first),
+        "sector_losses": climate.sector_losses(own, main.case, baseline),
+        "climate_pathways": climate.applied(main.pathways, first),
     }
     gap = max(
         abs(path[name][0] - opening.metrics[name]) / max(opening.metrics["assets"], 1.0)
@@ -265,16 +267,16 @@ def _paths(
     valued = [date for date in dates if date.year != first or date.pathway == baseline]
     return (
         Result({"dates_valued": len(valued)}, tables, [same])
-        | orsa_tables.limits(path, settings.limits)
+        | against_limits(path, settings.limits)
         | managed.with_bridge(own, "own_funds_bridge")
         | opening
-        | orsa_tables.later_verdicts(valued, opening.findings)
+        | later_verdicts(valued, opening.findings)
     )
 
 
 def _exposure(main: _Prepared, settings: OrsaSettings, inputs: Mapping[str, Dataset]) -> Result:
     finest = case_of(main.case.name._replace(strategy="constant", granularity=22), settings, inputs)
-    table = orsa_tables.exposure(finest.inputs["assets"].table, finest.codes, settings.sector_map)
+    table = climate.exposure(finest.inputs["assets"].table, finest.codes, settings.sector_map)
     blank = pl.col("sector").is_null() & pl.col("asset_class").is_in(
         ["equity", "corporate_bond", "fund"]
     )

@@ -18,7 +18,8 @@ from perenne.formats.insurer.policies import COLUMNS
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.formats.reading.values import with_later_columns
 from perenne.messages import Message
-from perenne.portfolio.contracts.lines import in_years, years_after, years_between
+from perenne.portfolio.contracts.lines import in_years
+from perenne.portfolio.dates import years_after, years_between
 
 col = pl.col
 LIFE = ["product", "female", "generation", "age", "seniority"]

@@ -19,12 +19,12 @@ from perenne.company.market import Market
 from perenne.company.renewals import renewable
 from perenne.formats.insurer.holding_columns import BOND_TYPES
 from perenne.formats.settings import encode
-from perenne.fund.debts import years_until
 from perenne.fund.roll_forward.year import RealWorldYear, added_moves, by_issuer
 from perenne.fund.year_to_date import elapsed_share
 from perenne.market.curve import Curve
 from perenne.orsa.later_markets import later_markets
 from perenne.portfolio.assets.bonds import BondPrices
+from perenne.portfolio.dates import years_until
 
 col = pl.col
 _FORWARD = "the expected period"

@@ -8,10 +8,10 @@ import numpy as np
 from msgspec import Meta
 
 from perenne.formats.settings import Amount, Settings, Share, changed_keys, doc
-from perenne.fund.debts import years_until
 from perenne.fund.membership import GENERAL
 from perenne.market.curve import Curve, Floats
 from perenne.messages import Message
+from perenne.portfolio.dates import years_until
 from perenne.solvency.assumptions import Counterparty
 from perenne.solvency.risks.default import default_probability
 from perenne.solvency.rules.regime import Regime

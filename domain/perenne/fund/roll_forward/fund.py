@@ -27,7 +27,7 @@ from perenne.fund.steps.accounts import Accounts
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet, central_path
 from perenne.portfolio.assets.exposures import Exposures, unit_linked_values
-from perenne.portfolio.contracts.lines import years_after
+from perenne.portfolio.dates import years_after
 
 
 def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[str, float]]:

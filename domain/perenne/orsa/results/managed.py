@@ -6,6 +6,7 @@ import polars as pl
 
 from perenne.orsa import bridge
 from perenne.orsa.results import tables
+from perenne.orsa.results.limits import against_limits
 from perenne.orsa.results.tables import Date
 from perenne.orsa.settings import Limits
 from perenne.results import Result
@@ -38,7 +39,7 @@ def actions_of(dates: Sequence[Date]) -> pl.DataFrame:
 
 def managed(dates: Sequence[Date], appetite: Limits) -> Result:
     path = tables.solvency_path(dates)
-    limits = tables.limits(path, appetite)
+    limits = against_limits(path, appetite)
     found = {
         "managed_path": path,
         "managed_actions": actions_of(dates),

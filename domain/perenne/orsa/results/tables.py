@@ -1,22 +1,14 @@
-"""From the valued dates to the ORSA's tables, checks and findings."""
+"""From the valued dates to the ORSA's tables of figures and accounts."""
 
 import datetime
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
-from msgspec.structs import asdict
 
-from perenne.climate.pathways.pathway import INDEX, Pathway
-from perenne.climate.sectors import eiopa_groups, gics_group, sectors
 from perenne.company.company import COMPANY
-from perenne.findings import Finding, finding_from
-from perenne.formats.insurer.holding_columns import IS_CORPORATE_BOND, IS_SHARE
-from perenne.messages import Message
-from perenne.orsa.climate.cases import Case, CaseName
-from perenne.orsa.settings import Limits
-from perenne.results import Check, Result
+from perenne.orsa.climate.cases import CaseName
 
 col = pl.col
 TABLES = {
@@ -53,7 +45,6 @@ _PATH = (
     "best_estimate",
     "risk_margin",
 )
-_NAMED = 5
 
 
 class Date(NamedTuple):
@@ -122,50 +113,6 @@ def drivers(
     return pl.DataFrame(rows, schema | dict.fromkeys(names, pl.Float64()), orient="row")
 
 
-def limits(path: pl.DataFrame, appetite: Limits) -> Result:
-    rows, breaches = [], []
-    for (pathway,), part in path.partition_by("pathway", as_dict=True).items():
-        for metric, level in asdict(appetite).items():
-            if level is None:
-                continue
-            lowest, below = (
-                part.sort(metric, "year").row(0, named=True),
-                part.filter(col(metric) < level),
-            )
-            first = below.select("year", metric).row(0) if len(below) else (None, None)
-            rows.append((pathway, metric, float(level), *first, lowest["year"], lowest[metric]))
-            if len(below):
-                breaches.append(_breach(pathway, metric, float(level), *first))
-    schema = {"pathway": pl.String, "metric": pl.String, "level": pl.Float64}
-    for name in ("breach", "lowest"):
-        schema |= {f"{name}_year": pl.Int64, f"{name}_value": pl.Float64}
-    table = pl.DataFrame(rows, schema, orient="row")
-    metrics = {"lowest_solvency_ratio": float(path["solvency_ratio"].to_numpy().min())}
-    metrics["limits_breached"] = len(breaches)
-    if breaches:
-        metrics["first_breach_year"] = int(table["breach_year"].drop_nulls().to_numpy().min())
-    return Result(metrics, {"orsa_limits": table}, warnings=breaches)
-
-
-def _breach(pathway: str, metric: str, level: float, year: Any, found: Any) -> Finding:
-    def shown(amount: float) -> Message:
-        if metric.endswith("ratio"):
-            return Message("{ratio:.1%}", ratio=amount)
-        return Message("{amount:euros}", amount=amount)
-
-    return Finding(
-        "limit_breached",
-        "breach",
-        "On {pathway}, {metric} first falls below its limit of {level} in {year}, at {found}.",
-        about=f"limits.{metric}",
-        pathway=pathway,
-        metric=metric,
-        level=shown(level),
-        year=str(year),
-        found=shown(found),
-    )
-
-
 def accounts(dates: Sequence[Date], opening: int) -> dict[str, pl.DataFrame]:
     """The company's and, if it has several funds, theirs with their figures."""
     last = {date.pathway: date.found["accounts"] for date in dates}
@@ -191,112 +138,3 @@ def accounts(dates: Sequence[Date], opening: int) -> dict[str, pl.DataFrame]:
             by_fund, [*schema, "metric", "value"], orient="row"
         )
     return tables
-
-
-def sector_losses(dates: Sequence[Date], case: Case, baseline: str) -> pl.DataFrame:
-    """A gain is negative. Holdings with no sector have a null one."""
-    losses: dict[tuple[str, int, str, str | None], float] = {}
-    for date in (date for date in dates if date.pathway != baseline):
-        for asset_class, label, loss in date.found["losses"]:
-            merged = asset_class == "equity" and case.name.granularity != 22
-            key = (date.pathway, date.year, asset_class, label if merged else case.codes.get(label))
-            losses[key] = losses.get(key, 0.0) + loss
-    schema = {"pathway": pl.String, "year": pl.Int64, "asset_class": pl.String, "sector": pl.String}
-    rows = [(*key, loss) for key, loss in losses.items()]
-    return pl.DataFrame(rows, pl.Schema(schema) | {"loss": pl.Float64()}, orient="row")
-
-
-def exposure(
-    assets: pl.DataFrame, codes: Mapping[str, str], sector_map: Mapping[str, str]
-) -> pl.DataFrame:
-    """The general fund alone. A label that spans several of EIOPA's groups names them all."""
-    kind = col("asset_type")
-    asset_class = (
-        pl.when(IS_SHARE)
-        .then(pl.lit("equity"))
-        .when(IS_CORPORATE_BOND)
-        .then(pl.lit("corporate_bond"))
-        .when(kind.str.ends_with("_bond"))
-        .then(pl.lit("sovereign_bond"))
-        .otherwise(kind)
-    )
-    lines = assets.select(
-        asset_class, pl.when(IS_SHARE | IS_CORPORATE_BOND).then("sector"), "market_value"
-    )
-    values: dict[tuple[str | None, ...], float] = {}
-    for name, label, value in lines.rows():
-        groups: tuple[str | None, ...] = (None,) * 5
-        if label is not None:
-            sector, eiopa = sectors()[codes[label]], eiopa_groups(sector_map.get(label, label))
-            groups = (
-                sector.code,
-                sector.label,
-                gics_group(sector_map.get(label, label)),
-                ", ".join(eiopa),
-                sector.climate_class,
-            )
-        values[name, *groups] = values.get((name, *groups), 0.0) + value
-    texts = ("asset_class", "sector", "label", "gics", "eiopa_groups", "climate_class")
-    schema = pl.Schema(dict.fromkeys(texts, pl.String)) | {"market_value": pl.Float64()}
-    table = pl.DataFrame([(*key, value) for key, value in values.items()], schema, orient="row")
-    total = sum(values.values()) or 1.0
-    return table.with_columns(share=col("market_value") / total).sort(texts, nulls_last=True)
-
-
-def applied(pathways: Sequence[Pathway], opening: int) -> pl.DataFrame:
-    """In the layout of a pathway table. Rates and mortality are shown at a few keys."""
-
-    def series(pathway: Pathway) -> Iterator[tuple[str, str, Any]]:
-        yield from (("equity_return", key, f - 1) for key, f in pathway.equities.items())
-        yield "property_return", INDEX, pathway.real_estate - 1
-        for key, beyond in pathway.energy_classes.items():
-            if (beyond != 1).any():
-                yield "property_return", key, pathway.real_estate * beyond - 1
-        yield from (("spot_rate", str(m), pathway.rates[:, m - 1]) for m in (1, 5, 10, 20, 30))
-        yield from (("spread_shift", key, shift) for key, shift in pathway.spreads.items())
-        yield "inflation", INDEX, pathway.inflation
-        yield from (("mortality", str(age), pathway.mortality[:, age]) for age in (30, 50, 70, 90))
-
-    rows = [
-        (pathway.name, variable, key, year, value)
-        for pathway in pathways
-        for variable, key, values in series(pathway)
-        for year, value in enumerate(values.tolist(), start=opening + 1)
-    ]
-    return pl.DataFrame(rows, ["pathway", "variable", "key", "year", "value"], orient="row")
-
-
-def later_verdicts(dates: Sequence[Date], known: Sequence[Finding]) -> Result:
-    """Each check over all dates, and each kind of finding once, where it first arises."""
-
-    def place(date: Date) -> Message:
-        case = "" if date.case == dates[0].case else f" ({', '.join(map(str, date.case))})"
-        return Message("{year} on {pathway}", year=str(date.year), pathway=date.pathway + case)
-
-    seen, findings = {finding.kind for finding in known}, []
-    verdicts: dict[str, list[tuple[Date, bool]]] = {}
-    for date in sorted(dates, key=lambda date: date.year):
-        for name, (passed, _) in date.found["checks"].items():
-            verdicts.setdefault(name, []).append((date, passed))
-        for finding in map(finding_from, date.found["findings"]):
-            if finding.kind not in seen:
-                seen.add(finding.kind)
-                first = Message("First in {place}: {finding}", place=place(date), finding=finding)
-                findings.append(finding.restated(first))
-    checks = []
-    for name, found in verdicts.items():
-        failed = [place(date) for date, passed in found if not passed]
-        checks.append(
-            Check(f"{name}_at_every_date", not failed, {"dates": len(found), "failed": len(failed)})
-        )
-        if failed:
-            more = [Message("{count} more", count=len(failed) - _NAMED)] * (len(failed) > _NAMED)
-            fails = Finding(
-                "check_fails_later",
-                "serious",
-                "The check {name} fails in {places:and}.",
-                name=name,
-                places=failed[:_NAMED] + more,
-            )
-            findings.append(fails)
-    return Result(checks=checks, warnings=findings)

@@ -19,7 +19,7 @@ from perenne.market.options import lognormal_option, normal_option
 from perenne.messages import Message
 from perenne.portfolio.assets.bonds import ragged
 from perenne.portfolio.contracts.fold import sum_by
-from perenne.portfolio.contracts.lines import years_between
+from perenne.portfolio.dates import years_between
 
 col = pl.col
 LONGEST = 60

@@ -21,8 +21,8 @@ from perenne.portfolio.assets.bonds import PERPETUITY, BondPrices
 from perenne.portfolio.assets.callables import IS_CALLABLE, Callables
 from perenne.portfolio.assets.derivatives import RECOGNISED
 from perenne.portfolio.contracts.fold import rows_at, sum_by
-from perenne.portfolio.contracts.lines import years_between
 from perenne.portfolio.contracts.products import UnitLinkedFund
+from perenne.portfolio.dates import years_between
 
 col = pl.col
 _USUAL_CATEGORY = {"bond": "corporate", "equity": "type1", "property": "property", "cash": "bank"}

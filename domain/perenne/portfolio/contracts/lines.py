@@ -1,23 +1,24 @@
 """Policies completed from their products, and checked against them and the mortality tables."""
 
-import calendar
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Iterator, Mapping
 
-import numpy as np
 import polars as pl
 
 from perenne.datasets import ROW, Dataset
-from perenne.errors import Fault, Faults
+from perenne.errors import Faults
 from perenne.formats.insurer.policies import COLUMNS
-from perenne.formats.reading.tables import Rule, row_faults, rule_faults
+from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.formats.reading.values import with_later_columns
 from perenne.messages import Message
-from perenne.portfolio.contracts.mortality import Ints, MortalityTables, ShiftedTable
+from perenne.portfolio.contracts.mortality import MortalityTables
 from perenne.portfolio.contracts.products import Product, UnitLinkedFund
+from perenne.portfolio.contracts.table_coverage import (
+    sex_faults,
+    table_faults,
+)
 from perenne.portfolio.contracts.terms import AMOUNT_TERMS, NO_TERM, own_terms, term_rules
+from perenne.portfolio.dates import years_between
 
 col = pl.col
 NO_SPOUSE = -1
@@ -29,21 +30,6 @@ SIZES = (
 """The columns that double when a line does, for `pl.col`. The last may be absent."""
 _NEVER = datetime.date(2200, 1, 1)
 """A later maturity, such as 31/12/9999, is how systems write whole life."""
-
-
-def years_after(date: datetime.date, years: int) -> datetime.date:
-    """29 February gives the 28th in a common year."""
-    year = date.year + years
-    return date.replace(year, day=min(date.day, calendar.monthrange(year, date.month)[1]))
-
-
-def years_between(start: pl.Expr, end: pl.Expr) -> pl.Expr:
-    """Each month counts for a twelfth of a year."""
-
-    def months(date: pl.Expr) -> pl.Expr:
-        return date.dt.year() * 12 + date.dt.month() + date.dt.day() / date.dt.month_end().dt.day()
-
-    return (months(end) - months(start)) / 12
 
 
 def unit_linked_share(otherwise: pl.Expr) -> pl.Expr:
@@ -72,7 +58,7 @@ def policy_lines(
         rule_faults(frame, policies.name, [*_product_rules(products, funds), *term_rules(frame)])
     )
     used = [[*each.tables, each.experience] for each in products.values()]
-    faults.extend(_sex_faults(frame, policies.name, used, tables))
+    faults.extend(sex_faults(frame, policies.name, used, tables))
     faults.extend(table_faults(frame, policies.name, used, tables))
     faults.found.sort(key=lambda fault: (fault.row is None, fault.row or 0))
     faults.raise_any()
@@ -243,97 +229,3 @@ def _product_rules(
         "annuity",
         Message("and euro_reserve must both be positive, or both be zero"),
     )
-
-
-def _sex_faults(
-    frame: pl.DataFrame,
-    name: str,
-    used: Sequence[Sequence[str | ShiftedTable]],
-    tables: MortalityTables,
-) -> Iterator[Fault]:
-    """A file may have no sex only if no table tells the sexes apart."""
-    if not frame["sex"].has_nulls() or frame["sex"].is_not_null().any():
-        return
-    needed = (table for code in frame["product_code"].drop_nulls().unique() for table in used[code])
-    if by_sex := sorted({str(table) for table in needed if not tables[table].is_unisex}):
-        cause = Message(
-            "this column is missing, and the rates of {tables:and} differ by sex; give it, choose "
-            "a table for both sexes, or set {key} to M or F",
-            tables=by_sex,
-            key="reading.policies.constants.sex",
-        )
-        yield Fault(name, cause, column="sex")
-
-
-def table_faults(
-    frame: pl.DataFrame,
-    name: str,
-    used: Sequence[Sequence[str | ShiftedTable]],
-    tables: MortalityTables,
-    lives: Sequence[str] = ("", "spouse_"),
-) -> Iterator[Fault]:
-    """A life outside a table is refused, unless it was born after the last generation.
-
-    `used` has the tables of each product.
-    """
-    for who in lives:
-        keys = ["product_code", f"{who}female", f"{who}generation", f"{who}age"]
-        if not (frame[f"{who}age"] >= 0).any():
-            continue
-        query = frame.lazy().select(keys).filter(col(f"{who}age") >= 0).unique().drop_nulls()
-        distinct = query.collect(engine="in-memory")
-        values = np.column_stack([column.to_numpy().astype(np.int64) for column in distinct])
-        causes: dict[tuple[int, ...], tuple[str, str]] = {}
-        for code, names in enumerate(used):
-            for table in dict.fromkeys(reversed(names)):
-                causes |= _outside(values[values[:, 0] == code], table, tables)
-        for column in dict.fromkeys(column for column, _ in causes.values()):
-            found = [causes.get(tuple(life), ("", ""))[0] == column for life in values.tolist()]
-            marked = frame.join(
-                distinct.with_columns(found=pl.Series(found)),
-                on=keys,
-                how="left",
-                maintain_order="left",
-            )
-            cause = partial(_cause_for, causes, keys)
-            yield from row_faults(marked, name, col("found"), who + column, cause)
-
-
-def _cause_for(
-    causes: Mapping[tuple[int, ...], tuple[str, str]], keys: list[str], row: dict[str, Any]
-) -> str:
-    return causes[tuple(int(row[key]) for key in keys)][1]
-
-
-def _outside(
-    lives: Ints, table: str | ShiftedTable, tables: MortalityTables
-) -> dict[tuple[int, ...], tuple[str, str]]:
-    """For rows of product, sex, generation and age that have no rates: the column, and why."""
-    if not len(lives):
-        return {}
-    _, female, generation, age = lives.T
-    first, last = tables[table].age_range(female, generation)
-    causes: dict[tuple[int, ...], tuple[str, str]] = {}
-    for life in np.flatnonzero((age < first) | (age > last)):
-        column, cause = (
-            "age",
-            Message(
-                "is outside table {table}, which covers ages {first} to {last}",
-                table=str(table),
-                first=first[life],
-                last=last[life],
-            ),
-        )
-        if np.isnan(tables[table].rates[female[life]]).all():
-            column, cause = (
-                "sex",
-                Message("is a sex for which table {table} has no rates", table=str(table)),
-            )
-        elif first[life] < 0:
-            cause = Message(
-                "belongs to generation {year}, for which table {table} has no rates for this sex",
-                year=str(generation[life]),
-                table=str(table),
-            )
-        causes[tuple(lives[life].tolist())] = column, cause
-    return causes

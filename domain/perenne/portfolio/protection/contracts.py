@@ -13,9 +13,10 @@ from perenne.errors import Faults
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.formats.settings import Amount, Charge, Settings, Share, doc
 from perenne.messages import Message
-from perenne.portfolio.contracts.lines import table_faults, years_between
 from perenne.portfolio.contracts.mortality import MortalityTables
 from perenne.portfolio.contracts.products import BySeniority, Years
+from perenne.portfolio.contracts.table_coverage import table_faults
+from perenne.portfolio.dates import years_between
 
 col = pl.col
 SIZES = ("capital", "policy_count", "reserve")

@@ -4,10 +4,8 @@ A curve given by its spot rates follows the rules of its own date. It is used as
 those rules, and rebuilt from its liquid part under any other.
 """
 
-import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -16,87 +14,31 @@ from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.market import extrapolation, smith_wilson
 from perenne.market.curve import Curve
-from perenne.market.smith_wilson import Convergence, CurveError, Instruments
+from perenne.market.smith_wilson import CurveError, Instruments
 from perenne.messages import Message
 from perenne.results import Check, Result
+from perenne.solvency.curves.methods import (
+    YEARS,
+    ForwardMethod,
+    SmithWilsonMethod,
+    convergence_of,
+    standard_alpha,
+)
+from perenne.solvency.curves.quotes import (
+    EURO_SWAPS,
+    Quotes,
+    completed,
+    net_swaps,
+    quotes_in,
+    refuse_tenors,
+    ufr_of,
+)
 from perenne.solvency.curves.settings import CurveSettings
-from perenne.solvency.rules.regime import Regime, Rules, data_table, regime_for
-
-YEARS = 150
-EURO_SWAPS = "euro_swaps_2025-12-31"
-"""The swap rates and weights of EIOPA's workbook "RFR extrapolation and VA calculation"."""
+from perenne.solvency.rules.regime import Regime, data_table
 
 _REPRICING = 1e-8
 _PUBLISHED_ROUNDING = 1e-4
 """Rates rounded to five decimals move a refitted curve by up to about half a basis point."""
-
-
-@dataclass(frozen=True)
-class SmithWilsonMethod:
-    """The extrapolation of the 2026 rules."""
-
-    last_liquid_point: int
-    ufr: float
-    convergence: Convergence
-
-    @property
-    def last_quote(self) -> int:
-        """The longest maturity that the extrapolation looks at."""
-        return self.last_liquid_point
-
-    def from_swaps(self, swaps: Mapping[int, float]) -> Curve:
-        liquid = {tenor: rate for tenor, rate in swaps.items() if tenor <= self.last_liquid_point}
-        return _through_swaps(tuple(liquid), tuple(liquid.values()), self.ufr, self.convergence)
-
-    def extend(self, liquid: Curve, adjustment: float = 0.0, ufr_shift: float = 0.0) -> Curve:
-        bonds = Instruments.zero_coupons(Curve(liquid.spot[: self.last_liquid_point] + adjustment))
-        return smith_wilson.calibrate(bonds, self.ufr + ufr_shift, self.convergence).curve(YEARS)
-
-
-@lru_cache(maxsize=64)
-def _through_swaps(
-    tenors: tuple[int, ...], rates: tuple[float, ...], ufr: float, convergence: Convergence
-) -> Curve:
-    """A later date's curve is asked for when its route is laid out, and again when it is valued."""
-    instruments = Instruments.par_swaps(list(tenors), list(rates))
-    return smith_wilson.calibrate(instruments, ufr, convergence).curve(YEARS)
-
-
-@dataclass(frozen=True)
-class ForwardMethod:
-    """The extrapolation of the 2027 rules."""
-
-    smoothing_point: int
-    previous_tenor: int
-    weights: Mapping[int, float]
-    ufr: float
-    alpha: float
-
-    @property
-    def last_quote(self) -> int:
-        return max(self.smoothing_point, *self.weights)
-
-    def extend(self, liquid: Curve, adjustment: float = 0.0, ufr_shift: float = 0.0) -> Curve:
-        point = self.smoothing_point
-        llfr = extrapolation.last_liquid_forward(liquid, self.weights, point, self.previous_tenor)
-        llfr += self.weights.get(point, 0.0) * float(np.log1p(adjustment))
-        spot = liquid.spot[:point]
-        adjusted = Curve(spot + adjustment * (1 + spot))
-        return extrapolation.extrapolate(adjusted, llfr, self.ufr + ufr_shift, self.alpha, YEARS)
-
-
-@dataclass(frozen=True, eq=False)
-class Quotes:
-    """What a curve dataset says. Either `spot` or `swaps` is given; swaps are before the CRA."""
-
-    rules: Rules
-    spot: Curve | None = None
-    swaps: Mapping[int, float] | None = None
-    adjusted: Curve | None = None
-    adjustment: float | None = None
-    ufr: float | None = None
-    credit_risk_adjustment: float | None = None
-    alpha: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,11 +70,11 @@ class Basis:
 
 def basis_of(dataset: Dataset, regime: Regime, settings: CurveSettings) -> Basis:
     """Raises `CurveError` when the rates admit no curve."""
-    quotes = _quotes(dataset, regime)
+    quotes = quotes_in(dataset, regime)
     point = round(regime.value("curve_last_liquid_point"))
-    _refuse_tenors(dataset.name, quotes, settings, point)
+    refuse_tenors(dataset.name, quotes, settings, point)
     warnings: list[str] = []
-    ufr = _ufr(quotes, settings, regime.valuation_date, warnings)
+    ufr = ufr_of(quotes, settings, regime.valuation_date, warnings)
     own_ufr = ufr if quotes.ufr is None else quotes.ufr
     if quotes.spot is not None and len(quotes.spot.spot) < YEARS:
         warnings.append(
@@ -147,8 +89,8 @@ def basis_of(dataset: Dataset, regime: Regime, settings: CurveSettings) -> Basis
                 ufr=own_ufr,
             )
         )
-        quotes = replace(quotes, spot=_completed(quotes.spot, own_ufr, quotes.rules, regime))
-    swaps, credit_moved = _net_swaps(quotes, settings, regime, point, warnings)
+        quotes = replace(quotes, spot=completed(quotes.spot, own_ufr, quotes.rules, regime))
+    swaps, credit_moved = net_swaps(quotes, settings, regime, point, warnings)
     rules = regime.rules("extrapolation")
     as_given = (
         quotes.spot is not None
@@ -206,130 +148,6 @@ def basis_of(dataset: Dataset, regime: Regime, settings: CurveSettings) -> Basis
     return Basis(basic, liquid, method, quotes, as_given, Result(checks=checks, warnings=warnings))
 
 
-def convergence_of(regime: Regime, last_liquid_point: int) -> Convergence:
-    """The Smith-Wilson criterion, whichever extrapolation is in force."""
-    old = regime.with_rules("extrapolation", "2026")
-    return Convergence(
-        last_liquid_point + old.value("curve_convergence_period"),
-        old.value("curve_convergence_tolerance"),
-        old.value("curve_least_alpha"),
-    )
-
-
-def _quotes(dataset: Dataset, regime: Regime) -> Quotes:
-    table, document = dataset.table, dataset.document
-    rules: Rules = document.get("rules") or regime_for(regime.valuation_date).name
-    quotes = Quotes(
-        rules,
-        adjustment=document.get("volatility_adjustment"),
-        ufr=document.get("ufr"),
-        credit_risk_adjustment=document.get("credit_risk_adjustment"),
-        alpha=document.get("alpha"),
-    )
-    if "swap_rate" in table.columns:
-        return replace(quotes, swaps=dict(table.select("maturity", "swap_rate").iter_rows()))
-    maturities = table["maturity"].to_numpy().astype(np.float64)
-    curves = {
-        name: _yearly(maturities, table[name].to_numpy())
-        for name in ("spot", "spot_with_va")
-        if name in table.columns
-    }
-    return replace(quotes, spot=curves["spot"], adjusted=curves.get("spot_with_va"))
-
-
-def _yearly(maturities: np.ndarray, spot: np.ndarray) -> Curve:
-    """Rates at whole years: those given, and a constant forward between them."""
-    years = np.arange(1.0, min(int(maturities[-1]), YEARS) + 1)
-    logs = np.interp(years, np.append(0.0, maturities), np.append(0.0, maturities * np.log1p(spot)))
-    given = np.isin(years, maturities)
-    return Curve(np.where(given, np.interp(years, maturities, spot), np.expm1(logs / years)))
-
-
-def _completed(curve: Curve, ufr: float, rules: Rules, regime: Regime) -> Curve:
-    last = len(curve.spot)
-    if rules == "2026":
-        extended = SmithWilsonMethod(last, ufr, convergence_of(regime, last)).extend(curve)
-        return Curve(np.append(curve.spot, extended.spot[last:]))
-    llfr = extrapolation.forward_rate(curve, last - 1, last)
-    return extrapolation.extrapolate(curve, llfr, ufr, _standard_alpha(regime), YEARS)
-
-
-def _refuse_tenors(name: str, quotes: Quotes, settings: CurveSettings, point: int) -> None:
-    faults = [
-        Fault(
-            "study",
-            Message("is below {least} years", least=least),
-            column=f"curve.{key}",
-            value=str(tenor),
-        )
-        for key, least in (("long_swap_rates", point + 1), ("llfr_weights", point))
-        for tenor in getattr(settings, key) or ()
-        if tenor < least
-    ]
-    if quotes.swaps is not None and (point not in quotes.swaps or min(quotes.swaps) == point):
-        cause = Message("needs the {point}-year swap rate and some shorter ones", point=point)
-        faults.append(Fault(name, cause))
-    if faults:
-        raise InputError(*faults)
-
-
-def _ufr(
-    quotes: Quotes, settings: CurveSettings, date: datetime.date, warnings: list[str]
-) -> float:
-    for given in (settings.ufr, quotes.ufr):
-        if given is not None:
-            return given
-    by_year: dict[int, float] = dict(data_table("ufr_eur").iter_rows())
-    year = min(max(date.year, min(by_year)), max(by_year))
-    if year != date.year:
-        warnings.append(
-            Finding(
-                "ufr_missing",
-                "note",
-                "The ultimate forward rate for {year} is missing (curve.ufr). That of {known}, "
-                "{ufr:.2%}, is used.",
-                about="curve.ufr",
-                year=str(date.year),
-                known=str(year),
-                ufr=by_year[year],
-            )
-        )
-    return by_year[year]
-
-
-def _net_swaps(
-    quotes: Quotes, settings: CurveSettings, regime: Regime, point: int, warnings: list[str]
-) -> tuple[dict[int, float], bool]:
-    """Swap rates less the credit risk adjustment, and whether it differs from the curve's own."""
-    own, wanted = quotes.credit_risk_adjustment, settings.credit_risk_adjustment
-    usual = regime.value("curve_credit_risk_adjustment")
-    credit = next(value for value in (wanted, own, usual) if value is not None)
-    if quotes.spot is None:
-        swaps = dict(quotes.swaps or {})
-        if wanted is None and own is None:
-            warnings.append(
-                Finding(
-                    "credit_risk_adjustment_missing",
-                    "note",
-                    "The credit risk adjustment is missing (curve.credit_risk_adjustment). The "
-                    "usual {size:g} basis points are deducted from the swap rates.",
-                    about="curve.credit_risk_adjustment",
-                    size=credit * 1e4,
-                )
-            )
-    else:
-        tenors = [tenor for tenor in data_table(EURO_SWAPS)["tenor"] if tenor < point] + [point]
-        gross = quotes.spot.par_rates(tenors) + (credit if own is None else own)
-        swaps = dict(zip(tenors, gross.tolist(), strict=True))
-    swaps |= settings.long_swap_rates or {}
-    net = {tenor: rate - credit for tenor, rate in sorted(swaps.items())}
-    return net, own is not None and credit != own
-
-
-def _standard_alpha(regime: Regime) -> float:
-    return regime.with_rules("extrapolation", "2027").value("curve_alpha")
-
-
 def _forward_method(
     swaps: Mapping[int, float],
     point: int,
@@ -360,7 +178,7 @@ def _forward_method(
                 weights=listed,
             )
         )
-    alpha = _standard_alpha(regime)
+    alpha = standard_alpha(regime)
     if settings.phase_in:
         steps = data_table("extrapolation_alpha_2027")
         alpha = float(np.interp(regime.valuation_date.year, steps["year"], steps["alpha_phase_in"]))
@@ -388,7 +206,7 @@ def _liquid_curve(
         stand_in = Message("The forward rate between the nearest swaps stands in for them")
     elif quotes.spot is not None and quotes.rules == "2027":
         llfr = extrapolation.implied_last_liquid_forward(
-            quotes.spot, point, old.ufr, _standard_alpha(regime)
+            quotes.spot, point, old.ufr, standard_alpha(regime)
         )
         weight = method.weights.get(point, 0.0)
         last = extrapolation.forward_rate(curve, method.previous_tenor, point)

@@ -18,7 +18,8 @@ from perenne.formats.market.curve_tables import is_curve_table, read_curve_table
 from perenne.formats.reading.files import refusal
 from perenne.market import smith_wilson
 from perenne.messages import Message
-from perenne.solvency.curves.basis import EURO_SWAPS, YEARS, convergence_of
+from perenne.solvency.curves.methods import YEARS, convergence_of
+from perenne.solvency.curves.quotes import EURO_SWAPS
 from perenne.solvency.rules.regime import data_table, regime_for
 
 _NAME = "curve"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.messages import Message
-from perenne.solvency.curves.basis import Quotes
+from perenne.solvency.curves.quotes import Quotes
 from perenne.solvency.curves.settings import CurveSettings
 from perenne.solvency.rules.regime import Regime, Rules, regime_for
 

@@ -7,9 +7,11 @@ import numpy as np
 import polars as pl
 
 from perenne.findings import finding_from
-from perenne.orsa.results import managed
+from perenne.orsa.results import climate, managed
 from perenne.orsa.results import tables as orsa_tables
+from perenne.orsa.results.limits import against_limits
 from perenne.orsa.results.tables import Date
+from perenne.orsa.results.verdicts import later_verdicts
 from perenne.orsa.settings import Limits
 from perenne.orsa.stochastic import deviations
 from perenne.orsa.stochastic.paths import CENTRAL, SOLVENCY, Found, Simulation
@@ -54,11 +56,11 @@ def replays(simulation: Simulation, outcome: Outcome, limits: Limits) -> Result:
         if date.pathway != str(CENTRAL) and date.year != first
     ]
     known = [finding_from(record) for record in simulation.opening["findings"]]
-    appetite = orsa_tables.limits(orsa_tables.solvency_path(central), limits)
+    appetite = against_limits(orsa_tables.solvency_path(central), limits)
     tables["central_limits"] = appetite.tables["orsa_limits"]
     metrics: dict[str, float] = {"worst_path": list(outcome.replays)[1]}
     checks = [*bridge.checks, _same_again(outcome, simulation.opening["metrics"])]
-    verdicts = orsa_tables.later_verdicts([*central[1:], *others], known)
+    verdicts = later_verdicts([*central[1:], *others], known)
     return Result(metrics, tables, checks, appetite.findings) | verdicts
 
 
@@ -73,7 +75,7 @@ def _markets(simulation: Simulation, number: int) -> pl.DataFrame:
         "year": np.arange(first + 1, first + years + 1),
         "value": np.expm1(moves.get("lapses", np.zeros(years))),
     }
-    return pl.concat([orsa_tables.applied([pathway], first), pl.DataFrame(lapses)])
+    return pl.concat([climate.applied([pathway], first), pl.DataFrame(lapses)])
 
 
 def _same_again(outcome: Outcome, opening: Mapping[str, float]) -> Check:
