@@ -1,7 +1,7 @@
 import threading
 
 from perenne.caching import computed_once
-from perenne.market.scenarios.threads import in_order, usable
+from perenne.parallel.threads import in_order, usable
 
 
 def test_pieces_that_run_together_share_the_threads():

@@ -1,1 +1,1 @@
-"""The fund's compiled year-on-year recurrence."""
+"""One euro fund: what it is, its compiled recurrence (`steps`), what feeds it, and its ageing."""

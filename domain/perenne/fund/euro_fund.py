@@ -35,7 +35,7 @@ class EuroFund:
     date: datetime.date
     assumptions: FundAssumptions
     lines: pl.DataFrame
-    """As from `portfolio.lines.policy_lines`."""
+    """As from `portfolio.contracts.lines.policy_lines`."""
     holdings: pl.DataFrame
     books: OpeningBooks
     tables: MortalityTables

@@ -29,7 +29,7 @@ from perenne.fund.steps.state import (
 )
 from perenne.fund.steps.year import Model, State, project_block
 from perenne.market.curve import Floats
-from perenne.market.scenarios.threads import in_order, usable
+from perenne.parallel.threads import in_order, usable
 from perenne.portfolio.contracts.annuities import Expected
 
 BLOCK = 16 * WIDTH

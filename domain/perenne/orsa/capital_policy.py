@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from perenne.company.age.renewals import at_par
 from perenne.company.company import Company
-from perenne.company.renewals import at_par
 from perenne.fund.debts import Debt
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.repricing import class_weights, with_investment

@@ -9,9 +9,9 @@ import polars as pl
 from perenne.climate.pathways.pathway import INDEX, Pathway, with_indices
 from perenne.climate.pathways.variables import ISSUERS
 from perenne.company.age import Year
+from perenne.company.age.renewals import renewable
 from perenne.company.company import Company
 from perenne.company.market import Market
-from perenne.company.renewals import renewable
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding

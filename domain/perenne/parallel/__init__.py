@@ -1,1 +1,1 @@
-"""Running a study's tasks on threads, processes or a cluster, and resuming them."""
+"""Work done side by side: `threads` inside one valuation, and `workers` for a study's tasks."""

@@ -5,8 +5,9 @@ The names below are public. A valuation goes through the modules in this order:
     rules/          the dated parameters in force, each with its source, and the formulas
     assumptions     what the user says under [solvency]
     curves/         the basic, adjusted and shocked curves
-    valued_fund     what the formula needs of a valued fund, which `company.valued.fund` provides
+    valued_fund     what the formula needs of a valuation, which `company.valued.company` provides
     risks/          each scenario, its gross and net charge, and their tree up to the basic SCR
+    stressed        the company under all those scenarios, and its `ring_fencing`
     capital         the SCR, the MCR and the ratios, from `run_off` (the risk margin),
                     `balance_sheet` and `own_funds`; `precision` gives their standard errors
     reporting/      all of it as tables, templates and findings

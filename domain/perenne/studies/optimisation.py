@@ -32,8 +32,8 @@ from perenne.steering.optimisation.settings import OptimisationSettings
 from perenne.steering.optimisation.trials import Trials
 from perenne.studies.core.kinds import Input, StudyKind
 from perenne.studies.valuing.inputs import INPUTS
-from perenne.studies.valuing.opening import on_enough_scenarios
 from perenne.studies.valuing.placement import on_one_thread
+from perenne.studies.valuing.scenario_count import on_enough_scenarios
 
 _FEW_SCENARIOS = 8
 

@@ -37,8 +37,8 @@ from perenne.solvency.shock_sets import impacts
 from perenne.studies import valuation
 from perenne.studies.core.kinds import StudyKind
 from perenne.studies.valuing.inputs import PATHWAY_INPUTS, SHOCK_INPUTS
-from perenne.studies.valuing.opening import on_enough_scenarios
 from perenne.studies.valuing.placement import on_one_thread
+from perenne.studies.valuing.scenario_count import on_enough_scenarios
 
 ROUNDING = 1e-9
 _OPENING, _ADD_ONS, _PATH, _PARTLY = "opening", "add_ons", "path", "partly"

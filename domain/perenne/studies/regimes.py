@@ -18,8 +18,8 @@ from perenne.results import Check, Progress, Result, within
 from perenne.solvency.rules.regime import regime_for
 from perenne.studies.core.kinds import StudyKind
 from perenne.studies.valuing.inputs import INPUTS
-from perenne.studies.valuing.opening import on_enough_scenarios
 from perenne.studies.valuing.placement import on_cluster
+from perenne.studies.valuing.scenario_count import on_enough_scenarios
 
 CHANGES = {
     "extrapolation": "Extrapolation of the curve",

@@ -30,8 +30,8 @@ from perenne.parallel.workers import workers_of
 from perenne.results import Check, Progress, Result, no_progress
 from perenne.studies.core.kinds import StudyKind
 from perenne.studies.valuing.inputs import INPUTS, PATHWAY_INPUTS
-from perenne.studies.valuing.opening import on_enough_scenarios
 from perenne.studies.valuing.placement import on_one_thread
+from perenne.studies.valuing.scenario_count import on_enough_scenarios
 
 _FIGURES = ("own_funds", "scr", "solvency_ratio")
 _OF_A_PATHWAY = [

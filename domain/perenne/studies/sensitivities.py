@@ -26,8 +26,8 @@ from perenne.solvency.precision import jackknife_error
 from perenne.studies.core.kinds import StudyKind
 from perenne.studies.valuing.cases import Case, cases_of
 from perenne.studies.valuing.inputs import INPUTS, SHOCK_INPUTS
-from perenne.studies.valuing.opening import on_enough_scenarios
 from perenne.studies.valuing.placement import on_cluster
+from perenne.studies.valuing.scenario_count import on_enough_scenarios
 
 BASE = "base"
 _FUND_METRICS = ("assets", "best_estimate", "guaranteed_best_estimate", "fdb", "tvog", "pvfp")

@@ -36,8 +36,8 @@ from perenne.solvency.precision import jackknife_error
 from perenne.studies import mortality
 from perenne.studies.core.kinds import StudyKind
 from perenne.studies.valuing.inputs import INPUTS, PATHWAY_INPUTS
-from perenne.studies.valuing.opening import on_enough_scenarios
 from perenne.studies.valuing.placement import on_one_thread
+from perenne.studies.valuing.scenario_count import on_enough_scenarios
 
 
 class StochasticOrsaSettings(StochasticSettings, frozen=True, kw_only=True):

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from perenne.company import shock_costs
 from perenne.company.assembly import assemble
 from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.company.new_business import new_lines
 from perenne.company.settings import ValuationSettings, shock_sets_in
+from perenne.company.stress import costs as shock_costs
 from perenne.company.value import value
 from perenne.company.valued import tables
 from perenne.datasets import Dataset
@@ -22,8 +22,8 @@ from perenne.steering import capital, effects
 from perenne.studies.core.kinds import StudyKind
 from perenne.studies.valuing import allocation_impact, new_business
 from perenne.studies.valuing.inputs import INPUTS, PATHWAY_INPUTS, PERIOD_INPUTS, SHOCK_INPUTS
-from perenne.studies.valuing.opening import precisely, with_count_of
 from perenne.studies.valuing.placement import on_cluster
+from perenne.studies.valuing.scenario_count import precisely, with_count_of
 
 
 def _assembled(

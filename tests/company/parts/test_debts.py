@@ -1,8 +1,8 @@
 import pytest
 
 import perenne
+from perenne.company.age.renewals import renewable
 from perenne.company.company import Company
-from perenne.company.renewals import renewable
 from perenne.fund.debts import Debt
 from perenne.solvency.assumptions import SolvencyAssumptions
 from tests.company.parts.companies import (

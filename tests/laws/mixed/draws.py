@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from perenne.company.age import Year
-from perenne.company.renewals import renewable
+from perenne.company.age.renewals import renewable
 from perenne.formats.insurer import policies
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.orsa.later_markets import later_markets

@@ -14,9 +14,9 @@ from perenne.change.expected.filing import HOLDING, HOLDING_AMOUNTS, filed, with
 from perenne.change.expected.part_year import PartYear, investment_income
 from perenne.change.files import Files
 from perenne.company.age import Year, age
+from perenne.company.age.renewals import renewable
 from perenne.company.company import COMPANY
 from perenne.company.market import Market
-from perenne.company.renewals import renewable
 from perenne.formats.insurer.holding_columns import BOND_TYPES
 from perenne.formats.settings import encode
 from perenne.fund.roll_forward.year import RealWorldYear, added_moves, by_issuer

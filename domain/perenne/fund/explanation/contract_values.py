@@ -14,8 +14,8 @@ import numpy as np
 from perenne.caching import computed_once
 from perenne.fund.explanation.costs import Costs, total_of
 from perenne.fund.model import FundModel
+from perenne.fund.preparation.annuity_strands import by_cohort
 from perenne.fund.preparation.contracts import Cover
-from perenne.fund.preparation.strands import by_cohort
 from perenne.fund.projection import Projection
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Floats

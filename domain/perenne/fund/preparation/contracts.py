@@ -9,9 +9,9 @@ import polars as pl
 from perenne.caching import computed_once
 from perenne.compiled.records import Records
 from perenne.fund.assumptions import FundAssumptions
+from perenne.fund.preparation.annuity_strands import annuity_strands, by_strand
 from perenne.fund.preparation.groups import deductions_of, groups_of, laws_of, promises_of
 from perenne.fund.preparation.stakes import Stakes, stakes_of
-from perenne.fund.preparation.strands import annuity_strands, by_strand
 from perenne.fund.steps.inputs import (
     ANNUITIES,
     EURO_SAVINGS,

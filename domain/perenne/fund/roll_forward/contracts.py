@@ -22,7 +22,7 @@ _SUMMED = ["policy_count", "euro_reserve", "annuity", "premium", "additional_pre
 
 
 def aged_lines(side: ContractSide, closing: Memory) -> pl.DataFrame:
-    """The lines of `portfolio.lines.policy_lines`, after one projected year."""
+    """The lines of `portfolio.contracts.lines.policy_lines`, after one projected year."""
     columns = [name for name in side.book.policies.columns if name != "separate"]
     lines = _aged_savings(side, closing)
     if len(side.book.annuities.lines):

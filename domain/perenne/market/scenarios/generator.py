@@ -16,10 +16,10 @@ from perenne.market.scenarios.rates.model import RateModel
 from perenne.market.scenarios.sampling import draw, sampling_error
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.market.scenarios.scenario_settings import DividendSettings, ScenarioSettings, by_year
-from perenne.market.scenarios.threads import for_each
 from perenne.market.sector_model import SectorModel
 from perenne.market.statistics.correlation import cholesky
 from perenne.messages import Message
+from perenne.parallel.threads import for_each
 
 __all__ = ["ScenarioSettings", "generate", "rate_model"]
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perenne.market.curve import Floats
-from perenne.market.scenarios.threads import for_each
+from perenne.parallel.threads import for_each
 
 FEWEST_REPLICATES = 16
 MOST_PAIRS = 50

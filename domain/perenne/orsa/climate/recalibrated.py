@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from perenne.company.sectors import for_holdings
-from perenne.company.shock_costs import recalibrations
+from perenne.company.stress.costs import recalibrations
 from perenne.company.value import Position
 from perenne.results import no_progress
 from perenne.solvency.shock_sets.impacts import Plan

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
-from perenne.market.scenarios.threads import in_order
+from perenne.parallel.threads import in_order
 from perenne.results import Progress
 from perenne.solvency.risks.scenarios import Shock
 from perenne.solvency.risks.tree import PARTS, Charge, basic_scr, worst

@@ -1,1 +1,1 @@
-"""What every study that values the fund shares: its settings, its inputs and its results."""
+"""What the studies that value the company share, and the further parts of a valuation."""

@@ -1,6 +1,6 @@
 """What can still be checked across a fund's inputs when some of them have faults.
 
-`set_up` checks sound inputs in full. Nothing here rests on a total, since rows may be left out.
+`assemble` checks sound inputs in full. Nothing here rests on a total, since rows may be left out.
 """
 
 import datetime

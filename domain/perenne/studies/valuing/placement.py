@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from perenne.datasets import Dataset
 from perenne.parallel.workers import as_finished, workers_of
 from perenne.results import Progress, Result, no_progress
-from perenne.studies.valuing.opening import Calculation, S
+from perenne.studies.valuing.scenario_count import Calculation, S
 
 
 def on_one_thread(settings: S) -> S:

@@ -19,9 +19,9 @@ from numpy.typing import ArrayLike
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios.rates.model import REFERENCE_TERM, turned_towards
 from perenne.market.scenarios.scenario_settings import G2Settings, HullWhiteSettings
-from perenne.market.scenarios.threads import for_each
 from perenne.market.statistics.correlation import cholesky
 from perenne.market.swaps import Swaps
+from perenne.parallel.threads import for_each
 
 QUADRATURE_NODES = 5
 DATES_AT_ONCE = 24

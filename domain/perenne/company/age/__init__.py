@@ -6,15 +6,12 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 from msgspec.structs import replace as changed
 
-from perenne.company import renewals
+from perenne.company.age import renewals
+from perenne.company.age.accounts import closed_accounts
+from perenne.company.age.outside import outside_aged
 from perenne.company.company import COMPANY, Company
 from perenne.company.market import Market
-from perenne.company.outside.protection import a_year_on
-from perenne.company.outside.supplied import Supplied
-from perenne.company.outside.treaties import PROTECTION, Treaty
-from perenne.company.valued.reinsurance import reinsurers_part
 from perenne.fund.euro_fund import EuroFund
-from perenne.fund.explanation.totals import total_accounts
 from perenne.fund.membership import rows_of
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
@@ -40,11 +37,11 @@ def age(company: Company, market: Market, year: Year) -> tuple[Company, Market]:
     for name, fund in company.funds.items():
         funds[name], accounts[name] = _fund_aged(fund, _events_of(name, events, company.treasury))
     aged = renewals.reissued(replace(company, funds=funds), due, events.closing_curve)
-    aged, outside = _outside_aged(aged, company, year, accounts)
+    aged, outside = outside_aged(aged, company, events, year.renewed, accounts)
     provisions = aged.other_provisions - company.other_provisions
-    aged, whole = _closed(aged, accounts, outside, provisions, events.payout)
+    aged, whole = closed_accounts(aged, accounts, outside, provisions, events.payout)
     premiums = whole["premiums"] + whole["new_euro_reserves"]
-    solvency = _a_year_on(company, aged, premiums, year.symmetric_adjustment)
+    solvency = _solvency_aged(company, aged, premiums, year.symmetric_adjustment)
     closing = replace(year.closing, scenarios=market.scenarios, threads=market.threads)
     accounts[COMPANY] = whole
     return replace(aged, solvency=solvency, accounts=accounts, tax_when_stated=None), closing
@@ -101,109 +98,7 @@ def _fund_aged(before: EuroFund, events: RealWorldYear) -> tuple[EuroFund, dict[
     }
 
 
-def _outside_aged(
-    company: Company,
-    opening: Company,
-    year: Year,
-    accounts: Mapping[str, Mapping[str, float]],
-) -> tuple[Company, tuple[float, float]]:
-    """Other business and treaties a year on, and the cash that each of the two has brought."""
-    protection, events, outgo, ceded = company.protection, year.events, 0.0, 0.0
-    supplied: dict[str, Supplied] = {}
-    if protection:
-        protection, outgo = a_year_on(protection, events.inflation, events.mortality, year.renewed)
-    for treaty in company.treaties.values():
-        if treaty.kind == "mass_lapse":
-            ceded += treaty.premium * min(1.0, treaty.years(opening.date))
-        elif treaty.covers == PROTECTION:
-            ceded -= treaty.share * outgo
-        else:
-            ceded += _owed_to_reinsurer(treaty, opening, company, accounts[treaty.covers])
-    for name, business in company.supplied.items():
-        later = business.renewed if name in year.renewed else business.a_year_on
-        left, paid = later(events.closing_curve)
-        supplied |= {name: left} if left else {}
-        outgo += paid
-    treaties = {
-        name: treaty
-        for name, treaty in company.treaties.items()
-        if (treaty.end_date is None or treaty.end_date > company.date)
-        and (protection or treaty.covers != PROTECTION)
-    }
-    return replace(company, protection=protection, supplied=supplied, treaties=treaties), (
-        -outgo,
-        -ceded,
-    )
-
-
-def _owed_to_reinsurer(
-    treaty: Treaty, opening: Company, closing: Company, year: Mapping[str, float]
-) -> float:
-    """Its share of the result. Its part of the holdings also changes hands, at market value."""
-    before, after = opening.funds[treaty.covers], closing.funds[treaty.covers]
-    result = treaty.share * _result_on_provisions(year)
-    if treaty.covers == closing.treasury:
-        after = replace(after, books=replace(after.books, assets=after.books.assets - result))
-    gains = float((after.holdings["market_value"] - after.holdings["book_value"]).sum())
-    return result + (reinsurers_part(treaty, before) - reinsurers_part(treaty, after)) * gains
-
-
-def _result_on_provisions(year: Mapping[str, float]) -> float:
-    """Before tax: what the euro business and the assets behind its provisions have earned. That
-    includes their part of what went to the capitalisation reserve and the PRE, which the insurer
-    keeps."""
-    share = year["policyholders_share"]
-    own = (1 - share) * year["financial_income"] + year["shareholders_gains"]
-    own -= share * (year["capitalisation_transfer"] + year["liquidity_charge"])
-    return (
-        year["net_result"] + year["tax"] + year["debt_interest"] - year["unit_linked_result"] - own
-    )
-
-
-def _closed(
-    company: Company,
-    accounts: Mapping[str, Mapping[str, float]],
-    cash: tuple[float, float],
-    provisions: float,
-    payout: float,
-) -> tuple[Company, dict[str, float]]:
-    """Each fund has paid tax and a dividend as if it stood alone. The treasury settles the
-    difference with those of the whole company."""
-    whole, rules = total_accounts([*accounts.values()]), company.funds[company.treasury].assumptions
-    business, reinsurance = cash[0] - provisions, cash[1]
-    taxable = whole["taxable_profit"] + business + reinsurance - company.tax_losses
-    company = replace(company, tax_losses=max(0.0, -taxable))
-    whole |= {"other_business_result": business, "reinsurance_result": reinsurance}
-    if len(accounts) == 1 and not any(cash) and not provisions:
-        return company, whole
-    notional = rules.tax.corporate * sum(
-        accounts[name]["capitalisation_transfer"]
-        * fund.assumptions.investment.capitalisation_net_of_tax
-        for name, fund in company.funds.items()
-    )
-    more_tax = rules.tax.corporate * max(0.0, taxable) - notional - whole["tax"]
-    result = whole["net_result"] + business + reinsurance - more_tax
-    profits = sum(max(0.0, year["net_result"]) for year in accounts.values())
-    more_dividend = max(
-        -whole["dividend"],
-        payout * rules.profit_sharing.dividend_share * (max(0.0, result) - profits),
-    )
-    received = sum(cash) - more_tax - more_dividend
-    changes = {
-        "tax": more_tax,
-        "dividend": more_dividend,
-        "debts": provisions,
-        "equity": received - provisions,
-    }
-    changes |= dict.fromkeys(("cash", "market_assets", "book_assets"), received)
-    changes |= {"net_cash_paid": -received, "taxable_profit": business + reinsurance}
-    whole |= {name: whole[name] + change for name, change in changes.items()} | {
-        "net_result": result
-    }
-    return company.settled(received, provisions), whole
-
-
-def _a_year_on(
+def _solvency_aged(
     before: Company,
     after: Company,
     premiums: float,

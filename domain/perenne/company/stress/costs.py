@@ -1,4 +1,4 @@
-"""Shocks other than the regulatory ones. They stand beside the SCR and never enter it."""
+"""What the user's own shocks cost. They stand beside the SCR and never enter it."""
 
 from collections.abc import Mapping
 
