@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 from perenne.company.stress import stress
 from perenne.company.value import value
-from perenne.fund.repricing import class_weights
+from perenne.fund.assets.targets import class_weights
 from perenne.market.curve import Curve
 from perenne.parallel import duration
 from perenne.steering.optimisation import expected_figures, results, run

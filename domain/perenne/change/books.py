@@ -9,7 +9,8 @@ from perenne.change.files import Files, opening_key
 from perenne.company.assembly.funds import holder_of
 from perenne.company.outside.treaties import PROTECTION, ceded_share
 from perenne.formats.insurer.holding_columns import IS_CASH
-from perenne.fund.repricing import with_cash
+from perenne.fund.assets.cash import with_cash
+from perenne.portfolio.assets.exposures import IS_FOR_SALE
 from perenne.solvency.balance_sheet import net_assets, outside_lines
 
 col = pl.col
@@ -62,7 +63,7 @@ def traded(assets: pl.DataFrame, factor: pl.Expr) -> pl.DataFrame:
 def funded(files: Files, flows: Mapping[str, float], closing: Files) -> Files:
     """Money from or to policyholders. It stays in cash as far as the `closing` shows that it did.
     The rest buys or sells the same share of all that is for sale."""
-    for_sale = ~IS_CASH & ~col("not_for_sale").fill_null(False)
+    for_sale = ~IS_CASH & IS_FOR_SALE
     now, then = (
         in_table(each, "assets", col("market_value") * IS_CASH) for each in (files, closing)
     )

@@ -9,10 +9,10 @@ import polars as pl
 from perenne.company.outside.supplied import Supplied
 from perenne.company.outside.treaties import PROTECTION, Treaty, ceded_share
 from perenne.findings import Finding
+from perenne.fund.assets.cash import having_received, with_cash
 from perenne.fund.debts import Debt
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.membership import SHAREHOLDERS
-from perenne.fund.repricing import having_received, with_cash
 from perenne.portfolio.protection.contracts import Protection
 from perenne.solvency.assumptions import SolvencyAssumptions
 

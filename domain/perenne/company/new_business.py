@@ -12,10 +12,11 @@ from msgspec.structs import replace as changed
 from perenne.company.company import Company
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults
+from perenne.fund.assets.cash import cash_lines
+from perenne.fund.assets.trading import resized
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.membership import SHAREHOLDERS, rows_of, rows_of_no_fund
-from perenne.fund.repricing import cash_lines
-from perenne.fund.trading import resized
+from perenne.portfolio.assets.exposures import IS_FOR_SALE
 
 col = pl.col
 
@@ -55,7 +56,7 @@ def having_written(company: Company, lines: Mapping[str, pl.DataFrame]) -> Compa
 def _with_contracts(fund: EuroFund, new: pl.DataFrame) -> EuroFund:
     """The euros received buy more of each holding that is for sale, at today's prices."""
     received, holdings = float(new["euro_reserve"].sum()), fund.holdings
-    for_sale = (col("market_value") > 0) & ~col("not_for_sale").fill_null(False)
+    for_sale = (col("market_value") > 0) & IS_FOR_SALE
     held = float(holdings.filter(for_sale)["market_value"].sum())
     if held > 0:
         more = for_sale * (received / held)

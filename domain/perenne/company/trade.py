@@ -4,18 +4,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import polars as pl
-from msgspec.structs import replace as changed
 
 from perenne.company.company import Company
 from perenne.company.outside.treaties import ceded_share
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults, InputError
+from perenne.formats.insurer.holding_columns import IS_CASH
 from perenne.formats.insurer.proposals.trades import in_full, new_derivatives, new_holdings
-from perenne.formats.reading.tables import Rule, row_faults, rule_faults
-from perenne.fund.euro_fund import EuroFund
-from perenne.fund.membership import FUND_OF_ROW, rows_of
-from perenne.fund.repricing import with_cash, with_targets_moved
-from perenne.fund.trading import (
+from perenne.formats.reading.tables import Rule, rule_faults
+from perenne.fund.assets.cash import with_cash
+from perenne.fund.assets.targets import with_targets_moved
+from perenne.fund.assets.trading import (
     having_booked,
     resized,
     sale_results,
@@ -23,6 +22,8 @@ from perenne.fund.trading import (
     with_book_of,
     worth,
 )
+from perenne.fund.euro_fund import EuroFund
+from perenne.fund.membership import FUND_OF_ROW, rows_of, rows_of_no_fund
 from perenne.messages import Message
 from perenne.portfolio.assets.derivatives import derivative_lines
 from perenne.portfolio.assets.exposures import holding_lines
@@ -37,7 +38,6 @@ ROUNDING = 1.0
 """In euros: a sale this much over a holding sells it all, and cash may end this far under zero."""
 
 _CENT = 0.01
-_IS_CASH = col("asset_type") == "cash"
 _IS_NEW = col("size").is_null()
 _IS_SALE = (col("amount") * col("size") < 0).fill_null(False)
 _IS_ALL = col("amount").abs() > col("size").abs() - _CENT
@@ -51,7 +51,7 @@ def ceded_scales(company: Company, assets: Dataset) -> dict[str, float]:
     for name, fund in company.funds.items():
         if ceded_share(company.treaties, name, away=True):
             both = fund.holdings, rows_of(assets.table, name)
-            invested = [each.filter(~_IS_CASH) for each in both]
+            invested = [each.filter(~IS_CASH) for each in both]
             whole, own = (
                 float(t["market_value"].sum()) for t in (invested if len(invested[1]) else both)
             )
@@ -67,10 +67,9 @@ def trade(
     Each fund settles in its own cash. Weights that the assumptions leave to the holdings become
     those after the trades, as they would in the next morning's files.
     """
-    rows, names = in_full(trades).table.with_columns(euro_fund=FUND_OF_ROW), list(company.funds)
-    cause = Message("is not a fund of this company; choose from {names}", names=names)
+    rows = in_full(trades).table.with_columns(euro_fund=FUND_OF_ROW)
     faults, deals = Faults(), []
-    faults.extend(row_faults(rows, trades.name, ~col("euro_fund").is_in(names), "euro_fund", cause))
+    faults.extend(rows_of_no_fund(rows, trades.name, list(company.funds)))
     for name, fund in company.funds.items():
         if len(own := rows.filter(euro_fund=name)):
             with faults.gathering():
@@ -78,12 +77,9 @@ def trade(
                 company = company.with_fund(name, fund)
                 deals.append(done)
     faults.raise_any()
-    if named := company.solvency.long_term_equity_from_2027:
-        held = set(company.holdings["holding_id"])
-        left = tuple(holding for holding in named if holding in held)
-        company = replace(
-            company, solvency=changed(company.solvency, long_term_equity_from_2027=left)
-        )
+    if company.solvency.long_term_equity_from_2027:
+        solvency = company.solvency.for_holdings(company.holdings["holding_id"])
+        company = replace(company, solvency=solvency)
     return company, pl.concat(deals).sort(ROW).drop(ROW)
 
 
@@ -124,7 +120,7 @@ def _faults(orders: pl.DataFrame, source: str) -> Iterator[Fault]:
             ),
         ),
         Rule(
-            (col("asset_class") == "cash") | _IS_CASH,
+            (col("asset_class") == "cash") | IS_CASH,
             "holding_id",
             Message("is cash, in which the other trades settle; leave it out"),
         ),
@@ -191,7 +187,7 @@ def _traded(
     )
     costs = float(deals["cost"].sum()) * scale
     received = float(deals["cash"].sum()) * scale - costs
-    cash = float(fund.holdings.filter(_IS_CASH)["market_value"].sum())
+    cash = float(fund.holdings.filter(IS_CASH)["market_value"].sum())
     if cash + received < min(0.0, cash) - max(ROUNDING, _CENT * len(rows)) * scale:
         cause = Message(
             "spends {spent:euros} more than it sells in the fund {fund}, which has {cash:euros} of "

@@ -6,9 +6,9 @@ from typing import Any
 
 from perenne.company.age.renewals import at_par
 from perenne.company.company import Company
+from perenne.fund.assets.targets import class_weights, with_investment
 from perenne.fund.debts import Debt
 from perenne.fund.euro_fund import EuroFund
-from perenne.fund.repricing import class_weights, with_investment
 from perenne.orsa.sales import with_volume
 from perenne.orsa.settings import CapitalPolicy
 from perenne.orsa.stages import Stage, Step, next_stage

@@ -18,8 +18,8 @@ from perenne.company.settings import Output
 from perenne.company.stress import Adjustments, stress
 from perenne.company.trade import ceded_scales
 from perenne.company.value import value
+from perenne.fund.assets.trading import worth
 from perenne.fund.membership import rows_of as rows_in
-from perenne.fund.trading import worth
 from perenne.market.curve import Curve
 from perenne.portfolio.assets.callables import IS_CALLABLE
 from perenne.portfolio.assets.derivatives import total

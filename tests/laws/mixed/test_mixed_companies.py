@@ -8,7 +8,7 @@ import pytest
 
 from perenne.company.assembly import assemble
 from perenne.company.value import value
-from perenne.fund.repricing import cash_lines
+from perenne.fund.assets.cash import cash_lines
 from perenne.fund.steps.inputs import EQUITY
 from tests.company.insurer import rows_of
 from tests.company.parts.companies import (

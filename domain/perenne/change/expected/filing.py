@@ -20,10 +20,10 @@ from perenne.company.outside.treaties import ceded_share
 from perenne.formats.insurer import derivatives, holding_columns, inventories, policies, protection
 from perenne.formats.reading.values import with_later_columns
 from perenne.formats.settings import encode
+from perenne.fund.assets.cash import with_cash
 from perenne.fund.assumptions import Opening, YearToDate
 from perenne.fund.euro_fund import EuroFund, book_value
 from perenne.fund.membership import GENERAL
-from perenne.fund.repricing import with_cash
 from perenne.portfolio.contracts import terms
 from perenne.portfolio.contracts.lines import SIZES
 from perenne.portfolio.contracts.products import ROW_TERMS, Product

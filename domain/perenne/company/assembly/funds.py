@@ -12,11 +12,11 @@ from perenne.company.outside.treaties import PROTECTION, Treaty, ceded_share
 from perenne.datasets import Dataset, optional
 from perenne.errors import Fault
 from perenne.formats.reading.tables import Rule, rule_faults
+from perenne.fund.assets.cash import having_received
 from perenne.fund.assumptions import Investment, Opening, ProfitSharing, YearToDate
 from perenne.fund.debts import Debt, Funding
 from perenne.fund.euro_fund import EuroFund, book_value
 from perenne.fund.membership import FUND_OF_ROW, GENERAL, SHAREHOLDERS, rows_of, unknown_fund
-from perenne.fund.repricing import having_received
 from perenne.fund.year_to_date import elapsed_share
 from perenne.messages import Message
 from perenne.portfolio.contracts.lines import SIZES

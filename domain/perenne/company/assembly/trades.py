@@ -11,8 +11,8 @@ from perenne.company.value import value
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
+from perenne.fund.assets.targets import class_weights
 from perenne.fund.preparation.investment_plan import plan_faults
-from perenne.fund.repricing import class_weights
 from perenne.messages import Message
 
 NOTICEABLE = 0.005

@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import polars as pl
 
+from perenne.formats.insurer.holding_columns import IS_CASH
+from perenne.fund.assets.cash import cash_lines
+from perenne.fund.assets.repricing import at_values
+from perenne.fund.assets.targets import keeping_its_targets, with_targets_moved
+from perenne.fund.assets.trading import having_booked, resized, sale_results
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.model import FundModel
-from perenne.fund.repricing import at_values, cash_lines, keeping_its_targets, with_targets_moved
 from perenne.fund.stress import Stress
-from perenne.fund.trading import having_booked, resized, sale_results
+from perenne.portfolio.assets.exposures import IS_FOR_SALE
 from perenne.portfolio.contracts.lines import unit_linked_share
 
 col = pl.col
-_IS_CASH = col("asset_type") == "cash"
 
 
 def repriced(model: FundModel, effects: Stress, keeps_plan: bool) -> EuroFund:
@@ -37,12 +40,13 @@ def having_paid(fund: EuroFund, amount: float) -> EuroFund:
 
     The results of those sales wait in the year's accounts, to be shared and taxed with the rest.
     """
-    is_kept = col("not_for_sale").fill_null(False)
-    others = fund.holdings.filter(~_IS_CASH, ~is_kept)
-    cash = float(fund.holdings.filter(_IS_CASH)["market_value"].sum()) - amount
+    others = fund.holdings.filter(~IS_CASH, IS_FOR_SALE)
+    cash = float(fund.holdings.filter(IS_CASH)["market_value"].sum()) - amount
     invested = float(others["market_value"].sum())
     sold = min(1.0, max(0.0, -cash) / invested) if invested > 0 else 0.0
     results, others = sale_results(others, sold), resized(others, sold)
     left = 0.0 if 0 < sold < 1 else cash + sold * invested
-    holdings = pl.concat([others, fund.holdings.filter(is_kept), cash_lines(fund.holdings, left)])
+    holdings = pl.concat(
+        [others, fund.holdings.filter(~IS_FOR_SALE), cash_lines(fund.holdings, left)]
+    )
     return having_booked(fund, holdings, fund.derivatives, results)

@@ -8,6 +8,7 @@ import polars as pl
 from msgspec.structs import replace as changed
 
 from perenne.formats.insurer.holding_columns import BOND_TYPES
+from perenne.fund.assets.repricing import at_values
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward
 from perenne.fund.euro_fund import EuroFund, book_value
@@ -15,7 +16,6 @@ from perenne.fund.model import FundModel
 from perenne.fund.opening_books import OpeningBooks
 from perenne.fund.preparation.expected_rate import smoothed_rates
 from perenne.fund.projection import project_one_path
-from perenne.fund.repricing import at_values
 from perenne.fund.roll_forward import new_business
 from perenne.fund.roll_forward.bonds import LivedBonds
 from perenne.fund.roll_forward.buildings import with_energy_classes

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from perenne.compiled.records import Records
+from perenne.fund.assets.cash import cash_lines
 from perenne.fund.model import FundModel
-from perenne.fund.repricing import cash_lines
 from perenne.fund.roll_forward.purchases import NAMES_IN_A_NEW_CLASS
 from perenne.market.curve import Floats
 from perenne.portfolio.assets.bonds import PERPETUITY

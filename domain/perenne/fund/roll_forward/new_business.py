@@ -6,8 +6,8 @@ from dataclasses import replace
 import polars as pl
 
 from perenne.datasets import Dataset
+from perenne.fund.assets.cash import having_received
 from perenne.fund.euro_fund import EuroFund
-from perenne.fund.repricing import having_received
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.portfolio.contracts.lines import SIZES
 

@@ -37,6 +37,8 @@ BOOK_VALUE = pl.when(IS_CASH).then("market_value").otherwise("book_value")
 NOT_FOR_SALE = optional("not_for_sale").fill_null(
     col("category").str.contains("long_term|strategic").fill_null(False)
 )
+IS_FOR_SALE = ~col("not_for_sale").fill_null(False)
+"""Of `holding_lines`, to which `NOT_FOR_SALE` has given that column."""
 IS_DERIVATIVE = col("asset_class") == "derivative"
 RISK_CLASS = (
     pl.when(IS_DERIVATIVE & (col("category") == "type1"))

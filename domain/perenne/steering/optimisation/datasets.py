@@ -8,8 +8,8 @@ from perenne.company.company import Company
 from perenne.company.value import value
 from perenne.datasets import Dataset
 from perenne.formats.settings import encode, with_values
+from perenne.fund.assets.trading import with_book_of
 from perenne.fund.membership import GENERAL
-from perenne.fund.trading import with_book_of
 from perenne.steering.optimisation.trials import Trials
 
 ASSUMPTIONS = "optimised_assumptions"

@@ -12,10 +12,10 @@ from perenne.company.market import Market
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.derivatives import ON_EQUITIES
 from perenne.formats.insurer.holding_columns import IS_SHARE
+from perenne.fund.assets.trading import worth
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
-from perenne.fund.trading import worth
 from perenne.market.curve import Curve, Floats
 from perenne.messages import Message
 from perenne.portfolio.assets.derivatives import DerivativePrices, total

@@ -17,12 +17,12 @@ from perenne.findings import Finding
 from perenne.formats.insurer.proposals.trades import as_trades, trade_list
 from perenne.formats.reading.tables import row_faults
 from perenne.formats.settings import decode, encode, suggestion, with_values
+from perenne.fund.assets.targets import class_weights, with_investment, with_target
+from perenne.fund.assets.trading import with_book_of
 from perenne.fund.assumptions import ProfitSharing
 from perenne.fund.departures import departures
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.membership import FUND_OF_ROW, GENERAL, rows_of
-from perenne.fund.repricing import class_weights, with_investment
-from perenne.fund.trading import with_book_of
 from perenne.messages import Message
 from perenne.portfolio.assets.pots import ASSET_CLASSES
 from perenne.steering.optimisation.footprint import brown_labels
@@ -117,7 +117,8 @@ class Controls:
             fund, asked = traded.funds[name], self._asked(name, point)
             tables, before = {table for table, _ in asked}, fund
             if "allocation" in tables and fund.assumptions.investment.target:
-                fund = _aiming_at_its_weights(fund)
+                fund = with_target(fund, class_weights(fund.holdings))
+                fund = with_investment(fund, convergence_year=None)
             if "sectors" in tables:
                 fund = with_investment(fund, sector_weights={})
             for (table, key), level in asked.items():
@@ -228,19 +229,6 @@ def _sharing(fund: EuroFund, name: str, level: float) -> EuroFund:
     values = with_values(encode(fund.assumptions.profit_sharing), {_numbers(fund)[name][0]: level})
     sharing = decode(values, ProfitSharing, "study")
     return replace(fund, assumptions=structs.replace(fund.assumptions, profit_sharing=sharing))
-
-
-def _aiming_at_its_weights(fund: EuroFund) -> EuroFund:
-    """A corridor moves with its target."""
-    plan, target = fund.assumptions.investment, class_weights(fund.holdings)
-    corridor = {
-        name: (
-            max(0.0, target[name] - (plan.target.get(name, 0.0) - least)),
-            min(1.0, target[name] + (most - plan.target.get(name, 0.0))),
-        )
-        for name, (least, most) in plan.corridor.items()
-    }
-    return with_investment(fund, target=target, corridor=corridor, convergence_year=None)
 
 
 def _lever_faults(

@@ -13,8 +13,8 @@ from perenne.company.stress import Adjustments, stress
 from perenne.company.trade import trade
 from perenne.company.value import Position, value
 from perenne.datasets import Dataset
+from perenne.fund.assets.trading import with_book_of, worth
 from perenne.fund.roll_forward.year import RealWorldYear
-from perenne.fund.trading import with_book_of, worth
 from perenne.steering.optimisation.expected_figures import expected
 from perenne.steering.optimisation.footprint import Footprint
 from perenne.steering.optimisation.levers import Controls

@@ -7,10 +7,11 @@ from perenne.company.trade import SECURITY, trade
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.proposals.trades import trade_list
 from perenne.formats.settings import Settings
+from perenne.fund.assets.targets import with_target
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.membership import unknown_fund
-from perenne.fund.repricing import with_investment
 from perenne.messages import Message
+from perenne.portfolio.assets.exposures import IS_FOR_SALE
 from perenne.portfolio.assets.pots import AssetClass, class_names
 
 col = pl.col
@@ -33,7 +34,7 @@ def switched(company: Company, switch: Switch) -> Company:
         raise InputError(Fault("", Message("Sell one class of assets and buy another")))
     holdings = company.funds[switch.euro_fund].holdings
     lines = holdings.with_columns(asset_class=pl.Series(class_names(holdings).tolist())).filter(
-        ~col("not_for_sale").fill_null(False), col("market_value") > 0
+        IS_FOR_SALE, col("market_value") > 0
     )
     whole = float(lines["market_value"].sum())
     # A convertible bond is of two classes, and stays.
@@ -71,9 +72,4 @@ def _lasting(fund: EuroFund, switch: Switch) -> EuroFund:
     moved = min(switch.share, plan.target.get(switch.sold, 0.0))
     shifts = {switch.sold: -moved, switch.bought: moved}
     target = plan.target | {name: plan.target.get(name, 0.0) + by for name, by in shifts.items()}
-    corridor = plan.corridor | {
-        name: (max(0.0, plan.corridor[name][0] + by), min(1.0, plan.corridor[name][1] + by))
-        for name, by in shifts.items()
-        if name in plan.corridor
-    }
-    return with_investment(fund, target=target, corridor=corridor)
+    return with_target(fund, target)
