@@ -9,8 +9,8 @@ from msgspec.structs import replace as changed
 
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Curve, Floats
-from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, shocked_rate
-from perenne.portfolio.protection.contracts import SIZES, Protection
+from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LapseShock, shocked_rate
+from perenne.portfolio.protection.contracts import SIZES, Cover, Protection
 from perenne.portfolio.protection.projection import Basis, ProtectionBook
 
 
@@ -31,6 +31,10 @@ def contract_values(
     return np.maximum(values, book.values(curve, replace(basis, lives=effects.adverse)))
 
 
+def lapsing(cover: Cover, shock: LapseShock) -> Cover:
+    return changed(cover, lapse=tuple(shocked_rate(rate, *shock) for rate in cover.lapse))
+
+
 def after_event(book: ProtectionBook, curve: Curve, effects: Stress) -> Protection:
     """An adverse shock reaches all of the contracts if it raises their total provision, or none."""
     before, shock, level = book.protection, effects.everyone, 1 + effects.expense_level
@@ -45,10 +49,9 @@ def after_event(book: ProtectionBook, curve: Curve, effects: Stress) -> Protecti
         return before
     products = {
         name: changed(
-            cover,
+            lapsing(cover, shock.lapse),
             commission=cover.commission * level,
             expense_per_policy=cover.expense_per_policy * level,
-            lapse=tuple(shocked_rate(rate, *shock.lapse) for rate in cover.lapse),
             disability_rates={
                 age: rate * (1 + effects.disability[1])
                 for age, rate in cover.disability_rates.items()

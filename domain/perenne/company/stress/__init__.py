@@ -12,7 +12,8 @@ from perenne.company.market import Market
 from perenne.company.outside.protection import after_event
 from perenne.company.shock_rows import on_contracts, stress_of
 from perenne.company.stress.assets import repriced
-from perenne.company.stress.contracts import approximations, with_contracts_shocked
+from perenne.company.stress.contracts import with_contracts_shocked
+from perenne.company.stress.laws import approximations
 from perenne.company.stress.markets import moved, moved_symmetric_adjustment, with_spreads
 from perenne.company.value import Position, value
 from perenne.findings import Finding

@@ -4,11 +4,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from msgspec.structs import replace as changed
-
 from perenne.climate.pathways.pathway import Pathway
-from perenne.company.company import COMPANY, Company
-from perenne.company.stress.contracts import with_structural_lapses
+from perenne.company.company import COMPANY
+from perenne.company.stress.laws import with_structural_lapses
 from perenne.company.value import value
 from perenne.orsa.capital_policy import next_managed_stage
 from perenne.orsa.climate.cases import Case
@@ -18,7 +16,6 @@ from perenne.orsa.stages import Stage, solvency_at
 from perenne.orsa.stochastic import deviations
 from perenne.orsa.stochastic.deviations import DRIVERS, Deviations
 from perenne.orsa.stochastic.real_world import RealWorld
-from perenne.portfolio.contracts.life_shock import shocked_rate
 
 CENTRAL = 0
 """The number of the path that is the pathway itself. The others count from 1."""
@@ -61,7 +58,7 @@ class Simulation:
         stage, found = self.start, self.opening
         changes = deviations.lapse_changes(moves, length).tolist()
         for (year, step), change in zip(route.steps.items(), changes, strict=True):
-            before = replace(stage, company=_with_lapses(stage.company, change))
+            before = replace(stage, company=with_structural_lapses(stage.company, change))
             stop = route.stops.get(year, step)
             stage = at_stop = next_managed_stage(before, stop, found, self.policy)
             if stop is not step and year != years[-1]:
@@ -69,19 +66,6 @@ class Simulation:
             if year in route.stops:
                 found = valuing(at_stop)
                 yield found
-
-
-def _with_lapses(company: Company, change: float) -> Company:
-    if not change:
-        return company
-    funds = {name: with_structural_lapses(fund, change) for name, fund in company.funds.items()}
-    if protection := company.protection:
-        products = {
-            name: changed(cover, lapse=tuple(shocked_rate(r, change, 1.0) for r in cover.lapse))
-            for name, cover in protection.products.items()
-        }
-        protection = replace(protection, products=products)
-    return replace(company, funds=funds, protection=protection)
 
 
 def _in_brief(stage: Stage) -> Found:

@@ -107,6 +107,12 @@ class Book:
         found = ids.join(numbers, on="policy_id", how="left", maintain_order="left")
         return distinct, found["number"].cast(pl.Int64).gather(positions).to_numpy()
 
+    def by_policy(self, by_line: Floats) -> Floats:
+        """From the book's order to that of `policies`. The pockets that it adds come last."""
+        found, count = np.zeros(len(self.policies)), len(self.policies)
+        found[self.lines["position"].to_numpy()[:count]] = by_line[:count]
+        return found
+
     def by_contract(self, by_line: Floats) -> Floats:
         ids, contract_of_line = self.contracts
         return sum_by(contract_of_line, by_line, len(ids))
