@@ -233,3 +233,12 @@ def test_what_an_overdraft_earns_at_negative_rates_is_not_shared(sharing):
     accounts = central_accounts(ruined, curve)
     assert accounts["cash_interest"].min() > 9000
     assert accounts["credited"] + accounts["ppe"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_long_bond_at_a_far_wider_spread_than_the_short_ones_keeps_its_price_in_the_accounts():
+    # Its coupons alone, at the short bond's spread, are worth more than it is.
+    rated = {"category": "corporate", "rating": "B"}
+    assets = [bond(100, 100, 100, 0.02, 3, **rated), bond(55, 100, 100, 0.06, 25, **rated)]
+    aged, accounts = roll_forward(quiet(assets), central_year(0))
+    bonds = aged.holdings.filter(asset_type="fixed_bond")
+    assert accounts["bonds"] == pytest.approx(bonds["market_value"].sum(), rel=1e-9)

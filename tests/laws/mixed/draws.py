@@ -16,6 +16,8 @@ from tests.company.parts.companies import REINSURER, cash, generated_company, ro
 from tests.fund.funds import DATE, table
 from tests.fund.generated import generated, some
 
+ADVERSE = ",,,true"
+"""Ends a row that reaches only the contracts whose provisions rise."""
 QUARTERS = [datetime.date(2026, 3, 31), datetime.date(2026, 9, 30)]
 
 
@@ -115,7 +117,7 @@ def _trades(rng, assets, hedges):
 
 def event_within_projection(rng, but=()):
     """Rows for `insurer.rows_of`, of the risks that a regulatory shock can carry too."""
-    adverse = rng.choice(["", ",,,true"])
+    adverse = rng.choice(["", ADVERSE]) * (ADVERSE not in but)
     rows = [
         f"interest,{rng.choice([-0.01, 0.02])}",
         "discount,0.002",
@@ -136,7 +138,7 @@ def event_within_projection(rng, but=()):
 def any_event(rng):
     """Also those that pay contracts out at once, or change what the market is made from."""
     rows = [
-        f"mass_lapse,{rng.choice([0.1, 0.4, 1])}{rng.choice(['', ',,,true'])}",
+        f"mass_lapse,{rng.choice([0.1, 0.4, 1])}{rng.choice(['', ADVERSE])}",
         f"swap_rates,{rng.choice([-0.005, 0.01])}",
         "ufr,-0.005",
         "volatility_adjustment,-1",

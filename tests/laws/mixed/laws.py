@@ -26,7 +26,13 @@ from perenne.portfolio.assets.derivatives import total
 from perenne.portfolio.contracts.terms import AMOUNT_TERMS, held
 from tests.company.insurer import rows_of
 from tests.company.parts.companies import prepared
-from tests.laws.mixed.draws import any_event, any_year, event_within_projection, mixed_company
+from tests.laws.mixed.draws import (
+    ADVERSE,
+    any_event,
+    any_year,
+    event_within_projection,
+    mixed_company,
+)
 
 SAMPLED = ("stochastic_leak", "martingale")
 """Checks that eight scenarios are too few for."""
@@ -106,9 +112,12 @@ def agree(found, expected, case=(), rel=1e-8, margin=1e-6):
     assert not gaps, (*case, gaps)
 
 
-def failed(result):
-    checks = (check for check in result.checks if not check.passed)
-    return {c.name: c.figures for c in checks if not c.name.startswith((*SAMPLED, *OF_THE_RULES))}
+def failed(result, position):
+    """FDB that is the gap to a central path is not that of Art. 1(35), and can be negative."""
+    exempt = (*SAMPLED, *OF_THE_RULES)
+    if position.company.main_fund.assumptions.profit_sharing.fdb_definition == "central_path":
+        exempt += ("fdb_comes_from_bonuses",)
+    return {c.name: c.figures for c in result.checks if not (c.passed or c.name.startswith(exempt))}
 
 
 def balance(position):
@@ -127,7 +136,7 @@ def balances(life):
 def nothing_leaks_and_the_books_balance(life):
     for stage, position in life.positions.items():
         assert np.isfinite(list(position.summary.metrics.values())).all(), stage
-        assert not failed(position.summary), (stage, failed(position.summary))
+        assert not (checks := failed(position.summary, position)), (stage, checks)
 
 
 def policyholders_get_the_legal_minimum(life):
@@ -190,6 +199,8 @@ def _approximated(position):
         terms = held(with_units, AMOUNT_TERMS if is_banded else ["withdrawal"])
         if any((with_units[term] > 0).any() for term in terms):
             risks += ["interest", "equity", "property", "spread_widening"]
+        if is_banded and held(fund.lines, AMOUNT_TERMS):
+            risks.append(ADVERSE)
         if len(fund.holdings.filter(IS_CALLABLE)):
             risks += ["interest", "discount", "spread_widening"]
         is_ceding = position.company.ceded(name) and fund.books.to_date
@@ -224,7 +235,7 @@ def a_stress_costs_what_the_same_shock_costs_within_the_projection(life):
     position = life.positions[stage]
     event = event_within_projection(rng, but=_approximated(position))
     # After an event, protection has one basis for all its contracts and covers.
-    is_adverse = any(row.endswith("true") for row in event)
+    is_adverse = any(row.endswith(ADVERSE) for row in event)
     shocked = after(position, event, keeps_plan=True)
     valued = shocked.valued
     if shocked.curves.volatility_adjustment != position.curves.volatility_adjustment:
@@ -235,6 +246,9 @@ def a_stress_costs_what_the_same_shock_costs_within_the_projection(life):
 
 def an_event_of_no_size_changes_nothing(life):
     event = [f"{row.partition(',')[0]},0" for row in any_event(life.draws("nothing"))]
+    if life.last.market.scenarios.model == "libor" and life.last.valued is not life.last.first:
+        # Its scenarios were rebased on the company's own adjustment (docs/stresses.md).
+        event = [row for row in event if not row.startswith("volatility_adjustment")]
     agree(balance(after(life.last, event, keeps_plan=True)), balance(life.last))
 
 
@@ -265,7 +279,7 @@ def the_whole_report_passes_its_checks(life):
     result = life.positions[stage].report(Output())
     figures = result.metrics
     assert np.isfinite(list(figures.values())).all(), stage
-    assert not failed(result), (stage, failed(result))
+    assert not (checks := failed(result, life.positions[stage])), (stage, checks)
     assert min(figures[name] for name in ("scr", "bscr", "risk_margin", "mcr")) >= 0, stage
     assert -max(0.0, figures["fdb"]) - 1e-9 <= figures["adj_tp"] <= 0, stage
     assert figures["adj_dt"] <= 0, stage

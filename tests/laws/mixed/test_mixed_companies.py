@@ -65,7 +65,7 @@ def test_a_revision_raises_the_reserves_of_annuities_with_their_payments(terms):
     before = position(contracts, par_bonds(1200), {"products": products})
     revised = laws.after(before, ["revision,0.03"])
     assert revised.company.main_fund.books.reserves == pytest.approx(1030)
-    assert not laws.failed(revised.report(laws.Output()))
+    assert not laws.failed(revised.report(laws.Output()), revised)
     assert_one_cost(before, "revision,0.03")
 
 

@@ -5,7 +5,9 @@ whole, and the bond is priced at its own spread. So a wider spread lowers its va
 income, and the value comes back as it nears maturity.
 
 The recurrence prices a ladder by one discount factor for each term. Those factors are solved, term
-after term, so that every rung is worth exactly what its bonds are.
+after term, so that every rung is worth exactly what its bonds are. A long bond at a far wider
+spread than the shorter ones can be worth less than its coupons at their factors. It then takes a
+ladder of its own.
 """
 
 from dataclasses import replace
@@ -29,6 +31,7 @@ from perenne.portfolio.contracts.savings import between_year_ends
 
 col = pl.col
 OPENING, CLOSING = DATES = range(2)
+_SHARED = -1
 
 
 def _mean(issuers: pl.DataFrame, spread: str) -> float:
@@ -53,24 +56,40 @@ class LivedBonds:
         )
         # A bond that matures within the year is taken to pay at its end, with cash's interest.
         spreads = prices.spreads * np.minimum(1.0, bonds["years"].to_numpy())
-        keys = bonds.select(kind=KIND, loss=year.default_loss).rows()
-        self._keys = sorted(set(keys))
-        places = {key: place for place, key in enumerate(self._keys)}
-        self._bonds = bonds.with_columns(
-            ladder=pl.Series([places[key] for key in keys], dtype=pl.Int64),
-            spread=pl.Series(spreads, dtype=pl.Float64),
-        ).with_columns(closing_spread=col("spread") + year.spread_change(col("sector")))
+        self._bonds = bonds.with_columns(spread=pl.Series(spreads, dtype=pl.Float64)).with_columns(
+            closing_spread=col("spread") + year.spread_change(col("sector"))
+        )
 
         past, investment = fund.brought_forward, fund.assumptions.investment
         self.issuers = past.issuers if past else bond_issuers(self._bonds)
         moves = past.spread_moves if past else {}
         self._bought = issuers_bought(self.issuers, moves, investment, year, fund.date.year)
         self._plan, self._closing_year = list(purchases_of(investment)), fund.date.year + 1
-        shape = len(self._keys) + len(self._plan), model.unshocked_assets.rungs.shape[1], 1
-        self._ladders = fold_bonds(
-            self._bonds, straight, year.opening_curve, self._break_even, shape, spreads
+        apart: set[int] = set()
+        while unpriced := self._fold(model, straight, apart) - apart:
+            apart |= unpriced
+
+    def _fold(self, model: FundModel, straight: Floats, apart: set[int]) -> set[int]:
+        """With a ladder for each line that stands `apart`. Returns those that no factor prices."""
+        alike = self._bonds.select(kind=KIND, loss=self._year.default_loss).rows()
+        keys = [(*key, line if line in apart else _SHARED) for line, key in enumerate(alike)]
+        self._keys = sorted(set(keys))
+        places = {key: place for place, key in enumerate(self._keys)}
+        self._bonds = bonds = self._bonds.with_columns(
+            ladder=pl.Series([places[key] for key in keys], dtype=pl.Int64)
         )
+        held, terms = len(self._keys), model.scenarios.zero_coupon.shape[2]
+        shape = held + len(self._plan), model.unshocked_assets.rungs.shape[1], 1
+        curves = self._curves[OPENING], self._break_even
+        self._ladders = fold_bonds(bonds, straight, *curves, shape, bonds["spread"].to_numpy())
         self._values = [self._piece_values(date) for date in DATES]
+        self._loadings, unpriced = np.zeros((2, held, terms)), np.zeros(shape[:2], bool)
+        for date in DATES:
+            for ladder in range(held):
+                self._loadings[date, ladder], rungs = self._log_factors(ladder, date, terms)
+                unpriced[ladder, rungs] = True
+        line, *rung = (self._ladders.pieces[n].to_numpy() for n in ("line", "ladder", "maturity"))
+        return set(line[unpriced[tuple(rung)]].tolist())
 
     def _piece_values(self, date: int) -> Floats:
         """Before defaults. Those of indexed bonds are in opening euros."""
@@ -84,8 +103,9 @@ class LivedBonds:
         values: Floats = worth * pieces["scale"].to_numpy() * self._calls[date, line]
         return values
 
-    def _log_factors(self, ladder: int, date: int, terms: int) -> Floats:
-        """By term: the price of the ladder's flows over that of risk-free ones."""
+    def _log_factors(self, ladder: int, date: int, terms: int) -> tuple[Floats, list[int]]:
+        """By term: the price of the ladder's flows over that of risk-free ones. Also the rungs
+        that none could match."""
         ladders, pieces = self._ladders, self._ladders.pieces
         own = pieces["ladder"].to_numpy() == ladder
         values = sum_by(pieces["maturity"].to_numpy()[own], self._values[date][own], terms + 2)
@@ -94,25 +114,29 @@ class LivedBonds:
         if self._keys[ladder][0] == INDEXED:
             prices = riskless / self._break_even.discount(years)
         factors, annuity, floating_leg = np.ones(terms + 1), 0.0, 0.0
+        line, yearly, unpriced = self._keys[ladder][2], 1.0, []
+        if line != _SHARED:
+            yearly = np.exp(-self._bonds["closing_spread" if date else "spread"][line])
         for term in range(1, ladders.longest[ladder] - date + 1):
             rung = ladder, term + date
             floating_leg += (riskless[term - 1] - riskless[term]) * factors[term - 1]
             due = (ladders.coupon[rung] + ladders.redemption[rung]) * prices[term]
             left = values[term + date] - ladders.coupon[rung] * annuity
             left -= ladders.floating[rung] * floating_leg
-            factors[term] = left / due if min(left, due) > 0 else factors[term - 1]
+            factors[term] = left / due if min(left, due) > 0 else factors[term - 1] * yearly
+            if left <= 0 < due:
+                unpriced.append(term + date)
             annuity += prices[term] * factors[term]
         logs: Floats = np.log(factors[1:])
-        return logs
+        return logs, unpriced
 
     def in_place_of_those_of(self, case: Case, steps_per_year: int) -> Case:
         ladders, held = self._ladders, len(self._keys)
         count, terms = held + len(self._plan), case.model.market.zero_coupon.shape[1]
         loadings, survival = np.zeros((2, count, terms, 2)), np.ones((2, count, 1))
-        survival[CLOSING, :held, 0] -= [loss for _, loss in self._keys]
+        survival[CLOSING, :held, 0] -= [loss for _, loss, _ in self._keys]
+        loadings[:, :held, :, 0] = self._loadings
         for date in DATES:
-            for ladder in range(held):
-                loadings[date, ladder, :, 0] = self._log_factors(ladder, date, terms)
             for ladder, issuers in enumerate(self._bought, held):
                 spread = _mean(issuers, "closing_spread" if date else "spread")
                 loadings[date, ladder, :, 0] = -spread * np.arange(1, terms + 1)
@@ -122,7 +146,7 @@ class LivedBonds:
             amortisation=np.ascontiguousarray(amortisation.transpose(2, 0, 1)),
             ladders=Ladder.table(
                 count,
-                kind=[kind for kind, _ in self._keys] + [NOMINAL] * len(weights),
+                kind=[kind for kind, *_ in self._keys] + [NOMINAL] * len(weights),
                 credit=np.arange(count),
                 longest=ladders.longest,
                 longest_bought=[0] * held + list(bought_terms),
