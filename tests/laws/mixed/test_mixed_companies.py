@@ -119,3 +119,7 @@ def test_impairment_can_make_a_fall_in_equities_raise_bonuses():
         return valued.revalue(rows_of("equity,-0.39")).net_fdb - valued.base.net_fdb
 
     assert rise_in_fdb(None) < 0 < rise_in_fdb(0.2)
+
+
+def test_a_fund_that_has_only_an_overdraft_and_no_bonus_to_move_has_an_scr():
+    laws.the_whole_report_passes_its_checks(laws.Life(1166))

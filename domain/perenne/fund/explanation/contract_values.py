@@ -68,7 +68,7 @@ class ContractValues:
         `own` is the change in the contracts' values, of which `bonuses` are a part, and `after` is
         the fund with every contract shocked.
         """
-        if abs(bonuses) <= RISE_TOLERANCE * self._model.base_case.assets:
+        if abs(bonuses) <= RISE_TOLERANCE * abs(self._model.base_case.assets):
             return 0.0
         change = float((after.outgo - self._model.base.outgo).mean())
         return min(1.0, max(0.0, (own - change) / bonuses))
