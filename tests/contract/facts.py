@@ -4,13 +4,17 @@ A fact is a subject and one line about it. Each allowed value is a fact of its o
 of choices may grow. A bound is a line such as `count: integer <= 100`, which may only widen.
 """
 
-import argparse
 import re
 import sys
 from collections import defaultdict
+from importlib.metadata import version
+from pathlib import Path
+
+from tests.contract.corrections import corrected
 
 REQUIRED, CHOICE = " (required)", " <- "
 _BOUND = re.compile(r"([^=]+?: \S+)( length)? (>=|>|<=|<|matches) (.+)")
+_FOLDER = Path(__file__).parent
 _SHARING = ("study", "result")
 
 
@@ -96,15 +100,15 @@ def from_text(text):
     return facts
 
 
-def recorded(path):
-    return from_text(path.read_text("utf-8"))
+def recorded(name):
+    """What each release promised, by file: the first one's has no version in its name."""
+    paths = sorted(_FOLDER.glob(f"{name}*.txt"))
+    return {path.name: corrected(from_text(path.read_text("utf-8"))) for path in paths}
 
 
-def record(path, current):
-    """The command that adds what is new to a record, and refuses any other change."""
-    parser = argparse.ArgumentParser(description=f"Add what is new to {path.name}.")
-    parser.add_argument("--rewrite", action="store_true", help="only before the first release")
-    rewrite, offered = parser.parse_args().rewrite, current()
-    if not rewrite and (found := breaches(recorded(path), offered)):
+def record(name, current):
+    """Write this version's record beside the earlier ones, unless it breaks one of them."""
+    offered = current()
+    if found := [each for facts in recorded(name).values() for each in breaches(facts, offered)]:
         sys.exit("\n".join(found))
-    path.write_text(to_text(offered), "utf-8")
+    (_FOLDER / f"{name}-{version('perenne')}.txt").write_text(to_text(offered), "utf-8")

@@ -1,6 +1,6 @@
 """What studies and commands give back, as seen by running them on small fictional inputs.
 
-Record it with `python -m tests.contract.outputs [--rewrite]`.
+Record it with `python -m tests.contract.outputs`.
 """
 
 import contextlib
@@ -22,8 +22,6 @@ from perenne_api.cli import main
 from perenne_db.storage.parquet import column_types
 from tests.contract.facts import CHOICE, record
 from tests.db.stores import know_toy
-
-SNAPSHOT = Path(__file__).with_name("outputs.txt")
 
 SMALL = {"scenarios.count": 32, "scenarios.years": 5}
 SHOCKED = {"inputs.shocks": "builtin:sustainability-combined-40"}
@@ -235,4 +233,4 @@ def current():
 
 
 if __name__ == "__main__":
-    record(SNAPSHOT, current)
+    record("outputs", current)

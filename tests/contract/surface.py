@@ -1,4 +1,4 @@
-"""What is declared public. Record it with `python -m tests.contract.surface [--rewrite]`."""
+"""What is declared public. Record it with `python -m tests.contract.surface`."""
 
 import dataclasses
 import functools
@@ -28,7 +28,6 @@ from perenne_db.sql.catalogue import list_tables
 from perenne_db.store import Store
 from tests.contract.facts import CHOICE, REQUIRED, record
 
-SNAPSHOT = Path(__file__).with_name("surface.txt")
 BOUNDS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusiveMaximum": "<"}
 BOUNDS |= {f"min{of}": "length >=" for of in ("Length", "Items", "Properties")}
 BOUNDS |= {f"max{of}": "length <=" for of in ("Length", "Items", "Properties")}
@@ -243,4 +242,4 @@ def current():
 
 
 if __name__ == "__main__":
-    record(SNAPSHOT, current)
+    record("surface", current)

@@ -12,15 +12,19 @@ from perenne_api.cli import application
 from tests.contract import facts, outputs, surface
 
 
-def promised(area):
-    return {fact for fact in facts.recorded(outputs.SNAPSHOT) if fact[0].startswith(area)}
+def breaches(area, offered):
+    """Of any release's record."""
+    records = facts.recorded("outputs")
+    assert "outputs.txt" in records
+    promised = ({fact for fact in each if fact[0].startswith(area)} for each in records.values())
+    return [found for each in promised for found in facts.breaches(each, offered)]
 
 
 def test_every_kind_of_study_keeps_its_metrics_checks_tables_and_columns():
     """One test, so that the studies run once however the tests are shared out."""
     results = outputs.results()
     offered = set().union(*(outputs.result_facts(*each) for each in results))
-    assert facts.breaches(promised("result"), offered) == []
+    assert breaches("result", offered) == []
     assert {kind for kind, _ in results} == set(study_kind_names())
     layouts = defaultdict(set)
     for _, result in results:
@@ -32,7 +36,7 @@ def test_every_kind_of_study_keeps_its_metrics_checks_tables_and_columns():
 
 
 def test_every_command_keeps_the_keys_and_types_of_its_json():
-    assert facts.breaches(promised("json"), outputs.command_facts(outputs.printed())) == []
+    assert breaches("json", outputs.command_facts(outputs.printed())) == []
     commands = {subject.removeprefix("command ") for subject, _ in surface.commands(application())}
     assert commands - outputs.COMMANDS.keys() == {"demo", "serve", "worker"}
 

@@ -7,7 +7,6 @@ import pytest
 from msgspec import Meta
 
 from tests.contract import facts, surface
-from tests.contract.corrections import corrected
 
 PROMISED = {
     ("study toy", "count: integer = 10"),
@@ -18,10 +17,12 @@ PROMISED = {
 
 
 def test_nothing_public_is_removed_changed_narrowed_or_newly_required():
-    promised = facts.recorded(surface.SNAPSHOT)
     areas = {"answer", "command", "input", "python", "route", "settings", "study", "table", "view"}
-    assert {subject.split()[0] for subject, _ in promised} == areas
-    assert facts.breaches(corrected(promised), surface.current()) == []
+    records, offered = facts.recorded("surface"), surface.current()
+    assert "surface.txt" in records
+    for promised in records.values():
+        assert {subject.split()[0] for subject, _ in promised} == areas
+        assert facts.breaches(promised, offered) == []
 
 
 @pytest.mark.parametrize(

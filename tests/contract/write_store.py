@@ -1,10 +1,12 @@
 """Write this version's store of fictional runs: `python -m tests.contract.write_store`.
 
-Beside the store's own files, `written/` holds a pack, and each example study as a run stores it.
+Beside the store's own files, `written/` holds a pack, a signed paper, and each example study as a
+run stores it.
 """
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -17,14 +19,23 @@ from perenne.studies.core.study import Study
 
 STORES = Path(__file__).with_name("stores")
 QUICK = "--set scenarios.count=32 --set scenarios.years=10"
+DATE = "2025-12-31"
 COMMANDS = (
     "example . --policies 30 --bonds 5",
-    "user add reviewer --role reviewer",
     "run capital.toml --label Clôture",
     "review latest submit --comment Fictional",
     "export latest --output {written}/pack.zip",
-    f"run valuation.toml {QUICK} --set reading.policies.decimal=point",
-    f"run orsa.toml {QUICK} --set horizon=2027 --set driver_years=[2027]",
+    f"closing open {DATE}",
+    f"closing study {DATE} valuation.toml {QUICK} --set reading.policies.decimal=point",
+    f"closing study {DATE} orsa.toml {QUICK} --set horizon=2027 --set driver_years=[2027]",
+    f"closing set {DATE} --company 'Fictional Life' --limit 120%",
+    f"closing set {DATE} --commentary 'Fictional commentary'",
+    f"closing run {DATE}",
+)
+SIGNING = (
+    f"closing sign {DATE} --alone",
+    f"closing paper {DATE} --output {{written}}/paper.pdf",
+    "user add reviewer --role reviewer",
     "audit verify",
 )
 
@@ -36,10 +47,18 @@ def main():
         environment |= {"PERENNE_HOME": home, "LOGNAME": "fictional"}
         written = Path(home, "written")
         written.mkdir()
+
+        def perenne(command):
+            words = [word.format(written=written) for word in shlex.split(command)]
+            arguments = [sys.executable, "-m", "perenne_api.cli", *words, "--json"]
+            return json.loads(subprocess.check_output(arguments, cwd=folder, env=environment))
+
         for command in COMMANDS:
-            words = [word.format(written=written) for word in command.split()]
-            arguments = [sys.executable, "-m", "perenne_api.cli", *words]
-            subprocess.run(arguments, cwd=folder, env=environment, check=True)
+            perenne(command)
+        for row in perenne("sql \"SELECT DISTINCT code FROM findings WHERE severity = 'serious'\""):
+            perenne(f"closing answer {DATE} {row['code']} Fictional")
+        for command in SIGNING:
+            perenne(command)
         studies = [Study.from_file(Path(folder, f"{kind}.toml")) for kind in study_kind_names()]
         (written / "studies.json").write_text(json.dumps([study.to_values() for study in studies]))
         path = STORES / f"{version('perenne')}.zip"
