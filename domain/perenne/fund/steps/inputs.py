@@ -184,7 +184,7 @@ class Group(Record):
     guarantee_drop: float
     guarantee_years: int
     technical_rate: float
-    # As in `portfolio.products.Product`
+    # As in `portfolio.contracts.products.Product`
     premium_years: int
     fee: float
     unit_linked_fee: float
@@ -304,7 +304,7 @@ class Contracts(NamedTuple):
     annuity_bought: Floats
     """(years, strands of annuities): by one euro of net premium, at the year-end's reserve."""
     annuity_weights: Records
-    """(steps, strands of annuities, ROLES) of `portfolio.annuities.Expected`."""
+    """(steps, strands of annuities, ROLES) of `portfolio.contracts.annuities.Expected`."""
 
 
 class Pot(Record):
@@ -357,7 +357,7 @@ class Plan(NamedTuple):
 
 
 class Market(NamedTuple):
-    """Paths of all scenarios. See `market.scenario_set` for the first four."""
+    """Paths of all scenarios. See `market.scenarios.scenario_set` for the first four."""
 
     deflator: Floats
     zero_coupon: Floats

@@ -176,6 +176,22 @@ def close_year(model: Model, fund: Fund, book: Liabilities, sums: Explanation, s
 
 
 @inlined
+def draw_up_accounts(
+    model: Model, state: State, sums: Explanation, opening_reserve: Lanes, step: Step
+) -> None:
+    """At the horizon they show the final settlement, before it is paid."""
+    fund, book = state.fund, state.book
+    if step.is_last:
+        settle(fund, model.plan.pots, book, model.rules, model.contracts.promises, opening_reserve)
+    if step.explain:
+        draw_up_balance_sheet(fund, book.totals)
+        keep(items(fund.year), state.history[:, step.year, step.first // WIDTH])
+    if step.is_last:
+        post(END, fund.year.deflator, fund.year.deflator, fund, book, sums, step)
+    close_ledger(fund, book, sums, step)
+
+
+@inlined
 def project_scenarios(model: Model, state: State, sums: Explanation, first: int) -> None:
     """Carry the scenarios from `first` on, one in each lane, to the horizon."""
     rules, fund, book = model.rules, state.fund, state.book
@@ -203,16 +219,7 @@ def project_scenarios(model: Model, state: State, sums: Explanation, first: int)
         project_step(model, fund, book, sums, step)
         if step.closes_year:
             close_year(model, fund, book, sums, step)
-            if step.is_last:
-                settle(
-                    fund, model.plan.pots, book, rules, model.contracts.promises, opening_reserve
-                )
-            if step.explain:
-                draw_up_balance_sheet(fund, book.totals)
-                keep(items(fund.year), state.history[:, year, first // WIDTH])
-            if step.is_last:
-                post(END, fund.year.deflator, fund.year.deflator, fund, book, sums, step)
-            close_ledger(fund, book, sums, step)
+            draw_up_accounts(model, state, sums, opening_reserve, step)
         if step.explain:
             keep_costs(model.contracts, book, sums, step)
 
