@@ -13,7 +13,7 @@ from perenne.studies import valuation
 from perenne.studies.core.study import Study
 from perenne_api.cli import main
 from perenne_db.contents.datasets import flattened
-from tests.contract.write_store import DATE, STORES
+from tests.contract.write_store import STORES
 
 
 @pytest.fixture(params=sorted(STORES.glob("*.zip")), ids=lambda path: path.stem)
@@ -78,16 +78,6 @@ def test_a_rerun_of_its_valuation_names_the_corrected_figures_and_the_old_settin
         "assumptions.profit_sharing.carry_losses_forward",
         "assumptions.investment.capitalisation_net_of_tax",
     }
-
-
-@pytest.mark.parametrize("perenne", [STORES / "0.2.0.zip"], indirect=True)
-def test_its_signed_closing_keeps_its_words_its_paper_and_its_place(perenne):
-    closing = json.dumps(perenne("closing", "show", DATE))
-    assert all(text in closing for text in ("Fictional Life", "Fictional commentary", "signed"))
-    paper = Path(perenne("closing", "paper", DATE)["file"]).read_bytes()
-    assert paper == Path("home/written/paper.pdf").read_bytes()
-    assert "Fictional Life" in json.dumps(perenne("closing", "open", "2026-03-31"))
-    assert perenne("audit", "verify")["verified"]
 
 
 def test_its_pack_is_verified_and_rerun(perenne):

@@ -21,8 +21,8 @@ from perenne.fund.steps.contracts.savings_flows import (
 )
 from perenne.fund.steps.contracts.surrenders import (
     Stock,
-    at_term,
     going_on,
+    maturing_of,
     not_surrendered,
     persistence_of,
     weights_of,
@@ -126,7 +126,7 @@ def advance_savings(
                 advance_floor(position, strand, group, growth, staying, weights, book, step)
             closing_units = plus_product(closing_units, path.units, weights.staying)
         if known.matures and strand.has_euro:
-            book.totals.maturing += path.euro * at_term(strand, contracts, book, step).staying
+            book.totals.maturing += path.euro * maturing_of(strand, contracts, book, step)
     counts = contracts.strands[group.first :]
     policies = weights_of(counts[ALL_POLICIES], known.matures, contracts, book, step)
     in_units = weights_of(counts[UNIT_POLICIES], known.matures, contracts, book, step)
@@ -146,7 +146,7 @@ def mature(group: Group, contracts: Contracts, book: Liabilities, step: Step) ->
     rate = variable_expenses(group, step, 0.0, 1.0, 0.0, 0.0)
     for position in range(group.first + MONEY, group.last):
         strand, path = contracts.strands[position], book.paths[position]
-        weight = at_term(strand, contracts, book, step).staying
+        weight = maturing_of(strand, contracts, book, step)
         euro_due, units_due = path.euro * weight, path.units * weight
         euro.maturities += euro_due
         book.discretionary[EURO_SAVINGS].maturities += path.bonus * weight * step.today.end_deflator
@@ -157,10 +157,8 @@ def mature(group: Group, contracts: Contracts, book: Liabilities, step: Step) ->
         book.totals.unit_linked_reserves -= units_due
         if strand.maturity_floor > 0.0:
             pay_maturity_floor(strand, book.floors[position], weight, units)
-    claims = at_term(contracts.strands[group.first + ALL_POLICIES], contracts, book, step).staying
-    in_units = at_term(
-        contracts.strands[group.first + UNIT_POLICIES], contracts, book, step
-    ).staying
+    claims = maturing_of(contracts.strands[group.first + ALL_POLICIES], contracts, book, step)
+    in_units = maturing_of(contracts.strands[group.first + UNIT_POLICIES], contracts, book, step)
     handling = policy_expenses(group, step, 0.0, 1.0) * step.today.expense_index
     euro.expenses += handling * (claims - in_units)
     units.expenses += handling * in_units

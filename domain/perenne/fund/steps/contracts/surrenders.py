@@ -8,8 +8,10 @@ from perenne.compiled.records import positions
 from perenne.fund.steps.contracts.charges import over_step
 from perenne.fund.steps.inputs import OF_POLICIES, OF_RESERVES, Band, Contracts, Strand
 from perenne.fund.steps.state import Liabilities, Persistence, Step
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.life_shock import shocked_rate
+
+ROUNDING = 1e-13
+"""A smaller share of deaths comes from adding the same contracts in two parts."""
 
 
 class Stock(NamedTuple):
@@ -66,31 +68,38 @@ def surrender(contracts: Contracts, book: Liabilities, step: Step) -> None:
 
 
 @inlined
-def over_stakes(
-    strand: Strand, opening: Floats, closing: Floats, contracts: Contracts, book: Liabilities
-) -> Stock:
-    """Most of a large book's time is spent in this loop."""
-    held = living = staying = in_every_lane(0.0)
-    for stake in positions(strand.first, strand.last):
-        left = book.persistence[contracts.stakes[stake]]
-        held = plus_product(held, left.before, opening[stake])
-        living = plus_product(living, left.before, closing[stake])
-        staying = plus_product(staying, left.after, closing[stake])
-    return Stock(held, living, staying)
-
-
-@compiled
-def at_term(strand: Strand, contracts: Contracts, book: Liabilities, step: Step) -> Stock:
-    """The part of its weights that matures as the step ends."""
-    due = contracts.savings_weights.maturing[step.number]
-    return over_stakes(strand, due, due, contracts, book)
+def weighed(total: Stock, left: Persistence, opening: float, surviving: float) -> Stock:
+    """With one more stake."""
+    return Stock(
+        plus_product(total.held, left.before, opening),
+        plus_product(total.living, left.before, surviving),
+        plus_product(total.staying, left.after, surviving),
+    )
 
 
 @inlined
 def going_on(strand: Strand, contracts: Contracts, book: Liabilities, step: Step) -> Stock:
-    """The rest."""
-    in_force = contracts.savings_weights.in_force
-    return over_stakes(strand, in_force[step.number], in_force[step.number + 1], contracts, book)
+    """A strand's weights, were those who mature dead. A large book spends most of its time here."""
+    nothing, in_force = in_every_lane(0.0), contracts.savings_weights.in_force
+    opening, closing = in_force[step.number], in_force[step.number + 1]
+    total = Stock(nothing, nothing, nothing)
+    for stake in positions(strand.first, strand.last):
+        left = book.persistence[contracts.stakes[stake]]
+        total = weighed(total, left, opening[stake], closing[stake])
+    return total
+
+
+@compiled
+def with_maturing(strand: Strand, contracts: Contracts, book: Liabilities, step: Step) -> Stock:
+    nothing, (in_force, maturing) = in_every_lane(0.0), contracts.savings_weights
+    total = Stock(nothing, nothing, nothing)
+    for stake in range(strand.first, strand.last):
+        opening = in_force[step.number, stake]
+        surviving = in_force[step.number + 1, stake] + maturing[step.number, stake]
+        if opening - surviving < ROUNDING * opening:
+            surviving = opening
+        total = weighed(total, book.persistence[contracts.stakes[stake]], opening, surviving)
+    return total
 
 
 @inlined
@@ -98,8 +107,15 @@ def weights_of(
     strand: Strand, matures: bool, contracts: Contracts, book: Liabilities, step: Step
 ) -> Stock:
     """How much of a strand the fund has."""
-    held, living, staying = going_on(strand, contracts, book, step)
     if matures:
-        due = at_term(strand, contracts, book, step)
-        living, staying = living + due.living, staying + due.staying
-    return Stock(held, living, staying)
+        return with_maturing(strand, contracts, book, step)
+    return going_on(strand, contracts, book, step)
+
+
+@compiled
+def maturing_of(strand: Strand, contracts: Contracts, book: Liabilities, step: Step) -> Lanes:
+    """The part of its `staying` weight that reaches its term as the step ends."""
+    total, due = in_every_lane(0.0), contracts.savings_weights.maturing[step.number]
+    for stake in range(strand.first, strand.last):
+        total = plus_product(total, book.persistence[contracts.stakes[stake]].after, due[stake])
+    return total
