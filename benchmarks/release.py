@@ -54,7 +54,7 @@ def stored(folder, study, *arguments, repeats):
     small, timings = perenne.example(folder / "small", policies=2_000, bonds=10), []
     for number in range(repeats):
         home = folder / f"home{number}"
-        command(home, "run", small / "valuation.toml", "--set", "scenarios.count=64")
+        command(home, "run", small / "valuation.toml")
         timings.append(command(home, "run", study, *arguments))
     seconds, memory, metrics = sorted(timings, key=lambda timing: timing[0])[repeats // 2]
     return f"{seconds:.2f} s, {memory:.2f} GB, {metrics['cohorts']:,.0f} cohorts"
