@@ -190,7 +190,7 @@ def test_reads_and_exports_are_recorded_and_aggregates_are_not(site, perenne):
         ("admin", "contracts.exported", "store", "backup"),
     ]
     assert answer(api(site, "admin", "GET", "/accesses?by=analyst"))["total"] == 4
-    assert "evidence pack" in text(site.get("admin", "/audit/access?action=contracts.exported"))
+    assert "Evidence pack" in text(site.get("admin", "/audit/access?action=contracts.exported"))
     assert [line["address"] for line in perenne("accesses", "--by", "admin", "--json")] == [
         "command line"
     ]
