@@ -62,7 +62,7 @@ def main():
         studies = [Study.from_file(Path(folder, f"{kind}.toml")) for kind in study_kind_names()]
         (written / "studies.json").write_text(json.dumps([study.to_values() for study in studies]))
         path = STORES / f"{version('perenne')}.zip"
-        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=9) as archive:
+        with zipfile.ZipFile(path, "x", zipfile.ZIP_DEFLATED, compresslevel=9) as archive:
             for file in sorted(filter(Path.is_file, Path(home).rglob("*"))):
                 archive.write(file, file.relative_to(home))
     print(f"Wrote {path}, {path.stat().st_size:,} bytes")
