@@ -15,7 +15,7 @@ from perenne.caching import computed_once
 from perenne.fund.explanation.costs import Costs, total_of
 from perenne.fund.model import FundModel
 from perenne.fund.preparation.annuity_strands import by_cohort
-from perenne.fund.preparation.contracts import Cover
+from perenne.fund.preparation.contracts import Cover, lapses_of
 from perenne.fund.projection import Projection
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Floats
@@ -40,7 +40,7 @@ class ContractValues:
 
     def under(self, covers: list[Cover], costs: Costs) -> Floats:
         """By line and but for the fixed expenses, given the costs of a projection with `covers`."""
-        lapses = list(dict.fromkeys(cover.shock.lapse for cover in covers))
+        lapses = lapses_of(covers)
         values, side = np.zeros(len(self._book.lines)), self._model.contracts
         for cover in covers:
             copy = lapses.index(cover.shock.lapse)

@@ -52,7 +52,7 @@ class Cover:
     share: Floats | None = None
 
 
-def _lapses_of(covers: Sequence[Cover]) -> list[LapseShock]:
+def lapses_of(covers: Sequence[Cover]) -> list[LapseShock]:
     return list(dict.fromkeys(cover.shock.lapse for cover in covers))
 
 
@@ -163,7 +163,7 @@ class ContractSide:
     def _weights(self, covers: Sequence[Cover]) -> tuple[Floats, Floats]:
         """By stake of savings, and by row of the annuities' fold. Savings have a copy of their
         cohorts for each distinct lapse shock, in order of appearance."""
-        savings, annuities, lapses = self.book.savings, self.book.annuities, _lapses_of(covers)
+        savings, annuities, lapses = self.book.savings, self.book.annuities, lapses_of(covers)
         stakes, rows = self.stakes(len(lapses)), annuities.fold.rows
         saved = np.zeros((len(stakes.persistence), 2 * self._steps + 1))
         acquired = np.zeros((rows.size, self._steps, len(Expected.fields())))
@@ -175,7 +175,7 @@ class ContractSide:
         return saved, acquired
 
     def contracts(self, covers: Sequence[Cover]) -> Contracts:
-        savings, lapses = self.book.savings, _lapses_of(covers)
+        savings, lapses = self.book.savings, lapses_of(covers)
         stakes, (saved, acquired) = self.stakes(len(lapses)), self._weights(covers)
         paying, paying_group = self._annuity_strands
         groups, count = self.groups.copy(), self._savings_groups
