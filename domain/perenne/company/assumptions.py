@@ -14,7 +14,7 @@ from perenne.formats.workbook.reader import has_topics, is_workbook, read_workbo
 from perenne.formats.workbook.topics import Topic
 from perenne.fund.assumptions import FundAssumptions, Investment, Opening, ProfitSharing
 from perenne.fund.debts import Debt
-from perenne.portfolio.protection.contracts import Cover
+from perenne.portfolio.protection.contracts import ProtectionProduct
 from perenne.solvency.assumptions import SolvencyAssumptions
 
 
@@ -34,7 +34,7 @@ class Assumptions(FundAssumptions, frozen=True, kw_only=True):
     solvency: SolvencyAssumptions = SolvencyAssumptions()
     euro_funds: dict[str, FundRules] = {}
     debts: dict[str, Debt] = {}
-    protection: dict[str, Cover] = {}
+    protection: dict[str, ProtectionProduct] = {}
     other_business: dict[str, OtherBusiness] = {}
     treaties: dict[str, Treaty] = {}
 

@@ -308,7 +308,7 @@ def _recalibrations(
         except UnscalableError as error:
             refused[name] = error.args[0]
             continue
-        positions[name] = _position(_scaled(settings, factors, regime), regime)
+        positions[name] = _solvency(_scaled(settings, factors, regime), regime)
         warnings += notes
         if "assets" in inputs and name in planned.shocks:
             warnings += unmatched_warnings(name, rows, scaler.exposures)
@@ -350,7 +350,7 @@ def _recalibrations(
         for name, cause in refused.items()
     ]
     noted = Result(warnings=warnings)
-    return noted | impacts.impacts(_position(settings, regime), positions, planned)
+    return noted | impacts.impacts(_solvency(settings, regime), positions, planned)
 
 
 def _scaled(
@@ -369,10 +369,10 @@ def _scaled(
     return replace(scaled, charges=times(scaled.charges, kept))
 
 
-def _position(settings: CapitalSettings, regime: Regime) -> impacts.Position:
+def _solvency(settings: CapitalSettings, regime: Regime) -> impacts.Solvency:
     scr = _aggregate(settings, regime)
     metrics = _coverage(settings, max(0.0, scr.gross), regime).metrics
-    return impacts.Position(scr, metrics.get("own_funds"), metrics.get("solvency_ratio"))
+    return impacts.Solvency(scr, metrics.get("own_funds"), metrics.get("solvency_ratio"))
 
 
 KIND = StudyKind(

@@ -10,7 +10,7 @@ from msgspec.structs import replace as changed
 from perenne.fund.stress import NO_STRESS, Stress
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LapseShock, shocked_rate
-from perenne.portfolio.protection.contracts import SIZES, Cover, Protection
+from perenne.portfolio.protection.contracts import SIZES, Protection, ProtectionProduct
 from perenne.portfolio.protection.projection import Basis, ProtectionBook
 
 
@@ -31,7 +31,7 @@ def contract_values(
     return np.maximum(values, book.values(curve, replace(basis, lives=effects.adverse)))
 
 
-def lapsing(cover: Cover, shock: LapseShock) -> Cover:
+def lapsing(cover: ProtectionProduct, shock: LapseShock) -> ProtectionProduct:
     return changed(cover, lapse=tuple(shocked_rate(rate, *shock) for rate in cover.lapse))
 
 

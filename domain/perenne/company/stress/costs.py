@@ -104,10 +104,10 @@ def recalibrations(stressed: Stressed, planned: impacts.Plan, progress: Progress
             scenarios.shocks, rows, scenarios.exposures, adjustment, stressed.regime
         )
         resized = with_shocks(stressed, list(shocks), step)
-        positions[name] = _position(with_moved_tax(calculated, resized))
-    return impacts.impacts(_position(stressed), positions, planned)
+        positions[name] = _solvency(with_moved_tax(calculated, resized))
+    return impacts.impacts(_solvency(stressed), positions, planned)
 
 
-def _position(stressed: Stressed) -> impacts.Position:
+def _solvency(stressed: Stressed) -> impacts.Solvency:
     figures = solvency_figures(stressed)
-    return impacts.Position(figures.scr, figures.eligible.total, figures.solvency_ratio)
+    return impacts.Solvency(figures.scr, figures.eligible.total, figures.solvency_ratio)

@@ -22,8 +22,8 @@ col = pl.col
 SIZES = ("capital", "policy_count", "reserve")
 
 
-class Cover(Settings, frozen=True, kw_only=True):
-    """A protection product. Its premiums are guaranteed, so all lie within the boundary."""
+class ProtectionProduct(Settings, frozen=True, kw_only=True):
+    """Its premiums are guaranteed, so all lie within the boundary."""
 
     kind: Annotated[
         Literal["decreasing", "level"],
@@ -60,7 +60,7 @@ class Cover(Settings, frozen=True, kw_only=True):
 @dataclass(frozen=True, eq=False)
 class Protection:
     lines: pl.DataFrame
-    products: Mapping[str, Cover]
+    products: Mapping[str, ProtectionProduct]
     tables: MortalityTables
     inflation_margin: float = 0.0
 
@@ -72,12 +72,15 @@ class Protection:
         return float(self.lines["reserve"].sum()) - health, health
 
 
-def health_share(product: Cover) -> float:
+def health_share(product: ProtectionProduct) -> float:
     return product.disability_premium / ((product.death_premium + product.disability_premium) or 1)
 
 
 def protection_lines(
-    contracts: Dataset, products: Mapping[str, Cover], tables: MortalityTables, date: datetime.date
+    contracts: Dataset,
+    products: Mapping[str, ProtectionProduct],
+    tables: MortalityTables,
+    date: datetime.date,
 ) -> pl.DataFrame:
     codes = {name: code for code, name in enumerate(products)}
     nearest = (years_between(col("birth_date"), pl.lit(date)) + 0.5 + 1e-9).floor().cast(pl.Int64)

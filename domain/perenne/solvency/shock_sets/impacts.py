@@ -49,7 +49,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Position:
+class Solvency:
     scr: Charge
     own_funds: float | None
     solvency_ratio: float | None
@@ -125,7 +125,7 @@ def _rivals(rows: pl.DataFrame) -> list[Message]:
     ]
 
 
-def impacts(regulatory: Position, positions: Mapping[str, Position], planned: Plan) -> Result:
+def impacts(regulatory: Solvency, positions: Mapping[str, Solvency], planned: Plan) -> Result:
     """A change is relative for a charge, and a difference for the ratio."""
     if not positions:
         return Result()

@@ -25,7 +25,7 @@ def home(visit: Visit) -> Answer:
         entity=own,
         standings=standings,
         standing=standing,
-        position=position.position_of(visit, standing),
+        position=position.highlights_of(visit, standing),
         guide=guide.guide_for(visit, own) if beginning and actor.holds("analyst") else None,
         tasks=awaiting.tasks_of(visit, _FEW),
         under_way=[runs.list_runs(store, actor, _FEW, status=s) for s in ("running", "queued")],

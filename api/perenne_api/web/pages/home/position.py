@@ -61,7 +61,7 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class Position:
+class Highlights:
     """`earlier` is latest first. Each move and each stress has its words, then its figures."""
 
     earlier: list[ClosingSummary] = field(default_factory=list)
@@ -95,10 +95,10 @@ def _valued(visit: Visit, run: str, closing: Closing | None) -> Valued:
     return Valued(found, closing, breaches)
 
 
-def position_of(visit: Visit, standing: Standing) -> Position:
+def highlights_of(visit: Visit, standing: Standing) -> Highlights:
     closing = standing.figure.closing if standing.figure else None
     if closing is None:
-        return Position()
+        return Highlights()
     with visit.store.reading() as connection:
         earlier = reading.earlier(connection, closing)[::-1]
         current = agreement.current_runs(connection, closing)
@@ -108,7 +108,7 @@ def position_of(visit: Visit, standing: Standing) -> Position:
             change and CHANGE in current and not agreement.departures(connection, closing, change)
         )
     orsa = visit.run(current[ORSA]).metrics if ORSA in current else {}
-    return Position(
+    return Highlights(
         [each for each in earlier if each.state in FINAL or each is earlier[0]][: _ROWS - 1],
         current,
         _moves(visit, current[CHANGE]) if bridged else [],
