@@ -3,7 +3,7 @@
 import pytest
 
 from perenne.errors import InputError
-from perenne.formats.insurer import derivatives, holdings
+from perenne.formats.insurer.assets import derivatives, holdings
 from perenne.studies.core.recognition import read_any
 from tests.formats.writing import text, zipped
 

@@ -15,7 +15,7 @@ from perenne.change.expected.roll_forward import expected_years, rolled
 from perenne.change.files import Files
 from perenne.datasets import Source
 from perenne.examples import ExampleOptions, example_files
-from perenne.examples.next_closing import as_users_files
+from perenne.examples.insurers.next_closing import as_users_files
 from perenne.formats.settings import with_values
 from perenne.studies.core.study import Study
 

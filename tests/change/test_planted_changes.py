@@ -13,7 +13,7 @@ from perenne.change.expected.roll_forward import expected_years
 from perenne.company.age import age
 from perenne.company.stress import stress
 from perenne.company.value import value
-from perenne.examples.next_closing import as_users_files
+from perenne.examples.insurers.next_closing import as_users_files
 from tests.change.closings import (
     CLOSING,
     Closing,

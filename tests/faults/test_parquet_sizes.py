@@ -9,8 +9,8 @@ import pytest
 
 from perenne.datasets import Source
 from perenne.errors import InputError
-from perenne.formats.reading.parquet import check_unpacked_size
 from perenne.formats.reading.sheets import sheets
+from perenne.formats.reading.sheets.parquet import check_unpacked_size
 
 LONG = "x" * 6000
 

@@ -15,17 +15,19 @@ from perenne.calibration.mortality.settings import (
 from perenne.datasets import Reading
 from perenne.formats import settings
 from perenne.formats.insurer import shock_sets
-from perenne.formats.insurer.templates import asset_lists, derivative_lists, tripartite
+from perenne.formats.insurer.assets.templates import asset_lists, derivative_lists, tripartite
 from perenne.formats.mortality import xtbml
 from perenne.formats.mortality.mortality_tables import REGULATORY_TABLES
-from perenne.formats.reading import files, sheets, tables, workbooks
+from perenne.formats.reading import files, sheets, tables
+from perenne.formats.reading.sheets import workbooks
 from perenne.studies.mortality import KIND
 from tests.manual.reference import columns
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 READERS = (
-    *("insurer.policies", "insurer.holdings", "insurer.shock_sets", "mortality.table_layouts"),
-    *("mortality.populations", "climate.temperatures", "climate.emissions"),
+    *("insurer.policies", "insurer.assets.holdings", "insurer.shock_sets"),
+    *("mortality.table_layouts", "mortality.populations"),
+    *("climate.temperatures", "climate.emissions"),
     *("mortality.attributed_deaths", "insurer.lapse_tables"),
     *("insurer.past.movements", "insurer.past.credited_rates", "insurer.protection"),
 )
@@ -41,7 +43,7 @@ def test_the_manual_has_each_tables_columns(reader):
 
 
 def test_the_manual_has_the_columns_of_the_derivatives():
-    assert columns("insurer.derivatives") + "\n\n" in page("hedges.md")
+    assert columns("insurer.assets.derivatives") + "\n\n" in page("hedges.md")
 
 
 def test_the_manual_has_each_risks_selectors_and_sizes():

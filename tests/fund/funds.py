@@ -9,7 +9,8 @@ import polars as pl
 from perenne.company.assumptions import assumptions_in, read_assumptions
 from perenne.company.valued.fund import ValuedFund
 from perenne.datasets import Source
-from perenne.formats.insurer import derivatives, holdings, lapse_tables, policies, shock_sets
+from perenne.formats.insurer import lapse_tables, policies, shock_sets
+from perenne.formats.insurer.assets import derivatives, holdings
 from perenne.formats.mortality.mortality_tables import read_mortality_table
 from perenne.formats.settings import decode
 from perenne.fund.euro_fund import assemble_fund

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from perenne.errors import InputError
-from perenne.formats.insurer.holding_columns import CREDIT_CATEGORIES, EQUITY_CATEGORIES
+from perenne.formats.insurer.assets.holding_columns import CREDIT_CATEGORIES, EQUITY_CATEGORIES
 from perenne.solvency.capital import solvency_figures
 from perenne.solvency.reporting.report import TABLES
 from perenne.solvency.stressed import under_shocks

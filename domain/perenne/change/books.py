@@ -8,7 +8,7 @@ import polars as pl
 from perenne.change.files import Files, opening_key
 from perenne.company.assembly.funds import holder_of
 from perenne.company.outside.treaties import PROTECTION, ceded_share
-from perenne.formats.insurer.holding_columns import IS_CASH
+from perenne.formats.insurer.assets.holding_columns import IS_CASH
 from perenne.fund.assets.cash import with_cash
 from perenne.portfolio.assets.exposures import IS_FOR_SALE
 from perenne.solvency.balance_sheet import net_assets, outside_lines

@@ -10,7 +10,7 @@ from perenne.climate.sectors import group_of
 from perenne.company.company import Company
 from perenne.datasets import Dataset
 from perenne.findings import Finding, in_order
-from perenne.formats.insurer.holding_columns import IS_SHARE
+from perenne.formats.insurer.assets.holding_columns import IS_SHARE
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.solvency.shock_sets.impacts import ImpactSettings, Plan, plan
 from perenne.solvency.shock_sets.selections import unmatched_warnings

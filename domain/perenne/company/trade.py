@@ -9,7 +9,7 @@ from perenne.company.company import Company
 from perenne.company.outside.treaties import ceded_share
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.insurer.holding_columns import IS_CASH
+from perenne.formats.insurer.assets.holding_columns import IS_CASH
 from perenne.formats.insurer.proposals.trades import in_full, new_derivatives, new_holdings
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.fund.assets.cash import with_cash

@@ -127,7 +127,7 @@ def files(options: ExampleOptions) -> dict[str, bytes]:
 
 @lru_cache(maxsize=1)
 def _next_closing(options: ExampleOptions) -> dict[str, bytes]:
-    from perenne.examples.next_closing import following
+    from perenne.examples.insurers.next_closing import following
 
     inputs = 'actuals = "actuals.csv"  # for the analysis of change since the last closing\n'
     study = study_text("valuation", _COMMENT, options, inputs=inputs).encode()

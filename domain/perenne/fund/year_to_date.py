@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from perenne.findings import Finding
-from perenne.formats.insurer.holding_columns import BOND_TYPES
+from perenne.formats.insurer.assets.holding_columns import BOND_TYPES
 from perenne.fund.euro_fund import EuroFund
 from perenne.market.curve import Curve
 from perenne.portfolio.assets.bonds import BondPrices

@@ -11,7 +11,7 @@ from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.company.value import Position, value
 from perenne.company.valued.best_estimate import fund_metrics
-from perenne.formats.insurer.holding_columns import IS_SHARE
+from perenne.formats.insurer.assets.holding_columns import IS_SHARE
 from perenne.orsa.bridge import parts_of_own_funds
 from perenne.orsa.climate.recalibrated import Recalibrations
 from perenne.orsa.climate.sector_losses import Losses, Shortfalls, with_year

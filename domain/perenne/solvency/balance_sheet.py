@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import msgspec
 import polars as pl
 
-from perenne.formats.insurer.holding_columns import SECURITISATIONS
+from perenne.formats.insurer.assets.holding_columns import SECURITISATIONS
 from perenne.solvency.assumptions import Counterparty, SolvencyAssumptions
 from perenne.solvency.valued_fund import Balance, Books, Line
 

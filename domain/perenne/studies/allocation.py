@@ -20,8 +20,8 @@ from perenne.climate.allocation import sector_weights
 from perenne.climate.published import SHOCK_SET
 from perenne.datasets import Dataset
 from perenne.findings import Finding
-from perenne.formats.insurer import holdings
 from perenne.formats.insurer.allocations import allocation
+from perenne.formats.insurer.assets import holdings
 from perenne.formats.market import equity_sectors, histories
 from perenne.market.curve import Floats
 from perenne.messages import Message

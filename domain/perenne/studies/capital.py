@@ -13,7 +13,7 @@ from perenne.company.settings import shock_sets_in
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.formats.insurer import holdings
+from perenne.formats.insurer.assets import holdings
 from perenne.formats.settings import Amount, Rate, Settings, Share, doc
 from perenne.messages import Message
 from perenne.results import Progress, Result, no_progress

@@ -29,7 +29,7 @@ from perenne.calibration.shocks.settings import (
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.climate import companies, property_sales
-from perenne.formats.insurer import holdings
+from perenne.formats.insurer.assets import holdings
 from perenne.formats.insurer.past import lapse_histories
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.formats.market import histories

@@ -5,8 +5,8 @@ import datetime
 import pytest
 
 from perenne.datasets import Reading, Source
+from perenne.formats.insurer.assets.holdings import read_holdings
 from perenne.formats.insurer.codes import credit_steps
-from perenne.formats.insurer.holdings import read_holdings
 from perenne.formats.insurer.policies import read_policies
 from perenne.formats.market.histories import read_history
 from perenne.formats.mortality.mortality_tables import read_mortality_table

@@ -8,9 +8,9 @@ import datetime
 import pytest
 
 import perenne
-from perenne.formats.insurer.holdings import read_holdings
+from perenne.formats.insurer.assets.holdings import read_holdings
+from perenne.formats.insurer.assets.templates.tripartite import read_tripartite
 from perenne.formats.insurer.policies import read_policies
-from perenne.formats.insurer.templates.tripartite import read_tripartite
 from tests.formats.templates import TRIPARTITE
 from tests.formats.writing import faults, places, text, workbook
 

@@ -5,7 +5,8 @@ import pytest
 
 from perenne.datasets import Source
 from perenne.formats.climate import emissions, temperatures
-from perenne.formats.insurer import holdings, policies
+from perenne.formats.insurer import policies
+from perenne.formats.insurer.assets import holdings
 from perenne.formats.mortality import (
     attributed_deaths,
     death_probabilities,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from perenne.formats.insurer import policies
-from perenne.formats.insurer.holding_columns import BOND_TYPES
+from perenne.formats.insurer.assets.holding_columns import BOND_TYPES
 from perenne.fund.model import FundModel
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from perenne.errors import InputError
-from perenne.formats.insurer.holding_columns import CREDIT_CATEGORIES, EQUITY_CATEGORIES
+from perenne.formats.insurer.assets.holding_columns import CREDIT_CATEGORIES, EQUITY_CATEGORIES
 from perenne.solvency.assumptions import Counterparty
 from perenne.solvency.risks import default
 from perenne.solvency.risks.concentration import SingleName, concentration_risk, single_names

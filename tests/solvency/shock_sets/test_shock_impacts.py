@@ -11,7 +11,7 @@ from perenne.climate.published import SHOCK_SET
 from perenne.datasets import Source
 from perenne.errors import InputError
 from perenne.examples import ExampleOptions, example_files
-from perenne.formats.insurer.holdings import read_holdings
+from perenne.formats.insurer.assets.holdings import read_holdings
 from perenne_api.reports import render
 from tests.calibration.running import refusal, run
 from tests.reports.views import Page, view_of

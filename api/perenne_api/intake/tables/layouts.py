@@ -4,17 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from perenne.datasets import Source
-from perenne.formats.insurer import (
-    derivatives,
-    holding_columns,
-    inventories,
-    lapse_tables,
-    policies,
-    protection,
-)
+from perenne.formats.insurer import lapse_tables, policies, protection
+from perenne.formats.insurer.assets import derivatives, holding_columns, inventories
+from perenne.formats.insurer.assets.templates.asset_lists import is_asset_list
+from perenne.formats.insurer.assets.templates.derivative_lists import is_derivative_list
 from perenne.formats.insurer.past import movements
-from perenne.formats.insurer.templates.asset_lists import is_asset_list
-from perenne.formats.insurer.templates.derivative_lists import is_derivative_list
 from perenne.formats.market import curve_tables, eiopa
 from perenne.formats.reading.columns import Column
 from perenne_api.reports.words.labels import label

@@ -12,7 +12,7 @@ from perenne.change.expected.roll_forward import FORESEEABLE, Rolled
 from perenne.change.files import ROUNDING, Files, Key, alike, moves, opening_key
 from perenne.change.walk import Walk
 from perenne.datasets import ROW
-from perenne.formats.insurer.holding_columns import BOND_TYPES, IS_CASH
+from perenne.formats.insurer.assets.holding_columns import BOND_TYPES, IS_CASH
 
 col = pl.col
 _KEY = ["euro_fund", "class"]

@@ -17,7 +17,7 @@ from perenne.change.walk import Walk
 from perenne.company.market import Market
 from perenne.company.stress import stress
 from perenne.findings import Finding
-from perenne.formats.insurer.holding_columns import FUND_SHARES, IS_CASH
+from perenne.formats.insurer.assets.holding_columns import FUND_SHARES, IS_CASH
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.formats.settings import encode
 from perenne.portfolio.assets.pots import gather_pots

@@ -17,7 +17,8 @@ from perenne.company.assumptions import FundRules
 from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.company.outside.treaties import ceded_share
-from perenne.formats.insurer import derivatives, holding_columns, inventories, policies, protection
+from perenne.formats.insurer import policies, protection
+from perenne.formats.insurer.assets import derivatives, holding_columns, inventories
 from perenne.formats.reading.values import with_later_columns
 from perenne.formats.settings import encode
 from perenne.fund.assets.cash import with_cash

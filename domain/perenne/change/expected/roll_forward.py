@@ -17,7 +17,7 @@ from perenne.company.age import Year, age
 from perenne.company.age.renewals import renewable
 from perenne.company.company import COMPANY
 from perenne.company.market import Market
-from perenne.formats.insurer.holding_columns import BOND_TYPES
+from perenne.formats.insurer.assets.holding_columns import BOND_TYPES
 from perenne.formats.settings import encode
 from perenne.fund.roll_forward.year import RealWorldYear, added_moves, by_issuer
 from perenne.fund.year_to_date import elapsed_share

@@ -11,7 +11,7 @@ from perenne.climate.sectors import acpr_sector
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.climate import iamc
-from perenne.formats.insurer.holding_columns import ENERGY_CLASSES
+from perenne.formats.insurer.assets.holding_columns import ENERGY_CLASSES
 from perenne.formats.reading.cells import plain
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.files import refusal

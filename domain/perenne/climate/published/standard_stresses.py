@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from perenne.datasets import Dataset
-from perenne.formats.insurer.holding_columns import CREDIT_CATEGORIES
+from perenne.formats.insurer.assets.holding_columns import CREDIT_CATEGORIES
 from perenne.formats.insurer.shock_sets import shock_set
 from perenne.messages import Message
 

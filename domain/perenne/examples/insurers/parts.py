@@ -8,7 +8,8 @@ from importlib.resources import files
 import numpy as np
 import polars as pl
 
-from perenne.formats.insurer import holding_columns, policies
+from perenne.formats.insurer import policies
+from perenne.formats.insurer.assets import holding_columns
 from perenne.market.curve import Curve, Floats
 from perenne.portfolio.contracts.mortality import Ints
 

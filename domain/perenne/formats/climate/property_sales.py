@@ -7,7 +7,7 @@ import polars as pl
 
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
-from perenne.formats.insurer.holding_columns import ENERGY_CLASSES
+from perenne.formats.insurer.assets.holding_columns import ENERGY_CLASSES
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.tables import has_columns, read_dataset, row_faults
 from perenne.messages import Message

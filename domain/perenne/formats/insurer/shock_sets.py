@@ -9,8 +9,8 @@ import polars as pl
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.caveats import with_caveats
+from perenne.formats.insurer.assets.holding_columns import CATEGORIES, ENERGY_CLASSES
 from perenne.formats.insurer.codes import CURRENCIES, NOT_A_CURRENCY
-from perenne.formats.insurer.holding_columns import CATEGORIES, ENERGY_CLASSES
 from perenne.formats.reading.cells import parse_numbers
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.tables import read_dataset, repeat_faults, resembles, row_faults

@@ -21,9 +21,9 @@ from perenne.formats.reading.columns import Column
 from perenne.formats.reading.dates import DAY_FIRST
 from perenne.formats.reading.files import file_format, refusal
 from perenne.formats.reading.sheets import Sheet, sheets
+from perenne.formats.reading.sheets.workbooks import column_letters
 from perenne.formats.reading.tables import sheets_not_read
 from perenne.formats.reading.values import Habits, read_values
-from perenne.formats.reading.workbooks import column_letters
 from perenne.formats.settings import KeyPath, decode
 from perenne.formats.workbook.topics import (
     Axis,

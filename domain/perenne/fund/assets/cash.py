@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from perenne.formats.insurer.holding_columns import IS_CASH
+from perenne.formats.insurer.assets.holding_columns import IS_CASH
 from perenne.fund.assets.targets import (
     keeping_its_targets,
 )

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from perenne.formats.insurer.holding_columns import BOND_TYPES
+from perenne.formats.insurer.assets.holding_columns import BOND_TYPES
 from perenne.fund.euro_fund import EuroFund, book_value
 from perenne.portfolio.assets.derivatives import total
 

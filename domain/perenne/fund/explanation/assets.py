@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from perenne.findings import Finding, Severity
-from perenne.formats.insurer.derivatives import FORWARD, ON_EQUITIES, OPTIONS, SWAPS
+from perenne.formats.insurer.assets.derivatives import FORWARD, ON_EQUITIES, OPTIONS, SWAPS
 from perenne.fund.model import FundModel
 from perenne.fund.preparation.bond_plan import CREDIT_CLASS
 from perenne.market.scenarios.credit import model_spread

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from perenne.compiled.records import Records
-from perenne.formats.insurer.holding_columns import IS_EXEMPT
+from perenne.formats.insurer.assets.holding_columns import IS_EXEMPT
 from perenne.fund.assumptions import Investment
 from perenne.fund.steps.inputs import NO_CREDIT, Ladder, Purchase
 from perenne.market.scenarios.scenario_settings import CREDIT_CLASSES

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from perenne.formats.insurer.derivatives import CAPS, FORWARD, ON_EQUITIES, SWAPS
+from perenne.formats.insurer.assets.derivatives import CAPS, FORWARD, ON_EQUITIES, SWAPS
 from perenne.fund.steps.inputs import HEDGE_BOOK, HEDGE_FLOW, HEDGE_GAIN, HEDGE_ITEMS, Market
 from perenne.market.curve import Floats
 from perenne.market.options import lognormal_option

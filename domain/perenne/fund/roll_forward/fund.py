@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace as changed
 
-from perenne.formats.insurer.holding_columns import BOND_TYPES
+from perenne.formats.insurer.assets.holding_columns import BOND_TYPES
 from perenne.fund.assets.repricing import at_values
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from perenne.formats.insurer.holding_columns import IS_EXEMPT
+from perenne.formats.insurer.assets.holding_columns import IS_EXEMPT
 from perenne.market.curve import Curve
 from perenne.portfolio.contracts.mortality import AGES
 

@@ -15,7 +15,7 @@ from perenne.company.assumptions import assumptions_in, with_document
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.insurer.allocations import weights_in
-from perenne.formats.insurer.holding_columns import IS_CORPORATE_BOND, IS_SHARE
+from perenne.formats.insurer.assets.holding_columns import IS_CORPORATE_BOND, IS_SHARE
 from perenne.formats.insurer.proposals.trades import in_full, with_amounts_traded
 from perenne.formats.reading.tables import row_faults
 from perenne.formats.settings import with_values

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perenne.formats.insurer.holding_columns import BOND_TYPES, IS_CORPORATE_BOND, IS_SHARE
+from perenne.formats.insurer.assets.holding_columns import BOND_TYPES, IS_CORPORATE_BOND, IS_SHARE
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.market.curve import Curve
 from perenne.portfolio.assets.bonds import BondPrices

@@ -7,7 +7,7 @@ import polars as pl
 
 from perenne.climate.pathways.pathway import INDEX, Pathway
 from perenne.climate.sectors import eiopa_groups, gics_group, sectors
-from perenne.formats.insurer.holding_columns import IS_CORPORATE_BOND, IS_SHARE
+from perenne.formats.insurer.assets.holding_columns import IS_CORPORATE_BOND, IS_SHARE
 from perenne.orsa.climate.cases import Case
 from perenne.orsa.results.tables import Date
 

@@ -18,7 +18,7 @@ from perenne.climate.sectors import group_of, sectors
 from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.findings import Finding
-from perenne.formats.insurer.holding_columns import IS_CORPORATE_BOND
+from perenne.formats.insurer.assets.holding_columns import IS_CORPORATE_BOND
 from perenne.market.curve import Floats
 from perenne.market.scenarios.calibrated import Generator
 from perenne.market.scenarios.credit import affine_terms, factor_paths

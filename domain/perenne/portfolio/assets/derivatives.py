@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from perenne.datasets import Dataset
 from perenne.errors import InputError
-from perenne.formats.insurer.derivatives import CAPS, FORWARD, ON_EQUITIES, SWAPS
+from perenne.formats.insurer.assets.derivatives import CAPS, FORWARD, ON_EQUITIES, SWAPS
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.market.curve import Curve, Floats
 from perenne.market.options import lognormal_option, normal_option

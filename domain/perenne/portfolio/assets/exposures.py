@@ -9,8 +9,13 @@ import polars as pl
 
 from perenne.datasets import Dataset, optional
 from perenne.errors import InputError
-from perenne.formats.insurer.derivatives import FORWARD, ON_EQUITIES
-from perenne.formats.insurer.holding_columns import BOND_TYPES, COLUMNS, CREDIT_CATEGORIES, IS_CASH
+from perenne.formats.insurer.assets.derivatives import FORWARD, ON_EQUITIES
+from perenne.formats.insurer.assets.holding_columns import (
+    BOND_TYPES,
+    COLUMNS,
+    CREDIT_CATEGORIES,
+    IS_CASH,
+)
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.formats.reading.values import with_later_columns
 from perenne.market.curve import Curve, Floats

@@ -7,7 +7,7 @@ from dataclasses import replace
 import polars as pl
 
 from perenne.findings import Finding, Severity
-from perenne.formats.insurer.holding_columns import SECURITISATIONS
+from perenne.formats.insurer.assets.holding_columns import SECURITISATIONS
 from perenne.messages import Message, first_few
 from perenne.solvency import own_funds
 from perenne.solvency.assumptions import SolvencyAssumptions

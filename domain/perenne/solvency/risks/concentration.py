@@ -8,7 +8,7 @@ from functools import cache, partial
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.formats.insurer.holding_columns import IS_EXEMPT
+from perenne.formats.insurer.assets.holding_columns import IS_EXEMPT
 from perenne.messages import Message
 from perenne.solvency.risks.spread import CHARGED_AS
 from perenne.solvency.rules.regime import Regime, data_table

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from perenne.errors import Fault, InputError
-from perenne.formats.insurer.holding_columns import (
+from perenne.formats.insurer.assets.holding_columns import (
     CREDIT_CATEGORIES,
     IN_EEA_CURRENCY,
     SECURITISATIONS,

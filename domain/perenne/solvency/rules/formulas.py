@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from perenne.errors import Fault, InputError
-from perenne.formats.insurer.holding_columns import EQUITY_CATEGORIES
+from perenne.formats.insurer.assets.holding_columns import EQUITY_CATEGORIES
 from perenne.formats.settings import suggestion
 from perenne.market.curve import Curve, Floats
 from perenne.messages import Message

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from perenne.formats.insurer.holding_columns import EQUITY_CATEGORIES
+from perenne.formats.insurer.assets.holding_columns import EQUITY_CATEGORIES
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Floats
 from perenne.portfolio.assets.exposures import RISK_CLASS

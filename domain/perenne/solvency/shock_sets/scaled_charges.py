@@ -12,7 +12,7 @@ import polars as pl
 
 from perenne.datasets import Dataset, Source
 from perenne.findings import Finding
-from perenne.formats.insurer.holdings import read_holdings
+from perenne.formats.insurer.assets.holdings import read_holdings
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Curve
 from perenne.messages import Message

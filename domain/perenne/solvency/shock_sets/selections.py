@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from perenne.findings import Finding
-from perenne.formats.insurer.holding_columns import IS_EXEMPT
+from perenne.formats.insurer.assets.holding_columns import IS_EXEMPT
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.market.curve import Floats
 from perenne.messages import Message

@@ -13,7 +13,7 @@ import polars as pl
 
 from perenne.company.trade import HEDGES, SECURITY, positions_of, sold_in_part
 from perenne.company.value import Position, value
-from perenne.formats.insurer.holding_columns import BOND_TYPES
+from perenne.formats.insurer.assets.holding_columns import BOND_TYPES
 from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Progress

@@ -10,8 +10,8 @@ from perenne.climate.sectors import group_of_label
 from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.errors import Fault, InputError
-from perenne.formats.insurer.derivatives import ON_EQUITIES
-from perenne.formats.insurer.holding_columns import IS_SHARE
+from perenne.formats.insurer.assets.derivatives import ON_EQUITIES
+from perenne.formats.insurer.assets.holding_columns import IS_SHARE
 from perenne.fund.assets.trading import worth
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.roll_forward.fund import roll_forward

@@ -9,7 +9,7 @@ from perenne.company.company import Company
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.formats.insurer.holding_columns import IS_CORPORATE_BOND, IS_SHARE
+from perenne.formats.insurer.assets.holding_columns import IS_CORPORATE_BOND, IS_SHARE
 from perenne.messages import Message
 from perenne.orsa.climate.cases import sector_codes
 from perenne.steering.optimisation.settings import OptimisationSettings

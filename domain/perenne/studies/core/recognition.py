@@ -6,7 +6,7 @@ from functools import partial
 
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
-from perenne.formats import unused
+from perenne.formats import unrecognised
 from perenne.formats.mappings import as_mapped, read_with
 from perenne.formats.reading.files import members, unpacked
 from perenne.formats.settings import suggestion
@@ -38,7 +38,7 @@ def read_any(
         return kinds[kind], kinds[kind].read(source)
     candidates = [kinds[name] for name in likely_kinds(source)]
     if not candidates:
-        raise InputError(Fault(source.name, unused.reason(source) or _unknown(source, kinds)))
+        raise InputError(Fault(source.name, unrecognised.reason(source) or _unknown(source, kinds)))
     if len(candidates) == 1:
         return candidates[0], candidates[0].read(source)
     doubt = Message(
@@ -70,7 +70,7 @@ def likely_kinds(source: Source) -> list[str]:
 
 
 def _unknown(source: Source, kinds: Iterable[str]) -> str:
-    header = unused.likely_header(source)
+    header = unrecognised.likely_header(source)
     seen = (
         Message("no kind of dataset has the columns {header}", header=header)
         if header

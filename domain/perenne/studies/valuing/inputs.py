@@ -5,17 +5,11 @@ from perenne.climate.published import SHOCK_SET
 from perenne.company import assumptions
 from perenne.company.settings import SHOCK_ROLES
 from perenne.formats.climate import iamc
-from perenne.formats.insurer import (
-    allocations,
-    derivatives,
-    holdings,
-    lapse_tables,
-    policies,
-    protection,
-)
+from perenne.formats.insurer import allocations, lapse_tables, policies, protection
+from perenne.formats.insurer.assets import derivatives, holdings
+from perenne.formats.insurer.assets.templates import tripartite
 from perenne.formats.insurer.past import actuals, movements
 from perenne.formats.insurer.proposals import trades
-from perenne.formats.insurer.templates import tripartite
 from perenne.formats.mortality import mortality_tables
 from perenne.market.scenarios import stored_scenarios
 from perenne.solvency.curves import CURVE

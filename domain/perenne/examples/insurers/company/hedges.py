@@ -9,7 +9,7 @@ import polars as pl
 from perenne.datasets import Source
 from perenne.examples.insurers.company.contracts import PER
 from perenne.examples.insurers.parts import maturity_dates
-from perenne.formats.insurer.derivatives import ON_EQUITIES, OPTIONS, read_derivatives
+from perenne.formats.insurer.assets.derivatives import ON_EQUITIES, OPTIONS, read_derivatives
 from perenne.fund.membership import GENERAL
 from perenne.market.curve import Curve
 from perenne.portfolio.assets.derivatives import derivative_lines, model_values

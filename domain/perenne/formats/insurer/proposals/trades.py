@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
-from perenne.formats.insurer import derivatives, holding_columns, holdings, inventories
+from perenne.formats.insurer.assets import derivatives, holding_columns, holdings, inventories
 from perenne.formats.reading.columns import Column, amount
 from perenne.formats.reading.tables import (
     Rule,

@@ -1,6 +1,6 @@
 import pytest
 
-from perenne.formats.insurer.holdings import read_holdings
+from perenne.formats.insurer.assets.holdings import read_holdings
 from tests.formats.writing import faults, places, text
 
 SHARE = {"holding_id": "H", "asset_type": "equity", "market_value": 100, "book_value": 90}

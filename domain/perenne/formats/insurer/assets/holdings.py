@@ -11,13 +11,8 @@ from perenne.datasets import ROW, Dataset, DatasetKind, Source
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.caveats import with_caveats
-from perenne.formats.insurer import convertibles, inventories
-from perenne.formats.insurer.codes import (
-    CURRENCIES,
-    NOT_A_CURRENCY,
-    credit_steps,
-)
-from perenne.formats.insurer.holding_columns import (
+from perenne.formats.insurer.assets import convertibles, inventories
+from perenne.formats.insurer.assets.holding_columns import (
     BOND_TYPES,
     CASH_CATEGORIES,
     COLUMNS,
@@ -27,8 +22,13 @@ from perenne.formats.insurer.holding_columns import (
     FUND_SHARES,
     IS_EXEMPT,
 )
-from perenne.formats.insurer.lots import added_together, lot_faults
-from perenne.formats.insurer.templates.asset_lists import examine_asset_list, is_asset_list
+from perenne.formats.insurer.assets.lots import added_together, lot_faults
+from perenne.formats.insurer.assets.templates.asset_lists import examine_asset_list, is_asset_list
+from perenne.formats.insurer.codes import (
+    CURRENCIES,
+    NOT_A_CURRENCY,
+    credit_steps,
+)
 from perenne.formats.insurer.totals import with_totals
 from perenne.formats.reading.cells import plain
 from perenne.formats.reading.files import members

@@ -12,11 +12,10 @@ import polars as pl
 from perenne.datasets import ROW, Source
 from perenne.errors import Fault
 from perenne.findings import Finding
-from perenne.formats.insurer.codes import country_codes
-from perenne.formats.insurer.inventories import with_states_placed
-from perenne.formats.insurer.templates import cic
-from perenne.formats.insurer.templates.derivative_lists import is_derivative_list
-from perenne.formats.insurer.templates.template_tables import (
+from perenne.formats.insurer.assets.inventories import with_states_placed
+from perenne.formats.insurer.assets.templates import cic
+from perenne.formats.insurer.assets.templates.derivative_lists import is_derivative_list
+from perenne.formats.insurer.assets.templates.template_tables import (
     ID,
     Part,
     add_column,
@@ -27,6 +26,7 @@ from perenne.formats.insurer.templates.template_tables import (
     with_added,
     without_unit_linked,
 )
+from perenne.formats.insurer.codes import country_codes
 from perenne.formats.reading.columns import Column, amount
 from perenne.formats.reading.files import refusal
 from perenne.formats.reading.tables import Table, row_faults

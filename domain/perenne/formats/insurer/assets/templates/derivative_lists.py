@@ -10,8 +10,8 @@ import polars as pl
 
 from perenne.datasets import ROW, Source
 from perenne.errors import Fault
-from perenne.formats.insurer.templates import cic
-from perenne.formats.insurer.templates.template_tables import (
+from perenne.formats.insurer.assets.templates import cic
+from perenne.formats.insurer.assets.templates.template_tables import (
     ID,
     add_column,
     advised,

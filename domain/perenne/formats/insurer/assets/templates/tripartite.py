@@ -17,8 +17,8 @@ from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
 from perenne.formats.caveats import with_caveats
+from perenne.formats.insurer.assets.templates import cic
 from perenne.formats.insurer.codes import CURRENCIES, NOT_A_CURRENCY, country_codes, credit_steps
-from perenne.formats.insurer.templates import cic
 from perenne.formats.reading.columns import PUBLISHED, Column
 from perenne.formats.reading.files import members, refusal
 from perenne.formats.reading.tables import read_dataset, resembles, row_faults

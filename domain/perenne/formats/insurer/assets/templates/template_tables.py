@@ -8,7 +8,7 @@ import polars as pl
 
 from perenne.datasets import ROW, Source
 from perenne.errors import Fault, Faults, InputError
-from perenne.formats.insurer.lots import added_together, lot_faults
+from perenne.formats.insurer.assets.lots import added_together, lot_faults
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.files import members
 from perenne.formats.reading.headers import find_headers

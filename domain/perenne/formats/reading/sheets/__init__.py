@@ -14,8 +14,8 @@ import polars as pl
 from perenne.datasets import ROW, Reading, Source
 from perenne.errors import Fault, InputError
 from perenne.formats.reading.files import as_utf8, file_format, refusal, unpacked
-from perenne.formats.reading.parquet import check_unpacked_size
-from perenne.formats.reading.workbooks import MAX_CELLS, Workbook
+from perenne.formats.reading.sheets.parquet import check_unpacked_size
+from perenne.formats.reading.sheets.workbooks import MAX_CELLS, Workbook
 from perenne.messages import Message
 
 HEAD_ROWS = 100

@@ -4,7 +4,7 @@ import datetime
 
 import pytest
 
-from perenne.formats.insurer.holdings import read_holdings
+from perenne.formats.insurer.assets.holdings import read_holdings
 from perenne.portfolio.assets.exposures import holding_lines
 from tests.formats.writing import faults, mapped, places, text, zipped
 

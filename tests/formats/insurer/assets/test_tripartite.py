@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from perenne.datasets import Source
-from perenne.formats.insurer.holdings import read_holdings
-from perenne.formats.insurer.templates.tripartite import (
+from perenne.formats.insurer.assets.holdings import read_holdings
+from perenne.formats.insurer.assets.templates.tripartite import (
     COLUMNS,
     KIND,
     looked_through,

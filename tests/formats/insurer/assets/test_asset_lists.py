@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from perenne.datasets import Reading, Source
-from perenne.formats.insurer.holdings import KIND, read_holdings
+from perenne.formats.insurer.assets.holdings import KIND, read_holdings
 from perenne.formats.mappings import mapping_from, read_with
 from tests.formats.templates import ASSETS, BOOKS, POSITIONS
 from tests.formats.writing import faults, text, workbook, zipped

@@ -9,11 +9,11 @@ import polars as pl
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.caveats import with_caveats
-from perenne.formats.insurer.codes import CURRENCIES, credit_steps
-from perenne.formats.insurer.templates.derivative_lists import (
+from perenne.formats.insurer.assets.templates.derivative_lists import (
     examine_derivative_list,
     is_derivative_list,
 )
+from perenne.formats.insurer.codes import CURRENCIES, credit_steps
 from perenne.formats.insurer.totals import with_totals
 from perenne.formats.reading.columns import Column, amount
 from perenne.formats.reading.tables import (

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from perenne.formats.insurer import inventories
+from perenne.formats.insurer.assets import inventories
 from perenne.formats.insurer.codes import (
     EEA_CURRENCIES,
     OTHER_CURRENCY,
