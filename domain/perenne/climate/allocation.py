@@ -6,23 +6,25 @@ from dataclasses import replace
 
 import polars as pl
 
-from perenne.climate.sectors import group_of
-from perenne.datasets import Dataset, optional
+from perenne.climate.sectors import group_of_label
+from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.allocations import allocation, weights_in
 from perenne.fund.membership import GENERAL, in_fund
 from perenne.messages import Message
+from perenne.portfolio.assets.exposures import NOT_FOR_SALE
 
 NO_SECTOR = "(no sector)"
 
 _MARKET, _BOOK = pl.col("market_value"), pl.col("book_value")
+_IMPAIRMENT = pl.col("^impairment$")
 _SECTOR = pl.col("sector").fill_null(NO_SECTOR)
 _MOVABLE = (
     (pl.col("asset_type") == "equity")
     & ~pl.col("category").str.starts_with("strategic")
     & (_MARKET > 0)
     & in_fund(GENERAL)
-    & ~optional("not_for_sale").fill_null(False)
+    & ~NOT_FOR_SALE
 )
 _INHERITED = ("asset_type", "category", "currency", "rating", "credit_step", "income_yield")
 
@@ -30,7 +32,7 @@ _INHERITED = ("asset_type", "category", "currency", "rating", "credit_step", "in
 def _among(assets: Dataset, groups: Collection[str], aliases: Mapping[str, str] | None) -> pl.Expr:
     """Each line's group, or its own sector if it falls in none."""
     found = {
-        label: label if label in groups else group_of((aliases or {}).get(label, label), groups)
+        label: group_of_label(label, groups, aliases or {})
         for label in assets.table["sector"].drop_nulls().unique()
     }
     return _SECTOR.replace({label: group for label, group in found.items() if group})
@@ -66,7 +68,9 @@ def with_allocation(
     scales = {sector: targets.get(sector, 0.0) / weight for sector, weight in today.items()}
     group = _among(assets, targets, aliases)
     scale = pl.when(_MOVABLE).then(group.replace_strict(scales, default=1.0)).otherwise(1.0)
-    kept = assets.table.filter(scale > 0).with_columns(_MARKET * scale, _BOOK * scale)
+    kept = assets.table.filter(scale > 0).with_columns(
+        _MARKET * scale, _BOOK * scale, _IMPAIRMENT * scale
+    )
     new = {sector: weight for sector, weight in targets.items() if weight and sector not in today}
     table = pl.concat([kept, *(_bought(equities, *each) for each in new.items())], how="diagonal")
     book, before = (
@@ -90,4 +94,6 @@ def _bought(equities: pl.DataFrame, sector: str, weight: float) -> pl.DataFrame:
     split = mix.with_columns(_MARKET / pl.Series(counts), _BOOK / pl.Series(counts))
     lines = split[[row for row, count in enumerate(counts) for _ in range(count)]]
     names = pl.Series([f"{sector} (new line {number + 1})" for number in range(lines.height)])
-    return lines.with_columns(holding_id=names, issuer=names, sector=pl.lit(sector))
+    return lines.with_columns(
+        holding_id=names, issuer=names, sector=pl.lit(sector), not_for_sale=False
+    )

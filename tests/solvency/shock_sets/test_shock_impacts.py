@@ -348,6 +348,29 @@ def test_an_allocation_keeps_the_totals_and_reaches_its_weights(seed):
     assert moved.table.filter(sector="C19")["market_value"].max() <= 160
 
 
+def allocated(weights, columns, *rows):
+    lines = [f"holding_id,asset_type,market_value,book_value,sector,{columns}", *rows]
+    return with_allocation(read_holdings(Source("assets.csv", "\n".join(lines).encode())), weights)
+
+
+@pytest.mark.parametrize(
+    ("not_for_sale", "expected"),
+    [("", {"B05": 60, "C19": 40}), ("true", {"B05": 60, "C19": 40}), ("false", {"C19": 100})],
+)
+def test_an_allocation_sells_long_term_equities_only_if_they_are_for_sale(not_for_sale, expected):
+    rows = f"1,equity,60,60,B05,long_term_type1,{not_for_sale}", "2,equity,40,40,J62,type1,"
+    moved = allocated({"C19": 1.0}, "category,not_for_sale", *rows)
+    for column in ("market_value", "book_value"):
+        assert dict(moved.table.group_by("sector").agg(pl.sum(column)).rows()) == approx(expected)
+    assert sector_weights(moved) == approx({"C19": 1.0})
+
+
+def test_a_line_that_an_allocation_cuts_to_a_tenth_keeps_a_tenth_of_its_impairment():
+    rows = "1,equity,50,50,B05,30", "2,equity,50,50,J62,"
+    moved = allocated({"B05": 0.05, "J62": 0.95}, "impairment", *rows).table
+    assert moved.select("book_value", "impairment").row(0) == approx((5, 3))
+
+
 @pytest.mark.parametrize(
     ("rows", "charge", "left_out"),
     [

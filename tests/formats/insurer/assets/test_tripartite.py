@@ -25,6 +25,14 @@ def holdings(*rows):
     return read_holdings(text("holding_id,asset_type,market_value,book_value", *rows))
 
 
+def test_the_parts_of_a_fund_share_its_impairment():
+    header = "holding_id,asset_type,market_value,book_value,impairment"
+    held = read_holdings(text(header, "MIXED,fund,1000,1000,400"))
+    parts = looked_through(held, read_tripartite(text(*TRIPARTITE)), DATE).table
+    assert len(parts) > 1
+    assert parts["impairment"].to_list() == pytest.approx((0.4 * parts["book_value"]).to_list())
+
+
 def test_a_fund_is_split_into_parts_that_keep_its_value_and_its_duration():
     held = holdings("MIXED,fund,1000,800", "OTHER,fund,5,5")
     table = looked_through(held, read_tripartite(text(*TRIPARTITE)), DATE).table

@@ -306,7 +306,7 @@ def looked_through(assets: Dataset, funds: Dataset, date: datetime.date) -> Data
         holdings.drop(own)
         .join(parts, on="holding_id", maintain_order="left_right")
         .with_columns(
-            col("market_value", "book_value") * col("weight"),
+            col("^(market_value|book_value|impairment)$") * col("weight"),
             *((1.0 * (col("asset_class") == name)).alias(share) for name, share in _SHARES.items()),
             rating=col("credit_step").cast(pl.String),
         )
