@@ -8,6 +8,7 @@ from msgspec.structs import replace as changed
 
 from perenne.fund.assets.targets import with_investment, with_target
 from perenne.market.scenarios.calibrated import Generator
+from perenne.market.scenarios.scenario_settings import HullWhiteSettings
 from perenne.market.scenarios.stored_scenarios import scenario_dataset
 
 
@@ -32,6 +33,13 @@ def test_other_draws_come_from_the_same_models_with_the_next_seed(opening, is_su
     assert np.array_equal(
         drawn.equity, replace(opening[1], scenarios=expected).scenario_set(10).equity
     )
+
+
+def test_a_stored_set_prices_calls_with_the_model_that_drew_it(opening):
+    fitted = HullWhiteSettings(mean_reversion=0.0034, volatility=0.00655)
+    market = replace(opening[1], scenarios=changed(opening[1].scenarios, hull_white=fitted))
+    stored = Generator(market.scenarios).kept_with(supplied(market))
+    assert replace(opening[1], supplied=stored).scenario_set(10).hull_white == fitted
 
 
 def test_a_set_that_was_drawn_elsewhere_has_no_other_draws(opening):
