@@ -139,6 +139,16 @@ def test_one_strike_among_several_is_not_advised():
     assert "at the money" in fault.cause
 
 
+def test_quotes_that_all_have_one_moneyness_are_read_only_if_it_is_at_the_money():
+    def quotes(moneyness):
+        rows = (f"{expiry},5,{moneyness},0.006" for expiry in (1, 5))
+        return text("expiry,tenor,moneyness,volatility", *rows)
+
+    assert [len(read_swaptions(quotes(each)).table) for each in ("ATM", "0", "")] == [2, 2, 2]
+    (fault,) = faults(read_swaptions, quotes("+100bp"))
+    assert (fault.column, "at the money" in fault.cause) == ("moneyness", True)
+
+
 def test_a_matrix_takes_basis_points_from_its_title():
     quotes = read_swaptions(text("Normal vols (bp)", ";2 ans;10 ans", "6 mois;58;64")).table
     assert quotes.select("expiry", "tenor", "volatility").rows() == [

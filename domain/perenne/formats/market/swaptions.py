@@ -76,12 +76,13 @@ def read_swaptions(source: Source) -> Dataset:
     else:
         rules = partial(_faults, source.name)
         table = read_table(source, (*COLUMNS, MONEYNESS), rules, foreign=_BESIDE)
-    frame, notes = (
-        _at_the_money(table.frame),
-        [*table.notes, *day_count_notes(table.frame["expiry"])],
-    )
-    if frame.is_empty():
+    if table.frame.is_empty():
         raise refusal(source.name, Message("has a header but no quote under it"))
+    frame = _at_the_money(table.frame)
+    if frame.is_empty():
+        cause = Message("is ATM or 0 on no row, and only quotes at the money are read")
+        raise InputError(Fault(source.name, cause, column=MONEYNESS.name))
+    notes = [*table.notes, *day_count_notes(table.frame["expiry"])]
     if others := table.frame.height - frame.height:
         notes.append(
             Message(
@@ -95,7 +96,7 @@ def read_swaptions(source: Source) -> Dataset:
 def _at_the_money(frame: pl.DataFrame) -> pl.DataFrame:
     """In true years. Where strikes are listed, a payer and a receiver share each volatility."""
     frame = frame.with_columns(on_anniversaries(frame[name]) for name in ("expiry", "tenor"))
-    if MONEYNESS.name not in frame.columns or frame[MONEYNESS.name].n_unique() < 2:
+    if MONEYNESS.name not in frame.columns or frame[MONEYNESS.name].is_null().all():
         return frame
     level = pl.col(MONEYNESS.name).str.contains(r"(?i)^(atmf?|[-+]?0+([.,]0+)? ?(%|bps?)?)$")
     return frame.filter(level).unique([*_QUOTE, "volatility"], keep="first", maintain_order=True)

@@ -105,3 +105,15 @@ def test_several_inventories_are_one():
     found = mapped(read_holdings, zipped(a=bonds, b=shares), totals={"market_value": 98_006})
     assert values(found) == [(98_000, 97_000, 100_000), (6, 5, None)]
     assert "in several files" in faults(read_holdings, zipped(a=shares, b=shares))[0].cause
+
+
+def test_two_funds_hold_one_security_in_one_inventory_or_in_two():
+    header, general, per = (
+        "ISIN;Type d'actif;VM;VNC;Canton\n",
+        "Y;Actions;6;5;\n",
+        "Y;Actions;4;3;per\n",
+    )
+    for first, second in ((general, per), (general + per, "Z;Actions;1;1;\n")):
+        found = read_holdings(zipped(a=header + first, b=header + second)).table
+        held = found.filter(holding_id="Y").select("euro_fund", "market_value")
+        assert held.rows() == [(None, 6), ("per", 4)]

@@ -105,7 +105,7 @@ def _examine_inventories(source: Source) -> tuple[Table, list[str]]:
     if faults := [fault for table in tables for fault in in_row_order(table.faults)]:
         raise InputError(*faults)
     frame = pl.concat(table.frame for table in tables)
-    if len(twice := frame.filter(pl.col("holding_id").is_duplicated())["holding_id"]):
+    if len(twice := frame.filter(_POSITION.is_duplicated())["holding_id"]):
         cause = Message("is in several files; keep it in one")
         raise InputError(Fault(source.name, cause, column="holding_id", value=twice[0]))
     notes = (

@@ -8,7 +8,9 @@ import polars as pl
 from perenne.datasets import Dataset, DatasetKind, Source
 from perenne.errors import Fault
 from perenne.formats.reading.columns import Column
+from perenne.formats.reading.headers import find_header
 from perenne.formats.reading.tables import Rule, has_columns, read_dataset, rule_faults
+from perenne.formats.reading.units import POWERS
 from perenne.messages import Message
 
 col = pl.col
@@ -37,16 +39,18 @@ COLUMNS = (
     Column("end", "date", "The date of the later closing", required=True,
            aliases=("fin", "date de fin")),
     Column("amount", "number", "In euros; a number of deaths; or a total return, such as 0.08",
-           required=True, minimum=-1e13, maximum=1e13, aliases=("montant", "valeur", "value")),
+           required=True, minimum=-1e13, maximum=1e13, in_euros=True,
+           aliases=("montant", "valeur", "value")),
 )
 # fmt: on
 
 
 def read_actuals(source: Source) -> Dataset:
-    return read_dataset("actuals", source, COLUMNS, partial(_faults, source.name))
+    is_scaled = find_header(source, COLUMNS).units.get("amount") in POWERS
+    return read_dataset("actuals", source, COLUMNS, partial(_faults, source.name, is_scaled))
 
 
-def _faults(name: str, frame: pl.DataFrame) -> Iterator[Fault]:
+def _faults(name: str, is_scaled: bool, frame: pl.DataFrame) -> Iterator[Fault]:
     item, amount = col("item"), col("amount")
     earlier_end = col("end").cum_max().shift().over("item", order_by="start")
     rules = [
@@ -58,7 +62,14 @@ def _faults(name: str, frame: pl.DataFrame) -> Iterator[Fault]:
             Message("is negative; write what was paid as a positive amount"),
         ),
         Rule(
-            item.is_in(RETURNS) & ~amount.is_between(-1, _HIGHEST_RETURN, closed="right"),
+            item.is_in([*RETURNS, "deaths"]) & is_scaled,
+            "item",
+            Message("is no amount, but would take the column's unit; give the amounts in euros"),
+        ),
+        Rule(
+            item.is_in(RETURNS)
+            & ~amount.is_between(-1, _HIGHEST_RETURN, closed="right")
+            & (not is_scaled),
             "amount",
             Message("is not a return; write 0.08 for eight per cent"),
         ),
