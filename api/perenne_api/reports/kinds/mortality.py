@@ -24,6 +24,12 @@ CHECK_UNITS: dict[str, Unit] = {"mortality_fit_converged": "count"}
 
 _MODELS = {"lee_carter": "Lee-Carter", "climate": "Climate model"}
 _BAND = (Column("first_age", "From age", "integer"), Column("last_age", "To age", "integer"))
+_SENSITIVITIES = [
+    *_BAND,
+    Column("sensitivity", "Estimate", "percent"),
+    Column("low", "Low", "percent"),
+    Column("high", "High", "percent"),
+]
 
 
 def sections(view: RunView) -> list[Section]:
@@ -104,18 +110,12 @@ def _shocks(result: Result, models: list[str]) -> list[Block]:
 def _pollution(result: Result) -> list[Block]:
     if (table := result.tables.get("pollution_sensitivities")) is None:
         return []
-    columns = [
-        *_BAND,
-        Column("sensitivity", "Estimate", "percent"),
-        Column("low", "Low", "percent"),
-        Column("high", "High", "percent"),
-    ]
     note = Text(
         "Heat and pollution are fitted together, and the climate index above is that of heat. "
         "For pollution, p-value {p}.",
         {"p": Value(result.metrics["pollution_p_value"], "number")},
     )
-    return [Table("Rise in mortality for one standard deviation", table, columns, note)]
+    return [Table("Rise in mortality for one standard deviation", table, _SENSITIVITIES, note)]
 
 
 def _climate(result: Result) -> list[Block]:
@@ -135,12 +135,7 @@ def _climate(result: Result) -> list[Block]:
         Table(
             "Rise in mortality for one standard deviation",
             result.tables["climate_sensitivities"],
-            [
-                *_BAND,
-                Column("sensitivity", "Estimate", "percent"),
-                Column("low", "Low", "percent"),
-                Column("high", "High", "percent"),
-            ],
+            _SENSITIVITIES,
             Text(
                 "The year after, it is multiplied by {v} (95% interval: {low} to {high}).",
                 harvesting,

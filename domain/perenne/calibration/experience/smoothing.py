@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.special import betaincinv, expit, ndtri
+from scipy.special import expit, ndtri
 
 from perenne.calibration.experience.exposures import SUMS
 from perenne.calibration.experience.settings import ExperienceSettings
 from perenne.market.curve import Floats
+from perenne.market.statistics.exact_intervals import clopper_pearson
 from perenne.portfolio.contracts.mortality import Ints
 
 col = pl.col
@@ -36,11 +37,7 @@ def with_sizes(sums: pl.DataFrame) -> pl.DataFrame:
 
 
 def exact_interval(rate: Floats, size: Floats, confidence: float) -> tuple[Floats, Floats]:
-    """Clopper and Pearson's."""
-    events, tail = rate * size, (1 - confidence) / 2
-    low = betaincinv(np.maximum(events, 1e-300), size - events + 1, tail)
-    high = betaincinv(events + 1, np.maximum(size - events, 1e-300), 1 - tail)
-    return np.where(rate > 0, low, 0.0), np.where(rate < 1, high, 1.0)
+    return clopper_pearson(rate * size, size, (1 - confidence) / 2)
 
 
 def band_of(name: str, ends: Sequence[int]) -> pl.Expr:

@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import polars as pl
 
+from perenne.climate.sectors import published_table
 from perenne.examples.insurers.parts import (
     FictionalInsurer,
     asset_table,
@@ -27,26 +28,7 @@ EURO_ONLY, MULTI_FUND_EURO, UNIT_LINKED = 105e6, 350e6, 245e6
 MEAN_RESERVE = 32_000
 BONDS, EQUITIES, PROPERTY, CASH = 417.64e6, 111.37e6, 13.92e6, 13.92e6
 GREEN_PORTFOLIO = {
-    "A01": 0.09,
-    "A02-A03": 0.04,
-    "B05": 0.24,
-    "B06.2": 0.09,
-    "B07-B08-B09.9": 0.01,
-    "C10-C18+C20-C22+C25-C33": 32.95,
-    "C19.1": 0.04,
-    "C19.2": 0.17,
-    "C23": 0.49,
-    "C24": 0.24,
-    "D35.1": 1.56,
-    "D35.2-D35.3": 0.84,
-    "E36": 0.19,
-    "F41-F42-F43": 0.54,
-    "G45-G46-G47": 2.41,
-    "H49": 0.45,
-    "H50": 0.08,
-    "H51": 0.14,
-    "L68": 1.32,
-    "OTHER": 58.11,
+    code: pct for code, pct in published_table("acpr_sectors")["sector", "green_pct"].rows() if pct
 }
 """Per cent of equities, by NACE group."""
 

@@ -69,6 +69,8 @@ SECTORS = {
 }
 """By the NACE groups of the ACPR's climate exercise."""
 
+PPE_VINTAGES = np.array([8, 10, 14, 20, 20, 16, 8, 4.0])
+"""The shares of the PPE in per cent, the latest first."""
 _STATES = {
     "France": 0.55,
     "Belgium": 0.1,
@@ -207,7 +209,7 @@ def other_assets(total: float, random: np.random.Generator) -> list[pl.DataFrame
 def opening_figures(policies: pl.DataFrame) -> dict[str, Any]:
     """The figures of `standard.toml`, in proportion to the book."""
     euro, units = (float(policies[name].sum()) for name in ("euro_reserve", "unit_linked_reserve"))
-    vintages = parts_of(round(0.04 * euro), np.array([8, 10, 14, 20, 20, 16, 8, 4.0]))
+    vintages = parts_of(round(0.04 * euro), PPE_VINTAGES)
     return {
         "ppe": round(0.04 * euro),
         "ppe_vintages": vintages.tolist(),

@@ -83,6 +83,7 @@ _STEPS = (
     "6 CCC+ CCC CCC- CAA CAA1 CAA2 CAA3 CC CA C RD SD D",
 )
 _STEP_OF = {symbol: step for step, symbols in enumerate(_STEPS) for symbol in symbols.split()}
+NOT_A_RATING = Message("is not a rating; write AAA to D, Aaa to C, a step from 0 to 6, or unrated")
 _UNRATED = ("unrated", "notrated", "nr", "nonnote", "nonnotee", "wr", "wd")
 
 

@@ -36,8 +36,6 @@ from perenne.formats.reading.tables import (
 )
 from perenne.messages import Message
 
-__all__ = ["SECTOR", "SPREAD", "bond_columns", "read_scenarios", "recognises"]
-
 ROLLED = "one_year_rate"
 """As the constant of a missing deflator: it discounts at each year's one-year rate."""
 

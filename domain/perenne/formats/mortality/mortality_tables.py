@@ -127,13 +127,7 @@ def _read_sheets(source: Source) -> tuple[pl.DataFrame, list[str]]:
     for header in headers:
         sheet = header.sheet
         place = f"{source.name}, sheet {sheet.name}" if headers[1:] else source.name
-        notes.append(
-            Message(
-                "Read as {file}, with the header on row {row}",
-                file=sheet.description,
-                row=header.row,
-            )
-        )
+        notes.append(header.note)
         for block, own_header, title in blocks(source, header):
             names = [text for text in (sheet.name * bool(headers[1:]), title) if not sex_of(text)]
             name = " ".join(filter(None, names)) or DEFAULT_NAME

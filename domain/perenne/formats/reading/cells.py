@@ -14,6 +14,8 @@ from perenne.messages import Message
 EITHER_MARK = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 """A number such as 1,234, whose mark could set apart thousands or decimals."""
 
+DECIMAL_MARKS = {"point": frozenset("."), "comma": frozenset(",")}
+"""By their name in a reading."""
 NOT_FINITE = Message("is not a finite number")
 
 _CELL = pl.col("cell")

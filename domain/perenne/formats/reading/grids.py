@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import polars as pl
 
 from perenne.datasets import Reading
-from perenne.formats.reading.cells import EITHER_MARK, decimal_marks, trimmed
+from perenne.formats.reading.cells import DECIMAL_MARKS, EITHER_MARK, decimal_marks, trimmed
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.dates import DAY_FIRST, date_orders
 from perenne.formats.reading.headers import Header
 from perenne.formats.reading.values import Habits
 
-_MARKS = {"point": frozenset("."), "comma": frozenset(",")}
 _SAMPLE = 2_000
 
 
@@ -73,7 +72,7 @@ def habits_of(
         numbers = [s.filter(s.cast(pl.Float64, strict=False).is_null()) for s in numbers]
     french = frozenset() if separator == "," else frozenset([DAY_FIRST])
     return Habits(
-        marks=_MARKS[reading.decimal] if reading.decimal else decimal_marks(numbers),
+        marks=DECIMAL_MARKS[reading.decimal] if reading.decimal else decimal_marks(numbers),
         orders=date_orders(samples("date")) or french,
         separator=separator,
         reading=reading,

@@ -74,6 +74,15 @@ class Header:
         """All that stands above it."""
         return " ".join(cell for row in self.sheet.head[: self.row - 1] for cell in row if cell)
 
+    @property
+    def note(self) -> str:
+        """How its file was read."""
+        return Message(
+            "Read as {file}, with the header on row {row}",
+            file=self.sheet.description,
+            row=self.row,
+        )
+
     def has(self, column: str) -> bool:
         return column in self.positions or column in self.constants
 

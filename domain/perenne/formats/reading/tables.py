@@ -141,12 +141,7 @@ def examine_table(
     doubts, unread_notes = unread_columns(header, spare, columns, foreign)
     faults = [*header.faults, *title_faults(header, columns), *doubts]
     faults += [*missing_faults(header, columns, reading), *_overflow_faults(cells, header)]
-    read_as = Message(
-        "Read as {file}, with the header on row {row}",
-        file=header.sheet.description,
-        row=header.row,
-    )
-    notes: list[str] = [read_as, *skipped, *kept]
+    notes: list[str] = [header.note, *skipped, *kept]
     notes += sheets_not_read(source, [header.sheet.name])
     values: dict[str, Values] = {}
     unread, renamed = [], {}

@@ -16,7 +16,7 @@ from msgspec import inspect
 
 from perenne.datasets import ROW, Source
 from perenne.errors import Fault, InputError
-from perenne.formats.reading.cells import plain
+from perenne.formats.reading.cells import DECIMAL_MARKS, plain
 from perenne.formats.reading.columns import Column
 from perenne.formats.reading.dates import DAY_FIRST
 from perenne.formats.reading.files import file_format, refusal
@@ -46,7 +46,6 @@ NAMES, INDEXES = "perenne.names", ("perenne.index", "perenne.subindex")
 FIXED, REMARK = "perenne.fixed", "perenne.remark"
 """The column of the fixed owner, and one that is not read. Any other holds an entry."""
 
-_MARKS = {"point": frozenset("."), "comma": frozenset(",")}
 _MOST_CELLS = 2_000_000
 _LARGEST_RATE = 20
 
@@ -325,7 +324,7 @@ class _Reader:
         if kind == "integer" and text.isascii() and text.isdecimal():
             return int(text)
         reading = self.source.reading
-        marks = _MARKS.get(reading.decimal or "", frozenset())
+        marks = DECIMAL_MARKS.get(reading.decimal or "", frozenset())
         habits = Habits(marks, frozenset([DAY_FIRST]), None, reading)
         read = read_values(pl.Series([text]), Column(text, kind, "", required=True), habits, "")
         if read.broken.width:

@@ -7,13 +7,8 @@ import polars as pl
 from perenne.datasets import Dataset, DatasetKind
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.formats.market.scenario_files import (
-    SECTOR,
-    SPREAD,
-    bond_columns,
-    read_scenarios,
-    recognises,
-)
+from perenne.formats.market.scenario_files import read_scenarios, recognises
+from perenne.formats.market.scenario_layouts import SECTOR, SPREAD, bond_columns
 from perenne.market.curve import Curve, Floats
 from perenne.market.scenarios.calibrated import Generator
 from perenne.market.scenarios.credit import CreditPaths, modelled_credit, supplied_credit

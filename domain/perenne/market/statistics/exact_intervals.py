@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from perenne.market.curve import Floats
 
@@ -34,12 +35,18 @@ class Estimate(NamedTuple):
         return [each if math.isfinite(each) else None for each in self]
 
 
-def probability(hits: int, draws: int) -> Estimate:
-    """Clopper and Pearson's interval."""
+def clopper_pearson(hits: ArrayLike, draws: ArrayLike, outside: float) -> tuple[Floats, Floats]:
+    """The bounds of a probability, with the chance `outside` beyond each. Counts may be weighted."""
     from scipy.special import betaincinv
 
-    low = betaincinv(hits, draws - hits + 1, OUTSIDE) if hits else 0.0
-    high = betaincinv(hits + 1, draws - hits, 1 - OUTSIDE) if hits < draws else 1.0
+    hits, misses = np.asarray(hits), np.subtract(draws, hits)
+    low = betaincinv(np.maximum(hits, 1e-300), misses + 1, outside)
+    high = betaincinv(hits + 1, np.maximum(misses, 1e-300), 1 - outside)
+    return np.where(hits > 0, low, 0.0), np.where(misses > 0, high, 1.0)
+
+
+def probability(hits: int, draws: int) -> Estimate:
+    low, high = clopper_pearson(hits, draws, OUTSIDE)
     return Estimate(hits / draws, float(low), float(high))
 
 

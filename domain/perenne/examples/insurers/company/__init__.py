@@ -40,13 +40,12 @@ _OF_EURO_RESERVES = {
     "lapse_cover_premium": 0.00004,
     "health_catastrophe": 0.00005,
 }
-_PPE_VINTAGES = np.array([8, 10, 14, 20, 20, 16, 8, 4.0])
 
 
 def _opening(key: str, reserves: float, date: datetime.date) -> tuple[str, float]:
     """A fund's opening table, and the book value of its assets before any debt."""
     ppe, capitalisation = round(PPE * reserves), round(0.015 * reserves)
-    vintages = parts_of(ppe, _PPE_VINTAGES).tolist()
+    vintages = parts_of(ppe, standard.PPE_VINTAGES).tolist()
     text = assumptions_text(
         "company/opening", key=key, ppe=ppe, vintages=vintages, capitalisation=capitalisation
     )
@@ -59,10 +58,6 @@ def _opening(key: str, reserves: float, date: datetime.date) -> tuple[str, float
         text += f"\n[{key}.year_to_date]\nfinancial_income = {income}\nexpenses = {expenses}\n"
         total += income - expenses
     return text, total
-
-
-def _years_after(date: datetime.date, years: int) -> datetime.date:
-    return datetime.date(date.year + years, 12, 31)
 
 
 def build(
@@ -98,7 +93,9 @@ def build(
         products=contracts.products_text(),
         fixed_expenses=round(0.0001 * (euro + units)),
         unit_linked_expenses=round(0.005 * units),
-        **{f"in_{years}_years": _years_after(date, years) for years in (1, 3, 6, 10)},
+        **{
+            f"in_{years}_years": datetime.date(date.year + years, 12, 31) for years in (1, 3, 6, 10)
+        },
         **figures,
     )
     others = {"protection": borrowers, "derivatives": derivatives, "lapse_table": terms.LAPSE_TABLE}

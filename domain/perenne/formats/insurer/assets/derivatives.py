@@ -13,7 +13,7 @@ from perenne.formats.insurer.assets.templates.derivative_lists import (
     examine_derivative_list,
     is_derivative_list,
 )
-from perenne.formats.insurer.codes import CURRENCIES, credit_steps
+from perenne.formats.insurer.codes import CURRENCIES, NOT_A_RATING, credit_steps
 from perenne.formats.insurer.totals import with_totals
 from perenne.formats.reading.columns import Column, amount
 from perenne.formats.reading.tables import (
@@ -144,7 +144,7 @@ def _faults(name: str, rows: pl.DataFrame) -> Iterator[Fault]:
         Rule(
             ~pl.col("rating").is_in(list(credit_steps(rows["rating"]))),
             "rating",
-            Message("is not a rating; write AAA to D, Aaa to C, a step from 0 to 6, or unrated"),
+            NOT_A_RATING,
         ),
     ]
     yield from repeat_faults(rows, name, ["holding_id"])

@@ -27,6 +27,7 @@ from perenne.formats.insurer.assets.templates.asset_lists import examine_asset_l
 from perenne.formats.insurer.codes import (
     CURRENCIES,
     NOT_A_CURRENCY,
+    NOT_A_RATING,
     credit_steps,
 )
 from perenne.formats.insurer.totals import with_totals
@@ -253,7 +254,7 @@ def _faults(name: str, holdings: pl.DataFrame) -> Iterator[Fault]:
     yield from broken(
         ~pl.col("rating").is_in(list(credit_steps(holdings["rating"]))),
         "rating",
-        Message("is not a rating; write AAA to D, Aaa to C, a step from 0 to 6, or unrated"),
+        NOT_A_RATING,
     )
     yield from broken(
         ~_TYPE.is_in(_BONDS) & (pl.col("collateral") > 0),

@@ -5,7 +5,7 @@ table, or from a third table by `holding_id`. Any column of the holdings may be 
 takes the place of what the template gives.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
@@ -17,6 +17,7 @@ from perenne.formats.insurer.assets.templates import cic
 from perenne.formats.insurer.assets.templates.derivative_lists import is_derivative_list
 from perenne.formats.insurer.assets.templates.template_tables import (
     ID,
+    NamedRules,
     Part,
     add_column,
     advised,
@@ -71,8 +72,6 @@ _IS_STRATEGIC = _PARTICIPATION.str.contains("strategic") & ~_PARTICIPATION.str.c
     "no[nt].strategic"
 )
 
-Rules = Callable[[str, pl.DataFrame], Iterable[Fault]]
-
 
 def is_asset_list(source: Source) -> bool:
     """Whether it has either table. S.08.01 has the same codes, for other things."""
@@ -80,7 +79,7 @@ def is_asset_list(source: Source) -> bool:
 
 
 def examine_asset_list(
-    source: Source, columns: Sequence[Column], rules: Rules
+    source: Source, columns: Sequence[Column], rules: NamedRules
 ) -> tuple[Table, list[str]]:
     """The holdings' `columns`, one row for each asset, and what had to be assumed."""
     every = with_added(TEMPLATE, columns)

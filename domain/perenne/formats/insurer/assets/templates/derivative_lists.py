@@ -4,7 +4,7 @@ The template has no book value, and does not tell a cap from another option. As 
 column of the derivatives may be added, and then takes the place of what the template gives.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
@@ -13,6 +13,7 @@ from perenne.errors import Fault
 from perenne.formats.insurer.assets.templates import cic
 from perenne.formats.insurer.assets.templates.template_tables import (
     ID,
+    NamedRules,
     add_column,
     advised,
     has_part,
@@ -62,15 +63,13 @@ _BUYS, _SELLS = _SIDE.str.contains(r"^1\b|^buyer"), _SIDE.str.contains(r"^2\b|^s
 _PAYS_FIXED = _SIDE.str.contains(r"^3\b|^fx.fl")
 _PAYS_FLOATING = _SIDE.str.contains(r"^5\b|^fl.fx")
 
-Rules = Callable[[str, pl.DataFrame], Iterable[Fault]]
-
 
 def is_derivative_list(source: Source) -> bool:
     """By the columns that S.06.02 does not have. It never raises."""
     return has_part(source, _MATURITY, "C0131")
 
 
-def examine_derivative_list(source: Source, columns: Sequence[Column], rules: Rules) -> Table:
+def examine_derivative_list(source: Source, columns: Sequence[Column], rules: NamedRules) -> Table:
     """The derivatives' `columns`, one row for each contract."""
     every = with_added(TEMPLATE, columns)
     parts, notes = read_parts(source, every)

@@ -1,7 +1,7 @@
 """A template of positions and their descriptions: its tables, found and joined by identifier."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -19,6 +19,8 @@ from perenne.messages import Message
 
 col = pl.col
 ID = "C0040"
+NamedRules = Callable[[str, pl.DataFrame], Iterable[Fault]]
+"""Those of the plain table, given the name of the template's."""
 _OF_THE_TEMPLATE = re.compile("C0[0-9]{3}")
 
 
