@@ -5,8 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from perenne.calibration.mortality.climate.sensitivities import resampled
-from perenne.calibration.mortality.model import CLIMATE
-from perenne.calibration.mortality.results import estimates, projected_tables, shock_results
+from perenne.calibration.mortality.model import CLIMATE, fit_models
+from perenne.calibration.mortality.results import (
+    climate_term,
+    estimates,
+    projected_tables,
+    shock_results,
+)
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.calibration.mortality.sources import gather_sources
 from perenne.climate.pathways import tables as pathway_tables
@@ -22,7 +27,7 @@ def calculate(
 ) -> Result:
     progress(0.0, "Fitting mortality")
     sources = gather_sources(settings, inputs)
-    models = estimates.fit_models(sources, settings)
+    models = fit_models(sources, settings)
     result = estimates.fit_result(models, sources, settings)
     draws = []
     if CLIMATE in models:
@@ -32,11 +37,11 @@ def calculate(
             [resampled(term.evidence, term.index, random) for _ in range(settings.bootstrap)]
             for term in models[CLIMATE].terms
         ]
-        result |= estimates.climate_result(models[CLIMATE], draws, sources, settings)
+        result |= climate_term.climate_result(models[CLIMATE], draws, sources, settings)
     progress(0.15, "Backtesting and projecting")
     result |= estimates.backtest_result(sources, settings)
     result |= projected_tables.projection_result(models, inputs, settings)
-    carried = (estimates.NOT_SIGNIFICANT, estimates.SAMPLING_NOISE)
+    carried = (climate_term.NOT_SIGNIFICANT, estimates.SAMPLING_NOISE)
     doubts = [found.message for found in result.findings if found.code in carried]
     part = within(progress, 0.25, 1.0)
     return result | shock_results.shock_result(models, draws, settings, doubts, part)

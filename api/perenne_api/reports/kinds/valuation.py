@@ -186,7 +186,7 @@ def _largest_losses(result: Result) -> list[Block]:
         Column("loss", "Loss", "euro"),
         Column("share", "Loss", "ratio"),
     ]
-    title = "The general fund's largest losses in the equity, property and spread shocks"
+    title = "The largest losses in the equity, property and spread shocks, unit-linked assets apart"
     return [Table(title, losses.head(_LARGEST), columns)] if losses.height else []
 
 

@@ -18,6 +18,7 @@ from perenne.calibration.mortality.climate.sensitivities import (
 from perenne.calibration.mortality.history import History, Integers
 from perenne.calibration.mortality.lee_carter import LeeCarter, fit_lee_carter
 from perenne.calibration.mortality.settings import MortalitySettings
+from perenne.calibration.mortality.sources import Sources
 from perenne.market.curve import Floats
 
 BENCHMARK, CLIMATE = "lee_carter", "climate"
@@ -100,6 +101,19 @@ class Model:
         for term, effect in zip(self.terms, effects, strict=True):
             rates = rates + np.outer(term.d(self.ages), effect)
         return rates
+
+
+def fit_models(
+    sources: Sources, settings: MortalitySettings, years: slice = slice(None)
+) -> dict[str, Model]:
+    history = sources.history.during(years)
+    models = {BENCHMARK: fit_benchmark(history, settings)}
+    causes = [(drivers, rates and rates.during(years)) for drivers, rates in sources.causes]
+    if len(causes) == 1:
+        models[CLIMATE] = fit_climate(history, *causes[0], settings)
+    elif causes:
+        models[CLIMATE] = fit_together(history, causes, settings)
+    return models
 
 
 def fit_benchmark(history: History, settings: MortalitySettings) -> Model:

@@ -7,8 +7,8 @@ from typing import Annotated
 import numpy as np
 from msgspec.structs import asdict
 
+from perenne.calibration.mortality.model import fit_models
 from perenne.calibration.mortality.projection import Process
-from perenne.calibration.mortality.results.estimates import fit_models
 from perenne.calibration.mortality.settings import (
     Age,
     ClimateSettings,

@@ -20,7 +20,7 @@ from perenne.company.shock_rows import contract_key_faults
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.insurer.allocations import weights_in
-from perenne.formats.insurer.assets.templates.tripartite import looked_through
+from perenne.formats.insurer.assets.look_through import looked_through
 from perenne.fund.debts import Funding
 from perenne.fund.euro_fund import assemble_fund
 from perenne.fund.year_to_date import with_year_to_date

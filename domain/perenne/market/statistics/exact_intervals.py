@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
 
 
 def clopper_pearson(hits: ArrayLike, draws: ArrayLike, outside: float) -> tuple[Floats, Floats]:
-    """The bounds of a probability, with the chance `outside` beyond each. Counts may be weighted."""
+    """The bounds of a probability, with the chance `outside` beyond each. Counts may be real."""
     from scipy.special import betaincinv
 
     hits, misses = np.asarray(hits), np.subtract(draws, hits)

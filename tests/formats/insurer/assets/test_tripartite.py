@@ -7,10 +7,10 @@ import pytest
 
 from perenne.datasets import Source
 from perenne.formats.insurer.assets.holdings import read_holdings
+from perenne.formats.insurer.assets.look_through import looked_through
 from perenne.formats.insurer.assets.templates.tripartite import (
     COLUMNS,
     KIND,
-    looked_through,
     read_tripartite,
 )
 from perenne.formats.reading.sheets import sheets

@@ -60,6 +60,10 @@ def _opening(key: str, reserves: float, date: datetime.date) -> tuple[str, float
     return text, total
 
 
+def _year_end(date: datetime.date, years_later: int) -> datetime.date:
+    return datetime.date(date.year + years_later, 12, 31)
+
+
 def build(
     policy_count: int, bond_count: int, date: datetime.date, curve: Curve
 ) -> FictionalInsurer:
@@ -93,9 +97,7 @@ def build(
         products=contracts.products_text(),
         fixed_expenses=round(0.0001 * (euro + units)),
         unit_linked_expenses=round(0.005 * units),
-        **{
-            f"in_{years}_years": datetime.date(date.year + years, 12, 31) for years in (1, 3, 6, 10)
-        },
+        **{f"in_{years}_years": _year_end(date, years) for years in (1, 3, 6, 10)},
         **figures,
     )
     others = {"protection": borrowers, "derivatives": derivatives, "lapse_table": terms.LAPSE_TABLE}

@@ -67,9 +67,7 @@ def _faults(name: str, is_scaled: bool, frame: pl.DataFrame) -> Iterator[Fault]:
             Message("is no amount, but would take the column's unit; give the amounts in euros"),
         ),
         Rule(
-            item.is_in(RETURNS)
-            & ~amount.is_between(-1, _HIGHEST_RETURN, closed="right")
-            & (not is_scaled),
+            item.is_in(RETURNS) & ~amount.is_between(-1, _HIGHEST_RETURN, closed="right"),
             "amount",
             Message("is not a return; write 0.08 for eight per cent"),
         ),
