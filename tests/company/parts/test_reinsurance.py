@@ -50,6 +50,13 @@ def test_the_layer_the_loss_given_default_and_the_expected_default_worked_by_han
     assert Treaty(**QUOTA_SHARE).expected_default(300, 8, regime) == pytest.approx(0.60, abs=0.001)
 
 
+def test_a_reinsurer_that_has_pledged_its_assets_loses_ninety_per_cent():
+    # Regulation 2015/35, Art. 192(2), second formula
+    party = Treaty(**QUOTA_SHARE, pledged=True).counterparty(300.0, 0.0)
+    (claim,) = counterparty_claims([replace(party, risk_mitigation=140)], regime_for(DATE))
+    assert claim.loss_given_default == pytest.approx(0.9 * (300 + 0.5 * 140))
+
+
 def test_a_lapse_cover_lowers_the_mass_lapse_alone_and_the_next_shock_then_binds(bare):
     found = charges(covered(attachment=0.05))
     assert found["lapse_mass"] == pytest.approx(bare["lapse_mass"] / 8)

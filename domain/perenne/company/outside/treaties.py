@@ -44,6 +44,7 @@ class Treaty(Settings, frozen=True, kw_only=True):
     deposit: Annotated[
         bool, doc("The assets behind the ceded provisions stay in the fund, and are owed back")
     ] = False
+    pledged: Annotated[bool, doc("60% or more of the reinsurer's assets are pledged")] = False
     attachment: Annotated[Share, doc("The rate of mass lapse from which the layer pays")] = 0.2
     detachment: Annotated[Share, doc("That at which it is used up")] = 0.4
     limit: Annotated[Amount | None, doc("On the layer's loss")] = None
@@ -86,6 +87,7 @@ class Treaty(Settings, frozen=True, kw_only=True):
             credit_step=self.credit_step,
             solvency_ratio=self.solvency_ratio,
             collateral=max(0.0, deposit),
+            pledged=self.pledged,
         )
 
     def expected_default(self, exposed: float, duration: float, regime: Regime) -> float:
