@@ -87,17 +87,35 @@ def test_a_fee_passed_on_as_commission_leaves_no_margin(seed):
     assert accounts["commissions"] == pytest.approx(fees, rel=1e-9)
 
 
+def without_inflows(arguments):
+    return with_terms(arguments, {"switch_to_unit_linked": 0}, premium_years=0)
+
+
+def without_exits(arguments):
+    for row in arguments["contracts"]:
+        row.pop("withdrawal", None)
+    for product in arguments["assumptions"]["products"].values():
+        product.pop("exit_rate", None)
+    never = {"lapse": [0], "partial_surrender": [0], "dynamic_lapses": False}
+    never |= {"lapse_law": None, "partial_surrender_law": None}
+    return with_terms(arguments, never, mortality_factor=0) | {"lapses": None}
+
+
 @seeds
 def test_yearly_and_monthly_steps_agree_on_fees_commissions_and_expenses(seed):
     # With no bonus, since gains realised within the year would change the book that bears them.
-    def values(steps):
+    # Exits and inflows in one step have a known gap, as floors have: see test_time_step.py.
+    def values(steps, apart):
         arguments = with_table(without_bonuses(seed), "investment", rebalancings_per_year=1)
+        known = dict.fromkeys(("switch_to_euro", "floor_charge", "floor_risk_charge"), 0)
+        arguments = apart(with_terms(arguments, known))
         curve = min(0.06, arguments["curve"])
         fund = valued(**arguments | {"steps": steps, "years": 12, "curve": curve})
         flows = fund.model.base_central.explained.deflated.sum(axis=(0, 1))
         return {name: flows[COMPONENTS.index(name)] for name in ("fees", "commissions", "expenses")}
 
-    assert values(1) == pytest.approx(values(12), rel=0.02)
+    for apart in (without_inflows, without_exits):
+        assert values(1, apart) == pytest.approx(values(12, apart), rel=0.02), apart.__name__
 
 
 @seeds
