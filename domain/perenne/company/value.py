@@ -11,6 +11,7 @@ from perenne.company.sectors import with_held_sectors
 from perenne.company.settings import Output
 from perenne.company.valued import best_estimate
 from perenne.company.valued.company import ValuedCompany
+from perenne.company.valued.departures import departures
 from perenne.company.valued.disclosures import disclosures
 from perenne.company.valued.fund import ValuedFund
 from perenne.company.valued.tables import tables_of
@@ -136,9 +137,12 @@ class Position:
     @computed_once
     def capital(self) -> Result:
         """The summary, with the SCR, own funds and the ratios."""
-        findings = best_estimate.beside_own_funds(self.valued, self.figures.eligible.total)
+        findings = [
+            *best_estimate.beside_own_funds(self.valued, self.figures.eligible.total),
+            *departures(self.valued, self.stressed, self.figures),
+        ]
         own = report.capital_summary(self.stressed, self.figures)
-        return self.summary | own | Result(warnings=list(findings))
+        return self.summary | own | Result(warnings=[*findings])
 
     @computed_once
     def left_out(self) -> precision.LeftOut:

@@ -6,9 +6,11 @@ import pytest
 
 from perenne.market.curve import Curve
 from perenne.solvency.curves import CURVE, CurveSettings, own_adjustment, regime_curves
+from perenne.solvency.curves.quotes import Quotes
 from perenne.solvency.curves.volatility_adjustment import (
     risk_correction,
     sensitivity_ratio,
+    sizing_of,
     volatility_adjustment,
 )
 from perenne.solvency.rules.regime import regime_for
@@ -153,3 +155,12 @@ def test_nothing_is_measured_where_the_size_is_settled(options, size):
 def test_an_adjustment_that_is_sized_but_not_applied_is_pointed_out(adjusted):
     warnings = curves_of(adjusted=adjusted).result.warnings
     assert any("none is applied" in warning for warning in warnings) != adjusted
+
+
+@pytest.mark.parametrize(("country", "expected"), [(0.0085, []), (0.01, [52])])
+def test_a_country_add_on_that_the_curves_own_adjustment_overrules_is_told(country, expected):
+    # R351-6 III: 13 points are 65% of 20, and 65% of (20 + 100 - 2 x 20) is 52
+    settings = CurveSettings(country_risk_corrected_spread=country)
+    sizing = sizing_of("curve", Quotes("2026", adjustment=0.0013), OLD, settings)
+    assert sizing.size(1.0) == 0.0013
+    assert [finding.figures["size"] for finding in sizing.warnings] == pytest.approx(expected)

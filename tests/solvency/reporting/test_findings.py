@@ -69,3 +69,21 @@ def test_a_finding_is_worded_in_french_down_to_its_reason():
     [french] = [warning.in_language("fr") for warning in result.warnings]
     assert "repose sur surplus_funds_flat_share = 0.7" in french
     assert "clôture de 2019" in french
+
+
+@pytest.mark.parametrize(("share", "expected"), [(0.05, []), (0.2, ["serious"])])
+def test_participations_in_banks_over_a_tenth_of_tier_1_are_said_not_to_be_deducted(
+    share, expected
+):
+    # Regulation 2015/35, Art. 68(1) and (2)
+    size = share * position().metrics["basic_own_funds"] / M
+    bank = holding("bank", "equity", "strategic_type2", size, issuer_type="bank")
+    result = position([*HOLDINGS, bank])
+    assert [*severities(result, "participations_not_deducted").values()] == expected
+    assert severities(result, "favoured_holdings_not_tested") == {"inputs.assets": "note"}
+
+
+@pytest.mark.parametrize("debt", [0, 10 * M])
+def test_the_tier_of_a_subordinated_debt_is_said_to_be_taken_as_given(debt):
+    result = position(own_funds={"subordinated_tier2": debt})
+    assert bool(severities(result, "subordinated_tiers_not_tested")) == bool(debt)

@@ -6,6 +6,7 @@ import numpy as np
 
 from perenne.company.valued.company import ValuedCompany
 from perenne.company.valued.fund import ValuedFund
+from perenne.company.valued.time_step import missed_margin
 from perenne.findings import Finding
 from perenne.fund.explanation import horizon
 from perenne.fund.explanation.assets import asset_findings
@@ -244,6 +245,18 @@ def beside_own_funds(valued: ValuedCompany, own_funds: float) -> Iterator[Findin
             about="assumptions.expenses.fixed",
             amount=late,
             share=horizon.REMNANT,
+        )
+    yearly = [fund for fund in valued.funds.values() if fund.model.fund.grid.steps_per_year == 1]
+    if abs(missed := sum(map(missed_margin, yearly))) > material:
+        yield Finding(
+            "yearly_steps_miss_margins",
+            "serious",
+            "Yearly steps count switches, premiums and floors as they stand at each year's end. "
+            "That moves the best estimate by about {amount:euros}, against own funds of "
+            "{own_funds:euros}. Set scenarios.steps_per_year = 12.",
+            about="scenarios.steps_per_year",
+            amount=float(f"{missed:.2g}"),
+            own_funds=own_funds,
         )
 
 

@@ -3,6 +3,7 @@
 Spreads are decimals. A spread is risk-corrected unless it is said otherwise.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from perenne.errors import Fault, InputError
@@ -115,7 +116,8 @@ def sizing_of(name: str, quotes: Quotes, regime: Regime, settings: CurveSettings
         if known_rules == rules:
             return Sizing(regime, settings, given=known)
     elif known is not None and known_rules == rules == "2026":
-        return Sizing(regime, settings, given=known)
+        left_out = _country_add_on_left_out(name, known, regime, settings)
+        return Sizing(regime, settings, given=known, warnings=tuple(left_out))
     country = settings.country_risk_corrected_spread is not None
     if country and rules == "2027" and settings.country_debt_share is None:
         cause = Message("is required with curve.country_risk_corrected_spread under the 2027 rules")
@@ -155,6 +157,28 @@ def sizing_of(name: str, quotes: Quotes, regime: Regime, settings: CurveSettings
             )
         )
     return Sizing(regime, settings, spread=spread, warnings=tuple(warnings))
+
+
+def _country_add_on_left_out(
+    name: str, known: float, regime: Regime, settings: CurveSettings
+) -> Iterator[Finding]:
+    """R351-6 III. The spreads given may be those of the 2027 rules, so the curve's size stands."""
+    spread = known / _application_ratio(regime, "2026")
+    size = volatility_adjustment(
+        spread, regime, country_spread=settings.country_risk_corrected_spread
+    )
+    if size > volatility_adjustment(spread, regime):
+        yield Finding(
+            "country_add_on_not_applied",
+            "serious",
+            "The volatility adjustment of {name}, {known:g} basis points, is used as it stands. "
+            "With curve.country_risk_corrected_spread, the country's add-on would raise it to "
+            "{size:g}. Set curve.volatility_adjustment to apply that.",
+            about="curve.country_risk_corrected_spread",
+            name=name,
+            known=known * 1e4,
+            size=size * 1e4,
+        )
 
 
 def _application_ratio(regime: Regime, rules: Rules) -> float:

@@ -27,6 +27,10 @@ _MOST_GROUPED = 0.2
 """The share of assets on which Art. 84(3) allows a look-through by groupings."""
 _CLOSE = 0.75
 """The least ratio of two net charges that a small change in markets could reverse."""
+_MOST_PARTICIPATIONS = 0.1
+"""Of unrestricted tier 1: what Art. 68 lets an insurer hold in banks with no deduction."""
+_FIRST_YEAR = 2023
+"""Before it, some parameters were not yet those of the 2026 rules."""
 
 _KIND, _CATEGORY = pl.col("asset_class"), pl.col("category")
 _DIRECT = ~pl.col("unit_linked") & ~pl.col("looked_through")
@@ -52,7 +56,9 @@ def position_warnings(stressed: Stressed, figures: Figures) -> list[str]:
         *_hidden_losses(stressed, figures),
         *_close_directions(stressed, figures),
         *_outside_items(stressed.assumptions),
+        *_own_fund_items(figures, held),
         *_tax_and_surplus_funds(stressed, figures),
+        *_earlier_rules(stressed.regime),
         *stressed.regime.departures(),
         *_parameters_relied_on(stressed, figures),
     ]
@@ -62,7 +68,7 @@ def _is_material(amount: float, figures: Figures) -> bool:
     return amount > _SERIOUS * figures.scr.gross
 
 
-def _severity(at_stake: float, figures: Figures) -> Severity:
+def severity_of(at_stake: float, figures: Figures) -> Severity:
     return "serious" if _is_material(at_stake, figures) else "note"
 
 
@@ -135,7 +141,7 @@ def _symmetric_adjustment(
         )
         yield Finding(
             "symmetric_adjustment_missing",
-            _severity(scale * stressed.bscr.by_name()["equity"].net, figures),
+            severity_of(scale * stressed.bscr.by_name()["equity"].net, figures),
             "solvency.symmetric_adjustment is not set: equities were shocked without it. "
             "EIOPA publishes it every month.",
             about=key,
@@ -202,6 +208,13 @@ def _holdings(held: pl.DataFrame) -> Iterator[Finding]:
             _CATEGORY.str.starts_with("long_term"),
             Message("Holdings classed as long-term equity are taken to meet its conditions"),
         ),
+        "favoured_holdings_not_tested": (
+            _CATEGORY.str.starts_with("strategic") | _CATEGORY.str.starts_with("infrastructure"),
+            Message(
+                "Holdings classed as strategic or as infrastructure are taken to meet the "
+                "conditions of their lower charge"
+            ),
+        ),
     }
     found = held.select(test.any().alias(code) for code, (test, _) in treatments.items())
     for code, (test, treatment) in treatments.items():
@@ -245,7 +258,7 @@ def _hidden_losses(stressed: Stressed, figures: Figures) -> Iterator[Finding]:
         if outcome.shock.rows["adverse_only"].any() and gain > _MATERIAL * stressed.bscr.net:
             yield Finding(
                 "life_shock_gives_gain",
-                _severity(gain, figures),
+                severity_of(gain, figures),
                 "The {name} shock, applied to the contracts whose own provisions rise, lowers the "
                 "fund's by {gain:euros} once profit sharing responds. Its net charge of zero "
                 "may hide losses on some of them.",
@@ -265,7 +278,7 @@ def _close_directions(stressed: Stressed, figures: Figures) -> Iterator[Finding]
         ratio = solvency_figures(replace(stressed, bscr=bscr)).solvency_ratio
         yield Finding(
             "interest_shock_binds_narrowly",
-            _severity(abs(ratio - figures.solvency_ratio) * figures.scr.gross, figures),
+            severity_of(abs(ratio - figures.solvency_ratio) * figures.scr.gross, figures),
             "{binding} binds narrowly: its net charge is {charge:euros}, against "
             "{other_charge:euros}. With {other} and its correlations the solvency ratio would "
             "be {other_ratio:.1%}, not {ratio:.1%}.",
@@ -298,6 +311,45 @@ def _outside_items(assumptions: SolvencyAssumptions) -> Iterator[Finding]:
             "absolute floor is that of a life insurer. Give their provisions under "
             "[solvency.non_life], and override mcr_absolute_floor for a composite.",
             about="assumptions.solvency.non_life",
+        )
+
+
+def _own_fund_items(figures: Figures, held: pl.DataFrame) -> Iterator[Finding]:
+    if debts := figures.subordinated.total:
+        yield Finding(
+            "subordinated_tiers_not_tested",
+            "note",
+            "Subordinated debts of {amount:euros} count as own funds in the tiers given, and their "
+            "terms are not tested. Those that count only under the transitional rule of R351-27 "
+            "cease to on 1 January 2026.",
+            about="assumptions.debts",
+            amount=debts,
+        )
+    in_banks = _CATEGORY.str.starts_with("strategic") & (pl.col("issuer_type") == "bank")
+    value = float(held.filter(in_banks)["market_value"].sum())
+    if value > _MOST_PARTICIPATIONS * max(0.0, figures.basic.tier1_unrestricted):
+        yield Finding(
+            "participations_not_deducted",
+            "serious",
+            "Participations in banks are worth {amount:euros}, over {limit:.0%} of unrestricted "
+            "tier 1. Art. 68 deducts all or part of them from own funds, unless they are in a "
+            "conglomerate's consolidated solvency. Nothing was deducted.",
+            about="inputs.assets",
+            amount=value,
+            limit=_MOST_PARTICIPATIONS,
+        )
+
+
+def _earlier_rules(regime: Regime) -> Iterator[Finding]:
+    if regime.valuation_date.year < _FIRST_YEAR:
+        yield Finding(
+            "rules_later_than_date",
+            "note",
+            "The parameters are those of the {rules} rules. Some may have differed on {date}, such "
+            "as the MCR's floor: check the table regulatory_parameters, and override them.",
+            about="valuation_date",
+            rules=regime.name,
+            date=regime.valuation_date,
         )
 
 
