@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from perenne.caching import computed_once
 from perenne.company.company import Company
@@ -14,12 +15,13 @@ from perenne.company.valued.company import ValuedCompany
 from perenne.company.valued.departures import departures
 from perenne.company.valued.disclosures import disclosures
 from perenne.company.valued.fund import ValuedFund
-from perenne.company.valued.tables import tables_of
+from perenne.company.valued.tables import fund_charges, tables_of
 from perenne.fund.model import FundModel
 from perenne.market.curve import Curve
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.market.scenarios.stored_scenarios import extrapolation_warnings
 from perenne.market.scenarios.validation import replicates
+from perenne.parallel.threads import meanwhile
 from perenne.portfolio.assets.exposures import IS_DERIVATIVE
 from perenne.results import Progress, Result, no_progress, within
 from perenne.solvency import precision
@@ -165,18 +167,25 @@ class Position:
 
     def report(self, output: Output) -> Result:
         """Everything: the capital with its standard errors, its explanation and the templates."""
-        tables = tables_of(self.valued, self.stressed, output)
+        tables, shares = meanwhile(
+            lambda: self._unshocked(output), lambda: self.stressed, self.market.threads
+        )
+        tables["fund_charges"] = fund_charges(self.valued, self.stressed)
         result = self.capital | Result(self.standard_errors, tables | self.curves.result.tables)
         phased_in = (
             self.market.curve.phase_in and self.market.regime.rules("extrapolation") == "2027"
         )
         more = disclosures(self.valued, phased_in)
-        result |= report.explained(self.stressed, more) | Result(self._hedge_worth())
-        if responsible.is_described(self.valued.exposures):
-            result |= responsible.responsible_shares(
-                self.valued.exposures.filter(~IS_DERIVATIVE, unit_linked=False)
-            )
-        return result
+        return result | report.explained(self.stressed, more) | Result(self._hedge_worth()) | shares
+
+    def _unshocked(self, output: Output) -> tuple[dict[str, pl.DataFrame], Result]:
+        """What the report has that waits for no shock: tables, and the responsible shares."""
+        exposures, shares = self.valued.exposures, Result()
+        _ = self.summary, self.valued.capital_at_risk
+        if responsible.is_described(exposures):
+            own = exposures.filter(~IS_DERIVATIVE, unit_linked=False)
+            shares = responsible.responsible_shares(own)
+        return tables_of(self.valued, output), shares
 
     def with_its_tax(self, company: Company) -> Company:
         """A changed `company`, whose stated deferred tax now moves from this position's.

@@ -5,6 +5,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import msgspec
@@ -219,6 +220,11 @@ def _faults(value: Any, expected: Any, path: KeyPath) -> Iterator[tuple[KeyPath,
         yield path, shown, _cause(error, value, _bare(expected))
 
 
+@cache
+def _fields_of(struct: Any) -> dict[str, msgspec.structs.FieldInfo]:
+    return {field.encode_name: field for field in msgspec.structs.fields(struct)}
+
+
 def _inner_faults(
     value: Any, expected: Any, path: KeyPath
 ) -> Iterator[tuple[KeyPath, str | None, str]]:
@@ -233,7 +239,7 @@ def _inner_faults(
         for position, item in enumerate(value, start=1):
             yield from _faults(item, arguments[0], (*path, str(position)))
     elif isinstance(value, Mapping) and isinstance(expected, msgspec.StructMeta):
-        fields = {field.encode_name: field for field in msgspec.structs.fields(expected)}  # type: ignore[arg-type]
+        fields = _fields_of(expected)
         for key, item in value.items():
             if key in fields:
                 yield from _faults(item, fields[key].type, (*path, key))

@@ -43,6 +43,17 @@ def in_order(
         pool.shutdown(cancel_futures=True)
 
 
+def meanwhile(work: Callable[[], R], main: Callable[[], object], threads: int) -> R:
+    """The result of some `work` in Python, which is done while the `main` one runs compiled."""
+    if usable(threads) == 1:
+        main()
+        return work()
+    with ThreadPoolExecutor(1, "", setattr, (_own, "share", 1)) as pool:
+        result = pool.submit(work)
+        main()
+        return result.result()
+
+
 def for_each(work: Callable[[T], object], pieces: Iterable[T], threads: int) -> None:
     """Each piece of work writes to its own part of an array."""
     for _ in in_order(work, pieces, threads):

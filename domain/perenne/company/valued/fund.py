@@ -39,11 +39,11 @@ class ValuedFund:
 
     def revalue(self, shock: pl.DataFrame) -> Balance:
         """A shock that was already valued is not projected again."""
-        if self.model.derivatives is None and "hedge" in shock["risk"]:
+        if self.model.derivatives is None and "hedge" in shock["risk"].to_list():
             shock = shock.filter(pl.col("risk") != "hedge")
         if shock.is_empty():
             return self.base
-        key = tuple(shock.drop("shock").rows())
+        key = content_of(shock)
         if key not in self._balances:
             model, stress = self.model, stress_of(shock, self.model)
             if not self._has_contracts:
@@ -122,6 +122,11 @@ class ValuedFund:
         side, fund = self.model.contracts, self.model.fund
         euro, units = side.unshocked_exit_flows["surrenders"]
         return by_segment(side.by_segment(euro * fund.book.surrenderable, units))
+
+
+def content_of(shock: pl.DataFrame) -> tuple[Any, ...]:
+    """The same for shocks that differ only by name."""
+    return tuple(tuple(column.to_list()) for column in shock if column.name != "shock")
 
 
 def _balance(case: Case, values: Floats, projection: Projection, shocked: int) -> Balance:

@@ -49,7 +49,7 @@ _BY_FUND = {
 }
 
 
-def tables_of(valued: ValuedCompany, stressed: Stressed, output: Output) -> dict[str, pl.DataFrame]:
+def tables_of(valued: ValuedCompany, output: Output) -> dict[str, pl.DataFrame]:
     """Nominal flows, margins and accounts are those of the funds, before reinsurance."""
     base, central = valued.projections
     values = {
@@ -83,7 +83,7 @@ def tables_of(valued: ValuedCompany, stressed: Stressed, output: Output) -> dict
                 "leak": (assets - base.all_payments) / max(abs(assets), 1.0),
             }
         )
-    return tables | _by_product(valued) | _by_fund(valued, stressed) | _outside(valued)
+    return tables | _by_product(valued) | _by_fund(valued) | _outside(valued)
 
 
 def _explained(base: Projection, central: Projection) -> dict[str, pl.DataFrame]:
@@ -121,12 +121,7 @@ def _by_product(valued: ValuedCompany) -> dict[str, pl.DataFrame]:
     }
 
 
-def _by_fund(valued: ValuedCompany, stressed: Stressed) -> dict[str, pl.DataFrame]:
-    figures = [
-        (name, metric, float(value))
-        for name, fund in valued.funds.items()
-        for metric, value in fund_metrics(fund).items()
-    ]
+def fund_charges(valued: ValuedCompany, stressed: Stressed) -> pl.DataFrame:
     charges = [
         (
             name,
@@ -137,12 +132,16 @@ def _by_fund(valued: ValuedCompany, stressed: Stressed) -> dict[str, pl.DataFram
         for shock, outcome in stressed.outcomes.items()
         for name, after in valued.fund_balances(outcome.shock.rows).items()
     ]
-    tables = {
-        "fund_figures": pl.DataFrame(figures, ["euro_fund", "metric", "value"], orient="row"),
-        "fund_charges": pl.DataFrame(
-            charges, ["euro_fund", "shock", "asset_loss", "gross", "net"], orient="row"
-        ),
-    }
+    return pl.DataFrame(charges, ["euro_fund", "shock", "asset_loss", "gross", "net"], orient="row")
+
+
+def _by_fund(valued: ValuedCompany) -> dict[str, pl.DataFrame]:
+    figures = [
+        (name, metric, float(value))
+        for name, fund in valued.funds.items()
+        for metric, value in fund_metrics(fund).items()
+    ]
+    tables = {"fund_figures": pl.DataFrame(figures, ["euro_fund", "metric", "value"], orient="row")}
     models = {name: fund.model for name, fund in valued.funds.items() if fund.model.derivatives}
     if models:
         tables["derivatives"] = _stacked({name: derivative_table(m) for name, m in models.items()})

@@ -93,9 +93,11 @@ class ContractValues:
             margins = self._margins(shock, after or self._marginal_costs)
             size = np.maximum(np.abs(dearest), np.abs(margins))
             rises = margins - dearest > RISE_TOLERANCE * size
-            chosen[rises], dearest = number, np.where(rises, margins, dearest)
+            np.maximum(chosen, number * rises, out=chosen)
+            if shock is not shocks[-1]:
+                dearest = np.where(rises, margins, dearest)
         count = int(np.count_nonzero(chosen)) if unshocked else len(ids)
-        used = np.flatnonzero(np.bincount(chosen)).tolist()
+        used = [number for number in range(len(shocks)) if (chosen == number).any()]
         if len(used) == 1:
             return [Cover(shocks[used[0]])], count
         by_line = chosen[contract_of_line]

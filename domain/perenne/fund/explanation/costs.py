@@ -38,11 +38,10 @@ class Costs:
         return cls.of(detail).less(1.0, cls.discretionary(detail))
 
     def less(self, share: float, other: "Costs") -> "Costs":
-        return Costs(
-            self.savings - share * other.savings,
-            self.annuities - share * other.annuities,
-            self.shared - share * other.shared,
-        )
+        savings, annuities = -share * other.savings, -share * other.annuities
+        savings += self.savings
+        annuities += self.annuities
+        return Costs(savings, annuities, self.shared - share * other.shared)
 
     def of_stakes(self, stakes: Ints) -> "Costs":
         return replace(self, savings=self.savings.take(stakes, axis=1))
@@ -55,8 +54,16 @@ class Costs:
         return savings + cost["maturing"] * maturing, annuities
 
     def total(self, contracts: Contracts) -> float:
-        """Without the shared flows."""
-        return sum(float(part.sum()) for part in self.by_step(contracts))
+        """Of `by_step`, and so without the shared flows."""
+        cost, (in_force, maturing) = StakeCost.over(self.savings), contracts.savings_weights
+        products = (
+            (cost["opening"], in_force[:-1]),
+            (cost["surviving"], in_force[1:]),
+            (cost["surviving"], maturing),
+            (cost["maturing"], maturing),
+            (self.annuities.ravel(), numbers_of(contracts.annuity_weights).ravel()),
+        )
+        return sum(float(np.einsum("ij,ij", *np.atleast_2d(*pair))) for pair in products)
 
     @computed_once
     def of_series(self) -> Floats:

@@ -30,6 +30,7 @@ from perenne.portfolio.contracts.fold import (
     FIRST,
     PREMIUM,
     SECOND,
+    Series,
     distinct,
     numbered,
 )
@@ -84,7 +85,7 @@ class ContractSide:
         penalties = savings.law("surrender_penalty", distinct(groups[0])[0]).T
         self._penalties = penalties.repeat(book.steps_per_year, axis=0)
         self._stakes: dict[int, Stakes] = {}
-        self._recent_series: dict[tuple[object, ...], Floats] = {}
+        self._recent_series: dict[tuple[object, ...], Series] = {}
 
     def rates_around(self, mean_rate: float) -> Floats:
         """What each promise was credited, for want of its own record, given the fund's mean."""
@@ -105,7 +106,7 @@ class ContractSide:
         keys: list[tuple[float, ...]] = promises.tolist()
         return keys
 
-    def series(self, part: Savings | Annuities, shock: LifeShock) -> Floats:
+    def series(self, part: Savings | Annuities, shock: LifeShock) -> Series:
         """Kept for the unshocked lives and for the two latest shocks, which are asked for twice."""
 
         def key(which: LifeShock) -> tuple[object, ...]:

@@ -14,7 +14,6 @@ from perenne.portfolio.contracts.fold import SECOND, Fold
 from perenne.portfolio.contracts.life_shock import NO_LAPSE_SHOCK, NO_LIFE_SHOCK
 from perenne.portfolio.contracts.lines import NO_SPOUSE
 from perenne.portfolio.contracts.products import ROW_TERMS, by_product
-from perenne.portfolio.contracts.savings import Survival
 from perenne.portfolio.contracts.terms import ANNUITY_TERMS, NO_TERM, held
 
 col = pl.col
@@ -66,8 +65,7 @@ def _aged_savings(side: ContractSide, closing: Memory) -> pl.DataFrame:
         by_row: Floats = np.append(by_stake, 0.0)[rows]
         return by_row
 
-    by_life = Survival.of(side.series(savings, NO_LIFE_SHOCK).T).in_force
-    alive = by_life[side.book.steps_per_year][fold.life_of_line]
+    alive = side.series(savings, NO_LIFE_SHOCK).at(side.book.steps_per_year)[fold.life_of_line]
     staying = left[OF_POLICIES :: len(MEASURES)][side.band_of_cohort]
     in_force = pl.Series(alive * staying[cohort])
     paying = pl.Series(savings.paying(NO_LAPSE_SHOCK, np.arange(len(rows)))[cohort, 0])

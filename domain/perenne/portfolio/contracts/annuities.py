@@ -21,7 +21,7 @@ from perenne.portfolio.contracts.annuity_factors import (
     payment_profile,
     weight_of_new_table,
 )
-from perenne.portfolio.contracts.fold import SECOND, Fold
+from perenne.portfolio.contracts.fold import SECOND, Fold, Series
 from perenne.portfolio.contracts.life_shock import LifeShock, shocked_rate
 from perenne.portfolio.contracts.mortality import AGES, MortalityTables
 from perenne.portfolio.contracts.products import Product, by_product
@@ -212,12 +212,12 @@ class Annuities:
         deferred: NDArray[np.bool_] = np.arange(self._years) < self._deferral[:, None]
         return deferred
 
-    def series(self, shock: LifeShock) -> Floats:
-        """(lives, steps, fields of `Expected`)"""
+    def series(self, shock: LifeShock) -> Series:
+        """The fields of `Expected`, step after step."""
         lives, per_year, deferred = self.fold.lives, self._steps_per_year, self._deferred()
         series = np.zeros((len(lives), self._years * per_year, len(Expected.fields())))
         if lives.is_empty():
-            return series
+            return Series.of(series)
         own, spouse, kept, retired = self.survival(shock)
         deceased = np.maximum(0.0, retired - own)
         reserve = own * (spouse * self.factors.both + (1 - spouse) * self.factors.annuitant)
@@ -239,7 +239,7 @@ class Annuities:
         step["policies"] = (in_force * staying)[:, :-1]
         step["claims"] = -np.diff(in_force * staying)
         step["early"], step["late"] = self._payments(own, spouse, retired, kept[:, 1:] * ~deferred)
-        return series
+        return Series.of(series)
 
     def _payments(
         self, own: Floats, spouse: Floats, retired: Floats, paying: Floats

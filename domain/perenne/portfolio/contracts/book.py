@@ -115,6 +115,8 @@ class Book:
 
     def by_contract(self, by_line: Floats) -> Floats:
         ids, contract_of_line = self.contracts
+        if len(ids) == len(self.savings.lines) == len(self.lines):
+            return by_line
         return sum_by(contract_of_line, by_line, len(ids))
 
     @computed_once

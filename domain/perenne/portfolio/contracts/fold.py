@@ -6,9 +6,10 @@ life). So the fund needs only each cohort's sum of amounts times life series. A 
 lines that share both.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -24,21 +25,42 @@ FIRST, SECOND, PREMIUM, POLICIES = AMOUNTS = range(4)
 
 NO_ROW = -1
 """For an amount that a cohort does not have."""
+NOWHERE = -1
+
+
+class Series(NamedTuple):
+    """What happens to each life. Lives that differ only by their term share a row of `values`."""
+
+    values: Floats
+    row: Ints
+    length: Ints
+    """How many numbers of its row a life takes. Zeros follow them."""
+    end: Ints
+    """The place among those zeros to which the row's next number goes, or `NOWHERE`."""
+
+    @classmethod
+    def of(cls, by_life: Floats) -> "Series":
+        """Without the zeros at its end, a life's series is often half as long."""
+        values = by_life.reshape(len(by_life), math.prod(by_life.shape[1:]))
+        lengths = np.empty(len(values), np.int64)
+        _measure(values, lengths)
+        return cls(values, np.arange(len(values)), lengths, np.full(len(values), NOWHERE))
+
+    def at(self, place: int) -> Floats:
+        """By life, for a place that is no `end`."""
+        return np.where(place < self.length, self.values[self.row, place], 0.0)
 
 
 @entry_point
 def _gather(amounts: Floats, shares: Floats, cell: Ints, by_cell: Floats) -> None:
     for line in range(len(cell)):
-        share = shares[line]
-        if share != 0.0:
-            total = by_cell[cell[line]]
-            for kind in range(len(amounts)):
-                total[kind] += amounts[kind, line] * share
+        share, total = shares[line], by_cell[cell[line]]
+        for kind in range(len(amounts)):
+            total[kind] += amounts[kind, line] * share
 
 
 @entry_point
 def _measure(series: Floats, lengths: Ints) -> None:
-    """Without the zeros at its end, a life's series is often half as long."""
     for life in range(len(series)):
         length = series.shape[1]
         while length > 0 and series[life, length - 1] == 0.0:
@@ -48,22 +70,19 @@ def _measure(series: Floats, lengths: Ints) -> None:
 
 @entry_point
 def _accumulate(
-    by_cell: Floats,
-    cohort: Ints,
-    life: Ints,
-    series: Floats,
-    lengths: Ints,
-    rows: Ints,
-    sums: Floats,
+    by_cell: Floats, cohort: Ints, life: Ints, series: Series, rows: Ints, sums: Floats
 ) -> None:
     for cell in range(len(by_cell)):
-        one, length = series[life[cell]], lengths[life[cell]]
+        who = life[cell]
+        one, length, end = series.values[series.row[who]], series.length[who], series.end[who]
         for kind in range(by_cell.shape[1]):
             amount = by_cell[cell, kind]
             if amount != 0.0:
                 total = sums[rows[cohort[cell], kind]]
                 for position in range(length):
                     total[position] += amount * one[position]
+                if end != NOWHERE:
+                    total[end] += amount * one[length]
 
 
 @summing
@@ -76,27 +95,25 @@ def _dot(first: Floats, second: Floats, length: int) -> float:
 
 @entry_point
 def _price(
-    costs: Floats,
-    cohort: Ints,
-    life: Ints,
-    series: Floats,
-    lengths: Ints,
-    rows: Ints,
-    prices: Floats,
+    costs: Floats, cohort: Ints, life: Ints, series: Series, rows: Ints, prices: Floats
 ) -> None:
     for cell in range(len(prices)):
-        one, length = series[life[cell]], lengths[life[cell]]
+        who = life[cell]
+        one, length, end = series.values[series.row[who]], series.length[who], series.end[who]
         for kind in range(prices.shape[1]):
             row = rows[cohort[cell], kind]
             if row != NO_ROW:
-                prices[cell, kind] = _dot(costs[row], one, length)
+                at_end = 0.0 if end == NOWHERE else costs[row, end] * one[length]
+                prices[cell, kind] = _dot(costs[row], one, length) + at_end
 
 
 @entry_point
 def _value(amounts: Floats, cell: Ints, prices: Floats, values: Floats) -> None:
     for line in range(len(cell)):
-        for kind in range(len(amounts)):
-            values[line] += amounts[kind, line] * prices[cell[line], kind]
+        total, price = 0.0, prices[cell[line]]
+        for kind in range(POLICIES + 1):
+            total += amounts[kind, line] * price[kind]
+        values[line] = total
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,28 +140,25 @@ class Fold:
         """(cohorts, AMOUNTS): a row of weights for each."""
         return np.arange(len(self.cohorts) * len(AMOUNTS)).reshape(-1, len(AMOUNTS))
 
-    def _with(self, series: Floats) -> tuple[Ints, Ints, Floats, Ints]:
-        flat, lengths = series.reshape(len(series), -1), np.empty(len(series), np.int64)
-        _measure(flat, lengths)
-        return self.cohort_of_cell, self.life_of_cell, flat, lengths
-
     def add(
-        self, amounts: Floats, shares: Floats, series: Floats, rows: Ints, weights: Floats
+        self, amounts: Floats, shares: Floats, series: Series, rows: Ints, weights: Floats
     ) -> None:
-        """Add a share of (amounts, lines), times (lives, ...), to the `weights`, in the `rows`
-        that (cohorts, amounts) have there."""
-        by_cell = np.zeros((len(self.cohort_of_cell), len(amounts)))
+        """Add a share of (amounts, lines), times their lives' series, to the `weights`, in the
+        `rows` that (cohorts, amounts) have there."""
         if weights.size and shares.any():
+            by_cell = np.zeros((len(self.cohort_of_cell), len(amounts)))
             _gather(np.ascontiguousarray(amounts), shares, self.cell_of_line, by_cell)
-            _accumulate(by_cell, *self._with(series), rows, weights.reshape(len(weights), -1))
+            flat = weights.reshape(len(weights), -1)
+            _accumulate(by_cell, self.cohort_of_cell, self.life_of_cell, series, rows, flat)
 
-    def values(self, amounts: Floats, series: Floats, rows: Ints, costs: Floats) -> Floats:
+    def values(self, amounts: Floats, series: Series, rows: Ints, costs: Floats) -> Floats:
         """Each line's value, given the cost of one unit of each weight."""
         prices = np.zeros((len(self.cohort_of_cell), len(AMOUNTS)))
         values = np.zeros(len(self.cell_of_line))
         if costs.size:
-            _price(costs.reshape(len(costs), -1), *self._with(series), rows, prices)
-            _value(np.ascontiguousarray(amounts[: len(AMOUNTS)]), self.cell_of_line, prices, values)
+            flat = costs.reshape(len(costs), -1)
+            _price(flat, self.cohort_of_cell, self.life_of_cell, series, rows, prices)
+            _value(np.ascontiguousarray(amounts), self.cell_of_line, prices, values)
         return values
 
 

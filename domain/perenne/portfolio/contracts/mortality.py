@@ -147,6 +147,10 @@ class MortalityTables:
             tables._excess[code] = self._excess.get(origin, 0.0) + np.array(excess)
         return tables
 
+    def is_stressed(self, code: int) -> bool:
+        """Whether that product has an experience of its own, beyond its table."""
+        return code in self._factors
+
     def excess(self, lives: pl.DataFrame, who: str = "") -> Floats:
         """What each life adds to the coming year's death rate."""
         found, ages = np.zeros(len(lives)), np.maximum(lives[f"{who}age"].to_numpy(), 0)

@@ -10,7 +10,15 @@ from numpy.typing import NDArray
 from perenne.caching import computed_once
 from perenne.formats.insurer.lapse_tables import LAWS
 from perenne.market.curve import Floats
-from perenne.portfolio.contracts.fold import AMOUNTS, Fold, distinct, rows_at, sum_by
+from perenne.portfolio.contracts.fold import (
+    AMOUNTS,
+    NOWHERE,
+    Fold,
+    Series,
+    distinct,
+    rows_at,
+    sum_by,
+)
 from perenne.portfolio.contracts.lapse_laws import PENALTY, LapseLaws, shocked
 from perenne.portfolio.contracts.life_shock import LapseShock, LifeShock
 from perenne.portfolio.contracts.mortality import Ints, MortalityTables
@@ -70,8 +78,9 @@ class Savings:
         )
         self._products, self._years, self._steps_per_year = products, years, steps_per_year
         names = [product.experience for product in products.values()]
-        self._rates = tables.experience(names, self.fold.lives, years)
-        self._excess = tables.excess(self.fold.lives)
+        self._insured, self._insured_of_life = _dying_alike(self.fold.lives, products, tables)
+        self._rates = tables.experience(names, self._insured, years)
+        self._excess = tables.excess(self._insured)
 
     @computed_once
     def holds(self) -> NDArray[np.bool_]:
@@ -79,19 +88,15 @@ class Savings:
         cohort, count = self.fold.cohort_of_line, len(self.fold.cohorts)
         return np.column_stack([sum_by(cohort, amount, count) != 0 for amount in self.amounts])
 
-    def series(self, shock: LifeShock) -> Floats:
-        """(lives, the two parts of `Survival`). Deaths are even over each year."""
-        lives, per_year = self.fold.lives, self._steps_per_year
-        factor = by_product(self._products, "mortality_factor", lives)
-        rates = shock.death_rates(self._rates, factor, lives["age"].to_numpy(), self._excess)
-        alive = even_survival(rates, per_year)
-        steps, term = self._years * per_year, lives["term"].to_numpy() * per_year
-        series = np.zeros((len(lives), 2 * steps + 1))
-        series[:, : steps + 1] = alive
-        due = np.flatnonzero(term <= steps)
-        series[due, : steps + 1] *= np.arange(steps + 1) < term[due, None]
-        series[due, steps + term[due]] += alive[due, term[due]] * (term[due] > 0)
-        return series
+    def series(self, shock: LifeShock) -> Series:
+        """The two parts of `Survival`, end to end. Deaths are even over each year."""
+        insured, row, per_year = self._insured, self._insured_of_life, self._steps_per_year
+        factor = by_product(self._products, "mortality_factor", insured)
+        rates = shock.death_rates(self._rates, factor, insured["age"].to_numpy(), self._excess)
+        alive = Series.of(even_survival(rates, per_year))
+        steps, term = self._years * per_year, self.fold.lives["term"].to_numpy() * per_year
+        end = np.where((term > 0) & (term <= steps), steps + term, NOWHERE)
+        return Series(alive.values, row, np.minimum(alive.length[row], term), end)
 
     def law(self, setting: str, cohorts: Ints) -> Floats:
         """(cohorts, years): one of the structural laws, as these cohorts age."""
@@ -115,6 +120,21 @@ class Savings:
         rates = self.law("paid_up_rate", cohorts)
         paying: Floats = (1 - (shocked(rates, shock) if rates.any() else rates)).cumprod(axis=1)
         return paying
+
+
+def _dying_alike(
+    lives: pl.DataFrame, products: Mapping[str, Product], tables: MortalityTables
+) -> tuple[pl.DataFrame, Ints]:
+    """One of the lives for each path of death rates, and the place of each life among those."""
+    numbers: dict[tuple[object, ...], int] = {}
+    keys = (
+        (product.experience, product.mortality_factor, code if tables.is_stressed(code) else None)
+        for code, product in enumerate(products.values())
+    )
+    family = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    own = (lives[name].to_numpy() for name in ("female", "generation", "age"))
+    examples, places = distinct(family[lives["product_code"].to_numpy()], *own)
+    return rows_at(lives, examples), places
 
 
 def _share_in_units(fold: Fold, lines: pl.DataFrame) -> Floats:
