@@ -10,6 +10,7 @@ import polars as pl
 from perenne.errors import Fault
 from perenne.formats.reading.tables import row_faults
 from perenne.messages import Message
+from perenne.portfolio.contracts.fold import distinct, rows_at
 from perenne.portfolio.contracts.mortality import Ints, MortalityTables, ShiftedTable
 
 col = pl.col
@@ -50,9 +51,10 @@ def table_faults(
         keys = ["product_code", f"{who}female", f"{who}generation", f"{who}age"]
         if not (frame[f"{who}age"] >= 0).any():
             continue
-        query = frame.lazy().select(keys).filter(col(f"{who}age") >= 0).unique().drop_nulls()
-        distinct = query.collect(engine="in-memory")
-        values = np.column_stack([column.to_numpy().astype(np.int64) for column in distinct])
+        known = frame.select(keys).drop_nulls()
+        examples, _ = distinct(*(column.to_numpy() for column in known))
+        unlike = rows_at(known, examples).filter(col(f"{who}age") >= 0)
+        values = np.column_stack([column.to_numpy().astype(np.int64) for column in unlike])
         causes: dict[tuple[int, ...], tuple[str, str]] = {}
         for code, names in enumerate(used):
             for table in dict.fromkeys(reversed(names)):
@@ -60,7 +62,7 @@ def table_faults(
         for column in dict.fromkeys(column for column, _ in causes.values()):
             found = [causes.get(tuple(life), ("", ""))[0] == column for life in values.tolist()]
             marked = frame.join(
-                distinct.with_columns(found=pl.Series(found)),
+                unlike.with_columns(found=pl.Series(found)),
                 on=keys,
                 how="left",
                 maintain_order="left",

@@ -41,6 +41,7 @@ def extract(name: str) -> pl.DataFrame:
     return pl.read_csv(content, infer_schema=False).with_columns(pl.all().replace("", None))
 
 
+@cache
 def template_of(table: str) -> str:
     """The annual form goes by the template's own name; a quarterly one keeps its variant."""
     template, variant, _ = table.rsplit(".", 2)

@@ -9,8 +9,8 @@ from perenne.fund.steps.state import Step
 @inlined
 def dynamic_lapse(gap: Lanes, law: DynamicLaw) -> Lanes:
     """The lapse rate added when the credited rate exceeds the market's by `gap`."""
-    behind = min(1.0, max(0.0, (gap - law.beta) / (law.alpha - law.beta)))
-    ahead = min(1.0, max(0.0, (gap - law.gamma) / (law.delta - law.gamma)))
+    behind = min(1.0, max(0.0, (gap - law.beta) * (1.0 / (law.alpha - law.beta))))
+    ahead = min(1.0, max(0.0, (gap - law.gamma) * (1.0 / (law.delta - law.gamma))))
     return law.most * behind + law.least * ahead
 
 

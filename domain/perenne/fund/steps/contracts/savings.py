@@ -6,7 +6,7 @@ the contracts, their deaths and their surrenders.
 
 from perenne.compiled.functions import compiled, inlined
 from perenne.compiled.lanes import Lanes, in_every_lane, plus_product, ratio
-from perenne.compiled.records import positions
+from perenne.compiled.records import items, positions
 from perenne.fund.steps.contracts.charges import policy_expenses, variable_expenses
 from perenne.fund.steps.contracts.floors import advance_floor, pay_maturity_floor
 from perenne.fund.steps.contracts.savings_costs import cost_interest, cost_step, cost_year_end
@@ -72,6 +72,13 @@ def counted_in(total: Stock, amount: Lanes, left: Lanes, weights: Stock) -> Stoc
 
 
 @inlined
+def scale(path: Path, share: Lanes) -> None:
+    amounts = items(path)
+    for item in range(len(amounts)):
+        amounts[item] *= share
+
+
+@inlined
 def invest(path: Path, terms: Terms, paid: Lanes, after_fee: float, step: Step) -> None:
     """Premiums and switches. Euros that come in are marked with their date.
 
@@ -107,15 +114,14 @@ def advance_savings(
             cost_step(position, strand, group, terms, left, paid, book, step)
         if strand.has_euro:
             euro = counted_in(euro, path.euro, left, weights)
-            path.euro *= left
             bonus = counted_in(bonus, path.bonus, left, weights)
-            path.bonus *= left
         if strand.has_units:
             units = counted_in(units, path.units, left, weights)
-            path.units *= left
         if group.has_inflows:
             late = counted_in(late, path.late, left, weights)
-            path.late *= left
+        if strand.band != SHARED:
+            scale(path, left)
+        if group.has_inflows:
             premiums += paid * weights.staying
             invest(path, terms, paid, after_fee, step)
         if strand.has_units:
