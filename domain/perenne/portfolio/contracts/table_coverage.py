@@ -56,9 +56,10 @@ def table_faults(
         unlike = rows_at(known, examples).filter(col(f"{who}age") >= 0)
         values = np.column_stack([column.to_numpy().astype(np.int64) for column in unlike])
         causes: dict[tuple[int, ...], tuple[str, str]] = {}
-        for code, names in enumerate(used):
+        for names in dict.fromkeys(map(tuple, used)):
+            own = values[np.array([tuple(each) == names for each in used])[values[:, 0]]]
             for table in dict.fromkeys(reversed(names)):
-                causes |= _outside(values[values[:, 0] == code], table, tables)
+                causes |= _outside(own, table, tables)
         for column in dict.fromkeys(column for column, _ in causes.values()):
             found = [causes.get(tuple(life), ("", ""))[0] == column for life in values.tolist()]
             marked = frame.join(
