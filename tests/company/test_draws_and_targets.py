@@ -42,6 +42,14 @@ def test_a_stored_set_prices_calls_with_the_model_that_drew_it(opening):
     assert replace(opening[1], supplied=stored).scenario_set(10).hull_white == fitted
 
 
+def test_a_set_that_was_drawn_elsewhere_prices_calls_with_the_studys_own_table(opening):
+    fitted = HullWhiteSettings(mean_reversion=0.0034, volatility=0.00655)
+    settings = changed(opening[1].scenarios, hull_white=fitted, model="g2")
+    market = replace(opening[1], scenarios=settings, supplied=supplied(opening[1]))
+    assert market.scenario_set(10).hull_white == fitted
+    assert [len(settings.idle_table_warnings(calls)) for calls in (False, True)] == [1, 0]
+
+
 def test_a_set_that_was_drawn_elsewhere_has_no_other_draws(opening):
     market = replace(opening[1], supplied=supplied(opening[1]))
     assert not market.can_draw

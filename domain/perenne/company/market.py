@@ -66,9 +66,9 @@ class Market:
             return generate(discount, own.settings, terms, own.sectors, self.threads)
         if self.supplied is None:
             return generate(discount, self.scenarios, terms, threads=self.threads)
-        if self.supplied_on is None:
-            return scenarios_from(self.supplied, discount, terms)
-        return scenarios_from(self.supplied, self.supplied_on, terms).rebased(discount)
+        read = scenarios_from(self.supplied, self.supplied_on or discount, terms)
+        read = replace(read, hull_white=self.drawn_by.settings.hull_white)
+        return read if self.supplied_on is None else read.rebased(discount)
 
     @property
     def drawn_by(self) -> Generator:

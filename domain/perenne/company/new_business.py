@@ -63,13 +63,9 @@ def _with_contracts(fund: EuroFund, new: pl.DataFrame) -> EuroFund:
         holdings = resized(holdings.with_columns(col("plan_weight") * (1 + more)), 0.0, more)
     else:
         holdings = pl.concat([holdings, cash_lines(holdings.clear(), received)])
-    lines, expenses = (
-        pl.concat([fund.lines, new], how="diagonal_relaxed"),
-        fund.assumptions.expenses,
-    )
-    if expenses.fixed_follows_book and (count := float(fund.lines["policy_count"].sum())):
-        growth = float(lines["policy_count"].sum()) / count
-        expenses = changed(expenses, fixed=expenses.fixed * growth)
+    lines = pl.concat([fund.lines, new], how="diagonal_relaxed")
+    counts = (float(each["policy_count"].sum()) for each in (fund.lines, lines))
+    expenses = fund.assumptions.expenses.for_book(*counts)
     books = replace(
         fund.books, assets=fund.books.assets + received, reserves=fund.books.reserves + received
     )

@@ -109,7 +109,9 @@ class Position:
         """The metrics, checks and findings of the best estimate and of its curves."""
         market, own = self.market, self.curves.result
         findings = extrapolation_warnings(market.supplied, self.company.terms)
-        findings += market.scenarios.idle_table_warnings()
+        funds = self.valued.funds.values()
+        prices_calls = any(fund.model.unshocked_assets.calls is not None for fund in funds)
+        findings += market.scenarios.idle_table_warnings(prices_calls)
         findings += market.scenarios.default_warnings() if market.supplied is None else []
         curves = Result(own.metrics, checks=own.checks, warnings=[*own.warnings, *findings])
         return best_estimate.summary(self.valued) | curves

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, structs
 
 from perenne.formats.settings import Amount, Charge, Rate, Settings, Share, doc
 from perenne.market.scenarios.scenario_settings import CreditClass
@@ -78,6 +78,12 @@ class Expenses(Settings, frozen=True, kw_only=True):
     one_off: Annotated[Amount, doc("In the first year only")] = 0.0
     investment: Annotated[Charge, doc("On the opening book value of assets")] = 0.0
     inflation_margin: Annotated[Rate, doc("Yearly drift of expenses above prices")] = 0.0
+
+    def for_book(self, before: float, after: float) -> "Expenses":
+        """Once the number of policies has gone from `before` to `after`."""
+        if not self.fixed_follows_book or not before:
+            return self
+        return structs.replace(self, fixed=self.fixed * after / before)
 
 
 class Tax(Settings, frozen=True, kw_only=True):

@@ -88,10 +88,9 @@ def _after_exits(fund: EuroFund, leaving: Floats, penalty: Floats) -> EuroFund:
         for name in ("benefit_expense", "expense_per_claim")
     )
     margin = float((euro + units) @ (penalty - (1 - penalty) * handling) - count @ per_claim)
-    books, expenses = fund.books, assumptions.expenses
-    if expenses.fixed_follows_book and count.any():
-        kept = 1 - count.sum() / lines["policy_count"].to_numpy().sum()
-        assumptions = changed(assumptions, expenses=changed(expenses, fixed=expenses.fixed * kept))
+    books, before = fund.books, float(lines["policy_count"].to_numpy().sum())
+    expenses = assumptions.expenses.for_book(before, max(0.0, before - float(count.sum())))
+    assumptions = changed(assumptions, expenses=expenses)
     interest = fund.accrued_interest * float(
         euro @ ((1 - penalty) * ~lines["is_annuity"].to_numpy())
     )

@@ -74,14 +74,12 @@ def roll_forward(fund: EuroFund, year: RealWorldYear) -> tuple[EuroFund, dict[st
         added_moves(earlier, year.spread_changes),
     )
     before, after = (float(each["policy_count"].to_numpy().sum()) for each in (fund.lines, lines))
-    growth = after / before if fund.assumptions.expenses.fixed_follows_book and before else 1.0
     assumptions = _aged_expectations(fund.assumptions, case.model.market.reference_rate)
+    assumptions = changed(assumptions, expenses=assumptions.expenses.for_book(before, after))
     aged = replace(
         fund,
         date=date,
-        assumptions=_aged_assumptions(
-            assumptions, year, float(sheet["last_credited_rate"]), growth
-        ),
+        assumptions=_aged_assumptions(assumptions, year, float(sheet["last_credited_rate"])),
         lines=lines,
         holdings=holdings,
         books=books,
@@ -167,10 +165,9 @@ def _aged_expectations(assumptions: FundAssumptions, reference: Floats) -> FundA
 
 
 def _aged_assumptions(
-    assumptions: FundAssumptions, year: RealWorldYear, credited_rate: float, growth: float
+    assumptions: FundAssumptions, year: RealWorldYear, credited_rate: float
 ) -> FundAssumptions:
-    """Amounts move to the new date's euros, and the contract boundary rolls forward. Fixed
-    expenses take the book's `growth`."""
+    """Amounts move to the new date's euros, and the contract boundary rolls forward."""
     expenses = assumptions.expenses
     prices = (1 + year.inflation) * (1 + expenses.inflation_margin)
     products = {
@@ -185,9 +182,7 @@ def _aged_assumptions(
     return changed(
         assumptions,
         products=products,
-        expenses=changed(
-            expenses, fixed=expenses.fixed * prices * growth, fixed_years=years, one_off=0.0
-        ),
+        expenses=changed(expenses, fixed=expenses.fixed * prices, fixed_years=years, one_off=0.0),
         opening=changed(assumptions.opening, last_credited_rate=credited_rate),
     )
 

@@ -190,8 +190,9 @@ class ScenarioSettings(Settings, frozen=True, kw_only=True):
                 )
             )
 
-    def idle_table_warnings(self) -> list[str]:
-        """Such a table is allowed, so that one study can switch between models."""
+    def idle_table_warnings(self, prices_calls: bool = False) -> list[str]:
+        """Such a table is allowed, so that one study can switch between models. That of Hull-White
+        prices bonds' calls whatever the model."""
         return [
             Finding(
                 "rate_model_not_used",
@@ -202,7 +203,7 @@ class ScenarioSettings(Settings, frozen=True, kw_only=True):
                 model=self.model,
             )
             for name in changed_keys(self, ("hull_white", "g2", "libor"))
-            if name != self.model
+            if name != self.model and not (prices_calls and name == "hull_white")
         ]
 
     def default_warnings(self) -> list[str]:

@@ -10,10 +10,9 @@ from perenne.findings import Finding
 from perenne.formats.market.scenario_files import read_scenarios, recognises
 from perenne.formats.market.scenario_layouts import SECTOR, SPREAD, bond_columns
 from perenne.market.curve import Curve, Floats
-from perenne.market.scenarios.calibrated import Generator
 from perenne.market.scenarios.credit import CreditPaths, modelled_credit, supplied_credit
 from perenne.market.scenarios.sampling import ReplicateError
-from perenne.market.scenarios.scenario_set import USUAL_HULL_WHITE, ScenarioSet, independent_error
+from perenne.market.scenarios.scenario_set import ScenarioSet, independent_error
 from perenne.market.scenarios.scenario_settings import CREDIT_CLASSES, CreditSettings
 from perenne.messages import Message
 
@@ -97,7 +96,6 @@ def scenarios_from(dataset: Dataset, curve: Curve, terms: int) -> ScenarioSet:
     spreads: dict[str, Floats] = {
         n: paths(SPREAD + n)[::per_year] for n in CREDIT_CLASSES if SPREAD + n in table
     }
-    generator = Generator.of(dataset)
     return ScenarioSet(
         curve=curve,
         steps_per_year=per_year,
@@ -114,7 +112,6 @@ def scenarios_from(dataset: Dataset, curve: Curve, terms: int) -> ScenarioSet:
         dividend_yield=paths("dividend_yield") if "dividend_yield" in table.columns else None,
         precision=ScenarioSet.precision if "spot" in dataset.document else FILE_PRECISION,
         credit=_credit(dataset, spreads, deflator[::per_year], zero_coupon[::per_year]),
-        hull_white=generator.settings.hull_white if generator else USUAL_HULL_WHITE,
     )
 
 
