@@ -130,7 +130,3 @@ def main() -> None:
         lease, stopped = received.get()
         execute(store, lease, progress)
         supervisor.send("done")
-
-
-if __name__ == "__main__":
-    main()

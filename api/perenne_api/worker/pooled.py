@@ -59,7 +59,3 @@ def main() -> None:
             continue
         subject, task, arguments, options = message
         server.send(_reply(subject, partial(task, store, *arguments, **options)))
-
-
-if __name__ == "__main__":
-    main()

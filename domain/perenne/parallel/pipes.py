@@ -26,11 +26,11 @@ def _apart() -> dict[str, Any]:
 
 
 class Child:
-    """The parent's end. The child runs `module`, which opens a `Parent`."""
+    """The parent's end. The child runs the `main` of `module`, which opens a `Parent`."""
 
     def __init__(self, module: str, environment: Mapping[str, str] | None = None) -> None:
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module],
+            [sys.executable, "-P", "-m", "perenne.parallel.child", module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,

@@ -102,7 +102,3 @@ def main() -> None:
             parent.send((function(*arguments), None))
         except Exception as error:
             parent.send((None, _sendable(error)))
-
-
-if __name__ == "__main__":
-    main()
