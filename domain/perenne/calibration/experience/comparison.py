@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import polars as pl
-from scipy.special import chdtrc
 
 from perenne.calibration.experience.exposures import DEATH, SUMS
 from perenne.calibration.experience.smoothing import exact_interval, with_sizes
@@ -64,6 +63,8 @@ def mortality_factors(cells: pl.DataFrame, confidence: float) -> pl.DataFrame:
 
 def uneven_years(cells: pl.DataFrame) -> Iterator[Finding]:
     """Pearson's test that each year had the `fitted` rates. Intervals take the years as alike."""
+    from scipy.special import chdtrc
+
     for (law,), own in cells.drop_nulls("fitted").partition_by("law", as_dict=True).items():
         years = _against(own, "fitted", ["year"], 0.5).drop_nulls("ratio")
         rate = col("expected") / col("exposure")

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.special import expit, ndtri
 
 from perenne.calibration.experience.exposures import SUMS
 from perenne.calibration.experience.settings import ExperienceSettings
@@ -141,6 +140,7 @@ def _fitted(
     design: Floats, is_seen: NDArray[np.bool_], crude: Floats, size: Floats, confidence: float
 ) -> tuple[float, Floats] | None:
     """Akaike's criterion, and the rates with their interval; None if the data cannot bear it."""
+    from scipy.special import expit, ndtri
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
 

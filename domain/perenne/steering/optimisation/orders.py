@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from perenne.company.trade import HEDGES, SECURITY
 from perenne.fund.model import FundModel
@@ -29,6 +28,8 @@ _PASSES = 8
 
 def settled(asked: Floats, lower: Floats, upper: Floats, least: float, most: float) -> Floats:
     """Weights that add up to between `least` and `most`: all move by one amount, within bounds."""
+    from scipy.optimize import brentq
+
     asked = asked.clip(lower, upper)
     total = min(max(float(asked.sum()), least), most)
     if total == asked.sum():
@@ -135,6 +136,8 @@ class Orders:
         )
 
     def _at_duration(self, values: Floats, wanted: float) -> Floats:
+        from scipy.optimize import brentq
+
         def gap(slope: float) -> float:
             return self._duration(self._tilted(values, slope)) - wanted
 

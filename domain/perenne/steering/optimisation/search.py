@@ -12,9 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import RBFInterpolator
-from scipy.spatial.distance import cdist
-from scipy.stats import qmc
 
 from perenne.market.curve import Floats
 
@@ -94,6 +91,8 @@ def search(
 
 def _first_points(start: Floats, count: int, random: np.random.Generator) -> Floats:
     """The start, each lever alone at each of its bounds, then points spread over the cube."""
+    from scipy.stats import qmc
+
     alone = np.eye(len(start), dtype=bool)
     spread = qmc.Halton(len(start), rng=random).random(max(2, count // 8))
     points = np.vstack([start, np.where(alone, 0.0, start), np.where(alone, 1.0, start), spread])
@@ -104,6 +103,8 @@ def _first_points(start: Floats, count: int, random: np.random.Generator) -> Flo
 
 def _interpolated(points: Floats, scores: Floats) -> Callable[[Floats], Floats]:
     """A little smoothing keeps it sound where two close points lie on either side of a jump."""
+    from scipy.interpolate import RBFInterpolator
+
     guess: Callable[[Floats], Floats] = RBFInterpolator(
         points, scores, kernel="cubic", degree=1, smoothing=1e-9
     )
@@ -138,6 +139,8 @@ def _suggested(
 
     Half of the candidates move only some levers, which finds the corners and the cheap trades.
     """
+    from scipy.spatial.distance import cdist
+
     goal, centre, radius, hope = look
     best, shape = taken[:0], (_CANDIDATES, len(centre))
     for zoom in _ZOOMS:
