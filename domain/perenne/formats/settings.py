@@ -288,6 +288,6 @@ def changed_keys(settings: Settings, keys: Iterable[str]) -> list[str]:
         field.name: field.default
         if field.default_factory is msgspec.NODEFAULT
         else field.default_factory()
-        for field in msgspec.structs.fields(settings)
+        for field in _fields_of(type(settings)).values()
     }
     return [key for key in keys if getattr(settings, key) != defaults[key]]

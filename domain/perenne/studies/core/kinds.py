@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Generic, TypeVar
 
 from perenne import studies
@@ -60,7 +61,12 @@ class StudyKind(Generic[S]):
 
 
 def study_kind_names() -> list[str]:
-    return sorted(item.name for item in pkgutil.iter_modules(studies.__path__) if not item.ispkg)
+    return sorted(_modules_in(*studies.__path__))
+
+
+@cache
+def _modules_in(*folders: str) -> tuple[str, ...]:
+    return tuple(item.name for item in pkgutil.iter_modules(folders) if not item.ispkg)
 
 
 def study_kind(name: str, source: str = "study") -> StudyKind[Any]:
