@@ -93,11 +93,11 @@ def bare_in(tree):
         if isinstance(node, ast.ClassDef) and any(each.arg == "frozen" for each in node.keywords)
         for line in node.body
     }
-    lines = set()
+    lines, constants = set(), _assigned(tree.body)
     for scope in (node for node in ast.walk(tree) if isinstance(node, _FUNCTION)):
-        names = _assigned(tree.body) | _assigned(ast.walk(scope))
-        for said in _said(scope, scope in of_settings):
-            lines |= {node.lineno for node in _sentences(said, names)}
+        if said := list(_said(scope, scope in of_settings)):
+            names = constants | _assigned(ast.walk(scope))
+            lines |= {node.lineno for each in said for node in _sentences(each, names)}
     return sorted(lines)
 
 
