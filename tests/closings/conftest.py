@@ -1,3 +1,3 @@
-from tests.oversight.conftest import embedded, perenne, reused_database, site, store
+from tests.oversight.conftest import embedded, perenne, site, store
 
-__all__ = ["embedded", "perenne", "reused_database", "site", "store"]
+__all__ = ["embedded", "perenne", "site", "store"]

@@ -1,3 +1,3 @@
-from tests.db.stores import reused_database, store
+from tests.db.stores import store
 
-__all__ = ["reused_database", "store"]
+__all__ = ["store"]

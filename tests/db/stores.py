@@ -3,11 +3,14 @@
 `PERENNE_TEST_POSTGRESQL` names a server on which to create databases; by default, the local one.
 """
 
+import atexit
 import os
 import secrets
+import shutil
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 import psycopg
@@ -28,6 +31,8 @@ from tests.support import unavailable
 SERVER = os.environ.get("PERENNE_TEST_POSTGRESQL", "postgresql:///postgres")
 TOY = Path(__file__).parents[1] / "api" / "toy"
 DATABASES = ["sqlite", "postgresql"]
+TEMPLATES = ExitStack()
+atexit.register(TEMPLATES.close)
 
 ADMIN = Actor("root", "admin")
 ANALYST = Actor("analyst", "analyst", ("life",))
@@ -49,13 +54,13 @@ def on_server(statement, *parameters):
 
 
 @contextmanager
-def new_configuration(database, home, **limits):
-    """An empty data folder, and on PostgreSQL an empty database that is dropped afterwards."""
+def new_configuration(database, home, template="DEFAULT", **limits):
+    """An empty data folder, and on PostgreSQL a new database that is dropped afterwards."""
     if database == "sqlite":
         yield Configuration(home, limits=Limits(**limits))
         return
     name = f"perenne_test_{secrets.token_hex(6)}"
-    on_server(f"CREATE DATABASE {name}")
+    on_server(f"CREATE DATABASE {name} TEMPLATE {template}")
     try:
         url = sa.make_url(SERVER).set(database=name).render_as_string(hide_password=False)
         yield Configuration(home, url, limits=Limits(**limits))
@@ -63,33 +68,37 @@ def new_configuration(database, home, **limits):
         on_server(f"DROP DATABASE {name} WITH (FORCE)")
 
 
+@cache
+def _template(database):
+    """A database's file or name. It is migrated once, since a copy is much quicker to make."""
+    home = Path(TEMPLATES.enter_context(TemporaryDirectory()))
+    configuration = TEMPLATES.enter_context(new_configuration(database, home))
+    with Store(configuration) as store:
+        store.migrate()
+        return store.engine.url.database
+
+
 @contextmanager
-def new_store(database, home, **limits):
+def _migrated(database, home, **limits):
+    template = _template(database)
     with (
-        new_configuration(database, home, **limits) as configuration,
-        Store.open(configuration) as store,
+        new_configuration(database, home, template, **limits) as configuration,
+        Store(configuration) as store,
     ):
+        if store.embedded and not Path(store.engine.url.database).exists():
+            shutil.copyfile(template, store.engine.url.database)
         yield store
 
 
-@pytest.fixture(scope="session")
-def reused_database(tmp_path_factory):
-    """Creating a PostgreSQL database is slow, so tests take turns on one, emptied each time."""
-    with ExitStack() as stack:
-        yield cache(
-            lambda: stack.enter_context(
-                new_configuration("postgresql", tmp_path_factory.mktemp("pg"))
-            )
-        )
+@contextmanager
+def new_store(database, home, **limits):
+    with _migrated(database, home, **limits) as new, Store.open(new.configuration) as store:
+        yield store
 
 
 @pytest.fixture(params=DATABASES)
-def store(request, tmp_path, reused_database):
-    url = reused_database().database_url if request.param == "postgresql" else None
-    with Store(Configuration(tmp_path / "home", url)) as store:
-        if url:
-            execute(store, "DROP SCHEMA public CASCADE", "CREATE SCHEMA public")
-        store.migrate()
+def store(request, tmp_path):
+    with _migrated(request.param, tmp_path / "home") as store:
         yield store
 
 

@@ -1,9 +1,9 @@
 import pytest
 
 from tests.api.toy_sites import toy_site
-from tests.db.stores import new_store, reused_database, store, toy
+from tests.db.stores import new_store, store, toy
 
-__all__ = ["reused_database", "store", "toy"]
+__all__ = ["store", "toy"]
 
 
 @pytest.fixture

@@ -1,3 +1,3 @@
-from tests.db.stores import reused_database, store, toy
+from tests.db.stores import store, toy
 
-__all__ = ["reused_database", "store", "toy"]
+__all__ = ["store", "toy"]

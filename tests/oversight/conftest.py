@@ -4,10 +4,10 @@ import os
 import pytest
 
 from perenne_api.cli import main
-from tests.db.stores import new_store, reused_database, store
+from tests.db.stores import new_store, store
 from tests.web.sites import add_users, site_on
 
-__all__ = ["reused_database", "store"]
+__all__ = ["store"]
 
 
 @pytest.fixture

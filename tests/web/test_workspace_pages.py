@@ -17,7 +17,7 @@ from perenne_db.errors import Unauthenticated
 from perenne_db.evidence import packs, verification
 from perenne_db.schema import now
 from tests.db import stores
-from tests.db.stores import ADMIN, ANALYST, REVIEWER, new_store, reused_database, store, stored_run
+from tests.db.stores import ADMIN, ANALYST, REVIEWER, new_store, store, stored_run
 from tests.web.sites import (
     MARKUP,
     PASSWORD,
@@ -31,7 +31,7 @@ from tests.web.sites import (
     valuation,
 )
 
-__all__ = ["reused_database", "store"]
+__all__ = ["store"]
 
 
 @pytest.fixture(scope="module")
