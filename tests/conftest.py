@@ -16,14 +16,15 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 gc.set_threshold(50_000)  # As the command line does, and so any test that calls it.
 
-FIRST = ("api", "web")
-"""The first needs no engine, so another worker compiles it meanwhile. The second has long tests,
-which would leave a worker idle if they came last."""
+FIRST = ("api", "web", "closings", "intake", "manual", "contract", "reports", "faults")
+"""The folders of the longest tests, which would leave a worker idle if they came last. `api` needs
+no engine, so another worker compiles it meanwhile; `contract` and `reports` share their runs."""
 
 
 def pytest_collection_modifyitems(items):
-    first = tuple(f"tests/{folder}/" for folder in FIRST)
-    items.sort(key=lambda item: not item.nodeid.startswith(first))
+    ranks = {folder: rank for rank, folder in enumerate(FIRST)}
+    folders = {item: item.nodeid.removeprefix("tests/").partition("/")[0] for item in items}
+    items.sort(key=lambda item: ranks.get(folders[item], len(ranks)))
 
 
 def pytest_collection_finish():
