@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.support import unavailable
+from tests.support import SESSION, unavailable
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -30,6 +30,10 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """What is imported by now lives to the end, so the garbage collector need not go over it."""
     gc.freeze()
+
+
+def pytest_sessionfinish():
+    SESSION.close()
 
 
 @pytest.fixture(scope="session")

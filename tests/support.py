@@ -1,8 +1,12 @@
 """What several test folders need."""
 
 import os
+from contextlib import ExitStack
 
 import pytest
+
+SESSION = ExitStack()
+"""What is made on first use, outside any fixture, and cleared away after the last test."""
 
 
 def unavailable(reason):

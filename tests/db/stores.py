@@ -3,11 +3,10 @@
 `PERENNE_TEST_POSTGRESQL` names a server on which to create databases; by default, the local one.
 """
 
-import atexit
 import os
 import secrets
 import shutil
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -26,13 +25,11 @@ from perenne_db.contents import results
 from perenne_db.contents.datasets import Named
 from perenne_db.schema import now
 from perenne_db.store import Store
-from tests.support import unavailable
+from tests.support import SESSION, unavailable
 
 SERVER = os.environ.get("PERENNE_TEST_POSTGRESQL", "postgresql:///postgres")
 TOY = Path(__file__).parents[1] / "api" / "toy"
 DATABASES = ["sqlite", "postgresql"]
-TEMPLATES = ExitStack()
-atexit.register(TEMPLATES.close)
 
 ADMIN = Actor("root", "admin")
 ANALYST = Actor("analyst", "analyst", ("life",))
@@ -71,8 +68,8 @@ def new_configuration(database, home, template="DEFAULT", **limits):
 @cache
 def _template(database):
     """A database's file or name. It is migrated once, since a copy is much quicker to make."""
-    home = Path(TEMPLATES.enter_context(TemporaryDirectory()))
-    configuration = TEMPLATES.enter_context(new_configuration(database, home))
+    home = Path(SESSION.enter_context(TemporaryDirectory()))
+    configuration = SESSION.enter_context(new_configuration(database, home))
     with Store(configuration) as store:
         store.migrate()
         return store.engine.url.database
