@@ -54,7 +54,7 @@ def _options_not_shocked(
             "The rise and the fall in lapses leave alone fixed withdrawals of {amount:euros} a "
             "year, although Art. 142(4) covers them. Give them as a rate of partial_surrender to "
             "have them shocked.",
-            about="inputs.policies.withdrawal",
+            about="inputs.policies",
             amount=withdrawals,
         )
     if premiums:

@@ -29,10 +29,10 @@ def _rates(product: Product) -> dict[str, float]:
 
 def _amounts(valued: ValuedFund, name: str) -> Floats:
     lines = valued.model.fund.lines
-    if name in lines.columns:
-        return lines[name].to_numpy()
+    if name not in ("covered", "at_risk"):
+        return term_of(lines, name).fill_null(0.0).to_numpy()
     units = lines["unit_linked_reserve"].to_numpy()
-    death, maturity = (term_of(lines, n).to_numpy() for n in ("death_floor", "maturity_floor"))
+    death, maturity = (_amounts(valued, n) for n in ("death_floor", "maturity_floor"))
     amounts: Floats = (
         units * (death + maturity > 0) if name == "covered" else np.maximum(0.0, death - units)
     )
@@ -66,10 +66,10 @@ def _floor_claims(valued: ValuedFund) -> float:
     """Twice the error on them. Those who surrender are covered for their whole last year, and a
     floor that is in the money is discounted for too long."""
     model = valued.model
-    if not held(lines := model.fund.lines, ["death_floor"]):
+    if not held(model.fund.lines, ["death_floor"]):
         return 0.0
     claims = float(model.base.explained.deflated[:, :, COMPONENTS.index("floor_benefits")].sum())
-    floors, units = (lines[name].to_numpy() for name in ("death_floor", "unit_linked_reserve"))
+    floors, units = (_amounts(valued, name) for name in ("death_floor", "unit_linked_reserve"))
     deaths = float(valued.cash_flows.filter(segment="unit_linked")["deaths"].sum())
     dying = min(1.0, deaths / (float(np.maximum(floors, units).sum()) or np.inf))
     interest = dying * float(floors @ (floors > units)) * float(model.basic.spot[0])
