@@ -173,7 +173,7 @@ def test_the_movements_say_why_a_contract_has_gone(movement, cause):
     result = bridge(0, 4, one_less)
     moves = result.tables["causes"].filter(metric="best_estimate", cause=cause)["movement"]
     assert moves.sum() == pytest.approx(-books(4)["reserve"] / POLICIES, rel=0.1)
-    deaths = result.tables["actual_and_expected"].filter(item="deaths")
+    deaths = result.tables["period_accounts"].filter(item="deaths")
     assert deaths["actual"].item() == (movement == "death")
 
 

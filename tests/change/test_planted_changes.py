@@ -80,7 +80,7 @@ def annuitants_die(closing):
 
 
 def expense_overrun(closing):
-    expected = usual().tables["actual_and_expected"].filter(item="expenses")["expected"].item()
+    expected = usual().tables["period_accounts"].filter(item="expenses")["expected"].item()
     return closing.with_actuals(expenses=expected + 5e4).receiving(-5e4 * (1 - TAX))
 
 
@@ -284,7 +284,7 @@ def test_the_steps_add_up_and_the_accounts_show_what_was_planted():
     for metric in ("own_funds", "scr", "solvency_ratio", "best_estimate"):
         moves = np.sum([*movements(result, metric).values()])
         assert moves == pytest.approx(result.metrics[f"change_in_{metric}"])
-    gaps = dict(result.tables["actual_and_expected"]["item", "difference"].rows())
+    gaps = dict(result.tables["period_accounts"]["item", "difference"].rows())
     sold = new_business(as_expected()).table("policies").tail(3)
     assert gaps["expenses"] == pytest.approx(5e4)
     assert gaps["euro_reserves"] == pytest.approx(sold["euro_reserve"].sum())

@@ -25,7 +25,7 @@ from perenne.results import Progress, Result, no_progress
 TABLES = {
     "causes": "Own funds, the best estimate, the SCR and the ratio after each step of an analysis "
     "of change, with the step's cause and movement",
-    "actual_and_expected": ACCOUNTS,
+    "period_accounts": ACCOUNTS,
 }
 MUCH_UNEXPLAINED = {"own_funds": 0.02, "scr": 0.05}
 """Of the larger of the opening and the closing figure."""
@@ -84,7 +84,7 @@ def steps_between(
     accounts = between_dates(walk, opening.files, closing.files, closing.actuals, closing.movements)
     walk.findings += _much_unexplained(opening.metrics, walk.steps[-1].metrics, closing.metrics)
     steps = [*walk.steps, Step("unexplained", "", closing.metrics)]
-    return steps, Result(tables={"actual_and_expected": accounts}, warnings=walk.findings)
+    return steps, Result(tables={"period_accounts": accounts}, warnings=walk.findings)
 
 
 def bridged(steps: Sequence[Step]) -> Result:

@@ -63,7 +63,7 @@ def sections(view: RunView) -> list[Section]:
             {"opening": first, "closing": last},
         )
     found = [Section("bridge", "Why the position moved", by_cause(tables["causes"]), lead)]
-    if (accounts := tables.get("actual_and_expected")) is not None:
+    if (accounts := tables.get("period_accounts")) is not None:
         lead = (
             "What was expected is the opening book's alone, with no new business. A dash marks an "
             "actual figure that was not supplied."
