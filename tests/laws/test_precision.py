@@ -56,7 +56,7 @@ def test_the_limit_stops_the_search_with_a_warning(study):
 
 
 def test_a_ratio_that_is_precise_enough_takes_no_more_scenarios(study):
-    result = perenne.run(study, SHORT | {"scenarios.ratio_precision": 0.5})
+    result = perenne.run(study, SHORT | {"scenarios.ratio_precision": 0.2})
     assert result.metrics["scenario_count"] == 128
 
 

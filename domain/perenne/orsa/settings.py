@@ -145,7 +145,9 @@ class OrsaSettings(PathSettings, frozen=True, kw_only=True):
     ] = ()
     limits: Limits = Limits()
     materiality_threshold: Annotated[
-        Share, doc("The share of opening own funds above which a climate loss is material")
+        float,
+        Meta(ge=0, le=0.5),
+        doc("The share of opening own funds above which a climate loss is material"),
     ] = 0.05
     capital_policy: CapitalPolicy = CapitalPolicy()
     dividend_model: DividendSettings = DividendSettings()

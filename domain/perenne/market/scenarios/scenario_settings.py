@@ -151,7 +151,7 @@ class ScenarioSettings(Settings, frozen=True, kw_only=True):
 
     count: Annotated[int, Meta(ge=1, le=100_000), doc("Number of scenarios")] = 1000
     ratio_precision: Annotated[
-        Annotated[float, Meta(ge=1e-4, le=1)] | None,
+        Annotated[float, Meta(ge=1e-4, le=0.2)] | None,
         doc("Add scenarios until the solvency ratio's standard error is this small"),
     ] = None
     count_limit: Annotated[

@@ -92,7 +92,9 @@ class Search(Settings, frozen=True, kw_only=True):
         int, Meta(ge=1, le=100_000), doc("Scenarios for each point, if scenarios.count is no lower")
     ] = 256
     margin: Annotated[
-        Share, doc("Added to each limit on a ratio, so that sampling error seldom breaks it")
+        float,
+        Meta(ge=0, le=0.5),
+        doc("Added to each limit on a ratio, so that sampling error seldom breaks it"),
     ] = 0.02
 
 
