@@ -159,6 +159,7 @@ def requests_of(site, caller):
         ("PATCH /closings/{date}/answers", "analyst", 200, 403, closing, of_life(answers={})),
         ("GET /closings/{date}/differences", "observer", 200, 403, closing, {"params": life}),
         ("GET /closings/{date}/paper", "observer", 409, 403, closing, {"params": life}),
+        ("GET /closings/{date}/pack", "observer", 409, 403, closing, {"params": life}),
         ("POST /closings/{date}/reviews", "analyst", 422, 403, closing, of_life(**submit)),
         ("POST /closings/{date}/reviews", "reviewer", 409, 403, closing, of_life(decision="sign")),
         ("DELETE /closings/{date}", "analyst", 204, 403, closing, {"params": life}),

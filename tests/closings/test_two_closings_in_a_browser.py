@@ -82,6 +82,8 @@ class Person:
     def sign(self, date):
         self.go("link", "Sign the closing of {date}", date=self.language.value(Value(date)))
         read = self.page.locator("main").inner_text()
+        for box in self.page.locator("input[name=early]").all():  # Its date may be still to come.
+            box.check()
         self.go("button", "Sign the closing")
         return read
 

@@ -109,7 +109,7 @@ def verify(
     key: Annotated[Path | None, Parameter(help="The public key that must have signed it.")] = None,
     json: Json = False,
 ) -> int:
-    """Verify an evidence pack. It needs no store."""
+    """Verify the evidence pack of a run or a closing. It needs no store."""
     from perenne_db.evidence import packs
 
     signer = _fingerprint(key) if key else None
@@ -160,6 +160,11 @@ def print_verification(found: "Verification", as_json: bool) -> int:
     counts = f"{found.events:,} events, {found.runs:,} runs, {found.files:,} files"
     lines = [f"{'Verified' if found.verified else 'NOT VERIFIED'}: {counts}."]
     lines += [f"  {problem}" for problem in found.problems]
+    if signed := found.closing:
+        how = [f"signed by {signed.signed_by} on {signed.signed_at.date()}"]
+        how += ["with no second review"] * signed.alone + ["before its own date"] * signed.early
+        what = f"Closing of {signed.entity} at {signed.date}, edition {signed.edition}"
+        lines.append(f"{what}: {', '.join(how)}.")
     if found.erasures:
         lines.append(f"Contract data was removed by erasure {terminal.cell(found.erasures)}.")
     if found.signer:

@@ -75,11 +75,15 @@ class ClosingAnswers(common.Body, frozen=True):
 
 
 class ClosingDecision(common.Body, frozen=True):
-    """With the `seal` that was read, it is refused if the closing has changed since."""
+    """With the `seal` that was read, it is refused if the closing has changed since.
+
+    `early` allows a signature before the closing's date.
+    """
 
     decision: deciding.Decision
     comment: common.Text = ""
     alone: bool = False
+    early: bool = False
     seal: common.Name | None = None
 
 
@@ -306,6 +310,14 @@ async def get_closing_paper(
     return transfers.download(found.content, papers.MEDIA_TYPES[form], found.name)
 
 
+@get(f"{ONE}/pack", opt=description.files("application/zip"))
+async def get_closing_pack(
+    request: AnyRequest, store: TheStore, actor: Caller, date: Date, entity: Entity = None
+) -> Response[bytes]:
+    """The evidence pack of a signed closing: its inputs, official runs, signature and papers."""
+    return await common.in_turn(request, transfers.closing_pack, store, actor, date, entity)
+
+
 ROUTER = Router(
     "/closings",
     tags=["Closings"],
@@ -313,6 +325,6 @@ ROUTER = Router(
         *(list_closings, open_closing, get_closing, describe_closing, discard_closing),
         *(set_closing_logo, pin_closing_inputs, change_closing_study, run_closing),
         *(choose_closing_run, answer_closing_findings, get_closing_differences),
-        *(review_closing, get_closing_paper),
+        *(review_closing, get_closing_paper, get_closing_pack),
     ],
 )

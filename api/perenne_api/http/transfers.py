@@ -1,5 +1,6 @@
 """Files on their way in and out. They pass through the disk, so the server holds none whole."""
 
+import datetime
 import re
 from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, asynccontextmanager
@@ -18,6 +19,7 @@ from perenne.messages import Message
 from perenne.wording import Language
 from perenne_api.http.common import EXCEL, TABLE_TYPES, AnyRequest, caller_of
 from perenne_api.services import table_files
+from perenne_api.services.closings import papers
 from perenne_api.services.received import Received
 from perenne_api.services.table_files import FileFormat, TableFormat
 from perenne_api.worker.pool import Bounds, Pool
@@ -126,6 +128,13 @@ def table_page(
 
 def pack_response(store: Store, actor: Actor, run: str) -> Response[bytes]:
     return file_response(partial(packs.export, store, actor, run), "application/zip", f"{run}.zip")
+
+
+def closing_pack(
+    store: Store, actor: Actor, date: datetime.date, entity: str | None
+) -> Response[bytes]:
+    write = partial(papers.export, store, actor, date, entity)
+    return file_response(write, "application/zip", f"{actor.entity(entity)}-{date}.zip")
 
 
 def query_response(

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from perenne.messages import Message
 from perenne.wording import Language
+from perenne_db import schema
 from perenne_db.access import Actor
 from perenne_db.closings import agreement, doubts, official, reading, studies
 from perenne_db.closings.model import CHANGE, FINAL, USUAL_KINDS, VALUATION, Appetite, Closing
@@ -129,6 +130,11 @@ def _approval(closing: Closing, review: str) -> Message:
 def _paper(
     connection: sa.Connection, actor: Actor, closing: Closing, last: Closing | None
 ) -> Iterator[Point]:
+    if day := closing.signed_early:
+        early = Message("Signed on {day}, before its own date.", day=day)
+        yield Point("paper", "date", "attention", early)
+    elif closing.state not in FINAL and schema.now().date() < closing.date:
+        yield Point("paper", "date", "attention", Message("Still to come: too early to sign."))
     if last and last.state not in FINAL:
         unsigned = Message("The closing of {date} is not signed.", date=last.date)
         yield Point("paper", "last_closing", "blocking", unsigned)

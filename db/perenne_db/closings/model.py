@@ -136,3 +136,9 @@ class Closing(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def editions(self) -> list[Edition]:
         return [step.edition for step in self.steps if step.edition]
+
+    @property
+    def signed_early(self) -> datetime.date | None:
+        """The day on which it became final, if that was before its own date."""
+        day = self.steps[-1].at.date() if self.state in FINAL and self.steps else self.date
+        return day if day < self.date else None

@@ -158,7 +158,7 @@ def _opened(connection: sa.Connection, key: int) -> dict[str, Any]:
     return record | {
         "seal": audit.seal(record),
         "appetite": {"limit": record["appetite_limit"], "target": record["appetite_target"]},
-        "inputs": _in_order({pin["role"]: pinned.get(pin["role"]) for pin in record["inputs"]}),
+        "inputs": _in_order({role: pinned.get(role) for role in sorted(record["inputs"])}),
         "nominations": list(map(schema.values_of, nominations)),
     }
 

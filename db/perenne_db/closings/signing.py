@@ -13,6 +13,7 @@ from perenne_db.closings import agreement, checklist, doubts, people, reading
 from perenne_db.closings.changes import Change, changing, checked_words, required_words
 from perenne_db.closings.model import FINAL, OPEN, Closing, ClosingStep, Edition, State
 from perenne_db.contents import runs, versions
+from perenne_db.errors import Conflict
 from perenne_db.evidence import records, reviews
 from perenne_db.paging import matching
 from perenne_db.schema import closing_papers
@@ -51,14 +52,18 @@ def decide(
     entity: str | None = None,
     *,
     alone: bool = False,
+    early: bool = False,
     seal: str | None = None,
 ) -> None:
-    """Whoever signs `alone` need not submit first. `seal` is that of the closing as it was read."""
+    """Whoever signs `alone` need not submit first. `seal` is that of the closing as it was read.
+
+    A closing is signed before its own date only if that is asked for, with `early`.
+    """
     role, states, state, action = _STEPS[decision]
     states += OPEN if alone and decision == "sign" else ()
     comment = checked_words("comment", comment)
     with changing(store, actor, date, entity, action, role, states) as change:
-        connection, closing, edition = change.connection, change.closing, None
+        connection, closing, edition, at = change.connection, change.closing, None, schema.now()
         people.require_as_read(closing, seal)
         if decision == "reject":
             required_words("comment", comment, Message("say why it is rejected"))
@@ -71,12 +76,20 @@ def decide(
         if decision in ("submit", "sign"):
             _require_complete(change)
         if decision == "sign":
+            if at.date() < date and not early:
+                raise Conflict(
+                    Message(
+                        "the closing of {date} cannot be signed before that day. For a rehearsal "
+                        "or a forecast, sign it early (--early), which its paper will say",
+                        date=date,
+                    )
+                )
             edition = edition_of(connection, actor, closing)
-            change.details |= {"alone": alone, "runs": edition.runs}
+            change.details |= {"alone": alone, "early": at.date() < date, "runs": edition.runs}
             if not alone:
                 _approve_its_parts(change)
         alone = alone and decision == "sign"
-        change.step(ClosingStep(state, actor.name, comment, schema.now(), alone, edition))
+        change.step(ClosingStep(state, actor.name, comment, at, alone, edition))
         change.set(state=state)
         change.details["comment"] = comment
 
@@ -130,6 +143,14 @@ def kept_paper(
         key = reading.key_of(connection, closing.entity, closing.date)
         digest = _paper_file(connection, key or 0, edition, language, form)
     return store.files.get(digest) if digest else None
+
+
+def has_paper(store: Store, closing: Closing) -> bool:
+    """Whether its last edition is kept in some language and format."""
+    with store.reading() as connection:
+        key = reading.key_of(connection, closing.entity, closing.date)
+        own = matching(closing_papers, closing=key or 0, edition=len(closing.editions))
+        return connection.scalar(sa.select(closing_papers.c.id).where(*own).limit(1)) is not None
 
 
 def keep_paper(

@@ -1,7 +1,11 @@
-"""Evidence packs: one run with its inputs, results and approvals, tied to the audit trail."""
+"""Evidence packs: one run with its inputs, results and approvals, tied to the audit trail.
 
+The pack of a signed closing is that of its valuation, with the rest of the closing added.
+"""
+
+import datetime
 import hashlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
@@ -17,12 +21,17 @@ from perenne.messages import Message
 from perenne.results import Result
 from perenne_db import schema
 from perenne_db.access import Actor
+from perenne_db.closings import reading
+from perenne_db.closings.changes import require_intact
+from perenne_db.closings.model import VALUATION
 from perenne_db.contents import datasets, results, runs, versions
+from perenne_db.errors import Conflict
 from perenne_db.evidence import audit, records
 from perenne_db.evidence.records import Record
 from perenne_db.evidence.verification import (
     ERASING,
     Seals,
+    SignedClosing,
     Verification,
     erasures_in,
     head_problems,
@@ -39,7 +48,21 @@ SIGNATURE, SIGNER = "evidence.sig", "signer.pem"
 MOST_CELLS = 500_000_000
 
 
-class Evidence(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class PackedRun(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """The sealed records of one run."""
+
+    request: Record
+    outcome: Record
+
+
+class PackedClosing(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """The sealed record of a closing, and its official runs other than the valuation."""
+
+    record: Record
+    runs: list[PackedRun]
+
+
+class Evidence(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """The sealed records, with datasets and reviews under their subjects in the audit trail.
 
     `trail` goes from the first event about any of them to the head at the time of export. An event
@@ -53,6 +76,11 @@ class Evidence(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     reviews: dict[str, list[Record]]
     trail: list[audit.Event | str]
     head: str
+    closing: PackedClosing | None = None
+
+    @property
+    def runs(self) -> list[PackedRun]:
+        return [PackedRun(self.request, self.outcome), *(self.closing.runs if self.closing else ())]
 
 
 @dataclass(frozen=True)
@@ -89,20 +117,45 @@ class Pack:
 
 
 def export(store: Store, actor: Actor, run: str, target: IO[bytes]) -> str:
-    """Write a run's pack. Returns the head of the audit trail, to which the pack is chained.
-
-    It is signed if the installation has a key, and lacks the tables that an erasure cut.
-    """
-    key = keys.in_use(store, "signing")
-    secret = key and keys.secret(store, key)
+    """Write a run's pack. Returns the head of the audit trail, to which the pack is chained."""
     with store.reading() as connection:
         runs.require_result(run, runs.find(connection, actor, run).status)
-        evidence = _gather(connection, run)
+        evidence = _gather(connection, _packed(connection, run))
+    return _write(store, actor, evidence, target)
+
+
+def export_closing(
+    store: Store, actor: Actor, date: datetime.date, entity: str | None, target: IO[bytes]
+) -> str:
+    """Like `export`, of a signed closing with its pinned versions, official runs and papers."""
+    with store.reading() as connection:
+        closing = reading.find(connection, actor.entity(entity), date)
+        key = reading.key_of(connection, closing.entity, date)
+        if key is None or closing.state != "signed":
+            raise Conflict(
+                Message(
+                    "the closing of {date} is not signed, so it has no pack: export its runs one "
+                    "by one",
+                    date=date,
+                )
+            )
+        require_intact(connection, closing)
+        held = {kind: _packed(connection, run) for kind, run in closing.editions[-1].runs.items()}
+        valuation, record = held.pop(VALUATION), records.closing_record(connection, key)
+        evidence = _gather(connection, valuation, PackedClosing(record, list(held.values())))
+    return _write(store, actor, evidence, target)
+
+
+def _write(store: Store, actor: Actor, evidence: Evidence, target: IO[bytes]) -> str:
+    """It is signed if the installation has a key, and lacks the tables that an erasure cut."""
+    key = keys.in_use(store, "signing")
+    secret = key and keys.secret(store, key)
     if _personal(evidence):
         contracts.require(actor)
     if _personal(evidence) - _erased(evidence):
-        touched = (evidence.request["entity"], records.run_subject(run), "evidence pack")
-        accesses.record_read(store, actor, [touched], exporting=True)
+        subjects = _subjects(evidence.runs, evidence.closing)
+        touched = [(evidence.request["entity"], each, "evidence pack") for each in subjects]
+        accesses.record_read(store, actor, touched, exporting=True)
     content = msgspec.json.format(msgspec.json.encode(evidence))
     with archives.writing(target) as archive:
         archive.writestr(EVIDENCE, content)
@@ -111,6 +164,8 @@ def export(store: Store, actor: Actor, run: str, target: IO[bytes]) -> str:
             archive.writestr(SIGNER, signatures.public_key(secret))
         for digest in _digests(evidence):
             archives.add_file(archive, digest, store.files.get(digest))
+        for member, digest in _papers(evidence).items():
+            archive.writestr(member, store.files.get(digest))
     return evidence.head
 
 
@@ -138,12 +193,20 @@ def verify(
     """
     evidence = pack.evidence
     events = [entry for entry in evidence.trail if isinstance(entry, audit.Event)]
+    closing = None
     try:
         problems = list(_trail_problems(evidence, events[0].previous, head))
         problems += [problem for _, problem in seal_problems(events, _seals(evidence))]
         problems += _file_problems(pack)
-        problems = problems or list(_link_problems(pack))
-    except (LookupError, TypeError, AttributeError, pl.exceptions.PolarsError) as error:
+        problems = problems or [*_link_problems(pack), *_closing_problems(evidence)]
+        closing = _signature(evidence.closing.record) if evidence.closing and not problems else None
+    except (
+        LookupError,
+        TypeError,
+        AttributeError,
+        msgspec.ValidationError,
+        pl.exceptions.PolarsError,
+    ) as error:
         problems = [f"{EVIDENCE} is incomplete or malformed ({type(error).__name__}: {error})"]
     found, signer = None, signer and signer.strip().lower()
     if pack.signed and signatures.holds(*pack.signed):
@@ -154,11 +217,10 @@ def verify(
         problems.append("the pack is not signed")
     elif signer and found not in (None, signer):
         problems.append(f"the pack was signed by another key, {found}")
-    counts = (len(events), 1, len(pack.files))
+    counts = (len(events), len(evidence.runs), len(pack.files))
     trusted = found is not None and (found == signer if signer else found in known)
-    return Verification(
-        not problems, evidence.head, *counts, problems, erasures_in(events), found, trusted
-    )
+    about = (erasures_in(events), found, trusted, None if problems else closing)
+    return Verification(not problems, evidence.head, *counts, problems, *about)
 
 
 def verify_here(store: Store, pack: Pack, head: str | None, signer: str | None) -> Verification:
@@ -170,13 +232,31 @@ def _subject(link: Record) -> str:
     return records.version_subject(link["entity"], link["name"], link["version"])
 
 
-def _links(request: Record, outcome: Record) -> list[Record]:
-    return [*request["inputs"].values(), *outcome["outputs"].values()]
+def _subjects(held: Iterable[PackedRun], closing: PackedClosing | None) -> list[str]:
+    found = [records.run_subject(run.request["id"]) for run in held]
+    return [*found, _closing_subject(closing.record)] if closing else found
+
+
+def _closing_subject(record: Record) -> str:
+    return records.closing_subject(record["entity"], record["valuation_date"])
+
+
+def _links(held: Iterable[PackedRun], closing: PackedClosing | None) -> list[Record]:
+    """Each dataset version that the runs used or produced, or that the closing pinned."""
+    groups = [group for run in held for group in (run.request["inputs"], run.outcome["outputs"])]
+    groups += [closing.record["inputs"]] if closing else []
+    return [link for group in groups for link in group.values()]
+
+
+def _papers(evidence: Evidence) -> dict[str, str]:
+    """The hash of each kept paper, by its name in the archive."""
+    kept = evidence.closing.record["papers"] if evidence.closing else []
+    return {f"papers/signed-{p['edition']}-{p['language']}.{p['format']}": p["file"] for p in kept}
 
 
 def _holders(evidence: Evidence) -> list[Record]:
-    held = [*evidence.datasets.values(), *evidence.outcome["tables"].values()]
-    return [holder for holder in held if holder["file"]]
+    tables = [table for run in evidence.runs for table in run.outcome["tables"].values()]
+    return [holder for holder in (*evidence.datasets.values(), *tables) if holder["file"]]
 
 
 def _personal(evidence: Evidence) -> set[str]:
@@ -193,21 +273,32 @@ def _digests(evidence: Evidence) -> list[str]:
     return sorted({holder["file"] for holder in _holders(evidence)} - _erased(evidence))
 
 
-def _gather(connection: sa.Connection, run: str) -> Evidence:
-    request = records.request_record(connection, run)
-    outcome = records.outcome_record(connection, run)
-    held, reviews = {}, {records.run_subject(run): records.review_records(connection, "run", run)}
-    for link in _links(request, outcome):
+def _packed(connection: sa.Connection, run: str) -> PackedRun:
+    return PackedRun(
+        records.request_record(connection, run), records.outcome_record(connection, run)
+    )
+
+
+def _gather(
+    connection: sa.Connection, first: PackedRun, closing: PackedClosing | None = None
+) -> Evidence:
+    every = [first, *(closing.runs if closing else ())]
+    held, reviews = {}, {}
+    for run in (each.request["id"] for each in every):
+        reviews[records.run_subject(run)] = records.review_records(connection, "run", run)
+    for link in _links(every, closing):
         key = versions.find(connection, link["entity"], f"{link['name']}@{link['version']}").id
         held[_subject(link)] = records.version_record(connection, key)
         reviews[_subject(link)] = records.review_records(connection, "version_id", key)
-    columns = schema.audit_events.c
-    first = sa.select(sa.func.min(columns.sequence)).where(columns.subject.in_(list(reviews)))
-    since = sa.select(schema.audit_events).where(columns.sequence >= first.scalar_subquery())
+    columns, shown = schema.audit_events.c, {*held, *_subjects(every, closing)}
+    start = sa.select(sa.func.min(columns.sequence)).where(columns.subject.in_(sorted(shown)))
+    since = sa.select(schema.audit_events).where(columns.sequence >= start.scalar_subquery())
     events = map(audit.event_from, connection.execute(since.order_by(columns.sequence)))
-    trail = [event if event.subject in reviews else audit.content_digest(event) for event in events]
+    trail = [event if event.subject in shown else audit.content_digest(event) for event in events]
     head = audit.head(connection)[1]
-    return Evidence("perenne-pack-1", request, outcome, held, reviews, trail, head)
+    return Evidence(
+        "perenne-pack-1", first.request, first.outcome, held, reviews, trail, head, closing
+    )
 
 
 def _trail_problems(evidence: Evidence, start: str, head: str | None) -> Iterator[str]:
@@ -228,15 +319,20 @@ def _trail_problems(evidence: Evidence, start: str, head: str | None) -> Iterato
 
 
 def _seals(evidence: Evidence) -> Seals:
-    run = records.run_subject(evidence.request["id"])
-    parts = {(run, "request"): [evidence.request], (run, "outcome"): [evidence.outcome]}
+    parts = {}
+    for run in evidence.runs:
+        subject = records.run_subject(run.request["id"])
+        parts |= {(subject, "request"): [run.request], (subject, "outcome"): [run.outcome]}
+    if evidence.closing:
+        parts[_closing_subject(evidence.closing.record), "record"] = [evidence.closing.record]
     parts |= {(subject, "content"): [record] for subject, record in evidence.datasets.items()}
     parts |= {(subject, "review"): steps for subject, steps in evidence.reviews.items()}
     return {key: list(map(audit.seal, held)) for key, held in parts.items()}
 
 
 def _file_problems(pack: Pack) -> Iterator[str]:
-    expected = {archives.file_member(digest): digest for digest in _digests(pack.evidence)}
+    tables = {archives.file_member(digest): digest for digest in _digests(pack.evidence)}
+    expected = tables | _papers(pack.evidence)
     for member in sorted(expected.keys() | pack.files.keys()):
         if member not in pack.files:
             yield f"{member} is missing"
@@ -244,7 +340,7 @@ def _file_problems(pack: Pack) -> Iterator[str]:
             yield f"{member} is not part of the evidence"
         elif hashlib.sha256(pack.files[member]).hexdigest() != expected[member]:
             yield f"{member} has been altered"
-        elif _cells(pack.files[member]) > MOST_CELLS:
+        elif member in tables and _cells(pack.files[member]) > MOST_CELLS:
             yield f"{member} unpacks to more than the limit of {MOST_CELLS:,} cells"
 
 
@@ -256,8 +352,32 @@ def _cells(content: bytes) -> int:
 
 def _link_problems(pack: Pack) -> Iterator[str]:
     erased = _erased(pack.evidence)
-    for link in _links(pack.evidence.request, pack.evidence.outcome):
+    links = _links(pack.evidence.runs, pack.evidence.closing)
+    for link in {(_subject(link), link["digest"]): link for link in links}.values():
         if pack.evidence.datasets[_subject(link)]["file"] in erased:
             continue
         if pack.dataset(_subject(link)).digest != link["digest"]:
             yield f"{_subject(link)} does not hold the values that the run names"
+
+
+def _closing_problems(evidence: Evidence) -> Iterator[str]:
+    """The seals prove each record. This proves that they are the records that were signed."""
+    if evidence.closing is None:
+        return
+    record = evidence.closing.record
+    if record["state"] != "signed":
+        yield f"{_closing_subject(record)} is not signed"
+        return
+    signed = record["steps"][-1]["edition"]["runs"]
+    others = sorted(run for kind, run in signed.items() if kind != VALUATION)
+    held = sorted(run.request["id"] for run in evidence.closing.runs)
+    if (evidence.request["id"], held) != (signed[VALUATION], others):
+        yield f"the pack's runs are not those that were signed in {_closing_subject(record)}"
+
+
+def _signature(record: Record) -> SignedClosing:
+    step, date = record["steps"][-1], msgspec.convert(record["valuation_date"], datetime.date)
+    at = msgspec.convert(step["at"], datetime.datetime)
+    edition = sum(each["edition"] is not None for each in record["steps"])
+    signature = (step["author"], at, step["alone"], at.date() < date)
+    return SignedClosing(record["entity"], date, edition, *signature)

@@ -35,7 +35,6 @@ _CLOSING = (
     *("commentary", "studies", "author", "created_at"),
 )
 _OF_A_CLOSING = {
-    "inputs": ("role", "version_id"),
     "runs": (
         *("kind", "run", "state", "origin", "then_change", "reason", "author", "at"),
         *("decided_by", "decided_at", "comment"),
@@ -63,11 +62,16 @@ def closing_subject(entity: str, date: datetime.date) -> str:
 
 
 def closing_record(connection: sa.Connection, key: int) -> Record:
+    """It names its inputs as a run does, so that a pack can prove them. An awaited one is None."""
     owners = {part: schema.metadata.tables[f"closing_{part}"].c.closing for part in _OF_A_CLOSING}
-    return _rows(connection, schema.closings.c.id, key, _CLOSING)[0] | {
+    parts = {
         part: _rows(connection, owners[part], key, names, "id")
         for part, names in _OF_A_CLOSING.items()
     }
+    roles = _rows(connection, schema.closing_inputs.c.closing, key, ("role",))
+    pinned = _links(connection, schema.closing_inputs.c.closing, key)
+    inputs = {row["role"]: pinned.get(row["role"]) for row in roles}
+    return _rows(connection, schema.closings.c.id, key, _CLOSING)[0] | parts | {"inputs": inputs}
 
 
 def version_record(connection: sa.Connection, version_id: int) -> Record:
@@ -79,14 +83,14 @@ def version_record(connection: sa.Connection, version_id: int) -> Record:
 
 def request_record(connection: sa.Connection, run: str) -> Record:
     """What was asked, and of which inputs."""
-    inputs = _links(connection, schema.run_inputs, run)
+    inputs = _links(connection, schema.run_inputs.c.run, run)
     return _rows(connection, schema.runs.c.id, run, _REQUEST)[0] | {"inputs": inputs}
 
 
 def outcome_record(connection: sa.Connection, run: str) -> Record:
     """How the run ended, with every figure."""
     ending = _rows(connection, schema.runs.c.id, run, _OUTCOME)[0]
-    outputs = _links(connection, schema.run_outputs, run)
+    outputs = _links(connection, schema.run_outputs.c.run, run)
     return ending | figure_records(connection, run) | {"outputs": outputs}
 
 
@@ -134,8 +138,8 @@ def review_records(connection: sa.Connection, column: str, key: str | int) -> li
     return _rows(connection, schema.reviews.c[column], key, names, "id")
 
 
-def _links(connection: sa.Connection, table: sa.Table, run: str) -> dict[str, Record]:
-    rows = connection.execute(_links_query(table), {"key": run})
+def _links(connection: sa.Connection, owner: sa.Column[Any], key: str | int) -> dict[str, Record]:
+    rows = connection.execute(_links_query(owner.table, owner.name), {"key": key})
     return {row.role: schema.values_of(row) for row in rows}
 
 
@@ -153,12 +157,12 @@ def _rows(
 
 # Verification asks these of every run, and to build a query takes longer than to answer it.
 @cache
-def _links_query(table: sa.Table) -> sa.Select[Any]:
+def _links_query(table: sa.Table, key: str) -> sa.Select[Any]:
     versions = schema.dataset_versions.c
     return (
         sa.select(table.c.role, *versions["entity", "name", "version", "kind", "digest"])
         .join_from(table, schema.dataset_versions)
-        .where(table.c.run == sa.bindparam("key"))
+        .where(table.c[key] == sa.bindparam("key"))
     )
 
 

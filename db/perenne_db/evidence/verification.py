@@ -1,5 +1,6 @@
 """Check the chain of events, then everything that is stored against the seals in it."""
 
+import datetime
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -43,11 +44,24 @@ _REPLACED = ("rights", "controls", "keys", "record")
 """The parts of which only the last state is kept."""
 
 
+class SignedClosing(msgspec.Struct, frozen=True):
+    """The last signature of a pack's closing. It was `early` if made before the closing's date."""
+
+    entity: str
+    date: datetime.date
+    edition: int
+    signed_by: str
+    signed_at: datetime.datetime
+    alone: bool
+    early: bool
+
+
 class Verification(msgspec.Struct, frozen=True):
     """Keep `head` somewhere else: with it, a later check also finds a trail cut or rewritten.
 
     `erasures` are those that took contract data from it. `signer` is the fingerprint of the key
     that signed a pack, and `signer_trusted` says that it is one that the verifier named or holds.
+    `closing` is given for a closing's pack that is verified.
     """
 
     verified: bool
@@ -59,6 +73,7 @@ class Verification(msgspec.Struct, frozen=True):
     erasures: list[int] = []
     signer: str | None = None
     signer_trusted: bool = False
+    closing: SignedClosing | None = None
 
 
 def verify(store: Store, actor: Actor, head: str | None = None) -> Verification:

@@ -61,35 +61,52 @@ def _decide(
     entity: str | None,
     as_json: bool,
     alone: bool = False,
+    early: bool = False,
 ) -> None:
     from perenne_api.services.closings.deciding import decide
 
     with then_shown(date, entity, as_json) as (store, actor):
-        decide(
-            store, actor, date, decision, comment, entity, alone=alone, language=language.chosen()
-        )
+        asked = (date, decision, comment, entity)
+        decide(store, actor, *asked, alone=alone, early=early, language=language.chosen())
 
 
 def _deciding(decision: "Decision", about: str) -> Callable[..., None]:
-    def plainly(
+    def command(
         date: Date, /, *, comment: Comment = "", entity: Entity = None, json: Json = False
     ) -> None:
         _decide(date, decision, comment, entity, json)
 
-    def vouching(
-        date: Date,
-        /,
-        *,
-        comment: Comment = "",
-        alone: Alone = False,
-        entity: Entity = None,
-        json: Json = False,
-    ) -> None:
-        _decide(date, decision, comment, entity, json, alone)
-
-    command: Callable[..., None] = vouching if decision in ("sign", "accept") else plainly
     command.__name__, command.__doc__ = decision, about
     return command
+
+
+def accept(
+    date: Date,
+    /,
+    *,
+    comment: Comment = "",
+    alone: Alone = False,
+    entity: Entity = None,
+    json: Json = False,
+) -> None:
+    """Accept the runs that someone else has proposed in place of official ones."""
+    _decide(date, "accept", comment, entity, json, alone)
+
+
+def sign(
+    date: Date,
+    /,
+    *,
+    comment: Comment = "",
+    alone: Alone = False,
+    early: Annotated[
+        bool, Parameter(help="Sign before the closing's date, for a rehearsal. The paper says so.")
+    ] = False,
+    entity: Entity = None,
+    json: Json = False,
+) -> None:
+    """Sign a closing that someone else prepared. It is then frozen."""
+    _decide(date, "sign", comment, entity, json, alone, early)
 
 
 def paper(
@@ -118,16 +135,35 @@ def paper(
     terminal.report({"file": str(path), "edition": found.edition}, f"Wrote {path}", json)
 
 
+def export(
+    date: Date,
+    /,
+    *,
+    output: Output = None,
+    overwrite: Overwrite = False,
+    entity: Entity = None,
+    json: Json = False,
+) -> None:
+    """Write a signed closing's evidence pack, by default ENTITY-DATE.zip."""
+    from perenne_api.services.closings import papers
+    from perenne_db.storage.files import replacing
+
+    with terminal.session() as (store, actor):
+        path = terminal.new_file(output or Path(f"{actor.entity(entity)}-{date}.zip"), overwrite)
+        with replacing(path) as file:
+            head = papers.export(store, actor, date, entity, file)
+    written = {"file": str(path), "head": head}
+    terminal.report(written, f"Wrote {path}\nHead of the audit trail: {head}", json)
+
+
 COMMANDS: tuple[Callable[..., None], ...] = (
-    *(list_closing, show, differences),
-    _deciding(
-        "accept", "Accept the runs that someone else has proposed in place of official ones."
-    ),
+    *(list_closing, show, differences, accept),
     _deciding("decline", "Decline the proposed runs, and keep the official ones."),
     _deciding("submit", "Submit a complete closing for its signature."),
     _deciding("withdraw", "Take a submitted closing back, to change it."),
-    _deciding("sign", "Sign a closing that someone else prepared. It is then frozen."),
+    sign,
     _deciding("reject", "Send a submitted closing back to its author."),
     _deciding("reopen", "Reopen a signed closing. The paper that was signed stays."),
     paper,
+    export,
 )

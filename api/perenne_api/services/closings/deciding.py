@@ -21,6 +21,7 @@ def decide(
     entity: str | None = None,
     *,
     alone: bool = False,
+    early: bool = False,
     seal: str | None = None,
     language: Code = "en",
 ) -> None:
@@ -28,6 +29,8 @@ def decide(
     if decision == "accept" or decision == "decline":
         official.decide(store, actor, date, decision, comment, entity, alone=alone, seal=seal)
         return
-    signing.decide(store, actor, date, decision, comment, entity, alone=alone, seal=seal)
+    signing.decide(
+        store, actor, date, decision, comment, entity, alone=alone, early=early, seal=seal
+    )
     if decision == "sign":
         papers.paper(store, actor, date, entity, language)

@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import get_args
+from typing import IO, get_args
 
 from perenne.messages import Message
 from perenne_api import reports
@@ -16,6 +16,7 @@ from perenne_db.closings import doubts, reading, signing
 from perenne_db.closings.model import VALUATION, Closing, ClosingStep, Edition
 from perenne_db.contents import runs
 from perenne_db.errors import Conflict, NotFound
+from perenne_db.evidence import packs
 from perenne_db.store import Store
 
 MEDIA_TYPES = {form: reports.MEDIA_TYPES[form] for form in get_args(Format)}
@@ -60,6 +61,16 @@ def paper(
         if edition:
             content = signing.keep_paper(store, actor, closing, edition, language, form, content)
     return Paper(name, content, edition)
+
+
+def export(
+    store: Store, actor: Actor, date: datetime.date, entity: str | None, target: IO[bytes]
+) -> str:
+    """Write a signed closing's evidence pack. Returns the head of the audit trail."""
+    closing = reading.get_closing(store, actor, date, entity)
+    if closing.state == "signed" and not signing.has_paper(store, closing):
+        paper(store, actor, date, entity)  # Its writing was cut short after the signature.
+    return packs.export_closing(store, actor, date, entity, target)
 
 
 def view_of(

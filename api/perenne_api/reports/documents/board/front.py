@@ -31,6 +31,7 @@ def first_page(standing: Standing, chapters: Sequence[Chapter], composer: Compos
         composer.banner(
             "draft", "Draft: this paper is not signed, and its figures may change.", [""]
         )
+    composer.banner("warning", "Early signature", standing.early)
     if standing.ratio is None:
         composer.paragraph("This closing has no official valuation yet, and so no ratio.")
     else:
@@ -45,7 +46,7 @@ def first_page(standing: Standing, chapters: Sequence[Chapter], composer: Compos
     if standing.ratio is None:
         return []
     composer.blocks(_history(standing))
-    if breaches or standing.below_appetite or alerts:
+    if breaches or standing.below_appetite or standing.early or alerts:
         return [_main_figures(standing)]
     composer.blocks(_main_figures(standing))
     return []

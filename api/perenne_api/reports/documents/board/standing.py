@@ -56,6 +56,14 @@ class Standing:
         return bool(steps) and steps[-1].decision in _SIGNED
 
     @property
+    def early(self) -> list[Words]:
+        """What to say of a signature that came before the closing's date."""
+        if not self.signed or (day := self.closing.signatures[-1].at.date()) >= self.closing.date:
+            return []
+        words = "Signed on {day}, before its own date: the figures are a rehearsal or a forecast."
+        return [said(words, day=Value(day))]
+
+    @property
     def limit(self) -> float:
         """No appetite goes below the law."""
         return max(self.closing.appetite.limit, 1.0)

@@ -17,6 +17,7 @@ CLOSING = "/closings/{entity:str}/{date:str}"
 _SUBJECTS = {
     "sensitivities": "Stresses",
     "last_closing": "Last closing",
+    "date": "Date",
     "answers": "Answers to findings",
     "appetite": "Risk appetite",
     "company_name": "Company's name",

@@ -112,15 +112,22 @@ def download(visit: Visit, entity: str, date: str) -> Answer:
     return transfers.download(written.content, papers.MEDIA_TYPES[form], written.name)
 
 
+def pack(visit: Visit, entity: str, date: str) -> Answer:
+    return transfers.closing_pack(visit.store, visit.actor, date_in(date), entity)
+
+
 def review(visit: Visit, entity: str, date: str) -> Answer:
     store, actor, code = visit.store, visit.actor, visit.language.code
     closing = found(visit, entity, date)
     if visit.posted:
         with visit.attempt():
             decision: signing.Decision = visit.choice("decision", signing.Decision) or "submit"
-            alone, seal = bool(visit.typed("alone")), visit.typed("seal")
+            alone, early = bool(visit.typed("alone")), bool(visit.typed("early"))
+            seal = visit.typed("seal")
             asked = (closing.date, decision, visit.typed("comment"), entity)
-            deciding.decide(store, actor, *asked, alone=alone, seal=seal, language=code)
+            deciding.decide(
+                store, actor, *asked, alone=alone, early=early, seal=seal, language=code
+            )
             return to(visit, closing, *["paper"] * (decision == "sign"))
     changed = dossier.differences(store, actor, closing, code, visit.keyless.words)
     singly, alike, details = dossier.in_brief(changed.differences)
@@ -190,5 +197,6 @@ PAGES = [
     Route(f"{CLOSING}/paper", paper),
     Route(f"{CLOSING}/paper/words", paper, POST, "analyst", heavy=True, takes_file=True),
     Route(f"{CLOSING}/paper/download", download, heavy=True),
+    Route(f"{CLOSING}/pack", pack, heavy=True),
     Route(f"{CLOSING}/review", review, BOTH, heavy=True),
 ]
