@@ -17,9 +17,13 @@ import pytest
 import perenne
 from perenne import examples
 from perenne.datasets import ROW
+from perenne.engine_version import source_hash
 from perenne.examples import ExampleOptions
+from perenne.results import no_progress
 from perenne_api.cli import main
+from perenne_api.services import analysis_of_change, what_if
 from perenne_db.storage.parquet import column_types
+from tests.change import closings
 from tests.contract.facts import CHOICE, record
 from tests.db.stores import know_toy
 
@@ -44,6 +48,7 @@ STUDIES = [
     ("shocks", {}),
     ("stochastic_orsa", SMALL | {"paths": 4, "horizon": 1, "one_year.paths": 2}),
     ("valuation", SMALL | SHOCKED | {"output.by_scenario": True}),
+    ("valuation", SMALL | {"scenarios.ratio_precision": 0.2, "scenarios.count_limit": 32}),
     ("valuation", SMALL | {"inputs.trades": "trades.csv", "output.cost_of_capital": "allocated"}),
     ("valuation", SMALL | {"inputs.allocation": "fictional_weights.csv"}),
     ("mortality", {"draws": 1000, "bootstrap": 20, "inputs.emissions": "emissions.csv"}),
@@ -127,11 +132,13 @@ _CLOSING = {
     "show": "",
     "differences": "",
     "paper": "",
+    "export": "--output closing.zip",
     "reopen": "--comment Unclear",
 }
 COMMANDS |= {
     "closing variant": "run life/capital.toml",
     **{f"closing {c}": f"closing {c.split()[0]} 2025-12-31 {rest}" for c, rest in _CLOSING.items()},
+    "verify of a closing": "verify closing.zip",
     "closing list": "closing list",
     "closing open again": "closing open 2026-12-31",
     "closing discard": "closing discard 2026-12-31",
@@ -154,7 +161,20 @@ def results():
             (kind, perenne.run(f"{within}/{kind}.toml", changes))
             for within, studies in ((folder, STUDIES), (f"{folder}/company", OF_THE_COMPANY))
             for kind, changes in studies
-        ]
+        ] + list(made_of_runs())
+
+
+def made_of_runs():
+    """The two kinds that start from stored runs, and have no study file."""
+    values, inputs = {"by": "cause"}, {}
+    for side, files in (("opening", closings.first_closing()), ("closing", closings.as_expected())):
+        study, held = files.read()
+        figures = {"metrics": files.valued().metrics, "source_hash": source_hash()}
+        values[side] = {"study": study.to_values(), **figures}
+        inputs |= {f"{side}.{role}": dataset for role, dataset in held.items()}
+    yield analysis_of_change.KIND, analysis_of_change.calculate(values, inputs, no_progress)
+    asked = {"question": {"moves": {"equity": -0.1}}, "base": figures}
+    yield what_if.KIND, what_if.calculate(study.to_values() | asked, held, no_progress)
 
 
 def result_facts(kind, result):

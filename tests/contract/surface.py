@@ -5,6 +5,7 @@ import functools
 import importlib
 import inspect
 import json
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -22,8 +23,11 @@ from perenne.formats.reading.columns import Column
 from perenne.studies.core.kinds import dataset_kinds, study_kind, study_kind_names
 from perenne_api.cli import application
 from perenne_api.http.application import create_app
+from perenne_api.operations.provider import Provider
+from perenne_api.web.pages.oversight.governance import ACTIONS
 from perenne_db.access import operator
 from perenne_db.configuration import Configuration, Limits
+from perenne_db.operations.controls import CONTROLS
 from perenne_db.sql.catalogue import list_tables
 from perenne_db.store import Store
 from tests.contract.facts import CHOICE, REQUIRED, record
@@ -40,6 +44,16 @@ PYTHON = {
     "perenne_db.sql.query": "query",
     "perenne_db.store": "Store.open",
 }
+INTERNAL = {
+    "Fault": "setting to_message to_record worded",
+    "Correlation": "aggregate_each allocate_each split",
+}
+"""Members that the manual does not offer, and that are therefore not promised."""
+READ_ONLY = {"Finding": "about code figures in_language message severity"}
+"""The members of a class that users are given, and do not build."""
+BORROWED = {"protection": "POLICY_COLUMNS", "movements": "_OF_POLICIES"}
+"""The columns of another kind, of which this one takes only some."""
+ROOT = Path(__file__).resolve().parents[2]
 OTHER_READERS = {"curve": "market.curve_tables", "scenario_set": "market.scenario_files"}
 """The module of `perenne.formats` that holds a kind's columns, where its reader's does not."""
 
@@ -94,6 +108,8 @@ def keys(schema, root, path="", note="", within=()):
             elif note != " = null" and path.split()[0] not in ("query", "header"):
                 yield f"{path}{CHOICE}null"
         yield from (f"{path}{CHOICE}{choice}" for choice in schema.get("enum", ()))
+        names = schema.get("propertyNames", {}).get("enum", ())
+        yield from (f"{path} key{CHOICE}{name}" for name in names)
         for place, inner, required in parts_of(schema, path):
             yield from keys(inner, root, place, REQUIRED * required, within)
 
@@ -166,13 +182,25 @@ def studies():
     yield "settings limits", [f"PERENNE_{name.upper()}{default(value)}" for name, value in limits]
 
 
+def operations():
+    """What an admin sets outside a study."""
+    sources = (path for top in ("api", "db", "domain") for path in (ROOT / top).rglob("*.py"))
+    read = {n for path in sources for n in re.findall(r'"(PERENNE_\w+)"', path.read_text("utf-8"))}
+    yield "settings environment", [f"variable{CHOICE}{name}" for name in read]
+    yield "settings single sign-on", settings(Provider)
+    for name, control in CONTROLS.items():
+        key = f"{name}: number"
+        yield "settings controls", [key, *between(key, control.least, control.most)]
+    yield "answer audit events", [f"action{CHOICE}{action}" for action in ACTIONS]
+
+
 def inputs():
     for name, kind in dataset_kinds().items():
         module = sys.modules[kind.read.__module__]
         if name in OTHER_READERS:
             module = importlib.import_module(f"perenne.formats.{OTHER_READERS[name]}")
         lines = ["exists", *(f"builtin{CHOICE}{builtin}" for builtin in kind.builtins)]
-        for value in vars(module).values():
+        for value in (v for label, v in vars(module).items() if label != BORROWED.get(name)):
             items = value.values() if isinstance(value, dict) else value
             for column in items if isinstance(value, dict | tuple | list) else [value]:
                 if isinstance(column, Column):
@@ -189,8 +217,11 @@ def inputs():
 def routes(store):
     with TestClient(create_app(store)) as client:
         document = client.get("/schema/openapi.json").json()
+        exposed = re.findall(r"^# TYPE (perenne_\w+) (\w+)", client.get("/metrics").text, re.M)
+    own = [(name, kind) for name, kind in exposed if not name.endswith("_created")]
+    yield "answer GET /metrics", [f"{kind}{CHOICE}{name}" for name, kind in own]
     for path, methods in document["paths"].items():
-        if not path.startswith(("/api/v1", "/health")):
+        if not path.startswith(("/api/v1", "/health", "/ready")):
             continue
         for method, operation in methods.items():
             lines = [f"status{CHOICE}{code}" for code in operation["responses"] if code < "300"]
@@ -222,21 +253,30 @@ def python_names():
             thing = importlib.import_module(module)
             for part in name.split("."):
                 thing = getattr(thing, part)
+            hidden = INTERNAL.get(name, "").split()
+            parameters = {} if name in READ_ONLY else inspect.signature(thing).parameters
             lines = ["exists"]
-            for at, parameter in enumerate(inspect.signature(thing).parameters.values(), start=1):
+            for at, parameter in enumerate(parameters.values(), start=1):
                 place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else at
                 note = REQUIRED if parameter.default is parameter.empty else ""
-                lines.append(f"{parameter.name}: {place}{note or default(parameter.default)}")
-            if dataclasses.is_dataclass(thing):
-                members = (member for member in vars(thing) if not member.startswith("_"))
-                fields = {field.name for field in dataclasses.fields(thing)}
-                lines += [f"member{CHOICE}{member}" for member in members if member not in fields]
-            yield f"python {module}.{name}", lines
+                if parameter.name not in hidden:
+                    lines.append(f"{parameter.name}: {place}{note or default(parameter.default)}")
+            offered = members_of(name, thing) - {*parameters, *hidden}
+            yield f"python {module}.{name}", lines + [f"member{CHOICE}{each}" for each in offered]
+
+
+def members_of(name, thing):
+    if name in READ_ONLY:
+        return {*dir(thing), *thing.__annotations__} & set(READ_ONLY[name].split())
+    if not dataclasses.is_dataclass(thing):
+        return set()
+    members = {*vars(thing), *(field.name for field in dataclasses.fields(thing))}
+    return {member for member in members if not member.startswith("_")}
 
 
 def current():
     with tempfile.TemporaryDirectory() as home, Store.open(Configuration(Path(home))) as store:
-        parts = [commands(application()), studies(), inputs(), python_names()]
+        parts = [commands(application()), studies(), operations(), inputs(), python_names()]
         parts += [routes(store), tables(store)]
         return {(subject, line) for part in parts for subject, lines in part for line in lines}
 

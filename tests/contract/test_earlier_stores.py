@@ -80,10 +80,23 @@ def test_a_rerun_of_its_valuation_names_the_corrected_figures_and_the_old_settin
     }
 
 
-def test_its_pack_is_verified_and_rerun(perenne):
-    assert perenne("verify", "home/written/pack.zip")["verified"]
-    rerun = perenne("rerun", "home/written/pack.zip", codes=(0, 1))
-    assert rerun["reproduced"] or not rerun["same_engine"]
+def test_its_packs_are_verified_and_rerun(perenne):
+    packs = sorted(map(str, Path("home/written").glob("*.zip")))
+    assert packs
+    for pack in packs:
+        found = perenne("verify", pack)
+        assert found["verified"]
+        assert (found["closing"] is not None) == pack.endswith("closing.zip")
+        rerun = perenne("rerun", pack, codes=(0, 1))
+        assert rerun["reproduced"] or not rerun["same_engine"]
+
+
+def test_its_signed_closings_are_exported_with_the_paper_that_was_signed(perenne):
+    signed = [each for each in perenne("closing", "list") if each["state"] == "signed"]
+    papers = [path.read_bytes() for path in Path("home/written").glob("paper.pdf")]
+    packs = [perenne("closing", "export", closing["date"])["file"] for closing in signed]
+    assert [zipfile.ZipFile(pack).read("papers/signed-1-en.pdf") for pack in packs] == papers
+    assert all(perenne("verify", pack)["closing"]["edition"] == 1 for pack in packs)
 
 
 def test_its_study_of_each_kind_is_accepted_with_every_value_kept(perenne):

@@ -9,6 +9,7 @@ import pytest
 from perenne.results import Check, Result
 from perenne.studies.core.kinds import study_kind, study_kind_names
 from perenne_api.cli import application
+from perenne_api.services import analysis_of_change, what_if
 from tests.contract import facts, outputs, surface
 
 
@@ -25,12 +26,14 @@ def test_every_kind_of_study_keeps_its_metrics_checks_tables_and_columns():
     results = outputs.results()
     offered = set().union(*(outputs.result_facts(*each) for each in results))
     assert breaches("result", offered) == []
-    assert {kind for kind, _ in results} == set(study_kind_names())
+    kinds = {kind: study_kind(kind).tables for kind in study_kind_names()}
+    kinds |= {module.KIND: module.TABLES for module in (analysis_of_change, what_if)}
+    assert {kind for kind, _ in results} == kinds.keys()
     layouts = defaultdict(set)
     for _, result in results:
         for name, table in result.tables.items():
             layouts[name].add(frozenset(outputs.sql_types(table).items()))
-    declared = {name for kind in study_kind_names() for name in study_kind(kind).tables}
+    declared = {name for tables in kinds.values() for name in tables}
     assert layouts.keys() == declared
     assert [name for name, found in layouts.items() if len(found) > 1] == []
 

@@ -25,6 +25,27 @@ def test_nothing_public_is_removed_changed_narrowed_or_newly_required():
         assert facts.breaches(promised, offered) == []
 
 
+def test_the_record_has_what_the_manual_offers_and_no_internal():
+    offered = surface.current()
+    assert offered >= {
+        ("answer GET /metrics", "gauge <- perenne_workers_alive"),
+        ("route GET /ready", "status <- 200"),
+        ("settings environment", "variable <- PERENNE_KEYS"),
+        ("settings controls", "token_days: number <= 366"),
+        ("settings single sign-on", "issuer: string (required)"),
+        ("study optimisation", "levers.profit_sharing key <- margin_limit"),
+        ("python perenne.Result", "member <- findings"),
+        ("python perenne.Finding", "member <- in_language"),
+        ("input protection", "policy_id: text (required)"),
+    }
+    assert not offered & {
+        ("python perenne.Fault", "member <- to_record"),
+        ("python perenne.Finding", "template: 3 (required)"),
+        ("input protection", "euro_reserve: number (required)"),
+        ("input movements", "euro_reserve: number (required)"),
+    }
+
+
 @pytest.mark.parametrize(
     ("removed", "added", "allowed"),
     [

@@ -1,7 +1,7 @@
 """Write this version's store of fictional runs: `python -m tests.contract.write_store`.
 
-Beside the store's own files, `written/` holds a pack, a signed paper, and each example study as a
-run stores it.
+Beside the store's own files, `written/` holds the packs of a run and of a closing, a signed paper,
+and each example study as a run stores it.
 """
 
 import json
@@ -35,6 +35,7 @@ COMMANDS = (
 SIGNING = (
     f"closing sign {DATE} --alone",
     f"closing paper {DATE} --output {{written}}/paper.pdf",
+    f"closing export {DATE} --output {{written}}/closing.zip",
     "user add reviewer --role reviewer",
     "audit verify",
 )
@@ -59,6 +60,9 @@ def main():
             perenne(f"closing answer {DATE} {row['code']} Fictional")
         for command in SIGNING:
             perenne(command)
+        official = perenne(f"closing show {DATE}")["official"]["valuation"]
+        variant = perenne(f"run valuation.toml {QUICK} --set assumptions.tax.corporate=0.3")["run"]
+        perenne(f"compare {official} {variant} --bridge")
         studies = [Study.from_file(Path(folder, f"{kind}.toml")) for kind in study_kind_names()]
         (written / "studies.json").write_text(json.dumps([study.to_values() for study in studies]))
         path = STORES / f"{version('perenne')}.zip"
