@@ -217,10 +217,19 @@ def verify(
         problems.append("the pack is not signed")
     elif signer and found not in (None, signer):
         problems.append(f"the pack was signed by another key, {found}")
-    counts = (len(events), len(evidence.runs), len(pack.files))
     trusted = found is not None and (found == signer if signer else found in known)
-    about = (erasures_in(events), found, trusted, None if problems else closing)
-    return Verification(not problems, evidence.head, *counts, problems, *about)
+    return Verification(
+        verified=not problems,
+        head=evidence.head,
+        events=len(events),
+        runs=len(evidence.runs),
+        files=len(pack.files),
+        problems=problems,
+        erasures=erasures_in(events),
+        signer=found,
+        signer_trusted=trusted,
+        closing=None if problems else closing,
+    )
 
 
 def verify_here(store: Store, pack: Pack, head: str | None, signer: str | None) -> Verification:
@@ -319,7 +328,7 @@ def _trail_problems(evidence: Evidence, start: str, head: str | None) -> Iterato
 
 
 def _seals(evidence: Evidence) -> Seals:
-    parts = {}
+    parts: dict[tuple[str, str], list[Record]] = {}
     for run in evidence.runs:
         subject = records.run_subject(run.request["id"])
         parts |= {(subject, "request"): [run.request], (subject, "outcome"): [run.outcome]}
