@@ -14,6 +14,7 @@ _CELL = pl.col("cell")
 _CLOCK = r"[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?( ?[AP]M)?(Z| ?UTC|[+-][0-9:]{2,5})?"
 # SAS puts a colon before the time, and Db2 writes 2025-12-31-00.00.00.000000.
 _TIME = rf"([T :]{_CLOCK}|-[0-9]{{2}}\.[0-9]{{2}}\.[0-9]{{2}}\.[0-9]+)$"
+_ISO = r"^[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}$"
 _YEAR_LAST = r"^([0-9]{1,2})[-/. ]([0-9]{1,2})[-/. ]([0-9]{4})$"
 _MONTHS = (
     "jan|janv|janvier|january",
@@ -66,6 +67,10 @@ def parse_dates(
 ) -> Parsed:
     """Trimmed text as dates. 01/02/2025 is read if `orders` holds exactly one order."""
     distinct = cells.drop_nulls().unique() if distinct is None else distinct
+    if distinct.str.contains(_ISO).all():
+        days = cells.str.to_date("%Y-%m-%d", strict=False)
+        if days.null_count() == cells.null_count():
+            return Parsed(days.alias("value"))
     text = _CELL.str.replace(_TIME, "").str.to_lowercase()
     frame = distinct.to_frame("cell").with_columns(text=text)
     text = pl.col("text")

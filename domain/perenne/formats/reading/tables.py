@@ -151,8 +151,8 @@ def examine_table(
         if column.name in header.constants:
             values[column.name] = _constant(header, column, len(rows), habits, faults)
         elif column.name not in header.positions or whole:
-            filler = pl.repeat(column.default, len(rows), dtype=DTYPES[column.read_as], eager=True)
-            values[column.name] = Values(filler.alias(column.name))
+            filler = pl.Series(column.name, [column.default], DTYPES[column.read_as])
+            values[column.name] = Values(filler.new_from_index(0, len(rows)))
             faults = [f for f in faults if f.column != column.name] if whole else faults
             if column.required:
                 unread.append(rows.is_not_null().alias(_UNREAD + column.name))
