@@ -2,6 +2,7 @@
 
 import datetime
 import json
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -27,6 +28,16 @@ def table(name, rows):
     return Source(
         name, pl.DataFrame(rows, infer_schema_length=None, strict=False).write_csv().encode()
     )
+
+
+@lru_cache(maxsize=256)
+def _dataset(read, name, content):
+    return read(Source(name, content))
+
+
+def dataset(kind, name, rows):
+    """Many tests give the same rows, and reading them can take longer than their valuation."""
+    return _dataset(kind.read, name, table(name, rows).content)
 
 
 def policy(**columns):
@@ -61,7 +72,7 @@ def derivative(kind, notional, strike, years, value, book=None, **columns):
 
 def read_hedges(rows):
     rows = [{"holding_id": f"D{number}"} | row for number, row in enumerate(rows)]
-    return derivatives.KIND.read(table("derivatives.csv", rows))
+    return dataset(derivatives.KIND, "derivatives.csv", rows)
 
 
 def insurer(
@@ -80,8 +91,8 @@ def insurer(
     assets = [{"holding_id": f"H{number}"} | row for number, row in enumerate(assets)]
     assumed = read_assumptions(Source("assumptions.json", json.dumps(assumptions).encode()))
     return assemble_fund(
-        policies.KIND.read(table("policies.csv", contracts)),
-        holdings.KIND.read(table("assets.csv", assets)),
+        dataset(policies.KIND, "policies.csv", contracts),
+        dataset(holdings.KIND, "assets.csv", assets),
         assumptions_in(assumed),
         assumed.name,
         mortality and read_mortality_table(table("mortality.csv", mortality)),
@@ -89,7 +100,7 @@ def insurer(
         years=years,
         steps_per_year=steps,
         fold=fold,
-        lapse_table=lapses and lapse_tables.KIND.read(table("lapses.csv", lapses)),
+        lapse_table=lapses and dataset(lapse_tables.KIND, "lapses.csv", lapses),
         derivatives=read_hedges(hedges) if hedges else None,
     )
 
@@ -121,4 +132,4 @@ def central_accounts(fund):
 
 
 def shock(*rows):
-    return shock_sets.KIND.read(table("shocks.csv", list(rows))).table
+    return dataset(shock_sets.KIND, "shocks.csv", list(rows)).table

@@ -1,5 +1,7 @@
 """Truths that need no expected figure, over companies that have every part."""
 
+from functools import cache
+
 import pytest
 
 from tests.company.parts.companies import after, cash, generated_company, in_year, orsa, run
@@ -7,6 +9,11 @@ from tests.company.parts.companies import after, cash, generated_company, in_yea
 seeds = pytest.mark.parametrize("seed", range(700, 706))
 few_seeds = pytest.mark.parametrize("seed", range(710, 713))
 FIGURES = ("best_estimate", "risk_margin", "own_funds", "scr", "mcr")
+
+
+@cache
+def usual(seed):
+    return run(**generated_company(seed)).metrics
 
 
 def same(figures):
@@ -32,14 +39,14 @@ def test_no_fund_leaks_and_every_account_balances(seed):
 def test_an_event_of_no_size_changes_nothing(seed):
     company = generated_company(seed)
     event = [{"risk": risk, "size": 0.0} for risk in ("interest", "equity", "mortality")]
-    assert main(after(event, **company)) == same(run(**company).metrics)
+    assert main(after(event, **company)) == same(usual(seed))
 
 
 @few_seeds
 def test_an_orsa_opens_on_the_valuation_and_its_accounts_balance(seed):
     company = generated_company(seed)
     result = orsa(**company, horizon=2028)
-    assert main(in_year(result, 2025)) == same(run(**company).metrics)
+    assert main(in_year(result, 2025)) == same(usual(seed))
     assert not [
         c.name
         for c in result.checks
@@ -74,6 +81,6 @@ def test_ring_fencing_never_raises_own_funds_and_changes_no_provision(seed):
 @few_seeds
 def test_the_risk_margin_of_a_company_ignores_the_volatility_adjustment(seed):
     company = generated_company(seed)
-    basic = run(**company).metrics
+    basic = usual(seed)
     company["changes"] |= {"volatility_adjustment": True, "curve.volatility_adjustment": 0.0046}
     assert run(**company).metrics["risk_margin"] == pytest.approx(basic["risk_margin"], rel=1e-9)
