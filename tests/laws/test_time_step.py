@@ -6,6 +6,7 @@ import pytest
 from perenne.fund.projection import COMPONENTS
 from tests.fund.funds import NO_TAX, holding, policy, valued
 from tests.fund.test_closed_forms import NO_BONUS
+from tests.laws.test_economic_laws import seeds, with_table, without_bonuses
 
 LAPSE = 0.2
 both_steps = pytest.mark.parametrize("steps", [1, 12])
@@ -55,3 +56,16 @@ def test_a_floor_is_charged_for_as_it_stands_when_a_step_ends(steps):
     assert first_year("fees", steps, terms, 0.03, **amounts) == pytest.approx(
         yearly.mean(), rel=1e-5
     )
+
+
+@seeds
+def test_on_usual_funds_those_gaps_leave_the_two_steps_within_two_percent(seed):
+    # Not a law: among generated funds, a few have the larger gaps of docs/fund.md.
+    def values(steps):
+        arguments = with_table(without_bonuses(seed), "investment", rebalancings_per_year=1)
+        curve = min(0.06, arguments["curve"])
+        fund = valued(**arguments | {"steps": steps, "years": 12, "curve": curve})
+        flows = fund.model.base_central.explained.deflated.sum(axis=(0, 1))
+        return {name: flows[COMPONENTS.index(name)] for name in ("fees", "commissions", "expenses")}
+
+    assert values(1) == pytest.approx(values(12), rel=0.02)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 
 FEWEST_RESAMPLES = 20
 

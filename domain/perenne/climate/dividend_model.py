@@ -10,11 +10,11 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from perenne.arrays import Floats
 from perenne.climate.dividend_prices import PRICE, implied_rate, price_shock
 from perenne.climate.pathways.pathway import Pathway
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import Settings, doc
-from perenne.market.curve import Floats
 from perenne.messages import Message
 
 HIGHEST_RATE = 0.5

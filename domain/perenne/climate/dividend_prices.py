@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 
 CAPITAL_SHARE, PAYOUT, PRICE = 1 / 3, 1 / 2, 100.0
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Floats
 from perenne.market.statistics import estimators
 from perenne.messages import Message
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from msgspec.structs import replace as changed
 
+from perenne.arrays import Floats
 from perenne.caching import computed_once
 from perenne.datasets import Dataset
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.calibrated import Generator
 from perenne.market.scenarios.generator import generate
 from perenne.market.scenarios.scenario_set import ScenarioSet

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.errors import Fault
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.fund.model import FundModel
 from perenne.fund.stress import Stress
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.messages import Message
 from perenne.portfolio.assets.derivatives import DerivativePrices
 from perenne.portfolio.assets.exposures import Exposures

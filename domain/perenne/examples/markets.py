@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.history.quotes import month_end
-from perenne.market.curve import Floats
 from perenne.market.statistics.estimators import Dates
 
 MONTHS = 144

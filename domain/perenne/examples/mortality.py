@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.examples import ExampleOptions
-from perenne.market.curve import Floats
 
 YEARS = np.arange(1995, 2025)
 AGES = np.arange(101)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,9 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
+from perenne.arrays import Floats
 from perenne.formats.settings import Rate, Settings, doc
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.messages import Message
 from perenne.portfolio.assets.bonds import solve_yields
 from perenne.portfolio.dates import years_until

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import polars as pl
 from msgspec.structs import replace
 
+from perenne.arrays import Floats
 from perenne.caching import computed_once
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
@@ -20,7 +21,6 @@ from perenne.fund.departures import departures
 from perenne.fund.opening_books import OpeningBooks, opening_books
 from perenne.fund.preparation.assets import terms_needed
 from perenne.fund.preparation.investment_plan import corridor_findings, plan_faults
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.portfolio.assets import derivatives as hedges
 from perenne.portfolio.assets.exposures import BOOK_VALUE, holding_lines

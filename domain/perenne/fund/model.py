@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.caching import computed_once
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.preparation.assets import AssetSide, OpeningAssets
@@ -24,7 +25,7 @@ from perenne.fund.steps.inputs import (
 from perenne.fund.steps.state import Sheet
 from perenne.fund.steps.year import Model
 from perenne.fund.stress import NO_STRESS, Stress
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.portfolio.assets.derivatives import DerivativePrices
 from perenne.portfolio.assets.exposures import Exposures, unit_linked_values

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.fund.assumptions import LONGEST_PPE_LIMIT, FundAssumptions
 from perenne.fund.debts import Funding
 from perenne.fund.steps.accounts import INCOME
-from perenne.market.curve import Floats
 from perenne.messages import Message
 
 BALANCE_TOLERANCE = 1e-6

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.compiled.lanes import WIDTH, LaneArray
 from perenne.compiled.records import Records, laid_out, lane_array, numbers_of
 from perenne.fund.steps.accounts import Accounts, Flows
@@ -28,7 +29,6 @@ from perenne.fund.steps.state import (
     Totals,
 )
 from perenne.fund.steps.year import Model, State, project_block
-from perenne.market.curve import Floats
 from perenne.parallel.threads import in_order, usable
 from perenne.portfolio.contracts.annuities import Expected
 

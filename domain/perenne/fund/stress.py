@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats
+from perenne.market.curve import Curve
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LifeShock
 
 

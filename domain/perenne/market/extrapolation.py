@@ -11,7 +11,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats
+from perenne.market.curve import Curve
 from perenne.market.smith_wilson import CurveError
 from perenne.messages import Message
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 
 
 def at_the_money_price(volatility: ArrayLike, years: ArrayLike) -> Floats:

@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats
+from perenne.market.curve import Curve
 from perenne.messages import Message
 
 ALPHA_STEPS = 1_000_000

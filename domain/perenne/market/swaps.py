@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats
+from perenne.market.curve import Curve
 
 
 @dataclass(frozen=True, eq=False)

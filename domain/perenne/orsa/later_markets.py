@@ -9,13 +9,14 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
+from perenne.arrays import Floats
 from perenne.climate.pathways.variables import VARIABLES
 from perenne.company.market import Market
 from perenne.company.settings import FundSettings
 from perenne.company.stress.markets import reference_widening
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.smith_wilson import CurveError
 from perenne.messages import Message
 from perenne.portfolio.dates import years_after

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.market.scenarios.sampling import ReplicateError
 from perenne.solvency.capital import solvency_figures
 from perenne.solvency.stressed import Stressed

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats
+from perenne.market.curve import Curve
 from perenne.solvency.risks.charges import Outcome
 from perenne.solvency.risks.tree import Charge
 from perenne.solvency.rules import formulas

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from perenne.arrays import Floats
 from perenne.caching import computed_once
-from perenne.market.curve import Floats
 from perenne.solvency.assumptions import Counterparty
 from perenne.solvency.own_funds import Tiers
 

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration import bootstrap
 from perenne.calibration.allocation import limits, portfolios, tables
 from perenne.calibration.allocation.estimates import Estimated, estimate_windows
@@ -23,7 +24,6 @@ from perenne.findings import Finding
 from perenne.formats.insurer.allocations import allocation
 from perenne.formats.insurer.assets import holdings
 from perenne.formats.market import equity_sectors, histories
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Check, Progress, Result, within
 from perenne.studies.core.kinds import Input, StudyKind

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
+from perenne.arrays import Floats
 from perenne.calibration.history import log
 from perenne.calibration.history.panel import Panel
 from perenne.calibration.scenarios import credit_fit, equity_volatility, swaption_fit
@@ -25,7 +26,7 @@ from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.climate import iamc
 from perenne.formats.market import equity_sectors, histories, swaptions
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios import consistency, stored_scenarios
 from perenne.market.scenarios.calibrated import Generator, VolatilityPath
 from perenne.market.scenarios.generator import generate, rate_model

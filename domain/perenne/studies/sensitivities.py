@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import polars as pl
 from msgspec import Meta
 
+from perenne.arrays import Floats
 from perenne.company.assembly import assemble
 from perenne.company.sectors import events_in
 from perenne.company.settings import FundSettings, shock_sets_in
@@ -18,7 +19,6 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.settings import doc
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.parallel.workers import as_finished, workers_of
 from perenne.results import Check, Progress, Result

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.market.statistics.correlation import cholesky
 from perenne.messages import Message
 

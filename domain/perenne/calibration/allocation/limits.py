@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.allocation.settings import AllocationSettings, Limits
 from perenne.calibration.sectors.estimates import Sectors
 from perenne.climate.sector_shocks import on_held_sectors
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.solvency.shock_sets.selections import with_options
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.allocation.estimates import Estimated
 from perenne.calibration.allocation.settings import AllocationSettings
 from perenne.calibration.history.quotes import MONTHS
 from perenne.calibration.sectors.trend import trended
-from perenne.market.curve import Floats
 
 
 def spot_rate(settings: AllocationSettings, horizon: int) -> float:

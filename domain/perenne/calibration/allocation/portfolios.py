@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration import bootstrap
 from perenne.calibration.allocation.estimates import Estimated
 from perenne.calibration.allocation.frontier import Problem
 from perenne.calibration.allocation.moments import moments, ratio_rate
 from perenne.calibration.allocation.settings import AllocationSettings, Choice
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Progress
 

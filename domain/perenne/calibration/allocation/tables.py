@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.allocation.portfolios import Solved
-from perenne.market.curve import Floats
 
 TABLES = {
     "portfolios": "By window, horizon and whether the limits hold: the named portfolios and each "

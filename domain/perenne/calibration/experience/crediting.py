@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.findings import Finding
-from perenne.market.curve import Floats
 from perenne.results import Result
 
 LEAST_YEARS = 6

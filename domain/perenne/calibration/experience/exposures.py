@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, numbered
 from perenne.calibration.experience.years import LIFE, Observed
-from perenne.market.curve import Floats
-from perenne.portfolio.contracts.fold import numbered
 from perenne.portfolio.contracts.lapse_laws import LapseLaws
 from perenne.portfolio.contracts.mortality import MortalityTables
 from perenne.portfolio.contracts.products import Product, by_product

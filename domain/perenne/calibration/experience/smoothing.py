@@ -7,11 +7,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from perenne.arrays import Floats, Ints
 from perenne.calibration.experience.exposures import SUMS
 from perenne.calibration.experience.settings import ExperienceSettings
-from perenne.market.curve import Floats
 from perenne.market.statistics.exact_intervals import clopper_pearson
-from perenne.portfolio.contracts.mortality import Ints
 
 col = pl.col
 _HIGHEST_DEGREE = 3

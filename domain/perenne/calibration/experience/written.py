@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.datasets import ROW, Dataset
 from perenne.formats.insurer import lapse_tables
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.lapse_laws import LapseLaws, law_of
 
 NAME = "fitted_lapses"

@@ -9,12 +9,12 @@ from functools import reduce
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.history.log import Log
 from perenne.calibration.history.quotes import FREQUENCY_NAMES, LONGEST_STEP, Quotes, month_end
 from perenne.calibration.history.windows import Window, inside
 from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
-from perenne.market.curve import Floats
 from perenne.market.statistics.estimators import Dates
 from perenne.messages import Message
 

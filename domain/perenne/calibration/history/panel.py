@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from perenne.arrays import Floats
 from perenne.calibration.history import alignment
 from perenne.calibration.history.log import Log
 from perenne.calibration.history.quotes import FEWEST_RETURNS, MONTHS, Quotes, month_end
 from perenne.calibration.history.windows import Window
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Floats
 from perenne.market.statistics.estimators import Dates
 from perenne.messages import Message
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Floats
 from perenne.market.statistics.estimators import Dates
 from perenne.messages import Message
 

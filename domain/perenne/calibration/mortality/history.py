@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.settings import MIN_AGES, MIN_YEARS, MortalitySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
-from perenne.market.curve import Floats
 from perenne.messages import Message
 
 Integers = NDArray[np.int64]

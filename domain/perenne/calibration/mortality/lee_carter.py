@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.history import History, spans
 from perenne.calibration.mortality.settings import Fit
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Floats
 from perenne.messages import Message
 
 _TOLERANCE = 1e-10

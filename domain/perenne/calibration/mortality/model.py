@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.climate.attribution import Attribution
 from perenne.calibration.mortality.climate.drivers import Drivers
 from perenne.calibration.mortality.climate.index import Index, build_index, values_in
@@ -19,7 +20,6 @@ from perenne.calibration.mortality.history import History, Integers
 from perenne.calibration.mortality.lee_carter import LeeCarter, fit_lee_carter
 from perenne.calibration.mortality.settings import MortalitySettings
 from perenne.calibration.mortality.sources import Sources
-from perenne.market.curve import Floats
 
 BENCHMARK, CLIMATE = "lee_carter", "climate"
 

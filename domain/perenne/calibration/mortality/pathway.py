@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.history import Integers
 from perenne.climate.pathways.tables import KIND
 from perenne.climate.pathways.variables import SCHEMA, VARIABLES
@@ -12,7 +13,6 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault
 from perenne.findings import Finding
 from perenne.formats.settings import suggestion
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Result
 

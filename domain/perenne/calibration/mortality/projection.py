@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.history import Integers
 from perenne.calibration.mortality.model import Model
 from perenne.calibration.mortality.settings import Dynamics, VectorBorne
-from perenne.market.curve import Floats
 from perenne.market.statistics.correlation import cholesky
 from perenne.market.statistics.estimators import covariance
 from perenne.market.statistics.regression import least_squares, with_intercept

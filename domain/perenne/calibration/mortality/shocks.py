@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.history import Integers
 from perenne.calibration.mortality.projection import Process
-from perenne.market.curve import Floats
 from perenne.market.statistics.value_at_risk import TAIL
 
 Reading = Literal["period", "cohort"]

@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from msgspec.structs import asdict
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.model import fit_models
 from perenne.calibration.mortality.projection import Process
 from perenne.calibration.mortality.settings import (
@@ -21,7 +22,6 @@ from perenne.calibration.mortality.sources import gather_sources
 from perenne.datasets import Dataset
 from perenne.errors import InputError
 from perenne.formats.settings import Settings, doc
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.mortality import AGES
 
 ROLES = (

@@ -5,9 +5,9 @@ A pathway's change in mortality is valued as lasting, so it must hold no single 
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.history import Integers
 from perenne.calibration.mortality.model import ClimateTerm
-from perenne.market.curve import Floats
 from perenne.market.statistics.regression import least_squares, with_intercept
 
 HALF_WINDOW = 15

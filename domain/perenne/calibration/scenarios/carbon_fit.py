@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.scenarios.sector_methods import term_volatilities
 from perenne.calibration.scenarios.settings import CarbonSettings
 from perenne.calibration.sectors.estimates import Sectors
 from perenne.climate.carbon_model import CarbonModel, carbon_loadings
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Check, Result
 

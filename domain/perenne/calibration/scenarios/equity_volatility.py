@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.history.panel import Panel
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.market.curve import Floats
 from perenne.market.options import implied_volatilities, rate_terms
 from perenne.market.scenarios.rates.model import RateModel
 from perenne.market.statistics import estimators

@@ -10,6 +10,7 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.history.quotes import MONTHS
 from perenne.calibration.history.windows import FULL, Window, inside
 from perenne.calibration.scenarios.settings import RealWorldSettings
@@ -19,7 +20,6 @@ from perenne.calibration.sectors.trend import trended
 from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.formats.insurer.shock_sets import shock_set
-from perenne.market.curve import Floats
 from perenne.market.scenarios.validation import FALSE_ALARM, Comparison, verdicts
 from perenne.market.statistics import estimators
 from perenne.market.statistics.correlation import square_root

@@ -7,12 +7,12 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.scenarios.settings import SectorSettings
 from perenne.calibration.sectors.estimates import Sectors
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.settings import suggestion
-from perenne.market.curve import Floats
 from perenne.market.sector_model import SectorModel
 from perenne.market.statistics.correlation import correlation_of, is_semidefinite, semidefinite_part
 from perenne.messages import Message

@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
+from perenne.arrays import Floats
 from perenne.calibration.scenarios.settings import SwaptionSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.reading.tables import row_faults
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.options import at_the_money_price
 from perenne.market.scenarios.generator import rate_model
 from perenne.market.scenarios.scenario_settings import ScenarioSettings

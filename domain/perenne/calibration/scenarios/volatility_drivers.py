@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.history.panel import Panel
 from perenne.calibration.history.quotes import FEWEST_RETURNS, MONTHS
 from perenne.calibration.scenarios.settings import PathwaySettings
@@ -16,7 +17,6 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.climate.iamc import select_levels
-from perenne.market.curve import Floats
 from perenne.market.statistics import estimators
 from perenne.market.statistics.regression import least_squares, with_intercept
 from perenne.messages import Message

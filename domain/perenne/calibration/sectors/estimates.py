@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.history.quotes import MONTHS
 from perenne.calibration.sectors.indices import SectorHistory
 from perenne.climate.carbon_model import CarbonModel
@@ -12,7 +13,6 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
 from perenne.formats.reading.tables import row_faults
-from perenne.market.curve import Floats
 from perenne.market.sector_model import SectorModel
 from perenne.market.statistics import estimators
 from perenne.market.statistics.correlation import Repair, repair

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.history.panel import Panel
 from perenne.datasets import Dataset
-from perenne.market.curve import Floats
 from perenne.market.statistics import estimators
 from perenne.messages import Message
 

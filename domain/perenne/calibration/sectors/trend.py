@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from perenne.arrays import Floats
 from perenne.calibration.sectors.estimates import Sectors
 from perenne.formats.settings import Settings, Share, doc
-from perenne.market.curve import Floats
 from perenne.market.scenarios.scenario_settings import Volatility
 
 Horizon = Annotated[int, Meta(ge=1, le=50)]

@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.history.log import Log
 from perenne.calibration.history.quotes import Quotes
 from perenne.calibration.shocks import tails
@@ -13,7 +14,6 @@ from perenne.calibration.shocks.settings import PropertySettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Result
 

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.history.quotes import FEWEST_RETURNS
 from perenne.calibration.history.reader import Reader
 from perenne.calibration.history.windows import Window, inside
@@ -20,7 +21,6 @@ from perenne.climate.sector_shocks import equity_rows
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.market.curve import Floats
 from perenne.market.statistics import estimators
 from perenne.market.statistics.regression import LeastSquares, least_squares
 from perenne.messages import Message

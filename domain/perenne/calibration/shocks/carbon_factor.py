@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.shocks.settings import CarbonSettings
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.market.curve import Floats
 from perenne.market.statistics.estimators import Dates
 from perenne.messages import Message
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.history import alignment
 from perenne.calibration.history.log import Log
 from perenne.calibration.history.quotes import FEWEST_RETURNS, Quotes
@@ -23,7 +24,6 @@ from perenne.calibration.shocks.tails import Estimate, Sample
 from perenne.errors import Faults
 from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import uniform_rows
-from perenne.market.curve import Floats
 from perenne.market.statistics import estimators
 from perenne.market.statistics.correlation import cholesky
 from perenne.messages import Message

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.history import alignment
 from perenne.calibration.history.log import Log
 from perenne.calibration.history.quotes import Quotes
@@ -16,7 +17,6 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, Faults, InputError
 from perenne.findings import Finding
 from perenne.formats.settings import changed_keys
-from perenne.market.curve import Floats
 from perenne.market.statistics import estimators
 from perenne.market.statistics.regression import with_intercept
 from perenne.messages import Message

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.market.statistics.regression import least_squares
 
 _STARTS = (0.25, 1.5)

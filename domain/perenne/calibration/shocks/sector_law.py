@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.shocks import tails
-from perenne.market.curve import Floats
 from perenne.market.statistics.correlation import cholesky
 from perenne.market.statistics.value_at_risk import TAIL
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.history.quotes import Quotes
 from perenne.calibration.history.windows import Window, inside
-from perenne.market.curve import Floats
 from perenne.market.statistics import estimators
 from perenne.market.statistics.value_at_risk import TAIL, Z, lognormal_shock, normal_shock
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.change.expected.filing import of_product
 from perenne.change.files import Files
 from perenne.company.outside.treaties import PROTECTION
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.lapse_laws import PENALTY
 from perenne.portfolio.contracts.products import by_product
 from perenne.portfolio.contracts.savings import even_survival

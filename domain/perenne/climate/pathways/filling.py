@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.climate.pathways.pathway import INDEX, Pathway
 from perenne.climate.pathways.variables import ISSUERS, VARIABLES
 from perenne.climate.sectors import sectors
 from perenne.errors import Fault
 from perenne.formats.insurer.assets.holding_columns import ENERGY_CLASSES
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.messages import Message
 from perenne.portfolio.contracts.mortality import AGES
 

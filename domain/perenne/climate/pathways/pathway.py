@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 
 INDEX = ""
 """The key of the whole equity market, which unit-linked funds and unclassified equities follow."""

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace as changed
 
+from perenne.arrays import Floats
 from perenne.fund.stress import NO_STRESS, Stress
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LapseShock, shocked_rate
 from perenne.portfolio.protection.contracts import SIZES, Protection, ProtectionProduct
 from perenne.portfolio.protection.projection import Basis, ProtectionBook

@@ -7,9 +7,10 @@ import numpy as np
 from msgspec import Meta
 from msgspec.structs import replace as changed
 
+from perenne.arrays import Floats
 from perenne.formats.settings import Amount, Settings, doc
 from perenne.fund.stress import Stress
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.messages import Message
 from perenne.solvency.assumptions import SignedAmount
 from perenne.solvency.rules.regime import Regime

@@ -7,9 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
+from perenne.arrays import Floats
 from perenne.formats.settings import Amount, Settings, Share, changed_keys, doc
 from perenne.fund.membership import GENERAL
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.messages import Message
 from perenne.portfolio.dates import years_until
 from perenne.solvency.assumptions import Counterparty

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace as changed
 
+from perenne.arrays import Floats
 from perenne.company.stress.assets import having_paid
 from perenne.company.stress.laws import with_laws
 from perenne.company.valued.fund import ValuedFund
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.stress import Stress
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.life_shock import (
     NO_LIFE_SHOCK,
 )

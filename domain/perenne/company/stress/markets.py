@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace as changed
 
+from perenne.arrays import Floats
 from perenne.company.market import Market
 from perenne.company.shock_rows import by_maturity
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.scenario_settings import ScenarioSettings
 from perenne.market.smith_wilson import CurveError
 from perenne.messages import Message

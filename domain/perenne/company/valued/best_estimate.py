@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.company.valued.company import ValuedCompany
 from perenne.company.valued.fund import ValuedFund
 from perenne.company.valued.time_step import missed_margin
@@ -13,7 +14,6 @@ from perenne.fund.explanation.assets import asset_findings
 from perenne.fund.explanation.checks import asset_return_leaks, book_imbalance
 from perenne.fund.membership import GENERAL, SHAREHOLDERS
 from perenne.fund.projection import COMPONENTS, Projection
-from perenne.market.curve import Floats
 from perenne.market.scenarios.validation import martingale_checks
 from perenne.messages import Message
 from perenne.results import Check, Result, gap_check

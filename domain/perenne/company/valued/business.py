@@ -3,13 +3,14 @@
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.caching import computed_once
 from perenne.company.company import Company
 from perenne.company.outside.protection import contract_values
 from perenne.company.shock_rows import by_maturity, on_contracts
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
 from perenne.fund.stress import NO_STRESS
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.portfolio.protection.projection import HEALTH, LIFE, ProtectionBook
 from perenne.solvency.risks.scenarios import HEALTH_PREFIX, LIFE_SCENARIOS
 from perenne.solvency.rules.regime import Regime

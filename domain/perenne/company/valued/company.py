@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.caching import computed_once
 from perenne.company.company import Company
 from perenne.company.outside.treaties import PROTECTION
@@ -16,7 +17,7 @@ from perenne.company.valued.reinsurance import Cession, Reinsurance, reinsurers_
 from perenne.fund.explanation.totals import total_projection
 from perenne.fund.membership import GENERAL
 from perenne.fund.projection import Projection
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.solvency.own_funds import Tiers
 from perenne.solvency.risks.scenarios import HEALTH_PREFIX
 from perenne.solvency.rules.regime import Regime

@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.company.outside.treaties import PROTECTION
 from perenne.company.valued.company import ValuedCompany
 from perenne.company.valued.fund import ValuedFund
 from perenne.fund.preparation.contracts import Cover
 from perenne.fund.stress import NO_STRESS
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.life_shock import LifeShock
 from perenne.solvency.reporting.templates.cells import SEGMENTS_OF_LINE, Disclosures
 from perenne.solvency.valued_fund import by_segment

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.caching import computed_once
 from perenne.company.shock_rows import stress_of
 from perenne.fund.explanation.contract_values import ContractValues
@@ -14,7 +15,6 @@ from perenne.fund.model import Case, FundModel
 from perenne.fund.projection import COMPONENTS, Projection
 from perenne.fund.steps.accounts import Flows
 from perenne.fund.steps.inputs import UNIT_LINKED
-from perenne.market.curve import Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.solvency.valued_fund import SEGMENTS, Balance, Books, by_segment
 

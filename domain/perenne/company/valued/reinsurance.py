@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.caching import computed_once
 from perenne.company.company import Company
 from perenne.company.outside.treaties import PROTECTION, Treaty, modified_duration
 from perenne.company.valued.business import OF_PROTECTION, ValuedBusiness
 from perenne.company.valued.fund import ValuedFund
 from perenne.fund.euro_fund import EuroFund
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.solvency.rules.regime import Regime
 from perenne.solvency.valued_fund import SEGMENTS, Balance, Line
 

@@ -7,9 +7,9 @@ falls short of its integral by about (f(start) - f(end)) h / 2. Deaths come befo
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.company.valued.fund import ValuedFund
 from perenne.fund.projection import COMPONENTS
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.products import Product
 from perenne.portfolio.contracts.terms import held, term_of
 

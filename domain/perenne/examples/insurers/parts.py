@@ -8,10 +8,10 @@ from importlib.resources import files
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, Ints
 from perenne.formats.insurer import policies
 from perenne.formats.insurer.assets import holding_columns
-from perenne.market.curve import Curve, Floats
-from perenne.portfolio.contracts.mortality import Ints
+from perenne.market.curve import Curve
 
 CURVE_FILE = "swap_rates.csv"
 

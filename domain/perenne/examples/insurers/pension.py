@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, Ints
 from perenne.examples.insurers.parts import (
     FictionalInsurer,
     asset_table,
@@ -17,9 +18,9 @@ from perenne.examples.insurers.parts import (
     parts_of,
     policy_table,
 )
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.portfolio.contracts.annuity_factors import annuity_factors, payment_dates
-from perenne.portfolio.contracts.mortality import AGES, Ints, MortalityTables
+from perenne.portfolio.contracts.mortality import AGES, MortalityTables
 
 DATE = datetime.date(2020, 12, 31)
 SWAP_RATES = dict.fromkeys((1, 2, 5, 10, 15, 20), 0.016)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.fund.euro_fund import EuroFund
-from perenne.market.curve import Floats
 from perenne.portfolio.assets.exposures import BOOK_VALUE, Exposures
 
 col = pl.col

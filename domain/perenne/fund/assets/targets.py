@@ -7,11 +7,10 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace as changed
 
+from perenne.arrays import Floats, sum_by
 from perenne.fund.euro_fund import EuroFund
-from perenne.market.curve import Floats
 from perenne.portfolio.assets.exposures import IS_FOR_SALE
 from perenne.portfolio.assets.pots import ASSET_CLASSES, AssetClass, classes_of
-from perenne.portfolio.contracts.fold import sum_by
 
 
 def _class_values(holdings: pl.DataFrame) -> Floats:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.fund.projection import AccountsByItem
 from perenne.fund.steps.accounts import INCOME
-from perenne.market.curve import Floats
 
 
 def book_imbalance(accounts: AccountsByItem) -> float:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.caching import computed_once
 from perenne.fund.explanation.costs import Costs, total_of
 from perenne.fund.model import FundModel
@@ -18,7 +19,6 @@ from perenne.fund.preparation.annuity_strands import by_cohort
 from perenne.fund.preparation.contracts import Cover, lapses_of
 from perenne.fund.projection import Projection
 from perenne.fund.stress import NO_STRESS, Stress
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LifeShock
 
 RISE_TOLERANCE = 1e-9

@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from perenne.arrays import Floats, Ints
 from perenne.caching import computed_once
 from perenne.compiled.records import numbers_of
 from perenne.fund.projection import COMPONENTS, Detail
 from perenne.fund.steps.inputs import Contracts
 from perenne.fund.steps.state import StakeCost
-from perenne.market.curve import Floats
-from perenne.portfolio.contracts.mortality import Ints
 from perenne.portfolio.contracts.savings import Survival
 
 

@@ -3,12 +3,11 @@
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, sum_by
 from perenne.fund.explanation.costs import Costs
 from perenne.fund.explanation.tables import net_outgo
 from perenne.fund.model import FundModel
 from perenne.fund.projection import COMPONENTS
-from perenne.market.curve import Floats
-from perenne.portfolio.contracts.fold import sum_by
 
 _HELD = ("policy_count", "euro_reserve", "unit_linked_reserve")
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.fund.projection import COMPONENTS, AccountsByItem, Detail
-from perenne.market.curve import Floats
 
 FLOWS = {
     "deaths": ("deaths",),

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.fund.projection import Detail, Projection
-from perenne.market.curve import Floats
 
 T = TypeVar("T", Floats, float)
 

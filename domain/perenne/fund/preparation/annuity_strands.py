@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from perenne.arrays import Floats, Ints
 from perenne.compiled.records import Records
 from perenne.fund.steps.inputs import COUNT, AnnuityStrand
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.annuities import ANY_RATE, Annuities
 from perenne.portfolio.contracts.fold import AMOUNTS, FIRST, POLICIES, PREMIUM, SECOND
-from perenne.portfolio.contracts.mortality import Ints
 
 
 def annuity_strands(annuities: Annuities) -> Records:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, rows_at, sum_by
 from perenne.compiled.records import Records
 from perenne.fund.assumptions import FundAssumptions
 from perenne.fund.brought_forward import BroughtForward
@@ -17,7 +18,7 @@ from perenne.fund.preparation.hedges import with_forwards_in_holdings
 from perenne.fund.preparation.investment_plan import class_targets, pot_weights
 from perenne.fund.steps.inputs import BONDS, CASH, HEDGE_ITEMS, RETAINED, Market, Plan, Pot
 from perenne.fund.steps.state import Holding, Rung
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.portfolio.assets.callables import IS_CALLABLE
 from perenne.portfolio.assets.derivatives import total
@@ -31,7 +32,6 @@ from perenne.portfolio.assets.pots import (
     gather_pots,
     mix_growth,
 )
-from perenne.portfolio.contracts.fold import rows_at, sum_by
 from perenne.portfolio.contracts.products import UnitLinkedFund
 from perenne.portfolio.contracts.savings import between_year_ends
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Ints
 from perenne.compiled.records import Records
 from perenne.formats.insurer.assets.holding_columns import IS_EXEMPT
 from perenne.fund.assumptions import Investment
 from perenne.fund.steps.inputs import NO_CREDIT, Ladder, Purchase
 from perenne.market.scenarios.scenario_settings import CREDIT_CLASSES
 from perenne.portfolio.assets.ladders import KIND, KINDS, NOMINAL
-from perenne.portfolio.contracts.mortality import Ints
 
 _CLASS_OF_STEP = {step: CREDIT_CLASSES[min(step, 4) + 1] for step in range(7)}
 CREDIT_CLASS = (

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.portfolio.assets.callables import CALL_PRICE, IS_CALLABLE, Callables
 

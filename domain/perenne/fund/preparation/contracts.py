@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, Ints, distinct, numbered
 from perenne.caching import computed_once
 from perenne.compiled.records import Records
 from perenne.fund.assumptions import FundAssumptions
@@ -23,24 +24,15 @@ from perenne.fund.steps.inputs import (
     GroupStep,
     Schedule,
 )
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.annuities import Annuities, Expected
 from perenne.portfolio.contracts.book import Book
-from perenne.portfolio.contracts.fold import (
-    FIRST,
-    PREMIUM,
-    SECOND,
-    Series,
-    distinct,
-    numbered,
-)
+from perenne.portfolio.contracts.fold import FIRST, PREMIUM, SECOND, Series
 from perenne.portfolio.contracts.life_shock import (
     NO_LAPSE_SHOCK,
     NO_LIFE_SHOCK,
     LapseShock,
     LifeShock,
 )
-from perenne.portfolio.contracts.mortality import Ints
 from perenne.portfolio.contracts.savings import GROUP_KEY, IN_UNITS, Savings, Survival
 from perenne.portfolio.contracts.terms import NO_TERM, held
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.fund.assumptions import FundAssumptions
-from perenne.market.curve import Floats
 
 
 def smoothed_rates(reference: Floats, assumptions: FundAssumptions) -> Floats:

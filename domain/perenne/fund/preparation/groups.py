@@ -6,12 +6,10 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, Ints, numbered
 from perenne.compiled.records import Records
 from perenne.fund.assumptions import FundAssumptions, Tax
 from perenne.fund.steps.inputs import NO_LAW, DynamicLaw, Group, Promise
-from perenne.market.curve import Floats
-from perenne.portfolio.contracts.fold import numbered
-from perenne.portfolio.contracts.mortality import Ints
 from perenne.portfolio.contracts.products import Product, by_product
 from perenne.portfolio.contracts.terms import NO_TERM, term_of
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.formats.insurer.assets.derivatives import CAPS, FORWARD, ON_EQUITIES, SWAPS
 from perenne.fund.steps.inputs import HEDGE_BOOK, HEDGE_FLOW, HEDGE_GAIN, HEDGE_ITEMS, Market
-from perenne.market.curve import Floats
 from perenne.market.options import lognormal_option
 from perenne.market.scenarios.scenario_set import ScenarioSet
 

@@ -5,15 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, Ints
 from perenne.errors import Fault
 from perenne.findings import Finding
 from perenne.fund.assumptions import FundAssumptions, Investment
 from perenne.fund.steps.inputs import CASH
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.portfolio.assets.exposures import NOT_FOR_SALE
 from perenne.portfolio.assets.pots import ASSET_CLASSES, class_names
-from perenne.portfolio.contracts.mortality import Ints
 
 
 def converging(opening: Floats, target: Floats, times: Floats, years: float) -> Floats:

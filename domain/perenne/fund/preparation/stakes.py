@@ -4,17 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from perenne.arrays import Ints, distinct
 from perenne.compiled.records import Records
 from perenne.fund.steps.inputs import MEASURES, OF_POLICIES, OF_RESERVES, SHARED, Strand
-from perenne.portfolio.contracts.fold import (
-    FIRST,
-    NO_ROW,
-    POLICIES,
-    PREMIUM,
-    SECOND,
-    distinct,
-)
-from perenne.portfolio.contracts.mortality import Ints
+from perenne.portfolio.contracts.fold import FIRST, NO_ROW, POLICIES, PREMIUM, SECOND
 from perenne.portfolio.contracts.savings import IN_UNITS, Savings
 from perenne.portfolio.contracts.terms import RATIO_KEY, term_of
 

@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, sum_by
 from perenne.compiled.records import Records
 from perenne.fund.model import Case, FundModel
 from perenne.fund.preparation.bond_plan import purchases_of
@@ -23,10 +24,9 @@ from perenne.fund.roll_forward.purchases import bond_issuers, issuers_bought
 from perenne.fund.roll_forward.year import RealWorldYear
 from perenne.fund.steps.inputs import Ladder, Purchase
 from perenne.fund.steps.state import Rung
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.portfolio.assets.bonds import BondPrices
 from perenne.portfolio.assets.ladders import INDEXED, KIND, NOMINAL, fold_bonds, yearly_flows
-from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.contracts.savings import between_year_ends
 
 col = pl.col

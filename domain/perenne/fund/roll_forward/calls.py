@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.fund.roll_forward.year import RealWorldYear
-from perenne.market.curve import Floats
 from perenne.market.scenarios.scenario_set import USUAL_HULL_WHITE
 from perenne.portfolio.assets.callables import IS_CALLABLE, Callables
 

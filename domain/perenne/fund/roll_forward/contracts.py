@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.fund.preparation.contracts import ContractSide
 from perenne.fund.projection import Memory
 from perenne.fund.steps.inputs import MEASURES, OF_POLICIES
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.annuities import ANY_RATE
 from perenne.portfolio.contracts.fold import SECOND, Fold
 from perenne.portfolio.contracts.life_shock import NO_LAPSE_SHOCK, NO_LIFE_SHOCK

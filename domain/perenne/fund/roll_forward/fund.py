@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace as changed
 
+from perenne.arrays import Floats
 from perenne.formats.insurer.assets.holding_columns import BOND_TYPES
 from perenne.fund.assets.repricing import at_values
 from perenne.fund.assumptions import FundAssumptions
@@ -24,7 +25,7 @@ from perenne.fund.roll_forward.contracts import aged_lines
 from perenne.fund.roll_forward.holdings import aged_holdings
 from perenne.fund.roll_forward.year import RealWorldYear, added_moves, by_issuer
 from perenne.fund.steps.accounts import Accounts
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.scenario_set import ScenarioSet, central_path
 from perenne.portfolio.assets.exposures import Exposures, unit_linked_values
 from perenne.portfolio.dates import years_after

@@ -5,14 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, sum_by
 from perenne.compiled.records import Records
 from perenne.fund.assets.cash import cash_lines
 from perenne.fund.model import FundModel
 from perenne.fund.roll_forward.purchases import NAMES_IN_A_NEW_CLASS
-from perenne.market.curve import Floats
 from perenne.portfolio.assets.bonds import PERPETUITY
 from perenne.portfolio.assets.pots import CLASS_OF_TYPE
-from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.contracts.products import UnitLinkedFund
 
 col = pl.col

@@ -5,9 +5,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from perenne.arrays import Floats
 from perenne.compiled.records import Record, Records
 from perenne.fund.assumptions import LONGEST_PPE_LIMIT
-from perenne.market.curve import Floats
 from perenne.portfolio.assets.pots import ASSET_CLASSES
 from perenne.portfolio.contracts.savings import Survival
 

@@ -4,11 +4,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.compiled.lanes import LaneArray, Lanes
 from perenne.compiled.records import Record, Records, holds_lanes
 from perenne.fund.steps.accounts import Accounts
 from perenne.fund.steps.inputs import ByClass, BySegment, Vintages
-from perenne.market.curve import Floats
 
 # Numba compiles a function again for each Python constant that it is given, but not for NumPy's.
 START, MIDDLE, END = MOMENTS = [cast(int, np.int64(moment)) for moment in range(3)]

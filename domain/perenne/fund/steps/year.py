@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.compiled.functions import compiled, entry_point, inlined
 from perenne.compiled.lanes import WIDTH, LaneArray, Lanes, across, anywhere, where
 from perenne.compiled.records import Records, holds_lanes, items
@@ -35,7 +36,6 @@ from perenne.fund.steps.market import read_market
 from perenne.fund.steps.profit_sharing.sharing import measure_policyholders_share, share_profits
 from perenne.fund.steps.reserves import update_asset_reserves
 from perenne.fund.steps.state import END, MIDDLE, START, Explanation, Fund, Liabilities, Step, Today
-from perenne.market.curve import Floats
 
 LANE_NUMBERS = np.arange(WIDTH, dtype=np.float64)
 

@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace as changed
 
+from perenne.arrays import Floats
 from perenne.datasets import Dataset
 from perenne.formats.reading.cells import plain
-from perenne.market.curve import Floats
 from perenne.market.scenarios.scenario_settings import ScenarioSettings, by_year
 from perenne.market.sector_model import SectorModel
 

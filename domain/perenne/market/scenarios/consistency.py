@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.market.options import (
     at_the_money_price,
     at_the_money_volatility,

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.market.scenarios.scenario_settings import CREDIT_CLASSES, CreditSettings
 
 

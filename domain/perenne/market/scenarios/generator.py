@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.credit import (
     CreditPaths,
     factor_paths,

@@ -14,7 +14,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.parallel.threads import for_each
 
 FEWEST_REPLICATES = 16

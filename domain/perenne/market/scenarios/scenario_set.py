@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.credit import CreditPaths
 from perenne.market.scenarios.scenario_settings import HullWhiteSettings
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, get_args
 import numpy as np
 from msgspec import Meta
 
+from perenne.arrays import Floats
 from perenne.findings import Finding
 from perenne.formats.settings import Charge, Rate, Settings, changed_keys, doc
-from perenne.market.curve import Floats
 from perenne.market.statistics.correlation import is_semidefinite, smallest_eigenvalue
 from perenne.messages import Message
 

@@ -4,12 +4,13 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.datasets import Dataset, DatasetKind
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.market.scenario_files import read_scenarios, recognises
 from perenne.formats.market.scenario_layouts import SECTOR, SPREAD, bond_columns
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.credit import CreditPaths, modelled_credit, supplied_credit
 from perenne.market.scenarios.sampling import ReplicateError
 from perenne.market.scenarios.scenario_set import ScenarioSet, independent_error

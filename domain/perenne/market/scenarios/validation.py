@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.market.scenarios.credit import CreditPaths
 from perenne.market.scenarios.sampling import ReplicateError
 from perenne.market.scenarios.scenario_set import ScenarioSet, independent_error

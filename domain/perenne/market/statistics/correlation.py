@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 
 TOLERANCE = 1e-10
 

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.market.statistics.correlation import correlation_of
 
 Dates = NDArray[np.datetime64]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 
 OUTSIDE = 0.025
 """On each side."""

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 
 TAIL = 0.005
 Z = -NormalDist().inv_cdf(TAIL)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.climate.pathways.pathway import INDEX, Pathway
 from perenne.climate.pathways.variables import VARIABLES
 from perenne.climate.sectors import sectors
-from perenne.market.curve import Floats
 
 Deviations = Mapping[str, Floats]
 """By risk, with a row for each year. A risk that is absent follows the pathway.

@@ -13,13 +13,13 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace as changed
 
+from perenne.arrays import Floats
 from perenne.climate.pathways.filling import MATURITIES
 from perenne.climate.sectors import group_of, sectors
 from perenne.company.company import Company
 from perenne.company.market import Market
 from perenne.findings import Finding
 from perenne.formats.insurer.assets.holding_columns import IS_CORPORATE_BOND
-from perenne.market.curve import Floats
 from perenne.market.scenarios.calibrated import Generator
 from perenne.market.scenarios.credit import affine_terms, factor_paths
 from perenne.market.scenarios.generator import LEAST_CREDIT_VOLATILITY, rate_model

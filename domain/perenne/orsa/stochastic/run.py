@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.company.value import value
-from perenne.market.curve import Floats
 from perenne.market.statistics.value_at_risk import TAIL
 from perenne.messages import Message
 from perenne.orsa.stochastic import one_year, paths, tail

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.market.statistics import exact_intervals
 from perenne.market.statistics.exact_intervals import Estimate
 from perenne.market.statistics.student import student_bound

@@ -3,9 +3,8 @@
 import numpy as np
 import polars as pl
 
-from perenne.market.curve import Curve, Floats
-from perenne.portfolio.contracts.fold import sum_by
-from perenne.portfolio.contracts.mortality import Ints
+from perenne.arrays import Floats, Ints, sum_by
+from perenne.market.curve import Curve
 
 PERPETUITY = 150.0
 """Years after which a perpetual bond is taken as redeemed."""

@@ -7,11 +7,11 @@ bond its market value.
 import numpy as np
 import polars as pl
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats, sum_by
+from perenne.market.curve import Curve
 from perenne.market.scenarios.rates.gaussian import GaussianModel
 from perenne.market.scenarios.scenario_settings import HullWhiteSettings
 from perenne.portfolio.assets.bonds import ragged
-from perenne.portfolio.contracts.fold import sum_by
 
 col = pl.col
 LAST_MONTHS = 0.5

@@ -10,15 +10,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from perenne.arrays import Floats, sum_by
 from perenne.datasets import Dataset
 from perenne.errors import InputError
 from perenne.formats.insurer.assets.derivatives import CAPS, FORWARD, ON_EQUITIES, SWAPS
 from perenne.formats.reading.tables import Rule, rule_faults
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.options import lognormal_option, normal_option
 from perenne.messages import Message
 from perenne.portfolio.assets.bonds import ragged
-from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.dates import years_between
 
 col = pl.col

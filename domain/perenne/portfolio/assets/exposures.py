@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, rows_at, sum_by
 from perenne.datasets import Dataset, optional
 from perenne.errors import InputError
 from perenne.formats.insurer.assets.derivatives import FORWARD, ON_EQUITIES
@@ -18,14 +19,13 @@ from perenne.formats.insurer.assets.holding_columns import (
 )
 from perenne.formats.reading.tables import Rule, rule_faults
 from perenne.formats.reading.values import with_later_columns
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.scenario_set import USUAL_HULL_WHITE
 from perenne.market.scenarios.scenario_settings import HullWhiteSettings
 from perenne.messages import Message
 from perenne.portfolio.assets.bonds import PERPETUITY, BondPrices
 from perenne.portfolio.assets.callables import IS_CALLABLE, Callables
 from perenne.portfolio.assets.derivatives import RECOGNISED
-from perenne.portfolio.contracts.fold import rows_at, sum_by
 from perenne.portfolio.contracts.products import UnitLinkedFund
 from perenne.portfolio.dates import years_between
 

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats, Ints, sum_by
+from perenne.market.curve import Curve
 from perenne.portfolio.assets.bonds import ragged, solve_yields
-from perenne.portfolio.contracts.fold import sum_by
-from perenne.portfolio.contracts.mortality import Ints
 
 NOMINAL, INDEXED, FLOATING = KINDS = range(3)
 """Of ladder. A fund's first three ladders are the risk-free ones of these kinds."""

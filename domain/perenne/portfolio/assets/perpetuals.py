@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.market.scenarios.scenario_set import ScenarioSet
 from perenne.portfolio.assets.bonds import PERPETUITY
 

@@ -8,10 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats, Ints, numbered, sum_by
 from perenne.market.scenarios.scenario_set import ScenarioSet
-from perenne.portfolio.contracts.fold import numbered, sum_by
-from perenne.portfolio.contracts.mortality import Ints
 
 YieldingClass = Literal["equity", "property", "infrastructure", "funds"]
 RiskyClass = Literal[YieldingClass, "perpetuals"]

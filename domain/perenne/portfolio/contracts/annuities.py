@@ -12,8 +12,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from perenne.arrays import Floats
 from perenne.compiled.records import Record
-from perenne.market.curve import Floats
 from perenne.portfolio.contracts.annuity_factors import (
     Factors,
     annuity_factors,

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perenne.market.curve import Floats
-from perenne.portfolio.contracts.mortality import Ints
+from perenne.arrays import Floats, Ints
 from perenne.portfolio.contracts.terms import ANNUITY_TERMS, held, term_of
 
 

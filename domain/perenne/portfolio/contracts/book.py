@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, Ints, sum_by
 from perenne.caching import computed_once
 from perenne.errors import Fault
 from perenne.findings import Finding
 from perenne.formats.reading.tables import row_faults
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.portfolio.contracts.annuities import Annuities
-from perenne.portfolio.contracts.fold import FIRST, PREMIUM, SECOND, sum_by
+from perenne.portfolio.contracts.fold import FIRST, PREMIUM, SECOND
 from perenne.portfolio.contracts.lapse_laws import PENALTY, LapseLaws
 from perenne.portfolio.contracts.life_shock import LifeShock
-from perenne.portfolio.contracts.mortality import Ints, MortalityTables
+from perenne.portfolio.contracts.mortality import MortalityTables
 from perenne.portfolio.contracts.products import Product, by_product
 from perenne.portfolio.contracts.savings import Savings
 from perenne.portfolio.contracts.term_findings import noise_findings, term_findings

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, Ints
 from perenne.datasets import ROW, Dataset
 from perenne.errors import Fault
 from perenne.formats.insurer.lapse_tables import LAWS, bands
 from perenne.formats.reading.tables import Rule, rule_faults
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.portfolio.contracts.life_shock import LapseShock, shocked_rate
-from perenne.portfolio.contracts.mortality import Ints
 from perenne.portfolio.contracts.products import Product
 
 col = pl.col

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from perenne.arrays import Floats, Ints
 from perenne.compiled.functions import inlined
 from perenne.compiled.lanes import Lanes
-from perenne.market.curve import Floats
-from perenne.portfolio.contracts.mortality import AGES, Ints, attained_ages
+from perenne.portfolio.contracts.mortality import AGES, attained_ages
 
 LapseShock = tuple[float, float]
 """The relative change in exit rates, and the largest absolute one."""

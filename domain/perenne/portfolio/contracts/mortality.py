@@ -8,15 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from perenne.arrays import Floats, Ints
 from perenne.formats.mortality.mortality_tables import REGULATORY_TABLES, regulatory_table
-from perenne.market.curve import Floats
 
 AGES = 132
 """Ages 0 to 131. Nobody outlives the last."""
-
-Ints = NDArray[np.int64]
 
 
 Shifts = tuple[tuple[tuple[int, int], ...], ...]

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from msgspec import Meta
 
+from perenne.arrays import Floats
 from perenne.formats.settings import Amount, Charge, Settings, Share, doc
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.portfolio.contracts.mortality import ShiftedTable
 

@@ -7,21 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from perenne.arrays import Floats, Ints, distinct, rows_at, sum_by
 from perenne.caching import computed_once
 from perenne.formats.insurer.lapse_tables import LAWS
-from perenne.market.curve import Floats
-from perenne.portfolio.contracts.fold import (
-    AMOUNTS,
-    NOWHERE,
-    Fold,
-    Series,
-    distinct,
-    rows_at,
-    sum_by,
-)
+from perenne.portfolio.contracts.fold import AMOUNTS, NOWHERE, Fold, Series
 from perenne.portfolio.contracts.lapse_laws import PENALTY, LapseLaws, shocked
 from perenne.portfolio.contracts.life_shock import LapseShock, LifeShock
-from perenne.portfolio.contracts.mortality import Ints, MortalityTables
+from perenne.portfolio.contracts.mortality import MortalityTables
 from perenne.portfolio.contracts.products import ROW_TERMS, Product, by_product
 from perenne.portfolio.contracts.terms import RATIO_KEY, held, ratios
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Ints, distinct, rows_at
 from perenne.errors import Fault
 from perenne.formats.reading.tables import row_faults
 from perenne.messages import Message
-from perenne.portfolio.contracts.fold import distinct, rows_at
-from perenne.portfolio.contracts.mortality import Ints, MortalityTables, ShiftedTable
+from perenne.portfolio.contracts.mortality import MortalityTables, ShiftedTable
 
 col = pl.col
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, numbered, sum_by
 from perenne.caching import computed_once
-from perenne.market.curve import Curve, Floats
-from perenne.portfolio.contracts.fold import numbered, sum_by
+from perenne.market.curve import Curve
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK, LifeShock
 from perenne.portfolio.contracts.mortality import attained_ages
 from perenne.portfolio.protection.contracts import SIZES, Protection, health_share

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.smith_wilson import CurveError
 from perenne.messages import Message
 from perenne.results import Result

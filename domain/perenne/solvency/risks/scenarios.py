@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.assets.holding_columns import EQUITY_CATEGORIES
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.portfolio.assets.exposures import IS_DERIVATIVE, RISK_CLASS
 from perenne.solvency.assumptions import SolvencyAssumptions

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.assets.holding_columns import (
     CREDIT_CATEGORIES,
@@ -14,7 +15,6 @@ from perenne.formats.insurer.assets.holding_columns import (
     SECURITISATIONS,
 )
 from perenne.formats.settings import suggestion
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.solvency.rules.regime import Regime, data_table
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.errors import Fault, InputError
 from perenne.formats.settings import suggestion
-from perenne.market.curve import Floats
 from perenne.messages import Message
 
 _ROUNDING = 1e-10

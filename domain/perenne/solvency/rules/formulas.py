@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from perenne.arrays import Floats
 from perenne.errors import Fault, InputError
 from perenne.formats.insurer.assets.holding_columns import EQUITY_CATEGORIES
 from perenne.formats.settings import suggestion
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.messages import Message
 from perenne.solvency.rules.regime import Regime
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.formats.insurer.assets.holding_columns import EQUITY_CATEGORIES
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
-from perenne.market.curve import Floats
 from perenne.portfolio.assets.exposures import RISK_CLASS
 from perenne.solvency.risks.scenarios import SCHEMA, Shock, equity_type
 from perenne.solvency.rules.formulas import adjustment_weight

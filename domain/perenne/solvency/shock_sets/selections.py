@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.findings import Finding
 from perenne.formats.insurer.assets.holding_columns import IS_EXEMPT
 from perenne.formats.insurer.shock_sets import ASSET_RISKS
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.portfolio.assets.exposures import IS_DERIVATIVE, RISK_CLASS
 from perenne.solvency.shock_sets.responsible import IS_RESPONSIBLE

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.company.trade import HEDGES, SECURITY, positions_of, sold_in_part
 from perenne.company.value import Position, value
 from perenne.formats.insurer.assets.holding_columns import BOND_TYPES
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Progress
 from perenne.solvency.precision import jackknife_error

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats, sum_by
 from perenne.company.shock_rows import stress_of
 from perenne.company.valued.business import ValuedBusiness
 from perenne.company.valued.company import ValuedCompany
@@ -13,8 +14,6 @@ from perenne.company.valued.fund import ValuedFund
 from perenne.fund.explanation.costs import Costs, total_of
 from perenne.fund.preparation.contracts import Cover
 from perenne.fund.projection import Detail
-from perenne.market.curve import Floats
-from perenne.portfolio.contracts.fold import sum_by
 from perenne.portfolio.contracts.life_shock import NO_LIFE_SHOCK
 from perenne.results import typed_table
 from perenne.solvency.capital import Figures

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.climate.sectors import group_of_label
 from perenne.company.company import Company
 from perenne.company.market import Market
@@ -16,7 +17,7 @@ from perenne.fund.assets.trading import worth
 from perenne.fund.euro_fund import EuroFund
 from perenne.fund.roll_forward.fund import roll_forward
 from perenne.fund.roll_forward.year import RealWorldYear
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.messages import Message
 from perenne.portfolio.assets.derivatives import DerivativePrices, total
 from perenne.solvency.risks.default import default_losses

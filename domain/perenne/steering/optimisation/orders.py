@@ -6,12 +6,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from perenne.arrays import Floats, Ints, sum_by
 from perenne.company.trade import HEDGES, SECURITY
 from perenne.fund.model import FundModel
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.portfolio.assets.pots import ASSET_CLASSES, classes_of
-from perenne.portfolio.contracts.fold import sum_by
-from perenne.portfolio.contracts.mortality import Ints
 
 col = pl.col
 Key = tuple[str, str]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.company.market import Market
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.parallel.duration import announced, timed
 from perenne.parallel.journal import Journal

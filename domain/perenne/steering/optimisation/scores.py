@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.steering.optimisation.search import Goal
 from perenne.steering.optimisation.settings import OptimisationSettings
 from perenne.steering.optimisation.trials import STRESSED, Figures

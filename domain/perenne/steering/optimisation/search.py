@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 
 AIM, AGAINST, SLACKS = 0, 1, slice(2, None)
 """The columns of scores. The frontier sets the first against the second, and both are better when

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.history import History, spans
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.formats.mortality.attributed_deaths import OPEN_AGE
-from perenne.market.curve import Floats
 from perenne.messages import Message
 
 _RISKS = {"heat": "high temperature", "pollution": "air pollution"}

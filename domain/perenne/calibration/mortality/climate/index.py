@@ -6,10 +6,10 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.history import Integers
 from perenne.calibration.mortality.settings import IndexSettings
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Floats
 from perenne.market.statistics.regression import LeastSquares, least_squares, with_intercept
 from perenne.messages import Message
 

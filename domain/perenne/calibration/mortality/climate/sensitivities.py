@@ -8,13 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.calibration.bootstrap import blocks
 from perenne.calibration.mortality.climate.attribution import Attribution
 from perenne.calibration.mortality.climate.index import Index
 from perenne.calibration.mortality.history import History, Integers, spans
 from perenne.calibration.mortality.settings import ClimateSettings
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Floats
 from perenne.messages import Message
 
 PEAK_WEIGHT = 10

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality import pathway, shocks, warming
 from perenne.calibration.mortality.climate.drivers import heat_drivers
 from perenne.calibration.mortality.climate.index import values_in
@@ -16,7 +17,6 @@ from perenne.calibration.mortality.settings import IndexSettings, MortalitySetti
 from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Result
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.bootstrap import blocks, interval
 from perenne.calibration.mortality import shocks
 from perenne.calibration.mortality.climate.sensitivities import BLOCK, Response
@@ -18,7 +19,6 @@ from perenne.datasets import Dataset
 from perenne.errors import Fault, InputError
 from perenne.findings import Finding
 from perenne.formats.insurer.shock_sets import shock_set
-from perenne.market.curve import Floats
 from perenne.messages import Message
 from perenne.results import Progress, Result
 from perenne.solvency.rules.regime import regime_for

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from perenne.arrays import Floats
 from perenne.calibration.mortality.climate.drivers import Drivers
 from perenne.calibration.mortality.climate.index import values_in
 from perenne.calibration.mortality.climate.sensitivities import age_classes
@@ -13,7 +14,6 @@ from perenne.calibration.mortality.history import History
 from perenne.calibration.mortality.lee_carter import deviance_residuals
 from perenne.calibration.mortality.model import BENCHMARK, Model
 from perenne.calibration.mortality.projection import Process
-from perenne.market.curve import Floats
 
 TOLERANCE = 0.005
 """How far an age's R² may fall short of Lee-Carter's and still count, with tolerance, as won."""

@@ -16,7 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.rates.model import REFERENCE_TERM, turned_towards
 from perenne.market.scenarios.scenario_settings import G2Settings, HullWhiteSettings
 from perenne.market.statistics.correlation import cholesky

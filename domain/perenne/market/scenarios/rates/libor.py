@@ -13,8 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from perenne.arrays import Floats
 from perenne.errors import Fault, InputError
-from perenne.market.curve import Curve, Floats
+from perenne.market.curve import Curve
 from perenne.market.scenarios.rates.model import REFERENCE_TERM, turned_towards
 from perenne.market.scenarios.scenario_settings import LiborSettings
 from perenne.market.swaps import Swaps

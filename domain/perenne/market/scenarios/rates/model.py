@@ -4,7 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from perenne.market.curve import Curve, Floats
+from perenne.arrays import Floats
+from perenne.market.curve import Curve
 from perenne.market.swaps import Swaps
 
 REFERENCE_TERM = 10

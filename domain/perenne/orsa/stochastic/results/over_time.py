@@ -11,7 +11,7 @@ import polars as pl
 from msgspec.structs import asdict
 from numpy.typing import NDArray
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.market.statistics import exact_intervals
 from perenne.market.statistics.exact_intervals import Estimate
 from perenne.market.statistics.student import student_bound

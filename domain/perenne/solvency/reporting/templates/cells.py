@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.solvency.assumptions import NonLifeBusiness
 from perenne.solvency.reporting.eiopa import UNKNOWN
 from perenne.solvency.risks.tree import Charge

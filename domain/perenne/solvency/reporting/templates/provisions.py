@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from perenne.market.curve import Floats
+from perenne.arrays import Floats
 from perenne.solvency.capital import LINES, Figures
 from perenne.solvency.reporting.eiopa import UNKNOWN
 from perenne.solvency.reporting.templates.cells import SEGMENTS_OF_LINE, Cell, Disclosures, of_line

@@ -3,7 +3,7 @@ import polars as pl
 from hypothesis import given
 from hypothesis import strategies as st
 
-from perenne.portfolio.contracts.fold import numbered
+from perenne.arrays import numbered
 
 SCHEMA = {"flag": pl.Boolean, "small": pl.Int64, "wide": pl.Int64, "rate": float, "name": str}
 ROWS = st.tuples(
