@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from perenne.arrays import Floats, Ints
+from perenne.compiled.functions import entry_point
 from perenne.portfolio.contracts.terms import ANNUITY_TERMS, held, term_of
 
 
@@ -61,25 +62,34 @@ def annuity_factors(
     lives, years = own_rates.shape
     discount = 1 / (1 + technical_rate)
     instalments = discount[:, None] ** dates / len(dates)
-    certain, linear, square = (instalments @ dates**power for power in range(3))
-    both, annuitant, spouse, nobody = np.zeros((4, years + 1, lives))
-    for year in reversed(range(years)):
-        dies, widowed, paying = own_rates[:, year], spouse_rates[:, year], year >= deferral
-        own_payments = certain - linear * dies
-        reverted = reversion * dies * (linear - square * widowed)
-        spouse[year] = reversion * (certain - linear * widowed)
-        if profile is not None:
-            for payments in (own_payments, reverted, spouse[year]):
-                payments *= profile.on_life[:, year]
-            later = discount * np.where(paying, 1.0, 1 - dies) * nobody[year + 1]
-            nobody[year] = paying * certain * profile.certain[:, year] + later
-        spouse[year] += discount * (1 - widowed) * spouse[year + 1]
-        annuitant[year] = paying * own_payments + discount * (1 - dies) * annuitant[year + 1]
-        if_alive = (1 - widowed) * both[year + 1] + widowed * annuitant[year + 1]
-        if_dead = paying * (1 - widowed) * spouse[year + 1]
-        both[year] = paying * (own_payments + reverted)
-        both[year] += discount * ((1 - dies) * if_alive + dies * if_dead)
-    return Factors((both + nobody).T, (annuitant + nobody).T, (spouse + nobody).T, nobody.T)
+    moments = (instalments @ dates**power for power in range(3))
+    terms = np.column_stack([discount, deferral, reversion, *moments])
+    level = np.ones((lives, years)), np.zeros((lives, years))
+    found = Factors(*np.zeros((len(Factors._fields), lives, years + 1)))
+    _work_back(np.stack([own_rates, spouse_rates, *(profile or level)], axis=2), terms, found)
+    return Factors(*(each + found.nobody for each in found[:-1]), found.nobody)
+
+
+@entry_point
+def _work_back(by_year: Floats, terms: Floats, found: Factors) -> None:
+    """Here the payments that are certain are in `nobody` alone."""
+    for life in range(len(terms)):
+        discount, deferral, reversion, certain, linear, square = terms[life]
+        both = annuitant = spouse = nobody = 0.0
+        for year in range(by_year.shape[1] - 1, -1, -1):
+            dies, widowed, on_life, guaranteed = by_year[life, year]
+            paying = 1.0 if year >= deferral else 0.0
+            own = paying * on_life * (certain - linear * dies)
+            reverted = paying * on_life * reversion * dies * (linear - square * widowed)
+            if_alive = (1 - widowed) * both + widowed * annuitant
+            if_dead = paying * (1 - widowed) * spouse
+            both = own + reverted + discount * ((1 - dies) * if_alive + dies * if_dead)
+            annuitant = own + discount * (1 - dies) * annuitant
+            spouse *= discount * (1 - widowed)
+            spouse += on_life * reversion * (certain - linear * widowed)
+            nobody = paying * certain * guaranteed + discount * (1 - dies * (1 - paying)) * nobody
+            found.both[life, year], found.annuitant[life, year] = both, annuitant
+            found.spouse[life, year], found.nobody[life, year] = spouse, nobody
 
 
 def weight_of_new_table(calendar_years: Ints, end_year: int, length: int) -> Floats:
