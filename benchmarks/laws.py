@@ -9,6 +9,7 @@ no other. A journal keeps each seed's outcome, so the same command resumes.
 """
 
 import argparse
+import gc
 import json
 import random
 import sys
@@ -90,6 +91,7 @@ def main():
     parser.add_argument("--journal", type=Path)
     parser.add_argument("--law")
     parser.add_argument("--traceback", action="store_true")
+    gc.set_threshold(50_000)
     tried, failed = Counter(), Counter()
     for seed, outcome in outcomes(parser.parse_args()):
         tried.update(list(outcome))

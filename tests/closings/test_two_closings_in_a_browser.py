@@ -10,7 +10,7 @@ import subprocess
 from pathlib import Path
 
 import docx
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from perenne.examples import ExampleOptions, example_files
 from perenne_api.reports.content import Value
@@ -19,6 +19,7 @@ from perenne_db.closings import reading
 from perenne_db.contents import results, runs
 from perenne_db.evidence import verification
 from tests.api.processes import PATIENCE, installation
+from tests.browser import chromium
 from tests.closings.test_pages import png
 from tests.db.stores import ADMIN, ANALYST, new_store
 from tests.support import unavailable
@@ -141,17 +142,16 @@ def prepare_the_second(author):
 
 
 def test_two_closings_of_the_company_go_from_upload_to_a_signed_paper(tmp_path):
-    chromium = shutil.which("chromium") or unavailable("Chromium is not installed")
     pdftotext = shutil.which("pdftotext") or unavailable("pdftotext is not installed")
     expect.set_options(timeout=5000 * PATIENCE)
     with (
         new_store("sqlite", tmp_path) as store,
         installation(store) as served,
-        sync_playwright() as playwright,
+        chromium() as browser,
     ):
         add_users(store, PASSWORD)
         served.url = served.serve().url
-        served.browser = playwright.chromium.launch(executable_path=chromium)
+        served.browser = browser
 
         def latest():
             date = reading.list_closings(store, ANALYST).items[0].date

@@ -4,19 +4,18 @@ Every click, choice in a list, file chosen and field entered counts as a click, 
 No address is typed: each page must offer the next.
 """
 
-import shutil
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from perenne_api.reports.words.language import spoken
 from perenne_db.contents import datasets, runs, versions
 from tests.api.processes import PATIENCE, installation
+from tests.browser import chromium
 from tests.db.stores import ADMIN, ANALYST, new_store
 from tests.intake import files
 from tests.intake.documents import dataset_of, example
-from tests.support import unavailable
 from tests.web.sites import PASSWORD, add_users
 from tests.web.test_browser_journeys import sound
 
@@ -36,10 +35,9 @@ LAPSES = [
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = shutil.which("chromium") or unavailable("Chromium is not installed")
     expect.set_options(timeout=1000 * PATIENCE)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+    with chromium() as browser:
+        yield browser
 
 
 class User:

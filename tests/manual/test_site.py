@@ -2,19 +2,17 @@
 
 import json
 import re
-import shutil
 import tomllib
 import webbrowser
 from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from perenne_api.cli import main
 from perenne_api.manual import markup, site
+from tests.browser import chromium
 from tests.db.stores import new_store
-from tests.support import unavailable
 from tests.web.sites import site_on
 from tests.web.test_browser_journeys import AXE, SERIOUS
 
@@ -103,10 +101,9 @@ def test_the_wheel_carries_the_pages_to_where_the_site_looks():
 
 
 def test_a_reader_searches_a_folder_with_no_network(folder):
-    chromium = shutil.which("chromium") or unavailable("Chromium is not installed")
     complaints = []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+    with chromium() as browser:
+        page = browser.new_page()
         page.on("pageerror", complaints.append)
         page.on("request", lambda r: r.url.startswith(folder.as_uri()) or complaints.append(r.url))
         page.goto((folder / "index.html").as_uri())

@@ -1,17 +1,15 @@
 """The reports of real runs on the example insurer, and one of them in a browser."""
 
-import shutil
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from perenne.climate.published.standard_stresses import STRESSES
 from perenne.examples import ExampleOptions, example_files
 from perenne.studies.core.study import Study, files_in
 from perenne_api.reports import InputView, render
+from tests.browser import chromium
 from tests.reports.views import MARKUP, Page, view_of
-from tests.support import unavailable
 from tests.web import untranslated
 
 SMALL = {"scenarios.count": 64, "scenarios.years": 15}
@@ -95,14 +93,11 @@ def test_the_built_in_stresses_have_names_in_both_languages(run):
 
 
 def test_a_browser_draws_every_chart_with_no_error_and_no_request(valuation, tmp_path):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        unavailable("Chromium is not installed")
     file = tmp_path / "report.html"
     file.write_text(render(valuation), encoding="utf-8")
     problems, requests = [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+    with chromium() as browser:
+        page = browser.new_page()
         page.on("console", lambda message: problems.append(message.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("request", lambda request: requests.append(request.url))

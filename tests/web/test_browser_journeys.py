@@ -4,38 +4,41 @@ Every page that they meet is checked by axe-core, and must log no error and ask 
 """
 
 import re
-import shutil
 from contextlib import contextmanager
 from importlib.resources import files
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from perenne_db.contents import datasets, runs, versions
 from tests.api.processes import PATIENCE, installation
+from tests.browser import chromium
 from tests.db.stores import ADMIN, ANALYST, new_store
-from tests.support import unavailable
 from tests.web.sites import MARKUP, PASSWORD, add_users, insurer_files, valuation
 
 AXE = (files("axe_playwright_python") / "axe.min.js").read_text()
-SERIOUS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
-    .filter((found) => ["serious", "critical"].includes(found.impact))
-    .map((found) => `${found.id}: ${found.nodes[0].html}`)"""
+SERIOUS = """async () => {
+    const lesser = axe._audit.rules.filter((rule) => ["minor", "moderate"].includes(rule.impact));
+    const rules = Object.fromEntries(lesser.map((rule) => [rule.id, { enabled: false }]));
+    return (await axe.run({ resultTypes: ["violations"], rules })).violations
+        .filter((found) => ["serious", "critical"].includes(found.impact))
+        .map((found) => `${found.id}: ${found.nodes[0].html}`);
+}"""
+"""A rule's violations have its own impact, so the lesser rules need not run."""
 
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    chromium = shutil.which("chromium") or unavailable("Chromium is not installed")
     expect.set_options(timeout=1000 * PATIENCE)
     with (
         new_store("sqlite", tmp_path_factory.mktemp("journeys")) as store,
         installation(store) as served,
-        sync_playwright() as playwright,
+        chromium() as browser,
     ):
         add_users(store, PASSWORD)
         served.closing = valuation(store, f"Closing {MARKUP}")
         served.url = served.serve().url
-        served.browser = playwright.chromium.launch(executable_path=chromium)
+        served.browser = browser
         yield served
 
 

@@ -36,7 +36,7 @@ ADDRESSES = {
     "/compare/tables/{name}": ["/compare/tables/scr_tree?run={run}&run={other}"],
     "/sql": ["/sql?query=FROM+checks+LIMIT+3"],
 }
-NO_PAGES = r".*/download|/sign-in.*|/import/templates/.*"
+NO_PAGES = r".*/download|.*/pack|/sign-in.*|/import/templates/.*"
 """Files, and the way in, which `signed_in` checks."""
 OF_A_FILE = r"/audit|/import/.+|/sql.*|/data/life/policies@1|.*/(contract|holding)\?.*"
 """These show a file's or a query's own columns, or an event as it was hashed."""
