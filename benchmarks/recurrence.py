@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+from release import cloned
 
 import perenne
 from perenne.company.assembly import assemble
@@ -21,7 +22,8 @@ from perenne.studies.core.study import Study, files_in
 
 BOOKS = {
     "standard": {"policies": 100_000, "bonds": 2_000},
-    "company": {"policies": 1_000_000, "bonds": 10_000},
+    "clones": {"policies": 100_000, "bonds": 2_000},
+    "company": {"insurer": "company", "policies": 1_000_000, "bonds": 10_000},
 }
 OPERATIONS = {"stake": 3, "band": 7, "strand": 15, "group": 100}
 """Vector operations in a year of plain savings, counted in fund/steps/contracts. The assets, floors
@@ -52,8 +54,10 @@ def least_seconds(work):
 
 
 def measure(insurer, folder, operation):
-    path = perenne.example(folder, insurer=insurer, **BOOKS[insurer]) / "valuation.toml"
-    study = Study.from_file(path, {"engine.threads": 1})
+    path, changes = perenne.example(folder, **BOOKS[insurer]) / "valuation.toml", {}
+    if insurer == "clones":
+        path, changes = cloned(path), {"inputs.assumptions": "clones.json"}
+    study = Study.from_file(path, changes | {"engine.threads": 1})
     company, market = assemble(study.settings, study.read_inputs(files_in(folder)))
     scenarios, fund = market.scenario_set(company.terms), company.main_fund
     model = FundModel(fund, scenarios, market.curves.basic, 1)

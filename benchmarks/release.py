@@ -72,9 +72,8 @@ def company(folder):
     return stored(folder, folder / "company" / "valuation.toml", repeats=3)
 
 
-def clones(folder):
-    """Each product becomes fifty, at fees a tenth of a basis point apart."""
-    study = plain(folder)
+def cloned(study):
+    """Each product becomes fifty, at fees a tenth of a basis point apart, in `clones.json`."""
     policies, assumptions = (study.with_name(n) for n in ("policies.csv", "assumptions.toml"))
     copy = (pl.int_range(pl.len()) % CLONES).cast(pl.String)
     table = pl.read_csv(policies, infer_schema_length=None)
@@ -86,6 +85,11 @@ def clones(folder):
         for number in range(CLONES)
     }
     study.with_name("clones.json").write_text(json.dumps(document))
+    return study
+
+
+def clones(folder):
+    study = cloned(plain(folder))
     return stored(folder, study, "--set", "inputs.assumptions=clones.json", repeats=1)
 
 
@@ -133,6 +137,7 @@ if __name__ == "__main__":
     parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
     parser.add_argument("--alone", choices=CASES, help=argparse.SUPPRESS)
     asked = parser.parse_args()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed release has its bytecode.
     if asked.alone:
         with tempfile.TemporaryDirectory() as scratch:
             print(CASES[asked.alone](Path(scratch)))
