@@ -29,6 +29,8 @@ INSURANCE_CLAIMS = (
 """The kinds of counterparty that pass to the reference undertaking."""
 
 NO_HEALTH = Charge("health", 0.0, 0.0)
+ROUNDING = 1e-12
+"""Of the best estimate: a smaller rise must not choose how a charge runs off."""
 MOSTLY_PAID_UP = 0.5
 """Of the value of benefits: a best estimate that premiums bring below this measures no risk."""
 
@@ -121,8 +123,12 @@ def _rises(base: Balance, shocked: Balance) -> Floats:
         before, after = getattr(base, amounts), getattr(shocked, amounts)
         return np.array([after.get(name, 0.0) - before.get(name, 0.0) for name in ALL_SEGMENTS])
 
-    guaranteed = np.maximum(changes("best_estimate") - changes("fdb"), 0.0)
-    return guaranteed if guaranteed.any() else np.maximum(changes("best_estimate"), 0.0)
+    rounding = ROUNDING * sum(map(abs, base.best_estimate.values()))
+    guaranteed, whole = (
+        np.where(rise > rounding, rise, 0.0)
+        for rise in (changes("best_estimate") - changes("fdb"), changes("best_estimate"))
+    )
+    return guaranteed if guaranteed.any() else whole
 
 
 @dataclass(frozen=True, eq=False)

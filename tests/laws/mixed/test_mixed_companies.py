@@ -20,6 +20,7 @@ from tests.company.parts.companies import (
     savings_fund,
 )
 from tests.fund.funds import bond, policy
+from tests.laws import test_economic_laws
 from tests.laws.mixed import laws
 
 SEPTEMBER = {"valuation_date": datetime.date(2026, 9, 30)}
@@ -123,3 +124,16 @@ def test_impairment_can_make_a_fall_in_equities_raise_bonuses():
 
 def test_a_fund_that_has_only_an_overdraft_and_no_bonus_to_move_has_an_scr():
     laws.the_whole_report_passes_its_checks(laws.Life(1166))
+
+
+@pytest.mark.parametrize("seed", [2646, 2699])
+def test_a_fund_with_no_contract_left_owes_nothing_whatever_its_pre(seed):
+    emptied = laws.Life(seed).aged.valued.funds["per"]
+    assert not emptied.model.fund.has_contracts
+    assert emptied.model.base.explained.accounts["liquidity_reserve"].max() > 1
+    assert emptied.base.samples == pytest.approx(0.0, abs=1e-12)
+
+
+def test_rounding_in_an_empty_segment_does_not_choose_how_a_charge_runs_off():
+    # A mass lapse of these annuities raises their bonuses alone, and the fund has no savings.
+    test_economic_laws.test_the_risk_margin_ignores_the_volatility_adjustment(2947)

@@ -59,10 +59,12 @@ def policyholders_share(provisions: Lanes, own_funds: Lanes) -> Lanes:
 def measure_policyholders_share(fund: Fund, flows: Records, other_funding: float) -> None:
     """A132-14: the year's mean technical provisions, over all the investments at book value.
 
-    Those that repos fund are left out, as their income is net of the repos' interest.
+    Those that repos fund are left out, as their income is net of the repos' interest. A PRE is
+    among those provisions, but gives no share in a fund that owes nothing to any policyholder.
     """
     sheet, reserves = fund.sheet, flows[EURO_SAVINGS].exposure + flows[ANNUITIES].exposure
-    provisions = reserves + total_ppe(sheet.ppe) + sheet.liquidity_reserve
+    owed = reserves + total_ppe(sheet.ppe)
+    provisions = owed + where(owed > SMALLEST_BASE, sheet.liquidity_reserve, 0.0)
     own_funds = sheet.equity + sheet.capitalisation_reserve + other_funding
     fund.year.policyholders_share = policyholders_share(provisions, own_funds)
 
