@@ -67,7 +67,8 @@ def annuity_factors(
     level = np.ones((lives, years)), np.zeros((lives, years))
     found = Factors(*np.zeros((len(Factors._fields), lives, years + 1)))
     _work_back(np.stack([own_rates, spouse_rates, *(profile or level)], axis=2), terms, found)
-    return Factors(*(each + found.nobody for each in found[:-1]), found.nobody)
+    both, annuitant, spouse, nobody = found
+    return Factors(both + nobody, annuitant + nobody, spouse + nobody, nobody)
 
 
 @entry_point
